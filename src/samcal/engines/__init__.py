@@ -1,0 +1,1 @@
+"""Engines: each keeps the trees that fit the answers, and picks what to ask next."""

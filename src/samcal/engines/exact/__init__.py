@@ -1,0 +1,1 @@
+"""The exact engine: a recurrence over cubes, on compiled kernels."""

@@ -1,0 +1,49 @@
+"""What an exact engine costs, known before it is built. Imports no compiled code."""
+
+from __future__ import annotations
+
+import math
+import os
+from pathlib import Path
+
+MAX_TESTS = 4096
+_MAX_DEPTH = 30
+CELL_BYTES = 8
+_MOST_BYTES = 4 * 2**30
+
+
+def stored_levels(tests: int, depth: int, noisy: bool) -> int:
+    depth = min(depth, tests)
+    return depth + 1 if noisy else max(depth, 1)
+
+
+def stored_cubes(tests: int, depth: int, noisy: bool = False) -> int:
+    levels = min(stored_levels(tests, depth, noisy), _MAX_DEPTH)
+    return sum(math.comb(tests, k) << k for k in range(levels))
+
+
+def memory_needed(tests: int, depth: int, noisy: bool = False) -> int:
+    """The bytes that an engine holds at its peak, beyond those of Python and the compiler."""
+    return stored_cubes(tests, depth, noisy) * CELL_BYTES
+
+
+def memory_allowed() -> int:
+    """4 GB, or a quarter of the memory of this machine or container if that is less."""
+    total = 4 * _MOST_BYTES
+    if hasattr(os, "sysconf"):
+        total = min(total, os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    try:
+        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):
+        return total // 4
+    return total // 4
+
+
+def deepest(tests: int, cubes: int, noisy: bool = False) -> int:
+    """The largest useful depth that stores no more than `cubes`; -1 if there are too many tests."""
+    if tests > MAX_TESTS:
+        return -1
+    depth = 0
+    while depth < tests and stored_cubes(tests, depth + 1, noisy) <= cubes:
+        depth += 1
+    return depth

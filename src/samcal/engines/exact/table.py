@@ -1,0 +1,139 @@
+"""The cells of all cubes, kept in step with a list of answers."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from samcal.engines.exact.cubes import CELL, DEAD, Answers, Lattice, index_answers
+from samcal.engines.exact.grid import Grid
+from samcal.engines.jit import Array, on_threads, thread_count, words
+from samcal.engines.exact.limits import stored_levels
+from samcal.engines.exact.literals import Leaves
+from samcal.engines.exact.upward import cheapest, update
+from samcal.engines.protocol import Answer
+from samcal.model.features import Row
+
+_COST_UNITS = 8  # per nat, when noise makes costs stand for log probabilities
+_WORTH_THREADS = 40_000  # cells read
+
+
+def leaf_chance(level: int, tests: int) -> float:
+    """The prior chance that a node is a leaf.
+
+    The paper's full trees end early, in effect, by repeating one of the `level` tests above.
+    """
+    return min(0.5, max(0.1, level / max(tests, 1)))
+
+
+class Table:
+    def __init__(self, grid: Grid, depth: int, noise: float) -> None:
+        self._grid, self._noise = grid, noise
+        self.lattice = _lattice(len(grid.tests), depth, noise)
+        self.loaded: list[Answer] = []
+        self._truth = grid.truth([])
+        self.answers = self._index([], self._truth)
+        self._stale: set[Row] = set()  # survives an interrupted update, which is then redone
+        self._revive = False
+
+    def load(self, answers: Sequence[Answer]) -> bool:
+        """Make these the answers. Returns whether anything changed."""
+        answers, old = list(answers), self.loaded
+        if answers == old and not self._stale:
+            return False
+        pairs = zip(old, answers, strict=False)
+        kept = next((i for i, (a, b) in enumerate(pairs) if a != b), min(len(old), len(answers)))
+        gone, new = Counter(old[kept:]), Counter(answers[kept:])
+        withdrawn = gone - new
+        self._revive |= bool(withdrawn)
+        self._stale.update(row for row, _ in withdrawn + (new - gone))
+        labels = _assumed_labels(max((label for _, label in answers), default=0) + 1)
+        if labels != self.lattice.labels:
+            self._stale.update(row for row, _ in answers)
+            self.lattice = _with_labels(self.lattice, labels)
+        truth = np.vstack([self._truth[:kept], self._grid.truth([r for r, _ in answers[kept:]])])
+        self.answers, self._truth, self.loaded = self._index(answers, truth), truth, answers
+        self._update(self._grid.truth(list(self._stale)))
+        self._stale, self._revive = set(), False
+        return True
+
+    def fits(self) -> bool:
+        return bool(self.lattice.cells[0]["cost"] < DEAD)
+
+    def cheapest(self) -> Leaves:
+        """The leaves of a smallest fitting tree; with noise, of a most probable tree."""
+        room = max(1, min(len(self.loaded), 1 << self.lattice.depth))
+        paths, labels = np.empty((room, self.lattice.depth + 1), np.int64), np.empty(room, np.int64)
+        count = cheapest(self.lattice, self.answers, paths, labels)
+        return Leaves(paths[:count], labels[:count], np.ones(count))
+
+    def _update(self, changed: Array) -> None:
+        lattice = self.lattice
+        for k in range(lattice.top, -1, -1) if len(changed) else ():
+            reads = lattice.choose[min(k + 1, lattice.top), lattice.tests] * (k + 1) * len(changed)
+            parts = thread_count() if reads > _WORTH_THREADS else 1
+            level = partial(update, lattice, self.answers, k, changed, self._revive, parts=parts)
+            on_threads(level, parts)
+
+    def _index(self, answers: list[Answer], truth: Array) -> Answers:
+        count, tests = truth.shape
+        indexed = Answers(
+            rows=np.zeros((count, words(tests)), np.int64),
+            labels=np.array([label for _, label in answers], np.int64),
+            having=np.zeros((2 * tests, words(count)), np.int64),
+            labelled=np.zeros((self.lattice.labels, words(count)), np.int64),
+            everyone=np.zeros(words(count), np.int64),
+        )
+        index_answers(truth, indexed)
+        return indexed
+
+
+def _assumed_labels(seen: int) -> int:
+    """A new count means valuing every cube again, so large counts are rounded up."""
+    return max(2, seen) if seen <= 4 else 1 << (seen - 1).bit_length()
+
+
+def _lattice(tests: int, depth: int, noise: float) -> Lattice:
+    depth = min(depth, tests)
+    levels = stored_levels(tests, depth, noise > 0)
+    offsets = [0, *itertools.accumulate(math.comb(tests, k) << k for k in range(levels))]
+    choose = [[math.comb(n, k) for n in range(tests + 2)] for k in range(levels + 1)]
+    stops = [leaf_chance(k, tests) for k in range(depth)]
+    splits = [(1 - stop) / (tests - k) for k, stop in enumerate(stops)]
+    log_odds = math.log(noise / (1 - noise)) if noise else 0.0
+    lattice = Lattice(
+        cells=np.zeros(offsets[-1], CELL),
+        offsets=np.array(offsets, np.int64),
+        choose=np.array(choose, np.int64),
+        stop=np.log([*stops, 1.0]),
+        split=np.log([*splits, 1.0]),
+        pure=np.zeros(0),
+        mixed=np.zeros(0),
+        tests=tests,
+        depth=depth,
+        top=levels - 1,
+        labels=0,
+        log_labels=0.0,
+        log_odds=log_odds,
+        error_cost=math.ceil(-log_odds * _COST_UNITS),
+        split_cost=round(math.log(tests + 2) * _COST_UNITS) if noise else 1,
+    )
+    return _with_labels(lattice, 2)
+
+
+def _with_labels(lattice: Lattice, labels: int) -> Lattice:
+    """A constant test leaves one side free; any other must give both sides their label."""
+    k, counts = lattice.top, np.arange(lattice.tests + 1)
+    stop, split = math.exp(lattice.stop[k]), math.exp(lattice.split[k])
+    free, bound = np.maximum(counts - k, 0), lattice.tests - counts
+    return lattice._replace(
+        labels=labels,
+        log_labels=math.log(labels),
+        pure=np.log((stop + split * (free + bound / labels)) / labels),
+        mixed=np.log(np.maximum(counts, 1) * split / labels**2),
+    )

@@ -1,0 +1,150 @@
+"""The first pass, from the leaves up: what each cube's subtrees are worth, and the smallest."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from samcal.engines.exact.cubes import (
+    ANY,
+    DEAD,
+    Answers,
+    Lattice,
+    as_leaf,
+    as_splits,
+    extend,
+    fold,
+    select,
+)
+from samcal.engines.jit import WORD, Array, kernel, lowest, routine
+
+_NEGLIGIBLE = -18.0  # below the precision of a float32
+
+
+@routine
+def _unrank(choose: Array, rank: int, k: int, tests: Array) -> None:
+    for j in range(k - 1, -1, -1):
+        test = j
+        while choose[j + 1, test + 1] <= rank:
+            test += 1
+        tests[j] = test
+        rank -= choose[j + 1, test]
+
+
+@routine
+def _advance(tests: Array, k: int) -> None:
+    j = 0
+    while j + 1 < k and tests[j] + 1 == tests[j + 1]:
+        tests[j] = j
+        j += 1
+    tests[j] += 1
+
+
+@routine
+def _combine(
+    lattice: Lattice, k: int, log: float, cost: int, logs: Array, costs: Array
+) -> tuple[float, int]:
+    """Join a cube's worth as a leaf with that of its splits."""
+    leaf = log + lattice.stop[k] - lattice.split[k] if cost < DEAD else -math.inf
+    most = leaf
+    for test in range(lattice.tests):
+        if costs[test] < DEAD:
+            cost = min(cost, costs[test] + lattice.split_cost)
+            most = max(most, logs[test])
+    if cost >= DEAD:
+        return 0.0, DEAD
+    total = math.exp(leaf - most)
+    for test in range(lattice.tests):
+        if costs[test] < DEAD and logs[test] - most > _NEGLIGIBLE:
+            total += math.exp(np.float32(logs[test] - most))
+    return most + math.log(total) + lattice.split[k], cost
+
+
+@kernel
+def update(
+    lattice: Lattice, answers: Answers, k: int, changed: Array, revive: bool, part: int, parts: int
+) -> None:
+    """Value again the cubes of level k that hold a `changed` point; level k + 1 must be current.
+
+    Every `parts`-th block of the level is done, from block `part`. A cell depends only on the
+    answers in its cube, not on their order. A dead cube stays dead unless answers were withdrawn,
+    which `revive` says.
+    """
+    cells, sets = lattice.cells, lattice.choose[k, lattice.tests]
+    tests, cube = np.empty(k + 1, np.int64), np.empty(k + 1, np.int64)
+    inside = np.empty(len(answers.everyone), np.int64)
+    marked = np.empty(answers.rows.shape[1], np.int64)
+    logs, costs = np.empty(lattice.tests, np.float64), np.empty(lattice.tests, np.int64)
+    everything = 2 * len(changed) > 1 << k
+    block = 1 + sets // (16 * parts)
+    for start in range(part * block, sets, parts * block):
+        _unrank(lattice.choose, start, k, tests)
+        for rank in range(start, min(start + block, sets)):
+            for which in range(1 << k if everything else len(changed)):
+                outcomes = which if everything else 0
+                for j in range(k):
+                    if not everything:
+                        outcomes |= int(changed[which, tests[j]]) << j
+                    cube[j] = 2 * tests[j] + (outcomes >> j & 1)
+                cell = cells[lattice.offsets[k] + (rank << k) + outcomes]
+                if cell["cost"] >= DEAD and not revive:
+                    continue
+                label = select(answers, cube, k, inside)
+                if label == ANY:
+                    log, cost = 0.0, 0
+                elif k == lattice.top < lattice.depth:
+                    count, second = fold(lattice, answers, inside, marked)
+                    if second == ANY:
+                        log, cost = lattice.pure[count], 0
+                    else:
+                        log, cost = lattice.mixed[count], lattice.split_cost if count else DEAD
+                else:
+                    log, cost, _ = as_leaf(lattice, answers, inside, label)
+                    if k < lattice.depth:
+                        as_splits(lattice, cube, k, logs, costs)
+                        log, cost = _combine(lattice, k, log, cost, logs, costs)
+                cell["log"], cell["cost"] = log, cost
+            _advance(tests, k)
+
+
+@kernel
+def cheapest(lattice: Lattice, answers: Answers, paths: Array, labels: Array) -> int:
+    """Write the leaves of a tree of least cost, `then` sides first; return their number.
+
+    A path is its literals from the root down, ended by -1. No leaf is without an answer.
+    """
+    width = lattice.depth + 1
+    cubes, path = np.empty((width, width), np.int64), np.empty(width, np.int64)
+    inside = np.empty(len(answers.everyone), np.int64)
+    marked = np.empty(answers.rows.shape[1], np.int64)
+    logs, costs = np.empty(lattice.tests, np.float64), np.empty(lattice.tests, np.int64)
+    count = k = np.int64(0)
+    while True:
+        cube, best = cubes[k], -1
+        _, cost, label = as_leaf(lattice, answers, inside, select(answers, cube, k, inside))
+        if cost and k == lattice.top < lattice.depth:
+            fold(lattice, answers, inside, marked)
+            for part in range(len(marked) - 1, -1, -1):
+                if marked[part]:
+                    best = part * WORD + lowest(marked[part])
+        elif cost and k < lattice.depth:
+            as_splits(lattice, cube, k, logs, costs)
+            for test in range(lattice.tests):
+                if costs[test] + lattice.split_cost < cost:
+                    best, cost = test, costs[test] + lattice.split_cost
+        if best >= 0:
+            path[k] = 2 * best + 1
+        else:
+            for j in range(width):
+                paths[count, j] = path[j] if j < k else -1
+            labels[count] = max(label, 0)
+            count += 1
+            k -= 1
+            while k >= 0 and path[k] & 1 == 0:
+                k -= 1
+            if k < 0:
+                return int(count)
+            path[k] -= 1
+        extend(cubes[k], k, path[k], cubes[k + 1])
+        k += 1

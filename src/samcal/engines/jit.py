@@ -1,0 +1,129 @@
+"""How kernels are compiled, cached and run on threads, and the primitives that they share."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import hashlib
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache
+from numba.extending import intrinsic, overload
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+_F = TypeVar("_F", bound=Callable[..., Any])
+_T = TypeVar("_T")
+
+WORD = 63  # bits used in an int64, so that a bitset is never negative
+FULL = (1 << WORD) - 1
+_MODULUS = 2**31 - 1
+
+
+@functools.cache
+def _sources_stamp() -> str:
+    sources = sorted(Path(__file__).parent.rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """Numba's disk cache, except that a damaged or unwritable one only costs a compilation."""
+
+    def _index_key(self, *args: Any) -> Any:
+        # Numba watches only a kernel's own file, but compiles in routines from its neighbours.
+        return super()._index_key(*args), _sources_stamp()
+
+    def load_overload(self, *args: Any) -> Any:
+        try:
+            return super().load_overload(*args)
+        except Exception:
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, *args: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(*args)
+
+
+def kernel(function: _F) -> _F:
+    """Compile, at its first call, a function that Python calls."""
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    with contextlib.suppress(RuntimeError, OSError):  # no folder can be written to
+        compiled._cache = _Cache(function)
+    return cast(_F, compiled)
+
+
+def routine(function: _F) -> _F:
+    """Compile a function that only kernels call, and that makes no array.
+
+    It does not count references to its arrays: the counts are atomic, and threads that share
+    the arrays would spend most of their time on them.
+    """
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    return cast(_F, numba.njit(_nrt=False, error_model="numpy", **options)(function))
+
+
+def popcount(word: int) -> int:
+    return int(word).bit_count()
+
+
+def _emit_popcount(_context: Any, word: Any) -> Any:
+    return word(word), lambda _c, builder, _s, args: builder.ctpop(args[0])
+
+
+_native_popcount = intrinsic(_emit_popcount)
+overload(popcount, strict=False)(lambda word: lambda word: _native_popcount(word))
+
+
+@routine
+def lowest(word: int) -> int:
+    """The place of the lowest bit that is set."""
+    return popcount((word & -word) - 1)
+
+
+@routine
+def uniform(state: Array) -> float:
+    """The next number in (0, 1) from a Lehmer generator; `state` holds one int64."""
+    state[0] = state[0] * 48271 % _MODULUS
+    return float(state[0] / _MODULUS)
+
+
+def generator_seed(*parts: int) -> int:
+    """A valid, well-mixed state for `uniform`."""
+    digest = hashlib.blake2b(repr(parts).encode(), digest_size=8).digest()
+    return int.from_bytes(digest) % (_MODULUS - 1) + 1
+
+
+def words(bits: int) -> int:
+    return max(1, -(-bits // WORD))
+
+
+def thread_count() -> int:
+    """Every core that this process may use, or NUMBA_NUM_THREADS if that is set."""
+    return int(numba.config.NUMBA_NUM_THREADS)
+
+
+@functools.cache
+def _pool(_process: int, threads: int) -> ThreadPoolExecutor:
+    """Keyed by process, because a forked child inherits the pool without its threads."""
+    return ThreadPoolExecutor(threads, thread_name_prefix="samcal")
+
+
+def on_threads(work: Callable[[int], _T], count: int) -> Sequence[_T]:
+    """`work(0)` to `work(count - 1)`. Nothing still runs when this returns or raises."""
+    if count == 1 or thread_count() == 1:
+        return [work(part) for part in range(count)]
+    pool, futures = _pool(os.getpid(), thread_count() - 1), []
+    try:
+        for part in range(1, count):
+            futures.append(pool.submit(work, part))
+        first = work(0)
+    finally:
+        wait(futures)
+    return [first, *(future.result() for future in futures)]

@@ -1,0 +1,40 @@
+"""What the learner needs of an engine."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Protocol, TypeAlias
+
+from samcal.model.features import Row
+from samcal.model.nodes import Node
+
+Answer: TypeAlias = tuple[Row, int]  # labels are numbered from 0, in order of appearance
+
+
+class RoundLimit(Exception):
+    """The engine has asked all that it may, and more than one function is left."""
+
+
+class Engine(Protocol):
+    """The trees within a depth that fit some answers. Two or more labels are always assumed."""
+
+    def load(self, answers: Sequence[Answer]) -> None:
+        """Make these the answers. Mostly they extend the last ones, but any may be withdrawn."""
+
+    def fits(self) -> bool:
+        """Whether any tree fits the answers. The methods below need one that does."""
+
+    def tree(self) -> Node:
+        """One tree that fits."""
+
+    def question(self, seed: int) -> Row | None:
+        """The allowed point to run next, or None once the engine has its proof."""
+
+    def proved(self) -> bool:
+        """Whether all fitting trees agree on every allowed point. Never an estimate."""
+
+    def bits(self) -> float | None:
+        """The uncertainty left, for display; None if it would be costly to find out."""
+
+    def close(self) -> None:
+        """Release any processes. The engine starts them again if it is used later."""

@@ -1,0 +1,1 @@
+"""The method of the paper: a CNF of the trees, model counters and SAT."""

@@ -1,0 +1,1 @@
+"""What to run next, and what the answers establish. No I/O."""

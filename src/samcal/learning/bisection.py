@@ -1,0 +1,102 @@
+"""Bisection between two points with different labels, down to the test that tells them apart."""
+
+from __future__ import annotations
+
+import itertools
+import random
+from collections.abc import Collection, Mapping
+
+from samcal.engines.protocol import Answer
+from samcal.model.domain import Domain
+from samcal.model.features import Row, Test
+
+_SHUFFLES = 20
+
+
+class Bisection:
+    """`usual` keeps its label, and `odd` always has another. `step` is the point to run next."""
+
+    def __init__(
+        self,
+        domain: Domain,
+        usual: Answer,
+        odd: Answer,
+        odds: Mapping[int, float],
+        tests: Collection[Test],
+        seed: int,
+    ) -> None:
+        """`odds` weighs the features as explanations; `tests` holds thresholds to try first."""
+        self.usual, self.odd = usual, odd
+        self._domain, self._odds, self._tests = domain, odds, tests
+        self._rng = random.Random(seed)
+        self.step = self._between()
+
+    def narrow(self, label: int) -> None:
+        """Take the label of `step`."""
+        assert self.step is not None
+        if label == self.usual[1]:
+            self.usual = self.step, label
+        else:
+            self.odd = self.step, label
+        self.step = self._between()
+
+    def tests(self) -> list[Test]:
+        """Once there is no step left: the tests that tell the two ends apart.
+
+        They are on one feature, unless constraints forbid every point in between.
+        """
+        usual, odd, found = self.usual[0], self.odd[0], []
+        for index in self._differing():
+            feature = self._domain.space.features[index]
+            if feature.ordered:
+                found.append(Test(index, min(usual[index], odd[index]), True))
+            elif feature.size == 2:
+                found.append(Test(index, 1))
+            else:
+                found += [Test(index, odd[index]), Test(index, usual[index])]
+        return found
+
+    def _differing(self) -> list[int]:
+        pairs = enumerate(zip(self.usual[0], self.odd[0], strict=True))
+        return [feature for feature, (ours, theirs) in pairs if ours != theirs]
+
+    def _between(self) -> Row | None:
+        features = self._differing()
+        self._rng.shuffle(features)
+        return (len(features) > 1 and self._halve_features(features)) or self._halve_range(features)
+
+    def _halve_features(self, features: list[int]) -> Row | None:
+        features = sorted(features, key=lambda feature: -self._odds[feature])
+        sums = list(itertools.accumulate(self._odds[feature] for feature in features))
+        cut = min(range(1, len(features)), key=lambda cut: abs(2 * sums[cut - 1] - sums[-1]))
+        for _ in range(_SHUFFLES):
+            row = list(self.odd[0])
+            for feature in features[:cut]:
+                row[feature] = self.usual[0][feature]
+            if self._domain.allows(tuple(row)):
+                return tuple(row)
+            self._rng.shuffle(features)
+            cut = max(1, len(features) // self._rng.choice((2, 2, 4)))
+        return self._domain.find_between(self.usual[0], self.odd[0], tuple(row))
+
+    def _halve_range(self, features: list[int]) -> Row | None:
+        """Halve one ordered feature, or all at once where constraints tie them together."""
+        usual, odd = self.usual[0], self.odd[0]
+        ordered = [f for f in features if self._domain.space.features[f].ordered]
+        wide = [f for f in ordered if abs(usual[f] - odd[f]) > 1]
+        if not wide:
+            return None
+        row = list(odd)
+        for feature in wide:
+            row[feature] = self._middle(feature, *sorted((usual[feature], odd[feature])))
+        if self._domain.allows(tuple(row)):
+            return tuple(row)
+        return self._domain.find_between(usual, odd, tuple(row))
+
+    def _middle(self, feature: int, low: int, high: int) -> int:
+        """A threshold that was found before often returns, and two runs confirm it."""
+        known = [test.position for test in self._tests if test.feature == feature]
+        beside = sorted(at for cut in known for at in (cut, cut + 1) if low < at < high)
+        if beside and high - low > 8:
+            return beside[len(beside) // 2]
+        return (low + high) // 2

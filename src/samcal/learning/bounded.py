@@ -1,0 +1,141 @@
+"""The search with a given depth: questions until there is a proof, then checks of the bound."""
+
+from __future__ import annotations
+
+import bisect
+from functools import partial
+
+from samcal.engines.exact.engine import ExactEngine
+from samcal.engines.protocol import Engine, RoundLimit
+from samcal.learning.evidence import Evidence, Pending
+from samcal.learning.results import Role
+from samcal.learning.search import Question, Search, Verdict, count_role, distance
+from samcal.learning.settings import Settings
+from samcal.model.features import Row
+from samcal.model.nodes import Node, predict
+
+DEFAULT_CHECKS = 32
+
+
+class BoundedSearch(Search):
+    def __init__(self, evidence: Evidence, settings: Settings, engine: Engine) -> None:
+        super().__init__(evidence, settings)
+        self._engine = engine
+        self._needed = DEFAULT_CHECKS if settings.checks is None else settings.checks
+        self._roles: list[Role] = []
+        self._proof: Node | None = None
+        self._passed = 0  # checks that the proof does not rest on, and that agree with it
+        self._refuted: tuple[Node, int] | None = None  # the last tree, and the answer against it
+        self._expected: Node | None = None  # to be proved if the pending runs go as predicted
+        self._out_of_rounds = False
+
+    def _take(self, row: Row, label: int, role: Role) -> None:
+        self._roles.append(role)
+        self._out_of_rounds = False
+        if self._proof is not None and self._refuted is None:
+            if predict(self._proof, row) == label:
+                self._passed += role != "known"
+            else:
+                self._refuted = self._proof, len(self.answers) - 1
+
+    def follow_up(self, pending: Pending) -> Row | None:
+        """Before giving up, make sure that the black box is not merely flaky."""
+        if self._standing():
+            return None
+        assert self._refuted is not None
+        index = self._refuted[1]
+        row, label = self.answers[index]
+        others = [other for other, its in self.answers[:index] if its != label]
+        return self._repeat_one([row, min(others, key=partial(distance, row))], pending)
+
+    def question(self, pending: Pending, seed: int) -> Question | None:
+        self._expected = None
+        if not self._standing() or self._proof is not None or self._out_of_rounds:
+            return None
+        engine = self._engine
+        if pending:
+            return self._question_beside(pending, seed)
+        try:
+            row = engine.question(seed)
+        except RoundLimit:
+            self._out_of_rounds = True
+            return None
+        if row is None:
+            self._accept_proof()
+            return None
+        return Question(row, partial(engine.reasons, row) if isinstance(engine, ExactEngine) else None)
+
+    def wants_check(self, pending: Pending) -> bool:
+        if self._refuted is not None or (self._proof is None and self._expected is None):
+            return False
+        passed = self._trailing_checks() if self._proof is None else self._passed
+        return passed + count_role(pending, "check") < self._needed
+
+    def guess(self) -> Node:
+        if self._standing():
+            return self._engine.tree() if self._proof is None else self._proof
+        assert self._refuted is not None
+        return self._refuted[0]
+
+    def verdict(self) -> Verdict:
+        depth, standing = self.settings.depth, self._standing()
+        if not standing:
+            assert self._refuted is not None
+            tree, index = self._refuted
+            first = self.evidence.first[self.answers[index][0]]
+            return Verdict("refuted", tree, depth, counterexample=first)
+        if self._proof is None and not self._out_of_rounds and self._engine.proved():
+            self._accept_proof()
+        if self._proof is None:
+            reason = "round limit" if self._out_of_rounds else None
+            return Verdict("stopped", self.guess(), reason=reason)  # type: ignore[arg-type]
+        done = self._passed >= self._needed or self.evidence.complete
+        return Verdict("proved" if done else "stopped", self._proof, depth, self._passed)
+
+    def bits(self) -> float | None:
+        return 0.0 if self._proof is not None or not self._standing() else self._engine.bits()
+
+    def close(self) -> None:
+        self._engine.close()
+
+    def _standing(self) -> bool:
+        """Whether a tree fits. Unless that is settled, the engine is left with all the answers."""
+        if self._proof is None and self._refuted is None and not self._fits(len(self.answers)):
+            counts = range(len(self.answers))
+            fitting = bisect.bisect_left(counts, True, key=lambda count: not self._fits(count)) - 1
+            self._fits(fitting)
+            self._refuted = self._engine.tree(), fitting
+        return self._refuted is None
+
+    def _fits(self, count: int) -> bool:
+        self._engine.load(self.answers[:count])
+        return self._engine.fits()
+
+    def _question_beside(self, pending: Pending, seed: int) -> Question | None:
+        engine = self._engine
+        if not isinstance(engine, ExactEngine):
+            return None
+        tree = engine.tree()
+        engine.load(self._assuming(tree, pending))
+        row = engine.question(seed)
+        if row is None:
+            self._expected = tree
+            return None
+        return Question(row, partial(engine.reasons, row))
+
+    def _trailing_checks(self) -> int:
+        return next((n for n, role in enumerate(self._roles[::-1]) if role != "check"), len(self._roles))
+
+    def _accept_proof(self) -> None:
+        """Checks made before this call, in parallel or in a resumed run, count if it holds without."""
+        self._proof = self._engine.tree()
+        checks = [index for index, role in enumerate(self._roles) if role == "check"]
+
+        def holds_with(count: int) -> bool:
+            left_out = set(checks[count:])
+            self._engine.load([a for index, a in enumerate(self.answers) if index not in left_out])
+            return self._engine.proved()
+
+        if checks and not holds_with(0):
+            checks = checks[bisect.bisect_left(range(len(checks)), True, key=holds_with) :]
+        self._passed = len(checks)

@@ -1,0 +1,60 @@
+"""Which search suits the options and the size of the problem."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import NamedTuple
+
+from samcal.engines.exact import limits
+from samcal.engines.exact.engine import ExactEngine
+from samcal.learning.bounded import BoundedSearch
+from samcal.learning.evidence import Evidence
+from samcal.learning.search import Search
+from samcal.learning.settings import Settings
+from samcal.learning.unbounded import UnboundedSearch
+
+_OUTPUTS_ASSUMED = 32  # each distinct output has an engine of its own
+
+
+class Route(NamedTuple):
+    new_search: Callable[[], Search]
+    note: str | None = None
+
+
+def choose_route(
+    evidence: Evidence, settings: Settings, many: bool, counters: Executor | None
+) -> Route:
+    domain, depth, noisy = evidence.domain, settings.depth, settings.noise > 0
+    if settings.engine != "exact":
+        from samcal.engines.sat.paper import PaperEngine, check_supported
+
+        check_supported(domain, settings, many)
+        return Route(
+            lambda: BoundedSearch(evidence, settings, PaperEngine(domain, settings, counters))
+        )
+    note = None if depth is None else _too_large(domain.space.test_count, depth, noisy, many)
+    if noisy:
+        from samcal.learning.noisy import NoisyBoundedSearch, NoisyUnboundedSearch
+    if depth is None or note:
+        unbounded = NoisyUnboundedSearch if noisy else UnboundedSearch
+        return Route(lambda: unbounded(evidence, settings, many), note)
+    bounded = NoisyBoundedSearch if noisy else BoundedSearch
+    return Route(lambda: bounded(evidence, settings, ExactEngine(domain, depth, settings.noise)))
+
+
+def _too_large(tests: int, depth: int, noisy: bool, many: bool) -> str | None:
+    memory = limits.memory_allowed() // (_OUTPUTS_ASSUMED if many else 1)
+    fits = limits.deepest(tests, memory // limits.CELL_BYTES, noisy)
+    if min(depth, tests) <= fits:
+        return None
+    if fits < 0:
+        why = f"the exact engine takes at most {limits.MAX_TESTS:,} tests"
+    else:
+        need = limits.memory_needed(tests, depth, noisy) / 1e9
+        size = f"about {need:,.1f}" if need < 1e6 else "over a million"
+        why = f"it needs {size} GB of memory, and the limit is {memory / 1e9:.1f}; depth {fits} would fit"
+    return (
+        f"A proof at depth {depth} over {tests:,} tests is too large ({why}), "
+        "so the search runs as if no depth were given."
+    )

@@ -1,0 +1,142 @@
+"""One run of learning, for one output or many: which point comes next, and what is known."""
+
+from __future__ import annotations
+
+import itertools
+import random
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from functools import cached_property
+
+from samcal.errors import FlakyError
+from samcal.learning.claims import result_of
+from samcal.learning.evidence import Evidence
+from samcal.learning.hunting import Hunter
+from samcal.learning.outputs import Outputs
+from samcal.learning.results import Reason, Result, Role
+from samcal.learning.routes import choose_route
+from samcal.learning.search import Question, Search
+from samcal.learning.settings import Settings
+from samcal.model.domain import Domain
+from samcal.model.features import Cube, Row
+from samcal.model.regions import Region
+from samcal.model.values import Label, show_point
+
+SINGLE = ""  # the name of the output when there is just one
+_CONSULTED = 8  # outputs whose questions are merged into one point
+
+
+class Session:
+    def __init__(
+        self,
+        domain: Domain,
+        settings: Settings,
+        *,
+        many: bool = False,
+        missing: Label = None,
+        counters: Executor | None = None,
+    ) -> None:
+        self.domain, self.settings, self.many = domain, settings, many
+        self.evidence = Evidence(domain, settings.seed)
+        self.pending: dict[Row, Role] = {}
+        self.queries = 0
+        route = choose_route(self.evidence, settings, many, counters)
+        self.notes = [route.note] if route.note else []
+        self.outputs = Outputs(route.new_search, missing)
+        self.outputs.start(None if many else SINGLE)
+
+    @property
+    def out_of_budget(self) -> bool:
+        budget = self.settings.budget
+        return budget is not None and self.queries + len(self.pending) >= budget
+
+    def ask(self) -> Row | None:
+        """A point to run, now pending. None when nothing is wanted before the pending answers."""
+        chosen = None if self.out_of_budget else self._choose()
+        if chosen is None:
+            return None
+        row, role = chosen
+        self.pending[row] = "repeat" if role == "question" and row in self.evidence.first else role
+        return row
+
+    def record(self, row: Row, answer: Mapping[str, Label], role: Role) -> None:
+        self.pending.pop(row, None)
+        self.queries += role != "known"
+        if row in self.evidence.first and not self.settings.noise:
+            self._check_repeat(row, answer)
+        self.evidence.add(row, role)
+        self.outputs.observe(answer)
+
+    def results(self, reason: Reason) -> dict[str, Result]:
+        """The result of each output; `reason` is why those that are unfinished stopped."""
+        found: dict[str, Result] = {}
+        for group in self.outputs.groups:
+            result = result_of(group, self.queries, self.notes, reason)
+            found.update(dict.fromkeys(group.names, result))
+        return {name: found[name] for name in self.outputs.names}
+
+    def bits(self) -> float | None:
+        known = [group.search.bits() for group in self.outputs.groups]
+        return None if not known or None in known else sum(bits or 0 for bits in known)
+
+    def close(self) -> None:
+        for group in self.outputs.active():
+            group.search.close()
+
+    @cached_property
+    def _hunter(self) -> Hunter:
+        return Hunter(self.evidence)
+
+    def _choose(self) -> tuple[Row, Role] | None:
+        pending, count = self.pending, len(self.evidence.rows)
+        seed = self.evidence.seed(count, len(pending))
+        everyone = [group.search for group in self.outputs.active()]
+        turn = count % len(everyone)
+        searches = everyone[turn:] + everyone[:turn]
+        row = next(filter(None, (search.follow_up(pending) for search in searches)), None)
+        row = row or self._merge(searches, lambda search: search.question(pending, seed))
+        if row:
+            return row, "question"
+        if any(search.wants_check(pending) for search in searches):
+            return self._check(everyone, seed)
+        row = self._merge(searches, lambda search: search.closing_question(pending, seed))
+        if row:
+            return row, "proof"
+        if any(search.wants_uniform(pending) for search in searches):
+            row = self.evidence.draw_new(pending, random.Random(seed))
+            if row:
+                return row, "uniform"
+            return self._check(everyone, seed, "spare")
+        return None
+
+    def _check(self, searches: Sequence[Search], seed: int, role: Role = "check") -> tuple[Row, Role] | None:
+        row = self._hunter.aim([search.guess() for search in searches], self.pending, seed)
+        return (row, role) if row else None
+
+    def _merge(self, searches: Sequence[Search], ask: Callable[[Search], Question | None]) -> Row | None:
+        """One point for several outputs: each in turn fixes the part that matters most to it."""
+        wanted = (q for q in map(ask, searches) if q and q.row not in self.pending)
+        questions = list(itertools.islice(wanted, _CONSULTED))
+        if len(questions) < 2:
+            return questions[0].row if questions else None
+        region, lead = Region(self.domain.space), questions[0].row
+        fixed: Cube = ()
+        reasons = [question.reasons() for question in questions if question.reasons]
+        for cube in filter(None, itertools.chain(*itertools.zip_longest(*reasons))):
+            narrower = region.within(cube)
+            if narrower and (not self.domain.require or self.domain.find(fixed + cube)):
+                region, fixed = narrower, fixed + cube
+        row = self.domain.find(fixed, lead)
+        return lead if row is None or row in self.pending else row
+
+    def _check_repeat(self, row: Row, answer: Mapping[str, Label]) -> None:
+        for name, old, new in self.outputs.differences(self.evidence.first[row], answer):
+            point = self.domain.space.decode(row)
+            output = f" for the output {name!r}" if self.many else ""
+            error = FlakyError(
+                f"the black box is flaky: at {show_point(point)} it gave {old!r} and then "
+                f"{new!r}{output}. If each run may be wrong by chance, say how often with noise "
+                "(for example 0.1)"
+            )
+            error.point, error.labels = point, (old, new)
+            raise error

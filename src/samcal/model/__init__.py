@@ -1,0 +1,1 @@
+"""Features, tests, constraints and trees: plain values, no I/O."""

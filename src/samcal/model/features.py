@@ -1,0 +1,206 @@
+"""Features, and the yes/no tests on them.
+
+Inside samcal a point is a `Row`: the position of each feature's value. Names and values appear
+only at the edges.
+"""
+
+from __future__ import annotations
+
+import math
+import reprlib
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, TypeAlias
+
+from samcal.errors import UsageError, suggest
+from samcal.model.values import Point, Value, as_value, plain
+
+MAX_FEATURES = 10_000
+MAX_CATEGORIES = 1_000
+MAX_RANGE = 10**9 + 1  # so that 0 to 10^9, inclusive, fits
+BOOLEAN = (False, True)
+
+Row: TypeAlias = tuple[int, ...]
+Features: TypeAlias = int | Iterable[str] | Mapping[str, Iterable[Any]]
+
+
+class Test(NamedTuple):
+    """`row[feature] <= position` for an ordered feature, else `row[feature] == position`."""
+
+    feature: int
+    position: int
+    ordered: bool = False
+
+    def holds(self, row: Row) -> bool:
+        at = row[self.feature]
+        return at <= self.position if self.ordered else at == self.position
+
+
+Outcome: TypeAlias = tuple[Test, bool]
+Cube: TypeAlias = tuple[Outcome, ...]
+
+
+@dataclass(frozen=True)
+class Feature:
+    """One input. A `range` of values is ordered and ascends; a Boolean is (False, True)."""
+
+    name: str
+    values: tuple[Value, ...] | range
+
+    @property
+    def ordered(self) -> bool:
+        return isinstance(self.values, range)
+
+    @cached_property
+    def boolean(self) -> bool:
+        return self.size == 2 and all(type(value) is bool for value in self.values)
+
+    @cached_property
+    def size(self) -> int:
+        return len(self.values)
+
+    def position(self, value: object) -> int:
+        value = plain(value)
+        if isinstance(value, float) and value.is_integer():
+            value = int(value)
+        values: Sequence[object] = self.values
+        # A range looks for anything but an int by comparing it with every member.
+        if isinstance(value, int) or (not self.ordered and isinstance(value, float | str | None)):
+            try:
+                return values.index(int(value) if isinstance(value, int) else value)
+            except ValueError:
+                pass
+        raise UsageError(
+            f"{reprlib.repr(value)} is not a value of {self.name!r}, which takes "
+            f"{reprlib.repr(self.values if self.ordered else list(self.values))}"
+        )
+
+    @property
+    def test_positions(self) -> range:
+        """One position for each different way in which a test can split the values."""
+        if self.ordered:
+            return range(self.size - 1)
+        return range(self.size) if self.size > 2 else range(1, self.size)
+
+
+class Space:
+    """The features of a black box, in order."""
+
+    def __init__(self, features: Features) -> None:
+        self.features = _parse(features)
+        self.names = tuple(feature.name for feature in self.features)
+        self.sizes = tuple(feature.size for feature in self.features)
+        self._index = {name: index for index, name in enumerate(self.names)}
+
+    def __len__(self) -> int:
+        return len(self.features)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Space) and self.features == other.features
+
+    def __hash__(self) -> int:
+        return hash(self.features)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._index
+
+    @cached_property
+    def point_count(self) -> int:
+        return math.prod(self.sizes)
+
+    @cached_property
+    def test_count(self) -> int:
+        return sum(len(feature.test_positions) for feature in self.features)
+
+    def tests(self) -> list[Test]:
+        """Every test. Look at `test_count` first: a wide range has a test for each value."""
+        return [
+            Test(index, position, feature.ordered)
+            for index, feature in enumerate(self.features)
+            for position in feature.test_positions
+        ]
+
+    def index(self, name: str) -> int:
+        if name not in self._index:
+            raise UsageError(f"there is no feature {name!r}{suggest(str(name), self.names)}")
+        return self._index[name]
+
+    def encode(self, point: Mapping[str, object]) -> Row:
+        if not isinstance(point, Mapping):
+            raise UsageError(f"a point is a dict from name to value, not {reprlib.repr(point)}")
+        if point.keys() != self._index.keys():
+            for name in point:
+                self.index(name)
+            missing = [name for name in self.names if name not in point]
+            raise UsageError(f"the point has no value for {reprlib.repr(missing)[1:-1]}")
+        return tuple(feature.position(point[feature.name]) for feature in self.features)
+
+    def decode(self, row: Row) -> Point:
+        return {f.name: f.values[at] for f, at in zip(self.features, row, strict=True)}
+
+    def to_dict(self) -> dict[str, list[Value] | range]:
+        """The features as `learn` takes them."""
+        return {
+            f.name: f.values if isinstance(f.values, range) else list(f.values)
+            for f in self.features
+        }
+
+
+def _parse(features: object) -> tuple[Feature, ...]:
+    features = plain(features)
+    if isinstance(features, int) and not isinstance(features, bool):
+        _check_count(features)
+        return tuple(Feature(f"x{number}", BOOLEAN) for number in range(1, features + 1))
+    if isinstance(features, str | bytes | set | frozenset | range) or not isinstance(
+        features, Iterable
+    ):
+        raise UsageError(
+            "features must be a number, a list of names, or a dict from name to values, not "
+            f"{reprlib.repr(features)}"
+        )
+    given = list(features)
+    _check_count(len(given))
+    names = [_name(name) for name in given]
+    name, times = Counter(names).most_common(1)[0]
+    if times > 1:
+        raise UsageError(f"the feature {name!r} is listed twice")
+    if isinstance(features, Mapping):
+        return tuple(Feature(name, _values(name, features[name])) for name in names)
+    return tuple(Feature(name, BOOLEAN) for name in names)
+
+
+def _check_count(count: int) -> None:
+    if not 1 <= count <= MAX_FEATURES:
+        raise UsageError(f"there must be 1 to {MAX_FEATURES:,} features, not {count:,}")
+
+
+def _name(name: object) -> str:
+    name = plain(name)
+    if not isinstance(name, str) or not name:
+        raise UsageError(f"a feature's name must be a non-empty string, not {name!r}")
+    return name
+
+
+def _values(name: str, given: object) -> tuple[Value, ...] | range:
+    if isinstance(given, range) and given:
+        if given[MAX_RANGE:]:
+            raise UsageError(f"{name!r} has more than 10^9 values, the limit for a range")
+        return given if given.step > 0 else given[::-1]
+    if isinstance(given, str | bytes | set | frozenset | Mapping) or not isinstance(
+        given, Iterable
+    ):
+        raise UsageError(f"the values of {name!r} must be a list or a range, not {given!r}")
+    try:
+        values = tuple(as_value(v) for v, _ in zip(given, range(MAX_CATEGORIES + 1), strict=False))
+    except UsageError as error:
+        raise UsageError(f"{name!r}: {error}") from None
+    if not values:
+        raise UsageError(f"{name!r} has no values")
+    if len(values) > MAX_CATEGORIES:
+        raise UsageError(f"{name!r} lists more than {MAX_CATEGORIES:,} values; use a range")
+    value, times = Counter(values).most_common(1)[0]
+    if times > 1:
+        raise UsageError(f"{name!r} lists the value {value!r} twice")
+    return BOOLEAN if len(values) == 2 and all(type(v) is bool for v in values) else values

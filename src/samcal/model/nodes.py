@@ -1,0 +1,59 @@
+"""Trees as the engines hold them: tests on rows, and labels as numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, TypeAlias
+
+from samcal.model.features import Cube, Row, Test
+
+
+class Split(NamedTuple):
+    test: Test
+    then: Node
+    otherwise: Node
+
+
+Node: TypeAlias = Split | int
+
+
+def predict(node: Node, row: Row) -> int:
+    while isinstance(node, Split):
+        node = node.then if node.test.holds(row) else node.otherwise
+    return node
+
+
+def leaves(node: Node, path: Cube = ()) -> Iterator[tuple[Cube, int]]:
+    """Each leaf's path and label, the `then` side first."""
+    if isinstance(node, Split):
+        yield from leaves(node.then, (*path, (node.test, True)))
+        yield from leaves(node.otherwise, (*path, (node.test, False)))
+    else:
+        yield path, node
+
+
+def from_leaves(paths: Sequence[tuple[Cube, int]]) -> Node:
+    """The inverse of `leaves`."""
+    ahead = list(reversed(paths))
+
+    def build(depth: int) -> Node:
+        path, _ = ahead[-1]
+        if len(path) == depth:
+            return ahead.pop()[1]
+        return Split(path[depth][0], build(depth + 1), build(depth + 1))
+
+    return build(0)
+
+
+def leaf_count(node: Node) -> int:
+    return leaf_count(node.then) + leaf_count(node.otherwise) if isinstance(node, Split) else 1
+
+
+def height(node: Node) -> int:
+    return 1 + max(height(node.then), height(node.otherwise)) if isinstance(node, Split) else 0
+
+
+def tests_in(node: Node) -> set[Test]:
+    if isinstance(node, Split):
+        return {node.test} | tests_in(node.then) | tests_in(node.otherwise)
+    return set()

@@ -1,0 +1,116 @@
+"""Formulas over a space, in a SAT solver. A feature is the binary digits of its position."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+from pysat.formula import IDPool
+from pysat.solvers import Solver
+
+from samcal.model.features import Row, Space, Test
+from samcal.model.formulas import All, Below, Formula, Not
+
+
+class PointSolver:
+    """Finds a row on which some literals hold. Every clause in it is a definition."""
+
+    def __init__(self, space: Space) -> None:
+        self._space = space
+        self._pool = IDPool()
+        self._solver = Solver(name="minisat22")
+        self._digits: dict[int, list[int]] = {}
+        self._literals: dict[Formula, int] = {}
+        self._true: int = self._pool.id("true")
+        self._solver.add_clause([self._true])
+
+    def literal(self, formula: Formula) -> int:
+        if formula not in self._literals:
+            self._literals[formula] = self._define(formula)
+        return self._literals[formula]
+
+    def equals(self, feature: int, position: int) -> int:
+        return self.literal(Test(feature, position))
+
+    def solve(self, literals: Sequence[int], near: Row) -> Row | None:
+        """A row with all of `literals`; the features that no formula reads are as in `near`."""
+        self._solver.set_phases(
+            [bit for feature in self._digits for bit in self._spell(feature, near[feature])]
+        )
+        if not self._solver.solve(assumptions=list(literals)):
+            return None
+        true = set(self._solver.get_model())
+        row = list(near)
+        for feature, digits in self._digits.items():
+            row[feature] = sum(1 << place for place, bit in enumerate(digits) if bit in true)
+        return tuple(row)
+
+    def core(self) -> set[int]:
+        """After a failed `solve`: some of its literals that already cannot hold together."""
+        return set(self._solver.get_core() or ())
+
+    def all_of(self, literals: Iterable[int]) -> int:
+        parts = sorted(set(literals) - {self._true})
+        if len(parts) < 2:
+            return parts[0] if parts else self._true
+        key = tuple(parts)
+        known = key in self._pool.obj2id
+        gate: int = self._pool.id(key)
+        if not known:
+            self._solver.append_formula([[-gate, part] for part in parts])
+            self._solver.add_clause([gate, *(-part for part in parts)])
+        return gate
+
+    def _any(self, *literals: int) -> int:
+        return -self.all_of(-literal for literal in literals)
+
+    def _define(self, formula: Formula) -> int:
+        if isinstance(formula, Not):
+            return -self.literal(formula.part)
+        if isinstance(formula, All):
+            return self.all_of([self.literal(part) for part in formula.parts])
+        if isinstance(formula, Below):
+            low = self._plus(self._number(formula.low), max(formula.gap, 0))
+            return self._at_most(low, self._plus(self._number(formula.high), max(-formula.gap, 0)))
+        if formula.ordered:
+            return self._at_most(self._number(formula.feature), self._constant(formula.position))
+        return self.all_of(self._spell(formula.feature, formula.position))
+
+    def _spell(self, feature: int, position: int) -> list[int]:
+        digits = self._number(feature)
+        return [bit if position >> place & 1 else -bit for place, bit in enumerate(digits)]
+
+    def _number(self, feature: int) -> list[int]:
+        if feature not in self._digits:
+            last = self._space.sizes[feature] - 1
+            digits = [self._pool.id(f"{feature}.{place}") for place in range(last.bit_length())]
+            self._digits[feature] = digits
+            self._solver.add_clause([self._at_most(digits, self._constant(last))])
+        return self._digits[feature]
+
+    def _constant(self, number: int) -> list[int]:
+        places = range(number.bit_length())
+        return [self._true if number >> place & 1 else -self._true for place in places]
+
+    def _columns(self, a: list[int], b: list[int]) -> Iterable[tuple[int, int]]:
+        zeros = [-self._true] * abs(len(a) - len(b))
+        return zip(a + zeros, b + zeros, strict=False)
+
+    def _majority(self, a: int, b: int, c: int) -> int:
+        return self._any(self.all_of((a, b)), self.all_of((a, c)), self.all_of((b, c)))
+
+    def _at_most(self, a: list[int], b: list[int]) -> int:
+        so_far = self._true
+        for ours, theirs in self._columns(a, b):
+            so_far = self._majority(-ours, theirs, so_far)
+        return so_far
+
+    def _plus(self, digits: list[int], number: int) -> list[int]:
+        if not number:
+            return digits
+        total, carry = [], -self._true
+        for a, b in self._columns(digits, self._constant(number)):
+            over = self._majority(a, b, carry)
+            odd = self._any(self.all_of((a, b, carry)), self.all_of((self._any(a, b, carry), -over)))
+            total.append(odd)
+            carry = over
+        return [*total, carry]
