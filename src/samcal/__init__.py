@@ -1,1 +1,70 @@
 """Find the decision tree inside a black box in few runs, and prove it."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from samcal.api.counting import count_trees
+    from samcal.api.learn import learn, learn_many
+    from samcal.api.learners import Learner, ManyLearner
+    from samcal.api.reports import diff, export, rules
+    from samcal.api.stored import load
+    from samcal.api.verify import verify
+    from samcal.boxes.command import Command
+    from samcal.boxes.http import Http
+    from samcal.errors import BlackBoxError, FileError, FlakyError, SamcalError, UsageError
+    from samcal.learning.results import ManyResult, Result
+    from samcal.model.tree import Tree
+
+__version__ = "0.1.0"
+__all__ = [
+    "BlackBoxError",
+    "Command",
+    "FileError",
+    "FlakyError",
+    "Http",
+    "Learner",
+    "ManyLearner",
+    "ManyResult",
+    "Result",
+    "SamcalError",
+    "Tree",
+    "UsageError",
+    "count_trees",
+    "diff",
+    "export",
+    "learn",
+    "learn_many",
+    "load",
+    "rules",
+    "verify",
+]
+
+# Each name is imported at its first use, so that `import samcal` and `--help` stay quick.
+_HOMES = {
+    "api.counting": ("count_trees",),
+    "api.learn": ("learn", "learn_many"),
+    "api.learners": ("Learner", "ManyLearner"),
+    "api.reports": ("diff", "export", "rules"),
+    "api.stored": ("load",),
+    "api.verify": ("verify",),
+    "boxes.command": ("Command",),
+    "boxes.http": ("Http",),
+    "errors": ("BlackBoxError", "FileError", "FlakyError", "SamcalError", "UsageError"),
+    "learning.results": ("ManyResult", "Result"),
+    "model.tree": ("Tree",),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for module, names in _HOMES.items():
+            if name in names:
+                globals()[name] = getattr(importlib.import_module(f"samcal.{module}"), name)
+                return globals()[name]
+        raise AttributeError(f"module 'samcal' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache
 from numba.extending import intrinsic, overload
 from numpy.typing import NDArray
@@ -23,6 +24,9 @@ _T = TypeVar("_T")
 WORD = 63  # bits used in an int64, so that a bitset is never negative
 FULL = (1 << WORD) - 1
 _MODULUS = 2**31 - 1
+
+# Numba compiles a routine once more for each constant that it is called with, unless told this.
+variable = cast(Callable[[int], int], np.int64)
 
 
 @functools.cache

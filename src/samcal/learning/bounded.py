@@ -63,7 +63,9 @@ class BoundedSearch(Search):
         if row is None:
             self._accept_proof()
             return None
-        return Question(row, partial(engine.reasons, row) if isinstance(engine, ExactEngine) else None)
+        return Question(
+            row, partial(engine.reasons, row) if isinstance(engine, ExactEngine) else None
+        )
 
     def wants_check(self, pending: Pending) -> bool:
         if self._refuted is not None or (self._proof is None and self._expected is None):
@@ -124,7 +126,9 @@ class BoundedSearch(Search):
         return Question(row, partial(engine.reasons, row))
 
     def _trailing_checks(self) -> int:
-        return next((n for n, role in enumerate(self._roles[::-1]) if role != "check"), len(self._roles))
+        return next(
+            (n for n, role in enumerate(self._roles[::-1]) if role != "check"), len(self._roles)
+        )
 
     def _accept_proof(self) -> None:
         """Checks made before this call, in parallel or in a resumed run, count if it holds without."""

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import overload
 
 from samcal.learning.outputs import Group
-from samcal.learning.results import Reason, Result, Run
+from samcal.learning.results import Origin, Reason, Result, Run, Runs
 from samcal.learning.search import Search, Verdict
 from samcal.model.tree import tree_of
 from samcal.model.values import show_point
+from samcal.model.wording import counted
 
 _STOPPED: dict[Reason, str] = {
     "budget": "the budget ran out",
@@ -21,31 +21,12 @@ _STOPPED: dict[Reason, str] = {
 }
 
 
-class _Runs(Sequence[Run]):
-    """A view of the first runs of a group, so that many outputs need no copy each."""
-
-    def __init__(self, group: Group) -> None:
-        self._evidence = group.search.evidence
-        self._numbers, self._labels = group.search.labels, group.labels
-        self._count = len(self._numbers)
-
-    def __len__(self) -> int:
-        return self._count
-
-    @overload
-    def __getitem__(self, index: int) -> Run: ...
-    @overload
-    def __getitem__(self, index: slice) -> list[Run]: ...
-    def __getitem__(self, index: int | slice) -> Run | list[Run]:
-        if isinstance(index, slice):
-            return [self[at] for at in range(self._count)[index]]
-        at, evidence = range(self._count)[index], self._evidence
-        point = evidence.domain.space.decode(evidence.rows[at])
-        return Run(point, self._labels[self._numbers[at]], evidence.roles[at])
-
-
-def result_of(group: Group, queries: int, notes: Sequence[str], reason: Reason) -> Result:
-    search, runs = group.search, _Runs(group)
+def result_of(
+    group: Group, queries: int, notes: Sequence[str], reason: Reason, origin: Origin
+) -> Result:
+    search, evidence = group.search, group.search.evidence
+    labels = [group.labels[number] for number in search.labels]
+    runs = Runs(search.domain.space, evidence.rows, labels, evidence.roles)
     verdict = search.verdict() if runs else Verdict("stopped", 0)
     against = None if verdict.counterexample is None else runs[verdict.counterexample]
     why = (verdict.reason or reason) if verdict.status == "stopped" else None
@@ -70,6 +51,7 @@ def result_of(group: Group, queries: int, notes: Sequence[str], reason: Reason) 
         reason=why,
         runs=runs,
         _domain=search.domain,
+        _origin=origin,
     )
 
 
@@ -96,7 +78,7 @@ def _summary(verdict: Verdict, search: Search, against: Run | None, why: Reason 
 
 
 def _checks(count: int) -> str:
-    return f"{count:,} fresh check{'s' * (count != 1)}"
+    return counted(count, "fresh check")
 
 
 def _percent(share: float) -> str:
@@ -134,7 +116,11 @@ def _refuted(verdict: Verdict, search: Search, against: Run | None) -> str:
 
 def _likely(verdict: Verdict, search: Search) -> str:
     settings = search.settings
-    over = f" over the {verdict.assumed_tests} tests found to matter" if verdict.assumed_tests else ""
+    over = (
+        f" over the {verdict.assumed_tests} tests found to matter"
+        if verdict.assumed_tests is not None
+        else ""
+    )
     return (
         f"Likely: this tree is right with {_percent(settings.confidence)} confidence, if the "
         f"black box is a tree of depth at most {verdict.depth}{over}, smaller trees are likelier, "

@@ -13,10 +13,10 @@ from samcal.engines.exact.limits import deepest, stored_cubes
 from samcal.engines.heuristic.greedy import fit_greedily
 from samcal.engines.jit import Array
 from samcal.learning.bisection import Bisection
+from samcal.model.branches import MAX_DEPTH
 from samcal.model.domain import Domain
 from samcal.model.features import Row, Test
 from samcal.model.nodes import Node, Split, height, leaf_count, predict
-from samcal.model.tree import MAX_DEPTH
 
 MAX_LEAVES = 2_000
 _QUICK_CUBES = 7_000
@@ -44,7 +44,7 @@ class Grower:
     @property
     def step(self) -> Row | None:
         """The point that is needed to go on. None if the tree fits every fact, or is overgrown."""
-        return self._bisection and self._bisection.step
+        return self._bisection.step if self._bisection else None
 
     def add(self, row: Row, label: int) -> None:
         count = len(self.facts)

@@ -95,7 +95,9 @@ class Hunter:
             test._replace(position=at)
             for test in itertools.chain(*used)
             if test.ordered
-            for at in range(max(test.position - 1, 0), min(test.position + 2, sizes[test.feature] - 1))
+            for at in range(
+                max(test.position - 1, 0), min(test.position + 2, sizes[test.feature] - 1)
+            )
         }
         if tests != self._grid.number.keys():
             self._regrid(tests)
@@ -107,10 +109,15 @@ class Hunter:
                 self._cache[key] = old[key]
                 continue
             bases = list(_bases(tree, sizes))
-            self._cache[key] = cube_array([grid.literals(b.cube) for b in bases]), np.array([b[1:] for b in bases])
+            self._cache[key] = (
+                cube_array([grid.literals(b.cube) for b in bases]),
+                np.array([b[1:] for b in bases]),
+            )
         parts = [self._cache[grid, tree] for tree in trees]
         width = max(c.shape[1] for c, _ in parts)
-        cubes = np.vstack([np.pad(c, ((0, 0), (0, width - c.shape[1])), constant_values=-1) for c, _ in parts])
+        cubes = np.vstack(
+            [np.pad(c, ((0, 0), (0, width - c.shape[1])), constant_values=-1) for c, _ in parts]
+        )
         numbers = np.vstack([n for _, n in parts])
         axes = [sorted({int(grid.axes.axis[grid.number[t]]) for t in own}) for own in used]
         return Bases(

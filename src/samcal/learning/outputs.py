@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from samcal.learning.search import Search
+from samcal.model.tree import Numbering
 from samcal.model.values import Label, label_key
 
 
@@ -13,14 +14,15 @@ from samcal.model.values import Label, label_key
 class Group:
     names: list[str]
     search: Search
-    labels: list[Label] = field(default_factory=list)  # by the number that the search uses
-    _numbers: dict[tuple[bool, Label], int] = field(default_factory=dict)
+    _number: Numbering = field(default_factory=Numbering)
+
+    @property
+    def labels(self) -> list[Label]:
+        """By the number that the search uses."""
+        return self._number.labels
 
     def observe(self, label: Label) -> None:
-        number = self._numbers.setdefault(label_key(label), len(self.labels))
-        if number == len(self.labels):
-            self.labels.append(label)
-        self.search.observe(number)
+        self.search.observe(self._number(label))
 
     def label(self, index: int) -> Label:
         return self.labels[self.search.labels[index]]
@@ -32,16 +34,16 @@ class Outputs:
         self.names: dict[str, None] = {}  # in order of appearance
         self._new_search, self._missing = new_search, missing
         self._runs = 0
-        self._unseen: Group | None = None
+        self.unseen: Group | None = None
 
     def active(self) -> list[Group]:
         """Once any output has been absent from a run, some may not have appeared at all yet."""
-        return [*self.groups, self._unseen] if self._unseen else self.groups
+        return [*self.groups, self.unseen] if self.unseen else self.groups
 
     def start(self, name: str | None) -> None:
         """Begin with the one output that there will be, or with none known."""
         if name is None:
-            self._unseen = self._group([], [])
+            self.unseen = self._group([], [])
         else:
             self.names[name] = None
             self.groups.append(self._group([name], []))
@@ -52,16 +54,18 @@ class Outputs:
             self.names.update(dict.fromkeys(late))
             self.groups.append(self._group(late, [self._missing] * self._runs))
         if (late and self._runs) or len(answer) < max(len(self.names), 1):
-            self._unseen = self._unseen or self._group([], [self._missing] * self._runs)
+            self.unseen = self.unseen or self._group([], [self._missing] * self._runs)
         elif not self._runs:
-            self._unseen = None
+            self.unseen = None
         for group in list(self.groups):
             self._split(group, answer)
-        if self._unseen:
-            self._unseen.observe(self._missing)
+        if self.unseen:
+            self.unseen.observe(self._missing)
         self._runs += 1
 
-    def differences(self, index: int, answer: Mapping[str, Label]) -> Iterator[tuple[str, Label, Label]]:
+    def differences(
+        self, index: int, answer: Mapping[str, Label]
+    ) -> Iterator[tuple[str, Label, Label]]:
         """The outputs for which `answer` is not what run `index` gave, with both labels."""
         before = {name: group.label(index) for group in self.groups for name in group.names}
         for name in {**before, **answer}:

@@ -6,8 +6,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, TypeAlias
 
+from samcal.learning.settings import Settings
 from samcal.model.domain import Domain
-from samcal.model.tree import Tree
+from samcal.model.features import Row, Space
+from samcal.model.nodes import Node
+from samcal.model.tree import Numbering, Tree, node_of
 from samcal.model.values import Label, Point, Value
 
 Status: TypeAlias = Literal["proved", "tested", "likely", "refuted", "stopped"]
@@ -25,6 +28,14 @@ class Run(NamedTuple):
     role: Role
 
 
+class Origin(NamedTuple):
+    """How a result was obtained: the options, and the black box as a journal describes it."""
+
+    settings: Settings
+    box: Mapping[str, Any] | None = None
+    missing: Label = None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Result:
     """A tree, and exactly what is claimed for it. `summary` says so in a sentence."""
@@ -40,8 +51,9 @@ class Result:
     confidence: float | None = None
     counterexample: Point | None = field(default=None, repr=False)
     reason: Reason | None = None
-    runs: Sequence[Run] = field(repr=False, compare=False)
+    runs: Runs = field(repr=False, compare=False)
     _domain: Domain = field(repr=False, compare=False)
+    _origin: Origin = field(repr=False, compare=False)
 
     @property
     def features(self) -> dict[str, list[Value] | range]:
@@ -50,6 +62,12 @@ class Result:
     @property
     def require(self) -> tuple[str, ...]:
         return self._domain.require
+
+    def _numbered(self) -> tuple[Node, list[tuple[Row, int]], list[Label]]:
+        """The tree and the answers as engines take them, and the label of each number."""
+        number, runs = Numbering(), self.runs
+        answers = list(zip(runs._rows, map(number, runs._labels), strict=False))
+        return node_of(self.tree, self._domain.space, number), answers, number.labels
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the runs and the features, ready for JSON."""
@@ -78,10 +96,40 @@ class ManyResult:
     reason: Reason | None = None
 
     def to_dict(self) -> dict[str, Any]:
+        """The keys of one result, with each output's under `outputs`."""
         outputs = {name: result.to_dict() for name, result in self.outputs.items()}
         head = {"status": self.status, "depth": None, "queries": self.queries, "tree": None}
         return {**head, "reason": self.reason, "outputs": outputs}
 
 
-def weakest(statuses: Sequence[Status]) -> Status:
-    return min(statuses, key=_WEAKEST_FIRST.index)
+def combine(outputs: Mapping[str, Result], queries: int, reason: Reason | None) -> ManyResult:
+    """`reason` is why the run as a whole is unfinished, if it is."""
+    weakest = min(outputs.values(), key=lambda r: _WEAKEST_FIRST.index(r.status), default=None)
+    status = "stopped" if reason else weakest.status if weakest else "tested"
+    reason = weakest.reason if weakest and weakest.reason else reason
+    return ManyResult(status=status, queries=queries, outputs=outputs, reason=reason)
+
+
+class Runs(Sequence[Run]):
+    """Runs that are made on demand, so that many outputs need no copy each."""
+
+    def __init__(
+        self, space: Space, rows: Sequence[Row], labels: Sequence[Label], roles: Sequence[Role]
+    ) -> None:
+        """`rows` and `roles` may go on to grow; the runs are as many as the `labels`."""
+        self._space, self._rows, self._labels, self._roles = space, rows, labels, roles
+
+    def __len__(self) -> int:
+        return len(self._labels)
+
+    def __getitem__(self, index: Any) -> Any:
+        at = range(len(self))[index]
+        if isinstance(at, range):
+            return [self[one] for one in at]
+        return Run(self._space.decode(self._rows[at]), self._labels[at], self._roles[at])
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and list(self) == list(other)
+
+    def __repr__(self) -> str:
+        return repr(list(self))

@@ -8,11 +8,15 @@ from typing import NamedTuple
 
 from samcal.engines.exact import limits
 from samcal.engines.exact.engine import ExactEngine
+from samcal.engines.protocol import Engine
 from samcal.learning.bounded import BoundedSearch
 from samcal.learning.evidence import Evidence
+from samcal.learning.noisy_bounded import NoisyBoundedSearch
+from samcal.learning.noisy_unbounded import NoisyUnboundedSearch
 from samcal.learning.search import Search
 from samcal.learning.settings import Settings
 from samcal.learning.unbounded import UnboundedSearch
+from samcal.model.domain import Domain
 
 _OUTPUTS_ASSUMED = 32  # each distinct output has an engine of its own
 
@@ -27,20 +31,33 @@ def choose_route(
 ) -> Route:
     domain, depth, noisy = evidence.domain, settings.depth, settings.noise > 0
     if settings.engine != "exact":
-        from samcal.engines.sat.paper import PaperEngine, check_supported
-
-        check_supported(domain, settings, many)
-        return Route(
-            lambda: BoundedSearch(evidence, settings, PaperEngine(domain, settings, counters))
-        )
+        engine = _paper_engine(domain, settings, many, counters)
+        return Route(lambda: BoundedSearch(evidence, settings, engine))
     note = None if depth is None else _too_large(domain.space.test_count, depth, noisy, many)
-    if noisy:
-        from samcal.learning.noisy import NoisyBoundedSearch, NoisyUnboundedSearch
     if depth is None or note:
         unbounded = NoisyUnboundedSearch if noisy else UnboundedSearch
         return Route(lambda: unbounded(evidence, settings, many), note)
     bounded = NoisyBoundedSearch if noisy else BoundedSearch
     return Route(lambda: bounded(evidence, settings, ExactEngine(domain, depth, settings.noise)))
+
+
+def _paper_engine(
+    domain: Domain, settings: Settings, many: bool, executor: Executor | None
+) -> Engine:
+    from samcal.engines.sat.native import ModelCounter
+    from samcal.engines.sat.paper import PaperEngine, check_supported
+
+    depth = check_supported(settings.engine, domain, settings.depth, settings.noise, many)
+    seed = settings.seed % (2**31 - 1) + 1
+    counter = ModelCounter(settings.engine, seed, settings.epsilon, settings.delta)
+    return PaperEngine(
+        domain,
+        depth,
+        counter,
+        jobs=settings.jobs,
+        max_rounds=settings.max_rounds,
+        executor=executor,
+    )
 
 
 def _too_large(tests: int, depth: int, noisy: bool, many: bool) -> str | None:

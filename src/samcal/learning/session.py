@@ -13,7 +13,7 @@ from samcal.learning.claims import result_of
 from samcal.learning.evidence import Evidence
 from samcal.learning.hunting import Hunter
 from samcal.learning.outputs import Outputs
-from samcal.learning.results import Reason, Result, Role
+from samcal.learning.results import ManyResult, Origin, Reason, Result, Role, combine
 from samcal.learning.routes import choose_route
 from samcal.learning.search import Question, Search
 from samcal.learning.settings import Settings
@@ -67,13 +67,20 @@ class Session:
         self.evidence.add(row, role)
         self.outputs.observe(answer)
 
-    def results(self, reason: Reason) -> dict[str, Result]:
-        """The result of each output; `reason` is why those that are unfinished stopped."""
+    def result(
+        self, reason: Reason, origin: Origin, notes: Sequence[str] = ()
+    ) -> Result | ManyResult:
+        """`reason` is why learning stopped, if it turns out to be unfinished."""
         found: dict[str, Result] = {}
         for group in self.outputs.groups:
-            result = result_of(group, self.queries, self.notes, reason)
+            result = result_of(group, self.queries, [*notes, *self.notes], reason, origin)
             found.update(dict.fromkeys(group.names, result))
-        return {name: found[name] for name in self.outputs.names}
+        if not self.many:
+            return found[SINGLE]
+        unseen = self.outputs.unseen
+        hunting = unseen and (not self.evidence.rows or unseen.search.verdict().status == "stopped")
+        outputs = {name: found[name] for name in self.outputs.names}
+        return combine(outputs, self.queries, reason if hunting else None)
 
     def bits(self) -> float | None:
         known = [group.search.bits() for group in self.outputs.groups]
@@ -109,11 +116,15 @@ class Session:
             return self._check(everyone, seed, "spare")
         return None
 
-    def _check(self, searches: Sequence[Search], seed: int, role: Role = "check") -> tuple[Row, Role] | None:
+    def _check(
+        self, searches: Sequence[Search], seed: int, role: Role = "check"
+    ) -> tuple[Row, Role] | None:
         row = self._hunter.aim([search.guess() for search in searches], self.pending, seed)
         return (row, role) if row else None
 
-    def _merge(self, searches: Sequence[Search], ask: Callable[[Search], Question | None]) -> Row | None:
+    def _merge(
+        self, searches: Sequence[Search], ask: Callable[[Search], Question | None]
+    ) -> Row | None:
         """One point for several outputs: each in turn fixes the part that matters most to it."""
         wanted = (q for q in map(ask, searches) if q and q.row not in self.pending)
         questions = list(itertools.islice(wanted, _CONSULTED))

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from typing import Any
 
 from samcal.errors import UsageError, suggest
 from samcal.model.values import plain
@@ -26,12 +29,17 @@ class Settings:
     delta: float = 0.2
     max_rounds: int | None = None
 
+    @classmethod
+    def among(cls, options: Mapping[str, Any]) -> Settings:
+        """The settings among other options."""
+        return cls(**{f.name: options[f.name] for f in fields(cls) if f.name in options})
+
     def __post_init__(self) -> None:
         for field in fields(self):
             value = plain(getattr(self, field.name))
             object.__setattr__(self, field.name, value)
             if field.name in _LEAST and not (value is None and field.default is None):
-                _check_whole(field.name, value, _LEAST[field.name])
+                check_whole(field.name, value, _LEAST[field.name])
         if self.jobs > _MAX_JOBS:
             raise UsageError(f"jobs must be at most {_MAX_JOBS}, not {self.jobs}")
         if self.noise != 0:
@@ -46,10 +54,15 @@ class Settings:
             )
 
 
-def _check_whole(name: str, value: object, least: int | None) -> None:
+def check_whole(name: str, value: object, least: int | None) -> None:
     if type(value) is not int or (least is not None and value < least):
         bound = "" if least is None else f" of at least {least}"
         raise UsageError(f"{name} must be a whole number{bound}, not {value!r}")
+
+
+def check_positive(name: str, value: object) -> None:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 < value < math.inf:
+        raise UsageError(f"{name} must be a number above 0, not {value!r}")
 
 
 def _check_between(name: str, value: object, low: float, high: float) -> None:

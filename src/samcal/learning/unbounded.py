@@ -92,7 +92,11 @@ class UnboundedSearch(Search):
 
     def closing_question(self, pending: Pending, seed: int) -> Question | None:
         left = _PROOF_RUNS - self._streak["proof"] - count_role(pending, "proof")
-        over = self._streak["uniform"] + self._streak["spare"] + count_role(pending, "uniform", "spare")
+        over = (
+            self._streak["uniform"]
+            + self._streak["spare"]
+            + count_role(pending, "uniform", "spare")
+        )
         if left <= 0 or over or not self._fits() or self.evidence.complete:
             return None
         closing = self._proof()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import random
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -12,6 +12,7 @@ from samcal.model.constraints import parse_constraint
 from samcal.model.features import Cube, Features, Outcome, Row, Space, Test
 from samcal.model.formulas import Formula, features_in
 from samcal.model.regions import Region
+from samcal.model.values import show_point
 
 if TYPE_CHECKING:
     from samcal.model.solver import PointSolver
@@ -42,6 +43,14 @@ class Domain:
         """The first constraint that forbids `row`."""
         pairs = zip(self.require, self.formulas, strict=True)
         return next((text for text, formula in pairs if not formula.holds(row)), None)
+
+    def encode_allowed(self, point: Mapping[str, object]) -> Row:
+        row = self.space.encode(point)
+        if broken := self.broken_by(row):
+            raise UsageError(
+                f"{show_point(self.space.decode(row))} breaks the constraint {broken!r}"
+            )
+        return row
 
     def find(self, cube: Sequence[Outcome], near: Row | None = None) -> Row | None:
         """An allowed point of `cube`, like `near` where that is easy; None if there is none."""

@@ -45,6 +45,18 @@ def from_leaves(paths: Sequence[tuple[Cube, int]]) -> Node:
     return build(0)
 
 
+def pruned(node: Node, rows: Sequence[Row]) -> Node:
+    """The tree without the branches that none of `rows` reaches, or that change nothing."""
+    if not rows or not isinstance(node, Split):
+        return node if rows else 0
+    holding = [row for row in rows if node.test.holds(row)]
+    failing = [row for row in rows if not node.test.holds(row)]
+    then, otherwise = pruned(node.then, holding), pruned(node.otherwise, failing)
+    if holding and failing and then != otherwise:
+        return Split(node.test, then, otherwise)
+    return then if holding else otherwise
+
+
 def leaf_count(node: Node) -> int:
     return leaf_count(node.then) + leaf_count(node.otherwise) if isinstance(node, Split) else 1
 

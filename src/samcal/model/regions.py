@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from samcal.model.features import Outcome, Row, Space, Test
+from samcal.model.features import Cube, Outcome, Row, Space, Test
 
 Positions: TypeAlias = range | tuple[int, ...]
 
@@ -30,7 +30,7 @@ class Region:
             after = before[:cut] if holds else before[cut:]
         else:
             after = tuple(at for at in before if (at == test.position) == holds)
-        return Region(self.space, {**self.limits, test.feature: after}) if after else None
+        return self.with_positions(test.feature, after) if after else None
 
     def within(self, cube: Iterable[Outcome]) -> Region | None:
         region = self
@@ -40,6 +40,35 @@ class Region:
                 return None
             region = part
         return region
+
+    def with_positions(self, feature: int, positions: Positions) -> Region:
+        limits = {**self.limits, feature: positions}
+        if len(positions) == self.space.sizes[feature]:
+            del limits[feature]
+        return Region(self.space, limits)
+
+    def holds(self, row: Row) -> bool:
+        return all(row[feature] in kept for feature, kept in self.limits.items())
+
+    def contains(self, other: Region) -> bool:
+        return all(
+            _shared(kept, other.positions(feature)) == len(other.positions(feature))
+            for feature, kept in self.limits.items()
+        )
+
+    def meets(self, other: Region) -> bool:
+        return all(_shared(kept, other.positions(feature)) for feature, kept in self.limits.items())
+
+    def cube(self) -> Cube:
+        outcomes: list[Outcome] = []
+        for feature, kept in self.limits.items():
+            size = self.space.sizes[feature]
+            if self.space.features[feature].ordered:
+                bounds = [(kept[0] - 1, False), (kept[-1], True)]
+                outcomes += [(Test(feature, at, True), h) for at, h in bounds if 0 <= at < size - 1]
+            else:
+                outcomes += [(Test(feature, at), False) for at in range(size) if at not in kept]
+        return tuple(outcomes)
 
     def nearest(self, row: Row) -> Row:
         """`row` moved into this region, changing only the features that must change."""
@@ -53,3 +82,9 @@ class Region:
             else:
                 moved[feature] = left[at % len(left)]
         return tuple(moved)
+
+
+def _shared(a: Positions, b: Positions) -> int:
+    if isinstance(a, range) and isinstance(b, range):
+        return len(range(max(a.start, b.start), min(a.stop, b.stop)))
+    return sum(at in b for at in a)

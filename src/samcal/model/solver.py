@@ -36,7 +36,8 @@ class PointSolver:
         self._solver.set_phases(
             [bit for feature in self._digits for bit in self._spell(feature, near[feature])]
         )
-        if not self._solver.solve(assumptions=list(literals)):
+        # With no limit set this always decides; unlike `solve`, it leaves SIGINT to Python.
+        if self._solver.solve_limited(list(literals), expect_interrupt=True) is False:
             return None
         true = set(self._solver.get_model())
         row = list(near)
@@ -110,7 +111,9 @@ class PointSolver:
         total, carry = [], -self._true
         for a, b in self._columns(digits, self._constant(number)):
             over = self._majority(a, b, carry)
-            odd = self._any(self.all_of((a, b, carry)), self.all_of((self._any(a, b, carry), -over)))
+            odd = self._any(
+                self.all_of((a, b, carry)), self.all_of((self._any(a, b, carry), -over))
+            )
             total.append(odd)
             carry = over
         return [*total, carry]

@@ -1,49 +1,44 @@
-"""A decision tree in the user's own names, values and labels."""
+"""The public decision tree, and its translation to and from the engines' trees."""
 
 from __future__ import annotations
 
-import reprlib
+import bisect
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from samcal.errors import UsageError
+from samcal.model import branches
+from samcal.model.branches import Branch
+from samcal.model.drawing import draw, outline
 from samcal.model.features import Space, Test
 from samcal.model.nodes import Node, Split
-from samcal.model.values import Label, Value, as_label, as_value, label_key
-
-MAX_DEPTH = 250  # keeps every recursive walk, and JSON, within Python's stack
-
-
-@dataclass(frozen=True)
-class Branch:
-    feature: str
-    op: str
-    value: Value
-    then: Branch | Label
-    otherwise: Branch | Label
-
-    def holds(self, value: Any) -> Any:
-        return value == self.value if self.op == "==" else value <= self.value
+from samcal.model.values import Label, label_key
 
 
 class Tree:
     """A decision tree. Get one from a `Result`, or from `Tree.from_dict`."""
 
-    def __init__(self, root: Branch | Label, columns: Sequence[str] | None = None) -> None:
-        self._root = root
-        self._columns = columns
+    def __init__(self, _root: Branch | Label, _columns: Sequence[str] | None = None) -> None:
+        self._root, self._columns = _root, _columns
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Tree:
         """The inverse of `to_dict`."""
-        return cls(_read(data, 0))
+        return cls(branches.from_dict(data))
 
     def to_dict(self) -> dict[str, Any]:
-        return _write(self._root)
+        """`{"label": L}`, or `{"feature", "op", "value", "then", "else"}`; ready for JSON."""
+        return branches.to_dict(self._root)
 
-    def predict(self, point: Any) -> Any:
-        """The label of a point, which needs only the features that its path reads."""
+    def predict(self, point: Any, *, columns: Sequence[str] | None = None) -> Any:
+        """The label of a point, or an array of labels for a data frame or a 2-D array.
+
+        An array's columns are the features in the order they were learned, or else `columns`.
+        """
+        if hasattr(point, "columns") or not hasattr(point, "keys"):
+            from samcal.model.tables import predict_rows
+
+            return predict_rows(self._root, point, self._columns if columns is None else columns)
         node = self._root
         while isinstance(node, Branch):
             if node.feature not in point:
@@ -54,16 +49,28 @@ class Tree:
     @property
     def depth(self) -> int:
         """The most tests on any path."""
-        return _depth(self._root)
+        return max(depth for _, depth in branches.walk(self._root))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Tree) and _same(self._root, other._root)
+        return isinstance(other, Tree) and self._key() == other._key()
 
     def __hash__(self) -> int:
-        return hash(self._root)
+        return hash(self._key())
 
     def __repr__(self) -> str:
         return f"Tree.from_dict({self.to_dict()!r})"
+
+    def __str__(self) -> str:
+        return "\n".join(outline(self._root))
+
+    def _repr_svg_(self) -> str:
+        return draw(self._root)
+
+    def _key(self) -> tuple[object, ...]:
+        return tuple(
+            (node.feature, node.op, node.value) if isinstance(node, Branch) else label_key(node)
+            for node, _ in branches.walk(self._root)
+        )
 
 
 def tree_of(node: Node, space: Space, labels: Sequence[Label]) -> Tree:
@@ -80,58 +87,42 @@ def tree_of(node: Node, space: Space, labels: Sequence[Label]) -> Tree:
     return Tree(convert(node), space.names)
 
 
-def node_of(tree: Tree, space: Space, labels: list[Label]) -> Node:
-    """The inverse of `tree_of`. Labels that `labels` lacks are appended to it."""
-    numbers = {label_key(label): number for number, label in enumerate(labels)}
+class Numbering:
+    """Labels, numbered in order of appearance."""
+
+    def __init__(self) -> None:
+        self.labels: list[Label] = []
+        self._numbers: dict[tuple[bool, Label], int] = {}
+
+    def __call__(self, label: Label) -> int:
+        number = self._numbers.setdefault(label_key(label), len(self.labels))
+        if number == len(self.labels):
+            self.labels.append(label)
+        return number
+
+
+def node_of(tree: Tree, space: Space, number: Numbering) -> Node:
+    """The inverse of `tree_of`. A test that is constant on `space` is dropped."""
 
     def convert(node: Branch | Label) -> Node:
         if not isinstance(node, Branch):
-            if numbers.setdefault(label_key(node), len(labels)) == len(labels):
-                labels.append(node)
-            return numbers[label_key(node)]
+            return number(node)
         index = space.index(node.feature)
-        feature = space.features[index]
-        if feature.ordered != (node.op == "<="):
-            kind = "ordered" if feature.ordered else "not ordered"
-            raise UsageError(f"the tree tests {node.feature!r} with {node.op}, but it is {kind}")
-        test = Test(index, feature.position(node.value), feature.ordered)
+        values, value = space.features[index].values, node.value
+        if isinstance(values, range) != (node.op == "<="):
+            raise UsageError(
+                f"the tree tests {node.feature!r} with {node.op}, which misfits its kind"
+            )
+        if isinstance(values, range):
+            assert isinstance(value, int | float)
+            position = bisect.bisect_right(values, value) - 1
+            if position in (-1, len(values) - 1):
+                return convert(node.otherwise if position < 0 else node.then)
+        elif value in values:
+            position = values.index(value)
+        else:
+            return convert(node.otherwise)
+        test = Test(index, position, node.op == "<=")
         return Split(test, convert(node.then), convert(node.otherwise))
 
     return convert(tree._root)
-
-
-def _read(data: object, depth: int) -> Branch | Label:
-    if depth > MAX_DEPTH:
-        raise UsageError(f"the tree is deeper than the limit of {MAX_DEPTH} tests")
-    if isinstance(data, Mapping) and data.keys() == {"label"}:
-        return as_label(data["label"])
-    if not isinstance(data, Mapping) or data.keys() != {"feature", "op", "value", "then", "else"}:
-        raise UsageError(
-            "a tree has either the key label, or the keys feature, op, value, then and else; "
-            f"found {reprlib.repr(data)}"
-        )
-    feature, op, value = data["feature"], data["op"], as_value(data["value"])
-    numeric = isinstance(value, int | float)
-    if not isinstance(feature, str) or not (op == "==" or (op == "<=" and numeric)):
-        raise UsageError(f"{feature!r} {op} {value!r} is no test: use NAME == VALUE or NAME <= N")
-    return Branch(
-        feature, op, value, _read(data["then"], depth + 1), _read(data["else"], depth + 1)
-    )
-
-
-def _write(node: Branch | Label) -> dict[str, Any]:
-    if not isinstance(node, Branch):
-        return {"label": node}
-    test = {"feature": node.feature, "op": node.op, "value": node.value}
-    return {**test, "then": _write(node.then), "else": _write(node.otherwise)}
-
-
-def _depth(node: Branch | Label) -> int:
-    return 1 + max(_depth(node.then), _depth(node.otherwise)) if isinstance(node, Branch) else 0
-
-
-def _same(a: Branch | Label, b: Branch | Label) -> bool:
-    if isinstance(a, Branch) and isinstance(b, Branch):
-        same_test = (a.feature, a.op, a.value) == (b.feature, b.op, b.value)
-        return same_test and _same(a.then, b.then) and _same(a.otherwise, b.otherwise)
-    return type(a) is type(b) and a == b

@@ -14,12 +14,12 @@ Label: TypeAlias = bool | int | str | None
 Value: TypeAlias = bool | int | float | str | None
 Point: TypeAlias = dict[str, Value]
 
-_LABEL_TYPES = frozenset({bool, int, str, type(None)})
+LABEL_TYPES = frozenset({bool, int, str, type(None)})
 
 
 def plain(value: object) -> object:
     """A NumPy scalar, or a subclass of int, float or str, as the built-in type."""
-    if type(value) in _LABEL_TYPES:
+    if type(value) in LABEL_TYPES:
         return value
     if getattr(value, "shape", None) == () and hasattr(value, "item"):
         value = value.item()
@@ -61,4 +61,5 @@ def label_key(label: Label) -> tuple[bool, Label]:
 
 def show_point(point: Mapping[str, Value]) -> str:
     """A point in full, on one line, as JSON."""
-    return json.dumps(dict(point), ensure_ascii=False)
+    text = json.dumps(dict(point), ensure_ascii=False)
+    return text if text.isprintable() else json.dumps(dict(point))

@@ -11,8 +11,8 @@ from __future__ import annotations
 import numpy as np
 
 from samcal.engines.exact.cubes import ANY
-from samcal.engines.jit import Array, kernel, routine, uniform
 from samcal.engines.exact.literals import Axes, Leaves, holds
+from samcal.engines.jit import Array, kernel, routine, uniform
 
 
 @routine

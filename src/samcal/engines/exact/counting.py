@@ -26,7 +26,7 @@ def count_fitting(space: Space, depth: int, answers: Sequence[Answer], labels: i
         sum(1 << i for i, (row, _) in enumerate(answers) if test.holds(row))
         for test in space.tests()
     )
-    labelled = [0] * labels
+    labelled: Counter[int] = Counter()
     for i, (_, label) in enumerate(answers):
         labelled[label] |= 1 << i
 

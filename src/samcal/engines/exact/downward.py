@@ -25,8 +25,8 @@ from samcal.engines.exact.cubes import (
     select,
     votes,
 )
-from samcal.engines.jit import WORD, Array, kernel, lowest, routine
 from samcal.engines.exact.literals import Axes, Leaves, excludes
+from samcal.engines.jit import WORD, Array, kernel, lowest, routine
 
 _TINY = 1e-200  # the least flow, so that underflow never hides a tree
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from samcal.engines.exact.downward import descend, relate
 from samcal.engines.exact.grid import Grid
-from samcal.engines.jit import Array, generator_seed, words
 from samcal.engines.exact.literals import Leaves
 from samcal.engines.exact.table import Table
+from samcal.engines.jit import Array, generator_seed, words
 from samcal.engines.protocol import Answer
 from samcal.model.domain import Domain
 from samcal.model.features import Cube, Row, Test
@@ -35,10 +35,16 @@ class ExactEngine:
     """All trees within a depth over some tests (by default, all). Check `limits` first."""
 
     def __init__(
-        self, domain: Domain, depth: int, noise: float = 0.0, tests: Iterable[Test] | None = None
+        self,
+        domain: Domain,
+        depth: int,
+        noise: float = 0.0,
+        tests: Iterable[Test] | None = None,
+        labels: int = 2,
     ) -> None:
+        """`labels` is how many to assume before they have appeared."""
         self._grid = Grid(domain, domain.space.tests() if tests is None else tests)
-        self._table = Table(self._grid, depth, noise)
+        self._table = Table(self._grid, depth, noise, labels)
         self._reference: tuple[Leaves, Array] | None = None
         self._proved: bool | None = None
         self._last: _Pass | None = None
@@ -56,7 +62,9 @@ class ExactEngine:
     def tree(self) -> Node:
         """A smallest fitting tree; with noise, a most probable one."""
         leaves, _ = self._tree()
-        return from_leaves(list(zip(map(self._grid.cube, leaves.cubes), leaves.labels.tolist(), strict=True)))
+        return from_leaves(
+            list(zip(map(self._grid.cube, leaves.cubes), leaves.labels.tolist(), strict=True))
+        )
 
     def proved(self) -> bool:
         if self._proved is None:
@@ -108,18 +116,27 @@ class ExactEngine:
         return float(shares.sum() / max(self.score, 1e-300))
 
     def bits(self) -> float:
-        """The log of the number of fitting trees, were each as probable as the smallest."""
-        lattice, (leaves, _) = self._table.lattice, self._tree()
-        depths = (leaves.cubes >= 0).sum(axis=1)
-        nodes, log = 0, 0.0
-        for level in range(lattice.depth, -1, -1):
-            splits, ends = nodes // 2, int((depths == level).sum())
-            log += splits * lattice.split[level] + ends * (lattice.stop[level] - lattice.log_labels)
-            nodes = splits + ends
-        if lattice.error_cost:
-            errors = lattice.cells[0]["cost"] - (len(depths) - 1) * lattice.split_cost
-            log += errors // lattice.error_cost * lattice.log_odds
-        return max(0.0, float(lattice.cells[0]["log"] - log) / math.log(2))
+        """About log2 of the full trees that fit: all of them, times the prior share that does."""
+        lattice = self._table.lattice
+        leaves = 1 << lattice.depth
+        everything = (leaves - 1) * math.log(max(lattice.tests, 1)) + leaves * lattice.log_labels
+        return max(0.0, everything / math.log(2) - self.surprise())
+
+    def surprise(self) -> float:
+        """The bits of information in the answers, under the prior."""
+        return -float(self._table.lattice.cells[0]["log"]) / math.log(2)
+
+    def errors(self) -> int:
+        """With noise: the answers that `tree` gets wrong."""
+        lattice, splits = self._table.lattice, len(self._tree()[0].labels) - 1
+        return int(lattice.cells[0]["cost"] - splits * lattice.split_cost) // lattice.error_cost
+
+    def fewest_errors(self) -> int:
+        """With noise: the fewest answers that any tree gets wrong. Costs a pass over all cubes."""
+        table = Table(self._grid, self._table.lattice.depth, self._table.noise)
+        table.lattice = table.lattice._replace(split_cost=0, error_cost=1)
+        table.load(self._table.loaded)
+        return int(table.lattice.cells[0]["cost"])
 
     def close(self) -> None:
         """There is nothing to release."""
@@ -151,7 +168,15 @@ class ExactEngine:
         against = np.empty(room, np.int64)
         phase = generator_seed(seed) / 2**31
         count, rounded = descend(
-            lattice, self._table.answers, self._grid.axes, tree, meets, grain, phase, rivals, against
+            lattice,
+            self._table.answers,
+            self._grid.axes,
+            tree,
+            meets,
+            grain,
+            phase,
+            rivals,
+            against,
         )
         return _Pass(Leaves(*(column[:count] for column in rivals)), against[:count], rounded)
 

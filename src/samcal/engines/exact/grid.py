@@ -9,8 +9,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from samcal.engines.exact.climb import climb
-from samcal.engines.jit import Array, generator_seed
 from samcal.engines.exact.literals import Axes, Leaves
+from samcal.engines.jit import Array, generator_seed
 from samcal.model.domain import Domain
 from samcal.model.features import Cube, Row, Test
 

@@ -12,10 +12,10 @@ import numpy as np
 
 from samcal.engines.exact.cubes import CELL, DEAD, Answers, Lattice, index_answers
 from samcal.engines.exact.grid import Grid
-from samcal.engines.jit import Array, on_threads, thread_count, words
 from samcal.engines.exact.limits import stored_levels
 from samcal.engines.exact.literals import Leaves
 from samcal.engines.exact.upward import cheapest, update
+from samcal.engines.jit import Array, on_threads, thread_count, words
 from samcal.engines.protocol import Answer
 from samcal.model.features import Row
 
@@ -32,8 +32,8 @@ def leaf_chance(level: int, tests: int) -> float:
 
 
 class Table:
-    def __init__(self, grid: Grid, depth: int, noise: float) -> None:
-        self._grid, self._noise = grid, noise
+    def __init__(self, grid: Grid, depth: int, noise: float, labels: int = 2) -> None:
+        self._grid, self.noise, self._least_labels = grid, noise, max(2, labels)
         self.lattice = _lattice(len(grid.tests), depth, noise)
         self.loaded: list[Answer] = []
         self._truth = grid.truth([])
@@ -52,7 +52,7 @@ class Table:
         withdrawn = gone - new
         self._revive |= bool(withdrawn)
         self._stale.update(row for row, _ in withdrawn + (new - gone))
-        labels = _assumed_labels(max((label for _, label in answers), default=0) + 1)
+        labels = _assumed_labels(max([self._least_labels, *(label + 1 for _, label in answers)]))
         if labels != self.lattice.labels:
             self._stale.update(row for row, _ in answers)
             self.lattice = _with_labels(self.lattice, labels)
@@ -95,7 +95,7 @@ class Table:
 
 def _assumed_labels(seen: int) -> int:
     """A new count means valuing every cube again, so large counts are rounded up."""
-    return max(2, seen) if seen <= 4 else 1 << (seen - 1).bit_length()
+    return seen if seen <= 4 else 1 << (seen - 1).bit_length()
 
 
 def _lattice(tests: int, depth: int, noise: float) -> Lattice:

@@ -17,7 +17,7 @@ from samcal.engines.exact.cubes import (
     fold,
     select,
 )
-from samcal.engines.jit import WORD, Array, kernel, lowest, routine
+from samcal.engines.jit import WORD, Array, kernel, lowest, routine, variable
 
 _NEGLIGIBLE = -18.0  # below the precision of a float32
 
@@ -119,7 +119,7 @@ def cheapest(lattice: Lattice, answers: Answers, paths: Array, labels: Array) ->
     inside = np.empty(len(answers.everyone), np.int64)
     marked = np.empty(answers.rows.shape[1], np.int64)
     logs, costs = np.empty(lattice.tests, np.float64), np.empty(lattice.tests, np.int64)
-    count = k = np.int64(0)
+    count = k = variable(0)
     while True:
         cube, best = cubes[k], -1
         _, cost, label = as_leaf(lattice, answers, inside, select(answers, cube, k, inside))

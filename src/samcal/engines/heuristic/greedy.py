@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from samcal.engines.jit import Array, kernel, routine
+from samcal.engines.jit import Array, kernel, routine, variable
+from samcal.model.branches import MAX_DEPTH
 from samcal.model.features import Test
 from samcal.model.nodes import Node, Split
-from samcal.model.tree import MAX_DEPTH
 
 _STUCK = 2**30
 _WORK = 3_000_000  # bounds answers x tests x tests tried per node
@@ -138,7 +138,7 @@ def _fit(data: _Data, tries: int, nodes: Array) -> bool:
     while top:
         top -= 1
         low, high, depth = ahead[top, 0], ahead[top, 1], ahead[top, 2]
-        best, fewest = ~data.labels[order[low]], np.int64(_STUCK)
+        best, fewest = ~data.labels[order[low]], variable(_STUCK)
         if _entropies(data, order, low, high, scores):
             for _ in range(tries):
                 test = _take_best(scores)

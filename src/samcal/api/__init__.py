@@ -1,0 +1,1 @@
+"""The public functions and classes, which join learning, black boxes and files."""

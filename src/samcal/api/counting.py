@@ -1,0 +1,34 @@
+"""`count_trees`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from samcal.api.given import GivenRuns
+from samcal.engines.exact.counting import count_fitting
+from samcal.errors import UsageError
+from samcal.learning.settings import check_whole
+from samcal.model.domain import Domain
+from samcal.model.features import Features
+from samcal.model.tree import Numbering
+
+
+def count_trees(
+    features: Features, depth: int, answers: Iterable[Any] = (), *, labels: int | None = None
+) -> int:
+    """The exact number of full trees of this depth that fit some pairs of point and label.
+
+    As in the paper, every node has a test, and a test may repeat on a path. `labels` is how many
+    labels a leaf can have: by default two, or as many as the answers show.
+    """
+    check_whole("depth", depth, 0)
+    domain, number = Domain(features), Numbering()
+    numbered = [(e.row, number(e.answer)) for e in GivenRuns(answers, domain, False).beyond(())]
+    seen = len(number.labels)
+    if labels is None:
+        labels = max(2, seen)
+    check_whole("labels", labels, 1)
+    if labels < seen:
+        raise UsageError(f"the answers show {seen} labels, more than labels={labels}")
+    return count_fitting(domain.space, depth, numbered, labels)

@@ -1,0 +1,87 @@
+"""The `known` option: runs that the user already has."""
+
+from __future__ import annotations
+
+import json
+import os
+import reprlib
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+from samcal.boxes.base import checked_answer
+from samcal.errors import UsageError
+from samcal.files.cells import Written
+from samcal.files.known import read_known
+from samcal.files.records import Entry
+from samcal.learning.session import SINGLE
+from samcal.model.domain import Domain
+from samcal.model.features import Row
+
+
+class GivenRuns:
+    """A CSV file does not say whether `1` is a number, a truth or text.
+
+    Unless the black box's kind settles it, such labels are read as what they look like, and read
+    again once a real answer shows the type.
+    """
+
+    def __init__(self, known: Any, domain: Domain, many: bool, kind: type | None = None) -> None:
+        self.notes: list[str] = []
+        self._many, self._kind = many, kind
+        self._kinds: dict[str, type] = {}
+        self._written = isinstance(known, str | os.PathLike)
+        if self._written:
+            pairs, self.notes = read_known(known, domain, many)
+            self._runs = [(domain.space.encode(point), label) for point, label in pairs]
+        elif isinstance(known, Iterable):
+            self._runs = [
+                _checked(number, run, domain, many) for number, run in enumerate(known, 1)
+            ]
+        else:
+            raise UsageError(f"known must be pairs of point and label, or a path, not {known!r}")
+
+    def learn_types(self, answers: Iterable[Any]) -> bool:
+        """Returns whether that changes how any label is read."""
+        if not self._written or self._kind or self._kinds:
+            return False
+        before = self._entries()
+        for answer in answers:
+            for name, label in (answer if self._many else {SINGLE: answer}).items():
+                if label is not None:
+                    self._kinds.setdefault(name, type(label))
+        return list(map(_key, before)) != list(map(_key, self._entries()))
+
+    def beyond(self, recorded: Iterable[Entry]) -> list[Entry]:
+        """Those that a journal does not hold yet."""
+        have, new = Counter(map(_key, recorded)) if self._runs else Counter(), []
+        for entry in self._entries():
+            have[_key(entry)] -= 1
+            if have[_key(entry)] < 0:
+                new.append(entry)
+        return new
+
+    def _entries(self) -> list[Entry]:
+        return [Entry(row, self._read(answer), "known") for row, answer in self._runs]
+
+    def _read(self, answer: Any, name: str = SINGLE) -> Any:
+        if isinstance(answer, Written):
+            return answer.read(self._kind or self._kinds.get(name))
+        if self._written:
+            return {
+                name: self._read(cell, name) for name, cell in answer.items() if cell.cell.strip()
+            }
+        return answer
+
+
+def _key(entry: Entry) -> tuple[Row, str]:
+    return entry.row, json.dumps(entry.answer, sort_keys=True)
+
+
+def _checked(number: int, run: Any, domain: Domain, many: bool) -> tuple[Row, Any]:
+    try:
+        if not isinstance(run, tuple | list) or len(run) != 2 + hasattr(run, "role"):
+            raise UsageError(f"expected a pair of point and label, not {reprlib.repr(run)}")
+        return domain.encode_allowed(run[0]), checked_answer(run[1], many)
+    except UsageError as error:
+        raise UsageError(f"known run {number}: {error}") from None

@@ -1,0 +1,112 @@
+"""`learn` and `learn_many`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from typing import Any, cast
+
+from samcal.api.driving import drive, open_study
+from samcal.boxes.base import Box, Function
+from samcal.boxes.estimator import Estimator
+from samcal.errors import UsageError
+from samcal.files.text import PathLike
+from samcal.learning.results import ManyResult, Result
+from samcal.learning.settings import Settings
+from samcal.model.domain import Domain
+from samcal.model.features import Features
+from samcal.model.tree import Tree
+from samcal.model.values import Label
+
+
+def learn(
+    black_box: Any,
+    features: Features | range | None = None,
+    *,
+    depth: int | None = None,
+    checks: int | None = None,
+    budget: int | None = None,
+    known: Iterable[Any] | PathLike = (),
+    require: Iterable[str] = (),
+    noise: float = 0.0,
+    confidence: float = 0.99,
+    engine: str = "exact",
+    journal: PathLike | None = None,
+    jobs: int = 1,
+    executor: Executor | None = None,
+    seed: int = 0,
+    epsilon: float = 0.8,
+    delta: float = 0.2,
+    max_rounds: int | None = None,
+) -> Result:
+    """Find the decision tree inside a black box. Ctrl-C returns the best tree so far.
+
+    black_box: a function from a point (a dict) to a label, a `Command`, an `Http`, or a fitted
+        model with `predict`.
+    features: a number of Booleans, a list of their names, or a dict from name to values, where
+        a list is categorical and a `range` is ordered. A model can supply its own.
+    depth: prove the tree among all trees this deep. By default no bound is assumed.
+    checks: the fresh checks that a tree must pass. With a depth, 0 is the paper's behaviour.
+    budget: the most runs, those in the journal included.
+    known: pairs of point and label that cost nothing, or the path of a CSV file of them.
+    require: constraints, such as "not (static and shared)". A forbidden point is never run.
+    noise, confidence: the most chance that a run gives a wrong label, and how sure to be.
+    engine: "exact", or the paper's method on "approxmc" or "ganak", which alone use `epsilon`,
+        `delta` and `max_rounds`.
+    journal: a file that keeps every answer, and from which an earlier run is resumed.
+    jobs, executor: the runs kept in flight, and what runs them (by default, threads).
+    seed: the same seed gives the same run.
+    """
+    settings = Settings.among(locals())
+    return cast(
+        Result,
+        _learn(black_box, features, require, settings, executor, known=known, journal=journal),
+    )
+
+
+def learn_many(
+    black_box: Any,
+    features: Features,
+    *,
+    missing: Label = None,
+    known: Iterable[Any] | PathLike = (),
+    require: Iterable[str] = (),
+    journal: PathLike | None = None,
+    executor: Executor | None = None,
+    **options: Any,
+) -> ManyResult:
+    """Learn a tree for each output of a black box that returns a dict from output to label.
+
+    An output that a run does not give has the label `missing`. The options are those of `learn`.
+    """
+    shared = {"many": True, "missing": missing, "known": known, "journal": journal}
+    return cast(
+        ManyResult, _learn(black_box, features, require, Settings(**options), executor, **shared)
+    )
+
+
+def _learn(
+    black_box: Any,
+    features: Any,
+    require: Iterable[str],
+    settings: Settings,
+    executor: Executor | None,
+    **rest: Any,
+) -> Result | ManyResult:
+    box = _as_box(black_box)
+    if isinstance(box, Estimator):
+        features = box.features(features)
+    study = open_study(Domain(features, require), settings, box, executor=executor, **rest)
+    return drive(study, box, executor)
+
+
+def _as_box(black_box: Any) -> Box:
+    if isinstance(black_box, Box):
+        return black_box
+    if isinstance(black_box, Tree):
+        return Function(black_box.predict)
+    if callable(black_box):
+        return Function(black_box)
+    if hasattr(black_box, "predict"):
+        return Estimator(black_box)
+    raise UsageError(f"a black box is a function or a fitted model, not {black_box!r}")

@@ -1,0 +1,101 @@
+"""Ask and tell: for callers that run the black box themselves."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any, ClassVar, Generic, Self, TypeVar, cast
+
+from samcal.api.driving import open_study
+from samcal.files.text import PathLike
+from samcal.learning.results import ManyResult, Result
+from samcal.learning.settings import Settings
+from samcal.model.domain import Domain
+from samcal.model.features import Features
+from samcal.model.values import Label, Point
+
+_R = TypeVar("_R")
+
+
+class _AskTell(Generic[_R]):
+    _many: ClassVar[bool] = False
+    _missing: Label = None
+
+    def __init__(
+        self,
+        features: Features,
+        *,
+        depth: int | None = None,
+        checks: int | None = None,
+        budget: int | None = None,
+        known: Iterable[Any] | PathLike = (),
+        require: Iterable[str] = (),
+        noise: float = 0.0,
+        confidence: float = 0.99,
+        engine: str = "exact",
+        journal: PathLike | None = None,
+        jobs: int = 1,
+        seed: int = 0,
+        epsilon: float = 0.8,
+        delta: float = 0.2,
+        max_rounds: int | None = None,
+    ) -> None:
+        settings = Settings.among(locals())
+        self._study = open_study(
+            Domain(features, require),
+            settings,
+            many=self._many,
+            missing=self._missing,
+            known=known,
+            journal=journal,
+        )
+
+    def ask(self) -> Point | None:
+        """The next point to run. Ask again before telling to get more, chosen to go together.
+
+        None means that learning is over, or, if points are `pending`, that it waits for them.
+        """
+        point = self._study.ask()
+        if point is None and not self._study.session.pending:
+            self.close()
+        return point
+
+    @property
+    def pending(self) -> list[Point]:
+        """The points handed out and not yet answered."""
+        return [self._study.domain.space.decode(row) for row in self._study.session.pending]
+
+    def tell(self, point: Mapping[str, Any], label: Any) -> None:
+        """Give the answer for a point, in any order. It need not have been asked for."""
+        self._study.tell(point, label)
+
+    def result(self) -> _R:
+        """What is established so far; `stopped` until learning is over."""
+        return cast(_R, self._study.result())
+
+    def close(self) -> None:
+        """Write the result to the journal and release it. The last `ask` does this too."""
+        try:
+            if self._study.journaled:
+                self._study.conclude()
+        finally:
+            self._study.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+class Learner(_AskTell[Result]):
+    """`learn`, one step at a time. The options are those of `learn`."""
+
+
+class ManyLearner(_AskTell[ManyResult]):
+    """`learn_many`, one step at a time: `tell` takes a dict from output to label."""
+
+    _many = True
+
+    def __init__(self, features: Features, *, missing: Label = None, **options: Any) -> None:
+        self._missing = missing
+        super().__init__(features, **options)

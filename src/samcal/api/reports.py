@@ -1,0 +1,97 @@
+"""`export`, `rules` and `diff`."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+
+from samcal.api.stored import Learned, learned, learned_or_trees
+from samcal.engines.sat.cnf import remaining_trees
+from samcal.errors import UsageError, suggest
+from samcal.files.text import PathLike
+from samcal.learning.results import ManyResult, Result
+from samcal.model.tree import Tree
+from samcal.report import code, diagrams, table, text
+from samcal.report.difference import Change, Difference, difference
+from samcal.report.formats import FORMATS
+from samcal.report.rules import Rule, rules_of
+
+
+def export(source: Learned | PathLike, format: str, *, output: str | None = None) -> str:
+    """A result, or that of a journal, as text. `output` picks one of many.
+
+    The formats are json, python, dot, mermaid, smtlib, csv (the runs), dimacs (the trees that
+    fit), rules, tree and html.
+    """
+    if format not in FORMATS:
+        hint = suggest(str(format), FORMATS)
+        raise UsageError(f"the formats are {', '.join(FORMATS)}, not {format!r}{hint}")
+    found = learned(source, output)
+    many = isinstance(found, ManyResult)
+    outputs = found.outputs if isinstance(found, ManyResult) else {"label": found}
+    if format == "json":
+        trees = {name: result.tree.to_dict() for name, result in outputs.items()}
+        return json.dumps(trees if many else trees["label"], indent=2) + "\n"
+    if format in ("python", "smtlib"):
+        return (code.as_python if format == "python" else code.as_smtlib)(outputs, many)
+    if format in ("dot", "mermaid"):
+        return (diagrams.as_dot if format == "dot" else diagrams.as_mermaid)(_titled(found))
+    if format == "csv":
+        return table.as_csv(outputs)
+    if format == "dimacs":
+        result = one_output(found)
+        _, answers, labels = result._numbered()
+        return remaining_trees(result._domain.space, bound_of(result), max(2, len(labels)), answers)
+    if format == "html":
+        from samcal.report.page import as_html
+
+        return as_html(found)
+    return text.as_text(found, "rules" if format == "rules" else "tree")
+
+
+def rules(source: Learned | PathLike, *, output: str | None = None) -> list[Rule]:
+    """Short conditions for each label, each with `label`, `condition`, `example` and `command`."""
+    return rules_of(one_output(learned(source, output)))
+
+
+def diff(a: Learned | Tree | PathLike, b: Learned | Tree | PathLike) -> Difference:
+    """Whether two results, journals, trees or JSON files are the `same` function, or the `changes`."""
+    ours, theirs = (learned_or_trees(side) for side in (a, b))
+    if isinstance(ours, Result | Tree) and isinstance(theirs, Result | Tree):
+        return difference(ours, theirs)
+    if isinstance(ours, Result | Tree) or isinstance(theirs, Result | Tree):
+        raise UsageError("one side has many outputs and the other has one")
+    sides = [side.outputs if isinstance(side, ManyResult) else side for side in (ours, theirs)]
+    absent = _absent(*sides)
+    changes: list[Change] = []
+    notes: dict[str, None] = {}
+    for name in {**sides[0], **sides[1]}:
+        found = difference(sides[0].get(name, absent), sides[1].get(name, absent), name)
+        changes += found.changes
+        notes.update(dict.fromkeys(found.notes))
+    return Difference(tuple(changes), tuple(notes))
+
+
+def one_output(found: Learned) -> Result:
+    if isinstance(found, ManyResult):
+        raise UsageError(f"name one output: {text.say_names(list(found.outputs))}")
+    return found
+
+
+def bound_of(result: Result) -> int:
+    """The depth that was given, or else proved, or else that of the tree."""
+    given = result._origin.settings.depth
+    proved = result.depth if result.depth is not None and result.depth <= 30 else None
+    return next(depth for depth in (given, proved, result.tree.depth) if depth is not None)
+
+
+def _titled(found: Learned) -> diagrams.Titled:
+    if isinstance(found, Result):
+        return [("", found)]
+    return [(text.say_names(names), result) for names, result in text.alike(found)]
+
+
+def _absent(*sides: Mapping[str, Result | Tree]) -> Tree:
+    """The tree of an output that one side never gave."""
+    results = (own for side in sides for own in side.values() if isinstance(own, Result))
+    return Tree(next((result._origin.missing for result in results), None))

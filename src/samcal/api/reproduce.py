@@ -1,0 +1,75 @@
+"""The paper's experiments, run again."""
+
+from __future__ import annotations
+
+import random
+import time
+from collections.abc import Iterator
+
+from samcal.engines.exact.counting import count_fitting
+from samcal.engines.exact.engine import ExactEngine
+from samcal.engines.protocol import Answer, Engine
+from samcal.engines.sat.cnf import TreeFormula
+from samcal.engines.sat.native import ModelCounter
+from samcal.engines.sat.paper import PaperEngine, Round
+from samcal.model.domain import Domain
+from samcal.model.features import Space, Test
+from samcal.model.nodes import Node, Split, predict
+from samcal.report.paper import EXAMPLE, Step, Trial
+
+QUICK = {(3, 2), (4, 2), (5, 2), (3, 3), (4, 3), (5, 3), (3, 4)}
+
+
+def random_full_tree(features: int, depth: int, rng: random.Random) -> Node:
+    """As in the paper: each node tests any feature, and each leaf has either label."""
+    if not depth:
+        return rng.randrange(2)
+    test = Test(rng.randrange(features), 1)
+    return Split(test, *(random_full_tree(features, depth - 1, rng) for _ in range(2)))
+
+
+def worked_example(seed: int) -> Iterator[Step]:
+    """The counts along the queries of the paper's first table."""
+    space, answers = Space(3), [(row, label) for row, label, _ in EXAMPLE]
+    for count in range(len(answers) + 1):
+        formula = TreeFormula(space.tests(), 2, 2, answers[:count])
+        estimate = ModelCounter("approxmc", seed + 1)(formula.clauses, formula.projection)
+        yield Step(count_fitting(space, 2, answers[:count], 2), estimate)
+
+
+def run_setting(features: int, depth: int, *, approxmc: bool, jobs: int, seed: int) -> Trial:
+    domain = Domain(features)
+    target = random_full_tree(features, depth, random.Random(f"{seed} {features} {depth}"))
+    formula = TreeFormula(domain.space.tests(), depth, 2)
+    _learn(ExactEngine(domain, depth), target, seed)  # so that loading the kernels is not timed
+    exact, exact_seconds = _learn(ExactEngine(domain, depth), target, seed)
+    rounds: list[Round] = []
+    seconds = None
+    if approxmc:
+        engine = PaperEngine(domain, depth, ModelCounter("approxmc", seed + 1), jobs=jobs)
+        answers, seconds = _learn(engine, target, seed)
+        rounds = [engine.rounds[tuple(answers[:count])] for count in range(len(answers) + 1)]
+    return Trial(
+        features=features,
+        depth=depth,
+        variables=formula.pool.top,
+        clauses=len(formula.clauses),
+        exact_trees=[
+            count_fitting(domain.space, depth, exact[:n], 2) for n in range(len(exact) + 1)
+        ],
+        exact_seconds=exact_seconds,
+        rounds=rounds,
+        seconds=seconds,
+    )
+
+
+def _learn(engine: Engine, target: Node, seed: int) -> tuple[list[Answer], float]:
+    answers: list[Answer] = []
+    started = time.perf_counter()
+    try:
+        while (row := engine.question(seed + len(answers))) is not None:
+            answers.append((row, predict(target, row)))
+            engine.load(answers)
+    finally:
+        engine.close()
+    return answers, time.perf_counter() - started

@@ -1,0 +1,104 @@
+"""Results read back from journals and JSON files."""
+
+from __future__ import annotations
+
+import json
+import os
+from typing import Any, TypeAlias
+
+from samcal.errors import FileError, UsageError, suggest
+from samcal.files.journal import is_journal, read_journal
+from samcal.files.records import Contents
+from samcal.files.text import PathLike, read_unicode
+from samcal.learning.results import ManyResult, Result, Runs
+from samcal.learning.settings import check_whole
+from samcal.model import branches
+from samcal.model.domain import Domain
+from samcal.model.tree import Tree
+
+Learned: TypeAlias = Result | ManyResult
+_STORED = (
+    "status",
+    "depth",
+    "queries",
+    "summary",
+    "checks",
+    "error_rate",
+    "confidence",
+    "counterexample",
+    "reason",
+)
+
+
+def load(journal: PathLike) -> Learned:
+    """The result in a journal. If the run was cut off, what its answers establish."""
+    contents = read_journal(journal)
+    try:
+        domain = contents.domain()
+        if contents.result is None:
+            from samcal.api.study import Study
+
+            return Study.replay(domain, contents)
+        entries, stored = contents.standing(domain), contents.result
+        rows, roles = [e.row for e in entries], [e.role for e in entries]
+        if not contents.many:
+            runs = Runs(domain.space, rows, [e.answer for e in entries], roles)
+            return _result(stored, runs, domain, contents)
+        outputs = {}
+        for name, own in stored["outputs"].items():
+            labels = [e.answer.get(name, contents.missing) for e in entries]
+            outputs[name] = _result(own, Runs(domain.space, rows, labels, roles), domain, contents)
+        return ManyResult(
+            status=stored["status"],
+            queries=stored["queries"],
+            outputs=outputs,
+            reason=stored["reason"],
+        )
+    except (UsageError, LookupError, TypeError, AttributeError) as error:
+        raise FileError(f"{journal} is damaged: {error}") from error
+
+
+def learned(source: Learned | PathLike, output: str | None = None) -> Learned:
+    """A result, or that of a journal; with `output`, just that one of many."""
+    if not isinstance(source, Result | ManyResult | str | os.PathLike):
+        raise UsageError(f"expected a result or the path of a journal, not {source!r}")
+    found = source if isinstance(source, Result | ManyResult) else load(source)
+    if output is None:
+        return found
+    names = found.outputs if isinstance(found, ManyResult) else {}
+    if output not in names:
+        raise UsageError(f"there is no output {output!r}{suggest(output, names)}")
+    return names[output]
+
+
+def learned_or_trees(source: Any) -> Learned | Tree | dict[str, Tree]:
+    """Also takes a tree, or a JSON file: of a tree, of trees by output, or from `--json`."""
+    if isinstance(source, Tree):
+        return source
+    if not isinstance(source, str | os.PathLike) or is_journal(source):
+        return learned(source)
+    try:
+        data = json.loads(read_unicode(source))
+        if not isinstance(data, dict):
+            raise UsageError("it holds no JSON object")
+        if isinstance(data.get("status"), str):
+            many = data.get("outputs")
+            data = data["tree"] if many is None else {n: own["tree"] for n, own in many.items()}
+        if all(isinstance(part, dict) for part in data.values()):
+            return {name: Tree.from_dict(part) for name, part in data.items()}
+        return Tree.from_dict(data)
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        raise FileError(f"{source} is neither a journal nor a tree: {error}") from error
+
+
+def _result(stored: dict[str, Any], runs: Runs, domain: Domain, contents: Contents) -> Result:
+    if stored["depth"] is not None:
+        check_whole("depth", stored["depth"], 0)
+    return Result(
+        **{key: stored[key] for key in _STORED},
+        tree=Tree(branches.from_dict(stored["tree"]), domain.space.names),
+        notes=tuple(stored["notes"]),
+        runs=runs,
+        _domain=domain,
+        _origin=contents.origin(),
+    )

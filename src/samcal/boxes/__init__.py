@@ -1,0 +1,1 @@
+"""Black boxes: functions, commands, services, models and people, and how they are run."""

@@ -1,0 +1,79 @@
+"""The one wrapper around a user's black box."""
+
+from __future__ import annotations
+
+import reprlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from samcal.errors import BlackBoxError, UsageError
+from samcal.model.features import Space
+from samcal.model.values import LABEL_TYPES, Label, Point, as_label, plain, show_point
+
+
+class Box:
+    """A black box of samcal's own. Any other callable is wrapped in `Function`."""
+
+    _many: bool | None = None  # whether it gives many outputs, if that is known
+    _missing: Label = None  # the label of an output that a run does not give
+    _label_type: type | None = None  # what labels in a table of known runs are read as
+    _stops_at_once = False  # whether `_stop` ends every run in flight
+
+    def __call__(self, point: Point) -> Any:
+        raise NotImplementedError
+
+    def _describe(self) -> dict[str, Any]:
+        """For the journal: enough to notice a change, and never a secret."""
+        raise NotImplementedError
+
+    def _prepare(self, space: Space, local: bool) -> None:
+        """Raise now whatever would fail at every run."""
+
+    def _stop(self) -> None:
+        """End the runs in flight, and release what is held."""
+
+
+@dataclass
+class Function(Box):
+    function: Callable[[Point], Any]
+
+    def __call__(self, point: Point) -> Any:
+        return self.function(point)
+
+    def _describe(self) -> dict[str, Any]:
+        named = self.function if hasattr(self.function, "__qualname__") else type(self.function)
+        return {"function": f"{getattr(named, '__module__', '')}:{named.__qualname__}"}
+
+
+def run_box(box: Box, many: bool, point: Point) -> Any:
+    """A checked label, or a dict of them. Any failure is an error that shows the point."""
+    try:
+        return checked_answer(box(dict(point)), many)
+    except BlackBoxError as error:
+        error.point = point
+        raise
+    except (Exception, SystemExit) as error:
+        raise failure(point, error) from error
+
+
+def failure(point: Point, cause: BaseException) -> BlackBoxError:
+    what = str(cause) if isinstance(cause, UsageError) else f"{type(cause).__name__}: {cause}"
+    error = BlackBoxError(f"the black box failed at {show_point(point)}: {what}")
+    error.point = point
+    return error
+
+
+def checked_answer(answer: object, many: bool) -> Any:
+    if not many:
+        if isinstance(answer, Mapping):
+            raise UsageError("a dict is not a label; for many outputs, use learn_many")
+        return as_label(answer)
+    if not isinstance(answer, Mapping):
+        raise UsageError(f"expected a dict from output to label, not {reprlib.repr(answer)}")
+    if set(map(type, answer)) <= {str} and set(map(type, answer.values())) <= LABEL_TYPES:
+        return dict(answer)
+    for name in answer:
+        if not isinstance(name, str):
+            raise UsageError(f"an output's name must be a string, not {reprlib.repr(name)}")
+    return {plain(name): as_label(label) for name, label in answer.items()}

@@ -1,0 +1,124 @@
+"""A program as a black box."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import shlex
+import shutil
+import tempfile
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+from samcal.boxes.base import Box
+from samcal.boxes.labelling import LabelRule
+from samcal.boxes.process import run_process
+from samcal.boxes.template import Template
+from samcal.errors import BlackBoxError, UsageError
+from samcal.learning.settings import check_positive
+from samcal.model.features import Space
+from samcal.model.values import Point
+
+
+class Command(Box):
+    """A program, run without a shell.
+
+    In `argv`, the argument `{flags}` becomes the names of the Boolean features that are on,
+    `{NAME}` the value of a feature, and `{tmp}` a scratch folder for that run alone. `label` is
+    "status", "stdout" or "regex:PATTERN"; or, for `learn_many`, "json" or "lines".
+    """
+
+    _stops_at_once = True
+
+    def __init__(
+        self,
+        argv: str | Sequence[str | os.PathLike[str]],
+        *,
+        label: str = "status",
+        timeout: float | None = None,
+    ) -> None:
+        words = split_words(argv) if isinstance(argv, str) else [str(word) for word in argv]
+        if not words:
+            raise UsageError("the command is empty")
+        if timeout is not None:
+            check_positive("timeout", timeout)
+        self._template, self._label, self._timeout = Template(words), label, timeout
+        self._rule = LabelRule(label)
+        self._many, self._label_type = self._rule.many, self._rule.label_type
+        self._missing = False if self._rule.kind == "lines" else None
+        self._stopping = threading.Event()
+        self._bound = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_stopping": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _stopping=threading.Event())
+
+    def __call__(self, point: Point) -> Any:
+        if not self._bound:
+            self._template.bind(
+                Space({n: [False, True] if isinstance(v, bool) else [v] for n, v in point.items()})
+            )
+        with contextlib.ExitStack() as stack:
+            scratch = ""
+            if self._template.needs_scratch:
+                folder = tempfile.TemporaryDirectory(prefix="samcal-", ignore_cleanup_errors=True)
+                scratch = stack.enter_context(folder)
+            argv, env, stdin = self._template.fill(point, scratch)
+            try:
+                ending = run_process(
+                    argv,
+                    env,
+                    stdin.encode(),
+                    keep=self._rule.streams,
+                    timeout=self._timeout,
+                    stop=self._stopping,
+                )
+                if ending.cut_short == "stopped":
+                    raise InterruptedError("it was stopped")
+                return self._rule(ending)
+            except (OSError, ValueError) as error:
+                why = getattr(error, "strerror", None) or error
+                raise BlackBoxError(
+                    f"no label from `{self._template.line(point)}`: {why}"
+                ) from error
+
+    def _describe(self) -> dict[str, Any]:
+        template = self._template
+        return {
+            "command": list(template.argv),
+            "passing": template.passing,
+            "label": self._label,
+            "timeout": self._timeout,
+        }
+
+    def _prepare(self, space: Space, local: bool) -> None:
+        self._template.bind(space)
+        self._bound, self._stopping = True, threading.Event()
+        program = self._template.argv[0]
+        if local and "{" not in program and shutil.which(program) is None:
+            why = (
+                "is not executable"
+                if os.sep in program and os.path.exists(program)
+                else "was not found"
+            )
+            hint = (
+                f" (for the file here, write ./{program})"
+                if os.path.isfile(program) and os.sep not in program
+                else ""
+            )
+            line = shlex.join(self._template.argv)
+            raise BlackBoxError(f"cannot run `{line}`: {program} {why}{hint}")
+
+    def _stop(self) -> None:
+        stopping, self._stopping = self._stopping, threading.Event()
+        stopping.set()
+
+
+def split_words(text: str) -> list[str]:
+    try:
+        return shlex.split(text)
+    except ValueError as error:
+        raise UsageError(f"cannot split {text!r} into words: {error}") from None

@@ -1,0 +1,53 @@
+"""A person as the black box."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Callable
+from typing import Protocol
+
+from samcal.boxes.running import Asker
+from samcal.model.values import Label, Point
+from samcal.model.wording import say_name, say_value
+
+_WORDS: dict[str, Label] = {
+    **dict.fromkeys(("y", "yes", "true"), True),
+    **dict.fromkeys(("n", "no", "false"), False),
+    **dict.fromkeys(("none", "null"), None),
+}
+_HELP = "Type a label for each point: y, n, a number or a word. u undoes your last answer; q stops."
+
+
+class Undoable(Asker, Protocol):
+    def undo(self) -> Point | None: ...
+
+
+def typed_label(text: str) -> Label:
+    """What a person means by `text`. In double quotes, anything is text."""
+    text = text.strip()
+    if re.fullmatch(r"[-+]?\d{1,18}", text):
+        return int(text)
+    if re.fullmatch(r'"([^"\\\x00-\x1f]|\\["\\nt])*"', text):
+        return str(json.loads(text))
+    return _WORDS.get(text.lower(), text)
+
+
+def interview(asker: Undoable, say: Callable[[str], None], hear: Callable[[], str | None]) -> None:
+    """Ask until learning ends. `q`, or the end of the input, stops as Ctrl-C does."""
+    say(_HELP)
+    while (point := asker.ask()) is not None:
+        say("\n" + "\n".join(f"  {say_name(n)} = {say_value(v)}" for n, v in point.items()))
+        while True:
+            reply = hear()
+            word = "q" if reply is None else reply.strip().lower()
+            if word in ("q", "quit"):
+                raise KeyboardInterrupt
+            if word in ("u", "undo"):
+                if asker.undo() is not None:
+                    say("Undone.")
+                    break
+                say("There is nothing to undo.")
+            elif reply and word:
+                asker.tell(point, typed_label(reply))
+                break

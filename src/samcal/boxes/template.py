@@ -1,0 +1,114 @@
+"""How a point reaches a program: as arguments, environment variables or JSON on standard input."""
+
+from __future__ import annotations
+
+import json
+import re
+import shlex
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from samcal.errors import UsageError, suggest
+from samcal.model.features import Feature, Space
+from samcal.model.values import Point, Value
+
+FLAGS, TMP = "{flags}", "{tmp}"
+_PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
+
+
+class Call(NamedTuple):
+    argv: list[str]
+    env: dict[str, str]
+    stdin: str
+
+
+@dataclass
+class Template:
+    """`passing` has, by feature, any of these keys.
+
+    arg: arguments in which `{}` is the value; without `{}`, given when a Boolean is on.
+    choices: pairs of a value and its arguments.
+    env: the name of a variable.
+    stdin: True for a member of the JSON object on standard input.
+    """
+
+    argv: Sequence[str]
+    passing: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    def bind(self, space: Space) -> None:
+        """A Boolean that reaches the command in no other way is a flag, named by its own text."""
+        named = {name for argument in self.argv for name in _PLACEHOLDER.findall(argument)}
+        for feature in space.features:
+            if not feature.ordered and any("\0" in str(v) for v in (feature.name, *feature.values)):
+                raise UsageError(f"{feature.name!r} holds a NUL, which no command can be given")
+            if feature.name not in self.passing and feature.name not in named - {"flags", "tmp"}:
+                self.passing[feature.name] = _as_flag(feature, named)
+        flags = [name for name, how in self.passing.items() if "arg" in how or "choices" in how]
+        if flags and FLAGS not in self.argv:
+            raise UsageError(
+                f"the command needs the argument {FLAGS}, on its own, to receive {flags[0]!r}"
+            )
+
+    @property
+    def needs_scratch(self) -> bool:
+        return TMP in json.dumps([list(self.argv), self.passing])
+
+    def fill(self, point: Point, scratch: str) -> Call:
+        """Placeholders are replaced in one pass, so a value that looks like one stays text."""
+        texts = {**{name: text_of(value) for name, value in point.items()}, "tmp": scratch}
+        flags, env, members = [], {}, {}
+        for name, value in point.items():
+            how = self.passing.get(name, {})
+            flags += _arguments(how, value, scratch)
+            if "env" in how:
+                env[how["env"]] = str(int(value)) if isinstance(value, bool) else text_of(value)
+            if how.get("stdin"):
+                members[name] = value
+        argv = []
+        for argument in self.argv:
+            filled = _PLACEHOLDER.sub(lambda match: texts.get(match[1], match[0]), argument)
+            argv += flags if argument == FLAGS else [filled]
+        return Call(argv, env, json.dumps(members) if members else "")
+
+    def line(self, point: Point) -> str:
+        """The run as a line for a POSIX shell."""
+        call = self.fill(point, "\0")  # which no argument can hold
+        pieces = ([part and _quote(part) for part in word.split("\0")] for word in call.argv)
+        words = ['"$tmp"'.join(parts) or "''" for parts in pieces]
+        line = " ".join([f"{name}={_quote(text)}" for name, text in call.env.items()] + words)
+        line = f"printf %s {_quote(call.stdin)} | {line}" if call.stdin else line
+        return f"tmp=$(mktemp -d); {line}" if self.needs_scratch else line
+
+
+def text_of(value: Value) -> str:
+    return value if isinstance(value, str) else "" if value is None else json.dumps(value)
+
+
+def _quote(text: str) -> str:
+    if text.isprintable():
+        return shlex.quote(text)
+    data = text.encode("utf-8", "surrogateescape")
+    return "$'{}'".format(
+        "".join(chr(b) if 32 <= b < 127 and b not in b"\\'" else f"\\{b:03o}" for b in data)
+    )
+
+
+def _as_flag(feature: Feature, named: set[str]) -> dict[str, Any]:
+    if not feature.boolean:
+        raise UsageError(
+            f"the feature {feature.name!r} does not reach the command: put {{{feature.name}}} in "
+            f"an argument, or give it arg, env or stdin in a model file{suggest(feature.name, named)}"
+        )
+    return {"choices": [[True, [feature.name]]]}
+
+
+def _arguments(how: Mapping[str, Any], value: Value, scratch: str) -> list[str]:
+    if "choices" in how:
+        chosen = [word for own, words in how["choices"] if own == value for word in words]
+        return [word.replace(TMP, scratch) for word in chosen]
+    words = how.get("arg", [])
+    if value is None or (value is False and not any("{}" in word for word in words)):
+        return []
+    fills = {"{}": text_of(value), TMP: scratch}
+    return [re.sub(r"\{\}|\{tmp\}", lambda match: fills[match[0]], word) for word in words]

@@ -1,0 +1,106 @@
+"""The options that describe a problem, shared by `learn` and `ask`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+
+def _all(*options: Callable[[Any], Any]) -> Callable[[_F], _F]:
+    def decorate(function: _F) -> _F:
+        for option in reversed(options):
+            function = option(function)
+        return function
+
+    return decorate
+
+
+feature_options = _all(
+    click.option(
+        "--flags",
+        metavar='"-a -b"',
+        multiple=True,
+        help="On/off features, each named by its own text.",
+    ),
+    click.option(
+        "--features",
+        metavar="SPEC",
+        multiple=True,
+        help='A number of Booleans, or "fast mode=a,b,c size=1..100".',
+    ),
+)
+problem_options = _all(
+    feature_options,
+    click.option(
+        "--require",
+        metavar="TEXT",
+        multiple=True,
+        help='A constraint, such as "not (-n and -g)". Repeatable.',
+    ),
+    click.option(
+        "--known", metavar="CSV", help="Runs that you have: a column per feature, and label."
+    ),
+    click.option(
+        "--depth", type=int, metavar="N", help="Prove the tree among all trees this deep."
+    ),
+    click.option("--checks", type=int, metavar="N", help="Fresh checks that the tree must pass."),
+    click.option("--budget", type=int, metavar="N", help="The most runs, resumed ones included."),
+    click.option(
+        "--noise", type=float, metavar="P", help="The most chance that a run gives a wrong label."
+    ),
+    click.option(
+        "--confidence", type=float, metavar="P", help="For noise and error rates.  [default: 0.99]"
+    ),
+    click.option("--jobs", type=int, metavar="N", help="Runs in flight at once.  [default: 1]"),
+    click.option(
+        "--seed", type=int, metavar="N", help="The same seed gives the same run.  [default: 0]"
+    ),
+    click.option(
+        "--engine",
+        metavar="NAME",
+        help="exact, or the paper's approxmc or ganak.  [default: exact]",
+    ),
+    click.option(
+        "--epsilon", type=float, metavar="X", help="ApproxMC's tolerance.  [default: 0.8]"
+    ),
+    click.option("--delta", type=float, metavar="P", help="ApproxMC's risk.  [default: 0.2]"),
+    click.option(
+        "--max-rounds", type=int, metavar="N", help="The paper's round limit.  [default: 2^n]"
+    ),
+)
+box_options = _all(
+    click.option(
+        "--label",
+        metavar="RULE",
+        help="status, stdout or regex:PATTERN; json or lines for many outputs; json:FIELD with --url.  [default: status]",
+    ),
+    click.option(
+        "--timeout",
+        type=float,
+        metavar="SECONDS",
+        help="Kill a run after this long, and label it timeout.",
+    ),
+    click.option("--function", metavar="MODULE:NAME", help="A Python function as the black box."),
+    click.option("--interactive", is_flag=True, default=None, help="You are the black box."),
+    click.option("--url", metavar="URL", help="A web service as the black box."),
+    click.option(
+        "--send", metavar="json|query", help="How the point reaches the service.  [default: json]"
+    ),
+    click.option("--method", metavar="NAME", help="The HTTP method.  [default: POST or GET]"),
+    click.option(
+        "--header",
+        metavar="NAME=VARIABLE",
+        multiple=True,
+        help="A header, from an environment variable. Repeatable.",
+    ),
+    click.option("--rate", type=float, metavar="N", help="The most requests a second."),
+    click.option(
+        "--retries", type=int, metavar="N", help="Of a request that failed.  [default: 6]"
+    ),
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+output_option = click.option("--output", metavar="NAME", help="Just this one of many outputs.")

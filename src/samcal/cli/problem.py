@@ -1,0 +1,91 @@
+"""From a model file and the command line to features, settings and a black box."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from samcal.boxes.base import Box
+from samcal.boxes.command import Command, split_words
+from samcal.boxes.http import Http
+from samcal.boxes.imported import Imported
+from samcal.errors import UsageError
+from samcal.files.model_file import Model, read_model
+from samcal.model.features import BOOLEAN, Space
+
+_OWN_OPTIONS = {
+    "command": {"label", "timeout"},
+    "url": {"label", "timeout", "send", "method", "headers", "rate", "retries"},
+    "function": {"label"},
+    "interactive": set(),
+}
+
+
+def describe(path: str | None, given: Mapping[str, Any]) -> Model:
+    """The command line adds to a model file's features and constraints, and overrides the rest."""
+    model = read_model(path) if path else Model()
+    options = {key: value for key, value in given.items() if value not in (None, (), [])}
+    for flag in (word for text in options.pop("flags", ()) for word in split_words(text)):
+        model.add(flag, BOOLEAN)
+    for word in (word for text in options.pop("features", ()) for word in split_words(text)):
+        _add_features(model, word)
+    model.require += options.pop("require", ())
+    if "header" in options:
+        headers = dict(map(_header, options.pop("header")))
+        options["headers"] = {**model.options.get("headers", {}), **headers}
+    if options.keys() & _OWN_OPTIONS.keys():
+        replaced = model.options.keys() & _OWN_OPTIONS.keys() - options.keys()
+        for key in replaced.union(*(_OWN_OPTIONS[kind] for kind in replaced)):
+            model.options.pop(key, None)
+    model.options.update(options)
+    return model
+
+
+def black_box(model: Model) -> Box | None:
+    """None for a person."""
+    kinds = [kind for kind in _OWN_OPTIONS if kind in model.options]
+    if len(kinds) != 1:
+        found = f", not {' and '.join(kinds)}" if kinds else ""
+        raise UsageError(
+            f"give one black box{found}: a command after --, a model file, --function, --url or "
+            "--interactive"
+        )
+    kind, target = kinds[0], model.options[kinds[0]]
+    own = {key: value for key, value in model.options.items() if key in _OWN_OPTIONS["url"]}
+    if foreign := sorted(own.keys() - _OWN_OPTIONS[kind]):
+        raise UsageError(f"{foreign[0]} does not apply to this kind of black box ({kind})")
+    if kind == "command":
+        command = Command(target, **own)
+        command._template.passing.update(model.passing)
+        return command
+    if kind == "function":
+        if own.get("label", "json") != "json":
+            raise UsageError(
+                "a function returns its label; --label json says that it returns a dict"
+            )
+        return Imported(target, str(model.folder.absolute()), "label" in own)
+    return Http(target, **own) if kind == "url" else None
+
+
+def _add_features(model: Model, word: str) -> None:
+    name, equals, values = word.partition("=")
+    if word.isdecimal():
+        names: Sequence[str] = Space(int(word[:12])).names
+    else:
+        names = [] if equals else [part for part in word.split(",") if part]
+    for boolean in names:
+        model.add(boolean, BOOLEAN)
+    if bounds := re.fullmatch(r"(-?\d{1,18})\.\.(-?\d{1,18})", values):
+        model.add(name, range(int(bounds[1]), int(bounds[2]) + 1))
+    elif equals:
+        parts = values.split(",")
+        whole = all(re.fullmatch(r"0|-?[1-9]\d{0,17}", part) for part in parts)
+        model.add(name, list(map(int, parts)) if whole else parts)
+
+
+def _header(text: str) -> tuple[str, str]:
+    name, equals, variable = text.partition("=")
+    if not equals:
+        raise UsageError("--header takes NAME=VARIABLE, where the environment holds the value")
+    return name.strip(), variable.strip()

@@ -1,0 +1,62 @@
+"""Progress on standard error: one live line on a terminal, and plain lines in a pipe."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+import time
+from collections.abc import Iterator
+
+from rich.console import Console
+from rich.live import Live
+from rich.text import Text
+
+from samcal.api.study import Study
+from samcal.cli.frame import say
+from samcal.model.nodes import leaf_count, tests_in
+from samcal.model.wording import counted
+
+_REFRESH_SECONDS, _LINE_SECONDS = 0.1, 2.0
+_DOING = {"check": "checking", "uniform": "checking", "spare": "checking", "proof": "proving"}
+
+
+class _Progress:
+    def __init__(self, study: Study) -> None:
+        self._study, self._started = study, time.monotonic()
+        self._updated = -_LINE_SECONDS
+        self._state = f"{counted(study.session.queries, 'run')}, starting"
+
+    def update(self, every: float) -> bool:
+        now, session = time.monotonic() - self._started, self._study.session
+        if now - self._updated < every:
+            return False
+        self._updated, bits = now, session.bits()
+        if session.many:
+            known = counted(len(session.outputs.names), "output")
+        else:
+            tree = session.outputs.groups[0].search.guess() if bits is None else 0
+            found = counted(len({test.feature for test in tests_in(tree)}), "feature")
+            known = f"{counted(leaf_count(tree), 'leaf', 'leaves')} on {found}"
+        known = known if bits is None else f"{bits:.1f} bits of uncertainty left"
+        doing = _DOING.get(session.evidence.roles[-1], "learning")
+        self._state = f"{counted(session.queries, 'run')}, {known}, {doing}"
+        return True
+
+    def __str__(self) -> str:
+        minutes, seconds = divmod(int(time.monotonic() - self._started), 60)
+        return f"{self._state}, {minutes}:{seconds:02}"
+
+    def __rich__(self) -> Text:
+        return Text(str(self))
+
+
+@contextlib.contextmanager
+def showing_progress(study: Study) -> Iterator[None]:
+    progress = _Progress(study)
+    if sys.stderr.isatty():
+        study.on_answer = lambda: progress.update(_REFRESH_SECONDS)
+        with Live(progress, console=Console(stderr=True), transient=True):
+            yield
+    else:
+        study.on_answer = lambda: say(str(progress)) if progress.update(_LINE_SECONDS) else None
+        yield

@@ -1,0 +1,108 @@
+"""`samcal ask` and `samcal tell`: one step at a time on a journal, for experiments that take days."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import json
+import os
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from samcal.cli.frame import say
+from samcal.cli.options import problem_options
+from samcal.errors import UsageError
+
+if TYPE_CHECKING:
+    from samcal.api.study import Study
+
+
+@click.command()
+@click.argument("journal")
+@click.argument("model", required=False)
+@problem_options
+@click.option("--many", is_flag=True, help="Each answer is a JSON object of outputs.")
+@click.pass_context
+def ask(ctx: click.Context, /, journal: str, model: str | None, many: bool, **options: Any) -> None:
+    """Print the next point to run, as JSON.
+
+    The first time, give the features or a model file; the journal remembers them and the options.
+    Asking again gives the same point, or with --jobs N, N points. When learning is over, standard
+    output is empty and the result goes to standard error.
+    """
+    from samcal.cli.frame import UNFINISHED
+    from samcal.report.text import as_text
+
+    with contextlib.closing(_open(journal, model, options, many)) as study:
+        wanted = max(study.contents.settings.jobs, len(study.contents.asked))
+        points = [point for _ in range(wanted) if (point := study.ask()) is not None]
+        for point in points:
+            study.promise(point)
+            click.echo(json.dumps(point))
+        if not points:
+            result = study.conclude()
+            say(as_text(result).rstrip("\n"))
+            ctx.exit(UNFINISHED if result.status in ("refuted", "stopped") else 0)
+
+
+@click.command(context_settings={"ignore_unknown_options": True})
+@click.argument("journal")
+@click.argument("label", required=False)
+@click.option("--point", metavar="JSON", help="The point, unless just one has been asked.")
+@click.option("--undo", is_flag=True, help="Withdraw the last answer instead.")
+def tell(journal: str, label: str | None, point: str | None, undo: bool) -> None:
+    """Record the label of a point that `samcal ask` gave.
+
+    LABEL is yes, no, a whole number, none or any other text; with many outputs, a JSON object.
+    """
+    from samcal.boxes.prompt import typed_label
+    from samcal.files.journal import read_journal
+    from samcal.model.values import show_point
+
+    if (label is None) != undo or (label or "").startswith("--"):
+        raise UsageError("give either a label or --undo")
+    read_journal(journal)
+    with contextlib.closing(_open(journal, None, {}, False, replay=not undo)) as study:
+        if label is None:
+            undone = study.undo()
+            if undone is None:
+                raise UsageError("there is no answer to undo")
+            say(f"Withdrew the answer for {show_point(undone)}.")
+            return
+        asked = [study.domain.space.decode(row) for row in study.contents.asked]
+        if point is None and len(asked) != 1:
+            raise UsageError(f"{len(asked)} points are waiting: run `samcal ask`, or give --point")
+        answer = _parsed(label, "the label") if study.contents.many else typed_label(label)
+        study.tell(asked[0] if point is None else _parsed(point, "--point"), answer)
+        say(f"Recorded run {study.session.queries}.")
+
+
+def _parsed(text: str, what: str) -> Any:
+    try:
+        return json.loads(text)
+    except ValueError as error:
+        raise UsageError(f"{what} is not JSON: {error}") from None
+
+
+def _open(
+    journal: str, path: str | None, given: dict[str, Any], many: bool, replay: bool = True
+) -> Study:
+    from samcal.api.driving import open_study
+    from samcal.cli.problem import describe
+    from samcal.cli.running import domain_of
+    from samcal.files.journal import read_journal
+    from samcal.learning.settings import Settings
+
+    model, missing = describe(path, given), None
+    if os.path.exists(journal) and os.path.getsize(journal):
+        old = read_journal(journal)
+        many, missing = many or old.many, old.missing
+        model.features = model.features or old.space.to_dict()
+        model.require = model.require or list(old.require)
+        model.options = {**dataclasses.asdict(old.settings), **model.options}
+    known = model.options.get("known", ())
+    settings = Settings.among(model.options)
+    return open_study(
+        domain_of(model), settings, many=many, missing=missing, known=known, journal=journal
+    )

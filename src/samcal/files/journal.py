@@ -1,0 +1,141 @@
+"""A journal on disk: JSON lines, appended under a lock, each flushed before the next run."""
+
+from __future__ import annotations
+
+import contextlib
+import fcntl
+import json
+import os
+import stat
+import weakref
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, BinaryIO, Literal
+
+from samcal.errors import FileError, UsageError
+from samcal.files.records import MAGIC, Contents, parse
+from samcal.files.text import PathLike, decode, unicode_encoding
+from samcal.model.features import Space
+
+_OPENING = json.dumps({MAGIC: 0}).removesuffix("0}").encode()
+
+
+def read_journal(path: PathLike) -> Contents:
+    """Without locking or changing it, so a run in progress can be looked at."""
+    with _translating("read", path), _open(path, "rb") as file:
+        encoding = unicode_encoding(file.read(400))
+        file.seek(0)
+        lines: Iterator[bytes] = iter(file)
+        if not encoding.startswith("utf-8"):
+            lines = iter((decode(file.read()) or "").encode().splitlines(keepends=True))
+        contents = parse(str(path), (line for line in lines if _whole(line)))
+    if contents is None:
+        raise FileError(f"{path} is empty, or is not a samcal journal")
+    return contents
+
+
+def is_journal(path: PathLike) -> bool:
+    with _translating("read", path), _open(path, "rb") as file:
+        head = file.read(400)
+    return MAGIC in head.decode(unicode_encoding(head), "ignore").partition("\n")[0]
+
+
+class Journal:
+    def __init__(self, path: PathLike) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise UsageError(f"journal must be a path, not {path!r}")
+        self.path = Path(path)
+        self._where = self.path.absolute()  # the black box may change the current folder
+        self._file: BinaryIO | None = None
+        self._size = 0  # of the whole lines; anything after them is a torn line
+        self._ended = True
+        self._left: int | None = None
+
+    def load(self, space: Space) -> Contents | None:
+        """Take the lock, and read what there is. Nothing is changed before the first append."""
+        with _translating("open", self.path):
+            file = self._lock()
+            try:
+                if not unicode_encoding(file.read(400)).startswith("utf-8"):
+                    raise FileError(f"{self.path} is not UTF-8, so it cannot be added to")
+                file.seek(0)
+                return parse(str(self.path), self._lines(file), space)
+            except BaseException:
+                self.release()
+                raise
+
+    def append(self, records: list[dict[str, Any]]) -> None:
+        """Empties `records` once they are written. If that fails, it can be called again."""
+        data = b"".join(json.dumps(record).encode() + b"\n" for record in records)
+        with _translating("write", self.path):
+            file = self._file or self._lock()
+            data = data if self._ended else b"\n" + data
+            if os.fstat(file.fileno()).st_size != self._size:
+                file.truncate(self._size)
+            written = 0
+            while written < len(data):
+                written += os.pwrite(file.fileno(), data[written:], self._size + written)
+            self._size, self._ended, records[:] = self._size + written, True, []
+            os.fsync(file.fileno())
+
+    def release(self) -> None:
+        """Let others use the file. A later append takes the lock again."""
+        if self._file is not None:
+            self._left = os.fstat(self._file.fileno()).st_size
+            self._unlock()
+            self._file = None
+
+    def _lock(self) -> BinaryIO:
+        self._where.parent.mkdir(parents=True, exist_ok=True)
+        os.close(os.open(self._where, os.O_CREAT | os.O_RDONLY | os.O_NONBLOCK, 0o666))
+        file = _open(self._where, "r+b")
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            if self._left not in (None, os.fstat(file.fileno()).st_size):
+                raise FileError(f"{self.path} was changed by another run; open it again")
+        except BaseException as error:
+            file.close()
+            if isinstance(error, BlockingIOError):
+                raise FileError(f"{self.path} is in use by another run") from None
+            raise
+        self._file, self._unlock = file, weakref.finalize(self, _unlock, file, os.getpid())
+        return file
+
+    def _lines(self, file: BinaryIO) -> Iterator[bytes]:
+        for line in filter(_whole, file):
+            self._size, self._ended = self._size + len(line), line.endswith(b"\n")
+            yield line
+        if not self._size:
+            file.seek(0)
+            if not _OPENING.startswith(file.read(len(_OPENING))):
+                raise FileError(f"{self.path} is not a samcal journal")
+
+
+def _unlock(file: BinaryIO, owner: int) -> None:
+    if os.getpid() == owner:  # explicitly, since a forked worker shares the open file
+        fcntl.flock(file, fcntl.LOCK_UN)
+    file.close()
+
+
+def _whole(line: bytes) -> bool:
+    """Only the last line can lack its newline. If it was cut inside its record, it is dropped."""
+    if not line.endswith(b"\n"):
+        try:
+            json.loads(line)
+        except (ValueError, RecursionError):
+            return False
+    return True
+
+
+def _open(path: PathLike, mode: Literal["rb", "r+b"]) -> BinaryIO:
+    if not stat.S_ISREG(os.stat(path).st_mode):
+        raise FileError(f"{path} is not a regular file")
+    return open(path, mode)
+
+
+@contextlib.contextmanager
+def _translating(verb: str, path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise FileError(f"cannot {verb} {path}: {error.strerror}") from error

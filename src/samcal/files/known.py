@@ -1,0 +1,148 @@
+"""Runs that the user already has, from a CSV file."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from samcal.errors import FileError, UsageError, suggest
+from samcal.files.cells import Written, fold, matching, read_value
+from samcal.files.text import WESTERN, PathLike, decode, not_unicode, read_bytes
+from samcal.model.domain import Domain
+from samcal.model.features import Space
+from samcal.model.values import Point
+
+_DELIMITERS = ",;\t|"
+_CODE_PAGES = (
+    WESTERN,
+    "cp1250",
+    "cp1251",
+    "mac_roman",
+    "cp850",
+    "cp932",
+    "gbk",
+    "cp1253",
+    "cp1254",
+)
+_HEADER_WITHIN = 50  # rows
+
+
+class Known(NamedTuple):
+    runs: list[tuple[Point, Any]]  # labels are `Written`; with many outputs, dicts of them
+    notes: list[str]
+
+
+class _Header(NamedTuple):
+    line: int
+    cells: list[str]
+    columns: dict[str, list[int]]  # by feature
+    delimiter: str
+
+
+def read_known(path: PathLike, domain: Domain, many: bool = False) -> Known:
+    """A column for each feature and one named `label`; with many outputs, one for each."""
+    data = read_bytes(path)
+    if (text := decode(data)) is not None:
+        return Known(_read(str(path), text, domain, many), [])
+    # The names and values are known, so they tell which code page is the right one.
+    errors = []
+    for page in _CODE_PAGES if b"\0" not in data else ():
+        if (text := decode(data, page)) is None:
+            continue
+        try:
+            runs = _read(str(path), text, domain, many)
+        except FileError as error:
+            errors.append(error)
+            continue
+        guessed = str([label for _, label in runs])
+        if page == WESTERN and re.search(r"[^\x00-\x7f]{3}", guessed):
+            break
+        return Known(runs, [] if guessed.isascii() else [f"{path} was read in code page {page}."])
+    if errors and len({str(error) for error in errors}) == 1:
+        raise errors[0]
+    raise not_unicode(path, data)
+
+
+def _read(name: str, text: str, domain: Domain, many: bool) -> list[tuple[Point, Any]]:
+    space, line = domain.space, 1
+    try:
+        header = _find_header(text, space)
+        line = header.line
+        features, labels = _assign(header, space, many)
+        runs = []
+        for line, cells in _rows(text, header.delimiter):
+            if line > header.line and _trimmed(cells) != _trimmed(header.cells):
+                row, answer = _run(cells, header, features, labels, space)
+                if broken := domain.broken_by(row):
+                    raise UsageError(f"this run breaks the constraint {broken!r}")
+                runs.append((space.decode(row), answer if many else answer["label"]))
+    except (UsageError, csv.Error) as error:
+        raise FileError(f"{name}, line {line}: {error}") from None
+    return runs
+
+
+def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """The rows that are not blank, each with the line on which it starts."""
+    csv.field_size_limit(max(csv.field_size_limit(), len(text)))
+    reader, line = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), 1
+    for cells in reader:
+        if any(map(fold, cells)):
+            yield line, cells
+        line = reader.line_num + 1
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    return [cell.strip() for cell in cells if cell.strip()]
+
+
+def _find_header(text: str, space: Space) -> _Header:
+    """The row and the delimiter that name most features. Whatever is above it is a title."""
+    by_fold: dict[str, list[tuple[str, str]]] = {}
+    for name in space.names:
+        by_fold.setdefault(fold(name).lstrip("'"), []).append((name, name))
+    headers = []
+    for delimiter in _DELIMITERS:
+        for _, (line, cells) in zip(range(_HEADER_WITHIN), _rows(text, delimiter), strict=False):
+            columns: dict[str, list[int]] = {}
+            for at, cell in enumerate(cells):
+                for name in matching(cell, by_fold.get(fold(cell).lstrip("'"), ())):
+                    columns.setdefault(name, []).append(at)
+            headers.append(_Header(line, cells, columns, delimiter))
+    if not headers:
+        raise UsageError("the file is empty")
+    return max(headers, key=lambda h: len(h.columns) + any(fold(c) == "label" for c in h.cells))
+
+
+def _assign(header: _Header, space: Space, many: bool) -> tuple[list[int], dict[str, int]]:
+    """The column of each feature, and of each label."""
+    named = {at for columns in header.columns.values() for at in columns}
+    for name in space.names:
+        if name not in header.columns:
+            spare = [cell for at, cell in enumerate(header.cells) if at not in named]
+            near = suggest(name, spare).replace("did you mean", "is it")
+            raise UsageError(f"the header has no column for the feature {name!r}{near}")
+        if len(header.columns[name]) > 1 + (many or fold(name) == "label"):
+            raise UsageError(f"more than one column could be the feature {name!r}")
+    features = [header.columns[name][0] for name in space.names]
+    if len(set(features)) < len(features):
+        shared = next(at for at in features if features.count(at) > 1)
+        raise UsageError(f"the column {header.cells[shared]!r} could be more than one feature")
+    rest = [(at, c) for at, c in enumerate(header.cells) if at not in features and fold(c)]
+    if many:
+        return features, {str(Written(cell).read(str)): at for at, cell in rest}
+    labels = [at for at, cell in rest if fold(cell) == "label"]
+    if len(labels) != 1:
+        raise UsageError(f"the header needs one column named label, and has {len(labels)}")
+    return features, {"label": labels[0]}
+
+
+def _run(
+    cells: list[str], header: _Header, features: list[int], labels: dict[str, int], space: Space
+) -> tuple[tuple[int, ...], dict[str, Written]]:
+    if len(cells) <= max([*features, *labels.values()]) or _trimmed(cells[len(header.cells) :]):
+        raise UsageError(f"this row has {len(cells)} cells, and the header {len(header.cells)}")
+    row = tuple(read_value(f, cells[at]) for f, at in zip(space.features, features, strict=True))
+    return row, {name: Written(cells[at]) for name, at in labels.items()}

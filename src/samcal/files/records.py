@@ -1,0 +1,159 @@
+"""What a journal's lines mean. docs/formats.md describes them; `journal` keeps them on disk."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, get_args
+
+from samcal.boxes.base import checked_answer
+from samcal.errors import FileError, UsageError
+from samcal.learning.results import Origin, Role
+from samcal.learning.settings import Settings
+from samcal.model.domain import Domain
+from samcal.model.features import Row, Space
+from samcal.model.values import Label, as_label
+
+VERSION = 1
+MAGIC = "samcal_journal"
+
+
+class Entry(NamedTuple):
+    row: Row
+    answer: Any  # a label, or with many outputs a dict of them
+    role: Role
+    timeout: float | None = None  # the limit that this run ran into
+
+    def stands(self, box: Mapping[str, Any] | None) -> bool:
+        """A run that timed out no longer counts once the command is given longer."""
+        if self.timeout is None or box is None or "command" not in box:
+            return True
+        return bool((box.get("timeout") or math.inf) <= self.timeout)
+
+
+@dataclass
+class Contents:
+    space: Space
+    many: bool = False
+    missing: Label = None
+    require: tuple[str, ...] = ()
+    settings: Settings = field(default_factory=Settings)
+    box: dict[str, Any] | None = None
+    entries: list[Entry] = field(default_factory=list)
+    asked: dict[Row, Role] = field(default_factory=dict)  # handed out by `samcal ask`
+    result: dict[str, Any] | None = None  # unless something was recorded after it
+
+    def domain(self) -> Domain:
+        return Domain(self.space.to_dict(), self.require)
+
+    def origin(self) -> Origin:
+        return Origin(self.settings, self.box, self.missing)
+
+    def standing(self, domain: Domain) -> list[Entry]:
+        return [e for e in self.entries if e.stands(self.box) and domain.allows(e.row)]
+
+    def take(self, record: dict[str, Any]) -> None:
+        self.result = None
+        if "point" in record:
+            entry = self._entry(record)
+            self.entries.append(entry)
+            self.asked.pop(entry.row, None)
+        elif "start" in record:
+            start = record["start"]
+            self.require, self.settings = tuple(start["require"]), Settings(**start["options"])
+            self.box = start["box"] and dict(start["box"])
+        elif "asked" in record:
+            self.asked[self.space.encode(record["asked"])] = _role(record)
+        elif "undo" in record:
+            undone = self.entries.pop(record["undo"])
+            self.asked = {undone.row: undone.role, **self.asked}
+        else:
+            self.result = dict(record["result"])
+
+    def _entry(self, record: dict[str, Any]) -> Entry:
+        answer = checked_answer(record["outputs" if self.many else "label"], self.many)
+        timeout = record.get("timeout") and float(record["timeout"])
+        return Entry(self.space.encode(record["point"]), answer, _role(record), timeout)
+
+
+def _role(record: dict[str, Any]) -> Role:
+    role: Role = record["role"]
+    if role not in get_args(Role):
+        raise UsageError(f"{role!r} is no role")
+    return role
+
+
+def header(contents: Contents) -> dict[str, Any]:
+    features = {
+        name: {"range": [values.start, values.stop, values.step]}
+        if isinstance(values, range)
+        else values
+        for name, values in contents.space.to_dict().items()
+    }
+    many = {"many": True, "missing": contents.missing} if contents.many else {}
+    return {MAGIC: VERSION, "features": features, **many}
+
+
+def start_record(contents: Contents) -> dict[str, Any]:
+    options = dataclasses.asdict(contents.settings)
+    return {"start": {"box": contents.box, "require": list(contents.require), "options": options}}
+
+
+def run_record(contents: Contents, entry: Entry) -> dict[str, Any]:
+    return {
+        "point": contents.space.decode(entry.row),
+        "outputs" if contents.many else "label": entry.answer,
+        "role": entry.role,
+        **({"timeout": entry.timeout} if entry.timeout else {}),
+    }
+
+
+def parse(name: str, lines: Iterable[str | bytes], wanted: Space | None = None) -> Contents | None:
+    """None if there are no lines. With `wanted`, rows are over those features, in their order."""
+    contents = None
+    for number, line in enumerate(lines, 1):
+        if not line.strip():
+            continue
+        try:
+            if contents is None:
+                contents = _begin(name, line, wanted)
+            else:
+                contents.take(json.loads(line))
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+            why = f"it lacks {error}" if isinstance(error, KeyError) else error
+            raise FileError(f"{name}, line {number} is damaged: {why}") from error
+    return contents
+
+
+def _begin(name: str, line: str | bytes, wanted: Space | None) -> Contents:
+    try:
+        record = json.loads(line)
+        version = record[MAGIC]
+    except (ValueError, LookupError, TypeError):
+        raise FileError(f"{name} is not a samcal journal") from None
+    if version != VERSION:
+        raise FileError(
+            f"{name} has journal format version {version}, and this samcal reads up to {VERSION}; "
+            "upgrade samcal"
+        )
+    features = record["features"].items()
+    space = Space({n: range(*v["range"]) if isinstance(v, dict) else v for n, v in features})
+    if wanted is not None and (change := _difference(space, wanted)):
+        raise FileError(f"{name} is a journal of other features: {change}; use another file")
+    return Contents(wanted or space, bool(record.get("many")), as_label(record.get("missing")))
+
+
+def _difference(stored: Space, wanted: Space) -> str | None:
+    old, new = stored.to_dict(), wanted.to_dict()
+    for name in {**old, **new}:
+        if name not in old or name not in new:
+            return f"it has no {name!r}" if name in new else f"it also has {name!r}"
+        was, now = (
+            v if isinstance(v, range) else set(map(repr, v)) for v in (old[name], new[name])
+        )
+        if was != now:
+            return f"there {name!r} takes {old[name]!r}, not {new[name]!r}"
+    return None

@@ -1,0 +1,90 @@
+"""The search with a depth and noise: questions until the posterior is sure enough, then checks."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from samcal.engines.exact.engine import ExactEngine
+from samcal.learning.bounded import DEFAULT_CHECKS
+from samcal.learning.evidence import Evidence, Pending
+from samcal.learning.results import Role
+from samcal.learning.search import Question, Search, Verdict, count_role
+from samcal.learning.settings import Settings
+from samcal.learning.votes import Votes, plausible
+from samcal.model.features import Row
+from samcal.model.nodes import Node, predict
+
+
+class NoisyBoundedSearch(Search):
+    def __init__(self, evidence: Evidence, settings: Settings, engine: ExactEngine) -> None:
+        super().__init__(evidence, settings)
+        self._engine = engine
+        self._needed = DEFAULT_CHECKS if settings.checks is None else settings.checks
+        self._votes = Votes(settings.noise)
+        self._checks: list[Row] = []
+        self._judged: tuple[Node, bool] | None = None
+
+    def _take(self, row: Row, label: int, role: Role) -> None:
+        self._votes.add(row, label)
+        self._judged = None
+        if role == "check":
+            self._checks.append(row)
+
+    def follow_up(self, pending: Pending) -> Row | None:
+        """A missed check is repeated until it was noise, changes the tree, or refutes the bound."""
+        if not self._judge()[1]:
+            return None
+        return next((row for row in self._missed() if row not in pending), None)
+
+    def question(self, pending: Pending, seed: int) -> Question | None:
+        tree, standing = self._judge()
+        if not standing:
+            return None
+        self._engine.load(self._assuming(tree, pending))
+        row = None if self._sure() else self._engine.question(seed)
+        return Question(row, partial(self._engine.reasons, row)) if row else None
+
+    def wants_check(self, pending: Pending) -> bool:
+        return len(self._checks) + count_role(pending, "check") < self._needed and self._judge()[1]
+
+    def guess(self) -> Node:
+        return self._judge()[0]
+
+    def verdict(self) -> Verdict:
+        (tree, standing), depth = self._judge(), self.settings.depth
+        if not standing:
+            row = min(
+                self.evidence.first, key=lambda row: self._votes.lead(row, predict(tree, row))
+            )
+            against = (
+                i for i, a in enumerate(self.answers) if a[0] == row and a[1] != predict(tree, row)
+            )
+            return Verdict("refuted", tree, depth, counterexample=next(against, None))
+        self._engine.load(self.answers)
+        unchecked = self.wants_check({}) and not self.evidence.complete
+        if self._missed() or unchecked or not self._sure():
+            return Verdict("stopped", tree)
+        return Verdict("likely", tree, depth, len(self._checks))
+
+    def bits(self) -> float:
+        self._engine.load(self.answers)
+        return self._engine.bits()
+
+    def _sure(self) -> bool:
+        allowed = 1 - self.settings.confidence
+        return self._engine.risk(allowed) <= allowed
+
+    def _missed(self) -> list[Row]:
+        tree = self.guess()
+        return [row for row in self._checks if self._votes.lead(row, predict(tree, row)) < 1]
+
+    def _judge(self) -> tuple[Node, bool]:
+        """The most probable tree, and whether noise explains the mistakes of any tree."""
+        if self._judged is None:
+            self._engine.load(self.answers)
+            tree, total, noise = self._engine.tree(), len(self.answers), self.settings.noise
+            standing = plausible(self._engine.errors(), total, noise) or plausible(
+                self._engine.fewest_errors(), total, noise
+            )
+            self._judged = tree, standing
+        return self._judged

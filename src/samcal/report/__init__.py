@@ -1,0 +1,1 @@
+"""Results as text, rules, code, diagrams and pages."""

@@ -1,0 +1,100 @@
+"""Uncertainty against runs, worked out again from the answers."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from samcal.engines.exact.engine import ExactEngine
+from samcal.engines.exact.limits import deepest
+from samcal.engines.protocol import Answer
+from samcal.learning.results import Result
+from samcal.model.features import Test
+from samcal.model.nodes import Node, height, leaves, predict, tests_in
+
+_POINTS = 120
+
+
+class Curve(NamedTuple):
+    points: list[tuple[int, float]]
+    unit: str
+    caption: str
+
+
+def uncertainty(result: Result, cubes: int) -> Curve:
+    """Uses an exact engine of at most `cubes`: over all tests, or else over those of the tree."""
+    tree, answers, _ = result._numbered()
+    counts = sorted({round(len(answers) * step / _POINTS) for step in range(_POINTS + 1)})
+    noisy, least = result._origin.settings.noise > 0, height(tree)
+    own = tests_in(tree)
+    if noisy or all(predict(tree, row) == label for row, label in answers):
+        for tests, count in ((None, result._domain.space.test_count), (own, len(own))):
+            depth = min(deepest(count, cubes, noisy), max(least, result.depth or 0))
+            if depth >= least:
+                return _in_bits(result, tree, answers, counts, depth, tests)
+    paths = [path for path, _ in leaves(tree)]
+    reached = [
+        next(
+            (at for at, (row, _) in enumerate(answers) if all(t.holds(row) == h for t, h in path)),
+            len(answers),
+        )
+        for path in paths
+    ]
+    points = [(count, float(sum(at >= count for at in reached))) for count in counts]
+    return Curve(points, "leaves", "Leaves of the final tree that no run had reached yet.")
+
+
+def _in_bits(
+    result: Result,
+    tree: Node,
+    answers: list[Answer],
+    counts: list[int],
+    depth: int,
+    tests: set[Test] | None,
+) -> Curve:
+    """What the answers told in all, less what they had told so far; wrong answers tell nothing."""
+    noise = result._origin.settings.noise
+    engine = ExactEngine(
+        result._domain, depth, noise, tests, labels=1 + max((y for _, y in answers), default=0)
+    )
+    per_error = math.log2((1 - noise) / noise) if noise else 0.0
+    wrong = [predict(tree, row) != label for row, label in answers]
+    told = []
+    for count in counts:
+        engine.load(answers[:count])
+        told.append(engine.surprise() - per_error * sum(wrong[:count]))
+    over = "all features" if tests is None else "the tests of the final tree"
+    caption = (
+        f"Bits still to be learned, in hindsight, among trees of depth at most {depth} over {over}."
+    )
+    return Curve(
+        [(n, max(0.0, told[-1] - bits)) for n, bits in zip(counts, told, strict=True)],
+        "bits",
+        caption,
+    )
+
+
+def as_svg(curve: Curve) -> str:
+    left, top, width, tall = 56, 12, 560, 170
+    runs, most = max(curve.points[-1][0], 1), max(1, math.ceil(max(y for _, y in curve.points)))
+    line = " ".join(
+        f"{left + width * x / runs:.1f},{top + tall * (1 - y / most):.1f}" for x, y in curve.points
+    )
+    ticks = [
+        (left - 6, top + 8, "end", most),
+        (left - 6, top + tall, "end", 0),
+        (left - 6, top + tall // 2, "end", curve.unit),
+    ]
+    ticks += [
+        (left + width * half // 2, top + tall + 18, "middle", text)
+        for half, text in enumerate((0, "runs", runs))
+    ]
+    texts = "".join(
+        f'<text x="{x}" y="{y}" text-anchor="{at}">{text}</text>' for x, y, at, text in ticks
+    )
+    return (
+        '<svg class="curve" viewBox="0 0 640 210" width="640" role="img" font-size="13" '
+        f'aria-label="{curve.unit} against runs"><path d="M{left} {top}v{tall}h{width}" fill="none" '
+        f'stroke="#66707a"/><polyline points="{line}" fill="none" stroke="#1f63a8" '
+        f'stroke-width="2"/>{texts}</svg>'
+    )
