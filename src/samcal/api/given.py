@@ -14,7 +14,7 @@ from samcal.errors import UsageError
 from samcal.files.cells import Written
 from samcal.files.known import read_known
 from samcal.files.records import Entry
-from samcal.learning.session import SINGLE
+from samcal.learning.results import SINGLE
 from samcal.model.domain import Domain
 from samcal.model.features import Row
 

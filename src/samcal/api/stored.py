@@ -39,7 +39,7 @@ def load(journal: PathLike) -> Learned:
             from samcal.api.study import Study
 
             return Study.replay(domain, contents)
-        entries, stored = contents.standing(domain), contents.result
+        entries, stored = list(contents.standing(domain)), contents.result
         rows, roles = [e.row for e in entries], [e.role for e in entries]
         if not contents.many:
             runs = Runs(domain.space, rows, [e.answer for e in entries], roles)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
@@ -15,8 +16,8 @@ from samcal.files import records
 from samcal.files.journal import Journal
 from samcal.files.records import Contents, Entry
 from samcal.files.text import PathLike
-from samcal.learning.results import ManyResult, Reason, Result, Role
-from samcal.learning.session import SINGLE, Session
+from samcal.learning.results import SINGLE, ManyResult, Reason, Result, Role
+from samcal.learning.session import Session
 from samcal.model.domain import Domain
 from samcal.model.features import Row
 from samcal.model.values import Point
@@ -134,11 +135,13 @@ class Study:
         if self.session.evidence.rows or self.session.pending:
             self.session.close()
             self.session = self._new_session()
-        contents, standing = self.contents, self.contents.standing(self.domain)
+        contents = self.contents
         if self._given:
-            self._given.learn_types(e.answer for e in standing if e.role != "known")
+            self._given.learn_types(
+                e.answer for e in contents.standing(self.domain) if e.role != "known"
+            )
         self._known = self._unrecorded()
-        for entry in standing + self._known:
+        for entry in itertools.chain(contents.standing(self.domain), self._known):
             self._observe(entry)
         self.session.queries = sum(entry.role != "known" for entry in contents.entries)
         done = self.session.evidence.first
@@ -157,7 +160,7 @@ class Study:
         )
 
     def _unrecorded(self) -> list[Entry]:
-        return self._given.beyond(self.contents.entries) if self._given else []
+        return self._given.beyond(self.contents.standing(self.domain)) if self._given else []
 
     def _observe(self, entry: Entry) -> None:
         answer = entry.answer if self.contents.many else {SINGLE: entry.answer}
@@ -169,9 +172,8 @@ class Study:
 
     def _record(self, entries: list[Entry]) -> None:
         contents, self._known = self.contents, []
-        contents.entries += entries
         for entry in entries:
-            contents.asked.pop(entry.row, None)
+            contents.add(entry)
         if self._journal and entries:
             self._save(*(records.run_record(contents, entry) for entry in entries))
 

@@ -70,7 +70,9 @@ def routine(function: _F) -> _F:
     the arrays would spend most of their time on them.
     """
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-    return cast(_F, numba.njit(_nrt=False, error_model="numpy", **options)(function))
+    vectorisable = {"reassoc", "nsz", "nnan", "contract"}  # infinities keep their meaning
+    compiler = numba.njit(_nrt=False, error_model="numpy", fastmath=vectorisable, **options)
+    return cast(_F, compiler(function))
 
 
 def popcount(word: int) -> int:
@@ -89,6 +91,16 @@ overload(popcount, strict=False)(lambda word: lambda word: _native_popcount(word
 def lowest(word: int) -> int:
     """The place of the lowest bit that is set."""
     return popcount((word & -word) - 1)
+
+
+@routine
+def decay(x: float) -> float:
+    """exp(max(x, -30)) for x up to about 0, within 5e-5 of itself; unlike `exp`, it vectorises."""
+    y = max(x, -30.0) / 256
+    y = 1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24))))
+    for _ in range(8):
+        y *= y
+    return y
 
 
 @routine

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import dataclasses
 import json
+import marshal
 import math
-from collections.abc import Iterable, Mapping
+import sys
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, get_args
 
@@ -19,6 +22,19 @@ from samcal.model.values import Label, as_label
 
 VERSION = 1
 MAGIC = "samcal_journal"
+
+
+class _Packed:
+    """Thousands of outputs in a few bytes each. Runs that name the same outputs share the names."""
+
+    def __init__(self, answer: dict[str, Label], previous: object) -> None:
+        names = tuple(answer)
+        before = previous._names if isinstance(previous, _Packed) else ()
+        self._names: tuple[str, ...] = before if before == names else tuple(map(sys.intern, names))
+        self._labels = zlib.compress(marshal.dumps(list(answer.values())), 1)
+
+    def unpack(self) -> dict[str, Label]:
+        return dict(zip(self._names, marshal.loads(zlib.decompress(self._labels)), strict=True))
 
 
 class Entry(NamedTuple):
@@ -42,7 +58,7 @@ class Contents:
     require: tuple[str, ...] = ()
     settings: Settings = field(default_factory=Settings)
     box: dict[str, Any] | None = None
-    entries: list[Entry] = field(default_factory=list)
+    entries: list[Entry] = field(default_factory=list)  # read their answers through `standing`
     asked: dict[Row, Role] = field(default_factory=dict)  # handed out by `samcal ask`
     result: dict[str, Any] | None = None  # unless something was recorded after it
 
@@ -52,15 +68,23 @@ class Contents:
     def origin(self) -> Origin:
         return Origin(self.settings, self.box, self.missing)
 
-    def standing(self, domain: Domain) -> list[Entry]:
-        return [e for e in self.entries if e.stands(self.box) and domain.allows(e.row)]
+    def add(self, entry: Entry) -> None:
+        if self.many:
+            previous = self.entries[-1].answer if self.entries else None
+            entry = entry._replace(answer=_Packed(entry.answer, previous))
+        self.entries.append(entry)
+        self.asked.pop(entry.row, None)
+
+    def standing(self, domain: Domain) -> Iterator[Entry]:
+        """The entries that count as answers."""
+        for entry in self.entries:
+            if entry.stands(self.box) and domain.allows(entry.row):
+                yield entry._replace(answer=entry.answer.unpack()) if self.many else entry
 
     def take(self, record: dict[str, Any]) -> None:
         self.result = None
         if "point" in record:
-            entry = self._entry(record)
-            self.entries.append(entry)
-            self.asked.pop(entry.row, None)
+            self.add(self._entry(record))
         elif "start" in record:
             start = record["start"]
             self.require, self.settings = tuple(start["require"]), Settings(**start["options"])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import random
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 from samcal.engines.protocol import Answer
 from samcal.model.domain import Domain
@@ -61,11 +61,24 @@ class Bisection:
         return [feature for feature, (ours, theirs) in pairs if ours != theirs]
 
     def _between(self) -> Row | None:
-        features = self._differing()
-        self._rng.shuffle(features)
-        return (len(features) > 1 and self._halve_features(features)) or self._halve_range(features)
+        """Halve the features, and then the range of the last; constraints may forbid both."""
+        usual, odd, features = self.usual[0], self.odd[0], self._differing()
+        for row in self._mixtures(features) if len(features) > 1 else ():
+            if self._domain.allows(row):
+                return row
+        middle = list(odd)
+        for feature in features:
+            low, high = sorted((usual[feature], odd[feature]))
+            if self._domain.space.features[feature].ordered and high - low > 1:
+                middle[feature] = self._middle(feature, low, high)
+        row = tuple(middle)
+        if row != odd and self._domain.allows(row):
+            return row
+        return self._domain.find_between(usual, odd, row) if self._domain.require else None
 
-    def _halve_features(self, features: list[int]) -> Row | None:
+    def _mixtures(self, features: list[int]) -> Iterator[Row]:
+        """`odd` with some features of `usual`: first those with half of the odds, then any."""
+        self._rng.shuffle(features)
         features = sorted(features, key=lambda feature: -self._odds[feature])
         sums = list(itertools.accumulate(self._odds[feature] for feature in features))
         cut = min(range(1, len(features)), key=lambda cut: abs(2 * sums[cut - 1] - sums[-1]))
@@ -73,25 +86,9 @@ class Bisection:
             row = list(self.odd[0])
             for feature in features[:cut]:
                 row[feature] = self.usual[0][feature]
-            if self._domain.allows(tuple(row)):
-                return tuple(row)
+            yield tuple(row)
             self._rng.shuffle(features)
             cut = max(1, len(features) // self._rng.choice((2, 2, 4)))
-        return self._domain.find_between(self.usual[0], self.odd[0], tuple(row))
-
-    def _halve_range(self, features: list[int]) -> Row | None:
-        """Halve one ordered feature, or all at once where constraints tie them together."""
-        usual, odd = self.usual[0], self.odd[0]
-        ordered = [f for f in features if self._domain.space.features[f].ordered]
-        wide = [f for f in ordered if abs(usual[f] - odd[f]) > 1]
-        if not wide:
-            return None
-        row = list(odd)
-        for feature in wide:
-            row[feature] = self._middle(feature, *sorted((usual[feature], odd[feature])))
-        if self._domain.allows(tuple(row)):
-            return tuple(row)
-        return self._domain.find_between(usual, odd, tuple(row))
 
     def _middle(self, feature: int, low: int, high: int) -> int:
         """A threshold that was found before often returns, and two runs confirm it."""

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import bisect
+import random
 from functools import partial
 
 from samcal.engines.exact.engine import ExactEngine
 from samcal.engines.protocol import Engine, RoundLimit
 from samcal.learning.evidence import Evidence, Pending
-from samcal.learning.results import Role
+from samcal.learning.results import Reason, Role
 from samcal.learning.search import Question, Search, Verdict, count_role, distance
 from samcal.learning.settings import Settings
 from samcal.model.features import Row
 from samcal.model.nodes import Node, predict
 
 DEFAULT_CHECKS = 32
+_TOO_DEEP_TO_CHOOSE = 10
 
 
 class BoundedSearch(Search):
@@ -28,6 +30,10 @@ class BoundedSearch(Search):
         self._refuted: tuple[Node, int] | None = None  # the last tree, and the answer against it
         self._expected: Node | None = None  # to be proved if the pending runs go as predicted
         self._out_of_rounds = False
+        # With a bound that every function meets, each point must be run, in whatever order.
+        self._exhaustive = (
+            _TOO_DEEP_TO_CHOOSE <= self.domain.space.test_count <= (settings.depth or 0)
+        )
 
     def _take(self, row: Row, label: int, role: Role) -> None:
         self._roles.append(role)
@@ -40,7 +46,7 @@ class BoundedSearch(Search):
 
     def follow_up(self, pending: Pending) -> Row | None:
         """Before giving up, make sure that the black box is not merely flaky."""
-        if self._standing():
+        if self._exhaustive or self._standing():
             return None
         assert self._refuted is not None
         index = self._refuted[1]
@@ -50,6 +56,9 @@ class BoundedSearch(Search):
 
     def question(self, pending: Pending, seed: int) -> Question | None:
         self._expected = None
+        if self._exhaustive:
+            row = self.evidence.any_new(pending, random.Random(seed))
+            return Question(row) if row else None
         if not self._standing() or self._proof is not None or self._out_of_rounds:
             return None
         engine = self._engine
@@ -89,8 +98,8 @@ class BoundedSearch(Search):
         if self._proof is None and not self._out_of_rounds and self._engine.proved():
             self._accept_proof()
         if self._proof is None:
-            reason = "round limit" if self._out_of_rounds else None
-            return Verdict("stopped", self.guess(), reason=reason)  # type: ignore[arg-type]
+            reason: Reason | None = "round limit" if self._out_of_rounds else None
+            return Verdict("stopped", self.guess(), reason=reason)
         done = self._passed >= self._needed or self.evidence.complete
         return Verdict("proved" if done else "stopped", self._proof, depth, self._passed)
 

@@ -49,7 +49,7 @@ class Closing:
 
     def question(self, answers: Sequence[Answer], runs_left: int, seed: int) -> Question | None:
         """After `advance`: a point towards the next bound, unless that is too many runs away."""
-        if self._engine is None:
+        if self._engine is None or runs_left <= 0:
             return None
         self._engine.load(answers)
         row = self._engine.question(seed)

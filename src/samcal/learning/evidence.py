@@ -21,13 +21,18 @@ class Evidence:
         self.rows: list[Row] = []
         self.roles: list[Role] = []
         self.first: dict[Row, int] = {}
+        self._repeated: set[Row] = set()
         self._seed = seed
         self._none_left = False
 
     def add(self, row: Row, role: Role) -> None:
-        self.first.setdefault(row, len(self.rows))
+        if self.first.setdefault(row, len(self.rows)) != len(self.rows):
+            self._repeated.add(row)
         self.rows.append(row)
         self.roles.append(role)
+
+    def repeated(self, row: Row) -> bool:
+        return row in self._repeated
 
     def seed(self, *position: int) -> int:
         """Randomness depends on the position in the run alone, so a resumed run goes on alike."""

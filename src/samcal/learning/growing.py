@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Callable
 
 import numpy as np
@@ -45,6 +44,10 @@ class Grower:
     def step(self) -> Row | None:
         """The point that is needed to go on. None if the tree fits every fact, or is overgrown."""
         return self._bisection.step if self._bisection else None
+
+    @property
+    def fits(self) -> bool:
+        return bool(self.facts) and self._bisection is None and not self.overgrown
 
     def add(self, row: Row, label: int) -> None:
         count = len(self.facts)
@@ -158,14 +161,11 @@ class Grower:
         outside = (odd < right.min(axis=0)) | (odd > right.max(axis=0))
         alike = np.where(ordered, np.where(outside, 0, len(right) / 2), (right == odd).sum(axis=0))
         unlike = np.where(ordered, 0, (wrong != odd).sum(axis=0))
-        support = _SEPARATE * 0.0 + np.exp2(-np.minimum(alike + unlike, 30) * _SHARP)
-        odds = _FLOOR + support / support.mean()
+        support = 0.25 ** np.minimum(alike + unlike, 30)
+        odds = 0.3 + support / support.mean()
         known = sorted({test.feature for test in self.tests})
-        odds[known] *= 1 + _KNOWN * len(features) / max(len(known), 1)
-        return defaultdict(float, enumerate(odds.tolist()))
-
-
-_SEPARATE, _SHARP, _FLOOR, _KNOWN = 0, 1.0, 0.5, 0.5
+        odds[known] *= 1 + len(features) / max(2 * len(known), 1)
+        return dict(enumerate(odds.tolist()))
 
 
 def _graft(node: Node, bisection: Bisection) -> Node:

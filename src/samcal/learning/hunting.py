@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import random
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -10,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from samcal.engines.exact.cubes import ANY
-from samcal.engines.exact.grid import Grid, cube_array
+from samcal.engines.exact.grid import Grid, cube_array, stack_cubes
 from samcal.engines.exact.literals import Leaves
 from samcal.engines.heuristic.suspects import MOST_EXTRA, Bases, draw_suspects
 from samcal.engines.jit import WORD, Array, generator_seed, words
@@ -20,16 +19,25 @@ from samcal.model.nodes import Node, leaves, tests_in
 
 _SUSPECTS = 1_000
 _TRIES = 20_000
-_EFFORT = (2, 8, 30)
-_MOST_LEAVES = 400
+_EFFORT = (3, 8, 40)
 _NO_TREE = Leaves(cube_array([[]]), np.zeros(1, np.int64), np.ones(1))
-P = dict(leaf=1.0, near=1.0, edge=1.0, free=0.5, mleaf=0.7, mnear=0.55, mfree=0.85, pw=0.5)
 
 
 class _Base(NamedTuple):
     cube: Cube
     weight: float
-    more: float
+    more: float  # the chance of one more literal, each time
+    negate: bool = False
+
+
+class _Part(NamedTuple):
+    """The bases of one tree."""
+
+    cubes: Array
+    weights: Array
+    more: Array
+    negate: Array
+    axes: list[int]
 
 
 class Hunter:
@@ -58,7 +66,7 @@ class Hunter:
         having = self._with_rows(self._having, self._seen, list(pending))
         suspects = np.empty((_SUSPECTS, self._bases.cubes.shape[1] + MOST_EXTRA + 1), np.int64)
         state = np.array([generator_seed(seed, 1)], np.int64)
-        count, _ = draw_suspects(self._grid.axes, having, self._bases, _TRIES, state, suspects)
+        count = draw_suspects(self._grid.axes, having, self._bases, _TRIES, state, suspects)
         return suspects[:count]
 
     def _cover(self, suspects: Array, seed: int) -> Row | None:
@@ -75,7 +83,9 @@ class Hunter:
 
     def _regrid(self, tests: set[Test]) -> None:
         self._grid = Grid(self._domain, tests)
-        self._having, self._seen = np.zeros((2 * len(tests), 1), np.int64), 0
+        self._having: Array = np.zeros((2 * len(tests), 1), np.int64)
+        self._seen: int = 0
+        self._parts: dict[Node, _Part] = {}
 
     def _with_rows(self, having: Array, seen: int, rows: Sequence[Row]) -> Array:
         """For each literal, the bitset of the rows that have it."""
@@ -90,43 +100,32 @@ class Hunter:
 
     def _gather(self, trees: Sequence[Node]) -> Bases:
         sizes = self._domain.space.sizes
-        used = [tests_in(tree) for tree in trees]
+        thresholds = (test for tree in trees for test in tests_in(tree) if test.ordered)
         tests = self._palette | {
             test._replace(position=at)
-            for test in itertools.chain(*used)
-            if test.ordered
-            for at in range(
-                max(test.position - 1, 0), min(test.position + 2, sizes[test.feature] - 1)
-            )
+            for test in thresholds
+            for at in (test.position - 1, test.position, test.position + 1)
+            if 0 <= at < sizes[test.feature] - 1
         }
         if tests != self._grid.number.keys():
             self._regrid(tests)
-        grid, old = self._grid, getattr(self, "_cache", {})
-        self._cache = {}
-        for tree in trees:
-            key = (grid, tree)
-            if key in old:
-                self._cache[key] = old[key]
-                continue
-            bases = list(_bases(tree, sizes))
-            self._cache[key] = (
-                cube_array([grid.literals(b.cube) for b in bases]),
-                np.array([b[1:] for b in bases]),
-            )
-        parts = [self._cache[grid, tree] for tree in trees]
-        width = max(c.shape[1] for c, _ in parts)
-        cubes = np.vstack(
-            [np.pad(c, ((0, 0), (0, width - c.shape[1])), constant_values=-1) for c, _ in parts]
-        )
-        numbers = np.vstack([n for _, n in parts])
-        axes = [sorted({int(grid.axes.axis[grid.number[t]]) for t in own}) for own in used]
+        self._parts = {tree: self._parts.get(tree) or self._part(tree) for tree in trees}
+        parts = [self._parts[tree] for tree in trees]
         return Bases(
-            cubes=cubes,
-            cumulative=np.cumsum(numbers[:, 0]),
-            more=numbers[:, 1].copy(),
-            owner=np.repeat(np.arange(len(trees)), [len(c) for c, _ in parts]),
-            relevant=cube_array([[len(own), *own] for own in axes]),
+            cubes=stack_cubes([part.cubes for part in parts]),
+            cumulative=np.cumsum(np.concatenate([part.weights for part in parts])),
+            more=np.concatenate([part.more for part in parts]),
+            negate=np.concatenate([part.negate for part in parts]),
+            owner=np.repeat(np.arange(len(parts)), [len(part.cubes) for part in parts]),
+            relevant=cube_array([[len(part.axes), *part.axes] for part in parts]),
         )
+
+    def _part(self, tree: Node) -> _Part:
+        grid = self._grid
+        cubes, *columns = zip(*_bases(tree, self._domain.space.sizes), strict=True)
+        axes = sorted({int(grid.axes.axis[grid.number[test]]) for test in tests_in(tree)})
+        weights, more, negate = map(np.array, columns)
+        return _Part(cube_array([grid.literals(c) for c in cubes]), weights, more, negate, axes)
 
 
 def _positions(feature: Feature) -> Sequence[int]:
@@ -144,17 +143,16 @@ def _positions(feature: Feature) -> Sequence[int]:
 def _bases(tree: Node, sizes: Sequence[int]) -> Iterator[_Base]:
     """Exceptions hide inside a leaf, just outside one, at a threshold, or anywhere."""
     paths = [_essential(path) for path, _ in leaves(tree) if path]
-    yield _Base((), P["free"] if paths else 1.0, P["mfree"])
-    each = len(paths) ** (P["pw"] - 1) if paths else 0
+    yield _Base((), 0.3 if paths else 1.0, 0.85)
+    each = max(len(paths), 1) ** -0.5  # a larger tree has more ways to be wrong
     for path in paths:
-        yield _Base(path, P["leaf"] * each, P["mleaf"])
-        for at, (test, holds) in enumerate(path):
-            rest = path[:at] + path[at + 1 :]
-            yield _Base((*rest, (test, not holds)), P["near"] * each / len(path), P["mnear"])
+        yield _Base(path, each, 0.65)
+        yield _Base(path, 1.5 * each, 0.5, negate=True)
+        for test, holds in path:
             inner = test.position + (-1 if holds else 1)
             if test.ordered and 0 <= inner < sizes[test.feature] - 1:
                 edge = test._replace(position=inner), not holds
-                yield _Base((*path, edge), P["edge"] * each / len(path), 0.2)
+                yield _Base((*path, edge), each / len(path), 0.2)
 
 
 def _essential(path: Cube) -> Cube:

@@ -71,8 +71,7 @@ class NoisyBoundedSearch(Search):
         return self._engine.bits()
 
     def _sure(self) -> bool:
-        allowed = 1 - self.settings.confidence
-        return self._engine.risk(allowed) <= allowed
+        return self._engine.sure(self.settings.confidence)
 
     def _missed(self) -> list[Row]:
         tree = self.guess()

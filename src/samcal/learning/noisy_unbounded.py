@@ -13,10 +13,10 @@ from samcal.errors import FlakyError
 from samcal.learning.closing import cheap_depth
 from samcal.learning.evidence import Evidence, Pending
 from samcal.learning.growing import Grower
+from samcal.learning.quotas import aimed_checks
 from samcal.learning.results import Role
 from samcal.learning.search import Question, Search, Verdict, count_role
 from samcal.learning.settings import Settings
-from samcal.learning.unbounded import aimed_checks
 from samcal.learning.votes import Votes, plausible
 from samcal.model.features import Row, Test
 from samcal.model.nodes import Node, height, predict
@@ -65,7 +65,9 @@ class NoisyUnboundedSearch(Search):
         return next((row for row in wanted if row not in pending), None)
 
     def wants_check(self, pending: Pending) -> bool:
-        aimed = aimed_checks(self._grower.tree, self.domain.space, self.settings, self._shared)
+        aimed = aimed_checks(
+            self._grower.tree, self.domain.space, self.settings.checks, self._shared
+        )
         return self._checks + count_role(pending, "check") < aimed and not self._grower.overgrown
 
     def closing_question(self, pending: Pending, seed: int) -> Question | None:
@@ -73,7 +75,7 @@ class NoisyUnboundedSearch(Search):
         if engine is None:
             return None
         engine.load(self._assuming(self._grower.tree, pending))
-        row = None if self._sure(engine) else engine.question(seed)
+        row = None if engine.sure(self.settings.confidence) else engine.question(seed)
         return Question(row, partial(engine.reasons, row)) if row else None
 
     def guess(self) -> Node:
@@ -89,18 +91,13 @@ class NoisyUnboundedSearch(Search):
         if engine is None or self._closing is None:
             return Verdict("tested", grower.tree, checks=self._checks)
         engine.load(self.answers)
-        if not self._sure(engine):
+        if not engine.sure(self.settings.confidence):
             return Verdict("stopped", grower.tree)
         _, depth, tests = self._closing
         return Verdict("likely", engine.tree(), depth, self._checks, assumed_tests=tests)
 
     def _settled(self) -> bool:
-        grower = self._grower
-        return bool(grower.facts) and not (grower.step or grower.overgrown or self._disputed)
-
-    def _sure(self, engine: ExactEngine) -> bool:
-        allowed = 1 - self.settings.confidence
-        return engine.risk(allowed) <= allowed
+        return self._grower.fits and not self._disputed
 
     def _engine(self) -> ExactEngine | None:
         """Over all tests where that is cheap, or else over the working set, if that is."""

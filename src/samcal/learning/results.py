@@ -17,6 +17,7 @@ Status: TypeAlias = Literal["proved", "tested", "likely", "refuted", "stopped"]
 Reason: TypeAlias = Literal["budget", "interrupted", "unfinished", "round limit", "size limit"]
 Role: TypeAlias = Literal["known", "question", "proof", "check", "uniform", "spare", "repeat"]
 
+SINGLE = ""  # the name of the output when there is just one
 _WEAKEST_FIRST: tuple[Status, ...] = ("stopped", "refuted", "tested", "likely", "proved")
 
 

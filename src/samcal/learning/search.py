@@ -97,7 +97,7 @@ class Search:
 
     def _repeat_one(self, rows: Sequence[Row], pending: Pending) -> Row | None:
         """The first of `rows` that has been run only once."""
-        once = (row for row in rows if self.evidence.rows.count(row) == 1)
+        once = (row for row in rows if not self.evidence.repeated(row))
         return next((row for row in once if row not in pending), None)
 
 

@@ -13,7 +13,7 @@ from samcal.learning.claims import result_of
 from samcal.learning.evidence import Evidence
 from samcal.learning.hunting import Hunter
 from samcal.learning.outputs import Outputs
-from samcal.learning.results import ManyResult, Origin, Reason, Result, Role, combine
+from samcal.learning.results import SINGLE, ManyResult, Origin, Reason, Result, Role, combine
 from samcal.learning.routes import choose_route
 from samcal.learning.search import Question, Search
 from samcal.learning.settings import Settings
@@ -22,7 +22,6 @@ from samcal.model.features import Cube, Row
 from samcal.model.regions import Region
 from samcal.model.values import Label, show_point
 
-SINGLE = ""  # the name of the output when there is just one
 _CONSULTED = 8  # outputs whose questions are merged into one point
 
 
@@ -104,8 +103,9 @@ class Session:
         row = row or self._merge(searches, lambda search: search.question(pending, seed))
         if row:
             return row, "question"
-        if any(search.wants_check(pending) for search in searches):
-            return self._check(everyone, seed)
+        wanted = any(search.wants_check(pending) for search in searches)
+        if wanted and (row := self._aim(everyone, seed)):
+            return row, "check"
         row = self._merge(searches, lambda search: search.closing_question(pending, seed))
         if row:
             return row, "proof"
@@ -113,14 +113,12 @@ class Session:
             row = self.evidence.draw_new(pending, random.Random(seed))
             if row:
                 return row, "uniform"
-            return self._check(everyone, seed, "spare")
+            if row := self._aim(everyone, seed):
+                return row, "spare"
         return None
 
-    def _check(
-        self, searches: Sequence[Search], seed: int, role: Role = "check"
-    ) -> tuple[Row, Role] | None:
-        row = self._hunter.aim([search.guess() for search in searches], self.pending, seed)
-        return (row, role) if row else None
+    def _aim(self, searches: Sequence[Search], seed: int) -> Row | None:
+        return self._hunter.aim([search.guess() for search in searches], self.pending, seed)
 
     def _merge(
         self, searches: Sequence[Search], ask: Callable[[Search], Question | None]

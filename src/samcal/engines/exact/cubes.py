@@ -1,12 +1,13 @@
 """How cubes are stored, and what both passes need to know about one cube.
 
 A literal is `2 * test + outcome`. A cube is its literals in ascending order. Level k holds the
-cubes of k tests: the sets of tests in colexicographic order, and the 2^k outcomes within a set.
+cubes of k tests: for each of the 2^k outcomes, the sets of tests in colexicographic order. The
+cubes that one answer touches then lie in long runs, and not one to a cache line.
 
 A cell has two fields. `log` is the log of the prior chance that a subtree on the cube fits the
 answers in it (with noise: of their likelihood). It only ranks queries. `cost` is an integer: the
 splits in the smallest fitting subtree, or DEAD if there is none. Proofs rest on `cost` alone.
-A cube with no answer has 0 in both.
+A cube with no answer has 0 in both, and a dead one has the log NEVER.
 
 Without noise the last level is *folded*: it is not stored, because the cubes above it can be
 valued straight from bitsets of their answers.
@@ -23,6 +24,7 @@ from samcal.engines.jit import FULL, WORD, Array, kernel, lowest, popcount, rout
 
 CELL = np.dtype([("log", np.float32), ("cost", np.int32)])
 DEAD = 2**30 - 1
+NEVER = -1e30
 ANY = -1  # the label of a leaf that no answer reaches
 MIXED = -2
 CLASH = -3  # three or more labels
@@ -73,7 +75,7 @@ def locate(lattice: Lattice, cube: Array, k: int) -> int:
     for j in range(k):
         rank += lattice.choose[j + 1, cube[j] >> 1]
         outcomes |= int(cube[j] & 1) << j
-    return int(lattice.offsets[k] + (rank << k) + outcomes)
+    return int(lattice.offsets[k] + outcomes * lattice.choose[k, lattice.tests] + rank)
 
 
 @routine
@@ -132,25 +134,32 @@ def as_leaf(
 
 
 @routine
-def as_splits(lattice: Lattice, cube: Array, k: int, logs: Array, costs: Array) -> None:
-    """For each test, the log and the cost of its two subtrees together, from their cells."""
+def as_splits(
+    lattice: Lattice, cube: Array, k: int, logs: Array, costs: Array, places: Array
+) -> None:
+    """For each test, the log and the cost of its two subtrees together, from their cells.
+
+    `places`, unless it is empty, gets the cell of each literal's side.
+    """
     cells, choose = lattice.cells, lattice.choose
     rank = outcomes = 0
     for j in range(k):
         rank += choose[j + 2, cube[j] >> 1]
         outcomes |= int(cube[j] & 1) << j
-    first = 0
+    first, sets = 0, choose[k + 1, lattice.tests]
     for place in range(k + 1):  # the tests that would be inserted at this place
         last = cube[place] >> 1 if place < k else lattice.tests
         below = outcomes & ((1 << place) - 1)
-        base = lattice.offsets[k + 1] + below + ((outcomes - below) << 1)
+        base = lattice.offsets[k + 1] + (below + ((outcomes - below) << 1)) * sets + rank
         for test in range(first, last):
-            at = base + ((rank + choose[place + 1, test]) << (k + 1))
-            no, yes = cells[at], cells[at + (1 << place)]
+            at = base + choose[place + 1, test]
+            no, yes = cells[at], cells[at + (sets << place)]
             logs[test] = no["log"] + yes["log"]
             costs[test] = no["cost"] + yes["cost"]
+            if len(places):
+                places[2 * test], places[2 * test + 1] = at, at + (sets << place)
         if place < k:
-            costs[last] = DEAD
+            logs[last], costs[last] = NEVER, DEAD
             rank += choose[place + 1, last] - choose[place + 2, last]
             first = last + 1
 

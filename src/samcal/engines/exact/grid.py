@@ -17,11 +17,19 @@ from samcal.model.features import Cube, Row, Test
 _RETRIES = 4
 
 
-def cube_array(cubes: Sequence[Sequence[int]], width: int = 1) -> Array:
+def cube_array(cubes: Sequence[Sequence[int]]) -> Array:
     """Lists of literals as the rows of an array, each ended by -1."""
-    width = max([width, *(len(cube) + 1 for cube in cubes)])
+    width = 1 + max(map(len, cubes), default=0)
     rows = [[*cube, *[-1] * (width - len(cube))] for cube in cubes]
     return np.array(rows, np.int64).reshape(len(cubes), width)
+
+
+def stack_cubes(arrays: Sequence[Array]) -> Array:
+    ends = list(itertools.accumulate(map(len, arrays)))
+    stacked = np.full((ends[-1], max(array.shape[1] for array in arrays)), -1, np.int64)
+    for array, end in zip(arrays, ends, strict=True):
+        stacked[end - len(array) : end, : array.shape[1]] = array
+    return stacked
 
 
 def truth_table(tests: Array, rows: Array) -> Array:
@@ -101,15 +109,11 @@ class Grid:
         return row, 0.0
 
     def _with_forbidden(self, rivals: Leaves, labels: int) -> Leaves:
-        forbidden, count = self.axes.forbidden, len(rivals.labels)
+        forbidden = self.axes.forbidden
         if not len(forbidden):
             return rivals
-        width = max(rivals.cubes.shape[1], forbidden.shape[1])
-        cubes = np.full((count + len(forbidden), width), -1, np.int64)
-        cubes[:count, : rivals.cubes.shape[1]] = rivals.cubes
-        cubes[count:, : forbidden.shape[1]] = forbidden
         return Leaves(
-            cubes,
+            stack_cubes([rivals.cubes, forbidden]),
             np.append(rivals.labels, np.full(len(forbidden), labels + 1)),
             np.append(rivals.weights, np.ones(len(forbidden))),
         )

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import os
 from pathlib import Path
 
 MAX_TESTS = 4096
+MOST_RIVALS = 30_000
 _MAX_DEPTH = 30
 CELL_BYTES = 8
-_MOST_BYTES = 4 * 2**30
+_MOST_BYTES = 2 * 10**9
 
 
 def stored_levels(tests: int, depth: int, noisy: bool) -> int:
@@ -28,15 +30,14 @@ def memory_needed(tests: int, depth: int, noisy: bool = False) -> int:
 
 
 def memory_allowed() -> int:
-    """4 GB, or a quarter of the memory of this machine or container if that is less."""
-    total = 4 * _MOST_BYTES
-    if hasattr(os, "sysconf"):
-        total = min(total, os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    try:
+    """2 GB, or an eighth of the memory of this machine or container if that is less.
+
+    The rest is for the last passes of a proof far deeper than its tree, which reach every cube.
+    """
+    total = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    with contextlib.suppress(OSError, ValueError):
         total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return total // 4
-    return total // 4
+    return min(_MOST_BYTES, total // 8)
 
 
 def deepest(tests: int, cubes: int, noisy: bool = False) -> int:

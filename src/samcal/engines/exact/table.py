@@ -19,16 +19,9 @@ from samcal.engines.jit import Array, on_threads, thread_count, words
 from samcal.engines.protocol import Answer
 from samcal.model.features import Row
 
+_LEAF_CHANCE = 0.1  # the prior chance that a node above the last level is a leaf
 _COST_UNITS = 8  # per nat, when noise makes costs stand for log probabilities
 _WORTH_THREADS = 40_000  # cells read
-
-
-def leaf_chance(level: int, tests: int) -> float:
-    """The prior chance that a node is a leaf.
-
-    The paper's full trees end early, in effect, by repeating one of the `level` tests above.
-    """
-    return min(0.5, max(0.1, level / max(tests, 1)))
 
 
 class Table:
@@ -103,7 +96,7 @@ def _lattice(tests: int, depth: int, noise: float) -> Lattice:
     levels = stored_levels(tests, depth, noise > 0)
     offsets = [0, *itertools.accumulate(math.comb(tests, k) << k for k in range(levels))]
     choose = [[math.comb(n, k) for n in range(tests + 2)] for k in range(levels + 1)]
-    stops = [leaf_chance(k, tests) for k in range(depth)]
+    stops = [_LEAF_CHANCE] * depth
     splits = [(1 - stop) / (tests - k) for k, stop in enumerate(stops)]
     log_odds = math.log(noise / (1 - noise)) if noise else 0.0
     lattice = Lattice(

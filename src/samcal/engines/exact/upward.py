@@ -9,6 +9,7 @@ import numpy as np
 from samcal.engines.exact.cubes import (
     ANY,
     DEAD,
+    NEVER,
     Answers,
     Lattice,
     as_leaf,
@@ -17,9 +18,7 @@ from samcal.engines.exact.cubes import (
     fold,
     select,
 )
-from samcal.engines.jit import WORD, Array, kernel, lowest, routine, variable
-
-_NEGLIGIBLE = -18.0  # below the precision of a float32
+from samcal.engines.jit import WORD, Array, decay, kernel, lowest, routine, variable
 
 
 @routine
@@ -46,18 +45,15 @@ def _combine(
     lattice: Lattice, k: int, log: float, cost: int, logs: Array, costs: Array
 ) -> tuple[float, int]:
     """Join a cube's worth as a leaf with that of its splits."""
-    leaf = log + lattice.stop[k] - lattice.split[k] if cost < DEAD else -math.inf
-    most = leaf
+    most = leaf = log + lattice.stop[k] - lattice.split[k] if cost < DEAD else NEVER
     for test in range(lattice.tests):
-        if costs[test] < DEAD:
-            cost = min(cost, costs[test] + lattice.split_cost)
-            most = max(most, logs[test])
+        cost = min(cost, costs[test] + lattice.split_cost)
+        most = logs[test] if logs[test] > most else most
     if cost >= DEAD:
-        return 0.0, DEAD
-    total = math.exp(leaf - most)
+        return NEVER, DEAD
+    total = decay(leaf - most)
     for test in range(lattice.tests):
-        if costs[test] < DEAD and logs[test] - most > _NEGLIGIBLE:
-            total += math.exp(np.float32(logs[test] - most))
+        total += decay(logs[test] - most)
     return most + math.log(total) + lattice.split[k], cost
 
 
@@ -76,6 +72,7 @@ def update(
     inside = np.empty(len(answers.everyone), np.int64)
     marked = np.empty(answers.rows.shape[1], np.int64)
     logs, costs = np.empty(lattice.tests, np.float64), np.empty(lattice.tests, np.int64)
+    nowhere = np.empty(0, np.int64)
     everything = 2 * len(changed) > 1 << k
     block = 1 + sets // (16 * parts)
     for start in range(part * block, sets, parts * block):
@@ -87,7 +84,7 @@ def update(
                     if not everything:
                         outcomes |= int(changed[which, tests[j]]) << j
                     cube[j] = 2 * tests[j] + (outcomes >> j & 1)
-                cell = cells[lattice.offsets[k] + (rank << k) + outcomes]
+                cell = cells[lattice.offsets[k] + outcomes * sets + rank]
                 if cell["cost"] >= DEAD and not revive:
                     continue
                 label = select(answers, cube, k, inside)
@@ -102,9 +99,9 @@ def update(
                 else:
                     log, cost, _ = as_leaf(lattice, answers, inside, label)
                     if k < lattice.depth:
-                        as_splits(lattice, cube, k, logs, costs)
+                        as_splits(lattice, cube, k, logs, costs, nowhere)
                         log, cost = _combine(lattice, k, log, cost, logs, costs)
-                cell["log"], cell["cost"] = log, cost
+                cell["log"], cell["cost"] = log if cost < DEAD else NEVER, cost
             _advance(tests, k)
 
 
@@ -119,6 +116,7 @@ def cheapest(lattice: Lattice, answers: Answers, paths: Array, labels: Array) ->
     inside = np.empty(len(answers.everyone), np.int64)
     marked = np.empty(answers.rows.shape[1], np.int64)
     logs, costs = np.empty(lattice.tests, np.float64), np.empty(lattice.tests, np.int64)
+    nowhere = np.empty(0, np.int64)
     count = k = variable(0)
     while True:
         cube, best = cubes[k], -1
@@ -129,7 +127,7 @@ def cheapest(lattice: Lattice, answers: Answers, paths: Array, labels: Array) ->
                 if marked[part]:
                     best = part * WORD + lowest(marked[part])
         elif cost and k < lattice.depth:
-            as_splits(lattice, cube, k, logs, costs)
+            as_splits(lattice, cube, k, logs, costs, nowhere)
             for test in range(lattice.tests):
                 if costs[test] + lattice.split_cost < cost:
                     best, cost = test, costs[test] + lattice.split_cost

@@ -11,13 +11,14 @@ from typing import NamedTuple
 from samcal.engines.exact.literals import Axes, excludes
 from samcal.engines.jit import Array, kernel, routine, uniform
 
-MOST_EXTRA = 16
+MOST_EXTRA = 24
 
 
 class Bases(NamedTuple):
     cubes: Array
     cumulative: Array  # their weights, summed
     more: Array  # the chance of one more literal, each time
+    negate: Array  # whether one of its literals, at random, is turned round
     owner: Array  # the row of `relevant` for the tree that it comes from
     relevant: Array  # by tree: a count, then the axes that the tree reads
 
@@ -53,20 +54,24 @@ def _literal(axes: Axes, axis: int, off: float, state: Array) -> int:
 @kernel
 def draw_suspects(
     axes: Axes, having: Array, bases: Bases, tries: int, state: Array, suspects: Array
-) -> tuple[int, int]:
-    """Fill `suspects`, given the answers that have each literal. Returns their number and the draws."""
+) -> int:
+    """Fill `suspects`, given the answers that have each literal. Returns their number."""
     found = 0
-    for drawn in range(tries):
+    for _ in range(tries):
         base, cube, size = _pick(bases.cumulative, state), suspects[found], 0
         while bases.cubes[base, size] >= 0:
             cube[size] = bases.cubes[base, size]
             size += 1
         cube[size] = -1
+        if bases.negate[base]:
+            cube[int(uniform(state) * size)] ^= 1
         relevant, style = bases.relevant[bases.owner[base]], uniform(state)
-        off = 0.5 if style < 0.45 else 0.88 if style < 0.8 else 0.12
+        off, more = 0.5 if style < 0.5 else 0.85 if style < 0.8 else 0.15, bases.more[base]
+        if uniform(state) < 0.1:  # "no other option is given", or nearly all are
+            off, more = 0.96 if style < 0.8 else 0.04, 0.97
         own = 0.5 * uniform(state) if relevant[0] else 0.0
         for _ in range(MOST_EXTRA):
-            if size and uniform(state) > bases.more[base]:
+            if size and uniform(state) > more:
                 break
             if uniform(state) < own:
                 axis = relevant[1 + int(uniform(state) * relevant[0])]
@@ -86,5 +91,5 @@ def draw_suspects(
         if not hit:
             found += 1
             if found == len(suspects):
-                return found, drawn + 1
-    return found, tries
+                return found
+    return found
