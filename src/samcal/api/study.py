@@ -194,7 +194,7 @@ class Study:
             kind = "one output" if not old.many else f"many outputs, {old.missing} where absent"
             raise FileError(f"{journal.path} is a journal of {kind}; use another file")
         now.box = now.box or old.box
-        now.entries, now.asked, now.result = old.entries, old.asked, old.result
+        now.inherit(old)
         if records.start_record(now) != records.start_record(old):
             self._unsaved = [records.start_record(now)]
         if old.entries and old.box and _identity(old.box) != _identity(now.box):

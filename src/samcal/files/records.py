@@ -42,11 +42,12 @@ class Entry(NamedTuple):
     answer: Any  # a label, or with many outputs a dict of them
     role: Role
     timeout: float | None = None  # the limit that this run ran into
+    replaced: bool = False  # by a run with a longer limit
 
     def stands(self, box: Mapping[str, Any] | None) -> bool:
         """A run that timed out no longer counts once the command is given longer."""
-        if self.timeout is None or box is None or "command" not in box:
-            return True
+        if self.replaced or self.timeout is None or box is None or "command" not in box:
+            return not self.replaced
         return bool((box.get("timeout") or math.inf) <= self.timeout)
 
 
@@ -61,6 +62,7 @@ class Contents:
     entries: list[Entry] = field(default_factory=list)  # read their answers through `standing`
     asked: dict[Row, Role] = field(default_factory=dict)  # handed out by `samcal ask`
     result: dict[str, Any] | None = None  # unless something was recorded after it
+    _timed_out: set[Row] = field(default_factory=set)
 
     def domain(self) -> Domain:
         return Domain(self.space.to_dict(), self.require)
@@ -68,7 +70,16 @@ class Contents:
     def origin(self) -> Origin:
         return Origin(self.settings, self.box, self.missing)
 
+    def inherit(self, old: Contents) -> None:
+        self.entries, self.asked, self.result = old.entries, old.asked, old.result
+        self._timed_out = old._timed_out
+
     def add(self, entry: Entry) -> None:
+        for at, old in enumerate(self.entries if entry.row in self._timed_out else ()):
+            if old.row == entry.row and not old.stands(self.box):
+                self.entries[at] = old._replace(replaced=True)
+        if entry.timeout:
+            self._timed_out.add(entry.row)
         if self.many:
             previous = self.entries[-1].answer if self.entries else None
             entry = entry._replace(answer=_Packed(entry.answer, previous))

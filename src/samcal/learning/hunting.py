@@ -10,15 +10,16 @@ import numpy as np
 
 from samcal.engines.exact.cubes import ANY
 from samcal.engines.exact.grid import Grid, cube_array, stack_cubes
-from samcal.engines.exact.literals import Leaves
+from samcal.engines.exact.literals import Leaves, containing
 from samcal.engines.heuristic.suspects import MOST_EXTRA, Bases, draw_suspects
 from samcal.engines.jit import WORD, Array, generator_seed, words
 from samcal.learning.evidence import Evidence, Pending
-from samcal.model.features import Cube, Feature, Row, Test
+from samcal.model.features import Cube, Feature, Row, Space, Test
 from samcal.model.nodes import Node, leaves, tests_in
 
-_SUSPECTS = 1_000
-_TRIES = 20_000
+_SUSPECTS = 1_500
+_TRIES = 30_000
+_CHECKS_PER_DRAW = 4
 _EFFORT = (3, 8, 40)
 _NO_TREE = Leaves(cube_array([[]]), np.zeros(1, np.int64), np.ones(1))
 
@@ -45,29 +46,37 @@ class Hunter:
         self._evidence, self._domain = evidence, evidence.domain
         features = enumerate(self._domain.space.features)
         self._palette = {Test(i, at, f.ordered) for i, f in features for at in _positions(f)}
+        self._extremes = [row for row in _extremes(self._domain.space) if self._domain.allows(row)]
         self._trees: Sequence[Node] = ()
+        self._drawn: Array | None = None
         self._regrid(self._palette)
 
     def aim(self, trees: Sequence[Node], pending: Pending, seed: int) -> Row | None:
         """An allowed point that is neither run nor pending, or None if there is none."""
         evidence = self._evidence
+        for row in self._extremes:
+            if row not in evidence.first and row not in pending:
+                return row
         if self._grid.tests and not evidence.complete:
-            suspects = self._suspects(trees, pending, seed)
+            suspects = self._suspects(trees, pending)
             row = self._cover(suspects, seed) if len(suspects) else None
             if row is not None and row not in evidence.first and row not in pending:
                 return row
         return evidence.any_new(pending, random.Random(seed))
 
-    def _suspects(self, trees: Sequence[Node], pending: Pending, seed: int) -> Array:
+    def _suspects(self, trees: Sequence[Node], pending: Pending) -> Array:
+        """One draw serves a few checks. It depends only on the trees and on the runs before it."""
+        rows = self._evidence.rows
+        start = len(rows) - len(rows) % _CHECKS_PER_DRAW
         if list(trees) != self._trees:
-            self._bases, self._trees = self._gather(trees), list(trees)
-        self._having = self._with_rows(self._having, self._seen, self._evidence.rows[self._seen :])
-        self._seen = len(self._evidence.rows)
-        having = self._with_rows(self._having, self._seen, list(pending))
-        suspects = np.empty((_SUSPECTS, self._bases.cubes.shape[1] + MOST_EXTRA + 1), np.int64)
-        state = np.array([generator_seed(seed, 1)], np.int64)
-        count = draw_suspects(self._grid.axes, having, self._bases, _TRIES, state, suspects)
-        return suspects[:count]
+            self._bases, self._trees, self._drawn = self._gather(trees), list(trees), None
+        if self._drawn is None or start != self._seen:
+            self._index(rows[self._seen : start])
+            drawn = np.empty((_SUSPECTS, self._bases.cubes.shape[1] + MOST_EXTRA + 1), np.int64)
+            state = np.array([generator_seed(self._evidence.seed(start))], np.int64)
+            count = draw_suspects(self._grid.axes, self._having, self._bases, _TRIES, state, drawn)
+            self._drawn = drawn[:count]
+        return self._drawn[~containing(self._drawn, self._grid.truth([*rows[start:], *pending]))]
 
     def _cover(self, suspects: Array, seed: int) -> Row | None:
         count = len(suspects)
@@ -87,16 +96,14 @@ class Hunter:
         self._seen: int = 0
         self._parts: dict[Node, _Part] = {}
 
-    def _with_rows(self, having: Array, seen: int, rows: Sequence[Row]) -> Array:
-        """For each literal, the bitset of the rows that have it."""
-        if not rows:
-            return having
-        grown = np.zeros((len(having), words(seen + len(rows))), np.int64)
-        grown[:, : having.shape[1]] = having
-        even = np.arange(0, len(having), 2)
-        for index, truth in enumerate(self._grid.truth(rows), seen):
+    def _index(self, rows: Sequence[Row]) -> None:
+        """Add rows to `_having`, which has for each literal the bitset of the rows that have it."""
+        grown = np.zeros((len(self._having), words(self._seen + len(rows))), np.int64)
+        grown[:, : self._having.shape[1]] = self._having
+        even = np.arange(0, len(grown), 2)
+        for index, truth in enumerate(self._grid.truth(rows), self._seen):
             grown[even + truth, index // WORD] |= 1 << index % WORD
-        return grown
+        self._having, self._seen = grown, self._seen + len(rows)
 
     def _gather(self, trees: Sequence[Node]) -> Bases:
         sizes = self._domain.space.sizes
@@ -126,6 +133,11 @@ class Hunter:
         axes = sorted({int(grid.axes.axis[grid.number[test]]) for test in tests_in(tree)})
         weights, more, negate = map(np.array, columns)
         return _Part(cube_array([grid.literals(c) for c in cubes]), weights, more, negate, axes)
+
+
+def _extremes(space: Space) -> list[Row]:
+    """Everything off and everything on: programs treat these specially more than any others."""
+    return [(0,) * len(space), tuple(size - 1 for size in space.sizes)]
 
 
 def _positions(feature: Feature) -> Sequence[int]:

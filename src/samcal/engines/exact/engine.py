@@ -9,6 +9,7 @@ import numpy as np
 
 from samcal.engines.exact.grid import Grid
 from samcal.engines.exact.limits import MOST_RIVALS
+from samcal.engines.exact.literals import containing
 from samcal.engines.exact.rivals import Pass, Resolution, Rivals
 from samcal.engines.exact.table import Table
 from samcal.engines.jit import Array
@@ -84,11 +85,9 @@ class ExactEngine:
         """What made `row` the last question: cubes around it where trees differ, weightiest first."""
         assert self._last is not None
         rivals, tree = self._last[0].rivals, self._rivals.tree
-        truth = self._grid.truth([row])[0]
-        own = int(np.flatnonzero(_containing(tree.cubes, truth))[0])
-        hits = np.flatnonzero(
-            _containing(rivals.cubes, truth) & (rivals.labels != tree.labels[own])
-        )
+        truth = self._grid.truth([row])
+        own = int(np.flatnonzero(containing(tree.cubes, truth))[0])
+        hits = np.flatnonzero(containing(rivals.cubes, truth) & (rivals.labels != tree.labels[own]))
         hits = hits[np.argsort(-rivals.weights[hits], kind="stable")[:most]]
         path = self._grid.cube(tree.cubes[own])
         return [path + self._grid.cube(rivals.cubes[hit]) for hit in hits]
@@ -161,10 +160,3 @@ class ExactEngine:
         inside = self._grid.domain.find(self._rivals.overlap(found, weightiest), row)
         assert inside is not None
         return inside, float(rivals.weights[weightiest]) / 2
-
-
-def _containing(cubes: Array, truth: Array) -> Array:
-    ended = np.logical_or.accumulate(cubes < 0, axis=1)
-    literals = np.where(ended, 0, cubes)
-    inside: Array = (ended | (truth[literals >> 1] == literals & 1)).all(axis=1)
-    return inside

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from samcal.engines.jit import Array, routine
+import numpy as np
+
+from samcal.engines.jit import Array, kernel, routine
 
 
 class Axes(NamedTuple):
@@ -51,3 +53,20 @@ def excludes(axes: Axes, cube: Array, literal: int) -> bool:
     while cube[j] >= 0 and not clash(axes, cube[j], literal):
         j += 1
     return bool(cube[j] >= 0)
+
+
+def containing(cubes: Array, truth: Array) -> Array:
+    """Which cubes contain any of some points, given each point's test outcomes."""
+    found = np.zeros(len(cubes), np.bool_)
+    _mark_containing(cubes, truth, found)
+    return found
+
+
+@kernel
+def _mark_containing(cubes: Array, truth: Array, found: Array) -> None:
+    for cube in range(len(cubes)):
+        for point in range(len(truth)):
+            j = 0
+            while cubes[cube, j] >= 0 and truth[point, cubes[cube, j] >> 1] == cubes[cube, j] & 1:
+                j += 1
+            found[cube] |= cubes[cube, j] < 0

@@ -53,7 +53,11 @@ class Rivals:
             # The work is about 2^depth over the grain.
             coarser = min(resolution.grain * 2 ** max(0, lattice.depth - 7), 2**-3)
             first, resolution = resolution == resolutions[0], resolution._replace(grain=coarser)
-            if resolution.grain * len(lattice.cells) < 1 and resolution.flat and not first:
+            if (
+                resolution.grain * len(lattice.cells) < 1 << lattice.depth
+                and resolution.flat
+                and not first
+            ):
                 resolution = resolution._replace(grain=0.0)  # no dearer, and so no more are needed
             while resolution not in self._done:
                 found = self._descend(resolution)

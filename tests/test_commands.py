@@ -1,0 +1,124 @@
+"""Real subprocesses that misbehave."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import alive, records, wait_until
+
+import samcal
+
+
+def shell(script, **options):
+    return samcal.Command(["sh", "-c", script, "sh", "{flags}"], **options)
+
+
+@pytest.mark.parametrize(
+    ("script", "options", "label"),
+    [
+        ("exit 3", {}, 3),
+        ("exit 125", {}, "cannot test"),
+        ("echo x; exit 125", {"label": "stdout"}, "cannot test"),
+        ("kill -SEGV $$", {}, "signal SIGSEGV"),
+        ("sleep 99", {"timeout": 0.1}, "timeout"),
+        ("exec >&- 2>&-; sleep 99", {"timeout": 0.1}, "timeout"),
+        ("yes", {"label": "stdout"}, "too much output"),
+        ("yes >&2", {}, "too much output"),
+        ("cat; echo ' done '", {"label": "stdout"}, "done"),
+        (r"printf 'a\377'", {"label": "stdout"}, r"a\xff"),
+        ("echo 'error: x' >&2", {"label": "regex:^error"}, True),
+        ("echo fine", {"label": "regex:^error"}, False),
+        ("echo version 12", {"label": r"regex:version (\d+)"}, "12"),
+        ("echo a; echo; echo b; echo a", {"label": "lines"}, {"a": True, "b": True}),
+        ("""echo '{"a": 1, "b": [2.5]}'""", {"label": "json"}, {"a": 1, "b": "[2.5]"}),
+    ],
+)
+def test_labels(script, options, label):
+    assert shell(script, **options)({"-a": True}) == label
+
+
+@pytest.mark.parametrize(("ending", "label"), [("wait", "timeout"), ("exit 0", 0)])
+def test_no_child_outlives_its_run(ending, label):
+    assert shell(f"sleep 99 & echo $! > pid; {ending}", timeout=1)({"-a": False}) == label
+    wait_until(lambda: not alive(int(Path("pid").read_text())))
+
+
+@pytest.mark.parametrize(
+    ("how", "jobs"),
+    [(signal.SIGINT, 1), (signal.SIGINT, 3), (signal.SIGTERM, 1), (signal.SIGKILL, 3)],
+)
+def test_no_child_outlives_samcal(how, jobs):
+    arguments = ["learn", "--flags", "-a -b -c", "--jobs", str(jobs), "--journal", "j", "--"]
+    command = ["sh", "-c", "sleep 99 & echo $! >> pids; wait", "sh", "{flags}"]
+    with subprocess.Popen(
+        [sys.executable, "-m", "samcal", *arguments, *command], start_new_session=True
+    ) as run:
+        wait_until(lambda: Path("pids").exists() and len(Path("pids").read_text().split()) == jobs)
+        os.killpg(run.pid, how)
+        assert run.wait(60) == (-9 if how == signal.SIGKILL else 130)
+    wait_until(lambda: not any(alive(int(pid)) for pid in Path("pids").read_text().split()))
+    assert not any("point" in record for record in records("j"))
+
+
+def test_a_longer_limit_runs_timed_out_points_again():
+    def learn(timeout):
+        box = shell('echo "$*" >> log; test "$*" = "-a -b" && sleep 1.5; true', timeout=timeout)
+        return samcal.learn(box, ["-a", "-b"], journal="j")
+
+    for _ in range(2):
+        assert learn(0.7).tree.predict({"-a": True, "-b": True}) == "timeout"
+    result = learn(30)
+    assert (result.tree.to_dict(), result.queries, result.notes) == ({"label": 0}, 5, ())
+    assert Path("log").read_text().splitlines()[4:] == ["-a -b"]
+    assert samcal.verify("j")
+
+
+def test_each_run_has_its_own_scratch_folder():
+    box = samcal.Command(["sh", "-c", 'echo "$1" >> log; mkdir "$1/new"', "sh", "{tmp}", "{flags}"])
+    assert samcal.learn(box, ["-a", "-b"]).tree.to_dict() == {"label": 0}
+    folders = Path("log").read_text().split()
+    assert len(set(folders)) == 4
+    assert not any(map(os.path.exists, folders))
+
+
+def test_values_stay_text_also_in_the_line_to_paste():
+    values = ["$(touch ran)", "{tmp}", "{other}", 'it\'s; "two"\nlines\\', ""]
+    box = samcal.Command(
+        [sys.executable, "-c", "import json, sys; print(json.dumps(sys.argv[1]))", "{v}", "{tmp}"],
+        label="stdout",
+    )
+    result = samcal.learn(box, {"v": values})
+    assert [json.loads(result.tree.predict({"v": value})) for value in values] == values
+    for rule in samcal.rules(result):
+        assert (
+            subprocess.check_output(
+                ["bash", "-c", rule.command], text=True, env={"TMPDIR": "."}
+            ).strip()
+            == rule.label
+        )
+    assert not Path("ran").exists()
+
+
+@pytest.mark.parametrize(
+    ("program", "message"),
+    [
+        ("no-such-program", "was not found"),
+        ("./data", "is not executable"),
+        ("./garbage", "format error"),
+    ],
+)
+def test_a_program_that_cannot_run_is_an_error(program, message):
+    Path("data").write_text("")
+    Path("garbage").write_bytes(b"\0\1")
+    Path("garbage").chmod(0o755)
+    with pytest.raises(samcal.BlackBoxError, match=f"`{program}.*{message}"):
+        samcal.learn(samcal.Command([program, "{flags}"]), ["-a"])
+
+
+def test_output_that_is_not_json_is_an_error():
+    with pytest.raises(samcal.BlackBoxError, match="expected one JSON object"):
+        samcal.learn_many(shell("echo oops", label="json"), ["-a"])

@@ -1,0 +1,66 @@
+import os
+import subprocess
+import sys
+
+from support import ROOT
+
+SMALL_KERNEL = """
+import numpy as np
+from samcal.engines.exact.literals import containing
+print(containing(np.array([[1, -1], [0, -1]]), np.array([[1]], np.uint8)).tolist())
+"""
+LARGE_RUN = """
+import samcal
+result = samcal.learn(lambda p: p["x1"] ^ (p["x7"] and p["x9"]) ^ (p["x3"] and p["x1"]), 46, depth=4, budget=60)
+print([list(run.point.values()) for run in result.runs])
+"""
+
+
+def python(*arguments, **env):
+    done = subprocess.run(
+        [sys.executable, *arguments], env={**os.environ, **env}, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout.strip()
+
+
+def test_the_kernels_also_pass_as_plain_python():
+    """Which checks every index, too."""
+    python(
+        "-m",
+        "pytest",
+        "-q",
+        "-x",
+        "-p",
+        "no:cacheprovider",
+        ROOT / "tests/test_exact_engine.py",
+        NUMBA_DISABLE_JIT="1",
+    )
+
+
+def test_a_damaged_cache_only_costs_a_compilation(tmp_path):
+    cache = str(tmp_path / "cache")
+    assert python("-c", SMALL_KERNEL, NUMBA_CACHE_DIR=cache) == "[True, False]"
+    for pattern in ("*.nbc", "*.nbi"):
+        (file,) = tmp_path.rglob(pattern)
+        file.write_bytes(file.read_bytes()[:40])
+        assert python("-c", SMALL_KERNEL, NUMBA_CACHE_DIR=cache) == "[True, False]"
+
+
+def test_no_writable_folder_only_costs_a_compilation():
+    read_only = "import tempfile\ndef refuse(*a, **k): raise PermissionError\ntempfile.TemporaryFile = refuse\n"
+    report = (
+        "from samcal.engines.exact.literals import _mark_containing as k; print(k.stats.cache_path)"
+    )
+    assert python("-c", read_only + SMALL_KERNEL + report).split("\n") == ["[True, False]", "None"]
+
+
+def test_threads_do_not_change_the_queries():
+    assert python("-c", LARGE_RUN, NUMBA_NUM_THREADS="1") == python(
+        "-c", LARGE_RUN, NUMBA_NUM_THREADS="3"
+    )
+
+
+def test_importing_and_help_load_nothing_heavy():
+    loaded = python("-c", "import sys, samcal, samcal.cli; print(*sys.modules)").split()
+    assert not {"numba", "numpy", "rich", "pysat"}.intersection(loaded)

@@ -1,0 +1,176 @@
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT, Counting, exact, flipping, random_box, records, wait_until, write_records
+
+import samcal
+
+BOX = random_box(9, 3, 1)
+
+
+@pytest.mark.parametrize("depth", [3, None])
+@pytest.mark.parametrize("stop", [1, 9, 30, 50])
+def test_a_resumed_run_is_the_uninterrupted_run(depth, stop):
+    box = Counting(BOX)
+    samcal.learn(box, 9, depth=depth, journal="j", budget=stop)
+    resumed, whole = (
+        samcal.learn(box, 9, depth=depth, journal="j"),
+        samcal.learn(BOX, 9, depth=depth),
+    )
+    assert resumed == whole
+    assert resumed.runs == whole.runs
+    assert len(box.calls) == whole.queries
+    before = Path("j").read_bytes()
+    assert samcal.learn(box, 9, depth=depth, journal="j") == whole == samcal.load("j")
+    assert Path("j").read_bytes() == before
+
+
+@pytest.mark.parametrize("depth", [4, None])
+def test_resuming_with_another_depth_repeats_no_run(depth):
+    assert samcal.learn(BOX, 9, depth=1, journal="j").status == "refuted"
+    done, box = {tuple(r["point"].values()) for r in records("j") if "point" in r}, Counting(BOX)
+    assert exact(samcal.learn(box, 9, depth=depth, journal="j"), BOX)
+    assert done.isdisjoint(box.calls)
+
+
+def test_each_answer_is_on_disk_before_the_next_run():
+    def box(point):
+        assert sum("point" in record for record in records("j")) == len(counting.calls) - 1
+        return BOX(point)
+
+    counting = Counting(box)
+    assert samcal.learn(counting, 9, depth=3, journal="j").status == "proved"
+
+
+def test_a_journal_cut_at_any_byte_loses_only_the_cut_line():
+    def box(point):
+        return "é" * point["x1"]
+
+    whole = samcal.learn(box, 2, depth=1, journal="whole")
+    data = Path("whole").read_bytes()
+    for size in range(len(data)):
+        Path("j").write_bytes(data[:size])
+        counting = Counting(box)
+        assert samcal.learn(counting, 2, depth=1, journal="j").tree == whole.tree
+        kept = sum(b'"role"' in line and line.endswith(b'"}') for line in data[:size].splitlines())
+        assert len(counting.calls) == whole.queries - kept
+        assert sum("point" in record for record in records("j")) == whole.queries
+
+
+def test_kill_9_loses_no_answer(cli):
+    script = 'echo "$*" >> log; test $(wc -l < log) = 6 && exec sleep 99; test "$1" = -a'
+    arguments = [
+        "learn",
+        "--flags",
+        "-a -b -c -d",
+        "--journal",
+        "j",
+        "--",
+        "sh",
+        "-c",
+        script,
+        "sh",
+        "{flags}",
+    ]
+    with subprocess.Popen([sys.executable, "-m", "samcal", *arguments]) as run:
+        wait_until(lambda: Path("log").exists() and Path("log").read_text().count("\n") == 6)
+        run.kill()
+    cli(*arguments)
+    assert len(Path("log").read_text().splitlines()) == 16 + 1
+
+
+def test_a_journal_in_use_is_refused_until_it_is_released():
+    with samcal.Learner(3, journal="j"), pytest.raises(samcal.FileError, match="in use"):
+        samcal.Learner(3, journal="j")
+    first = samcal.Learner(3, journal="j")
+    first.close()
+    samcal.learn(lambda p: 0, 3, journal="j")
+    with pytest.raises(samcal.FileError, match="changed by another run"):
+        first.tell(first.ask(), 0)
+
+
+@pytest.mark.parametrize(
+    ("features", "message"),
+    [
+        (["a"], "also has 'b'"),
+        (["a", "b", "c"], "has no 'c'"),
+        ({"a": [0, 1], "b": [False, True]}, "'a' takes"),
+    ],
+)
+def test_a_journal_of_other_features_is_refused(features, message):
+    samcal.learn(lambda p: p["a"], ["a", "b"], journal="j")
+    with pytest.raises(samcal.FileError, match=message):
+        samcal.learn(pytest.fail, features, journal="j")
+    assert samcal.learn(pytest.fail, ["b", "a"], journal="j").tree.to_dict()["feature"] == "a"
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("my notes", "not a samcal journal"),
+        ("my notes\n", "not a samcal journal"),
+        ('{"samcal_journal": 2}\n', "upgrade samcal"),
+        (
+            '{"samcal_journal": 1, "features": {"x1": [false, true]}}\noops\n{"undo": 0}\n',
+            "line 2 is damaged",
+        ),
+    ],
+)
+def test_other_files_are_refused_and_left_alone(content, message):
+    Path("j").write_text(content)
+    with pytest.raises(samcal.FileError, match=message):
+        samcal.learn(pytest.fail, 1, journal="j")
+    assert Path("j").read_text() == content
+
+
+def test_known_runs_are_kept_once():
+    known = [({"x1": True, "x2": True}, 1)]
+    for _ in range(2):
+        samcal.learn(lambda p: int(p["x1"]), 2, known=known, journal="j")
+    assert [record.get("role") for record in records("j")].count("known") == 1
+
+
+def test_new_constraints_set_runs_aside_without_losing_them():
+    samcal.learn(lambda p: p["x1"] and p["x2"], 2, journal="j")
+    narrow = samcal.learn(pytest.fail, 2, require=["x1"], journal="j")
+    assert (narrow.tree.depth, len(narrow.runs), narrow.queries) == (1, 2, 4)
+    assert samcal.learn(pytest.fail, 2, journal="j").tree.depth == 2
+
+
+def test_a_flaky_journal_goes_on_with_noise():
+    box = flipping(BOX, 0.1, 0)
+    with pytest.raises(samcal.FlakyError):
+        samcal.learn(box, 9, journal="j")
+    assert samcal.load("j").status == "stopped"
+    assert exact(samcal.learn(box, 9, noise=0.1, depth=3, journal="j"), BOX)
+
+
+def test_a_journal_without_a_result_is_replayed():
+    result = samcal.learn(BOX, 9, journal="j")
+    write_records("j", records("j")[:-1])
+    assert samcal.load("j") == result
+
+
+def test_version_1_opens_whole():
+    shutil.copy(ROOT / "tests/data/version-1.jsonl", "j")
+    result = samcal.load("j")
+    assert result.features == {"-a": [False, True], "mode": ["x", "y", "z"], "n": range(1, 4)}
+    assert result.require == ("not (-a and n == 3)",)
+    assert {run.role for run in result.runs} == {"known", "question", "check"}
+    assert samcal.verify("j")
+    again = samcal.learn(pytest.fail, result.features, require=result.require, journal="j")
+    assert again.runs == result.runs
+    assert samcal.diff(again, result).same
+
+
+def test_version_1_with_many_outputs_opens_whole():
+    shutil.copy(ROOT / "tests/data/version-1-many.jsonl", "j")
+    for many in (
+        samcal.load("j"),
+        samcal.learn_many(pytest.fail, ["-a", "-b"], missing=False, journal="j"),
+    ):
+        assert many.outputs["-b"].tree.predict({"-b": True}) is True
+        assert many.queries == 4

@@ -1,0 +1,92 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from pysat.formula import CNF
+from pysat.solvers import Solver
+from support import answered_problems, full_trees, random_box, records, write_records
+
+import samcal
+from samcal.engines.sat.native import ModelCounter, solve
+from samcal.engines.sat.verifier import RivalFormula
+
+
+@given(answered_problems(3))
+def test_the_formula_agrees_with_brute_force(problem):
+    features, require, where, answers = problem
+    result = samcal.Learner(features, depth=2, require=require, known=answers).result()
+    asked = [(where.index(point), label) for point, label in answers]
+    fitting = [f for f in full_trees(features, 2, 3, where) if all(f[at] == y for at, y in asked)]
+    assert (result.status == "refuted") == (not fitting)
+    if fitting:
+        tree, numbered, _ = result._numbered()
+        formula = RivalFormula(result._domain, numbered)
+        formula.add_rival(tree, 2)
+        model = solve(formula.clauses, "minisat22")
+        assert (model is None) == (len(fitting) == 1)
+        if model:
+            at = where.index(result._domain.space.decode(formula.witness(model)))
+            assert len({function[at] for function in fitting}) > 1
+
+
+@pytest.fixture
+def lines():
+    samcal.learn(random_box(8, 3, 1), 8, depth=3, checks=0, journal="j")
+    return records("j")
+
+
+@pytest.mark.parametrize("keep_claim", [False, True])
+def test_a_journal_that_stops_short_is_rejected(cli, lines, keep_claim):
+    write_records("j", lines[:-2] + lines[-1:] * keep_claim)
+    assert 'differs at {"x1": ' in cli("verify", "j", status=1).stdout
+
+
+def test_an_altered_label_is_rejected(lines):
+    lines[5]["label"] ^= 1
+    write_records("j", lines)
+    found = samcal.verify("j")
+    assert (found.status, found.point) == ("rejected", lines[5]["point"])
+    assert not found
+
+
+@pytest.mark.parametrize("claimed", [1, 4])
+def test_an_altered_depth_is_rejected(lines, claimed):
+    lines[-1]["result"]["depth"] = claimed
+    write_records("j", lines)
+    assert samcal.verify("j").status == "rejected"
+
+
+def test_a_time_limit_gives_unknown(cli):
+    samcal.learn(random_box(30, 5, 1), 30, depth=5, checks=0, journal="j")
+    assert cli("verify", "j", "--timeout", "1", status=1).stdout.startswith("Unknown")
+
+
+def test_a_tested_result_claims_no_proof():
+    assert (
+        "claims no proof"
+        in samcal.verify(samcal.learn(random_box(300, 4, 1), 300, checks=3)).summary
+    )
+
+
+@pytest.mark.usefixtures("lines")
+def test_formulas_for_other_tools(cli):
+    cli("verify", "j", "--dimacs", "proof.cnf")
+    cli("verify", "j", "--depth", "4", "--dimacs", "doubt.cnf", status=1)
+    assert [Solver(bootstrap_with=CNF(name)).solve() for name in ("proof.cnf", "doubt.cnf")] == [
+        False,
+        True,
+    ]
+    cli("export", "j", "--format", "dimacs", "-o", "trees.cnf")
+    shown = Path("trees.cnf").read_text().splitlines()[1].removeprefix("c p show ").split()[:-1]
+    counted = ModelCounter("ganak")(CNF("trees.cnf").clauses, list(map(int, shown)))
+    assert counted == int(cli("count", "j").stdout) > 0
+
+
+@pytest.mark.usefixtures("lines")
+def test_verifying_loads_no_part_of_the_exact_engine():
+    script = "import sys, samcal; assert samcal.verify('j'); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert "samcal.engines.sat.verifier" in loaded
+    assert "samcal.engines.exact" not in loaded
