@@ -11,6 +11,7 @@ MAX_TESTS = 4096
 MOST_RIVALS = 30_000
 _MAX_DEPTH = 30
 CELL_BYTES = 8
+PROCESS_BYTES = 190 * 10**6  # Python, NumPy and Numba, with the kernels loaded
 _MOST_BYTES = 2 * 10**9
 
 
@@ -25,8 +26,8 @@ def stored_cubes(tests: int, depth: int, noisy: bool = False) -> int:
 
 
 def memory_needed(tests: int, depth: int, noisy: bool = False) -> int:
-    """The bytes that an engine holds at its peak, beyond those of Python and the compiler."""
-    return stored_cubes(tests, depth, noisy) * CELL_BYTES
+    """The peak bytes of a process that runs one engine."""
+    return PROCESS_BYTES + stored_cubes(tests, depth, noisy) * CELL_BYTES
 
 
 def memory_allowed() -> int:

@@ -1,0 +1,60 @@
+"""python -m benchmarks TARGETS [SECTION...]: measure, and rewrite the tables in the docs."""
+
+import argparse
+import os
+import platform
+import re
+import sys
+from pathlib import Path
+
+from benchmarks import engine, many, noise, paper, peers, real, speed, synthetic
+
+PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
+SECTIONS = {
+    "random": synthetic.given_depth,
+    "wide": synthetic.wide,
+    "targets": real.one_output,
+    "many": many.systems,
+    "copies": many.copies,
+    "peers": peers.learners,
+    "conjunctions": peers.conjunctions,
+    "noise": noise.measure,
+    "parallel": speed.parallel,
+    "startup": speed.startup,
+    "paper": paper.measure,
+    "engine": engine.against_dense,
+    "limits": engine.limits,
+    "closing": real.closing_bound,
+}
+
+
+def machine() -> str:
+    info = Path("/proc/cpuinfo")
+    name = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    processor = name[1] if name else platform.machine()
+    return f"Measured on {os.cpu_count()} cores of {processor}, Python {platform.python_version()}."
+
+
+def publish(name: str, text: str) -> None:
+    print(f"\n{name}\n{text}", flush=True)
+    block = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- /{name} -->)", re.DOTALL)
+    PAGE.write_text(block.sub(lambda _: text + "\n", PAGE.read_text()))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("targets", type=Path, help="the folder of real targets")
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; by default all")
+    arguments = parser.parse_args()
+    if not (arguments.targets / "targets.py").is_file():
+        parser.error(f"{arguments.targets} has no targets.py")
+    if unknown := set(arguments.sections) - SECTIONS.keys():
+        parser.error(f"there is no section {min(unknown)}")
+    sys.path.append(str(arguments.targets.resolve()))
+    publish("machine", machine())
+    for name in arguments.sections or SECTIONS:
+        publish(name, SECTIONS[name]())
+
+
+if __name__ == "__main__":
+    main()
