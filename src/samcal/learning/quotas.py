@@ -7,7 +7,7 @@ import math
 from samcal.model.features import Space
 from samcal.model.nodes import Node, leaf_count, tests_in
 
-_FOR_A_CONSTANT = 600
+_FOR_A_CONSTANT, _FOR_A_CONSTANT_AMONG_MANY = 600, 450
 _SHARED = 2.5  # checks that serve many outputs are less well aimed at each
 
 
@@ -22,7 +22,7 @@ def aimed_checks(tree: Node, space: Space, checks: int | None, shared: bool) -> 
         2 * sum(size - 2 for size in values.values()), 2 * max(values.values(), default=0)
     )
     if leaves == 1:  # nobody learns a constant on purpose, so the other label must be rare
-        return _FOR_A_CONSTANT + each_value
+        return (_FOR_A_CONSTANT_AMONG_MANY if shared else _FOR_A_CONSTANT) + each_value
     # An exception on a feature with many values is smaller, and so harder to hit.
     read = {test.feature for test in tests_in(tree)} & values.keys()
     rarity = min(3.0, 1 + sum(math.log2(values[feature] / 2) for feature in read) / 3)
@@ -36,6 +36,11 @@ def uniform_checks(checks: int | None, proved: bool) -> int:
     if checks is not None:
         return checks // 3
     return 10 if proved else 30
+
+
+def worth_finishing(run: int, points: int, checks: int | None) -> bool:
+    """Whether so few points are left that running them all, which needs no assumption, is cheap."""
+    return checks is None and 3 * (points - run) <= 2 * run
 
 
 def error_bound(uniform: int, trees_tried: int, confidence: float) -> float | None:

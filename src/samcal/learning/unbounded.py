@@ -7,7 +7,7 @@ from collections import Counter
 from samcal.learning.closing import CHEAP_CUBES, Closing, cheap_depth
 from samcal.learning.evidence import Evidence, Pending
 from samcal.learning.growing import Grower
-from samcal.learning.quotas import aimed_checks, error_bound, uniform_checks
+from samcal.learning.quotas import aimed_checks, error_bound, uniform_checks, worth_finishing
 from samcal.learning.results import Reason, Role
 from samcal.learning.search import Question, Search, Verdict, count_role
 from samcal.learning.settings import Settings
@@ -64,10 +64,15 @@ class UnboundedSearch(Search):
 
     def wants_check(self, pending: Pending) -> bool:
         wanted = self._streak["check"] + count_role(pending, "check") < self._aimed
-        return wanted and not self._grower.overgrown
+        return wanted and not self._grower.overgrown and not self._finishing()
 
     def closing_question(self, pending: Pending, seed: int) -> Question | None:
-        if self._last_checks(pending) or not self._grower.fits or self.evidence.complete:
+        if (
+            self._last_checks(pending)
+            or not self._grower.fits
+            or self._finishing()
+            or self.evidence.complete
+        ):
             return None
         closing, spent = self._proof(), self._streak["proof"] + count_role(pending, "proof")
         left = (_PROOF_RUNS if closing.depth is None else _RAISING_RUNS) - spent
@@ -75,6 +80,8 @@ class UnboundedSearch(Search):
 
     def wants_uniform(self, pending: Pending) -> bool:
         done, checks = self._last_checks(pending), self.settings.checks
+        if self._grower.fits and self._finishing():
+            return True
         if not self._grower.fits or done >= uniform_checks(checks, proved=False):
             return False
         return done < uniform_checks(checks, proved=True) or self._proof().depth is None
@@ -100,6 +107,10 @@ class UnboundedSearch(Search):
             streak["uniform"],
             error_bound(streak["uniform"], self._trees_tried, self.settings.confidence),
         )
+
+    def _finishing(self) -> bool:
+        points = self.domain.space.point_count
+        return worth_finishing(len(self.answers), points, self.settings.checks)
 
     def _last_checks(self, pending: Pending) -> int:
         """The uniform checks, and the spare aimed ones that stand in when none can be drawn."""

@@ -90,7 +90,7 @@ def descend(
         np.empty(room, np.float64),
     )
     cubes, flows = np.empty((1, width), np.int16), np.empty(1, np.float64)
-    flows[0], reached, found = 1.0, 1, 0
+    flows[0], reached, found = 1.0, 1, variable(0)
     for k in range(lattice.top + 1):
         size = lattice.offsets[k + 2] - lattice.offsets[k + 1] if k < lattice.top else 0
         room = min(2 * tests * reached, size)
