@@ -7,7 +7,7 @@ import re
 import sys
 from pathlib import Path
 
-from benchmarks import engine, many, noise, paper, peers, real, speed, synthetic
+from benchmarks import engine, many, noise, paper, peers, picture, real, speed, synthetic
 
 PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
 SECTIONS = {
@@ -25,6 +25,7 @@ SECTIONS = {
     "engine": engine.against_dense,
     "limits": engine.limits,
     "closing": real.closing_bound,
+    "picture": picture.draw_sort,
 }
 
 

@@ -211,4 +211,4 @@ def test_reproduce(monkeypatch):
     shown = CliRunner().invoke(main, ["reproduce"], catch_exceptions=False).stdout
     assert shown.count("2,000,000,000,000,000") == 2
     assert shown.count("skipped") == 7
-    assert len(list(Path("reproduction").glob("*.png"))) == 3
+    assert len(list(Path("reproduction").glob("*.svg"))) == 3

@@ -10,11 +10,13 @@ from support import answered_problems, full_trees, random_box, records, write_re
 
 import samcal
 from samcal.engines.sat.native import ModelCounter, solve
-from samcal.engines.sat.verifier import RivalFormula
+from samcal.engines.sat.verifier import ByCubes, ByNodes
+from samcal.engines.sat.witness import Witness
 
 
-@given(answered_problems(3))
-def test_the_formula_agrees_with_brute_force(problem):
+@pytest.mark.parametrize("encoding", [ByNodes, ByCubes])
+@given(problem=answered_problems(3))
+def test_the_formula_agrees_with_brute_force(encoding, problem):
     features, require, where, answers = problem
     result = samcal.Learner(features, depth=2, require=require, known=answers).result()
     asked = [(where.index(point), label) for point, label in answers]
@@ -22,12 +24,12 @@ def test_the_formula_agrees_with_brute_force(problem):
     assert (result.status == "refuted") == (not fitting)
     if fitting:
         tree, numbered, _ = result._numbered()
-        formula = RivalFormula(result._domain, numbered)
-        formula.add_rival(tree, 2)
+        formula = Witness(result._domain, dict(numbered))
+        encoding(formula, tree, 2, numbered)
         model = solve(formula.clauses, "minisat22")
         assert (model is None) == (len(fitting) == 1)
         if model:
-            at = where.index(result._domain.space.decode(formula.witness(model)))
+            at = where.index(result._domain.space.decode(formula.row(model)))
             assert len({function[at] for function in fitting}) > 1
 
 
@@ -56,6 +58,12 @@ def test_an_altered_depth_is_rejected(lines, claimed):
     lines[-1]["result"]["depth"] = claimed
     write_records("j", lines)
     assert samcal.verify("j").status == "rejected"
+
+
+def test_a_deep_proof_is_verified_and_one_run_less_is_not():
+    result = samcal.learn(lambda p: p["x1"] and p["x2"], 9, depth=6, checks=0)
+    assert samcal.verify(result)
+    assert not samcal.verify(samcal.Learner(9, depth=6, known=result.runs[:-1]).result())
 
 
 def test_a_time_limit_gives_unknown(cli):

@@ -11,7 +11,8 @@ from samcal.api.stored import Learned, learned
 from samcal.engines.protocol import Answer
 from samcal.engines.sat.cnf import MAX_CLAUSES, dimacs
 from samcal.engines.sat.native import solve
-from samcal.engines.sat.verifier import RivalFormula
+from samcal.engines.sat.verifier import add_rival
+from samcal.engines.sat.witness import Witness
 from samcal.engines.sat.workers import Workers
 from samcal.errors import UsageError
 from samcal.files.text import PathLike, write_text
@@ -21,7 +22,7 @@ from samcal.model.nodes import Node, height, predict
 from samcal.model.values import Point, show_point
 from samcal.model.wording import counted
 
-_SOLVER = "cadical195"
+_SOLVER = "glucose4"
 _MOST_VALUES = 200_000
 _WORST_FIRST = ("rejected", "unknown", "verified")
 
@@ -110,7 +111,7 @@ def _verify(
             return _rejected(f"at {show_point(point)} the tree {said}{noisy}", depth, point)
     if depth is None:
         why = f"the result is {result.status}, and claims no proof; give a depth to try one"
-        return _rejected(why, None)
+        return Verification("unknown", f"Unknown: {why}.")
     if height(tree) > depth:
         return _rejected(f"the tree has depth {height(tree)}, more than the bound {depth}", depth)
     try:
@@ -152,16 +153,14 @@ def _rival(
         if answers and path is None and domain.find_new(answers[0][0], dict(answers)) is None:
             return None
         raise OverflowError
-    formula = RivalFormula(domain, answers)
+    formula = Witness(domain, dict(answers))
     unasked = workers.map(solve, [(formula.clauses, _SOLVER)], timeout)[0]
     if unasked is not None:
-        if not formula.fits_in_memory(depth):
-            raise OverflowError
-        formula.add_rival(tree, depth)
+        add_rival(formula, tree, depth, answers)
     if path is not None:
         claim = f"c unsatisfiable exactly if no other function of depth at most {depth} fits"
         write_text(path, dimacs(formula.clauses, claim))
     if unasked is None:
         return None
     model = workers.map(solve, [(formula.clauses, _SOLVER)], deadline - time.monotonic())[0]
-    return None if model is None else domain.space.decode(formula.witness(model))
+    return None if model is None else domain.space.decode(formula.row(model))

@@ -75,8 +75,13 @@ def init(file: str) -> None:
 def reproduce(full: bool, folder: str, jobs: int | None, seed: int) -> None:
     """Run the experiments of the paper, beside its figures."""
     from samcal.api.reproduce import QUICK, run_setting, worked_example
+    from samcal.files.text import write_text
     from samcal.report import paper
 
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise FileError(f"cannot make {folder}: {error.strerror}") from error
     click.echo("The worked example: trees left (n=3, d=2)")
     click.echo(paper.example_table(list(worked_example(seed))))
     trials, jobs = [], jobs or os.cpu_count() or 1
@@ -87,4 +92,6 @@ def reproduce(full: bool, folder: str, jobs: int | None, seed: int) -> None:
         )
     click.echo(f"\nThe CNF and the trees before any answer\n{paper.sizes_table(trials)}")
     click.echo(f"\nRuns (share of 2^n saved), one random target each\n{paper.runs_table(trials)}")
-    click.echo("\nPlots: " + ", ".join(map(str, paper.plot(trials, Path(folder)))))
+    for name, svg in paper.plots(trials).items():
+        write_text(Path(folder, f"{name}.svg"), svg)
+    click.echo(f"\nThe plots are in {folder}.")

@@ -72,29 +72,3 @@ def _in_bits(
         "bits",
         caption,
     )
-
-
-def as_svg(curve: Curve) -> str:
-    left, top, width, tall = 56, 12, 560, 170
-    runs, most = max(curve.points[-1][0], 1), max(1, math.ceil(max(y for _, y in curve.points)))
-    line = " ".join(
-        f"{left + width * x / runs:.1f},{top + tall * (1 - y / most):.1f}" for x, y in curve.points
-    )
-    ticks = [
-        (left - 6, top + 8, "end", most),
-        (left - 6, top + tall, "end", 0),
-        (left - 6, top + tall // 2, "end", curve.unit),
-    ]
-    ticks += [
-        (left + width * half // 2, top + tall + 18, "middle", text)
-        for half, text in enumerate((0, "runs", runs))
-    ]
-    texts = "".join(
-        f'<text x="{x}" y="{y}" text-anchor="{at}">{text}</text>' for x, y, at, text in ticks
-    )
-    return (
-        '<svg class="curve" viewBox="0 0 640 210" width="640" role="img" font-size="13" '
-        f'aria-label="{curve.unit} against runs"><path d="M{left} {top}v{tall}h{width}" fill="none" '
-        f'stroke="#66707a"/><polyline points="{line}" fill="none" stroke="#1f63a8" '
-        f'stroke-width="2"/>{texts}</svg>'
-    )

@@ -12,7 +12,8 @@ from samcal.model.branches import leaf_labels
 from samcal.model.drawing import draw
 from samcal.model.values import Point, show_point
 from samcal.model.wording import counted, printable, say_name, say_value, shorten
-from samcal.report.curve import as_svg, uncertainty
+from samcal.report.chart import Line, chart
+from samcal.report.curve import uncertainty
 from samcal.report.rules import label_words, rules_of, unused_features
 from samcal.report.text import alike, overview, say_names
 
@@ -120,7 +121,7 @@ def _findings(result: Result, heading: str, cubes: int) -> str:
     return (
         f'<{heading}>Tree</{heading}><div class="scroll">{draw(result.tree._root, say)}</div>{rest}'
         f'<{heading}>Rules</{heading}><div class="scroll">{_table("rules", ("Label", "When", "A run that shows it"), rules)}</div>'
-        f'<{heading}>Uncertainty</{heading}>{as_svg(curve)}<p class="quiet">{curve.caption}</p>'
+        f'<{heading}>Uncertainty</{heading}>{chart([Line(curve.points)], curve.unit)}<p class="quiet">{curve.caption}</p>'
     )
 
 

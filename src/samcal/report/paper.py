@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from functools import partial
 from typing import NamedTuple
 
 from samcal.engines.sat.paper import Round
-from samcal.errors import FileError, import_extra
+from samcal.report.chart import Line, chart
 
 # Table 1: each query, its answer, and the trees left.
 EXAMPLE = (
@@ -111,33 +111,25 @@ def _table(head: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     return "\n".join("  ".join(map(str.rjust, row, widths)) for row in cells)
 
 
-def plot(trials: Sequence[Trial], folder: Path) -> list[Path]:
-    """The three plots of the paper's second figure."""
-    figures = import_extra("matplotlib.figure", "plots")
-    plots = {
-        "trees-left": ("trees", "trees left (dotted: exact engine)"),
-        "counting-time": ("count_seconds", "seconds to count the trees"),
-        "selection-time": ("select_seconds", "seconds to select a query"),
+def plots(trials: Sequence[Trial]) -> dict[str, str]:
+    """The three plots of the paper's second figure, as SVG, by name."""
+
+    def lines(values: Callable[[Trial], Iterable[float]], dotted: bool = False) -> list[Line]:
+        return [
+            Line(
+                [(x, y) for x, y in enumerate(values(t)) if y],
+                f"n={t.features}, d={t.depth}",
+                dotted,
+            )
+            for t in trials
+        ]
+
+    trees = lines(lambda t: (own.trees for own in t.rounds)) + lines(lambda t: t.exact_trees, True)
+    counting = lines(lambda t: (own.count_seconds for own in t.rounds))
+    selecting = lines(lambda t: (own.select_seconds for own in t.rounds))
+    draw = partial(chart, logarithmic=True, tall=300)
+    return {
+        "trees-left": draw(trees, "trees left (solid: ApproxMC; dotted: exact engine)"),
+        "counting-time": draw(counting, "seconds for ApproxMC to count the trees left"),
+        "selection-time": draw(selecting, "seconds for ApproxMC to select a query"),
     }
-    for name, (field, title) in plots.items():
-        figure = figures.Figure(figsize=(7, 4.2), layout="constrained")
-        axes = figure.subplots()
-        for colour, t in enumerate(trials):
-            style = {"color": f"C{colour}", "label": f"n={t.features}, d={t.depth}"}
-            values = [float(getattr(round_, field)) or None for round_ in t.rounds]
-            if values:
-                axes.plot(values, marker=".", **style)
-            if field == "trees":
-                axes.plot(
-                    list(map(float, t.exact_trees)),
-                    ":",
-                    **{**style, "label": None if values else style["label"]},
-                )
-        axes.set(xlabel="queries", ylabel=title, yscale="log")
-        axes.legend(fontsize="small", ncols=2)
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            figure.savefig(folder / f"{name}.png", dpi=120)
-        except OSError as error:
-            raise FileError(f"cannot write to {folder}: {error.strerror}") from error
-    return [folder / f"{name}.png" for name in plots]

@@ -12,7 +12,6 @@ from samcal.engines.exact.limits import MOST_RIVALS
 from samcal.engines.exact.literals import containing
 from samcal.engines.exact.rivals import Pass, Resolution, Rivals
 from samcal.engines.exact.table import Table
-from samcal.engines.jit import Array
 from samcal.engines.protocol import Answer
 from samcal.model.domain import Domain
 from samcal.model.features import Cube, Row, Test

@@ -1,131 +1,145 @@
-"""The formula that checks a proof. It shares no code with the exact engine or its constraints.
+"""The formulas that check a proof.
 
-It is satisfiable exactly if some tree within the depth fits the answers and differs from the
-given tree at an allowed point, the *witness*. Three things are assumed of that rival without
-loss of generality: it is full, no test repeats on a path, and the children of each node on the
-witness's path are swapped as needed, so that the witness reaches the first leaf.
+Each is satisfiable exactly if some tree within the depth, the *rival*, fits the answers and
+differs from the given tree at the witness. One has variables for the rival's nodes, and is small.
+The other has variables for every cube: it is large, but solvers finish it where the tree is deep.
 """
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Hashable, Sequence
-
-from pysat.formula import IDPool
+import math
+from collections.abc import Sequence
 
 from samcal.engines.protocol import Answer
-from samcal.engines.sat.cnf import MAX_CLAUSES, Clause
-from samcal.model.domain import Domain
-from samcal.model.features import Row, Test
-from samcal.model.formulas import All, Below, Formula, Not
+from samcal.engines.sat.cnf import MAX_CLAUSES
+from samcal.engines.sat.witness import Witness
 from samcal.model.nodes import Node, leaves
 
+_DEEP = 5
+_MOST_SPLITS = 1_000_000
 
-class RivalFormula:
-    """At first only says that the witness is allowed and was not run; see `add_rival`."""
 
-    def __init__(self, domain: Domain, answers: Sequence[Answer]) -> None:
-        self._space, self._answers = domain.space, answers
-        self._pool = IDPool()
-        self._true = self._id("true")
-        self.clauses: list[Clause] = [[self._true]]
-        for feature in range(len(self._space)):
-            self._one_value(feature)
-        for formula in domain.formulas:
-            self.clauses.append([self._meaning(formula)])
-        for row, _ in answers:
-            self.clauses.append([-self._meaning(Test(*pair)) for pair in enumerate(row)])
+def add_rival(witness: Witness, tree: Node, depth: int, answers: Sequence[Answer]) -> None:
+    """Raises OverflowError if the formula would be too large."""
+    tests = witness.space.test_count
+    depth = min(depth, tests)
+    levels = range(min(depth, 30))
+    if (
+        depth >= _DEEP
+        and sum((tests - k) * math.comb(tests, k) << k for k in levels) <= _MOST_SPLITS
+    ):
+        ByCubes(witness, tree, depth, answers)
+    elif (tests + 4) * (len(answers) + depth) << len(levels) <= MAX_CLAUSES:
+        ByNodes(witness, tree, depth, answers)
+    else:
+        raise OverflowError
 
-    def fits_in_memory(self, depth: int) -> bool:
-        tests = self._space.test_count
-        return (tests + 4) * (len(self._answers) + depth) << min(depth, tests, 30) <= MAX_CLAUSES
 
-    def add_rival(self, tree: Node, depth: int) -> None:
-        tests = self._space.tests()
-        first_leaf = 1 << min(depth, len(tests))
+class _Rival:
+    def __init__(self, witness: Witness, tree: Node, depth: int, answers: Sequence[Answer]) -> None:
+        self._witness, self._id, self._clauses = witness, witness.id, witness.clauses
+        self._tests, self._depth, self._answers = witness.space.tests(), depth, answers
+        self._holds = [witness.meaning(test) for test in self._tests]
+        for path, label in leaves(tree):
+            outside = [witness.meaning(test) * (-1 if holds else 1) for test, holds in path]
+            self._clauses.append([*outside, self._id("given", label)])
+        self._encode()
+
+    def _encode(self) -> None:
+        raise NotImplementedError
+
+
+class ByNodes(_Rival):
+    """Without loss of generality the rival is full, repeats no test on a path, and has children
+    swapped as needed so that the witness reaches its first leaf. Nodes are numbered as in a heap,
+    so the witness's path is the powers of two."""
+
+    def _encode(self) -> None:
+        first_leaf = 1 << self._depth
         for node in range(1, first_leaf):
-            self._choose_test(node, tests)
+            self._choose_test(node)
         labels = range(1 + max((label for _, label in self._answers), default=0))
         for leaf in range(first_leaf, 2 * first_leaf):
             chosen = [self._id("label", leaf, label) for label in labels]
-            self.clauses += [[-a, -b] for a, b in itertools.combinations(chosen, 2)]
+            self._clauses += [[-a, -b] for a, b in itertools.combinations(chosen, 2)]
         for index, (row, label) in enumerate(self._answers):
-            self._route(index, [test.holds(row) for test in tests], first_leaf)
+            self._route(index, [test.holds(row) for test in self._tests])
             for leaf in range(first_leaf, 2 * first_leaf):
-                self.clauses.append([-self._id("at", leaf, index), self._id("label", leaf, label)])
+                self._clauses.append([-self._id("at", leaf, index), self._id("label", leaf, label)])
         # A first leaf that no answer reaches needs no label here: it can take any other.
-        for path, label in leaves(tree):
-            outside = [self._meaning(test) * (-1 if holds else 1) for test, holds in path]
-            self.clauses.append([*outside, -self._id("label", first_leaf, label)])
+        for label in labels:
+            self._clauses.append([-self._id("given", label), -self._id("label", first_leaf, label)])
 
-    def witness(self, true: set[int]) -> Row:
-        return tuple(
-            next(at for at in range(size) if self._id("is", feature, at) in true)
-            for feature, size in enumerate(self._space.sizes)
-        )
-
-    def _id(self, *name: Hashable) -> int:
-        number: int = self._pool.id(name)
-        return number
-
-    def _up_to(self, feature: int, position: int) -> int:
-        if 0 <= position < self._space.sizes[feature] - 1:
-            return self._id("up to", feature, position)
-        return -self._true if position < 0 else self._true
-
-    def _one_value(self, feature: int) -> None:
-        for at in range(self._space.sizes[feature]):
-            value = self._id("is", feature, at)
-            before, up_to = self._up_to(feature, at - 1), self._up_to(feature, at)
-            self.clauses += [[-before, up_to], [-value, up_to], [-value, -before]]
-            self.clauses.append([value, -up_to, before])
-
-    def _meaning(self, formula: Formula) -> int:
-        """A literal that is true exactly if the formula holds at the witness."""
-        if isinstance(formula, Not):
-            return -self._meaning(formula.part)
-        if isinstance(formula, All):
-            return self._all([self._meaning(part) for part in formula.parts])
-        if isinstance(formula, Below):
-            return self._all(
-                [
-                    -self._all(
-                        [
-                            self._id("is", formula.high, at),
-                            -self._up_to(formula.low, at - formula.gap),
-                        ]
-                    )
-                    for at in range(self._space.sizes[formula.high])
-                ]
-            )
-        if formula.ordered:
-            return self._up_to(formula.feature, formula.position)
-        return self._id("is", formula.feature, formula.position)
-
-    def _all(self, parts: list[int]) -> int:
-        gate = self._id("all", len(self.clauses))
-        self.clauses += [[gate, *(-part for part in parts)], *([-gate, part] for part in parts)]
-        return gate
-
-    def _choose_test(self, node: int, tests: Sequence[Test]) -> None:
-        """Nodes are numbered as in a heap, so the witness's path is the powers of two."""
-        chosen = [self._id("test", node, number) for number in range(len(tests))]
-        self.clauses.append(chosen)
-        for number, (selected, test) in enumerate(zip(chosen, tests, strict=True)):
+    def _choose_test(self, node: int) -> None:
+        chosen = [self._id("test", node, number) for number in range(len(self._tests))]
+        self._clauses.append(chosen)
+        for number, (selected, holds) in enumerate(zip(chosen, self._holds, strict=True)):
             for up in range(1, node.bit_length()):
-                self.clauses.append([-selected, -self._id("test", node >> up, number)])
+                self._clauses.append([-selected, -self._id("test", node >> up, number)])
             if node.bit_count() == 1:
-                holds, straight = self._meaning(test), self._id("straight", node)
-                self.clauses += [[-selected, -holds, straight], [-selected, holds, -straight]]
+                straight = self._id("straight", node)
+                self._clauses += [[-selected, -holds, straight], [-selected, holds, -straight]]
 
-    def _route(self, index: int, outcomes: list[bool], first_leaf: int) -> None:
-        self.clauses.append([self._id("at", 1, index)])
-        for node in range(1, first_leaf):
+    def _route(self, index: int, outcomes: list[bool]) -> None:
+        self._clauses.append([self._id("at", 1, index)])
+        for node in range(1, 1 << self._depth):
             here, holds = self._id("at", node, index), self._id("holds", node, index)
             for number, outcome in enumerate(outcomes):
-                self.clauses.append([-self._id("test", node, number), holds if outcome else -holds])
+                self._clauses.append(
+                    [-self._id("test", node, number), holds if outcome else -holds]
+                )
             first, second = self._id("at", 2 * node, index), self._id("at", 2 * node + 1, index)
-            straight = self._id("straight", node) if node.bit_count() == 1 else self._true
-            self.clauses += [[-here, -straight, -holds, first], [-here, -straight, holds, second]]
-            if straight != self._true:
-                self.clauses += [[-here, straight, holds, first], [-here, straight, -holds, second]]
+            straight = self._id("straight", node) if node.bit_count() == 1 else self._witness.true
+            self._clauses += [[-here, -straight, -holds, first], [-here, -straight, holds, second]]
+            if node.bit_count() == 1:
+                self._clauses += [
+                    [-here, straight, holds, first],
+                    [-here, straight, -holds, second],
+                ]
+
+
+class ByCubes(_Rival):
+    """A cube has two variables: a subtree on it *fits*, and one fits and *differs* at the witness.
+
+    A cube is a bit for each of its literals, and a set of answers a bit for each answer.
+    """
+
+    def _encode(self) -> None:
+        rows = [row for row, _ in self._answers]
+        self._sides = [
+            sum(test.holds(row) << i for i, row in enumerate(rows)) for test in self._tests
+        ]
+        self._labelled: dict[int, int] = {}
+        for index, (_, label) in enumerate(self._answers):
+            self._labelled[label] = self._labelled.get(label, 0) | 1 << index
+            self._id("given", label)
+        self._fresh = itertools.count(self._witness.pool.top + 1)
+        self._done: dict[int, tuple[int, int]] = {}
+        self._clauses.append([self._cube(0, (1 << len(rows)) - 1, ())[1]])
+
+    def _cube(self, key: int, inside: int, path: tuple[int, ...]) -> tuple[int, int]:
+        if key in self._done:
+            return self._done[key]
+        clauses, fresh = self._clauses, self._fresh
+        fits, differs = self._done[key] = next(fresh), next(fresh)
+        label = self._answers[inside.bit_length() - 1][1] if inside else None
+        pure = label is None or not inside & ~self._labelled[label]
+        fitting, differing = [], []
+        if pure:
+            differing.append(leaf := next(fresh))
+            clauses += [[-leaf, literal] for literal in path]
+            clauses += [] if label is None else [[-leaf, -self._id("given", label)]]
+        for number, holds in enumerate(self._holds) if inside and len(path) < self._depth else ():
+            if key >> 2 * number & 3:
+                continue
+            side = inside & self._sides[number]
+            yes = self._cube(key | 2 << 2 * number, side, (*path, holds))
+            no = self._cube(key | 1 << 2 * number, inside ^ side, (*path, -holds))
+            differing.append(split := next(fresh))
+            clauses.append([-split, yes[1], no[1]])
+            if not pure:  # in a pure cube every subtree can be made to fit
+                fitting.append(both := next(fresh))
+                clauses += [[-both, yes[0]], [-both, no[0]], [-split, both]]
+        clauses += [[fits] if pure else [-fits, *fitting], [-differs, *differing]]
+        return fits, differs

@@ -1,0 +1,14 @@
+"""The picture in the README."""
+
+from pathlib import Path
+
+import samcal
+from samcal.model.drawing import draw
+
+
+def draw_sort() -> str:
+    flags = ["-n", "-g", "-R", "-V", "-d", "-f", "-r", "-u", "-s", "-b"]
+    result = samcal.learn(samcal.Command("sort {flags} /dev/null"), flags, depth=5)
+    svg = draw(result.tree._root, "exit {}".format)
+    (Path(__file__).parent.parent / "docs" / "sort.svg").write_text(svg + "\n")
+    return f"{result.queries} runs. {result.summary}"

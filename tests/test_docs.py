@@ -1,0 +1,96 @@
+"""The docs and the examples are run, and the layout that they describe is checked."""
+
+import ast
+import contextlib
+import io
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT
+
+import samcal
+from samcal.cli import main
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LAYERS = ["errors", "model", "engines", "learning", "boxes", "files", "report", "api", "cli"]
+
+
+def assert_shows(output, expected):
+    """The expected lines, in order. Numbers may vary with the machine's arithmetic."""
+    lines = iter(re.sub(r"\d+", "0", output).splitlines())
+    for line in expected:
+        assert line == "..." or re.sub(r"\d+", "0", line) in lines, f"{line!r} is not in\n{output}"
+
+
+def shell(command):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(
+        command, shell=True, capture_output=True, text=True, env={**os.environ, "PATH": path}
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page_runs_and_its_links_hold(page):
+    Path("examples").symlink_to(ROOT / "examples")
+    text, scope = page.read_text(), {}
+    for kind, block in re.findall(
+        r"^```(console|python)\n(.*?)^```", text, re.DOTALL | re.MULTILINE
+    ):
+        if kind == "python":
+            with contextlib.redirect_stdout(io.StringIO()) as output:
+                exec(block, scope)
+            expected = re.findall(r"^# (.*)", block, re.MULTILINE)
+            assert set(expected) <= set(output.getvalue().splitlines())
+        for step in re.split(r"^\$ ", block, flags=re.MULTILINE)[1:]:
+            command, *expected = step.splitlines()
+            assert_shows(shell(command), expected)
+    for target, _, anchor in re.findall(r"\]\(([^)#]*)(#([^)]*))?\)", text):
+        linked = page.parent / target
+        assert linked.exists()
+        if anchor:
+            assert anchor in [
+                h.lower().replace(" ", "-")
+                for h in re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
+            ]
+
+
+@pytest.mark.parametrize(
+    ("command", "expected"),
+    [
+        ("samcal demo", '"link error" when -static and -shared'),
+        ("samcal learn examples/compiler.toml", '"wraps, no NaN" when -fwrapv and -ffast-math'),
+        ("python examples/fitted_model.py", "Agreement on the data: 100%"),
+        ("python examples/service.py", 'HTTP 413 when plan == "free" and megabytes >= 251'),
+        ("python examples/noisy.py", "True when cache and threads"),
+    ],
+)
+def test_an_example_runs_as_it_stands(command, expected):
+    Path("examples").symlink_to(ROOT / "examples")
+    if "compiler" in command and subprocess.call("command -v cc", shell=True):
+        pytest.skip("there is no C compiler")
+    assert expected in shell(command).splitlines()
+
+
+def test_every_public_name_and_option_is_documented():
+    api, command = ((ROOT / "docs" / name).read_text() for name in ("api.md", "command.md"))
+    assert all(getattr(samcal, name) and f"`{name}" in api for name in samcal.__all__)
+    for name, own in main.commands.items():
+        options = [
+            option for parameter in own.params for option in parameter.opts if option[0] == "-"
+        ]
+        assert [word for word in [name, *options] if word not in command] == []
+
+
+def test_imports_run_one_way():
+    source = ROOT / "src" / "samcal"
+    for path in source.glob("*/**/*.py"):
+        allowed = LAYERS[: LAYERS.index(path.relative_to(source).parts[0]) + 1]
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("samcal."):
+                assert node.module.split(".")[1] in allowed, f"{path} imports {node.module}"
