@@ -92,8 +92,8 @@ def limits() -> str:
     )
     assert one[3] == two[3]
     return table(head, rows) + (
-        f"\n\nAt n=50, d=5, two threads are {one[1] / two[1]:.2f} times as fast as one (the best of "
-        f"three each), with the same queries. {_bandwidth(70, 5, *found[70, 5][:2])}"
+        f"\n\nAt n=50, d=5, two threads are {one[1] / two[1]:.2f} times as fast as one (the "
+        f"best of three each), with the same queries. {_bandwidth(70, 5, *found[70, 5][:2])}"
     )
 
 
@@ -106,5 +106,6 @@ def _bandwidth(n, d, runs, seconds) -> str:
     rate = cells * CELL_BYTES * runs / seconds
     return (
         f"At n={n}, d={d} the first pass asks for at most {rate / 1e9:.1f} GB of cells a second, "
-        f"{rate / copying:.0%} of the {copying / 1e9:.0f} GB a second that one thread moves in a plain copy."
+        f"{rate / copying:.0%} of the {copying / 1e9:.0f} GB a second that one thread "
+        "moves in a plain copy."
     )

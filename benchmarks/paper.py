@@ -30,6 +30,6 @@ def measure() -> str:
     proofs = [samcal.learn(random_tree(20, 4, seed), 20, depth=4) for seed in range(5)]
     verified, took = zip(*(timed(samcal.verify, proof) for proof in proofs), strict=True)
     return table(["engine", "mean runs", "mean seconds", "ratio"], rows) + (
-        f"\n\n`verify` accepted {sum(map(bool, verified))} of {len(proofs)} proofs at n=20, d=4, in "
-        f"a median of {median(took):.1f} s."
+        f"\n\n`verify` accepted {sum(map(bool, verified))} of {len(proofs)} proofs at n=20, d=4, "
+        f"in a median of {median(took):.1f} s."
     )

@@ -53,9 +53,9 @@ def one_output() -> str:
     )
     seconds = [outcome.seconds for _, outcome in pairs]
     return table(["targets", "exact", "mean runs", "proved"], rows) + (
-        f"\n\n{len(wrong)} wrong trees were `proved`, {unsound} of them for a bound as large as the "
-        f"target's depth. The learner's own time, on one thread, was {median(seconds):.2f} s for the "
-        f"median target and {max(seconds):.0f} s at most; no process passed "
+        f"\n\n{len(wrong)} wrong trees were `proved`, {unsound} of them for a bound as large as "
+        f"the target's depth. The learner's own time, on one thread, was {median(seconds):.2f} s "
+        f"for the median target and {max(seconds):.0f} s at most; no process passed "
         f"{max(outcome.peak for _, outcome in pairs) / 1e6:.0f} MB."
     )
 

@@ -38,7 +38,8 @@ def given_depth() -> str:
     statuses = [status for status in in_processes(_too_shallow, range(1000)) if status]
     return table(["n, d", "proved and exact", "mean runs", "the paper (one target)"], rows) + (
         f"\n\nWith `depth=3` on 1,000 depth-4 trees over 10 features, {len(statuses)} runs ended "
-        f"on a wrong tree; the default checks let {statuses.count('proved')} of them pass as `proved`."
+        f"on a wrong tree; the default checks let {statuses.count('proved')} of them pass as "
+        "`proved`."
     )
 
 

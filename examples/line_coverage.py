@@ -36,9 +36,8 @@ alike = {}
 for line in sorted(many.outputs, key=int):
     alike.setdefault(many.outputs[line].tree, []).append(line)
 for first, *others in alike.values():
-    print(
-        f"line {first} (and {len(others)} more): {linecache.getline(textwrap.__file__, int(first)).strip()}"
-    )
+    source = linecache.getline(textwrap.__file__, int(first)).strip()
+    print(f"line {first}" + f" (and {len(others)} more)" * bool(others) + f": {source}")
     for rule in samcal.rules(many, output=first):
         if rule.label:
             print("    runs", "always" if rule.condition == "True" else f"when {rule.condition}")

@@ -55,7 +55,8 @@ def test_a_changed_command_is_pointed_out(cli):
 
 def test_a_function_that_prints_leaves_the_json_clean(cli):
     Path("mine.py").write_text(
-        "import os\ndef f(p):\n    print('a'); os.system('echo b')\n    return p['n'] > 4 and p['m'] == 'y'"
+        "import os\ndef f(p):\n    print('a'); os.system('echo b')\n"
+        "    return p['n'] > 4 and p['m'] == 'y'"
     )
     done = cli("learn", "--function", "mine:f", "--features", "fast m=x,y n=1..9", "--json")
     assert (

@@ -11,7 +11,8 @@ print(containing(np.array([[1, -1], [0, -1]]), np.array([[1]], np.uint8)).tolist
 """
 LARGE_RUN = """
 import samcal
-result = samcal.learn(lambda p: p["x1"] ^ (p["x7"] and p["x9"]) ^ (p["x3"] and p["x1"]), 46, depth=4, budget=60)
+box = lambda p: p["x1"] ^ (p["x7"] and p["x9"]) ^ (p["x3"] and p["x1"])
+result = samcal.learn(box, 46, depth=4, budget=60)
 print([list(run.point.values()) for run in result.runs])
 """
 
@@ -48,7 +49,8 @@ def test_a_damaged_cache_only_costs_a_compilation(tmp_path):
 
 
 def test_no_writable_folder_only_costs_a_compilation():
-    read_only = "import tempfile\ndef refuse(*a, **k): raise PermissionError\ntempfile.TemporaryFile = refuse\n"
+    read_only = "import tempfile\ndef refuse(*a, **k): raise PermissionError\n"
+    read_only += "tempfile.TemporaryFile = refuse\n"
     report = (
         "from samcal.engines.exact.literals import _mark_containing as k; print(k.stats.cache_path)"
     )

@@ -145,7 +145,8 @@ def test_values_reach_a_command_in_every_way(cli):
     )
     Path("echo.py").write_text(
         "import json, os, sys\n"
-        "print(json.dumps({'argv': ' '.join(sys.argv[1:]), 'env': os.environ['E'], **json.load(sys.stdin)}))"
+        "given = {'argv': ' '.join(sys.argv[1:]), 'env': os.environ['E']}\n"
+        "print(json.dumps(given | json.load(sys.stdin)))"
     )
     outputs = json.loads(cli("learn", "m.toml", "--journal", "j", "--json").stdout)["outputs"]
     trees = {name: samcal.Tree.from_dict(result["tree"]) for name, result in outputs.items()}

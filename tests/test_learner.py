@@ -84,16 +84,18 @@ def test_two_labels_for_one_point_show_both():
     learner = samcal.Learner(2)
     learner.tell({"x1": True, "x2": False}, "a")
     with pytest.raises(
-        samcal.FlakyError, match="""{"x1": true, "x2": false} it gave 'a' and then 'b'"""
+        samcal.FlakyError, match=r"""."x1": true, "x2": false. it gave 'a' and then 'b'"""
     ):
         learner.tell({"x1": True, "x2": False}, "b")
+    assert learner.result().queries == 1
+    assert learner.ask() is not None
 
 
 @pytest.mark.parametrize("jobs", [1, 3])
 @pytest.mark.parametrize("trouble", [lambda: 1 / 0, lambda: 0.5, lambda: exit(3)])
 def test_a_failing_box_is_an_error_with_the_point_and_the_runs_so_far(jobs, trouble):
     box = Counting(lambda p: trouble() if sum(p.values()) == 3 else p["x1"])
-    with pytest.raises(samcal.BlackBoxError, match="failed at {") as caught:
+    with pytest.raises(samcal.BlackBoxError, match=r"failed at \{") as caught:
         samcal.learn(box, 6, jobs=jobs)
     assert sum(caught.value.point.values()) == 3
     assert caught.value.result.queries == sum(sum(call) != 3 for call in box.calls)

@@ -1,3 +1,5 @@
+import itertools
+
 import pytest
 from support import Counting, exact, flipping, random_box
 
@@ -87,3 +89,14 @@ def test_the_wrong_function_is_pointed_out():
 def test_a_budget_of_nothing():
     many = samcal.learn_many(pytest.fail, 3, budget=0)
     assert (many.status, many.reason, many.outputs) == ("stopped", "budget", {})
+
+
+def test_lines_that_never_come_again_are_noticed():
+    clock = itertools.count()
+    with pytest.raises(samcal.FlakyError, match="for the output 'took"):
+        samcal.learn_many(lambda p: {f"took {next(clock)} ms": True}, 20)
+
+
+def test_outputs_without_end_stop_at_the_limit(monkeypatch):
+    monkeypatch.setattr("samcal.learning.session.MAX_DIFFERENT_OUTPUTS", 30)
+    assert samcal.learn_many(lambda p: {str(p): True}, 20).reason == "size limit"

@@ -63,7 +63,8 @@ def test_undeclared_noise_is_noticed(depth):
                 samcal.learn(flipping(random_box(10, 3, seed), 0.1, seed), 10, depth=depth).status
             )
         except samcal.FlakyError as error:
-            endings.append("flaky" if set(error.labels) == {0, 1} else "?")
+            shown = set(error.labels) == {0, 1} and error.result.status == "stopped"
+            endings.append(error.result.reason if shown else "?")
     assert endings.count("flaky") + endings.count("refuted") >= 19
     assert "flaky" in endings
 

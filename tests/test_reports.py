@@ -208,8 +208,11 @@ def test_every_format_of_a_run_with_no_answers():
 MEASURE = """<script>onload = () => {
   const nodes = [...document.querySelectorAll("svg g")];
   const boxes = nodes.map(g => g.querySelector("rect").getBBox());
-  const apart = (a, b) => a === b || a.x + a.width <= b.x || b.x + b.width <= a.x || a.y + a.height <= b.y || b.y + b.height <= a.y;
-  document.body.dataset.seen = [document.title, nodes.length, boxes.every(a => boxes.every(b => apart(a, b))),
+  const apart = (a, b) => a === b
+    || a.x + a.width <= b.x || b.x + b.width <= a.x
+    || a.y + a.height <= b.y || b.y + b.height <= a.y;
+  document.body.dataset.seen = [document.title, nodes.length,
+    boxes.every(a => boxes.every(b => apart(a, b))),
     nodes.every((g, at) => g.querySelector("text").getBBox().width <= boxes[at].width),
     document.documentElement.scrollWidth <= innerWidth].join("|");
 }</script>"""

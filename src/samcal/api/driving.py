@@ -44,7 +44,9 @@ def open_study(
         contents.box = box._describe()
         contents.missing = box._missing if missing is None else contents.missing
     given = GivenRuns(known, domain, many, box._label_type if box else None)
-    return Study(domain, contents, journal=journal, given=given, counters=executor)
+    # Native counters can neither be interrupted nor run side by side on threads.
+    counters = None if isinstance(executor, ThreadPoolExecutor) else executor
+    return Study(domain, contents, journal=journal, given=given, counters=counters)
 
 
 def drive(study: Study, box: Box, executor: Executor | None = None) -> Result | ManyResult:

@@ -55,7 +55,7 @@ def rules(source: Learned | PathLike, *, output: str | None = None) -> list[Rule
 
 
 def diff(a: Learned | Tree | PathLike, b: Learned | Tree | PathLike) -> Difference:
-    """Whether two results, journals, trees or JSON files are the `same` function, or the `changes`."""
+    """Compare two results, journals, trees or JSON files: see `same` and `changes`."""
     ours, theirs = (learned_or_trees(side) for side in (a, b))
     if isinstance(ours, Result | Tree) and isinstance(theirs, Result | Tree):
         return difference(ours, theirs)

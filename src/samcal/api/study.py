@@ -85,6 +85,8 @@ class Study:
     def tell(self, point: Mapping[str, object], answer: object) -> None:
         row = self.domain.encode_allowed(point)
         answer = checked_answer(answer, self.contents.many)
+        if row not in self.session.pending and row not in self._again:  # a slip is not recorded
+            self.session.check_consistent(row, self._by_output(answer))
         role = self.session.pending.get(row) or self._again.pop(row, "question")
         entry = Entry(row, answer, role, self._limit_met(answer))
         reread = self._given is not None and self._given.learn_types([answer])
@@ -101,13 +103,11 @@ class Study:
 
     def undo(self) -> Point | None:
         """Withdraw the last answer. Its point is asked next."""
-        entries = self.contents.entries
-        index = next((i for i in reversed(range(len(entries))) if entries[i].role != "known"), None)
-        if index is None:
+        undone = self.contents.undo()
+        if undone is None:
             return None
-        row = entries[index].row
-        self.contents.take({"undo": index})
-        self._save({"undo": index})
+        row, record = undone
+        self._save(record)
         self.rebuild()
         return self.domain.space.decode(row)
 
@@ -163,8 +163,10 @@ class Study:
         return self._given.beyond(self.contents.standing(self.domain)) if self._given else []
 
     def _observe(self, entry: Entry) -> None:
-        answer = entry.answer if self.contents.many else {SINGLE: entry.answer}
-        self.session.record(entry.row, answer, entry.role)
+        self.session.record(entry.row, self._by_output(entry.answer), entry.role)
+
+    def _by_output(self, answer: Any) -> Any:
+        return answer if self.contents.many else {SINGLE: answer}
 
     def _limit_met(self, answer: Any) -> float | None:
         timed_out = answer in (TIMEOUT, {TIMEOUT: True})

@@ -29,7 +29,7 @@ _WORST_FIRST = ("rejected", "unknown", "verified")
 
 @dataclass(frozen=True)
 class Verification:
-    """True only if `status` is "verified". `point` is where a rejected tree fails or is in doubt."""
+    """True only if `status` is "verified". `point` is where a rejected tree is in doubt."""
 
     status: Literal["verified", "rejected", "unknown"]
     summary: str

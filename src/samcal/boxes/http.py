@@ -39,6 +39,8 @@ class Http(Box):
     requests a second. A transport failure, 429, 502, 503 or 504 is retried, and is never a label.
     """
 
+    _next: float  # the earliest time for a request
+
     def __init__(
         self,
         url: str,
@@ -99,7 +101,7 @@ class Http(Box):
     def _reset(self) -> None:
         self._lock, self._stopping = threading.Lock(), threading.Event()
         self._client: Any = None
-        self._next: float = 0.0
+        self._next = 0.0
 
     def _wait_for_turn(self, stopping: threading.Event) -> bool:
         import httpx

@@ -98,7 +98,8 @@ def _as_flag(feature: Feature, named: set[str]) -> dict[str, Any]:
     if not feature.boolean:
         raise UsageError(
             f"the feature {feature.name!r} does not reach the command: put {{{feature.name}}} in "
-            f"an argument, or give it arg, env or stdin in a model file{suggest(feature.name, named)}"
+            f"an argument, or give it arg, env or stdin in a model file"
+            + suggest(feature.name, named)
         )
     return {"choices": [[True, [feature.name]]]}
 

@@ -76,7 +76,8 @@ box_options = _all(
     click.option(
         "--label",
         metavar="RULE",
-        help="status, stdout or regex:PATTERN; json or lines for many outputs; json:FIELD with --url.  [default: status]",
+        help="status, stdout or regex:PATTERN; json or lines for many outputs; "
+        "json:FIELD with --url.  [default: status]",
     ),
     click.option(
         "--timeout",

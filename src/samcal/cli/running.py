@@ -110,7 +110,8 @@ def _hear() -> str | None:
 
 def _advice(result: Learned, arguments: Sequence[str], journal: Path, model: Model) -> str:
     if result.status == "refuted":
-        return f"To go on from these runs: {_resume(arguments, journal, ['--depth', str(model.options['depth'] + 1)])}"
+        deeper = ["--depth", str(model.options["depth"] + 1)]
+        return f"To go on from these runs: {_resume(arguments, journal, deeper)}"
     raised = {
         "budget": ["--budget", str(max(2 * result.queries, result.queries + 100))],
         "round limit": ["--max-rounds", str(2 * result.queries)],

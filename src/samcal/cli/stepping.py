@@ -1,4 +1,4 @@
-"""`samcal ask` and `samcal tell`: one step at a time on a journal, for experiments that take days."""
+"""`samcal ask` and `samcal tell`: one step at a time on a journal, for slow experiments."""
 
 from __future__ import annotations
 
@@ -58,24 +58,37 @@ def tell(journal: str, label: str | None, point: str | None, undo: bool) -> None
     """
     from samcal.boxes.prompt import typed_label
     from samcal.files.journal import read_journal
-    from samcal.model.values import show_point
 
     if (label is None) != undo or (label or "").startswith("--"):
         raise UsageError("give either a label or --undo")
-    read_journal(journal)
-    with contextlib.closing(_open(journal, None, {}, False, replay=not undo)) as study:
-        if label is None:
-            undone = study.undo()
-            if undone is None:
-                raise UsageError("there is no answer to undo")
-            say(f"Withdrew the answer for {show_point(undone)}.")
-            return
+    if label is None:
+        _undo(journal)
+        return
+    read_journal(journal)  # so that a mistyped name is an error, and not a new journal
+    with contextlib.closing(_open(journal, None, {}, False)) as study:
         asked = [study.domain.space.decode(row) for row in study.contents.asked]
         if point is None and len(asked) != 1:
             raise UsageError(f"{len(asked)} points are waiting: run `samcal ask`, or give --point")
         answer = _parsed(label, "the label") if study.contents.many else typed_label(label)
         study.tell(asked[0] if point is None else _parsed(point, "--point"), answer)
         say(f"Recorded run {study.session.queries}.")
+
+
+def _undo(path: str) -> None:
+    """Without replaying the answers, which may contradict each other."""
+    from samcal.files.journal import Journal, read_journal
+    from samcal.model.values import show_point
+
+    space, journal = read_journal(path).space, Journal(path)
+    try:
+        contents = journal.load(space)
+        undone = contents.undo() if contents else None
+        if undone is None:
+            raise UsageError("there is no answer to undo")
+        journal.append([undone[1]])
+    finally:
+        journal.release()
+    say(f"Withdrew the answer for {show_point(space.decode(undone[0]))}.")
 
 
 def _parsed(text: str, what: str) -> Any:
@@ -85,9 +98,7 @@ def _parsed(text: str, what: str) -> Any:
         raise UsageError(f"{what} is not JSON: {error}") from None
 
 
-def _open(
-    journal: str, path: str | None, given: dict[str, Any], many: bool, replay: bool = True
-) -> Study:
+def _open(journal: str, path: str | None, given: dict[str, Any], many: bool) -> Study:
     from samcal.api.driving import open_study
     from samcal.cli.problem import describe
     from samcal.cli.running import domain_of

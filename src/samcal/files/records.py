@@ -92,6 +92,15 @@ class Contents:
             if entry.stands(self.box) and domain.allows(entry.row):
                 yield entry._replace(answer=entry.answer.unpack()) if self.many else entry
 
+    def undo(self) -> tuple[Row, dict[str, Any]] | None:
+        """Withdraw the last run that was paid for. Returns its point, and the record to append."""
+        paid = [at for at, entry in enumerate(self.entries) if entry.role != "known"]
+        if not paid:
+            return None
+        row, record = self.entries[paid[-1]].row, {"undo": paid[-1]}
+        self.take(record)
+        return row, record
+
     def take(self, record: dict[str, Any]) -> None:
         self.result = None
         if "point" in record:

@@ -40,7 +40,7 @@ class BoundedSearch(Search):
         self._out_of_rounds = False
         if self._proof is not None and self._refuted is None:
             if predict(self._proof, row) == label:
-                self._passed += role != "known"
+                self._passed += role == "check"
             else:
                 self._refuted = self._proof, len(self.answers) - 1
 
@@ -140,7 +140,7 @@ class BoundedSearch(Search):
         )
 
     def _accept_proof(self) -> None:
-        """Checks made before this call, in parallel or in a resumed run, count if it holds without."""
+        """Earlier checks, made in parallel or before a resume, count if it holds without them."""
         self._proof = self._engine.tree()
         checks = [index for index, role in enumerate(self._roles) if role == "check"]
 

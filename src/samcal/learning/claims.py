@@ -16,8 +16,9 @@ _STOPPED: dict[Reason, str] = {
     "budget": "the budget ran out",
     "interrupted": "interrupted",
     "unfinished": "learning is not finished",
+    "flaky": "one point gave two labels",
     "round limit": "no unique tree was found within the round limit",
-    "size limit": "the tree has grown past the size limit, so this is probably no small tree",
+    "size limit": "past the limit on leaves or on different outputs, so this is no small tree",
 }
 
 
@@ -28,6 +29,8 @@ def result_of(
     labels = [group.labels[number] for number in search.labels]
     runs = Runs(search.domain.space, evidence.rows, labels, evidence.roles)
     verdict = search.verdict() if runs else Verdict("stopped", 0)
+    if reason == "flaky":  # every claim assumes that the black box is not
+        verdict = Verdict("stopped", verdict.tree)
     against = None if verdict.counterexample is None else runs[verdict.counterexample]
     why = (verdict.reason or reason) if verdict.status == "stopped" else None
     stated = verdict.status == "likely" or verdict.error_rate is not None
@@ -69,7 +72,10 @@ def _summary(verdict: Verdict, search: Search, against: Run | None, why: Reason 
             f"{_error_rate(verdict, search, points)}."
         )
     if search.evidence.complete:
-        return f"Proved: every {points} was run, so this tree is exact if the black box is deterministic."
+        return (
+            f"Proved: every {points} was run, so this tree is exact if the black box is "
+            "deterministic."
+        )
     agreed = f"{_checks(verdict.checks)} agreed" if verdict.checks else "no check was made"
     return (
         f"Proved: if the black box is a tree of depth at most {verdict.depth}, it equals this "

@@ -31,6 +31,10 @@ class Evidence:
         self.rows.append(row)
         self.roles.append(role)
 
+    @property
+    def repeats(self) -> int:
+        return len(self._repeated)
+
     def repeated(self, row: Row) -> bool:
         return row in self._repeated
 

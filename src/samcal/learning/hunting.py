@@ -54,9 +54,9 @@ class Hunter:
     def aim(self, trees: Sequence[Node], pending: Pending, seed: int) -> Row | None:
         """An allowed point that is neither run nor pending, or None if there is none."""
         evidence = self._evidence
-        for row in self._extremes:
-            if row not in evidence.first and row not in pending:
-                return row
+        for extreme in self._extremes:
+            if extreme not in evidence.first and extreme not in pending:
+                return extreme
         if self._grid.tests and not evidence.complete:
             suspects = self._suspects(trees, pending)
             row = self._cover(suspects, seed) if len(suspects) else None

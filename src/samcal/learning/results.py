@@ -14,7 +14,9 @@ from samcal.model.tree import Numbering, Tree, node_of
 from samcal.model.values import Label, Point, Value
 
 Status: TypeAlias = Literal["proved", "tested", "likely", "refuted", "stopped"]
-Reason: TypeAlias = Literal["budget", "interrupted", "unfinished", "round limit", "size limit"]
+Reason: TypeAlias = Literal[
+    "budget", "interrupted", "unfinished", "flaky", "round limit", "size limit"
+]
 Role: TypeAlias = Literal["known", "question", "proof", "check", "uniform", "spare", "repeat"]
 
 SINGLE = ""  # the name of the output when there is just one

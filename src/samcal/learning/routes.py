@@ -70,7 +70,7 @@ def _too_large(tests: int, depth: int, noisy: bool, many: bool) -> str | None:
     else:
         need = limits.memory_needed(tests, depth, noisy) / 1e9
         size = f"about {need:,.1f}" if need < 1e6 else "over a million"
-        why = f"it needs {size} GB of memory, and the limit is {memory / 1e9:.1f}; depth {fits} would fit"
+        why = f"it needs {size} GB of memory, of {memory / 1e9:.2g} allowed; depth {fits} would fit"
     return (
         f"A proof at depth {depth} over {tests:,} tests is too large ({why}), "
         "so the search runs as if no depth were given."

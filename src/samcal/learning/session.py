@@ -22,6 +22,8 @@ from samcal.model.features import Cube, Row
 from samcal.model.regions import Region
 from samcal.model.values import Label, show_point
 
+MAX_DIFFERENT_OUTPUTS = 1_000
+_SUSPICIOUS_OUTPUTS = 100
 _CONSULTED = 8  # outputs whose questions are merged into one point
 
 
@@ -39,6 +41,7 @@ class Session:
         self.evidence = Evidence(domain, settings.seed)
         self.pending: dict[Row, Role] = {}
         self.queries = 0
+        self._flaky = False
         route = choose_route(self.evidence, settings, many, counters)
         self.notes = [route.note] if route.note else []
         self.outputs = Outputs(route.new_search, missing)
@@ -61,8 +64,11 @@ class Session:
     def record(self, row: Row, answer: Mapping[str, Label], role: Role) -> None:
         self.pending.pop(row, None)
         self.queries += role != "known"
-        if row in self.evidence.first and not self.settings.noise:
-            self._check_repeat(row, answer)
+        try:
+            self.check_consistent(row, answer)
+        except FlakyError:
+            self._flaky = True
+            raise
         self.evidence.add(row, role)
         self.outputs.observe(answer)
 
@@ -71,6 +77,7 @@ class Session:
     ) -> Result | ManyResult:
         """`reason` is why learning stopped, if it turns out to be unfinished."""
         found: dict[str, Result] = {}
+        reason = "flaky" if self._flaky else "size limit" if self._overgrown else reason
         for group in self.outputs.groups:
             result = result_of(group, self.queries, [*notes, *self.notes], reason, origin)
             found.update(dict.fromkeys(group.names, result))
@@ -79,7 +86,7 @@ class Session:
         unseen = self.outputs.unseen
         hunting = unseen and (not self.evidence.rows or unseen.search.verdict().status == "stopped")
         outputs = {name: found[name] for name in self.outputs.names}
-        return combine(outputs, self.queries, reason if hunting else None)
+        return combine(outputs, self.queries, reason if hunting or self._overgrown else None)
 
     def bits(self) -> float | None:
         known = [group.search.bits() for group in self.outputs.groups]
@@ -89,6 +96,20 @@ class Session:
         for group in self.outputs.active():
             group.search.close()
 
+    @property
+    def _overgrown(self) -> bool:
+        return len(self.outputs.groups) > MAX_DIFFERENT_OUTPUTS
+
+    @property
+    def _suspicious(self) -> bool:
+        """Ever more outputs that behave differently may be lines with a time in them."""
+        wanted = (len(self.outputs.groups) // _SUSPICIOUS_OUTPUTS).bit_length()
+        return (
+            not self.settings.noise
+            and self.evidence.repeats < wanted
+            and not self.evidence.repeated(self.evidence.rows[-1])
+        )
+
     @cached_property
     def _hunter(self) -> Hunter:
         return Hunter(self.evidence)
@@ -96,6 +117,10 @@ class Session:
     def _choose(self) -> tuple[Row, Role] | None:
         pending, count = self.pending, len(self.evidence.rows)
         seed = self.evidence.seed(count, len(pending))
+        if self._overgrown or self._flaky:
+            return None
+        if self._suspicious and self.evidence.rows[-1] not in pending:
+            return self.evidence.rows[-1], "repeat"
         everyone = [group.search for group in self.outputs.active()]
         turn = count % len(everyone)
         searches = everyone[turn:] + everyone[:turn]
@@ -138,7 +163,9 @@ class Session:
         row = self.domain.find(fixed, lead)
         return lead if row is None or row in self.pending else row
 
-    def _check_repeat(self, row: Row, answer: Mapping[str, Label]) -> None:
+    def check_consistent(self, row: Row, answer: Mapping[str, Label]) -> None:
+        if self.settings.noise or row not in self.evidence.first:
+            return
         for name, old, new in self.outputs.differences(self.evidence.first[row], answer):
             point = self.domain.space.decode(row)
             output = f" for the output {name!r}" if self.many else ""

@@ -16,7 +16,7 @@ from samcal.model.nodes import Node, leaf_count, predict
 
 _PROOF_RUNS, _RAISING_RUNS = 48, 24  # towards a first bound, and towards larger ones
 _POLISH_AFTER = 12  # checks passed
-_SUSPICIOUS_LEAVES = 32
+_SUSPICIOUS_LEAVES = 24
 _REPEATS = 4
 _LAST: tuple[Role, ...] = ("uniform", "spare")
 

@@ -52,7 +52,8 @@ def chart(lines: Sequence[Line], title: str, *, logarithmic: bool = False, tall:
         path = " ".join("{},{}".format(*place(x, scale(y))) for x, y in points)
         dashes = ' stroke-dasharray="2 4"' * dotted
         parts.append(
-            f'<polyline points="{path}" fill="none" stroke="{colours[name]}" stroke-width="2"{dashes}/>'
+            f'<polyline points="{path}" fill="none" stroke="{colours[name]}" stroke-width="2"'
+            f"{dashes}/>"
         )
     for row, (name, colour) in enumerate(colours.items()):
         parts.append(_text(_LEFT + _WIDTH + 12, _TOP + 10 + 18 * row, name, "start", colour))

@@ -54,9 +54,10 @@ def as_smtlib(outputs: Mapping[str, Result], many: bool) -> str:
         features = {feature.name: feature for feature in result._domain.space.features}
         labels = leaf_labels(result.tree._root)
         parameters = " ".join(f"({_symbol(n)} {_sort(f.values)})" for n, f in features.items())
+        function = _symbol(f"predict {name}") if many else "predict"
         lines += [
             f"; {printable(result.summary)}".encode("ascii", "backslashreplace").decode(),
-            f"(define-fun {_symbol(f'predict {name}') if many else 'predict'} ({parameters}) {_sort(labels)}",
+            f"(define-fun {function} ({parameters}) {_sort(labels)}",
             _term(result.tree._root, features, labels, "  ") + ")",
         ]
     return "\n".join([*lines, ""])

@@ -26,7 +26,7 @@ _SAME = 0
 
 @dataclass(frozen=True)
 class Change:
-    """Wherever `condition` holds, as at `example`, one tree gives `before` and the other `after`."""
+    """Where `condition` holds, as at `example`, one tree gives `before` and the other `after`."""
 
     condition: str
     before: Label

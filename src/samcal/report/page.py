@@ -68,10 +68,12 @@ def _many(many: ManyResult) -> str:
     for names, result in groups:
         size = counted(len(leaf_labels(result.tree._root)), "leaf", "leaves")
         everyone = f"<p>{_code(say_names(names, len(names)))}</p>" if len(names) > 4 else ""
+        title = _code(shorten(say_names(names, 4), 200))
+        findings = _findings(result, "h3", _CURVE_CUBES // len(groups))
         parts.append(
             f"<details{' open' * (len(groups) <= 3)}><summary>{_badge(result.status)} "
-            f'{_code(shorten(say_names(names, 4), 200))} <span class="quiet">{size}</span></summary>'
-            f"{everyone}{_claim(result)}{_findings(result, 'h3', _CURVE_CUBES // len(groups))}</details>"
+            f'{title} <span class="quiet">{size}</span></summary>'
+            f"{everyone}{_claim(result)}{findings}</details>"
         )
     return "\n".join(
         [*parts, _runs([(shorten(say_names(names, 1), 40), result) for names, result in groups])]
@@ -79,7 +81,7 @@ def _many(many: ManyResult) -> str:
 
 
 def _claim(result: Result) -> str:
-    notes = "".join(f'<p class="quiet">{_text(note)}</p>' for note in result.notes)
+    notes = "".join(map(_quiet, result.notes))
     return f"<p><strong>{_text(result.summary)}</strong></p>{notes}"
 
 
@@ -118,11 +120,20 @@ def _findings(result: Result, heading: str, cubes: int) -> str:
         for rule in rules_of(result)
     ]
     rest = f"<p>Not in the tree: {_code(say_names(unused, 200))}</p>" if unused else ""
-    return (
-        f'<{heading}>Tree</{heading}><div class="scroll">{draw(result.tree._root, say)}</div>{rest}'
-        f'<{heading}>Rules</{heading}><div class="scroll">{_table("rules", ("Label", "When", "A run that shows it"), rules)}</div>'
-        f'<{heading}>Uncertainty</{heading}>{chart([Line(curve.points)], curve.unit)}<p class="quiet">{curve.caption}</p>'
-    )
+    sections = {
+        "Tree": _scrolling(draw(result.tree._root, say)) + rest,
+        "Rules": _scrolling(_table("rules", ("Label", "When", "A run that shows it"), rules)),
+        "Uncertainty": chart([Line(curve.points)], curve.unit) + _quiet(curve.caption),
+    }
+    return "".join(f"<{heading}>{name}</{heading}>{body}" for name, body in sections.items())
+
+
+def _scrolling(content: str) -> str:
+    return f'<div class="scroll">{content}</div>'
+
+
+def _quiet(text: str) -> str:
+    return f'<p class="quiet">{_text(text)}</p>'
 
 
 def _brief(point: Point | None) -> str:
@@ -154,4 +165,4 @@ def _runs(columns: Sequence[tuple[str, Result]]) -> str:
     cut = f"<p>These are the first {len(shown):,}; export the CSV for all.</p>" * (
         len(shown) < len(first.runs)
     )
-    return f'<h2>Runs</h2>{cut}<div class="scroll">{_table("runs", head, rows)}</div>'
+    return f"<h2>Runs</h2>{cut}{_scrolling(_table('runs', head, rows))}"

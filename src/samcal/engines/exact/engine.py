@@ -81,7 +81,7 @@ class ExactEngine:
         return self._best_in(_FLAT, seed)
 
     def reasons(self, row: Row, most: int = 8) -> list[Cube]:
-        """What made `row` the last question: cubes around it where trees differ, weightiest first."""
+        """Why `row` was the last question: cubes around it where trees differ, weightiest first."""
         assert self._last is not None
         rivals, tree = self._last[0].rivals, self._rivals.tree
         truth = self._grid.truth([row])

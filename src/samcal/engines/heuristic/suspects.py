@@ -38,7 +38,7 @@ def _pick(cumulative: Array, state: Array) -> int:
 
 @routine
 def _literal(axes: Axes, axis: int, off: float, state: Array) -> int:
-    """A random literal; `off` is the chance that it keeps the feature at or near its first value."""
+    """A random literal; `off` is the chance that it keeps the feature near its first value."""
     first, count = axes.first[axis], axes.first[axis + 1] - axes.first[axis]
     low, spread = uniform(state) < off, uniform(state)
     if axes.ordered[axis]:
