@@ -46,11 +46,35 @@ def test_the_way_on_is_printed_and_works(cli, options, ending):
     assert list(Path("state/samcal").iterdir()) == [journal]
 
 
-def test_a_changed_command_is_pointed_out(cli):
-    cli("learn", "--flags", "-n", "--journal", "j", *SORT)
-    assert (
-        "has changed" in cli("learn", "--flags", "-n", "--journal", "j", *SORT, "/dev/null").stderr
-    )
+def test_a_changed_command_is_pointed_out_every_time(cli):
+    arguments = ["learn", "--flags", "-n", "--journal", "j"]
+    cli(*arguments, *SORT)
+    for _ in range(2):
+        assert "has changed since 2 of the runs" in cli(*arguments, *SORT, "/dev/null").stderr
+    assert "has changed" in samcal.load("j").notes[0]
+    assert "has changed" not in cli(*arguments, *SORT).stderr
+    assert "labelled by 'status'" in cli(*arguments, "--label", "stdout", *SORT, status=1).stderr
+
+
+def test_a_changed_function_is_pointed_out(cli):
+    for body, changed in (("1", False), ("100", True)):
+        Path("mine.py").write_text(f"def f(point):\n    return {body}\n")
+        done = cli("learn", "--function", "mine:f", "--features", "1", "--journal", "j")
+        assert ("its source was" in done.stderr) == changed
+
+
+def test_likely_slips_are_pointed_out_early(cli):
+    options = ["--features", "5 mode=1-5", "--budget", "9"]
+    done = cli("learn", *options, "--", "sh", "absent.sh", "{mode}", "{mdoe}", "{flags}", status=3)
+    assert "a range is written 1..5" in done.stderr
+    assert "{mdoe} is passed as it stands (did you mean 'mode'?)" in done.stderr
+    assert "have failed alike. The last one said: sh" in done.stderr
+
+
+def test_known_labels_of_a_command_are_statuses(cli):
+    Path("k.csv").write_text("-n,label\n1,exit 0\n0,ok\n")
+    done = cli("learn", "--flags", "-n", "--known", "k.csv", *SORT, status=1)
+    assert "line 3: the label 'ok' is not a number" in done.stderr
 
 
 def test_a_function_that_prints_leaves_the_json_clean(cli):
@@ -68,6 +92,7 @@ def test_a_function_that_prints_leaves_the_json_clean(cli):
     ("arguments", "status", "message"),
     [
         (["--flags", "-n"], 2, "give one black box"),
+        (["--flags", "-n", "sort", "-u"], 2, "put -- before"),
         (SORT, 2, "there are no features"),
         (["--flags", "-n", "--", "sort"], 2, "needs the argument {flags}"),
         (["--features", "n=1..3", *SORT], 2, "does not reach the command"),

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import ROOT, Counting, exact
+from support import ROOT, Counting, exact, points
 
 import samcal
 from samcal.files.known import read_known
@@ -105,6 +105,7 @@ def test_written_labels_take_the_type_that_the_box_gives(cell, label):
     "data",
     [
         *(MODEL.encode(encoding) for encoding in ENCODINGS),
+        b"# na\xefve\n" + MODEL.encode(),
         MODEL.replace("\n", "  \r\n\r\n"),
         MODEL.replace(" = ", "\u00a0= "),
         MODEL.replace("depth = 3", 'Depth = "3"')
@@ -157,3 +158,22 @@ def test_values_reach_a_command_in_every_way(cli):
         "member": "1.5",
     }
     assert exact(samcal.load("j").outputs["env"], lambda p: str(int(p["e"])))
+
+
+@pytest.mark.parametrize("depth", [2, None])
+@pytest.mark.parametrize("kind", [int, str, bool])
+def test_written_labels_of_a_box_with_mixed_types(kind, depth):
+    def box(point):
+        return None if not point["x1"] else kind(int(point["x2"]))
+
+    Path("k.csv").write_text("x1,x2,x3,label\n1,0,0,0\n1,1,0,1\n")
+    for _ in range(2):
+        result = samcal.learn(box, 3, known="k.csv", depth=depth, journal="j")
+        assert all(repr(result.tree.predict(point)) == repr(box(point)) for point in points(3))
+    assert samcal.verify("j")
+
+
+def test_a_text_label_does_not_make_numbers_text():
+    Path("k.csv").write_text("x1,x2,label\n1,0,0\n")
+    result = samcal.learn(lambda p: int(p["x2"]) if p["x1"] else "error", 2, known="k.csv")
+    assert result.tree.predict({"x1": True, "x2": False}) == 0

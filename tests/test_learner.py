@@ -8,7 +8,7 @@ from multiprocessing import get_context
 
 import numpy as np
 import pytest
-from support import Counting, exact, points, random_box
+from support import Counting, booleans, exact, points, random_box
 
 import samcal
 
@@ -162,3 +162,17 @@ def test_a_box_that_is_no_small_tree_stops(monkeypatch):
 def test_the_library_prints_nothing(capfd):
     samcal.verify(samcal.learn(random_box(3, 2, 1), 3, depth=2, engine="approxmc"))
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("budget", range(1, 30, 3))
+def test_the_best_tree_so_far_fits_every_run(budget):
+    features = {"n": range(500), "c": ["a", "b", "c"], **booleans(8)}
+    result = samcal.learn(
+        lambda p: (p["n"] > 77) + (p["c"] == "b" and p["x3"]), features, budget=budget
+    )
+    assert all(result.tree.predict(point) == label for point, label, _ in result.runs)
+
+
+def test_a_known_label_that_is_nearly_a_real_one_is_pointed_out():
+    result = samcal.learn(lambda p: "bad", 2, known=[({"x1": True, "x2": True}, "BAD")])
+    assert "'BAD' is not the label 'bad'" in result.notes[0]

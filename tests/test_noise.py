@@ -87,3 +87,11 @@ def test_no_underflow_with_thousands_of_noisy_answers():
     )
     assert result.status == "likely"
     assert exact(result, box)
+
+
+@pytest.mark.parametrize("noise", [0.2, 0.4])
+def test_wrong_trees_that_tie_are_refuted(noise):
+    assert (
+        samcal.learn(lambda p: sum(p.values()) > 1, 3, depth=2, noise=noise, budget=2000).status
+        == "refuted"
+    )

@@ -97,6 +97,16 @@ def test_diff_across_features_and_outputs():
     assert changes == [("a", "x1 and x2", True, False), ("c", "True", None, 1)]
 
 
+def test_diff_keeps_a_constraint_that_names_a_value_of_one_side():
+    a = samcal.learn(lambda p: False, {"m": ["a", "b", "c"]}, require=["m not in ['a', 'c']"])
+    assert samcal.diff(a, samcal.learn(lambda p: p["m"] == "a", {"m": ["a", "b"]})).same
+
+
+def test_after_every_point_was_run_the_cnf_has_the_depth_of_the_tree():
+    result = samcal.learn(lambda p: p["a"] > 3, {"a": range(16)})
+    assert len(samcal.export(result, "dimacs").splitlines()) < 1000
+
+
 def test_json_and_python_compute_the_function(odd):
     scope = {}
     exec(samcal.export(odd, "python"), scope)

@@ -5,13 +5,13 @@ from __future__ import annotations
 import json
 import os
 import reprlib
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from typing import Any
 
 from samcal.boxes.base import checked_answer
 from samcal.errors import UsageError
-from samcal.files.cells import Written
+from samcal.files.cells import Written, shape
 from samcal.files.known import read_known
 from samcal.files.records import Entry
 from samcal.learning.results import SINGLE
@@ -23,16 +23,16 @@ class GivenRuns:
     """A CSV file does not say whether `1` is a number, a truth or text.
 
     Unless the black box's kind settles it, such labels are read as what they look like, and read
-    again once a real answer shows the type.
+    again as real answers show their types.
     """
 
     def __init__(self, known: Any, domain: Domain, many: bool, kind: type | None = None) -> None:
         self.notes: list[str] = []
         self._many, self._kind = many, kind
-        self._kinds: dict[str, type] = {}
+        self._seen: defaultdict[str, set[tuple[type, type]]] = defaultdict(set)
         self._written = isinstance(known, str | os.PathLike)
         if self._written:
-            pairs, self.notes = read_known(known, domain, many)
+            pairs, self.notes = read_known(known, domain, many, kind)
             self._runs = [(domain.space.encode(point), label) for point, label in pairs]
         elif isinstance(known, Iterable):
             self._runs = [
@@ -41,16 +41,18 @@ class GivenRuns:
         else:
             raise UsageError(f"known must be pairs of point and label, or a path, not {known!r}")
 
-    def learn_types(self, answers: Iterable[Any]) -> bool:
-        """Returns whether that changes how any label is read."""
-        if not self._written or self._kind or self._kinds:
-            return False
-        before = self._entries()
-        for answer in answers:
-            for name, label in (answer if self._many else {SINGLE: answer}).items():
-                if label is not None:
-                    self._kinds.setdefault(name, type(label))
-        return list(map(_key, before)) != list(map(_key, self._entries()))
+    def learn_types(self, answers: Iterable[Any]) -> set[Row]:
+        """Take note of real answers. Returns the points whose labels are now read differently."""
+        if not self._written or self._kind:
+            return set()
+        named = (answer if self._many else {SINGLE: answer} for answer in answers)
+        shapes = {(name, shape(label)) for answer in named for name, label in answer.items()}
+        new = [(name, own) for name, own in shapes if own not in self._seen[name]]
+        before = self._entries() if new else []
+        for name, own in new:
+            self._seen[name].add(own)
+        after = self._entries() if new else []
+        return {old.row for old, now in zip(before, after, strict=True) if _key(old) != _key(now)}
 
     def beyond(self, recorded: Iterable[Entry]) -> list[Entry]:
         """Those that a journal does not hold yet."""
@@ -66,7 +68,7 @@ class GivenRuns:
 
     def _read(self, answer: Any, name: str = SINGLE) -> Any:
         if isinstance(answer, Written):
-            return answer.read(self._kind or self._kinds.get(name))
+            return answer.read(self._kind) if self._kind else answer.read_like(self._seen[name])
         if self._written:
             return {
                 name: self._read(cell, name) for name, cell in answer.items() if cell.cell.strip()

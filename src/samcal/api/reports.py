@@ -80,8 +80,9 @@ def one_output(found: Learned) -> Result:
 
 def bound_of(result: Result) -> int:
     """The depth that was given, or else proved, or else that of the tree."""
-    given = result._origin.settings.depth
-    proved = result.depth if result.depth is not None and result.depth <= 30 else None
+    given, proved = result._origin.settings.depth, result.depth
+    if proved == result._domain.space.any_depth:  # every point was run, so it is no real bound
+        proved = None
     return next(depth for depth in (given, proved, result.tree.depth) if depth is not None)
 
 

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import itertools
-import json
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from typing import Any
 
+from samcal.api.changes import changed_box
 from samcal.api.given import GivenRuns
 from samcal.boxes.base import checked_answer
 from samcal.boxes.labelling import TIMEOUT
@@ -37,7 +37,7 @@ class Study:
     ) -> None:
         self.domain, self.contents = domain, contents
         self.notes: list[str] = list(given.notes) if given else []
-        self.on_answer: Callable[[], object] = lambda: None
+        self.on_answer: Callable[[], None] = lambda: None
         self._given, self._counters = given, counters
         self._known: list[Entry] = []  # not yet in the journal
         self._journal: Journal | None = None
@@ -89,11 +89,10 @@ class Study:
             self.session.check_consistent(row, self._by_output(answer))
         role = self.session.pending.get(row) or self._again.pop(row, "question")
         entry = Entry(row, answer, role, self._limit_met(answer))
-        reread = self._given is not None and self._given.learn_types([answer])
+        reread = self._given.learn_types([answer]) if self._given else set()
+        self._record([entry] if reread else [*self._known, entry])
         if reread:
-            self._known = self._unrecorded()
-        self._record([*self._known, entry])
-        if reread:
+            self._save(*self.contents.withdraw_known(reread))
             pending = {other: its for other, its in self.session.pending.items() if other != row}
             self.rebuild()
             self.session.pending.update(pending)
@@ -189,7 +188,8 @@ class Study:
     def _resume(self, journal: Journal) -> None:
         self._journal, now = journal, self.contents
         old = journal.load(now.space)
-        if old is None:
+        if old is None or ((old.many, old.missing) != (now.many, now.missing) and not old.entries):
+            journal.start_over()
             self._unsaved = [records.header(now), records.start_record(now)]
             return
         if (old.many, old.missing) != (now.many, now.missing):
@@ -199,22 +199,8 @@ class Study:
         now.inherit(old)
         if records.start_record(now) != records.start_record(old):
             self._unsaved = [records.start_record(now)]
-        if old.entries and old.box and _identity(old.box) != _identity(now.box):
-            self.notes.append(
-                f"The black box has changed since the earlier runs in {journal.path}, which are "
-                f"still used: {_change(old.box, now.box or {})}."
-            )
+        self.notes += changed_box(old.entries, now.box, str(journal.path))
         if forbidden := sum(not self.domain.allows(entry.row) for entry in old.entries):
             self.notes.append(
                 f"{forbidden:,} earlier runs break the constraints, and are not used."
             )
-
-
-def _identity(box: Mapping[str, Any] | None) -> dict[str, Any]:
-    return {key: value for key, value in (box or {}).items() if key != "timeout"}
-
-
-def _change(old: Mapping[str, Any], new: Mapping[str, Any]) -> str:
-    key = next(key for key in _identity({**old, **new}) if old.get(key) != new.get(key))
-    was, now = (json.dumps(box.get(key), ensure_ascii=False) for box in (old, new))
-    return f"its {key} was {was}, and is now {now}"

@@ -18,6 +18,7 @@ class Box:
     _many: bool | None = None  # whether it gives many outputs, if that is known
     _missing: Label = None  # the label of an output that a run does not give
     _label_type: type | None = None  # what labels in a table of known runs are read as
+    _complaint = ""  # what it said at its last run, if that failed
     _stops_at_once = False  # whether `_stop` ends every run in flight
 
     def __call__(self, point: Point) -> Any:
@@ -67,7 +68,9 @@ def failure(point: Point, cause: BaseException) -> BlackBoxError:
 def checked_answer(answer: object, many: bool) -> Any:
     if not many:
         if isinstance(answer, Mapping):
-            raise UsageError("a dict is not a label; for many outputs, use learn_many")
+            raise UsageError(
+                "a dict is not a label; for many outputs, use learn_many or --label json"
+            )
         return as_label(answer)
     if not isinstance(answer, Mapping):
         raise UsageError(f"expected a dict from output to label, not {reprlib.repr(answer)}")

@@ -78,6 +78,9 @@ class Command(Box):
                 )
                 if ending.cut_short == "stopped":
                     raise InterruptedError("it was stopped")
+                self._complaint = ending.stderr[-300:].decode(errors="replace") * bool(
+                    ending.status
+                )
                 return self._rule(ending)
             except (OSError, ValueError) as error:
                 why = getattr(error, "strerror", None) or error

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import functools
+import hashlib
 import importlib
+import inspect
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,7 +29,11 @@ class Imported(Box):
         return _load(self.name, self.folder)(point)
 
     def _describe(self) -> dict[str, Any]:
-        return {"function": self.name}
+        try:
+            source = inspect.getsource(_load(self.name, self.folder))
+        except (OSError, TypeError):
+            return {"function": self.name}
+        return {"function": self.name, "source": hashlib.sha256(source.encode()).hexdigest()[:8]}
 
     def _prepare(self, space: Space, local: bool) -> None:
         _load(self.name, self.folder)

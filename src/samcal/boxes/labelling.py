@@ -15,6 +15,7 @@ from samcal.model.values import Label
 
 TIMEOUT = "timeout"
 CANNOT_TEST = "cannot test"
+SPECIAL = re.compile(rf"{TIMEOUT}|{CANNOT_TEST}|too much output|signal \w+")
 _CANNOT_TEST_STATUS = 125
 _LONGEST_LABEL = 65_536
 _RULES = ("status", "stdout", "json", "lines")

@@ -17,6 +17,7 @@ from typing import IO, Literal, NamedTuple
 
 KEPT_BYTES = 16 * 2**20
 DISCARDED_BYTES = 256 * 2**20
+_TAIL = 300
 _CHUNK = 2**16
 _POLL_SECONDS = 0.02
 _REAPER = """
@@ -46,7 +47,7 @@ def run_process(
     timeout: float | None,
     stop: threading.Event,
 ) -> Ending:
-    """`keep` says whether standard output and standard error are needed."""
+    """`keep` says whether standard output and standard error are needed, or just their end."""
     reaper = _reaper(os.getpid())
     with tempfile.TemporaryFile() if stdin else open(os.devnull, "rb") as feed:
         if stdin:
@@ -115,8 +116,9 @@ class _Stream:
     def read(self) -> bool:
         chunk = os.read(self.pipe.fileno(), _CHUNK)
         self.room -= len(chunk)
-        if self._keep:
-            self.kept += chunk
+        self.kept += chunk
+        if not self._keep:
+            del self.kept[:-_TAIL]
         return bool(chunk)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import re
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -48,7 +48,19 @@ class Template:
         if flags and FLAGS not in self.argv:
             raise UsageError(
                 f"the command needs the argument {FLAGS}, on its own, to receive {flags[0]!r}"
+                + (
+                    "; do not put quotes round the whole command"
+                    if len(self.argv) == 1 and " " in self.argv[0]
+                    else ""
+                )
             )
+
+    def doubts(self, features: Collection[str]) -> list[str]:
+        """Braces are common in scripts, so only what is nearly a placeholder is pointed out."""
+        names = [*features, "flags", "tmp"]
+        written = re.findall(r"(?<!\$)\{([\w-]+)\}", " ".join(self.argv))
+        hints = {word: suggest(word, names) for word in written if word not in names}
+        return [f"{{{word}}} is passed as it stands{hint}." for word, hint in hints.items() if hint]
 
     @property
     def needs_scratch(self) -> bool:

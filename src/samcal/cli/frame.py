@@ -45,7 +45,7 @@ class Samcal(click.Group):
 def say(message: str) -> None:
     """To standard error, which may be gone if the terminal was closed."""
     with contextlib.suppress(OSError):
-        click.echo(message, err=True)
+        print(message, file=sys.stderr, flush=True)
 
 
 def complain(error: SamcalError) -> None:

@@ -10,7 +10,17 @@ from samcal.cli.frame import ARGUMENTS
 from samcal.cli.options import box_options, json_option, problem_options
 
 
-@click.command(options_metavar="[OPTIONS]")
+class _Learn(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        separated = "--" in args
+        try:
+            return super().parse_args(ctx, args)
+        except click.NoSuchOption as error:
+            hint = "" if separated else " If it is part of the command to run, put -- before that."
+            raise click.UsageError(error.format_message() + hint, ctx) from None
+
+
+@click.command(cls=_Learn)
 @click.argument("words", nargs=-1, metavar="[MODEL.toml] [-- COMMAND...]")
 @problem_options
 @box_options

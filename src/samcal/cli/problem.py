@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,6 +12,7 @@ from samcal.boxes.command import Command, split_words
 from samcal.boxes.http import Http
 from samcal.boxes.imported import Imported
 from samcal.errors import UsageError
+from samcal.files.journal import is_journal
 from samcal.files.model_file import Model, read_model
 from samcal.model.features import BOOLEAN, Space
 
@@ -24,6 +26,8 @@ _OWN_OPTIONS = {
 
 def describe(path: str | None, given: Mapping[str, Any]) -> Model:
     """The command line adds to a model file's features and constraints, and overrides the rest."""
+    if path and os.path.isfile(path) and is_journal(path):
+        raise UsageError(f"{path} is a journal: give it with --journal, and the black box again")
     model = read_model(path) if path else Model()
     options = {key: value for key, value in given.items() if value not in (None, (), [])}
     for flag in (word for text in options.pop("flags", ()) for word in split_words(text)):
@@ -58,6 +62,7 @@ def black_box(model: Model) -> Box | None:
     if kind == "command":
         command = Command(target, **own)
         command._template.passing.update(model.passing)
+        model.notes += command._template.doubts(model.features)
         return command
     if kind == "function":
         if own.get("label", "json") != "json":
@@ -80,6 +85,8 @@ def _add_features(model: Model, word: str) -> None:
         model.add(name, range(int(bounds[1]), int(bounds[2]) + 1))
     elif equals:
         parts = values.split(",")
+        if len(parts) == 1:
+            model.notes.append(f"{name} has the one value {values!r}; a range is written 1..5.")
         whole = all(re.fullmatch(r"0|-?[1-9]\d{0,17}", part) for part in parts)
         model.add(name, list(map(int, parts)) if whole else parts)
 

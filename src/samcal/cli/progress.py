@@ -12,11 +12,13 @@ from rich.live import Live
 from rich.text import Text
 
 from samcal.api.study import Study
+from samcal.boxes.base import Box
 from samcal.cli.frame import say
 from samcal.model.nodes import leaf_count, tests_in
-from samcal.model.wording import counted
+from samcal.model.wording import counted, printable
 
 _REFRESH_SECONDS, _LINE_SECONDS = 0.1, 2.0
+_EARLY = 8  # runs
 _DOING = {"check": "checking", "uniform": "checking", "spare": "checking", "proof": "proving"}
 
 
@@ -50,13 +52,27 @@ class _Progress:
         return Text(str(self))
 
 
+def _warn_if_all_fail(study: Study, box: Box) -> None:
+    """A mistake in the command fails every run alike, and should not cost hundreds of them."""
+    session = study.session
+    said = printable(box._complaint.strip()) if session.queries == _EARLY else ""
+    if said and all(len(group.labels) == 1 for group in session.outputs.groups):
+        say(f"Note: all {_EARLY} runs have failed alike. The last one said: {said}")
+
+
 @contextlib.contextmanager
-def showing_progress(study: Study) -> Iterator[None]:
-    progress = _Progress(study)
-    if sys.stderr.isatty():
-        study.on_answer = lambda: progress.update(_REFRESH_SECONDS)
-        with Live(progress, console=Console(stderr=True), transient=True):
-            yield
-    else:
-        study.on_answer = lambda: say(str(progress)) if progress.update(_LINE_SECONDS) else None
+def showing_progress(study: Study, box: Box) -> Iterator[None]:
+    progress, live = _Progress(study), sys.stderr.isatty()
+
+    def on_answer() -> None:
+        _warn_if_all_fail(study, box)
+        if progress.update(_REFRESH_SECONDS if live else _LINE_SECONDS) and not live:
+            say(str(progress))
+
+    study.on_answer = on_answer
+    with (
+        Live(progress, console=Console(stderr=True), transient=True)
+        if live
+        else contextlib.nullcontext()
+    ):
         yield

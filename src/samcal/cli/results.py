@@ -13,7 +13,7 @@ import samcal
 from samcal.cli.frame import FAILED, WRONG_USAGE, complain, say
 from samcal.cli.options import feature_options, json_option, output_option
 from samcal.errors import SamcalError, UsageError
-from samcal.report.formats import FORMATS
+from samcal.report.formats import BY_ENDING, FORMATS
 
 
 @click.command()
@@ -52,12 +52,14 @@ def verify(ctx: click.Context, /, journal: str, as_json: bool, **options: Any) -
 
 @click.command()
 @click.argument("journal")
-@click.option("--format", "form", type=click.Choice(FORMATS), default="json", show_default=True)
+@click.option(
+    "--format", "form", type=click.Choice(FORMATS), help="[default: by the ending of -o, or json]"
+)
 @click.option("-o", "file", metavar="FILE", help="Write here, not to standard output.")
 @output_option
-def export(journal: str, form: str, file: str | None, output: str | None) -> None:
+def export(journal: str, form: str | None, file: str | None, output: str | None) -> None:
     """Write the tree as data, code, rules or a diagram, or the runs as CSV."""
-    _write(journal, form, file, output)
+    _write(journal, form or BY_ENDING.get(os.path.splitext(file or "")[1], "json"), file, output)
 
 
 @click.command()

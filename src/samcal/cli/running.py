@@ -58,7 +58,7 @@ def run_learn(path: str | None, given: dict[str, Any], arguments: Sequence[str])
             if box is None:
                 result = finish(study, lambda: interview(study, say, _hear))
             else:
-                with showing_progress(study):
+                with showing_progress(study, box):
                     result = drive(study, box, executor)
         except SamcalError as error:
             complain(error)

@@ -36,7 +36,7 @@ def demo(ctx: click.Context, /, as_json: bool) -> None:
 
     box = Function(_toy_build)
     study = open_study(Domain(_DEMO_FLAGS.split()), Settings(depth=3), box)
-    with showing_progress(study):
+    with showing_progress(study, box):
         result = drive(study, box)
     ctx.exit(show(result, as_json))
 

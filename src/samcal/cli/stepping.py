@@ -112,6 +112,10 @@ def _open(journal: str, path: str | None, given: dict[str, Any], many: bool) -> 
         model.features = model.features or old.space.to_dict()
         model.require = model.require or list(old.require)
         model.options = {**dataclasses.asdict(old.settings), **model.options}
+    elif not model.features:
+        raise UsageError(
+            f"there is no journal {journal}; to start one, give features or a model file"
+        )
     known = model.options.get("known", ())
     settings = Settings.among(model.options)
     return open_study(

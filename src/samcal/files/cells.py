@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import TypeVar
@@ -112,5 +112,20 @@ class Written:
         if kind is int and word in ("true", "false"):
             return int(TRUTHS[word])
         with contextlib.suppress(ValueError):
-            return int(re.sub(r"[.,]0{1,2}$", "", word))
+            return int(re.sub(r"^(exit|http) |[.,]0{1,2}$" if kind else r"[.,]0{1,2}$", "", word))
         return None if word in _NOTHING else text
+
+    def read_like(self, seen: Collection[tuple[type, type]]) -> Label:
+        """As a black box would give it that has given labels of these `shape`s."""
+        natural = self.read(None)
+        if (type(natural), type(natural)) in seen:
+            return natural
+        for kind in (bool, int):
+            if (kind, kind) in seen and type(self.read(kind)) is kind:
+                return self.read(kind)
+        return self.read(str) if (str, type(natural)) in seen else natural
+
+
+def shape(label: Label) -> tuple[type, type]:
+    """A label's type, and the type that it looks like in a table."""
+    return type(label), type(Written(label).read(None) if isinstance(label, str) else label)

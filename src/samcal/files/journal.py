@@ -64,6 +64,10 @@ class Journal:
                 self.release()
                 raise
 
+    def start_over(self) -> None:
+        """Let the next append replace what there is."""
+        self._size, self._ended = 0, True
+
     def append(self, records: list[dict[str, Any]]) -> None:
         """Empties `records` once they are written. If that fails, it can be called again."""
         data = b"".join(json.dumps(record).encode() + b"\n" for record in records)

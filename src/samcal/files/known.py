@@ -5,9 +5,10 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
+from samcal.boxes.labelling import SPECIAL
 from samcal.errors import FileError, UsageError, suggest
 from samcal.files.cells import Written, fold, matching, read_value
 from samcal.files.text import WESTERN, PathLike, decode, not_unicode, read_bytes
@@ -42,18 +43,23 @@ class _Header(NamedTuple):
     delimiter: str
 
 
-def read_known(path: PathLike, domain: Domain, many: bool = False) -> Known:
-    """A column for each feature and one named `label`; with many outputs, one for each."""
+def read_known(
+    path: PathLike, domain: Domain, many: bool = False, kind: type | None = None
+) -> Known:
+    """A column for each feature and one named `label`; with many outputs, one for each.
+
+    `kind` is the type of the labels, where the black box settles it.
+    """
     data = read_bytes(path)
     if (text := decode(data)) is not None:
-        return Known(_read(str(path), text, domain, many), [])
+        return Known(_read(str(path), text, domain, many, kind), [])
     # The names and values are known, so they tell which code page is the right one.
     errors = []
     for page in _CODE_PAGES if b"\0" not in data else ():
         if (text := decode(data, page)) is None:
             continue
         try:
-            runs = _read(str(path), text, domain, many)
+            runs = _read(str(path), text, domain, many, kind)
         except FileError as error:
             errors.append(error)
             continue
@@ -66,7 +72,9 @@ def read_known(path: PathLike, domain: Domain, many: bool = False) -> Known:
     raise not_unicode(path, data)
 
 
-def _read(name: str, text: str, domain: Domain, many: bool) -> list[tuple[Point, Any]]:
+def _read(
+    name: str, text: str, domain: Domain, many: bool, kind: type | None
+) -> list[tuple[Point, Any]]:
     space, line = domain.space, 1
     try:
         header = _find_header(text, space)
@@ -78,10 +86,20 @@ def _read(name: str, text: str, domain: Domain, many: bool) -> list[tuple[Point,
                 row, answer = _run(cells, header, features, labels, space)
                 if broken := domain.broken_by(row):
                     raise UsageError(f"this run breaks the constraint {broken!r}")
+                _check_labels(answer.values(), kind)
                 runs.append((space.decode(row), answer if many else answer["label"]))
     except (UsageError, csv.Error) as error:
         raise FileError(f"{name}, line {line}: {error}") from None
     return runs
+
+
+def _check_labels(cells: Iterable[Written], kind: type | None) -> None:
+    for written in cells if kind in (int, bool) else ():
+        label = written.read(kind)
+        blank = kind is bool and label is None
+        if type(label) is not kind and not blank and not SPECIAL.fullmatch(str(label)):
+            wanted = "a number" if kind is int else "true or false"
+            raise UsageError(f"the label {written.cell!r} is not {wanted}, as this black box's are")
 
 
 def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:

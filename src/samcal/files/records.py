@@ -8,7 +8,7 @@ import marshal
 import math
 import sys
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, get_args
 
@@ -42,6 +42,7 @@ class Entry(NamedTuple):
     answer: Any  # a label, or with many outputs a dict of them
     role: Role
     timeout: float | None = None  # the limit that this run ran into
+    box: dict[str, Any] | None = None  # the black box that made it
     replaced: bool = False  # by a run with a longer limit
 
     def stands(self, box: Mapping[str, Any] | None) -> bool:
@@ -83,7 +84,7 @@ class Contents:
         if self.many:
             previous = self.entries[-1].answer if self.entries else None
             entry = entry._replace(answer=_Packed(entry.answer, previous))
-        self.entries.append(entry)
+        self.entries.append(entry._replace(box=None if entry.role == "known" else self.box))
         self.asked.pop(entry.row, None)
 
     def standing(self, domain: Domain) -> Iterator[Entry]:
@@ -93,13 +94,21 @@ class Contents:
                 yield entry._replace(answer=entry.answer.unpack()) if self.many else entry
 
     def undo(self) -> tuple[Row, dict[str, Any]] | None:
-        """Withdraw the last run that was paid for. Returns its point, and the record to append."""
+        """Withdraw the last run that was paid for. Returns its point and the record to append."""
         paid = [at for at, entry in enumerate(self.entries) if entry.role != "known"]
         if not paid:
             return None
         row, record = self.entries[paid[-1]].row, {"undo": paid[-1]}
         self.take(record)
         return row, record
+
+    def withdraw_known(self, rows: Container[Row]) -> list[dict[str, Any]]:
+        """Returns the records to append."""
+        found = [at for at, e in enumerate(self.entries) if e.role == "known" and e.row in rows]
+        records = [{"undo": at} for at in reversed(found)]
+        for record in records:
+            self.take(record)
+        return records
 
     def take(self, record: dict[str, Any]) -> None:
         self.result = None
@@ -113,7 +122,8 @@ class Contents:
             self.asked[self.space.encode(record["asked"])] = _role(record)
         elif "undo" in record:
             undone = self.entries.pop(record["undo"])
-            self.asked = {undone.row: undone.role, **self.asked}
+            if undone.role != "known":
+                self.asked = {undone.row: undone.role, **self.asked}
         else:
             self.result = dict(record["result"])
 
@@ -180,7 +190,7 @@ def _begin(name: str, line: str | bytes, wanted: Space | None) -> Contents:
         raise FileError(f"{name} is not a samcal journal") from None
     if version != VERSION:
         raise FileError(
-            f"{name} has journal format version {version}, and this samcal reads up to {VERSION}; "
+            f"{name} has journal format version {version!r}, and this samcal reads up to {VERSION}; "
             "upgrade samcal"
         )
     features = record["features"].items()

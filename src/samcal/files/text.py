@@ -48,10 +48,22 @@ def unicode_encoding(data: bytes) -> str:
 def decode(data: bytes, encoding: str | None = None) -> str | None:
     """The text with plain newlines, or None if it is not in this encoding (by default, Unicode)."""
     try:
-        text = data.decode(encoding or unicode_encoding(data))
+        text = (
+            _western(data)
+            if encoding == WESTERN
+            else data.decode(encoding or unicode_encoding(data))
+        )
     except UnicodeError:
         return None
     return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+
+
+def _western(data: bytes) -> str:
+    """What is valid UTF-8 stays so: a file edited in two programs can hold both."""
+    text = data.decode("utf-8", "surrogateescape")
+    return re.sub(
+        "[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) & 0xFF]).decode(WESTERN), text
+    )
 
 
 def read_unicode(path: PathLike) -> str:

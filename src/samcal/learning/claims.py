@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from samcal.learning.outputs import Group
 from samcal.learning.results import Origin, Reason, Result, Run, Runs
@@ -34,19 +34,13 @@ def result_of(
     against = None if verdict.counterexample is None else runs[verdict.counterexample]
     why = (verdict.reason or reason) if verdict.status == "stopped" else None
     stated = verdict.status == "likely" or verdict.error_rate is not None
-    if len(group.labels) == 1 and not search.evidence.complete:
-        notes = [
-            *notes,
-            f"Every run gave {group.labels[0]!r}. If you know a point with another label, give "
-            "it as a known run: one is enough to find a rare condition.",
-        ]
     return Result(
         status=verdict.status,
         depth=verdict.depth if verdict.status == "proved" else None,
         queries=queries,
         tree=tree_of(verdict.tree, search.domain.space, group.labels or [None]),
         summary=_summary(verdict, search, against, why),
-        notes=tuple(notes),
+        notes=(*notes, *_on_labels(group)),
         checks=verdict.checks,
         error_rate=verdict.error_rate,
         confidence=search.settings.confidence if stated else None,
@@ -56,6 +50,24 @@ def result_of(
         _domain=search.domain,
         _origin=origin,
     )
+
+
+def _on_labels(group: Group) -> Iterator[str]:
+    labels, search = group.labels, group.search
+    if len(labels) == 1 and not search.evidence.complete:
+        yield (
+            f"Every run gave {labels[0]!r}. If you know a point with another label, give it as a "
+            "known run: one is enough to find a rare condition."
+        )
+    pairs = zip(search.labels, search.evidence.roles, strict=False)
+    run = {number for number, role in pairs if role != "known"}
+    spelt = {str(labels[number]).casefold(): labels[number] for number in run}
+    for number, label in enumerate(labels):
+        if number not in run and str(label).casefold() in spelt:
+            yield (
+                f"The known label {label!r} is not the label {spelt[str(label).casefold()]!r} that "
+                "runs gave. If it is meant to be, correct it and start a new journal."
+            )
 
 
 def _summary(verdict: Verdict, search: Search, against: Run | None, why: Reason | None) -> str:
@@ -112,7 +124,7 @@ def _stopped(verdict: Verdict, why: Reason) -> str:
 
 def _refuted(verdict: Verdict, search: Search, against: Run | None) -> str:
     noise = search.settings.noise
-    rate = f" with at most {_percent(noise)} of them wrong" if noise else ""
+    rate = f" as noise of {_percent(noise)} would allow" if noise else ""
     shown = f", as {show_point(against.point)} giving {against.label!r} showed" if against else ""
     return (
         f"Refuted: no tree of depth at most {verdict.depth} fits the answers{rate}{shown}; "

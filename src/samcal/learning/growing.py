@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -18,6 +19,7 @@ from samcal.model.features import Row, Test
 from samcal.model.nodes import Node, Split, height, leaf_count, predict
 
 MAX_LEAVES = 2_000
+_MOST_GUESSES = 10_000
 _QUICK_CUBES = 7_000
 _THOROUGH_CUBES = 600_000
 
@@ -64,6 +66,23 @@ class Grower:
         quick = stored_cubes(len(self.tests), len(self.tests)) <= _QUICK_CUBES
         found = None if quick else self._fit_exactly(_THOROUGH_CUBES)
         return self.tree if found is None else min(self.tree, found, key=leaf_count)
+
+    def provisional(self) -> Node:
+        """A tree that fits every fact even while a bisection is open, by guessing its outcome."""
+        if self._bisection is None:
+            return self.tree
+        rows, features = self._rows[: len(self.facts)], self._domain.space.features
+        likely = self.tests.union(self._bisection.tests())
+        seen = (
+            Test(index, int(at), feature.ordered)
+            for index, feature in enumerate(features)
+            for at in np.unique(rows[:, index])
+            if int(at) in feature.test_positions
+        )
+        fitted = self._fit_greedily(likely)
+        if fitted is None:
+            fitted = self._fit_greedily(likely.union(itertools.islice(seen, _MOST_GUESSES)))
+        return self.tree if fitted is None else fitted
 
     def polish(self) -> None:
         smallest = self.smallest()
@@ -126,7 +145,10 @@ class Grower:
             self._next_refit = size // 24
         if stored_cubes(len(self.tests), len(self.tests)) <= _QUICK_CUBES:
             return self._fit_exactly(_QUICK_CUBES)
-        tests = sorted(self.tests)
+        return self._fit_greedily(self.tests)
+
+    def _fit_greedily(self, among: set[Test]) -> Node | None:
+        tests = sorted(among)
         truth = truth_table(np.array(tests, np.int64), self._rows[: len(self.facts)])
         return fit_greedily(truth, self._labels(), tests)
 

@@ -20,13 +20,16 @@ class NoisyBoundedSearch(Search):
         super().__init__(evidence, settings)
         self._engine = engine
         self._needed = DEFAULT_CHECKS if settings.checks is None else settings.checks
-        self._votes = Votes(settings.noise)
+        self._votes = Votes(settings.noise, doubt=1e-8)
+        self._settled: dict[Row, int] = {}
         self._checks: list[Row] = []
         self._judged: tuple[Node, bool] | None = None
 
     def _take(self, row: Row, label: int, role: Role) -> None:
         self._votes.add(row, label)
         self._judged = None
+        if (settled := self._votes.settled(row)) is not None:
+            self._settled[row] = settled
         if role == "check":
             self._checks.append(row)
 
@@ -85,5 +88,13 @@ class NoisyBoundedSearch(Search):
             standing = plausible(self._engine.errors(), total, noise) or plausible(
                 self._engine.fewest_errors(), total, noise
             )
-            self._judged = tree, standing
+            self._judged = tree, standing and self._fits_settled(tree)
         return self._judged
+
+    def _fits_settled(self, tree: Node) -> bool:
+        """Wrong trees can tie for ever, each wrong at one point, at a rate that noise explains."""
+        if all(predict(tree, row) == label for row, label in self._settled.items()):
+            return True
+        engine = ExactEngine(self.domain, self.settings.depth or 0)
+        engine.load(list(self._settled.items()))
+        return engine.fits()

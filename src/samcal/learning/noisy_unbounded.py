@@ -29,7 +29,7 @@ class NoisyUnboundedSearch(Search):
         super().__init__(evidence, settings)
         self._shared = shared
         self._grower = Grower(self.domain, evidence.seed)
-        self._votes = Votes(settings.noise)
+        self._votes = Votes(settings.noise, doubt=1e-5)
         self._disputed: dict[Row, None] = {}  # unsettled, and not in favour of the tree
         self._checks = 0  # since the tree last changed
         self._closing: tuple[ExactEngine, int, int | None] | None = None

@@ -7,8 +7,8 @@ import math
 from samcal.model.features import Space
 from samcal.model.nodes import Node, leaf_count, tests_in
 
-_FOR_A_CONSTANT, _FOR_A_CONSTANT_AMONG_MANY = 600, 450
-_SHARED = 2.5  # checks that serve many outputs are less well aimed at each
+_FOR_A_CONSTANT, _FOR_A_CONSTANT_AMONG_MANY = 600, 400
+_SHARED = 2.2  # checks that serve many outputs are less well aimed at each
 
 
 def aimed_checks(tree: Node, space: Space, checks: int | None, shared: bool) -> int:

@@ -93,11 +93,10 @@ class UnboundedSearch(Search):
         grower, streak = self._grower, self._streak
         checks = streak["check"] + streak["proof"] + self._last_checks({})
         if grower.fits and self.evidence.complete:
-            any_depth = sum(size - 1 for size in self.domain.space.sizes)
-            return Verdict("proved", grower.smallest(), any_depth, checks)
+            return Verdict("proved", grower.smallest(), self.domain.space.any_depth, checks)
         if not grower.fits or self.wants_check({}) or self.wants_uniform({}):
             reason: Reason | None = "size limit" if grower.overgrown else None
-            return Verdict("stopped", grower.tree, checks=checks, reason=reason)
+            return Verdict("stopped", grower.provisional(), checks=checks, reason=reason)
         closing = self._proof()
         return Verdict(
             "tested" if closing.depth is None else "proved",

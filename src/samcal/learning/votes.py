@@ -7,14 +7,14 @@ from collections import Counter, defaultdict
 
 from samcal.model.features import Row
 
-_DOUBT = 1e-5  # the odds against a label that counts as settled
 _IMPLAUSIBLE = 1e-6
 
 
 class Votes:
-    def __init__(self, noise: float) -> None:
+    def __init__(self, noise: float, doubt: float) -> None:
+        """`doubt` is the odds against a label at which it counts as settled."""
         self._by_row: defaultdict[Row, Counter[int]] = defaultdict(Counter)
-        self._decisive = math.ceil(math.log(_DOUBT) / math.log(noise / (1 - noise)))
+        self._decisive = math.ceil(math.log(doubt) / math.log(noise / (1 - noise)))
         self.minority = 0  # answers that are wrong even if each point's commonest label is right
 
     def add(self, row: Row, label: int) -> None:

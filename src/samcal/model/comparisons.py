@@ -41,8 +41,6 @@ def compare(left: Operand, op: str, right: Operand) -> Formula:
         return compare(right, _MIRRORED[op], left)
     if isinstance(right, Variable):
         return _between(left, op, right)
-    if op in ("==", "!="):
-        left.feature.position(right)  # a value that the feature lacks is a typing mistake
     return _with_value(left, op, right)
 
 
@@ -52,6 +50,8 @@ def _with_value(left: Variable, op: str, value: Value) -> Formula:
         if not isinstance(values, range):
             hits = (at for at, own in enumerate(values) if OPERATORS[op](own, value))
             return any_of([Test(left.index, at) for at in hits])
+        if op in ("==", "!=") and not isinstance(value, int | float):
+            return FALSE if op == "==" else TRUE
         number: Any = value
         under, up_to = bisect.bisect_left(values, number), bisect.bisect_right(values, number)
     except TypeError:

@@ -43,11 +43,12 @@ class _Token(NamedTuple):
 _END = _Token("end", "the end")
 
 
-def parse_constraint(text: str, space: Space) -> Formula:
+def parse_constraint(text: str, space: Space, strict: bool = True) -> Formula:
+    """If `strict`, a value that its feature lacks is taken for a typing mistake."""
     if not isinstance(text, str):
         raise UsageError(f"a constraint is a string such as 'not (a and b)', not {text!r}")
     try:
-        return _Parser(text, space).parse()
+        return _Parser(text, space, strict).parse()
     except UsageError as error:
         shown = repr(text) if len(text) <= 200 else reprlib.repr(text)
         raise UsageError(f"in the constraint {shown}: {error}") from None
@@ -68,8 +69,8 @@ def _tokens(text: str) -> Iterator[_Token]:
 
 
 class _Parser:
-    def __init__(self, text: str, space: Space) -> None:
-        self._space = space
+    def __init__(self, text: str, space: Space, strict: bool) -> None:
+        self._space, self._strict = space, strict
         self._ahead = [_END, *reversed(list(_tokens(text)))]
 
     def parse(self) -> Formula:
@@ -125,7 +126,7 @@ class _Parser:
         parts = []
         while op := self._take(*OPERATORS):
             right = self._operand()
-            parts.append(compare(left, op, right))
+            parts.append(self._compare(left, op, right))
             left = right
         return All(tuple(parts)) if parts else self._truth(left)
 
@@ -133,11 +134,19 @@ class _Parser:
         closer = _CLOSERS[self._need("[", "(", "{")]
         parts = []
         while not self._take(closer):
-            parts.append(compare(left, "==", self._operand()))
+            parts.append(self._compare(left, "==", self._operand()))
             if not self._take(","):
                 self._need(closer)
                 break
         return any_of(parts)
+
+    def _compare(self, left: Operand, op: str, right: Operand) -> Formula:
+        for one, other in (
+            ((left, right), (right, left)) if self._strict and op in ("==", "!=") else ()
+        ):
+            if isinstance(one, Variable) and not isinstance(other, Variable):
+                one.feature.position(other)
+        return compare(left, op, right)
 
     def _truth(self, operand: Operand) -> Formula:
         if isinstance(operand, bool):

@@ -21,12 +21,14 @@ _DRAWS = 2_000
 
 
 class Domain:
-    def __init__(self, features: Features, require: str | Iterable[str] = ()) -> None:
+    def __init__(
+        self, features: Features, require: str | Iterable[str] = (), strict: bool = True
+    ) -> None:
         if not isinstance(require, Iterable):
             raise UsageError(f"require must be a list of constraints, not {require!r}")
         self.space = Space(features)
         self.require = (require,) if isinstance(require, str) else tuple(require)
-        self.formulas = tuple(parse_constraint(text, self.space) for text in self.require)
+        self.formulas = tuple(parse_constraint(text, self.space, strict) for text in self.require)
         self._origin = (0,) * len(self.space)
         if self.find(()) is None:
             clash = _minimal(self._solver, self._required, [], self._origin)
@@ -86,6 +88,14 @@ class Domain:
 
     def draw(self, rng: random.Random) -> Row | None:
         """An allowed point drawn uniformly, or None if rejection sampling finds none."""
+        return self._draw(rng) if self._drawable else None
+
+    @cached_property
+    def _drawable(self) -> bool:
+        """Decided once, since a draw that fails is slow."""
+        return self._draw(random.Random(0)) is not None
+
+    def _draw(self, rng: random.Random) -> Row | None:
         sizes = self.space.sizes
         row = [int(rng.random() * size) for size in sizes]
         for features, formulas in self._groups:

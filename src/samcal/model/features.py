@@ -111,6 +111,11 @@ class Space:
         return math.prod(self.sizes)
 
     @cached_property
+    def any_depth(self) -> int:
+        """A depth that is enough for every function."""
+        return sum(size - 1 for size in self.sizes)
+
+    @cached_property
     def test_count(self) -> int:
         return sum(len(feature.test_positions) for feature in self.features)
 

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 from samcal.errors import UsageError
 from samcal.learning.results import Result
 from samcal.model.branches import Branch, branches
-from samcal.model.constraints import parse_constraint
 from samcal.model.domain import Domain
-from samcal.model.features import BOOLEAN, Space
+from samcal.model.features import BOOLEAN
 from samcal.model.nodes import Node, Split
 from samcal.model.regions import Region
 from samcal.model.tree import Numbering, Tree, node_of
@@ -113,7 +111,7 @@ def _common_ground(a: Result | Tree, b: Result | Tree) -> tuple[Domain, list[str
     if len({result.require for result in results}) > 1:
         notes.append("Only the points that both allow are compared.")
     features = features or {"x1": BOOLEAN}
-    return Domain(features, list(_readable(require, Space(features)))), notes
+    return Domain(features, require, strict=False), notes
 
 
 def _same_values(ours: Any, theirs: Any) -> bool:
@@ -139,13 +137,3 @@ def _implied_values(tests: list[Branch]) -> Any:
         cuts = [int(value // 1) for value in values if isinstance(value, int | float)]
         return range(min(cuts), max(cuts) + 2)
     return list(BOOLEAN) if all(isinstance(v, bool) for v in values) else [*values, _OTHER]
-
-
-def _readable(require: Iterable[str], space: Space) -> Iterable[str]:
-    """A constraint may name a value that only one side has; dropping it only compares more."""
-    for text in require:
-        try:
-            parse_constraint(text, space)
-        except UsageError:
-            continue
-        yield text

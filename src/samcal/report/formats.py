@@ -1,3 +1,13 @@
 """The names of the export formats, apart from their code so that `--help` can list them."""
 
 FORMATS = ("json", "python", "dot", "mermaid", "smtlib", "csv", "dimacs", "rules", "tree", "html")
+BY_ENDING = {
+    ".py": "python",
+    ".dot": "dot",
+    ".gv": "dot",
+    ".mmd": "mermaid",
+    ".smt2": "smtlib",
+    ".csv": "csv",
+    ".cnf": "dimacs",
+    ".html": "html",
+}

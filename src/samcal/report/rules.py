@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 from samcal.boxes.template import Template
 from samcal.learning.results import Result
 from samcal.model.branches import branches
+from samcal.model.features import Row
+from samcal.model.regions import Region
 from samcal.model.values import Label, Point
 from samcal.model.wording import say_value
 from samcal.report.conditions import say_region
 from samcal.report.cover import cover
+
+_CANDIDATES = 60
 
 
 @dataclass(frozen=True)
@@ -41,12 +47,19 @@ def rules_of(result: Result) -> list[Rule]:
     for number, regions in cover(tree, result._domain).items():
         rows = [row for row, label in plainest_first if label == number]
         for region in regions:
-            point = next((space.decode(row) for row in rows if region.holds(row)), None)
+            # Best is a run that no other rule explains.
+            shown = itertools.islice(filter(region.holds, rows), _CANDIDATES)
+            row = min(shown, key=partial(_explanations, regions), default=None)
+            point = None if row is None else space.decode(row)
             command = template.line(point) if template and point else None
             found.append(
                 Rule(labels[number], say_region(region), point, command, say(labels[number]))
             )
     return sorted(found, key=lambda rule: (type(rule.label).__name__, [rule.label]))
+
+
+def _explanations(regions: list[Region], row: Row) -> int:
+    return sum(region.holds(row) for region in regions)
 
 
 def label_words(result: Result) -> Callable[[Label], str]:

@@ -49,7 +49,9 @@ def _score(sums: Array, own: int) -> float:
 
 
 @routine
-def _tally(cubes: Leaves, false: Array, sums: Array, changes: Array, track: bool) -> None:
+def _tally(
+    axes: Axes, cubes: Leaves, false: Array, sums: Array, changes: Array, track: bool
+) -> None:
     """Sum the cubes that contain the point. With `track`, also what flipping each test does."""
     for column in range(len(sums)):
         sums[column] = 0.0
@@ -67,6 +69,11 @@ def _tally(cubes: Leaves, false: Array, sums: Array, changes: Array, track: bool
         column = cubes.labels[cube] if cubes.labels[cube] != ANY else len(sums) - 2
         if misses:
             changes[missed >> 1, column] += cubes.weights[cube]
+            axis = axes.axis[missed >> 1]
+            for i in range(j if axes.ordered[axis] else 0):  # the far end of an interval
+                other = cubes.cubes[cube, i]
+                if axes.axis[other >> 1] == axis and (other ^ missed) & 1:
+                    changes[other >> 1, column] -= cubes.weights[cube]
         else:
             sums[column] += cubes.weights[cube]
             for i in range(j if track else 0):
@@ -150,7 +157,7 @@ def climb(
             _fill(axes, max(-1.0, min(1.0, 2.4 * uniform(state) - 1.2)), point, false, state)
             _enter(axes, tree.cubes[against[rival]], point, false, state)
             _enter(axes, rivals.cubes[rival], point, false, state)
-            _tally(rivals, false, sums, changes, starts < 0)
+            _tally(axes, rivals, false, sums, changes, starts < 0)
             found = _score(sums, _label_at(tree, otherwise, false))
             if found > score:
                 score = found
@@ -158,9 +165,11 @@ def climb(
                     start[axis] = point[axis]
         for axis in range(count):
             _move(axes, axis, start[axis], point, false)
-        for _ in range(steps):
-            _tally(rivals, false, sums, changes, starts > 0)
-            score = _score(sums, _label_at(tree, otherwise, false))
+        for step in range(steps):
+            _tally(axes, rivals, false, sums, changes, starts > 0)
+            before, score = score, _score(sums, _label_at(tree, otherwise, false))
+            if step and score <= before:
+                break
             if score > record:
                 record = score
                 for axis in range(count):

@@ -20,7 +20,7 @@ from samcal.model.nodes import Node, Split
 
 Clause: TypeAlias = list[int]
 
-MAX_CLAUSES = 20_000_000
+MAX_CLAUSES = 10_000_000
 
 
 class TreeFormula:
