@@ -190,8 +190,8 @@ def _begin(name: str, line: str | bytes, wanted: Space | None) -> Contents:
         raise FileError(f"{name} is not a samcal journal") from None
     if version != VERSION:
         raise FileError(
-            f"{name} has journal format version {version!r}, and this samcal reads up to {VERSION}; "
-            "upgrade samcal"
+            f"{name} has journal format version {version!r}, and this samcal reads up to "
+            f"{VERSION}; upgrade samcal"
         )
     features = record["features"].items()
     space = Space({n: range(*v["range"]) if isinstance(v, dict) else v for n, v in features})
