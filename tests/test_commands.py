@@ -122,3 +122,18 @@ def test_a_program_that_cannot_run_is_an_error(program, message):
 def test_output_that_is_not_json_is_an_error():
     with pytest.raises(samcal.BlackBoxError, match="expected one JSON object"):
         samcal.learn_many(shell("echo oops", label="json"), ["-a"])
+
+
+def test_ctrl_c_does_not_wait_for_a_function_on_a_thread():
+    Path("slow.py").write_text("import time\ndef f(p):\n    open('begun', 'w'); time.sleep(999)")
+    options = ["--function", "slow:f", "--features", "3", "--jobs", "2", "--json"]
+    with subprocess.Popen(
+        [sys.executable, "-m", "samcal", "learn", *options], stdout=subprocess.PIPE
+    ) as run:
+        try:
+            wait_until(Path("begun").exists)
+            run.send_signal(signal.SIGINT)
+            assert json.loads(run.communicate(timeout=60)[0])["reason"] == "interrupted"
+        finally:
+            run.kill()
+    assert run.returncode == 130

@@ -20,6 +20,8 @@ from samcal.learning.settings import Settings
 from samcal.model.domain import Domain
 from samcal.model.values import Label, as_label
 
+RUN_THREADS = "samcal-run"
+
 
 def open_study(
     domain: Domain,
@@ -56,7 +58,7 @@ def drive(study: Study, box: Box, executor: Executor | None = None) -> Result | 
         with contextlib.ExitStack() as stack:
             pool = executor
             if pool is None and jobs > 1:
-                pool = ThreadPoolExecutor(jobs, thread_name_prefix="samcal-run")
+                pool = ThreadPoolExecutor(jobs, thread_name_prefix=RUN_THREADS)
                 stack.callback(pool.shutdown, wait=box._stops_at_once, cancel_futures=True)
             stack.callback(box._stop)
             if pool is None:

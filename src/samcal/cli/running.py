@@ -8,6 +8,7 @@ import os
 import shlex
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,7 +17,7 @@ from typing import Any
 import click
 import platformdirs
 
-from samcal.api.driving import drive, finish, open_study
+from samcal.api.driving import RUN_THREADS, drive, finish, open_study
 from samcal.api.stored import Learned
 from samcal.api.study import Study
 from samcal.boxes.cluster import connect
@@ -68,6 +69,8 @@ def run_learn(path: str | None, given: dict[str, Any], arguments: Sequence[str])
     status = show(result, as_json)
     if status:
         say(_advice(result, arguments, journal, model))
+    if status == INTERRUPTED and any(t.name.startswith(RUN_THREADS) for t in threading.enumerate()):
+        os._exit(status)  # Python would wait for the runs on those threads, which cannot be stopped
     return status
 
 

@@ -132,14 +132,24 @@ def _pool(_process: int, threads: int) -> ThreadPoolExecutor:
 
 
 def on_threads(work: Callable[[int], _T], count: int) -> Sequence[_T]:
-    """`work(0)` to `work(count - 1)`. Nothing still runs when this returns or raises."""
-    if count == 1 or thread_count() == 1:
-        return [work(part) for part in range(count)]
-    pool, futures = _pool(os.getpid(), thread_count() - 1), []
+    """`work(0)` to `work(count - 1)`, each taken by the first thread that is free.
+
+    Nothing still runs when this returns or raises.
+    """
+    helpers, left, done = min(count, thread_count()) - 1, iter(range(count)), {}
+
+    def take() -> None:
+        for part in left:
+            done[part] = work(part)
+
+    futures = []
     try:
-        for part in range(1, count):
-            futures.append(pool.submit(work, part))
-        first = work(0)
+        for _ in range(helpers):
+            futures.append(_pool(os.getpid(), thread_count() - 1).submit(take))
+        take()
     finally:
-        wait(futures)
-    return [first, *(future.result() for future in futures)]
+        if futures:
+            wait(futures)
+    for future in futures:
+        future.result()
+    return [done[part] for part in range(count)]

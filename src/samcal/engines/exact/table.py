@@ -21,7 +21,7 @@ from samcal.model.features import Row
 
 _LEAF_CHANCE = 0.1  # the prior chance that a node above the last level is a leaf
 _COST_UNITS = 8  # per nat, when noise makes costs stand for log probabilities
-_WORTH_THREADS = 40_000  # cells read
+_READS_PER_PART = 40_000  # enough to repay waking a thread
 
 
 class Table:
@@ -69,7 +69,7 @@ class Table:
         lattice = self.lattice
         for k in range(lattice.top, -1, -1) if len(changed) else ():
             reads = lattice.choose[min(k + 1, lattice.top), lattice.tests] * (k + 1) * len(changed)
-            parts = thread_count() if reads > _WORTH_THREADS else 1
+            parts = int(min(1 + reads // _READS_PER_PART, 16 * thread_count()))
             level = partial(update, lattice, self.answers, k, changed, self._revive, parts=parts)
             on_threads(level, parts)
 

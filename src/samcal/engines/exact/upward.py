@@ -63,9 +63,8 @@ def update(
 ) -> None:
     """Value again the cubes of level k that hold a `changed` point; level k + 1 must be current.
 
-    Every `parts`-th block of the level is done, from block `part`. A cell depends only on the
-    answers in its cube, not on their order. A dead cube stays dead unless answers were withdrawn,
-    which `revive` says.
+    One of `parts` equal parts of the level is done. A cell depends only on the answers in its
+    cube, not on their order. A dead cube stays dead unless answers were withdrawn: see `revive`.
     """
     cells, sets = lattice.cells, lattice.choose[k, lattice.tests]
     tests, cube = np.empty(k + 1, np.int64), np.empty(k + 1, np.int64)
@@ -74,35 +73,34 @@ def update(
     logs, costs = np.empty(lattice.tests, np.float64), np.empty(lattice.tests, np.int64)
     nowhere = np.empty(0, np.int64)
     everything = 2 * len(changed) > 1 << k
-    block = 1 + sets // (16 * parts)
-    for start in range(part * block, sets, parts * block):
-        _unrank(lattice.choose, start, k, tests)
-        for rank in range(start, min(start + block, sets)):
-            for which in range(1 << k if everything else len(changed)):
-                outcomes = which if everything else 0
-                for j in range(k):
-                    if not everything:
-                        outcomes |= int(changed[which, tests[j]]) << j
-                    cube[j] = 2 * tests[j] + (outcomes >> j & 1)
-                cell = cells[lattice.offsets[k] + outcomes * sets + rank]
-                if cell["cost"] >= DEAD and not revive:
-                    continue
-                label = select(answers, cube, k, inside)
-                if label == ANY:
-                    log, cost = 0.0, 0
-                elif k == lattice.top < lattice.depth:
-                    count, second = fold(lattice, answers, inside, marked)
-                    if second == ANY:
-                        log, cost = lattice.pure[count], 0
-                    else:
-                        log, cost = lattice.mixed[count], lattice.split_cost if count else DEAD
+    start = sets * part // parts
+    _unrank(lattice.choose, start, k, tests)
+    for rank in range(start, sets * (part + 1) // parts):
+        for which in range(1 << k if everything else len(changed)):
+            outcomes = which if everything else 0
+            for j in range(k):
+                if not everything:
+                    outcomes |= int(changed[which, tests[j]]) << j
+                cube[j] = 2 * tests[j] + (outcomes >> j & 1)
+            cell = cells[lattice.offsets[k] + outcomes * sets + rank]
+            if cell["cost"] >= DEAD and not revive:
+                continue
+            label = select(answers, cube, k, inside)
+            if label == ANY:
+                log, cost = 0.0, 0
+            elif k == lattice.top < lattice.depth:
+                count, second = fold(lattice, answers, inside, marked)
+                if second == ANY:
+                    log, cost = lattice.pure[count], 0
                 else:
-                    log, cost, _ = as_leaf(lattice, answers, inside, label)
-                    if k < lattice.depth:
-                        as_splits(lattice, cube, k, logs, costs, nowhere)
-                        log, cost = _combine(lattice, k, log, cost, logs, costs)
-                cell["log"], cell["cost"] = log if cost < DEAD else NEVER, cost
-            _advance(tests, k)
+                    log, cost = lattice.mixed[count], lattice.split_cost if count else DEAD
+            else:
+                log, cost, _ = as_leaf(lattice, answers, inside, label)
+                if k < lattice.depth:
+                    as_splits(lattice, cube, k, logs, costs, nowhere)
+                    log, cost = _combine(lattice, k, log, cost, logs, costs)
+            cell["log"], cell["cost"] = log if cost < DEAD else NEVER, cost
+        _advance(tests, k)
 
 
 @kernel
