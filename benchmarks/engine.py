@@ -1,6 +1,7 @@
 """The exact engine against the dense reference, and at its limits."""
 
 import math
+from statistics import median
 
 import numpy as np
 
@@ -86,14 +87,19 @@ def limits() -> str:
             ]
         )
     head = ["n, d", "cubes", "runs", "seconds", "ns per cube per query", "peak MB", "estimate"]
-    one, two = (
-        min((alone(_ours, (50, 5, 0), threads) for _ in range(3)), key=lambda own: own[1])
-        for threads in (1, 2)
-    )
-    assert one[3] == two[3]
-    return table(head, rows) + (
-        f"\n\nAt n=50, d=5, two threads are {one[1] / two[1]:.2f} times as fast as one (the "
-        f"best of three each), with the same queries. {_bandwidth(70, 5, *found[70, 5][:2])}"
+    return f"{table(head, rows)}\n\n{_threads()} {_bandwidth(70, 5, *found[70, 5][:2])}"
+
+
+def _threads() -> str:
+    """In alternating pairs, because a shared machine's speed drifts."""
+    ratios = []
+    for _ in range(7):
+        one, two = (alone(_ours, (50, 5, 0), threads) for threads in (1, 2))
+        assert one[3] == two[3]
+        ratios.append(one[1] / two[1])
+    return (
+        f"At n=50, d=5, two threads are {median(ratios):.2f} times as fast as one (the median of "
+        f"seven pairs, {min(ratios):.2f} to {max(ratios):.2f}), with the same queries."
     )
 
 

@@ -47,7 +47,7 @@ def test_counts_agree_with_brute_force(labels, data, depth):
 @given(data=st.data())
 def test_the_cnf_and_the_counters_agree_with_the_recurrence(labels, data):
     features, _, _, answers = data.draw(answered_problems(labels))
-    space, answers = Space(features), answers[:5]
+    space, answers = Space(features), answers[: data.draw(st.integers(0, 5))]
     formula = TreeFormula(space.tests(), 2, labels, [(space.encode(p), y) for p, y in answers])
     expected, models = samcal.count_trees(features, 2, answers, labels=labels), 0
     with Solver(name="minisat22", bootstrap_with=formula.clauses) as solver:
@@ -58,6 +58,19 @@ def test_the_cnf_and_the_counters_agree_with_the_recurrence(labels, data):
             )
     assert models == expected
     assert ModelCounter("ganak")(formula.clauses, formula.projection) == expected
+    assert (
+        expected / 1.8
+        <= ModelCounter("approxmc")(formula.clauses, formula.projection)
+        <= expected * 1.8
+    )
+
+
+@pytest.mark.parametrize(("features", "depth"), [(1, 2), (2, 1), (3, 0), (3, 2)])
+@pytest.mark.parametrize("answers", [0, 1])
+def test_approxmc_counts_the_leaves_that_no_answer_can_reach(features, depth, answers):
+    space, point = Space(features), points(features)[-1]
+    formula = TreeFormula(space.tests(), depth, 2, [(space.encode(point), 0)] * answers)
+    expected = samcal.count_trees(features, depth, [(point, 0)] * answers)
     assert (
         expected / 1.8
         <= ModelCounter("approxmc")(formula.clauses, formula.projection)

@@ -13,6 +13,7 @@ from rich.text import Text
 
 from samcal.api.study import Study
 from samcal.boxes.base import Box
+from samcal.cli.compiling import compile_ahead
 from samcal.cli.frame import say
 from samcal.model.nodes import leaf_count, tests_in
 from samcal.model.wording import counted, printable
@@ -69,6 +70,9 @@ def showing_progress(study: Study, box: Box) -> Iterator[None]:
         if progress.update(_REFRESH_SECONDS if live else _LINE_SECONDS) and not live:
             say(str(progress))
 
+    settings = study.contents.settings
+    if settings.engine == "exact":
+        compile_ahead(helped=settings.depth is not None)
     study.on_answer = on_answer
     with (
         Live(progress, console=Console(stderr=True), transient=True)

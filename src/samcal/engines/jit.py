@@ -63,6 +63,15 @@ def kernel(function: _F) -> _F:
     return cast(_F, compiled)
 
 
+def is_cached(compiled: Any) -> bool:
+    """Whether a kernel's first call will be quick, or nothing can be done about it."""
+    cache = getattr(compiled, "_cache", None)
+    with contextlib.suppress(Exception):
+        if isinstance(cache, _Cache):
+            return any(key[1] == _sources_stamp() for key in cache._cache_file._load_index())
+    return True
+
+
 def routine(function: _F) -> _F:
     """Compile a function that only kernels call, and that makes no array.
 

@@ -28,9 +28,22 @@ class ModelCounter:
         import pyapproxmc
 
         counter = pyapproxmc.Counter(seed=self.seed, epsilon=self.epsilon, delta=self.delta)
+        clauses, projection = _with_two_more_models(clauses, projection)
         counter.add_clauses(clauses)
-        cells, hashes = counter.count(list(projection))
-        return int(cells) << int(hashes)
+        cells, hashes = counter.count(projection)
+        return max(0, (int(cells) << int(hashes)) - 2)
+
+
+def _with_two_more_models(
+    clauses: Sequence[Clause], projection: Sequence[int]
+) -> tuple[list[Clause], list[int]]:
+    """pyapproxmc drops a projection variable that is free, such as the label of a leaf that no
+    answer can reach, without doubling the count. Two more models, false on all those variables,
+    leave none free; with just one, the switch between it and a last tree would be."""
+    real = 1 + max(abs(literal) for clause in clauses for literal in clause)
+    guarded = [[*clause, -real] if min(clause) > 0 else clause for clause in clauses]
+    extra = [[real, -variable] for variable in projection] + [[-real, -(real + 1)]]
+    return guarded + extra, [*projection, real, real + 1]
 
 
 def solve(clauses: Sequence[Clause], solver: str) -> set[int] | None:
