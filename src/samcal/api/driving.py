@@ -80,7 +80,7 @@ def finish(study: Study, loop: Callable[[], None]) -> Result | ManyResult:
     except SamcalError as error:
         with contextlib.suppress(SamcalError):
             error.result = study.result()
-            study.conclude()
+            study.keep(error.result)
         raise
     finally:
         study.close()

@@ -116,13 +116,16 @@ class Study:
         return self.session.result(reason, self.contents.origin(), self.notes)
 
     def conclude(self, reason: Reason = "unfinished") -> Result | ManyResult:
-        """The result, which the journal keeps so that it can be verified and shown later."""
         result = self.result(reason)
+        self.keep(result)
+        return result
+
+    def keep(self, result: Result | ManyResult) -> None:
+        """Write a result to the journal, so that it can be verified and shown later."""
         self._record(self._known)
         if self._journal and self.contents.result != (stored := result.to_dict()):
             self._save({"result": stored})
             self.contents.result = stored
-        return result
 
     def close(self) -> None:
         self.session.close()

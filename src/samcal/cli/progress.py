@@ -34,13 +34,14 @@ class _Progress:
         if now - self._updated < every:
             return False
         self._updated, bits = now, session.bits()
-        if session.many:
+        if bits is not None:
+            known = f"{bits:.1f} bits of uncertainty left"
+        elif session.many:
             known = counted(len(session.outputs.names), "output")
         else:
-            tree = session.outputs.groups[0].search.guess() if bits is None else 0
+            tree = session.outputs.groups[0].search.guess()
             found = counted(len({test.feature for test in tests_in(tree)}), "feature")
             known = f"{counted(leaf_count(tree), 'leaf', 'leaves')} on {found}"
-        known = known if bits is None else f"{bits:.1f} bits of uncertainty left"
         doing = _DOING.get(session.evidence.roles[-1], "learning")
         self._state = f"{counted(session.queries, 'run')}, {known}, {doing}"
         return True

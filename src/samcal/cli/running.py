@@ -83,6 +83,10 @@ def domain_of(model: Model) -> Domain:
 def show(result: Learned, as_json: bool) -> int:
     """Print a result, and return its exit status."""
     click.echo(json.dumps(result.to_dict()) if as_json else as_text(result).rstrip("\n"))
+    return exit_status(result)
+
+
+def exit_status(result: Learned) -> int:
     if result.reason == "interrupted":
         return INTERRUPTED
     return UNFINISHED if result.status in ("refuted", "stopped") else 0

@@ -31,7 +31,7 @@ def ask(ctx: click.Context, /, journal: str, model: str | None, many: bool, **op
     Asking again gives the same point, or with --jobs N, N points. When learning is over, standard
     output is empty and the result goes to standard error.
     """
-    from samcal.cli.frame import UNFINISHED
+    from samcal.cli.running import exit_status
     from samcal.report.text import as_text
 
     with contextlib.closing(_open(journal, model, options, many)) as study:
@@ -43,7 +43,7 @@ def ask(ctx: click.Context, /, journal: str, model: str | None, many: bool, **op
         if not points:
             result = study.conclude()
             say(as_text(result).rstrip("\n"))
-            ctx.exit(UNFINISHED if result.status in ("refuted", "stopped") else 0)
+            ctx.exit(exit_status(result))
 
 
 @click.command(context_settings={"ignore_unknown_options": True})
