@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -58,6 +59,8 @@ def test_no_child_outlives_samcal(how, jobs):
         [sys.executable, "-m", "samcal", *arguments, *command], start_new_session=True
     ) as run:
         wait_until(lambda: Path("pids").exists() and len(Path("pids").read_text().split()) == jobs)
+        if how == signal.SIGKILL:  # which cannot be held back while a run is being registered
+            time.sleep(0.5)
         os.killpg(run.pid, how)
         assert run.wait(60) == (-9 if how == signal.SIGKILL else 130)
     wait_until(lambda: not any(alive(int(pid)) for pid in Path("pids").read_text().split()))
@@ -137,3 +140,16 @@ def test_ctrl_c_does_not_wait_for_a_function_on_a_thread():
         finally:
             run.kill()
     assert run.returncode == 130
+
+
+def test_ctrl_c_while_a_program_starts_leaves_no_child(monkeypatch):
+    start, started = subprocess.Popen, []
+
+    def interrupted(*arguments, **options):
+        started.append(start(*arguments, **options))
+        signal.raise_signal(signal.SIGINT)
+        return started[0]
+
+    monkeypatch.setattr(subprocess, "Popen", interrupted)
+    assert samcal.learn(shell("exec sleep 20"), ["-a"]).reason == "interrupted"
+    assert started[0].poll() == -signal.SIGKILL

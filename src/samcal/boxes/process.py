@@ -12,7 +12,7 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import IO, Literal, NamedTuple
 
 KEPT_BYTES = 16 * 2**20
@@ -49,26 +49,45 @@ def run_process(
 ) -> Ending:
     """`keep` says whether standard output and standard error are needed, or just their end."""
     reaper = _reaper(os.getpid())
-    with tempfile.TemporaryFile() if stdin else open(os.devnull, "rb") as feed:
+    with (
+        tempfile.TemporaryFile() if stdin else open(os.devnull, "rb") as feed,
+        contextlib.ExitStack() as stack,
+    ):
         if stdin:
             feed.write(stdin)
             feed.seek(0)
-        # In a session of its own, Ctrl-C cannot reach the program and pass for its label.
-        process = subprocess.Popen(
-            argv,
-            stdin=feed,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            env={**os.environ, **env} if env else None,
-            start_new_session=True,
-        )
-    with process:
-        try:
+        with _interrupts_held():  # until there is a way to kill what has been started
+            # In a session of its own, Ctrl-C cannot reach the program and pass for its label.
+            process = subprocess.Popen(
+                argv,
+                stdin=feed,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
+                env={**os.environ, **env} if env else None,
+                start_new_session=True,
+            )
             _toggle(reaper, process.pid)
-            return _watch(process, keep, timeout, stop)
-        finally:
-            _kill_group(process)
-            _toggle(reaper, process.pid)
+            stack.enter_context(process)
+            stack.callback(_toggle, reaper, process.pid)
+            stack.callback(_kill_group, process)
+        return _watch(process, keep, timeout, stop)
+
+
+@contextlib.contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """By a handler, because a signal mask would be inherited by the program."""
+    handler = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield
+        return
+    held: list[int] = []
+    signal.signal(signal.SIGINT, lambda number, _: held.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if held:
+            handler(signal.SIGINT, None)
 
 
 def _watch(
