@@ -7,7 +7,7 @@ import re
 import sys
 from pathlib import Path
 
-from benchmarks import engine, many, noise, paper, peers, picture, real, speed, synthetic
+from benchmarks import approxmc, engine, many, noise, peers, picture, real, speed, synthetic
 
 PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
 SECTIONS = {
@@ -21,7 +21,7 @@ SECTIONS = {
     "noise": noise.measure,
     "parallel": speed.parallel,
     "startup": speed.startup,
-    "paper": paper.measure,
+    "paper": approxmc.measure,
     "engine": engine.against_dense,
     "limits": engine.limits,
     "closing": real.closing_bound,

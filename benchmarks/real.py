@@ -61,7 +61,7 @@ def one_output() -> str:
 
 
 def closing_bound() -> str:
-    from samcal.learning.closing import CHEAP_CUBES
+    from samcal.learning.checks.closing_proof import CHEAP_CUBES
 
     rows, chosen = [], range(0, len(targets()), 4)
     for cubes in (CHEAP_CUBES // 100, CHEAP_CUBES // 10, CHEAP_CUBES):
@@ -80,5 +80,5 @@ def closing_bound() -> str:
 
 
 def _learn_within(task) -> Outcome:
-    with mock.patch("samcal.learning.unbounded.CHEAP_CUBES", task[1]):
+    with mock.patch("samcal.learning.open.search.CHEAP_CUBES", task[1]):
         return _learn(task[0])

@@ -76,7 +76,8 @@ def test_the_round_limit():
 
 def test_an_estimate_of_one_is_no_proof(monkeypatch):
     monkeypatch.setattr(
-        "samcal.engines.sat.paper.PaperEngine._count", lambda _, formulas, __: [1] * len(formulas)
+        "samcal.engines.sat.counting_engine.PaperEngine._count",
+        lambda _, formulas, __: [1] * len(formulas),
     )
     box = random_box(3, 2, 5)
     result = samcal.learn(box, 3, depth=2, engine="approxmc", checks=0)

@@ -154,7 +154,7 @@ def test_a_space_of_one_point(depth, noise):
 
 
 def test_a_box_that_is_no_small_tree_stops(monkeypatch):
-    monkeypatch.setattr("samcal.learning.growing.MAX_LEAVES", 20)
+    monkeypatch.setattr("samcal.learning.trees.grower.MAX_LEAVES", 20)
     result = samcal.learn(lambda p: p["n"], {"n": range(10**6)})
     assert (result.status, result.reason) == ("stopped", "size limit")
 

@@ -9,8 +9,8 @@ if TYPE_CHECKING:
     from samcal.api.counting import count_trees
     from samcal.api.learn import learn, learn_many
     from samcal.api.learners import Learner, ManyLearner
+    from samcal.api.load import load
     from samcal.api.reports import diff, export, rules
-    from samcal.api.stored import load
     from samcal.api.verify import verify
     from samcal.boxes.command import Command
     from samcal.boxes.http import Http
@@ -48,7 +48,7 @@ _HOMES = {
     "api.learn": ("learn", "learn_many"),
     "api.learners": ("Learner", "ManyLearner"),
     "api.reports": ("diff", "export", "rules"),
-    "api.stored": ("load",),
+    "api.load": ("load",),
     "api.verify": ("verify",),
     "boxes.command": ("Command",),
     "boxes.http": ("Http",),

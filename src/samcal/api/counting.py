@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from samcal.api.given import GivenRuns
+from samcal.api.known_runs import GivenRuns
 from samcal.engines.exact.counting import count_fitting
 from samcal.errors import UsageError
 from samcal.learning.settings import check_whole

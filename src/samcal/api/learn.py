@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from concurrent.futures import Executor
 from typing import Any, cast
 
-from samcal.api.driving import drive, open_study
+from samcal.api.run_study import drive, open_study
 from samcal.boxes.base import Box, Function
 from samcal.boxes.estimator import Estimator
 from samcal.errors import UsageError

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
-from samcal.api.driving import open_study
+from samcal.api.run_study import open_study
 from samcal.files.text import PathLike
 from samcal.learning.results import ManyResult, Result
 from samcal.learning.settings import Settings

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping
 
-from samcal.api.stored import Learned, learned, learned_or_trees
+from samcal.api.load import Learned, learned, learned_or_trees
 from samcal.engines.sat.cnf import remaining_trees
 from samcal.errors import UsageError, suggest
 from samcal.files.text import PathLike

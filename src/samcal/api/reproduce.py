@@ -10,12 +10,12 @@ from samcal.engines.exact.counting import count_fitting
 from samcal.engines.exact.engine import ExactEngine
 from samcal.engines.protocol import Answer, Engine
 from samcal.engines.sat.cnf import TreeFormula
+from samcal.engines.sat.counting_engine import PaperEngine, Round
 from samcal.engines.sat.native import ModelCounter
-from samcal.engines.sat.paper import PaperEngine, Round
 from samcal.model.domain import Domain
 from samcal.model.features import Space, Test
 from samcal.model.nodes import Node, Split, predict
-from samcal.report.paper import EXAMPLE, Step, Trial
+from samcal.report.reproduction import EXAMPLE, Step, Trial
 
 QUICK = {(3, 2), (4, 2), (5, 2), (3, 3), (4, 3), (5, 3), (3, 4)}
 

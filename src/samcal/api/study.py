@@ -7,8 +7,8 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from typing import Any
 
-from samcal.api.changes import changed_box
-from samcal.api.given import GivenRuns
+from samcal.api.box_changes import changed_box
+from samcal.api.known_runs import GivenRuns
 from samcal.boxes.base import checked_answer
 from samcal.boxes.labelling import TIMEOUT
 from samcal.errors import FileError

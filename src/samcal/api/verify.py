@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from samcal.api.stored import Learned, learned
+from samcal.api.load import Learned, learned
 from samcal.engines.protocol import Answer
 from samcal.engines.sat.cnf import MAX_CLAUSES, dimacs
 from samcal.engines.sat.native import solve

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable
 from typing import Protocol
 
-from samcal.boxes.running import Asker
+from samcal.boxes.run_loop import Asker
 from samcal.model.values import Label, Point
 from samcal.model.wording import say_name, say_value
 

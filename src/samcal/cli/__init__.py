@@ -8,8 +8,8 @@ from __future__ import annotations
 import click
 
 from samcal import __version__
-from samcal.cli import learning, results, starting, stepping
-from samcal.cli.frame import Samcal
+from samcal.cli import ask_tell, count, demo, diff, export, init, learn, reproduce, verify
+from samcal.cli.group import Samcal
 
 
 @click.group(
@@ -26,16 +26,16 @@ def main() -> None:
 
 
 for _command in (
-    learning.learn,
-    starting.demo,
-    starting.init,
-    stepping.ask,
-    stepping.tell,
-    results.verify,
-    results.export,
-    results.report,
-    results.diff,
-    results.count,
-    starting.reproduce,
+    learn.learn,
+    demo.demo,
+    init.init,
+    ask_tell.ask,
+    ask_tell.tell,
+    verify.verify,
+    export.export,
+    export.report,
+    diff.diff,
+    count.count,
+    reproduce.reproduce,
 ):
     main.add_command(_command)

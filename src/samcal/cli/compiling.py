@@ -6,13 +6,13 @@ import atexit
 import subprocess
 import sys
 
-from samcal.cli.frame import say
+from samcal.cli.group import say
 from samcal.engines.exact.climb import climb
 from samcal.engines.exact.grid import Grid
 from samcal.engines.exact.table import Table
 from samcal.engines.jit import is_cached, thread_count
+from samcal.learning.checks.hunter import Hunter
 from samcal.learning.evidence import Evidence
-from samcal.learning.hunting import Hunter
 from samcal.model.domain import Domain
 
 

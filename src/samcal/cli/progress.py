@@ -14,7 +14,7 @@ from rich.text import Text
 from samcal.api.study import Study
 from samcal.boxes.base import Box
 from samcal.cli.compiling import compile_ahead
-from samcal.cli.frame import say
+from samcal.cli.group import say
 from samcal.model.nodes import leaf_count, tests_in
 from samcal.model.wording import counted, printable
 

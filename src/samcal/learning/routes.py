@@ -9,13 +9,13 @@ from typing import NamedTuple
 from samcal.engines.exact import limits
 from samcal.engines.exact.engine import ExactEngine
 from samcal.engines.protocol import Engine
-from samcal.learning.bounded import BoundedSearch
+from samcal.learning.depth.posterior import NoisyBoundedSearch
+from samcal.learning.depth.proof import BoundedSearch
 from samcal.learning.evidence import Evidence
-from samcal.learning.noisy_bounded import NoisyBoundedSearch
-from samcal.learning.noisy_unbounded import NoisyUnboundedSearch
+from samcal.learning.open.noisy_search import NoisyUnboundedSearch
+from samcal.learning.open.search import UnboundedSearch
 from samcal.learning.search import Search
 from samcal.learning.settings import Settings
-from samcal.learning.unbounded import UnboundedSearch
 from samcal.model.domain import Domain
 
 _OUTPUTS_ASSUMED = 32  # each distinct output has an engine of its own
@@ -44,8 +44,8 @@ def choose_route(
 def _paper_engine(
     domain: Domain, settings: Settings, many: bool, executor: Executor | None
 ) -> Engine:
+    from samcal.engines.sat.counting_engine import PaperEngine, check_supported
     from samcal.engines.sat.native import ModelCounter
-    from samcal.engines.sat.paper import PaperEngine, check_supported
 
     depth = check_supported(settings.engine, domain, settings.depth, settings.noise, many)
     seed = settings.seed % (2**31 - 1) + 1

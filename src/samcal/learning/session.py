@@ -9,9 +9,9 @@ from concurrent.futures import Executor
 from functools import cached_property
 
 from samcal.errors import FlakyError
+from samcal.learning.checks.hunter import Hunter
 from samcal.learning.claims import result_of
 from samcal.learning.evidence import Evidence
-from samcal.learning.hunting import Hunter
 from samcal.learning.outputs import Outputs
 from samcal.learning.results import SINGLE, ManyResult, Origin, Reason, Result, Role, combine
 from samcal.learning.routes import choose_route

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from samcal.engines.exact.contradiction import Reference, contradicted
 from samcal.engines.exact.cubes import (
     ANY,
     DEAD,
@@ -29,7 +30,6 @@ from samcal.engines.exact.cubes import (
     votes,
 )
 from samcal.engines.exact.literals import Leaves
-from samcal.engines.exact.rivalry import Reference, contradicted
 from samcal.engines.jit import WORD, Array, decay, kernel, lowest, routine, variable
 
 _TINY = 1e-200  # the least flow, so that underflow never hides a tree

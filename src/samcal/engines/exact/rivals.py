@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from samcal.engines.exact.contradiction import Reference, relate
 from samcal.engines.exact.downward import Flow, descend
 from samcal.engines.exact.grid import Grid
 from samcal.engines.exact.limits import MOST_RIVALS
 from samcal.engines.exact.literals import Leaves
-from samcal.engines.exact.rivalry import Reference, relate
 from samcal.engines.exact.table import Table
 from samcal.engines.jit import Array, generator_seed, on_threads, words
 from samcal.model.features import Cube

@@ -17,12 +17,12 @@ from typing import Any
 import click
 import platformdirs
 
-from samcal.api.driving import RUN_THREADS, drive, finish, open_study
-from samcal.api.stored import Learned
+from samcal.api.load import Learned
+from samcal.api.run_study import RUN_THREADS, drive, finish, open_study
 from samcal.api.study import Study
 from samcal.boxes.cluster import connect
 from samcal.boxes.prompt import interview
-from samcal.cli.frame import FAILED, INTERRUPTED, UNFINISHED, complain, output_kept_clean, say
+from samcal.cli.group import FAILED, INTERRUPTED, UNFINISHED, complain, output_kept_clean, say
 from samcal.cli.problem import black_box, describe
 from samcal.cli.progress import showing_progress
 from samcal.errors import FlakyError, SamcalError, UsageError

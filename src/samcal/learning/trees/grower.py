@@ -12,7 +12,7 @@ from samcal.engines.exact.grid import truth_table
 from samcal.engines.exact.limits import deepest, stored_cubes
 from samcal.engines.heuristic.greedy import fit_greedily
 from samcal.engines.jit import Array
-from samcal.learning.bisection import Bisection
+from samcal.learning.trees.bisection import Bisection
 from samcal.model.branches import MAX_DEPTH
 from samcal.model.domain import Domain
 from samcal.model.features import Row, Test

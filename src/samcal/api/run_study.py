@@ -8,10 +8,10 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
-from samcal.api.given import GivenRuns
+from samcal.api.known_runs import GivenRuns
 from samcal.api.study import Study
 from samcal.boxes.base import Box, run_box
-from samcal.boxes.running import run_in_parallel, run_serially
+from samcal.boxes.run_loop import run_in_parallel, run_serially
 from samcal.errors import SamcalError, UsageError
 from samcal.files.records import Contents
 from samcal.files.text import PathLike

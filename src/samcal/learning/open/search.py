@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections import Counter
 
-from samcal.learning.closing import CHEAP_CUBES, Closing, cheap_depth
+from samcal.learning.checks.closing_proof import CHEAP_CUBES, Closing, cheap_depth
+from samcal.learning.checks.quotas import aimed_checks, error_bound, uniform_checks, worth_finishing
 from samcal.learning.evidence import Evidence, Pending
-from samcal.learning.growing import Grower
-from samcal.learning.quotas import aimed_checks, error_bound, uniform_checks, worth_finishing
 from samcal.learning.results import Reason, Role
 from samcal.learning.search import Question, Search, Verdict, count_role
 from samcal.learning.settings import Settings
+from samcal.learning.trees.grower import Grower
 from samcal.model.features import Row
 from samcal.model.nodes import Node, leaf_count, predict
 

@@ -10,13 +10,13 @@ from functools import partial
 
 from samcal.engines.exact.engine import ExactEngine
 from samcal.errors import FlakyError
-from samcal.learning.closing import cheap_depth
+from samcal.learning.checks.closing_proof import cheap_depth
+from samcal.learning.checks.quotas import aimed_checks
 from samcal.learning.evidence import Evidence, Pending
-from samcal.learning.growing import Grower
-from samcal.learning.quotas import aimed_checks
 from samcal.learning.results import Role
 from samcal.learning.search import Question, Search, Verdict, count_role
 from samcal.learning.settings import Settings
+from samcal.learning.trees.grower import Grower
 from samcal.learning.votes import Votes, plausible
 from samcal.model.features import Row, Test
 from samcal.model.nodes import Node, height, predict

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import partial
 
 from samcal.engines.exact.engine import ExactEngine
-from samcal.learning.bounded import DEFAULT_CHECKS
+from samcal.learning.depth.proof import DEFAULT_CHECKS
 from samcal.learning.evidence import Evidence, Pending
 from samcal.learning.results import Role
 from samcal.learning.search import Question, Search, Verdict, count_role

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
-from samcal.engines.sat.paper import Round
+from samcal.engines.sat.counting_engine import Round
 from samcal.report.chart import Line, chart
 
 # Table 1: each query, its answer, and the trees left.

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from samcal.cli.frame import say
+from samcal.cli.group import say
 from samcal.cli.options import problem_options
 from samcal.errors import UsageError
 
@@ -31,7 +31,7 @@ def ask(ctx: click.Context, /, journal: str, model: str | None, many: bool, **op
     Asking again gives the same point, or with --jobs N, N points. When learning is over, standard
     output is empty and the result goes to standard error.
     """
-    from samcal.cli.running import exit_status
+    from samcal.cli.run_learn import exit_status
     from samcal.report.text import as_text
 
     with contextlib.closing(_open(journal, model, options, many)) as study:
@@ -99,9 +99,9 @@ def _parsed(text: str, what: str) -> Any:
 
 
 def _open(journal: str, path: str | None, given: dict[str, Any], many: bool) -> Study:
-    from samcal.api.driving import open_study
+    from samcal.api.run_study import open_study
     from samcal.cli.problem import describe
-    from samcal.cli.running import domain_of
+    from samcal.cli.run_learn import domain_of
     from samcal.files.journal import read_journal
     from samcal.learning.settings import Settings
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from samcal.cli.frame import ARGUMENTS
+from samcal.cli.group import ARGUMENTS
 from samcal.cli.options import box_options, json_option, problem_options
 
 
@@ -42,7 +42,7 @@ def learn(ctx: click.Context, /, words: tuple[str, ...], **options: Any) -> None
     Exit status: 0 proved, tested or likely; 1 the black box or a file failed; 2 wrong usage;
     3 refuted or out of budget; 130 interrupted.
     """
-    from samcal.cli.running import run_learn
+    from samcal.cli.run_learn import run_learn
 
     arguments: list[str] = ctx.meta[ARGUMENTS]
     command = arguments[arguments.index("--") + 1 :] if "--" in arguments else []

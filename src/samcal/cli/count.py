@@ -1,0 +1,40 @@
+"""`samcal count`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+import samcal
+from samcal.cli.options import feature_options, output_option
+from samcal.errors import UsageError
+
+
+@click.command()
+@click.argument("journal", required=False)
+@feature_options
+@click.option("--known", metavar="CSV", help="Without a journal: the answers.")
+@click.option("--depth", type=int, metavar="N", help="[default: the journal's]")
+@click.option("--labels", type=int, metavar="N", help="[default: 2, or as many as were seen]")
+@output_option
+def count(
+    journal: str | None, depth: int | None, labels: int | None, output: str | None, **problem: Any
+) -> None:
+    """Print the exact number of full trees that fit the answers."""
+    from decimal import Decimal
+
+    from samcal.api.load import learned
+    from samcal.api.reports import bound_of, one_output
+    from samcal.cli.problem import describe
+
+    model = describe(None, problem)
+    features, answers = model.features, model.options.get("known", ())
+    if bool(journal) == bool(features) or (journal and answers) or (features and depth is None):
+        raise UsageError("give a journal, or else features and --depth")
+    if journal:
+        result = one_output(learned(journal, output))
+        features, answers = result.features, result.runs
+        depth = bound_of(result) if depth is None else depth
+    # Python refuses to print an int of thousands of digits, but not a Decimal.
+    click.echo(Decimal(samcal.count_trees(features, depth or 0, answers, labels=labels)))

@@ -1,0 +1,54 @@
+"""`samcal reproduce`."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+import click
+
+from samcal.cli.group import say
+from samcal.errors import FileError
+
+
+@click.command()
+@click.option("--full", is_flag=True, help="Also run ApproxMC on the largest settings, for hours.")
+@click.option(
+    "-o",
+    "folder",
+    default="reproduction",
+    show_default=True,
+    metavar="FOLDER",
+    help="For the plots.",
+)
+@click.option(
+    "--jobs", type=click.IntRange(1), metavar="N", help="Counting processes.  [default: all cores]"
+)
+@click.option(
+    "--seed", type=click.IntRange(0, 2**30), default=0, metavar="N", help="Picks the targets."
+)
+def reproduce(full: bool, folder: str, jobs: int | None, seed: int) -> None:
+    """Run the experiments of the paper, beside its figures."""
+    from samcal.api.reproduce import QUICK, run_setting, worked_example
+    from samcal.files.text import write_text
+    from samcal.report import reproduction
+
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise FileError(f"cannot make {folder}: {error.strerror}") from error
+    click.echo("The worked example: trees left (n=3, d=2)")
+    click.echo(reproduction.example_table(list(worked_example(seed))))
+    trials, jobs = [], jobs or os.cpu_count() or 1
+    for setting in reproduction.PUBLISHED:
+        say("Running n={}, d={}".format(*setting))
+        trials.append(
+            run_setting(*setting, approxmc=full or setting in QUICK, jobs=jobs, seed=seed)
+        )
+    click.echo(f"\nThe CNF and the trees before any answer\n{reproduction.sizes_table(trials)}")
+    click.echo(
+        f"\nRuns (share of 2^n saved), one random target each\n{reproduction.runs_table(trials)}"
+    )
+    for name, svg in reproduction.plots(trials).items():
+        write_text(Path(folder, f"{name}.svg"), svg)
+    click.echo(f"\nThe plots are in {folder}.")

@@ -1,0 +1,1 @@
+"""The searches with a given depth: for a proof, or under noise for a sure posterior."""
