@@ -39,13 +39,13 @@ def open_study(
         raise UsageError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
     contents = Contents(domain.space, many, as_label(missing), domain.require, settings)
     if box is not None:
-        if box._many not in (None, many):
-            right = "many outputs: use learn_many" if box._many else "one label: use learn"
+        if box.many not in (None, many):
+            right = "many outputs: use learn_many" if box.many else "one label: use learn"
             raise UsageError(f"this black box gives {right}")
-        box._prepare(domain.space, local=executor is None)
-        contents.box = box._describe()
-        contents.missing = box._missing if missing is None else contents.missing
-    given = GivenRuns(known, domain, many, box._label_type if box else None)
+        box.prepare(domain.space, local=executor is None)
+        contents.box = box.describe()
+        contents.missing = box.missing if missing is None else contents.missing
+    given = GivenRuns(known, domain, many, box.label_type if box else None)
     # Native counters can neither be interrupted nor run side by side on threads.
     counters = None if isinstance(executor, ThreadPoolExecutor) else executor
     return Study(domain, contents, journal=journal, given=given, counters=counters)
@@ -59,8 +59,8 @@ def drive(study: Study, box: Box, executor: Executor | None = None) -> Result | 
             pool = executor
             if pool is None and jobs > 1:
                 pool = ThreadPoolExecutor(jobs, thread_name_prefix=RUN_THREADS)
-                stack.callback(pool.shutdown, wait=box._stops_at_once, cancel_futures=True)
-            stack.callback(box._stop)
+                stack.callback(pool.shutdown, wait=box.stops_at_once, cancel_futures=True)
+            stack.callback(box.stop)
             if pool is None:
                 run_serially(study, run)
             else:

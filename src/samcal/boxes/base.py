@@ -15,23 +15,23 @@ from samcal.model.values import LABEL_TYPES, Label, Point, as_label, plain, show
 class Box:
     """A black box of samcal's own. Any other callable is wrapped in `Function`."""
 
-    _many: bool | None = None  # whether it gives many outputs, if that is known
-    _missing: Label = None  # the label of an output that a run does not give
-    _label_type: type | None = None  # what labels in a table of known runs are read as
-    _complaint = ""  # what it said at its last run, if that failed
-    _stops_at_once = False  # whether `_stop` ends every run in flight
+    many: bool | None = None  # whether it gives many outputs, if that is known
+    missing: Label = None  # the label of an output that a run does not give
+    label_type: type | None = None  # what labels in a table of known runs are read as
+    complaint = ""  # what it said at its last run, if that failed
+    stops_at_once = False  # whether `stop` ends every run in flight
 
     def __call__(self, point: Point) -> Any:
         raise NotImplementedError
 
-    def _describe(self) -> dict[str, Any]:
+    def describe(self) -> dict[str, Any]:
         """For the journal: enough to notice a change, and never a secret."""
         raise NotImplementedError
 
-    def _prepare(self, space: Space, local: bool) -> None:
+    def prepare(self, space: Space, local: bool) -> None:
         """Raise now whatever would fail at every run."""
 
-    def _stop(self) -> None:
+    def stop(self) -> None:
         """End the runs in flight, and release what is held."""
 
 
@@ -42,7 +42,7 @@ class Function(Box):
     def __call__(self, point: Point) -> Any:
         return self.function(point)
 
-    def _describe(self) -> dict[str, Any]:
+    def describe(self) -> dict[str, Any]:
         named = self.function if hasattr(self.function, "__qualname__") else type(self.function)
         return {"function": f"{getattr(named, '__module__', '')}:{named.__qualname__}"}
 

@@ -29,7 +29,7 @@ class Command(Box):
     "status", "stdout" or "regex:PATTERN"; or, for `learn_many`, "json" or "lines".
     """
 
-    _stops_at_once = True
+    stops_at_once = True
 
     def __init__(
         self,
@@ -43,10 +43,10 @@ class Command(Box):
             raise UsageError("the command is empty")
         if timeout is not None:
             check_positive("timeout", timeout)
-        self._template, self._label, self._timeout = Template(words), label, timeout
+        self.template, self._label, self._timeout = Template(words), label, timeout
         self._rule = LabelRule(label)
-        self._many, self._label_type = self._rule.many, self._rule.label_type
-        self._missing = False if self._rule.kind == "lines" else None
+        self.many, self.label_type = self._rule.many, self._rule.label_type
+        self.missing = False if self._rule.kind == "lines" else None
         self._stopping = threading.Event()
         self._bound = False
 
@@ -58,15 +58,15 @@ class Command(Box):
 
     def __call__(self, point: Point) -> Any:
         if not self._bound:
-            self._template.bind(
+            self.template.bind(
                 Space({n: [False, True] if isinstance(v, bool) else [v] for n, v in point.items()})
             )
         with contextlib.ExitStack() as stack:
             scratch = ""
-            if self._template.needs_scratch:
+            if self.template.needs_scratch:
                 folder = tempfile.TemporaryDirectory(prefix="samcal-", ignore_cleanup_errors=True)
                 scratch = stack.enter_context(folder)
-            argv, env, stdin = self._template.fill(point, scratch)
+            argv, env, stdin = self.template.fill(point, scratch)
             try:
                 ending = run_process(
                     argv,
@@ -78,18 +78,16 @@ class Command(Box):
                 )
                 if ending.cut_short == "stopped":
                     raise InterruptedError("it was stopped")
-                self._complaint = ending.stderr[-300:].decode(errors="replace") * bool(
-                    ending.status
-                )
+                self.complaint = ending.stderr[-300:].decode(errors="replace") * bool(ending.status)
                 return self._rule(ending)
             except (OSError, ValueError) as error:
                 why = getattr(error, "strerror", None) or error
                 raise BlackBoxError(
-                    f"no label from `{self._template.line(point)}`: {why}"
+                    f"no label from `{self.template.line(point)}`: {why}"
                 ) from error
 
-    def _describe(self) -> dict[str, Any]:
-        template = self._template
+    def describe(self) -> dict[str, Any]:
+        template = self.template
         return {
             "command": list(template.argv),
             "passing": template.passing,
@@ -97,10 +95,10 @@ class Command(Box):
             "timeout": self._timeout,
         }
 
-    def _prepare(self, space: Space, local: bool) -> None:
-        self._template.bind(space)
+    def prepare(self, space: Space, local: bool) -> None:
+        self.template.bind(space)
         self._bound, self._stopping = True, threading.Event()
-        program = self._template.argv[0]
+        program = self.template.argv[0]
         if local and "{" not in program and shutil.which(program) is None:
             why = (
                 "is not executable"
@@ -112,10 +110,10 @@ class Command(Box):
                 if os.path.isfile(program) and os.sep not in program
                 else ""
             )
-            line = shlex.join(self._template.argv)
+            line = shlex.join(self.template.argv)
             raise BlackBoxError(f"cannot run `{line}`: {program} {why}{hint}")
 
-    def _stop(self) -> None:
+    def stop(self) -> None:
         stopping, self._stopping = self._stopping, threading.Event()
         stopping.set()
 

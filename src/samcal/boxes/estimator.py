@@ -43,10 +43,10 @@ class Estimator(Box):
         label = plain(self._model.predict(table)[0])
         return int(label) if isinstance(label, float) and label.is_integer() else label
 
-    def _describe(self) -> dict[str, Any]:
+    def describe(self) -> dict[str, Any]:
         return {"model": type(self._model).__name__}
 
-    def _prepare(self, space: Space, local: bool) -> None:
+    def prepare(self, space: Space, local: bool) -> None:
         if self._count not in (None, len(space)):
             raise UsageError(f"the model takes {self._count} features, not {len(space)}")
         for name in self._names or ():

@@ -66,7 +66,7 @@ class Http(Box):
         self._method = (method or ("POST" if send == "json" else "GET")).upper()
         self._variables = dict(headers or {})
         self._gap, self._retries, self._timeout = 1 / rate if rate else 0.0, retries, timeout
-        self._many, self._label_type = label == "json", int if label == "status" else None
+        self.many, self.label_type = label == "json", int if label == "status" else None
         import_extra("httpx", "http")
         self._headers()
         self._reset()
@@ -164,12 +164,12 @@ class Http(Box):
                 raise UsageError(f"the environment variable{named} for the header {header} {state}")
         return headers
 
-    def _describe(self) -> dict[str, Any]:
+    def describe(self) -> dict[str, Any]:
         digest = hashlib.sha256(urlsplit(self._url).query.encode()).hexdigest()[:4]
         how = {"method": self._method, "send": self._send, "label": self._label}
         return {"url": self._shown, "query": digest, **how}
 
-    def _stop(self) -> None:
+    def stop(self) -> None:
         self._stopping.set()
         if self._client is not None:
             self._client.close()

@@ -23,19 +23,19 @@ class Imported(Box):
 
     name: str
     folder: str
-    _many: bool | None = False
+    many: bool | None = False
 
     def __call__(self, point: Point) -> Any:
         return _load(self.name, self.folder)(point)
 
-    def _describe(self) -> dict[str, Any]:
+    def describe(self) -> dict[str, Any]:
         try:
             source = inspect.getsource(_load(self.name, self.folder))
         except (OSError, TypeError):
             return {"function": self.name}
         return {"function": self.name, "source": hashlib.sha256(source.encode()).hexdigest()[:8]}
 
-    def _prepare(self, space: Space, local: bool) -> None:
+    def prepare(self, space: Space, local: bool) -> None:
         _load(self.name, self.folder)
 
 

@@ -61,8 +61,8 @@ def black_box(model: Model) -> Box | None:
         raise UsageError(f"{foreign[0]} does not apply to this kind of black box ({kind})")
     if kind == "command":
         command = Command(target, **own)
-        command._template.passing.update(model.passing)
-        model.notes += command._template.doubts(model.features)
+        command.template.passing.update(model.passing)
+        model.notes += command.template.doubts(model.features)
         return command
     if kind == "function":
         if own.get("label", "json") != "json":

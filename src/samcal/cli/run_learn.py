@@ -49,7 +49,7 @@ def run_learn(path: str | None, given: dict[str, Any], arguments: Sequence[str])
             domain,
             Settings.among(model.options),
             box,
-            many=bool(box and box._many),
+            many=bool(box and box.many),
             known=model.options.get("known", ()),
             journal=journal,
             executor=executor,
