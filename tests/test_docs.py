@@ -78,7 +78,8 @@ def test_an_example_runs_as_it_stands(command, expected):
 
 
 def test_every_public_name_and_option_is_documented():
-    api, command = ((ROOT / "docs" / name).read_text() for name in ("api.md", "command.md"))
+    api = (ROOT / "docs" / "api.md").read_text()
+    command = "".join(page.read_text() for page in PAGES)
     assert all(getattr(samcal, name) and f"`{name}" in api for name in samcal.__all__)
     for name, own in main.commands.items():
         options = [

@@ -112,7 +112,7 @@ def test_a_journal_of_other_features_is_refused(features, message):
     [
         ("my notes", "not a samcal journal"),
         ("my notes\n", "not a samcal journal"),
-        ('{"samcal_journal": 2}\n', "upgrade samcal"),
+        ('{"samcal_journal": 99}\n', "upgrade samcal"),
         (
             '{"samcal_journal": 1, "features": {"x1": [false, true]}}\noops\n{"undo": 0}\n',
             "line 2 is damaged",

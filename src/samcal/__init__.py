@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from samcal.boxes.http import Http
     from samcal.errors import BlackBoxError, FileError, FlakyError, SamcalError, UsageError
     from samcal.learning.results import ManyResult, Result
+    from samcal.model.features import Ordered
     from samcal.model.tree import Tree
 
 __version__ = "0.1.0"
@@ -28,6 +29,7 @@ __all__ = [
     "Learner",
     "ManyLearner",
     "ManyResult",
+    "Ordered",
     "Result",
     "SamcalError",
     "Tree",
@@ -54,6 +56,7 @@ _HOMES = {
     "boxes.http": ("Http",),
     "errors": ("BlackBoxError", "FileError", "FlakyError", "SamcalError", "UsageError"),
     "learning.results": ("ManyResult", "Result"),
+    "model.features": ("Ordered",),
     "model.tree": ("Tree",),
 }
 

@@ -38,6 +38,7 @@ def learn(
     epsilon: float = 0.8,
     delta: float = 0.2,
     max_rounds: int | None = None,
+    flaky: bool = False,
 ) -> Result:
     """Find the decision tree inside a black box. Ctrl-C returns the best tree so far.
 
@@ -51,6 +52,7 @@ def learn(
     known: pairs of point and label that cost nothing, or the path of a CSV file of them.
     require: constraints, such as "not (static and shared)". A forbidden point is never run.
     noise, confidence: the most chance that a run gives a wrong label, and how sure to be.
+    flaky: a failure comes only sometimes, at an unknown rate, and never from a good point.
     engine: "exact", or the paper's method on "approxmc" or "ganak", which alone use `epsilon`,
         `delta` and `max_rounds`.
     journal: a file that keeps every answer, and from which an earlier run is resumed.

@@ -38,6 +38,7 @@ class _AskTell(Generic[_R]):
         epsilon: float = 0.8,
         delta: float = 0.2,
         max_rounds: int | None = None,
+        flaky: bool = False,
     ) -> None:
         settings = Settings.among(locals())
         self._study = open_study(

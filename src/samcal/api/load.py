@@ -41,13 +41,15 @@ def load(journal: PathLike) -> Learned:
             return Study.replay(domain, contents)
         entries, stored = list(contents.standing(domain)), contents.result
         rows, roles = [e.row for e in entries], [e.role for e in entries]
+        said = [e.said for e in entries]
         if not contents.many:
-            runs = Runs(domain.space, rows, [e.answer for e in entries], roles)
+            runs = Runs(domain.space, rows, [e.answer for e in entries], roles, said)
             return _result(stored, runs, domain, contents)
         outputs = {}
         for name, own in stored["outputs"].items():
             labels = [e.answer.get(name, contents.missing) for e in entries]
-            outputs[name] = _result(own, Runs(domain.space, rows, labels, roles), domain, contents)
+            runs = Runs(domain.space, rows, labels, roles, said)
+            outputs[name] = _result(own, runs, domain, contents)
         return ManyResult(
             status=stored["status"],
             queries=stored["queries"],

@@ -82,13 +82,13 @@ class Study:
             self.contents.asked[row] = self.session.pending[row]
             self._save({"asked": point, "role": self.session.pending[row]})
 
-    def tell(self, point: Mapping[str, object], answer: object) -> None:
+    def tell(self, point: Mapping[str, object], answer: object, said: str = "") -> None:
         row = self.domain.encode_allowed(point)
         answer = checked_answer(answer, self.contents.many)
         if row not in self.session.pending and row not in self._again:  # a slip is not recorded
             self.session.check_consistent(row, self._by_output(answer))
         role = self.session.pending.get(row) or self._again.pop(row, "question")
-        entry = Entry(row, answer, role, self._limit_met(answer))
+        entry = Entry(row, answer, role, self._limit_met(answer), said=said)
         reread = self._given.learn_types([answer]) if self._given else set()
         self._record([entry] if reread else [*self._known, entry])
         if reread:
@@ -165,7 +165,7 @@ class Study:
         return self._given.beyond(self.contents.standing(self.domain)) if self._given else []
 
     def _observe(self, entry: Entry) -> None:
-        self.session.record(entry.row, self._by_output(entry.answer), entry.role)
+        self.session.record(entry.row, self._by_output(entry.answer), entry.role, entry.said)
 
     def _by_output(self, answer: Any) -> Any:
         return answer if self.contents.many else {SINGLE: answer}

@@ -5,11 +5,16 @@ from __future__ import annotations
 import reprlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from samcal.errors import BlackBoxError, UsageError
 from samcal.model.features import Space
 from samcal.model.values import LABEL_TYPES, Label, Point, as_label, plain, show_point
+
+
+class Reply(NamedTuple):
+    answer: Any
+    said: str = ""  # an excerpt of the run's error output, which is kept with the answer
 
 
 class Box:
@@ -18,10 +23,12 @@ class Box:
     many: bool | None = None  # whether it gives many outputs, if that is known
     missing: Label = None  # the label of an output that a run does not give
     label_type: type | None = None  # what labels in a table of known runs are read as
-    complaint = ""  # what it said at its last run, if that failed
     stops_at_once = False  # whether `stop` ends every run in flight
 
     def __call__(self, point: Point) -> Any:
+        return self.run(point).answer
+
+    def run(self, point: Point) -> Reply:
         raise NotImplementedError
 
     def describe(self) -> dict[str, Any]:
@@ -39,18 +46,19 @@ class Box:
 class Function(Box):
     function: Callable[[Point], Any]
 
-    def __call__(self, point: Point) -> Any:
-        return self.function(point)
+    def run(self, point: Point) -> Reply:
+        return Reply(self.function(point))
 
     def describe(self) -> dict[str, Any]:
         named = self.function if hasattr(self.function, "__qualname__") else type(self.function)
         return {"function": f"{getattr(named, '__module__', '')}:{named.__qualname__}"}
 
 
-def run_box(box: Box, many: bool, point: Point) -> Any:
-    """A checked label, or a dict of them. Any failure is an error that shows the point."""
+def run_box(box: Box, many: bool, point: Point) -> Reply:
+    """With a checked label, or a dict of them. Any failure is an error that shows the point."""
     try:
-        return checked_answer(box(dict(point)), many)
+        reply = box.run(dict(point))
+        return reply._replace(answer=checked_answer(reply.answer, many))
     except BlackBoxError as error:
         error.point = point
         raise

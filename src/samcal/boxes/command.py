@@ -11,12 +11,13 @@ import threading
 from collections.abc import Sequence
 from typing import Any
 
-from samcal.boxes.base import Box
+from samcal.boxes.base import Box, Reply
 from samcal.boxes.labelling import LabelRule
 from samcal.boxes.process import run_process
 from samcal.boxes.template import Template
 from samcal.errors import BlackBoxError, UsageError
 from samcal.learning.settings import check_positive
+from samcal.model.excerpts import excerpt
 from samcal.model.features import Space
 from samcal.model.values import Point
 
@@ -56,7 +57,7 @@ class Command(Box):
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state, _stopping=threading.Event())
 
-    def __call__(self, point: Point) -> Any:
+    def run(self, point: Point) -> Reply:
         if not self._bound:
             self.template.bind(
                 Space({n: [False, True] if isinstance(v, bool) else [v] for n, v in point.items()})
@@ -78,8 +79,8 @@ class Command(Box):
                 )
                 if ending.cut_short == "stopped":
                     raise InterruptedError("it was stopped")
-                self.complaint = ending.stderr[-300:].decode(errors="replace") * bool(ending.status)
-                return self._rule(ending)
+                said = excerpt(ending.stderr) or (excerpt(ending.stdout) if ending.status else "")
+                return Reply(self._rule(ending), said)
             except (OSError, ValueError) as error:
                 why = getattr(error, "strerror", None) or error
                 raise BlackBoxError(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from samcal.boxes.base import Box
+from samcal.boxes.base import Box, Reply
 from samcal.errors import UsageError, import_extra
 from samcal.model.features import BOOLEAN, Features, Space
 from samcal.model.values import Point, plain
@@ -34,14 +34,14 @@ class Estimator(Box):
             return dict.fromkeys(names, given if isinstance(given, range) else BOOLEAN)
         return given
 
-    def __call__(self, point: Point) -> Any:
+    def run(self, point: Point) -> Reply:
         if self._names is None:
             numeric = all(isinstance(value, int | float) for value in point.values())
             table = np.array([list(point.values())], float if numeric else object)
         else:
             table = import_extra("pandas", "frames").DataFrame([point], columns=self._names)
         label = plain(self._model.predict(table)[0])
-        return int(label) if isinstance(label, float) and label.is_integer() else label
+        return Reply(int(label) if isinstance(label, float) and label.is_integer() else label)
 
     def describe(self) -> dict[str, Any]:
         return {"model": type(self._model).__name__}

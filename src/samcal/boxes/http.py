@@ -13,7 +13,7 @@ from collections.abc import Mapping
 from typing import Any
 from urllib.parse import urlsplit
 
-from samcal.boxes.base import Box
+from samcal.boxes.base import Box, Reply
 from samcal.boxes.labelling import label_from_json, outputs_from_json
 from samcal.boxes.process import KEPT_BYTES
 from samcal.boxes.template import text_of
@@ -78,13 +78,13 @@ class Http(Box):
         self.__dict__.update(state)
         self._reset()
 
-    def __call__(self, point: Point) -> Any:
+    def run(self, point: Point) -> Reply:
         stopping, why = self._stopping, ""
         for attempt in range(self._retries + 1):
             if not self._wait_for_turn(stopping):
                 break
             try:
-                return self._read(*self._request(point))
+                return Reply(self._read(*self._request(point)))
             except _Retry as retry:
                 why = f"{retry}, at the last of {attempt + 1} tries"
                 if retry.after > _LONGEST_WAIT:

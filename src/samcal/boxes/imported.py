@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from samcal.boxes.base import Box
+from samcal.boxes.base import Box, Reply
 from samcal.errors import BlackBoxError, UsageError, suggest
 from samcal.model.features import Space
 from samcal.model.values import Point
@@ -25,8 +25,8 @@ class Imported(Box):
     folder: str
     many: bool | None = False
 
-    def __call__(self, point: Point) -> Any:
-        return _load(self.name, self.folder)(point)
+    def run(self, point: Point) -> Reply:
+        return Reply(_load(self.name, self.folder)(point))
 
     def describe(self) -> dict[str, Any]:
         try:

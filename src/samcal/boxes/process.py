@@ -17,7 +17,7 @@ from typing import IO, Literal, NamedTuple
 
 KEPT_BYTES = 16 * 2**20
 DISCARDED_BYTES = 256 * 2**20
-_TAIL = 300
+_ENDS = 4096  # of a stream that is not needed whole, so many bytes are kept at each end
 _CHUNK = 2**16
 _POLL_SECONDS = 0.02
 _REAPER = """
@@ -47,7 +47,7 @@ def run_process(
     timeout: float | None,
     stop: threading.Event,
 ) -> Ending:
-    """`keep` says whether standard output and standard error are needed, or just their end."""
+    """`keep` says whether standard output and standard error are needed, or just their ends."""
     reaper = _reaper(os.getpid())
     with (
         tempfile.TemporaryFile() if stdin else open(os.devnull, "rb") as feed,
@@ -137,7 +137,7 @@ class _Stream:
         self.room -= len(chunk)
         self.kept += chunk
         if not self._keep:
-            del self.kept[:-_TAIL]
+            del self.kept[_ENDS:-_ENDS]
         return bool(chunk)
 
 

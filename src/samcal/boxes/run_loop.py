@@ -9,14 +9,14 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from typing import Any, Protocol
 
-from samcal.boxes.base import failure
+from samcal.boxes.base import Reply, failure
 from samcal.errors import BlackBoxError, SamcalError
 from samcal.model.values import Point
 
 
 class Asker(Protocol):
     def ask(self) -> Point | None: ...
-    def tell(self, point: Point, answer: Any) -> None: ...
+    def tell(self, point: Point, answer: Any, said: str = "") -> None: ...
 
 
 @contextlib.contextmanager
@@ -45,29 +45,29 @@ def noticing_interrupts() -> Iterator[threading.Event]:
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-def run_serially(asker: Asker, run: Callable[[Point], Any]) -> None:
+def run_serially(asker: Asker, run: Callable[[Point], Reply]) -> None:
     with noticing_interrupts() as pressed:
         while (point := asker.ask()) is not None and not pressed.is_set():
-            answer = run(point)
+            reply = run(point)
             if pressed.is_set():  # the answer may be the work of the interrupt
                 break
-            asker.tell(point, answer)
+            asker.tell(point, *reply)
         if pressed.is_set():
             raise KeyboardInterrupt
 
 
 def run_in_parallel(
-    asker: Asker, run: Callable[[Point], Any], executor: Executor, jobs: int
+    asker: Asker, run: Callable[[Point], Reply], executor: Executor, jobs: int
 ) -> None:
     """After an error the runs in flight are still awaited and kept; after Ctrl-C, those done."""
-    flying: dict[Future[Any], Point] = {}
+    flying: dict[Future[Reply], Point] = {}
     errors: list[SamcalError] = []
 
     def collect() -> None:
         for future in [future for future in flying if future.done()]:
             point = flying.pop(future)
             try:
-                asker.tell(point, _answer(future, point))
+                asker.tell(point, *_reply(future, point))
             except SamcalError as error:
                 errors.append(error)
 
@@ -98,9 +98,9 @@ def run_in_parallel(
 
 def _launch(
     asker: Asker,
-    run: Callable[[Point], Any],
+    run: Callable[[Point], Reply],
     executor: Executor,
-    flying: dict[Future[Any], Point],
+    flying: dict[Future[Reply], Point],
     errors: list[SamcalError],
 ) -> bool:
     try:
@@ -116,7 +116,7 @@ def _launch(
     return point is not None
 
 
-def _answer(future: Future[Any], point: Point) -> Any:
+def _reply(future: Future[Reply], point: Point) -> Reply:
     try:
         return future.result()
     except BlackBoxError:

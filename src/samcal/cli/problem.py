@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import os
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from samcal.boxes.base import Box
 from samcal.boxes.command import Command, split_words
 from samcal.boxes.http import Http
 from samcal.boxes.imported import Imported
+from samcal.cli.feature_words import add_features
 from samcal.errors import UsageError
 from samcal.files.journal import is_journal
 from samcal.files.model_file import Model, read_model
-from samcal.model.features import BOOLEAN, Space
+from samcal.model.features import BOOLEAN
 
 _OWN_OPTIONS = {
     "command": {"label", "timeout"},
@@ -33,7 +33,7 @@ def describe(path: str | None, given: Mapping[str, Any]) -> Model:
     for flag in (word for text in options.pop("flags", ()) for word in split_words(text)):
         model.add(flag, BOOLEAN)
     for word in (word for text in options.pop("features", ()) for word in split_words(text)):
-        _add_features(model, word)
+        add_features(model, word)
     model.require += options.pop("require", ())
     if "header" in options:
         headers = dict(map(_header, options.pop("header")))
@@ -71,24 +71,6 @@ def black_box(model: Model) -> Box | None:
             )
         return Imported(target, str(model.folder.absolute()), "label" in own)
     return Http(target, **own) if kind == "url" else None
-
-
-def _add_features(model: Model, word: str) -> None:
-    name, equals, values = word.partition("=")
-    if word.isdecimal():
-        names: Sequence[str] = Space(int(word[:12])).names
-    else:
-        names = [] if equals else [part for part in word.split(",") if part]
-    for boolean in names:
-        model.add(boolean, BOOLEAN)
-    if bounds := re.fullmatch(r"(-?\d{1,18})\.\.(-?\d{1,18})", values):
-        model.add(name, range(int(bounds[1]), int(bounds[2]) + 1))
-    elif equals:
-        parts = values.split(",")
-        if len(parts) == 1:
-            model.notes.append(f"{name} has the one value {values!r}; a range is written 1..5.")
-        whole = all(re.fullmatch(r"0|-?[1-9]\d{0,17}", part) for part in parts)
-        model.add(name, list(map(int, parts)) if whole else parts)
 
 
 def _header(text: str) -> tuple[str, str]:

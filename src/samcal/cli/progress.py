@@ -57,7 +57,7 @@ class _Progress:
 def _warn_if_all_fail(study: Study, box: Box) -> None:
     """A mistake in the command fails every run alike, and should not cost hundreds of them."""
     session = study.session
-    said = printable(box.complaint.strip()) if session.queries == _EARLY else ""
+    said = printable(session.evidence.said[-1]) if session.queries == _EARLY else ""
     if said and all(len(group.labels) == 1 for group in session.outputs.groups):
         say(f"Note: all {_EARLY} runs have failed alike. The last one said: {said}")
 

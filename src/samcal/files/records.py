@@ -14,13 +14,14 @@ from typing import Any, NamedTuple, get_args
 
 from samcal.boxes.base import checked_answer
 from samcal.errors import FileError, UsageError
+from samcal.files.feature_json import values_from_json, values_to_json
 from samcal.learning.results import Origin, Role
 from samcal.learning.settings import Settings
 from samcal.model.domain import Domain
 from samcal.model.features import Row, Space
 from samcal.model.values import Label, as_label
 
-VERSION = 1
+VERSION = 2
 MAGIC = "samcal_journal"
 
 
@@ -44,6 +45,7 @@ class Entry(NamedTuple):
     timeout: float | None = None  # the limit that this run ran into
     box: dict[str, Any] | None = None  # the black box that made it
     replaced: bool = False  # by a run with a longer limit
+    said: str = ""  # an excerpt of its error output
 
     def stands(self, box: Mapping[str, Any] | None) -> bool:
         """A run that timed out no longer counts once the command is given longer."""
@@ -130,7 +132,8 @@ class Contents:
     def _entry(self, record: dict[str, Any]) -> Entry:
         answer = checked_answer(record["outputs" if self.many else "label"], self.many)
         timeout = record.get("timeout") and float(record["timeout"])
-        return Entry(self.space.encode(record["point"]), answer, _role(record), timeout)
+        row, said = self.space.encode(record["point"]), str(record.get("said", ""))
+        return Entry(row, answer, _role(record), timeout, said=said)
 
 
 def _role(record: dict[str, Any]) -> Role:
@@ -141,12 +144,7 @@ def _role(record: dict[str, Any]) -> Role:
 
 
 def header(contents: Contents) -> dict[str, Any]:
-    features = {
-        name: {"range": [values.start, values.stop, values.step]}
-        if isinstance(values, range)
-        else values
-        for name, values in contents.space.to_dict().items()
-    }
+    features = {name: values_to_json(values) for name, values in contents.space.to_dict().items()}
     many = {"many": True, "missing": contents.missing} if contents.many else {}
     return {MAGIC: VERSION, "features": features, **many}
 
@@ -162,6 +160,7 @@ def run_record(contents: Contents, entry: Entry) -> dict[str, Any]:
         "outputs" if contents.many else "label": entry.answer,
         "role": entry.role,
         **({"timeout": entry.timeout} if entry.timeout else {}),
+        **({"said": entry.said} if entry.said else {}),
     }
 
 
@@ -188,13 +187,13 @@ def _begin(name: str, line: str | bytes, wanted: Space | None) -> Contents:
         version = record[MAGIC]
     except (ValueError, LookupError, TypeError):
         raise FileError(f"{name} is not a samcal journal") from None
-    if version != VERSION:
+    if version not in range(1, VERSION + 1):
         raise FileError(
             f"{name} has journal format version {version!r}, and this samcal reads up to "
             f"{VERSION}; upgrade samcal"
         )
     features = record["features"].items()
-    space = Space({n: range(*v["range"]) if isinstance(v, dict) else v for n, v in features})
+    space = Space({name: values_from_json(stored) for name, stored in features})
     if wanted is not None and (change := _difference(space, wanted)):
         raise FileError(f"{name} is a journal of other features: {change}; use another file")
     return Contents(wanted or space, bool(record.get("many")), as_label(record.get("missing")))
@@ -206,7 +205,7 @@ def _difference(stored: Space, wanted: Space) -> str | None:
         if name not in old or name not in new:
             return f"it has no {name!r}" if name in new else f"it also has {name!r}"
         was, now = (
-            v if isinstance(v, range) else set(map(repr, v)) for v in (old[name], new[name])
+            set(map(repr, v)) if isinstance(v, list) else repr(v) for v in (old[name], new[name])
         )
         if was != now:
             return f"there {name!r} takes {old[name]!r}, not {new[name]!r}"

@@ -27,7 +27,7 @@ def result_of(
 ) -> Result:
     search, evidence = group.search, group.search.evidence
     labels = [group.labels[number] for number in search.labels]
-    runs = Runs(search.domain.space, evidence.rows, labels, evidence.roles)
+    runs = Runs(search.domain.space, evidence.rows, labels, evidence.roles, evidence.said)
     verdict = search.verdict() if runs else Verdict("stopped", 0)
     if reason == "flaky":  # every claim assumes that the black box is not
         verdict = Verdict("stopped", verdict.tree)

@@ -16,20 +16,22 @@ _DRAWS = 200
 
 
 class Evidence:
-    def __init__(self, domain: Domain, seed: int) -> None:
-        self.domain = domain
+    def __init__(self, domain: Domain, seed: int, good: Row | None = None) -> None:
+        self.domain, self.baseline = domain, domain.baseline(good)
         self.rows: list[Row] = []
         self.roles: list[Role] = []
+        self.said: list[str] = []  # for each run, an excerpt of its error output
         self.first: dict[Row, int] = {}
         self._repeated: set[Row] = set()
         self._seed = seed
         self._none_left = False
 
-    def add(self, row: Row, role: Role) -> None:
+    def add(self, row: Row, role: Role, said: str = "") -> None:
         if self.first.setdefault(row, len(self.rows)) != len(self.rows):
             self._repeated.add(row)
         self.rows.append(row)
         self.roles.append(role)
+        self.said.append(said)
 
     @property
     def repeats(self) -> int:

@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 from samcal.learning.settings import Settings
 from samcal.model.domain import Domain
-from samcal.model.features import Row, Space
+from samcal.model.features import Ordered, Row, Space
 from samcal.model.nodes import Node
 from samcal.model.tree import Numbering, Tree, node_of
 from samcal.model.values import Label, Point, Value
@@ -17,7 +17,9 @@ Status: TypeAlias = Literal["proved", "tested", "likely", "refuted", "stopped"]
 Reason: TypeAlias = Literal[
     "budget", "interrupted", "unfinished", "flaky", "round limit", "size limit"
 ]
-Role: TypeAlias = Literal["known", "question", "proof", "check", "uniform", "spare", "repeat"]
+Role: TypeAlias = Literal[
+    "known", "question", "proof", "check", "uniform", "spare", "repeat", "example", "control"
+]
 
 SINGLE = ""  # the name of the output when there is just one
 _WEAKEST_FIRST: tuple[Status, ...] = ("stopped", "refuted", "tested", "likely", "proved")
@@ -37,6 +39,7 @@ class Origin(NamedTuple):
     settings: Settings
     box: Mapping[str, Any] | None = None
     missing: Label = None
+    good: Row | None = None  # a point that the user knows to work
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,7 +62,7 @@ class Result:
     _origin: Origin = field(repr=False, compare=False)
 
     @property
-    def features(self) -> dict[str, list[Value] | range]:
+    def features(self) -> dict[str, list[Value] | Ordered | range]:
         return self._domain.space.to_dict()
 
     @property
@@ -117,10 +120,16 @@ class Runs(Sequence[Run]):
     """Runs that are made on demand, so that many outputs need no copy each."""
 
     def __init__(
-        self, space: Space, rows: Sequence[Row], labels: Sequence[Label], roles: Sequence[Role]
+        self,
+        space: Space,
+        rows: Sequence[Row],
+        labels: Sequence[Label],
+        roles: Sequence[Role],
+        said: Sequence[str],
     ) -> None:
-        """`rows` and `roles` may go on to grow; the runs are as many as the `labels`."""
+        """The runs are as many as the `labels`; the other lists may go on to grow."""
         self._space, self._rows, self._labels, self._roles = space, rows, labels, roles
+        self._said = said
 
     def __len__(self) -> int:
         return len(self._labels)

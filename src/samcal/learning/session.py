@@ -36,9 +36,10 @@ class Session:
         many: bool = False,
         missing: Label = None,
         counters: Executor | None = None,
+        good: Row | None = None,
     ) -> None:
         self.domain, self.settings, self.many = domain, settings, many
-        self.evidence = Evidence(domain, settings.seed)
+        self.evidence = Evidence(domain, settings.seed, good)
         self.pending: dict[Row, Role] = {}
         self.queries = 0
         self._flaky = False
@@ -61,7 +62,7 @@ class Session:
         self.pending[row] = "repeat" if role == "question" and row in self.evidence.first else role
         return row
 
-    def record(self, row: Row, answer: Mapping[str, Label], role: Role) -> None:
+    def record(self, row: Row, answer: Mapping[str, Label], role: Role, said: str = "") -> None:
         self.pending.pop(row, None)
         self.queries += role != "known"
         try:
@@ -69,7 +70,7 @@ class Session:
         except FlakyError:
             self._flaky = True
             raise
-        self.evidence.add(row, role)
+        self.evidence.add(row, role, said)
         self.outputs.observe(answer)
 
     def result(

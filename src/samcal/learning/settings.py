@@ -28,6 +28,7 @@ class Settings:
     epsilon: float = 0.8
     delta: float = 0.2
     max_rounds: int | None = None
+    flaky: bool = False  # a failure comes only sometimes, and never from a point that passes
 
     @classmethod
     def among(cls, options: Mapping[str, Any]) -> Settings:
@@ -42,6 +43,10 @@ class Settings:
                 check_whole(field.name, value, _LEAST[field.name])
         if self.jobs > _MAX_JOBS:
             raise UsageError(f"jobs must be at most {_MAX_JOBS}, not {self.jobs}")
+        if not isinstance(self.flaky, bool):
+            raise UsageError(f"flaky must be True or False, not {self.flaky!r}")
+        if self.flaky and self.noise:
+            raise UsageError("give flaky (failures come only sometimes) or noise, not both")
         if self.noise != 0:
             _check_between("noise", self.noise, 0, 0.5)
         _check_between("confidence", self.confidence, 0, 1)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from samcal.errors import UsageError
-from samcal.model.features import MAX_CATEGORIES, Feature, Test
+from samcal.model.features import MAX_CATEGORIES, Feature, Ordered, Test
 from samcal.model.formulas import FALSE, TRUE, All, Below, Formula, Not, any_of
 from samcal.model.values import Value
 
@@ -46,6 +46,9 @@ def compare(left: Operand, op: str, right: Operand) -> Formula:
 
 def _with_value(left: Variable, op: str, value: Value) -> Formula:
     values = left.feature.values
+    if isinstance(values, Ordered) and (value in values or op not in ("==", "!=")):
+        at = left.feature.position(value)
+        return _from_order(op, _first(left, at), _first(left, at + 1))
     try:
         if not isinstance(values, range):
             hits = (at for at, own in enumerate(values) if OPERATORS[op](own, value))

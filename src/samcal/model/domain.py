@@ -41,6 +41,12 @@ class Domain:
     def allows(self, row: Row) -> bool:
         return all(formula.holds(row) for formula in self.formulas)
 
+    def baseline(self, good: Row | None) -> Row:
+        """The good point if there is one; else the allowed point nearest to the first values."""
+        row = self.find((), good)
+        assert row is not None
+        return row
+
     def broken_by(self, row: Row) -> str | None:
         """The first constraint that forbids `row`."""
         pairs = zip(self.require, self.formulas, strict=True)

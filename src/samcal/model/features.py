@@ -42,16 +42,26 @@ Outcome: TypeAlias = tuple[Test, bool]
 Cube: TypeAlias = tuple[Outcome, ...]
 
 
+class Ordered(tuple[Value, ...]):
+    """A feature's values in an order that matters, such as versions: the order listed."""
+
+    def __new__(cls, values: Iterable[Any]) -> Ordered:
+        return super().__new__(cls, _listed("an ordered list", values))
+
+    def __repr__(self) -> str:
+        return f"Ordered({list(self)!r})"
+
+
 @dataclass(frozen=True)
 class Feature:
-    """One input. A `range` of values is ordered and ascends; a Boolean is (False, True)."""
+    """One input. A `range` ascends, and is ordered like `Ordered`; a Boolean is (False, True)."""
 
     name: str
     values: tuple[Value, ...] | range
 
     @property
     def ordered(self) -> bool:
-        return isinstance(self.values, range)
+        return isinstance(self.values, range | Ordered)
 
     @cached_property
     def boolean(self) -> bool:
@@ -67,14 +77,16 @@ class Feature:
             value = int(value)
         values: Sequence[object] = self.values
         # A range looks for anything but an int by comparing it with every member.
-        if isinstance(value, int) or (not self.ordered and isinstance(value, float | str | None)):
+        if isinstance(value, int) or (
+            isinstance(values, tuple) and isinstance(value, float | str | None)
+        ):
             try:
                 return values.index(int(value) if isinstance(value, int) else value)
             except ValueError:
                 pass
         raise UsageError(
             f"{reprlib.repr(value)} is not a value of {self.name!r}, which takes "
-            f"{reprlib.repr(self.values if self.ordered else list(self.values))}"
+            f"{reprlib.repr(values if isinstance(values, range) else list(values))}"
         )
 
     @property
@@ -145,10 +157,10 @@ class Space:
     def decode(self, row: Row) -> Point:
         return {f.name: f.values[at] for f, at in zip(self.features, row, strict=True)}
 
-    def to_dict(self) -> dict[str, list[Value] | range]:
+    def to_dict(self) -> dict[str, list[Value] | Ordered | range]:
         """The features as `learn` takes them."""
         return {
-            f.name: f.values if isinstance(f.values, range) else list(f.values)
+            f.name: f.values if isinstance(f.values, range | Ordered) else list(f.values)
             for f in self.features
         }
 
@@ -193,19 +205,26 @@ def _values(name: str, given: object) -> tuple[Value, ...] | range:
         if given[MAX_RANGE:]:
             raise UsageError(f"{name!r} has more than 10^9 values, the limit for a range")
         return given if given.step > 0 else given[::-1]
+    values = _listed(repr(name), given)
+    if len(values) == 2 and all(type(value) is bool for value in values):
+        return BOOLEAN
+    return given if isinstance(given, Ordered) else values
+
+
+def _listed(whose: str, given: object) -> tuple[Value, ...]:
     if isinstance(given, str | bytes | set | frozenset | Mapping) or not isinstance(
         given, Iterable
     ):
-        raise UsageError(f"the values of {name!r} must be a list or a range, not {given!r}")
+        raise UsageError(f"the values of {whose} must be a list or a range, not {given!r}")
     try:
         values = tuple(as_value(v) for v, _ in zip(given, range(MAX_CATEGORIES + 1), strict=False))
     except UsageError as error:
-        raise UsageError(f"{name!r}: {error}") from None
+        raise UsageError(f"{whose}: {error}") from None
     if not values:
-        raise UsageError(f"{name!r} has no values")
+        raise UsageError(f"{whose} has no values")
     if len(values) > MAX_CATEGORIES:
-        raise UsageError(f"{name!r} lists more than {MAX_CATEGORIES:,} values; use a range")
+        raise UsageError(f"{whose} lists more than {MAX_CATEGORIES:,} values; use a range")
     value, times = Counter(values).most_common(1)[0]
     if times > 1:
-        raise UsageError(f"{name!r} lists the value {value!r} twice")
-    return BOOLEAN if len(values) == 2 and all(type(v) is bool for v in values) else values
+        raise UsageError(f"{whose} lists the value {value!r} twice")
+    return values
