@@ -13,6 +13,7 @@ from typing import TypeVar
 from samcal.boxes.template import text_of
 from samcal.errors import UsageError, suggest
 from samcal.model.features import Feature
+from samcal.model.reals import Real
 from samcal.model.values import Label, Value
 
 _T = TypeVar("_T")
@@ -49,23 +50,31 @@ def matching(cell: str, choices: Iterable[tuple[str, _T]]) -> list[_T]:
 
 def read_value(feature: Feature, cell: str) -> int:
     """The position of the value that a cell stands for."""
+    return feature.position(read_cell(feature, cell))
+
+
+def read_cell(feature: Feature, cell: str) -> Value:
+    """The value that a cell stands for. That of a `Real` need not be on its grid."""
     values, word = feature.values, fold(cell)
+    found: list[Value]
     if isinstance(values, range):
-        numbers = _numbers(word)
-        found = [values.index(int(n)) for n in numbers if n == int(n) and int(n) in values]
+        found = [int(n) for n in _numbers(word) if n == int(n) and int(n) in values]
+    elif isinstance(values, Real):
+        found = [float(n) for n in _numbers(word) if values.covers(float(n))]
+        found = found[:1] if "," not in word else found  # 1.234 is not a thousand and more
     else:
-        found = matching(cell, ((text_of(value), at) for at, value in enumerate(values)))
-        found = found or [at for at, value in enumerate(values) if _could_be(word, value)]
+        found = matching(cell, ((text_of(value), value) for value in values))
+        found = found or [value for value in values if _could_be(word, value)]
     if len(found) == 1:
         return found[0]
     if found:
-        either = " or ".join(repr(values[at]) for at in found)
+        either = " or ".join(map(repr, found))
         raise UsageError(f"{cell!r} for {feature.name!r} could be {either}")
     if feature.boolean:
         raise UsageError(f"{cell!r} for {feature.name!r} is not true/false, yes/no, on/off or 1/0")
     takes = (
         f" ({values[0]} to {values[-1]})"
-        if feature.ordered
+        if isinstance(values, range | Real)
         else suggest(cell, map(text_of, values))
     )
     raise UsageError(f"{cell!r} is not a value of {feature.name!r}{takes}")

@@ -15,11 +15,11 @@ from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 from samcal.errors import UsageError, suggest
+from samcal.model.reals import MAX_RANGE, Real
 from samcal.model.values import Point, Value, as_value, plain
 
 MAX_FEATURES = 10_000
 MAX_CATEGORIES = 1_000
-MAX_RANGE = 10**9 + 1  # so that 0 to 10^9, inclusive, fits
 BOOLEAN = (False, True)
 
 Row: TypeAlias = tuple[int, ...]
@@ -54,14 +54,14 @@ class Ordered(tuple[Value, ...]):
 
 @dataclass(frozen=True)
 class Feature:
-    """One input. A `range` ascends, and is ordered like `Ordered`; a Boolean is (False, True)."""
+    """One input. A `range` or `Real` ascends, and is ordered too; a Boolean is (False, True)."""
 
     name: str
-    values: tuple[Value, ...] | range
+    values: tuple[Value, ...] | range | Real
 
     @property
     def ordered(self) -> bool:
-        return isinstance(self.values, range | Ordered)
+        return isinstance(self.values, range | Ordered | Real)
 
     @cached_property
     def boolean(self) -> bool:
@@ -72,7 +72,15 @@ class Feature:
         return len(self.values)
 
     def position(self, value: object) -> int:
+        """For a `Real`, that of the nearest value: `Space.rounded` tells when that is another."""
         value = plain(value)
+        if isinstance(self.values, Real):
+            if self.values.covers(value):
+                return self.values.position(value)
+            raise UsageError(
+                f"{reprlib.repr(value)} is not a value of {self.name!r}, which takes numbers "
+                f"from {self.values.low!r} to {self.values.high!r}"
+            )
         if isinstance(value, float) and value.is_integer():
             value = int(value)
         values: Sequence[object] = self.values
@@ -154,13 +162,18 @@ class Space:
             raise UsageError(f"the point has no value for {reprlib.repr(missing)[1:-1]}")
         return tuple(feature.position(point[feature.name]) for feature in self.features)
 
+    def rounded(self, point: Mapping[str, object]) -> list[str]:
+        """The features whose values `encode` moves, as they are finer than a `Real`'s tolerance."""
+        reals = (f for f in self.features if isinstance(f.values, Real))
+        return [f.name for f in reals if plain(point[f.name]) not in f.values]
+
     def decode(self, row: Row) -> Point:
         return {f.name: f.values[at] for f, at in zip(self.features, row, strict=True)}
 
-    def to_dict(self) -> dict[str, list[Value] | Ordered | range]:
+    def to_dict(self) -> dict[str, Any]:
         """The features as `learn` takes them."""
         return {
-            f.name: f.values if isinstance(f.values, range | Ordered) else list(f.values)
+            f.name: f.values if isinstance(f.values, range | Ordered | Real) else list(f.values)
             for f in self.features
         }
 
@@ -170,7 +183,7 @@ def _parse(features: object) -> tuple[Feature, ...]:
     if isinstance(features, int) and not isinstance(features, bool):
         _check_count(features)
         return tuple(Feature(f"x{number}", BOOLEAN) for number in range(1, features + 1))
-    if isinstance(features, str | bytes | set | frozenset | range) or not isinstance(
+    if isinstance(features, str | bytes | set | frozenset | range | Real) or not isinstance(
         features, Iterable
     ):
         raise UsageError(
@@ -200,7 +213,9 @@ def _name(name: object) -> str:
     return name
 
 
-def _values(name: str, given: object) -> tuple[Value, ...] | range:
+def _values(name: str, given: object) -> tuple[Value, ...] | range | Real:
+    if isinstance(given, Real):
+        return given
     if isinstance(given, range) and given:
         if given[MAX_RANGE:]:
             raise UsageError(f"{name!r} has more than 10^9 values, the limit for a range")
