@@ -23,6 +23,21 @@ _MARKS = (
 )
 
 
+class LineProblem(Exception):
+    """What a reader found wrong at a line of a text, before it is known of which file."""
+
+    def __init__(self, line: int, message: str) -> None:
+        super().__init__(message)
+        self.line = line
+
+    def of(self, path: PathLike) -> FileError:
+        return FileError(f"{path}, line {self.line}: {self}")
+
+
+def line_at(text: str, position: int) -> int:
+    return text.count("\n", 0, position) + 1
+
+
 def read_bytes(path: PathLike) -> bytes:
     try:
         with Path(path).open("rb") as file:
