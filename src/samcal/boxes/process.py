@@ -3,32 +3,26 @@
 from __future__ import annotations
 
 import contextlib
-import functools
+import marshal
 import os
 import selectors
-import signal
 import subprocess
 import sys
 import tempfile
 import threading
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import IO, Literal, NamedTuple
+
+from samcal.boxes import meter
+from samcal.boxes.family import kill_family, kill_writers, members, memory_held, reaper_of
+from samcal.boxes.signals import interrupts_held, statuses_kept
 
 KEPT_BYTES = 16 * 2**20
 DISCARDED_BYTES = 256 * 2**20
 _ENDS = 4096  # of a stream that is not needed whole, so many bytes are kept at each end
 _CHUNK = 2**16
-_POLL_SECONDS = 0.02
-_REAPER = """
-import os, sys
-groups = set()
-for line in sys.stdin:
-    groups ^= {int(line)}
-for group in groups:
-    try: os.killpg(group, 9)
-    except OSError: pass
-"""
+_SAMPLING_SHARE = 0.05  # of the time, at most, goes to adding up the memory of a family
 
 
 class Ending(NamedTuple):
@@ -36,100 +30,125 @@ class Ending(NamedTuple):
     stdout: bytes
     stderr: bytes
     cut_short: Literal["timeout", "too much output", "stopped"] | None
+    seconds: float = 0.0  # by the wall clock, without any suspension
+    peak_bytes: int | None = None  # of the program and its children, if measured to its end
 
 
 def run_process(
     argv: Sequence[str],
-    env: Mapping[str, str],
+    env: Mapping[str, str | None],
     stdin: bytes,
     *,
     keep: tuple[bool, bool],
     timeout: float | None,
     stop: threading.Event,
+    folder: str | os.PathLike[str] | None = None,
+    measure: bool = False,
 ) -> Ending:
-    """`keep` says whether standard output and standard error are needed, or just their ends."""
-    reaper = _reaper(os.getpid())
-    with (
-        tempfile.TemporaryFile() if stdin else open(os.devnull, "rb") as feed,
-        contextlib.ExitStack() as stack,
-    ):
-        if stdin:
-            feed.write(stdin)
-            feed.seek(0)
-        with _interrupts_held():  # until there is a way to kill what has been started
+    """`keep` says whether standard output and standard error are needed, or just their ends.
+
+    A variable that is None in `env` is unset. `measure` gives `peak_bytes`, and `seconds` that
+    are right however busy or suspended samcal is; it adds the start of a small process to the run.
+    """
+    if not hasattr(os, "killpg"):
+        raise OSError("samcal runs programs on POSIX systems only; here, use a Python function")
+    variables = {name: text for name, text in {**os.environ, **env}.items() if text is not None}
+    reaper = reaper_of(os.getpid())
+    with statuses_kept, contextlib.ExitStack() as stack:
+        feed = stack.enter_context(_file_of(stdin)) if stdin else subprocess.DEVNULL
+        channel = stack.enter_context(_file_of(_request(argv, variables))) if measure else None
+        if channel:
+            argv = [sys.executable, "-I", "-S", meter.__file__, str(channel.fileno())]
+        with interrupts_held():  # until there is a way to kill what has been started
+            clock = meter.AwakeClock()
             # In a session of its own, Ctrl-C cannot reach the program and pass for its label.
             process = subprocess.Popen(
                 argv,
                 stdin=feed,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.PIPE,
-                env={**os.environ, **env} if env else None,
+                env=variables if env and not measure else None,
+                cwd=folder,
+                pass_fds=[channel.fileno()] if channel else [],
                 start_new_session=True,
             )
-            _toggle(reaper, process.pid)
+            reaper.toggle(process.pid)
             stack.enter_context(process)
-            stack.callback(_toggle, reaper, process.pid)
-            stack.callback(_kill_group, process)
-        return _watch(process, keep, timeout, stop)
+            stack.callback(reaper.toggle, process.pid)
+            run = stack.enter_context(contextlib.closing(_Run(process, keep, clock, measure)))
+        ending = run.watch(timeout, stop)
+        return _measured(ending, channel, run.peak) if channel else ending
 
 
-@contextlib.contextmanager
-def _interrupts_held() -> Iterator[None]:
-    """By a handler, because a signal mask would be inherited by the program."""
-    handler = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(handler):
-        yield
-        return
-    held: list[int] = []
-    signal.signal(signal.SIGINT, lambda number, _: held.append(number))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
-        if held:
-            handler(signal.SIGINT, None)
+class _Run:
+    def __init__(
+        self,
+        process: subprocess.Popen[bytes],
+        keep: tuple[bool, bool],
+        clock: meter.AwakeClock,
+        measure: bool,
+    ) -> None:
+        assert process.stdout is not None
+        assert process.stderr is not None
+        self._process, self._clock = process, clock
+        self._streams = _Stream(process.stdout, keep[0]), _Stream(process.stderr, keep[1])
+        self.peak, self._next_sample = 0, 0.05 if measure else float("inf")
+        # A background child may hold the pipes open, so the run ends with the program itself.
+        self._exited, write = os.pipe()
+        self._waiter = threading.Thread(target=self._wait, args=(write,), daemon=True)
+        self._waiter.start()
 
+    def watch(self, timeout: float | None, stop: threading.Event) -> Ending:
+        ended, seconds = False, 0.0
+        with selectors.DefaultSelector() as selector:
+            selector.register(self._exited, selectors.EVENT_READ)
+            for stream in self._streams:
+                selector.register(stream.pipe, selectors.EVENT_READ, stream)
+            while True:
+                ready = selector.select(0 if ended else meter.TICK_SECONDS)
+                seconds = seconds if ended else self._clock.read()
+                for key, _ in ready:
+                    if key.data is None:
+                        ended = True
+                        kill_family(self._process.pid)
+                    if key.data is None or not key.data.read():
+                        selector.unregister(key.fileobj)
+                if any(stream.room < 0 for stream in self._streams):
+                    return Ending(0, b"", b"", "too much output", seconds)
+                if ended and not ready:
+                    out, err = (bytes(stream.kept) for stream in self._streams)
+                    return Ending(self._process.returncode, out, err, None, seconds)
+                if stop.is_set():
+                    return Ending(0, b"", b"", "stopped", seconds)
+                if not ended and timeout is not None and seconds > timeout:
+                    return Ending(0, b"", b"", "timeout", seconds)
+                if not ended and seconds > self._next_sample:
+                    self._sample(seconds)
 
-def _watch(
-    process: subprocess.Popen[bytes],
-    keep: tuple[bool, bool],
-    timeout: float | None,
-    stop: threading.Event,
-) -> Ending:
-    assert process.stdout is not None
-    assert process.stderr is not None
-    streams = _Stream(process.stdout, keep[0]), _Stream(process.stderr, keep[1])
-    started = time.monotonic()
-    with selectors.DefaultSelector() as selector:
-        for stream in streams:
-            selector.register(stream.pipe, selectors.EVENT_READ, stream)
-        while True:
-            # A background child may hold the pipes open, so the run ends with the program itself.
-            ended = process.poll() is not None
-            if ended:
-                _kill_group(process)
-            ready = selector.select(0 if ended else _POLL_SECONDS) if selector.get_map() else []
-            for key, _ in ready:
-                if not key.data.read():
-                    selector.unregister(key.fileobj)
-            if any(stream.room < 0 for stream in streams):
-                return Ending(0, b"", b"", "too much output")
-            if ended and not ready:
-                return Ending(
-                    process.returncode, bytes(streams[0].kept), bytes(streams[1].kept), None
-                )
-            if stop.is_set():
-                return Ending(0, b"", b"", "stopped")
-            if not ended and timeout is not None and time.monotonic() - started > timeout:
-                return Ending(0, b"", b"", "timeout")
-            if not selector.get_map():
-                with contextlib.suppress(subprocess.TimeoutExpired):
-                    process.wait(_POLL_SECONDS)
+    def close(self) -> None:
+        kill_family(self._process.pid)
+        if held := [stream.pipe.fileno() for stream in self._streams if stream.open]:
+            kill_writers(held)
+        self._waiter.join()
+        os.close(self._exited)
+
+    def _wait(self, write: int) -> None:
+        self._process.wait()
+        os.write(write, b".")  # closing would not do: a forked process may hold a copy
+        os.close(write)
+
+    def _sample(self, seconds: float) -> None:
+        """The system keeps the peak of the largest process only, so their sum is sampled."""
+        started = time.monotonic()
+        family = [found for found in members(self._process.pid) if found.pid != self._process.pid]
+        if len(family) > 1:
+            self.peak = max(self.peak, memory_held(family))
+        self._next_sample = seconds + (time.monotonic() - started) / _SAMPLING_SHARE
 
 
 class _Stream:
     def __init__(self, pipe: IO[bytes], keep: bool) -> None:
-        self.pipe, self.kept, self._keep = pipe, bytearray(), keep
+        self.pipe, self.kept, self._keep, self.open = pipe, bytearray(), keep, True
         self.room = KEPT_BYTES if keep else DISCARDED_BYTES
 
     def read(self) -> bool:
@@ -138,29 +157,37 @@ class _Stream:
         self.kept += chunk
         if not self._keep:
             del self.kept[_ENDS:-_ENDS]
-        return bool(chunk)
+        self.open = bool(chunk)
+        return self.open
 
 
-def _kill_group(process: subprocess.Popen[bytes]) -> None:
-    with contextlib.suppress(ProcessLookupError, PermissionError):
-        os.killpg(process.pid, signal.SIGKILL)
+def _file_of(data: bytes) -> IO[bytes]:
+    file = tempfile.TemporaryFile()  # noqa: SIM115
+    file.write(data)
+    file.seek(0)
+    return file
 
 
-@functools.cache
-def _reaper(_process: int) -> int:
-    """The pipe to a process that kills the groups still running when this one dies, however."""
-    read, write = os.pipe()
-    actions = [
-        (os.POSIX_SPAWN_DUP2, read, 0),
-        (os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0),
-        (os.POSIX_SPAWN_DUP2, 1, 2),
-    ]
-    argv = [sys.executable, "-I", "-S", "-c", _REAPER]
-    os.posix_spawn(sys.executable, argv, os.environ, file_actions=actions, setpgroup=0)
-    os.close(read)
-    return write
+def _request(argv: Sequence[str], variables: dict[str, str]) -> bytes:
+    """For the meter, in a file: Python would add to variables that came as its own."""
+    words = [os.fsencode(word) for word in argv]
+    env = {os.fsencode(name): os.fsencode(text) for name, text in variables.items()}
+    if any(b"\0" in word for word in (*words, *env, *env.values())):
+        raise ValueError("embedded null byte")
+    if any(b"=" in name for name in env):
+        raise ValueError("illegal environment variable name")
+    return marshal.dumps((words, env))
 
 
-def _toggle(reaper: int, group: int) -> None:
-    with contextlib.suppress(OSError):
-        os.write(reaper, b"%d\n" % group)
+def _measured(ending: Ending, channel: IO[bytes], sampled: int) -> Ending:
+    channel.seek(0)
+    outcome = channel.readline().split()
+    if ending.cut_short or ending.status < 0:  # a program that kills its group kills the meter
+        return ending
+    if ending.status:
+        raise OSError("it could not be measured")
+    if number := int(outcome[0]):
+        raise OSError(number, os.strerror(number))
+    return ending._replace(
+        status=int(outcome[1]), seconds=float(outcome[2]), peak_bytes=max(int(outcome[3]), sampled)
+    )
