@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from typing import Any, cast
 
+from samcal.api.data_check import CheckedStudy, Sample
 from samcal.api.run_study import drive, open_study
+from samcal.api.study import Study
 from samcal.boxes.base import Box, Function
-from samcal.boxes.estimator import Estimator
+from samcal.boxes.data import Data, is_table
+from samcal.boxes.estimator import DataEstimator, Estimator
 from samcal.errors import UsageError
 from samcal.files.text import PathLike
 from samcal.learning.results import ManyResult, Result
@@ -21,7 +25,7 @@ from samcal.model.values import Label
 
 def learn(
     black_box: Any,
-    features: Features | range | None = None,
+    features: Features | Iterable[Any] | None = None,
     *,
     depth: int | None = None,
     checks: int | None = None,
@@ -45,7 +49,8 @@ def learn(
     black_box: a function from a point (a dict) to a label, a `Command`, an `Http`, or a fitted
         model with `predict`.
     features: a number of Booleans, a list of their names, or a dict from name to values, where
-        a list is categorical and a `range` is ordered. A model can supply its own.
+        a list is categorical, and a `range`, `Ordered` or `Real` is ordered. For a model, give
+        its data, as an array or a frame: the tree is then checked on those rows too.
     depth: prove the tree among all trees this deep. By default no bound is assumed.
     checks: the fresh checks that a tree must pass. With a depth, 0 is the paper's behaviour.
     budget: the most runs, those in the journal included.
@@ -95,11 +100,40 @@ def _learn(
     executor: Executor | None,
     **rest: Any,
 ) -> Result | ManyResult:
-    box = _as_box(black_box)
-    if isinstance(box, Estimator):
-        features = box.features(features)
-    study = open_study(Domain(features, require), settings, box, executor=executor, **rest)
-    return drive(study, box, executor)
+    def begin(box: Box, domain: Domain) -> Study:
+        return open_study(domain, settings, box, executor=executor, **rest)
+
+    model = _as_model(black_box, features)
+    if model is None:
+        box = _as_box(black_box)
+        return drive(begin(box, Domain(features, require)), box, executor)
+    if is_table(features):
+        data = Data(model, features)
+        box, domain = DataEstimator(model, data.layout), Domain(data.layout.features(), require)
+        sample = Sample(model, data, domain, settings.seed)
+        return drive(cast(Study, CheckedStudy(begin(box, domain), sample)), box, executor)
+    box = Estimator(model, features)
+    study = begin(box, Domain(box.features, require))
+    caveat = box.caveat(study.domain.space)
+    study.notes[:0] = [caveat] if caveat else []
+    result = drive(study, box, executor)
+    if features is None and isinstance(result, Result):  # not even the names were the user's
+        return dataclasses.replace(result, summary=f"{result.summary} {caveat}")
+    return result
+
+
+def _as_model(black_box: Any, features: Any) -> Any:
+    """The black box as something with `predict`, or None if it is to be called with dicts."""
+    if not is_table(features):
+        fitted = hasattr(black_box, "predict") and not isinstance(black_box, Tree)
+        return black_box if fitted and not callable(black_box) else None
+    if getattr(black_box, "__name__", None) == "predict":
+        black_box = getattr(black_box, "__self__", black_box)
+    if hasattr(black_box, "predict"):
+        return black_box
+    if hasattr(features, "columns"):  # a frame is also a list of names
+        return None
+    raise UsageError("data gives the features only of a fitted model, which has predict")
 
 
 def _as_box(black_box: Any) -> Box:
@@ -109,6 +143,4 @@ def _as_box(black_box: Any) -> Box:
         return Function(black_box.predict)
     if callable(black_box):
         return Function(black_box)
-    if hasattr(black_box, "predict"):
-        return Estimator(black_box)
     raise UsageError(f"a black box is a function or a fitted model, not {black_box!r}")

@@ -1,0 +1,120 @@
+"""Checking a model's tree on the rows of its data, where points drawn at random seldom fall."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from samcal.api.study import Study
+from samcal.boxes.data import Data
+from samcal.boxes.estimator import predictions
+from samcal.errors import BlackBoxError, UsageError
+from samcal.learning.results import ManyResult, Reason, Result, Role
+from samcal.model.domain import Domain
+from samcal.model.features import Row
+from samcal.model.tree import Tree
+from samcal.model.values import Point, label_key
+from samcal.model.wording import counted
+
+MAX_ROWS = 100_000
+_MAX_CONSTRAINED = 2_000  # these are tested against the constraints one by one
+# Wrong rows that are run together. Each round repeats the closing checks, and one mended
+# branch often mends many rows.
+_AT_ONCE = 8
+
+
+class Sample:
+    """Rows of the data as they stand, with the model's labels from one call of `predict`."""
+
+    def __init__(self, model: Any, data: Data, domain: Domain, seed: int) -> None:
+        self.data, self._domain = data, domain
+        most = _MAX_CONSTRAINED if domain.require else MAX_ROWS
+        self._numbers = np.random.default_rng(abs(seed)).permutation(len(data))[:most].tolist()
+        if domain.require:
+            self._numbers = [n for n in self._numbers if domain.allows(self._row(n))]
+            if not self._numbers:
+                raise UsageError("no row of the data meets the constraints")
+        self._table = data.rows(self._numbers)
+        try:
+            self._labels = list(map(label_key, predictions(model, self._table)))
+        except UsageError as error:
+            raise UsageError(f"the model is not a classifier: {error}") from None
+        except Exception as error:
+            what = f"{type(error).__name__}: {error}"
+            raise BlackBoxError(f"the model cannot predict its data: {what}") from error
+
+    def one_of_each_label(self) -> list[Row]:
+        return list(map(self._row, dict(zip(self._labels, self._numbers, strict=True)).values()))
+
+    def wrong(self, tree: Tree) -> Iterable[Row]:
+        return map(self._row, self._wrong(tree))
+
+    def say_agreement(self, tree: Tree) -> str:
+        count, wrong = len(self._numbers), len(self._wrong(tree))
+        share = math.floor(1000 * (count - wrong) / count) / 10  # never rounded up to 100
+        allowed = " that meet the constraints" if self._domain.require else ""
+        rows = f"{counted(count, 'row')} of the data{allowed}"
+        if count < len(self.data):
+            rows += f", out of {len(self.data):,}"
+        return (
+            f"The tree agrees with the model on {count - wrong:,} of {rows} ({share:g}%). "
+            "They were predicted in one call, which is not counted as runs, and rows that the "
+            "tree got wrong were used to mend it. Nothing was tried outside the data's ranges."
+        )
+
+    def _wrong(self, tree: Tree) -> list[int]:
+        names = [column.name for column in self.data.layout.columns]
+        ours = map(label_key, tree.predict(self._table, columns=names).tolist())
+        return [n for n, a, b in zip(self._numbers, ours, self._labels, strict=True) if a != b]
+
+    def _row(self, number: int) -> Row:
+        return self._domain.space.encode(self.data.nearest(number))
+
+
+class CheckedStudy:
+    """A `Study` that starts from a row of each label, and ends only when no row can mend its tree.
+
+    A row is moved to the nearest point and run there, as any other point is, so that no label is
+    recorded for values that the model was not given.
+    """
+
+    def __init__(self, study: Study, sample: Sample) -> None:
+        self._study, self._sample = study, sample
+        self._ahead: list[Row] = sample.one_of_each_label()
+        self._role: Role = "question"
+        study.notes += sample.data.layout.notes()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._study, name)
+
+    def ask(self) -> Point | None:
+        point = self._ask_row() or self._study.ask()
+        if point is None and not self._study.session.pending:
+            result = self._study.result()
+            if isinstance(result, Result) and result.status not in ("stopped", "refuted"):
+                new = filter(self._is_new, self._sample.wrong(result.tree))
+                self._ahead, self._role = list(itertools.islice(new, _AT_ONCE)), "check"
+                return self._ask_row()
+        return point
+
+    def conclude(self, reason: Reason = "unfinished") -> Result | ManyResult:
+        result = self._study.result(reason)
+        if isinstance(result, Result):
+            self._study.notes.insert(0, self._sample.say_agreement(result.tree))
+        return self._study.conclude(reason)
+
+    def _ask_row(self) -> Point | None:
+        session = self._study.session
+        while self._ahead and not session.out_of_budget:
+            if self._is_new(row := self._ahead.pop()):
+                session.pending[row] = self._role
+                return session.domain.space.decode(row)
+        return None
+
+    def _is_new(self, row: Row) -> bool:
+        session = self._study.session
+        return row not in session.evidence.first and row not in session.pending
