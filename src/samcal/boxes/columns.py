@@ -121,4 +121,4 @@ def _listed(cells: Cells) -> list[Any]:
 
 
 def _originals(column: Any) -> Any:
-    return np.asarray(column, object)
+    return np.asarray(column.astype(object))

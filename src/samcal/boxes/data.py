@@ -136,7 +136,7 @@ def _encoded(model: Any) -> Iterator[tuple[str | None, frozenset[Any]]]:
     """The numbers that each encoder in a pipeline takes as categories, by column where it knows."""
     names = fitted_names(model)
     for at, values in enumerate(getattr(model, "categories_", ())):
-        cells = cells_of(np.asarray(values))
+        cells = cells_of(values)
         yield names[at] if names else None, frozenset(cells.values[~cells.missing].tolist())
     for parts in ("steps", "transformers_", "transformer_list"):
         for part in getattr(model, parts, ()):

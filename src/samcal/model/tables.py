@@ -26,9 +26,11 @@ class Cells(NamedTuple):
 
 def cells_of(column: Any) -> Cells:
     values = np.asarray(column)
-    if values.dtype.kind in "biufU":
+    column = column if hasattr(column, "iloc") else values
+    # NumPy takes pandas' integers for floats once they have a gap.
+    if values.dtype.kind in "biufU" and values.dtype.kind == column.dtype.kind:
         return Cells(values, values != values)
-    values = np.asarray(column, object)
+    values = np.asarray(column.astype(object))
     if pandas := sys.modules.get("pandas"):  # without it, there can be no pd.NA
         missing = pandas.isna(values)
     else:
