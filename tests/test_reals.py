@@ -11,6 +11,8 @@ from hypothesis import strategies as st
 from samcal.errors import UsageError
 from samcal.files.cells import read_cell
 from samcal.files.feature_json import values_from_json, values_to_json
+from samcal.files.known import read_known
+from samcal.model.domain import Domain
 from samcal.model.features import Feature, Ordered, Space
 from samcal.model.reals import Real
 
@@ -104,3 +106,17 @@ def test_cells():
     assert read_cell(versions, "1.10") == "1.10"
     with pytest.raises(UsageError, match=r"2\.0rc1"):
         read_cell(versions, "2.0rc2")
+
+
+def test_known_runs_are_rounded_with_a_note_or_left_out(tmp_path):
+    lines = ["x,label", "0.123456,a", "0.29999,a", "0.3,b", "0.5,b", "0.89999,b"]
+    (tmp_path / "runs.csv").write_text("\n".join(lines))
+    runs, notes = read_known(tmp_path / "runs.csv", Domain({"x": Real(0, 1)}, ["x < 0.9"]))
+    assert [(point["x"], label.cell) for point, label in runs] == [
+        (0.1235, "a"),
+        (0.3, "b"),
+        (0.5, "b"),
+    ]
+    assert "1 known run," in notes[0]
+    assert "x to within 0.0001" in notes[0]
+    assert notes[1].startswith("Left out: 2 known runs")

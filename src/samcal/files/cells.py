@@ -48,11 +48,6 @@ def matching(cell: str, choices: Iterable[tuple[str, _T]]) -> list[_T]:
     return []
 
 
-def read_value(feature: Feature, cell: str) -> int:
-    """The position of the value that a cell stands for."""
-    return feature.position(read_cell(feature, cell))
-
-
 def read_cell(feature: Feature, cell: str) -> Value:
     """The value that a cell stands for. That of a `Real` need not be on its grid."""
     values, word = feature.values, fold(cell)

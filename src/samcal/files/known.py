@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 
 from samcal.boxes.labelling import SPECIAL
 from samcal.errors import FileError, UsageError, suggest
-from samcal.files.cells import Written, fold, matching, read_value
+from samcal.files.cells import Written, fold, matching, read_cell
 from samcal.files.text import WESTERN, PathLike, decode, not_unicode, read_bytes
 from samcal.model.domain import Domain
-from samcal.model.features import Space
+from samcal.model.features import Row, Space
 from samcal.model.values import Point
+from samcal.model.wording import counted
 
 _DELIMITERS = ",;\t|"
 _CODE_PAGES = (
@@ -52,7 +53,7 @@ def read_known(
     """
     data = read_bytes(path)
     if (text := decode(data)) is not None:
-        return Known(_read(str(path), text, domain, many, kind), [])
+        return on_grid(_read(str(path), text, domain, many, kind), domain)
     # The names and values are known, so they tell which code page is the right one.
     errors = []
     for page in _CODE_PAGES if b"\0" not in data else ():
@@ -66,10 +67,42 @@ def read_known(
         guessed = str([label for _, label in runs])
         if page == WESTERN and re.search(r"[^\x00-\x7f]{3}", guessed):
             break
-        return Known(runs, [] if guessed.isascii() else [f"{path} was read in code page {page}."])
+        return on_grid(
+            runs, domain, [] if guessed.isascii() else [f"{path} was read in code page {page}."]
+        )
     if errors and len({str(error) for error in errors}) == 1:
         raise errors[0]
     raise not_unicode(path, data)
+
+
+def on_grid(runs: list[tuple[Point, Any]], domain: Domain, notes: Iterable[str] = ()) -> Known:
+    """The runs with each real number rounded to its tolerance, and notes that say so.
+
+    Rounding may carry a run across a threshold or a constraint. Where that shows, it is left out.
+    """
+    space, kept, names, moved = domain.space, [], set(), 0
+    rows = [space.encode(point) for point, _ in runs]
+    labels: dict[Row, set[str]] = {}
+    for row, (_, label) in zip(rows, runs, strict=True):
+        labels.setdefault(row, set()).add(repr(label))
+    for row, (point, label) in zip(rows, runs, strict=True):
+        rounded = space.rounded(point)
+        if not rounded or (len(labels[row]) == 1 and domain.allows(row)):
+            kept.append((space.decode(row), label))
+            names.update(rounded)
+            moved += bool(rounded)
+    notes = list(notes)
+    if moved:
+        notes.append(
+            f"In {counted(moved, 'known run')}, numbers were rounded, and are shown so: "
+            f"{space.say_tolerances(names)}."
+        )
+    if lost := len(runs) - len(kept):
+        notes.append(
+            f"Left out: {counted(lost, 'known run')} that, once rounded to the tolerance, would "
+            "contradict another or break a constraint."
+        )
+    return Known(kept, notes)
 
 
 def _read(
@@ -83,11 +116,11 @@ def _read(
         runs = []
         for line, cells in _rows(text, header.delimiter):
             if line > header.line and _trimmed(cells) != _trimmed(header.cells):
-                row, answer = _run(cells, header, features, labels, space)
-                if broken := domain.broken_by(row):
+                point, answer = _run(cells, header, features, labels, space)
+                if not space.rounded(point) and (broken := domain.broken_by(space.encode(point))):
                     raise UsageError(f"this run breaks the constraint {broken!r}")
                 _check_labels(answer.values(), kind)
-                runs.append((space.decode(row), answer if many else answer["label"]))
+                runs.append((point, answer if many else answer["label"]))
     except (UsageError, csv.Error) as error:
         raise FileError(f"{name}, line {line}: {error}") from None
     return runs
@@ -159,8 +192,9 @@ def _assign(header: _Header, space: Space, many: bool) -> tuple[list[int], dict[
 
 def _run(
     cells: list[str], header: _Header, features: list[int], labels: dict[str, int], space: Space
-) -> tuple[tuple[int, ...], dict[str, Written]]:
+) -> tuple[Point, dict[str, Written]]:
     if len(cells) <= max([*features, *labels.values()]) or _trimmed(cells[len(header.cells) :]):
         raise UsageError(f"this row has {len(cells)} cells, and the header {len(header.cells)}")
-    row = tuple(read_value(f, cells[at]) for f, at in zip(space.features, features, strict=True))
-    return row, {name: Written(cells[at]) for name, at in labels.items()}
+    pairs = zip(space.features, features, strict=True)
+    point = {feature.name: read_cell(feature, cells[at]) for feature, at in pairs}
+    return point, {name: Written(cells[at]) for name, at in labels.items()}

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import reprlib
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
@@ -17,6 +17,7 @@ from typing import Any, NamedTuple, TypeAlias
 from samcal.errors import UsageError, suggest
 from samcal.model.reals import MAX_RANGE, Real
 from samcal.model.values import Point, Value, as_value, plain
+from samcal.model.wording import say_name
 
 MAX_FEATURES = 10_000
 MAX_CATEGORIES = 1_000
@@ -166,6 +167,13 @@ class Space:
         """The features whose values `encode` moves, as they are finer than a `Real`'s tolerance."""
         reals = (f for f in self.features if isinstance(f.values, Real))
         return [f.name for f in reals if plain(point[f.name]) not in f.values]
+
+    def say_tolerances(self, names: Container[str]) -> str:
+        return ", ".join(
+            f"{say_name(f.name)} {f.values.say_tolerance()}"
+            for f in self.features
+            if f.name in names and isinstance(f.values, Real)
+        )
 
     def decode(self, row: Row) -> Point:
         return {f.name: f.values[at] for f, at in zip(self.features, row, strict=True)}
