@@ -62,8 +62,8 @@ class Sample:
             rows += f", out of {len(self.data):,}"
         return (
             f"The tree agrees with the model on {count - wrong:,} of {rows} ({share:g}%). "
-            "They were predicted in one call, which is not counted as runs, and rows that the "
-            "tree got wrong were used to mend it. Nothing was tried outside the data's ranges."
+            "The rows guided the search; predicting them took one call, which is not counted "
+            "among the runs. Nothing was tried outside the data's ranges."
         )
 
     def _wrong(self, tree: Tree) -> list[int]:
