@@ -60,7 +60,7 @@ class Feature:
     name: str
     values: tuple[Value, ...] | range | Real
 
-    @property
+    @cached_property
     def ordered(self) -> bool:
         return isinstance(self.values, range | Ordered | Real)
 
