@@ -59,7 +59,7 @@ class Sample:
         allowed = " that meet the constraints" if self._domain.require else ""
         rows = f"{counted(count, 'row')} of the data{allowed}"
         if count < len(self.data):
-            rows += f", out of {len(self.data):,}"
+            rows += f", taken from {len(self.data):,}"
         return (
             f"The tree agrees with the model on {count - wrong:,} of {rows} ({share:g}%). "
             "The rows guided the search; predicting them took one call, which is not counted "

@@ -89,7 +89,7 @@ def _span(numbers: Any) -> range | Real:
     bulk = float(np.ptp(np.quantile(numbers.astype(float), [0.25, 0.75])))
     span = high - low
     return Real(
-        low, high, tolerance=max(min(span / 1e4, bulk / 1e3), span / 1e7, max(-low, high) / 1e13)
+        low, high, tolerance=max(min(span / 1e4, bulk / 1e3), span / 9e7, max(-low, high) / 1e13)
     )
 
 
