@@ -11,10 +11,11 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import IO, Literal, NamedTuple
 
 from samcal.boxes import meter
+from samcal.boxes.caller import caller
 from samcal.boxes.family import kill_family, kill_writers, members, memory_held, reaper_of
 from samcal.boxes.signals import interrupts_held, statuses_kept
 
@@ -53,7 +54,8 @@ def run_process(
     if not hasattr(os, "killpg"):
         raise OSError("samcal runs programs on POSIX systems only; here, use a Python function")
     variables = {name: text for name, text in {**os.environ, **env}.items() if text is not None}
-    reaper = reaper_of(os.getpid())
+    reaper, asker = reaper_of(os.getpid()), caller.get()
+    folder = os.path.join(asker.folder, folder or "") if asker.folder else folder
     with statuses_kept, contextlib.ExitStack() as stack:
         feed = stack.enter_context(_file_of(stdin)) if stdin else subprocess.DEVNULL
         channel = stack.enter_context(_file_of(_request(argv, variables))) if measure else None
@@ -76,7 +78,7 @@ def run_process(
             stack.enter_context(process)
             stack.callback(reaper.toggle, process.pid)
             run = stack.enter_context(contextlib.closing(_Run(process, keep, clock, measure)))
-        ending = run.watch(timeout, stop)
+        ending = run.watch(timeout, lambda: stop.is_set() or asker.gone())
         return _measured(ending, channel, run.peak) if channel else ending
 
 
@@ -98,7 +100,7 @@ class _Run:
         self._waiter = threading.Thread(target=self._wait, args=(write,), daemon=True)
         self._waiter.start()
 
-    def watch(self, timeout: float | None, stop: threading.Event) -> Ending:
+    def watch(self, timeout: float | None, stopped: Callable[[], bool]) -> Ending:
         ended, seconds = False, 0.0
         with selectors.DefaultSelector() as selector:
             selector.register(self._exited, selectors.EVENT_READ)
@@ -118,7 +120,7 @@ class _Run:
                 if ended and not ready:
                     out, err = (bytes(stream.kept) for stream in self._streams)
                     return Ending(self._process.returncode, out, err, None, seconds)
-                if stop.is_set():
+                if stopped():
                     return Ending(0, b"", b"", "stopped", seconds)
                 if not ended and timeout is not None and seconds > timeout:
                     return Ending(0, b"", b"", "timeout", seconds)

@@ -10,6 +10,7 @@ from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from typing import Any, Protocol
 
 from samcal.boxes.base import Reply, failure
+from samcal.boxes.cluster import DaskExecutor, as_executor
 from samcal.errors import BlackBoxError, SamcalError
 from samcal.model.values import Point
 
@@ -62,11 +63,15 @@ def run_in_parallel(
     """After an error the runs in flight are still awaited and kept; after Ctrl-C, those done."""
     flying: dict[Future[Reply], Point] = {}
     errors: list[SamcalError] = []
+    executor = as_executor(executor)
+    cluster = executor if isinstance(executor, DaskExecutor) else None
 
     def collect() -> None:
         for future in [future for future in flying if future.done()]:
             point = flying.pop(future)
             try:
+                if cluster:
+                    cluster.check_kept(future)
                 asker.tell(point, *_reply(future, point))
             except SamcalError as error:
                 errors.append(error)
@@ -83,10 +88,13 @@ def run_in_parallel(
                     continue
                 if not flying:
                     break
-                wait(flying, return_when=FIRST_COMPLETED)
+                if cluster:
+                    cluster.wait(flying)
+                else:  # on Windows, a wait without a limit is deaf to Ctrl-C
+                    wait(flying, 0.5, FIRST_COMPLETED)
             if pressed.is_set():
                 raise KeyboardInterrupt
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, BlackBoxError):
         collect()
         raise
     finally:
@@ -108,6 +116,8 @@ def _launch(
         if point is not None:
             try:
                 flying[executor.submit(run, point)] = point
+            except BlackBoxError:
+                raise
             except Exception as error:
                 raise failure(point, error) from error
     except SamcalError as error:
