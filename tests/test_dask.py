@@ -3,13 +3,20 @@
 import json
 import os
 import signal
+import subprocess
+import sys
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
+import dask
 import pytest
 from distributed import Client, LocalCluster
-from support import exact
+from support import alive, exact, wait_until
 
 import samcal
+from samcal.boxes.cluster import as_executor
 
 
 @pytest.fixture(scope="module")
@@ -53,3 +60,71 @@ def test_commands_and_counts_run_on_the_scheduler(cluster, cli, engine):
     result = json.loads(done.stdout)
     assert samcal.Tree.from_dict(result["tree"]).predict({"-n": True, "-g": True}) == 2
     assert tasks >= result["queries"] * (1 if engine == "exact" else 4)
+
+
+def test_a_client_is_an_executor_and_programs_run_in_the_current_folder(cluster):
+    Path("here").touch()
+    box = samcal.Command(["sh", "-c", "echo >> log; test -f here && exit $#", "sh", "{flags}"])
+    with Client(cluster) as client:
+        result = samcal.learn(box, ["-a", "-b"], jobs=2, executor=client)
+    assert exact(result, lambda point: sum(point.values()))
+    assert Path("log").read_text().count("\n") == result.queries
+
+
+def test_a_repeat_is_never_answered_from_dasks_cache(cluster):
+    with Client(cluster) as client:
+        executor = as_executor(client.get_executor())
+        assert len(set(executor.map(os.urandom, [16] * 3))) == 3
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_no_run_outlives_samcal(cluster, how):
+    options = ["--flags", "-a -b", "--scheduler", cluster.scheduler_address, "--"]
+    command = ["sh", "-c", "timeout 99 sleep 99 & echo $! >> pids; wait", "sh", "{flags}"]
+    with subprocess.Popen([sys.executable, "-m", "samcal", "learn", *options, *command]) as run:
+        wait_until(lambda: Path("pids").exists() and Path("pids").read_text())
+        run.send_signal(how)
+    wait_until(lambda: not any(alive(int(pid)) for pid in Path("pids").read_text().split()), 30)
+
+
+def test_the_rate_is_kept_among_workers(cluster):
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            seen.append(time.monotonic())
+            self.send_error(404)
+
+    seen = []
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server, Client(cluster) as client:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        client.run(lambda: os.environ.update(NO_PROXY="127.0.0.1"))
+        box = samcal.Http(f"http://127.0.0.1:{server.server_port}", send="query", rate=8)
+        samcal.learn(box, 6, budget=12, jobs=2, executor=client)
+        server.shutdown()
+    assert seen[-1] - seen[0] > 1
+
+
+def test_a_cluster_without_workers_is_named(caplog):
+    options = {"n_workers": 0, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(**options) as empty,
+        Client(empty) as client,
+        dask.config.set({"distributed.scheduler.no-workers-timeout": "0.5s"}),
+        pytest.raises(samcal.BlackBoxError, match=r"^the Dask scheduler at .* has had no worker"),
+    ):
+        samcal.learn(len, 3, executor=client)
+    assert "Waiting for a worker" in caplog.text
+
+
+def test_a_dead_scheduler_is_not_blamed_on_the_black_box():
+    start = [sys.executable, "-m", "distributed.cli.dask_scheduler", "--host", "127.0.0.1"]
+    options = ["--port", "0", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", "s.json"]
+    with subprocess.Popen([*start, *options]) as scheduler:
+        try:
+            client = Client(scheduler_file="s.json", timeout=60, set_as_default=False)
+            threading.Timer(1.5, scheduler.kill).start()
+            with pytest.raises(samcal.BlackBoxError, match=r"Dask scheduler at .* lost") as caught:
+                samcal.learn(len, 3, executor=client)
+            client.close(timeout=1)
+        finally:
+            scheduler.kill()
+    assert "black box" not in str(caught.value)

@@ -2,26 +2,33 @@
 
 from __future__ import annotations
 
-import email.utils
+import contextlib
 import hashlib
 import json
 import os
 import re
 import threading
-import time
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
 from samcal.boxes.base import Box, Reply
+from samcal.boxes.caller import caller
 from samcal.boxes.labelling import label_from_json, outputs_from_json
-from samcal.boxes.process import KEPT_BYTES
+from samcal.boxes.pacing import Pace, retry_after
 from samcal.boxes.template import text_of
+from samcal.boxes.urls import public_part, secrets_in, with_parameters
 from samcal.errors import BlackBoxError, UsageError, import_extra
 from samcal.learning.settings import check_positive, check_whole
 from samcal.model.values import Point, show_point
 
-_BUSY = frozenset({429, 502, 503, 504})
+if TYPE_CHECKING:
+    from samcal.boxes.exchange import Connections, Exchange
+
+_TOKEN = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII)
+_IDEMPOTENT = ("GET", "HEAD", "OPTIONS", "TRACE", "PUT", "DELETE")  # RFC 9110, 9.2.2
+_NEVER_THE_SERVICES = (407, 511)  # a proxy, or a network, asks for a login
+_RETRIES = 6
 _FIRST_WAIT, _LONGEST_BACKOFF, _LONGEST_WAIT = 0.1, 30.0, 3600.0
 
 
@@ -36,10 +43,12 @@ class Http(Box):
 
     `label` is "status", "json:FIELD" (dots go deeper) or, for `learn_many`, "json". `headers` maps
     a header to the *name* of the environment variable that holds its value. `rate` is the most
-    requests a second. A transport failure, 429, 502, 503 or 504 is retried, and is never a label.
+    requests a second, and `timeout` the seconds for one, in all. A transport failure, 429, 502, 503
+    or 504 is never a label, and is retried, by default 6 times. A POST or PATCH that timed out may
+    have been carried out, so it is sent again only if `retries` is given.
     """
 
-    _next: float  # the earliest time for a request
+    stops_at_once = True
 
     def __init__(
         self,
@@ -50,112 +59,130 @@ class Http(Box):
         label: str = "status",
         headers: Mapping[str, str] | None = None,
         rate: float | None = None,
-        retries: int = 6,
+        retries: int | None = None,
         timeout: float = 60.0,
     ) -> None:
-        self._url, self._shown = url, _public_part(url)
+        self._url, self._shown = url, public_part(url)
         if send not in ("json", "query"):
             raise UsageError(f"send must be json or query, not {send!r}")
         if not re.fullmatch(r"status|json(:.+)?", label):
             raise UsageError(f"a service's label is status, json:FIELD or json, not {label!r}")
-        check_whole("retries", retries, 0)
+        if method and not _TOKEN.fullmatch(method):
+            raise UsageError(f"{method!r} is no HTTP method")
+        self._retries = _RETRIES if retries is None else retries
+        check_whole("retries", self._retries, 0)
         check_positive("timeout", timeout)
         if rate is not None:
             check_positive("rate", rate)
-        self._send, self._label = send, label
+        self._send, self._label, self._timeout = send, label, timeout
         self._method = (method or ("POST" if send == "json" else "GET")).upper()
-        self._variables = dict(headers or {})
-        self._gap, self._retries, self._timeout = 1 / rate if rate else 0.0, retries, timeout
+        self._resends = retries is not None or self._method in _IDEMPOTENT
+        self._variables, self._pace = dict(headers or {}), Pace(1 / rate if rate else 0.0)
         self.many, self.label_type = label == "json", int if label == "status" else None
         import_extra("httpx", "http")
         self._headers()
         self._reset()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_lock": None, "_stopping": None, "_client": None}
+        return {**self.__dict__, "_lock": None, "_stopping": None, "_connections": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
         self._reset()
 
     def run(self, point: Point) -> Reply:
-        stopping, why = self._stopping, ""
+        stopping, gone, why = self._stopping, caller.get().gone, ""
         for attempt in range(self._retries + 1):
-            if not self._wait_for_turn(stopping):
-                break
             try:
-                return Reply(self._read(*self._request(point)))
+                return self._read(self._request(point, lambda: stopping.is_set() or gone()))
             except _Retry as retry:
-                why = f"{retry}, at the last of {attempt + 1} tries"
+                why = f"{retry}, at the last of {attempt + 1} tries" if attempt else str(retry)
                 if retry.after > _LONGEST_WAIT:
                     why += f"; it asks for a wait of {retry.after:,.0f} s"
                     break
                 backoff = min(_FIRST_WAIT * 2 ** min(attempt, 20), _LONGEST_BACKOFF)
-                with self._lock:  # a busy service is busy for every thread
-                    self._next = max(self._next, time.monotonic() + max(retry.after, backoff))
-            except ValueError as error:
-                why = str(error)
+                self._pace.hold_back(max(retry.after, backoff))
+            except (ValueError, InterruptedError) as error:
+                why = str(error) or "it was stopped"
                 break
         raise BlackBoxError(f"no label from {self._shown} at {show_point(point)}: {why}")
 
     def _reset(self) -> None:
         self._lock, self._stopping = threading.Lock(), threading.Event()
-        self._client: Any = None
-        self._next = 0.0
+        self._connections: Connections | None = None
 
-    def _wait_for_turn(self, stopping: threading.Event) -> bool:
+    def _request(self, point: Point, stopped: Callable[[], bool]) -> Exchange:
         import httpx
 
-        while True:
-            with self._lock:
-                self._client = self._client or httpx.Client(timeout=self._timeout)
-                wait = self._next - time.monotonic()
-                if wait <= 0:
-                    self._next = time.monotonic() + self._gap
-                    return True
-            if stopping.wait(wait):
-                return False
+        from samcal.boxes.exchange import Connections, lasting_cause
 
-    def _request(self, point: Point) -> tuple[int, bytes]:
-        import httpx
-
-        url, body = httpx.URL(self._url), point if self._send == "json" else None
+        with self._lock:
+            connections = self._connections = self._connections or Connections()
+        url, body = self._url, point if self._send == "json" else None
         if body is None:
-            url = url.copy_merge_params({name: text_of(value) for name, value in point.items()})
-        deadline, content = time.monotonic() + self._timeout, bytearray()
+            url = with_parameters(url, {name: text_of(value) for name, value in point.items()})
+        exchange = connections.prepare(self._method, url, body, self._headers())
+        self._pace.wait_for_turn(stopped)
         try:
-            with self._client.stream(
-                self._method, url, json=body, headers=self._headers()
-            ) as reply:
-                if reply.status_code in _BUSY:
-                    after = _retry_after(reply.headers.get("Retry-After", ""))
-                    raise _Retry(f"status {reply.status_code}", after)
-                for chunk in reply.iter_bytes():
-                    content += chunk
-                    if len(content) > KEPT_BYTES or time.monotonic() > deadline:
-                        raise ValueError("the reply is too long or too slow")
-                return reply.status_code, bytes(content)
+            whole = self._label != "status"
+            connections.send(exchange, whole=whole, timeout=self._timeout, stopped=stopped)
+        except TimeoutError:
+            why = f"timed out after {self._timeout:g} s"
+            if self._resends or not exchange.sent:
+                raise _Retry(f"it {why}") from None
+            raise ValueError(
+                f"the {self._method} {why}. The service may have acted on it, so it was not sent "
+                "again. Raise --timeout, or if sending it twice is harmless, give --retries N"
+            ) from None
         except httpx.RequestError as error:
-            raise _Retry(f"{type(error).__name__}: {error}") from error
+            if lasting := lasting_cause(error):
+                raise ValueError(lasting) from error
+            raise _Retry(f"{type(error).__name__}: {_innermost(error)}") from error
+        return exchange
 
-    def _read(self, status: int, content: bytes) -> Any:
+    def _read(self, exchange: Exchange) -> Reply:
+        from samcal.boxes.error_replies import headline, said_by
+        from samcal.boxes.exchange import is_busy
+
+        reply, said = exchange.reply, ""
+        assert reply is not None
+        status = headline(reply.status_code, exchange.proxied)
+        if is_busy(reply):
+            raise _Retry(status, retry_after(reply.headers))
+        if reply.status_code in _NEVER_THE_SERVICES:
+            raise ValueError(f"{status}: the request did not reach the service")
+        if not reply.is_success:
+            body = ""
+            with contextlib.suppress(ValueError):
+                body = exchange.text()
+            said = said_by(reply.status_code, exchange.proxied, body, self._secrets())
         if self._label == "status":
-            return status
+            return Reply(reply.status_code, said)
+        text = exchange.text()
         try:
-            if self._label == "json":
-                return outputs_from_json(content)
-            found = json.loads(content)
-            for key in self._label.removeprefix("json:").split("."):
-                found = found[int(key)] if isinstance(found, list) else found[key]
+            return Reply(self._answer_in(text), said)
         except (ValueError, LookupError, TypeError, RecursionError):
-            raise ValueError(f"the reply (status {status}) has no {self._label}") from None
+            words = " ".join(said.splitlines()[1:])
+            why = f"the reply ({status}) has no {self._label}"
+            raise ValueError(f"{why}: {words}" if words else why) from None
+
+    def _answer_in(self, text: str) -> Any:
+        if self._label == "json":
+            return outputs_from_json(text)
+        found = json.loads(text)
+        for key in self._label.removeprefix("json:").split("."):
+            found = found[int(key)] if isinstance(found, list) else found[key]
         return label_from_json(found)
+
+    def _secrets(self) -> list[str]:
+        values = self._headers().values()
+        return [*secrets_in(self._url), *values, *(value.split()[-1] for value in values)]
 
     def _headers(self) -> dict[str, str]:
         """Messages name the header only: what was given as a variable's name may be the secret."""
         headers = {}
         for header, variable in self._variables.items():
-            if not re.fullmatch(r"[\w!#$%&'*+.^`|~-]+", header, re.ASCII):
+            if not _TOKEN.fullmatch(header):
                 raise UsageError("a header is given as NAME=VARIABLE, and one name is not valid")
             value = headers[header] = os.environ.get(variable, "").strip()
             if not value or not (value.isascii() and value.isprintable()):
@@ -171,28 +198,15 @@ class Http(Box):
 
     def stop(self) -> None:
         self._stopping.set()
-        if self._client is not None:
-            self._client.close()
+        if self._connections is not None:
+            self._connections.close()
+        self._pace.close()
         self._reset()
 
 
-def _public_part(url: str) -> str:
-    """The URL without a password or a query, either of which may be a secret."""
-    try:
-        parts = urlsplit(url)
-        valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-    except ValueError:
-        valid = False
-    if not valid or not url.isprintable():
-        raise UsageError("the URL must be http://HOST/... or https://HOST/...")
-    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
-
-
-def _retry_after(header: str) -> float:
-    """Seconds, or a date."""
-    if re.fullmatch(r"\d+(\.\d+)?", header.strip()):
-        return float(header)
-    try:
-        return email.utils.parsedate_to_datetime(header).timestamp() - time.time()
-    except ValueError:
-        return 0.0
+def _innermost(error: BaseException) -> str:
+    """httpx's own message is often empty, or just says that all attempts failed."""
+    cause = error.__cause__ or error.__context__
+    if isinstance(error, OSError) and error.errno and error.errno > 0 and cause is None:
+        return os.strerror(error.errno) if isinstance(error, ConnectionError) else str(error)
+    return (_innermost(cause) if cause else "") or str(error)
