@@ -5,16 +5,22 @@ from __future__ import annotations
 import functools
 import hashlib
 import importlib
+import importlib.util
 import inspect
+import os
 import sys
+import threading
 from dataclasses import dataclass
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from samcal.boxes.base import Box, Reply
 from samcal.errors import BlackBoxError, UsageError, suggest
 from samcal.model.features import Space
 from samcal.model.values import Point
+
+_IMPORTING = threading.RLock()  # a worker's other threads must not find a module half made
 
 
 @dataclass
@@ -44,13 +50,14 @@ def _load(spec: str, folder: str) -> Any:
     module, _, name = spec.rpartition(":")
     if not module or not name:
         raise UsageError(f"a function is named as module:name, not {spec!r}")
-    if module.endswith(".py"):
-        path = Path(folder, module)
-        folder, module = str(path.parent), path.stem
-    if folder not in sys.path:
-        sys.path.insert(0, folder)
+    path = Path(folder, module)
+    if module.endswith(".py") and not path.is_file():
+        if os.path.isdir(folder):
+            raise BlackBoxError(f"cannot import {module}: there is no file {path}")
+        module = path.stem  # on a worker elsewhere, which may have been sent the file
     try:
-        found: Any = importlib.import_module(module)
+        with _IMPORTING:
+            found: Any = _from_file(path) if module.endswith(".py") else _from_name(module, folder)
     except (Exception, SystemExit) as error:
         raise BlackBoxError(f"cannot import {module}: {type(error).__name__}: {error}") from error
     for part in name.split("."):
@@ -60,3 +67,44 @@ def _load(spec: str, folder: str) -> Any:
     if not callable(found):
         raise BlackBoxError(f"{spec} is not a function")
     return found
+
+
+def _from_name(module: str, folder: str) -> ModuleType:
+    """One in the folder comes first, even if samcal has imported another of that name."""
+    first, dot, rest = module.partition(".")
+    for path in (Path(folder, first, "__init__.py"), Path(folder, f"{first}.py")):
+        if path.is_file():
+            top = _from_file(path)
+            return importlib.import_module(f"{top.__name__}.{rest}") if dot else top
+    _look_in(Path(folder))
+    return importlib.import_module(module)
+
+
+def _from_file(path: Path) -> ModuleType:
+    """Under its own name if that is free, as its neighbours know it; else under one made up."""
+    home = path.parent if path.name == "__init__.py" else path.with_suffix("")
+    name, known = home.name, sys.modules.get(home.name)
+    if known and Path(getattr(known, "__file__", None) or "").resolve() == path.resolve():
+        return known
+    if known or name in sys.stdlib_module_names or "." in name:
+        name = f"{name.replace('.', '_')}_{hashlib.sha256(bytes(path.resolve())).hexdigest()[:8]}"
+    if name in sys.modules:
+        return sys.modules[name]
+    _look_in(home.parent)
+    spec = importlib.util.spec_from_file_location(name, path)
+    assert spec is not None
+    assert spec.loader is not None
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    try:
+        spec.loader.exec_module(module)
+    except BaseException:
+        del sys.modules[name]
+        raise
+    return module
+
+
+def _look_in(folder: Path) -> None:
+    """First, as Python would, unless that hid standard modules from samcal and its libraries."""
+    if str(folder) not in sys.path:
+        hides = any(file.stem in sys.stdlib_module_names for file in folder.glob("*.py"))
+        sys.path.insert(len(sys.path) if hides else 0, str(folder))
