@@ -11,7 +11,7 @@ from samcal.engines.exact.engine import ExactEngine
 from samcal.engines.protocol import Answer, Engine
 from samcal.engines.sat.cnf import TreeFormula
 from samcal.engines.sat.counting_engine import PaperEngine, Round
-from samcal.engines.sat.native import ModelCounter
+from samcal.engines.sat.native import ModelCounter, check_installed
 from samcal.model.domain import Domain
 from samcal.model.features import Space, Test
 from samcal.model.nodes import Node, Split, predict
@@ -30,6 +30,7 @@ def random_full_tree(features: int, depth: int, rng: random.Random) -> Node:
 
 def worked_example(seed: int) -> Iterator[Step]:
     """The counts along the queries of the paper's first table."""
+    check_installed("approxmc")
     space, answers = Space(3), [(row, label) for row, label, _ in EXAMPLE]
     for count in range(len(answers) + 1):
         formula = TreeFormula(space.tests(), 2, 2, answers[:count])

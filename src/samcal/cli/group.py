@@ -63,8 +63,8 @@ def _terminations_as_interrupts() -> Iterator[None]:
     on_main = threading.current_thread() is threading.main_thread()
     numbers = [
         n
-        for n in (signal.SIGTERM, signal.SIGHUP)
-        if on_main and signal.getsignal(n) == signal.SIG_DFL
+        for n in (getattr(signal, name, None) for name in ("SIGTERM", "SIGHUP"))
+        if n and on_main and signal.getsignal(n) == signal.SIG_DFL
     ]
     for number in numbers:
         signal.signal(number, interrupt)

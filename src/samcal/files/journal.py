@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import contextlib
-import fcntl
 import json
 import os
 import stat
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO, Literal
 
@@ -77,8 +76,9 @@ class Journal:
             if os.fstat(file.fileno()).st_size != self._size:
                 file.truncate(self._size)
             written = 0
+            os.lseek(file.fileno(), self._size, os.SEEK_SET)
             while written < len(data):
-                written += os.pwrite(file.fileno(), data[written:], self._size + written)
+                written += os.write(file.fileno(), data[written:])
             self._size, self._ended, records[:] = self._size + written, True, []
             os.fsync(file.fileno())
 
@@ -91,18 +91,18 @@ class Journal:
 
     def _lock(self) -> BinaryIO:
         self._where.parent.mkdir(parents=True, exist_ok=True)
-        os.close(os.open(self._where, os.O_CREAT | os.O_RDONLY | os.O_NONBLOCK, 0o666))
-        file = _open(self._where, "r+b")
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        real = Path(os.path.realpath(self._where))
+        if not self._where.exists():
+            real.touch()
+            _sync_folders(real)
+        with contextlib.ExitStack() as stack:
+            file = stack.enter_context(_open(self._where, "r+b"))
+            if (unlock := _try_lock(file, real)) is None:
+                raise FileError(f"{self.path} is in use by another run")
+            stack.callback(_in_process, os.getpid(), unlock)
             if self._left not in (None, os.fstat(file.fileno()).st_size):
                 raise FileError(f"{self.path} was changed by another run; open it again")
-        except BaseException as error:
-            file.close()
-            if isinstance(error, BlockingIOError):
-                raise FileError(f"{self.path} is in use by another run") from None
-            raise
-        self._file, self._unlock = file, weakref.finalize(self, _unlock, file, os.getpid())
+            self._file, self._unlock = file, weakref.finalize(self, stack.pop_all().close)
         return file
 
     def _lines(self, file: BinaryIO) -> Iterator[bytes]:
@@ -115,10 +115,37 @@ class Journal:
                 raise FileError(f"{self.path} is not a samcal journal")
 
 
-def _unlock(file: BinaryIO, owner: int) -> None:
-    if os.getpid() == owner:  # explicitly, since a forked worker shares the open file
-        fcntl.flock(file, fcntl.LOCK_UN)
-    file.close()
+def _try_lock(file: BinaryIO, path: Path) -> Callable[[], None] | None:
+    """What releases the lock, or None if another run has it.
+
+    With `flock` it is on the journal itself, where every version of samcal looks. Windows would
+    let nobody read a locked file, so there it is on one beside it.
+    """
+    import filelock
+
+    if filelock.has_fcntl:
+        locked = filelock.lock_descriptor(file.fileno(), blocking=False)
+        return (lambda: filelock.unlock_descriptor(file.fileno())) if locked else None
+    lock = filelock.FileLock(f"{path}.lock", thread_local=False)
+    try:
+        lock.acquire(timeout=0.2)  # long enough to clear away that of a run that was killed
+    except filelock.Timeout:
+        return None
+    return lock.release
+
+
+def _in_process(owner: int, unlock: Callable[[], None]) -> None:
+    if os.getpid() == owner:  # a forked worker shares the lock, and must not give it up
+        unlock()
+
+
+def _sync_folders(path: Path) -> None:
+    """A new file survives a power cut only if its name does, and those of any new folders."""
+    for folder in path.parents:
+        with contextlib.suppress(OSError), contextlib.ExitStack() as stack:  # not every system can
+            descriptor = os.open(folder, os.O_RDONLY)
+            stack.callback(os.close, descriptor)
+            os.fsync(descriptor)
 
 
 def _whole(line: bytes) -> bool:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import math
-import os
 from pathlib import Path
 
 MAX_TESTS = 4096
@@ -35,7 +34,9 @@ def memory_allowed() -> int:
 
     The rest is for the last passes of a proof far deeper than its tree, which reach every cube.
     """
-    total = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    import psutil
+
+    total: int = psutil.virtual_memory().total
     with contextlib.suppress(OSError, ValueError):
         total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
     return min(_MOST_BYTES, total // 8)

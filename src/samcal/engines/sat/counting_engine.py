@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 from samcal.engines.protocol import Answer, RoundLimit
 from samcal.engines.sat.cnf import Clause, TreeFormula, disagreement
-from samcal.engines.sat.native import ModelCounter, solve
+from samcal.engines.sat.native import ModelCounter, check_installed, solve
 from samcal.engines.sat.workers import Workers
-from samcal.errors import UsageError, import_extra
+from samcal.errors import UsageError
 from samcal.model.domain import Domain
 from samcal.model.features import Row
 from samcal.model.nodes import Node, pruned
@@ -40,8 +40,7 @@ def check_supported(
     for what, wanted in lacking.items():
         if wanted:
             raise UsageError(f"the {engine} engine cannot take {what}; the exact engine can")
-    if engine == "ganak":
-        import_extra("pyganak", "ganak")
+    check_installed(engine)
     assert depth is not None
     return depth
 

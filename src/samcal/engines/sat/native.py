@@ -8,6 +8,20 @@ from dataclasses import dataclass
 from pysat.solvers import Solver
 
 from samcal.engines.sat.cnf import Clause
+from samcal.errors import UsageError, import_extra
+
+
+def check_installed(engine: str) -> None:
+    if engine == "ganak":
+        import_extra("pyganak", "ganak")
+        return
+    try:
+        import_extra("pyapproxmc", "approxmc")
+    except UsageError as error:
+        raise UsageError(
+            f"{error}. It comes with samcal only where it has wheels, and may need a C++ compiler "
+            "here; the default engine, exact, does without it"
+        ) from error
 
 
 @dataclass(frozen=True)

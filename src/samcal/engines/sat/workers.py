@@ -7,25 +7,28 @@ from __future__ import annotations
 
 import contextlib
 import os
-import signal
+import pickle
+import queue
 import subprocess
 import sys
 import time
 import weakref
 from collections.abc import Callable, Sequence
-from multiprocessing.connection import Connection, Pipe, wait
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
 from samcal.errors import SamcalError
 
 _T = TypeVar("_T")
-_START = "import sys; sys.path[:] = sys.argv[2:]; from {} import serve; serve(int(sys.argv[1]))"
+_START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+# A solver holds the interpreter, so it takes a second process to notice the parent's end.
+_GUARD = "import os, sys; sys.stdin.read(); os.kill(int(sys.argv[1]), 9)"
 
 
 class Workers:
     def __init__(self, most: int) -> None:
         self._most = most
-        self._running: dict[Any, subprocess.Popen[bytes]] = {}  # by connection
+        self._running: list[_Worker] = []
         weakref.finalize(self, _kill, self._running)
 
     def map(
@@ -35,75 +38,97 @@ class Workers:
         seconds: float | None = None,
     ) -> list[_T]:
         """`function(*call)` for each call. Raises TimeoutError after `seconds`."""
+        threads = ThreadPoolExecutor(self._most)
         try:
             while len(self._running) < min(self._most, len(calls)):
-                self._start()
-            return self._run(function, calls, seconds)
-        except (EOFError, ConnectionError) as error:
-            self.close()
-            raise SamcalError("a solver's process died; it may have run out of memory") from error
+                self._running.append(_Worker())
+            return self._run(threads, function, calls, seconds)
         except BaseException:
             self.close()
             raise
+        finally:
+            threads.shutdown(cancel_futures=True)
 
     def close(self) -> None:
         _kill(self._running)
 
-    def _start(self) -> None:
-        ours, theirs = Pipe()
-        with theirs:
-            self._running[ours] = subprocess.Popen(
-                [sys.executable, "-c", _START.format(__name__), str(theirs.fileno()), *sys.path],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.DEVNULL,
-                pass_fds=[theirs.fileno()],
-                start_new_session=True,
-            )
-
     def _run(
-        self, function: Callable[..., _T], calls: Sequence[tuple[Any, ...]], seconds: float | None
+        self,
+        threads: ThreadPoolExecutor,
+        function: Callable[..., _T],
+        calls: Sequence[tuple[Any, ...]],
+        seconds: float | None,
     ) -> list[_T]:
-        started, idle = time.monotonic(), list(self._running)
-        waiting, results = list(enumerate(calls))[::-1], {}
-        busy: dict[Any, int] = {}
-        while waiting or busy:
-            while waiting and idle:
-                index, call = waiting.pop()
-                idle[-1].send((function, call))
-                busy[idle.pop()] = index
+        started = time.monotonic()
+        idle: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
+        for worker in self._running:
+            idle.put(worker)
+
+        def ask(call: tuple[Any, ...]) -> _T:
+            worker = idle.get()
+            try:
+                return worker.call(function, call)
+            finally:
+                idle.put(worker)
+
+        futures = [threads.submit(ask, call) for call in calls]
+        left = set(futures)
+        while left:
             if seconds is not None and time.monotonic() - started > seconds:
                 raise TimeoutError
-            ready: Any
-            for ready in wait(list(busy), timeout=0.1):
-                failed, value = ready.recv()
-                if failed:
-                    raise SamcalError(f"a solver failed: {value}")
-                results[busy.pop(ready)] = value
-                idle.append(ready)
-        return [results[index] for index in range(len(calls))]
+            done, left = wait(left, 0.1, FIRST_EXCEPTION)
+            for future in done:
+                future.result()
+        return [future.result() for future in futures]
 
 
-def _kill(running: dict[Any, subprocess.Popen[bytes]]) -> None:
+class _Worker:
+    def __init__(self) -> None:
+        self._solver = _python("-c", _START, *sys.path)
+        self._guard = _python("-I", "-S", "-c", _GUARD, str(self._solver.pid))
+
+    def call(self, function: Callable[..., _T], arguments: tuple[Any, ...]) -> _T:
+        requests, replies = self._solver.stdin, self._solver.stdout
+        assert requests is not None
+        assert replies is not None
+        value: _T
+        try:
+            pickle.dump((function, arguments), requests)
+            requests.flush()
+            failed, value = pickle.load(replies)
+        except (EOFError, OSError, pickle.UnpicklingError) as error:
+            raise SamcalError("a solver's process died; it may have run out of memory") from error
+        if failed:
+            raise SamcalError(f"a solver failed: {value}")
+        return value
+
+    def kill(self) -> None:
+        for process in (self._guard, self._solver):
+            with contextlib.suppress(OSError), process:  # a request may be left half written
+                process.kill()
+
+
+def _python(*arguments: str) -> subprocess.Popen[bytes]:
+    pipe = subprocess.PIPE
+    argv = [sys.executable, *arguments]
+    return subprocess.Popen(argv, stdin=pipe, stdout=pipe, start_new_session=True)
+
+
+def _kill(running: list[_Worker]) -> None:
     while running:
-        connection, process = running.popitem()
-        with contextlib.suppress(ProcessLookupError, PermissionError):
-            os.killpg(process.pid, signal.SIGKILL)
-        process.communicate()
-        connection.close()
+        running.pop().kill()
 
 
-def serve(descriptor: int) -> None:
-    """A worker. Its first process only waits for the parent's end, to kill the second."""
-    if os.fork():
-        os.close(descriptor)
-        sys.stdin.read()
-        os.killpg(0, signal.SIGKILL)
-    connection = Connection(descriptor)
-    with contextlib.suppress(EOFError, ConnectionError):
+def serve() -> None:
+    """A worker. What a solver prints is discarded, since replies go that way."""
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
-            function, call = connection.recv()
+            function, call = pickle.load(sys.stdin.buffer)
             try:
                 reply = False, function(*call)
             except Exception as error:
                 reply = True, repr(error)
-            connection.send(reply)
+            pickle.dump(reply, replies)
+            replies.flush()
