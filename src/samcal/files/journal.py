@@ -159,7 +159,8 @@ def _whole(line: bytes) -> bool:
 
 
 def _open(path: PathLike, mode: Literal["rb", "r+b"]) -> BinaryIO:
-    if not stat.S_ISREG(os.stat(path).st_mode):
+    """A pipe or a device could block. For a folder, `open` has its own error."""
+    if stat.S_IFMT(os.stat(path).st_mode) not in (stat.S_IFREG, stat.S_IFDIR):
         raise FileError(f"{path} is not a regular file")
     return open(path, mode)
 
