@@ -82,7 +82,7 @@ def test_an_error_body_taken_as_the_answer_is_pointed_out_without_its_secret(ser
     box = samcal.Http(f"{server.url}?k=hunter2", label="json:v", headers={"Authorization": "KEY"})
     reply = box.run(POINT)
     assert reply.answer == "no"
-    assert reply.said == 'status 401 Unauthorized\n{"v": "no", "why": "*** and *** are old"}'
+    assert reply.said == 'status 401 Unauthorized: {"v": "no", "why": "*** and *** are old"}'
     (note,) = reply_notes(box.describe(), [reply.said, "", reply.said])
     assert note.startswith("2 runs had status 401 Unauthorized, and the body was taken")
     assert not reply_notes(samcal.Http(server.url).describe(), [reply.said])

@@ -25,7 +25,7 @@ def said_by(status: int, proxied: bool, body: str, secrets: Iterable[str]) -> st
     for secret in sorted(secrets, key=len, reverse=True):
         if len(secret) >= _SHORTEST_SECRET:
             body = body.replace(secret, "***")
-    return f"{headline(status, proxied)}\n{excerpt(body)}".strip()
+    return ": ".join(filter(None, [headline(status, proxied), excerpt(body)]))
 
 
 def reply_notes(box: Mapping[str, Any] | None, said: Iterable[str]) -> list[str]:

@@ -162,7 +162,7 @@ class Http(Box):
         try:
             return Reply(self._answer_in(text), said)
         except (ValueError, LookupError, TypeError, RecursionError):
-            words = " ".join(said.splitlines()[1:])
+            words = " ".join(said.partition(": ")[2].split())
             why = f"the reply ({status}) has no {self._label}"
             raise ValueError(f"{why}: {words}" if words else why) from None
 
