@@ -12,16 +12,20 @@ if TYPE_CHECKING:
     from samcal.api.load import load
     from samcal.api.reports import diff, export, rules
     from samcal.api.verify import verify
+    from samcal.api.why import why
     from samcal.boxes.command import Command
     from samcal.boxes.http import Http
     from samcal.errors import BlackBoxError, FileError, FlakyError, SamcalError, UsageError
+    from samcal.learning.cause.results import Cause
     from samcal.learning.results import ManyResult, Result
     from samcal.model.features import Ordered
+    from samcal.model.reals import Real
     from samcal.model.tree import Tree
 
 __version__ = "0.1.0"
 __all__ = [
     "BlackBoxError",
+    "Cause",
     "Command",
     "FileError",
     "FlakyError",
@@ -30,6 +34,7 @@ __all__ = [
     "ManyLearner",
     "ManyResult",
     "Ordered",
+    "Real",
     "Result",
     "SamcalError",
     "Tree",
@@ -42,6 +47,7 @@ __all__ = [
     "load",
     "rules",
     "verify",
+    "why",
 ]
 
 # Each name is imported at its first use, so that `import samcal` and `--help` stay quick.
@@ -52,11 +58,14 @@ _HOMES = {
     "api.reports": ("diff", "export", "rules"),
     "api.load": ("load",),
     "api.verify": ("verify",),
+    "api.why": ("why",),
     "boxes.command": ("Command",),
     "boxes.http": ("Http",),
     "errors": ("BlackBoxError", "FileError", "FlakyError", "SamcalError", "UsageError"),
+    "learning.cause.results": ("Cause",),
     "learning.results": ("ManyResult", "Result"),
     "model.features": ("Ordered",),
+    "model.reals": ("Real",),
     "model.tree": ("Tree",),
 }
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from samcal.errors import FileError
 from samcal.files.records import Entry
+from samcal.model.wording import shorten
 
 
 def changed_box(entries: Sequence[Entry], box: Mapping[str, Any] | None, journal: str) -> list[str]:
@@ -23,8 +24,15 @@ def changed_box(entries: Sequence[Entry], box: Mapping[str, Any] | None, journal
                 f"{journal} has runs labelled by {other['label']!r}, not {box['label']!r}; "
                 "use another file"
             )
+        if other.get("sides", box.get("sides")) != box.get("sides", other.get("sides")):
+            raise FileError(
+                f"{journal} has runs of other values than the good and the bad side now have; "
+                "use another file"
+            )
     key = _changes(others[-1], box)[0]
-    was, now = (json.dumps(own.get(key), ensure_ascii=False) for own in (others[-1], box))
+    was, now = (
+        shorten(json.dumps(own.get(key), ensure_ascii=False), 400) for own in (others[-1], box)
+    )
     return [
         f"The black box has changed since {len(others):,} of the runs in {journal}: its {key} was "
         f"{was}, and is now {now}. They are still used, so unless it behaves just as it did, this "

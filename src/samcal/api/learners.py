@@ -6,10 +6,10 @@ from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
 from samcal.api.run_study import open_study
+from samcal.api.why import going_on
 from samcal.files.text import PathLike
 from samcal.learning.results import ManyResult, Result
 from samcal.learning.settings import Settings
-from samcal.model.domain import Domain
 from samcal.model.features import Features
 from samcal.model.values import Label, Point
 
@@ -22,7 +22,7 @@ class _AskTell(Generic[_R]):
 
     def __init__(
         self,
-        features: Features,
+        features: Features | None = None,
         *,
         depth: int | None = None,
         checks: int | None = None,
@@ -42,7 +42,7 @@ class _AskTell(Generic[_R]):
     ) -> None:
         settings = Settings.among(locals())
         self._study = open_study(
-            Domain(features, require),
+            going_on(features, require, journal)[0],
             settings,
             many=self._many,
             missing=self._missing,

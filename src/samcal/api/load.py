@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import json
 import os
 from typing import Any, TypeAlias
@@ -10,6 +11,7 @@ from samcal.errors import FileError, UsageError, suggest
 from samcal.files.journal import is_journal, read_journal
 from samcal.files.records import Contents
 from samcal.files.text import PathLike, read_unicode
+from samcal.learning.cause.results import Cause
 from samcal.learning.results import ManyResult, Result, Runs
 from samcal.learning.settings import check_whole
 from samcal.model import branches
@@ -30,11 +32,13 @@ _STORED = (
 )
 
 
-def load(journal: PathLike) -> Learned:
+def load(journal: PathLike) -> Learned | Cause:
     """The result in a journal. If the run was cut off, what its answers establish."""
     contents = read_journal(journal)
     try:
         domain = contents.domain()
+        if contents.question == "why":
+            return _cause(domain, contents)
         if contents.result is None:
             from samcal.api.study import Study
 
@@ -60,11 +64,20 @@ def load(journal: PathLike) -> Learned:
         raise FileError(f"{journal} is damaged: {error}") from error
 
 
-def learned(source: Learned | PathLike, output: str | None = None) -> Learned:
-    """A result, or that of a journal; with `output`, just that one of many."""
-    if not isinstance(source, Result | ManyResult | str | os.PathLike):
+def loaded(source: Learned | Cause | PathLike) -> Learned | Cause:
+    if not isinstance(source, Result | ManyResult | Cause | str | os.PathLike):
         raise UsageError(f"expected a result or the path of a journal, not {source!r}")
-    found = source if isinstance(source, Result | ManyResult) else load(source)
+    return source if isinstance(source, Result | ManyResult | Cause) else load(source)
+
+
+def learned(source: Learned | Cause | PathLike, output: str | None = None) -> Learned:
+    """A result, or that of a journal; with `output`, just that one of many."""
+    found = loaded(source)
+    if isinstance(found, Cause):
+        raise UsageError(
+            "`why` finds one cause, and no tree: it can be reported, or exported as json, rules "
+            "or csv. For a tree, let `learn` go on from its journal"
+        )
     if output is None:
         return found
     names = found.outputs if isinstance(found, ManyResult) else {}
@@ -83,6 +96,8 @@ def learned_or_trees(source: Any) -> Learned | Tree | dict[str, Tree]:
         data = json.loads(read_unicode(source))
         if not isinstance(data, dict):
             raise UsageError("it holds no JSON object")
+        if isinstance(data.get("status"), str) and "changes" in data:
+            raise UsageError("it holds a cause, from `why`")
         if isinstance(data.get("status"), str):
             many = data.get("outputs")
             data = data["tree"] if many is None else {n: own["tree"] for n, own in many.items()}
@@ -91,6 +106,20 @@ def learned_or_trees(source: Any) -> Learned | Tree | dict[str, Tree]:
         return Tree.from_dict(data)
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         raise FileError(f"{source} is neither a journal nor a tree: {error}") from error
+
+
+def _cause(domain: Domain, contents: Contents) -> Cause:
+    from samcal.api.why_study import CauseStudy
+    from samcal.boxes.objects import Objects
+
+    study, objects = CauseStudy(domain, contents), (contents.box or {}).get("objects")
+    if objects and "lost" not in objects:
+        study.restore = Objects(**objects).restore
+    cause, stored = study.result(), contents.result
+    if stored is None:
+        return cause
+    claim = {key: stored[key] for key in ("status", "summary", "confidence", "rate", "reason")}
+    return dataclasses.replace(cause, **claim, notes=tuple(stored["notes"]))
 
 
 def _result(stored: dict[str, Any], runs: Runs, domain: Domain, contents: Contents) -> Result:

@@ -3,29 +3,42 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
-from samcal.api.load import Learned, learned, learned_or_trees
+from samcal.api.load import Learned, learned, learned_or_trees, loaded
 from samcal.engines.sat.cnf import remaining_trees
 from samcal.errors import UsageError, suggest
 from samcal.files.text import PathLike
+from samcal.learning.cause.results import Cause
 from samcal.learning.results import ManyResult, Result
 from samcal.model.tree import Tree
 from samcal.report import code, diagrams, table, text
+from samcal.report.cause_page import cause_csv, cause_page
+from samcal.report.cause_text import cause_text
 from samcal.report.difference import Change, Difference, difference
 from samcal.report.formats import FORMATS
 from samcal.report.rules import Rule, rules_of
 
+_OF_A_CAUSE: dict[str, Callable[[Cause], str]] = {
+    "json": lambda cause: json.dumps(cause.to_dict(), indent=2) + "\n",
+    "rules": cause_text,
+    "csv": cause_csv,
+    "html": cause_page,
+}
 
-def export(source: Learned | PathLike, format: str, *, output: str | None = None) -> str:
+
+def export(source: Learned | Cause | PathLike, format: str, *, output: str | None = None) -> str:
     """A result, or that of a journal, as text. `output` picks one of many.
 
     The formats are json, python, dot, mermaid, smtlib, csv (the runs), dimacs (the trees that
-    fit), rules, tree and html.
+    fit), rules, tree and html. A cause has json, rules, csv and html.
     """
     if format not in FORMATS:
         hint = suggest(str(format), FORMATS)
         raise UsageError(f"the formats are {', '.join(FORMATS)}, not {format!r}{hint}")
+    source = loaded(source)
+    if isinstance(source, Cause) and format in _OF_A_CAUSE and output is None:
+        return _OF_A_CAUSE[format](source)
     found = learned(source, output)
     many = isinstance(found, ManyResult)
     outputs = found.outputs if isinstance(found, ManyResult) else {"label": found}

@@ -6,19 +6,22 @@ import contextlib
 from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from samcal.api.known_runs import GivenRuns
-from samcal.api.study import Study
-from samcal.boxes.base import Box, run_box
+from samcal.api.ledger import Found, Ledger
+from samcal.boxes.base import Box, Function, run_box
 from samcal.boxes.run_loop import run_in_parallel, run_serially
 from samcal.errors import SamcalError, UsageError
-from samcal.files.records import Contents
+from samcal.files.records import Contents, Ends
 from samcal.files.text import PathLike
-from samcal.learning.results import ManyResult, Result
 from samcal.learning.settings import Settings
 from samcal.model.domain import Domain
+from samcal.model.tree import Tree
 from samcal.model.values import Label, as_label
+
+if TYPE_CHECKING:
+    from samcal.api.study import Study
 
 RUN_THREADS = "samcal-run"
 
@@ -33,11 +36,18 @@ def open_study(
     known: Any = (),
     journal: PathLike | None = None,
     executor: Executor | None = None,
+    ends: Ends | None = None,
+    by_hand: dict[str, Any] | None = None,
 ) -> Study:
-    """Everything that can be wrong before a run is found here."""
-    if executor is not None and not hasattr(executor, "submit"):
-        raise UsageError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
-    contents = Contents(domain.space, many, as_label(missing), domain.require, settings)
+    """Everything that can be wrong before a run is found here.
+
+    `by_hand` is the description for the journal when there is no `box`.
+    """
+    from samcal.api.study import Study  # which loads Numba, and `why` has no need of that
+
+    check_executor(executor)
+    contents = Contents(domain.space, many, as_label(missing), domain.require, settings, by_hand)
+    contents.ends = ends
     if box is not None:
         if box.many not in (None, many):
             right = "many outputs: use learn_many" if box.many else "one label: use learn"
@@ -51,7 +61,22 @@ def open_study(
     return Study(domain, contents, journal=journal, given=given, counters=counters)
 
 
-def drive(study: Study, box: Box, executor: Executor | None = None) -> Result | ManyResult:
+def as_box(black_box: Any) -> Box:
+    if isinstance(black_box, Box):
+        return black_box
+    if isinstance(black_box, Tree):
+        return Function(black_box.predict)
+    if callable(black_box):
+        return Function(black_box)
+    raise UsageError(f"a black box is a function or a fitted model, not {black_box!r}")
+
+
+def check_executor(executor: object) -> None:
+    if executor is not None and not hasattr(executor, "submit"):
+        raise UsageError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
+
+
+def drive(study: Ledger[Found], box: Box, executor: Executor | None = None) -> Found:
     run, jobs = partial(run_box, box, study.contents.many), study.contents.settings.jobs
 
     def loop() -> None:
@@ -69,7 +94,7 @@ def drive(study: Study, box: Box, executor: Executor | None = None) -> Result | 
     return finish(study, loop)
 
 
-def finish(study: Study, loop: Callable[[], None]) -> Result | ManyResult:
+def finish(study: Ledger[Found], loop: Callable[[], None]) -> Found:
     """Ctrl-C gives the best result so far, and an error carries it."""
     try:
         loop()

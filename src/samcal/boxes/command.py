@@ -6,20 +6,22 @@ import contextlib
 import os
 import shlex
 import shutil
-import tempfile
 import threading
 from collections.abc import Sequence
 from typing import Any
 
 from samcal.boxes.base import Box, Reply
 from samcal.boxes.labelling import LabelRule
-from samcal.boxes.process import run_process
-from samcal.boxes.template import Template
+from samcal.boxes.process import Ending, run_process
+from samcal.boxes.sides import Sides, scratch_folder
+from samcal.boxes.template import FILE, Template
 from samcal.errors import BlackBoxError, UsageError
 from samcal.learning.settings import check_positive
 from samcal.model.excerpts import excerpt
 from samcal.model.features import Space
 from samcal.model.values import Point
+
+_NOT_FOUND = 127  # as a shell has it
 
 
 class Command(Box):
@@ -50,6 +52,7 @@ class Command(Box):
         self.missing = False if self._rule.kind == "lines" else None
         self._stopping = threading.Event()
         self._bound = False
+        self.sides = Sides()
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_stopping": None}
@@ -63,29 +66,40 @@ class Command(Box):
                 Space({n: [False, True] if isinstance(v, bool) else [v] for n, v in point.items()})
             )
         with contextlib.ExitStack() as stack:
-            scratch = ""
-            if self.template.needs_scratch:
-                folder = tempfile.TemporaryDirectory(prefix="samcal-", ignore_cleanup_errors=True)
-                scratch = stack.enter_context(folder)
-            argv, env, stdin = self.template.fill(point, scratch)
+            scratch = stack.enter_context(scratch_folder()) if self.template.needs_scratch else ""
             try:
-                ending = run_process(
-                    argv,
-                    env,
-                    stdin.encode(),
-                    keep=self._rule.streams,
-                    timeout=self._timeout,
-                    stop=self._stopping,
-                )
+                file = stack.enter_context(self.sides.mixture(self.template.applied(point, "file")))
+                ending = self._start(point, scratch, file)
                 if ending.cut_short == "stopped":
                     raise InterruptedError("it was stopped")
-                said = excerpt(ending.stderr) or (excerpt(ending.stdout) if ending.status else "")
-                return Reply(self._rule(ending), said)
+                return self._reply(ending, file)
             except (OSError, ValueError) as error:
-                why = getattr(error, "strerror", None) or error
+                why = self.sides.scrubbed(str(getattr(error, "strerror", None) or error))
                 raise BlackBoxError(
                     f"no label from `{self.template.line(point)}`: {why}"
                 ) from error
+
+    def _start(self, point: Point, scratch: str, file: str | None) -> Ending:
+        argv, own, stdin = self.template.fill(point, scratch, file)
+        env = {**self.sides.environment(self.template.applied(point, "env")), **own}
+        if self.sides.sets("PATH") and not shutil.which(argv[0], path=env["PATH"] or os.defpath):
+            return Ending(_NOT_FOUND, b"", os.fsencode(f"{argv[0]}: command not found"), None)
+        return run_process(
+            argv,
+            env,
+            stdin.encode(),
+            keep=self._rule.streams,
+            timeout=self._timeout,
+            stop=self._stopping,
+        )
+
+    def _reply(self, ending: Ending, file: str | None) -> Reply:
+        if file:  # whose folder is new at every run, and must not make every label new
+            out, err = (own.replace(os.fsencode(file), FILE.encode()) for own in ending[1:3])
+            ending = ending._replace(stdout=out, stderr=err)
+        streams = (ending.stderr, ending.stdout) if ending.status else (ending.stderr,)
+        said = next(filter(None, (excerpt(self.sides.scrubbed_output(s)) for s in streams)), "")
+        return Reply(self.sides.scrubbed_label(self._rule(ending)), said)
 
     def describe(self) -> dict[str, Any]:
         template = self.template
@@ -94,13 +108,15 @@ class Command(Box):
             "passing": template.passing,
             "label": self._label,
             "timeout": self._timeout,
+            **self.sides.describe(),
         }
 
     def prepare(self, space: Space, local: bool) -> None:
         self.template.bind(space)
         self._bound, self._stopping = True, threading.Event()
         program = self.template.argv[0]
-        if local and "{" not in program and shutil.which(program) is None:
+        fixed = "{" not in program and not (self.sides.sets("PATH") and os.sep not in program)
+        if local and fixed and shutil.which(program) is None:
             why = (
                 "is not executable"
                 if os.sep in program and os.path.exists(program)

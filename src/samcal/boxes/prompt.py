@@ -8,8 +8,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from samcal.boxes.run_loop import Asker
-from samcal.model.values import Label, Point
-from samcal.model.wording import say_name, say_value
+from samcal.model.values import Label, Point, Value
 
 _WORDS: dict[str, Label] = {
     **dict.fromkeys(("y", "yes", "true"), True),
@@ -33,11 +32,22 @@ def typed_label(text: str) -> Label:
     return _WORDS.get(text.lower(), text)
 
 
-def interview(asker: Undoable, say: Callable[[str], None], hear: Callable[[], str | None]) -> None:
-    """Ask until learning ends. `q`, or the end of the input, stops as Ctrl-C does."""
+def interview(
+    asker: Undoable,
+    say: Callable[[str], None],
+    hear: Callable[[], str | None],
+    words: Callable[[str, Value], str],
+    ends: tuple[Point, Point] | None = None,
+) -> None:
+    """Ask until learning ends. `q`, or the end of the input, stops as Ctrl-C does.
+
+    `words` says how to give a feature a value. `ends` are a good point and a bad one.
+    """
     say(_HELP)
+    last: Point | None = None
     while (point := asker.ask()) is not None:
-        say("\n" + "\n".join(f"  {say_name(n)} = {say_value(v)}" for n, v in point.items()))
+        say("\n" + _question(point, last, words, ends))
+        last = point
         while True:
             reply = hear()
             word = "q" if reply is None else reply.strip().lower()
@@ -51,3 +61,20 @@ def interview(asker: Undoable, say: Callable[[str], None], hear: Callable[[], st
             elif reply and word:
                 asker.tell(point, typed_label(reply))
                 break
+
+
+def _question(
+    point: Point,
+    last: Point | None,
+    words: Callable[[str, Value], str],
+    ends: tuple[Point, Point] | None,
+) -> str:
+    """Only what differs from the last question, or at first from the good point."""
+    if point == last:
+        return "The same again."
+    if ends and point in ends:
+        return f"The {'good' if point == ends[0] else 'bad'} one, as you gave it."
+    before = last or (ends[0] if ends else {})
+    title = "Change:" if last else "From the good one, change:" if ends else "Begin with:"
+    changed = [name for name in point if name not in before or before[name] != point[name]]
+    return "\n".join([title, *(f"  {words(name, point[name])}" for name in changed)])

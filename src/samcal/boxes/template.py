@@ -13,8 +13,10 @@ from samcal.errors import UsageError, suggest
 from samcal.model.features import Feature, Space
 from samcal.model.values import Point, Value
 
-FLAGS, TMP = "{flags}", "{tmp}"
+FLAGS, TMP, FILE = "{flags}", "{tmp}", "{file}"
+SIDES = "{sides}"
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
+_AS_ARGUMENTS = {"arg", "choices", "placed", "fixed"}
 
 
 class Call(NamedTuple):
@@ -31,6 +33,11 @@ class Template:
     choices: pairs of a value and its arguments.
     env: the name of a variable.
     stdin: True for a member of the JSON object on standard input.
+    placed: triples of a value, a place among the flags, and the arguments that stand there.
+    side: "env" or "file" for the change `name` between two of those, made at the value `bad`.
+
+    Two entries are no features: FLAGS has `fixed`, the places and arguments that are always
+    given, and SIDES the `options` of the command line that name the environments and files.
     """
 
     argv: Sequence[str]
@@ -44,7 +51,9 @@ class Template:
                 raise UsageError(f"{feature.name!r} holds a NUL, which no command can be given")
             if feature.name not in self.passing and feature.name not in named - {"flags", "tmp"}:
                 self.passing[feature.name] = _as_flag(feature, named)
-        flags = [name for name, how in self.passing.items() if "arg" in how or "choices" in how]
+        flags = [name for name, how in self.passing.items() if how.keys() & _AS_ARGUMENTS]
+        if any(how.get("side") == "file" for how in self.passing.values()) and "file" not in named:
+            raise UsageError(f"the command needs {FILE} where the mixture of the two files goes")
         if flags and FLAGS not in self.argv:
             raise UsageError(
                 f"the command needs the argument {FLAGS}, on its own, to receive {flags[0]!r}"
@@ -57,7 +66,8 @@ class Template:
 
     def doubts(self, features: Collection[str]) -> list[str]:
         """Braces are common in scripts, so only what is nearly a placeholder is pointed out."""
-        names = [*features, "flags", "tmp"]
+        own = [name for name in features if self._has_placeholder(name)]
+        names = [*own, "flags", "tmp", *["file"] * (SIDES in self.passing)]
         written = re.findall(r"(?<!\$)\{([\w-]+)\}", " ".join(self.argv))
         hints = {word: suggest(word, names) for word in written if word not in names}
         return [f"{{{word}}} is passed as it stands{hint}." for word, hint in hints.items() if hint]
@@ -66,10 +76,11 @@ class Template:
     def needs_scratch(self) -> bool:
         return TMP in json.dumps([list(self.argv), self.passing])
 
-    def fill(self, point: Point, scratch: str) -> Call:
+    def fill(self, point: Point, scratch: str, file: str | None = None) -> Call:
         """Placeholders are replaced in one pass, so a value that looks like one stays text."""
-        texts = {**{name: text_of(value) for name, value in point.items()}, "tmp": scratch}
-        flags, env, members = [], {}, {}
+        texts = {name: text_of(own) for name, own in point.items() if self._has_placeholder(name)}
+        texts.update({"tmp": scratch, **({"file": file} if file else {})})
+        flags, env, members = self._placed(point, scratch), {}, {}
         for name, value in point.items():
             how = self.passing.get(name, {})
             flags += _arguments(how, value, scratch)
@@ -83,14 +94,42 @@ class Template:
             argv += flags if argument == FLAGS else [filled]
         return Call(argv, env, json.dumps(members) if members else "")
 
-    def line(self, point: Point) -> str:
-        """The run as a line for a POSIX shell."""
+    def applied(self, point: Point, side: str) -> list[str]:
+        """The changes between the environments, or the files, that a point makes."""
+        own = ((name, how) for name, how in self.passing.items() if how.get("side") == side)
+        return [how["name"] for name, how in own if point[name] == how["bad"]]
+
+    def line(self, point: Point, before: Sequence[str] | None = None) -> str:
+        """The run as a line for a POSIX shell. `before` are words that set up its environment."""
         call = self.fill(point, "\0")  # which no argument can hold
         pieces = ([part and _quote(part) for part in word.split("\0")] for word in call.argv)
         words = ['"$tmp"'.join(parts) or "''" for parts in pieces]
+        words[:0] = map(_quote, self._trial(point) if before is None else before)
         line = " ".join([f"{name}={_quote(text)}" for name, text in call.env.items()] + words)
         line = f"printf %s {_quote(call.stdin)} | {line}" if call.stdin else line
         return f"tmp=$(mktemp -d); {line}" if self.needs_scratch else line
+
+    def _trial(self, point: Point) -> list[str]:
+        """`samcal try` reads the values from the user's own files, so the line holds none."""
+        if SIDES not in self.passing:
+            return []
+        changes = [
+            f"--{option}={name}"
+            for side, option in (("env", "variable"), ("file", "key"))
+            for name in self.applied(point, side)
+        ]
+        return ["samcal", "try", *self.passing[SIDES]["options"], *changes, "--"]
+
+    def _has_placeholder(self, name: str) -> bool:
+        """Not a variable of two environments: `${LANG}` in a script is the shell's."""
+        return not self.passing.get(name, {}).keys() & {"side", "placed"}
+
+    def _placed(self, point: Point, scratch: str) -> list[str]:
+        placed = [(place, words) for place, words in self.passing.get(FLAGS, {}).get("fixed", ())]
+        for name, value in point.items():
+            own = self.passing.get(name, {}).get("placed", ())
+            placed += [(place, words) for when, place, words in own if when == value]
+        return [word.replace(TMP, scratch) for _, words in sorted(placed) for word in words]
 
 
 def text_of(value: Value) -> str:

@@ -8,7 +8,7 @@ from __future__ import annotations
 import click
 
 from samcal import __version__
-from samcal.cli import ask_tell, count, demo, diff, export, init, learn, reproduce, verify
+from samcal.cli import ask_tell, count, demo, diff, export, init, learn, reproduce, verify, why
 from samcal.cli.group import Samcal
 
 
@@ -17,20 +17,23 @@ from samcal.cli.group import Samcal
 )
 @click.version_option(__version__, prog_name="samcal")
 def main() -> None:
-    """Find the decision tree inside a black box in few runs, and prove it.
+    """Find why a black box fails, and exactly when, in few runs.
 
     \b
     Try:  samcal demo
+          samcal why --good "-r" --bad "-r -n -u -s -g -b" -- sort {flags} /dev/null
           samcal learn --flags "-n -g -r -u" -- sort {flags} /dev/null
     """
 
 
 for _command in (
+    why.why,
     learn.learn,
     demo.demo,
     init.init,
     ask_tell.ask,
     ask_tell.tell,
+    why.try_once,
     verify.verify,
     export.export,
     export.report,

@@ -6,6 +6,7 @@ import contextlib
 import dataclasses
 import json
 import os
+import shlex
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -15,7 +16,7 @@ from samcal.cli.options import problem_options
 from samcal.errors import UsageError
 
 if TYPE_CHECKING:
-    from samcal.api.study import Study
+    from samcal.api.ledger import Ledger
 
 
 @click.command()
@@ -23,27 +24,27 @@ if TYPE_CHECKING:
 @click.argument("model", required=False)
 @problem_options
 @click.option("--many", is_flag=True, help="Each answer is a JSON object of outputs.")
+@click.option("--learn", is_flag=True, help="With two sides: look for every cause, not for one.")
 @click.pass_context
-def ask(ctx: click.Context, /, journal: str, model: str | None, many: bool, **options: Any) -> None:
+def ask(
+    ctx: click.Context, /, journal: str, model: str | None, many: bool, learn: bool, **options: Any
+) -> None:
     """Print the next point to run, as JSON.
 
-    The first time, give the features or a model file; the journal remembers them and the options.
+    The first time, give the features or a model file; or, for the search of `why`, a good and a bad
+    side. The journal remembers them and the options.
+
     Asking again gives the same point, or with --jobs N, N points. When learning is over, standard
     output is empty and the result goes to standard error.
     """
-    from samcal.cli.run_learn import exit_status
-    from samcal.report.text import as_text
-
-    with contextlib.closing(_open(journal, model, options, many)) as study:
+    with contextlib.closing(_open(journal, model, options, many, learn)) as study:
         wanted = max(study.contents.settings.jobs, len(study.contents.asked))
         points = [point for _ in range(wanted) if (point := study.ask()) is not None]
         for point in points:
             study.promise(point)
             click.echo(json.dumps(point))
         if not points:
-            result = study.conclude()
-            say(as_text(result).rstrip("\n"))
-            ctx.exit(exit_status(result))
+            ctx.exit(_finished(study, journal))
 
 
 @click.command(context_settings={"ignore_unknown_options": True})
@@ -71,7 +72,7 @@ def tell(journal: str, label: str | None, point: str | None, undo: bool) -> None
             raise UsageError(f"{len(asked)} points are waiting: run `samcal ask`, or give --point")
         answer = _parsed(label, "the label") if study.contents.many else typed_label(label)
         study.tell(asked[0] if point is None else _parsed(point, "--point"), answer)
-        say(f"Recorded run {study.session.queries}.")
+        say(f"Recorded run {study.queries}.")
 
 
 def _undo(path: str) -> None:
@@ -98,26 +99,58 @@ def _parsed(text: str, what: str) -> Any:
         raise UsageError(f"{what} is not JSON: {error}") from None
 
 
-def _open(journal: str, path: str | None, given: dict[str, Any], many: bool) -> Study:
+def _open(
+    journal: str, path: str | None, given: dict[str, Any], many: bool, learn: bool = False
+) -> Ledger[Any]:
     from samcal.api.run_study import open_study
+    from samcal.api.why_study import open_cause_study
     from samcal.cli.problem import describe
-    from samcal.cli.run_learn import domain_of
+    from samcal.cli.running import domain_of
+    from samcal.cli.two_sides import add_sides, take_sides
     from samcal.files.journal import read_journal
     from samcal.learning.settings import Settings
+    from samcal.model.domain import Domain
 
-    model, missing = describe(path, given), None
-    if os.path.exists(journal) and os.path.getsize(journal):
-        old = read_journal(journal)
-        many, missing = many or old.many, old.missing
-        model.features = model.features or old.space.to_dict()
+    sides = take_sides(given)
+    model = describe(path, given)
+    old = read_journal(journal) if os.path.exists(journal) and os.path.getsize(journal) else None
+    if old:
         model.require = model.require or list(old.require)
         model.options = {**dataclasses.asdict(old.settings), **model.options}
-    elif not model.features:
+    elif not model.features and not sides:
         raise UsageError(
-            f"there is no journal {journal}; to start one, give features or a model file"
+            f"there is no journal {journal}; to start one, give features, a model file, or --bad"
         )
-    known = model.options.get("known", ())
-    settings = Settings.among(model.options)
+    settings, by_hand, ends = Settings.among(model.options), None, None
+    if sides:
+        domain, ends, _ = add_sides(model, sides).between
+        by_hand = None if old else {"passing": model.passing}
+    elif old and not model.features:
+        domain, ends = Domain(old.space.to_dict(), model.require, not old.ends), old.ends
+    else:
+        domain = domain_of(model)
+    if ends and not learn and not many and (old is None or old.question == "why"):
+        return open_cause_study(domain, settings, None, ends, journal=journal, by_hand=by_hand)
     return open_study(
-        domain_of(model), settings, many=many, missing=missing, known=known, journal=journal
+        domain,
+        settings,
+        many=many or bool(old and old.many),
+        missing=old.missing if old else None,
+        known=model.options.get("known", ()),
+        journal=journal,
+        ends=ends,
+        by_hand=by_hand,
     )
+
+
+def _finished(study: Ledger[Any], journal: str) -> int:
+    from samcal.cli.running import exit_status
+    from samcal.report.cause_text import cause_text
+    from samcal.report.text import as_text
+
+    result, is_cause = study.conclude(), study.contents.question == "why"
+    say((cause_text(result) if is_cause else as_text(result)).rstrip("\n"))
+    if is_cause and result.status != "stopped":
+        line = shlex.join(["samcal", "ask", journal, "--learn"])
+        say(f"Other causes may exist. To go on from these runs to all of them: {line}")
+    return exit_status(result)

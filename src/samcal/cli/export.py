@@ -43,14 +43,14 @@ def protect_journal(file: str | None) -> None:
 
 
 def _write(journal: str, form: str, file: str | None, output: str | None) -> None:
-    from samcal.api.load import learned
+    from samcal.api.load import learned, loaded
     from samcal.files.text import write_text
 
     protect_journal(file)
-    found = learned(journal, output)
+    found = loaded(journal) if output is None else learned(journal, output)
     text = samcal.export(found, form)
     if found.status in ("stopped", "refuted"):
-        say(f"Note: the result is {found.status}, so its tree is only a guess.")
+        say(f"Note: the result is {found.status}, so it is only a guess.")
     if file:
         write_text(file, text)
     else:

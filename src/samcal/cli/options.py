@@ -1,4 +1,4 @@
-"""The options that describe a problem, shared by `learn` and `ask`."""
+"""The options that describe a problem, shared by `why`, `learn` and `ask`."""
 
 from __future__ import annotations
 
@@ -33,7 +33,23 @@ feature_options = _all(
         help='A number of Booleans, or "fast mode=a,b,c size=1..100".',
     ),
 )
-problem_options = _all(
+side_file_options = _all(
+    click.option("--good-env", metavar="FILE", help="An environment that works, as from `env`."),
+    click.option("--bad-env", metavar="FILE", help="An environment that does not."),
+    click.option("--good-file", metavar="FILE", help="A file that works; {file} is a mixture."),
+    click.option("--bad-file", metavar="FILE", help="A file that does not."),
+)
+side_options = _all(
+    click.option(
+        "--good",
+        metavar="ARGS",
+        multiple=True,
+        help="Arguments that work, or @FILE with one a line.  [default: none]",
+    ),
+    click.option("--bad", metavar="ARGS", multiple=True, help="Arguments that do not, or @FILE."),
+    side_file_options,
+)
+search_options = _all(
     feature_options,
     click.option(
         "--require",
@@ -41,6 +57,23 @@ problem_options = _all(
         multiple=True,
         help='A constraint, such as "not (-n and -g)". Repeatable.',
     ),
+    click.option("--budget", type=int, metavar="N", help="The most runs, resumed ones included."),
+    click.option(
+        "--flaky",
+        is_flag=True,
+        default=None,
+        help="The failure comes only sometimes, and never from a good point.",
+    ),
+    click.option(
+        "--confidence", type=float, metavar="P", help="How sure to be of chance.  [default: 0.99]"
+    ),
+    click.option("--jobs", type=int, metavar="N", help="Runs in flight at once.  [default: 1]"),
+    click.option(
+        "--seed", type=int, metavar="N", help="The same seed gives the same run.  [default: 0]"
+    ),
+)
+problem_options = _all(
+    search_options,
     click.option(
         "--known", metavar="CSV", help="Runs that you have: a column per feature, and label."
     ),
@@ -48,16 +81,8 @@ problem_options = _all(
         "--depth", type=int, metavar="N", help="Prove the tree among all trees this deep."
     ),
     click.option("--checks", type=int, metavar="N", help="Fresh checks that the tree must pass."),
-    click.option("--budget", type=int, metavar="N", help="The most runs, resumed ones included."),
     click.option(
         "--noise", type=float, metavar="P", help="The most chance that a run gives a wrong label."
-    ),
-    click.option(
-        "--confidence", type=float, metavar="P", help="For noise and error rates.  [default: 0.99]"
-    ),
-    click.option("--jobs", type=int, metavar="N", help="Runs in flight at once.  [default: 1]"),
-    click.option(
-        "--seed", type=int, metavar="N", help="The same seed gives the same run.  [default: 0]"
     ),
     click.option(
         "--engine",
@@ -71,6 +96,7 @@ problem_options = _all(
     click.option(
         "--max-rounds", type=int, metavar="N", help="The paper's round limit.  [default: 2^n]"
     ),
+    side_options,
 )
 box_options = _all(
     click.option(
@@ -105,3 +131,8 @@ box_options = _all(
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 output_option = click.option("--output", metavar="NAME", help="Just this one of many outputs.")
+run_options = _all(
+    click.option("--journal", metavar="FILE", help="Keep every answer here, and resume from it."),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
+    json_option,
+)

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import json
 import marshal
 import math
 import sys
 import zlib
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 from samcal.boxes.base import checked_answer
 from samcal.errors import FileError, UsageError
@@ -54,6 +55,13 @@ class Entry(NamedTuple):
         return bool((box.get("timeout") or math.inf) <= self.timeout)
 
 
+class Ends(NamedTuple):
+    """A point that the user knows to work, and one that does not."""
+
+    good: Row
+    bad: Row
+
+
 @dataclass
 class Contents:
     space: Space
@@ -65,17 +73,34 @@ class Contents:
     entries: list[Entry] = field(default_factory=list)  # read their answers through `standing`
     asked: dict[Row, Role] = field(default_factory=dict)  # handed out by `samcal ask`
     result: dict[str, Any] | None = None  # unless something was recorded after it
+    ends: Ends | None = None
+    question: Literal["learn", "why"] = "learn"  # the last that was asked of these runs
+    moved: bool = False  # to features with other values than the journal has so far
     _timed_out: set[Row] = field(default_factory=set)
 
     def domain(self) -> Domain:
-        return Domain(self.space.to_dict(), self.require)
+        return Domain(self.space.to_dict(), self.require, strict=self.ends is None)
 
     def origin(self) -> Origin:
-        return Origin(self.settings, self.box, self.missing)
+        return Origin(self.settings, self.box, self.missing, self.ends.good if self.ends else None)
 
     def inherit(self, old: Contents) -> None:
         self.entries, self.asked, self.result = old.entries, old.asked, old.result
-        self._timed_out = old._timed_out
+        self._timed_out, self.ends = old._timed_out, self.ends or old.ends
+
+    def move_to(self, space: Space) -> None:
+        """Hold the same points as rows of another space."""
+        old = self.space
+
+        def moved(row: Row) -> Row:
+            return space.encode(old.decode(row))
+
+        if _spelt(space) != _spelt(old):
+            self.entries = [entry._replace(row=moved(entry.row)) for entry in self.entries]
+            self.asked = {moved(row): role for row, role in self.asked.items()}
+            self._timed_out = set(map(moved, self._timed_out))
+            self.ends = self.ends and Ends(*map(moved, self.ends))
+        self.space = space
 
     def add(self, entry: Entry) -> None:
         for at, old in enumerate(self.entries if entry.row in self._timed_out else ()):
@@ -104,9 +129,9 @@ class Contents:
         self.take(record)
         return row, record
 
-    def withdraw_known(self, rows: Container[Row]) -> list[dict[str, Any]]:
+    def withdraw(self, unwanted: Callable[[Entry], bool]) -> list[dict[str, Any]]:
         """Returns the records to append."""
-        found = [at for at, e in enumerate(self.entries) if e.role == "known" and e.row in rows]
+        found = [at for at, entry in enumerate(self.entries) if unwanted(entry)]
         records = [{"undo": at} for at in reversed(found)]
         for record in records:
             self.take(record)
@@ -120,6 +145,13 @@ class Contents:
             start = record["start"]
             self.require, self.settings = tuple(start["require"]), Settings(**start["options"])
             self.box = start["box"] and dict(start["box"])
+            self.question = "why" if start.get("question") == "why" else "learn"
+            if "good" in start:
+                self.ends = Ends(*(self.space.encode(start[end]) for end in Ends._fields))
+            elif self.question == "why":
+                raise KeyError("good")
+        elif "features" in record:
+            self.move_to(_space(record))
         elif "asked" in record:
             self.asked[self.space.encode(record["asked"])] = _role(record)
         elif "undo" in record:
@@ -144,14 +176,33 @@ def _role(record: dict[str, Any]) -> Role:
 
 
 def header(contents: Contents) -> dict[str, Any]:
-    features = {name: values_to_json(values) for name, values in contents.space.to_dict().items()}
     many = {"many": True, "missing": contents.missing} if contents.many else {}
-    return {MAGIC: VERSION, "features": features, **many}
+    return {MAGIC: VERSION, **features_record(contents.space), **many}
+
+
+def features_record(space: Space) -> dict[str, Any]:
+    return {"features": {name: values_to_json(own) for name, own in space.to_dict().items()}}
+
+
+def _space(record: dict[str, Any]) -> Space:
+    return Space({name: values_from_json(stored) for name, stored in record["features"].items()})
+
+
+def _spelt(space: Space) -> str:
+    return json.dumps(features_record(space))
 
 
 def start_record(contents: Contents) -> dict[str, Any]:
     options = dataclasses.asdict(contents.settings)
-    return {"start": {"box": contents.box, "require": list(contents.require), "options": options}}
+    start: dict[str, Any] = {
+        "box": contents.box,
+        "require": [*contents.require],
+        "options": options,
+    }
+    if contents.ends:
+        good, bad = map(contents.space.decode, contents.ends)
+        start.update(question=contents.question, good=good, bad=bad)
+    return {"start": start}
 
 
 def run_record(contents: Contents, entry: Entry) -> dict[str, Any]:
@@ -172,16 +223,29 @@ def parse(name: str, lines: Iterable[str | bytes], wanted: Space | None = None) 
             continue
         try:
             if contents is None:
-                contents = _begin(name, line, wanted)
+                contents = _begin(name, line)
             else:
                 contents.take(json.loads(line))
         except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
             why = f"it lacks {error}" if isinstance(error, KeyError) else error
             raise FileError(f"{name}, line {number} is damaged: {why}") from error
+    if contents is not None and wanted is not None:
+        _fit(name, contents, wanted)
     return contents
 
 
-def _begin(name: str, line: str | bytes, wanted: Space | None) -> Contents:
+def _fit(name: str, contents: Contents, wanted: Space) -> None:
+    """`why` knows only two values of most features, so its runs may go on among more."""
+    change = _difference(contents.space, wanted)
+    if change is None or contents.ends:
+        with contextlib.suppress(UsageError):
+            contents.move_to(wanted)
+            contents.moved = change is not None
+            return
+    raise FileError(f"{name} is a journal of other features: {change}; use another file")
+
+
+def _begin(name: str, line: str | bytes) -> Contents:
     try:
         record = json.loads(line)
         version = record[MAGIC]
@@ -192,11 +256,7 @@ def _begin(name: str, line: str | bytes, wanted: Space | None) -> Contents:
             f"{name} has journal format version {version!r}, and this samcal reads up to "
             f"{VERSION}; upgrade samcal"
         )
-    features = record["features"].items()
-    space = Space({name: values_from_json(stored) for name, stored in features})
-    if wanted is not None and (change := _difference(space, wanted)):
-        raise FileError(f"{name} is a journal of other features: {change}; use another file")
-    return Contents(wanted or space, bool(record.get("many")), as_label(record.get("missing")))
+    return Contents(_space(record), bool(record.get("many")), as_label(record.get("missing")))
 
 
 def _difference(stored: Space, wanted: Space) -> str | None:

@@ -1,0 +1,161 @@
+"""The answers and their journal: what `learn` and `why` share."""
+
+from __future__ import annotations
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Container, Mapping
+from typing import Any, Generic, Protocol, TypeVar
+
+from samcal.api.box_changes import changed_box
+from samcal.boxes.labelling import TIMEOUT
+from samcal.errors import FileError
+from samcal.files import records
+from samcal.files.journal import Journal
+from samcal.files.records import Contents, Entry
+from samcal.files.text import PathLike
+from samcal.learning.results import Reason, Role
+from samcal.model.domain import Domain
+from samcal.model.features import Row
+from samcal.model.values import Point
+
+
+class _Storable(Protocol):
+    def to_dict(self) -> dict[str, Any]: ...
+
+
+Found = TypeVar("Found", bound=_Storable)
+
+
+class Ledger(ABC, Generic[Found]):
+    """`contents` is the truth, in memory and on disk; a search can always be rebuilt from it."""
+
+    def __init__(self, domain: Domain, contents: Contents) -> None:
+        self.domain, self.contents = domain, contents
+        self.notes: list[str] = []
+        self.on_answer: Callable[[], None] = lambda: None
+        self._known: list[Entry] = []  # not yet in the journal
+        self._journal: Journal | None = None
+        self._again: dict[Row, Role] = {}  # to hand out before anything new
+        self._unsaved: list[dict[str, Any]] = []
+
+    @property
+    @abstractmethod
+    def queries(self) -> int: ...
+
+    @abstractmethod
+    def ask(self) -> Point | None: ...
+
+    @abstractmethod
+    def tell(self, point: Mapping[str, object], answer: object, said: str = "") -> None: ...
+
+    @abstractmethod
+    def result(self, reason: Reason = "unfinished") -> Found: ...
+
+    @abstractmethod
+    def rebuild(self) -> None:
+        """Replay every answer. The points in flight are forgotten."""
+
+    @abstractmethod
+    def _role_of(self, row: Row) -> Role:
+        """Of a point that is pending."""
+
+    @property
+    def opening_notes(self) -> list[str]:
+        """What is worth knowing before the first run."""
+        return self.notes
+
+    @property
+    def journaled(self) -> bool:
+        return self._journal is not None
+
+    def promise(self, point: Point) -> None:
+        """Record that a pending point was handed out, for an answer on another day."""
+        row = self.domain.space.encode(point)
+        if row not in self.contents.asked:
+            self.contents.asked[row] = self._role_of(row)
+            self._save({"asked": point, "role": self._role_of(row)})
+
+    def undo(self) -> Point | None:
+        """Withdraw the last answer. Its point is asked next."""
+        undone = self.contents.undo()
+        if undone is None:
+            return None
+        row, record = undone
+        self._save(record)
+        self.rebuild()
+        return self.domain.space.decode(row)
+
+    def conclude(self, reason: Reason = "unfinished") -> Found:
+        result = self.result(reason)
+        self.keep(result)
+        return result
+
+    def keep(self, result: Found) -> None:
+        """Write a result to the journal, so that it can be verified and shown later."""
+        self._record(self._known)
+        if self._journal and self.contents.result != (stored := result.to_dict()):
+            self._save({"result": stored})
+            self.contents.result = stored
+
+    def close(self) -> None:
+        if self._journal:
+            self._journal.release()
+
+    def _open(self, journal: PathLike | None) -> None:
+        try:
+            if journal is not None:
+                self._resume(Journal(journal))
+            self.rebuild()
+            self._save()
+        except BaseException:
+            self.close()
+            raise
+
+    def _owed(self, done: Container[Row], more: Mapping[Row, Role]) -> dict[Row, Role]:
+        """The points that were promised, and those whose time limit has since been raised."""
+        contents = self.contents
+        timed_out = {e.row: e.role for e in contents.entries if e.timeout and e.row not in done}
+        again = {**contents.asked, **timed_out, **more}
+        return {row: role for row, role in again.items() if self.domain.allows(row)}
+
+    def _limit_met(self, answer: Any) -> float | None:
+        timed_out = answer in (TIMEOUT, {TIMEOUT: True})
+        return (self.contents.box or {}).get("timeout") if timed_out else None
+
+    def _record(self, entries: list[Entry]) -> None:
+        contents, self._known = self.contents, []
+        for entry in entries:
+            contents.add(entry)
+        if self._journal and entries:
+            self._save(*(records.run_record(contents, entry) for entry in entries))
+
+    def _save(self, *new: dict[str, Any]) -> None:
+        """Records wait in `_unsaved` until they are on disk, so an interrupt loses none."""
+        if self._journal and (new or self._unsaved):
+            self.contents.result = None
+            self._unsaved += new
+            self._journal.append(self._unsaved)
+
+    def _resume(self, journal: Journal) -> None:
+        self._journal, now = journal, self.contents
+        old = journal.load(now.space)
+        if old is None or ((old.many, old.missing) != (now.many, now.missing) and not old.entries):
+            journal.start_over()
+            self._unsaved = [records.header(now), records.start_record(now)]
+            return
+        if (old.many, old.missing) != (now.many, now.missing):
+            kind = "one output" if not old.many else f"many outputs, {old.missing} where absent"
+            raise FileError(f"{journal.path} is a journal of {kind}; use another file")
+        now.box = now.box or old.box
+        now.inherit(old)
+        if old.ends and old.settings.flaky and now.question == "learn" and not now.settings.noise:
+            now.settings = dataclasses.replace(now.settings, flaky=True)
+        self._unsaved = [records.features_record(now.space)] if old.moved else []
+        if records.start_record(now) != records.start_record(old):
+            self._unsaved.append(records.start_record(now))
+        self.notes += changed_box(old.entries, now.box, str(journal.path))
+        if forbidden := sum(not self.domain.allows(entry.row) for entry in old.entries):
+            self.notes.append(
+                f"{forbidden:,} earlier runs break the constraints, and are not used."
+            )

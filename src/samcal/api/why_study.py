@@ -1,0 +1,108 @@
+"""A search for one cause with its journal: what `why`, `ask` and the command all drive."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+from samcal.api.ledger import Ledger
+from samcal.api.run_study import check_executor
+from samcal.boxes.base import Box, checked_answer
+from samcal.boxes.labelling import CANNOT_TEST
+from samcal.errors import UsageError
+from samcal.files.records import Contents, Ends, Entry
+from samcal.files.text import PathLike
+from samcal.learning.cause.claims import cause_of
+from samcal.learning.cause.results import Cause, Restore
+from samcal.learning.cause.search import CauseSearch
+from samcal.learning.results import Reason, Role
+from samcal.learning.settings import Settings
+from samcal.model.domain import Domain
+from samcal.model.features import Row
+from samcal.model.values import Point
+
+
+class CauseStudy(Ledger[Cause]):
+    def __init__(self, domain: Domain, contents: Contents, journal: PathLike | None = None) -> None:
+        super().__init__(domain, contents)
+        self.restore: Restore = dict
+        self.search = self._new_search()
+        self._open(journal)
+
+    @property
+    def queries(self) -> int:
+        return self.search.queries
+
+    def ask(self) -> Point | None:
+        search = self.search
+        if self._again and not search.out_of_budget:
+            row: Row | None = next(iter(self._again))
+            assert row is not None
+            search.pending.append((row, self._again.pop(row)))
+        else:
+            row = search.ask()
+        return None if row is None else self.domain.space.decode(row)
+
+    def tell(self, point: Mapping[str, object], answer: object, said: str = "") -> None:
+        row, label = self.domain.encode_allowed(point), checked_answer(answer, many=False)
+        role = self.search.role_of(row) or self._again.pop(row, "question")
+        self._record([Entry(row, label, role, self._limit_met(label), said=said)])
+        self.search.record(row, label, role, said)
+        self.on_answer()
+
+    def result(self, reason: Reason = "unfinished") -> Cause:
+        if reason == "unfinished" and self.search.out_of_budget and not self.search.pending:
+            reason = "budget"
+        return cause_of(self.search, reason, self.contents.origin(), self.notes, self.restore)
+
+    def rebuild(self) -> None:
+        self.search, contents = self._new_search(), self.contents
+        for entry in contents.standing(self.domain):
+            self.search.record(entry.row, entry.answer, entry.role, entry.said)
+        self.search.queries = sum(entry.role != "known" for entry in contents.entries)
+        self._again = self._owed({answer.row for answer in self.search.answers}, {})
+
+    def retry_ends(self) -> None:
+        """Whoever comes back after the two ends showed nothing has mended the set-up."""
+        ends = self.contents.ends or ()
+        if self.search.trouble in ("same label", "cannot test"):
+            self._save(*self.contents.withdraw(lambda entry: entry.row in ends))
+            self.rebuild()
+            self._again = dict.fromkeys(ends, "control")
+
+    def _role_of(self, row: Row) -> Role:
+        return self.search.role_of(row) or "question"
+
+    def _new_search(self) -> CauseSearch:
+        assert self.contents.ends
+        return CauseSearch(self.domain, self.contents.settings, *self.contents.ends, CANNOT_TEST)
+
+
+def open_cause_study(
+    domain: Domain,
+    settings: Settings,
+    box: Box | None,
+    ends: Ends,
+    *,
+    journal: PathLike | None = None,
+    executor: Executor | None = None,
+    by_hand: dict[str, Any] | None = None,
+) -> CauseStudy:
+    """Everything that can be wrong before a run is found here."""
+    check_executor(executor)
+    for side, row in zip(Ends._fields, ends, strict=True):
+        if broken := domain.broken_by(row):
+            raise UsageError(f"the {side} point breaks the constraint {broken!r}")
+    if box is not None:
+        if box.many:
+            raise UsageError("why needs one label for each run, and this black box gives many")
+        box.prepare(domain.space, local=executor is None)
+    described = box.describe() if box else by_hand
+    contents = Contents(
+        domain.space, False, None, domain.require, settings, described, ends=ends, question="why"
+    )
+    study = CauseStudy(domain, contents, journal)
+    if box is not None:
+        study.retry_ends()
+    return study

@@ -1,0 +1,60 @@
+"""`samcal why`, and `samcal try`, which repeats one of its runs."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from samcal.cli.learn import WithCommand, model_and_command
+from samcal.cli.options import (
+    box_options,
+    run_options,
+    search_options,
+    side_file_options,
+    side_options,
+)
+
+
+@click.command(cls=WithCommand)
+@click.argument("words", nargs=-1, metavar="[MODEL.toml] [-- COMMAND...]")
+@side_options
+@search_options
+@box_options
+@run_options
+@click.pass_context
+def why(ctx: click.Context, /, words: tuple[str, ...], **options: Any) -> None:
+    """This works and that does not: find the changes that are the cause.
+
+    \b
+    samcal why --good "-O1" --bad "-O2 -flto -g" -- ./test.sh {flags}
+    samcal why --bad @tests.txt -- pytest -q {flags} tests/test_z.py
+    samcal why --good-env good.env --bad-env bad.env -- make check
+    samcal why --good-file good.json --bad-file bad.json -- ./app --config {file}
+
+    In a command, {flags} becomes a mixture of the arguments, {file} the path of a mixture of the
+    files, and {tmp} a scratch folder. No shell is involved. A run that ends as neither side does,
+    as with exit 125, is skipped.
+
+    Exit status: 0 found or likely; 1 the black box or a file failed; 2 wrong usage; 3 stopped with
+    no cause; 130 interrupted.
+    """
+    from samcal.cli.run_why import run_why
+
+    ctx.exit(run_why(*model_and_command(ctx, words, options)))
+
+
+@click.command("try", cls=WithCommand)
+@click.argument("command", nargs=-1, required=True, metavar="-- COMMAND...")
+@side_file_options
+@click.option("--variable", metavar="NAME", multiple=True, help="Take it from --bad-env.")
+@click.option("--key", metavar="NAME", multiple=True, help="Take it from --bad-file.")
+@click.pass_context
+def try_once(ctx: click.Context, /, command: tuple[str, ...], **options: Any) -> None:
+    """Run a command once, on the good side with some changes from the bad.
+
+    `why` and `learn` print such lines. The output and the exit status are the command's own.
+    """
+    from samcal.cli.trial import run_trial
+
+    ctx.exit(run_trial(command, options))
