@@ -5,6 +5,7 @@ import contextlib
 import io
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -39,6 +40,8 @@ def shell(command):
 def test_a_page_runs_and_its_links_hold(page):
     Path("examples").symlink_to(ROOT / "examples")
     text, scope = page.read_text(), {}
+    if "overflow.sh" in text and not shutil.which("cc"):
+        pytest.skip("there is no C compiler")
     for kind, block in re.findall(
         r"^```(console|python)\n(.*?)^```", text, re.DOTALL | re.MULTILINE
     ):
@@ -49,9 +52,9 @@ def test_a_page_runs_and_its_links_hold(page):
             assert set(expected) <= set(output.getvalue().splitlines())
         for step in re.split(r"^\$ ", block, flags=re.MULTILINE)[1:]:
             command, *expected = step.splitlines()
-            assert_shows(shell(command), expected)
+            assert_shows(shell(command), filter(None, expected))
     for target, _, anchor in re.findall(r"\]\(([^)#]*)(#([^)]*))?\)", text):
-        linked = page.parent / target
+        linked = page.parent / target if target else page
         assert linked.exists()
         if anchor:
             assert anchor in [
@@ -72,7 +75,7 @@ def test_a_page_runs_and_its_links_hold(page):
 )
 def test_an_example_runs_as_it_stands(command, expected):
     Path("examples").symlink_to(ROOT / "examples")
-    if "compiler" in command and subprocess.call("command -v cc", shell=True):
+    if "compiler" in command and not shutil.which("cc"):
         pytest.skip("there is no C compiler")
     assert expected in shell(command).splitlines()
 

@@ -1,0 +1,182 @@
+"""`why` on planted causes beside picire, on the real targets, and when failures are flaky."""
+
+import itertools
+import math
+import multiprocessing
+import random
+from concurrent.futures import ProcessPoolExecutor
+from statistics import mean
+
+import samcal
+from benchmarks.common import in_processes, own_time, peak_bytes, same, table, targets
+
+SIZES = [(60, 1), (60, 2), (60, 4), (60, 12), (1000, 3)]
+FLAKY = [(1, 0.5), (2, 0.5), (1, 0.2)]
+
+
+class _Planted:
+    """It fails, at some rate, when all the needed changes are made.
+
+    A share of the mixtures cannot be tested; never the two ends, or the cause itself.
+    """
+
+    def __init__(self, count, size, seed, rate=1.0, untestable=0.0):
+        self.names = [f"x{n + 1}" for n in range(count)]
+        self.ends = dict.fromkeys(self.names, False), dict.fromkeys(self.names, True)
+        self._rng, self._seed = random.Random(seed), seed
+        self._rate, self._untestable = rate, untestable
+        self.needed = set(self._rng.sample(self.names, size))
+
+    def __call__(self, point):
+        on = {name for name in point if point[name]}
+        if self._untestable and 0 < len(on) < len(point) and on != self.needed:
+            draw = random.Random(f"{self._seed} {sorted(on)}").random()
+            if draw < self._untestable:
+                return "cannot test"
+        return self.needed <= on and self._rng.random() < self._rate
+
+    def solve(self, **options):
+        """Whether the cause was exact, and the runs without the controls."""
+        cause = samcal.why(self, *self.ends, flaky=self._rate < 1, **options)
+        return set(cause.changes) == self.needed, _searching(cause)
+
+
+def _searching(cause) -> int:
+    return sum(run.role != "control" for run in cause.runs)
+
+
+def _picire(box):
+    import picire
+
+    asked = set()
+
+    def test(config, _):
+        asked.add(frozenset(config))
+        return picire.Outcome.FAIL if box.needed <= set(config) else picire.Outcome.PASS
+
+    return set(picire.DD(test)(box.names)) == box.needed, len(asked) - 1
+
+
+def _rounds(box, jobs) -> int:
+    """With every run of a round taking equally long. The controls count."""
+    from samcal.api.why_ends import between
+    from samcal.api.why_study import open_cause_study
+    from samcal.learning.settings import Settings
+
+    domain, ends, _ = between(*box.ends, None, ())
+    study, rounds = open_cause_study(domain, Settings(jobs=jobs), None, ends), 0
+    while points := list(itertools.islice(iter(study.ask, None), jobs)):
+        rounds += 1
+        for point in points:
+            study.tell(point, box(point))
+    return rounds
+
+
+def _one_planted(task):
+    box = _Planted(*task)
+    skipping = _Planted(*task, untestable=0.2)
+    return (*box.solve(), *_picire(box), *skipping.solve(), _rounds(box, 1), _rounds(box, 4))
+
+
+def planted(repeats: int = 100) -> str:
+    columns = []
+    for count, size in SIZES:
+        found = in_processes(_one_planted, [(count, size, seed) for seed in range(repeats)])
+        exact, runs, theirs, their_runs, skip_exact, skip_runs, one, four = zip(*found, strict=True)
+        columns.append(
+            [
+                f"{math.log2(math.comb(count, size)):.1f}",
+                f"{mean(their_runs):.1f} ({sum(theirs)})",
+                f"{mean(runs):.1f} ({sum(exact)})",
+                f"{mean(skip_runs) / mean(runs):.2f} ({sum(skip_exact)})",
+                f"{sum(four) / sum(one):.2f}",
+            ]
+        )
+    titles = [
+        "information floor",
+        f"picire: mean runs (exact of {repeats})",
+        "samcal: mean runs without the controls",
+        "a fifth of the mixtures untestable: times the runs",
+        "jobs=4: share of the rounds",
+    ]
+    head = ["changes, and how many are needed", *(f"{count:,}, {size}" for count, size in SIZES)]
+    return table(head, zip(titles, *columns, strict=True))
+
+
+def _one_target(index):
+    """None if 2,000 random points all give one label."""
+    target, rng = targets()[index], random.Random(index)
+    points = ({n: rng.choice(v) for n, v in target.features.items()} for _ in range(2000))
+    good = next(points)
+    bad = next((point for point in points if target(point) != target(good)), None)
+    if bad is None:
+        return None
+    cause = samcal.why(target, good, bad)
+    smaller = ({**cause.point, name: good[name]} for name in cause.changes)
+    minimal = target(cause.point) == target(bad) and target(bad) not in map(target, smaller)
+    return minimal, _searching(cause)
+
+
+def real_pairs(every: int = 1) -> str:
+    chosen = range(0, len(targets()), every)
+    minimal, runs = zip(*filter(None, in_processes(_one_target, chosen)), strict=True)
+    head = ["targets with a random good and bad point", "minimal", "mean runs", "most runs"]
+    return table(
+        head, [[f"{len(runs)} of {len(chosen)}", sum(minimal), f"{mean(runs):.1f}", max(runs)]]
+    )
+
+
+def _one_flaky(task):
+    return _Planted(60, *task).solve()
+
+
+def _learn_flaky(seed):
+    rng, names = random.Random(seed), [f"x{n + 1}" for n in range(30)]
+    chosen = rng.sample(names, 6)
+    pairs = list(zip(chosen[::2], chosen[1::2], strict=True))
+    truth = {"label": False}
+    for pair in pairs:
+        found = {"label": True}
+        for name in pair:
+            found = {"feature": name, "op": "==", "value": True, "then": found, "else": truth}
+        truth = found
+    tree = samcal.Tree.from_dict(truth)
+    result = samcal.learn(lambda p: tree.predict(p) and rng.random() < 0.5, names, flaky=True)
+    return same(result, tree), result.queries
+
+
+def flaky(repeats: int = 100) -> str:
+    cases = {
+        f"`why`: {size} of 60 changes, failing at a rate of {rate}": in_processes(
+            _one_flaky, [(size, seed, rate) for seed in range(repeats)]
+        )
+        for size, rate in FLAKY
+    }
+    cases["`learn`: three pairs among 30 flags, at 0.5"] = in_processes(
+        _learn_flaky, range(repeats)
+    )
+    rows = [
+        [title, sum(exact for exact, _ in found), f"{mean(runs for _, runs in found):.1f}"]
+        for title, found in cases.items()
+    ]
+    return table(["with flaky", f"exact of {repeats}", "mean runs"], rows)
+
+
+def _one_large(rate):
+    box = _Planted(10_000, 3, 0, rate)
+    options = {"bad": box.ends[1], "flaky": rate < 1}
+    cause, seconds = own_time(samcal.why, box, box.ends[0], **options)
+    exact = "yes" if set(cause.changes) == box.needed else "no"
+    each = f"{1000 * seconds / cause.queries:.0f}"
+    return [rate, exact, cause.queries, each, f"{peak_bytes() / 1e6:.0f}"]
+
+
+def large() -> str:
+    head = ["3 of 10,000 changes, at a rate of", "exact", "runs", "own ms a run", "peak MB"]
+    return table(head, [_fresh(_one_large, rate) for rate in (1.0, 0.5)])
+
+
+def _fresh(function, item):
+    """In a process that has loaded no kernel, as one that runs only `why` has not."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, item).result()
