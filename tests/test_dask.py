@@ -120,11 +120,18 @@ def test_a_dead_scheduler_is_not_blamed_on_the_black_box():
     options = ["--port", "0", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", "s.json"]
     with subprocess.Popen([*start, *options]) as scheduler:
         try:
-            client = Client(scheduler_file="s.json", timeout=60, set_as_default=False)
-            threading.Timer(1.5, scheduler.kill).start()
-            with pytest.raises(samcal.BlackBoxError, match=r"Dask scheduler at .* lost") as caught:
-                samcal.learn(len, 3, executor=client)
-            client.close(timeout=1)
+            wait_until(lambda: Path("s.json").exists() and Path("s.json").read_text())
+            address = json.loads(Path("s.json").read_text())["address"]
+            learn = ["learn", "--flags", "-a", "--scheduler", address, "--", "true", "{flags}"]
+            run = subprocess.Popen(
+                [sys.executable, "-m", "samcal", *learn], stderr=subprocess.PIPE, text=True
+            )
+            assert any("Waiting for a worker" in line for line in run.stderr)
         finally:
             scheduler.kill()
-    assert "black box" not in str(caught.value)
+    said = run.communicate(timeout=100)[1]
+    assert run.returncode == 1
+    assert f"Dask scheduler at {address}" in said
+    assert "lost" in said
+    assert "black box" not in said
+    assert "Traceback" not in said

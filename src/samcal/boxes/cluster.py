@@ -35,6 +35,8 @@ def connect(address: str) -> Iterator[tuple[Executor, int]]:
     try:
         yield DaskExecutor(client), max(1, sum(client.nthreads().values()))
     finally:
+        if client.status != "running":  # closing it while it reconnects would log a traceback
+            logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
         with contextlib.suppress(OSError):
             client.close(timeout=_CONNECT_SECONDS)
 
