@@ -5,10 +5,7 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import json
-import marshal
 import math
-import sys
-import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, get_args
@@ -16,6 +13,7 @@ from typing import Any, Literal, NamedTuple, get_args
 from samcal.boxes.base import checked_answer
 from samcal.errors import FileError, UsageError
 from samcal.files.feature_json import values_from_json, values_to_json
+from samcal.files.packed import Packed
 from samcal.learning.results import Origin, Role
 from samcal.learning.settings import Settings
 from samcal.model.domain import Domain
@@ -24,19 +22,6 @@ from samcal.model.values import Label, as_label
 
 VERSION = 2
 MAGIC = "samcal_journal"
-
-
-class _Packed:
-    """Thousands of outputs in a few bytes each. Runs that name the same outputs share the names."""
-
-    def __init__(self, answer: dict[str, Label], previous: object) -> None:
-        names = tuple(answer)
-        before = previous._names if isinstance(previous, _Packed) else ()
-        self._names: tuple[str, ...] = before if before == names else tuple(map(sys.intern, names))
-        self._labels = zlib.compress(marshal.dumps(list(answer.values())), 1)
-
-    def unpack(self) -> dict[str, Label]:
-        return dict(zip(self._names, marshal.loads(zlib.decompress(self._labels)), strict=True))
 
 
 class Entry(NamedTuple):
@@ -110,7 +95,7 @@ class Contents:
             self._timed_out.add(entry.row)
         if self.many:
             previous = self.entries[-1].answer if self.entries else None
-            entry = entry._replace(answer=_Packed(entry.answer, previous))
+            entry = entry._replace(answer=Packed(entry.answer, previous))
         self.entries.append(entry._replace(box=None if entry.role == "known" else self.box))
         self.asked.pop(entry.row, None)
 
