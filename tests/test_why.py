@@ -163,6 +163,15 @@ def test_controls_stop_a_search_that_means_nothing():
     assert "the good point gave False and later True" in cause.summary
 
 
+def test_a_pass_with_the_whole_cause_is_pointed_out():
+    def box(point):  # x1 cures it, unless x9 is there too
+        return point["x2"] and (point["x9"] or not point["x1"])
+
+    cause = samcal.why(box, *ends(9))
+    assert list(cause.changes) == ["x2"]
+    assert "cures the failure" in cause.notes[0]
+
+
 def test_other_values_are_passed_on_unchanged():
     data, seen = object(), []
 

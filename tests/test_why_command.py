@@ -126,6 +126,16 @@ def test_three_kinds_mix_and_the_files_stay_as_they_are(cli):
     assert "needs {file}" in cli(*line, "--", "true", "{flags}", status=2).stderr
 
 
+def test_other_files_are_mixed_by_line(cli):
+    Path("a.txt").write_text("numpy==1.26\nscipy==1.11\nrequests\n")
+    Path("b.txt").write_text("numpy==2.0\nscipy==1.12\nflask\n")
+    script = "! grep -q numpy==2 $0 || ! grep -q flask $0"
+    line = ["why", "--good-file", "a.txt", "--bad-file", "b.txt", "--journal", "j"]
+    wanted = "\n    numpy==2.0  (was numpy==1.26)\n    add flask\n"
+    assert wanted in cli(*line, "--", "sh", "-c", script, "{file}").stdout
+    assert wanted in cli("export", "j", "--format", "rules").stdout
+
+
 def test_a_declared_feature_is_narrowed(cli):
     line = ["why", "--features", "n=1..999", "--good", "n=1", "--bad", "n=900", "--json", "--"]
     assert json.loads(cli(*line, "test", "{n}", "-lt", "77").stdout)["changes"] == {"n": 77}

@@ -35,6 +35,11 @@ def scratch_folder() -> tempfile.TemporaryDirectory[str]:
     return tempfile.TemporaryDirectory(prefix="samcal-", ignore_cleanup_errors=True)
 
 
+def _differs_here(name: str, value: str | None) -> bool:
+    """Those that a shell keeps for itself differ from one command to the next."""
+    return name not in ("_", "SHLVL", "OLDPWD") and os.environ.get(name) != value
+
+
 @dataclass
 class Sides:
     variables: dict[str, Values] = field(default_factory=dict)  # also those that do not differ
@@ -64,7 +69,7 @@ class Sides:
     def spelt_out(self, applied: Collection[str]) -> list[str] | None:
         """An `env` command that sets up a run from here, if one is short and holds no secret."""
         wanted = self.environment(applied).items()
-        own = {name: v for name, v in wanted if name in applied or os.environ.get(name) != v}
+        own = {name: v for name, v in wanted if name in applied or _differs_here(name, v)}
         secret = any(looks_secret(name, value or "") for name, value in own.items())
         if self.files or secret or len(own) > _MOST_SPELT_OUT:
             return None

@@ -58,6 +58,8 @@ def _with_values(cause: Cause, values: Sides) -> dict[str, Any]:
     found, words = cause.to_dict(), Words(cause._origin.box, values)
     for key in ("changes", "point"):
         found[key] = {name: words.real_value(name, own) for name, own in found[key].items()}
+    for key in ("label", "summary"):
+        found[key] = values.shown(found[key]) if isinstance(found[key], str) else found[key]
     return found
 
 

@@ -7,9 +7,9 @@ import shlex
 from typing import Any
 
 from samcal.boxes.objects import BAD, GOOD
-from samcal.boxes.secrets import masked
+from samcal.boxes.secrets import MASK, masked
 from samcal.boxes.sides import Sides
-from samcal.boxes.template import Template
+from samcal.boxes.template import Template, text_of
 from samcal.learning.cause.claims import say_label
 from samcal.learning.cause.results import Cause
 from samcal.learning.cause.search import Answer
@@ -17,6 +17,8 @@ from samcal.model.values import Point, Value
 from samcal.model.wording import counted, printable, say_name, say_value, shorten
 
 _MOST_UNCONFIRMED = 20
+_WIDEST = 300
+_LONGEST_UNCONFIRMED = 2_000  # characters of a command
 
 
 class Words:
@@ -37,28 +39,28 @@ class Words:
         own = printable(how["name"])
         if value is None:
             return f"unset {own}" if how["side"] == "env" else f"remove {own}"
-        text = self.real_value(name, value)
-        if self._sides is None:
-            return f"{own} = {'its ' + text if _stands_in(text) else say_value(text)}"
+        text = self._spelt(how, value)
+        if text is None:
+            return f"{own} = its {value}"
         if how["side"] == "env":
-            return f"{own}={printable(shlex.quote(text) if text.strip('*') else text)}"
-        spelt = self._spelt(how, value)
-        whole_line = re.match(rf"[#\s]*(\w+\s+)?{re.escape(how['name'])}(?!\w)", spelt)
-        return printable(shorten(spelt if whole_line else f"{how['name']} = {spelt}", 300))
+            return f"{own}={printable(text if text == MASK else shlex.quote(text))}"
+        whole_line = re.match(rf"[#\s]*(\w+\s+)?{re.escape(how['name'])}(?!\w)", text)
+        return printable(shorten(text if whole_line else f"{own} = {text}", _WIDEST))
 
     def change(self, name: str, old: Value, new: Value) -> str:
-        how = self._passing.get(name, {})
+        how, setting = self._passing.get(name, {}), self.setting(name, new)
         if "placed" in how or ("side" in how and new is None):
-            return self.setting(name, new)
-        if "side" not in how or (self._sides is None and not _stands_in(old) and old is not None):
-            was = say_value(old)
-        elif old is None:
-            was = "unset" if how["side"] == "env" else "absent"
-        elif self._sides is None:
-            return self.setting(name, new)
-        else:
-            was = printable(shorten(self._spelt(how, old), 300)) or "empty"
-        return f"{self.setting(name, new)}  (was {was})"
+            return setting
+        if "side" not in how:
+            return f"{setting}  (was {say_value(old)})"
+        if old is None:
+            return f"{setting}  (was unset)" if how["side"] == "env" else f"add {setting}"
+        was = self._spelt(how, old)
+        return (
+            setting
+            if was is None
+            else f"{setting}  (was {printable(shorten(was, _WIDEST)) or 'empty'})"
+        )
 
     def real_value(self, name: str, value: Value) -> Any:
         """In place of a stand-in, unless it looks like a secret."""
@@ -78,8 +80,9 @@ class Words:
     def shown(self, text: str) -> str:
         return printable(self._sides.shown(text) if self._sides else text)
 
-    def _spelt(self, how: dict[str, Any], value: Value) -> str:
-        assert self._sides
+    def _spelt(self, how: dict[str, Any], value: Value) -> str | None:
+        if self._sides is None:
+            return None if _stands_in(value) else text_of(value)
         values = (self._sides.variables if how["side"] == "env" else self._sides.keys)[how["name"]]
         return masked(how["name"], values[value == how["bad"]] or "")
 
@@ -141,6 +144,8 @@ def cause_text(cause: Cause, sides: Sides | None = None) -> str:
         lines += [f"{_heading(cause)}:", *(f"    {change}" for change in changes), ""]
     for title, answer in _shown_runs(cause):
         command = words.command(cause._domain.space.decode(answer.row))
+        if command and cause.status == "stopped":
+            command = None if command[_LONGEST_UNCONFIRMED:] else command
         label = words.shown(say_label(cause._origin, answer.label))
         lines.append(f"{title} {label}{':' if command or answer.said else '.'}")
         lines += [f"    $ {command}"] if command else []

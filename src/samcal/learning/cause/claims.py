@@ -151,6 +151,11 @@ def _caveats(search: CauseSearch) -> Iterator[str]:
     top = trials.top
     if tied := [c for c in members(top.mask) if trials.without(c) != top.only(~(1 << c))]:
         yield f"The constraints do not allow {_listed(search, tied)} to be left out alone."
+    if not search.settings.flaky and trials.gaps()[0]:
+        yield (
+            "A run with all of these changes, and others, gave the good label. Either another "
+            "change cures the failure, or it comes only sometimes and needs flaky."
+        )
     yield from (_beginning(search, change) for change in trials.ordered())
     skips = [a for a in search.answers if a.mix is not None and search.verdict(a) == "skip"]
     if skips:
