@@ -138,7 +138,8 @@ def test_a_mixture_has_the_bad_value_at_applied_keys_and_the_good_one_elsewhere(
 def test_only_the_changed_value_is_touched(pair_of, suffix, text, encoding):
     good, bad = (text.replace("SIZE", n).replace("\n", "\r\n").encode(encoding) for n in "58")
     pair = pair_of(suffix, good, bad)
-    assert (listed(pair), pair.suffix, pair.notes) == ({"db.size": ("5", "8")}, suffix, [])
+    assert (listed(pair), pair.suffix) == ({"db.size": ("5", "8")}, suffix)
+    assert len(pair.notes) == (encoding == "cp1252" and not text.isascii())
     assert (pair.mixture([]), pair.mixture(["db.size"])) == (good, bad)
 
 
@@ -157,6 +158,11 @@ def test_ini_sections_come_and_go_with_their_keys(pair_of):
         found = {f"{name}.{key}" for name in parser.sections() for key in parser[name]}
         assert found == {"a.x", "old.y"} ^ set(applied)
     assert parser["new"]["z"] == "3\n4"
+
+
+def test_an_ini_key_in_another_case_is_not_a_second_key(pair_of):
+    pair = pair_of(".ini", "[a]\nSize = 1\n", "[a]\nsize = 2\n")
+    assert (list(listed(pair)), pair.mixture(["a.Size"])) == (["a.Size"], b"[a]\nsize = 2\n")
 
 
 def test_a_new_anchor_moves_with_its_aliases(pair_of):

@@ -58,7 +58,7 @@ def read_pair(good_path: PathLike, bad_path: PathLike) -> FilePair:
 
 def _by_content(good: Saved, bad: Saved) -> _Reader | None:
     """For endings that name no format, such as .cfg, .conf and .lock."""
-    for reader in (json_keys.read, toml_keys.read, ini_keys.read):
+    for reader in (json_keys.read, ini_keys.read, toml_keys.read):
         try:
             roots = [reader(saved.text) for saved in (good, bad)]
         except (LineProblem, RecursionError):

@@ -32,6 +32,7 @@ class Entry:
     word: str = ""
     members: list[Entry] = field(default_factory=list)
     key: Key = ()
+    any_case: bool = False  # whether keys that differ only in letter case are one
 
     @property
     def spelt(self) -> str:
@@ -56,8 +57,9 @@ class Entry:
         seen: Counter[Key] = Counter()
         found = {}
         for member in self.members:
-            seen[member.key] += 1
-            found[member.key, seen[member.key]] = member
+            key = (str(member.key[0]).lower(),) if member.any_case else member.key
+            seen[key] += 1
+            found[key, seen[key]] = member
         return found
 
     def meaning(self) -> object:
@@ -158,7 +160,8 @@ def _group(
     for key in _merged(ours, theirs):
         one, other = ours.get(key), theirs.get(key)
         moved = (one or first).column - other.column if good and other and by_lines else shift
-        pieces.append((gaps.get(key, usual), _piece(splice, path + key[0], one, other, moved)))
+        piece = _piece(splice, path + (one or theirs[key]).key, one, other, moved)
+        pieces.append((gaps.get(key, usual), piece))
     head, tail = frame.cut(frame.start, first.start, shift), frame.cut(last.end, frame.end, shift)
     return Group(head, pieces, tail, when_empty)
 

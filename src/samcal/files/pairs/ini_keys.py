@@ -33,7 +33,7 @@ def read(text: str) -> Entry:
             bare = setting[3] is not None
             value = slice(start if bare else start + setting.start(2), end)
             last = Entry(text, start, end, value, key=((setting[1] or setting[3]).strip(),))
-            last.word = last.spelt
+            last.word, last.any_case = f"{last.key[0]}={last.spelt}", True
             if not found:
                 found.append(((), start, end, []))
             found[-1][3].append(last)

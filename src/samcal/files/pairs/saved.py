@@ -74,4 +74,9 @@ def common_form(good: Saved, bad: Saved) -> tuple[Form, list[str]]:
         f"{good.path} has {form}, but {bad.path} has {other}. Every mixture is saved as "
         f"{good.path} is, so that difference is not tried."
     )
-    return form, [note] if form != other else []
+    shown = [
+        f"{saved.path} is not Unicode. Its bytes are kept, but shown as Western letters."
+        for saved in (good, bad)
+        if saved.form.encoding == WESTERN
+    ]
+    return form, [note] * (form != other) + shown[:1]

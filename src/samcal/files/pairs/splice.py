@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from typing import TypeAlias
@@ -42,13 +43,14 @@ class Splice:
     root: Piece = ""
     changes: list[FileChange] = field(default_factory=list)
     _choices: dict[str, list[str]] = field(default_factory=dict)
+    _repeats: Counter[str] = field(default_factory=Counter)
 
     def add(self, name: str, good: str | None, bad: str | None) -> str:
         """Record a change, and give the name under which it is the only one."""
-        unique, count = name, 1
+        unique = name
         while unique in self._choices:
-            count += 1
-            unique = f"{name} ({count})"
+            self._repeats[name] += 1
+            unique = f"{name} ({self._repeats[name] + 1})"
         self._choices[unique] = [unique]
         self.changes.append(FileChange(unique, good, bad))
         return unique
