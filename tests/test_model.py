@@ -72,7 +72,7 @@ def test_constraints_mean_what_python_means_also_in_the_solver(text):
         row = domain.space.encode(point)
         fixed = [solver.equals(*pair) for pair in enumerate(row)]
         assert domain.allows(row) == expected
-        assert (solver.solve(domain._required + fixed, row) == row) == expected
+        assert (solver.solve(fixed, row) == row) == expected
 
 
 def test_odd_names_in_constraints():

@@ -2,7 +2,8 @@
 
 either     = both {"or" both}
 both       = negation {"and" negation}
-negation   = "not" negation | "(" either ")" | comparison
+negation   = "not" negation | "(" either ")" | count | comparison
+count      = ("at most" | "at least" | "exactly") number "of" list
 comparison = operand {operator operand} | operand ["not"] "in" list
 """
 
@@ -10,68 +11,41 @@ from __future__ import annotations
 
 import re
 import reprlib
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable
 
 from samcal.errors import UsageError, suggest
-from samcal.model.comparisons import OPERATORS, Operand, Variable, compare
+from samcal.model.comparisons import OPERATORS, Operand, Variable, as_meant, compare, doubt
 from samcal.model.features import Space, Test
-from samcal.model.formulas import FALSE, TRUE, All, Formula, Not, any_of
-from samcal.model.values import Value
+from samcal.model.formulas import FALSE, TRUE, All, Count, Formula, Not, any_of
+from samcal.model.tokens import Token, constant, tokens
 
 _MAX_NESTING = 40
-_TOKEN = re.compile(
-    r"""\s*(?:
-        `(?P<name>(?:[^`]|``)+)`
-      | (?P<text>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')
-      | (?P<mark>[=!<>]=|[<>()\[\]{},])
-      | (?P<word>(?:[^\s`"'=!<>()\[\]{},]|=(?=[^\s=`"']))+)
-    )""",
-    re.VERBOSE | re.DOTALL,
-)
-_NUMBER = re.compile(r"[-+]?\d+(_\d+)*(?P<fraction>(\.\d*)?([eE][-+]?\d+)?)")
-_KEYWORDS = frozenset({"and", "or", "not", "in"})
-_CONSTANTS = {"True": True, "true": True, "False": False, "false": False, "None": None}
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
+_NUMERALS = ["zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten"]
+_COUNT = re.compile(r"(at most|at least|exactly) (\S+) of(?= |$)")
+_CALL = re.compile(r"(at_?most|at_?least|exactly)(_one)?(_of)?|sum", re.IGNORECASE)
+_HOW_TO_COUNT = "a count is written as in: at most 2 of (a, b, c)"
+_END = Token("end", "the end")
 
 
-class _Token(NamedTuple):
-    kind: str
-    text: str
+def parse_constraint(text: str, space: Space, strict: bool, notes: list[str]) -> Formula:
+    """If `strict`, a value that its feature lacks is taken for a typing mistake.
 
-
-_END = _Token("end", "the end")
-
-
-def parse_constraint(text: str, space: Space, strict: bool = True) -> Formula:
-    """If `strict`, a value that its feature lacks is taken for a typing mistake."""
+    `notes` gains a sentence for whatever is valid, but unlikely to be what was meant.
+    """
     if not isinstance(text, str):
         raise UsageError(f"a constraint is a string such as 'not (a and b)', not {text!r}")
     try:
-        return _Parser(text, space, strict).parse()
+        return _Parser(text, space, strict, notes).parse()
     except UsageError as error:
         shown = repr(text) if len(text) <= 200 else reprlib.repr(text)
         raise UsageError(f"in the constraint {shown}: {error}") from None
 
 
-def _tokens(text: str) -> Iterator[_Token]:
-    at, text = 0, text.rstrip()
-    while at < len(text):
-        match = _TOKEN.match(text, at)
-        if match is None or match.lastgroup is None:
-            raise UsageError(
-                f"cannot read {text[at:].strip()[:20]!r}; the operators are and, or, not, in, "
-                "==, !=, <, <=, > and >=, and quotes must be closed"
-            )
-        kind, found = match.lastgroup, match[match.lastgroup]
-        yield _Token("mark" if kind == "word" and found in _KEYWORDS else kind, found)
-        at = match.end()
-
-
 class _Parser:
-    def __init__(self, text: str, space: Space, strict: bool) -> None:
-        self._space, self._strict = space, strict
-        self._ahead = [_END, *reversed(list(_tokens(text)))]
+    def __init__(self, text: str, space: Space, strict: bool, notes: list[str]) -> None:
+        self._space, self._strict, self._notes = space, strict, notes
+        self._ahead = [_END, *reversed(list(tokens(text)))]
 
     def parse(self) -> Formula:
         formula = self._either(0)
@@ -114,7 +88,45 @@ class _Parser:
             formula = self._either(nesting + 1)
             self._need(")")
             return formula
+        if self._ahead[-1].kind == "word" and self._ahead[-2].kind in ("word", "constant"):
+            return self._count(nesting + 1)
         return self._comparison()
+
+    def _count(self, nesting: int) -> Formula:
+        """Nothing else begins with two words, so its words may still name features."""
+        words = _COUNT.match(" ".join(token.text.lower() for token in self._ahead[:-5:-1]))
+        if words is None:
+            if self._ahead[-1].text.lower() in ("at", "exactly"):
+                raise UsageError(_HOW_TO_COUNT)
+            return self._comparison()
+        del self._ahead[-len(words[0].split()) :]
+        if not re.fullmatch(r"\d{1,9}", words[2]) and words[2] not in _NUMERALS:
+            raise UsageError(f"expected a whole number after {words[1]!r}, found {words[2]!r}")
+        number = _NUMERALS.index(words[2]) if words[2] in _NUMERALS else int(words[2])
+        parts = self._conditions(nesting)
+        if len(parts) < 2 or len(set(parts)) < len(parts):
+            raise UsageError(f"{words[0]!r} needs two or more conditions, each listed once")
+        low = 0 if words[1] == "at most" else number
+        return Count(tuple(parts), low, len(parts) if words[1] == "at least" else number)
+
+    def _conditions(self, nesting: int) -> list[Formula]:
+        if opener := self._take(*_CLOSERS):
+            return self._items(_CLOSERS[opener], lambda: self._either(nesting))
+        parts = [self._negation(nesting)]
+        while self._take(","):
+            parts.append(self._negation(nesting))
+        if self._take("and", "or"):
+            raise UsageError("put the list in brackets, with commas: at most 2 of (a, b, c)")
+        return parts
+
+    def _items(self, closer: str, item: Callable[[], Formula]) -> list[Formula]:
+        parts = []
+        while not self._take(closer):
+            parts.append(item())
+            if not self._take(","):
+                self._need(closer)
+                break
+        return parts
 
     def _comparison(self) -> Formula:
         left = self._operand()
@@ -132,20 +144,16 @@ class _Parser:
 
     def _member(self, left: Operand) -> Formula:
         closer = _CLOSERS[self._need("[", "(", "{")]
-        parts = []
-        while not self._take(closer):
-            parts.append(self._compare(left, "==", self._operand()))
-            if not self._take(","):
-                self._need(closer)
-                break
-        return any_of(parts)
+        return any_of(self._items(closer, lambda: self._compare(left, "==", self._operand())))
 
     def _compare(self, left: Operand, op: str, right: Operand) -> Formula:
+        left, right = as_meant(left, right), as_meant(right, left)
         for one, other in (
             ((left, right), (right, left)) if self._strict and op in ("==", "!=") else ()
         ):
             if isinstance(one, Variable) and not isinstance(other, Variable):
                 one.feature.position(other)
+        self._notes += doubt(left, op, right)
         return compare(left, op, right)
 
     def _truth(self, operand: Operand) -> Formula:
@@ -168,10 +176,12 @@ class _Parser:
         kind, text = self._ahead.pop()
         if kind == "text":
             return re.sub(r"\\([\\'\"])", r"\1", text[1:-1])
-        if kind == "word" and (text in _CONSTANTS or _NUMBER.fullmatch(text)):
-            return _constant(text)
+        if kind == "constant":
+            return constant(text)
         name = text.replace("``", "`")
         if name not in self._space:
+            if _CALL.fullmatch(name) and self._take("("):
+                raise UsageError(_HOW_TO_COUNT)
             is_value = any(not f.ordered and name in f.values for f in self._space.features)
             hint = f" (a value needs quotes: {name!r})" if is_value else ""
             raise UsageError(
@@ -179,10 +189,3 @@ class _Parser:
             )
         index = self._space.index(name)
         return Variable(index, self._space.features[index])
-
-
-def _constant(text: str) -> Value:
-    number = _NUMBER.fullmatch(text)
-    if number is None:
-        return _CONSTANTS[text]
-    return float(text) if number["fraction"] or len(text) > 100 else int(text)

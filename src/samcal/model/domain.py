@@ -8,19 +8,20 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from samcal.errors import UsageError
-from samcal.model.constraints import parse_constraint
 from samcal.model.features import Cube, Features, Outcome, Row, Space, Test
-from samcal.model.formulas import Formula, features_in
 from samcal.model.regions import Region
+from samcal.model.requirements import requirements_of
 from samcal.model.values import show_point
 
 if TYPE_CHECKING:
     from samcal.model.solver import PointSolver
 
-_DRAWS = 2_000
+_MOST_QUOTED = 8
 
 
 class Domain:
+    """`notes` points out constraints that are valid, but unlikely to say what was meant."""
+
     def __init__(
         self, features: Features, require: str | Iterable[str] = (), strict: bool = True
     ) -> None:
@@ -28,27 +29,38 @@ class Domain:
             raise UsageError(f"require must be a list of constraints, not {require!r}")
         self.space = Space(features)
         self.require = (require,) if isinstance(require, str) else tuple(require)
-        self.formulas = tuple(parse_constraint(text, self.space, strict) for text in self.require)
+        self._meant = requirements_of(self.space, self.require, strict)
+        self.formulas, self.notes = self._meant.formulas, self._meant.notes
         self._origin = (0,) * len(self.space)
         if self.find(()) is None:
-            clash = _minimal(self._solver, self._required, [], self._origin)
-            texts = [repr(self.require[self._required.index(literal)]) for literal in clash]
-            raise UsageError(f"no point can meet {' together with '.join(texts)}")
+            raise UsageError(f"no point can meet {self._contradiction()}")
 
     def __reduce__(self) -> tuple[type[Domain], tuple[Features, tuple[str, ...]]]:
         return Domain, (self.space.to_dict(), self.require)
 
     def allows(self, row: Row) -> bool:
-        return all(formula.holds(row) for formula in self.formulas)
+        return self._meant.clauses.holds(row)
 
     def baseline(self, good: Row | None) -> Row:
         """The good point if there is one; else the allowed point nearest to the first values."""
-        row = self.find((), good)
+        near = good or self._origin
+        if self.allows(near):
+            return near
+        # A fresh solver, so that the answer does not depend on what was asked before.
+        solver = self._new_solver()
+        row = solver.solve([], near)
         assert row is not None
+        for feature in self._meant.clauses.features:
+            if row[feature] != near[feature]:
+                row = solver.solve([solver.equals(feature, near[feature])], near) or row
+            if row[feature] == near[feature]:
+                solver.require(Test(feature, near[feature]))
         return row
 
     def broken_by(self, row: Row) -> str | None:
         """The first constraint that forbids `row`."""
+        if self.allows(row):
+            return None
         pairs = zip(self.require, self.formulas, strict=True)
         return next((text for text, formula in pairs if not formula.holds(row)), None)
 
@@ -68,15 +80,20 @@ class Domain:
         row = region.nearest(near or self._origin)
         if self.allows(row):
             return row
-        return self._solver.solve(self._required + self._outcomes(cube), row)
+        clauses = self._meant.clauses
+        tallied = clauses.tallied(row, region.limits)
+        if clauses.tallies and self.allows(tallied):
+            return tallied
+        found = self._solver.solve(self._outcomes(cube), tallied)
+        return found and clauses.towards(found, row)
 
     def find_new(self, near: Row, taken: Iterable[Row]) -> Row | None:
         """An allowed point that is not in `taken`. Slow when that is large: try `draw` first."""
-        return self._solver.solve(self._required + [self._other_than(row) for row in taken], near)
+        return self._solver.solve([self._other_than(row) for row in taken], near)
 
     def find_between(self, a: Row, b: Row, near: Row) -> Row | None:
         """An allowed point other than `a` and `b`, with each value taken from or between theirs."""
-        solver, literals = self._solver, list(self._required)
+        solver, literals = self._solver, []
         for index, feature in enumerate(self.space.features):
             low, high = sorted((a[index], b[index]))
             if feature.ordered:
@@ -89,54 +106,33 @@ class Domain:
     def clash(self, cube: Sequence[Outcome]) -> Cube:
         """For a cube with no allowed point: a minimal part of it that has none either."""
         literals = self._outcomes(cube)
-        kept = _minimal(self._solver, literals, self._required, self._origin)
+        kept = _minimal(self._solver, literals, self._origin)
         return tuple(cube[literals.index(literal)] for literal in kept)
 
     def draw(self, rng: random.Random) -> Row | None:
-        """An allowed point drawn uniformly, or None if rejection sampling finds none."""
-        return self._draw(rng) if self._drawable else None
-
-    @cached_property
-    def _drawable(self) -> bool:
-        """Decided once, since a draw that fails is slow."""
-        return self._draw(random.Random(0)) is not None
-
-    def _draw(self, rng: random.Random) -> Row | None:
-        sizes = self.space.sizes
-        row = [int(rng.random() * size) for size in sizes]
-        for features, formulas in self._groups:
-            for _ in range(_DRAWS):
-                drawn = tuple(row)
-                if all(formula.holds(drawn) for formula in formulas):
-                    break
-                for feature in features:
-                    row[feature] = rng.randrange(sizes[feature])
-            else:
-                return None
-        return tuple(row)
-
-    @cached_property
-    def _groups(self) -> list[tuple[list[int], list[Formula]]]:
-        """Constraints that share features. Groups are independent, so each is redrawn alone."""
-        groups: list[tuple[list[int], list[Formula]]] = []
-        for formula in self.formulas:
-            features, formulas = features_in(formula), [formula]
-            for group in [group for group in groups if features.intersection(group[0])]:
-                groups.remove(group)
-                features.update(group[0])
-                formulas += group[1]
-            groups.append((sorted(features), formulas))
-        return groups
+        """An allowed point drawn uniformly, or None if they are too rare and too hard to count."""
+        return self._meant.draws.draw(rng)
 
     @cached_property
     def _solver(self) -> PointSolver:
+        return self._new_solver()
+
+    def _new_solver(self, required: bool = True) -> PointSolver:
         from samcal.model.solver import PointSolver
 
-        return PointSolver(self.space)
+        solver = PointSolver(self.space)
+        for formula in self.formulas if required else ():
+            solver.require(formula)
+        return solver
 
-    @cached_property
-    def _required(self) -> list[int]:
-        return [self._solver.literal(formula) for formula in self.formulas]
+    def _contradiction(self) -> str:
+        solver = self._new_solver(required=False)
+        literals = [solver.literal(formula) for formula in self.formulas]
+        clash = _minimal(solver, literals, self._origin)
+        texts = [repr(self.require[literals.index(literal)]) for literal in clash]
+        if len(texts) > _MOST_QUOTED:
+            texts[_MOST_QUOTED - 1 :] = [f"{len(texts) - _MOST_QUOTED + 1} more"]
+        return " together with ".join(texts)
 
     def _other_than(self, row: Row) -> int:
         return -self._solver.all_of(self._solver.equals(*pair) for pair in enumerate(row))
@@ -145,12 +141,12 @@ class Domain:
         return [self._solver.literal(test) * (1 if holds else -1) for test, holds in cube]
 
 
-def _minimal(solver: PointSolver, literals: list[int], given: list[int], near: Row) -> list[int]:
+def _minimal(solver: PointSolver, literals: list[int], near: Row) -> list[int]:
     """Drop literals from an unsatisfiable list for as long as it stays so."""
     kept = list(dict.fromkeys(literals))
     for literal in list(kept):
         rest = [other for other in kept if other != literal]
-        if literal in kept and solver.solve(given + rest, near) is None:
+        if literal in kept and solver.solve(rest, near) is None:
             core = solver.core()
             kept = [other for other in rest if other in core]
     return kept

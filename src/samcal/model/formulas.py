@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -37,7 +37,19 @@ class All:
         return all(part.holds(row) for part in self.parts)
 
 
-Formula: TypeAlias = Test | Below | Not | All
+@dataclass(frozen=True)
+class Count:
+    """From `low` to `high` of the parts hold."""
+
+    parts: tuple[Formula, ...]
+    low: int
+    high: int
+
+    def holds(self, row: Row) -> bool:
+        return self.low <= sum(part.holds(row) for part in self.parts) <= self.high
+
+
+Formula: TypeAlias = Test | Below | Not | All | Count
 
 TRUE = All(())
 FALSE = Not(TRUE)
@@ -47,11 +59,21 @@ def any_of(parts: Iterable[Formula]) -> Formula:
     return Not(All(tuple(Not(part) for part in parts)))
 
 
+def atoms(formula: Formula) -> Iterator[Test | Below]:
+    ahead = [formula]
+    while ahead:
+        part = ahead.pop()
+        if isinstance(part, Not):
+            ahead.append(part.part)
+        elif isinstance(part, Test | Below):
+            yield part
+        else:
+            ahead += part.parts
+
+
 def features_in(formula: Formula) -> set[int]:
-    if isinstance(formula, Test):
-        return {formula.feature}
-    if isinstance(formula, Below):
-        return {formula.low, formula.high}
-    if isinstance(formula, Not):
-        return features_in(formula.part)
-    return {feature for part in formula.parts for feature in features_in(part)}
+    return {
+        feature
+        for atom in atoms(formula)
+        for feature in ((atom.feature,) if isinstance(atom, Test) else (atom.low, atom.high))
+    }

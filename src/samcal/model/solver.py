@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 
 from pysat.formula import IDPool
 from pysat.solvers import Solver
 
+from samcal.model.cardinality import at_least, at_most
 from samcal.model.features import Row, Space, Test
-from samcal.model.formulas import All, Below, Formula, Not
+from samcal.model.formulas import All, Below, Count, Formula, Not
+
+_QUICK_CONFLICTS = 2_000
 
 
 class PointSolver:
-    """Finds a row on which some literals hold. Every clause in it is a definition."""
+    """Finds a row on which some literals hold. Only `require` rules any row out."""
 
     def __init__(self, space: Space) -> None:
         self._space = space
@@ -22,6 +26,18 @@ class PointSolver:
         self._literals: dict[Formula, int] = {}
         self._true: int = self._pool.id("true")
         self._solver.add_clause([self._true])
+
+    def require(self, formula: Formula) -> None:
+        """For good, as plain clauses: assuming thousands of literals would slow every call."""
+        if isinstance(formula, All):
+            for part in formula.parts:
+                self.require(part)
+        elif isinstance(formula, Count):
+            parts = [self.literal(part) for part in formula.parts]
+            self._unless(-self._true, at_least(parts, formula.low, self._pool))
+            self._unless(-self._true, at_most(parts, formula.high, self._pool))
+        else:
+            self._unless(-self._true, [self._options(formula, True)])
 
     def literal(self, formula: Formula) -> int:
         if formula not in self._literals:
@@ -36,13 +52,15 @@ class PointSolver:
         self._solver.set_phases(
             [bit for feature in self._digits for bit in self._spell(feature, near[feature])]
         )
-        # With no limit set this always decides; unlike `solve`, it leaves SIGINT to Python.
-        if self._solver.solve_limited(list(literals), expect_interrupt=True) is False:
+        if not self._decide(list(literals)):
             return None
         true = set(self._solver.get_model())
         row = list(near)
         for feature, digits in self._digits.items():
-            row[feature] = sum(1 << place for place, bit in enumerate(digits) if bit in true)
+            if len(digits) == 1:
+                row[feature] = int(digits[0] in true)
+            else:
+                row[feature] = sum(1 << place for place, bit in enumerate(digits) if bit in true)
         return tuple(row)
 
     def core(self) -> set[int]:
@@ -61,6 +79,43 @@ class PointSolver:
             self._solver.add_clause([gate, *(-part for part in parts)])
         return gate
 
+    def _decide(self, literals: list[int]) -> bool:
+        """Python heeds no signal inside the solver, so a hard question goes to a thread."""
+        solver = self._solver
+        solver.conf_budget(_QUICK_CONFLICTS)
+        answer = solver.solve_limited(literals, expect_interrupt=True)
+        if answer is not None:
+            return bool(answer)
+        solver.conf_budget(-1)
+        with ThreadPoolExecutor(1) as pool:
+            try:
+                future = pool.submit(solver.solve_limited, literals, expect_interrupt=True)
+                # In steps, as a signal may be delivered to the solver's thread.
+                while not wait([future], 0.1).done:
+                    pass
+            finally:
+                solver.interrupt()
+                pool.shutdown()
+                solver.clear_interrupt()
+        return bool(future.result())
+
+    def _options(self, formula: Formula, holds: bool) -> list[int]:
+        """Literals of which one is true exactly if the formula has this outcome."""
+        if isinstance(formula, Not):
+            return self._options(formula.part, not holds)
+        if isinstance(formula, All) and (not holds or len(formula.parts) == 1):
+            return [literal for part in formula.parts for literal in self._options(part, holds)]
+        return [self.literal(formula) * (1 if holds else -1)]
+
+    def _unless(self, literal: int, clauses: list[list[int]]) -> None:
+        self._solver.append_formula([[literal, *clause] for clause in clauses])
+
+    def _no_more(self, parts: list[int], most: int) -> int:
+        gate: int = self._pool.id(("at most", most, *parts))
+        self._unless(-gate, at_most(parts, most, self._pool))
+        self._unless(gate, at_least(parts, most + 1, self._pool))
+        return gate
+
     def _any(self, *literals: int) -> int:
         return -self.all_of(-literal for literal in literals)
 
@@ -69,6 +124,10 @@ class PointSolver:
             return -self.literal(formula.part)
         if isinstance(formula, All):
             return self.all_of([self.literal(part) for part in formula.parts])
+        if isinstance(formula, Count):
+            parts = [self.literal(part) for part in formula.parts]
+            too_few = self._no_more(parts, formula.low - 1)
+            return self.all_of((-too_few, self._no_more(parts, formula.high)))
         if isinstance(formula, Below):
             low = self._plus(self._number(formula.low), max(formula.gap, 0))
             return self._at_most(low, self._plus(self._number(formula.high), max(-formula.gap, 0)))
@@ -78,6 +137,8 @@ class PointSolver:
 
     def _spell(self, feature: int, position: int) -> list[int]:
         digits = self._number(feature)
+        if len(digits) == 1:
+            return [digits[0] if position else -digits[0]]
         return [bit if position >> place & 1 else -bit for place, bit in enumerate(digits)]
 
     def _number(self, feature: int) -> list[int]:

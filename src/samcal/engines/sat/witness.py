@@ -7,12 +7,13 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
 
+from pysat.card import CardEnc, EncType
 from pysat.formula import IDPool
 
 from samcal.engines.sat.cnf import Clause
 from samcal.model.domain import Domain
 from samcal.model.features import Row, Test
-from samcal.model.formulas import All, Below, Formula, Not
+from samcal.model.formulas import All, Below, Count, Formula, Not
 
 
 class Witness:
@@ -55,6 +56,11 @@ class Witness:
             return -self.meaning(formula.part)
         if isinstance(formula, All):
             return self._all([self.meaning(part) for part in formula.parts])
+        if isinstance(formula, Count):
+            parts = [self.meaning(part) for part in formula.parts]
+            return self._all(
+                [self._at_least(parts, formula.low), -self._at_least(parts, formula.high + 1)]
+            )
         if isinstance(formula, Below):
             return self._all(
                 [
@@ -70,6 +76,15 @@ class Witness:
         if formula.ordered:
             return self._up_to(formula.feature, formula.position)
         return self.id("is", formula.feature, formula.position)
+
+    def _at_least(self, parts: list[int], least: int) -> int:
+        if not 0 < least <= len(parts):
+            return self.true if least <= 0 else -self.true
+        gate = self.id("at least", len(self.clauses))
+        how = {"vpool": self.pool, "encoding": EncType.kmtotalizer}
+        self.clauses += [[-gate, *c] for c in CardEnc.atleast(parts, least, **how).clauses]
+        self.clauses += [[gate, *c] for c in CardEnc.atmost(parts, least - 1, **how).clauses]
+        return gate
 
     def _all(self, parts: list[int]) -> int:
         gate = self.id("all", len(self.clauses))
