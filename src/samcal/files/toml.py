@@ -10,6 +10,7 @@ from typing import Any
 from samcal.errors import FileError, UsageError, suggest
 from samcal.files.cells import TRUTHS, fold
 from samcal.files.text import WESTERN, PathLike, decode, not_unicode, read_bytes
+from samcal.model.spelling import Spelt
 
 _QUOTED = r'"""(?:[^\\]|\\.)*?"""|\'\'\'.*?\'\'\'|"(?:[^"\\\n]|\\.)*"|\'[^\'\n]*\''
 _LENIENT = re.compile(
@@ -27,8 +28,8 @@ _KINDS = {
 }
 
 
-def read_toml(path: PathLike) -> tuple[dict[str, Any], str, list[str]]:
-    """The document, its text, and notes on what had to be assumed."""
+def read_typed(path: PathLike) -> tuple[str, list[str]]:
+    """The text of a file that a person typed, and notes on what had to be assumed."""
     data, notes = read_bytes(path), []
     text = decode(data)
     if text is None:
@@ -39,9 +40,14 @@ def read_toml(path: PathLike) -> tuple[dict[str, Any], str, list[str]]:
             raise not_unicode(path, data)
         if not meant.isascii():
             notes.append(f"{path} is not Unicode, and was read in the Western code page.")
+    return text, notes
+
+
+def parse_toml(path: PathLike, text: str) -> dict[str, Any]:
+    """Numbers with a fraction are `Spelt`."""
     try:
-        return tomllib.loads(_LENIENT.sub(_mend, text)), text, notes
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        return tomllib.loads(_LENIENT.sub(_mend, text), parse_float=Spelt)
+    except (ValueError, RecursionError) as error:
         curly = "; use straight quotes" if re.search(r"=\s*\[?[\u201c\u2018]", text) else ""
         raise FileError(f"{path} is not valid TOML: {error}{curly}") from None
 
@@ -80,11 +86,13 @@ def checked(
 
 
 def _converted(value: Any, kinds: tuple[type, ...]) -> Any:
+    value = float(value) if isinstance(value, Spelt) else value
     word = fold(str(value))
     if type(value) in kinds:
         return value
     if bool in kinds:
         return TRUTHS.get(word, value)
-    if float in kinds and re.fullmatch(r"\d+(\.\d+)?", word):
-        return float(word)
-    return int(word) if int in kinds and re.fullmatch(r"-?\d{1,18}", word) else value
+    if int in kinds and re.fullmatch(r"-?\d{1,18}", word):
+        return int(word)
+    number = float in kinds and re.fullmatch(r"-?\d+(\.\d+)?(e[-+]?\d+)?", word)
+    return float(word) if number else value
