@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import pickle
 import random
 import signal
 import subprocess
@@ -151,6 +152,12 @@ def test_ways_to_write_a_count(text):
 def test_mistakes_in_a_count_are_named(text, message):
     with pytest.raises(samcal.UsageError, match=message):
         Domain(["a", "b", "c"], [text])
+
+
+def test_a_count_may_name_values_that_a_narrowed_feature_lacks():
+    text = "exactly one of (m == 'x', m == 'y', a)"
+    domain = pickle.loads(pickle.dumps(Domain({"m": ["z"], "a": [False, True]}, text, False)))
+    assert [domain.allows((0, at)) for at in (0, 1)] == [False, True]
 
 
 @pytest.mark.parametrize("text", ["py >= '3.10'", "py >= 3.10", "3.9 < py", "py in [3.10, 4]"])

@@ -104,7 +104,8 @@ class _Parser:
             raise UsageError(f"expected a whole number after {words[1]!r}, found {words[2]!r}")
         number = _NUMERALS.index(words[2]) if words[2] in _NUMERALS else int(words[2])
         parts = self._conditions(nesting)
-        if len(parts) < 2 or len(set(parts)) < len(parts):
+        flags = [part for part in parts if isinstance(part, Test)]
+        if len(parts) < 2 or len(set(flags)) < len(flags):
             raise UsageError(f"{words[0]!r} needs two or more conditions, each listed once")
         low = 0 if words[1] == "at most" else number
         return Count(tuple(parts), low, len(parts) if words[1] == "at least" else number)

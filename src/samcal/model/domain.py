@@ -31,12 +31,12 @@ class Domain:
         self.require = (require,) if isinstance(require, str) else tuple(require)
         self._meant = requirements_of(self.space, self.require, strict)
         self.formulas, self.notes = self._meant.formulas, self._meant.notes
-        self._origin = (0,) * len(self.space)
+        self._strict, self._origin = strict, (0,) * len(self.space)
         if self.find(()) is None:
             raise UsageError(f"no point can meet {self._contradiction()}")
 
-    def __reduce__(self) -> tuple[type[Domain], tuple[Features, tuple[str, ...]]]:
-        return Domain, (self.space.to_dict(), self.require)
+    def __reduce__(self) -> tuple[type[Domain], tuple[Features, tuple[str, ...], bool]]:
+        return Domain, (self.space.to_dict(), self.require, self._strict)
 
     def allows(self, row: Row) -> bool:
         return self._meant.clauses.holds(row)
