@@ -216,6 +216,14 @@ def test_a_budget_stops_and_a_journal_resumes_with_no_run_lost():
     assert samcal.load("j").to_dict() == whole.to_dict()
 
 
+def test_a_flag_on_both_sides_reaches_a_command():
+    good = {"-n": True, "-r": False, "-u": False, "-g": False}
+    cause = samcal.why(
+        samcal.Command("sort {flags} /dev/null"), good, {**good, "-u": True, "-g": True}
+    )
+    assert (cause.changes, cause.label) == ({"-g": True}, 2)
+
+
 def test_runs_on_other_processes():
     with ProcessPoolExecutor(2) as pool:
         assert list(samcal.why(pair, *ends(8), jobs=2, executor=pool).changes) == ["x2", "x5"]

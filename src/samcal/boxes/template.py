@@ -146,7 +146,7 @@ def _quote(text: str) -> str:
 
 
 def _as_flag(feature: Feature, named: set[str]) -> dict[str, Any]:
-    if not feature.boolean:
+    if not (feature.boolean or (feature.size == 1 and isinstance(feature.values[0], bool))):
         raise UsageError(
             f"the feature {feature.name!r} does not reach the command: put {{{feature.name}}} in "
             f"an argument, or give it arg, env or stdin in a model file"
