@@ -38,6 +38,11 @@ def targets(pattern: str = "*"):
     return importlib.import_module("targets").load(pattern)
 
 
+def beside_targets(path: str) -> Path:
+    """The other data is in folders beside that of the real targets."""
+    return Path(importlib.import_module("targets").__file__).parent.parent / path
+
+
 def is_boolean(target) -> bool:
     return all(values == [False, True] for values in target.features.values())
 

@@ -156,6 +156,20 @@ class Counting:
         return self.box(point)
 
 
+def controls(result):
+    return sum(run.role == "control" for run in result.runs)
+
+
+def union(*causes):
+    """True where any cause holds. A cause is text such as "x1 x2 !x3"."""
+    wanted = [{word.lstrip("!"): word[0] != "!" for word in cause.split()} for cause in causes]
+    return lambda point: any(cause.items() <= point.items() for cause in wanted)
+
+
+def pairs(count):
+    return [f"x{2 * n + 1} x{2 * n + 2}" for n in range(count)]
+
+
 def flipping(box, chance, seed):
     rng = random.Random(f"noise {seed}")
     return lambda point: int(box(point)) ^ (rng.random() < chance)

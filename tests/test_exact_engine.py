@@ -25,7 +25,7 @@ from samcal.engines.jit import decay
 from samcal.model.domain import Domain
 from samcal.model.features import Space
 from samcal.model.nodes import predict
-from samcal.model.tree import tree_of
+from samcal.model.translation import tree_of
 
 
 def loaded(features, require, depth, answers, noise=0.0, labels=2):

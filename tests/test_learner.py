@@ -8,7 +8,7 @@ from multiprocessing import get_context
 
 import numpy as np
 import pytest
-from support import Counting, booleans, exact, points, random_box
+from support import Counting, booleans, controls, exact, points, random_box
 
 import samcal
 
@@ -41,7 +41,7 @@ def test_points_are_handed_out_together_and_answered_in_any_order(depth):
         point = out.pop(rng.randrange(len(out)))
         learner.tell(point, box(point))
     assert learner.result().status == "proved"
-    assert len(box.calls) == len(set(box.calls))
+    assert len(box.calls) == len(set(box.calls)) + controls(learner.result())
     assert exact(learner.result(), box.box)
 
 
@@ -58,7 +58,8 @@ def test_looking_at_the_result_does_not_change_the_run(depth):
 def test_checks_are_those_that_the_proof_does_not_rest_on():
     box = random_box(12, 3, 4)
     bare, checked = (samcal.learn(box, 12, depth=3, checks=checks) for checks in (0, 7))
-    assert (bare.checks, checked.checks, checked.queries) == (0, 7, bare.queries + 7)
+    extra = [run.role for run in checked.runs[bare.queries :] if run.role != "example"]
+    assert (bare.checks, checked.checks, extra) == (0, 7, ["check"] * 7 + ["control"] * 2)
     cut_short = samcal.learn(box, 12, depth=3, budget=bare.queries + 2)
     assert (cut_short.status, cut_short.depth, cut_short.checks) == ("stopped", None, 2)
     assert samcal.learn(box, 12, depth=3, checks=0, budget=bare.queries).status == "proved"

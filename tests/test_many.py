@@ -1,7 +1,7 @@
 import itertools
 
 import pytest
-from support import Counting, exact, flipping, random_box
+from support import Counting, controls, exact, flipping, random_box
 
 import samcal
 
@@ -17,7 +17,7 @@ def test_outputs_share_their_runs(depth):
     box = Counting(everything)
     many = samcal.learn_many(box, 10, depth=depth, journal="j")
     assert many.status == "proved"
-    assert many.queries == len(box.calls) == len(set(box.calls))
+    assert many.queries == len(box.calls) == len(set(box.calls)) + controls(many.outputs["out0"])
     assert (
         many.queries < sum(samcal.learn(box, 10, depth=depth).queries for box in BOXES.values()) / 2
     )

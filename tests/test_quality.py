@@ -7,7 +7,16 @@ import pandas as pd
 import pytest
 from sklearn.datasets import load_digits
 from sklearn.tree import DecisionTreeClassifier
-from support import SMALL_PROBLEMS, Counting, booleans, exact, points, random_box, random_tree
+from support import (
+    SMALL_PROBLEMS,
+    Counting,
+    booleans,
+    controls,
+    exact,
+    points,
+    random_box,
+    random_tree,
+)
 
 import samcal
 
@@ -58,7 +67,7 @@ def test_every_kind_of_feature_and_constraint(features, require, allowed, depth)
         assert result.status == "proved"
         assert exact(result, box.box, allowed)
         assert all(allowed(run.point) for run in result.runs)
-        assert len(box.calls) == len(set(box.calls))
+        assert len(box.calls) == len(set(box.calls)) + controls(result)
 
 
 @pytest.mark.parametrize("depth", [3, None])

@@ -11,7 +11,7 @@ from samcal.errors import UsageError
 from samcal.learning.settings import check_whole
 from samcal.model.domain import Domain
 from samcal.model.features import Features
-from samcal.model.tree import Numbering
+from samcal.model.translation import Numbering
 
 
 def count_trees(

@@ -38,6 +38,7 @@ class Ledger(ABC, Generic[Found]):
         self._journal: Journal | None = None
         self._again: dict[Row, Role] = {}  # to hand out before anything new
         self._unsaved: list[dict[str, Any]] = []
+        self._claimed: dict[str, Any] | None = None  # a journal's finished answer to this question
 
     @property
     @abstractmethod
@@ -81,7 +82,7 @@ class Ledger(ABC, Generic[Found]):
         undone = self.contents.undo()
         if undone is None:
             return None
-        row, record = undone
+        (row, record), self._claimed = undone, None
         self._save(record)
         self.rebuild()
         return self.domain.space.decode(row)
@@ -125,6 +126,7 @@ class Ledger(ABC, Generic[Found]):
 
     def _record(self, entries: list[Entry]) -> None:
         contents, self._known = self.contents, []
+        self._claimed = None if entries else self._claimed
         for entry in entries:
             contents.add(entry)
         if self._journal and entries:
@@ -154,8 +156,22 @@ class Ledger(ABC, Generic[Found]):
         self._unsaved = [records.features_record(now.space)] if old.moved else []
         if records.start_record(now) != records.start_record(old):
             self._unsaved.append(records.start_record(now))
-        self.notes += changed_box(old.entries, now.box, str(journal.path))
+        changed = changed_box(old.entries, now.box, str(journal.path))
+        self.notes += changed
+        if (
+            _question(old) == _question(now)
+            and not changed
+            and old.result
+            and old.result.get("status") != "stopped"
+        ):
+            self._claimed = old.result
         if forbidden := sum(not self.domain.allows(entry.row) for entry in old.entries):
             self.notes.append(
                 f"{forbidden:,} earlier runs break the constraints, and are not used."
             )
+
+
+def _question(contents: Contents) -> object:
+    """All that bears on the answer, but for the black box itself."""
+    settings = dataclasses.replace(contents.settings, budget=None, jobs=1)
+    return contents.question, settings, contents.require, (contents.box or {}).get("timeout")

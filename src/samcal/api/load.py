@@ -14,9 +14,9 @@ from samcal.files.text import PathLike, read_unicode
 from samcal.learning.cause.results import Cause
 from samcal.learning.results import ManyResult, Result, Runs
 from samcal.learning.settings import check_whole
-from samcal.model import branches
 from samcal.model.domain import Domain
-from samcal.model.tree import Tree
+from samcal.model.listed import Listed
+from samcal.model.tree import Tree, read_root
 
 Learned: TypeAlias = Result | ManyResult
 _STORED = (
@@ -43,25 +43,30 @@ def load(journal: PathLike) -> Learned | Cause:
             from samcal.api.study import Study
 
             return Study.replay(domain, contents)
-        entries, stored = list(contents.standing(domain)), contents.result
-        rows, roles = [e.row for e in entries], [e.role for e in entries]
-        said = [e.said for e in entries]
-        if not contents.many:
-            runs = Runs(domain.space, rows, [e.answer for e in entries], roles, said)
-            return _result(stored, runs, domain, contents)
-        outputs = {}
-        for name, own in stored["outputs"].items():
-            labels = [e.answer.get(name, contents.missing) for e in entries]
-            runs = Runs(domain.space, rows, labels, roles, said)
-            outputs[name] = _result(own, runs, domain, contents)
-        return ManyResult(
-            status=stored["status"],
-            queries=stored["queries"],
-            outputs=outputs,
-            reason=stored["reason"],
-        )
+        return stored_result(contents.result, domain, contents)
     except (UsageError, LookupError, TypeError, AttributeError) as error:
         raise FileError(f"{journal} is damaged: {error}") from error
+
+
+def stored_result(stored: dict[str, Any], domain: Domain, contents: Contents) -> Learned:
+    entries = list(contents.standing(domain))
+    rows, roles, said = (
+        [e.row for e in entries],
+        [e.role for e in entries],
+        [e.said for e in entries],
+    )
+    if not contents.many:
+        runs = Runs(domain.space, rows, [e.answer for e in entries], roles, said)
+        return _result(stored, runs, domain, contents)
+    outputs = {}
+    for name, own in stored["outputs"].items():
+        labels = [e.answer.get(name, contents.missing) for e in entries]
+        outputs[name] = _result(
+            own, Runs(domain.space, rows, labels, roles, said), domain, contents
+        )
+    return ManyResult(
+        status=stored["status"], queries=stored["queries"], outputs=outputs, reason=stored["reason"]
+    )
 
 
 def loaded(source: Learned | Cause | PathLike) -> Learned | Cause:
@@ -125,9 +130,12 @@ def _cause(domain: Domain, contents: Contents) -> Cause:
 def _result(stored: dict[str, Any], runs: Runs, domain: Domain, contents: Contents) -> Result:
     if stored["depth"] is not None:
         check_whole("depth", stored["depth"], 0)
+    listed = stored.get("rule_list")
     return Result(
         **{key: stored[key] for key in _STORED},
-        tree=Tree(branches.from_dict(stored["tree"]), domain.space.names),
+        tree=Tree(
+            read_root(stored["tree"]), domain.space.names, listed and Listed.from_dict(listed)
+        ),
         notes=tuple(stored["notes"]),
         runs=runs,
         _domain=domain,

@@ -58,7 +58,9 @@ def open_study(
     given = GivenRuns(known, domain, many, box.label_type if box else None)
     # Native counters can neither be interrupted nor run side by side on threads.
     counters = None if isinstance(executor, ThreadPoolExecutor) else executor
-    return Study(domain, contents, journal=journal, given=given, counters=counters)
+    return Study(
+        domain, contents, journal=journal, given=given, counters=counters, unattended=bool(box)
+    )
 
 
 def as_box(black_box: Any) -> Box:

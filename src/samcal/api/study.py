@@ -9,6 +9,7 @@ from typing import Any
 
 from samcal.api.known_runs import GivenRuns
 from samcal.api.ledger import Ledger
+from samcal.api.load import stored_result
 from samcal.boxes.base import checked_answer
 from samcal.files.records import Contents, Entry
 from samcal.files.text import PathLike
@@ -28,12 +29,17 @@ class Study(Ledger[Result | ManyResult]):
         journal: PathLike | None = None,
         given: GivenRuns | None = None,
         counters: Executor | None = None,
+        unattended: bool = False,
     ) -> None:
+        """A black box that runs `unattended` can be asked for controls on every resume."""
         super().__init__(domain, contents)
         self.notes += given.notes if given else []
         self._given, self._counters = given, counters
         self.session = self._new_session()
         self._open(journal)
+        self._claimed = None if self._known or self._again else self._claimed
+        if unattended:
+            self.session.resume()
 
     @classmethod
     def replay(cls, domain: Domain, contents: Contents) -> Result | ManyResult:
@@ -56,6 +62,8 @@ class Study(Ledger[Result | ManyResult]):
 
     def ask(self) -> Point | None:
         session = self.session
+        if self._claimed:
+            return None
         if self._again and not session.out_of_budget:
             row: Row | None = next(iter(self._again))
             assert row is not None
@@ -85,7 +93,10 @@ class Study(Ledger[Result | ManyResult]):
     def result(self, reason: Reason = "unfinished") -> Result | ManyResult:
         if reason == "unfinished" and self.session.out_of_budget and not self.session.pending:
             reason = "budget"
-        return self.session.result(reason, self.contents.origin(), self.notes)
+        found = self.session.result(reason, self.contents.origin(), self.notes)
+        if self._claimed and found.status == "stopped":  # another version chose those runs
+            return stored_result(self._claimed, self.domain, self.contents)
+        return found
 
     def close(self) -> None:
         self.session.close()
@@ -118,6 +129,7 @@ class Study(Ledger[Result | ManyResult]):
             missing=contents.missing,
             counters=self._counters,
             good=contents.origin().good,
+            box=contents.box,
         )
 
     def _unrecorded(self) -> list[Entry]:

@@ -98,6 +98,8 @@ def _verify_many(
 def _verify(
     result: Result, depth: int | None, timeout: float, path: PathLike | None, workers: Workers
 ) -> Verification:
+    if result.tree._only_rules:
+        return Verification("unknown", "Unknown: the result is too large as a tree to be checked.")
     tree, answers, labels = result._numbered()
     space = result._domain.space
     depth = next(

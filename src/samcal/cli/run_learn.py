@@ -65,4 +65,8 @@ def _advice(result: Learned, job: Job) -> str:
         return f"To go on from these runs: {job.again(deeper)}"
     if result.reason == "size limit":
         return "Try a coarser label, or fewer features."
+    if result.reason == "irregular":
+        return f"To go on into the tail, however long it is: {job.again(['--checks', '100'])}"
+    if result.reason == "flaky":
+        return f"To go on from these runs: {job.again(drop=['--noise'], switch='--flaky')}"
     return job.resumption(result.queries, result.reason)

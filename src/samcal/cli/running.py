@@ -74,11 +74,16 @@ class Job:
             except SamcalError as error:
                 complain(error)
                 noisy = isinstance(error, FlakyError) and not study.contents.settings.flaky
+                if noisy and not study.contents.settings.noise:
+                    say(f"If a failure comes only sometimes: {self.again(switch='--flaky')}")
                 extra = ["--noise", "0.1"] if noisy else []
-                say(f"The runs so far are kept. To resume: {self.again(extra)}")
+                when = "If any run may be wrong" if noisy else "To resume"
+                say(f"The runs so far are kept. {when}: {self.again(extra)}")
                 return None
 
-    def again(self, option: Sequence[str] = (), verb: str = "", drop: Sequence[str] = ()) -> str:
+    def again(
+        self, option: Sequence[str] = (), verb: str = "", drop: Sequence[str] = (), switch: str = ""
+    ) -> str:
         """The same command line with this journal, and with `option` in place of its old value."""
         arguments = self._arguments
         end = arguments.index("--") if "--" in arguments else len(arguments)
@@ -88,7 +93,7 @@ class Job:
                 next(words, None)
             elif word.partition("=")[0] not in replaced:
                 kept.append(word)
-        own = [*kept, *option, "--journal", str(self.journal)]
+        own = [*kept, *option, *filter(None, [switch]), "--journal", str(self.journal)]
         return shlex.join(["samcal", verb or arguments[0], *own, *arguments[end:]])
 
     def resumption(self, queries: int, reason: str | None) -> str:

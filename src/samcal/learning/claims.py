@@ -1,36 +1,47 @@
-"""A verdict as a `Result`: in the user's terms, with one sentence on what was established."""
+"""A verdict as a `Result`: in the user's terms, with what was established and what to know."""
 
 from __future__ import annotations
 
-import math
+import dataclasses
 from collections.abc import Iterator, Sequence
 
+from samcal.learning.labels import Sometimes
 from samcal.learning.outputs import Group
-from samcal.learning.results import Origin, Reason, Result, Run, Runs
-from samcal.learning.search import Search, Verdict
-from samcal.model.tree import tree_of
-from samcal.model.values import show_point
-from samcal.model.wording import counted
-
-_STOPPED: dict[Reason, str] = {
-    "budget": "the budget ran out",
-    "interrupted": "interrupted",
-    "unfinished": "learning is not finished",
-    "flaky": "one point gave two labels",
-    "round limit": "no unique tree was found within the round limit",
-    "size limit": "past the limit on leaves or on different outputs, so this is no small tree",
-}
+from samcal.learning.residuals import uneven_errors
+from samcal.learning.results import SINGLE, Origin, Reason, Result, Runs
+from samcal.learning.search import Verdict
+from samcal.learning.summaries import summary_of
+from samcal.model.excerpts import telling_line
+from samcal.model.reals import Real
+from samcal.model.rule_lists import tests_of
+from samcal.model.translation import tree_of
+from samcal.model.wording import counted, say_name, say_share
 
 
 def result_of(
-    group: Group, queries: int, notes: Sequence[str], reason: Reason, origin: Origin
+    group: Group,
+    queries: int,
+    notes: Sequence[str],
+    reason: Reason,
+    origin: Origin,
+    uncovered: bool = False,
 ) -> Result:
+    """`uncovered` says that combinations of values are still to be run."""
     search, evidence = group.search, group.search.evidence
     labels = [group.labels[number] for number in search.labels]
     runs = Runs(search.domain.space, evidence.rows, labels, evidence.roles, evidence.said)
     verdict = search.verdict() if runs else Verdict("stopped", 0)
-    if reason == "flaky":  # every claim assumes that the black box is not
-        verdict = Verdict("stopped", verdict.tree)
+    if reason == "flaky" or uncovered:  # every claim assumes that the black box is not flaky
+        verdict = Verdict("stopped", verdict.theory)
+    if verdict.reason == "irregular" and reason in ("budget", "interrupted"):
+        verdict = dataclasses.replace(verdict, reason=reason)
+    misfit = uneven_errors(search, verdict.theory) if search.settings.noise else None
+    summary = None
+    if misfit and misfit.sure and verdict.status != "refuted":
+        verdict = Verdict("stopped", verdict.theory, reason="flaky")
+        summary = f"Stopped (noise does not fit the answers): {misfit.text}"
+    elif misfit:
+        notes = [*notes, f"Noise may not fit the answers: {misfit.text}"]
     against = None if verdict.counterexample is None else runs[verdict.counterexample]
     why = (verdict.reason or reason) if verdict.status == "stopped" else None
     stated = verdict.status == "likely" or verdict.error_rate is not None
@@ -38,9 +49,9 @@ def result_of(
         status=verdict.status,
         depth=verdict.depth if verdict.status == "proved" else None,
         queries=queries,
-        tree=tree_of(verdict.tree, search.domain.space, group.labels or [None]),
-        summary=_summary(verdict, search, against, why),
-        notes=(*notes, *_on_labels(group)),
+        tree=tree_of(verdict.theory, search.domain.space, group.labels or [None], verdict.nested),
+        summary=summary or summary_of(verdict, group, against, why),
+        notes=(*notes, *_on_labels(group), *_on_rate(group), *_on_tolerance(group, verdict)),
         checks=verdict.checks,
         error_rate=verdict.error_rate,
         confidence=search.settings.confidence if stated else None,
@@ -54,7 +65,14 @@ def result_of(
 
 def _on_labels(group: Group) -> Iterator[str]:
     labels, search = group.labels, group.search
-    if len(labels) == 1 and not search.evidence.complete:
+    said = search.evidence.said[: len(search.labels)]
+    printed = f" The last one printed: {telling_line(said[-1])}" if said and all(said) else ""
+    if group.has_statuses and search.success is None and len(said) > 1:
+        alike = "Every run failed alike" if len(labels) == 1 else "No run succeeded"
+        yield f"{alike}, so check the set-up before you trust this.{printed}"
+    elif len(labels) == 1 and printed and group.names == [SINGLE] and not group.has_statuses:
+        yield f"Every run gave {labels[0]!r}, and had something to say.{printed}"
+    elif len(labels) == 1 and not search.evidence.complete:
         yield (
             f"Every run gave {labels[0]!r}. If you know a point with another label, give it as a "
             "known run: one is enough to find a rare condition."
@@ -70,77 +88,28 @@ def _on_labels(group: Group) -> Iterator[str]:
             )
 
 
-def _summary(verdict: Verdict, search: Search, against: Run | None, why: Reason | None) -> str:
-    points = "allowed point" if search.domain.require else "point"
-    if why:
-        return _stopped(verdict, why)
-    if verdict.status == "refuted":
-        return _refuted(verdict, search, against)
-    if verdict.status == "likely":
-        return _likely(verdict, search)
-    if verdict.status == "tested":
-        return (
-            f"Tested, not proved: this tree predicted {_checks(verdict.checks)}"
-            f"{_error_rate(verdict, search, points)}."
+def _on_rate(group: Group) -> Iterator[str]:
+    judge = group.search.judge
+    failed, passed = judge.repeats() if isinstance(judge, Sometimes) else (0, 0)
+    if failed + passed:
+        yield (
+            f"Where it can fail, it did in {failed:,} of {counted(failed + passed, 'repeat')} "
+            f"({say_share(failed / (failed + passed))}). A cause that fails far more seldom may "
+            "have been missed."
         )
-    if search.evidence.complete:
-        return (
-            f"Proved: every {points} was run, so this tree is exact if the black box is "
-            "deterministic."
-        )
-    agreed = f"{_checks(verdict.checks)} agreed" if verdict.checks else "no check was made"
-    return (
-        f"Proved: if the black box is a tree of depth at most {verdict.depth}, it equals this "
-        f"tree on every {points}; {agreed}."
-    )
 
 
-def _checks(count: int) -> str:
-    return counted(count, "fresh check")
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:.10g}%"
-
-
-def _error_rate(verdict: Verdict, search: Search, points: str) -> str:
-    if verdict.error_rate is None:
-        return ", from which no error rate follows"
-    rate = _percent(math.ceil(verdict.error_rate * 1000) / 1000)
-    return (
-        f", {verdict.uniform} of them uniform, so with {_percent(search.settings.confidence)} "
-        f"confidence it is wrong on at most {rate} of the {points}s"
-    )
-
-
-def _stopped(verdict: Verdict, why: Reason) -> str:
-    if verdict.depth is None:
-        return f"Stopped ({_STOPPED[why]}): this is the best tree so far, and nothing is proved."
-    return (
-        f"Stopped ({_STOPPED[why]}): no other function of depth at most {verdict.depth} fits the "
-        f"answers, but that bound has passed only {_checks(verdict.checks)}."
-    )
-
-
-def _refuted(verdict: Verdict, search: Search, against: Run | None) -> str:
-    noise = search.settings.noise
-    rate = f" as noise of {_percent(noise)} would allow" if noise else ""
-    shown = f", as {show_point(against.point)} giving {against.label!r} showed" if against else ""
-    return (
-        f"Refuted: no tree of depth at most {verdict.depth} fits the answers{rate}{shown}; "
-        f"go on with a larger depth{' or noise' if noise else ''}, or with no depth."
-    )
-
-
-def _likely(verdict: Verdict, search: Search) -> str:
-    settings = search.settings
-    over = (
-        f" over the {verdict.assumed_tests} tests found to matter"
-        if verdict.assumed_tests is not None
-        else ""
-    )
-    return (
-        f"Likely: this tree is right with {_percent(settings.confidence)} confidence, if the "
-        f"black box is a tree of depth at most {verdict.depth}{over}, smaller trees are likelier, "
-        f"and each run is wrong independently with a chance of at most {_percent(settings.noise)}."
-    )
+def _on_tolerance(group: Group, verdict: Verdict) -> Iterator[str]:
+    features = group.search.domain.space.features
+    read = {test.feature for test in tests_of(verdict.theory)}
+    reals = [
+        (n in read, f.name, f.values) for n, f in enumerate(features) if isinstance(f.values, Real)
+    ]
+    parts = [
+        f"{say_name(name)} {values.say_tolerance()}"
+        for used, name, values in reals
+        if used or verdict.status == "proved"
+    ]
+    if parts:
+        more = f" and {len(parts) - 6:,} more" if len(parts) > 6 else ""
+        yield f"This holds for {', '.join(parts[:6])}{more}."

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import random
 from collections.abc import Collection, Mapping
+from functools import cached_property
 from typing import TypeAlias
 
+from samcal.learning.checks.combinations import Combinations
 from samcal.learning.results import Role
 from samcal.model.domain import Domain
 from samcal.model.features import Row
@@ -22,6 +24,7 @@ class Evidence:
         self.roles: list[Role] = []
         self.said: list[str] = []  # for each run, an excerpt of its error output
         self.first: dict[Row, int] = {}
+        self.points: list[Row] = []  # the rows without repeats
         self._repeated: set[Row] = set()
         self._seed = seed
         self._none_left = False
@@ -29,9 +32,15 @@ class Evidence:
     def add(self, row: Row, role: Role, said: str = "") -> None:
         if self.first.setdefault(row, len(self.rows)) != len(self.rows):
             self._repeated.add(row)
+        else:
+            self.points.append(row)
         self.rows.append(row)
         self.roles.append(role)
         self.said.append(said)
+
+    @cached_property
+    def combinations(self) -> Combinations:
+        return Combinations(self.domain, self.points)
 
     @property
     def repeats(self) -> int:

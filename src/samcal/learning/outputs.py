@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
+from samcal.learning.results import is_success
 from samcal.learning.search import Search
-from samcal.model.tree import Numbering
+from samcal.model.translation import Numbering
 from samcal.model.values import Label, label_key
 
 
@@ -14,6 +16,7 @@ from samcal.model.values import Label, label_key
 class Group:
     names: list[str]
     search: Search
+    _box: Mapping[str, Any] | None
     _number: Numbering = field(default_factory=Numbering)
 
     @property
@@ -21,18 +24,24 @@ class Group:
         """By the number that the search uses."""
         return self._number.labels
 
+    @property
+    def has_statuses(self) -> bool:
+        return self._box is not None and self._box.get("label") == "status"
+
     def observe(self, label: Label) -> None:
-        self.search.observe(self._number(label))
+        self.search.observe(self._number(label), is_success(label, self._box))
 
     def label(self, index: int) -> Label:
         return self.labels[self.search.labels[index]]
 
 
 class Outputs:
-    def __init__(self, new_search: Callable[[], Search], missing: Label) -> None:
+    def __init__(
+        self, new_search: Callable[[], Search], missing: Label, box: Mapping[str, Any] | None
+    ) -> None:
         self.groups: list[Group] = []
         self.names: dict[str, None] = {}  # in order of appearance
-        self._new_search, self._missing = new_search, missing
+        self._new_search, self._missing, self._box = new_search, missing, box
         self._runs = 0
         self.unseen: Group | None = None
 
@@ -85,7 +94,7 @@ class Outputs:
         group.observe(labels[0])
 
     def _group(self, names: list[str], history: list[Label]) -> Group:
-        group = Group(names, self._new_search())
+        group = Group(names, self._new_search(), self._box)
         for label in history:
             group.observe(label)
         return group

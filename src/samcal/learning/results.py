@@ -4,18 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal, NamedTuple, TypeAlias
 
+from samcal.errors import UsageError
 from samcal.learning.settings import Settings
 from samcal.model.domain import Domain
+from samcal.model.explanation import Explanation, usual_label
 from samcal.model.features import Ordered, Row, Space
 from samcal.model.nodes import Node
-from samcal.model.tree import Numbering, Tree, node_of
+from samcal.model.rule_lists import Theory
+from samcal.model.translation import Numbering, node_of, theory_of
+from samcal.model.tree import Tree
 from samcal.model.values import Label, Point, Value
 
 Status: TypeAlias = Literal["proved", "tested", "likely", "refuted", "stopped"]
 Reason: TypeAlias = Literal[
-    "budget", "interrupted", "unfinished", "flaky", "round limit", "size limit"
+    "budget", "interrupted", "unfinished", "flaky", "round limit", "size limit", "irregular"
 ]
 Role: TypeAlias = Literal[
     "known", "question", "proof", "check", "uniform", "spare", "repeat", "example", "control"
@@ -40,6 +45,13 @@ class Origin(NamedTuple):
     box: Mapping[str, Any] | None = None
     missing: Label = None
     good: Row | None = None  # a point that the user knows to work
+
+
+def is_success(label: Label, box: Mapping[str, Any] | None) -> bool:
+    """Whether a label is exit 0 or a 2xx status."""
+    if box is None or box.get("label") != "status" or type(label) is not int:
+        return False
+    return 200 <= label < 300 if "url" in box else label == 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,14 +81,45 @@ class Result:
     def require(self) -> tuple[str, ...]:
         return self._domain.require
 
-    def _numbered(self) -> tuple[Node, list[tuple[Row, int]], list[Label]]:
-        """The tree and the answers as engines take them, and the label of each number."""
+    def _theory(self) -> tuple[Theory, list[tuple[Row, int]], list[Label]]:
+        """The result and the answers as searches take them, and the label of each number."""
         number, runs = Numbering(), self.runs
         answers = list(zip(runs._rows, map(number, runs._labels), strict=False))
-        return node_of(self.tree, self._domain.space, number), answers, number.labels
+        return theory_of(self.tree, self._domain.space, number), answers, number.labels
+
+    def _numbered(self) -> tuple[Node, list[tuple[Row, int]], list[Label]]:
+        """The same with a tree, as engines take it."""
+        _, answers, labels = self._theory()
+        number = Numbering(labels)
+        tree = node_of(self.tree, self._domain.space, number)
+        if tree is None:
+            raise UsageError("this needs a tree, and the result is too large to be one")
+        return tree, answers, number.labels
+
+    @cached_property
+    def _explanation(self) -> Explanation:
+        """With the labels numbered as in `_theory`."""
+        theory, answers, labels = self._theory()
+        baseline = self._domain.baseline(self._origin.good)
+        success = next((n for _, n in answers if is_success(labels[n], self._origin.box)), None)
+        return Explanation(theory, self._domain, baseline, usual_label(theory, baseline, success))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in self.__dict__.items() if key != "_explanation"}
+
+    @property
+    def _unconditional(self) -> bool:
+        """Whether a proof rests on no bound but one that the user gave."""
+        return self.depth in (self._origin.settings.depth, self._domain.space.any_depth)
+
+    @property
+    def _standing(self) -> Status:
+        """The status as people are told it: a proof for a bound of samcal's own is a test."""
+        return "tested" if self.status == "proved" and not self._unconditional else self.status
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the runs and the features, ready for JSON."""
+        listed = self.tree._listed
         return {
             "status": self.status,
             "depth": self.depth,
@@ -89,6 +132,11 @@ class Result:
             "confidence": self.confidence,
             "counterexample": self.counterexample,
             "reason": self.reason,
+            **(
+                {"rule_list": listed.to_dict()}
+                if listed and listed.rules and self.tree._nested
+                else {}
+            ),
         }
 
 

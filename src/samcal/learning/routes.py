@@ -9,11 +9,10 @@ from typing import NamedTuple
 from samcal.engines.exact import limits
 from samcal.engines.exact.engine import ExactEngine
 from samcal.engines.protocol import Engine
-from samcal.learning.depth.posterior import NoisyBoundedSearch
-from samcal.learning.depth.proof import BoundedSearch
+from samcal.learning.depth.posterior import PosteriorSearch
+from samcal.learning.depth.proof import ProofSearch
 from samcal.learning.evidence import Evidence
-from samcal.learning.open.noisy_search import NoisyUnboundedSearch
-from samcal.learning.open.search import UnboundedSearch
+from samcal.learning.open.search import OpenSearch
 from samcal.learning.search import Search
 from samcal.learning.settings import Settings
 from samcal.model.domain import Domain
@@ -32,12 +31,11 @@ def choose_route(
     domain, depth, noisy = evidence.domain, settings.depth, settings.noise > 0
     if settings.engine != "exact":
         engine = _paper_engine(domain, settings, many, counters)
-        return Route(lambda: BoundedSearch(evidence, settings, engine))
+        return Route(lambda: ProofSearch(evidence, settings, engine))
     note = None if depth is None else _too_large(domain.space.test_count, depth, noisy, many)
     if depth is None or note:
-        unbounded = NoisyUnboundedSearch if noisy else UnboundedSearch
-        return Route(lambda: unbounded(evidence, settings, many), note)
-    bounded = NoisyBoundedSearch if noisy else BoundedSearch
+        return Route(lambda: OpenSearch(evidence, settings, many), note)
+    bounded = PosteriorSearch if noisy else ProofSearch
     return Route(lambda: bounded(evidence, settings, ExactEngine(domain, depth, settings.noise)))
 
 
@@ -47,7 +45,9 @@ def _paper_engine(
     from samcal.engines.sat.counting_engine import PaperEngine, check_supported
     from samcal.engines.sat.native import ModelCounter
 
-    depth = check_supported(settings.engine, domain, settings.depth, settings.noise, many)
+    depth = check_supported(
+        settings.engine, domain, settings.depth, settings.noise or settings.flaky, many
+    )
     seed = settings.seed % (2**31 - 1) + 1
     counter = ModelCounter(settings.engine, seed, settings.epsilon, settings.delta)
     return PaperEngine(

@@ -7,10 +7,12 @@ import random
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import cached_property
+from typing import Any
 
 from samcal.errors import FlakyError
 from samcal.learning.checks.hunter import Hunter
 from samcal.learning.claims import result_of
+from samcal.learning.controls import Controls
 from samcal.learning.evidence import Evidence
 from samcal.learning.outputs import Outputs
 from samcal.learning.results import SINGLE, ManyResult, Origin, Reason, Result, Role, combine
@@ -21,9 +23,11 @@ from samcal.model.domain import Domain
 from samcal.model.features import Cube, Row
 from samcal.model.regions import Region
 from samcal.model.values import Label, show_point
+from samcal.model.wording import shorten
 
 MAX_DIFFERENT_OUTPUTS = 1_000
 _SUSPICIOUS_OUTPUTS = 100
+_HUNT_FIRST = 32  # runs
 _CONSULTED = 8  # outputs whose questions are merged into one point
 
 
@@ -37,15 +41,19 @@ class Session:
         missing: Label = None,
         counters: Executor | None = None,
         good: Row | None = None,
+        box: Mapping[str, Any] | None = None,
     ) -> None:
         self.domain, self.settings, self.many = domain, settings, many
         self.evidence = Evidence(domain, settings.seed, good)
         self.pending: dict[Row, Role] = {}
         self.queries = 0
         self._flaky = False
+        self._controls = Controls(self.evidence)
+        self._resuming = False
+        self._position = 0  # counts all runs but controls, which thus change no later choice
         route = choose_route(self.evidence, settings, many, counters)
         self.notes = [route.note] if route.note else []
-        self.outputs = Outputs(route.new_search, missing)
+        self.outputs = Outputs(route.new_search, missing, box)
         self.outputs.start(None if many else SINGLE)
 
     @property
@@ -72,6 +80,13 @@ class Session:
             raise
         self.evidence.add(row, role, said)
         self.outputs.observe(answer)
+        self._controls.observe(hash(frozenset(answer.items())))
+        self._position += role != "control"
+
+    def resume(self) -> None:
+        """After a journal has been replayed: controls come before any new run."""
+        self._resuming = True
+        self._controls.resume()
 
     def result(
         self, reason: Reason, origin: Origin, notes: Sequence[str] = ()
@@ -79,8 +94,11 @@ class Session:
         """`reason` is why learning stopped, if it turns out to be unfinished."""
         found: dict[str, Result] = {}
         reason = "flaky" if self._flaky else "size limit" if self._overgrown else reason
+        notes = [*notes, *self.notes]
+        if reason == "budget" and self._controlled and self._controls.outstanding():
+            notes.append("The budget left no run for the closing controls.")
         for group in self.outputs.groups:
-            result = result_of(group, self.queries, [*notes, *self.notes], reason, origin)
+            result = result_of(group, self.queries, notes, reason, origin, self._uncovered())
             found.update(dict.fromkeys(group.names, result))
         if not self.many:
             return found[SINGLE]
@@ -106,7 +124,7 @@ class Session:
         """Ever more outputs that behave differently may be lines with a time in them."""
         wanted = (len(self.outputs.groups) // _SUSPICIOUS_OUTPUTS).bit_length()
         return (
-            not self.settings.noise
+            not (self.settings.noise or self.settings.flaky)
             and self.evidence.repeats < wanted
             and not self.evidence.repeated(self.evidence.rows[-1])
         )
@@ -115,11 +133,56 @@ class Session:
     def _hunter(self) -> Hunter:
         return Hunter(self.evidence)
 
+    @property
+    def _controlled(self) -> bool:
+        """Where runs may differ by chance, one that does shows nothing."""
+        settings = self.settings
+        return settings.checks != 0 and not settings.noise and not settings.flaky
+
     def _choose(self) -> tuple[Row, Role] | None:
-        pending, count = self.pending, len(self.evidence.rows)
-        seed = self.evidence.seed(count, len(pending))
         if self._overgrown or self._flaky:
             return None
+        pending, controls = self.pending, self._controls
+        chosen = self._search() or self._last_example()
+        if not self._controlled:
+            return chosen
+        if chosen is None:
+            closing = set(pending.values()) <= {"control"}
+            due = controls.outstanding() if closing and self._claiming() else []
+        elif self._resuming and (due := controls.outstanding()):
+            chosen = None  # nothing new is run before they are back
+        else:
+            self._resuming, due = False, [row for row in [controls.early(pending)] if row]
+        row = next((row for row in due if row not in pending), None)
+        return chosen if row is None else (row, "control")
+
+    def _claiming(self) -> bool:
+        verdicts = (group.search.verdict() for group in self.outputs.groups)
+        return any(own.status != "stopped" or own.reason == "irregular" for own in verdicts)
+
+    def _last_example(self) -> tuple[Row, Role] | None:
+        """The tree that is claimed may have other rules than the one that was checked."""
+        if self.settings.checks == 0 or not set(self.pending.values()) <= {"example"}:
+            return None
+        for group in self.outputs.groups:
+            verdict = group.search.verdict()
+            standing = verdict.status in ("proved", "tested", "likely")
+            if standing and (row := group.search.example(self.pending, verdict.theory)):
+                return row, "example"
+        return None
+
+    def _constant(self) -> bool:
+        """Whether every run has had one answer, with no depth or number of checks to go by."""
+        alike = all(len(group.labels) < 2 for group in self.outputs.groups)
+        return alike and self.settings.checks is None and self.settings.depth is None
+
+    def _uncovered(self) -> bool:
+        combinations = self.evidence.combinations if self._constant() else None
+        return combinations is not None and combinations.next_point((), 0) is not None
+
+    def _search(self) -> tuple[Row, Role] | None:
+        pending, count = self.pending, self._position
+        seed = self.evidence.seed(count, sum(role != "control" for role in pending.values()))
         if self._suspicious and self.evidence.rows[-1] not in pending:
             return self.evidence.rows[-1], "repeat"
         everyone = [group.search for group in self.outputs.active()]
@@ -129,7 +192,14 @@ class Session:
         row = row or self._merge(searches, lambda search: search.question(pending, seed))
         if row:
             return row, "question"
+        ready = (own for own in searches if self.settings.checks != 0 and own.wants_examples())
+        if row := next(filter(None, (s.example(pending) for s in ready)), None):
+            return row, "example"
         wanted = any(search.wants_check(pending) for search in searches)
+        # The hunt is best at rare conditions on many flags, so it keeps every other turn.
+        covering = self._constant() and count >= _HUNT_FIRST and (count % 2 or not wanted)
+        if covering and (row := self.evidence.combinations.next_point(pending, seed)):
+            return row, "check"
         if wanted and (row := self._aim(everyone, seed)):
             return row, "check"
         row = self._merge(searches, lambda search: search.closing_question(pending, seed))
@@ -165,15 +235,18 @@ class Session:
         return lead if row is None or row in self.pending else row
 
     def check_consistent(self, row: Row, answer: Mapping[str, Label]) -> None:
-        if self.settings.noise or row not in self.evidence.first:
+        if self.settings.noise or self.settings.flaky or row not in self.evidence.first:
             return
-        for name, old, new in self.outputs.differences(self.evidence.first[row], answer):
+        index = self.evidence.first[row]
+        for name, old, new in self.outputs.differences(index, answer):
             point = self.domain.space.decode(row)
             output = f" for the output {name!r}" if self.many else ""
             error = FlakyError(
-                f"the black box is flaky: at {show_point(point)} it gave {old!r} and then "
-                f"{new!r}{output}. If each run may be wrong by chance, say how often with noise "
-                "(for example 0.1)"
+                f"the black box is flaky, or has changed: at {shorten(show_point(point), 400)} it "
+                f"gave {old!r} and then {new!r}{output}. {self._controls.since(index)} If runs "
+                "share files, give each a folder of its own ({tmp} in a command) and start a new "
+                "journal. If a failure comes only sometimes, go on with flaky; if any run may be "
+                "wrong, with noise (for example 0.1)"
             )
             error.point, error.labels = point, (old, new)
             raise error

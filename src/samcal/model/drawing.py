@@ -8,11 +8,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from samcal.model.branches import Branch
+from samcal.model.listed import Listed, say_all
 from samcal.model.values import Label
 from samcal.model.wording import say_test, say_value, shorten
 
 _ROW, _BOX, _CHARACTER, _PAD, _GAP = 30, 22, 7.9, 8, 44
 _MOST_CHARACTERS = 40
+MOST_DRAWN = 200  # leaves; a larger tree that has rules is clearer as those
 _FILLS = ("#d6e6f7", "#fbdcc0", "#d3eed6", "#f3d5e6", "#f7efb9", "#ddd8f3", "#cdeeee", "#e4e0da")
 
 
@@ -37,11 +39,20 @@ class _Box(NamedTuple):
         )
 
 
-def draw(root: Branch | Label, say_label: Callable[[Label], str] = say_value) -> str:
+def draw(root: Branch | Label | Listed, say_label: Callable[[Label], str] = say_value) -> str:
     """`yes` leads right and `no` leads down, so a chain of tests reads like a list."""
     parts: list[str] = []
     fills: dict[str, str] = {}
     leaves: list[_Box] = []
+
+    def place_rules(listed: Listed) -> None:
+        for when, label in listed.rules:
+            box = _Box(say_all(when), 8, len(leaves) * _ROW + _ROW // 2 + 4)
+            place(label, box.x + box.width + _GAP)
+            parts.append(_edge(f"M{8 + box.width} {box.y}h{_GAP}", "yes", box.width + 19, box.y))
+            parts.append(_edge(f"M20 {box.y}v{_ROW}", "", 0, box.y))
+            parts.append(box.svg("#ffffff", 3))
+        place(listed.otherwise, 8)
 
     def place(node: Branch | Label, x: float) -> _Box:
         y = len(leaves) * _ROW + _ROW // 2 + 4
@@ -57,7 +68,10 @@ def draw(root: Branch | Label, say_label: Callable[[Label], str] = say_value) ->
         parts.append(box.svg("#ffffff", 3))
         return box
 
-    place(root, 8)
+    if isinstance(root, Listed):
+        place_rules(root)
+    else:
+        place(root, 8)
     width, height = max(box.x + box.width for box in leaves) + 8, len(leaves) * _ROW + 8
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" '
@@ -74,8 +88,17 @@ def _edge(path: str, word: str, x: float, y: int) -> str:
     )
 
 
-def outline(node: Branch | Label, say_label: Callable[[Label], str] = say_value) -> list[str]:
+def outline(
+    node: Branch | Label | Listed, say_label: Callable[[Label], str] = say_value
+) -> list[str]:
     """The tree as lines of text."""
+    if isinstance(node, Listed):
+        lines = [f"if {say_all(when)}: {say_label(label)}" for when, label in node.rules]
+        return [
+            *lines[:1],
+            *(f"else {line}" for line in lines[1:]),
+            f"else: {say_label(node.otherwise)}",
+        ]
     if not isinstance(node, Branch):
         return [say_label(node)]
     yes, *under_yes = outline(node.then, say_label)

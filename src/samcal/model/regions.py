@@ -66,6 +66,9 @@ class Region:
             if self.space.features[feature].ordered:
                 bounds = [(kept[0] - 1, False), (kept[-1], True)]
                 outcomes += [(Test(feature, at, True), h) for at, h in bounds if 0 <= at < size - 1]
+            elif len(kept) == 1:  # of two values, only the second has a test
+                at = 1 if size == 2 else kept[0]
+                outcomes.append((Test(feature, at), at == kept[0]))
             else:
                 outcomes += [(Test(feature, at), False) for at in range(size) if at not in kept]
         return tuple(outcomes)

@@ -1,34 +1,43 @@
-"""The public decision tree, and its translation to and from the engines' trees."""
+"""The public decision tree."""
 
 from __future__ import annotations
 
-import bisect
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from samcal.errors import UsageError
 from samcal.model import branches
-from samcal.model.branches import Branch
-from samcal.model.drawing import draw, outline
-from samcal.model.features import Space, Test
-from samcal.model.nodes import Node, Split
+from samcal.model.branches import Branch, leaf_labels
+from samcal.model.drawing import MOST_DRAWN, draw, outline
+from samcal.model.listed import Listed
 from samcal.model.values import Label, label_key
 
 
 class Tree:
     """A decision tree. Get one from a `Result`, or from `Tree.from_dict`."""
 
-    def __init__(self, _root: Branch | Label, _columns: Sequence[str] | None = None) -> None:
-        self._root, self._columns = _root, _columns
+    def __init__(
+        self,
+        _root: Branch | Label | Listed,
+        _columns: Sequence[str] | None = None,
+        _listed: Listed | None = None,
+    ) -> None:
+        """`_listed` is the same function as rules. A tree too large to nest has only those."""
+        self._nested, self._columns = not isinstance(_root, Listed), _columns
+        self._listed = _root if isinstance(_root, Listed) else _listed
+        self._root = _root.chain() if isinstance(_root, Listed) else _root
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Tree:
         """The inverse of `to_dict`."""
-        return cls(branches.from_dict(data))
+        return cls(read_root(data))
 
     def to_dict(self) -> dict[str, Any]:
-        """`{"label": L}`, or `{"feature", "op", "value", "then", "else"}`; ready for JSON."""
-        return branches.to_dict(self._root)
+        """`{"label": L}`, or `{"feature", "op", "value", "then", "else"}`; ready for JSON.
+
+        Past 10,000 leaves it is `{"rules": [{"when", "label"}, ...], "otherwise": L}`.
+        """
+        return self._only_rules.to_dict() if self._only_rules else branches.to_dict(self._root)
 
     def predict(self, point: Any, *, columns: Sequence[str] | None = None) -> Any:
         """The label of a point, or an array of labels for a data frame or a 2-D array.
@@ -49,7 +58,21 @@ class Tree:
     @property
     def depth(self) -> int:
         """The most tests on any path."""
+        if self._only_rules:
+            return sum(len(when) for when, _ in self._only_rules.rules)
         return max(depth for _, depth in branches.walk(self._root))
+
+    @property
+    def _only_rules(self) -> Listed | None:
+        return None if self._nested else self._listed
+
+    def _rules_past(self, leaves: int) -> Listed | None:
+        """Its rules, if it has any and is larger than this as a tree."""
+        small = self._listed is None or (self._nested and len(leaf_labels(self._root)) <= leaves)
+        return None if small else self._listed
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Tree, (self._only_rules or self._root, self._columns, self._listed)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Tree) and self._key() == other._key()
@@ -61,68 +84,18 @@ class Tree:
         return f"Tree.from_dict({self.to_dict()!r})"
 
     def __str__(self) -> str:
-        return "\n".join(outline(self._root))
+        return "\n".join(outline(self._only_rules or self._root))
 
     def _repr_svg_(self) -> str:
-        return draw(self._root)
+        return draw(self._rules_past(MOST_DRAWN) or self._root)
 
     def _key(self) -> tuple[object, ...]:
-        return tuple(
+        return self._nested, *(
             (node.feature, node.op, node.value) if isinstance(node, Branch) else label_key(node)
             for node, _ in branches.walk(self._root)
         )
 
 
-def tree_of(node: Node, space: Space, labels: Sequence[Label]) -> Tree:
-    """An engine's tree in the user's terms."""
-
-    def convert(node: Node) -> Branch | Label:
-        if not isinstance(node, Split):
-            return labels[node]
-        feature = space.features[node.test.feature]
-        op = "<=" if node.test.ordered else "=="
-        value = feature.values[node.test.position]
-        return Branch(feature.name, op, value, convert(node.then), convert(node.otherwise))
-
-    return Tree(convert(node), space.names)
-
-
-class Numbering:
-    """Labels, numbered in order of appearance."""
-
-    def __init__(self) -> None:
-        self.labels: list[Label] = []
-        self._numbers: dict[tuple[bool, Label], int] = {}
-
-    def __call__(self, label: Label) -> int:
-        number = self._numbers.setdefault(label_key(label), len(self.labels))
-        if number == len(self.labels):
-            self.labels.append(label)
-        return number
-
-
-def node_of(tree: Tree, space: Space, number: Numbering) -> Node:
-    """The inverse of `tree_of`. A test that is constant on `space` is dropped."""
-
-    def convert(node: Branch | Label) -> Node:
-        if not isinstance(node, Branch):
-            return number(node)
-        index = space.index(node.feature)
-        values, value = space.features[index].values, node.value
-        if isinstance(values, range) != (node.op == "<="):
-            raise UsageError(
-                f"the tree tests {node.feature!r} with {node.op}, which misfits its kind"
-            )
-        if isinstance(values, range):
-            assert isinstance(value, int | float)
-            position = bisect.bisect_right(values, value) - 1
-            if position in (-1, len(values) - 1):
-                return convert(node.otherwise if position < 0 else node.then)
-        elif value in values:
-            position = values.index(value)
-        else:
-            return convert(node.otherwise)
-        test = Test(index, position, node.op == "<=")
-        return Split(test, convert(node.then), convert(node.otherwise))
-
-    return convert(tree._root)
+def read_root(data: Mapping[str, Any]) -> Branch | Label | Listed:
+    listed = isinstance(data, Mapping) and data.keys() == {"rules", "otherwise"}
+    return Listed.from_dict(data) if listed else branches.from_dict(data)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import json
+import math
 import re
+from collections.abc import Mapping
 
 from samcal.model.values import Value
 
@@ -28,7 +30,15 @@ def say_value(value: Value) -> str:
     )
 
 
-def say_test(feature: str, op: str, value: Value) -> str:
+def say_test(feature: str, op: str, value: Value | tuple[Value, ...]) -> str:
+    if isinstance(value, tuple):
+        words = [say_value(own) for own in value]
+        listed = words if len(words) <= 4 else [*words[:2], "…", words[-1]]
+        return f"{say_name(feature)} {op} [{', '.join(listed)}]"
+    if isinstance(value, float) and op in ("<=", ">"):  # `x < 0.3` is stored as the float before
+        after = math.nextafter(value, math.inf)
+        if len(repr(after)) < len(repr(value)) - 2:
+            op, value = {"<=": "<", ">": ">="}[op], after
     if op == "==" and isinstance(value, bool):
         return say_name(feature) if value else f"not {say_name(feature)}"
     return f"{say_name(feature)} {op} {say_value(value)}"
@@ -40,3 +50,17 @@ def shorten(text: str, most: int) -> str:
 
 def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def say_share(share: float) -> str:
+    """To two digits or so, and never as 0% or 100% unless it is."""
+    if 0 < share < 0.001:
+        return "under 0.1%"
+    return "over 99%" if 0.995 <= share < 1 else f"{share:.{int(0 < share < 0.0995)}%}"
+
+
+def say_changes(point: Mapping[str, Value], baseline: Mapping[str, Value], most: int = 8) -> str:
+    """A point by how it differs from the baseline."""
+    changed = [say_test(n, "==", value) for n, value in point.items() if value != baseline[n]]
+    more = f" and {len(changed) - most:,} more" if len(changed) > most else ""
+    return ", ".join(changed[:most]) + more or "the baseline"

@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+import bisect
 import json
 from collections.abc import Iterator, Mapping, Sequence
+from decimal import Decimal
+from typing import cast
 
 from samcal.learning.results import Result
 from samcal.model.branches import Branch, leaf_labels
+from samcal.model.drawing import MOST_DRAWN
 from samcal.model.features import Feature
+from samcal.model.listed import Condition, Listed
+from samcal.model.reals import Real
 from samcal.model.tree import Tree
 from samcal.model.values import Label, Value
 from samcal.model.wording import printable
@@ -32,16 +38,27 @@ def as_python(outputs: Mapping[str, Result], many: bool) -> str:
 
 def _function(name: str, result: Result) -> list[str]:
     comment = printable(result.summary).encode("ascii", "backslashreplace").decode()
-    return [f"def {name}(point):", f"    # {comment}", *_statements(result.tree._root, "    ")]
+    listed = result.tree._rules_past(MOST_DRAWN)
+    body = _rule_statements(listed) if listed else _statements(result.tree._root, "    ")
+    return [f"def {name}(point):", f"    # {comment}", *body]
+
+
+def _expression(condition: Condition) -> str:
+    return f"point[{condition.feature!a}] {condition.signed_op} {condition.value!a}"
+
+
+def _rule_statements(listed: Listed) -> Iterator[str]:
+    for when, label in listed.rules:
+        yield f"    if {' and '.join(map(_expression, when)) or True}:"
+        yield f"        return {label!a}"
+    yield f"    return {listed.otherwise!a}"
 
 
 def _statements(node: Branch | Label, indent: str) -> Iterator[str]:
     """Only the smaller side of a split is indented, since Python limits nesting."""
     while isinstance(node, Branch):
         holds = len(leaf_labels(node.then)) <= len(leaf_labels(node.otherwise))
-        subject = f"point[{node.feature!a}]"
-        op = node.op if holds else {"==": "!=", "<=": ">"}[node.op]
-        yield f"{indent}if {subject} {op} {node.value!a}:"
+        yield f"{indent}if {_expression(Condition(node.feature, node.op, node.value, holds))}:"
         yield from _statements(node.then if holds else node.otherwise, indent + "    ")
         node = node.otherwise if holds else node.then
     yield f"{indent}return {node!a}"
@@ -52,13 +69,15 @@ def as_smtlib(outputs: Mapping[str, Result], many: bool) -> str:
     lines = []
     for name, result in outputs.items():
         features = {feature.name: feature for feature in result._domain.space.features}
-        labels = leaf_labels(result.tree._root)
+        labels, listed = leaf_labels(result.tree._root), result.tree._rules_past(MOST_DRAWN)
         parameters = " ".join(f"({_symbol(n)} {_sort(f.values)})" for n, f in features.items())
         function = _symbol(f"predict {name}") if many else "predict"
         lines += [
             f"; {printable(result.summary)}".encode("ascii", "backslashreplace").decode(),
             f"(define-fun {function} ({parameters}) {_sort(labels)}",
-            _term(result.tree._root, features, labels, "  ") + ")",
+            _rules_term(listed, features, labels) + ")"
+            if listed
+            else _term(result.tree._root, features, labels, "  ") + ")",
         ]
     return "\n".join([*lines, ""])
 
@@ -68,13 +87,34 @@ def _term(
 ) -> str:
     if not isinstance(node, Branch):
         return indent + _constant(node, labels)
-    value = _constant(node.value, features[node.feature].values)
-    test = f"({'=' if node.op == '==' else '<='} {_symbol(node.feature)} {value})"
+    test = _test(Condition(node.feature, node.op, node.value, True), features)
     sides = (_term(side, features, labels, indent + "  ") for side in (node.then, node.otherwise))
     return "\n".join([f"{indent}(ite {test}", *sides]) + ")"
 
 
+def _rules_term(listed: Listed, features: Mapping[str, Feature], labels: list[Label]) -> str:
+    lines = [
+        f"  (ite (and true {' '.join(_test(own, features) for own in when)}) "
+        + _constant(label, labels)
+        for when, label in listed.rules
+    ]
+    return "\n".join([*lines, f"  {_constant(listed.otherwise, labels)}"]) + ")" * len(lines)
+
+
+def _test(condition: Condition, features: Mapping[str, Feature]) -> str:
+    name, op, value, holds = condition
+    among, relation = features[name].values, "<=" if op == "<=" else "="
+    if op == "<=" and isinstance(among, Real):
+        relation, value = among.cut(bisect.bisect_right(among, cast(float, value)) - 1)
+    values = value if isinstance(value, tuple) else (value,)
+    parts = [f"({relation} {_symbol(name)} {_constant(own, among)})" for own in values]
+    test = f"(or {' '.join(parts)})" if parts[1:] else parts[0]
+    return test if holds else f"(not {test})"
+
+
 def _sort(values: Sequence[Value]) -> str:
+    if isinstance(values, Real):
+        return "Real"
     types = {int} if isinstance(values, range) else set(map(type, values))
     return "Bool" if types == {bool} else "Int" if types == {int} else "String"
 
@@ -83,6 +123,9 @@ def _constant(value: Value, among: Sequence[Value]) -> str:
     """Values of mixed types are strings that hold their JSON."""
     if _sort(among) != "String":
         text = json.dumps(value)
+        if isinstance(among, Real):  # a decimal has a point, and no exponent
+            text = f"{Decimal(text):f}"
+            text += "" if "." in text else ".0"
         return f"(- {text[1:]})" if text.startswith("-") else text
     text = str(value) if all(isinstance(v, str) for v in among) else json.dumps(value)
     escaped = (c if " " <= c <= "~" and c not in '\\"' else f"\\u{{{ord(c):x}}}" for c in text)

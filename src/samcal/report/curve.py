@@ -9,8 +9,12 @@ from samcal.engines.exact.engine import ExactEngine
 from samcal.engines.exact.limits import deepest
 from samcal.engines.protocol import Answer
 from samcal.learning.results import Result
+from samcal.model.drawing import MOST_DRAWN
 from samcal.model.features import Test
 from samcal.model.nodes import Node, height, leaves, predict, tests_in
+from samcal.model.regions import Region
+from samcal.model.row_sets import RowSet
+from samcal.model.rule_lists import RuleList
 
 _POINTS = 120
 
@@ -23,25 +27,23 @@ class Curve(NamedTuple):
 
 def uncertainty(result: Result, cubes: int) -> Curve:
     """Uses an exact engine of at most `cubes`: over all tests, or else over those of the tree."""
-    tree, answers, _ = result._numbered()
+    theory, answers, _ = result._theory()
     counts = sorted({round(len(answers) * step / _POINTS) for step in range(_POINTS + 1)})
-    noisy, least = result._origin.settings.noise > 0, height(tree)
-    own = tests_in(tree)
-    if noisy or all(predict(tree, row) == label for row, label in answers):
-        for tests, count in ((None, result._domain.space.test_count), (own, len(own))):
+    space, noisy = result._domain.space, result._origin.settings.noise > 0
+    tree = None if result.tree._rules_past(MOST_DRAWN) else result._numbered()[0]
+    if tree is not None and (noisy or all(predict(tree, row) == own for row, own in answers)):
+        least, read = height(tree), tests_in(tree)
+        for tests, count in ((None, space.test_count), (read, len(read))):
             depth = min(deepest(count, cubes, noisy), max(least, result.depth or 0))
             if depth >= least:
                 return _in_bits(result, tree, answers, counts, depth, tests)
-    paths = [path for path, _ in leaves(tree)]
-    reached = [
-        next(
-            (at for at, (row, _) in enumerate(answers) if all(t.holds(row) == h for t, h in path)),
-            len(answers),
-        )
-        for path in paths
-    ]
+    listed, runs = isinstance(theory, RuleList), RowSet(space, (row for row, _ in answers))
+    parts = theory.cases if isinstance(theory, RuleList) else leaves(theory)
+    held = (runs.inside(own) for cube, _ in parts if (own := Region(space).within(cube)))
+    reached = [(bits & -bits).bit_length() - 1 if bits else len(answers) for bits in held]
     points = [(count, float(sum(at >= count for at in reached))) for count in counts]
-    return Curve(points, "leaves", "Leaves of the final tree that no run had reached yet.")
+    unit = "rules" if listed else "leaves"
+    return Curve(points, unit, f"The final {unit} that no run had reached yet.")
 
 
 def _in_bits(

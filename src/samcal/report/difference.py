@@ -2,24 +2,29 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 from samcal.errors import UsageError
 from samcal.learning.results import Result
 from samcal.model.branches import Branch, branches
+from samcal.model.cover import cover
 from samcal.model.domain import Domain
-from samcal.model.features import BOOLEAN
-from samcal.model.nodes import Node, Split
-from samcal.model.regions import Region
-from samcal.model.tree import Numbering, Tree, node_of
+from samcal.model.explanation import Clause, Explanation
+from samcal.model.features import BOOLEAN, Ordered, Row
+from samcal.model.reals import Real
+from samcal.model.region_solver import RegionSolver, differences
+from samcal.model.rule_lists import Theory
+from samcal.model.translation import Numbering, theory_of
+from samcal.model.tree import Tree
 from samcal.model.values import Label, Point, show_point
 from samcal.model.wording import say_name, say_value
-from samcal.report.conditions import say_region
-from samcal.report.cover import cover
+from samcal.report.conditions import say_clause
 
 _OTHER = "(any other value)"
-_SAME = 0
+_MOST_REGIONS = 64
 
 
 @dataclass(frozen=True)
@@ -55,18 +60,12 @@ class Difference:
 
 def difference(a: Result | Tree, b: Result | Tree, output: str | None = None) -> Difference:
     domain, notes = _common_ground(a, b)
-    number, pairs = Numbering(), {(0, 0): _SAME}
-    ours, theirs = (node_of(_tree(side), domain.space, number) for side in (a, b))
-    joint = _product(ours, theirs, Region(domain.space), pairs)
-    changes, named = [], list(pairs)
-    for pair, regions in cover(joint, domain, but=_SAME).items():
-        before, after = (number.labels[label] for label in named[pair])
-        for region in regions:
-            row = domain.find(region.cube())
-            assert row is not None
-            changes.append(
-                Change(say_region(region), before, after, domain.space.decode(row), output)
-            )
+    number, changes = Numbering(), []
+    ours, theirs = (theory_of(_tree(side), domain.space, number) for side in (a, b))
+    for before, after in sorted(differences(ours, theirs, domain)):
+        labels = number.labels[before], number.labels[after]
+        for clause, row in _where([(ours, before), (theirs, after)], domain):
+            changes.append(Change(say_clause(clause), *labels, domain.space.decode(row), output))
     for which, side in (("first", a), ("second", b)):
         if isinstance(side, Result) and side.status in ("stopped", "refuted"):
             notes.append(f"The {which} result is {side.status}, so its tree is only a guess.")
@@ -77,17 +76,43 @@ def _tree(side: Result | Tree) -> Tree:
     return side.tree if isinstance(side, Result) else side
 
 
-def _product(a: Node, b: Node, region: Region, pairs: dict[tuple[int, int], int]) -> Node:
-    """One tree whose leaves number the pairs of labels."""
-    node = a if isinstance(a, Split) else b
-    if not isinstance(node, Split):
-        assert isinstance(a, int)
-        return _SAME if a == node else pairs.setdefault((a, node), len(pairs))
-    sides = []
-    for child, holds in ((node.then, True), (node.otherwise, False)):
-        if part := region.where(node.test, holds):
-            sides.append(_product(*((child, b) if node is a else (a, child)), part, pairs))
-    return sides[0] if sides[0] == sides[-1] else Split(node.test, *sides)
+def _where(wanted: list[tuple[Theory, int]], domain: Domain) -> Iterator[tuple[Clause, Row]]:
+    """Plain regions if they are few. But one cause more or less among many differs only where no
+    other holds, which is short only as "and not" those others."""
+    near = domain.baseline(None)
+    regions = cover(wanted, domain, near, _MOST_REGIONS)
+    for region in regions or ():
+        row = domain.find(region.cube())
+        assert row is not None
+        yield Clause(region, 0), row
+    if regions is not None:
+        return
+    solver, sides = RegionSolver(domain, near), [_clauses(*own, domain) for own in wanted]
+    inside = [[solver.all_of(_literals(solver, own)) for own in side] for side in sides]
+    left = [solver.any_of(side) for side in inside]
+    while (row := solver.find(left)) is not None:
+        a, b = (next(own for own in side if own.holds(row)) for side in sides)
+        shared = a.region.within(b.region.cube())
+        assert shared is not None
+        unless = {own.region.cube(): own for own in a.unless + b.unless if own.region.meets(shared)}
+        both = Clause(shared, 0, tuple(unless.values()))
+        yield both, row
+        left.append(-solver.all_of(_literals(solver, both)))
+
+
+def _literals(solver: RegionSolver, clause: Clause) -> list[int]:
+    return [solver.inside(clause.region), *(-solver.inside(own.region) for own in clause.unless)]
+
+
+def _clauses(theory: Theory, label: int, domain: Domain) -> list[Clause]:
+    """Where a theory gives a label: by its own rules, or else as what the others leave."""
+    near = domain.baseline(None)
+    if (own := cover([(theory, label)], domain, near, _MOST_REGIONS)) is not None:
+        return [Clause(region, label) for region in own]
+    explanation = Explanation(theory, domain, near, label)
+    if explanation.otherwise == label:
+        return [explanation.rest()]
+    return [cause for cause in explanation.causes if cause.label == label]
 
 
 def _common_ground(a: Result | Tree, b: Result | Tree) -> tuple[Domain, list[str]]:
@@ -103,7 +128,7 @@ def _common_ground(a: Result | Tree, b: Result | Tree) -> tuple[Domain, list[str
     tests = [branch for side in (a, b) for branch in branches(_tree(side)._root)]
     for name in dict.fromkeys(test.feature for test in tests if test.feature not in features):
         features[name] = _implied_values([test for test in tests if test.feature == name])
-        if isinstance(features[name], list) and _OTHER in features[name]:
+        if isinstance(features[name], list | Ordered) and _OTHER in features[name]:
             notes.append(
                 f"A bare tree does not list the values of {say_name(name)}; others are assumed."
             )
@@ -123,6 +148,14 @@ def _shared_values(name: str, ours: Any, theirs: Any) -> Any:
     shared: Any = None
     if isinstance(ours, list) and isinstance(theirs, list):
         shared = [value for value in ours if value in theirs]
+    elif isinstance(ours, list | Ordered) and isinstance(theirs, list | Ordered):
+        order, others = (ours, theirs) if isinstance(ours, Ordered) else (theirs, ours)
+        shared = [value for value in order if value in others]
+        shared = shared and Ordered(shared)
+    elif isinstance(ours, Real) and isinstance(theirs, Real) and ours.log == theirs.log:
+        low, high = max(ours.low, theirs.low), min(ours.high, theirs.high)
+        coarser = max(ours.tolerance, theirs.tolerance)
+        shared = Real(low, high, ours.log, coarser) if low < high else None
     elif isinstance(ours, range) and isinstance(theirs, range) and ours.step == theirs.step:
         shared = range(max(ours[0], theirs[0]), min(ours[-1], theirs[-1]) + 1, ours.step)
         shared = shared if shared and shared[0] in ours and shared[0] in theirs else None
@@ -132,8 +165,30 @@ def _shared_values(name: str, ours: Any, theirs: Any) -> Any:
 
 
 def _implied_values(tests: list[Branch]) -> Any:
-    values = list(dict.fromkeys(test.value for test in tests))
+    operands = sorted((test.value for test in tests), key=lambda own: -_count(own))
+    listed = (own if isinstance(own, tuple) else (own,) for own in operands)
+    values = list(dict.fromkeys(value for own in listed for value in own))
     if all(test.op == "<=" for test in tests):
-        cuts = [int(value // 1) for value in values if isinstance(value, int | float)]
-        return range(min(cuts), max(cuts) + 2)
+        cuts = [value for value in values if isinstance(value, int | float)]
+        if all(isinstance(cut, int) for cut in cuts):
+            return range(int(min(cuts)), int(max(cuts)) + 2)
+        return _reals_around(cuts)
+    if any(test.op == "in" for test in tests):
+        return Ordered([*values, _OTHER])
     return list(BOOLEAN) if all(isinstance(v, bool) for v in values) else [*values, _OTHER]
+
+
+def _count(operand: object) -> int:
+    return len(operand) if isinstance(operand, tuple) else 1
+
+
+def _reals_around(cuts: list[float]) -> Real:
+    """As fine a grid as there can be, with room on both sides of every threshold."""
+    if min(cuts) > 0:
+        decades = math.floor(math.log10(min(cuts))) - 1, math.ceil(math.log10(max(cuts))) + 1
+        tolerance = 1e-6 if decades[1] - decades[0] < 100 else 1e-4
+        return Real(
+            float(f"1e{decades[0]}"), float(f"1e{decades[1]}"), log=True, tolerance=tolerance
+        )
+    end = 10.0 ** (math.floor(math.log10(max(1e-100, *map(abs, cuts)))) + 1)
+    return Real(-end, end, tolerance=end / 5e7)

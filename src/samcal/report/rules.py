@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property
+from typing import Any
 
 from samcal.boxes.template import Template
-from samcal.learning.results import Result
+from samcal.learning.results import Result, is_success
 from samcal.model.branches import branches
-from samcal.model.features import Row
-from samcal.model.regions import Region
+from samcal.model.excerpts import telling_line
+from samcal.model.explanation import Clause
+from samcal.model.row_sets import RowSet
 from samcal.model.values import Label, Point
-from samcal.model.wording import say_value
-from samcal.report.conditions import say_region
-from samcal.report.cover import cover
+from samcal.model.wording import counted, say_share, say_value
+from samcal.report.conditions import say_clause, say_region
 
-_CANDIDATES = 60
+_ALL_SHOWN, _LARGEST_SHOWN = 30, 12  # up to the first number of rules, none is left out
+_SPELT_OUT = 2  # exceptions
 
 
 @dataclass(frozen=True)
@@ -28,48 +29,142 @@ class Rule:
     condition: str
     example: Point | None  # a recorded run
     command: str | None  # that run as a line for the shell, if the black box is a command
-    _said: str = field(repr=False, compare=False)
+    _text: str = field(repr=False, compare=False)
 
     def __str__(self) -> str:
+        return self._text
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A rule with all that is shown beside it."""
+
+    rule: Rule
+    clause: Clause
+    said: str  # the line of error output that goes with it
+    caveat: str  # what is wanting in its example
+    measured: str  # what the random runs say of it, if the black box is irregular
+
+
+class Answer:
+    """The causes of a result, largest first, and what happens otherwise."""
+
+    def __init__(self, result: Result) -> None:
+        self._result, self.explanation = result, result._explanation
+        _, answers, self.labels = result._theory()
+        self._runs = RowSet(result._domain.space, (row for row, _ in answers))
+        self._numbers = [number for _, number in answers]
+        self.say = label_words(result._origin.box)
+        self.otherwise = self.labels[self.explanation.otherwise]
+        self.baseline = result._domain.space.decode(self.explanation.baseline)
+
+    @cached_property
+    def causes(self) -> list[Finding]:
+        shown = self.explanation.examples(self._runs, self._numbers)
+        pairs = zip(self.explanation.causes, shown, strict=True)
+        return [self._finding(cause, *own) for cause, own in pairs]
+
+    @cached_property
+    def remainder(self) -> list[Finding]:
+        """For the label that is given otherwise."""
+        own = sum(1 << at for at, n in enumerate(self._numbers) if n == self.explanation.otherwise)
+        runs, found = self._runs, []
+        for clause in self.explanation.remainder(list(runs.of(own))):
+            bits = (
+                own & runs.inside(clause.region) & ~runs.inside_any(c.region for c in clause.unless)
+            )
+            best = runs.nearest(bits, self.explanation.baseline) if bits else None
+            found.append(self._finding(clause, best, True))
+        return found
+
+    def split(self, most: int = _ALL_SHOWN) -> tuple[list[Finding], list[Finding]]:
+        """The causes to show, and the tail. Every label keeps its largest, if there is room."""
+        causes = self.causes
+        if len(causes) <= most:
+            return causes, []
+        firsts = {own.clause.label: at for at, own in reversed(list(enumerate(causes)))}
+        shares = [self.explanation.share(own.clause.region) for own in causes]
+        ranked = sorted(
+            range(len(causes)), key=lambda at: (firsts[causes[at].clause.label] != at, -shares[at])
+        )
+        count = min(most, _LARGEST_SHOWN)
+        return [causes[at] for at in sorted(ranked[:count])], [
+            causes[at] for at in sorted(ranked[count:])
+        ]
+
+    def say_tail(self, shown: list[Finding], tail: list[Finding]) -> str:
+        regions = ([own.clause.region for own in part] for part in (tail, shown))
+        share = self.explanation.share_of(*regions)
+        added = "" if share is None else f", for {say_share(max(share, 1e-9))} more of the points"
+        return f"and {counted(len(tail), 'more rule')}{added}"
+
+    def is_failure(self, label: Label) -> bool:
+        """By the status if there is one, and else by being unusual."""
+        box = self._result._origin.box
+        if box and box.get("label") == "status":
+            return not is_success(label, box)
+        return label != self.labels[self.explanation.usual]
+
+    def _finding(self, clause: Clause, run: int | None, minimal: bool) -> Finding:
+        result, label = self._result, self.labels[clause.label]
+        point = None if run is None else result._domain.space.decode(self._runs.rows[run])
+        box, condition = result._origin.box or {}, say_clause(clause)
+        template = Template(box["command"], box["passing"]) if "command" in box else None
+        command = template.line(point) if template and point else None
+        rule = Rule(label, condition, point, command, self._sentence(clause, condition))
+        said = "" if run is None else telling_line(result.runs._said[run])
+        return Finding(rule, clause, said, self._caveat(run, minimal), self._measured(clause))
+
+    def _sentence(self, clause: Clause, condition: str) -> str:
+        said = self.say(self.labels[clause.label])
+        if condition == "True":
+            return f"{said} always"
+        if len(clause.unless) <= _SPELT_OUT:
+            return f"{said} when {condition}"
+        if not clause.region.limits:
+            return f"{said} otherwise"
+        first = dict.fromkeys(self.say(self.labels[other.label]) for other in clause.unless)
         return (
-            f"{self._said} always"
-            if self.condition == "True"
-            else f"{self._said} when {self.condition}"
+            f"{said} when {say_region(clause.region)}, unless a rule for {' or '.join(first)} holds"
+        )
+
+    def _caveat(self, run: int | None, minimal: bool) -> str:
+        if minimal:
+            return ""
+        result = self._result
+        why = ", as the budget is spent" if result.queries == result._origin.settings.budget else ""
+        why = ", as checks is 0" if result._origin.settings.checks == 0 else why
+        return f"no {'' if run is None else 'minimal '}example was run{why}"
+
+    def _measured(self, clause: Clause) -> str:
+        if self._result.reason != "irregular":
+            return ""
+        runs = zip(self._runs.rows, self._numbers, self._result.runs._roles, strict=False)
+        drawn = [(row, number) for row, number, role in runs if role == "uniform"]
+        held = [number for row, number in drawn if clause.holds(row)]
+        if not held:
+            return f"held in none of {counted(len(drawn), 'random run')}" if drawn else ""
+        return (
+            f"held in {len(held):,} of {counted(len(drawn), 'random run')} "
+            f"({say_share(len(held) / len(drawn))}), and was right in {held.count(clause.label):,}"
         )
 
 
 def rules_of(result: Result) -> list[Rule]:
-    tree, answers, labels = result._numbered()
-    box, space = result._origin.box or {}, result._domain.space
-    template = Template(box["command"], box["passing"]) if "command" in box else None
-    plainest_first = sorted(answers, key=lambda answer: sum(map(bool, answer[0])))
-    found, say = [], label_words(result)
-    for number, regions in cover(tree, result._domain).items():
-        rows = [row for row, label in plainest_first if label == number]
-        for region in regions:
-            # Best is a run that no other rule explains.
-            shown = itertools.islice(filter(region.holds, rows), _CANDIDATES)
-            row = min(shown, key=partial(_explanations, regions), default=None)
-            point = None if row is None else space.decode(row)
-            command = template.line(point) if template and point else None
-            found.append(
-                Rule(labels[number], say_region(region), point, command, say(labels[number]))
-            )
-    return sorted(found, key=lambda rule: (type(rule.label).__name__, [rule.label]))
+    answer = Answer(result)
+    return [own.rule for own in (*answer.causes, *answer.remainder)]
 
 
-def _explanations(regions: list[Region], row: Row) -> int:
-    return sum(region.holds(row) for region in regions)
-
-
-def label_words(result: Result) -> Callable[[Label], str]:
-    box = result._origin.box or {}
-    if box.get("label") != "status":
+def label_words(box: Mapping[str, Any] | None) -> Callable[[Label], str]:
+    if not box or box.get("label") != "status":
         return say_value
     word = "exit" if "command" in box else "HTTP"
     return lambda label: f"{word} {label}" if type(label) is int else say_value(label)
 
 
 def unused_features(result: Result) -> list[str]:
+    """Those that neither the tree nor its rules read; under constraints, they can differ."""
     used = {branch.feature for branch in branches(result.tree._root)}
-    return [name for name in result._domain.space.names if name not in used]
+    read = {f for cause in result._explanation.causes for f in cause.region.limits}
+    features = enumerate(result._domain.space.features)
+    return [f.name for at, f in features if f.size > 1 and f.name not in used and at not in read]

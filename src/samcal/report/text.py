@@ -1,26 +1,34 @@
-"""A result for the terminal."""
+"""A result for the terminal: the answer first, and then how far it can be trusted."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Literal
 
 from samcal.learning.results import ManyResult, Result
-from samcal.model.branches import leaf_labels
 from samcal.model.drawing import outline
-from samcal.model.values import show_point
-from samcal.model.wording import counted, printable, say_name, shorten
-from samcal.report.rules import label_words, rules_of, unused_features
+from samcal.model.values import Point, show_point
+from samcal.model.wording import counted, printable, say_changes, say_name, shorten
+from samcal.report.rules import Answer, Finding, label_words, unused_features
 
 Form = Literal["shorter", "rules", "tree"]
 
 _MOST_NAMES = 12
-_MOST_LEAVES_AS_RULES = 400
+_WHOLE_POINT = 6  # features; a longer point is shown by its changes
+_AMONG_MANY = 8  # rules for each output
 
 
 def say_names(names: Sequence[str], most: int = _MOST_NAMES) -> str:
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(map(say_name, names[:most])) + more
+
+
+def say_point(point: Point, baseline: Point) -> str:
+    if len(point) <= _WHOLE_POINT:
+        return show_point(point)
+    changes = say_changes(point, baseline, len(point))
+    plain = "off" if all(baseline[name] is False for name in point) else "as in the baseline"
+    return changes if point == baseline else f"{changes}; the rest {plain}"
 
 
 def alike(many: ManyResult) -> list[tuple[list[str], Result]]:
@@ -32,7 +40,7 @@ def alike(many: ManyResult) -> list[tuple[list[str], Result]]:
 
 
 def overview(many: ManyResult) -> str:
-    statuses = [result.status for result in many.outputs.values()]
+    statuses = [result._standing for result in many.outputs.values()]
     tally = ", ".join(f"{statuses.count(status):,} {status}" for status in dict.fromkeys(statuses))
     trees = len({result.tree for result in many.outputs.values()})
     stopped = f" Stopped early: {many.reason}." if many.reason else ""
@@ -44,7 +52,27 @@ def overview(many: ManyResult) -> str:
     )
 
 
+def heading(result: Result) -> str:
+    """What must be read before the rules, if they are not to be taken at their word."""
+    if result.reason == "irregular":
+        return "The large causes only:"
+    return "A guess, not established:" if result.status in ("stopped", "refuted") else ""
+
+
+def say_otherwise(result: Result, answer: Answer) -> str:
+    said = shorten(answer.say(answer.otherwise), 200)
+    if result.reason == "irregular":
+        return f"otherwise mostly {said}" if answer.causes else f"no rule; often {said}"
+    if answer.causes:
+        return f"otherwise {said}"
+    if result.depth == result._domain.space.any_depth:
+        return f"{said} always"
+    alike = len(set(map(repr, result.runs._labels))) == 1
+    return f"{said} in every run" if alike else f"{said} in most runs, and no rule was found"
+
+
 def as_text(learned: Result | ManyResult, form: Form = "shorter") -> str:
+    """The "shorter" form sums up a long tail of rules, and "rules" shows them all."""
     if isinstance(learned, Result):
         lines = [*_body(learned, form), "", *_unused(learned), *map(printable, learned.notes)]
         return "\n".join(
@@ -52,39 +80,57 @@ def as_text(learned: Result | ManyResult, form: Form = "shorter") -> str:
         )
     lines = []
     for names, result in alike(learned):
-        body = [*_body(result, form), printable(result.summary)]
+        summary = result.summary if form != "shorter" else result.summary.partition(" Going")[0]
+        body = [*_body(result, form, among_many=True), printable(summary)]
         lines += [
             say_names(names, len(names) if form != "shorter" else 40),
             *(f"  {line}" for line in body),
             "",
         ]
-    notes = [set(result.notes) for result in learned.outputs.values()]
-    shared = sorted(set.intersection(*notes)) if notes else []
+    notes = [result.notes for result in learned.outputs.values()]
+    shared = [note for note in notes[0] if all(note in own for own in notes)] if notes else []
     return "\n".join([*lines, *map(printable, shared), overview(learned), ""])
 
 
-def _body(result: Result, form: Form) -> list[str]:
+def _body(result: Result, form: Form, among_many: bool = False) -> Iterator[str]:
     if not result.runs:
-        return ["There is no answer yet, and so no tree."]
-    say = label_words(result)
-    tree = outline(result.tree._root, lambda label: shorten(say(label), 200))
-    if form == "tree" or (
-        form == "shorter" and len(leaf_labels(result.tree._root)) > _MOST_LEAVES_AS_RULES
-    ):
-        return tree
-    lines = []
-    for rule in rules_of(result):
-        lines.append(str(rule))
-        if rule.command:
-            lines.append(f"    $ {rule.command}")
-        elif rule.example and form == "rules":
-            lines.append(f"    at {show_point(rule.example)}")
-    rules = [line for line in lines if not line.startswith(" ")]
-    return lines if form == "rules" or len(rules) <= len(tree) else tree
+        yield "There is no answer yet, and so no tree."
+        return
+    if form == "tree":
+        say, tree = label_words(result._origin.box), result.tree
+        yield from outline(tree._only_rules or tree._root, lambda own: shorten(say(own), 200))
+        return
+    answer = Answer(result)
+    shown, tail = answer.split(_AMONG_MANY) if among_many else answer.split()
+    shown, tail = (answer.causes, []) if form == "rules" else (shown, tail)
+    if heading(result) and shown:
+        yield heading(result)
+    for finding in shown:
+        yield str(finding.rule)
+        yield from _beside(finding, answer)
+    if tail:
+        yield f"... {answer.say_tail(shown, tail)} (--all shows every rule)"
+    yield say_otherwise(result, answer)
+    if answer.is_failure(answer.otherwise) and answer.remainder:
+        yield from _beside(answer.remainder[0], answer)
+
+
+def _beside(finding: Finding, answer: Answer) -> Iterator[str]:
+    rule = finding.rule
+    if finding.measured:
+        yield f"    {finding.measured}"
+    if rule.command:
+        yield f"    $ {rule.command}"
+    elif rule.example:
+        yield f"    at {say_point(rule.example, answer.baseline)}"
+    if finding.said:
+        yield f"    {printable(finding.said)}"
+    if finding.caveat:
+        yield f"    ({finding.caveat})"
 
 
 def _unused(result: Result) -> list[str]:
-    names = unused_features(result)
-    if not names or result.status in ("stopped", "refuted"):
+    if result.status in ("stopped", "refuted") or not result._explanation.causes:
         return []
-    return [f"No effect found: {say_names(names)}."]
+    names = unused_features(result)
+    return [f"No effect found: {say_names(names)}."] if names else []

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import random
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -47,7 +47,7 @@ class Grid:
         self.tests = sorted(tests)
         self.number = {test: number for number, test in enumerate(self.tests)}
         self._on_axis = [list(on) for _, on in itertools.groupby(self.tests, lambda t: t.feature)]
-        self._forbidden: list[list[int]] = []
+        self._forbidden: dict[tuple[int, ...], None] = {}
         self._columns = np.array(self.tests, np.int64).reshape(-1, 3)
         counts = [len(tests) for tests in self._on_axis]
         sizes = [domain.space.sizes[tests[0].feature] for tests in self._on_axis]
@@ -76,11 +76,13 @@ class Grid:
         """Whether a cube has an allowed point. If not, the kernels are told why."""
         if self.domain.find(cube) is not None:
             return True
-        literals = self.literals(self.domain.clash(cube))
-        if literals not in self._forbidden:
-            self._forbidden.append(literals)
-            self.axes = self.axes._replace(forbidden=cube_array(self._forbidden))
+        self.forbid([self.domain.clash(cube)])
         return False
+
+    def forbid(self, cubes: Iterable[Cube]) -> None:
+        self._forbidden.update(dict.fromkeys(tuple(self.literals(cube)) for cube in cubes))
+        if len(self._forbidden) > len(self.axes.forbidden):
+            self.axes = self.axes._replace(forbidden=cube_array(list(self._forbidden)))
 
     def best_point(
         self,
@@ -95,18 +97,32 @@ class Grid:
     ) -> tuple[Row, float]:
         """A point with a high score (see `climb`), and the score: 0 if the point is forbidden."""
         state = np.array([generator_seed(seed)], np.int64)
+
+        def search(slots: Array) -> float:
+            cubes = self._with_forbidden(rivals, labels)
+            return climb(self.axes, tree, cubes, against, labels, effort, enough, state, slots)
+
+        return self.allowed_point(search, seed)
+
+    def allowed_point(self, search: Callable[[Array], float], seed: int) -> tuple[Row, float]:
+        """`search` writes slots and returns their score. It is told of each clash it runs into."""
         slots = np.empty(len(self._on_axis), np.int64)
         rng = random.Random(seed)
         for _ in range(_RETRIES):
-            cubes = self._with_forbidden(rivals, labels)
-            score = climb(self.axes, tree, cubes, against, labels, effort, enough, state, slots)
-            row = self._row(slots.tolist(), rng)
+            score = search(slots)
+            row = self.row(slots.tolist(), rng)
             if self.domain.allows(row):
                 return row, score
             cube = tuple((test, test.holds(row)) for test in self.tests)
             if self.admits(cube):
                 return self.domain.find(cube, row) or row, score
         return row, 0.0
+
+    def slots_of(self, row: Row) -> list[int]:
+        return [
+            next((j for j, test in enumerate(tests) if test.holds(row)), len(tests))
+            for tests in self._on_axis
+        ]
 
     def _with_forbidden(self, rivals: Leaves, labels: int) -> Leaves:
         forbidden = self.axes.forbidden
@@ -118,7 +134,7 @@ class Grid:
             np.append(rivals.weights, np.ones(len(forbidden))),
         )
 
-    def _row(self, slots: list[int], rng: random.Random) -> Row:
+    def row(self, slots: list[int], rng: random.Random) -> Row:
         """A random point with these slots."""
         sizes = self.domain.space.sizes
         row = [int(rng.random() * size) for size in sizes]

@@ -1,100 +1,147 @@
-"""Aimed checks: the new point that lies in the most suspects of some trees."""
+"""Aimed checks: the new point that clears the most suspects of some theories."""
 
 from __future__ import annotations
 
+import itertools
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from samcal.engines.exact.cubes import ANY
 from samcal.engines.exact.grid import Grid, cube_array, stack_cubes
-from samcal.engines.exact.literals import Leaves, containing
-from samcal.engines.heuristic.suspects import MOST_EXTRA, Bases, draw_suspects
+from samcal.engines.exact.literals import containing
+from samcal.engines.heuristic.packing import pack
+from samcal.engines.heuristic.suspects import (
+    ANY_RULES,
+    MOST_EXTRA,
+    Bases,
+    Guards,
+    Suspects,
+    draw_suspects,
+)
 from samcal.engines.jit import WORD, Array, generator_seed, words
+from samcal.learning.checks.prior import bases_of, positions_of
 from samcal.learning.evidence import Evidence, Pending
-from samcal.model.features import Cube, Feature, Row, Space, Test
-from samcal.model.nodes import Node, leaves, tests_in
+from samcal.model.features import Cube, Row, Test
+from samcal.model.formulas import All, Formula, Not
+from samcal.model.regions import Region
+from samcal.model.rule_lists import RuleList, Theory, tests_of
 
-_SUSPECTS = 1_500
+_SUSPECTS = 3_000
 _TRIES = 30_000
 _CHECKS_PER_DRAW = 4
-_EFFORT = (3, 8, 40)
-_NO_TREE = Leaves(cube_array([[]]), np.zeros(1, np.int64), np.ones(1))
-
-
-class _Base(NamedTuple):
-    cube: Cube
-    weight: float
-    more: float  # the chance of one more literal, each time
-    negate: bool = False
+_CLIMBS, _MOVES = 4, 100
+_MOST_CUBES = 64  # that one constraint is spelt out as
 
 
 class _Part(NamedTuple):
-    """The bases of one tree."""
+    """What one theory adds to the bases and the guards."""
 
     cubes: Array
-    weights: Array
-    more: Array
-    negate: Array
+    columns: list[Array]  # the other fields of `Base`
+    guards: Array
     axes: list[int]
 
 
 class Hunter:
     def __init__(self, evidence: Evidence) -> None:
         self._evidence, self._domain = evidence, evidence.domain
-        features = enumerate(self._domain.space.features)
-        self._palette = {Test(i, at, f.ordered) for i, f in features for at in _positions(f)}
-        self._extremes = [row for row in _extremes(self._domain.space) if self._domain.allows(row)]
-        self._trees: Sequence[Node] = ()
-        self._drawn: Array | None = None
+        space = self._domain.space
+        features = enumerate(space.features)
+        self._palette = {Test(i, at, f.ordered) for i, f in features for at in positions_of(f)}
+        whole, formulas = Region(space), self._domain.formulas
+        regions = (whole.within(cube) for formula in formulas for cube in _cubes(formula, False))
+        self._forbidden = [region.cube() for region in regions if region]
+        # Nothing changed, and everything: programs treat these specially more than any others.
+        ends = zip(evidence.baseline, space.sizes, strict=True)
+        full = tuple(size - 1 if at < size - 1 else 0 for at, size in ends)
+        self._extremes = [row for row in (evidence.baseline, full) if self._domain.allows(row)]
+        self._theories: Sequence[Theory] = ()
+        self._drawn: Suspects | None = None
         self._regrid(self._palette)
 
-    def aim(self, trees: Sequence[Node], pending: Pending, seed: int) -> Row | None:
+    def aim(self, theories: Sequence[Theory], pending: Pending, seed: int) -> Row | None:
         """An allowed point that is neither run nor pending, or None if there is none."""
         evidence = self._evidence
         for extreme in self._extremes:
             if extreme not in evidence.first and extreme not in pending:
                 return extreme
         if self._grid.tests and not evidence.complete:
-            suspects = self._suspects(trees, pending)
-            row = self._cover(suspects, seed) if len(suspects) else None
+            suspects = self._suspects(theories, pending)
+            row = self._clearing(suspects, seed) if len(suspects.room) else None
             if row is not None and row not in evidence.first and row not in pending:
                 return row
         return evidence.any_new(pending, random.Random(seed))
 
-    def _suspects(self, trees: Sequence[Node], pending: Pending) -> Array:
-        """One draw serves a few checks. It depends only on the trees and on the runs before it."""
-        rows = self._evidence.rows
+    def _suspects(self, theories: Sequence[Theory], pending: Pending) -> Suspects:
+        """One draw serves a few checks. It depends only on the theories and the runs before it."""
+        rows = self._evidence.points
         start = len(rows) - len(rows) % _CHECKS_PER_DRAW
-        if list(trees) != self._trees:
-            self._bases, self._trees, self._drawn = self._gather(trees), list(trees), None
+        if list(theories) != self._theories:
+            self._gather(theories)
         if self._drawn is None or start != self._seen:
             self._index(rows[self._seen : start])
-            drawn = np.empty((_SUSPECTS, self._bases.cubes.shape[1] + MOST_EXTRA + 1), np.int64)
-            state = np.array([generator_seed(self._evidence.seed(start))], np.int64)
-            count = draw_suspects(self._grid.axes, self._having, self._bases, _TRIES, state, drawn)
-            self._drawn = drawn[:count]
-        return self._drawn[~containing(self._drawn, self._grid.truth([*rows[start:], *pending]))]
+            self._drawn = self._draw(self._evidence.seed(start))
+        drawn, guards = self._drawn, self._guards
+        cleared = np.zeros(len(drawn.room), np.bool_)
+        for truth in self._grid.truth([*rows[start:], *pending])[:, None]:
+            held = np.append(0, np.cumsum(containing(guards.cubes, truth)))[guards.first]
+            crowd = np.minimum(np.diff(held), ANY_RULES)[drawn.owner]
+            cleared |= containing(drawn.cubes, truth) & (crowd <= drawn.room)
+        return Suspects(*(column[~cleared] for column in drawn))
 
-    def _cover(self, suspects: Array, seed: int) -> Row | None:
-        count = len(suspects)
-        rivals = Leaves(suspects, np.full(count, ANY), np.full(count, 0.5 / count))
-        against = np.zeros(count, np.int64)
-        row, score = self._grid.best_point(
-            _NO_TREE, rivals, against, labels=2, effort=_EFFORT, enough=1.0, seed=seed
+    def _draw(self, seed: int) -> Suspects:
+        bases, state = self._bases, np.array([generator_seed(seed)], np.int64)
+        cubes = np.full((_SUSPECTS, bases.cubes.shape[1] + MOST_EXTRA + 1), -1, np.int64)
+        out = Suspects(cubes, np.empty(_SUSPECTS), *np.empty((2, _SUSPECTS), np.int64))
+        count = draw_suspects(
+            self._grid.axes, self._having, bases, self._guards, _TRIES, state, out
         )
-        if score > 0:
+        return Suspects(*(column[:count] for column in out))
+
+    def _clearing(self, suspects: Suspects, seed: int) -> Row | None:
+        grid, guards, count = self._grid, self._guards, len(suspects.room)
+        state, starts = np.array([generator_seed(seed)], np.int64), self._starts(seed)
+        weights = suspects.weights / (2 * suspects.weights.sum())
+
+        def search(slots: Array) -> float:
+            forbidden = grid.axes.forbidden
+            first = count + np.append(guards.first, guards.first[-1] + len(forbidden))
+            owners = np.append(suspects.owner, np.repeat(np.arange(len(first) - 1), np.diff(first)))
+            cubes = stack_cubes([suspects.cubes, guards.cubes, forbidden])
+            everything = Suspects(cubes, weights, suspects.room, owners)
+            return pack(
+                grid.axes, everything, first, weights.cumsum(), starts, _MOVES, state, slots
+            )
+
+        row, score = grid.allowed_point(search, seed)
+        if score > 1e-9:
             return row
-        cubes = (cube for cube in map(self._grid.cube, suspects[:16]) if self._grid.admits(cube))
+        cubes = (cube for cube in map(grid.cube, suspects.cubes[:16]) if grid.admits(cube))
         return self._domain.find(next(cubes, ()), row)
 
+    def _starts(self, seed: int) -> Array:
+        """Random points that lean to the baseline, away from it, or neither."""
+        rng, axes = np.random.default_rng(seed), self._grid.axes
+        lean = rng.uniform(-1.2, 1.2, (_CLIMBS, 1))
+        slots = rng.integers(0, axes.slots, (_CLIMBS, len(axes.slots)))
+        away = np.where(axes.ordered, axes.slots - 1, (slots + (slots == axes.off)) % axes.slots)
+        leaning = rng.random(slots.shape) < abs(lean)
+        starts = np.where(leaning, np.where(lean < 0, axes.off, away), slots)
+        if self._domain.require:  # repairs alone seldom reach an allowed point in a tight space
+            near = (self._grid.row(start, random.Random(seed)) for start in starts.tolist())
+            rows = (self._domain.find((), row) or row for row in near)
+            starts = np.array([self._grid.slots_of(row) for row in rows], np.int64)
+        return starts
+
     def _regrid(self, tests: set[Test]) -> None:
-        self._grid = Grid(self._domain, tests)
+        self._grid = grid = Grid(self._domain, tests)
+        grid.forbid(cube for cube in self._forbidden if all(test in tests for test, _ in cube))
+        grid.axes.off[:] = grid.slots_of(self._evidence.baseline)
         self._having: Array = np.zeros((2 * len(tests), 1), np.int64)
         self._seen: int = 0
-        self._parts: dict[Node, _Part] = {}
+        self._parts: dict[Theory, _Part] = {}
 
     def _index(self, rows: Sequence[Row]) -> None:
         """Add rows to `_having`, which has for each literal the bitset of the rows that have it."""
@@ -105,9 +152,9 @@ class Hunter:
             grown[even + truth, index // WORD] |= 1 << index % WORD
         self._having, self._seen = grown, self._seen + len(rows)
 
-    def _gather(self, trees: Sequence[Node]) -> Bases:
+    def _gather(self, theories: Sequence[Theory]) -> None:
         sizes = self._domain.space.sizes
-        thresholds = (test for tree in trees for test in tests_in(tree) if test.ordered)
+        thresholds = (test for theory in theories for test in tests_of(theory) if test.ordered)
         tests = self._palette | {
             test._replace(position=at)
             for test in thresholds
@@ -116,62 +163,39 @@ class Hunter:
         }
         if tests != self._grid.number.keys():
             self._regrid(tests)
-        self._parts = {tree: self._parts.get(tree) or self._part(tree) for tree in trees}
-        parts = [self._parts[tree] for tree in trees]
-        return Bases(
-            cubes=stack_cubes([part.cubes for part in parts]),
-            cumulative=np.cumsum(np.concatenate([part.weights for part in parts])),
-            more=np.concatenate([part.more for part in parts]),
-            negate=np.concatenate([part.negate for part in parts]),
-            owner=np.repeat(np.arange(len(parts)), [len(part.cubes) for part in parts]),
-            relevant=cube_array([[len(part.axes), *part.axes] for part in parts]),
+        self._parts = {own: self._parts.get(own) or self._part(own) for own in theories}
+        parts = [self._parts[theory] for theory in theories]
+        weights, *columns = map(np.concatenate, zip(*(part.columns for part in parts), strict=True))
+        owner = np.repeat(np.arange(len(parts)), [len(part.cubes) for part in parts])
+        relevant = cube_array([[len(part.axes), *part.axes] for part in parts])
+        cubes = stack_cubes([part.cubes for part in parts])
+        self._bases: Bases = Bases._make([cubes, np.cumsum(weights), *columns, owner, relevant])
+        first = np.cumsum([0, *(len(part.guards) for part in parts)])
+        self._guards: Guards = Guards(stack_cubes([part.guards for part in parts]), first)
+        self._theories, self._drawn = list(theories), None
+
+    def _part(self, theory: Theory) -> _Part:
+        grid = self._grid
+        cubes, *columns = zip(*bases_of(theory, self._domain.space), strict=True)
+        guards = [cube for cube, _ in theory.cases] if isinstance(theory, RuleList) else []
+        return _Part(
+            cube_array([grid.literals(cube) for cube in cubes]),
+            [np.array(column) for column in columns],
+            cube_array([grid.literals(cube) for cube in guards]),
+            sorted({int(grid.axes.axis[grid.number[test]]) for test in tests_of(theory)}),
         )
 
-    def _part(self, tree: Node) -> _Part:
-        grid = self._grid
-        cubes, *columns = zip(*_bases(tree, self._domain.space.sizes), strict=True)
-        axes = sorted({int(grid.axes.axis[grid.number[test]]) for test in tests_in(tree)})
-        weights, more, negate = map(np.array, columns)
-        return _Part(cube_array([grid.literals(c) for c in cubes]), weights, more, negate, axes)
 
-
-def _extremes(space: Space) -> list[Row]:
-    """Everything off and everything on: programs treat these specially more than any others."""
-    return [(0,) * len(space), tuple(size - 1 for size in space.sizes)]
-
-
-def _positions(feature: Feature) -> Sequence[int]:
-    """The tests that suspects may use. In a wide range: the ends, zero, and a spread between."""
-    positions, values = feature.test_positions, feature.values
-    if not isinstance(values, range) or len(positions) <= 24:
-        return positions
-    last = positions[-1]
-    near_end = {0, *(round(last ** (step / 6)) for step in range(6))}
-    zero = -values.start // values.step
-    spread = {last * step // 8 for step in range(8)} | {zero - 1, zero}
-    return [at for at in near_end | {last - at for at in near_end} | spread if 0 <= at <= last]
-
-
-def _bases(tree: Node, sizes: Sequence[int]) -> Iterator[_Base]:
-    """Exceptions hide inside a leaf, just outside one, at a threshold, or anywhere."""
-    paths = [_essential(path) for path, _ in leaves(tree) if path]
-    yield _Base((), 0.3 if paths else 1.0, 0.85)
-    each = max(len(paths), 1) ** -0.5  # a larger tree has more ways to be wrong
-    for path in paths:
-        yield _Base(path, each, 0.65)
-        yield _Base(path, 1.5 * each, 0.5, negate=True)
-        for test, holds in path:
-            inner = test.position + (-1 if holds else 1)
-            if test.ordered and 0 <= inner < sizes[test.feature] - 1:
-                edge = test._replace(position=inner), not holds
-                yield _Base((*path, edge), each / len(path), 0.2)
-
-
-def _essential(path: Cube) -> Cube:
-    """A path without the tests that a later one makes redundant."""
-    kept: dict[tuple[int, int, bool], tuple[Test, bool]] = {}
-    for test, holds in path:
-        if not test.ordered and holds:
-            kept = {key: outcome for key, outcome in kept.items() if key[0] != test.feature}
-        kept[test.feature, 0 if test.ordered else test.position, holds] = test, holds
-    return tuple(kept.values())
+def _cubes(formula: Formula, holds: bool) -> list[Cube]:
+    """Some cubes in which a formula has this outcome. Any others are found by SAT, when met."""
+    if isinstance(formula, Test):
+        return [((formula, holds),)]
+    if isinstance(formula, Not):
+        return _cubes(formula.part, not holds)
+    if not isinstance(formula, All):
+        return []
+    parts = [_cubes(part, holds) for part in formula.parts]
+    if not holds:
+        return [cube for part in parts for cube in part]
+    joined = itertools.product(*parts)
+    return [tuple(itertools.chain(*cubes)) for cubes in itertools.islice(joined, _MOST_CUBES)]

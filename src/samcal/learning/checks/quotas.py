@@ -4,38 +4,44 @@ from __future__ import annotations
 
 import math
 
+from samcal.learning.settings import Settings
 from samcal.model.features import Space
-from samcal.model.nodes import Node, leaf_count, tests_in
+from samcal.model.rule_lists import Theory, size_of, tests_of
 
 _FOR_A_CONSTANT, _FOR_A_CONSTANT_AMONG_MANY = 600, 400
+_LEAST, _PER_TEST, _POWER = 52, 10, 0.6
 _SHARED = 2.2  # checks that serve many outputs are less well aimed at each
+_STRETCHES = 11  # that a range counts as having, when checks are measured against the points
 
 
-def aimed_checks(tree: Node, space: Space, checks: int | None, shared: bool) -> int:
-    """The aimed checks that a tree must pass in a row. They are how tests are found, so some
+def aimed_checks(theory: Theory, space: Space, settings: Settings, shared: bool) -> int:
+    """The aimed checks that a theory must pass in a row. They are how tests are found, so some
     are made however few `checks` the user asks for."""
-    leaves = leaf_count(tree)
+    size, checks = size_of(theory) + 1, settings.checks
     if checks is not None:
-        return max(checks - uniform_checks(checks, False), 8 + 2 * leaves)
+        return max(checks - checks // 3, 8 + 2 * size)
     values = {i: f.size for i, f in enumerate(space.features) if not f.ordered and f.size > 2}
-    each_value = min(
-        2 * sum(size - 2 for size in values.values()), 2 * max(values.values(), default=0)
-    )
-    if leaves == 1:  # nobody learns a constant on purpose, so the other label must be rare
+    each_value = min(2 * sum(n - 2 for n in values.values()), 2 * max(values.values(), default=0))
+    if size == 1:  # nobody learns a constant on purpose, so the other label must be rare
         return (_FOR_A_CONSTANT_AMONG_MANY if shared else _FOR_A_CONSTANT) + each_value
     # An exception on a feature with many values is smaller, and so harder to hit.
-    read = {test.feature for test in tests_in(tree)} & values.keys()
+    read = {test.feature for test in tests_of(theory)} & values.keys()
     rarity = min(3.0, 1 + sum(math.log2(values[feature] / 2) for feature in read) / 3)
-    return (
-        round((52 + 10 * math.pow(leaves, 0.6)) * rarity * (_SHARED if shared else 1)) + each_value
-    )
+    wanted = (_LEAST + _PER_TEST * math.pow(size, _POWER)) * rarity * (_SHARED if shared else 1)
+    return min(round(wanted) + each_value, _distinct_points(space) + 2 * size - 4)
 
 
-def uniform_checks(checks: int | None, proved: bool) -> int:
+def uniform_checks(checks: int | None, space: Space, proved: bool) -> int:
     """The uniform checks that end a run. Without a proof they carry the whole claim."""
     if checks is not None:
         return checks // 3
-    return 10 if proved else 30
+    return 10 if proved or _distinct_points(space) <= _STRETCHES**2 else 30
+
+
+def _distinct_points(space: Space) -> int:
+    """Neighbours in a range nearly always behave alike, so checking each of them tells little."""
+    sizes = (min(f.size, _STRETCHES) if f.ordered else f.size for f in space.features[:64])
+    return math.prod(sizes) if len(space) <= 64 else space.point_count
 
 
 def worth_finishing(run: int, points: int, checks: int | None) -> bool:

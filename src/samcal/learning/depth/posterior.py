@@ -7,29 +7,25 @@ from functools import partial
 from samcal.engines.exact.engine import ExactEngine
 from samcal.learning.depth.proof import DEFAULT_CHECKS
 from samcal.learning.evidence import Evidence, Pending
+from samcal.learning.labels import Votes, plausible
 from samcal.learning.results import Role
 from samcal.learning.search import Question, Search, Verdict, count_role
 from samcal.learning.settings import Settings
-from samcal.learning.votes import Votes, plausible
 from samcal.model.features import Row
 from samcal.model.nodes import Node, predict
 
 
-class NoisyBoundedSearch(Search):
+class PosteriorSearch(Search):
     def __init__(self, evidence: Evidence, settings: Settings, engine: ExactEngine) -> None:
         super().__init__(evidence, settings)
         self._engine = engine
         self._needed = DEFAULT_CHECKS if settings.checks is None else settings.checks
-        self._votes = Votes(settings.noise, doubt=1e-8)
-        self._settled: dict[Row, int] = {}
+        self.judge = self._votes = Votes(settings.noise, doubt=1e-8)
         self._checks: list[Row] = []
         self._judged: tuple[Node, bool] | None = None
 
-    def _take(self, row: Row, label: int, role: Role) -> None:
-        self._votes.add(row, label)
+    def _hear(self, row: Row, label: int, role: Role, new: bool) -> None:
         self._judged = None
-        if (settled := self._votes.settled(row)) is not None:
-            self._settled[row] = settled
         if role == "check":
             self._checks.append(row)
 
@@ -43,12 +39,13 @@ class NoisyBoundedSearch(Search):
         tree, standing = self._judge()
         if not standing:
             return None
-        self._engine.load(self._assuming(tree, pending))
+        self._engine.load(self.assuming(tree, pending, self.heard()))
         row = None if self._sure() else self._engine.question(seed)
         return Question(row, partial(self._engine.reasons, row)) if row else None
 
-    def wants_check(self, pending: Pending) -> bool:
-        return len(self._checks) + count_role(pending, "check") < self._needed and self._judge()[1]
+    def checks_left(self, pending: Pending) -> int:
+        left = self._needed - len(self._checks) - count_role(pending, "check")
+        return left if left > 0 and self._judge()[1] else 0
 
     def guess(self) -> Node:
         return self._judge()[0]
@@ -60,17 +57,17 @@ class NoisyBoundedSearch(Search):
                 self.evidence.first, key=lambda row: self._votes.lead(row, predict(tree, row))
             )
             against = (
-                i for i, a in enumerate(self.answers) if a[0] == row and a[1] != predict(tree, row)
+                i for i, a in enumerate(self.heard()) if a[0] == row and a[1] != predict(tree, row)
             )
             return Verdict("refuted", tree, depth, counterexample=next(against, None))
-        self._engine.load(self.answers)
+        self._engine.load(self.heard())
         unchecked = self.wants_check({}) and not self.evidence.complete
         if self._missed() or unchecked or not self._sure():
             return Verdict("stopped", tree)
         return Verdict("likely", tree, depth, len(self._checks))
 
     def bits(self) -> float:
-        self._engine.load(self.answers)
+        self._engine.load(self.heard())
         return self._engine.bits()
 
     def _sure(self) -> bool:
@@ -83,8 +80,8 @@ class NoisyBoundedSearch(Search):
     def _judge(self) -> tuple[Node, bool]:
         """The most probable tree, and whether noise explains the mistakes of any tree."""
         if self._judged is None:
-            self._engine.load(self.answers)
-            tree, total, noise = self._engine.tree(), len(self.answers), self.settings.noise
+            self._engine.load(self.heard())
+            tree, total, noise = self._engine.tree(), len(self.heard()), self.settings.noise
             standing = plausible(self._engine.errors(), total, noise) or plausible(
                 self._engine.fewest_errors(), total, noise
             )
@@ -93,8 +90,8 @@ class NoisyBoundedSearch(Search):
 
     def _fits_settled(self, tree: Node) -> bool:
         """Wrong trees can tie for ever, each wrong at one point, at a rate that noise explains."""
-        if all(predict(tree, row) == label for row, label in self._settled.items()):
+        if all(predict(tree, row) == label for row, label in self.answers):
             return True
         engine = ExactEngine(self.domain, self.settings.depth or 0)
-        engine.load(list(self._settled.items()))
+        engine.load(self.answers)
         return engine.fits()

@@ -19,11 +19,13 @@ DEFAULT_CHECKS = 32
 _TOO_DEEP_TO_CHOOSE = 10
 
 
-class BoundedSearch(Search):
+class ProofSearch(Search):
     def __init__(self, evidence: Evidence, settings: Settings, engine: Engine) -> None:
-        super().__init__(evidence, settings)
         self._engine = engine
         self._needed = DEFAULT_CHECKS if settings.checks is None else settings.checks
+        super().__init__(evidence, settings)
+
+    def _begin(self) -> None:
         self._roles: list[Role] = []
         self._proof: Node | None = None
         self._passed = 0  # checks that the proof does not rest on, and that agree with it
@@ -32,7 +34,7 @@ class BoundedSearch(Search):
         self._out_of_rounds = False
         # With a bound that every function meets, each point must be run, in whatever order.
         self._exhaustive = (
-            _TOO_DEEP_TO_CHOOSE <= self.domain.space.test_count <= (settings.depth or 0)
+            _TOO_DEEP_TO_CHOOSE <= self.domain.space.test_count <= (self.settings.depth or 0)
         )
 
     def _take(self, row: Row, label: int, role: Role) -> None:
@@ -46,7 +48,10 @@ class BoundedSearch(Search):
 
     def follow_up(self, pending: Pending) -> Row | None:
         """Before giving up, make sure that the black box is not merely flaky."""
-        if self._exhaustive or self._standing():
+        if not self.judge.certain:
+            wanted = (self.judge.wanted(), *self.unsettled())
+            return next((row for row in wanted if row and row not in pending), None)
+        if self._exhaustive or self._fitting():
             return None
         assert self._refuted is not None
         index = self._refuted[1]
@@ -59,7 +64,7 @@ class BoundedSearch(Search):
         if self._exhaustive:
             row = self.evidence.any_new(pending, random.Random(seed))
             return Question(row) if row else None
-        if not self._standing() or self._proof is not None or self._out_of_rounds:
+        if not self._fitting() or self._proof is not None or self._out_of_rounds:
             return None
         engine = self._engine
         if pending:
@@ -72,24 +77,30 @@ class BoundedSearch(Search):
         if row is None:
             self._accept_proof()
             return None
+        if not self.labels and isinstance(engine, ExactEngine):
+            # Any first point tells as much, and this one is the least likely to leave a mess.
+            return Question(self.evidence.baseline)
         return Question(
             row, partial(engine.reasons, row) if isinstance(engine, ExactEngine) else None
         )
 
-    def wants_check(self, pending: Pending) -> bool:
+    def checks_left(self, pending: Pending) -> int:
         if self._refuted is not None or (self._proof is None and self._expected is None):
-            return False
+            return 0
         passed = self._trailing_checks() if self._proof is None else self._passed
-        return passed + count_role(pending, "check") < self._needed
+        return max(0, self._needed - passed - count_role(pending, "check"))
 
     def guess(self) -> Node:
-        if self._standing():
+        if self._fitting():
             return self._engine.tree() if self._proof is None else self._proof
         assert self._refuted is not None
         return self._refuted[0]
 
+    def standing(self) -> Node | None:
+        return self._proof if self._refuted is None else None
+
     def verdict(self) -> Verdict:
-        depth, standing = self.settings.depth, self._standing()
+        depth, standing = self.settings.depth, self._fitting()
         if not standing:
             assert self._refuted is not None
             tree, index = self._refuted
@@ -101,15 +112,18 @@ class BoundedSearch(Search):
             reason: Reason | None = "round limit" if self._out_of_rounds else None
             return Verdict("stopped", self.guess(), reason=reason)
         done = self._passed >= self._needed or self.evidence.complete
+        if not self.judge.certain:  # a proof would rest on passes that are only likely
+            done = done and not self.unsettled()
+            return Verdict("tested" if done else "stopped", self._proof, checks=self._passed)
         return Verdict("proved" if done else "stopped", self._proof, depth, self._passed)
 
     def bits(self) -> float | None:
-        return 0.0 if self._proof is not None or not self._standing() else self._engine.bits()
+        return 0.0 if self._proof is not None or not self._fitting() else self._engine.bits()
 
     def close(self) -> None:
         self._engine.close()
 
-    def _standing(self) -> bool:
+    def _fitting(self) -> bool:
         """Whether a tree fits. Unless that is settled, the engine is left with all the answers."""
         if self._proof is None and self._refuted is None and not self._fits(len(self.answers)):
             counts = range(len(self.answers))
@@ -127,7 +141,7 @@ class BoundedSearch(Search):
         if not isinstance(engine, ExactEngine):
             return None
         tree = engine.tree()
-        engine.load(self._assuming(tree, pending))
+        engine.load(self.assuming(tree, pending))
         row = engine.question(seed)
         if row is None:
             self._expected = tree

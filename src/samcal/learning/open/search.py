@@ -1,124 +1,200 @@
-"""The search without a depth: grow a tree, hunt for where it fails, then try to prove it."""
+"""The search without a depth: grow a theory, hunt for where it fails, then try to prove it."""
 
 from __future__ import annotations
 
+import dataclasses
+import math
 from collections import Counter
 
-from samcal.learning.checks.closing_proof import CHEAP_CUBES, Closing, cheap_depth
+from samcal.errors import FlakyError
 from samcal.learning.checks.quotas import aimed_checks, error_bound, uniform_checks, worth_finishing
 from samcal.learning.evidence import Evidence, Pending
+from samcal.learning.labels import Votes, plausible
+from samcal.learning.open import irregular
+from samcal.learning.open.contest import Contest
+from samcal.learning.open.endings import Ending, ending_for
 from samcal.learning.results import Reason, Role
 from samcal.learning.search import Question, Search, Verdict, count_role
 from samcal.learning.settings import Settings
-from samcal.learning.trees.grower import Grower
 from samcal.model.features import Row
-from samcal.model.nodes import Node, leaf_count, predict
+from samcal.model.rule_lists import Theory, as_tree, label_at, size_of
 
-_PROOF_RUNS, _RAISING_RUNS = 48, 24  # towards a first bound, and towards larger ones
 _POLISH_AFTER = 12  # checks passed
-_SUSPICIOUS_LEAVES = 24
+_SUSPICIOUS_SIZE = 23
 _REPEATS = 4
 _LAST: tuple[Role, ...] = ("uniform", "spare")
+_AIMED: tuple[Role, ...] = ("check", "example")
 
 
-class UnboundedSearch(Search):
+class OpenSearch(Search):
     def __init__(self, evidence: Evidence, settings: Settings, shared: bool) -> None:
-        super().__init__(evidence, settings)
         self._shared = shared
-        self._grower = Grower(self.domain, evidence.seed)
-        self._streak: Counter[Role] = Counter()  # answers that the present tree predicted
-        self._trees_tried = 0
-        self._closing: Closing | None = None
+        super().__init__(evidence, settings)
+
+    def _begin(self) -> None:
+        self._contest = Contest(self.evidence)
+        self._streak: Counter[Role] = Counter()  # new points since the theory last changed
+        self._agreed: list[bool] = []  # for every aimed check, whether it was predicted
+        self._tried = 0  # theories that have faced uniform checks
+        self._disputed: dict[Row, None] = {}  # unsettled, and not in favour of the theory
         self._doubted: list[Row] = []
-        self._suspicious = _SUSPICIOUS_LEAVES
+        self._suspicious, self._next_look = _SUSPICIOUS_SIZE, irregular.FIRST_LOOK
+        self._large_causes: Theory | None = None  # once the black box is found to be irregular
         self._restart()
 
-    def _take(self, row: Row, label: int, role: Role) -> None:
-        grower = self._grower
-        version, testing = grower.version, grower.fits
-        agreed = testing and predict(grower.tree, row) == label
-        self._trees_tried += testing and role == "uniform" and not self._streak["uniform"]
-        grower.add(row, label)
-        if agreed:
+    def _hear(self, row: Row, label: int, role: Role, new: bool) -> None:
+        contest = self._contest
+        if new and contest.fits:
+            self._tried += role == "uniform" and not self._streak["uniform"]
             self._streak[role] += 1
-            if role == "check" and self._streak[role] == min(_POLISH_AFTER, self._aimed // 2):
-                grower.polish()
-        if not agreed or grower.version != version:
+            if role == "check":
+                self._agreed.append(label_at(contest.theory, row) == label)
+            if role == "check" and self._streak[role] == self._early and self._agreed[-1]:
+                self._polishing = True
+
+    def _take(self, row: Row, label: int, role: Role) -> None:
+        if self._large_causes is None:
+            self._contest.add(row, label)
+
+    def _review(self, row: Row) -> None:
+        contest = self._contest
+        if self._polishing and contest.fits and self._large_causes is None:
+            contest.polish()
+        self._polishing = False
+        changed = contest.theory is not self._last or contest.fits != self._fitted
+        if changed:
             self._restart()
+        for other in () if self.judge.certain else self.evidence.first if changed else [row]:
+            if self._in_dispute(other):
+                self._disputed[other] = None
+            else:
+                self._disputed.pop(other, None)
 
     def _restart(self) -> None:
-        grower = self._grower
+        contest = self._contest
+        self._last, self._fitted, self._polishing = contest.theory, contest.fits, False
         self._streak.clear()
-        self._closing = None
-        self._aimed: int = aimed_checks(
-            grower.tree, self.domain.space, self.settings.checks, self._shared
-        )
-        if leaf_count(grower.tree) >= self._suspicious:
-            self._suspicious *= 2
-            self._doubted += grower.loneliest(_REPEATS)
+        self._ending: Ending | None = None
+        self._aimed = aimed_checks(contest.theory, self.domain.space, self.settings, self._shared)
+        self._early: int = min(_POLISH_AFTER, self._aimed // 2)
+        if not contest.fits:
+            return
+        if size_of(contest.theory) >= self._suspicious and self.judge.certain:
+            self._suspicious = 2 * self._suspicious + 1
+            lonely, evidence = contest.loneliest(_REPEATS), self.evidence
+            self._doubted += [r for r in lonely if evidence.roles[evidence.first[r]] != "known"]
+        if self.settings.checks is None and self._paid() >= self._next_look:
+            self._next_look = self._paid() + max(irregular.BETWEEN_LOOKS, self._paid() // 6)
+            if self.domain.space.point_count > 8 * len(self.answers):
+                self._large_causes = irregular.large_causes(
+                    self.explained(), contest.facts, self._agreed
+                )
+
+    def _paid(self) -> int:
+        """The runs that this output asked for, as far as shared runs let that be told."""
+        roles = self.evidence.roles[: len(self.labels)]
+        paid = len(roles) - roles.count("known") - roles.count("repeat")
+        return min(paid, 6 * size_of(self._contest.theory)) if self._shared else paid
+
+    def _in_dispute(self, row: Row) -> bool:
+        if row in self.judge.settled or self.evidence.first[row] >= len(self.labels):
+            return False
+        return not self.answers or not self.judge.supports(row, label_at(self.guess(), row))
 
     def follow_up(self, pending: Pending) -> Row | None:
+        if self._contest.overgrown or self._large_causes is not None:
+            return None
+        self._check_noise()
         self._doubted = [row for row in self._doubted if not self.evidence.repeated(row)]
-        step = self._grower.step
-        return self._repeat_one(self._doubted, pending) or (None if step in pending else step)
+        wanted = [*self._doubted, self.judge.wanted()]
+        wanted += self._contest.steps(self.settings.jobs) or self._disputed
+        if self.settings.flaky and self.evidence.complete:  # no check is left but to repeat
+            wanted += self.unsettled()
+        return next((row for row in wanted if row and row not in pending), None)
+
+    def wants_examples(self) -> bool:
+        checked = self._streak["check"] >= self._early or self._large_causes is not None
+        return self._settled() and checked
+
+    def checks_left(self, pending: Pending) -> int:
+        if self._contest.overgrown or self._large_causes is not None or self._finishing():
+            return 0
+        made = sum(self._streak[role] for role in _AIMED) + count_role(pending, *_AIMED)
+        return max(0, math.ceil(self._aimed / self.judge.worth) - made)
 
     def wants_check(self, pending: Pending) -> bool:
-        wanted = self._streak["check"] + count_role(pending, "check") < self._aimed
-        return wanted and not self._grower.overgrown and not self._finishing()
+        """Not while a probe is open: a check would mostly find the same fault again."""
+        return self.checks_left(pending) > 0 and (self._contest.fits or not self.answers)
 
     def closing_question(self, pending: Pending, seed: int) -> Question | None:
-        if (
-            self._last_checks(pending)
-            or not self._grower.fits
-            or self._finishing()
-            or self.evidence.complete
-        ):
+        over = self.judge.certain and (self._finishing() or self.evidence.complete)
+        if over or self._last_checks(pending) or not self._settled() or self._large_causes:
             return None
-        closing, spent = self._proof(), self._streak["proof"] + count_role(pending, "proof")
-        left = (_PROOF_RUNS if closing.depth is None else _RAISING_RUNS) - spent
-        return closing.question(self._assuming(closing.tree, pending), left, seed)
+        spent = self._streak["proof"] + count_role(pending, "proof")
+        return self._end().question(pending, spent, seed)
 
     def wants_uniform(self, pending: Pending) -> bool:
         done, checks = self._last_checks(pending), self.settings.checks
-        if self._grower.fits and self._finishing():
-            return True
-        if not self._grower.fits or done >= uniform_checks(checks, proved=False):
+        if self._large_causes is not None:
+            return done < irregular.MEASURING_RUNS
+        if not self.judge.certain or not self._contest.fits:
             return False
-        return done < uniform_checks(checks, proved=True) or self._proof().depth is None
+        space = self.domain.space
+        if self._finishing() or done < uniform_checks(checks, space, proved=True):
+            return True
+        return done < uniform_checks(checks, space, proved=False) and not self._end().proved()
 
-    def guess(self) -> Node:
-        return self._grower.tree
+    def guess(self) -> Theory:
+        return self._contest.theory if self._large_causes is None else self._large_causes
+
+    def standing(self) -> Theory | None:
+        return self.guess() if self._contest.fits else None
 
     def verdict(self) -> Verdict:
-        grower, streak = self._grower, self._streak
-        checks = streak["check"] + streak["proof"] + self._last_checks({})
-        if grower.fits and self.evidence.complete:
-            return Verdict("proved", grower.smallest(), self.domain.space.any_depth, checks)
-        if not grower.fits or self.wants_check({}) or self.wants_uniform({}):
-            reason: Reason | None = "size limit" if grower.overgrown else None
-            return Verdict("stopped", grower.provisional(), checks=checks, reason=reason)
-        closing = self._proof()
-        return Verdict(
-            "tested" if closing.depth is None else "proved",
-            closing.tree,
-            closing.depth,
-            checks,
-            streak["uniform"],
-            error_bound(streak["uniform"], self._trees_tried, self.settings.confidence),
-        )
+        contest, streak, complete = self._contest, self._streak, self.evidence.complete
+        checks = sum(streak[role] for role in (*_AIMED, "proof", *_LAST))
+        if self._large_causes is not None:
+            return Verdict("stopped", self.guess(), uniform=streak["uniform"], reason="irregular")
+        if contest.fits and complete and self.judge.certain:
+            return self._exhausted(checks)
+        unchecked = not complete and (self.checks_left({}) or self.wants_uniform({}))
+        if not self._settled() or unchecked or (self.settings.flaky and self.follow_up({})):
+            reason: Reason | None = "size limit" if contest.overgrown else None
+            theory = contest.provisional() if self.answers else 0
+            return Verdict("stopped", theory, checks=checks, reason=reason)
+        rate = error_bound(streak["uniform"], self._tried, self.settings.confidence)
+        found = self._end().verdict()
+        return dataclasses.replace(found, checks=checks, uniform=streak["uniform"], error_rate=rate)
+
+    def _exhausted(self, checks: int) -> Verdict:
+        """With every allowed point run, any tree that fits is the function."""
+        theory, space = self._contest.theory, self.domain.space
+        trees = (as_tree(theory, space), self._contest.smallest_tree())
+        nested = min((tree for tree in trees if tree is not None), key=size_of, default=None)
+        return Verdict("proved", theory, space.any_depth, checks, nested=nested)
+
+    def _settled(self) -> bool:
+        return self._contest.fits and not self._disputed
 
     def _finishing(self) -> bool:
-        points = self.domain.space.point_count
-        return worth_finishing(len(self.answers), points, self.settings.checks)
+        space, checks = self.domain.space, self.settings.checks
+        return self.judge.certain and worth_finishing(len(self.answers), space.point_count, checks)
 
     def _last_checks(self, pending: Pending) -> int:
         """The uniform checks, and the spare aimed ones that stand in when none can be drawn."""
         return sum(self._streak[role] for role in _LAST) + count_role(pending, *_LAST)
 
-    def _proof(self) -> Closing:
-        if self._closing is None:
-            cubes = CHEAP_CUBES // (4 if self._shared else 1)
-            most = cheap_depth(self.domain.space.test_count, self._aimed, cubes)
-            self._closing = Closing(self.domain, self._grower.tree, most)
-        self._closing.advance(self.answers)
-        return self._closing
+    def _end(self) -> Ending:
+        if self._ending is None:
+            self._ending = ending_for(self, self._contest, self._aimed, self._shared)
+        return self._ending
+
+    def _check_noise(self) -> None:
+        """Repeats would never settle on a black box that is far noisier than stated."""
+        judge, total, noise = self.judge, len(self.labels), self.settings.noise
+        if isinstance(judge, Votes) and not plausible(judge.minority, total, noise):
+            raise FlakyError(
+                f"the black box is flakier than noise={noise} allows: {judge.minority} of "
+                f"{total} runs contradict other runs at the same point; raise noise, or use flaky "
+                "if a failure comes only sometimes"
+            )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import itertools
 import random
 from collections.abc import Collection, Iterator, Mapping
@@ -39,6 +40,21 @@ class Bisection:
         else:
             self.odd = self.step, label
         self.step = self._between()
+
+    def ahead(self, known: Collection[Row], levels: int) -> list[Row]:
+        """The steps that follow `step` under either outcome, for runs that go side by side."""
+        found, states = [], [self]
+        for _ in range(levels):
+            outcomes = (self.usual[1], self.odd[1])
+            states = [own._after(label) for own in states if own.step for label in outcomes]
+            found += [own.step for own in states if own.step and own.step not in known]
+        return found
+
+    def _after(self, label: int) -> Bisection:
+        other = copy.copy(self)
+        other._rng = copy.copy(self._rng)
+        other.narrow(label)
+        return other
 
     def tests(self) -> list[Test]:
         """Once there is no step left: the tests that tell the two ends apart.

@@ -1,0 +1,35 @@
+"""The points whose label is settled, which the tree and the rule list both grow from."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import numpy as np
+from numpy.typing import NDArray
+
+from samcal.learning.evidence import Evidence
+from samcal.model.features import Row, Test
+from samcal.model.row_sets import RowSet
+
+
+class Facts(RowSet):
+    def __init__(self, evidence: Evidence) -> None:
+        super().__init__(evidence.domain.space)
+        self.domain, self.baseline, self._seed = evidence.domain, evidence.baseline, evidence.seed
+        self.label: dict[Row, int] = {}
+        self.labelled: Counter[int] = Counter()  # by label, a set of rows
+        self.tests: set[Test] = set()  # the working set: those seen to change a label
+
+    def learn(self, row: Row, label: int) -> None:
+        self.label[row] = label
+        self.labelled[label] |= self.add(row)
+
+    def labels(self) -> NDArray[np.int64]:
+        return np.fromiter(self.label.values(), np.int64, len(self.label))
+
+    def plainest(self, bits: int) -> Row:
+        """The member of a set that is nearest to the baseline."""
+        return self.rows[self.nearest(bits, self.baseline)]
+
+    def seed(self) -> int:
+        return self._seed(len(self.rows))

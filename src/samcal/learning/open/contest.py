@@ -1,0 +1,96 @@
+"""The tree and the rule lists on the same facts. Whichever is shortest chooses the next runs."""
+
+from __future__ import annotations
+
+from samcal.learning.evidence import Evidence
+from samcal.learning.facts import Facts
+from samcal.learning.rules.fitting import from_tree
+from samcal.learning.rules.grower import MOST_RULES, RuleGrower
+from samcal.learning.trees.grower import TreeGrower
+from samcal.model.features import Row
+from samcal.model.nodes import Node, leaf_count
+from samcal.model.rule_lists import RuleList, Theory, size_of
+
+# A tree shares tests between its paths, so it is shorter than a list even for a plain union, until
+# the facts fill its leaves in. A list pays this much for each test.
+_LIST_RATE = 0.65
+_MARGIN = 0.9  # a challenger must be this much shorter, so that the lead does not swing
+_ALWAYS_CHALLENGED = 48  # tests; a longer theory only as it grows by a tenth
+
+
+class Contest:
+    def __init__(self, evidence: Evidence) -> None:
+        self.facts = Facts(evidence)
+        self._leader: TreeGrower | RuleGrower = RuleGrower(self.facts, [], 0)
+        self._challenged: Theory = self._leader.theory
+
+    @property
+    def theory(self) -> Theory:
+        return self._leader.theory
+
+    @property
+    def overgrown(self) -> bool:
+        return self._leader.overgrown
+
+    @property
+    def fits(self) -> bool:
+        return bool(self.facts.rows) and self._leader.step is None and not self.overgrown
+
+    def steps(self, jobs: int) -> list[Row]:
+        """The point that is needed to go on, then those that may be, as far as `jobs` allow."""
+        step, bisection = self._leader.step, self._leader.bisection
+        ahead = bisection.ahead(self.facts.label, (jobs + 1).bit_length() - 2) if bisection else []
+        return [step, *ahead] if step else []
+
+    def add(self, row: Row, label: int) -> None:
+        self.facts.learn(row, label)
+        if len(self.facts.rows) == 1:
+            self._leader = RuleGrower(self.facts, [], label)
+        elif not self.overgrown:
+            self._leader.notice(row, label)
+            if self._leader.step is None and self.theory is not self._challenged:
+                self._challenge()
+
+    def polish(self) -> None:
+        """Spend more time on a tree that is passing its checks."""
+        if isinstance(self._leader, TreeGrower):
+            self._leader.polish()
+
+    def smallest_tree(self) -> Node | None:
+        """For facts that the leader fits. It need not be the same function."""
+        leader = self._leader
+        grower = leader if isinstance(leader, TreeGrower) else TreeGrower.fitted(self.facts)
+        return None if grower is None else grower.smallest()
+
+    def provisional(self) -> Theory:
+        """A theory that fits every fact even while a probe is open, by guessing its outcome."""
+        found = self._leader.provisional()
+        found = TreeGrower(self.facts, 0).guessed(()) if found is None else found
+        return self.theory if found is None else found
+
+    def loneliest(self, count: int) -> list[Row]:
+        return self._leader.loneliest(count)
+
+    def _challenge(self) -> None:
+        facts, leader, size = self.facts, self._leader, size_of(self.theory)
+        recent = _ALWAYS_CHALLENGED < size < 1.1 * size_of(self._challenged)
+        if size < 2 or (recent and not leader.overgrown):
+            return
+        self._challenged = self.theory
+        tree = leader if isinstance(leader, TreeGrower) else TreeGrower.fitted(facts)
+        if tree is None:
+            return
+        rivals: list[TreeGrower | RuleGrower] = [tree]
+        commonest = sorted(facts.labelled, key=lambda label: -facts.labelled[label].bit_count())
+        usual = facts.label.get(facts.baseline, commonest[0])
+        for label in dict.fromkeys([usual, *commonest[:2]]):
+            if leaf_count(tree.theory) <= 2 * MOST_RULES:
+                rivals.append(RuleGrower(facts, from_tree(facts, tree.theory, label), label))
+        best = min(rivals, key=_cost)
+        if _cost(best) < _MARGIN * _cost(leader):
+            self._leader, self._challenged = best, best.theory
+
+
+def _cost(grower: TreeGrower | RuleGrower) -> float:
+    rate = _LIST_RATE if isinstance(grower.theory, RuleList) else 1
+    return float("inf") if grower.overgrown else rate * size_of(grower.theory)

@@ -1,0 +1,143 @@
+"""What can be claimed for a theory that has passed its checks, and the runs that add to that."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+
+from samcal.engines.exact.engine import ExactEngine
+from samcal.engines.exact.limits import deepest
+from samcal.engines.protocol import Answer
+from samcal.learning.evidence import Pending
+from samcal.learning.open.contest import Contest
+from samcal.learning.search import Question, Search, Verdict
+from samcal.model.features import Test
+from samcal.model.nodes import Node, height, leaf_count
+from samcal.model.region_solver import differences
+from samcal.model.rule_lists import RuleList, Theory, as_tree
+
+CHEAP_CUBES = 1_000_000
+_CHEAP_NOISY_CUBES = 150_000
+_CHEAP_READS = 30_000_000  # answers times sets of tests
+_PROOF_RUNS, _RAISING_RUNS = 48, 24  # towards a first bound, and towards larger ones
+_SMALL = 256  # leaves; no proof is cheap for a larger tree
+
+
+def cheap_depth(tests: int, answers: int, cubes: int, noisy: bool = False) -> int:
+    depth = deepest(tests, cubes, noisy)
+    reads = _CHEAP_READS * cubes // CHEAP_CUBES
+    while depth > 0 and answers * math.comb(tests, min(depth - 1, tests // 2)) > reads:
+        depth -= 1
+    return depth
+
+
+class Ending:
+    """No more than that the checks were passed."""
+
+    def __init__(self, search: Search, theory: Theory, tree: Node | None) -> None:
+        """`tree` is the same function as `theory`, if that is small."""
+        self._search, self._theory, self._tree = search, theory, tree
+
+    def question(self, pending: Pending, spent: int, seed: int) -> Question | None:
+        return None
+
+    def proved(self) -> bool:
+        return False
+
+    def verdict(self) -> Verdict:
+        return Verdict("tested", self._theory, nested=self._tree)
+
+
+class ClosingProof(Ending):
+    """Over all features, at ever larger bounds, for as long as that is cheap."""
+
+    def __init__(self, search: Search, theory: Theory, tree: Node, most: int) -> None:
+        super().__init__(search, theory, tree)
+        self._depth: int | None = None  # the largest bound proved
+        self._next, self._most = height(tree), most
+        self._engine: ExactEngine | None = None
+        self._tried = -1
+
+    def question(self, pending: Pending, spent: int, seed: int) -> Question | None:
+        """A point towards the next bound, unless that is too many runs away."""
+        left = (_RAISING_RUNS if self.proved() else _PROOF_RUNS) - spent
+        if self._engine is None or left <= 0:
+            return None
+        self._engine.load(self._search.assuming(self._theory, pending))
+        row = self._engine.question(seed)
+        if row is None or self._engine.questions_left() > left:
+            return None
+        return Question(row, partial(self._engine.reasons, row))
+
+    def proved(self) -> bool:
+        """Takes every bound that the answers prove as they stand."""
+        answers = self._search.answers
+        while self._tried != len(answers) and self._next <= self._most:
+            engine = self._engine = self._engine or ExactEngine(self._search.domain, self._next)
+            engine.load(answers)
+            if not engine.proved():
+                break
+            self._tree, self._depth = engine.tree(), self._next  # a smallest of the same function
+            self._engine, self._next = None, self._next + 1
+        self._tried = len(answers)
+        return self._depth is not None
+
+    def verdict(self) -> Verdict:
+        status = self.proved()
+        return Verdict(
+            "proved" if status else "tested", self._theory, self._depth, nested=self._tree
+        )
+
+
+class Posterior(Ending):
+    """Under noise: runs until the likelihoods of all answers make one tree sure enough."""
+
+    def __init__(
+        self, search: Search, theory: Theory, tree: Node, depth: int, tests: set[Test] | None
+    ) -> None:
+        super().__init__(search, theory, tree)
+        self._engine = ExactEngine(search.domain, depth, search.settings.noise, tests)
+        self._depth, self._assumed = depth, None if tests is None else len(tests)
+
+    def question(self, pending: Pending, spent: int, seed: int) -> Question | None:
+        search, engine = self._search, self._engine
+        sure = self._sure(search.assuming(self._theory, pending, search.heard()))
+        row = None if sure else engine.question(seed)
+        return Question(row, partial(engine.reasons, row)) if row else None
+
+    def verdict(self) -> Verdict:
+        if not self._sure(self._search.heard()):
+            return Verdict("stopped", self._theory, nested=self._tree)
+        return Verdict("likely", self._engine.tree(), self._depth, assumed_tests=self._assumed)
+
+    def _sure(self, answers: list[Answer]) -> bool:
+        self._engine.load(answers)
+        return self._engine.sure(self._search.settings.confidence)
+
+
+def ending_for(search: Search, contest: Contest, answers: int, shared: bool) -> Ending:
+    theory, count = contest.theory, search.domain.space.test_count
+    tree = _shallowest(search, contest)
+    if tree is None or search.settings.flaky:
+        return Ending(search, theory, tree)
+    if not search.settings.noise:
+        most = cheap_depth(count, answers, CHEAP_CUBES // (4 if shared else 1))
+        return ClosingProof(search, theory, tree, most)
+    least, working = max(1, height(tree)), set(contest.facts.tests)
+    for size, tests in ((count, None), (len(working), working)):
+        depth = min(least + 1, cheap_depth(size, 200, _CHEAP_NOISY_CUBES, noisy=True))
+        if depth >= min(least, size):
+            return Posterior(search, theory, tree, depth, tests)
+    return Ending(search, theory, tree)
+
+
+def _shallowest(search: Search, contest: Contest) -> Node | None:
+    """The theory as a tree. One that is fitted to the facts may be the same, and smaller."""
+    theory, domain = contest.theory, search.domain
+    tree = as_tree(theory, domain.space, _SMALL)
+    if tree is None or not isinstance(theory, RuleList) or leaf_count(tree) < 4:
+        return tree
+    fitted = contest.smallest_tree()
+    if fitted is None or next(differences(theory, fitted, domain), None):
+        return tree
+    return min(tree, fitted, key=lambda own: (height(own), leaf_count(own)))

@@ -1,0 +1,75 @@
+"""When a black box has a long tail of rules that each explain almost nothing."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from samcal.learning.facts import Facts
+from samcal.model.explanation import Explanation, uniform_sample
+from samcal.model.regions import Region
+from samcal.model.rule_lists import RuleList
+
+FIRST_LOOK, BETWEEN_LOOKS = 700, 150  # facts
+MEASURING_RUNS = 200
+_LARGE = 0.01  # the share of all points that a large cause adds to those before it
+_MOST_LARGE, _CANDIDATES = 12, 200
+_PURE = 0.94  # of the facts in a large cause have its label; runs crowd round its exceptions
+_LONG_TAIL = 40  # rules
+_BULK = 0.8  # of the unusual points; a large black box of like rules has no such few
+_PATTERNLESS = 300  # rules, and still no better at predicting than this:
+_CHANCE, _RECENT = 0.6, 80
+
+
+def large_causes(explanation: Explanation, facts: Facts, agreed: Sequence[bool]) -> RuleList | None:
+    """The few causes that matter, if learning more is not worth its runs.
+
+    `agreed` says for each check so far whether it was predicted.
+    """
+    causes, sample = explanation.causes, uniform_sample(explanation.domain)
+    if sample is None or len(causes) < _LONG_TAIL:
+        return None
+    given: dict[int, int] = {}
+    for cause in causes:
+        bits = sample.inside(cause.region) & ~sample.inside_any(c.region for c in cause.unless)
+        given[cause.label] = given.get(cause.label, 0) | bits
+    by_share = sorted(causes, key=lambda cause: -explanation.share(cause.region))[:_CANDIDATES]
+    rounded = ((_rounded(c.region, facts, facts.labelled[c.label]), c.label) for c in by_share)
+    candidates = [(region, label) for region, label in rounded if region]
+    large = _widest([sample.inside(region) for region, _ in candidates], len(sample.rows))
+    covered = sample.inside_any(candidates[at][0] for at in large)
+    unusual = sum(given.values())  # the sets are disjoint
+    small = sum(explanation.share(cause.region) < _LARGE for cause in causes)
+    bulk = (covered & unusual).bit_count() >= _BULK * unusual.bit_count() > 0
+    patternless = len(causes) >= _PATTERNLESS and sum(agreed[-_RECENT:]) < _CHANCE * _RECENT
+    if not (patternless or (bulk and small >= _LONG_TAIL)):
+        return None
+    cases = ((candidates[at][0].cube(), candidates[at][1]) for at in large if bulk)
+    return RuleList(tuple(cases), explanation.otherwise)
+
+
+def _widest(held: list[int], total: int) -> list[int]:
+    """Some sets, each adding most to those before, for as long as that is much."""
+    chosen, covered = list[int](), 0
+    while held and len(chosen) < _MOST_LARGE:
+        gains = [(bits & ~covered).bit_count() for bits in held]
+        if max(gains) < _LARGE * total:
+            break
+        chosen.append(gains.index(max(gains)))
+        covered |= held[chosen[-1]]
+    return chosen
+
+
+def _rounded(region: Region, facts: Facts, own: int) -> Region | None:
+    """Without the conditions that only step round rare exceptions; None if few facts back it."""
+
+    def purity(wider: Region) -> float:
+        bits = facts.inside(wider)
+        return (bits & own).bit_count() / (bits.bit_count() + 1)
+
+    while region.limits:
+        sizes = region.space.sizes
+        wider = max((region.with_positions(f, range(sizes[f])) for f in region.limits), key=purity)
+        if purity(wider) < _PURE:
+            break
+        region = wider
+    return region if purity(region) >= _PURE else None

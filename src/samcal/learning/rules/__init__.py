@@ -1,0 +1,1 @@
+"""Growing a list of rules from answers, one cause at a time."""

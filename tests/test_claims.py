@@ -1,0 +1,95 @@
+"""No confident wrong answer: controls, the words of a claim, and "no failure found"."""
+
+import itertools
+import random
+
+import pytest
+from support import Counting, booleans, controls, points, union
+
+import samcal
+
+FLAGS = ["--flags", "-a -b -c -d -e -f -g -h"]
+
+
+@pytest.mark.parametrize("depth", [[], ["--depth", "3"]])
+def test_a_run_that_leaves_something_behind_is_named(cli, depth):
+    script = 'case "$*" in *-d*) touch stale;; esac; [ ! -f stale ]'
+    seed = ["--seed", "3"]
+    done = cli("learn", *FLAGS, *depth, *seed, "--", "sh", "-c", script, "sh", "{flags}", status=1)
+    assert "Things changed after run 1" in done.stderr
+    assert "{tmp}" in done.stderr
+    assert not done.stdout
+
+
+@pytest.mark.parametrize("after", [3, 20, 60])
+def test_a_black_box_that_changes_at_any_time_is_never_claimed(after):
+    box = Counting(lambda p: len(box.calls) > after or (p["x1"] and p["x2"]))
+    with pytest.raises(samcal.FlakyError, match="changed after run") as caught:
+        samcal.learn(box, 12)
+    assert caught.value.result.status == "stopped"
+
+
+def test_controls_end_a_run_and_begin_a_resumed_one_unless_checks_is_0():
+    box = union("x1 x2")
+    assert [run.role for run in samcal.learn(box, 12).runs[-2:]] == ["control"] * 2
+    assert controls(samcal.learn(box, 12, checks=0)) == 0
+    samcal.learn(box, 12, budget=15, journal="j")
+    changed = Counting(lambda p: not box(p))
+    with pytest.raises(samcal.FlakyError):
+        samcal.learn(changed, 12, journal="j")
+    assert len(changed.calls) == 1
+
+
+def test_a_finished_journal_costs_no_run():
+    result = samcal.learn(union("x1 x2"), 12, journal="j")
+    assert samcal.learn(pytest.fail, 12, journal="j").tree == result.tree
+
+
+def test_proved_is_said_only_for_a_given_bound_or_every_point():
+    box = union("x1 x2")
+    own = samcal.learn(box, 20)
+    assert own.status == "proved"
+    assert own.summary.startswith("Tested: ")
+    assert f"If no more than {own.depth} options interact" in own.summary
+    assert "drawn at random" in own.summary
+    assert "raising checks" in own.summary
+    assert "samcal report: tested" in samcal.export(own, "html")
+    assert samcal.learn(box, 20, depth=2).summary.startswith("Proved: ")
+    assert samcal.learn(box, 3).summary.startswith("Proved: every point was run")
+
+
+def test_when_every_run_fails_alike_the_output_is_shown(cli):
+    out = cli("learn", "--flags", "-n -r", "--", "sort", "{flags}", "missing.txt").stdout
+    assert "missing.txt: No such file" in out.splitlines()[2]
+    assert "Every run failed alike" in out
+
+
+def test_no_failure_found_says_which_combinations_were_run():
+    features = {"a": list(range(7)), "b": list(range(6)), "c": list(range(5)), **booleans(8)}
+    allowed = lambda p: (p["a"] != 3 or p["x1"]) and not (p["b"] == 1 and p["c"] == 2 and p["x2"])  # noqa: E731
+    require = ["a != 3 or x1", "not (b == 1 and c == 2 and x2)"]
+    result = samcal.learn(lambda p: "ok", features, require=require)
+    assert "no failure found" in result.summary.lower()
+    assert "up to 3 values" in result.summary
+
+    def triples(where):
+        return {own for p in where for own in itertools.combinations(p.items(), 3)}
+
+    small = {name: features[name] for name in ("a", "b", "c", "x1", "x2", "x3")}
+    assert triples(points(small, allowed)) <= triples(run.point for run in result.runs)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_three_way_failure_of_large_categories_is_not_missed(seed):
+    features = {"a": list(range(10)), "b": list(range(9)), "c": list(range(8)), **booleans(5)}
+    rng = random.Random(seed)
+    wanted = {name: rng.choice(features[name]) for name in "abc"}
+    result = samcal.learn(lambda p: wanted.items() <= p.items(), features, seed=seed)
+    unusual = samcal.rules(result)[0]
+    assert unusual.condition == " and ".join(f"{name} == {v}" for name, v in wanted.items())
+
+
+def test_triples_that_take_too_many_runs_are_not_claimed():
+    result = samcal.learn(lambda p: 0, {name: list(range(15)) for name in "abcd"})
+    assert "up to 2 values" in result.summary
+    assert result.queries < 800
