@@ -8,9 +8,10 @@ from concurrent.futures import Executor
 from typing import Any, cast
 
 from samcal.api.data_check import CheckedStudy, Sample
-from samcal.api.run_study import drive, open_study
+from samcal.api.run_study import as_box, drive, open_study
 from samcal.api.study import Study
-from samcal.boxes.base import Box, Function
+from samcal.api.why import going_on
+from samcal.boxes.base import Box
 from samcal.boxes.data import Data, is_table
 from samcal.boxes.estimator import DataEstimator, Estimator
 from samcal.errors import UsageError
@@ -60,7 +61,8 @@ def learn(
     flaky: a failure comes only sometimes, at an unknown rate, and never from a good point.
     engine: "exact", or the paper's method on "approxmc" or "ganak", which alone use `epsilon`,
         `delta` and `max_rounds`.
-    journal: a file that keeps every answer, and from which an earlier run is resumed.
+    journal: a file that keeps every answer, and from which an earlier run is resumed. That of
+        `why` also gives the features, if none are given.
     jobs, executor: the runs kept in flight, and what runs them (by default, threads).
     seed: the same seed gives the same run.
     """
@@ -105,8 +107,8 @@ def _learn(
 
     model = _as_model(black_box, features)
     if model is None:
-        box = _as_box(black_box)
-        return drive(begin(box, Domain(features, require)), box, executor)
+        domain, box = going_on(features, require, rest["journal"], as_box(black_box))
+        return drive(begin(box, domain), box, executor)
     if is_table(features):
         data = Data(model, features)
         box, domain = DataEstimator(model, data.layout), Domain(data.layout.features(), require)
@@ -134,13 +136,3 @@ def _as_model(black_box: Any, features: Any) -> Any:
     if hasattr(features, "columns"):  # a frame is also a list of names
         return None
     raise UsageError("data gives the features only of a fitted model, which has predict")
-
-
-def _as_box(black_box: Any) -> Box:
-    if isinstance(black_box, Box):
-        return black_box
-    if isinstance(black_box, Tree):
-        return Function(black_box.predict)
-    if callable(black_box):
-        return Function(black_box)
-    raise UsageError(f"a black box is a function or a fitted model, not {black_box!r}")
