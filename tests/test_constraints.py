@@ -168,7 +168,8 @@ def test_ordered_versions_compare_as_listed(text):
 
 def test_comparing_versions_as_text_is_pointed_out():
     versions = ["3.8", "3.9", "3.10"]
-    assert "'3.10' >= '3.9' is false" in Domain({"py": versions}, ["py >= '3.9'"]).notes[0]
+    result = samcal.learn(lambda point: 0, {"py": versions}, require=["py >= '3.9'"])
+    assert any("'3.10' >= '3.9' is false" in note for note in result.notes)
     assert not Domain({"py": Ordered(versions)}, ["py >= '3.9'"]).notes
     assert not Domain({"py": versions[:2]}, ["py >= '3.9'"]).notes
 

@@ -32,7 +32,7 @@ class Ledger(ABC, Generic[Found]):
 
     def __init__(self, domain: Domain, contents: Contents) -> None:
         self.domain, self.contents = domain, contents
-        self.notes: list[str] = []
+        self.notes: list[str] = list(domain.notes)
         self.on_answer: Callable[[], None] = lambda: None
         self._known: list[Entry] = []  # not yet in the journal
         self._journal: Journal | None = None

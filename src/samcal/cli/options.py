@@ -30,7 +30,8 @@ feature_options = _all(
         "--features",
         metavar="SPEC",
         multiple=True,
-        help='A number of Booleans, or "fast mode=a,b,c size=1..100".',
+        help='A number of Booleans, or "fast mode=a,b,c size=1..100 '
+        'lr=1e-4..1:log v=1.9,1.10:ordered".',
     ),
 )
 side_file_options = _all(
