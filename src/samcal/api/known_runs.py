@@ -12,11 +12,12 @@ from typing import Any
 from samcal.boxes.base import checked_answer
 from samcal.errors import UsageError
 from samcal.files.cells import Written, shape
-from samcal.files.known import read_known
+from samcal.files.known import on_grid, read_known
 from samcal.files.records import Entry
 from samcal.learning.results import SINGLE
 from samcal.model.domain import Domain
 from samcal.model.features import Row
+from samcal.model.values import Point
 
 
 class GivenRuns:
@@ -33,13 +34,12 @@ class GivenRuns:
         self._written = isinstance(known, str | os.PathLike)
         if self._written:
             pairs, self.notes = read_known(known, domain, many, kind)
-            self._runs = [(domain.space.encode(point), label) for point, label in pairs]
         elif isinstance(known, Iterable):
-            self._runs = [
-                _checked(number, run, domain, many) for number, run in enumerate(known, 1)
-            ]
+            given = [_checked(number, run, domain, many) for number, run in enumerate(known, 1)]
+            pairs, self.notes = on_grid(given, domain)
         else:
             raise UsageError(f"known must be pairs of point and label, or a path, not {known!r}")
+        self._runs = [(domain.space.encode(point), label) for point, label in pairs]
 
     def learn_types(self, answers: Iterable[Any]) -> set[Row]:
         """Take note of real answers. Returns the points whose labels are now read differently."""
@@ -80,10 +80,13 @@ def _key(entry: Entry) -> tuple[Row, str]:
     return entry.row, json.dumps(entry.answer, sort_keys=True)
 
 
-def _checked(number: int, run: Any, domain: Domain, many: bool) -> tuple[Row, Any]:
+def _checked(number: int, run: Any, domain: Domain, many: bool) -> tuple[Point, Any]:
     try:
         if not isinstance(run, tuple | list) or len(run) != 2 + hasattr(run, "role"):
             raise UsageError(f"expected a pair of point and label, not {reprlib.repr(run)}")
-        return domain.encode_allowed(run[0]), checked_answer(run[1], many)
+        domain.space.encode(run[0])
+        if not domain.space.rounded(run[0]):  # else it may be the rounding that breaks a constraint
+            domain.encode_allowed(run[0])
+        return run[0], checked_answer(run[1], many)
     except UsageError as error:
         raise UsageError(f"known run {number}: {error}") from None

@@ -75,6 +75,10 @@ class Study(Ledger[Result | ManyResult]):
     def tell(self, point: Mapping[str, object], answer: object, said: str = "") -> None:
         row = self.domain.encode_allowed(point)
         answer = checked_answer(answer, self.contents.many)
+        for name in self.domain.space.rounded(point):
+            tolerance = self.domain.space.say_tolerances([name])
+            note = f"Numbers in answers were rounded, and are shown so: {tolerance}."
+            self.notes += [] if note in self.notes else [note]
         if row not in self.session.pending and row not in self._again:  # a slip is not recorded
             self.session.check_consistent(row, self._by_output(answer))
         role = self.session.pending.get(row) or self._again.pop(row, "question")
