@@ -135,3 +135,9 @@ def test_a_dead_scheduler_is_not_blamed_on_the_black_box():
     assert "lost" in said
     assert "black box" not in said
     assert "Traceback" not in said
+
+
+def test_a_client_makes_the_papers_counts(cluster):
+    with Client(cluster) as client:
+        result = samcal.learn(lambda p: p["x1"], 2, depth=1, engine="approxmc", executor=client)
+    assert exact(result, lambda p: p["x1"])

@@ -230,3 +230,15 @@ def test_the_rate_is_kept_among_processes(server):
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         samcal.learn(samcal.Http(server.url, rate=10), 6, budget=12, jobs=2, executor=pool)
     assert server.seen[-1][2] - server.seen[0][2] > 0.8
+
+
+def test_the_result_names_error_replies_and_the_hint_hides_the_password(server, cli):
+    server.answer = lambda h: h.give(b'{"v": "no"}', 401) if "x1=true" in h.path else h.give()
+    url, note = server.url.replace("//", "//me:hunter2@"), "had status 401 Unauthorized, and the"
+    options = ["--send", "query", "--label", "json:v", "--features", "6", "--budget", "8"]
+    done = cli("learn", "--url", url, *options, status=3)
+    assert note in " ".join(done.stdout.split())
+    assert "URL_PASSWORD" in done.stderr
+    assert "hunter2" not in done.stdout + done.stderr
+    box = samcal.Http(url, send="query", label="json:v")
+    assert note in " ".join(samcal.why(box, {"x1": False}, {"x1": True}).notes)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Container, Mapping
 from typing import Any, Generic, Protocol, TypeVar
 
 from samcal.api.box_changes import changed_box
+from samcal.boxes.error_replies import reply_notes
 from samcal.boxes.labelling import TIMEOUT
 from samcal.errors import FileError
 from samcal.files import records
@@ -65,6 +66,12 @@ class Ledger(ABC, Generic[Found]):
     def opening_notes(self) -> list[str]:
         """What is worth knowing before the first run."""
         return self.notes
+
+    @property
+    def closing_notes(self) -> list[str]:
+        """What goes with a result."""
+        said = (entry.said for entry in self.contents.entries)
+        return [*self.notes, *reply_notes(self.contents.box, said)]
 
     @property
     def journaled(self) -> bool:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from samcal.api.known_runs import GivenRuns
 from samcal.api.ledger import Found, Ledger
 from samcal.boxes.base import Box, Function, run_box
+from samcal.boxes.cluster import as_executor
 from samcal.boxes.run_loop import run_in_parallel, run_serially
 from samcal.errors import SamcalError, UsageError
 from samcal.files.records import Contents, Ends
@@ -57,7 +58,9 @@ def open_study(
         contents.missing = box.missing if missing is None else contents.missing
     given = GivenRuns(known, domain, many, box.label_type if box else None)
     # Native counters can neither be interrupted nor run side by side on threads.
-    counters = None if isinstance(executor, ThreadPoolExecutor) else executor
+    counters = None
+    if executor is not None and not isinstance(executor, ThreadPoolExecutor):
+        counters = as_executor(executor)
     return Study(
         domain, contents, journal=journal, given=given, counters=counters, unattended=bool(box)
     )

@@ -97,7 +97,7 @@ class Study(Ledger[Result | ManyResult]):
     def result(self, reason: Reason = "unfinished") -> Result | ManyResult:
         if reason == "unfinished" and self.session.out_of_budget and not self.session.pending:
             reason = "budget"
-        found = self.session.result(reason, self.contents.origin(), self.notes)
+        found = self.session.result(reason, self.contents.origin(), self.closing_notes)
         if self._claimed and found.status == "stopped":  # another version chose those runs
             return stored_result(self._claimed, self.domain, self.contents)
         return found

@@ -54,7 +54,9 @@ class CauseStudy(Ledger[Cause]):
     def result(self, reason: Reason = "unfinished") -> Cause:
         if reason == "unfinished" and self.search.out_of_budget and not self.search.pending:
             reason = "budget"
-        return cause_of(self.search, reason, self.contents.origin(), self.notes, self.restore)
+        return cause_of(
+            self.search, reason, self.contents.origin(), self.closing_notes, self.restore
+        )
 
     def rebuild(self) -> None:
         self.search, contents = self._new_search(), self.contents

@@ -127,7 +127,11 @@ box_options = _all(
     ),
     click.option("--rate", type=float, metavar="N", help="The most requests a second."),
     click.option(
-        "--retries", type=int, metavar="N", help="Of a request that failed.  [default: 6]"
+        "--retries",
+        type=int,
+        metavar="N",
+        help="Of a request that failed. If given, a POST that timed out is sent again too.  "
+        "[default: 6]",
     ),
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")

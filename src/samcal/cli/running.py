@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import os
-import shlex
 import sys
 import tempfile
 import threading
@@ -23,6 +22,7 @@ from samcal.api.run_study import RUN_THREADS, drive, finish
 from samcal.boxes.cluster import connect
 from samcal.boxes.command import Command
 from samcal.boxes.prompt import interview
+from samcal.boxes.urls import shell_word
 from samcal.cli.group import INTERRUPTED, UNFINISHED, complain, output_kept_clean, say
 from samcal.cli.problem import black_box, describe
 from samcal.cli.two_sides import add_sides, take_sides
@@ -94,7 +94,7 @@ class Job:
             elif word.partition("=")[0] not in replaced:
                 kept.append(word)
         own = [*kept, *option, *filter(None, [switch]), "--journal", str(self.journal)]
-        return shlex.join(["samcal", verb or arguments[0], *own, *arguments[end:]])
+        return " ".join(map(shell_word, ["samcal", verb or arguments[0], *own, *arguments[end:]]))
 
     def resumption(self, queries: int, reason: str | None) -> str:
         raised = {
