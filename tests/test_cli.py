@@ -57,7 +57,7 @@ def test_a_changed_command_is_pointed_out_every_time(cli):
 
 
 def test_a_changed_function_is_pointed_out(cli):
-    for body, changed in (("1", False), ("100", True)):
+    for body, changed in (("1", False), ("100 - 99", True)):
         Path("mine.py").write_text(f"def f(point):\n    return {body}\n")
         done = cli("learn", "--function", "mine:f", "--features", "1", "--journal", "j")
         assert ("its source was" in done.stderr) == changed
@@ -133,8 +133,8 @@ def test_lines_are_outputs_and_alike_ones_are_shown_together(cli):
         "sh",
         "{flags}",
     )
-    assert "`got -a`, `saw -a`\n  False when not -a" in done.stdout
-    assert "4 outputs, 2 different trees, 4 runs: 4 proved." in done.stdout
+    assert "`got -a`, `saw -a`\n  True when -a" in done.stdout
+    assert "4 outputs, 2 different trees, 6 runs: 4 proved." in done.stdout
     cli("verify", "j")
     cli("export", "j", "--format", "csv", "-o", "k.csv")
     again = cli(
@@ -174,10 +174,10 @@ def test_progress_is_live_on_a_terminal():
         env={**os.environ, "TERM": "xterm"},
     ) as run:
         shown = b""
-        while b"bits of uncertainty left" not in shown:
+        while b"\x1b[2K" not in shown:
             shown += os.read(ours, 4096)
         run.terminate()
-    assert b"\x1b[2K" in shown
+    assert b"bits of uncertainty left" in shown
     os.close(ours)
     os.close(theirs)
 

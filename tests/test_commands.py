@@ -74,17 +74,20 @@ def test_a_longer_limit_runs_timed_out_points_again():
 
     for _ in range(2):
         assert learn(0.7).tree.predict({"-a": True, "-b": True}) == "timeout"
-    result = learn(30)
-    assert (result.tree.to_dict(), result.queries, result.notes) == ({"label": 0}, 5, ())
-    assert Path("log").read_text().splitlines()[4:] == ["-a -b"]
+    before, result = samcal.load("j").queries, learn(30)
+    assert (result.tree.to_dict(), result.notes) == ({"label": 0}, ())
+    new = [record for record in records("j") if "point" in record][before:]
+    assert [r["point"] for r in new if r["role"] != "control"] == [{"-a": True, "-b": True}]
+    assert len(Path("log").read_text().splitlines()) == result.queries
     assert samcal.verify("j")
 
 
 def test_each_run_has_its_own_scratch_folder():
     box = samcal.Command(["sh", "-c", 'echo "$1" >> log; mkdir "$1/new"', "sh", "{tmp}", "{flags}"])
-    assert samcal.learn(box, ["-a", "-b"]).tree.to_dict() == {"label": 0}
+    result = samcal.learn(box, ["-a", "-b"])
+    assert result.tree.to_dict() == {"label": 0}
     folders = Path("log").read_text().split()
-    assert len(set(folders)) == 4
+    assert len(set(folders)) == result.queries >= 4
     assert not any(map(os.path.exists, folders))
 
 

@@ -1,3 +1,4 @@
+import dataclasses
 import shutil
 import subprocess
 import sys
@@ -11,6 +12,15 @@ import samcal
 BOX = random_box(9, 3, 1)
 
 
+def searched(result):
+    """Controls come on top at every resume."""
+    return [run for run in result.runs if run.role != "control"]
+
+
+def controls(result):
+    return len(result.runs) - len(searched(result))
+
+
 @pytest.mark.parametrize("depth", [3, None])
 @pytest.mark.parametrize("stop", [1, 9, 30, 50])
 def test_a_resumed_run_is_the_uninterrupted_run(depth, stop):
@@ -20,20 +30,23 @@ def test_a_resumed_run_is_the_uninterrupted_run(depth, stop):
         samcal.learn(box, 9, depth=depth, journal="j"),
         samcal.learn(BOX, 9, depth=depth),
     )
-    assert resumed == whole
-    assert resumed.runs == whole.runs
-    assert len(box.calls) == whole.queries
+    assert dataclasses.replace(resumed, queries=whole.queries) == whole
+    assert searched(resumed) == searched(whole)
+    assert len(box.calls) == resumed.queries <= whole.queries + 2
     before = Path("j").read_bytes()
-    assert samcal.learn(box, 9, depth=depth, journal="j") == whole == samcal.load("j")
+    assert samcal.learn(box, 9, depth=depth, journal="j") == resumed == samcal.load("j")
     assert Path("j").read_bytes() == before
 
 
 @pytest.mark.parametrize("depth", [4, None])
 def test_resuming_with_another_depth_repeats_no_run(depth):
     assert samcal.learn(BOX, 9, depth=1, journal="j").status == "refuted"
-    done, box = {tuple(r["point"].values()) for r in records("j") if "point" in r}, Counting(BOX)
-    assert exact(samcal.learn(box, 9, depth=depth, journal="j"), BOX)
-    assert done.isdisjoint(box.calls)
+    box, before = Counting(BOX), samcal.load("j").runs
+    result = samcal.learn(box, 9, depth=depth, journal="j")
+    assert exact(result, BOX)
+    assert len(box.calls) == len(result.runs) - len(before)
+    done = [run.point for run in before]
+    assert all(run.role == "control" for run in result.runs[len(before) :] if run.point in done)
 
 
 def test_each_answer_is_on_disk_before_the_next_run():
@@ -54,10 +67,11 @@ def test_a_journal_cut_at_any_byte_loses_only_the_cut_line():
     for size in range(len(data)):
         Path("j").write_bytes(data[:size])
         counting = Counting(box)
-        assert samcal.learn(counting, 2, depth=1, journal="j").tree == whole.tree
+        result = samcal.learn(counting, 2, depth=1, journal="j")
+        assert (result.tree, searched(result)) == (whole.tree, searched(whole))
         kept = sum(b'"role"' in line and line.endswith(b'"}') for line in data[:size].splitlines())
-        assert len(counting.calls) == whole.queries - kept
-        assert sum("point" in record for record in records("j")) == whole.queries
+        assert len(counting.calls) == result.queries - kept
+        assert sum("point" in record for record in records("j")) == result.queries
 
 
 def test_kill_9_loses_no_answer(cli):
@@ -79,7 +93,8 @@ def test_kill_9_loses_no_answer(cli):
         wait_until(lambda: Path("log").exists() and Path("log").read_text().count("\n") == 6)
         run.kill()
     cli(*arguments)
-    assert len(Path("log").read_text().splitlines()) == 16 + 1
+    result = samcal.load("j")
+    assert len(Path("log").read_text().splitlines()) == 16 + controls(result) + 1
 
 
 def test_a_journal_in_use_is_refused_until_it_is_released():
@@ -101,10 +116,10 @@ def test_a_journal_in_use_is_refused_until_it_is_released():
     ],
 )
 def test_a_journal_of_other_features_is_refused(features, message):
-    samcal.learn(lambda p: p["a"], ["a", "b"], journal="j")
+    first = samcal.learn(lambda p: p["a"], ["a", "b"], journal="j")
     with pytest.raises(samcal.FileError, match=message):
         samcal.learn(pytest.fail, features, journal="j")
-    assert samcal.learn(pytest.fail, ["b", "a"], journal="j").tree.to_dict()["feature"] == "a"
+    assert searched(samcal.learn(lambda p: p["a"], ["b", "a"], journal="j")) == searched(first)
 
 
 @pytest.mark.parametrize(
@@ -134,10 +149,14 @@ def test_known_runs_are_kept_once():
 
 
 def test_new_constraints_set_runs_aside_without_losing_them():
-    samcal.learn(lambda p: p["x1"] and p["x2"], 2, journal="j")
-    narrow = samcal.learn(pytest.fail, 2, require=["x1"], journal="j")
-    assert (narrow.tree.depth, len(narrow.runs), narrow.queries) == (1, 2, 4)
-    assert samcal.learn(pytest.fail, 2, journal="j").tree.depth == 2
+    def box(point):
+        return point["x1"] and point["x2"]
+
+    first = samcal.learn(box, 2, journal="j")
+    narrow = samcal.learn(box, 2, require=["x1"], journal="j")
+    assert (narrow.tree.depth, len(searched(narrow))) == (1, 2)
+    again = samcal.learn(box, 2, journal="j")
+    assert (again.tree.depth, searched(again)) == (2, searched(first))
 
 
 def test_a_flaky_journal_goes_on_with_noise():
@@ -161,8 +180,8 @@ def test_version_1_opens_whole():
     assert result.require == ("not (-a and n == 3)",)
     assert {run.role for run in result.runs} == {"known", "question", "check"}
     assert samcal.verify("j")
-    again = samcal.learn(pytest.fail, result.features, require=result.require, journal="j")
-    assert again.runs == result.runs
+    again = samcal.learn(result.tree, result.features, require=result.require, journal="j")
+    assert searched(again) == result.runs
     assert samcal.diff(again, result).same
 
 
@@ -170,7 +189,9 @@ def test_version_1_with_many_outputs_opens_whole():
     shutil.copy(ROOT / "tests/data/version-1-many.jsonl", "j")
     for many in (
         samcal.load("j"),
-        samcal.learn_many(pytest.fail, ["-a", "-b"], missing=False, journal="j"),
+        samcal.learn_many(
+            lambda p: {n: True for n in p if p[n]}, ["-a", "-b"], missing=False, journal="j"
+        ),
     ):
         assert many.outputs["-b"].tree.predict({"-b": True}) is True
-        assert many.queries == 4
+        assert many.queries == 4 + controls(many.outputs["-b"])
