@@ -154,7 +154,7 @@ def test_kinds_of_feature_in_toml(written, meant, note):
         ("3.10..3.12", Real(3.1, 3.12), "versions are listed"),
         ("1.9,1.10:ordered", Ordered(["1.9", "1.10"]), ""),
         ("1.9,1.10", ["1.9", "1.10"], ""),
-        (",-O1", ["", "-O1"], "empty argument"),
+        (",-O1", ["", "-O1"], ""),
         ("1..5,9", ["1..5", "9"], "cannot hold a range"),
     ],
 )

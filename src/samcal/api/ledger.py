@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from typing import Any, Generic, Protocol, TypeVar
 
 from samcal.api.box_changes import changed_box
+from samcal.api.judge import Judge
+from samcal.api.measure_notes import jobs_note, measure_notes
 from samcal.boxes.error_replies import reply_notes
 from samcal.boxes.labelling import TIMEOUT
+from samcal.boxes.shell import operator_hint
 from samcal.errors import FileError
 from samcal.files import records
 from samcal.files.journal import Journal
@@ -33,7 +36,12 @@ class Ledger(ABC, Generic[Found]):
 
     def __init__(self, domain: Domain, contents: Contents) -> None:
         self.domain, self.contents = domain, contents
-        self.notes: list[str] = list(domain.notes)
+        self.notes: list[str] = [*domain.notes, *jobs_note(contents)]
+        if hint := operator_hint((contents.box or {}).get("command", ())):
+            self.notes.append(hint)
+        self.withdrawn = False  # whether every run was, as the set-up is broken
+        self.judge: Judge
+        self._repeating: set[Row] = set()  # handed out for the judge, and not yet back
         self.on_answer: Callable[[], None] = lambda: None
         self._known: list[Entry] = []  # not yet in the journal
         self._journal: Journal | None = None
@@ -49,7 +57,14 @@ class Ledger(ABC, Generic[Found]):
     def ask(self) -> Point | None: ...
 
     @abstractmethod
-    def tell(self, point: Mapping[str, object], answer: object, said: str = "") -> None: ...
+    def tell(
+        self,
+        point: Mapping[str, object],
+        answer: object,
+        said: str = "",
+        measured: float | None = None,
+        seconds: float | None = None,
+    ) -> None: ...
 
     @abstractmethod
     def result(self, reason: Reason = "unfinished") -> Found: ...
@@ -71,11 +86,34 @@ class Ledger(ABC, Generic[Found]):
     def closing_notes(self) -> list[str]:
         """What goes with a result."""
         said = (entry.said for entry in self.contents.entries)
-        return [*self.notes, *reply_notes(self.contents.box, said)]
+        return [
+            *self.notes,
+            *reply_notes(self.contents.box, said),
+            *measure_notes(self.judge, self.contents),
+        ]
 
     @property
     def journaled(self) -> bool:
         return self._journal is not None
+
+    def ask_again(self) -> Point | None:
+        """A point whose runs so far are too near a threshold or the time limit to count."""
+        row = next((row for row in self.judge.wanted() if row not in self._repeating), None)
+        if row is None or self._claimed:
+            return None
+        self._repeating.add(row)
+        return self.domain.space.decode(row)
+
+    def excuse_program(self, word: str) -> None:
+        """Record that the runs rewrite this program, so that its changes mean nothing."""
+        box = self.contents.box or {}
+        self.contents.box = {**box, "programs": {**box["programs"], word: None}}
+        self._save(records.start_record(self.contents))
+
+    def withdraw_all(self) -> None:
+        self.withdrawn = True
+        self._save(*self.contents.withdraw(lambda entry: entry.role != "known"))
+        self.rebuild()
 
     def promise(self, point: Point) -> None:
         """Record that a pending point was handed out, for an answer on another day."""
@@ -123,9 +161,39 @@ class Ledger(ABC, Generic[Found]):
     def _owed(self, done: Container[Row], more: Mapping[Row, Role]) -> dict[Row, Role]:
         """The points that were promised, and those whose time limit has since been raised."""
         contents = self.contents
-        timed_out = {e.row: e.role for e in contents.entries if e.timeout and e.row not in done}
+        timed_out: dict[Row, Role] = {}
+        for entry in contents.entries:
+            if entry.timeout and entry.row not in done and entry.row not in self.judge.open:
+                timed_out.setdefault(entry.row, entry.role)
         again = {**contents.asked, **timed_out, **more}
         return {row: role for row, role in again.items() if self.domain.allows(row)}
+
+    def _judged(self, entries: Iterable[Entry]) -> Iterator[Entry]:
+        """The answers in all the runs so far, by a new judge."""
+        self.judge = Judge(self.contents)
+        return self.judge.replay(entries)
+
+    def _entry(
+        self,
+        row: Row,
+        answer: Any,
+        role: Role,
+        said: str,
+        measured: float | None,
+        seconds: float | None,
+    ) -> Entry:
+        again = row in self._repeating
+        self._repeating.discard(row)
+        role, limit = "repeat" if again else role, self._limit_met(answer)
+        return Entry(
+            row, answer, role, limit, said=said, measured=measured, seconds=seconds, again=again
+        )
+
+    def _answers_from(self, entry: Entry) -> list[Entry] | None:
+        """None if this run overturns an earlier answer, so that the search must be rebuilt."""
+        revised = len(self.judge.revised)
+        answers = self.judge.take(entry)
+        return answers if len(self.judge.revised) == revised else None
 
     def _limit_met(self, answer: Any) -> float | None:
         timed_out = answer in (TIMEOUT, {TIMEOUT: True})
@@ -181,4 +249,5 @@ class Ledger(ABC, Generic[Found]):
 def _question(contents: Contents) -> object:
     """All that bears on the answer, but for the black box itself."""
     settings = dataclasses.replace(contents.settings, budget=None, jobs=1)
-    return contents.question, settings, contents.require, (contents.box or {}).get("timeout")
+    box = contents.box or {}
+    return contents.question, settings, contents.require, box.get("timeout"), box.get("label")

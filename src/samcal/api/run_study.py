@@ -8,6 +8,7 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from samcal.api.attendant import Attendant
 from samcal.api.known_runs import GivenRuns
 from samcal.api.ledger import Found, Ledger
 from samcal.boxes.base import Box, Function, run_box
@@ -18,6 +19,7 @@ from samcal.files.records import Contents, Ends
 from samcal.files.text import PathLike
 from samcal.learning.settings import Settings
 from samcal.model.domain import Domain
+from samcal.model.measures import measure_of
 from samcal.model.tree import Tree
 from samcal.model.values import Label, as_label
 
@@ -56,6 +58,8 @@ def open_study(
         box.prepare(domain.space, local=executor is None)
         contents.box = box.describe()
         contents.missing = box.missing if missing is None else contents.missing
+    if measure_of(contents.box) and isinstance(known, list | tuple):
+        known = [_with_amount(run, contents.box) for run in known]
     given = GivenRuns(known, domain, many, box.label_type if box else None)
     # Native counters can neither be interrupted nor run side by side on threads.
     counters = None
@@ -64,6 +68,14 @@ def open_study(
     return Study(
         domain, contents, journal=journal, given=given, counters=counters, unattended=bool(box)
     )
+
+
+def _with_amount(run: Any, box: Any) -> Any:
+    """A known run may give a measurement in seconds or bytes, and a fraction is no label."""
+    if not isinstance(run, tuple | list) or len(run) != 2 or type(run[1]) not in (int, float):
+        return run
+    measure = measure_of(box)
+    return run[0], f"{run[1]}{'B' if measure and measure.kind == 'memory' else ''}"
 
 
 def as_box(black_box: Any) -> Box:
@@ -92,9 +104,9 @@ def drive(study: Ledger[Found], box: Box, executor: Executor | None = None) -> F
                 stack.callback(pool.shutdown, wait=box.stops_at_once, cancel_futures=True)
             stack.callback(box.stop)
             if pool is None:
-                run_serially(study, run)
+                run_serially(Attendant(study), run)
             else:
-                run_in_parallel(study, run, pool, jobs)
+                run_in_parallel(Attendant(study), run, pool, jobs)
 
     return finish(study, loop)
 

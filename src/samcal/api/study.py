@@ -72,30 +72,48 @@ class Study(Ledger[Result | ManyResult]):
             row = session.ask()
         return None if row is None else self.domain.space.decode(row)
 
-    def tell(self, point: Mapping[str, object], answer: object, said: str = "") -> None:
+    def tell(
+        self,
+        point: Mapping[str, object],
+        answer: object,
+        said: str = "",
+        measured: float | None = None,
+        seconds: float | None = None,
+    ) -> None:
         row = self.domain.encode_allowed(point)
         answer = checked_answer(answer, self.contents.many)
         for name in self.domain.space.rounded(point):
             tolerance = self.domain.space.say_tolerances([name])
             note = f"Numbers in answers were rounded, and are shown so: {tolerance}."
             self.notes += [] if note in self.notes else [note]
-        if row not in self.session.pending and row not in self._again:  # a slip is not recorded
+        asked = row in self.session.pending or row in self._again or row in self._repeating
+        if not asked and measured is None and seconds is None:  # a slip is not recorded
             self.session.check_consistent(row, self._by_output(answer))
         role = self.session.pending.get(row) or self._again.pop(row, "question")
-        entry = Entry(row, answer, role, self._limit_met(answer), said=said)
+        entry = self._entry(row, answer, role, said, measured, seconds)
         reread = self._given.learn_types([answer]) if self._given else set()
         self._record([entry] if reread else [*self._known, entry])
         if reread:
             self._save(*self.contents.withdraw(lambda e: e.role == "known" and e.row in reread))
+        answers, queries = None if reread else self._answers_from(entry), self.queries + 1
+        if answers is None:
             pending = {other: its for other, its in self.session.pending.items() if other != row}
             self.rebuild()
             self.session.pending.update(pending)
         else:
-            self._observe(entry)
+            try:
+                for own in answers:
+                    self._observe(own)
+            finally:
+                self.session.queries = queries
         self.on_answer()
 
     def result(self, reason: Reason = "unfinished") -> Result | ManyResult:
-        if reason == "unfinished" and self.session.out_of_budget and not self.session.pending:
+        if (
+            reason == "unfinished"
+            and self.session.out_of_budget
+            and (self.judge.active or not self.session.pending)
+        ):
             reason = "budget"
         found = self.session.result(reason, self.contents.origin(), self.closing_notes)
         if self._claimed and found.status == "stopped":  # another version chose those runs
@@ -117,7 +135,7 @@ class Study(Ledger[Result | ManyResult]):
                 e.answer for e in contents.standing(self.domain) if e.role != "known"
             )
         self._known = self._unrecorded()
-        for entry in itertools.chain(contents.standing(self.domain), self._known):
+        for entry in self._judged(itertools.chain(contents.standing(self.domain), self._known)):
             self._observe(entry)
         self.session.queries = sum(entry.role != "known" for entry in contents.entries)
         done = self.session.evidence.first

@@ -11,7 +11,7 @@ from samcal.api.run_study import check_executor
 from samcal.boxes.base import Box, checked_answer
 from samcal.boxes.labelling import CANNOT_TEST
 from samcal.errors import UsageError
-from samcal.files.records import Contents, Ends, Entry
+from samcal.files.records import Contents, Ends
 from samcal.files.text import PathLike
 from samcal.learning.cause.claims import cause_of
 from samcal.learning.cause.results import Cause, Restore
@@ -20,6 +20,7 @@ from samcal.learning.results import Reason, Role
 from samcal.learning.settings import Settings
 from samcal.model.domain import Domain
 from samcal.model.features import Row
+from samcal.model.measures import TOO_CLOSE
 from samcal.model.values import Point
 
 
@@ -44,15 +45,36 @@ class CauseStudy(Ledger[Cause]):
             row = search.ask()
         return None if row is None else self.domain.space.decode(row)
 
-    def tell(self, point: Mapping[str, object], answer: object, said: str = "") -> None:
+    def tell(
+        self,
+        point: Mapping[str, object],
+        answer: object,
+        said: str = "",
+        measured: float | None = None,
+        seconds: float | None = None,
+    ) -> None:
         row, label = self.domain.encode_allowed(point), checked_answer(answer, many=False)
         role = self.search.role_of(row) or self._again.pop(row, "question")
-        self._record([Entry(row, label, role, self._limit_met(label), said=said)])
-        self.search.record(row, label, role, said)
+        entry, queries = self._entry(row, label, role, said, measured, seconds), self.queries + 1
+        self._record([entry])
+        answers = self._answers_from(entry)
+        if answers is None:
+            pending = [own for own in self.search.pending if own[0] != row]
+            self.rebuild()
+            self.search.pending = pending
+        for own in answers or ():
+            self.search.record(
+                own.row, own.answer, self.search.role_of(own.row) or own.role, own.said
+            )
+        self.search.queries = queries
         self.on_answer()
 
     def result(self, reason: Reason = "unfinished") -> Cause:
-        if reason == "unfinished" and self.search.out_of_budget and not self.search.pending:
+        if (
+            reason == "unfinished"
+            and self.search.out_of_budget
+            and (self.judge.active or not self.search.pending)
+        ):
             reason = "budget"
         return cause_of(
             self.search, reason, self.contents.origin(), self.closing_notes, self.restore
@@ -60,7 +82,7 @@ class CauseStudy(Ledger[Cause]):
 
     def rebuild(self) -> None:
         self.search, contents = self._new_search(), self.contents
-        for entry in contents.standing(self.domain):
+        for entry in self._judged(contents.standing(self.domain)):
             self.search.record(entry.row, entry.answer, entry.role, entry.said)
         self.search.queries = sum(entry.role != "known" for entry in contents.entries)
         self._again = self._owed({answer.row for answer in self.search.answers}, {})
@@ -78,7 +100,9 @@ class CauseStudy(Ledger[Cause]):
 
     def _new_search(self) -> CauseSearch:
         assert self.contents.ends
-        return CauseSearch(self.domain, self.contents.settings, *self.contents.ends, CANNOT_TEST)
+        return CauseSearch(
+            self.domain, self.contents.settings, *self.contents.ends, CANNOT_TEST, TOO_CLOSE
+        )
 
 
 def open_cause_study(

@@ -15,6 +15,10 @@ from samcal.model.values import LABEL_TYPES, Label, Point, as_label, plain, show
 class Reply(NamedTuple):
     answer: Any
     said: str = ""  # an excerpt of the run's error output, which is kept with the answer
+    measured: float | None = None  # what a measured label compares
+    seconds: float | None = None  # of a program that ended within a time limit
+    status: int | None = None  # of a program
+    note: str = ""  # on the set-up, for the user
 
 
 class Box:

@@ -26,6 +26,7 @@ class Caller(NamedTuple):
     folder: str | None = None  # its current folder, if that is not this process's
     gone: Callable[[], bool] = lambda: False  # whether it no longer waits for the answer
     lock: Callable[[str], contextlib.AbstractContextManager[Any]] = _lock_on_this_machine
+    lacking: str | None = None  # its current folder, if this machine has none such
 
 
 _HERE = Caller()

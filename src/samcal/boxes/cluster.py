@@ -132,7 +132,8 @@ def _on_worker(folder: str, function: Callable[..., Any], *args: Any, **kwargs: 
         """The scheduler cancels the tasks of a client that has left, however it did."""
         return bool(task.state == "cancelled" or worker.status.name in ("closing", "closed"))
 
-    token = caller.set(Caller(folder if os.path.isdir(folder) else None, gone, distributed.Lock))
+    here, lacking = (folder, None) if os.path.isdir(folder) else (None, folder)
+    token = caller.set(Caller(here, gone, distributed.Lock, lacking))
     try:
         return function(*args, **kwargs)
     finally:

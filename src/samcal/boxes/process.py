@@ -45,11 +45,13 @@ def run_process(
     stop: threading.Event,
     folder: str | os.PathLike[str] | None = None,
     measure: bool = False,
+    copy_to: str | os.PathLike[str] | None = None,
 ) -> Ending:
     """`keep` says whether standard output and standard error are needed, or just their ends.
 
     A variable that is None in `env` is unset. `measure` gives `peak_bytes`, and `seconds` that
     are right however busy or suspended samcal is; it adds the start of a small process to the run.
+    The folder `copy_to` gets both streams whole, as `stdout` and `stderr`.
     """
     if not hasattr(os, "killpg"):
         raise OSError("samcal runs programs on POSIX systems only; here, use a Python function")
@@ -59,6 +61,8 @@ def run_process(
     with statuses_kept, contextlib.ExitStack() as stack:
         feed = stack.enter_context(_file_of(stdin)) if stdin else subprocess.DEVNULL
         channel = stack.enter_context(_file_of(_request(argv, variables))) if measure else None
+        names = ("stdout", "stderr") if copy_to else ()
+        copies = [stack.enter_context(open(os.path.join(copy_to or "", n), "wb")) for n in names]
         if channel:
             argv = [sys.executable, "-I", "-S", meter.__file__, str(channel.fileno())]
         with interrupts_held():  # until there is a way to kill what has been started
@@ -78,6 +82,8 @@ def run_process(
             stack.enter_context(process)
             stack.callback(reaper.toggle, process.pid)
             run = stack.enter_context(contextlib.closing(_Run(process, keep, clock, measure)))
+        for stream, copy in zip(run.streams, copies, strict=False):
+            stream.copy = copy
         ending = run.watch(timeout, lambda: stop.is_set() or asker.gone())
         return _measured(ending, channel, run.peak) if channel else ending
 
@@ -93,7 +99,7 @@ class _Run:
         assert process.stdout is not None
         assert process.stderr is not None
         self._process, self._clock = process, clock
-        self._streams = _Stream(process.stdout, keep[0]), _Stream(process.stderr, keep[1])
+        self.streams = _Stream(process.stdout, keep[0]), _Stream(process.stderr, keep[1])
         self.peak, self._next_sample = 0, 0.05 if measure else float("inf")
         # A background child may hold the pipes open, so the run ends with the program itself.
         self._exited, write = os.pipe()
@@ -104,7 +110,7 @@ class _Run:
         ended, seconds = False, 0.0
         with selectors.DefaultSelector() as selector:
             selector.register(self._exited, selectors.EVENT_READ)
-            for stream in self._streams:
+            for stream in self.streams:
                 selector.register(stream.pipe, selectors.EVENT_READ, stream)
             while True:
                 ready = selector.select(0 if ended else meter.TICK_SECONDS)
@@ -115,10 +121,10 @@ class _Run:
                         kill_family(self._process.pid)
                     if key.data is None or not key.data.read():
                         selector.unregister(key.fileobj)
-                if any(stream.room < 0 for stream in self._streams):
+                if any(stream.room < 0 for stream in self.streams):
                     return Ending(0, b"", b"", "too much output", seconds)
                 if ended and not ready:
-                    out, err = (bytes(stream.kept) for stream in self._streams)
+                    out, err = (bytes(stream.kept) for stream in self.streams)
                     return Ending(self._process.returncode, out, err, None, seconds)
                 if stopped():
                     return Ending(0, b"", b"", "stopped", seconds)
@@ -129,7 +135,7 @@ class _Run:
 
     def close(self) -> None:
         kill_family(self._process.pid)
-        if held := [stream.pipe.fileno() for stream in self._streams if stream.open]:
+        if held := [stream.pipe.fileno() for stream in self.streams if stream.open]:
             kill_writers(held)
         self._waiter.join()
         os.close(self._exited)
@@ -152,11 +158,14 @@ class _Stream:
     def __init__(self, pipe: IO[bytes], keep: bool) -> None:
         self.pipe, self.kept, self._keep, self.open = pipe, bytearray(), keep, True
         self.room = KEPT_BYTES if keep else DISCARDED_BYTES
+        self.copy: IO[bytes] | None = None
 
     def read(self) -> bool:
         chunk = os.read(self.pipe.fileno(), _CHUNK)
         self.room -= len(chunk)
         self.kept += chunk
+        if self.copy:
+            self.copy.write(chunk)
         if not self._keep:
             del self.kept[_ENDS:-_ENDS]
         self.open = bool(chunk)

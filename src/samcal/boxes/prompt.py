@@ -7,7 +7,6 @@ import re
 from collections.abc import Callable
 from typing import Protocol
 
-from samcal.boxes.run_loop import Asker
 from samcal.model.values import Label, Point, Value
 
 _WORDS: dict[str, Label] = {
@@ -18,7 +17,9 @@ _WORDS: dict[str, Label] = {
 _HELP = "Type a label for each point: y, n, a number or a word. u undoes your last answer; q stops."
 
 
-class Undoable(Asker, Protocol):
+class Undoable(Protocol):
+    def ask(self) -> Point | None: ...
+    def tell(self, point: Point, answer: Label) -> None: ...
     def undo(self) -> Point | None: ...
 
 

@@ -7,7 +7,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from typing import Any, Protocol
+from typing import Protocol
 
 from samcal.boxes.base import Reply, failure
 from samcal.boxes.cluster import DaskExecutor, as_executor
@@ -17,7 +17,7 @@ from samcal.model.values import Point
 
 class Asker(Protocol):
     def ask(self) -> Point | None: ...
-    def tell(self, point: Point, answer: Any, said: str = "") -> None: ...
+    def tell(self, point: Point, reply: Reply) -> None: ...
 
 
 @contextlib.contextmanager
@@ -52,7 +52,7 @@ def run_serially(asker: Asker, run: Callable[[Point], Reply]) -> None:
             reply = run(point)
             if pressed.is_set():  # the answer may be the work of the interrupt
                 break
-            asker.tell(point, *reply)
+            asker.tell(point, reply)
         if pressed.is_set():
             raise KeyboardInterrupt
 
@@ -72,7 +72,7 @@ def run_in_parallel(
             try:
                 if cluster:
                     cluster.check_kept(future)
-                asker.tell(point, *_reply(future, point))
+                asker.tell(point, _reply(future, point))
             except SamcalError as error:
                 errors.append(error)
 

@@ -9,19 +9,20 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from samcal.boxes.shell import PLACEHOLDER, placeholders_in, shell_call
 from samcal.errors import UsageError, suggest
 from samcal.model.features import Feature, Space
 from samcal.model.values import Point, Value
 
 FLAGS, TMP, FILE = "{flags}", "{tmp}", "{file}"
-SIDES = "{sides}"
-_PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
+SIDES, SHELL = "{sides}", "{shell}"
+_JOINED = "flags:"
 _AS_ARGUMENTS = {"arg", "choices", "placed", "fixed"}
 
 
 class Call(NamedTuple):
     argv: list[str]
-    env: dict[str, str]
+    env: dict[str, str | None]  # None unsets
     stdin: str
 
 
@@ -30,22 +31,42 @@ class Template:
     """`passing` has, by feature, any of these keys.
 
     arg: arguments in which `{}` is the value; without `{}`, given when a Boolean is on.
+    off: with arg, the arguments when the value is False or None.
     choices: pairs of a value and its arguments.
-    env: the name of a variable.
+    env: the name of a variable. With unset, there is none when the value is False, None or empty.
+        With set, it has that text in place of the value.
+    optional: True if an empty value that would be an argument of its own is left out.
     stdin: True for a member of the JSON object on standard input.
     placed: triples of a value, a place among the flags, and the arguments that stand there.
     side: "env" or "file" for the change `name` between two of those, made at the value `bad`.
 
-    Two entries are no features: FLAGS has `fixed`, the places and arguments that are always
-    given, and SIDES the `options` of the command line that name the environments and files.
+    Three entries are no features: FLAGS has `fixed`, the places and arguments that are always
+    given, SIDES the `options` of the command line that name the environments and files, and
+    SHELL is there if the last of `argv` is a line for the shell, with any fixed placeholders.
     """
 
     argv: Sequence[str]
     passing: dict[str, dict[str, Any]] = field(default_factory=dict)
 
+    @property
+    def shell(self) -> bool:
+        return SHELL in self.passing
+
+    @property
+    def named(self) -> set[str]:
+        if self.shell:
+            return placeholders_in(self.argv[-1])
+        return {name for argument in self.argv for name in PLACEHOLDER.findall(argument)}
+
+    @property
+    def takes_flags(self) -> bool:
+        named = self.named
+        whole = "flags" in named if self.shell else FLAGS in self.argv
+        return whole or any(name.startswith(_JOINED) for name in named)
+
     def bind(self, space: Space) -> None:
         """A Boolean that reaches the command in no other way is a flag, named by its own text."""
-        named = {name for argument in self.argv for name in _PLACEHOLDER.findall(argument)}
+        named = self.named
         for feature in space.features:
             if not feature.ordered and any("\0" in str(v) for v in (feature.name, *feature.values)):
                 raise UsageError(f"{feature.name!r} holds a NUL, which no command can be given")
@@ -54,7 +75,7 @@ class Template:
         flags = [name for name, how in self.passing.items() if how.keys() & _AS_ARGUMENTS]
         if any(how.get("side") == "file" for how in self.passing.values()) and "file" not in named:
             raise UsageError(f"the command needs {FILE} where the mixture of the two files goes")
-        if flags and FLAGS not in self.argv:
+        if flags and not self.takes_flags:
             raise UsageError(
                 f"the command needs the argument {FLAGS}, on its own, to receive {flags[0]!r}"
                 + (
@@ -62,6 +83,7 @@ class Template:
                     if len(self.argv) == 1 and " " in self.argv[0]
                     else ""
                 )
+                + "; to join the flags inside an argument, write {flags:,}" * ("flags" in named)
             )
 
     def doubts(self, features: Collection[str]) -> list[str]:
@@ -85,14 +107,30 @@ class Template:
             how = self.passing.get(name, {})
             flags += _arguments(how, value, scratch)
             if "env" in how:
-                env[how["env"]] = str(int(value)) if isinstance(value, bool) else text_of(value)
+                env[how["env"]] = _variable(how, value)
             if how.get("stdin"):
                 members[name] = value
+        texts.update(
+            {n: n[len(_JOINED) :].join(flags) for n in self.named if n.startswith(_JOINED)}
+        )
+        return Call(self._filled(texts, flags), env, json.dumps(members) if members else "")
+
+    def _filled(self, texts: dict[str, str], flags: list[str]) -> list[str]:
+        """As whole words, the flags may be many, and an optional value none."""
+        words = {name: [text] for name, text in texts.items()} | {"flags": flags}
+        words.update(
+            {n: [] for n, how in self.passing.items() if how.get("optional") and not texts[n]}
+        )
+        if self.shell:
+            later = {"file": [FILE]} if SIDES in self.passing else {}  # `samcal try` fills it in
+            later.update({name: [text] for name, text in self.passing[SHELL].items()})
+            return shell_call(self.argv[-1], (later | words).get)
         argv = []
         for argument in self.argv:
-            filled = _PLACEHOLDER.sub(lambda match: texts.get(match[1], match[0]), argument)
-            argv += flags if argument == FLAGS else [filled]
-        return Call(argv, env, json.dumps(members) if members else "")
+            whole = PLACEHOLDER.fullmatch(argument)
+            filled = PLACEHOLDER.sub(lambda match: texts.get(match[1], match[0]), argument)
+            argv += words.get(whole[1], [filled]) if whole else [filled]
+        return argv
 
     def applied(self, point: Point, side: str) -> list[str]:
         """The changes between the environments, or the files, that a point makes."""
@@ -105,7 +143,9 @@ class Template:
         pieces = ([part and _quote(part) for part in word.split("\0")] for word in call.argv)
         words = ['"$tmp"'.join(parts) or "''" for parts in pieces]
         words[:0] = map(_quote, self._trial(point) if before is None else before)
-        line = " ".join([f"{name}={_quote(text)}" for name, text in call.env.items()] + words)
+        unset = [word for name, text in call.env.items() if text is None for word in ("-u", name)]
+        given = [f"{name}={_quote(text)}" for name, text in call.env.items() if text is not None]
+        line = " ".join([*given, *["env"] * bool(unset), *unset, *words])
         line = f"printf %s {_quote(call.stdin)} | {line}" if call.stdin else line
         return f"tmp=$(mktemp -d); {line}" if self.needs_scratch else line
 
@@ -149,10 +189,16 @@ def _as_flag(feature: Feature, named: set[str]) -> dict[str, Any]:
     if not (feature.boolean or (feature.size == 1 and isinstance(feature.values[0], bool))):
         raise UsageError(
             f"the feature {feature.name!r} does not reach the command: put {{{feature.name}}} in "
-            f"an argument, or give it arg, env or stdin in a model file"
+            f"an argument, or give it arg, env or stdin in a TOML model file"
             + suggest(feature.name, named)
         )
     return {"choices": [[True, [feature.name]]]}
+
+
+def _variable(how: Mapping[str, Any], value: Value) -> str | None:
+    if how.get("unset") and (value is None or value is False or value == ""):
+        return None
+    return str(how.get("set", int(value) if isinstance(value, bool) else text_of(value)))
 
 
 def _arguments(how: Mapping[str, Any], value: Value, scratch: str) -> list[str]:
@@ -160,7 +206,9 @@ def _arguments(how: Mapping[str, Any], value: Value, scratch: str) -> list[str]:
         chosen = [word for own, words in how["choices"] if own == value for word in words]
         return [word.replace(TMP, scratch) for word in chosen]
     words = how.get("arg", [])
-    if value is None or (value is False and not any("{}" in word for word in words)):
+    if "off" in how and (value is None or value is False):
+        words = how["off"]
+    elif value is None or (value is False and not any("{}" in word for word in words)):
         return []
     fills = {"{}": text_of(value), TMP: scratch}
     return [re.sub(r"\{\}|\{tmp\}", lambda match: fills[match[0]], word) for word in words]

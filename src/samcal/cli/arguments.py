@@ -10,8 +10,8 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
-from samcal.boxes.command import split_words
-from samcal.files.text import read_unicode
+from samcal.boxes.passing import split_words
+from samcal.files.flags import flag_lines, line_words
 
 Unit: TypeAlias = tuple[str, ...]  # an argument, with its value if that is the next one
 Placed: TypeAlias = tuple[int, Unit]
@@ -45,11 +45,7 @@ def words_of(texts: Iterable[str]) -> list[str]:
 
 
 def _lines(path: str) -> list[str]:
-    found: list[str] = []
-    for line in map(str.strip, read_unicode(path).split("\n")):
-        if line and not re.match(r"#(\s|$)", line):
-            found += line.split(None, 1) if re.match(r"--?[\w-]+\s", line) else [line]
-    return found
+    return [word for line in flag_lines(path) for word in line_words(line)]
 
 
 def units_of(good: Sequence[str], bad: Sequence[str]) -> tuple[list[Unit], list[Unit]]:

@@ -40,11 +40,6 @@ def _values(name: str, text: str, notes: list[str]) -> Sequence[object]:
         )
     elif spans := [part for part in parts if _SPAN.fullmatch(part)]:
         notes.append(f"{name} has the value {spans[0]!r}, as text: a list cannot hold a range.")
-    if "" in parts:
-        notes.append(
-            f"{name} has an empty value: {{{name}}} on its own in a command is then an empty "
-            "argument. For no argument, use args in a model file."
-        )
     whole = all(re.fullmatch(r"0|-?[1-9]\d{0,17}", part) for part in parts)
     values = list(map(int, parts)) if whole else parts
     return Ordered(values) if text.endswith(":ordered") else values

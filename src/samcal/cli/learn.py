@@ -36,7 +36,7 @@ def learn(ctx: click.Context, /, words: tuple[str, ...], **options: Any) -> None
     samcal learn --function mymodule:check --features "fast size=1..100"
 
     In a command, {flags} becomes the flags that are on, {NAME} the value of a feature, and {tmp}
-    a scratch folder. No shell is involved.
+    a scratch folder. No shell is involved, unless the line is given with --shell.
 
     Exit status: 0 proved, tested or likely; 1 the black box or a file failed; 2 wrong usage;
     3 refuted or out of budget; 130 interrupted.

@@ -24,7 +24,19 @@ feature_options = _all(
         "--flags",
         metavar='"-a -b"',
         multiple=True,
-        help="On/off features, each named by its own text.",
+        help="On/off features, each named by its own text; or @FILE with one a line.",
+    ),
+    click.option(
+        "--flag",
+        metavar='"-k 2"',
+        multiple=True,
+        help='One on/off feature of several arguments, or with an off form: "-fx or -fno-x".',
+    ),
+    click.option(
+        "--env",
+        metavar="NAME[=VALUE]",
+        multiple=True,
+        help="A feature that sets this variable when on, and unsets it when off.",
     ),
     click.option(
         "--features",
@@ -101,9 +113,13 @@ problem_options = _all(
 )
 box_options = _all(
     click.option(
+        "--shell", metavar="LINE", help="A shell line as the black box; values stay text."
+    ),
+    click.option(
         "--label",
         metavar="RULE",
         help="status, stdout or regex:PATTERN; json or lines for many outputs; "
+        "time>2s, memory>1GB or number:PATTERN<0.9, in quotes; "
         "json:FIELD with --url.  [default: status]",
     ),
     click.option(
@@ -112,6 +128,7 @@ box_options = _all(
         metavar="SECONDS",
         help="Kill a run after this long, and label it timeout.",
     ),
+    click.option("--keep-output", metavar="FOLDER", help="Keep what each run printed here."),
     click.option("--function", metavar="MODULE:NAME", help="A Python function as the black box."),
     click.option("--interactive", is_flag=True, default=None, help="You are the black box."),
     click.option("--url", metavar="URL", help="A web service as the black box."),
@@ -139,5 +156,6 @@ output_option = click.option("--output", metavar="NAME", help="Just this one of 
 run_options = _all(
     click.option("--journal", metavar="FILE", help="Keep every answer here, and resume from it."),
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
+    click.option("--dry-run", is_flag=True, help="Print the first commands, and run nothing."),
     json_option,
 )

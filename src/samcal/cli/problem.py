@@ -7,21 +7,26 @@ from collections.abc import Mapping
 from typing import Any
 
 from samcal.boxes.base import Box
-from samcal.boxes.command import Command, split_words
+from samcal.boxes.command import Command
 from samcal.boxes.http import Http
 from samcal.boxes.imported import Imported
+from samcal.boxes.passing import split_words
+from samcal.boxes.template import SHELL
 from samcal.cli.feature_words import add_features
+from samcal.cli.reaching import add_variable, complete
 from samcal.errors import UsageError
+from samcal.files.flags import add_flag, add_flag_file, add_flags
 from samcal.files.journal import is_journal
 from samcal.files.model_file import Model, read_model
-from samcal.model.features import BOOLEAN
 
 _OWN_OPTIONS = {
-    "command": {"label", "timeout"},
+    "command": {"label", "timeout", "keep_output"},
+    "shell": {"label", "timeout", "keep_output"},
     "url": {"label", "timeout", "send", "method", "headers", "rate", "retries"},
     "function": {"label"},
     "interactive": set(),
 }
+_OF_ANY_BOX = set().union(*_OWN_OPTIONS.values())
 
 
 def describe(path: str | None, given: Mapping[str, Any]) -> Model:
@@ -30,10 +35,17 @@ def describe(path: str | None, given: Mapping[str, Any]) -> Model:
         raise UsageError(f"{path} is a journal: give it with --journal, and the black box again")
     model = read_model(path) if path else Model()
     options = {key: value for key, value in given.items() if value not in (None, (), [])}
-    for flag in (word for text in options.pop("flags", ()) for word in split_words(text)):
-        model.add(flag, BOOLEAN)
+    for text in options.pop("flags", ()):
+        if text.startswith("@") and (os.path.exists(text[1:]) or len(text.split()) == 1):
+            add_flag_file(model, text[1:])
+        else:
+            add_flags(model, split_words(text))
+    for text in options.pop("flag", ()):
+        add_flag(model, text)
     for word in (word for text in options.pop("features", ()) for word in split_words(text)):
         add_features(model, word)
+    for text in options.pop("env", ()):
+        add_variable(model, text)
     model.require += options.pop("require", ())
     if "header" in options:
         headers = dict(map(_header, options.pop("header")))
@@ -52,17 +64,21 @@ def black_box(model: Model) -> Box | None:
     if len(kinds) != 1:
         found = f", not {' and '.join(kinds)}" if kinds else ""
         raise UsageError(
-            f"give one black box{found}: a command after --, a model file, --function, --url or "
-            "--interactive"
+            f"give one black box{found}: a command after --, --shell, a model file, "
+            "--function, --url or --interactive"
         )
     kind, target = kinds[0], model.options[kinds[0]]
-    own = {key: value for key, value in model.options.items() if key in _OWN_OPTIONS["url"]}
+    own = {key: value for key, value in model.options.items() if key in _OF_ANY_BOX}
     if foreign := sorted(own.keys() - _OWN_OPTIONS[kind]):
         raise UsageError(f"{foreign[0]} does not apply to this kind of black box ({kind})")
-    if kind == "command":
-        command = Command(target, **own)
-        command.template.passing.update(model.passing)
-        model.notes += command.template.doubts(model.features)
+    if kind in ("command", "shell"):
+        command = Command(target, shell=kind == "shell", **own)
+        passing = {
+            name: how for name, how in model.passing.items() if name != SHELL or kind == "shell"
+        }
+        command.template.passing.update(passing)
+        complete(model, command.template)
+        model.notes += [*model.flag_doubts, *command.template.doubts(model.features)]
         return command
     if kind == "function":
         if own.get("label", "json") != "json":

@@ -41,6 +41,8 @@ def run_learn(path: str | None, given: dict[str, Any], arguments: Sequence[str])
         assert job.box
         return showing_progress(study, job.box)
 
+    if job.dry:
+        return job.rehearse(begin)
     result = job.run(begin, progress)
     if result is None:
         return FAILED

@@ -41,6 +41,8 @@ def run_why(path: str | None, given: dict[str, Any], arguments: Sequence[str]) -
         own: dict[str, Any] = {"journal": job.journal, "executor": executor, "by_hand": job.by_hand}
         return open_cause_study(job.domain, settings, job.box, ends, **own)
 
+    if job.dry:
+        return job.rehearse(begin)
     cause = job.run(begin, _showing_steps)
     if cause is None:
         return FAILED

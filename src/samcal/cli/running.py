@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
+import json
 import os
 import sys
 import tempfile
@@ -33,6 +35,7 @@ from samcal.model.domain import Domain
 from samcal.model.wording import counted, printable
 from samcal.report.cause_text import Words
 
+_REHEARSED = 5
 _Study = TypeVar("_Study", bound=Ledger[Any])
 
 
@@ -41,6 +44,7 @@ class Job:
 
     def __init__(self, path: str | None, given: dict[str, Any], arguments: Sequence[str]) -> None:
         self.as_json, chosen, self._scheduler = map(given.pop, ("as_json", "journal", "scheduler"))
+        self.dry = given.pop("dry_run")
         self._arguments, sides = arguments, take_sides(given)
         self.model = model = describe(path, given)
         self.sides = add_sides(model, sides) if sides else None
@@ -50,7 +54,19 @@ class Job:
         if self.sides and isinstance(self.box, Command):
             self.box.sides = self.sides.values
         Settings.among(model.options)
-        self.journal = Path(chosen) if chosen else _new_journal()
+        self.journal = None if self.dry else Path(chosen) if chosen else _new_journal()
+
+    def rehearse(self, begin: Callable[[Settings, Executor | None], Ledger[Any]]) -> int:
+        """Print the first runs of a new start. Later ones would depend on the answers."""
+        with contextlib.closing(begin(Settings.among(self.model.options), None)) as study:
+            self._say_notes(study)
+            words = Words(study.contents.box, self.sides.values if self.sides else None)
+            points = list(itertools.islice(iter(study.ask, None), _REHEARSED))
+            lines = [words.command(point) or json.dumps(point) for point in points]
+        whole = json.dumps({"points": points, "commands": list(map(words.command, points))})
+        click.echo(whole if self.as_json else "\n".join(lines))
+        say("Nothing was run. Later runs depend on the answers.")
+        return 0
 
     def run(
         self,
@@ -78,7 +94,8 @@ class Job:
                     say(f"If a failure comes only sometimes: {self.again(switch='--flaky')}")
                 extra = ["--noise", "0.1"] if noisy else []
                 when = "If any run may be wrong" if noisy else "To resume"
-                say(f"The runs so far are kept. {when}: {self.again(extra)}")
+                if not study.withdrawn:
+                    say(f"The runs so far are kept. {when}: {self.again(extra)}")
                 return None
 
     def again(
@@ -106,6 +123,9 @@ class Job:
     def _announce(self, study: Ledger[Any]) -> None:
         resumed = f" (resuming after {counted(study.queries, 'run')})" * bool(study.queries)
         say(f"Journal: {printable(str(self.journal))}{resumed}")
+        self._say_notes(study)
+
+    def _say_notes(self, study: Ledger[Any]) -> None:
         for note in (*self.model.notes, *study.opening_notes):
             say(f"Note: {printable(note)}")
 

@@ -77,14 +77,16 @@ def read_sides(given: Mapping[str, Any], notes: list[str]) -> Sides:
         from samcal.files.pairs import read_pair
 
         pair = read_pair(given["good_file"], given["bad_file"])
-        names = {os.path.basename(given[key]) for key in _FILES[2:]}
-        sides.files, sides.file_name = (
-            pair,
-            f"mixture{pair.suffix}" if names - {min(names)} else min(names),
-        )
+        sides.files, sides.file_name = pair, _name_of_mixture(given, pair.suffix)
         sides.keys = {change.name: Values(change.good, change.bad) for change in pair.changes}
         notes += pair.notes
     return sides
+
+
+def _name_of_mixture(given: Mapping[str, Any], suffix: str) -> str:
+    """The good file's name, since some programs go by it; with the ending that tells its format."""
+    name: str = os.path.basename(given["good_file"])
+    return name if name.lower().endswith(suffix.lower()) else name + suffix
 
 
 def _option(key: str) -> str:
@@ -102,7 +104,7 @@ def _assign(
     """Take out the words that give a feature its value. Returns the arguments that are left."""
     declared = {f.name: f for f in Space(model.features).features} if model.features else {}
     is_program = not model.options.keys() & {"function", "url"}
-    command = " ".join(model.options.get("command", ()))
+    command = " ".join([*model.options.get("command", ()), model.options.get("shell", "")])
     left: tuple[list[Unit], list[Unit]] = [], []
     for end, own, rest in zip(ends, units, left, strict=True):
         for unit in own:
@@ -157,7 +159,11 @@ def _add_arguments(model: Model, ends: tuple[Point, Point], *units: list[Unit]) 
         model.passing[name] = {"placed": [[on, at[0], list(at[1])] for on, at in own if at]}
     required = " ".join(model.require)
     for name in (" ".join(unit) for _, unit in fixed):
-        if name and name not in ends[0] and (name in required or "command" not in model.options):
+        if (
+            name
+            and name not in ends[0]
+            and (name in required or not model.options.keys() & {"command", "shell"})
+        ):
             ends[0][name] = ends[1][name] = True
             model.passing[name] = {"placed": []}
 

@@ -33,8 +33,8 @@ def why(ctx: click.Context, /, words: tuple[str, ...], **options: Any) -> None:
     samcal why --good-file good.json --bad-file bad.json -- ./app --config {file}
 
     In a command, {flags} becomes a mixture of the arguments, {file} the path of a mixture of the
-    files, and {tmp} a scratch folder. No shell is involved. A run that ends as neither side does,
-    as with exit 125, is skipped.
+    files, and {tmp} a scratch folder. No shell is involved, but for --shell. A run that ends as
+    neither side does, as with exit 125, is skipped.
 
     Exit status: 0 found or likely; 1 the black box or a file failed; 2 wrong usage; 3 stopped with
     no cause; 130 interrupted.

@@ -107,6 +107,7 @@ class Written:
 
     def read(self, kind: type | None) -> Label:
         """As a label of that type if it can be one, or else as what it looks like."""
+        kind = str if kind is float else kind  # a measurement, which may have a unit
         text = unguard(self.cell.strip())
         word = fold(text)
         if kind is str:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from samcal.boxes.command import split_words
+from samcal.boxes.passing import passing_of, split_words
 from samcal.errors import UsageError
 from samcal.files.model import Model
 from samcal.files.toml import KeyProblem, checked
@@ -17,10 +17,10 @@ from samcal.model.spelling import Spelt, natural_key
 _KEYS: dict[str, tuple[type, ...]] = {
     **dict.fromkeys(("values", "args"), (list,)),
     **dict.fromkeys(("min", "max", "step"), (int, float)),
-    **dict.fromkeys(("stdin", "log"), (bool,)),
+    **dict.fromkeys(("stdin", "log", "unset"), (bool,)),
     "ordered": (bool, list),
     "tolerance": (float,),
-    "arg": (str, list),
+    **dict.fromkeys(("arg", "off"), (str, list)),
     "env": (str,),
 }
 
@@ -33,17 +33,21 @@ def add_feature(model: Model, name: str, given: dict[str, Any] | list[Any]) -> N
     except UsageError as error:
         raise KeyProblem(name, f"{where}: {error}") from None
     model.add(name, values)
-    how: dict[str, Any] = {key: spec[key] for key in ("env", "stdin") if spec.get(key)}
-    if not re.fullmatch(r"[A-Za-z_]\w*", how.get("env", "_"), re.ASCII):
-        raise KeyProblem(name, f"{how['env']!r} cannot name an environment variable")
+    own = {key: spec[key] for key in ("arg", "off", "env", "unset", "stdin") if key in spec}
     if "args" in spec:
         if "arg" in spec or len(spec["args"]) != len(values):
             raise KeyProblem(name, f"{name!r} needs one entry in args for each value, and no arg")
-        how["choices"] = [[v, words(a, name)] for v, a in zip(values, spec["args"], strict=True)]
-    elif "arg" in spec:
-        how["arg"] = words(spec["arg"], name)
-        if "{}" not in " ".join(how["arg"]) and not all(isinstance(v, bool) for v in values):
-            raise KeyProblem(name, f"the arg of {name!r} needs {{}} where the value goes")
+        own["args"] = dict(zip(values, spec["args"], strict=True))
+    try:
+        how = passing_of(name, own)
+    except UsageError as error:
+        raise KeyProblem(name, str(error)) from None
+    if (
+        "arg" in how
+        and "{}" not in " ".join(how["arg"])
+        and not all(isinstance(v, bool) for v in values)
+    ):
+        raise KeyProblem(name, f"the arg of {name!r} needs {{}} where the value goes")
     if how:
         model.passing[name] = how
 

@@ -29,6 +29,7 @@ _CODE_PAGES = (
     "cp1253",
     "cp1254",
 )
+_MEASURED = re.compile("measured (time|memory|number)")
 _HEADER_WITHIN = 50  # rows
 
 
@@ -113,12 +114,18 @@ def _read(
         header = _find_header(text, space)
         line = header.line
         features, labels = _assign(header, space, many)
+        amounts = [at for at in range(len(header.cells)) if at not in features]
+        amounts = [
+            at for at in amounts if kind is float and _MEASURED.fullmatch(fold(header.cells[at]))
+        ]
         runs = []
         for line, cells in _rows(text, header.delimiter):
             if line > header.line and _trimmed(cells) != _trimmed(header.cells):
                 point, answer = _run(cells, header, features, labels, space)
                 if not space.rounded(point) and (broken := domain.broken_by(space.encode(point))):
                     raise UsageError(f"this run breaks the constraint {broken!r}")
+                for cell in (cells[at] for at in amounts if at < len(cells) and cells[at].strip()):
+                    answer["label"] = Written(cell)  # which serves any threshold
                 _check_labels(answer.values(), kind)
                 runs.append((point, answer if many else answer["label"]))
     except (UsageError, csv.Error) as error:

@@ -19,6 +19,8 @@ class Model:
     options: dict[str, Any] = field(default_factory=dict)
     folder: Path = field(default_factory=Path)
     notes: list[str] = field(default_factory=list)
+    flag_doubts: list[str] = field(default_factory=list)  # notes that hold only for a command
+    foreign: bool = False  # in a format that cannot say how a value reaches a command
 
     def add(self, name: str, values: Any) -> None:
         if name in self.features:

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+import dataclasses
 import re
 from pathlib import Path
 from typing import Any
 
+from samcal.boxes.template import SHELL
 from samcal.errors import FileError, UsageError
 from samcal.files.dimacs import is_dimacs, read_dimacs
 from samcal.files.feature_tables import add_feature, words
+from samcal.files.flags import add_flag_file, add_flags
 from samcal.files.model import Model
 from samcal.files.pict import is_pict, read_pict
 from samcal.files.text import LineProblem, PathLike, line_at
 from samcal.files.toml import KeyProblem, checked, parse_toml, read_typed
 from samcal.learning.settings import Settings
 from samcal.model.domain import Domain
-from samcal.model.features import BOOLEAN
 
 __all__ = ["Model", "read_model"]
 
@@ -28,7 +30,7 @@ _SETTINGS: dict[str, tuple[type, ...]] = {
 }
 _TOP: dict[str, tuple[type, ...]] = {
     **dict.fromkeys(("command", "flags", "require"), _WORDS),
-    **dict.fromkeys(("function", "label", "known"), _TEXT),
+    **dict.fromkeys(("function", "label", "known", "shell", "keep_output"), _TEXT),
     **dict.fromkeys(("features", "http"), (dict,)),
     "timeout": _NUMBER,
     **_SETTINGS,
@@ -63,19 +65,22 @@ def _read(path: PathLike, text: str) -> Model:
     try:
         document = parse_toml(path, text)
     except FileError:
-        if is_dimacs(text):
-            return read_dimacs(text)
-        if is_pict(text):
-            return read_pict(text)
-        raise
+        if not is_dimacs(text) and not is_pict(text):
+            raise
+        return dataclasses.replace(
+            (read_dimacs if is_dimacs(text) else read_pict)(text), foreign=True
+        )
     model = Model(folder=Path(path).absolute().parent)
     _fill(model, checked(document, _TOP, "at the top"))
     return model
 
 
 def _fill(model: Model, top: dict[str, Any]) -> None:
-    for flag in words(top.pop("flags", []), "flags"):
-        model.add(flag.strip(), BOOLEAN)
+    flags = top.pop("flags", [])
+    if isinstance(flags, str) and re.fullmatch(r"@[^@]+", flags) and " -" not in flags:
+        add_flag_file(model, model.folder / flags[1:])
+    else:
+        add_flags(model, [flag.strip() for flag in words(flags, "flags")])
     for name, given in top.pop("features", {}).items():
         _add_feature(model, name.strip(), given)
     require = top.pop("require", [])
@@ -83,8 +88,10 @@ def _fill(model: Model, top: dict[str, Any]) -> None:
     if "command" in top:
         command = words(top["command"], "command")
         top["command"] = [word.replace("{here}", str(model.folder)) for word in command]
-    if "known" in top:
-        top["known"] = model.folder / top["known"].strip()
+    if "{here}" in top.get("shell", ""):
+        model.passing[SHELL] = {"here": str(model.folder)}
+    for key in top.keys() & {"known", "keep_output"}:
+        top[key] = model.folder / top[key].strip()
     model.options = {**checked(top.pop("http", {}), _HTTP, "in [http]"), **top}
     for key in model.options.keys() & {"engine", "send"}:
         model.options[key] = model.options[key].strip().lower()

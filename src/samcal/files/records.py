@@ -22,6 +22,7 @@ from samcal.model.values import Label, as_label
 
 VERSION = 2
 MAGIC = "samcal_journal"
+_TAKEN = ("measured", "seconds")
 
 
 class Entry(NamedTuple):
@@ -32,6 +33,9 @@ class Entry(NamedTuple):
     box: dict[str, Any] | None = None  # the black box that made it
     replaced: bool = False  # by a run with a longer limit
     said: str = ""  # an excerpt of its error output
+    measured: float | None = None  # what a measured label compares
+    seconds: float | None = None  # of a run that ended within a time limit
+    again: bool = False  # repeated only because it was near a threshold or that limit
 
     def stands(self, box: Mapping[str, Any] | None) -> bool:
         """A run that timed out no longer counts once the command is given longer."""
@@ -150,7 +154,9 @@ class Contents:
         answer = checked_answer(record["outputs" if self.many else "label"], self.many)
         timeout = record.get("timeout") and float(record["timeout"])
         row, said = self.space.encode(record["point"]), str(record.get("said", ""))
-        return Entry(row, answer, _role(record), timeout, said=said)
+        taken: dict[str, Any] = {key: float(record[key]) for key in _TAKEN if key in record}
+        again = bool(record.get("again"))
+        return Entry(row, answer, _role(record), timeout, said=said, again=again, **taken)
 
 
 def _role(record: dict[str, Any]) -> Role:
@@ -197,6 +203,8 @@ def run_record(contents: Contents, entry: Entry) -> dict[str, Any]:
         "role": entry.role,
         **({"timeout": entry.timeout} if entry.timeout else {}),
         **({"said": entry.said} if entry.said else {}),
+        **{key: value for key in _TAKEN if (value := getattr(entry, key)) is not None},
+        **({"again": True} if entry.again else {}),
     }
 
 

@@ -12,6 +12,7 @@ from samcal.learning.cause.narrowing import bracket
 from samcal.learning.cause.results import Cause, Restore, RestoredRuns
 from samcal.learning.cause.search import CauseSearch, Trouble
 from samcal.learning.results import Origin, Reason
+from samcal.model.measures import TOO_CLOSE, measure_of
 from samcal.model.reals import Real
 from samcal.model.values import Label
 from samcal.model.wording import counted, say_name, say_value, shorten
@@ -54,6 +55,8 @@ def say_label(origin: Origin, label: Label) -> str:
     box = origin.box or {}
     if box.get("label") == "status" and type(label) is int:
         return f"{'exit' if 'command' in box else 'HTTP'} {label}"
+    if measure := measure_of(box):
+        return measure.say_label(label) if isinstance(label, bool) else str(label)
     return shorten(say_value(label), 200)
 
 
@@ -129,7 +132,9 @@ def _stopped(search: CauseSearch, why: Reason | Trouble, origin: Origin) -> str:
         same = f"the good and the bad point both gave {say(tries[0].label)}{times}"
         return f"Stopped: {same}, so there is no difference to explain."
     if search.trouble:
-        which = "good" if search.good and search.good.label == search.untestable else "bad"
+        which = "good" if search.good and search.good.label in search.untestable else "bad"
+        if search.good and (search.good if which == "good" else tries[-1]).label == TOO_CLOSE:
+            return f"Stopped: the {which} point itself is {TOO_CLOSE}."
         return f"Stopped: the {which} point itself cannot be tested."
     stop = "too few mixtures could be tested" if why == "cannot test" else _STOPS.get(why, why)
     if not search.bad:
@@ -181,7 +186,12 @@ def _beginning(search: CauseSearch, change: int) -> str:
 
 def _of_ends(search: CauseSearch, origin: Origin) -> Iterator[str]:
     said = {own.said for own in search.answers}
-    if search.trouble == "same label" and len(said) > 1 and "" not in said:
+    if (
+        search.trouble == "same label"
+        and len(said) > 1
+        and "" not in said
+        and not measure_of(origin.box)
+    ):
         yield "They printed different things. A label such as regex:PATTERN can tell them apart."
     if search.good and search.bad and say_label(origin, search.bad.label) == "exit 0":
         good = say_label(origin, search.good.label)

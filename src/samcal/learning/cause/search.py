@@ -30,10 +30,10 @@ class Answer(NamedTuple):
 
 
 class CauseSearch:
-    """`untestable` is the label by which a black box says that a run tells nothing."""
+    """`untestable` are the labels by which a black box says that a run tells nothing."""
 
     def __init__(
-        self, domain: Domain, settings: Settings, good: Row, bad: Row, untestable: Label
+        self, domain: Domain, settings: Settings, good: Row, bad: Row, *untestable: Label
     ) -> None:
         self.settings, self.mixtures = settings, Mixtures(domain, good, bad)
         self.trials = Trials(self.mixtures)
@@ -64,7 +64,7 @@ class CauseSearch:
         if self.good is None or not tries:
             return None
         given_up = self.bad is None and len(tries) >= self._most_tries()
-        if self.good.label == self.untestable or all(a.label == self.untestable for a in tries):
+        if self.good.label in self.untestable or all(a.label in self.untestable for a in tries):
             return "cannot test"
         return "same label" if given_up else None
 
@@ -128,7 +128,7 @@ class CauseSearch:
         self.good = self.good or (None if mix.mask else answer)
         if self.good and not self.bad:
             tries = (a for a in self.runs_at(self.mixtures.everything) if not _same(a, self.good))
-            self.bad = next((a for a in tries if a.label != self.untestable), None)
+            self.bad = next((a for a in tries if a.label not in self.untestable), None)
         if self.bad:
             for own in self.answers[self._sorted :]:
                 if own.mix is not None:

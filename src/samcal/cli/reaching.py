@@ -1,0 +1,72 @@
+"""How features reach a command, where the command line says so or a model cannot."""
+
+from __future__ import annotations
+
+import os
+import re
+
+from samcal.boxes.passing import passing_of
+from samcal.boxes.template import Template
+from samcal.errors import UsageError
+from samcal.files.model import Model
+from samcal.model.features import BOOLEAN
+
+
+def add_variable(model: Model, text: str) -> None:
+    """`NAME` or `NAME=VALUE`: a new on/off feature, unless a feature has that name."""
+    if text not in model.features:
+        model.add(text, BOOLEAN)
+    model.passing.setdefault(text, {}).update(passing_of(text, {"env": text, "unset": True}))
+
+
+def complete(model: Model, template: Template) -> None:
+    """Give a way to the command to features that have none, where one is plainly meant."""
+    named, passing = template.named, template.passing
+    for name, values in model.features.items():
+        if name not in passing and isinstance(values, list) and "" in values:
+            _with_empty_value(model, template, name, values)
+    left = [name for name in model.features if name not in named and name not in passing]
+    if not model.foreign or not left:
+        return
+    if template.takes_flags:
+        if left := [name for name in left if list(model.features[name]) != list(BOOLEAN)]:
+            passing.update({name: {"arg": [f"{name}={{}}"]} for name in left})
+            model.notes.append(f"In {{flags}}, parameters are passed like '{left[0]}=VALUE'.")
+    elif len(left) == len(model.features) and not template.doubts(left):
+        _as_variables(model, template)
+
+
+def _with_empty_value(model: Model, template: Template, name: str, values: list[object]) -> None:
+    options = len(values) > 1 and all(str(value).startswith("-") for value in values if value != "")
+    alone = re.search(rf"(?<!\S)\{{{re.escape(name)}\}}(?!\S)", template.argv[-1])
+    alone = alone if template.shell else None
+    if name not in template.named:
+        if options and template.takes_flags:
+            template.passing[name] = {"choices": [[v, [v] if v else []] for v in values]}
+    elif alone or f"{{{name}}}" in template.argv:
+        if options:
+            template.passing[name] = {"optional": True}
+        model.notes.append(
+            f"Where {name} is empty, {{{name}}} gives no argument, as its other values are options."
+            if options
+            else f"Where {name} is empty, {{{name}}} is an empty argument. For no argument, use "
+            "args in a model file."
+        )
+
+
+def _as_variables(model: Model, template: Template) -> None:
+    taken = set(os.environ)
+    for name in model.features:
+        variable = re.sub(r"\W|^(?=\d)", "_", name, flags=re.ASCII)
+        if variable in taken:
+            raise UsageError(
+                f"{name!r} cannot be passed as the variable {variable}, which is in use: put "
+                "{flags}, or a placeholder for each parameter, in the command"
+            )
+        taken.add(variable)
+        template.passing[name] = {"env": variable}
+    shown = ", ".join(f"${template.passing[name]['env']}" for name in list(model.features)[:3])
+    model.notes.append(
+        "The command has no placeholder, so it must read the parameters from its environment: "
+        f"{shown}{' and so on' * (len(model.features) > 3)}. For arguments, put {{flags}} in it."
+    )
