@@ -36,19 +36,25 @@ def _measure(channel: int) -> None:
     argv, env = marshal.loads(os.pread(channel, os.fstat(channel).st_size, 0))
     os.ftruncate(channel, 0)
     os.get_exec_path(env)  # which imports a module, and that is not the program's time
+    # `kill 0` is not meant for us, and may come before the fork has returned here.
+    ignored = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
+    before = {number: signal.signal(number, signal.SIG_IGN) for number in ignored}
+    restored = [number for number in ignored if before[number] != signal.SIG_IGN]
     clock = AwakeClock()
     pid = os.fork()
     if not pid:
         try:
-            for number in (signal.SIGPIPE, signal.SIGXFSZ):  # which Python ignores
+            for number in (
+                *restored,
+                signal.SIGPIPE,
+                signal.SIGXFSZ,
+            ):  # Python ignores the last two
                 signal.signal(number, signal.SIG_DFL)
             os.execvpe(argv[0], argv, env)
         except OSError as error:
             os.write(channel, b"%d\n" % (error.errno or 1))
         finally:
             os._exit(1)
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):  # `kill 0` is not meant for us
-        signal.signal(number, signal.SIG_IGN)
     signal.signal(signal.SIGALRM, lambda *_: clock.read())
     signal.setitimer(signal.ITIMER_REAL, TICK_SECONDS, TICK_SECONDS)
     _, status, usage = os.wait4(pid, 0)
