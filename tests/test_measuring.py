@@ -85,14 +85,24 @@ def test_jitter_gives_the_same_tree_and_names_the_close_points(seed, jobs):
     assert samcal.verify("j")
 
 
-def test_another_threshold_needs_only_controls():
+def test_another_threshold_needs_no_run():
     before = samcal.learn(Scripted(jittered(by_level)), LEVELS, journal="j").queries
     result = samcal.learn(Scripted(by_level, "time>5s"), LEVELS, journal="j")
     assert labels(result) == [False] * 7 + [True]
-    assert {r["role"] for r in [r for r in records("j") if "point" in r][before:]} <= {"control"}
+    assert result.queries == before
+    assert samcal.load("j").tree == result.tree
     assert TOO_CLOSE not in " ".join(result.notes)
     with pytest.raises(samcal.FileError, match="labelled by"):
         samcal.learn(Scripted(by_level, "memory>1GB"), LEVELS, journal="j")
+
+
+def test_an_exact_number_serves_a_threshold_close_to_it():
+    def learn(label):
+        return samcal.learn(samcal.Command("echo 10{level}", label=label), LEVELS, journal="j")
+
+    first, second = learn("number>=103"), learn("number<105")
+    assert labels(first) == [False] * 3 + [True] * 5
+    assert (labels(second), second.queries) == ([True] * 5 + [False] * 3, first.queries)
 
 
 @pytest.mark.parametrize("budget", range(1, 14, 2))

@@ -20,6 +20,7 @@ from samcal.files.records import Contents, Entry
 from samcal.model.features import Row
 from samcal.model.measures import TOO_CLOSE, measure_of
 
+_CROWDING = 0.25  # of the limit; where all that end are quicker, a killed run is taken for a hang
 _OTHER_LABEL = re.compile(rf"exit \d+|no number|{SPECIAL.pattern}")
 _OPEN: Any = object()  # no verdict yet
 
@@ -87,7 +88,10 @@ class Judge:
             return []
         runs = self.open.setdefault(entry.row, [])
         runs.append(entry)
-        return self._decide(entry.row, runs)
+        answers = self._decide(entry.row, runs)
+        for row in list(self.open) if self.scale and self.scale.exact else ():
+            answers += self._decide(row, self.open[row])
+        return answers
 
     def _decide(self, row: Row, runs: list[Entry]) -> list[Entry]:
         old, earlier = self._settled.get(row, (_OPEN, []))
@@ -152,7 +156,7 @@ class Judge:
 
     def _notice_crowding(self, entry: Entry) -> None:
         """How long a killed run needed is unknown. Once others come near, it may have been near."""
-        if self._crowded or self._timed or self._clock.is_far(self._share(entry)):
+        if self._crowded or self._timed or not _CROWDING < self._share(entry) <= 1:
             return
         self._crowded = True
         for row, (_, runs) in self._settled.items():

@@ -46,6 +46,7 @@ class Ledger(ABC, Generic[Found]):
         self._known: list[Entry] = []  # not yet in the journal
         self._journal: Journal | None = None
         self._again: dict[Row, Role] = {}  # to hand out before anything new
+        self._rejudged = False  # whether only the threshold differs from a finished answer's
         self._unsaved: list[dict[str, Any]] = []
         self._claimed: dict[str, Any] | None = None  # a journal's finished answer to this question
 
@@ -239,7 +240,8 @@ class Ledger(ABC, Generic[Found]):
             and old.result
             and old.result.get("status") != "stopped"
         ):
-            self._claimed = old.result
+            same_label = (old.box or {}).get("label") == (now.box or {}).get("label")
+            self._claimed, self._rejudged = old.result if same_label else None, not same_label
         if forbidden := sum(not self.domain.allows(entry.row) for entry in old.entries):
             self.notes.append(
                 f"{forbidden:,} earlier runs break the constraints, and are not used."
@@ -249,5 +251,4 @@ class Ledger(ABC, Generic[Found]):
 def _question(contents: Contents) -> object:
     """All that bears on the answer, but for the black box itself."""
     settings = dataclasses.replace(contents.settings, budget=None, jobs=1)
-    box = contents.box or {}
-    return contents.question, settings, contents.require, box.get("timeout"), box.get("label")
+    return contents.question, settings, contents.require, (contents.box or {}).get("timeout")

@@ -45,9 +45,14 @@ class Scale:
     def margin(self) -> float:
         return min(_BANDS[self.kind][0] * abs(self.threshold), self.widest_margin)
 
+    @property
+    def exact(self) -> bool:
+        """Whether a printed number has proved to have no jitter."""
+        return self.kind == "number" and len(self.spreads) > 1 and not any(self.spreads)
+
     def is_far(self, value: float) -> bool:
         """Whether jitter, as assumed or as seen so far, cannot have carried it across."""
-        if self.kind == "number" and len(self.spreads) >= REPEATS and not any(self.spreads):
+        if self.exact:
             return True
         above = value > self.threshold
         band = _BANDS[self.kind][1 + above] * abs(self.threshold)

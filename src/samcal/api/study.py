@@ -37,6 +37,8 @@ class Study(Ledger[Result | ManyResult]):
         self._given, self._counters = given, counters
         self.session = self._new_session()
         self._open(journal)
+        if self._rejudged and not self.judge.open and (found := self.result()).status != "stopped":
+            self._claimed = found.to_dict()  # no new run joins the old, so none needs a control
         self._claimed = None if self._known or self._again else self._claimed
         if unattended:
             self.session.resume()
