@@ -164,3 +164,57 @@ def test_a_whole_run_asks_no_point_twice():
 def test_decay_is_exp():
     plain = getattr(decay, "py_func", decay)
     assert all(plain(x) == pytest.approx(math.exp(x), rel=1e-4) for x in np.linspace(-30, 0.1, 50))
+
+
+@pytest.fixture
+def as_if_large(monkeypatch):
+    monkeypatch.setattr("samcal.engines.exact.table.LARGE", 0)
+    monkeypatch.setattr("samcal.engines.exact.engine._PATIENCE", 0)
+    monkeypatch.setattr("samcal.engines.exact.engine._SLACK", 0)
+
+
+@pytest.mark.usefixtures("as_if_large")
+@given(problem=answered_problems(), depth=st.integers(1, 2))
+def test_the_endgame_proves_what_brute_force_does(problem, depth):
+    features, require, where, answers = problem
+    domain, engine = loaded(features, require, depth, answers)
+    functions, rows = full_trees(features, depth, 2, where), list(map(domain.space.encode, where))
+    known = [(domain.space.encode(point), label) for point, label in answers]
+    while engine.fits():
+        fitting = [f for f in functions if all(f[rows.index(row)] == y for row, y in known)]
+        row = engine.question(0)
+        assert row is not None or len(fitting) == 1
+        assert engine.proved() == (len(fitting) == 1)
+        if len(fitting) == 1:
+            break
+        assert row not in dict(known)
+        known.append((row, predict(engine.tree(), row)))
+        engine.load(known)
+
+
+@pytest.mark.parametrize(("features", "depth"), [(7, 3), (6, 5), (65, 3)])
+def test_cells_are_the_same_when_done_in_lanes(monkeypatch, features, depth):
+    rng, box = random.Random(depth), random_box(features, 2, 5)
+    where = [{f"x{n + 1}": rng.random() < 0.5 for n in range(features)} for _ in range(70)]
+    answers = [(point, box(point)) for point in where[: 70 if features < 10 else 4]]
+    _, plain = loaded(features, [], depth, answers)
+    monkeypatch.setattr("samcal.engines.exact.table.LARGE", 0)
+    _, lanes = loaded(features, [], depth, answers)
+    assert lanes._table.lattice.cells.tolist() == plain._table.lattice.cells.tolist()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_endgame_stops_only_where_the_plain_engine_has_its_proof(seed, monkeypatch):
+    domain, box, answers = Domain(5), random_box(5, 1, seed), []
+    with monkeypatch.context() as patch:
+        for name in ("table.LARGE", "engine._PATIENCE", "engine._SLACK"):
+            patch.setattr(f"samcal.engines.exact.{name}", 0)
+        patch.setattr("samcal.engines.exact.endgame._STALE", 100)
+        engine = ExactEngine(domain, 3 + seed % 2)
+        while (row := engine.question(len(answers))) is not None:
+            answers.append((row, box(domain.space.decode(row))))
+            engine.load(answers)
+    plain = ExactEngine(domain, 3 + seed % 2)
+    plain.load(answers)
+    assert plain.proved()
+    assert len(dict(answers)) == len(answers) < 32

@@ -79,6 +79,27 @@ def locate(lattice: Lattice, cube: Array, k: int) -> int:
 
 
 @routine
+def unrank(choose: Array, rank: int, k: int, tests: Array) -> None:
+    """Write the set of k tests that has this rank."""
+    for j in range(k - 1, -1, -1):
+        low, high = j, choose.shape[1] - 1
+        while high - low > 1:
+            middle = (low + high) >> 1
+            low, high = (middle, high) if choose[j + 1, middle] <= rank else (low, middle)
+        tests[j] = low
+        rank -= choose[j + 1, low]
+
+
+@routine
+def next_set(tests: Array, k: int) -> None:
+    j = 0
+    while j + 1 < k and tests[j] + 1 == tests[j + 1]:
+        tests[j] = j
+        j += 1
+    tests[j] += 1
+
+
+@routine
 def extend(cube: Array, k: int, literal: int, child: Array) -> None:
     at = k
     while at > 0 and cube[at - 1] > literal:

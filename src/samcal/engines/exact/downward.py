@@ -64,6 +64,22 @@ class _Scratch(NamedTuple):
 
 
 @kernel
+def new_scratch(lattice: Lattice, answers: Answers) -> _Scratch:
+    width, tests, room = lattice.depth + 2, lattice.tests, 2 * lattice.tests + lattice.labels + 1
+    return _Scratch(
+        np.empty(width, np.int64),
+        np.empty(width, np.int64),
+        np.empty(len(answers.everyone), np.int64),
+        np.empty(answers.rows.shape[1], np.int64),
+        np.empty(tests, np.float64),
+        np.empty(tests, np.int64),
+        np.empty(2 * tests, np.int64),
+        np.empty((room, 2), np.int64),
+        np.empty(room, np.float64),
+    )
+
+
+@kernel
 def descend(
     lattice: Lattice,
     answers: Answers,
@@ -77,18 +93,7 @@ def descend(
     Rivals for which there is no room still count in the total. A flat pass, whose total means
     nothing, ends there instead, and sets the flow that was rounded to infinity.
     """
-    width, tests, room = lattice.depth + 2, lattice.tests, 2 * lattice.tests + lattice.labels + 1
-    work = _Scratch(
-        np.empty(width, np.int64),
-        np.empty(width, np.int64),
-        np.empty(len(answers.everyone), np.int64),
-        np.empty(answers.rows.shape[1], np.int64),
-        np.empty(tests, np.float64),
-        np.empty(tests, np.int64),
-        np.empty(2 * tests, np.int64),
-        np.empty((room, 2), np.int64),
-        np.empty(room, np.float64),
-    )
+    width, tests, work = lattice.depth + 2, lattice.tests, new_scratch(lattice, answers)
     cubes, flows = np.empty((1, width), np.int16), np.empty(1, np.float64)
     flows[0], reached, found = 1.0, 1, variable(0)
     for k in range(lattice.top + 1):
@@ -111,9 +116,9 @@ def descend(
                 work.options[0, 0], work.options[0, 1], work.shares[0] = -1, ANY, flows[entry]
                 count = 1
             elif k == lattice.top < lattice.depth:
-                count = _folded_leaves(lattice, answers, k, label, flows[entry], flow, work)
+                count = folded_leaves(lattice, answers, k, label, flows[entry], flow, work)
             else:
-                count = _own_leaves(lattice, answers, k, label, flows[entry], flow, work)
+                count = own_leaves(lattice, answers, k, label, flows[entry], flow, work)
                 if k < lattice.top:
                     born = _pass_on(lattice, k, flows[entry], flow, work, below, born)
             if k or flow.side < 1:  # a leaf at the root counts for one side only
@@ -174,7 +179,7 @@ def _pass_on(
 
 
 @routine
-def _own_leaves(
+def own_leaves(
     lattice: Lattice,
     answers: Answers,
     k: int,
@@ -198,7 +203,7 @@ def _own_leaves(
 
 
 @routine
-def _folded_leaves(
+def folded_leaves(
     lattice: Lattice,
     answers: Answers,
     k: int,

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from samcal.engines.exact import table as tables
+from samcal.engines.exact.endgame import Endgame
 from samcal.engines.exact.grid import Grid
 from samcal.engines.exact.limits import MOST_RIVALS
 from samcal.engines.exact.literals import containing
@@ -24,6 +26,7 @@ _TRUSTED = 16  # a score of this many grains is more than an accident of roundin
 _EFFORT = (8, 2, 24)
 _PRIOR_MARGIN = 3  # real trees are not drawn from our prior
 _GOOD_ENOUGH = 0.98  # of an even split
+_PATIENCE, _SLACK = 4, 2
 _WORTH_WEIGHING = 0.15  # the least score for which the likely trees still disagree
 
 
@@ -43,8 +46,14 @@ class ExactEngine:
         self._table = Table(self._grid, depth, noise, labels)
         self._known: Rivals | None = None
         self._last: tuple[Pass, float] | None = None  # the last question's rivals and score
+        self._endgame: Endgame | None = None
+        self._agreeing = 0  # questions in a row at which the likely trees all agreed
 
     def load(self, answers: Sequence[Answer]) -> None:
+        if self._endgame and self._endgame.takes(answers):
+            return
+        if self._endgame:
+            self._endgame, self._known, self._agreeing = None, None, 0
         known, self._known = self._known, None
         if not self._table.load(answers):
             self._known = known
@@ -58,6 +67,12 @@ class ExactEngine:
         return from_leaves(list(zip(map(self._grid.cube, cubes), labels.tolist(), strict=True)))
 
     def proved(self) -> bool:
+        if self._endgame is None and self._has_slack():
+            if any(len(found.against) for found in self._rivals.passes(_FLAT[:2])):
+                return False
+            return Endgame(self._grid, self._table).proved()
+        if self._endgame:
+            return self._endgame.proved()
         return not any(len(found.against) for found in self._rivals.passes(_FLAT))
 
     def sure(self, confidence: float) -> bool:
@@ -74,10 +89,18 @@ class ExactEngine:
         return False
 
     def question(self, seed: int) -> Row | None:
+        if self._endgame is None and self._agreeing >= _PATIENCE and self._has_slack():
+            self._endgame = Endgame(self._grid, self._table)
+        if self._endgame:
+            asked = self._endgame.question(seed)
+            self._last = asked and asked[1:]
+            return asked and asked[0]
         noisy = self._table.noise > 0
         row = self._best_in(_WEIGHTED if noisy else _WEIGHTED[:1], seed)
         if noisy or (row and self._last and self._last[1] >= _WORTH_WEIGHING):
+            self._agreeing = 0
             return row
+        self._agreeing += 1
         return self._best_in(_FLAT, seed)
 
     def reasons(self, row: Row, most: int = 8) -> list[Cube]:
@@ -124,8 +147,17 @@ class ExactEngine:
     def close(self) -> None:
         """There is nothing to release."""
 
+    def _has_slack(self) -> bool:
+        """Whether the table is large, and some leaf so far above the bound as to keep it alive."""
+        lattice = self._table.lattice
+        if self._table.noise or len(lattice.cells) < tables.LARGE:
+            return False
+        return bool((self._rivals.tree.cubes >= 0).sum(axis=1).min() <= lattice.depth - _SLACK)
+
     @property
     def _rivals(self) -> Rivals:
+        if self._endgame:
+            return self._endgame.rivals
         self._known = self._known or Rivals(self._grid, self._table)
         return self._known
 

@@ -61,11 +61,15 @@ class Rivals:
                 resolution = resolution._replace(grain=0.0)  # no dearer, and so no more are needed
             while resolution not in self._done:
                 found = self._descend(resolution)
-                if self._screen(found):
+                if self.screen(found):
                     self._done[resolution] = found
             yield self._done[resolution]
             if not self._done[resolution].rounded:
                 return
+
+    @property
+    def reference(self) -> Reference:
+        return Reference(self._grid.axes, self.tree, self._meets)
 
     def overlap(self, found: Pass, rival: int) -> Cube:
         """Where a rival contradicts the tree."""
@@ -89,14 +93,13 @@ class Rivals:
         rivals = Leaves(cubes, np.empty(room, np.int64), np.empty(room))
         against = np.empty(room, np.int64)
         totals = np.array([grain * generator_seed(len(table.loaded)) / 2**31, 0.0, 0.0])
-        reference = Reference(self._grid.axes, self.tree, self._meets)
         count = descend(
-            lattice, table.answers, reference, Flow(grain, flat, side, totals), rivals, against
+            lattice, table.answers, self.reference, Flow(grain, flat, side, totals), rivals, against
         )
         found = Leaves(*(column[:count] for column in rivals))
         return Pass(found, against[:count], float(totals[1]), float(totals[2]), resolution)
 
-    def _screen(self, found: Pass) -> bool:
+    def screen(self, found: Pass) -> bool:
         """Whether the weightiest rivals are real. The kernel learns from each one that is not."""
         grid = self._grid
         if not grid.domain.require and grid.axes.slots.max(initial=0) <= 2:

@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from samcal.engines.exact.cubes import CELL, DEAD, Answers, Lattice, index_answers
+from samcal.engines.exact.folded import newcomer, update_folded
 from samcal.engines.exact.grid import Grid
 from samcal.engines.exact.limits import stored_levels
 from samcal.engines.exact.literals import Leaves
@@ -19,6 +20,7 @@ from samcal.engines.jit import Array, on_threads, thread_count, words
 from samcal.engines.protocol import Answer
 from samcal.model.features import Row
 
+LARGE = 1_000_000  # cells; from here on, kernels for large tables repay their compilation
 _LEAF_CHANCE = 0.1  # the prior chance that a node above the last level is a leaf
 _COST_UNITS = 8  # per nat, when noise makes costs stand for log probabilities
 _READS_PER_PART = 40_000  # enough to repay waking a thread
@@ -51,7 +53,7 @@ class Table:
             self.lattice = _with_labels(self.lattice, labels)
         truth = np.vstack([self._truth[:kept], self._grid.truth([r for r, _ in answers[kept:]])])
         self.answers, self._truth, self.loaded = self._index(answers, truth), truth, answers
-        self._update(self._grid.truth(list(self._stale)))
+        self._update(list(self._stale))
         self._stale, self._revive = set(), False
         return True
 
@@ -65,13 +67,32 @@ class Table:
         count = cheapest(self.lattice, self.answers, paths, labels)
         return Leaves(paths[:count], labels[:count], np.ones(count))
 
-    def _update(self, changed: Array) -> None:
-        lattice = self.lattice
+    def indexed(self, answers: Sequence[Answer]) -> Answers:
+        """Other answers as kernels take them, with the cells left as they are."""
+        return self._index(list(answers), self._grid.truth([row for row, _ in answers]))
+
+    def _update(self, rows: list[Row]) -> None:
+        lattice, changed = self.lattice, self._grid.truth(rows)
         for k in range(lattice.top, -1, -1) if len(changed) else ():
             reads = lattice.choose[min(k + 1, lattice.top), lattice.tests] * (k + 1) * len(changed)
             parts = int(min(1 + reads // _READS_PER_PART, 16 * thread_count()))
-            level = partial(update, lattice, self.answers, k, changed, self._revive, parts=parts)
-            on_threads(level, parts)
+            if self._in_lanes(k, len(rows)):
+                places = {row: index for index, (row, _) in enumerate(self.loaded)}
+                for new in (newcomer(self.answers, self._truth, places[row]) for row in rows):
+                    on_threads(
+                        partial(update_folded, lattice, self.answers, new, parts=parts), parts
+                    )
+            else:
+                level = partial(
+                    update, lattice, self.answers, k, changed, self._revive, parts=parts
+                )
+                on_threads(level, parts)
+
+    def _in_lanes(self, k: int, added: int) -> bool:
+        """Whether `update_folded` can do this level, and is worth compiling for it."""
+        lattice = self.lattice
+        simple = lattice.labels == 2 and not self._revive and added <= 4 << k
+        return simple and 1 < k == lattice.top < lattice.depth and len(lattice.cells) >= LARGE
 
     def _index(self, answers: list[Answer], truth: Array) -> Answers:
         count, tests = truth.shape

@@ -16,28 +16,11 @@ from samcal.engines.exact.cubes import (
     as_splits,
     extend,
     fold,
+    next_set,
     select,
+    unrank,
 )
 from samcal.engines.jit import WORD, Array, decay, kernel, lowest, routine, variable
-
-
-@routine
-def _unrank(choose: Array, rank: int, k: int, tests: Array) -> None:
-    for j in range(k - 1, -1, -1):
-        test = j
-        while choose[j + 1, test + 1] <= rank:
-            test += 1
-        tests[j] = test
-        rank -= choose[j + 1, test]
-
-
-@routine
-def _advance(tests: Array, k: int) -> None:
-    j = 0
-    while j + 1 < k and tests[j] + 1 == tests[j + 1]:
-        tests[j] = j
-        j += 1
-    tests[j] += 1
 
 
 @routine
@@ -74,7 +57,7 @@ def update(
     nowhere = np.empty(0, np.int64)
     everything = 2 * len(changed) > 1 << k
     start = sets * part // parts
-    _unrank(lattice.choose, start, k, tests)
+    unrank(lattice.choose, start, k, tests)
     for rank in range(start, sets * (part + 1) // parts):
         for which in range(1 << k if everything else len(changed)):
             outcomes = which if everything else 0
@@ -100,7 +83,7 @@ def update(
                     as_splits(lattice, cube, k, logs, costs, nowhere)
                     log, cost = _combine(lattice, k, log, cost, logs, costs)
             cell["log"], cell["cost"] = log if cost < DEAD else NEVER, cost
-        _advance(tests, k)
+        next_set(tests, k)
 
 
 @kernel

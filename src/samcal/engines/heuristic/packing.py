@@ -10,9 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from samcal.engines.exact.grid import Grid, stack_cubes
 from samcal.engines.exact.literals import Axes, excludes, holds
-from samcal.engines.heuristic.suspects import ANY_RULES, NO_RULE, ONE_RULE, Suspects, pick
-from samcal.engines.jit import Array, kernel, routine, uniform
+from samcal.engines.heuristic.suspects import ANY_RULES, NO_RULE, ONE_RULE, Guards, Suspects, pick
+from samcal.engines.jit import Array, generator_seed, kernel, routine, uniform
+from samcal.model.features import Row
 
 _MOST_REPAIRS = 12  # in one move; the first of a climb may take one for each guard
 
@@ -206,3 +208,22 @@ def pack(
             for axis in range(len(best)):
                 best[axis] = board.point[axis]
     return record
+
+
+def best_packing(
+    grid: Grid, suspects: Suspects, guards: Guards, starts: Array, moves: int, seed: int
+) -> tuple[Row, float]:
+    """A point, and the share of the suspects' weight that it clears: 0 if it is forbidden."""
+    state = np.array([generator_seed(seed)], np.int64)
+    weights = suspects.weights / (2 * suspects.weights.sum())
+
+    def search(slots: Array) -> float:
+        forbidden = grid.axes.forbidden
+        first = len(weights) + np.append(guards.first, guards.first[-1] + len(forbidden))
+        owners = np.append(suspects.owner, np.repeat(np.arange(len(first) - 1), np.diff(first)))
+        cubes = stack_cubes([suspects.cubes, guards.cubes, forbidden])
+        everything = Suspects(cubes, weights, suspects.room, owners)
+        return pack(grid.axes, everything, first, weights.cumsum(), starts, moves, state, slots)
+
+    row, score = grid.allowed_point(search, seed)
+    return row, 2 * score if score > 1e-9 else 0.0

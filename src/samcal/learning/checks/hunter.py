@@ -11,7 +11,7 @@ import numpy as np
 
 from samcal.engines.exact.grid import Grid, cube_array, stack_cubes
 from samcal.engines.exact.literals import containing
-from samcal.engines.heuristic.packing import pack
+from samcal.engines.heuristic.packing import best_packing
 from samcal.engines.heuristic.suspects import (
     ANY_RULES,
     MOST_EXTRA,
@@ -101,22 +101,9 @@ class Hunter:
         return Suspects(*(column[:count] for column in out))
 
     def _clearing(self, suspects: Suspects, seed: int) -> Row | None:
-        grid, guards, count = self._grid, self._guards, len(suspects.room)
-        state, starts = np.array([generator_seed(seed)], np.int64), self._starts(seed)
-        weights = suspects.weights / (2 * suspects.weights.sum())
-
-        def search(slots: Array) -> float:
-            forbidden = grid.axes.forbidden
-            first = count + np.append(guards.first, guards.first[-1] + len(forbidden))
-            owners = np.append(suspects.owner, np.repeat(np.arange(len(first) - 1), np.diff(first)))
-            cubes = stack_cubes([suspects.cubes, guards.cubes, forbidden])
-            everything = Suspects(cubes, weights, suspects.room, owners)
-            return pack(
-                grid.axes, everything, first, weights.cumsum(), starts, _MOVES, state, slots
-            )
-
-        row, score = grid.allowed_point(search, seed)
-        if score > 1e-9:
+        grid = self._grid
+        row, score = best_packing(grid, suspects, self._guards, self._starts(seed), _MOVES, seed)
+        if score > 0:
             return row
         cubes = (cube for cube in map(grid.cube, suspects.cubes[:16]) if grid.admits(cube))
         return self._domain.find(next(cubes, ()), row)
