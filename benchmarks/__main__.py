@@ -7,17 +7,41 @@ import re
 import sys
 from pathlib import Path
 
-from benchmarks import approxmc, engine, many, noise, peers, picture, real, speed, synthetic
+from benchmarks import (
+    approxmc,
+    causes,
+    engine,
+    fitted,
+    many,
+    models,
+    noise,
+    peers,
+    picture,
+    real,
+    released,
+    speed,
+    synthetic,
+    why,
+)
+from benchmarks.common import beside_targets
 
 PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
 SECTIONS = {
+    "why": why.planted,
+    "pairs": why.real_pairs,
+    "flaky": why.flaky,
+    "large": why.large,
+    "causes": causes.measure,
+    "models": lambda: models.models(beside_targets("models")),
+    "fitted": fitted.models,
+    "thresholds": fitted.thresholds,
+    "released": released.measure,
     "random": synthetic.given_depth,
     "wide": synthetic.wide,
     "targets": real.one_output,
     "many": many.systems,
     "copies": many.copies,
     "peers": peers.learners,
-    "conjunctions": peers.conjunctions,
     "noise": noise.measure,
     "parallel": speed.parallel,
     "startup": speed.startup,

@@ -1,8 +1,6 @@
 """Other tools, side by side on the same targets."""
 
-import random
 import warnings
-from statistics import mean
 
 import numpy as np
 
@@ -126,43 +124,3 @@ def learners() -> str:
         "median time, against samcal's",
     ]
     return table(head, rows)
-
-
-def _conjunction(task):
-    import picire
-
-    size, seed = task
-    names = [f"x{n + 1}" for n in range(60)]
-    needed, asked = set(random.Random(seed).sample(names, size)), set()
-
-    def test(config, _):
-        asked.add(frozenset(config))
-        return picire.Outcome.FAIL if needed <= set(config) else picire.Outcome.PASS
-
-    reduced = picire.DD(test)(names)
-    result = samcal.learn(
-        lambda p: all(p[name] for name in needed), names, known=[(dict.fromkeys(names, True), True)]
-    )
-    found = [set(rule.condition.split(" and ")) for rule in samcal.rules(result) if rule.label]
-    return set(reduced) == needed, len(asked) - 1, found == [needed], result.queries
-
-
-def conjunctions() -> str:
-    rows = []
-    for size in (1, 2, 4, 12):
-        theirs, their_runs, ours, our_runs = zip(
-            *in_processes(_conjunction, [(size, s) for s in range(10)]), strict=True
-        )
-        rows.append(
-            [size, sum(theirs), f"{mean(their_runs):.0f}", sum(ours), f"{mean(our_runs):.0f}"]
-        )
-    return table(
-        [
-            "flags needed",
-            "picire, exact of 10",
-            "its mean runs",
-            "samcal, exact of 10",
-            "its mean runs",
-        ],
-        rows,
-    )

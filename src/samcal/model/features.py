@@ -7,6 +7,7 @@ only at the edges.
 from __future__ import annotations
 
 import math
+import operator
 import reprlib
 from collections import Counter
 from collections.abc import Container, Iterable, Mapping, Sequence
@@ -106,6 +107,18 @@ class Feature:
         return range(self.size) if self.size > 2 else range(1, self.size)
 
 
+class _Positions(dict[object, int]):
+    """`Feature.position`, as a look-up for the values that are listed."""
+
+    def __init__(self, feature: Feature) -> None:
+        listed = feature.values if isinstance(feature.values, tuple) else ()
+        super().__init__((value, at) for at, value in enumerate(listed))
+        self._feature = feature
+
+    def __missing__(self, value: object) -> int:
+        return self._feature.position(value)
+
+
 class Space:
     """The features of a black box, in order."""
 
@@ -161,12 +174,22 @@ class Space:
                 self.index(name)
             missing = [name for name in self.names if name not in point]
             raise UsageError(f"the point has no value for {reprlib.repr(missing)[1:-1]}")
-        return tuple(feature.position(point[feature.name]) for feature in self.features)
+        try:
+            return tuple(map(operator.getitem, self._positions, map(point.__getitem__, self.names)))
+        except TypeError:  # a value that cannot be hashed
+            return tuple(feature.position(point[feature.name]) for feature in self.features)
+
+    @cached_property
+    def _positions(self) -> list[dict[object, int]]:
+        return [_Positions(feature) for feature in self.features]
+
+    @cached_property
+    def reals(self) -> list[Feature]:
+        return [feature for feature in self.features if isinstance(feature.values, Real)]
 
     def rounded(self, point: Mapping[str, object]) -> list[str]:
         """The features whose values `encode` moves, as they are finer than a `Real`'s tolerance."""
-        reals = (f for f in self.features if isinstance(f.values, Real))
-        return [f.name for f in reals if plain(point[f.name]) not in f.values]
+        return [f.name for f in self.reals if plain(point[f.name]) not in f.values]
 
     def say_tolerances(self, names: Container[str]) -> str:
         return ", ".join(
