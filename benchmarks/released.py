@@ -63,7 +63,7 @@ def measure() -> str:
     old, new = found["long run"]
     return table(head, rows) + (
         f"\n\nThe two shallow targets take {shallow[0]:.1f} and {shallow[1]:.1f} times as long as "
-        f"the full ones; the memory estimate for the first is {memory_needed(200, 4) / 1e6:.0f} MB. "
+        f"the full ones; the first has a memory estimate of {memory_needed(200, 4) / 1e6:.0f} MB. "
         f'On "more than 5 of 11 flags" among 25, own time for a run is {1e3 * new["early"]:.1f} ms '
         f"over 500 runs and {1e3 * new['late']:.1f} ms over {new['runs']:,}: "
         f"{new['late'] / new['early']:.2f} times as much (released: {1e3 * old['early']:.1f} and "

@@ -18,7 +18,8 @@ from samcal.model.row_sets import RowSet
 from samcal.model.rule_lists import RuleList, Theory, label_at, labels_of
 
 _SAMPLES = 2_000  # under constraints, shares are estimated from so many uniform points
-_FEW = 32  # so many rules are never too many
+_FEW = 32  # so many rules are better than naming the usual label's
+_VERY_FEW = 8  # and so many are better than rules with exceptions
 
 
 class Clause(NamedTuple):
@@ -37,7 +38,10 @@ class Explanation:
         """If only the usual label's own rules are few, `otherwise` is another one."""
         self.theory, self.domain, self.baseline = theory, domain, baseline
         self.usual = self.otherwise = usual
-        most = max(_FEW, 2 * len(theory.cases)) if isinstance(theory, RuleList) else None
+        most = None
+        if isinstance(theory, RuleList):
+            upside_down = theory.otherwise != usual
+            most = max(_FEW if upside_down else _VERY_FEW, 3 * len(theory.cases) // 2)
         clauses = self._covering([own for own in labels_of(theory) if own != usual], most)
         if clauses is None:
             assert isinstance(theory, RuleList)
@@ -77,19 +81,17 @@ class Explanation:
     def examples(self, rows: RowSet, labels: Sequence[int]) -> list[tuple[int | None, bool]]:
         """For each cause: the index of the row that shows it best, and whether that is minimal.
 
-        Best is a row that no other cause explains, so that what it printed belongs to this one.
+        Best is a row that no plainer cause explains, so that what it printed belongs to this one.
         """
-        held = [rows.inside(cause.region) for cause in self.causes]
-        seen = shared = 0
-        for bits in held:
-            seen, shared = seen | bits, shared | (seen & bits)
         labelled: Counter[int] = Counter()
         for at, label in enumerate(labels):
             labelled[label] |= 1 << at
         found: list[tuple[int | None, bool]] = []
-        for cause, bits in zip(self.causes, held, strict=True):
-            bits &= labelled[cause.label] & ~rows.inside_any(c.region for c in cause.unless)
-            best = rows.nearest(bits & ~shared or bits, self.baseline) if bits else None
+        for cause in self.causes:
+            bits = rows.inside(cause.region) & labelled[cause.label]
+            bits &= ~rows.inside_any(other.region for other in cause.unless)
+            alone = bits & ~rows.inside_any(other.region for other in self._plainer_causes(cause))
+            best = rows.nearest(alone or bits, self.baseline) if bits else None
             found.append((best, best is not None and self._is_minimal(cause, rows.rows[best])))
         return found
 
@@ -99,8 +101,7 @@ class Explanation:
         assert row is not None
         if not self._shows(cause, row):
             solver = self._solver
-            others = [c for c in self.causes if c is not cause and c.region.meets(cause.region)]
-            for avoided in (others, cause.unless):
+            for avoided in ((*self._plainer_causes(cause), *cause.unless), cause.unless):
                 outside = [-solver.inside(other.region) for other in avoided]
                 if (row := solver.find([solver.inside(cause.region), *outside])) is not None:
                     break
@@ -128,7 +129,24 @@ class Explanation:
     def _shows(self, cause: Clause, row: Row, alone: bool = True) -> bool:
         if not cause.holds(row) or not self.domain.allows(row):
             return False
-        return not alone or not any(c.region.holds(row) for c in self.causes if c is not cause)
+        return not alone or not any(
+            other.region.holds(row) for other in self._plainer_causes(cause)
+        )
+
+    def _plainer_causes(self, cause: Clause) -> list[Clause]:
+        """Those of the same label that need only some of its changes from the baseline."""
+        own = self._changes[id(cause)]
+        pairs = zip(self.causes, self._changes.values(), strict=True)
+        return [other for other, its in pairs if its < own and other.label == cause.label]
+
+    @functools.cached_property
+    def _changes(self) -> dict[int, set[int]]:
+        return {
+            id(cause): {
+                f for f, kept in cause.region.limits.items() if self.baseline[f] not in kept
+            }
+            for cause in self.causes
+        }
 
     def _covering(self, labels: list[int], most: int | None) -> list[Clause] | None:
         clauses: list[Clause] = []

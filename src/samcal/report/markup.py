@@ -11,14 +11,14 @@ from samcal.model.wording import printable
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 
 
-def document(status: str, body: str) -> str:
+def document(status: str, body: str, title: str = "samcal report") -> str:
     style = resources.files("samcal.report").joinpath("page.css").read_text("utf-8")
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>samcal report: {text(status)}</title><style>{style}</style></head>\n"
-        f"<body><h1>samcal report {badge(status)}</h1>\n{body}\n</body></html>\n"
+        f"<title>{title}: {text(status)}</title><style>{style}</style></head>\n"
+        f"<body><h1>{title} {badge(status)}</h1>\n{body}\n</body></html>\n"
     )
 
 

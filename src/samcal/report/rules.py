@@ -18,7 +18,6 @@ from samcal.model.wording import counted, say_share, say_value
 from samcal.report.conditions import say_clause, say_region
 
 _ALL_SHOWN, _LARGEST_SHOWN = 30, 12  # up to the first number of rules, none is left out
-_SPELT_OUT = 2  # exceptions
 
 
 @dataclass(frozen=True)
@@ -119,7 +118,7 @@ class Answer:
         said = self.say(self.labels[clause.label])
         if condition == "True":
             return f"{said} always"
-        if len(clause.unless) <= _SPELT_OUT:
+        if len(clause.unless) < 2:
             return f"{said} when {condition}"
         if not clause.region.limits:
             return f"{said} otherwise"
