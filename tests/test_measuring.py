@@ -183,3 +183,14 @@ def test_known_runs_may_give_measurements():
         result = samcal.learn(box, {"n": [0, 1, 2, 3]}, known=known)
         assert [run.label for run in result.runs] == [False, True, "exit 1", False]
         assert result.queries == 0
+
+
+def test_rules_and_exports_carry_the_measurements():
+    result = samcal.learn(Scripted(by_level), LEVELS, journal="j")
+    text = samcal.export("j", "rules")
+    assert "time > 1s when level" in text
+    assert "measured 1 s" in text
+    assert "time &gt; 1s" in samcal.export(result, "html")
+    Path("k.csv").write_text(samcal.export(result, "csv"))
+    again = samcal.learn(samcal.Command("false {level}", label="time>2s"), LEVELS, known="k.csv")
+    assert (labels(again), again.queries) == ([False] * 6 + [True] * 2, 0)

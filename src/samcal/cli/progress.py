@@ -102,6 +102,8 @@ def _warn_if_all_fail(study: Study) -> None:
         len(g.labels) > 1 or g.search.success is not None for g in groups
     ):
         return
+    if study.judge.values:  # runs that were measured have not failed
+        return
     if all(said[-_EARLY:]) or any(group.has_statuses for group in groups):
         printed = (
             f"The last one said: {telling_line(said[-1])}" if said[-1] else "None printed why."

@@ -6,6 +6,7 @@ import contextlib
 import dataclasses
 import json
 import math
+import statistics
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, get_args
@@ -71,7 +72,12 @@ class Contents:
         return Domain(self.space.to_dict(), self.require, strict=self.ends is None)
 
     def origin(self) -> Origin:
-        return Origin(self.settings, self.box, self.missing, self.ends.good if self.ends else None)
+        values: dict[Row, list[float]] = {}
+        for entry in self.entries:
+            if entry.measured is not None:
+                values.setdefault(entry.row, []).append(entry.measured)
+        medians = {row: statistics.median(own) for row, own in values.items()}
+        return Origin(self.settings, self.box, self.missing, self.ends and self.ends.good, medians)
 
     def inherit(self, old: Contents) -> None:
         self.entries, self.asked, self.result = old.entries, old.asked, old.result

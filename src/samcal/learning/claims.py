@@ -12,6 +12,7 @@ from samcal.learning.results import SINGLE, Origin, Reason, Result, Runs
 from samcal.learning.search import Verdict
 from samcal.learning.summaries import summary_of
 from samcal.model.excerpts import telling_line
+from samcal.model.measures import TOO_CLOSE
 from samcal.model.reals import Real
 from samcal.model.rule_lists import tests_of
 from samcal.model.translation import tree_of
@@ -67,7 +68,10 @@ def _on_labels(group: Group) -> Iterator[str]:
     labels, search = group.labels, group.search
     said = search.evidence.said[: len(search.labels)]
     printed = f" The last one printed: {telling_line(said[-1])}" if said and all(said) else ""
-    if group.has_statuses and search.success is None and len(said) > 1:
+    if group.is_measured:
+        if said and not any(isinstance(own, bool) or own == TOO_CLOSE for own in labels):
+            yield f"No run could be measured, so check the set-up before you trust this.{printed}"
+    elif group.has_statuses and search.success is None and len(said) > 1:
         alike = "Every run failed alike" if len(labels) == 1 else "No run succeeded"
         yield f"{alike}, so check the set-up before you trust this.{printed}"
     elif len(labels) == 1 and printed and group.names == [SINGLE] and not group.has_statuses:

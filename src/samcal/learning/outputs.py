@@ -8,6 +8,7 @@ from typing import Any
 
 from samcal.learning.results import is_success
 from samcal.learning.search import Search
+from samcal.model.measures import measure_of
 from samcal.model.translation import Numbering
 from samcal.model.values import Label, label_key
 
@@ -27,6 +28,10 @@ class Group:
     @property
     def has_statuses(self) -> bool:
         return self._box is not None and self._box.get("label") == "status"
+
+    @property
+    def is_measured(self) -> bool:
+        return measure_of(self._box) is not None
 
     def observe(self, label: Label) -> None:
         self.search.observe(self._number(label), is_success(label, self._box))

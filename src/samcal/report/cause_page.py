@@ -13,6 +13,7 @@ from samcal.model.values import Value
 from samcal.model.wording import counted, say_name, shorten
 from samcal.report.cause_text import cause_text
 from samcal.report.markup import document, table, text
+from samcal.report.table import measured_column
 
 _MOST_NAMED = 8
 
@@ -38,10 +39,12 @@ def _rows(cause: Cause) -> list[list[str]]:
 def cause_csv(cause: Cause) -> str:
     """In the form that `known` reads."""
     out, space = io.StringIO(), cause._domain.space
+    title, amounts = measured_column(cause._origin)
     rows: list[list[Value]] = [
-        [*space.decode(own.row).values(), own.label] for own in cause._search.answers
+        [*space.decode(own.row).values(), own.label, *amounts.get(own.row, [""] * len(title))]
+        for own in cause._search.answers
     ]
-    rows.insert(0, [*space.names, "label"])
+    rows.insert(0, [*space.names, "label", *title])
     for row in rows:
         csv.writer(out).writerow(guard(v) if isinstance(v, str) else str(v) for v in row)
     return out.getvalue()

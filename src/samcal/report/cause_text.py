@@ -13,6 +13,7 @@ from samcal.boxes.template import Template, text_of
 from samcal.learning.cause.claims import say_label
 from samcal.learning.cause.results import Cause
 from samcal.learning.cause.search import Answer
+from samcal.model.measures import measure_of
 from samcal.model.values import Point, Value
 from samcal.model.wording import counted, printable, say_name, say_value, shorten
 
@@ -149,6 +150,9 @@ def cause_text(cause: Cause, sides: Sides | None = None) -> str:
         label = words.shown(say_label(cause._origin, answer.label))
         lines.append(f"{title} {label}{':' if command or answer.said else '.'}")
         lines += [f"    $ {command}"] if command else []
+        measure, amounts = measure_of(cause._origin.box), cause._origin.measured or {}
+        if measure and answer.row in amounts:
+            lines.append(f"    measured {measure.say(amounts[answer.row])}")
         lines += [*(f"    {words.shown(line)}" for line in answer.said.splitlines()), ""]
     return _closing(lines, cause, words)
 

@@ -8,10 +8,11 @@ from functools import cached_property
 from typing import Any
 
 from samcal.boxes.template import Template
-from samcal.learning.results import Result, is_success
+from samcal.learning.results import Result, is_success, tells_success
 from samcal.model.branches import branches
 from samcal.model.excerpts import telling_line
 from samcal.model.explanation import Clause
+from samcal.model.measures import measure_of
 from samcal.model.row_sets import RowSet
 from samcal.model.values import Label, Point
 from samcal.model.wording import counted, say_share, say_value
@@ -100,7 +101,7 @@ class Answer:
     def is_failure(self, label: Label) -> bool:
         """By the status if there is one, and else by being unusual."""
         box = self._result._origin.box
-        if box and box.get("label") == "status":
+        if tells_success(box):
             return not is_success(label, box)
         return label != self.labels[self.explanation.usual]
 
@@ -112,6 +113,9 @@ class Answer:
         command = template.line(point) if template and point else None
         rule = Rule(label, condition, point, command, self._sentence(clause, condition))
         said = "" if run is None else telling_line(result.runs._said[run])
+        measure, amounts = measure_of(box), result._origin.measured or {}
+        if measure and run is not None and (row := self._runs.rows[run]) in amounts:
+            said = f"measured {measure.say(amounts[row])}"
         return Finding(rule, clause, said, self._caveat(run, minimal), self._measured(clause))
 
     def _sentence(self, clause: Clause, condition: str) -> str:
@@ -155,6 +159,8 @@ def rules_of(result: Result) -> list[Rule]:
 
 
 def label_words(box: Mapping[str, Any] | None) -> Callable[[Label], str]:
+    if measure := measure_of(box):
+        return lambda label: measure.say_label(label) if isinstance(label, bool) else str(label)
     if not box or box.get("label") != "status":
         return say_value
     word = "exit" if "command" in box else "HTTP"

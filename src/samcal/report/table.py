@@ -7,7 +7,9 @@ import io
 from collections.abc import Mapping
 
 from samcal.files.cells import guard
-from samcal.learning.results import Result
+from samcal.learning.results import Origin, Result
+from samcal.model.features import Row
+from samcal.model.measures import measure_of
 from samcal.model.values import Value
 
 
@@ -17,10 +19,24 @@ def as_csv(columns: Mapping[str, Result]) -> str:
     if not columns:
         return ""
     writer, first = csv.writer(text), next(iter(columns.values()))
-    writer.writerow(map(guard, [*first.features, *columns]))
-    for run, *labels in zip(first.runs, *(r.runs._labels for r in columns.values()), strict=True):
-        writer.writerow(map(_cell, [*run.point.values(), *labels]))
+    title, amounts = measured_column(first._origin)
+    writer.writerow(map(guard, [*first.features, *columns, *title]))
+    labelled = zip(*(r.runs._labels for r in columns.values()), strict=True)
+    for run, row, labels in zip(first.runs, first.runs._rows, labelled, strict=False):
+        writer.writerow(
+            [*map(_cell, [*run.point.values(), *labels]), *amounts.get(row, [""] * len(title))]
+        )
     return text.getvalue()
+
+
+def measured_column(origin: Origin) -> tuple[list[str], dict[Row, list[str]]]:
+    """The title and each point's cell, as lists that are empty unless the label is measured."""
+    measure = measure_of(origin.box)
+    if measure is None:
+        return [], {}
+    unit = "B" if measure.kind == "memory" else ""
+    cells = {row: [f"{value:.15g}{unit}"] for row, value in (origin.measured or {}).items()}
+    return [f"measured {measure.kind}"], cells
 
 
 def _cell(value: Value) -> str:
