@@ -99,7 +99,8 @@ class Search:
     def checks_left(self, pending: Pending) -> int:
         return 0
 
-    def wants_check(self, pending: Pending) -> bool:
+    def wants_check(self, pending: Pending, last: bool = False) -> bool:
+        """Asked before `closing_question`, and once more after it as the `last` chance."""
         return self.checks_left(pending) > 0
 
     def closing_question(self, pending: Pending, seed: int) -> Question | None:

@@ -205,6 +205,9 @@ class Session:
         row = self._merge(searches, lambda search: search.closing_question(pending, seed))
         if row:
             return row, "proof"
+        wanted = any(search.wants_check(pending, last=True) for search in searches)
+        if wanted and (row := self._aim(everyone, seed)):
+            return row, "check"
         if any(search.wants_uniform(pending) for search in searches):
             row = self.evidence.draw_new(pending, random.Random(seed))
             if row:

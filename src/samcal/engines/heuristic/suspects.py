@@ -29,6 +29,7 @@ class Bases(NamedTuple):
     negate: Array  # whether one of its literals, at random, is turned round
     sweep: Array  # the weight of all suspects with one more literal, which are listed, not drawn
     room: Array
+    own: Array  # the chance that a literal is on a feature of the theory; negative for a mixture
     owner: Array  # the theory that it comes from
     relevant: Array  # by theory: a count, then the axes that it reads
 
@@ -94,12 +95,16 @@ def _extend(axes: Axes, bases: Bases, base: int, state: Array, cube: Array) -> N
         off = bases.off[base]
     elif more and uniform(state) < 0.1:  # "no other option is given", or nearly all are
         off, more = 0.96 if style < 0.8 else 0.04, 0.97
-    own = 0.5 * uniform(state) if relevant[0] else 0.0
+    own = bases.own[base] if bases.own[base] >= 0 else 0.5 * uniform(state)
+    own = own if relevant[0] else 0.0
+    by_test = style < 0.5 or bases.off[base] == 0.2  # a feature with more values has more ways to be special
     for _ in range(MOST_EXTRA):
         if size and uniform(state) > more:
             break
         if uniform(state) < own:
             axis = relevant[1 + int(uniform(state) * relevant[0])]
+        elif by_test:
+            axis = axes.axis[int(uniform(state) * len(axes.axis))]
         else:
             axis = int(uniform(state) * len(axes.slots))
         literal = _literal(axes, axis, off, state)

@@ -22,6 +22,10 @@ class Base(NamedTuple):
     negate: bool = False
     sweep: float = 0.0
     room: int = ANY_RULES
+    own: float = -1.0
+
+
+P = dict(any=0.3, both=0.5, near=0.5, full=1.0, out=1.0, sw=1.0, fm=0.65, neg=2.0, negm=0.6, cm=0.65, om=0.85, rel=1.0, relm=0.85, pair=2.0, on=0.4, ono=0.1, cat=3.0, catm=0.65)
 
 
 def bases_of(theory: Theory, space: Space) -> Iterator[Base]:
@@ -34,13 +38,34 @@ def bases_of(theory: Theory, space: Space) -> Iterator[Base]:
     else:
         cubes = [_essential(path) for path, _ in leaves(theory) if path]
     each = max(len(cubes), 1) ** -0.5  # a larger theory has more ways to be wrong
-    yield Base((), 1.0 if listed or not cubes else 0.3, 0.85, sweep=1.0, room=outside)
+    yield Base((), P["out"] if listed or not cubes else 0.3, P["om"], sweep=P["sw"], room=outside)
     if listed and cubes:  # another cause like the rest: a few changes together
-        yield Base((), 1 / each, 0.65, off=0.1, room=outside)
+        yield Base((), P["full"] / each, P["fm"], off=0.1, room=outside)
+        yield Base((), P["any"], 0.85)
+    if cubes:  # among the features that matter, anything may happen
+        yield Base((), P["rel"], P["relm"], off=0.5, own=0.95)
+    yield Base((), P["on"], 0.97, off=P["ono"], own=0.0)
+    values = [Test(i, at) for i, f in enumerate(space.features) if not f.ordered and f.size > 2 for at in range(f.size)]
+    parts = [((), outside), *((cube, inside) for cube in cubes)] if listed else [(c, inside) for c in cubes]
+    for cube, room in parts if len(values) * len(parts) <= 400 and P["pair"] else ():
+        region = Region(space).within(cube)
+        for value in values:
+            if region and region.where(value, True):
+                weight = P["pair"] * each / (len(space) * space.sizes[value.feature])
+                yield Base((*cube, (value, True)), 0.0, 0.0, sweep=weight, room=room)
+    for cube, room in parts if values and P["cat"] else ():
+        yield Base(cube, P["cat"] * each, P["catm"], off=0.2, own=0.0, room=room)
     for cube in cubes:
-        yield Base(cube, each, 0.65, sweep=each, room=inside)
-        yield Base(cube, 1.5 * each, 0.5, negate=True, room=outside)
+        yield Base(cube, each, P["cm"], sweep=each * P["sw"], room=inside)
+        yield Base(cube, P["neg"] * each, P["negm"], negate=True, room=outside)
+        if values:
+            yield Base(cube, P["cat"] * each, P["catm"], off=0.2, own=0.0, negate=True, room=outside)
+        if listed and len(cubes) > 1:  # where rules overlap, both may be too wide
+            yield Base(cube, P["both"] * each, 0.7)
         for at, (test, holds) in enumerate(cube):
+            if listed and P["near"]:
+                turned = (*cube[:at], (test, not holds), *cube[at + 1 :])
+                yield Base(turned, 0.0, 0.0, sweep=P["near"] * each / len(cube), room=outside)
             inner = test.position + (-1 if holds else 1)
             if test.ordered and 0 <= inner < space.sizes[test.feature] - 1:
                 edge = test._replace(position=inner), not holds

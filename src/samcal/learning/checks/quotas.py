@@ -6,11 +6,15 @@ import math
 
 from samcal.learning.settings import Settings
 from samcal.model.features import Space
-from samcal.model.rule_lists import Theory, size_of, tests_of
+from samcal.model.nodes import height
+from samcal.model.rule_lists import RuleList, Theory, size_of, tests_of
 
 _FOR_A_CONSTANT, _FOR_A_CONSTANT_AMONG_MANY = 600, 400
-_LEAST, _PER_TEST, _POWER = 52, 10, 0.6
-_SHARED = 2.2  # checks that serve many outputs are less well aimed at each
+_LEAST, _PER_TEST, _POWER = 32, 10, 0.6
+_PER_CONDITION, _DEEP = 8, 8
+_RARE, _RAREST = 4, 2.2
+_PER_PAIR, _MOST_PAIRS = 1.5, 40
+_SHARED = 1.5  # checks that serve many outputs are less well aimed at each
 _STRETCHES = 11  # that a range counts as having, when checks are measured against the points
 
 
@@ -21,14 +25,23 @@ def aimed_checks(theory: Theory, space: Space, settings: Settings, shared: bool)
     if checks is not None:
         return max(checks - checks // 3, 8 + 2 * size)
     values = {i: f.size for i, f in enumerate(space.features) if not f.ordered and f.size > 2}
-    each_value = min(2 * sum(n - 2 for n in values.values()), 2 * max(values.values(), default=0))
+    first, second, *_ = (*sorted(values.values(), reverse=True), 2, 2)
     if size == 1:  # nobody learns a constant on purpose, so the other label must be rare
-        return (_FOR_A_CONSTANT_AMONG_MANY if shared else _FOR_A_CONSTANT) + each_value
+        return (_FOR_A_CONSTANT_AMONG_MANY if shared else _FOR_A_CONSTANT) + 2 * (first - 2)
     # An exception on a feature with many values is smaller, and so harder to hit.
     read = {test.feature for test in tests_of(theory)} & values.keys()
-    rarity = min(3.0, 1 + sum(math.log2(values[feature] / 2) for feature in read) / 3)
-    wanted = (_LEAST + _PER_TEST * math.pow(size, _POWER)) * rarity * (_SHARED if shared else 1)
-    return min(round(wanted) + each_value, _distinct_points(space) + 2 * size - 4)
+    rarity = min(_RAREST, 1 + sum(math.log2(values[feature] / 2) for feature in read) / _RARE)
+    each_pair = max(2 * (first - 2), round(_PER_PAIR * min(first * second - 4, _MOST_PAIRS)))
+    plain = _LEAST + _PER_TEST * math.pow(size, _POWER) + _PER_CONDITION * _longest(theory)
+    wanted = round(plain * rarity * (_SHARED if shared else 1)) + each_pair
+    return min(wanted, _distinct_points(space) + 2 * size - 4)
+
+
+def _longest(theory: Theory) -> int:
+    """The most conditions in one rule. Where logic runs deep, more of it tends to be hidden."""
+    if not isinstance(theory, RuleList):
+        return min(height(theory), _DEEP)
+    return min(_DEEP, max(len({test.feature for test, _ in cube}) for cube, _ in theory.cases))
 
 
 def uniform_checks(checks: int | None, space: Space, proved: bool) -> int:

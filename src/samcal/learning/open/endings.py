@@ -61,6 +61,7 @@ class ClosingProof(Ending):
     def question(self, pending: Pending, spent: int, seed: int) -> Question | None:
         """A point towards the next bound, unless that is too many runs away."""
         left = (_RAISING_RUNS if self.proved() else _PROOF_RUNS) - spent
+        left = max(left, self._search.checks_left(pending))  # which are to be run in any case
         if self._engine is None or left <= 0:
             return None
         self._engine.load(self._search.assuming(self._theory, pending))

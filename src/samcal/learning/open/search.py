@@ -22,8 +22,10 @@ from samcal.model.rule_lists import Theory, as_tree, label_at, size_of
 _POLISH_AFTER = 12  # checks passed
 _SUSPICIOUS_SIZE = 23
 _REPEATS = 4
+_LOOK_EVERY = 8  # checks, whether a proof has come within reach; looking is slow
 _LAST: tuple[Role, ...] = ("uniform", "spare")
-_AIMED: tuple[Role, ...] = ("check", "example")
+_AIMED: tuple[Role, ...] = ("check", "example", "proof")
+_FOR_THE_PROOF = 0.65  # of the checks: a run towards a proof tests the theory too
 
 
 class OpenSearch(Search):
@@ -74,12 +76,13 @@ class OpenSearch(Search):
         contest = self._contest
         self._last, self._fitted, self._polishing = contest.theory, contest.fits, False
         self._streak.clear()
+        self._size = size_of(contest.theory)
         self._ending: Ending | None = None
         self._aimed = aimed_checks(contest.theory, self.domain.space, self.settings, self._shared)
         self._early: int = min(_POLISH_AFTER, self._aimed // 2)
         if not contest.fits:
             return
-        if size_of(contest.theory) >= self._suspicious and self.judge.certain:
+        if self._size >= self._suspicious and self.judge.certain:
             self._suspicious = 2 * self._suspicious + 1
             lonely, evidence = contest.loneliest(_REPEATS), self.evidence
             self._doubted += [r for r in lonely if evidence.roles[evidence.first[r]] != "known"]
@@ -94,7 +97,7 @@ class OpenSearch(Search):
         """The runs that this output asked for, as far as shared runs let that be told."""
         roles = self.evidence.roles[: len(self.labels)]
         paid = len(roles) - roles.count("known") - roles.count("repeat")
-        return min(paid, 6 * size_of(self._contest.theory)) if self._shared else paid
+        return min(paid, 6 * self._size) if self._shared else paid
 
     def _in_dispute(self, row: Row) -> bool:
         if row in self.judge.settled or self.evidence.first[row] >= len(self.labels):
@@ -122,13 +125,18 @@ class OpenSearch(Search):
         made = sum(self._streak[role] for role in _AIMED) + count_role(pending, *_AIMED)
         return max(0, math.ceil(self._aimed / self.judge.worth) - made)
 
-    def wants_check(self, pending: Pending) -> bool:
+    def wants_check(self, pending: Pending, last: bool = False) -> bool:
         """Not while a probe is open: a check would mostly find the same fault again."""
-        return self.checks_left(pending) > 0 and (self._contest.fits or not self.answers)
+        proving = self.judge.certain and self._size and not (last or self._shared)
+        kept = int(_FOR_THE_PROOF * self._aimed) if proving else 0
+        return self.checks_left(pending) > kept and (self._contest.fits or not self.answers)
 
     def closing_question(self, pending: Pending, seed: int) -> Question | None:
         over = self.judge.certain and (self._finishing() or self.evidence.complete)
         if over or self._last_checks(pending) or not self._settled() or self._large_causes:
+            return None
+        left = self.checks_left(pending)
+        if left % _LOOK_EVERY and self.evidence.roles[-1] != "proof":
             return None
         spent = self._streak["proof"] + count_role(pending, "proof")
         return self._end().question(pending, spent, seed)
@@ -152,7 +160,7 @@ class OpenSearch(Search):
 
     def verdict(self) -> Verdict:
         contest, streak, complete = self._contest, self._streak, self.evidence.complete
-        checks = sum(streak[role] for role in (*_AIMED, "proof", *_LAST))
+        checks = sum(streak[role] for role in (*_AIMED, *_LAST))
         if self._large_causes is not None:
             return Verdict("stopped", self.guess(), uniform=streak["uniform"], reason="irregular")
         if contest.fits and complete and self.judge.certain:
