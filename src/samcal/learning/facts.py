@@ -13,9 +13,10 @@ from samcal.model.row_sets import RowSet
 
 
 class Facts(RowSet):
-    def __init__(self, evidence: Evidence) -> None:
+    def __init__(self, evidence: Evidence, shared: bool) -> None:
         super().__init__(evidence.domain.space)
         self.domain, self.baseline, self._seed = evidence.domain, evidence.baseline, evidence.seed
+        self.shared = shared  # whether other outputs choose runs too
         self.label: dict[Row, int] = {}
         self.labelled: Counter[int] = Counter()  # by label, a set of rows
         self.tests: set[Test] = set()  # the working set: those seen to change a label

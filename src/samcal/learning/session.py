@@ -188,7 +188,7 @@ class Session:
         everyone = [group.search for group in self.outputs.active()]
         turn = count % len(everyone)
         searches = everyone[turn:] + everyone[:turn]
-        row = next(filter(None, (search.follow_up(pending) for search in searches)), None)
+        row = next(filter(None, (search.follow_up(pending) for search in everyone)), None)
         row = row or self._merge(searches, lambda search: search.question(pending, seed))
         if row:
             return row, "question"

@@ -30,6 +30,7 @@ class Bases(NamedTuple):
     sweep: Array  # the weight of all suspects with one more literal, which are listed, not drawn
     room: Array
     own: Array  # the chance that a literal is on a feature of the theory; negative for a mixture
+    by_test: Array  # the chance that features are drawn in proportion to their values
     owner: Array  # the theory that it comes from
     relevant: Array  # by theory: a count, then the axes that it reads
 
@@ -97,7 +98,7 @@ def _extend(axes: Axes, bases: Bases, base: int, state: Array, cube: Array) -> N
         off, more = 0.96 if style < 0.8 else 0.04, 0.97
     own = bases.own[base] if bases.own[base] >= 0 else 0.5 * uniform(state)
     own = own if relevant[0] else 0.0
-    by_test = style < 0.5 or bases.off[base] == 0.2  # a feature with more values has more ways to be special
+    by_test = style < bases.by_test[base]
     for _ in range(MOST_EXTRA):
         if size and uniform(state) > more:
             break

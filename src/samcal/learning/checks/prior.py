@@ -11,6 +11,8 @@ from samcal.model.nodes import leaves
 from samcal.model.regions import Region
 from samcal.model.rule_lists import RuleList, Theory
 
+_MOST_PAIRED = 400  # values, times the leaves or rules
+
 
 class Base(NamedTuple):
     """The fields are those of `Bases`."""
@@ -23,57 +25,67 @@ class Base(NamedTuple):
     sweep: float = 0.0
     room: int = ANY_RULES
     own: float = -1.0
-
-
-P = dict(any=0.3, both=0.5, near=0.5, full=1.0, out=1.0, sw=1.0, fm=0.65, neg=2.0, negm=0.6, cm=0.65, om=0.85, rel=1.0, relm=0.85, pair=2.0, on=0.4, ono=0.1, cat=3.0, catm=0.65)
+    by_test: float = 0.5
 
 
 def bases_of(theory: Theory, space: Space) -> Iterator[Base]:
-    """Inside a leaf or a rule, just outside one, at a threshold, or anywhere."""
-    listed = isinstance(theory, RuleList)
-    inside, outside = (ONE_RULE, NO_RULE) if listed else (ANY_RULES, ANY_RULES)
+    """Inside a leaf or a rule, just outside one, at a threshold, or anywhere.
+
+    The weights were chosen on real programs, circuits, gene networks and fitted models together.
+    """
     if isinstance(theory, RuleList):
-        cubes = [cube for cube, _ in theory.cases if cube]
-        yield from _precedences(theory, space)
+        cubes, inside, outside = [cube for cube, _ in theory.cases if cube], ONE_RULE, NO_RULE
     else:
         cubes = [_essential(path) for path, _ in leaves(theory) if path]
-    each = max(len(cubes), 1) ** -0.5  # a larger theory has more ways to be wrong
-    yield Base((), P["out"] if listed or not cubes else 0.3, P["om"], sweep=P["sw"], room=outside)
-    if listed and cubes:  # another cause like the rest: a few changes together
-        yield Base((), P["full"] / each, P["fm"], off=0.1, room=outside)
-        yield Base((), P["any"], 0.85)
+        inside = outside = ANY_RULES
+    listed, each = outside == NO_RULE, max(len(cubes), 1) ** -0.5  # more parts, more ways to err
+    yield Base((), 1.0 if listed or not cubes else 0.3, 0.85, sweep=1.0, room=outside)
+    yield Base((), 0.4, 0.97, off=0.1, own=0.0)  # nearly everything is given
     if cubes:  # among the features that matter, anything may happen
-        yield Base((), P["rel"], P["relm"], off=0.5, own=0.95)
-    yield Base((), P["on"], 0.97, off=P["ono"], own=0.0)
-    values = [Test(i, at) for i, f in enumerate(space.features) if not f.ordered and f.size > 2 for at in range(f.size)]
-    parts = [((), outside), *((cube, inside) for cube in cubes)] if listed else [(c, inside) for c in cubes]
-    for cube, room in parts if len(values) * len(parts) <= 400 and P["pair"] else ():
-        region = Region(space).within(cube)
-        for value in values:
-            if region and region.where(value, True):
-                weight = P["pair"] * each / (len(space) * space.sizes[value.feature])
-                yield Base((*cube, (value, True)), 0.0, 0.0, sweep=weight, room=room)
-    for cube, room in parts if values and P["cat"] else ():
-        yield Base(cube, P["cat"] * each, P["catm"], off=0.2, own=0.0, room=room)
+        yield Base((), 1.0, 0.85, off=0.5, own=0.95)
+    if isinstance(theory, RuleList) and cubes:
+        yield Base((), 1 / each, 0.65, off=0.1, room=outside)  # one more cause like the rest
+        yield Base((), 0.3, 0.85)
+        yield from _precedences(theory, space)
+    parts = [((), outside)] * listed + [(cube, inside) for cube in cubes]
+    yield from _on_categories(parts, each, space)
     for cube in cubes:
-        yield Base(cube, each, P["cm"], sweep=each * P["sw"], room=inside)
-        yield Base(cube, P["neg"] * each, P["negm"], negate=True, room=outside)
-        if values:
-            yield Base(cube, P["cat"] * each, P["catm"], off=0.2, own=0.0, negate=True, room=outside)
+        yield Base(cube, each, 0.65, sweep=each, room=inside)
+        yield Base(cube, 2 * each, 0.6, negate=True, room=outside)
         if listed and len(cubes) > 1:  # where rules overlap, both may be too wide
-            yield Base(cube, P["both"] * each, 0.7)
-        for at, (test, holds) in enumerate(cube):
-            if listed and P["near"]:
-                turned = (*cube[:at], (test, not holds), *cube[at + 1 :])
-                yield Base(turned, 0.0, 0.0, sweep=P["near"] * each / len(cube), room=outside)
-            inner = test.position + (-1 if holds else 1)
-            if test.ordered and 0 <= inner < space.sizes[test.feature] - 1:
-                edge = test._replace(position=inner), not holds
-                yield Base((*cube, edge), each / len(cube), 0.2, room=inside)
-            outer = test.position - (-1 if holds else 1)
-            if listed and test.ordered and 0 <= outer < space.sizes[test.feature] - 1:
-                beyond = (test, not holds), (test._replace(position=outer), holds)
-                yield Base(cube[:at] + beyond + cube[at + 1 :], each / len(cube), 0.2, room=outside)
+            yield Base(cube, each / 2, 0.7)
+        yield from _at_edges(cube, each / len(cube), listed, space)
+
+
+def _on_categories(parts: list[tuple[Cube, int]], each: float, space: Space) -> Iterator[Base]:
+    """Single values of categories, a few together: each pair is listed while those are few."""
+    categories = [i for i, f in enumerate(space.features) if not f.ordered and f.size > 2]
+    few = len(parts) * sum(space.sizes[index] for index in categories) <= _MOST_PAIRED
+    for cube, room in parts if categories else ():
+        base = Base(cube, 3 * each, 0.65, off=0.2, room=room, own=0.0, by_test=1.0)
+        yield base
+        if cube:
+            yield base._replace(negate=True, room=NO_RULE if room == ONE_RULE else room)
+        region = Region(space).within(cube)
+        for index in categories if few else ():
+            weight = 2 * each / (len(space) * space.sizes[index])
+            for at in region.positions(index) if region else ():
+                yield Base((*cube, (Test(index, at), True)), 0.0, 0.0, sweep=weight, room=room)
+
+
+def _at_edges(cube: Cube, weight: float, listed: bool, space: Space) -> Iterator[Base]:
+    """On both sides of each condition. In a tree, the other side is a leaf of its own."""
+    for at, (test, holds) in enumerate(cube):
+        others, step = (*cube[:at], *cube[at + 1 :]), -1 if holds else 1
+        if listed:
+            yield Base((*others, (test, not holds)), 0.0, 0.0, sweep=weight / 2, room=NO_RULE)
+        cuts = range(space.sizes[test.feature] - 1 if test.ordered else 0)
+        if test.position + step in cuts:
+            within = test._replace(position=test.position + step), not holds
+            yield Base((*cube, within), weight, 0.2, room=ONE_RULE if listed else ANY_RULES)
+        if listed and test.position - step in cuts:
+            beyond = (test, not holds), (test._replace(position=test.position - step), holds)
+            yield Base((*others, *beyond), weight, 0.2, room=NO_RULE)
 
 
 def _precedences(theory: RuleList, space: Space) -> Iterator[Base]:

@@ -9,12 +9,12 @@ from samcal.model.features import Space
 from samcal.model.nodes import height
 from samcal.model.rule_lists import RuleList, Theory, size_of, tests_of
 
-_FOR_A_CONSTANT, _FOR_A_CONSTANT_AMONG_MANY = 600, 400
+_FOR_A_CONSTANT, _FOR_A_CONSTANT_AMONG_MANY = 600, 360
 _LEAST, _PER_TEST, _POWER = 32, 10, 0.6
 _PER_CONDITION, _DEEP = 8, 8
 _RARE, _RAREST = 4, 2.2
 _PER_PAIR, _MOST_PAIRS = 1.5, 40
-_SHARED = 1.5  # checks that serve many outputs are less well aimed at each
+_SHARED = 1.7  # checks that serve many outputs are less well aimed at each
 _STRETCHES = 11  # that a range counts as having, when checks are measured against the points
 
 
@@ -57,9 +57,9 @@ def _distinct_points(space: Space) -> int:
     return math.prod(sizes) if len(space) <= 64 else space.point_count
 
 
-def worth_finishing(run: int, points: int, checks: int | None) -> bool:
+def worth_finishing(run: int, points: int, checks: int | None, shared: bool) -> bool:
     """Whether so few points are left that running them all, which needs no assumption, is cheap."""
-    return checks is None and 3 * (points - run) <= 2 * run
+    return checks is None and (4 if shared else 3) * (points - run) <= 2 * run
 
 
 def error_bound(uniform: int, trees_tried: int, confidence: float) -> float | None:

@@ -19,8 +19,8 @@ _ALWAYS_CHALLENGED = 48  # tests; a longer theory only as it grows by a tenth
 
 
 class Contest:
-    def __init__(self, evidence: Evidence) -> None:
-        self.facts = Facts(evidence)
+    def __init__(self, evidence: Evidence, shared: bool) -> None:
+        self.facts = Facts(evidence, shared)
         self._leader: TreeGrower | RuleGrower = RuleGrower(self.facts, [], 0)
         self._challenged: Theory = self._leader.theory
 

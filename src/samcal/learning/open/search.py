@@ -34,7 +34,7 @@ class OpenSearch(Search):
         super().__init__(evidence, settings)
 
     def _begin(self) -> None:
-        self._contest = Contest(self.evidence)
+        self._contest = Contest(self.evidence, self._shared)
         self._streak: Counter[Role] = Counter()  # new points since the theory last changed
         self._agreed: list[bool] = []  # for every aimed check, whether it was predicted
         self._tried = 0  # theories that have faced uniform checks
@@ -186,7 +186,9 @@ class OpenSearch(Search):
 
     def _finishing(self) -> bool:
         space, checks = self.domain.space, self.settings.checks
-        return self.judge.certain and worth_finishing(len(self.answers), space.point_count, checks)
+        return self.judge.certain and worth_finishing(
+            len(self.answers), space.point_count, checks, self._shared
+        )
 
     def _last_checks(self, pending: Pending) -> int:
         """The uniform checks, and the spare aimed ones that stand in when none can be drawn."""

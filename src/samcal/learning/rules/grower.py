@@ -13,6 +13,7 @@ from samcal.model.rule_lists import RuleList, label_at, tests_of
 
 MOST_RULES = 400
 _MOST_GUESSES = 40
+_RESTARTED = 3_000  # facts; past that, a few more seldom shorten a probe
 
 
 class RuleGrower:
@@ -28,6 +29,7 @@ class RuleGrower:
         self.step: Row | None = None  # the point that is needed to go on
         self._mending: Probe[None] | None = None
         self._prober: Prober | None = None
+        self._begun = False
 
     @property
     def overgrown(self) -> bool:
@@ -39,9 +41,14 @@ class RuleGrower:
 
     def notice(self, row: Row, label: int) -> None:
         """Take a fact that has just been added."""
-        if self.step is None and label_at(self.theory, row) != label:
-            self._mending = self._mend()
-        elif row != self.step:
+        facts = self._facts
+        # A probe that still waits for its turn starts again, from what other outputs have found.
+        waiting = facts.shared and self.step and not self._begun and len(facts.rows) < _RESTARTED
+        if row == self.step:
+            self._begun = True
+        elif waiting or (self.step is None and label_at(self.theory, row) != label):
+            self._mending, self._begun = self._mend(), False
+        else:
             return
         assert self._mending is not None
         self.step = next(self._mending, None)

@@ -41,7 +41,8 @@ class Prober:
             odds = self._odds_of_causes(anchor, low, odd)
             passing, odd = yield from self._bisect(low, odd, odds, self._new)
             needed.update(changes(facts, passing, odd).limits)
-        witness = yield from self._pruned(anchor, low)
+        # Among many outputs, a needless condition is left to the checks, which serve them all.
+        witness = low if facts.shared else (yield from self._pruned(anchor, low))
         rule = Rule(changes(facts, anchor, witness), self._label, witness)
         for feature in list(rule.region.limits):
             rule = yield from self._with_each_value(rule, feature, witness)
