@@ -38,6 +38,10 @@ def loaded(features, require, depth, answers, noise=0.0, labels=2):
     return domain, engine
 
 
+def stored(engine):
+    return engine._table.lattice.cells.tolist(), engine._table.lattice.codes.tolist()
+
+
 def evidence(tests, depth, labels, answers, noise, certain=()):
     """The prior chance of the answers, by plain recursion. `certain` ones have no noise."""
     odds = noise / (1 - noise)
@@ -123,7 +127,7 @@ def test_cells_depend_on_the_answers_and_not_on_their_history(problem, other, no
     )
     engine.load([(domain.space.encode(point), label) for point, label in reversed(answers)])
     _, fresh = loaded(features, [], 3, answers, noise)
-    assert engine._table.lattice.cells.tolist() == fresh._table.lattice.cells.tolist()
+    assert stored(engine) == stored(fresh)
 
 
 def test_more_tests_and_answers_than_one_word_holds():
@@ -200,7 +204,7 @@ def test_cells_are_the_same_when_done_in_lanes(monkeypatch, features, depth):
     _, plain = loaded(features, [], depth, answers)
     monkeypatch.setattr("samcal.engines.exact.table.LARGE", 0)
     _, lanes = loaded(features, [], depth, answers)
-    assert lanes._table.lattice.cells.tolist() == plain._table.lattice.cells.tolist()
+    assert stored(lanes) == stored(plain)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -27,6 +27,8 @@ _MODULUS = 2**31 - 1
 
 # Numba compiles a routine once more for each constant that it is called with, unless told this.
 variable = cast(Callable[[int], int], np.int64)
+# An index of this type is not checked for counting from the end, which a tight loop feels.
+unsigned = cast(Callable[[int], int], np.uint64)
 
 
 @functools.cache

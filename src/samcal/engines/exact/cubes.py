@@ -10,7 +10,8 @@ splits in the smallest fitting subtree, or DEAD if there is none. Proofs rest on
 A cube with no answer has 0 in both, and a dead one has the log NEVER.
 
 Without noise the last level is *folded*: it is not stored, because the cubes above it can be
-valued straight from bitsets of their answers.
+valued straight from bitsets of their answers. Those are most of the cubes, and have few different
+values, so each has a two-byte *code* in place of a cell.
 """
 
 from __future__ import annotations
@@ -20,7 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from samcal.engines.jit import FULL, WORD, Array, kernel, lowest, popcount, routine
+from samcal.engines.jit import FULL, WORD, Array, kernel, lowest, popcount, routine, unsigned
 
 CELL = np.dtype([("log", np.float32), ("cost", np.int32)])
 DEAD = 2**30 - 1
@@ -28,16 +29,18 @@ NEVER = -1e30
 ANY = -1  # the label of a leaf that no answer reaches
 MIXED = -2
 CLASH = -3  # three or more labels
+DEAD_CODE = 1  # that of a mixed cube with no marked test; an empty cube has the code 0
 
 
 class Lattice(NamedTuple):
     cells: Array
+    codes: Array  # of the folded level: twice the marked tests, plus 1 if mixed or 2 if pure
+    worth: Array  # by code, its cell
     offsets: Array  # where each level starts
     choose: Array  # choose[k, n] is C(n, k)
     stop: Array  # by level, the log of the prior chance of a leaf
     split: Array  # by level, the same for a split on one given test
     pure: Array  # `log` of a folded cube with one label, by its number of constant tests
-    mixed: Array  # the same with two labels, by its number of separating tests
     tests: int
     depth: int
     top: int  # the last level stored; less than `depth` if that level is folded
@@ -162,7 +165,8 @@ def as_splits(
 
     `places`, unless it is empty, gets the cell of each literal's side.
     """
-    cells, choose = lattice.cells, lattice.choose
+    cells, codes, worth, choose = lattice.cells, lattice.codes, lattice.worth, lattice.choose
+    coded = k + 1 == lattice.top < lattice.depth
     rank = outcomes = 0
     for j in range(k):
         rank += choose[j + 2, cube[j] >> 1]
@@ -172,13 +176,17 @@ def as_splits(
         last = cube[place] >> 1 if place < k else lattice.tests
         below = outcomes & ((1 << place) - 1)
         base = lattice.offsets[k + 1] + (below + ((outcomes - below) << 1)) * sets + rank
-        for test in range(first, last):
-            at = base + choose[place + 1, test]
-            no, yes = cells[at], cells[at + (sets << place)]
-            logs[test] = no["log"] + yes["log"]
-            costs[test] = no["cost"] + yes["cost"]
-            if len(places):
-                places[2 * test], places[2 * test + 1] = at, at + (sets << place)
+        steps, apart = choose[place + 1], sets << place
+        for test in range(first, last if coded else first):
+            at = base + steps[test] - lattice.offsets[k + 1]
+            no, yes = worth[codes[unsigned(at)]], worth[codes[unsigned(at + apart)]]
+            logs[test], costs[test] = no["log"] + yes["log"], no["cost"] + yes["cost"]
+        for test in range(first, first if coded else last):
+            at = base + steps[test]
+            no, yes = cells[unsigned(at)], cells[unsigned(at + apart)]
+            logs[test], costs[test] = no["log"] + yes["log"], no["cost"] + yes["cost"]
+        for test in range(first, last if len(places) else first):
+            places[2 * test], places[2 * test + 1] = base + steps[test], base + steps[test] + apart
         if place < k:
             logs[last], costs[last] = NEVER, DEAD
             rank += choose[place + 1, last] - choose[place + 2, last]
@@ -213,6 +221,13 @@ def fold(lattice: Lattice, answers: Answers, inside: Array, marked: Array) -> tu
             while b:
                 row = answers.rows[word * WORD + lowest(b), part]
                 all_b, any_b, b = all_b & row, any_b | row, b & (b - 1)
+            left = all_a | ~any_a if second == ANY else (all_a & ~any_b) | (all_b & ~any_a)
+            if (
+                not left & valid
+                and lattice.labels == 2
+                and (second != ANY or part + 1 < len(marked))
+            ):
+                break
         separating = (all_a & ~any_b) | (all_b & ~any_a)
         marked[part] = valid & (all_a | ~any_a if second == ANY else separating)
         count += popcount(marked[part])

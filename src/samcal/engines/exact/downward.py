@@ -19,6 +19,7 @@ from samcal.engines.exact.contradiction import Reference, contradicted
 from samcal.engines.exact.cubes import (
     ANY,
     DEAD,
+    MIXED,
     Answers,
     Lattice,
     as_leaf,
@@ -111,7 +112,9 @@ def descend(
         for entry in range(reached):
             for j in range(k):
                 work.cube[j] = cubes[entry, j]
-            label = select(answers, work.cube, k, work.inside)
+            plain = k < lattice.top and not lattice.error_cost  # a cost then means two labels
+            mixed = plain and lattice.cells[locate(lattice, work.cube, k)]["cost"] > 0
+            label = MIXED if mixed else select(answers, work.cube, k, work.inside)
             if label == ANY:  # any subtree fits, and gives each label alike
                 work.options[0, 0], work.options[0, 1], work.shares[0] = -1, ANY, flows[entry]
                 count = 1

@@ -25,7 +25,8 @@ from samcal.model.features import Row
 
 _STALE = 1.15  # the table is brought up to date when the answers have grown by this factor
 _THIN = 0.35  # a sample is drawn again when no more than this share of it is left
-_CLIMBS, _MOVES = 2, 1_200
+_PACKED = 6_000  # rivals that one question is chosen on
+_MOST_MOVES, _WORK = 1_500, 1_000_000  # the work is moves times the literals on one axis
 _NO_GUARDS = Guards(np.empty((0, 1), np.int64), np.zeros(2, np.int64))
 
 
@@ -62,9 +63,12 @@ class Endgame:
         found, own = self._screened(seed)
         if not len(found.labels):
             return None  # a stale table reaches more cubes, never fewer
-        slots, suspects = self._grid.axes.slots, _suspects(found, self.rivals.tree.cubes)
-        starts = np.random.default_rng(seed).integers(0, slots, (_CLIMBS, len(slots)))
-        row, score = best_packing(self._grid, suspects, _NO_GUARDS, starts, _MOVES, seed)
+        rng, slots = np.random.default_rng(seed), self._grid.axes.slots
+        chosen = rng.permutation(len(found.labels))[:_PACKED]
+        suspects = _suspects(Found(*(column[chosen] for column in found)), self.rivals.tree.cubes)
+        moves = min(_MOST_MOVES, 50 + _WORK * len(slots) // int((suspects.cubes >= 0).sum() + 1))
+        starts = rng.integers(0, slots, (1, len(slots)))
+        row, score = best_packing(self._grid, suspects, _NO_GUARDS, starts, moves, seed)
         if score <= 0:
             row = self._grid.domain.find(self.rivals.overlap(own, 0), row) or row
         return row, own, max(score * len(found.labels), 1) / 2

@@ -150,7 +150,7 @@ class ExactEngine:
     def _has_slack(self) -> bool:
         """Whether the table is large, and some leaf so far above the bound as to keep it alive."""
         lattice = self._table.lattice
-        if self._table.noise or len(lattice.cells) < tables.LARGE:
+        if self._table.noise or int(lattice.offsets[-1]) < tables.LARGE:
             return False
         return bool((self._rivals.tree.cubes >= 0).sum(axis=1).min() <= lattice.depth - _SLACK)
 

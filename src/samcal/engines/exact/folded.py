@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from samcal.engines.exact.cubes import DEAD, NEVER, Answers, Lattice, next_set, unrank
-from samcal.engines.jit import FULL, WORD, Array, kernel, lowest, popcount, routine
+from samcal.engines.exact.cubes import DEAD_CODE, Answers, Lattice, next_set, unrank
+from samcal.engines.jit import FULL, WORD, Array, kernel, lowest, popcount, routine, unsigned
 
 _LOOK_EVERY = 12  # answers, whether any mark is left in a word
 
@@ -53,7 +53,7 @@ def _any_left(marks: Array, count: int) -> bool:
 @kernel
 def update_folded(lattice: Lattice, answers: Answers, new: Newcomer, part: int, parts: int) -> None:
     """One of `parts` parts of the level, which must be the second or a later one."""
-    k, cells, choose = lattice.top, lattice.cells, lattice.choose
+    k, codes, choose = lattice.top, lattice.codes, lattice.choose
     sets, prefixes = choose[k, lattice.tests], choose[k - 1, lattice.tests]
     rest = np.empty(k, np.int64)  # a cube's tests but for the first
     upper = np.empty(len(answers.everyone), np.int64)  # the answers that agree on all but rest[0]
@@ -62,11 +62,11 @@ def update_folded(lattice: Lattice, answers: Answers, new: Newcomer, part: int, 
     start, stale = prefixes * part // parts, True
     unrank(choose, start, k - 1, rest)
     for _ in range(start, prefixes * (part + 1) // parts):
-        count, at = rest[0], lattice.offsets[k]
+        count, at = rest[0], 0
         for j in range(k - 1):
             at += choose[j + 2, rest[j]] + (sets << j + 1) * new.truth[rest[j]]
         stale |= count == 0
-        while count and cells[at + count - 1 + sets * new.truth[count - 1]]["cost"] >= DEAD:
+        while count and codes[at + count - 1 + sets * new.truth[count - 1]] == DEAD_CODE:
             count -= 1
         if count:
             for word in range(len(upper) if stale else 0):
@@ -88,9 +88,6 @@ def update_folded(lattice: Lattice, answers: Answers, new: Newcomer, part: int, 
                 for test in range(count):
                     counts[test] = (counts[test] if word else 0) + popcount(marks[test] & FULL)
             for test in range(count):
-                cell, marked = cells[at + test + sets * new.truth[test]], counts[test]
-                pure = marks[test] < 0
-                log = lattice.pure[marked] if pure else lattice.mixed[marked]
-                cell["log"] = log if marked else NEVER
-                cell["cost"] = (0 if pure else lattice.split_cost) if marked else DEAD
+                code = 2 * counts[test] + 1 + (marks[test] < 0)
+                codes[unsigned(at + test + sets * new.truth[test])] = code
         next_set(rest, k - 1)

@@ -54,7 +54,7 @@ class Rivals:
             coarser = min(resolution.grain * 2 ** max(0, lattice.depth - 7), 2**-3)
             first, resolution = resolution == resolutions[0], resolution._replace(grain=coarser)
             if (
-                resolution.grain * len(lattice.cells) < 1 << lattice.depth
+                resolution.grain * int(lattice.offsets[-1]) < 1 << lattice.depth
                 and resolution.flat
                 and not first
             ):
@@ -78,7 +78,7 @@ class Rivals:
 
     def _descend(self, resolution: Resolution) -> Pass:
         """A large rounded pass is made in two halves, whether or not there are two threads."""
-        if not resolution.grain or len(self._table.lattice.cells) < _WORTH_HALVING:
+        if not resolution.grain or self._table.lattice.offsets[-1] < _WORTH_HALVING:
             return self._descend_on(-1, resolution)
         a, b = on_threads(partial(self._descend_on, resolution=resolution), 2)
         rivals = Leaves(*map(np.concatenate, zip(a.rivals, b.rivals, strict=True)))
@@ -88,7 +88,9 @@ class Rivals:
     def _descend_on(self, side: int, resolution: Resolution) -> Pass:
         table, (grain, flat) = self._table, resolution
         lattice = table.lattice
-        room = min(MOST_RIVALS, len(lattice.cells) * (2 * lattice.tests + lattice.labels + 1) + 1)
+        room = min(
+            MOST_RIVALS, int(lattice.offsets[-1]) * (2 * lattice.tests + lattice.labels + 1) + 1
+        )
         cubes = np.empty((room, lattice.depth + 2), np.int64)
         rivals = Leaves(cubes, np.empty(room, np.int64), np.empty(room))
         against = np.empty(room, np.int64)

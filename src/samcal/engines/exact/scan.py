@@ -51,7 +51,7 @@ class Scan:
 
     def __init__(self, lattice: Lattice, answers: Answers, reference: Reference) -> None:
         self._lattice, self.reference = lattice, reference
-        self._reached = np.zeros(len(lattice.cells) // 8 + 1, np.uint8)
+        self._reached = np.zeros(int(lattice.offsets[-1]) // 8 + 1, np.uint8)
         self._reached[0] = 1
         for k in range(lattice.top):
             self._visit(answers, k, self._starts(k), _BLOCK, marking=True)

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from samcal.engines.exact.cubes import CELL, DEAD, Answers, Lattice, index_answers
+from samcal.engines.exact.cubes import CELL, DEAD, DEAD_CODE, NEVER, Answers, Lattice, index_answers
 from samcal.engines.exact.folded import newcomer, update_folded
 from samcal.engines.exact.grid import Grid
 from samcal.engines.exact.limits import stored_levels
@@ -92,7 +92,7 @@ class Table:
         """Whether `update_folded` can do this level, and is worth compiling for it."""
         lattice = self.lattice
         simple = lattice.labels == 2 and not self._revive and added <= 4 << k
-        return simple and 1 < k == lattice.top < lattice.depth and len(lattice.cells) >= LARGE
+        return simple and 1 < k == lattice.top < lattice.depth and lattice.offsets[-1] >= LARGE
 
     def _index(self, answers: list[Answer], truth: Array) -> Answers:
         count, tests = truth.shape
@@ -120,14 +120,16 @@ def _lattice(tests: int, depth: int, noise: float) -> Lattice:
     stops = [_LEAF_CHANCE] * depth
     splits = [(1 - stop) / (tests - k) for k, stop in enumerate(stops)]
     log_odds = math.log(noise / (1 - noise)) if noise else 0.0
+    stored = offsets[-2] if levels - 1 < depth else offsets[-1]
     lattice = Lattice(
-        cells=np.zeros(offsets[-1], CELL),
+        cells=np.zeros(max(stored, 1), CELL),
+        codes=np.zeros(offsets[-1] - stored, np.uint16),
+        worth=np.zeros(0, CELL),
         offsets=np.array(offsets, np.int64),
         choose=np.array(choose, np.int64),
         stop=np.log([*stops, 1.0]),
         split=np.log([*splits, 1.0]),
         pure=np.zeros(0),
-        mixed=np.zeros(0),
         tests=tests,
         depth=depth,
         top=levels - 1,
@@ -145,9 +147,9 @@ def _with_labels(lattice: Lattice, labels: int) -> Lattice:
     k, counts = lattice.top, np.arange(lattice.tests + 1)
     stop, split = math.exp(lattice.stop[k]), math.exp(lattice.split[k])
     free, bound = np.maximum(counts - k, 0), lattice.tests - counts
-    return lattice._replace(
-        labels=labels,
-        log_labels=math.log(labels),
-        pure=np.log((stop + split * (free + bound / labels)) / labels),
-        mixed=np.log(np.maximum(counts, 1) * split / labels**2),
-    )
+    pure = np.log((stop + split * (free + bound / labels)) / labels)
+    worth = np.zeros(2 * len(counts) + 1, CELL)
+    worth["log"][1::2] = np.log(np.maximum(counts, 1) * split / labels**2)
+    worth["log"][2::2], worth["cost"][1::2] = pure, lattice.split_cost
+    worth[DEAD_CODE] = NEVER, DEAD
+    return lattice._replace(labels=labels, log_labels=math.log(labels), pure=pure, worth=worth)

@@ -9,6 +9,8 @@ import numpy as np
 from samcal.engines.exact.cubes import (
     ANY,
     DEAD,
+    DEAD_CODE,
+    MIXED,
     NEVER,
     Answers,
     Lattice,
@@ -65,19 +67,24 @@ def update(
                 if not everything:
                     outcomes |= int(changed[which, tests[j]]) << j
                 cube[j] = 2 * tests[j] + (outcomes >> j & 1)
-            cell = cells[lattice.offsets[k] + outcomes * sets + rank]
+            place = outcomes * sets + rank
+            if k == lattice.top < lattice.depth:
+                if revive or lattice.codes[place] != DEAD_CODE:
+                    code = 0
+                    if select(answers, cube, k, inside) != ANY:
+                        count, second = fold(lattice, answers, inside, marked)
+                        code = 2 * count + 1 + (second == ANY)
+                    lattice.codes[place] = code
+                    if not k:
+                        cells[0] = lattice.worth[code]
+                continue
+            cell = cells[lattice.offsets[k] + place]
             if cell["cost"] >= DEAD and not revive:
                 continue
-            label = select(answers, cube, k, inside)
-            if label == ANY:
-                log, cost = 0.0, 0
-            elif k == lattice.top < lattice.depth:
-                count, second = fold(lattice, answers, inside, marked)
-                if second == ANY:
-                    log, cost = lattice.pure[count], 0
-                else:
-                    log, cost = lattice.mixed[count], lattice.split_cost if count else DEAD
-            else:
+            mixed = cell["cost"] and not revive and not lattice.error_cost  # and so it stays
+            label = MIXED if mixed else select(answers, cube, k, inside)
+            log, cost = 0.0, 0
+            if label != ANY:
                 log, cost, _ = as_leaf(lattice, answers, inside, label)
                 if k < lattice.depth:
                     as_splits(lattice, cube, k, logs, costs, nowhere)
