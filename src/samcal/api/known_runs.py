@@ -12,12 +12,11 @@ from typing import Any
 from samcal.boxes.base import checked_answer
 from samcal.errors import UsageError
 from samcal.files.cells import Written, shape
-from samcal.files.known import on_grid, read_known
+from samcal.files.known import Given, on_grid, read_known
 from samcal.files.records import Entry
 from samcal.learning.results import SINGLE
 from samcal.model.domain import Domain
 from samcal.model.features import Row
-from samcal.model.values import Point
 
 
 class GivenRuns:
@@ -33,13 +32,13 @@ class GivenRuns:
         self._seen: defaultdict[str, set[tuple[type, type]]] = defaultdict(set)
         self._written = isinstance(known, str | os.PathLike)
         if self._written:
-            pairs, self.notes = read_known(known, domain, many, kind)
+            runs, self.notes, _ = read_known(known, domain, many, kind)
         elif isinstance(known, Iterable):
             given = [_checked(number, run, domain, many) for number, run in enumerate(known, 1)]
-            pairs, self.notes = on_grid(given, domain)
+            runs, self.notes, _ = on_grid(given, domain)
         else:
             raise UsageError(f"known must be pairs of point and label, or a path, not {known!r}")
-        self._runs = [(domain.space.encode(point), label) for point, label in pairs]
+        self._runs = runs
 
     def learn_types(self, answers: Iterable[Any]) -> set[Row]:
         """Take note of real answers. Returns the points whose labels are now read differently."""
@@ -57,6 +56,8 @@ class GivenRuns:
     def beyond(self, recorded: Iterable[Entry]) -> list[Entry]:
         """Those that a journal does not hold yet."""
         have, new = Counter(map(_key, recorded)) if self._runs else Counter(), []
+        if not have:
+            return self._entries()
         for entry in self._entries():
             have[_key(entry)] -= 1
             if have[_key(entry)] < 0:
@@ -64,7 +65,7 @@ class GivenRuns:
         return new
 
     def _entries(self) -> list[Entry]:
-        return [Entry(row, self._read(answer), "known") for row, answer in self._runs]
+        return [Entry(row, self._read(answer), "known") for row, answer, _ in self._runs]
 
     def _read(self, answer: Any, name: str = SINGLE) -> Any:
         if isinstance(answer, Written):
@@ -80,13 +81,13 @@ def _key(entry: Entry) -> tuple[Row, str]:
     return entry.row, json.dumps(entry.answer, sort_keys=True)
 
 
-def _checked(number: int, run: Any, domain: Domain, many: bool) -> tuple[Point, Any]:
+def _checked(number: int, run: Any, domain: Domain, many: bool) -> Given:
     try:
         if not isinstance(run, tuple | list) or len(run) != 2 + hasattr(run, "role"):
             raise UsageError(f"expected a pair of point and label, not {reprlib.repr(run)}")
-        domain.space.encode(run[0])
-        if not domain.space.rounded(run[0]):  # else it may be the rounding that breaks a constraint
+        row, rounded = domain.space.encode(run[0]), domain.space.rounded(run[0]) or ()
+        if not rounded and not domain.allows(row):  # else the rounding may be what breaks it
             domain.encode_allowed(run[0])
-        return run[0], checked_answer(run[1], many)
+        return Given(row, checked_answer(run[1], many), rounded)
     except UsageError as error:
         raise UsageError(f"known run {number}: {error}") from None

@@ -5,7 +5,8 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 from samcal.boxes.labelling import SPECIAL
@@ -33,9 +34,20 @@ _MEASURED = re.compile("measured (time|memory|number)")
 _HEADER_WITHIN = 50  # rows
 
 
+class Given(NamedTuple):
+    row: Row
+    label: Any  # from a file it is `Written`; with many outputs, a dict of those
+    rounded: Sequence[str] = ()  # the features that were moved to a `Real`'s grid
+
+
 class Known(NamedTuple):
-    runs: list[tuple[Point, Any]]  # labels are `Written`; with many outputs, dicts of them
+    given: list[Given]
     notes: list[str]
+    space: Space
+
+    @property
+    def runs(self) -> list[tuple[Point, Any]]:
+        return [(self.space.decode(row), label) for row, label, _ in self.given]
 
 
 class _Header(NamedTuple):
@@ -65,7 +77,7 @@ def read_known(
         except FileError as error:
             errors.append(error)
             continue
-        guessed = str([label for _, label in runs])
+        guessed = str([run.label for run in runs])
         if page == WESTERN and re.search(r"[^\x00-\x7f]{3}", guessed):
             break
         return on_grid(
@@ -76,22 +88,20 @@ def read_known(
     raise not_unicode(path, data)
 
 
-def on_grid(runs: list[tuple[Point, Any]], domain: Domain, notes: Iterable[str] = ()) -> Known:
+def on_grid(runs: list[Given], domain: Domain, notes: Iterable[str] = ()) -> Known:
     """The runs with each real number rounded to its tolerance, and notes that say so.
 
     Rounding may carry a run across a threshold or a constraint. Where that shows, it is left out.
     """
-    space, kept, names, moved = domain.space, [], set(), 0
-    rows = [space.encode(point) for point, _ in runs]
+    space, unsure = domain.space, {run.row for run in runs if run.rounded}
     labels: dict[Row, set[str]] = {}
-    for row, (_, label) in zip(rows, runs, strict=True):
-        labels.setdefault(row, set()).add(repr(label))
-    for row, (point, label) in zip(rows, runs, strict=True):
-        rounded = space.rounded(point)
-        if not rounded or (len(labels[row]) == 1 and domain.allows(row)):
-            kept.append((space.decode(row), label))
-            names.update(rounded)
-            moved += bool(rounded)
+    for run in (run for run in runs if run.row in unsure) if unsure else ():
+        labels.setdefault(run.row, set()).add(repr(run.label))
+    kept = [r for r in runs if not r.rounded or (len(labels[r.row]) == 1 and domain.allows(r.row))]
+    names, moved = (
+        {name for run in kept for name in run.rounded},
+        sum(bool(r.rounded) for r in kept),
+    )
     notes = list(notes)
     if moved:
         notes.append(
@@ -103,12 +113,10 @@ def on_grid(runs: list[tuple[Point, Any]], domain: Domain, notes: Iterable[str] 
             f"Left out: {counted(lost, 'known run')} that, once rounded to the tolerance, would "
             "contradict another or break a constraint."
         )
-    return Known(kept, notes)
+    return Known(kept, notes, space)
 
 
-def _read(
-    name: str, text: str, domain: Domain, many: bool, kind: type | None
-) -> list[tuple[Point, Any]]:
+def _read(name: str, text: str, domain: Domain, many: bool, kind: type | None) -> list[Given]:
     space, line = domain.space, 1
     try:
         header = _find_header(text, space)
@@ -118,16 +126,18 @@ def _read(
         amounts = [
             at for at in amounts if kind is float and _MEASURED.fullmatch(fold(header.cells[at]))
         ]
-        runs = []
+        # A column has few different cells, and reading one is slow.
+        runs, readers = [], {f.name: cache(partial(read_cell, f)) for f in space.features}
         for line, cells in _rows(text, header.delimiter):
             if line > header.line and _trimmed(cells) != _trimmed(header.cells):
-                point, answer = _run(cells, header, features, labels, space)
-                if not space.rounded(point) and (broken := domain.broken_by(space.encode(point))):
+                point, answer = _run(cells, header, features, labels, readers)
+                row, rounded = space.encode(point), space.rounded(point) or ()
+                if not rounded and (broken := domain.broken_by(row)):
                     raise UsageError(f"this run breaks the constraint {broken!r}")
                 for cell in (cells[at] for at in amounts if at < len(cells) and cells[at].strip()):
                     answer["label"] = Written(cell)  # which serves any threshold
                 _check_labels(answer.values(), kind)
-                runs.append((point, answer if many else answer["label"]))
+                runs.append(Given(row, answer if many else answer["label"], rounded))
     except (UsageError, csv.Error) as error:
         raise FileError(f"{name}, line {line}: {error}") from None
     return runs
@@ -198,10 +208,15 @@ def _assign(header: _Header, space: Space, many: bool) -> tuple[list[int], dict[
 
 
 def _run(
-    cells: list[str], header: _Header, features: list[int], labels: dict[str, int], space: Space
+    cells: list[str],
+    header: _Header,
+    features: list[int],
+    labels: dict[str, int],
+    readers: dict[str, Any],
 ) -> tuple[Point, dict[str, Written]]:
     if len(cells) <= max([*features, *labels.values()]) or _trimmed(cells[len(header.cells) :]):
         raise UsageError(f"this row has {len(cells)} cells, and the header {len(header.cells)}")
-    pairs = zip(space.features, features, strict=True)
-    point = {feature.name: read_cell(feature, cells[at]) for feature, at in pairs}
+    point = {
+        name: read(cells[at]) for (name, read), at in zip(readers.items(), features, strict=True)
+    }
     return point, {name: Written(cells[at]) for name, at in labels.items()}

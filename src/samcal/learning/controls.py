@@ -23,11 +23,9 @@ class Controls:
         self._fresh: set[Row] = set()  # controlled since the last other run
 
     def observe(self, answer: Hashable) -> None:
-        """For the run that the evidence has just gained."""
+        """For the run that the evidence has just gained, unless it is a known one."""
         index = len(self._evidence.rows) - 1
         row, role = self._evidence.rows[index], self._evidence.roles[index]
-        if role == "known":
-            return
         self._answers[index], self._last[answer] = answer, index
         self._first.setdefault(answer, index)
         if role == "control":

@@ -48,6 +48,7 @@ class Outputs:
         self.names: dict[str, None] = {}  # in order of appearance
         self._new_search, self._missing, self._box = new_search, missing, box
         self._runs = 0
+        self._only: Group | None = None  # of a black box with one output
         self.unseen: Group | None = None
 
     def active(self) -> list[Group]:
@@ -60,9 +61,13 @@ class Outputs:
             self.unseen = self._group([], [])
         else:
             self.names[name] = None
-            self.groups.append(self._group([name], []))
+            self._only = self._group([name], [])
+            self.groups.append(self._only)
 
     def observe(self, answer: Mapping[str, Label]) -> None:
+        if self._only is not None:
+            self._only.observe(answer[self._only.names[0]])
+            return
         late = [name for name in answer if name not in self.names]
         if late:
             self.names.update(dict.fromkeys(late))

@@ -51,6 +51,7 @@ class Search:
         self.answers: list[Answer] = []  # the points whose label is settled
         self.success: int | None = None  # exit 0 or a 2xx status, once it has occurred
         self.judge: Judge = judge_for(settings, evidence.baseline)
+        self.hasty = False  # whether the theory is large, and still changes every few checks
         self._explained: Explanation | None = None
         self._unshown: tuple[Explanation, list[Row]] | None = None
         self._begin()
@@ -113,6 +114,10 @@ class Search:
     def guess(self) -> Theory:
         """The best theory so far."""
         raise NotImplementedError
+
+    def hunted(self) -> Theory:
+        """What checks are aimed at: `guess`, or while `hasty` one that was the guess lately."""
+        return self.guess()
 
     def standing(self) -> Theory | None:
         """`guess`, if it fits the answers and is more than one of many that do."""

@@ -80,7 +80,8 @@ class Session:
             raise
         self.evidence.add(row, role, said)
         self.outputs.observe(answer)
-        self._controls.observe(hash(frozenset(answer.items())))
+        if role != "known":
+            self._controls.observe(hash(frozenset(answer.items())))
         self._position += role != "control"
 
     def resume(self) -> None:
@@ -217,7 +218,8 @@ class Session:
         return None
 
     def _aim(self, searches: Sequence[Search], seed: int) -> Row | None:
-        return self._hunter.aim([search.guess() for search in searches], self.pending, seed)
+        hasty = all(search.hasty for search in searches)
+        return self._hunter.aim([search.hunted() for search in searches], self.pending, seed, hasty)
 
     def _merge(
         self, searches: Sequence[Search], ask: Callable[[Search], Question | None]

@@ -39,7 +39,7 @@ class Domain:
         return Domain, (self.space.to_dict(), self.require, self._strict)
 
     def allows(self, row: Row) -> bool:
-        return self._meant.clauses.holds(row)
+        return not self.require or self._meant.clauses.holds(row)
 
     def baseline(self, good: Row | None) -> Row:
         """The good point if there is one; else the allowed point nearest to the first values."""

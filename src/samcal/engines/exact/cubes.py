@@ -36,6 +36,7 @@ class Lattice(NamedTuple):
     cells: Array
     codes: Array  # of the folded level: twice the marked tests, plus 1 if mixed or 2 if pure
     worth: Array  # by code, its cell
+    linear: Array  # the same with the chance in place of its log, which cannot underflow here
     offsets: Array  # where each level starts
     choose: Array  # choose[k, n] is C(n, k)
     stop: Array  # by level, the log of the prior chance of a leaf

@@ -26,7 +26,7 @@ _TRUSTED = 16  # a score of this many grains is more than an accident of roundin
 _EFFORT = (8, 2, 24)
 _PRIOR_MARGIN = 3  # real trees are not drawn from our prior
 _GOOD_ENOUGH = 0.98  # of an even split
-_PATIENCE, _SLACK = 4, 2
+_PATIENCE, _SLACK = 4, 3
 _WORTH_WEIGHING = 0.15  # the least score for which the likely trees still disagree
 
 
@@ -148,11 +148,11 @@ class ExactEngine:
         """There is nothing to release."""
 
     def _has_slack(self) -> bool:
-        """Whether the table is large, and some leaf so far above the bound as to keep it alive."""
+        """Whether the table is large, and the tree so much smaller as to keep most of it alive."""
         lattice = self._table.lattice
         if self._table.noise or int(lattice.offsets[-1]) < tables.LARGE:
             return False
-        return bool((self._rivals.tree.cubes >= 0).sum(axis=1).min() <= lattice.depth - _SLACK)
+        return len(self._rivals.tree.labels) * _SLACK <= 1 << lattice.depth
 
     @property
     def _rivals(self) -> Rivals:

@@ -47,7 +47,7 @@ class Grid:
         self.tests = sorted(tests)
         self.number = {test: number for number, test in enumerate(self.tests)}
         self._on_axis = [list(on) for _, on in itertools.groupby(self.tests, lambda t: t.feature)]
-        self._forbidden: dict[tuple[int, ...], None] = {}
+        self._forbidden: set[tuple[int, ...]] = set()
         self._columns = np.array(self.tests, np.int64).reshape(-1, 3)
         counts = [len(tests) for tests in self._on_axis]
         sizes = [domain.space.sizes[tests[0].feature] for tests in self._on_axis]
@@ -63,7 +63,8 @@ class Grid:
 
     def truth(self, rows: Sequence[Row]) -> Array:
         shape = len(rows), len(self.domain.space)
-        return truth_table(self._columns, np.array(rows, np.int64).reshape(shape))
+        values = np.fromiter(itertools.chain.from_iterable(rows), np.int32, shape[0] * shape[1])
+        return truth_table(self._columns, values.reshape(shape))
 
     def literals(self, cube: Cube) -> list[int]:
         return [2 * self.number[test] + holds for test, holds in cube]
@@ -80,9 +81,11 @@ class Grid:
         return False
 
     def forbid(self, cubes: Iterable[Cube]) -> None:
-        self._forbidden.update(dict.fromkeys(tuple(self.literals(cube)) for cube in cubes))
-        if len(self._forbidden) > len(self.axes.forbidden):
-            self.axes = self.axes._replace(forbidden=cube_array(list(self._forbidden)))
+        given = dict.fromkeys(tuple(self.literals(cube)) for cube in cubes)
+        if new := [cube for cube in given if cube not in self._forbidden]:
+            self._forbidden.update(new)
+            forbidden = stack_cubes([self.axes.forbidden, cube_array(new)])
+            self.axes = self.axes._replace(forbidden=forbidden)
 
     def best_point(
         self,

@@ -75,7 +75,12 @@ class Table:
         lattice, changed = self.lattice, self._grid.truth(rows)
         for k in range(lattice.top, -1, -1) if len(changed) else ():
             reads = lattice.choose[min(k + 1, lattice.top), lattice.tests] * (k + 1) * len(changed)
-            parts = int(min(1 + reads // _READS_PER_PART, 16 * thread_count()))
+            parts = int(
+                min(
+                    1 + reads // _READS_PER_PART,
+                    4 * thread_count() + reads // _READS_PER_PART // 64,
+                )
+            )
             if self._in_lanes(k, len(rows)):
                 places = {row: index for index, (row, _) in enumerate(self.loaded)}
                 for new in (newcomer(self.answers, self._truth, places[row]) for row in rows):
@@ -125,6 +130,7 @@ def _lattice(tests: int, depth: int, noise: float) -> Lattice:
         cells=np.zeros(max(stored, 1), CELL),
         codes=np.zeros(offsets[-1] - stored, np.uint16),
         worth=np.zeros(0, CELL),
+        linear=np.zeros(0, CELL),
         offsets=np.array(offsets, np.int64),
         choose=np.array(choose, np.int64),
         stop=np.log([*stops, 1.0]),
@@ -152,4 +158,8 @@ def _with_labels(lattice: Lattice, labels: int) -> Lattice:
     worth["log"][1::2] = np.log(np.maximum(counts, 1) * split / labels**2)
     worth["log"][2::2], worth["cost"][1::2] = pure, lattice.split_cost
     worth[DEAD_CODE] = NEVER, DEAD
-    return lattice._replace(labels=labels, log_labels=math.log(labels), pure=pure, worth=worth)
+    linear = worth.copy()
+    linear["log"] = np.exp(worth["log"])
+    return lattice._replace(
+        linear=linear, labels=labels, log_labels=math.log(labels), pure=pure, worth=worth
+    )

@@ -22,7 +22,7 @@ from samcal.engines.exact.cubes import (
     select,
     unrank,
 )
-from samcal.engines.jit import WORD, Array, decay, kernel, lowest, routine, variable
+from samcal.engines.jit import WORD, Array, decay, kernel, lowest, routine, unsigned, variable
 
 
 @routine
@@ -40,6 +40,35 @@ def _combine(
     for test in range(lattice.tests):
         total += decay(logs[test] - most)
     return most + math.log(total) + lattice.split[k], cost
+
+
+@routine
+def _above_folded(
+    lattice: Lattice, cube: Array, k: int, log: float, cost: int
+) -> tuple[float, int]:
+    """`as_splits` and `_combine` in one loop with no logs, for the level that is read most."""
+    codes, linear, choose = lattice.codes, lattice.linear, lattice.choose
+    rank = outcomes = first = 0
+    for j in range(k):
+        rank += choose[j + 2, cube[j] >> 1]
+        outcomes |= int(cube[j] & 1) << j
+    total, least, sets = 0.0, DEAD, choose[k + 1, lattice.tests]
+    for place in range(k + 1):
+        last = cube[place] >> 1 if place < k else lattice.tests
+        below = outcomes & ((1 << place) - 1)
+        base, apart = (below + ((outcomes - below) << 1)) * sets + rank, sets << place
+        for test in range(first, last):
+            at = base + choose[place + 1, unsigned(test)]
+            no, yes = linear[codes[unsigned(at)]], linear[codes[unsigned(at + apart)]]
+            total += no["log"] * yes["log"]
+            least = min(least, no["cost"] + yes["cost"])
+        rank += choose[place + 1, last] - choose[place + 2, last]
+        first = last + 1
+    if cost < DEAD:
+        total += math.exp(log + lattice.stop[k] - lattice.split[k])
+    elif least >= DEAD:
+        return NEVER, DEAD
+    return math.log(total) + lattice.split[k], min(cost, least + lattice.split_cost)
 
 
 @kernel
@@ -86,7 +115,9 @@ def update(
             log, cost = 0.0, 0
             if label != ANY:
                 log, cost, _ = as_leaf(lattice, answers, inside, label)
-                if k < lattice.depth:
+                if k + 1 == lattice.top < lattice.depth:
+                    log, cost = _above_folded(lattice, cube, k, log, cost)
+                elif k < lattice.depth:
                     as_splits(lattice, cube, k, logs, costs, nowhere)
                     log, cost = _combine(lattice, k, log, cost, logs, costs)
             cell["log"], cell["cost"] = log if cost < DEAD else NEVER, cost

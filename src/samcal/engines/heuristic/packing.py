@@ -16,6 +16,7 @@ from samcal.engines.heuristic.suspects import ANY_RULES, NO_RULE, ONE_RULE, Guar
 from samcal.engines.jit import Array, generator_seed, kernel, routine, uniform
 from samcal.model.features import Row
 
+_RECENT = 128
 _MOST_REPAIRS = 12  # in one move; the first of a climb may take one for each guard
 
 
@@ -31,6 +32,7 @@ class _Board(NamedTuple):
     misses: Array  # by cube, its literals that fail at the point
     sums: Array  # by theory and room, the weight of the suspects that the point is in
     held: Array  # by theory, the guards that the point is in; last, the forbidden cubes
+    recent: Array  # the last cubes that forbade the point; the last entry counts them
     trail: Array  # the axes that this move changed, with their slots before; row 0 counts them
 
 
@@ -40,6 +42,9 @@ def _count(board: _Board, cube: int, sign: int) -> None:
         board.sums[board.all.owner[cube], board.all.room[cube]] += sign * board.all.weights[cube]
     else:
         board.held[board.all.owner[cube]] += sign
+        if sign > 0 and cube >= board.first[-2]:
+            board.recent[board.recent[-1] % _RECENT] = cube
+            board.recent[-1] += 1
 
 
 @routine
@@ -95,8 +100,11 @@ def _make_true(axes: Axes, board: _Board, literal: int, cube: Array, state: Arra
 def _breaker(axes: Axes, board: _Board, owner: int, cube: Array, state: Array) -> int:
     """A literal that breaks one of an owner's guards that hold, and not `cube`; or -1."""
     found, choices = -1, 0
-    for guard in range(board.first[owner], board.first[owner + 1]):
-        j = 0
+    many = owner == len(board.sums) and board.first[-1] - board.first[-2] > _RECENT
+    for at in range(
+        min(_RECENT, board.recent[-1]) if many else board.first[owner + 1] - board.first[owner]
+    ):
+        guard, j = board.recent[at] if many else board.first[owner] + at, 0
         while not board.misses[guard] and board.all.cubes[guard, j] >= 0:
             literal, j = board.all.cubes[guard, j] ^ 1, j + 1
             if not excludes(axes, cube, literal):
@@ -185,6 +193,7 @@ def pack(
         np.zeros(count, np.int32),
         np.zeros((owners, 3), np.float64),
         np.zeros(owners + 1, np.int64),
+        np.zeros(_RECENT + 1, np.int64),
         np.zeros((cubes.cubes.shape[1] + count - first[0] + _MOST_REPAIRS, 2), np.int64),
     )
     _index(board)
@@ -192,7 +201,7 @@ def pack(
     for start in starts:
         for axis in range(len(best)):
             _move(axes, board, axis, start[axis])
-        score = -np.inf
+        score = -0.25 - board.held[-1]  # the first move may lose all, but break no constraint
         for move in range(moves):
             repairs = _MOST_REPAIRS if move else _MOST_REPAIRS + first[-2] - first[0]
             suspect = _next_suspect(board, cumulative, 4 if move else 1, state)

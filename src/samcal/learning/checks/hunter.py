@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import operator
 import random
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -29,9 +30,11 @@ from samcal.model.regions import Region
 from samcal.model.rule_lists import RuleList, Theory, tests_of
 
 _SUSPECTS = 3_000
-_TRIES = 30_000
+_TRIES, _MOST_READS = 30_000, 4_000_000  # the reads are tries times words of runs
+_HASTE = 6
 _CHECKS_PER_DRAW = 4
 _CLIMBS, _MOVES = 4, 100
+_TIGHT = 1_000  # forbidden cubes
 _MOST_CUBES = 64  # that one constraint is spelt out as
 
 
@@ -59,11 +62,19 @@ class Hunter:
         self._extremes = [row for row in (evidence.baseline, full) if self._domain.allows(row)]
         self._theories: Sequence[Theory] = ()
         self._drawn: Suspects | None = None
+        self._hasty = False
         self._regrid(self._palette)
 
-    def aim(self, theories: Sequence[Theory], pending: Pending, seed: int) -> Row | None:
-        """An allowed point that is neither run nor pending, or None if there is none."""
+    def aim(
+        self, theories: Sequence[Theory], pending: Pending, seed: int, hasty: bool = False
+    ) -> Row | None:
+        """An allowed point that is neither run nor pending, or None if there is none.
+
+        While mistakes are easy to find, a `hasty` aim finds them as well, and much sooner.
+        """
         evidence = self._evidence
+        if hasty != self._hasty:
+            self._hasty, self._drawn = hasty, None
         for extreme in self._extremes:
             if extreme not in evidence.first and extreme not in pending:
                 return extreme
@@ -78,7 +89,9 @@ class Hunter:
         """One draw serves a few checks. It depends only on the theories and the runs before it."""
         rows = self._evidence.points
         start = len(rows) - len(rows) % _CHECKS_PER_DRAW
-        if list(theories) != self._theories:
+        if len(theories) != len(self._theories) or any(
+            map(operator.is_not, theories, self._theories)
+        ):
             self._gather(theories)
         if self._drawn is None or start != self._seen:
             self._index(rows[self._seen : start])
@@ -93,16 +106,17 @@ class Hunter:
 
     def _draw(self, seed: int) -> Suspects:
         bases, state = self._bases, np.array([generator_seed(seed)], np.int64)
-        cubes = np.full((_SUSPECTS, bases.cubes.shape[1] + MOST_EXTRA + 1), -1, np.int64)
-        out = Suspects(cubes, np.empty(_SUSPECTS), *np.empty((2, _SUSPECTS), np.int64))
-        count = draw_suspects(
-            self._grid.axes, self._having, bases, self._guards, _TRIES, state, out
-        )
+        room = _SUSPECTS // (_HASTE if self._hasty else 1)
+        tries = min(_TRIES * room // _SUSPECTS, _MOST_READS // self._having.shape[1])
+        cubes = np.full((room, bases.cubes.shape[1] + MOST_EXTRA + 1), -1, np.int64)
+        out = Suspects(cubes, np.empty(room), *np.empty((2, room), np.int64))
+        count = draw_suspects(self._grid.axes, self._having, bases, self._guards, tries, state, out)
         return Suspects(*(column[:count] for column in out))
 
     def _clearing(self, suspects: Suspects, seed: int) -> Row | None:
         grid = self._grid
-        row, score = best_packing(grid, suspects, self._guards, self._starts(seed), _MOVES, seed)
+        moves = _MOVES // (4 if self._hasty else 1)
+        row, score = best_packing(grid, suspects, self._guards, self._starts(seed), moves, seed)
         if score > 0:
             return row
         cubes = (cube for cube in map(grid.cube, suspects.cubes[:16]) if grid.admits(cube))
@@ -111,8 +125,9 @@ class Hunter:
     def _starts(self, seed: int) -> Array:
         """Random points that lean to the baseline, away from it, or neither."""
         rng, axes = np.random.default_rng(seed), self._grid.axes
-        lean = rng.uniform(-1.2, 1.2, (_CLIMBS, 1))
-        slots = rng.integers(0, axes.slots, (_CLIMBS, len(axes.slots)))
+        climbs = _CLIMBS // (2 if self._hasty or len(axes.forbidden) > _TIGHT else 1)
+        lean = rng.uniform(-1.2, 1.2, (climbs, 1))
+        slots = rng.integers(0, axes.slots, (climbs, len(axes.slots)))
         away = np.where(axes.ordered, axes.slots - 1, (slots + (slots == axes.off)) % axes.slots)
         leaning = rng.random(slots.shape) < abs(lean)
         starts = np.where(leaning, np.where(lean < 0, axes.off, away), slots)
@@ -134,9 +149,14 @@ class Hunter:
         """Add rows to `_having`, which has for each literal the bitset of the rows that have it."""
         grown = np.zeros((len(self._having), words(self._seen + len(rows))), np.int64)
         grown[:, : self._having.shape[1]] = self._having
-        even = np.arange(0, len(grown), 2)
-        for index, truth in enumerate(self._grid.truth(rows), self._seen):
-            grown[even + truth, index // WORD] |= 1 << index % WORD
+        ends = range(self._seen - self._seen % WORD + WORD, self._seen + len(rows) + WORD, WORD)
+        for end in ends if rows else ():
+            first = max(self._seen, end - WORD)
+            truth = self._grid.truth(rows[first - self._seen : end - self._seen])
+            bits = 1 << np.arange(first % WORD, first % WORD + len(truth))
+            holding = bits @ truth
+            grown[1::2, first // WORD] |= holding
+            grown[::2, first // WORD] |= bits.sum() - holding
         self._having, self._seen = grown, self._seen + len(rows)
 
     def _gather(self, theories: Sequence[Theory]) -> None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from samcal.learning.evidence import Evidence
 from samcal.learning.facts import Facts
 from samcal.learning.rules.fitting import from_tree
@@ -9,13 +11,13 @@ from samcal.learning.rules.grower import MOST_RULES, RuleGrower
 from samcal.learning.trees.grower import TreeGrower
 from samcal.model.features import Row
 from samcal.model.nodes import Node, leaf_count
-from samcal.model.rule_lists import RuleList, Theory, size_of
+from samcal.model.rule_lists import RuleList, Theory
 
 # A tree shares tests between its paths, so it is shorter than a list even for a plain union, until
 # the facts fill its leaves in. A list pays this much for each test.
 _LIST_RATE = 0.65
 _MARGIN = 0.9  # a challenger must be this much shorter, so that the lead does not swing
-_ALWAYS_CHALLENGED = 48  # tests; a longer theory only as it grows by a tenth
+_ALWAYS_CHALLENGED = 48  # tests; a longer theory only as it grows
 
 
 class Contest:
@@ -23,10 +25,15 @@ class Contest:
         self.facts = Facts(evidence, shared)
         self._leader: TreeGrower | RuleGrower = RuleGrower(self.facts, [], 0)
         self._challenged: Theory = self._leader.theory
+        self._next_challenge = 0.0
 
     @property
     def theory(self) -> Theory:
         return self._leader.theory
+
+    @property
+    def size(self) -> int:
+        return self._leader.size
 
     @property
     def overgrown(self) -> bool:
@@ -72,8 +79,8 @@ class Contest:
         return self._leader.loneliest(count)
 
     def _challenge(self) -> None:
-        facts, leader, size = self.facts, self._leader, size_of(self.theory)
-        recent = _ALWAYS_CHALLENGED < size < 1.1 * size_of(self._challenged)
+        facts, leader, size = self.facts, self._leader, self.size
+        recent = _ALWAYS_CHALLENGED < size < self._next_challenge
         if size < 2 or (recent and not leader.overgrown):
             return
         self._challenged = self.theory
@@ -89,8 +96,10 @@ class Contest:
         best = min(rivals, key=_cost)
         if _cost(best) < _MARGIN * _cost(leader):
             self._leader, self._challenged = best, best.theory
+        second = min((_cost(own) for own in rivals if own is not best), default=math.inf)
+        self._next_challenge = self.size * (1.5 if second > 1.5 * _cost(best) else 1.1)
 
 
 def _cost(grower: TreeGrower | RuleGrower) -> float:
     rate = _LIST_RATE if isinstance(grower.theory, RuleList) else 1
-    return float("inf") if grower.overgrown else rate * size_of(grower.theory)
+    return math.inf if grower.overgrown else rate * grower.size

@@ -20,6 +20,7 @@ CHEAP_CUBES = 1_000_000
 _CHEAP_NOISY_CUBES = 150_000
 _CHEAP_READS = 30_000_000  # answers times sets of tests
 _PROOF_RUNS, _RAISING_RUNS = 48, 24  # towards a first bound, and towards larger ones
+_AT_ONCE = 8  # answers that are loaded together cost far less than one by one
 _SMALL = 256  # leaves; no proof is cheap for a larger tree
 
 
@@ -122,6 +123,7 @@ def ending_for(search: Search, contest: Contest, answers: int, shared: bool) -> 
     if tree is None or search.settings.flaky:
         return Ending(search, theory, tree)
     if not search.settings.noise:
+        answers = max(answers, len(search.answers) // _AT_ONCE)
         most = cheap_depth(count, answers, CHEAP_CUBES // (4 if shared else 1))
         return ClosingProof(search, theory, tree, most)
     least, working = max(1, height(tree)), set(contest.facts.tests)

@@ -5,14 +5,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from samcal.learning.facts import Facts
-from samcal.model.explanation import Explanation, uniform_sample
+from samcal.model.explanation import uniform_sample
+from samcal.model.nodes import leaves
 from samcal.model.regions import Region
-from samcal.model.rule_lists import RuleList
+from samcal.model.rule_lists import RuleList, Theory
 
 FIRST_LOOK, BETWEEN_LOOKS = 700, 150  # facts
 MEASURING_RUNS = 200
 _LARGE = 0.01  # the share of all points that a large cause adds to those before it
-_MOST_LARGE, _CANDIDATES = 12, 200
+_MOST_LARGE, _CANDIDATES = 12, 100
 _PURE = 0.94  # of the facts in a large cause have its label; runs crowd round its exceptions
 _LONG_TAIL = 40  # rules
 _BULK = 0.8  # of the unusual points; a large black box of like rules has no such few
@@ -20,31 +21,35 @@ _PATTERNLESS = 300  # rules, and still no better at predicting than this:
 _CHANCE, _RECENT = 0.6, 80
 
 
-def large_causes(explanation: Explanation, facts: Facts, agreed: Sequence[bool]) -> RuleList | None:
+def large_causes(
+    theory: Theory, usual: int, facts: Facts, agreed: Sequence[bool]
+) -> RuleList | None:
     """The few causes that matter, if learning more is not worth its runs.
 
     `agreed` says for each check so far whether it was predicted.
     """
-    causes, sample = explanation.causes, uniform_sample(explanation.domain)
-    if sample is None or len(causes) < _LONG_TAIL:
+    sample = uniform_sample(facts.domain)
+    if sample is None:
         return None
-    given: dict[int, int] = {}
-    for cause in causes:
-        bits = sample.inside(cause.region) & ~sample.inside_any(c.region for c in cause.unless)
-        given[cause.label] = given.get(cause.label, 0) | bits
-    by_share = sorted(causes, key=lambda cause: -explanation.share(cause.region))[:_CANDIDATES]
-    rounded = ((_rounded(c.region, facts, facts.labelled[c.label]), c.label) for c in by_share)
+    otherwise = theory.otherwise if isinstance(theory, RuleList) else usual
+    parts = theory.cases if isinstance(theory, RuleList) else leaves(theory)
+    regions = (
+        (Region(facts.space).within(cube), label) for cube, label in parts if label != otherwise
+    )
+    causes = [(sample.inside(region), region, label) for region, label in regions if region]
+    by_share = sorted(causes, key=lambda cause: -cause[0].bit_count())[:_CANDIDATES]
+    rounded = ((_rounded(own, facts, facts.labelled[label]), label) for _, own, label in by_share)
     candidates = [(region, label) for region, label in rounded if region]
     large = _widest([sample.inside(region) for region, _ in candidates], len(sample.rows))
     covered = sample.inside_any(candidates[at][0] for at in large)
-    unusual = sum(given.values())  # the sets are disjoint
-    small = sum(explanation.share(cause.region) < _LARGE for cause in causes)
+    unusual = sample.inside_any(region for _, region, _ in causes)
+    small = sum(bits.bit_count() < _LARGE * len(sample.rows) for bits, _, _ in causes)
     bulk = (covered & unusual).bit_count() >= _BULK * unusual.bit_count() > 0
     patternless = len(causes) >= _PATTERNLESS and sum(agreed[-_RECENT:]) < _CHANCE * _RECENT
     if not (patternless or (bulk and small >= _LONG_TAIL)):
         return None
     cases = ((candidates[at][0].cube(), candidates[at][1]) for at in large if bulk)
-    return RuleList(tuple(cases), explanation.otherwise)
+    return RuleList(tuple(cases), otherwise)
 
 
 def _widest(held: list[int], total: int) -> list[int]:

@@ -16,11 +16,12 @@ from samcal.learning.open.endings import Ending, ending_for
 from samcal.learning.results import Reason, Role
 from samcal.learning.search import Question, Search, Verdict, count_role
 from samcal.learning.settings import Settings
+from samcal.model.explanation import usual_label
 from samcal.model.features import Row
 from samcal.model.rule_lists import Theory, as_tree, label_at, size_of
 
 _POLISH_AFTER = 12  # checks passed
-_SUSPICIOUS_SIZE = 23
+_SUSPICIOUS_SIZE, _LARGE = 23, 80  # tests in a theory
 _REPEATS = 4
 _LOOK_EVERY = 8  # checks, whether a proof has come within reach; looking is slow
 _LAST: tuple[Role, ...] = ("uniform", "spare")
@@ -42,6 +43,7 @@ class OpenSearch(Search):
         self._doubted: list[Row] = []
         self._suspicious, self._next_look = _SUSPICIOUS_SIZE, irregular.FIRST_LOOK
         self._large_causes: Theory | None = None  # once the black box is found to be irregular
+        self._hunted_size = 0
         self._restart()
 
     def _hear(self, row: Row, label: int, role: Role, new: bool) -> None:
@@ -66,6 +68,9 @@ class OpenSearch(Search):
         changed = contest.theory is not self._last or contest.fits != self._fitted
         if changed:
             self._restart()
+        elif self.hasty and self._streak["check"] >= 2 * _POLISH_AFTER:
+            self.hasty = False
+            self._take_stock()
         for other in () if self.judge.certain else self.evidence.first if changed else [row]:
             if self._in_dispute(other):
                 self._disputed[other] = None
@@ -76,22 +81,39 @@ class OpenSearch(Search):
         contest = self._contest
         self._last, self._fitted, self._polishing = contest.theory, contest.fits, False
         self._streak.clear()
-        self._size = size_of(contest.theory)
         self._ending: Ending | None = None
-        self._aimed = aimed_checks(contest.theory, self.domain.space, self.settings, self._shared)
-        self._early: int = min(_POLISH_AFTER, self._aimed // 2)
+        self._size = contest.size
+        self.hasty = self._size > _LARGE
+        if not self.hasty or abs(self._size - self._hunted_size) > self._size // 10:
+            self._take_stock()
         if not contest.fits:
             return
         if self._size >= self._suspicious and self.judge.certain:
             self._suspicious = 2 * self._suspicious + 1
             lonely, evidence = contest.loneliest(_REPEATS), self.evidence
             self._doubted += [r for r in lonely if evidence.roles[evidence.first[r]] != "known"]
-        if self.settings.checks is None and self._paid() >= self._next_look:
-            self._next_look = self._paid() + max(irregular.BETWEEN_LOOKS, self._paid() // 6)
+        due = self.settings.checks is None and len(self.labels) >= self._next_look
+        if due and (paid := self._paid()) >= self._next_look:
+            self._next_look = paid + max(irregular.BETWEEN_LOOKS, paid // 6)
             if self.domain.space.point_count > 8 * len(self.answers):
+                usual = usual_label(contest.theory, self.evidence.baseline, self.success)
                 self._large_causes = irregular.large_causes(
-                    self.explained(), contest.facts, self._agreed
+                    contest.theory, usual, contest.facts, self._agreed
                 )
+
+    def _take_stock(self) -> None:
+        """What takes time in proportion to the theory, and so is not done for each small change."""
+        self._hunted, self._hunted_size = self._contest.theory, self._size
+        self._aimed: int = aimed_checks(
+            self._hunted, self.domain.space, self.settings, self._shared
+        )
+        # A large theory has many examples, which are slow to work out, and seldom stands for long.
+        self._early: int = (
+            self._aimed // 2 if self._size > _LARGE else min(_POLISH_AFTER, self._aimed // 2)
+        )
+
+    def hunted(self) -> Theory:
+        return self._hunted if self._large_causes is None else self._large_causes
 
     def _paid(self) -> int:
         """The runs that this output asked for, as far as shared runs let that be told."""

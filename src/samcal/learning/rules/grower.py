@@ -9,7 +9,7 @@ from samcal.learning.facts import Facts
 from samcal.learning.rules.fitting import Rule, arranged, as_list, completed, explained, tidied
 from samcal.learning.rules.probes import Probe, Prober
 from samcal.model.features import Row
-from samcal.model.rule_lists import RuleList, label_at, tests_of
+from samcal.model.rule_lists import RuleList, label_at, size_of, tests_of
 
 MOST_RULES = 400
 _MOST_GUESSES = 40
@@ -34,6 +34,10 @@ class RuleGrower:
     @property
     def overgrown(self) -> bool:
         return len(self._rules) > MOST_RULES
+
+    @property
+    def size(self) -> int:
+        return size_of(self.theory)
 
     @property
     def bisection(self) -> Bisection | None:

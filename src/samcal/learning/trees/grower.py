@@ -16,10 +16,14 @@ from samcal.learning.bisection import Bisection
 from samcal.learning.facts import Facts
 from samcal.model.branches import MAX_DEPTH
 from samcal.model.features import Row, Test
-from samcal.model.nodes import Node, Split, height, leaf_count, predict
+from samcal.model.nodes import Node, Split, leaf_count, leaves, predict
+from samcal.model.regions import Region
+from samcal.model.row_sets import members
+from samcal.model.rule_lists import deciding
 
 MAX_LEAVES = 2_000
 _MOST_GUESSES = 10_000
+_MOST_COUNTED = 200  # wrong facts, to see how many leaves they are in
 _QUICK_CUBES = 7_000
 _THOROUGH_CUBES = 600_000
 
@@ -32,7 +36,8 @@ class TreeGrower:
     """
 
     def __init__(self, facts: Facts, tree: Node) -> None:
-        self.theory = tree
+        self.theory, self.size = tree, leaf_count(tree) - 1
+        self._wrong = 0  # the facts that the tree gets wrong
         self.overgrown = False
         self.bisection: Bisection | None = None
         self._facts, self._domain, self._tests = facts, facts.domain, facts.tests
@@ -54,7 +59,9 @@ class TreeGrower:
 
     def notice(self, row: Row, label: int) -> None:
         """Take a fact that has just been added."""
-        if self.bisection or predict(self.theory, row) != label:
+        if predict(self.theory, row) != label:
+            self._wrong |= 1 << len(self._facts.rows) - 1
+        if self._wrong:
             self._mend()
 
     def smallest(self) -> Node:
@@ -83,57 +90,58 @@ class TreeGrower:
         return fitted
 
     def polish(self) -> None:
-        self.theory = self.smallest()
+        self._set(self.smallest())
 
     def loneliest(self, count: int) -> list[Row]:
         """The facts in the leaves with fewest, which is where wrong labels would end up."""
-        groups = sorted((inside for _, inside in self._leaves()), key=len)
-        rows = self._facts.rows
-        return [rows[index] for inside in groups for index in inside][:count]
+        regions = (Region(self._domain.space).within(path) for path, _ in leaves(self.theory))
+        groups = sorted((self._facts.inside(own) for own in regions if own), key=int.bit_count)
+        return [row for bits in groups[:count] for row in self._facts.of(bits)][:count]
+
+    def _set(self, tree: Node) -> None:
+        """For a tree that fits."""
+        self.theory, self.size, self._wrong = tree, leaf_count(tree) - 1, 0
 
     def _mend(self) -> None:
+        facts = self._facts
         while True:
             if bisection := self.bisection:
-                while bisection.step in self._facts.label:
-                    bisection.narrow(self._facts.label[bisection.step])
+                while bisection.step in facts.label:
+                    bisection.narrow(facts.label[bisection.step])
                 if bisection.step is not None:
                     return
                 self.bisection = None
                 self._tests.update(bisection.tests())
-                self.theory = _graft(self.theory, bisection)
-            labels = self._facts.labels()
-            impure = [(y, inside) for y, inside in self._leaves() if (labels[inside] != y).any()]
-            size = leaf_count(self.theory)
-            fitted = self._fit(size)
-            if fitted is not None and leaf_count(fitted) < size + max(len(impure), 1):
-                self.theory = fitted
+                self.theory, self.size = _graft(self.theory, bisection), self.size + 1
+                for row, label in (bisection.usual, bisection.odd):
+                    inside = self._beside(row)
+                    self._wrong = (self._wrong & ~inside) | (inside & ~facts.labelled[label])
+            wrong = list(itertools.islice(facts.of(self._wrong), _MOST_COUNTED))
+            impure = {deciding(self.theory, row) for row in wrong}
+            fitted = self._fit(self.size + 1)
+            if fitted is not None and leaf_count(fitted) <= self.size + max(len(impure), 1):
+                self._set(fitted)
                 return
-            self.overgrown = bool(impure) and (
-                size >= MAX_LEAVES or height(self.theory) >= MAX_DEPTH
+            deepest_path = max(map(len, impure), default=0)
+            self.overgrown = bool(wrong) and (
+                self.size + 1 >= MAX_LEAVES or deepest_path >= MAX_DEPTH
             )
-            if not impure or self.overgrown:
+            if not wrong or self.overgrown:
                 return
-            self.bisection = self._start(*impure[0], labels)
+            self.bisection = self._start(predict(self.theory, wrong[0]), self._beside(wrong[0]))
 
-    def _leaves(self) -> list[tuple[int, Array]]:
-        """Each leaf's label, and the indices of the facts in it."""
-        found, ahead = [], [(self.theory, np.arange(len(self._facts.label)))]
-        while ahead:
-            node, inside = ahead.pop()
-            if isinstance(node, Split):
-                at, test = self._facts.table[inside, node.test.feature], node.test
-                holds = at <= test.position if test.ordered else at == test.position
-                ahead += [(node.then, inside[holds]), (node.otherwise, inside[~holds])]
-            else:
-                found.append((node, inside))
-        return found
+    def _beside(self, row: Row) -> int:
+        """The facts in the same leaf."""
+        region = Region(self._domain.space).within(deciding(self.theory, row))
+        assert region is not None
+        return self._facts.inside(region)
 
     def _fit(self, size: int) -> Node | None:
         if size > 64:  # a large tree is fitted again only as often as it grows by a few percent
             self._next_refit -= 1
             if self._next_refit > 0:
                 return None
-            self._next_refit = size // 24
+            self._next_refit = size // 16
         if stored_cubes(len(self._tests), len(self._tests)) <= _QUICK_CUBES:
             return self._fit_exactly(_QUICK_CUBES)
         return self._fit_greedily(self._tests)
@@ -151,17 +159,17 @@ class TreeGrower:
         engine.load(list(self._facts.label.items()))
         return engine.tree() if engine.fits() else None
 
-    def _start(self, label: int, inside: Array, labels: Array) -> Bisection:
+    def _start(self, label: int, inside: int) -> Bisection:
         """Bisect between the nearest two facts of a leaf, one that it gets right and one wrong."""
-        rows = self._facts.table
-        right, wrong = rows[inside[labels[inside] == label]], inside[labels[inside] != label]
+        rows, own = self._facts.table, self._facts.labelled[label]
+        right, wrong = rows[members(inside & own)], members(inside & ~own)
         gaps = np.array([(right != rows[index]).sum(axis=1) for index in wrong[-16:]])
         which, nearest = np.unravel_index(gaps.argmin(), gaps.shape)
         odd = wrong[-16:][which]
         return Bisection(
             self._domain,
             (tuple(right[nearest].tolist()), label),
-            (tuple(rows[odd].tolist()), int(labels[odd])),
+            (self._facts.rows[odd], self._facts.label[self._facts.rows[odd]]),
             self._odds(right, rows[wrong], rows[odd]),
             self._tests,
             self._facts.seed(),
