@@ -21,6 +21,7 @@ from benchmarks import (
     released,
     speed,
     synthetic,
+    timing,
     why,
 )
 from benchmarks.common import beside_targets
@@ -35,6 +36,7 @@ SECTIONS = {
     "models": lambda: models.models(beside_targets("models")),
     "fitted": fitted.models,
     "thresholds": fitted.thresholds,
+    "timing": timing.timing,
     "released": released.measure,
     "random": synthetic.given_depth,
     "wide": synthetic.wide,

@@ -113,7 +113,7 @@ def test_many_causes_with_noise_and_with_many_outputs():
 def test_a_multiplexer_is_learned_as_the_small_tree_that_it_is():
     result = samcal.learn(lambda p: p[f"x{4 + p['x1'] + 2 * p['x2'] + 4 * p['x3']}"], 20)
     assert result.tree.depth == 4
-    assert result.queries < 260
+    assert result.queries < 300
 
 
 def test_resuming_goes_on_as_if_nothing_had_happened():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,7 @@ from samcal.model.regions import Positions, Region
 class RowSet:
     def __init__(self, space: Space, rows: Iterable[Row] = ()) -> None:
         self.space, self.rows = space, list(rows)
-        self._table = np.empty((0, len(space)), np.int32)
+        self._table = np.empty((0, len(space)), np.int8 if max(space.sizes) < 127 else np.int32)
         self._copied = 0
         self._having: dict[tuple[int, Positions], tuple[int, int]] = {}  # bits, and rows read
 
@@ -28,7 +29,7 @@ class RowSet:
         return (1 << len(self.rows)) - 1
 
     @property
-    def table(self) -> NDArray[np.int32]:
+    def table(self) -> NDArray[np.integer[Any]]:
         count = len(self.rows)
         if count > len(self._table):
             self._table = np.resize(self._table, (count + count // 2, len(self.space)))
@@ -38,6 +39,8 @@ class RowSet:
 
     def having(self, feature: int, positions: Positions) -> int:
         bits, read = self._having.get((feature, positions), (0, 0))
+        if read == len(self.rows):
+            return bits
         if len(self.rows) - read > 32:
             column = self.table[read:, feature]
             if isinstance(positions, range):

@@ -7,15 +7,16 @@ import math
 from samcal.learning.evidence import Evidence
 from samcal.learning.facts import Facts
 from samcal.learning.rules.fitting import from_tree
-from samcal.learning.rules.grower import MOST_RULES, RuleGrower
+from samcal.learning.rules.grower import RuleGrower
 from samcal.learning.trees.grower import TreeGrower
 from samcal.model.features import Row
-from samcal.model.nodes import Node, leaf_count
+from samcal.model.nodes import Node
 from samcal.model.rule_lists import RuleList, Theory
 
 # A tree shares tests between its paths, so it is shorter than a list even for a plain union, until
 # the facts fill its leaves in. A list pays this much for each test.
 _LIST_RATE = 0.65
+_MOST_REWRITTEN = 250  # tests; a list that beats a larger tree would have done so earlier
 _MARGIN = 0.9  # a challenger must be this much shorter, so that the lead does not swing
 _ALWAYS_CHALLENGED = 48  # tests; a longer theory only as it grows
 
@@ -91,7 +92,7 @@ class Contest:
         commonest = sorted(facts.labelled, key=lambda label: -facts.labelled[label].bit_count())
         usual = facts.label.get(facts.baseline, commonest[0])
         for label in dict.fromkeys([usual, *commonest[:2]]):
-            if leaf_count(tree.theory) <= 2 * MOST_RULES:
+            if tree.size <= _MOST_REWRITTEN:
                 rivals.append(RuleGrower(facts, from_tree(facts, tree.theory, label), label))
         best = min(rivals, key=_cost)
         if _cost(best) < _MARGIN * _cost(leader):

@@ -13,7 +13,7 @@ from samcal.model.rule_lists import RuleList, Theory
 FIRST_LOOK, BETWEEN_LOOKS = 700, 150  # facts
 MEASURING_RUNS = 200
 _LARGE = 0.01  # the share of all points that a large cause adds to those before it
-_MOST_LARGE, _CANDIDATES = 12, 100
+_MOST_LARGE, _CANDIDATES = 12, 40
 _PURE = 0.94  # of the facts in a large cause have its label; runs crowd round its exceptions
 _LONG_TAIL = 40  # rules
 _BULK = 0.8  # of the unusual points; a large black box of like rules has no such few

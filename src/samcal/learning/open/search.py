@@ -84,7 +84,7 @@ class OpenSearch(Search):
         self._ending: Ending | None = None
         self._size = contest.size
         self.hasty = self._size > _LARGE
-        if not self.hasty or abs(self._size - self._hunted_size) > self._size // 10:
+        if not self.hasty or abs(self._size - self._hunted_size) > self._size // 6:
             self._take_stock()
         if not contest.fits:
             return

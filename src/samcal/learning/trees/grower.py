@@ -141,7 +141,7 @@ class TreeGrower:
             self._next_refit -= 1
             if self._next_refit > 0:
                 return None
-            self._next_refit = size // 16
+            self._next_refit = size // 10
         if stored_cubes(len(self._tests), len(self._tests)) <= _QUICK_CUBES:
             return self._fit_exactly(_QUICK_CUBES)
         return self._fit_greedily(self._tests)
