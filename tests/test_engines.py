@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import Counting, exact, random_box, records, wait_until
+from support import Counting, controls, exact, random_box, records, wait_until
 
 import samcal
 
@@ -49,7 +49,7 @@ def test_a_budget_stops_and_a_journal_resumes(engine):
     )
     second = samcal.learn(box, 4, depth=2, engine=engine, journal="j")
     assert second.status == "proved"
-    assert second.queries == len(box.calls) == len(set(box.calls))
+    assert second.queries == len(box.calls) == len(set(box.calls)) + controls(second)
     assert samcal.learn(pytest.fail, 4, depth=2, engine=engine, journal="j").tree == second.tree
 
 

@@ -8,5 +8,5 @@ def test_a_run_off_the_grid_is_rounded_with_a_note():
         learner.tell({"x": 0.654321}, 0)
         result = learner.result()
     assert [run.point["x"] for run in result.runs] == [0.1235, 0.6543]
-    assert sum("x to within 0.0001" in note for note in result.notes) == 2
+    assert sum("x to within 0.0001" in note and "rounded" in note for note in result.notes) == 2
     assert any("Left out: 1 known run" in note for note in result.notes)

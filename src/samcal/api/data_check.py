@@ -16,15 +16,15 @@ from samcal.errors import BlackBoxError, UsageError
 from samcal.learning.results import ManyResult, Reason, Result, Role
 from samcal.model.domain import Domain
 from samcal.model.features import Row
+from samcal.model.rule_lists import Theory
+from samcal.model.translation import tree_of
 from samcal.model.tree import Tree
 from samcal.model.values import Point, label_key
 from samcal.model.wording import counted
 
 MAX_ROWS = 100_000
 _MAX_CONSTRAINED = 2_000  # these are tested against the constraints one by one
-# Wrong rows that are run together. Each round repeats the closing checks, and one mended
-# branch often mends many rows.
-_AT_ONCE = 8
+_AT_ONCE = 2  # wrong rows that are run together; one mended branch often mends many
 
 
 class Sample:
@@ -86,20 +86,23 @@ class CheckedStudy:
         self._study, self._sample = study, sample
         self._ahead: list[Row] = sample.one_of_each_label()
         self._role: Role = "question"
+        self._compared: Theory | None = None
         study.notes += sample.data.layout.notes()
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._study, name)
 
     def ask(self) -> Point | None:
-        point = self._ask_row() or self._study.ask()
-        if point is None and not self._study.session.pending:
-            result = self._study.result()
-            if isinstance(result, Result) and result.status not in ("stopped", "refuted"):
-                new = filter(self._is_new, self._sample.wrong(result.tree))
-                self._ahead, self._role = list(itertools.islice(new, _AT_ONCE)), "check"
-                return self._ask_row()
-        return point
+        """Each new tree meets the rows at once: a wrong one is the cheapest check that fails."""
+        session = self._study.session
+        group = session.outputs.groups[0]
+        theory = group.search.standing()
+        if theory is not None and theory is not self._compared and not self._ahead:
+            self._role = "check"
+            wrong = self._sample.wrong(tree_of(theory, session.domain.space, group.labels))
+            self._ahead = list(itertools.islice(filter(self._is_new, wrong), _AT_ONCE))
+            self._compared = None if self._ahead else theory
+        return self._ask_row() or self._study.ask()
 
     def conclude(self, reason: Reason = "unfinished") -> Result | ManyResult:
         result = self._study.result(reason)

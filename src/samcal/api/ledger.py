@@ -234,9 +234,10 @@ class Ledger(ABC, Generic[Found]):
             self._unsaved.append(records.start_record(now))
         changed = changed_box(old.entries, now.box, str(journal.path))
         self.notes += changed
+        rebuilt = changed and "function" not in (now.box or {})  # which earns it controls
         if (
             _question(old) == _question(now)
-            and not changed
+            and not rebuilt
             and old.result
             and old.result.get("status") != "stopped"
         ):

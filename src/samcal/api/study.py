@@ -57,7 +57,8 @@ class Study(Ledger[Result | ManyResult]):
 
     @property
     def opening_notes(self) -> list[str]:
-        return [*self.notes, *self.session.notes]
+        done = ["This journal is finished, so nothing is run again."] * bool(self._claimed)
+        return [*done, *self.notes, *self.session.notes]
 
     def _role_of(self, row: Row) -> Role:
         return self.session.pending[row]

@@ -40,7 +40,7 @@ def aimed_checks(theory: Theory, space: Space, settings: Settings, shared: bool)
 def _longest(theory: Theory) -> int:
     """The most conditions in one rule. Where logic runs deep, more of it tends to be hidden."""
     if not isinstance(theory, RuleList):
-        return min(height(theory), _DEEP)
+        return min(height(theory), _DEEP) // 2  # its depth is mostly in its size already
     return min(_DEEP, max(len({test.feature for test, _ in cube}) for cube, _ in theory.cases))
 
 

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
+from functools import partial
 
 from samcal.learning.evidence import Evidence
 from samcal.learning.facts import Facts
 from samcal.learning.rules.fitting import from_tree
 from samcal.learning.rules.grower import RuleGrower
 from samcal.learning.trees.grower import TreeGrower
-from samcal.model.features import Row
+from samcal.model.features import Row, Space
 from samcal.model.nodes import Node
 from samcal.model.rule_lists import RuleList, Theory
 
@@ -17,6 +19,7 @@ from samcal.model.rule_lists import RuleList, Theory
 # the facts fill its leaves in. A list pays this much for each test.
 _LIST_RATE = 0.65
 _MOST_REWRITTEN = 250  # tests; a list that beats a larger tree would have done so earlier
+_BOTH_WAYS = 0.7  # more for a feature that rules read both ways, which is the mark of a tree
 _MARGIN = 0.9  # a challenger must be this much shorter, so that the lead does not swing
 _ALWAYS_CHALLENGED = 48  # tests; a longer theory only as it grows
 
@@ -94,13 +97,26 @@ class Contest:
         for label in dict.fromkeys([usual, *commonest[:2]]):
             if tree.size <= _MOST_REWRITTEN:
                 rivals.append(RuleGrower(facts, from_tree(facts, tree.theory, label), label))
-        best = min(rivals, key=_cost)
-        if _cost(best) < _MARGIN * _cost(leader):
+        cost = partial(_cost, space=facts.space)
+        best = min(rivals, key=cost)
+        if cost(best) < _MARGIN * cost(leader):
             self._leader, self._challenged = best, best.theory
-        second = min((_cost(own) for own in rivals if own is not best), default=math.inf)
-        self._next_challenge = self.size * (1.5 if second > 1.5 * _cost(best) else 1.1)
+        second = min((cost(own) for own in rivals if own is not best), default=math.inf)
+        self._next_challenge = self.size * (1.5 if second > 1.5 * cost(best) else 1.1)
 
 
-def _cost(grower: TreeGrower | RuleGrower) -> float:
-    rate = _LIST_RATE if isinstance(grower.theory, RuleList) else 1
-    return math.inf if grower.overgrown else rate * grower.size
+def _cost(grower: TreeGrower | RuleGrower, space: Space) -> float:
+    theory = grower.theory
+    if grower.overgrown or not isinstance(theory, RuleList):
+        return math.inf if grower.overgrown else grower.size
+    # A threshold counts by its direction, and the values of a category not at all.
+    sides = Counter(
+        (test.feature, holds, label)
+        for cube, label in theory.cases
+        for test, holds in cube
+        if test.ordered or space.sizes[test.feature] == 2
+    )
+    both = sum(
+        count for (f, holds, label), count in sides.items() if (f, not holds, label) in sides
+    )
+    return _LIST_RATE * grower.size + _BOTH_WAYS * both

@@ -52,16 +52,17 @@ class Ending:
 class ClosingProof(Ending):
     """Over all features, at ever larger bounds, for as long as that is cheap."""
 
-    def __init__(self, search: Search, theory: Theory, tree: Node, most: int) -> None:
+    def __init__(self, search: Search, theory: Theory, tree: Node, most: int, checks: int) -> None:
+        """`checks` is the theory's quota: few checks deserve no long proof."""
         super().__init__(search, theory, tree)
         self._depth: int | None = None  # the largest bound proved
         self._next, self._most = height(tree), most
         self._engine: ExactEngine | None = None
-        self._tried = -1
+        self._tried, self._raising = -1, min(_RAISING_RUNS, checks // 2)
 
     def question(self, pending: Pending, spent: int, seed: int) -> Question | None:
         """A point towards the next bound, unless that is too many runs away."""
-        left = (_RAISING_RUNS if self.proved() else _PROOF_RUNS) - spent
+        left = (self._raising if self.proved() else _PROOF_RUNS) - spent
         left = max(left, self._search.checks_left(pending))  # which are to be run in any case
         if self._engine is None or left <= 0:
             return None
@@ -117,15 +118,15 @@ class Posterior(Ending):
         return self._engine.sure(self._search.settings.confidence)
 
 
-def ending_for(search: Search, contest: Contest, answers: int, shared: bool) -> Ending:
+def ending_for(search: Search, contest: Contest, checks: int, shared: bool) -> Ending:
     theory, count = contest.theory, search.domain.space.test_count
     tree = _shallowest(search, contest)
     if tree is None or search.settings.flaky:
         return Ending(search, theory, tree)
     if not search.settings.noise:
-        answers = max(answers, len(search.answers) // _AT_ONCE)
+        answers = max(checks, len(search.answers) // _AT_ONCE)
         most = cheap_depth(count, answers, CHEAP_CUBES // (4 if shared else 1))
-        return ClosingProof(search, theory, tree, most)
+        return ClosingProof(search, theory, tree, most, checks)
     least, working = max(1, height(tree)), set(contest.facts.tests)
     for size, tests in ((count, None), (len(working), working)):
         depth = min(least + 1, cheap_depth(size, 200, _CHEAP_NOISY_CUBES, noisy=True))

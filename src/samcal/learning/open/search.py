@@ -158,7 +158,7 @@ class OpenSearch(Search):
         if over or self._last_checks(pending) or not self._settled() or self._large_causes:
             return None
         left = self.checks_left(pending)
-        if left % _LOOK_EVERY and self.evidence.roles[-1] != "proof":
+        if left % _LOOK_EVERY and self.judge.certain and self.evidence.roles[-1] != "proof":
             return None
         spent = self._streak["proof"] + count_role(pending, "proof")
         return self._end().question(pending, spent, seed)
