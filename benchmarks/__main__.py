@@ -50,7 +50,7 @@ SECTIONS = {
     "paper": approxmc.measure,
     "engine": engine.against_dense,
     "limits": engine.limits,
-    "closing": real.closing_bound,
+    "closing": released.closing_proofs,
     "picture": picture.draw_sort,
 }
 

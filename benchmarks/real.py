@@ -2,7 +2,6 @@
 
 from statistics import mean, median
 from typing import NamedTuple
-from unittest import mock
 
 import samcal
 from benchmarks.common import in_processes, is_boolean, own_time, peak_bytes, table, targets
@@ -58,27 +57,3 @@ def one_output() -> str:
         f"for the median target and {max(seconds):.0f} s at most; no process passed "
         f"{max(outcome.peak for _, outcome in pairs) / 1e6:.0f} MB."
     )
-
-
-def closing_bound() -> str:
-    from samcal.learning.checks.closing_proof import CHEAP_CUBES
-
-    rows, chosen = [], range(0, len(targets()), 4)
-    for cubes in (CHEAP_CUBES // 100, CHEAP_CUBES // 10, CHEAP_CUBES):
-        outcomes = in_processes(_learn_within, [(index, cubes) for index in chosen])
-        depths = [outcome.depth for outcome in outcomes if outcome.depth is not None]
-        deep = sum(depth >= 4 for depth in depths)
-        rows.append(
-            [
-                cubes,
-                f"{len(depths)} of {len(chosen)}",
-                deep,
-                f"{median(o.seconds for o in outcomes):.2f}",
-            ]
-        )
-    return table(["cubes allowed", "proved", "to depth 4 or more", "median seconds"], rows)
-
-
-def _learn_within(task) -> Outcome:
-    with mock.patch("samcal.learning.open.search.CHEAP_CUBES", task[1]):
-        return _learn(task[0])

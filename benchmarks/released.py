@@ -1,11 +1,14 @@
 """This checkout beside the first release, on the same work."""
 
+import contextlib
 import json
 import os
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from statistics import mean
 
 from benchmarks.common import beside_targets, table
 from samcal.engines.exact.limits import memory_needed
@@ -45,11 +48,35 @@ def _row(title, old, new):
     ]
 
 
-def measure() -> str:
+@contextlib.contextmanager
+def _sources():
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", RELEASE, "src"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        sources = Path(folder, "src"), ROOT / "src"
+        yield Path(folder, "src"), ROOT / "src"
+
+
+def closing_proofs() -> str:
+    with _sources() as sources, ThreadPoolExecutor(2) as pool:
+        old, new = (own["found"] for own in pool.map(_run, sources, ["depths"] * 2))
+    rows = [
+        [
+            title,
+            sum(d > 0 for d, _ in own),
+            sum(d >= 4 for d, _ in own),
+            round(mean(n for _, n in own)),
+        ]
+        for title, own in (("released", old), ("now", new))
+    ]
+    gains = [now - before for (before, _), (now, _) in zip(old, new, strict=True)]
+    return table([f"of {len(new)} targets", "proved", "to depth 4 or more", "mean runs"], rows) + (
+        f"\n\n{sum(gain > 0 for gain in gains)} targets are proved deeper than they were, and "
+        f"{sum(gain < 0 for gain in gains)} less deep."
+    )
+
+
+def measure() -> str:
+    with _sources() as sources:
         for source in sources:  # compiling would count towards the peak memory
             _run(source, "full 50 5")
         names = [*PROOFS, *OTHERS, "long run"]

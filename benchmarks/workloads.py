@@ -3,6 +3,7 @@
 It uses only what the first release has, and prints its figures as JSON.
 """
 
+import importlib
 import itertools
 import json
 import random
@@ -89,7 +90,15 @@ def known_runs():
     return {"seconds": seconds, "runs": result.queries}
 
 
+def proved_depths(folder):
+    sys.path.append(str(Path(folder, "targets")))
+    chosen = importlib.import_module("targets").load()[::4]
+    results = (samcal.learn(target, target.features) for target in chosen)
+    return {"found": [(result.depth or 0, result.queries) for result in results]}
+
+
 WORK = {
+    "depths": proved_depths,
     "full 200 4": lambda _: proof(full_tree(200, 4), 200, 4),
     "shallow 200 4": lambda _: proof(lambda p: p["x7"], 200, 4),
     "full 50 5": lambda _: proof(full_tree(50, 5), 50, 5),

@@ -200,7 +200,7 @@ class Session:
         # The hunt is best at rare conditions on many flags, so it keeps every other turn.
         covering = self._constant() and count >= _HUNT_FIRST and (count % 2 or not wanted)
         if covering and (row := self.evidence.combinations.next_point(pending, seed)):
-            return row, "check"
+            return row, "question"
         if wanted and (row := self._aim(everyone, seed)):
             return row, "check"
         row = self._merge(searches, lambda search: search.closing_question(pending, seed))

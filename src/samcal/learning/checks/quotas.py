@@ -9,7 +9,7 @@ from samcal.model.features import Space
 from samcal.model.nodes import height
 from samcal.model.rule_lists import RuleList, Theory, size_of, tests_of
 
-_FOR_A_CONSTANT, _FOR_A_CONSTANT_AMONG_MANY = 600, 360
+_FOR_A_CONSTANT, _FOR_A_CONSTANT_AMONG_MANY = 560, 360
 _LEAST, _PER_TEST, _POWER = 32, 10, 0.6
 _PER_CONDITION, _DEEP = 8, 8
 _RARE, _RAREST = 4, 2.2
@@ -40,7 +40,7 @@ def aimed_checks(theory: Theory, space: Space, settings: Settings, shared: bool)
 def _longest(theory: Theory) -> int:
     """The most conditions in one rule. Where logic runs deep, more of it tends to be hidden."""
     if not isinstance(theory, RuleList):
-        return min(height(theory), _DEEP) // 2  # its depth is mostly in its size already
+        return min(height(theory), _DEEP) * 3 // 4  # its depth is partly in its size already
     return min(_DEEP, max(len({test.feature for test, _ in cube}) for cube, _ in theory.cases))
 
 

@@ -19,7 +19,7 @@ from samcal.model.rule_lists import RuleList, Theory, as_tree
 CHEAP_CUBES = 1_000_000
 _CHEAP_NOISY_CUBES = 150_000
 _CHEAP_READS = 30_000_000  # answers times sets of tests
-_PROOF_RUNS, _RAISING_RUNS = 48, 24  # towards a first bound, and towards larger ones
+_PROOF_RUNS, _RAISING_RUNS = 48, 44  # towards a first bound, and towards larger ones
 _AT_ONCE = 8  # answers that are loaded together cost far less than one by one
 _SMALL = 256  # leaves; no proof is cheap for a larger tree
 
@@ -58,7 +58,7 @@ class ClosingProof(Ending):
         self._depth: int | None = None  # the largest bound proved
         self._next, self._most = height(tree), most
         self._engine: ExactEngine | None = None
-        self._tried, self._raising = -1, min(_RAISING_RUNS, checks // 2)
+        self._tried, self._raising = -1, min(_RAISING_RUNS, checks * checks // 40)
 
     def question(self, pending: Pending, spent: int, seed: int) -> Question | None:
         """A point towards the next bound, unless that is too many runs away."""
