@@ -7,7 +7,7 @@ import numpy as np
 
 import samcal
 from benchmarks.common import alone, peak_bytes, random_tree, same, table, timed
-from samcal.engines.exact.limits import CELL_BYTES, memory_needed, stored_levels
+from samcal.engines.exact.limits import memory_needed
 
 
 def _cubes(n, d) -> int:
@@ -70,9 +70,9 @@ def against_dense() -> str:
 
 
 def limits() -> str:
-    rows, found = [], {}
+    rows = []
     for n, d in [(22, 5), (35, 5), (100, 4), (50, 5), (24, 7), (500, 3), (70, 5)]:
-        found[n, d] = runs, seconds, peak, _ = alone(_ours, (n, d, 0), threads=2)
+        runs, seconds, peak, _ = alone(_ours, (n, d, 0), threads=2)
         estimate = memory_needed(n, d) / 1e6
         per_cube = seconds / runs / _cubes(n, d) * 1e9
         rows.append(
@@ -87,7 +87,7 @@ def limits() -> str:
             ]
         )
     head = ["n, d", "cubes", "runs", "seconds", "ns per cube per query", "peak MB", "estimate"]
-    return f"{table(head, rows)}\n\n{_threads()} {_bandwidth(70, 5, *found[70, 5][:2])}"
+    return f"{table(head, rows)}\n\n{_threads()}"
 
 
 def _threads() -> str:
@@ -100,18 +100,4 @@ def _threads() -> str:
     return (
         f"At n=50, d=5, two threads are {median(ratios):.2f} times as fast as one (the median of "
         f"seven pairs, {min(ratios):.2f} to {max(ratios):.2f}), with the same queries."
-    )
-
-
-def _bandwidth(n, d, runs, seconds) -> str:
-    """An answer writes one cell for each set of tests, and reads two for each test in that set."""
-    cells = sum(math.comb(n, k) * (1 + 2 * k) for k in range(stored_levels(n, d, False)))
-    source = np.ones(2**25)
-    target = source.copy()
-    copying = 2 * source.nbytes / min(timed(np.copyto, target, source)[1] for _ in range(5))
-    rate = cells * CELL_BYTES * runs / seconds
-    return (
-        f"At n={n}, d={d} the first pass asks for at most {rate / 1e9:.1f} GB of cells a second, "
-        f"{rate / copying:.0%} of the {copying / 1e9:.0f} GB a second that one thread "
-        "moves in a plain copy."
     )

@@ -1,12 +1,11 @@
 """PICT and DIMACS models as their authors wrote them, each with a planted three-way failure.
 
-`python -m benchmarks.models FOLDER` reads FOLDER/pict/* and FOLDER/dimacs/*. The judges here share
-no code with samcal's readers: they go from the file's text straight to a verdict on a point.
+The judges here share no code with samcal's readers:
+they go from the file's text straight to a verdict on a point.
 """
 
 import random
 import re
-import sys
 from pathlib import Path
 
 import samcal
@@ -107,7 +106,3 @@ def models(folder) -> str:
     head += [f"judged otherwise, of {UNIFORM:,}", "failure found"]
     head += [f"wrong, of {UNIFORM:,} uniform points", "own seconds"]
     return table(head, in_processes(_learn, paths))
-
-
-if __name__ == "__main__":
-    print(models(sys.argv[1]))
