@@ -33,6 +33,7 @@ class FlakyError(BlackBoxError):
     """The black box gave two different `labels` for `point`."""
 
     labels: tuple[Any, ...] = ()
+    _lasting = False  # whether the answers changed for good, which chance does not explain
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

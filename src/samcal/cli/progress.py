@@ -12,12 +12,12 @@ from samcal.boxes.base import Box
 from samcal.cli.compiling import compile_ahead
 from samcal.cli.group import say
 from samcal.cli.live import live_lines
+from samcal.learning.label_words import label_words
 from samcal.learning.outputs import Group
 from samcal.model.excerpts import telling_line
 from samcal.model.rule_lists import size_of
 from samcal.model.wording import counted, printable, shorten
 from samcal.report.conditions import say_clause
-from samcal.report.rules import label_words
 
 _REFRESH_SECONDS, _LINE_SECONDS = 0.1, 2.0
 _EARLY = 8  # runs
@@ -58,6 +58,8 @@ class _Progress:
             parts.append(f"{bits:.1f} bits of uncertainty left")
         elif not session.many and searches[0].standing() is None:
             parts.append("tracking down a cause")
+        elif left and all(len(group.labels) < 2 for group in session.outputs.groups):
+            parts.append(f"all alike so far; {counted(left, 'more check')} if that stays so")
         elif left:
             parts.append(f"{counted(left, 'check')} still to pass")
         else:

@@ -89,6 +89,8 @@ class Job:
                     return drive(study, self.box, executor)
             except SamcalError as error:
                 complain(error)
+                if isinstance(error, FlakyError) and error._lasting:
+                    return None  # the runs since the change are of another black box
                 noisy = isinstance(error, FlakyError) and not study.contents.settings.flaky
                 if noisy and not study.contents.settings.noise:
                     say(f"If a failure comes only sometimes: {self.again(switch='--flaky')}")

@@ -78,8 +78,8 @@ def _on_labels(group: Group) -> Iterator[str]:
         yield f"Every run gave {labels[0]!r}, and had something to say.{printed}"
     elif len(labels) == 1 and not search.evidence.complete:
         yield (
-            f"Every run gave {labels[0]!r}. If you know a point with another label, give it as a "
-            "known run: one is enough to find a rare condition."
+            f"Every run gave {group.say(labels[0])}. If you know a point with another label, give "
+            "it as a known run: one is enough to find a rare condition."
         )
     pairs = zip(search.labels, search.evidence.roles, strict=False)
     run = {number for number, role in pairs if role != "known"}

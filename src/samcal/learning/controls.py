@@ -51,11 +51,11 @@ class Controls:
         oldest = [index for index, _ in zip(self._first.values(), range(_COMPARED), strict=False)]
         return [row for index in oldest if (row := self._evidence.rows[index]) not in self._fresh]
 
-    def since(self, index: int) -> str:
-        """For a run whose point now gives another answer: when that seems to have begun."""
+    def since(self, index: int) -> tuple[str, bool]:
+        """For a run whose point now gives another answer: when that began, and if it lasts."""
         evidence = self._evidence
         if index not in self._answers:
-            return "The first of these is a known run."
+            return "The first of these is a known run.", False
         last = self._last[self._answers[index]]
         later = [at for at in self._answers if at > last and evidence.roles[at] != "control"]
 
@@ -65,10 +65,11 @@ class Controls:
             return f"run {number} ({say_changes(point, plain)})"
 
         if not later or len({self._answers[at] for at in later}) > 1 or self._alike < 2:
-            return f"Something changed after {named(index)}, or runs differ by chance."
+            return f"Something changed after {named(index)}, or runs differ by chance.", False
         return (
             f"Things changed after {named(last)}, the last to give that answer: suspect what it "
-            f"or {named(later[0])} left behind."
+            f"or {named(later[0])} left behind.",
+            self._alike >= _STUCK[0],
         )
 
     @property

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from samcal.learning.results import is_success
+from samcal.learning.label_words import is_success, label_words
 from samcal.learning.search import Search
 from samcal.model.measures import measure_of
 from samcal.model.translation import Numbering
@@ -32,6 +32,9 @@ class Group:
     @property
     def is_measured(self) -> bool:
         return measure_of(self._box) is not None
+
+    def say(self, label: Label) -> str:
+        return label_words(self._box)(label) if self.has_statuses else repr(label)
 
     def observe(self, label: Label) -> None:
         self.search.observe(self._number(label), is_success(label, self._box))

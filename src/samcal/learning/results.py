@@ -8,11 +8,11 @@ from functools import cached_property
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from samcal.errors import UsageError
+from samcal.learning.label_words import is_success
 from samcal.learning.settings import Settings
 from samcal.model.domain import Domain
 from samcal.model.explanation import Explanation, usual_label
 from samcal.model.features import Ordered, Row, Space
-from samcal.model.measures import measure_of
 from samcal.model.nodes import Node
 from samcal.model.rule_lists import Theory
 from samcal.model.translation import Numbering, node_of, theory_of
@@ -47,19 +47,6 @@ class Origin(NamedTuple):
     missing: Label = None
     good: Row | None = None  # a point that the user knows to work
     measured: Mapping[Row, float] | None = None  # for a measured label, the median at each point
-
-
-def tells_success(box: Mapping[str, Any] | None) -> bool:
-    return box is not None and (box.get("label") == "status" or measure_of(box) is not None)
-
-
-def is_success(label: Label, box: Mapping[str, Any] | None) -> bool:
-    """Whether a label is exit 0, a 2xx status, or a measurement that is not past its threshold."""
-    if label is False:
-        return measure_of(box) is not None
-    if box is None or box.get("label") != "status" or type(label) is not int:
-        return False
-    return 200 <= label < 300 if "url" in box else label == 0
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 from samcal.boxes.template import Template
-from samcal.learning.results import Result, is_success, tells_success
+from samcal.learning.label_words import is_success, label_words, tells_success
+from samcal.learning.results import Result
 from samcal.model.branches import branches
 from samcal.model.excerpts import telling_line
 from samcal.model.explanation import Clause
 from samcal.model.measures import measure_of
 from samcal.model.row_sets import RowSet
 from samcal.model.values import Label, Point
-from samcal.model.wording import counted, say_share, say_value
+from samcal.model.wording import counted, say_share
 from samcal.report.conditions import say_clause, say_region
 
 _ALL_SHOWN, _LARGEST_SHOWN = 30, 12  # up to the first number of rules, none is left out
@@ -156,15 +155,6 @@ class Answer:
 def rules_of(result: Result) -> list[Rule]:
     answer = Answer(result)
     return [own.rule for own in (*answer.causes, *answer.remainder)]
-
-
-def label_words(box: Mapping[str, Any] | None) -> Callable[[Label], str]:
-    if measure := measure_of(box):
-        return lambda label: measure.say_label(label) if isinstance(label, bool) else str(label)
-    if not box or box.get("label") != "status":
-        return say_value
-    word = "exit" if "command" in box else "HTTP"
-    return lambda label: f"{word} {label}" if type(label) is int else say_value(label)
 
 
 def unused_features(result: Result) -> list[str]:

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Literal
 
+from samcal.learning.label_words import label_words
 from samcal.learning.results import ManyResult, Result
 from samcal.model.drawing import outline
 from samcal.model.values import Point, show_point
 from samcal.model.wording import counted, printable, say_changes, say_name, shorten
-from samcal.report.rules import Answer, Finding, label_words, unused_features
+from samcal.report.rules import Answer, Finding, unused_features
 
 Form = Literal["shorter", "rules", "tree"]
 

@@ -11,6 +11,7 @@ from samcal.learning.cause.mixtures import Mix, members
 from samcal.learning.cause.narrowing import bracket
 from samcal.learning.cause.results import Cause, Restore, RestoredRuns
 from samcal.learning.cause.search import CauseSearch, Trouble
+from samcal.learning.label_words import label_words
 from samcal.learning.results import Origin, Reason
 from samcal.model.measures import TOO_CLOSE, measure_of
 from samcal.model.reals import Real
@@ -52,12 +53,7 @@ def cause_of(
 
 
 def say_label(origin: Origin, label: Label) -> str:
-    box = origin.box or {}
-    if box.get("label") == "status" and type(label) is int:
-        return f"{'exit' if 'command' in box else 'HTTP'} {label}"
-    if measure := measure_of(box):
-        return measure.say_label(label) if isinstance(label, bool) else str(label)
-    return shorten(say_value(label), 200)
+    return shorten(label_words(origin.box)(label), 200)
 
 
 def _names(search: CauseSearch, changes: Sequence[int]) -> list[str]:
