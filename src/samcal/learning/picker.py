@@ -105,6 +105,9 @@ class Picker:
         return None
 
     def _aim(self, searches: Sequence[Search], seed: int) -> Row | None:
+        """At the outputs that have checks left to pass, so that the last get them all."""
+        if len(searches) > 1:
+            searches = [own for own in searches if own.checks_left(self.pending)] or searches
         hasty = all(search.hasty for search in searches)
         return self._hunter.aim([search.hunted() for search in searches], self.pending, seed, hasty)
 

@@ -9,12 +9,13 @@ from samcal.model.features import Space
 from samcal.model.nodes import height
 from samcal.model.rule_lists import RuleList, Theory, size_of, tests_of
 
-_FOR_A_CONSTANT, _FOR_A_CONSTANT_AMONG_MANY = 560, 360
+_FOR_A_CONSTANT, _FOR_A_CONSTANT_AMONG_MANY = 560, 300
 _LEAST, _PER_TEST, _POWER = 32, 10, 0.6
 _PER_CONDITION, _DEEP = 8, 8
 _RARE, _RAREST = 4, 2.2
 _PER_PAIR, _MOST_PAIRS = 1.5, 40
 _SHARED = 1.7  # checks that serve many outputs are less well aimed at each
+_FINE_GRAINED = 80
 _STRETCHES = 11  # that a range counts as having, when checks are measured against the points
 
 
@@ -33,7 +34,7 @@ def aimed_checks(theory: Theory, space: Space, settings: Settings, shared: bool)
     rarity = min(_RAREST, 1 + sum(math.log2(values[feature] / 2) for feature in read) / _RARE)
     each_pair = max(2 * (first - 2), round(_PER_PAIR * min(first * second - 4, _MOST_PAIRS)))
     plain = _LEAST + _PER_TEST * math.pow(size, _POWER) + _PER_CONDITION * _longest(theory)
-    wanted = round(plain * rarity * (_SHARED if shared else 1)) + each_pair
+    wanted = round(plain * rarity * (_SHARED * rarity**0.3 if shared else 1)) + each_pair
     return min(wanted, _distinct_points(space) + 2 * size - 4)
 
 
@@ -57,9 +58,13 @@ def _distinct_points(space: Space) -> int:
     return math.prod(sizes) if len(space) <= 64 else space.point_count
 
 
-def worth_finishing(run: int, points: int, checks: int | None, shared: bool) -> bool:
-    """Whether so few points are left that running them all, which needs no assumption, is cheap."""
-    return checks is None and (4 if shared else 3) * (points - run) <= 2 * run
+def worth_finishing(run: int, points: int, size: int, shared: bool) -> bool:
+    """Whether so few points are left that running them all, which needs no assumption, is cheap.
+
+    A theory of a large `size` has exceptions of a point or two, which nothing else finds.
+    """
+    share = 1.0 if size > _FINE_GRAINED else 0.5 if shared else 2 / 3
+    return points - run <= int(share * run + 1e-9)
 
 
 def error_bound(uniform: int, trees_tried: int, confidence: float) -> float | None:

@@ -19,7 +19,7 @@ from samcal.model.rule_lists import RuleList, Theory
 # the facts fill its leaves in. A list pays this much for each test.
 _LIST_RATE = 0.65
 _MOST_REWRITTEN = 250  # tests; a list that beats a larger tree would have done so earlier
-_BOTH_WAYS = 0.7  # more for a feature that rules read both ways, which is the mark of a tree
+_BOTH_WAYS = 0.7  # more for each, if most read a feature both ways: the mark of a tree
 _MARGIN = 0.9  # a challenger must be this much shorter, so that the lead does not swing
 _ALWAYS_CHALLENGED = 48  # tests; a longer theory only as it grows
 
@@ -119,4 +119,4 @@ def _cost(grower: TreeGrower | RuleGrower, space: Space) -> float:
     both = sum(
         count for (f, holds, label), count in sides.items() if (f, not holds, label) in sides
     )
-    return _LIST_RATE * grower.size + _BOTH_WAYS * both
+    return _LIST_RATE * grower.size + _BOTH_WAYS * both * (2 * both > grower.size)

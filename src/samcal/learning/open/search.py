@@ -23,6 +23,7 @@ from samcal.model.rule_lists import Theory, as_tree, label_at, size_of
 _POLISH_AFTER = 12  # checks passed
 _SUSPICIOUS_SIZE, _LARGE = 23, 80  # tests in a theory
 _REPEATS = 4
+_PATIENCE = 2
 _LOOK_EVERY = 8  # checks, whether a proof has come within reach; looking is slow
 _LAST: tuple[Role, ...] = ("uniform", "spare")
 _AIMED: tuple[Role, ...] = ("check", "example", "proof")
@@ -43,7 +44,7 @@ class OpenSearch(Search):
         self._doubted: list[Row] = []
         self._suspicious, self._next_look = _SUSPICIOUS_SIZE, irregular.FIRST_LOOK
         self._large_causes: Theory | None = None  # once the black box is found to be irregular
-        self._hunted_size = 0
+        self._size = self._hunted_size = self._longest_wait = 0
         self._restart()
 
     def _hear(self, row: Row, label: int, role: Role, new: bool) -> None:
@@ -80,6 +81,8 @@ class OpenSearch(Search):
     def _restart(self) -> None:
         contest = self._contest
         self._last, self._fitted, self._polishing = contest.theory, contest.fits, False
+        if self._shared and self._size:  # one late surprise among many outputs foretells another
+            self._longest_wait = max(self._longest_wait, self._streak["check"])
         self._streak.clear()
         self._ending: Ending | None = None
         self._size = contest.size
@@ -107,6 +110,8 @@ class OpenSearch(Search):
         self._aimed: int = aimed_checks(
             self._hunted, self.domain.space, self.settings, self._shared
         )
+        if self.settings.checks is None:
+            self._aimed = max(self._aimed, _PATIENCE * self._longest_wait)
         # A large theory has many examples, which are slow to work out, and seldom stands for long.
         self._early: int = (
             self._aimed // 2 if self._size > _LARGE else min(_POLISH_AFTER, self._aimed // 2)
@@ -207,10 +212,10 @@ class OpenSearch(Search):
         return self._contest.fits and not self._disputed
 
     def _finishing(self) -> bool:
-        space, checks = self.domain.space, self.settings.checks
-        return self.judge.certain and worth_finishing(
-            len(self.answers), space.point_count, checks, self._shared
-        )
+        if self.settings.checks is not None or not self.judge.certain:
+            return False
+        points = self.domain.space.point_count
+        return worth_finishing(len(self.answers), points, self._size, self._shared)
 
     def _last_checks(self, pending: Pending) -> int:
         """The uniform checks, and the spare aimed ones that stand in when none can be drawn."""
