@@ -238,3 +238,21 @@ def test_reproduce(monkeypatch):
     assert shown.count("2,000,000,000,000,000") == 2
     assert shown.count("skipped") == 7
     assert len(list(Path("reproduction").glob("*.svg"))) == 3
+
+
+def test_an_interrupted_reproduction_shows_what_it_finished(monkeypatch):
+    from click.testing import CliRunner
+
+    from samcal.api import reproduce
+    from samcal.cli import main
+
+    def run_setting(features, depth, real=reproduce.run_setting, **options):
+        if depth > 2:
+            raise KeyboardInterrupt
+        return real(features, depth, **options)
+
+    monkeypatch.setattr(reproduce, "run_setting", run_setting)
+    done = CliRunner().invoke(main, ["reproduce", "--full"])
+    assert done.exit_code == 130
+    assert "8 of the 9 settings were not finished" in done.stderr
+    assert len(list(Path("reproduction").glob("*.svg"))) == 3

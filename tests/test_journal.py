@@ -153,9 +153,9 @@ def test_new_constraints_set_runs_aside_without_losing_them():
         return point["x1"] and point["x2"]
 
     first = samcal.learn(box, 2, journal="j")
-    narrow = samcal.learn(box, 2, require=["x1"], journal="j")
+    narrow = samcal.learn(pytest.fail, 2, require=["x1"], journal="j")
     assert (narrow.tree.depth, len(searched(narrow))) == (1, 2)
-    again = samcal.learn(box, 2, journal="j")
+    again = samcal.learn(pytest.fail, 2, journal="j")
     assert (again.tree.depth, searched(again)) == (2, searched(first))
 
 
@@ -180,8 +180,8 @@ def test_version_1_opens_whole():
     assert result.require == ("not (-a and n == 3)",)
     assert {run.role for run in result.runs} == {"known", "question", "check"}
     assert samcal.verify("j")
-    again = samcal.learn(result.tree, result.features, require=result.require, journal="j")
-    assert searched(again) == result.runs
+    again = samcal.learn(pytest.fail, result.features, require=result.require, journal="j")
+    assert again.runs == result.runs
     assert samcal.diff(again, result).same
 
 
@@ -189,9 +189,7 @@ def test_version_1_with_many_outputs_opens_whole():
     shutil.copy(ROOT / "tests/data/version-1-many.jsonl", "j")
     for many in (
         samcal.load("j"),
-        samcal.learn_many(
-            lambda p: {n: True for n in p if p[n]}, ["-a", "-b"], missing=False, journal="j"
-        ),
+        samcal.learn_many(pytest.fail, ["-a", "-b"], missing=False, journal="j"),
     ):
         assert many.outputs["-b"].tree.predict({"-b": True}) is True
-        assert many.queries == 4 + controls(many.outputs["-b"])
+        assert many.queries == 4

@@ -48,6 +48,7 @@ class Ledger(ABC, Generic[Found]):
         self._again: dict[Row, Role] = {}  # to hand out before anything new
         self._rejudged = False  # whether only the threshold differs from a finished answer's
         self._unsaved: list[dict[str, Any]] = []
+        self._concluded = False  # whether the journal ended in a claim, about this black box
         self._claimed: dict[str, Any] | None = None  # a journal's finished answer to this question
 
     @property
@@ -235,12 +236,9 @@ class Ledger(ABC, Generic[Found]):
         changed = changed_box(old.entries, now.box, str(journal.path))
         self.notes += changed
         rebuilt = changed and "function" not in (now.box or {})  # which earns it controls
-        if (
-            _question(old) == _question(now)
-            and not rebuilt
-            and old.result
-            and old.result.get("status") != "stopped"
-        ):
+        finished = bool(old.result) and (old.result or {}).get("status") != "stopped"
+        self._concluded = finished and not rebuilt and old.question == now.question
+        if self._concluded and _question(old) == _question(now):
             same_label = (old.box or {}).get("label") == (now.box or {}).get("label")
             self._claimed, self._rejudged = old.result if same_label else None, not same_label
         if forbidden := sum(not self.domain.allows(entry.row) for entry in old.entries):

@@ -40,8 +40,7 @@ class Study(Ledger[Result | ManyResult]):
         if self._rejudged and not self.judge.open and (found := self.result()).status != "stopped":
             self._claimed = found.to_dict()  # no new run joins the old, so none needs a control
         self._claimed = None if self._known or self._again else self._claimed
-        if unattended:
-            self.session.resume()
+        self.session.resume(unattended, self._concluded)
 
     @classmethod
     def replay(cls, domain: Domain, contents: Contents) -> Result | ManyResult:

@@ -20,7 +20,7 @@ def compile_ahead(helped: bool) -> None:
     """Only a run with a depth is `helped`: any other needs these same kernels first."""
     if is_cached(climb):
         return
-    say("Compiling kernels; this happens once, and takes about ten seconds.")
+    say("Compiling kernels; this happens once, and takes about fifteen seconds.")
     if helped and thread_count() > 1:
         quiet = subprocess.DEVNULL
         helper = subprocess.Popen(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 from pathlib import Path
 
@@ -40,11 +41,15 @@ def reproduce(full: bool, folder: str, jobs: int | None, seed: int) -> None:
     click.echo("The worked example: trees left (n=3, d=2)")
     click.echo(reproduction.example_table(list(worked_example(seed))))
     trials, jobs = [], jobs or os.cpu_count() or 1
-    for setting in reproduction.PUBLISHED:
-        say("Running n={}, d={}".format(*setting))
-        trials.append(
-            run_setting(*setting, approxmc=full or setting in QUICK, jobs=jobs, seed=seed)
-        )
+    settings = sorted(reproduction.PUBLISHED, key=lambda setting: setting not in QUICK)
+    with contextlib.suppress(KeyboardInterrupt):  # the largest take hours, and so come last
+        for setting in settings:
+            say("Running n={}, d={}".format(*setting))
+            approxmc = full or setting in QUICK
+            trials.append(run_setting(*setting, approxmc=approxmc, jobs=jobs, seed=seed))
+    if not trials:
+        raise KeyboardInterrupt
+    trials.sort(key=lambda trial: (trial.features, trial.depth))
     click.echo(f"\nThe CNF and the trees before any answer\n{reproduction.sizes_table(trials)}")
     click.echo(
         f"\nRuns (share of 2^n saved), one random target each\n{reproduction.runs_table(trials)}"
@@ -52,3 +57,6 @@ def reproduce(full: bool, folder: str, jobs: int | None, seed: int) -> None:
     for name, svg in reproduction.plots(trials).items():
         write_text(Path(folder, f"{name}.svg"), svg)
     click.echo(f"\nThe plots are in {folder}.")
+    if len(trials) < len(settings):
+        say(f"{len(settings) - len(trials)} of the {len(settings)} settings were not finished.")
+        raise KeyboardInterrupt

@@ -41,7 +41,7 @@ class Session:
         self.queries = 0
         self._flaky = False
         self._controls = Controls(self.evidence)
-        self._resuming = False
+        self._resuming = self._concluded = False
         self._position = 0  # counts all runs but controls, which thus change no later choice
         route = choose_route(self.evidence, settings, many, counters)
         self.notes = [route.note] if route.note else []
@@ -76,11 +76,14 @@ class Session:
         if role != "known":
             self._controls.observe(hash(frozenset(answer.items())))
         self._position += role != "control"
+        self._concluded = False
 
-    def resume(self) -> None:
-        """After a journal has been replayed: controls come before any new run."""
-        self._resuming = True
-        self._controls.resume()
+    def resume(self, unattended: bool, concluded: bool) -> None:
+        """After a journal has been replayed. If the black box runs `unattended`, controls come
+        before any new run. One that was `concluded` needs none, unless there is a new run."""
+        self._resuming, self._concluded = unattended, concluded
+        if unattended:
+            self._controls.resume()
 
     def result(
         self, reason: Reason, origin: Origin, notes: Sequence[str] = ()
@@ -128,7 +131,7 @@ class Session:
         if not self._controlled:
             return chosen
         if chosen is None:
-            closing = set(pending.values()) <= {"control"}
+            closing = not self._concluded and set(pending.values()) <= {"control"}
             due = controls.outstanding() if closing and self._claiming() else []
         elif self._resuming and (due := controls.outstanding()):
             chosen = None  # nothing new is run before they are back
