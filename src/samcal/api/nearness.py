@@ -14,7 +14,7 @@ _FORGIVING = 5  # among so many, one may stray
 # As shares of the threshold: the margin that repeats must keep, and how far below and above it one
 # measurement is enough. A busy machine slows a run far more than anything speeds it up.
 _BANDS = {
-    "time": (0.1, 0.3, 0.6),
+    "time": (0.2, 0.4, 0.7),
     "timeout": (0.05, 0.3, 0.6),
     "memory": (0.02, 0.1, 0.1),
     "number": (0.0, 0.1, 0.1),
@@ -26,7 +26,8 @@ def least_gap(kind: str, low: Sequence[float], high: Sequence[float]) -> float:
     """By which the medians of two points must differ, for the points to be told apart."""
     scatter = sum(_scatter(own) for own in (low, high))
     floor = 0.002 if kind == "time" else 0  # starting a program varies by so many seconds
-    return max(_BANDS[kind][0] * abs(statistics.median(low)), 2 * scatter, floor)
+    share = min(_BANDS[kind][0], 0.1)  # two ends are measured in the same minute
+    return max(share * abs(statistics.median(low)), 2 * scatter, floor)
 
 
 def _scatter(values: Sequence[float]) -> float:
