@@ -39,7 +39,7 @@ def jittered(seconds, seed=0):
 
 
 def by_level(point):
-    return [0.1, 0.4, 0.8, 1.0, 1.0, 1.3, 3, 9][point["level"]]
+    return [0.1, 0.4, 0.7, 1.0, 1.0, 1.4, 3, 9][point["level"]]
 
 
 def labels(result):
@@ -114,10 +114,10 @@ def test_repeats_keep_to_the_budget_and_resume(budget):
 
 
 @pytest.mark.parametrize(
-    ("later", "label"), [([5, 0.6], False), ([1.2], TOO_CLOSE), ([5], samcal.FlakyError)]
+    ("later", "label"), [([5, 0.5], False), ([1.2], TOO_CLOSE), ([5], samcal.FlakyError)]
 )
 def test_a_control_tells_jitter_from_a_change(later, label):
-    times = itertools.chain([0.6], later, itertools.repeat(later[-1]))
+    times = itertools.chain([0.5], later, itertools.repeat(later[-1]))
     box = Scripted(lambda point: 9 if point["x1"] else next(times))
     if label is samcal.FlakyError:
         with pytest.raises(label):
