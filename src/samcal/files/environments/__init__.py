@@ -17,7 +17,7 @@ from samcal.files.text import LineProblem, PathLike, decode, not_unicode, read_b
 from samcal.files.text import unicode_encoding as encoding_of
 
 _ZERO_ENDED = re.compile(rb"(?:[^=\0]+=[^\0]*\0)+(?:[^=\0]+=[^\0]*|\s*)")
-_COMMENTS = r"(?:\s|#[^\n]*)*+"
+_COMMENTS = r"(?>(?:\s|#[^\n]*)*)"
 _BY_HAND = re.compile(r"^(?:#|export\s|[\w.]+(?:\s+=|=[\"']))", re.MULTILINE)
 
 

@@ -8,12 +8,13 @@ from collections.abc import Iterator
 
 from samcal.files.text import LineProblem, line_at
 
+# No possessive repeats of a group: early releases of Python 3.11 match them wrongly.
 _PART = re.compile(
-    r"""\$'(?P<coded>(?:[^'\\]|\\.)*+)'|'(?P<single>[^']*)'|"(?P<double>(?:[^"\\]|\\.)*+)\""""
+    r"""\$'(?P<coded>(?:[^'\\]|\\.)*)'|'(?P<single>[^']*)'|"(?P<double>(?:[^"\\]|\\.)*)\""""
     r"""|\\(?P<escaped>.)|[^\s'"\\;]""",
     re.DOTALL,
 )
-_TOKEN = re.compile(rf"[^\S\n]+|#[^\n]*|(?P<end>[\n;]|\Z)|(?P<word>(?:{_PART.pattern})++)", re.S)
+_TOKEN = re.compile(rf"[^\S\n]+|#[^\n]*|(?P<end>[\n;]|\Z)|(?P<word>(?:{_PART.pattern})+)", re.S)
 _CODE = re.compile(
     rb"\\(?:(?P<meta>M-\\?)?C-(?P<control>.)|M-(?P<high>.)|[0-7]{1,3}|x[0-9a-fA-F]{1,2}"
     rb"|u[0-9a-fA-F]{4}|U000[0-9a-fA-F]{5}|.)",

@@ -9,9 +9,9 @@ from samcal.files.pairs.brackets import Syntax
 from samcal.files.pairs.entries import Entry
 from samcal.files.text import LineProblem
 
-_STRING = r'"(?:[^"\\\n]|\\.)*+"'
+_STRING = r'"(?>(?:[^"\\\n]|\\.)*)"'
 _COMMENT = r"//[^\n]*|/\*(?s:.*?)\*/"
-_BLANK = rf"(?:\s|{_COMMENT})*+"
+_BLANK = rf"(?>(?:\s|{_COMMENT})*)"
 _NOT_JSON = re.compile(rf"({_STRING}|[\[{{]\s*,)|{_COMMENT}|,(?={_BLANK}[\]}}])")
 _SYNTAX = Syntax(
     re.compile(_BLANK),

@@ -13,9 +13,9 @@ from samcal.files.pairs.brackets import Syntax
 from samcal.files.pairs.entries import Entry, Key, check_depth, document, line_end, section
 from samcal.files.text import LineProblem, line_at
 
-_STRING = r""""(?:[^"\\\n]|\\.)*+"|'[^'\n]*'"""
+_STRING = r""""(?>(?:[^"\\\n]|\\.)*)"|'[^'\n]*'"""
 _LONG_STRING = r'"""(?:[^\\]|\\[\s\S])*?"{3,5}|' + r"'''[\s\S]*?'{3,5}"
-_KEY = rf"(?:{_STRING}|[\w. \t-])++"
+_KEY = rf"(?>(?:{_STRING}|[\w. \t-])+)"
 _HEADER = re.compile(rf"(\[\[?)({_KEY})")
 
 
@@ -30,7 +30,7 @@ def _read_key(written: str) -> Key:
 
 
 _SYNTAX = Syntax(
-    re.compile(r"(?:\s|#[^\n]*)*+"),
+    re.compile(r"(?>(?:\s|#[^\n]*)*)"),
     re.compile(rf"({_KEY})="),
     re.compile(rf"{_LONG_STRING}|{_STRING}|[\w.:+-]+(?: \d[\w.:+-]+)?"),
     _read_key,
