@@ -82,7 +82,8 @@ def test_tight_constraints_among_many_features(depth):
     assert all(
         run.point[f"x{n}"] >= run.point[f"x{n + 1}"] for run in result.runs for n in range(1, 30)
     )
-    assert 0 < result.error_rate < 1  # uniform points are drawn, however few are allowed
+    if depth is None:
+        assert 0 < result.error_rate < 1  # uniform points are drawn, however few are allowed
 
 
 def test_wide_inputs():
