@@ -106,7 +106,9 @@ class _Parser:
         parts = self._conditions(nesting)
         flags = [part for part in parts if isinstance(part, Test)]
         if len(parts) < 2 or len(set(flags)) < len(flags):
-            raise UsageError(f"{words[0]!r} needs two or more conditions, each listed once")
+            raise UsageError(
+                f"{words[0]!r} needs two or more conditions, each listed once, with commas between"
+            )
         low = 0 if words[1] == "at most" else number
         return Count(tuple(parts), low, len(parts) if words[1] == "at least" else number)
 
