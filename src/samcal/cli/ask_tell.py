@@ -84,9 +84,10 @@ def _undo(path: str) -> None:
     try:
         contents = journal.load(space)
         undone = contents.undo() if contents else None
-        if undone is None:
+        if contents is None or undone is None:
             raise UsageError("there is no answer to undo")
-        journal.append([undone[1]])
+        # With one point at a time, a point asked since then rests on the withdrawn answer.
+        journal.append([undone[1] | ({"alone": True} if contents.settings.jobs == 1 else {})])
     finally:
         journal.release()
     say(f"Withdrew the answer for {show_point(space.decode(undone[0]))}.")

@@ -152,7 +152,10 @@ class Contents:
         elif "undo" in record:
             undone = self.entries.pop(record["undo"])
             if undone.role != "known":
-                self.asked = {undone.row: undone.role, **self.asked}
+                self.asked = {
+                    undone.row: undone.role,
+                    **({} if record.get("alone") else self.asked),
+                }
         else:
             self.result = dict(record["result"])
 
