@@ -15,6 +15,11 @@ _IN_TEXT = re.compile(rf"-----BEGIN|\bbearer |(?:{_STRONG}|{_WEAK})\w*[\"']?\s*[
 _SETTING = re.compile(
     rf"(?:{_STRONG}|{_WEAK})\w*[\"']?\s*[=:]\s*[\"']?([^\s\"',;]+)", re.IGNORECASE
 )
+_NAMED = re.compile(
+    rf"((?:{_STRONG})\w{{0,20}}|{_WEAK})[\"']?[ \t]*[=:][ \t]*"
+    r"""("[^"\n]+"|'[^'\n]+'|[^\s"',;]+)""",
+    re.IGNORECASE,
+)
 _LONG_WORD = re.compile(r"[A-Za-z0-9+]{16,}")
 
 
@@ -29,6 +34,13 @@ def looks_secret(name: str, value: str) -> bool:
 
 def masked(name: str, value: str) -> str:
     return MASK if looks_secret(name, value) else value
+
+
+def secrets_set_in(text: str) -> list[str]:
+    """The values in a configuration's text whose name or place marks them as secrets."""
+    named = [(name, value.strip("\"'")) for name, value in _NAMED.findall(text)]
+    found = [value for name, value in named if looks_secret(name, value)] + _IN_URL.findall(text)
+    return [value for value in dict.fromkeys(found) if len(value) >= _SHORTEST]
 
 
 def _parts(secret: str) -> list[str]:

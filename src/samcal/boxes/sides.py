@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from samcal.boxes.labelling import SPECIAL
-from samcal.boxes.secrets import Scrubber, looks_secret
+from samcal.boxes.secrets import Scrubber, looks_secret, secrets_set_in
 
 _HASH_ROUNDS = 20_000  # so that the digest is no quick way to test guesses at a password
 _MOST_SPELT_OUT = 6
@@ -110,4 +110,7 @@ class Sides:
                     if value and (own is self.variables or looks_secret(name, value)):
                         mark = f"«{name}»" if values.good == values.bad else f"«{side} {name}»"
                         marks[mark] = name, value if own is self.variables else value.strip("\"'")
+        shared = secrets_set_in(os.fsdecode(self.files.mixture(()))) if self.files else []
+        for number, value in enumerate(shared, 1):
+            marks[f"«secret {number}»"] = "secret", value
         return Scrubber(marks)
