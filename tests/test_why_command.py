@@ -80,6 +80,33 @@ def test_ends_that_agree_show_the_output_and_are_run_again_once_mended(cli):
     assert "Found" in cli(*line).stdout
 
 
+def test_a_rebuilt_program_gets_controls_before_the_old_cause_is_claimed(cli):
+    line = ["why", "--bad", "-a -b -c", "--journal", "j", "--", "./q", "{flags}"]
+    Path("q").write_text("#!/bin/sh\ntest $# -lt 2\n")
+    Path("q").chmod(0o755)
+    assert "Found" in cli(*line).stdout
+    Path("q").write_text("#!/bin/sh\ntrue\n")
+    assert "a control differs" in cli(*line, status=3).stdout
+
+
+def test_a_password_that_both_files_share_is_kept_out(cli):
+    for side in "gb":
+        Path(f"{side}.toml").write_text(f'mode = "{side}"\npassword = "two words"\n')
+    line = ["why", "--good-file", "g.toml", "--bad-file", "b.toml", "--journal", "j", "--"]
+    done = cli(*line, "sh", "-c", 'cat "$1" >&2; grep -q \\"g "$1"', "sh", "{file}")
+    assert 'password = "********"' in done.stdout
+    assert "words" not in done.stdout + done.stderr + Path("j").read_text()
+
+
+def test_undo_after_a_further_ask_leaves_one_point_waiting(cli):
+    first = cli("ask", "j", "--bad", "a b c").stdout
+    cli("tell", "j", "typo")
+    assert cli("ask", "j").stdout != first
+    cli("tell", "j", "--undo")
+    assert cli("ask", "j").stdout == first
+    assert "Recorded run 1" in cli("tell", "j", "fine").stderr
+
+
 def test_environments_are_mixed_and_their_values_kept_out(cli, monkeypatch):
     monkeypatch.setenv("GONE", "inherited")
     Path("good").write_text("GONE=here\nDB_PASSWORD=opensesame\nMODE=gentle\nSAME=quietly\nX=1\n")

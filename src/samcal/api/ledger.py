@@ -48,6 +48,7 @@ class Ledger(ABC, Generic[Found]):
         self._again: dict[Row, Role] = {}  # to hand out before anything new
         self._rejudged = False  # whether only the threshold differs from a finished answer's
         self._unsaved: list[dict[str, Any]] = []
+        self._rebuilt = False  # whether the black box has changed, which earns it controls
         self._concluded = False  # whether the journal ended in a claim, about this black box
         self._claimed: dict[str, Any] | None = None  # a journal's finished answer to this question
 
@@ -235,9 +236,9 @@ class Ledger(ABC, Generic[Found]):
             self._unsaved.append(records.start_record(now))
         changed = changed_box(old.entries, now.box, str(journal.path))
         self.notes += changed
-        rebuilt = changed and "function" not in (now.box or {})  # which earns it controls
+        self._rebuilt = bool(changed) and "function" not in (now.box or {})
         finished = bool(old.result) and (old.result or {}).get("status") != "stopped"
-        self._concluded = finished and not rebuilt and old.question == now.question
+        self._concluded = finished and not self._rebuilt and old.question == now.question
         if self._concluded and _question(old) == _question(now):
             same_label = (old.box or {}).get("label") == (now.box or {}).get("label")
             self._claimed, self._rejudged = old.result if same_label else None, not same_label

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from typing import Any
@@ -88,12 +89,24 @@ class CauseStudy(Ledger[Cause]):
         self._again = self._owed({answer.row for answer in self.search.answers}, {})
 
     def retry_ends(self) -> None:
-        """Whoever comes back after the two ends showed nothing has mended the set-up."""
+        """Whoever comes back after the ends showed nothing, or with a new build, is rechecked."""
         ends = self.contents.ends or ()
         if self.search.trouble in ("same label", "cannot test"):
             self._save(*self.contents.withdraw(lambda entry: entry.row in ends))
             self.rebuild()
             self._again = dict.fromkeys(ends, "control")
+        elif self._rebuilt and not self.contents.settings.flaky:
+            self._again |= dict.fromkeys(self._witnesses(), "control")
+
+    def _witnesses(self) -> list[Row]:
+        """The good end and the failure nearest to it, of those that were run."""
+        assert self.contents.ends
+        good, bad = self.contents.ends
+        labels = {entry.row: entry.answer for entry in self.contents.standing(self.domain)}
+        if good not in labels or bad not in labels:
+            return []
+        failures = [row for row, label in labels.items() if label == labels[bad]]
+        return [good, min(failures, key=lambda row: sum(map(operator.ne, row, good)))]
 
     def _role_of(self, row: Row) -> Role:
         return self.search.role_of(row) or "question"
