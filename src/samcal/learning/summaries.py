@@ -47,7 +47,11 @@ def summary_of(verdict: Verdict, group: Group, against: Run | None, why: Reason 
             f"Proved: if the black box is a tree of depth at most {verdict.depth}, it equals this "
             f"tree on every {points}; {agreed}."
         )
-    parts = [_tested(verdict, group), _if_shallow(verdict, points), _rate(verdict, search, points)]
+    parts = [
+        _tested(verdict, group),
+        _if_shallow(verdict, search, points),
+        _rate(verdict, search, points),
+    ]
     return " ".join(filter(None, parts))
 
 
@@ -84,10 +88,13 @@ def _tested(verdict: Verdict, group: Group) -> str:
     )
 
 
-def _if_shallow(verdict: Verdict, points: str) -> str:
+def _if_shallow(verdict: Verdict, search: Search, points: str) -> str:
     if verdict.status != "proved" or not verdict.depth:
         return ""
     options = "1 option decides" if verdict.depth == 1 else f"{verdict.depth} options interact in"
+    if any(feature.size > 2 for feature in search.domain.space.features):
+        # One option with many values can take up several levels of the tree.
+        options = "1 test decides" if verdict.depth == 1 else f"{verdict.depth} tests decide"
     return (
         f"If no more than {options} any one run (a tree of depth at most {verdict.depth}), it is "
         f"right on every {points}."
