@@ -1,3 +1,4 @@
+import random
 import subprocess
 import sys
 from pathlib import Path
@@ -98,3 +99,19 @@ def test_verifying_loads_no_part_of_the_exact_engine():
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True)
     assert "samcal.engines.sat.verifier" in loaded
     assert "samcal.engines.exact" not in loaded
+
+
+def test_a_flaky_pass_is_no_ground_for_rejection():
+    luck = random.Random(0)
+    result = samcal.learn(lambda p: bool(p["x1"] and luck.random() < 0.5), 3, flaky=True)
+    assert samcal.verify(result).status == "unknown"
+
+
+def test_a_rebuilt_program_is_mentioned_wherever_the_proof_is(cli):
+    line = ["learn", "--flags", "-a -b", "--journal", "j", "--", "./q", "{flags}"]
+    for build in "12":
+        Path("q").write_text(f"#!/bin/sh\ntest $# -lt 2 # {build}\n")
+        Path("q").chmod(0o755)
+        cli(*line)
+        for shown in (cli("verify", "j"), cli("export", "j", "--format", "python")):
+            assert ("has been rebuilt" in shown.stdout) == (build == "2")

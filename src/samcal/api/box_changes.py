@@ -11,6 +11,8 @@ from samcal.files.records import Entry
 from samcal.model.measures import measure_of
 from samcal.model.wording import shorten
 
+CHANGED = "The black box has changed"
+
 
 def changed_box(entries: Sequence[Entry], box: Mapping[str, Any] | None, journal: str) -> list[str]:
     """A note for as long as any run is from another. Labels of another rule cannot be mixed in."""
@@ -44,7 +46,7 @@ def changed_box(entries: Sequence[Entry], box: Mapping[str, Any] | None, journal
     if key == "programs":
         what = f"{' and '.join(_rebuilt(others[-1], box))} has been rebuilt, edited or replaced"
     return [
-        f"The black box has changed since {len(others):,} of the runs in {journal}: {what}. They "
+        f"{CHANGED} since {len(others):,} of the runs in {journal}: {what}. They "
         "are still used, so unless it behaves just as it did, this result is wrong: start a new "
         "journal."
     ]

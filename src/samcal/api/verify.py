@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from samcal.api.box_changes import CHANGED
 from samcal.api.load import Learned, learned
 from samcal.engines.protocol import Answer
 from samcal.engines.sat.cnf import MAX_CLAUSES, dimacs
@@ -100,6 +101,8 @@ def _verify(
 ) -> Verification:
     if result.tree._only_rules:
         return Verification("unknown", "Unknown: the result is too large as a tree to be checked.")
+    if result._origin.settings.flaky:
+        return Verification("unknown", "Unknown: a result about a flaky failure claims no proof.")
     tree, answers, labels = result._numbered()
     space = result._domain.space
     depth = next(
@@ -131,7 +134,8 @@ def _verify(
     return Verification(
         "verified",
         f"Verified: the tree fits all {counted(len(answers), 'answer')}, and no other function of "
-        f"depth at most {depth} does.",
+        f"depth at most {depth} does."
+        + "".join(f" {note}" for note in result.notes if note.startswith(CHANGED)),
         depth,
     )
 

@@ -36,11 +36,16 @@ def as_python(outputs: Mapping[str, Result], many: bool) -> str:
     return "\n".join([*lines, "def predict(point):", "    return {", *members, "    }", ""])
 
 
+def _comments(start: str, result: Result) -> list[str]:
+    """The claim never goes without the notes that qualify it."""
+    texts = map(printable, (result.summary, *result.notes))
+    return [start + text.encode("ascii", "backslashreplace").decode() for text in texts]
+
+
 def _function(name: str, result: Result) -> list[str]:
-    comment = printable(result.summary).encode("ascii", "backslashreplace").decode()
     listed = result.tree._rules_past(MOST_DRAWN)
     body = _rule_statements(listed) if listed else _statements(result.tree._root, "    ")
-    return [f"def {name}(point):", f"    # {comment}", *body]
+    return [f"def {name}(point):", *_comments("    # ", result), *body]
 
 
 def _expression(condition: Condition) -> str:
@@ -73,7 +78,7 @@ def as_smtlib(outputs: Mapping[str, Result], many: bool) -> str:
         parameters = " ".join(f"({_symbol(n)} {_sort(f.values)})" for n, f in features.items())
         function = _symbol(f"predict {name}") if many else "predict"
         lines += [
-            f"; {printable(result.summary)}".encode("ascii", "backslashreplace").decode(),
+            *_comments("; ", result),
             f"(define-fun {function} ({parameters}) {_sort(labels)}",
             _rules_term(listed, features, labels) + ")"
             if listed
