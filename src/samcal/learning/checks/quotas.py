@@ -61,9 +61,9 @@ def _distinct_points(space: Space) -> int:
 def worth_finishing(run: int, points: int, size: int, shared: bool) -> bool:
     """Whether so few points are left that running them all, which needs no assumption, is cheap.
 
-    A theory of a large `size` has exceptions of a point or two, which nothing else finds.
+    Among many outputs, a theory of a large `size` has exceptions that shared checks miss.
     """
-    share = 1.0 if size > _FINE_GRAINED else 0.5 if shared else 2 / 3
+    share = (1.0 if size > _FINE_GRAINED else 0.5) if shared else 2 / 3
     return points - run <= int(share * run + 1e-9)
 
 
