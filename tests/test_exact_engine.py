@@ -196,15 +196,25 @@ def test_the_endgame_proves_what_brute_force_does(problem, depth):
         engine.load(known)
 
 
-@pytest.mark.parametrize(("features", "depth"), [(7, 3), (6, 5), (65, 3)])
-def test_cells_are_the_same_when_done_in_lanes(monkeypatch, features, depth):
-    rng, box = random.Random(depth), random_box(features, 2, 5)
-    where = [{f"x{n + 1}": rng.random() < 0.5 for n in range(features)} for _ in range(70)]
-    answers = [(point, box(point)) for point in where[: 70 if features < 10 else 4]]
-    _, plain = loaded(features, [], depth, answers)
+@pytest.mark.parametrize("step", [1, 2, 9])
+@pytest.mark.parametrize(
+    ("features", "depth", "labels"), [(10, 3, 2), (6, 5, 2), (7, 7, 2), (65, 3, 2), (7, 4, 3)]
+)
+def test_sweeps_give_the_cells_that_the_plain_pass_does(monkeypatch, features, depth, labels, step):
+    rng, box, domain = random.Random(depth), random_box(features, 3, 5), Domain(features)
+    rows = dict.fromkeys(tuple(rng.choices((0, 1), k=features)) for _ in range(45))
+    answers = [(row, (box(domain.space.decode(row)) + row[1]) % labels) for row in rows]
+    answers = answers[: 4 if features > 10 else None]
+    plain, swept = (ExactEngine(domain, depth, labels=labels) for _ in range(2))
+    plain.load(answers)
     monkeypatch.setattr("samcal.engines.exact.table.LARGE", 0)
-    _, lanes = loaded(features, [], depth, answers)
-    assert stored(lanes) == stored(plain)
+    monkeypatch.setattr("samcal.engines.exact.table._READS_PER_PART", 50)
+    for count in range(step, len(answers) + step, step):
+        swept.load(answers[:count])
+    found, expected = swept._table.lattice, plain._table.lattice
+    assert found.codes.tolist() == expected.codes.tolist()
+    assert found.cells["cost"].tolist() == expected.cells["cost"].tolist()
+    assert np.allclose(found.cells["log"], expected.cells["log"], atol=0.01)
 
 
 @pytest.mark.parametrize("seed", range(4))

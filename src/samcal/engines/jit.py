@@ -14,8 +14,9 @@ from typing import Any, TypeAlias, TypeVar, cast
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
-from numba.extending import intrinsic, overload
 from numpy.typing import NDArray
+
+from samcal.engines.instructions import popcount
 
 Array: TypeAlias = NDArray[Any]
 _F = TypeVar("_F", bound=Callable[..., Any])
@@ -84,18 +85,6 @@ def routine(function: _F) -> _F:
     vectorisable = {"reassoc", "nsz", "nnan", "contract"}  # infinities keep their meaning
     compiler = numba.njit(_nrt=False, error_model="numpy", fastmath=vectorisable, **options)
     return cast(_F, compiler(function))
-
-
-def popcount(word: int) -> int:
-    return int(word).bit_count()
-
-
-def _emit_popcount(_context: Any, word: Any) -> Any:
-    return word(word), lambda _c, builder, _s, args: builder.ctpop(args[0])
-
-
-_native_popcount = intrinsic(_emit_popcount)
-overload(popcount, strict=False)(lambda word: lambda word: _native_popcount(word))
 
 
 @routine

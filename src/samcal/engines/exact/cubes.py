@@ -1,8 +1,8 @@
 """How cubes are stored, and what both passes need to know about one cube.
 
 A literal is `2 * test + outcome`. A cube is its literals in ascending order. Level k holds the
-cubes of k tests: for each of the 2^k outcomes, the sets of tests in colexicographic order. The
-cubes that one answer touches then lie in long runs, and not one to a cache line.
+cubes of k tests: for each set of tests in colexicographic order, its 2^k outcomes. The two sides
+of a split then lie close together, and one answer is taken in by one sweep through the level.
 
 A cell has two fields. `log` is the log of the prior chance that a subtree on the cube fits the
 answers in it (with noise: of their likelihood). It only ranks queries. `cost` is an integer: the
@@ -21,7 +21,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from samcal.engines.jit import FULL, WORD, Array, kernel, lowest, popcount, routine, unsigned
+from samcal.engines.instructions import popcount
+from samcal.engines.jit import FULL, WORD, Array, kernel, lowest, routine, unsigned
 
 CELL = np.dtype([("log", np.float32), ("cost", np.int32)])
 DEAD = 2**30 - 1
@@ -79,7 +80,7 @@ def locate(lattice: Lattice, cube: Array, k: int) -> int:
     for j in range(k):
         rank += lattice.choose[j + 1, cube[j] >> 1]
         outcomes |= int(cube[j] & 1) << j
-    return int(lattice.offsets[k] + outcomes * lattice.choose[k, lattice.tests] + rank)
+    return int(lattice.offsets[k] + (rank << k) + outcomes)
 
 
 @routine
@@ -159,39 +160,44 @@ def as_leaf(
 
 
 @routine
-def as_splits(
-    lattice: Lattice, cube: Array, k: int, logs: Array, costs: Array, places: Array
-) -> None:
-    """For each test, the log and the cost of its two subtrees together, from their cells.
-
-    `places`, unless it is empty, gets the cell of each literal's side.
-    """
-    cells, codes, worth, choose = lattice.cells, lattice.codes, lattice.worth, lattice.choose
-    coded = k + 1 == lattice.top < lattice.depth
-    rank = outcomes = 0
+def find_sides(lattice: Lattice, cube: Array, k: int, places: Array) -> None:
+    """For each literal, where the cube with it is stored; for the cube's own tests, anywhere."""
+    choose = lattice.choose
+    rank = outcomes = first = 0
     for j in range(k):
         rank += choose[j + 2, cube[j] >> 1]
         outcomes |= int(cube[j] & 1) << j
-    first, sets = 0, choose[k + 1, lattice.tests]
+    start = lattice.offsets[k + 1]
     for place in range(k + 1):  # the tests that would be inserted at this place
         last = cube[place] >> 1 if place < k else lattice.tests
         below = outcomes & ((1 << place) - 1)
-        base = lattice.offsets[k + 1] + (below + ((outcomes - below) << 1)) * sets + rank
-        steps, apart = choose[place + 1], sets << place
-        for test in range(first, last if coded else first):
-            at = base + steps[test] - lattice.offsets[k + 1]
-            no, yes = worth[codes[unsigned(at)]], worth[codes[unsigned(at + apart)]]
-            logs[test], costs[test] = no["log"] + yes["log"], no["cost"] + yes["cost"]
-        for test in range(first, first if coded else last):
-            at = base + steps[test]
-            no, yes = cells[unsigned(at)], cells[unsigned(at + apart)]
-            logs[test], costs[test] = no["log"] + yes["log"], no["cost"] + yes["cost"]
-        for test in range(first, last if len(places) else first):
-            places[2 * test], places[2 * test + 1] = base + steps[test], base + steps[test] + apart
+        base = start + (rank << k + 1) + below + ((outcomes - below) << 1)
+        for test in range(first, last):
+            at = base + (choose[place + 1, unsigned(test)] << k + 1)
+            places[unsigned(2 * test)], places[unsigned(2 * test + 1)] = at, at + (1 << place)
         if place < k:
-            logs[last], costs[last] = NEVER, DEAD
+            places[2 * last] = places[2 * last + 1] = start
             rank += choose[place + 1, last] - choose[place + 2, last]
             first = last + 1
+
+
+@routine
+def as_splits(
+    lattice: Lattice, cube: Array, k: int, logs: Array, costs: Array, places: Array
+) -> None:
+    """For each test, the log and the cost of its two subtrees together; see `find_sides`."""
+    cells, codes, worth, start = lattice.cells, lattice.codes, lattice.worth, lattice.offsets[k + 1]
+    if k + 1 == lattice.top < lattice.depth:
+        for test in range(lattice.tests):
+            no = worth[codes[unsigned(places[2 * test] - start)]]
+            yes = worth[codes[unsigned(places[2 * test + 1] - start)]]
+            logs[test], costs[test] = no["log"] + yes["log"], no["cost"] + yes["cost"]
+    else:
+        for test in range(lattice.tests):
+            no, yes = cells[unsigned(places[2 * test])], cells[unsigned(places[2 * test + 1])]
+            logs[test], costs[test] = no["log"] + yes["log"], no["cost"] + yes["cost"]
+    for j in range(k):
+        logs[cube[j] >> 1], costs[cube[j] >> 1] = NEVER, DEAD
 
 
 @routine

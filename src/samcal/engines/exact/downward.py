@@ -25,13 +25,15 @@ from samcal.engines.exact.cubes import (
     as_leaf,
     as_splits,
     extend,
+    find_sides,
     fold,
     locate,
     select,
     votes,
 )
 from samcal.engines.exact.literals import Leaves
-from samcal.engines.jit import WORD, Array, decay, kernel, lowest, routine, variable
+from samcal.engines.instructions import prefetch
+from samcal.engines.jit import WORD, Array, decay, kernel, lowest, routine, unsigned, variable
 
 _TINY = 1e-200  # the least flow, so that underflow never hides a tree
 
@@ -44,17 +46,19 @@ class Flow(NamedTuple):
 
 
 class _Level(NamedTuple):
-    """The cubes of one level that are reached."""
+    """The cubes of one level that are reached.
+
+    If the whole level fits, `table` is by key. Else it is by hash, and the later of two cubes takes
+    the place. The earlier one may then be listed twice, each time with a part of its flow.
+    """
 
     cubes: Array
     flows: Array
-    keys: Array
-    table: Array  # a cube's entry plus 1: by its key if the whole level fits, else by hash
+    table: Array  # a cube's key plus 1 in the upper half, and its entry in the lower
 
 
 class _Scratch(NamedTuple):
     cube: Array
-    child: Array
     inside: Array
     marked: Array
     logs: Array
@@ -68,7 +72,6 @@ class _Scratch(NamedTuple):
 def new_scratch(lattice: Lattice, answers: Answers) -> _Scratch:
     width, tests, room = lattice.depth + 2, lattice.tests, 2 * lattice.tests + lattice.labels + 1
     return _Scratch(
-        np.empty(width, np.int64),
         np.empty(width, np.int64),
         np.empty(len(answers.everyone), np.int64),
         np.empty(answers.rows.shape[1], np.int64),
@@ -96,6 +99,7 @@ def descend(
     """
     width, tests, work = lattice.depth + 2, lattice.tests, new_scratch(lattice, answers)
     cubes, flows = np.empty((1, width), np.int16), np.empty(1, np.float64)
+    coming = np.empty(2 * tests, np.int64)
     flows[0], reached, found = 1.0, 1, variable(0)
     for k in range(lattice.top + 1):
         size = lattice.offsets[k + 2] - lattice.offsets[k + 1] if k < lattice.top else 0
@@ -105,13 +109,18 @@ def descend(
         below = _Level(
             np.empty((room, k + 1), np.int16),
             np.empty(room, np.float64),
-            np.empty(room, np.int32),
-            np.zeros(size if size < 8 * room else 2 * room + 1, np.int32),
+            np.zeros(size if size < 4 * room else room + 1, np.int64),
         )
         born = variable(0)
         for entry in range(reached):
             for j in range(k):
                 work.cube[j] = cubes[entry, j]
+            if k < lattice.top:
+                if not entry:
+                    _look_ahead(lattice, cubes[0], k, coming)
+                for literal in range(2 * tests):
+                    work.places[literal] = coming[literal]
+                _look_ahead(lattice, cubes[min(entry + 1, reached - 1)], k, coming)
             plain = k < lattice.top and not lattice.error_cost  # a cost then means two labels
             mixed = plain and lattice.cells[locate(lattice, work.cube, k)]["cost"] > 0
             label = MIXED if mixed else select(answers, work.cube, k, work.inside)
@@ -134,6 +143,19 @@ def descend(
 
 
 @routine
+def _look_ahead(lattice: Lattice, cube: Array, k: int, places: Array) -> None:
+    """Find the sides of the next cube, and have them loaded while this one is worked on."""
+    find_sides(lattice, cube, k, places)
+    prefetch(lattice.cells, locate(lattice, cube, k))
+    if k + 1 == lattice.top < lattice.depth:
+        for literal in range(len(places)):
+            prefetch(lattice.codes, places[literal] - lattice.offsets[k + 1])
+    else:
+        for literal in range(len(places)):
+            prefetch(lattice.cells, places[literal])
+
+
+@routine
 def _round(share: float, flow: Flow) -> float:
     share = max(share, _TINY)
     if share >= flow.grain:
@@ -147,6 +169,27 @@ def _round(share: float, flow: Flow) -> float:
 
 
 @routine
+def _round_splits(tests: int, inflow: float, alive: int, flow: Flow, work: _Scratch) -> int:
+    """`_round` for each split that fits, with no branch to mispredict. `logs` has their shares.
+
+    The splits that keep a flow are listed in `costs`, and their flows in `logs`.
+    """
+    grain, count, before = flow.grain, 0, 0
+    unit, even, rounded = 1 / grain if grain else 0.0, inflow / max(alive, 1), 0.0
+    for test in range(tests):
+        share = max(even if flow.flat else inflow * work.logs[test], _TINY)
+        share = share if work.costs[test] < DEAD else 0.0
+        rounded += share if share < grain else 0.0
+        grains = int((flow.totals[0] + rounded) * unit)
+        passed, before = (grains - before) * grain if share < grain else share, grains
+        work.costs[unsigned(count)], work.logs[unsigned(count)] = test, passed
+        count += passed > 0
+    flow.totals[0] = max(flow.totals[0] + rounded - before * grain, 0.0)
+    flow.totals[1] += rounded
+    return count
+
+
+@routine
 def _pass_on(
     lattice: Lattice, k: int, inflow: float, flow: Flow, work: _Scratch, below: _Level, born: int
 ) -> int:
@@ -157,27 +200,20 @@ def _pass_on(
     for test in range(lattice.tests):
         alive += work.costs[test] < DEAD
         work.logs[test] = decay(work.logs[test] + scale)
-    for test in range(lattice.tests):
-        if work.costs[test] >= DEAD:
-            continue
-        passed = _round(inflow * (1 / alive if flow.flat else work.logs[test]), flow)
-        for outcome in range(2 if passed else 0):
+    for chosen in range(_round_splits(lattice.tests, inflow, alive, flow, work)):
+        test, passed = work.costs[chosen], work.logs[chosen]
+        for outcome in range(2):
             if not k and flow.side == 1 - outcome:
                 continue
             key = work.places[2 * test + outcome] - lattice.offsets[k + 1]
             at = key if direct else (key * 1_640_531_527 & 0xFFFFFFFF) * len(below.table) >> 32
-            while not direct and below.table[at] and below.keys[below.table[at] - 1] != key:
-                at = at + 1 if at + 1 < len(below.table) else 0
-            if not below.table[at]:
-                if born == len(below.keys):
+            if below.table[unsigned(at)] >> 32 != key + 1:
+                if born == len(below.flows):
                     return born + 1
-                extend(work.cube, k, 2 * test + outcome, work.child)
-                for j in range(k + 1):
-                    below.cubes[born, j] = work.child[j]
-                below.keys[born], below.flows[born] = key, 0.0
+                extend(work.cube, k, 2 * test + outcome, below.cubes[born])
+                below.table[unsigned(at)], below.flows[born] = (key + 1 << 32) + born, 0.0
                 born += 1
-                below.table[at] = born
-            below.flows[below.table[at] - 1] += passed
+            below.flows[below.table[unsigned(at)] & 0xFFFFFFFF] += passed
     return born
 
 
@@ -216,7 +252,11 @@ def folded_leaves(
     work: _Scratch,
 ) -> int:
     """The two leaves of each marked split. The other subtrees of a pure cube act as one leaf."""
-    marked, _ = fold(lattice, answers, work.inside, work.marked)
+    marked, second = fold(lattice, answers, work.inside, work.marked)
+    word = 0
+    while not work.inside[word]:
+        word += 1
+    first = word * WORD + lowest(work.inside[word])
     each, count = 1 / max(marked, 1), 0
     if label >= 0:
         for j in range(k):
@@ -231,12 +271,9 @@ def folded_leaves(
             test, bits = part * WORD + lowest(bits), bits & (bits - 1)
             passed = _round(inflow * each, flow)
             for outcome in range(2 if passed else 0):
-                literal, side = 2 * test + outcome, ANY
-                for word in range(len(work.inside)):
-                    there = work.inside[word] & answers.having[literal, word]
-                    if there:
-                        side = answers.labels[word * WORD + lowest(there)]
-                work.options[count, 0], work.options[count, 1] = literal, side
+                beside = answers.rows[first, part] >> test % WORD & 1 == outcome
+                work.options[count, 0] = 2 * test + outcome
+                work.options[count, 1] = answers.labels[first] if beside else second
                 work.shares[count] = passed
                 count += 1
     return count

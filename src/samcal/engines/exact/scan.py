@@ -19,6 +19,7 @@ from samcal.engines.exact.cubes import (
     Answers,
     Lattice,
     as_splits,
+    find_sides,
     next_set,
     select,
     unrank,
@@ -75,7 +76,8 @@ class Scan:
 
     def again(self, answers: Answers, found: Found) -> Found:
         """The rivals that the same cubes have now."""
-        offsets, places = self._lattice.offsets, np.unique(found.places)
+        offsets, places = self._lattice.offsets, np.sort(found.places)
+        places = places[np.diff(places, prepend=-1) > 0]  # `unique` is several times slower
         levels = np.split(places, np.searchsorted(places, offsets[1:-1]))
         return _joined([self._visit(answers, k, own, 1) for k, own in enumerate(levels)])
 
@@ -116,23 +118,22 @@ def visit(
     """For the reached cubes among `span` from each of `starts`: mark the sides of their splits
     that fit, or else write their rivals until `out` is full. Returns the number of those."""
     work, tests = new_scratch(lattice, answers), np.empty(k + 1, np.int64)
-    flow, sets = Flow(0.0, True, -1, np.zeros(3)), lattice.choose[k, lattice.tests]
-    found = variable(0)
+    flow, found, last = Flow(0.0, True, -1, np.zeros(3)), variable(0), -2
     for start in starts:
-        last = -2
         for place in range(start, min(start + span, lattice.offsets[k + 1])):
             if not reached[place >> 3] >> (place & 7) & 1:
                 continue
-            outcomes, rank = divmod(place - lattice.offsets[k], sets)
-            if place == last + 1 and rank:
+            rank, outcomes = divmod(place - lattice.offsets[k], 1 << k)
+            if rank == last + 1:
                 next_set(tests, k)
-            else:
+            elif rank != last:
                 unrank(lattice.choose, rank, k, tests)
-            last = place
+            last = rank
             for j in range(k):
                 work.cube[j] = 2 * tests[j] + (outcomes >> j & 1)
             label = select(answers, work.cube, k, work.inside)
             if marking:
+                find_sides(lattice, work.cube, k, work.places)
                 as_splits(lattice, work.cube, k, work.logs, work.costs, work.places)
                 for literal in range(2 * lattice.tests):  # also under no answer: one may come
                     if work.costs[literal >> 1] < DEAD:

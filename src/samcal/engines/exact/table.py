@@ -7,14 +7,16 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from functools import partial
+from operator import itemgetter
 
 import numpy as np
 
 from samcal.engines.exact.cubes import CELL, DEAD, DEAD_CODE, NEVER, Answers, Lattice, index_answers
-from samcal.engines.exact.folded import newcomer, update_folded
+from samcal.engines.exact.folded import newcomer, sweep_folded
 from samcal.engines.exact.grid import Grid
 from samcal.engines.exact.limits import stored_levels
 from samcal.engines.exact.literals import Leaves
+from samcal.engines.exact.sweep import SUM, sweep
 from samcal.engines.exact.upward import cheapest, update
 from samcal.engines.jit import Array, on_threads, thread_count, words
 from samcal.engines.protocol import Answer
@@ -24,6 +26,10 @@ LARGE = 1_000_000  # cells; from here on, kernels for large tables repay their c
 _LEAF_CHANCE = 0.1  # the prior chance that a node above the last level is a leaf
 _COST_UNITS = 8  # per nat, when noise makes costs stand for log probabilities
 _READS_PER_PART = 40_000  # enough to repay waking a thread
+_MOST_SWEEPERS = 8  # threads; each has sums of its own
+_SCRATCH_BYTES = 8_000_000
+_DEEPEST_SWEPT = 5  # the chance of a deeper subtree could underflow
+_ROW, _LABEL = itemgetter(0), itemgetter(1)
 
 
 class Table:
@@ -35,19 +41,24 @@ class Table:
         self.answers = self._index([], self._truth)
         self._stale: set[Row] = set()  # survives an interrupted update, which is then redone
         self._revive = False
+        self._sums: list[Array] = []
+        if self.lattice.offsets[-1] >= LARGE:
+            # Having freed a block this big, glibc keeps the passes' scratch memory between calls.
+            np.empty(_SCRATCH_BYTES, np.uint8)
 
     def load(self, answers: Sequence[Answer]) -> bool:
         """Make these the answers. Returns whether anything changed."""
         answers, old = list(answers), self.loaded
         if answers == old and not self._stale:
             return False
-        pairs = zip(old, answers, strict=False)
-        kept = next((i for i, (a, b) in enumerate(pairs) if a != b), min(len(old), len(answers)))
+        kept = min(len(old), len(answers))
+        if answers[:kept] != old[:kept]:
+            kept = next(index for index in range(kept) if answers[index] != old[index])
         gone, new = Counter(old[kept:]), Counter(answers[kept:])
         withdrawn = gone - new
         self._revive |= bool(withdrawn)
         self._stale.update(row for row, _ in withdrawn + (new - gone))
-        labels = _assumed_labels(max([self._least_labels, *(label + 1 for _, label in answers)]))
+        labels = _assumed_labels(max(self._least_labels, max(map(_LABEL, answers), default=0) + 1))
         if labels != self.lattice.labels:
             self._stale.update(row for row, _ in answers)
             self.lattice = _with_labels(self.lattice, labels)
@@ -73,43 +84,60 @@ class Table:
 
     def _update(self, rows: list[Row]) -> None:
         lattice, changed = self.lattice, self._grid.truth(rows)
-        for k in range(lattice.top, -1, -1) if len(changed) else ():
+        for k in range(self._sweep(rows) - 1, -1, -1) if len(changed) else ():
             reads = lattice.choose[min(k + 1, lattice.top), lattice.tests] * (k + 1) * len(changed)
-            parts = int(
-                min(
-                    1 + reads // _READS_PER_PART,
-                    4 * thread_count() + reads // _READS_PER_PART // 64,
-                )
-            )
-            if self._in_lanes(k, len(rows)):
-                places = {row: index for index, (row, _) in enumerate(self.loaded)}
-                for new in (newcomer(self.answers, self._truth, places[row]) for row in rows):
-                    on_threads(
-                        partial(update_folded, lattice, self.answers, new, parts=parts), parts
-                    )
-            else:
-                level = partial(
-                    update, lattice, self.answers, k, changed, self._revive, parts=parts
-                )
-                on_threads(level, parts)
+            shares = int(reads // _READS_PER_PART)
+            parts = min(1 + shares, 4 * thread_count() + shares // 64)
+            level = partial(update, lattice, self.answers, k, changed, self._revive, parts=parts)
+            on_threads(level, parts)
 
-    def _in_lanes(self, k: int, added: int) -> bool:
-        """Whether `update_folded` can do this level, and is worth compiling for it."""
-        lattice = self.lattice
-        simple = lattice.labels == 2 and not self._revive and added <= 4 << k
-        return simple and 1 < k == lattice.top < lattice.depth and lattice.offsets[-1] >= LARGE
+    def _sweep(self, rows: list[Row]) -> int:
+        """Take new rows into the deepest levels, if sweeps are quicker. Returns the last done."""
+        lattice, top = self.lattice, self.lattice.top
+        if self._revive or lattice.offsets[-1] < LARGE or not 1 < top < lattice.depth:
+            return top + 1
+        if len(rows) <= 1 << top - 1:
+            last = max(1, lattice.depth - _DEEPEST_SWEPT)
+        elif len(rows) <= 4 << top and lattice.labels == 2:
+            last = top
+        else:
+            return top + 1
+        sums = self._sums or _sums(lattice)
+        self._sums = []  # an interrupted sweep leaves them dirty
+        for index in map(list(map(_ROW, self.loaded)).index, rows):
+            truth = self._truth[index].astype(np.int64)
+            for k in range(top, last - 1, -1):
+                above = sums[k - 1] if k > last else np.empty((len(sums[k - 1]), 0), SUM)
+                if k == top and lattice.labels == 2:
+                    new = newcomer(self.answers, self._truth, index)
+                    level = partial(sweep_folded, lattice, self.answers, new, above)
+                else:
+                    own = sums[min(k, top - 1)]
+                    level = partial(sweep, lattice, self.answers, k, truth, own, above)
+                on_threads(level, len(above))
+        self._sums = sums
+        return last
 
     def _index(self, answers: list[Answer], truth: Array) -> Answers:
         count, tests = truth.shape
         indexed = Answers(
             rows=np.zeros((count, words(tests)), np.int64),
-            labels=np.array([label for _, label in answers], np.int64),
+            labels=np.fromiter(map(_LABEL, answers), np.int64, count),
             having=np.zeros((2 * tests, words(count)), np.int64),
             labelled=np.zeros((self.lattice.labels, words(count)), np.int64),
             everyone=np.zeros(words(count), np.int64),
         )
         index_answers(truth, indexed)
         return indexed
+
+
+def _sums(lattice: Lattice) -> list[Array]:
+    """By level, room for what a sweep of the level below hands up: see `sweep`."""
+    sets, most = lattice.choose[:, lattice.tests].tolist(), min(thread_count(), _MOST_SWEEPERS)
+    return [
+        np.zeros((min(1 + sets[k + 1] * (k + 1) // _READS_PER_PART, most), sets[k]), SUM)
+        for k in range(lattice.top)
+    ]
 
 
 def _assumed_labels(seen: int) -> int:

@@ -17,6 +17,7 @@ from samcal.engines.exact.cubes import (
     as_leaf,
     as_splits,
     extend,
+    find_sides,
     fold,
     next_set,
     select,
@@ -52,13 +53,13 @@ def _above_folded(
     for j in range(k):
         rank += choose[j + 2, cube[j] >> 1]
         outcomes |= int(cube[j] & 1) << j
-    total, least, sets = 0.0, DEAD, choose[k + 1, lattice.tests]
+    total, least = 0.0, DEAD
     for place in range(k + 1):
         last = cube[place] >> 1 if place < k else lattice.tests
         below = outcomes & ((1 << place) - 1)
-        base, apart = (below + ((outcomes - below) << 1)) * sets + rank, sets << place
+        base, apart = below + ((outcomes - below) << 1) + (rank << k + 1), 1 << place
         for test in range(first, last):
-            at = base + choose[place + 1, unsigned(test)]
+            at = base + (choose[place + 1, unsigned(test)] << k + 1)
             no, yes = linear[codes[unsigned(at)]], linear[codes[unsigned(at + apart)]]
             total += no["log"] * yes["log"]
             least = min(least, no["cost"] + yes["cost"])
@@ -85,7 +86,7 @@ def update(
     inside = np.empty(len(answers.everyone), np.int64)
     marked = np.empty(answers.rows.shape[1], np.int64)
     logs, costs = np.empty(lattice.tests, np.float64), np.empty(lattice.tests, np.int64)
-    nowhere = np.empty(0, np.int64)
+    places = np.empty(2 * lattice.tests, np.int64)
     everything = 2 * len(changed) > 1 << k
     start = sets * part // parts
     unrank(lattice.choose, start, k, tests)
@@ -96,7 +97,7 @@ def update(
                 if not everything:
                     outcomes |= int(changed[which, tests[j]]) << j
                 cube[j] = 2 * tests[j] + (outcomes >> j & 1)
-            place = outcomes * sets + rank
+            place = (rank << k) + outcomes
             if k == lattice.top < lattice.depth:
                 if revive or lattice.codes[place] != DEAD_CODE:
                     code = 0
@@ -118,7 +119,8 @@ def update(
                 if k + 1 == lattice.top < lattice.depth:
                     log, cost = _above_folded(lattice, cube, k, log, cost)
                 elif k < lattice.depth:
-                    as_splits(lattice, cube, k, logs, costs, nowhere)
+                    find_sides(lattice, cube, k, places)
+                    as_splits(lattice, cube, k, logs, costs, places)
                     log, cost = _combine(lattice, k, log, cost, logs, costs)
             cell["log"], cell["cost"] = log if cost < DEAD else NEVER, cost
         next_set(tests, k)
@@ -135,7 +137,7 @@ def cheapest(lattice: Lattice, answers: Answers, paths: Array, labels: Array) ->
     inside = np.empty(len(answers.everyone), np.int64)
     marked = np.empty(answers.rows.shape[1], np.int64)
     logs, costs = np.empty(lattice.tests, np.float64), np.empty(lattice.tests, np.int64)
-    nowhere = np.empty(0, np.int64)
+    places = np.empty(2 * lattice.tests, np.int64)
     count = k = variable(0)
     while True:
         cube, best = cubes[k], -1
@@ -146,7 +148,8 @@ def cheapest(lattice: Lattice, answers: Answers, paths: Array, labels: Array) ->
                 if marked[part]:
                     best = part * WORD + lowest(marked[part])
         elif cost and k < lattice.depth:
-            as_splits(lattice, cube, k, logs, costs, nowhere)
+            find_sides(lattice, cube, k, places)
+            as_splits(lattice, cube, k, logs, costs, places)
             for test in range(lattice.tests):
                 if costs[test] + lattice.split_cost < cost:
                     best, cost = test, costs[test] + lattice.split_cost
