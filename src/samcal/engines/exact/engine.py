@@ -23,11 +23,11 @@ _WEIGHTED = tuple(Resolution(grain) for grain in (2**-9, 2**-13, 2**-18, 2**-25,
 # Once nearly all trees agree, the rest must go however improbable they are: all count alike.
 _FLAT = tuple(Resolution(grain, flat=True) for grain in (2**-8, 2**-12, 2**-16, 0.0))
 _TRUSTED = 16  # a score of this many grains is more than an accident of rounding
-_EFFORT = (8, 2, 24)
+_EFFORT, _FLAT_EFFORT = (8, 2, 24), (20, 2, 24)  # in a flat pass no point is good enough
 _PRIOR_MARGIN = 3  # real trees are not drawn from our prior
 _GOOD_ENOUGH = 0.98  # of an even split
 _PATIENCE, _SLACK = 4, 3
-_WORTH_WEIGHING = 0.15  # the least score for which the likely trees still disagree
+_WORTH_WEIGHING = 0.05  # the least score for which the likely trees still disagree
 
 
 class ExactEngine:
@@ -181,7 +181,7 @@ class ExactEngine:
             rivals._replace(weights=rivals.weights * scale),
             found.against,
             labels=labels,
-            effort=_EFFORT,
+            effort=_FLAT_EFFORT if found.resolution.flat else _EFFORT,
             enough=_GOOD_ENOUGH * (1 - 1 / labels),
             seed=seed,
         )

@@ -50,8 +50,8 @@ class Rivals:
         """
         lattice = self._table.lattice
         for resolution in resolutions:
-            # The work is about 2^depth over the grain.
-            coarser = min(resolution.grain * 2 ** max(0, lattice.depth - 7), 2**-3)
+            # The work is about 2^depth over the grain. A step coarser costs some 0.3% more runs.
+            coarser = min(resolution.grain * 2 ** max(0, lattice.depth - 6), 2**-3)
             first, resolution = resolution == resolutions[0], resolution._replace(grain=coarser)
             if (
                 resolution.grain * int(lattice.offsets[-1]) < 1 << lattice.depth
