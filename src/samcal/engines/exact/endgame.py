@@ -24,9 +24,9 @@ from samcal.engines.protocol import Answer
 from samcal.model.features import Row
 
 _STALE = 1.15  # the table is brought up to date when the answers have grown by this factor
-_THIN = 0.35  # a sample is drawn again when no more than this share of it is left
-_PACKED = 6_000  # rivals that one question is chosen on
-_MOST_MOVES, _WORK = 1_500, 1_000_000  # the work is moves times the literals on one axis
+_THIN = 0.2  # a sample is drawn again when no more than this share of it is left
+_PACKED = 4_000  # rivals that one question is chosen on
+_MOST_MOVES, _WORK = 1_500, 300_000  # the work is moves times the literals on one axis
 _NO_GUARDS = Guards(np.empty((0, 1), np.int64), np.zeros(2, np.int64))
 
 
