@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from samcal.model.solver import PointSolver
 
 _MOST_QUOTED = 8
+_MANY_CLAUSES = 100
 
 
 class Domain:
@@ -87,6 +88,13 @@ class Domain:
         found = self._solver.solve(self._outcomes(cube), tallied)
         return found and clauses.towards(found, row)
 
+    def has_point(self, cube: Sequence[Outcome]) -> bool:
+        """Whether `find` finds one. Among many clauses, the point costs more than the answer."""
+        clauses = self._meant.clauses if self.require else None
+        if not clauses or clauses.tallies or clauses.clause_count < _MANY_CLAUSES:
+            return self.find(cube) is not None
+        return self._solver.possible(self._outcomes(cube))
+
     def find_new(self, near: Row, taken: Iterable[Row]) -> Row | None:
         """An allowed point that is not in `taken`. Slow when that is large: try `draw` first."""
         return self._solver.solve([self._other_than(row) for row in taken], near)
@@ -106,7 +114,7 @@ class Domain:
     def clash(self, cube: Sequence[Outcome]) -> Cube:
         """For a cube with no allowed point: a minimal part of it that has none either."""
         literals = self._outcomes(cube)
-        kept = _minimal(self._solver, literals, self._origin)
+        kept = _minimal(self._solver, literals)
         return tuple(cube[literals.index(literal)] for literal in kept)
 
     def draw(self, rng: random.Random) -> Row | None:
@@ -128,7 +136,7 @@ class Domain:
     def _contradiction(self) -> str:
         solver = self._new_solver(required=False)
         literals = [solver.literal(formula) for formula in self.formulas]
-        clash = _minimal(solver, literals, self._origin)
+        clash = _minimal(solver, literals)
         texts = [repr(self.require[literals.index(literal)]) for literal in clash]
         if len(texts) > _MOST_QUOTED:
             texts[_MOST_QUOTED - 1 :] = [f"{len(texts) - _MOST_QUOTED + 1} more"]
@@ -141,12 +149,12 @@ class Domain:
         return [self._solver.literal(test) * (1 if holds else -1) for test, holds in cube]
 
 
-def _minimal(solver: PointSolver, literals: list[int], near: Row) -> list[int]:
+def _minimal(solver: PointSolver, literals: list[int]) -> list[int]:
     """Drop literals from an unsatisfiable list for as long as it stays so."""
     kept = list(dict.fromkeys(literals))
     for literal in list(kept):
         rest = [other for other in kept if other != literal]
-        if literal in kept and solver.solve(rest, near) is None:
+        if literal in kept and not solver.possible(rest):
             core = solver.core()
             kept = [other for other in rest if other in core]
     return kept

@@ -23,6 +23,8 @@ class PointSolver:
         self._pool = IDPool()
         self._solver = Solver(name="minisat22")
         self._digits: dict[int, list[int]] = {}
+        self._flags: list[tuple[int, int]] = []  # the features of one digit, and that digit
+        self._wide: list[int] = []  # the others
         self._literals: dict[Formula, int] = {}
         self._true: int = self._pool.id("true")
         self._solver.add_clause([self._true])
@@ -49,22 +51,25 @@ class PointSolver:
 
     def solve(self, literals: Sequence[int], near: Row) -> Row | None:
         """A row with all of `literals`; the features that no formula reads are as in `near`."""
-        self._solver.set_phases(
-            [bit for feature in self._digits for bit in self._spell(feature, near[feature])]
-        )
-        if not self._decide(list(literals)):
+        phases = [digit if near[feature] else -digit for feature, digit in self._flags]
+        phases += [bit for feature in self._wide for bit in self._spell(feature, near[feature])]
+        self._solver.set_phases(phases)
+        if not self.possible(literals):
             return None
-        true = set(self._solver.get_model())
-        row = list(near)
-        for feature, digits in self._digits.items():
-            if len(digits) == 1:
-                row[feature] = int(digits[0] in true)
-            else:
-                row[feature] = sum(1 << place for place, bit in enumerate(digits) if bit in true)
+        model, row = self._solver.get_model(), list(near)  # by variable; `set_phases` made each
+        for feature, digit in self._flags:
+            row[feature] = 1 if model[digit - 1] > 0 else 0
+        for feature in self._wide:
+            digits = enumerate(self._digits[feature])
+            row[feature] = sum(1 << place for place, digit in digits if model[digit - 1] > 0)
         return tuple(row)
 
+    def possible(self, literals: Sequence[int]) -> bool:
+        """Whether `solve` would find a row."""
+        return self._decide(list(literals))
+
     def core(self) -> set[int]:
-        """After a failed `solve`: some of its literals that already cannot hold together."""
+        """After a failed `solve` or `possible`: some of its literals that already cannot hold together."""
         return set(self._solver.get_core() or ())
 
     def all_of(self, literals: Iterable[int]) -> int:
@@ -146,6 +151,10 @@ class PointSolver:
             last = self._space.sizes[feature] - 1
             digits = [self._pool.id(f"{feature}.{place}") for place in range(last.bit_length())]
             self._digits[feature] = digits
+            if len(digits) == 1:
+                self._flags.append((feature, digits[0]))
+            else:
+                self._wide.append(feature)
             self._solver.add_clause([self._at_most(digits, self._constant(last))])
         return self._digits[feature]
 

@@ -75,7 +75,7 @@ class Grid:
 
     def admits(self, cube: Cube) -> bool:
         """Whether a cube has an allowed point. If not, the kernels are told why."""
-        if self.domain.find(cube) is not None:
+        if self.domain.has_point(cube):
             return True
         self.forbid([self.domain.clash(cube)])
         return False
