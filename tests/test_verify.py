@@ -112,6 +112,7 @@ def test_a_rebuilt_program_is_mentioned_wherever_the_proof_is(cli):
     for build in "12":
         Path("q").write_text(f"#!/bin/sh\ntest $# -lt 2 # {build}\n")
         Path("q").chmod(0o755)
-        cli(*line)
+        claim = cli(*line).stdout.splitlines()[-1].partition(" runs. ")[2]
+        assert claim.startswith("Unconfirmed" if build == "2" else "Proved")
         for shown in (cli("verify", "j"), cli("export", "j", "--format", "python")):
             assert ("has been rebuilt" in shown.stdout) == (build == "2")

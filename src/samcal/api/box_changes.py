@@ -8,10 +8,9 @@ from typing import Any
 
 from samcal.errors import FileError
 from samcal.files.records import Entry
+from samcal.learning.stale import CHANGED
 from samcal.model.measures import measure_of
 from samcal.model.wording import shorten
-
-CHANGED = "The black box has changed"
 
 
 def changed_box(entries: Sequence[Entry], box: Mapping[str, Any] | None, journal: str) -> list[str]:

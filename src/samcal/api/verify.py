@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from samcal.api.box_changes import CHANGED
 from samcal.api.load import Learned, learned
 from samcal.engines.protocol import Answer
 from samcal.engines.sat.cnf import MAX_CLAUSES, dimacs
@@ -19,6 +18,7 @@ from samcal.errors import UsageError
 from samcal.files.text import PathLike, write_text
 from samcal.learning.results import ManyResult, Result
 from samcal.learning.settings import check_positive, check_whole
+from samcal.learning.stale import stale_notes
 from samcal.model.nodes import Node, height, predict
 from samcal.model.values import Point, show_point
 from samcal.model.wording import counted
@@ -134,8 +134,7 @@ def _verify(
     return Verification(
         "verified",
         f"Verified: the tree fits all {counted(len(answers), 'answer')}, and no other function of "
-        f"depth at most {depth} does."
-        + "".join(f" {note}" for note in result.notes if note.startswith(CHANGED)),
+        f"depth at most {depth} does." + "".join(f" {note}" for note in stale_notes(result.notes)),
         depth,
     )
 

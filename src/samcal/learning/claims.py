@@ -10,6 +10,7 @@ from samcal.learning.outputs import Group
 from samcal.learning.residuals import uneven_errors
 from samcal.learning.results import SINGLE, Origin, Reason, Result, Runs
 from samcal.learning.search import Verdict
+from samcal.learning.stale import hedged
 from samcal.learning.summaries import summary_of
 from samcal.model.excerpts import telling_line
 from samcal.model.measures import TOO_CLOSE
@@ -51,7 +52,7 @@ def result_of(
         depth=verdict.depth if verdict.status == "proved" else None,
         queries=queries,
         tree=tree_of(verdict.theory, search.domain.space, group.labels or [None], verdict.nested),
-        summary=summary or summary_of(verdict, group, against, why),
+        summary=summary or hedged(summary_of(verdict, group, against, why), notes),
         notes=(*notes, *_on_labels(group), *_on_rate(group), *_on_tolerance(group, verdict)),
         checks=verdict.checks,
         error_rate=verdict.error_rate,

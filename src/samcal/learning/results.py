@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 from samcal.errors import UsageError
 from samcal.learning.label_words import is_success
 from samcal.learning.settings import Settings
+from samcal.learning.stale import stale_notes
 from samcal.model.domain import Domain
 from samcal.model.explanation import Explanation, usual_label
 from samcal.model.features import Ordered, Row, Space
@@ -109,8 +110,12 @@ class Result:
 
     @property
     def _standing(self) -> Status:
-        """The status as people are told it: a proof for a bound of samcal's own is a test."""
-        return "tested" if self.status == "proved" and not self._unconditional else self.status
+        """The status as people are told it: a proof for a bound of samcal's own is a test.
+
+        So is a proof about an earlier build, which the present one has passed controls of.
+        """
+        weaker = not self._unconditional or stale_notes(self.notes)
+        return "tested" if self.status == "proved" and weaker else self.status
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the runs and the features, ready for JSON."""

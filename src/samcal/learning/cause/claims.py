@@ -13,6 +13,7 @@ from samcal.learning.cause.results import Cause, Restore, RestoredRuns
 from samcal.learning.cause.search import CauseSearch, Trouble
 from samcal.learning.label_words import label_words
 from samcal.learning.results import Origin, Reason
+from samcal.learning.stale import hedged
 from samcal.model.measures import TOO_CLOSE, measure_of
 from samcal.model.reals import Real
 from samcal.model.values import Label
@@ -40,7 +41,7 @@ def cause_of(
         changes={name: point.get(name) for name in _names(search, members(top.mask))},
         queries=search.queries,
         point=point,
-        summary=_stopped(search, why, origin) if why else _found(search, origin),
+        summary=_stopped(search, why, origin) if why else hedged(_found(search, origin), notes),
         notes=(*notes, *(() if why else _caveats(search)), *_of_ends(search, origin)),
         label=search.bad.label if search.bad else None,
         confidence=sureness(trials) if flaky else None,
