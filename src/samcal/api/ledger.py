@@ -8,7 +8,7 @@ from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from typing import Any, Generic, Protocol, TypeVar
 
 from samcal.api.box_changes import changed_box
-from samcal.api.judge import Judge
+from samcal.api.measure_judge import MeasureJudge
 from samcal.api.measure_notes import jobs_note, measure_notes
 from samcal.boxes.error_replies import reply_notes
 from samcal.boxes.labelling import TIMEOUT
@@ -40,7 +40,7 @@ class Ledger(ABC, Generic[Found]):
         if hint := operator_hint((contents.box or {}).get("command", ())):
             self.notes.append(hint)
         self.withdrawn = False  # whether every run was, as the set-up is broken
-        self.judge: Judge
+        self.judge: MeasureJudge
         self._repeating: set[Row] = set()  # handed out for the judge, and not yet back
         self.on_answer: Callable[[], None] = lambda: None
         self._known: list[Entry] = []  # not yet in the journal
@@ -171,9 +171,18 @@ class Ledger(ABC, Generic[Found]):
         again = {**contents.asked, **timed_out, **more}
         return {row: role for row, role in again.items() if self.domain.allows(row)}
 
+    def _take_owed(self) -> tuple[Row, Role]:
+        row = next(iter(self._again))
+        return row, self._again.pop(row)
+
+    def _stop_reason(self, reason: Reason, out_of_budget: bool, waiting: bool) -> Reason:
+        """While runs are out, it is they that leave the work unfinished, and not the budget."""
+        spent = out_of_budget and (self.judge.active or not waiting)
+        return "budget" if reason == "unfinished" and spent else reason
+
     def _judged(self, entries: Iterable[Entry]) -> Iterator[Entry]:
         """The answers in all the runs so far, by a new judge."""
-        self.judge = Judge(self.contents)
+        self.judge = MeasureJudge(self.contents)
         return self.judge.replay(entries)
 
     def _entry(

@@ -7,7 +7,7 @@ import json
 import os
 from typing import Any, TypeAlias
 
-from samcal.api.judge import Judge
+from samcal.api.measure_judge import MeasureJudge
 from samcal.errors import FileError, UsageError, suggest
 from samcal.files.journal import is_journal, read_journal
 from samcal.files.records import Contents
@@ -50,7 +50,7 @@ def load(journal: PathLike) -> Learned | Cause:
 
 
 def stored_result(stored: dict[str, Any], domain: Domain, contents: Contents) -> Learned:
-    entries = list(Judge(contents).replay(contents.standing(domain)))
+    entries = list(MeasureJudge(contents).replay(contents.standing(domain)))
     rows, roles, said = (
         [e.row for e in entries],
         [e.role for e in entries],

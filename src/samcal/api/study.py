@@ -67,11 +67,10 @@ class Study(Ledger[Result | ManyResult]):
         if self._claimed:
             return None
         if self._again and not session.out_of_budget:
-            row: Row | None = next(iter(self._again))
-            assert row is not None
-            session.pending[row] = self._again.pop(row)
-        else:
-            row = session.ask()
+            owed, role = self._take_owed()
+            session.pending[owed] = role
+            return self.domain.space.decode(owed)
+        row = session.ask()
         return None if row is None else self.domain.space.decode(row)
 
     def tell(
@@ -111,12 +110,7 @@ class Study(Ledger[Result | ManyResult]):
         self.on_answer()
 
     def result(self, reason: Reason = "unfinished") -> Result | ManyResult:
-        if (
-            reason == "unfinished"
-            and self.session.out_of_budget
-            and (self.judge.active or not self.session.pending)
-        ):
-            reason = "budget"
+        reason = self._stop_reason(reason, self.session.out_of_budget, bool(self.session.pending))
         found = self.session.result(reason, self.contents.origin(), self.closing_notes)
         if self._claimed and found.status == "stopped":  # another version chose those runs
             return stored_result(self._claimed, self.domain, self.contents)

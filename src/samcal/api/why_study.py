@@ -39,11 +39,9 @@ class CauseStudy(Ledger[Cause]):
     def ask(self) -> Point | None:
         search = self.search
         if self._again and not search.out_of_budget:
-            row: Row | None = next(iter(self._again))
-            assert row is not None
-            search.pending.append((row, self._again.pop(row)))
-        else:
-            row = search.ask()
+            search.pending.append(self._take_owed())
+            return self.domain.space.decode(search.pending[-1][0])
+        row = search.ask()
         return None if row is None else self.domain.space.decode(row)
 
     def tell(
@@ -71,12 +69,7 @@ class CauseStudy(Ledger[Cause]):
         self.on_answer()
 
     def result(self, reason: Reason = "unfinished") -> Cause:
-        if (
-            reason == "unfinished"
-            and self.search.out_of_budget
-            and (self.judge.active or not self.search.pending)
-        ):
-            reason = "budget"
+        reason = self._stop_reason(reason, self.search.out_of_budget, bool(self.search.pending))
         return cause_of(
             self.search, reason, self.contents.origin(), self.closing_notes, self.restore
         )
@@ -88,7 +81,7 @@ class CauseStudy(Ledger[Cause]):
         self.search.queries = sum(entry.role != "known" for entry in contents.entries)
         self._again = self._owed({answer.row for answer in self.search.answers}, {})
 
-    def retry_ends(self) -> None:
+    def order_rechecks(self) -> None:
         """Whoever comes back after the ends showed nothing, or with a new build, is rechecked."""
         ends = self.contents.ends or ()
         if self.search.trouble in ("same label", "cannot test"):
@@ -143,5 +136,5 @@ def open_cause_study(
     )
     study = CauseStudy(domain, contents, journal)
     if box is not None:
-        study.retry_ends()
+        study.order_rechecks()
     return study

@@ -25,7 +25,7 @@ _OTHER_LABEL = re.compile(rf"exit \d+|no number|{SPECIAL.pattern}")
 _OPEN: Any = object()  # no verdict yet
 
 
-class Judge:
+class MeasureJudge:
     def __init__(self, contents: Contents) -> None:
         box, settings = contents.box or {}, contents.settings
         self.measure, self._ends = measure_of(box), contents.ends
