@@ -1,5 +1,6 @@
 """Result quality on seeded targets: exactness, and how many runs it takes."""
 
+import random
 import statistics
 
 import numpy as np
@@ -159,3 +160,14 @@ def test_no_underflow_with_all_answers_at_depth_12():
     assert samcal.Learner(12, depth=12, known=known[1:]).result().status == "stopped"
     assert samcal.Learner(12, depth=12, known=known[1:]).ask() == known[0][0]
     assert samcal.Learner(12, depth=11, known=known).result().status == "refuted"
+
+
+def test_very_many_known_runs_do_not_cost_the_closing_proof():
+    rng, names = random.Random(0), [f"x{n + 1}" for n in range(40)]
+
+    def box(p):
+        return p["x1"] and p["x9"] and p["x17"] and not p["x30"]
+
+    points = [{name: rng.random() < 0.5 for name in names} for _ in range(26_000)]
+    result = samcal.learn(box, names, known=[(point, box(point)) for point in points])
+    assert (result.status, result.depth) == ("proved", 4)

@@ -16,6 +16,6 @@ def hedged(summary: str, notes: Iterable[str]) -> str:
     if not stale_notes(notes) or summary.startswith("Stopped"):
         return summary
     return (
-        "Unconfirmed: runs from before the black box changed are used. Only if it behaves just as "
-        f"it did is this {summary[0].lower()}{summary[1:]}"
+        "Unconfirmed: runs from before the black box changed are used. If it behaves just as it "
+        f"did, this stands as {summary[0].lower()}{summary[1:]}"
     )

@@ -56,7 +56,8 @@ class PointSolver:
         self._solver.set_phases(phases)
         if not self.possible(literals):
             return None
-        model, row = self._solver.get_model(), list(near)  # by variable; `set_phases` made each
+        # The model is by variable, and has every digit, since each has been given a phase.
+        model, row = self._solver.get_model(), list(near)
         for feature, digit in self._flags:
             row[feature] = 1 if model[digit - 1] > 0 else 0
         for feature in self._wide:

@@ -21,6 +21,7 @@ _CHEAP_NOISY_CUBES = 150_000
 _CHEAP_READS = 30_000_000  # answers times sets of tests
 _PROOF_RUNS, _RAISING_RUNS = 48, 44  # towards a first bound, and towards larger ones
 _AT_ONCE = 8  # answers that are loaded together cost far less than one by one
+_MOST_ANSWERS = 6_000  # that a closing proof starts from; fewer can only leave more trees
 _SMALL = 256  # leaves; no proof is cheap for a larger tree
 
 
@@ -58,6 +59,9 @@ class ClosingProof(Ending):
         self._depth: int | None = None  # the largest bound proved
         self._next, self._most = height(tree), most
         self._engine: ExactEngine | None = None
+        # The oldest and the newest are kept: the first may be known runs, and the last are aimed.
+        half = _MOST_ANSWERS // 2
+        self._skipped = slice(half, max(half, len(search.answers) - half))
         self._tried, self._raising = -1, min(_RAISING_RUNS, checks * checks // 40)
 
     def question(self, pending: Pending, spent: int, seed: int) -> Question | None:
@@ -66,7 +70,7 @@ class ClosingProof(Ending):
         left = max(left, self._search.checks_left(pending))  # which are to be run in any case
         if self._engine is None or left <= 0:
             return None
-        self._engine.load(self._search.assuming(self._theory, pending))
+        self._engine.load(self._search.assuming(self._theory, pending, self._answers()))
         row = self._engine.question(seed)
         if row is None or self._engine.questions_left() > left:
             return None
@@ -74,15 +78,15 @@ class ClosingProof(Ending):
 
     def proved(self) -> bool:
         """Takes every bound that the answers prove as they stand."""
-        answers = self._search.answers
-        while self._tried != len(answers) and self._next <= self._most:
+        count = len(self._search.answers)
+        while self._tried != count and self._next <= self._most:
             engine = self._engine = self._engine or ExactEngine(self._search.domain, self._next)
-            engine.load(answers)
+            engine.load(self._answers())
             if not engine.proved():
                 break
             self._tree, self._depth = engine.tree(), self._next  # a smallest of the same function
             self._engine, self._next = None, self._next + 1
-        self._tried = len(answers)
+        self._tried = count
         return self._depth is not None
 
     def verdict(self) -> Verdict:
@@ -90,6 +94,11 @@ class ClosingProof(Ending):
         return Verdict(
             "proved" if status else "tested", self._theory, self._depth, nested=self._tree
         )
+
+    def _answers(self) -> list[Answer]:
+        """The theory fits all answers, so it is proved by any of them that no other tree fits."""
+        answers = self._search.answers
+        return answers[: self._skipped.start] + answers[self._skipped.stop :]
 
 
 class Posterior(Ending):
@@ -124,7 +133,7 @@ def ending_for(search: Search, contest: Contest, checks: int, shared: bool) -> E
     if tree is None or search.settings.flaky:
         return Ending(search, theory, tree)
     if not search.settings.noise:
-        answers = max(checks, len(search.answers) // _AT_ONCE)
+        answers = max(checks, min(len(search.answers), _MOST_ANSWERS) // _AT_ONCE)
         most = cheap_depth(count, answers, CHEAP_CUBES // (4 if shared else 1))
         return ClosingProof(search, theory, tree, most, checks)
     least, working = max(1, height(tree)), set(contest.facts.tests)
