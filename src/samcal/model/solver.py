@@ -70,7 +70,7 @@ class PointSolver:
         return self._decide(list(literals))
 
     def core(self) -> set[int]:
-        """After a failed `solve` or `possible`: some of its literals that already cannot hold together."""
+        """After a failure to find a row: some of the literals that already cannot hold together."""
         return set(self._solver.get_core() or ())
 
     def all_of(self, literals: Iterable[int]) -> int:

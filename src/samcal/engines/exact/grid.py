@@ -15,6 +15,7 @@ from samcal.model.domain import Domain
 from samcal.model.features import Cube, Row, Test
 
 _RETRIES = 4
+_ROWS_AT_ONCE = 4_096  # their values take several times the memory of their outcomes
 
 
 def cube_array(cubes: Sequence[Sequence[int]]) -> Array:
@@ -62,6 +63,9 @@ class Grid:
         )
 
     def truth(self, rows: Sequence[Row]) -> Array:
+        if len(rows) > _ROWS_AT_ONCE:
+            starts = range(0, len(rows), _ROWS_AT_ONCE)
+            return np.vstack([self.truth(rows[at : at + _ROWS_AT_ONCE]) for at in starts])
         shape = len(rows), len(self.domain.space)
         values = np.fromiter(itertools.chain.from_iterable(rows), np.int32, shape[0] * shape[1])
         return truth_table(self._columns, values.reshape(shape))
