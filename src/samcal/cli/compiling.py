@@ -10,6 +10,7 @@ from samcal.cli.group import say
 from samcal.engines.exact.climb import climb
 from samcal.engines.exact.grid import Grid
 from samcal.engines.exact.table import Table
+from samcal.engines.heuristic.packing import pack
 from samcal.engines.jit import is_cached, thread_count
 from samcal.learning.checks.hunter import Hunter
 from samcal.learning.evidence import Evidence
@@ -18,9 +19,9 @@ from samcal.model.domain import Domain
 
 def compile_ahead(helped: bool) -> None:
     """Only a run with a depth is `helped`: any other needs these same kernels first."""
-    if is_cached(climb):
+    if is_cached(climb if helped else pack):  # a small search may never need the first
         return
-    say("Compiling kernels; this happens once, and takes about fifteen seconds.")
+    say("Compiling kernels, which takes about fifteen seconds. They are kept for next time.")
     if helped and thread_count() > 1:
         quiet = subprocess.DEVNULL
         helper = subprocess.Popen(
