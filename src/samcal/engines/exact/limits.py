@@ -10,7 +10,7 @@ MAX_TESTS = 4096
 MOST_RIVALS = 30_000
 _MAX_DEPTH = 30
 CELL_BYTES = 8
-PROCESS_BYTES = 190 * 10**6  # Python, NumPy and Numba, with the kernels loaded
+PROCESS_BYTES = 205 * 10**6  # Python, NumPy and Numba, with the kernels loaded
 _MOST_BYTES = 2 * 10**9
 
 
