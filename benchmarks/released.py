@@ -43,7 +43,7 @@ def _row(title, old, new):
         f"{old['seconds']:.3g}",
         f"{new['seconds']:.3g}",
         f"{old['seconds'] / new['seconds']:.1f}",
-        f"{old['runs']:,} and {new['runs']:,}" if "runs" in old else "",
+        f"{old['runs']:,.0f} and {new['runs']:,.0f}" if "runs" in old else "",
         f"{old['peak'] / 1e6:.0f} and {new['peak'] / 1e6:.0f}",
     ]
 
@@ -88,9 +88,11 @@ def measure() -> str:
         for size in ("200 4", "50 5")
     ]
     old, new = found["long run"]
+    own = " and ".join(f"{side['own'] / 1e6:.0f}" for side in found["known runs"])
     return table(head, rows) + (
         f"\n\nThe two shallow targets take {shallow[0]:.1f} and {shallow[1]:.1f} times as long as "
         f"the full ones; the first has a memory estimate of {memory_needed(200, 4) / 1e6:.0f} MB. "
+        f"Beyond the process and its input, the known runs take {own} MB. "
         f'On "more than 5 of 11 flags" among 25, own time for a run is {1e3 * new["early"]:.1f} ms '
         f"over 500 runs and {1e3 * new['late']:.1f} ms over {new['runs']:,}: "
         f"{new['late'] / new['early']:.2f} times as much (released: {1e3 * old['early']:.1f} and "

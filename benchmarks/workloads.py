@@ -11,6 +11,7 @@ import re
 import sys
 import time
 from pathlib import Path
+from statistics import mean
 
 import samcal
 
@@ -38,6 +39,16 @@ def proof(box, features, depth):
     result, seconds = timed(lambda: samcal.learn(box, features, depth=depth, checks=0))
     assert result.status == "proved"
     return {"seconds": seconds, "runs": result.queries}
+
+
+def proofs(features, depth):
+    """Runs differ by a few percent from one seed to the next, so three targets are averaged."""
+    found = [proof(full_tree(features, depth, seed), features, depth) for seed in range(3)]
+    return {key: mean(own[key] for own in found) for key in found[0]}
+
+
+def memory(field):
+    return int(re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1024
 
 
 def long_run():
@@ -85,9 +96,10 @@ def known_runs():
     rng, tree, names = random.Random(0), full_tree(40, 4), [f"x{n + 1}" for n in range(40)]
     points = ({name: rng.random() < 0.5 for name in names} for _ in range(100_000))
     known = [(point, tree.predict(point)) for point in points]
+    before = memory("VmRSS")
     result, seconds = timed(lambda: samcal.learn(tree, names, known=known))
     assert samcal.diff(result, tree).same
-    return {"seconds": seconds, "runs": result.queries}
+    return {"seconds": seconds, "runs": result.queries, "own": memory("VmHWM") - before}
 
 
 def proved_depths(folder):
@@ -99,13 +111,13 @@ def proved_depths(folder):
 
 WORK = {
     "depths": proved_depths,
-    "full 200 4": lambda _: proof(full_tree(200, 4), 200, 4),
+    "full 200 4": lambda _: proofs(200, 4),
     "shallow 200 4": lambda _: proof(lambda p: p["x7"], 200, 4),
-    "full 50 5": lambda _: proof(full_tree(50, 5), 50, 5),
+    "full 50 5": lambda _: proofs(50, 5),
     "shallow 50 5": lambda _: proof(lambda p: p["x7"] if p["x3"] else p["x20"], 50, 5),
-    "full 100 5": lambda _: proof(full_tree(100, 5), 100, 5),
-    "full 40 6": lambda _: proof(full_tree(40, 6), 40, 6),
-    "full 20 8": lambda _: proof(full_tree(20, 8), 20, 8),
+    "full 100 5": lambda _: proofs(100, 5),
+    "full 40 6": lambda _: proofs(40, 6),
+    "full 20 8": lambda _: proofs(20, 8),
     "long run": lambda _: long_run(),
     "many rules": lambda _: many_rules(),
     "constrained": constrained,
@@ -123,5 +135,4 @@ def warm_up():
 if __name__ == "__main__":
     warm_up()
     figures = WORK[sys.argv[1]](sys.argv[-1])
-    peak = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1024
-    print(json.dumps({**figures, "peak": peak}))
+    print(json.dumps({**figures, "peak": memory("VmHWM")}))
