@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import random
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import TypeAlias
 
 from samcal.engines.exact.counting import count_fitting
 from samcal.engines.exact.engine import ExactEngine
@@ -16,6 +17,8 @@ from samcal.model.domain import Domain
 from samcal.model.features import Space, Test
 from samcal.model.nodes import Node, Split, predict
 from samcal.report.reproduction import EXAMPLE, Step, Trial
+
+OnRun: TypeAlias = Callable[[int], None] | None
 
 QUICK = {(3, 2), (4, 2), (5, 2), (3, 3), (4, 3), (5, 3), (3, 4)}
 
@@ -38,7 +41,10 @@ def worked_example(seed: int) -> Iterator[Step]:
         yield Step(count_fitting(space, 2, answers[:count], 2), estimate)
 
 
-def run_setting(features: int, depth: int, *, approxmc: bool, jobs: int, seed: int) -> Trial:
+def run_setting(
+    features: int, depth: int, *, approxmc: bool, jobs: int, seed: int, on_run: OnRun = None
+) -> Trial:
+    """`on_run` hears how many runs the paper's engine has made, after each."""
     domain = Domain(features)
     target = random_full_tree(features, depth, random.Random(f"{seed} {features} {depth}"))
     formula = TreeFormula(domain.space.tests(), depth, 2)
@@ -48,7 +54,7 @@ def run_setting(features: int, depth: int, *, approxmc: bool, jobs: int, seed: i
     seconds = None
     if approxmc:
         engine = PaperEngine(domain, depth, ModelCounter("approxmc", seed + 1), jobs=jobs)
-        answers, seconds = _learn(engine, target, seed)
+        answers, seconds = _learn(engine, target, seed, on_run)
         rounds = [engine.rounds[tuple(answers[:count])] for count in range(len(answers) + 1)]
     return Trial(
         features=features,
@@ -64,13 +70,17 @@ def run_setting(features: int, depth: int, *, approxmc: bool, jobs: int, seed: i
     )
 
 
-def _learn(engine: Engine, target: Node, seed: int) -> tuple[list[Answer], float]:
+def _learn(
+    engine: Engine, target: Node, seed: int, on_run: OnRun = None
+) -> tuple[list[Answer], float]:
     answers: list[Answer] = []
     started = time.perf_counter()
     try:
         while (row := engine.question(seed + len(answers))) is not None:
             answers.append((row, predict(target, row)))
             engine.load(answers)
+            if on_run:
+                on_run(len(answers))
     finally:
         engine.close()
     return answers, time.perf_counter() - started

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import os
+import time
+from functools import partial
 from pathlib import Path
 
 import click
@@ -46,7 +48,9 @@ def reproduce(full: bool, folder: str, jobs: int | None, seed: int) -> None:
         for setting in settings:
             say("Running n={}, d={}".format(*setting))
             approxmc = full or setting in QUICK
-            trials.append(run_setting(*setting, approxmc=approxmc, jobs=jobs, seed=seed))
+            on_run = None if setting in QUICK else partial(_say_run, setting[0], time.monotonic())
+            trial = run_setting(*setting, approxmc=approxmc, jobs=jobs, seed=seed, on_run=on_run)
+            trials.append(trial)
     if not trials:
         raise KeyboardInterrupt
     trials.sort(key=lambda trial: (trial.features, trial.depth))
@@ -60,3 +64,7 @@ def reproduce(full: bool, folder: str, jobs: int | None, seed: int) -> None:
     if len(trials) < len(settings):
         say(f"{len(settings) - len(trials)} of the {len(settings)} settings were not finished.")
         raise KeyboardInterrupt
+
+
+def _say_run(features: int, started: float, count: int) -> None:
+    say(f"  run {count} of at most {2**features}, after {time.monotonic() - started:,.0f} s")
