@@ -228,6 +228,7 @@ def test_the_endgame_stops_only_where_the_plain_engine_has_its_proof(seed, monke
         while (row := engine.question(len(answers))) is not None:
             answers.append((row, box(domain.space.decode(row))))
             engine.load(answers)
+            assert (engine.bits() is None) == (engine._endgame is not None)
     plain = ExactEngine(domain, 3 + seed % 2)
     plain.load(answers)
     assert plain.proved()

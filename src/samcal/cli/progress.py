@@ -12,6 +12,7 @@ from samcal.boxes.base import Box
 from samcal.cli.compiling import compile_ahead
 from samcal.cli.group import say
 from samcal.cli.live import live_lines
+from samcal.learning.depth.proof import ProofSearch
 from samcal.learning.label_words import label_words
 from samcal.learning.outputs import Group
 from samcal.model.excerpts import telling_line
@@ -57,7 +58,8 @@ class _Progress:
         if bits:
             parts.append(f"{bits:.1f} bits of uncertainty left")
         elif not session.many and searches[0].standing() is None:
-            parts.append("tracking down a cause")
+            proving = isinstance(searches[0], ProofSearch)
+            parts.append("ruling out the last other trees" if proving else "tracking down a cause")
         elif left and all(len(group.labels) < 2 for group in session.outputs.groups):
             parts.append(f"all alike so far; {counted(left, 'more check')} if that stays so")
         elif left:

@@ -121,8 +121,10 @@ class ExactEngine:
         shares = np.where(found.rivals.labels < 0, 0.5, 1.0) * found.rivals.weights
         return float(shares.sum() / max(score, 1e-300))
 
-    def bits(self) -> float:
+    def bits(self) -> float | None:
         """About log2 of the full trees that fit: all of them, times the prior share that does."""
+        if self._endgame:  # the table lags behind, so the figure would stand still
+            return None
         lattice = self._table.lattice
         leaves = 1 << lattice.depth
         everything = (leaves - 1) * math.log(max(lattice.tests, 1)) + leaves * lattice.log_labels

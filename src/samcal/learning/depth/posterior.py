@@ -66,7 +66,7 @@ class PosteriorSearch(Search):
             return Verdict("stopped", tree)
         return Verdict("likely", tree, depth, len(self._checks))
 
-    def bits(self) -> float:
+    def bits(self) -> float | None:
         self._engine.load(self.heard())
         return self._engine.bits()
 
