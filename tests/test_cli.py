@@ -254,5 +254,6 @@ def test_an_interrupted_reproduction_shows_what_it_finished(monkeypatch):
     monkeypatch.setattr(reproduce, "run_setting", run_setting)
     done = CliRunner().invoke(main, ["reproduce", "--full"])
     assert done.exit_code == 130
-    assert "8 of the 9 settings were not finished" in done.stderr
+    assert "Not finished: n=3, d=3; " in done.stderr
+    assert done.stderr.partition("Not finished")[2].count("n=") == 8
     assert len(list(Path("reproduction").glob("*.svg"))) == 3

@@ -15,7 +15,7 @@ from samcal.errors import FileError
 
 
 @click.command()
-@click.option("--full", is_flag=True, help="Also run ApproxMC on the largest settings, for hours.")
+@click.option("--full", is_flag=True, help="Also run ApproxMC on the largest settings: maybe hours.")
 @click.option(
     "-o",
     "folder",
@@ -44,7 +44,7 @@ def reproduce(full: bool, folder: str, jobs: int | None, seed: int) -> None:
     click.echo(reproduction.example_table(list(worked_example(seed))))
     trials, jobs = [], jobs or os.cpu_count() or 1
     settings = sorted(reproduction.PUBLISHED, key=lambda setting: setting not in QUICK)
-    with contextlib.suppress(KeyboardInterrupt):  # the largest take hours, and so come last
+    with contextlib.suppress(KeyboardInterrupt):  # the largest may take hours, and so come last
         for setting in settings:
             say("Running n={}, d={}".format(*setting))
             approxmc = full or setting in QUICK
@@ -62,7 +62,8 @@ def reproduce(full: bool, folder: str, jobs: int | None, seed: int) -> None:
         write_text(Path(folder, f"{name}.svg"), svg)
     click.echo(f"\nThe plots are in {folder}.")
     if len(trials) < len(settings):
-        say(f"{len(settings) - len(trials)} of the {len(settings)} settings were not finished.")
+        left = "; ".join("n={}, d={}".format(*setting) for setting in settings[len(trials) :])
+        say(f"Not finished: {left}.")
         raise KeyboardInterrupt
 
 
