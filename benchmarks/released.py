@@ -78,7 +78,7 @@ def closing_proofs() -> str:
 def measure() -> str:
     with _sources() as sources:
         for source in sources:  # compiling would count towards the peak memory
-            _run(source, "full 50 5")
+            _run(source, "shallow 50 5")
         names = [*PROOFS, *OTHERS, "long run"]
         found = {name: [_run(source, name) for source in sources] for name in names}
     head = ["work", "released, seconds", "now", "times faster", "runs", "peak MB"]
