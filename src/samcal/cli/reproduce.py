@@ -15,7 +15,9 @@ from samcal.errors import FileError
 
 
 @click.command()
-@click.option("--full", is_flag=True, help="Also run ApproxMC on the largest settings: maybe hours.")
+@click.option(
+    "--full", is_flag=True, help="Also run ApproxMC on the largest settings: maybe hours."
+)
 @click.option(
     "-o",
     "folder",

@@ -45,13 +45,12 @@ class _Group:
             self._sampler = sampler
 
     def settle(self, row: list[int], rng: random.Random) -> bool:
-        if self._sampler and not self._clauses.others:  # it draws allowed points only
-            self._sampler.fill(row, rng)
-            return True
         for _ in range(_TRIES):
             if self._clauses.holds(row):
                 return True
             self._redraw(row, rng)
+            if self._sampler and not self._clauses.others:  # it draws allowed points only
+                return True
         return False
 
     def _redraw(self, row: list[int], rng: random.Random) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,11 +24,20 @@ _WEIGHTED = tuple(Resolution(grain) for grain in (2**-9, 2**-13, 2**-18, 2**-25,
 # Once nearly all trees agree, the rest must go however improbable they are: all count alike.
 _FLAT = tuple(Resolution(grain, flat=True) for grain in (2**-8, 2**-12, 2**-16, 0.0))
 _TRUSTED = 16  # a score of this many grains is more than an accident of rounding
-_EFFORT, _FLAT_EFFORT = (8, 2, 24), (20, 2, 24)  # in a flat pass no point is good enough
+_EFFORT = (8, 2, 24)
 _PRIOR_MARGIN = 3  # real trees are not drawn from our prior
 _GOOD_ENOUGH = 0.98  # of an even split
 _PATIENCE, _SLACK = 4, 3
-_WORTH_WEIGHING = 0.05  # the least score for which the likely trees still disagree
+
+
+class Style(NamedTuple):
+    worth_weighing: float  # the least score for which the likely trees still disagree
+    flat_effort: tuple[int, int, int]
+
+
+# A proof wants the fewest runs. Questions that also serve as checks are to find what the prior
+# deems improbable, so they turn to a flat pass sooner.
+PROVING, CHECKING = Style(0.05, (20, 2, 24)), Style(0.15, _EFFORT)
 
 
 class ExactEngine:
@@ -40,8 +50,10 @@ class ExactEngine:
         noise: float = 0.0,
         tests: Iterable[Test] | None = None,
         labels: int = 2,
+        style: Style = PROVING,
     ) -> None:
         """`labels` is how many to assume before they have appeared."""
+        self._style = style
         self._grid = Grid(domain, domain.space.tests() if tests is None else tests)
         self._table = Table(self._grid, depth, noise, labels)
         self._known: Rivals | None = None
@@ -97,7 +109,7 @@ class ExactEngine:
             return asked and asked[0]
         noisy = self._table.noise > 0
         row = self._best_in(_WEIGHTED if noisy else _WEIGHTED[:1], seed)
-        if noisy or (row and self._last and self._last[1] >= _WORTH_WEIGHING):
+        if noisy or (row and self._last and self._last[1] >= self._style.worth_weighing):
             self._agreeing = 0
             return row
         self._agreeing += 1
@@ -183,7 +195,7 @@ class ExactEngine:
             rivals._replace(weights=rivals.weights * scale),
             found.against,
             labels=labels,
-            effort=_FLAT_EFFORT if found.resolution.flat else _EFFORT,
+            effort=self._style.flat_effort if found.resolution.flat else _EFFORT,
             enough=_GOOD_ENOUGH * (1 - 1 / labels),
             seed=seed,
         )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from functools import partial
 
-from samcal.engines.exact.engine import ExactEngine
+from samcal.engines.exact.engine import CHECKING, ExactEngine
 from samcal.engines.exact.limits import deepest
 from samcal.engines.protocol import Answer
 from samcal.learning.evidence import Pending
@@ -80,7 +80,8 @@ class ClosingProof(Ending):
         """Takes every bound that the answers prove as they stand."""
         count = len(self._search.answers)
         while self._tried != count and self._next <= self._most:
-            engine = self._engine = self._engine or ExactEngine(self._search.domain, self._next)
+            engine = self._engine or ExactEngine(self._search.domain, self._next, style=CHECKING)
+            self._engine = engine
             engine.load(self._answers())
             if not engine.proved():
                 break
