@@ -46,7 +46,7 @@ def narrowest(region: Region, domain: Domain) -> Region:
     for feature in list(region.limits) if domain.require else ():
 
         def reached(positions: Positions, region: Region = region, at: int = feature) -> bool:
-            return domain.has_point(region.with_positions(at, positions).cube())
+            return domain.find(region.with_positions(at, positions).cube()) is not None
 
         kept, size = region.positions(feature), domain.space.sizes[feature]
         if not domain.space.features[feature].ordered:

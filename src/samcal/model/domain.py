@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from samcal.model.solver import PointSolver
 
 _MOST_QUOTED = 8
-_MANY_CLAUSES = 100
 
 
 class Domain:
@@ -87,13 +86,6 @@ class Domain:
             return tallied
         found = self._solver.solve(self._outcomes(cube), tallied)
         return found and clauses.towards(found, row)
-
-    def has_point(self, cube: Sequence[Outcome]) -> bool:
-        """Whether `find` finds one. Among many clauses, the point costs more than the answer."""
-        clauses = self._meant.clauses if self.require else None
-        if not clauses or clauses.tallies or clauses.clause_count < _MANY_CLAUSES:
-            return self.find(cube) is not None
-        return self._solver.possible(self._outcomes(cube))
 
     def find_new(self, near: Row, taken: Iterable[Row]) -> Row | None:
         """An allowed point that is not in `taken`. Slow when that is large: try `draw` first."""

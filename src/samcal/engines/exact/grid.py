@@ -79,7 +79,7 @@ class Grid:
 
     def admits(self, cube: Cube) -> bool:
         """Whether a cube has an allowed point. If not, the kernels are told why."""
-        if self.domain.has_point(cube):
+        if self.domain.find(cube) is not None:
             return True
         self.forbid([self.domain.clash(cube)])
         return False

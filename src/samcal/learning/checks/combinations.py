@@ -74,7 +74,7 @@ class Combinations:
                     waiting = True
                     continue
                 region = Region(self._domain.space, {f: self._only(f, at) for f, at in values})
-                if self._domain.has_point(region.cube()):
+                if self._domain.find(region.cube()) is not None:
                     if len(self._rows) >= MOST_RUNS:
                         return None
                     return self._domain.find(region.cube(), self._filled(wanted, seed))
