@@ -94,6 +94,8 @@ class PointSolver:
             return bool(answer)
         solver.conf_budget(-1)
         with ThreadPoolExecutor(1) as pool:
+            # A signal while the thread starts would hide it from `shutdown`, so it starts idle.
+            pool.submit(int).result()
             try:
                 future = pool.submit(solver.solve_limited, literals, expect_interrupt=True)
                 # In steps, as a signal may be delivered to the solver's thread.
