@@ -99,6 +99,21 @@ def test_points_are_counted_exactly(seed):
     assert Sampler(clauses).count * math.prod(unread) == len(meant)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_over_a_thousand_clauses_allow_the_same_points_as_python(seed):
+    rng = random.Random(seed)
+    terms = [*CONDITIONS, "not a", "not b", "c", "not d", "m == 'x'", "i < 2"]
+    kept = rng.sample(EVERY, 4)
+    drawn = (" or ".join(rng.sample(terms, rng.randint(2, 5))) for _ in range(4_000))
+    require = [text for text in drawn if all(eval(text, {}, point) for point in kept)]
+    domain = Domain(FEATURES, require)
+    assert Clauses(domain.space.sizes, domain.formulas).clause_count > 1_000
+    code = compile(f"all([{', '.join(require)}])", "constraints", "eval")
+    meant = [point for point in EVERY if eval(code, {}, point)]
+    assert len(kept) <= len(meant) < len(EVERY)
+    assert [point for point in EVERY if domain.allows(domain.space.encode(point))] == meant
+
+
 def test_rare_points_are_drawn_uniformly():
     flags = [f"x{n}" for n in range(40)]
     space = dict.fromkeys(flags, (False, True)) | {"n": range(10**6), "k": range(10**6)}

@@ -23,6 +23,7 @@ Clause: TypeAlias = dict[int, int]  # holds if any of these features is in one o
 _MOST_PRODUCT = 256  # clauses from one "or" of "and"s; past it, the formula is checked as it is
 _MOST_BITS = 2**30
 _LISTED = 1_024
+_MANY, _SCREENING = 1_000, 24  # clauses; among many, a few short ones refuse most rows at once
 
 
 class Tally(NamedTuple):
@@ -63,11 +64,17 @@ class Clauses:
         self.met = {feature: [0] * (len(edges) - 1) for feature, edges in self.edges.items()}
         self.tallies: list[Tally] = []
         self.others: list[Formula] = []
+        self._short: list[Clause] = []
         self._room = _MOST_BITS // (1 + sum(map(len, self.met.values())))
         for formula in formulas:
             self._add(formula)
         self._all = (1 << self.clause_count) - 1
         self._met_at = [self._by_position(f, self.met[f]) for f in self.features]
+        short = sorted(self._short, key=len)[:_SCREENING] if self.clause_count >= _MANY else []
+        self._screen = [
+            [(f, self._by_position(f, self.hits(f, spans))) for f, spans in clause.items()]
+            for clause in short
+        ]
         self._hits = [
             {f: self._by_position(f, self.hits(f, spans)) for f, spans in tally.spans.items()}
             for tally in self.tallies
@@ -85,6 +92,9 @@ class Clauses:
         return [spans >> span & 1 for span in range(len(self.met[feature]))]
 
     def holds(self, row: Sequence[int]) -> bool:
+        for clause in self._screen:
+            if not any(hit[row[feature]] for feature, hit in clause):
+                return False
         if reduce(operator.or_, self._met_by(row), 0) != self._all:
             return False
         if not all(map(Tally.allows, self.tallies, self._counts(row))):
@@ -159,6 +169,7 @@ class Clauses:
             for clause in clauses:
                 bit = 1 << self.clause_count
                 self.clause_count += 1
+                self._short += [clause] * (len(clause) < 3)
                 for feature, spans_in in clause.items():
                     met = self.met[feature]
                     for span in range(spans_in.bit_length()):

@@ -120,10 +120,7 @@ class Domain:
     def _new_solver(self, required: bool = True) -> PointSolver:
         from samcal.model.solver import PointSolver
 
-        solver = PointSolver(self.space)
-        for formula in self.formulas if required else ():
-            solver.require(formula)
-        return solver
+        return PointSolver(self.space, self.formulas if required else ())
 
     def _contradiction(self) -> str:
         solver = self._new_solver(required=False)

@@ -173,6 +173,8 @@ class Explanation:
         return listed
 
     def _largest_first(self, clauses: list[Clause]) -> list[Clause]:
+        if len(clauses) < 2:  # under constraints, a share takes thousands of draws
+            return clauses
         shares = [self.share(clause.region) for clause in clauses]
         by_label: dict[int, float] = {}
         for clause, share in zip(clauses, shares, strict=True):

@@ -17,12 +17,11 @@ class RegionSolver:
 
     def __init__(self, domain: Domain, near: Row) -> None:
         self.domain, self.near = domain, near
-        self._solver = solver = PointSolver(domain.space)
-        self._allowed = solver.all_of(map(solver.literal, domain.formulas))
-        self._true = solver.all_of(())
+        self._solver = PointSolver(domain.space, domain.formulas)
+        self._true = self._solver.all_of(())
 
     def find(self, literals: Sequence[int]) -> Row | None:
-        return self._solver.solve([self._allowed, *literals], self.near)
+        return self._solver.solve(literals, self.near)
 
     def core(self) -> set[int]:
         return self._solver.core()

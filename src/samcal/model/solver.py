@@ -18,7 +18,7 @@ _QUICK_CONFLICTS = 2_000
 class PointSolver:
     """Finds a row on which some literals hold. Only `require` rules any row out."""
 
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: Space, required: Iterable[Formula] = ()) -> None:
         self._space = space
         self._pool = IDPool()
         self._solver = Solver(name="minisat22")
@@ -28,6 +28,8 @@ class PointSolver:
         self._literals: dict[Formula, int] = {}
         self._true: int = self._pool.id("true")
         self._solver.add_clause([self._true])
+        for formula in required:
+            self.require(formula)
 
     def require(self, formula: Formula) -> None:
         """For good, as plain clauses: assuming thousands of literals would slow every call."""
