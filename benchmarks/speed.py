@@ -10,6 +10,8 @@ from statistics import mean, median
 import samcal
 from benchmarks.common import random_tree, table, timed, warm_up
 
+_SORT_FLAGS = "-n -g -R -V -d -f -r -u -s -b"
+_LEARN_SORT = "-m", "samcal", "learn", "--flags", _SORT_FLAGS, "--", "sort", "{flags}", os.devnull
 _SLEEP = 0.05
 
 
@@ -24,12 +26,15 @@ def startup() -> str:
     warm_up()
     with tempfile.TemporaryDirectory() as empty:
         first = _seconds("-m", "samcal", "demo", times=1, NUMBA_CACHE_DIR=empty)
+    with tempfile.TemporaryDirectory() as empty:
+        first_sort = _seconds(*_LEARN_SORT, times=1, NUMBA_CACHE_DIR=empty, XDG_STATE_HOME=empty)
     yardstick = _seconds("-c", "import numba")
     found = {
         '`python -c "import numba"`': yardstick,
         "`samcal --help`": _seconds("-m", "samcal", "--help"),
         "`samcal demo`": _seconds("-m", "samcal", "demo"),
         "`samcal demo`, the first time": first,
+        "`samcal learn` on ten flags of `sort`, the first time": first_sort,
         "a whole n=20, d=4 run with its checks": mean(
             timed(samcal.learn, random_tree(20, 4, seed), 20, depth=4)[1] for seed in range(20)
         ),

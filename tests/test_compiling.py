@@ -2,7 +2,10 @@ import os
 import subprocess
 import sys
 
+import pytest
 from support import ROOT
+
+from samcal.cli import compiling
 
 SMALL_KERNEL = """
 import numpy as np
@@ -55,6 +58,37 @@ def test_no_writable_folder_only_costs_a_compilation():
         "from samcal.engines.exact.literals import _mark_containing as k; print(k.stats.cache_path)"
     )
     assert python("-c", read_only + SMALL_KERNEL + report).split("\n") == ["[True, False]", "None"]
+
+
+@pytest.mark.parametrize(
+    ("later", "depth", "kernels"), [("proofs", None, "climb descend"), ("checks", 2, "pack update")]
+)
+def test_the_second_process_compiles_what_the_first_will_call(later, depth, kernels):
+    script = f"""
+import runpy, sys, samcal
+from samcal.engines.exact.climb import climb
+from samcal.engines.exact.downward import descend
+from samcal.engines.exact.upward import update
+from samcal.engines.heuristic.packing import pack
+kernels = [globals()[name] for name in {kernels!r}.split()]
+sys.argv[1:] = [{later!r}]
+runpy.run_module("samcal.cli.compiling", run_name="__main__")
+print([len(kernel.signatures) for kernel in kernels])
+samcal.learn(lambda p: p["x1"] and p["x2"], 12, depth={depth})
+print([len(kernel.signatures) for kernel in kernels])
+"""
+    assert python("-c", script).splitlines() == ["[1, 1]"] * 2
+
+
+def test_no_second_process_compiles_beside_timed_runs(monkeypatch):
+    started = []
+    monkeypatch.setattr(compiling, "is_cached", lambda kernel: False)
+    monkeypatch.setattr(compiling, "thread_count", lambda: 2)
+    monkeypatch.setattr(compiling.atexit, "register", lambda kill: started.append(kill.__self__))
+    compiling.compile_ahead(bounded=False, timed=True)
+    assert not started
+    compiling.compile_ahead(bounded=False, timed=False)
+    assert [helper.wait() for helper in started] == [0]
 
 
 def test_threads_do_not_change_the_queries():

@@ -8,6 +8,7 @@ import sys
 
 from samcal.cli.group import say
 from samcal.engines.exact.climb import climb
+from samcal.engines.exact.engine import ExactEngine
 from samcal.engines.exact.grid import Grid
 from samcal.engines.exact.table import Table
 from samcal.engines.heuristic.packing import pack
@@ -17,22 +18,21 @@ from samcal.learning.evidence import Evidence
 from samcal.model.domain import Domain
 
 
-def compile_ahead(helped: bool) -> None:
-    """Only a run with a depth is `helped`: any other needs these same kernels first."""
-    if is_cached(climb if helped else pack):  # a small search may never need the first
+def compile_ahead(bounded: bool, timed: bool) -> None:
+    """A `bounded` search has a depth. Runs that are `timed` must not share the machine."""
+    if is_cached(climb if bounded else pack):  # a small search may never need the other
         return
-    say("Compiling kernels, which takes about fifteen seconds. They are kept for next time.")
-    if helped and thread_count() > 1:
-        quiet = subprocess.DEVNULL
+    say("Compiling kernels, which can take half a minute. They are kept for next time.")
+    if thread_count() > 1 and not timed:
+        quiet, later = subprocess.DEVNULL, "checks" if bounded else "proofs"
         helper = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__], stdin=quiet, stdout=quiet, stderr=quiet
+            [sys.executable, "-P", "-m", __name__, later], stdin=quiet, stdout=quiet, stderr=quiet
         )
         atexit.register(helper.kill)
 
 
-def _use_later_kernels() -> None:
-    """Those that a run with a depth needs only after it has compiled the second pass."""
-    domain = Domain(3)
+def _use_checks(domain: Domain) -> None:
+    """What a search with a depth needs only after it has compiled the second pass."""
     evidence = Evidence(domain, 0)
     evidence.add((0, 0, 0), "check")
     evidence.add((1, 1, 1), "check")
@@ -40,5 +40,10 @@ def _use_later_kernels() -> None:
     Table(Grid(domain, domain.space.tests()), 1, 0.0).load([((0, 0, 0), 0)])
 
 
+def _use_proofs(domain: Domain) -> None:
+    """What a search with no depth needs last. With no answer, the first pass is not compiled."""
+    ExactEngine(domain, 2).question(0)
+
+
 if __name__ == "__main__":
-    _use_later_kernels()
+    {"checks": _use_checks, "proofs": _use_proofs}[sys.argv[1]](Domain(3))

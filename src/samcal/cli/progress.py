@@ -132,7 +132,7 @@ def showing_progress(study: Study, box: Box) -> Iterator[None]:
 
     settings = study.contents.settings
     if settings.engine == "exact":
-        compile_ahead(helped=settings.depth is not None)
+        compile_ahead(bounded=settings.depth is not None, timed=study.judge.active)
     study.on_answer = on_answer
     with live_lines(progress.lines) if live else contextlib.nullcontext():
         yield
