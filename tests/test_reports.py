@@ -17,6 +17,7 @@ from support import SMALL_PROBLEMS, points, random_box
 
 import samcal
 from samcal.model.domain import Domain
+from samcal.report.text import as_text
 
 ODD = [
     "a\"b'c",
@@ -256,3 +257,14 @@ def test_a_hundred_leaves_are_legible_in_a_browser(tmp_path):
         timeout=120,
     ).stdout
     assert 'data-seen="samcal report: proved|199|true|true|true"' in dom
+
+
+def test_features_that_constraints_hold_or_tie_are_not_said_to_have_no_effect():
+    names = ["create", "append", "update", "zip", "extract", "verbose"]
+    require = ["exactly one of (create, append, update)", "not extract"]
+    result = samcal.learn(lambda p: p["zip"] and not p["create"], names, require=require)
+    assert [line for line in as_text(result).splitlines() if line.startswith(("N", "In"))] == [
+        "No effect found: verbose.",
+        "In no rule, but tied to one by a constraint: append, update.",
+        "Never varied: extract.",
+    ]

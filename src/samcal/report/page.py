@@ -13,8 +13,9 @@ from samcal.model.wording import counted, say_name, say_share, say_value, shorte
 from samcal.report.chart import Line, chart
 from samcal.report.curve import uncertainty
 from samcal.report.markup import badge, code, document, folded, quiet, scrolling, table, text
-from samcal.report.rules import Answer, Finding, unused_features
+from samcal.report.rules import Answer, Finding
 from samcal.report.text import alike, heading, overview, say_names, say_otherwise, say_point
+from samcal.report.unused import unused_features
 
 _CURVE_CUBES = 1_000_000
 _MOST_CELLS = 400_000
@@ -79,9 +80,8 @@ def _findings(result: Result, answer: Answer, cubes: int) -> str:
     listed = tree._rules_past(MOST_DRAWN)
     size = "as a list" if listed else counted(len(leaf_labels(tree._root)), "leaf", "leaves")
     parts.append(folded(f"Tree ({size})", scrolling(draw(listed or tree._root, answer.say))))
-    if unused := unused_features(result):
-        guess = result.status in ("stopped", "refuted")
-        title = f"{'In no rule' if guess else 'No effect found'}: {counted(len(unused), 'feature')}"
+    for kind, unused in unused_features(result).items():
+        title = f"{kind}: {counted(len(unused), 'feature')}"
         parts.append(folded(title, f"<p>{code(say_names(unused, len(unused)))}</p>"))
     parts.append(
         folded("Uncertainty", chart([Line(curve.points)], curve.unit) + quiet(curve.caption))

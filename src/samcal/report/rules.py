@@ -8,7 +8,6 @@ from functools import cached_property
 from samcal.boxes.template import Template
 from samcal.learning.label_words import is_success, label_words, tells_success
 from samcal.learning.results import Result
-from samcal.model.branches import branches
 from samcal.model.excerpts import telling_line
 from samcal.model.explanation import Clause
 from samcal.model.measures import measure_of
@@ -155,11 +154,3 @@ class Answer:
 def rules_of(result: Result) -> list[Rule]:
     answer = Answer(result)
     return [own.rule for own in (*answer.causes, *answer.remainder)]
-
-
-def unused_features(result: Result) -> list[str]:
-    """Those that neither the tree nor its rules read; under constraints, they can differ."""
-    used = {branch.feature for branch in branches(result.tree._root)}
-    read = {f for cause in result._explanation.causes for f in cause.region.limits}
-    features = enumerate(result._domain.space.features)
-    return [f.name for at, f in features if f.size > 1 and f.name not in used and at not in read]

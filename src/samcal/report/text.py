@@ -10,7 +10,8 @@ from samcal.learning.results import ManyResult, Result
 from samcal.model.drawing import outline
 from samcal.model.values import Point, show_point
 from samcal.model.wording import counted, printable, say_changes, say_name, shorten
-from samcal.report.rules import Answer, Finding, unused_features
+from samcal.report.rules import Answer, Finding
+from samcal.report.unused import unused_features
 
 Form = Literal["shorter", "rules", "tree"]
 
@@ -133,5 +134,4 @@ def _beside(finding: Finding, answer: Answer) -> Iterator[str]:
 def _unused(result: Result) -> list[str]:
     if result.status in ("stopped", "refuted") or not result._explanation.causes:
         return []
-    names = unused_features(result)
-    return [f"No effect found: {say_names(names)}."] if names else []
+    return [f"{kind}: {say_names(names)}." for kind, names in unused_features(result).items()]
