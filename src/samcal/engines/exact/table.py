@@ -54,10 +54,12 @@ class Table:
         kept = min(len(old), len(answers))
         if answers[:kept] != old[:kept]:
             kept = next(index for index in range(kept) if answers[index] != old[index])
-        gone, new = Counter(old[kept:]), Counter(answers[kept:])
-        withdrawn = gone - new
-        self._revive |= bool(withdrawn)
-        self._stale.update(row for row, _ in withdrawn + (new - gone))
+        changed = answers[kept:]
+        if gone := Counter(old[kept:]):
+            new = Counter(changed)
+            self._revive |= bool(gone - new)
+            changed = [*(gone - new), *(new - gone)]
+        self._stale.update(map(_ROW, changed))
         labels = _assumed_labels(max(self._least_labels, max(map(_LABEL, answers), default=0) + 1))
         if labels != self.lattice.labels:
             self._stale.update(row for row, _ in answers)
