@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 import reprlib
 from collections import Counter, defaultdict
@@ -47,11 +46,14 @@ class GivenRuns:
         named = (answer if self._many else {SINGLE: answer} for answer in answers)
         shapes = {(name, shape(label)) for answer in named for name, label in answer.items()}
         new = [(name, own) for name, own in shapes if own not in self._seen[name]]
-        before = self._entries() if new else []
+        if not new:
+            return set()
+        cells = {id(answer): answer for _, answer, _ in self._runs}  # like cells are one object
+        before = {key: _spelt(self._read(answer)) for key, answer in cells.items()}
         for name, own in new:
             self._seen[name].add(own)
-        after = self._entries() if new else []
-        return {old.row for old, now in zip(before, after, strict=True) if _key(old) != _key(now)}
+        changed = {key for key, was in before.items() if _spelt(self._read(cells[key])) != was}
+        return {row for row, answer, _ in self._runs if id(answer) in changed}
 
     def beyond(self, recorded: Iterable[Entry]) -> list[Entry]:
         """Those that a journal does not hold yet."""
@@ -59,8 +61,8 @@ class GivenRuns:
         if not have:
             return self._entries()
         for entry in self._entries():
-            have[_key(entry)] -= 1
-            if have[_key(entry)] < 0:
+            have[key := _key(entry)] -= 1
+            if have[key] < 0:
                 new.append(entry)
         return new
 
@@ -78,7 +80,12 @@ class GivenRuns:
 
 
 def _key(entry: Entry) -> tuple[Row, str]:
-    return entry.row, json.dumps(entry.answer, sort_keys=True)
+    return entry.row, _spelt(entry.answer)
+
+
+def _spelt(answer: Any) -> str:
+    """`True` and `1` are equal, but different labels."""
+    return repr(sorted(answer.items()) if isinstance(answer, dict) else answer)
 
 
 def _checked(number: int, run: Any, domain: Domain, many: bool) -> Given:

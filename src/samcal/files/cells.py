@@ -8,6 +8,7 @@ import unicodedata
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import lru_cache
 from typing import TypeVar
 
 from samcal.boxes.template import text_of
@@ -107,18 +108,7 @@ class Written:
 
     def read(self, kind: type | None) -> Label:
         """As a label of that type if it can be one, or else as what it looks like."""
-        kind = str if kind is float else kind  # a measurement, which may have a unit
-        text = unguard(self.cell.strip())
-        word = fold(text)
-        if kind is str:
-            return text
-        if word in TRUTHS and (kind is bool or (kind is None and word in ("true", "false"))):
-            return TRUTHS[word]
-        if kind is int and word in ("true", "false"):
-            return int(TRUTHS[word])
-        with contextlib.suppress(ValueError):
-            return int(re.sub(r"^(exit|http) |[.,]0{1,2}$" if kind else r"[.,]0{1,2}$", "", word))
-        return None if word in _NOTHING else text
+        return _label(self.cell, kind)
 
     def read_like(self, seen: Collection[tuple[type, type]]) -> Label:
         """As a black box would give it that has given labels of these `shape`s."""
@@ -129,6 +119,22 @@ class Written:
             if (kind, kind) in seen and type(self.read(kind)) is kind:
                 return self.read(kind)
         return self.read(str) if (str, type(natural)) in seen else natural
+
+
+@lru_cache(maxsize=1_024)  # a column of labels has few different cells
+def _label(cell: str, kind: type | None) -> Label:
+    kind = str if kind is float else kind  # a measurement, which may have a unit
+    text = unguard(cell.strip())
+    word = fold(text)
+    if kind is str:
+        return text
+    if word in TRUTHS and (kind is bool or (kind is None and word in ("true", "false"))):
+        return TRUTHS[word]
+    if kind is int and word in ("true", "false"):
+        return int(TRUTHS[word])
+    with contextlib.suppress(ValueError):
+        return int(re.sub(r"^(exit|http) |[.,]0{1,2}$" if kind else r"[.,]0{1,2}$", "", word))
+    return None if word in _NOTHING else text
 
 
 def shape(label: Label) -> tuple[type, type]:

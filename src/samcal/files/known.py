@@ -7,6 +7,7 @@ import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, partial
+from operator import call
 from typing import Any, NamedTuple
 
 from samcal.boxes.labelling import SPECIAL
@@ -127,10 +128,16 @@ def _read(name: str, text: str, domain: Domain, many: bool, kind: type | None) -
             at for at in amounts if kind is float and _MEASURED.fullmatch(fold(header.cells[at]))
         ]
         # A column has few different cells, and reading one is slow.
-        runs, readers = [], {f.name: cache(partial(read_cell, f)) for f in space.features}
+        runs, readers = [], [cache(partial(read_cell, f)) for f in space.features]
+        names, needed = space.names, 1 + max([*features, *labels.values()])
+        titles, written = _trimmed(header.cells), cache(Written)
         for line, cells in _rows(text, header.delimiter):
-            if line > header.line and _trimmed(cells) != _trimmed(header.cells):
-                point, answer = _run(cells, header, features, labels, readers)
+            heading = titles[0] in map(str.strip, cells) and _trimmed(cells) == titles
+            if line > header.line and not heading:
+                _check_length(cells, header, needed)
+                values = map(call, readers, map(cells.__getitem__, features))
+                point = dict(zip(names, values, strict=True))
+                answer = {name: written(cells[at]) for name, at in labels.items()}
                 row, rounded = space.encode(point), space.rounded(point) or ()
                 if not rounded and (broken := domain.broken_by(row)):
                     raise UsageError(f"this run breaks the constraint {broken!r}")
@@ -207,16 +214,6 @@ def _assign(header: _Header, space: Space, many: bool) -> tuple[list[int], dict[
     return features, {"label": labels[0]}
 
 
-def _run(
-    cells: list[str],
-    header: _Header,
-    features: list[int],
-    labels: dict[str, int],
-    readers: dict[str, Any],
-) -> tuple[Point, dict[str, Written]]:
-    if len(cells) <= max([*features, *labels.values()]) or _trimmed(cells[len(header.cells) :]):
+def _check_length(cells: list[str], header: _Header, needed: int) -> None:
+    if len(cells) < needed or _trimmed(cells[len(header.cells) :]):
         raise UsageError(f"this row has {len(cells)} cells, and the header {len(header.cells)}")
-    point = {
-        name: read(cells[at]) for (name, read), at in zip(readers.items(), features, strict=True)
-    }
-    return point, {name: Written(cells[at]) for name, at in labels.items()}
