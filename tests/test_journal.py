@@ -1,11 +1,23 @@
+import contextlib
 import dataclasses
+import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from support import ROOT, Counting, exact, flipping, random_box, records, wait_until, write_records
+from support import (
+    ROOT,
+    Counting,
+    exact,
+    flipping,
+    points,
+    random_box,
+    records,
+    wait_until,
+    write_records,
+)
 
 import samcal
 
@@ -146,6 +158,26 @@ def test_known_runs_are_kept_once():
     for _ in range(2):
         samcal.learn(lambda p: int(p["x1"]), 2, known=known, journal="j")
     assert [record.get("role") for record in records("j")].count("known") == 1
+
+
+def test_an_interrupt_while_many_known_runs_are_written_loses_and_repeats_none(monkeypatch):
+    every = points({f"x{n + 1}": [False, True] for n in range(10)})
+    known = [(point, point["x1"]) for point in every[:700]]
+    box, write, pieces = Counting(lambda point: point["x1"]), os.write, []
+
+    def interrupted(descriptor, data):
+        pieces.extend([data] * (b'"known"' in data))
+        if len(pieces) == 2 and data is pieces[-1]:
+            write(descriptor, data[:1_000])
+            raise KeyboardInterrupt
+        return write(descriptor, data)
+
+    monkeypatch.setattr(os, "write", interrupted)
+    with contextlib.suppress(KeyboardInterrupt):
+        samcal.learn(box, 10, known=known, journal="j")
+    assert len(box.calls) == 1
+    stored = [tuple(record["point"].values()) for record in records("j") if "point" in record]
+    assert stored == [*(tuple(point.values()) for point, _ in known), *box.calls]
 
 
 def test_new_constraints_set_runs_aside_without_losing_them():

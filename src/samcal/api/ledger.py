@@ -47,7 +47,7 @@ class Ledger(ABC, Generic[Found]):
         self._journal: Journal | None = None
         self._again: dict[Row, Role] = {}  # to hand out before anything new
         self._rejudged = False  # whether only the threshold differs from a finished answer's
-        self._unsaved: list[dict[str, Any]] = []
+        self._unsaved: list[dict[str, Any] | Entry] = []
         self._rebuilt = False  # whether the black box has changed, which earns it controls
         self._concluded = False  # whether the journal ended in a claim, about this black box
         self._claimed: dict[str, Any] | None = None  # a journal's finished answer to this question
@@ -216,15 +216,15 @@ class Ledger(ABC, Generic[Found]):
         self._claimed = None if entries else self._claimed
         for entry in entries:
             contents.add(entry)
-        if self._journal and entries:
-            self._save(*(records.run_record(contents, entry) for entry in entries))
+        if entries:
+            self._save(*entries)
 
-    def _save(self, *new: dict[str, Any]) -> None:
+    def _save(self, *new: dict[str, Any] | Entry) -> None:
         """Records wait in `_unsaved` until they are on disk, so an interrupt loses none."""
         if self._journal and (new or self._unsaved):
             self.contents.result = None
             self._unsaved += new
-            self._journal.append(self._unsaved)
+            self._journal.append(self._unsaved, self.contents)
 
     def _resume(self, journal: Journal) -> None:
         self._journal, now = journal, self.contents

@@ -87,7 +87,8 @@ def _undo(path: str) -> None:
         if contents is None or undone is None:
             raise UsageError("there is no answer to undo")
         # With one point at a time, a point asked since then rests on the withdrawn answer.
-        journal.append([undone[1] | ({"alone": True} if contents.settings.jobs == 1 else {})])
+        alone = {"alone": True} if contents.settings.jobs == 1 else {}
+        journal.append([undone[1] | alone], contents)
     finally:
         journal.release()
     say(f"Withdrew the answer for {show_point(space.decode(undone[0]))}.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import json
 import os
 import stat
@@ -12,10 +13,11 @@ from pathlib import Path
 from typing import Any, BinaryIO, Literal
 
 from samcal.errors import FileError, UsageError
-from samcal.files.records import MAGIC, Contents, parse
+from samcal.files.records import MAGIC, Contents, Entry, parse, run_record
 from samcal.files.text import PathLike, decode, unicode_encoding
 from samcal.model.features import Space
 
+_AT_ONCE = 256  # records
 _OPENING = json.dumps({MAGIC: 0}).removesuffix("0}").encode()
 
 
@@ -67,19 +69,19 @@ class Journal:
         """Let the next append replace what there is."""
         self._size, self._ended = 0, True
 
-    def append(self, records: list[dict[str, Any]]) -> None:
+    def append(self, records: list[dict[str, Any] | Entry], contents: Contents) -> None:
         """Empties `records` once they are written. If that fails, it can be called again."""
-        data = b"".join(json.dumps(record).encode() + b"\n" for record in records)
         with _translating("write", self.path):
             file = self._file or self._lock()
-            data = data if self._ended else b"\n" + data
             if os.fstat(file.fileno()).st_size != self._size:
                 file.truncate(self._size)
-            written = 0
-            os.lseek(file.fileno(), self._size, os.SEEK_SET)
-            while written < len(data):
-                written += os.write(file.fileno(), data[written:])
-            self._size, self._ended, records[:] = self._size + written, True, []
+            size = os.lseek(file.fileno(), self._size, os.SEEK_SET)
+            for data in itertools.chain([b"\n"] * (not self._ended), _pieces(records, contents)):
+                written = 0
+                while written < len(data):
+                    written += os.write(file.fileno(), data[written:])
+                size += written
+            self._size, self._ended, records[:] = size, True, []
             os.fsync(file.fileno())
 
     def release(self) -> None:
@@ -113,6 +115,14 @@ class Journal:
             file.seek(0)
             if not _OPENING.startswith(file.read(len(_OPENING))):
                 raise FileError(f"{self.path} is not a samcal journal")
+
+
+def _pieces(records: list[dict[str, Any] | Entry], contents: Contents) -> Iterator[bytes]:
+    """A few at a time, since the lines of many known runs are far larger than their rows."""
+    for start in range(0, len(records), _AT_ONCE):
+        piece = records[start : start + _AT_ONCE]
+        spelt = (run_record(contents, own) if isinstance(own, Entry) else own for own in piece)
+        yield b"".join(json.dumps(record).encode() + b"\n" for record in spelt)
 
 
 def _try_lock(file: BinaryIO, path: Path) -> Callable[[], None] | None:
