@@ -28,6 +28,7 @@ OTHERS = {
     "many rules": '`rules` on "more than 6 of 12 flags" among 30',
     "constrained": "one run on a planted failure in financial.dimacs",
     "known runs": "100,000 known runs over 40 features",
+    "known file": "the same from a CSV file, with a journal",
 }
 
 

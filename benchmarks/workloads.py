@@ -9,6 +9,7 @@ import json
 import random
 import re
 import sys
+import tempfile
 import time
 from pathlib import Path
 from statistics import mean
@@ -102,6 +103,20 @@ def known_runs():
     return {"seconds": seconds, "runs": result.queries, "own": memory("VmHWM") - before}
 
 
+def known_file():
+    rng, tree, names = random.Random(0), full_tree(40, 4), [f"x{n + 1}" for n in range(40)]
+    with tempfile.TemporaryDirectory() as folder:
+        known, journal = Path(folder, "known.csv"), Path(folder, "journal.jsonl")
+        with known.open("w") as file:
+            print(*names, "label", sep=",", file=file)
+            for _ in range(100_000):
+                point = {name: rng.random() < 0.5 for name in names}
+                print(*map(int, point.values()), tree.predict(point), sep=",", file=file)
+        result, seconds = timed(lambda: samcal.learn(tree, names, known=known, journal=journal))
+    assert samcal.diff(result, tree).same
+    return {"seconds": seconds, "runs": result.queries}
+
+
 def proved_depths(folder):
     sys.path.append(str(Path(folder, "targets")))
     chosen = importlib.import_module("targets").load()[::4]
@@ -122,6 +137,7 @@ WORK = {
     "many rules": lambda _: many_rules(),
     "constrained": constrained,
     "known runs": lambda _: known_runs(),
+    "known file": lambda _: known_file(),
 }
 
 
