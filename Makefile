@@ -6,6 +6,9 @@ BIN := .venv/bin
 demo: .venv/.installed
 	$(BIN)/samcal demo
 
+# The tests start Python hundreds of times, so bytecode is kept; what they import is compiled then.
+test: export PYTHONDONTWRITEBYTECODE =
+test: PIP_OPTIONS = --no-compile
 test: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -24,5 +27,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/.installed-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check $(PIP_OPTIONS) --editable ".[$*]"
 	touch $@ .venv/.installed
