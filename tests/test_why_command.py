@@ -142,7 +142,7 @@ def test_three_kinds_mix_and_the_files_stay_as_they_are(cli):
     }
     for name, text in texts.items():
         Path(name).write_text(text)
-    script = 'case "$1 $A $*" in *.toml\\ 2\\ *-y*) ! grep -q 50 "$1";; esac'
+    script = 'f=$1; shift; case "$f $A $*" in *.toml\\ 2\\ *-y*) ! grep -q 50 "$f";; esac'
     line = "why --good-file g.toml --bad-file b.toml --good-env g.env --bad-env b.env --journal j"
     line = [*line.split(), "--bad", "-x -y", "--jobs", "2"]
     command = ["--", "sh", "-c", script, "sh", "{file}", "{flags}"]
