@@ -10,8 +10,8 @@ from pathlib import Path
 
 import samcal
 from benchmarks.common import in_processes, own_time, table, timed
-from samcal.files.model_file import read_model
-from samcal.model.domain import Domain
+from samcal.formats.model_file import read_model
+from samcal.space.constraints.domain import Domain
 
 BUDGET = 3_000
 UNIFORM = 2_000

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import samcal
-from samcal.model.drawing import draw
+from samcal.space.trees.drawing import draw
 
 
 def draw_sort() -> str:

@@ -59,9 +59,9 @@ def _picire(box):
 
 def _rounds(box, jobs) -> int:
     """With every run of a round taking equally long. The controls count."""
-    from samcal.api.why_ends import between
-    from samcal.api.why_study import open_cause_study
-    from samcal.learning.settings import Settings
+    from samcal.run.why_study import open_cause_study
+    from samcal.search.settings import Settings
+    from samcal.sides.points import between
 
     domain, ends, _ = between(*box.ends, None, ())
     study, rounds = open_cause_study(domain, Settings(jobs=jobs), None, ends), 0

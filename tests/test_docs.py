@@ -17,7 +17,20 @@ import samcal
 from samcal.cli import main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = ["errors", "model", "engines", "learning", "boxes", "files", "report", "api", "cli"]
+LAYERS = [
+    "errors",
+    "textfiles",
+    "space",
+    "engines",
+    "search",
+    "sides",
+    "boxes",
+    "formats",
+    "run",
+    "report",
+    "api",
+    "cli",
+]
 
 
 def assert_shows(output, expected):

@@ -13,14 +13,14 @@ if TYPE_CHECKING:
     from samcal.api.reports import diff, export, rules
     from samcal.api.verify import verify
     from samcal.api.why import why
-    from samcal.boxes.command import Command
-    from samcal.boxes.http import Http
+    from samcal.boxes.command.box import Command
+    from samcal.boxes.http.box import Http
     from samcal.errors import BlackBoxError, FileError, FlakyError, SamcalError, UsageError
-    from samcal.learning.cause.results import Cause
-    from samcal.learning.results import ManyResult, Result
-    from samcal.model.features import Ordered
-    from samcal.model.reals import Real
-    from samcal.model.tree import Tree
+    from samcal.search.results import ManyResult, Result
+    from samcal.search.why.results import Cause
+    from samcal.space.features.reals import Real
+    from samcal.space.features.space import Ordered
+    from samcal.space.trees.tree import Tree
 
 __version__ = "0.1.0"
 __all__ = [
@@ -59,14 +59,14 @@ _HOMES = {
     "api.load": ("load",),
     "api.verify": ("verify",),
     "api.why": ("why",),
-    "boxes.command": ("Command",),
-    "boxes.http": ("Http",),
+    "boxes.command.box": ("Command",),
+    "boxes.http.box": ("Http",),
     "errors": ("BlackBoxError", "FileError", "FlakyError", "SamcalError", "UsageError"),
-    "learning.cause.results": ("Cause",),
-    "learning.results": ("ManyResult", "Result"),
-    "model.features": ("Ordered",),
-    "model.reals": ("Real",),
-    "model.tree": ("Tree",),
+    "search.why.results": ("Cause",),
+    "search.results": ("ManyResult", "Result"),
+    "space.features.space": ("Ordered",),
+    "space.features.reals": ("Real",),
+    "space.trees.tree": ("Tree",),
 }
 
 if not TYPE_CHECKING:

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from samcal.api.known_runs import GivenRuns
 from samcal.engines.exact.counting import count_fitting
 from samcal.errors import UsageError
-from samcal.learning.settings import check_whole
-from samcal.model.domain import Domain
-from samcal.model.features import Features
-from samcal.model.translation import Numbering
+from samcal.run.known_runs import GivenRuns
+from samcal.search.settings import check_whole
+from samcal.space.constraints.domain import Domain
+from samcal.space.features.space import Features
+from samcal.space.trees.translation import Numbering
 
 
 def count_trees(

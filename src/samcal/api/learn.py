@@ -7,21 +7,21 @@ from collections.abc import Iterable
 from concurrent.futures import Executor
 from typing import Any, cast
 
-from samcal.api.data_check import CheckedStudy, Sample
-from samcal.api.run_study import as_box, drive, open_study
-from samcal.api.study import Study
 from samcal.api.why import going_on
 from samcal.boxes.base import Box
-from samcal.boxes.data import Data, is_table
-from samcal.boxes.estimator import DataEstimator, Estimator
+from samcal.boxes.fitted.data import Data, is_table
+from samcal.boxes.fitted.estimator import DataEstimator, Estimator
 from samcal.errors import UsageError
-from samcal.files.text import PathLike
-from samcal.learning.results import ManyResult, Result
-from samcal.learning.settings import Settings
-from samcal.model.domain import Domain
-from samcal.model.features import Features
-from samcal.model.tree import Tree
-from samcal.model.values import Label
+from samcal.run.data_check import CheckedStudy, Sample
+from samcal.run.run_study import as_box, drive, open_study
+from samcal.run.study import Study
+from samcal.search.results import ManyResult, Result
+from samcal.search.settings import Settings
+from samcal.space.constraints.domain import Domain
+from samcal.space.features.space import Features
+from samcal.space.trees.tree import Tree
+from samcal.space.values import Label
+from samcal.textfiles import PathLike
 
 
 def learn(

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
-from samcal.api.run_study import open_study
 from samcal.api.why import going_on
-from samcal.files.text import PathLike
-from samcal.learning.results import ManyResult, Result
-from samcal.learning.settings import Settings
-from samcal.model.features import Features
-from samcal.model.values import Label, Point
+from samcal.run.run_study import open_study
+from samcal.search.results import ManyResult, Result
+from samcal.search.settings import Settings
+from samcal.space.features.space import Features
+from samcal.space.values import Label, Point
+from samcal.textfiles import PathLike
 
 _R = TypeVar("_R")
 

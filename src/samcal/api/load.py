@@ -7,17 +7,17 @@ import json
 import os
 from typing import Any, TypeAlias
 
-from samcal.api.measure_judge import MeasureJudge
 from samcal.errors import FileError, UsageError, suggest
-from samcal.files.journal import is_journal, read_journal
-from samcal.files.records import Contents
-from samcal.files.text import PathLike, read_unicode
-from samcal.learning.cause.results import Cause
-from samcal.learning.results import ManyResult, Result, Runs
-from samcal.learning.settings import check_whole
-from samcal.model.domain import Domain
-from samcal.model.listed import Listed
-from samcal.model.tree import Tree, read_root
+from samcal.run.journal.file import is_journal, read_journal
+from samcal.run.journal.records import Contents
+from samcal.run.measuring.judge import MeasureJudge
+from samcal.search.results import ManyResult, Result, Runs
+from samcal.search.settings import check_whole
+from samcal.search.why.results import Cause
+from samcal.space.constraints.domain import Domain
+from samcal.space.rule_lists.listed import Listed
+from samcal.space.trees.tree import Tree, read_root
+from samcal.textfiles import PathLike, read_unicode
 
 Learned: TypeAlias = Result | ManyResult
 _STORED = (
@@ -41,7 +41,7 @@ def load(journal: PathLike) -> Learned | Cause:
         if contents.question == "why":
             return _cause(domain, contents)
         if contents.result is None:
-            from samcal.api.study import Study
+            from samcal.run.study import Study
 
             return Study.replay(domain, contents)
         return stored_result(contents.result, domain, contents)
@@ -115,8 +115,8 @@ def learned_or_trees(source: Any) -> Learned | Tree | dict[str, Tree]:
 
 
 def _cause(domain: Domain, contents: Contents) -> Cause:
-    from samcal.api.why_study import CauseStudy
     from samcal.boxes.objects import Objects
+    from samcal.run.why_study import CauseStudy
 
     study, objects = CauseStudy(domain, contents), (contents.box or {}).get("objects")
     if objects and "lost" not in objects:

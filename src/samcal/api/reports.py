@@ -8,16 +8,16 @@ from collections.abc import Callable, Mapping
 from samcal.api.load import Learned, learned, learned_or_trees, loaded
 from samcal.engines.sat.cnf import remaining_trees
 from samcal.errors import UsageError, suggest
-from samcal.files.text import PathLike
-from samcal.learning.cause.results import Cause
-from samcal.learning.results import ManyResult, Result
-from samcal.model.tree import Tree
 from samcal.report import code, diagrams, table, text
 from samcal.report.cause_page import cause_csv, cause_page
 from samcal.report.cause_text import cause_text
 from samcal.report.difference import Change, Difference, difference
 from samcal.report.formats import FORMATS
 from samcal.report.rules import Rule, rules_of
+from samcal.search.results import ManyResult, Result
+from samcal.search.why.results import Cause
+from samcal.space.trees.tree import Tree
+from samcal.textfiles import PathLike
 
 _OF_A_CAUSE: dict[str, Callable[[Cause], str]] = {
     "json": lambda cause: json.dumps(cause.to_dict(), indent=2) + "\n",

@@ -13,10 +13,10 @@ from samcal.engines.protocol import Answer, Engine
 from samcal.engines.sat.cnf import TreeFormula
 from samcal.engines.sat.counting_engine import PaperEngine, Round
 from samcal.engines.sat.native import ModelCounter, check_installed
-from samcal.model.domain import Domain
-from samcal.model.features import Space, Test
-from samcal.model.nodes import Node, Split, predict
 from samcal.report.reproduction import EXAMPLE, Step, Trial
+from samcal.space.constraints.domain import Domain
+from samcal.space.features.space import Space, Test
+from samcal.space.trees.nodes import Node, Split, predict
 
 OnRun: TypeAlias = Callable[[int], None] | None
 

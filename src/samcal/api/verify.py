@@ -15,13 +15,13 @@ from samcal.engines.sat.verifier import add_rival
 from samcal.engines.sat.witness import Witness
 from samcal.engines.sat.workers import Workers
 from samcal.errors import UsageError
-from samcal.files.text import PathLike, write_text
-from samcal.learning.results import ManyResult, Result
-from samcal.learning.settings import check_positive, check_whole
-from samcal.learning.stale import stale_notes
-from samcal.model.nodes import Node, height, predict
-from samcal.model.values import Point, show_point
-from samcal.model.wording import counted
+from samcal.search.results import ManyResult, Result
+from samcal.search.settings import check_positive, check_whole
+from samcal.search.stale import stale_notes
+from samcal.space.trees.nodes import Node, height, predict
+from samcal.space.values import Point, show_point
+from samcal.space.wording import counted
+from samcal.textfiles import PathLike, write_text
 
 _SOLVER = "glucose4"
 _MOST_VALUES = 200_000

@@ -7,19 +7,19 @@ from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from typing import Any
 
-from samcal.api.run_study import as_box, drive
-from samcal.api.why_ends import between
-from samcal.api.why_study import open_cause_study
 from samcal.boxes.base import Box
 from samcal.boxes.objects import Objects, WithObjects
 from samcal.errors import UsageError
-from samcal.files.journal import is_journal, read_journal
-from samcal.files.text import PathLike
-from samcal.learning.cause.results import Cause
-from samcal.learning.settings import Settings
-from samcal.model.domain import Domain
-from samcal.model.features import Features, Space
-from samcal.model.tree import Tree
+from samcal.run.journal.file import is_journal, read_journal
+from samcal.run.run_study import as_box, drive
+from samcal.run.why_study import open_cause_study
+from samcal.search.settings import Settings
+from samcal.search.why.results import Cause
+from samcal.sides.points import between
+from samcal.space.constraints.domain import Domain
+from samcal.space.features.space import Features, Space
+from samcal.space.trees.tree import Tree
+from samcal.textfiles import PathLike
 
 
 def why(
@@ -96,7 +96,7 @@ def _has_ends(journal: PathLike) -> bool:
 
 def _as_box(black_box: Any, space: Space) -> Box:
     if hasattr(black_box, "predict") and not (callable(black_box) or isinstance(black_box, Tree)):
-        from samcal.boxes.estimator import Estimator
+        from samcal.boxes.fitted.estimator import Estimator
 
         return Estimator(black_box, space.to_dict())
     return as_box(black_box)

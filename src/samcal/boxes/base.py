@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from samcal.errors import BlackBoxError, UsageError
-from samcal.model.features import Space
-from samcal.model.values import LABEL_TYPES, Label, Point, as_label, plain, show_point
+from samcal.space.features.space import Space
+from samcal.space.values import LABEL_TYPES, Label, Point, as_label, plain, show_point
 
 
 class Reply(NamedTuple):

@@ -17,8 +17,8 @@ from typing import Any
 
 from samcal.boxes.base import Box, Reply
 from samcal.errors import BlackBoxError, UsageError, suggest
-from samcal.model.features import Space
-from samcal.model.values import Point
+from samcal.space.features.space import Space
+from samcal.space.values import Point
 
 _IMPORTING = threading.RLock()  # a worker's other threads must not find a module half made
 

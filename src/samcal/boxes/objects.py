@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from samcal.boxes.base import Box, Reply
-from samcal.learning.cause.results import survives_json
-from samcal.model.features import Space
-from samcal.model.values import Point
+from samcal.search.why.results import survives_json
+from samcal.space.features.space import Space
+from samcal.space.values import Point
 
 GOOD, BAD = "good value", "bad value"  # a feature's values, where they stand in for the real ones
 

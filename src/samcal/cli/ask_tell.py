@@ -16,7 +16,7 @@ from samcal.cli.options import problem_options
 from samcal.errors import UsageError
 
 if TYPE_CHECKING:
-    from samcal.api.ledger import Ledger
+    from samcal.run.ledger import Ledger
 
 
 @click.command()
@@ -57,8 +57,8 @@ def tell(journal: str, label: str | None, point: str | None, undo: bool) -> None
 
     LABEL is yes, no, a whole number, none or any other text; with many outputs, a JSON object.
     """
-    from samcal.boxes.prompt import typed_label
-    from samcal.files.journal import read_journal
+    from samcal.boxes.person import typed_label
+    from samcal.run.journal.file import read_journal
 
     if (label is None) != undo or (label or "").startswith("--"):
         raise UsageError("give either a label or --undo")
@@ -77,8 +77,8 @@ def tell(journal: str, label: str | None, point: str | None, undo: bool) -> None
 
 def _undo(path: str) -> None:
     """Without replaying the answers, which may contradict each other."""
-    from samcal.files.journal import Journal, read_journal
-    from samcal.model.values import show_point
+    from samcal.run.journal.file import Journal, read_journal
+    from samcal.space.values import show_point
 
     space, journal = read_journal(path).space, Journal(path)
     try:
@@ -104,14 +104,14 @@ def _parsed(text: str, what: str) -> Any:
 def _open(
     journal: str, path: str | None, given: dict[str, Any], many: bool, learn: bool = False
 ) -> Ledger[Any]:
-    from samcal.api.run_study import open_study
-    from samcal.api.why_study import open_cause_study
     from samcal.cli.problem import describe
     from samcal.cli.running import domain_of
     from samcal.cli.two_sides import add_sides, take_sides
-    from samcal.files.journal import read_journal
-    from samcal.learning.settings import Settings
-    from samcal.model.domain import Domain
+    from samcal.run.journal.file import read_journal
+    from samcal.run.run_study import open_study
+    from samcal.run.why_study import open_cause_study
+    from samcal.search.settings import Settings
+    from samcal.space.constraints.domain import Domain
 
     sides = take_sides(given)
     model = describe(path, given)

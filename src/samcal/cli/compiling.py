@@ -13,9 +13,9 @@ from samcal.engines.exact.grid import Grid
 from samcal.engines.exact.table import Table
 from samcal.engines.heuristic.packing import pack
 from samcal.engines.jit import is_cached, thread_count
-from samcal.learning.checks.hunter import Hunter
-from samcal.learning.evidence import Evidence
-from samcal.model.domain import Domain
+from samcal.search.learn.checks.hunter import Hunter
+from samcal.search.learn.evidence import Evidence
+from samcal.space.constraints.domain import Domain
 
 
 def compile_ahead(bounded: bool, timed: bool) -> None:

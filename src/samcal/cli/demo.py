@@ -24,12 +24,12 @@ def _toy_build(on: dict[str, Any]) -> str:
 def demo(ctx: click.Context, /, as_json: bool) -> None:
     """Learn a built-in black box: a toy build with 12 flags."""
     say(f"Which of the 4,096 combinations of these flags break a toy build?\n  {_DEMO_FLAGS}\n")
-    from samcal.api.run_study import drive, open_study
     from samcal.boxes.base import Function
     from samcal.cli.progress import showing_progress
     from samcal.cli.run_learn import show
-    from samcal.learning.settings import Settings
-    from samcal.model.domain import Domain
+    from samcal.run.run_study import drive, open_study
+    from samcal.search.settings import Settings
+    from samcal.space.constraints.domain import Domain
 
     box = Function(_toy_build)
     study = open_study(Domain(_DEMO_FLAGS.split()), Settings(depth=3), box)

@@ -36,7 +36,7 @@ def report(journal: str, file: str | None, output: str | None) -> None:
 
 
 def protect_journal(file: str | None) -> None:
-    from samcal.files.journal import is_journal
+    from samcal.run.journal.file import is_journal
 
     if file and os.path.isfile(file) and is_journal(file):
         raise UsageError(f"{file} is a journal, and writing there would lose its runs")
@@ -44,7 +44,7 @@ def protect_journal(file: str | None) -> None:
 
 def _write(journal: str, form: str, file: str | None, output: str | None) -> None:
     from samcal.api.load import learned, loaded
-    from samcal.files.text import write_text
+    from samcal.textfiles import write_text
 
     protect_journal(file)
     found = loaded(journal) if output is None else learned(journal, output)

@@ -49,7 +49,7 @@ def say(message: str) -> None:
 
 
 def complain(error: SamcalError) -> None:
-    from samcal.model.wording import printable
+    from samcal.space.wording import printable
 
     say(f"Error: {printable(str(error))}")
 

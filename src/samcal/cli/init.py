@@ -13,7 +13,7 @@ def init(file: str) -> None:
     """Write a commented model file to start from."""
     from importlib import resources
 
-    text = resources.files("samcal.files").joinpath("starter.toml").read_text("utf-8")
+    text = resources.files("samcal.formats").joinpath("starter.toml").read_text("utf-8")
     try:
         with open(file, "x", encoding="utf-8") as out:
             out.write(text)

@@ -7,17 +7,17 @@ from collections.abc import Mapping
 from typing import Any
 
 from samcal.boxes.base import Box
-from samcal.boxes.command import Command
-from samcal.boxes.http import Http
+from samcal.boxes.command.box import Command
+from samcal.boxes.command.passing import split_words
+from samcal.boxes.command.template import SHELL
+from samcal.boxes.http.box import Http
 from samcal.boxes.imported import Imported
-from samcal.boxes.passing import split_words
-from samcal.boxes.template import SHELL
-from samcal.cli.feature_words import add_features
 from samcal.cli.reaching import add_variable, complete
 from samcal.errors import UsageError
-from samcal.files.flags import add_flag, add_flag_file, add_flags
-from samcal.files.journal import is_journal
-from samcal.files.model_file import Model, read_model
+from samcal.formats.feature_words import add_features
+from samcal.formats.flags import add_flag, add_flag_file, add_flags
+from samcal.formats.model_file import Model, read_model
+from samcal.run.journal.file import is_journal
 
 _OWN_OPTIONS = {
     "command": {"label", "timeout", "keep_output"},

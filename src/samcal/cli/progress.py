@@ -7,18 +7,18 @@ import sys
 import time
 from collections.abc import Iterator
 
-from samcal.api.study import Study
 from samcal.boxes.base import Box
 from samcal.cli.compiling import compile_ahead
 from samcal.cli.group import say
 from samcal.cli.live import live_lines
-from samcal.learning.depth.proof import ProofSearch
-from samcal.learning.label_words import label_words
-from samcal.learning.outputs import Group
-from samcal.model.excerpts import telling_line
-from samcal.model.rule_lists import size_of
-from samcal.model.wording import counted, printable, shorten
 from samcal.report.conditions import say_clause
+from samcal.run.study import Study
+from samcal.search.excerpts import telling_line
+from samcal.search.label_meaning import label_words
+from samcal.search.learn.depth.proof import ProofSearch
+from samcal.search.learn.outputs import Group
+from samcal.space.rule_lists.theories import size_of
+from samcal.space.wording import counted, printable, shorten
 
 _REFRESH_SECONDS, _LINE_SECONDS = 0.1, 2.0
 _EARLY = 8  # runs

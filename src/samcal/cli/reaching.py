@@ -5,11 +5,11 @@ from __future__ import annotations
 import os
 import re
 
-from samcal.boxes.passing import passing_of
-from samcal.boxes.template import Template
+from samcal.boxes.command.passing import passing_of
+from samcal.boxes.command.template import Template
 from samcal.errors import UsageError
-from samcal.files.model import Model
-from samcal.model.features import BOOLEAN
+from samcal.formats.problem import Model
+from samcal.space.features.space import BOOLEAN
 
 
 def add_variable(model: Model, text: str) -> None:

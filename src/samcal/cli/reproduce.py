@@ -35,8 +35,8 @@ from samcal.errors import FileError
 def reproduce(full: bool, folder: str, jobs: int | None, seed: int) -> None:
     """Run the experiments of the paper, beside its figures."""
     from samcal.api.reproduce import QUICK, run_setting, worked_example
-    from samcal.files.text import write_text
     from samcal.report import reproduction
+    from samcal.textfiles import write_text
 
     try:
         Path(folder).mkdir(parents=True, exist_ok=True)

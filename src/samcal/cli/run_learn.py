@@ -11,13 +11,13 @@ from typing import Any
 import click
 
 from samcal.api.load import Learned
-from samcal.api.run_study import open_study
-from samcal.api.study import Study
 from samcal.cli.group import FAILED, say
 from samcal.cli.progress import showing_progress
 from samcal.cli.running import Job, exit_status, leave
-from samcal.learning.settings import Settings
 from samcal.report.text import as_text
+from samcal.run.run_study import open_study
+from samcal.run.study import Study
+from samcal.search.settings import Settings
 
 
 def run_learn(path: str | None, given: dict[str, Any], arguments: Sequence[str]) -> int:

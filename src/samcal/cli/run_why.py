@@ -12,16 +12,16 @@ from typing import Any
 
 import click
 
-from samcal.api.why_study import CauseStudy, open_cause_study
-from samcal.boxes.sides import Sides
 from samcal.cli.group import FAILED, say
 from samcal.cli.running import Job, exit_status, leave
 from samcal.cli.two_sides import take_sides
 from samcal.errors import UsageError
-from samcal.learning.cause.results import Cause
-from samcal.learning.settings import Settings
-from samcal.model.wording import counted
 from samcal.report.cause_text import Words, cause_text
+from samcal.run.why_study import CauseStudy, open_cause_study
+from samcal.search.settings import Settings
+from samcal.search.why.results import Cause
+from samcal.sides.mixing import Sides
+from samcal.space.wording import counted
 
 _EVERY_LINE = 20  # runs; after these, a pipe gets a line only now and then
 _LINE_SECONDS = 2.0

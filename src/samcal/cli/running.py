@@ -19,21 +19,21 @@ from typing import Any, TypeVar
 import click
 import platformdirs
 
-from samcal.api.ledger import Found, Ledger
-from samcal.api.run_study import RUN_THREADS, drive, finish
-from samcal.boxes.cluster import connect
-from samcal.boxes.command import Command
-from samcal.boxes.prompt import interview
-from samcal.boxes.urls import shell_word
+from samcal.boxes.command.box import Command
+from samcal.boxes.http.urls import shell_word
+from samcal.boxes.person import interview
 from samcal.cli.group import INTERRUPTED, UNFINISHED, complain, output_kept_clean, say
 from samcal.cli.problem import black_box, describe
 from samcal.cli.two_sides import add_sides, take_sides
 from samcal.errors import FlakyError, SamcalError, UsageError
-from samcal.files.model_file import Model
-from samcal.learning.settings import Settings
-from samcal.model.domain import Domain
-from samcal.model.wording import counted, printable
+from samcal.formats.model_file import Model
 from samcal.report.cause_text import Words
+from samcal.run.cluster import connect
+from samcal.run.ledger import Found, Ledger
+from samcal.run.run_study import RUN_THREADS, drive, finish
+from samcal.search.settings import Settings
+from samcal.space.constraints.domain import Domain
+from samcal.space.wording import counted, printable
 
 _REHEARSED = 5
 _Study = TypeVar("_Study", bound=Ledger[Any])

@@ -7,7 +7,7 @@ import subprocess
 from collections.abc import Sequence
 from typing import Any
 
-from samcal.boxes.template import FILE
+from samcal.boxes.command.template import FILE
 from samcal.cli.two_sides import read_sides, take_sides
 from samcal.errors import BlackBoxError, UsageError, suggest
 

@@ -9,18 +9,18 @@ import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from samcal.boxes.command.template import FLAGS, SIDES, text_of
 from samcal.boxes.objects import BAD, GOOD
-from samcal.boxes.secrets import looks_secret
-from samcal.boxes.sides import Sides, Values
-from samcal.boxes.template import FLAGS, SIDES, text_of
-from samcal.cli.arguments import Unit, compare, units_of, words_of
 from samcal.errors import UsageError
-from samcal.files.model_file import Model
-from samcal.model.features import Feature, Space
-from samcal.model.values import Point, Value, as_value
+from samcal.formats.model_file import Model
+from samcal.sides.arguments import Unit, compare, units_of, words_of
+from samcal.sides.mixing import Sides, Values
+from samcal.sides.secrets import looks_secret
+from samcal.space.features.space import Feature, Space
+from samcal.space.values import Point, Value, as_value
 
 if TYPE_CHECKING:
-    from samcal.api.why_ends import Between
+    from samcal.sides.points import Between
 
 _FILES = ("good_env", "bad_env", "good_file", "bad_file")
 _LONGEST_VALUE = 200
@@ -39,7 +39,7 @@ def take_sides(options: dict[str, Any]) -> dict[str, Any]:
 
 def add_sides(model: Model, given: Mapping[str, Any]) -> TwoSides:
     """The model's own features keep their values, and the changes join them."""
-    from samcal.api.why_ends import between
+    from samcal.sides.points import between
 
     ends: tuple[Point, Point] = {}, {}
     units = units_of(*(words_of(given.get(side, ())) for side in ("good", "bad")))
@@ -69,12 +69,12 @@ def read_sides(given: Mapping[str, Any], notes: list[str]) -> Sides:
             raise UsageError(f"{_option(one)} needs {_option(other)} as well")
     sides = Sides()
     if "good_env" in given:
-        from samcal.files.environments import read_environment
+        from samcal.sides.environments import read_environment
 
         good, bad = (read_environment(given[key]) for key in _FILES[:2])
         sides.variables = {n: Values(good.get(n), bad.get(n)) for n in sorted({*good, *bad})}
     if "good_file" in given:
-        from samcal.files.pairs import read_pair
+        from samcal.sides.files import read_pair
 
         pair = read_pair(given["good_file"], given["bad_file"])
         sides.files, sides.file_name = pair, _name_of_mixture(given, pair.suffix)

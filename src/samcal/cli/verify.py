@@ -33,7 +33,7 @@ def verify(ctx: click.Context, /, journal: str, as_json: bool, **options: Any) -
 
     Exit status: 0 verified; 1 rejected or unknown.
     """
-    from samcal.model.wording import printable, say_name
+    from samcal.space.wording import printable, say_name
 
     protect_journal(options["dimacs"])
     found = samcal.verify(journal, **options)

@@ -6,14 +6,14 @@ import csv
 import html
 import io
 
-from samcal.files.cells import guard
-from samcal.learning.cause.claims import say_label
-from samcal.learning.cause.results import Cause
-from samcal.model.values import Value
-from samcal.model.wording import counted, say_name, shorten
+from samcal.formats.cells import guard
 from samcal.report.cause_text import cause_text
 from samcal.report.markup import document, table, text
 from samcal.report.table import measured_column
+from samcal.search.why.claims import say_label
+from samcal.search.why.results import Cause
+from samcal.space.values import Value
+from samcal.space.wording import counted, say_name, shorten
 
 _MOST_NAMED = 8
 

@@ -6,16 +6,16 @@ import re
 import shlex
 from typing import Any
 
+from samcal.boxes.command.template import Template, text_of
 from samcal.boxes.objects import BAD, GOOD
-from samcal.boxes.secrets import MASK, masked
-from samcal.boxes.sides import Sides
-from samcal.boxes.template import Template, text_of
-from samcal.learning.cause.claims import say_label
-from samcal.learning.cause.results import Cause
-from samcal.learning.cause.search import Answer
-from samcal.model.measures import measure_of
-from samcal.model.values import Point, Value
-from samcal.model.wording import counted, printable, say_name, say_value, shorten
+from samcal.search.measures import measure_of
+from samcal.search.why.claims import say_label
+from samcal.search.why.results import Cause
+from samcal.search.why.search import Answer
+from samcal.sides.mixing import Sides
+from samcal.sides.secrets import MASK, masked
+from samcal.space.values import Point, Value
+from samcal.space.wording import counted, printable, say_name, say_value, shorten
 
 _MOST_UNCONFIRMED = 20
 _WIDEST = 300

@@ -8,15 +8,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 from typing import cast
 
-from samcal.learning.results import Result
-from samcal.model.branches import Branch, leaf_labels
-from samcal.model.drawing import MOST_DRAWN
-from samcal.model.features import Feature
-from samcal.model.listed import Condition, Listed
-from samcal.model.reals import Real
-from samcal.model.tree import Tree
-from samcal.model.values import Label, Value
-from samcal.model.wording import printable
+from samcal.search.results import Result
+from samcal.space.features.reals import Real
+from samcal.space.features.space import Feature
+from samcal.space.rule_lists.listed import Condition, Listed
+from samcal.space.trees.branches import Branch, leaf_labels
+from samcal.space.trees.drawing import MOST_DRAWN
+from samcal.space.trees.tree import Tree
+from samcal.space.values import Label, Value
+from samcal.space.wording import printable
 
 _SMT_TAKEN = {"and", "or", "not", "ite", "true", "false", "=", "<=", "-", "xor", "=>", "distinct"}
 

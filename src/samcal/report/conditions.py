@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from samcal.model.explanation import Clause
-from samcal.model.features import Feature
-from samcal.model.reals import Real
-from samcal.model.regions import Positions, Region
-from samcal.model.wording import say_name, say_test, say_value
+from samcal.space.features.reals import Real
+from samcal.space.features.regions import Positions, Region
+from samcal.space.features.space import Feature
+from samcal.space.rule_lists.explanation import Clause
+from samcal.space.wording import say_name, say_test, say_value
 
 
 def say_region(region: Region) -> str:

@@ -8,13 +8,13 @@ from typing import NamedTuple
 from samcal.engines.exact.engine import ExactEngine
 from samcal.engines.exact.limits import deepest
 from samcal.engines.protocol import Answer
-from samcal.learning.results import Result
-from samcal.model.drawing import MOST_DRAWN
-from samcal.model.features import Test
-from samcal.model.nodes import Node, height, leaves, predict, tests_in
-from samcal.model.regions import Region
-from samcal.model.row_sets import RowSet
-from samcal.model.rule_lists import RuleList
+from samcal.search.results import Result
+from samcal.space.features.regions import Region
+from samcal.space.features.row_sets import RowSet
+from samcal.space.features.space import Test
+from samcal.space.rule_lists.theories import RuleList
+from samcal.space.trees.drawing import MOST_DRAWN
+from samcal.space.trees.nodes import Node, height, leaves, predict, tests_in
 
 _POINTS = 120
 

@@ -6,13 +6,13 @@ import itertools
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple, TypeAlias
 
-from samcal.learning.label_words import label_words
-from samcal.learning.results import Result
-from samcal.model.branches import Branch, leaf_labels, walk
-from samcal.model.drawing import MOST_DRAWN
-from samcal.model.listed import Listed, say_all
-from samcal.model.values import Label
-from samcal.model.wording import counted, say_test, shorten
+from samcal.search.label_meaning import label_words
+from samcal.search.results import Result
+from samcal.space.rule_lists.listed import Listed, say_all
+from samcal.space.trees.branches import Branch, leaf_labels, walk
+from samcal.space.trees.drawing import MOST_DRAWN
+from samcal.space.values import Label
+from samcal.space.wording import counted, say_test, shorten
 
 Titled: TypeAlias = Sequence[tuple[str, Result]]  # the title is empty when there is one output
 

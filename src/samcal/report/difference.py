@@ -8,20 +8,20 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from samcal.errors import UsageError
-from samcal.learning.results import Result
-from samcal.model.branches import Branch, branches
-from samcal.model.cover import cover
-from samcal.model.domain import Domain
-from samcal.model.explanation import Clause, Explanation
-from samcal.model.features import BOOLEAN, Ordered, Row
-from samcal.model.reals import Real
-from samcal.model.region_solver import RegionSolver, differences
-from samcal.model.rule_lists import Theory
-from samcal.model.translation import Numbering, theory_of
-from samcal.model.tree import Tree
-from samcal.model.values import Label, Point, show_point
-from samcal.model.wording import say_name, say_value
 from samcal.report.conditions import say_clause
+from samcal.search.results import Result
+from samcal.space.constraints.domain import Domain
+from samcal.space.features.reals import Real
+from samcal.space.features.space import BOOLEAN, Ordered, Row
+from samcal.space.rule_lists.cover import cover
+from samcal.space.rule_lists.explanation import Clause, Explanation
+from samcal.space.rule_lists.region_solver import RegionSolver, differences
+from samcal.space.rule_lists.theories import Theory
+from samcal.space.trees.branches import Branch, branches
+from samcal.space.trees.translation import Numbering, theory_of
+from samcal.space.trees.tree import Tree
+from samcal.space.values import Label, Point, show_point
+from samcal.space.wording import say_name, say_value
 
 _OTHER = "(any other value)"
 _MOST_REGIONS = 64

@@ -6,7 +6,7 @@ import html
 from collections.abc import Iterable
 from importlib import resources
 
-from samcal.model.wording import printable
+from samcal.space.wording import printable
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 

@@ -5,17 +5,17 @@ from __future__ import annotations
 import shlex
 from collections.abc import Sequence
 
-from samcal.learning.results import ManyResult, Result
-from samcal.model.branches import leaf_labels
-from samcal.model.drawing import MOST_DRAWN, draw
-from samcal.model.values import Label
-from samcal.model.wording import counted, say_name, say_share, say_value, shorten
 from samcal.report.chart import Line, chart
 from samcal.report.curve import uncertainty
 from samcal.report.markup import badge, code, document, folded, quiet, scrolling, table, text
 from samcal.report.rules import Answer, Finding
 from samcal.report.text import alike, heading, overview, say_names, say_otherwise, say_point
 from samcal.report.unused import unused_features
+from samcal.search.results import ManyResult, Result
+from samcal.space.trees.branches import leaf_labels
+from samcal.space.trees.drawing import MOST_DRAWN, draw
+from samcal.space.values import Label
+from samcal.space.wording import counted, say_name, say_share, say_value, shorten
 
 _CURVE_CUBES = 1_000_000
 _MOST_CELLS = 400_000

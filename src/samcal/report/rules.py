@@ -5,16 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from samcal.boxes.template import Template
-from samcal.learning.label_words import is_success, label_words, tells_success
-from samcal.learning.results import Result
-from samcal.model.excerpts import telling_line
-from samcal.model.explanation import Clause
-from samcal.model.measures import measure_of
-from samcal.model.row_sets import RowSet
-from samcal.model.values import Label, Point
-from samcal.model.wording import counted, say_share
+from samcal.boxes.command.template import Template
 from samcal.report.conditions import say_clause, say_region
+from samcal.search.excerpts import telling_line
+from samcal.search.label_meaning import is_success, label_words, tells_success
+from samcal.search.measures import measure_of
+from samcal.search.results import Result
+from samcal.space.features.row_sets import RowSet
+from samcal.space.rule_lists.explanation import Clause
+from samcal.space.values import Label, Point
+from samcal.space.wording import counted, say_share
 
 _ALL_SHOWN, _LARGEST_SHOWN = 30, 12  # up to the first number of rules, none is left out
 

@@ -6,11 +6,11 @@ import csv
 import io
 from collections.abc import Mapping
 
-from samcal.files.cells import guard
-from samcal.learning.results import Origin, Result
-from samcal.model.features import Row
-from samcal.model.measures import measure_of
-from samcal.model.values import Value
+from samcal.formats.cells import guard
+from samcal.search.measures import measure_of
+from samcal.search.results import Origin, Result
+from samcal.space.features.space import Row
+from samcal.space.values import Value
 
 
 def as_csv(columns: Mapping[str, Result]) -> str:

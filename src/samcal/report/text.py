@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Literal
 
-from samcal.learning.label_words import label_words
-from samcal.learning.results import ManyResult, Result
-from samcal.model.drawing import outline
-from samcal.model.values import Point, show_point
-from samcal.model.wording import counted, printable, say_changes, say_name, shorten
 from samcal.report.rules import Answer, Finding
 from samcal.report.unused import unused_features
+from samcal.search.label_meaning import label_words
+from samcal.search.results import ManyResult, Result
+from samcal.space.trees.drawing import outline
+from samcal.space.values import Point, show_point
+from samcal.space.wording import counted, printable, say_changes, say_name, shorten
 
 Form = Literal["shorter", "rules", "tree"]
 

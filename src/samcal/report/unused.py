@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from samcal.learning.results import Result
-from samcal.model.branches import branches
-from samcal.model.formulas import features_in
+from samcal.search.results import Result
+from samcal.space.constraints.formulas import features_in
+from samcal.space.trees.branches import branches
 
 _NO_EFFECT = "No effect found"
 _TIED = "In no rule, but tied to one by a constraint"

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from samcal.engines.exact.limits import MAX_TESTS, stored_cubes
 from samcal.engines.protocol import Answer
 from samcal.errors import UsageError
-from samcal.model.features import Space
+from samcal.space.features.space import Space
 
 _MAX_DEPTH = 16  # a count has about 2^depth digits
 _MAX_WORK = 50_000_000

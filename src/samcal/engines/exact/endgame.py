@@ -21,7 +21,7 @@ from samcal.engines.heuristic.packing import best_packing
 from samcal.engines.heuristic.suspects import ANY_RULES, Guards, Suspects
 from samcal.engines.jit import Array
 from samcal.engines.protocol import Answer
-from samcal.model.features import Row
+from samcal.space.features.space import Row
 
 _STALE = 1.15  # the table is brought up to date when the answers have grown by this factor
 _THIN = 0.2  # a sample is drawn again when no more than this share of it is left

@@ -16,9 +16,9 @@ from samcal.engines.exact.literals import containing
 from samcal.engines.exact.rivals import Pass, Resolution, Rivals
 from samcal.engines.exact.table import Table
 from samcal.engines.protocol import Answer
-from samcal.model.domain import Domain
-from samcal.model.features import Cube, Row, Test
-from samcal.model.nodes import Node, from_leaves
+from samcal.space.constraints.domain import Domain
+from samcal.space.features.space import Cube, Row, Test
+from samcal.space.trees.nodes import Node, from_leaves
 
 _WEIGHTED = tuple(Resolution(grain) for grain in (2**-9, 2**-13, 2**-18, 2**-25, 0.0))
 # Once nearly all trees agree, the rest must go however improbable they are: all count alike.

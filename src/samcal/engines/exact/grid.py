@@ -11,8 +11,8 @@ import numpy as np
 from samcal.engines.exact.climb import climb
 from samcal.engines.exact.literals import Axes, Leaves
 from samcal.engines.jit import Array, generator_seed
-from samcal.model.domain import Domain
-from samcal.model.features import Cube, Row, Test
+from samcal.space.constraints.domain import Domain
+from samcal.space.features.space import Cube, Row, Test
 
 _RETRIES = 4
 _ROWS_AT_ONCE = 4_096  # their values take several times the memory of their outcomes

@@ -15,7 +15,7 @@ from samcal.engines.exact.limits import MOST_RIVALS
 from samcal.engines.exact.literals import Leaves
 from samcal.engines.exact.table import Table
 from samcal.engines.jit import Array, generator_seed, on_threads, words
-from samcal.model.features import Cube
+from samcal.space.features.space import Cube
 
 _SCREENED = 4
 _WORTH_HALVING = 100_000  # cells

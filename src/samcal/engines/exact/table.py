@@ -20,7 +20,7 @@ from samcal.engines.exact.sweep import SUM, sweep
 from samcal.engines.exact.upward import cheapest, update
 from samcal.engines.jit import Array, on_threads, thread_count, words
 from samcal.engines.protocol import Answer
-from samcal.model.features import Row
+from samcal.space.features.space import Row
 
 LARGE = 1_000_000  # cells; from here on, kernels for large tables repay their compilation
 _LEAF_CHANCE = 0.1  # the prior chance that a node above the last level is a leaf

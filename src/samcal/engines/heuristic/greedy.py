@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from samcal.engines.jit import Array, kernel, routine, variable
-from samcal.model.branches import MAX_DEPTH
-from samcal.model.features import Test
-from samcal.model.nodes import Node, Split
+from samcal.space.features.space import Test
+from samcal.space.trees.branches import MAX_DEPTH
+from samcal.space.trees.nodes import Node, Split
 
 _STUCK = 2**30
 _WORK = 3_000_000  # bounds answers x tests x tests tried per node

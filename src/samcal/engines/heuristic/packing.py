@@ -14,7 +14,7 @@ from samcal.engines.exact.grid import Grid, stack_cubes
 from samcal.engines.exact.literals import Axes, excludes, holds
 from samcal.engines.heuristic.suspects import ANY_RULES, NO_RULE, ONE_RULE, Guards, Suspects, pick
 from samcal.engines.jit import Array, generator_seed, kernel, routine, uniform
-from samcal.model.features import Row
+from samcal.space.features.space import Row
 
 _RECENT = 128
 _MOST_REPAIRS = 12  # in one move; the first of a climb may take one for each guard

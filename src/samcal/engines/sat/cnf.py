@@ -15,8 +15,8 @@ from pysat.formula import IDPool
 
 from samcal.engines.protocol import Answer
 from samcal.errors import UsageError
-from samcal.model.features import Row, Space, Test
-from samcal.model.nodes import Node, Split
+from samcal.space.features.space import Row, Space, Test
+from samcal.space.trees.nodes import Node, Split
 
 Clause: TypeAlias = list[int]
 

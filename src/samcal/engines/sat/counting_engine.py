@@ -14,9 +14,9 @@ from samcal.engines.sat.cnf import Clause, TreeFormula, disagreement
 from samcal.engines.sat.native import ModelCounter, check_installed, solve
 from samcal.engines.sat.workers import Workers
 from samcal.errors import UsageError
-from samcal.model.domain import Domain
-from samcal.model.features import Row
-from samcal.model.nodes import Node, pruned
+from samcal.space.constraints.domain import Domain
+from samcal.space.features.space import Row
+from samcal.space.trees.nodes import Node, pruned
 
 _SOLVER = "minisat22"
 _MOST_FEATURES = (8, 8, 8, 6, 5)  # by depth

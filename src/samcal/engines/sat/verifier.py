@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from samcal.engines.protocol import Answer
 from samcal.engines.sat.cnf import MAX_CLAUSES
 from samcal.engines.sat.witness import Witness
-from samcal.model.nodes import Node, leaves
+from samcal.space.trees.nodes import Node, leaves
 
 _DEEP = 5
 _MOST_SPLITS = 1_000_000

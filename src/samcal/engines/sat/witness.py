@@ -11,9 +11,9 @@ from pysat.card import CardEnc, EncType
 from pysat.formula import IDPool
 
 from samcal.engines.sat.cnf import Clause
-from samcal.model.domain import Domain
-from samcal.model.features import Row, Test
-from samcal.model.formulas import All, Below, Count, Formula, Not
+from samcal.space.constraints.domain import Domain
+from samcal.space.constraints.formulas import All, Below, Count, Formula, Not
+from samcal.space.features.space import Row, Test
 
 
 class Witness:

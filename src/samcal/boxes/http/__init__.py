@@ -1,0 +1,1 @@
+"""A web service as a black box."""

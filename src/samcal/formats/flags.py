@@ -1,0 +1,72 @@
+"""On/off features as they are written in `--flags`, `--flag` and a model file's `flags`."""
+
+from __future__ import annotations
+
+import itertools
+import re
+import shlex
+from collections.abc import Sequence
+
+from samcal.boxes.command.passing import split_words
+from samcal.errors import UsageError
+from samcal.formats.problem import Model
+from samcal.space.features.space import BOOLEAN
+from samcal.textfiles import PathLike, read_unicode
+
+_BOTH_FORMS = re.compile(r"(-[\w-]*)\[(no-?)\](\S+)")
+_WITH_VALUE = re.compile(r"--?[\w-]+\s+\S")
+
+
+def add_flags(model: Model, flags: Sequence[str]) -> None:
+    """Each is one argument. `-f[no-]x` also has an off form."""
+    for flag in flags:
+        if _BOTH_FORMS.fullmatch(flag):
+            _add(model, [flag], [])
+            continue
+        model.add(flag, BOOLEAN)
+        if _WITH_VALUE.match(flag):
+            _doubt(model, f"{flag!r} is passed as one argument, space and all. For two", flag)
+    for flag, after in itertools.pairwise(flags):
+        if re.fullmatch(r"--?[\w-]+", flag) and not after.startswith(("-", "+")):
+            pair = shlex.join([flag, after])
+            _doubt(model, f"{flag} and {after} are two features, each on or off. For one", pair)
+
+
+def add_flag(model: Model, text: str) -> None:
+    """One feature of any number of arguments: `-k 2`, or `-fx or -fno-x`."""
+    words = split_words(text)
+    at = words.index("or") if "or" in words else len(words)
+    if not words[:at] or at == len(words) - 1:
+        raise UsageError(f"write a flag like '-k 2' or '-fx or -fno-x', not {text!r}")
+    _add(model, words[:at], words[at + 1 :])
+
+
+def add_flag_file(model: Model, path: PathLike) -> None:
+    for line in flag_lines(path):
+        on, _, off = line.partition(" or ") if line.startswith("-") else (line, "", "")
+        _add(model, line_words(on.strip()), line_words(off.strip()) if off else [])
+
+
+def flag_lines(path: PathLike) -> list[str]:
+    lines = map(str.strip, read_unicode(path).split("\n"))
+    return [line for line in lines if line and not re.match(r"#(\s|$)", line)]
+
+
+def line_words(line: str) -> list[str]:
+    """A line is one argument, or an option and its value."""
+    return line.split(None, 1) if _WITH_VALUE.match(line) else [line]
+
+
+def _add(model: Model, on: list[str], off: list[str]) -> None:
+    if len(on) == 1 and not off and (both := _BOTH_FORMS.fullmatch(on[0])):
+        on, off = [both[1] + both[3]], ["".join(both.groups())]
+    name = " ".join(on)
+    model.add(name, BOOLEAN)
+    if off or len(on) > 1:
+        model.passing[name] = {"choices": [[True, on], [False, off]]}
+
+
+def _doubt(model: Model, start: str, meant: str) -> None:
+    model.flag_doubts.append(
+        f"{start}, write --flag {shlex.quote(meant)}, or give it an arg in a model file."
+    )

@@ -1,1 +1,0 @@
-"""What to run next, and what the answers establish. No I/O."""

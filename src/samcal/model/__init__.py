@@ -1,1 +1,0 @@
-"""Features, tests, constraints and trees: plain values, no I/O."""

@@ -1,0 +1,1 @@
+"""Journals: the records that they hold, and the file that keeps them."""

@@ -1,0 +1,1 @@
+"""Turn measured runs into answers, repeating those that are near a threshold."""

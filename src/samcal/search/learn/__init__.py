@@ -1,0 +1,1 @@
+"""The search of `learn`, which looks for the whole decision tree."""

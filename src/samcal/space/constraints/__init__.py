@@ -1,0 +1,1 @@
+"""Constraints: how their text is read, and how allowed points are found and drawn."""

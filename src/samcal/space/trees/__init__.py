@@ -1,0 +1,1 @@
+"""Decision trees, as users see them and as engines hold them."""

@@ -1,0 +1,200 @@
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.compose import make_column_transformer
+from sklearn.datasets import load_iris
+from sklearn.impute import SimpleImputer
+from sklearn.linear_model import LinearRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer, OneHotEncoder
+from sklearn.tree import DecisionTreeClassifier
+
+import samcal
+from samcal.boxes.fitted.data import Data
+from samcal.space.features.reals import Real
+from samcal.space.features.space import Ordered
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")  # such as "X has feature names"
+
+
+class Rule:
+    """A model that keeps the tables it was given."""
+
+    def __init__(self, rule):
+        self.rule, self.tables = rule, []
+
+    def predict(self, table):
+        self.tables.append(table)
+        return self.rule(table)
+
+
+def fit(data, labels, *steps, depth=None):
+    tree = DecisionTreeClassifier(max_depth=depth, random_state=0)
+    return make_pipeline(*steps, tree).fit(data, labels)
+
+
+def agrees(result, model, data):
+    return (result.tree.predict(data) == model.predict(data)).mean()
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_iris_from_the_model_and_its_data(dtype):
+    data, labels = load_iris(return_X_y=True)
+    data = data.astype(dtype)
+    model = fit(data, labels, depth=2)
+    result = samcal.learn(model, data)
+    uniform = np.random.default_rng(0).uniform(data.min(0), data.max(0), (20_000, 4))
+    assert agrees(result, model, data) == 1
+    assert agrees(result, model, uniform) >= 0.999
+    assert "150 of 150 rows" in result.notes[0]
+    assert result.features["x1"] == Real(4.3, 7.9)
+
+
+def test_every_kind_of_column_is_read_and_keeps_its_type():
+    frame = pd.DataFrame(
+        {
+            "f": np.array([0.1, 0.7, 2.5], np.float32),
+            "i": np.array([3, 200, 9], np.uint8),
+            "bit": [0, 1, 1],
+            "b": [True, False, True],
+            "c": pd.Categorical([30, 10, None]),
+            "o": pd.Categorical(["low", "high", "mid"], ["low", "mid", "high"], ordered=True),
+            "t": ["y", None, "x"],
+            "same": [1.5] * 3,
+            "whole": [1.0, 5.0, np.nan],
+            "n": pd.array([1, pd.NA, 90], "Int64"),
+            "day": pd.to_datetime(["2020-01-01", "2020-01-02", None]),
+            "wide": [0, 7, 10**12],
+            "bin": pd.cut([1, 2, 3], [0, 2, 4]),
+        }
+    )
+    data = Data(Rule(None), frame)
+    assert data.layout.features() == {
+        "f": Real(0.1, 2.5),
+        "i": range(3, 201),
+        "bit": [0, 1],
+        "b": [False, True],
+        "c": [10, 30, None],
+        "o": Ordered(["low", "mid", "high"]),
+        "t": ["x", "y", None],
+        "same": [1.5],
+        "whole": range(1, 6),
+        "whole is missing": (False, True),
+        "n": range(1, 91),
+        "n is missing": (False, True),
+        "day": ["2020-01-01 00:00:00", "2020-01-02 00:00:00", None],
+        "wide": range(0, 10**12 + 1, 1000),
+        "bin": Ordered(["(0, 2]", "(2, 4]"]),
+    }
+    rebuilt = pd.concat(
+        [data.layout.table_of(data.nearest(n)) for n in range(3)], ignore_index=True
+    )
+    pd.testing.assert_frame_equal(rebuilt, frame.assign(wide=[0, 0, 10**12]), check_exact=False)
+    assert [note.split(": ")[1] for note in data.layout.notes()] == ["same.", "whole."]
+
+
+def test_a_pipeline_with_text_codes_and_gaps(tmp_path):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(
+        {
+            "age": np.where(rng.random(200) < 0.2, np.nan, rng.uniform(1, 80, 200).round(1)),
+            "town": rng.choice(["a", "b", "c"], 200),
+            "code": rng.choice([10, 20, 50], 200),
+        }
+    )
+    labels = np.where(frame.age.isna(), "gap", np.where(frame.age > 60, "old", frame.town))
+    columns = make_column_transformer(
+        (SimpleImputer(add_indicator=True), ["age"]), (OneHotEncoder(), ["town", "code"])
+    )
+    model = fit(frame, labels, columns)
+    shuffled = frame.assign(target=labels).iloc[:, ::-1]
+    result = samcal.learn(model, shuffled, journal=tmp_path / "j", jobs=2)
+    assert result.features["code"] == [10, 20, 50]
+    assert list(result.tree.predict(shuffled)) == list(labels)
+    assert list(result.tree.predict(frame.to_numpy())) == list(labels)
+    assert "200 of 200 rows" in samcal.load(tmp_path / "j").notes[0]
+
+
+def test_rows_mend_what_random_points_miss_and_every_prediction_is_accounted_for():
+    data = np.random.default_rng(0).integers(0, 1000, (40, 2))
+    data[:, 0].sort()
+    needles = data[[3, 7], 0]
+    model = Rule(lambda x: (x[:, 0] > 600) | np.isin(x[:, 0], needles))
+    result = samcal.learn(model, data)
+    assert [len(table) for table in model.tables] == [40] + [1] * result.queries
+    assert {table.dtype for table in model.tables} == {data.dtype}
+    assert agrees(result, model, data) == 1
+
+
+def test_agreement_is_measured_on_the_rows_as_they_stand():
+    data = np.array([[0.0], [0.2], [0.500001], [0.500002], [0.8], [1.0]])
+    model = Rule(lambda x: x[:, 0] > 0.5000015)
+    result = samcal.learn(model, data)
+    assert agrees(result, model, data) == 5 / 6
+    assert "5 of 6 rows of the data (83.3%)" in result.notes[0]
+    assert all(run.label == (run.point["x1"] > 0.5000015) for run in result.runs)
+
+
+def test_budget_and_constraints_hold():
+    model = Rule(lambda x: x[:, 0] > x[:, 1])
+    rows = [[n, 40 - n] for n in range(41)]
+    result = samcal.learn(model.predict, rows, budget=10, require=["x1 < 30"])
+    assert (result.queries, result.reason) == (10, "budget")
+    assert max(table[:, 0].max() for table in model.tables) < 30
+    assert "of 30 rows" in result.notes[0]
+
+
+def test_names_come_from_the_model_or_the_frame():
+    frame = pd.DataFrame({"a": [0, 1, 2, 3], "b": [1, 1, 0, 0]})
+    for fitted, given in ((frame, frame.to_numpy()), (frame.to_numpy(), frame)):
+        result = samcal.learn(fit(fitted, [0, 0, 0, 1]), given)
+        assert list(result.features) == ["a", "b"]
+        assert list(result.tree.predict(given)) == [0, 0, 0, 1]
+
+
+def test_bad_data_is_refused():
+    frame = pd.DataFrame({"a": [0.5, 1, 2], "b": [1, 0, 0]})
+    model = fit(frame, [0, 1, 1])
+    for box, data, words in [
+        (model, frame[["a"]], "no column 'b'"),
+        (model, np.zeros((2, 3)), "takes 2 features"),
+        (model, frame[:0], "rows and columns"),
+        (model, [[1, 2], [3]], "one length"),
+        (model, frame[["a", "a", "b"]], "two columns"),
+        (model, frame.assign(a="text"), "cannot predict its data"),
+        (LinearRegression().fit(frame, [0.1, 0.2, 0.7]), frame, "not a classifier"),
+        (pytest.fail, np.zeros((2, 2)), "only of a fitted model"),
+    ]:
+        with pytest.raises(samcal.SamcalError, match=words):
+            samcal.learn(box, data)
+
+
+@pytest.mark.parametrize("features", [None, 2, ["a", "b"], "data"])
+def test_a_model_fitted_on_integers_is_given_integers(features):
+    frame = pd.DataFrame({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]})
+    add = FunctionTransformer(lambda x: (x.a + x.b).to_frame("sum"))
+    model = fit(frame, [0, 0, 0, 1], add, SimpleImputer())
+    result = samcal.learn(model, frame if features == "data" else features)
+    assert list(result.tree.predict(frame)) == [0, 0, 0, 1]
+    assert ("BOOLEAN" in result.notes[0]) == (features != "data")
+    assert ("BOOLEAN" in result.summary) == (features is None)
+
+
+@pytest.mark.parametrize("dtype", [None, object, "string", "category"])
+@pytest.mark.parametrize("gap", [None, np.nan, pd.NA])
+def test_predict_takes_every_gap_for_none(dtype, gap):
+    frame = pd.DataFrame({"x": pd.Series(["a", gap, "b"], dtype=dtype)})
+    for value, expected in ((None, [0, 1, 0]), ("a", [1, 0, 0])):
+        assert list(stump("==", value).predict(frame)) == expected
+
+
+@pytest.mark.parametrize("dtype", [float, object, "Int64", "Float64"])
+def test_a_gap_lies_under_no_threshold(dtype):
+    frame = pd.DataFrame({"x": pd.Series([1, None, 9], dtype=dtype)})
+    assert list(stump("<=", 5).predict(frame)) == [1, 0, 0]
+    assert list(stump("==", None).predict(frame)) == [0, 1, 0]
+
+
+def stump(op, value):
+    sides = {"then": {"label": 1}, "else": {"label": 0}}
+    return samcal.Tree.from_dict({"feature": "x", "op": op, "value": value, **sides})

@@ -1,0 +1,270 @@
+import csv
+import html
+import io
+import json
+import os
+import re
+import shutil
+import subprocess
+from html.parser import HTMLParser
+from pathlib import Path
+
+import pytest
+import z3
+from hypothesis import given
+from hypothesis import strategies as st
+from support import SMALL_PROBLEMS, points, random_box
+
+import samcal
+from samcal.report.text import as_text
+from samcal.space.constraints.domain import Domain
+
+ODD = [
+    "a\"b'c",
+    "</script><script>document.title='ran'</script>",
+    "two\nlines",
+    "=1+1",
+    "日本語 ü",
+    "a|b\\",
+    "\x1b[2J",
+]
+FEATURES = {
+    ODD[0]: [False, True],
+    ODD[1]: ODD[2:],
+    ODD[3]: range(-2, 2),
+    "and": [False, True],
+    ODD[5]: [False, True],
+}
+
+
+def odd_box(point):
+    if point[ODD[0]] and point["and"] and point[ODD[5]]:
+        return point[ODD[1]]
+    return ODD[point[ODD[3]] < 0]
+
+
+@pytest.fixture(scope="module")
+def odd():
+    return samcal.learn(odd_box, FEATURES, checks=1000)
+
+
+def where_it_holds(condition, features, where):
+    domain = Domain(features, [condition])
+    return {at for at, point in enumerate(where) if domain.allows(domain.space.encode(point))}
+
+
+@given(st.sampled_from(SMALL_PROBLEMS), st.integers(0, 999))
+def test_rules_are_exact_irredundant_and_shown_by_a_run(problem, seed):
+    features, require, allowed = problem
+    box, where = random_box(features, 3, seed, labels=3), points(features, allowed)
+    result = samcal.learn(box, features, require=require)
+    rules = samcal.rules(result)
+    for label in {box(point) for point in where}:
+        wanted = {at for at, point in enumerate(where) if box(point) == label}
+        own = [rule for rule in rules if rule.label == label]
+        sets = [where_it_holds(rule.condition, features, where) for rule in own]
+        assert set().union(*sets) == wanted
+        for at, rule in enumerate(own):
+            assert where.index(rule.example) in sets[at]
+            assert set().union(*sets[:at], *sets[at + 1 :]) != wanted
+            parts = rule.condition.split(" and ")
+            for drop in parts if len(parts) > 1 else ():
+                shorter = " and ".join(part for part in parts if part != drop)
+                assert not where_it_holds(shorter, features, where) <= wanted
+
+
+@given(st.sampled_from(SMALL_PROBLEMS), st.integers(0, 20), st.integers(0, 20))
+def test_diff_agrees_with_brute_force(problem, first, second):
+    features, require, allowed = problem
+    a, b, where = (
+        random_box(features, 2, first),
+        random_box(features, 2, second),
+        points(features, allowed),
+    )
+    found = samcal.diff(*(samcal.learn(box, features, require=require) for box in (a, b)))
+    differing = {at for at, point in enumerate(where) if a(point) != b(point)}
+    assert found.same == (not differing)
+    assert (
+        set().union(*(where_it_holds(c.condition, features, where) for c in found.changes))
+        == differing
+    )
+    assert all((a(c.example), b(c.example)) == (c.before, c.after) for c in found.changes)
+
+
+def test_diff_across_features_and_outputs():
+    old = samcal.learn_many(lambda p: {"a": p["x1"], "b": p["x1"]}, 1)
+    new = samcal.learn_many(lambda p: {"a": p["x1"] and not p["x2"], "b": p["x1"], "c": 1}, 2)
+    changes = [(c.output, c.condition, c.before, c.after) for c in samcal.diff(old, new).changes]
+    assert changes == [("a", "x1 and x2", True, False), ("c", "True", None, 1)]
+
+
+def test_diff_keeps_a_constraint_that_names_a_value_of_one_side():
+    a = samcal.learn(lambda p: False, {"m": ["a", "b", "c"]}, require=["m not in ['a', 'c']"])
+    assert samcal.diff(a, samcal.learn(lambda p: p["m"] == "a", {"m": ["a", "b"]})).same
+
+
+def test_after_every_point_was_run_the_cnf_has_the_depth_of_the_tree():
+    result = samcal.learn(lambda p: p["a"] > 3, {"a": range(16)})
+    assert len(samcal.export(result, "dimacs").splitlines()) < 1000
+
+
+def test_json_and_python_compute_the_function(odd):
+    scope = {}
+    exec(samcal.export(odd, "python"), scope)
+    tree = samcal.Tree.from_dict(json.loads(samcal.export(odd, "json")))
+    assert all(scope["predict"](p) == tree.predict(p) == odd_box(p) for p in points(FEATURES))
+
+
+def test_python_for_many_outputs_and_for_a_long_chain():
+    many = samcal.learn_many(lambda p: {"it's": p["n"], "same": p["n"]}, {"n": range(150)})
+    scope = {}
+    exec(samcal.export(many, "python"), scope)
+    assert all(scope["predict"]({"n": n}) == {"it's": n, "same": n} for n in range(150))
+
+
+def test_smtlib_computes_the_function(odd):
+    def constant(value):
+        if isinstance(value, str):
+            return '"' + "".join(f"\\u{{{ord(c):x}}}" for c in value) + '"'
+        return json.dumps(value) if value >= 0 else f"(- {-value})"
+
+    facts = [
+        f"(= (predict {' '.join(map(constant, p.values()))}) {constant(odd_box(p))})"
+        for p in points(FEATURES)
+    ]
+    solver = z3.Solver()
+    solver.from_string(f"{samcal.export(odd, 'smtlib')}(assert (not (and {' '.join(facts)})))")
+    assert solver.check() == z3.unsat
+
+
+def test_csv_holds_no_formula_and_reads_back(odd):
+    text = samcal.export(odd, "csv")
+    cells = [cell for row in csv.reader(io.StringIO(text)) for cell in row]
+    assert "'=1+1" in cells
+    assert not any(cell.startswith(("=", "+", "@")) for cell in cells)
+    Path("k.csv").write_text(text, newline="")
+    assert samcal.diff(samcal.learn(pytest.fail, FEATURES, known="k.csv"), odd).same
+
+
+def test_diagrams_and_text_keep_odd_text_as_text(odd):
+    node, edge = (
+        r'  n\d+ \[label="([^"\\]|\\["\\])*"(, style="rounded,filled")?\];',
+        r'  n\d+ -> n\d+ \[label="(yes|no)"\];',
+    )
+    assert all(
+        re.fullmatch(f"{node}|{edge}", line)
+        for line in samcal.export(odd, "dot").splitlines()[2:-1]
+    )
+    mermaid = samcal.export(odd, "mermaid")
+    assert all(
+        re.fullmatch(r'  n\d+\(?\["[\w ,=#;]*"\]\)?|  n\d+ -->\|\w+\| n\d+', line)
+        for line in mermaid.splitlines()[1:]
+    )
+    assert ODD[1] in html.unescape(mermaid.replace("#", "&#"))
+    assert all(
+        line.isprintable()
+        for form in ("rules", "tree")
+        for line in samcal.export(odd, form).split("\n")
+    )
+
+
+class Page(HTMLParser):
+    def __init__(self, source):
+        super().__init__()
+        self.tags, self.attributes, self.text = set(), set(), ""
+        self.feed(source)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.attributes.update(name for name, _ in attributes)
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_the_page_is_whole_and_needs_no_network(odd):
+    many = samcal.learn_many(
+        lambda p: {name: p["x1"] and len(name) > 5 for name in ODD}, 3, noise=0.1
+    )
+    for result in (odd, many):
+        page = Page(samcal.export(result, "html"))
+        assert "script" not in page.tags
+        assert not {"src", "href"} & page.attributes
+        assert all(
+            part in page.text
+            for part in (ODD[1], "What was assumed", "Rules", "Uncertainty", "Runs")
+        )
+        assert "polyline" in page.tags
+
+
+def test_every_format_of_a_run_with_no_answers():
+    result = samcal.learn(pytest.fail, 2, depth=1, budget=0)
+    assert all(
+        samcal.export(result, form)
+        for form in (
+            "json",
+            "python",
+            "dot",
+            "mermaid",
+            "smtlib",
+            "csv",
+            "dimacs",
+            "rules",
+            "tree",
+            "html",
+        )
+    )
+
+
+MEASURE = """<script>onload = () => {
+  const nodes = [...document.querySelectorAll("svg g")];
+  const boxes = nodes.map(g => g.querySelector("rect").getBBox());
+  const apart = (a, b) => a === b
+    || a.x + a.width <= b.x || b.x + b.width <= a.x
+    || a.y + a.height <= b.y || b.y + b.height <= a.y;
+  document.body.dataset.seen = [document.title, nodes.length,
+    boxes.every(a => boxes.every(b => apart(a, b))),
+    nodes.every((g, at) => g.querySelector("text").getBBox().width <= boxes[at].width),
+    document.documentElement.scrollWidth <= innerWidth].join("|");
+}</script>"""
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
+def test_a_hundred_leaves_are_legible_in_a_browser(tmp_path):
+    result = samcal.learn(lambda p: f"{ODD[1]}{p['n']}", {"n": range(100)})
+    # The page forbids all scripts; without that, one that slipped through would run here.
+    page = re.sub(
+        r'<meta http-equiv="Content-Security-Policy"[^>]*>', MEASURE, samcal.export(result, "html")
+    )
+    Path("page.html").write_text(page)
+    flags = [
+        "--headless",
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+    ]
+    flags += ["--no-sandbox"] * (os.geteuid() == 0) + [
+        f"--user-data-dir={tmp_path / 'profile'}",
+        "--dump-dom",
+    ]
+    dom = subprocess.run(
+        ["chromium", *flags, (tmp_path / "page.html").as_uri()],
+        capture_output=True,
+        text=True,
+        timeout=120,
+    ).stdout
+    assert 'data-seen="samcal report: proved|199|true|true|true"' in dom
+
+
+def test_features_that_constraints_hold_or_tie_are_not_said_to_have_no_effect():
+    names = ["create", "append", "update", "zip", "extract", "verbose"]
+    require = ["exactly one of (create, append, update)", "not extract"]
+    result = samcal.learn(lambda p: p["zip"] and not p["create"], names, require=require)
+    assert [line for line in as_text(result).splitlines() if line.startswith(("N", "In"))] == [
+        "No effect found: verbose.",
+        "In no rule, but tied to one by a constraint: append, update.",
+        "Never varied: extract.",
+    ]
