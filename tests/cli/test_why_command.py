@@ -13,12 +13,12 @@ from hypothesis import strategies as st
 
 from samcal.boxes.command.template import Template
 from samcal.cli.two_sides import add_sides
-from samcal.formats.model_file import Model
+from samcal.formats.problem import Problem
 from samcal.sides.secrets import looks_secret
 
 
 def sides(good, bad):
-    model = Model(options={"command": ["x", "{flags}"]})
+    model = Problem(options={"command": ["x", "{flags}"]})
     domain, ends, _ = add_sides(model, {"good": [good], "bad": [bad]}).between
     template = Template(["{flags}"], model.passing)
     return list(domain.space.names), [template.fill(domain.space.decode(e), "").argv for e in ends]

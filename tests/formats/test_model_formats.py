@@ -9,7 +9,8 @@ from support import points
 
 import samcal
 from samcal.formats.feature_words import add_features
-from samcal.formats.model_file import Model, read_model
+from samcal.formats.model_file import read_model
+from samcal.formats.problem import Problem
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.reals import Real
 from samcal.space.features.space import Ordered
@@ -78,7 +79,7 @@ def test_dimacs(encoding):
     model = read(DIMACS.replace("\n", "\r\n").encode(encoding), "model.toml")
     assert list(model.features) == ["Root", "4 GB", "or", "x4"]
     assert allowed(model) == [
-        p for p in allowed(Model(model.features)) if p[0] and not (p[1] and p[2]) and any(p[1:])
+        p for p in allowed(Problem(model.features)) if p[0] and not (p[1] and p[2]) and any(p[1:])
     ]
 
 
@@ -159,7 +160,7 @@ def test_kinds_of_feature_in_toml(written, meant, note):
     ],
 )
 def test_kinds_of_feature_on_the_command_line(written, meant, note):
-    model = Model()
+    model = Problem()
     add_features(model, f"x={written}")
     assert repr(model.features["x"]) == repr(meant)
     assert note in model.notes[0] if note else not model.notes
@@ -168,4 +169,4 @@ def test_kinds_of_feature_on_the_command_line(written, meant, note):
 @pytest.mark.parametrize("written", ["3.9..3.12", "0..1:lg", "0..1:log"])
 def test_a_range_that_cannot_be_is_refused(written):
     with pytest.raises(samcal.UsageError, match="in --features x="):
-        add_features(Model(), f"x={written}")
+        add_features(Problem(), f"x={written}")

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 from samcal.errors import FileError, UsageError, suggest
 from samcal.run.journal.file import is_journal, read_journal
 from samcal.run.journal.records import Contents
-from samcal.run.measuring.judge import MeasureJudge
+from samcal.run.measuring.judge import Repeater
 from samcal.search.results import ManyResult, Result, Runs
 from samcal.search.settings import check_whole
 from samcal.search.why.results import Cause
@@ -50,7 +50,7 @@ def load(journal: PathLike) -> Learned | Cause:
 
 
 def stored_result(stored: dict[str, Any], domain: Domain, contents: Contents) -> Learned:
-    entries = list(MeasureJudge(contents).replay(contents.standing(domain)))
+    entries = list(Repeater(contents).replay(contents.standing(domain)))
     rows, roles, said = (
         [e.row for e in entries],
         [e.role for e in entries],

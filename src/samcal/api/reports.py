@@ -11,7 +11,7 @@ from samcal.errors import UsageError, suggest
 from samcal.report import code, diagrams, table, text
 from samcal.report.cause_page import cause_csv, cause_page
 from samcal.report.cause_text import cause_text
-from samcal.report.difference import Change, Difference, difference
+from samcal.report.difference import Difference, DifferingRegion, difference
 from samcal.report.formats import FORMATS
 from samcal.report.rules import Rule, rules_of
 from samcal.search.results import ManyResult, Result
@@ -76,7 +76,7 @@ def diff(a: Learned | Tree | PathLike, b: Learned | Tree | PathLike) -> Differen
         raise UsageError("one side has many outputs and the other has one")
     sides = [side.outputs if isinstance(side, ManyResult) else side for side in (ours, theirs)]
     absent = _absent(*sides)
-    changes: list[Change] = []
+    changes: list[DifferingRegion] = []
     notes: dict[str, None] = {}
     for name in {**sides[0], **sides[1]}:
         found = difference(sides[0].get(name, absent), sides[1].get(name, absent), name)

@@ -9,11 +9,11 @@ from typing import TypeAlias
 
 from samcal.engines.exact.counting import count_fitting
 from samcal.engines.exact.engine import ExactEngine
-from samcal.engines.protocol import Answer, Engine
+from samcal.engines.protocol import Engine, LabelledRow
 from samcal.engines.sat.cnf import TreeFormula
 from samcal.engines.sat.counting_engine import PaperEngine, Round
 from samcal.engines.sat.native import ModelCounter, check_installed
-from samcal.report.reproduction import EXAMPLE, Step, Trial
+from samcal.report.reproduction import EXAMPLE, Experiment, Step
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Space, Test
 from samcal.space.trees.nodes import Node, Split, predict
@@ -43,7 +43,7 @@ def worked_example(seed: int) -> Iterator[Step]:
 
 def run_setting(
     features: int, depth: int, *, approxmc: bool, jobs: int, seed: int, on_run: OnRun = None
-) -> Trial:
+) -> Experiment:
     """`on_run` hears how many runs the paper's engine has made, after each."""
     domain = Domain(features)
     target = random_full_tree(features, depth, random.Random(f"{seed} {features} {depth}"))
@@ -56,7 +56,7 @@ def run_setting(
         engine = PaperEngine(domain, depth, ModelCounter("approxmc", seed + 1), jobs=jobs)
         answers, seconds = _learn(engine, target, seed, on_run)
         rounds = [engine.rounds[tuple(answers[:count])] for count in range(len(answers) + 1)]
-    return Trial(
+    return Experiment(
         features=features,
         depth=depth,
         variables=formula.pool.top,
@@ -72,8 +72,8 @@ def run_setting(
 
 def _learn(
     engine: Engine, target: Node, seed: int, on_run: OnRun = None
-) -> tuple[list[Answer], float]:
-    answers: list[Answer] = []
+) -> tuple[list[LabelledRow], float]:
+    answers: list[LabelledRow] = []
     started = time.perf_counter()
     try:
         while (row := engine.question(seed + len(answers))) is not None:

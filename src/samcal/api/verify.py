@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from samcal.api.load import Learned, learned
-from samcal.engines.protocol import Answer
+from samcal.engines.protocol import LabelledRow
 from samcal.engines.sat.cnf import MAX_CLAUSES, dimacs
 from samcal.engines.sat.native import solve
 from samcal.engines.sat.verifier import add_rival
@@ -146,7 +146,7 @@ def _rejected(why: str, depth: int | None, point: Point | None = None) -> Verifi
 def _rival(
     result: Result,
     tree: Node,
-    answers: list[Answer],
+    answers: list[LabelledRow],
     depth: int,
     timeout: float,
     path: PathLike | None,

@@ -16,7 +16,8 @@ from samcal.cli.reaching import add_variable, complete
 from samcal.errors import UsageError
 from samcal.formats.feature_words import add_features
 from samcal.formats.flags import add_flag, add_flag_file, add_flags
-from samcal.formats.model_file import Model, read_model
+from samcal.formats.model_file import read_model
+from samcal.formats.problem import Problem
 from samcal.run.journal.file import is_journal
 
 _OWN_OPTIONS = {
@@ -29,11 +30,11 @@ _OWN_OPTIONS = {
 _OF_ANY_BOX = set().union(*_OWN_OPTIONS.values())
 
 
-def describe(path: str | None, given: Mapping[str, Any]) -> Model:
+def describe(path: str | None, given: Mapping[str, Any]) -> Problem:
     """The command line adds to a model file's features and constraints, and overrides the rest."""
     if path and os.path.isfile(path) and is_journal(path):
         raise UsageError(f"{path} is a journal: give it with --journal, and the black box again")
-    model = read_model(path) if path else Model()
+    model = read_model(path) if path else Problem()
     options = {key: value for key, value in given.items() if value not in (None, (), [])}
     for text in options.pop("flags", ()):
         if text.startswith("@") and (os.path.exists(text[1:]) or len(text.split()) == 1):
@@ -58,7 +59,7 @@ def describe(path: str | None, given: Mapping[str, Any]) -> Model:
     return model
 
 
-def black_box(model: Model) -> Box | None:
+def black_box(model: Problem) -> Box | None:
     """None for a person."""
     kinds = [kind for kind in _OWN_OPTIONS if kind in model.options]
     if len(kinds) != 1:

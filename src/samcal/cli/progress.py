@@ -15,8 +15,8 @@ from samcal.report.conditions import say_clause
 from samcal.run.study import Study
 from samcal.search.excerpts import telling_line
 from samcal.search.label_meaning import label_words
-from samcal.search.learn.depth.proof import ProofSearch
-from samcal.search.learn.outputs import Group
+from samcal.search.learn.depth.proof import ProofStrategy
+from samcal.search.learn.outputs import OutputGroup
 from samcal.space.rule_lists.theories import size_of
 from samcal.space.wording import counted, printable, shorten
 
@@ -58,7 +58,7 @@ class _Progress:
         if bits:
             parts.append(f"{bits:.1f} bits of uncertainty left")
         elif not session.many and searches[0].standing() is None:
-            proving = isinstance(searches[0], ProofSearch)
+            proving = isinstance(searches[0], ProofStrategy)
             parts.append("ruling out the last other trees" if proving else "tracking down a cause")
         elif left and all(len(group.labels) < 2 for group in session.outputs.groups):
             parts.append(f"all alike so far; {counted(left, 'more check')} if that stays so")
@@ -80,7 +80,7 @@ class _Progress:
         head = ["So far, still being checked:"] if rules else []
         return [*head, *rules, f"{self.status()}. Ctrl-C stops, and keeps {kept}."]
 
-    def _in_words(self, group: Group) -> list[str]:
+    def _in_words(self, group: OutputGroup) -> list[str]:
         word = label_words(self._study.contents.box)
         return [
             f"{shorten(word(group.labels[cause.label]), 60)} when {shorten(say_clause(cause), 300)}"

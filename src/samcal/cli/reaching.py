@@ -8,18 +8,18 @@ import re
 from samcal.boxes.command.passing import passing_of
 from samcal.boxes.command.template import Template
 from samcal.errors import UsageError
-from samcal.formats.problem import Model
+from samcal.formats.problem import Problem
 from samcal.space.features.space import BOOLEAN
 
 
-def add_variable(model: Model, text: str) -> None:
+def add_variable(model: Problem, text: str) -> None:
     """`NAME` or `NAME=VALUE`: a new on/off feature, unless a feature has that name."""
     if text not in model.features:
         model.add(text, BOOLEAN)
     model.passing.setdefault(text, {}).update(passing_of(text, {"env": text, "unset": True}))
 
 
-def complete(model: Model, template: Template) -> None:
+def complete(model: Problem, template: Template) -> None:
     """Give a way to the command to features that have none, where one is plainly meant."""
     named, passing = template.named, template.passing
     for name, values in model.features.items():
@@ -36,7 +36,7 @@ def complete(model: Model, template: Template) -> None:
         _as_variables(model, template)
 
 
-def _with_empty_value(model: Model, template: Template, name: str, values: list[object]) -> None:
+def _with_empty_value(model: Problem, template: Template, name: str, values: list[object]) -> None:
     options = len(values) > 1 and all(str(value).startswith("-") for value in values if value != "")
     alone = re.search(rf"(?<!\S)\{{{re.escape(name)}\}}(?!\S)", template.argv[-1])
     alone = alone if template.shell else None
@@ -54,7 +54,7 @@ def _with_empty_value(model: Model, template: Template, name: str, values: list[
         )
 
 
-def _as_variables(model: Model, template: Template) -> None:
+def _as_variables(model: Problem, template: Template) -> None:
     taken = set(os.environ)
     for name in model.features:
         variable = re.sub(r"\W|^(?=\d)", "_", name, flags=re.ASCII)

@@ -26,7 +26,7 @@ from samcal.cli.group import INTERRUPTED, UNFINISHED, complain, output_kept_clea
 from samcal.cli.problem import black_box, describe
 from samcal.cli.two_sides import add_sides, take_sides
 from samcal.errors import FlakyError, SamcalError, UsageError
-from samcal.formats.model_file import Model
+from samcal.formats.problem import Problem
 from samcal.report.cause_text import Words
 from samcal.run.cluster import connect
 from samcal.run.ledger import Found, Ledger
@@ -138,7 +138,7 @@ class Job:
         return finish(study, lambda: interview(study, say, _hear, words, ends))
 
 
-def domain_of(model: Model) -> Domain:
+def domain_of(model: Problem) -> Domain:
     if not model.features:
         raise UsageError("there are no features: give --flags, --features or a model file")
     return Domain(model.features, model.require)

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from samcal.boxes.command.template import FLAGS, SIDES, text_of
 from samcal.boxes.objects import BAD, GOOD
 from samcal.errors import UsageError
-from samcal.formats.model_file import Model
+from samcal.formats.problem import Problem
 from samcal.sides.arguments import Unit, compare, units_of, words_of
 from samcal.sides.mixing import Sides, Values
 from samcal.sides.secrets import looks_secret
@@ -37,7 +37,7 @@ def take_sides(options: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in taken.items() if value not in (None, ())}
 
 
-def add_sides(model: Model, given: Mapping[str, Any]) -> TwoSides:
+def add_sides(model: Problem, given: Mapping[str, Any]) -> TwoSides:
     """The model's own features keep their values, and the changes join them."""
     from samcal.sides.points import between
 
@@ -99,7 +99,7 @@ def _unique(name: str, taken: Mapping[str, object]) -> str:
 
 
 def _assign(
-    model: Model, ends: tuple[Point, Point], units: tuple[list[Unit], list[Unit]]
+    model: Problem, ends: tuple[Point, Point], units: tuple[list[Unit], list[Unit]]
 ) -> tuple[list[Unit], list[Unit]]:
     """Take out the words that give a feature its value. Returns the arguments that are left."""
     declared = {f.name: f for f in Space(model.features).features} if model.features else {}
@@ -144,7 +144,7 @@ def _typed(text: str) -> Value:
     return text
 
 
-def _add_arguments(model: Model, ends: tuple[Point, Point], *units: list[Unit]) -> None:
+def _add_arguments(model: Problem, ends: tuple[Point, Point], *units: list[Unit]) -> None:
     """A change is a Boolean: whether the argument that names it is there."""
     fixed, changes = compare(*units)
     if fixed:
@@ -168,7 +168,9 @@ def _add_arguments(model: Model, ends: tuple[Point, Point], *units: list[Unit]) 
             model.passing[name] = {"placed": []}
 
 
-def _add_value(model: Model, ends: tuple[Point, Point], side: str, name: str, own: Values) -> None:
+def _add_value(
+    model: Problem, ends: tuple[Point, Point], side: str, name: str, own: Values
+) -> None:
     """The journal gets a stand-in for a variable's value, and for a file's if it may be secret."""
     shown: list[Value] = [
         None if v is None else word for v, word in zip(own, (GOOD, BAD), strict=True)

@@ -8,7 +8,7 @@ from typing import Protocol, TypeAlias
 from samcal.space.features.space import Row
 from samcal.space.trees.nodes import Node
 
-Answer: TypeAlias = tuple[Row, int]  # labels are numbered from 0, in order of appearance
+LabelledRow: TypeAlias = tuple[Row, int]  # labels are numbered from 0, in order of appearance
 
 
 class RoundLimit(Exception):
@@ -18,7 +18,7 @@ class RoundLimit(Exception):
 class Engine(Protocol):
     """The trees within a depth that fit some answers. Two or more labels are always assumed."""
 
-    def load(self, answers: Sequence[Answer]) -> None:
+    def load(self, answers: Sequence[LabelledRow]) -> None:
         """Make these the answers. Mostly they extend the last ones, but any may be withdrawn."""
 
     def fits(self) -> bool:

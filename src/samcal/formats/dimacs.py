@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from samcal.formats.problem import Model
+from samcal.formats.problem import Problem
 from samcal.space.constraints.tokens import write_name
 from samcal.space.features.space import BOOLEAN, MAX_FEATURES
 from samcal.space.wording import counted, shorten
@@ -19,7 +19,7 @@ def is_dimacs(text: str) -> bool:
     return bool(re.search(r"^[^\S\n]*p[^\S\n]+cnf\b", text, re.MULTILINE | re.IGNORECASE))
 
 
-def read_dimacs(text: str) -> Model:
+def read_dimacs(text: str) -> Problem:
     lines = [(number, line.strip()) for number, line in enumerate(text.split("\n"), 1)]
     body = [(number, line) for number, line in lines if line and line[0] not in "cC"]
     at, header = body[0][0], _HEADER.fullmatch(body[0][1])
@@ -28,7 +28,7 @@ def read_dimacs(text: str) -> Model:
     variables, promised = int(header[1]), int(header[2])
     if not 1 <= variables <= MAX_FEATURES:
         raise LineProblem(at, f"there must be 1 to {MAX_FEATURES:,} variables, not {variables:,}")
-    model = Model()
+    model = Problem()
     model.features = dict.fromkeys(_names(lines, variables, model.notes), BOOLEAN)
     written = ["", *map(write_name, model.features)]
     for clause in _clauses(body[1:], variables):

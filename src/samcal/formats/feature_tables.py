@@ -8,7 +8,7 @@ from typing import Any
 
 from samcal.boxes.command.passing import passing_of, split_words
 from samcal.errors import UsageError
-from samcal.formats.problem import Model
+from samcal.formats.problem import Problem
 from samcal.formats.toml import KeyProblem, checked
 from samcal.space.features.reals import Real
 from samcal.space.features.space import BOOLEAN, Ordered
@@ -25,7 +25,7 @@ _KEYS: dict[str, tuple[type, ...]] = {
 }
 
 
-def add_feature(model: Model, name: str, given: dict[str, Any] | list[Any]) -> None:
+def add_feature(model: Problem, name: str, given: dict[str, Any] | list[Any]) -> None:
     where = f"in the feature {name!r}"
     spec = checked(given, _KEYS, where) if isinstance(given, dict) else {"values": given}
     try:

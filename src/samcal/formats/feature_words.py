@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 
 from samcal.errors import UsageError
-from samcal.formats.problem import Model
+from samcal.formats.problem import Problem
 from samcal.space.features.reals import Real
 from samcal.space.features.space import BOOLEAN, Ordered, Space
 
@@ -14,7 +14,7 @@ _NUMBER = r"[-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
 _SPAN = re.compile(rf"({_NUMBER})\.\.({_NUMBER})((?::[^,]*)?)")
 
 
-def add_features(model: Model, word: str) -> None:
+def add_features(model: Problem, word: str) -> None:
     name, equals, values = word.partition("=")
     if equals:
         try:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from samcal.boxes.command.passing import split_words
 from samcal.errors import UsageError
-from samcal.formats.problem import Model
+from samcal.formats.problem import Problem
 from samcal.space.features.space import BOOLEAN
 from samcal.textfiles import PathLike, read_unicode
 
@@ -17,7 +17,7 @@ _BOTH_FORMS = re.compile(r"(-[\w-]*)\[(no-?)\](\S+)")
 _WITH_VALUE = re.compile(r"--?[\w-]+\s+\S")
 
 
-def add_flags(model: Model, flags: Sequence[str]) -> None:
+def add_flags(model: Problem, flags: Sequence[str]) -> None:
     """Each is one argument. `-f[no-]x` also has an off form."""
     for flag in flags:
         if _BOTH_FORMS.fullmatch(flag):
@@ -32,7 +32,7 @@ def add_flags(model: Model, flags: Sequence[str]) -> None:
             _doubt(model, f"{flag} and {after} are two features, each on or off. For one", pair)
 
 
-def add_flag(model: Model, text: str) -> None:
+def add_flag(model: Problem, text: str) -> None:
     """One feature of any number of arguments: `-k 2`, or `-fx or -fno-x`."""
     words = split_words(text)
     at = words.index("or") if "or" in words else len(words)
@@ -41,7 +41,7 @@ def add_flag(model: Model, text: str) -> None:
     _add(model, words[:at], words[at + 1 :])
 
 
-def add_flag_file(model: Model, path: PathLike) -> None:
+def add_flag_file(model: Problem, path: PathLike) -> None:
     for line in flag_lines(path):
         on, _, off = line.partition(" or ") if line.startswith("-") else (line, "", "")
         _add(model, line_words(on.strip()), line_words(off.strip()) if off else [])
@@ -57,7 +57,7 @@ def line_words(line: str) -> list[str]:
     return line.split(None, 1) if _WITH_VALUE.match(line) else [line]
 
 
-def _add(model: Model, on: list[str], off: list[str]) -> None:
+def _add(model: Problem, on: list[str], off: list[str]) -> None:
     if len(on) == 1 and not off and (both := _BOTH_FORMS.fullmatch(on[0])):
         on, off = [both[1] + both[3]], ["".join(both.groups())]
     name = " ".join(on)
@@ -66,7 +66,7 @@ def _add(model: Model, on: list[str], off: list[str]) -> None:
         model.passing[name] = {"choices": [[True, on], [False, off]]}
 
 
-def _doubt(model: Model, start: str, meant: str) -> None:
+def _doubt(model: Problem, start: str, meant: str) -> None:
     model.flag_doubts.append(
         f"{start}, write --flag {shlex.quote(meant)}, or give it an arg in a model file."
     )

@@ -13,13 +13,11 @@ from samcal.formats.dimacs import is_dimacs, read_dimacs
 from samcal.formats.feature_tables import add_feature, words
 from samcal.formats.flags import add_flag_file, add_flags
 from samcal.formats.pict import is_pict, read_pict
-from samcal.formats.problem import Model
+from samcal.formats.problem import Problem
 from samcal.formats.toml import KeyProblem, checked, parse_toml, read_typed
 from samcal.search.settings import Settings
 from samcal.space.constraints.domain import Domain
 from samcal.textfiles import LineProblem, PathLike, line_at
-
-__all__ = ["Model", "read_model"]
 
 _WORDS, _TEXT, _WHOLE, _NUMBER = (str, list), (str,), (int,), (float,)
 _SETTINGS: dict[str, tuple[type, ...]] = {
@@ -43,7 +41,7 @@ _HTTP: dict[str, tuple[type, ...]] = {
 }
 
 
-def read_model(path: PathLike) -> Model:
+def read_model(path: PathLike) -> Problem:
     text, notes = read_typed(path)
     try:
         model = _read(path, text)
@@ -60,7 +58,7 @@ def read_model(path: PathLike) -> Model:
     return model
 
 
-def _read(path: PathLike, text: str) -> Model:
+def _read(path: PathLike, text: str) -> Problem:
     """The formats are told apart by content, TOML first."""
     try:
         document = parse_toml(path, text)
@@ -70,12 +68,12 @@ def _read(path: PathLike, text: str) -> Model:
         return dataclasses.replace(
             (read_dimacs if is_dimacs(text) else read_pict)(text), foreign=True
         )
-    model = Model(folder=Path(path).absolute().parent)
+    model = Problem(folder=Path(path).absolute().parent)
     _fill(model, checked(document, _TOP, "at the top"))
     return model
 
 
-def _fill(model: Model, top: dict[str, Any]) -> None:
+def _fill(model: Problem, top: dict[str, Any]) -> None:
     flags = top.pop("flags", [])
     if isinstance(flags, str) and re.fullmatch(r"@[^@]+", flags) and " -" not in flags:
         add_flag_file(model, model.folder / flags[1:])
@@ -97,7 +95,7 @@ def _fill(model: Model, top: dict[str, Any]) -> None:
         model.options[key] = model.options[key].strip().lower()
 
 
-def _add_feature(model: Model, name: str, given: Any) -> None:
+def _add_feature(model: Problem, name: str, given: Any) -> None:
     misplaced = f"; if {name!r} is meant as an option, move it above [features]" * (name in _TOP)
     if not isinstance(given, dict | list) or (name == "require" and isinstance(given, list)):
         raise KeyProblem(

@@ -10,7 +10,7 @@ from samcal.formats.toml import KeyProblem
 
 
 @dataclass
-class Model:
+class Problem:
     """`options` has the keys of the command line, which may override them."""
 
     features: dict[str, Any] = field(default_factory=dict)

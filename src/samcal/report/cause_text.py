@@ -11,7 +11,7 @@ from samcal.boxes.objects import BAD, GOOD
 from samcal.search.measures import measure_of
 from samcal.search.why.claims import say_label
 from samcal.search.why.results import Cause
-from samcal.search.why.search import Answer
+from samcal.search.why.search import MixtureRun
 from samcal.sides.mixing import Sides
 from samcal.sides.secrets import MASK, masked
 from samcal.space.values import Point, Value
@@ -119,7 +119,7 @@ def _heading(cause: Cause) -> str:
     return f"The {'likely ' * (cause.status == 'likely')}cause is {among}"
 
 
-def _shown_runs(cause: Cause) -> list[tuple[str, Answer]]:
+def _shown_runs(cause: Cause) -> list[tuple[str, MixtureRun]]:
     """The runs that a reader needs to see, each with a title."""
     search = cause._search
     if search.clash:

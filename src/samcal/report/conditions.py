@@ -5,7 +5,7 @@ from __future__ import annotations
 from samcal.space.features.reals import Real
 from samcal.space.features.regions import Positions, Region
 from samcal.space.features.space import Feature
-from samcal.space.rule_lists.explanation import Clause
+from samcal.space.rule_lists.explanation import LabelledRegion
 from samcal.space.wording import say_name, say_test, say_value
 
 
@@ -15,7 +15,7 @@ def say_region(region: Region) -> str:
     return " and ".join(parts) or "True"
 
 
-def say_clause(clause: Clause) -> str:
+def say_clause(clause: LabelledRegion) -> str:
     parts = [say_region(clause.region)] if clause.region.limits or not clause.unless else []
     return " and ".join([*parts, *(f"not ({say_region(other.region)})" for other in clause.unless)])
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from samcal.engines.exact.engine import ExactEngine
 from samcal.engines.exact.limits import deepest
-from samcal.engines.protocol import Answer
+from samcal.engines.protocol import LabelledRow
 from samcal.search.results import Result
 from samcal.space.features.regions import Region
 from samcal.space.features.row_sets import RowSet
@@ -49,7 +49,7 @@ def uncertainty(result: Result, cubes: int) -> Curve:
 def _in_bits(
     result: Result,
     tree: Node,
-    answers: list[Answer],
+    answers: list[LabelledRow],
     counts: list[int],
     depth: int,
     tests: set[Test] | None,

@@ -14,7 +14,7 @@ from samcal.space.constraints.domain import Domain
 from samcal.space.features.reals import Real
 from samcal.space.features.space import BOOLEAN, Ordered, Row
 from samcal.space.rule_lists.cover import cover
-from samcal.space.rule_lists.explanation import Clause, Explanation
+from samcal.space.rule_lists.explanation import Explanation, LabelledRegion
 from samcal.space.rule_lists.region_solver import RegionSolver, differences
 from samcal.space.rule_lists.theories import Theory
 from samcal.space.trees.branches import Branch, branches
@@ -28,7 +28,7 @@ _MOST_REGIONS = 64
 
 
 @dataclass(frozen=True)
-class Change:
+class DifferingRegion:
     """Where `condition` holds, as at `example`, one tree gives `before` and the other `after`."""
 
     condition: str
@@ -46,7 +46,7 @@ class Change:
 
 @dataclass(frozen=True)
 class Difference:
-    changes: tuple[Change, ...]
+    changes: tuple[DifferingRegion, ...]
     notes: tuple[str, ...] = field(default=())
 
     @property
@@ -65,7 +65,9 @@ def difference(a: Result | Tree, b: Result | Tree, output: str | None = None) ->
     for before, after in sorted(differences(ours, theirs, domain)):
         labels = number.labels[before], number.labels[after]
         for clause, row in _where([(ours, before), (theirs, after)], domain):
-            changes.append(Change(say_clause(clause), *labels, domain.space.decode(row), output))
+            changes.append(
+                DifferingRegion(say_clause(clause), *labels, domain.space.decode(row), output)
+            )
     for which, side in (("first", a), ("second", b)):
         if isinstance(side, Result) and side.status in ("stopped", "refuted"):
             notes.append(f"The {which} result is {side.status}, so its tree is only a guess.")
@@ -76,7 +78,9 @@ def _tree(side: Result | Tree) -> Tree:
     return side.tree if isinstance(side, Result) else side
 
 
-def _where(wanted: list[tuple[Theory, int]], domain: Domain) -> Iterator[tuple[Clause, Row]]:
+def _where(
+    wanted: list[tuple[Theory, int]], domain: Domain
+) -> Iterator[tuple[LabelledRegion, Row]]:
     """Plain regions if they are few. But one cause more or less among many differs only where no
     other holds, which is short only as "and not" those others."""
     near = domain.baseline(None)
@@ -84,7 +88,7 @@ def _where(wanted: list[tuple[Theory, int]], domain: Domain) -> Iterator[tuple[C
     for region in regions or ():
         row = domain.find(region.cube())
         assert row is not None
-        yield Clause(region, 0), row
+        yield LabelledRegion(region, 0), row
     if regions is not None:
         return
     solver, sides = RegionSolver(domain, near), [_clauses(*own, domain) for own in wanted]
@@ -95,20 +99,20 @@ def _where(wanted: list[tuple[Theory, int]], domain: Domain) -> Iterator[tuple[C
         shared = a.region.within(b.region.cube())
         assert shared is not None
         unless = {own.region.cube(): own for own in a.unless + b.unless if own.region.meets(shared)}
-        both = Clause(shared, 0, tuple(unless.values()))
+        both = LabelledRegion(shared, 0, tuple(unless.values()))
         yield both, row
         left.append(-solver.all_of(_literals(solver, both)))
 
 
-def _literals(solver: RegionSolver, clause: Clause) -> list[int]:
+def _literals(solver: RegionSolver, clause: LabelledRegion) -> list[int]:
     return [solver.inside(clause.region), *(-solver.inside(own.region) for own in clause.unless)]
 
 
-def _clauses(theory: Theory, label: int, domain: Domain) -> list[Clause]:
+def _clauses(theory: Theory, label: int, domain: Domain) -> list[LabelledRegion]:
     """Where a theory gives a label: by its own rules, or else as what the others leave."""
     near = domain.baseline(None)
     if (own := cover([(theory, label)], domain, near, _MOST_REGIONS)) is not None:
-        return [Clause(region, label) for region in own]
+        return [LabelledRegion(region, label) for region in own]
     explanation = Explanation(theory, domain, near, label)
     if explanation.otherwise == label:
         return [explanation.rest()]

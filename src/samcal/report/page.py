@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from samcal.report.chart import Line, chart
 from samcal.report.curve import uncertainty
 from samcal.report.markup import badge, code, document, folded, quiet, scrolling, table, text
-from samcal.report.rules import Answer, Finding
+from samcal.report.rules import Finding, RuleReport
 from samcal.report.text import alike, heading, overview, say_names, say_otherwise, say_point
 from samcal.report.unused import unused_features
 from samcal.search.results import ManyResult, Result
@@ -26,7 +26,7 @@ _COLUMNS = ("Label", "When", "Share of the points", "A run that shows it")
 
 def as_html(learned: Result | ManyResult) -> str:
     if isinstance(learned, Result):
-        findings = _findings(learned, Answer(learned), _CURVE_CUBES)
+        findings = _findings(learned, RuleReport(learned), _CURVE_CUBES)
         parts = ["<h2>Rules</h2>", findings, _assumed(learned), _runs([("label", learned)])]
         return document(learned._standing, "\n".join(parts))
     tested = any(own._standing == "tested" for own in learned.outputs.values())
@@ -43,7 +43,7 @@ def _many(many: ManyResult) -> str:
     parts.append("<h2>Rules for each output</h2>")
     for names, result in groups:
         everyone = f"<p>{code(say_names(names, len(names)))}</p>" if len(names) > 4 else ""
-        answer, title = Answer(result), code(shorten(say_names(names, 4), 200))
+        answer, title = RuleReport(result), code(shorten(say_names(names, 4), 200))
         findings = _findings(result, answer, _CURVE_CUBES // len(groups))
         row = f"{badge(result._standing)} <strong>{title}</strong>{_gist(result, answer)}"
         parts.append(folded(row, everyone + findings, opened=len(groups) == 1))
@@ -51,7 +51,7 @@ def _many(many: ManyResult) -> str:
     return "\n".join([*parts, _assumed(groups[0][1]), _runs(columns)])
 
 
-def _gist(result: Result, answer: Answer) -> str:
+def _gist(result: Result, answer: RuleReport) -> str:
     shown, tail = answer.split(_IN_A_ROW)
     lines = [shorten(str(finding.rule), 300) for finding in shown]
     lines += [f"... {answer.say_tail(shown, tail)}"] if tail else []
@@ -59,7 +59,7 @@ def _gist(result: Result, answer: Answer) -> str:
     return f'<div class="gist">{"<br>".join(map(code, lines))}</div>'
 
 
-def _findings(result: Result, answer: Answer, cubes: int) -> str:
+def _findings(result: Result, answer: RuleReport, cubes: int) -> str:
     claim = f"<p><strong>{text(result.summary)}</strong></p>" + "".join(map(quiet, result.notes))
     if not result.runs:
         return claim
@@ -89,18 +89,18 @@ def _findings(result: Result, answer: Answer, cubes: int) -> str:
     return "".join(parts)
 
 
-def _row(finding: Finding, answer: Answer) -> list[str]:
+def _row(finding: Finding, answer: RuleReport) -> list[str]:
     rule, explanation = finding.rule, answer.explanation
     when = str(rule).removeprefix(answer.say(rule.label)).strip().removeprefix("when ")
     share = say_share(explanation.share(finding.clause.region) or 1e-9) * explanation.measurable
     return [_label(rule.label, answer), code(when), text(share), _example(finding, answer)]
 
 
-def _label(label: Label, answer: Answer) -> str:
+def _label(label: Label, answer: RuleReport) -> str:
     return code(shorten(answer.say(label), 200), "label" + " failure" * answer.is_failure(label))
 
 
-def _example(finding: Finding, answer: Answer) -> str:
+def _example(finding: Finding, answer: RuleReport) -> str:
     rule, remarks = finding.rule, (finding.measured, finding.caveat)
     point = rule.example and shorten(say_point(rule.example, answer.baseline), 300)
     lines = [code(rule.command or point or ""), finding.said and code(finding.said, "said")]

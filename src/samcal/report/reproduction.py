@@ -40,7 +40,7 @@ class Step(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Trial:
+class Experiment:
     features: int
     depth: int
     variables: int
@@ -59,7 +59,7 @@ def example_table(steps: Sequence[Step]) -> str:
     return _table(("step", "query", "answer", "paper", "exact", "ApproxMC"), rows)
 
 
-def sizes_table(trials: Sequence[Trial]) -> str:
+def sizes_table(trials: Sequence[Experiment]) -> str:
     rows = []
     for t in trials:
         variables, clauses, trees, _ = PUBLISHED[t.features, t.depth]
@@ -78,7 +78,7 @@ def sizes_table(trials: Sequence[Trial]) -> str:
     return _table(("n", "d", "variables", "paper", "clauses", "paper", "trees", "paper"), rows)
 
 
-def runs_table(trials: Sequence[Trial]) -> str:
+def runs_table(trials: Sequence[Experiment]) -> str:
     rows = []
     for t in trials:
         theirs, runs = PUBLISHED[t.features, t.depth][3], len(t.rounds) - 1
@@ -101,7 +101,7 @@ def runs_table(trials: Sequence[Trial]) -> str:
     )
 
 
-def _saved(runs: int, trial: Trial) -> str:
+def _saved(runs: int, trial: Experiment) -> str:
     return f"{runs} ({1 - runs / 2**trial.features:.0%})"
 
 
@@ -111,10 +111,10 @@ def _table(head: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     return "\n".join("  ".join(map(str.rjust, row, widths)) for row in cells)
 
 
-def plots(trials: Sequence[Trial]) -> dict[str, str]:
+def plots(trials: Sequence[Experiment]) -> dict[str, str]:
     """The three plots of the paper's second figure, as SVG, by name."""
 
-    def lines(values: Callable[[Trial], Iterable[float]], dotted: bool = False) -> list[Line]:
+    def lines(values: Callable[[Experiment], Iterable[float]], dotted: bool = False) -> list[Line]:
         return [
             Line(
                 [(x, y) for x, y in enumerate(values(t)) if y],

@@ -12,7 +12,7 @@ from samcal.search.label_meaning import is_success, label_words, tells_success
 from samcal.search.measures import measure_of
 from samcal.search.results import Result
 from samcal.space.features.row_sets import RowSet
-from samcal.space.rule_lists.explanation import Clause
+from samcal.space.rule_lists.explanation import LabelledRegion
 from samcal.space.values import Label, Point
 from samcal.space.wording import counted, say_share
 
@@ -38,13 +38,13 @@ class Finding:
     """A rule with all that is shown beside it."""
 
     rule: Rule
-    clause: Clause
+    clause: LabelledRegion
     said: str  # the line of error output that goes with it
     caveat: str  # what is wanting in its example
     measured: str  # what the random runs say of it, if the black box is irregular
 
 
-class Answer:
+class RuleReport:
     """The causes of a result, largest first, and what happens otherwise."""
 
     def __init__(self, result: Result) -> None:
@@ -103,7 +103,7 @@ class Answer:
             return not is_success(label, box)
         return label != self.labels[self.explanation.usual]
 
-    def _finding(self, clause: Clause, run: int | None, minimal: bool) -> Finding:
+    def _finding(self, clause: LabelledRegion, run: int | None, minimal: bool) -> Finding:
         result, label = self._result, self.labels[clause.label]
         point = None if run is None else result._domain.space.decode(self._runs.rows[run])
         box, condition = result._origin.box or {}, say_clause(clause)
@@ -116,7 +116,7 @@ class Answer:
             said = f"measured {measure.say(amounts[row])}"
         return Finding(rule, clause, said, self._caveat(run, minimal), self._measured(clause))
 
-    def _sentence(self, clause: Clause, condition: str) -> str:
+    def _sentence(self, clause: LabelledRegion, condition: str) -> str:
         said = self.say(self.labels[clause.label])
         if condition == "True":
             return f"{said} always"
@@ -137,7 +137,7 @@ class Answer:
         why = ", as checks is 0" if result._origin.settings.checks == 0 else why
         return f"no {'' if run is None else 'minimal '}example was run{why}"
 
-    def _measured(self, clause: Clause) -> str:
+    def _measured(self, clause: LabelledRegion) -> str:
         if self._result.reason != "irregular":
             return ""
         runs = zip(self._runs.rows, self._numbers, self._result.runs._roles, strict=False)
@@ -152,5 +152,5 @@ class Answer:
 
 
 def rules_of(result: Result) -> list[Rule]:
-    answer = Answer(result)
+    answer = RuleReport(result)
     return [own.rule for own in (*answer.causes, *answer.remainder)]

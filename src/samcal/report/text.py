@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Literal
 
-from samcal.report.rules import Answer, Finding
+from samcal.report.rules import Finding, RuleReport
 from samcal.report.unused import unused_features
 from samcal.search.label_meaning import label_words
 from samcal.search.results import ManyResult, Result
@@ -13,7 +13,7 @@ from samcal.space.trees.drawing import outline
 from samcal.space.values import Point, show_point
 from samcal.space.wording import counted, printable, say_changes, say_name, shorten
 
-Form = Literal["shorter", "rules", "tree"]
+TextForm = Literal["shorter", "rules", "tree"]
 
 _MOST_NAMES = 12
 _WHOLE_POINT = 6  # features; a longer point is shown by its changes
@@ -61,7 +61,7 @@ def heading(result: Result) -> str:
     return "A guess, not established:" if result.status in ("stopped", "refuted") else ""
 
 
-def say_otherwise(result: Result, answer: Answer) -> str:
+def say_otherwise(result: Result, answer: RuleReport) -> str:
     said = shorten(answer.say(answer.otherwise), 200)
     if result.reason == "irregular":
         return f"otherwise mostly {said}" if answer.causes else f"no rule; often {said}"
@@ -73,7 +73,7 @@ def say_otherwise(result: Result, answer: Answer) -> str:
     return f"{said} in every run" if alike else f"{said} in most runs, and no rule was found"
 
 
-def as_text(learned: Result | ManyResult, form: Form = "shorter") -> str:
+def as_text(learned: Result | ManyResult, form: TextForm = "shorter") -> str:
     """The "shorter" form sums up a long tail of rules, and "rules" shows them all."""
     if isinstance(learned, Result):
         lines = [*_body(learned, form), "", *_unused(learned), *map(printable, learned.notes)]
@@ -94,7 +94,7 @@ def as_text(learned: Result | ManyResult, form: Form = "shorter") -> str:
     return "\n".join([*lines, *map(printable, shared), overview(learned), ""])
 
 
-def _body(result: Result, form: Form, among_many: bool = False) -> Iterator[str]:
+def _body(result: Result, form: TextForm, among_many: bool = False) -> Iterator[str]:
     if not result.runs:
         yield "There is no answer yet, and so no tree."
         return
@@ -102,7 +102,7 @@ def _body(result: Result, form: Form, among_many: bool = False) -> Iterator[str]
         say, tree = label_words(result._origin.box), result.tree
         yield from outline(tree._only_rules or tree._root, lambda own: shorten(say(own), 200))
         return
-    answer = Answer(result)
+    answer = RuleReport(result)
     shown, tail = answer.split(_AMONG_MANY) if among_many else answer.split()
     shown, tail = (answer.causes, []) if form == "rules" else (shown, tail)
     if heading(result) and shown:
@@ -117,7 +117,7 @@ def _body(result: Result, form: Form, among_many: bool = False) -> Iterator[str]
         yield from _beside(answer.remainder[0], answer)
 
 
-def _beside(finding: Finding, answer: Answer) -> Iterator[str]:
+def _beside(finding: Finding, answer: RuleReport) -> Iterator[str]:
     rule = finding.rule
     if finding.measured:
         yield f"    {finding.measured}"

@@ -7,13 +7,15 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from samcal.errors import FileError
-from samcal.run.journal.records import Entry
+from samcal.run.journal.records import RunRecord
 from samcal.search.measures import measure_of
 from samcal.search.stale import CHANGED
 from samcal.space.wording import shorten
 
 
-def changed_box(entries: Sequence[Entry], box: Mapping[str, Any] | None, journal: str) -> list[str]:
+def changed_box(
+    entries: Sequence[RunRecord], box: Mapping[str, Any] | None, journal: str
+) -> list[str]:
     """A note for as long as any run is from another. Labels of another rule cannot be mixed in."""
     if box is None:
         return []
@@ -51,7 +53,7 @@ def changed_box(entries: Sequence[Entry], box: Mapping[str, Any] | None, journal
     ]
 
 
-def _comparable(box: Mapping[str, Any], entries: Sequence[Entry]) -> Mapping[str, Any]:
+def _comparable(box: Mapping[str, Any], entries: Sequence[RunRecord]) -> Mapping[str, Any]:
     """Without the programs that the runs themselves were seen to rewrite."""
     boxes = {id(entry.box): entry.box for entry in entries if entry.box}.values()
     made = {word for own in boxes for word, digest in own.get("programs", {}).items() if not digest}

@@ -12,7 +12,7 @@ from samcal.boxes.base import checked_answer
 from samcal.errors import UsageError
 from samcal.formats.cells import Written, shape
 from samcal.formats.known import Given, on_grid, read_known
-from samcal.run.journal.records import Entry
+from samcal.run.journal.records import RunRecord
 from samcal.search.results import SINGLE
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Row
@@ -55,7 +55,7 @@ class GivenRuns:
         changed = {key for key, was in before.items() if _spelt(self._read(cells[key])) != was}
         return {row for row, answer, _ in self._runs if id(answer) in changed}
 
-    def beyond(self, recorded: Iterable[Entry]) -> list[Entry]:
+    def beyond(self, recorded: Iterable[RunRecord]) -> list[RunRecord]:
         """Those that a journal does not hold yet."""
         have, new = Counter(map(_key, recorded)) if self._runs else Counter(), []
         if not have:
@@ -66,8 +66,8 @@ class GivenRuns:
                 new.append(entry)
         return new
 
-    def _entries(self) -> list[Entry]:
-        return [Entry(row, self._read(answer), "known") for row, answer, _ in self._runs]
+    def _entries(self) -> list[RunRecord]:
+        return [RunRecord(row, self._read(answer), "known") for row, answer, _ in self._runs]
 
     def _read(self, answer: Any, name: str = SINGLE) -> Any:
         if isinstance(answer, Written):
@@ -79,7 +79,7 @@ class GivenRuns:
         return answer
 
 
-def _key(entry: Entry) -> tuple[Row, str]:
+def _key(entry: RunRecord) -> tuple[Row, str]:
     return entry.row, _spelt(entry.answer)
 
 

@@ -14,8 +14,8 @@ from samcal.errors import FileError
 from samcal.run.box_changes import changed_box
 from samcal.run.journal import records
 from samcal.run.journal.file import Journal
-from samcal.run.journal.records import Contents, Entry
-from samcal.run.measuring.judge import MeasureJudge
+from samcal.run.journal.records import Contents, RunRecord
+from samcal.run.measuring.judge import Repeater
 from samcal.run.measuring.notes import jobs_note, measure_notes
 from samcal.search.results import Reason, Role
 from samcal.space.constraints.domain import Domain
@@ -40,14 +40,14 @@ class Ledger(ABC, Generic[Found]):
         if hint := operator_hint((contents.box or {}).get("command", ())):
             self.notes.append(hint)
         self.withdrawn = False  # whether every run was, as the set-up is broken
-        self.judge: MeasureJudge
+        self.judge: Repeater
         self._repeating: set[Row] = set()  # handed out for the judge, and not yet back
         self.on_answer: Callable[[], None] = lambda: None
-        self._known: list[Entry] = []  # not yet in the journal
+        self._known: list[RunRecord] = []  # not yet in the journal
         self._journal: Journal | None = None
         self._again: dict[Row, Role] = {}  # to hand out before anything new
         self._rejudged = False  # whether only the threshold differs from a finished answer's
-        self._unsaved: list[dict[str, Any] | Entry] = []
+        self._unsaved: list[dict[str, Any] | RunRecord] = []
         self._rebuilt = False  # whether the black box has changed, which earns it controls
         self._concluded = False  # whether the journal ended in a claim, about this black box
         self._claimed: dict[str, Any] | None = None  # a journal's finished answer to this question
@@ -180,9 +180,9 @@ class Ledger(ABC, Generic[Found]):
         spent = out_of_budget and (self.judge.active or not waiting)
         return "budget" if reason == "unfinished" and spent else reason
 
-    def _judged(self, entries: Iterable[Entry]) -> Iterator[Entry]:
+    def _judged(self, entries: Iterable[RunRecord]) -> Iterator[RunRecord]:
         """The answers in all the runs so far, by a new judge."""
-        self.judge = MeasureJudge(self.contents)
+        self.judge = Repeater(self.contents)
         return self.judge.replay(entries)
 
     def _entry(
@@ -193,15 +193,15 @@ class Ledger(ABC, Generic[Found]):
         said: str,
         measured: float | None,
         seconds: float | None,
-    ) -> Entry:
+    ) -> RunRecord:
         again = row in self._repeating
         self._repeating.discard(row)
         role, limit = "repeat" if again else role, self._limit_met(answer)
-        return Entry(
+        return RunRecord(
             row, answer, role, limit, said=said, measured=measured, seconds=seconds, again=again
         )
 
-    def _answers_from(self, entry: Entry) -> list[Entry] | None:
+    def _answers_from(self, entry: RunRecord) -> list[RunRecord] | None:
         """None if this run overturns an earlier answer, so that the search must be rebuilt."""
         revised = len(self.judge.revised)
         answers = self.judge.take(entry)
@@ -211,7 +211,7 @@ class Ledger(ABC, Generic[Found]):
         timed_out = answer in (TIMEOUT, {TIMEOUT: True})
         return (self.contents.box or {}).get("timeout") if timed_out else None
 
-    def _record(self, entries: list[Entry]) -> None:
+    def _record(self, entries: list[RunRecord]) -> None:
         contents, self._known = self.contents, []
         self._claimed = None if entries else self._claimed
         for entry in entries:
@@ -219,7 +219,7 @@ class Ledger(ABC, Generic[Found]):
         if entries:
             self._save(*entries)
 
-    def _save(self, *new: dict[str, Any] | Entry) -> None:
+    def _save(self, *new: dict[str, Any] | RunRecord) -> None:
         """Records wait in `_unsaved` until they are on disk, so an interrupt loses none."""
         if self._journal and (new or self._unsaved):
             self.contents.result = None

@@ -9,10 +9,10 @@ from typing import Any
 
 from samcal.api.load import stored_result
 from samcal.boxes.base import checked_answer
-from samcal.run.journal.records import Contents, Entry
+from samcal.run.journal.records import Contents, RunRecord
 from samcal.run.known_runs import GivenRuns
 from samcal.run.ledger import Ledger
-from samcal.search.learn.session import Session
+from samcal.search.learn.session import LearnSearch
 from samcal.search.results import SINGLE, ManyResult, Reason, Result, Role
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Row
@@ -138,9 +138,9 @@ class Study(Ledger[Result | ManyResult]):
         ends: dict[Row, Role] = {row: "question" for row in contents.ends or () if row not in done}
         self._again = self._owed(done, ends)
 
-    def _new_session(self) -> Session:
+    def _new_session(self) -> LearnSearch:
         contents = self.contents
-        return Session(
+        return LearnSearch(
             self.domain,
             contents.settings,
             many=contents.many,
@@ -150,10 +150,10 @@ class Study(Ledger[Result | ManyResult]):
             box=contents.box,
         )
 
-    def _unrecorded(self) -> list[Entry]:
+    def _unrecorded(self) -> list[RunRecord]:
         return self._given.beyond(self.contents.standing(self.domain)) if self._given else []
 
-    def _observe(self, entry: Entry) -> None:
+    def _observe(self, entry: RunRecord) -> None:
         self.session.record(entry.row, self._by_output(entry.answer), entry.role, entry.said)
 
     def _by_output(self, answer: Any) -> Any:

@@ -18,7 +18,7 @@ from samcal.search.results import Reason, Role
 from samcal.search.settings import Settings
 from samcal.search.why.claims import cause_of
 from samcal.search.why.results import Cause, Restore
-from samcal.search.why.search import CauseSearch
+from samcal.search.why.search import WhySearch
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Row
 from samcal.space.values import Point
@@ -104,9 +104,9 @@ class CauseStudy(Ledger[Cause]):
     def _role_of(self, row: Row) -> Role:
         return self.search.role_of(row) or "question"
 
-    def _new_search(self) -> CauseSearch:
+    def _new_search(self) -> WhySearch:
         assert self.contents.ends
-        return CauseSearch(
+        return WhySearch(
             self.domain, self.contents.settings, *self.contents.ends, CANNOT_TEST, TOO_CLOSE
         )
 

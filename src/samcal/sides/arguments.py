@@ -26,7 +26,7 @@ _STEMS = (
 )
 
 
-class Change(NamedTuple):
+class ArgumentChange(NamedTuple):
     """Where its arguments stand in the merged list, and what they are; None if a side has none."""
 
     good: Placed | None
@@ -87,7 +87,7 @@ def _units(words: Sequence[str], bare: Collection[str]) -> list[Unit]:
     return units
 
 
-def compare(good: Sequence[Unit], bad: Sequence[Unit]) -> tuple[list[Placed], list[Change]]:
+def compare(good: Sequence[Unit], bad: Sequence[Unit]) -> tuple[list[Placed], list[ArgumentChange]]:
     """What both have in the same order, and the changes. A unit that moved is a change too."""
     ours, theirs = _numbered(good), _numbered(bad)
     where = {key: at for at, key in enumerate(theirs)}
@@ -101,7 +101,7 @@ def compare(good: Sequence[Unit], bad: Sequence[Unit]) -> tuple[list[Placed], li
         new.update({key: (next(places), key[0]) for key in theirs[j:next_j]})
         fixed += [(next(places), unit) for unit in good[next_i : next_i + 1]]
         i, j = next_i + 1, next_j + 1
-    changes = [Change(gone.pop(key), new.pop(key)) for key in gone.keys() & new.keys()]
+    changes = [ArgumentChange(gone.pop(key), new.pop(key)) for key in gone.keys() & new.keys()]
     changes += _replacements(gone.values(), new.values())
     return fixed, sorted(changes, key=lambda change: change.bad or change.good or ())
 
@@ -130,7 +130,7 @@ def _longest_rising(pairs: list[tuple[int, int]]) -> list[tuple[int, int]]:
     return found[::-1]
 
 
-def _replacements(gone: Iterable[Placed], new: Iterable[Placed]) -> list[Change]:
+def _replacements(gone: Iterable[Placed], new: Iterable[Placed]) -> list[ArgumentChange]:
     """One that went and one that came are one change if they alone set the same thing."""
     by_stem: defaultdict[str, tuple[list[Placed], list[Placed]]] = defaultdict(lambda: ([], []))
     for side, own in enumerate((gone, new)):
@@ -139,9 +139,11 @@ def _replacements(gone: Iterable[Placed], new: Iterable[Placed]) -> list[Change]
     changes = []
     for old, now in by_stem.values():
         if len(old) == len(now) == 1:
-            changes.append(Change(old[0], now[0]))
+            changes.append(ArgumentChange(old[0], now[0]))
         else:
-            changes += [Change(own, None) for own in old] + [Change(None, own) for own in now]
+            changes += [ArgumentChange(own, None) for own in old] + [
+                ArgumentChange(None, own) for own in now
+            ]
     return changes
 
 

@@ -15,7 +15,7 @@ from samcal.boxes.caller import caller
 from samcal.boxes.command.kept_output import new_run_folder, write_ending
 from samcal.boxes.command.labelling import LabelRule
 from samcal.boxes.command.passing import passing_of, split_words
-from samcal.boxes.command.process import Ending, run_process
+from samcal.boxes.command.process import FinishedProcess, run_process
 from samcal.boxes.command.programs import programs
 from samcal.boxes.command.template import FILE, SHELL, Template
 from samcal.errors import BlackBoxError, UsageError, suggest
@@ -93,11 +93,13 @@ class Command(Box):
                     f"no label from `{self.template.line(point)}`: {why}"
                 ) from error
 
-    def _start(self, point: Point, scratch: str, file: str | None) -> Ending:
+    def _start(self, point: Point, scratch: str, file: str | None) -> FinishedProcess:
         argv, own, stdin = self.template.fill(point, scratch, file)
         env = {**self.sides.environment(self.template.applied(point, "env")), **own}
         if self.sides.sets("PATH") and not shutil.which(argv[0], path=env["PATH"] or os.defpath):
-            return Ending(_NOT_FOUND, b"", os.fsencode(f"{argv[0]}: command not found"), None)
+            return FinishedProcess(
+                _NOT_FOUND, b"", os.fsencode(f"{argv[0]}: command not found"), None
+            )
         kept = new_run_folder(self._kept, self.template.line(point)) if self._kept else None
         ending = run_process(
             argv,
@@ -113,7 +115,7 @@ class Command(Box):
             write_ending(kept, ending)
         return ending
 
-    def _reply(self, ending: Ending, file: str | None) -> Reply:
+    def _reply(self, ending: FinishedProcess, file: str | None) -> Reply:
         if file:  # whose folder is new at every run, and must not make every label new
             out, err = (own.replace(os.fsencode(file), FILE.encode()) for own in ending[1:3])
             ending = ending._replace(stdout=out, stderr=err)

@@ -6,7 +6,7 @@ import itertools
 import os
 from pathlib import Path
 
-from samcal.boxes.command.process import Ending
+from samcal.boxes.command.process import FinishedProcess
 
 
 def new_run_folder(parent: str, command: str) -> Path:
@@ -24,5 +24,5 @@ def new_run_folder(parent: str, command: str) -> Path:
         return folder
 
 
-def write_ending(folder: Path, ending: Ending) -> None:
+def write_ending(folder: Path, ending: FinishedProcess) -> None:
     (folder / "status").write_text(f"{ending.cut_short or ending.status}\n")

@@ -10,7 +10,7 @@ import reprlib
 import signal
 from typing import Any
 
-from samcal.boxes.command.process import Ending
+from samcal.boxes.command.process import FinishedProcess
 from samcal.errors import UsageError, suggest
 from samcal.search.measures import KINDS, NUMBER, TOO_CLOSE, parse_measure
 from samcal.space.values import Label
@@ -56,7 +56,7 @@ class LabelRule:
         if self.kind == "regex" and not self._pattern.groups:
             self.label_type = bool
 
-    def __call__(self, ending: Ending) -> Any:
+    def __call__(self, ending: FinishedProcess) -> Any:
         """Raises ValueError if the program's output cannot be read by this rule."""
         special, out = _special(ending), _decode(ending.stdout)
         if self.kind == "lines":
@@ -76,7 +76,7 @@ class LabelRule:
             return (match and match[1]) if self._pattern.groups else bool(match)
         return ending.status if self.kind == "status" else _bounded(out.strip())
 
-    def measured(self, ending: Ending) -> float | None:
+    def measured(self, ending: FinishedProcess) -> float | None:
         """None for a run that failed, which must not pass for a quick or a small one."""
         if not self.measure or ending.status or ending.cut_short:
             return None
@@ -112,7 +112,7 @@ def label_from_json(value: Any) -> Label:
     return json.dumps(value, sort_keys=True, ensure_ascii=False)
 
 
-def _special(ending: Ending) -> str | None:
+def _special(ending: FinishedProcess) -> str | None:
     if ending.cut_short:
         return ending.cut_short
     if ending.status < 0:

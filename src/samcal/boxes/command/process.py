@@ -26,7 +26,7 @@ _CHUNK = 2**16
 _SAMPLING_SHARE = 0.05  # of the time, at most, goes to adding up the memory of a family
 
 
-class Ending(NamedTuple):
+class FinishedProcess(NamedTuple):
     status: int  # negative for a signal
     stdout: bytes
     stderr: bytes
@@ -46,7 +46,7 @@ def run_process(
     folder: str | os.PathLike[str] | None = None,
     measure: bool = False,
     copy_to: str | os.PathLike[str] | None = None,
-) -> Ending:
+) -> FinishedProcess:
     """`keep` says whether standard output and standard error are needed, or just their ends.
 
     A variable that is None in `env` is unset. `measure` gives `peak_bytes`, and `seconds` that
@@ -106,7 +106,7 @@ class _Run:
         self._waiter = threading.Thread(target=self._wait, args=(write,), daemon=True)
         self._waiter.start()
 
-    def watch(self, timeout: float | None, stopped: Callable[[], bool]) -> Ending:
+    def watch(self, timeout: float | None, stopped: Callable[[], bool]) -> FinishedProcess:
         ended, seconds = False, 0.0
         with selectors.DefaultSelector() as selector:
             selector.register(self._exited, selectors.EVENT_READ)
@@ -122,14 +122,14 @@ class _Run:
                     if key.data is None or not key.data.read():
                         selector.unregister(key.fileobj)
                 if any(stream.room < 0 for stream in self.streams):
-                    return Ending(0, b"", b"", "too much output", seconds)
+                    return FinishedProcess(0, b"", b"", "too much output", seconds)
                 if ended and not ready:
                     out, err = (bytes(stream.kept) for stream in self.streams)
-                    return Ending(self._process.returncode, out, err, None, seconds)
+                    return FinishedProcess(self._process.returncode, out, err, None, seconds)
                 if stopped():
-                    return Ending(0, b"", b"", "stopped", seconds)
+                    return FinishedProcess(0, b"", b"", "stopped", seconds)
                 if not ended and timeout is not None and seconds > timeout:
-                    return Ending(0, b"", b"", "timeout", seconds)
+                    return FinishedProcess(0, b"", b"", "timeout", seconds)
                 if not ended and seconds > self._next_sample:
                     self._sample(seconds)
 
@@ -190,7 +190,7 @@ def _request(argv: Sequence[str], variables: dict[str, str]) -> bytes:
     return marshal.dumps((words, env))
 
 
-def _measured(ending: Ending, channel: IO[bytes], sampled: int) -> Ending:
+def _measured(ending: FinishedProcess, channel: IO[bytes], sampled: int) -> FinishedProcess:
     channel.seek(0)
     outcome = channel.readline().split()
     if ending.cut_short or ending.status < 0:  # a program that kills its group kills the meter

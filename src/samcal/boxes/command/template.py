@@ -20,7 +20,7 @@ _JOINED = "flags:"
 _AS_ARGUMENTS = {"arg", "choices", "placed", "fixed"}
 
 
-class Call(NamedTuple):
+class Invocation(NamedTuple):
     argv: list[str]
     env: dict[str, str | None]  # None unsets
     stdin: str
@@ -98,7 +98,7 @@ class Template:
     def needs_scratch(self) -> bool:
         return TMP in json.dumps([list(self.argv), self.passing])
 
-    def fill(self, point: Point, scratch: str, file: str | None = None) -> Call:
+    def fill(self, point: Point, scratch: str, file: str | None = None) -> Invocation:
         """Placeholders are replaced in one pass, so a value that looks like one stays text."""
         texts = {name: text_of(own) for name, own in point.items() if self._has_placeholder(name)}
         texts.update({"tmp": scratch, **({"file": file} if file else {})})
@@ -113,7 +113,7 @@ class Template:
         texts.update(
             {n: n[len(_JOINED) :].join(flags) for n in self.named if n.startswith(_JOINED)}
         )
-        return Call(self._filled(texts, flags), env, json.dumps(members) if members else "")
+        return Invocation(self._filled(texts, flags), env, json.dumps(members) if members else "")
 
     def _filled(self, texts: dict[str, str], flags: list[str]) -> list[str]:
         """As whole words, the flags may be many, and an optional value none."""

@@ -30,7 +30,7 @@ def fitted_names(model: Any) -> list[str] | None:
     return None if names is None else [str(name) for name in names]
 
 
-class Layout:
+class ColumnLayout:
     """The columns that a model takes, without the rows: small enough to send with each run."""
 
     def __init__(self, columns: list[Column], labels: Sequence[Any] | None) -> None:
@@ -72,7 +72,7 @@ class Data:
             read_column(name, column, _is_code(name, encoded))
             for name, column in zip(names, _columns(self.table), strict=True)
         ]
-        self.layout = Layout(columns, list(self.table) if _is_frame(self.table) else None)
+        self.layout = ColumnLayout(columns, list(self.table) if _is_frame(self.table) else None)
 
     def __len__(self) -> int:
         return len(self.table)

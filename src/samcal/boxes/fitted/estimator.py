@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from samcal.boxes.base import Box, Reply
-from samcal.boxes.fitted.data import Layout, fitted_names
+from samcal.boxes.fitted.data import ColumnLayout, fitted_names
 from samcal.errors import UsageError, import_extra
 from samcal.space.features.reals import Real
 from samcal.space.features.space import BOOLEAN, Features, Space
@@ -89,7 +89,7 @@ class Estimator(Box):
 class DataEstimator(Box):
     """With its data, so that each run has the types that the model was fitted on."""
 
-    def __init__(self, model: Any, layout: Layout) -> None:
+    def __init__(self, model: Any, layout: ColumnLayout) -> None:
         self._model, self._layout = model, layout
 
     def run(self, point: Point) -> Reply:

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from samcal.engines.exact.limits import MAX_TESTS, stored_cubes
-from samcal.engines.protocol import Answer
+from samcal.engines.protocol import LabelledRow
 from samcal.errors import UsageError
 from samcal.space.features.space import Space
 
@@ -15,7 +15,7 @@ _MAX_DEPTH = 16  # a count has about 2^depth digits
 _MAX_WORK = 50_000_000
 
 
-def count_fitting(space: Space, depth: int, answers: Sequence[Answer], labels: int) -> int:
+def count_fitting(space: Space, depth: int, answers: Sequence[LabelledRow], labels: int) -> int:
     """The paper's |V|: every node has a test, repeats allowed, and every leaf a label.
 
     The subtrees of a node are independent once its test is chosen, and their number depends

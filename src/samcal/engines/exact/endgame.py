@@ -20,7 +20,7 @@ from samcal.engines.exact.table import Table
 from samcal.engines.heuristic.packing import best_packing
 from samcal.engines.heuristic.suspects import ANY_RULES, Guards, Suspects
 from samcal.engines.jit import Array
-from samcal.engines.protocol import Answer
+from samcal.engines.protocol import LabelledRow
 from samcal.space.features.space import Row
 
 _STALE = 1.15  # the table is brought up to date when the answers have grown by this factor
@@ -37,7 +37,7 @@ class Endgame:
         self._drawn = 0  # the rivals in the last sample; 0 if another is needed
         self._start()
 
-    def takes(self, answers: Sequence[Answer]) -> bool:
+    def takes(self, answers: Sequence[LabelledRow]) -> bool:
         """Make these the answers, if they only add to the table's what the tree predicts."""
         table, tree, given = self._table, self.rivals.tree, set(answers)
         if not given.issuperset(table.loaded):

@@ -15,7 +15,7 @@ from samcal.engines.exact.limits import MOST_RIVALS
 from samcal.engines.exact.literals import containing
 from samcal.engines.exact.rivals import Pass, Resolution, Rivals
 from samcal.engines.exact.table import Table
-from samcal.engines.protocol import Answer
+from samcal.engines.protocol import LabelledRow
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Cube, Row, Test
 from samcal.space.trees.nodes import Node, from_leaves
@@ -61,7 +61,7 @@ class ExactEngine:
         self._endgame: Endgame | None = None
         self._agreeing = 0  # questions in a row at which the likely trees all agreed
 
-    def load(self, answers: Sequence[Answer]) -> None:
+    def load(self, answers: Sequence[LabelledRow]) -> None:
         if self._endgame and self._endgame.takes(answers):
             return
         if self._endgame:

@@ -19,7 +19,7 @@ from samcal.engines.exact.literals import Leaves
 from samcal.engines.exact.sweep import SUM, sweep
 from samcal.engines.exact.upward import cheapest, update
 from samcal.engines.jit import Array, on_threads, thread_count, words
-from samcal.engines.protocol import Answer
+from samcal.engines.protocol import LabelledRow
 from samcal.space.features.space import Row
 
 LARGE = 1_000_000  # cells; from here on, kernels for large tables repay their compilation
@@ -36,7 +36,7 @@ class Table:
     def __init__(self, grid: Grid, depth: int, noise: float, labels: int = 2) -> None:
         self._grid, self.noise, self._least_labels = grid, noise, max(2, labels)
         self.lattice = _lattice(len(grid.tests), depth, noise)
-        self.loaded: list[Answer] = []
+        self.loaded: list[LabelledRow] = []
         self._truth = grid.truth([])
         self.answers = self._index([], self._truth)
         self._stale: set[Row] = set()  # survives an interrupted update, which is then redone
@@ -46,7 +46,7 @@ class Table:
             # Having freed a block this big, glibc keeps the passes' scratch memory between calls.
             np.empty(_SCRATCH_BYTES, np.uint8)
 
-    def load(self, answers: Sequence[Answer]) -> bool:
+    def load(self, answers: Sequence[LabelledRow]) -> bool:
         """Make these the answers. Returns whether anything changed."""
         answers, old = list(answers), self.loaded
         if answers == old and not self._stale:
@@ -80,7 +80,7 @@ class Table:
         count = cheapest(self.lattice, self.answers, paths, labels)
         return Leaves(paths[:count], labels[:count], np.ones(count))
 
-    def indexed(self, answers: Sequence[Answer]) -> Answers:
+    def indexed(self, answers: Sequence[LabelledRow]) -> Answers:
         """Other answers as kernels take them, with the cells left as they are."""
         return self._index(list(answers), self._grid.truth([row for row, _ in answers]))
 
@@ -120,7 +120,7 @@ class Table:
         self._sums = sums
         return last
 
-    def _index(self, answers: list[Answer], truth: Array) -> Answers:
+    def _index(self, answers: list[LabelledRow], truth: Array) -> Answers:
         count, tests = truth.shape
         indexed = Answers(
             rows=np.zeros((count, words(tests)), np.int64),

@@ -13,7 +13,7 @@ from typing import TypeAlias
 
 from pysat.formula import IDPool
 
-from samcal.engines.protocol import Answer
+from samcal.engines.protocol import LabelledRow
 from samcal.errors import UsageError
 from samcal.space.features.space import Row, Space, Test
 from samcal.space.trees.nodes import Node, Split
@@ -29,7 +29,7 @@ class TreeFormula:
         tests: Sequence[Test],
         depth: int,
         labels: int,
-        answers: Iterable[Answer] = (),
+        answers: Iterable[LabelledRow] = (),
         pool: IDPool | None = None,
     ) -> None:
         """Formulas that share a `pool` are copies over variables of their own."""
@@ -42,7 +42,7 @@ class TreeFormula:
         choices = [*self._select.values(), *self._label.values()]
         self.projection = list(itertools.chain(*choices))
         self.clauses = [clause for choice in choices for clause in _exactly_one(choice)]
-        self.answers: list[Answer] = []
+        self.answers: list[LabelledRow] = []
         for row, label in answers:
             self.add(row, label)
 
@@ -91,7 +91,7 @@ class TreeFormula:
 
 
 def disagreement(
-    tests: Sequence[Test], depth: int, labels: int, answers: Sequence[Answer]
+    tests: Sequence[Test], depth: int, labels: int, answers: Sequence[LabelledRow]
 ) -> list[Clause]:
     """Satisfiable exactly if two fitting trees differ somewhere. For two-valued features."""
     pool, clauses, outputs = IDPool(), [], []
@@ -103,7 +103,7 @@ def disagreement(
     return clauses + [[-first, -second] for first, second in zip(*outputs, strict=True)]
 
 
-def remaining_trees(space: Space, depth: int, labels: int, answers: Sequence[Answer]) -> str:
+def remaining_trees(space: Space, depth: int, labels: int, answers: Sequence[LabelledRow]) -> str:
     """The formula as DIMACS, with the projection line that ApproxMC and Ganak read."""
     per_node = space.test_count * (space.test_count // 2 + len(answers)) + labels**2 + len(answers)
     if depth > 30 or per_node << depth > MAX_CLAUSES:

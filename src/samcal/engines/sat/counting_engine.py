@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
-from samcal.engines.protocol import Answer, RoundLimit
+from samcal.engines.protocol import LabelledRow, RoundLimit
 from samcal.engines.sat.cnf import Clause, TreeFormula, disagreement
 from samcal.engines.sat.native import ModelCounter, check_installed, solve
 from samcal.engines.sat.workers import Workers
@@ -70,11 +70,11 @@ class PaperEngine:
         self._points = list(itertools.product((0, 1), repeat=len(domain.space)))
         self._max_rounds = max_rounds or len(self._points)
         self._workers, self._executor = Workers(jobs), executor
-        self._answers: tuple[Answer, ...] = ()
+        self._answers: tuple[LabelledRow, ...] = ()
         self._formula = TreeFormula(self._tests, depth, 2)
-        self.rounds: dict[tuple[Answer, ...], Round] = {}
+        self.rounds: dict[tuple[LabelledRow, ...], Round] = {}
 
-    def load(self, answers: Sequence[Answer]) -> None:
+    def load(self, answers: Sequence[LabelledRow]) -> None:
         formula, labels = self._formula, _labels(answers)
         if list(answers[: len(formula.answers)]) != formula.answers or labels != formula.labels:
             formula = TreeFormula(self._tests, self._depth, labels)
@@ -128,7 +128,7 @@ class PaperEngine:
         by_row = [counts[at : at + labels] for at in range(0, len(counts), labels)]
         return [sum(split) - max(split) for split in by_row]
 
-    def _round(self, answers: tuple[Answer, ...]) -> Round:
+    def _round(self, answers: tuple[LabelledRow, ...]) -> Round:
         if answers not in self.rounds:
             formula = TreeFormula(self._tests, self._depth, _labels(answers), answers)
             started = time.perf_counter()
@@ -145,5 +145,5 @@ class PaperEngine:
         return self._workers.map(solve, [(clauses, _SOLVER)])[0]
 
 
-def _labels(answers: Sequence[Answer]) -> int:
+def _labels(answers: Sequence[LabelledRow]) -> int:
     return max(2, 1 + max((label for _, label in answers), default=0))

@@ -11,7 +11,7 @@ import itertools
 import math
 from collections.abc import Sequence
 
-from samcal.engines.protocol import Answer
+from samcal.engines.protocol import LabelledRow
 from samcal.engines.sat.cnf import MAX_CLAUSES
 from samcal.engines.sat.witness import Witness
 from samcal.space.trees.nodes import Node, leaves
@@ -20,7 +20,7 @@ _DEEP = 5
 _MOST_SPLITS = 1_000_000
 
 
-def add_rival(witness: Witness, tree: Node, depth: int, answers: Sequence[Answer]) -> None:
+def add_rival(witness: Witness, tree: Node, depth: int, answers: Sequence[LabelledRow]) -> None:
     """Raises OverflowError if the formula would be too large."""
     tests = witness.space.test_count
     depth = min(depth, tests)
@@ -37,7 +37,9 @@ def add_rival(witness: Witness, tree: Node, depth: int, answers: Sequence[Answer
 
 
 class _Rival:
-    def __init__(self, witness: Witness, tree: Node, depth: int, answers: Sequence[Answer]) -> None:
+    def __init__(
+        self, witness: Witness, tree: Node, depth: int, answers: Sequence[LabelledRow]
+    ) -> None:
         self._witness, self._id, self._clauses = witness, witness.id, witness.clauses
         self._tests, self._depth, self._answers = witness.space.tests(), depth, answers
         self._holds = [witness.meaning(test) for test in self._tests]

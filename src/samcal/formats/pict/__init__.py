@@ -6,7 +6,7 @@ import re
 
 from samcal.formats.pict.constraints import translate
 from samcal.formats.pict.parameters import Parameter, read_parameter
-from samcal.formats.problem import Model
+from samcal.formats.problem import Problem
 from samcal.space.features.space import MAX_FEATURES
 from samcal.textfiles import LineProblem
 
@@ -28,7 +28,7 @@ def is_pict(text: str) -> bool:
     )
 
 
-def read_pict(text: str) -> Model:
+def read_pict(text: str) -> Problem:
     lines = ["" if line.lstrip().startswith("#") else line.strip() for line in text.split("\n")]
     start = next(
         (n for n, line in enumerate(lines) if line and _CONSTRAINT.match(line)), len(lines)
@@ -36,7 +36,7 @@ def read_pict(text: str) -> Model:
     seen: set[str] = set()
     parameters = _parameters(lines[:start], seen)
     inputs = [parameter for parameter in parameters.values() if not parameter.is_result]
-    model = Model({parameter.name: parameter.values for parameter in inputs})
+    model = Problem({parameter.name: parameter.values for parameter in inputs})
     model.require, notes = translate("\n" * start + "\n".join(lines[start:]), parameters)
     negative = [p.among(p.negative) for p in inputs if p.negative]
     if len(negative) > 1:

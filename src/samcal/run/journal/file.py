@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, Literal
 
 from samcal.errors import FileError, UsageError
-from samcal.run.journal.records import MAGIC, Contents, Entry, parse, run_record
+from samcal.run.journal.records import MAGIC, Contents, RunRecord, parse, run_record
 from samcal.space.features.space import Space
 from samcal.textfiles import PathLike, decode, unicode_encoding
 
@@ -69,7 +69,7 @@ class Journal:
         """Let the next append replace what there is."""
         self._size, self._ended = 0, True
 
-    def append(self, records: list[dict[str, Any] | Entry], contents: Contents) -> None:
+    def append(self, records: list[dict[str, Any] | RunRecord], contents: Contents) -> None:
         """Empties `records` once they are written. If that fails, it can be called again."""
         with _translating("write", self.path):
             file = self._file or self._lock()
@@ -117,11 +117,11 @@ class Journal:
                 raise FileError(f"{self.path} is not a samcal journal")
 
 
-def _pieces(records: list[dict[str, Any] | Entry], contents: Contents) -> Iterator[bytes]:
+def _pieces(records: list[dict[str, Any] | RunRecord], contents: Contents) -> Iterator[bytes]:
     """A few at a time, since the lines of many known runs are far larger than their rows."""
     for start in range(0, len(records), _AT_ONCE):
         piece = records[start : start + _AT_ONCE]
-        spelt = (run_record(contents, own) if isinstance(own, Entry) else own for own in piece)
+        spelt = (run_record(contents, own) if isinstance(own, RunRecord) else own for own in piece)
         yield b"".join(json.dumps(record).encode() + b"\n" for record in spelt)
 
 

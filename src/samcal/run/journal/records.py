@@ -26,7 +26,7 @@ MAGIC = "samcal_journal"
 _TAKEN = ("measured", "seconds")
 
 
-class Entry(NamedTuple):
+class RunRecord(NamedTuple):
     row: Row
     answer: Any  # a label, or with many outputs a dict of them
     role: Role
@@ -60,7 +60,7 @@ class Contents:
     require: tuple[str, ...] = ()
     settings: Settings = field(default_factory=Settings)
     box: dict[str, Any] | None = None
-    entries: list[Entry] = field(default_factory=list)  # read their answers through `standing`
+    entries: list[RunRecord] = field(default_factory=list)  # read their answers through `standing`
     asked: dict[Row, Role] = field(default_factory=dict)  # handed out by `samcal ask`
     result: dict[str, Any] | None = None  # unless something was recorded after it
     ends: Ends | None = None
@@ -97,7 +97,7 @@ class Contents:
             self.ends = self.ends and Ends(*map(moved, self.ends))
         self.space = space
 
-    def add(self, entry: Entry) -> None:
+    def add(self, entry: RunRecord) -> None:
         for at, old in enumerate(self.entries if entry.row in self._timed_out else ()):
             if old.row == entry.row and not old.stands(self.box):
                 self.entries[at] = old._replace(replaced=True)
@@ -109,7 +109,7 @@ class Contents:
         self.entries.append(entry._replace(box=None if entry.role == "known" else self.box))
         self.asked.pop(entry.row, None)
 
-    def standing(self, domain: Domain) -> Iterator[Entry]:
+    def standing(self, domain: Domain) -> Iterator[RunRecord]:
         """The entries that count as answers."""
         for entry in self.entries:
             if entry.stands(self.box) and domain.allows(entry.row):
@@ -124,7 +124,7 @@ class Contents:
         self.take(record)
         return row, record
 
-    def withdraw(self, unwanted: Callable[[Entry], bool]) -> list[dict[str, Any]]:
+    def withdraw(self, unwanted: Callable[[RunRecord], bool]) -> list[dict[str, Any]]:
         """Returns the records to append."""
         found = [at for at, entry in enumerate(self.entries) if unwanted(entry)]
         records = [{"undo": at} for at in reversed(found)]
@@ -159,13 +159,13 @@ class Contents:
         else:
             self.result = dict(record["result"])
 
-    def _entry(self, record: dict[str, Any]) -> Entry:
+    def _entry(self, record: dict[str, Any]) -> RunRecord:
         answer = checked_answer(record["outputs" if self.many else "label"], self.many)
         timeout = record.get("timeout") and float(record["timeout"])
         row, said = self.space.encode(record["point"]), str(record.get("said", ""))
         taken: dict[str, Any] = {key: float(record[key]) for key in _TAKEN if key in record}
         again = bool(record.get("again"))
-        return Entry(row, answer, _role(record), timeout, said=said, again=again, **taken)
+        return RunRecord(row, answer, _role(record), timeout, said=said, again=again, **taken)
 
 
 def _role(record: dict[str, Any]) -> Role:
@@ -205,7 +205,7 @@ def start_record(contents: Contents) -> dict[str, Any]:
     return {"start": start}
 
 
-def run_record(contents: Contents, entry: Entry) -> dict[str, Any]:
+def run_record(contents: Contents, entry: RunRecord) -> dict[str, Any]:
     return {
         "point": contents.space.decode(entry.row),
         "outputs" if contents.many else "label": entry.answer,

@@ -15,7 +15,7 @@ from typing import Any
 from samcal.boxes.command.labelling import SPECIAL
 from samcal.errors import UsageError
 from samcal.formats.cells import TRUTHS, fold
-from samcal.run.journal.records import Contents, Entry
+from samcal.run.journal.records import Contents, RunRecord
 from samcal.run.measuring.nearness import REPEATS, Scale, least_gap
 from samcal.search.measures import TOO_CLOSE, measure_of
 from samcal.space.features.space import Row
@@ -25,7 +25,7 @@ _OTHER_LABEL = re.compile(rf"exit \d+|no number|{SPECIAL.pattern}")
 _OPEN: Any = object()  # no verdict yet
 
 
-class MeasureJudge:
+class Repeater:
     def __init__(self, contents: Contents) -> None:
         box, settings = contents.box or {}, contents.settings
         self.measure, self._ends = measure_of(box), contents.ends
@@ -37,12 +37,12 @@ class MeasureJudge:
         self._crowded = False  # whether a run has ended near the limit
         self.scale: Scale | None = None
         self.values: dict[Row, list[float]] = {}
-        self.open: dict[Row, list[Entry]] = {}  # the runs since the point's last verdict
+        self.open: dict[Row, list[RunRecord]] = {}  # the runs since the point's last verdict
         self.close: dict[Row, None] = {}
         self.revised: set[Row] = set()  # too close, after another answer had been given
         self.end_values: tuple[float, float] | None = None
-        self._settled: dict[Row, tuple[Any, list[Entry]]] = {}
-        self._held: list[Entry] | None = None  # until the two ends give the threshold
+        self._settled: dict[Row, tuple[Any, list[RunRecord]]] = {}
+        self._held: list[RunRecord] | None = None  # until the two ends give the threshold
         if self.measure and self.measure.threshold is not None:
             self.scale = Scale(self.measure.kind, self.measure.threshold)
         elif self.measure and self._ends is None:
@@ -63,14 +63,14 @@ class MeasureJudge:
             return list(self.open)
         return [row for row in self._ends or () if self._runs_at(row) and not self._known(row)]
 
-    def replay(self, entries: Iterable[Entry]) -> Iterator[Entry]:
+    def replay(self, entries: Iterable[RunRecord]) -> Iterator[RunRecord]:
         if not self.active:
             yield from entries
             return
         for answer in [own for entry in entries for own in self.take(entry)]:
             yield answer._replace(answer=self._close) if answer.row in self.revised else answer
 
-    def take(self, entry: Entry) -> list[Entry]:
+    def take(self, entry: RunRecord) -> list[RunRecord]:
         """The answers that this run completes."""
         if not self.active:
             return [entry]
@@ -93,7 +93,7 @@ class MeasureJudge:
             answers += self._decide(row, self.open[row])
         return answers
 
-    def _decide(self, row: Row, runs: list[Entry]) -> list[Entry]:
+    def _decide(self, row: Row, runs: list[RunRecord]) -> list[RunRecord]:
         old, earlier = self._settled.get(row, (_OPEN, []))
         ended = [run for run in runs if not run.timeout]
         kinds = [run.answer if run.measured is None else _OPEN for run in ended]
@@ -116,7 +116,7 @@ class MeasureJudge:
         asked = [run for run in runs if not run.again]
         return [run._replace(answer=verdict) for run in asked]
 
-    def _control(self, runs: list[Entry], old: Any, earlier: list[Entry]) -> Any:
+    def _control(self, runs: list[RunRecord], old: Any, earlier: list[RunRecord]) -> Any:
         """Only a move from far on one side to far on the other is a change of the black box."""
         if old == self._close or (len(runs) == 1 and self._at_face_value(runs[0]) == old):
             return old
@@ -130,7 +130,7 @@ class MeasureJudge:
             return verdict
         return self._close
 
-    def _verdict(self, runs: list[Entry], least: int) -> Any:
+    def _verdict(self, runs: list[RunRecord], least: int) -> Any:
         if self._limit and not self._timed:
             shares = list(map(self._share, runs))
             unproven = self._crowded and math.inf in shares
@@ -148,13 +148,13 @@ class MeasureJudge:
             return _OPEN if side is None else self._close
         return self.measure.holds(statistics.median(values))
 
-    def _far(self, runs: list[Entry]) -> bool:
+    def _far(self, runs: list[RunRecord]) -> bool:
         values = [value for value in map(self._value, runs) if value is not None]
         if self.scale and values:
             return self.scale.is_far(statistics.median(values))
         return self._clock.is_far(statistics.median(map(self._share, runs)))
 
-    def _notice_crowding(self, entry: Entry) -> None:
+    def _notice_crowding(self, entry: RunRecord) -> None:
         """How long a killed run needed is unknown. Once others come near, it may have been near."""
         if self._crowded or self._timed or not _CROWDING < self._share(entry) <= 1:
             return
@@ -163,16 +163,16 @@ class MeasureJudge:
             if runs[0].timeout and row not in self.open and row != entry.row:
                 self.open[row] = [run._replace(again=True) for run in runs]
 
-    def _share(self, run: Entry) -> float:
+    def _share(self, run: RunRecord) -> float:
         if run.timeout:
             return math.inf
         own = (run.box.get("timeout") if run.box else self._limit) or math.inf
         return min((run.seconds or 0) / max(own, self._limit or math.inf), 1)
 
-    def _value(self, run: Entry) -> float | None:
+    def _value(self, run: RunRecord) -> float | None:
         return math.inf if run.timeout and self._timed and self.scale else run.measured
 
-    def _at_face_value(self, run: Entry) -> Any:
+    def _at_face_value(self, run: RunRecord) -> Any:
         value = self._value(run)
         return run.answer if value is None or not self.measure else self.measure.holds(value)
 
@@ -200,7 +200,7 @@ class MeasureJudge:
         exact = not self._timed and len(values) > 1 and len(set(values)) == 1
         return None in values or exact or len(values) >= REPEATS
 
-    def _release(self) -> list[Entry]:
+    def _release(self) -> list[RunRecord]:
         """The threshold lies midway between the ends. If they are alike, there is none."""
         assert self.measure
         assert self._ends

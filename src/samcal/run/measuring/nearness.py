@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
-Side: TypeAlias = Literal["above", "below", "close"]
+Position: TypeAlias = Literal["above", "below", "close"]
 
 REPEATS = 3  # that settle a point near the threshold, if they all agree
 _FORGIVING = 5  # among so many, one may stray
@@ -61,7 +61,7 @@ class Scale:
         seen = 2 * statistics.median(self.spreads) if self.spreads else 0
         return abs(value - self.threshold) > max(band, seen)
 
-    def side(self, values: Sequence[float], least: int = 1) -> Side | None:
+    def side(self, values: Sequence[float], least: int = 1) -> Position | None:
         """None while another measurement is needed."""
         count, margin = len(values), self.margin
         exact = self.kind == "number" and count > 1 and len(set(values)) == 1

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 
 from samcal.run.journal.records import Contents
-from samcal.run.measuring.judge import MeasureJudge
+from samcal.run.measuring.judge import Repeater
 from samcal.search.measures import TOO_CLOSE, Measure, measure_of
 from samcal.space.features.space import Row
 from samcal.space.wording import counted, say_changes, shorten
@@ -20,7 +20,7 @@ def jobs_note(contents: Contents) -> list[str]:
     return [f"With {jobs} jobs, runs disturb each other's timings. One job is safer."]
 
 
-def measure_notes(judge: MeasureJudge, contents: Contents) -> Iterator[str]:
+def measure_notes(judge: Repeater, contents: Contents) -> Iterator[str]:
     measure = judge.measure
     if measure and judge.end_values:
         good, bad = map(measure.say, judge.end_values)
@@ -50,7 +50,7 @@ def _span(measure: Measure, values: Collection[float]) -> str:
     return " to ".join(dict.fromkeys(map(measure.say, (min(values), max(values)))))
 
 
-def _named(rows: Collection[Row], judge: MeasureJudge, contents: Contents) -> str:
+def _named(rows: Collection[Row], judge: Repeater, contents: Contents) -> str:
     space, names = contents.space, []
     plain = space.decode(contents.ends.good if contents.ends else (0,) * len(space.features))
     for row in list(rows)[:_MOST_NAMED]:

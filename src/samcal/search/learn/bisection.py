@@ -7,7 +7,7 @@ import itertools
 import random
 from collections.abc import Collection, Iterator, Mapping
 
-from samcal.engines.protocol import Answer
+from samcal.engines.protocol import LabelledRow
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Row, Test
 
@@ -20,8 +20,8 @@ class Bisection:
     def __init__(
         self,
         domain: Domain,
-        usual: Answer,
-        odd: Answer,
+        usual: LabelledRow,
+        odd: LabelledRow,
         odds: Mapping[int, float],
         tests: Collection[Test],
         seed: int,

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 
 from samcal.search.excerpts import telling_line
 from samcal.search.learn.judges import Sometimes
-from samcal.search.learn.outputs import Group
+from samcal.search.learn.outputs import OutputGroup
 from samcal.search.learn.residuals import uneven_errors
-from samcal.search.learn.strategy import Verdict
+from samcal.search.learn.strategy import Assessment
 from samcal.search.learn.summaries import summary_of
 from samcal.search.measures import TOO_CLOSE
 from samcal.search.results import SINGLE, Origin, Reason, Result, Runs
@@ -21,7 +21,7 @@ from samcal.space.wording import counted, say_name, say_share
 
 
 def result_of(
-    group: Group,
+    group: OutputGroup,
     queries: int,
     notes: Sequence[str],
     reason: Reason,
@@ -32,15 +32,15 @@ def result_of(
     search, evidence = group.search, group.search.evidence
     labels = [group.labels[number] for number in search.labels]
     runs = Runs(search.domain.space, evidence.rows, labels, evidence.roles, evidence.said)
-    verdict = search.verdict() if runs else Verdict("stopped", 0)
+    verdict = search.verdict() if runs else Assessment("stopped", 0)
     if reason == "flaky" or uncovered:  # every claim assumes that the black box is not flaky
-        verdict = Verdict("stopped", verdict.theory)
+        verdict = Assessment("stopped", verdict.theory)
     if verdict.reason == "irregular" and reason in ("budget", "interrupted"):
         verdict = dataclasses.replace(verdict, reason=reason)
     misfit = uneven_errors(search, verdict.theory) if search.settings.noise else None
     summary = None
     if misfit and misfit.sure and verdict.status != "refuted":
-        verdict = Verdict("stopped", verdict.theory, reason="flaky")
+        verdict = Assessment("stopped", verdict.theory, reason="flaky")
         summary = f"Stopped (noise does not fit the answers): {misfit.text}"
     elif misfit:
         notes = [*notes, f"Noise may not fit the answers: {misfit.text}"]
@@ -65,7 +65,7 @@ def result_of(
     )
 
 
-def _on_labels(group: Group) -> Iterator[str]:
+def _on_labels(group: OutputGroup) -> Iterator[str]:
     labels, search = group.labels, group.search
     said = search.evidence.said[: len(search.labels)]
     printed = f" The last one printed: {telling_line(said[-1])}" if said and all(said) else ""
@@ -93,7 +93,7 @@ def _on_labels(group: Group) -> Iterator[str]:
             )
 
 
-def _on_rate(group: Group) -> Iterator[str]:
+def _on_rate(group: OutputGroup) -> Iterator[str]:
     judge = group.search.judge
     failed, passed = judge.repeats() if isinstance(judge, Sometimes) else (0, 0)
     if failed + passed:
@@ -104,7 +104,7 @@ def _on_rate(group: Group) -> Iterator[str]:
         )
 
 
-def _on_tolerance(group: Group, verdict: Verdict) -> Iterator[str]:
+def _on_tolerance(group: OutputGroup, verdict: Assessment) -> Iterator[str]:
     features = group.search.domain.space.features
     read = {test.feature for test in tests_of(verdict.theory)}
     reals = [

@@ -7,16 +7,16 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from samcal.search.label_meaning import is_success, label_words
-from samcal.search.learn.strategy import Search
+from samcal.search.learn.strategy import Strategy
 from samcal.search.measures import measure_of
 from samcal.space.trees.translation import Numbering
 from samcal.space.values import Label, label_key
 
 
 @dataclass
-class Group:
+class OutputGroup:
     names: list[str]
-    search: Search
+    search: Strategy
     _box: Mapping[str, Any] | None
     _number: Numbering = field(default_factory=Numbering)
 
@@ -45,16 +45,16 @@ class Group:
 
 class Outputs:
     def __init__(
-        self, new_search: Callable[[], Search], missing: Label, box: Mapping[str, Any] | None
+        self, new_search: Callable[[], Strategy], missing: Label, box: Mapping[str, Any] | None
     ) -> None:
-        self.groups: list[Group] = []
+        self.groups: list[OutputGroup] = []
         self.names: dict[str, None] = {}  # in order of appearance
         self._new_search, self._missing, self._box = new_search, missing, box
         self._runs = 0
-        self._only: Group | None = None  # of a black box with one output
-        self.unseen: Group | None = None
+        self._only: OutputGroup | None = None  # of a black box with one output
+        self.unseen: OutputGroup | None = None
 
-    def active(self) -> list[Group]:
+    def active(self) -> list[OutputGroup]:
         """Once any output has been absent from a run, some may not have appeared at all yet."""
         return [*self.groups, self.unseen] if self.unseen else self.groups
 
@@ -95,7 +95,7 @@ class Outputs:
             if label_key(old) != label_key(new):
                 yield name, old, new
 
-    def _split(self, group: Group, answer: Mapping[str, Label]) -> None:
+    def _split(self, group: OutputGroup, answer: Mapping[str, Label]) -> None:
         labels = [answer.get(name, self._missing) for name in group.names]
         if len(set(labels)) > 1 or len(set(map(type, labels))) > 1:
             parts: dict[tuple[bool, Label], list[str]] = {}
@@ -106,8 +106,8 @@ class Outputs:
             self.groups += [self._group(names, [*history, label]) for (_, label), names in others]
         group.observe(labels[0])
 
-    def _group(self, names: list[str], history: list[Label]) -> Group:
-        group = Group(names, self._new_search(), self._box)
+    def _group(self, names: list[str], history: list[Label]) -> OutputGroup:
+        group = OutputGroup(names, self._new_search(), self._box)
         for label in history:
             group.observe(label)
         return group

@@ -10,7 +10,7 @@ from functools import cached_property
 from samcal.search.learn.checks.hunter import Hunter
 from samcal.search.learn.evidence import Evidence, Pending
 from samcal.search.learn.outputs import Outputs
-from samcal.search.learn.strategy import Question, Search
+from samcal.search.learn.strategy import Question, Strategy
 from samcal.search.results import Role
 from samcal.search.settings import Settings
 from samcal.space.features.regions import Region
@@ -104,7 +104,7 @@ class Picker:
                 return row, "spare"
         return None
 
-    def _aim(self, searches: Sequence[Search], seed: int) -> Row | None:
+    def _aim(self, searches: Sequence[Strategy], seed: int) -> Row | None:
         """At the outputs that have checks left to pass, so that the last get them all."""
         if len(searches) > 1:
             searches = [own for own in searches if own.checks_left(self.pending)] or searches
@@ -112,7 +112,7 @@ class Picker:
         return self._hunter.aim([search.hunted() for search in searches], self.pending, seed, hasty)
 
     def _merge(
-        self, searches: Sequence[Search], ask: Callable[[Search], Question | None]
+        self, searches: Sequence[Strategy], ask: Callable[[Strategy], Question | None]
     ) -> Row | None:
         """One point for several outputs: each in turn fixes the part that matters most to it."""
         wanted = (q for q in map(ask, searches) if q and q.row not in self.pending)

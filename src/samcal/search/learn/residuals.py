@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from samcal.search.learn.strategy import Search
+from samcal.search.learn.strategy import Strategy
 from samcal.space.features.row_sets import RowSet
 from samcal.space.rule_lists.theories import Theory, label_at
 from samcal.space.wording import say_name, say_value
@@ -21,7 +21,7 @@ class Misfit(NamedTuple):
     text: str
 
 
-def uneven_errors(search: Search, theory: Theory) -> Misfit | None:
+def uneven_errors(search: Strategy, theory: Theory) -> Misfit | None:
     """Noise is blind to the point. So among the points that get one label, no feature's value
     should tell which runs were wrong. Only first runs count: repeats go where the errors are."""
     space, firsts = search.domain.space, list(search.evidence.first.items())

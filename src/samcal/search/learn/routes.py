@@ -10,10 +10,10 @@ from samcal.engines.exact import limits
 from samcal.engines.exact.engine import ExactEngine
 from samcal.engines.protocol import Engine
 from samcal.search.learn.depth.posterior import PosteriorSearch
-from samcal.search.learn.depth.proof import ProofSearch
+from samcal.search.learn.depth.proof import ProofStrategy
 from samcal.search.learn.evidence import Evidence
-from samcal.search.learn.open.search import OpenSearch
-from samcal.search.learn.strategy import Search
+from samcal.search.learn.open.search import OpenStrategy
+from samcal.search.learn.strategy import Strategy
 from samcal.search.settings import Settings
 from samcal.space.constraints.domain import Domain
 
@@ -21,7 +21,7 @@ _OUTPUTS_ASSUMED = 32  # each distinct output has an engine of its own
 
 
 class Route(NamedTuple):
-    new_search: Callable[[], Search]
+    new_search: Callable[[], Strategy]
     note: str | None = None
 
 
@@ -31,11 +31,11 @@ def choose_route(
     domain, depth, noisy = evidence.domain, settings.depth, settings.noise > 0
     if settings.engine != "exact":
         engine = _paper_engine(domain, settings, many, counters)
-        return Route(lambda: ProofSearch(evidence, settings, engine))
+        return Route(lambda: ProofStrategy(evidence, settings, engine))
     note = None if depth is None else _too_large(domain.space.test_count, depth, noisy, many)
     if depth is None or note:
-        return Route(lambda: OpenSearch(evidence, settings, many), note)
-    bounded = PosteriorSearch if noisy else ProofSearch
+        return Route(lambda: OpenStrategy(evidence, settings, many), note)
+    bounded = PosteriorSearch if noisy else ProofStrategy
     return Route(lambda: bounded(evidence, settings, ExactEngine(domain, depth, settings.noise)))
 
 

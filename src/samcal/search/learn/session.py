@@ -23,7 +23,7 @@ from samcal.space.wording import shorten
 MAX_DIFFERENT_OUTPUTS = 1_000
 
 
-class Session:
+class LearnSearch:
     def __init__(
         self,
         domain: Domain,

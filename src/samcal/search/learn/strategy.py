@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from samcal.engines.protocol import Answer
+from samcal.engines.protocol import LabelledRow
 from samcal.search.learn.evidence import Evidence, Pending
 from samcal.search.learn.judges import Judge, judge_for
 from samcal.search.results import Reason, Role, Status
@@ -25,7 +25,7 @@ class Question(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Assessment:
     status: Status
     theory: Theory
     depth: int | None = None  # the bound proved, refuted or assumed
@@ -38,7 +38,7 @@ class Verdict:
     nested: Node | None = None  # the same function as `theory`, as a small tree
 
 
-class Search:
+class Strategy:
     """A search's state depends on the answers observed, in order, and never on what was asked.
 
     That is what lets a journal be resumed by telling its answers again. The session calls the
@@ -48,7 +48,7 @@ class Search:
     def __init__(self, evidence: Evidence, settings: Settings) -> None:
         self.evidence, self.settings, self.domain = evidence, settings, evidence.domain
         self.labels: list[int] = []  # one for each row of the evidence
-        self.answers: list[Answer] = []  # the points whose label is settled
+        self.answers: list[LabelledRow] = []  # the points whose label is settled
         self.success: int | None = None  # exit 0 or a 2xx status, once it has occurred
         self.judge: Judge = judge_for(settings, evidence.baseline)
         self.hasty = False  # whether the theory is large, and still changes every few checks
@@ -123,7 +123,7 @@ class Search:
         """`guess`, if it fits the answers and is more than one of many that do."""
         return None
 
-    def verdict(self) -> Verdict:
+    def verdict(self) -> Assessment:
         raise NotImplementedError
 
     def bits(self) -> float | None:
@@ -132,7 +132,7 @@ class Search:
     def close(self) -> None:
         """Release any processes."""
 
-    def heard(self) -> list[Answer]:
+    def heard(self) -> list[LabelledRow]:
         """Every run, settled or not."""
         return list(zip(self.evidence.rows, self.labels, strict=False))
 
@@ -140,8 +140,8 @@ class Search:
         return [row for row in self.evidence.points if row not in self.judge.settled]
 
     def assuming(
-        self, theory: Theory, pending: Pending, answers: list[Answer] | None = None
-    ) -> list[Answer]:
+        self, theory: Theory, pending: Pending, answers: list[LabelledRow] | None = None
+    ) -> list[LabelledRow]:
         """The answers, and the pending points as `theory` predicts them.
 
         A question chosen on these adds to what the pending runs will tell, instead of asking

@@ -6,8 +6,8 @@ import math
 
 from samcal.search.learn.checks.combinations import representatives
 from samcal.search.learn.checks.quotas import error_bound
-from samcal.search.learn.outputs import Group
-from samcal.search.learn.strategy import Search, Verdict
+from samcal.search.learn.outputs import OutputGroup
+from samcal.search.learn.strategy import Assessment, Strategy
 from samcal.search.results import Reason, Run
 from samcal.space.rule_lists.theories import label_at, size_of
 from samcal.space.values import show_point
@@ -25,7 +25,9 @@ _STOPPED: dict[Reason, str] = {
 _MORE_CHECKS = 900
 
 
-def summary_of(verdict: Verdict, group: Group, against: Run | None, why: Reason | None) -> str:
+def summary_of(
+    verdict: Assessment, group: OutputGroup, against: Run | None, why: Reason | None
+) -> str:
     search = group.search
     points = "allowed point" if search.domain.require else "point"
     if why == "irregular":
@@ -67,7 +69,7 @@ def _at_most(share: float) -> str:
     return _percent(math.ceil(share * 1000) / 1000)
 
 
-def _tested(verdict: Verdict, group: Group) -> str:
+def _tested(verdict: Assessment, group: OutputGroup) -> str:
     search = group.search
     if len(group.labels) > 1:
         return f"Tested: this result predicted {_checks(verdict.checks)} in a row."
@@ -88,7 +90,7 @@ def _tested(verdict: Verdict, group: Group) -> str:
     )
 
 
-def _if_shallow(verdict: Verdict, search: Search, points: str) -> str:
+def _if_shallow(verdict: Assessment, search: Strategy, points: str) -> str:
     if verdict.status != "proved" or not verdict.depth:
         return ""
     options = "1 option decides" if verdict.depth == 1 else f"{verdict.depth} options interact in"
@@ -101,7 +103,7 @@ def _if_shallow(verdict: Verdict, search: Search, points: str) -> str:
     )
 
 
-def _rate(verdict: Verdict, search: Search, points: str) -> str:
+def _rate(verdict: Assessment, search: Strategy, points: str) -> str:
     if verdict.error_rate is None or not size_of(verdict.theory):
         return ""
     confidence, more = search.settings.confidence, max(_MORE_CHECKS, 30 * verdict.uniform)
@@ -113,7 +115,7 @@ def _rate(verdict: Verdict, search: Search, points: str) -> str:
     )
 
 
-def _irregular(verdict: Verdict, search: Search, points: str) -> str:
+def _irregular(verdict: Assessment, search: Strategy, points: str) -> str:
     runs = zip(search.heard(), search.evidence.roles, strict=False)
     uniform = [answer for answer, role in runs if role == "uniform"][::-1][: verdict.uniform]
     wrong = sum(label_at(verdict.theory, row) != label for row, label in uniform)
@@ -128,7 +130,7 @@ def _irregular(verdict: Verdict, search: Search, points: str) -> str:
     return f"Stopped ({_STOPPED['irregular']}). {found}. {left}"
 
 
-def _stopped(verdict: Verdict, why: Reason) -> str:
+def _stopped(verdict: Assessment, why: Reason) -> str:
     if verdict.depth is None:
         return f"Stopped ({_STOPPED[why]}): this is the best guess so far, and nothing is proved."
     return (
@@ -137,7 +139,7 @@ def _stopped(verdict: Verdict, why: Reason) -> str:
     )
 
 
-def _refuted(verdict: Verdict, search: Search, against: Run | None) -> str:
+def _refuted(verdict: Assessment, search: Strategy, against: Run | None) -> str:
     noise = search.settings.noise
     rate = f" as noise of {_percent(noise)} would allow" if noise else ""
     shown = f", as {show_point(against.point)} giving {against.label!r} showed" if against else ""
@@ -147,7 +149,7 @@ def _refuted(verdict: Verdict, search: Search, against: Run | None) -> str:
     )
 
 
-def _likely(verdict: Verdict, search: Search) -> str:
+def _likely(verdict: Assessment, search: Strategy) -> str:
     settings = search.settings
     over = (
         f" over the {verdict.assumed_tests} tests found to matter"

@@ -14,7 +14,7 @@ from samcal.search.why.flaky import sureness
 from samcal.search.why.mixtures import Mix, members
 from samcal.search.why.narrowing import bracket
 from samcal.search.why.results import Cause, Restore, RestoredRuns
-from samcal.search.why.search import CauseSearch, Trouble
+from samcal.search.why.search import Trouble, WhySearch
 from samcal.space.features.reals import Real
 from samcal.space.values import Label
 from samcal.space.wording import counted, say_name, say_value, shorten
@@ -25,7 +25,7 @@ _STOPS = {"budget": "the budget ran out", "interrupted": "interrupted"}
 
 
 def cause_of(
-    search: CauseSearch, reason: Reason, origin: Origin, notes: Sequence[str], restore: Restore
+    search: WhySearch, reason: Reason, origin: Origin, notes: Sequence[str], restore: Restore
 ) -> Cause:
     """`reason` is why the search stopped, if it turns out to be unfinished."""
     mixtures, trials = search.mixtures, search.trials
@@ -57,17 +57,17 @@ def say_label(origin: Origin, label: Label) -> str:
     return shorten(label_words(origin.box)(label), 200)
 
 
-def _names(search: CauseSearch, changes: Sequence[int]) -> list[str]:
+def _names(search: WhySearch, changes: Sequence[int]) -> list[str]:
     mixtures = search.mixtures
     return [mixtures.domain.space.names[mixtures.features[change]] for change in changes]
 
 
-def _listed(search: CauseSearch, changes: Sequence[int]) -> str:
+def _listed(search: WhySearch, changes: Sequence[int]) -> str:
     more = f" and {len(changes) - _MOST_NAMES:,} more" * (len(changes) > _MOST_NAMES)
     return ", ".join(map(say_name, _names(search, changes[:_MOST_NAMES]))) + more
 
 
-def _times(search: CauseSearch) -> tuple[int, int]:
+def _times(search: WhySearch) -> tuple[int, int]:
     """The failures and the runs among those that had the whole cause."""
     trials = search.trials
     reached = partial(search.mixtures.reached, top=trials.top)
@@ -75,18 +75,18 @@ def _times(search: CauseSearch) -> tuple[int, int]:
     return failures, failures + trials.gaps()[0]
 
 
-def _untested(search: CauseSearch) -> list[int]:
+def _untested(search: WhySearch) -> list[int]:
     trials = search.trials
     return [c for c in members(trials.top.mask) if trials.untestable(trials.without(c))]
 
 
-def _mostly_untestable(search: CauseSearch) -> bool:
+def _mostly_untestable(search: WhySearch) -> bool:
     gaps = search.trials.gaps()
     unshown = sum(1 << change not in gaps for change in _untested(search))
     return unshown > _MOST_UNSHOWN or unshown == search.mixtures.count
 
 
-def _found(search: CauseSearch, origin: Origin) -> str:
+def _found(search: WhySearch, origin: Origin) -> str:
     assert search.good
     assert search.bad
     good, bad = (say_label(origin, end.label) for end in (search.good, search.bad))
@@ -109,7 +109,7 @@ def _found(search: CauseSearch, origin: Origin) -> str:
     )
 
 
-def _stopped(search: CauseSearch, why: Reason | Trouble, origin: Origin) -> str:
+def _stopped(search: WhySearch, why: Reason | Trouble, origin: Origin) -> str:
     say, tries = partial(say_label, origin), search.runs_at(search.mixtures.everything)
     if search.clash:
         first, second = search.clash
@@ -143,7 +143,7 @@ def _stopped(search: CauseSearch, why: Reason | Trouble, origin: Origin) -> str:
     )
 
 
-def _caveats(search: CauseSearch) -> Iterator[str]:
+def _caveats(search: WhySearch) -> Iterator[str]:
     trials = search.trials
     if untested := _untested(search):
         yield (
@@ -165,7 +165,7 @@ def _caveats(search: CauseSearch) -> Iterator[str]:
         yield f"{counted(len(skips), 'run')} gave another label ({labels}), and told nothing."
 
 
-def _beginning(search: CauseSearch, change: int) -> str:
+def _beginning(search: WhySearch, change: int) -> str:
     mixtures, steps = search.mixtures, bracket(search.trials, change)
     at = mixtures.features[change]
     feature = mixtures.domain.space.features[at]
@@ -181,7 +181,7 @@ def _beginning(search: CauseSearch, change: int) -> str:
     return f"It begins at {name} = {value}{within}: {before} still gave the good label."
 
 
-def _of_ends(search: CauseSearch, origin: Origin) -> Iterator[str]:
+def _of_ends(search: WhySearch, origin: Origin) -> Iterator[str]:
     said = {own.said for own in search.answers}
     if (
         search.trouble == "same label"

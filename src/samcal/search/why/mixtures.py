@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from samcal.space.constraints.domain import Domain
 from samcal.space.constraints.formulas import features_in
-from samcal.space.features.space import Outcome, Row, Test
+from samcal.space.features.space import Condition, Row, Test
 
 
 class Mix(NamedTuple):
@@ -112,7 +112,7 @@ class Mixtures:
             repaired[at] = row[at]
         return self.mix(tuple(repaired)) or allowed
 
-    def _either(self, at: int, a: int, b: int) -> list[Outcome]:
+    def _either(self, at: int, a: int, b: int) -> list[Condition]:
         feature = self.domain.space.features[at]
         if not feature.ordered:
             return [(Test(at, own), False) for own in range(feature.size) if own not in (a, b)]

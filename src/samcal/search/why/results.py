@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
 from samcal.search.results import Origin, Reason, Run, Runs
-from samcal.search.why.search import CauseSearch, Trouble
+from samcal.search.why.search import Trouble, WhySearch
 from samcal.space.constraints.domain import Domain
 from samcal.space.values import Label, Point
 
@@ -33,7 +33,7 @@ class Cause:
     rate: float | None = field(default=None, repr=False)
     reason: Reason | Trouble | None = field(default=None, repr=False)
     runs: Runs = field(repr=False)
-    _search: CauseSearch = field(repr=False)
+    _search: WhySearch = field(repr=False)
     _origin: Origin = field(repr=False)
 
     @property
@@ -68,7 +68,7 @@ def _for_json(value: object) -> object:
 
 
 class RestoredRuns(Runs):
-    def __init__(self, search: CauseSearch, restore: Restore) -> None:
+    def __init__(self, search: WhySearch, restore: Restore) -> None:
         answers = search.answers
         super().__init__(
             search.mixtures.domain.space,

@@ -11,7 +11,7 @@ from samcal.search.settings import Settings
 from samcal.search.why import flaky, halving
 from samcal.search.why.mixtures import Mix, Mixtures
 from samcal.search.why.narrowing import bracket
-from samcal.search.why.trials import Trials, Verdict
+from samcal.search.why.trials import Outcome, Trials
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Row
 from samcal.space.values import Label, label_key
@@ -21,7 +21,7 @@ Trouble: TypeAlias = Literal["same label", "cannot test", "flaky"]
 _RAREST = 0.05  # a failure that is rarer than this at the bad point may go unseen
 
 
-class Answer(NamedTuple):
+class MixtureRun(NamedTuple):
     row: Row
     label: Label
     role: Role
@@ -29,7 +29,7 @@ class Answer(NamedTuple):
     mix: Mix | None
 
 
-class CauseSearch:
+class WhySearch:
     """`untestable` are the labels by which a black box says that a run tells nothing."""
 
     def __init__(
@@ -37,14 +37,14 @@ class CauseSearch:
     ) -> None:
         self.settings, self.mixtures = settings, Mixtures(domain, good, bad)
         self.trials = Trials(self.mixtures)
-        self.answers: list[Answer] = []
+        self.answers: list[MixtureRun] = []
         self.pending: list[tuple[Row, Role]] = []
         self.queries = 0
-        self.good: Answer | None = None  # the runs that gave the two labels
-        self.bad: Answer | None = None
-        self.clash: tuple[Answer, Answer] | None = None  # two runs of a point that disagree
+        self.good: MixtureRun | None = None  # the runs that gave the two labels
+        self.bad: MixtureRun | None = None
+        self.clash: tuple[MixtureRun, MixtureRun] | None = None  # two runs of a point that disagree
         self.untestable = untestable
-        self._runs: dict[Mix, list[Answer]] = {}
+        self._runs: dict[Mix, list[MixtureRun]] = {}
         self._controlled: set[Mix] = set()  # since the last run of any other kind
         self._sorted = 0  # of the answers, into the trials
         self._plan: list[tuple[Mix, Role]] | None = None
@@ -68,7 +68,7 @@ class CauseSearch:
             return "cannot test"
         return "same label" if given_up else None
 
-    def runs_at(self, mix: Mix) -> list[Answer]:
+    def runs_at(self, mix: Mix) -> list[MixtureRun]:
         return self._runs.get(mix, [])
 
     def plan(self) -> list[tuple[Mix, Role]]:
@@ -108,7 +108,7 @@ class CauseSearch:
         if (row, role) in self.pending:
             self.pending.remove((row, role))
         self.queries += role != "known"
-        answer = Answer(row, label, role, said, self.mixtures.mix(row))
+        answer = MixtureRun(row, label, role, said, self.mixtures.mix(row))
         self.answers.append(answer)
         self._plan = None
         if not self.pending:
@@ -116,7 +116,7 @@ class CauseSearch:
         if answer.mix is not None:
             self._observe(answer, answer.mix)
 
-    def _observe(self, answer: Answer, mix: Mix) -> None:
+    def _observe(self, answer: MixtureRun, mix: Mix) -> None:
         earlier = self._runs.setdefault(mix, [])
         steady = not self.settings.flaky or not mix.mask
         if earlier and steady and not _same(earlier[0], answer):
@@ -135,7 +135,7 @@ class CauseSearch:
                     self.trials.add(own.mix, self.verdict(own))
             self._sorted = len(self.answers)
 
-    def verdict(self, answer: Answer) -> Verdict:
+    def verdict(self, answer: MixtureRun) -> Outcome:
         return "pass" if _same(answer, self.good) else "fail" if _same(answer, self.bad) else "skip"
 
     def _most_tries(self) -> int:
@@ -169,5 +169,5 @@ class CauseSearch:
         return [(mix, "control") for mix in wanted if mix not in self._controlled]
 
 
-def _same(answer: Answer, other: Answer | None) -> bool:
+def _same(answer: MixtureRun, other: MixtureRun | None) -> bool:
     return other is not None and label_key(answer.label) == label_key(other.label)

@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 
 from samcal.search.why.mixtures import Mix, Mixtures, members
 
-Verdict: TypeAlias = Literal["pass", "fail", "skip"]
+Outcome: TypeAlias = Literal["pass", "fail", "skip"]
 
 
 class Trials:
@@ -20,7 +20,7 @@ class Trials:
         self.skips: set[Mix] = set()
         self._without: dict[tuple[Mix, int], Mix] = {}
 
-    def add(self, mix: Mix, verdict: Verdict) -> None:
+    def add(self, mix: Mix, verdict: Outcome) -> None:
         if verdict == "skip":
             self.skips.add(mix)
         elif verdict == "pass":

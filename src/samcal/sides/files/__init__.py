@@ -11,15 +11,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from samcal.sides.files import ini_keys, json_keys, toml_keys, yaml_keys
-from samcal.sides.files.entries import Entry, compare_entries
+from samcal.sides.files.entries import KeyEntry, compare_entries
 from samcal.sides.files.lines import compare_lines
-from samcal.sides.files.saved import Form, Saved, common_form, read_saved
+from samcal.sides.files.saved import Saved, SavedForm, common_form, read_saved
 from samcal.sides.files.splice import FileChange, Splice
 from samcal.textfiles import LineProblem, PathLike
 
 __all__ = ["FileChange", "FilePair", "read_pair"]
 
-_Reader = Callable[[str], Entry]
+_Reader = Callable[[str], KeyEntry]
 _BY_ENDING: dict[str, _Reader] = {
     **dict.fromkeys((".json", ".jsonc"), json_keys.read),
     **dict.fromkeys((".yaml", ".yml"), yaml_keys.read),
@@ -34,7 +34,7 @@ class FilePair:
     suffix: str
     notes: list[str]
     _splice: Splice
-    _form: Form
+    _form: SavedForm
 
     def mixture(self, applied: Collection[str]) -> bytes:
         """The good file with the named changes made, in its encoding and with its line ends."""
@@ -80,7 +80,7 @@ def _compare_keys(reader: _Reader, good: Saved, bad: Saved, notes: list[str]) ->
     return splice
 
 
-def _parsed(reader: _Reader, saved: Saved) -> Entry:
+def _parsed(reader: _Reader, saved: Saved) -> KeyEntry:
     try:
         return reader(saved.text)
     except LineProblem as problem:

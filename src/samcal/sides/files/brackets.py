@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from samcal.sides.files.entries import Entry, Key, Style, check_depth
+from samcal.sides.files.entries import Key, KeyEntry, Style, check_depth
 
 
 @dataclass(frozen=True)
@@ -21,26 +21,26 @@ class Syntax:
     def skip(self, text: str, at: int) -> int:
         return _matched(self.blank, text, at).end()
 
-    def member(self, text: str, at: int, depth: int = 0) -> Entry:
+    def member(self, text: str, at: int, depth: int = 0) -> KeyEntry:
         key = _matched(self.key, text, at)
         entry = self.value(text, self.skip(text, key.end()), depth)
         entry.start, entry.key = at, self.read_key(key[1])
         return entry
 
-    def value(self, text: str, at: int, depth: int = 0) -> Entry:
+    def value(self, text: str, at: int, depth: int = 0) -> KeyEntry:
         check_depth(depth, text, at)
         if text[at] not in "[{":
             word = _matched(self.scalar, text, at)
-            return Entry(text, at, word.end(), slice(*word.span()), word=word[0])
+            return KeyEntry(text, at, word.end(), slice(*word.span()), word=word[0])
         members = list(self._members(text, at, depth + 1))
         end = self._past_comma(text, members[-1].end if members else at + 1) + 1
         style: Style = "flow" if text[at] == "{" else "flow list"
-        entry = Entry(text, at, end, slice(at, end), style, "", members)
+        entry = KeyEntry(text, at, end, slice(at, end), style, "", members)
         if any(len(member.key) > 1 for member in members):
             entry.word = entry.spelt  # Dotted keys could clash with those of the other file.
         return entry
 
-    def _members(self, text: str, start: int, depth: int) -> Iterator[Entry]:
+    def _members(self, text: str, start: int, depth: int) -> Iterator[KeyEntry]:
         at, count = self.skip(text, start + 1), 0
         while text[at] not in "]}":
             if text[start] == "{":

@@ -8,7 +8,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
-from samcal.sides.files.splice import Choice, Group, Piece, Splice
+from samcal.sides.files.splice import Choice, Piece, PieceSequence, Splice
 from samcal.textfiles import LineProblem, line_at
 
 Key: TypeAlias = tuple[str | int, ...]
@@ -18,7 +18,7 @@ _TABLES = ("flow", "block", "section")
 
 
 @dataclass
-class Entry:
+class KeyEntry:
     """A key with its value. Flow tables have commas; blocks and sections have a line for a key.
 
     `word` is what a plain value is compared by, or the tag and anchor of a table.
@@ -30,7 +30,7 @@ class Entry:
     value: slice
     style: Style = "value"
     word: str = ""
-    members: list[Entry] = field(default_factory=list)
+    members: list[KeyEntry] = field(default_factory=list)
     key: Key = ()
     any_case: bool = False  # whether keys that differ only in letter case are one
 
@@ -52,7 +52,7 @@ class Entry:
     def whole(self, shift: int) -> str:
         return self.cut(self.start, self.end, shift)
 
-    def keyed(self) -> dict[tuple[Key, int], Entry]:
+    def keyed(self) -> dict[tuple[Key, int], KeyEntry]:
         """The members by key and occurrence, as some formats let a key be repeated."""
         seen: Counter[Key] = Counter()
         found = {}
@@ -77,14 +77,14 @@ def line_end(text: str, at: int) -> int:
     return len(text) if end < 0 else end
 
 
-def section(text: str, key: Key, start: int, end: int, members: list[Entry]) -> Entry:
+def section(text: str, key: Key, start: int, end: int, members: list[KeyEntry]) -> KeyEntry:
     """A header from `start` to `end`, with the members below it."""
     end = members[-1].end if members else end
-    return Entry(text, start, end, slice(start, end), "section", "", members, key)
+    return KeyEntry(text, start, end, slice(start, end), "section", "", members, key)
 
 
-def document(text: str, members: list[Entry]) -> Entry:
-    return Entry(text, 0, len(text), slice(None), "section", "", members)
+def document(text: str, members: list[KeyEntry]) -> KeyEntry:
+    return KeyEntry(text, 0, len(text), slice(None), "section", "", members)
 
 
 def dotted(path: Key) -> str:
@@ -98,13 +98,15 @@ def dotted(path: Key) -> str:
     return name or "(whole file)"
 
 
-def compare_entries(good: Entry, bad: Entry) -> Splice:
+def compare_entries(good: KeyEntry, bad: KeyEntry) -> Splice:
     splice = Splice()
     splice.root = _piece(splice, (), good, bad, 0)
     return splice
 
 
-def _piece(splice: Splice, path: Key, good: Entry | None, bad: Entry | None, shift: int) -> Piece:
+def _piece(
+    splice: Splice, path: Key, good: KeyEntry | None, bad: KeyEntry | None, shift: int
+) -> Piece:
     """`shift` moves the bad file's lines to the indentation that they have in the good one."""
     if good and bad and good.meaning() == bad.meaning():
         return good.whole(0)
@@ -120,7 +122,7 @@ def _piece(splice: Splice, path: Key, good: Entry | None, bad: Entry | None, shi
     return _group(splice, path, bad, None, bad, shift, texts[0])
 
 
-def _divisible(good: Entry | None, bad: Entry | None) -> bool:
+def _divisible(good: KeyEntry | None, bad: KeyEntry | None) -> bool:
     """Lists are divided only if both have as many tables: else their items cannot be paired."""
     sides = [side for side in (good, bad) if side]
     filled = {side.style for side in sides if side.members}
@@ -139,12 +141,12 @@ def _divisible(good: Entry | None, bad: Entry | None) -> bool:
 def _group(
     splice: Splice,
     path: Key,
-    frame: Entry,
-    good: Entry | None,
-    bad: Entry | None,
+    frame: KeyEntry,
+    good: KeyEntry | None,
+    bad: KeyEntry | None,
     shift: int,
     when_empty: str | None,
-) -> Group:
+) -> PieceSequence:
     """The members of both sides, inside the brackets and gaps of `frame`."""
     ours, theirs = (side.keyed() if side else {} for side in (good, bad))
     first, last = frame.members[0], frame.members[-1]
@@ -163,11 +165,11 @@ def _group(
         piece = _piece(splice, path + (one or theirs[key]).key, one, other, moved)
         pieces.append((gaps.get(key, usual), piece))
     head, tail = frame.cut(frame.start, first.start, shift), frame.cut(last.end, frame.end, shift)
-    return Group(head, pieces, tail, when_empty)
+    return PieceSequence(head, pieces, tail, when_empty)
 
 
 def _merged(
-    ours: dict[tuple[Key, int], Entry], theirs: dict[tuple[Key, int], Entry]
+    ours: dict[tuple[Key, int], KeyEntry], theirs: dict[tuple[Key, int], KeyEntry]
 ) -> list[tuple[Key, int]]:
     """Our keys in order, with each new one before the shared key that follows it in theirs."""
     before: dict[tuple[Key, int], list[tuple[Key, int]]] = {}
@@ -182,11 +184,11 @@ def _merged(
     return sorted(merged, key=lambda key: _rank(ours.get(key) or theirs[key]))
 
 
-def _rank(entry: Entry) -> bool:
+def _rank(entry: KeyEntry) -> bool:
     return entry.style == "section" and bool(entry.key)
 
 
-def _emptied(table: Entry) -> str:
+def _emptied(table: KeyEntry) -> str:
     head = table.source[table.start : table.members[0].start]
     tail = table.source[table.members[-1].end : table.end]
     if table.style == "flow":

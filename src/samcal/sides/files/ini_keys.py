@@ -7,16 +7,16 @@ from __future__ import annotations
 
 import re
 
-from samcal.sides.files.entries import Entry, Key, document, section
+from samcal.sides.files.entries import Key, KeyEntry, document, section
 from samcal.textfiles import LineProblem
 
 _HEADER = re.compile(r"\[(.+?)\]\s*(?:[#;].*)?")
 _SETTING = re.compile(r"([^=:\[][^=:]*)[=:](.*)|([\w.-]+|!include.*)\s*(?:[#;].*)?")
 
 
-def read(text: str) -> Entry:
-    found: list[tuple[Key, int, int, list[Entry]]] = []
-    last: Entry | None = None
+def read(text: str) -> KeyEntry:
+    found: list[tuple[Key, int, int, list[KeyEntry]]] = []
+    last: KeyEntry | None = None
     end = -1
     for number, line in enumerate(text.split("\n"), 1):
         words, indent = line.strip(), len(line) - len(line.lstrip())
@@ -32,7 +32,7 @@ def read(text: str) -> Entry:
         elif setting := _SETTING.fullmatch(words):
             bare = setting[3] is not None
             value = slice(start if bare else start + setting.start(2), end)
-            last = Entry(text, start, end, value, key=((setting[1] or setting[3]).strip(),))
+            last = KeyEntry(text, start, end, value, key=((setting[1] or setting[3]).strip(),))
             last.word, last.any_case = f"{last.key[0]}={last.spelt}", True
             if not found:
                 found.append(((), start, end, []))

@@ -6,7 +6,7 @@ import json
 import re
 
 from samcal.sides.files.brackets import Syntax
-from samcal.sides.files.entries import Entry
+from samcal.sides.files.entries import KeyEntry
 from samcal.textfiles import LineProblem
 
 _STRING = r'"(?>(?:[^"\\\n]|\\.)*)"'
@@ -21,7 +21,7 @@ _SYNTAX = Syntax(
 )
 
 
-def read(text: str) -> Entry:
+def read(text: str) -> KeyEntry:
     strict = _NOT_JSON.sub(lambda match: match[1] or re.sub(r"[^\n]", " ", match[0]), text)
     try:
         json.loads(strict, parse_int=str)

@@ -7,7 +7,7 @@ from collections import defaultdict, deque
 from collections.abc import Callable
 from difflib import SequenceMatcher
 
-from samcal.sides.files.splice import Choice, Group, Piece, Splice
+from samcal.sides.files.splice import Choice, Piece, PieceSequence, Splice
 
 _SETTING = re.compile(
     r"#\s*(\w+) is not set"
@@ -49,7 +49,7 @@ def compare_lines(good: str, bad: str) -> Splice:
                 None if after is None else theirs[after],
             )
         pieces.append(("\n", Choice(names[pair], old, line)))
-    splice.root = Group("", pieces, "\n" * (good or bad).endswith("\n"), "")
+    splice.root = PieceSequence("", pieces, "\n" * (good or bad).endswith("\n"), "")
     return splice
 
 

@@ -12,7 +12,7 @@ _LINE_ENDS = {"\n": "LF", "\r\n": "CRLF", "\r": "CR"}
 
 
 @dataclass(frozen=True)
-class Form:
+class SavedForm:
     encoding: str
     mark: str
     line_end: str
@@ -32,7 +32,7 @@ class Form:
 class Saved:
     path: PathLike
     text: str
-    form: Form
+    form: SavedForm
 
 
 def read_saved(path: PathLike) -> Saved:
@@ -52,10 +52,10 @@ def read_saved(path: PathLike) -> Saved:
     mark = "\ufeff" if text.startswith("\ufeff") else ""
     ends = set(re.findall(r"\r\n?|\n", text))
     end = ends.pop() if len(ends) == 1 else "\n"
-    return Saved(path, text.removeprefix(mark).replace(end, "\n"), Form(encoding, mark, end))
+    return Saved(path, text.removeprefix(mark).replace(end, "\n"), SavedForm(encoding, mark, end))
 
 
-def common_form(good: Saved, bad: Saved) -> tuple[Form, list[str]]:
+def common_form(good: Saved, bad: Saved) -> tuple[SavedForm, list[str]]:
     """That of the good file, which the program is known to read, and a note if the bad differs."""
     form, other = good.form, bad.form
     if other.encoding == WESTERN and form.encoding == "utf-8" and (form.mark + good.text).isascii():

@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 from samcal.errors import UsageError
 
-Piece: TypeAlias = "str | Choice | Group"
+Piece: TypeAlias = "str | Choice | PieceSequence"
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Choice:
 
 
 @dataclass
-class Group:
+class PieceSequence:
     """Each piece has the gap that goes before it, unless it comes first."""
 
     head: str

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from samcal.sides.files.brackets import Syntax
-from samcal.sides.files.entries import Entry, Key, check_depth, document, line_end, section
+from samcal.sides.files.entries import Key, KeyEntry, check_depth, document, line_end, section
 from samcal.textfiles import LineProblem, line_at
 
 _STRING = r""""(?>(?:[^"\\\n]|\\.)*)"|'[^'\n]*'"""
@@ -37,7 +37,7 @@ _SYNTAX = Syntax(
 )
 
 
-def read(text: str) -> Entry:
+def read(text: str) -> KeyEntry:
     try:
         tomllib.loads(text)
     except ValueError as error:
@@ -45,9 +45,9 @@ def read(text: str) -> Entry:
         line = int(place[1]) if place and place[1] else line_at(text, len(text.rstrip()))
         reason = str(error).removesuffix(place[0] if place else "")
         raise LineProblem(line, f"this is not valid TOML: {reason}") from None
-    sections: list[Entry] = []
+    sections: list[KeyEntry] = []
     # A subtable of an item of an array of tables lies inside it, as it means nothing without it.
-    items: list[tuple[Key, Entry]] = []
+    items: list[tuple[Key, KeyEntry]] = []
     for path, start, end, members in _tables(text):
         while items and path[: len(items[-1][0])] != items[-1][0]:
             items.pop()
@@ -60,7 +60,7 @@ def read(text: str) -> Entry:
     return document(text, sections)
 
 
-def _tables(text: str) -> Iterator[tuple[Key, int, int, list[Entry]]]:
+def _tables(text: str) -> Iterator[tuple[Key, int, int, list[KeyEntry]]]:
     """Each header's path, with the index of every array in it, its span, and its keys."""
     lengths: Counter[Key] = Counter()
     at = _SYNTAX.skip(text, 0)
@@ -84,7 +84,7 @@ def _tables(text: str) -> Iterator[tuple[Key, int, int, list[Entry]]]:
         yield path, start, end, members
 
 
-def can_splice(good: Entry, bad: Entry) -> bool:
+def can_splice(good: KeyEntry, bad: KeyEntry) -> bool:
     """Whether no mixture defines a table twice, as a header and a dotted key for it would."""
     ours, theirs = (dict(_definitions(root, ())) for root in (good, bad))
     astray = any(
@@ -93,7 +93,7 @@ def can_splice(good: Entry, bad: Entry) -> bool:
     return not astray and all(theirs.get(path, how) == how for path, how in ours.items())
 
 
-def _definitions(table: Entry, path: Key) -> Iterator[tuple[Key, object]]:
+def _definitions(table: KeyEntry, path: Key) -> Iterator[tuple[Key, object]]:
     """How each path comes to exist. Headers come first, so that a dotted key overrides them."""
     for entry in sorted(table.members, key=lambda e: (e.style != "section", -len(e.key))):
         full = path + entry.key
@@ -106,14 +106,14 @@ def _definitions(table: Entry, path: Key) -> Iterator[tuple[Key, object]]:
             yield from _definitions(entry, full)
 
 
-def inline(root: Entry) -> str:
+def inline(root: KeyEntry) -> str:
     """The same document with every table inline, and every value as it was spelt."""
     top: dict[Any, Any] = {}
     _gather(root, top)
     return "".join(f"{pair}\n" for pair in _pairs(top))
 
 
-def _gather(table: Entry, found: dict[Any, Any]) -> None:
+def _gather(table: KeyEntry, found: dict[Any, Any]) -> None:
     for entry in table.members:
         is_table, inner = entry.style in ("section", "flow"), found
         for part in entry.key if is_table else entry.key[:-1]:

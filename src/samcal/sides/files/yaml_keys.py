@@ -6,12 +6,12 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from samcal.sides.files.entries import Entry, Key, check_depth, document, line_end
+from samcal.sides.files.entries import Key, KeyEntry, check_depth, document, line_end
 from samcal.sides.files.splice import FileChange
 from samcal.textfiles import LineProblem, line_at
 
 
-def read(text: str) -> Entry:
+def read(text: str) -> KeyEntry:
     from ruamel.yaml import YAML
     from ruamel.yaml.error import YAMLError
 
@@ -39,11 +39,11 @@ def _kind(event: Any) -> str:
     return type(event).__name__.removesuffix("Event")
 
 
-def _node(text: str, event: Any, events: Iterator[Any], depth: int) -> Entry:
+def _node(text: str, event: Any, events: Iterator[Any], depth: int) -> KeyEntry:
     start, end, kind = event.start_mark.index, event.end_mark.index, _kind(event)
     check_depth(depth, text, start)
     if kind == "Alias":
-        return Entry(text, start, end, slice(start, end), word=f"*{event.anchor}")
+        return KeyEntry(text, start, end, slice(start, end), word=f"*{event.anchor}")
     marks = f"&{event.anchor} " * bool(event.anchor) + f"!{event.tag} " * bool(event.tag)
     if kind == "Scalar":
         if event.style in ("|", ">"):
@@ -51,8 +51,8 @@ def _node(text: str, event: Any, events: Iterator[Any], depth: int) -> Entry:
             kept = re.match(r"[^|>]*.\d?\+", body)
             end = start + len(body.removesuffix("\n") if kept else body.rstrip("\r\n"))
         word = f"{marks}{'quoted' if event.style else 'plain'} {event.value}"
-        return Entry(text, start, end, slice(start, end), word=word)
-    members: list[Entry] = []
+        return KeyEntry(text, start, end, slice(start, end), word=word)
+    members: list[KeyEntry] = []
     while not _kind(inner := next(events)).endswith("End"):
         member = _node(text, inner, events, depth + 1)
         if kind == "MappingStart":
@@ -62,7 +62,7 @@ def _node(text: str, event: Any, events: Iterator[Any], depth: int) -> Entry:
             member.key = (len(members),)
         members.append(member if event.flow_style else _to_line_end(member))
     end = inner.end_mark.index if event.flow_style else members[-1].end
-    entry = Entry(text, start, end, slice(start, end), "flow", marks, members)
+    entry = KeyEntry(text, start, end, slice(start, end), "flow", marks, members)
     if kind == "SequenceStart":
         entry.style = "flow list" if event.flow_style else "block list"
     elif not event.flow_style:
@@ -70,7 +70,7 @@ def _node(text: str, event: Any, events: Iterator[Any], depth: int) -> Entry:
     return entry
 
 
-def _pair(key: Entry, value: Entry, name: str) -> Entry:
+def _pair(key: KeyEntry, value: KeyEntry, name: str) -> KeyEntry:
     if not value.spelt:  # An empty value is placed at whatever comes next.
         colon = re.compile(r"[ \t]*:?").match(key.source, key.end)
         value.end = colon.end() if colon else key.end
@@ -78,13 +78,13 @@ def _pair(key: Entry, value: Entry, name: str) -> Entry:
     return value
 
 
-def _to_line_end(entry: Entry) -> Entry:
+def _to_line_end(entry: KeyEntry) -> KeyEntry:
     """A comment goes with its line: after a block of text, it would become part of that text."""
     entry.end = line_end(entry.source, entry.end)
     return entry
 
 
-def bound_by_anchors(changes: list[FileChange], good: Entry, bad: Entry) -> list[set[str]]:
+def bound_by_anchors(changes: list[FileChange], good: KeyEntry, bad: KeyEntry) -> list[set[str]]:
     """Groups of changes that add, move or remove an anchor and its aliases."""
     unshared = {anchor for anchor, _ in set(_anchors(good, ())) ^ set(_anchors(bad, ()))}
     groups: list[set[str]] = []
@@ -96,7 +96,7 @@ def bound_by_anchors(changes: list[FileChange], good: Entry, bad: Entry) -> list
     return [group for group in groups if len(group) > 1]
 
 
-def _anchors(entry: Entry, path: Key) -> Iterator[tuple[str, Key]]:
+def _anchors(entry: KeyEntry, path: Key) -> Iterator[tuple[str, Key]]:
     if entry.word.startswith("&"):
         yield entry.word[1:].split()[0], path
     for member in entry.members:

@@ -18,7 +18,7 @@ from typing import NamedTuple, TypeAlias
 from samcal.space.constraints.formulas import All, Count, Formula, Not, atoms, features_in
 from samcal.space.features.space import Row, Test
 
-Clause: TypeAlias = dict[int, int]  # holds if any of these features is in one of its spans
+SpanClause: TypeAlias = dict[int, int]  # holds if any of these features is in one of its spans
 
 _MOST_PRODUCT = 256  # clauses from one "or" of "and"s; past it, the formula is checked as it is
 _MOST_BITS = 2**30
@@ -29,7 +29,7 @@ _MANY, _SCREENING = 1_000, 24  # clauses; among many, a few short ones refuse mo
 class Tally(NamedTuple):
     """From `low` to `high` of these features are in one of their spans."""
 
-    spans: Clause
+    spans: SpanClause
     low: int
     high: int
 
@@ -64,7 +64,7 @@ class Clauses:
         self.met = {feature: [0] * (len(edges) - 1) for feature, edges in self.edges.items()}
         self.tallies: list[Tally] = []
         self.others: list[Formula] = []
-        self._short: list[Clause] = []
+        self._short: list[SpanClause] = []
         self._room = _MOST_BITS // (1 + sum(map(len, self.met.values())))
         for formula in formulas:
             self._add(formula)
@@ -176,9 +176,9 @@ class Clauses:
                         if spans_in >> span & 1:
                             met[span] |= bit
 
-    def _one_each(self, parts: Sequence[Formula]) -> Clause | None:
+    def _one_each(self, parts: Sequence[Formula]) -> SpanClause | None:
         """The spans in which the parts hold, if each reads one feature of its own."""
-        found: Clause = {}
+        found: SpanClause = {}
         for part in parts:
             features, clauses = features_in(part), self._clauses(part, True)
             if len(features) != 1 or clauses is None or (feature := features.pop()) in found:
@@ -190,7 +190,7 @@ class Clauses:
     def _every(self, feature: int) -> int:
         return (1 << len(self.met[feature])) - 1
 
-    def _clauses(self, formula: Formula, holds: bool) -> list[Clause] | None:
+    def _clauses(self, formula: Formula, holds: bool) -> list[SpanClause] | None:
         if isinstance(formula, Not):
             return self._clauses(formula.part, not holds)
         if isinstance(formula, Test):
@@ -199,7 +199,7 @@ class Clauses:
             return [{formula.feature: spans if holds else spans ^ self._every(formula.feature)}]
         if not isinstance(formula, All):
             return None
-        found: list[Clause] = [] if holds else [{}]
+        found: list[SpanClause] = [] if holds else [{}]
         for part in formula.parts:
             clauses = self._clauses(part, holds)
             if clauses is None or (not holds and len(found) * len(clauses) > _MOST_PRODUCT):
@@ -207,7 +207,7 @@ class Clauses:
             found = found + clauses if holds else self._either(found, clauses)
         return found
 
-    def _either(self, ours: list[Clause], theirs: list[Clause]) -> list[Clause]:
+    def _either(self, ours: list[SpanClause], theirs: list[SpanClause]) -> list[SpanClause]:
         found = []
         for one in ours:
             for other in theirs:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from samcal.errors import UsageError
 from samcal.space.constraints.requirements import requirements_of
 from samcal.space.features.regions import Region
-from samcal.space.features.space import Cube, Features, Outcome, Row, Space, Test
+from samcal.space.features.space import Condition, Cube, Features, Row, Space, Test
 from samcal.space.values import show_point
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ class Domain:
             )
         return row
 
-    def find(self, cube: Sequence[Outcome], near: Row | None = None) -> Row | None:
+    def find(self, cube: Sequence[Condition], near: Row | None = None) -> Row | None:
         """An allowed point of `cube`, like `near` where that is easy; None if there is none."""
         region = Region(self.space).within(cube)
         if region is None:
@@ -103,7 +103,7 @@ class Domain:
                 literals.append(-solver.all_of(-solver.equals(index, at) for at in (low, high)))
         return solver.solve([*literals, self._other_than(a), self._other_than(b)], near)
 
-    def clash(self, cube: Sequence[Outcome]) -> Cube:
+    def clash(self, cube: Sequence[Condition]) -> Cube:
         """For a cube with no allowed point: a minimal part of it that has none either."""
         literals = self._outcomes(cube)
         kept = _minimal(self._solver, literals)
@@ -134,7 +134,7 @@ class Domain:
     def _other_than(self, row: Row) -> int:
         return -self._solver.all_of(self._solver.equals(*pair) for pair in enumerate(row))
 
-    def _outcomes(self, cube: Sequence[Outcome]) -> list[int]:
+    def _outcomes(self, cube: Sequence[Condition]) -> list[int]:
         return [self._solver.literal(test) * (1 if holds else -1) for test, holds in cube]
 
 

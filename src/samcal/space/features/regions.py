@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from samcal.space.features.space import Cube, Outcome, Row, Space, Test
+from samcal.space.features.space import Condition, Cube, Row, Space, Test
 
 Positions: TypeAlias = range | tuple[int, ...]
 
@@ -32,7 +32,7 @@ class Region:
             after = tuple(at for at in before if (at == test.position) == holds)
         return self.with_positions(test.feature, after) if after else None
 
-    def within(self, cube: Iterable[Outcome]) -> Region | None:
+    def within(self, cube: Iterable[Condition]) -> Region | None:
         region = self
         for test, holds in cube:
             part = region.where(test, holds)
@@ -60,7 +60,7 @@ class Region:
         return all(_shared(kept, other.positions(feature)) for feature, kept in self.limits.items())
 
     def cube(self) -> Cube:
-        outcomes: list[Outcome] = []
+        outcomes: list[Condition] = []
         for feature, kept in self.limits.items():
             size = self.space.sizes[feature]
             if self.space.features[feature].ordered:

@@ -40,8 +40,8 @@ class Test(NamedTuple):
         return at <= self.position if self.ordered else at == self.position
 
 
-Outcome: TypeAlias = tuple[Test, bool]
-Cube: TypeAlias = tuple[Outcome, ...]
+Condition: TypeAlias = tuple[Test, bool]
+Cube: TypeAlias = tuple[Condition, ...]
 
 
 class Ordered(tuple[Value, ...]):

@@ -22,12 +22,12 @@ _FEW = 32  # so many rules are better than naming the usual label's
 _VERY_FEW = 8  # and so many are better than rules with exceptions
 
 
-class Clause(NamedTuple):
+class LabelledRegion(NamedTuple):
     """The theory gives `label` in `region`, but for where a clause in `unless` comes first."""
 
     region: Region
     label: int
-    unless: tuple[Clause, ...] = ()
+    unless: tuple[LabelledRegion, ...] = ()
 
     def holds(self, row: Row) -> bool:
         return self.region.holds(row) and not any(other.region.holds(row) for other in self.unless)
@@ -66,17 +66,17 @@ class Explanation:
     def measurable(self) -> bool:
         return not self.domain.require or self._sample is not None
 
-    def remainder(self, shown: Sequence[Row]) -> list[Clause]:
+    def remainder(self, shown: Sequence[Row]) -> list[LabelledRegion]:
         """The clauses for `otherwise`: its own if they are few, and each has a row in `shown`."""
         own = self._covering([self.otherwise], max(_FEW, 2 * len(self.causes)))
         if own is not None and all(any(map(clause.holds, shown)) for clause in own):
             return self._largest_first(own)
         return [self.rest()]
 
-    def rest(self) -> Clause:
+    def rest(self) -> LabelledRegion:
         """Where no cause holds."""
-        others = tuple(Clause(cause.region, cause.label) for cause in self.causes)
-        return Clause(Region(self.domain.space), self.otherwise, others)
+        others = tuple(LabelledRegion(cause.region, cause.label) for cause in self.causes)
+        return LabelledRegion(Region(self.domain.space), self.otherwise, others)
 
     def examples(self, rows: RowSet, labels: Sequence[int]) -> list[tuple[int | None, bool]]:
         """For each cause: the index of the row that shows it best, and whether that is minimal.
@@ -95,7 +95,7 @@ class Explanation:
             found.append((best, best is not None and self._is_minimal(cause, rows.rows[best])))
         return found
 
-    def minimal_point(self, cause: Clause) -> Row | None:
+    def minimal_point(self, cause: LabelledRegion) -> Row | None:
         """An allowed point of this cause alone, from which no change can be left out."""
         row: Row | None = cause.region.nearest(self.baseline)
         assert row is not None
@@ -109,14 +109,14 @@ class Explanation:
             row = plainer
         return row
 
-    def _is_minimal(self, cause: Clause, row: Row) -> bool:
+    def _is_minimal(self, cause: LabelledRegion, row: Row) -> bool:
         if row == cause.region.nearest(self.baseline) and self._shows(cause, row):
             return True
         return self._plainer(cause, row) is None and (
             self._shows(cause, row) or row == self.minimal_point(cause)
         )
 
-    def _plainer(self, cause: Clause, row: Row) -> Row | None:
+    def _plainer(self, cause: LabelledRegion, row: Row) -> Row | None:
         """With one change less, if the cause still shows as clearly."""
         alone = self._shows(cause, row)
         for feature, (at, usual) in enumerate(zip(row, self.baseline, strict=True)):
@@ -126,14 +126,14 @@ class Explanation:
                     return fewer
         return None
 
-    def _shows(self, cause: Clause, row: Row, alone: bool = True) -> bool:
+    def _shows(self, cause: LabelledRegion, row: Row, alone: bool = True) -> bool:
         if not cause.holds(row) or not self.domain.allows(row):
             return False
         return not alone or not any(
             other.region.holds(row) for other in self._plainer_causes(cause)
         )
 
-    def _plainer_causes(self, cause: Clause) -> list[Clause]:
+    def _plainer_causes(self, cause: LabelledRegion) -> list[LabelledRegion]:
         """Those of the same label that need only some of its changes from the baseline."""
         own = self._changes[id(cause)]
         pairs = zip(self.causes, self._changes.values(), strict=True)
@@ -148,31 +148,31 @@ class Explanation:
             for cause in self.causes
         }
 
-    def _covering(self, labels: list[int], most: int | None) -> list[Clause] | None:
-        clauses: list[Clause] = []
+    def _covering(self, labels: list[int], most: int | None) -> list[LabelledRegion] | None:
+        clauses: list[LabelledRegion] = []
         for label in labels:
             left = None if most is None else most - len(clauses)
             regions = cover([(self.theory, label)], self.domain, self.baseline, left)
             if regions is None:
                 return None
-            clauses += [Clause(region, label) for region in regions]
+            clauses += [LabelledRegion(region, label) for region in regions]
         return clauses
 
-    def _as_listed(self, theory: RuleList) -> list[Clause]:
+    def _as_listed(self, theory: RuleList) -> list[LabelledRegion]:
         """Labels that mask each other have few rules only in their order."""
-        listed: list[Clause] = []
+        listed: list[LabelledRegion] = []
         solver = self._solver
         for cube, label in theory.cases:
             region = Region(self.domain.space).within(cube)
             if region is None:
                 continue
             rivals = [c for c in listed if c.label != label and c.region.meets(region)]
-            unless = tuple(Clause(c.region, c.label) for c in rivals)
+            unless = tuple(LabelledRegion(c.region, c.label) for c in rivals)
             if solver.find([solver.inside(region), *(-solver.inside(c.region) for c in unless)]):
-                listed.append(Clause(narrowest(region, self.domain), label, unless))
+                listed.append(LabelledRegion(narrowest(region, self.domain), label, unless))
         return listed
 
-    def _largest_first(self, clauses: list[Clause]) -> list[Clause]:
+    def _largest_first(self, clauses: list[LabelledRegion]) -> list[LabelledRegion]:
         if len(clauses) < 2:  # under constraints, a share takes thousands of draws
             return clauses
         shares = [self.share(clause.region) for clause in clauses]
@@ -180,7 +180,7 @@ class Explanation:
         for clause, share in zip(clauses, shares, strict=True):
             by_label[clause.label] = max(by_label.get(clause.label, 0.0), share)
 
-        def rank(pair: tuple[Clause, float]) -> tuple[object, ...]:
+        def rank(pair: tuple[LabelledRegion, float]) -> tuple[object, ...]:
             (region, label, unless), share = pair
             place = sorted((feature, kept[0]) for feature, kept in region.limits.items())
             return label in masked, -by_label[label], label, -share, len(unless), len(place), place

@@ -9,7 +9,7 @@ from collections import defaultdict
 from typing import NamedTuple, TypeAlias
 
 from samcal.space.features.regions import Region
-from samcal.space.features.space import Cube, Outcome, Row, Space, Test
+from samcal.space.features.space import Condition, Cube, Row, Space, Test
 from samcal.space.trees.branches import MAX_DEPTH
 from samcal.space.trees.nodes import Node, Split, leaf_count, predict, tests_in
 
@@ -69,7 +69,7 @@ def deciding(theory: Theory, row: Row) -> Cube:
             path.append((theory.test, theory.test.holds(row)))
             theory = theory.then if path[-1][1] else theory.otherwise
         return tuple(path)
-    own, blocking = label_at(theory, row), list[Outcome]()
+    own, blocking = label_at(theory, row), list[Condition]()
     for cube, label in theory.cases:
         missed = next(((t, not h) for t, h in cube if t.holds(row) != h), None)
         if missed is None:

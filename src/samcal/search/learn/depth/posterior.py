@@ -8,14 +8,14 @@ from samcal.engines.exact.engine import ExactEngine
 from samcal.search.learn.depth.proof import DEFAULT_CHECKS
 from samcal.search.learn.evidence import Evidence, Pending
 from samcal.search.learn.judges import Votes, plausible
-from samcal.search.learn.strategy import Question, Search, Verdict, count_role
+from samcal.search.learn.strategy import Assessment, Question, Strategy, count_role
 from samcal.search.results import Role
 from samcal.search.settings import Settings
 from samcal.space.features.space import Row
 from samcal.space.trees.nodes import Node, predict
 
 
-class PosteriorSearch(Search):
+class PosteriorSearch(Strategy):
     def __init__(self, evidence: Evidence, settings: Settings, engine: ExactEngine) -> None:
         super().__init__(evidence, settings)
         self._engine = engine
@@ -50,7 +50,7 @@ class PosteriorSearch(Search):
     def guess(self) -> Node:
         return self._judge()[0]
 
-    def verdict(self) -> Verdict:
+    def verdict(self) -> Assessment:
         (tree, standing), depth = self._judge(), self.settings.depth
         if not standing:
             row = min(
@@ -59,12 +59,12 @@ class PosteriorSearch(Search):
             against = (
                 i for i, a in enumerate(self.heard()) if a[0] == row and a[1] != predict(tree, row)
             )
-            return Verdict("refuted", tree, depth, counterexample=next(against, None))
+            return Assessment("refuted", tree, depth, counterexample=next(against, None))
         self._engine.load(self.heard())
         unchecked = self.wants_check({}) and not self.evidence.complete
         if self._missed() or unchecked or not self._sure():
-            return Verdict("stopped", tree)
-        return Verdict("likely", tree, depth, len(self._checks))
+            return Assessment("stopped", tree)
+        return Assessment("likely", tree, depth, len(self._checks))
 
     def bits(self) -> float | None:
         self._engine.load(self.heard())

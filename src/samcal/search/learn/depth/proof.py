@@ -9,7 +9,7 @@ from functools import partial
 from samcal.engines.exact.engine import ExactEngine
 from samcal.engines.protocol import Engine, RoundLimit
 from samcal.search.learn.evidence import Evidence, Pending
-from samcal.search.learn.strategy import Question, Search, Verdict, count_role, distance
+from samcal.search.learn.strategy import Assessment, Question, Strategy, count_role, distance
 from samcal.search.results import Reason, Role
 from samcal.search.settings import Settings
 from samcal.space.features.space import Row
@@ -19,7 +19,7 @@ DEFAULT_CHECKS = 32
 _TOO_DEEP_TO_CHOOSE = 10
 
 
-class ProofSearch(Search):
+class ProofStrategy(Strategy):
     def __init__(self, evidence: Evidence, settings: Settings, engine: Engine) -> None:
         self._engine = engine
         self._needed = DEFAULT_CHECKS if settings.checks is None else settings.checks
@@ -99,23 +99,23 @@ class ProofSearch(Search):
     def standing(self) -> Node | None:
         return self._proof if self._refuted is None else None
 
-    def verdict(self) -> Verdict:
+    def verdict(self) -> Assessment:
         depth, standing = self.settings.depth, self._fitting()
         if not standing:
             assert self._refuted is not None
             tree, index = self._refuted
             first = self.evidence.first[self.answers[index][0]]
-            return Verdict("refuted", tree, depth, counterexample=first)
+            return Assessment("refuted", tree, depth, counterexample=first)
         if self._proof is None and not self._out_of_rounds and self._engine.proved():
             self._accept_proof()
         if self._proof is None:
             reason: Reason | None = "round limit" if self._out_of_rounds else None
-            return Verdict("stopped", self.guess(), reason=reason)
+            return Assessment("stopped", self.guess(), reason=reason)
         done = self._passed >= self._needed or self.evidence.complete
         if not self.judge.certain:  # a proof would rest on passes that are only likely
             done = done and not self.unsettled()
-            return Verdict("tested" if done else "stopped", self._proof, checks=self._passed)
-        return Verdict("proved" if done else "stopped", self._proof, depth, self._passed)
+            return Assessment("tested" if done else "stopped", self._proof, checks=self._passed)
+        return Assessment("proved" if done else "stopped", self._proof, depth, self._passed)
 
     def bits(self) -> float | None:
         return 0.0 if self._proof is not None or not self._fitting() else self._engine.bits()

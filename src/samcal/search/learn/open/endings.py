@@ -7,10 +7,10 @@ from functools import partial
 
 from samcal.engines.exact.engine import CHECKING, ExactEngine
 from samcal.engines.exact.limits import deepest
-from samcal.engines.protocol import Answer
+from samcal.engines.protocol import LabelledRow
 from samcal.search.learn.evidence import Pending
 from samcal.search.learn.open.contest import Contest
-from samcal.search.learn.strategy import Question, Search, Verdict
+from samcal.search.learn.strategy import Assessment, Question, Strategy
 from samcal.space.features.space import Test
 from samcal.space.rule_lists.region_solver import differences
 from samcal.space.rule_lists.theories import RuleList, Theory, as_tree
@@ -33,10 +33,10 @@ def cheap_depth(tests: int, answers: int, cubes: int, noisy: bool = False) -> in
     return depth
 
 
-class Ending:
+class ClosingStage:
     """No more than that the checks were passed."""
 
-    def __init__(self, search: Search, theory: Theory, tree: Node | None) -> None:
+    def __init__(self, search: Strategy, theory: Theory, tree: Node | None) -> None:
         """`tree` is the same function as `theory`, if that is small."""
         self._search, self._theory, self._tree = search, theory, tree
 
@@ -46,14 +46,16 @@ class Ending:
     def proved(self) -> bool:
         return False
 
-    def verdict(self) -> Verdict:
-        return Verdict("tested", self._theory, nested=self._tree)
+    def verdict(self) -> Assessment:
+        return Assessment("tested", self._theory, nested=self._tree)
 
 
-class ClosingProof(Ending):
+class ClosingProof(ClosingStage):
     """Over all features, at ever larger bounds, for as long as that is cheap."""
 
-    def __init__(self, search: Search, theory: Theory, tree: Node, most: int, checks: int) -> None:
+    def __init__(
+        self, search: Strategy, theory: Theory, tree: Node, most: int, checks: int
+    ) -> None:
         """`checks` is the theory's quota: few checks deserve no long proof."""
         super().__init__(search, theory, tree)
         self._depth: int | None = None  # the largest bound proved
@@ -90,23 +92,23 @@ class ClosingProof(Ending):
         self._tried = count
         return self._depth is not None
 
-    def verdict(self) -> Verdict:
+    def verdict(self) -> Assessment:
         status = self.proved()
-        return Verdict(
+        return Assessment(
             "proved" if status else "tested", self._theory, self._depth, nested=self._tree
         )
 
-    def _answers(self) -> list[Answer]:
+    def _answers(self) -> list[LabelledRow]:
         """The theory fits all answers, so it is proved by any of them that no other tree fits."""
         answers = self._search.answers
         return answers[: self._skipped.start] + answers[self._skipped.stop :]
 
 
-class Posterior(Ending):
+class Posterior(ClosingStage):
     """Under noise: runs until the likelihoods of all answers make one tree sure enough."""
 
     def __init__(
-        self, search: Search, theory: Theory, tree: Node, depth: int, tests: set[Test] | None
+        self, search: Strategy, theory: Theory, tree: Node, depth: int, tests: set[Test] | None
     ) -> None:
         super().__init__(search, theory, tree)
         self._engine = ExactEngine(search.domain, depth, search.settings.noise, tests)
@@ -118,21 +120,21 @@ class Posterior(Ending):
         row = None if sure else engine.question(seed)
         return Question(row, partial(engine.reasons, row)) if row else None
 
-    def verdict(self) -> Verdict:
+    def verdict(self) -> Assessment:
         if not self._sure(self._search.heard()):
-            return Verdict("stopped", self._theory, nested=self._tree)
-        return Verdict("likely", self._engine.tree(), self._depth, assumed_tests=self._assumed)
+            return Assessment("stopped", self._theory, nested=self._tree)
+        return Assessment("likely", self._engine.tree(), self._depth, assumed_tests=self._assumed)
 
-    def _sure(self, answers: list[Answer]) -> bool:
+    def _sure(self, answers: list[LabelledRow]) -> bool:
         self._engine.load(answers)
         return self._engine.sure(self._search.settings.confidence)
 
 
-def ending_for(search: Search, contest: Contest, checks: int, shared: bool) -> Ending:
+def ending_for(search: Strategy, contest: Contest, checks: int, shared: bool) -> ClosingStage:
     theory, count = contest.theory, search.domain.space.test_count
     tree = _shallowest(search, contest)
     if tree is None or search.settings.flaky:
-        return Ending(search, theory, tree)
+        return ClosingStage(search, theory, tree)
     if not search.settings.noise:
         answers = max(checks, min(len(search.answers), _MOST_ANSWERS) // _AT_ONCE)
         most = cheap_depth(count, answers, CHEAP_CUBES // (4 if shared else 1))
@@ -142,10 +144,10 @@ def ending_for(search: Search, contest: Contest, checks: int, shared: bool) -> E
         depth = min(least + 1, cheap_depth(size, 200, _CHEAP_NOISY_CUBES, noisy=True))
         if depth >= min(least, size):
             return Posterior(search, theory, tree, depth, tests)
-    return Ending(search, theory, tree)
+    return ClosingStage(search, theory, tree)
 
 
-def _shallowest(search: Search, contest: Contest) -> Node | None:
+def _shallowest(search: Strategy, contest: Contest) -> Node | None:
     """The theory as a tree. One that is fitted to the facts may be the same, and smaller."""
     theory, domain = contest.theory, search.domain
     tree = as_tree(theory, domain.space, _SMALL)

@@ -17,8 +17,8 @@ from samcal.search.learn.evidence import Evidence, Pending
 from samcal.search.learn.judges import Votes, plausible
 from samcal.search.learn.open import irregular
 from samcal.search.learn.open.contest import Contest
-from samcal.search.learn.open.endings import Ending, ending_for
-from samcal.search.learn.strategy import Question, Search, Verdict, count_role
+from samcal.search.learn.open.endings import ClosingStage, ending_for
+from samcal.search.learn.strategy import Assessment, Question, Strategy, count_role
 from samcal.search.results import Reason, Role
 from samcal.search.settings import Settings
 from samcal.space.features.space import Row
@@ -35,7 +35,7 @@ _AIMED: tuple[Role, ...] = ("check", "example", "proof")
 _FOR_THE_PROOF = 0.65  # of the checks: a run towards a proof tests the theory too
 
 
-class OpenSearch(Search):
+class OpenStrategy(Strategy):
     def __init__(self, evidence: Evidence, settings: Settings, shared: bool) -> None:
         self._shared = shared
         super().__init__(evidence, settings)
@@ -89,7 +89,7 @@ class OpenSearch(Search):
         if self._shared and self._size:  # one late surprise among many outputs foretells another
             self._longest_wait = max(self._longest_wait, self._streak["check"])
         self._streak.clear()
-        self._ending: Ending | None = None
+        self._ending: ClosingStage | None = None
         self._size = contest.size
         self.hasty = self._size > _LARGE
         if not self.hasty or abs(self._size - self._hunted_size) > self._size // 6:
@@ -190,28 +190,30 @@ class OpenSearch(Search):
     def standing(self) -> Theory | None:
         return self.guess() if self._contest.fits else None
 
-    def verdict(self) -> Verdict:
+    def verdict(self) -> Assessment:
         contest, streak, complete = self._contest, self._streak, self.evidence.complete
         checks = sum(streak[role] for role in (*_AIMED, *_LAST))
         if self._large_causes is not None:
-            return Verdict("stopped", self.guess(), uniform=streak["uniform"], reason="irregular")
+            return Assessment(
+                "stopped", self.guess(), uniform=streak["uniform"], reason="irregular"
+            )
         if contest.fits and complete and self.judge.certain:
             return self._exhausted(checks)
         unchecked = not complete and (self.checks_left({}) or self.wants_uniform({}))
         if not self._settled() or unchecked or (self.settings.flaky and self.follow_up({})):
             reason: Reason | None = "size limit" if contest.overgrown else None
             theory = contest.provisional() if self.answers else 0
-            return Verdict("stopped", theory, checks=checks, reason=reason)
+            return Assessment("stopped", theory, checks=checks, reason=reason)
         rate = error_bound(streak["uniform"], self._tried, self.settings.confidence)
         found = self._end().verdict()
         return dataclasses.replace(found, checks=checks, uniform=streak["uniform"], error_rate=rate)
 
-    def _exhausted(self, checks: int) -> Verdict:
+    def _exhausted(self, checks: int) -> Assessment:
         """With every allowed point run, any tree that fits is the function."""
         theory, space = self._contest.theory, self.domain.space
         trees = (as_tree(theory, space), self._contest.smallest_tree())
         nested = min((tree for tree in trees if tree is not None), key=size_of, default=None)
-        return Verdict("proved", theory, space.any_depth, checks, nested=nested)
+        return Assessment("proved", theory, space.any_depth, checks, nested=nested)
 
     def _settled(self) -> bool:
         return self._contest.fits and not self._disputed
@@ -226,7 +228,7 @@ class OpenSearch(Search):
         """The uniform checks, and the spare aimed ones that stand in when none can be drawn."""
         return sum(self._streak[role] for role in _LAST) + count_role(pending, *_LAST)
 
-    def _end(self) -> Ending:
+    def _end(self) -> ClosingStage:
         if self._ending is None:
             self._ending = ending_for(self, self._contest, self._aimed, self._shared)
         return self._ending

@@ -12,13 +12,13 @@ from samcal.space.rule_lists.theories import RuleList
 from samcal.space.trees.nodes import Node, leaves
 
 
-class Rule(NamedTuple):
+class GrowingRule(NamedTuple):
     region: Region
     label: int
     witness: Row  # a fact in the region that has the label
 
 
-def as_list(rules: Iterable[Rule], otherwise: int) -> RuleList:
+def as_list(rules: Iterable[GrowingRule], otherwise: int) -> RuleList:
     return RuleList(tuple((rule.region.cube(), rule.label) for rule in rules), otherwise)
 
 
@@ -35,7 +35,7 @@ def changes(facts: Facts, start: Row, row: Row) -> Region:
     return Region(facts.space, {f: reach(facts, f, a, b) for f, (a, b) in pairs if a != b})
 
 
-def explained(facts: Facts, rules: Iterable[Rule]) -> int:
+def explained(facts: Facts, rules: Iterable[GrowingRule]) -> int:
     """The facts that lie in a rule with their label."""
     bits = 0
     for rule in rules:
@@ -43,7 +43,9 @@ def explained(facts: Facts, rules: Iterable[Rule]) -> int:
     return bits
 
 
-def arranged(facts: Facts, rules: Sequence[Rule]) -> tuple[list[Rule], tuple[Rule, int] | None]:
+def arranged(
+    facts: Facts, rules: Sequence[GrowingRule]
+) -> tuple[list[GrowingRule], tuple[GrowingRule, int] | None]:
     """An order in which no rule decides a fact wrongly; or else a rule, and those that it would."""
     left, ahead, done = facts.everyone, [(r, facts.inside(r.region)) for r in rules], []
     while ahead:
@@ -58,9 +60,9 @@ def arranged(facts: Facts, rules: Sequence[Rule]) -> tuple[list[Rule], tuple[Rul
     return done, None
 
 
-def tidied(facts: Facts, rules: Sequence[Rule], otherwise: int) -> list[Rule]:
+def tidied(facts: Facts, rules: Sequence[GrowingRule], otherwise: int) -> list[GrowingRule]:
     """For rules that fit the facts: without any condition or rule that no fact calls for."""
-    kept: list[Rule] = []
+    kept: list[GrowingRule] = []
     left = facts.everyone
     for rule in rules:
         own = facts.labelled[rule.label]
@@ -75,16 +77,20 @@ def tidied(facts: Facts, rules: Sequence[Rule], otherwise: int) -> list[Rule]:
     return [rule for rule, (bits, _) in zip(kept, held, strict=True) if bits]
 
 
-def from_tree(facts: Facts, tree: Node, otherwise: int) -> list[Rule]:
+def from_tree(facts: Facts, tree: Node, otherwise: int) -> list[GrowingRule]:
     """The leaves of a tree that fits, as rules. Those with most facts are widened first."""
     regions = ((Region(facts.space).within(path), label) for path, label in leaves(tree))
     parts = [(r, label, facts.inside(r)) for r, label in regions if r and label != otherwise]
     parts.sort(key=lambda part: -part[2].bit_count())
-    rules = [Rule(region, label, facts.plainest(bits)) for region, label, bits in parts if bits]
+    rules = [
+        GrowingRule(region, label, facts.plainest(bits)) for region, label, bits in parts if bits
+    ]
     return tidied(facts, rules, otherwise)
 
 
-def completed(facts: Facts, rules: Sequence[Rule], otherwise: int, most: int) -> list[Rule] | None:
+def completed(
+    facts: Facts, rules: Sequence[GrowingRule], otherwise: int, most: int
+) -> list[GrowingRule] | None:
     """A list that fits, by guesses that claim little; None if that takes more than `most`."""
     anchor, found = facts.plainest(facts.labelled[otherwise]), list(rules)
     for _ in range(most):
@@ -93,7 +99,7 @@ def completed(facts: Facts, rules: Sequence[Rule], otherwise: int, most: int) ->
         if unexplained:
             row = facts.plainest(unexplained)
             label = facts.label[row]
-            rule = Rule(changes(facts, anchor, row), label, row)
+            rule = GrowingRule(changes(facts, anchor, row), label, row)
             found.append(_excluding(facts, rule, facts.everyone & ~facts.labelled[label]))
         elif conflict:
             found[found.index(conflict[0])] = _excluding(facts, *conflict)
@@ -102,7 +108,7 @@ def completed(facts: Facts, rules: Sequence[Rule], otherwise: int, most: int) ->
     return None
 
 
-def _excluding(facts: Facts, rule: Rule, wrong: int) -> Rule:
+def _excluding(facts: Facts, rule: GrowingRule, wrong: int) -> GrowingRule:
     """With the values of its witness that shut out the wrong facts and keep most of the others."""
     region, own = rule.region, facts.labelled[rule.label]
     while inside := facts.inside(region) & wrong:
@@ -116,7 +122,7 @@ def _excluding(facts: Facts, rule: Rule, wrong: int) -> Rule:
     return rule._replace(region=region)
 
 
-def _merged(facts: Facts, rule: Rule, rules: Sequence[Rule], wrong: int) -> Region:
+def _merged(facts: Facts, rule: GrowingRule, rules: Sequence[GrowingRule], wrong: int) -> Region:
     """Together with the rules of its label that differ from it in one feature only."""
     region = rule.region
     for other in rules:

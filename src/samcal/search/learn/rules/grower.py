@@ -6,7 +6,14 @@ from collections.abc import Sequence
 
 from samcal.search.learn.bisection import Bisection
 from samcal.search.learn.facts import Facts
-from samcal.search.learn.rules.fitting import Rule, arranged, as_list, completed, explained, tidied
+from samcal.search.learn.rules.fitting import (
+    GrowingRule,
+    arranged,
+    as_list,
+    completed,
+    explained,
+    tidied,
+)
 from samcal.search.learn.rules.probes import Probe, Prober
 from samcal.space.features.space import Row
 from samcal.space.rule_lists.theories import RuleList, label_at, size_of, tests_of
@@ -22,7 +29,7 @@ class RuleGrower:
     Each step leaves fewer facts wrong or more facts explained, so mending ends.
     """
 
-    def __init__(self, facts: Facts, rules: Sequence[Rule], otherwise: int) -> None:
+    def __init__(self, facts: Facts, rules: Sequence[GrowingRule], otherwise: int) -> None:
         """The rules must fit the facts."""
         self._facts, self._rules, self._otherwise = facts, list(rules), otherwise
         self.theory = as_list(rules, otherwise)
@@ -92,6 +99,6 @@ class RuleGrower:
             cured = yield from self._prober.cure(rule, against)
             self._set([cured if other is rule else other for other in rules])
 
-    def _set(self, rules: list[Rule]) -> None:
+    def _set(self, rules: list[GrowingRule]) -> None:
         self._rules, self.theory = rules, as_list(rules, self._otherwise)
         self._facts.tests.update(tests_of(self.theory))

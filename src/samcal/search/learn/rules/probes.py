@@ -11,7 +11,7 @@ from typing import TypeAlias, TypeVar
 
 from samcal.search.learn.bisection import Bisection
 from samcal.search.learn.facts import Facts
-from samcal.search.learn.rules.fitting import Rule, changes, reach
+from samcal.search.learn.rules.fitting import GrowingRule, changes, reach
 from samcal.space.features.regions import Positions, Region
 from samcal.space.features.space import Row
 
@@ -25,14 +25,16 @@ _PARTNERS = 80  # changes that each one is paired with, to weigh it
 class Prober:
     """For the rules of one label. A point that one of `others` explains shows nothing new."""
 
-    def __init__(self, facts: Facts, label: int, others: Sequence[Rule], otherwise: int) -> None:
+    def __init__(
+        self, facts: Facts, label: int, others: Sequence[GrowingRule], otherwise: int
+    ) -> None:
         self._facts, self._domain, self._label = facts, facts.domain, label
         self._others = [rule.region for rule in others if rule.label == label]
         self._read = [feature for rule in others for feature in rule.region.limits]
         self._otherwise = otherwise
         self.bisection: Bisection | None = None
 
-    def cause(self, odd: Row) -> Probe[Rule]:
+    def cause(self, odd: Row) -> Probe[GrowingRule]:
         """Shrink a point that no rule explains, towards the plainest one with the usual label."""
         facts = self._facts
         anchor = facts.plainest(facts.labelled[self._otherwise])
@@ -43,12 +45,12 @@ class Prober:
             needed.update(changes(facts, passing, odd).limits)
         # Among many outputs, a needless condition is left to the checks, which serve them all.
         witness = low if facts.shared else (yield from self._pruned(anchor, low))
-        rule = Rule(changes(facts, anchor, witness), self._label, witness)
+        rule = GrowingRule(changes(facts, anchor, witness), self._label, witness)
         for feature in list(rule.region.limits):
             rule = yield from self._with_each_value(rule, feature, witness)
         return rule
 
-    def cure(self, rule: Rule, against: Row) -> Probe[Rule]:
+    def cure(self, rule: GrowingRule, against: Row) -> Probe[GrowingRule]:
         """Bisect between a rule's witness and a point in it with another label."""
         facts, region, witness = self._facts, rule.region, rule.witness
         own = facts.inside(region) & facts.labelled[rule.label] & ~facts.inside_any(self._others)
@@ -128,8 +130,8 @@ class Prober:
         return row
 
     def _with_each_value(
-        self, rule: Rule, feature: int, near: Row, among: Sequence[int] | None = None
-    ) -> Probe[Rule]:
+        self, rule: GrowingRule, feature: int, near: Row, among: Sequence[int] | None = None
+    ) -> Probe[GrowingRule]:
         """The rule with every other value of a category at which it holds too."""
         facts, size = self._facts, self._facts.space.sizes[feature]
         if facts.space.features[feature].ordered or size > _EACH_VALUE:
