@@ -115,8 +115,8 @@ def learned_or_trees(source: Any) -> Learned | Tree | dict[str, Tree]:
 
 
 def _cause(domain: Domain, contents: Contents) -> Cause:
-    from samcal.boxes.objects import Objects
     from samcal.run.why_study import CauseStudy
+    from samcal.sides.objects import Objects
 
     study, objects = CauseStudy(domain, contents), (contents.box or {}).get("objects")
     if objects and "lost" not in objects:

@@ -8,13 +8,14 @@ from concurrent.futures import Executor
 from typing import Any
 
 from samcal.boxes.base import Box
-from samcal.boxes.objects import Objects, WithObjects
+from samcal.boxes.objects import WithObjects
 from samcal.errors import UsageError
 from samcal.run.journal.file import is_journal, read_journal
 from samcal.run.run_study import as_box, drive
 from samcal.run.why_study import open_cause_study
 from samcal.search.settings import Settings
 from samcal.search.why.results import Cause
+from samcal.sides.objects import Objects
 from samcal.sides.points import between
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Features, Space

@@ -8,7 +8,6 @@ from typing import Any
 
 from samcal.boxes.base import Box
 from samcal.boxes.command.box import Command
-from samcal.boxes.command.passing import split_words
 from samcal.boxes.command.template import SHELL
 from samcal.boxes.http.box import Http
 from samcal.boxes.imported import Imported
@@ -19,6 +18,7 @@ from samcal.formats.flags import add_flag, add_flag_file, add_flags
 from samcal.formats.model_file import read_model
 from samcal.formats.problem import Problem
 from samcal.run.journal.file import is_journal
+from samcal.sides.shell_words import split_words
 
 _OWN_OPTIONS = {
     "command": {"label", "timeout", "keep_output"},

@@ -10,11 +10,11 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from samcal.boxes.command.template import FLAGS, SIDES, text_of
-from samcal.boxes.objects import BAD, GOOD
 from samcal.errors import UsageError
 from samcal.formats.problem import Problem
 from samcal.sides.arguments import Unit, compare, units_of, words_of
 from samcal.sides.mixing import Sides, Values
+from samcal.sides.objects import BAD, GOOD
 from samcal.sides.secrets import looks_secret
 from samcal.space.features.space import Feature, Space
 from samcal.space.values import Point, Value, as_value

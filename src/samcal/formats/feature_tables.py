@@ -6,10 +6,11 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from samcal.boxes.command.passing import passing_of, split_words
+from samcal.boxes.command.passing import passing_of
 from samcal.errors import UsageError
 from samcal.formats.problem import Problem
 from samcal.formats.toml import KeyProblem, checked
+from samcal.sides.shell_words import split_words
 from samcal.space.features.reals import Real
 from samcal.space.features.space import BOOLEAN, Ordered
 from samcal.space.features.spelling import Spelt, natural_key

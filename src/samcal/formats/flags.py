@@ -7,14 +7,13 @@ import re
 import shlex
 from collections.abc import Sequence
 
-from samcal.boxes.command.passing import split_words
 from samcal.errors import UsageError
 from samcal.formats.problem import Problem
+from samcal.sides.shell_words import OPTION_WITH_VALUE, flag_lines, line_words, split_words
 from samcal.space.features.space import BOOLEAN
-from samcal.textfiles import PathLike, read_unicode
+from samcal.textfiles import PathLike
 
 _BOTH_FORMS = re.compile(r"(-[\w-]*)\[(no-?)\](\S+)")
-_WITH_VALUE = re.compile(r"--?[\w-]+\s+\S")
 
 
 def add_flags(model: Problem, flags: Sequence[str]) -> None:
@@ -24,7 +23,7 @@ def add_flags(model: Problem, flags: Sequence[str]) -> None:
             _add(model, [flag], [])
             continue
         model.add(flag, BOOLEAN)
-        if _WITH_VALUE.match(flag):
+        if OPTION_WITH_VALUE.match(flag):
             _doubt(model, f"{flag!r} is passed as one argument, space and all. For two", flag)
     for flag, after in itertools.pairwise(flags):
         if re.fullmatch(r"--?[\w-]+", flag) and not after.startswith(("-", "+")):
@@ -45,16 +44,6 @@ def add_flag_file(model: Problem, path: PathLike) -> None:
     for line in flag_lines(path):
         on, _, off = line.partition(" or ") if line.startswith("-") else (line, "", "")
         _add(model, line_words(on.strip()), line_words(off.strip()) if off else [])
-
-
-def flag_lines(path: PathLike) -> list[str]:
-    lines = map(str.strip, read_unicode(path).split("\n"))
-    return [line for line in lines if line and not re.match(r"#(\s|$)", line)]
-
-
-def line_words(line: str) -> list[str]:
-    """A line is one argument, or an option and its value."""
-    return line.split(None, 1) if _WITH_VALUE.match(line) else [line]
 
 
 def _add(model: Problem, on: list[str], off: list[str]) -> None:

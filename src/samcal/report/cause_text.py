@@ -7,12 +7,12 @@ import shlex
 from typing import Any
 
 from samcal.boxes.command.template import Template, text_of
-from samcal.boxes.objects import BAD, GOOD
 from samcal.search.measures import measure_of
 from samcal.search.why.claims import say_label
 from samcal.search.why.results import Cause
 from samcal.search.why.search import MixtureRun
 from samcal.sides.mixing import Sides
+from samcal.sides.objects import BAD, GOOD
 from samcal.sides.secrets import MASK, masked
 from samcal.space.values import Point, Value
 from samcal.space.wording import counted, printable, say_name, say_value, shorten

@@ -12,11 +12,12 @@ from samcal.boxes.base import Box, Function, run_box
 from samcal.errors import SamcalError, UsageError
 from samcal.run.attendant import Attendant
 from samcal.run.cluster import as_executor
-from samcal.run.journal.records import Contents, Ends
+from samcal.run.journal.records import Contents
 from samcal.run.known_runs import GivenRuns
 from samcal.run.ledger import Found, Ledger
 from samcal.run.loop import run_in_parallel, run_serially
 from samcal.search.measures import measure_of
+from samcal.search.results import Ends
 from samcal.search.settings import Settings
 from samcal.space.constraints.domain import Domain
 from samcal.space.trees.tree import Tree

@@ -10,11 +10,11 @@ from typing import Any
 from samcal.boxes.base import Box, checked_answer
 from samcal.boxes.command.labelling import CANNOT_TEST
 from samcal.errors import UsageError
-from samcal.run.journal.records import Contents, Ends
+from samcal.run.journal.records import Contents
 from samcal.run.ledger import Ledger
 from samcal.run.run_study import check_executor
 from samcal.search.measures import TOO_CLOSE
-from samcal.search.results import Reason, Role
+from samcal.search.results import Ends, Reason, Role
 from samcal.search.settings import Settings
 from samcal.search.why.claims import cause_of
 from samcal.search.why.results import Cause, Restore

@@ -40,6 +40,13 @@ class Run(NamedTuple):
     role: Role
 
 
+class Ends(NamedTuple):
+    """A point that the user knows to work, and one that does not."""
+
+    good: Row
+    bad: Row
+
+
 class Origin(NamedTuple):
     """How a result was obtained: the options, and the black box as a journal describes it."""
 

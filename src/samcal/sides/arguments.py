@@ -10,8 +10,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
-from samcal.boxes.command.passing import split_words
-from samcal.formats.flags import flag_lines, line_words
+from samcal.sides.shell_words import flag_lines, line_words, split_words
 
 Unit: TypeAlias = tuple[str, ...]  # an argument, with its value if that is the next one
 Placed: TypeAlias = tuple[int, Unit]

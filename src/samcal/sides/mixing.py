@@ -13,7 +13,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
-from samcal.boxes.command.labelling import SPECIAL
 from samcal.sides.secrets import Scrubber, looks_secret, secrets_set_in
 
 _HASH_ROUNDS = 20_000  # so that the digest is no quick way to test guesses at a password
@@ -94,8 +93,7 @@ class Sides:
     def scrubbed_label(self, label: Any) -> Any:
         if isinstance(label, Mapping):
             return {self.scrubbed_label(k): self.scrubbed_label(v) for k, v in label.items()}
-        is_output = isinstance(label, str) and not SPECIAL.fullmatch(label)
-        return self.scrubbed(label) if is_output else label
+        return self.scrubbed(label) if isinstance(label, str) else label
 
     def shown(self, text: str) -> str:
         return self._scrubber.shown(text)

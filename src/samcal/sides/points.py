@@ -6,9 +6,9 @@ import reprlib
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from samcal.boxes.objects import BAD, GOOD, Objects
 from samcal.errors import UsageError, suggest
-from samcal.run.journal.records import Ends
+from samcal.search.results import Ends
+from samcal.sides.objects import BAD, GOOD, Objects
 from samcal.space.constraints.domain import Domain
 from samcal.space.constraints.formulas import features_in
 from samcal.space.features.reals import Real

@@ -14,7 +14,7 @@ from samcal.boxes.base import Box, Reply
 from samcal.boxes.caller import caller
 from samcal.boxes.command.kept_output import new_run_folder, write_ending
 from samcal.boxes.command.labelling import LabelRule
-from samcal.boxes.command.passing import passing_of, split_words
+from samcal.boxes.command.passing import passing_of
 from samcal.boxes.command.process import FinishedProcess, run_process
 from samcal.boxes.command.programs import programs
 from samcal.boxes.command.template import FILE, SHELL, Template
@@ -22,6 +22,7 @@ from samcal.errors import BlackBoxError, UsageError, suggest
 from samcal.search.excerpts import excerpt
 from samcal.search.settings import check_positive
 from samcal.sides.mixing import Sides, scratch_folder
+from samcal.sides.shell_words import split_words
 from samcal.space.features.space import Space
 from samcal.space.values import Point
 
@@ -121,8 +122,9 @@ class Command(Box):
             ending = ending._replace(stdout=out, stderr=err)
         streams = (ending.stderr, ending.stdout) if ending.status else (ending.stderr,)
         said = next(filter(None, (excerpt(self.sides.scrubbed_output(s)) for s in streams)), "")
+        label = self._rule(ending)
         return Reply(
-            self.sides.scrubbed_label(self._rule(ending)),
+            label if ending.cut_short or ending.status < 0 else self.sides.scrubbed_label(label),
             said,
             self._rule.measured(ending),
             round(ending.seconds, 6) if self._timeout and not ending.cut_short else None,

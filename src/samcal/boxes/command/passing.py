@@ -3,20 +3,13 @@
 from __future__ import annotations
 
 import re
-import shlex
 from collections.abc import Mapping
 from typing import Any
 
 from samcal.errors import UsageError, suggest
+from samcal.sides.shell_words import split_words
 
 _KEYS = ("arg", "args", "off", "env", "unset", "stdin")
-
-
-def split_words(text: str) -> list[str]:
-    try:
-        return shlex.split(text)
-    except ValueError as error:
-        raise UsageError(f"cannot split {text!r} into words: {error}") from None
 
 
 def passing_of(name: str, spec: Mapping[str, Any]) -> dict[str, Any]:

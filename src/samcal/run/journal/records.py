@@ -15,7 +15,7 @@ from samcal.boxes.base import checked_answer
 from samcal.errors import FileError, UsageError
 from samcal.run.journal.feature_json import values_from_json, values_to_json
 from samcal.run.journal.packed import Packed
-from samcal.search.results import Origin, Role
+from samcal.search.results import Ends, Origin, Role
 from samcal.search.settings import Settings
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Row, Space
@@ -43,13 +43,6 @@ class RunRecord(NamedTuple):
         if self.replaced or self.timeout is None or box is None or "command" not in box:
             return not self.replaced
         return bool((box.get("timeout") or math.inf) <= self.timeout)
-
-
-class Ends(NamedTuple):
-    """A point that the user knows to work, and one that does not."""
-
-    good: Row
-    bad: Row
 
 
 @dataclass
