@@ -1,0 +1,18 @@
+"""The parts of a change: the hunks of a file, the entries of a list, the versions of a package."""
+
+from __future__ import annotations
+
+from typing import NamedTuple, TypeAlias
+
+# The name of a change, then the name of one of its parts, then of a part of that, and so on.
+PartPath: TypeAlias = tuple[str, ...]
+
+
+class Parts(NamedTuple):
+    """What a change, or a part of one, is made of. Making all the parts makes the whole."""
+
+    names: tuple[str, ...] = ()
+    # For each part, the identifiers in its text. They only hint at what to run next.
+    words: tuple[frozenset[str], ...] = ()
+    # Whether the parts are steps, as versions are: a step is never made without those before it.
+    ordered: bool = False
