@@ -1,4 +1,4 @@
-"""Every error that samcal raises on purpose."""
+"""This module defines the errors that samcal raises on purpose, and helps to word them."""
 
 from __future__ import annotations
 
@@ -8,9 +8,15 @@ from collections.abc import Iterable
 from types import ModuleType
 from typing import Any
 
+# On a scale from 0 to 1. A lower value corrects worse typing, but suggests more unrelated words.
+_LEAST_SIMILARITY = 0.5
+
 
 class SamcalError(Exception):
-    """The base of samcal's errors. `result` is what had been learned by then, if anything."""
+    """Catch this to catch any error that samcal raises on purpose.
+
+    `result` is what had been learned when the error was raised, or None.
+    """
 
     result: Any = None
 
@@ -37,14 +43,19 @@ class FlakyError(BlackBoxError):
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """A clause naming the choice nearest to a misspelt word, or nothing if none is near."""
-    folded = {choice.casefold(): choice for choice in choices}
-    near = difflib.get_close_matches(word.casefold(), folded, n=1, cutoff=0.5)
-    return f" (did you mean {folded[near[0]]!r}?)" if near else ""
+    """Return " (did you mean ...?)" with the choice nearest to a misspelt word.
+
+    The text is empty if no choice is matches, so it can always be added to a message.
+    """
+    by_folded_case = {choice.casefold(): choice for choice in choices}
+    matches = difflib.get_close_matches(
+        word.casefold(), by_folded_case, n=1, cutoff=_LEAST_SIMILARITY
+    )
+    return f" (did you mean {by_folded_case[matches[0]]!r}?)" if matches else ""
 
 
 def import_extra(module: str, extra: str) -> ModuleType:
-    """Import a module that one of samcal's extras provides."""
+    """Import a module that one of samcal's extras provides, or say how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:

@@ -1,4 +1,8 @@
-"""The scalars that features take and black boxes return."""
+"""This module defines the scalars that go into a black box and come out of it.
+
+A *value* is what one feature is set to. A *point* gives every feature a value, by name. A *label*
+is what the black box returns for a point.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +22,10 @@ LABEL_TYPES = frozenset({bool, int, str, type(None)})
 
 
 def plain(value: object) -> object:
-    """A NumPy scalar, or a subclass of int, float or str, as the built-in type."""
+    """Convert a NumPy scalar, or a subclass of int, float or str, to the built-in type.
+
+    Anything else is returned as it is.
+    """
     if type(value) in LABEL_TYPES:
         return value
     if getattr(value, "shape", None) == () and hasattr(value, "item"):
@@ -26,13 +33,14 @@ def plain(value: object) -> object:
     if isinstance(value, bool):
         return value
     if isinstance(value, str):
-        return str.__str__(value)
+        return str.__str__(value)  # An Enum's own `__str__` would give the member's name.
     if isinstance(value, int):
         return int(value)
     return float(value) if isinstance(value, float) else value
 
 
 def as_label(label: object) -> Label:
+    """Return a label as a built-in type, or raise `UsageError` if it cannot be a label."""
     label = plain(label)
     if label is None or isinstance(label, bool | int | str):
         return label
@@ -43,6 +51,7 @@ def as_label(label: object) -> Label:
 
 
 def as_value(value: object) -> Value:
+    """Return a value as a built-in type, or raise `UsageError` if no feature can take it."""
     value = plain(value)
     if value is None or isinstance(value, bool | int | str):
         return value
@@ -55,11 +64,11 @@ def as_value(value: object) -> Value:
 
 
 def label_key(label: Label) -> tuple[bool, Label]:
-    """What labels are compared by: True and 1 are equal in Python, but are two labels."""
+    """Return a key to compare labels by, since True and 1 are equal but are two labels."""
     return type(label) is bool, label
 
 
 def show_point(point: Mapping[str, Value]) -> str:
-    """A point in full, on one line, as JSON."""
+    """Return a whole point as one printable line of JSON."""
     text = json.dumps(dict(point), ensure_ascii=False)
     return text if text.isprintable() else json.dumps(dict(point))

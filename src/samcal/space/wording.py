@@ -1,4 +1,4 @@
-"""Names, values and tests in words. Whatever they contain, the words are one printable line."""
+"""This module puts names, values and tests into words, always as one printable line."""
 
 from __future__ import annotations
 
@@ -9,58 +9,81 @@ from collections.abc import Mapping
 
 from samcal.space.values import Value
 
-_WORD = re.compile(r"[^\s`\"'=!<>()\[\]{},]+")
-_RESERVED = {"and", "or", "not", "in", "true", "false", "none"}
+_BARE_NAME = re.compile(r"[^\s`\"'=!<>()\[\]{},]+")
+_RESERVED_WORDS = {"and", "or", "not", "in", "true", "false", "none"}
+_MOST_LISTED_VALUES = 4  # A longer list is shown by its ends, to keep the line short.
 
 
 def printable(text: str) -> str:
-    """Control characters as escapes, so that text cannot steer a terminal or break a line."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
-
-
-def say_name(name: str) -> str:
-    """As a constraint would name it."""
-    bare = _WORD.fullmatch(name) and name.lower() not in _RESERVED
-    return printable(name if bare else f"`{name.replace('`', '``')}`")
-
-
-def say_value(value: Value) -> str:
-    return (
-        printable(json.dumps(value, ensure_ascii=False)) if isinstance(value, str) else str(value)
+    """Escape control characters, so that the text cannot steer a terminal or break a line."""
+    return "".join(
+        character if character.isprintable() else character.encode("unicode_escape").decode()
+        for character in text
     )
 
 
+def say_name(name: str) -> str:
+    """Return a feature's name as in a constraint, in backticks if it could be misread."""
+    if _BARE_NAME.fullmatch(name) and name.lower() not in _RESERVED_WORDS:
+        return printable(name)
+    return printable(f"`{name.replace('`', '``')}`")
+
+
+def say_value(value: Value) -> str:
+    """Return a value or a label as text, with a string in double quotes."""
+    if isinstance(value, str):
+        return printable(json.dumps(value, ensure_ascii=False))
+    return str(value)
+
+
 def say_test(feature: str, op: str, value: Value | tuple[Value, ...]) -> str:
+    """Return a comparison as people write it, such as `n <= 3` or `not verbose`."""
+    name = say_name(feature)
     if isinstance(value, tuple):
-        words = [say_value(own) for own in value]
-        listed = words if len(words) <= 4 else [*words[:2], "…", words[-1]]
-        return f"{say_name(feature)} {op} [{', '.join(listed)}]"
-    if isinstance(value, float) and op in ("<=", ">"):  # `x < 0.3` is stored as the float before
-        after = math.nextafter(value, math.inf)
-        if len(repr(after)) < len(repr(value)) - 2:
-            op, value = {"<=": "<", ">": ">="}[op], after
+        words = [say_value(member) for member in value]
+        if len(words) > _MOST_LISTED_VALUES:
+            words = [*words[:2], "…", words[-1]]
+        return f"{name} {op} [{', '.join(words)}]"
+    if isinstance(value, float) and op in ("<=", ">"):
+        # `x < 0.3` is stored as `x <= 0.29999999999999993`, so look for the round number.
+        next_float = math.nextafter(value, math.inf)
+        if len(repr(next_float)) < len(repr(value)) - 2:
+            op = "<" if op == "<=" else ">="
+            value = next_float
     if op == "==" and isinstance(value, bool):
-        return say_name(feature) if value else f"not {say_name(feature)}"
-    return f"{say_name(feature)} {op} {say_value(value)}"
+        return name if value else f"not {name}"
+    return f"{name} {op} {say_value(value)}"
 
 
 def shorten(text: str, most: int) -> str:
+    """Cut text to at most `most` characters, ending in an ellipsis if any were cut."""
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+    """Return a count with its noun, as in "1 run" or "1,200 runs"."""
+    if count != 1:
+        noun = plural or f"{noun}s"
+    return f"{count:,} {noun}"
 
 
 def say_share(share: float) -> str:
-    """To two digits or so, and never as 0% or 100% unless it is."""
+    """Return a share as a percentage of about two digits, never rounded to 0% or 100%."""
     if 0 < share < 0.001:
         return "under 0.1%"
-    return "over 99%" if 0.995 <= share < 1 else f"{share:.{int(0 < share < 0.0995)}%}"
+    if 0 < share < 0.0995:  # From here on, it rounds to 10% or more.
+        return f"{share:.1%}"
+    if 0.995 <= share < 1:
+        return "over 99%"
+    return f"{share:.0%}"
 
 
 def say_changes(point: Mapping[str, Value], baseline: Mapping[str, Value], most: int = 8) -> str:
-    """A point by how it differs from the baseline."""
-    changed = [say_test(n, "==", value) for n, value in point.items() if value != baseline[n]]
-    more = f" and {len(changed) - most:,} more" if len(changed) > most else ""
-    return ", ".join(changed[:most]) + more or "the baseline"
+    """Describe a point by the values in which it differs from `baseline`, naming `most` of them."""
+    changes = [
+        say_test(name, "==", value) for name, value in point.items() if value != baseline[name]
+    ]
+    text = ", ".join(changes[:most])
+    if len(changes) > most:
+        text += f" and {len(changes) - most:,} more"
+    return text or "the baseline"

@@ -1,1 +1,6 @@
-"""Constraints: how their text is read, and how allowed points are found and drawn."""
+"""This package reads constraints, and checks, finds and draws the points that they allow.
+
+`domain.py` is the way in. `tokens.py`, `parser.py` and `comparisons.py` turn a constraint's text
+into a formula of `formulas.py`. Then `clauses.py` checks points, `solver.py` finds them, and
+`draws.py` draws them, with the help of `sampler.py` where they are rare.
+"""

@@ -1,1 +1,1 @@
-"""The inputs of a black box, the tests on them, and the regions that tests mark out."""
+"""This package has a black box's inputs, the tests on them, and the regions they mark out."""

@@ -1,4 +1,8 @@
-"""Rows in order, and the sets of them that lie in a region, as the bits of an integer."""
+"""This module finds quickly which of many rows lie in a region.
+
+A *row* is a point, given as the position of each feature's value. A subset of a `RowSet` is a *bit
+set*: an integer whose bit i is set if row i belongs to it. So `&`, `|` and `~` combine subsets.
+"""
 
 from __future__ import annotations
 
@@ -11,80 +15,98 @@ from numpy.typing import NDArray
 from samcal.space.features.regions import Positions, Region
 from samcal.space.features.space import Row, Space
 
+_MOST_ROWS_BY_LOOP = 32  # For fewer new rows, NumPy's cost for each call outweighs its speed.
+
 
 class RowSet:
+    """This list of rows only grows, and returns its subsets as bit sets."""
+
     def __init__(self, space: Space, rows: Iterable[Row] = ()) -> None:
-        self.space, self.rows = space, list(rows)
-        self._table = np.empty((0, len(space)), np.int8 if max(space.sizes) < 127 else np.int32)
-        self._copied = 0
-        self._having: dict[tuple[int, Positions], tuple[int, int]] = {}  # bits, and rows read
+        self.space = space
+        self.rows = list(rows)
+        dtype = np.int8 if max(space.sizes) < 127 else np.int32
+        self._table = np.empty((0, len(space)), dtype)
+        self._rows_in_table = 0
+        # For each question to `having`: its answer, and how many rows there were at that time.
+        self._answers: dict[tuple[int, Positions], tuple[int, int]] = {}
 
     def add(self, row: Row) -> int:
-        """Returns its bit."""
+        """Append a row, and return the bit set that holds only that row."""
         self.rows.append(row)
         return 1 << len(self.rows) - 1
 
     @property
     def everyone(self) -> int:
+        """Return the bit set of all rows."""
         return (1 << len(self.rows)) - 1
 
     @property
     def table(self) -> NDArray[np.integer[Any]]:
+        """Return the rows as an array, with a column for each feature."""
         count = len(self.rows)
         if count > len(self._table):
-            self._table = np.resize(self._table, (count + count // 2, len(self.space)))
-        if count > self._copied:
-            self._table[self._copied : count], self._copied = self.rows[self._copied :], count
+            capacity = count + count // 2  # Spare room keeps repeated growth cheap.
+            self._table = np.resize(self._table, (capacity, len(self.space)))
+        if count > self._rows_in_table:
+            self._table[self._rows_in_table : count] = self.rows[self._rows_in_table :]
+            self._rows_in_table = count
         return self._table[:count]
 
     def having(self, feature: int, positions: Positions) -> int:
-        bits, read = self._having.get((feature, positions), (0, 0))
-        if read == len(self.rows):
+        """Return the bit set of the rows in which a feature takes one of `positions`."""
+        bits, first_new = self._answers.get((feature, positions), (0, 0))
+        if first_new == len(self.rows):
             return bits
-        if len(self.rows) - read > 32:
-            column = self.table[read:, feature]
+        if len(self.rows) - first_new > _MOST_ROWS_BY_LOOP:
+            column = self.table[first_new:, feature]
             if isinstance(positions, range):
-                found = (positions.start <= column) & (column < positions.stop)
+                matches = (positions.start <= column) & (column < positions.stop)
             else:
-                found = np.isin(column, positions)
-            bits |= (
-                int.from_bytes(np.packbits(found, bitorder="little").tobytes(), "little") << read
-            )
+                matches = np.isin(column, positions)
+            octets = np.packbits(matches, bitorder="little").tobytes()
+            bits |= int.from_bytes(octets, "little") << first_new
         else:
-            for at in range(read, len(self.rows)):
-                bits |= (self.rows[at][feature] in positions) << at
-        self._having[feature, positions] = bits, len(self.rows)
+            for index in range(first_new, len(self.rows)):
+                if self.rows[index][feature] in positions:
+                    bits |= 1 << index
+        self._answers[feature, positions] = bits, len(self.rows)
         return bits
 
     def inside(self, region: Region) -> int:
+        """Return the bit set of the rows in a region."""
         bits = self.everyone
         for feature, positions in region.limits.items():
             bits &= self.having(feature, positions)
         return bits
 
     def inside_any(self, regions: Iterable[Region]) -> int:
+        """Return the bit set of the rows in at least one of the regions."""
         bits = 0
         for region in regions:
             bits |= self.inside(region)
         return bits
 
     def nearest(self, bits: int, row: Row) -> int:
-        """The index of the member of a set that differs from `row` in the fewest features."""
-        among = members(bits)
-        return int(among[(self.table[among] != row).sum(axis=1).argmin()])
+        """Return the index of the member of `bits` that differs from `row` in fewest features."""
+        indices = members(bits)
+        distances = (self.table[indices] != row).sum(axis=1)
+        return int(indices[distances.argmin()])
 
     def of(self, bits: int) -> Iterator[Row]:
-        return (self.rows[at] for at in members(bits))
+        """Return the rows of a bit set, in order."""
+        return (self.rows[index] for index in members(bits))
 
 
 def members(bits: int) -> NDArray[np.intp]:
+    """Return the indices of the bits that are set, in ascending order."""
     octets = np.frombuffer(bits.to_bytes(bits.bit_length() // 8 + 1, "little"), np.uint8)
     return np.flatnonzero(np.unpackbits(octets, bitorder="little"))
 
 
 def exactly_once(sets: Iterable[int]) -> int:
-    """The rows that are in just one of some sets."""
-    seen = again = 0
+    """Return the bit set of the rows that are in just one of some bit sets."""
+    seen = seen_again = 0
     for bits in sets:
-        seen, again = seen | bits, again | (seen & bits)
-    return seen & ~again
+        seen_again |= seen & bits
+        seen |= bits
+    return seen & ~seen_again

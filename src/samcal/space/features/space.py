@@ -1,7 +1,16 @@
-"""Features, and the yes/no tests on them.
+"""This module defines the features of a black box, and the yes/no tests on them.
 
-Inside samcal a point is a `Row`: the position of each feature's value. Names and values appear
-only at the edges.
+- A *feature* is one input, with a name and a finite sequence of values.
+- A *space* is all the features, in order. Inside samcal a feature is known by its index there.
+- A *position* is the index of a value among its feature's values.
+- A *row* is a point written as one position for each feature. Searches work on rows, and names
+  and values appear only where samcal meets the user or the black box.
+- A *test* is a yes/no question about one feature of a row.
+- A *condition* is a test together with the answer that it must give.
+- A *cube* is some conditions that must all hold. The empty cube holds everywhere.
+
+With `{"fast": [False, True], "level": range(1, 4)}`, the point `{"fast": True, "level": 3}` is the
+row `(1, 2)`, and "level > 1" is the condition `(Test(1, 0, ordered=True), False)`.
 """
 
 from __future__ import annotations
@@ -13,6 +22,7 @@ from collections import Counter
 from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from typing import Any, NamedTuple, TypeAlias
 
 from samcal.errors import UsageError, suggest
@@ -21,7 +31,7 @@ from samcal.space.values import Point, Value, as_value, plain
 from samcal.space.wording import say_name
 
 MAX_FEATURES = 10_000
-MAX_CATEGORIES = 1_000
+MAX_CATEGORIES = 1_000  # This limits the values that are listed one by one, not a range.
 BOOLEAN = (False, True)
 
 Row: TypeAlias = tuple[int, ...]
@@ -29,15 +39,17 @@ Features: TypeAlias = int | Iterable[str] | Mapping[str, Iterable[Any]]
 
 
 class Test(NamedTuple):
-    """`row[feature] <= position` for an ordered feature, else `row[feature] == position`."""
+    """A test asks whether `row[feature] == position`, or `<=` if it is `ordered`."""
 
     feature: int
     position: int
     ordered: bool = False
 
     def holds(self, row: Row) -> bool:
-        at = row[self.feature]
-        return at <= self.position if self.ordered else at == self.position
+        """Check whether the answer is yes for a row."""
+        if self.ordered:
+            return row[self.feature] <= self.position
+        return row[self.feature] == self.position
 
 
 Condition: TypeAlias = tuple[Test, bool]
@@ -45,10 +57,10 @@ Cube: TypeAlias = tuple[Condition, ...]
 
 
 class Ordered(tuple[Value, ...]):
-    """A feature's values in an order that matters, such as versions: the order listed."""
+    """Wrap a feature's values in this if the order listed matters, as it does for versions."""
 
     def __new__(cls, values: Iterable[Any]) -> Ordered:
-        return super().__new__(cls, _listed("an ordered list", values))
+        return super().__new__(cls, _checked_list("an ordered list", values))
 
     def __repr__(self) -> str:
         return f"Ordered({list(self)!r})"
@@ -56,25 +68,35 @@ class Ordered(tuple[Value, ...]):
 
 @dataclass(frozen=True)
 class Feature:
-    """One input. A `range` or `Real` ascends, and is ordered too; a Boolean is (False, True)."""
+    """A feature is one input of a black box, with the values that it can take.
+
+    A `range` or a `Real` ascends. A Boolean feature always has the values `(False, True)`.
+    """
 
     name: str
     values: tuple[Value, ...] | range | Real
 
     @cached_property
     def ordered(self) -> bool:
+        """Check whether the values have an order, so that tests use `<=` and not `==`."""
         return isinstance(self.values, range | Ordered | Real)
 
     @cached_property
     def boolean(self) -> bool:
+        """Check whether the values are False and True, which 0 and 1 are not."""
         return self.size == 2 and all(type(value) is bool for value in self.values)
 
     @cached_property
     def size(self) -> int:
+        """Return the number of values."""
         return len(self.values)
 
     def position(self, value: object) -> int:
-        """For a `Real`, that of the nearest value: `Space.rounded` tells when that is another."""
+        """Return the position of a value, or raise `UsageError` if it is not one.
+
+        A `Real` gives that of the nearest value on its grid. `Space.rounded` tells when that
+        differs.
+        """
         value = plain(value)
         if isinstance(self.values, Real):
             if self.values.covers(value):
@@ -87,9 +109,8 @@ class Feature:
             value = int(value)
         values: Sequence[object] = self.values
         # A range looks for anything but an int by comparing it with every member.
-        if isinstance(value, int) or (
-            isinstance(values, tuple) and isinstance(value, float | str | None)
-        ):
+        may_be_listed = isinstance(values, tuple) and isinstance(value, float | str | None)
+        if isinstance(value, int) or may_be_listed:
             try:
                 return values.index(int(value) if isinstance(value, int) else value)
             except ValueError:
@@ -101,18 +122,20 @@ class Feature:
 
     @property
     def test_positions(self) -> range:
-        """One position for each different way in which a test can split the values."""
+        """Return one position for each way in which a test can split the values."""
         if self.ordered:
             return range(self.size - 1)
-        return range(self.size) if self.size > 2 else range(1, self.size)
+        if self.size > 2:
+            return range(self.size)
+        return range(1, self.size)  # Of two values, either one's test makes the same split.
 
 
 class _Positions(dict[object, int]):
-    """`Feature.position`, as a look-up for the values that are listed."""
+    """This dict is a fast `Feature.position`, which it calls only for unlisted values."""
 
     def __init__(self, feature: Feature) -> None:
         listed = feature.values if isinstance(feature.values, tuple) else ()
-        super().__init__((value, at) for at, value in enumerate(listed))
+        super().__init__((value, position) for position, value in enumerate(listed))
         self._feature = feature
 
     def __missing__(self, value: object) -> int:
@@ -120,10 +143,14 @@ class _Positions(dict[object, int]):
 
 
 class Space:
-    """The features of a black box, in order."""
+    """A space holds the features in order, and converts between points and rows.
+
+    `features` is a number of Boolean features, a list of their names, or a dict from name to
+    values.
+    """
 
     def __init__(self, features: Features) -> None:
-        self.features = _parse(features)
+        self.features = _parse_features(features)
         self.names = tuple(feature.name for feature in self.features)
         self.sizes = tuple(feature.size for feature in self.features)
         self._index = {name: index for index, name in enumerate(self.names)}
@@ -142,19 +169,21 @@ class Space:
 
     @cached_property
     def point_count(self) -> int:
+        """Return the number of points, whether or not constraints allow them."""
         return math.prod(self.sizes)
 
     @cached_property
     def any_depth(self) -> int:
-        """A depth that is enough for every function."""
+        """Return a depth of tree that is enough for every function of these features."""
         return sum(size - 1 for size in self.sizes)
 
     @cached_property
     def test_count(self) -> int:
+        """Return the number of tests, without listing them."""
         return sum(len(feature.test_positions) for feature in self.features)
 
     def tests(self) -> list[Test]:
-        """Every test. Look at `test_count` first: a wide range has a test for each value."""
+        """Return every test. Check `test_count` first, as a range has one for each value."""
         return [
             Test(index, position, feature.ordered)
             for index, feature in enumerate(self.features)
@@ -162,20 +191,24 @@ class Space:
         ]
 
     def index(self, name: str) -> int:
+        """Return the index of the feature with this name, or raise `UsageError`."""
         if name not in self._index:
             raise UsageError(f"there is no feature {name!r}{suggest(str(name), self.names)}")
         return self._index[name]
 
     def encode(self, point: Mapping[str, object]) -> Row:
+        """Return the row of a point, which must give a valid value to every feature."""
         if not isinstance(point, Mapping):
             raise UsageError(f"a point is a dict from name to value, not {reprlib.repr(point)}")
         if point.keys() != self._index.keys():
             for name in point:
-                self.index(name)
+                self.index(name)  # This raises the error for an unknown name.
             missing = [name for name in self.names if name not in point]
             raise UsageError(f"the point has no value for {reprlib.repr(missing)[1:-1]}")
         try:
-            return tuple(map(operator.getitem, self._positions, map(point.__getitem__, self.names)))
+            # `map` keeps the loop out of Python, which matters for large files of runs.
+            values = map(point.__getitem__, self.names)
+            return tuple(map(operator.getitem, self._positions, values))
         except TypeError:  # a value that cannot be hashed
             return tuple(feature.position(point[feature.name]) for feature in self.features)
 
@@ -185,50 +218,60 @@ class Space:
 
     @cached_property
     def reals(self) -> list[Feature]:
+        """Return the features that take real numbers."""
         return [feature for feature in self.features if isinstance(feature.values, Real)]
 
     def rounded(self, point: Mapping[str, object]) -> list[str]:
-        """The features whose values `encode` moves, as they are finer than a `Real`'s tolerance."""
-        return [f.name for f in self.reals if plain(point[f.name]) not in f.values]
+        """Return the names of the features whose values `encode` rounds to a `Real`'s grid."""
+        return [
+            feature.name
+            for feature in self.reals
+            if plain(point[feature.name]) not in feature.values
+        ]
 
     def say_tolerances(self, names: Container[str]) -> str:
+        """Return in words the tolerance of each real feature among `names`."""
         return ", ".join(
-            f"{say_name(f.name)} {f.values.say_tolerance()}"
-            for f in self.features
-            if f.name in names and isinstance(f.values, Real)
+            f"{say_name(feature.name)} {feature.values.say_tolerance()}"
+            for feature in self.features
+            if feature.name in names and isinstance(feature.values, Real)
         )
 
     def decode(self, row: Row) -> Point:
-        return {f.name: f.values[at] for f, at in zip(self.features, row, strict=True)}
+        """Return the point that a row stands for."""
+        return {
+            feature.name: feature.values[position]
+            for feature, position in zip(self.features, row, strict=True)
+        }
 
     def to_dict(self) -> dict[str, Any]:
-        """The features as `learn` takes them."""
+        """Return the features in the form that `learn` takes."""
         return {
-            f.name: f.values if isinstance(f.values, range | Ordered | Real) else list(f.values)
-            for f in self.features
+            feature.name: feature.values if feature.ordered else list(feature.values)
+            for feature in self.features
         }
 
 
-def _parse(features: object) -> tuple[Feature, ...]:
+def _parse_features(features: object) -> tuple[Feature, ...]:
+    """Check the `features` that a user gave, in any of the three forms, and build them."""
     features = plain(features)
     if isinstance(features, int) and not isinstance(features, bool):
         _check_count(features)
         return tuple(Feature(f"x{number}", BOOLEAN) for number in range(1, features + 1))
-    if isinstance(features, str | bytes | set | frozenset | range | Real) or not isinstance(
-        features, Iterable
-    ):
+    misleading = isinstance(features, str | bytes | set | frozenset | range | Real)
+    if misleading or not isinstance(features, Iterable):
         raise UsageError(
             "features must be a number, a list of names, or a dict from name to values, not "
             f"{reprlib.repr(features)}"
         )
     given = list(features)
     _check_count(len(given))
-    names = [_name(name) for name in given]
+    names = [_checked_name(name) for name in given]
     name, times = Counter(names).most_common(1)[0]
     if times > 1:
         raise UsageError(f"the feature {name!r} is listed twice")
     if isinstance(features, Mapping):
-        return tuple(Feature(name, _values(name, features[name])) for name in names)
+        return tuple(Feature(name, _checked_values(name, features[name])) for name in names)
     return tuple(Feature(name, BOOLEAN) for name in names)
 
 
@@ -237,33 +280,35 @@ def _check_count(count: int) -> None:
         raise UsageError(f"there must be 1 to {MAX_FEATURES:,} features, not {count:,}")
 
 
-def _name(name: object) -> str:
+def _checked_name(name: object) -> str:
     name = plain(name)
     if not isinstance(name, str) or not name:
         raise UsageError(f"a feature's name must be a non-empty string, not {name!r}")
     return name
 
 
-def _values(name: str, given: object) -> tuple[Value, ...] | range | Real:
+def _checked_values(name: str, given: object) -> tuple[Value, ...] | range | Real:
+    """Check the values given for the feature `name`, and return them in their stored form."""
     if isinstance(given, Real):
         return given
     if isinstance(given, range) and given:
-        if given[MAX_RANGE:]:
+        if given[MAX_RANGE:]:  # `len` would overflow for a huge range.
             raise UsageError(f"{name!r} has more than 10^9 values, the limit for a range")
         return given if given.step > 0 else given[::-1]
-    values = _listed(repr(name), given)
+    values = _checked_list(repr(name), given)
     if len(values) == 2 and all(type(value) is bool for value in values):
         return BOOLEAN
     return given if isinstance(given, Ordered) else values
 
 
-def _listed(whose: str, given: object) -> tuple[Value, ...]:
-    if isinstance(given, str | bytes | set | frozenset | Mapping) or not isinstance(
-        given, Iterable
-    ):
+def _checked_list(whose: str, given: object) -> tuple[Value, ...]:
+    """Check values that are listed one by one. `whose` names their owner in an error."""
+    misleading = isinstance(given, str | bytes | set | frozenset | Mapping)
+    if misleading or not isinstance(given, Iterable):
         raise UsageError(f"the values of {whose} must be a list or a range, not {given!r}")
     try:
-        values = tuple(as_value(v) for v, _ in zip(given, range(MAX_CATEGORIES + 1), strict=False))
+        # An iterator may be endless, and one value past the limit is enough to refuse it.
+        values = tuple(map(as_value, islice(given, MAX_CATEGORIES + 1)))
     except UsageError as error:
         raise UsageError(f"{whose}: {error}") from None
     if not values:

@@ -1,4 +1,4 @@
-"""Numbers and versions as they were written: 3.10 is not 3.1, and comes after 3.9."""
+"""This module keeps numbers and versions as written: 3.10 is not 3.1, and comes after 3.9."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import re
 
 
 class Spelt(float):
-    """A number that remembers its text, until it is known whether a number was meant."""
+    """This float remembers its text, until it is known whether a number or a version was meant."""
 
     text: str
 
@@ -17,6 +17,7 @@ class Spelt(float):
 
 
 def natural_key(text: str) -> list[str | tuple[int, str]]:
-    """Sorts each run of digits as a number."""
+    """Return a key that sorts text with each sequence of digits taken as a number."""
+    # The digits are at the odd indices, without leading zeros, so the longer number is larger.
     parts = re.split(r"0*(\d+)", text)
-    return [(len(part), part) if at % 2 else part for at, part in enumerate(parts)]
+    return [(len(part), part) if index % 2 else part for index, part in enumerate(parts)]

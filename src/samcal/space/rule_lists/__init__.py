@@ -1,1 +1,1 @@
-"""Rule lists, and the causes that are read from a list or from a tree."""
+"""This package has rule lists, and reads the causes of each label from a list or a tree."""

@@ -1,4 +1,8 @@
-"""The nodes of a tree in the user's own names, values and labels, and their form as dicts."""
+"""This module has decision trees in the named form that users see, and stores them as dicts.
+
+A node is a `Branch` or a leaf, and a leaf is just its label. Unlike the numbered form in
+`nodes.py`, this one names features and values, so it can be used without a `Space`.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +24,11 @@ Operand: TypeAlias = Value | tuple[Value, ...]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Branch:
-    """`op` is `==`, `<=`, or `in` with the first values of an ordered list."""
+    """A branch leads to `then` if `feature op value` holds, and else to `otherwise`.
+
+    `op` is `==`, `<=`, or `in` with the first values of an ordered list. Branches compare by
+    identity, since one subtree may be shared by very many paths.
+    """
 
     feature: str
     op: str
@@ -29,39 +37,44 @@ class Branch:
     otherwise: Branch | Label
 
     def holds(self, value: Any) -> Any:
-        """For one value, or for an array of them."""
+        """Check the comparison for one value, or for each of an array of values."""
         if isinstance(self.value, tuple):
-            return functools.reduce(operator.or_, (value == own for own in self.value))
+            return functools.reduce(operator.or_, (value == member for member in self.value))
         return value == self.value if self.op == "==" else value <= self.value
 
 
 def walk(root: Branch | Label) -> Iterator[tuple[Branch | Label, int]]:
-    """Every node with its depth, in preorder. A subtree that is shared comes once."""
-    ahead, seen = [(root, 0)], set()
-    while ahead:
-        node, depth = ahead.pop()
+    """Yield every node with its depth, in preorder. A branch that is shared comes once."""
+    pending = [(root, 0)]
+    seen = set()
+    while pending:
+        node, depth = pending.pop()
         if not isinstance(node, Branch):
             yield node, depth
         elif node not in seen:
             seen.add(node)
             yield node, depth
-            ahead += [(node.otherwise, depth + 1), (node.then, depth + 1)]
+            pending += [(node.otherwise, depth + 1), (node.then, depth + 1)]
 
 
 def branches(root: Branch | Label) -> list[Branch]:
+    """Return the nodes that are not leaves, in preorder."""
     return [node for node, _ in walk(root) if isinstance(node, Branch)]
 
 
 def leaf_labels(root: Branch | Label) -> list[Label]:
+    """Return the label of each leaf, in preorder and with repeats."""
     return [node for node, _ in walk(root) if not isinstance(node, Branch)]
 
 
 def checked_test(feature: object, op: object, value: object) -> tuple[str, str, Operand]:
+    """Check the feature, operator and value of a stored test, and return them typed."""
     if isinstance(feature, str) and op == "in" and isinstance(value, list | tuple) and value:
         return feature, "in", tuple(map(as_value, value))
     value = as_value(value)
     numeric = isinstance(value, int | float)
-    if not isinstance(feature, str) or not (op == "==" or (op == "<=" and numeric)):
+    valid_op = op == "==" or (op == "<=" and numeric)
+    if not isinstance(feature, str) or not valid_op:
         raise UsageError(
             f"{feature!r} {op} {value!r} is no test: use NAME == VALUE, NAME <= N or NAME in LIST"
         )
@@ -69,10 +82,12 @@ def checked_test(feature: object, op: object, value: object) -> tuple[str, str, 
 
 
 def stored_operand(value: Operand) -> Any:
+    """Return the value of a test in the form that JSON gives back."""
     return list(value) if isinstance(value, tuple) else value
 
 
 def from_dict(data: object, depth: int = 0) -> Branch | Label:
+    """Check a stored tree and build its nodes. `depth` counts the tests above `data`."""
     if depth > MAX_DEPTH:
         raise UsageError(f"the tree is deeper than the limit of {MAX_DEPTH} tests")
     if isinstance(data, Mapping) and data.keys() == {"label"}:
@@ -87,6 +102,7 @@ def from_dict(data: object, depth: int = 0) -> Branch | Label:
 
 
 def to_dict(node: Branch | Label) -> dict[str, Any]:
+    """Return a tree as nested dicts that are ready for JSON."""
     if not isinstance(node, Branch):
         return {"label": node}
     test = {"feature": node.feature, "op": node.op, "value": stored_operand(node.value)}

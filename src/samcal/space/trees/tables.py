@@ -1,4 +1,9 @@
-"""A tree's labels for all rows of a NumPy array or a data frame."""
+"""This module predicts a tree's labels for a whole NumPy array or data frame at once.
+
+In this file a row is a line of the user's table, with values and not positions. Each feature is
+read from the column of its name. The exception is a feature such as "age is missing": unless the
+table has that column, it is true wherever the column "age" has a gap.
+"""
 
 from __future__ import annotations
 
@@ -13,25 +18,28 @@ from samcal.errors import UsageError
 from samcal.space.trees.branches import Branch, branches, leaf_labels
 from samcal.space.values import Label, plain
 
-# Numbers have no place for "none", so a column with gaps gets a Boolean feature beside it.
+# Numbers column_names no index for "none", so a column with gaps gets a Boolean feature beside it.
 IS_MISSING = " is missing"
 
 
 class Cells(NamedTuple):
-    """A column as tests see it. What is neither a number nor text, such as a date, is its text."""
+    """This is a column as tests see it. What is neither number nor text, as a date, is text."""
 
     values: Any
     missing: Any  # where it has None, NaN, NaT or pd.NA
 
 
 def cells_of(column: Any) -> Cells:
+    """Return the values and the gaps of a pandas series, an array or a list."""
     values = np.asarray(column)
-    column = column if hasattr(column, "iloc") else values
-    # NumPy takes pandas' integers for floats once they have a gap.
-    if values.dtype.kind in "biufU" and values.dtype.kind == column.dtype.kind:
-        return Cells(values, values != values)
+    if not hasattr(column, "iloc"):
+        column = values
+    is_number_or_text = values.dtype.kind in "biufU"
+    # NumPy takes pandas' integers for floats once they column_names a gap, so the kinds must agree.
+    if is_number_or_text and values.dtype.kind == column.dtype.kind:
+        return Cells(values, missing=values != values)  # Only NaN differs from itself.
     values = np.asarray(column.astype(object))
-    if pandas := sys.modules.get("pandas"):  # without it, there can be no pd.NA
+    if pandas := sys.modules.get("pandas"):  # Without it, there can be no pd.NA.
         missing = pandas.isna(values)
     else:
         missing = np.array([value is None or value != value for value in values], bool)
@@ -44,69 +52,87 @@ def _scalar(cell: object) -> object:
 
 
 def predict_rows(root: Branch | Label, table: Any, order: Sequence[str] | None) -> Any:
+    """Return an array with the label of each row, or one label for a 1-D array.
+
+    `order` names the columns of a table that does not name them itself.
+    """
     needed = {branch.feature for branch in branches(root)}
     if hasattr(table, "columns"):
-        have = set(table.columns)
-        absent = [name for name in needed if _source(name, have) not in have]
+        column_names = set(table.columns)
+        absent = [name for name in needed if _column_for(name, column_names) not in column_names]
         if not absent:
-            columns = {name: table[_source(name, have)] for name in needed}
-            return _predict(root, _read(columns, have), len(table))
-        if order is None or any(isinstance(name, str) for name in have):
+            columns = {name: table[_column_for(name, column_names)] for name in needed}
+            return _predict(root, _read_cells(columns, column_names), len(table))
+        # A frame whose columns are only numbered is read as an array.
+        if order is None or any(isinstance(name, str) for name in column_names):
             raise UsageError(f"the data frame has no column {min(absent)!r}")
     array = np.asarray(table, dtype=object if isinstance(table, list | tuple) else None)
     if array.ndim not in (1, 2):
         raise UsageError("predict takes a dict, a data frame, or an array of one or two dimensions")
     rows = np.atleast_2d(array)
-    places = _places(needed, order, rows.shape[1])
-    columns = {name: rows[:, places[_source(name, places)]] for name in needed}
-    labels = _predict(root, _read(columns, places), len(rows))
+    indices = _column_indices(needed, order, rows.shape[1])
+    columns = {name: rows[:, indices[_column_for(name, indices)]] for name in needed}
+    labels = _predict(root, _read_cells(columns, indices), len(rows))
     return labels if array.ndim == 2 else labels.tolist()[0]
 
 
-def _source(feature: str, have: Collection[str]) -> str:
-    """The column that a feature is read from."""
-    return feature if feature in have else feature.removesuffix(IS_MISSING)
+def _column_for(feature: str, column_names: Collection[str]) -> str:
+    """Return the name of the column that a feature is read from."""
+    return feature if feature in column_names else feature.removesuffix(IS_MISSING)
 
 
-def _read(columns: dict[str, Any], have: Collection[str]) -> dict[str, Cells]:
-    read = {name: cells_of(column) for name, column in columns.items()}
-    return {name: own if name in have else cells_of(own.missing) for name, own in read.items()}
+def _read_cells(columns: dict[str, Any], column_names: Collection[str]) -> dict[str, Cells]:
+    """Return the cells of each feature, given the column that it is read from."""
+    cells_by_feature = {}
+    for feature, column in columns.items():
+        cells = cells_of(column)
+        if feature not in column_names:  # The feature asks where this column has gaps.
+            cells = cells_of(cells.missing)
+        cells_by_feature[feature] = cells
+    return cells_by_feature
 
 
-def _places(needed: set[str], order: Sequence[str] | None, width: int) -> dict[str, int]:
+def _column_indices(needed: set[str], order: Sequence[str] | None, width: int) -> dict[str, int]:
+    """Return the index of each named column in an array with `width` columns."""
     if order is None:
         order = [f"x{number}" for number in range(1, width + 1)]
         if not all(re.fullmatch(r"x\d+", name.removesuffix(IS_MISSING)) for name in needed):
             raise UsageError("this tree was loaded without its features' order: give columns=[...]")
     if len(order) > width:
         order = [name for name in order if not name.endswith(IS_MISSING)]
-    places = {name: place for place, name in enumerate(order)}
-    if len(order) != width or any(_source(name, places) not in places for name in needed):
+    indices = {name: index for index, name in enumerate(order)}
+    if len(order) != width or any(_column_for(name, indices) not in indices for name in needed):
         raise UsageError(f"the array has {width} columns, which are not the tree's features")
-    return places
+    return indices
 
 
 def _predict(root: Branch | Label, columns: dict[str, Cells], count: int) -> Any:
+    """Send `count` rows down the tree together, and return the labels that they reach."""
     labels = leaf_labels(root)
-    uniform = {type(label) for label in labels} in ({bool}, {int})
-    out = np.empty(count, np.array(labels).dtype if uniform else object)
-    ahead = [(root, np.arange(count))]
-    while ahead:
-        node, rows = ahead.pop()
+    one_numeric_type = {type(label) for label in labels} in ({bool}, {int})
+    predictions = np.empty(count, np.array(labels).dtype if one_numeric_type else object)
+    pending = [(root, np.arange(count))]
+    while pending:
+        node, rows = pending.pop()
         if not isinstance(node, Branch):
-            out[rows] = node
+            predictions[rows] = node
         elif len(rows):  # subtrees are shared, so there can be far more paths than rows
-            holds = _holds(node, Cells(*(part[rows] for part in columns[node.feature])))
-            ahead += [(node.then, rows[holds]), (node.otherwise, rows[~holds])]
-    return out
+            column = columns[node.feature]
+            holds = _holds(node, Cells(column.values[rows], column.missing[rows]))
+            pending += [(node.then, rows[holds]), (node.otherwise, rows[~holds])]
+    return predictions
 
 
 def _holds(node: Branch, cells: Cells) -> Any:
-    """A missing value is None, which lies under no threshold."""
+    """Return for each cell whether a branch's test holds.
+
+    A missing value counts as None, which lies under no threshold.
+    """
     listed = node.value if isinstance(node.value, tuple) else (node.value,)
     if cells.values.dtype.kind == "U" and not any(isinstance(value, str) for value in listed):
         raise UsageError(f"{node.feature!r} holds text; use an array of dtype object")
-    holds, present = np.full(len(cells.values), None in listed), ~cells.missing
+    holds = np.full(len(cells.values), None in listed)
+    present = ~cells.missing
     try:
         holds[present] = node.holds(cells.values[present])
     except TypeError:

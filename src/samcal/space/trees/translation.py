@@ -1,4 +1,8 @@
-"""Between the public tree and the theories that searches hold."""
+"""This module converts between the public `Tree` and the theories that searches hold.
+
+A *theory* is a tree or a rule list in numbered form: features, values and labels are all indices. A
+`Tree` has the user's names, values and labels in their place.
+"""
 
 from __future__ import annotations
 
@@ -17,24 +21,30 @@ from samcal.space.rule_lists.listed import Condition, Listed
 from samcal.space.rule_lists.theories import RuleList, Theory, as_tree
 from samcal.space.trees.branches import Branch, Operand
 from samcal.space.trees.nodes import Node, Split
-from samcal.space.trees.tree import Tree
+from samcal.space.trees.tree import Tree, is_nested, root_of, rules_of
 from samcal.space.values import Label, label_key
 
 
 def tree_of(
     theory: Theory, space: Space, labels: Sequence[Label], nested: Node | None = None
 ) -> Tree:
-    """A search's theory in the user's terms. `nested` is the same function as a tree."""
+    """Return a theory as a `Tree`, in which label number n becomes `labels[n]`.
+
+    `nested` is the same function as a numbered tree, if the caller already has that.
+    """
 
     @functools.cache
     def named(test: Test) -> tuple[str, str, Operand]:
-        feature, at = space.features[test.feature], test.position
+        """Return the feature's name, the operator and the value that a test compares by."""
+        feature = space.features[test.feature]
         if isinstance(feature.values, Ordered):
-            return feature.name, "in", feature.values[: at + 1]
+            return feature.name, "in", feature.values[: test.position + 1]
         if isinstance(feature.values, Real):
-            op, value = feature.values.cut(at)
-            return feature.name, "<=", value if op == "<=" else math.nextafter(value, -math.inf)
-        return feature.name, "<=" if test.ordered else "==", feature.values[at]
+            op, value = feature.values.cut(test.position)
+            if op == "<":  # A branch has only `<=`, so it takes the float just before.
+                value = math.nextafter(value, -math.inf)
+            return feature.name, "<=", value
+        return feature.name, "<=" if test.ordered else "==", feature.values[test.position]
 
     def convert(node: Node) -> Branch | Label:
         if not isinstance(node, Split):
@@ -43,19 +53,25 @@ def tree_of(
 
     def condition(test: Test, holds: bool) -> Condition:
         if not holds and not test.ordered and space.sizes[test.feature] == 2:
-            test, holds = test._replace(position=1 - test.position), True
+            # "Not this value" is plainer as "the other value".
+            return Condition(*named(test._replace(position=1 - test.position)), True)
         return Condition(*named(test), holds)
 
-    nested = as_tree(theory, space) if nested is None else nested
+    if nested is None:
+        nested = as_tree(theory, space)
     listed = None
     if isinstance(theory, RuleList):
-        rules = ((tuple(condition(*o) for o in cube), labels[own]) for cube, own in theory.cases)
+        rules = []
+        for cube, label in theory.cases:
+            conditions = tuple(condition(test, holds) for test, holds in cube)
+            rules.append((conditions, labels[label]))
         listed = Listed(tuple(rules), labels[theory.otherwise])
-    return Tree(listed if nested is None else convert(nested), space.names, listed)
+    root = listed if nested is None else convert(nested)
+    return Tree(root, space.names, listed)
 
 
 class Numbering:
-    """Labels, numbered in order of appearance."""
+    """Call this with a label to get its number. Labels are numbered as they first appear."""
 
     def __init__(self, labels: Sequence[Label] = ()) -> None:
         self.labels = list(labels)
@@ -69,54 +85,79 @@ class Numbering:
 
 
 def node_of(tree: Tree, space: Space, number: Numbering) -> Node | None:
-    """The inverse of `tree_of`, as a tree; None if it is too large for that."""
-    if tree._only_rules:
+    """Return a `Tree` as a numbered tree, or None if it is too large to nest."""
+    if not is_nested(tree):
         return as_tree(theory_of(tree, space, number), space)
 
     def convert(node: Branch | Label) -> Node:
         if not isinstance(node, Branch):
             return number(node)
-        then, otherwise = convert(node.then), convert(node.otherwise)
-        for cube in reversed(_cubes(Condition(node.feature, node.op, node.value, True), space)):
-            side = then
-            for test, holds in reversed(cube):
-                side = Split(test, *((side, otherwise) if holds else (otherwise, side)))
-            otherwise = side
+        then = convert(node.then)
+        otherwise = convert(node.otherwise)
+        condition = Condition(node.feature, node.op, node.value, True)
+        for cube in reversed(_cubes(condition, space)):
+            otherwise = _split_on_cube(cube, then, otherwise)
         return otherwise
 
-    return convert(tree._root)
+    return convert(root_of(tree))
+
+
+def _split_on_cube(cube: Cube, inside: Node, outside: Node) -> Node:
+    """Return a tree that leads to `inside` where a cube holds, and elsewhere to `outside`."""
+    node = inside
+    for test, holds in reversed(cube):
+        node = Split(test, node, outside) if holds else Split(test, outside, node)
+    return node
 
 
 def theory_of(tree: Tree, space: Space, number: Numbering) -> Theory:
-    """The inverse of `tree_of`, as rules where those are known."""
-    if tree._listed is None:
+    """Return a `Tree` as a theory: a rule list if it has rules, and else a numbered tree."""
+    listed = rules_of(tree)
+    if listed is None:
         node = node_of(tree, space, number)
         assert node is not None
         return node
-    cases = [
-        (tuple(itertools.chain(*cubes)), number(label))
-        for when, label in tree._listed.rules
-        for cubes in itertools.product(*(_cubes(condition, space) for condition in when))
-    ]
-    return RuleList(tuple(cases), number(tree._listed.otherwise))
+    cases = []
+    for conditions, label in listed.rules:
+        # A condition may take several cubes, and each choice among them becomes a rule.
+        alternatives = [_cubes(condition, space) for condition in conditions]
+        for cubes in itertools.product(*alternatives):
+            cases.append((tuple(itertools.chain(*cubes)), number(label)))
+    return RuleList(tuple(cases), number(listed.otherwise))
 
 
 def _cubes(condition: Condition, space: Space) -> list[Cube]:
-    """Where a condition holds: in one cube, unless it is constant or the order is another."""
+    """Return cubes that together hold exactly where a named condition does.
+
+    There is usually one. There is none if the condition never holds, and there can be several if
+    `space` orders the feature's values differently from the space in which the tree was learned.
+    """
     name, op, value, holds = condition
     index = space.index(name)
     feature = space.features[index]
-    values, whole = feature.values, Region(space)
-    if isinstance(values, tuple) == (op == "<="):
+    values = feature.values
+    values_are_listed = isinstance(values, tuple)
+    if values_are_listed == (op == "<="):
         raise UsageError(f"the tree tests {name!r} with {op}, which misfits its kind")
-    spans: list[Positions]
+    groups: list[Positions]
     if op == "<=":
         cut = bisect.bisect_right(cast(Sequence[float], values), cast(float, value))
-        spans = [range(cut) if holds else range(cut, feature.size)]
+        groups = [range(cut) if holds else range(cut, feature.size)]
     else:
         named = set(value) if isinstance(value, tuple) else {value}
-        spans = [tuple(at for at, own in enumerate(values) if (own in named) == holds)]
-        if feature.ordered:
-            runs = itertools.groupby(enumerate(spans[0]), lambda pair: pair[1] - pair[0])
-            spans = [tuple(at for _, at in run) for _, run in runs]
-    return [whole.with_positions(index, span).cube() for span in spans if span]
+        positions = tuple(
+            position for position, member in enumerate(values) if (member in named) == holds
+        )
+        groups = _consecutive_groups(positions) if feature.ordered else [positions]
+    return [Region(space).with_positions(index, group).cube() for group in groups if group]
+
+
+def _consecutive_groups(positions: Sequence[int]) -> list[Positions]:
+    """Split ascending positions wherever there is a gap."""
+    groups: list[list[int]] = []
+    for position in positions:
+        if groups and groups[-1][-1] == position - 1:
+            groups[-1].append(position)
+        else:
+            groups.append([position])
+    return [tuple(group) for group in groups]

@@ -1,4 +1,10 @@
-"""The public decision tree."""
+"""This module has the public `Tree`, and the functions by which samcal looks inside one.
+
+A `Tree` holds one function in up to two forms: *nested*, as branches within branches, and as a list
+of *rules*. Some lists are too large to nest. Such a tree is shown and stored as rules only.
+
+The functions after the class are not methods, so that they stay out of the public interface.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +20,7 @@ from samcal.space.values import Label, label_key
 
 
 class Tree:
-    """A decision tree. Get one from a `Result`, or from `Tree.from_dict`."""
+    """A tree gives a label to each point. Get one from a `Result`, or from `Tree.from_dict`."""
 
     def __init__(
         self,
@@ -22,32 +28,40 @@ class Tree:
         _columns: Sequence[str] | None = None,
         _listed: Listed | None = None,
     ) -> None:
-        """`_listed` is the same function as rules. A tree too large to nest has only those."""
-        self._nested, self._columns = not isinstance(_root, Listed), _columns
+        """Wrap nested branches, or rules that are too large to nest.
+
+        `_columns` is the order of the features, and `_listed` is a nested tree's function as rules.
+        """
+        self._columns = _columns
+        self._nested = not isinstance(_root, Listed)
         self._listed = _root if isinstance(_root, Listed) else _listed
         self._root = _root.chain() if isinstance(_root, Listed) else _root
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Tree:
-        """The inverse of `to_dict`."""
+        """Build a tree from what `to_dict` returned."""
         return cls(read_root(data))
 
     def to_dict(self) -> dict[str, Any]:
-        """`{"label": L}`, or `{"feature", "op", "value", "then", "else"}`; ready for JSON.
+        """Return the tree as a dict that is ready for JSON.
 
-        Past 10,000 leaves it is `{"rules": [{"when", "label"}, ...], "otherwise": L}`.
+        It is `{"label": L}`, or has the keys `feature`, `op`, `value`, `then` and `else`. Past
+        10,000 leaves it is `{"rules": [{"when", "label"}, ...], "otherwise": L}`.
         """
-        return self._only_rules.to_dict() if self._only_rules else branches.to_dict(self._root)
+        if rules := only_rules_of(self):
+            return rules.to_dict()
+        return branches.to_dict(self._root)
 
     def predict(self, point: Any, *, columns: Sequence[str] | None = None) -> Any:
-        """The label of a point, or an array of labels for a data frame or a 2-D array.
+        """Return the label of a point, or an array of labels for a data frame or 2-D array.
 
         An array's columns are the features in the order they were learned, or else `columns`.
         """
         if hasattr(point, "columns") or not hasattr(point, "keys"):
             from samcal.space.trees.tables import predict_rows
 
-            return predict_rows(self._root, point, self._columns if columns is None else columns)
+            column_order = self._columns if columns is None else columns
+            return predict_rows(self._root, point, column_order)
         node = self._root
         while isinstance(node, Branch):
             if node.feature not in point:
@@ -57,22 +71,20 @@ class Tree:
 
     @property
     def depth(self) -> int:
-        """The most tests on any path."""
-        if self._only_rules:
-            return sum(len(when) for when, _ in self._only_rules.rules)
+        """Return the number of tests on the longest path."""
+        if listed := only_rules_of(self):
+            return sum(len(conditions) for conditions, _ in listed.rules)
         return max(depth for _, depth in branches.walk(self._root))
 
     @property
     def _only_rules(self) -> Listed | None:
-        return None if self._nested else self._listed
+        return only_rules_of(self)
 
     def _rules_past(self, leaves: int) -> Listed | None:
-        """Its rules, if it has any and is larger than this as a tree."""
-        small = self._listed is None or (self._nested and len(leaf_labels(self._root)) <= leaves)
-        return None if small else self._listed
+        return rules_if_larger(self, leaves)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Tree, (self._only_rules or self._root, self._columns, self._listed)
+        return Tree, (only_rules_of(self) or self._root, self._columns, self._listed)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Tree) and self._key() == other._key()
@@ -84,18 +96,50 @@ class Tree:
         return f"Tree.from_dict({self.to_dict()!r})"
 
     def __str__(self) -> str:
-        return "\n".join(outline(self._only_rules or self._root))
+        return "\n".join(outline(only_rules_of(self) or self._root))
 
     def _repr_svg_(self) -> str:
-        return draw(self._rules_past(MOST_DRAWN) or self._root)
+        return draw(rules_if_larger(self, MOST_DRAWN) or self._root)
 
     def _key(self) -> tuple[object, ...]:
+        """Return what trees are compared by: their form, and their nodes in preorder."""
         return self._nested, *(
             (node.feature, node.op, node.value) if isinstance(node, Branch) else label_key(node)
             for node, _ in branches.walk(self._root)
         )
 
 
+def root_of(tree: Tree) -> Branch | Label:
+    """Return a tree's first node. If the tree is not nested, its branches share subtrees."""
+    return tree._root
+
+
+def rules_of(tree: Tree) -> Listed | None:
+    """Return a tree's function as rules, or None if it was not learned or stored as rules."""
+    return tree._listed
+
+
+def is_nested(tree: Tree) -> bool:
+    """Check whether a tree is small enough to be written out as branches within branches."""
+    return tree._nested
+
+
+def only_rules_of(tree: Tree) -> Listed | None:
+    """Return a tree's rules if it is too large to nest, and else None."""
+    return None if tree._nested else tree._listed
+
+
+def rules_if_larger(tree: Tree, leaves: int) -> Listed | None:
+    """Return a tree's rules if it has any and nesting takes more than `leaves`, and else None."""
+    if tree._listed is None:
+        return None
+    if tree._nested and len(leaf_labels(tree._root)) <= leaves:
+        return None
+    return tree._listed
+
+
 def read_root(data: Mapping[str, Any]) -> Branch | Label | Listed:
-    listed = isinstance(data, Mapping) and data.keys() == {"rules", "otherwise"}
-    return Listed.from_dict(data) if listed else branches.from_dict(data)
+    """Read what `Tree.to_dict` returned, in either form, as the first argument for a `Tree`."""
+    if isinstance(data, Mapping) and data.keys() == {"rules", "otherwise"}:
+        return Listed.from_dict(data)
+    return branches.from_dict(data)
