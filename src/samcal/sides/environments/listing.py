@@ -1,4 +1,4 @@
-"""What `env` prints: nothing is quoted, and a value may go on over several lines."""
+"""Read what `env` prints: nothing is quoted, and a value may go on over several lines."""
 
 from __future__ import annotations
 
@@ -6,39 +6,54 @@ import re
 
 from samcal.textfiles import LineProblem
 
-_ASSIGNMENT = re.compile(r"([^\W\d][\w.%()@:/-]*)=(.*)", re.DOTALL)
-_SET_BY_THE_SYSTEM = re.compile(
-    r"^(?:_=[/.]|SHLVL=\d|PWD=/|SystemRoot=\w:|BASH_FUNC_\S+=\(\) \{)", re.MULTILINE
-)
+_ASSIGNMENT = re.compile(r"(?P<name>\.?\w[\w.%()@:/+-]*)=(?P<value>.*)", re.DOTALL)
+# The last line of wrapped base64 ends in padding, and so looks like a name with no value. Few
+# names start with a digit or hold a plus, so such a line is taken for the rest of a value.
+_END_OF_BASE64 = re.compile(r"(?=\d|.*\+)(?:[\w+/]{4})*(?:[\w+/]{2}==|[\w+/]{3}=)")
+_END_OF_FUNCTION = "}"
+_START_OF_KEY = "-----BEGIN "
+_END_OF_KEY = "-----END "
 
 
-def is_whole_listing(text: str) -> bool:
-    """Whether it has variables that nobody writes into a .env file."""
-    usual = re.findall(r"^(PATH|HOME|HOSTNAME)=[^\"'$\n]+$", text, re.MULTILINE)
-    return bool(_SET_BY_THE_SYSTEM.search(text)) or ("PATH" in usual and len(set(usual)) > 1)
+def read_zero_ended(text: str) -> dict[str, str]:
+    """Return the variables that `env -0` printed."""
+    entries = (entry.partition("=") for entry in text.split("\0"))
+    return {name: value for name, equals, value in entries if equals}
 
 
 def read_listing(text: str) -> dict[str, str]:
-    variables: dict[str, list[str]] = {}
-    value: list[str] = []
-    closing = ""
+    """Return the variables that `env` printed. A line that sets none continues the last value."""
     lines = text.rstrip("\n").split("\n")
+    lines_by_name: dict[str, list[str]] = {}
+    value_lines: list[str] = []
+    block_end = 0  # the number of the last line of the function or key that is being read
     for number, line in enumerate(lines, 1):
-        if not closing and (match := _ASSIGNMENT.fullmatch(line)):
-            value = variables[match[1]] = [match[2]]
-        elif value:
-            value.append(line)
+        if number <= block_end:
+            value_lines.append(line)
+            continue
+        assignment = _ASSIGNMENT.fullmatch(line)
+        if assignment and not (value_lines and _END_OF_BASE64.fullmatch(line)):
+            value_lines = [assignment["value"]]
+            lines_by_name[assignment["name"]] = value_lines
+        elif value_lines:
+            value_lines.append(line)
         elif line.strip() and not line.startswith("#"):
             raise LineProblem(number, "expected NAME=VALUE")
-        if closing:
-            closing = "" if re.match(closing, line) else closing
-        elif value and (end := _closing(value)):
-            closing = end if any(re.match(end, later) for later in lines[number:]) else ""
-    return {name: "\n".join(value) for name, value in variables.items()}
+        if closing := _closing_of_block(value_lines):
+            later = range(number, len(lines))
+            block_end = next((index + 1 for index in later if lines[index].startswith(closing)), 0)
+    return {name: "\n".join(value_lines) for name, value_lines in lines_by_name.items()}
 
 
-def _closing(value: list[str]) -> str:
-    """What ends a shell function or a key, inside which a line may look like NAME=VALUE."""
-    if len(value) == 1 and value[0].startswith("() {"):
-        return r"\}"
-    return "-----END " if "-----BEGIN " in value[-1] and "-----END " not in value[-1] else ""
+def _closing_of_block(value_lines: list[str]) -> str | None:
+    """Return how the last line of a shell function or a key starts, if one has just begun.
+
+    Inside such a block, a line may look like NAME=VALUE and be none.
+    """
+    if not value_lines:
+        return None
+    if len(value_lines) == 1 and value_lines[0].startswith("() {"):
+        return _END_OF_FUNCTION
+    if _START_OF_KEY in value_lines[-1] and _END_OF_KEY not in value_lines[-1]:
+        return _END_OF_KEY
+    return None
