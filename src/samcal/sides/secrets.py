@@ -111,7 +111,7 @@ class _Span(NamedTuple):
 def looks_secret(name: str, value: str) -> bool:
     """Return whether a value may be a secret or hold one, going by its name and its form."""
     if _STRONG_NAME.search(name) or _WEAK_NAME.search(name):
-        return _is_secret_by_name(name, value)
+        return is_secret_by_name(name, value)
     has_random_word = any(not word.isalpha() for word in _LONG_WORD.findall(value))
     return has_random_word or bool(_SIGN_OF_A_SECRET.search(value) or _secret_spans(value))
 
@@ -130,6 +130,11 @@ def masked_text(text: str) -> str:
             pieces += [text[position : span.start], MASK]
         position = max(position, span.end)
     return "".join(pieces) + text[position:]
+
+
+def masked_random_words(text: str) -> str:
+    """Return the text with the mask in place of each long word that could be a key."""
+    return _LONG_WORD.sub(lambda word: word[0] if word[0].isalpha() else MASK, text)
 
 
 def secrets_set_in(text: str) -> list[str]:
@@ -156,7 +161,7 @@ def echoed_forms(secret: str) -> list[str]:
     return list(dict.fromkeys(forms))
 
 
-def _is_secret_by_name(name: str, value: str) -> bool:
+def is_secret_by_name(name: str, value: str) -> bool:
     """Return whether the name marks a secret, and the value is no mere count or switch."""
     if _STRONG_NAME.search(name):
         return value.lower() not in _SWITCHES
@@ -196,7 +201,7 @@ def _in_settings(text: str) -> Iterator[_Span]:
         if name.lower().startswith("pwd"):
             is_secret = not value.startswith("/")  # which would be the working directory
         else:
-            is_secret = _is_secret_by_name(name, value)
+            is_secret = is_secret_by_name(name, value)
         if is_secret and span.start not in field_names:
             yield span
         position = max(setting.end(), span.end)
@@ -217,7 +222,7 @@ def _in_paired_fields(text: str) -> Iterator[_Span]:
         while fields := pattern.search(text, position):
             is_yaml_block = "\n" in fields[0] or pattern is _VALUE_THEN_NAME
             span = _value_at(text, fields.end(), _END_OF_PHRASE if is_yaml_block else None)
-            if _is_secret_by_name(fields["name"], text[span.start : span.end]):
+            if is_secret_by_name(fields["name"], text[span.start : span.end]):
                 yield span
             position = span.end
 
@@ -226,7 +231,7 @@ def _in_xml_elements(text: str) -> Iterator[_Span]:
     """Find the secrets that are written as `<password>X</password>`."""
     for element in _XML_ELEMENT.finditer(text):
         content = "raw" if element["raw"] else "text"
-        if _is_secret_by_name(element["name"], element[content]):
+        if is_secret_by_name(element["name"], element[content]):
             yield _Span(*element.span(content))
 
 
