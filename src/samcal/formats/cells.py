@@ -1,8 +1,7 @@
-"""What a cell of a table means, however a person or a spreadsheet has spelt it."""
+"""Read what a cell of a table means, however a person or a spreadsheet has spelt it."""
 
 from __future__ import annotations
 
-import contextlib
 import re
 import unicodedata
 from collections.abc import Collection, Iterable
@@ -17,126 +16,162 @@ from samcal.space.features.reals import Real
 from samcal.space.features.space import Feature
 from samcal.space.values import Label, Value
 
-_T = TypeVar("_T")
+_Meaning = TypeVar("_Meaning")
+
+# Spreadsheets write truths in their user's language.
 TRUTHS = {
     **dict.fromkeys(("true", "yes", "on", "1", "y", "t", "1.0", "wahr", "vrai"), True),
     **dict.fromkeys(("false", "no", "off", "0", "n", "f", "0.0", "falsch", "faux"), False),
 }
+_WORDS_FOR_NONE = ("", "none", "null")
 _FORMULA = re.compile(r"'*[=+\-@\t\r\n]|'*\s+[=+\-@]")
-_NOTHING = ("", "none", "null")
+_ZERO_WIDTH_SPACE = "\u200b"
+_MINUS_SIGN = "\u2212"
+_UNGROUPED_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d{1,3})?")
+_GROUPED_NUMBER = re.compile(
+    r"(?P<whole>[-+]?[1-9]\d{0,2}(?P<separator>[,. '\u2019])\d{3}(?:(?P=separator)\d{3})*)"
+    r"(?!(?P=separator))(?P<fraction>[.,]\d+)?"
+)
+_ZERO_FRACTION = re.compile(r"[.,]0{1,2}$")
+_STATUS_PREFIX = re.compile(r"^(exit|http) ")
 
 
 def guard(text: str) -> str:
-    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
+    """Put an apostrophe before a text that a spreadsheet would otherwise run as a formula."""
     return f"'{text}" if _FORMULA.match(text) else text
 
 
 def unguard(cell: str) -> str:
+    """Take off the apostrophe that `guard` put before a text."""
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell[1:]) else cell
 
 
 def fold(text: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", text).replace("\u200b", "").casefold().split())
+    """Return the form in which texts are equal that differ only in case, spacing or width."""
+    normal = unicodedata.normalize("NFKC", text).replace(_ZERO_WIDTH_SPACE, "")
+    return " ".join(normal.casefold().split())
 
 
-def matching(cell: str, choices: Iterable[tuple[str, _T]]) -> list[_T]:
-    """The choices that a cell spells: exactly if any does, else but for spaces, else for case."""
-    choices, cell = list(choices), unguard(cell.strip()) if cell.strip().startswith("'") else cell
-    for same in (str, str.strip, fold):
-        spelt = same(cell)
-        if found := [meaning for text, meaning in choices if same(text) == spelt]:
-            return found
+def matching(cell: str, choices: Iterable[tuple[str, _Meaning]]) -> list[_Meaning]:
+    """Return the meanings of the choices that a cell spells. Each is a text and its meaning.
+
+    Exact matches hide those that differ in outer spaces, and these hide those that differ in case.
+    """
+    choices = list(choices)
+    if cell.strip().startswith("'"):
+        cell = unguard(cell.strip())
+    for simplify in (str, str.strip, fold):
+        simple_cell = simplify(cell)
+        meanings = [meaning for text, meaning in choices if simplify(text) == simple_cell]
+        if meanings:
+            return meanings
     return []
 
 
 def read_cell(feature: Feature, cell: str) -> Value:
-    """The value that a cell stands for. That of a `Real` need not be on its grid."""
-    values, word = feature.values, fold(cell)
-    found: list[Value]
-    if isinstance(values, range):
-        found = [int(n) for n in _numbers(word) if n == int(n) and int(n) in values]
-    elif isinstance(values, Real):
-        found = [float(n) for n in _numbers(word) if values.covers(float(n))]
-        found = found[:1] if "," not in word else found  # 1.234 is not a thousand and more
-    else:
-        found = matching(cell, ((text_of(value), value) for value in values))
-        found = found or [value for value in values if _could_be(word, value)]
-    if len(found) == 1:
-        return found[0]
-    if found:
-        either = " or ".join(map(repr, found))
+    """Return the one value that a cell stands for. That of a `Real` need not be on its grid."""
+    candidates = _possible_values(feature, cell)
+    if len(candidates) == 1:
+        return candidates[0]
+    if candidates:
+        either = " or ".join(map(repr, candidates))
         raise UsageError(f"{cell!r} for {feature.name!r} could be {either}")
     if feature.boolean:
         raise UsageError(f"{cell!r} for {feature.name!r} is not true/false, yes/no, on/off or 1/0")
-    takes = (
-        f" ({values[0]} to {values[-1]})"
-        if isinstance(values, range | Real)
-        else suggest(cell, map(text_of, values))
-    )
-    raise UsageError(f"{cell!r} is not a value of {feature.name!r}{takes}")
+    if isinstance(feature.values, range | Real):
+        hint = f" ({feature.values[0]} to {feature.values[-1]})"
+    else:
+        hint = suggest(cell, map(text_of, feature.values))
+    raise UsageError(f"{cell!r} is not a value of {feature.name!r}{hint}")
 
 
-def _could_be(word: str, value: Value) -> bool:
+def _possible_values(feature: Feature, cell: str) -> list[Value]:
+    """Return every value of the feature that the cell could stand for."""
+    values = feature.values
+    word = fold(cell)
+    if isinstance(values, range):
+        whole_numbers = [int(number) for number in _numbers(word) if number == int(number)]
+        return [number for number in whole_numbers if number in values]
+    if isinstance(values, Real):
+        reals: list[Value] = [real for real in map(float, _numbers(word)) if values.covers(real)]
+        # For a real number, 1.234 is not taken to mean a thousand and more. A comma may mean both.
+        return reals if "," in word else reals[:1]
+    spelt_values = matching(cell, ((text_of(value), value) for value in values))
+    return spelt_values or [value for value in values if _is_respelling(word, value)]
+
+
+def _is_respelling(word: str, value: Value) -> bool:
+    """Return whether a folded cell is another way to write this value."""
     if isinstance(value, bool):
         return TRUTHS.get(word) is value
     if value is None:
-        return word in _NOTHING
-    if isinstance(value, str):  # a spreadsheet respells text that looks like a number
+        return word in _WORDS_FOR_NONE
+    if isinstance(value, str):
+        # A spreadsheet respells text that looks like a number.
         return bool(re.fullmatch(r"-?\d+(\.\d+)?", value)) and Decimal(value) in _numbers(word)
     return Decimal(repr(value)) in _numbers(word)
 
 
 def _numbers(word: str) -> list[Decimal]:
-    """Every reading of a number: 1,234 may have a decimal comma or a thousands separator."""
-    word, readings = word.replace("\u2212", "-"), []
-    if re.fullmatch(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d{1,3})?", word):
+    """Return every reading of a number: 1,234 may have a decimal comma or a thousands separator."""
+    word = word.replace(_MINUS_SIGN, "-")
+    readings = []
+    if _UNGROUPED_NUMBER.fullmatch(word):
         readings.append(Decimal(word.replace(",", ".")))
-    grouped = re.fullmatch(
-        r"([-+]?[1-9]\d{0,2}([,. '\u2019])\d{3}(?:\2\d{3})*)(?!\2)([.,]\d+)?", word
-    )
-    if grouped:
-        fraction = (grouped[3] or "").replace(",", ".")
-        readings.append(Decimal(grouped[1].replace(grouped[2], "") + fraction))
+    if grouped := _GROUPED_NUMBER.fullmatch(word):
+        whole = grouped["whole"].replace(grouped["separator"], "")
+        fraction = (grouped["fraction"] or "").replace(",", ".")
+        readings.append(Decimal(whole + fraction))
     return readings
 
 
 @dataclass(frozen=True)
 class Written:
-    """A label in a table. Whether `1` is a number, a truth or text depends on the black box."""
+    """A label as a table has it. Whether `1` is a number, a truth or text depends on the box."""
 
     cell: str
 
     def read(self, kind: type | None) -> Label:
-        """As a label of that type if it can be one, or else as what it looks like."""
-        return _label(self.cell, kind)
+        """Return it as a label of that type if it can be one, or else as what it looks like."""
+        return _read_label(self.cell, kind)
 
     def read_like(self, seen: Collection[tuple[type, type]]) -> Label:
-        """As a black box would give it that has given labels of these `shape`s."""
+        """Return it as a black box would give it whose labels have had these `shape`s."""
         natural = self.read(None)
         if (type(natural), type(natural)) in seen:
             return natural
         for kind in (bool, int):
             if (kind, kind) in seen and type(self.read(kind)) is kind:
                 return self.read(kind)
-        return self.read(str) if (str, type(natural)) in seen else natural
-
-
-@lru_cache(maxsize=1_024)  # a column of labels has few different cells
-def _label(cell: str, kind: type | None) -> Label:
-    kind = str if kind is float else kind  # a measurement, which may have a unit
-    text = unguard(cell.strip())
-    word = fold(text)
-    if kind is str:
-        return text
-    if word in TRUTHS and (kind is bool or (kind is None and word in ("true", "false"))):
-        return TRUTHS[word]
-    if kind is int and word in ("true", "false"):
-        return int(TRUTHS[word])
-    with contextlib.suppress(ValueError):
-        return int(re.sub(r"^(exit|http) |[.,]0{1,2}$" if kind else r"[.,]0{1,2}$", "", word))
-    return None if word in _NOTHING else text
+        if (str, type(natural)) in seen:
+            return self.read(str)
+        return natural
 
 
 def shape(label: Label) -> tuple[type, type]:
-    """A label's type, and the type that it looks like in a table."""
-    return type(label), type(Written(label).read(None) if isinstance(label, str) else label)
+    """Return a label's type, and the type that it would seem to have in a table."""
+    apparent = Written(label).read(None) if isinstance(label, str) else label
+    return type(label), type(apparent)
+
+
+@lru_cache(maxsize=1_024)  # A column of labels has few different cells.
+def _read_label(cell: str, kind: type | None) -> Label:
+    """Return the label that a cell stands for, of the type `kind` where that is possible."""
+    text = unguard(cell.strip())
+    if kind in (str, float):  # A measurement stays text, as it may have a unit.
+        return text
+    word = fold(text)
+    if kind is bool and word in TRUTHS:
+        return TRUTHS[word]
+    if word in ("true", "false"):
+        if kind is None:
+            return TRUTHS[word]
+        if kind is int:
+            return int(TRUTHS[word])
+    digits = _ZERO_FRACTION.sub("", word)
+    if kind is not None:
+        digits = _STATUS_PREFIX.sub("", digits)
+    try:
+        return int(digits)
+    except ValueError:
+        return None if word in _WORDS_FOR_NONE else text

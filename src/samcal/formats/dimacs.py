@@ -1,9 +1,15 @@
-"""A feature model in DIMACS CNF. Each variable is an on/off feature, named by a `c N name` line."""
+"""Read a feature model in DIMACS CNF.
+
+Each *variable* is a number from 1, and becomes an on/off feature, named by a comment `c N name`.
+A *literal* is a variable, or its negative for "off". A *clause* is literals up to a 0, of which
+one must hold, and becomes a constraint.
+"""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from samcal.formats.problem import Problem
 from samcal.space.constraints.tokens import write_name
@@ -11,74 +17,105 @@ from samcal.space.features.space import BOOLEAN, MAX_FEATURES
 from samcal.space.wording import counted, shorten
 from samcal.textfiles import LineProblem
 
-_HEADER = re.compile(r"p\s+cnf\s+(\d{1,12})\s+(\d{1,12})", re.IGNORECASE)
-_NAME = re.compile(r"[cC]\s+(\d{1,12})\$?\s+(.+)")
+_HEADER = re.compile(r"p\s+cnf\s+(?P<variables>\d{1,12})\s+(?P<clauses>\d{1,12})", re.IGNORECASE)
+_NAMING_COMMENT = re.compile(r"[cC]\s+(?P<variable>\d{1,12})\$?\s+(?P<name>.+)")
+_LITERAL = re.compile(r"[-+]?\d{1,12}")
+_END_OF_CLAUSES = "%"  # in SATLIB's files
+
+
+class _Line(NamedTuple):
+    number: int
+    text: str
 
 
 def is_dimacs(text: str) -> bool:
+    """Return whether some line starts like the header of a DIMACS file."""
     return bool(re.search(r"^[^\S\n]*p[^\S\n]+cnf\b", text, re.MULTILINE | re.IGNORECASE))
 
 
 def read_dimacs(text: str) -> Problem:
-    lines = [(number, line.strip()) for number, line in enumerate(text.split("\n"), 1)]
-    body = [(number, line) for number, line in lines if line and line[0] not in "cC"]
-    at, header = body[0][0], _HEADER.fullmatch(body[0][1])
+    """Return the features and constraints of a text of which `is_dimacs` holds."""
+    lines = [_Line(number, line.strip()) for number, line in enumerate(text.split("\n"), 1)]
+    header, *clause_lines = [line for line in lines if line.text and line.text[0] not in "cC"]
+    variable_count, promised_clauses = _read_header(header)
+
+    problem = Problem()
+    names = _feature_names(lines, variable_count, problem.notes)
+    problem.features = dict.fromkeys(names, BOOLEAN)
+    conditions = {}
+    for variable, name in enumerate(map(write_name, names), 1):
+        conditions[variable] = name
+        conditions[-variable] = f"not {name}"
+    for clause in _clauses(clause_lines, variable_count):
+        problem.require.append(" or ".join(conditions[literal] for literal in clause))
+
+    clause_count = len(problem.require)
+    mismatch = (
+        f"the header says {counted(promised_clauses, 'clause')}, but there are {clause_count:,}"
+    )
+    if clause_count < promised_clauses:
+        raise LineProblem(header.number, f"{mismatch}; was the file cut short?")
+    if clause_count > promised_clauses:
+        problem.notes.append(f"In the model, {mismatch}. All are used.")
+    return problem
+
+
+def _read_header(line: _Line) -> tuple[int, int]:
+    """Return the numbers of variables and of clauses that the header gives."""
+    header = _HEADER.fullmatch(line.text)
     if header is None:
-        raise LineProblem(at, "expected the header, p cnf VARIABLES CLAUSES")
-    variables, promised = int(header[1]), int(header[2])
-    if not 1 <= variables <= MAX_FEATURES:
-        raise LineProblem(at, f"there must be 1 to {MAX_FEATURES:,} variables, not {variables:,}")
-    model = Problem()
-    model.features = dict.fromkeys(_names(lines, variables, model.notes), BOOLEAN)
-    written = ["", *map(write_name, model.features)]
-    for clause in _clauses(body[1:], variables):
-        model.require.append(" or ".join("not " * (n < 0) + written[abs(n)] for n in clause))
-    found = f"the header says {counted(promised, 'clause')}, but there are {len(model.require):,}"
-    if len(model.require) < promised:
-        raise LineProblem(at, f"{found}; was the file cut short?")
-    if len(model.require) > promised:
-        model.notes.append(f"In the model, {found}. All are used.")
-    return model
-
-
-def _names(lines: list[tuple[int, str]], variables: int, notes: list[str]) -> list[str]:
-    given: dict[int, str] = {}
-    for _, line in lines:
-        if (match := _NAME.fullmatch(line)) and 1 <= int(match[1]) <= variables:
-            given[int(match[1])] = match[2]
-    if 0 < len(given) < variables:
-        first = next(n for n in range(1, variables + 1) if n not in given)
-        notes.append(
-            f"The model has no name for {counted(variables - len(given), 'variable')}: each is "
-            f"a feature named by its number, as x{first}."
+        raise LineProblem(line.number, "expected the header, p cnf VARIABLES CLAUSES")
+    variable_count = int(header["variables"])
+    if not 1 <= variable_count <= MAX_FEATURES:
+        raise LineProblem(
+            line.number, f"there must be 1 to {MAX_FEATURES:,} variables, not {variable_count:,}"
         )
-    names: dict[str, None] = {}
-    for number in range(1, variables + 1):
-        name = wanted = given.get(number, f"x{number}")
+    return variable_count, int(header["clauses"])
+
+
+def _feature_names(lines: Sequence[_Line], variable_count: int, notes: list[str]) -> list[str]:
+    """Return a different name for each variable, and add a note where one had to be made up."""
+    variables = range(1, variable_count + 1)
+    given_names: dict[int, str] = {}
+    for line in lines:
+        comment = _NAMING_COMMENT.fullmatch(line.text)
+        if comment and int(comment["variable"]) in variables:
+            given_names[int(comment["variable"])] = comment["name"]
+    unnamed = [variable for variable in variables if variable not in given_names]
+    if given_names and unnamed:
+        notes.append(
+            f"The model has no name for {counted(len(unnamed), 'variable')}: each is "
+            f"a feature named by its number, as x{unnamed[0]}."
+        )
+    names: dict[str, None] = {}  # an ordered set
+    for variable in variables:
+        name = wanted = given_names.get(variable, f"x{variable}")
         while name in names:
-            name += f"_{number}"
+            name += f"_{variable}"
         if name != wanted:
             notes.append(f"The model names two variables {wanted!r}; the second is {name!r} here.")
         names[name] = None
     return list(names)
 
 
-def _clauses(lines: list[tuple[int, str]], variables: int) -> Iterator[list[int]]:
+def _clauses(lines: Sequence[_Line], variable_count: int) -> Iterator[list[int]]:
+    """Yield the literals of each clause. One may span lines, and the last may lack its 0."""
     clause: list[int] = []
-    for number, line in lines:
-        if line == "%":  # the end, in SATLIB's files
+    for number, text in lines:
+        if text == _END_OF_CLAUSES:
             break
-        for word in line.split():
-            if not re.fullmatch(r"[-+]?\d{1,12}", word):
+        for word in text.split():
+            if not _LITERAL.fullmatch(word):
                 raise LineProblem(number, f"expected a whole number, found {shorten(word, 30)!r}")
-            if abs(literal := int(word)) > variables:
+            literal = int(word)
+            if abs(literal) > variable_count:
                 raise LineProblem(number, f"the header has no variable {abs(literal)}")
-            if literal:
+            if literal != 0:
                 clause.append(literal)
-            elif not clause:
-                raise LineProblem(number, "no point can meet an empty clause")
-            else:
+            elif clause:
                 yield clause
                 clause = []
+            else:
+                raise LineProblem(number, "no point can meet an empty clause")
     if clause:
         yield clause

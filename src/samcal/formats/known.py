@@ -1,25 +1,25 @@
-"""Runs that the user already has, from a CSV file."""
+"""Read runs that the user already has, from a CSV file."""
 
 from __future__ import annotations
 
 import csv
-import io
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache, partial
 from operator import call
 from typing import Any, NamedTuple
 
 from samcal.boxes.command.labelling import SPECIAL
-from samcal.errors import FileError, UsageError, suggest
-from samcal.formats.cells import Written, fold, matching, read_cell
+from samcal.errors import FileError, UsageError
+from samcal.formats.cells import Written, read_cell
+from samcal.formats.csv_header import LABEL, Header, assign_columns, find_header, rows_of
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Row, Space
 from samcal.space.values import Point
 from samcal.space.wording import counted
 from samcal.textfiles import WESTERN, PathLike, decode, not_unicode, read_bytes
 
-_DELIMITERS = ",;\t|"
+# Those in which spreadsheets save CSV. The first in which the table makes sense is taken.
 _CODE_PAGES = (
     WESTERN,
     "cp1250",
@@ -31,189 +31,190 @@ _CODE_PAGES = (
     "cp1253",
     "cp1254",
 )
-_MEASURED = re.compile("measured (time|memory|number)")
-_HEADER_WITHIN = 50  # rows
+# Western text has an accent here and there. A run of them is some other script, misread.
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}")
 
 
 class Given(NamedTuple):
+    """One run that the user gave."""
+
     row: Row
     label: Any  # from a file it is `Written`; with many outputs, a dict of those
     rounded: Sequence[str] = ()  # the features that were moved to a `Real`'s grid
 
 
 class Known(NamedTuple):
+    """The given runs that can be used, and notes on what was done to them."""
+
     given: list[Given]
     notes: list[str]
     space: Space
 
     @property
     def runs(self) -> list[tuple[Point, Any]]:
-        return [(self.space.decode(row), label) for row, label, _ in self.given]
-
-
-class _Header(NamedTuple):
-    line: int
-    cells: list[str]
-    columns: dict[str, list[int]]  # by feature
-    delimiter: str
+        """Return each run as its point and its label."""
+        return [(self.space.decode(run.row), run.label) for run in self.given]
 
 
 def read_known(
     path: PathLike, domain: Domain, many: bool = False, kind: type | None = None
 ) -> Known:
-    """A column for each feature and one named `label`; with many outputs, one for each.
+    """Read a table with a column for each feature and one named `label`.
 
-    `kind` is the type of the labels, where the black box settles it.
+    With `many` outputs it has a column for each of those instead. `kind` is the type of the
+    labels, where the black box settles it.
     """
     data = read_bytes(path)
-    if (text := decode(data)) is not None:
-        return on_grid(_read(str(path), text, domain, many, kind), domain)
-    # The names and values are known, so they tell which code page is the right one.
-    errors = []
-    for page in _CODE_PAGES if b"\0" not in data else ():
-        if (text := decode(data, page)) is None:
-            continue
-        try:
-            runs = _read(str(path), text, domain, many, kind)
-        except FileError as error:
-            errors.append(error)
-            continue
-        guessed = str([run.label for run in runs])
-        if page == WESTERN and re.search(r"[^\x00-\x7f]{3}", guessed):
-            break
-        return on_grid(
-            runs, domain, [] if guessed.isascii() else [f"{path} was read in code page {page}."]
-        )
-    if errors and len({str(error) for error in errors}) == 1:
-        raise errors[0]
-    raise not_unicode(path, data)
+    text = decode(data)
+    if text is not None:
+        return on_grid(_read_runs(path, text, domain, many, kind), domain)
+    if b"\0" in data:
+        raise not_unicode(path, data)
+    return _read_in_code_page(path, data, domain, many, kind)
 
 
 def on_grid(runs: list[Given], domain: Domain, notes: Iterable[str] = ()) -> Known:
-    """The runs with each real number rounded to its tolerance, and notes that say so.
+    """Return the runs that are still sound with their real numbers rounded, and notes that say so.
 
     Rounding may carry a run across a threshold or a constraint. Where that shows, it is left out.
     """
-    space, unsure = domain.space, {run.row for run in runs if run.rounded}
-    labels: dict[Row, set[str]] = {}
-    for run in (run for run in runs if run.row in unsure) if unsure else ():
-        labels.setdefault(run.row, set()).add(repr(run.label))
-    kept = [r for r in runs if not r.rounded or (len(labels[r.row]) == 1 and domain.allows(r.row))]
-    names, moved = (
-        {name for run in kept for name in run.rounded},
-        sum(bool(r.rounded) for r in kept),
-    )
+    disputed = _disputed_rows(runs)
+    kept = [
+        run
+        for run in runs
+        if not run.rounded or (run.row not in disputed and domain.allows(run.row))
+    ]
     notes = list(notes)
-    if moved:
+    if rounded_runs := [run for run in kept if run.rounded]:
+        names = {name for run in rounded_runs for name in run.rounded}
         notes.append(
-            f"In {counted(moved, 'known run')}, numbers were rounded, and are shown so: "
-            f"{space.say_tolerances(names)}."
+            f"In {counted(len(rounded_runs), 'known run')}, numbers were rounded, and are shown "
+            f"so: {domain.space.say_tolerances(names)}."
         )
-    if lost := len(runs) - len(kept):
+    if left_out := len(runs) - len(kept):
         notes.append(
-            f"Left out: {counted(lost, 'known run')} that, once rounded to the tolerance, would "
-            "contradict another or break a constraint."
+            f"Left out: {counted(left_out, 'known run')} that, once rounded to the tolerance, "
+            "would contradict another or break a constraint."
         )
-    return Known(kept, notes, space)
+    return Known(kept, notes, domain.space)
 
 
-def _read(name: str, text: str, domain: Domain, many: bool, kind: type | None) -> list[Given]:
-    space, line = domain.space, 1
+def _disputed_rows(runs: list[Given]) -> set[Row]:
+    """Return the rows to which a run was rounded, and for which the runs give several labels."""
+    labels_by_row: dict[Row, set[str]] = {run.row: set() for run in runs if run.rounded}
+    if not labels_by_row:
+        return set()
+    for run in runs:
+        if run.row in labels_by_row:
+            labels_by_row[run.row].add(repr(run.label))  # True and 1 are different labels.
+    return {row for row, labels in labels_by_row.items() if len(labels) > 1}
+
+
+def _read_in_code_page(
+    path: PathLike, data: bytes, domain: Domain, many: bool, kind: type | None
+) -> Known:
+    """Read a file that is not Unicode. The known names and values tell which code page it is in."""
+    errors = []
+    for code_page in _CODE_PAGES:
+        text = decode(data, code_page)
+        if text is None:
+            continue
+        try:
+            runs = _read_runs(path, text, domain, many, kind)
+        except FileError as error:
+            errors.append(error)
+            continue
+        # Labels are not known beforehand, so nothing confirms that they were decoded rightly.
+        labels = str([run.label for run in runs])
+        if code_page == WESTERN and _NOT_WESTERN.search(labels):
+            break
+        notes = [] if labels.isascii() else [f"{path} was read in code page {code_page}."]
+        return on_grid(runs, domain, notes)
+    if len({str(error) for error in errors}) == 1:
+        raise errors[0]  # It is the same in every code page, so the encoding is not the cause.
+    raise not_unicode(path, data)
+
+
+def _read_runs(
+    path: PathLike, text: str, domain: Domain, many: bool, kind: type | None
+) -> list[Given]:
+    """Return the run in each row below the header. An error names its line."""
+    line = 1
+    runs = []
     try:
-        header = _find_header(text, space)
+        header = find_header(text, domain.space)
         line = header.line
-        features, labels = _assign(header, space, many)
-        amounts = [at for at in range(len(header.cells)) if at not in features]
-        amounts = [
-            at for at in amounts if kind is float and _MEASURED.fullmatch(fold(header.cells[at]))
-        ]
-        # A column has few different cells, and reading one is slow.
-        runs, readers = [], [cache(partial(read_cell, f)) for f in space.features]
-        names, needed = space.names, 1 + max([*features, *labels.values()])
-        titles, written = _trimmed(header.cells), cache(Written)
-        for line, cells in _rows(text, header.delimiter):
-            heading = titles[0] in map(str.strip, cells) and _trimmed(cells) == titles
-            if line > header.line and not heading:
-                _check_length(cells, header, needed)
-                values = map(call, readers, map(cells.__getitem__, features))
-                point = dict(zip(names, values, strict=True))
-                answer = {name: written(cells[at]) for name, at in labels.items()}
-                row, rounded = space.encode(point), space.rounded(point) or ()
-                if not rounded and (broken := domain.broken_by(row)):
-                    raise UsageError(f"this run breaks the constraint {broken!r}")
-                for cell in (cells[at] for at in amounts if at < len(cells) and cells[at].strip()):
-                    answer["label"] = Written(cell)  # which serves any threshold
-                _check_labels(answer.values(), kind)
-                runs.append(Given(row, answer if many else answer["label"], rounded))
+        reader = _RowReader(header, domain, many, kind)
+        for line, cells in rows_of(text, header.delimiter):
+            if line > header.line and not reader.repeats_header(cells):
+                runs.append(reader.read(cells))
     except (UsageError, csv.Error) as error:
-        raise FileError(f"{name}, line {line}: {error}") from None
+        raise FileError(f"{path}, line {line}: {error}") from None
     return runs
 
 
-def _check_labels(cells: Iterable[Written], kind: type | None) -> None:
-    for written in cells if kind in (int, bool) else ():
-        label = written.read(kind)
-        blank = kind is bool and label is None
-        if type(label) is not kind and not blank and not SPECIAL.fullmatch(str(label)):
-            wanted = "a number" if kind is int else "true or false"
-            raise UsageError(f"the label {written.cell!r} is not {wanted}, as this black box's are")
+class _RowReader:
+    """Turns the rows of one table into runs. A table may have millions of cells."""
+
+    def __init__(self, header: Header, domain: Domain, many: bool, kind: type | None) -> None:
+        self._domain = domain
+        self._many = many
+        self._kind = kind
+        self._names = domain.space.names
+        self._titles = _without_blanks(header.cells)
+        self._width = len(header.cells)
+        self._columns = assign_columns(header, domain.space, many)
+        self._least_width = 1 + max([*self._columns.features, *self._columns.labels.values()])
+        # A column has few different cells, and reading one is slow.
+        self._cell_readers = [
+            cache(partial(read_cell, feature)) for feature in domain.space.features
+        ]
+        self._written = cache(Written)
+
+    def repeats_header(self, cells: list[str]) -> bool:
+        """Return whether a row is the header again, as where two files were joined."""
+        # The first test only saves time.
+        return self._titles[0] in map(str.strip, cells) and _without_blanks(cells) == self._titles
+
+    def read(self, cells: list[str]) -> Given:
+        """Return the run that a row records."""
+        if len(cells) < self._least_width or _without_blanks(cells[self._width :]):
+            raise UsageError(f"this row has {len(cells)} cells, and the header {self._width}")
+        feature_cells = map(cells.__getitem__, self._columns.features)
+        values = map(call, self._cell_readers, feature_cells)
+        point = dict(zip(self._names, values, strict=True))
+        row = self._domain.space.encode(point)
+        rounded = self._domain.space.rounded(point) or ()
+        # If rounding may be what breaks a constraint, `on_grid` leaves the run out instead.
+        if not rounded and (broken := self._domain.broken_by(row)):
+            raise UsageError(f"this run breaks the constraint {broken!r}")
+        labels = self._labels_in(cells)
+        return Given(row, labels if self._many else labels[LABEL], rounded)
+
+    def _labels_in(self, cells: list[str]) -> dict[str, Written]:
+        """Return the label of each output in a row."""
+        labels = {
+            output: self._written(cells[column]) for output, column in self._columns.labels.items()
+        }
+        if self._kind is float:
+            # A measured amount serves any threshold, where a label serves only its own.
+            for column in self._columns.measured:
+                if column < len(cells) and cells[column].strip():
+                    labels[LABEL] = Written(cells[column])
+        elif self._kind in (int, bool):
+            for written in labels.values():
+                _check_type(written, self._kind)
+        return labels
 
 
-def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """The rows that are not blank, each with the line on which it starts."""
-    csv.field_size_limit(max(csv.field_size_limit(), len(text)))
-    reader, line = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), 1
-    for cells in reader:
-        if any(map(fold, cells)):
-            yield line, cells
-        line = reader.line_num + 1
+def _check_type(written: Written, kind: type | None) -> None:
+    """Refuse a label that a black box which gives numbers, or truths, cannot have given."""
+    label = written.read(kind)
+    if type(label) is kind or (kind is bool and label is None) or SPECIAL.fullmatch(str(label)):
+        return
+    wanted = "a number" if kind is int else "true or false"
+    raise UsageError(f"the label {written.cell!r} is not {wanted}, as this black box's are")
 
 
-def _trimmed(cells: list[str]) -> list[str]:
+def _without_blanks(cells: list[str]) -> list[str]:
     return [cell.strip() for cell in cells if cell.strip()]
-
-
-def _find_header(text: str, space: Space) -> _Header:
-    """The row and the delimiter that name most features. Whatever is above it is a title."""
-    by_fold: dict[str, list[tuple[str, str]]] = {}
-    for name in space.names:
-        by_fold.setdefault(fold(name).lstrip("'"), []).append((name, name))
-    headers = []
-    for delimiter in _DELIMITERS:
-        for _, (line, cells) in zip(range(_HEADER_WITHIN), _rows(text, delimiter), strict=False):
-            columns: dict[str, list[int]] = {}
-            for at, cell in enumerate(cells):
-                for name in matching(cell, by_fold.get(fold(cell).lstrip("'"), ())):
-                    columns.setdefault(name, []).append(at)
-            headers.append(_Header(line, cells, columns, delimiter))
-    if not headers:
-        raise UsageError("the file is empty")
-    return max(headers, key=lambda h: len(h.columns) + any(fold(c) == "label" for c in h.cells))
-
-
-def _assign(header: _Header, space: Space, many: bool) -> tuple[list[int], dict[str, int]]:
-    """The column of each feature, and of each label."""
-    named = {at for columns in header.columns.values() for at in columns}
-    for name in space.names:
-        if name not in header.columns:
-            spare = [cell for at, cell in enumerate(header.cells) if at not in named]
-            near = suggest(name, spare).replace("did you mean", "is it")
-            raise UsageError(f"the header has no column for the feature {name!r}{near}")
-        if len(header.columns[name]) > 1 + (many or fold(name) == "label"):
-            raise UsageError(f"more than one column could be the feature {name!r}")
-    features = [header.columns[name][0] for name in space.names]
-    if len(set(features)) < len(features):
-        shared = next(at for at in features if features.count(at) > 1)
-        raise UsageError(f"the column {header.cells[shared]!r} could be more than one feature")
-    rest = [(at, c) for at, c in enumerate(header.cells) if at not in features and fold(c)]
-    if many:
-        return features, {str(Written(cell).read(str)): at for at, cell in rest}
-    labels = [at for at, cell in rest if fold(cell) == "label"]
-    if len(labels) != 1:
-        raise UsageError(f"the header needs one column named label, and has {len(labels)}")
-    return features, {"label": labels[0]}
-
-
-def _check_length(cells: list[str], header: _Header, needed: int) -> None:
-    if len(cells) < needed or _trimmed(cells[len(header.cells) :]):
-        raise UsageError(f"this row has {len(cells)} cells, and the header {len(header.cells)}")

@@ -1,8 +1,7 @@
-"""The model file: samcal's own TOML, a PICT model or a DIMACS feature model."""
+"""Read a model file: samcal's own TOML, a PICT model or a DIMACS feature model."""
 
 from __future__ import annotations
 
-import dataclasses
 import re
 from pathlib import Path
 from typing import Any
@@ -19,86 +18,119 @@ from samcal.search.settings import Settings
 from samcal.space.constraints.domain import Domain
 from samcal.textfiles import LineProblem, PathLike, line_at
 
-_WORDS, _TEXT, _WHOLE, _NUMBER = (str, list), (str,), (int,), (float,)
-_SETTINGS: dict[str, tuple[type, ...]] = {
+# The keys that each table may have, with the types that their values may have.
+_WORDS = (str, list)
+_TEXT = (str,)
+_WHOLE = (int,)
+_NUMBER = (float,)
+_SETTING_KEYS: dict[str, tuple[type, ...]] = {
     **dict.fromkeys(("depth", "checks", "budget", "jobs", "seed", "max_rounds"), _WHOLE),
     **dict.fromkeys(("noise", "confidence", "epsilon", "delta"), _NUMBER),
     "engine": _TEXT,
     "flaky": (bool,),
 }
-_TOP: dict[str, tuple[type, ...]] = {
+_TOP_KEYS: dict[str, tuple[type, ...]] = {
     **dict.fromkeys(("command", "flags", "require"), _WORDS),
     **dict.fromkeys(("function", "label", "known", "shell", "keep_output"), _TEXT),
     **dict.fromkeys(("features", "http"), (dict,)),
     "timeout": _NUMBER,
-    **_SETTINGS,
+    **_SETTING_KEYS,
 }
-_HTTP: dict[str, tuple[type, ...]] = {
+_HTTP_KEYS: dict[str, tuple[type, ...]] = {
     **dict.fromkeys(("url", "send", "method"), _TEXT),
     "headers": (dict,),
     "rate": _NUMBER,
     "retries": _WHOLE,
 }
+_HERE = "{here}"  # stands for the model file's folder
 
 
 def read_model(path: PathLike) -> Problem:
-    text, notes = read_typed(path)
+    """Return the problem that a model file states. An error names the file, and mostly the line."""
+    text, encoding_notes = read_typed(path)
     try:
-        model = _read(path, text)
-        Domain(model.features, model.require)
-        Settings.among(model.options)
-    except LineProblem as problem:
-        raise problem.of(path) from None
+        problem = _read_any_format(path, text)
+        # These are built only to be checked, while an error can still name the file.
+        Domain(problem.features, problem.require)
+        Settings.among(problem.options)
+    except LineProblem as error:
+        raise error.of(path) from None
     except UsageError as error:
-        key = re.escape(error.key) if isinstance(error, KeyProblem) else "(?!)"
-        match = re.search(rf"^[^#\n]*?(?<![\w-]){key}[\"']?\s*[=\]]", text, re.MULTILINE)
-        line = f", line {line_at(text, match.start())}" if match else ""
-        raise FileError(f"{path}{line}: {error}") from None
-    model.notes[:0] = notes
-    return model
+        line = _line_of_key(text, error.key) if isinstance(error, KeyProblem) else None
+        place = path if line is None else f"{path}, line {line}"
+        raise FileError(f"{place}: {error}") from None
+    problem.notes = encoding_notes + problem.notes
+    return problem
 
 
-def _read(path: PathLike, text: str) -> Problem:
-    """The formats are told apart by content, TOML first."""
+def _line_of_key(text: str, key: str) -> int | None:
+    """Return the first line that sets this key or opens its table, which tomllib does not tell."""
+    pattern = rf"^[^#\n]*?(?<![\w-]){re.escape(key)}[\"']?\s*[=\]]"
+    match = re.search(pattern, text, re.MULTILINE)
+    return line_at(text, match.start()) if match else None
+
+
+def _read_any_format(path: PathLike, text: str) -> Problem:
+    """Tell the format by the content, trying TOML first, and read it."""
     try:
         document = parse_toml(path, text)
     except FileError:
-        if not is_dimacs(text) and not is_pict(text):
+        if is_dimacs(text):
+            problem = read_dimacs(text)
+        elif is_pict(text):
+            problem = read_pict(text)
+        else:
             raise
-        return dataclasses.replace(
-            (read_dimacs if is_dimacs(text) else read_pict)(text), foreign=True
-        )
-    model = Problem(folder=Path(path).absolute().parent)
-    _fill(model, checked(document, _TOP, "at the top"))
-    return model
+        problem.foreign = True
+        return problem
+    return _from_toml(document, Path(path).absolute().parent)
 
 
-def _fill(model: Problem, top: dict[str, Any]) -> None:
-    flags = top.pop("flags", [])
+def _from_toml(document: dict[str, Any], folder: Path) -> Problem:
+    """Return the problem of a TOML model file. Its paths start from `folder`."""
+    table = checked(document, _TOP_KEYS, "at the top")
+    problem = Problem(folder=folder)
+    _add_flags(problem, table.pop("flags", []))
+    for name, description in table.pop("features", {}).items():
+        _add_feature(problem, name.strip(), description)
+    require = table.pop("require", [])
+    problem.require = [require] if isinstance(require, str) else require
+    _set_options(problem, table)
+    return problem
+
+
+def _add_flags(problem: Problem, flags: str | list[Any]) -> None:
+    """Add the flags that are listed, or those of the file that `@path` names."""
     if isinstance(flags, str) and re.fullmatch(r"@[^@]+", flags) and " -" not in flags:
-        add_flag_file(model, model.folder / flags[1:])
+        add_flag_file(problem, problem.folder / flags.removeprefix("@"))
     else:
-        add_flags(model, [flag.strip() for flag in words(flags, "flags")])
-    for name, given in top.pop("features", {}).items():
-        _add_feature(model, name.strip(), given)
-    require = top.pop("require", [])
-    model.require = [require] if isinstance(require, str) else require
-    if "command" in top:
-        command = words(top["command"], "command")
-        top["command"] = [word.replace("{here}", str(model.folder)) for word in command]
-    if "{here}" in top.get("shell", ""):
-        model.passing[SHELL] = {"here": str(model.folder)}
-    for key in top.keys() & {"known", "keep_output"}:
-        top[key] = model.folder / top[key].strip()
-    model.options = {**checked(top.pop("http", {}), _HTTP, "in [http]"), **top}
-    for key in model.options.keys() & {"engine", "send"}:
-        model.options[key] = model.options[key].strip().lower()
+        add_flags(problem, [flag.strip() for flag in words(flags, "flags")])
 
 
-def _add_feature(model: Problem, name: str, given: Any) -> None:
-    misplaced = f"; if {name!r} is meant as an option, move it above [features]" * (name in _TOP)
-    if not isinstance(given, dict | list) or (name == "require" and isinstance(given, list)):
-        raise KeyProblem(
-            name, f"the feature {name!r} must be a table or a list of values{misplaced}"
-        )
-    add_feature(model, name, given)
+def _add_feature(problem: Problem, name: str, description: Any) -> None:
+    """Add an entry of [features], where TOML also puts an option that was written below it."""
+    is_list_of_values = isinstance(description, list) and name != "require"
+    if isinstance(description, dict) or is_list_of_values:
+        add_feature(problem, name, description)
+        return
+    message = f"the feature {name!r} must be a table or a list of values"
+    if name in _TOP_KEYS:
+        message += f"; if {name!r} is meant as an option, move it above [features]"
+    raise KeyProblem(name, message)
+
+
+def _set_options(problem: Problem, table: dict[str, Any]) -> None:
+    """Take the remaining keys as options, in the form in which the command line gives them."""
+    folder = str(problem.folder)
+    if "command" in table:
+        command = words(table["command"], "command")
+        table["command"] = [word.replace(_HERE, folder) for word in command]
+    if _HERE in table.get("shell", ""):
+        # Written into a script, the folder's name could be taken for code.
+        problem.passing[SHELL] = {"here": folder}
+    for key in table.keys() & {"known", "keep_output"}:
+        table[key] = problem.folder / table[key].strip()
+    http_options = checked(table.pop("http", {}), _HTTP_KEYS, "in [http]")
+    problem.options = {**http_options, **table}
+    for key in problem.options.keys() & {"engine", "send"}:
+        problem.options[key] = problem.options[key].strip().lower()

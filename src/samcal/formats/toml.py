@@ -1,4 +1,4 @@
-"""TOML as people type it, and tables whose keys and types are checked."""
+"""Read TOML as people type it, and check the keys and types of its tables."""
 
 from __future__ import annotations
 
@@ -12,13 +12,20 @@ from samcal.formats.cells import TRUTHS, fold
 from samcal.space.features.spelling import Spelt
 from samcal.textfiles import WESTERN, PathLike, decode, not_unicode, read_bytes
 
-_QUOTED = r'"""(?:[^\\]|\\.)*?"""|\'\'\'.*?\'\'\'|"(?:[^"\\\n]|\\.)*"|\'[^\'\n]*\''
-_LENIENT = re.compile(
-    rf"{_QUOTED}|#[^\n]*|^[ \t]*\[[^\n,]*\][ \t]*$|(?P<space>[\u00a0\u200b\u3000])"
+_STRING = r'"""(?:[^\\]|\\.)*?"""|\'\'\'.*?\'\'\'|"(?:[^"\\\n]|\\.)*"|\'[^\'\n]*\''
+_COMMENT = r"#[^\n]*"
+_TABLE_HEADER = r"^[ \t]*\[[^\n,]*\][ \t]*$"
+# Strings, comments and headers are matched only so that nothing inside them is taken for a slip.
+_SLIP = re.compile(
+    rf"{_STRING}|{_COMMENT}|{_TABLE_HEADER}"
+    r"|(?P<odd_space>[\u00a0\u200b\u3000])"
     r"|(?<![\w.-])(?P<truth>true|false|yes|no|on|off)(?=[ \t\u00a0]*(?:[,\]}#]|$))",
     re.IGNORECASE | re.DOTALL | re.MULTILINE,
 )
-_KINDS = {
+# Western text has an accent here and there. A run of them, or a control code, is another script.
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[\x00\x80-\x9f]")
+_CURLY_QUOTED_VALUE = re.compile(r"=\s*\[?[\u201c\u2018]")
+_NAMES_OF_TYPES = {
     str: "text",
     int: "a whole number",
     float: "a number",
@@ -26,36 +33,6 @@ _KINDS = {
     dict: "a table",
     bool: "true or false",
 }
-
-
-def read_typed(path: PathLike) -> tuple[str, list[str]]:
-    """The text of a file that a person typed, and notes on what had to be assumed."""
-    data, notes = read_bytes(path), []
-    text = decode(data)
-    if text is None:
-        text = decode(data, WESTERN) or decode(data, "latin-1") or ""
-        meant = re.sub(rf"({_QUOTED})|#[^\n]*", r"\1", text, flags=re.DOTALL)
-        # Western text has an accent here and there; runs of them are some other script.
-        if re.search(r"[^\x00-\x7f]{3}|[\x00\x80-\x9f]", meant):
-            raise not_unicode(path, data)
-        if not meant.isascii():
-            notes.append(f"{path} is not Unicode, and was read in the Western code page.")
-    return text, notes
-
-
-def parse_toml(path: PathLike, text: str) -> dict[str, Any]:
-    """Numbers with a fraction are `Spelt`."""
-    try:
-        return tomllib.loads(_LENIENT.sub(_mend, text), parse_float=Spelt)
-    except (ValueError, RecursionError) as error:
-        curly = "; use straight quotes" if re.search(r"=\s*\[?[\u201c\u2018]", text) else ""
-        raise FileError(f"{path} is not valid TOML: {error}{curly}") from None
-
-
-def _mend(match: re.Match[str]) -> str:
-    if match["truth"]:
-        return str(TRUTHS[match["truth"].lower()]).lower()
-    return " " if match["space"] else match[0]
 
 
 class KeyProblem(UsageError):
@@ -66,33 +43,74 @@ class KeyProblem(UsageError):
         self.key = key
 
 
+def read_typed(path: PathLike) -> tuple[str, list[str]]:
+    """Return the text of a file that a person typed, and notes on what had to be assumed."""
+    data = read_bytes(path)
+    text = decode(data)
+    if text is not None:
+        return text, []
+    text = decode(data, WESTERN) or decode(data, "latin-1") or ""
+    # A comment does no harm if it is decoded wrongly.
+    without_comments = re.sub(rf"({_STRING})|{_COMMENT}", r"\1", text, flags=re.DOTALL)
+    if _NOT_WESTERN.search(without_comments):
+        raise not_unicode(path, data)
+    if without_comments.isascii():
+        return text, []
+    return text, [f"{path} is not Unicode, and was read in the Western code page."]
+
+
+def parse_toml(path: PathLike, text: str) -> dict[str, Any]:
+    """Parse TOML, forgiving odd spaces and truths such as `Yes`. Each float is a `Spelt`."""
+    try:
+        return tomllib.loads(_SLIP.sub(_mended, text), parse_float=Spelt)
+    except (ValueError, RecursionError) as error:
+        hint = "; use straight quotes" if _CURLY_QUOTED_VALUE.search(text) else ""
+        raise FileError(f"{path} is not valid TOML: {error}{hint}") from None
+
+
+def _mended(slip: re.Match[str]) -> str:
+    """Return what TOML wants in place of a slip."""
+    if slip["truth"]:
+        return "true" if TRUTHS[slip["truth"].lower()] else "false"
+    if slip["odd_space"]:
+        return " "
+    return slip[0]
+
+
 def checked(
-    table: Mapping[str, Any], kinds: Mapping[str, tuple[type, ...]], where: str
+    table: Mapping[str, Any], types_by_key: Mapping[str, tuple[type, ...]], where: str
 ) -> dict[str, Any]:
-    """The table with its keys in lower case, each known and with a value of the right type."""
-    found: dict[str, Any] = {}
-    for written, value in table.items():
-        key = fold(written).replace("-", "_")
-        if key not in kinds:
-            hint = suggest(key, kinds) or f"; the keys are {', '.join(kinds)}"
-            raise KeyProblem(written, f"unknown key {written!r} {where}{hint}")
-        if key in found:
-            raise KeyProblem(written, f"{key!r} is given twice {where}")
-        found[key] = _converted(value, kinds[key])
-        if type(found[key]) not in kinds[key]:
-            wanted = " or ".join(_KINDS[kind] for kind in kinds[key])
-            raise KeyProblem(written, f"{key!r} {where} must be {wanted}, not {value!r}")
-    return found
+    """Return the table with its keys in lower case, each known and with a value of a right type.
+
+    `where` names the table in an error, as "in [http]" does.
+    """
+    values: dict[str, Any] = {}
+    for written_key, value in table.items():
+        key = fold(written_key).replace("-", "_")
+        if key not in types_by_key:
+            hint = suggest(key, types_by_key) or f"; the keys are {', '.join(types_by_key)}"
+            raise KeyProblem(written_key, f"unknown key {written_key!r} {where}{hint}")
+        if key in values:
+            raise KeyProblem(written_key, f"{key!r} is given twice {where}")
+        types = types_by_key[key]
+        values[key] = _converted(value, types)
+        if type(values[key]) not in types:
+            wanted = " or ".join(_NAMES_OF_TYPES[allowed] for allowed in types)
+            raise KeyProblem(written_key, f"{key!r} {where} must be {wanted}, not {value!r}")
+    return values
 
 
-def _converted(value: Any, kinds: tuple[type, ...]) -> Any:
-    value = float(value) if isinstance(value, Spelt) else value
-    word = fold(str(value))
-    if type(value) in kinds:
+def _converted(value: Any, types: tuple[type, ...]) -> Any:
+    """Return the value as one of these types if it spells one, as "3" does, or else as it is."""
+    if isinstance(value, Spelt):
+        value = float(value)
+    if type(value) in types:
         return value
-    if bool in kinds:
+    word = fold(str(value))
+    if bool in types:
         return TRUTHS.get(word, value)
-    if int in kinds and re.fullmatch(r"-?\d{1,18}", word):
+    if int in types and re.fullmatch(r"-?\d{1,18}", word):
         return int(word)
-    number = float in kinds and re.fullmatch(r"-?\d+(\.\d+)?(e[-+]?\d+)?", word)
-    return float(word) if number else value
+    if float in types and re.fullmatch(r"-?\d+(\.\d+)?(e[-+]?\d+)?", word):
+        return float(word)
+    return value

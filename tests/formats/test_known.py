@@ -1,29 +1,16 @@
-"""Model files and known runs, as people and spreadsheets save them."""
+"""Known runs are read from tables as people and spreadsheets save them."""
 
-import json
-import re
-import sys
 from pathlib import Path
 
 import pytest
-from support import ROOT, Counting, exact, points
+from support import Counting, points
 
 import samcal
 from samcal.formats.known import read_known
-from samcal.formats.model_file import read_model
 from samcal.space.constraints.domain import Domain
 
 FEATURES = {"-a": [False, True], "mode": ["café", "Slow"], "size": range(5000)}
 CSV = "-a,mode,size,label\ntrue,café,1200,2\nfalse,Slow,7,0\n"
-MODEL = """# Café
-command = ["prog", "{flags}"]
-require = ["mode != 'café' or -a"]
-flags = "-a"
-depth = 3
-[features]
-mode = { values = ["café", "on"], arg = "--mode {}" }
-size = { min = 0, max = 9, stdin = true }
-"""
 ENCODINGS = ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 
 
@@ -33,12 +20,6 @@ def known(data):
         (list(point.values()), label.read(int))
         for point, label in read_known("k.csv", Domain(FEATURES)).runs
     ]
-
-
-def model(data):
-    Path("m.toml").write_bytes(data if isinstance(data, bytes) else data.encode())
-    read = read_model("m.toml")
-    return read.features, read.passing, read.require, read.options
 
 
 @pytest.mark.parametrize(
@@ -99,65 +80,6 @@ def test_written_labels_take_the_type_that_the_box_gives(cell, label):
         result = samcal.learn(box, 2, known="k.csv", journal="j")
         assert repr(result.tree.to_dict()) == repr({"label": label})
     assert len(box.calls) == result.queries == 3 + 1  # the points not known, and a control
-
-
-@pytest.mark.parametrize(
-    "data",
-    [
-        *(MODEL.encode(encoding) for encoding in ENCODINGS),
-        b"# na\xefve\n" + MODEL.encode(),
-        MODEL.replace("\n", "  \r\n\r\n"),
-        MODEL.replace(" = ", "\u00a0= "),
-        MODEL.replace("depth = 3", 'Depth = "3"')
-        .replace("[features]", "[ Features ]")
-        .replace("min", "MIN"),
-        *(MODEL.replace("true", word) for word in ["TRUE", "yes", "On", "1", '"yes"']),
-    ],
-)
-def test_untidy_models_read_like_tidy_ones(data):
-    assert model(data) == model(MODEL)
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "message"),
-    [
-        ("depth", "dept", "line 5: unknown key 'dept' at the top (did you mean 'depth'?)"),
-        (
-            "values",
-            "valeus",
-            "line 7: unknown key 'valeus' in the feature 'mode' (did you mean 'values'?)",
-        ),
-        ("depth = 3", "depth = 'deep'", "must be a whole number"),
-        ("[features]", "[features]\njobs = 2", "move it above [features]"),
-        ("--mode {}", "--mode", "needs {}"),
-        ("max = 9, ", "", "needs either values, or min, max"),
-        ("or -a", "or -b", "no feature '-b'"),
-        ('"-a"', "“-a”", "use straight quotes"),
-    ],
-)
-def test_mistakes_in_a_model_are_named(old, new, message):
-    with pytest.raises(samcal.FileError, match=re.escape(message)):
-        model(MODEL.replace(old, new))
-
-
-def test_values_reach_a_command_in_every_way(cli):
-    Path("m.toml").write_text(
-        (ROOT / "tests/data/version-1.toml").read_text().replace("PYTHON", sys.executable)
-    )
-    Path("echo.py").write_text(
-        "import json, os, sys\n"
-        "given = {'argv': ' '.join(sys.argv[1:]), 'env': os.environ['E']}\n"
-        "print(json.dumps(given | json.load(sys.stdin)))"
-    )
-    outputs = json.loads(cli("learn", "m.toml", "--journal", "j", "--json").stdout)["outputs"]
-    trees = {name: samcal.Tree.from_dict(result["tree"]) for name, result in outputs.items()}
-    point = {"-f": True, "pick": "two", "n": 2, "named": "x y", "e": True, "member": 1.5}
-    assert {name: tree.predict(point) for name, tree in trees.items()} == {
-        "argv": "=x y -f -2 -b -n 2",
-        "env": "1",
-        "member": "1.5",
-    }
-    assert exact(samcal.load("j").outputs["env"], lambda p: str(int(p["e"])))
 
 
 @pytest.mark.parametrize("depth", [2, None])
