@@ -99,3 +99,16 @@ def test_values_reach_a_command_and_a_function(cli):
     ]:
         tree = json.loads(cli("learn", "--json", *arguments).stdout)["tree"]
         assert f'"{feature}"' in json.dumps(tree)
+
+
+@pytest.mark.parametrize(
+    ("constraint", "meant"),
+    [
+        ("[Size] > 0xF; [Mask] = 32;", [(16, "0x20"), (40, "0x20")]),
+        ("[Size] IN {0X28}; [Mask] < 0x10;", [(40, "0x9")]),
+        ("[Size] > [Mask]; [Mask] <> 9;", [(40, "0x20")]),
+        ('[Size] = 8; [Mask] NOT IN {"0x20"}; [Mask] LIKE "0x*";', [(8, "0x9")]),
+    ],
+)
+def test_hexadecimal_numbers_are_compared_as_numbers_and_passed_as_written(constraint, meant):
+    assert allowed(read(f"Size: 8, 16, 40\nMask: 0x9, 0x20\n{constraint}")) == meant

@@ -91,6 +91,11 @@ class _Tokens:
     def next_is(self, kind: _Kind) -> bool:
         return self._stack[-1].kind is kind
 
+    def next_operand_is_text(self) -> bool:
+        """Return whether the first token after any marks is a quoted text."""
+        operands = (token for token in reversed(self._stack) if token.kind is not _Kind.MARK)
+        return next(operands).kind is _Kind.TEXT
+
     def take(self) -> str:
         """Move past the next token, and return its text."""
         token = self._stack.pop()
@@ -186,6 +191,8 @@ class _Parser:
         if not tokens.next_is(_Kind.NAME):
             raise tokens.unexpected("a parameter, as [NAME]")
         parameter = self._parameter_named(tokens.take())
+        if tokens.next_operand_is_text():
+            parameter = parameter.beside_text()
         is_negated = bool(tokens.accept("NOT"))
         if tokens.accept("IN"):
             members = self._set_of_values(parameter)
@@ -217,6 +224,8 @@ class _Parser:
 
     def _comparison_of_parameters(self, left: Parameter, relation: str, right: Parameter) -> str:
         """Return, for each value on the left, which values the right may then have."""
+        if left.is_numeric != right.is_numeric:
+            left, right = left.beside_text(), right.beside_text()
         if left.is_numeric != right.is_numeric:
             raise LineProblem(
                 self._tokens.line, f"of {left.name!r} and {right.name!r}, only one has numbers"

@@ -6,7 +6,7 @@ import enum
 import math
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,7 +15,8 @@ from samcal.space.features.space import MAX_CATEGORIES
 from samcal.space.values import Value
 from samcal.textfiles import LineProblem
 
-NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_HEXADECIMAL = r"[-+]?0[xX][0-9a-fA-F]{1,100}"
+NUMBER = rf"{_HEXADECIMAL}|[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _NAME_WITH_ORDER = re.compile(r"(?P<name>.+?)\s*@\s*\d+")
 _WEIGHT = re.compile(r"\(\s*0*[1-9]\d*\s*\)$")
 _REFERENCE = re.compile("<(?P<name>.+)>")
@@ -43,6 +44,7 @@ class Parameter:
     name: str
     texts: list[str]  # each value's first name, as it was written
     negative_positions: list[int]
+    is_taken_as_text: bool = False
 
     @property
     def is_result(self) -> bool:
@@ -52,7 +54,15 @@ class Parameter:
     @cached_property
     def is_numeric(self) -> bool:
         """Return whether constraints compare its values as numbers."""
-        return all(re.fullmatch(NUMBER, text) and math.isfinite(float(text)) for text in self.texts)
+        return not self.is_taken_as_text and all(
+            re.fullmatch(NUMBER, text) and math.isfinite(number_of(text)) for text in self.texts
+        )
+
+    def beside_text(self) -> Parameter:
+        """Return the parameter as it is compared with text: a code such as 0x1F may be either."""
+        if any(re.fullmatch(_HEXADECIMAL, text) for text in self.texts):
+            return replace(self, is_taken_as_text=True)
+        return self
 
     @cached_property
     def keys(self) -> list[float | str]:
@@ -93,6 +103,8 @@ class Parameter:
 
 def number_of(text: str) -> float:
     """Return the number that a text spells, exactly if it is whole."""
+    if re.fullmatch(_HEXADECIMAL, text):
+        return int(text, 16)
     return int(text) if re.fullmatch(r"[-+]?\d{1,100}", text) else float(text)
 
 
