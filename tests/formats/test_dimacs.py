@@ -55,3 +55,17 @@ def test_names_reach_a_command(cli):
     script = 'for a; do [ "$a" = "4 GB" ] && exit 1; done; exit 0'
     printed = cli("learn", "--json", "parts.cnf", "--", "sh", "-c", script, "sh", "{flags}").stdout
     assert '"4 GB"' in json.dumps(json.loads(printed)["tree"])
+
+
+@pytest.mark.parametrize(
+    ("comments", "names"),
+    [
+        (["CONFIG_NET bool", 'CONFIG_DIR nonbool "a b"'], ["CONFIG_NET", "CONFIG_DIR"]),
+        (["CONFIG_ONE choice_bool", "ROOT"], ["CONFIG_ONE", "ROOT"]),
+        (["Packed bool", "4 GB"], ["Packed bool", "4 GB"]),
+        (["Search string", "Root"], ["Search string", "Root"]),
+    ],
+)
+def test_a_kconfig_type_is_no_part_of_a_name(comments, names):
+    text = f"c 1 {comments[0]}\nc 2 {comments[1]}\np cnf 2 1\n1 2 0\n"
+    assert list(read(text).features) == names

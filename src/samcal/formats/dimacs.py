@@ -19,6 +19,10 @@ from samcal.textfiles import LineProblem
 
 _HEADER = re.compile(r"p\s+cnf\s+(?P<variables>\d{1,12})\s+(?P<clauses>\d{1,12})", re.IGNORECASE)
 _NAMING_COMMENT = re.compile(r"[cC]\s+(?P<variable>\d{1,12})\$?\s+(?P<name>.+)")
+# kmax writes the type of a Kconfig option after its name, and for some types a default after that.
+_NAME_WITH_TYPE = re.compile(
+    r"\w+\s+(?:(?:choice_|hidden_)?bool|tristate|(?:nonbool|string|int|hex|number)(?:\s.*)?)"
+)
 _LITERAL = re.compile(r"[-+]?\d{1,12}")
 _END_OF_CLAUSES = "%"  # in SATLIB's files
 
@@ -81,6 +85,7 @@ def _feature_names(lines: Sequence[_Line], variable_count: int, notes: list[str]
         comment = _NAMING_COMMENT.fullmatch(line.text)
         if comment and int(comment["variable"]) in variables:
             given_names[int(comment["variable"])] = comment["name"]
+    given_names = _without_types(given_names)
     unnamed = [variable for variable in variables if variable not in given_names]
     if given_names and unnamed:
         notes.append(
@@ -96,6 +101,17 @@ def _feature_names(lines: Sequence[_Line], variable_count: int, notes: list[str]
             notes.append(f"The model names two variables {wanted!r}; the second is {name!r} here.")
         names[name] = None
     return list(names)
+
+
+def _without_types(names: dict[int, str]) -> dict[int, str]:
+    """Drop the type after each name, unless some name shows that names may have several words."""
+    words_by_variable = {variable: name.split() for variable, name in names.items()}
+    longer_names = [names[variable] for variable in names if len(words_by_variable[variable]) > 1]
+    # "Search string" may well be a feature's name, so one of the types must be a Boolean's.
+    has_boolean = any(name.endswith(("bool", "tristate")) for name in longer_names)
+    if has_boolean and all(_NAME_WITH_TYPE.fullmatch(name) for name in longer_names):
+        return {variable: words[0] for variable, words in words_by_variable.items()}
+    return names
 
 
 def _clauses(lines: Sequence[_Line], variable_count: int) -> Iterator[list[int]]:
