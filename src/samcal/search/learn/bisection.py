@@ -6,110 +6,155 @@ import copy
 import itertools
 import random
 from collections.abc import Collection, Iterator, Mapping
+from typing import NamedTuple
 
-from samcal.engines.protocol import LabelledRow
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Row, Test
 
-_SHUFFLES = 20
+_MOST_MIXTURES = 20  # that are tried against the constraints, before the slower solver is asked
+_NARROW_RANGE = 8  # halving so few values takes three runs, so trying an old threshold saves little
+
+
+class End(NamedTuple):
+    """One of the two points between which a bisection searches."""
+
+    row: Row
+    label: int
 
 
 class Bisection:
-    """`usual` keeps its label, and `odd` always has another. `step` is the point to run next."""
+    """A search for two neighbouring points with different labels.
+
+    It has two *ends*. The `usual` end always keeps its label, and the `odd` end always has some
+    other. `step` is a point between them: run it, and pass its label to `narrow`, which moves one
+    end there. Steps first halve the features in which the ends differ, and then the range of the
+    last one. Once `step` is None, `separating_tests` has the result.
+    """
 
     def __init__(
         self,
         domain: Domain,
-        usual: LabelledRow,
-        odd: LabelledRow,
+        usual: End,
+        odd: End,
         odds: Mapping[int, float],
-        tests: Collection[Test],
+        known_tests: Collection[Test],
         seed: int,
     ) -> None:
-        """`odds` weighs the features as explanations; `tests` holds thresholds to try first."""
-        self.usual, self.odd = usual, odd
-        self._domain, self._odds, self._tests = domain, odds, tests
+        """Choose the first step.
+
+        `odds` says how likely each feature is to be the one that matters. Thresholds among
+        `known_tests` are tried before others.
+        """
+        self.usual = usual
+        self.odd = odd
+        self._domain = domain
+        self._odds = odds
+        self._known_tests = known_tests
         self._rng = random.Random(seed)
-        self.step = self._between()
+        self.step = self._point_between()
 
     def narrow(self, label: int) -> None:
-        """Take the label of `step`."""
+        """Take the label of `step`, and choose the next step."""
         assert self.step is not None
-        if label == self.usual[1]:
-            self.usual = self.step, label
+        if label == self.usual.label:
+            self.usual = End(self.step, label)
         else:
-            self.odd = self.step, label
-        self.step = self._between()
+            self.odd = End(self.step, label)
+        self.step = self._point_between()
 
-    def ahead(self, known: Collection[Row], levels: int) -> list[Row]:
-        """The steps that follow `step` under either outcome, for runs that go side by side."""
-        found, states = [], [self]
+    def steps_ahead(self, already_run: Collection[Row], levels: int) -> list[Row]:
+        """Return the steps that may follow `step`, so that they can be run side by side with it."""
+        outcomes = (self.usual.label, self.odd.label)
+        steps = []
+        futures = [self]
         for _ in range(levels):
-            outcomes = (self.usual[1], self.odd[1])
-            states = [own._after(label) for own in states if own.step for label in outcomes]
-            found += [own.step for own in states if own.step and own.step not in known]
-        return found
+            unfinished = [future for future in futures if future.step]
+            futures = [future._narrowed(label) for future in unfinished for label in outcomes]
+            for future in futures:
+                if future.step and future.step not in already_run:
+                    steps.append(future.step)
+        return steps
 
-    def _after(self, label: int) -> Bisection:
-        other = copy.copy(self)
-        other._rng = copy.copy(self._rng)
-        other.narrow(label)
-        return other
+    def separating_tests(self) -> list[Test]:
+        """Return the tests that tell the two ends apart.
 
-    def tests(self) -> list[Test]:
-        """Once there is no step left: the tests that tell the two ends apart.
-
-        They are on one feature, unless constraints forbid every point in between.
+        Once no step is left they are on one feature, unless constraints forbid every point in
+        between.
         """
-        usual, odd, found = self.usual[0], self.odd[0], []
-        for index in self._differing():
+        usual, odd = self.usual.row, self.odd.row
+        tests = []
+        for index in self._differing_features():
             feature = self._domain.space.features[index]
             if feature.ordered:
-                found.append(Test(index, min(usual[index], odd[index]), True))
+                tests.append(Test(index, min(usual[index], odd[index]), True))
             elif feature.size == 2:
-                found.append(Test(index, 1))
+                tests.append(Test(index, 1))
             else:
-                found += [Test(index, odd[index]), Test(index, usual[index])]
-        return found
+                tests += [Test(index, odd[index]), Test(index, usual[index])]
+        return tests
 
-    def _differing(self) -> list[int]:
-        pairs = enumerate(zip(self.usual[0], self.odd[0], strict=True))
-        return [feature for feature, (ours, theirs) in pairs if ours != theirs]
+    def _narrowed(self, label: int) -> Bisection:
+        """Return a copy of this bisection as it would be if `step` had this label."""
+        future = copy.copy(self)
+        future._rng = copy.copy(self._rng)
+        future.narrow(label)
+        return future
 
-    def _between(self) -> Row | None:
-        """Halve the features, and then the range of the last; constraints may forbid both."""
-        usual, odd, features = self.usual[0], self.odd[0], self._differing()
-        for row in self._mixtures(features) if len(features) > 1 else ():
-            if self._domain.allows(row):
-                return row
-        middle = list(odd)
+    def _differing_features(self) -> list[int]:
+        pairs = enumerate(zip(self.usual.row, self.odd.row, strict=True))
+        return [feature for feature, (usual, odd) in pairs if usual != odd]
+
+    def _point_between(self) -> Row | None:
+        """Return an allowed point strictly between the ends, or None if there is none."""
+        usual, odd = self.usual.row, self.odd.row
+        features = self._differing_features()
+        if len(features) > 1:
+            for mixture in self._mixtures(features):
+                if self._domain.allows(mixture):
+                    return mixture
+
+        positions = list(odd)
         for feature in features:
             low, high = sorted((usual[feature], odd[feature]))
             if self._domain.space.features[feature].ordered and high - low > 1:
-                middle[feature] = self._middle(feature, low, high)
-        row = tuple(middle)
-        if row != odd and self._domain.allows(row):
-            return row
-        return self._domain.find_between(usual, odd, row) if self._domain.require else None
+                positions[feature] = self._position_between(feature, low, high)
+        middle = tuple(positions)
+        if middle != odd and self._domain.allows(middle):
+            return middle
+        if self._domain.require:
+            return self._domain.find_between(usual, odd, middle)
+        return None
 
     def _mixtures(self, features: list[int]) -> Iterator[Row]:
-        """`odd` with some features of `usual`: first those with half of the odds, then any."""
-        self._rng.shuffle(features)
+        """Yield the odd end with some features set as in the usual end.
+
+        The first mixture takes the likeliest features, up to half of the odds. The others, for
+        when constraints forbid it, take a random half or quarter.
+        """
+        self._rng.shuffle(features)  # so that ties in the sort fall at random
         features = sorted(features, key=lambda feature: -self._odds[feature])
         sums = list(itertools.accumulate(self._odds[feature] for feature in features))
-        cut = min(range(1, len(features)), key=lambda cut: abs(2 * sums[cut - 1] - sums[-1]))
-        for _ in range(_SHUFFLES):
-            row = list(self.odd[0])
-            for feature in features[:cut]:
-                row[feature] = self.usual[0][feature]
-            yield tuple(row)
+        taken = min(range(1, len(features)), key=lambda count: abs(2 * sums[count - 1] - sums[-1]))
+        for _ in range(_MOST_MIXTURES):
+            mixture = list(self.odd.row)
+            for feature in features[:taken]:
+                mixture[feature] = self.usual.row[feature]
+            yield tuple(mixture)
             self._rng.shuffle(features)
-            cut = max(1, len(features) // self._rng.choice((2, 2, 4)))
+            taken = max(1, len(features) // self._rng.choice((2, 2, 4)))
 
-    def _middle(self, feature: int, low: int, high: int) -> int:
-        """A threshold that was found before often returns, and two runs confirm it."""
-        known = [test.position for test in self._tests if test.feature == feature]
-        beside = sorted(at for cut in known for at in (cut, cut + 1) if low < at < high)
-        if beside and high - low > 8:
-            return beside[len(beside) // 2]
+    def _position_between(self, feature: int, low: int, high: int) -> int:
+        """Return where to try a range next.
+
+        A threshold that was found before often returns, and a run on each side confirms it.
+        """
+        thresholds = [test.position for test in self._known_tests if test.feature == feature]
+        beside_thresholds = sorted(
+            position
+            for threshold in thresholds
+            for position in (threshold, threshold + 1)
+            if low < position < high
+        )
+        if beside_thresholds and high - low > _NARROW_RANGE:
+            return beside_thresholds[len(beside_thresholds) // 2]
         return (low + high) // 2

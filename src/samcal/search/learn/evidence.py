@@ -1,4 +1,4 @@
-"""The points that have been run, and why. Every output shares them."""
+"""The record of which points have been run, and for what purpose. All outputs share it."""
 
 from __future__ import annotations
 
@@ -12,67 +12,105 @@ from samcal.search.results import Role
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Row
 
-Pending: TypeAlias = Mapping[Row, Role]  # handed out, and not yet answered
+# The points that have been handed out and not yet answered, each with its purpose.
+Pending: TypeAlias = Mapping[Row, Role]
 
-_DRAWS = 200
+# If so many random draws all hit points that were run, few are left, and the solver must find one.
+_MOST_DRAWS = 200
 
 
 class Evidence:
+    """The runs so far, in order, without their labels, which each output's strategy keeps.
+
+    A *row* is a point, written as the position of each feature's value. A run's *role* is the
+    purpose for which it was made. The *baseline* is the plainest point, or one known to work.
+    """
+
     def __init__(self, domain: Domain, seed: int, good: Row | None = None) -> None:
-        self.domain, self.baseline = domain, domain.baseline(good)
+        self.domain = domain
+        self.baseline = domain.baseline(good)
+        # These three have one entry for each run.
         self.rows: list[Row] = []
         self.roles: list[Role] = []
-        self.said: list[str] = []  # for each run, an excerpt of its error output
-        self.first: dict[Row, int] = {}
+        self.said: list[str] = []  # an excerpt of the run's error output
+        self.first: dict[Row, int] = {}  # for each point, the index of its first run
         self.points: list[Row] = []  # the rows without repeats
-        self._repeated: set[Row] = set()
+        self._repeated_points: set[Row] = set()
         self._seed = seed
-        self._none_left = False
+        self._solver_found_no_new_point = False
 
-    def add(self, row: Row, role: Role, said: str = "") -> None:
-        if self.first.setdefault(row, len(self.rows)) != len(self.rows):
-            self._repeated.add(row)
+    def add(self, row: Row, role: Role, error_text: str = "") -> None:
+        """Record one more run."""
+        if row in self.first:
+            self._repeated_points.add(row)
         else:
+            self.first[row] = len(self.rows)
             self.points.append(row)
         self.rows.append(row)
         self.roles.append(role)
-        self.said.append(said)
+        self.said.append(error_text)
 
     @cached_property
     def combinations(self) -> Combinations:
+        """Return the tracker of which values, pairs and triples of values have been run."""
         return Combinations(self.domain, self.points)
 
     @property
     def repeats(self) -> int:
-        return len(self._repeated)
+        """Return the number of points that have been run more than once."""
+        return len(self._repeated_points)
 
-    def repeated(self, row: Row) -> bool:
-        return row in self._repeated
+    def was_repeated(self, row: Row) -> bool:
+        """Return whether this point has been run more than once."""
+        return row in self._repeated_points
+
+    def first_role(self, row: Row) -> Role:
+        """Return the purpose for which this point was first run."""
+        return self.roles[self.first[row]]
+
+    def is_new(self, row: Row, pending: Collection[Row]) -> bool:
+        """Return whether this point is neither run nor pending."""
+        return row not in self.first and row not in pending
 
     def seed(self, *position: int) -> int:
-        """Randomness depends on the position in the run alone, so a resumed run goes on alike."""
+        """Return the seed for a choice made at this position in the search.
+
+        No generator is carried from choice to choice, so a resumed search goes on alike.
+        """
         return random.Random(repr((self._seed, *position))).getrandbits(62)
 
     @property
     def complete(self) -> bool:
-        """Whether every allowed point is known to have been run."""
-        return self._none_left or len(self.first) == self.domain.space.point_count
+        """Return whether every allowed point is known to have been run."""
+        return self._solver_found_no_new_point or len(self.first) == self.domain.space.point_count
+
+    @property
+    def most_points_left(self) -> int:
+        """Return an upper bound on the allowed points not yet run, exact without constraints."""
+        if self.complete:
+            return 0
+        return self.domain.space.point_count - len(self.first)
 
     def draw_new(self, pending: Collection[Row], rng: random.Random) -> Row | None:
-        """An allowed point drawn uniformly from those not yet run, if sampling can find one."""
-        for _ in range(_DRAWS):
+        """Draw a new allowed point uniformly. Return None if sampling finds none."""
+        for _ in range(_MOST_DRAWS):
             row = self.domain.draw(rng)
-            if row is None or (row not in self.first and row not in pending):
+            if row is None or self.is_new(row, pending):
                 return row
         return None
 
     def any_new(self, pending: Collection[Row], rng: random.Random) -> Row | None:
-        """An allowed point not yet run, or None if there is none."""
+        """Return some new allowed point, or None if there is none."""
         if self.complete:
             return None
         row = self.draw_new(pending, rng)
         if row is None:
             near = tuple(rng.randrange(size) for size in self.domain.space.sizes)
             row = self.domain.find_new(near, [*self.first, *pending])
-            self._none_left = row is None and not pending
+            self._solver_found_no_new_point = row is None and not pending
         return row
+
+
+def count_pending(pending: Pending, *roles: Role) -> int:
+    """Count the pending runs that have one of these roles."""
+    return sum(role in roles for role in pending.values())

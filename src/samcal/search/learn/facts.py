@@ -1,8 +1,9 @@
-"""The points whose label is settled, which the tree and the rule list both grow from."""
+"""The points whose label is settled, from which both the tree and the rule list grow."""
 
 from __future__ import annotations
 
 from collections import Counter
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,26 +12,40 @@ from samcal.search.learn.evidence import Evidence
 from samcal.space.features.row_sets import RowSet
 from samcal.space.features.space import Row, Test
 
+# A set of facts as the bits of an integer: bit i stands for the i-th fact. So `a & b` is the facts
+# in both sets, `a & ~b` those in the first alone, and `a.bit_count()` is the size of a set.
+FactSet: TypeAlias = int
+
 
 class Facts(RowSet):
-    def __init__(self, evidence: Evidence, shared: bool) -> None:
+    """The facts about one output, where a *fact* is a point with its settled label.
+
+    The inherited `everyone`, `inside` and `having` each return a `FactSet`.
+    """
+
+    def __init__(self, evidence: Evidence, many_outputs: bool) -> None:
         super().__init__(evidence.domain.space)
-        self.domain, self.baseline, self._seed = evidence.domain, evidence.baseline, evidence.seed
-        self.shared = shared  # whether other outputs choose runs too
-        self.label: dict[Row, int] = {}
-        self.labelled: Counter[int] = Counter()  # by label, a set of rows
-        self.tests: set[Test] = set()  # the working set: those seen to change a label
+        self.domain = evidence.domain
+        self.baseline = evidence.baseline
+        self.many_outputs = many_outputs  # whether other outputs choose runs too
+        self.label_of: dict[Row, int] = {}
+        self.with_label: Counter[int] = Counter()  # a `FactSet` for each label, empty by default
+        self.working_tests: set[Test] = set()  # the tests that were seen to change a label
+        self._evidence = evidence
 
     def learn(self, row: Row, label: int) -> None:
-        self.label[row] = label
-        self.labelled[label] |= self.add(row)
+        """Add a fact."""
+        self.label_of[row] = label
+        self.with_label[label] |= self.add(row)
 
     def labels(self) -> NDArray[np.int64]:
-        return np.fromiter(self.label.values(), np.int64, len(self.label))
+        """Return the label of each fact, in order."""
+        return np.fromiter(self.label_of.values(), np.int64, len(self.label_of))
 
-    def plainest(self, bits: int) -> Row:
-        """The member of a set that is nearest to the baseline."""
-        return self.rows[self.nearest(bits, self.baseline)]
+    def plainest(self, among: FactSet) -> Row:
+        """Return the point of a set that is nearest to the baseline."""
+        return self.rows[self.nearest(among, self.baseline)]
 
     def seed(self) -> int:
-        return self._seed(len(self.rows))
+        """Return a seed that depends only on the user's seed and the number of facts."""
+        return self._evidence.seed(len(self.rows))

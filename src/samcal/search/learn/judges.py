@@ -1,148 +1,202 @@
-"""What label a point has, given its runs. Any search can use any of these judges."""
+"""The judges, which decide what label a point has, given its runs.
+
+A label is *settled* once the judge trusts it. There is a judge for each way in which a black box
+may err: `Judge` for never, `Votes` for noise, and `Sometimes` for failures that come and go.
+Any strategy can use any of them.
+"""
 
 from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
+from typing import NamedTuple
 
 from samcal.search.settings import Settings
 from samcal.space.features.space import Row
 
-_IMPLAUSIBLE = 1e-6
-_MEASURED = 8  # repeats at failing points, before their rate is trusted
+_IMPLAUSIBLE = 1e-6  # noise is no explanation for errors that it makes with less than this chance
+_DOUBT_UNDER_NOISE = 1e-5  # the odds against a settled label; a search rests on hundreds of them
+
+_REPEATS_TO_MEASURE = 8  # repeats at failing points, before their rate of failure is trusted
 _PASSES_TRUSTED = 50  # passing points that one search may rest on, to share the risk among
-_MOST_PASSES = 400
+_MOST_PASSES = 400  # caps the runs at one point, however seldom a failure comes
+_PRIOR_REPEATS = 5  # imagined failures, and as many passes, so that few repeats sway little
+_LEAST_CHECK_WORTH = 0.1  # caps the checks at ten times the usual number
+
+TO_SETTLE_A_LABEL = "to repeat a point until its label is clear"
+TO_MEASURE_FLAKINESS = "to measure how often a failure comes"
 
 
 class Judge:
-    """For a black box that always gives a point the same label."""
+    """The judge for a black box that always gives a point the same label."""
 
-    certain = True
+    trusts_one_run = True
 
     def __init__(self) -> None:
         self.settled: dict[Row, int] = {}
-        self.overturned = 0  # counts the times that a settled label was withdrawn
+        self.withdrawals = 0  # how many times settled labels were withdrawn
 
     def add(self, row: Row, label: int, success: int | None = None) -> None:
-        """`success` is the label that means "it worked", if the kind of black box says so."""
+        """Take a run. `success` is the label that means "it worked", if that is known."""
         self.settled.setdefault(row, label)
 
     def supports(self, row: Row, label: int) -> bool:
-        """Whether the runs so far at an unsettled point speak for this label."""
+        """Return whether the runs so far at an unsettled point speak for this label."""
         return True
 
-    def wanted(self) -> Row | None:
-        """A point to repeat, so as to learn how far runs can be trusted."""
+    def point_to_repeat(self) -> Row | None:
+        """Return a point to repeat, so as to learn how far runs can be trusted."""
         return None
 
     @property
-    def worth(self) -> float:
-        """What one check that agrees is worth, in checks of a black box that never errs."""
+    def check_worth(self) -> float:
+        """Return what one passed check is worth, in checks of a black box that never errs."""
         return 1.0
 
 
 class Votes(Judge):
-    """Each run is wrong with a chance of at most `noise`, so the label with a clear lead wins."""
+    """The judge for runs that are each wrong with a chance of at most `noise`.
 
-    certain = False
+    Each run is a vote, and a label is settled once it has a clear lead.
+    """
+
+    trusts_one_run = False
 
     def __init__(self, noise: float, doubt: float) -> None:
         """`doubt` is the odds against a label at which it counts as settled."""
         super().__init__()
-        self._by_row: defaultdict[Row, Counter[int]] = defaultdict(Counter)
-        self._decisive = math.ceil(math.log(doubt) / math.log(noise / (1 - noise)))
-        self.minority = 0  # answers that are wrong even if each point's commonest label is right
+        self._votes: defaultdict[Row, Counter[int]] = defaultdict(Counter)
+        # Each vote of lead multiplies the odds against a label by noise / (1 - noise).
+        self._decisive_lead = math.ceil(math.log(doubt) / math.log(noise / (1 - noise)))
+        self.minority = 0  # runs that are wrong even if each point's commonest label is right
 
     def add(self, row: Row, label: int, success: int | None = None) -> None:
-        votes = self._by_row[row]
-        self.minority += votes[label] < max(votes.values(), default=0)
+        votes = self._votes[row]
+        if votes[label] < max(votes.values(), default=0):
+            self.minority += 1
         votes[label] += 1
-        if self.lead(row, label) >= self._decisive:
+        if self.lead(row, label) >= self._decisive_lead:
             self.settled.setdefault(row, label)
 
     def supports(self, row: Row, label: int) -> bool:
         return self.lead(row, label) > 0
 
     def lead(self, row: Row, label: int) -> int:
-        """The votes for `label` less those for the best other one."""
-        votes = self._by_row.get(row, Counter())
-        return votes[label] - max((n for other, n in votes.items() if other != label), default=0)
+        """Return the votes for `label` at a point, less those for the best other label."""
+        votes = self._votes.get(row, Counter())
+        best_other = max((count for other, count in votes.items() if other != label), default=0)
+        return votes[label] - best_other
+
+
+class Repeats(NamedTuple):
+    """How the repeats went at points that are known to be able to fail."""
+
+    failed: int
+    passed: int
 
 
 class Sometimes(Judge):
-    """A failure is certain, and a pass is weak evidence: the rate says how many are enough."""
+    """The judge for failures that come only sometimes, and never at a sound point.
 
-    certain = False
+    One failure settles a point. A pass is weak evidence, and the rate at which failing points
+    pass says how many passes in a row are enough.
+    """
+
+    trusts_one_run = False
 
     def __init__(self, baseline: Row, confidence: float) -> None:
         super().__init__()
-        self._baseline, self._doubt = baseline, (1 - confidence) / _PASSES_TRUSTED
-        self._runs: defaultdict[Row, list[int]] = defaultdict(list)
-        self._tally: Counter[int] = Counter()
-        self._failing: dict[Row, None] = {}
-        self.passing: int | None = None
+        self._baseline = baseline
+        self._doubt = (1 - confidence) / _PASSES_TRUSTED
+        self._labels_at: defaultdict[Row, list[int]] = defaultdict(list)
+        self._label_counts: Counter[int] = Counter()
+        self._failing_points: dict[Row, None] = {}  # an ordered set
+        self._passing_label: int | None = None
 
     def add(self, row: Row, label: int, success: int | None = None) -> None:
-        self._runs[row].append(label)
-        self._tally[label] += 1
-        passing = self._passing_label() if success is None else success
-        changed, self.passing = passing != self.passing, passing
-        if changed or (self.settled.get(row) == passing != label):
-            self.overturned += bool(self.settled)
-            self.settled, self._failing = {}, {}
-        for other in [row] if self.settled or self._failing else self._runs:
-            self._judge(other)
+        self._labels_at[row].append(label)
+        self._label_counts[label] += 1
+        passing_label = self._guess_passing_label() if success is None else success
+        trusted_point_failed = self.settled.get(row) == passing_label and label != passing_label
+        if passing_label != self._passing_label or trusted_point_failed:
+            if self.settled:
+                self.withdrawals += 1
+            self.settled = {}
+            self._failing_points = {}
+        self._passing_label = passing_label
+
+        if self.settled or self._failing_points:
+            self._judge_point(row)
+        else:
+            for point in self._labels_at:
+                self._judge_point(point)
 
     def supports(self, row: Row, label: int) -> bool:
-        return label == self.passing
+        return label == self._passing_label
 
-    def wanted(self) -> Row | None:
-        return next(iter(self._failing), None) if sum(self.repeats()) < _MEASURED else None
+    def point_to_repeat(self) -> Row | None:
+        if sum(self.repeats()) >= _REPEATS_TO_MEASURE:
+            return None
+        return next(iter(self._failing_points), None)
 
     @property
-    def worth(self) -> float:
+    def check_worth(self) -> float:
         failed, passed = self.repeats()
-        return max(0.1, (failed + 1) / (failed + passed + 2))
+        failure_rate = (failed + 1) / (failed + passed + 2)  # Laplace's rule of succession
+        return max(_LEAST_CHECK_WORTH, failure_rate)
 
-    def repeats(self) -> tuple[int, int]:
-        """The failures and the passes at failing points. A point's first run is left out, since
-        a point that passes at first is seldom run again."""
-        later = [label for row in self._failing for label in self._runs[row][1:]]
-        passed = later.count(self.passing) if self.passing is not None else 0
-        return len(later) - passed, passed
+    def repeats(self) -> Repeats:
+        """Count the failures and the passes among the repeats at failing points.
 
-    def _passing_label(self) -> int:
-        """The baseline's; if that gave several, or was not run, the commonest."""
-        own = set(self._runs.get(self._baseline, ()))
-        return own.pop() if len(own) == 1 else self._tally.most_common(1)[0][0]
+        A point's first run is left out, since a point that passes at first is seldom run again.
+        """
+        labels = [label for row in self._failing_points for label in self._labels_at[row][1:]]
+        passed = 0 if self._passing_label is None else labels.count(self._passing_label)
+        return Repeats(failed=len(labels) - passed, passed=passed)
 
-    def _judge(self, row: Row) -> None:
-        runs = self._runs[row]
-        failure = next((label for label in runs if label != self.passing), None)
+    def _guess_passing_label(self) -> int:
+        """Return the baseline's label, or the commonest if the baseline gave several or none."""
+        baseline_labels = set(self._labels_at.get(self._baseline, ()))
+        if len(baseline_labels) == 1:
+            return baseline_labels.pop()
+        commonest, _ = self._label_counts.most_common(1)[0]
+        return commonest
+
+    def _judge_point(self, row: Row) -> None:
+        """Settle a point if it has failed once, or passed often enough."""
+        labels = self._labels_at[row]
+        failure = next((label for label in labels if label != self._passing_label), None)
         if failure is not None:
-            self._failing[row] = None
+            self._failing_points[row] = None
             self.settled.setdefault(row, failure)
-        elif len(runs) > 1 and len(runs) >= self._enough():
-            self.settled.setdefault(row, runs[0])
+        elif len(labels) > 1 and len(labels) >= self._passes_needed():
+            self.settled.setdefault(row, labels[0])
 
-    def _enough(self) -> int:
-        """The passes in a row that a failing point gives too seldom, over the likely rates."""
-        failed, passed = (count + 5 for count in self.repeats())
-        chance, count = 1.0, 0
-        while chance > self._doubt and count < _MOST_PASSES:
-            chance *= (passed + count) / (failed + passed + count)
-            count += 1
-        return count
+    def _passes_needed(self) -> int:
+        """Return a number of passes in a row that a failing point is too unlikely to give.
+
+        The chance is averaged over the rates of failure that the repeats so far leave likely.
+        """
+        failed, passed = (count + _PRIOR_REPEATS for count in self.repeats())
+        chance = 1.0
+        passes = 0
+        while chance > self._doubt and passes < _MOST_PASSES:
+            chance *= (passed + passes) / (failed + passed + passes)
+            passes += 1
+        return passes
 
 
 def judge_for(settings: Settings, baseline: Row) -> Judge:
+    """Return a new judge for the way in which the user says that runs may err."""
     if settings.flaky:
         return Sometimes(baseline, settings.confidence)
-    return Votes(settings.noise, doubt=1e-5) if settings.noise else Judge()
+    if settings.noise:
+        return Votes(settings.noise, _DOUBT_UNDER_NOISE)
+    return Judge()
 
 
-def plausible(wrong: int, total: int, noise: float) -> bool:
-    """Whether noise explains so many wrong answers, by the Chernoff bound on the binomial tail."""
+def noise_explains(wrong: int, total: int, noise: float) -> bool:
+    """Return whether noise could make so many runs wrong, by the Chernoff bound on the tail."""
     if wrong <= total * noise:
         return True
     rate = wrong / total

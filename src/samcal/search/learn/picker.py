@@ -1,14 +1,15 @@
-"""The next point, from what the searches of all outputs want."""
+"""The choice of the next run, from what the strategies of all outputs want."""
 
 from __future__ import annotations
 
 import itertools
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 from samcal.search.learn.checks.hunter import Hunter
-from samcal.search.learn.evidence import Evidence, Pending
+from samcal.search.learn.evidence import Evidence, Pending, count_pending
 from samcal.search.learn.outputs import Outputs
 from samcal.search.learn.strategy import Question, Strategy
 from samcal.search.results import Role
@@ -16,115 +17,201 @@ from samcal.search.settings import Settings
 from samcal.space.features.regions import Region
 from samcal.space.features.space import Cube, Row
 
-_SUSPICIOUS_OUTPUTS = 100
-_HUNT_FIRST = 32  # runs
-_CONSULTED = 8  # outputs whose questions are merged into one point
+# At so many different outputs a run is repeated, and another each time that their number doubles.
+_SUSPICIOUSLY_MANY_OUTPUTS = 100
+# Aimed checks soon find a second label that is common, so covering combinations waits this long.
+_RUNS_BEFORE_COVERING = 32
+# Each question that is merged into a point costs time, and has less of the point left to fix.
+_MOST_MERGED_QUESTIONS = 8
+
+
+class Choice(NamedTuple):
+    """A point to run, with its role, and the reason for it in words for the user."""
+
+    row: Row
+    role: Role
+    reason: str
 
 
 class Picker:
+    """The arbiter between the outputs, whose strategies each want runs of several kinds.
+
+    `_most_urgent` lists the kinds in order. The picker only reads the evidence, the outputs and
+    the pending runs, which the search changes as learning goes on.
+    """
+
     def __init__(
         self, evidence: Evidence, outputs: Outputs, settings: Settings, pending: Pending
     ) -> None:
-        """All but the settings change as learning goes on."""
-        self.evidence, self.outputs, self.settings = evidence, outputs, settings
-        self.domain, self.pending = evidence.domain, pending
+        self._evidence = evidence
+        self._outputs = outputs
+        self._settings = settings
+        self._pending = pending
 
     def pick(self, position: int) -> tuple[Row, Role] | None:
-        """`position` is the runs so far, from which the choice takes its randomness."""
-        return self._search(position) or self._last_example()
+        """Return the point and the role of the next run, without the reason."""
+        choice = self.choose(position)
+        return None if choice is None else (choice.row, choice.role)
 
-    @property
-    def _suspicious(self) -> bool:
-        """Ever more outputs that behave differently may be lines with a time in them."""
-        wanted = (len(self.outputs.groups) // _SUSPICIOUS_OUTPUTS).bit_length()
+    def choose(self, position: int) -> Choice | None:
+        """Return the next run, or None if none is wanted before the pending ones are back.
+
+        `position` counts the runs so far, and the choice takes its randomness from it.
+        """
+        return self._most_urgent(position) or self._closing_example()
+
+    def uncovered(self) -> bool:
+        """Return whether combinations of values must still be run before a constant is claimed."""
+        if not self._must_cover_combinations():
+            return False
+        return self._evidence.combinations.next_point((), 0) is not None
+
+    def _most_urgent(self, position: int) -> Choice | None:
+        pending = self._pending
+        # Controls are left out of the seed, so that they change no other choice.
+        seed = self._evidence.seed(position, len(pending) - count_pending(pending, "control"))
+        strategies = [group.search for group in self._outputs.active()]
+        first = position % len(strategies)
+        in_turn = strategies[first:] + strategies[:first]  # so that each output gets to lead
         return (
-            not (self.settings.noise or self.settings.flaky)
-            and self.evidence.repeats < wanted
-            and not self.evidence.repeated(self.evidence.rows[-1])
+            self._repeat_if_outputs_multiply()
+            or self._follow_up(strategies)
+            or self._question(in_turn, seed)
+            or self._example(in_turn)
+            or self._check_or_combination(strategies, position, seed)
+            or self._closing_question(in_turn, seed)
+            or self._last_chance_check(strategies, seed)
+            or self._uniform_check(strategies, seed)
         )
+
+    def _repeat_if_outputs_multiply(self) -> Choice | None:
+        """Repeat the last run if ever more outputs differ: they may be lines that hold a time."""
+        evidence = self._evidence
+        repeats_due = (len(self._outputs.groups) // _SUSPICIOUSLY_MANY_OUTPUTS).bit_length()
+        if self._settings.noise or self._settings.flaky or evidence.repeats >= repeats_due:
+            return None
+        row = evidence.rows[-1]
+        if evidence.was_repeated(row) or row in self._pending:
+            return None
+        return Choice(row, "repeat", "to see whether so many outputs come out the same twice")
+
+    def _follow_up(self, strategies: Sequence[Strategy]) -> Choice | None:
+        for strategy in strategies:
+            if follow_up := strategy.follow_up(self._pending):
+                return Choice(follow_up.row, "question", follow_up.reason)
+        return None
+
+    def _question(self, strategies: Sequence[Strategy], seed: int) -> Choice | None:
+        row = self._merge(strategy.question(self._pending, seed) for strategy in strategies)
+        if not row:
+            return None
+        return Choice(row, "question", "to tell apart the trees that still fit")
+
+    def _example(self, strategies: Sequence[Strategy]) -> Choice | None:
+        if self._settings.checks == 0:
+            return None
+        for strategy in strategies:
+            if strategy.wants_examples() and (row := strategy.example(self._pending)):
+                return _example_at(row)
+        return None
+
+    def _check_or_combination(
+        self, strategies: Sequence[Strategy], position: int, seed: int
+    ) -> Choice | None:
+        """Aim a check, or while all runs are alike, run combinations of values not yet seen."""
+        check_wanted = any(strategy.wants_check(self._pending) for strategy in strategies)
+        # Aimed checks are best at rare conditions on many flags, so they keep every other turn.
+        turn_of_check = position < _RUNS_BEFORE_COVERING or (check_wanted and position % 2 == 0)
+        if not turn_of_check and self._must_cover_combinations():
+            row = self._evidence.combinations.next_point(self._pending, seed)
+            if row:
+                return Choice(row, "question", "to try values that no run has had together")
+        if check_wanted:
+            return self._aimed_check(strategies, seed, "check")
+        return None
+
+    def _closing_question(self, strategies: Sequence[Strategy], seed: int) -> Choice | None:
+        row = self._merge(strategy.closing_question(self._pending, seed) for strategy in strategies)
+        if not row:
+            return None
+        return Choice(row, "proof", "to rule out other shallow trees")
+
+    def _last_chance_check(self, strategies: Sequence[Strategy], seed: int) -> Choice | None:
+        """Make up for the checks that were held back for a proof, if it needed fewer runs."""
+        if any(strategy.wants_check(self._pending, last_chance=True) for strategy in strategies):
+            return self._aimed_check(strategies, seed, "check")
+        return None
+
+    def _uniform_check(self, strategies: Sequence[Strategy], seed: int) -> Choice | None:
+        """Draw a check at random. If no new point can be drawn, a spare aimed check stands in."""
+        if not any(strategy.wants_uniform(self._pending) for strategy in strategies):
+            return None
+        if row := self._evidence.draw_new(self._pending, random.Random(seed)):
+            return Choice(row, "uniform", "to check a point drawn at random")
+        return self._aimed_check(strategies, seed, "spare")
+
+    def _closing_example(self) -> Choice | None:
+        """Run an example of the theory that is claimed, whose rules may be new in form."""
+        only_examples_pending = set(self._pending.values()) <= {"example"}
+        if self._settings.checks == 0 or not only_examples_pending:
+            return None
+        for group in self._outputs.groups:
+            assessment = group.search.verdict()
+            is_claimed = assessment.status in ("proved", "tested", "likely")
+            if is_claimed and (row := group.search.example(self._pending, assessment.theory)):
+                return _example_at(row)
+        return None
+
+    def _must_cover_combinations(self) -> bool:
+        """Return whether all runs gave one answer, with no depth or number of checks to go by."""
+        all_alike = all(len(group.labels) < 2 for group in self._outputs.groups)
+        return all_alike and self._settings.checks is None and self._settings.depth is None
 
     @cached_property
     def _hunter(self) -> Hunter:
-        return Hunter(self.evidence)
+        return Hunter(self._evidence)
 
-    def _last_example(self) -> tuple[Row, Role] | None:
-        """The tree that is claimed may have other rules than the one that was checked."""
-        if self.settings.checks == 0 or not set(self.pending.values()) <= {"example"}:
+    def _aimed_check(self, strategies: Sequence[Strategy], seed: int, role: Role) -> Choice | None:
+        """Aim one check at all the outputs that still owe some, or else at every output."""
+        if len(strategies) > 1:
+            owing = [strategy for strategy in strategies if strategy.checks_owed(self._pending)]
+            strategies = owing or strategies
+        roughly = all(strategy.in_flux for strategy in strategies)
+        theories = [strategy.theory_to_check() for strategy in strategies]
+        check = self._hunter.aim(theories, self._pending, seed, roughly)
+        if check is None:
             return None
-        for group in self.outputs.groups:
-            verdict = group.search.verdict()
-            standing = verdict.status in ("proved", "tested", "likely")
-            if standing and (row := group.search.example(self.pending, verdict.theory)):
-                return row, "example"
-        return None
+        return Choice(check.row, role, check.reason)
 
-    def _constant(self) -> bool:
-        """Whether every run has had one answer, with no depth or number of checks to go by."""
-        alike = all(len(group.labels) < 2 for group in self.outputs.groups)
-        return alike and self.settings.checks is None and self.settings.depth is None
+    def _merge(self, questions: Iterable[Question | None]) -> Row | None:
+        """Return one point for the questions of several outputs.
 
-    def uncovered(self) -> bool:
-        """Whether combinations of values are still to be run before a constant is claimed."""
-        combinations = self.evidence.combinations if self._constant() else None
-        return combinations is not None and combinations.next_point((), 0) is not None
+        Each question in turn fixes the part that matters most to it, then each its second part,
+        and so on. The first question supplies whatever is left open.
+        """
+        domain = self._evidence.domain
+        askable = (each for each in questions if each and each.row not in self._pending)
+        merged = list(itertools.islice(askable, _MOST_MERGED_QUESTIONS))
+        if not merged:
+            return None
+        leading_row = merged[0].row
+        if len(merged) == 1:
+            return leading_row
 
-    def _search(self, count: int) -> tuple[Row, Role] | None:
-        pending = self.pending
-        seed = self.evidence.seed(count, sum(role != "control" for role in pending.values()))
-        if self._suspicious and self.evidence.rows[-1] not in pending:
-            return self.evidence.rows[-1], "repeat"
-        everyone = [group.search for group in self.outputs.active()]
-        turn = count % len(everyone)
-        searches = everyone[turn:] + everyone[:turn]
-        row = next(filter(None, (search.follow_up(pending) for search in everyone)), None)
-        row = row or self._merge(searches, lambda search: search.question(pending, seed))
-        if row:
-            return row, "question"
-        ready = (own for own in searches if self.settings.checks != 0 and own.wants_examples())
-        if row := next(filter(None, (s.example(pending) for s in ready)), None):
-            return row, "example"
-        wanted = any(search.wants_check(pending) for search in searches)
-        # The hunt is best at rare conditions on many flags, so it keeps every other turn.
-        covering = self._constant() and count >= _HUNT_FIRST and (count % 2 or not wanted)
-        if covering and (row := self.evidence.combinations.next_point(pending, seed)):
-            return row, "question"
-        if wanted and (row := self._aim(everyone, seed)):
-            return row, "check"
-        row = self._merge(searches, lambda search: search.closing_question(pending, seed))
-        if row:
-            return row, "proof"
-        wanted = any(search.wants_check(pending, last=True) for search in searches)
-        if wanted and (row := self._aim(everyone, seed)):
-            return row, "check"
-        if any(search.wants_uniform(pending) for search in searches):
-            row = self.evidence.draw_new(pending, random.Random(seed))
-            if row:
-                return row, "uniform"
-            if row := self._aim(everyone, seed):
-                return row, "spare"
-        return None
-
-    def _aim(self, searches: Sequence[Strategy], seed: int) -> Row | None:
-        """At the outputs that have checks left to pass, so that the last get them all."""
-        if len(searches) > 1:
-            searches = [own for own in searches if own.checks_left(self.pending)] or searches
-        hasty = all(search.hasty for search in searches)
-        return self._hunter.aim([search.hunted() for search in searches], self.pending, seed, hasty)
-
-    def _merge(
-        self, searches: Sequence[Strategy], ask: Callable[[Strategy], Question | None]
-    ) -> Row | None:
-        """One point for several outputs: each in turn fixes the part that matters most to it."""
-        wanted = (q for q in map(ask, searches) if q and q.row not in self.pending)
-        questions = list(itertools.islice(wanted, _CONSULTED))
-        if len(questions) < 2:
-            return questions[0].row if questions else None
-        region, lead = Region(self.domain.space), questions[0].row
+        region = Region(domain.space)
         fixed: Cube = ()
-        reasons = [question.reasons() for question in questions if question.reasons]
-        for cube in filter(None, itertools.chain(*itertools.zip_longest(*reasons))):
-            narrower = region.within(cube)
-            if narrower and (not self.domain.require or self.domain.find(fixed + cube)):
-                region, fixed = narrower, fixed + cube
-        row = self.domain.find(fixed, lead)
-        return lead if row is None or row in self.pending else row
+        parts = [question.important_parts() for question in merged if question.important_parts]
+        round_robin = itertools.chain(*itertools.zip_longest(*parts))
+        for part in filter(None, round_robin):
+            narrower = region.within(part)
+            if narrower and (not domain.require or domain.find(fixed + part)):
+                region = narrower
+                fixed += part
+        row = domain.find(fixed, leading_row)
+        if row is None or row in self._pending:
+            return leading_row
+        return row
+
+
+def _example_at(row: Row) -> Choice:
+    return Choice(row, "example", "to show a rule at its simplest point")

@@ -1,67 +1,119 @@
-"""Whether the runs that contradict a result look like noise, or like a failure of their own."""
+"""A test of whether the runs that contradict a result look like noise.
+
+Noise is blind to the point. So among the points to which a theory gives one label, no feature's
+value should tell which runs were wrong. If one does, the errors are a failure of their own.
+"""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from samcal.search.learn.strategy import Strategy
 from samcal.space.features.row_sets import RowSet
+from samcal.space.features.space import Feature
 from samcal.space.rule_lists.theories import Theory, label_at
 from samcal.space.wording import say_name, say_value
 
 # The chances of taking even noise for uneven, over all the splits that are tried.
-_SURE, _SUSPECT = 1e-4, 0.1
+_RISK_WHEN_SURE = 1e-4
+_RISK_WHEN_SUSPECTING = 0.1
+_THRESHOLDS_PER_RANGE = 16  # about so many are tried, since near ones split the runs alike
 
 
 class Misfit(NamedTuple):
-    sure: bool
+    """A finding that the errors are uneven."""
+
+    sure: bool  # whether it is strong enough to withdraw the claim, and not just to warn
     text: str
 
 
-def uneven_errors(search: Strategy, theory: Theory) -> Misfit | None:
-    """Noise is blind to the point. So among the points that get one label, no feature's value
-    should tell which runs were wrong. Only first runs count: repeats go where the errors are."""
-    space, firsts = search.domain.space, list(search.evidence.first.items())
-    table = RowSet(space, (row for row, _ in firsts)).table
-    predicted = np.array([label_at(theory, row) for row, _ in firsts])
-    wrong = predicted != np.array([search.labels[index] for _, index in firsts])
-    splits = []
-    for label in np.unique(predicted[wrong]):
-        rows, errors = table[predicted == label], wrong[predicted == label]
-        for index, feature in enumerate(space.features):
-            values = np.unique(rows[:, index])
-            values = values[: -1 if len(values) == 2 else None]
-            for at in values[:: max(1, len(values) // 16) if feature.ordered else 1].tolist():
-                side = rows[:, index] <= at if feature.ordered else rows[:, index] == at
-                counts = [(int(errors[own].sum()), int(own.sum())) for own in (side, ~side)]
-                splits.append((_unevenness(counts), index, at, counts))
-    if not splits or max(splits)[0] < math.log(len(splits) / _SUSPECT):
+class _Errors(NamedTuple):
+    """How many of some runs contradict the theory."""
+
+    wrong: int
+    total: int
+
+
+class _Split(NamedTuple):
+    """The errors on the two sides of one test. Splits sort by their unevenness."""
+
+    unevenness: float
+    feature: int
+    position: int
+    inside: _Errors  # where the feature has this value or, in a range, at most this value
+    outside: _Errors
+
+
+def uneven_errors(strategy: Strategy, theory: Theory) -> Misfit | None:
+    """Return where the errors gather, or None if they are spread as noise would spread them."""
+    splits = list(_splits(strategy, theory))
+    if not splits:
         return None
-    odds, index, at, counts = max(splits)
-    feature, first = (
-        space.features[index],
-        counts[0][0] * counts[1][1] > counts[1][0] * counts[0][1],
-    )
-    (many, among), (few, rest) = counts if first else counts[::-1]
-    op = ("<=" if first else ">") if feature.ordered else ("==" if first else "!=")
-    where = f"{say_name(feature.name)} {op} {say_value(feature.values[at])}"
-    if feature.boolean:
-        where = say_name(feature.name) if first == bool(at) else f"not {say_name(feature.name)}"
+    worst = max(splits)
+    if worst.unevenness < math.log(len(splits) / _RISK_WHEN_SUSPECTING):
+        return None
+    inside, outside = worst.inside, worst.outside
+    worse_inside = inside.wrong * outside.total > outside.wrong * inside.total
+    worse, better = (inside, outside) if worse_inside else (outside, inside)
+    where = _say_side(strategy.domain.space.features[worst.feature], worst.position, worse_inside)
     return Misfit(
-        odds >= math.log(len(splits) / _SURE),
-        f"{many:,} of {among:,} runs contradict this result where {where}, but {few:,} of "
-        f"{rest:,} elsewhere. If a failure comes only sometimes, use flaky in place of noise.",
+        sure=worst.unevenness >= math.log(len(splits) / _RISK_WHEN_SURE),
+        text=f"{worse.wrong:,} of {worse.total:,} runs contradict this result where {where}, but "
+        f"{better.wrong:,} of {better.total:,} elsewhere. If a failure comes only sometimes, use "
+        "flaky in place of noise.",
     )
 
 
-def _unevenness(counts: list[tuple[int, int]]) -> float:
-    """How much likelier the errors are, in nats, with a rate for each side than with one."""
+def _splits(strategy: Strategy, theory: Theory) -> Iterator[_Split]:
+    """Yield the ways to split the points of each predicted label by one feature.
 
-    def fit(wrong: int, total: int) -> float:
-        return sum(count * math.log(count / total) for count in (wrong, total - wrong) if count)
+    Only the first run of each point counts, because repeats go where the errors are.
+    """
+    space, first_runs = strategy.domain.space, strategy.evidence.first
+    table = RowSet(space, first_runs).table
+    predicted = np.array([label_at(theory, row) for row in first_runs])
+    observed = np.array([strategy.labels[index] for index in first_runs.values()])
+    contradicts = predicted != observed
+    for label in np.unique(predicted[contradicts]):
+        rows = table[predicted == label]
+        is_wrong = contradicts[predicted == label]
+        for index, feature in enumerate(space.features):
+            column = rows[:, index]
+            for position in _positions_to_try(feature, np.unique(column).tolist()):
+                is_inside = column <= position if feature.ordered else column == position
+                inside = _Errors(int(is_wrong[is_inside].sum()), int(is_inside.sum()))
+                outside = _Errors(int(is_wrong[~is_inside].sum()), int((~is_inside).sum()))
+                yield _Split(_unevenness(inside, outside), index, position, inside, outside)
 
-    (a, m), (b, n) = counts
-    return fit(a, m) + fit(b, n) - fit(a + b, m + n)
+
+def _positions_to_try(feature: Feature, seen: list[int]) -> list[int]:
+    if len(seen) == 2:  # both would make the same split
+        return seen[:1]
+    if feature.ordered:
+        return seen[:: max(1, len(seen) // _THRESHOLDS_PER_RANGE)]
+    return seen
+
+
+def _unevenness(inside: _Errors, outside: _Errors) -> float:
+    """Return how much likelier the errors are, in nats, with a rate for each side than with one."""
+    pooled = _Errors(inside.wrong + outside.wrong, inside.total + outside.total)
+    return _log_likelihood(inside) + _log_likelihood(outside) - _log_likelihood(pooled)
+
+
+def _log_likelihood(errors: _Errors) -> float:
+    counts = (errors.wrong, errors.total - errors.wrong)
+    return sum(count * math.log(count / errors.total) for count in counts if count)
+
+
+def _say_side(feature: Feature, position: int, inside: bool) -> str:
+    """Write one side of a split as a condition."""
+    name = say_name(feature.name)
+    if feature.boolean:
+        return name if inside == bool(position) else f"not {name}"
+    holds, fails = ("<=", ">") if feature.ordered else ("==", "!=")
+    operator = holds if inside else fails
+    return f"{name} {operator} {say_value(feature.values[position])}"

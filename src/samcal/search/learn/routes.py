@@ -1,4 +1,4 @@
-"""Which search suits the options and the size of the problem."""
+"""The choice of the strategy that suits the options and the size of the problem."""
 
 from __future__ import annotations
 
@@ -9,46 +9,57 @@ from typing import NamedTuple
 from samcal.engines.exact import limits
 from samcal.engines.exact.engine import ExactEngine
 from samcal.engines.protocol import Engine
-from samcal.search.learn.depth.posterior import PosteriorSearch
+from samcal.search.learn.depth.posterior import PosteriorStrategy
 from samcal.search.learn.depth.proof import ProofStrategy
 from samcal.search.learn.evidence import Evidence
-from samcal.search.learn.open.search import OpenStrategy
+from samcal.search.learn.open.strategy import OpenStrategy
 from samcal.search.learn.strategy import Strategy
 from samcal.search.settings import Settings
 from samcal.space.constraints.domain import Domain
 
-_OUTPUTS_ASSUMED = 32  # each distinct output has an engine of its own
+# Each distinct output has an engine of its own, and how many there are is not known beforehand.
+_OUTPUTS_SHARING_MEMORY = 32
+_LARGEST_COUNTER_SEED = 2**31 - 1  # the model counters take a positive 32-bit seed
 
 
 class Route(NamedTuple):
+    """How to make each output's strategy, and a note if that is not what the user asked for."""
+
     new_search: Callable[[], Strategy]
     note: str | None = None
 
 
 def choose_route(
-    evidence: Evidence, settings: Settings, many: bool, counters: Executor | None
+    evidence: Evidence, settings: Settings, many_outputs: bool, counters: Executor | None
 ) -> Route:
-    domain, depth, noisy = evidence.domain, settings.depth, settings.noise > 0
+    """Choose the strategy. `counters` runs the model counters, if the engine is the paper's."""
+    domain, depth = evidence.domain, settings.depth
     if settings.engine != "exact":
-        engine = _paper_engine(domain, settings, many, counters)
+        engine = _paper_engine(domain, settings, many_outputs, counters)
         return Route(lambda: ProofStrategy(evidence, settings, engine))
-    note = None if depth is None else _too_large(domain.space.test_count, depth, noisy, many)
-    if depth is None or note:
-        return Route(lambda: OpenStrategy(evidence, settings, many), note)
-    bounded = PosteriorSearch if noisy else ProofStrategy
-    return Route(lambda: bounded(evidence, settings, ExactEngine(domain, depth, settings.noise)))
+
+    def open_strategy() -> Strategy:
+        return OpenStrategy(evidence, settings, many_outputs)
+
+    if depth is None:
+        return Route(open_strategy)
+    noisy = settings.noise > 0
+    if note := _note_if_too_large(domain.space.test_count, depth, noisy, many_outputs):
+        return Route(open_strategy, note)
+    strategy = PosteriorStrategy if noisy else ProofStrategy
+    return Route(lambda: strategy(evidence, settings, ExactEngine(domain, depth, settings.noise)))
 
 
 def _paper_engine(
-    domain: Domain, settings: Settings, many: bool, executor: Executor | None
+    domain: Domain, settings: Settings, many_outputs: bool, executor: Executor | None
 ) -> Engine:
+    """Return the engine that counts trees with a model counter, if it supports the options."""
     from samcal.engines.sat.counting_engine import PaperEngine, check_supported
     from samcal.engines.sat.native import ModelCounter
 
-    depth = check_supported(
-        settings.engine, domain, settings.depth, settings.noise or settings.flaky, many
-    )
-    seed = settings.seed % (2**31 - 1) + 1
+    runs_may_err = settings.noise or settings.flaky
+    depth = check_supported(settings.engine, domain, settings.depth, runs_may_err, many_outputs)
+    seed = settings.seed % _LARGEST_COUNTER_SEED + 1
     counter = ModelCounter(settings.engine, seed, settings.epsilon, settings.delta)
     return PaperEngine(
         domain,
@@ -60,18 +71,24 @@ def _paper_engine(
     )
 
 
-def _too_large(tests: int, depth: int, noisy: bool, many: bool) -> str | None:
-    memory = limits.memory_allowed() // (_OUTPUTS_ASSUMED if many else 1)
-    fits = limits.deepest(tests, memory // limits.CELL_BYTES, noisy)
-    if min(depth, tests) <= fits:
+def _note_if_too_large(tests: int, depth: int, noisy: bool, many_outputs: bool) -> str | None:
+    """Return a note for the user if the exact engine cannot hold this depth, and else None."""
+    memory = limits.memory_allowed()
+    if many_outputs:
+        memory //= _OUTPUTS_SHARING_MEMORY
+    deepest = limits.deepest(tests, memory // limits.CELL_BYTES, noisy)
+    if min(depth, tests) <= deepest:
         return None
-    if fits < 0:
-        why = f"the exact engine takes at most {limits.MAX_TESTS:,} tests"
+    if deepest < 0:
+        obstacle = f"the exact engine takes at most {limits.MAX_TESTS:,} tests"
     else:
-        need = limits.memory_needed(tests, depth, noisy) / 1e9
-        size = f"about {need:,.1f}" if need < 1e6 else "over a million"
-        why = f"it needs {size} GB of memory, of {memory / 1e9:.2g} allowed; depth {fits} would fit"
+        gigabytes = limits.memory_needed(tests, depth, noisy) / 1e9
+        amount = f"about {gigabytes:,.1f}" if gigabytes < 1e6 else "over a million"
+        obstacle = (
+            f"it needs {amount} GB of memory, of {memory / 1e9:.2g} allowed; "
+            f"depth {deepest} would fit"
+        )
     return (
-        f"A proof at depth {depth} over {tests:,} tests is too large ({why}), "
+        f"A proof at depth {depth} over {tests:,} tests is too large ({obstacle}), "
         "so the search runs as if no depth were given."
     )

@@ -1,8 +1,8 @@
-"""What the session asks of the search for one output."""
+"""The base class of the strategies, each of which chooses the runs for one output."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,169 +18,230 @@ from samcal.space.rule_lists.theories import Theory, label_at
 from samcal.space.trees.nodes import Node
 
 
-class Question(NamedTuple):
+class FollowUp(NamedTuple):
+    """A point that must be run exactly as it is, with the reason in words for the user."""
+
     row: Row
-    # The parts of `row` that matter, most important first, so that outputs can share a point.
-    reasons: Callable[[], Sequence[Cube]] | None = None
+    reason: str
+
+
+class Question(NamedTuple):
+    """A point whose label would rule out some trees, though a similar point might do as well."""
+
+    row: Row
+    # Lists the parts of `row` that matter, most important first, so that outputs can share a run.
+    important_parts: Callable[[], Sequence[Cube]] | None = None
 
 
 @dataclass(frozen=True)
 class Assessment:
+    """A strategy's best theory, and what the runs so far establish about it."""
+
     status: Status
     theory: Theory
-    depth: int | None = None  # the bound proved, refuted or assumed
-    checks: int = 0
-    uniform: int = 0
-    error_rate: float | None = None
-    counterexample: int | None = None  # an index into the evidence
-    reason: Reason | None = None
-    assumed_tests: int | None = None  # with noise: the size of the working set, if it is assumed
+    depth: int | None = None  # the bound on the depth that was proved, refuted or assumed
+    checks: int = 0  # how many checks the theory has passed
+    uniform: int = 0  # how many of the checks were drawn uniformly at random
+    error_rate: float | None = None  # the most that the uniform checks leave possible
+    counterexample: int | None = None  # the index of the run that refuted the bound
+    reason: Reason | None = None  # why the strategy gave up, if it did
+    assumed_tests: int | None = None  # how many tests "likely" assumes to be all that matter
     nested: Node | None = None  # the same function as `theory`, as a small tree
 
 
 class Strategy:
-    """A search's state depends on the answers observed, in order, and never on what was asked.
+    """A way to choose runs for one output, and to say what they establish.
 
-    That is what lets a journal be resumed by telling its answers again. The session calls the
-    methods from `follow_up` to `wants_uniform` in that order, and runs the first thing wanted.
+    Terms:
+
+    - A *label* is what a run gave, as a number. The *judge* decides when a point's label is
+      *settled*: at once, unless runs may err. An *answer* is a point with its settled label.
+    - A *theory* is a tree or a list of rules that predicts a label for every point.
+    - A *question* is a run made to find the theory, and a *check* is one made to test it.
+    - An *example* is the simplest point of a rule, run so that the report can show it.
+
+    The state depends on the labels observed, in order, and never on what was asked. That is what
+    lets a journal be resumed by telling its runs again.
+
+    To write a strategy, keep its state up to date in the four hooks from `_reset` to
+    `_after_run`, and override `best_theory` and `verdict`. Then override those of the methods
+    from `follow_up` to `wants_uniform` that apply. The picker calls them in the order in which
+    they stand here, and runs the first thing that is wanted.
     """
 
     def __init__(self, evidence: Evidence, settings: Settings) -> None:
-        self.evidence, self.settings, self.domain = evidence, settings, evidence.domain
-        self.labels: list[int] = []  # one for each row of the evidence
-        self.answers: list[LabelledRow] = []  # the points whose label is settled
-        self.success: int | None = None  # exit 0 or a 2xx status, once it has occurred
+        self.evidence = evidence
+        self.settings = settings
+        self.domain = evidence.domain
+        self.labels: list[int] = []  # one for each run observed
+        self.answers: list[LabelledRow] = []
+        self.success: int | None = None  # the label of exit 0 or a 2xx status, once it occurred
         self.judge: Judge = judge_for(settings, evidence.baseline)
-        self.hasty = False  # whether the theory is large, and still changes every few checks
-        self._explained: Explanation | None = None
-        self._unshown: tuple[Explanation, list[Row]] | None = None
-        self._begin()
+        # Whether the theory is large and still changes every few checks, so that aiming them
+        # with care is not worth the time.
+        self.in_flux = False
+        self._explanation: Explanation | None = None
+        self._examples: list[Row] | None = None  # those that `_explanation` lacked, once listed
+        self._reset()
 
     def observe(self, label: int, success: bool = False) -> None:
-        index, judge, evidence = len(self.labels), self.judge, self.evidence
-        row, role = evidence.rows[index], evidence.roles[index]
+        """Take the label of the next run in the evidence. `success` says it means "it worked"."""
+        index = len(self.labels)
+        judge, evidence = self.judge, self.evidence
+        row = evidence.rows[index]
         self.labels.append(label)
-        self.success = label if success and self.success is None else self.success
-        overturned, settled = judge.overturned, row in judge.settled
+        if success and self.success is None:
+            self.success = label
+
+        withdrawals_before = judge.withdrawals
+        was_settled = row in judge.settled
         judge.add(row, label, self.success)
-        self._hear(row, label, role, new=evidence.first[row] == index)
-        news = [] if settled or row not in judge.settled else [row]
-        if judge.overturned != overturned or len(judge.settled) > len(self.answers) + len(news):
-            self.answers, news = [], list(judge.settled)
-            self._begin()
-        for own in news:
-            self.answers.append((own, judge.settled[own]))
-            self._take(own, judge.settled[own], evidence.roles[evidence.first[own]])
-        self._review(row)
+        self._on_run(row, label, evidence.roles[index], is_first=evidence.first[row] == index)
 
-    def _begin(self) -> None:
-        """Set the state for no answers. Called again if a settled label is withdrawn."""
+        newly_settled = []
+        if row in judge.settled and not was_settled:
+            newly_settled = [row]
+        others_were_settled = len(judge.settled) > len(self.answers) + len(newly_settled)
+        if judge.withdrawals != withdrawals_before or others_were_settled:
+            # The judge has changed its mind about earlier points, so learn from all of them anew.
+            self.answers = []
+            newly_settled = list(judge.settled)
+            self._reset()
+        for point in newly_settled:
+            self.answers.append((point, judge.settled[point]))
+            self._on_answer(point, judge.settled[point], evidence.first_role(point))
+        self._after_run(row)
 
-    def _hear(self, row: Row, label: int, role: Role, new: bool) -> None:
-        """For every run, before anything that it settles is taken."""
+    # The hooks through which a subclass keeps its state.
 
-    def _take(self, row: Row, label: int, role: Role) -> None:
-        """For a point whose label has been settled."""
+    def _reset(self) -> None:
+        """Set the state for no answers. This is called again if a settled label is withdrawn."""
 
-    def _review(self, row: Row) -> None:
-        """For every run, last."""
+    def _on_run(self, row: Row, label: int, role: Role, is_first: bool) -> None:
+        """Take note of a run, before any answer that it settles."""
 
-    def follow_up(self, pending: Pending) -> Row | None:
-        """One very point: a step of a bisection, or a run to repeat."""
+    def _on_answer(self, row: Row, label: int, role: Role) -> None:
+        """Learn from a point whose label has just been settled."""
+
+    def _after_run(self, row: Row) -> None:
+        """Finish with a run, after any answer that it settled."""
+
+    # What the strategy wants to be run, most urgent first.
+
+    def follow_up(self, pending: Pending) -> FollowUp | None:
+        """Return an exact point that is needed, such as a step of a bisection or a repeat."""
         return None
 
     def question(self, pending: Pending, seed: int) -> Question | None:
-        """A point that splits the trees that are left."""
+        """Return a point on which the trees that still fit disagree."""
         return None
 
     def wants_examples(self) -> bool:
-        """Whether `guess` stands well enough to spend runs on showing its rules."""
+        """Return whether the best theory is stable enough to spend runs on its examples."""
         return False
 
-    def checks_left(self, pending: Pending) -> int:
-        return 0
+    def wants_check(self, pending: Pending, last_chance: bool = False) -> bool:
+        """Return whether a check should be aimed at the theory now.
 
-    def wants_check(self, pending: Pending, last: bool = False) -> bool:
-        """Asked before `closing_question`, and once more after it as the `last` chance."""
-        return self.checks_left(pending) > 0
+        This is asked before `closing_question`, and once more after it as the `last_chance`.
+        """
+        return self.checks_owed(pending) > 0
 
     def closing_question(self, pending: Pending, seed: int) -> Question | None:
-        """A point towards a proof of a tree that has passed its aimed checks."""
+        """Return a point towards the proof of a theory that has passed enough checks."""
         return None
 
     def wants_uniform(self, pending: Pending) -> bool:
+        """Return whether a check should be drawn uniformly at random now."""
         return False
 
-    def guess(self) -> Theory:
-        """The best theory so far."""
+    # What the strategy knows.
+
+    def checks_owed(self, pending: Pending) -> int:
+        """Return how far the theory is from its quota of checks, even if points would run out."""
+        return 0
+
+    def checks_left(self, pending: Pending) -> int:
+        """Return how many more checks can be announced: each of them needs a new point."""
+        new_pending = sum(row not in self.evidence.first for row in pending)
+        points_left = max(0, self.evidence.most_points_left - new_pending)
+        return min(self.checks_owed(pending), points_left)
+
+    def best_theory(self) -> Theory:
+        """Return the best theory so far."""
         raise NotImplementedError
 
-    def hunted(self) -> Theory:
-        """What checks are aimed at: `guess`, or while `hasty` one that was the guess lately."""
-        return self.guess()
+    def theory_to_check(self) -> Theory:
+        """Return the theory to aim checks at. While `in_flux`, it may be a little out of date."""
+        return self.best_theory()
 
     def standing(self) -> Theory | None:
-        """`guess`, if it fits the answers and is more than one of many that do."""
+        """Return the best theory if it fits the answers, and is not just one of many that do."""
         return None
 
     def verdict(self) -> Assessment:
+        """Return what could be claimed if learning stopped now."""
         raise NotImplementedError
 
     def bits(self) -> float | None:
+        """Return the uncertainty that is left about the tree, if the strategy measures it."""
         return None
 
     def close(self) -> None:
         """Release any processes."""
 
     def heard(self) -> list[LabelledRow]:
-        """Every run, settled or not."""
+        """Return every run with the label that it gave, settled or not."""
         return list(zip(self.evidence.rows, self.labels, strict=False))
 
-    def unsettled(self) -> list[Row]:
+    def unsettled_points(self) -> list[Row]:
+        """Return the points that were run, but whose label the judge does not trust yet."""
         return [row for row in self.evidence.points if row not in self.judge.settled]
 
-    def assuming(
-        self, theory: Theory, pending: Pending, answers: list[LabelledRow] | None = None
-    ) -> list[LabelledRow]:
-        """The answers, and the pending points as `theory` predicts them.
-
-        A question chosen on these adds to what the pending runs will tell, instead of asking
-        the same thing again.
-        """
-        known = self.answers if answers is None else answers
-        return known + [(row, label_at(theory, row)) for row in pending]
-
     def explained(self, theory: Theory | None = None) -> Explanation:
-        """By default, of `guess`."""
-        theory, baseline = self.guess() if theory is None else theory, self.evidence.baseline
+        """Return a theory, by default the best one, as the rules that the user is shown."""
+        if theory is None:
+            theory = self.best_theory()
+        baseline = self.evidence.baseline
         usual = usual_label(theory, baseline, self.success)
-        if self._explained is None or (self._explained.theory, self._explained.usual) != (
-            theory,
-            usual,
-        ):
-            self._explained = Explanation(theory, self.domain, baseline, usual)
-        return self._explained
+        cached = self._explanation
+        if cached is not None and (cached.theory, cached.usual) == (theory, usual):
+            return cached
+        self._explanation = Explanation(theory, self.domain, baseline, usual)
+        self._examples = None
+        return self._explanation
 
     def example(self, pending: Pending, theory: Theory | None = None) -> Row | None:
-        """The minimal point of a rule that no run shows so plainly yet."""
+        """Return the simplest point of a rule that no run shows so plainly yet."""
         explanation = self.explained(theory)
-        if self._unshown is None or self._unshown[0] is not explanation:
-            runs = RowSet(self.domain.space, self.evidence.rows[: len(self.labels)])
-            shown = zip(explanation.causes, explanation.examples(runs, self.labels), strict=True)
-            points = (explanation.minimal_point(cause) for cause, (_, done) in shown if not done)
-            self._unshown = explanation, [row for row in points if row]
-        fresh = (row for row in self._unshown[1] if row not in self.evidence.first)
-        return next((row for row in fresh if row not in pending), None)
+        if self._examples is None:
+            self._examples = self._missing_examples(explanation)
+        return next((row for row in self._examples if self.evidence.is_new(row, pending)), None)
 
-    def _repeat_one(self, rows: Sequence[Row], pending: Pending) -> Row | None:
-        """The first of `rows` that has been run only once."""
-        once = (row for row in rows if not self.evidence.repeated(row))
-        return next((row for row in once if row not in pending), None)
-
-
-def count_role(pending: Pending, *roles: Role) -> int:
-    return sum(role in roles for role in pending.values())
+    def _missing_examples(self, explanation: Explanation) -> list[Row]:
+        runs = RowSet(self.domain.space, self.evidence.rows[: len(self.labels)])
+        examples = explanation.examples(runs, self.labels)
+        missing = []
+        for cause, (_, is_shown) in zip(explanation.causes, examples, strict=True):
+            if not is_shown and (row := explanation.minimal_point(cause)):
+                missing.append(row)
+        return missing
 
 
-def distance(a: Row, b: Row) -> int:
-    return sum(ours != theirs for ours, theirs in zip(a, b, strict=True))
+def with_predictions(
+    answers: list[LabelledRow], pending: Pending, theory: Theory
+) -> list[LabelledRow]:
+    """Return the answers, and the pending points with the labels that the theory predicts.
+
+    A question chosen on these adds to what the pending runs will tell, instead of asking the
+    same thing again.
+    """
+    return answers + [(row, label_at(theory, row)) for row in pending]
+
+
+def first_follow_up(rows: Iterable[Row | None], pending: Pending, reason: str) -> FollowUp | None:
+    """Return a follow-up for the first of these points that is not pending already."""
+    for row in rows:
+        if row and row not in pending:
+            return FollowUp(row, reason)
+    return None

@@ -1,1 +1,1 @@
-"""Runs that test an answer: where to aim them, how many to make, and the closing proof."""
+"""The runs that test a theory: where to aim them, and how many to make."""

@@ -1,4 +1,4 @@
-"""Aimed checks: the new point that clears the most suspects of some theories."""
+"""The aiming of checks at the places where some theories are most likely to be wrong."""
 
 from __future__ import annotations
 
@@ -24,185 +24,302 @@ from samcal.engines.heuristic.suspects import (
 from samcal.engines.jit import WORD, Array, generator_seed, words
 from samcal.search.learn.checks.prior import bases_of, positions_of
 from samcal.search.learn.evidence import Evidence, Pending
+from samcal.space.constraints.domain import Domain
 from samcal.space.constraints.formulas import All, Formula, Not
 from samcal.space.features.regions import Region
 from samcal.space.features.space import Cube, Row, Test
-from samcal.space.rule_lists.theories import RuleList, Theory, tests_of
-
-_SUSPECTS = 3_000
-_TRIES, _MOST_READS = 30_000, 4_000_000  # the reads are tries times words of runs
-_HASTE = 6
-_CHECKS_PER_DRAW = 4
-_CLIMBS, _MOVES = 4, 100
-_TIGHT = 1_000  # forbidden cubes
-_MOST_CUBES = 64  # that one constraint is spelt out as
+from samcal.space.rule_lists.theories import RuleList, Theory, size_of, tests_of
 
 
-class _Part(NamedTuple):
-    """What one theory adds to the bases and the guards."""
+class _Effort(NamedTuple):
+    """How much time goes into aiming one check. More of each aims better, and saves runs."""
 
-    cubes: Array
-    columns: list[Array]  # the other fields of `Base`
-    guards: Array
-    axes: list[int]
+    suspects: int  # how many are drawn
+    tries: int  # at drawing one that is not cleared yet
+    climbs: int  # from different random points
+    moves: int  # in one climb
+
+
+_FULL_EFFORT = _Effort(suspects=3_000, tries=30_000, climbs=4, moves=100)
+_ROUGH_EFFORT = _Effort(suspects=500, tries=5_000, climbs=2, moves=25)
+_MOST_READS = 4_000_000  # tries times words of runs, so that a draw stays quick after many runs
+_CHECKS_PER_DRAW = 4  # drawing suspects is slow, and one check clears only some of them
+_MANY_FORBIDDEN_CUBES = 1_000  # past so many each climb is slow, so fewer are made
+_MOST_CUBES_PER_CONSTRAINT = 64  # spelling one out can take exponentially many
+_SUSPECTS_FOR_THE_SOLVER = 16  # that are looked at when climbing has failed
+_LEAN = 1.2  # above 1, so that some climbs start at the very baseline or its opposite
+
+
+class Check(NamedTuple):
+    """A point to run, with what it checks in words for the user."""
+
+    row: Row
+    reason: str
+
+
+class _Encoded(NamedTuple):
+    """One theory's bases and guards, as the arrays that the kernels take."""
+
+    base_cubes: Array
+    base_columns: list[Array]  # the fields of `Base` after the cube
+    guard_cubes: Array
+    axes_read: list[int]
 
 
 class Hunter:
+    """The chooser of aimed checks, which hunts for the mistakes of one theory or many.
+
+    Terms:
+
+    - A *literal* is a test with an outcome, and a *cube* is the points that meet some literals.
+    - A *suspect* is a cube in which a theory might be wrong. Suspects are drawn at random from
+      the theory's *bases*, which the module `prior` lists.
+    - A run inside a suspect *clears* it. But one cause hides another, so the rules of a list are
+      *guards*: the run counts only if no more of them hold than the suspect has *room* for.
+    - The *grid* numbers the tests that suspects may use, for the kernels. In it, a feature is an
+      *axis*, and the values that those tests tell apart are its *slots*.
+
+    To aim a check, the hunter draws suspects that no run has cleared, and climbs from a few random
+    points to the one that clears the greatest weight of them. All its state is a cache: the result
+    depends only on the theories, the runs and the seed.
+    """
+
     def __init__(self, evidence: Evidence) -> None:
-        self._evidence, self._domain = evidence, evidence.domain
-        space = self._domain.space
-        features = enumerate(space.features)
-        self._palette = {Test(i, at, f.ordered) for i, f in features for at in positions_of(f)}
-        whole, formulas = Region(space), self._domain.formulas
-        regions = (whole.within(cube) for formula in formulas for cube in _cubes(formula, False))
-        self._forbidden = [region.cube() for region in regions if region]
-        # Nothing changed, and everything: programs treat these specially more than any others.
-        ends = zip(evidence.baseline, space.sizes, strict=True)
-        full = tuple(size - 1 if at < size - 1 else 0 for at, size in ends)
-        self._extremes = [row for row in (evidence.baseline, full) if self._domain.allows(row)]
+        self._evidence = evidence
+        self._domain = evidence.domain
+        self._standard_tests = {
+            Test(index, position, feature.ordered)
+            for index, feature in enumerate(self._domain.space.features)
+            for position in positions_of(feature)
+        }
+        self._forbidden_cubes = _forbidden_cubes(self._domain)
+        self._extremes = _extremes(self._domain, evidence.baseline)
         self._theories: Sequence[Theory] = ()
         self._drawn: Suspects | None = None
-        self._hasty = False
-        self._regrid(self._palette)
+        self._effort = _FULL_EFFORT
+        self._make_grid(self._standard_tests)
 
     def aim(
-        self, theories: Sequence[Theory], pending: Pending, seed: int, hasty: bool = False
-    ) -> Row | None:
-        """An allowed point that is neither run nor pending, or None if there is none.
+        self, theories: Sequence[Theory], pending: Pending, seed: int, roughly: bool = False
+    ) -> Check | None:
+        """Return a check at an allowed point that is neither run nor pending, if there is one.
 
-        While mistakes are easy to find, a `hasty` aim finds them as well, and much sooner.
+        While mistakes are easy to find, aiming `roughly` finds them as well, and much sooner.
         """
         evidence = self._evidence
-        if hasty != self._hasty:
-            self._hasty, self._drawn = hasty, None
+        effort = _ROUGH_EFFORT if roughly else _FULL_EFFORT
+        if effort != self._effort:
+            self._effort = effort
+            self._drawn = None
         for extreme in self._extremes:
-            if extreme not in evidence.first and extreme not in pending:
+            if evidence.is_new(extreme.row, pending):
                 return extreme
         if self._grid.tests and not evidence.complete:
-            suspects = self._suspects(theories, pending)
-            row = self._clearing(suspects, seed) if len(suspects.room) else None
-            if row is not None and row not in evidence.first and row not in pending:
-                return row
-        return evidence.any_new(pending, random.Random(seed))
+            suspects = self._uncleared_suspects(theories, pending)
+            row = self._point_clearing_most(suspects, seed) if len(suspects.room) else None
+            if row is not None and evidence.is_new(row, pending):
+                return Check(row, _say_aim(theories, row))
+        row = evidence.any_new(pending, random.Random(seed))
+        return None if row is None else Check(row, "to check a point not yet run")
 
-    def _suspects(self, theories: Sequence[Theory], pending: Pending) -> Suspects:
-        """One draw serves a few checks. It depends only on the theories and the runs before it."""
-        rows = self._evidence.points
-        start = len(rows) - len(rows) % _CHECKS_PER_DRAW
-        if len(theories) != len(self._theories) or any(
-            map(operator.is_not, theories, self._theories)
-        ):
-            self._gather(theories)
-        if self._drawn is None or start != self._seen:
-            self._index(rows[self._seen : start])
-            self._drawn = self._draw(self._evidence.seed(start))
-        drawn, guards = self._drawn, self._guards
-        cleared = np.zeros(len(drawn.room), np.bool_)
-        for truth in self._grid.truth([*rows[start:], *pending])[:, None]:
-            held = np.append(0, np.cumsum(containing(guards.cubes, truth)))[guards.first]
-            crowd = np.minimum(np.diff(held), ANY_RULES)[drawn.owner]
-            cleared |= containing(drawn.cubes, truth) & (crowd <= drawn.room)
-        return Suspects(*(column[~cleared] for column in drawn))
+    def _uncleared_suspects(self, theories: Sequence[Theory], pending: Pending) -> Suspects:
+        """Return suspects that neither the runs nor the pending points clear.
 
-    def _draw(self, seed: int) -> Suspects:
-        bases, state = self._bases, np.array([generator_seed(seed)], np.int64)
-        room = _SUSPECTS // (_HASTE if self._hasty else 1)
-        tries = min(_TRIES * room // _SUSPECTS, _MOST_READS // self._having.shape[1])
-        cubes = np.full((room, bases.cubes.shape[1] + MOST_EXTRA + 1), -1, np.int64)
-        out = Suspects(cubes, np.empty(room), *np.empty((2, room), np.int64))
-        count = draw_suspects(self._grid.axes, self._having, bases, self._guards, tries, state, out)
-        return Suspects(*(column[:count] for column in out))
+        One draw serves a few checks. It is made for a round number of runs, so that it is the
+        same after a resume, and the suspects that later runs clear are then left out.
+        """
+        same_count = len(theories) == len(self._theories)
+        if not (same_count and all(map(operator.is_, theories, self._theories))):
+            self._load_theories(theories)
+        points = self._evidence.points
+        drawn_after = len(points) - len(points) % _CHECKS_PER_DRAW
+        if self._drawn is None or drawn_after != self._points_indexed:
+            self._index_points(points[self._points_indexed : drawn_after])
+            self._drawn = self._draw_suspects(self._evidence.seed(drawn_after))
 
-    def _clearing(self, suspects: Suspects, seed: int) -> Row | None:
-        grid = self._grid
-        moves = _MOVES // (4 if self._hasty else 1)
-        row, score = best_packing(grid, suspects, self._guards, self._starts(seed), moves, seed)
+        suspects, guards = self._drawn, self._guards
+        cleared = np.zeros(len(suspects.room), np.bool_)
+        for outcomes in self._grid.truth([*points[drawn_after:], *pending])[:, None]:
+            running_count = np.append(0, np.cumsum(containing(guards.cubes, outcomes)))
+            guards_held_by_theory = np.diff(running_count[guards.first])
+            room_needed = np.minimum(guards_held_by_theory, ANY_RULES)[suspects.owner]
+            cleared |= containing(suspects.cubes, outcomes) & (room_needed <= suspects.room)
+        return Suspects(*(column[~cleared] for column in suspects))
+
+    def _draw_suspects(self, seed: int) -> Suspects:
+        """Draw suspects that none of the indexed points clears."""
+        bases, capacity = self._bases, self._effort.suspects
+        tries = min(self._effort.tries, _MOST_READS // self._points_with_literal.shape[1])
+        width = bases.cubes.shape[1] + MOST_EXTRA + 1
+        buffer = Suspects(
+            np.full((capacity, width), -1, np.int64),
+            np.empty(capacity),
+            np.empty(capacity, np.int64),
+            np.empty(capacity, np.int64),
+        )
+        state = np.array([generator_seed(seed)], np.int64)
+        count = draw_suspects(
+            self._grid.axes, self._points_with_literal, bases, self._guards, tries, state, buffer
+        )
+        return Suspects(*(column[:count] for column in buffer))
+
+    def _point_clearing_most(self, suspects: Suspects, seed: int) -> Row | None:
+        """Climb to a point that clears many suspects. Failing that, ask the solver for one."""
+        grid, starts = self._grid, self._climb_starts(seed)
+        row, score = best_packing(grid, suspects, self._guards, starts, self._effort.moves, seed)
         if score > 0:
             return row
-        cubes = (cube for cube in map(grid.cube, suspects.cubes[:16]) if grid.admits(cube))
-        return self._domain.find(next(cubes, ()), row)
+        cubes = map(grid.cube, suspects.cubes[:_SUSPECTS_FOR_THE_SOLVER])
+        allowed_cube = next((cube for cube in cubes if grid.admits(cube)), ())
+        return self._domain.find(allowed_cube, row)
 
-    def _starts(self, seed: int) -> Array:
-        """Random points that lean to the baseline, away from it, or neither."""
+    def _climb_starts(self, seed: int) -> Array:
+        """Return random points, as slots, that lean to the baseline, away from it, or neither."""
         rng, axes = np.random.default_rng(seed), self._grid.axes
-        climbs = _CLIMBS // (2 if self._hasty or len(axes.forbidden) > _TIGHT else 1)
-        lean = rng.uniform(-1.2, 1.2, (climbs, 1))
-        slots = rng.integers(0, axes.slots, (climbs, len(axes.slots)))
-        away = np.where(axes.ordered, axes.slots - 1, (slots + (slots == axes.off)) % axes.slots)
-        leaning = rng.random(slots.shape) < abs(lean)
-        starts = np.where(leaning, np.where(lean < 0, axes.off, away), slots)
-        if self._domain.require:  # repairs alone seldom reach an allowed point in a tight space
-            near = (self._grid.row(start, random.Random(seed)) for start in starts.tolist())
-            rows = (self._domain.find((), row) or row for row in near)
-            starts = np.array([self._grid.slots_of(row) for row in rows], np.int64)
-        return starts
+        climbs = self._effort.climbs
+        if len(axes.forbidden) > _MANY_FORBIDDEN_CUBES:
+            climbs = _ROUGH_EFFORT.climbs
+        # A lean's sign is its direction, and its size is the chance that an axis follows it.
+        lean = rng.uniform(-_LEAN, _LEAN, (climbs, 1))
+        random_slots = rng.integers(0, axes.slots, (climbs, len(axes.slots)))
+        off_baseline = np.where(random_slots == axes.off, random_slots + 1, random_slots)
+        far_slots = np.where(axes.ordered, axes.slots - 1, off_baseline % axes.slots)
+        leaning_slots = np.where(lean < 0, axes.off, far_slots)
+        follows_lean = rng.random(random_slots.shape) < abs(lean)
+        starts = np.where(follows_lean, leaning_slots, random_slots)
+        if not self._domain.require:
+            return starts
+        # In a tight space the climb's own repairs seldom reach an allowed point.
+        rows = (self._grid.row(start, random.Random(seed)) for start in starts.tolist())
+        allowed_rows = (self._domain.find((), row) or row for row in rows)
+        return np.array([self._grid.slots_of(row) for row in allowed_rows], np.int64)
 
-    def _regrid(self, tests: set[Test]) -> None:
-        self._grid = grid = Grid(self._domain, tests)
-        grid.forbid(cube for cube in self._forbidden if all(test in tests for test, _ in cube))
+    def _make_grid(self, tests: set[Test]) -> None:
+        """Number these tests, and drop everything that used the old numbers."""
+        grid = Grid(self._domain, tests)
+        grid.forbid(
+            cube for cube in self._forbidden_cubes if all(test in tests for test, _ in cube)
+        )
         grid.axes.off[:] = grid.slots_of(self._evidence.baseline)
-        self._having: Array = np.zeros((2 * len(tests), 1), np.int64)
-        self._seen: int = 0
-        self._parts: dict[Theory, _Part] = {}
+        self._grid = grid
+        # Row 2t + 1 has a bit for each indexed point at which test t holds, and row 2t the rest.
+        self._points_with_literal: Array = np.zeros((2 * len(tests), 1), np.int64)
+        self._points_indexed: int = 0
+        self._encoded: dict[Theory, _Encoded] = {}
 
-    def _index(self, rows: Sequence[Row]) -> None:
-        """Add rows to `_having`, which has for each literal the bitset of the rows that have it."""
-        grown = np.zeros((len(self._having), words(self._seen + len(rows))), np.int64)
-        grown[:, : self._having.shape[1]] = self._having
-        ends = range(self._seen - self._seen % WORD + WORD, self._seen + len(rows) + WORD, WORD)
-        for end in ends if rows else ():
-            first = max(self._seen, end - WORD)
-            truth = self._grid.truth(rows[first - self._seen : end - self._seen])
-            bits = 1 << np.arange(first % WORD, first % WORD + len(truth))
-            holding = bits @ truth
-            grown[1::2, first // WORD] |= holding
-            grown[::2, first // WORD] |= bits.sum() - holding
-        self._having, self._seen = grown, self._seen + len(rows)
+    def _index_points(self, points: Sequence[Row]) -> None:
+        """Add points to `_points_with_literal`, filling one machine word at a time."""
+        old_table, old_count = self._points_with_literal, self._points_indexed
+        table = np.zeros((len(old_table), words(old_count + len(points))), np.int64)
+        table[:, : old_table.shape[1]] = old_table
+        done = 0
+        while done < len(points):
+            word, first_bit = divmod(old_count + done, WORD)
+            batch = points[done : done + WORD - first_bit]
+            bits = 1 << np.arange(first_bit, first_bit + len(batch))
+            holding = bits @ self._grid.truth(batch)
+            table[1::2, word] |= holding
+            table[::2, word] |= bits.sum() - holding
+            done += len(batch)
+        self._points_with_literal = table
+        self._points_indexed = old_count + len(points)
 
-    def _gather(self, theories: Sequence[Theory]) -> None:
+    def _load_theories(self, theories: Sequence[Theory]) -> None:
+        """Pool the bases and the guards of these theories."""
+        tests = self._standard_tests | self._tests_at_thresholds(theories)
+        if tests != self._grid.number.keys():
+            self._make_grid(tests)
+        self._encoded = {
+            theory: self._encoded.get(theory) or self._encode(theory) for theory in theories
+        }
+        parts = [self._encoded[theory] for theory in theories]
+
+        columns_by_field = zip(*(part.base_columns for part in parts), strict=True)
+        weights, *recipes = map(np.concatenate, columns_by_field)
+        cubes = stack_cubes([part.base_cubes for part in parts])
+        theory_of_base = np.repeat(np.arange(len(parts)), [len(part.base_cubes) for part in parts])
+        axes_read = cube_array([[len(part.axes_read), *part.axes_read] for part in parts])
+        self._bases: Bases = Bases._make(
+            [cubes, np.cumsum(weights), *recipes, theory_of_base, axes_read]
+        )
+        first_guard = np.cumsum([0, *(len(part.guard_cubes) for part in parts)])
+        guard_cubes = stack_cubes([part.guard_cubes for part in parts])
+        self._guards: Guards = Guards(guard_cubes, first_guard)
+        self._theories = list(theories)
+        self._drawn = None
+
+    def _tests_at_thresholds(self, theories: Sequence[Theory]) -> set[Test]:
+        """Return the theories' thresholds, each with its two neighbours."""
         sizes = self._domain.space.sizes
         thresholds = (test for theory in theories for test in tests_of(theory) if test.ordered)
-        tests = self._palette | {
-            test._replace(position=at)
+        return {
+            test._replace(position=position)
             for test in thresholds
-            for at in (test.position - 1, test.position, test.position + 1)
-            if 0 <= at < sizes[test.feature] - 1
+            for position in (test.position - 1, test.position, test.position + 1)
+            if 0 <= position < sizes[test.feature] - 1
         }
-        if tests != self._grid.number.keys():
-            self._regrid(tests)
-        self._parts = {own: self._parts.get(own) or self._part(own) for own in theories}
-        parts = [self._parts[theory] for theory in theories]
-        weights, *columns = map(np.concatenate, zip(*(part.columns for part in parts), strict=True))
-        owner = np.repeat(np.arange(len(parts)), [len(part.cubes) for part in parts])
-        relevant = cube_array([[len(part.axes), *part.axes] for part in parts])
-        cubes = stack_cubes([part.cubes for part in parts])
-        self._bases: Bases = Bases._make([cubes, np.cumsum(weights), *columns, owner, relevant])
-        first = np.cumsum([0, *(len(part.guards) for part in parts)])
-        self._guards: Guards = Guards(stack_cubes([part.guards for part in parts]), first)
-        self._theories, self._drawn = list(theories), None
 
-    def _part(self, theory: Theory) -> _Part:
+    def _encode(self, theory: Theory) -> _Encoded:
         grid = self._grid
         cubes, *columns = zip(*bases_of(theory, self._domain.space), strict=True)
         guards = [cube for cube, _ in theory.cases] if isinstance(theory, RuleList) else []
-        return _Part(
-            cube_array([grid.literals(cube) for cube in cubes]),
-            [np.array(column) for column in columns],
-            cube_array([grid.literals(cube) for cube in guards]),
-            sorted({int(grid.axes.axis[grid.number[test]]) for test in tests_of(theory)}),
+        return _Encoded(
+            base_cubes=cube_array([grid.literals(cube) for cube in cubes]),
+            base_columns=[np.array(column) for column in columns],
+            guard_cubes=cube_array([grid.literals(cube) for cube in guards]),
+            axes_read=sorted({int(grid.axes.axis[grid.number[test]]) for test in tests_of(theory)}),
         )
 
 
-def _cubes(formula: Formula, holds: bool) -> list[Cube]:
-    """Some cubes in which a formula has this outcome. Any others are found by SAT, when met."""
+def _extremes(domain: Domain, baseline: Row) -> list[Check]:
+    """Return checks with nothing changed and with everything, which programs often treat apart."""
+    opposite = tuple(
+        size - 1 if position < size - 1 else 0
+        for position, size in zip(baseline, domain.space.sizes, strict=True)
+    )
+    checks = (
+        Check(baseline, "to try the plainest point"),
+        Check(opposite, "to try everything changed at once"),
+    )
+    return [check for check in checks if domain.allows(check.row)]
+
+
+def _say_aim(theories: Sequence[Theory], row: Row) -> str:
+    """Say what a check could find, going by where it lies among the rules."""
+    theory = theories[0]
+    if len(theories) > 1:
+        return "to check several outputs where an exception could hide"
+    if not isinstance(theory, RuleList):
+        return "to check where an exception could hide"
+    if not size_of(theory):
+        return "to look for a second label"
+    just_outside = False
+    for cube, _ in theory.cases:
+        unmet = sum(test.holds(row) != holds for test, holds in cube)
+        if unmet == 0:
+            return "to look for an exception inside a rule"
+        if unmet == 1 and len(cube) > 1:
+            just_outside = True
+    return "to check just outside a rule" if just_outside else "to look for another cause"
+
+
+def _forbidden_cubes(domain: Domain) -> list[Cube]:
+    """Return cubes that plainly break a constraint. The solver finds any others when met."""
+    whole = Region(domain.space)
+    cubes = (cube for formula in domain.formulas for cube in _cubes_where(formula, False))
+    return [region.cube() for region in map(whole.within, cubes) if region]
+
+
+def _cubes_where(formula: Formula, holds: bool) -> list[Cube]:
+    """Return some of the cubes in which a formula has this outcome."""
     if isinstance(formula, Test):
         return [((formula, holds),)]
     if isinstance(formula, Not):
-        return _cubes(formula.part, not holds)
+        return _cubes_where(formula.part, not holds)
     if not isinstance(formula, All):
         return []
-    parts = [_cubes(part, holds) for part in formula.parts]
-    if not holds:
-        return [cube for part in parts for cube in part]
-    joined = itertools.product(*parts)
-    return [tuple(itertools.chain(*cubes)) for cubes in itertools.islice(joined, _MOST_CUBES)]
+    cubes_by_part = [_cubes_where(part, holds) for part in formula.parts]
+    if not holds:  # one false part is enough
+        return [cube for cubes in cubes_by_part for cube in cubes]
+    one_of_each = itertools.islice(itertools.product(*cubes_by_part), _MOST_CUBES_PER_CONSTRAINT)
+    return [tuple(itertools.chain(*cubes)) for cubes in one_of_each]

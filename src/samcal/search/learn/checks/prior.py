@@ -1,4 +1,12 @@
-"""Where exceptions to a tree or a rule list tend to hide: the bases of the suspects."""
+"""Where exceptions to a tree or a rule list tend to hide.
+
+A *literal* is a test with an outcome, and a *cube* is the points that meet some literals. A
+*suspect* is a cube in which the theory might be wrong. Suspects are made from *bases*: a base is
+a cube taken from the theory, with a recipe for adding literals to it. This module lists the bases.
+
+The numbers are relative weights and chances. They were chosen together, on real programs,
+circuits, gene networks and fitted models, so none of them has a reason apart from the others.
+"""
 
 from __future__ import annotations
 
@@ -11,129 +19,200 @@ from samcal.space.features.space import Cube, Feature, Space, Test
 from samcal.space.rule_lists.theories import RuleList, Theory
 from samcal.space.trees.nodes import leaves
 
-_MOST_PAIRED = 400  # values, times the leaves or rules
+_VARIED = -1.0  # in place of a chance: let each suspect draw its own
+# Each value of a category gets a base in each leaf or rule, while that makes at most so many.
+_MOST_VALUE_BASES = 400
+# A range with more thresholds is thinned out, since each costs time in every check.
+_MOST_THRESHOLDS = 24
+_THRESHOLDS_NEAR_AN_END = 6
+_THRESHOLDS_SPREAD_EVENLY = 8
 
 
 class Base(NamedTuple):
-    """The fields are those of `Bases`."""
+    """A cube, and how to make suspects from it. The fields are in the order of `Bases`."""
 
     cube: Cube
-    weight: float
-    more: float
-    off: float = -1.0
-    negate: bool = False
-    sweep: float = 0.0
+    weight: float = 0.0  # of all the suspects that are drawn from it at random
+    more_chance: float = 0.0  # of adding one more literal, each time
+    baseline_chance: float = _VARIED  # that an added literal is as in the baseline
+    negate: bool = False  # whether one literal of the cube is turned round, to get just outside it
+    sweep_weight: float = 0.0  # of all suspects with exactly one more literal, which are listed
+    # A rule that holds hides other mistakes, so a run clears the suspect only if at most so many
+    # rules hold at its point.
     room: int = ANY_RULES
-    own: float = -1.0
-    by_test: float = 0.5
+    known_feature_chance: float = _VARIED  # that an added literal is on a feature of the theory
+    by_value_chance: float = 0.5  # that features are drawn in proportion to their values
 
 
 def bases_of(theory: Theory, space: Space) -> Iterator[Base]:
-    """Inside a leaf or a rule, just outside one, at a threshold, or anywhere.
-
-    The weights were chosen on real programs, circuits, gene networks and fitted models together.
-    """
+    """Yield the bases: anywhere, inside a leaf or a rule, just outside one, and at thresholds."""
+    is_list = isinstance(theory, RuleList)
     if isinstance(theory, RuleList):
-        cubes, inside, outside = [cube for cube, _ in theory.cases if cube], ONE_RULE, NO_RULE
+        cubes = [cube for cube, _ in theory.cases if cube]
+        room_inside, room_outside = ONE_RULE, NO_RULE
     else:
-        cubes = [_essential(path) for path, _ in leaves(theory) if path]
-        inside = outside = ANY_RULES
-    listed, each = outside == NO_RULE, max(len(cubes), 1) ** -0.5  # more parts, more ways to err
-    yield Base((), 1.0 if listed or not cubes else 0.3, 0.85, sweep=1.0, room=outside)
-    yield Base((), 0.4, 0.97, off=0.1, own=0.0)  # nearly everything is given
-    if cubes:  # among the features that matter, anything may happen
-        yield Base((), 1.0, 0.85, off=0.5, own=0.95)
+        cubes = [_without_redundant_tests(path) for path, _ in leaves(theory) if path]
+        room_inside = room_outside = ANY_RULES
+    # More leaves or rules are more ways to err, so their total weight grows, but only slowly.
+    share = max(len(cubes), 1) ** -0.5
+
+    # Anywhere. A tree's leaves cover every point already, so for a tree this counts less.
+    weight = 1.0 if is_list or not cubes else 0.3
+    yield Base((), weight=weight, more_chance=0.85, sweep_weight=1.0, room=room_outside)
+    # Where nearly every option is given.
+    yield Base((), weight=0.4, more_chance=0.97, baseline_chance=0.1, known_feature_chance=0.0)
+    if cubes:
+        # Among the features that matter, anything may happen.
+        yield Base((), weight=1.0, more_chance=0.85, baseline_chance=0.5, known_feature_chance=0.95)
     if isinstance(theory, RuleList) and cubes:
-        yield Base((), 1 / each, 0.65, off=0.1, room=outside)  # one more cause like the rest
-        yield Base((), 0.3, 0.85)
-        yield from _precedences(theory, space)
-    parts = [((), outside)] * listed + [(cube, inside) for cube in cubes]
-    yield from _on_categories(parts, each, space)
+        # One more cause like the others.
+        yield Base((), weight=1 / share, more_chance=0.65, baseline_chance=0.1, room=room_outside)
+        # Anywhere, however many rules hold.
+        yield Base((), weight=0.3, more_chance=0.85)
+        yield from _precedence_bases(theory, space)
+
+    parts = [(cube, room_inside) for cube in cubes]
+    if is_list:
+        parts.insert(0, ((), room_outside))
+    yield from _category_bases(parts, share, space)
+
     for cube in cubes:
-        yield Base(cube, each, 0.65, sweep=each, room=inside)
-        yield Base(cube, 2 * each, 0.6, negate=True, room=outside)
-        if listed and len(cubes) > 1:  # where rules overlap, both may be too wide
-            yield Base(cube, each / 2, 0.7)
-        yield from _at_edges(cube, each / len(cube), listed, space)
-
-
-def _on_categories(parts: list[tuple[Cube, int]], each: float, space: Space) -> Iterator[Base]:
-    """Single values of categories, a few together: each pair is listed while those are few."""
-    categories = [i for i, f in enumerate(space.features) if not f.ordered and f.size > 2]
-    few = len(parts) * sum(space.sizes[index] for index in categories) <= _MOST_PAIRED
-    for cube, room in parts if categories else ():
-        base = Base(cube, 3 * each, 0.65, off=0.2, room=room, own=0.0, by_test=1.0)
-        yield base
-        if cube:
-            yield base._replace(negate=True, room=NO_RULE if room == ONE_RULE else room)
-        region = Region(space).within(cube)
-        for index in categories if few else ():
-            weight = 2 * each / (len(space) * space.sizes[index])
-            for at in region.positions(index) if region else ():
-                yield Base((*cube, (Test(index, at), True)), 0.0, 0.0, sweep=weight, room=room)
-
-
-def _at_edges(cube: Cube, weight: float, listed: bool, space: Space) -> Iterator[Base]:
-    """On both sides of each condition. In a tree, the other side is a leaf of its own."""
-    for at, (test, holds) in enumerate(cube):
-        others, step = (*cube[:at], *cube[at + 1 :]), -1 if holds else 1
-        if listed:
-            yield Base((*others, (test, not holds)), 0.0, 0.0, sweep=weight / 2, room=NO_RULE)
-        cuts = range(space.sizes[test.feature] - 1 if test.ordered else 0)
-        if test.position + step in cuts:
-            within = test._replace(position=test.position + step), not holds
-            yield Base((*cube, within), weight, 0.2, room=ONE_RULE if listed else ANY_RULES)
-        if listed and test.position - step in cuts:
-            beyond = (test, not holds), (test._replace(position=test.position - step), holds)
-            yield Base((*others, *beyond), weight, 0.2, room=NO_RULE)
-
-
-def _precedences(theory: RuleList, space: Space) -> Iterator[Base]:
-    """For each rule, a point where it should win over all later rules of other labels at once."""
-    if len({label for _, label in theory.cases}) < 2:
-        return
-    for at, (cube, label) in enumerate(theory.cases):
-        region = Region(space).within(cube)
-        masking = [other for n, (other, own) in enumerate(theory.cases) if n < at or own == label]
-        masking.remove(cube)
-        for rival, own in theory.cases[at + 1 :] if region else ():
-            assert region is not None
-            both = region.within(rival) if own != label else None
-            region = both if both and _avoiding(both, masking) else region
-        alone = _avoiding(region, masking) if region else None
-        if region and alone and region != Region(space).within(cube):
-            yield Base(alone.cube(), 0.2, 0.0)
-
-
-def _avoiding(region: Region, cubes: Sequence[Cube]) -> Region | None:
-    for cube in cubes:
-        if region.within(cube) is not None:
-            outside = next(filter(None, (region.where(t, not holds) for t, holds in cube)), None)
-            if outside is None:
-                return None
-            region = outside
-    return region
-
-
-def _essential(path: Cube) -> Cube:
-    """A path without the tests that a later one makes redundant."""
-    kept: dict[tuple[int, int, bool], tuple[Test, bool]] = {}
-    for test, holds in path:
-        if not test.ordered and holds:
-            kept = {key: outcome for key, outcome in kept.items() if key[0] != test.feature}
-        kept[test.feature, 0 if test.ordered else test.position, holds] = test, holds
-    return tuple(kept.values())
+        yield Base(cube, weight=share, more_chance=0.65, sweep_weight=share, room=room_inside)
+        yield Base(cube, weight=2 * share, more_chance=0.6, negate=True, room=room_outside)
+        if is_list and len(cubes) > 1:
+            # Where rules overlap, both may be too wide.
+            yield Base(cube, weight=share / 2, more_chance=0.7)
+        yield from _edge_bases(cube, share / len(cube), is_list, space)
 
 
 def positions_of(feature: Feature) -> Sequence[int]:
-    """The tests that suspects may use. In a wide range: the ends, zero, and a spread between."""
-    positions, values = feature.test_positions, feature.values
-    if not feature.ordered or len(positions) <= 24:
+    """Return the positions at which suspects may test a feature.
+
+    A wide range keeps only some: ever closer ones towards each end, an even spread, and zero.
+    """
+    positions = feature.test_positions
+    if not feature.ordered or len(positions) <= _MOST_THRESHOLDS:
         return positions
     last = positions[-1]
-    near_end = {0, *(round(last ** (step / 6)) for step in range(6))}
-    spread = {last * step // 8 for step in range(8)}
-    if isinstance(values, range):
-        zero = -values.start // values.step
+    exponents = (step / _THRESHOLDS_NEAR_AN_END for step in range(_THRESHOLDS_NEAR_AN_END))
+    near_start = {0, *(round(last**exponent) for exponent in exponents)}
+    near_end = {last - position for position in near_start}
+    spread = {last * step // _THRESHOLDS_SPREAD_EVENLY for step in range(_THRESHOLDS_SPREAD_EVENLY)}
+    if isinstance(feature.values, range):
+        zero = -feature.values.start // feature.values.step
         spread |= {zero - 1, zero}
-    return [at for at in near_end | {last - at for at in near_end} | spread if 0 <= at <= last]
+    return [position for position in near_start | near_end | spread if 0 <= position <= last]
+
+
+def _category_bases(parts: list[tuple[Cube, int]], share: float, space: Space) -> Iterator[Base]:
+    """Yield bases for exceptions that need single values of categories.
+
+    `parts` has each leaf or rule as its cube, with the room of a suspect inside it.
+    """
+    categories = [
+        index
+        for index, feature in enumerate(space.features)
+        if not feature.ordered and feature.size > 2
+    ]
+    if not categories:
+        return
+    value_count = sum(space.sizes[index] for index in categories)
+    can_list_values = len(parts) * value_count <= _MOST_VALUE_BASES
+    for cube, room in parts:
+        inside = Base(
+            cube,
+            weight=3 * share,
+            more_chance=0.65,
+            baseline_chance=0.2,
+            room=room,
+            known_feature_chance=0.0,
+            by_value_chance=1.0,
+        )
+        yield inside
+        if cube:
+            yield inside._replace(negate=True, room=NO_RULE if room == ONE_RULE else room)
+        region = Region(space).within(cube)
+        if not (can_list_values and region):
+            continue
+        # Sweeping a base for each value lists every pair of that value with another.
+        for index in categories:
+            weight = 2 * share / (len(space) * space.sizes[index])
+            for position in region.positions(index):
+                yield Base((*cube, (Test(index, position), True)), sweep_weight=weight, room=room)
+
+
+def _edge_bases(cube: Cube, weight: float, is_list: bool, space: Space) -> Iterator[Base]:
+    """Yield bases on both sides of each condition of a rule or a leaf.
+
+    In a tree the far side is a leaf of its own, so only the near side is yielded.
+    """
+    room_inside = ONE_RULE if is_list else ANY_RULES
+    for index, (test, holds) in enumerate(cube):
+        others = (*cube[:index], *cube[index + 1 :])
+        broken = (*others, (test, not holds))
+        if is_list:
+            yield Base(broken, sweep_weight=weight / 2, room=NO_RULE)
+        if not test.ordered:
+            continue
+        thresholds = range(space.sizes[test.feature] - 1)
+        inwards = -1 if holds else 1
+        inner = test._replace(position=test.position + inwards)
+        if inner.position in thresholds:
+            last_value_inside = (*cube, (inner, not holds))
+            yield Base(last_value_inside, weight=weight, more_chance=0.2, room=room_inside)
+        outer = test._replace(position=test.position - inwards)
+        if is_list and outer.position in thresholds:
+            first_value_outside = (*broken, (outer, holds))
+            yield Base(first_value_outside, weight=weight, more_chance=0.2, room=NO_RULE)
+
+
+def _precedence_bases(theory: RuleList, space: Space) -> Iterator[Base]:
+    """Yield, for each rule, a cube where it should beat later rules of other labels all at once."""
+    if len({label for _, label in theory.cases}) < 2:
+        return
+    for index, (cube, label) in enumerate(theory.cases):
+        whole_rule = Region(space).within(cube)
+        if not whole_rule:
+            continue
+        # An earlier rule, or one with the same label, would hide whether this one wins.
+        masking = [
+            other_cube
+            for other_index, (other_cube, other_label) in enumerate(theory.cases)
+            if other_index < index or other_label == label
+        ]
+        masking.remove(cube)
+        contested = whole_rule
+        for rival_cube, rival_label in theory.cases[index + 1 :]:
+            if rival_label == label:
+                continue
+            overlap = contested.within(rival_cube)
+            if overlap and _part_outside(overlap, masking):
+                contested = overlap
+        unmasked = _part_outside(contested, masking)
+        if unmasked and contested != whole_rule:
+            yield Base(unmasked.cube(), weight=0.2)
+
+
+def _part_outside(region: Region, cubes: Sequence[Cube]) -> Region | None:
+    """Return a part of the region that meets none of the cubes, if a greedy search finds one."""
+    for cube in cubes:
+        if region.within(cube) is None:
+            continue
+        exits = (region.where(test, not holds) for test, holds in cube)
+        outside = next(filter(None, exits), None)
+        if outside is None:
+            return None
+        region = outside
+    return region
+
+
+def _without_redundant_tests(path: Cube) -> Cube:
+    """Return a tree's path without the tests that a later one on the same feature implies."""
+    kept: dict[tuple[int, int, bool], tuple[Test, bool]] = {}
+    for test, holds in path:
+        if not test.ordered and holds:  # "is this value" implies every earlier "is not that one"
+            kept = {key: literal for key, literal in kept.items() if key[0] != test.feature}
+        # Thresholds in one direction share a key, so the last and tightest replaces the others.
+        position = 0 if test.ordered else test.position
+        kept[test.feature, position, holds] = test, holds
+    return tuple(kept.values())

@@ -1,4 +1,8 @@
-"""How many checks a tree must pass when no depth is given, and what they show."""
+"""How many checks a theory must pass when no depth is given, and what they show.
+
+*Aimed* checks go where a mistake is likeliest, and *uniform* ones are drawn at random. Nearly
+every number here trades runs against the chance of claiming a theory that has a rare mistake.
+"""
 
 from __future__ import annotations
 
@@ -9,70 +13,134 @@ from samcal.space.features.space import Space
 from samcal.space.rule_lists.theories import RuleList, Theory, size_of, tests_of
 from samcal.space.trees.nodes import height
 
-_FOR_A_CONSTANT, _FOR_A_CONSTANT_AMONG_MANY = 560, 300
-_LEAST, _PER_TEST, _POWER = 32, 10, 0.6
-_PER_CONDITION, _DEEP = 8, 8
-_RARE, _RAREST = 4, 2.2
-_PER_PAIR, _MOST_PAIRS = 1.5, 40
-_SHARED = 1.7  # checks that serve many outputs are less well aimed at each
-_FINE_GRAINED = 80
-_STRETCHES = 11  # that a range counts as having, when checks are measured against the points
+# Nobody learns a constant on purpose, so the other label must be rare, and is hunted for long.
+_CHECKS_OF_A_CONSTANT = 560
+_CHECKS_OF_A_CONSTANT_AMONG_MANY = 300  # one constant output among many is no surprise
+
+# Any other theory gets a fixed number, more for its size, and more for its depth.
+_BASE_CHECKS = 32
+_CHECKS_PER_SIZE = 10
+_SIZE_EXPONENT = 0.6  # below 1, because one check tests several parts of a theory
+_CHECKS_PER_CONDITION = 8  # where logic runs deep, more of it tends to be hidden
+_MOST_CONDITIONS = 8
+
+# An exception on a category with many values is smaller, and so harder to hit. That multiplies
+# the checks by a *rarity*, which grows with the bits of the categories that the theory reads.
+_BITS_PER_RARITY = 4
+_MOST_RARITY = 2.2
+# Checks that serve many outputs are less well aimed at each, and all the less at a rare exception.
+_SHARING_FACTOR = 1.7
+_SHARING_RARITY_EXPONENT = 0.3
+# Whatever the theory reads, the values of the two largest categories should be seen, and paired.
+_CHECKS_PER_VALUE = 2
+_CHECKS_PER_PAIR = 1.5
+_MOST_PAIRS = 40
+
+# Checks are how new tests are found, so these are made however few the user asks for.
+_FEWEST_CHECKS = 8
+_FEWEST_CHECKS_PER_LEAF = 2
+
+_UNIFORM_DIVISOR = 3  # one in so many of the checks that the user asks for is uniform
+_UNIFORM_WITH_PROOF = 10
+_UNIFORM_WITHOUT_PROOF = 30  # more, because they then carry the whole claim
+
+# Neighbours in a range nearly always behave alike, so a range counts as only so many values.
+_STRETCHES_PER_RANGE = 11
+_SMALL_SPACE = _STRETCHES_PER_RANGE**2  # points, which the aimed checks nearly cover
+_MOST_FEATURES_COUNTED = 64  # with more, the points are beyond any quota however they are counted
+
+# All points are run once those left are at most this share of those run.
+_FINISHING_SHARE = 2 / 3
+_FINISHING_SHARE_AMONG_MANY = 0.5
+_FINISHING_SHARE_IF_INTRICATE = 1.0
+_INTRICATE_SIZE = 80  # tests; a theory past this has exceptions that shared checks miss
 
 
-def aimed_checks(theory: Theory, space: Space, settings: Settings, shared: bool) -> int:
-    """The aimed checks that a theory must pass in a row. They are how tests are found, so some
-    are made however few `checks` the user asks for."""
-    size, checks = size_of(theory) + 1, settings.checks
-    if checks is not None:
-        return max(checks - checks // 3, 8 + 2 * size)
-    values = {i: f.size for i, f in enumerate(space.features) if not f.ordered and f.size > 2}
-    first, second, *_ = (*sorted(values.values(), reverse=True), 2, 2)
-    if size == 1:  # nobody learns a constant on purpose, so the other label must be rare
-        return (_FOR_A_CONSTANT_AMONG_MANY if shared else _FOR_A_CONSTANT) + 2 * (first - 2)
-    # An exception on a feature with many values is smaller, and so harder to hit.
-    read = {test.feature for test in tests_of(theory)} & values.keys()
-    rarity = min(_RAREST, 1 + sum(math.log2(values[feature] / 2) for feature in read) / _RARE)
-    each_pair = max(2 * (first - 2), round(_PER_PAIR * min(first * second - 4, _MOST_PAIRS)))
-    plain = _LEAST + _PER_TEST * math.pow(size, _POWER) + _PER_CONDITION * _longest(theory)
-    wanted = round(plain * rarity * (_SHARED * rarity**0.3 if shared else 1)) + each_pair
-    return min(wanted, _distinct_points(space) + 2 * size - 4)
+def aimed_checks(theory: Theory, space: Space, settings: Settings, many_outputs: bool) -> int:
+    """Return the number of aimed checks that a theory must pass in a row."""
+    leaves = size_of(theory) + 1
+    if settings.checks is not None:
+        asked_for = settings.checks - settings.checks // _UNIFORM_DIVISOR
+        return max(asked_for, _FEWEST_CHECKS + _FEWEST_CHECKS_PER_LEAF * leaves)
 
+    category_sizes = {
+        index: feature.size
+        for index, feature in enumerate(space.features)
+        if not feature.ordered and feature.size > 2
+    }
+    # Only what a category has beyond the two values of a flag adds checks.
+    largest, second_largest, *_ = (*sorted(category_sizes.values(), reverse=True), 2, 2)
+    for_values = _CHECKS_PER_VALUE * (largest - 2)
+    if leaves == 1:
+        for_constant = _CHECKS_OF_A_CONSTANT_AMONG_MANY if many_outputs else _CHECKS_OF_A_CONSTANT
+        return for_constant + for_values
+    for_pairs = round(_CHECKS_PER_PAIR * min(largest * second_largest - 2 * 2, _MOST_PAIRS))
 
-def _longest(theory: Theory) -> int:
-    """The most conditions in one rule. Where logic runs deep, more of it tends to be hidden."""
-    if not isinstance(theory, RuleList):
-        return min(height(theory), _DEEP) * 3 // 4  # its depth is partly in its size already
-    return min(_DEEP, max(len({test.feature for test, _ in cube}) for cube, _ in theory.cases))
+    for_size = _CHECKS_PER_SIZE * math.pow(leaves, _SIZE_EXPONENT)
+    for_depth = _CHECKS_PER_CONDITION * _most_conditions(theory)
+    rarity = _rarity(theory, category_sizes)
+    for_theory = (_BASE_CHECKS + for_size + for_depth) * rarity
+    if many_outputs:
+        for_theory *= _SHARING_FACTOR * rarity**_SHARING_RARITY_EXPONENT
+
+    # In a small space: one for each distinct point, and for both sides of each test but the first.
+    useful = _distinct_points(space) + 2 * (leaves - 2)
+    return min(round(for_theory) + max(for_values, for_pairs), useful)
 
 
 def uniform_checks(checks: int | None, space: Space, proved: bool) -> int:
-    """The uniform checks that end a run. Without a proof they carry the whole claim."""
+    """Return the number of uniform checks that end a search. `checks` is the user's option."""
     if checks is not None:
-        return checks // 3
-    return 10 if proved or _distinct_points(space) <= _STRETCHES**2 else 30
+        return checks // _UNIFORM_DIVISOR
+    if proved or _distinct_points(space) <= _SMALL_SPACE:
+        return _UNIFORM_WITH_PROOF
+    return _UNIFORM_WITHOUT_PROOF
 
 
-def _distinct_points(space: Space) -> int:
-    """Neighbours in a range nearly always behave alike, so checking each of them tells little."""
-    sizes = (min(f.size, _STRETCHES) if f.ordered else f.size for f in space.features[:64])
-    return math.prod(sizes) if len(space) <= 64 else space.point_count
+def worth_finishing(points_run: int, points: int, theory_size: int, many_outputs: bool) -> bool:
+    """Return whether it is cheap to run all the points left, which proves with no assumption."""
+    if not many_outputs:
+        share = _FINISHING_SHARE
+    elif theory_size > _INTRICATE_SIZE:
+        share = _FINISHING_SHARE_IF_INTRICATE
+    else:
+        share = _FINISHING_SHARE_AMONG_MANY
+    affordable = int(share * points_run + 1e-9)  # lest a whole number be rounded down
+    return points - points_run <= affordable
 
 
-def worth_finishing(run: int, points: int, size: int, shared: bool) -> bool:
-    """Whether so few points are left that running them all, which needs no assumption, is cheap.
+def error_bound(uniform: int, theories_measured: int, confidence: float) -> float | None:
+    """Return the largest error rate that so many passed uniform checks leave possible.
 
-    Among many outputs, a theory of a large `size` has exceptions that shared checks miss.
-    """
-    share = (1.0 if size > _FINE_GRAINED else 0.5) if shared else 2 / 3
-    return points - run <= int(share * run + 1e-9)
-
-
-def error_bound(uniform: int, trees_tried: int, confidence: float) -> float | None:
-    """The error rate that so many uniform checks rule out.
-
-    The j-th tree to face them gets 1 / (j (j + 1)) of the risk; those shares add up to 1.
+    The j-th theory to face such checks gets 1 / (j (j + 1)) of the risk. Those shares add up to 1,
+    so the confidence holds however many theories are tried.
     """
     if not uniform:
         return None
-    risk = (1 - confidence) / (trees_tried * (trees_tried + 1))
+    risk = (1 - confidence) / (theories_measured * (theories_measured + 1))
     return 1 - math.pow(risk, 1 / uniform)
+
+
+def _rarity(theory: Theory, category_sizes: dict[int, int]) -> float:
+    categories_read = {test.feature for test in tests_of(theory)} & category_sizes.keys()
+    extra_bits = sum(math.log2(category_sizes[feature] / 2) for feature in categories_read)
+    return min(_MOST_RARITY, 1 + extra_bits / _BITS_PER_RARITY)
+
+
+def _most_conditions(theory: Theory) -> int:
+    """Return how many conditions the longest rule, or path of a tree, counts as having."""
+    if isinstance(theory, RuleList):
+        longest = max(len({test.feature for test, _ in cube}) for cube, _ in theory.cases)
+        return min(longest, _MOST_CONDITIONS)
+    # A tree's depth is partly in its size already, so only three quarters of it count.
+    return min(height(theory), _MOST_CONDITIONS) * 3 // 4
+
+
+def _distinct_points(space: Space) -> int:
+    """Count the points, taking neighbours in a wide range as one."""
+    if len(space) > _MOST_FEATURES_COUNTED:
+        return space.point_count
+    return math.prod(
+        min(feature.size, _STRETCHES_PER_RANGE) if feature.ordered else feature.size
+        for feature in space.features
+    )

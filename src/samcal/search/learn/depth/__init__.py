@@ -1,1 +1,1 @@
-"""The searches with a given depth: for a proof, or under noise for a sure posterior."""
+"""The strategies for a given depth: a proof, or under noise a tree that is likely enough."""

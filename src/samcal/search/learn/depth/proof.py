@@ -1,74 +1,104 @@
-"""The search with a given depth: questions until there is a proof, then checks of the bound."""
+"""The strategy for a given depth: ask until there is a proof, then check the bound."""
 
 from __future__ import annotations
 
 import bisect
 import random
 from functools import partial
+from typing import NamedTuple
 
 from samcal.engines.exact.engine import ExactEngine
 from samcal.engines.protocol import Engine, RoundLimit
-from samcal.search.learn.evidence import Evidence, Pending
-from samcal.search.learn.strategy import Assessment, Question, Strategy, count_role, distance
+from samcal.search.learn.evidence import Evidence, Pending, count_pending
+from samcal.search.learn.judges import TO_MEASURE_FLAKINESS, TO_SETTLE_A_LABEL
+from samcal.search.learn.strategy import (
+    Assessment,
+    FollowUp,
+    Question,
+    Strategy,
+    first_follow_up,
+    with_predictions,
+)
 from samcal.search.results import Reason, Role
 from samcal.search.settings import Settings
 from samcal.space.features.space import Row
 from samcal.space.trees.nodes import Node, predict
 
-DEFAULT_CHECKS = 32
-_TOO_DEEP_TO_CHOOSE = 10
+DEFAULT_CHECKS = 32  # more would catch a wrong bound more often, at the price of a run each
+# If every point must be run anyway, the engine takes too long to order them from so many tests on.
+_TESTS_TOO_MANY_TO_ORDER = 10
+
+
+class _Refutation(NamedTuple):
+    """The evidence that no tree within the depth fits the answers."""
+
+    last_tree: Node  # which fitted all the answers before the next one
+    answer_index: int  # the answer after which no tree fitted
 
 
 class ProofStrategy(Strategy):
+    """A strategy that asks questions until all trees that fit within the depth are one function.
+
+    That is a *proof*, but it assumes the *bound*: that the black box is no deeper than the user
+    said. So checks follow, at points on which the proof does not rest. If at any time no tree
+    fits the answers, the bound is *refuted*.
+    """
+
     def __init__(self, evidence: Evidence, settings: Settings, engine: Engine) -> None:
         self._engine = engine
-        self._needed = DEFAULT_CHECKS if settings.checks is None else settings.checks
+        self._quota = DEFAULT_CHECKS if settings.checks is None else settings.checks
+        # With a bound that every function meets, each point must be run, in whatever order.
+        tests = evidence.domain.space.test_count
+        self._runs_every_point = _TESTS_TOO_MANY_TO_ORDER <= tests <= (settings.depth or 0)
         super().__init__(evidence, settings)
 
-    def _begin(self) -> None:
-        self._roles: list[Role] = []
-        self._proof: Node | None = None
-        self._passed = 0  # checks that the proof does not rest on, and that agree with it
-        self._refuted: tuple[Node, int] | None = None  # the last tree, and the answer against it
-        self._expected: Node | None = None  # to be proved if the pending runs go as predicted
+    def _reset(self) -> None:
+        self._answer_roles: list[Role] = []
+        self._proved_tree: Node | None = None
+        self._checks_passed = 0  # only those that the proof does not rest on
+        self._refutation: _Refutation | None = None
+        self._proof_expected = False  # whether one follows if the pending runs go as predicted
         self._out_of_rounds = False
-        # With a bound that every function meets, each point must be run, in whatever order.
-        self._exhaustive = (
-            _TOO_DEEP_TO_CHOOSE <= self.domain.space.test_count <= (self.settings.depth or 0)
-        )
 
-    def _take(self, row: Row, label: int, role: Role) -> None:
-        self._roles.append(role)
+    def _on_answer(self, row: Row, label: int, role: Role) -> None:
+        self._answer_roles.append(role)
         self._out_of_rounds = False
-        if self._proof is not None and self._refuted is None:
-            if predict(self._proof, row) == label:
-                self._passed += role == "check"
-            else:
-                self._refuted = self._proof, len(self.answers) - 1
+        if self._proved_tree is None or self._refutation is not None:
+            return
+        if predict(self._proved_tree, row) != label:
+            self._refutation = _Refutation(self._proved_tree, len(self.answers) - 1)
+        elif role == "check":
+            self._checks_passed += 1
 
-    def follow_up(self, pending: Pending) -> Row | None:
-        """Before giving up, make sure that the black box is not merely flaky."""
-        if not self.judge.certain:
-            wanted = (self.judge.wanted(), *self.unsettled())
-            return next((row for row in wanted if row and row not in pending), None)
-        if self._exhaustive or self._fitting():
+    def follow_up(self, pending: Pending) -> FollowUp | None:
+        """Repeat runs that the judge doubts, or those on which a refutation rests most."""
+        if not self.judge.trusts_one_run:
+            to_measure = [self.judge.point_to_repeat()]
+            if follow_up := first_follow_up(to_measure, pending, TO_MEASURE_FLAKINESS):
+                return follow_up
+            return first_follow_up(self.unsettled_points(), pending, TO_SETTLE_A_LABEL)
+        if self._runs_every_point:
             return None
-        assert self._refuted is not None
-        index = self._refuted[1]
-        row, label = self.answers[index]
-        others = [other for other, its in self.answers[:index] if its != label]
-        return self._repeat_one([row, min(others, key=partial(distance, row))], pending)
+        refutation = self._find_refutation()
+        if refutation is None:
+            return None
+        row, label = self.answers[refutation.answer_index]
+        earlier = self.answers[: refutation.answer_index]
+        unlike = [other for other, other_label in earlier if other_label != label]
+        nearest_unlike = min(unlike, key=partial(_distance, row))
+        run_once = (each for each in (row, nearest_unlike) if not self.evidence.was_repeated(each))
+        return first_follow_up(run_once, pending, "to rule out chance before refuting the depth")
 
     def question(self, pending: Pending, seed: int) -> Question | None:
-        self._expected = None
-        if self._exhaustive:
+        self._proof_expected = False
+        if self._runs_every_point:
             row = self.evidence.any_new(pending, random.Random(seed))
             return Question(row) if row else None
-        if not self._fitting() or self._proof is not None or self._out_of_rounds:
+        if self._find_refutation() or self._proved_tree is not None or self._out_of_rounds:
             return None
-        engine = self._engine
         if pending:
             return self._question_beside(pending, seed)
+        engine = self._engine
         try:
             row = engine.question(seed)
         except RoundLimit:
@@ -77,92 +107,119 @@ class ProofStrategy(Strategy):
         if row is None:
             self._accept_proof()
             return None
-        if not self.labels and isinstance(engine, ExactEngine):
+        if not isinstance(engine, ExactEngine):
+            return Question(row)
+        if not self.labels:
             # Any first point tells as much, and this one is the least likely to leave a mess.
             return Question(self.evidence.baseline)
-        return Question(
-            row, partial(engine.reasons, row) if isinstance(engine, ExactEngine) else None
-        )
+        return Question(row, partial(engine.reasons, row))
 
-    def checks_left(self, pending: Pending) -> int:
-        if self._refuted is not None or (self._proof is None and self._expected is None):
+    def checks_owed(self, pending: Pending) -> int:
+        if self._refutation is not None:
             return 0
-        passed = self._trailing_checks() if self._proof is None else self._passed
-        return max(0, self._needed - passed - count_role(pending, "check"))
+        if self._proved_tree is not None:
+            passed = self._checks_passed
+        elif self._proof_expected:
+            passed = self._trailing_checks()
+        else:
+            return 0
+        return max(0, self._quota - passed - count_pending(pending, "check"))
 
-    def guess(self) -> Node:
-        if self._fitting():
-            return self._engine.tree() if self._proof is None else self._proof
-        assert self._refuted is not None
-        return self._refuted[0]
+    def best_theory(self) -> Node:
+        if refutation := self._find_refutation():
+            return refutation.last_tree
+        if self._proved_tree is not None:
+            return self._proved_tree
+        return self._engine.tree()
 
     def standing(self) -> Node | None:
-        return self._proof if self._refuted is None else None
+        return self._proved_tree if self._refutation is None else None
 
     def verdict(self) -> Assessment:
-        depth, standing = self.settings.depth, self._fitting()
-        if not standing:
-            assert self._refuted is not None
-            tree, index = self._refuted
-            first = self.evidence.first[self.answers[index][0]]
-            return Assessment("refuted", tree, depth, counterexample=first)
-        if self._proof is None and not self._out_of_rounds and self._engine.proved():
+        depth = self.settings.depth
+        if refutation := self._find_refutation():
+            row, _ = self.answers[refutation.answer_index]
+            run_index = self.evidence.first[row]
+            return Assessment("refuted", refutation.last_tree, depth, counterexample=run_index)
+        if self._proved_tree is None and not self._out_of_rounds and self._engine.proved():
             self._accept_proof()
-        if self._proof is None:
+        tree, checks = self._proved_tree, self._checks_passed
+        if tree is None:
             reason: Reason | None = "round limit" if self._out_of_rounds else None
-            return Assessment("stopped", self.guess(), reason=reason)
-        done = self._passed >= self._needed or self.evidence.complete
-        if not self.judge.certain:  # a proof would rest on passes that are only likely
-            done = done and not self.unsettled()
-            return Assessment("tested" if done else "stopped", self._proof, checks=self._passed)
-        return Assessment("proved" if done else "stopped", self._proof, depth, self._passed)
+            return Assessment("stopped", self.best_theory(), reason=reason)
+        checked = checks >= self._quota or self.evidence.complete
+        if self.judge.trusts_one_run:
+            return Assessment("proved" if checked else "stopped", tree, depth, checks)
+        # The proof rests on passes that are only likely, so it is not claimed.
+        finished = checked and not self.unsettled_points()
+        return Assessment("tested" if finished else "stopped", tree, checks=checks)
 
     def bits(self) -> float | None:
-        return 0.0 if self._proof is not None or not self._fitting() else self._engine.bits()
+        if self._proved_tree is not None or self._find_refutation():
+            return 0.0
+        return self._engine.bits()
 
     def close(self) -> None:
         self._engine.close()
 
-    def _fitting(self) -> bool:
-        """Whether a tree fits. Unless that is settled, the engine is left with all the answers."""
-        if self._proof is None and self._refuted is None and not self._fits(len(self.answers)):
-            counts = range(len(self.answers))
-            fitting = bisect.bisect_left(counts, True, key=lambda count: not self._fits(count)) - 1
-            self._fits(fitting)
-            self._refuted = self._engine.tree(), fitting
-        return self._refuted is None
+    def _find_refutation(self) -> _Refutation | None:
+        """Return the refutation, if no tree fits.
 
-    def _fits(self, count: int) -> bool:
+        While there is neither that nor a proof, this leaves all the answers loaded in the engine.
+        """
+        undecided = self._proved_tree is None and self._refutation is None
+        if undecided and not self._fits_first(len(self.answers)):
+            counts = range(len(self.answers))
+            too_many = bisect.bisect_left(counts, True, key=lambda n: not self._fits_first(n))
+            self._fits_first(too_many - 1)
+            self._refutation = _Refutation(self._engine.tree(), answer_index=too_many - 1)
+        return self._refutation
+
+    def _fits_first(self, count: int) -> bool:
+        """Load the first `count` answers into the engine, and return whether a tree fits them."""
         self._engine.load(self.answers[:count])
         return self._engine.fits()
 
     def _question_beside(self, pending: Pending, seed: int) -> Question | None:
+        """Return a question that is still useful if the pending runs go as predicted."""
         engine = self._engine
         if not isinstance(engine, ExactEngine):
             return None
-        tree = engine.tree()
-        engine.load(self.assuming(tree, pending))
+        engine.load(with_predictions(self.answers, pending, engine.tree()))
         row = engine.question(seed)
         if row is None:
-            self._expected = tree
+            self._proof_expected = True
             return None
         return Question(row, partial(engine.reasons, row))
 
     def _trailing_checks(self) -> int:
-        return next(
-            (n for n, role in enumerate(self._roles[::-1]) if role != "check"), len(self._roles)
-        )
+        """Count the checks that have been answered since the last answer of another role."""
+        for count, role in enumerate(reversed(self._answer_roles)):
+            if role != "check":
+                return count
+        return len(self._answer_roles)
 
     def _accept_proof(self) -> None:
-        """Earlier checks, made in parallel or before a resume, count if it holds without them."""
-        self._proof = self._engine.tree()
-        checks = [index for index, role in enumerate(self._roles) if role == "check"]
+        """Take the engine's tree as proved, and count the checks that it has passed already.
 
-        def holds_with(count: int) -> bool:
+        Checks that were made earlier, in parallel or before a resume, count if the proof holds
+        without them.
+        """
+        self._proved_tree = self._engine.tree()
+        checks = [index for index, role in enumerate(self._answer_roles) if role == "check"]
+
+        def holds_with_first(count: int) -> bool:
             left_out = set(checks[count:])
-            self._engine.load([a for index, a in enumerate(self.answers) if index not in left_out])
+            kept = [answer for index, answer in enumerate(self.answers) if index not in left_out]
+            self._engine.load(kept)
             return self._engine.proved()
 
-        if checks and not holds_with(0):
-            checks = checks[bisect.bisect_left(range(len(checks)), True, key=holds_with) :]
-        self._passed = len(checks)
+        needed = 0
+        if checks and not holds_with_first(0):
+            needed = bisect.bisect_left(range(len(checks)), True, key=holds_with_first)
+        self._checks_passed = len(checks) - needed
+
+
+def _distance(first: Row, second: Row) -> int:
+    """Count the features in which two points differ."""
+    return sum(one != other for one, other in zip(first, second, strict=True))

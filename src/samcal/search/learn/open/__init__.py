@@ -1,1 +1,1 @@
-"""The search with no depth, and what it does once its answer stands."""
+"""The strategy for when no depth is given, so that the size of the answer is left open."""

@@ -1,80 +1,136 @@
-"""When a black box has a long tail of rules that each explain almost nothing."""
+"""The test of whether a black box is irregular, so that learning more is not worth its runs.
+
+A *cause* is a rule or a leaf with an unusual label. A black box is irregular in two cases:
+
+- It has a *long tail*: a few large causes explain most unusual points, and many more causes each
+  explain almost nothing.
+- It is *patternless*: hundreds of causes still predict new points hardly better than chance.
+
+Shares of the points are estimated on a uniform sample. A set of its points is an integer's bits.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from samcal.search.learn.facts import Facts
 from samcal.space.features.regions import Region
+from samcal.space.features.row_sets import RowSet
 from samcal.space.rule_lists.explanation import uniform_sample
 from samcal.space.rule_lists.theories import RuleList, Theory
 from samcal.space.trees.nodes import leaves
 
-FIRST_LOOK, BETWEEN_LOOKS = 700, 150  # facts
-MEASURING_RUNS = 200
-_LARGE = 0.01  # the share of all points that a large cause adds to those before it
-_MOST_LARGE, _CANDIDATES = 12, 40
-_PURE = 0.94  # of the facts in a large cause have its label; runs crowd round its exceptions
-_LONG_TAIL = 40  # rules
-_BULK = 0.8  # of the unusual points; a large black box of like rules has no such few
-_PATTERNLESS = 300  # rules, and still no better at predicting than this:
-_CHANCE, _RECENT = 0.6, 80
+# Testing sooner would save runs, but give up on large black boxes that can be learned whole.
+RUNS_BEFORE_FIRST_TEST = 700
+_FEWEST_RUNS_BETWEEN_TESTS = 150
+_GAP_DIVISOR = 6  # the test is slow, so the gap between two grows with the runs
+_POINTS_PER_ANSWER = 8  # with fewer, running every point is within reach, and is exact
+MEASURING_RUNS = 200  # drawn at random at the end, to say how much is left unexplained
+
+_LARGE_SHARE = 0.01  # of all points, which a large cause adds to those before it
+_MOST_LARGE_CAUSES = 12  # as many as a reader takes in
+_MOST_CANDIDATES = 40  # rounding a cause is slow, so only the widest are rounded
+_LEAST_PURITY = 0.94  # short of 1, because runs crowd round a large cause's exceptions
+
+_LONG_TAIL_CAUSES = 40  # how many small causes make a long tail
+_BULK_SHARE = 0.8  # of the unusual points; a black box of many like rules has no few that hold it
+
+_PATTERNLESS_CAUSES = 300
+_RECENT_CHECKS = 80
+_CHANCE_HIT_RATE = 0.6  # predicting fewer of the recent checks is little better than guessing
+
+
+class _Cause(NamedTuple):
+    region: Region
+    label: int
+    sampled: int  # the points of the sample that lie in the region
+
+
+def runs_at_next_test(runs: int) -> int:
+    """Return after how many runs to test again, if a test was made after `runs`."""
+    return runs + max(_FEWEST_RUNS_BETWEEN_TESTS, runs // _GAP_DIVISOR)
+
+
+def is_far_from_complete(answers: int, points: int) -> bool:
+    """Return whether so many points are left that giving up would save much."""
+    return points > _POINTS_PER_ANSWER * answers
 
 
 def large_causes(
-    theory: Theory, usual: int, facts: Facts, agreed: Sequence[bool]
+    theory: Theory, usual: int, facts: Facts, check_was_predicted: Sequence[bool]
 ) -> RuleList | None:
-    """The few causes that matter, if learning more is not worth its runs.
-
-    `agreed` says for each check so far whether it was predicted.
-    """
+    """Return the few causes that matter if the black box is irregular, and else None."""
     sample = uniform_sample(facts.domain)
     if sample is None:
         return None
     otherwise = theory.otherwise if isinstance(theory, RuleList) else usual
-    parts = theory.cases if isinstance(theory, RuleList) else leaves(theory)
-    regions = (
-        (Region(facts.space).within(cube), label) for cube, label in parts if label != otherwise
-    )
-    causes = [(sample.inside(region), region, label) for region, label in regions if region]
-    by_share = sorted(causes, key=lambda cause: -cause[0].bit_count())[:_CANDIDATES]
-    rounded = ((_rounded(own, facts, facts.labelled[label]), label) for _, own, label in by_share)
-    candidates = [(region, label) for region, label in rounded if region]
-    large = _widest([sample.inside(region) for region, _ in candidates], len(sample.rows))
-    covered = sample.inside_any(candidates[at][0] for at in large)
-    unusual = sample.inside_any(region for _, region, _ in causes)
-    small = sum(bits.bit_count() < _LARGE * len(sample.rows) for bits, _, _ in causes)
-    bulk = (covered & unusual).bit_count() >= _BULK * unusual.bit_count() > 0
-    patternless = len(causes) >= _PATTERNLESS and sum(agreed[-_RECENT:]) < _CHANCE * _RECENT
-    if not (patternless or (bulk and small >= _LONG_TAIL)):
+    causes = _causes_of(theory, otherwise, sample)
+    large = _choose_large(_rounded_causes(causes, facts, sample), len(sample.rows))
+
+    unusual = sample.inside_any(cause.region for cause in causes)
+    covered = unusual & sample.inside_any(cause.region for cause in large)
+    large_hold_bulk = unusual != 0 and covered.bit_count() >= _BULK_SHARE * unusual.bit_count()
+    small = sum(cause.sampled.bit_count() < _LARGE_SHARE * len(sample.rows) for cause in causes)
+    has_long_tail = large_hold_bulk and small >= _LONG_TAIL_CAUSES
+
+    recent_hits = sum(check_was_predicted[-_RECENT_CHECKS:])
+    predicts_badly = recent_hits < _CHANCE_HIT_RATE * _RECENT_CHECKS
+    is_patternless = len(causes) >= _PATTERNLESS_CAUSES and predicts_badly
+
+    if not (has_long_tail or is_patternless):
         return None
-    cases = ((candidates[at][0].cube(), candidates[at][1]) for at in large if bulk)
-    return RuleList(tuple(cases), otherwise)
+    if not large_hold_bulk:
+        return RuleList((), otherwise)
+    return RuleList(tuple((cause.region.cube(), cause.label) for cause in large), otherwise)
 
 
-def _widest(held: list[int], total: int) -> list[int]:
-    """Some sets, each adding most to those before, for as long as that is much."""
-    chosen, covered = list[int](), 0
-    while held and len(chosen) < _MOST_LARGE:
-        gains = [(bits & ~covered).bit_count() for bits in held]
-        if max(gains) < _LARGE * total:
-            break
-        chosen.append(gains.index(max(gains)))
-        covered |= held[chosen[-1]]
-    return chosen
+def _causes_of(theory: Theory, otherwise: int, sample: RowSet) -> list[_Cause]:
+    parts = theory.cases if isinstance(theory, RuleList) else leaves(theory)
+    causes = []
+    for cube, label in parts:
+        if label != otherwise and (region := Region(sample.space).within(cube)):
+            causes.append(_Cause(region, label, sample.inside(region)))
+    return causes
 
 
-def _rounded(region: Region, facts: Facts, own: int) -> Region | None:
-    """Without the conditions that only step round rare exceptions; None if few facts back it."""
+def _rounded_causes(causes: list[_Cause], facts: Facts, sample: RowSet) -> list[_Cause]:
+    """Return those of the widest causes that the facts back, each one rounded."""
+    widest = sorted(causes, key=lambda cause: -cause.sampled.bit_count())[:_MOST_CANDIDATES]
+    rounded = []
+    for cause in widest:
+        if region := _rounded(cause.region, cause.label, facts):
+            rounded.append(_Cause(region, cause.label, sample.inside(region)))
+    return rounded
 
-    def purity(wider: Region) -> float:
-        bits = facts.inside(wider)
-        return (bits & own).bit_count() / (bits.bit_count() + 1)
 
+def _rounded(region: Region, label: int, facts: Facts) -> Region | None:
+    """Drop the conditions that only step round rare exceptions. Return None if few facts agree."""
+
+    def purity(candidate: Region) -> float:
+        """Return the share of its facts that have the label, counting one more against it."""
+        inside = facts.inside(candidate)
+        return (inside & facts.with_label[label]).bit_count() / (inside.bit_count() + 1)
+
+    sizes = region.space.sizes
     while region.limits:
-        sizes = region.space.sizes
-        wider = max((region.with_positions(f, range(sizes[f])) for f in region.limits), key=purity)
-        if purity(wider) < _PURE:
+        wider = (region.with_positions(feature, range(sizes[feature])) for feature in region.limits)
+        purest = max(wider, key=purity)
+        if purity(purest) < _LEAST_PURITY:
             break
-        region = wider
-    return region if purity(region) >= _PURE else None
+        region = purest
+    return region if purity(region) >= _LEAST_PURITY else None
+
+
+def _choose_large(candidates: list[_Cause], sample_size: int) -> list[_Cause]:
+    """Take the cause that adds most points to those taken before, for as long as that is many."""
+    chosen: list[_Cause] = []
+    covered = 0
+    while candidates and len(chosen) < _MOST_LARGE_CAUSES:
+        gains = [(cause.sampled & ~covered).bit_count() for cause in candidates]
+        if max(gains) < _LARGE_SHARE * sample_size:
+            break
+        best = candidates[gains.index(max(gains))]
+        chosen.append(best)
+        covered |= best.sampled
+    return chosen

@@ -1,1 +1,1 @@
-"""Growing a list of rules from answers, one cause at a time."""
+"""The growing of a list of rules from facts, one cause at a time."""

@@ -1,11 +1,16 @@
-"""What can be done to a list of rules with no new run: order it, shorten it, or guess it."""
+"""What can be done to a list of rules with no new run: order it, shorten it, or guess the rest.
+
+A *fact* is a point with its settled label. A rule gives its label to a *region*: the points whose
+features are each within some *limits*. The first rule that holds a point *decides* it, and a point
+in no rule gets the label `otherwise`. A list *fits* if it decides every fact rightly.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from samcal.search.learn.facts import Facts
+from samcal.search.learn.facts import Facts, FactSet
 from samcal.space.features.regions import Positions, Region
 from samcal.space.features.space import Row
 from samcal.space.rule_lists.theories import RuleList
@@ -13,154 +18,213 @@ from samcal.space.trees.nodes import Node, leaves
 
 
 class GrowingRule(NamedTuple):
+    """A rule that may still be changed, with a fact that backs it."""
+
     region: Region
     label: int
     witness: Row  # a fact in the region that has the label
 
 
-def as_list(rules: Iterable[GrowingRule], otherwise: int) -> RuleList:
+class Conflict(NamedTuple):
+    """A rule that is too wide, with the facts that it would decide wrongly."""
+
+    rule: GrowingRule
+    wrong: FactSet
+
+
+def as_rule_list(rules: Iterable[GrowingRule], otherwise: int) -> RuleList:
+    """Return the rules as a theory."""
     return RuleList(tuple((rule.region.cube(), rule.label) for rule in rules), otherwise)
 
 
-def reach(facts: Facts, feature: int, start: int, at: int) -> Positions:
-    """What a value stands for, seen from another: itself, and in a range all beyond it."""
+def as_far_as(facts: Facts, feature: int, start: int, end: int) -> Positions:
+    """Return what a change from `start` to `end` stands for: `end`, and in a range all beyond."""
     if not facts.space.features[feature].ordered:
-        return (at,)
-    return range(at, facts.space.sizes[feature]) if at > start else range(at + 1)
+        return (end,)
+    if end > start:
+        return range(end, facts.space.sizes[feature])
+    return range(end + 1)
 
 
-def changes(facts: Facts, start: Row, row: Row) -> Region:
-    """The points that differ from `start` at least as `row` does."""
-    pairs = enumerate(zip(start, row, strict=True))
-    return Region(facts.space, {f: reach(facts, f, a, b) for f, (a, b) in pairs if a != b})
+def region_of_changes(facts: Facts, start: Row, row: Row) -> Region:
+    """Return the points that differ from `start` at least as `row` does."""
+    limits = {
+        feature: as_far_as(facts, feature, old, new)
+        for feature, (old, new) in enumerate(zip(start, row, strict=True))
+        if old != new
+    }
+    return Region(facts.space, limits)
 
 
-def explained(facts: Facts, rules: Iterable[GrowingRule]) -> int:
-    """The facts that lie in a rule with their label."""
-    bits = 0
+def unexplained_facts(facts: Facts, rules: Iterable[GrowingRule], otherwise: int) -> FactSet:
+    """Return the facts that need a rule, but lie in none with their label."""
+    explained = facts.with_label[otherwise]
     for rule in rules:
-        bits |= facts.inside(rule.region) & facts.labelled[rule.label]
-    return bits
+        explained |= facts.inside(rule.region) & facts.with_label[rule.label]
+    return facts.everyone & ~explained
 
 
-def arranged(
-    facts: Facts, rules: Sequence[GrowingRule]
-) -> tuple[list[GrowingRule], tuple[GrowingRule, int] | None]:
-    """An order in which no rule decides a fact wrongly; or else a rule, and those that it would."""
-    left, ahead, done = facts.everyone, [(r, facts.inside(r.region)) for r in rules], []
-    while ahead:
-        wrong = (bits & left & ~facts.labelled[rule.label] for rule, bits in ahead)
-        at = next((at for at, bits in enumerate(wrong) if not bits), None)
-        if at is None:
-            conflicts = ((rule, bits & left & ~facts.labelled[rule.label]) for rule, bits in ahead)
-            return list(rules), min(conflicts, key=lambda pair: pair[1].bit_count())
-        rule, bits = ahead.pop(at)
-        done.append(rule)
-        left &= ~bits
-    return done, None
-
-
-def tidied(facts: Facts, rules: Sequence[GrowingRule], otherwise: int) -> list[GrowingRule]:
-    """For rules that fit the facts: without any condition or rule that no fact calls for."""
-    kept: list[GrowingRule] = []
-    left = facts.everyone
-    for rule in rules:
-        own = facts.labelled[rule.label]
-        if facts.inside(rule.region) & left:
-            region = _merged(facts, rule, rules, left & ~own)
-            kept.append(rule._replace(region=_shortest(facts, region, left & own, left & ~own)))
-            left &= ~facts.inside(kept[-1].region)
-    held = [(facts.inside(rule.region), rule.label) for rule in kept]
-    for at in sorted(range(len(kept)), key=lambda at: -len(kept[at].region.limits)):
-        without = [*held[:at], (0, otherwise), *held[at + 1 :]]
-        held = without if _decides(facts, without, otherwise, held[at][0]) else held
-    return [rule for rule, (bits, _) in zip(kept, held, strict=True) if bits]
-
-
-def from_tree(facts: Facts, tree: Node, otherwise: int) -> list[GrowingRule]:
-    """The leaves of a tree that fits, as rules. Those with most facts are widened first."""
-    regions = ((Region(facts.space).within(path), label) for path, label in leaves(tree))
-    parts = [(r, label, facts.inside(r)) for r, label in regions if r and label != otherwise]
-    parts.sort(key=lambda part: -part[2].bit_count())
-    rules = [
-        GrowingRule(region, label, facts.plainest(bits)) for region, label, bits in parts if bits
-    ]
-    return tidied(facts, rules, otherwise)
-
-
-def completed(
-    facts: Facts, rules: Sequence[GrowingRule], otherwise: int, most: int
-) -> list[GrowingRule] | None:
-    """A list that fits, by guesses that claim little; None if that takes more than `most`."""
-    anchor, found = facts.plainest(facts.labelled[otherwise]), list(rules)
-    for _ in range(most):
-        found, conflict = arranged(facts, found)
-        unexplained = facts.everyone & ~facts.labelled[otherwise] & ~explained(facts, found)
-        if unexplained:
-            row = facts.plainest(unexplained)
-            label = facts.label[row]
-            rule = GrowingRule(changes(facts, anchor, row), label, row)
-            found.append(_excluding(facts, rule, facts.everyone & ~facts.labelled[label]))
-        elif conflict:
-            found[found.index(conflict[0])] = _excluding(facts, *conflict)
+def put_in_order(facts: Facts, rules: Sequence[GrowingRule]) -> list[GrowingRule] | Conflict:
+    """Order the rules so that none decides a fact wrongly, or else return the least conflict."""
+    ordered = []
+    unplaced = [(rule, facts.inside(rule.region)) for rule in rules]
+    undecided = facts.everyone
+    while unplaced:
+        conflicts = []
+        for index, (rule, inside) in enumerate(unplaced):
+            wrong = inside & undecided & ~facts.with_label[rule.label]
+            if not wrong:
+                ordered.append(rule)
+                undecided &= ~inside
+                del unplaced[index]
+                break
+            conflicts.append((rule, wrong))
         else:
-            return found
+            return Conflict(*min(conflicts, key=lambda conflict: conflict[1].bit_count()))
+    return ordered
+
+
+def simplify(facts: Facts, rules: Sequence[GrowingRule], otherwise: int) -> list[GrowingRule]:
+    """Drop each condition and each rule that no fact calls for, from a list that fits."""
+    widened = []
+    undecided = facts.everyone
+    for rule in rules:
+        if not facts.inside(rule.region) & undecided:
+            continue
+        right = undecided & facts.with_label[rule.label]
+        wrong = undecided & ~right
+        region = _merge_with_similar(facts, rule, rules, wrong)
+        region = _drop_conditions(facts, region, right, wrong)
+        widened.append(rule._replace(region=region))
+        undecided &= ~facts.inside(region)
+    return _drop_spare_rules(facts, widened, otherwise)
+
+
+def rules_from_tree(facts: Facts, tree: Node, otherwise: int) -> list[GrowingRule]:
+    """Rewrite a tree that fits as rules. The leaves with the most facts are widened first."""
+    filled_leaves = []
+    for path, label in leaves(tree):
+        if label == otherwise:
+            continue
+        region = Region(facts.space).within(path)
+        if region and (inside := facts.inside(region)):
+            rule = GrowingRule(region, label, witness=facts.plainest(inside))
+            filled_leaves.append((inside.bit_count(), rule))
+    filled_leaves.sort(key=lambda leaf: -leaf[0])
+    return simplify(facts, [rule for _, rule in filled_leaves], otherwise)
+
+
+def complete_by_guessing(
+    facts: Facts, rules: Sequence[GrowingRule], otherwise: int, most_guesses: int
+) -> list[GrowingRule] | None:
+    """Make a list fit, by guesses that claim little. Return None if that takes too many."""
+    anchor = facts.plainest(facts.with_label[otherwise])
+    guessed = list(rules)
+    for _ in range(most_guesses):
+        outcome = put_in_order(facts, guessed)
+        if not isinstance(outcome, Conflict):
+            guessed = outcome
+        if unexplained := unexplained_facts(facts, guessed, otherwise):
+            row = facts.plainest(unexplained)
+            label = facts.label_of[row]
+            rule = GrowingRule(region_of_changes(facts, anchor, row), label, witness=row)
+            guessed.append(_shut_out(facts, rule, facts.everyone & ~facts.with_label[label]))
+        elif isinstance(outcome, Conflict):
+            guessed[guessed.index(outcome.rule)] = _shut_out(facts, outcome.rule, outcome.wrong)
+        else:
+            return guessed
     return None
 
 
-def _excluding(facts: Facts, rule: GrowingRule, wrong: int) -> GrowingRule:
-    """With the values of its witness that shut out the wrong facts and keep most of the others."""
-    region, own = rule.region, facts.labelled[rule.label]
-    while inside := facts.inside(region) & wrong:
-        other, options = facts.rows[inside.bit_length() - 1], []
-        for feature, kept in changes(facts, other, rule.witness).limits.items():
-            both = region.within(Region(facts.space, {feature: kept}).cube())
-            assert both is not None
-            bits = facts.inside(both)
-            options.append((((bits & own).bit_count(), -(bits & wrong).bit_count()), both))
-        region = max(options, key=lambda option: option[0])[1]
+def _shut_out(facts: Facts, rule: GrowingRule, wrong: FactSet) -> GrowingRule:
+    """Narrow a rule by values of its witness, until it holds none of the wrong facts."""
+    right = facts.with_label[rule.label]
+
+    def merit(candidate: Region) -> tuple[int, int]:
+        """Rank a region by the right facts that it keeps, then by the wrong ones that it loses."""
+        inside = facts.inside(candidate)
+        return (inside & right).bit_count(), -(inside & wrong).bit_count()
+
+    region = rule.region
+    while wrong_inside := facts.inside(region) & wrong:
+        newest_wrong = facts.rows[wrong_inside.bit_length() - 1]
+        candidates = []
+        for feature, kept in region_of_changes(facts, newest_wrong, rule.witness).limits.items():
+            narrower = region.within(Region(facts.space, {feature: kept}).cube())
+            assert narrower is not None  # it still holds the witness
+            candidates.append(narrower)
+        region = max(candidates, key=merit)
     return rule._replace(region=region)
 
 
-def _merged(facts: Facts, rule: GrowingRule, rules: Sequence[GrowingRule], wrong: int) -> Region:
-    """Together with the rules of its label that differ from it in one feature only."""
+def _merge_with_similar(
+    facts: Facts, rule: GrowingRule, rules: Sequence[GrowingRule], wrong: FactSet
+) -> Region:
+    """Widen a rule's region over the rules of its label that differ in one feature only."""
     region = rule.region
     for other in rules:
-        if other.label != rule.label or other.region.limits.keys() != region.limits.keys():
+        other_limits = other.region.limits
+        if other.label != rule.label or other_limits.keys() != region.limits.keys():
             continue
-        differing = [f for f, kept in region.limits.items() if kept != other.region.limits[f]]
-        if len(differing) == 1:
-            a, b = region.limits[differing[0]], other.region.limits[differing[0]]
-            both: Positions = range(min(a[0], b[0]), max(a[-1], b[-1]) + 1)
-            both = both if facts.space.features[differing[0]].ordered else tuple(sorted({*a, *b}))
-            wider = region.with_positions(differing[0], both)
-            region = region if facts.inside(wider) & wrong else wider
+        differing = [
+            feature for feature, kept in region.limits.items() if kept != other_limits[feature]
+        ]
+        if len(differing) != 1:
+            continue
+        feature = differing[0]
+        ours, theirs = region.limits[feature], other_limits[feature]
+        joined: Positions
+        if facts.space.features[feature].ordered:
+            joined = range(min(ours[0], theirs[0]), max(ours[-1], theirs[-1]) + 1)
+        else:
+            joined = tuple(sorted({*ours, *theirs}))
+        wider = region.with_positions(feature, joined)
+        if not facts.inside(wider) & wrong:
+            region = wider
     return region
 
 
-def _shortest(facts: Facts, region: Region, own: int, wrong: int) -> Region:
+def _drop_conditions(facts: Facts, region: Region, right: FactSet, wrong: FactSet) -> Region:
+    """Drop conditions while no wrong fact gets in, each time the one that gains most right ones."""
     while True:
-        options = ((facts.inside(wider), wider) for wider in _loosened(region))
-        fitting = [((bits & own).bit_count(), wider) for bits, wider in options if not bits & wrong]
-        if not fitting:
+        best = None
+        most_right = -1
+        for wider in _with_one_condition_less(region):
+            inside = facts.inside(wider)
+            if not inside & wrong and (right_count := (inside & right).bit_count()) > most_right:
+                best = wider
+                most_right = right_count
+        if best is None:
             return region
-        region = max(fitting, key=lambda option: option[0])[1]
+        region = best
 
 
-def _loosened(region: Region) -> Iterator[Region]:
+def _with_one_condition_less(region: Region) -> Iterator[Region]:
     for feature, kept in region.limits.items():
         size = region.space.sizes[feature]
-        if region.space.features[feature].ordered and kept[0] and kept[-1] < size - 1:
+        if region.space.features[feature].ordered and kept[0] > 0 and kept[-1] < size - 1:
+            # A lower and an upper limit are two conditions.
             yield region.with_positions(feature, range(kept[-1] + 1))
             yield region.with_positions(feature, range(kept[0], size))
         else:
             yield region.with_positions(feature, range(size))
 
 
-def _decides(facts: Facts, held: Sequence[tuple[int, int]], otherwise: int, left: int) -> bool:
-    """Whether rules, given as their facts and their label, get the facts `left` right."""
-    for bits, label in held:
-        if bits & left & ~facts.labelled[label]:
-            return False
-        left &= ~bits
-    return not left & ~facts.labelled[otherwise]
+def _drop_spare_rules(facts: Facts, rules: list[GrowingRule], otherwise: int) -> list[GrowingRule]:
+    """Drop each rule whose facts the others decide rightly, trying the longest rules first."""
+    labels = [rule.label for rule in rules]
+    insides = [facts.inside(rule.region) for rule in rules]  # emptied for a rule that is dropped
+
+    def decided_rightly(undecided: FactSet) -> bool:
+        for inside, label in zip(insides, labels, strict=True):
+            if inside & undecided & ~facts.with_label[label]:
+                return False
+            undecided &= ~inside
+        return not undecided & ~facts.with_label[otherwise]
+
+    for index in sorted(range(len(rules)), key=lambda index: -len(rules[index].region.limits)):
+        affected = insides[index]
+        insides[index] = 0
+        if not decided_rightly(affected):
+            insides[index] = affected
+    return [rule for rule, inside in zip(rules, insides, strict=True) if inside]

@@ -1,173 +1,247 @@
-"""The short experiments that find a cause, or its cure.
+"""The probes: short experiments that find the cause of a label, or the cure of a cause.
 
-Each is a generator that yields the points it needs, and reads their labels from the facts once it
-is resumed. So it depends on the facts alone, however they came to be run.
+Each probe is a generator. It yields a point that it needs, and reads the label from the facts once
+it is resumed. So it depends on the facts alone, however they came to be run. Read
+`(yield from self._has_label(row))` as "run this point if need be, and see whether it has the
+label".
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from typing import TypeAlias, TypeVar
 
-from samcal.search.learn.bisection import Bisection
-from samcal.search.learn.facts import Facts
-from samcal.search.learn.rules.fitting import GrowingRule, changes, reach
+from samcal.search.learn.bisection import Bisection, End
+from samcal.search.learn.facts import Facts, FactSet
+from samcal.search.learn.rules.fitting import GrowingRule, as_far_as, region_of_changes
 from samcal.space.features.regions import Positions, Region
 from samcal.space.features.space import Row
 
-_T = TypeVar("_T")
-Probe: TypeAlias = Generator[Row, None, _T]
+_Outcome = TypeVar("_Outcome")
+Probe: TypeAlias = Generator[Row, None, _Outcome]
 
-_EACH_VALUE = 16  # the values of a category up to this size are tried one by one
-_PARTNERS = 80  # changes that each one is paired with, to weigh it
+_SMALL_CATEGORY = 16  # up to this size, each value is worth a run to see if a rule holds there too
+_MOST_PARTNERS = 80  # that each change is paired with to weigh it, since pairs grow as a square
+# The odds of a change that the facts speak against, where one that they favour has 1. They are
+# not 0, because the change may matter together with others.
+_ODDS_OF_UNLIKELY_CAUSE = 0.04
+_ODDS_OF_UNLIKELY_CURE = 0.02
 
 
 class Prober:
-    """For the rules of one label. A point that one of `others` explains shows nothing new."""
+    """The probes for one rule, which gives `label`.
+
+    Terms:
+
+    - A point *passes* if it has the label `otherwise`, which points in no rule get.
+    - The *anchor* is the passing point nearest to the baseline. A *change* is a feature in which
+      a point differs from the anchor.
+    - A *cause* is a smallest set of changes that gives the label, and a rule's *witness* is a
+      point that shows it.
+    - A *cure* is a value that takes the label away although the cause is there.
+    - A point *shows a new cause* if it has the label, and none of the other rules explains that.
+    """
 
     def __init__(
-        self, facts: Facts, label: int, others: Sequence[GrowingRule], otherwise: int
+        self, facts: Facts, label: int, other_rules: Sequence[GrowingRule], otherwise: int
     ) -> None:
-        self._facts, self._domain, self._label = facts, facts.domain, label
-        self._others = [rule.region for rule in others if rule.label == label]
-        self._read = [feature for rule in others for feature in rule.region.limits]
+        self._facts = facts
+        self._domain = facts.domain
+        self._label = label
         self._otherwise = otherwise
-        self.bisection: Bisection | None = None
+        self._explained_regions = [rule.region for rule in other_rules if rule.label == label]
+        # A feature is listed once for each rule that reads it.
+        self._features_in_rules = [
+            feature for rule in other_rules for feature in rule.region.limits
+        ]
+        self.bisection: Bisection | None = None  # the one under way, if any
 
-    def cause(self, odd: Row) -> Probe[GrowingRule]:
-        """Shrink a point that no rule explains, towards the plainest one with the usual label."""
+    def find_cause(self, row: Row) -> Probe[GrowingRule]:
+        """Shrink a point that no rule explains towards the anchor, and return its rule.
+
+        Each bisection finds one needed change, until the needed changes alone give the label.
+        """
         facts = self._facts
-        anchor = facts.plainest(facts.labelled[self._otherwise])
+        anchor = facts.plainest(facts.with_label[self._otherwise])
         needed: set[int] = set()
-        while (low := self._only(needed, anchor, odd)) != odd and not (yield from self._new(low)):
-            odds = self._odds_of_causes(anchor, low, odd)
-            passing, odd = yield from self._bisect(low, odd, odds, self._new)
-            needed.update(changes(facts, passing, odd).limits)
+        while True:
+            witness = self._with_only(needed, anchor, row)
+            if witness == row or (yield from self._shows_new_cause(witness)):
+                break
+            odds = self._odds_of_causes(anchor, witness, row)
+            just_short, row = yield from self._bisect(witness, row, odds, self._shows_new_cause)
+            needed.update(region_of_changes(facts, just_short, row).limits)
         # Among many outputs, a needless condition is left to the checks, which serve them all.
-        witness = low if facts.shared else (yield from self._pruned(anchor, low))
-        rule = GrowingRule(changes(facts, anchor, witness), self._label, witness)
+        if not facts.many_outputs:
+            witness = yield from self._without_spare_changes(anchor, witness)
+        rule = GrowingRule(region_of_changes(facts, anchor, witness), self._label, witness)
         for feature in list(rule.region.limits):
-            rule = yield from self._with_each_value(rule, feature, witness)
+            every_value = range(facts.space.sizes[feature])
+            rule = yield from self._widen_to_values(rule, feature, every_value, witness)
         return rule
 
-    def cure(self, rule: GrowingRule, against: Row) -> Probe[GrowingRule]:
-        """Bisect between a rule's witness and a point in it with another label."""
-        facts, region, witness = self._facts, rule.region, rule.witness
-        own = facts.inside(region) & facts.labelled[rule.label] & ~facts.inside_any(self._others)
-        differing = changes(facts, witness, against).limits
-        # A value with which the rule has been seen to hold is no cure on its own.
-        odds = {f: 0.02 if own & facts.having(f, kept) else 1.0 for f, kept in differing.items()}
+    def find_cure(self, rule: GrowingRule, exception: Row) -> Probe[GrowingRule]:
+        """Narrow a rule so that it leaves out the cure of `exception`, a point with another label.
 
-        def cured(row: Row) -> Probe[bool]:
-            return not (yield from self._shows(row))
+        The cure is found by bisecting between the rule's witness and the exception.
+        """
+        facts = self._facts
+        odds = self._odds_of_cures(rule, exception)
+        uncured, cured = yield from self._bisect(rule.witness, exception, odds, self._lacks_label)
+        feature = max(region_of_changes(facts, uncured, cured).limits, key=odds.__getitem__)
+        cure = cured[feature]
 
-        shown, against = yield from self._bisect(witness, against, odds, cured)
-        feature = max(changes(facts, shown, against).limits, key=odds.__getitem__)
-        kept, size = region.positions(feature), facts.space.sizes[feature]
+        positions, size = rule.region.positions(feature), facts.space.sizes[feature]
+        without_cure = (position for position in positions if position != cure)
+        kept: Positions
         if facts.space.features[feature].ordered:
-            cut = against[feature] - kept[0]
-            kept = kept[:cut] if shown[feature] < against[feature] else kept[cut + 1 :]
-        elif size > _EACH_VALUE and len(kept) == size:
-            kept = tuple(at for at in kept if at != against[feature])
-        else:
-            kept = (witness[feature],)
-        rule = rule._replace(region=region.with_positions(feature, kept))
-        among = (
-            [at for at in region.positions(feature) if at != against[feature]]
-            if size <= _EACH_VALUE
-            else []
-        )
-        return (yield from self._with_each_value(rule, feature, shown, among))
+            cut = cure - positions[0]
+            kept = positions[:cut] if uncured[feature] < cure else positions[cut + 1 :]
+        elif size > _SMALL_CATEGORY and len(positions) == size:
+            kept = tuple(without_cure)
+        else:  # keep the one value that is known to be right, and win the others back by runs
+            kept = (rule.witness[feature],)
+        narrowed = rule._replace(region=rule.region.with_positions(feature, kept))
+        return (yield from self._widen_to_values(narrowed, feature, without_cure, uncured))
 
-    def _shows(self, row: Row) -> Probe[bool]:
-        if row not in self._facts.label:
+    def _has_label(self, row: Row) -> Probe[bool]:
+        if row not in self._facts.label_of:
             yield row
-        return self._facts.label[row] == self._label
+        return self._facts.label_of[row] == self._label
 
-    def _new(self, row: Row) -> Probe[bool]:
-        return not any(other.holds(row) for other in self._others) and (yield from self._shows(row))
+    def _lacks_label(self, row: Row) -> Probe[bool]:
+        return not (yield from self._has_label(row))
+
+    def _shows_new_cause(self, row: Row) -> Probe[bool]:
+        if any(region.holds(row) for region in self._explained_regions):
+            return False
+        return (yield from self._has_label(row))
 
     def _bisect(
-        self, low: Row, high: Row, odds: dict[int, float], test: Callable[[Row], Probe[bool]]
+        self,
+        false_at: Row,
+        true_at: Row,
+        odds: dict[int, float],
+        predicate: Callable[[Row], Probe[bool]],
     ) -> Probe[tuple[Row, Row]]:
-        """Two neighbours, of which the second passes the test as `high` does."""
+        """Return two neighbours: one at which the predicate is false, and one where it is true."""
         facts = self._facts
-        own = self.bisection = Bisection(
-            self._domain, (low, 0), (high, 1), odds, facts.tests, facts.seed()
+        bisection = Bisection(
+            self._domain, End(false_at, 0), End(true_at, 1), odds, facts.working_tests, facts.seed()
         )
-        while own.step is not None:
-            own.narrow(int((yield from test(own.step))))
+        self.bisection = bisection
+        while bisection.step is not None:
+            is_true = yield from predicate(bisection.step)
+            bisection.narrow(int(is_true))
         self.bisection = None
-        facts.tests.update(own.tests())
-        return own.usual[0], own.odd[0]
+        facts.working_tests.update(bisection.separating_tests())
+        return bisection.usual.row, bisection.odd.row
 
-    def _only(self, needed: set[int], anchor: Row, odd: Row) -> Row:
-        """The anchor with the needed changes of `odd`, and with any that constraints add."""
-        row = tuple(odd[f] if f in needed else at for f, at in enumerate(anchor))
-        if self._domain.allows(row):
-            return row
-        space, between = self._facts.space, dict[int, Positions]()
-        for feature, ends in enumerate(zip(row, odd, strict=True)):
-            ordered = space.features[feature].ordered
-            between[feature] = (
-                range(min(ends), max(ends) + 1) if ordered else tuple(sorted({*ends}))
-            )
-        limits = {f: kept for f, kept in between.items() if len(kept) < space.sizes[f]}
-        return self._domain.find(Region(space, limits).cube(), row) or odd
+    def _with_only(self, needed: set[int], anchor: Row, row: Row) -> Row:
+        """Return the anchor with the needed changes of `row`, and any that constraints add."""
+        bare = tuple(
+            row[feature] if feature in needed else position
+            for feature, position in enumerate(anchor)
+        )
+        if self._domain.allows(bare):
+            return bare
+        space = self._facts.space
+        limits: dict[int, Positions] = {}
+        for feature, ends in enumerate(zip(bare, row, strict=True)):
+            between: Positions
+            if space.features[feature].ordered:
+                between = range(min(ends), max(ends) + 1)
+            else:
+                between = tuple(sorted(set(ends)))
+            if len(between) < space.sizes[feature]:
+                limits[feature] = between
+        return self._domain.find(Region(space, limits).cube(), bare) or row
 
-    def _pruned(self, anchor: Row, row: Row) -> Probe[Row]:
-        """A change that was needed among others may not be needed without them."""
-        ahead = list(changes(self._facts, anchor, row).limits)
-        while ahead:
-            feature = ahead.pop()
-            without = _with(row, feature, anchor[feature])
-            if self._domain.allows(without) and (yield from self._new(without)):
-                row, ahead = without, list(changes(self._facts, anchor, without).limits)
-            elif self._facts.space.features[feature].ordered and self._domain.allows(without):
-                nearer = _with(row, feature, row[feature] + (1 if without > row else -1))
-                if self._domain.allows(nearer) and (yield from self._new(nearer)):
-                    _, row = yield from self._bisect(without, nearer, {feature: 1.0}, self._new)
+    def _without_spare_changes(self, anchor: Row, row: Row) -> Probe[Row]:
+        """Undo or lessen each change that was needed only while others were still there."""
+        facts, allows = self._facts, self._domain.allows
+        untried = list(region_of_changes(facts, anchor, row).limits)
+        while untried:
+            feature = untried.pop()
+            undone = _with_value(row, feature, anchor[feature])
+            if not allows(undone):
+                continue
+            if (yield from self._shows_new_cause(undone)):
+                row = undone
+                untried = list(region_of_changes(facts, anchor, row).limits)
+            elif facts.space.features[feature].ordered:
+                towards_anchor = 1 if anchor[feature] > row[feature] else -1
+                nearer = _with_value(row, feature, row[feature] + towards_anchor)
+                if allows(nearer) and (yield from self._shows_new_cause(nearer)):
+                    odds = {feature: 1.0}
+                    _, row = yield from self._bisect(undone, nearer, odds, self._shows_new_cause)
         return row
 
-    def _with_each_value(
-        self, rule: GrowingRule, feature: int, near: Row, among: Sequence[int] | None = None
+    def _widen_to_values(
+        self, rule: GrowingRule, feature: int, candidates: Iterable[int], near: Row
     ) -> Probe[GrowingRule]:
-        """The rule with every other value of a category at which it holds too."""
-        facts, size = self._facts, self._facts.space.sizes[feature]
-        if facts.space.features[feature].ordered or size > _EACH_VALUE:
+        """Try other values of a small category near a point, and add those where the rule holds."""
+        space = self._facts.space
+        if space.features[feature].ordered or space.sizes[feature] > _SMALL_CATEGORY:
             return rule
-        for at in range(size) if among is None else among:
-            if at in rule.region.positions(feature):
+        for position in candidates:
+            held = rule.region.positions(feature)
+            if position in held:
                 continue
-            part = rule.region.with_positions(feature, (at,))
-            row = self._domain.find(part.cube(), near)
-            if row and not self._passed(part) and (yield from self._new(row)):
-                more = tuple(sorted({at, *rule.region.positions(feature)}))
-                rule = rule._replace(region=rule.region.with_positions(feature, more))
+            addition = rule.region.with_positions(feature, (position,))
+            row = self._domain.find(addition.cube(), near)
+            if not row or self._passing_inside(addition):
+                continue
+            if (yield from self._shows_new_cause(row)):
+                wider = rule.region.with_positions(feature, tuple(sorted({position, *held})))
+                rule = rule._replace(region=wider)
         return rule
 
-    def _passed(self, region: Region) -> int:
-        return self._facts.inside(region) & self._facts.labelled[self._otherwise]
+    def _passing_inside(self, region: Region) -> FactSet:
+        return self._facts.inside(region) & self._facts.with_label[self._otherwise]
 
-    def _odds_of_causes(self, anchor: Row, low: Row, odd: Row) -> dict[int, float]:
-        """A change is likely if it completes a cause, alone or with one more, that never passed."""
+    def _odds_of_cures(self, rule: GrowingRule, exception: Row) -> dict[int, float]:
+        """Weigh each feature in which an exception differs from the witness as being the cure."""
         facts = self._facts
-        passed = self._passed(changes(facts, anchor, low))
-        held = {
-            feature: passed & facts.having(feature, reach(facts, feature, a, b))
-            for feature, (a, b) in enumerate(zip(low, odd, strict=True))
-            if a != b
-        }
-        partners, read = list(held.values())[:_PARTNERS], set(self._read)
-        # The more often the rules so far share features, the likelier the next one does.
-        sharing = (len(self._read) - len(read) + 0.5) / (len(self._read) + 1)
-        familiar = 1 + sharing * len(facts.space) / max(len(read), 1)
+        rightly_held = facts.inside(rule.region) & facts.with_label[rule.label]
+        shown_by_rule = rightly_held & ~facts.inside_any(self._explained_regions)
         odds = {}
-        for feature, bits in held.items():
-            paired = sum(not bits & other for other in partners) / len(partners)
-            odds[feature] = (0.04 + (not bits) + paired) * (familiar if feature in read else 1)
+        for feature, values in region_of_changes(facts, rule.witness, exception).limits.items():
+            # A value with which the rule has been seen to hold is no cure on its own.
+            seen_to_hold = shown_by_rule & facts.having(feature, values)
+            odds[feature] = _ODDS_OF_UNLIKELY_CURE if seen_to_hold else 1.0
+        return odds
+
+    def _odds_of_causes(self, anchor: Row, partial: Row, row: Row) -> dict[int, float]:
+        """Weigh each change that `row` has beyond `partial` as being part of the cause.
+
+        A change is likely if no passing point has it together with those of `partial`, either
+        alone or paired with one more.
+        """
+        facts = self._facts
+        passing = self._passing_inside(region_of_changes(facts, anchor, partial))
+        passing_with = {
+            feature: passing & facts.having(feature, as_far_as(facts, feature, old, new))
+            for feature, (old, new) in enumerate(zip(partial, row, strict=True))
+            if old != new
+        }
+        partners = list(passing_with.values())[:_MOST_PARTNERS]
+
+        # The more often the rules so far share features, the likelier the next one does.
+        familiar = set(self._features_in_rules)
+        mentions = len(self._features_in_rules)
+        reuse_rate = (mentions - len(familiar) + 0.5) / (mentions + 1)
+        familiar_factor = 1 + reuse_rate * len(facts.space) / max(len(familiar), 1)
+
+        odds = {}
+        for feature, passed in passing_with.items():
+            alone = 0 if passed else 1
+            paired = sum(not passed & partner for partner in partners) / len(partners)
+            odds[feature] = _ODDS_OF_UNLIKELY_CAUSE + alone + paired
+            if feature in familiar:
+                odds[feature] *= familiar_factor
         return odds
 
 
-def _with(row: Row, feature: int, at: int) -> Row:
-    return (*row[:feature], at, *row[feature + 1 :])
+def _with_value(row: Row, feature: int, position: int) -> Row:
+    return (*row[:feature], position, *row[feature + 1 :])

@@ -1,1 +1,1 @@
-"""Growing a tree from answers, by bisection."""
+"""The growing of a tree from facts, one bisection at a time."""

@@ -1,4 +1,4 @@
-"""A tree grown from answers, over a working set of the tests known to matter."""
+"""A tree that is grown from facts, using only tests that are known to matter."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from samcal.engines.exact.grid import truth_table
 from samcal.engines.exact.limits import deepest, stored_cubes
 from samcal.engines.heuristic.greedy import fit_greedily
 from samcal.engines.jit import Array
-from samcal.search.learn.bisection import Bisection
-from samcal.search.learn.facts import Facts
+from samcal.search.learn.bisection import Bisection, End
+from samcal.search.learn.facts import Facts, FactSet
 from samcal.space.features.regions import Region
 from samcal.space.features.row_sets import members
 from samcal.space.features.space import Row, Test
@@ -21,181 +21,245 @@ from samcal.space.rule_lists.theories import deciding
 from samcal.space.trees.branches import MAX_DEPTH
 from samcal.space.trees.nodes import Node, Split, leaf_count, leaves, predict
 
-MAX_LEAVES = 2_000
-_MOST_GUESSES = 10_000
-_MOST_COUNTED = 200  # wrong facts, to see how many leaves they are in
+MAX_LEAVES = 2_000  # a larger tree explains nothing to a reader
+
+# These only bound the time of one step.
+_MOST_GUESSED_TESTS = 10_000
+_MOST_WRONG_COUNTED = 200  # wrong facts that are looked up, to see how many leaves they are in
+_NEWEST_WRONG_COMPARED = 16  # wrong facts that are compared with the right ones, for a near pair
+# The sizes of the exact engine's table: for a refit after each mistake, and for a rare polish.
 _QUICK_CUBES = 7_000
 _THOROUGH_CUBES = 600_000
+# Past so many leaves a refit is slow, so it waits until the tree has grown by about a tenth.
+_MOST_LEAVES_ALWAYS_REFITTED = 64
+_REFIT_DIVISOR = 10
+
+# Each fact that speaks against a feature cuts its odds of explaining a mistake by this factor,
+_ODDS_PER_FACT_AGAINST = 0.25
+_MOST_FACTS_AGAINST = 30  # up to so many, lest all the odds underflow,
+_LEAST_ODDS = 0.3  # and each feature keeps these, since it may matter together with another.
 
 
 class TreeGrower:
-    """A wrong answer is explained by a tree no larger than before, or else by a bisection.
+    """A tree that mends itself whenever a *fact*, a labelled point, contradicts it.
 
-    So every split is paid for with two neighbouring points that differ in label, and no test
-    enters the tree only because it happens to separate a few answers.
+    The tree uses only the *working tests*, which were seen to change a label. It is mended in one
+    of two ways:
+
+    - A *refit* builds a new tree from the working tests, and needs no run. It is taken if it is
+      smaller than splitting each wrong leaf once would make the old one.
+    - Otherwise a *bisection* between a wrong fact and a right one in the same leaf finds a test
+      that matters, and the leaf is split by it. Meanwhile `step` is the point to run next.
+
+    So every new test is paid for with two neighbouring points that differ in label, and none
+    enters the tree only because it happens to separate a few facts.
     """
 
+    step_reason = "to find the test that explains a wrong prediction"
+
     def __init__(self, facts: Facts, tree: Node) -> None:
-        self.theory, self.size = tree, leaf_count(tree) - 1
-        self._wrong = 0  # the facts that the tree gets wrong
-        self.overgrown = False
+        """Start from a tree that fits the facts."""
+        self.theory = tree
+        self.size = leaf_count(tree) - 1  # the number of tests
+        self.overgrown = False  # whether the tree is too large to go on
         self.bisection: Bisection | None = None
-        self._facts, self._domain, self._tests = facts, facts.domain, facts.tests
-        self._next_refit = 0
+        self._facts = facts
+        self._domain = facts.domain
+        self._working_tests = facts.working_tests  # shared, and added to in place
+        self._wrong: FactSet = 0
+        self._calls_until_refit = 0
 
     @classmethod
-    def fitted(cls, facts: Facts) -> TreeGrower | None:
-        """With a small tree over the working set that fits the facts, if one is found."""
-        grower = cls(facts, 0)
-        tree = grower._fit(0) if facts.tests else None
-        if tree is None and facts.tests:
-            tree = grower._fit_greedily(facts.tests)
+    def fitted_to(cls, facts: Facts) -> TreeGrower | None:
+        """Return a grower with a small tree of the working tests that fits, if one is found."""
+        if not facts.working_tests:
+            return None
+        empty = cls(facts, 0)
+        tree = empty._refit()
+        if tree is None:
+            tree = empty._fit_greedily(facts.working_tests)
         return None if tree is None else cls(facts, tree)
 
     @property
     def step(self) -> Row | None:
-        """The point that is needed to go on. None if the tree fits every fact, or is overgrown."""
+        """Return the point that mending needs, or None if the tree fits or is overgrown."""
         return self.bisection.step if self.bisection else None
 
     def notice(self, row: Row, label: int) -> None:
-        """Take a fact that has just been added."""
+        """Take a fact that has just been added, and mend until another run is needed."""
         if predict(self.theory, row) != label:
-            self._wrong |= 1 << len(self._facts.rows) - 1
+            self._wrong |= 1 << (len(self._facts.rows) - 1)
         if self._wrong:
             self._mend()
 
-    def smallest(self) -> Node:
-        """The tree, or a smaller one that the exact engine finds in more time than usual."""
-        quick = stored_cubes(len(self._tests), len(self._tests)) <= _QUICK_CUBES
-        found = None if quick else self._fit_exactly(_THOROUGH_CUBES)
-        return self.theory if found is None else min(self.theory, found, key=leaf_count)
-
-    def provisional(self) -> Node | None:
-        """A tree that fits every fact even while a bisection is open, by guessing its outcome."""
-        return self.guessed(self.bisection.tests()) if self.bisection else self.theory
-
-    def guessed(self, likely: Iterable[Test]) -> Node | None:
-        """A tree that fits: over the working set and these tests if it can be, else over any."""
-        rows, features = self._facts.table, self._domain.space.features
-        among = self._tests.union(likely)
-        seen = (
-            Test(index, int(at), feature.ordered)
-            for index, feature in enumerate(features)
-            for at in np.unique(rows[:, index])
-            if int(at) in feature.test_positions
-        )
-        fitted = self._fit_greedily(among) if among else None
-        if fitted is None:
-            fitted = self._fit_greedily(among.union(itertools.islice(seen, _MOST_GUESSES)))
-        return fitted
+    def smallest_tree(self) -> Node:
+        """Return the tree, or a smaller one that the exact engine finds in more time than usual."""
+        if self._exact_fit_is_quick():
+            return self.theory  # every refit was exact already
+        fitted = self._fit_exactly(_THOROUGH_CUBES)
+        return self.theory if fitted is None else min(self.theory, fitted, key=leaf_count)
 
     def polish(self) -> None:
-        self._set(self.smallest())
+        """Replace a tree that fits by the smallest that can be found."""
+        self._adopt(self.smallest_tree())
 
-    def loneliest(self, count: int) -> list[Row]:
-        """The facts in the leaves with fewest, which is where wrong labels would end up."""
+    def provisional_theory(self) -> Node | None:
+        """Return a tree that fits every fact even during a bisection, by guessing its outcome."""
+        if self.bisection is None:
+            return self.theory
+        return self.guess_tree(self.bisection.separating_tests())
+
+    def guess_tree(self, likely_tests: Iterable[Test]) -> Node | None:
+        """Return a tree that fits: of the working tests and these if possible, and else of any."""
+        preferred = self._working_tests.union(likely_tests)
+        tree = self._fit_greedily(preferred) if preferred else None
+        if tree is not None:
+            return tree
+        tests_at_seen_values = (
+            Test(index, position, feature.ordered)
+            for index, feature in enumerate(self._domain.space.features)
+            for position in np.unique(self._facts.table[:, index]).tolist()
+            if position in feature.test_positions
+        )
+        others = itertools.islice(tests_at_seen_values, _MOST_GUESSED_TESTS)
+        return self._fit_greedily(preferred.union(others))
+
+    def least_supported(self, count: int) -> list[Row]:
+        """Return facts from the leaves with the fewest, which is where wrong labels end up."""
         regions = (Region(self._domain.space).within(path) for path, _ in leaves(self.theory))
-        groups = sorted((self._facts.inside(own) for own in regions if own), key=int.bit_count)
-        return [row for bits in groups[:count] for row in self._facts.of(bits)][:count]
+        by_leaf = (self._facts.inside(region) for region in regions if region)
+        emptiest = sorted(by_leaf, key=int.bit_count)[:count]
+        return [row for leaf in emptiest for row in self._facts.of(leaf)][:count]
 
-    def _set(self, tree: Node) -> None:
-        """For a tree that fits."""
-        self.theory, self.size, self._wrong = tree, leaf_count(tree) - 1, 0
+    def _adopt(self, fitting_tree: Node) -> None:
+        self.theory = fitting_tree
+        self.size = leaf_count(fitting_tree) - 1
+        self._wrong = 0
 
     def _mend(self) -> None:
+        """Refit and bisect until the tree fits, is overgrown, or needs a point that was not run."""
         facts = self._facts
         while True:
             if bisection := self.bisection:
-                while bisection.step in facts.label:
-                    bisection.narrow(facts.label[bisection.step])
+                while bisection.step in facts.label_of:
+                    bisection.narrow(facts.label_of[bisection.step])
                 if bisection.step is not None:
                     return
                 self.bisection = None
-                self._tests.update(bisection.tests())
-                self.theory, self.size = _graft(self.theory, bisection), self.size + 1
-                for row, label in (bisection.usual, bisection.odd):
-                    inside = self._beside(row)
-                    self._wrong = (self._wrong & ~inside) | (inside & ~facts.labelled[label])
-            wrong = list(itertools.islice(facts.of(self._wrong), _MOST_COUNTED))
-            impure = {deciding(self.theory, row) for row in wrong}
-            fitted = self._fit(self.size + 1)
-            if fitted is not None and leaf_count(fitted) <= self.size + max(len(impure), 1):
-                self._set(fitted)
-                return
-            deepest_path = max(map(len, impure), default=0)
-            self.overgrown = bool(wrong) and (
-                self.size + 1 >= MAX_LEAVES or deepest_path >= MAX_DEPTH
-            )
-            if not wrong or self.overgrown:
-                return
-            self.bisection = self._start(predict(self.theory, wrong[0]), self._beside(wrong[0]))
+                self._split_leaf(bisection)
 
-    def _beside(self, row: Row) -> int:
-        """The facts in the same leaf."""
+            wrong_rows = list(itertools.islice(facts.of(self._wrong), _MOST_WRONG_COUNTED))
+            wrong_paths = {deciding(self.theory, row) for row in wrong_rows}
+            refitted = self._refit()
+            if refitted is not None and leaf_count(refitted) <= self.size + max(
+                len(wrong_paths), 1
+            ):
+                self._adopt(refitted)
+                return
+            if not wrong_rows:
+                self.overgrown = False
+                return
+            self.overgrown = self.size + 1 >= MAX_LEAVES or max(map(len, wrong_paths)) >= MAX_DEPTH
+            if self.overgrown:
+                return
+            self.bisection = self._bisect_leaf_of(wrong_rows[0])
+
+    def _split_leaf(self, finished: Bisection) -> None:
+        """Split a leaf by the test that a bisection found, and see which facts are wrong now."""
+        self._working_tests.update(finished.separating_tests())
+        self.theory = _with_split(self.theory, finished)
+        self.size += 1
+        for end in (finished.usual, finished.odd):
+            leaf = self._facts_in_leaf_of(end.row)
+            self._wrong &= ~leaf
+            self._wrong |= leaf & ~self._facts.with_label[end.label]
+
+    def _facts_in_leaf_of(self, row: Row) -> FactSet:
         region = Region(self._domain.space).within(deciding(self.theory, row))
-        assert region is not None
+        assert region is not None  # it holds the row
         return self._facts.inside(region)
 
-    def _fit(self, size: int) -> Node | None:
-        if size > 64:  # a large tree is fitted again only as often as it grows by a few percent
-            self._next_refit -= 1
-            if self._next_refit > 0:
+    def _refit(self) -> Node | None:
+        """Return a new tree of the working tests that fits, unless none is found or due."""
+        leaf_total = self.size + 1
+        if leaf_total > _MOST_LEAVES_ALWAYS_REFITTED:
+            self._calls_until_refit -= 1
+            if self._calls_until_refit > 0:
                 return None
-            self._next_refit = size // 10
-        if stored_cubes(len(self._tests), len(self._tests)) <= _QUICK_CUBES:
+            self._calls_until_refit = leaf_total // _REFIT_DIVISOR
+        if self._exact_fit_is_quick():
             return self._fit_exactly(_QUICK_CUBES)
-        return self._fit_greedily(self._tests)
+        return self._fit_greedily(self._working_tests)
 
-    def _fit_greedily(self, among: set[Test]) -> Node | None:
-        tests = sorted(among)
+    def _exact_fit_is_quick(self) -> bool:
+        test_count = len(self._working_tests)
+        return stored_cubes(test_count, test_count) <= _QUICK_CUBES
+
+    def _fit_greedily(self, usable_tests: set[Test]) -> Node | None:
+        tests = sorted(usable_tests)
         truth = truth_table(np.array(tests, np.int64), self._facts.table)
         return fit_greedily(truth, self._facts.labels(), tests)
 
     def _fit_exactly(self, cubes: int) -> Node | None:
-        depth = deepest(len(self._tests), cubes)
+        """Return a smallest tree that fits, within the depth that so many cubes allow."""
+        depth = deepest(len(self._working_tests), cubes)
         if depth < 1:
             return None
-        engine = ExactEngine(self._domain, depth, tests=self._tests)
-        engine.load(list(self._facts.label.items()))
+        engine = ExactEngine(self._domain, depth, tests=self._working_tests)
+        engine.load(list(self._facts.label_of.items()))
         return engine.tree() if engine.fits() else None
 
-    def _start(self, label: int, inside: int) -> Bisection:
-        """Bisect between the nearest two facts of a leaf, one that it gets right and one wrong."""
-        rows, own = self._facts.table, self._facts.labelled[label]
-        right, wrong = rows[members(inside & own)], members(inside & ~own)
-        gaps = np.array([(right != rows[index]).sum(axis=1) for index in wrong[-16:]])
-        which, nearest = np.unravel_index(gaps.argmin(), gaps.shape)
-        odd = wrong[-16:][which]
+    def _bisect_leaf_of(self, row: Row) -> Bisection:
+        """Start a bisection between the nearest two facts of a leaf, one right and one wrong."""
+        facts, table = self._facts, self._facts.table
+        leaf, leaf_label = self._facts_in_leaf_of(row), predict(self.theory, row)
+        right_rows = table[members(leaf & facts.with_label[leaf_label])]
+        wrong_indices = members(leaf & ~facts.with_label[leaf_label])
+        candidates = wrong_indices[-_NEWEST_WRONG_COMPARED:]
+        distances = np.array([(right_rows != table[index]).sum(axis=1) for index in candidates])
+        nearest_wrong, nearest_right = np.unravel_index(distances.argmin(), distances.shape)
+        odd_index = candidates[nearest_wrong]
+        odd_row = facts.rows[odd_index]
         return Bisection(
             self._domain,
-            (tuple(right[nearest].tolist()), label),
-            (self._facts.rows[odd], self._facts.label[self._facts.rows[odd]]),
-            self._odds(right, rows[wrong], rows[odd]),
-            self._tests,
-            self._facts.seed(),
+            usual=End(tuple(right_rows[nearest_right].tolist()), leaf_label),
+            odd=End(odd_row, facts.label_of[odd_row]),
+            odds=self._odds_of_features(right_rows, table[wrong_indices], table[odd_index]),
+            known_tests=self._working_tests,
+            seed=facts.seed(),
         )
 
-    def _odds(self, right: Array, wrong: Array, odd: Array) -> dict[int, float]:
-        """Features that matter elsewhere are likelier, and so are those that separate the leaf."""
+    def _odds_of_features(self, right: Array, wrong: Array, odd: Array) -> dict[int, float]:
+        """Weigh each feature as the reason why `odd` differs from the right facts of its leaf.
+
+        A feature is likelier if it separates the leaf's wrong facts from its right ones, or if it
+        matters elsewhere in the tree.
+        """
         features = self._domain.space.features
-        ordered = np.array([feature.ordered for feature in features])
-        outside = (odd < right.min(axis=0)) | (odd > right.max(axis=0))
-        alike = np.where(ordered, np.where(outside, 0, len(right) / 2), (right == odd).sum(axis=0))
-        unlike = np.where(ordered, 0, (wrong != odd).sum(axis=0))
-        support = 0.25 ** np.minimum(alike + unlike, 30)
-        odds = 0.3 + support / support.mean()
-        known = sorted({test.feature for test in self._tests})
+        # Against a category speak right facts with the odd value, and wrong facts without it.
+        against_category = (right == odd).sum(axis=0) + (wrong != odd).sum(axis=0)
+        # Against a range speak half of the right facts, unless the odd value is beyond them all.
+        is_beyond = (odd < right.min(axis=0)) | (odd > right.max(axis=0))
+        against_range = np.where(is_beyond, 0, len(right) / 2)
+        is_range = np.array([feature.ordered for feature in features])
+        facts_against = np.where(is_range, against_range, against_category)
+
+        support = _ODDS_PER_FACT_AGAINST ** np.minimum(facts_against, _MOST_FACTS_AGAINST)
+        odds = _LEAST_ODDS + support / support.mean()
+        # Together, the features that are known to matter gain half the odds of all features.
+        known = sorted({test.feature for test in self._working_tests})
         odds[known] *= 1 + len(features) / max(2 * len(known), 1)
         return dict(enumerate(odds.tolist()))
 
 
-def _graft(node: Node, bisection: Bisection) -> Node:
-    """Split the leaf that holds both ends of a finished bisection."""
-    (usual, usual_label), (_, odd_label) = bisection.usual, bisection.odd
+def _with_split(node: Node, finished: Bisection) -> Node:
+    """Return the tree with a split in place of the leaf that holds both ends of a bisection."""
+    usual, odd = finished.usual, finished.odd
     if not isinstance(node, Split):
-        test = bisection.tests()[0]
-        sides = (usual_label, odd_label) if test.holds(usual) else (odd_label, usual_label)
-        return Split(test, *sides)
-    if node.test.holds(usual):
-        return node._replace(then=_graft(node.then, bisection))
-    return node._replace(otherwise=_graft(node.otherwise, bisection))
+        test = finished.separating_tests()[0]
+        if test.holds(usual.row):
+            return Split(test, usual.label, odd.label)
+        return Split(test, odd.label, usual.label)
+    if node.test.holds(usual.row):
+        return node._replace(then=_with_split(node.then, finished))
+    return node._replace(otherwise=_with_split(node.otherwise, finished))
