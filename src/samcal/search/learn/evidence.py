@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import random
 from collections.abc import Collection, Mapping
 from functools import cached_property
@@ -17,6 +18,8 @@ Pending: TypeAlias = Mapping[Row, Role]
 
 # If so many random draws all hit points that were run, few are left, and the solver must find one.
 _MOST_DRAWS = 200
+# Up to so many points, trying each against the constraints takes no time that a user would notice.
+_MOST_POINTS_COUNTED = 4_096
 
 
 class Evidence:
@@ -86,10 +89,21 @@ class Evidence:
 
     @property
     def most_points_left(self) -> int:
-        """Return an upper bound on the allowed points not yet run, exact without constraints."""
+        """Return an upper bound on the allowed points not yet run.
+
+        It is exact unless the space is both large and constrained.
+        """
         if self.complete:
             return 0
-        return self.domain.space.point_count - len(self.first)
+        return max(0, self._most_allowed_points - len(self.first))
+
+    @cached_property
+    def _most_allowed_points(self) -> int:
+        space = self.domain.space
+        if not self.domain.require or space.point_count > _MOST_POINTS_COUNTED:
+            return space.point_count
+        every_point = itertools.product(*map(range, space.sizes))
+        return sum(map(self.domain.allows, every_point))
 
     def draw_new(self, pending: Collection[Row], rng: random.Random) -> Row | None:
         """Draw a new allowed point uniformly. Return None if sampling finds none."""
