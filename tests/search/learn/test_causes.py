@@ -20,20 +20,24 @@ from samcal.space.constraints.domain import Domain
 
 
 def conditions(result, label=True):
+    """Return the conditions of the rules that give this label."""
     return {rule.condition for rule in samcal.rules(result) if rule.label == label}
 
 
-def spelt(causes):
+def as_conditions(causes):
+    """Write causes such as "x1 !x2" as the report does: "x1 and not x2"."""
     return {" and ".join(cause.split()).replace("!", "not ") for cause in causes}
 
 
 def random_points(count, chance, seed=0):
+    """Return 300 points of `count` flags, each of which is on with this chance."""
     rng = random.Random(seed)
     return [{name: rng.random() < chance for name in booleans(count)} for _ in range(300)]
 
 
 @pytest.fixture(scope="module")
-def twenty(tmp_path_factory):
+def twenty_causes(tmp_path_factory):
+    """Return the result and the journal for 20 separate causes, which no small tree holds."""
     journal = tmp_path_factory.mktemp("twenty") / "j"
     return samcal.learn(union(*pairs(20)), 60, journal=journal), journal
 
@@ -41,7 +45,7 @@ def twenty(tmp_path_factory):
 @pytest.mark.parametrize(("count", "most"), [(4, 190), (12, 380)])
 def test_runs_add_up_over_separate_pairs(count, most):
     result = samcal.learn(union(*pairs(count)), 40)
-    assert conditions(result) == spelt(pairs(count))
+    assert conditions(result) == as_conditions(pairs(count))
     assert result.queries <= most
     assert "feature" in result.tree.to_dict()
 
@@ -50,14 +54,14 @@ def test_runs_add_up_over_separate_pairs(count, most):
 def test_cures_are_found_among_other_causes(jobs):
     causes = ["x1 x2 !x3", "x3 x4", "x5 x6 x7 !x8", "x8 x9", "x10 x11 !x12", "x12 x13 x14"]
     result = samcal.learn(union(*causes), 30, jobs=jobs)
-    assert conditions(result) == spelt(causes)
+    assert conditions(result) == as_conditions(causes)
     assert result.queries < 500
 
 
 def test_a_baseline_that_fails_does_not_multiply_the_causes():
     causes = ["!x30", *pairs(9)]
     result = samcal.learn(union(*causes), 30)
-    assert conditions(result) == spelt(causes)
+    assert conditions(result) == as_conditions(causes)
     assert result.queries < 450
 
 
@@ -77,7 +81,7 @@ def test_causes_over_categories_and_ranges_under_a_constraint():
 
     result = samcal.learn(box, features, require=["not (x1 and x3)"])
     assert conditions(result) == {
-        *spelt(pairs(4)),
+        *as_conditions(pairs(4)),
         'c in ["b", "d"] and x9',
         '301 <= n <= 640 and v >= "11"',
     }
@@ -90,23 +94,24 @@ def test_labels_that_mask_each_other_stay_few_and_true():
         return "a" if first(p) else "b" if second(p) else "ok"
 
     result = samcal.learn(box, 24)
-    rules, where = samcal.rules(result), random_points(24, 0.35)
+    rules = samcal.rules(result)
     assert [rule.label for rule in rules] == ["a"] * 5 + ["b"] * 5 + ["ok"]
     assert str(rules[5]) == '"b" when x11 and x12, unless a rule for "a" holds'
     domains = [(Domain(24, [rule.condition]), rule.label) for rule in rules]
-    for p in where:
-        assert {label for own, label in domains if own.allows(own.space.encode(p))} == {box(p)}
+    for p in random_points(24, 0.35):
+        labels = {label for domain, label in domains if domain.allows(domain.space.encode(p))}
+        assert labels == {box(p)}
         assert result.tree.predict(p) == box(p)
     assert result.queries < 450
 
 
 def test_many_causes_with_noise_and_with_many_outputs():
     noisy = samcal.learn(flipping(union(*pairs(6)), 0.05, 0), 24, noise=0.05)
-    assert conditions(noisy, 1) == spelt(pairs(6))
+    assert conditions(noisy, 1) == as_conditions(pairs(6))
     boxes = {"a": union(*pairs(12)[:7]), "b": union(*pairs(12)[5:])}
     many = samcal.learn_many(lambda p: {name: box(p) for name, box in boxes.items()}, 30)
-    assert conditions(many.outputs["a"]) == spelt(pairs(12)[:7])
-    assert conditions(many.outputs["b"]) == spelt(pairs(12)[5:])
+    assert conditions(many.outputs["a"]) == as_conditions(pairs(12)[:7])
+    assert conditions(many.outputs["b"]) == as_conditions(pairs(12)[5:])
     assert many.queries < 700
 
 
@@ -128,9 +133,10 @@ def test_resuming_goes_on_as_if_nothing_had_happened():
     ]
 
 
-def test_a_result_too_large_to_nest_is_stored_as_rules(twenty):
-    result, journal = twenty
-    data, where = result.tree.to_dict(), random_points(60, 0.2)
+def test_a_result_too_large_to_nest_is_stored_as_rules(twenty_causes):
+    result, journal = twenty_causes
+    data = result.tree.to_dict()
+    sample = random_points(60, 0.2)
     assert (data["otherwise"], len(data["rules"])) == (False, 20)
     assert {"feature": "x1", "op": "==", "value": True} in [
         t for r in data["rules"] for t in r["when"]
@@ -139,16 +145,16 @@ def test_a_result_too_large_to_nest_is_stored_as_rules(twenty):
     exec(samcal.export(result, "python"), scope)
     trees = [samcal.Tree.from_dict(json.loads(json.dumps(data))), samcal.load(journal).tree]
     trees.append(pickle.loads(pickle.dumps(result)).tree)
-    expected = list(map(union(*pairs(20)), where))
+    expected = list(map(union(*pairs(20)), sample))
     for predict in (scope["predict"], *(tree.predict for tree in trees)):
-        assert list(map(predict, where)) == expected
-    assert result.tree.predict(np.array([list(p.values()) for p in where])).tolist() == expected
+        assert list(map(predict, sample)) == expected
+    assert result.tree.predict(np.array([list(p.values()) for p in sample])).tolist() == expected
     assert trees == [result.tree] * 3
     assert samcal.verify(result).status == "unknown"
 
 
-def test_its_exports_grow_with_the_rules(twenty):
-    result, _ = twenty
+def test_its_exports_grow_with_the_rules(twenty_causes):
+    result, _ = twenty_causes
     for form in ("dot", "mermaid", "tree", "rules", "smtlib", "python"):
         assert len(samcal.export(result, form).splitlines()) < 100
     names = " ".join(booleans(60))
@@ -164,26 +170,24 @@ def test_its_exports_grow_with_the_rules(twenty):
     assert page.count("label failure") == 20
 
 
-def test_one_cause_less_among_many_is_one_change(twenty):
-    result, _ = twenty
+def test_one_cause_less_among_many_is_one_change(twenty_causes):
+    result, _ = twenty_causes
     data = result.tree.to_dict()
     dropped = " and ".join(test["feature"] for test in data["rules"].pop(7)["when"])
     (change,) = samcal.diff(result, samcal.Tree.from_dict(data)).changes
     assert (change.before, change.after) == (True, False)
     assert change.condition.startswith(f"{dropped} and not (")
     assert union(*pairs(20))(change.example)
-    assert samcal.diff(
-        result,
-        samcal.Tree.from_dict(
-            {**result.tree.to_dict(), "rules": result.tree.to_dict()["rules"][::-1]}
-        ),
-    ).same
+    reordered = result.tree.to_dict()
+    reordered["rules"].reverse()
+    assert samcal.diff(result, samcal.Tree.from_dict(reordered)).same
 
 
 @given(st.sampled_from(SMALL_PROBLEMS), st.integers(0, 999))
 def test_rule_lists_agree_with_brute_force(problem, seed):
     features, require, allowed = problem
-    rng, tests = random.Random(seed), list(splits(features))
+    rng = random.Random(seed)
+    tests = list(splits(features))
     rules = [
         (
             [(rng.choice(tests), rng.random() < 0.6) for _ in range(rng.randint(1, 3))],
@@ -193,7 +197,10 @@ def test_rule_lists_agree_with_brute_force(problem, seed):
     ]
 
     def box(p):
-        return next((y for when, y in rules if all(holds(t, p) == h for t, h in when)), 0)
+        for when, label in rules:
+            if all(holds(test, p) == outcome for test, outcome in when):
+                return label
+        return 0
 
     def stored(name, op, value, outcome):
         return {
@@ -202,7 +209,10 @@ def test_rule_lists_agree_with_brute_force(problem, seed):
             "value": value,
         }
 
-    listed = [{"when": [stored(*t, h) for t, h in when], "label": y} for when, y in rules]
+    listed = [
+        {"when": [stored(*test, outcome) for test, outcome in when], "label": label}
+        for when, label in rules
+    ]
     tree = samcal.Tree.from_dict({"rules": listed, "otherwise": 0})
     result = samcal.learn(box, features, require=require)
     assert all(tree.predict(p) == box(p) for p in points(features))
@@ -270,8 +280,8 @@ def test_a_command_shows_its_rules_with_their_errors(cli):
     )
     done = cli("learn", "--flags", "-a -b -c -d -e -f -g -h -q", "--", "sh", "tool", "{flags}")
     lines = done.stdout.splitlines()
-    at = lines.index("exit 2 when -a and -b")
-    assert lines[at + 1 : at + 3] == ["    $ sh tool -a -b", "    error: -a and -b clash"]
+    heading = lines.index("exit 2 when -a and -b")
+    assert lines[heading + 1 : heading + 3] == ["    $ sh tool -a -b", "    error: -a and -b clash"]
     assert "otherwise exit 0" in lines
     assert re.search(r"rules? so far \(new: .*exit 2 when -a and -b", done.stderr)
 
@@ -307,9 +317,10 @@ def test_mermaid_stays_within_what_it_can_draw():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_failures_that_come_only_sometimes(seed):
-    rng, box = random.Random(seed), union(*pairs(3))
+    rng = random.Random(seed)
+    box = union(*pairs(3))
     result = samcal.learn(lambda p: box(p) and rng.random() < 0.5, 30, flaky=True, seed=seed)
-    assert (result.status, conditions(result)) == ("tested", spelt(pairs(3)))
+    assert (result.status, conditions(result)) == ("tested", as_conditions(pairs(3)))
     assert "Where it can fail, it did in" in result.notes[0]
 
 
@@ -335,7 +346,8 @@ def test_ordered_lists_are_bisected_and_exported_without_comparing_text():
     def box(p):
         return versions.index(p["lib"]) >= 10 and versions.index(p["py"]) < 47
 
-    result, scope = samcal.learn(box, features), {}
+    result = samcal.learn(box, features)
+    scope = {}
     exec(samcal.export(result, "python"), scope)
     tree = samcal.Tree.from_dict(json.loads(samcal.export(result, "json")))
     assert conditions(result) == {'lib >= "3.10" and py <= "3.46"'}

@@ -47,13 +47,13 @@ def test_a_finished_journal_costs_no_run():
 
 def test_proved_is_said_only_for_a_given_bound_or_every_point():
     box = union("x1 x2")
-    own = samcal.learn(box, 20)
-    assert own.status == "proved"
-    assert own.summary.startswith("Tested: ")
-    assert f"If no more than {own.depth} options interact" in own.summary
-    assert "drawn at random" in own.summary
-    assert "raising checks" in own.summary
-    assert "samcal report: tested" in samcal.export(own, "html")
+    result = samcal.learn(box, 20)
+    assert result.status == "proved"
+    assert result.summary.startswith("Tested: ")
+    assert f"If no more than {result.depth} options interact" in result.summary
+    assert "drawn at random" in result.summary
+    assert "raising checks" in result.summary
+    assert "samcal report: tested" in samcal.export(result, "html")
     assert samcal.learn(box, 20, depth=2).summary.startswith("Proved: ")
     assert samcal.learn(box, 3).summary.startswith("Proved: every point was run")
 
@@ -66,14 +66,16 @@ def test_when_every_run_fails_alike_the_output_is_shown(cli):
 
 def test_no_failure_found_says_which_combinations_were_run():
     features = {"a": list(range(7)), "b": list(range(6)), "c": list(range(5)), **booleans(8)}
-    allowed = lambda p: (p["a"] != 3 or p["x1"]) and not (p["b"] == 1 and p["c"] == 2 and p["x2"])  # noqa: E731
     require = ["a != 3 or x1", "not (b == 1 and c == 2 and x2)"]
     result = samcal.learn(lambda p: "ok", features, require=require)
     assert "no failure found" in result.summary.lower()
     assert "up to 3 values" in result.summary
 
-    def triples(where):
-        return {own for p in where for own in itertools.combinations(p.items(), 3)}
+    def allowed(p):
+        return (p["a"] != 3 or p["x1"]) and not (p["b"] == 1 and p["c"] == 2 and p["x2"])
+
+    def triples(some_points):
+        return {triple for p in some_points for triple in itertools.combinations(p.items(), 3)}
 
     small = {name: features[name] for name in ("a", "b", "c", "x1", "x2", "x3")}
     assert triples(points(small, allowed)) <= triples(run.point for run in result.runs)

@@ -17,28 +17,26 @@ DEPTHS = pytest.mark.parametrize("depth", [3, None])
 
 @DEPTHS
 def test_the_same_seed_gives_the_same_run(depth):
-    a, b, c = (
+    first, again, other_seed = (
         samcal.learn(random_box(9, 3, 1), 9, depth=depth, seed=seed).runs for seed in (1, 1, 2)
     )
-    assert a == b
-    assert a != c
+    assert first == again
+    assert first != other_seed
 
 
 @DEPTHS
 def test_points_are_handed_out_together_and_answered_in_any_order(depth):
-    box, learner, rng, out = (
-        Counting(random_box(9, 3, 2)),
-        samcal.Learner(9, depth=depth),
-        random.Random(0),
-        [],
-    )
+    box = Counting(random_box(9, 3, 2))
+    learner = samcal.Learner(9, depth=depth)
+    rng = random.Random(0)
+    pending = []
     while True:
-        while len(out) < 6 and (point := learner.ask()) is not None:
-            out.append(point)
-        if not out:
+        while len(pending) < 6 and (point := learner.ask()) is not None:
+            pending.append(point)
+        if not pending:
             break
-        assert learner.pending == out
-        point = out.pop(rng.randrange(len(out)))
+        assert learner.pending == pending
+        point = pending.pop(rng.randrange(len(pending)))
         learner.tell(point, box(point))
     assert learner.result().status == "proved"
     assert len(box.calls) == len(set(box.calls)) + controls(learner.result())
@@ -47,7 +45,9 @@ def test_points_are_handed_out_together_and_answered_in_any_order(depth):
 
 @DEPTHS
 def test_looking_at_the_result_does_not_change_the_run(depth):
-    box, learner, statuses = random_box(7, 3, 4), samcal.Learner(7, depth=depth), []
+    box = random_box(7, 3, 4)
+    learner = samcal.Learner(7, depth=depth)
+    statuses = []
     while (point := learner.ask()) is not None:
         statuses.append(learner.result().status)
         learner.tell(point, box(point))
@@ -68,8 +68,8 @@ def test_checks_are_those_that_the_proof_does_not_rest_on():
 def test_labels_keep_their_types():
     labels = [True, 1, None, np.str_("one"), np.int64(0), np.False_, "1", ""]
     result = samcal.learn(lambda p: labels[p["n"]], {"n": range(8)})
-    found = [result.tree.predict({"n": n}) for n in range(8)]
-    assert list(map(repr, found)) == ["True", "1", "None", "'one'", "0", "False", "'1'", "''"]
+    predicted = [result.tree.predict({"n": n}) for n in range(8)]
+    assert list(map(repr, predicted)) == ["True", "1", "None", "'one'", "0", "False", "'1'", "''"]
     assert pickle.loads(pickle.dumps(result)) == result
 
 

@@ -1,3 +1,5 @@
+"""Learning many outputs of one black box from the same runs."""
+
 import itertools
 
 import pytest
@@ -18,9 +20,8 @@ def test_outputs_share_their_runs(depth):
     many = samcal.learn_many(box, 10, depth=depth, journal="j")
     assert many.status == "proved"
     assert many.queries == len(box.calls) == len(set(box.calls)) + controls(many.outputs["out0"])
-    assert (
-        many.queries < sum(samcal.learn(box, 10, depth=depth).queries for box in BOXES.values()) / 2
-    )
+    one_by_one = sum(samcal.learn(box, 10, depth=depth).queries for box in BOXES.values())
+    assert many.queries < one_by_one / 2
     assert all(exact(many.outputs[name], box) for name, box in BOXES.items())
     assert samcal.learn_many(box, 10, depth=depth, journal="j") == many == samcal.load("j")
     assert samcal.verify("j", depth=3)
@@ -29,11 +30,9 @@ def test_outputs_share_their_runs(depth):
 @pytest.mark.parametrize("missing", [None, False])
 def test_outputs_may_appear_late(missing):
     def box(p):
-        return (
-            {"rare": True}
-            if p["x1"] and not p["x2"] and p["x3"] and not p["x4"] and p["x5"]
-            else {}
-        )
+        if p["x1"] and not p["x2"] and p["x3"] and not p["x4"] and p["x5"]:
+            return {"rare": True}
+        return {}
 
     many = samcal.learn_many(box, 8, missing=missing)
     assert exact(many.outputs["rare"], lambda p: box(p).get("rare", missing))

@@ -1,3 +1,5 @@
+"""Learning from a black box whose runs are each wrong now and then."""
+
 import random
 import statistics
 
@@ -8,14 +10,15 @@ import samcal
 
 
 def test_noisy_trees_are_found_with_the_stated_confidence():
-    right, runs = 0, []
+    exact_results = 0
+    runs = []
     for seed in range(100):
         box = random_box(10, 3, seed)
         result = samcal.learn(flipping(box, 0.1, seed), 10, depth=3, noise=0.1, checks=0)
         assert (result.status, result.depth, result.confidence) == ("likely", None, 0.99)
-        right += exact(result, box)
+        exact_results += exact(result, box)
         runs.append(result.queries)
-    assert right >= 97
+    assert exact_results >= 97
     assert statistics.mean(runs) <= 70
 
 
@@ -59,12 +62,11 @@ def test_undeclared_noise_is_noticed(depth):
     endings = []
     for seed in range(20):
         try:
-            endings.append(
-                samcal.learn(flipping(random_box(10, 3, seed), 0.1, seed), 10, depth=depth).status
-            )
+            noisy_box = flipping(random_box(10, 3, seed), 0.1, seed)
+            endings.append(samcal.learn(noisy_box, 10, depth=depth).status)
         except samcal.FlakyError as error:
-            shown = set(error.labels) == {0, 1} and error.result.status == "stopped"
-            endings.append(error.result.reason if shown else "?")
+            is_explained = set(error.labels) == {0, 1} and error.result.status == "stopped"
+            endings.append(error.result.reason if is_explained else "unexplained")
     assert endings.count("flaky") + endings.count("refuted") >= 19
     assert "flaky" in endings
 
@@ -91,7 +93,5 @@ def test_no_underflow_with_thousands_of_noisy_answers():
 
 @pytest.mark.parametrize("noise", [0.2, 0.4])
 def test_wrong_trees_that_tie_are_refuted(noise):
-    assert (
-        samcal.learn(lambda p: sum(p.values()) > 1, 3, depth=2, noise=noise, budget=2000).status
-        == "refuted"
-    )
+    result = samcal.learn(lambda p: sum(p.values()) > 1, 3, depth=2, noise=noise, budget=2000)
+    assert result.status == "refuted"

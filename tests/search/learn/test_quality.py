@@ -23,6 +23,7 @@ import samcal
 
 
 def same(result, tree):
+    """Return whether a result is the same function as a tree that is given as a dict."""
     return samcal.diff(result, samcal.Tree.from_dict(tree)).same
 
 
@@ -163,11 +164,12 @@ def test_no_underflow_with_all_answers_at_depth_12():
 
 
 def test_very_many_known_runs_do_not_cost_the_closing_proof():
-    rng, names = random.Random(0), [f"x{n + 1}" for n in range(40)]
+    rng = random.Random(0)
+    names = list(booleans(40))
 
     def box(p):
         return p["x1"] and p["x9"] and p["x17"] and not p["x30"]
 
-    points = [{name: rng.random() < 0.5 for name in names} for _ in range(26_000)]
-    result = samcal.learn(box, names, known=[(point, box(point)) for point in points])
+    sample = [{name: rng.random() < 0.5 for name in names} for _ in range(26_000)]
+    result = samcal.learn(box, names, known=[(point, box(point)) for point in sample])
     assert (result.status, result.depth) == ("proved", 4)
