@@ -59,16 +59,18 @@ def _picire(box):
 
 def _rounds(box, jobs) -> int:
     """With every run of a round taking equally long. The controls count."""
-    from samcal.run.why_study import open_cause_study
+    from samcal.boxes.base import Reply
+    from samcal.run.study import Study
+    from samcal.run.tasks import WhyTask
     from samcal.search.settings import Settings
     from samcal.sides.points import between
 
     domain, ends, _ = between(*box.ends, None, ())
-    study, rounds = open_cause_study(domain, Settings(jobs=jobs), None, ends), 0
+    study, rounds = Study(WhyTask(domain=domain, settings=Settings(jobs=jobs), ends=ends)), 0
     while points := list(itertools.islice(iter(study.ask, None), jobs)):
         rounds += 1
         for point in points:
-            study.tell(point, box(point))
+            study.tell(point, Reply(box(point)))
     return rounds
 
 

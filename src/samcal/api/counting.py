@@ -24,7 +24,7 @@ def count_trees(
     """
     check_whole("depth", depth, 0)
     domain, number = Domain(features), Numbering()
-    numbered = [(e.row, number(e.answer)) for e in GivenRuns(answers, domain, False).beyond(())]
+    numbered = [(e.row, number(e.label)) for e in GivenRuns(answers, domain, False).beyond(())]
     seen = len(number.labels)
     if labels is None:
         labels = max(2, seen)

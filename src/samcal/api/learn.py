@@ -3,29 +3,30 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
-from typing import Any, cast
+from typing import Any, NamedTuple
 
-from samcal.api.why import going_on
+from samcal.api.black_boxes import BlackBox, as_box, is_fitted_model
 from samcal.boxes.base import Box
 from samcal.boxes.fitted.data import Data, is_table
+from samcal.boxes.fitted.data_check import Sample
 from samcal.boxes.fitted.estimator import DataEstimator, Estimator
 from samcal.errors import UsageError
-from samcal.run.data_check import CheckedStudy, Sample
-from samcal.run.run_study import as_box, drive, open_study
+from samcal.run.after_why import problem_to_learn
+from samcal.run.loop import run_to_the_end
 from samcal.run.study import Study
+from samcal.run.tasks import LearnTask
 from samcal.search.results import ManyResult, Result
 from samcal.search.settings import Settings
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Features
-from samcal.space.trees.tree import Tree
 from samcal.space.values import Label
 from samcal.textfiles import PathLike
 
 
 def learn(
-    black_box: Any,
+    black_box: BlackBox,
     features: Features | Iterable[Any] | None = None,
     *,
     depth: int | None = None,
@@ -67,14 +68,27 @@ def learn(
     seed: the same seed gives the same run.
     """
     settings = Settings.among(locals())
-    return cast(
-        Result,
-        _learn(black_box, features, require, settings, executor, known=known, journal=journal),
+    problem = _problem(black_box, features, require, journal, seed)
+    task = LearnTask(
+        domain=problem.domain,
+        settings=settings,
+        box=problem.box,
+        journal_path=journal,
+        executor=executor,
+        notes=problem.notes,
+        known=known,
+        sample=problem.sample,
     )
+    result = run_to_the_end(Study(task))
+    assert isinstance(result, Result)
+    if features is None and problem.notes:
+        # Not even the names were the user's, so what was assumed belongs to the claim itself.
+        return dataclasses.replace(result, summary=" ".join([result.summary, *problem.notes]))
+    return result
 
 
 def learn_many(
-    black_box: Any,
+    black_box: BlackBox,
     features: Features,
     *,
     missing: Label = None,
@@ -88,47 +102,58 @@ def learn_many(
 
     An output that a run does not give has the label `missing`. The options are those of `learn`.
     """
-    shared = {"many": True, "missing": missing, "known": known, "journal": journal}
-    return cast(
-        ManyResult, _learn(black_box, features, require, Settings(**options), executor, **shared)
+    settings = Settings(**options)
+    if _model_in(black_box, features) is not None:
+        raise UsageError(
+            "learn_many needs a black box that returns a dict, and a fitted model gives one label "
+            "a row: use learn(model, X), or give a function that calls the model"
+        )
+    domain, box = problem_to_learn(features, require, journal, as_box(black_box))
+    task = LearnTask(
+        domain=domain,
+        settings=settings,
+        box=box,
+        journal_path=journal,
+        executor=executor,
+        many=True,
+        missing=missing,
+        known=known,
     )
-
-
-def _learn(
-    black_box: Any,
-    features: Any,
-    require: Iterable[str],
-    settings: Settings,
-    executor: Executor | None,
-    **rest: Any,
-) -> Result | ManyResult:
-    def begin(box: Box, domain: Domain) -> Study:
-        return open_study(domain, settings, box, executor=executor, **rest)
-
-    model = _as_model(black_box, features)
-    if model is None:
-        domain, box = going_on(features, require, rest["journal"], as_box(black_box))
-        return drive(begin(box, domain), box, executor)
-    if is_table(features):
-        data = Data(model, features)
-        box, domain = DataEstimator(model, data.layout), Domain(data.layout.features(), require)
-        sample = Sample(model, data, domain, settings.seed)
-        return drive(cast(Study, CheckedStudy(begin(box, domain), sample)), box, executor)
-    box = Estimator(model, features)
-    study = begin(box, Domain(box.features, require))
-    caveat = box.caveat(study.domain.space)
-    study.notes[:0] = [caveat] if caveat else []
-    result = drive(study, box, executor)
-    if features is None and isinstance(result, Result):  # not even the names were the user's
-        return dataclasses.replace(result, summary=f"{result.summary} {caveat}")
+    result = run_to_the_end(Study(task))
+    assert isinstance(result, ManyResult)
     return result
 
 
-def _as_model(black_box: Any, features: Any) -> Any:
-    """The black box as something with `predict`, or None if it is to be called with dicts."""
+class _Problem(NamedTuple):
+    """What the black box and the features that `learn` was given amount to."""
+
+    domain: Domain
+    box: Box | None
+    notes: Sequence[str] = ()  # on what was assumed of a fitted model
+    sample: Sample | None = None
+
+
+def _problem(
+    black_box: BlackBox, features: Any, require: Iterable[str], journal: PathLike | None, seed: int
+) -> _Problem:
+    model = _model_in(black_box, features)
+    if model is None:
+        return _Problem(*problem_to_learn(features, require, journal, as_box(black_box)))
+    if is_table(features):
+        data = Data(model, features)
+        domain = Domain(data.layout.features(), require)
+        sample = Sample(model, data, domain, seed)
+        return _Problem(domain, DataEstimator(model, data.layout), data.layout.notes(), sample)
+    box = Estimator(model, features)
+    domain = Domain(box.features, require)
+    caveat = box.caveat(domain.space)
+    return _Problem(domain, box, [caveat] if caveat else [])
+
+
+def _model_in(black_box: Any, features: Any) -> Any:
+    """Return the black box as something with `predict`, or None if it is called with points."""
     if not is_table(features):
-        fitted = hasattr(black_box, "predict") and not isinstance(black_box, Tree)
-        return black_box if fitted and not callable(black_box) else None
+        return black_box if is_fitted_model(black_box) else None
     if getattr(black_box, "__name__", None) == "predict":
         black_box = getattr(black_box, "__self__", black_box)
     if hasattr(black_box, "predict"):

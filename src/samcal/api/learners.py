@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
-from samcal.api.why import going_on
-from samcal.run.run_study import open_study
+from samcal.boxes.base import reply_of
+from samcal.run.after_why import problem_to_learn
+from samcal.run.study import Study
+from samcal.run.tasks import LearnTask
 from samcal.search.results import ManyResult, Result
 from samcal.search.settings import Settings
 from samcal.space.features.space import Features
@@ -17,6 +19,8 @@ _R = TypeVar("_R")
 
 
 class _AskTell(Generic[_R]):
+    """What `Learner` and `ManyLearner` share. They differ in the type of their result."""
+
     _many: ClassVar[bool] = False
     _missing: Label = None
 
@@ -41,42 +45,44 @@ class _AskTell(Generic[_R]):
         flaky: bool = False,
     ) -> None:
         settings = Settings.among(locals())
-        self._study = open_study(
-            going_on(features, require, journal)[0],
-            settings,
+        domain, _ = problem_to_learn(features, require, journal)
+        task = LearnTask(
+            domain=domain,
+            settings=settings,
+            journal_path=journal,
             many=self._many,
             missing=self._missing,
             known=known,
-            journal=journal,
         )
+        self._study = Study(task)
 
     def ask(self) -> Point | None:
-        """The next point to run. Ask again before telling to get more, chosen to go together.
+        """Return the next point to run. Ask again before telling to get more, which go together.
 
         None means that learning is over, or, if points are `pending`, that it waits for them.
         """
         point = self._study.ask()
-        if point is None and not self._study.session.pending:
+        if point is None and not self._study.pending:
             self.close()
         return point
 
     @property
     def pending(self) -> list[Point]:
-        """The points handed out and not yet answered."""
-        return [self._study.domain.space.decode(row) for row in self._study.session.pending]
+        """Return the points handed out and not yet answered."""
+        return self._study.pending
 
     def tell(self, point: Mapping[str, Any], label: Any) -> None:
         """Give the answer for a point, in any order. It need not have been asked for."""
-        self._study.tell(point, label)
+        self._study.tell(point, reply_of(label))
 
     def result(self) -> _R:
-        """What is established so far; `stopped` until learning is over."""
+        """Return what is established so far, which is `stopped` until learning is over."""
         return cast(_R, self._study.result())
 
     def close(self) -> None:
         """Write the result to the journal and release it. The last `ask` does this too."""
         try:
-            if self._study.journaled:
+            if self._study.has_journal_file:
                 self._study.conclude()
         finally:
             self._study.close()

@@ -2,72 +2,58 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import json
 import os
 from typing import Any, TypeAlias
 
 from samcal.errors import FileError, UsageError, suggest
+from samcal.run.box_changes import stale_note
 from samcal.run.journal.file import is_journal, read_journal
-from samcal.run.journal.records import Contents
-from samcal.run.measuring.judge import Repeater
-from samcal.search.results import ManyResult, Result, Runs
-from samcal.search.settings import check_whole
+from samcal.run.journal.state import Journal
+from samcal.run.resuming import Resumption
+from samcal.run.stored_results import stored_result
+from samcal.run.study import Study
+from samcal.run.tasks import LearnTask, WhyTask
+from samcal.search.results import ManyResult, Result
 from samcal.search.why.results import Cause
-from samcal.space.constraints.domain import Domain
-from samcal.space.rule_lists.listed import Listed
-from samcal.space.trees.tree import Tree, read_root
+from samcal.space.trees.tree import Tree
 from samcal.textfiles import PathLike, read_unicode
 
 Learned: TypeAlias = Result | ManyResult
-_STORED = (
-    "status",
-    "depth",
-    "queries",
-    "summary",
-    "checks",
-    "error_rate",
-    "confidence",
-    "counterexample",
-    "reason",
-)
 
 
 def load(journal: PathLike) -> Learned | Cause:
-    """The result in a journal. If the run was cut off, what its answers establish."""
-    contents = read_journal(journal)
+    """Return the result in a journal. If the run was cut off, it is what its answers establish."""
+    stored = read_journal(journal)
     try:
-        domain = contents.domain()
-        if contents.question == "why":
-            return _cause(domain, contents)
-        if contents.result is None:
-            from samcal.run.study import Study
-
-            return Study.replay(domain, contents)
-        return stored_result(contents.result, domain, contents)
+        return _result_in(stored, str(journal))
     except (UsageError, LookupError, TypeError, AttributeError) as error:
         raise FileError(f"{journal} is damaged: {error}") from error
 
 
-def stored_result(stored: dict[str, Any], domain: Domain, contents: Contents) -> Learned:
-    entries = list(Repeater(contents).replay(contents.standing(domain)))
-    rows, roles, said = (
-        [e.row for e in entries],
-        [e.role for e in entries],
-        [e.said for e in entries],
-    )
-    if not contents.many:
-        runs = Runs(domain.space, rows, [e.answer for e in entries], roles, said)
-        return _result(stored, runs, domain, contents)
-    outputs = {}
-    for name, own in stored["outputs"].items():
-        labels = [e.answer.get(name, contents.missing) for e in entries]
-        outputs[name] = _result(
-            own, Runs(domain.space, rows, labels, roles, said), domain, contents
-        )
-    return ManyResult(
-        status=stored["status"], queries=stored["queries"], outputs=outputs, reason=stored["reason"]
-    )
+def _result_in(journal: Journal, file_name: str) -> Learned | Cause:
+    domain = journal.domain()
+    stale = stale_note(journal, file_name)
+    start = Resumption(journal, notes=[stale] if stale else [])
+    if journal.question == "why":
+        assert journal.ends
+        task = WhyTask(domain=domain, settings=journal.settings, ends=journal.ends)
+        return _with_stored_claim(Study(task, start).result(), journal.result)
+    if journal.result is not None:
+        return stored_result(journal, domain, journal.origin(start.notes))
+    study = Study(LearnTask(domain=domain, settings=journal.settings), start)
+    with contextlib.closing(study):
+        return study.result()
+
+
+def _with_stored_claim(cause: Cause, stored: dict[str, Any] | None) -> Cause:
+    """Keep what was claimed at the time, which also says why a search was stopped."""
+    if stored is None:
+        return cause
+    claim = {key: stored[key] for key in ("status", "summary", "confidence", "rate", "reason")}
+    return dataclasses.replace(cause, **claim, notes=tuple(stored["notes"]))
 
 
 def loaded(source: Learned | Cause | PathLike) -> Learned | Cause:
@@ -112,33 +98,3 @@ def learned_or_trees(source: Any) -> Learned | Tree | dict[str, Tree]:
         return Tree.from_dict(data)
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         raise FileError(f"{source} is neither a journal nor a tree: {error}") from error
-
-
-def _cause(domain: Domain, contents: Contents) -> Cause:
-    from samcal.run.why_study import CauseStudy
-    from samcal.sides.objects import Objects
-
-    study, objects = CauseStudy(domain, contents), (contents.box or {}).get("objects")
-    if objects and "lost" not in objects:
-        study.restore = Objects(**objects).restore
-    cause, stored = study.result(), contents.result
-    if stored is None:
-        return cause
-    claim = {key: stored[key] for key in ("status", "summary", "confidence", "rate", "reason")}
-    return dataclasses.replace(cause, **claim, notes=tuple(stored["notes"]))
-
-
-def _result(stored: dict[str, Any], runs: Runs, domain: Domain, contents: Contents) -> Result:
-    if stored["depth"] is not None:
-        check_whole("depth", stored["depth"], 0)
-    listed = stored.get("rule_list")
-    return Result(
-        **{key: stored[key] for key in _STORED},
-        tree=Tree(
-            read_root(stored["tree"]), domain.space.names, listed and Listed.from_dict(listed)
-        ),
-        notes=tuple(stored["notes"]),
-        runs=runs,
-        _domain=domain,
-        _origin=contents.origin(),
-    )

@@ -17,7 +17,6 @@ from samcal.engines.sat.workers import Workers
 from samcal.errors import UsageError
 from samcal.search.results import ManyResult, Result
 from samcal.search.settings import check_positive, check_whole
-from samcal.search.stale import stale_notes
 from samcal.space.trees.nodes import Node, height, predict
 from samcal.space.values import Point, show_point
 from samcal.space.wording import counted
@@ -134,7 +133,7 @@ def _verify(
     return Verification(
         "verified",
         f"Verified: the tree fits all {counted(len(answers), 'answer')}, and no other function of "
-        f"depth at most {depth} does." + "".join(f" {note}" for note in stale_notes(result.notes)),
+        f"depth at most {depth} does." + "".join(f" {note}" for note in result._origin.stale_notes),
         depth,
     )
 

@@ -7,18 +7,21 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from samcal.boxes.description import BoxDescription, FunctionDescription
 from samcal.errors import BlackBoxError, UsageError
+from samcal.search.labels import Ending, read_ending
 from samcal.space.features.space import Space
 from samcal.space.values import LABEL_TYPES, Label, Point, as_label, plain, show_point
 
 
 class Reply(NamedTuple):
-    answer: Any
-    said: str = ""  # an excerpt of the run's error output, which is kept with the answer
+    label: Any
+    error_text: str = ""  # an excerpt of the run's error output, which is kept with the answer
     measured: float | None = None  # what a measured label compares
     seconds: float | None = None  # of a program that ended within a time limit
     status: int | None = None  # of a program
     note: str = ""  # on the set-up, for the user
+    ending: Ending | None = None  # if the label is samcal's own word for how the run ended
 
 
 class Box:
@@ -30,12 +33,12 @@ class Box:
     stops_at_once = False  # whether `stop` ends every run in flight
 
     def __call__(self, point: Point) -> Any:
-        return self.run(point).answer
+        return self.run(point).label
 
     def run(self, point: Point) -> Reply:
         raise NotImplementedError
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> BoxDescription:
         """For the journal: enough to notice a change, and never a secret."""
         raise NotImplementedError
 
@@ -51,18 +54,23 @@ class Function(Box):
     function: Callable[[Point], Any]
 
     def run(self, point: Point) -> Reply:
-        return Reply(self.function(point))
+        return reply_of(self.function(point))
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> BoxDescription:
         named = self.function if hasattr(self.function, "__qualname__") else type(self.function)
-        return {"function": f"{getattr(named, '__module__', '')}:{named.__qualname__}"}
+        return FunctionDescription(name=f"{getattr(named, '__module__', '')}:{named.__qualname__}")
+
+
+def reply_of(label: Any) -> Reply:
+    """Wrap a label from a function or a person, who name an ending by giving its label."""
+    return Reply(label, ending=read_ending(label))
 
 
 def run_box(box: Box, many: bool, point: Point) -> Reply:
     """With a checked label, or a dict of them. Any failure is an error that shows the point."""
     try:
         reply = box.run(dict(point))
-        return reply._replace(answer=checked_answer(reply.answer, many))
+        return reply._replace(label=checked_answer(reply.label, many))
     except BlackBoxError as error:
         error.point = point
         raise

@@ -15,7 +15,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from samcal.boxes.base import Box, Reply
+from samcal.boxes.base import Box, Reply, reply_of
+from samcal.boxes.description import FunctionDescription
 from samcal.errors import BlackBoxError, UsageError, suggest
 from samcal.space.features.space import Space
 from samcal.space.values import Point
@@ -32,14 +33,15 @@ class Imported(Box):
     many: bool | None = False
 
     def run(self, point: Point) -> Reply:
-        return Reply(_load(self.name, self.folder)(point))
+        return reply_of(_load(self.name, self.folder)(point))
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> FunctionDescription:
         try:
             source = inspect.getsource(_load(self.name, self.folder))
         except (OSError, TypeError):
-            return {"function": self.name}
-        return {"function": self.name, "source": hashlib.sha256(source.encode()).hexdigest()[:8]}
+            return FunctionDescription(name=self.name)
+        digest = hashlib.sha256(source.encode()).hexdigest()[:8]
+        return FunctionDescription(name=self.name, source_digest=digest)
 
     def prepare(self, space: Space, local: bool) -> None:
         _load(self.name, self.folder)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
+import dataclasses
 
 from samcal.boxes.base import Box, Reply
+from samcal.boxes.description import BoxDescription
 from samcal.sides.objects import Objects
 from samcal.space.features.space import Space
 from samcal.space.values import Point
@@ -19,8 +20,8 @@ class WithObjects(Box):
     def run(self, point: Point) -> Reply:
         return self._box.run(self._objects.restore(point))
 
-    def describe(self) -> dict[str, Any]:
-        return {**self._box.describe(), "objects": self._objects.describe()}
+    def describe(self) -> BoxDescription:
+        return dataclasses.replace(self._box.describe(), objects=self._objects)
 
     def prepare(self, space: Space, local: bool) -> None:
         self._box.prepare(space, local)

@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable
 from typing import Protocol
 
+from samcal.boxes.base import Reply, reply_of
 from samcal.space.values import Label, Point, Value
 
 _WORDS: dict[str, Label] = {
@@ -19,7 +20,7 @@ _HELP = "Type a label for each point: y, n, a number or a word. u undoes your la
 
 class Undoable(Protocol):
     def ask(self) -> Point | None: ...
-    def tell(self, point: Point, answer: Label) -> None: ...
+    def tell(self, point: Point, reply: Reply) -> None: ...
     def undo(self) -> Point | None: ...
 
 
@@ -60,7 +61,7 @@ def interview(
                     break
                 say("There is nothing to undo.")
             elif reply and word:
-                asker.tell(point, typed_label(reply))
+                asker.tell(point, reply_of(typed_label(reply)))
                 break
 
 

@@ -25,14 +25,17 @@ def demo(ctx: click.Context, /, as_json: bool) -> None:
     """Learn a built-in black box: a toy build with 12 flags."""
     say(f"Which of the 4,096 combinations of these flags break a toy build?\n  {_DEMO_FLAGS}\n")
     from samcal.boxes.base import Function
+    from samcal.cli.learn_narrator import LearnNarrator
     from samcal.cli.progress import showing_progress
     from samcal.cli.run_learn import show
-    from samcal.run.run_study import drive, open_study
+    from samcal.run.loop import run_to_the_end
+    from samcal.run.study import Study
+    from samcal.run.tasks import LearnTask
     from samcal.search.settings import Settings
     from samcal.space.constraints.domain import Domain
 
-    box = Function(_toy_build)
-    study = open_study(Domain(_DEMO_FLAGS.split()), Settings(depth=3), box)
-    with showing_progress(study, box):
-        result = drive(study, box)
+    domain = Domain(_DEMO_FLAGS.split())
+    study = Study(LearnTask(domain=domain, settings=Settings(depth=3), box=Function(_toy_build)))
+    with showing_progress(study, LearnNarrator(study)):
+        result = run_to_the_end(study)
     ctx.exit(show(result, as_json))

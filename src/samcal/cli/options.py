@@ -157,5 +157,6 @@ run_options = _all(
     click.option("--journal", metavar="FILE", help="Keep every answer here, and resume from it."),
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
     click.option("--dry-run", is_flag=True, help="Print the first commands, and run nothing."),
+    click.option("--verbose", is_flag=True, help="Say why each run is chosen, and what it gave."),
     json_option,
 )

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from samcal.cli.learn import WithCommand, model_and_command
+from samcal.cli.command_line import TakesCommand, command_line_of
 from samcal.cli.options import (
     box_options,
     run_options,
@@ -16,14 +16,14 @@ from samcal.cli.options import (
 )
 
 
-@click.command(cls=WithCommand)
-@click.argument("words", nargs=-1, metavar="[MODEL.toml] [-- COMMAND...]")
+@click.command(cls=TakesCommand)
+@click.argument("words", nargs=-1, expose_value=False, metavar="[MODEL.toml] [-- COMMAND...]")
 @side_options
 @search_options
 @box_options
 @run_options
 @click.pass_context
-def why(ctx: click.Context, /, words: tuple[str, ...], **options: Any) -> None:
+def why(ctx: click.Context, /, **options: Any) -> None:
     """This works and that does not: find the changes that are the cause.
 
     \b
@@ -41,10 +41,10 @@ def why(ctx: click.Context, /, words: tuple[str, ...], **options: Any) -> None:
     """
     from samcal.cli.run_why import run_why
 
-    ctx.exit(run_why(*model_and_command(ctx, words, options)))
+    ctx.exit(run_why(command_line_of(ctx), options))
 
 
-@click.command("try", cls=WithCommand)
+@click.command("try", cls=TakesCommand)
 @click.argument("command", nargs=-1, required=True, metavar="-- COMMAND...")
 @side_file_options
 @click.option("--variable", metavar="NAME", multiple=True, help="Take it from --bad-env.")

@@ -11,7 +11,7 @@ from samcal.report.cause_text import cause_text
 from samcal.report.markup import document, table, text
 from samcal.report.table import measured_column
 from samcal.search.why.claims import say_label
-from samcal.search.why.results import Cause
+from samcal.search.why.results import Cause, cause_workings
 from samcal.space.values import Value
 from samcal.space.wording import counted, say_name, shorten
 
@@ -25,24 +25,24 @@ def cause_page(cause: Cause) -> str:
 
 
 def _rows(cause: Cause) -> list[list[str]]:
-    search, rows = cause._search, []
-    for number, answer in enumerate(search.answers, 1):
-        own = zip(cause._domain.space.names, search.mixtures.good, answer.row, strict=True)
+    workings, rows = cause_workings(cause), []
+    for number, answer in enumerate(workings.answers, 1):
+        own = zip(workings.domain.space.names, workings.origin.good or (), answer.row, strict=True)
         changed = [name for name, good, now in own if good != now]
         few = ", ".join(map(say_name, changed[:_MOST_NAMED])) or "none"
         changes = counted(len(changed), "change") if changed[_MOST_NAMED:] else few
-        cells = number, answer.role, say_label(cause._origin, answer.label), shorten(changes, 400)
+        cells = number, answer.role, say_label(workings.origin, answer.label), shorten(changes, 400)
         rows.append(list(map(text, cells)))
     return rows
 
 
 def cause_csv(cause: Cause) -> str:
     """In the form that `known` reads."""
-    out, space = io.StringIO(), cause._domain.space
-    title, amounts = measured_column(cause._origin)
+    out, space = io.StringIO(), cause_workings(cause).domain.space
+    title, amounts = measured_column(cause_workings(cause).origin)
     rows: list[list[Value]] = [
         [*space.decode(own.row).values(), own.label, *amounts.get(own.row, [""] * len(title))]
-        for own in cause._search.answers
+        for own in cause_workings(cause).answers
     ]
     rows.insert(0, [*space.names, "label", *title])
     for row in rows:

@@ -6,7 +6,6 @@ import itertools
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple, TypeAlias
 
-from samcal.search.label_meaning import label_words
 from samcal.search.results import Result
 from samcal.space.rule_lists.listed import Listed, say_all
 from samcal.space.trees.branches import Branch, leaf_labels, walk
@@ -33,7 +32,7 @@ def _shapes(trees: Titled, most: int | None = None) -> Iterator[_Shape]:
     """A large tree is drawn as its rules, if it has any. What is past `most` edges is summed up."""
     numbers, each = itertools.count(), most and max(1, most // max(len(trees), 1) - 1)
     for title, result in trees[:most]:
-        say, top = label_words(result._origin.box), next(numbers) if title else None
+        say, top = result._origin.box.label_meaning.say, next(numbers) if title else None
         if top is not None:
             yield _Shape(top, "title", title, None, "")
         listed = result.tree._rules_past(min(MOST_DRAWN, each // 2) if each else MOST_DRAWN)

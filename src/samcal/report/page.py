@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Sequence
 
 from samcal.report.chart import Line, chart
@@ -109,13 +108,10 @@ def _example(finding: Finding, answer: RuleReport) -> str:
 
 
 def _assumed(result: Result) -> str:
-    settings, box = result._origin.settings, result._origin.box or {}
-    named = box.get("function") or box.get("url") or box.get("model")
+    settings = result._origin.settings
     known = sum(role == "known" for role in result.runs._roles[: len(result.runs)])
     facts = {
-        "Black box": code(
-            shlex.join(box["command"]) if "command" in box else named or "not recorded"
-        ),
+        "Black box": code(result._origin.box.title or "not recorded"),
         "Answers": f"Each is wrong with a chance of at most {settings.noise:g}, independently."
         if settings.noise
         else "A failure comes only sometimes, and never from a point that passes."

@@ -5,11 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from samcal.boxes.command.template import Template
 from samcal.report.conditions import say_clause, say_region
 from samcal.search.excerpts import telling_line
-from samcal.search.label_meaning import is_success, label_words, tells_success
-from samcal.search.measures import measure_of
 from samcal.search.results import Result
 from samcal.space.features.row_sets import RowSet
 from samcal.space.rule_lists.explanation import LabelledRegion
@@ -52,7 +49,7 @@ class RuleReport:
         _, answers, self.labels = result._theory()
         self._runs = RowSet(result._domain.space, (row for row, _ in answers))
         self._numbers = [number for _, number in answers]
-        self.say = label_words(result._origin.box)
+        self.say = result._origin.box.label_meaning.say
         self.otherwise = self.labels[self.explanation.otherwise]
         self.baseline = result._domain.space.decode(self.explanation.baseline)
 
@@ -98,20 +95,19 @@ class RuleReport:
 
     def is_failure(self, label: Label) -> bool:
         """By the status if there is one, and else by being unusual."""
-        box = self._result._origin.box
-        if tells_success(box):
-            return not is_success(label, box)
+        meaning = self._result._origin.box.label_meaning
+        if meaning.tells_success:
+            return not meaning.is_success(label)
         return label != self.labels[self.explanation.usual]
 
     def _finding(self, clause: LabelledRegion, run: int | None, minimal: bool) -> Finding:
         result, label = self._result, self.labels[clause.label]
         point = None if run is None else result._domain.space.decode(self._runs.rows[run])
-        box, condition = result._origin.box or {}, say_clause(clause)
-        template = Template(box["command"], box["passing"]) if "command" in box else None
-        command = template.line(point) if template and point else None
+        box, condition = result._origin.box, say_clause(clause)
+        command = box.command_line(point) if point else None
         rule = Rule(label, condition, point, command, self._sentence(clause, condition))
         said = "" if run is None else telling_line(result.runs._said[run])
-        measure, amounts = measure_of(box), result._origin.measured or {}
+        measure, amounts = box.label_meaning.measure, result._origin.measured
         if measure and run is not None and (row := self._runs.rows[run]) in amounts:
             said = f"measured {measure.say(amounts[row])}"
         return Finding(rule, clause, said, self._caveat(run, minimal), self._measured(clause))

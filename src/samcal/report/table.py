@@ -7,8 +7,8 @@ import io
 from collections.abc import Mapping
 
 from samcal.formats.cells import guard
-from samcal.search.measures import measure_of
-from samcal.search.results import Origin, Result
+from samcal.search.origin import Origin
+from samcal.search.results import Result
 from samcal.space.features.space import Row
 from samcal.space.values import Value
 
@@ -31,11 +31,11 @@ def as_csv(columns: Mapping[str, Result]) -> str:
 
 def measured_column(origin: Origin) -> tuple[list[str], dict[Row, list[str]]]:
     """The title and each point's cell, as lists that are empty unless the label is measured."""
-    measure = measure_of(origin.box)
+    measure = origin.box.label_meaning.measure
     if measure is None:
         return [], {}
     unit = "B" if measure.kind == "memory" else ""
-    cells = {row: [f"{value:.15g}{unit}"] for row, value in (origin.measured or {}).items()}
+    cells = {row: [f"{value:.15g}{unit}"] for row, value in origin.measured.items()}
     return [f"measured {measure.kind}"], cells
 
 

@@ -7,7 +7,6 @@ from typing import Literal
 
 from samcal.report.rules import Finding, RuleReport
 from samcal.report.unused import unused_features
-from samcal.search.label_meaning import label_words
 from samcal.search.results import ManyResult, Result
 from samcal.space.trees.drawing import outline
 from samcal.space.values import Point, show_point
@@ -99,7 +98,7 @@ def _body(result: Result, form: TextForm, among_many: bool = False) -> Iterator[
         yield "There is no answer yet, and so no tree."
         return
     if form == "tree":
-        say, tree = label_words(result._origin.box), result.tree
+        say, tree = result._origin.box.label_meaning.say, result.tree
         yield from outline(tree._only_rules or tree._root, lambda own: shorten(say(own), 200))
         return
     answer = RuleReport(result)

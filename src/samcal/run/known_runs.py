@@ -12,7 +12,7 @@ from samcal.boxes.base import checked_answer
 from samcal.errors import UsageError
 from samcal.formats.cells import Written, shape
 from samcal.formats.known import Given, on_grid, read_known
-from samcal.run.journal.records import RunRecord
+from samcal.run.journal.state import RunRecord
 from samcal.search.results import SINGLE
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Row
@@ -80,7 +80,7 @@ class GivenRuns:
 
 
 def _key(entry: RunRecord) -> tuple[Row, str]:
-    return entry.row, _spelt(entry.answer)
+    return entry.row, _spelt(entry.label)
 
 
 def _spelt(answer: Any) -> str:

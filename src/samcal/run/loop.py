@@ -1,4 +1,4 @@
-"""The loop that keeps runs in flight, and stops cleanly on an error or Ctrl-C."""
+"""The run loop: ask the study for a point, run the black box, and tell the study the reply."""
 
 from __future__ import annotations
 
@@ -6,130 +6,175 @@ import contextlib
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from typing import Protocol
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from functools import partial
+from typing import Any
 
-from samcal.boxes.base import Reply, failure
+from samcal.boxes.base import Box, Reply, failure, run_box
 from samcal.errors import BlackBoxError, SamcalError
 from samcal.run.cluster import DaskExecutor, as_executor
+from samcal.run.set_up_watch import SetUpWatch
+from samcal.run.study import Study
+from samcal.search.interface import ResultT
 from samcal.space.values import Point
 
+RUN_THREADS = "samcal-run"  # the prefix of their names
+_WAIT_SECONDS = 0.5  # on Windows, a wait without a limit is deaf to Ctrl-C
 
-class Asker(Protocol):
-    def ask(self) -> Point | None: ...
-    def tell(self, point: Point, reply: Reply) -> None: ...
+
+def run_to_the_end(study: Study[ResultT]) -> ResultT:
+    """Run the study's black box until the search is over, and return the result."""
+    box = study.task.box
+    assert box is not None
+    return conclude_after(study, partial(_run_all, study, box))
+
+
+def conclude_after(study: Study[ResultT], make_runs: Callable[[], None]) -> ResultT:
+    """Make the runs and close the study. Ctrl-C gives the result so far; an error carries it."""
+    try:
+        make_runs()
+        return study.conclude()
+    except KeyboardInterrupt:
+        study.recover()  # the interrupt may have come in the middle of an update
+        return study.conclude("interrupted")
+    except SamcalError as error:
+        with contextlib.suppress(SamcalError):
+            error.result = study.result()  # in case it is the journal that cannot be written
+            error.result = study.conclude()
+        raise
+    finally:
+        study.close()
+
+
+def _run_all(study: Study[Any], box: Box) -> None:
+    jobs = study.journal.settings.jobs
+    with contextlib.ExitStack() as stack:
+        executor = study.task.executor
+        if executor is None and jobs > 1:
+            executor = ThreadPoolExecutor(jobs, thread_name_prefix=RUN_THREADS)
+            stack.callback(executor.shutdown, wait=box.stops_at_once, cancel_futures=True)
+        stack.callback(box.stop)
+        _Loop(study, box, executor).run()
+
+
+class _Loop:
+    """Keeps up to `jobs` runs in flight. With no executor, each is made here and now.
+
+    After an error, the runs in flight are still awaited and kept. After Ctrl-C, those that are
+    done are kept.
+    """
+
+    def __init__(self, study: Study[Any], box: Box, executor: Executor | None) -> None:
+        self._study = study
+        self._run_box = partial(run_box, box, study.journal.many)
+        self._executor = None if executor is None else as_executor(executor)
+        self._watch = SetUpWatch(study)
+        self._in_flight: dict[Future[Reply], Point] = {}
+        self._errors: list[SamcalError] = []
+        self._interrupted = threading.Event()
+
+    def run(self) -> None:
+        try:
+            with _noticing_interrupts(self._interrupted):
+                while not self._interrupted.is_set():
+                    self._record_finished_runs()
+                    if self._start_next_run():
+                        continue
+                    if not self._in_flight:
+                        break
+                    self._wait_for_a_run()
+        except (KeyboardInterrupt, BlackBoxError):
+            self._record_finished_runs()
+            raise
+        finally:
+            for future in self._in_flight:
+                future.cancel()
+        if self._errors:
+            raise self._errors[0]
+        self._watch.at_the_end()
+
+    def _start_next_run(self) -> bool:
+        """Start a run if there is room for one and the study wants one. Return whether it did."""
+        if self._errors or len(self._in_flight) >= self._study.journal.settings.jobs:
+            return False
+        try:
+            point = self._study.ask()
+            if point is None or self._interrupted.is_set():
+                return False
+            if self._executor is None:
+                self._run_here(point)
+            else:
+                self._submit(self._executor, point)
+        except SamcalError as error:
+            self._errors.append(error)
+            return False
+        return True
+
+    def _run_here(self, point: Point) -> None:
+        reply = self._run_box(point)
+        if not self._interrupted.is_set():  # else the reply may be the work of the interrupt
+            self._record(point, reply)
+
+    def _submit(self, executor: Executor, point: Point) -> None:
+        with _blaming_the_point(point):
+            self._in_flight[executor.submit(self._run_box, point)] = point
+
+    def _wait_for_a_run(self) -> None:
+        if isinstance(self._executor, DaskExecutor):
+            self._executor.wait(self._in_flight)
+        else:
+            wait(self._in_flight, _WAIT_SECONDS, FIRST_COMPLETED)
+
+    def _record_finished_runs(self) -> None:
+        for future in [future for future in self._in_flight if future.done()]:
+            point = self._in_flight.pop(future)
+            try:
+                if isinstance(self._executor, DaskExecutor):
+                    self._executor.check_kept(future)
+                with _blaming_the_point(point):
+                    reply = future.result()
+                self._record(point, reply)
+            except SamcalError as error:
+                self._errors.append(error)
+
+    def _record(self, point: Point, reply: Reply) -> None:
+        self._watch.before_recording(reply)
+        self._study.tell(point, reply)
+        self._watch.after_recording(point, reply)
 
 
 @contextlib.contextmanager
-def noticing_interrupts() -> Iterator[threading.Event]:
-    """Ctrl-C also sets the event, since the black box or native code may swallow or wrap it."""
-    pressed = threading.Event()
+def _blaming_the_point(point: Point) -> Iterator[None]:
+    """Turn an executor's own error, such as a box that it cannot pickle, into one of samcal's."""
+    try:
+        yield
+    except BlackBoxError:
+        raise
+    except Exception as error:
+        raise failure(point, error) from error
+
+
+@contextlib.contextmanager
+def _noticing_interrupts(interrupted: threading.Event) -> Iterator[None]:
+    """End in KeyboardInterrupt after Ctrl-C, even if the black box or native code swallowed it."""
 
     def handle(*_: object) -> None:
-        pressed.set()
+        interrupted.set()
         raise KeyboardInterrupt
 
-    ours = (
+    may_handle = (
         threading.current_thread() is threading.main_thread()
         and signal.getsignal(signal.SIGINT) is signal.default_int_handler
     )
-    if ours:
+    if may_handle:
         signal.signal(signal.SIGINT, handle)
     try:
-        yield pressed
+        yield
     except Exception:
-        if pressed.is_set():
-            raise KeyboardInterrupt from None
-        raise
+        if not interrupted.is_set():
+            raise
     finally:
-        if ours:
+        if may_handle:
             signal.signal(signal.SIGINT, signal.default_int_handler)
-
-
-def run_serially(asker: Asker, run: Callable[[Point], Reply]) -> None:
-    with noticing_interrupts() as pressed:
-        while (point := asker.ask()) is not None and not pressed.is_set():
-            reply = run(point)
-            if pressed.is_set():  # the answer may be the work of the interrupt
-                break
-            asker.tell(point, reply)
-        if pressed.is_set():
-            raise KeyboardInterrupt
-
-
-def run_in_parallel(
-    asker: Asker, run: Callable[[Point], Reply], executor: Executor, jobs: int
-) -> None:
-    """After an error the runs in flight are still awaited and kept; after Ctrl-C, those done."""
-    flying: dict[Future[Reply], Point] = {}
-    errors: list[SamcalError] = []
-    executor = as_executor(executor)
-    cluster = executor if isinstance(executor, DaskExecutor) else None
-
-    def collect() -> None:
-        for future in [future for future in flying if future.done()]:
-            point = flying.pop(future)
-            try:
-                if cluster:
-                    cluster.check_kept(future)
-                asker.tell(point, _reply(future, point))
-            except SamcalError as error:
-                errors.append(error)
-
-    try:
-        with noticing_interrupts() as pressed:
-            while not pressed.is_set():
-                collect()
-                if (
-                    not errors
-                    and len(flying) < jobs
-                    and _launch(asker, run, executor, flying, errors)
-                ):
-                    continue
-                if not flying:
-                    break
-                if cluster:
-                    cluster.wait(flying)
-                else:  # on Windows, a wait without a limit is deaf to Ctrl-C
-                    wait(flying, 0.5, FIRST_COMPLETED)
-            if pressed.is_set():
-                raise KeyboardInterrupt
-    except (KeyboardInterrupt, BlackBoxError):
-        collect()
-        raise
-    finally:
-        for future in flying:
-            future.cancel()
-    if errors:
-        raise errors[0]
-
-
-def _launch(
-    asker: Asker,
-    run: Callable[[Point], Reply],
-    executor: Executor,
-    flying: dict[Future[Reply], Point],
-    errors: list[SamcalError],
-) -> bool:
-    try:
-        point = asker.ask()
-        if point is not None:
-            try:
-                flying[executor.submit(run, point)] = point
-            except BlackBoxError:
-                raise
-            except Exception as error:
-                raise failure(point, error) from error
-    except SamcalError as error:
-        errors.append(error)
-        return False
-    return point is not None
-
-
-def _reply(future: Future[Reply], point: Point) -> Reply:
-    try:
-        return future.result()
-    except BlackBoxError:
-        raise
-    except Exception as error:  # the executor's own: a broken pool, or a box it cannot pickle
-        raise failure(point, error) from error
+    if interrupted.is_set():
+        raise KeyboardInterrupt

@@ -1,160 +1,320 @@
-"""A session with its journal and known runs: what `learn`, `Learner` and the command all drive."""
+"""A study: one search, joined to its journal and to the queue of runs.
+
+Everything that drives a search does it through `Study.ask` and `Study.tell`: the loop that runs a
+black box, a person at the terminal, `Learner`, and the commands `ask` and `tell`.
+"""
 
 from __future__ import annotations
 
+import contextlib
 import itertools
-from collections.abc import Mapping
-from concurrent.futures import Executor
-from typing import Any
+import logging
+from collections.abc import Callable, Iterator, Mapping
+from typing import Generic
 
-from samcal.api.load import stored_result
-from samcal.boxes.base import checked_answer
-from samcal.run.journal.records import Contents, RunRecord
-from samcal.run.known_runs import GivenRuns
-from samcal.run.ledger import Ledger
-from samcal.search.learn.session import LearnSearch
-from samcal.search.results import SINGLE, ManyResult, Reason, Result, Role
-from samcal.space.constraints.domain import Domain
+from samcal.boxes.base import Reply, checked_answer
+from samcal.boxes.command.shell import operator_hint
+from samcal.boxes.description import CommandDescription
+from samcal.boxes.http.error_replies import reply_notes
+from samcal.run.journal.file import JournalFile
+from samcal.run.journal.recorder import Recorder
+from samcal.run.journal.state import RunRecord
+from samcal.run.measuring.judge import Repeater
+from samcal.run.measuring.notes import jobs_note, measure_notes
+from samcal.run.queue import RunQueue
+from samcal.run.resuming import Resumption, resume
+from samcal.run.tasks import Task
+from samcal.search.interface import Answer, History, Request, ResultT
+from samcal.search.labels import Ending
+from samcal.search.origin import Note, NoteKind, Origin
+from samcal.search.results import Reason
 from samcal.space.features.space import Row
 from samcal.space.values import Point
-from samcal.textfiles import PathLike
+from samcal.space.wording import say_changes
+
+# At the level DEBUG, it says why each run was chosen and what it gave.
+run_log = logging.getLogger("samcal.runs")
 
 
-class Study(Ledger[Result | ManyResult]):
-    def __init__(
-        self,
-        domain: Domain,
-        contents: Contents,
-        *,
-        journal: PathLike | None = None,
-        given: GivenRuns | None = None,
-        counters: Executor | None = None,
-        unattended: bool = False,
-    ) -> None:
-        """A black box that runs `unattended` can be asked for controls on every resume."""
-        super().__init__(domain, contents)
-        self.notes += given.notes if given else []
-        self._given, self._counters = given, counters
-        self.session = self._new_session()
-        self._open(journal)
-        if self._rejudged and not self.judge.open and (found := self.result()).status != "stopped":
-            self._claimed = found.to_dict()  # no new run joins the old, so none needs a control
-        self._claimed = None if self._known or self._again else self._claimed
-        self.session.resume(unattended, self._concluded)
+class Study(Generic[ResultT]):
+    """Keeps a search, its journal and the queue in step.
 
-    @classmethod
-    def replay(cls, domain: Domain, contents: Contents) -> Result | ManyResult:
-        study = cls(domain, contents)
-        try:
-            return study.result()
-        finally:
-            study.close()
+    The journal is the truth. A run is recorded there before the search hears of it, and whenever
+    the past changes (a run is undone, or a label is read anew), the search is built again.
+    """
+
+    def __init__(self, task: Task[ResultT], start: Resumption | None = None) -> None:
+        """Open a study, and raise whatever can be found wrong before a run.
+
+        With a `start`, it only replays a journal that has been read, and writes nothing.
+        """
+        self.task = task
+        self.domain = task.domain
+        self.on_run: Callable[[], None] = lambda: None  # called after each run has been taken in
+        asked = start.journal if start else task.prepare()
+        self._given = task.given_runs(asked)
+        self._unrecorded_known: list[RunRecord] = []  # they are recorded with the next run
+        self._queue = RunQueue(asked.settings.budget)
+        self._finished_result: ResultT | None = None  # of a journal that needs no further run
+
+        file = None if task.journal_path is None else JournalFile(task.journal_path)
+        with contextlib.ExitStack() as on_failure:
+            if file is None:
+                start = start or Resumption(asked)
+            else:
+                on_failure.callback(file.release)
+                start = resume(file.load(), asked, self.domain, str(file.path))
+                if start.replaces_file:
+                    file.start_over()
+            self.journal = start.journal
+            self._recorder = Recorder(self.journal, file, start.opening_lines)
+            self._notes = [*self._set_up_notes(), *start.notes]
+            self.search = task.new_search(self.journal)
+            on_failure.callback(self.close)
+            self._replay()
+            self._go_on_from(start.history)
+            on_failure.pop_all()
 
     @property
     def queries(self) -> int:
-        return self.session.queries
+        """Count the runs that were paid for, those in a resumed journal included."""
+        return self._queue.runs_made
 
     @property
-    def opening_notes(self) -> list[str]:
-        done = ["This journal is finished, so nothing is run again."] * bool(self._claimed)
-        return [*done, *self.notes, *self.session.notes]
+    def pending(self) -> list[Point]:
+        """Return the points that were handed out, and have no answer yet."""
+        return [self.domain.space.decode(request.row) for request in self._queue.pending]
 
-    def _role_of(self, row: Row) -> Role:
-        return self.session.pending[row]
+    @property
+    def has_journal_file(self) -> bool:
+        return self._recorder.file is not None
 
     def ask(self) -> Point | None:
-        session = self.session
-        if self._claimed:
+        """Return the next point to run.
+
+        None means that the study waits for the `pending` points or, if there are none, is over.
+        """
+        if self._finished_result is not None:
             return None
-        if self._again and not session.out_of_budget:
-            owed, role = self._take_owed()
-            session.pending[owed] = role
-            return self.domain.space.decode(owed)
-        row = session.ask()
-        return None if row is None else self.domain.space.decode(row)
+        # Whoever tells labels by hand gives no measurements, so repeats would settle nothing.
+        repeater = self.repeater if self.task.box else None
+        request = self._queue.next_request(self.search, repeater)
+        if request is None:
+            return None
+        if run_log.isEnabledFor(logging.DEBUG):
+            run_log.debug("Running %s, %s.", self._say_point(request.row), request.reason)
+        return self.domain.space.decode(request.row)
 
-    def tell(
-        self,
-        point: Mapping[str, object],
-        answer: object,
-        said: str = "",
-        measured: float | None = None,
-        seconds: float | None = None,
-    ) -> None:
-        row = self.domain.encode_allowed(point)
-        answer = checked_answer(answer, self.contents.many)
-        for name in self.domain.space.rounded(point):
-            tolerance = self.domain.space.say_tolerances([name])
-            note = f"Numbers in answers were rounded, and are shown so: {tolerance}."
-            self.notes += [] if note in self.notes else [note]
-        asked = row in self.session.pending or row in self._again or row in self._repeating
-        if not asked and measured is None and seconds is None:  # a slip is not recorded
-            self.session.check_consistent(row, self._by_output(answer))
-        role = self.session.pending.get(row) or self._again.pop(row, "question")
-        entry = self._entry(row, answer, role, said, measured, seconds)
-        reread = self._given.learn_types([answer]) if self._given else set()
-        self._record([entry] if reread else [*self._known, entry])
-        if reread:
-            self._save(*self.contents.withdraw(lambda e: e.role == "known" and e.row in reread))
-        answers, queries = None if reread else self._answers_from(entry), self.queries + 1
-        if answers is None:
-            pending = {other: its for other, its in self.session.pending.items() if other != row}
-            self.rebuild()
-            self.session.pending.update(pending)
+    def tell(self, point: Mapping[str, object], reply: Reply) -> None:
+        """Record a run, and pass on to the search any answers that it settles."""
+        record = self._record_of(point, reply)
+        ambiguous_labels = self.journal.ambiguous_labels
+        known_were_misread = self._record(record)
+        self._queue.run_came_back(record.row)
+        if run_log.isEnabledFor(logging.DEBUG):
+            label = (
+                reply.label
+                if self.journal.many
+                else self.journal.box.label_meaning.say(record.label)
+            )
+            run_log.debug("Run %d gave %s.", self.queries, label)
+
+        revisions = len(self.repeater.revised)
+        answers = self.repeater.take(self.journal.interpreted(record))
+        past_has_changed = (
+            known_were_misread
+            or len(self.repeater.revised) != revisions
+            or self.journal.ambiguous_labels != ambiguous_labels
+        )
+        if past_has_changed:
+            self._queue.settle(record.row)
+            self._rebuild()
         else:
-            try:
-                for own in answers:
-                    self._observe(own)
-            finally:
-                self.session.queries = queries
-        self.on_answer()
+            for answer in answers:
+                self._queue.settle(answer.row)
+                self.search.observe(answer.as_answer())
+        self.on_run()
 
-    def result(self, reason: Reason = "unfinished") -> Result | ManyResult:
-        reason = self._stop_reason(reason, self.session.out_of_budget, bool(self.session.pending))
-        found = self.session.result(reason, self.contents.origin(), self.closing_notes)
-        if self._claimed and found.status == "stopped":  # another version chose those runs
-            return stored_result(self._claimed, self.domain, self.contents)
-        return found
+    def promise_pending(self) -> None:
+        """Record the pending points as handed out, for answers on another day."""
+        for request in self._queue.pending:
+            self._recorder.promise(request)
+
+    def undo(self) -> Point | None:
+        """Withdraw the last run, and return its point, which is asked next."""
+        record = self._recorder.undo()
+        if record is None:
+            return None
+        self._finished_result = None
+        self.recover()
+        return self.domain.space.decode(record.row)
+
+    def withdraw_all_runs(self) -> None:
+        self._recorder.withdraw(lambda record: record.role != "known")
+        self.recover()
+
+    def excuse_program(self, word: str) -> None:
+        """Record that the runs themselves rebuild a program, so that its changes mean nothing."""
+        assert isinstance(self.journal.box, CommandDescription)
+        self._recorder.describe_box(self.journal.box.excusing(word))
+
+    def recover(self) -> None:
+        """Forget the runs in flight, and trust only the journal, as after an interrupt."""
+        self._queue.forget_runs_in_flight()
+        self._rebuild()
+
+    def add_note(self, text: str) -> bool:
+        """Add a note on the set-up to the result. Return whether it is new."""
+        is_new = Note(text) not in self._notes
+        if is_new:
+            self._notes.append(Note(text))
+        return is_new
+
+    def opening_notes(self) -> list[str]:
+        """Return what is worth knowing before the first run."""
+        notes = [note.text for note in self._notes] + self.search.opening_notes()
+        if self._finished_result is not None:
+            notes.insert(0, "This journal is finished, so nothing is run again.")
+        return notes
+
+    def result(self, reason: Reason = "unfinished") -> ResultT:
+        """Return what is established so far. `reason` is why it stopped, if it is unfinished."""
+        if reason == "unfinished" and self._queue.budget_is_spent:
+            reason = "budget"
+        result = self.search.result(self._origin(), self.queries, reason)
+        if result.status == "stopped" and self._finished_result is not None:
+            return self._finished_result
+        return result
+
+    def conclude(self, reason: Reason = "unfinished") -> ResultT:
+        """Return the result, and write it to the journal so that it can be shown later."""
+        result = self.result(reason)
+        self._record_known()
+        if self.has_journal_file:
+            self._recorder.keep_result(result.to_dict())
+        return result
 
     def close(self) -> None:
-        self.session.close()
-        super().close()
+        self.search.close()
+        self._recorder.close()
 
-    def rebuild(self) -> None:
-        """Replay every answer. The points in flight are forgotten."""
-        if self.session.evidence.rows or self.session.pending or self.contents.ends:
-            self.session.close()
-            self.session = self._new_session()
-        contents = self.contents
+    def _set_up_notes(self) -> Iterator[Note]:
+        yield from map(Note, [*self.task.notes, *self.domain.notes, *jobs_note(self.journal)])
+        box = self.journal.box
+        if isinstance(box, CommandDescription) and (hint := operator_hint(box.argv)):
+            yield Note(hint)
         if self._given:
-            self._given.learn_types(
-                e.answer for e in contents.standing(self.domain) if e.role != "known"
-            )
-        self._known = self._unrecorded()
-        for entry in self._judged(itertools.chain(contents.standing(self.domain), self._known)):
-            self._observe(entry)
-        self.session.queries = sum(entry.role != "known" for entry in contents.entries)
-        done = self.session.evidence.first
-        ends: dict[Row, Role] = {row: "question" for row in contents.ends or () if row not in done}
-        self._again = self._owed(done, ends)
+            yield from map(Note, self._given.notes)
 
-    def _new_session(self) -> LearnSearch:
-        contents = self.contents
-        return LearnSearch(
-            self.domain,
-            contents.settings,
-            many=contents.many,
-            missing=contents.missing,
-            counters=self._counters,
-            good=contents.origin().good,
-            box=contents.box,
+    def _origin(self) -> Origin:
+        error_texts = (record.error_text for record in self.journal.records)
+        on_runs = [
+            *reply_notes(self.journal.box, error_texts),
+            *measure_notes(self.repeater, self.journal),
+        ]
+        return self.journal.origin([*self._notes, *(Note(text, NoteKind.RUNS) for text in on_runs)])
+
+    def _go_on_from(self, history: History) -> None:
+        """Decide whether a resumed journal is finished, and else what must be checked again."""
+        if not self._unrecorded_known and not self._queue.owes_runs:
+            if history is History.FINISHED:
+                self._finished_result = self.task.finished_result(self.journal, self._origin())
+            elif history is History.OTHER_THRESHOLD and not self.repeater.open:
+                # No new run joins the old ones, so none needs a control.
+                result = self.result()
+                self._finished_result = None if result.status == "stopped" else result
+        self._recorder.save()
+        rechecks = self.search.resume(history, unattended=self.task.box is not None)
+        if rechecks.withdrawn:
+            self._recorder.withdraw(lambda record: record.row in rechecks.withdrawn)
+            self._rebuild()
+            self._queue.reset(self.queries, owed=())
+        self._queue.owe(rechecks.requests)
+
+    def _rebuild(self) -> None:
+        self.search.close()
+        self.search = self.task.new_search(self.journal)
+        self._replay()
+
+    def _replay(self) -> None:
+        """Tell a new search the answers in the journal, and then the known runs that it lacks."""
+        journal = self.journal
+        if self._given:
+            usable = journal.usable_records(self.domain)
+            self._given.learn_types(record.label for record in usable if record.role != "known")
+            self._unrecorded_known = self._given.beyond(journal.usable_records(self.domain))
+        known = map(journal.interpreted, self._unrecorded_known)
+        self.repeater = Repeater(journal)
+        answered = set()
+        for record in self.repeater.replay(
+            itertools.chain(journal.usable_records(self.domain), known)
+        ):
+            self.search.observe(record.as_answer())
+            if record.row in journal.timed_out_rows:
+                answered.add(record.row)
+        self._queue.reset(journal.paid_runs(), self._owed_requests(answered))
+
+    def _owed_requests(self, answered: set[Row]) -> Iterator[Request]:
+        """Yield the points that were promised, and those whose time limit has since been raised."""
+        requests = [
+            Request(row, role, "as it was handed out before")
+            for row, role in self.journal.promised.items()
+        ]
+        accounted_for = answered | self.repeater.open.keys()
+        for record in self.journal.records:
+            if record.timeout and record.row not in accounted_for:
+                accounted_for.add(record.row)
+                requests.append(Request(record.row, record.role, "with the longer time limit"))
+        return (request for request in requests if self.domain.allows(request.row))
+
+    def _record_of(self, point: Mapping[str, object], reply: Reply) -> RunRecord:
+        """Check a reply, and return it as the journal keeps it."""
+        space = self.domain.space
+        row = self.domain.encode_allowed(point)
+        label = checked_answer(reply.label, self.journal.many)
+        label = self.journal.box.label_meaning.read(label)
+        for name in space.rounded(point):
+            tolerance = space.say_tolerances([name])
+            self.add_note(f"Numbers in answers were rounded, and are shown so: {tolerance}.")
+
+        again = self._queue.is_repeating(row)
+        request = self._queue.request_for(row)
+        if request is None and not again and self.task.box is None:
+            self.search.check_unrequested(Answer(row, label, "question"))
+        role = request.role if request else "question"
+        return RunRecord(
+            row,
+            label,
+            "repeat" if again else role,
+            error_text=reply.error_text,
+            ending=reply.ending,
+            timeout=self.journal.box.time_limit if reply.ending is Ending.TIMEOUT else None,
+            seconds=reply.seconds,
+            measured=reply.measured,
+            again=again,
         )
 
-    def _unrecorded(self) -> list[RunRecord]:
-        return self._given.beyond(self.contents.standing(self.domain)) if self._given else []
+    def _record(self, record: RunRecord) -> bool:
+        """Write a run to the journal. Return whether it shows that known runs were misread.
 
-    def _observe(self, entry: RunRecord) -> None:
-        self.session.record(entry.row, self._by_output(entry.answer), entry.role, entry.said)
+        A table does not say whether `1` is a number or text, and the first real label may.
+        """
+        self._finished_result = None
+        misread_rows = self._given.learn_types([record.label]) if self._given else set()
+        if not misread_rows:
+            self._record_known(record)
+            return False
+        self._recorder.add_runs([record])
+        self._recorder.withdraw(lambda old: old.role == "known" and old.row in misread_rows)
+        return True
 
-    def _by_output(self, answer: Any) -> Any:
-        return answer if self.contents.many else {SINGLE: answer}
+    def _record_known(self, *then: RunRecord) -> None:
+        """Record the known runs that wait, and `then` these, in one write."""
+        records = [*self._unrecorded_known, *then]
+        self._unrecorded_known = []
+        self._recorder.add_runs(records)
+
+    def _say_point(self, row: Row) -> str:
+        space = self.domain.space
+        baseline = self.domain.baseline(self.journal.ends.good if self.journal.ends else None)
+        return say_changes(space.decode(row), space.decode(baseline))

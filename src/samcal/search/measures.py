@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from samcal.errors import UsageError
 
@@ -81,8 +80,3 @@ def parse_measure(text: str) -> Measure | None:
             + f", with an amount above zero; the units are {units}" * bool(units)
         )
     return measure
-
-
-def measure_of(box: Mapping[str, Any] | None) -> Measure | None:
-    """Of a black box as a journal describes it."""
-    return parse_measure(str(box.get("label"))) if box and "command" in box else None

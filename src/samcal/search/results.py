@@ -8,9 +8,7 @@ from functools import cached_property
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from samcal.errors import UsageError
-from samcal.search.label_meaning import is_success
-from samcal.search.settings import Settings
-from samcal.search.stale import stale_notes
+from samcal.search.origin import Origin
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Ordered, Row, Space
 from samcal.space.rule_lists.explanation import Explanation, usual_label
@@ -38,23 +36,6 @@ class Run(NamedTuple):
     point: Point
     label: Label
     role: Role
-
-
-class Ends(NamedTuple):
-    """A point that the user knows to work, and one that does not."""
-
-    good: Row
-    bad: Row
-
-
-class Origin(NamedTuple):
-    """How a result was obtained: the options, and the black box as a journal describes it."""
-
-    settings: Settings
-    box: Mapping[str, Any] | None = None
-    missing: Label = None
-    good: Row | None = None  # a point that the user knows to work
-    measured: Mapping[Row, float] | None = None  # for a measured label, the median at each point
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,7 +85,9 @@ class Result:
         """With the labels numbered as in `_theory`."""
         theory, answers, labels = self._theory()
         baseline = self._domain.baseline(self._origin.good)
-        success = next((n for _, n in answers if is_success(labels[n], self._origin.box)), None)
+        success = next(
+            (n for _, n in answers if self._origin.box.label_meaning.is_success(labels[n])), None
+        )
         return Explanation(theory, self._domain, baseline, usual_label(theory, baseline, success))
 
     def __getstate__(self) -> dict[str, Any]:
@@ -121,7 +104,7 @@ class Result:
 
         So is a proof about an earlier build, which the present one has passed controls of.
         """
-        weaker = not self._unconditional or stale_notes(self.notes)
+        weaker = not self._unconditional or self._origin.stale_notes
         return "tested" if self.status == "proved" and weaker else self.status
 
     def to_dict(self) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from samcal.errors import UsageError, suggest
-from samcal.search.results import Ends
+from samcal.search.origin import Ends
 from samcal.sides.objects import BAD, GOOD, Objects
 from samcal.space.constraints.domain import Domain
 from samcal.space.constraints.formulas import features_in

@@ -81,19 +81,19 @@ def test_an_error_body_taken_as_the_answer_is_pointed_out_without_its_secret(ser
     server.answer = lambda h: h.give(b'{"v": "no", "why": "swordfish and hunter2 are old"}', 401)
     box = samcal.Http(f"{server.url}?k=hunter2", label="json:v", headers={"Authorization": "KEY"})
     reply = box.run(POINT)
-    assert reply.answer == "no"
-    assert reply.said == 'status 401 Unauthorized: {"v": "no", "why": "*** and *** are old"}'
-    (note,) = reply_notes(box.describe(), [reply.said, "", reply.said])
+    assert reply.label == "no"
+    assert reply.error_text == 'status 401 Unauthorized: {"v": "no", "why": "*** and *** are old"}'
+    (note,) = reply_notes(box.describe(), [reply.error_text, "", reply.error_text])
     assert note.startswith("2 runs had status 401 Unauthorized, and the body was taken")
-    assert not reply_notes(samcal.Http(server.url).describe(), [reply.said])
+    assert not reply_notes(samcal.Http(server.url).describe(), [reply.error_text])
 
 
 def test_a_proxys_refusal_is_not_passed_off_as_the_services(server, monkeypatch):
     box = samcal.Http(server.url)
     server.answer = lambda h: h.give(b"", 403)
-    assert not reply_notes(box.describe(), [box.run(POINT).said])
+    assert not reply_notes(box.describe(), [box.run(POINT).error_text])
     monkeypatch.setenv("ALL_PROXY", server.url.removesuffix("/x"))
-    (note,) = reply_notes(box.describe(), [samcal.Http(server.url).run(POINT).said])
+    (note,) = reply_notes(box.describe(), [samcal.Http(server.url).run(POINT).error_text])
     assert "403 Forbidden, through a proxy" in note
     with pytest.raises(samcal.BlackBoxError, match="the proxy refused the connection: 403"):
         samcal.Http(server.url.replace("http", "https"))(POINT)

@@ -49,7 +49,7 @@ def test_outputs_that_agree_share_their_work_until_they_part():
     while (point := learner.ask()) is not None:
         learner.tell(point, box(point))
     outputs = learner.result().outputs
-    assert len(learner._study.session.outputs.groups) == 2
+    assert len(learner._study.search.outputs.groups) == 2
     assert outputs["copy0"] is outputs["copy499"]
     assert exact(outputs["nearly"], lambda p: box(p)["nearly"])
 

@@ -1,6 +1,5 @@
 """`samcal.why` against planted causes and brute force."""
 
-import copy
 import itertools
 import json
 import random
@@ -16,6 +15,11 @@ from hypothesis import strategies as st
 from support import ROOT
 
 import samcal
+from samcal.boxes.base import Reply
+from samcal.run.study import Study
+from samcal.run.tasks import WhyTask
+from samcal.search.settings import Settings
+from samcal.sides.points import between
 
 
 def ends(count):
@@ -231,13 +235,13 @@ def test_runs_on_other_processes():
 
 def test_four_jobs_take_few_rounds():
     def rounds(jobs, seed):
-        search = copy.deepcopy(planted(60, 2, seed, jobs=jobs, budget=0)[1]._search)
-        search.settings = type(search.settings)(jobs=jobs)
-        needed, count = random.Random(seed).sample(range(60), 2), 0
-        while rows := list(iter(search.ask, None)):
+        domain, between_ends, _ = between(*ends(60), None, ())
+        study = Study(WhyTask(domain=domain, settings=Settings(jobs=jobs), ends=between_ends))
+        needed, count = random.Random(seed).sample(domain.space.names, 2), 0
+        while points := list(iter(study.ask, None)):
             count += 1
-            for row in rows:
-                search.record(row, all(row[at] for at in needed), search.role_of(row))
+            for point in points:
+                study.tell(point, Reply(all(point[name] for name in needed)))
         return count
 
     assert sum(rounds(4, s) for s in range(20)) <= 0.6 * sum(rounds(1, s) for s in range(20))

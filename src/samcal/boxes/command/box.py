@@ -13,11 +13,12 @@ from typing import Any
 from samcal.boxes.base import Box, Reply
 from samcal.boxes.caller import caller
 from samcal.boxes.command.kept_output import new_run_folder, write_ending
-from samcal.boxes.command.labelling import LabelRule
+from samcal.boxes.command.labelling import LabelRule, ending_of
 from samcal.boxes.command.passing import passing_of
 from samcal.boxes.command.process import FinishedProcess, run_process
 from samcal.boxes.command.programs import programs
 from samcal.boxes.command.template import FILE, SHELL, Template
+from samcal.boxes.description import CommandDescription
 from samcal.errors import BlackBoxError, UsageError, suggest
 from samcal.search.excerpts import excerpt
 from samcal.search.settings import check_positive
@@ -130,19 +131,19 @@ class Command(Box):
             round(ending.seconds, 6) if self._timeout and not ending.cut_short else None,
             ending.status,
             _elsewhere(),
+            ending_of(ending),
         )
 
-    def describe(self) -> dict[str, Any]:
-        template = self.template
-        return {
-            "command": list(template.argv),
-            "passing": template.passing,
-            "label": self._label,
-            "timeout": self._timeout,
-            "folder": os.getcwd(),
-            "programs": programs(template.argv),
-            **self.sides.describe(),
-        }
+    def describe(self) -> CommandDescription:
+        return CommandDescription(
+            argv=tuple(self.template.argv),
+            passing=self.template.passing,
+            label=self._label,
+            timeout=self._timeout,
+            folder=os.getcwd(),
+            programs=programs(self.template.argv),
+            side_digests=self.sides.describe(),
+        )
 
     def prepare(self, space: Space, local: bool) -> None:
         for name in self._passing.keys() - set(space.names):

@@ -12,12 +12,11 @@ from typing import Any
 
 from samcal.boxes.command.process import FinishedProcess
 from samcal.errors import UsageError, suggest
-from samcal.search.measures import KINDS, NUMBER, TOO_CLOSE, parse_measure
+from samcal.search.labels import Ending
+from samcal.search.measures import KINDS, NUMBER, parse_measure
 from samcal.space.values import Label
 
-TIMEOUT = "timeout"
-CANNOT_TEST = "cannot test"
-SPECIAL = re.compile(rf"{TIMEOUT}|{CANNOT_TEST}|{TOO_CLOSE}|too much output|signal \w+")
+SPECIAL = re.compile(r"timeout|cannot test|too close to call|too much output|signal \w+")
 _CANNOT_TEST_STATUS = 125
 _LONGEST_LABEL = 65_536
 _PRINTED = re.compile(
@@ -112,13 +111,21 @@ def label_from_json(value: Any) -> Label:
     return json.dumps(value, sort_keys=True, ensure_ascii=False)
 
 
-def _special(ending: FinishedProcess) -> str | None:
-    if ending.cut_short:
-        return ending.cut_short
-    if ending.status < 0:
+def ending_of(process: FinishedProcess) -> Ending | None:
+    """Return how a program ended, unless it ended with a status and an output of its own."""
+    if process.cut_short:
+        return Ending(process.cut_short)
+    if process.status < 0:
+        return Ending.SIGNAL
+    return Ending.CANNOT_TEST if process.status == _CANNOT_TEST_STATUS else None
+
+
+def _special(process: FinishedProcess) -> str | None:
+    ending = ending_of(process)
+    if ending is Ending.SIGNAL:
         names = {number.value: number.name for number in signal.Signals}
-        return f"signal {names.get(-ending.status, -ending.status)}"
-    return CANNOT_TEST if ending.status == _CANNOT_TEST_STATUS else None
+        return f"signal {names.get(-process.status, -process.status)}"
+    return ending.value if ending else None
 
 
 def _decode(output: bytes) -> str:

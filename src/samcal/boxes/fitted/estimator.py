@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from samcal.boxes.base import Box, Reply
+from samcal.boxes.description import ModelDescription
 from samcal.boxes.fitted.data import ColumnLayout, fitted_names
 from samcal.errors import UsageError, import_extra
 from samcal.space.features.reals import Real
@@ -45,8 +46,8 @@ class Estimator(Box):
             table = import_extra("pandas", "frames").DataFrame([point], columns=self._names)
         return Reply(predictions(self._model, table)[0])
 
-    def describe(self) -> dict[str, Any]:
-        return {"model": type(self._model).__name__}
+    def describe(self) -> ModelDescription:
+        return ModelDescription(class_name=type(self._model).__name__)
 
     def prepare(self, space: Space, local: bool) -> None:
         if self._count not in (None, len(space)):
@@ -95,5 +96,5 @@ class DataEstimator(Box):
     def run(self, point: Point) -> Reply:
         return Reply(predictions(self._model, self._layout.table_of(point))[0])
 
-    def describe(self) -> dict[str, Any]:
-        return {"model": type(self._model).__name__}
+    def describe(self) -> ModelDescription:
+        return ModelDescription(class_name=type(self._model).__name__)

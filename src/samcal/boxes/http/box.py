@@ -16,9 +16,11 @@ from samcal.boxes.base import Box, Reply
 from samcal.boxes.caller import caller
 from samcal.boxes.command.labelling import label_from_json, outputs_from_json
 from samcal.boxes.command.template import text_of
+from samcal.boxes.description import HttpDescription
 from samcal.boxes.http.pacing import Pace, retry_after
 from samcal.boxes.http.urls import public_part, secrets_in, with_parameters
 from samcal.errors import BlackBoxError, UsageError, import_extra
+from samcal.search.labels import read_ending
 from samcal.search.settings import check_positive, check_whole
 from samcal.space.values import Point, show_point
 
@@ -160,7 +162,8 @@ class Http(Box):
             return Reply(reply.status_code, said)
         text = exchange.text()
         try:
-            return Reply(self._answer_in(text), said)
+            label = self._answer_in(text)
+            return Reply(label, said, ending=read_ending(label))
         except (ValueError, LookupError, TypeError, RecursionError):
             words = " ".join(said.partition(": ")[2].split())
             why = f"the reply ({status}) has no {self._label}"
@@ -191,10 +194,15 @@ class Http(Box):
                 raise UsageError(f"the environment variable{named} for the header {header} {state}")
         return headers
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> HttpDescription:
         digest = hashlib.sha256(urlsplit(self._url).query.encode()).hexdigest()[:4]
-        how = {"method": self._method, "send": self._send, "label": self._label}
-        return {"url": self._shown, "query": digest, **how}
+        return HttpDescription(
+            url=self._shown,
+            query_digest=digest,
+            method=self._method,
+            send=self._send,
+            label=self._label,
+        )
 
     def stop(self) -> None:
         self._stopping.set()

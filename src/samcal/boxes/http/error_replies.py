@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import collections
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from http.client import responses
-from typing import Any
 
+from samcal.boxes.description import BoxDescription, HttpDescription
 from samcal.search.excerpts import excerpt
 from samcal.space.wording import counted
 
@@ -28,9 +28,9 @@ def said_by(status: int, proxied: bool, body: str, secrets: Iterable[str]) -> st
     return ": ".join(filter(None, [headline(status, proxied), excerpt(body)]))
 
 
-def reply_notes(box: Mapping[str, Any] | None, said: Iterable[str]) -> list[str]:
+def reply_notes(box: BoxDescription, said: Iterable[str]) -> list[str]:
     """`box` is as the journal describes it, and `said` has what each run said."""
-    if not box or "url" not in box:
+    if not isinstance(box, HttpDescription):
         return []
     found = collections.Counter(match.groups() for text in said if (match := _HEADLINE.match(text)))
     notes = []
@@ -41,7 +41,7 @@ def reply_notes(box: Mapping[str, Any] | None, said: Iterable[str]) -> list[str]
                 f"{had}{proxied}, which may have answered in the service's place. "
                 "NO_PROXY names the hosts to reach directly."
             )
-        elif box.get("label") != "status":
+        elif box.label != "status":
             advice = "the credentials" if status.startswith("status 401") else "that this is meant"
             notes.append(f"{had}, and the body was taken as the answer: check {advice}.")
     return notes

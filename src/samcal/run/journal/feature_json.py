@@ -9,17 +9,23 @@ from samcal.space.features.space import Ordered
 
 
 def values_to_json(values: Any) -> Any:
+    """Spell the values of one feature. A category is a plain list, and any other an object."""
     if isinstance(values, range):
         return {"range": [values.start, values.stop, values.step]}
     if isinstance(values, Real):
         return {"real": [values.low, values.high], "log": values.log, "tolerance": values.tolerance}
-    return {"ordered": list(values)} if isinstance(values, Ordered) else values
+    if isinstance(values, Ordered):
+        return {"ordered": list(values)}
+    return values
 
 
 def values_from_json(stored: Any) -> Any:
+    """Undo `values_to_json`."""
     if not isinstance(stored, dict):
         return stored
     if "real" in stored:
         low, high = stored["real"]
         return Real(low, high, stored["log"], stored["tolerance"])
-    return Ordered(stored["ordered"]) if "ordered" in stored else range(*stored["range"])
+    if "ordered" in stored:
+        return Ordered(stored["ordered"])
+    return range(*stored["range"])

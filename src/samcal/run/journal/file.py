@@ -3,154 +3,180 @@
 from __future__ import annotations
 
 import contextlib
-import itertools
 import json
 import os
 import stat
 import weakref
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, BinaryIO, Literal
+from typing import BinaryIO, Literal, TypeVar
 
 from samcal.errors import FileError, UsageError
-from samcal.run.journal.records import MAGIC, Contents, RunRecord, parse, run_record
-from samcal.space.features.space import Space
+from samcal.run.journal.lines import MAGIC, Line, read_lines
+from samcal.run.journal.state import Journal
 from samcal.textfiles import PathLike, decode, unicode_encoding
 
-_AT_ONCE = 256  # records
-_OPENING = json.dumps({MAGIC: 0}).removesuffix("0}").encode()
+_Item = TypeVar("_Item")
+
+_HEAD_BYTES = 400  # enough to tell the encoding, and to hold the start of the first line
+# Lines are spelt a few at a time, since those of many known runs are far larger than their rows.
+_LINES_AT_ONCE = 256
+_OPENING = json.dumps({MAGIC: 0}).removesuffix("0}").encode()  # the first bytes of every journal
+_LOCK_WAIT_SECONDS = 0.2  # long enough to clear away the lock file of a run that was killed
 
 
-def read_journal(path: PathLike) -> Contents:
-    """Without locking or changing it, so a run in progress can be looked at."""
-    with _translating("read", path), _open(path, "rb") as file:
-        encoding = unicode_encoding(file.read(400))
+def read_journal(path: PathLike) -> Journal:
+    """Read a journal without locking or changing it, so that a run in progress can be looked at."""
+    with _as_file_error("read", path), _open(path, "rb") as file:
+        encoding = unicode_encoding(file.read(_HEAD_BYTES))
         file.seek(0)
         lines: Iterator[bytes] = iter(file)
         if not encoding.startswith("utf-8"):
-            lines = iter((decode(file.read()) or "").encode().splitlines(keepends=True))
-        contents = parse(str(path), (line for line in lines if _whole(line)))
-    if contents is None:
+            text = decode(file.read()) or ""
+            lines = iter(text.encode().splitlines(keepends=True))
+        journal = read_lines(str(path), (line for line in lines if _is_whole(line)))
+    if journal is None:
         raise FileError(f"{path} is empty, or is not a samcal journal")
-    return contents
+    return journal
 
 
 def is_journal(path: PathLike) -> bool:
-    with _translating("read", path), _open(path, "rb") as file:
-        head = file.read(400)
-    return MAGIC in head.decode(unicode_encoding(head), "ignore").partition("\n")[0]
+    with _as_file_error("read", path), _open(path, "rb") as file:
+        head = file.read(_HEAD_BYTES)
+    first_line = head.decode(unicode_encoding(head), "ignore").partition("\n")[0]
+    return MAGIC in first_line
 
 
-class Journal:
+def has_two_sides(path: object) -> bool:
+    """Tell whether a path is a journal that `why` began, without parsing a long one of `learn`."""
+    if not isinstance(path, str | os.PathLike) or not os.path.isfile(path) or not is_journal(path):
+        return False
+    with open(path, "rb") as file:
+        return any(line.startswith(b'{"start"') and b'"question": ' in line for line in file)
+
+
+class JournalFile:
+    """The file of a journal that is being added to. One process at a time can hold it."""
+
     def __init__(self, path: PathLike) -> None:
         if not isinstance(path, str | os.PathLike):
             raise UsageError(f"journal must be a path, not {path!r}")
         self.path = Path(path)
-        self._where = self.path.absolute()  # the black box may change the current folder
+        self._absolute_path = self.path.absolute()  # the black box may change the current folder
         self._file: BinaryIO | None = None
-        self._size = 0  # of the whole lines; anything after them is a torn line
-        self._ended = True
-        self._left: int | None = None
+        self._whole_bytes = 0  # anything after them is a line that was cut off
+        self._ends_in_newline = True
+        self._bytes_at_release: int | None = None
 
-    def load(self, space: Space) -> Contents | None:
+    def load(self) -> Journal | None:
         """Take the lock, and read what there is. Nothing is changed before the first append."""
-        with _translating("open", self.path):
+        with _as_file_error("open", self.path):
             file = self._lock()
             try:
-                if not unicode_encoding(file.read(400)).startswith("utf-8"):
+                if not unicode_encoding(file.read(_HEAD_BYTES)).startswith("utf-8"):
                     raise FileError(f"{self.path} is not UTF-8, so it cannot be added to")
                 file.seek(0)
-                return parse(str(self.path), self._lines(file), space)
+                return read_lines(str(self.path), self._whole_lines(file))
             except BaseException:
                 self.release()
                 raise
 
     def start_over(self) -> None:
         """Let the next append replace what there is."""
-        self._size, self._ended = 0, True
+        self._whole_bytes = 0
+        self._ends_in_newline = True
 
-    def append(self, records: list[dict[str, Any] | RunRecord], contents: Contents) -> None:
-        """Empties `records` once they are written. If that fails, it can be called again."""
-        with _translating("write", self.path):
-            file = self._file or self._lock()
-            if os.fstat(file.fileno()).st_size != self._size:
-                file.truncate(self._size)
-            size = os.lseek(file.fileno(), self._size, os.SEEK_SET)
-            for data in itertools.chain([b"\n"] * (not self._ended), _pieces(records, contents)):
-                written = 0
-                while written < len(data):
-                    written += os.write(file.fileno(), data[written:])
-                size += written
-            self._size, self._ended, records[:] = size, True, []
-            os.fsync(file.fileno())
+    def append(self, items: list[_Item], spell: Callable[[_Item], Line]) -> None:
+        """Write a line for each item, and empty `items`. If it fails, it can be called again."""
+        with _as_file_error("write", self.path):
+            descriptor = (self._file or self._lock()).fileno()
+            if os.fstat(descriptor).st_size != self._whole_bytes:
+                os.ftruncate(descriptor, self._whole_bytes)
+            size = os.lseek(descriptor, self._whole_bytes, os.SEEK_SET)
+            if not self._ends_in_newline:
+                size += _write_all(descriptor, b"\n")
+            for start in range(0, len(items), _LINES_AT_ONCE):
+                lines = map(spell, items[start : start + _LINES_AT_ONCE])
+                text = "".join(json.dumps(line) + "\n" for line in lines)
+                size += _write_all(descriptor, text.encode())
+            # One statement, so that no interrupt can leave an item both written and waiting.
+            self._whole_bytes, self._ends_in_newline, items[:] = size, True, []
+            os.fsync(descriptor)
 
     def release(self) -> None:
         """Let others use the file. A later append takes the lock again."""
         if self._file is not None:
-            self._left = os.fstat(self._file.fileno()).st_size
+            self._bytes_at_release = os.fstat(self._file.fileno()).st_size
             self._unlock()
             self._file = None
 
     def _lock(self) -> BinaryIO:
-        self._where.parent.mkdir(parents=True, exist_ok=True)
-        real = Path(os.path.realpath(self._where))
-        if not self._where.exists():
-            real.touch()
-            _sync_folders(real)
+        """Open the file for this process alone, and create it if there is none."""
+        self._absolute_path.parent.mkdir(parents=True, exist_ok=True)
+        real_path = Path(os.path.realpath(self._absolute_path))
+        if not self._absolute_path.exists():
+            real_path.touch()
+            _sync_folders(real_path)
         with contextlib.ExitStack() as stack:
-            file = stack.enter_context(_open(self._where, "r+b"))
-            if (unlock := _try_lock(file, real)) is None:
+            file = stack.enter_context(_open(self._absolute_path, "r+b"))
+            unlock = _try_lock(file, real_path)
+            if unlock is None:
                 raise FileError(f"{self.path} is in use by another run")
-            stack.callback(_in_process, os.getpid(), unlock)
-            if self._left not in (None, os.fstat(file.fileno()).st_size):
+            stack.callback(_unlock_if_owner, os.getpid(), unlock)
+            if self._bytes_at_release not in (None, os.fstat(file.fileno()).st_size):
                 raise FileError(f"{self.path} was changed by another run; open it again")
-            self._file, self._unlock = file, weakref.finalize(self, stack.pop_all().close)
+            self._unlock = weakref.finalize(self, stack.pop_all().close)
+            self._file = file
         return file
 
-    def _lines(self, file: BinaryIO) -> Iterator[bytes]:
-        for line in filter(_whole, file):
-            self._size, self._ended = self._size + len(line), line.endswith(b"\n")
+    def _whole_lines(self, file: BinaryIO) -> Iterator[bytes]:
+        """Yield the lines that were not cut off, and note where they end."""
+        for line in filter(_is_whole, file):
+            self._whole_bytes += len(line)
+            self._ends_in_newline = line.endswith(b"\n")
             yield line
-        if not self._size:
+        if not self._whole_bytes:
+            # The file will be overwritten, so it must be empty or the stump of a journal.
             file.seek(0)
             if not _OPENING.startswith(file.read(len(_OPENING))):
                 raise FileError(f"{self.path} is not a samcal journal")
 
 
-def _pieces(records: list[dict[str, Any] | RunRecord], contents: Contents) -> Iterator[bytes]:
-    """A few at a time, since the lines of many known runs are far larger than their rows."""
-    for start in range(0, len(records), _AT_ONCE):
-        piece = records[start : start + _AT_ONCE]
-        spelt = (run_record(contents, own) if isinstance(own, RunRecord) else own for own in piece)
-        yield b"".join(json.dumps(record).encode() + b"\n" for record in spelt)
+def _write_all(descriptor: int, data: bytes) -> int:
+    written = 0
+    while written < len(data):
+        written += os.write(descriptor, data[written:])
+    return written
 
 
 def _try_lock(file: BinaryIO, path: Path) -> Callable[[], None] | None:
-    """What releases the lock, or None if another run has it.
+    """Lock a journal. Return what releases the lock, or None if another run has it.
 
-    With `flock` it is on the journal itself, where every version of samcal looks. Windows would
-    let nobody read a locked file, so there it is on one beside it.
+    With `flock` the lock is on the journal itself, where every version of samcal looks. Windows
+    would let nobody read a locked file, so there it is on a file beside it.
     """
     import filelock
 
     if filelock.has_fcntl:
-        locked = filelock.lock_descriptor(file.fileno(), blocking=False)
-        return (lambda: filelock.unlock_descriptor(file.fileno())) if locked else None
+        if not filelock.lock_descriptor(file.fileno(), blocking=False):
+            return None
+        return lambda: filelock.unlock_descriptor(file.fileno())
     lock = filelock.FileLock(f"{path}.lock", thread_local=False)
     try:
-        lock.acquire(timeout=0.2)  # long enough to clear away that of a run that was killed
+        lock.acquire(timeout=_LOCK_WAIT_SECONDS)
     except filelock.Timeout:
         return None
     return lock.release
 
 
-def _in_process(owner: int, unlock: Callable[[], None]) -> None:
-    if os.getpid() == owner:  # a forked worker shares the lock, and must not give it up
+def _unlock_if_owner(owner_pid: int, unlock: Callable[[], None]) -> None:
+    """Release a lock, unless this is a forked worker, which shares it and must leave it be."""
+    if os.getpid() == owner_pid:
         unlock()
 
 
 def _sync_folders(path: Path) -> None:
-    """A new file survives a power cut only if its name does, and those of any new folders."""
+    """Make a new file's name, and those of any new folders, survive a power cut."""
     for folder in path.parents:
         with contextlib.suppress(OSError), contextlib.ExitStack() as stack:  # not every system can
             descriptor = os.open(folder, os.O_RDONLY)
@@ -158,8 +184,8 @@ def _sync_folders(path: Path) -> None:
             os.fsync(descriptor)
 
 
-def _whole(line: bytes) -> bool:
-    """Only the last line can lack its newline. If it was cut inside its record, it is dropped."""
+def _is_whole(line: bytes) -> bool:
+    """Tell whether a line is complete. Only the last can lack its newline, or be cut short."""
     if not line.endswith(b"\n"):
         try:
             json.loads(line)
@@ -169,14 +195,14 @@ def _whole(line: bytes) -> bool:
 
 
 def _open(path: PathLike, mode: Literal["rb", "r+b"]) -> BinaryIO:
-    """A pipe or a device could block. For a folder, `open` has its own error."""
+    """Open a file, but not a pipe or a device, which could block. A folder has its own error."""
     if stat.S_IFMT(os.stat(path).st_mode) not in (stat.S_IFREG, stat.S_IFDIR):
         raise FileError(f"{path} is not a regular file")
     return open(path, mode)
 
 
 @contextlib.contextmanager
-def _translating(verb: str, path: PathLike) -> Iterator[None]:
+def _as_file_error(verb: str, path: PathLike) -> Iterator[None]:
     try:
         yield
     except OSError as error:

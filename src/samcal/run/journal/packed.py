@@ -1,4 +1,4 @@
-"""The answer of a run with many outputs, as it is held in memory."""
+"""The labels of a run with many outputs, packed to save memory."""
 
 from __future__ import annotations
 
@@ -10,13 +10,17 @@ from samcal.space.values import Label
 
 
 class Packed:
-    """Thousands of outputs in a few bytes each. Runs that name the same outputs share the names."""
+    """Holds thousands of outputs in a few bytes each."""
 
-    def __init__(self, answer: dict[str, Label], previous: object) -> None:
-        names = tuple(answer)
-        before = previous._names if isinstance(previous, Packed) else ()
-        self._names: tuple[str, ...] = before if before == names else tuple(map(sys.intern, names))
-        self._labels = zlib.compress(marshal.dumps(list(answer.values())), 1)
+    def __init__(self, labels: dict[str, Label], previous: object) -> None:
+        """`previous` is the run before. If it names the same outputs, the two share the names."""
+        names = tuple(labels)
+        if isinstance(previous, Packed) and previous._names == names:
+            self._names: tuple[str, ...] = previous._names
+        else:
+            self._names = tuple(map(sys.intern, names))
+        self._labels = zlib.compress(marshal.dumps(list(labels.values())), level=1)
 
     def unpack(self) -> dict[str, Label]:
-        return dict(zip(self._names, marshal.loads(zlib.decompress(self._labels)), strict=True))
+        labels = marshal.loads(zlib.decompress(self._labels))
+        return dict(zip(self._names, labels, strict=True))

@@ -12,26 +12,26 @@ import statistics
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from samcal.boxes.command.labelling import SPECIAL
 from samcal.errors import UsageError
 from samcal.formats.cells import TRUTHS, fold
-from samcal.run.journal.records import Contents, RunRecord
+from samcal.run.journal.state import Journal, RunRecord
 from samcal.run.measuring.nearness import REPEATS, Scale, least_gap
-from samcal.search.measures import TOO_CLOSE, measure_of
+from samcal.search.labels import read_ending
+from samcal.search.measures import TOO_CLOSE
 from samcal.space.features.space import Row
 
 _CROWDING = 0.25  # of the limit; where all that end are quicker, a killed run is taken for a hang
-_OTHER_LABEL = re.compile(rf"exit \d+|no number|{SPECIAL.pattern}")
+_OTHER_LABEL = re.compile(r"exit \d+|no number")
 _OPEN: Any = object()  # no verdict yet
 
 
 class Repeater:
-    def __init__(self, contents: Contents) -> None:
-        box, settings = contents.box or {}, contents.settings
-        self.measure, self._ends = measure_of(box), contents.ends
-        self._close = {TOO_CLOSE: True} if contents.many else TOO_CLOSE
+    def __init__(self, journal: Journal) -> None:
+        box, settings = journal.box, journal.settings
+        self.measure, self._ends = box.label_meaning.measure, journal.ends
+        self._close = {TOO_CLOSE: True} if journal.many else TOO_CLOSE
         self._by_chance = bool(settings.noise or settings.flaky)  # the search itself then repeats
-        self._limit: float | None = box.get("timeout") if "command" in box else None
+        self._limit: float | None = box.time_limit
         self._timed = self.measure is not None and self.measure.kind == "time"
         self._clock = Scale("timeout", 1.0)  # in shares of the limit
         self._crowded = False  # whether a run has ended near the limit
@@ -68,7 +68,7 @@ class Repeater:
             yield from entries
             return
         for answer in [own for entry in entries for own in self.take(entry)]:
-            yield answer._replace(answer=self._close) if answer.row in self.revised else answer
+            yield answer._replace(label=self._close) if answer.row in self.revised else answer
 
     def take(self, entry: RunRecord) -> list[RunRecord]:
         """The answers that this run completes."""
@@ -78,11 +78,11 @@ class Repeater:
             self._held.append(entry)
             return self._release() if all(map(self._known, self._ends or ())) else []
         if entry.role == "known":
-            return [entry._replace(answer=self._given(entry.answer))]
+            return [entry._replace(label=self._given(entry.label))]
         if entry.measured is not None:
             self.values.setdefault(entry.row, []).append(entry.measured)
         if self._by_chance:
-            return [entry._replace(answer=self._at_face_value(entry))]
+            return [entry._replace(label=self._at_face_value(entry))]
         self._notice_crowding(entry)
         if entry.again and entry.row not in self.open:  # which another threshold needed
             return []
@@ -96,12 +96,12 @@ class Repeater:
     def _decide(self, row: Row, runs: list[RunRecord]) -> list[RunRecord]:
         old, earlier = self._settled.get(row, (_OPEN, []))
         ended = [run for run in runs if not run.timeout]
-        kinds = [run.answer if run.measured is None else _OPEN for run in ended]
+        kinds = [run.label if run.measured is None else _OPEN for run in ended]
         if any(
             kind != kinds[0] for kind in kinds
         ):  # no jitter explains that, so the search is told
             del self.open[row]
-            return [run._replace(answer=self._at_face_value(run)) for run in ended]
+            return [run._replace(label=self._at_face_value(run)) for run in ended]
         verdict = self._verdict(runs, 1) if old is _OPEN else self._control(runs, old, earlier)
         if verdict is _OPEN:
             return []
@@ -114,7 +114,7 @@ class Repeater:
         if self.scale and len(self.values.get(row, ())) > 1 and values:
             self.scale.spreads.append(max(self.values[row]) - min(self.values[row]))
         asked = [run for run in runs if not run.again]
-        return [run._replace(answer=verdict) for run in asked]
+        return [run._replace(label=verdict) for run in asked]
 
     def _control(self, runs: list[RunRecord], old: Any, earlier: list[RunRecord]) -> Any:
         """Only a move from far on one side to far on the other is a change of the black box."""
@@ -166,7 +166,7 @@ class Repeater:
     def _share(self, run: RunRecord) -> float:
         if run.timeout:
             return math.inf
-        own = (run.box.get("timeout") if run.box else self._limit) or math.inf
+        own = (run.box.time_limit if run.box else self._limit) or math.inf
         return min((run.seconds or 0) / max(own, self._limit or math.inf), 1)
 
     def _value(self, run: RunRecord) -> float | None:
@@ -174,7 +174,7 @@ class Repeater:
 
     def _at_face_value(self, run: RunRecord) -> Any:
         value = self._value(run)
-        return run.answer if value is None or not self.measure else self.measure.holds(value)
+        return run.label if value is None or not self.measure else self.measure.holds(value)
 
     def _given(self, label: Any) -> Any:
         """A known run has a label, or the measurement itself."""
@@ -182,7 +182,8 @@ class Repeater:
             return label
         value = self.measure.read(str(label))
         if value is None:
-            if not _OTHER_LABEL.fullmatch(text := fold(str(label))) and text not in TRUTHS:
+            text = fold(str(label))
+            if not (_OTHER_LABEL.fullmatch(text) or read_ending(text) or text in TRUTHS):
                 raise UsageError(
                     f"a known run has the label {label!r}; give true, false, an ending such as "
                     f"'exit 1', or the {self.measure.kind} itself, written as in the threshold"

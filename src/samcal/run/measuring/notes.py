@@ -4,23 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator
 
-from samcal.run.journal.records import Contents
+from samcal.run.journal.state import Journal
 from samcal.run.measuring.judge import Repeater
-from samcal.search.measures import TOO_CLOSE, Measure, measure_of
+from samcal.search.measures import TOO_CLOSE, Measure
 from samcal.space.features.space import Row
 from samcal.space.wording import counted, say_changes, shorten
 
 _MOST_NAMED = 12
 
 
-def jobs_note(contents: Contents) -> list[str]:
-    measure, jobs = measure_of(contents.box), contents.settings.jobs
+def jobs_note(journal: Journal) -> list[str]:
+    measure, jobs = journal.box.label_meaning.measure, journal.settings.jobs
     if not measure or measure.kind != "time" or jobs == 1:
         return []
     return [f"With {jobs} jobs, runs disturb each other's timings. One job is safer."]
 
 
-def measure_notes(judge: Repeater, contents: Contents) -> Iterator[str]:
+def measure_notes(judge: Repeater, journal: Journal) -> Iterator[str]:
     measure = judge.measure
     if measure and judge.end_values:
         good, bad = map(measure.say, judge.end_values)
@@ -39,20 +39,20 @@ def measure_notes(judge: Repeater, contents: Contents) -> Iterator[str]:
         )
         yield (
             f"{counted(len(judge.close), 'point')} stayed {TOO_CLOSE}, being near the "
-            f"{'threshold' if measure else 'time limit'}: {_named(judge.close, judge, contents)}. "
+            f"{'threshold' if measure else 'time limit'}: {_named(judge.close, judge, journal)}. "
             f"Points like them that were not run may fall on either side. {advice}"
         )
     if judge.open:
-        yield f"Not yet repeated until clear: {_named(judge.open, judge, contents)}."
+        yield f"Not yet repeated until clear: {_named(judge.open, judge, journal)}."
 
 
 def _span(measure: Measure, values: Collection[float]) -> str:
     return " to ".join(dict.fromkeys(map(measure.say, (min(values), max(values)))))
 
 
-def _named(rows: Collection[Row], judge: Repeater, contents: Contents) -> str:
-    space, names = contents.space, []
-    plain = space.decode(contents.ends.good if contents.ends else (0,) * len(space.features))
+def _named(rows: Collection[Row], judge: Repeater, journal: Journal) -> str:
+    space, names = journal.space, []
+    plain = space.decode(journal.ends.good if journal.ends else (0,) * len(space.features))
     for row in list(rows)[:_MOST_NAMED]:
         name = shorten(say_changes(space.decode(row), plain), 200)
         if judge.measure and (values := judge.values.get(row)):

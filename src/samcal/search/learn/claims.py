@@ -12,8 +12,8 @@ from samcal.search.learn.residuals import uneven_errors
 from samcal.search.learn.strategy import Assessment
 from samcal.search.learn.summaries import summary_of
 from samcal.search.measures import TOO_CLOSE
-from samcal.search.results import SINGLE, Origin, Reason, Result, Runs
-from samcal.search.stale import hedged
+from samcal.search.origin import Origin
+from samcal.search.results import SINGLE, Reason, Result, Runs
 from samcal.space.features.reals import Real
 from samcal.space.rule_lists.theories import tests_of
 from samcal.space.trees.translation import tree_of
@@ -46,13 +46,14 @@ def result_of(
         notes = [*notes, f"Noise may not fit the answers: {misfit.text}"]
     against = None if verdict.counterexample is None else runs[verdict.counterexample]
     why = (verdict.reason or reason) if verdict.status == "stopped" else None
+    summary = summary or summary_of(verdict, group, against, why)
     stated = verdict.status == "likely" or verdict.error_rate is not None
     return Result(
         status=verdict.status,
         depth=verdict.depth if verdict.status == "proved" else None,
         queries=queries,
         tree=tree_of(verdict.theory, search.domain.space, group.labels or [None], verdict.nested),
-        summary=summary or hedged(summary_of(verdict, group, against, why), notes),
+        summary=summary if verdict.status == "stopped" else origin.hedge(summary),
         notes=(*notes, *_on_labels(group), *_on_rate(group), *_on_tolerance(group, verdict)),
         checks=verdict.checks,
         error_rate=verdict.error_rate,

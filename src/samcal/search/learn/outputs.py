@@ -4,11 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
-from samcal.search.label_meaning import is_success, label_words
+from samcal.search.labels import LabelMeaning
 from samcal.search.learn.strategy import Strategy
-from samcal.search.measures import measure_of
 from samcal.space.trees.translation import Numbering
 from samcal.space.values import Label, label_key
 
@@ -17,7 +15,7 @@ from samcal.space.values import Label, label_key
 class OutputGroup:
     names: list[str]
     search: Strategy
-    _box: Mapping[str, Any] | None
+    meaning: LabelMeaning
     _number: Numbering = field(default_factory=Numbering)
 
     @property
@@ -27,17 +25,17 @@ class OutputGroup:
 
     @property
     def has_statuses(self) -> bool:
-        return self._box is not None and self._box.get("label") == "status"
+        return self.meaning.is_status
 
     @property
     def is_measured(self) -> bool:
-        return measure_of(self._box) is not None
+        return self.meaning.measure is not None
 
     def say(self, label: Label) -> str:
-        return label_words(self._box)(label) if self.has_statuses else repr(label)
+        return self.meaning.say(label) if self.has_statuses else repr(label)
 
     def observe(self, label: Label) -> None:
-        self.search.observe(self._number(label), is_success(label, self._box))
+        self.search.observe(self._number(label), self.meaning.is_success(label))
 
     def label(self, index: int) -> Label:
         return self.labels[self.search.labels[index]]
@@ -45,11 +43,11 @@ class OutputGroup:
 
 class Outputs:
     def __init__(
-        self, new_search: Callable[[], Strategy], missing: Label, box: Mapping[str, Any] | None
+        self, new_search: Callable[[], Strategy], missing: Label, meaning: LabelMeaning
     ) -> None:
         self.groups: list[OutputGroup] = []
         self.names: dict[str, None] = {}  # in order of appearance
-        self._new_search, self._missing, self._box = new_search, missing, box
+        self._new_search, self._missing, self._meaning = new_search, missing, meaning
         self._runs = 0
         self._only: OutputGroup | None = None  # of a black box with one output
         self.unseen: OutputGroup | None = None
@@ -107,7 +105,7 @@ class Outputs:
         group.observe(labels[0])
 
     def _group(self, names: list[str], history: list[Label]) -> OutputGroup:
-        group = OutputGroup(names, self._new_search(), self._box)
+        group = OutputGroup(names, self._new_search(), self._meaning)
         for label in history:
             group.observe(label)
         return group

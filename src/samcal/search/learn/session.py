@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any
 
 from samcal.errors import FlakyError
+from samcal.search.interface import Answer, History, Rechecks, Request, Search
 from samcal.search.learn.claims import result_of
 from samcal.search.learn.controls import Controls
 from samcal.search.learn.evidence import Evidence
 from samcal.search.learn.outputs import Outputs
 from samcal.search.learn.picker import Picker
 from samcal.search.learn.routes import choose_route
-from samcal.search.results import SINGLE, ManyResult, Origin, Reason, Result, Role, combine
-from samcal.search.settings import Settings
+from samcal.search.origin import Origin
+from samcal.search.results import SINGLE, ManyResult, Reason, Result, Role, combine
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Row
 from samcal.space.values import Label, show_point
@@ -23,87 +23,93 @@ from samcal.space.wording import shorten
 MAX_DIFFERENT_OUTPUTS = 1_000
 
 
-class LearnSearch:
+class LearnSearch(Search[Result | ManyResult]):
+    """The search of `learn`. Each output has a strategy, and the picker merges what they want."""
+
     def __init__(
-        self,
-        domain: Domain,
-        settings: Settings,
-        *,
-        many: bool = False,
-        missing: Label = None,
-        counters: Executor | None = None,
-        good: Row | None = None,
-        box: Mapping[str, Any] | None = None,
+        self, domain: Domain, origin: Origin, many: bool, counters: Executor | None = None
     ) -> None:
-        self.domain, self.settings, self.many = domain, settings, many
-        self.evidence = Evidence(domain, settings.seed, good)
-        self.pending: dict[Row, Role] = {}
-        self.queries = 0
+        """`counters` runs the model counters of the paper's engines, if they are used."""
+        self.domain = domain
+        self.settings = origin.settings
+        self.many = many
+        self.evidence = Evidence(domain, self.settings.seed, origin.good)
+        self._ends = [row for row in origin.ends or () if domain.allows(row)]
+        self._pending: dict[Row, Role] = {}  # shared with the picker
         self._flaky = False
         self._controls = Controls(self.evidence)
-        self._resuming = self._concluded = False
+        self._resuming = False
+        self._concluded = False
         self._position = 0  # counts all runs but controls, which thus change no later choice
-        route = choose_route(self.evidence, settings, many, counters)
-        self.notes = [route.note] if route.note else []
-        self.outputs = Outputs(route.new_search, missing, box)
+        route = choose_route(self.evidence, self.settings, many, counters)
+        self._notes = [route.note] if route.note else []
+        self.outputs = Outputs(route.new_search, origin.missing, origin.box.label_meaning)
         self.outputs.start(None if many else SINGLE)
-        self._picker = Picker(self.evidence, self.outputs, settings, self.pending)
+        self._picker = Picker(self.evidence, self.outputs, self.settings, self._pending)
 
-    @property
-    def out_of_budget(self) -> bool:
-        budget = self.settings.budget
-        return budget is not None and self.queries + len(self.pending) >= budget
-
-    def ask(self) -> Row | None:
-        """A point to run, now pending. None when nothing is wanted before the pending answers."""
-        chosen = None if self.out_of_budget else self._choose()
+    def next_request(self, pending: Sequence[Request]) -> Request | None:
+        self._pending.clear()
+        self._pending.update((request.row, request.role) for request in pending)
+        for end in self._ends:
+            if end not in self.evidence.first and end not in self._pending:
+                return Request(end, "question", "to see what one of the two sides gives")
+        chosen = self._choose()
         if chosen is None:
             return None
         row, role = chosen
-        self.pending[row] = "repeat" if role == "question" and row in self.evidence.first else role
-        return row
+        if role == "question" and row in self.evidence.first:
+            role = "repeat"
+        return Request(row, role, f"as a {role}")
 
-    def record(self, row: Row, answer: Mapping[str, Label], role: Role, said: str = "") -> None:
-        self.pending.pop(row, None)
-        self.queries += role != "known"
+    def observe(self, answer: Answer) -> None:
+        labels = self._by_output(answer)
         try:
-            self.check_consistent(row, answer)
+            self._check_consistent(answer.row, labels)
         except FlakyError:
             self._flaky = True
             raise
-        self.evidence.add(row, role, said)
-        self.outputs.observe(answer)
-        if role != "known":
-            self._controls.observe(hash(frozenset(answer.items())))
-        self._position += role != "control"
+        self.evidence.add(answer.row, answer.role, answer.error_text)
+        self.outputs.observe(labels)
+        if answer.role != "known":
+            self._controls.observe(hash(frozenset(labels.items())))
+        if answer.role != "control":
+            self._position += 1
         self._concluded = False
 
-    def resume(self, unattended: bool, concluded: bool) -> None:
-        """After a journal has been replayed. If the black box runs `unattended`, controls come
-        before any new run. One that was `concluded` needs none, unless there is a new run."""
-        self._resuming, self._concluded = unattended, concluded
+    def check_unrequested(self, answer: Answer) -> None:
+        self._check_consistent(answer.row, self._by_output(answer))
+
+    def resume(self, history: History, unattended: bool) -> Rechecks:
+        """Put controls before any new run. A journal that ended in a claim needs none by itself."""
+        self._resuming = unattended
+        self._concluded = history.ended_in_claim
         if unattended:
             self._controls.resume()
+        return Rechecks()
 
-    def result(
-        self, reason: Reason, origin: Origin, notes: Sequence[str] = ()
-    ) -> Result | ManyResult:
-        """`reason` is why learning stopped, if it turns out to be unfinished."""
+    def opening_notes(self) -> list[str]:
+        return self._notes
+
+    def result(self, origin: Origin, queries: int, reason: Reason) -> Result | ManyResult:
         found: dict[str, Result] = {}
         reason = "flaky" if self._flaky else "size limit" if self._overgrown else reason
-        notes, uncovered = [*notes, *self.notes], self._picker.uncovered()
+        notes, uncovered = [*origin.note_texts, *self._notes], self._picker.uncovered()
         uncontrolled = reason == "budget" and self._controlled and self._controls.outstanding()
         if uncontrolled and self._claiming():
             notes.append("The budget left no run for the closing controls.")
         for group in self.outputs.groups:
-            result = result_of(group, self.queries, notes, reason, origin, uncovered)
+            result = result_of(group, queries, notes, reason, origin, uncovered)
             found.update(dict.fromkeys(group.names, result))
         if not self.many:
             return found[SINGLE]
         unseen = self.outputs.unseen
         hunting = unseen and (not self.evidence.rows or unseen.search.verdict().status == "stopped")
         outputs = {name: found[name] for name in self.outputs.names}
-        return combine(outputs, self.queries, reason if hunting or self._overgrown else None)
+        return combine(outputs, queries, reason if hunting or self._overgrown else None)
+
+    def _by_output(self, answer: Answer) -> Mapping[str, Label]:
+        labels: Mapping[str, Label] = answer.label if self.many else {SINGLE: answer.label}
+        return labels
 
     def bits(self) -> float | None:
         known = [group.search.bits() for group in self.outputs.groups]
@@ -126,7 +132,7 @@ class LearnSearch:
     def _choose(self) -> tuple[Row, Role] | None:
         if self._overgrown or self._flaky:
             return None
-        pending, controls = self.pending, self._controls
+        pending, controls = self._pending, self._controls
         chosen = self._picker.pick(self._position)
         if not self._controlled:
             return chosen
@@ -144,7 +150,7 @@ class LearnSearch:
         verdicts = (group.search.verdict() for group in self.outputs.groups)
         return any(own.status != "stopped" or own.reason == "irregular" for own in verdicts)
 
-    def check_consistent(self, row: Row, answer: Mapping[str, Label]) -> None:
+    def _check_consistent(self, row: Row, answer: Mapping[str, Label]) -> None:
         if self.settings.noise or self.settings.flaky or row not in self.evidence.first:
             return
         index = self.evidence.first[row]

@@ -6,15 +6,24 @@ import math
 from collections.abc import Iterator, Sequence
 from functools import partial
 
-from samcal.search.label_meaning import label_words
-from samcal.search.measures import TOO_CLOSE, measure_of
-from samcal.search.results import Origin, Reason
-from samcal.search.stale import hedged
+from samcal.search.interface import Answer
+from samcal.search.labels import LabelKind
+from samcal.search.measures import TOO_CLOSE
+from samcal.search.origin import Origin
+from samcal.search.results import Reason
 from samcal.search.why.flaky import sureness
 from samcal.search.why.mixtures import Mix, members
 from samcal.search.why.narrowing import bracket
-from samcal.search.why.results import Cause, Restore, RestoredRuns
-from samcal.search.why.search import Trouble, WhySearch
+from samcal.search.why.results import (
+    Cause,
+    CauseWorkings,
+    Exhibit,
+    Restore,
+    RestoredRuns,
+    Shows,
+    Trouble,
+)
+from samcal.search.why.state import MixtureRun, WhyState
 from samcal.space.features.reals import Real
 from samcal.space.values import Label
 from samcal.space.wording import counted, say_name, say_value, shorten
@@ -25,7 +34,7 @@ _STOPS = {"budget": "the budget ran out", "interrupted": "interrupted"}
 
 
 def cause_of(
-    search: WhySearch, reason: Reason, origin: Origin, notes: Sequence[str], restore: Restore
+    search: WhyState, reason: Reason, origin: Origin, queries: int, restore: Restore
 ) -> Cause:
     """`reason` is why the search stopped, if it turns out to be unfinished."""
     mixtures, trials = search.mixtures, search.trials
@@ -36,38 +45,58 @@ def cause_of(
         why = "cannot test"
     flaky = why is None and search.settings.flaky
     failures, runs = _times(search)
+    answers = [Answer(*run[:5]) for run in search.answers]
     return Cause(
         status="stopped" if why else "likely" if flaky else "found",
         changes={name: point.get(name) for name in _names(search, members(top.mask))},
-        queries=search.queries,
+        queries=queries,
         point=point,
-        summary=_stopped(search, why, origin) if why else hedged(_found(search, origin), notes),
-        notes=(*notes, *(() if why else _caveats(search)), *_of_ends(search, origin)),
+        summary=_stopped(search, why, origin) if why else origin.hedge(_found(search, origin)),
+        notes=(*origin.note_texts, *(() if why else _caveats(search)), *_of_ends(search, origin)),
         label=search.bad.label if search.bad else None,
         confidence=sureness(trials) if flaky else None,
         rate=failures / runs if flaky else None,
         reason=why,
-        runs=RestoredRuns(search, restore),
-        _search=search,
-        _origin=origin,
+        runs=RestoredRuns(mixtures.domain.space, answers, restore),
+        _workings=CauseWorkings(
+            domain=mixtures.domain,
+            origin=origin,
+            answers=answers,
+            change_count=mixtures.count,
+            row=mixtures.row(top),
+            exhibits=[Exhibit(shows, Answer(*run[:5])) for shows, run in _exhibits(search)],
+            trouble=search.trouble,
+            good_side_varied=bool(search.clash and search.clash[0].row == mixtures.good),
+        ),
     )
 
 
+def _exhibits(search: WhyState) -> list[tuple[Shows, MixtureRun]]:
+    if search.clash:
+        return list(zip((Shows.FIRST_LABEL, Shows.SECOND_LABEL), search.clash, strict=True))
+    if search.bad is None or search.trouble:
+        good = [(Shows.GOOD_SIDE, search.good)] if search.good else []
+        tries = search.runs_at(search.mixtures.everything)
+        return good + [(Shows.BAD_SIDE, run) for run in tries[-1:]]
+    failed = [run for run in search.runs_at(search.trials.top) if search.verdict(run) == "fail"]
+    return [(Shows.CAUSE, failed[-1])]
+
+
 def say_label(origin: Origin, label: Label) -> str:
-    return shorten(label_words(origin.box)(label), 200)
+    return shorten(origin.box.label_meaning.say(label), 200)
 
 
-def _names(search: WhySearch, changes: Sequence[int]) -> list[str]:
+def _names(search: WhyState, changes: Sequence[int]) -> list[str]:
     mixtures = search.mixtures
     return [mixtures.domain.space.names[mixtures.features[change]] for change in changes]
 
 
-def _listed(search: WhySearch, changes: Sequence[int]) -> str:
+def _listed(search: WhyState, changes: Sequence[int]) -> str:
     more = f" and {len(changes) - _MOST_NAMES:,} more" * (len(changes) > _MOST_NAMES)
     return ", ".join(map(say_name, _names(search, changes[:_MOST_NAMES]))) + more
 
 
-def _times(search: WhySearch) -> tuple[int, int]:
+def _times(search: WhyState) -> tuple[int, int]:
     """The failures and the runs among those that had the whole cause."""
     trials = search.trials
     reached = partial(search.mixtures.reached, top=trials.top)
@@ -75,18 +104,18 @@ def _times(search: WhySearch) -> tuple[int, int]:
     return failures, failures + trials.gaps()[0]
 
 
-def _untested(search: WhySearch) -> list[int]:
+def _untested(search: WhyState) -> list[int]:
     trials = search.trials
     return [c for c in members(trials.top.mask) if trials.untestable(trials.without(c))]
 
 
-def _mostly_untestable(search: WhySearch) -> bool:
+def _mostly_untestable(search: WhyState) -> bool:
     gaps = search.trials.gaps()
     unshown = sum(1 << change not in gaps for change in _untested(search))
     return unshown > _MOST_UNSHOWN or unshown == search.mixtures.count
 
 
-def _found(search: WhySearch, origin: Origin) -> str:
+def _found(search: WhyState, origin: Origin) -> str:
     assert search.good
     assert search.bad
     good, bad = (say_label(origin, end.label) for end in (search.good, search.bad))
@@ -109,7 +138,7 @@ def _found(search: WhySearch, origin: Origin) -> str:
     )
 
 
-def _stopped(search: WhySearch, why: Reason | Trouble, origin: Origin) -> str:
+def _stopped(search: WhyState, why: Reason | Trouble, origin: Origin) -> str:
     say, tries = partial(say_label, origin), search.runs_at(search.mixtures.everything)
     if search.clash:
         first, second = search.clash
@@ -129,7 +158,7 @@ def _stopped(search: WhySearch, why: Reason | Trouble, origin: Origin) -> str:
         same = f"the good and the bad point both gave {say(tries[0].label)}{times}"
         return f"Stopped: {same}, so there is no difference to explain."
     if search.trouble:
-        which = "good" if search.good and search.good.label in search.untestable else "bad"
+        which = "good" if search.good and search.good.ending in search.untestable else "bad"
         if search.good and (search.good if which == "good" else tries[-1]).label == TOO_CLOSE:
             return f"Stopped: the {which} point itself is {TOO_CLOSE}."
         return f"Stopped: the {which} point itself cannot be tested."
@@ -143,7 +172,7 @@ def _stopped(search: WhySearch, why: Reason | Trouble, origin: Origin) -> str:
     )
 
 
-def _caveats(search: WhySearch) -> Iterator[str]:
+def _caveats(search: WhyState) -> Iterator[str]:
     trials = search.trials
     if untested := _untested(search):
         yield (
@@ -165,7 +194,7 @@ def _caveats(search: WhySearch) -> Iterator[str]:
         yield f"{counted(len(skips), 'run')} gave another label ({labels}), and told nothing."
 
 
-def _beginning(search: WhySearch, change: int) -> str:
+def _beginning(search: WhyState, change: int) -> str:
     mixtures, steps = search.mixtures, bracket(search.trials, change)
     at = mixtures.features[change]
     feature = mixtures.domain.space.features[at]
@@ -181,15 +210,20 @@ def _beginning(search: WhySearch, change: int) -> str:
     return f"It begins at {name} = {value}{within}: {before} still gave the good label."
 
 
-def _of_ends(search: WhySearch, origin: Origin) -> Iterator[str]:
+def _of_ends(search: WhyState, origin: Origin) -> Iterator[str]:
     said = {own.said for own in search.answers}
     if (
         search.trouble == "same label"
         and len(said) > 1
         and "" not in said
-        and not measure_of(origin.box)
+        and not origin.box.label_meaning.measure
     ):
         yield "They printed different things. A label such as regex:PATTERN can tell them apart."
-    if search.good and search.bad and say_label(origin, search.bad.label) == "exit 0":
+    if (
+        search.good
+        and search.bad
+        and origin.box.label_meaning.kind is LabelKind.EXIT_STATUS
+        and search.bad.label == 0
+    ):
         good = say_label(origin, search.good.label)
         yield f"The good point gives {good}, and the bad one exit 0. Are they the right way round?"

@@ -1,18 +1,54 @@
-"""What `why` established."""
+"""What `why` established, as plain values."""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias
+from enum import Enum, auto
+from typing import Any, Literal, NamedTuple, TypeAlias
 
-from samcal.search.results import Origin, Reason, Run, Runs
-from samcal.search.why.search import Trouble, WhySearch
+from samcal.search.interface import Answer
+from samcal.search.origin import Origin
+from samcal.search.results import Reason, Run, Runs
 from samcal.space.constraints.domain import Domain
+from samcal.space.features.space import Row, Space
 from samcal.space.values import Label, Point
 
-Restore: TypeAlias = Callable[[Point], dict[str, Any]]  # a point as the user's function gets it
+# Why no search can help: the ends gave one label, an end cannot be tested, or a control differed.
+Trouble: TypeAlias = Literal["same label", "cannot test", "flaky"]
+Restore: TypeAlias = Callable[[Point], dict[str, Any]]  # to a point as the user's function gets it
+
+
+class Shows(Enum):
+    """What a run shows to a reader of the result."""
+
+    CAUSE = auto()
+    GOOD_SIDE = auto()
+    BAD_SIDE = auto()
+    FIRST_LABEL = auto()  # of two runs of one point that disagree
+    SECOND_LABEL = auto()
+
+
+class Exhibit(NamedTuple):
+    """A run that a reader needs to see."""
+
+    shows: Shows
+    answer: Answer
+
+
+@dataclass(frozen=True)
+class CauseWorkings:
+    """What reports need to know about a cause, beyond what users are promised."""
+
+    domain: Domain
+    origin: Origin
+    answers: Sequence[Answer]
+    change_count: int  # between the two ends
+    row: Row  # the good point with the cause
+    exhibits: Sequence[Exhibit]
+    trouble: Trouble | None
+    good_side_varied: bool  # whether the good side itself gave two labels
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -32,53 +68,64 @@ class Cause:
     confidence: float | None = field(default=None, repr=False)
     rate: float | None = field(default=None, repr=False)
     reason: Reason | Trouble | None = field(default=None, repr=False)
-    runs: Runs = field(repr=False)
-    _search: WhySearch = field(repr=False)
-    _origin: Origin = field(repr=False)
+    runs: Sequence[Run] = field(repr=False)
+    _workings: CauseWorkings = field(repr=False)
 
     @property
     def features(self) -> dict[str, Any]:
-        return self._domain.space.to_dict()
-
-    @property
-    def _domain(self) -> Domain:
-        return self._search.mixtures.domain
+        return self._workings.domain.space.to_dict()
 
     def to_dict(self) -> dict[str, Any]:
-        """Everything but the runs and the features, ready for JSON."""
-        plain = ("status", "queries", "summary", "label", "confidence", "rate", "reason")
+        """Return everything but the runs and the features, ready for JSON."""
         return {
-            **{key: getattr(self, key) for key in plain},
-            "changes": {name: _for_json(value) for name, value in self.changes.items()},
-            "point": {name: _for_json(value) for name, value in self.point.items()},
+            "status": self.status,
+            "queries": self.queries,
+            "summary": self.summary,
+            "label": self.label,
+            "confidence": self.confidence,
+            "rate": self.rate,
+            "reason": self.reason,
+            "changes": _for_json(self.changes),
+            "point": _for_json(self.point),
             "notes": list(self.notes),
         }
 
 
+def cause_workings(cause: Cause) -> CauseWorkings:
+    """Return the part of a cause that is for samcal's own reports, and not for users."""
+    return cause._workings
+
+
 def survives_json(value: object) -> bool:
+    """Tell whether a value is equal to itself after a trip through JSON."""
     try:
         return bool(json.loads(json.dumps(value, allow_nan=False)) == value)
     except (TypeError, ValueError, RecursionError):
         return False
 
 
-def _for_json(value: object) -> object:
-    scalar = value is None or isinstance(value, int | str)
-    return value if scalar or survives_json(value) else f"<{type(value).__name__}>"
+def _for_json(values: dict[str, Any]) -> dict[str, Any]:
+    """Put the name of its type in place of each value that JSON cannot hold."""
+    spelt = dict(values)
+    for name, value in values.items():
+        if not isinstance(value, int | str | None) and not survives_json(value):
+            spelt[name] = f"<{type(value).__name__}>"
+    return spelt
 
 
 class RestoredRuns(Runs):
-    def __init__(self, search: WhySearch, restore: Restore) -> None:
-        answers = search.answers
+    """The runs of `why`, whose points hold the user's own objects."""
+
+    def __init__(self, space: Space, answers: Sequence[Answer], restore: Restore) -> None:
         super().__init__(
-            search.mixtures.domain.space,
+            space,
             [answer.row for answer in answers],
             [answer.label for answer in answers],
             [answer.role for answer in answers],
-            [answer.said for answer in answers],
+            [answer.error_text for answer in answers],
         )
         self._restore = restore
 
     def __getitem__(self, index: Any) -> Any:
-        found = super().__getitem__(index)
-        return found._replace(point=self._restore(found.point)) if isinstance(found, Run) else found
+        item = super().__getitem__(index)
+        return item._replace(point=self._restore(item.point)) if isinstance(item, Run) else item

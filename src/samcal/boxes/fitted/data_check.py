@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Iterable
 from typing import Any
@@ -12,19 +11,14 @@ import numpy as np
 from samcal.boxes.fitted.data import Data
 from samcal.boxes.fitted.estimator import predictions
 from samcal.errors import BlackBoxError, UsageError
-from samcal.run.study import Study
-from samcal.search.results import ManyResult, Reason, Result, Role
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Row
-from samcal.space.rule_lists.theories import Theory
-from samcal.space.trees.translation import tree_of
 from samcal.space.trees.tree import Tree
-from samcal.space.values import Point, label_key
+from samcal.space.values import label_key
 from samcal.space.wording import counted
 
 MAX_ROWS = 100_000
 _MAX_CONSTRAINED = 2_000  # these are tested against the constraints one by one
-_AT_ONCE = 2  # wrong rows that are run together; one mended branch often mends many
 
 
 class Sample:
@@ -73,51 +67,3 @@ class Sample:
 
     def _row(self, number: int) -> Row:
         return self._domain.space.encode(self.data.nearest(number))
-
-
-class CheckedStudy:
-    """A `Study` that starts from a row of each label, and ends only when no row can mend its tree.
-
-    A row is moved to the nearest point and run there, as any other point is, so that no label is
-    recorded for values that the model was not given.
-    """
-
-    def __init__(self, study: Study, sample: Sample) -> None:
-        self._study, self._sample = study, sample
-        self._ahead: list[Row] = sample.one_of_each_label()
-        self._role: Role = "question"
-        self._compared: Theory | None = None
-        study.notes += sample.data.layout.notes()
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._study, name)
-
-    def ask(self) -> Point | None:
-        """Each new tree meets the rows at once: a wrong one is the cheapest check that fails."""
-        session = self._study.session
-        group = session.outputs.groups[0]
-        theory = group.search.standing()
-        if theory is not None and theory is not self._compared and not self._ahead:
-            self._role = "check"
-            wrong = self._sample.wrong(tree_of(theory, session.domain.space, group.labels))
-            self._ahead = list(itertools.islice(filter(self._is_new, wrong), _AT_ONCE))
-            self._compared = None if self._ahead else theory
-        return self._ask_row() or self._study.ask()
-
-    def conclude(self, reason: Reason = "unfinished") -> Result | ManyResult:
-        result = self._study.result(reason)
-        if isinstance(result, Result):
-            self._study.notes.insert(0, self._sample.say_agreement(result.tree))
-        return self._study.conclude(reason)
-
-    def _ask_row(self) -> Point | None:
-        session = self._study.session
-        while self._ahead and not session.out_of_budget:
-            if self._is_new(row := self._ahead.pop()):
-                session.pending[row] = self._role
-                return session.domain.space.decode(row)
-        return None
-
-    def _is_new(self, row: Row) -> bool:
-        session = self._study.session
-        return row not in session.evidence.first and row not in session.pending

@@ -1,0 +1,115 @@
+"""The progress of `learn` in words: the rules so far, and what is being done."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from samcal.cli.compiling import compile_ahead
+from samcal.cli.progress import Narrator
+from samcal.report.conditions import say_clause
+from samcal.run.study import Study
+from samcal.search.excerpts import telling_line
+from samcal.search.learn.depth.proof import ProofStrategy
+from samcal.search.learn.session import LearnSearch
+from samcal.space.rule_lists.theories import size_of
+from samcal.space.wording import counted, printable, shorten
+
+_EARLY_RUNS = 8  # after which a set-up that fails every run is pointed out
+_MOST_EXPLAINED_TESTS = 150  # a longer theory would cost more to put into words than it tells
+_MOST_NEW_RULES = 3  # on one line in a pipe
+_DOING = {"proof": "proving", "control": "making a control", "example": "running an example"}
+
+
+class LearnNarrator(Narrator):
+    findings_title = "So far, still being checked:"
+
+    def __init__(self, study: Study[Any]) -> None:
+        self._study = study
+        self._rules: list[str] = []
+        settings = study.journal.settings
+        if settings.engine == "exact":
+            compile_ahead(bounded=settings.depth is not None, timed=study.repeater.active)
+
+    @property
+    def _search(self) -> LearnSearch:
+        search = self._study.search  # which is replaced whenever the study is rebuilt
+        assert isinstance(search, LearnSearch)
+        return search
+
+    def state(self) -> str:
+        if self._search.many:
+            return f"{counted(len(self._search.outputs.names), 'output')}, {self._activity()}"
+        return self._activity()
+
+    def findings(self) -> Sequence[str]:
+        return self._rules
+
+    def news(self, live: bool) -> Sequence[str]:
+        old_rules = self._rules
+        self._update_rules()
+        lines = [self._warning_if_all_fail()]
+        if not live:
+            lines.append(self._say_change_since(old_rules))
+        return [line for line in lines if line]
+
+    def _activity(self) -> str:
+        search = self._search
+        if bits := search.bits():
+            return f"{bits:.1f} bits of uncertainty left"
+        strategies = [group.search for group in search.outputs.active()]
+        if not search.many and strategies[0].standing() is None:
+            if isinstance(strategies[0], ProofStrategy):
+                return "ruling out the last other trees"
+            return "tracking down a cause"
+        checks_left = max(strategy.checks_left({}) for strategy in strategies)
+        if not checks_left:
+            return _DOING.get(search.evidence.roles[-1], "making the last checks")
+        if all(len(group.labels) < 2 for group in search.outputs.groups):
+            return f"all alike so far; {counted(checks_left, 'more check')} if that stays so"
+        return f"{counted(checks_left, 'check')} still to pass"
+
+    def _update_rules(self) -> None:
+        """Take over the rules if they fit every run. While they do not, the last ones stay."""
+        if self._search.many:
+            return
+        group = self._search.outputs.groups[0]
+        theory = group.search.standing()
+        if theory is None:
+            return
+        self._rules = []
+        if size_of(theory) <= _MOST_EXPLAINED_TESTS:
+            say_label = self._study.journal.box.label_meaning.say
+            for cause in group.search.explained().causes:
+                label = shorten(say_label(group.labels[cause.label]), 60)
+                self._rules.append(f"{label} when {shorten(say_clause(cause), 300)}")
+
+    def _say_change_since(self, old_rules: list[str]) -> str | None:
+        added = [rule for rule in self._rules if rule not in old_rules]
+        withdrawn = len(set(old_rules) - set(self._rules))
+        if not self._rules or not (added or withdrawn):
+            return None
+        news = []
+        if added:
+            news.append(f"new: {'; '.join(added[:_MOST_NEW_RULES])}")
+        if len(added) > _MOST_NEW_RULES:
+            news.append(f"and {len(added) - _MOST_NEW_RULES:,} more")
+        if withdrawn:
+            news.append(f"{withdrawn} withdrawn")
+        runs = counted(self._study.queries, "run")
+        return f"{runs}, {counted(len(self._rules), 'rule')} so far ({'; '.join(news)})"
+
+    def _warning_if_all_fail(self) -> str | None:
+        """Point out a mistake in the command, which fails every run alike, before it costs many."""
+        if self._study.queries != _EARLY_RUNS or self._study.repeater.values:
+            return None  # runs that were measured have not failed
+        groups = self._search.outputs.groups
+        if any(len(group.labels) > 1 or group.search.success is not None for group in groups):
+            return None
+        error_texts = self._search.evidence.said[-_EARLY_RUNS:]
+        if not all(error_texts) and not any(group.has_statuses for group in groups):
+            return None
+        printed = "None printed why."
+        if error_texts[-1]:
+            printed = f"The last one said: {telling_line(error_texts[-1])}"
+        return f"Note: all {_EARLY_RUNS} runs have failed alike. {printable(printed)}"

@@ -1,0 +1,186 @@
+"""The lines of a journal as JSON: how each is written and read. docs/formats.md lists them."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+from collections.abc import Iterable
+from typing import Any, TypeAlias, get_args
+
+from samcal.boxes.base import checked_answer
+from samcal.boxes.description import description_from_json
+from samcal.errors import FileError, UsageError
+from samcal.run.journal.feature_json import values_from_json, values_to_json
+from samcal.run.journal.state import Journal, RunRecord
+from samcal.search.labels import Ending, read_ending
+from samcal.search.origin import Ends
+from samcal.search.results import Role
+from samcal.search.settings import Settings
+from samcal.space.features.space import Row, Space
+from samcal.space.values import as_label
+
+VERSION = 2
+MAGIC = "samcal_journal"  # the member of the first line that holds the version
+
+Line: TypeAlias = dict[str, Any]
+
+_ROLES = frozenset(get_args(Role))
+
+
+def header_line(journal: Journal) -> Line:
+    line = {MAGIC: VERSION, **features_line(journal.space)}
+    if journal.many:
+        line.update(many=True, missing=journal.missing)
+    return line
+
+
+def features_line(space: Space) -> Line:
+    return {"features": {name: values_to_json(values) for name, values in space.to_dict().items()}}
+
+
+def start_line(journal: Journal) -> Line:
+    """Spell the black box and the options, which hold for the runs that follow."""
+    start: Line = {
+        "box": journal.box.to_json(),
+        "require": list(journal.require),
+        "options": dataclasses.asdict(journal.settings),
+    }
+    if journal.ends:
+        start["question"] = journal.question
+        start["good"] = journal.space.decode(journal.ends.good)
+        start["bad"] = journal.space.decode(journal.ends.bad)
+    return {"start": start}
+
+
+def run_line(journal: Journal, record: RunRecord) -> Line:
+    line = {
+        "point": journal.space.decode(record.row),
+        _label_member(journal): record.label,
+        "role": record.role,
+    }
+    if record.timeout:
+        line["timeout"] = record.timeout
+    if record.error_text:
+        line["said"] = record.error_text
+    if record.measured is not None:
+        line["measured"] = record.measured
+    if record.seconds is not None:
+        line["seconds"] = record.seconds
+    if record.again:
+        line["again"] = True
+    if record.imitates_ending:
+        line["printed"] = True
+    return line
+
+
+def promise_line(space: Space, row: Row, role: Role) -> Line:
+    return {"asked": space.decode(row), "role": role}
+
+
+def undo_line(index: int, forget_promises: bool = False) -> Line:
+    return {"undo": index, "alone": True} if forget_promises else {"undo": index}
+
+
+def result_line(result: dict[str, Any]) -> Line:
+    return {"result": result}
+
+
+def same_spelling(first: Space, second: Space) -> bool:
+    """Tell whether two spaces number their values alike. Unlike `==`, it tells True from 1."""
+    return json.dumps(features_line(first)) == json.dumps(features_line(second))
+
+
+def read_lines(file_name: str, texts: Iterable[str | bytes]) -> Journal | None:
+    """Build a journal from the lines of its file. Return None if there are none."""
+    journal = None
+    for number, text in enumerate(texts, 1):
+        if not text.strip():
+            continue
+        try:
+            if journal is None:
+                journal = _read_header(file_name, text)
+            else:
+                _apply(journal, json.loads(text))
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+            problem = f"it lacks {error}" if isinstance(error, KeyError) else error
+            raise FileError(f"{file_name}, line {number} is damaged: {problem}") from error
+    return journal
+
+
+def _read_header(file_name: str, text: str | bytes) -> Journal:
+    try:
+        line = json.loads(text)
+        version = line[MAGIC]
+    except (ValueError, LookupError, TypeError):
+        raise FileError(f"{file_name} is not a samcal journal") from None
+    if version not in range(1, VERSION + 1):
+        raise FileError(
+            f"{file_name} has journal format version {version!r}, and this samcal reads up to "
+            f"{VERSION}; upgrade samcal"
+        )
+    return Journal(
+        _read_space(line), many=bool(line.get("many")), missing=as_label(line.get("missing"))
+    )
+
+
+def _apply(journal: Journal, line: Line) -> None:
+    """Change a journal as one line after the first says. Its members tell the line's kind."""
+    journal.result = None
+    if "point" in line:
+        journal.add(_read_run(journal, line))
+    elif "start" in line:
+        _apply_start(journal, line["start"])
+    elif "features" in line:
+        journal.move_to(_read_space(line))
+    elif "asked" in line:
+        journal.promised[journal.space.encode(line["asked"])] = _read_role(line)
+    elif "undo" in line:
+        journal.withdraw(line["undo"], forget_promises=bool(line.get("alone")))
+    else:
+        journal.result = dict(line["result"])
+
+
+def _apply_start(journal: Journal, start: Line) -> None:
+    journal.require = tuple(start["require"])
+    journal.settings = Settings(**start["options"])
+    journal.box = description_from_json(start["box"])
+    journal.question = "why" if start.get("question") == "why" else "learn"
+    if "good" in start or journal.question == "why":
+        journal.ends = Ends(journal.space.encode(start["good"]), journal.space.encode(start["bad"]))
+
+
+def _read_run(journal: Journal, line: Line) -> RunRecord:
+    label = checked_answer(line[_label_member(journal)], journal.many)
+    timeout = _read_number(line, "timeout")
+    ending = None if line.get("printed") else read_ending(label)
+    return RunRecord(
+        journal.space.encode(line["point"]),
+        label,
+        _read_role(line),
+        error_text=str(line.get("said", "")),
+        ending=Ending.TIMEOUT if timeout else ending,
+        timeout=timeout,
+        seconds=_read_number(line, "seconds"),
+        measured=_read_number(line, "measured"),
+        again=bool(line.get("again")),
+    )
+
+
+def _label_member(journal: Journal) -> str:
+    return "outputs" if journal.many else "label"
+
+
+def _read_number(line: Line, member: str) -> float | None:
+    number = line.get(member)
+    return None if number is None else float(number)
+
+
+def _read_role(line: Line) -> Role:
+    role: Role = line["role"]
+    if role not in _ROLES:
+        raise UsageError(f"{role!r} is no role")
+    return role
+
+
+def _read_space(line: Line) -> Space:
+    return Space({name: values_from_json(stored) for name, stored in line["features"].items()})

@@ -1,0 +1,159 @@
+"""What a journal holds, in memory. `lines` spells it as JSON, and `file` keeps it on disk."""
+
+from __future__ import annotations
+
+import math
+import statistics
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+from samcal.boxes.description import BoxDescription, CommandDescription
+from samcal.run.journal.packed import Packed
+from samcal.search.interface import Answer
+from samcal.search.labels import Ending, read_ending
+from samcal.search.origin import Ends, Note, Origin
+from samcal.search.results import Role
+from samcal.search.settings import Settings
+from samcal.space.constraints.domain import Domain
+from samcal.space.features.space import Row, Space
+from samcal.space.values import Label
+
+Question: TypeAlias = Literal["learn", "why"]
+
+
+class RunRecord(NamedTuple):
+    """One run, or one known run, with all that is kept of it."""
+
+    row: Row
+    label: Any  # with many outputs, a dict from output to label
+    role: Role
+    error_text: str = ""  # an excerpt of what it printed about its failure
+    ending: Ending | None = None
+    timeout: float | None = None  # the time limit, if the run ran into it
+    seconds: float | None = None  # how long it took, if it ended within a time limit
+    measured: float | None = None  # what a measured label compares
+    again: bool = False  # whether it was repeated only for being near a threshold or time limit
+    box: BoxDescription | None = None  # the black box that made it; None for a known run
+    replaced: bool = False  # whether it timed out, and has been run again with a longer limit
+
+    def as_answer(self) -> Answer:
+        return Answer(self.row, self.label, self.role, self.error_text, self.ending)
+
+    def counts_for(self, box: BoxDescription) -> bool:
+        """Tell whether this run still counts. One that timed out does not under a longer limit."""
+        if self.replaced:
+            return False
+        if self.timeout is None or not isinstance(box, CommandDescription):
+            return True
+        return (box.timeout or math.inf) <= self.timeout
+
+    @property
+    def imitates_ending(self) -> bool:
+        """Tell whether the program itself printed a label such as "timeout"."""
+        return self.ending is None and self.role != "known" and read_ending(self.label) is not None
+
+
+@dataclass
+class Journal:
+    """The problem and its runs. This is the truth of a study: a search can be rebuilt from it.
+
+    Every study has one, also when no file was asked for.
+    """
+
+    space: Space
+    question: Question = "learn"  # the last that was asked of these runs
+    many: bool = False  # whether a run has many outputs
+    missing: Label = None  # with many outputs, the label of one that a run does not give
+    require: tuple[str, ...] = ()
+    settings: Settings = field(default_factory=Settings)
+    box: BoxDescription = field(default_factory=BoxDescription)
+    ends: Ends | None = None
+    records: list[RunRecord] = field(default_factory=list)  # read labels through `usable_records`
+    promised: dict[Row, Role] = field(default_factory=dict)  # handed out by `samcal ask`
+    result: dict[str, Any] | None = None  # as JSON, unless something was recorded after it
+    # These are kept up by `add`, so that it need not look through all the records.
+    timed_out_rows: set[Row] = field(default_factory=set)
+    ending_labels: set[str] = field(default_factory=set)
+    imitating_labels: set[str] = field(default_factory=set)
+
+    def domain(self) -> Domain:
+        return Domain(self.space.to_dict(), self.require, strict=self.ends is None)
+
+    def origin(self, notes: Sequence[Note] = ()) -> Origin:
+        measurements: dict[Row, list[float]] = {}
+        for record in self.records:
+            if record.measured is not None:
+                measurements.setdefault(record.row, []).append(record.measured)
+        medians = {row: statistics.median(values) for row, values in measurements.items()}
+        return Origin(self.settings, self.box, self.missing, self.ends, medians, tuple(notes))
+
+    def paid_runs(self) -> int:
+        """Count the runs that were made, which leaves out the known ones."""
+        return sum(record.role != "known" for record in self.records)
+
+    def add(self, record: RunRecord) -> None:
+        if record.row in self.timed_out_rows:
+            self._mark_replaced(record.row)
+        if record.timeout:
+            self.timed_out_rows.add(record.row)
+        if self.many:
+            previous = self.records[-1].label if self.records else None
+            record = record._replace(label=Packed(record.label, previous))
+        elif record.ending:
+            self.ending_labels.add(record.label)
+        elif record.imitates_ending:
+            self.imitating_labels.add(record.label)
+        if record.role != "known":
+            record = record._replace(box=self.box)
+        self.records.append(record)
+        self.promised.pop(record.row, None)
+
+    def withdraw(self, index: int, forget_promises: bool = False) -> RunRecord:
+        """Take a run back. Unless it is a known run, its point is the next to be asked."""
+        record = self.records.pop(index)
+        if record.role != "known":
+            others = {} if forget_promises else self.promised
+            self.promised = {record.row: record.role, **others}
+        return record
+
+    def usable_records(self, domain: Domain) -> Iterator[RunRecord]:
+        """Yield the runs that count and that the constraints allow, as searches should see them."""
+        for record in self.records:
+            if record.counts_for(self.box) and domain.allows(record.row):
+                yield self.interpreted(record)
+
+    def interpreted(self, record: RunRecord) -> RunRecord:
+        """Return a record with its label as a search should see it."""
+        if isinstance(record.label, Packed):
+            return record._replace(label=record.label.unpack())
+        if not isinstance(record.label, str):
+            return record
+        if record.label in self.ambiguous_labels and record.imitates_ending:
+            return record._replace(label=f"{record.label} (as printed)")
+        return record._replace(label=self.box.label_meaning.read(record.label))
+
+    @property
+    def ambiguous_labels(self) -> set[str]:
+        """Return the labels that name an ending in some runs, and were printed by others."""
+        return self.ending_labels & self.imitating_labels
+
+    def move_to(self, space: Space) -> None:
+        """Hold the same points as rows of another space. Raises UsageError if it lacks a value."""
+        old_space = self.space
+
+        def moved(row: Row) -> Row:
+            return space.encode(old_space.decode(row))
+
+        self.records = [record._replace(row=moved(record.row)) for record in self.records]
+        self.promised = {moved(row): role for row, role in self.promised.items()}
+        self.timed_out_rows = set(map(moved, self.timed_out_rows))
+        if self.ends:
+            self.ends = Ends(moved(self.ends.good), moved(self.ends.bad))
+        self.space = space
+
+    def _mark_replaced(self, row: Row) -> None:
+        """Retire the timed-out runs of a point for good, should the limit be lowered again."""
+        for index, record in enumerate(self.records):
+            if record.row == row and not record.counts_for(self.box):
+                self.records[index] = record._replace(replaced=True)

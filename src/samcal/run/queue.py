@@ -1,0 +1,101 @@
+"""The one place that decides what runs next."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from samcal.run.measuring.judge import Repeater
+from samcal.search.interface import Request, Search
+from samcal.space.features.space import Row
+
+
+class RunQueue:
+    """Hands out requests while the budget lasts, from three sources in this order:
+
+    1. repeats of a measurement that is too near its threshold or time limit to count yet;
+    2. owed runs, which a resumed journal calls for: points that were promised or timed out, and
+       rechecks;
+    3. the search.
+
+    A request of the last two kinds is *pending* until its point has an answer. With a measured
+    label that can take several runs, so fewer runs may be *in flight* than requests are pending.
+    """
+
+    def __init__(self, budget: int | None) -> None:
+        self._budget = budget
+        self.runs_made = 0  # those in a resumed journal included
+        self.pending: list[Request] = []
+        self._in_flight = 0
+        self._owed: dict[Row, Request] = {}
+        self._repeating: set[Row] = set()
+
+    @property
+    def budget_is_spent(self) -> bool:
+        """Tell whether the runs that have come back, by themselves, use up the budget."""
+        return self._budget is not None and self.runs_made >= self._budget
+
+    @property
+    def owes_runs(self) -> bool:
+        return bool(self._owed)
+
+    def owe(self, requests: Iterable[Request]) -> None:
+        """Put requests before any of the search's. A later one for the same point replaces it."""
+        self._owed.update((request.row, request) for request in requests)
+
+    def next_request(self, search: Search[Any], repeater: Repeater | None) -> Request | None:
+        """Hand out the next run. Without a `repeater`, no measurement is repeated."""
+        if self._budget is not None and self.runs_made + self._in_flight >= self._budget:
+            return None
+        request = self._next_repeat(repeater) if repeater else None
+        if request is None:
+            request = self._next_owed() or search.next_request(self.pending)
+            if request is None:
+                return None
+            self.pending.append(request)
+        self._in_flight += 1
+        return request
+
+    def is_repeating(self, row: Row) -> bool:
+        return row in self._repeating
+
+    def request_for(self, row: Row) -> Request | None:
+        """Return the pending or owed request for a point, or None if it was not asked for."""
+        pending = (request for request in self.pending if request.row == row)
+        return next(pending, None) or self._owed.get(row)
+
+    def run_came_back(self, row: Row) -> None:
+        self.runs_made += 1
+        if row in self._repeating or any(request.row == row for request in self.pending):
+            self._in_flight = max(0, self._in_flight - 1)
+        self._repeating.discard(row)
+        self._owed.pop(row, None)
+
+    def settle(self, row: Row) -> Request | None:
+        """End the wait for a point that now has an answer. Return its request, if it had one."""
+        for request in self.pending:
+            if request.row == row:
+                self.pending.remove(request)
+                return request
+        return None
+
+    def reset(self, runs_made: int, owed: Iterable[Request]) -> None:
+        """Start afresh from the journal. The runs that are in flight stay so."""
+        self.runs_made = runs_made
+        in_flight = {request.row for request in self.pending}
+        self._owed = {request.row: request for request in owed if request.row not in in_flight}
+
+    def forget_runs_in_flight(self) -> None:
+        self.pending.clear()
+        self._repeating.clear()
+        self._in_flight = 0
+
+    def _next_repeat(self, repeater: Repeater) -> Request | None:
+        for row in repeater.wanted():
+            if row not in self._repeating:
+                self._repeating.add(row)
+                return Request(row, "repeat", "to repeat a measurement that is not yet clear")
+        return None
+
+    def _next_owed(self) -> Request | None:
+        return self._owed.pop(next(iter(self._owed))) if self._owed else None

@@ -1,0 +1,159 @@
+"""What a study is asked to do. There is one kind of task for each search."""
+
+from __future__ import annotations
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, Generic
+
+from samcal.boxes.base import Box
+from samcal.boxes.description import BoxDescription
+from samcal.errors import UsageError
+from samcal.run.cluster import as_executor
+from samcal.run.journal.state import Journal, Question
+from samcal.run.known_runs import GivenRuns
+from samcal.run.stored_results import stored_result
+from samcal.search.interface import ResultT, Search
+from samcal.search.origin import Ends, Origin
+from samcal.search.results import ManyResult, Result
+from samcal.search.settings import Settings
+from samcal.search.why.results import Cause
+from samcal.search.why.search import WhySearch
+from samcal.sides.objects import Objects
+from samcal.space.constraints.domain import Domain
+from samcal.space.values import Label, as_label
+from samcal.textfiles import PathLike
+
+if TYPE_CHECKING:
+    from samcal.boxes.fitted.data_check import Sample
+
+
+@dataclass(frozen=True, kw_only=True)
+class Task(ABC, Generic[ResultT]):
+    """A problem, its black box and its options. A subclass adds the search that solves it."""
+
+    question: ClassVar[Question]
+
+    domain: Domain
+    settings: Settings
+    box: Box | None = None  # None if the caller makes the runs, and tells their labels
+    by_hand: BoxDescription = field(default_factory=BoxDescription)  # stands in for a missing box
+    ends: Ends | None = None
+    journal_path: PathLike | None = None
+    executor: Executor | None = None
+    notes: Sequence[str] = ()  # on the set-up
+
+    @abstractmethod
+    def new_search(self, journal: Journal) -> Search[ResultT]:
+        """Return a search that has observed nothing yet."""
+
+    def prepare(self) -> Journal:
+        """Raise whatever is wrong with the task itself, and return its journal, with no runs."""
+        if self.executor is not None and not hasattr(self.executor, "submit"):
+            raise UsageError(
+                f"executor must be a concurrent.futures.Executor, not {self.executor!r}"
+            )
+        description = self.by_hand
+        if self.box is not None:
+            self.box.prepare(self.domain.space, local=self.executor is None)
+            description = self.box.describe()
+        return Journal(
+            self.domain.space,
+            self.question,
+            require=self.domain.require,
+            settings=self.settings,
+            box=description,
+            ends=self.ends,
+        )
+
+    def given_runs(self, journal: Journal) -> GivenRuns | None:
+        """Read the runs that the user already has, if this kind of task takes any."""
+        return None
+
+    def finished_result(self, journal: Journal, origin: Origin) -> ResultT | None:
+        """Return the result that a finished journal ends in, if no search should go on from it."""
+        return None
+
+
+@dataclass(frozen=True, kw_only=True)
+class LearnTask(Task[Result | ManyResult]):
+    """Find the tree of each output."""
+
+    question: ClassVar[Question] = "learn"
+
+    many: bool = False
+    missing: Label = None
+    known: Any = ()  # pairs of point and label, or the path of a CSV file
+    sample: Sample | None = None  # the rows of a fitted model's data
+
+    def prepare(self) -> Journal:
+        if self.box is not None and self.box.many not in (None, self.many):
+            gives = "many outputs: use learn_many" if self.box.many else "one label: use learn"
+            raise UsageError(f"this black box gives {gives}")
+        missing = as_label(self.missing)
+        if missing is None and self.box is not None:
+            missing = self.box.missing
+        return dataclasses.replace(super().prepare(), many=self.many, missing=missing)
+
+    def given_runs(self, journal: Journal) -> GivenRuns:
+        known = self.known
+        measure = journal.box.label_meaning.measure
+        if measure and isinstance(known, list | tuple):
+            unit = "B" if measure.kind == "memory" else ""
+            known = [_with_amount_as_text(run, unit) for run in known]
+        return GivenRuns(
+            known, self.domain, journal.many, self.box.label_type if self.box else None
+        )
+
+    def new_search(self, journal: Journal) -> Search[Result | ManyResult]:
+        # These are imported late since they load Numba, of which `why` has no need.
+        if self.sample is not None:
+            from samcal.boxes.fitted.row_checked_search import RowCheckedSearch
+
+            return RowCheckedSearch(self.domain, journal.origin(), self.sample, self._counters())
+        from samcal.search.learn.session import LearnSearch
+
+        return LearnSearch(self.domain, journal.origin(), journal.many, self._counters())
+
+    def finished_result(self, journal: Journal, origin: Origin) -> Result | ManyResult | None:
+        """Return the stored result, since the search of a later version may want other runs."""
+        return stored_result(journal, self.domain, origin)
+
+    def _counters(self) -> Executor | None:
+        """Return what runs native model counters. On threads they cannot be interrupted."""
+        if self.executor is None or isinstance(self.executor, ThreadPoolExecutor):
+            return None
+        return as_executor(self.executor)
+
+
+@dataclass(frozen=True, kw_only=True)
+class WhyTask(Task[Cause]):
+    """Find the changes between two ends that cause the bad label."""
+
+    question: ClassVar[Question] = "why"
+
+    ends: Ends
+
+    def prepare(self) -> Journal:
+        for side, row in zip(Ends._fields, self.ends, strict=True):
+            if broken := self.domain.broken_by(row):
+                raise UsageError(f"the {side} point breaks the constraint {broken!r}")
+        if self.box is not None and self.box.many:
+            raise UsageError("why needs one label for each run, and this black box gives many")
+        return super().prepare()
+
+    def new_search(self, journal: Journal) -> Search[Cause]:
+        objects = journal.box.objects
+        restore = objects.restore if isinstance(objects, Objects) else dict
+        return WhySearch(self.domain, journal.settings, self.ends, restore)
+
+
+def _with_amount_as_text(run: Any, unit: str) -> Any:
+    """Spell a known run's measurement, given in seconds or bytes, since a fraction is no label."""
+    if not isinstance(run, tuple | list) or len(run) != 2 or type(run[1]) not in (int, float):
+        return run
+    point, amount = run
+    return point, f"{amount}{unit}"

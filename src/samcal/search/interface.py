@@ -1,0 +1,113 @@
+"""The one interface between the run loop and a search.
+
+The loop asks a search for a `Request`, runs the black box, and tells the search the `Answer`.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from enum import Enum, auto
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+
+from samcal.search.labels import Ending
+from samcal.search.origin import Origin
+from samcal.search.results import Reason, Role
+from samcal.space.features.space import Row
+
+
+class Request(NamedTuple):
+    """A point that is to be run, and why."""
+
+    row: Row
+    role: Role  # the reason in one word, which the journal keeps
+    reason: str  # the reason as a phrase for people, such as "to check just outside a rule"
+
+
+class Answer(NamedTuple):
+    """The label of a point, from a run or from the user."""
+
+    row: Row
+    label: Any  # with many outputs, a dict from output to label
+    role: Role
+    error_text: str = ""  # an excerpt of what the run printed about its failure
+    ending: Ending | None = None
+
+
+class History(Enum):
+    """What the journal that a study resumes had come to."""
+
+    OPEN = auto()  # it is new or unfinished, or was finished for the other question
+    BOX_CHANGED = auto()  # some of its runs are of an earlier black box
+    OTHER_OPTIONS = auto()  # it ended in a claim about this black box, under other options
+    OTHER_THRESHOLD = auto()  # it ended in a claim, and only the label's threshold differs
+    FINISHED = auto()  # it ended in a claim about just what is asked now
+
+    @property
+    def ended_in_claim(self) -> bool:
+        return self in (History.OTHER_OPTIONS, History.OTHER_THRESHOLD, History.FINISHED)
+
+
+class Rechecks(NamedTuple):
+    """What a search wants done before it trusts the runs of a resumed journal."""
+
+    withdrawn: Sequence[Row] = ()  # the points whose recorded runs are to be taken back
+    requests: Sequence[Request] = ()  # to be run before anything new
+
+
+class Storable(Protocol):
+    """What every kind of result offers to the loop."""
+
+    @property
+    def status(self) -> str: ...
+
+    @property
+    def reason(self) -> str | None: ...
+
+    def to_dict(self) -> dict[str, Any]: ...
+
+
+ResultT = TypeVar("ResultT", bound=Storable)
+
+
+class Search(ABC, Generic[ResultT]):
+    """A search chooses points to run, and says what their answers establish.
+
+    Its state depends only on the answers that it has observed, in order, and never on what it has
+    requested. So a new search that observes the same answers is the same search. That is how a
+    journal is resumed, an answer undone, and an interrupt survived.
+
+    A search does no I/O, and knows nothing of budgets, journals or repeated measurements.
+    """
+
+    @abstractmethod
+    def next_request(self, pending: Sequence[Request]) -> Request | None:
+        """Choose a run to add to the `pending` ones, which have no answer yet.
+
+        None means that the search waits for those, or, if there are none, that it is over.
+        """
+
+    @abstractmethod
+    def observe(self, answer: Answer) -> None:
+        """Take an answer in. It need not have been requested."""
+
+    @abstractmethod
+    def result(self, origin: Origin, queries: int, reason: Reason) -> ResultT:
+        """Say what is established. `reason` is why the loop stopped, should the search go on."""
+
+    def check_unrequested(self, answer: Answer) -> None:
+        """Raise if an answer that nobody asked for looks like a slip, before it is recorded."""
+
+    def resume(self, history: History, unattended: bool) -> Rechecks:
+        """Prepare to go on, after the answers of a journal have been observed.
+
+        `unattended` says that samcal runs the black box itself, so controls trouble nobody.
+        """
+        return Rechecks()
+
+    def opening_notes(self) -> list[str]:
+        """Return what the user should know about this search before its first run."""
+        return []
+
+    def close(self) -> None:
+        """Release any processes that the search holds."""
