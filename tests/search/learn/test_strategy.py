@@ -20,7 +20,7 @@ from samcal.space.constraints.domain import Domain
 def test_no_more_checks_are_announced_than_points_are_left(features, require, allowed, options):
     domain = Domain(features, require)
     evidence = Evidence(domain, seed=0)
-    strategy = choose_route(evidence, Settings(**options), False, None).new_search()
+    strategy = choose_route(evidence, Settings(**options), False, None).new_strategy()
     rows = [domain.space.encode(point) for point in points(features, allowed)]
     evidence.add(rows.pop(), "check")
     strategy.observe(0)

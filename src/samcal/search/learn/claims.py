@@ -1,4 +1,4 @@
-"""A verdict as a `Result`: in the user's terms, with what was established and what to know."""
+"""The making of a `Result` from a strategy's assessment, in the user's terms and with notes."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ from samcal.search.excerpts import telling_line
 from samcal.search.learn.judges import Sometimes
 from samcal.search.learn.outputs import OutputGroup
 from samcal.search.learn.residuals import uneven_errors
-from samcal.search.learn.strategy import Assessment
-from samcal.search.learn.summaries import summary_of
+from samcal.search.learn.strategy import Assessment, Strategy
+from samcal.search.learn.summaries import Summary, summary_of
 from samcal.search.measures import TOO_CLOSE
 from samcal.search.origin import Origin
 from samcal.search.results import SINGLE, Reason, Result, Runs
@@ -19,6 +19,8 @@ from samcal.space.rule_lists.theories import tests_of
 from samcal.space.trees.translation import tree_of
 from samcal.space.wording import counted, say_name, say_share
 
+_MOST_TOLERANCES_NAMED = 6  # more would bury the note
+
 
 def result_of(
     group: OutputGroup,
@@ -26,96 +28,140 @@ def result_of(
     notes: Sequence[str],
     reason: Reason,
     origin: Origin,
-    uncovered: bool = False,
+    uncovered: bool,
 ) -> Result:
-    """`uncovered` says that combinations of values are still to be run."""
-    search, evidence = group.search, group.search.evidence
-    labels = [group.labels[number] for number in search.labels]
-    runs = Runs(search.domain.space, evidence.rows, labels, evidence.roles, evidence.said)
-    verdict = search.verdict() if runs else Assessment("stopped", 0)
-    if reason == "flaky" or uncovered:  # every claim assumes that the black box is not flaky
-        verdict = Assessment("stopped", verdict.theory)
-    if verdict.reason == "irregular" and reason in ("budget", "interrupted"):
-        verdict = dataclasses.replace(verdict, reason=reason)
-    misfit = uneven_errors(search, verdict.theory) if search.settings.noise else None
+    """Return the result for a group of outputs.
+
+    `reason` is why the search stopped, and is used only if the strategy had not finished.
+    `uncovered` says that all runs were alike, and combinations of values are still to be run.
+    """
+    strategy = group.search
+    evidence, space = strategy.evidence, strategy.domain.space
+    labels = [group.labels[number] for number in strategy.labels]
+    runs = Runs(space, evidence.rows, labels, evidence.roles, evidence.said)
+    assessment = _claimable_assessment(strategy, reason, uncovered)
+
     summary = None
-    if misfit and misfit.sure and verdict.status != "refuted":
-        verdict = Assessment("stopped", verdict.theory, reason="flaky")
-        summary = f"Stopped (noise does not fit the answers): {misfit.text}"
+    misfit = uneven_errors(strategy, assessment.theory) if strategy.settings.noise else None
+    if misfit and misfit.sure and assessment.status != "refuted":
+        assessment = Assessment("stopped", assessment.theory, reason="flaky")
+        summary = Summary(f"Stopped (noise does not fit the answers): {misfit.text}")
     elif misfit:
         notes = [*notes, f"Noise may not fit the answers: {misfit.text}"]
-    against = None if verdict.counterexample is None else runs[verdict.counterexample]
-    why = (verdict.reason or reason) if verdict.status == "stopped" else None
-    summary = summary or summary_of(verdict, group, against, why)
-    stated = verdict.status == "likely" or verdict.error_rate is not None
+
+    counterexample = None
+    if assessment.counterexample is not None:
+        counterexample = runs[assessment.counterexample]
+    stop_reason = None
+    if assessment.status == "stopped":
+        stop_reason = assessment.reason or reason
+    if summary is None:
+        summary = summary_of(assessment, group, counterexample, stop_reason)
+    if assessment.status != "stopped":
+        summary = summary._replace(claim=origin.hedge(summary.claim))
+
+    rests_on_chance = assessment.status == "likely" or assessment.error_rate is not None
     return Result(
-        status=verdict.status,
-        depth=verdict.depth if verdict.status == "proved" else None,
+        status=assessment.status,
+        depth=assessment.depth if assessment.status == "proved" else None,
         queries=queries,
-        tree=tree_of(verdict.theory, search.domain.space, group.labels or [None], verdict.nested),
-        summary=summary if verdict.status == "stopped" else origin.hedge(summary),
-        notes=(*notes, *_on_labels(group), *_on_rate(group), *_on_tolerance(group, verdict)),
-        checks=verdict.checks,
-        error_rate=verdict.error_rate,
-        confidence=search.settings.confidence if stated else None,
-        counterexample=against.point if against else None,
-        reason=why,
+        tree=tree_of(assessment.theory, space, group.labels or [None], assessment.nested),
+        summary=summary.text,
+        notes=(
+            *notes,
+            *_note_on_lack_of_variety(group),
+            *_notes_on_misspelt_labels(group),
+            *_note_on_failure_rate(strategy),
+            *_note_on_tolerances(strategy, assessment),
+        ),
+        checks=assessment.checks,
+        error_rate=assessment.error_rate,
+        confidence=strategy.settings.confidence if rests_on_chance else None,
+        counterexample=counterexample.point if counterexample else None,
+        reason=stop_reason,
         runs=runs,
-        _domain=search.domain,
+        _domain=strategy.domain,
         _origin=origin,
     )
 
 
-def _on_labels(group: OutputGroup) -> Iterator[str]:
-    labels, search = group.labels, group.search
-    said = search.evidence.said[: len(search.labels)]
-    printed = f" The last one printed: {telling_line(said[-1])}" if said and all(said) else ""
-    if group.is_measured:
-        if said and not any(isinstance(own, bool) or own == TOO_CLOSE for own in labels):
-            yield f"No run could be measured, so check the set-up before you trust this.{printed}"
-    elif group.has_statuses and search.success is None and len(said) > 1:
-        alike = "Every run failed alike" if len(labels) == 1 else "No run succeeded"
-        yield f"{alike}, so check the set-up before you trust this.{printed}"
-    elif len(labels) == 1 and printed and group.names == [SINGLE] and not group.has_statuses:
-        yield f"Every run gave {labels[0]!r}, and had something to say.{printed}"
-    elif len(labels) == 1 and not search.evidence.complete:
+def _claimable_assessment(strategy: Strategy, reason: Reason, uncovered: bool) -> Assessment:
+    """Return the strategy's assessment, weakened by what only the whole search knows."""
+    if not strategy.labels:
+        return Assessment("stopped", 0)
+    assessment = strategy.assess()
+    if reason == "flaky" or uncovered:  # every claim assumes that the black box is not flaky
+        return Assessment("stopped", assessment.theory)
+    if assessment.reason == "irregular" and reason in ("budget", "interrupted"):
+        return dataclasses.replace(assessment, reason=reason)
+    return assessment
+
+
+def _note_on_lack_of_variety(group: OutputGroup) -> Iterator[str]:
+    """Warn if no run worked, or all gave one label, which is often a mistake in the set-up."""
+    labels, strategy = group.labels, group.search
+    run_count = len(strategy.labels)
+    error_texts = strategy.evidence.said[:run_count]
+    last_error = ""
+    if error_texts and all(error_texts):
+        last_error = f" The last one printed: {telling_line(error_texts[-1])}"
+    advice = f"so check the set-up before you trust this.{last_error}"
+
+    if group.meaning.measure is not None:
+        any_measured = any(isinstance(label, bool) or label == TOO_CLOSE for label in labels)
+        if run_count and not any_measured:
+            yield f"No run could be measured, {advice}"
+    elif group.has_statuses and strategy.success is None and run_count > 1:
+        finding = "Every run failed alike" if len(labels) == 1 else "No run succeeded"
+        yield f"{finding}, {advice}"
+    elif len(labels) == 1 and last_error and group.names == [SINGLE] and not group.has_statuses:
+        yield f"Every run gave {labels[0]!r}, and had something to say.{last_error}"
+    elif len(labels) == 1 and not strategy.evidence.complete:
         yield (
             f"Every run gave {group.say(labels[0])}. If you know a point with another label, give "
             "it as a known run: one is enough to find a rare condition."
         )
-    pairs = zip(search.labels, search.evidence.roles, strict=False)
-    run = {number for number, role in pairs if role != "known"}
-    spelt = {str(labels[number]).casefold(): labels[number] for number in run}
+
+
+def _notes_on_misspelt_labels(group: OutputGroup) -> Iterator[str]:
+    """Point out each label that only known runs have, and that is spelt nearly like a real one."""
+    labels, strategy = group.labels, group.search
+    runs = zip(strategy.labels, strategy.evidence.roles, strict=False)
+    real_numbers = {number for number, role in runs if role != "known"}
+    real_by_spelling = {str(labels[number]).casefold(): labels[number] for number in real_numbers}
     for number, label in enumerate(labels):
-        if number not in run and str(label).casefold() in spelt:
+        spelling = str(label).casefold()
+        if number not in real_numbers and spelling in real_by_spelling:
             yield (
-                f"The known label {label!r} is not the label {spelt[str(label).casefold()]!r} that "
+                f"The known label {label!r} is not the label {real_by_spelling[spelling]!r} that "
                 "runs gave. If it is meant to be, correct it and start a new journal."
             )
 
 
-def _on_rate(group: OutputGroup) -> Iterator[str]:
-    judge = group.search.judge
-    failed, passed = judge.repeats() if isinstance(judge, Sometimes) else (0, 0)
-    if failed + passed:
+def _note_on_failure_rate(strategy: Strategy) -> Iterator[str]:
+    """Say how often a failure came, if it comes only sometimes."""
+    if not isinstance(strategy.judge, Sometimes):
+        return
+    failed, passed = strategy.judge.repeats()
+    if repeats := failed + passed:
         yield (
-            f"Where it can fail, it did in {failed:,} of {counted(failed + passed, 'repeat')} "
-            f"({say_share(failed / (failed + passed))}). A cause that fails far more seldom may "
+            f"Where it can fail, it did in {failed:,} of {counted(repeats, 'repeat')} "
+            f"({say_share(failed / repeats)}). A cause that fails far more seldom may "
             "have been missed."
         )
 
 
-def _on_tolerance(group: OutputGroup, verdict: Assessment) -> Iterator[str]:
-    features = group.search.domain.space.features
-    read = {test.feature for test in tests_of(verdict.theory)}
-    reals = [
-        (n in read, f.name, f.values) for n, f in enumerate(features) if isinstance(f.values, Real)
-    ]
-    parts = [
-        f"{say_name(name)} {values.say_tolerance()}"
-        for used, name, values in reals
-        if used or verdict.status == "proved"
-    ]
-    if parts:
-        more = f" and {len(parts) - 6:,} more" if len(parts) > 6 else ""
-        yield f"This holds for {', '.join(parts[:6])}{more}."
+def _note_on_tolerances(strategy: Strategy, assessment: Assessment) -> Iterator[str]:
+    """Say how finely real numbers were searched: those that the theory reads, or all in a proof."""
+    features_read = {test.feature for test in tests_of(assessment.theory)}
+    tolerances = []
+    for index, feature in enumerate(strategy.domain.space.features):
+        is_claimed = index in features_read or assessment.status == "proved"
+        if is_claimed and isinstance(feature.values, Real):
+            tolerances.append(f"{say_name(feature.name)} {feature.values.say_tolerance()}")
+    if not tolerances:
+        return
+    listing = ", ".join(tolerances[:_MOST_TOLERANCES_NAMED])
+    if len(tolerances) > _MOST_TOLERANCES_NAMED:
+        listing += f" and {len(tolerances) - _MOST_TOLERANCES_NAMED:,} more"
+    yield f"This holds for {listing}."

@@ -79,7 +79,7 @@ class Controls:
         rows = (self._evidence.rows[index] for index in oldest)
         return [row for row in rows if row not in self._just_controlled]
 
-    def since(self, index: int) -> Drift:
+    def drift_since(self, index: int) -> Drift:
         """Say when the black box changed, given a run whose point now has another answer."""
         if index not in self._answer_of_run:
             return Drift("The first of these is a known run.", lasting=False)

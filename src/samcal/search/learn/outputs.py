@@ -1,111 +1,150 @@
-"""Outputs that have agreed on every run so far share one search, until they part."""
+"""The outputs of a black box, grouped so that those that have always agreed share a strategy."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from samcal.search.labels import LabelMeaning
 from samcal.search.learn.strategy import Strategy
+from samcal.search.results import SINGLE
 from samcal.space.trees.translation import Numbering
 from samcal.space.values import Label, label_key
 
 
+class Difference(NamedTuple):
+    """An output that gave two labels at one point."""
+
+    output: str
+    old: Label
+    new: Label
+
+
 @dataclass
 class OutputGroup:
+    """Outputs that have agreed on every run so far, with the strategy that they share.
+
+    A strategy knows labels only as numbers, given out in order of appearance. The group translates.
+    """
+
     names: list[str]
     search: Strategy
     meaning: LabelMeaning
-    _number: Numbering = field(default_factory=Numbering)
+    _numbering: Numbering = field(default_factory=Numbering)
 
     @property
     def labels(self) -> list[Label]:
-        """By the number that the search uses."""
-        return self._number.labels
+        """Return the different labels so far, each at the index that is its number."""
+        return self._numbering.labels
 
     @property
     def has_statuses(self) -> bool:
+        """Return whether the labels are exit statuses or HTTP statuses."""
         return self.meaning.is_status
 
-    @property
-    def is_measured(self) -> bool:
-        return self.meaning.measure is not None
-
     def say(self, label: Label) -> str:
+        """Spell a label for a sentence."""
         return self.meaning.say(label) if self.has_statuses else repr(label)
 
     def observe(self, label: Label) -> None:
-        self.search.observe(self._number(label), self.meaning.is_success(label))
+        """Pass the label of the next run on to the strategy."""
+        self.search.observe(self._numbering(label), self.meaning.is_success(label))
 
-    def label(self, index: int) -> Label:
+    def label_of_run(self, index: int) -> Label:
+        """Return the label that these outputs gave in a run."""
         return self.labels[self.search.labels[index]]
 
 
 class Outputs:
+    """All the outputs seen so far, in groups that split as soon as their members disagree.
+
+    A run need not give every output, and one that it leaves out has the label `missing`. Once that
+    has happened, there may be outputs that have never appeared at all. The group `unseen`, which
+    has no names, stands for those: its strategy sees a constant, and so hunts for an exception.
+    """
+
     def __init__(
-        self, new_search: Callable[[], Strategy], missing: Label, meaning: LabelMeaning
+        self,
+        new_strategy: Callable[[], Strategy],
+        missing: Label,
+        meaning: LabelMeaning,
+        many: bool,
     ) -> None:
+        """Start with the one output that there will be, or if there are `many`, with none known."""
+        self._new_strategy = new_strategy
+        self._missing = missing
+        self._meaning = meaning
+        self._many = many
+        self._run_count = 0
         self.groups: list[OutputGroup] = []
-        self.names: dict[str, None] = {}  # in order of appearance
-        self._new_search, self._missing, self._meaning = new_search, missing, meaning
-        self._runs = 0
-        self._only: OutputGroup | None = None  # of a black box with one output
+        self.names: dict[str, None] = {}  # a set, in order of appearance
         self.unseen: OutputGroup | None = None
+        if many:
+            self.unseen = self._new_group([], history=[])
+        else:
+            self.names[SINGLE] = None
+            self.groups.append(self._new_group([SINGLE], history=[]))
 
     def active(self) -> list[OutputGroup]:
-        """Once any output has been absent from a run, some may not have appeared at all yet."""
+        """Return every group whose strategy may want runs."""
         return [*self.groups, self.unseen] if self.unseen else self.groups
 
-    def start(self, name: str | None) -> None:
-        """Begin with the one output that there will be, or with none known."""
-        if name is None:
-            self.unseen = self._group([], [])
-        else:
-            self.names[name] = None
-            self._only = self._group([name], [])
-            self.groups.append(self._only)
-
-    def observe(self, answer: Mapping[str, Label]) -> None:
-        if self._only is not None:
-            self._only.observe(answer[self._only.names[0]])
+    def observe(self, labels: Mapping[str, Label]) -> None:
+        """Take the labels of the next run, by output."""
+        if not self._many:
+            self.groups[0].observe(labels[SINGLE])
             return
-        late = [name for name in answer if name not in self.names]
-        if late:
-            self.names.update(dict.fromkeys(late))
-            self.groups.append(self._group(late, [self._missing] * self._runs))
-        if (late and self._runs) or len(answer) < max(len(self.names), 1):
-            self.unseen = self.unseen or self._group([], [self._missing] * self._runs)
-        elif not self._runs:
+        new_names = [name for name in labels if name not in self.names]
+        if new_names:
+            self.names.update(dict.fromkeys(new_names))
+            self.groups.append(self._group_missing_so_far(new_names))
+
+        is_first_run = self._run_count == 0
+        some_came_late = bool(new_names) and not is_first_run
+        some_are_absent = not labels or len(labels) < len(self.names)
+        if some_came_late or some_are_absent:
+            self.unseen = self.unseen or self._group_missing_so_far([])
+        elif is_first_run:
             self.unseen = None
+
         for group in list(self.groups):
-            self._split(group, answer)
+            self._observe_and_split(group, labels)
         if self.unseen:
             self.unseen.observe(self._missing)
-        self._runs += 1
+        self._run_count += 1
 
-    def differences(
-        self, index: int, answer: Mapping[str, Label]
-    ) -> Iterator[tuple[str, Label, Label]]:
-        """The outputs for which `answer` is not what run `index` gave, with both labels."""
-        before = {name: group.label(index) for group in self.groups for name in group.names}
-        for name in {**before, **answer}:
-            old, new = before.get(name, self._missing), answer.get(name, self._missing)
+    def first_difference(self, index: int, labels: Mapping[str, Label]) -> Difference | None:
+        """Return an output for which these labels are not what the run at `index` gave."""
+        before = {name: group.label_of_run(index) for group in self.groups for name in group.names}
+        for name in {**before, **labels}:
+            old = before.get(name, self._missing)
+            new = labels.get(name, self._missing)
             if label_key(old) != label_key(new):
-                yield name, old, new
+                return Difference(name, old, new)
+        return None
 
-    def _split(self, group: OutputGroup, answer: Mapping[str, Label]) -> None:
-        labels = [answer.get(name, self._missing) for name in group.names]
-        if len(set(labels)) > 1 or len(set(map(type, labels))) > 1:
-            parts: dict[tuple[bool, Label], list[str]] = {}
-            for name, label in zip(group.names, labels, strict=True):
-                parts.setdefault(label_key(label), []).append(name)
-            history = [group.label(index) for index in range(self._runs)]
-            (_, group.names), *others = parts.items()
-            self.groups += [self._group(names, [*history, label]) for (_, label), names in others]
-        group.observe(labels[0])
+    def _observe_and_split(self, group: OutputGroup, labels: Mapping[str, Label]) -> None:
+        """Give a group its first member's label, and move any who disagree to new groups."""
+        member_labels = [labels.get(name, self._missing) for name in group.names]
+        # A set takes True and 1 for equal, so the types are compared too.
+        if len(set(member_labels)) > 1 or len(set(map(type, member_labels))) > 1:
+            names_by_label: dict[tuple[bool, Label], list[str]] = {}
+            for name, label in zip(group.names, member_labels, strict=True):
+                names_by_label.setdefault(label_key(label), []).append(name)
+            history = [group.label_of_run(index) for index in range(self._run_count)]
+            (_, staying), *leaving = names_by_label.items()
+            group.names = staying
+            for (_, label), names in leaving:
+                self.groups.append(self._new_group(names, [*history, label]))
+        group.observe(member_labels[0])
 
-    def _group(self, names: list[str], history: list[Label]) -> OutputGroup:
-        group = OutputGroup(names, self._new_search(), self._meaning)
+    def _group_missing_so_far(self, names: list[str]) -> OutputGroup:
+        return self._new_group(names, [self._missing] * self._run_count)
+
+    def _new_group(self, names: list[str], history: list[Label]) -> OutputGroup:
+        """Return a group with a new strategy, which has been told these labels of the past runs."""
+        group = OutputGroup(names, self._new_strategy(), self._meaning)
         for label in history:
             group.observe(label)
         return group

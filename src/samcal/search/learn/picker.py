@@ -6,8 +6,8 @@ import itertools
 import random
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import NamedTuple
 
+from samcal.search.interface import Request
 from samcal.search.learn.checks.hunter import Hunter
 from samcal.search.learn.evidence import Evidence, Pending, count_pending
 from samcal.search.learn.outputs import Outputs
@@ -25,14 +25,6 @@ _RUNS_BEFORE_COVERING = 32
 _MOST_MERGED_QUESTIONS = 8
 
 
-class Choice(NamedTuple):
-    """A point to run, with its role, and the reason for it in words for the user."""
-
-    row: Row
-    role: Role
-    reason: str
-
-
 class Picker:
     """The arbiter between the outputs, whose strategies each want runs of several kinds.
 
@@ -48,25 +40,20 @@ class Picker:
         self._settings = settings
         self._pending = pending
 
-    def pick(self, position: int) -> tuple[Row, Role] | None:
-        """Return the point and the role of the next run, without the reason."""
-        choice = self.choose(position)
-        return None if choice is None else (choice.row, choice.role)
-
-    def choose(self, position: int) -> Choice | None:
+    def pick(self, position: int) -> Request | None:
         """Return the next run, or None if none is wanted before the pending ones are back.
 
         `position` counts the runs so far, and the choice takes its randomness from it.
         """
         return self._most_urgent(position) or self._closing_example()
 
-    def uncovered(self) -> bool:
+    def has_uncovered_combinations(self) -> bool:
         """Return whether combinations of values must still be run before a constant is claimed."""
         if not self._must_cover_combinations():
             return False
         return self._evidence.combinations.next_point((), 0) is not None
 
-    def _most_urgent(self, position: int) -> Choice | None:
+    def _most_urgent(self, position: int) -> Request | None:
         pending = self._pending
         # Controls are left out of the seed, so that they change no other choice.
         seed = self._evidence.seed(position, len(pending) - count_pending(pending, "control"))
@@ -84,7 +71,7 @@ class Picker:
             or self._uniform_check(strategies, seed)
         )
 
-    def _repeat_if_outputs_multiply(self) -> Choice | None:
+    def _repeat_if_outputs_multiply(self) -> Request | None:
         """Repeat the last run if ever more outputs differ: they may be lines that hold a time."""
         evidence = self._evidence
         repeats_due = (len(self._outputs.groups) // _SUSPICIOUSLY_MANY_OUTPUTS).bit_length()
@@ -93,21 +80,21 @@ class Picker:
         row = evidence.rows[-1]
         if evidence.was_repeated(row) or row in self._pending:
             return None
-        return Choice(row, "repeat", "to see whether so many outputs come out the same twice")
+        return Request(row, "repeat", "to see whether so many outputs come out the same twice")
 
-    def _follow_up(self, strategies: Sequence[Strategy]) -> Choice | None:
+    def _follow_up(self, strategies: Sequence[Strategy]) -> Request | None:
         for strategy in strategies:
             if follow_up := strategy.follow_up(self._pending):
-                return Choice(follow_up.row, "question", follow_up.reason)
+                return Request(follow_up.row, "question", follow_up.reason)
         return None
 
-    def _question(self, strategies: Sequence[Strategy], seed: int) -> Choice | None:
+    def _question(self, strategies: Sequence[Strategy], seed: int) -> Request | None:
         row = self._merge(strategy.question(self._pending, seed) for strategy in strategies)
         if not row:
             return None
-        return Choice(row, "question", "to tell apart the trees that still fit")
+        return Request(row, "question", "to tell apart the trees that still fit")
 
-    def _example(self, strategies: Sequence[Strategy]) -> Choice | None:
+    def _example(self, strategies: Sequence[Strategy]) -> Request | None:
         if self._settings.checks == 0:
             return None
         for strategy in strategies:
@@ -117,7 +104,7 @@ class Picker:
 
     def _check_or_combination(
         self, strategies: Sequence[Strategy], position: int, seed: int
-    ) -> Choice | None:
+    ) -> Request | None:
         """Aim a check, or while all runs are alike, run combinations of values not yet seen."""
         check_wanted = any(strategy.wants_check(self._pending) for strategy in strategies)
         # Aimed checks are best at rare conditions on many flags, so they keep every other turn.
@@ -125,38 +112,38 @@ class Picker:
         if not turn_of_check and self._must_cover_combinations():
             row = self._evidence.combinations.next_point(self._pending, seed)
             if row:
-                return Choice(row, "question", "to try values that no run has had together")
+                return Request(row, "question", "to try values that no run has had together")
         if check_wanted:
             return self._aimed_check(strategies, seed, "check")
         return None
 
-    def _closing_question(self, strategies: Sequence[Strategy], seed: int) -> Choice | None:
+    def _closing_question(self, strategies: Sequence[Strategy], seed: int) -> Request | None:
         row = self._merge(strategy.closing_question(self._pending, seed) for strategy in strategies)
         if not row:
             return None
-        return Choice(row, "proof", "to rule out other shallow trees")
+        return Request(row, "proof", "to rule out other shallow trees")
 
-    def _last_chance_check(self, strategies: Sequence[Strategy], seed: int) -> Choice | None:
+    def _last_chance_check(self, strategies: Sequence[Strategy], seed: int) -> Request | None:
         """Make up for the checks that were held back for a proof, if it needed fewer runs."""
         if any(strategy.wants_check(self._pending, last_chance=True) for strategy in strategies):
             return self._aimed_check(strategies, seed, "check")
         return None
 
-    def _uniform_check(self, strategies: Sequence[Strategy], seed: int) -> Choice | None:
+    def _uniform_check(self, strategies: Sequence[Strategy], seed: int) -> Request | None:
         """Draw a check at random. If no new point can be drawn, a spare aimed check stands in."""
         if not any(strategy.wants_uniform(self._pending) for strategy in strategies):
             return None
         if row := self._evidence.draw_new(self._pending, random.Random(seed)):
-            return Choice(row, "uniform", "to check a point drawn at random")
+            return Request(row, "uniform", "to check a point drawn at random")
         return self._aimed_check(strategies, seed, "spare")
 
-    def _closing_example(self) -> Choice | None:
+    def _closing_example(self) -> Request | None:
         """Run an example of the theory that is claimed, whose rules may be new in form."""
         only_examples_pending = set(self._pending.values()) <= {"example"}
         if self._settings.checks == 0 or not only_examples_pending:
             return None
         for group in self._outputs.groups:
-            assessment = group.search.verdict()
+            assessment = group.search.assess()
             is_claimed = assessment.status in ("proved", "tested", "likely")
             if is_claimed and (row := group.search.example(self._pending, assessment.theory)):
                 return _example_at(row)
@@ -171,7 +158,7 @@ class Picker:
     def _hunter(self) -> Hunter:
         return Hunter(self._evidence)
 
-    def _aimed_check(self, strategies: Sequence[Strategy], seed: int, role: Role) -> Choice | None:
+    def _aimed_check(self, strategies: Sequence[Strategy], seed: int, role: Role) -> Request | None:
         """Aim one check at all the outputs that still owe some, or else at every output."""
         if len(strategies) > 1:
             owing = [strategy for strategy in strategies if strategy.checks_owed(self._pending)]
@@ -181,7 +168,7 @@ class Picker:
         check = self._hunter.aim(theories, self._pending, seed, roughly)
         if check is None:
             return None
-        return Choice(check.row, role, check.reason)
+        return Request(check.row, role, check.reason)
 
     def _merge(self, questions: Iterable[Question | None]) -> Row | None:
         """Return one point for the questions of several outputs.
@@ -213,5 +200,5 @@ class Picker:
         return row
 
 
-def _example_at(row: Row) -> Choice:
-    return Choice(row, "example", "to show a rule at its simplest point")
+def _example_at(row: Row) -> Request:
+    return Request(row, "example", "to show a rule at its simplest point")

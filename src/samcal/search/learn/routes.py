@@ -25,7 +25,7 @@ _LARGEST_COUNTER_SEED = 2**31 - 1  # the model counters take a positive 32-bit s
 class Route(NamedTuple):
     """How to make each output's strategy, and a note if that is not what the user asked for."""
 
-    new_search: Callable[[], Strategy]
+    new_strategy: Callable[[], Strategy]
     note: str | None = None
 
 

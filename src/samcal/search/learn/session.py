@@ -1,4 +1,4 @@
-"""One run of learning, for one output or many: which point comes next, and what is known."""
+"""The search of `learn`: which point to run next, and what is known, for one output or many."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from samcal.search.interface import Answer, History, Rechecks, Request, Search
 from samcal.search.learn.claims import result_of
 from samcal.search.learn.controls import Controls
 from samcal.search.learn.evidence import Evidence
-from samcal.search.learn.outputs import Outputs
+from samcal.search.learn.outputs import Difference, Outputs
 from samcal.search.learn.picker import Picker
 from samcal.search.learn.routes import choose_route
 from samcal.search.origin import Origin
@@ -20,53 +20,64 @@ from samcal.space.features.space import Row
 from samcal.space.values import Label, show_point
 from samcal.space.wording import shorten
 
-MAX_DIFFERENT_OUTPUTS = 1_000
+MAX_DIFFERENT_OUTPUTS = 1_000  # each one has a strategy, which takes memory, and time at each run
+_LONGEST_POINT_SHOWN = 400  # characters, in an error message
 
 
 class LearnSearch(Search[Result | ManyResult]):
-    """The search of `learn`. Each output has a strategy, and the picker merges what they want."""
+    """The search for the whole decision tree of each output of a black box.
+
+    It ties four parts together:
+
+    - The *evidence* records which points were run.
+    - The *outputs* each have a *strategy*, which learns from that output's labels.
+    - The *picker* chooses the next run from what the strategies want.
+    - The *controls* repeat old runs, to see that the black box has not changed.
+
+    Unless the user says that runs may err, two labels for one point end the search.
+    """
 
     def __init__(
         self, domain: Domain, origin: Origin, many: bool, counters: Executor | None = None
     ) -> None:
-        """`counters` runs the model counters of the paper's engines, if they are used."""
+        """Start with no runs. `counters` runs the model counters of the paper's engines."""
         self.domain = domain
         self.settings = origin.settings
-        self.many = many
+        self.many = many  # whether a run gives a dict from output to label
         self.evidence = Evidence(domain, self.settings.seed, origin.good)
+        route = choose_route(self.evidence, self.settings, many, counters)
+        self.outputs = Outputs(route.new_strategy, origin.missing, origin.box.label_meaning, many)
+        self._notes = [route.note] if route.note else []
         self._ends = [row for row in origin.ends or () if domain.allows(row)]
         self._pending: dict[Row, Role] = {}  # shared with the picker
-        self._flaky = False
-        self._controls = Controls(self.evidence)
-        self._resuming = False
-        self._concluded = False
-        self._position = 0  # counts all runs but controls, which thus change no later choice
-        route = choose_route(self.evidence, self.settings, many, counters)
-        self._notes = [route.note] if route.note else []
-        self.outputs = Outputs(route.new_search, origin.missing, origin.box.label_meaning)
-        self.outputs.start(None if many else SINGLE)
         self._picker = Picker(self.evidence, self.outputs, self.settings, self._pending)
+        self._controls = Controls(self.evidence)
+        self._position = 0  # counts all runs but controls, which thus change no later choice
+        self._found_flaky = False
+        self._owes_opening_controls = False  # after a resume, they come before any new run
+        self._already_concluded = False  # the journal ended in a claim, and nothing was run since
 
     def next_request(self, pending: Sequence[Request]) -> Request | None:
         self._pending.clear()
         self._pending.update((request.row, request.role) for request in pending)
         for end in self._ends:
-            if end not in self.evidence.first and end not in self._pending:
+            if self.evidence.is_new(end, self._pending):
                 return Request(end, "question", "to see what one of the two sides gives")
-        chosen = self._choose()
-        if chosen is None:
+        if self._has_too_many_outputs or self._found_flaky:
             return None
-        row, role = chosen
-        if role == "question" and row in self.evidence.first:
-            role = "repeat"
-        return Request(row, role, f"as a {role}")
+        request = self._picker.pick(self._position)
+        if self._makes_controls:
+            request = self._with_controls_first(request)
+        if request and request.role == "question" and request.row in self.evidence.first:
+            return request._replace(role="repeat")
+        return request
 
     def observe(self, answer: Answer) -> None:
-        labels = self._by_output(answer)
+        labels = self._labels_by_output(answer)
         try:
             self._check_consistent(answer.row, labels)
         except FlakyError:
-            self._flaky = True
+            self._found_flaky = True
             raise
         self.evidence.add(answer.row, answer.role, answer.error_text)
         self.outputs.observe(labels)
@@ -74,15 +85,15 @@ class LearnSearch(Search[Result | ManyResult]):
             self._controls.observe(hash(frozenset(labels.items())))
         if answer.role != "control":
             self._position += 1
-        self._concluded = False
+        self._already_concluded = False
 
     def check_unrequested(self, answer: Answer) -> None:
-        self._check_consistent(answer.row, self._by_output(answer))
+        self._check_consistent(answer.row, self._labels_by_output(answer))
 
     def resume(self, history: History, unattended: bool) -> Rechecks:
         """Put controls before any new run. A journal that ended in a claim needs none by itself."""
-        self._resuming = unattended
-        self._concluded = history.ended_in_claim
+        self._owes_opening_controls = unattended
+        self._already_concluded = history.ended_in_claim
         if unattended:
             self._controls.resume()
         return Rechecks()
@@ -91,83 +102,116 @@ class LearnSearch(Search[Result | ManyResult]):
         return self._notes
 
     def result(self, origin: Origin, queries: int, reason: Reason) -> Result | ManyResult:
-        found: dict[str, Result] = {}
-        reason = "flaky" if self._flaky else "size limit" if self._overgrown else reason
-        notes, uncovered = [*origin.note_texts, *self._notes], self._picker.uncovered()
-        uncontrolled = reason == "budget" and self._controlled and self._controls.outstanding()
-        if uncontrolled and self._claiming():
+        if self._found_flaky:
+            reason = "flaky"
+        elif self._has_too_many_outputs:
+            reason = "size limit"
+        notes = [*origin.note_texts, *self._notes]
+        uncovered = self._picker.has_uncovered_combinations()
+        lacks_controls = self._makes_controls and self._controls.outstanding()
+        if reason == "budget" and lacks_controls and self._claims_anything():
             notes.append("The budget left no run for the closing controls.")
+
+        results: dict[str, Result] = {}
         for group in self.outputs.groups:
             result = result_of(group, queries, notes, reason, origin, uncovered)
-            found.update(dict.fromkeys(group.names, result))
+            results.update(dict.fromkeys(group.names, result))
         if not self.many:
-            return found[SINGLE]
-        unseen = self.outputs.unseen
-        hunting = unseen and (not self.evidence.rows or unseen.search.verdict().status == "stopped")
-        outputs = {name: found[name] for name in self.outputs.names}
-        return combine(outputs, queries, reason if hunting or self._overgrown else None)
-
-    def _by_output(self, answer: Answer) -> Mapping[str, Label]:
-        labels: Mapping[str, Label] = answer.label if self.many else {SINGLE: answer.label}
-        return labels
+            return results[SINGLE]
+        in_order = {name: results[name] for name in self.outputs.names}
+        unfinished = self._may_have_missed_outputs() or self._has_too_many_outputs
+        return combine(in_order, queries, reason if unfinished else None)
 
     def bits(self) -> float | None:
-        known = [group.search.bits() for group in self.outputs.groups]
-        return None if not known or None in known else sum(bits or 0 for bits in known)
+        """Return the uncertainty left over all outputs, if each one's strategy measures it."""
+        by_group = [group.search.bits() for group in self.outputs.groups]
+        if not by_group or None in by_group:
+            return None
+        return sum(bits or 0 for bits in by_group)
 
     def close(self) -> None:
         for group in self.outputs.active():
             group.search.close()
 
     @property
-    def _overgrown(self) -> bool:
+    def _has_too_many_outputs(self) -> bool:
         return len(self.outputs.groups) > MAX_DIFFERENT_OUTPUTS
 
     @property
-    def _controlled(self) -> bool:
-        """Where runs may differ by chance, one that does shows nothing."""
-        settings = self.settings
-        return settings.checks != 0 and not settings.noise and not settings.flaky
+    def _runs_may_err(self) -> bool:
+        return bool(self.settings.noise or self.settings.flaky)
 
-    def _choose(self) -> tuple[Row, Role] | None:
-        if self._overgrown or self._flaky:
-            return None
-        pending, controls = self._pending, self._controls
-        chosen = self._picker.pick(self._position)
-        if not self._controlled:
-            return chosen
-        if chosen is None:
-            closing = not self._concluded and set(pending.values()) <= {"control"}
-            due = controls.outstanding() if closing and self._claiming() else []
-        elif self._resuming and (due := controls.outstanding()):
-            chosen = None  # nothing new is run before they are back
-        else:
-            self._resuming, due = False, [row for row in [controls.early(pending)] if row]
-        row = next((row for row in due if row not in pending), None)
-        return chosen if row is None else (row, "control")
+    @property
+    def _makes_controls(self) -> bool:
+        """Return whether to make controls. If runs may err, one that differs shows nothing."""
+        return self.settings.checks != 0 and not self._runs_may_err
 
-    def _claiming(self) -> bool:
-        verdicts = (group.search.verdict() for group in self.outputs.groups)
-        return any(own.status != "stopped" or own.reason == "irregular" for own in verdicts)
+    def _with_controls_first(self, request: Request | None) -> Request | None:
+        """Return a control if one is due, and otherwise the picker's request."""
+        if request is None:
+            only_controls_pending = set(self._pending.values()) <= {"control"}
+            if self._already_concluded or not only_controls_pending or not self._claims_anything():
+                return None
+            reason = "to see that the black box has not changed, before a claim"
+            return self._control_among(self._controls.outstanding(), reason)
+        if self._owes_opening_controls and (outstanding := self._controls.outstanding()):
+            # This is None while they are pending, so nothing new is run before they are back.
+            reason = "to see that the black box has not changed since the journal was written"
+            return self._control_among(outstanding, reason)
+        self._owes_opening_controls = False
+        row = self._controls.early(self._pending)
+        if row and row not in self._pending:
+            return Request(row, "control", "to see that the black box is not stuck on one label")
+        return request
 
-    def _check_consistent(self, row: Row, answer: Mapping[str, Label]) -> None:
-        if self.settings.noise or self.settings.flaky or row not in self.evidence.first:
+    def _control_among(self, rows: Sequence[Row], reason: str) -> Request | None:
+        for row in rows:
+            if row not in self._pending:
+                return Request(row, "control", reason)
+        return None
+
+    def _claims_anything(self) -> bool:
+        """Return whether the result would claim something, if only large causes, for any output."""
+        assessments = (group.search.assess() for group in self.outputs.groups)
+        return any(each.status != "stopped" or each.reason == "irregular" for each in assessments)
+
+    def _may_have_missed_outputs(self) -> bool:
+        """Return whether the hunt for outputs that have never appeared is unfinished."""
+        unseen = self.outputs.unseen
+        if unseen is None:
+            return False
+        return not self.evidence.rows or unseen.search.assess().status == "stopped"
+
+    def _labels_by_output(self, answer: Answer) -> Mapping[str, Label]:
+        labels: Mapping[str, Label] = answer.label if self.many else {SINGLE: answer.label}
+        return labels
+
+    def _check_consistent(self, row: Row, labels: Mapping[str, Label]) -> None:
+        """Raise `FlakyError` if this point gave other labels before, and runs should not err."""
+        if self._runs_may_err or row not in self.evidence.first:
             return
-        index = self.evidence.first[row]
-        for name, old, new in self.outputs.differences(index, answer):
-            point = self.domain.space.decode(row)
-            output = f" for the output {name!r}" if self.many else ""
-            since, lasting = self._controls.since(index)
-            chance = (
+        difference = self.outputs.first_difference(self.evidence.first[row], labels)
+        if difference is not None:
+            raise self._flaky_error(row, difference)
+
+    def _flaky_error(self, row: Row, difference: Difference) -> FlakyError:
+        point = self.domain.space.decode(row)
+        shown_point = shorten(show_point(point), _LONGEST_POINT_SHOWN)
+        which_output = f" for the output {difference.output!r}" if self.many else ""
+        drift = self._controls.drift_since(self.evidence.first[row])
+        message = (
+            f"the black box is flaky, or has changed: at {shown_point} it gave "
+            f"{difference.old!r} and then {difference.new!r}{which_output}. {drift.text} If runs "
+            "share files, give each a folder of its own ({tmp} in a command) and start a new "
+            "journal."
+        )
+        if not drift.lasting:
+            message += (
                 " If a failure comes only sometimes, go on with flaky; if any run may be wrong, "
                 "with noise (for example 0.1)"
             )
-            error = FlakyError(
-                f"the black box is flaky, or has changed: at {shorten(show_point(point), 400)} it "
-                f"gave {old!r} and then {new!r}{output}. {since} If runs share files, give each a "
-                "folder of its own ({tmp} in a command) and start a new journal."
-                + chance
-                * (not lasting)
-            )
-            error.point, error.labels, error._lasting = point, (old, new), lasting
-            raise error
+        error = FlakyError(message)
+        error.point = point
+        error.labels = (difference.old, difference.new)
+        error._lasting = drift.lasting
+        return error

@@ -64,7 +64,7 @@ class Strategy:
     lets a journal be resumed by telling its runs again.
 
     To write a strategy, keep its state up to date in the four hooks from `_reset` to
-    `_after_run`, and override `best_theory` and `verdict`. Then override those of the methods
+    `_after_run`, and override `best_theory` and `assess`. Then override those of the methods
     from `follow_up` to `wants_uniform` that apply. The picker calls them in the order in which
     they stand here, and runs the first thing that is wanted.
     """
@@ -179,7 +179,7 @@ class Strategy:
         """Return the best theory if it fits the answers, and is not just one of many that do."""
         return None
 
-    def verdict(self) -> Assessment:
+    def assess(self) -> Assessment:
         """Return what could be claimed if learning stopped now."""
         raise NotImplementedError
 
@@ -190,7 +190,7 @@ class Strategy:
     def close(self) -> None:
         """Release any processes."""
 
-    def heard(self) -> list[LabelledRow]:
+    def labelled_runs(self) -> list[LabelledRow]:
         """Return every run with the label that it gave, settled or not."""
         return list(zip(self.evidence.rows, self.labels, strict=False))
 

@@ -66,7 +66,7 @@ class PosteriorStrategy(Strategy):
         tree, bound_holds = self._fit()
         if not bound_holds:
             return None
-        self._engine.load(with_predictions(self.heard(), pending, tree))
+        self._engine.load(with_predictions(self.labelled_runs(), pending, tree))
         if self._engine.sure(self.settings.confidence):
             return None
         row = self._engine.question(seed)
@@ -81,25 +81,25 @@ class PosteriorStrategy(Strategy):
     def best_theory(self) -> Node:
         return self._fit().tree
 
-    def verdict(self) -> Assessment:
+    def assess(self) -> Assessment:
         tree, bound_holds = self._fit()
         depth = self.settings.depth
         if not bound_holds:
             return Assessment("refuted", tree, depth, counterexample=self._run_against(tree))
-        self._engine.load(self.heard())
+        self._engine.load(self.labelled_runs())
         unchecked = self.wants_check({}) and not self.evidence.complete
         if self._missed_checks() or unchecked or not self._engine.sure(self.settings.confidence):
             return Assessment("stopped", tree)
         return Assessment("likely", tree, depth, checks=len(self._checked_points))
 
     def bits(self) -> float | None:
-        self._engine.load(self.heard())
+        self._engine.load(self.labelled_runs())
         return self._engine.bits()
 
     def _run_against(self, tree: Node) -> int | None:
         """Return the index of a run that contradicts the tree, where the votes do so most."""
         worst = min(self.evidence.first, key=lambda row: self._votes.lead(row, predict(tree, row)))
-        for index, (row, label) in enumerate(self.heard()):
+        for index, (row, label) in enumerate(self.labelled_runs()):
             if row == worst and label != predict(tree, worst):
                 return index
         return None
@@ -113,7 +113,7 @@ class PosteriorStrategy(Strategy):
     def _fit(self) -> _Fit:
         """Return the fit to all runs so far, which is worked out once after each run."""
         if self._cached_fit is None:
-            engine, runs, noise = self._engine, self.heard(), self.settings.noise
+            engine, runs, noise = self._engine, self.labelled_runs(), self.settings.noise
             engine.load(runs)
             tree = engine.tree()
             explained = noise_explains(engine.errors(), len(runs), noise)

@@ -135,7 +135,7 @@ class ProofStrategy(Strategy):
     def standing(self) -> Node | None:
         return self._proved_tree if self._refutation is None else None
 
-    def verdict(self) -> Assessment:
+    def assess(self) -> Assessment:
         depth = self.settings.depth
         if refutation := self._find_refutation():
             row, _ = self.answers[refutation.answer_index]

@@ -55,7 +55,7 @@ class ClosingStage:
         """Return whether the answers prove the theory for some bound."""
         return False
 
-    def verdict(self) -> Assessment:
+    def assess(self) -> Assessment:
         """Return what can be claimed, given that the theory has passed its checks."""
         return Assessment("tested", self._theory, nested=self._tree)
 
@@ -100,9 +100,9 @@ class ClosingProof(ClosingStage):
             self._answers_when_tried = answer_count
         return self._proved_bound is not None
 
-    def verdict(self) -> Assessment:
+    def assess(self) -> Assessment:
         if not self.proved():
-            return super().verdict()
+            return super().assess()
         return Assessment("proved", self._theory, self._proved_bound, nested=self._tree)
 
     def _raise_bound(self) -> None:
@@ -137,14 +137,14 @@ class ClosingPosterior(ClosingStage):
         self._assumed_tests = None if tests is None else len(tests)
 
     def question(self, pending: Pending, runs_spent: int, seed: int) -> Question | None:
-        runs = with_predictions(self._strategy.heard(), pending, self._theory)
+        runs = with_predictions(self._strategy.labelled_runs(), pending, self._theory)
         if self._is_sure_after(runs):
             return None
         row = self._engine.question(seed)
         return Question(row, partial(self._engine.reasons, row)) if row else None
 
-    def verdict(self) -> Assessment:
-        if not self._is_sure_after(self._strategy.heard()):
+    def assess(self) -> Assessment:
+        if not self._is_sure_after(self._strategy.labelled_runs()):
             return Assessment("stopped", self._theory, nested=self._tree)
         tree = self._engine.tree()
         return Assessment("likely", tree, self._bound, assumed_tests=self._assumed_tests)

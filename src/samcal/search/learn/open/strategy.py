@@ -273,7 +273,7 @@ class OpenStrategy(Strategy):
     def standing(self) -> Theory | None:
         return self.best_theory() if self._contest.fits else None
 
-    def verdict(self) -> Assessment:
+    def assess(self) -> Assessment:
         contest = self._contest
         checks = self._streak_runs({}, *_AIMED_ROLES, *_FINAL_ROLES)
         uniform = self._streak["uniform"]
@@ -286,7 +286,7 @@ class OpenStrategy(Strategy):
             theory = contest.provisional_theory() if self.answers else 0
             return Assessment("stopped", theory, checks=checks, reason=reason)
         error_rate = quotas.error_bound(uniform, self._theories_measured, self.settings.confidence)
-        closing = self._closing_stage().verdict()
+        closing = self._closing_stage().assess()
         return dataclasses.replace(closing, checks=checks, uniform=uniform, error_rate=error_rate)
 
     def _is_unfinished(self) -> bool:
