@@ -1,4 +1,8 @@
-"""A comparison of features and constants, as a formula over tests."""
+"""This module turns a comparison in a constraint, such as `level >= 2`, into a formula.
+
+A constraint speaks of values, but a formula tests *positions*, which are the indices of values
+among those of their feature. Each side of a comparison is an *operand*: a feature or a value.
+"""
 
 from __future__ import annotations
 
@@ -24,12 +28,15 @@ OPERATORS: dict[str, Callable[[Any, Any], bool]] = {
     ">": operator.gt,
     ">=": operator.ge,
 }
+# These are the operators that say the same when the two sides are swapped.
 _MIRRORED = {"==": "==", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
-_MAX_PAIRS = 10_000
+_MAX_PAIRS = 10_000  # This bounds the work where two lists of values are compared pair by pair.
 
 
 @dataclass(frozen=True)
 class Variable:
+    """A variable is an operand that names a feature. `index` is its place in the space."""
+
     index: int
     feature: Feature
 
@@ -38,122 +45,173 @@ Operand: TypeAlias = Variable | Value
 
 
 def as_meant(operand: Operand, other: Operand) -> Operand:
-    """A number is taken for the listed text that is spelt like it: 3.10 for "3.10"."""
-    values = other.feature.values if isinstance(other, Variable) else ()
-    if not isinstance(operand, Spelt) and type(operand) is not int:
+    """Return an operand as it was meant, given the one that it is compared with.
+
+    A number means text if only that text is in the other's ordered list, as 3.10 means "3.10".
+    """
+    if isinstance(operand, Spelt):
+        text = operand.text
+    elif type(operand) is int:
+        text = str(operand)
+    else:
         return operand
-    text = operand.text if isinstance(operand, Spelt) else str(operand)
+    values = other.feature.values if isinstance(other, Variable) else ()
     if isinstance(values, Ordered) and operand not in values and text in values:
         return text
     return float(operand) if isinstance(operand, Spelt) else operand
 
 
-def doubt(left: Operand, op: str, right: Operand) -> list[str]:
-    """A note, if text with digits is compared letter by letter where numbers give another order."""
+def text_order_notes(left: Operand, op: str, right: Operand) -> list[str]:
+    """Return a warning, in a list, if text is compared whose numbers would give another order."""
     if op in ("==", "!="):
         return []
-    lists = [side for side in (left, right) if isinstance(side, Variable)]
-    if not lists or any(side.feature.ordered for side in lists):
+    features = [side.feature for side in (left, right) if isinstance(side, Variable)]
+    if not features or any(feature.ordered for feature in features):
         return []
-    ours, theirs = (
-        [v for v in (s.feature.values if isinstance(s, Variable) else [s]) if isinstance(v, str)]
-        for s in (left, right)
-    )
-    for one, other in islice(product(ours, theirs), _MAX_PAIRS):
-        holds = OPERATORS[op](one, other)
-        if holds != OPERATORS[op](natural_key(one), natural_key(other)):
+    for left_text, right_text in islice(product(_texts(left), _texts(right)), _MAX_PAIRS):
+        holds = OPERATORS[op](left_text, right_text)
+        if holds != OPERATORS[op](natural_key(left_text), natural_key(right_text)):
             return [
-                f"A constraint compares {lists[0].feature.name} as text, letter by letter, so "
-                f"{one!r} {op} {other!r} is {str(holds).lower()}. For the order listed, make it "
-                "ordered: samcal.Ordered([...]), ordered = true in a model file, or :ordered "
-                "after the values in --features."
+                f"A constraint compares {features[0].name} as text, letter by letter, so "
+                f"{left_text!r} {op} {right_text!r} is {str(holds).lower()}. "
+                "For the order listed, make it ordered: samcal.Ordered([...]), "
+                "ordered = true in a model file, or :ordered after the values in --features."
             ]
     return []
 
 
+def _texts(operand: Operand) -> list[str]:
+    """Return the strings among the values that an operand can have."""
+    values = operand.feature.values if isinstance(operand, Variable) else [operand]
+    return [value for value in values if isinstance(value, str)]
+
+
 def compare(left: Operand, op: str, right: Operand) -> Formula:
+    """Return the formula for `left op right`, of which at least one must be a feature."""
     if not isinstance(left, Variable):
         if not isinstance(right, Variable):
             raise UsageError(f"{left!r} {op} {right!r} names no feature")
         return compare(right, _MIRRORED[op], left)
     if isinstance(right, Variable):
-        return _between(left, op, right)
-    return _with_value(left, op, right)
+        return _compare_features(left, op, right)
+    return _compare_with_value(left, op, right)
 
 
-def _with_value(left: Variable, op: str, value: Value) -> Formula:
-    values: Sequence[Any] = left.feature.values
+def _compare_with_value(variable: Variable, op: str, value: Value) -> Formula:
+    """Return the formula for `variable op value`."""
+    feature = variable.feature
+    values: Sequence[Any] = feature.values
     if isinstance(values, Ordered):
         if value not in values and op in ("==", "!="):
             return FALSE if op == "==" else TRUE
         if value in values or not _are_ascending_numbers(values, value):
-            at = left.feature.position(value)
-            return _from_order(op, _first(left, at), _first(left, at + 1))
+            position = feature.position(value)  # This raises if the value has no place in the list.
+            return _from_order(
+                op, _among_first(variable, position), _among_first(variable, position + 1)
+            )
     try:
-        if not left.feature.ordered:
-            hits = (at for at, own in enumerate(values) if OPERATORS[op](own, value))
-            return any_of([Test(left.index, at) for at in hits])
+        if not feature.ordered:
+            return any_of(
+                Test(variable.index, position)
+                for position, candidate in enumerate(values)
+                if OPERATORS[op](candidate, value)
+            )
+        # From here on, the values are ascending numbers.
         if op in ("==", "!=") and not isinstance(value, int | float):
             return FALSE if op == "==" else TRUE
         number: Any = value
-        under, up_to = bisect.bisect_left(values, number), bisect.bisect_right(values, number)
+        count_less = bisect.bisect_left(values, number)
+        count_at_most = bisect.bisect_right(values, number)
     except TypeError:
         raise UsageError(
-            f"the values of {left.feature.name!r} cannot be compared with {value!r} by {op}"
+            f"the values of {feature.name!r} cannot be compared with {value!r} by {op}"
         ) from None
-    return _from_order(op, _first(left, under), _first(left, up_to))
+    return _from_order(
+        op, _among_first(variable, count_less), _among_first(variable, count_at_most)
+    )
 
 
 def _are_ascending_numbers(values: Sequence[Any], other: Value) -> bool:
-    """Then `other` has its place among them, although it is not listed."""
+    """Check whether `other` has a place among the values, although it is not listed."""
     numbers = all(isinstance(value, int | float) for value in (other, *values))
     return numbers and all(a < b for a, b in pairwise(values))
 
 
-def _first(variable: Variable, count: int) -> Formula:
-    """An ordered feature takes one of its first `count` values."""
+def _among_first(variable: Variable, count: int) -> Formula:
+    """Return the formula for "this ordered feature takes one of its first `count` values"."""
     if 0 < count < variable.feature.size:
         return Test(variable.index, count - 1, True)
     return TRUE if count else FALSE
 
 
 def _from_order(op: str, less: Formula, at_most: Formula) -> Formula:
+    """Return the formula for any operator, given those for `<` and `<=`."""
     equal = All((at_most, Not(less)))
-    formulas = {"<": less, "<=": at_most, ">": Not(at_most), ">=": Not(less), "==": equal}
-    return formulas.get(op, Not(equal))
+    formulas = {
+        "<": less,
+        "<=": at_most,
+        ">": Not(at_most),
+        ">=": Not(less),
+        "==": equal,
+        "!=": Not(equal),
+    }
+    return formulas[op]
 
 
-def _between(left: Variable, op: str, right: Variable) -> Formula:
-    ours, theirs = left.feature.values, right.feature.values
-    if isinstance(ours, range) and isinstance(theirs, range) and ours.step == theirs.step:
-        ahead = ours.start - theirs.start
-        less = Below(left.index, right.index, ahead // ours.step + 1)
-        return _from_order(op, less, Below(left.index, right.index, -(-ahead // ours.step)))
-    if (offset := _offset(ours, theirs)) is not None:
-        less = Below(left.index, right.index, offset + 1)
-        return _from_order(op, less, Below(left.index, right.index, offset))
-    if len(theirs) > len(ours):
-        return _between(right, _MIRRORED[op], left)
-    pairs = len(theirs) * (1 if left.feature.ordered else len(ours))
-    if len(theirs) > MAX_CATEGORIES or pairs > _MAX_PAIRS:
+def _compare_features(left: Variable, op: str, right: Variable) -> Formula:
+    """Return the formula for `left op right`, by positions if both features have equal steps."""
+    left_values = left.feature.values
+    right_values = right.feature.values
+
+    def from_gaps(gap_for_less: int, gap_for_at_most: int) -> Formula:
+        less = Below(left.index, right.index, gap_for_less)
+        return _from_order(op, less, Below(left.index, right.index, gap_for_at_most))
+
+    if (
+        isinstance(left_values, range)
+        and isinstance(right_values, range)
+        and left_values.step == right_values.step
+    ):
+        steps, remainder = divmod(left_values.start - right_values.start, left_values.step)
+        # With a remainder the values are never equal, so `<=` means the same as `<`.
+        return from_gaps(steps + 1, steps + 1 if remainder else steps)
+    if (offset := _grid_offset(left_values, right_values)) is not None:
+        return from_gaps(offset + 1, offset)
+    return _compare_value_by_value(left, op, right)
+
+
+def _compare_value_by_value(left: Variable, op: str, right: Variable) -> Formula:
+    """Return the formula for `left op right`, going through the values of the smaller feature."""
+    if right.feature.size > left.feature.size:
+        return _compare_value_by_value(right, _MIRRORED[op], left)
+    pairs = right.feature.size
+    if not left.feature.ordered:
+        pairs *= left.feature.size
+    if right.feature.size > MAX_CATEGORIES or pairs > _MAX_PAIRS:
         raise UsageError(
             f"{left.feature.name!r} and {right.feature.name!r} have too many values to be "
             "compared, unless both are ranges with the same step, or real numbers with the same "
             "tolerance and with ends that are multiples of it"
         )
-    # One clause for each value, since clauses are what is checked and counted quickly.
-    return All(
-        tuple(any_of([_with_value(right, "!=", v), _with_value(left, op, v)]) for v in theirs)
+    # Each value gets one "if right has it, then ...", since that form is quick to check and count.
+    implications = tuple(
+        any_of([_compare_with_value(right, "!=", value), _compare_with_value(left, op, value)])
+        for value in right.feature.values
     )
+    return All(implications)
 
 
-def _offset(ours: object, theirs: object) -> int | None:
-    """How many steps later `ours` begins, for two reals with the same values where they meet."""
-    if not isinstance(ours, Real) or not isinstance(theirs, Real):
+def _grid_offset(left: object, right: object) -> int | None:
+    """Return how many steps after `right` the grid of `left` begins.
+
+    Return None unless both are a `Real`, and have the same values where they overlap.
+    """
+    if not isinstance(left, Real) or not isinstance(right, Real):
         return None
-    low, high = max(ours.low, theirs.low), min(ours.high, theirs.high)
-    if (ours.log, ours.tolerance) != (theirs.log, theirs.tolerance):
+    low = max(left.low, right.low)
+    high = min(left.high, right.high)
+    if (left.log, left.tolerance) != (right.log, right.tolerance):
         return None
-    if not all(end in side for end in (low, high) for side in (ours, theirs)):
+    if not all(end in side for end in (low, high) for side in (left, right)):
         return None
-    return theirs.position(low) - ours.position(low)
+    return right.position(low) - left.position(low)

@@ -1,14 +1,23 @@
-"""The allowed points: a space and its constraints. They are never listed."""
+"""This module says which points are allowed, and finds and draws them without listing them.
+
+A *constraint* is a text such as "not (a and b)", and a point is *allowed* if it meets every
+constraint. A *domain* is a space of features together with its constraints. Points are handled as
+*rows*, which have the position of each feature's value, and a *cube* is some conditions on single
+features that must all hold.
+"""
 
 from __future__ import annotations
 
 import random
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
 from samcal.errors import UsageError
-from samcal.space.constraints.requirements import requirements_of
+from samcal.space.constraints.clauses import Clauses
+from samcal.space.constraints.draws import Draws
+from samcal.space.constraints.parser import parse_constraint
 from samcal.space.features.regions import Region
 from samcal.space.features.space import Condition, Cube, Features, Row, Space, Test
 from samcal.space.values import show_point
@@ -16,11 +25,16 @@ from samcal.space.values import show_point
 if TYPE_CHECKING:
     from samcal.space.constraints.solver import PointSolver
 
-_MOST_QUOTED = 8
+_MOST_QUOTED = 8  # An error quotes at most this many constraints that contradict each other.
 
 
 class Domain:
-    """`notes` points out constraints that are valid, but unlikely to say what was meant."""
+    """A domain holds the features in `space`, and the constraints' texts in `require`.
+
+    It always has at least one allowed point. `formulas` has the meaning of each constraint, and
+    `notes` points out those that are valid but unlikely to say what was meant. If `strict`, a
+    constraint may not name a value that its feature lacks.
+    """
 
     def __init__(
         self, features: Features, require: str | Iterable[str] = (), strict: bool = True
@@ -29,28 +43,35 @@ class Domain:
             raise UsageError(f"require must be a list of constraints, not {require!r}")
         self.space = Space(features)
         self.require = (require,) if isinstance(require, str) else tuple(require)
-        self._meant = requirements_of(self.space, self.require, strict)
-        self.formulas, self.notes = self._meant.formulas, self._meant.notes
-        self._strict, self._origin = strict, (0,) * len(self.space)
+        self._parsed = _parse_constraints(self.space, self.require, strict)
+        self.formulas = self._parsed.formulas
+        self.notes = self._parsed.notes
+        self._strict = strict
+        self._first_values = (0,) * len(self.space)
         if self.find(()) is None:
-            raise UsageError(f"no point can meet {self._contradiction()}")
+            raise UsageError(f"no point can meet {self._say_contradiction()}")
 
     def __reduce__(self) -> tuple[type[Domain], tuple[Features, tuple[str, ...], bool]]:
         return Domain, (self.space.to_dict(), self.require, self._strict)
 
     def allows(self, row: Row) -> bool:
-        return not self.require or self._meant.clauses.holds(row)
+        """Check whether a row meets every constraint."""
+        return not self.require or self._parsed.clauses.holds(row)
 
     def baseline(self, good: Row | None) -> Row:
-        """The good point if there is one; else the allowed point nearest to the first values."""
-        near = good or self._origin
+        """Return the allowed row that other rows are described as changes from.
+
+        It is `good`, or without that the first value of every feature. If the constraints forbid
+        that row, it is an allowed one that keeps as many of its values as a greedy search can.
+        """
+        near = good or self._first_values
         if self.allows(near):
             return near
-        # A fresh solver, so that the answer does not depend on what was asked before.
+        # The solver is fresh, so that the answer does not depend on what was asked before.
         solver = self._new_solver()
         row = solver.solve([], near)
         assert row is not None
-        for feature in self._meant.clauses.features:
+        for feature in self._parsed.clauses.features:
             if row[feature] != near[feature]:
                 row = solver.solve([solver.equals(feature, near[feature])], near) or row
             if row[feature] == near[feature]:
@@ -58,13 +79,14 @@ class Domain:
         return row
 
     def broken_by(self, row: Row) -> str | None:
-        """The first constraint that forbids `row`."""
+        """Return the text of the first constraint that forbids a row, or None."""
         if self.allows(row):
             return None
         pairs = zip(self.require, self.formulas, strict=True)
         return next((text for text, formula in pairs if not formula.holds(row)), None)
 
     def encode_allowed(self, point: Mapping[str, object]) -> Row:
+        """Return the row of a point, or raise `UsageError` if it is not allowed."""
         row = self.space.encode(point)
         if broken := self.broken_by(row):
             raise UsageError(
@@ -73,73 +95,91 @@ class Domain:
         return row
 
     def find(self, cube: Sequence[Condition], near: Row | None = None) -> Row | None:
-        """An allowed point of `cube`, like `near` where that is easy; None if there is none."""
+        """Return an allowed row in a cube, or None. It is like `near` where that is easy."""
         region = Region(self.space).within(cube)
         if region is None:
             return None
-        row = region.nearest(near or self._origin)
-        if self.allows(row):
-            return row
-        clauses = self._meant.clauses
-        tallied = clauses.tallied(row, region.limits)
-        if clauses.tallies and self.allows(tallied):
-            return tallied
-        found = self._solver.solve(self._outcomes(cube), tallied)
-        return found and clauses.towards(found, row)
+        # Two cheap guesses come before the solver.
+        nearest = region.nearest(near or self._first_values)
+        if self.allows(nearest):
+            return nearest
+        clauses = self._parsed.clauses
+        repaired = clauses.meet_tallies(nearest, region.limits)
+        if clauses.tallies and self.allows(repaired):
+            return repaired
+        solution = self._solver.solve(self._solver.literals_of(cube), repaired)
+        if solution is None:
+            return None
+        return clauses.move_towards(solution, nearest)
 
     def find_new(self, near: Row, taken: Iterable[Row]) -> Row | None:
-        """An allowed point that is not in `taken`. Slow when that is large: try `draw` first."""
+        """Return an allowed row that is not in `taken`, or None if there is none.
+
+        This is slow when many rows are taken, so try `draw` first.
+        """
         return self._solver.solve([self._other_than(row) for row in taken], near)
 
     def find_between(self, a: Row, b: Row, near: Row) -> Row | None:
-        """An allowed point other than `a` and `b`, with each value taken from or between theirs."""
-        solver, literals = self._solver, []
+        """Return an allowed row between `a` and `b` that is neither, or None if there is none.
+
+        Each feature takes its value from one of the two or, if it is ordered, from between them.
+        """
+        solver = self._solver
+        literals = []
         for index, feature in enumerate(self.space.features):
             low, high = sorted((a[index], b[index]))
             if feature.ordered:
                 literals.append(solver.literal(Test(index, high, True)))
-                literals += [-solver.literal(Test(index, low - 1, True))] if low else []
+                if low > 0:
+                    literals.append(-solver.literal(Test(index, low - 1, True)))
             else:
-                literals.append(-solver.all_of(-solver.equals(index, at) for at in (low, high)))
+                literals.append(
+                    solver.any_of(solver.equals(index, low), solver.equals(index, high))
+                )
         return solver.solve([*literals, self._other_than(a), self._other_than(b)], near)
 
     def clash(self, cube: Sequence[Condition]) -> Cube:
-        """For a cube with no allowed point: a minimal part of it that has none either."""
-        literals = self._outcomes(cube)
-        kept = _minimal(self._solver, literals)
+        """Given a cube with no allowed row, return a minimal part of it that has none either."""
+        literals = self._solver.literals_of(cube)
+        kept = _minimal_conflict(self._solver, literals)
         return tuple(cube[literals.index(literal)] for literal in kept)
 
     def draw(self, rng: random.Random) -> Row | None:
-        """An allowed point drawn uniformly, or None if they are too rare and too hard to count."""
-        return self._meant.draws.draw(rng)
+        """Return a uniform allowed row, or None if they are too rare and too hard to count."""
+        return self._parsed.draws.draw(rng)
 
     @cached_property
     def _solver(self) -> PointSolver:
         return self._new_solver()
 
     def _new_solver(self, required: bool = True) -> PointSolver:
+        """Return a solver that heeds the constraints if `required`, and else none."""
+        # The import is late, so that a domain that needs no solver does not load one.
         from samcal.space.constraints.solver import PointSolver
 
         return PointSolver(self.space, self.formulas if required else ())
 
-    def _contradiction(self) -> str:
+    def _say_contradiction(self) -> str:
+        """Quote a minimal set of the constraints that no point can meet."""
         solver = self._new_solver(required=False)
         literals = [solver.literal(formula) for formula in self.formulas]
-        clash = _minimal(solver, literals)
-        texts = [repr(self.require[literals.index(literal)]) for literal in clash]
+        conflict = _minimal_conflict(solver, literals)
+        texts = [repr(self.require[literals.index(literal)]) for literal in conflict]
         if len(texts) > _MOST_QUOTED:
-            texts[_MOST_QUOTED - 1 :] = [f"{len(texts) - _MOST_QUOTED + 1} more"]
+            quoted = texts[: _MOST_QUOTED - 1]
+            texts = [*quoted, f"{len(texts) - len(quoted)} more"]
         return " together with ".join(texts)
 
     def _other_than(self, row: Row) -> int:
-        return -self._solver.all_of(self._solver.equals(*pair) for pair in enumerate(row))
+        """Return the solver's literal for "any row but this one"."""
+        solver = self._solver
+        return -solver.all_of(
+            solver.equals(feature, position) for feature, position in enumerate(row)
+        )
 
-    def _outcomes(self, cube: Sequence[Condition]) -> list[int]:
-        return [self._solver.literal(test) * (1 if holds else -1) for test, holds in cube]
 
-
-def _minimal(solver: PointSolver, literals: list[int]) -> list[int]:
-    """Drop literals from an unsatisfiable list for as long as it stays so."""
+def _minimal_conflict(solver: PointSolver, literals: list[int]) -> list[int]:
+    """Drop literals from a list that no row satisfies, for as long as that stays so."""
     kept = list(dict.fromkeys(literals))
     for literal in list(kept):
         rest = [other for other in kept if other != literal]
@@ -147,3 +187,45 @@ def _minimal(solver: PointSolver, literals: list[int]) -> list[int]:
             core = solver.core()
             kept = [other for other in rest if other in core]
     return kept
+
+
+class _ParsedConstraints:
+    """This holds what is computed from the constraints' texts.
+
+    Unlike a solver, it does not change with use, so domains may share it.
+    """
+
+    def __init__(self, space: Space, texts: tuple[str, ...], strict: bool) -> None:
+        notes: list[str] = []
+        self._sizes = space.sizes
+        self.formulas = tuple(parse_constraint(text, space, strict, notes) for text in texts)
+        self.notes = tuple(dict.fromkeys(notes))
+        self.clauses = Clauses(space.sizes, self.formulas)
+
+    @cached_property
+    def draws(self) -> Draws:
+        return Draws(self._sizes, self.formulas)
+
+
+@dataclass(frozen=True)
+class _SpaceKey:
+    """This key compares spaces by the `repr` of their features.
+
+    Spaces themselves are equal even if one has True for 1, or a plain list for an `Ordered`.
+    """
+
+    space: Space = field(compare=False)
+    features_repr: str
+
+
+def _parse_constraints(space: Space, texts: tuple[str, ...], strict: bool) -> _ParsedConstraints:
+    """Parse constraints only once, although a model file, a run and its journal each need them."""
+    if not texts or not all(isinstance(text, str) for text in texts):
+        # There is either nothing to cache, or a mistake for the parser to report.
+        return _ParsedConstraints(space, texts, strict)
+    return _parse_cached(_SpaceKey(space, repr(space.features)), texts, strict)
+
+
+@lru_cache(maxsize=2)
+def _parse_cached(key: _SpaceKey, texts: tuple[str, ...], strict: bool) -> _ParsedConstraints:
+    return _ParsedConstraints(key.space, texts, strict)

@@ -1,4 +1,9 @@
-"""What a constraint means: a Boolean formula over tests."""
+"""This module defines formulas, which are what constraints mean once they are parsed.
+
+A *formula* is true or false for each row, which its method `holds` tells. An *atom* is a formula
+with no parts: a `Test` on one feature, or a `Below` between two. `Not`, `All` and `Count` combine
+formulas. "Or" has no class of its own, and is written with `Not` and `All`.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +16,7 @@ from samcal.space.features.space import Row, Test
 
 @dataclass(frozen=True)
 class Below:
-    """`row[low] + gap <= row[high]`, between two ordered features."""
+    """This holds if `row[low] + gap <= row[high]`, for two ordered features."""
 
     low: int
     high: int
@@ -23,6 +28,8 @@ class Below:
 
 @dataclass(frozen=True)
 class Not:
+    """This holds if its part does not."""
+
     part: Formula
 
     def holds(self, row: Row) -> bool:
@@ -31,6 +38,8 @@ class Not:
 
 @dataclass(frozen=True)
 class All:
+    """This holds if all of its parts do, and so always if it has none."""
+
     parts: tuple[Formula, ...]
 
     def holds(self, row: Row) -> bool:
@@ -39,7 +48,7 @@ class All:
 
 @dataclass(frozen=True)
 class Count:
-    """From `low` to `high` of the parts hold."""
+    """This holds if at least `low` and at most `high` of its parts do."""
 
     parts: tuple[Formula, ...]
     low: int
@@ -56,24 +65,29 @@ FALSE = Not(TRUE)
 
 
 def any_of(parts: Iterable[Formula]) -> Formula:
+    """Return a formula that holds if at least one of the parts does."""
     return Not(All(tuple(Not(part) for part in parts)))
 
 
 def atoms(formula: Formula) -> Iterator[Test | Below]:
-    ahead = [formula]
-    while ahead:
-        part = ahead.pop()
+    """Yield every atom of a formula, with repeats."""
+    pending = [formula]
+    while pending:
+        part = pending.pop()
         if isinstance(part, Not):
-            ahead.append(part.part)
+            pending.append(part.part)
         elif isinstance(part, Test | Below):
             yield part
         else:
-            ahead += part.parts
+            pending += part.parts
 
 
 def features_in(formula: Formula) -> set[int]:
-    return {
-        feature
-        for atom in atoms(formula)
-        for feature in ((atom.feature,) if isinstance(atom, Test) else (atom.low, atom.high))
-    }
+    """Return the indices of the features that a formula reads."""
+    features = set()
+    for atom in atoms(formula):
+        if isinstance(atom, Test):
+            features.add(atom.feature)
+        else:
+            features.update((atom.low, atom.high))
+    return features

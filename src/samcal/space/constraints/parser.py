@@ -1,10 +1,14 @@
-"""The parser of constraints. Their text is never evaluated as code.
+"""This module parses the text of a constraint into a formula. It never runs the text as code.
 
-either     = both {"or" both}
-both       = negation {"and" negation}
-negation   = "not" negation | "(" either ")" | count | comparison
-count      = ("at most" | "at least" | "exactly") number "of" list
-comparison = operand {operator operand} | operand ["not"] "in" list
+The parser has a method for each line of this grammar, where {} repeats and [] is optional:
+
+    either     = both {"or" both}
+    both       = negation {"and" negation}
+    negation   = "not" negation | "(" either ")" | count | comparison
+    count      = ("at most" | "at least" | "exactly") number "of" list
+    comparison = operand {operator operand} | operand ["not"] "in" list
+
+An *operand* is a feature or a value. A Boolean feature alone is a comparison too.
 """
 
 from __future__ import annotations
@@ -20,153 +24,188 @@ from samcal.space.constraints.comparisons import (
     Variable,
     as_meant,
     compare,
-    doubt,
+    text_order_notes,
 )
 from samcal.space.constraints.formulas import FALSE, TRUE, All, Count, Formula, Not, any_of
-from samcal.space.constraints.tokens import Token, constant, tokens
+from samcal.space.constraints.tokens import Kind, Token, constant, tokens
 from samcal.space.features.space import Space, Test
 
-_MAX_NESTING = 40
-_CLOSERS = {"(": ")", "[": "]", "{": "}"}
+_MAX_NESTING = 40  # This keeps the parser, and every walk over a formula, within Python's stack.
+_MOST_QUOTED_CHARACTERS = 200  # A longer constraint is abridged in an error.
+_LONGEST_COUNT_PHRASE = 4  # These are the tokens of "at most 2 of".
+_CLOSING_BRACKET = {"(": ")", "[": "]", "{": "}"}
 _NUMERALS = ["zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten"]
-_COUNT = re.compile(r"(at most|at least|exactly) (\S+) of(?= |$)")
-_CALL = re.compile(r"(at_?most|at_?least|exactly)(_one)?(_of)?|sum", re.IGNORECASE)
+_COUNT_PHRASE = re.compile(r"(at most|at least|exactly) (\S+) of(?= |$)")
+# People try to count with functions of these names, and are then told how it is done.
+_COUNTING_FUNCTION = re.compile(r"(at_?most|at_?least|exactly)(_one)?(_of)?|sum", re.IGNORECASE)
 _HOW_TO_COUNT = "a count is written as in: at most 2 of (a, b, c)"
-_END = Token("end", "the end")
+_END = Token(Kind.END, "the end")
 
 
 def parse_constraint(text: str, space: Space, strict: bool, notes: list[str]) -> Formula:
-    """If `strict`, a value that its feature lacks is taken for a typing mistake.
+    """Return the formula that a constraint means, or raise `UsageError`.
 
-    `notes` gains a sentence for whatever is valid, but unlikely to be what was meant.
+    If `strict`, a value that its feature lacks is taken for a typing mistake. `notes` gains a
+    sentence for whatever is valid, but unlikely to be what was meant.
     """
     if not isinstance(text, str):
         raise UsageError(f"a constraint is a string such as 'not (a and b)', not {text!r}")
     try:
         return _Parser(text, space, strict, notes).parse()
     except UsageError as error:
-        shown = repr(text) if len(text) <= 200 else reprlib.repr(text)
+        shown = repr(text) if len(text) <= _MOST_QUOTED_CHARACTERS else reprlib.repr(text)
         raise UsageError(f"in the constraint {shown}: {error}") from None
 
 
 class _Parser:
+    """This parser reads one constraint, by recursive descent.
+
+    `nesting` counts the brackets, negations and counts around the part that is being read.
+    """
+
     def __init__(self, text: str, space: Space, strict: bool, notes: list[str]) -> None:
-        self._space, self._strict, self._notes = space, strict, notes
-        self._ahead = [_END, *reversed(list(tokens(text)))]
+        self._space = space
+        self._strict = strict
+        self._notes = notes
+        self._unread = [_END, *reversed(list(tokens(text)))]  # The next token is the last.
 
     def parse(self) -> Formula:
+        """Read the whole constraint, and refuse anything that is left over."""
         formula = self._either(0)
-        if self._ahead[-1] is not _END:
+        if self._unread[-1] is not _END:
             raise self._expected("'and' or 'or'")
         return formula
 
-    def _take(self, *marks: str) -> str | None:
-        kind, text = self._ahead[-1]
-        return self._ahead.pop().text if kind == "mark" and text in marks else None
+    def _accept(self, *marks: str) -> str | None:
+        """Read and return the next token if it is one of these marks, and else return None."""
+        kind, text = self._unread[-1]
+        if text in marks and kind is Kind.MARK:
+            self._unread.pop()
+            return text
+        return None
 
-    def _need(self, *marks: str) -> str:
-        if mark := self._take(*marks):
+    def _require(self, *marks: str) -> str:
+        """Read and return the next token, which must be one of these marks."""
+        if mark := self._accept(*marks):
             return mark
         raise self._expected(repr(marks[0]))
 
     def _expected(self, what: str) -> UsageError:
-        token = self._ahead[-1]
-        found = token.text if token is _END else repr(token.text)
-        return UsageError(f"expected {what}, found {found}")
+        next_token = self._unread[-1]
+        shown = next_token.text if next_token is _END else repr(next_token.text)
+        return UsageError(f"expected {what}, found {shown}")
 
     def _either(self, nesting: int) -> Formula:
+        """Read one or more parts that are joined by "or"."""
         parts = [self._both(nesting)]
-        while self._take("or"):
+        while self._accept("or"):
             parts.append(self._both(nesting))
-        return any_of(parts) if parts[1:] else parts[0]
+        return any_of(parts) if len(parts) > 1 else parts[0]
 
     def _both(self, nesting: int) -> Formula:
+        """Read one or more parts that are joined by "and"."""
         parts = [self._negation(nesting)]
-        while self._take("and"):
+        while self._accept("and"):
             parts.append(self._negation(nesting))
-        return All(tuple(parts)) if parts[1:] else parts[0]
+        return All(tuple(parts)) if len(parts) > 1 else parts[0]
 
     def _negation(self, nesting: int) -> Formula:
+        """Read a negation, a formula in brackets, a count or a comparison."""
         if nesting > _MAX_NESTING:
             raise UsageError(f"it is nested more than {_MAX_NESTING} deep")
-        if self._take("not"):
+        if self._accept("not"):
             return Not(self._negation(nesting + 1))
-        if self._take("("):
+        if self._accept("("):
             formula = self._either(nesting + 1)
-            self._need(")")
+            self._require(")")
             return formula
-        if self._ahead[-1].kind == "word" and self._ahead[-2].kind in ("word", "constant"):
+        # Only a count begins with two words, so "at" and "of" can still be names of features.
+        if self._unread[-1].kind is Kind.WORD and self._unread[-2].kind in (
+            Kind.WORD,
+            Kind.CONSTANT,
+        ):
             return self._count(nesting + 1)
         return self._comparison()
 
     def _count(self, nesting: int) -> Formula:
-        """Nothing else begins with two words, so its words may still name features."""
-        words = _COUNT.match(" ".join(token.text.lower() for token in self._ahead[:-5:-1]))
-        if words is None:
-            if self._ahead[-1].text.lower() in ("at", "exactly"):
+        """Read a count such as "at most 2 of (a, b, c)"."""
+        next_tokens = reversed(self._unread[-_LONGEST_COUNT_PHRASE:])
+        match = _COUNT_PHRASE.match(" ".join(token.text.lower() for token in next_tokens))
+        if match is None:
+            if self._unread[-1].text.lower() in ("at", "exactly"):
                 raise UsageError(_HOW_TO_COUNT)
-            return self._comparison()
-        del self._ahead[-len(words[0].split()) :]
-        if not re.fullmatch(r"\d{1,9}", words[2]) and words[2] not in _NUMERALS:
-            raise UsageError(f"expected a whole number after {words[1]!r}, found {words[2]!r}")
-        number = _NUMERALS.index(words[2]) if words[2] in _NUMERALS else int(words[2])
-        parts = self._conditions(nesting)
-        flags = [part for part in parts if isinstance(part, Test)]
-        if len(parts) < 2 or len(set(flags)) < len(flags):
+            return self._comparison()  # This leads to the error that fits best.
+        phrase, bound, numeral = match.group(0, 1, 2)
+        del self._unread[-len(phrase.split()) :]
+        if numeral in _NUMERALS:
+            number = _NUMERALS.index(numeral)
+        elif re.fullmatch(r"\d{1,9}", numeral):
+            number = int(numeral)
+        else:
+            raise UsageError(f"expected a whole number after {bound!r}, found {numeral!r}")
+        parts = self._counted_parts(nesting)
+        tests = [part for part in parts if isinstance(part, Test)]
+        if len(parts) < 2 or len(set(tests)) < len(tests):
             raise UsageError(
-                f"{words[0]!r} needs two or more conditions, each listed once, with commas between"
+                f"{phrase!r} needs two or more conditions, each listed once, with commas between"
             )
-        low = 0 if words[1] == "at most" else number
-        return Count(tuple(parts), low, len(parts) if words[1] == "at least" else number)
+        low = 0 if bound == "at most" else number
+        high = len(parts) if bound == "at least" else number
+        return Count(tuple(parts), low, high)
 
-    def _conditions(self, nesting: int) -> list[Formula]:
-        if opener := self._take(*_CLOSERS):
-            return self._items(_CLOSERS[opener], lambda: self._either(nesting))
+    def _counted_parts(self, nesting: int) -> list[Formula]:
+        """Read the list after "of", which may do without brackets if that is clear."""
+        if opener := self._accept(*_CLOSING_BRACKET):
+            return self._items(_CLOSING_BRACKET[opener], lambda: self._either(nesting))
         parts = [self._negation(nesting)]
-        while self._take(","):
+        while self._accept(","):
             parts.append(self._negation(nesting))
-        if self._take("and", "or"):
+        if self._accept("and", "or"):
             raise UsageError("put the list in brackets, with commas: at most 2 of (a, b, c)")
         return parts
 
-    def _items(self, closer: str, item: Callable[[], Formula]) -> list[Formula]:
+    def _items(self, closer: str, read_item: Callable[[], Formula]) -> list[Formula]:
+        """Read items with commas between them, up to and including a closing bracket."""
         parts = []
-        while not self._take(closer):
-            parts.append(item())
-            if not self._take(","):
-                self._need(closer)
+        while not self._accept(closer):
+            parts.append(read_item())
+            if not self._accept(","):
+                self._require(closer)
                 break
         return parts
 
     def _comparison(self) -> Formula:
+        """Read `a in [...]`, a chain such as `1 < a <= 4`, or a Boolean alone."""
         left = self._operand()
-        if self._take("not"):
-            self._need("in")
-            return Not(self._member(left))
-        if self._take("in"):
-            return self._member(left)
+        if self._accept("not"):
+            self._require("in")
+            return Not(self._membership(left))
+        if self._accept("in"):
+            return self._membership(left)
         parts = []
-        while op := self._take(*OPERATORS):
+        while op := self._accept(*OPERATORS):
             right = self._operand()
             parts.append(self._compare(left, op, right))
             left = right
         return All(tuple(parts)) if parts else self._truth(left)
 
-    def _member(self, left: Operand) -> Formula:
-        closer = _CLOSERS[self._need("[", "(", "{")]
+    def _membership(self, left: Operand) -> Formula:
+        """Read the list after "in", and return that `left` equals one of its items."""
+        closer = _CLOSING_BRACKET[self._require("[", "(", "{")]
         return any_of(self._items(closer, lambda: self._compare(left, "==", self._operand())))
 
     def _compare(self, left: Operand, op: str, right: Operand) -> Formula:
+        """Return the formula of one comparison, after checking it for likely mistakes."""
         left, right = as_meant(left, right), as_meant(right, left)
-        for one, other in (
-            ((left, right), (right, left)) if self._strict and op in ("==", "!=") else ()
-        ):
-            if isinstance(one, Variable) and not isinstance(other, Variable):
-                one.feature.position(other)
-        self._notes += doubt(left, op, right)
+        if self._strict and op in ("==", "!="):
+            for variable, value in ((left, right), (right, left)):
+                if isinstance(variable, Variable) and not isinstance(value, Variable):
+                    variable.feature.position(value)  # This raises if the feature lacks the value.
+        self._notes += text_order_notes(left, op, right)
         return compare(left, op, right)
 
     def _truth(self, operand: Operand) -> Formula:
+        """Return the formula of an operand that stands alone, which must be Boolean."""
         if isinstance(operand, bool):
             return TRUE if operand else FALSE
         if not isinstance(operand, Variable):
@@ -181,21 +220,27 @@ class _Parser:
         return Test(operand.index, 1)
 
     def _operand(self) -> Operand:
-        if self._ahead[-1].kind in ("mark", "end"):
+        """Read a value or the name of a feature."""
+        if self._unread[-1].kind in (Kind.MARK, Kind.END):
             raise self._expected("a feature or a value")
-        kind, text = self._ahead.pop()
-        if kind == "text":
+        kind, text = self._unread.pop()
+        if kind is Kind.TEXT:
+            # A backslash escapes only a quote or another backslash, so Windows paths survive.
             return re.sub(r"\\([\\'\"])", r"\1", text[1:-1])
-        if kind == "constant":
+        if kind is Kind.CONSTANT:
             return constant(text)
         name = text.replace("``", "`")
         if name not in self._space:
-            if _CALL.fullmatch(name) and self._take("("):
-                raise UsageError(_HOW_TO_COUNT)
-            is_value = any(not f.ordered and name in f.values for f in self._space.features)
-            hint = f" (a value needs quotes: {name!r})" if is_value else ""
-            raise UsageError(
-                f"there is no feature {name!r}{hint or suggest(name, self._space.names)}"
-            )
+            raise self._unknown_name(name)
         index = self._space.index(name)
         return Variable(index, self._space.features[index])
+
+    def _unknown_name(self, name: str) -> UsageError:
+        """Return the error for a name that no feature has, with a guess at what was meant."""
+        if _COUNTING_FUNCTION.fullmatch(name) and self._accept("("):
+            return UsageError(_HOW_TO_COUNT)
+        if any(not feature.ordered and name in feature.values for feature in self._space.features):
+            hint = f" (a value needs quotes: {name!r})"
+        else:
+            hint = suggest(name, self._space.names)
+        return UsageError(f"there is no feature {name!r}{hint}")

@@ -1,8 +1,21 @@
-"""Uniform draws from the points that meet clauses and tallies, however few those are.
+"""This module draws uniformly from the rows that meet clauses and tallies, however few they are.
 
-The points are counted exactly, as #SAT solvers do: try each span of a feature, set what that
-forces, split the rest into parts that share no constraint, and remember each part. A draw then
-takes each branch in proportion to its count.
+As in `clauses.py`, a *span* is a stretch of a feature's values that the constraints treat alike. A
+*clause* needs at least one of its features to lie in certain spans, and a *tally* bounds how many
+of its features do (its *hits*).
+
+The rows are first counted exactly, in the way of #SAT solvers:
+
+1. Pick a *free* feature, which is one that is not set yet, and set it to each span in turn.
+2. Set the features that this forces. A clause or tally stays *live* while it can still be broken.
+3. Split the free features into *components*, which share no live clause or tally. These are
+   independent, so their counts multiply. Count each from step 1, and remember the result.
+
+The counts are kept in a graph. A `_Choice` stands for a component, and has an `_Option` for each
+span that step 1 tried. A draw walks down the graph, and takes each option in proportion to its
+count.
+
+Sets of clauses and tallies are bit sets, in which the tallies' bits come after the clauses'.
 """
 
 from __future__ import annotations
@@ -17,16 +30,25 @@ from typing import TypeAlias
 
 from samcal.space.constraints.clauses import Clauses
 
-# Visits to a feature, a few seconds' worth. Time would make one seed give different runs.
+# Counting gives up after this many visits to a feature, which is a few seconds' worth. A limit on
+# time would make one seed give different runs.
 _MOST_WORK = 8_000_000
+_WORK_PER_PASS = 10  # A pass over the free features is charged this much besides its visits.
 
-_Need: TypeAlias = tuple[int, int, int]  # still wanted at least, at most, and features left
-_Part: TypeAlias = tuple[tuple[int, ...], int, tuple[tuple[int, _Need], ...]]
+# These two are made in the innermost loops, where a plain tuple is cheaper than a named one.
+# A need is what a tally still asks: the fewest more hits, the most, and its free features' number.
+_Need: TypeAlias = tuple[int, int, int]
+# A component is its free features, its live bits, and the bit and the need of each live tally.
+_Component: TypeAlias = tuple[tuple[int, ...], int, tuple[tuple[int, _Need], ...]]
 
 
 @dataclass(slots=True)
-class _Branch:
-    """Features set to a range of positions, and the choices that are left in each part."""
+class _Option:
+    """An option sets some features, and leaves a choice for each component of the others.
+
+    Each of `ranges` is a feature with the start and the stop of its positions. `count` is the
+    number of ways to complete the option, and is 0 once it has broken a clause or a tally.
+    """
 
     count: int = 1
     ranges: list[tuple[int, int, int]] = field(default_factory=list)
@@ -35,154 +57,202 @@ class _Branch:
 
 @dataclass(slots=True)
 class _Choice:
+    """A choice has the options of one component. `totals[i]` sums the counts of the first i."""
+
     totals: list[int] = field(default_factory=lambda: [0])
-    branches: list[_Branch] = field(default_factory=list)
+    options: list[_Option] = field(default_factory=list)
 
 
 class Sampler:
-    """`count` is None if it took too long to find. The `others` of the clauses are not heeded."""
+    """A sampler counts the ways to set the features that some `Clauses` read, and draws them.
+
+    `count` is None if counting took too long. The formulas in `Clauses.others` are not heeded.
+    """
 
     def __init__(self, clauses: Clauses) -> None:
-        self._edges, self._met = clauses.edges, clauses.met
+        self._edges = clauses.edges
+        self._met = clauses.met
         self._clause_bits = (1 << clauses.clause_count) - 1
-        # A tally has a bit after those of the clauses, which is set while it may yet be broken.
-        self._reads = {f: reduce(operator.or_, met) for f, met in clauses.met.items()}
-        self._hits: dict[int, list[tuple[int, list[int]]]] = {f: [] for f in clauses.features}
+        # For each feature, these are the bits of the clauses and tallies that read it.
+        self._readers = {feature: reduce(operator.or_, met) for feature, met in clauses.met.items()}
+        # For each feature, these are the bit of each of its tallies, and which spans are hits.
+        self._tally_hits: dict[int, list[tuple[int, list[int]]]] = {
+            feature: [] for feature in clauses.features
+        }
+        live = self._clause_bits
         needs = {}
-        for number, tally in enumerate(clauses.tallies):
-            bit = 1 << clauses.clause_count + number
+        for index, tally in enumerate(clauses.tallies):
+            bit = 1 << (clauses.clause_count + index)
+            live |= bit
             needs[bit] = tally.low, tally.high, len(tally.spans)
             for feature, spans in tally.spans.items():
-                self._reads[feature] |= bit
-                self._hits[feature].append((bit, clauses.hits(feature, spans)))
+                self._readers[feature] |= bit
+                self._tally_hits[feature].append((bit, clauses.hits(feature, spans)))
         self._work = 0
-        self._root = self._solve(clauses.features, self._clause_bits | sum(needs), needs)
+        self._root = self._count_all(clauses.features, live, needs)
         self.count = self._root.count if self._root else None
 
     def fill(self, row: list[int], rng: random.Random) -> None:
-        """Draw anew the features that the clauses read."""
+        """Draw anew, in `row`, the features that the clauses read. `count` must be positive."""
         assert self._root
-        branches = [self._root]
-        while branches:
-            branch = branches.pop()
-            for feature, start, stop in branch.ranges:
+        pending = [self._root]
+        while pending:
+            option = pending.pop()
+            for feature, start, stop in option.ranges:
                 row[feature] = start if stop - start == 1 else rng.randrange(start, stop)
-            for choice in branch.choices:
-                at = bisect.bisect_right(choice.totals, rng.randrange(choice.totals[-1]))
-                branches.append(choice.branches[at - 1])
+            for choice in option.choices:
+                ticket = rng.randrange(choice.totals[-1])
+                index = bisect.bisect_right(choice.totals, ticket) - 1
+                pending.append(choice.options[index])
 
-    def _solve(self, free: list[int], live: int, needs: dict[int, _Need]) -> _Branch | None:
-        """Parts are stacked by hand, as they nest as deep as there are features."""
-        root = _Branch()
-        known: dict[_Part, _Choice] = {}
-        stack = [self._finish(root, free, live, needs, known)]
+    def _count_all(self, free: list[int], live: int, needs: dict[int, _Need]) -> _Option | None:
+        """Build the whole graph and return its root, or None if that is too much work.
+
+        Components nest as deep as there are features, which is too deep for recursion. So each
+        step is a generator that yields the component it needs, and resumes once that is counted.
+        """
+        root = _Option()
+        counted: dict[_Component, _Choice] = {}
+        stack = [self._count_option(root, free, live, needs, counted)]
         while stack:
             if self._work > _MOST_WORK:
                 return None
-            if (part := next(stack[-1], None)) is None:
+            component = next(stack[-1], None)
+            if component is None:
                 stack.pop()
             else:
-                stack.append(self._choose(part, known))
+                stack.append(self._count_component(component, counted))
         return root
 
-    def _choose(self, part: _Part, known: dict[_Part, _Choice]) -> Iterator[_Part]:
-        """Fills in `known[part]`, and yields each smaller part that must be known first."""
-        free, live, tallies = part
-        feature = max(free, key=lambda f: (self._reads[f] & live).bit_count())
-        rest, choice = [f for f in free if f != feature], _Choice()
-        for span in range(len(self._met[feature])):
-            branch, needs = _Branch(), dict(tallies)
-            left = self._set(branch, feature, span, live, needs)
-            yield from self._finish(branch, rest, left, needs, known)
-            if branch.count:
-                choice.totals.append(choice.totals[-1] + branch.count)
-                choice.branches.append(branch)
-        known[part] = choice
+    def _count_component(
+        self, component: _Component, counted: dict[_Component, _Choice]
+    ) -> Iterator[_Component]:
+        """Fill in `counted[component]`, yielding each smaller one that must be counted first."""
+        free, live, tally_needs = component
+        # Setting the feature that is read most is likeliest to split the rest.
+        chosen = max(free, key=lambda feature: (self._readers[feature] & live).bit_count())
+        still_free = [feature for feature in free if feature != chosen]
+        choice = _Choice()
+        for span in range(len(self._met[chosen])):
+            option = _Option()
+            needs = dict(tally_needs)
+            still_live = self._set_span(option, chosen, span, live, needs)
+            yield from self._count_option(option, still_free, still_live, needs, counted)
+            if option.count:
+                choice.totals.append(choice.totals[-1] + option.count)
+                choice.options.append(option)
+        counted[component] = choice
 
-    def _finish(
+    def _count_option(
         self,
-        branch: _Branch,
+        option: _Option,
         free: list[int],
         live: int,
         needs: dict[int, _Need],
-        known: dict[_Part, _Choice],
-    ) -> Iterator[_Part]:
-        free, live = self._force(branch, free, live, needs)
-        for features, reads in self._parts(branch, free, live) if branch.count else ():
-            tallies = tuple((bit, need) for bit, need in needs.items() if bit & reads)
-            part = tuple(sorted(features)), reads, tallies
-            if part not in known:
-                yield part
-            branch.choices.append(known[part])
-            branch.count *= known[part].totals[-1]
-            if not branch.count:
+        counted: dict[_Component, _Choice],
+    ) -> Iterator[_Component]:
+        """Complete an option's count, yielding each component that must be counted first."""
+        free, live = self._set_forced(option, free, live, needs)
+        if not option.count:
+            return
+        for features, readers in self._split(option, free, live):
+            tally_needs = tuple((bit, need) for bit, need in needs.items() if bit & readers)
+            component = tuple(sorted(features)), readers, tally_needs
+            if component not in counted:
+                yield component
+            choice = counted[component]
+            option.choices.append(choice)
+            option.count *= choice.totals[-1]
+            if not option.count:
                 return
 
-    def _set(
-        self, branch: _Branch, feature: int, span: int, live: int, needs: dict[int, _Need]
+    def _set_span(
+        self, option: _Option, feature: int, span: int, live: int, needs: dict[int, _Need]
     ) -> int:
-        """Gives the constraints that are live afterwards, and brings `needs` up to date."""
+        """Set a feature to a span, bring `needs` up to date, and return what is still live."""
         start, stop = self._edges[feature][span : span + 2]
-        branch.ranges.append((feature, start, stop))
-        branch.count *= stop - start
-        for bit, hits in self._hits[feature]:
+        option.ranges.append((feature, start, stop))
+        option.count *= stop - start
+        for bit, hits in self._tally_hits[feature]:
             if bit & live:
-                low, high, left = needs[bit]
-                low, high, left = max(low - hits[span], 0), high - hits[span], left - 1
-                needs[bit] = low, min(high, left), left
-                if high < low or left < low:
-                    branch.count = 0
-                elif low == 0 and high >= left:
-                    live ^= bit
+                fewest, most, free_count = needs[bit]
+                fewest = max(fewest - hits[span], 0)
+                most -= hits[span]
+                free_count -= 1
+                # Capping `most` makes needs that mean the same equal, so they are counted once.
+                needs[bit] = fewest, min(most, free_count), free_count
+                if most < fewest or free_count < fewest:
+                    option.count = 0
+                elif fewest == 0 and most >= free_count:
+                    live ^= bit  # The tally now holds whatever its free features do.
         return live & ~self._met[feature][span]
 
-    def _force(
-        self, branch: _Branch, free: list[int], live: int, needs: dict[int, _Need]
+    def _set_forced(
+        self, option: _Option, free: list[int], live: int, needs: dict[int, _Need]
     ) -> tuple[list[int], int]:
-        """Set each feature that is the last hope of some clauses, and has one span for them."""
-        reads = self._reads
-        while branch.count:
-            self._work += len(free) + 10
-            once = twice = 0
+        """Set each feature that alone can still meet some clauses, and has one span that does.
+
+        Repeat until none is left, and return what is then free and live.
+        """
+        readers = self._readers
+        while option.count:
+            self._work += len(free) + _WORK_PER_PASS
+            with_one_free = with_two_free = 0  # These have at least so many free features.
             for feature in free:
-                twice |= once & reads[feature]
-                once |= reads[feature]
-            clauses = live & self._clause_bits
-            if clauses & ~once:
-                branch.count = 0
+                with_two_free |= with_one_free & readers[feature]
+                with_one_free |= readers[feature]
+            live_clauses = live & self._clause_bits
+            if live_clauses & ~with_one_free:
+                option.count = 0
                 break
-            last, forced = clauses & ~twice, set()
-            for feature in free if last else ():
-                if own := reads[feature] & last:
-                    spans = [s for s, met in enumerate(self._met[feature]) if met & own == own]
+            on_last_feature = live_clauses & ~with_two_free
+            if not on_last_feature:
+                break
+            forced = set()
+            for feature in free:
+                if must_meet := readers[feature] & on_last_feature:
+                    spans = [
+                        span
+                        for span, met in enumerate(self._met[feature])
+                        if met & must_meet == must_meet
+                    ]
                     if len(spans) == 1:
-                        live = self._set(branch, feature, spans[0], live, needs)
+                        live = self._set_span(option, feature, spans[0], live, needs)
                         forced.add(feature)
                     elif not spans:
-                        branch.count = 0
+                        option.count = 0
             if not forced:
                 break
             free = [feature for feature in free if feature not in forced]
         return free, live
 
-    def _parts(self, branch: _Branch, free: list[int], live: int) -> list[tuple[list[int], int]]:
-        """Features that live constraints join. Those in none go to the branch, whole."""
-        parts: list[tuple[list[int], int]] = []
-        seen = 0
+    def _split(self, option: _Option, free: list[int], live: int) -> list[tuple[list[int], int]]:
+        """Return the features and the live bits of each component of the free features.
+
+        A feature that nothing live reads may take any position, and goes straight to `option`.
+        """
+        components: list[tuple[list[int], int]] = []
+        seen_readers = 0
         self._work += len(free)
         for feature in free:
-            reads = self._reads[feature] & live
-            if not reads:
-                branch.ranges.append((feature, 0, self._edges[feature][-1]))
-                branch.count *= self._edges[feature][-1]
+            readers = self._readers[feature] & live
+            if not readers:
+                size = self._edges[feature][-1]
+                option.ranges.append((feature, 0, size))
+                option.count *= size
                 continue
-            features, shared, at = [feature], reads & seen, len(parts)
-            seen |= reads
+            features = [feature]
+            shared = readers & seen_readers
+            seen_readers |= readers
+            # Absorb each earlier component that shares a clause or a tally with this feature.
+            index = len(components)
             while shared:
-                at -= 1
-                if parts[at][1] & shared:
-                    others, theirs = parts.pop(at)
-                    others += features
-                    features, reads, shared = others, reads | theirs, shared & ~theirs
-            parts.append((features, reads))
-        return parts
+                index -= 1
+                if components[index][1] & shared:
+                    other_features, other_readers = components.pop(index)
+                    other_features += features
+                    features = other_features
+                    readers |= other_readers
+                    shared &= ~other_readers
+            components.append((features, readers))
+        return components

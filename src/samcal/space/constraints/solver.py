@@ -1,30 +1,47 @@
-"""Formulas over a space, in a SAT solver. A feature is the binary digits of its position."""
+"""This module finds rows that satisfy formulas, with a SAT solver.
+
+A *literal* is an integer that stands for a statement about a row, and its negative stands for the
+opposite. A *clause* is a list of literals of which at least one must be true. A *gate* is a new
+literal, with clauses that make it equal to some function of other literals.
+
+The solver knows each feature by the binary *digits* of its position, lowest first, with a literal
+for each digit. So even a range of a billion values takes only 30 variables. Comparisons become
+small circuits of gates over those digits. A feature gets its digits when a formula first reads it.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 
+from pysat.card import CardEnc, EncType
 from pysat.formula import IDPool
 from pysat.solvers import Solver
 
-from samcal.space.constraints.cardinality import at_least, at_most
 from samcal.space.constraints.formulas import All, Below, Count, Formula, Not
-from samcal.space.features.space import Row, Space, Test
+from samcal.space.features.space import Condition, Row, Space, Test
 
+# A question that takes the solver more conflicts than this is moved to a thread. More would delay
+# Ctrl-C for longer, and fewer would start threads for easy questions.
 _QUICK_CONFLICTS = 2_000
+_SIGNAL_CHECK_SECONDS = 0.1
+# A sequential counter propagates best, but "at most k of n" takes k (n - k) cells of it.
+_MOST_COUNTER_CELLS = 500
 
 
 class PointSolver:
-    """Finds a row on which some literals hold. Only `require` rules any row out."""
+    """This solver finds a row on which some literals are true.
+
+    Asking for a literal only defines it. Nothing but `require` rules a row out for later questions.
+    """
 
     def __init__(self, space: Space, required: Iterable[Formula] = ()) -> None:
         self._space = space
         self._pool = IDPool()
         self._solver = Solver(name="minisat22")
         self._digits: dict[int, list[int]] = {}
-        self._flags: list[tuple[int, int]] = []  # the features of one digit, and that digit
-        self._wide: list[int] = []  # the others
+        self._one_digit_features: list[tuple[int, int]] = []  # Each comes with its digit.
+        self._wide_features: list[int] = []
         self._literals: dict[Formula, int] = {}
         self._true: int = self._pool.id("true")
         self._solver.add_clause([self._true])
@@ -32,163 +49,216 @@ class PointSolver:
             self.require(formula)
 
     def require(self, formula: Formula) -> None:
-        """For good, as plain clauses: assuming thousands of literals would slow every call."""
+        """Rule out for good the rows on which a formula fails.
+
+        It is added as plain clauses, since assuming thousands of literals would slow every call.
+        """
+        false = -self._true
         if isinstance(formula, All):
             for part in formula.parts:
                 self.require(part)
         elif isinstance(formula, Count):
             parts = [self.literal(part) for part in formula.parts]
-            self._unless(-self._true, at_least(parts, formula.low, self._pool))
-            self._unless(-self._true, at_most(parts, formula.high, self._pool))
+            self._add_unless(false, _at_least_clauses(parts, formula.low, self._pool))
+            self._add_unless(false, _at_most_clauses(parts, formula.high, self._pool))
         else:
-            self._unless(-self._true, [self._options(formula, True)])
+            self._add_unless(false, [self._as_clause(formula, True)])
 
     def literal(self, formula: Formula) -> int:
+        """Return the literal that is true exactly where a formula holds."""
         if formula not in self._literals:
             self._literals[formula] = self._define(formula)
         return self._literals[formula]
 
+    def literals_of(self, cube: Iterable[Condition]) -> list[int]:
+        """Return a literal for each condition of a cube."""
+        return [self.literal(test) if holds else -self.literal(test) for test, holds in cube]
+
     def equals(self, feature: int, position: int) -> int:
+        """Return the literal for "the feature takes this position"."""
         return self.literal(Test(feature, position))
 
     def solve(self, literals: Sequence[int], near: Row) -> Row | None:
-        """A row with all of `literals`; the features that no formula reads are as in `near`."""
-        phases = [digit if near[feature] else -digit for feature, digit in self._flags]
-        phases += [bit for feature in self._wide for bit in self._spell(feature, near[feature])]
+        """Return a row on which all literals are true, or None if there is none.
+
+        The solver tries the values of `near` first, and keeps those that no formula reads.
+        """
+        phases = [digit if near[feature] else -digit for feature, digit in self._one_digit_features]
+        for feature in self._wide_features:
+            phases += self._position_literals(feature, near[feature])
         self._solver.set_phases(phases)
         if not self.possible(literals):
             return None
-        # The model is by variable, and has every digit, since each has been given a phase.
-        model, row = self._solver.get_model(), list(near)
-        for feature, digit in self._flags:
-            row[feature] = 1 if model[digit - 1] > 0 else 0
-        for feature in self._wide:
+        # Entry v - 1 is positive if variable v is true. No digit is missing, as each has a phase.
+        assignment = self._solver.get_model()
+        row = list(near)
+        for feature, digit in self._one_digit_features:
+            row[feature] = 1 if assignment[digit - 1] > 0 else 0
+        for feature in self._wide_features:
             digits = enumerate(self._digits[feature])
-            row[feature] = sum(1 << place for place, digit in digits if model[digit - 1] > 0)
+            row[feature] = sum(1 << place for place, digit in digits if assignment[digit - 1] > 0)
         return tuple(row)
 
     def possible(self, literals: Sequence[int]) -> bool:
-        """Whether `solve` would find a row."""
+        """Check whether `solve` would find a row, without building the row."""
         return self._decide(list(literals))
 
     def core(self) -> set[int]:
-        """After a failure to find a row: some of the literals that already cannot hold together."""
+        """After no row was found, return some of the literals that already conflict."""
         return set(self._solver.get_core() or ())
 
     def all_of(self, literals: Iterable[int]) -> int:
+        """Return a literal for "all of these are true"."""
         parts = sorted(set(literals) - {self._true})
         if len(parts) < 2:
             return parts[0] if parts else self._true
         key = tuple(parts)
-        known = key in self._pool.obj2id
+        already_defined = key in self._pool.obj2id
         gate: int = self._pool.id(key)
-        if not known:
+        if not already_defined:
             self._solver.append_formula([[-gate, part] for part in parts])
             self._solver.add_clause([gate, *(-part for part in parts)])
         return gate
 
+    def any_of(self, *literals: int) -> int:
+        """Return a literal for "at least one of these is true"."""
+        return -self.all_of(-literal for literal in literals)
+
     def _decide(self, literals: list[int]) -> bool:
-        """Python heeds no signal inside the solver, so a hard question goes to a thread."""
+        """Check whether the literals can all be true, in a way that Ctrl-C can stop.
+
+        Python heeds no signal while it is inside the solver, so a hard question goes to a thread.
+        """
         solver = self._solver
         solver.conf_budget(_QUICK_CONFLICTS)
         answer = solver.solve_limited(literals, expect_interrupt=True)
         if answer is not None:
             return bool(answer)
-        solver.conf_budget(-1)
-        with ThreadPoolExecutor(1) as pool:
+        solver.conf_budget(-1)  # This lifts the limit.
+        with ThreadPoolExecutor(1) as executor:
             # A signal while the thread starts would hide it from `shutdown`, so it starts idle.
-            pool.submit(int).result()
+            executor.submit(int).result()
             try:
-                future = pool.submit(solver.solve_limited, literals, expect_interrupt=True)
-                # In steps, as a signal may be delivered to the solver's thread.
-                while not wait([future], 0.1).done:
+                future = executor.submit(solver.solve_limited, literals, expect_interrupt=True)
+                # Wait in steps, as a signal that goes to the solver's thread does not end a wait.
+                while not wait([future], _SIGNAL_CHECK_SECONDS).done:
                     pass
             finally:
                 solver.interrupt()
-                pool.shutdown()
+                executor.shutdown()
                 solver.clear_interrupt()
         return bool(future.result())
 
-    def _options(self, formula: Formula, holds: bool) -> list[int]:
-        """Literals of which one is true exactly if the formula has this outcome."""
+    def _as_clause(self, formula: Formula, holds: bool) -> list[int]:
+        """Return a clause that is true exactly where the formula comes out as `holds`."""
         if isinstance(formula, Not):
-            return self._options(formula.part, not holds)
+            return self._as_clause(formula.part, not holds)
         if isinstance(formula, All) and (not holds or len(formula.parts) == 1):
-            return [literal for part in formula.parts for literal in self._options(part, holds)]
-        return [self.literal(formula) * (1 if holds else -1)]
+            return [literal for part in formula.parts for literal in self._as_clause(part, holds)]
+        literal = self.literal(formula)
+        return [literal if holds else -literal]
 
-    def _unless(self, literal: int, clauses: list[list[int]]) -> None:
+    def _add_unless(self, literal: int, clauses: list[list[int]]) -> None:
+        """Add clauses that must hold unless `literal` is true."""
         self._solver.append_formula([[literal, *clause] for clause in clauses])
 
-    def _no_more(self, parts: list[int], most: int) -> int:
+    def _at_most_gate(self, parts: list[int], most: int) -> int:
+        """Return a literal for "at most `most` of `parts` are true"."""
         gate: int = self._pool.id(("at most", most, *parts))
-        self._unless(-gate, at_most(parts, most, self._pool))
-        self._unless(gate, at_least(parts, most + 1, self._pool))
+        self._add_unless(-gate, _at_most_clauses(parts, most, self._pool))
+        self._add_unless(gate, _at_least_clauses(parts, most + 1, self._pool))
         return gate
 
-    def _any(self, *literals: int) -> int:
-        return -self.all_of(-literal for literal in literals)
-
     def _define(self, formula: Formula) -> int:
+        """Build the gates for a formula that has no literal yet, and return its literal."""
         if isinstance(formula, Not):
             return -self.literal(formula.part)
         if isinstance(formula, All):
             return self.all_of([self.literal(part) for part in formula.parts])
         if isinstance(formula, Count):
             parts = [self.literal(part) for part in formula.parts]
-            too_few = self._no_more(parts, formula.low - 1)
-            return self.all_of((-too_few, self._no_more(parts, formula.high)))
+            too_few = self._at_most_gate(parts, formula.low - 1)
+            return self.all_of((-too_few, self._at_most_gate(parts, formula.high)))
         if isinstance(formula, Below):
-            low = self._plus(self._number(formula.low), max(formula.gap, 0))
-            return self._at_most(low, self._plus(self._number(formula.high), max(-formula.gap, 0)))
+            # Digits have no sign, so a negative gap is added to the other side.
+            low = self._plus(self._digits_of(formula.low), max(formula.gap, 0))
+            high = self._plus(self._digits_of(formula.high), max(-formula.gap, 0))
+            return self._less_or_equal(low, high)
         if formula.ordered:
-            return self._at_most(self._number(formula.feature), self._constant(formula.position))
-        return self.all_of(self._spell(formula.feature, formula.position))
+            digits = self._digits_of(formula.feature)
+            return self._less_or_equal(digits, self._constant_digits(formula.position))
+        return self.all_of(self._position_literals(formula.feature, formula.position))
 
-    def _spell(self, feature: int, position: int) -> list[int]:
-        digits = self._number(feature)
+    def _position_literals(self, feature: int, position: int) -> list[int]:
+        """Return literals that together set a feature's digits to a position."""
+        digits = self._digits_of(feature)
         if len(digits) == 1:
             return [digits[0] if position else -digits[0]]
-        return [bit if position >> place & 1 else -bit for place, bit in enumerate(digits)]
+        return [digit if position >> place & 1 else -digit for place, digit in enumerate(digits)]
 
-    def _number(self, feature: int) -> list[int]:
+    def _digits_of(self, feature: int) -> list[int]:
+        """Return a feature's digits, and create them if this is their first use."""
         if feature not in self._digits:
             last = self._space.sizes[feature] - 1
             digits = [self._pool.id(f"{feature}.{place}") for place in range(last.bit_length())]
             self._digits[feature] = digits
             if len(digits) == 1:
-                self._flags.append((feature, digits[0]))
+                self._one_digit_features.append((feature, digits[0]))
             else:
-                self._wide.append(feature)
-            self._solver.add_clause([self._at_most(digits, self._constant(last))])
+                self._wide_features.append(feature)
+            # The digits could otherwise spell a position past the feature's last.
+            self._solver.add_clause([self._less_or_equal(digits, self._constant_digits(last))])
         return self._digits[feature]
 
-    def _constant(self, number: int) -> list[int]:
+    def _constant_digits(self, number: int) -> list[int]:
+        """Return the digits of a fixed number, as literals that never vary."""
         places = range(number.bit_length())
         return [self._true if number >> place & 1 else -self._true for place in places]
 
     def _columns(self, a: list[int], b: list[int]) -> Iterable[tuple[int, int]]:
+        """Pair the digits of two numbers, lowest first, padding the shorter with zeros."""
         zeros = [-self._true] * abs(len(a) - len(b))
         return zip(a + zeros, b + zeros, strict=False)
 
     def _majority(self, a: int, b: int, c: int) -> int:
-        return self._any(self.all_of((a, b)), self.all_of((a, c)), self.all_of((b, c)))
+        """Return a literal for "at least two of these three are true"."""
+        return self.any_of(self.all_of((a, b)), self.all_of((a, c)), self.all_of((b, c)))
 
-    def _at_most(self, a: list[int], b: list[int]) -> int:
-        so_far = self._true
-        for ours, theirs in self._columns(a, b):
-            so_far = self._majority(-ours, theirs, so_far)
-        return so_far
+    def _less_or_equal(self, a: list[int], b: list[int]) -> int:
+        """Return a literal for `a <= b`, given the digits of both numbers."""
+        holds_so_far = self._true
+        for a_digit, b_digit in self._columns(a, b):
+            # Digits that differ decide, and equal ones leave the answer of the lower digits.
+            holds_so_far = self._majority(-a_digit, b_digit, holds_so_far)
+        return holds_so_far
 
     def _plus(self, digits: list[int], number: int) -> list[int]:
+        """Return the digits of a sum, by adding column by column with a carry."""
         if not number:
             return digits
-        total, carry = [], -self._true
-        for a, b in self._columns(digits, self._constant(number)):
-            over = self._majority(a, b, carry)
-            odd = self._any(
-                self.all_of((a, b, carry)), self.all_of((self._any(a, b, carry), -over))
-            )
-            total.append(odd)
-            carry = over
-        return [*total, carry]
+        sum_digits = []
+        carry = -self._true
+        for a, b in self._columns(digits, self._constant_digits(number)):
+            next_carry = self._majority(a, b, carry)
+            all_three = self.all_of((a, b, carry))
+            just_one = self.all_of((self.any_of(a, b, carry), -next_carry))
+            sum_digits.append(self.any_of(all_three, just_one))
+            carry = next_carry
+        return [*sum_digits, carry]
+
+
+def _at_most_clauses(literals: Sequence[int], most: int, pool: IDPool) -> list[list[int]]:
+    """Return clauses that let at most `most` literals be true, with new variables from `pool`."""
+    if most < 0:
+        return [[]]  # An empty clause can never be met.
+    if most >= len(literals):
+        return []
+    cells = most * (len(literals) - most)
+    encoding = EncType.seqcounter if cells <= _MOST_COUNTER_CELLS else EncType.kmtotalizer
+    clauses: list[list[int]] = CardEnc.atmost(literals, most, vpool=pool, encoding=encoding).clauses
+    return clauses
+
+
+def _at_least_clauses(literals: Sequence[int], least: int, pool: IDPool) -> list[list[int]]:
+    """Return clauses that make at least `least` literals true."""
+    return _at_most_clauses([-literal for literal in literals], len(literals) - least, pool)

@@ -1,4 +1,13 @@
-"""Few and wide regions that together are the allowed points with some label."""
+"""This module describes where a theory gives some label, by a few wide regions.
+
+A *theory* is a tree or a rule list, and a *region* limits each feature to some of its values. The
+*target* is the set of allowed rows that have the wanted label. A *cover* is a list of regions whose
+allowed rows together are exactly the target. Rows that the constraints forbid may fall either way.
+
+A cover is built by finding a row of the target that no region holds yet (a *seed*), growing a
+region around it for as long as it stays within the target, and repeating. At the end, a region is
+dropped if the others hold all of its allowed rows.
+"""
 
 from __future__ import annotations
 
@@ -12,122 +21,184 @@ from samcal.space.features.space import Row
 from samcal.space.rule_lists.region_solver import RegionSolver
 from samcal.space.rule_lists.theories import Theory, deciding, label_at, tests_of
 
+# Some regions are dropped at the end, so go on to this multiple of the limit before giving up.
+_SURPLUS_FACTOR = 2
+
 
 def cover(
     wanted: Sequence[tuple[Theory, int]], domain: Domain, near: Row, most: int | None = None
 ) -> list[Region] | None:
-    """Where each theory gives its label; None if that takes more than `most` regions.
+    """Return a cover of the rows where each theory in `wanted` gives the label paired with it.
 
-    No region can be dropped or given another allowed point, and none names a value that it has no
-    allowed point for. Where there is a choice, regions keep what differs from `near`.
+    Return None if that takes more than `most` regions. No region can be dropped or given another
+    allowed row, and none names a value that it has no allowed row for. Where there is a choice,
+    regions keep the limits that set them apart from `near`.
     """
     target = _Target(wanted, domain, near)
-    solver, regions, seeds = target.solver, list[Region](), list[Row]()
-    outside: list[int] = []
-    while (row := solver.find([target.literal, *outside])) is not None:
-        if most is not None and len(regions) >= 2 * most:
+    regions: list[Region] = []
+    seeds: list[Row] = []
+    outside: list[int] = []  # For each region, the solver's literal for "not in this region".
+    while (seed := target.solver.find([target.literal, *outside])) is not None:
+        if most is not None and len(regions) >= _SURPLUS_FACTOR * most:
             return None
-        regions.append(target.widest(row))
-        seeds.append(row)
-        outside.append(-solver.inside(regions[-1]))
+        region = target.widest_region(seed)
+        regions.append(region)
+        seeds.append(seed)
+        outside.append(-target.solver.inside(region))
     samples = RowSet(domain.space, [*seeds, *target.samples(regions)])
-    held = [samples.inside(region) for region in regions]
-    needed, kept = exactly_once(held), set(range(len(regions)))
-    for at in sorted(kept, key=lambda at: (-len(regions[at].limits), -at)):
-        if not held[at] & needed:
-            others = [outside[other] for other in kept if other != at]
-            if solver.find([-outside[at], *others]) is None:
-                kept.remove(at)
-    return None if most is not None and len(kept) > most else [regions[at] for at in sorted(kept)]
+    regions = _without_redundant(regions, outside, samples, target.solver)
+    if most is not None and len(regions) > most:
+        return None
+    return regions
+
+
+def _without_redundant(
+    regions: list[Region], outside: list[int], samples: RowSet, solver: RegionSolver
+) -> list[Region]:
+    """Drop each region that the others make up for, trying those with most limits first."""
+    samples_inside = [samples.inside(region) for region in regions]
+    in_one_region = exactly_once(samples_inside)
+    kept = set(range(len(regions)))
+    for index in sorted(kept, key=lambda index: (len(regions[index].limits), index), reverse=True):
+        if samples_inside[index] & in_one_region:
+            continue  # A sample shows that the region is needed, which saves asking the solver.
+        outside_the_others = [outside[other] for other in kept if other != index]
+        if solver.find([-outside[index], *outside_the_others]) is None:
+            kept.remove(index)
+    return [regions[index] for index in sorted(kept)]
 
 
 def narrowest(region: Region, domain: Domain) -> Region:
-    """The same allowed points, under the conditions on the same features that say least besides."""
-    for feature in list(region.limits) if domain.require else ():
-
-        def reached(positions: Positions, region: Region = region, at: int = feature) -> bool:
-            return domain.find(region.with_positions(at, positions).cube()) is not None
-
-        kept, size = region.positions(feature), domain.space.sizes[feature]
-        if not domain.space.features[feature].ordered:
-            kept = tuple(at for at in kept if len(kept) == 1 or reached((at,)))
-        else:  # only a bound that is stated anyway is moved
-            span, steps = kept, range(len(kept))
-            if span[0]:
-                kept = kept[bisect.bisect_left(steps, True, key=lambda n: reached(span[: n + 1])) :]
-            if span[-1] < size - 1:
-                cut = bisect.bisect_left(steps, True, key=lambda n: reached(span[-n - 1 :]))
-                kept = kept[: len(kept) - cut]
-        region = region.with_positions(feature, kept) if kept else region
+    """Return a region with the same allowed rows, whose limits name no value that has none."""
+    if not domain.require:
+        return region
+    for feature in list(region.limits):
+        if positions := _reachable_positions(region, feature, domain):
+            region = region.with_positions(feature, positions)
     return region
 
 
-class _Target:
-    def __init__(self, wanted: Sequence[tuple[Theory, int]], domain: Domain, near: Row) -> None:
-        self._wanted, self._domain, self._near = wanted, domain, near
-        self.solver = solver = RegionSolver(domain, near)
-        self.literal = solver.all_of([solver.gives(*pair) for pair in wanted])
-        self._tests = sorted({test for theory, _ in wanted for test in tests_of(theory)})
+def _reachable_positions(region: Region, feature: int, domain: Domain) -> Positions:
+    """Return a feature's positions in a region, less those that constraints rule out there."""
 
-    def widest(self, row: Row) -> Region:
-        cube = [outcome for theory, _ in self._wanted for outcome in deciding(theory, row)]
+    def reachable(positions: Positions) -> bool:
+        return domain.find(region.with_positions(feature, positions).cube()) is not None
+
+    positions = region.positions(feature)
+    if not domain.space.features[feature].ordered:
+        if len(positions) == 1:
+            return positions
+        return tuple(position for position in positions if reachable((position,)))
+    # Only a bound that the region already states is moved, so that its description gets no longer.
+    # Bisection finds how many positions at that end have no allowed row.
+    counts = range(len(positions))
+    start = 0
+    stop = len(positions)
+    if positions[0] > 0:
+        start = bisect.bisect_left(
+            counts, True, key=lambda count: reachable(positions[: count + 1])
+        )
+    if positions[-1] < domain.space.sizes[feature] - 1:
+        stop -= bisect.bisect_left(
+            counts, True, key=lambda count: reachable(positions[-count - 1 :])
+        )
+    return positions[start:stop]
+
+
+class _Target:
+    """The target grows regions within itself. `literal` says to `solver` that a row is in it."""
+
+    def __init__(self, wanted: Sequence[tuple[Theory, int]], domain: Domain, near: Row) -> None:
+        self._wanted = wanted
+        self._domain = domain
+        self._near = near
+        self._tests = sorted({test for theory, _ in wanted for test in tests_of(theory)})
+        self.solver = RegionSolver(domain, near)
+        literals = [self.solver.gives(theory, label) for theory, label in wanted]
+        self.literal = self.solver.all_of(literals)
+
+    def widest_region(self, seed: Row) -> Region:
+        """Return a region around `seed` that cannot grow without leaving the target."""
+        cube = [condition for theory, _ in self._wanted for condition in deciding(theory, seed)]
         region = Region(self._domain.space).within(cube)
         assert region is not None
-        # Narrowing one condition can make another needless, and dropping one can widen a third.
+        # Under constraints, narrowing one limit can make another needless, and dropping that one
+        # can let a third widen. So repeat until no more limits are dropped.
         while True:
-            wider = self._widened(self._shortened(narrowest(region, self._domain), row), row)
+            wider = narrowest(region, self._domain)
+            wider = self._drop_limits(wider, seed)
+            wider = self._widen_limits(wider, seed)
             if not self._domain.require or len(wider.limits) == len(region.limits):
                 return narrowest(wider, self._domain)
             region = wider
 
     def samples(self, regions: Sequence[Region]) -> list[Row]:
-        """Allowed points that are likely to lie in one region only, which shows it is needed."""
-        ends = self._near, tuple(size - 1 for size in self._domain.space.sizes)
-        rows = (region.nearest(end) for region in regions for end in ends)
+        """Return allowed rows at far corners of the regions, which are likely in only one each."""
+        last_values = tuple(size - 1 for size in self._domain.space.sizes)
+        rows = (region.nearest(row) for region in regions for row in (self._near, last_values))
         return [row for row in rows if self._domain.allows(row)]
 
-    def _shortened(self, region: Region, row: Row) -> Region:
+    def _drop_limits(self, region: Region, seed: Row) -> Region:
+        """Free each feature that can be freed, starting with the limits that say least."""
+
         def dispensability(feature: int) -> tuple[bool, int]:
             kept = region.positions(feature)
             return self._near[feature] in kept, len(kept)
 
         for feature in sorted(region.limits, key=dispensability, reverse=True):
-            region = self._try(region, feature, range(region.space.sizes[feature]), row)
+            region = self._try_widening(region, feature, range(region.space.sizes[feature]), seed)
         return region
 
-    def _widened(self, region: Region, row: Row) -> Region:
+    def _widen_limits(self, region: Region, seed: Row) -> Region:
+        """Give each limited feature as many more positions as the target has room for."""
         for feature in list(region.limits):
             size = region.space.sizes[feature]
             if region.space.features[feature].ordered:
-                cuts = [0, *(t.position + 1 for t in self._tests if t.feature == feature), size]
-                for ahead in (cuts[::-1], cuts):
-                    region = self._stretched(region, feature, ahead, row)
-            elif size > 2:
-                for at in set(range(size)).difference(region.positions(feature)):
-                    more = tuple(sorted({at, *region.positions(feature)}))
-                    region = self._try(region, feature, more, row)
+                region = self._widen_interval(region, feature, seed)
+            elif size > 2:  # With two values, widening is the same as dropping the limit.
+                for position in set(range(size)).difference(region.positions(feature)):
+                    positions = tuple(sorted({position, *region.positions(feature)}))
+                    region = self._try_widening(region, feature, positions, seed)
         return region
 
-    def _stretched(self, region: Region, feature: int, cuts: list[int], row: Row) -> Region:
-        """To each cut in turn, on one side, until one is too far."""
-        kept, down = region.positions(feature), cuts[0] > 0
-        for cut in (cut for cut in cuts if (cut < kept[0] if down else cut > kept[-1] + 1)):
-            wider = self._try(
-                region, feature, range(min(cut, kept[0]), max(cut, kept[-1] + 1)), row
-            )
+    def _widen_interval(self, region: Region, feature: int, seed: Row) -> Region:
+        """Move an ordered feature's lower bound down, and then its upper bound up."""
+        # A label can change only where a theory tests, so bounds jump from one cut to the next.
+        tested = [test.position + 1 for test in self._tests if test.feature == feature]
+        cuts = [0, *tested, region.space.sizes[feature]]
+        kept = region.positions(feature)
+        downwards = [range(cut, kept[-1] + 1) for cut in reversed(cuts) if cut < kept[0]]
+        region = self._widen_in_steps(region, feature, downwards, seed)
+        kept = region.positions(feature)
+        upwards = [range(kept[0], cut) for cut in cuts if cut > kept[-1] + 1]
+        return self._widen_in_steps(region, feature, upwards, seed)
+
+    def _widen_in_steps(
+        self, region: Region, feature: int, intervals: list[range], seed: Row
+    ) -> Region:
+        """Give a feature ever wider intervals, until one is too wide."""
+        for interval in intervals:
+            wider = self._try_widening(region, feature, interval, seed)
             if wider is region:
                 break
             region = wider
         return region
 
-    def _try(self, region: Region, feature: int, positions: Positions, row: Row) -> Region:
-        """The region with these positions, unless that lets in a point of another label."""
-        before, wider = region.positions(feature), region.with_positions(feature, positions)
-        for at in {positions[0], positions[-1], before[0] - 1, before[-1] + 1}:
-            if at in positions and at not in before:  # a neighbour often settles it without SAT
-                beside = (*row[:feature], at, *row[feature + 1 :])
-                differs = any(label_at(theory, beside) != label for theory, label in self._wanted)
-                if differs and self._domain.allows(beside):
+    def _try_widening(
+        self, region: Region, feature: int, positions: Positions, seed: Row
+    ) -> Region:
+        """Return the region with these positions, or `region` itself if that leaves the target."""
+        before = region.positions(feature)
+        # A neighbour of the seed often shows that it is too wide, which saves asking the solver.
+        for position in {positions[0], positions[-1], before[0] - 1, before[-1] + 1}:
+            if position in positions and position not in before:
+                neighbour = (*seed[:feature], position, *seed[feature + 1 :])
+                if self._has_another_label(neighbour) and self._domain.allows(neighbour):
                     return region
-        literals = [self.solver.takes(*limit) for limit in wider.limits.items()]
-        return wider if self.solver.find([*literals, -self.literal]) is None else region
+        wider = region.with_positions(feature, positions)
+        inside = [self.solver.takes(limited, kept) for limited, kept in wider.limits.items()]
+        stray_row = self.solver.find([*inside, -self.literal])
+        return wider if stray_row is None else region
+
+    def _has_another_label(self, row: Row) -> bool:
+        return any(label_at(theory, row) != label for theory, label in self._wanted)

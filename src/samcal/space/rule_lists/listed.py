@@ -1,4 +1,9 @@
-"""A rule list in the user's own names, values and labels, and its form as a dict."""
+"""This module has rule lists in the named form that users see, and stores them as dicts.
+
+A *rule* is some conditions and a label. It holds for a point that meets all of its conditions.
+Unlike the numbered form in `theories.py`, this one names features, values and labels, so it can be
+used without a `Space`.
+"""
 
 from __future__ import annotations
 
@@ -7,72 +12,92 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from samcal.errors import UsageError
-from samcal.space.trees.branches import Branch, Operand, checked_test, stored_operand
+from samcal.space.trees.branches import Branch, ComparedValue, checked_test, stored_value
 from samcal.space.values import Label, as_label
 from samcal.space.wording import say_test
 
-_NEGATED = {"==": "!=", "<=": ">", "in": "not in"}
-_PLAIN = {negated: op for op, negated in _NEGATED.items()}
+_NEGATED_OP = {"==": "!=", "<=": ">", "in": "not in"}
+_POSITIVE_OP = {negated: op for op, negated in _NEGATED_OP.items()}
 
 
 class Condition(NamedTuple):
+    """This condition says that `feature op value` is true if `holds`, and else false."""
+
     feature: str
     op: str
-    value: Operand
+    value: ComparedValue
     holds: bool
 
     @property
     def signed_op(self) -> str:
-        return self.op if self.holds else _NEGATED[self.op]
+        """Return the operator with the negation folded in, such as `>` for not `<=`."""
+        return self.op if self.holds else _NEGATED_OP[self.op]
 
     def __str__(self) -> str:
         return say_test(self.feature, self.signed_op, self.value)
 
 
 class Listed(NamedTuple):
-    """The first rule that holds decides."""
+    """The first of `rules` that holds gives its label. If none holds, it is `otherwise`."""
 
     rules: tuple[tuple[tuple[Condition, ...], Label], ...]
     otherwise: Label
 
     def chain(self) -> Branch | Label:
-        """As branches: every test of a rule that fails leads to the one subtree of the next."""
-        rest: Branch | Label = self.otherwise
+        """Return the same function as branches, and no more of them than there are conditions.
+
+        Every condition that fails leads to the one shared subtree of the later rules.
+        """
+        later_rules: Branch | Label = self.otherwise
         for conditions, label in reversed(self.rules):
             node: Branch | Label = label
             for feature, op, value, holds in reversed(conditions):
-                node = Branch(feature, op, value, *((node, rest) if holds else (rest, node)))
-            rest = node
-        return rest
+                if holds:
+                    node = Branch(feature, op, value, then=node, otherwise=later_rules)
+                else:
+                    node = Branch(feature, op, value, then=later_rules, otherwise=node)
+            later_rules = node
+        return later_rules
 
     def to_dict(self) -> dict[str, Any]:
-        def stored(c: Condition) -> dict[str, Any]:
-            return {"feature": c.feature, "op": c.signed_op, "value": stored_operand(c.value)}
-
-        rules = [{"when": list(map(stored, when)), "label": label} for when, label in self.rules]
+        """Return the rules as a dict that is ready for JSON."""
+        rules = [
+            {"when": [_stored_condition(condition) for condition in conditions], "label": label}
+            for conditions, label in self.rules
+        ]
         return {"rules": rules, "otherwise": self.otherwise}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Listed:
+        """Check what `to_dict` returned, and build the rules from it."""
         rules = []
-        for rule in _listed(data["rules"], "rules"):
+        for rule in _checked_list(data["rules"], "rules"):
             _check_keys(rule, "a rule", "when", "label")
-            rules.append((tuple(map(_condition, _listed(rule["when"], "when"))), rule["label"]))
-        return cls(tuple((when, as_label(own)) for when, own in rules), as_label(data["otherwise"]))
+            conditions = tuple(map(_read_condition, _checked_list(rule["when"], "when")))
+            rules.append((conditions, rule["label"]))
+        checked_rules = tuple((conditions, as_label(label)) for conditions, label in rules)
+        return cls(checked_rules, as_label(data["otherwise"]))
 
 
 def say_all(conditions: tuple[Condition, ...]) -> str:
+    """Return conditions in words, joined by "and"."""
     return " and ".join(map(str, conditions)) or "True"
 
 
-def _condition(data: Any) -> Condition:
+def _stored_condition(condition: Condition) -> dict[str, Any]:
+    value = stored_value(condition.value)
+    return {"feature": condition.feature, "op": condition.signed_op, "value": value}
+
+
+def _read_condition(data: Any) -> Condition:
+    """Check a stored condition, and take any negation out of its operator."""
     _check_keys(data, "a test", "feature", "op", "value")
-    negated = isinstance(data["op"], str) and data["op"] in _PLAIN
-    op = _PLAIN[data["op"]] if negated else data["op"]
+    negated = isinstance(data["op"], str) and data["op"] in _POSITIVE_OP
+    op = _POSITIVE_OP[data["op"]] if negated else data["op"]
     return Condition(*checked_test(data["feature"], op, data["value"]), not negated)
 
 
-def _listed(data: object, key: str) -> list[Any]:
+def _checked_list(data: object, key: str) -> list[Any]:
     if not isinstance(data, list | tuple):
         raise UsageError(f"{key} must be a list, not {reprlib.repr(data)}")
     return list(data)

@@ -1,4 +1,12 @@
-"""Questions about regions, trees and rule lists on the allowed points, answered by SAT."""
+"""This module answers questions about regions, trees and rule lists with a SAT solver.
+
+A *literal* is an integer that stands for a statement about a row, and its negative stands for the
+opposite. A question is asked in two steps: get literals for some statements, then `find` a row that
+the constraints allow and that makes them all true. For example, `find([inside(region),
+-gives(theory, 0)])` looks in a region for a row whose label is not 0.
+
+A *region* limits each feature to some of its values, and a *theory* is a tree or a rule list.
+"""
 
 from __future__ import annotations
 
@@ -7,75 +15,92 @@ from collections.abc import Iterator, Sequence
 from samcal.space.constraints.domain import Domain
 from samcal.space.constraints.solver import PointSolver
 from samcal.space.features.regions import Positions, Region
-from samcal.space.features.space import Cube, Row, Test
+from samcal.space.features.space import Cube, Row
 from samcal.space.rule_lists.theories import RuleList, Theory, label_at, labels_of
 from samcal.space.trees.nodes import Node, Split
 
 
 class RegionSolver:
-    """Has a solver of its own, since what it defines would slow the domain's for good."""
+    """This solver finds allowed rows, and prefers the values of the row `near`.
+
+    It does not share the domain's solver, since every literal defined would slow that one for good.
+    """
 
     def __init__(self, domain: Domain, near: Row) -> None:
-        self.domain, self.near = domain, near
+        self.domain = domain
+        self.near = near
         self._solver = PointSolver(domain.space, domain.formulas)
         self._true = self._solver.all_of(())
 
     def find(self, literals: Sequence[int]) -> Row | None:
+        """Return an allowed row that makes all the literals true, or None."""
         return self._solver.solve(literals, self.near)
 
     def core(self) -> set[int]:
+        """After `find` gave None, return some of its literals that already conflict."""
         return self._solver.core()
 
     def all_of(self, literals: Sequence[int]) -> int:
-        return -self._true if -self._true in literals else self._solver.all_of(literals)
+        """Return a literal for "all of these are true"."""
+        false = -self._true
+        return false if false in literals else self._solver.all_of(literals)
 
     def any_of(self, literals: Sequence[int]) -> int:
+        """Return a literal for "at least one of these is true"."""
         return -self.all_of([-literal for literal in literals])
 
     def takes(self, feature: int, positions: Positions) -> int:
-        return self._cube(Region(self.domain.space).with_positions(feature, positions).cube())
+        """Return a literal for "the feature takes one of these positions"."""
+        return self.inside(Region(self.domain.space).with_positions(feature, positions))
 
     def inside(self, region: Region) -> int:
-        return self._cube(region.cube())
+        """Return a literal for "the row lies in this region"."""
+        return self._cube_holds(region.cube())
 
     def gives(self, theory: Theory, label: int) -> int:
+        """Return a literal for "the theory gives this label to the row"."""
         if not isinstance(theory, RuleList):
             return self._tree_gives(theory, label)
-        rest = self._is(theory.otherwise == label)
-        for cube, own in reversed(theory.cases):
-            rest = self._choice(self._cube(cube), self._is(own == label), rest)
-        return rest
+        # Going backwards, the literal always speaks of the rules from this one on.
+        literal = self._constant(theory.otherwise == label)
+        for cube, rule_label in reversed(theory.cases):
+            rule_holds = self._cube_holds(cube)
+            literal = self._if_else(rule_holds, self._constant(rule_label == label), literal)
+        return literal
 
     def _tree_gives(self, node: Node, label: int) -> int:
         if not isinstance(node, Split):
-            return self._is(node == label)
-        then, otherwise = (
-            self._tree_gives(node.then, label),
-            self._tree_gives(node.otherwise, label),
-        )
-        return then if then == otherwise else self._choice(self._test(node.test), then, otherwise)
+            return self._constant(node == label)
+        then = self._tree_gives(node.then, label)
+        otherwise = self._tree_gives(node.otherwise, label)
+        if then == otherwise:
+            return then
+        return self._if_else(self._solver.literal(node.test), then, otherwise)
 
-    def _choice(self, condition: int, then: int, otherwise: int) -> int:
-        return self.any_of([self.all_of([condition, then]), self.all_of([-condition, otherwise])])
+    def _if_else(self, switch: int, then: int, otherwise: int) -> int:
+        """Return a literal that is `then` where `switch` is true, and else `otherwise`."""
+        return self.any_of([self.all_of([switch, then]), self.all_of([-switch, otherwise])])
 
-    def _is(self, truth: bool) -> int:
+    def _constant(self, truth: bool) -> int:
         return self._true if truth else -self._true
 
-    def _test(self, test: Test) -> int:
-        return self._solver.literal(test)
-
-    def _cube(self, cube: Cube) -> int:
-        return self.all_of([self._test(test) * (1 if holds else -1) for test, holds in cube])
+    def _cube_holds(self, cube: Cube) -> int:
+        return self.all_of(self._solver.literals_of(cube))
 
 
-def differences(a: Theory, b: Theory, domain: Domain) -> Iterator[tuple[int, int]]:
-    """Each pair of different labels that two theories give to one allowed point."""
-    if a == b:
+def differences(old: Theory, new: Theory, domain: Domain) -> Iterator[tuple[int, int]]:
+    """Yield once each pair of different labels that two theories give to some allowed row."""
+    if old == new:
         return
     solver = RegionSolver(domain, (0,) * len(domain.space))
-    ours, theirs = ({own: solver.gives(side, own) for own in labels_of(side)} for side in (a, b))
-    others = [-solver.all_of([ours[label], theirs[label]]) for label in ours.keys() & theirs]
-    while (row := solver.find(others)) is not None:
-        before, after = label_at(a, row), label_at(b, row)
-        yield before, after
-        others.append(-solver.all_of([ours[before], theirs[after]]))
+    old_gives = {label: solver.gives(old, label) for label in labels_of(old)}
+    new_gives = {label: solver.gives(new, label) for label in labels_of(new)}
+
+    def not_the_pair(old_label: int, new_label: int) -> int:
+        return -solver.all_of([old_gives[old_label], new_gives[new_label]])
+
+    exclusions = [not_the_pair(label, label) for label in old_gives.keys() & new_gives]
+    while (row := solver.find(exclusions)) is not None:
+        pair = label_at(old, row), label_at(new, row)
+        yield pair
+        exclusions.append(not_the_pair(*pair))

@@ -1,6 +1,11 @@
-"""Rule lists as the searches hold them, and what is asked alike of a list and of a tree.
+"""This module has rule lists in numbered form, and treats lists and trees alike.
 
-Separate causes add up in a list and multiply in a tree; a multiplexer does the opposite.
+A *rule* is a cube (conditions that must all hold) and the number of a label. A *rule list* gives a
+row the label of the first rule that holds. A *theory* is a search's guess at the whole black box,
+written either as a rule list or as a tree.
+
+Both forms are needed. Separate causes add up in a list but multiply in a tree, while a function in
+which some features select which others matter is small only as a tree.
 """
 
 from __future__ import annotations
@@ -13,15 +18,15 @@ from samcal.space.features.space import Condition, Cube, Row, Space, Test
 from samcal.space.trees.branches import MAX_DEPTH
 from samcal.space.trees.nodes import Node, Split, leaf_count, predict, tests_in
 
-MOST_NESTED_LEAVES = 10_000
+MOST_NESTED_LEAVES = 10_000  # A list that makes a larger tree is shown and stored as a list.
 
-_Cases: TypeAlias = tuple[tuple[Cube, int], ...]
+_Rules: TypeAlias = tuple[tuple[Cube, int], ...]
 
 
 class RuleList(NamedTuple):
-    """The first cube that holds gives its label."""
+    """The first rule whose cube holds gives its label. If none holds, it is `otherwise`."""
 
-    cases: _Cases
+    cases: _Rules
     otherwise: int
 
 
@@ -29,119 +34,176 @@ Theory: TypeAlias = Node | RuleList
 
 
 def label_at(theory: Theory, row: Row) -> int:
+    """Return the number of the label that a theory gives to a row."""
     if not isinstance(theory, RuleList):
         return predict(theory, row)
-    holding = (label for cube, label in theory.cases if all(t.holds(row) == h for t, h in cube))
-    return next(holding, theory.otherwise)
+    for cube, label in theory.cases:
+        if all(test.holds(row) == holds for test, holds in cube):
+            return label
+    return theory.otherwise
 
 
 def tests_of(theory: Theory) -> set[Test]:
+    """Return every test that a theory makes."""
     if not isinstance(theory, RuleList):
         return tests_in(theory)
     return {test for cube, _ in theory.cases for test, _ in cube}
 
 
 def labels_of(theory: Theory) -> list[int]:
+    """Return the numbers of the labels that a theory mentions, in ascending order."""
     if isinstance(theory, RuleList):
         return sorted({theory.otherwise, *(label for _, label in theory.cases)})
-    found, ahead = set(), [theory]
-    while ahead:
-        node = ahead.pop()
+    labels = set()
+    pending = [theory]
+    while pending:
+        node = pending.pop()
         if isinstance(node, Split):
-            ahead += [node.then, node.otherwise]
+            pending += [node.then, node.otherwise]
         else:
-            found.add(node)
-    return sorted(found)
+            labels.add(node)
+    return sorted(labels)
 
 
 def size_of(theory: Theory) -> int:
-    """The tests that it takes to write down: what a list and a tree are compared by."""
+    """Return how many tests it takes to write a theory down, to compare a list with a tree."""
     if not isinstance(theory, RuleList):
         return leaf_count(theory) - 1
-    return sum(len({(t.feature, t.ordered and h) for t, h in cube}) for cube, _ in theory.cases)
+    # In a rule a feature counts once, or twice if it has both an upper and a lower bound.
+    return sum(
+        len({(test.feature, test.ordered and holds) for test, holds in cube})
+        for cube, _ in theory.cases
+    )
 
 
 def deciding(theory: Theory, row: Row) -> Cube:
-    """Outcomes at `row` that are enough to settle its label."""
+    """Return a cube that holds at `row`, and in all of which the theory gives the same label."""
+    conditions: list[Condition] = []
     if not isinstance(theory, RuleList):
-        path = []
-        while isinstance(theory, Split):
-            path.append((theory.test, theory.test.holds(row)))
-            theory = theory.then if path[-1][1] else theory.otherwise
-        return tuple(path)
-    own, blocking = label_at(theory, row), list[Condition]()
+        node = theory
+        while isinstance(node, Split):
+            holds = node.test.holds(row)
+            conditions.append((node.test, holds))
+            node = node.then if holds else node.otherwise
+        return tuple(conditions)
+    row_label = label_at(theory, row)
     for cube, label in theory.cases:
-        missed = next(((t, not h) for t, h in cube if t.holds(row) != h), None)
-        if missed is None:
-            return (*cube, *blocking)
-        blocking += [missed] if label != own else []
-    return tuple(blocking)
-
-
-class _TooLarge(Exception):
-    pass
+        failed = next(((test, not holds) for test, holds in cube if test.holds(row) != holds), None)
+        if failed is None:
+            return (*cube, *conditions)
+        if label != row_label:  # An earlier rule with another label must be kept from holding.
+            conditions.append(failed)
+    return tuple(conditions)
 
 
 def as_tree(theory: Theory, space: Space, most: int = MOST_NESTED_LEAVES) -> Node | None:
-    """The same function as a tree; None if that takes more than `most` leaves, or is too deep."""
+    """Return a theory as a tree, or None if that takes more than `most` leaves or is too deep."""
     if not isinstance(theory, RuleList):
         return theory
-    done: dict[tuple[_Cases, frozenset[object]], tuple[Node, int, int]] = {}
-
-    def build(cases: _Cases, region: Region, depth: int) -> tuple[Node, int, int]:
-        """A subtree, its leaves and its height. Equal lists share one, so it is built once."""
-        cases = _live(cases, theory.otherwise)
-        if not cases or not cases[0][0]:
-            return cases[0][1] if cases else theory.otherwise, 1, 0
-        read = {test.feature for cube, _ in cases for test, _ in cube}
-        key = cases, frozenset[object](item for item in region.limits.items() if item[0] in read)
-        if key not in done:
-            if depth >= MAX_DEPTH or len(done) > 2 * most:
-                raise _TooLarge
-            test = _weightiest(cases)
-            parts = (region.where(test, holds) for holds in (True, False))
-            sides = [build(_within(cases, p, test.feature), p, depth + 1) for p in parts if p]
-            then, otherwise = sides[0], sides[-1]
-            size = then[1] + otherwise[1], 1 + max(then[2], otherwise[2])
-            done[key] = then if then == otherwise else (Split(test, then[0], otherwise[0]), *size)
-        if done[key][1] > most or depth + done[key][2] > MAX_DEPTH:
-            raise _TooLarge
-        return done[key]
-
+    builder = _TreeBuilder(theory.otherwise, most)
     try:
-        return build(theory.cases, Region(space), 0)[0]
+        return builder.build(theory.cases, Region(space), depth=0).root
     except _TooLarge:
         return None
 
 
-def _live(cases: _Cases, otherwise: int) -> _Cases:
-    """Without the cases that can no longer change the label."""
-    last = next((at for at, (cube, _) in enumerate(cases) if not cube), len(cases))
-    sure = cases[last : last + 1]
-    label = sure[0][1] if sure else otherwise
-    while last and cases[last - 1][1] == label:
-        last -= 1
-    return cases[:last] + sure
+class _TooLarge(Exception):
+    """The tree being built has passed a limit on its size."""
 
 
-def _weightiest(cases: _Cases) -> Test:
-    """The test on which the shortest rules depend most, among those of the first label."""
+class _Subtree(NamedTuple):
+    """A subtree carries its size, since measuring it would visit shared nodes many times."""
+
+    root: Node
+    leaves: int
+    height: int
+
+
+class _TreeBuilder:
+    """This turns rules into a tree, by choosing a test and simplifying the rules on each side."""
+
+    def __init__(self, otherwise: int, most_leaves: int) -> None:
+        self._otherwise = otherwise
+        self._most_leaves = most_leaves
+        self._built: dict[tuple[_Rules, frozenset[object]], _Subtree] = {}
+
+    def build(self, rules: _Rules, region: Region, depth: int) -> _Subtree:
+        """Return a subtree that agrees with `rules` in `region`, to be put below `depth` tests."""
+        rules = _without_needless_rules(rules, self._otherwise)
+        if not rules:
+            return _Subtree(self._otherwise, 1, 0)
+        first_cube, first_label = rules[0]
+        if not first_cube:
+            return _Subtree(first_label, 1, 0)
+        # Paths that leave the same rules, with the same limits on their features, share a subtree.
+        tested = {test.feature for cube, _ in rules for test, _ in cube}
+        limits = frozenset[object](
+            (feature, kept) for feature, kept in region.limits.items() if feature in tested
+        )
+        subtree = self._built.get((rules, limits))
+        if subtree is None:
+            # Splits whose sides turn out equal leave no leaves, so the work has its own limit.
+            if depth >= MAX_DEPTH or len(self._built) > 2 * self._most_leaves:
+                raise _TooLarge
+            subtree = self._built[rules, limits] = self._split(rules, region, depth)
+        if subtree.leaves > self._most_leaves or depth + subtree.height > MAX_DEPTH:
+            raise _TooLarge
+        return subtree
+
+    def _split(self, rules: _Rules, region: Region, depth: int) -> _Subtree:
+        """Build both sides of the best test, and leave the test out if they do not differ."""
+        test = _best_test(rules)
+        sides = []
+        for holds in (True, False):
+            if part := region.where(test, holds):
+                sides.append(self.build(_simplified(rules, part, test.feature), part, depth + 1))
+        then, otherwise = sides[0], sides[-1]
+        if then == otherwise:
+            return then
+        return _Subtree(
+            Split(test, then.root, otherwise.root),
+            leaves=then.leaves + otherwise.leaves,
+            height=1 + max(then.height, otherwise.height),
+        )
+
+
+def _without_needless_rules(rules: _Rules, otherwise: int) -> _Rules:
+    """Drop the rules at the end of a list that can no longer change any label."""
+    # A rule without conditions always holds, so it takes the place of `otherwise`.
+    end = next((index for index, (cube, _) in enumerate(rules) if not cube), len(rules))
+    catch_all = rules[end : end + 1]
+    final_label = catch_all[0][1] if catch_all else otherwise
+    while end and rules[end - 1][1] == final_label:
+        end -= 1
+    return rules[:end] + catch_all
+
+
+def _best_test(rules: _Rules) -> Test:
+    """Return the test that most short rules make, among the leading rules of the first label."""
+    _, first_label = rules[0]
     weights: defaultdict[Test, float] = defaultdict(float)
-    for cube, label in cases:
-        if label != cases[0][1]:
+    for cube, label in rules:
+        if label != first_label:
             break
         for test, _ in cube:
-            weights[test] += 0.5 ** len(cube)
+            weights[test] += 0.5 ** len(cube)  # This is about the share of rows in the cube.
     return max(weights, key=weights.__getitem__)
 
 
-def _within(cases: _Cases, region: Region, feature: int) -> _Cases:
-    """The cases in a region that has just been narrowed on `feature`."""
+def _simplified(rules: _Rules, region: Region, feature: int) -> _Rules:
+    """Return the rules for a region that has just been narrowed on `feature`.
+
+    A rule that cannot hold there is dropped, and so is a condition that always holds there.
+    """
     kept = []
-    for cube, label in cases:
-        own = [(test, holds) for test, holds in cube if test.feature == feature]
-        if own and region.within(own) is None:
+    for cube, label in rules:
+        on_feature = [(test, holds) for test, holds in cube if test.feature == feature]
+        if on_feature and region.within(on_feature) is None:
             continue
-        settled = {(test, holds) for test, holds in own if region.where(test, not holds) is None}
-        kept.append((tuple(o for o in cube if o not in settled) if settled else cube, label))
+        settled = {
+            (test, holds) for test, holds in on_feature if region.where(test, not holds) is None
+        }
+        if settled:
+            cube = tuple(condition for condition in cube if condition not in settled)
+        kept.append((cube, label))
     return tuple(kept)

@@ -19,7 +19,7 @@ from samcal.space.values import Label, Value, as_label, as_value
 MAX_DEPTH = 200  # keeps every recursive walk, and JSON, within Python's stack
 
 
-Operand: TypeAlias = Value | tuple[Value, ...]
+ComparedValue: TypeAlias = Value | tuple[Value, ...]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,7 +32,7 @@ class Branch:
 
     feature: str
     op: str
-    value: Operand
+    value: ComparedValue
     then: Branch | Label
     otherwise: Branch | Label
 
@@ -67,7 +67,7 @@ def leaf_labels(root: Branch | Label) -> list[Label]:
     return [node for node, _ in walk(root) if not isinstance(node, Branch)]
 
 
-def checked_test(feature: object, op: object, value: object) -> tuple[str, str, Operand]:
+def checked_test(feature: object, op: object, value: object) -> tuple[str, str, ComparedValue]:
     """Check the feature, operator and value of a stored test, and return them typed."""
     if isinstance(feature, str) and op == "in" and isinstance(value, list | tuple) and value:
         return feature, "in", tuple(map(as_value, value))
@@ -81,7 +81,7 @@ def checked_test(feature: object, op: object, value: object) -> tuple[str, str, 
     return feature, str(op), value
 
 
-def stored_operand(value: Operand) -> Any:
+def stored_value(value: ComparedValue) -> Any:
     """Return the value of a test in the form that JSON gives back."""
     return list(value) if isinstance(value, tuple) else value
 
@@ -105,5 +105,5 @@ def to_dict(node: Branch | Label) -> dict[str, Any]:
     """Return a tree as nested dicts that are ready for JSON."""
     if not isinstance(node, Branch):
         return {"label": node}
-    test = {"feature": node.feature, "op": node.op, "value": stored_operand(node.value)}
+    test = {"feature": node.feature, "op": node.op, "value": stored_value(node.value)}
     return {**test, "then": to_dict(node.then), "else": to_dict(node.otherwise)}

@@ -19,7 +19,7 @@ from samcal.space.features.regions import Positions, Region
 from samcal.space.features.space import Cube, Ordered, Space, Test
 from samcal.space.rule_lists.listed import Condition, Listed
 from samcal.space.rule_lists.theories import RuleList, Theory, as_tree
-from samcal.space.trees.branches import Branch, Operand
+from samcal.space.trees.branches import Branch, ComparedValue
 from samcal.space.trees.nodes import Node, Split
 from samcal.space.trees.tree import Tree, is_nested, root_of, rules_of
 from samcal.space.values import Label, label_key
@@ -34,7 +34,7 @@ def tree_of(
     """
 
     @functools.cache
-    def named(test: Test) -> tuple[str, str, Operand]:
+    def named(test: Test) -> tuple[str, str, ComparedValue]:
         """Return the feature's name, the operator and the value that a test compares by."""
         feature = space.features[test.feature]
         if isinstance(feature.values, Ordered):
