@@ -1,76 +1,88 @@
-"""The data that a model was fitted on: it gives the features, and the types of a run."""
+"""Read the data that a model was fitted on: it gives the features, and the types of a run.
+
+A *table* is a pandas frame or a two-dimensional array. Both are supported without importing pandas
+for an array.
+"""
 
 from __future__ import annotations
 
 import reprlib
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from samcal.boxes.fitted.columns import Column, read_column
+from samcal.boxes.fitted.introspection import Encodings, fitted_names, fitted_width
 from samcal.errors import UsageError, import_extra
-from samcal.space.trees.tables import cells_of
 from samcal.space.values import Point
 from samcal.space.wording import say_name
 
-_NAMED = 5  # columns in a note
+_MOST_NAMED = 5  # columns in a note
 
 
 def is_table(given: object) -> bool:
-    """An array, a frame or a list of rows, as opposed to any other way to give features."""
+    """Return whether this is an array, a frame or a list of rows, and so no list of features."""
     if isinstance(given, list | tuple):
         return bool(given) and isinstance(given[0], list | tuple | np.ndarray)
     return len(getattr(given, "shape", ())) > 1
 
 
-def fitted_names(model: Any) -> list[str] | None:
-    names = getattr(model, "feature_names_in_", None)
-    return None if names is None else [str(name) for name in names]
-
-
 class ColumnLayout:
     """The columns that a model takes, without the rows: small enough to send with each run."""
 
-    def __init__(self, columns: list[Column], labels: Sequence[Any] | None) -> None:
-        """`labels` are a frame's own for its columns, and None for an array."""
-        self.columns, self._labels = columns, labels
+    def __init__(self, columns: list[Column], frame_keys: Sequence[Any] | None) -> None:
+        """`frame_keys` are a frame's own for its columns, text or not, and None for an array."""
+        self.columns = columns
+        self._frame_keys = frame_keys
 
     def features(self) -> dict[str, Any]:
-        pairs = [pair for column in self.columns for pair in column.features().items()]
-        _check_unique([name for name, _ in pairs])
-        return dict(pairs)
+        """Return the values of each feature that stands for a column."""
+        features = [feature for column in self.columns for feature in column.features().items()]
+        _check_unique([name for name, _ in features])
+        return dict(features)
 
     def table_of(self, point: Point) -> Any:
-        if self._labels is None:
-            return np.array([[own.cell(point) for own in self.columns]], self.columns[0].dtype)
+        """Return a point as a table of one row, with the types that the model was fitted on."""
+        if self._frame_keys is None:
+            row = [column.cell(point) for column in self.columns]
+            return np.array([row], self.columns[0].dtype)
         pandas = import_extra("pandas", "frames")
-        cells = (pandas.Series([own.cell(point)], dtype=own.dtype) for own in self.columns)
-        return pandas.DataFrame(dict(zip(self._labels, cells, strict=True)))
+        cells = [pandas.Series([column.cell(point)], dtype=column.dtype) for column in self.columns]
+        return pandas.DataFrame(dict(zip(self._frame_keys, cells, strict=True)))
 
     def notes(self) -> list[str]:
-        """Where the features cover less than the columns could hold."""
-        groups = {
-            "Held at the one value that the data has": lambda own: len(own.values) == 1,
-            "Too varied to try in full, so only the commonest values were": lambda own: own.trimmed,
-            "Taken as whole numbers, as the data has no fractions there": lambda own: (
-                own.dtype.kind == "f" and len(own.values) > 1 and isinstance(own.values, range)
-            ),
+        """Say where the features cover less than the columns could hold."""
+        constant = [column for column in self.columns if len(column.values) == 1]
+        trimmed = [column for column in self.columns if column.is_trimmed]
+        whole_floats = [
+            column
+            for column in self.columns
+            if column.dtype.kind == "f" and isinstance(column.values, range)
+        ]
+        columns_by_remark = {
+            "Held at the one value that the data has": constant,
+            "Too varied to try in full, so only the commonest values were": trimmed,
+            "Taken as whole numbers, as the data has no fractions there": whole_floats,
         }
-        named = {words: list(filter(test, self.columns)) for words, test in groups.items()}
-        return [f"{words}: {_say(columns)}." for words, columns in named.items() if columns]
+        return [
+            f"{remark}: {_some_names_of(columns)}."
+            for remark, columns in columns_by_remark.items()
+            if columns
+        ]
 
 
 class Data:
-    """`table` has the columns that the model was fitted on, in that order and that form."""
+    """A model's data. `table` has the columns that it was fitted on, in that order and form."""
 
     def __init__(self, model: Any, given: Any) -> None:
         self.table, names = _as_fitted(model, _as_table(given))
-        encoded = list(_encoded(model))
+        encodings = Encodings(model)
         columns = [
-            read_column(name, column, _is_code(name, encoded))
-            for name, column in zip(names, _columns(self.table), strict=True)
+            read_column(name, column, partial(encodings.are_codes, name))
+            for name, column in zip(names, _columns_of(self.table), strict=True)
         ]
         self.layout = ColumnLayout(columns, list(self.table) if _is_frame(self.table) else None)
 
@@ -78,88 +90,98 @@ class Data:
         return len(self.table)
 
     def rows(self, numbers: Any) -> Any:
+        """Return a table of the rows at these positions."""
         return self.table.iloc[numbers] if _is_frame(self.table) else self.table[numbers]
 
     def nearest(self, number: int) -> Point:
-        """The point that stands for a row."""
-        pairs = zip(self.layout.columns, _columns(self.rows([number])), strict=True)
-        return {name: value for own, cell in pairs for name, value in own.nearest(cell).items()}
+        """Return the point that stands for the row at this position."""
+        point: Point = {}
+        cells = _columns_of(self.rows([number]))
+        for column, cell in zip(self.layout.columns, cells, strict=True):
+            point.update(column.nearest(cell))
+        return point
 
 
 def _is_frame(table: Any) -> bool:
     return hasattr(table, "columns")
 
 
-def _columns(table: Any) -> list[Any]:
-    return [column for _, column in table.items()] if _is_frame(table) else list(table.T)
+def _columns_of(table: Any) -> list[Any]:
+    if _is_frame(table):
+        return [column for _, column in table.items()]
+    return list(table.T)
 
 
 def _as_table(given: Any) -> Any:
+    """Return the user's data as a pandas frame or an array, or say why it cannot be one."""
     if hasattr(given, "toarray"):
         raise UsageError("the data is a sparse matrix; give X.toarray()")
     if _is_frame(given):
-        _check_unique(list(given.columns))
-        if not hasattr(given, "iloc"):
-            columns = {name: np.asarray(given[name]) for name in given.columns}
-            given = import_extra("pandas", "frames").DataFrame(columns)
+        table = _as_pandas_frame(given)
     elif isinstance(given, list | tuple):
-        if len({len(row) if hasattr(row, "__len__") else None for row in given}) > 1:
-            raise UsageError("the rows of the data are not all of one length")
-        given = np.array(given, object if np.array(given).dtype.kind in "US" else None)
+        table = _array_of_rows(given)
     else:
-        given = np.asarray(given)
-    if len(given.shape) != 2 or 0 in given.shape:
-        raise UsageError(f"the data must have rows and columns, not the shape {given.shape}")
-    return given
+        table = np.asarray(given)
+    if len(table.shape) != 2 or 0 in table.shape:
+        raise UsageError(f"the data must have rows and columns, not the shape {table.shape}")
+    return table
+
+
+def _as_pandas_frame(frame: Any) -> Any:
+    """Return a frame of any library, such as Polars, as one of pandas."""
+    _check_unique(list(frame.columns))
+    if hasattr(frame, "iloc"):
+        return frame
+    columns = {name: np.asarray(frame[name]) for name in frame.columns}
+    return import_extra("pandas", "frames").DataFrame(columns)
+
+
+def _array_of_rows(rows: Sequence[Any]) -> Any:
+    """Return a list of rows as an array in which each cell keeps its type."""
+    lengths = {len(row) if hasattr(row, "__len__") else None for row in rows}
+    if len(lengths) > 1:
+        raise UsageError("the rows of the data are not all of one length")
+    array = np.array(rows)
+    if array.dtype.kind in "US":  # With any text in it, NumPy has made text of the numbers too.
+        return np.array(rows, object)
+    return array
 
 
 def _as_fitted(model: Any, table: Any) -> tuple[Any, list[str]]:
-    """The table as the model takes it, and the name of each column."""
-    fitted, count = fitted_names(model), getattr(model, "n_features_in_", None)
-    named = _is_frame(table) and all(isinstance(name, str) for name in table.columns)
-    if named and fitted:
-        if absent := [name for name in fitted if name not in table.columns]:
+    """Return the table as the model takes it, and the name of each column."""
+    model_names = fitted_names(model)
+    table_has_names = _is_frame(table) and all(isinstance(name, str) for name in table.columns)
+    if table_has_names and model_names:
+        if absent := [name for name in model_names if name not in table.columns]:
             raise UsageError(f"the data has no column {absent[0]!r}, which the model needs")
-        return table[fitted], fitted
+        return table[model_names], model_names
+    model_width = fitted_width(model)
     width = table.shape[1]
-    if (count := len(fitted) if fitted else count) not in (None, width):
-        raise UsageError(f"the model takes {count} features, and the data has {width} columns")
-    if fitted:
-        frame = import_extra("pandas", "frames").DataFrame(np.asarray(table), columns=fitted)
-        return frame.infer_objects(), fitted
-    if named:  # a model that knows the number of its columns and no names was fitted on an array
-        return table if count is None else np.asarray(table), list(table.columns)
-    return table, [f"x{number}" for number in range(1, width + 1)]
-
-
-def _encoded(model: Any) -> Iterator[tuple[str | None, frozenset[Any]]]:
-    """The numbers that each encoder in a pipeline takes as categories, by column where it knows."""
-    names = fitted_names(model)
-    for at, values in enumerate(getattr(model, "categories_", ())):
-        cells = cells_of(values)
-        yield names[at] if names else None, frozenset(cells.values[~cells.missing].tolist())
-    for parts in ("steps", "transformers_", "transformer_list"):
-        for part in getattr(model, parts, ()):
-            yield from _encoded(part[1])
-    if hasattr(model, "best_estimator_"):
-        yield from _encoded(model.best_estimator_)
-
-
-def _is_code(
-    name: str, encoded: list[tuple[str | None, frozenset[Any]]]
-) -> Callable[[frozenset[Any]], bool]:
-    """An encoder that was given no names is matched to its column by the values."""
-    return lambda seen: any(
-        seen <= its if owner == name else not owner and seen == its for owner, its in encoded
-    )
+    if model_width not in (None, width):
+        raise UsageError(
+            f"the model takes {model_width} features, and the data has {width} columns"
+        )
+    if model_names:
+        frame = import_extra("pandas", "frames").DataFrame(np.asarray(table), columns=model_names)
+        return frame.infer_objects(), model_names
+    if not table_has_names:
+        return table, [f"x{number}" for number in range(1, width + 1)]
+    if model_width is None:
+        return table, list(table.columns)
+    # A model that knows the number of its columns, and no names, was fitted on an array.
+    return np.asarray(table), list(table.columns)
 
 
 def _check_unique(names: list[Any]) -> None:
+    """Refuse a name that stands for two columns."""
     for name, times in Counter(names).most_common(1):
         if times > 1:
             raise UsageError(f"the data has two columns for {reprlib.repr(name)}")
 
 
-def _say(columns: list[Column]) -> str:
-    more = f" and {len(columns) - _NAMED:,} more" if len(columns) > _NAMED else ""
-    return ", ".join(say_name(column.name) for column in columns[:_NAMED]) + more
+def _some_names_of(columns: list[Column]) -> str:
+    """List the names of the first few columns."""
+    names = ", ".join(say_name(column.name) for column in columns[:_MOST_NAMED])
+    if len(columns) > _MOST_NAMED:
+        return f"{names} and {len(columns) - _MOST_NAMED:,} more"
+    return names

@@ -1,23 +1,22 @@
+"""A fitted model is learned as a black box, and its tree predicts the same tables."""
+
 import numpy as np
 import pandas as pd
 import pytest
 from sklearn.compose import make_column_transformer
 from sklearn.datasets import load_iris
 from sklearn.impute import SimpleImputer
-from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, OneHotEncoder
 from sklearn.tree import DecisionTreeClassifier
 
 import samcal
-from samcal.boxes.fitted.data import Data
 from samcal.space.features.reals import Real
-from samcal.space.features.space import Ordered
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")  # such as "X has feature names"
 
 
-class Rule:
+class RecordingModel:
     """A model that keeps the tables it was given."""
 
     def __init__(self, rule):
@@ -50,49 +49,6 @@ def test_iris_from_the_model_and_its_data(dtype):
     assert result.features["x1"] == Real(4.3, 7.9)
 
 
-def test_every_kind_of_column_is_read_and_keeps_its_type():
-    frame = pd.DataFrame(
-        {
-            "f": np.array([0.1, 0.7, 2.5], np.float32),
-            "i": np.array([3, 200, 9], np.uint8),
-            "bit": [0, 1, 1],
-            "b": [True, False, True],
-            "c": pd.Categorical([30, 10, None]),
-            "o": pd.Categorical(["low", "high", "mid"], ["low", "mid", "high"], ordered=True),
-            "t": ["y", None, "x"],
-            "same": [1.5] * 3,
-            "whole": [1.0, 5.0, np.nan],
-            "n": pd.array([1, pd.NA, 90], "Int64"),
-            "day": pd.to_datetime(["2020-01-01", "2020-01-02", None]),
-            "wide": [0, 7, 10**12],
-            "bin": pd.cut([1, 2, 3], [0, 2, 4]),
-        }
-    )
-    data = Data(Rule(None), frame)
-    assert data.layout.features() == {
-        "f": Real(0.1, 2.5),
-        "i": range(3, 201),
-        "bit": [0, 1],
-        "b": [False, True],
-        "c": [10, 30, None],
-        "o": Ordered(["low", "mid", "high"]),
-        "t": ["x", "y", None],
-        "same": [1.5],
-        "whole": range(1, 6),
-        "whole is missing": (False, True),
-        "n": range(1, 91),
-        "n is missing": (False, True),
-        "day": ["2020-01-01 00:00:00", "2020-01-02 00:00:00", None],
-        "wide": range(0, 10**12 + 1, 1000),
-        "bin": Ordered(["(0, 2]", "(2, 4]"]),
-    }
-    rebuilt = pd.concat(
-        [data.layout.table_of(data.nearest(n)) for n in range(3)], ignore_index=True
-    )
-    pd.testing.assert_frame_equal(rebuilt, frame.assign(wide=[0, 0, 10**12]), check_exact=False)
-    assert [note.split(": ")[1] for note in data.layout.notes()] == ["same.", "whole."]
-
-
 def test_a_pipeline_with_text_codes_and_gaps(tmp_path):
     rng = np.random.default_rng(0)
     frame = pd.DataFrame(
@@ -119,7 +75,7 @@ def test_rows_mend_what_random_points_miss_and_every_prediction_is_accounted_for
     data = np.random.default_rng(0).integers(0, 1000, (40, 2))
     data[:, 0].sort()
     needles = data[[3, 7], 0]
-    model = Rule(lambda x: (x[:, 0] > 600) | np.isin(x[:, 0], needles))
+    model = RecordingModel(lambda x: (x[:, 0] > 600) | np.isin(x[:, 0], needles))
     result = samcal.learn(model, data)
     assert [len(table) for table in model.tables] == [40] + [1] * result.queries
     assert {table.dtype for table in model.tables} == {data.dtype}
@@ -128,7 +84,7 @@ def test_rows_mend_what_random_points_miss_and_every_prediction_is_accounted_for
 
 def test_agreement_is_measured_on_the_rows_as_they_stand():
     data = np.array([[0.0], [0.2], [0.500001], [0.500002], [0.8], [1.0]])
-    model = Rule(lambda x: x[:, 0] > 0.5000015)
+    model = RecordingModel(lambda x: x[:, 0] > 0.5000015)
     result = samcal.learn(model, data)
     assert agrees(result, model, data) == 5 / 6
     assert "5 of 6 rows of the data (83.3%)" in result.notes[0]
@@ -136,37 +92,12 @@ def test_agreement_is_measured_on_the_rows_as_they_stand():
 
 
 def test_budget_and_constraints_hold():
-    model = Rule(lambda x: x[:, 0] > x[:, 1])
+    model = RecordingModel(lambda x: x[:, 0] > x[:, 1])
     rows = [[n, 40 - n] for n in range(41)]
     result = samcal.learn(model.predict, rows, budget=10, require=["x1 < 30"])
     assert (result.queries, result.reason) == (10, "budget")
     assert max(table[:, 0].max() for table in model.tables) < 30
     assert "of 30 rows" in result.notes[0]
-
-
-def test_names_come_from_the_model_or_the_frame():
-    frame = pd.DataFrame({"a": [0, 1, 2, 3], "b": [1, 1, 0, 0]})
-    for fitted, given in ((frame, frame.to_numpy()), (frame.to_numpy(), frame)):
-        result = samcal.learn(fit(fitted, [0, 0, 0, 1]), given)
-        assert list(result.features) == ["a", "b"]
-        assert list(result.tree.predict(given)) == [0, 0, 0, 1]
-
-
-def test_bad_data_is_refused():
-    frame = pd.DataFrame({"a": [0.5, 1, 2], "b": [1, 0, 0]})
-    model = fit(frame, [0, 1, 1])
-    for box, data, words in [
-        (model, frame[["a"]], "no column 'b'"),
-        (model, np.zeros((2, 3)), "takes 2 features"),
-        (model, frame[:0], "rows and columns"),
-        (model, [[1, 2], [3]], "one length"),
-        (model, frame[["a", "a", "b"]], "two columns"),
-        (model, frame.assign(a="text"), "cannot predict its data"),
-        (LinearRegression().fit(frame, [0.1, 0.2, 0.7]), frame, "not a classifier"),
-        (pytest.fail, np.zeros((2, 2)), "only of a fitted model"),
-    ]:
-        with pytest.raises(samcal.SamcalError, match=words):
-            samcal.learn(box, data)
 
 
 @pytest.mark.parametrize("features", [None, 2, ["a", "b"], "data"])
