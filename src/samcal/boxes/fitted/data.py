@@ -80,10 +80,9 @@ class Data:
     def __init__(self, model: Any, given: Any) -> None:
         self.table, names = _as_fitted(model, _as_table(given))
         encodings = Encodings(model)
-        columns = [
-            read_column(name, column, partial(encodings.are_codes, name))
-            for name, column in zip(names, _columns_of(self.table), strict=True)
-        ]
+        columns = []
+        for position, (name, column) in enumerate(zip(names, _columns_of(self.table), strict=True)):
+            columns.append(read_column(name, column, partial(encodings.are_codes, position, name)))
         self.layout = ColumnLayout(columns, list(self.table) if _is_frame(self.table) else None)
 
     def __len__(self) -> int:
