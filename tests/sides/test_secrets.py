@@ -18,6 +18,8 @@ PLACES = [
     "https://api.example/v1?api_key={}&page=2",
     "//r.example/:_authToken={}",
     "requirepass {}",
+    "db_pass {} ",
+    "client-key-data: {}",
     '  masterauth "{}" # of the primary',
     '#define WIFI_PASSWORD "{}"',
     "machine example login me password {}",
@@ -81,6 +83,9 @@ def test_a_password_in_a_url_may_have_an_at_sign():
         "password must have eight letters",
         "- name: MODE\n  value: quick",
         "auth: {",
+        "PasswordAuthentication=yes",
+        "names.sort(key=len); max(rows, key=lambda row: row[0])",
+        "token = tokens[0]",
     ],
 )
 def test_other_text_is_left_alone(line):

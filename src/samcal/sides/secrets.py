@@ -41,7 +41,7 @@ _SIGN_OF_A_SECRET = re.compile(
     rf"-----BEGIN|\bbearer |(?:{_STRONG_WORDS}|{_WEAK_WORDS})\w{{0,64}}[\"']?\s*[=:]", re.IGNORECASE
 )
 
-_SECRET_NAME = rf"(?:{_STRONG_WORDS}|pwd)\w{{0,20}}|authorization|{_WEAK_WORDS}"
+_SECRET_NAME = rf"(?:{_STRONG_WORDS}|pwd)\w{{0,20}}|authorization|key-data|{_WEAK_WORDS}"
 _ASSIGNS = r"""["']?[ \t]{0,80}(?:=>|:=|=(?!=)|:(?!:))[ \t]{0,80}"""
 # Each of these patterns ends where the value starts.
 _SETTING = re.compile(
@@ -53,7 +53,8 @@ _SETTING = re.compile(
 _PASSWORD_WORD = r"[\w.-]{0,40}(?:\wpass|password|passwd|passphrase|secret|token|api.?key|rauth)"
 _WORD_BEFORE_VALUE = re.compile(
     # A directive with a single value, as in redis.conf. nginx's proxy_pass takes an address.
-    r"(?:^[ \t#;]{0,80}(?:(?:define|env|set|setenv)[ \t]+)?(?!\w{1,10}_pass[ \t]+\S{1,200};)"
+    r"(?:^[ \t#;]{0,80}(?:(?:define|env|set|setenv)[ \t]+)?"
+    r"(?!(?:proxy|fastcgi|uwsgi|scgi|grpc|memcached)_pass[ \t]+\S{1,200};)"
     rf"""{_PASSWORD_WORD}[ \t]+(?=["']|[^\s=:#]\S*[ \t\r]*(?:$|[ \t]\#))"""
     rf"|(?<![\w-])--{_PASSWORD_WORD}[ \t]+(?![-=:])"
     r"|\blogin[ \t]+\S{1,200}[ \t]+password[ \t]+"  # .netrc
@@ -75,10 +76,12 @@ _END_OF_FIELD = re.compile(r"""[;"'\r\n]|\Z""")
 _START_OF_LINE = re.compile(r"[ \t#;-]*(?:export[ \t]+)?[\w./:@-]*")
 _LONGEST_START_OF_LINE = 200
 # These stand where a secret could, and are none: a reference to a variable, the start of a
-# nested structure, and the version of a package with a name such as jsonwebtoken.
+# nested structure, a switch, and the version of a package with a name such as jsonwebtoken.
 _NO_LITERAL = re.compile(
-    r"\$\{\w+\}|\$?\{\{.*|[\[{(|>]+[\]})]*|null|\*+|[\^~<>=]+\d[\d.]*|\d+\.\d+\.\d+"
+    r"\$\{\w+\}|\$?\{\{.*|[\[{(|>]+[\]})]*|null|yes|no|on|off|\*+|[\^~<>=]+\d[\d.]*|\d+\.\d+\.\d+"
 )
+# In source code, words such as key and token name variables, and are set to expressions.
+_EXPRESSION = re.compile(r"lambda\b|[A-Za-z_][\w.]{0,100}[(\[]|[A-Za-z_.]{1,100}\)")
 
 _XML_ELEMENT = re.compile(
     rf"<[\w:.-]{{0,60}}?(?P<name>{_SECRET_NAME})(?:\s[^<>]{{0,200}})?>\s{{0,200}}"
@@ -200,6 +203,8 @@ def _in_settings(text: str) -> Iterator[_Span]:
         value = text[span.start : span.end]
         if name.lower().startswith("pwd"):
             is_secret = not value.startswith("/")  # which would be the working directory
+        elif _WEAK_NAME.fullmatch(name) and _EXPRESSION.match(text, setting.end()):
+            is_secret = False
         else:
             is_secret = is_secret_by_name(name, value)
         if is_secret and span.start not in field_names:
