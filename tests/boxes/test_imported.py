@@ -46,7 +46,10 @@ def test_two_files_of_one_name_stay_apart(monkeypatch):
     for folder in "ab":
         Path(folder).mkdir()
         Path(folder, "twin_box.py").write_text(f"f = lambda point: {folder!r}")
-    assert [Imported(f"{at}/twin_box.py:f", str(Path.cwd()))({}) for at in "ab"] == ["a", "b"]
+    assert [Imported(f"{folder}/twin_box.py:f", str(Path.cwd()))({}) for folder in "ab"] == [
+        "a",
+        "b",
+    ]
 
 
 def test_a_missing_file_is_not_replaced_by_a_module():

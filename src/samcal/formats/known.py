@@ -9,10 +9,10 @@ from functools import cache, partial
 from operator import call
 from typing import Any, NamedTuple
 
-from samcal.boxes.command.labelling import SPECIAL
 from samcal.errors import FileError, UsageError
 from samcal.formats.cells import Written, read_cell
 from samcal.formats.csv_header import LABEL, Header, assign_columns, find_header, rows_of
+from samcal.search.labels import read_ending
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Row, Space
 from samcal.space.values import Point
@@ -210,7 +210,7 @@ class _RowReader:
 def _check_type(written: Written, kind: type | None) -> None:
     """Refuse a label that a black box which gives numbers, or truths, cannot have given."""
     label = written.read(kind)
-    if type(label) is kind or (kind is bool and label is None) or SPECIAL.fullmatch(str(label)):
+    if type(label) is kind or (kind is bool and label is None) or read_ending(label) is not None:
         return
     wanted = "a number" if kind is int else "true or false"
     raise UsageError(f"the label {written.cell!r} is not {wanted}, as this black box's are")
