@@ -1,14 +1,17 @@
-"""A web service as a black box."""
+"""Send each point to a web service, and read its label from the reply.
+
+httpx is an extra, so it and `exchange`, which needs it, are imported only where they are used.
+"""
 
 from __future__ import annotations
 
-import contextlib
 import hashlib
 import json
 import os
 import re
 import threading
 from collections.abc import Callable, Mapping
+from http import HTTPStatus
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
@@ -17,9 +20,11 @@ from samcal.boxes.caller import caller
 from samcal.boxes.command.labelling import label_from_json, outputs_from_json
 from samcal.boxes.command.template import text_of
 from samcal.boxes.description import HttpDescription
+from samcal.boxes.http.error_replies import blanked, headline
 from samcal.boxes.http.pacing import Pace, retry_after
 from samcal.boxes.http.urls import public_part, secrets_in, with_parameters
 from samcal.errors import BlackBoxError, UsageError, import_extra
+from samcal.search.excerpts import excerpt
 from samcal.search.labels import read_ending
 from samcal.search.settings import check_positive, check_whole
 from samcal.space.values import Point, show_point
@@ -27,17 +32,29 @@ from samcal.space.values import Point, show_point
 if TYPE_CHECKING:
     from samcal.boxes.http.exchange import Connections, Exchange
 
-_TOKEN = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII)
-_IDEMPOTENT = ("GET", "HEAD", "OPTIONS", "TRACE", "PUT", "DELETE")  # RFC 9110, 9.2.2
-_NEVER_THE_SERVICES = (407, 511)  # a proxy, or a network, asks for a login
-_RETRIES = 6
-_FIRST_WAIT, _LONGEST_BACKOFF, _LONGEST_WAIT = 0.1, 30.0, 3600.0
+_TOKEN = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII)  # the name of a method or a header
+_DEFAULT_METHODS = {"json": "POST", "query": "GET"}  # by the way in which a point is sent
+_IDEMPOTENT_METHODS = ("GET", "HEAD", "OPTIONS", "TRACE", "PUT", "DELETE")  # RFC 9110, 9.2.2
+# A proxy, or a network, asks for a login. These statuses are never the service's own.
+_INTERCEPTED = (
+    HTTPStatus.PROXY_AUTHENTICATION_REQUIRED,
+    HTTPStatus.NETWORK_AUTHENTICATION_REQUIRED,
+)
+# The wait doubles with each try, so these retries outlast about six seconds of trouble.
+_DEFAULT_RETRIES = 6
+_FIRST_BACKOFF_SECONDS = 0.1
+_LONGEST_BACKOFF_SECONDS = 30.0
+_MOST_DOUBLINGS = 20  # which is past the longest back-off, and keeps a float from overflowing
+# If a service asks for a longer wait, the user is told, and can resume later.
+_LONGEST_WAIT_SECONDS = 3600.0
 
 
 class _Retry(Exception):
-    def __init__(self, why: str, after: float = 0.0) -> None:
-        super().__init__(why)
-        self.after = after
+    """A request failed in a way that may pass, and it is safe to send it again."""
+
+    def __init__(self, reason: str, wait_seconds: float = 0.0) -> None:
+        super().__init__(reason)
+        self.wait_seconds = wait_seconds  # as the service asked
 
 
 class Http(Box):
@@ -64,28 +81,36 @@ class Http(Box):
         retries: int | None = None,
         timeout: float = 60.0,
     ) -> None:
-        self._url, self._shown = url, public_part(url)
+        self._url = url
+        self._public_url = public_part(url)
         if send not in ("json", "query"):
             raise UsageError(f"send must be json or query, not {send!r}")
         if not re.fullmatch(r"status|json(:.+)?", label):
             raise UsageError(f"a service's label is status, json:FIELD or json, not {label!r}")
         if method and not _TOKEN.fullmatch(method):
             raise UsageError(f"{method!r} is no HTTP method")
-        self._retries = _RETRIES if retries is None else retries
+        self._retries = _DEFAULT_RETRIES if retries is None else retries
         check_whole("retries", self._retries, 0)
         check_positive("timeout", timeout)
         if rate is not None:
             check_positive("rate", rate)
-        self._send, self._label, self._timeout = send, label, timeout
-        self._method = (method or ("POST" if send == "json" else "GET")).upper()
-        self._resends = retries is not None or self._method in _IDEMPOTENT
-        self._variables, self._pace = dict(headers or {}), Pace(1 / rate if rate else 0.0)
-        self.many, self.label_type = label == "json", int if label == "status" else None
+
+        self._send = send
+        self._label = label
+        self._timeout = timeout
+        self._method = (method or _DEFAULT_METHODS[send]).upper()
+        self._may_send_twice = retries is not None or self._method in _IDEMPOTENT_METHODS
+        self._variables_by_header = dict(headers or {})
+        self._pace = Pace(1 / rate if rate else 0.0)
+        self.many = label == "json"
+        self.label_type = int if label == "status" else None
+
         import_extra("httpx", "http")
-        self._headers()
+        self._headers()  # so that a variable that is not set is an error before the first run
         self._reset()
 
     def __getstate__(self) -> dict[str, Any]:
+        """Leave out what cannot be sent to another process. `_reset` makes it anew there."""
         return {**self.__dict__, "_lock": None, "_stopping": None, "_connections": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -93,128 +118,171 @@ class Http(Box):
         self._reset()
 
     def run(self, point: Point) -> Reply:
-        stopping, gone, why = self._stopping, caller.get().gone, ""
-        for attempt in range(self._retries + 1):
-            try:
-                return self._read(self._request(point, lambda: stopping.is_set() or gone()))
-            except _Retry as retry:
-                why = f"{retry}, at the last of {attempt + 1} tries" if attempt else str(retry)
-                if retry.after > _LONGEST_WAIT:
-                    why += f"; it asks for a wait of {retry.after:,.0f} s"
-                    break
-                backoff = min(_FIRST_WAIT * 2 ** min(attempt, 20), _LONGEST_BACKOFF)
-                self._pace.hold_back(max(retry.after, backoff))
-            except (ValueError, InterruptedError) as error:
-                why = str(error) or "it was stopped"
-                break
-        raise BlackBoxError(f"no label from {self._shown} at {show_point(point)}: {why}")
-
-    def _reset(self) -> None:
-        self._lock, self._stopping = threading.Lock(), threading.Event()
-        self._connections: Connections | None = None
-
-    def _request(self, point: Point, stopped: Callable[[], bool]) -> Exchange:
-        import httpx
-
-        from samcal.boxes.http.exchange import Connections, lasting_cause
-
-        with self._lock:
-            connections = self._connections = self._connections or Connections()
-        url, body = self._url, point if self._send == "json" else None
-        if body is None:
-            url = with_parameters(url, {name: text_of(value) for name, value in point.items()})
-        exchange = connections.prepare(self._method, url, body, self._headers())
-        self._pace.wait_for_turn(stopped)
         try:
-            whole = self._label != "status"
-            connections.send(exchange, whole=whole, timeout=self._timeout, stopped=stopped)
-        except TimeoutError:
-            why = f"timed out after {self._timeout:g} s"
-            if self._resends or not exchange.sent:
-                raise _Retry(f"it {why}") from None
-            raise ValueError(
-                f"the {self._method} {why}. The service may have acted on it, so it was not sent "
-                "again. Raise --timeout, or if sending it twice is harmless, give --retries N"
-            ) from None
-        except httpx.RequestError as error:
-            if lasting := lasting_cause(error):
-                raise ValueError(lasting) from error
-            raise _Retry(f"{type(error).__name__}: {_innermost(error)}") from error
-        return exchange
-
-    def _read(self, exchange: Exchange) -> Reply:
-        from samcal.boxes.http.error_replies import headline, said_by
-        from samcal.boxes.http.exchange import is_busy
-
-        reply, said = exchange.reply, ""
-        assert reply is not None
-        status = headline(reply.status_code, exchange.proxied)
-        if is_busy(reply):
-            raise _Retry(status, retry_after(reply.headers))
-        if reply.status_code in _NEVER_THE_SERVICES:
-            raise ValueError(f"{status}: the request did not reach the service")
-        if not reply.is_success:
-            body = ""
-            with contextlib.suppress(ValueError):
-                body = exchange.text()
-            said = said_by(reply.status_code, exchange.proxied, body, self._secrets())
-        if self._label == "status":
-            return Reply(reply.status_code, said)
-        text = exchange.text()
-        try:
-            label = self._answer_in(text)
-            return Reply(label, said, ending=read_ending(label))
-        except (ValueError, LookupError, TypeError, RecursionError):
-            words = " ".join(said.partition(": ")[2].split())
-            why = f"the reply ({status}) has no {self._label}"
-            raise ValueError(f"{why}: {words}" if words else why) from None
-
-    def _answer_in(self, text: str) -> Any:
-        if self._label == "json":
-            return outputs_from_json(text)
-        found = json.loads(text)
-        for key in self._label.removeprefix("json:").split("."):
-            found = found[int(key)] if isinstance(found, list) else found[key]
-        return label_from_json(found)
-
-    def _secrets(self) -> list[str]:
-        values = self._headers().values()
-        return [*secrets_in(self._url), *values, *(value.split()[-1] for value in values)]
-
-    def _headers(self) -> dict[str, str]:
-        """Messages name the header only: what was given as a variable's name may be the secret."""
-        headers = {}
-        for header, variable in self._variables.items():
-            if not _TOKEN.fullmatch(header):
-                raise UsageError("a header is given as NAME=VARIABLE, and one name is not valid")
-            value = headers[header] = os.environ.get(variable, "").strip()
-            if not value or not (value.isascii() and value.isprintable()):
-                named = f" {variable}" if re.fullmatch(r"[A-Z][A-Z0-9_]*", variable) else ""
-                state = "is not printable ASCII" if value else "is not set"
-                raise UsageError(f"the environment variable{named} for the header {header} {state}")
-        return headers
+            return self._run_with_retries(point)
+        except (ValueError, InterruptedError) as error:
+            reason = str(error) or "it was stopped"
+        raise BlackBoxError(f"no label from {self._public_url} at {show_point(point)}: {reason}")
 
     def describe(self) -> HttpDescription:
-        digest = hashlib.sha256(urlsplit(self._url).query.encode()).hexdigest()[:4]
+        # The digest is short so that it shows a change, and gives away no secret in the query.
+        query_digest = hashlib.sha256(urlsplit(self._url).query.encode()).hexdigest()[:4]
         return HttpDescription(
-            url=self._shown,
-            query_digest=digest,
+            url=self._public_url,
+            query_digest=query_digest,
             method=self._method,
             send=self._send,
             label=self._label,
         )
 
     def stop(self) -> None:
+        """End the requests that are under way. The box can be used again afterwards."""
         self._stopping.set()
         if self._connections is not None:
             self._connections.close()
         self._pace.close()
         self._reset()
 
+    def _reset(self) -> None:
+        self._lock = threading.Lock()
+        self._stopping = threading.Event()
+        self._connections: Connections | None = None
 
-def _innermost(error: BaseException) -> str:
-    """httpx's own message is often empty, or just says that all attempts failed."""
+    def _run_with_retries(self, point: Point) -> Reply:
+        """Ask until there is a label. Raise `ValueError` with the reason if there will be none."""
+        stopping = self._stopping  # `stop` replaces it, and this run must see the one that was set.
+        caller_is_gone = caller.get().gone
+        for attempt in range(self._retries + 1):
+            try:
+                exchange = self._request(point, lambda: stopping.is_set() or caller_is_gone())
+                return self._read(exchange)
+            except _Retry as retry:
+                reason = str(retry)
+                if attempt > 0:
+                    reason += f", at the last of {attempt + 1} tries"
+                if retry.wait_seconds > _LONGEST_WAIT_SECONDS:
+                    reason += f"; it asks for a wait of {retry.wait_seconds:,.0f} s"
+                    break
+                self._pace.hold_back(max(retry.wait_seconds, _backoff_seconds(attempt)))
+        raise ValueError(reason)
+
+    def _request(self, point: Point, stopped: Callable[[], bool]) -> Exchange:
+        """Send a point once, when its turn has come, and return the exchange with its reply."""
+        import httpx
+
+        from samcal.boxes.http.exchange import Connections, lasting_cause
+
+        with self._lock:
+            connections = self._connections or Connections()
+            self._connections = connections
+        if self._send == "json":
+            exchange = connections.prepare(self._method, self._url, point, self._headers())
+        else:
+            parameters = {name: text_of(value) for name, value in point.items()}
+            url = with_parameters(self._url, parameters)
+            exchange = connections.prepare(self._method, url, None, self._headers())
+        self._pace.wait_for_turn(stopped)
+        try:
+            connections.send(
+                exchange, needs_body=self._label != "status", timeout=self._timeout, stopped=stopped
+            )
+        except TimeoutError:
+            failure = f"timed out after {self._timeout:g} s"
+            if self._may_send_twice or not exchange.was_sent:
+                raise _Retry(f"it {failure}") from None
+            raise ValueError(
+                f"the {self._method} {failure}. The service may have acted on it, so it was not sent "
+                "again. Raise --timeout, or if sending it twice is harmless, give --retries N"
+            ) from None
+        except httpx.RequestError as error:
+            if cause := lasting_cause(error):
+                raise ValueError(cause) from error
+            raise _Retry(f"{type(error).__name__}: {_innermost_message(error)}") from error
+        return exchange
+
+    def _read(self, exchange: Exchange) -> Reply:
+        """Return the label of a reply, with its status and some of its body if it is an error."""
+        from samcal.boxes.http.exchange import is_busy
+
+        reply = exchange.reply
+        assert reply is not None
+        status = headline(reply.status_code, exchange.is_proxied)
+        if is_busy(reply):
+            raise _Retry(status, retry_after(reply.headers))
+        if reply.status_code in _INTERCEPTED:
+            raise ValueError(f"{status}: the request did not reach the service")
+        body_excerpt = error_text = ""
+        if not reply.is_success:
+            body_excerpt = self._excerpt_of_body(exchange)
+            error_text = f"{status}: {body_excerpt}" if body_excerpt else status
+        if self._label == "status":
+            return Reply(reply.status_code, error_text)
+        body = exchange.text()
+        try:
+            label = self._label_in(body)
+        except (ValueError, LookupError, TypeError, RecursionError):
+            reason = f"the reply ({status}) has no {self._label}"
+            if body_excerpt.strip():
+                reason += f": {' '.join(body_excerpt.split())}"
+            raise ValueError(reason) from None
+        return Reply(label, error_text, ending=read_ending(label))
+
+    def _excerpt_of_body(self, exchange: Exchange) -> str:
+        """Return a few lines of a body for the journal. A service may repeat a key it refuses."""
+        try:
+            body = exchange.text()
+        except ValueError:
+            return ""
+        header_values = self._headers().values()
+        tokens = [value.split()[-1] for value in header_values]  # without a word such as Bearer
+        return excerpt(blanked(body, [*secrets_in(self._url), *header_values, *tokens]))
+
+    def _label_in(self, body: str) -> Any:
+        """Return the label, or the label of each output, that a JSON body holds."""
+        if self._label == "json":
+            return outputs_from_json(body)
+        field = json.loads(body)
+        for key in self._label.removeprefix("json:").split("."):
+            field = field[int(key)] if isinstance(field, list) else field[key]
+        return label_from_json(field)
+
+    def _headers(self) -> dict[str, str]:
+        """Return the value of each header. They are read each time, so the box holds no secret."""
+        return {
+            header: _header_value(header, variable)
+            for header, variable in self._variables_by_header.items()
+        }
+
+
+def _header_value(header: str, variable: str) -> str:
+    """Return a header's value from the environment.
+
+    A user may have given the secret itself in place of a name, so an error shows a name only if it
+    looks like one.
+    """
+    if not _TOKEN.fullmatch(header):
+        raise UsageError("a header is given as NAME=VARIABLE, and one name is not valid")
+    value = os.environ.get(variable, "").strip()
+    if value and value.isascii() and value.isprintable():
+        return value
+    subject = "the environment variable"
+    if re.fullmatch(r"[A-Z][A-Z0-9_]*", variable):
+        subject += f" {variable}"
+    fault = "is not printable ASCII" if value else "is not set"
+    raise UsageError(f"{subject} for the header {header} {fault}")
+
+
+def _backoff_seconds(attempt: int) -> float:
+    """Return the least wait after a failed attempt, where the first is number 0."""
+    doubled = _FIRST_BACKOFF_SECONDS * 2.0 ** min(attempt, _MOST_DOUBLINGS)
+    return min(doubled, _LONGEST_BACKOFF_SECONDS)
+
+
+def _innermost_message(error: BaseException) -> str:
+    """Return the message of an error's first cause, as httpx's own is often empty or vague."""
     cause = error.__cause__ or error.__context__
-    if isinstance(error, OSError) and error.errno and error.errno > 0 and cause is None:
-        return os.strerror(error.errno) if isinstance(error, ConnectionError) else str(error)
-    return (_innermost(cause) if cause else "") or str(error)
+    if cause is not None:
+        return _innermost_message(cause) or str(error)
+    if isinstance(error, ConnectionError) and error.errno and error.errno > 0:
+        return os.strerror(error.errno)
+    return str(error)

@@ -1,47 +1,53 @@
-"""What is kept of a reply that is no success, and what the user is told of such runs."""
+"""Word what is kept of a reply that is no success, and tell the user of the runs that had one."""
 
 from __future__ import annotations
 
-import collections
 import re
+from collections import Counter
 from collections.abc import Iterable
+from http import HTTPStatus
 from http.client import responses
 
 from samcal.boxes.description import BoxDescription, HttpDescription
-from samcal.search.excerpts import excerpt
 from samcal.space.wording import counted
 
+# A journal keeps a reply's status only as this headline, so its form must not change.
 _PROXIED = ", through a proxy"
-_HEADLINE = re.compile(rf"(status \d+[\w '-]*)({_PROXIED})?")
+_HEADLINE = re.compile(rf"(?P<status>status (?P<code>\d+)[\w '-]*)(?P<proxied>{_PROXIED})?")
+# Blanking a shorter text would garble a body, and hide nothing.
 _SHORTEST_SECRET = 4
 
 
-def headline(status: int, proxied: bool) -> str:
-    return f"status {status} {responses.get(status, '')}".strip() + _PROXIED * proxied
+def headline(status: int, is_proxied: bool) -> str:
+    """Return the words with which the record of a reply starts, such as "status 404 Not Found"."""
+    words = f"status {status} {responses.get(status, '')}".strip()
+    return words + _PROXIED if is_proxied else words
 
 
-def said_by(status: int, proxied: bool, body: str, secrets: Iterable[str]) -> str:
-    """A service may repeat the key that it refuses, and this goes into the journal."""
+def blanked(text: str, secrets: Iterable[str]) -> str:
+    """Return the text with stars in place of each secret."""
     for secret in sorted(secrets, key=len, reverse=True):
         if len(secret) >= _SHORTEST_SECRET:
-            body = body.replace(secret, "***")
-    return ": ".join(filter(None, [headline(status, proxied), excerpt(body)]))
+            text = text.replace(secret, "***")
+    return text
 
 
-def reply_notes(box: BoxDescription, said: Iterable[str]) -> list[str]:
-    """`box` is as the journal describes it, and `said` has what each run said."""
+def reply_notes(box: BoxDescription, error_texts: Iterable[str]) -> list[str]:
+    """Warn of error replies that may not be the service's answer, given what each run recorded."""
     if not isinstance(box, HttpDescription):
         return []
-    found = collections.Counter(match.groups() for text in said if (match := _HEADLINE.match(text)))
+    headlines = filter(None, map(_HEADLINE.match, error_texts))
+    run_counts = Counter(match.group("status", "code", "proxied") for match in headlines)
     notes = []
-    for (status, proxied), runs in found.items():
-        had = f"{counted(runs, 'run')} had {status}"
-        if proxied and status.startswith("status 403"):
+    for (status, code, proxied), run_count in run_counts.items():
+        opening = f"{counted(run_count, 'run')} had {status}"
+        if proxied and int(code) == HTTPStatus.FORBIDDEN:
             notes.append(
-                f"{had}{proxied}, which may have answered in the service's place. "
+                f"{opening}{proxied}, which may have answered in the service's place. "
                 "NO_PROXY names the hosts to reach directly."
             )
         elif box.label != "status":
-            advice = "the credentials" if status.startswith("status 401") else "that this is meant"
-            notes.append(f"{had}, and the body was taken as the answer: check {advice}.")
+            needs_login = int(code) == HTTPStatus.UNAUTHORIZED
+            to_check = "the credentials" if needs_login else "that this is meant"
+            notes.append(f"{opening}, and the body was taken as the answer: check {to_check}.")
     return notes

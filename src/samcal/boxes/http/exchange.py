@@ -1,6 +1,7 @@
-"""One request and its reply, bounded in time and memory, and sharing nothing with the last.
+"""Send one request and read its reply, bounded in time and memory, and with no cookies.
 
 httpx limits each read, not their sum, and only its asynchronous client can be stopped half way.
+So requests run on an event loop in a thread of its own, while the thread that asked keeps the time.
 """
 
 from __future__ import annotations
@@ -19,6 +20,7 @@ import weakref
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
+from http import HTTPStatus
 from http.cookiejar import CookieJar, DefaultCookiePolicy
 from typing import Any
 
@@ -27,28 +29,39 @@ import httpx
 from samcal.boxes.command.meter import TICK_SECONDS, AwakeClock
 from samcal.boxes.command.process import KEPT_BYTES
 
+# Each layer of compression takes time to unpack, and no honest service uses this many.
 _MOST_CODINGS = 4
-_GLANCE_BYTES, _GLANCE_SECONDS = 2**16, 0.2  # for a body that is not needed, but may explain
+# A body that is not needed for the label may still explain an error, so it gets a short glance.
+_GLANCE_BYTES = 2**16
+_GLANCE_SECONDS = 0.2
+_BUSY_STATUSES = (
+    HTTPStatus.TOO_MANY_REQUESTS,
+    HTTPStatus.BAD_GATEWAY,
+    HTTPStatus.SERVICE_UNAVAILABLE,
+    HTTPStatus.GATEWAY_TIMEOUT,
+)
 
 
 @dataclass
 class Exchange:
-    """Filled in as it goes, so that after a failure it shows how far the request got."""
+    """A request and its reply. It is filled in as it goes, to show how far a failed one got."""
 
     request: httpx.Request
-    sent: bool = False
-    proxied: bool = False  # whether a proxy could have answered in the service's place
+    was_sent: bool = False  # whether any of it may have reached the service
+    is_proxied: bool = False  # whether a proxy could have answered in the service's place
     reply: httpx.Response | None = None
     body: bytes = b""
 
     def text(self) -> str:
-        """Raises ValueError if the body cannot be unpacked within bounds."""
+        """Return the body as text, or raise `ValueError` if it cannot be unpacked within bounds."""
         assert self.reply is not None
-        data, codings = self.body, self.reply.headers.get_list("Content-Encoding", True)
+        data = self.body
+        codings = self.reply.headers.get_list("Content-Encoding", split_commas=True)
         if len(codings) > _MOST_CODINGS:
             raise ValueError(f"the reply is compressed {len(codings)} times over")
         for coding in reversed(codings):
-            data = _bounded(_unpacked(data, coding.lower())) if data else data
+            if data:
+                data = _bounded(_unpacked(data, coding.lower()))
         # JSON is Unicode whatever a header says; the header counts for what is not.
         for encoding in (json.detect_encoding(data), self.reply.charset_encoding):
             with contextlib.suppress(ValueError, LookupError):
@@ -57,6 +70,8 @@ class Exchange:
 
 
 class Connections:
+    """The open connections of one box in one process. `close()` ends them."""
+
     def __init__(self) -> None:
         self._client = httpx.AsyncClient(
             timeout=None,
@@ -68,53 +83,65 @@ class Connections:
         self.close = weakref.finalize(self, _close, self._client, self._loop)
 
     def prepare(self, method: str, url: str, body: Any, headers: dict[str, str]) -> Exchange:
+        """Return an exchange that is ready to be sent, with `body` as JSON unless it is None."""
         return Exchange(self._client.build_request(method, url, json=body, headers=headers))
 
     def send(
-        self, exchange: Exchange, *, whole: bool, timeout: float, stopped: Callable[[], bool]
+        self, exchange: Exchange, *, needs_body: bool, timeout: float, stopped: Callable[[], bool]
     ) -> None:
-        """Raises TimeoutError, InterruptedError, httpx's errors, or ValueError for a long reply."""
-        future = asyncio.run_coroutine_threadsafe(self._send(exchange, whole), self._loop)
+        """Send the request, and fill in the reply.
+
+        Raise `TimeoutError`, `InterruptedError` once `stopped()` holds, an error of httpx's, or
+        `ValueError` if the reply is too long.
+        """
+        future = asyncio.run_coroutine_threadsafe(self._send(exchange, needs_body), self._loop)
         clock = AwakeClock()
         try:
             while not concurrent.futures.wait([future], TICK_SECONDS).done:
                 if stopped():
                     raise InterruptedError
-                if clock.read() > timeout and (whole or exchange.reply is None):
+                lacks_label = needs_body or exchange.reply is None
+                if clock.read() > timeout and lacks_label:
                     raise TimeoutError
             future.result()
         finally:
             future.cancel()
 
-    async def _send(self, exchange: Exchange, whole: bool) -> None:
+    async def _send(self, exchange: Exchange, needs_body: bool) -> None:
+        """Do the work of `send` on the event loop."""
+
         async def trace(event: str, info: dict[str, Any]) -> None:
             if event.endswith("send_request_headers.started"):
-                tunnel = info["request"].method == b"CONNECT"
-                exchange.sent = not tunnel
-                exchange.proxied = not tunnel and not info["request"].url.target.startswith(b"/")
+                outgoing = info["request"]
+                # CONNECT only asks for a tunnel. Other requests to a proxy name a whole URL.
+                exchange.was_sent = outgoing.method != b"CONNECT"
+                exchange.is_proxied = exchange.was_sent and not outgoing.url.target.startswith(b"/")
 
         request = exchange.request
         request.extensions["trace"] = trace
         # Unless it is told of another way, httpx puts a URL's password in place of the header.
         auth = httpx.Auth() if "Authorization" in request.headers else None
-        reply = exchange.reply = await self._client.send(request, stream=True, auth=auth)
+        reply = await self._client.send(request, stream=True, auth=auth)
+        exchange.reply = reply
         try:
-            if whole and not is_busy(reply):
-                exchange.body = _bounded(await _read(reply, KEPT_BYTES))
+            if needs_body and not is_busy(reply):
+                exchange.body = _bounded(await _read_raw(reply, KEPT_BYTES))
                 return
             with contextlib.suppress(TimeoutError, httpx.RequestError):
                 async with asyncio.timeout(_GLANCE_SECONDS):
-                    exchange.body = await _read(reply, _GLANCE_BYTES)
+                    exchange.body = await _read_raw(reply, _GLANCE_BYTES)
         finally:
             await reply.aclose()
 
 
 def is_busy(reply: httpx.Response) -> bool:
-    return reply.status_code in (429, 502, 503, 504)
+    """Return whether the status says that there is no answer now, and may be one later."""
+    return reply.status_code in _BUSY_STATUSES
 
 
 def lasting_cause(error: BaseException) -> str | None:
-    """Why trying again would not help, if it would not."""
+    """Return why trying again would not help, or None if it might."""
+    # httpx gives a proxy's status only as the start of its message.
     if isinstance(error, httpx.ProxyError) and not str(error).startswith(("429", "50")):
         return f"the proxy refused the connection: {error}"
     cause: BaseException | None = error
@@ -130,17 +157,18 @@ def lasting_cause(error: BaseException) -> str | None:
     return None
 
 
-async def _read(reply: httpx.Response, most: int) -> bytes:
-    """As it was sent, since httpx would unpack it without any bound."""
+async def _read_raw(reply: httpx.Response, most_bytes: int) -> bytes:
+    """Read a body to just past a limit, still packed, as httpx would unpack it without bound."""
     data = bytearray()
     async for chunk in reply.aiter_raw():
         data += chunk
-        if len(data) > most:
+        if len(data) > most_bytes:
             break
     return bytes(data)
 
 
 def _unpacked(data: bytes, coding: str) -> bytes:
+    """Undo one content coding, to just past the limit. An unknown one is left as it is."""
     try:
         if coding in ("gzip", "x-gzip"):
             return gzip.GzipFile(fileobj=io.BytesIO(data)).read(KEPT_BYTES + 1)
@@ -154,13 +182,15 @@ def _unpacked(data: bytes, coding: str) -> bytes:
 
 
 def _bounded(data: bytes) -> bytes:
+    """Return the data, or raise `ValueError` if it is past the limit."""
     if len(data) > KEPT_BYTES:
         raise ValueError(f"the reply is longer than {KEPT_BYTES >> 20} MiB")
     return data
 
 
 @functools.cache
-def _loop_of(_process: int) -> asyncio.AbstractEventLoop:
+def _loop_of(_process_id: int) -> asyncio.AbstractEventLoop:
+    """Return the event loop of a process. A forked child lacks the thread of its parent's."""
     loop = asyncio.new_event_loop()
     threading.Thread(target=loop.run_forever, name="samcal-http", daemon=True).start()
     return loop

@@ -1,4 +1,4 @@
-"""A real server on the loopback interface."""
+"""A service is learned through its troubles, on a real server on the loopback interface."""
 
 import json
 import threading
@@ -49,11 +49,9 @@ class Handler(BaseHTTPRequestHandler):
 def server(monkeypatch):
     monkeypatch.setenv("NO_PROXY", "127.0.0.1")
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.seen, server.troubles, server.url = (
-            [],
-            [],
-            f"http://127.0.0.1:{server.server_port}/x",
-        )
+        server.seen = []
+        server.troubles = []
+        server.url = f"http://127.0.0.1:{server.server_port}/x"
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
         server.shutdown()

@@ -1,0 +1,51 @@
+"""A reply that is no success is pointed out, and kept without its secrets."""
+
+import pytest
+
+import samcal
+from samcal.boxes.http.error_replies import reply_notes
+
+POINT = {"a": True}
+
+
+def test_an_error_body_taken_as_the_answer_is_pointed_out_without_its_secret(server, monkeypatch):
+    monkeypatch.setenv("KEY", "Bearer swordfish")
+    server.answer = lambda handler: handler.give(
+        b'{"v": "no", "why": "swordfish and hunter2 are old"}', 401
+    )
+    box = samcal.Http(f"{server.url}?k=hunter2", label="json:v", headers={"Authorization": "KEY"})
+    reply = box.run(POINT)
+    assert reply.label == "no"
+    assert reply.error_text == 'status 401 Unauthorized: {"v": "no", "why": "*** and *** are old"}'
+    (note,) = reply_notes(box.describe(), [reply.error_text, "", reply.error_text])
+    assert note.startswith("2 runs had status 401 Unauthorized, and the body was taken")
+    assert not reply_notes(samcal.Http(server.url).describe(), [reply.error_text])
+
+
+def test_a_proxys_refusal_is_not_passed_off_as_the_services(server, monkeypatch):
+    box = samcal.Http(server.url)
+    server.answer = lambda handler: handler.give(b"", 403)
+    assert not reply_notes(box.describe(), [box.run(POINT).error_text])
+    monkeypatch.setenv("ALL_PROXY", server.url.removesuffix("/x"))
+    (note,) = reply_notes(box.describe(), [samcal.Http(server.url).run(POINT).error_text])
+    assert "403 Forbidden, through a proxy" in note
+    with pytest.raises(samcal.BlackBoxError, match="the proxy refused the connection: 403"):
+        samcal.Http(server.url.replace("http", "https"))(POINT)
+    server.answer = lambda handler: handler.give(b"", 407)
+    with pytest.raises(samcal.BlackBoxError, match="did not reach the service"):
+        samcal.Http(server.url)(POINT)
+    assert len(server.seen) == 4
+
+
+def test_the_result_names_error_replies_and_the_hint_hides_the_password(server, cli):
+    server.answer = lambda handler: (
+        handler.give(b'{"v": "no"}', 401) if "x1=true" in handler.path else handler.give()
+    )
+    url, note = server.url.replace("//", "//me:hunter2@"), "had status 401 Unauthorized, and the"
+    options = ["--send", "query", "--label", "json:v", "--features", "6", "--budget", "8"]
+    done = cli("learn", "--url", url, *options, status=3)
+    assert note in " ".join(done.stdout.split())
+    assert "URL_PASSWORD" in done.stderr
+    assert "hunter2" not in done.stdout + done.stderr
+    box = samcal.Http(url, send="query", label="json:v")
+    assert note in " ".join(samcal.why(box, {"x1": False}, {"x1": True}).notes)
