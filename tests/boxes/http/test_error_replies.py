@@ -49,3 +49,17 @@ def test_the_result_names_error_replies_and_the_hint_hides_the_password(server, 
     assert "hunter2" not in done.stdout + done.stderr
     box = samcal.Http(url, send="query", label="json:v")
     assert note in " ".join(samcal.why(box, {"x1": False}, {"x1": True}).notes)
+
+
+def test_a_secret_that_is_echoed_escaped_reaches_neither_the_record_nor_the_label(
+    server, monkeypatch
+):
+    monkeypatch.setenv("KEY", "Bearer sword/fish+1")
+    monkeypatch.setenv("LANGUAGE", "de-CH")
+    body = rb'{"v": "de-CH: bad sword\/fish+1", "login": "/in?t=sword%2Ffish%2B1"}'
+    server.answer = lambda handler: handler.give(body, 401)
+    headers = {"Authorization": "KEY", "Accept-Language": "LANGUAGE"}
+    reply = samcal.Http(server.url, label="json:v", headers=headers).run(POINT)
+    assert reply.label == "de-CH: bad ***"
+    assert "fish" not in repr(reply)
+    assert samcal.Http(server.url, label="json", headers=headers)(POINT)["login"] == "/in?t=***"

@@ -20,13 +20,14 @@ from samcal.boxes.caller import caller
 from samcal.boxes.command.labelling import label_from_json, outputs_from_json
 from samcal.boxes.command.template import text_of
 from samcal.boxes.description import HttpDescription
-from samcal.boxes.http.error_replies import blanked, headline
+from samcal.boxes.http.error_replies import blanked, blanked_label, headline
 from samcal.boxes.http.pacing import Pace, retry_after
 from samcal.boxes.http.urls import public_part, secrets_in, with_parameters
 from samcal.errors import BlackBoxError, UsageError, import_extra
 from samcal.search.excerpts import excerpt
 from samcal.search.labels import read_ending
 from samcal.search.settings import check_positive, check_whole
+from samcal.sides.secrets import looks_secret, secrets_set_in
 from samcal.space.values import Point, show_point
 
 if TYPE_CHECKING:
@@ -219,7 +220,7 @@ class Http(Box):
             return Reply(reply.status_code, error_text)
         body = exchange.text()
         try:
-            label = self._label_in(body)
+            label = blanked_label(self._label_in(body), self._likely_secrets())
         except (ValueError, LookupError, TypeError, RecursionError):
             reason = f"the reply ({status}) has no {self._label}"
             if body_excerpt.strip():
@@ -236,6 +237,14 @@ class Http(Box):
         header_values = self._headers().values()
         tokens = [value.split()[-1] for value in header_values]  # without a word such as Bearer
         return excerpt(blanked(body, [*secrets_in(self._url), *header_values, *tokens]))
+
+    def _likely_secrets(self) -> list[str]:
+        """Return what to blank in a label. An ordinary value that was sent may be the answer."""
+        secrets = secrets_set_in(self._url)
+        for header, value in self._headers().items():
+            if looks_secret(header, value):
+                secrets += [value, value.split()[-1]]
+        return secrets
 
     def _label_in(self, body: str) -> Any:
         """Return the label, or the label of each output, that a JSON body holds."""

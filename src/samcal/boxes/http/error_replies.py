@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from http import HTTPStatus
 from http.client import responses
+from typing import Any
 
 from samcal.boxes.description import BoxDescription, HttpDescription
+from samcal.sides.secrets import echoed_forms
 from samcal.space.wording import counted
 
 # A journal keeps a reply's status only as this headline, so its form must not change.
@@ -25,11 +27,19 @@ def headline(status: int, is_proxied: bool) -> str:
 
 
 def blanked(text: str, secrets: Iterable[str]) -> str:
-    """Return the text with stars in place of each secret."""
-    for secret in sorted(secrets, key=len, reverse=True):
-        if len(secret) >= _SHORTEST_SECRET:
-            text = text.replace(secret, "***")
+    """Return the text with stars in place of each secret, also where it is escaped."""
+    forms = {form for secret in secrets for form in echoed_forms(secret)}
+    for form in sorted(forms, key=lambda form: (-len(form), form)):
+        if len(form) >= _SHORTEST_SECRET:
+            text = text.replace(form, "***")
     return text
+
+
+def blanked_label(label: Any, secrets: Collection[str]) -> Any:
+    """Return a label, or the label of each output, with stars in place of each secret."""
+    if isinstance(label, dict):
+        return {output: blanked_label(value, secrets) for output, value in label.items()}
+    return blanked(label, secrets) if isinstance(label, str) else label
 
 
 def reply_notes(box: BoxDescription, error_texts: Iterable[str]) -> list[str]:
