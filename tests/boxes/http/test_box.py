@@ -60,7 +60,7 @@ def server(monkeypatch):
 @pytest.mark.parametrize("send", ["json", "query"])
 def test_troubles_are_retried_and_never_labels(server, send):
     server.troubles += [(429, None), None, (503, "junk"), "drop", None, "drop"]
-    result = samcal.learn(samcal.Http(server.url, send=send), FEATURES, jobs=2)
+    result = samcal.learn(samcal.Http(server.url, send=send, retries=6), FEATURES, jobs=2)
     assert exact(result, lambda point: 200 if rule(point) == "allow" else 403)
     assert len(server.seen) == result.queries + 4
 
@@ -79,6 +79,26 @@ def test_a_lasting_failure_is_an_error(server, trouble):
     with pytest.raises(samcal.BlackBoxError, match="no label from http") as caught:
         samcal.learn(samcal.Http(server.url, retries=1), FEATURES)
     assert caught.value.result.queries == 1
+
+
+@pytest.mark.parametrize("trouble", ["drop", (502, None), (504, None)])
+def test_a_post_that_may_have_been_carried_out_is_sent_once_unless_allowed(server, trouble):
+    point = {"plan": "free", "n": 0}
+    server.troubles += [trouble]
+    with pytest.raises(samcal.BlackBoxError, match=r"the POST got .* may have acted .*--retries"):
+        samcal.Http(server.url)(point)
+    assert len(server.seen) == 1
+    for options in ({"retries": 1}, {"send": "query"}):
+        server.troubles += [trouble]
+        assert samcal.Http(server.url, **options)(point) == 200
+    assert len(server.seen) == 5
+
+
+@pytest.mark.parametrize("status", [429, 503])
+def test_a_post_that_was_turned_away_is_sent_again(server, status):
+    server.troubles += [(status, None)]
+    assert samcal.Http(server.url)({"plan": "free", "n": 0}) == 200
+    assert len(server.seen) == 2
 
 
 def test_json_labels(server):

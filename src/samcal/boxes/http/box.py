@@ -41,6 +41,8 @@ _INTERCEPTED = (
     HTTPStatus.PROXY_AUTHENTICATION_REQUIRED,
     HTTPStatus.NETWORK_AUTHENTICATION_REQUIRED,
 )
+# A gateway passed the request on, and got no good answer. The service may have acted on it.
+_OUTCOME_UNKNOWN = (HTTPStatus.BAD_GATEWAY, HTTPStatus.GATEWAY_TIMEOUT)
 # The wait doubles with each try, so these retries outlast about six seconds of trouble.
 _DEFAULT_RETRIES = 6
 _FIRST_BACKOFF_SECONDS = 0.1
@@ -64,8 +66,9 @@ class Http(Box):
     `label` is "status", "json:FIELD" (dots go deeper) or, for `learn_many`, "json". `headers` maps
     a header to the *name* of the environment variable that holds its value. `rate` is the most
     requests a second, and `timeout` the seconds for one, in all. A transport failure, 429, 502, 503
-    or 504 is never a label, and is retried, by default 6 times. A POST or PATCH that timed out may
-    have been carried out, so it is sent again only if `retries` is given.
+    or 504 is never a label, and is retried, by default 6 times. But a POST or PATCH may have been
+    carried out if it timed out, lost its connection, or got 502 or 504. Then it is sent again only
+    if `retries` is given.
     """
 
     stops_at_once = True
@@ -189,17 +192,26 @@ class Http(Box):
             )
         except TimeoutError:
             failure = f"timed out after {self._timeout:g} s"
-            if self._may_send_twice or not exchange.was_sent:
-                raise _Retry(f"it {failure}") from None
-            raise ValueError(
-                f"the {self._method} {failure}. The service may have acted on it, so it was not sent "
-                "again. Raise --timeout, or if sending it twice is harmless, give --retries N"
-            ) from None
+            self._check_may_send_again(exchange, failure, remedy="Raise --timeout, or if")
+            raise _Retry(f"it {failure}") from None
         except httpx.RequestError as error:
             if cause := lasting_cause(error):
                 raise ValueError(cause) from error
-            raise _Retry(f"{type(error).__name__}: {_innermost_message(error)}") from error
+            failure = f"{type(error).__name__}: {_innermost_message(error)}"
+            self._check_may_send_again(exchange, f"got no whole reply ({failure})")
+            raise _Retry(failure) from error
         return exchange
+
+    def _check_may_send_again(self, exchange: Exchange, failure: str, remedy: str = "If") -> None:
+        """Raise `ValueError` if a failed request may have had an effect that must not be repeated.
+
+        `remedy` starts the sentence that says what the user can do.
+        """
+        if exchange.was_sent and not self._may_send_twice:
+            raise ValueError(
+                f"the {self._method} {failure}. The service may have acted on it, so it was not "
+                f"sent again. {remedy} sending it twice is harmless, give --retries N"
+            ) from None
 
     def _read(self, exchange: Exchange) -> Reply:
         """Return the label of a reply, with its status and some of its body if it is an error."""
@@ -208,6 +220,8 @@ class Http(Box):
         reply = exchange.reply
         assert reply is not None
         status = headline(reply.status_code, exchange.is_proxied)
+        if reply.status_code in _OUTCOME_UNKNOWN:
+            self._check_may_send_again(exchange, f"got {status}")
         if is_busy(reply):
             raise _Retry(status, retry_after(reply.headers))
         if reply.status_code in _INTERCEPTED:

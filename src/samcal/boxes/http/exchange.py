@@ -34,6 +34,9 @@ _MOST_CODINGS = 4
 # A body that is not needed for the label may still explain an error, so it gets a short glance.
 _GLANCE_BYTES = 2**16
 _GLANCE_SECONDS = 0.2
+# Common servers close a connection that has been idle for 2 or 5 seconds. A POST that is sent
+# at that moment is lost and cannot safely be sent again, so we give the connection up sooner.
+_IDLE_SECONDS = 1.0
 _BUSY_STATUSES = (
     HTTPStatus.TOO_MANY_REQUESTS,
     HTTPStatus.BAD_GATEWAY,
@@ -75,7 +78,7 @@ class Connections:
     def __init__(self) -> None:
         self._client = httpx.AsyncClient(
             timeout=None,
-            limits=httpx.Limits(max_connections=None),
+            limits=httpx.Limits(max_connections=None, keepalive_expiry=_IDLE_SECONDS),
             headers={"Accept-Encoding": "gzip, deflate"},
             cookies=CookieJar(DefaultCookiePolicy(allowed_domains=[])),
         )
