@@ -45,7 +45,7 @@ class FlakyError(BlackBoxError):
 def suggest(word: str, choices: Iterable[str]) -> str:
     """Return " (did you mean ...?)" with the choice nearest to a misspelt word.
 
-    The text is empty if no choice is matches, so it can always be added to a message.
+    The text is empty if no choice is near, so it can always be added to a message.
     """
     by_folded_case = {choice.casefold(): choice for choice in choices}
     matches = difflib.get_close_matches(

@@ -18,7 +18,7 @@ from samcal.errors import UsageError
 from samcal.space.trees.branches import Branch, branches, leaf_labels
 from samcal.space.values import Label, plain
 
-# Numbers column_names no index for "none", so a column with gaps gets a Boolean feature beside it.
+# Numbers have no place for "none", so a column with gaps gets a Boolean feature beside it.
 IS_MISSING = " is missing"
 
 
@@ -35,7 +35,7 @@ def cells_of(column: Any) -> Cells:
     if not hasattr(column, "iloc"):
         column = values
     is_number_or_text = values.dtype.kind in "biufU"
-    # NumPy takes pandas' integers for floats once they column_names a gap, so the kinds must agree.
+    # NumPy takes pandas' integers for floats once they have a gap, so the kinds must agree.
     if is_number_or_text and values.dtype.kind == column.dtype.kind:
         return Cells(values, missing=values != values)  # Only NaN differs from itself.
     values = np.asarray(column.astype(object))
