@@ -1,3 +1,5 @@
+"""These tests check the grid of a `Real`, and how values are rounded to it."""
+
 import json
 import operator
 import pickle
