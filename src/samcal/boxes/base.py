@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from samcal.boxes.description import BoxDescription, FunctionDescription
 from samcal.errors import BlackBoxError, UsageError
 from samcal.search.labels import Ending, read_ending
+from samcal.search.why.parts import PartPath, Parts
 from samcal.space.features.space import Space
 from samcal.space.values import LABEL_TYPES, Label, Point, as_label, plain, show_point
 
@@ -22,6 +23,15 @@ class Reply(NamedTuple):
     status: int | None = None  # of a program
     note: str = ""  # on the set-up, for the user
     ending: Ending | None = None  # if the label is samcal's own word for how the run ended
+    output: str = ""  # all that was kept of what it printed, without secrets; errors come first
+    elapsed: float | None = None  # seconds, if this kind of box can be held to a time limit
+
+
+class RunTerms(NamedTuple):
+    """What `why` asks of one run, beyond its point."""
+
+    left_out: frozenset[PartPath] = frozenset()  # parts of the point's changes that are not made
+    time_limit: float | None = None  # seconds; given only to a box with no limit from the user
 
 
 class Box:
@@ -37,6 +47,18 @@ class Box:
 
     def run(self, point: Point) -> Reply:
         raise NotImplementedError
+
+    def run_on_terms(self, point: Point, terms: RunTerms) -> Reply:
+        """Run a point. A box that has no parts and reports no `elapsed` gets no terms."""
+        return self.run(point)
+
+    def parts(self, path: PartPath) -> Parts:
+        """Return what a change, or a part of one, is made of. A path begins with a feature."""
+        return Parts()
+
+    def words(self, feature: str) -> frozenset[str]:
+        """Return the identifiers in the text of a change, beyond those in its name."""
+        return frozenset()
 
     def describe(self) -> BoxDescription:
         """For the journal: enough to notice a change, and never a secret."""
