@@ -18,7 +18,6 @@ from benchmarks import (
     peers,
     picture,
     real,
-    released,
     speed,
     synthetic,
     timing,
@@ -37,7 +36,7 @@ SECTIONS = {
     "fitted": fitted.models,
     "thresholds": fitted.thresholds,
     "timing": timing.timing,
-    "released": released.measure,
+    "scale": speed.large_problems,
     "random": synthetic.given_depth,
     "wide": synthetic.wide,
     "targets": real.one_output,
@@ -50,12 +49,13 @@ SECTIONS = {
     "paper": approxmc.measure,
     "engine": engine.against_dense,
     "limits": engine.limits,
-    "closing": released.closing_proofs,
+    "closing": real.closing_proofs,
     "picture": picture.draw_sort,
 }
 
 
 def machine() -> str:
+    """Return the sentence that says where the figures were measured."""
     info = Path("/proc/cpuinfo")
     name = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     processor = name[1] if name else platform.machine()
@@ -63,12 +63,14 @@ def machine() -> str:
 
 
 def publish(name: str, text: str) -> None:
+    """Print a section, and put it between its two markers on the page."""
     print(f"\n{name}\n{text}", flush=True)
     block = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- /{name} -->)", re.DOTALL)
     PAGE.write_text(block.sub(lambda _: text + "\n", PAGE.read_text()))
 
 
 def main() -> None:
+    """Measure and publish the sections that the command line chooses."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("targets", type=Path, help="the folder of real targets")
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; by default all")

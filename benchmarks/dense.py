@@ -1,59 +1,98 @@
-"""The reference: a plain dense engine for two labels.
+"""The reference: a plain dense engine for two labels and Boolean tests.
 
-One thread, float64, and both passes over all cubes for every query. It has the same prior as the
-exact engine, and shares no code with it.
+It uses one thread and float64, and makes both passes over all cubes for every query. It has the
+same prior as the exact engine, and shares no code with it.
+
+A *cube* fixes some tests to 0 or 1. The cubes that fix equally many form a *level*. There a cube
+has a *rank*, the place of its set of tests in colexicographic order, and *signs*, whose bit j is
+the value of its j-th test. Each cube has three numbers:
+
+- its *state* has a bit for each label that was seen in it;
+- its *weight*, from the upward pass, is the prior chance that a subtree there fits the answers;
+- its *flow*, from the downward pass, is the share of the fitting trees that have it as a node.
+
+A *path* is the cube of a leaf, written as a value or `FREE` for every test.
 """
 
 import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
+# The prior chance that a node above the depth bound is a leaf, as in the exact engine.
 LEAF_CHANCE = 0.1
-EMPTY, MIXED = 0, 3  # a cube's state is a bit for each label seen in it
+# A climb ends once no neighbour is better by this factor, which trades time against queries.
+LEAST_GAIN = 1.01
+EMPTY = 0b00
+MIXED = 0b11
+FREE = -1
+
+
+class Level(NamedTuple):
+    """The cubes of one size. `sets` has the tests of each rank; the others go by rank and signs."""
+
+    sets: np.ndarray
+    states: np.ndarray
+    leaf_chance: float
+    weights: np.ndarray
+    flows: np.ndarray
 
 
 @njit(cache=True)
-def _child(choose, tests, test):
-    """The rank of a set of tests with one more, and the place of that one; -1 if it is there."""
-    rank = place = 0
-    for j, other in enumerate(tests):
-        if other == test:
+def _child(choose, tests, added):
+    """Return the rank of `tests` with one added, and its place among them; -1 if it is there."""
+    rank = 0
+    place = 0
+    for j, test in enumerate(tests):
+        if test == added:
             return -1, -1
-        place += other < test
-        rank += choose[other, j + 1 + (other > test)]
-    return rank + choose[test, place + 1], place
+        place += test < added
+        rank += choose[test, j + 1 + (test > added)]
+    return rank + choose[added, place + 1], place
 
 
 @njit(cache=True)
-def _sweep(choose, sets, split, counts, below, flows, flows_below, upward):
-    n, k = len(choose) - 1, sets.shape[1]
+def _sweep(choose, sets, split_chance, weights, weights_below, flows, flows_below, upward):
+    """Visit every split of a level's cubes, to add up their weights or to hand their flows down."""
     for rank in range(len(sets)):
-        for test in range(n):
+        for test in range(len(choose) - 1):
             child, place = _child(choose, sets[rank], test)
-            for signs in range(1 << k if child >= 0 else 0):
-                low = signs & ((1 << place) - 1)
-                no = low | (signs - low) << 1
-                weight = split * below[child, no] * below[child, no | 1 << place]
+            if child < 0:
+                continue
+            for signs in range(1 << sets.shape[1]):
+                low_signs = signs & ((1 << place) - 1)
+                when_off = low_signs | (signs - low_signs) << 1
+                when_on = when_off | 1 << place
+                weight = (
+                    split_chance * weights_below[child, when_off] * weights_below[child, when_on]
+                )
                 if upward:
-                    counts[rank, signs] += weight
+                    weights[rank, signs] += weight
                 elif weight > 0:
-                    share = flows[rank, signs] * weight / counts[rank, signs]
-                    flows_below[child, no] += share
-                    flows_below[child, no | 1 << place] += share
+                    share = flows[rank, signs] * weight / weights[rank, signs]
+                    flows_below[child, when_off] += share
+                    flows_below[child, when_on] += share
 
 
 @njit(cache=True)
-def _as_leaves(states, stop, counts):
+def _weigh_as_leaves(states, leaf_chance, weights):
+    """Set each cube's weight to the chance that it is a leaf whose label fits."""
     for rank in range(len(states)):
         for signs in range(states.shape[1]):
             state = states[rank, signs]
-            counts[rank, signs] = stop if state == EMPTY else 0.0 if state == MIXED else stop / 2
+            if state == EMPTY:
+                weights[rank, signs] = leaf_chance
+            elif state == MIXED:
+                weights[rank, signs] = 0.0
+            else:
+                weights[rank, signs] = leaf_chance / 2
 
 
 @njit(cache=True)
 def _signs(tests, point):
+    """Return the signs of the cube over these tests that holds the point."""
     signs = 0
     for j, test in enumerate(tests):
         signs |= point[test] << j
@@ -62,131 +101,176 @@ def _signs(tests, point):
 
 @njit(cache=True)
 def _record(sets, states, point, label):
+    """Mark the label as seen in each cube of a level that holds the point."""
     for rank in range(len(sets)):
         states[rank, _signs(sets[rank], point)] |= 1 << label
 
 
 @njit(cache=True)
-def _share(state, stop, count, flow, label):
-    """The share of trees that have a leaf with this label on a cube."""
-    return flow * stop / 2 / count if flow > 0 and not state & 2 >> label else 0.0
+def _share(state, leaf_chance, weight, flow, label):
+    """Return the share of the fitting trees that have a leaf with this label on a cube."""
+    other_label_seen = state & (0b10 >> label)
+    if flow > 0 and not other_label_seen:
+        return flow * leaf_chance / 2 / weight
+    return 0.0
 
 
 @njit(cache=True)
-def _votes(sets, states, stop, counts, flows, point, votes):
-    """Add each label's share at the point (the last row) and at each neighbour of it."""
+def _add_votes(sets, states, leaf_chance, weights, flows, point, votes):
+    """Add each label's share at the point (the last row), and what flipping each test changes."""
     for rank in range(len(sets)):
-        here = _signs(sets[rank], point)
+        signs = _signs(sets[rank], point)
         for label in range(2):
-            share = _share(states[rank, here], stop, counts[rank, here], flows[rank, here], label)
+            share = _share(
+                states[rank, signs], leaf_chance, weights[rank, signs], flows[rank, signs], label
+            )
             votes[-1, label] += share
             for j, test in enumerate(sets[rank]):
-                at = here ^ 1 << j
-                votes[test, label] += (
-                    _share(states[rank, at], stop, counts[rank, at], flows[rank, at], label) - share
+                flipped = signs ^ (1 << j)
+                flipped_share = _share(
+                    states[rank, flipped],
+                    leaf_chance,
+                    weights[rank, flipped],
+                    flows[rank, flipped],
+                    label,
                 )
+                votes[test, label] += flipped_share - share
 
 
 @njit(cache=True)
-def _weightiest_rival(sets, states, stop, counts, flows, paths, labels, best):
-    """A leaf that meets one of `paths` (-1 for a free test) with another label."""
-    found = (-1, -1, -1)
+def _weightiest_rival(sets, states, leaf_chance, weights, flows, paths, labels, best_share):
+    """Find the likeliest leaf of a level that meets one of `paths` and has another label.
+
+    Return its share, and its rank, its signs and the index of that path. Those three are -1 if no
+    such leaf beats `best_share`.
+    """
+    rival = (-1, -1, -1)
     for rank in range(len(sets)):
         for signs in range(states.shape[1]):
             for label in range(2):
                 share = _share(
-                    states[rank, signs], stop, counts[rank, signs], flows[rank, signs], label
+                    states[rank, signs],
+                    leaf_chance,
+                    weights[rank, signs],
+                    flows[rank, signs],
+                    label,
                 )
-                for leaf in range(len(paths) if share > best else 0):
+                if share <= best_share:
+                    continue
+                for leaf in range(len(paths)):
                     meets = labels[leaf] != label
                     for j, test in enumerate(sets[rank]):
                         meets = meets and paths[leaf, test] != 1 - (signs >> j & 1)
                     if meets:
-                        best, found = share, (rank, signs, leaf)
+                        best_share = share
+                        rival = (rank, signs, leaf)
                         break
-    return best, found
+    return best_share, rival
+
+
+def _empty_level(tests: int, size: int, leaf_chance: float) -> Level:
+    in_order = sorted(itertools.combinations(range(tests), size), key=lambda chosen: chosen[::-1])
+    sets = np.array(in_order, np.int64).reshape(len(in_order), size)
+    shape = (len(sets), 1 << size)
+    return Level(sets, np.zeros(shape, np.uint8), leaf_chance, np.zeros(shape), np.zeros(shape))
+
+
+def _rank_and_signs(cube: dict[int, int]) -> tuple[int, int]:
+    """Return where a cube, given as a dict from test to value, lies in its level."""
+    tests = sorted(cube)
+    rank = sum(math.comb(test, j + 1) for j, test in enumerate(tests))
+    signs = sum(cube[test] << j for j, test in enumerate(tests))
+    return rank, signs
 
 
 class Dense:
-    def __init__(self, n, depth):
-        self.n, self.depth, self.rng = n, depth, np.random.default_rng(0)
-        self.choose = np.array([[math.comb(a, b) for b in range(depth + 2)] for a in range(n + 1)])
-        self.sets = []
-        for k in range(depth + 1):
-            colex = sorted(itertools.combinations(range(n), k), key=lambda tests: tests[::-1])
-            self.sets.append(np.array(colex, np.int64).reshape(len(colex), k))
-        shapes = [(len(sets), 1 << k) for k, sets in enumerate(self.sets)]
-        self.states = [np.zeros(shape, np.uint8) for shape in shapes]
-        self.counts, self.flows = ([np.zeros(shape) for shape in shapes] for _ in range(2))
-        self.stops = [LEAF_CHANCE] * depth + [1.0]
+    """Asks for points until only one function of at most this depth fits the answers."""
 
-    def tell(self, point, label):
-        for sets, states in zip(self.sets, self.states, strict=True):
-            _record(sets, states, point, label)
+    def __init__(self, tests: int, depth: int):
+        self._tests = tests
+        self._rng = np.random.default_rng(0)
+        self._choose = np.array(
+            [[math.comb(n, k) for k in range(depth + 2)] for n in range(tests + 1)]
+        )
+        self._levels = [_empty_level(tests, size, LEAF_CHANCE) for size in range(depth)]
+        self._levels.append(_empty_level(tests, depth, 1.0))
+
+    def tell(self, point, label) -> None:
+        """Record an answer."""
+        for level in self._levels:
+            _record(level.sets, level.states, point, label)
 
     def ask(self):
-        """The next point, or None once `tree` is proved."""
-        self._passes()
+        """Return the next point, or None once the tree of `leaves` is proved."""
+        self._make_passes()
         paths, labels = (np.array(column) for column in zip(*self.leaves(), strict=True))
-        best, point = 0.0, None
-        for k in range(self.depth + 1):
-            best, (rank, signs, leaf) = _weightiest_rival(*self._level(k), paths, labels, best)
+        best_share = 0.0
+        point = None
+        for size, level in enumerate(self._levels):
+            best_share, (rank, signs, leaf) = _weightiest_rival(*level, paths, labels, best_share)
             if rank >= 0:
-                point = np.where(paths[leaf] < 0, self.rng.integers(0, 2, self.n), paths[leaf])
-                point[self.sets[k][rank]] = signs >> np.arange(k) & 1
+                random_values = self._rng.integers(0, 2, self._tests)
+                point = np.where(paths[leaf] == FREE, random_values, paths[leaf])
+                point[level.sets[rank]] = signs >> np.arange(size) & 1
         return None if point is None else self._climb(point)
 
-    def leaves(self, fixed=None):
-        """Those of one fitting tree: each a value or -1 for every test, and a label."""
-        fixed = fixed or {}
-        state = self.states[len(fixed)][self._cell(fixed)]
+    def leaves(self, cube=None):
+        """Return the path and the label of each leaf of one fitting tree, within a cube."""
+        cube = cube or {}
+        state = self._levels[len(cube)].states[_rank_and_signs(cube)]
         if state != MIXED:
-            return [([fixed.get(test, -1) for test in range(self.n)], state >> 1)]
+            return [([cube.get(test, FREE) for test in range(self._tests)], state >> 1)]
+        weights_below = self._levels[len(cube) + 1].weights
 
-        def weight(test):
+        def split_weight(test):
             return math.prod(
-                self.counts[len(fixed) + 1][self._cell({**fixed, test: v})] for v in (0, 1)
+                weights_below[_rank_and_signs({**cube, test: value})] for value in (0, 1)
             )
 
-        test = max((test for test in range(self.n) if test not in fixed), key=weight)
-        return self.leaves({**fixed, test: 0}) + self.leaves({**fixed, test: 1})
+        test = max((test for test in range(self._tests) if test not in cube), key=split_weight)
+        return self.leaves({**cube, test: 0}) + self.leaves({**cube, test: 1})
 
-    def _cell(self, fixed):
-        tests = list(enumerate(sorted(fixed)))
-        return sum(math.comb(t, j + 1) for j, t in tests), sum(fixed[t] << j for j, t in tests)
+    def _make_passes(self) -> None:
+        """Work out every weight, from the deepest level up, and then every flow, downwards."""
+        for level in self._levels:
+            _weigh_as_leaves(level.states, level.leaf_chance, level.weights)
+            level.flows[:] = 0
+        self._levels[0].flows[:] = 1
+        sizes = range(len(self._levels) - 1)
+        for size in reversed(sizes):
+            self._sweep_level(size, upward=True)
+        for size in sizes:
+            self._sweep_level(size, upward=False)
 
-    def _level(self, k):
-        return self.sets[k], self.states[k], self.stops[k], self.counts[k], self.flows[k]
-
-    def _passes(self):
-        for states, stop, counts, flows in zip(
-            self.states, self.stops, self.counts, self.flows, strict=True
-        ):
-            _as_leaves(states, stop, counts)
-            flows[:] = 0
-        self.flows[0][:] = 1
-        for upward, levels in ((True, range(self.depth)[::-1]), (False, range(self.depth))):
-            for k in levels:
-                split = (1 - LEAF_CHANCE) / (self.n - k)
-                _sweep(
-                    self.choose,
-                    self.sets[k],
-                    split,
-                    *self.counts[k : k + 2],
-                    *self.flows[k : k + 2],
-                    upward,
-                )
+    def _sweep_level(self, size: int, upward: bool) -> None:
+        level, below = self._levels[size : size + 2]
+        split_chance = (1 - LEAF_CHANCE) / (self._tests - size)
+        _sweep(
+            self._choose,
+            level.sets,
+            split_chance,
+            level.weights,
+            below.weights,
+            level.flows,
+            below.flows,
+            upward,
+        )
 
     def _climb(self, point):
-        best, record = point, 0.0
+        """Flip one test at a time, towards a point on which the fitting trees split evenly."""
+        best_point = point
+        best_score = 0.0
         while True:
-            votes = np.zeros((self.n + 1, 2))
-            for k in range(self.depth + 1):
-                _votes(*self._level(k), point, votes)
-            score, nearby = votes[-1].min(), (votes[:-1] + votes[-1]).min(axis=1)
-            if score <= record:
-                return best
-            best, record, point = point, score, point.copy()
-            point[nearby.argmax()] ^= 1
-            if nearby.max() <= 1.01 * score:
-                return best
+            votes = np.zeros((self._tests + 1, 2))
+            for level in self._levels:
+                _add_votes(*level, point, votes)
+            score = votes[-1].min()  # the share of the less likely label
+            if score <= best_score:
+                return best_point
+            best_point = point
+            best_score = score
+            neighbour_scores = (votes[:-1] + votes[-1]).min(axis=1)
+            if neighbour_scores.max() <= LEAST_GAIN * score:
+                return best_point
+            point = point.copy()
+            point[neighbour_scores.argmax()] ^= 1

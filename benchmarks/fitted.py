@@ -1,18 +1,18 @@
 """Models given with their data, and thresholds on ordered features."""
 
 import random
-from statistics import mean
 
 import numpy as np
 
 import samcal
-from benchmarks.common import in_processes, table
+from benchmarks.common import Score, exact_count, in_processes, mean_runs, paragraphs, table
 
-DATA = ("iris", "wine", "breast_cancer")
-_UNIFORM = 100_000
+DATA_SETS = ("iris", "wine", "breast_cancer")
+UNIFORM_POINTS = 100_000
 
 
-def _model(name):
+def _model_row(name: str) -> list:
+    """Learn a tree fitted to a data set, and compare the result with a surrogate of equal cost."""
     from sklearn import datasets
     from sklearn.tree import DecisionTreeClassifier
 
@@ -20,10 +20,12 @@ def _model(name):
     model = DecisionTreeClassifier(random_state=0).fit(data, labels)
     result = samcal.learn(model, data)
     rng = np.random.default_rng(0)
-    uniform, runs = (
-        rng.uniform(data.min(0), data.max(0), (count, data.shape[1]))
-        for count in (_UNIFORM, result.queries)
-    )
+
+    def draw(count):
+        return rng.uniform(data.min(0), data.max(0), (count, data.shape[1]))
+
+    uniform = draw(UNIFORM_POINTS)
+    runs = draw(result.queries)
     surrogate = DecisionTreeClassifier(random_state=0).fit(runs, model.predict(runs))
     agreements = [
         f"{(tree.predict(points) == model.predict(points)).mean():.3%}"
@@ -33,41 +35,59 @@ def _model(name):
     return [name, int(model.get_n_leaves()), len(data), result.queries, *agreements]
 
 
-def models(names=DATA) -> str:
-    head = ["data", "leaves", "rows", "runs", "agrees on the rows", "on uniform points"]
-    return table([*head, "surrogate: rows", "uniform points"], in_processes(_model, names)) + (
-        "\n\nBesides the runs, samcal has the model predict the rows once, to check its tree. The "
+def models(names=DATA_SETS) -> str:
+    """Return the table of how well fitted models are recovered."""
+    head = [
+        "data",
+        "leaves",
+        "rows",
+        "runs",
+        "agrees on the rows",
+        "on uniform points",
+        "surrogate: rows",
+        "uniform points",
+    ]
+    return paragraphs(
+        table(head, in_processes(_model_row, names)),
+        "Besides the runs, samcal has the model predict the rows once, to check its tree. The "
         "surrogate is a scikit-learn tree fitted to as many uniform runs, and sees no rows. There "
-        f"are {_UNIFORM:,} uniform points, drawn between each column's least and greatest value."
+        f"are {UNIFORM_POINTS:,} uniform points, drawn between each column's least and greatest "
+        "value.",
     )
 
 
-def _versions(seed):
+def _two_thresholds(seed: int) -> Score:
     rng = random.Random(seed)
     versions = [f"{major}.{minor}" for major in range(1, 5) for minor in range(20)]
-    since, until = rng.randrange(1, 80), rng.randrange(1, 80)
+    since = rng.randrange(1, len(versions))
+    until = rng.randrange(1, len(versions))
 
     def fails(point):
         return versions.index(point["lib"]) >= since and versions.index(point["app"]) < until
 
     result = samcal.learn(fails, dict.fromkeys(("lib", "app"), samcal.Ordered(versions)), seed=seed)
     points = [{"lib": lib, "app": app} for lib in versions for app in versions]
-    return all(result.tree.predict(point) == fails(point) for point in points), result.queries
+    exact = all(result.tree.predict(point) == fails(point) for point in points)
+    return Score(exact, result.queries)
 
 
-def _hundred(seed):
-    limit, numbers = random.Random(seed).randrange(1, 100), range(1, 101)
+def _one_threshold(seed: int) -> Score:
+    numbers = range(1, 101)
+    limit = random.Random(seed).randrange(1, 100)
     result = samcal.learn(lambda point: point["n"] > limit, {"n": numbers}, seed=seed)
-    return all(result.tree.predict({"n": n}) == (n > limit) for n in numbers), result.queries
+    exact = all(result.tree.predict({"n": number}) == (number > limit) for number in numbers)
+    return Score(exact, result.queries)
 
 
-def thresholds(count=20) -> str:
-    problems = {
-        "two thresholds on two lists of 80 versions": _versions,
-        "one threshold in 1..100": _hundred,
+def thresholds(count: int = 20) -> str:
+    """Return the table of runs that it takes to find thresholds."""
+    searches = {
+        "two thresholds on two lists of 80 versions": _two_thresholds,
+        "one threshold in 1..100": _one_threshold,
     }
     rows = []
-    for title, solve in problems.items():
-        exact, runs = zip(*in_processes(solve, range(count)), strict=True)
-        rows.append([title, f"{sum(exact)} of {count}", f"{mean(runs):.0f}", max(runs)])
+    for title, search in searches.items():
+        scores = in_processes(search, range(count))
+        most_runs = max(score.runs for score in scores)
+        rows.append([title, exact_count(scores), f"{mean_runs(scores):.0f}", most_runs])
     return table(["problem", "exact", "mean runs", "most runs"], rows)

@@ -1,62 +1,77 @@
 """Black boxes that flip labels."""
 
+import functools
 import random
 from collections import Counter
-from statistics import mean
 
 import samcal
-from benchmarks.common import in_processes, random_tree, same, table, targets
+from benchmarks.common import (
+    Score,
+    exact_count,
+    has_depth_at_most,
+    in_processes,
+    mean_runs,
+    paragraphs,
+    random_tree,
+    same,
+    table,
+    targets,
+)
+
+UNDECLARED_SEARCHES = 100
 
 
-def _flipping(box, chance, seed):
+def _flipping(box, chance: float, seed: int):
     rng = random.Random(f"noise {seed}")
     return lambda point: box(point) ^ (rng.random() < chance)
 
 
-def _declared(seed):
+def _random_tree_score(seed: int) -> Score:
     tree = random_tree(10, 3, seed)
-    result = samcal.learn(
-        _flipping(tree.predict, 0.1, seed), 10, depth=3, noise=0.1, checks=0, seed=seed
-    )
-    return same(result, tree), result.queries
+    box = _flipping(tree.predict, 0.1, seed)
+    result = samcal.learn(box, 10, depth=3, noise=0.1, checks=0, seed=seed)
+    return Score(same(result, tree), result.queries)
 
 
-def _gene(index):
+def _gene_score(index: int) -> Score:
     target = targets("gene-*")[index]
     result = samcal.learn(_flipping(target, 0.05, index), target.features, noise=0.05)
-    return target.equals(result.tree.to_dict()), result.queries
+    return Score(target.equals(result.tree.to_dict()), result.queries)
 
 
-def _undeclared(task):
-    seed, depth = task
+def _undeclared_ending(seed: int, depth: int | None) -> str:
+    """Return how a search ends that was not told of the noise."""
+    box = _flipping(random_tree(10, 3, seed).predict, 0.1, seed)
     try:
-        return samcal.learn(
-            _flipping(random_tree(10, 3, seed).predict, 0.1, seed), 10, depth=depth
-        ).status
+        return samcal.learn(box, 10, depth=depth).status
     except samcal.FlakyError:
         return "flaky"
 
 
+def _undeclared_tally(depth: int | None) -> str:
+    search = functools.partial(_undeclared_ending, depth=depth)
+    endings = Counter(in_processes(search, range(UNDECLARED_SEARCHES)))
+    return ", ".join(f"{count} {ending}" for ending, count in endings.most_common())
+
+
 def measure() -> str:
-    shallow = [at for at, t in enumerate(targets("gene-*")) if t.depth is not None and t.depth <= 4]
+    """Return the table of runs under declared noise, and what happens if it is not declared."""
+    shallow_genes = [
+        index for index, target in enumerate(targets("gene-*")) if has_depth_at_most(target, 4)
+    ]
     rows = []
-    for title, run, items in [
+    for title, search, cases in [
         (
             "random depth-3 trees over 10 features, 10% flipped; `depth=3, noise=0.1, checks=0`",
-            _declared,
+            _random_tree_score,
             range(500),
         ),
-        ("gene targets of depth at most 4, 5% flipped; `noise=0.05`", _gene, shallow),
+        ("gene targets of depth at most 4, 5% flipped; `noise=0.05`", _gene_score, shallow_genes),
     ]:
-        right, runs = zip(*in_processes(run, items), strict=True)
-        rows.append([title, f"{sum(right)} of {len(right)}", f"{mean(runs):.0f}"])
-    endings = [
-        Counter(in_processes(_undeclared, [(s, depth) for s in range(100)])) for depth in (3, None)
-    ]
-    given, unbounded = (
-        ", ".join(f"{n} {how}" for how, n in tally.most_common()) for tally in endings
-    )
-    return table(["targets, at 99% confidence", "exact", "mean runs"], rows) + (
-        f"\n\nThe same random trees with no `noise` given, 100 runs each: with `depth=3`, {given}; "
-        f"with no depth, {unbounded}."
+        scores = in_processes(search, cases)
+        rows.append([title, exact_count(scores), f"{mean_runs(scores):.0f}"])
+    return paragraphs(
+        table(["targets, at 99% confidence", "exact", "mean runs"], rows),
+        f"{UNDECLARED_SEARCHES} of the same random trees with no `noise` given: with `depth=3`, "
+        f"{_undeclared_tally(3)}; with no depth, {_undeclared_tally(None)}.",
     )

@@ -7,6 +7,7 @@ from samcal.space.trees.drawing import draw
 
 
 def draw_sort() -> str:
+    """Learn which flags `sort` refuses, draw the tree in docs/sort.svg, and return the claim."""
     flags = ["-n", "-g", "-R", "-V", "-d", "-f", "-r", "-u", "-s", "-b"]
     result = samcal.learn(samcal.Command("sort {flags} /dev/null"), flags, depth=5)
     svg = draw(result.tree._root, "exit {}".format)

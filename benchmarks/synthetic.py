@@ -1,72 +1,64 @@
 """Runs and exactness on random trees and on fitted scikit-learn trees."""
 
-from statistics import mean
-
 import numpy as np
 
 import samcal
-from benchmarks.common import in_processes, random_tree, same, table
+from benchmarks.common import (
+    Score,
+    exact_count,
+    in_processes,
+    mean_runs,
+    paragraphs,
+    random_tree,
+    same,
+    table,
+)
 
-PAPER_RUNS = {
-    (4, 2): 8,
-    (5, 2): 9,
-    (4, 3): 12,
-    (5, 3): 20,
-    (5, 4): 26,
-    (10, 3): "",
-    (10, 4): "",
-    (20, 4): "",
-}
-
-
-def given_depth() -> str:
-    rows = []
-    for (n, d), published in PAPER_RUNS.items():
-        trees = [random_tree(n, d, seed) for seed in range(200)]
-        results = [samcal.learn(tree, n, depth=d, checks=0) for tree in trees]
-        right = sum(
-            r.status == "proved" and same(r, t) for r, t in zip(results, trees, strict=True)
-        )
-        rows.append(
-            [
-                f"{n}, {d}",
-                f"{right} of {len(trees)}",
-                f"{mean(r.queries for r in results):.1f}",
-                published,
-            ]
-        )
-    statuses = [status for status in in_processes(_too_shallow, range(1000)) if status]
-    return table(["n, d", "proved and exact", "mean runs", "the paper (one target)"], rows) + (
-        f"\n\nWith `depth=3` on 1,000 depth-4 trees over 10 features, {len(statuses)} runs ended "
-        f"on a wrong tree; the default checks let {statuses.count('proved')} of them pass as "
-        "`proved`."
-    )
+# The runs that the paper reports, by number of features and depth.
+PAPER_RUNS = {(4, 2): 8, (5, 2): 9, (4, 3): 12, (5, 3): 20, (5, 4): 26}
+LARGER_SIZES = [(10, 3), (10, 4), (20, 4)]
+TREES_OF_EACH_SIZE = 200
+TOO_DEEP_TREES = 1_000
 
 
-def _too_shallow(seed):
+def _prove(features: int, depth: int, seed: int) -> Score:
+    tree = random_tree(features, depth, seed)
+    result = samcal.learn(tree, features, depth=depth, checks=0)
+    return Score(result.status == "proved" and same(result, tree), result.queries)
+
+
+def _status_if_wrong(seed: int) -> str | None:
+    """Learn a tree with too small a depth, and return the status unless the result is exact."""
     tree = random_tree(10, 4, seed)
     result = samcal.learn(tree, 10, depth=3, seed=seed)
     return None if same(result, tree) else result.status
 
 
-def wide() -> str:
+def given_depth() -> str:
+    """Return the table of runs for random trees whose depth is given."""
     rows = []
-    for title, run, count in [
-        ("random depth-4 trees over 1,000 features", _thousand, 20),
-        ("depth-4 scikit-learn trees on its digits data (64 features of `range(17)`)", _digits, 10),
-    ]:
-        right, runs = zip(*in_processes(run, range(count)), strict=True)
-        rows.append([title, f"{sum(right)} of {count}", f"{mean(runs):.0f}"])
-    return table(["targets", "exact", "mean runs"], rows)
+    for features, depth in [*PAPER_RUNS, *LARGER_SIZES]:
+        scores = [_prove(features, depth, seed) for seed in range(TREES_OF_EACH_SIZE)]
+        published = PAPER_RUNS.get((features, depth), "")
+        rows.append(
+            [f"{features}, {depth}", exact_count(scores), f"{mean_runs(scores):.1f}", published]
+        )
+    wrong = [status for status in in_processes(_status_if_wrong, range(TOO_DEEP_TREES)) if status]
+    return paragraphs(
+        table(["n, d", "proved and exact", "mean runs", "the paper (one target)"], rows),
+        f"With `depth=3` on {TOO_DEEP_TREES:,} depth-4 trees over 10 features, {len(wrong)} "
+        f"searches ended on a wrong tree; the default checks let {wrong.count('proved') or 'none'} "
+        "of them pass as `proved`.",
+    )
 
 
-def _thousand(seed):
+def _thousand_features(seed: int) -> Score:
     tree = random_tree(1000, 4, seed)
     result = samcal.learn(tree, 1000)
-    return same(result, tree), result.queries
+    return Score(same(result, tree), result.queries)
 
 
-def _digits(seed):
+def _digits(seed: int) -> Score:
     from sklearn.datasets import load_digits
     from sklearn.tree import DecisionTreeClassifier
 
@@ -74,13 +66,24 @@ def _digits(seed):
     sample = np.random.default_rng(seed).choice(len(data), len(data))
     model = DecisionTreeClassifier(max_depth=4, random_state=seed).fit(data[sample], labels[sample])
     result = samcal.learn(model, range(17))
-    return same(
-        result, samcal.Tree.from_dict(fitted_tree(model, list(result.features), "<="))
-    ), result.queries
+    truth = samcal.Tree.from_dict(fitted_tree(model, list(result.features), "<="))
+    return Score(same(result, truth), result.queries)
+
+
+def wide() -> str:
+    """Return the table of runs for trees over many features, with no depth given."""
+    rows = []
+    for title, search, count in [
+        ("random depth-4 trees over 1,000 features", _thousand_features, 20),
+        ("depth-4 scikit-learn trees on its digits data (64 features of `range(17)`)", _digits, 10),
+    ]:
+        scores = in_processes(search, range(count))
+        rows.append([title, exact_count(scores), f"{mean_runs(scores):.0f}"])
+    return table(["targets", "exact", "mean runs"], rows)
 
 
 def fitted_tree(model, names, op, node=0) -> dict:
-    """A scikit-learn tree over whole numbers (`<=`) or Booleans (`==`), in samcal's form."""
+    """Return a scikit-learn tree over whole numbers (`<=`) or Booleans (`==`) in samcal's form."""
     nodes = model.tree_
     if nodes.children_left[node] < 0:
         return {"label": int(model.classes_[nodes.value[node].argmax()])}
