@@ -1,19 +1,27 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Tests differ widely in length, so a worker that runs out takes some from the other.
+PYTEST := $(BIN)/pytest -q -n 2 --dist worksteal
 
-.PHONY: demo test bench
+.PHONY: demo lint quick test bench
 
 demo: .venv/.installed
 	$(BIN)/samcal demo
 
-# The tests start Python hundreds of times, so bytecode is kept; what they import is compiled then.
-test: export PYTHONDONTWRITEBYTECODE =
-test: PIP_OPTIONS = --no-compile
-test: .venv/.installed-dev
+# The tests start Python many times, so bytecode is kept; what they import is compiled then.
+lint quick test: export PYTHONDONTWRITEBYTECODE =
+lint quick test: PIP_OPTIONS = --no-compile
+
+lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -q -n 2
+
+quick: lint
+	$(PYTEST) -m "not slow"
+
+test: lint
+	$(PYTEST)
 
 # make bench TARGETS=folder [ONLY="engine noise"]; see docs/benchmarks.md
 bench: .venv/.installed-bench

@@ -62,6 +62,7 @@ with pytest.raises(samcal.BlackBoxError, match="POSIX systems only"):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="takes away what Linux has")
 def test_functions_and_services_need_nothing_of_posix(monkeypatch):
     monkeypatch.setenv("NO_PROXY", "127.0.0.1")
