@@ -6,17 +6,20 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from samcal.api.black_boxes import BlackBox
     from samcal.api.counting import count_trees
     from samcal.api.learn import learn, learn_many
     from samcal.api.learners import Learner, ManyLearner
     from samcal.api.load import load
     from samcal.api.reports import diff, export, rules
-    from samcal.api.verify import verify
+    from samcal.api.verify import Verification, verify
     from samcal.api.why import why
     from samcal.boxes.command.box import Command
     from samcal.boxes.http.box import Http
     from samcal.errors import BlackBoxError, FileError, FlakyError, SamcalError, UsageError
-    from samcal.search.results import ManyResult, Result
+    from samcal.report.difference import Difference, DifferingRegion
+    from samcal.report.rules import Rule
+    from samcal.search.results import ManyResult, Result, Run
     from samcal.search.why.results import Cause
     from samcal.space.features.reals import Real
     from samcal.space.features.space import Ordered
@@ -24,9 +27,12 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "BlackBox",
     "BlackBoxError",
     "Cause",
     "Command",
+    "Difference",
+    "DifferingRegion",
     "FileError",
     "FlakyError",
     "Http",
@@ -36,9 +42,12 @@ __all__ = [
     "Ordered",
     "Real",
     "Result",
+    "Rule",
+    "Run",
     "SamcalError",
     "Tree",
     "UsageError",
+    "Verification",
     "count_trees",
     "diff",
     "export",
@@ -51,19 +60,22 @@ __all__ = [
 ]
 
 # Each name is imported at its first use, so that `import samcal` and `--help` stay quick.
-_HOMES = {
+_NAMES_BY_MODULE = {
+    "api.black_boxes": ("BlackBox",),
     "api.counting": ("count_trees",),
     "api.learn": ("learn", "learn_many"),
     "api.learners": ("Learner", "ManyLearner"),
     "api.reports": ("diff", "export", "rules"),
     "api.load": ("load",),
-    "api.verify": ("verify",),
+    "api.verify": ("Verification", "verify"),
     "api.why": ("why",),
     "boxes.command.box": ("Command",),
     "boxes.http.box": ("Http",),
     "errors": ("BlackBoxError", "FileError", "FlakyError", "SamcalError", "UsageError"),
+    "report.difference": ("Difference", "DifferingRegion"),
+    "report.rules": ("Rule",),
     "search.why.results": ("Cause",),
-    "search.results": ("ManyResult", "Result"),
+    "search.results": ("ManyResult", "Result", "Run"),
     "space.features.space": ("Ordered",),
     "space.features.reals": ("Real",),
     "space.trees.tree": ("Tree",),
@@ -72,7 +84,7 @@ _HOMES = {
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
-        for module, names in _HOMES.items():
+        for module, names in _NAMES_BY_MODULE.items():
             if name in names:
                 globals()[name] = getattr(importlib.import_module(f"samcal.{module}"), name)
                 return globals()[name]

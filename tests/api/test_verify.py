@@ -13,6 +13,7 @@ import samcal
 from samcal.engines.sat.native import ModelCounter, solve
 from samcal.engines.sat.verifier import ByCubes, ByNodes
 from samcal.engines.sat.witness import Witness
+from samcal.search.results import result_workings
 
 
 @pytest.mark.parametrize("encoding", [ByNodes, ByCubes])
@@ -24,13 +25,16 @@ def test_the_formula_agrees_with_brute_force(encoding, problem):
     fitting = [f for f in full_trees(features, 2, 3, where) if all(f[at] == y for at, y in asked)]
     assert (result.status == "refuted") == (not fitting)
     if fitting:
-        tree, numbered, _ = result._numbered()
-        formula = Witness(result._domain, dict(numbered))
+        tree, numbered = (
+            result_workings(result).nested_tree(),
+            result_workings(result).numbered.answers,
+        )
+        formula = Witness(result_workings(result).domain, dict(numbered))
         encoding(formula, tree, 2, numbered)
         model = solve(formula.clauses, "minisat22")
         assert (model is None) == (len(fitting) == 1)
         if model:
-            at = where.index(result._domain.space.decode(formula.row(model)))
+            at = where.index(result_workings(result).domain.space.decode(formula.row(model)))
             assert len({function[at] for function in fitting}) > 1
 
 

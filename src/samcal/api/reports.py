@@ -14,7 +14,7 @@ from samcal.report.cause_text import cause_text
 from samcal.report.difference import Difference, DifferingRegion, difference
 from samcal.report.formats import FORMATS
 from samcal.report.rules import Rule, rules_of
-from samcal.search.results import ManyResult, Result
+from samcal.search.results import ManyResult, Result, result_workings
 from samcal.search.why.results import Cause
 from samcal.space.trees.tree import Tree
 from samcal.textfiles import PathLike
@@ -53,8 +53,10 @@ def export(source: Learned | Cause | PathLike, format: str, *, output: str | Non
         return table.as_csv(outputs)
     if format == "dimacs":
         result = one_output(found)
-        _, answers, labels = result._numbered()
-        return remaining_trees(result._domain.space, bound_of(result), max(2, len(labels)), answers)
+        _, answers, labels = result_workings(result).numbered
+        return remaining_trees(
+            result_workings(result).domain.space, bound_of(result), max(2, len(labels)), answers
+        )
     if format == "html":
         from samcal.report.page import as_html
 
@@ -93,8 +95,10 @@ def one_output(found: Learned) -> Result:
 
 def bound_of(result: Result) -> int:
     """The depth that was given, or else proved, or else that of the tree."""
-    given, proved = result._origin.settings.depth, result.depth
-    if proved == result._domain.space.any_depth:  # every point was run, so it is no real bound
+    given, proved = result_workings(result).origin.settings.depth, result.depth
+    if (
+        proved == result_workings(result).domain.space.any_depth
+    ):  # every point was run, so it is no real bound
         proved = None
     return next(depth for depth in (given, proved, result.tree.depth) if depth is not None)
 
@@ -108,4 +112,4 @@ def _titled(found: Learned) -> diagrams.Titled:
 def _absent(*sides: Mapping[str, Result | Tree]) -> Tree:
     """The tree of an output that one side never gave."""
     results = (own for side in sides for own in side.values() if isinstance(own, Result))
-    return Tree(next((result._origin.missing for result in results), None))
+    return Tree(next((result_workings(result).origin.missing for result in results), None))

@@ -15,9 +15,10 @@ from samcal.engines.sat.verifier import add_rival
 from samcal.engines.sat.witness import Witness
 from samcal.engines.sat.workers import Workers
 from samcal.errors import UsageError
-from samcal.search.results import ManyResult, Result
+from samcal.search.results import ManyResult, Result, result_workings
 from samcal.search.settings import check_positive, check_whole
 from samcal.space.trees.nodes import Node, height, predict
+from samcal.space.trees.tree import only_rules_of
 from samcal.space.values import Point, show_point
 from samcal.space.wording import counted
 from samcal.textfiles import PathLike, write_text
@@ -81,7 +82,7 @@ def _verify_many(
     outputs: dict[str, Verification] = {}
     done: dict[object, Verification] = {}
     for name, result in many.outputs.items():
-        key = result.tree, result.depth, repr(result.runs._labels)
+        key = result.tree, result.depth, repr(result_workings(result).runs.labels)
         if key not in done:
             done[key] = _verify(result, depth, timeout, None, workers)
         outputs[name] = done[key]
@@ -98,19 +99,29 @@ def _verify_many(
 def _verify(
     result: Result, depth: int | None, timeout: float, path: PathLike | None, workers: Workers
 ) -> Verification:
-    if result.tree._only_rules:
+    if only_rules_of(result.tree):
         return Verification("unknown", "Unknown: the result is too large as a tree to be checked.")
-    if result._origin.settings.flaky:
+    if result_workings(result).origin.settings.flaky:
         return Verification("unknown", "Unknown: a result about a flaky failure claims no proof.")
-    tree, answers, labels = result._numbered()
-    space = result._domain.space
+    tree = result_workings(result).nested_tree()
+    _, answers, labels = result_workings(result).numbered
+    space = result_workings(result).domain.space
     depth = next(
-        (d for d in (depth, result.depth, result._origin.settings.depth) if d is not None), None
+        (
+            d
+            for d in (depth, result.depth, result_workings(result).origin.settings.depth)
+            if d is not None
+        ),
+        None,
     )
     for row, label in answers:
         if predict(tree, row) != label:
             point = space.decode(row)
-            noisy = " (a result under noise is no proof)" if result._origin.settings.noise else ""
+            noisy = (
+                " (a result under noise is no proof)"
+                if result_workings(result).origin.settings.noise
+                else ""
+            )
             said = f"gives {labels[predict(tree, row)]!r}, but the run gave {labels[label]!r}"
             return _rejected(f"at {show_point(point)} the tree {said}{noisy}", depth, point)
     if depth is None:
@@ -133,7 +144,8 @@ def _verify(
     return Verification(
         "verified",
         f"Verified: the tree fits all {counted(len(answers), 'answer')}, and no other function of "
-        f"depth at most {depth} does." + "".join(f" {note}" for note in result._origin.stale_notes),
+        f"depth at most {depth} does."
+        + "".join(f" {note}" for note in result_workings(result).origin.stale_notes),
         depth,
     )
 
@@ -152,7 +164,7 @@ def _rival(
     workers: Workers,
 ) -> Point | None:
     """A point at which another fitting tree differs. If every point was run, none can."""
-    domain, deadline = result._domain, time.monotonic() + timeout
+    domain, deadline = result_workings(result).domain, time.monotonic() + timeout
     if sum(domain.space.sizes) > _MOST_VALUES:
         if answers and path is None and domain.find_new(answers[0][0], dict(answers)) is None:
             return None

@@ -29,7 +29,7 @@ class LearnNarrator(Narrator):
         self._rules: list[str] = []
         settings = study.journal.settings
         if settings.engine == "exact":
-            compile_ahead(bounded=settings.depth is not None, timed=study.repeater.active)
+            compile_ahead(bounded=settings.depth is not None, timed=study.repeater.watches_runs)
 
     @property
     def _search(self) -> LearnSearch:
@@ -101,7 +101,7 @@ class LearnNarrator(Narrator):
 
     def _warning_if_all_fail(self) -> str | None:
         """Point out a mistake in the command, which fails every run alike, before it costs many."""
-        if self._study.queries != _EARLY_RUNS or self._study.repeater.values:
+        if self._study.queries != _EARLY_RUNS or self._study.repeater.measurements:
             return None  # runs that were measured have not failed
         groups = self._search.outputs.groups
         if any(len(group.labels) > 1 or group.search.success is not None for group in groups):

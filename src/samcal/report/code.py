@@ -8,13 +8,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 from typing import cast
 
-from samcal.search.results import Result
+from samcal.search.results import Result, result_workings
 from samcal.space.features.reals import Real
 from samcal.space.features.space import Feature
 from samcal.space.rule_lists.listed import Condition, Listed
 from samcal.space.trees.branches import Branch, leaf_labels
 from samcal.space.trees.drawing import MOST_DRAWN
-from samcal.space.trees.tree import Tree
+from samcal.space.trees.tree import Tree, root_of, rules_if_larger
 from samcal.space.values import Label, Value
 from samcal.space.wording import printable
 
@@ -43,8 +43,8 @@ def _comments(start: str, result: Result) -> list[str]:
 
 
 def _function(name: str, result: Result) -> list[str]:
-    listed = result.tree._rules_past(MOST_DRAWN)
-    body = _rule_statements(listed) if listed else _statements(result.tree._root, "    ")
+    listed = rules_if_larger(result.tree, MOST_DRAWN)
+    body = _rule_statements(listed) if listed else _statements(root_of(result.tree), "    ")
     return [f"def {name}(point):", *_comments("    # ", result), *body]
 
 
@@ -73,8 +73,10 @@ def as_smtlib(outputs: Mapping[str, Result], many: bool) -> str:
     """Defines `predict`, or `|predict NAME|` for each output, over all the features in order."""
     lines = []
     for name, result in outputs.items():
-        features = {feature.name: feature for feature in result._domain.space.features}
-        labels, listed = leaf_labels(result.tree._root), result.tree._rules_past(MOST_DRAWN)
+        features = {
+            feature.name: feature for feature in result_workings(result).domain.space.features
+        }
+        labels, listed = leaf_labels(root_of(result.tree)), rules_if_larger(result.tree, MOST_DRAWN)
         parameters = " ".join(f"({_symbol(n)} {_sort(f.values)})" for n, f in features.items())
         function = _symbol(f"predict {name}") if many else "predict"
         lines += [
@@ -82,7 +84,7 @@ def as_smtlib(outputs: Mapping[str, Result], many: bool) -> str:
             f"(define-fun {function} ({parameters}) {_sort(labels)}",
             _rules_term(listed, features, labels) + ")"
             if listed
-            else _term(result.tree._root, features, labels, "  ") + ")",
+            else _term(root_of(result.tree), features, labels, "  ") + ")",
         ]
     return "\n".join([*lines, ""])
 

@@ -8,13 +8,14 @@ from typing import NamedTuple
 from samcal.engines.exact.engine import ExactEngine
 from samcal.engines.exact.limits import deepest
 from samcal.engines.protocol import LabelledRow
-from samcal.search.results import Result
+from samcal.search.results import Result, result_workings
 from samcal.space.features.regions import Region
 from samcal.space.features.row_sets import RowSet
 from samcal.space.features.space import Test
 from samcal.space.rule_lists.theories import RuleList
 from samcal.space.trees.drawing import MOST_DRAWN
 from samcal.space.trees.nodes import Node, height, leaves, predict, tests_in
+from samcal.space.trees.tree import rules_if_larger
 
 _POINTS = 120
 
@@ -27,10 +28,15 @@ class Curve(NamedTuple):
 
 def uncertainty(result: Result, cubes: int) -> Curve:
     """Uses an exact engine of at most `cubes`: over all tests, or else over those of the tree."""
-    theory, answers, _ = result._theory()
+    theory, answers, _ = result_workings(result).numbered
     counts = sorted({round(len(answers) * step / _POINTS) for step in range(_POINTS + 1)})
-    space, noisy = result._domain.space, result._origin.settings.noise > 0
-    tree = None if result.tree._rules_past(MOST_DRAWN) else result._numbered()[0]
+    space, noisy = (
+        result_workings(result).domain.space,
+        result_workings(result).origin.settings.noise > 0,
+    )
+    tree = (
+        None if rules_if_larger(result.tree, MOST_DRAWN) else result_workings(result).nested_tree()
+    )
     if tree is not None and (noisy or all(predict(tree, row) == own for row, own in answers)):
         least, read = height(tree), tests_in(tree)
         for tests, count in ((None, space.test_count), (read, len(read))):
@@ -55,9 +61,13 @@ def _in_bits(
     tests: set[Test] | None,
 ) -> Curve:
     """What the answers told in all, less what they had told so far; wrong answers tell nothing."""
-    noise = result._origin.settings.noise
+    noise = result_workings(result).origin.settings.noise
     engine = ExactEngine(
-        result._domain, depth, noise, tests, labels=1 + max((y for _, y in answers), default=0)
+        result_workings(result).domain,
+        depth,
+        noise,
+        tests,
+        labels=1 + max((y for _, y in answers), default=0),
     )
     per_error = math.log2((1 - noise) / noise) if noise else 0.0
     wrong = [predict(tree, row) != label for row, label in answers]

@@ -6,10 +6,11 @@ import itertools
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple, TypeAlias
 
-from samcal.search.results import Result
+from samcal.search.results import Result, result_workings
 from samcal.space.rule_lists.listed import Listed, say_all
 from samcal.space.trees.branches import Branch, leaf_labels, walk
 from samcal.space.trees.drawing import MOST_DRAWN
+from samcal.space.trees.tree import root_of, rules_if_larger
 from samcal.space.values import Label
 from samcal.space.wording import counted, say_test, shorten
 
@@ -32,11 +33,14 @@ def _shapes(trees: Titled, most: int | None = None) -> Iterator[_Shape]:
     """A large tree is drawn as its rules, if it has any. What is past `most` edges is summed up."""
     numbers, each = itertools.count(), most and max(1, most // max(len(trees), 1) - 1)
     for title, result in trees[:most]:
-        say, top = result._origin.box.label_meaning.say, next(numbers) if title else None
+        say, top = (
+            result_workings(result).origin.box.label_meaning.say,
+            next(numbers) if title else None,
+        )
         if top is not None:
             yield _Shape(top, "title", title, None, "")
-        listed = result.tree._rules_past(min(MOST_DRAWN, each // 2) if each else MOST_DRAWN)
-        root = _as_branches(listed) if listed else result.tree._root
+        listed = rules_if_larger(result.tree, min(MOST_DRAWN, each // 2) if each else MOST_DRAWN)
+        root = _as_branches(listed) if listed else root_of(result.tree)
         opened = _opened(root, each // 2 if each else None)
         ahead: list[tuple[Branch | Label, int | None, str]] = [(root, top, "")]
         while ahead:

@@ -19,7 +19,7 @@ from samcal.space.rule_lists.region_solver import RegionSolver, differences
 from samcal.space.rule_lists.theories import Theory
 from samcal.space.trees.branches import Branch, branches
 from samcal.space.trees.translation import Numbering, theory_of
-from samcal.space.trees.tree import Tree
+from samcal.space.trees.tree import Tree, root_of
 from samcal.space.values import Label, Point, show_point
 from samcal.space.wording import say_name, say_value
 
@@ -129,7 +129,7 @@ def _common_ground(a: Result | Tree, b: Result | Tree) -> tuple[Domain, list[str
                 values = _shared_values(name, features[name], values)
                 notes.append(f"Only the values of {say_name(name)} that both have are compared.")
             features[name] = values
-    tests = [branch for side in (a, b) for branch in branches(_tree(side)._root)]
+    tests = [branch for side in (a, b) for branch in branches(root_of(_tree(side)))]
     for name in dict.fromkeys(test.feature for test in tests if test.feature not in features):
         features[name] = _implied_values([test for test in tests if test.feature == name])
         if isinstance(features[name], list | Ordered) and _OTHER in features[name]:

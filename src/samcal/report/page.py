@@ -10,9 +10,10 @@ from samcal.report.markup import badge, code, document, folded, quiet, scrolling
 from samcal.report.rules import Finding, RuleReport
 from samcal.report.text import alike, heading, overview, say_names, say_otherwise, say_point
 from samcal.report.unused import unused_features
-from samcal.search.results import ManyResult, Result
+from samcal.search.results import ManyResult, Result, result_workings
 from samcal.space.trees.branches import leaf_labels
 from samcal.space.trees.drawing import MOST_DRAWN, draw
+from samcal.space.trees.tree import root_of, rules_if_larger
 from samcal.space.values import Label
 from samcal.space.wording import counted, say_name, say_share, say_value, shorten
 
@@ -27,11 +28,8 @@ def as_html(learned: Result | ManyResult) -> str:
     if isinstance(learned, Result):
         findings = _findings(learned, RuleReport(learned), _CURVE_CUBES)
         parts = ["<h2>Rules</h2>", findings, _assumed(learned), _runs([("label", learned)])]
-        return document(learned._standing, "\n".join(parts))
-    tested = any(own._standing == "tested" for own in learned.outputs.values())
-    return document(
-        "tested" if tested and learned.status == "proved" else learned.status, _many(learned)
-    )
+        return document(learned.claim, "\n".join(parts))
+    return document(learned.claim, _many(learned))
 
 
 def _many(many: ManyResult) -> str:
@@ -44,7 +42,7 @@ def _many(many: ManyResult) -> str:
         everyone = f"<p>{code(say_names(names, len(names)))}</p>" if len(names) > 4 else ""
         answer, title = RuleReport(result), code(shorten(say_names(names, 4), 200))
         findings = _findings(result, answer, _CURVE_CUBES // len(groups))
-        row = f"{badge(result._standing)} <strong>{title}</strong>{_gist(result, answer)}"
+        row = f"{badge(result.claim)} <strong>{title}</strong>{_gist(result, answer)}"
         parts.append(folded(row, everyone + findings, opened=len(groups) == 1))
     columns = [(shorten(say_names(names, 1), 40), result) for names, result in groups]
     return "\n".join([*parts, _assumed(groups[0][1]), _runs(columns)])
@@ -76,9 +74,9 @@ def _findings(result: Result, answer: RuleReport, cubes: int) -> str:
         more = table("rules", _COLUMNS, (_row(finding, answer) for finding in tail))
         parts.append(folded(counted(len(tail), "more rule"), more))
     tree, curve = result.tree, uncertainty(result, cubes)
-    listed = tree._rules_past(MOST_DRAWN)
-    size = "as a list" if listed else counted(len(leaf_labels(tree._root)), "leaf", "leaves")
-    parts.append(folded(f"Tree ({size})", scrolling(draw(listed or tree._root, answer.say))))
+    listed = rules_if_larger(tree, MOST_DRAWN)
+    size = "as a list" if listed else counted(len(leaf_labels(root_of(tree))), "leaf", "leaves")
+    parts.append(folded(f"Tree ({size})", scrolling(draw(listed or root_of(tree), answer.say))))
     for kind, unused in unused_features(result).items():
         title = f"{kind}: {counted(len(unused), 'feature')}"
         parts.append(folded(title, f"<p>{code(say_names(unused, len(unused)))}</p>"))
@@ -108,10 +106,10 @@ def _example(finding: Finding, answer: RuleReport) -> str:
 
 
 def _assumed(result: Result) -> str:
-    settings = result._origin.settings
-    known = sum(role == "known" for role in result.runs._roles[: len(result.runs)])
+    settings = result_workings(result).origin.settings
+    known = sum(role == "known" for role in result_workings(result).runs.roles[: len(result.runs)])
     facts = {
-        "Black box": code(result._origin.box.title or "not recorded"),
+        "Black box": code(result_workings(result).origin.box.title or "not recorded"),
         "Answers": f"Each is wrong with a chance of at most {settings.noise:g}, independently."
         if settings.noise
         else "A failure comes only sometimes, and never from a point that passes."
@@ -134,7 +132,10 @@ def _runs(columns: Sequence[tuple[str, Result]]) -> str:
     shown = first.runs[: max(100, _MOST_CELLS // (len(names) + len(columns)))]
     rows = []
     for at, run in enumerate(shown):
-        labels = [text(shorten(say_value(result.runs._labels[at]), 80)) for _, result in columns]
+        labels = [
+            text(shorten(say_value(result_workings(result).runs.labels[at]), 80))
+            for _, result in columns
+        ]
         values = [
             text("on" if v is True else "" if v is False else say_value(v))
             for v in run.point.values()

@@ -7,7 +7,7 @@ from functools import cached_property
 
 from samcal.report.conditions import say_clause, say_region
 from samcal.search.excerpts import telling_line
-from samcal.search.results import Result
+from samcal.search.results import Result, result_workings
 from samcal.space.features.row_sets import RowSet
 from samcal.space.rule_lists.explanation import LabelledRegion
 from samcal.space.values import Label, Point
@@ -45,13 +45,13 @@ class RuleReport:
     """The causes of a result, largest first, and what happens otherwise."""
 
     def __init__(self, result: Result) -> None:
-        self._result, self.explanation = result, result._explanation
-        _, answers, self.labels = result._theory()
-        self._runs = RowSet(result._domain.space, (row for row, _ in answers))
+        self._result, self.explanation = result, result_workings(result).explanation
+        _, answers, self.labels = result_workings(result).numbered
+        self._runs = RowSet(result_workings(result).domain.space, (row for row, _ in answers))
         self._numbers = [number for _, number in answers]
-        self.say = result._origin.box.label_meaning.say
+        self.say = result_workings(result).origin.box.label_meaning.say
         self.otherwise = self.labels[self.explanation.otherwise]
-        self.baseline = result._domain.space.decode(self.explanation.baseline)
+        self.baseline = result_workings(result).domain.space.decode(self.explanation.baseline)
 
     @cached_property
     def causes(self) -> list[Finding]:
@@ -95,19 +95,23 @@ class RuleReport:
 
     def is_failure(self, label: Label) -> bool:
         """By the status if there is one, and else by being unusual."""
-        meaning = self._result._origin.box.label_meaning
+        meaning = result_workings(self._result).origin.box.label_meaning
         if meaning.tells_success:
             return not meaning.is_success(label)
         return label != self.labels[self.explanation.usual]
 
     def _finding(self, clause: LabelledRegion, run: int | None, minimal: bool) -> Finding:
         result, label = self._result, self.labels[clause.label]
-        point = None if run is None else result._domain.space.decode(self._runs.rows[run])
-        box, condition = result._origin.box, say_clause(clause)
+        point = (
+            None
+            if run is None
+            else result_workings(result).domain.space.decode(self._runs.rows[run])
+        )
+        box, condition = result_workings(result).origin.box, say_clause(clause)
         command = box.command_line(point) if point else None
         rule = Rule(label, condition, point, command, self._sentence(clause, condition))
-        said = "" if run is None else telling_line(result.runs._said[run])
-        measure, amounts = box.label_meaning.measure, result._origin.measured
+        said = "" if run is None else telling_line(result_workings(result).runs.error_texts[run])
+        measure, amounts = box.label_meaning.measure, result_workings(result).origin.measured
         if measure and run is not None and (row := self._runs.rows[run]) in amounts:
             said = f"measured {measure.say(amounts[row])}"
         return Finding(rule, clause, said, self._caveat(run, minimal), self._measured(clause))
@@ -129,14 +133,20 @@ class RuleReport:
         if minimal:
             return ""
         result = self._result
-        why = ", as the budget is spent" if result.queries == result._origin.settings.budget else ""
-        why = ", as checks is 0" if result._origin.settings.checks == 0 else why
+        why = (
+            ", as the budget is spent"
+            if result.queries == result_workings(result).origin.settings.budget
+            else ""
+        )
+        why = ", as checks is 0" if result_workings(result).origin.settings.checks == 0 else why
         return f"no {'' if run is None else 'minimal '}example was run{why}"
 
     def _measured(self, clause: LabelledRegion) -> str:
         if self._result.reason != "irregular":
             return ""
-        runs = zip(self._runs.rows, self._numbers, self._result.runs._roles, strict=False)
+        runs = zip(
+            self._runs.rows, self._numbers, result_workings(self._result).runs.roles, strict=False
+        )
         drawn = [(row, number) for row, number, role in runs if role == "uniform"]
         held = [number for row, number in drawn if clause.holds(row)]
         if not held:

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 from samcal.formats.cells import guard
 from samcal.search.origin import Origin
-from samcal.search.results import Result
+from samcal.search.results import Result, result_workings
 from samcal.space.features.space import Row
 from samcal.space.values import Value
 
@@ -19,10 +19,12 @@ def as_csv(columns: Mapping[str, Result]) -> str:
     if not columns:
         return ""
     writer, first = csv.writer(text), next(iter(columns.values()))
-    title, amounts = measured_column(first._origin)
+    title, amounts = measured_column(result_workings(first).origin)
     writer.writerow(map(guard, [*first.features, *columns, *title]))
-    labelled = zip(*(r.runs._labels for r in columns.values()), strict=True)
-    for run, row, labels in zip(first.runs, first.runs._rows, labelled, strict=False):
+    labelled = zip(*(result_workings(r).runs.labels for r in columns.values()), strict=True)
+    for run, row, labels in zip(
+        first.runs, result_workings(first).runs.rows, labelled, strict=False
+    ):
         writer.writerow(
             [*map(_cell, [*run.point.values(), *labels]), *amounts.get(row, [""] * len(title))]
         )

@@ -7,8 +7,9 @@ from typing import Literal
 
 from samcal.report.rules import Finding, RuleReport
 from samcal.report.unused import unused_features
-from samcal.search.results import ManyResult, Result
+from samcal.search.results import ManyResult, Result, result_workings
 from samcal.space.trees.drawing import outline
+from samcal.space.trees.tree import only_rules_of, root_of
 from samcal.space.values import Point, show_point
 from samcal.space.wording import counted, printable, say_changes, say_name, shorten
 
@@ -41,7 +42,7 @@ def alike(many: ManyResult) -> list[tuple[list[str], Result]]:
 
 
 def overview(many: ManyResult) -> str:
-    statuses = [result._standing for result in many.outputs.values()]
+    statuses = [result.claim for result in many.outputs.values()]
     tally = ", ".join(f"{statuses.count(status):,} {status}" for status in dict.fromkeys(statuses))
     trees = len({result.tree for result in many.outputs.values()})
     stopped = f" Stopped early: {many.reason}." if many.reason else ""
@@ -66,9 +67,9 @@ def say_otherwise(result: Result, answer: RuleReport) -> str:
         return f"otherwise mostly {said}" if answer.causes else f"no rule; often {said}"
     if answer.causes:
         return f"otherwise {said}"
-    if result.depth == result._domain.space.any_depth:
+    if result.depth == result_workings(result).domain.space.any_depth:
         return f"{said} always"
-    alike = len(set(map(repr, result.runs._labels))) == 1
+    alike = len(set(map(repr, result_workings(result).runs.labels))) == 1
     return f"{said} in every run" if alike else f"{said} in most runs, and no rule was found"
 
 
@@ -81,7 +82,7 @@ def as_text(learned: Result | ManyResult, form: TextForm = "shorter") -> str:
         )
     lines = []
     for names, result in alike(learned):
-        summary = result.summary if form != "shorter" else result.summary.partition(" Going")[0]
+        summary = result.summary if form != "shorter" else result_workings(result).short_summary
         body = [*_body(result, form, among_many=True), printable(summary)]
         lines += [
             say_names(names, len(names) if form != "shorter" else 40),
@@ -98,8 +99,8 @@ def _body(result: Result, form: TextForm, among_many: bool = False) -> Iterator[
         yield "There is no answer yet, and so no tree."
         return
     if form == "tree":
-        say, tree = result._origin.box.label_meaning.say, result.tree
-        yield from outline(tree._only_rules or tree._root, lambda own: shorten(say(own), 200))
+        say, tree = result_workings(result).origin.box.label_meaning.say, result.tree
+        yield from outline(only_rules_of(tree) or root_of(tree), lambda own: shorten(say(own), 200))
         return
     answer = RuleReport(result)
     shown, tail = answer.split(_AMONG_MANY) if among_many else answer.split()
@@ -131,6 +132,6 @@ def _beside(finding: Finding, answer: RuleReport) -> Iterator[str]:
 
 
 def _unused(result: Result) -> list[str]:
-    if result.status in ("stopped", "refuted") or not result._explanation.causes:
+    if result.status in ("stopped", "refuted") or not result_workings(result).explanation.causes:
         return []
     return [f"{kind}: {say_names(names)}." for kind, names in unused_features(result).items()]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from samcal.run.measuring.judge import Repeater
+from samcal.run.measuring.repeater import Repeater
 from samcal.search.interface import Request, Search
 from samcal.space.features.space import Row
 
@@ -91,7 +91,7 @@ class RunQueue:
         self._in_flight = 0
 
     def _next_repeat(self, repeater: Repeater) -> Request | None:
-        for row in repeater.wanted():
+        for row in repeater.rows_to_repeat():
             if row not in self._repeating:
                 self._repeating.add(row)
                 return Request(row, "repeat", "to repeat a measurement that is not yet clear")

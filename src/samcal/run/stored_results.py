@@ -1,17 +1,21 @@
-"""Read back the result of `learn` that a journal ends in, without a search."""
+"""This module reads back the result of `learn` that a journal ends in, without a search."""
 
 from __future__ import annotations
 
+import dataclasses
 from typing import Any
 
 from samcal.run.journal.state import Journal
-from samcal.run.measuring.judge import Repeater
+from samcal.run.measuring.repeater import Repeater
 from samcal.search.origin import Origin
 from samcal.search.results import ManyResult, Result, Runs
 from samcal.search.settings import check_whole
 from samcal.space.constraints.domain import Domain
 from samcal.space.rule_lists.listed import Listed
 from samcal.space.trees.tree import Tree, read_root
+
+# A journal keeps a summary as one text, in which the last sentence may begin like this.
+_RANDOM_BOUND_OPENING = " Going only by the "
 
 
 def stored_result(journal: Journal, domain: Domain, origin: Origin) -> Result | ManyResult:
@@ -36,10 +40,11 @@ def stored_result(journal: Journal, domain: Domain, origin: Origin) -> Result | 
 
 
 def _result(stored: dict[str, Any], runs: Runs, domain: Domain, origin: Origin) -> Result:
+    """Undo `Result.to_dict`."""
     if stored["depth"] is not None:
         check_whole("depth", stored["depth"], 0)
     rule_list = Listed.from_dict(stored["rule_list"]) if stored.get("rule_list") else None
-    return Result(
+    result = Result(
         status=stored["status"],
         depth=stored["depth"],
         queries=stored["queries"],
@@ -55,3 +60,16 @@ def _result(stored: dict[str, Any], runs: Runs, domain: Domain, origin: Origin) 
         _domain=domain,
         _origin=origin,
     )
+    summary = _summary_that_begins_with_claim(result, origin)
+    short_summary = summary.partition(_RANDOM_BOUND_OPENING)[0]
+    return dataclasses.replace(result, summary=summary, _short_summary=short_summary)
+
+
+def _summary_that_begins_with_claim(result: Result, origin: Origin) -> str:
+    """Weaken a summary from version 1 of the journal, which always began with the status."""
+    opening = result.status.capitalize()
+    if result.claim == result.status or not result.summary.startswith(opening):
+        return result.summary
+    if result.claim == "unconfirmed":
+        return origin.hedge(result.summary)
+    return result.claim.capitalize() + result.summary.removeprefix(opening)

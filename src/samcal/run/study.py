@@ -19,8 +19,8 @@ from samcal.boxes.http.error_replies import reply_notes
 from samcal.run.journal.file import JournalFile
 from samcal.run.journal.recorder import Recorder
 from samcal.run.journal.state import RunRecord
-from samcal.run.measuring.judge import Repeater
 from samcal.run.measuring.notes import jobs_note, measure_notes
+from samcal.run.measuring.repeater import Repeater
 from samcal.run.queue import RunQueue
 from samcal.run.resuming import Resumption, resume
 from samcal.run.tasks import Task
@@ -119,11 +119,11 @@ class Study(Generic[ResultT]):
             )
             run_log.debug("Run %d gave %s.", self.queries, label)
 
-        revisions = len(self.repeater.revised)
+        revisions = len(self.repeater.revised_rows)
         answers = self.repeater.take(self.journal.interpreted(record))
         past_has_changed = (
             known_were_misread
-            or len(self.repeater.revised) != revisions
+            or len(self.repeater.revised_rows) != revisions
             or self.journal.ambiguous_labels != ambiguous_labels
         )
         if past_has_changed:
@@ -219,7 +219,7 @@ class Study(Generic[ResultT]):
         if not self._unrecorded_known and not self._queue.owes_runs:
             if history is History.FINISHED:
                 self._finished_result = self.task.finished_result(self.journal, self._origin())
-            elif history is History.OTHER_THRESHOLD and not self.repeater.open:
+            elif history is History.OTHER_THRESHOLD and not self.repeater.unsettled_runs:
                 # No new run joins the old ones, so none needs a control.
                 result = self.result()
                 self._finished_result = None if result.status == "stopped" else result
@@ -260,7 +260,7 @@ class Study(Generic[ResultT]):
             Request(row, role, "as it was handed out before")
             for row, role in self.journal.promised.items()
         ]
-        accounted_for = answered | self.repeater.open.keys()
+        accounted_for = answered | self.repeater.unsettled_runs.keys()
         for record in self.journal.records:
             if record.timeout and record.row not in accounted_for:
                 accounted_for.add(record.row)

@@ -1,4 +1,8 @@
-"""What learning established."""
+"""This module has the results of `learn`, as plain values.
+
+A `Result` shows only what users are promised. What samcal's own reports need beyond that is in
+its `ResultWorkings`, which `result_workings` returns.
+"""
 
 from __future__ import annotations
 
@@ -15,10 +19,11 @@ from samcal.space.rule_lists.explanation import Explanation, usual_label
 from samcal.space.rule_lists.theories import Theory
 from samcal.space.trees.nodes import Node
 from samcal.space.trees.translation import Numbering, node_of, theory_of
-from samcal.space.trees.tree import Tree
+from samcal.space.trees.tree import Tree, is_nested, rules_of
 from samcal.space.values import Label, Point, Value
 
 Status: TypeAlias = Literal["proved", "tested", "likely", "refuted", "stopped"]
+Claim: TypeAlias = Literal["proved", "tested", "likely", "refuted", "unconfirmed", "stopped"]
 Reason: TypeAlias = Literal[
     "budget", "interrupted", "unfinished", "flaky", "round limit", "size limit", "irregular"
 ]
@@ -27,20 +32,68 @@ Role: TypeAlias = Literal[
 ]
 
 SINGLE = ""  # the name of the output when there is just one
-_WEAKEST_FIRST: tuple[Status, ...] = ("stopped", "refuted", "tested", "likely", "proved")
+_WEAKEST_FIRST = ("stopped", "unconfirmed", "refuted", "tested", "likely", "proved")
 
 
 class Run(NamedTuple):
-    """A point, its label, and why it was run."""
+    """A run has a point, the label that it gave, and the reason for which it was made."""
 
     point: Point
     label: Label
     role: Role
 
 
+class RunColumns(NamedTuple):
+    """These lists hold runs in the form that searches use, with one item for each run."""
+
+    rows: Sequence[Row]
+    labels: Sequence[Label]
+    roles: Sequence[Role]
+    error_texts: Sequence[str]
+
+
+class Runs(Sequence[Run]):
+    """This sequence builds each `Run` on demand, so that many outputs can share their points."""
+
+    def __init__(
+        self,
+        space: Space,
+        rows: Sequence[Row],
+        labels: Sequence[Label],
+        roles: Sequence[Role],
+        error_texts: Sequence[str],
+    ) -> None:
+        """Hold as many runs as there are `labels`. A search may go on to extend the other lists."""
+        self._space = space
+        self._columns = RunColumns(rows, labels, roles, error_texts)
+
+    def __len__(self) -> int:
+        return len(self._columns.labels)
+
+    def __getitem__(self, index: Any) -> Any:
+        position = range(len(self))[index]  # A range resolves slices and negative indices.
+        if isinstance(position, range):
+            return [self[one] for one in position]
+        rows, labels, roles, _ = self._columns
+        return Run(self._space.decode(rows[position]), labels[position], roles[position])
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and list(self) == list(other)
+
+    def __repr__(self) -> str:
+        return repr(list(self))
+
+
+def columns_of(runs: Runs) -> RunColumns:
+    """Return runs as columns of equal length, which is far cheaper than building each `Run`."""
+    rows, labels, roles, error_texts = runs._columns
+    count = len(labels)
+    return RunColumns(rows[:count], labels, roles[:count], error_texts[:count])
+
+
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """A tree, and exactly what is claimed for it. `summary` says so in a sentence."""
+    """A result is a tree, and exactly what is claimed for it. `summary` says so in a sentence."""
 
     status: Status
     depth: int | None
@@ -56,6 +109,24 @@ class Result:
     runs: Runs = field(repr=False, compare=False)
     _domain: Domain = field(repr=False, compare=False)
     _origin: Origin = field(repr=False, compare=False)
+    # The summary without the bound from random checks. If it is empty, `summary` serves.
+    _short_summary: str = field(default="", repr=False, compare=False)
+
+    @property
+    def claim(self) -> Claim:
+        """Return the word that `summary` begins with, which can be weaker than `status`.
+
+        Runs of an earlier black box leave a result unconfirmed. A proof for a depth that samcal
+        chose, and not the user, counts only as a test.
+        """
+        if self.status == "stopped":
+            return "stopped"
+        if self._origin.stale_notes:
+            return "unconfirmed"
+        depths_that_prove = (self._origin.settings.depth, self._domain.space.any_depth)
+        if self.status == "proved" and self.depth not in depths_that_prove:
+            return "tested"
+        return self.status
 
     @property
     def features(self) -> dict[str, list[Value] | Ordered | range]:
@@ -65,53 +136,11 @@ class Result:
     def require(self) -> tuple[str, ...]:
         return self._domain.require
 
-    def _theory(self) -> tuple[Theory, list[tuple[Row, int]], list[Label]]:
-        """The result and the answers as searches take them, and the label of each number."""
-        number, runs = Numbering(), self.runs
-        answers = list(zip(runs._rows, map(number, runs._labels), strict=False))
-        return theory_of(self.tree, self._domain.space, number), answers, number.labels
-
-    def _numbered(self) -> tuple[Node, list[tuple[Row, int]], list[Label]]:
-        """The same with a tree, as engines take it."""
-        _, answers, labels = self._theory()
-        number = Numbering(labels)
-        tree = node_of(self.tree, self._domain.space, number)
-        if tree is None:
-            raise UsageError("this needs a tree, and the result is too large to be one")
-        return tree, answers, number.labels
-
-    @cached_property
-    def _explanation(self) -> Explanation:
-        """With the labels numbered as in `_theory`."""
-        theory, answers, labels = self._theory()
-        baseline = self._domain.baseline(self._origin.good)
-        success = next(
-            (n for _, n in answers if self._origin.box.label_meaning.is_success(labels[n])), None
-        )
-        return Explanation(theory, self._domain, baseline, usual_label(theory, baseline, success))
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in self.__dict__.items() if key != "_explanation"}
-
-    @property
-    def _unconditional(self) -> bool:
-        """Whether a proof rests on no bound but one that the user gave."""
-        return self.depth in (self._origin.settings.depth, self._domain.space.any_depth)
-
-    @property
-    def _standing(self) -> Status:
-        """The status as people are told it: a proof for a bound of samcal's own is a test.
-
-        So is a proof about an earlier build, which the present one has passed controls of.
-        """
-        weaker = not self._unconditional or self._origin.stale_notes
-        return "tested" if self.status == "proved" and weaker else self.status
-
     def to_dict(self) -> dict[str, Any]:
-        """Everything but the runs and the features, ready for JSON."""
-        listed = self.tree._listed
-        return {
+        """Return everything but the runs and the features, ready for JSON."""
+        members = {
             "status": self.status,
+            "claim": self.claim,
             "depth": self.depth,
             "queries": self.queries,
             "tree": self.tree.to_dict(),
@@ -122,64 +151,115 @@ class Result:
             "confidence": self.confidence,
             "counterexample": self.counterexample,
             "reason": self.reason,
-            **(
-                {"rule_list": listed.to_dict()}
-                if listed and listed.rules and self.tree._nested
-                else {}
-            ),
         }
+        rule_list = rules_of(self.tree)
+        if rule_list and rule_list.rules and is_nested(self.tree):  # Else "tree" holds the rules.
+            members["rule_list"] = rule_list.to_dict()
+        return members
+
+    @cached_property
+    def _workings(self) -> ResultWorkings:
+        short_summary = self._short_summary or self.summary
+        return ResultWorkings(
+            self._domain, self._origin, self.tree, columns_of(self.runs), short_summary
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave the workings out of a pickle, as they can hold a SAT solver."""
+        return {name: value for name, value in vars(self).items() if name != "_workings"}
+
+
+class NumberedResult(NamedTuple):
+    """This is a result in the form that searches use, with a number in place of each label."""
+
+    theory: Theory
+    answers: list[tuple[Row, int]]
+    labels: list[Label]  # by number
+
+
+@dataclass(frozen=True)
+class ResultWorkings:
+    """This is what reports need to know about a result, beyond what users are promised."""
+
+    domain: Domain
+    origin: Origin
+    tree: Tree
+    runs: RunColumns
+    short_summary: str
+
+    @cached_property
+    def numbered(self) -> NumberedResult:
+        """Return the tree and the runs, with labels numbered in the order that runs gave them."""
+        numbering = Numbering()
+        answers = list(zip(self.runs.rows, map(numbering, self.runs.labels), strict=True))
+        theory = theory_of(self.tree, self.domain.space, numbering)
+        return NumberedResult(theory, answers, numbering.labels)
+
+    def nested_tree(self) -> Node:
+        """Return the numbered theory as a tree, for the engines, which take no rule list."""
+        tree = node_of(self.tree, self.domain.space, Numbering(self.numbered.labels))
+        if tree is None:
+            raise UsageError("this needs a tree, and the result is too large to be one")
+        return tree
+
+    @cached_property
+    def explanation(self) -> Explanation:
+        """Return the numbered theory as the causes of each unusual label."""
+        theory, answers, labels = self.numbered
+        baseline = self.domain.baseline(self.origin.good)
+        is_success = self.origin.box.label_meaning.is_success
+        success = next((number for _, number in answers if is_success(labels[number])), None)
+        return Explanation(theory, self.domain, baseline, usual_label(theory, baseline, success))
+
+
+def result_workings(result: Result) -> ResultWorkings:
+    """Return the part of a result that is for samcal's own reports, and not for users."""
+    return result._workings
+
+
+def is_guess(result: Result) -> bool:
+    """Tell whether nothing is claimed for a result's tree."""
+    return result.status in ("stopped", "refuted")
 
 
 @dataclass(frozen=True, kw_only=True)
 class ManyResult:
-    """A `Result` for each output of a black box, from the same runs."""
+    """This holds a `Result` for each output of a black box, all from the same runs."""
 
     status: Status  # the weakest among the outputs
     queries: int
     outputs: Mapping[str, Result] = field(repr=False)
     reason: Reason | None = None
 
+    @property
+    def claim(self) -> Claim:
+        """Return the weakest claim among the outputs, or "stopped" if more may yet appear."""
+        claims: list[Claim] = [self.status, *(result.claim for result in self.outputs.values())]
+        return min(claims, key=_WEAKEST_FIRST.index)
+
     def to_dict(self) -> dict[str, Any]:
-        """The keys of one result, with each output's under `outputs`."""
-        outputs = {name: result.to_dict() for name, result in self.outputs.items()}
-        head = {"status": self.status, "depth": None, "queries": self.queries, "tree": None}
-        return {**head, "reason": self.reason, "outputs": outputs}
+        """Return the main members of a single result, with each output's under `outputs`."""
+        return {
+            "status": self.status,
+            "claim": self.claim,
+            "depth": None,
+            "queries": self.queries,
+            "tree": None,
+            "reason": self.reason,
+            "outputs": {name: result.to_dict() for name, result in self.outputs.items()},
+        }
 
 
 def combine(outputs: Mapping[str, Result], queries: int, reason: Reason | None) -> ManyResult:
-    """`reason` is why the run as a whole is unfinished, if it is."""
-    weakest = min(outputs.values(), key=lambda r: _WEAKEST_FIRST.index(r.status), default=None)
-    status = "stopped" if reason else weakest.status if weakest else "tested"
-    reason = weakest.reason if weakest and weakest.reason else reason
-    return ManyResult(status=status, queries=queries, outputs=outputs, reason=reason)
-
-
-class Runs(Sequence[Run]):
-    """Runs that are made on demand, so that many outputs need no copy each."""
-
-    def __init__(
-        self,
-        space: Space,
-        rows: Sequence[Row],
-        labels: Sequence[Label],
-        roles: Sequence[Role],
-        said: Sequence[str],
-    ) -> None:
-        """The runs are as many as the `labels`; the other lists may go on to grow."""
-        self._space, self._rows, self._labels, self._roles = space, rows, labels, roles
-        self._said = said
-
-    def __len__(self) -> int:
-        return len(self._labels)
-
-    def __getitem__(self, index: Any) -> Any:
-        at = range(len(self))[index]
-        if isinstance(at, range):
-            return [self[one] for one in at]
-        return Run(self._space.decode(self._rows[at]), self._labels[at], self._roles[at])
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Sequence) and list(self) == list(other)
-
-    def __repr__(self) -> str:
-        return repr(list(self))
+    """Join the results of all outputs. `reason` is why the whole search is unfinished, if it is."""
+    status: Status = "tested"  # With no output, that none appears has only been tested.
+    weakest_reason = None
+    if outputs:
+        weakest = min(outputs.values(), key=lambda result: _WEAKEST_FIRST.index(result.status))
+        status = weakest.status
+        weakest_reason = weakest.reason
+    if reason:
+        status = "stopped"
+    return ManyResult(
+        status=status, queries=queries, outputs=outputs, reason=weakest_reason or reason
+    )

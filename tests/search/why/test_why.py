@@ -44,7 +44,7 @@ def planted(count, size, seed, rate=1, untestable=0, **options):
 
 
 def mean_runs(outcomes):
-    return statistics.mean(sum(role != "control" for role in c.runs._roles) for _, c in outcomes)
+    return statistics.mean(sum(run.role != "control" for run in c.runs) for _, c in outcomes)
 
 
 @pytest.mark.parametrize(("size", "most"), [(1, 8), (2, 16), (4, 28), (12, 62)])

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 
 from samcal.run.journal.state import Journal
-from samcal.run.measuring.judge import Repeater
+from samcal.run.measuring.repeater import Repeater
 from samcal.search.measures import TOO_CLOSE, Measure
 from samcal.space.features.space import Row
 from samcal.space.wording import counted, say_changes, shorten
@@ -29,7 +29,7 @@ def measure_notes(judge: Repeater, journal: Journal) -> Iterator[str]:
             yield f"{ends}, which is no clear difference."
         else:
             yield f"{ends}, so the threshold is {measure.say(measure.threshold)}."
-    elif measure and (values := [value for own in judge.values.values() for value in own]):
+    elif measure and (values := [value for own in judge.measurements.values() for value in own]):
         yield f"The {measure.kind} was {_span(measure, values)} in {counted(len(values), 'run')}."
     if judge.close:
         advice = (
@@ -42,8 +42,8 @@ def measure_notes(judge: Repeater, journal: Journal) -> Iterator[str]:
             f"{'threshold' if measure else 'time limit'}: {_named(judge.close, judge, journal)}. "
             f"Points like them that were not run may fall on either side. {advice}"
         )
-    if judge.open:
-        yield f"Not yet repeated until clear: {_named(judge.open, judge, journal)}."
+    if judge.unsettled_runs:
+        yield f"Not yet repeated until clear: {_named(judge.unsettled_runs, judge, journal)}."
 
 
 def _span(measure: Measure, values: Collection[float]) -> str:
@@ -55,7 +55,7 @@ def _named(rows: Collection[Row], judge: Repeater, journal: Journal) -> str:
     plain = space.decode(journal.ends.good if journal.ends else (0,) * len(space.features))
     for row in list(rows)[:_MOST_NAMED]:
         name = shorten(say_changes(space.decode(row), plain), 200)
-        if judge.measure and (values := judge.values.get(row)):
+        if judge.measure and (values := judge.measurements.get(row)):
             name += f" ({_span(judge.measure, values)})"
         names.append(name)
     return "; ".join(names) + f"; and {len(rows) - len(names):,} more" * (len(rows) > len(names))

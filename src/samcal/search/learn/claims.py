@@ -82,6 +82,7 @@ def result_of(
         runs=runs,
         _domain=strategy.domain,
         _origin=origin,
+        _short_summary=summary.claim,
     )
 
 

@@ -36,10 +36,12 @@ class Repeater:
         self._clock = Scale("timeout", 1.0)  # in shares of the limit
         self._crowded = False  # whether a run has ended near the limit
         self.scale: Scale | None = None
-        self.values: dict[Row, list[float]] = {}
-        self.open: dict[Row, list[RunRecord]] = {}  # the runs since the point's last verdict
+        self.measurements: dict[Row, list[float]] = {}
+        self.unsettled_runs: dict[
+            Row, list[RunRecord]
+        ] = {}  # the runs since the point's last verdict
         self.close: dict[Row, None] = {}
-        self.revised: set[Row] = set()  # too close, after another answer had been given
+        self.revised_rows: set[Row] = set()  # too close, after another answer had been given
         self.end_values: tuple[float, float] | None = None
         self._settled: dict[Row, tuple[Any, list[RunRecord]]] = {}
         self._held: list[RunRecord] | None = None  # until the two ends give the threshold
@@ -54,25 +56,25 @@ class Repeater:
             self._held = []
 
     @property
-    def active(self) -> bool:
+    def watches_runs(self) -> bool:
         return bool(self.measure or self._limit)
 
-    def wanted(self) -> list[Row]:
+    def rows_to_repeat(self) -> list[Row]:
         """The points to run again."""
         if self._held is None:
-            return list(self.open)
+            return list(self.unsettled_runs)
         return [row for row in self._ends or () if self._runs_at(row) and not self._known(row)]
 
     def replay(self, entries: Iterable[RunRecord]) -> Iterator[RunRecord]:
-        if not self.active:
+        if not self.watches_runs:
             yield from entries
             return
         for answer in [own for entry in entries for own in self.take(entry)]:
-            yield answer._replace(label=self._close) if answer.row in self.revised else answer
+            yield answer._replace(label=self._close) if answer.row in self.revised_rows else answer
 
     def take(self, entry: RunRecord) -> list[RunRecord]:
         """The answers that this run completes."""
-        if not self.active:
+        if not self.watches_runs:
             return [entry]
         if self._held is not None:
             self._held.append(entry)
@@ -80,17 +82,17 @@ class Repeater:
         if entry.role == "known":
             return [entry._replace(label=self._given(entry.label))]
         if entry.measured is not None:
-            self.values.setdefault(entry.row, []).append(entry.measured)
+            self.measurements.setdefault(entry.row, []).append(entry.measured)
         if self._by_chance:
             return [entry._replace(label=self._at_face_value(entry))]
         self._notice_crowding(entry)
-        if entry.again and entry.row not in self.open:  # which another threshold needed
+        if entry.again and entry.row not in self.unsettled_runs:  # which another threshold needed
             return []
-        runs = self.open.setdefault(entry.row, [])
+        runs = self.unsettled_runs.setdefault(entry.row, [])
         runs.append(entry)
         answers = self._decide(entry.row, runs)
-        for row in list(self.open) if self.scale and self.scale.exact else ():
-            answers += self._decide(row, self.open[row])
+        for row in list(self.unsettled_runs) if self.scale and self.scale.exact else ():
+            answers += self._decide(row, self.unsettled_runs[row])
         return answers
 
     def _decide(self, row: Row, runs: list[RunRecord]) -> list[RunRecord]:
@@ -100,19 +102,19 @@ class Repeater:
         if any(
             kind != kinds[0] for kind in kinds
         ):  # no jitter explains that, so the search is told
-            del self.open[row]
+            del self.unsettled_runs[row]
             return [run._replace(label=self._at_face_value(run)) for run in ended]
         verdict = self._verdict(runs, 1) if old is _OPEN else self._control(runs, old, earlier)
         if verdict is _OPEN:
             return []
-        del self.open[row]
+        del self.unsettled_runs[row]
         if verdict == self._close:
             self.close[row] = None
-            self.revised |= set() if old in (_OPEN, verdict) else {row}
+            self.revised_rows |= set() if old in (_OPEN, verdict) else {row}
         self._settled[row] = verdict, earlier or runs
         values = [run.measured for run in ended if run.measured is not None]
-        if self.scale and len(self.values.get(row, ())) > 1 and values:
-            self.scale.spreads.append(max(self.values[row]) - min(self.values[row]))
+        if self.scale and len(self.measurements.get(row, ())) > 1 and values:
+            self.scale.spreads.append(max(self.measurements[row]) - min(self.measurements[row]))
         asked = [run for run in runs if not run.again]
         return [run._replace(label=verdict) for run in asked]
 
@@ -160,8 +162,8 @@ class Repeater:
             return
         self._crowded = True
         for row, (_, runs) in self._settled.items():
-            if runs[0].timeout and row not in self.open and row != entry.row:
-                self.open[row] = [run._replace(again=True) for run in runs]
+            if runs[0].timeout and row not in self.unsettled_runs and row != entry.row:
+                self.unsettled_runs[row] = [run._replace(again=True) for run in runs]
 
     def _share(self, run: RunRecord) -> float:
         if run.timeout:
