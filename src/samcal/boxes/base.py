@@ -88,10 +88,10 @@ def reply_of(label: Any) -> Reply:
     return Reply(label, ending=read_ending(label))
 
 
-def run_box(box: Box, many: bool, point: Point) -> Reply:
-    """With a checked label, or a dict of them. Any failure is an error that shows the point."""
+def run_box(box: Box, many: bool, point: Point, terms: RunTerms | None = None) -> Reply:
+    """Run a point and check its label, or its dict of labels. An error shows the point."""
     try:
-        reply = box.run(dict(point))
+        reply = box.run(dict(point)) if terms is None else box.run_on_terms(dict(point), terms)
         return reply._replace(label=checked_answer(reply.label, many))
     except BlackBoxError as error:
         error.point = point

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 
-from samcal.boxes.base import Box, Reply
+from samcal.boxes.base import Box, Reply, RunTerms
 from samcal.boxes.description import BoxDescription
 from samcal.sides.objects import Objects
 from samcal.space.features.space import Space
@@ -19,6 +19,9 @@ class WithObjects(Box):
 
     def run(self, point: Point) -> Reply:
         return self._box.run(self._objects.restore(point))
+
+    def run_on_terms(self, point: Point, terms: RunTerms) -> Reply:
+        return self._box.run_on_terms(self._objects.restore(point), terms)
 
     def describe(self) -> BoxDescription:
         return dataclasses.replace(self._box.describe(), objects=self._objects)

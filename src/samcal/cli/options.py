@@ -147,8 +147,8 @@ box_options = _all(
         "--retries",
         type=int,
         metavar="N",
-        help="Of a request that failed. If given, a POST that timed out is sent again too.  "
-        "[default: 6]",
+        help="Of a request that failed. A POST or PATCH that may have been carried out (a timeout, "
+        "a lost connection, 502, 504) is sent again only if this is given.  [default: 6]",
     ),
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")

@@ -87,9 +87,6 @@ class Sides:
     def scrubbed(self, text: str) -> str:
         return self._scrubber.scrubbed(text)
 
-    def scrubbed_output(self, output: bytes) -> bytes:
-        return os.fsencode(self.scrubbed(os.fsdecode(output)))
-
     def scrubbed_label(self, label: Any) -> Any:
         if isinstance(label, Mapping):
             return {self.scrubbed_label(k): self.scrubbed_label(v) for k, v in label.items()}

@@ -63,3 +63,10 @@ def test_a_secret_that_is_echoed_escaped_reaches_neither_the_record_nor_the_labe
     assert reply.label == "de-CH: bad ***"
     assert "fish" not in repr(reply)
     assert samcal.Http(server.url, label="json", headers=headers)(POINT)["login"] == "/in?t=***"
+
+
+def test_the_output_is_the_body_by_member_without_secrets(server, monkeypatch):
+    monkeypatch.setenv("KEY", "hunter22")
+    server.answer = lambda handler: handler.give(b'{"id": 1, "bad key": "\\u0068unter22"}', 400)
+    reply = samcal.Http(server.url, headers={"X-Key": "KEY"}).run({"a": 1})
+    assert reply.output.splitlines() == ["{", '"id": 1,', '"bad key": "***"', "}"]

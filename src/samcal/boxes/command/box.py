@@ -10,15 +10,16 @@ import threading
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from samcal.boxes.base import Box, Reply
+from samcal.boxes.base import Box, Reply, RunTerms
 from samcal.boxes.caller import caller
 from samcal.boxes.command.kept_output import new_run_folder, write_ending
 from samcal.boxes.command.labelling import LabelRule, ending_of
 from samcal.boxes.command.passing import passing_of
 from samcal.boxes.command.process import FinishedProcess, run_process
 from samcal.boxes.command.programs import programs
-from samcal.boxes.command.template import FILE, SHELL, Template
+from samcal.boxes.command.template import FILE, SHELL, TMP, Template
 from samcal.boxes.description import CommandDescription
+from samcal.boxes.output import both_ends, valid_text, without_scratch_paths
 from samcal.errors import BlackBoxError, UsageError, suggest
 from samcal.search.excerpts import excerpt
 from samcal.search.settings import check_positive
@@ -77,7 +78,10 @@ class Command(Box):
         self.__dict__.update(state, _stopping=threading.Event())
 
     def run(self, point: Point) -> Reply:
-        if not self._bound:
+        return self.run_on_terms(point, RunTerms())
+
+    def run_on_terms(self, point: Point, terms: RunTerms) -> Reply:
+        if point and not self._bound:
             self.template.bind(
                 Space({n: [False, True] if isinstance(v, bool) else [v] for n, v in point.items()})
             )
@@ -85,17 +89,19 @@ class Command(Box):
             scratch = stack.enter_context(scratch_folder()) if self.template.needs_scratch else ""
             try:
                 file = stack.enter_context(self.sides.mixture(self.template.applied(point, "file")))
-                ending = self._start(point, scratch, file)
+                ending = self._start(point, scratch, file, self._timeout or terms.time_limit)
                 if ending.cut_short == "stopped":
                     raise InterruptedError("it was stopped")
-                return self._reply(ending, file)
+                return self._reply(ending, scratch, file)
             except (OSError, ValueError) as error:
                 why = self.sides.scrubbed(str(getattr(error, "strerror", None) or error))
                 raise BlackBoxError(
                     f"no label from `{self.template.line(point)}`: {why}"
                 ) from error
 
-    def _start(self, point: Point, scratch: str, file: str | None) -> FinishedProcess:
+    def _start(
+        self, point: Point, scratch: str, file: str | None, timeout: float | None
+    ) -> FinishedProcess:
         argv, own, stdin = self.template.fill(point, scratch, file)
         env = {**self.sides.environment(self.template.applied(point, "env")), **own}
         if self.sides.sets("PATH") and not shutil.which(argv[0], path=env["PATH"] or os.defpath):
@@ -108,7 +114,7 @@ class Command(Box):
             env,
             stdin.encode(),
             keep=self._rule.streams,
-            timeout=self._timeout,
+            timeout=timeout,
             stop=self._stopping,
             measure=self._rule.metered,
             copy_to=kept,
@@ -117,12 +123,21 @@ class Command(Box):
             write_ending(kept, ending)
         return ending
 
-    def _reply(self, ending: FinishedProcess, file: str | None) -> Reply:
-        if file:  # whose folder is new at every run, and must not make every label new
-            out, err = (own.replace(os.fsencode(file), FILE.encode()) for own in ending[1:3])
-            ending = ending._replace(stdout=out, stderr=err)
-        streams = (ending.stderr, ending.stdout) if ending.status else (ending.stderr,)
-        said = next(filter(None, (excerpt(self.sides.scrubbed_output(s)) for s in streams)), "")
+    def _reply(self, ending: FinishedProcess, scratch: str, file: str | None) -> Reply:
+        places = {scratch: TMP} if scratch else {}
+        if file:
+            places.update({file: FILE, os.path.dirname(file): "{dir}"})
+        ending = ending._replace(
+            stdout=without_scratch_paths(ending.stdout, places),
+            stderr=without_scratch_paths(ending.stderr, places),
+        )
+        stderr, stdout = (
+            valid_text(self.sides.scrubbed(both_ends(stream)))
+            for stream in (ending.stderr, ending.stdout)
+        )
+        said = excerpt(stderr)
+        if ending.status and not said:
+            said = excerpt(stdout)
         label = self._rule(ending)
         return Reply(
             label if ending.cut_short or ending.status < 0 else self.sides.scrubbed_label(label),
@@ -132,6 +147,8 @@ class Command(Box):
             ending.status,
             _elsewhere(),
             ending_of(ending),
+            output="\n".join(filter(None, (stderr.rstrip("\n"), stdout))),
+            elapsed=round(ending.seconds, 6),
         )
 
     def describe(self) -> CommandDescription:

@@ -18,10 +18,10 @@ from samcal.boxes.caller import caller
 from samcal.boxes.command import meter
 from samcal.boxes.command.family import kill_family, kill_writers, members, memory_held, reaper_of
 from samcal.boxes.command.signals import interrupts_held, statuses_kept
+from samcal.boxes.output import BYTES_AT_EACH_END
 
 KEPT_BYTES = 16 * 2**20
 DISCARDED_BYTES = 256 * 2**20
-_ENDS = 4096  # of a stream that is not needed whole, so many bytes are kept at each end
 _CHUNK = 2**16
 _SAMPLING_SHARE = 0.05  # of the time, at most, goes to adding up the memory of a family
 
@@ -167,7 +167,7 @@ class _Stream:
         if self.copy:
             self.copy.write(chunk)
         if not self._keep:
-            del self.kept[_ENDS:-_ENDS]
+            del self.kept[BYTES_AT_EACH_END:-BYTES_AT_EACH_END]
         self.open = bool(chunk)
         return self.open
 

@@ -23,6 +23,7 @@ from samcal.boxes.description import HttpDescription
 from samcal.boxes.http.error_replies import blanked, blanked_label, headline
 from samcal.boxes.http.pacing import Pace, retry_after
 from samcal.boxes.http.urls import public_part, secrets_in, with_parameters
+from samcal.boxes.output import both_ends, one_member_to_a_line, valid_text
 from samcal.errors import BlackBoxError, UsageError, import_extra
 from samcal.search.excerpts import excerpt
 from samcal.search.labels import read_ending
@@ -226,12 +227,14 @@ class Http(Box):
             raise _Retry(status, retry_after(reply.headers))
         if reply.status_code in _INTERCEPTED:
             raise ValueError(f"{status}: the request did not reach the service")
+        readable_body = _readable_body(exchange)
+        output = both_ends(valid_text(self._blanked(one_member_to_a_line(readable_body))).encode())
         body_excerpt = error_text = ""
         if not reply.is_success:
-            body_excerpt = self._excerpt_of_body(exchange)
+            body_excerpt = excerpt(self._blanked(readable_body))
             error_text = f"{status}: {body_excerpt}" if body_excerpt else status
         if self._label == "status":
-            return Reply(reply.status_code, error_text)
+            return Reply(reply.status_code, error_text, output=output)
         body = exchange.text()
         try:
             label = blanked_label(self._label_in(body), self._likely_secrets())
@@ -240,17 +243,13 @@ class Http(Box):
             if body_excerpt.strip():
                 reason += f": {' '.join(body_excerpt.split())}"
             raise ValueError(reason) from None
-        return Reply(label, error_text, ending=read_ending(label))
+        return Reply(label, error_text, ending=read_ending(label), output=output)
 
-    def _excerpt_of_body(self, exchange: Exchange) -> str:
-        """Return a few lines of a body for the journal. A service may repeat a key it refuses."""
-        try:
-            body = exchange.text()
-        except ValueError:
-            return ""
+    def _blanked(self, body: str) -> str:
+        """Return a body without our secrets, since a service may repeat a key that it refuses."""
         header_values = self._headers().values()
         tokens = [value.split()[-1] for value in header_values]  # without a word such as Bearer
-        return excerpt(blanked(body, [*secrets_in(self._url), *header_values, *tokens]))
+        return blanked(body, [*secrets_in(self._url), *header_values, *tokens])
 
     def _likely_secrets(self) -> list[str]:
         """Return what to blank in a label. An ordinary value that was sent may be the answer."""
@@ -275,6 +274,14 @@ class Http(Box):
             header: _header_value(header, variable)
             for header, variable in self._variables_by_header.items()
         }
+
+
+def _readable_body(exchange: Exchange) -> str:
+    """Return a reply's body, or nothing if it cannot be unpacked."""
+    try:
+        return exchange.text()
+    except ValueError:
+        return ""
 
 
 def _header_value(header: str, variable: str) -> str:

@@ -28,11 +28,12 @@ import httpx
 
 from samcal.boxes.command.meter import TICK_SECONDS, AwakeClock
 from samcal.boxes.command.process import KEPT_BYTES
+from samcal.boxes.output import BYTES_AT_EACH_END
 
 # Each layer of compression takes time to unpack, and no honest service uses this many.
 _MOST_CODINGS = 4
 # A body that is not needed for the label may still explain an error, so it gets a short glance.
-_GLANCE_BYTES = 2**16
+_GLANCE_BYTES = 2 * BYTES_AT_EACH_END
 _GLANCE_SECONDS = 0.2
 # Common servers close a connection that has been idle for 2 or 5 seconds. A POST that is sent
 # at that moment is lost and cannot safely be sent again, so we give the connection up sooner.
