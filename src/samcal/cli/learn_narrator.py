@@ -57,8 +57,8 @@ class LearnNarrator(Narrator):
         search = self._search
         if bits := search.bits():
             return f"{bits:.1f} bits of uncertainty left"
-        strategies = [group.search for group in search.outputs.active()]
-        if not search.many and strategies[0].standing() is None:
+        strategies = [group.strategy for group in search.outputs.active()]
+        if not search.many and strategies[0].fitting_theory() is None:
             if isinstance(strategies[0], ProofStrategy):
                 return "ruling out the last other trees"
             return "tracking down a cause"
@@ -74,13 +74,13 @@ class LearnNarrator(Narrator):
         if self._search.many:
             return
         group = self._search.outputs.groups[0]
-        theory = group.search.standing()
+        theory = group.strategy.fitting_theory()
         if theory is None:
             return
         self._rules = []
         if size_of(theory) <= _MOST_EXPLAINED_TESTS:
             say_label = self._study.journal.box.label_meaning.say
-            for cause in group.search.explained().causes:
+            for cause in group.strategy.explained().causes:
                 label = shorten(say_label(group.labels[cause.label]), 60)
                 self._rules.append(f"{label} when {shorten(say_clause(cause), 300)}")
 
@@ -104,9 +104,9 @@ class LearnNarrator(Narrator):
         if self._study.queries != _EARLY_RUNS or self._study.repeater.measurements:
             return None  # runs that were measured have not failed
         groups = self._search.outputs.groups
-        if any(len(group.labels) > 1 or group.search.success is not None for group in groups):
+        if any(len(group.labels) > 1 or group.strategy.success is not None for group in groups):
             return None
-        error_texts = self._search.evidence.said[-_EARLY_RUNS:]
+        error_texts = self._search.evidence.error_texts[-_EARLY_RUNS:]
         if not all(error_texts) and not any(group.has_statuses for group in groups):
             return None
         printed = "None printed why."

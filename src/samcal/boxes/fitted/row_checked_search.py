@@ -56,7 +56,7 @@ class RowCheckedSearch(LearnSearch):
     def _queue_wrong_rows(self, pending: Sequence[Request]) -> None:
         """Compare each new tree with the rows at once, as a wrong row is the cheapest check."""
         group = self.outputs.groups[0]
-        theory = group.search.standing()
+        theory = group.strategy.fitting_theory()
         if theory is None or theory is self._passed_theory:
             return
         tree = tree_of(theory, self.domain.space, group.labels)

@@ -35,10 +35,10 @@ def result_of(
     `reason` is why the search stopped, and is used only if the strategy had not finished.
     `uncovered` says that all runs were alike, and combinations of values are still to be run.
     """
-    strategy = group.search
+    strategy = group.strategy
     evidence, space = strategy.evidence, strategy.domain.space
     labels = [group.labels[number] for number in strategy.labels]
-    runs = Runs(space, evidence.rows, labels, evidence.roles, evidence.said)
+    runs = Runs(space, evidence.rows, labels, evidence.roles, evidence.error_texts)
     assessment = _claimable_assessment(strategy, reason, uncovered)
 
     summary = None
@@ -100,9 +100,9 @@ def _claimable_assessment(strategy: Strategy, reason: Reason, uncovered: bool) -
 
 def _note_on_lack_of_variety(group: OutputGroup) -> Iterator[str]:
     """Warn if no run worked, or all gave one label, which is often a mistake in the set-up."""
-    labels, strategy = group.labels, group.search
+    labels, strategy = group.labels, group.strategy
     run_count = len(strategy.labels)
-    error_texts = strategy.evidence.said[:run_count]
+    error_texts = strategy.evidence.error_texts[:run_count]
     last_error = ""
     if error_texts and all(error_texts):
         last_error = f" The last one printed: {telling_line(error_texts[-1])}"
@@ -126,7 +126,7 @@ def _note_on_lack_of_variety(group: OutputGroup) -> Iterator[str]:
 
 def _notes_on_misspelt_labels(group: OutputGroup) -> Iterator[str]:
     """Point out each label that only known runs have, and that is spelt nearly like a real one."""
-    labels, strategy = group.labels, group.search
+    labels, strategy = group.labels, group.strategy
     runs = zip(strategy.labels, strategy.evidence.roles, strict=False)
     real_numbers = {number for number, role in runs if role != "known"}
     real_by_spelling = {str(labels[number]).casefold(): labels[number] for number in real_numbers}

@@ -35,7 +35,7 @@ class Evidence:
         # These three have one entry for each run.
         self.rows: list[Row] = []
         self.roles: list[Role] = []
-        self.said: list[str] = []  # an excerpt of the run's error output
+        self.error_texts: list[str] = []  # an excerpt of the run's error output
         self.first: dict[Row, int] = {}  # for each point, the index of its first run
         self.points: list[Row] = []  # the rows without repeats
         self._repeated_points: set[Row] = set()
@@ -51,7 +51,7 @@ class Evidence:
             self.points.append(row)
         self.rows.append(row)
         self.roles.append(role)
-        self.said.append(error_text)
+        self.error_texts.append(error_text)
 
     @cached_property
     def combinations(self) -> Combinations:

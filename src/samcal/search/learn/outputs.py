@@ -29,7 +29,7 @@ class OutputGroup:
     """
 
     names: list[str]
-    search: Strategy
+    strategy: Strategy
     meaning: LabelMeaning
     _numbering: Numbering = field(default_factory=Numbering)
 
@@ -49,11 +49,11 @@ class OutputGroup:
 
     def observe(self, label: Label) -> None:
         """Pass the label of the next run on to the strategy."""
-        self.search.observe(self._numbering(label), self.meaning.is_success(label))
+        self.strategy.observe(self._numbering(label), self.meaning.is_success(label))
 
     def label_of_run(self, index: int) -> Label:
         """Return the label that these outputs gave in a run."""
-        return self.labels[self.search.labels[index]]
+        return self.labels[self.strategy.labels[index]]
 
 
 class Outputs:

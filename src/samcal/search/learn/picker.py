@@ -40,7 +40,7 @@ class Picker:
         self._settings = settings
         self._pending = pending
 
-    def pick(self, position: int) -> Request | None:
+    def choose(self, position: int) -> Request | None:
         """Return the next run, or None if none is wanted before the pending ones are back.
 
         `position` counts the runs so far, and the choice takes its randomness from it.
@@ -57,7 +57,7 @@ class Picker:
         pending = self._pending
         # Controls are left out of the seed, so that they change no other choice.
         seed = self._evidence.seed(position, len(pending) - count_pending(pending, "control"))
-        strategies = [group.search for group in self._outputs.active()]
+        strategies = [group.strategy for group in self._outputs.active()]
         first = position % len(strategies)
         in_turn = strategies[first:] + strategies[:first]  # so that each output gets to lead
         return (
@@ -143,9 +143,9 @@ class Picker:
         if self._settings.checks == 0 or not only_examples_pending:
             return None
         for group in self._outputs.groups:
-            assessment = group.search.assess()
+            assessment = group.strategy.assess()
             is_claimed = assessment.status in ("proved", "tested", "likely")
-            if is_claimed and (row := group.search.example(self._pending, assessment.theory)):
+            if is_claimed and (row := group.strategy.example(self._pending, assessment.theory)):
                 return _example_at(row)
         return None
 

@@ -65,7 +65,7 @@ class LearnSearch(Search[Result | ManyResult]):
                 return Request(end, "question", "to see what one of the two sides gives")
         if self._has_too_many_outputs or self._found_flaky:
             return None
-        request = self._picker.pick(self._position)
+        request = self._picker.choose(self._position)
         if self._makes_controls:
             request = self._with_controls_first(request)
         if request and request.role == "question" and request.row in self.evidence.first:
@@ -124,14 +124,14 @@ class LearnSearch(Search[Result | ManyResult]):
 
     def bits(self) -> float | None:
         """Return the uncertainty left over all outputs, if each one's strategy measures it."""
-        by_group = [group.search.bits() for group in self.outputs.groups]
+        by_group = [group.strategy.bits() for group in self.outputs.groups]
         if not by_group or None in by_group:
             return None
         return sum(bits or 0 for bits in by_group)
 
     def close(self) -> None:
         for group in self.outputs.active():
-            group.search.close()
+            group.strategy.close()
 
     @property
     def _has_too_many_outputs(self) -> bool:
@@ -172,7 +172,7 @@ class LearnSearch(Search[Result | ManyResult]):
 
     def _claims_anything(self) -> bool:
         """Return whether the result would claim something, if only large causes, for any output."""
-        assessments = (group.search.assess() for group in self.outputs.groups)
+        assessments = (group.strategy.assess() for group in self.outputs.groups)
         return any(each.status != "stopped" or each.reason == "irregular" for each in assessments)
 
     def _may_have_missed_outputs(self) -> bool:
@@ -180,7 +180,7 @@ class LearnSearch(Search[Result | ManyResult]):
         unseen = self.outputs.unseen
         if unseen is None:
             return False
-        return not self.evidence.rows or unseen.search.assess().status == "stopped"
+        return not self.evidence.rows or unseen.strategy.assess().status == "stopped"
 
     def _labels_by_output(self, answer: Answer) -> Mapping[str, Label]:
         labels: Mapping[str, Label] = answer.label if self.many else {SINGLE: answer.label}

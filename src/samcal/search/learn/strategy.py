@@ -175,7 +175,7 @@ class Strategy:
         """Return the theory to aim checks at. While `in_flux`, it may be a little out of date."""
         return self.best_theory()
 
-    def standing(self) -> Theory | None:
+    def fitting_theory(self) -> Theory | None:
         """Return the best theory if it fits the answers, and is not just one of many that do."""
         return None
 

@@ -52,7 +52,7 @@ def summary_of(
     stop_reason: Reason | None,
 ) -> Summary:
     """Put an assessment into words. `stop_reason` is given just if its status is "stopped"."""
-    strategy = group.search
+    strategy = group.strategy
     if stop_reason == "irregular":
         return Summary(_say_irregular(assessment, strategy))
     if stop_reason:
@@ -102,7 +102,7 @@ def _say_proved_for_chosen_depth(depth: int, strategy: Strategy) -> str:
 
 def _say_tested_constant(group: OutputGroup) -> str:
     """Say that all runs gave one label, and which combinations of values they covered."""
-    strategy = group.search
+    strategy = group.strategy
     if strategy.success is not None:
         finding = "no failure found"
     elif group.has_statuses:

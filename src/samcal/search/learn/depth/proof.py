@@ -132,7 +132,7 @@ class ProofStrategy(Strategy):
             return self._proved_tree
         return self._engine.tree()
 
-    def standing(self) -> Node | None:
+    def fitting_theory(self) -> Node | None:
         return self._proved_tree if self._refutation is None else None
 
     def assess(self) -> Assessment:

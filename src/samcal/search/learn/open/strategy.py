@@ -270,7 +270,7 @@ class OpenStrategy(Strategy):
     def theory_to_check(self) -> Theory:
         return self._planned_theory if self._large_causes is None else self._large_causes
 
-    def standing(self) -> Theory | None:
+    def fitting_theory(self) -> Theory | None:
         return self.best_theory() if self._contest.fits else None
 
     def assess(self) -> Assessment:
