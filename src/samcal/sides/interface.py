@@ -1,0 +1,221 @@
+"""What every kind of side offers, so that the rest of samcal need not know the kinds.
+
+The user has something that works and something that does not: two argument lists, environments,
+files or folders. These are the good and the bad *end*. One `Side` object holds both ends of one
+kind, and `mixing.Sides` joins those that are given together.
+
+- A *change* is one difference between the ends, such as a variable, a key or a file.
+- A change may have *parts*, such as the hunks of a file, and a part may have parts of its own. A
+  *path* is the name of a change, followed by the names of parts.
+- A *mixture* is the good end with some changes *applied*, less any parts that are *left out*.
+- To *lay out* a mixture is to put it where a program finds it, for one run.
+
+A side deals in real names and real text. `Sides` masks the secrets in whatever goes on to a journal
+or a screen, so a side need only say which values are secrets.
+
+To add a kind, write a module in `kinds/` with a `Side` and a `SideKind`, and list the latter in
+`registry.py`. Every start of samcal imports that module, so it imports heavy things late.
+"""
+
+from __future__ import annotations
+
+import re
+import tempfile
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import NamedTuple, TypeAlias
+
+from samcal.search.why.parts import PartPath, Parts
+
+# The options of the command line that concern sides, as in {"--good-file": "a", "--in-place": ""}.
+# One that was not given is absent, and a switch has an empty text.
+GivenOptions: TypeAlias = Mapping[str, str]
+
+
+class Edit(Enum):
+    """What a change does to the good end."""
+
+    ADDED = "added"
+    REMOVED = "removed"
+    CHANGED = "changed"
+
+
+class Change(NamedTuple):
+    """One difference between the ends. A value is for display, and None where an end has none."""
+
+    name: str  # unique within its side
+    good: str | None
+    bad: str | None
+    has_values: bool = True  # False if the texts only stand in for values that are not at hand
+
+    @property
+    def edit(self) -> Edit:
+        if self.good is None:
+            return Edit.ADDED
+        return Edit.REMOVED if self.bad is None else Edit.CHANGED
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """A choice among the changes of one side, in the side's own names."""
+
+    applied: frozenset[str] = frozenset()
+    left_out: frozenset[PartPath] = frozenset()  # each begins with an applied change
+    # For some applied changes that have a `Package`, the version to write in place of the bad one.
+    versions: Mapping[str, str] = field(default_factory=dict)
+
+    def left_out_of(self, change: str) -> set[str]:
+        """Return the names of the direct parts of a change that are left out."""
+        return {path[1] for path in self.left_out if path[0] == change and len(path) == 2}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a program gets at a mixture that has been laid out."""
+
+    placeholders: Mapping[str, str] = field(default_factory=dict)  # as in {"file": "/tmp/x/a.ini"}
+    variables: Mapping[str, str | None] = field(default_factory=dict)  # None unsets one
+    flags: Sequence[str] | None = None  # the arguments that come first in {flags}
+    folder: str | None = None  # where the program runs, if not in the current folder
+    # What to write in the program's output for each path that differs between runs, as "{dir}".
+    scratch_paths: Mapping[str, str] = field(default_factory=dict)
+
+
+class Secret(NamedTuple):
+    """A value that is replaced by a mark wherever a program prints it.
+
+    One with no name is always masked on the screen too. One with a name is masked there only if
+    `secrets.looks_secret` says so, and is otherwise just kept out of the journal.
+    """
+
+    value: str
+    name: str | None = None
+    end: str | None = None  # "good" or "bad", unless both ends have this value
+
+
+class Package(NamedTuple):
+    """The package that a change takes from one version to another."""
+
+    name: str
+    good_version: str
+    bad_version: str
+    obstacle: str = ""  # a sentence that says why no other version can be written, if none can
+
+
+class Side(ABC):
+    """Both ends of one kind of input. Opening one reads the user's things, and changes nothing.
+
+    `lay_out` is called only between `set_up` and `close`. All else works at any time.
+    """
+
+    changes: Sequence[Change]
+    notes: Sequence[str] = ()  # on what had to be assumed, for the user
+    needed_placeholders: Sequence[str] = ()  # without which a command cannot see a mixture
+    same_label_hint: str | None = None  # what to suspect if both ends give the same label
+    chooses_program = False  # whether the mixture decides which program a command's name means
+    # Why runs cannot be made side by side, or on other machines, if they cannot. Each is a clause,
+    # such as "--in-place has only one place for a mixture". A side that can travel is pickled.
+    why_not_side_by_side: str | None = None
+    why_not_elsewhere: str | None = None
+
+    @abstractmethod
+    def lay_out(self, mixture: Mixture) -> AbstractContextManager[Layout]:
+        """Put a mixture in place for one run. Several threads may do so at once."""
+
+    @abstractmethod
+    def fingerprint(self) -> bytes:
+        """Return bytes that differ if anything in either end does. They are hashed again."""
+
+    def parts(self, path: PartPath) -> Parts:
+        """Return what a change, or a part of one, is made of. Names go into the journal."""
+        return Parts()
+
+    def words(self, change: str) -> frozenset[str]:
+        """Return the identifiers in the text that a change removes and adds."""
+        return frozenset()
+
+    def package(self, change: str) -> Package | None:
+        """Return the package whose version a change sets, if it does."""
+        return None
+
+    def secrets(self) -> Iterable[Secret]:
+        """Return the values, of either end, that no journal may hold."""
+        return ()
+
+    def patch(self, mixture: Mixture) -> bytes | None:
+        """Return a diff from the good end to a mixture, for `git apply`, if this kind has one."""
+        return None
+
+    def shell_prefix(self, mixture: Mixture) -> list[str] | None:
+        """Return a few words that lay out a mixture when put before a command, if there are any.
+
+        They must hold no secret. Without them, a line to paste uses `samcal try`.
+        """
+        return None
+
+    def set_up(self, say: Callable[[str], None]) -> None:  # noqa: B027
+        """Get ready for the first run. `say` tells the user something, now or later."""
+
+    def close(self) -> None:  # noqa: B027
+        """Undo `set_up`. This is called however the runs end, even if `set_up` failed half way."""
+
+
+class Wording:
+    """Puts the changes of one kind into words. It needs no `Side`, so it also serves a journal.
+
+    The texts that it is given are already masked. These defaults name a change and show no value.
+    """
+
+    def statement(self, change: Change) -> str:
+        """Say what a change does, for the list of a cause's changes."""
+        return self.instruction(change, to_bad=True)
+
+    def instruction(self, change: Change, to_bad: bool) -> str:
+        """Tell a person to make a change, or else to undo it."""
+        if change.edit is Edit.CHANGED:
+            verb = "change" if to_bad else "revert"
+        elif change.edit is Edit.ADDED:
+            verb = "add" if to_bad else "remove"
+        else:
+            verb = "remove" if to_bad else "restore"
+        return f"{verb} {change.name}"
+
+    def part(self, change: Change, names: Sequence[str], is_step: bool) -> str:
+        """Say a part, given the names on its path below the change. A step is an ordered part."""
+        if is_step:
+            return f"first bad version: {names[-1]}"
+        return ": ".join(names)
+
+
+class SideOption(NamedTuple):
+    """An option of the command line."""
+
+    name: str  # as in "--good-file"
+    metavar: str | None  # None for a switch
+    help: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class SideKind:
+    """What is known of a kind of side before one is opened."""
+
+    key: str  # by which journals know it, so it never changes
+    options: Sequence[SideOption]  # for `why`, `learn`, `ask` and `try`; kinds may share one
+    # Return the side that the options ask for, or None. Relative paths must be resolved now.
+    open: Callable[[GivenOptions], Side | None]
+    change_option: SideOption  # with which `samcal try` is told to apply one change
+    placeholders: Sequence[str] = ()  # all that its layouts may fill, as in ("file",)
+    wording: Wording = field(default_factory=Wording)
+    journal_has_values: bool = False  # whether a short value that is no secret may be recorded
+
+
+def identifiers(*texts: str | None) -> frozenset[str]:
+    """Return the words of some texts, as they are written."""
+    return frozenset(word for text in texts for word in re.findall(r"\w+", text or ""))
+
+
+def scratch_folder() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="samcal-", ignore_cleanup_errors=True)
