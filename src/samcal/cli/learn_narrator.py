@@ -9,9 +9,9 @@ from samcal.cli.compiling import compile_ahead
 from samcal.cli.progress import Narrator
 from samcal.report.conditions import say_clause
 from samcal.run.study import Study
-from samcal.search.excerpts import telling_line
 from samcal.search.learn.depth.proof import ProofStrategy
 from samcal.search.learn.session import LearnSearch
+from samcal.search.messages import telling_line
 from samcal.space.rule_lists.theories import size_of
 from samcal.space.wording import counted, printable, shorten
 

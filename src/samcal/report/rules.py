@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from samcal.report.conditions import say_clause, say_region
-from samcal.search.excerpts import telling_line
+from samcal.search.messages import telling_line
 from samcal.search.results import Result, result_workings
 from samcal.space.features.row_sets import RowSet
 from samcal.space.rule_lists.explanation import LabelledRegion

@@ -11,7 +11,7 @@ from samcal.boxes.command.programs import has_shell_line, path_of
 from samcal.boxes.description import CommandDescription
 from samcal.errors import BlackBoxError
 from samcal.run.study import Study
-from samcal.search.excerpts import telling_line
+from samcal.search.messages import telling_line
 from samcal.space.values import Point
 
 # The exit statuses by which a shell says that it could not start a program.

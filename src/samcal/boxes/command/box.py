@@ -21,7 +21,7 @@ from samcal.boxes.command.template import FILE, SHELL, TMP, Template
 from samcal.boxes.description import CommandDescription
 from samcal.boxes.output import both_ends, valid_text, without_scratch_paths
 from samcal.errors import BlackBoxError, UsageError, suggest
-from samcal.search.excerpts import excerpt
+from samcal.search.messages import excerpt
 from samcal.search.settings import check_positive
 from samcal.sides.mixing import Sides, scratch_folder
 from samcal.sides.shell_words import split_words

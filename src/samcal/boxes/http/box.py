@@ -25,8 +25,8 @@ from samcal.boxes.http.pacing import Pace, retry_after
 from samcal.boxes.http.urls import public_part, secrets_in, with_parameters
 from samcal.boxes.output import both_ends, one_member_to_a_line, valid_text
 from samcal.errors import BlackBoxError, UsageError, import_extra
-from samcal.search.excerpts import excerpt
 from samcal.search.labels import read_ending
+from samcal.search.messages import excerpt
 from samcal.search.settings import check_positive, check_whole
 from samcal.sides.secrets import looks_secret, secrets_set_in
 from samcal.space.values import Point, show_point

@@ -5,13 +5,13 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterator, Sequence
 
-from samcal.search.excerpts import telling_line
 from samcal.search.learn.judges import Sometimes
 from samcal.search.learn.outputs import OutputGroup
 from samcal.search.learn.residuals import uneven_errors
 from samcal.search.learn.strategy import Assessment, Strategy
 from samcal.search.learn.summaries import Summary, summary_of
 from samcal.search.measures import TOO_CLOSE
+from samcal.search.messages import telling_line
 from samcal.search.origin import Origin
 from samcal.search.results import SINGLE, Reason, Result, Runs
 from samcal.space.features.reals import Real
