@@ -12,7 +12,8 @@ from samcal.run.tasks import LearnTask
 from samcal.search.results import ManyResult, Result
 from samcal.search.settings import Settings
 from samcal.space.features.space import Features
-from samcal.space.values import Label, Point
+from samcal.space.stand_ins import real_point
+from samcal.space.values import Label
 from samcal.textfiles import PathLike
 
 _R = TypeVar("_R")
@@ -56,7 +57,7 @@ class _AskTell(Generic[_R]):
         )
         self._study = Study(task)
 
-    def ask(self) -> Point | None:
+    def ask(self) -> dict[str, Any] | None:
         """Return the next point to run. Ask again before telling to get more, which go together.
 
         None means that learning is over, or, if points are `pending`, that it waits for them.
@@ -64,12 +65,12 @@ class _AskTell(Generic[_R]):
         point = self._study.ask()
         if point is None and not self._study.pending:
             self.close()
-        return point
+        return None if point is None else real_point(point)
 
     @property
-    def pending(self) -> list[Point]:
+    def pending(self) -> list[dict[str, Any]]:
         """Return the points handed out and not yet answered."""
-        return self._study.pending
+        return list(map(real_point, self._study.pending))
 
     def tell(self, point: Mapping[str, Any], label: Any) -> None:
         """Give the answer for a point, in any order. It need not have been asked for."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import json
 from collections.abc import Callable, Mapping
 
@@ -16,6 +17,7 @@ from samcal.report.formats import FORMATS
 from samcal.report.rules import Rule, rules_of
 from samcal.search.results import ManyResult, Result, result_workings
 from samcal.search.why.results import Cause
+from samcal.space.stand_ins import real_point
 from samcal.space.trees.tree import Tree
 from samcal.textfiles import PathLike
 
@@ -66,7 +68,10 @@ def export(source: Learned | Cause | PathLike, format: str, *, output: str | Non
 
 def rules(source: Learned | PathLike, *, output: str | None = None) -> list[Rule]:
     """Short conditions for each label, each with `label`, `condition`, `example` and `command`."""
-    return rules_of(one_output(learned(source, output)))
+    return [
+        dataclasses.replace(rule, example=rule.example and real_point(rule.example))
+        for rule in rules_of(one_output(learned(source, output)))
+    ]
 
 
 def diff(a: Learned | Tree | PathLike, b: Learned | Tree | PathLike) -> Difference:

@@ -12,6 +12,7 @@ from samcal.errors import BlackBoxError, UsageError
 from samcal.search.labels import Ending, read_ending
 from samcal.search.why.parts import PartPath, Parts
 from samcal.space.features.space import Space
+from samcal.space.stand_ins import real_point
 from samcal.space.values import LABEL_TYPES, Label, Point, as_label, plain, show_point
 
 
@@ -91,10 +92,11 @@ def reply_of(label: Any) -> Reply:
 def run_box(box: Box, many: bool, point: Point, terms: RunTerms | None = None) -> Reply:
     """Run a point and check its label, or its dict of labels. An error shows the point."""
     try:
-        reply = box.run(dict(point)) if terms is None else box.run_on_terms(dict(point), terms)
+        given = real_point(point)
+        reply = box.run(given) if terms is None else box.run_on_terms(given, terms)
         return reply._replace(label=checked_answer(reply.label, many))
     except BlackBoxError as error:
-        error.point = point
+        error.point = real_point(point)
         raise
     except (Exception, SystemExit) as error:
         raise failure(point, error) from error
@@ -103,7 +105,7 @@ def run_box(box: Box, many: bool, point: Point, terms: RunTerms | None = None) -
 def failure(point: Point, cause: BaseException) -> BlackBoxError:
     what = str(cause) if isinstance(cause, UsageError) else f"{type(cause).__name__}: {cause}"
     error = BlackBoxError(f"the black box failed at {show_point(point)}: {what}")
-    error.point = point
+    error.point = real_point(point)
     return error
 
 

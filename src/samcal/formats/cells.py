@@ -14,6 +14,7 @@ from samcal.boxes.command.template import text_of
 from samcal.errors import UsageError, suggest
 from samcal.space.features.reals import Real
 from samcal.space.features.space import Feature
+from samcal.space.stand_ins import StandIn
 from samcal.space.values import Label, Value
 
 _Meaning = TypeVar("_Meaning")
@@ -96,7 +97,10 @@ def _possible_values(feature: Feature, cell: str) -> list[Value]:
         reals: list[Value] = [real for real in map(float, _numbers(word)) if values.covers(real)]
         # For a real number, 1.234 is not taken to mean a thousand and more. A comma may mean both.
         return reals if "," in word else reals[:1]
-    spelt_values = matching(cell, ((text_of(value), value) for value in values))
+    spellings = [(text_of(value), value) for value in values if not isinstance(value, StandIn)]
+    for stand_in in feature.stand_ins:
+        spellings += [(stand_in.name, stand_in), (str(stand_in), stand_in)]
+    spelt_values = matching(cell, spellings)
     return spelt_values or [value for value in values if _is_respelling(word, value)]
 
 

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from samcal.formats.toml import KeyProblem
+from samcal.space.features.space import MAX_CATEGORIES
+from samcal.space.stand_ins import StandIn, with_stand_ins
+from samcal.space.values import is_value
 
 
 @dataclass
@@ -25,4 +29,19 @@ class Problem:
     def add(self, name: str, values: Any) -> None:
         if name in self.features:
             raise KeyProblem(name, f"the feature {name!r} is listed twice")
+        if isinstance(values, list | tuple) and len(values) <= MAX_CATEGORIES:
+            _check_are_plain(name, values)
         self.features[name] = values
+
+
+def _check_are_plain(name: str, values: Sequence[Any]) -> None:
+    """Refuse what only Python can give to a black box: objects, and values that are equal."""
+    for value in with_stand_ins(values):
+        if not isinstance(value, StandIn):
+            continue
+        if is_value(value.target):
+            raise KeyProblem(name, f"{name!r} lists the value {value.name} twice")
+        raise KeyProblem(
+            name,
+            f"a value of {name!r} must be text, true, false or a finite number, not {value.name}",
+        )

@@ -6,10 +6,9 @@ import csv
 import html
 import io
 
-from samcal.formats.cells import guard
 from samcal.report.cause_text import cause_text
 from samcal.report.markup import document, table, text
-from samcal.report.table import measured_column
+from samcal.report.table import cell_of, measured_column
 from samcal.search.why.claims import say_label
 from samcal.search.why.results import Cause, cause_workings
 from samcal.space.values import Value
@@ -46,5 +45,5 @@ def cause_csv(cause: Cause) -> str:
     ]
     rows.insert(0, [*space.names, "label", *title])
     for row in rows:
-        csv.writer(out).writerow(guard(v) if isinstance(v, str) else str(v) for v in row)
+        csv.writer(out).writerow(map(cell_of, row))
     return out.getvalue()

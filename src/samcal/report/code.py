@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import bisect
+import contextlib
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 from typing import cast
 
+from samcal.errors import UsageError
 from samcal.search.results import Result, result_workings
 from samcal.space.features.reals import Real
 from samcal.space.features.space import Feature
+from samcal.space.object_names import rebuild
 from samcal.space.rule_lists.listed import Condition, Listed
+from samcal.space.stand_ins import StandIn
 from samcal.space.trees.branches import Branch, leaf_labels
 from samcal.space.trees.drawing import MOST_DRAWN
 from samcal.space.trees.tree import Tree, root_of, rules_if_larger
@@ -49,7 +53,28 @@ def _function(name: str, result: Result) -> list[str]:
 
 
 def _expression(condition: Condition) -> str:
-    return f"point[{condition.feature!a}] {condition.signed_op} {condition.value!a}"
+    given = f"point[{condition.feature!a}]"
+    value = condition.value
+    members = value if isinstance(value, tuple) else (value,)
+    if not any(isinstance(member, StandIn) for member in members):
+        return f"{given} {condition.signed_op} {value!a}"
+    # `==` would take 0 for False, and would never find NaN.
+    spellings = tuple(_literal(condition.feature, member) for member in members)
+    return f"repr({given}) {'in' if condition.holds else 'not in'} {spellings!a}"
+
+
+def _literal(feature: str, value: Value) -> str:
+    """Return the `repr` of a value, or refuse one that it does not spell out in every process."""
+    if not isinstance(value, StandIn):
+        return repr(value)
+    with contextlib.suppress(ValueError):
+        rebuilt = rebuild(value.name)
+        if repr(value.target) == repr(rebuilt) == value.name and not isinstance(rebuilt, set):
+            return value.name
+    raise UsageError(
+        f"{value.name}, a value of {feature!r}, cannot be written as Python source; use "
+        "result.tree.predict, or the format json"
+    )
 
 
 def _rule_statements(listed: Listed) -> Iterator[str]:

@@ -9,7 +9,7 @@ from typing import Any
 
 from samcal.errors import UsageError
 from samcal.report.conditions import say_clause
-from samcal.search.results import Result
+from samcal.search.results import Result, result_workings
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.reals import Real
 from samcal.space.features.space import BOOLEAN, Ordered, Row
@@ -17,6 +17,7 @@ from samcal.space.rule_lists.cover import cover
 from samcal.space.rule_lists.explanation import Explanation, LabelledRegion
 from samcal.space.rule_lists.region_solver import RegionSolver, differences
 from samcal.space.rule_lists.theories import Theory
+from samcal.space.stand_ins import real_point
 from samcal.space.trees.branches import Branch, branches
 from samcal.space.trees.translation import Numbering, theory_of
 from samcal.space.trees.tree import Tree, root_of
@@ -34,14 +35,18 @@ class DifferingRegion:
     condition: str
     before: Label
     after: Label
-    example: Point
+    _point: Point  # with stand-ins
     output: str | None = None
+
+    @property
+    def example(self) -> dict[str, Any]:
+        return real_point(self._point)
 
     def __str__(self) -> str:
         output = "" if self.output is None else f"{say_name(self.output)}: "
         when = "always" if self.condition == "True" else f"when {self.condition}"
         labels = f"{say_value(self.before)} becomes {say_value(self.after)}"
-        return f"{output}{labels} {when}\n    at {show_point(self.example)}"
+        return f"{output}{labels} {when}\n    at {show_point(self._point)}"
 
 
 @dataclass(frozen=True)
@@ -124,7 +129,7 @@ def _common_ground(a: Result | Tree, b: Result | Tree) -> tuple[Domain, list[str
     features: dict[str, Any] = {}
     notes, results = [], [side for side in (a, b) if isinstance(side, Result)]
     for result in results:
-        for name, values in result.features.items():
+        for name, values in result_workings(result).domain.space.to_dict().items():
             if name in features and not _same_values(features[name], values):
                 values = _shared_values(name, features[name], values)
                 notes.append(f"Only the values of {say_name(name)} that both have are compared.")

@@ -131,19 +131,20 @@ def _runs(columns: Sequence[tuple[str, Result]]) -> str:
     names, wide = list(first.features), len(first.features) > _MOST_COLUMNS
     shown = first.runs[: max(100, _MOST_CELLS // (len(names) + len(columns)))]
     rows = []
+    workings = result_workings(first)
     for at, run in enumerate(shown):
+        point = workings.domain.space.decode(workings.runs.rows[at])
         labels = [
             text(shorten(say_value(result_workings(result).runs.labels[at]), 80))
             for _, result in columns
         ]
         values = [
-            text("on" if v is True else "" if v is False else say_value(v))
-            for v in run.point.values()
+            text("on" if v is True else "" if v is False else say_value(v)) for v in point.values()
         ]
         if wide:
             changed = (
                 say_name(n) if v is True else f"{say_name(n)}={say_value(v)}"
-                for n, v in run.point.items()
+                for n, v in point.items()
                 if v is not False
             )
             values = [text(" ".join(changed))]

@@ -10,6 +10,7 @@ from samcal.formats.cells import guard
 from samcal.search.origin import Origin
 from samcal.search.results import Result, result_workings
 from samcal.space.features.space import Row
+from samcal.space.stand_ins import StandIn
 from samcal.space.values import Value
 
 
@@ -22,12 +23,10 @@ def as_csv(columns: Mapping[str, Result]) -> str:
     title, amounts = measured_column(result_workings(first).origin)
     writer.writerow(map(guard, [*first.features, *columns, *title]))
     labelled = zip(*(result_workings(r).runs.labels for r in columns.values()), strict=True)
-    for run, row, labels in zip(
-        first.runs, result_workings(first).runs.rows, labelled, strict=False
-    ):
-        writer.writerow(
-            [*map(_cell, [*run.point.values(), *labels]), *amounts.get(row, [""] * len(title))]
-        )
+    space = result_workings(first).domain.space
+    for row, labels in zip(result_workings(first).runs.rows, labelled, strict=False):
+        cells = map(cell_of, [*space.decode(row).values(), *labels])
+        writer.writerow([*cells, *amounts.get(row, [""] * len(title))])
     return text.getvalue()
 
 
@@ -41,5 +40,8 @@ def measured_column(origin: Origin) -> tuple[list[str], dict[Row, list[str]]]:
     return [f"measured {measure.kind}"], cells
 
 
-def _cell(value: Value) -> str:
+def cell_of(value: Value) -> str:
+    """Return a value or a label as a cell, which no spreadsheet takes for a formula."""
+    if isinstance(value, StandIn):
+        return guard(value.name)
     return guard(value) if isinstance(value, str) else str(value)

@@ -10,7 +10,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Generic
 
 from samcal.boxes.base import Box
-from samcal.boxes.description import BoxDescription
+from samcal.boxes.description import BoxDescription, CommandDescription
+from samcal.boxes.objects import check_objects_are_at_hand, check_values_can_be_arguments
 from samcal.errors import UsageError
 from samcal.run.cluster import as_executor
 from samcal.run.journal.state import Journal, Question
@@ -24,6 +25,7 @@ from samcal.search.why.results import Cause
 from samcal.search.why.search import WhySearch
 from samcal.sides.objects import Objects
 from samcal.space.constraints.domain import Domain
+from samcal.space.stand_ins import real_point
 from samcal.space.values import Label, as_label
 from samcal.textfiles import PathLike
 
@@ -58,6 +60,7 @@ class Task(ABC, Generic[ResultT]):
             )
         description = self.by_hand
         if self.box is not None:
+            check_objects_are_at_hand(self.domain.space)
             self.box.prepare(self.domain.space, local=self.executor is None)
             description = self.box.describe()
         return Journal(
@@ -96,7 +99,10 @@ class LearnTask(Task[Result | ManyResult]):
         missing = as_label(self.missing)
         if missing is None and self.box is not None:
             missing = self.box.missing
-        return dataclasses.replace(super().prepare(), many=self.many, missing=missing)
+        journal = super().prepare()
+        if isinstance(journal.box, CommandDescription) and journal.box.objects is None:
+            check_values_can_be_arguments(self.domain.space)
+        return dataclasses.replace(journal, many=self.many, missing=missing)
 
     def given_runs(self, journal: Journal) -> GivenRuns:
         known = self.known
@@ -147,7 +153,7 @@ class WhyTask(Task[Cause]):
 
     def new_search(self, journal: Journal) -> Search[Cause]:
         objects = journal.box.objects
-        restore = objects.restore if isinstance(objects, Objects) else dict
+        restore = objects.restore if isinstance(objects, Objects) else real_point
         return WhySearch(self.domain, journal.settings, self.ends, restore)
 
 

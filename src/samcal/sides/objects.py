@@ -1,4 +1,8 @@
-"""Values given to `why` that no feature can take, such as lists, and keys that one side lacks."""
+"""The objects that `why` was given, and keys that one side lacks.
+
+An object that differs between the sides is a feature, whose two values are stand-ins. An object
+that both sides share is no feature, and is only added to each point.
+"""
 
 from __future__ import annotations
 
@@ -7,9 +11,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from samcal.search.why.results import survives_json
-from samcal.space.values import Point
+from samcal.space.stand_ins import NoObject, StandIn, find_stand_in, real_point, stand_ins_for
+from samcal.space.values import Point, Value
 
-# A feature takes these two values where they stand in for the real ones.
+# A feature takes these two values where no journal may hold the real ones. Journals of earlier
+# versions have them in place of every object, too.
 GOOD = "good value"
 BAD = "bad value"
 
@@ -30,18 +36,32 @@ class Objects:
 
     good: dict[str, Any]  # also what is equal on both sides, and is no feature
     bad: dict[str, Any]
-    swapped: list[str]  # the features that take GOOD or BAD in place of a real value
+    swapped: list[str]  # the features whose values are stand-ins
+
+    def stand_ins(self, name: str) -> list[StandIn]:
+        """Return the good and the bad value of a swapped feature."""
+        pair = stand_ins_for([side.get(name, NoObject.ABSENT) for side in (self.good, self.bad)])
+        return [
+            StandIn(stand_in.name, stand_in.target, alias)
+            for stand_in, alias in zip(pair, (GOOD, BAD), strict=True)
+        ]
+
+    def with_shared(self, point: Point) -> dict[str, Any]:
+        """Return a point together with the objects that both sides share."""
+        shared = {name: value for name, value in self.good.items() if name not in self.swapped}
+        return {**shared, **point}
 
     def restore(self, point: Point) -> dict[str, Any]:
-        """Return a point as the user's black box gets it. A key that its side lacks is left out."""
-        real_point = {**self.good, **point}
-        for name in self.swapped:
-            side = self.bad if point[name] == BAD else self.good
-            if name in side:
-                real_point[name] = side[name]
-            else:
-                del real_point[name]
-        return real_point
+        """Return a journal's point as the black box got it, even if the journal is an older one."""
+        swapped = {
+            name: self._stand_in_for(name, point[name]) for name in self.swapped if name in point
+        }
+        return real_point(self.with_shared({**point, **swapped}))
+
+    def _stand_in_for(self, name: str, value: Value) -> Value:
+        if isinstance(value, StandIn) and value.target is not NoObject.LOST:
+            return value
+        return find_stand_in(self.stand_ins(name), value) or value
 
     def to_json(self) -> dict[str, Any]:
         """Return the values if JSON can hold them all, and else the names of those it cannot."""

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 
 from samcal.errors import UsageError, suggest
 from samcal.search.origin import Ends
-from samcal.sides.objects import BAD, GOOD, Objects
+from samcal.sides.objects import Objects
 from samcal.space.constraints.domain import Domain
 from samcal.space.constraints.formulas import features_in
 from samcal.space.features.reals import Real
 from samcal.space.features.space import BOOLEAN, MAX_FEATURES, Features, Space
-from samcal.space.values import as_value, label_key
+from samcal.space.stand_ins import are_alike
+from samcal.space.values import is_value
 
 _ABSENT = object()
 
@@ -34,8 +35,10 @@ def between(
     for word, point in (("good", good), ("bad", bad)):
         if not isinstance(point, Mapping):
             raise UsageError(f"{word} must be a dict from name to value, not {reprlib.repr(point)}")
-    pairs = {n: (good.get(n, _ABSENT), bad.get(n, _ABSENT)) for n in {**good, **bad}}
-    changed = {name for name, pair in pairs.items() if not _equal(*pair)}
+    pairs: dict[str, tuple[Any, ...]] = {
+        n: (good.get(n, _ABSENT), bad.get(n, _ABSENT)) for n in {**good, **bad}
+    }
+    changed = {name for name, pair in pairs.items() if not are_alike(*pair)}
     if not changed:
         raise UsageError("good and bad are the same, so there is no change to blame")
     if len(changed) > MAX_FEATURES:
@@ -44,41 +47,20 @@ def between(
     for name, pair in list(pairs.items()):
         if name in declared:
             values[name] = _with_ends(declared[name], pair)
-        elif name in changed and _are_values(*pair) and pair[0] != pair[1]:
+        elif name in changed and all(map(is_value, pair)) and pair[0] != pair[1]:
             values[name] = list(pair)
         elif name in changed:
-            values[name] = pairs[name] = GOOD, BAD
             objects.swapped.append(name)
             for side, own in zip((objects.good, objects.bad), pair, strict=True):
                 side.update({} if own is _ABSENT else {name: own})
-        elif _are_values(pair[0]) and len(pairs) <= MAX_FEATURES:
+            values[name] = pairs[name] = tuple(objects.stand_ins(name))
+        elif is_value(pair[0]) and len(pairs) <= MAX_FEATURES:
             values[name] = [pair[0]]
         else:
             objects.good[name] = pair[0]
     domain = _domain(values, require, declared)
     ends = Ends(*(_end(domain, pairs, side) for side in (0, 1)))
     return Between(domain, ends, objects if objects.good or objects.swapped else None)
-
-
-def _are_values(*values: object) -> bool:
-    try:
-        for value in values:
-            as_value(value)
-    except UsageError:
-        return False
-    return True
-
-
-def _equal(a: Any, b: Any) -> bool:
-    if _are_values(a, b):
-        return label_key(as_value(a)) == label_key(as_value(b))  # type: ignore[arg-type]
-    if a is b or type(a) is not type(b):
-        return a is b
-    try:
-        same = a == b
-        return bool(same.all(axis=None) if hasattr(same, "all") else same)
-    except (TypeError, ValueError):
-        return False
 
 
 def _declared(features: Features | None, pairs: Mapping[str, tuple[Any, Any]]) -> dict[str, Any]:

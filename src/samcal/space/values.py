@@ -10,7 +10,7 @@ import json
 import math
 import reprlib
 from collections.abc import Mapping
-from typing import TypeAlias
+from typing import Any, TypeAlias, cast
 
 from samcal.errors import UsageError
 
@@ -21,14 +21,14 @@ Point: TypeAlias = dict[str, Value]
 LABEL_TYPES = frozenset({bool, int, str, type(None)})
 
 
-def plain(value: object) -> object:
+def plain(value: Any) -> object:
     """Convert a NumPy scalar, or a subclass of int, float or str, to the built-in type.
 
     Anything else is returned as it is.
     """
     if type(value) in LABEL_TYPES:
         return value
-    if getattr(value, "shape", None) == () and hasattr(value, "item"):
+    if _is_numpy_scalar(value):
         value = value.item()
     if isinstance(value, bool):
         return value
@@ -37,6 +37,13 @@ def plain(value: object) -> object:
     if isinstance(value, int):
         return int(value)
     return float(value) if isinstance(value, float) else value
+
+
+def _is_numpy_scalar(value: object) -> bool:
+    """Check for a scalar that `item` converts faithfully, as it does not a date or a duration."""
+    if not hasattr(type(value), "item") or getattr(value, "shape", None) != ():
+        return False
+    return getattr(getattr(value, "dtype", None), "kind", None) not in ("m", "M")
 
 
 def as_label(label: object) -> Label:
@@ -50,13 +57,19 @@ def as_label(label: object) -> Label:
     )
 
 
-def as_value(value: object) -> Value:
-    """Return a value as a built-in type, or raise `UsageError` if no feature can take it."""
+def is_value(value: object) -> bool:
+    """Check whether `as_value` takes a value. Any other needs a stand-in; see stand_ins.py."""
     value = plain(value)
-    if value is None or isinstance(value, bool | int | str):
-        return value
-    if isinstance(value, float) and math.isfinite(value):
-        return value
+    if isinstance(value, float):
+        return math.isfinite(value)
+    return value is None or isinstance(value, bool | int | str)
+
+
+def as_value(value: object) -> Value:
+    """Return a value as a built-in type, or raise `UsageError` if JSON has no such scalar."""
+    if is_value(value):
+        return cast(Value, plain(value))
+    value = plain(value)
     raise UsageError(
         f"a feature's value must be a bool, int, finite float, str or None, not "
         f"{reprlib.repr(value)}"

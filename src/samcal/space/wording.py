@@ -7,6 +7,7 @@ import math
 import re
 from collections.abc import Mapping
 
+from samcal.space.stand_ins import StandIn
 from samcal.space.values import Value
 
 _BARE_NAME = re.compile(r"[^\s`\"'=!<>()\[\]{},]+")
@@ -31,6 +32,8 @@ def say_name(name: str) -> str:
 
 def say_value(value: Value) -> str:
     """Return a value or a label as text, with a string in double quotes."""
+    if isinstance(value, StandIn):
+        return value.name
     if isinstance(value, str):
         return printable(json.dumps(value, ensure_ascii=False))
     return str(value)

@@ -6,6 +6,7 @@ from typing import Any
 
 from samcal.space.features.reals import Real
 from samcal.space.features.space import Ordered
+from samcal.space.stand_ins import value_from_json, value_to_json
 
 
 def values_to_json(values: Any) -> Any:
@@ -15,17 +16,19 @@ def values_to_json(values: Any) -> Any:
     if isinstance(values, Real):
         return {"real": [values.low, values.high], "log": values.log, "tolerance": values.tolerance}
     if isinstance(values, Ordered):
-        return {"ordered": list(values)}
-    return values
+        return {"ordered": list(map(value_to_json, values))}
+    return list(map(value_to_json, values))
 
 
 def values_from_json(stored: Any) -> Any:
     """Undo `values_to_json`."""
+    if isinstance(stored, list):
+        return list(map(value_from_json, stored))
     if not isinstance(stored, dict):
         return stored
     if "real" in stored:
         low, high = stored["real"]
         return Real(low, high, stored["log"], stored["tolerance"])
     if "ordered" in stored:
-        return Ordered(stored["ordered"])
+        return Ordered(values_from_json(stored["ordered"]))
     return range(*stored["range"])

@@ -17,6 +17,7 @@ from samcal.search.origin import Origin
 from samcal.search.results import SINGLE, ManyResult, Reason, Result, Role, combine
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Row
+from samcal.space.stand_ins import real_point
 from samcal.space.values import Label, show_point
 from samcal.space.wording import shorten
 
@@ -211,7 +212,7 @@ class LearnSearch(Search[Result | ManyResult]):
                 "with noise (for example 0.1)"
             )
         error = FlakyError(message)
-        error.point = point
+        error.point = real_point(point)
         error.labels = (difference.old, difference.new)
         error._lasting = drift.lasting
         return error

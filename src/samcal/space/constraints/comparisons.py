@@ -18,6 +18,7 @@ from samcal.space.constraints.formulas import FALSE, TRUE, All, Below, Formula, 
 from samcal.space.features.reals import Real
 from samcal.space.features.space import MAX_CATEGORIES, Feature, Ordered, Test
 from samcal.space.features.spelling import Spelt, natural_key
+from samcal.space.stand_ins import StandIn, find_stand_in, real_value
 from samcal.space.values import Value
 
 OPERATORS: dict[str, Callable[[Any, Any], bool]] = {
@@ -83,7 +84,7 @@ def text_order_notes(left: Operand, op: str, right: Operand) -> list[str]:
 def _texts(operand: Operand) -> list[str]:
     """Return the strings among the values that an operand can have."""
     values = operand.feature.values if isinstance(operand, Variable) else [operand]
-    return [value for value in values if isinstance(value, str)]
+    return [value for value in values if type(value) is str]
 
 
 def compare(left: Operand, op: str, right: Operand) -> Formula:
@@ -101,6 +102,8 @@ def _compare_with_value(variable: Variable, op: str, value: Value) -> Formula:
     """Return the formula for `variable op value`."""
     feature = variable.feature
     values: Sequence[Any] = feature.values
+    if feature.stand_ins or isinstance(value, StandIn):
+        return _compare_with_object(variable, op, value)
     if isinstance(values, Ordered):
         if value not in values and op in ("==", "!="):
             return FALSE if op == "==" else TRUE
@@ -129,6 +132,37 @@ def _compare_with_value(variable: Variable, op: str, value: Value) -> Formula:
     return _from_order(
         op, _among_first(variable, count_less), _among_first(variable, count_at_most)
     )
+
+
+def _compare_with_object(variable: Variable, op: str, value: Value) -> Formula:
+    """Return the formula for `variable op value`, where either side has a stand-in."""
+    feature = variable.feature
+    value = find_stand_in(feature.stand_ins, real_value(value)) or value
+    refusal = UsageError(
+        f"the values of {feature.name!r} cannot be compared with {value!r} by {op}"
+    )
+    if not isinstance(feature.values, tuple):
+        raise refusal
+    positions = range(feature.size)
+    if op in ("==", "!="):
+        # The objects themselves may be equal, as 0 and False are, and their stand-ins are not.
+        holds = [OPERATORS[op](candidate, value) for candidate in feature.values]
+    elif feature.ordered and value in feature.values:
+        holds = [OPERATORS[op](position, feature.position(value)) for position in positions]
+    else:
+        candidates = map(real_value, feature.values)
+        try:
+            holds = [bool(OPERATORS[op](candidate, real_value(value))) for candidate in candidates]
+        except (TypeError, ValueError):
+            raise refusal from None
+    return any_of(_at(variable, position) for position in positions if holds[position])
+
+
+def _at(variable: Variable, position: int) -> Formula:
+    """Return the formula for "this feature takes the value at `position`"."""
+    if not variable.feature.ordered:
+        return Test(variable.index, position)
+    return _from_order("==", _among_first(variable, position), _among_first(variable, position + 1))
 
 
 def _are_ascending_numbers(values: Sequence[Any], other: Value) -> bool:

@@ -67,7 +67,7 @@ class _Parser:
         self._space = space
         self._strict = strict
         self._notes = notes
-        self._unread = [_END, *reversed(list(tokens(text)))]  # The next token is the last.
+        self._unread = [_END, *reversed(list(tokens(text, space)))]  # The next token is the last.
 
     def parse(self) -> Formula:
         """Read the whole constraint, and refuse anything that is left over."""
@@ -229,6 +229,8 @@ class _Parser:
             return re.sub(r"\\([\\'\"])", r"\1", text[1:-1])
         if kind is Kind.CONSTANT:
             return constant(text)
+        if kind is Kind.OBJECT:
+            return text
         name = text.replace("``", "`")
         if name not in self._space:
             raise self._unknown_name(name)

@@ -27,7 +27,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 from samcal.errors import UsageError, suggest
 from samcal.space.features.reals import MAX_RANGE, Real
-from samcal.space.values import Point, Value, as_value, plain
+from samcal.space.stand_ins import NoObject, StandIn, find_stand_in, real_value, with_stand_ins
+from samcal.space.values import Point, Value, plain
 from samcal.space.wording import say_name
 
 MAX_FEATURES = 10_000
@@ -60,7 +61,12 @@ class Ordered(tuple[Value, ...]):
     """Wrap a feature's values in this if the order listed matters, as it does for versions."""
 
     def __new__(cls, values: Iterable[Any]) -> Ordered:
-        return super().__new__(cls, _checked_list("an ordered list", values))
+        listed = _listed("an ordered list", values)
+        checked = _checked_list("an ordered list", listed)
+        # Objects get their stand-ins only in a `Space`, since users look into this tuple too.
+        pairs = zip(listed, checked, strict=True)
+        kept = (given if isinstance(value, StandIn) else value for given, value in pairs)
+        return super().__new__(cls, kept)
 
     def __repr__(self) -> str:
         return f"Ordered({list(self)!r})"
@@ -91,12 +97,20 @@ class Feature:
         """Return the number of values."""
         return len(self.values)
 
+    @cached_property
+    def stand_ins(self) -> tuple[StandIn, ...]:
+        """Return those of the values that stand for objects."""
+        listed = self.values if isinstance(self.values, tuple) else ()
+        return tuple(value for value in listed if isinstance(value, StandIn))
+
     def position(self, value: object) -> int:
         """Return the position of a value, or raise `UsageError` if it is not one.
 
         A `Real` gives that of the nearest value on its grid. `Space.rounded` tells when that
         differs.
         """
+        if stand_in := find_stand_in(self.stand_ins, value):
+            return list(self.values).index(stand_in)
         value = plain(value)
         if isinstance(self.values, Real):
             if self.values.covers(value):
@@ -182,6 +196,11 @@ class Space:
         """Return the number of tests, without listing them."""
         return sum(len(feature.test_positions) for feature in self.features)
 
+    @cached_property
+    def with_objects(self) -> list[Feature]:
+        """Return the features that have stand-ins among their values."""
+        return [feature for feature in self.features if feature.stand_ins]
+
     def tests(self) -> list[Test]:
         """Return every test. Check `test_count` first, as a range has one for each value."""
         return [
@@ -203,14 +222,24 @@ class Space:
         if point.keys() != self._index.keys():
             for name in point:
                 self.index(name)  # This raises the error for an unknown name.
-            missing = [name for name in self.names if name not in point]
-            raise UsageError(f"the point has no value for {reprlib.repr(missing)[1:-1]}")
+            point = {**self._absences(), **point}
+            if missing := [name for name in self.names if name not in point]:
+                raise UsageError(f"the point has no value for {reprlib.repr(missing)[1:-1]}")
         try:
             # `map` keeps the loop out of Python, which matters for large files of runs.
             values = map(point.__getitem__, self.names)
             return tuple(map(operator.getitem, self._positions, values))
         except TypeError:  # a value that cannot be hashed
             return tuple(feature.position(point[feature.name]) for feature in self.features)
+
+    def _absences(self) -> Point:
+        """Return the stand-ins that mean that their feature is left out of the user's point."""
+        return {
+            feature.name: stand_in
+            for feature in self.with_objects
+            for stand_in in feature.stand_ins
+            if stand_in.target is NoObject.ABSENT
+        }
 
     @cached_property
     def _positions(self) -> list[dict[object, int]]:
@@ -250,6 +279,14 @@ class Space:
             feature.name: feature.values if feature.ordered else list(feature.values)
             for feature in self.features
         }
+
+    def to_real_dict(self) -> dict[str, Any]:
+        """Return the features as the user gave them, with objects in place of stand-ins."""
+        features = self.to_dict()
+        for feature in self.with_objects:
+            values = list(map(real_value, feature.values))
+            features[feature.name] = Ordered(values) if feature.ordered else values
+        return features
 
 
 def _parse_features(features: object) -> tuple[Feature, ...]:
@@ -298,23 +335,26 @@ def _checked_values(name: str, given: object) -> tuple[Value, ...] | range | Rea
     values = _checked_list(repr(name), given)
     if len(values) == 2 and all(type(value) is bool for value in values):
         return BOOLEAN
-    return given if isinstance(given, Ordered) else values
+    return Ordered(values) if isinstance(given, Ordered) else values
 
 
-def _checked_list(whose: str, given: object) -> tuple[Value, ...]:
-    """Check values that are listed one by one. `whose` names their owner in an error."""
+def _listed(whose: str, given: object) -> list[Any]:
+    """Read values that are listed one by one. `whose` names their owner in an error."""
     misleading = isinstance(given, str | bytes | set | frozenset | Mapping)
     if misleading or not isinstance(given, Iterable):
         raise UsageError(f"the values of {whose} must be a list or a range, not {given!r}")
-    try:
-        # An iterator may be endless, and one value past the limit is enough to refuse it.
-        values = tuple(map(as_value, islice(given, MAX_CATEGORIES + 1)))
-    except UsageError as error:
-        raise UsageError(f"{whose}: {error}") from None
-    if not values:
+    # An iterator may be endless, and one value past the limit is enough to refuse it.
+    listed = list(islice(given, MAX_CATEGORIES + 1))
+    if not listed:
         raise UsageError(f"{whose} has no values")
-    if len(values) > MAX_CATEGORIES:
+    if len(listed) > MAX_CATEGORIES:
         raise UsageError(f"{whose} lists more than {MAX_CATEGORIES:,} values; use a range")
+    return listed
+
+
+def _checked_list(whose: str, given: object) -> tuple[Value, ...]:
+    """Return listed values in their stored form, and refuse one that is listed twice."""
+    values = with_stand_ins(_listed(whose, given))
     value, times = Counter(values).most_common(1)[0]
     if times > 1:
         raise UsageError(f"{whose} lists the value {value!r} twice")

@@ -14,7 +14,8 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from samcal.errors import UsageError
-from samcal.space.values import Label, Value, as_label, as_value
+from samcal.space.stand_ins import StandIn, are_equal, value_from_json, value_to_json
+from samcal.space.values import Label, Value, as_label
 
 MAX_DEPTH = 200  # keeps every recursive walk, and JSON, within Python's stack
 
@@ -36,11 +37,29 @@ class Branch:
     then: Branch | Label
     otherwise: Branch | Label
 
-    def holds(self, value: Any) -> Any:
-        """Check the comparison for one value, or for each of an array of values."""
+    @property
+    def members(self) -> tuple[Value, ...]:
+        """Return the values that the branch compares with."""
+        return self.value if isinstance(self.value, tuple) else (self.value,)
+
+    def holds(self, value: Any) -> bool:
+        """Check the comparison for one value, which may be any object."""
+        if self.op == "<=":
+            return bool(value <= self.value)
+        return any(_is_member(value, member) for member in self.members)
+
+    def holds_for_each(self, value: Any) -> Any:
+        """Check a comparison that has no stand-in for each of an array of values."""
         if isinstance(self.value, tuple):
             return functools.reduce(operator.or_, (value == member for member in self.value))
         return value == self.value if self.op == "==" else value <= self.value
+
+
+def _is_member(value: object, member: Value) -> bool:
+    if not isinstance(member, StandIn):
+        return are_equal(value, member)
+    member.check_is_no_namesake(value)
+    return member.matches(value)
 
 
 def walk(root: Branch | Label) -> Iterator[tuple[Branch | Label, int]]:
@@ -70,8 +89,8 @@ def leaf_labels(root: Branch | Label) -> list[Label]:
 def checked_test(feature: object, op: object, value: object) -> tuple[str, str, ComparedValue]:
     """Check the feature, operator and value of a stored test, and return them typed."""
     if isinstance(feature, str) and op == "in" and isinstance(value, list | tuple) and value:
-        return feature, "in", tuple(map(as_value, value))
-    value = as_value(value)
+        return feature, "in", tuple(map(value_from_json, value))
+    value = value_from_json(value)
     numeric = isinstance(value, int | float)
     valid_op = op == "==" or (op == "<=" and numeric)
     if not isinstance(feature, str) or not valid_op:
@@ -83,7 +102,9 @@ def checked_test(feature: object, op: object, value: object) -> tuple[str, str, 
 
 def stored_value(value: ComparedValue) -> Any:
     """Return the value of a test in the form that JSON gives back."""
-    return list(value) if isinstance(value, tuple) else value
+    if isinstance(value, tuple):
+        return list(map(value_to_json, value))
+    return value_to_json(value)
 
 
 def from_dict(data: object, depth: int = 0) -> Branch | Label:

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from samcal.errors import UsageError
+from samcal.space.stand_ins import StandIn
 from samcal.space.trees.branches import Branch, branches, leaf_labels
 from samcal.space.values import Label, plain
 
@@ -62,7 +63,7 @@ def predict_rows(root: Branch | Label, table: Any, order: Sequence[str] | None) 
         absent = [name for name in needed if _column_for(name, column_names) not in column_names]
         if not absent:
             columns = {name: table[_column_for(name, column_names)] for name in needed}
-            return _predict(root, _read_cells(columns, column_names), len(table))
+            return _predict(root, columns, _read_cells(columns, column_names), len(table))
         # A frame whose columns are only numbered is read as an array.
         if order is None or any(isinstance(name, str) for name in column_names):
             raise UsageError(f"the data frame has no column {min(absent)!r}")
@@ -72,7 +73,7 @@ def predict_rows(root: Branch | Label, table: Any, order: Sequence[str] | None) 
     rows = np.atleast_2d(array)
     indices = _column_indices(needed, order, rows.shape[1])
     columns = {name: rows[:, indices[_column_for(name, indices)]] for name in needed}
-    labels = _predict(root, _read_cells(columns, indices), len(rows))
+    labels = _predict(root, columns, _read_cells(columns, indices), len(rows))
     return labels if array.ndim == 2 else labels.tolist()[0]
 
 
@@ -106,7 +107,9 @@ def _column_indices(needed: set[str], order: Sequence[str] | None, width: int) -
     return indices
 
 
-def _predict(root: Branch | Label, columns: dict[str, Cells], count: int) -> Any:
+def _predict(
+    root: Branch | Label, columns: dict[str, Any], cells: dict[str, Cells], count: int
+) -> Any:
     """Send `count` rows down the tree together, and return the labels that they reach."""
     labels = leaf_labels(root)
     one_numeric_type = {type(label) for label in labels} in ({bool}, {int})
@@ -117,8 +120,12 @@ def _predict(root: Branch | Label, columns: dict[str, Cells], count: int) -> Any
         if not isinstance(node, Branch):
             predictions[rows] = node
         elif len(rows):  # subtrees are shared, so there can be far more paths than rows
-            column = columns[node.feature]
-            holds = _holds(node, Cells(column.values[rows], column.missing[rows]))
+            if any(isinstance(member, StandIn) for member in node.members):
+                objects = np.asarray(columns[node.feature], dtype=object)[rows]
+                holds = np.fromiter(map(node.holds, objects), bool)
+            else:
+                values, missing = cells[node.feature]
+                holds = _holds(node, Cells(values[rows], missing[rows]))
             pending += [(node.then, rows[holds]), (node.otherwise, rows[~holds])]
     return predictions
 
@@ -128,13 +135,13 @@ def _holds(node: Branch, cells: Cells) -> Any:
 
     A missing value counts as None, which lies under no threshold.
     """
-    listed = node.value if isinstance(node.value, tuple) else (node.value,)
+    listed = node.members
     if cells.values.dtype.kind == "U" and not any(isinstance(value, str) for value in listed):
         raise UsageError(f"{node.feature!r} holds text; use an array of dtype object")
     holds = np.full(len(cells.values), None in listed)
     present = ~cells.missing
     try:
-        holds[present] = node.holds(cells.values[present])
+        holds[present] = node.holds_for_each(cells.values[present])
     except TypeError:
         raise UsageError(f"{node.feature!r} holds values that are not numbers") from None
     return holds
