@@ -35,6 +35,9 @@ class RunTerms(NamedTuple):
     time_limit: float | None = None  # seconds; given only to a box with no limit from the user
 
 
+NO_TERMS = RunTerms()
+
+
 class Box:
     """A black box of samcal's own. Any other callable is wrapped in `Function`."""
 

@@ -8,9 +8,9 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
-from samcal.boxes.base import Box, Reply, failure, run_box
+from samcal.boxes.base import Box, Reply, RunTerms, failure, run_box
 from samcal.errors import BlackBoxError, SamcalError
 from samcal.run.cluster import DaskExecutor, as_executor
 from samcal.run.set_up_watch import SetUpWatch
@@ -57,6 +57,13 @@ def _run_all(study: Study[Any], box: Box) -> None:
         _Loop(study, box, executor).run()
 
 
+class _Run(NamedTuple):
+    """All that the black box is given for one run."""
+
+    point: Point
+    terms: RunTerms
+
+
 class _Loop:
     """Keeps up to `jobs` runs in flight. With no executor, each is made here and now.
 
@@ -69,7 +76,7 @@ class _Loop:
         self._run_box = partial(run_box, box, study.journal.many)
         self._executor = None if executor is None else as_executor(executor)
         self._watch = SetUpWatch(study)
-        self._in_flight: dict[Future[Reply], Point] = {}
+        self._in_flight: dict[Future[Reply], _Run] = {}
         self._errors: list[SamcalError] = []
         self._interrupted = threading.Event()
 
@@ -98,26 +105,28 @@ class _Loop:
         if self._errors or len(self._in_flight) >= self._study.journal.settings.jobs:
             return False
         try:
-            point = self._study.ask()
-            if point is None or self._interrupted.is_set():
+            request = self._study.next_request()
+            if request is None or self._interrupted.is_set():
                 return False
+            point = self._study.domain.space.decode(request.row)
+            run = _Run(point, RunTerms(request.left_out, request.time_limit))
             if self._executor is None:
-                self._run_here(point)
+                self._run_here(run)
             else:
-                self._submit(self._executor, point)
+                self._submit(self._executor, run)
         except SamcalError as error:
             self._errors.append(error)
             return False
         return True
 
-    def _run_here(self, point: Point) -> None:
-        reply = self._run_box(point)
+    def _run_here(self, run: _Run) -> None:
+        reply = self._run_box(run.point, run.terms)
         if not self._interrupted.is_set():  # else the reply may be the work of the interrupt
-            self._record(point, reply)
+            self._record(run, reply)
 
-    def _submit(self, executor: Executor, point: Point) -> None:
-        with _blaming_the_point(point):
-            self._in_flight[executor.submit(self._run_box, point)] = point
+    def _submit(self, executor: Executor, run: _Run) -> None:
+        with _blaming_the_point(run.point):
+            self._in_flight[executor.submit(self._run_box, run.point, run.terms)] = run
 
     def _wait_for_a_run(self) -> None:
         if isinstance(self._executor, DaskExecutor):
@@ -127,20 +136,20 @@ class _Loop:
 
     def _record_finished_runs(self) -> None:
         for future in [future for future in self._in_flight if future.done()]:
-            point = self._in_flight.pop(future)
+            run = self._in_flight.pop(future)
             try:
                 if isinstance(self._executor, DaskExecutor):
                     self._executor.check_kept(future)
-                with _blaming_the_point(point):
+                with _blaming_the_point(run.point):
                     reply = future.result()
-                self._record(point, reply)
+                self._record(run, reply)
             except SamcalError as error:
                 self._errors.append(error)
 
-    def _record(self, point: Point, reply: Reply) -> None:
+    def _record(self, run: _Run, reply: Reply) -> None:
         self._watch.before_recording(reply)
-        self._study.tell(point, reply)
-        self._watch.after_recording(point, reply)
+        self._study.tell(run.point, reply, run.terms)
+        self._watch.after_recording(run.point, reply)
 
 
 @contextlib.contextmanager

@@ -6,8 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from samcal.run.measuring.repeater import Repeater
-from samcal.search.interface import Request, Search
-from samcal.space.features.space import Row
+from samcal.search.interface import Request, RunKey, Search
 
 
 class RunQueue:
@@ -27,8 +26,8 @@ class RunQueue:
         self.runs_made = 0  # those in a resumed journal included
         self.pending: list[Request] = []
         self._in_flight = 0
-        self._owed: dict[Row, Request] = {}
-        self._repeating: set[Row] = set()
+        self._owed: dict[RunKey, Request] = {}
+        self._repeating: set[RunKey] = set()
 
     @property
     def budget_is_spent(self) -> bool:
@@ -41,7 +40,7 @@ class RunQueue:
 
     def owe(self, requests: Iterable[Request]) -> None:
         """Put requests before any of the search's. A later one for the same point replaces it."""
-        self._owed.update((request.row, request) for request in requests)
+        self._owed.update((request.key, request) for request in requests)
 
     def next_request(self, search: Search[Any], repeater: Repeater | None) -> Request | None:
         """Hand out the next run. Without a `repeater`, no measurement is repeated."""
@@ -56,25 +55,25 @@ class RunQueue:
         self._in_flight += 1
         return request
 
-    def is_repeating(self, row: Row) -> bool:
-        return row in self._repeating
+    def is_repeating(self, key: RunKey) -> bool:
+        return key in self._repeating
 
-    def request_for(self, row: Row) -> Request | None:
+    def request_for(self, key: RunKey) -> Request | None:
         """Return the pending or owed request for a point, or None if it was not asked for."""
-        pending = (request for request in self.pending if request.row == row)
-        return next(pending, None) or self._owed.get(row)
+        pending = (request for request in self.pending if request.key == key)
+        return next(pending, None) or self._owed.get(key)
 
-    def run_came_back(self, row: Row) -> None:
+    def run_came_back(self, key: RunKey) -> None:
         self.runs_made += 1
-        if row in self._repeating or any(request.row == row for request in self.pending):
+        if key in self._repeating or any(request.key == key for request in self.pending):
             self._in_flight = max(0, self._in_flight - 1)
-        self._repeating.discard(row)
-        self._owed.pop(row, None)
+        self._repeating.discard(key)
+        self._owed.pop(key, None)
 
-    def settle(self, row: Row) -> Request | None:
+    def settle(self, key: RunKey) -> Request | None:
         """End the wait for a point that now has an answer. Return its request, if it had one."""
         for request in self.pending:
-            if request.row == row:
+            if request.key == key:
                 self.pending.remove(request)
                 return request
         return None
@@ -82,8 +81,8 @@ class RunQueue:
     def reset(self, runs_made: int, owed: Iterable[Request]) -> None:
         """Start afresh from the journal. The runs that are in flight stay so."""
         self.runs_made = runs_made
-        in_flight = {request.row for request in self.pending}
-        self._owed = {request.row: request for request in owed if request.row not in in_flight}
+        in_flight = {request.key for request in self.pending}
+        self._owed = {request.key: request for request in owed if request.key not in in_flight}
 
     def forget_runs_in_flight(self) -> None:
         self.pending.clear()
@@ -91,10 +90,10 @@ class RunQueue:
         self._in_flight = 0
 
     def _next_repeat(self, repeater: Repeater) -> Request | None:
-        for row in repeater.rows_to_repeat():
-            if row not in self._repeating:
-                self._repeating.add(row)
-                return Request(row, "repeat", "to repeat a measurement that is not yet clear")
+        for key in repeater.keys_to_repeat():
+            if key not in self._repeating:
+                self._repeating.add(key)
+                return Request(key.row, "repeat", "to repeat an unclear measurement", key.left_out)
         return None
 
     def _next_owed(self) -> Request | None:

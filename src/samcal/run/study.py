@@ -12,7 +12,7 @@ import logging
 from collections.abc import Callable, Iterator, Mapping
 from typing import Generic
 
-from samcal.boxes.base import Reply, checked_answer
+from samcal.boxes.base import NO_TERMS, Reply, RunTerms, checked_answer
 from samcal.boxes.command.shell import operator_hint
 from samcal.boxes.description import CommandDescription
 from samcal.boxes.http.error_replies import reply_notes
@@ -24,13 +24,12 @@ from samcal.run.measuring.repeater import Repeater
 from samcal.run.queue import RunQueue
 from samcal.run.resuming import Resumption, resume
 from samcal.run.tasks import Task
-from samcal.search.interface import Answer, History, Request, ResultT
+from samcal.search.interface import Answer, History, Request, ResultT, RunKey
 from samcal.search.labels import Ending
 from samcal.search.origin import Note, NoteKind, Origin
 from samcal.search.results import Reason
-from samcal.space.features.space import Row
 from samcal.space.values import Point
-from samcal.space.wording import say_changes
+from samcal.space.wording import counted, say_changes
 
 # At the level DEBUG, it says why each run was chosen and what it gave.
 run_log = logging.getLogger("samcal.runs")
@@ -90,27 +89,32 @@ class Study(Generic[ResultT]):
         return self._recorder.file is not None
 
     def ask(self) -> Point | None:
-        """Return the next point to run.
+        """Return the next point to run, for a caller who has no black box with parts.
 
         None means that the study waits for the `pending` points or, if there are none, is over.
         """
+        request = self.next_request()
+        return self.domain.space.decode(request.row) if request else None
+
+    def next_request(self) -> Request | None:
+        """Return the next run in full, or None as `ask` does."""
         if self._finished_result is not None:
             return None
+        if not self._queue.pending:
+            self._open_wanted_parts()
         # Whoever tells labels by hand gives no measurements, so repeats would settle nothing.
         repeater = self.repeater if self.task.box else None
         request = self._queue.next_request(self.search, repeater)
-        if request is None:
-            return None
-        if run_log.isEnabledFor(logging.DEBUG):
-            run_log.debug("Running %s, %s.", self._say_point(request.row), request.reason)
-        return self.domain.space.decode(request.row)
+        if request is not None and run_log.isEnabledFor(logging.DEBUG):
+            run_log.debug("Running %s, %s.", self._say_request(request), request.reason)
+        return request
 
-    def tell(self, point: Mapping[str, object], reply: Reply) -> None:
+    def tell(self, point: Mapping[str, object], reply: Reply, terms: RunTerms = NO_TERMS) -> None:
         """Record a run, and pass on to the search any answers that it settles."""
-        record = self._record_of(point, reply)
+        record = self._record_of(point, reply, terms)
         ambiguous_labels = self.journal.ambiguous_labels
         known_were_misread = self._record(record)
-        self._queue.run_came_back(record.row)
+        self._queue.run_came_back(record.key)
         if run_log.isEnabledFor(logging.DEBUG):
             label = (
                 reply.label
@@ -119,19 +123,19 @@ class Study(Generic[ResultT]):
             )
             run_log.debug("Run %d gave %s.", self.queries, label)
 
-        revisions = len(self.repeater.revised_rows)
+        revisions = len(self.repeater.revised_keys)
         answers = self.repeater.take(self.journal.interpreted(record))
         past_has_changed = (
             known_were_misread
-            or len(self.repeater.revised_rows) != revisions
+            or len(self.repeater.revised_keys) != revisions
             or self.journal.ambiguous_labels != ambiguous_labels
         )
         if past_has_changed:
-            self._queue.settle(record.row)
+            self._queue.settle(record.key)
             self._rebuild()
         else:
             for answer in answers:
-                self._queue.settle(answer.row)
+                self._queue.settle(answer.key)
                 self.search.observe(answer.as_answer())
         self.on_run()
 
@@ -226,10 +230,23 @@ class Study(Generic[ResultT]):
         self._recorder.save()
         rechecks = self.search.resume(history, unattended=self.task.box is not None)
         if rechecks.withdrawn:
-            self._recorder.withdraw(lambda record: record.row in rechecks.withdrawn)
+            self._recorder.withdraw(lambda record: record.key in rechecks.withdrawn)
             self._rebuild()
             self._queue.reset(self.queries, owed=())
         self._queue.owe(rechecks.requests)
+
+    def _open_wanted_parts(self) -> None:
+        """Look up the parts of the changes that the search has narrowed the cause to."""
+        box = self.task.box
+        while box and (paths := self.search.parts_wanted()):
+            for path in paths:
+                parts = box.parts(path)
+                if parts.names:
+                    self._recorder.open(path, parts)
+                else:
+                    self.journal.opened[path] = parts  # not worth a line, as it is quick to ask
+            if any(self.journal.opened[path].names for path in paths):
+                self._rebuild()
 
     def _rebuild(self) -> None:
         self.search.close()
@@ -250,11 +267,11 @@ class Study(Generic[ResultT]):
             itertools.chain(journal.usable_records(self.domain), known)
         ):
             self.search.observe(record.as_answer())
-            if record.row in journal.timed_out_rows:
-                answered.add(record.row)
+            if record.key in journal.timed_out:
+                answered.add(record.key)
         self._queue.reset(journal.paid_runs(), self._owed_requests(answered))
 
-    def _owed_requests(self, answered: set[Row]) -> Iterator[Request]:
+    def _owed_requests(self, answered: set[RunKey]) -> Iterator[Request]:
         """Yield the points that were promised, and those whose time limit has since been raised."""
         requests = [
             Request(row, role, "as it was handed out before")
@@ -262,12 +279,12 @@ class Study(Generic[ResultT]):
         ]
         accounted_for = answered | self.repeater.unsettled_runs.keys()
         for record in self.journal.records:
-            if record.timeout and record.row not in accounted_for:
-                accounted_for.add(record.row)
+            if record.timeout and record.key not in accounted_for and not record.left_out:
+                accounted_for.add(record.key)
                 requests.append(Request(record.row, record.role, "with the longer time limit"))
         return (request for request in requests if self.domain.allows(request.row))
 
-    def _record_of(self, point: Mapping[str, object], reply: Reply) -> RunRecord:
+    def _record_of(self, point: Mapping[str, object], reply: Reply, terms: RunTerms) -> RunRecord:
         """Check a reply, and return it as the journal keeps it."""
         space = self.domain.space
         row = self.domain.encode_allowed(point)
@@ -277,22 +294,30 @@ class Study(Generic[ResultT]):
             tolerance = space.say_tolerances([name])
             self.add_note(f"Numbers in answers were rounded, and are shown so: {tolerance}.")
 
-        again = self._queue.is_repeating(row)
-        request = self._queue.request_for(row)
+        key = RunKey(row, terms.left_out)
+        again = self._queue.is_repeating(key)
+        request = self._queue.request_for(key)
         if request is None and not again and self.task.box is None:
             self.search.check_unrequested(Answer(row, label, "question"))
         role = request.role if request else "question"
-        return RunRecord(
+        timed_out = reply.ending is Ending.TIMEOUT
+        seconds = reply.seconds
+        if self.task.sets_time_limits and reply.elapsed is not None and not timed_out:
+            seconds = round(reply.elapsed, 6)
+        record = RunRecord(
             row,
             label,
             "repeat" if again else role,
             error_text=reply.error_text,
             ending=reply.ending,
-            timeout=self.journal.box.time_limit if reply.ending is Ending.TIMEOUT else None,
-            seconds=reply.seconds,
+            timeout=self.journal.box.time_limit if timed_out else None,
+            seconds=seconds,
             measured=reply.measured,
             again=again,
+            left_out=terms.left_out,
+            stopped_after=terms.time_limit if timed_out else None,
         )
+        return record._replace(output=self.search.output_to_keep(record.as_answer(), reply.output))
 
     def _record(self, record: RunRecord) -> bool:
         """Write a run to the journal. Return whether it shows that known runs were misread.
@@ -314,7 +339,10 @@ class Study(Generic[ResultT]):
         self._unrecorded_known = []
         self._recorder.add_runs(records)
 
-    def _say_point(self, row: Row) -> str:
+    def _say_request(self, request: Request) -> str:
         space = self.domain.space
         baseline = self.domain.baseline(self.journal.ends.good if self.journal.ends else None)
-        return say_changes(space.decode(row), space.decode(baseline))
+        changes = say_changes(space.decode(request.row), space.decode(baseline))
+        if request.left_out:
+            return f"{changes} without {counted(len(request.left_out), 'part')}"
+        return changes

@@ -38,6 +38,7 @@ class Task(ABC, Generic[ResultT]):
     """A problem, its black box and its options. A subclass adds the search that solves it."""
 
     question: ClassVar[Question]
+    sets_time_limits: ClassVar[bool] = False  # whether its search must know how long runs take
 
     domain: Domain
     settings: Settings
@@ -140,6 +141,7 @@ class WhyTask(Task[Cause]):
     """Find the changes between two ends that cause the bad label."""
 
     question: ClassVar[Question] = "why"
+    sets_time_limits: ClassVar[bool] = True
 
     ends: Ends
 

@@ -13,7 +13,15 @@ from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 from samcal.search.labels import Ending
 from samcal.search.origin import Origin
 from samcal.search.results import Reason, Role
+from samcal.search.why.parts import PartPath
 from samcal.space.features.space import Row
+
+
+class RunKey(NamedTuple):
+    """All that decides what a run is given. Runs with equal keys are repeats of each other."""
+
+    row: Row
+    left_out: frozenset[PartPath] = frozenset()  # parts of its changes; only `why` has any
 
 
 class Request(NamedTuple):
@@ -22,6 +30,19 @@ class Request(NamedTuple):
     row: Row
     role: Role  # the reason in one word, which the journal keeps
     reason: str  # the reason as a phrase for people, such as "to check just outside a rule"
+    left_out: frozenset[PartPath] = frozenset()
+    time_limit: float | None = None  # seconds, after which the search takes the run for a hang
+
+    @property
+    def key(self) -> RunKey:
+        return RunKey(self.row, self.left_out)
+
+
+class KeptOutput(NamedTuple):
+    """As much of what a run printed as it takes to judge the run again."""
+
+    lines: tuple[str, ...] = ()  # those that may be its error
+    digests: tuple[str, ...] = ()  # of lines that are no error, since a passing run printed them
 
 
 class Answer(NamedTuple):
@@ -32,6 +53,15 @@ class Answer(NamedTuple):
     role: Role
     error_text: str = ""  # an excerpt of what the run printed about its failure
     ending: Ending | None = None
+    left_out: frozenset[PartPath] = frozenset()
+    output: KeptOutput = KeptOutput()
+    measured: float | None = None  # what a measured label compares
+    seconds: float | None = None  # how long it took, if it ended by itself
+    stopped_after: float | None = None  # the search's own time limit, if the run ran into it
+
+    @property
+    def key(self) -> RunKey:
+        return RunKey(self.row, self.left_out)
 
 
 class History(Enum):
@@ -51,7 +81,7 @@ class History(Enum):
 class Rechecks(NamedTuple):
     """What a search wants done before it trusts the runs of a resumed journal."""
 
-    withdrawn: Sequence[Row] = ()  # the points whose recorded runs are to be taken back
+    withdrawn: Sequence[RunKey] = ()  # the points whose recorded runs are to be taken back
     requests: Sequence[Request] = ()  # to be run before anything new
 
 
@@ -94,6 +124,17 @@ class Search(ABC, Generic[ResultT]):
     @abstractmethod
     def result(self, origin: Origin, queries: int, reason: Reason) -> ResultT:
         """Say what is established. `reason` is why the loop stopped, should the search go on."""
+
+    def output_to_keep(self, answer: Answer, output: str) -> KeptOutput:
+        """Choose what the journal keeps of a run's whole output, before the answer is observed."""
+        return KeptOutput()
+
+    def parts_wanted(self) -> Sequence[PartPath]:
+        """Name the changes whose parts must be known before the next request.
+
+        The study records their parts in the journal, and builds the search again.
+        """
+        return ()
 
     def check_unrequested(self, answer: Answer) -> None:
         """Raise if an answer that nobody asked for looks like a slip, before it is recorded."""

@@ -12,19 +12,22 @@ from samcal.boxes.description import description_from_json
 from samcal.errors import FileError, UsageError
 from samcal.run.journal.feature_json import values_from_json, values_to_json
 from samcal.run.journal.state import Journal, RunRecord
+from samcal.search.interface import KeptOutput
 from samcal.search.labels import Ending, read_ending
 from samcal.search.origin import Ends
 from samcal.search.results import Role
 from samcal.search.settings import Settings
+from samcal.search.why.parts import PartPath, Parts
 from samcal.space.features.space import Row, Space
 from samcal.space.values import as_label
 
-VERSION = 2
+VERSION = 3
 MAGIC = "samcal_journal"  # the member of the first line that holds the version
 
 Line: TypeAlias = dict[str, Any]
 
 _ROLES = frozenset(get_args(Role))
+_OPTIONS_OF_WHY = ("error", "label_decides", "find_all")  # written only where they are set
 
 
 def header_line(journal: Journal) -> Line:
@@ -43,13 +46,21 @@ def start_line(journal: Journal) -> Line:
     start: Line = {
         "box": journal.box.to_json(),
         "require": list(journal.require),
-        "options": dataclasses.asdict(journal.settings),
+        "options": _options(journal.settings),
     }
     if journal.ends:
         start["question"] = journal.question
         start["good"] = journal.space.decode(journal.ends.good)
         start["bad"] = journal.space.decode(journal.ends.bad)
     return {"start": start}
+
+
+def _options(settings: Settings) -> Line:
+    options = dataclasses.asdict(settings)
+    for name in _OPTIONS_OF_WHY:
+        if not options[name]:
+            del options[name]
+    return options
 
 
 def run_line(journal: Journal, record: RunRecord) -> Line:
@@ -70,7 +81,19 @@ def run_line(journal: Journal, record: RunRecord) -> Line:
         line["again"] = True
     if record.imitates_ending:
         line["printed"] = True
+    if record.left_out:
+        line["left_out"] = sorted(record.left_out)
+    if record.stopped_after:
+        line["stopped_after"] = record.stopped_after
+    if record.output.lines:
+        line["lines"] = record.output.lines
+    if record.output.digests:
+        line["digests"] = " ".join(record.output.digests)
     return line
+
+
+def parts_line(path: PartPath, parts: Parts) -> Line:
+    return {"parts": parts.names, "of": path, "ordered": parts.ordered}
 
 
 def promise_line(space: Space, row: Row, role: Role) -> Line:
@@ -132,6 +155,9 @@ def _apply(journal: Journal, line: Line) -> None:
         _apply_start(journal, line["start"])
     elif "features" in line:
         journal.move_to(_read_space(line))
+    elif "parts" in line:
+        parts = Parts(_read_texts(line["parts"]), ordered=bool(line["ordered"]))
+        journal.open(_read_texts(line["of"]), parts)
     elif "asked" in line:
         journal.promised[journal.space.encode(line["asked"])] = _read_role(line)
     elif "undo" in line:
@@ -163,7 +189,16 @@ def _read_run(journal: Journal, line: Line) -> RunRecord:
         seconds=_read_number(line, "seconds"),
         measured=_read_number(line, "measured"),
         again=bool(line.get("again")),
+        left_out=frozenset(map(_read_texts, line.get("left_out", ()))),
+        output=KeptOutput(
+            _read_texts(line.get("lines", ())), tuple(line.get("digests", "").split())
+        ),
+        stopped_after=_read_number(line, "stopped_after"),
     )
+
+
+def _read_texts(texts: Iterable[object]) -> tuple[str, ...]:
+    return tuple(map(str, texts))
 
 
 def _label_member(journal: Journal) -> str:

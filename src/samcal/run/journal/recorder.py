@@ -11,6 +11,7 @@ from samcal.run.journal.file import JournalFile
 from samcal.run.journal.lines import Line
 from samcal.run.journal.state import Journal, RunRecord
 from samcal.search.interface import Request
+from samcal.search.why.parts import PartPath, Parts
 
 
 class Recorder:
@@ -33,6 +34,10 @@ class Recorder:
     def describe_box(self, box: BoxDescription) -> None:
         self.journal.box = box
         self.save(lines.start_line(self.journal))
+
+    def open(self, path: PartPath, parts: Parts) -> None:
+        self.journal.open(path, parts)
+        self.save(lines.parts_line(path, parts))
 
     def promise(self, request: Request) -> None:
         """Record that a point was handed out, for an answer on another day."""

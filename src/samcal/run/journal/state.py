@@ -10,11 +10,12 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 from samcal.boxes.description import BoxDescription, CommandDescription
 from samcal.run.journal.packed import Packed
-from samcal.search.interface import Answer
+from samcal.search.interface import Answer, KeptOutput, RunKey
 from samcal.search.labels import Ending, read_ending
 from samcal.search.origin import Ends, Note, Origin
 from samcal.search.results import Role
 from samcal.search.settings import Settings
+from samcal.search.why.parts import PartPath, Parts
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Row, Space
 from samcal.space.values import Label
@@ -31,19 +32,39 @@ class RunRecord(NamedTuple):
     error_text: str = ""  # an excerpt of what it printed about its failure
     ending: Ending | None = None
     timeout: float | None = None  # the time limit, if the run ran into it
-    seconds: float | None = None  # how long it took, if it ended within a time limit
+    seconds: float | None = None  # how long it took, if it ended by itself and that matters
     measured: float | None = None  # what a measured label compares
     again: bool = False  # whether it was repeated only for being near a threshold or time limit
     box: BoxDescription | None = None  # the black box that made it; None for a known run
     replaced: bool = False  # whether it timed out, and has been run again with a longer limit
+    left_out: frozenset[PartPath] = frozenset()  # the parts of its changes that were not made
+    output: KeptOutput = KeptOutput()
+    stopped_after: float | None = None  # the search's own time limit, if the run ran into it
+
+    @property
+    def key(self) -> RunKey:
+        return RunKey(self.row, self.left_out)
 
     def as_answer(self) -> Answer:
-        return Answer(self.row, self.label, self.role, self.error_text, self.ending)
+        return Answer(
+            self.row,
+            self.label,
+            self.role,
+            self.error_text,
+            self.ending,
+            self.left_out,
+            self.output,
+            self.measured,
+            self.seconds,
+            self.stopped_after,
+        )
 
     def counts_for(self, box: BoxDescription) -> bool:
         """Tell whether this run still counts. One that timed out does not under a longer limit."""
         if self.replaced:
             return False
+        if self.stopped_after is not None:
+            return (box.time_limit or 0) <= self.stopped_after
         if self.timeout is None or not isinstance(box, CommandDescription):
             return True
         return (box.timeout or math.inf) <= self.timeout
@@ -71,9 +92,11 @@ class Journal:
     ends: Ends | None = None
     records: list[RunRecord] = field(default_factory=list)  # read labels through `usable_records`
     promised: dict[Row, Role] = field(default_factory=dict)  # handed out by `samcal ask`
+    opened: dict[PartPath, Parts] = field(default_factory=dict)  # the parts that `why` looked at
+    runs_before_opening: int = 0  # how many runs there were when it last opened a change
     result: dict[str, Any] | None = None  # as JSON, unless something was recorded after it
     # These are kept up by `add`, so that it need not look through all the records.
-    timed_out_rows: set[Row] = field(default_factory=set)
+    timed_out: set[RunKey] = field(default_factory=set)
     ending_labels: set[str] = field(default_factory=set)
     imitating_labels: set[str] = field(default_factory=set)
 
@@ -83,7 +106,7 @@ class Journal:
     def origin(self, notes: Sequence[Note] = ()) -> Origin:
         measurements: dict[Row, list[float]] = {}
         for record in self.records:
-            if record.measured is not None:
+            if record.measured is not None and not record.left_out:
                 measurements.setdefault(record.row, []).append(record.measured)
         medians = {row: statistics.median(values) for row, values in measurements.items()}
         return Origin(self.settings, self.box, self.missing, self.ends, medians, tuple(notes))
@@ -93,10 +116,10 @@ class Journal:
         return sum(record.role != "known" for record in self.records)
 
     def add(self, record: RunRecord) -> None:
-        if record.row in self.timed_out_rows:
-            self._mark_replaced(record.row)
-        if record.timeout:
-            self.timed_out_rows.add(record.row)
+        if record.key in self.timed_out:
+            self._mark_replaced(record.key)
+        if record.timeout or record.stopped_after:
+            self.timed_out.add(record.key)
         if self.many:
             previous = self.records[-1].label if self.records else None
             record = record._replace(label=Packed(record.label, previous))
@@ -109,10 +132,15 @@ class Journal:
         self.records.append(record)
         self.promised.pop(record.row, None)
 
+    def open(self, path: PartPath, parts: Parts) -> None:
+        """Note what a change is made of. The words of its parts are the user's, and not kept."""
+        self.opened[path] = parts._replace(words=())
+        self.runs_before_opening = len(self.records)
+
     def withdraw(self, index: int, forget_promises: bool = False) -> RunRecord:
         """Take a run back. Unless it is a known run, its point is the next to be asked."""
         record = self.records.pop(index)
-        if record.role != "known":
+        if record.role != "known" and not record.left_out:
             others = {} if forget_promises else self.promised
             self.promised = {record.row: record.role, **others}
         return record
@@ -120,6 +148,9 @@ class Journal:
     def usable_records(self, domain: Domain) -> Iterator[RunRecord]:
         """Yield the runs that count and that the constraints allow, as searches should see them."""
         for record in self.records:
+            # Neither a part of a change nor a run that was given up on has a place in a tree.
+            if self.question == "learn" and (record.left_out or record.stopped_after):
+                continue
             if record.counts_for(self.box) and domain.allows(record.row):
                 yield self.interpreted(record)
 
@@ -147,13 +178,13 @@ class Journal:
 
         self.records = [record._replace(row=moved(record.row)) for record in self.records]
         self.promised = {moved(row): role for row, role in self.promised.items()}
-        self.timed_out_rows = set(map(moved, self.timed_out_rows))
+        self.timed_out = {key._replace(row=moved(key.row)) for key in self.timed_out}
         if self.ends:
             self.ends = Ends(moved(self.ends.good), moved(self.ends.bad))
         self.space = space
 
-    def _mark_replaced(self, row: Row) -> None:
+    def _mark_replaced(self, key: RunKey) -> None:
         """Retire the timed-out runs of a point for good, should the limit be lowered again."""
         for index, record in enumerate(self.records):
-            if record.row == row and not record.counts_for(self.box):
+            if record.key == key and not record.counts_for(self.box):
                 self.records[index] = record._replace(replaced=True)

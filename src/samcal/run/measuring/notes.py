@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterator
 
 from samcal.run.journal.state import Journal
 from samcal.run.measuring.repeater import Repeater
+from samcal.search.interface import RunKey
 from samcal.search.measures import TOO_CLOSE, Measure
-from samcal.space.features.space import Row
 from samcal.space.wording import counted, say_changes, shorten
 
 _MOST_NAMED = 12
@@ -50,12 +50,12 @@ def _span(measure: Measure, values: Collection[float]) -> str:
     return " to ".join(dict.fromkeys(map(measure.say, (min(values), max(values)))))
 
 
-def _named(rows: Collection[Row], judge: Repeater, journal: Journal) -> str:
+def _named(keys: Collection[RunKey], judge: Repeater, journal: Journal) -> str:
     space, names = journal.space, []
     plain = space.decode(journal.ends.good if journal.ends else (0,) * len(space.features))
-    for row in list(rows)[:_MOST_NAMED]:
-        name = shorten(say_changes(space.decode(row), plain), 200)
-        if judge.measure and (values := judge.measurements.get(row)):
+    for key in list(keys)[:_MOST_NAMED]:
+        name = shorten(say_changes(space.decode(key.row), plain), 200)
+        if judge.measure and (values := judge.measurements.get(key)):
             name += f" ({_span(judge.measure, values)})"
         names.append(name)
-    return "; ".join(names) + f"; and {len(rows) - len(names):,} more" * (len(rows) > len(names))
+    return "; ".join(names) + f"; and {len(keys) - len(names):,} more" * (len(keys) > len(names))

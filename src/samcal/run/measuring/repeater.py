@@ -16,9 +16,9 @@ from samcal.errors import UsageError
 from samcal.formats.cells import TRUTHS, fold
 from samcal.run.journal.state import Journal, RunRecord
 from samcal.run.measuring.nearness import REPEATS, Scale, least_gap
+from samcal.search.interface import RunKey
 from samcal.search.labels import read_ending
 from samcal.search.measures import TOO_CLOSE
-from samcal.space.features.space import Row
 
 _CROWDING = 0.25  # of the limit; where all that end are quicker, a killed run is taken for a hang
 _OTHER_LABEL = re.compile(r"exit \d+|no number")
@@ -28,7 +28,8 @@ _OPEN: Any = object()  # no verdict yet
 class Repeater:
     def __init__(self, journal: Journal) -> None:
         box, settings = journal.box, journal.settings
-        self.measure, self._ends = box.label_meaning.measure, journal.ends
+        self.measure = box.label_meaning.measure
+        self._ends = [RunKey(row) for row in journal.ends] if journal.ends else None
         self._close = {TOO_CLOSE: True} if journal.many else TOO_CLOSE
         self._by_chance = bool(settings.noise or settings.flaky)  # the search itself then repeats
         self._limit: float | None = box.time_limit
@@ -36,14 +37,14 @@ class Repeater:
         self._clock = Scale("timeout", 1.0)  # in shares of the limit
         self._crowded = False  # whether a run has ended near the limit
         self.scale: Scale | None = None
-        self.measurements: dict[Row, list[float]] = {}
+        self.measurements: dict[RunKey, list[float]] = {}
         self.unsettled_runs: dict[
-            Row, list[RunRecord]
+            RunKey, list[RunRecord]
         ] = {}  # the runs since the point's last verdict
-        self.close: dict[Row, None] = {}
-        self.revised_rows: set[Row] = set()  # too close, after another answer had been given
+        self.close: dict[RunKey, None] = {}
+        self.revised_keys: set[RunKey] = set()  # too close, after another answer had been given
         self.end_values: tuple[float, float] | None = None
-        self._settled: dict[Row, tuple[Any, list[RunRecord]]] = {}
+        self._settled: dict[RunKey, tuple[Any, list[RunRecord]]] = {}
         self._held: list[RunRecord] | None = None  # until the two ends give the threshold
         if self.measure and self.measure.threshold is not None:
             self.scale = Scale(self.measure.kind, self.measure.threshold)
@@ -59,18 +60,18 @@ class Repeater:
     def watches_runs(self) -> bool:
         return bool(self.measure or self._limit)
 
-    def rows_to_repeat(self) -> list[Row]:
+    def keys_to_repeat(self) -> list[RunKey]:
         """The points to run again."""
         if self._held is None:
             return list(self.unsettled_runs)
-        return [row for row in self._ends or () if self._runs_at(row) and not self._known(row)]
+        return [key for key in self._ends or () if self._runs_at(key) and not self._known(key)]
 
     def replay(self, entries: Iterable[RunRecord]) -> Iterator[RunRecord]:
         if not self.watches_runs:
             yield from entries
             return
         for answer in [own for entry in entries for own in self.take(entry)]:
-            yield answer._replace(label=self._close) if answer.row in self.revised_rows else answer
+            yield answer._replace(label=self._close) if answer.key in self.revised_keys else answer
 
     def take(self, entry: RunRecord) -> list[RunRecord]:
         """The answers that this run completes."""
@@ -82,39 +83,39 @@ class Repeater:
         if entry.role == "known":
             return [entry._replace(label=self._given(entry.label))]
         if entry.measured is not None:
-            self.measurements.setdefault(entry.row, []).append(entry.measured)
+            self.measurements.setdefault(entry.key, []).append(entry.measured)
         if self._by_chance:
             return [entry._replace(label=self._at_face_value(entry))]
         self._notice_crowding(entry)
-        if entry.again and entry.row not in self.unsettled_runs:  # which another threshold needed
+        if entry.again and entry.key not in self.unsettled_runs:  # which another threshold needed
             return []
-        runs = self.unsettled_runs.setdefault(entry.row, [])
+        runs = self.unsettled_runs.setdefault(entry.key, [])
         runs.append(entry)
-        answers = self._decide(entry.row, runs)
-        for row in list(self.unsettled_runs) if self.scale and self.scale.exact else ():
-            answers += self._decide(row, self.unsettled_runs[row])
+        answers = self._decide(entry.key, runs)
+        for key in list(self.unsettled_runs) if self.scale and self.scale.exact else ():
+            answers += self._decide(key, self.unsettled_runs[key])
         return answers
 
-    def _decide(self, row: Row, runs: list[RunRecord]) -> list[RunRecord]:
-        old, earlier = self._settled.get(row, (_OPEN, []))
+    def _decide(self, key: RunKey, runs: list[RunRecord]) -> list[RunRecord]:
+        old, earlier = self._settled.get(key, (_OPEN, []))
         ended = [run for run in runs if not run.timeout]
         kinds = [run.label if run.measured is None else _OPEN for run in ended]
         if any(
             kind != kinds[0] for kind in kinds
         ):  # no jitter explains that, so the search is told
-            del self.unsettled_runs[row]
+            del self.unsettled_runs[key]
             return [run._replace(label=self._at_face_value(run)) for run in ended]
         verdict = self._verdict(runs, 1) if old is _OPEN else self._control(runs, old, earlier)
         if verdict is _OPEN:
             return []
-        del self.unsettled_runs[row]
+        del self.unsettled_runs[key]
         if verdict == self._close:
-            self.close[row] = None
-            self.revised_rows |= set() if old in (_OPEN, verdict) else {row}
-        self._settled[row] = verdict, earlier or runs
+            self.close[key] = None
+            self.revised_keys |= set() if old in (_OPEN, verdict) else {key}
+        self._settled[key] = verdict, earlier or runs
         values = [run.measured for run in ended if run.measured is not None]
-        if self.scale and len(self.measurements.get(row, ())) > 1 and values:
-            self.scale.spreads.append(max(self.measurements[row]) - min(self.measurements[row]))
+        if self.scale and len(self.measurements.get(key, ())) > 1 and values:
+            self.scale.spreads.append(max(self.measurements[key]) - min(self.measurements[key]))
         asked = [run for run in runs if not run.again]
         return [run._replace(label=verdict) for run in asked]
 
@@ -161,9 +162,9 @@ class Repeater:
         if self._crowded or self._timed or not _CROWDING < self._share(entry) <= 1:
             return
         self._crowded = True
-        for row, (_, runs) in self._settled.items():
-            if runs[0].timeout and row not in self.unsettled_runs and row != entry.row:
-                self.unsettled_runs[row] = [run._replace(again=True) for run in runs]
+        for key, (_, runs) in self._settled.items():
+            if runs[0].timeout and key not in self.unsettled_runs and key != entry.key:
+                self.unsettled_runs[key] = [run._replace(again=True) for run in runs]
 
     def _share(self, run: RunRecord) -> float:
         if run.timeout:
@@ -194,11 +195,11 @@ class Repeater:
         near = self.scale and abs(value - self.scale.threshold) < self.scale.margin
         return TOO_CLOSE if near else self.measure.holds(value)
 
-    def _runs_at(self, row: Row) -> list[float | None]:
-        runs = (run for run in self._held or () if run.row == row and run.role != "known")
+    def _runs_at(self, key: RunKey) -> list[float | None]:
+        runs = (run for run in self._held or () if run.key == key and run.role != "known")
         return [run.timeout if self._timed and run.timeout else run.measured for run in runs]
 
-    def _known(self, end: Row) -> bool:
+    def _known(self, end: RunKey) -> bool:
         values = self._runs_at(end)
         exact = not self._timed and len(values) > 1 and len(set(values)) == 1
         return None in values or exact or len(values) >= REPEATS
@@ -207,7 +208,7 @@ class Repeater:
         """The threshold lies midway between the ends. If they are alike, there is none."""
         assert self.measure
         assert self._ends
-        runs = [self._runs_at(row) for row in self._ends]
+        runs = [self._runs_at(key) for key in self._ends]
         if all(None not in own for own in runs):
             good, bad = ([value for value in own if value is not None] for own in runs)
             self.end_values = statistics.median(good), statistics.median(bad)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Sequence
 
-from samcal.search.interface import Answer, History, Rechecks, Request, Search
+from samcal.search.interface import Answer, History, Rechecks, Request, RunKey, Search
 from samcal.search.origin import Ends, Origin
 from samcal.search.results import Reason, Role
 from samcal.search.settings import Settings
@@ -52,7 +52,10 @@ class WhySearch(Search[Cause]):
             return Rechecks()
         if self.state.trouble in ("same label", "cannot test"):
             reason = "to see whether the set-up has been mended"
-            return Rechecks(self._ends, [Request(row, "control", reason) for row in self._ends])
+            return Rechecks(
+                [RunKey(row) for row in self._ends],
+                [Request(row, "control", reason) for row in self._ends],
+            )
         if history is History.BOX_CHANGED and not self.state.settings.flaky:
             reason = "to see whether the changed black box behaves as it did"
             return Rechecks(requests=[Request(row, "control", reason) for row in self._witnesses()])

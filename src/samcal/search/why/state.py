@@ -83,7 +83,7 @@ class WhyState:
         return max(1, halvings + (self.bad is None) + (not needed)) + len(self._controls())
 
     def record(self, told: Answer) -> None:
-        answer = MixtureRun(*told, self.mixtures.mix(told.row))
+        answer = MixtureRun(*told[:5], self.mixtures.mix(told.row))
         self.answers.append(answer)
         self._plan = None
         if answer.mix is not None:
