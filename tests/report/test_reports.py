@@ -59,6 +59,7 @@ def test_rules_are_exact_irredundant_and_shown_by_a_run(problem, seed):
     box, where = random_box(features, 3, seed, labels=3), points(features, allowed)
     result = samcal.learn(box, features, require=require)
     rules = samcal.rules(result)
+    is_numbered = str(rules[0]).startswith("1. ")
     for label in {box(point) for point in where}:
         wanted = {at for at, point in enumerate(where) if box(point) == label}
         own = [rule for rule in rules if rule.label == label]
@@ -67,6 +68,8 @@ def test_rules_are_exact_irredundant_and_shown_by_a_run(problem, seed):
         for at, rule in enumerate(own):
             assert where.index(rule.example) in sets[at]
             assert set().union(*sets[:at], *sets[at + 1 :]) != wanted
+            if is_numbered:  # Its condition also names the rules before it.
+                continue
             parts = rule.condition.split(" and ")
             for drop in parts if len(parts) > 1 else ():
                 shorter = " and ".join(part for part in parts if part != drop)

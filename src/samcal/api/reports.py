@@ -14,7 +14,7 @@ from samcal.report.cause_page import cause_csv, cause_page
 from samcal.report.cause_text import cause_text
 from samcal.report.difference import Difference, DifferingRegion, difference
 from samcal.report.formats import FORMATS
-from samcal.report.rules import Rule, rules_of
+from samcal.report.rules import Rule, all_rules
 from samcal.search.results import ManyResult, Result, result_workings
 from samcal.search.why.results import Cause
 from samcal.space.stand_ins import real_point
@@ -70,7 +70,7 @@ def rules(source: Learned | PathLike, *, output: str | None = None) -> list[Rule
     """Short conditions for each label, each with `label`, `condition`, `example` and `command`."""
     return [
         dataclasses.replace(rule, example=rule.example and real_point(rule.example))
-        for rule in rules_of(one_output(learned(source, output)))
+        for rule in all_rules(one_output(learned(source, output)))
     ]
 
 
@@ -111,7 +111,7 @@ def bound_of(result: Result) -> int:
 def _titled(found: Learned) -> diagrams.Titled:
     if isinstance(found, Result):
         return [("", found)]
-    return [(text.say_names(names), result) for names, result in text.alike(found)]
+    return [(text.say_names(names), result) for names, result in text.alike_outputs(found)]
 
 
 def _absent(*sides: Mapping[str, Result | Tree]) -> Tree:

@@ -7,7 +7,7 @@ from typing import Any
 
 from samcal.cli.compiling import compile_ahead
 from samcal.cli.progress import Narrator
-from samcal.report.conditions import say_clause
+from samcal.report.conditions import say_with_exceptions
 from samcal.run.study import Study
 from samcal.search.learn.depth.proof import ProofStrategy
 from samcal.search.learn.session import LearnSearch
@@ -82,7 +82,7 @@ class LearnNarrator(Narrator):
             say_label = self._study.journal.box.label_meaning.say
             for cause in group.strategy.explained().causes:
                 label = shorten(say_label(group.labels[cause.label]), 60)
-                self._rules.append(f"{label} when {shorten(say_clause(cause), 300)}")
+                self._rules.append(f"{label} when {shorten(say_with_exceptions(cause), 300)}")
 
     def _say_change_since(self, old_rules: list[str]) -> str | None:
         added = [rule for rule in self._rules if rule not in old_rules]

@@ -10,6 +10,7 @@ from decimal import Decimal
 from typing import cast
 
 from samcal.errors import UsageError
+from samcal.report.rules import rules_to_export
 from samcal.search.results import Result, result_workings
 from samcal.space.features.reals import Real
 from samcal.space.features.space import Feature
@@ -18,7 +19,7 @@ from samcal.space.rule_lists.listed import Condition, Listed
 from samcal.space.stand_ins import StandIn
 from samcal.space.trees.branches import Branch, leaf_labels
 from samcal.space.trees.drawing import MOST_DRAWN
-from samcal.space.trees.tree import Tree, root_of, rules_if_larger
+from samcal.space.trees.tree import Tree, root_of
 from samcal.space.values import Label, Value
 from samcal.space.wording import printable
 
@@ -47,7 +48,7 @@ def _comments(start: str, result: Result) -> list[str]:
 
 
 def _function(name: str, result: Result) -> list[str]:
-    listed = rules_if_larger(result.tree, MOST_DRAWN)
+    listed = rules_to_export(result, MOST_DRAWN)
     body = _rule_statements(listed) if listed else _statements(root_of(result.tree), "    ")
     return [f"def {name}(point):", *_comments("    # ", result), *body]
 
@@ -101,7 +102,7 @@ def as_smtlib(outputs: Mapping[str, Result], many: bool) -> str:
         features = {
             feature.name: feature for feature in result_workings(result).domain.space.features
         }
-        labels, listed = leaf_labels(root_of(result.tree)), rules_if_larger(result.tree, MOST_DRAWN)
+        labels, listed = leaf_labels(root_of(result.tree)), rules_to_export(result, MOST_DRAWN)
         parameters = " ".join(f"({_symbol(n)} {_sort(f.values)})" for n, f in features.items())
         function = _symbol(f"predict {name}") if many else "predict"
         lines += [

@@ -1,52 +1,102 @@
-"""Regions in words, in the syntax of constraints."""
+"""This module puts regions into words, in the syntax of constraints."""
 
 from __future__ import annotations
 
 from samcal.space.features.reals import Real
 from samcal.space.features.regions import Positions, Region
-from samcal.space.features.space import Feature
-from samcal.space.rule_lists.explanation import LabelledRegion
+from samcal.space.features.space import Feature, Row
+from samcal.space.rule_lists.ordering import LabelledRegion
+from samcal.space.values import Value
 from samcal.space.wording import say_name, say_test, say_value
 
 
 def say_region(region: Region) -> str:
+    """Return the conditions of a region, joined by "and"."""
+    return " and ".join(conditions_of(region)) or "True"
+
+
+def culprits_first(region: Region, baseline: Row) -> list[str]:
+    """Return a region's conditions: those that ask for a change, and then those that forbid one."""
+    features = sorted(region.limits)
+    conditions = dict(zip(features, conditions_of(region), strict=True))
+    features.sort(key=lambda feature: baseline[feature] in region.limits[feature])
+    return [conditions[feature] for feature in features]
+
+
+def conditions_of(region: Region) -> list[str]:
+    """Return a condition for each feature that a region limits, in the order of the features."""
     features = region.space.features
-    parts = [_say(features[index], region.limits[index]) for index in sorted(region.limits)]
-    return " and ".join(parts) or "True"
+    return [_say_limit(features[index], region.limits[index]) for index in sorted(region.limits)]
 
 
-def say_clause(clause: LabelledRegion) -> str:
-    parts = [say_region(clause.region)] if clause.region.limits or not clause.unless else []
-    return " and ".join([*parts, *(f"not ({say_region(other.region)})" for other in clause.unless)])
+def say_with_exceptions(labelled: LabelledRegion) -> str:
+    """Return a condition that is true by itself, whatever other rules stand before it."""
+    conditions = conditions_of(labelled.region)
+    conditions += [_say_outside(other.region, labelled.region) for other in labelled.unless]
+    return " and ".join(dict.fromkeys(conditions)) or "True"
 
 
-def _say(feature: Feature, kept: Positions) -> str:
-    name, values = say_name(feature.name), feature.values
-    if len(kept) == 1 and not isinstance(values, Real):  # a real stands for its neighbourhood
-        return (
-            say_test(feature.name, "==", values[kept[0]])
-            if feature.boolean
-            else f"{name} == {say_value(values[kept[0]])}"
-        )
-    if feature.ordered:
-        return _between(name, feature, kept[0], kept[-1])
-    left_out = [at for at in range(feature.size) if at not in kept]
-    if len(left_out) == 1:
-        return f"{name} != {say_value(values[left_out[0]])}"
-    word, listed = ("not in", left_out) if len(left_out) < len(kept) else ("in", list(kept))
-    return f"{name} {word} [{', '.join(say_value(values[at]) for at in listed)}]"
+def _say_outside(exception: Region, region: Region) -> str:
+    """Say that an exception does not hold, leaving out what `region` already settles."""
+    space = region.space
+    open_limits = {
+        index: kept
+        for index, kept in exception.limits.items()
+        if not Region(space, {index: kept}).contains(region)
+    }
+    if len(open_limits) == 1:
+        ((index, kept),) = open_limits.items()
+        if space.features[index].boolean:
+            return _say_limit(space.features[index], (1 - kept[0],))
+    return f"not ({say_region(Region(space, open_limits))})"
 
 
-def _between(name: str, feature: Feature, first: int, last: int) -> str:
+def _say_limit(feature: Feature, kept: Positions) -> str:
+    """Say that a feature takes one of these positions, in the shortest way."""
+    name = say_name(feature.name)
     values = feature.values
-    low, high = ("<=", values[first]), ("<=", values[last])
-    if isinstance(values, Real) and first:
-        op, value = values.cut(first - 1)
-        low = "<" if op == "<=" else "<=", value
-    if isinstance(values, Real) and last < feature.size - 1:
-        high = values.cut(last)
-    if not first:
-        return f"{name} {high[0]} {say_value(high[1])}"
+    if feature.boolean:
+        return say_test(feature.name, "==", values[kept[0]])
+    # A position of a real number stands for its neighbourhood, so it is never said to be equal.
+    if len(kept) == 1 and not isinstance(values, Real):
+        return f"{name} == {say_value(values[kept[0]])}"
+    if feature.ordered:
+        return _say_interval(feature, kept[0], kept[-1])
+
+    def listing(positions: Positions) -> str:
+        return ", ".join(say_value(values[position]) for position in positions)
+
+    left_out = tuple(position for position in range(feature.size) if position not in kept)
+    if len(left_out) == 1:
+        return f"{name} != {listing(left_out)}"
+    if len(left_out) < len(kept):
+        return f"{name} not in [{listing(left_out)}]"
+    return f"{name} in [{listing(kept)}]"
+
+
+def _say_interval(feature: Feature, first: int, last: int) -> str:
+    """Say that an ordered feature lies between two positions, naming only the bounds that bind."""
+    name = say_name(feature.name)
+    if first == 0:
+        high_op, high = _upper_bound(feature, last)
+        return f"{name} {high_op} {say_value(high)}"
+    low_op, low = _lower_bound(feature, first)
     if last == feature.size - 1:
-        return f"{name} {low[0].replace('<', '>')} {say_value(low[1])}"
-    return f"{say_value(low[1])} {low[0]} {name} {high[0]} {say_value(high[1])}"
+        return f"{name} {low_op.replace('<', '>')} {say_value(low)}"
+    high_op, high = _upper_bound(feature, last)
+    return f"{say_value(low)} {low_op} {name} {high_op} {say_value(high)}"
+
+
+def _lower_bound(feature: Feature, first: int) -> tuple[str, Value]:
+    """Return the `op` and the `low` of `low op feature`."""
+    if not isinstance(feature.values, Real):
+        return "<=", feature.values[first]
+    op_below, value = feature.values.cut(first - 1)
+    return "<" if op_below == "<=" else "<=", value
+
+
+def _upper_bound(feature: Feature, last: int) -> tuple[str, Value]:
+    """Return the `op` and the `high` of `feature op high`."""
+    if isinstance(feature.values, Real):
+        return feature.values.cut(last)
+    return "<=", feature.values[last]

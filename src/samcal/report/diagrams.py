@@ -6,11 +6,12 @@ import itertools
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple, TypeAlias
 
+from samcal.report.rules import rules_to_export
 from samcal.search.results import Result, result_workings
 from samcal.space.rule_lists.listed import Listed, say_all
 from samcal.space.trees.branches import Branch, leaf_labels, walk
 from samcal.space.trees.drawing import MOST_DRAWN
-from samcal.space.trees.tree import root_of, rules_if_larger
+from samcal.space.trees.tree import root_of
 from samcal.space.values import Label
 from samcal.space.wording import counted, say_test, shorten
 
@@ -39,7 +40,7 @@ def _shapes(trees: Titled, most: int | None = None) -> Iterator[_Shape]:
         )
         if top is not None:
             yield _Shape(top, "title", title, None, "")
-        listed = rules_if_larger(result.tree, min(MOST_DRAWN, each // 2) if each else MOST_DRAWN)
+        listed = rules_to_export(result, min(MOST_DRAWN, each // 2) if each else MOST_DRAWN)
         root = _as_branches(listed) if listed else root_of(result.tree)
         opened = _opened(root, each // 2 if each else None)
         ahead: list[tuple[Branch | Label, int | None, str]] = [(root, top, "")]

@@ -8,13 +8,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from samcal.errors import UsageError
-from samcal.report.conditions import say_clause
+from samcal.report.conditions import say_with_exceptions
 from samcal.search.results import Result, result_workings
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.reals import Real
 from samcal.space.features.space import BOOLEAN, Ordered, Row
 from samcal.space.rule_lists.cover import cover
-from samcal.space.rule_lists.explanation import Explanation, LabelledRegion
+from samcal.space.rule_lists.explanation import Explanation
+from samcal.space.rule_lists.ordering import LabelledRegion
 from samcal.space.rule_lists.region_solver import RegionSolver, differences
 from samcal.space.rule_lists.theories import Theory
 from samcal.space.stand_ins import real_point
@@ -71,7 +72,9 @@ def difference(a: Result | Tree, b: Result | Tree, output: str | None = None) ->
         labels = number.labels[before], number.labels[after]
         for clause, row in _where([(ours, before), (theirs, after)], domain):
             changes.append(
-                DifferingRegion(say_clause(clause), *labels, domain.space.decode(row), output)
+                DifferingRegion(
+                    say_with_exceptions(clause), *labels, domain.space.decode(row), output
+                )
             )
     for which, side in (("first", a), ("second", b)):
         if isinstance(side, Result) and side.status in ("stopped", "refuted"):

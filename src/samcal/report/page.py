@@ -5,11 +5,18 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from samcal.report.chart import Line, chart
+from samcal.report.conditions import say_region
 from samcal.report.curve import uncertainty
 from samcal.report.markup import badge, code, document, folded, quiet, scrolling, table, text
-from samcal.report.rules import Finding, RuleReport
-from samcal.report.text import alike, heading, overview, say_names, say_otherwise, say_point
-from samcal.report.unused import unused_features
+from samcal.report.rules import Finding, RuleReport, ShownRules, unused_features
+from samcal.report.text import (
+    alike_outputs,
+    headings,
+    overview,
+    say_names,
+    say_otherwise,
+    say_point,
+)
 from samcal.search.results import ManyResult, Result, result_workings
 from samcal.space.trees.branches import leaf_labels
 from samcal.space.trees.drawing import MOST_DRAWN, draw
@@ -33,7 +40,7 @@ def as_html(learned: Result | ManyResult) -> str:
 
 
 def _many(many: ManyResult) -> str:
-    groups = alike(many)
+    groups = alike_outputs(many)
     parts = [f"<p>{text(overview(many))}</p>"]
     if not groups:
         return parts[0]
@@ -51,8 +58,8 @@ def _many(many: ManyResult) -> str:
 def _gist(result: Result, answer: RuleReport) -> str:
     shown, tail = answer.split(_IN_A_ROW)
     lines = [shorten(str(finding.rule), 300) for finding in shown]
-    lines += [f"... {answer.say_tail(shown, tail)}"] if tail else []
-    lines.append(say_otherwise(result, answer))
+    lines += [f"... {answer.say_tail(ShownRules(shown, tail))}"] if tail else []
+    lines.append(say_otherwise(answer))
     return f'<div class="gist">{"<br>".join(map(code, lines))}</div>'
 
 
@@ -63,20 +70,24 @@ def _findings(result: Result, answer: RuleReport, cubes: int) -> str:
     shown, tail = answer.split()
     rows = [_row(finding, answer) for finding in shown]
     if tail:
-        rows.append(["", text(f"... {answer.say_tail(shown, tail)}, folded below"), "", ""])
+        rows.append(
+            ["", text(f"... {answer.say_tail(ShownRules(shown, tail))}, folded below"), "", ""]
+        )
     last = answer.remainder[0] if answer.is_failure(answer.otherwise) and answer.remainder else None
-    rest = "otherwise" if shown and result.reason != "irregular" else say_otherwise(result, answer)
+    rest = "otherwise" if shown and result.reason != "irregular" else say_otherwise(answer)
     rows.append(
         [_label(answer.otherwise, answer), code(rest), "", _example(last, answer) if last else ""]
     )
-    parts = [quiet(heading(result)) * bool(heading(result)), table("rules", _COLUMNS, rows), claim]
+    parts = [*map(quiet, headings(answer)), table("rules", _COLUMNS, rows), claim]
     if tail:
         more = table("rules", _COLUMNS, (_row(finding, answer) for finding in tail))
         parts.append(folded(counted(len(tail), "more rule"), more))
     tree, curve = result.tree, uncertainty(result, cubes)
     listed = rules_if_larger(tree, MOST_DRAWN)
     size = "as a list" if listed else counted(len(leaf_labels(root_of(tree))), "leaf", "leaves")
-    parts.append(folded(f"Tree ({size})", scrolling(draw(listed or root_of(tree), answer.say))))
+    parts.append(
+        folded(f"Tree ({size})", scrolling(draw(listed or root_of(tree), answer.say_label)))
+    )
     for kind, unused in unused_features(result).items():
         title = f"{kind}: {counted(len(unused), 'feature')}"
         parts.append(folded(title, f"<p>{code(say_names(unused, len(unused)))}</p>"))
@@ -88,19 +99,21 @@ def _findings(result: Result, answer: RuleReport, cubes: int) -> str:
 
 def _row(finding: Finding, answer: RuleReport) -> list[str]:
     rule, explanation = finding.rule, answer.explanation
-    when = str(rule).removeprefix(answer.say(rule.label)).strip().removeprefix("when ")
-    share = say_share(explanation.share(finding.clause.region) or 1e-9) * explanation.measurable
+    when = say_region(finding.cause.region)
+    share = say_share(explanation.share(finding.cause.region) or 1e-9) * explanation.measurable
     return [_label(rule.label, answer), code(when), text(share), _example(finding, answer)]
 
 
 def _label(label: Label, answer: RuleReport) -> str:
-    return code(shorten(answer.say(label), 200), "label" + " failure" * answer.is_failure(label))
+    return code(
+        shorten(answer.say_label(label), 200), "label" + " failure" * answer.is_failure(label)
+    )
 
 
 def _example(finding: Finding, answer: RuleReport) -> str:
-    rule, remarks = finding.rule, (finding.measured, finding.caveat)
+    rule, remarks = finding.rule, (finding.tally, finding.caveat)
     point = rule.example and shorten(say_point(rule.example, answer.baseline), 300)
-    lines = [code(rule.command or point or ""), finding.said and code(finding.said, "said")]
+    lines = [code(rule.command or point or ""), finding.printed and code(finding.printed, "said")]
     lines += [f'<span class="quiet">{text(remark)}</span>' for remark in remarks if remark]
     return "<br>".join(filter(None, lines))
 

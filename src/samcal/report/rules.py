@@ -1,30 +1,49 @@
-"""A result as rules: short conditions for each label, each with a run that shows it."""
+"""This module turns a result into rules: short conditions for each label, and runs that show them.
+
+The text, the page and the code exports are all made from one `RuleReport`, so they agree.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
-from samcal.report.conditions import say_clause, say_region
+from samcal.report.conditions import conditions_of, culprits_first, say_with_exceptions
 from samcal.search.messages import telling_line
-from samcal.search.results import Result, result_workings
-from samcal.space.features.row_sets import RowSet
-from samcal.space.rule_lists.explanation import LabelledRegion
+from samcal.search.results import Result, is_guess, result_workings
+from samcal.space.constraints.formulas import features_in
+from samcal.space.features.row_sets import RowSet, members
+from samcal.space.features.space import Row
+from samcal.space.rule_lists.listed import Listed
+from samcal.space.rule_lists.ordering import LabelledRegion
+from samcal.space.trees.branches import branches
+from samcal.space.trees.translation import listed_of
+from samcal.space.trees.tree import root_of, rules_if_larger
 from samcal.space.values import Label, Point
 from samcal.space.wording import counted, say_share
 
-_ALL_SHOWN, _LARGEST_SHOWN = 30, 12  # up to the first number of rules, none is left out
+_MOST_SHOWN_IN_FULL = 30  # rules; with their examples, these already fill a few screens
+_LARGEST_SHOWN = 12  # rules, where there are more than that
+LEAST_SHARE = 1e-9  # A rule holds somewhere, so its share is never said to be 0%.
 
 
 @dataclass(frozen=True)
 class Rule:
-    """The tree gives `label` wherever `condition`, which is valid as a constraint, holds."""
+    """The tree gives `label` wherever `condition`, which is valid as a constraint, holds.
+
+    Where one rule hides another, `str(rule)` is a line of a numbered list, in which the first rule
+    that holds decides. `condition` is true by itself all the same.
+    """
 
     label: Label
     condition: str
     example: Point | None  # a recorded run
     command: str | None  # that run as a line for the shell, if the black box is a command
     _text: str = field(repr=False, compare=False)
+    runs: int = field(default=0, repr=False)  # the recorded runs in which the condition holds
+    agreeing: int = field(default=0, repr=False)  # those of them that gave the label
 
     def __str__(self) -> str:
         return self._text
@@ -32,131 +51,264 @@ class Rule:
 
 @dataclass(frozen=True)
 class Finding:
-    """A rule with all that is shown beside it."""
+    """A finding is a rule with all that is shown beside it. Texts that do not apply are empty."""
 
     rule: Rule
-    clause: LabelledRegion
-    said: str  # the line of error output that goes with it
+    cause: LabelledRegion
+    number: int | None  # its place in the list, if the order matters
+    tally: str  # how the runs bear it out, if it is not established
+    printed: str  # the error or the measurement of its example
     caveat: str  # what is wanting in its example
-    measured: str  # what the random runs say of it, if the black box is irregular
+
+
+class ShownRules(NamedTuple):
+    """These are the findings that there is room for, and the `tail` that is only summed up."""
+
+    shown: list[Finding]
+    tail: list[Finding]
 
 
 class RuleReport:
-    """The causes of a result, largest first, and what happens otherwise."""
+    """This report has the causes of a result in the order for reading, and the label otherwise."""
 
     def __init__(self, result: Result) -> None:
-        self._result, self.explanation = result, result_workings(result).explanation
-        _, answers, self.labels = result_workings(result).numbered
-        self._runs = RowSet(result_workings(result).domain.space, (row for row, _ in answers))
-        self._numbers = [number for _, number in answers]
-        self.say = result_workings(result).origin.box.label_meaning.say
-        self.otherwise = self.labels[self.explanation.otherwise]
-        self.baseline = result_workings(result).domain.space.decode(self.explanation.baseline)
+        self.result = result
+        self._workings = result_workings(result)
+        self.explanation = self._workings.explanation
+        _, answers, self._labels = self._workings.numbered
+        self._space = self._workings.domain.space
+        self._runs = RowSet(self._space, self._workings.runs.rows)
+        self._label_numbers = [number for _, number in answers]
+        self.say_label = self._workings.origin.box.label_meaning.say
+        self.otherwise = self._labels[self.explanation.otherwise]
+        self.baseline = self._space.decode(self.explanation.baseline)
+        self.in_order = self.explanation.in_order
 
     @cached_property
     def causes(self) -> list[Finding]:
-        shown = self.explanation.examples(self._runs, self._numbers)
-        pairs = zip(self.explanation.causes, shown, strict=True)
-        return [self._finding(cause, *own) for cause, own in pairs]
+        """Return a finding for each cause."""
+        examples = self.explanation.examples(self._runs, self._label_numbers)
+        findings = []
+        for index, cause in enumerate(self.explanation.causes):
+            number = index + 1 if self.in_order else None
+            run_index, is_minimal = examples[index]
+            findings.append(self._finding(cause, number, run_index, is_minimal))
+        return findings
 
     @cached_property
     def remainder(self) -> list[Finding]:
-        """For the label that is given otherwise."""
-        own = sum(1 << at for at, n in enumerate(self._numbers) if n == self.explanation.otherwise)
-        runs, found = self._runs, []
-        for clause in self.explanation.remainder(list(runs.of(own))):
-            bits = (
-                own & runs.inside(clause.region) & ~runs.inside_any(c.region for c in clause.unless)
-            )
-            best = runs.nearest(bits, self.explanation.baseline) if bits else None
-            found.append(self._finding(clause, best, True))
-        return found
+        """Return findings that together cover where the label is `otherwise`."""
+        usual_runs = self._runs.of(self._runs_labelled(self.explanation.otherwise))
+        return list(map(self._usual_finding, self.explanation.remainder(list(usual_runs))))
 
-    def split(self, most: int = _ALL_SHOWN) -> tuple[list[Finding], list[Finding]]:
-        """The causes to show, and the tail. Every label keeps its largest, if there is room."""
+    @cached_property
+    def rest(self) -> Finding:
+        """Return the one finding for all points at which no cause holds."""
+        return self._usual_finding(self.explanation.rest())
+
+    def split(self, most: int = _MOST_SHOWN_IN_FULL) -> ShownRules:
+        """Choose the causes to show. Every label keeps its largest, if there is room."""
         causes = self.causes
         if len(causes) <= most:
-            return causes, []
-        firsts = {own.clause.label: at for at, own in reversed(list(enumerate(causes)))}
-        shares = [self.explanation.share(own.clause.region) for own in causes]
-        ranked = sorted(
-            range(len(causes)), key=lambda at: (firsts[causes[at].clause.label] != at, -shares[at])
-        )
-        count = min(most, _LARGEST_SHOWN)
-        return [causes[at] for at in sorted(ranked[:count])], [
-            causes[at] for at in sorted(ranked[count:])
-        ]
+            return ShownRules(causes, [])
+        if self.in_order:  # A rule in order is true only after all those before it.
+            return ShownRules(causes[:most], causes[most:])
+        first_of_label: dict[int, Finding] = {}
+        for finding in causes:
+            first_of_label.setdefault(finding.cause.label, finding)
 
-    def say_tail(self, shown: list[Finding], tail: list[Finding]) -> str:
-        regions = ([own.clause.region for own in part] for part in (tail, shown))
-        share = self.explanation.share_of(*regions)
-        added = "" if share is None else f", for {say_share(max(share, 1e-9))} more of the points"
-        return f"and {counted(len(tail), 'more rule')}{added}"
+        def rank(index: int) -> tuple[bool, float]:
+            finding = causes[index]
+            is_first = first_of_label[finding.cause.label] is finding
+            return not is_first, -self.explanation.share(finding.cause.region)
+
+        chosen = set(sorted(range(len(causes)), key=rank)[: min(most, _LARGEST_SHOWN)])
+        return ShownRules(
+            [finding for index, finding in enumerate(causes) if index in chosen],
+            [finding for index, finding in enumerate(causes) if index not in chosen],
+        )
+
+    def say_tail(self, rules: ShownRules) -> str:
+        """Sum up the rules that are not shown."""
+        more_rules = f"and {counted(len(rules.tail), 'more rule')}"
+        share = self.explanation.share_of(
+            [finding.cause.region for finding in rules.tail],
+            but=[finding.cause.region for finding in rules.shown],
+        )
+        if share is None:
+            return more_rules
+        return f"{more_rules}, for {say_share(max(share, LEAST_SHARE))} more of the points"
+
+    def conditions(self, cause: LabelledRegion) -> list[str]:
+        """Return a cause's own conditions, without its exceptions."""
+        if self.in_order:
+            return culprits_first(cause.region, self.explanation.baseline)
+        return conditions_of(cause.region)
 
     def is_failure(self, label: Label) -> bool:
-        """By the status if there is one, and else by being unusual."""
-        meaning = result_workings(self._result).origin.box.label_meaning
+        """Tell a failure by its status if it has one, and else by being unusual."""
+        meaning = self._workings.origin.box.label_meaning
         if meaning.tells_success:
             return not meaning.is_success(label)
-        return label != self.labels[self.explanation.usual]
+        return label != self._labels[self.explanation.usual]
 
-    def _finding(self, clause: LabelledRegion, run: int | None, minimal: bool) -> Finding:
-        result, label = self._result, self.labels[clause.label]
-        point = (
-            None
-            if run is None
-            else result_workings(result).domain.space.decode(self._runs.rows[run])
+    def _usual_finding(self, region: LabelledRegion) -> Finding:
+        agreeing = self._runs_in(region) & self._runs_labelled(region.label)
+        run_index = None
+        if agreeing:
+            run_index = self._runs.nearest(agreeing, self.explanation.baseline)
+        return self._finding(region, None, run_index, is_minimal=True)
+
+    def _finding(
+        self, cause: LabelledRegion, number: int | None, run_index: int | None, is_minimal: bool
+    ) -> Finding:
+        """Gather what is shown of a cause, whose example is the run at `run_index`."""
+        example = command = None
+        printed = ""
+        if run_index is not None:
+            example = self._space.decode(self._runs.rows[run_index])
+            command = self._workings.origin.box.command_line(example)
+            printed = self._printed(cause, run_index)
+        runs = self._runs_in(cause)
+        rule = Rule(
+            self._labels[cause.label],
+            say_with_exceptions(cause),
+            example,
+            command,
+            self._sentence(cause, number),
+            runs=runs.bit_count(),
+            agreeing=(runs & self._runs_labelled(cause.label)).bit_count(),
         )
-        box, condition = result_workings(result).origin.box, say_clause(clause)
-        command = box.command_line(point) if point else None
-        rule = Rule(label, condition, point, command, self._sentence(clause, condition))
-        said = "" if run is None else telling_line(result_workings(result).runs.error_texts[run])
-        measure, amounts = box.label_meaning.measure, result_workings(result).origin.measured
-        if measure and run is not None and (row := self._runs.rows[run]) in amounts:
-            said = f"measured {measure.say(amounts[row])}"
-        return Finding(rule, clause, said, self._caveat(run, minimal), self._measured(clause))
+        caveat = "" if is_minimal else self._caveat(has_example=example is not None)
+        return Finding(rule, cause, number, self._tally(rule, runs, cause.label), printed, caveat)
 
-    def _sentence(self, clause: LabelledRegion, condition: str) -> str:
-        said = self.say(self.labels[clause.label])
-        if condition == "True":
-            return f"{said} always"
-        if len(clause.unless) < 2:
-            return f"{said} when {condition}"
-        if not clause.region.limits:
-            return f"{said} otherwise"
-        first = dict.fromkeys(self.say(self.labels[other.label]) for other in clause.unless)
-        return (
-            f"{said} when {say_region(clause.region)}, unless a rule for {' or '.join(first)} holds"
-        )
+    def _sentence(self, cause: LabelledRegion, number: int | None) -> str:
+        label = self.say_label(self._labels[cause.label])
+        if number is not None:
+            return f"{number}. {label} when {' and '.join(self.conditions(cause)) or True}"
+        if not cause.region.limits and not cause.unless:
+            return f"{label} always"
+        if len(cause.unless) > 1:
+            return f"{label} otherwise"
+        return f"{label} when {say_with_exceptions(cause)}"
 
-    def _caveat(self, run: int | None, minimal: bool) -> str:
-        if minimal:
+    def _printed(self, cause: LabelledRegion, run_index: int) -> str:
+        """Return what a run measured or printed, unless that may be another cause's error."""
+        row = self._runs.rows[run_index]
+        origin = self._workings.origin
+        measure = origin.box.label_meaning.measure
+        if measure and row in origin.measured:
+            return f"measured {measure.say(origin.measured[row])}"
+        if not self.explanation.is_alone(cause, row):
             return ""
-        result = self._result
-        why = (
-            ", as the budget is spent"
-            if result.queries == result_workings(result).origin.settings.budget
-            else ""
-        )
-        why = ", as checks is 0" if result_workings(result).origin.settings.checks == 0 else why
-        return f"no {'' if run is None else 'minimal '}example was run{why}"
+        line = telling_line(self._workings.runs.error_texts[run_index])
+        return "" if line == self._labels[cause.label] else line
 
-    def _measured(self, clause: LabelledRegion) -> str:
-        if self._result.reason != "irregular":
+    def _caveat(self, has_example: bool) -> str:
+        settings = self._workings.origin.settings
+        caveat = "no minimal example was run" if has_example else "no example was run"
+        if settings.checks == 0:
+            return f"{caveat}, as checks is 0"
+        if self.result.queries == settings.budget:
+            return f"{caveat}, as the budget is spent"
+        return caveat
+
+    def _tally(self, rule: Rule, runs: int, label_number: int) -> str:
+        """Say how many of the runs in a rule gave its label, if the rule is only a guess."""
+        if self.result.reason == "irregular":
+            return self._tally_of_random_runs(runs, label_number)
+        if self.result.status != "stopped" or not rule.runs:
             return ""
-        runs = zip(
-            self._runs.rows, self._numbers, result_workings(self._result).runs.roles, strict=False
-        )
-        drawn = [(row, number) for row, number, role in runs if role == "uniform"]
-        held = [number for row, number in drawn if clause.holds(row)]
-        if not held:
-            return f"held in none of {counted(len(drawn), 'random run')}" if drawn else ""
+        outcome = f"gave {self.say_label(rule.label)}"
+        return f"{rule.agreeing:,} of {counted(rule.runs, 'run')} {outcome}"
+
+    def _tally_of_random_runs(self, runs: int, label_number: int) -> str:
+        """Count only the uniform runs, since they alone say how large a rule is."""
+        roles = self._workings.runs.roles
+        drawn_count = roles.count("uniform")
+        if not drawn_count:
+            return ""
+        drawn = counted(drawn_count, "random run")
+        labels = [
+            self._label_numbers[index] for index in members(runs) if roles[index] == "uniform"
+        ]
+        if not labels:
+            return f"held in none of {drawn}"
         return (
-            f"held in {len(held):,} of {counted(len(drawn), 'random run')} "
-            f"({say_share(len(held) / len(drawn))}), and was right in {held.count(clause.label):,}"
+            f"held in {len(labels):,} of {drawn} ({say_share(len(labels) / drawn_count)}), "
+            f"and was right in {labels.count(label_number):,}"
         )
 
+    def _runs_in(self, cause: LabelledRegion) -> int:
+        """Return the bit set of the runs in a cause, and in none of its exceptions."""
+        overridden = self._runs.inside_any(exception.region for exception in cause.unless)
+        return self._runs.inside(cause.region) & ~overridden
 
-def rules_of(result: Result) -> list[Rule]:
-    answer = RuleReport(result)
-    return [own.rule for own in (*answer.causes, *answer.remainder)]
+    def _runs_labelled(self, label_number: int) -> int:
+        """Return the bit set of the runs that gave a label."""
+        return self._runs_by_label.get(label_number, 0)
+
+    @cached_property
+    def _runs_by_label(self) -> dict[int, int]:
+        runs_by_label = dict.fromkeys(self._label_numbers, 0)
+        for index, number in enumerate(self._label_numbers):
+            runs_by_label[number] |= 1 << index
+        return runs_by_label
+
+
+def all_rules(result: Result) -> list[Rule]:
+    """Return the rules for every label, the usual one last."""
+    report = RuleReport(result)
+    return [finding.rule for finding in (*report.causes, *report.remainder)]
+
+
+def rules_to_export(result: Result, most_leaves: int) -> Listed | None:
+    """Return the rules of the report if they read better than the tree, and else None.
+
+    They do if they are in order, or if the tree was learned as rules and has over `most_leaves`.
+    """
+    workings = result_workings(result)
+    labels = workings.numbered.labels
+    is_large = rules_if_larger(result.tree, most_leaves) is not None
+    # With two labels and a small tree, nothing is hidden, and explaining it would be wasted time.
+    if not is_large and (len(labels) < 3 or not workings.explanation.in_order):
+        return None
+    return listed_of(workings.explanation.as_rule_list(), workings.domain.space, labels)
+
+
+def unused_features(result: Result) -> dict[str, list[str]]:
+    """Return the features that are in no rule, under titles that say what is known of them."""
+    workings = result_workings(result)
+    features = workings.domain.space.features
+    # Under constraints, a tree may read features that its rules do not.
+    in_tree = {branch.feature for branch in branches(root_of(result.tree))}
+    used = {index for index, feature in enumerate(features) if feature.name in in_tree}
+    for cause in workings.explanation.causes:
+        used.update(cause.region.limits)
+    tied: set[int] = set()
+    for constrained in map(features_in, workings.domain.formulas):
+        if constrained & used:
+            tied |= constrained
+
+    free_names: list[str] = []
+    tied_names: list[str] = []
+    constant_names: list[str] = []
+    for index, feature in enumerate(features):
+        if feature.size == 1 or index in used:
+            continue
+        if not _varies(index, workings.runs.rows):
+            constant_names.append(feature.name)
+        elif index in tied:
+            tied_names.append(feature.name)
+        else:
+            free_names.append(feature.name)
+    names_by_title = {
+        "In no rule" if is_guess(result) else "No effect found": free_names,
+        "In no rule, but tied to one by a constraint": tied_names,
+        "Never varied": constant_names,
+    }
+    return {title: names for title, names in names_by_title.items() if names}
+
+
+def _varies(feature: int, rows: Sequence[Row]) -> bool:
+    return any(row[feature] != rows[0][feature] for row in rows)

@@ -1,137 +1,212 @@
-"""A result for the terminal: the answer first, and then how far it can be trusted."""
+"""This module words a result for the terminal: the answer, and then how far it can be trusted."""
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import Literal
+from typing import Literal, NamedTuple, TypeAlias
 
-from samcal.report.rules import Finding, RuleReport
-from samcal.report.unused import unused_features
-from samcal.search.results import ManyResult, Result, result_workings
+from samcal.report.rules import Finding, RuleReport, ShownRules, unused_features
+from samcal.search.results import ManyResult, Result, is_guess, result_workings
 from samcal.space.trees.drawing import outline
 from samcal.space.trees.tree import only_rules_of, root_of
-from samcal.space.values import Point, show_point
+from samcal.space.values import Label, Point, show_point
 from samcal.space.wording import counted, printable, say_changes, say_name, shorten
 
-TextForm = Literal["shorter", "rules", "tree"]
+# "shorter" sums up a long tail of rules, "rules" shows them all, and "tree" shows the tree instead.
+TextForm: TypeAlias = Literal["shorter", "rules", "tree"]
 
+IN_ORDER = "The first rule that holds decides:"
+LONGEST_LABEL = 200  # characters
 _MOST_NAMES = 12
-_WHOLE_POINT = 6  # features; a longer point is shown by its changes
-_AMONG_MANY = 8  # rules for each output
+_MOST_OUTPUT_NAMES = 40  # above the rules that they share
+_MOST_FEATURES_IN_FULL = 6  # A longer point is shown by its changes.
+_MOST_RULES_OF_AN_OUTPUT = 8
 
 
-def say_names(names: Sequence[str], most: int = _MOST_NAMES) -> str:
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(map(say_name, names[:most])) + more
+class AlikeOutputs(NamedTuple):
+    """These outputs have the same tree and the same claim, so one result speaks for them all."""
 
-
-def say_point(point: Point, baseline: Point) -> str:
-    if len(point) <= _WHOLE_POINT:
-        return show_point(point)
-    changes = say_changes(point, baseline, len(point))
-    plain = "off" if all(baseline[name] is False for name in point) else "as in the baseline"
-    return changes if point == baseline else f"{changes}; the rest {plain}"
-
-
-def alike(many: ManyResult) -> list[tuple[list[str], Result]]:
-    """The outputs that have the same tree and the same claim, together."""
-    groups: dict[object, tuple[list[str], Result]] = {}
-    for name, result in many.outputs.items():
-        groups.setdefault((result.tree, result.status, result.depth), ([], result))[0].append(name)
-    return list(groups.values())
-
-
-def overview(many: ManyResult) -> str:
-    statuses = [result.claim for result in many.outputs.values()]
-    tally = ", ".join(f"{statuses.count(status):,} {status}" for status in dict.fromkeys(statuses))
-    trees = len({result.tree for result in many.outputs.values()})
-    stopped = f" Stopped early: {many.reason}." if many.reason else ""
-    if not statuses:
-        return f"No output appeared in {counted(many.queries, 'run')}.{stopped}"
-    return (
-        f"{counted(len(statuses), 'output')}, {counted(trees, 'different tree')}, "
-        f"{counted(many.queries, 'run')}: {tally}.{stopped}"
-    )
-
-
-def heading(result: Result) -> str:
-    """What must be read before the rules, if they are not to be taken at their word."""
-    if result.reason == "irregular":
-        return "The large causes only:"
-    return "A guess, not established:" if result.status in ("stopped", "refuted") else ""
-
-
-def say_otherwise(result: Result, answer: RuleReport) -> str:
-    said = shorten(answer.say(answer.otherwise), 200)
-    if result.reason == "irregular":
-        return f"otherwise mostly {said}" if answer.causes else f"no rule; often {said}"
-    if answer.causes:
-        return f"otherwise {said}"
-    if result.depth == result_workings(result).domain.space.any_depth:
-        return f"{said} always"
-    alike = len(set(map(repr, result_workings(result).runs.labels))) == 1
-    return f"{said} in every run" if alike else f"{said} in most runs, and no rule was found"
+    names: list[str]
+    result: Result
 
 
 def as_text(learned: Result | ManyResult, form: TextForm = "shorter") -> str:
-    """The "shorter" form sums up a long tail of rules, and "rules" shows them all."""
+    """Return a result as lines of text, which end with the claim."""
     if isinstance(learned, Result):
-        lines = [*_body(learned, form), "", *_unused(learned), *map(printable, learned.notes)]
-        return "\n".join(
-            [*lines, f"{counted(learned.queries, 'run')}. {printable(learned.summary)}", ""]
-        )
-    lines = []
-    for names, result in alike(learned):
-        summary = result.summary if form != "shorter" else result_workings(result).short_summary
-        body = [*_body(result, form, among_many=True), printable(summary)]
-        lines += [
-            say_names(names, len(names) if form != "shorter" else 40),
-            *(f"  {line}" for line in body),
-            "",
-        ]
-    notes = [result.notes for result in learned.outputs.values()]
-    shared = [note for note in notes[0] if all(note in own for own in notes)] if notes else []
-    return "\n".join([*lines, *map(printable, shared), overview(learned), ""])
+        lines = _single_result(learned, form)
+    else:
+        lines = _many_outputs(learned, form)
+    return "\n".join([*lines, ""])
 
 
-def _body(result: Result, form: TextForm, among_many: bool = False) -> Iterator[str]:
+def _single_result(result: Result, form: TextForm) -> Iterator[str]:
+    yield from _answer(result, form)
+    yield ""
+    if not is_guess(result) and result_workings(result).explanation.causes:
+        for title, names in unused_features(result).items():
+            yield f"{title}: {say_names(names)}."
+    yield from map(printable, result.notes)
+    if result.reason == "past runs":
+        yield printable(result.summary)
+    else:
+        yield f"{counted(result.queries, 'run')}. {printable(result.summary)}"
+
+
+def _many_outputs(many: ManyResult, form: TextForm) -> Iterator[str]:
+    for names, result in alike_outputs(many):
+        if form == "shorter":
+            yield say_names(names, _MOST_OUTPUT_NAMES)
+            summary = result_workings(result).short_summary
+        else:
+            yield say_names(names, len(names))
+            summary = result.summary
+        yield from (f"  {line}" for line in _answer(result, form, among_many=True))
+        yield f"  {printable(summary)}"
+        yield ""
+    yield from map(printable, shared_notes(many))
+    yield overview(many)
+
+
+def _answer(result: Result, form: TextForm, among_many: bool = False) -> Iterator[str]:
+    """Yield the rules with their examples, or the tree."""
     if not result.runs:
         yield "There is no answer yet, and so no tree."
         return
     if form == "tree":
-        say, tree = result_workings(result).origin.box.label_meaning.say, result.tree
-        yield from outline(only_rules_of(tree) or root_of(tree), lambda own: shorten(say(own), 200))
+        yield from _tree(result)
         return
-    answer = RuleReport(result)
-    shown, tail = answer.split(_AMONG_MANY) if among_many else answer.split()
-    shown, tail = (answer.causes, []) if form == "rules" else (shown, tail)
-    if heading(result) and shown:
-        yield heading(result)
-    for finding in shown:
+    report = RuleReport(result)
+    if form == "rules":
+        rules = ShownRules(report.causes, [])
+    elif among_many:
+        rules = report.split(_MOST_RULES_OF_AN_OUTPUT)
+    else:
+        rules = report.split()
+    yield from headings(report)
+    for finding in rules.shown:
         yield str(finding.rule)
-        yield from _beside(finding, answer)
-    if tail:
-        yield f"... {answer.say_tail(shown, tail)} (--all shows every rule)"
-    yield say_otherwise(result, answer)
-    if answer.is_failure(answer.otherwise) and answer.remainder:
-        yield from _beside(answer.remainder[0], answer)
+        yield from _indented_details(finding, report)
+    if rules.tail:
+        yield f"... {report.say_tail(rules)} (--all shows every rule)"
+    yield say_otherwise(report)
+    if report.is_failure(report.otherwise):
+        yield from _indented_details(report.rest, report)
+    elif tally := otherwise_tally(report):
+        yield f"    {tally}"
 
 
-def _beside(finding: Finding, answer: RuleReport) -> Iterator[str]:
+def _tree(result: Result) -> list[str]:
+    meaning = result_workings(result).origin.box.label_meaning
+
+    def say_label(label: Label) -> str:
+        return shorten(meaning.say(label), LONGEST_LABEL)
+
+    return outline(only_rules_of(result.tree) or root_of(result.tree), say_label)
+
+
+def _indented_details(finding: Finding, report: RuleReport) -> Iterator[str]:
+    """Yield what stands under a rule: its counts, its example, and what that printed."""
     rule = finding.rule
-    if finding.measured:
-        yield f"    {finding.measured}"
+    if finding.tally:
+        yield f"    {finding.tally}"
+    if report.result.reason == "past runs":  # A row of a table is no run that could be repeated.
+        return
     if rule.command:
         yield f"    $ {rule.command}"
     elif rule.example:
-        yield f"    at {say_point(rule.example, answer.baseline)}"
-    if finding.said:
-        yield f"    {printable(finding.said)}"
+        yield f"    at {say_point(rule.example, report.baseline)}"
+    if finding.printed:
+        yield f"    {printable(finding.printed)}"
     if finding.caveat:
         yield f"    ({finding.caveat})"
 
 
-def _unused(result: Result) -> list[str]:
-    if result.status in ("stopped", "refuted") or not result_workings(result).explanation.causes:
+def headings(report: RuleReport) -> list[str]:
+    """Return what must be read before the rules, if they cannot each be taken at their word."""
+    result = report.result
+    lines = []
+    if not report.causes:
         return []
-    return [f"{kind}: {say_names(names)}." for kind, names in unused_features(result).items()]
+    if result.reason == "past runs":
+        lines.append("Associations in past runs, not tested:")
+    elif result.reason == "irregular":
+        lines.append("The large causes only:")
+    elif is_guess(result):
+        lines.append("A guess, not established:")
+    if report.in_order:
+        lines.append(IN_ORDER)
+    return lines
+
+
+def say_otherwise(report: RuleReport) -> str:
+    """Say what happens where no rule holds, and claim no more than the runs showed."""
+    result = report.result
+    workings = result_workings(result)
+    label = shorten(report.say_label(report.otherwise), LONGEST_LABEL)
+    if result.reason == "irregular":
+        return f"otherwise mostly {label}" if report.causes else f"no rule; often {label}"
+    if report.causes:
+        return f"otherwise {label}"
+    if result.depth == workings.domain.space.any_depth:
+        return f"{label} always"
+    rest = report.rest.rule
+    if rest.agreeing == rest.runs:
+        return f"{label} in every run"
+    return f"{label} in {rest.agreeing:,} of {counted(rest.runs, 'run')}, and no rule was found"
+
+
+def otherwise_tally(report: RuleReport) -> str:
+    """Say how the runs bear out "otherwise", if that is a guess and has not been counted yet."""
+    if not report.causes or report.result.reason == "irregular":
+        return ""
+    return report.rest.tally
+
+
+def say_names(names: Sequence[str], most: int = _MOST_NAMES) -> str:
+    """List up to `most` names, and count the others."""
+    listing = ", ".join(map(say_name, names[:most]))
+    if len(names) > most:
+        return f"{listing} and {len(names) - most:,} more"
+    return listing
+
+
+def say_point(point: Point, baseline: Point) -> str:
+    """Describe a short point in full, and a long one by its changes."""
+    if len(point) <= _MOST_FEATURES_IN_FULL:
+        return show_point(point)
+    changes = say_changes(point, baseline, len(point))
+    if point == baseline:
+        return changes
+    if all(value is False for value in baseline.values()):
+        return f"{changes}; the rest off"
+    return f"{changes}; the rest as in the baseline"
+
+
+def alike_outputs(many: ManyResult) -> list[AlikeOutputs]:
+    """Group the outputs that have the same tree and the same claim."""
+    groups: dict[object, AlikeOutputs] = {}
+    for name, result in many.outputs.items():
+        key = result.tree, result.status, result.depth
+        groups.setdefault(key, AlikeOutputs([], result)).names.append(name)
+    return list(groups.values())
+
+
+def shared_notes(many: ManyResult) -> list[str]:
+    """Return the notes that every output has."""
+    results = list(many.outputs.values())
+    if not results:
+        return []
+    return [note for note in results[0].notes if all(note in other.notes for other in results)]
+
+
+def overview(many: ManyResult) -> str:
+    """Sum up all outputs in a line."""
+    runs = counted(many.queries, "run")
+    stopped = f" Stopped early: {many.reason}." if many.reason else ""
+    if not many.outputs:
+        return f"No output appeared in {runs}.{stopped}"
+    claims = Counter(result.claim for result in many.outputs.values())
+    tally = ", ".join(f"{count:,} {claim}" for claim, count in claims.items())
+    trees = counted(len({result.tree for result in many.outputs.values()}), "different tree")
+    return f"{counted(len(many.outputs), 'output')}, {trees}, {runs}: {tally}.{stopped}"

@@ -25,7 +25,14 @@ from samcal.space.values import Label, Point, Value
 Status: TypeAlias = Literal["proved", "tested", "likely", "refuted", "stopped"]
 Claim: TypeAlias = Literal["proved", "tested", "likely", "refuted", "unconfirmed", "stopped"]
 Reason: TypeAlias = Literal[
-    "budget", "interrupted", "unfinished", "flaky", "round limit", "size limit", "irregular"
+    "budget",
+    "interrupted",
+    "unfinished",
+    "flaky",
+    "round limit",
+    "size limit",
+    "irregular",
+    "past runs",
 ]
 Role: TypeAlias = Literal[
     "known", "question", "proof", "check", "uniform", "spare", "repeat", "example", "control"
@@ -116,11 +123,11 @@ class Result:
     def claim(self) -> Claim:
         """Return the word that `summary` begins with, which can be weaker than `status`.
 
-        Runs of an earlier black box leave a result unconfirmed. A proof for a depth that samcal
-        chose, and not the user, counts only as a test.
+        Runs of an earlier black box leave a result unconfirmed, and so do past runs alone. A proof
+        for a depth that samcal chose, and not the user, counts only as a test.
         """
         if self.status == "stopped":
-            return "stopped"
+            return "unconfirmed" if self.reason == "past runs" else "stopped"
         if self._origin.stale_notes:
             return "unconfirmed"
         depths_that_prove = (self._origin.settings.depth, self._domain.space.any_depth)
@@ -161,8 +168,11 @@ class Result:
     def _workings(self) -> ResultWorkings:
         short_summary = self._short_summary or self.summary
         return ResultWorkings(
-            self._domain, self._origin, self.tree, columns_of(self.runs), short_summary
+            self._domain, self._origin, self.tree, columns_of(self.runs), short_summary, self.reason
         )
+
+    def __str__(self) -> str:
+        return _as_text(self)
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave the workings out of a pickle, as they can hold a SAT solver."""
@@ -186,6 +196,7 @@ class ResultWorkings:
     tree: Tree
     runs: RunColumns
     short_summary: str
+    reason: Reason | None
 
     @cached_property
     def numbered(self) -> NumberedResult:
@@ -209,7 +220,10 @@ class ResultWorkings:
         baseline = self.domain.baseline(self.origin.good)
         is_success = self.origin.box.label_meaning.is_success
         success = next((number for _, number in answers if is_success(labels[number])), None)
-        return Explanation(theory, self.domain, baseline, usual_label(theory, baseline, success))
+        usual = usual_label(theory, baseline, success)
+        # Rules that were chosen for their counts would be guesses of another kind if reshaped.
+        keep_rules = self.reason == "past runs"
+        return Explanation(theory, self.domain, baseline, usual, keep_rules)
 
 
 def result_workings(result: Result) -> ResultWorkings:
@@ -248,6 +262,20 @@ class ManyResult:
             "reason": self.reason,
             "outputs": {name: result.to_dict() for name, result in self.outputs.items()},
         }
+
+    def __str__(self) -> str:
+        return _as_text(self)
+
+
+def _as_text(result: Result | ManyResult) -> str:
+    """Return the rules as the command prints them.
+
+    `print` can only ask the result itself, so this one call goes up to the reports, by way of the
+    public interface.
+    """
+    import samcal
+
+    return samcal.export(result, "rules").rstrip("\n")
 
 
 def combine(outputs: Mapping[str, Result], queries: int, reason: Reason | None) -> ManyResult:

@@ -96,7 +96,7 @@ def test_labels_that_mask_each_other_stay_few_and_true():
     result = samcal.learn(box, 24)
     rules = samcal.rules(result)
     assert [rule.label for rule in rules] == ["a"] * 5 + ["b"] * 5 + ["ok"]
-    assert str(rules[5]) == '"b" when x11 and x12, unless a rule for "a" holds'
+    assert str(rules[5]) == '6. "b" when x11 and x12'
     domains = [(Domain(24, [rule.condition]), rule.label) for rule in rules]
     for p in random_points(24, 0.35):
         labels = {label for domain, label in domains if domain.allows(domain.space.encode(p))}
@@ -280,7 +280,7 @@ def test_a_command_shows_its_rules_with_their_errors(cli):
     )
     done = cli("learn", "--flags", "-a -b -c -d -e -f -g -h -q", "--", "sh", "tool", "{flags}")
     lines = done.stdout.splitlines()
-    heading = lines.index("exit 2 when -a and -b")
+    heading = lines.index("1. exit 2 when -a and -b")
     assert lines[heading + 1 : heading + 3] == ["    $ sh tool -a -b", "    error: -a and -b clash"]
     assert "otherwise exit 0" in lines
     assert re.search(r"rules? so far \(new: .*exit 2 when -a and -b", done.stderr)

@@ -4,10 +4,10 @@
 - The *baseline* is the allowed row that others are compared with. A *change* is a feature in
   which a row differs from it.
 - The *usual* label is the one that needs no explaining, such as exit status 0.
-- A *cause* is a region in which the theory gives some other label.
-- One cause is *plainer* than another of the same label if it needs only some of its changes.
+- A *cause* is a region in which the theory gives some other label. Where labels hide each other,
+  causes are *in order*: the first that holds decides, and some may give the usual label.
 - A row *shows* a cause if it is allowed and the cause holds there. It shows the cause *alone* if
-  no plainer cause holds there too, so that what the run printed belongs to this cause.
+  no other cause of that label holds there too, so that what the run printed belongs to this one.
 - A row is *minimal* for a cause if undoing any one change would show the cause less clearly.
 """
 
@@ -25,6 +25,13 @@ from samcal.space.features.regions import Region
 from samcal.space.features.row_sets import RowSet
 from samcal.space.features.space import Row
 from samcal.space.rule_lists.cover import cover, narrowest
+from samcal.space.rule_lists.ordering import (
+    LabelledRegion,
+    ordered_rules,
+    sorted_within_order,
+    with_exceptions,
+    without_needless,
+)
 from samcal.space.rule_lists.region_solver import RegionSolver
 from samcal.space.rule_lists.theories import RuleList, Theory, label_at, labels_of
 
@@ -34,18 +41,8 @@ _SAMPLE_SIZE = 2_000
 _FEW_CAUSES = 32
 # Up to this many causes read better than a shorter list whose rules have exceptions.
 _VERY_FEW_CAUSES = 8
-
-
-class LabelledRegion(NamedTuple):
-    """The theory gives `label` in `region`, except in the regions of `unless`."""
-
-    region: Region
-    label: int
-    unless: tuple[LabelledRegion, ...] = ()
-
-    def holds(self, row: Row) -> bool:
-        """Check whether a row lies in the region, and in none of its exceptions."""
-        return self.region.holds(row) and not any(other.region.holds(row) for other in self.unless)
+# Nobody reads more rules in order than this, and the time to find them grows with their square.
+_MOST_ORDERED_RULES = 80
 
 
 class Example(NamedTuple):
@@ -59,26 +56,38 @@ class Explanation:
     """An explanation lists a theory's `causes`, and the label `otherwise` for the rest.
 
     `otherwise` is the usual label, unless a rule list is short only when it describes that label.
+    With `keep_rules`, the causes of a rule list are its own rules, in their own order.
     """
 
-    def __init__(self, theory: Theory, domain: Domain, baseline: Row, usual: int) -> None:
+    def __init__(
+        self, theory: Theory, domain: Domain, baseline: Row, usual: int, keep_rules: bool = False
+    ) -> None:
         self.theory = theory
         self.domain = domain
         self.baseline = baseline
         self.usual = usual
-        self.otherwise = usual
-        most_causes = None
-        if isinstance(theory, RuleList):
-            # Past one and a half causes for each rule, the rules themselves read better.
-            few = _VERY_FEW_CAUSES if theory.otherwise == usual else _FEW_CAUSES
-            most_causes = max(few, 3 * len(theory.cases) // 2)
-        unusual_labels = [label for label in labels_of(theory) if label != usual]
-        causes = self._cover_labels(unusual_labels, most_causes)
-        if causes is None:
-            assert isinstance(theory, RuleList)
-            causes = self._causes_from_rules(theory)
+        if keep_rules and isinstance(theory, RuleList):
+            self.causes = self._causes_from_rules(theory)
             self.otherwise = theory.otherwise
-        self.causes = self._largest_first(causes)
+        else:
+            causes, self.otherwise = self._shortest_description()
+            self.causes = self._largest_first(causes)
+
+    @property
+    def in_order(self) -> bool:
+        """Check whether the order of the causes matters, because one overrides another."""
+        return any(cause.unless for cause in self.causes)
+
+    def as_rule_list(self) -> RuleList:
+        """Return the causes as a list that agrees with the theory on every allowed row."""
+        cases = tuple((cause.region.cube(), cause.label) for cause in self.causes)
+        return RuleList(cases, self.otherwise)
+
+    def share_decided(self, cause: LabelledRegion) -> float:
+        """Return the share of the allowed rows in a cause, less those in its exceptions."""
+        if cause.unless and self._sample:
+            return self.share_of([cause.region], (other.region for other in cause.unless)) or 0.0
+        return self.share(cause.region)
 
     def share(self, region: Region) -> float:
         """Return the share of the allowed rows that lie in a region.
@@ -112,6 +121,8 @@ class Explanation:
 
         That is regions of its own if they are few and each holds a row of `shown`, and else `rest`.
         """
+        if any(cause.label == self.otherwise for cause in self.causes):
+            return [self.rest()]
         most_regions = max(_FEW_CAUSES, 2 * len(self.causes))
         regions = self._cover_labels([self.otherwise], most_regions)
         if regions is not None and all(any(map(region.holds, shown)) for region in regions):
@@ -139,7 +150,7 @@ class Explanation:
             if not showing:
                 examples.append(Example(None, is_minimal=False))
                 continue
-            explained = rows.inside_any(plainer.region for plainer in self._plainer_causes(cause))
+            explained = rows.inside_any(rival.region for rival in self._rivals(cause))
             showing_alone = showing & ~explained
             best = rows.nearest(showing_alone or showing, self.baseline)
             examples.append(Example(best, self._is_minimal(cause, rows.rows[best])))
@@ -154,14 +165,17 @@ class Explanation:
             row = simpler_row
         return row
 
+    def is_alone(self, cause: LabelledRegion, row: Row) -> bool:
+        """Check that no other cause could account for the label of a row in this cause."""
+        return not any(rival.region.holds(row) for rival in self._rivals(cause))
+
     def _find_showing(self, cause: LabelledRegion) -> Row | None:
         """Return any row that shows a cause, alone if possible, or None if there is none."""
         nearest = cause.region.nearest(self.baseline)
         if self._shows(cause, nearest):
             return nearest
         solver = self._solver
-        plainer_and_exceptions = (*self._plainer_causes(cause), *cause.unless)
-        for avoided in (plainer_and_exceptions, cause.unless):
+        for avoided in ((*self._rivals(cause), *cause.unless), cause.unless):
             outside = [-solver.inside(other.region) for other in avoided]
             row = solver.find([solver.inside(cause.region), *outside])
             if row is not None:
@@ -192,28 +206,49 @@ class Explanation:
             return False
         if not alone:
             return True
-        return not any(plainer.region.holds(row) for plainer in self._plainer_causes(cause))
+        return self.is_alone(cause, row)
 
-    def _plainer_causes(self, cause: LabelledRegion) -> list[LabelledRegion]:
-        """Return the causes of the same label that need only some of this one's changes."""
-        changes = self._needed_changes[id(cause)]
-        return [
-            other
-            for other, other_changes in zip(self.causes, self._needed_changes.values(), strict=True)
-            if other_changes < changes and other.label == cause.label
-        ]
+    def _rivals(self, cause: LabelledRegion) -> list[LabelledRegion]:
+        """Return the other causes of the same label."""
+        return [other for other in self.causes if other.label == cause.label and other is not cause]
 
-    @functools.cached_property
-    def _needed_changes(self) -> dict[int, set[int]]:
-        """Return the changes that each cause needs, by its `id`, as it cannot be hashed."""
-        return {
-            id(cause): {
-                feature
-                for feature, kept in cause.region.limits.items()
-                if self.baseline[feature] not in kept
-            }
-            for cause in self.causes
-        }
+    def _shortest_description(self) -> tuple[list[LabelledRegion], int]:
+        """Return causes, and the label for the rest. They are in order only if that is shorter."""
+        theory = self.theory
+        most_causes = None
+        if isinstance(theory, RuleList):
+            # Past one and a half causes for each rule, the rules themselves read better.
+            few = _VERY_FEW_CAUSES if theory.otherwise == self.usual else _FEW_CAUSES
+            most_causes = max(few, 3 * len(theory.cases) // 2)
+        unusual_labels = [label for label in labels_of(theory) if label != self.usual]
+        independent = self._cover_labels(unusual_labels, most_causes)
+        if independent is not None:
+            # Each label takes at least one condition, in any order.
+            could_be_shorter = 1 < len(unusual_labels) < _condition_count(independent)
+            ordered = self._causes_in_order() if could_be_shorter else None
+            if ordered and _condition_count(ordered) < _condition_count(independent):
+                return ordered, self.usual
+            return independent, self.usual
+
+        assert isinstance(theory, RuleList)
+        as_learned = self._causes_from_rules(theory)
+        if len(unusual_labels) > 1 or any(cause.unless for cause in as_learned):
+            ordered = self._causes_in_order()
+            if ordered is not None:
+                return ordered, self.usual
+        return as_learned, theory.otherwise
+
+    def _causes_in_order(self) -> list[LabelledRegion] | None:
+        """Return causes in order that each name their own culprits, or None if they are many."""
+        rule_count = len(self.theory.cases) if isinstance(self.theory, RuleList) else 0
+        if rule_count > 2 * _MOST_ORDERED_RULES:  # Ordering will hardly halve a list.
+            return None
+        if len(labels_of(self.theory)) > _MOST_ORDERED_RULES:
+            return None
+        rules = ordered_rules(
+            self.theory, self.domain, self.baseline, self.usual, _MOST_ORDERED_RULES
+        )
+        return None if rules is None else with_exceptions(rules, self.domain)
 
     def _cover_labels(self, labels: list[int], most: int | None) -> list[LabelledRegion] | None:
         """Return regions where the theory gives these labels, or None if over `most`."""
@@ -227,51 +262,31 @@ class Explanation:
         return labelled
 
     def _causes_from_rules(self, theory: RuleList) -> list[LabelledRegion]:
-        """Make each rule a cause, with the earlier rules that override it as its exceptions.
-
-        Labels that mask each other have a short description only in this form.
-        """
-        causes: list[LabelledRegion] = []
-        solver = self._solver
+        """Make each rule a cause, with the earlier rules that override it as its exceptions."""
+        rules = []
         for cube, label in theory.cases:
-            region = Region(self.domain.space).within(cube)
-            if region is None:
-                continue
-            exceptions = tuple(
-                LabelledRegion(earlier.region, earlier.label)
-                for earlier in causes
-                if earlier.label != label and earlier.region.meets(region)
-            )
-            inside = solver.inside(region)
-            outside = [-solver.inside(exception.region) for exception in exceptions]
-            if solver.find([inside, *outside]) is not None:
-                causes.append(LabelledRegion(narrowest(region, self.domain), label, exceptions))
-        return causes
+            if region := Region(self.domain.space).within(cube):
+                rules.append(LabelledRegion(narrowest(region, self.domain), label))
+        return with_exceptions(without_needless(rules, theory.otherwise, self._solver), self.domain)
 
     def _largest_first(self, causes: list[LabelledRegion]) -> list[LabelledRegion]:
-        """Sort causes for reading: grouped by label, with large ones before small ones."""
+        """Sort causes for reading, as far as their order allows: by label, and large ones first."""
         if len(causes) < 2:  # Under constraints, a share takes thousands of draws.
             return causes
-        with_shares = [(cause, self.share(cause.region)) for cause in causes]
         largest_share: defaultdict[int, float] = defaultdict(float)
-        for cause, share in with_shares:
-            largest_share[cause.label] = max(largest_share[cause.label], share)
-        masked_labels = {cause.label for cause in causes if cause.unless}
+        # A label's level is above that of the labels that hide it, so that its rules stay together.
+        level: defaultdict[int, int] = defaultdict(int)
+        for cause in causes:
+            largest_share[cause.label] = max(largest_share[cause.label], self.share(cause.region))
+            for exception in cause.unless:
+                level[cause.label] = max(level[cause.label], level[exception.label] + 1)
 
-        def rank(pair: tuple[LabelledRegion, float]) -> tuple[object, ...]:
-            cause, share = pair
+        def rank(cause: LabelledRegion) -> tuple[object, ...]:
+            label_rank = level[cause.label], -largest_share[cause.label], cause.label
             limits = sorted((feature, kept[0]) for feature, kept in cause.region.limits.items())
-            return (
-                cause.label in masked_labels,  # A label with exceptions comes after the others.
-                -largest_share[cause.label],
-                cause.label,
-                -share,
-                len(cause.unless),
-                len(limits),
-                limits,
-            )
+            return label_rank, -self.share(cause.region), len(limits), limits
 
-        return [cause for cause, _ in sorted(with_shares, key=rank)]
+        return sorted_within_order(causes, rank)
 
     @functools.cached_property
     def _solver(self) -> RegionSolver:
@@ -280,6 +295,10 @@ class Explanation:
     @functools.cached_property
     def _sample(self) -> RowSet | None:
         return uniform_sample(self.domain)
+
+
+def _condition_count(causes: Iterable[LabelledRegion]) -> int:
+    return sum(len(cause.region.limits) for cause in causes)
 
 
 def usual_label(theory: Theory, baseline: Row, success: int | None) -> int:

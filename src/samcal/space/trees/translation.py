@@ -32,42 +32,48 @@ def tree_of(
 
     `nested` is the same function as a numbered tree, if the caller already has that.
     """
-
-    @functools.cache
-    def named(test: Test) -> tuple[str, str, ComparedValue]:
-        """Return the feature's name, the operator and the value that a test compares by."""
-        feature = space.features[test.feature]
-        if isinstance(feature.values, Ordered):
-            return feature.name, "in", feature.values[: test.position + 1]
-        if isinstance(feature.values, Real):
-            op, value = feature.values.cut(test.position)
-            if op == "<":  # A branch has only `<=`, so it takes the float just before.
-                value = math.nextafter(value, -math.inf)
-            return feature.name, "<=", value
-        return feature.name, "<=" if test.ordered else "==", feature.values[test.position]
+    named = functools.cache(functools.partial(_named_test, space))
 
     def convert(node: Node) -> Branch | Label:
         if not isinstance(node, Split):
             return labels[node]
         return Branch(*named(node.test), convert(node.then), convert(node.otherwise))
 
+    if nested is None:
+        nested = as_tree(theory, space)
+    listed = listed_of(theory, space, labels) if isinstance(theory, RuleList) else None
+    root = listed if nested is None else convert(nested)
+    return Tree(root, space.names, listed)
+
+
+def listed_of(rule_list: RuleList, space: Space, labels: Sequence[Label]) -> Listed:
+    """Return a numbered rule list in the user's names, values and labels."""
+
+    @functools.cache
     def condition(test: Test, holds: bool) -> Condition:
         if not holds and not test.ordered and space.sizes[test.feature] == 2:
             # "Not this value" is plainer as "the other value".
-            return Condition(*named(test._replace(position=1 - test.position)), True)
-        return Condition(*named(test), holds)
+            return Condition(*_named_test(space, test._replace(position=1 - test.position)), True)
+        return Condition(*_named_test(space, test), holds)
 
-    if nested is None:
-        nested = as_tree(theory, space)
-    listed = None
-    if isinstance(theory, RuleList):
-        rules = []
-        for cube, label in theory.cases:
-            conditions = tuple(condition(test, holds) for test, holds in cube)
-            rules.append((conditions, labels[label]))
-        listed = Listed(tuple(rules), labels[theory.otherwise])
-    root = listed if nested is None else convert(nested)
-    return Tree(root, space.names, listed)
+    rules = []
+    for cube, label in rule_list.cases:
+        conditions = tuple(condition(test, holds) for test, holds in cube)
+        rules.append((conditions, labels[label]))
+    return Listed(tuple(rules), labels[rule_list.otherwise])
+
+
+def _named_test(space: Space, test: Test) -> tuple[str, str, ComparedValue]:
+    """Return the feature's name, the operator and the value that a test compares by."""
+    feature = space.features[test.feature]
+    if isinstance(feature.values, Ordered):
+        return feature.name, "in", feature.values[: test.position + 1]
+    if isinstance(feature.values, Real):
+        op, value = feature.values.cut(test.position)
+        if op == "<":  # A branch has only `<=`, so it takes the float just before.
+            value = math.nextafter(value, -math.inf)
+        return feature.name, "<=", value
+    return feature.name, "<=" if test.ordered else "==", feature.values[test.position]
 
 
 class Numbering:

@@ -1,0 +1,325 @@
+"""This module describes a theory by rules in order, of which the first that holds decides.
+
+A program that checks its input stops at the first error, so one error *hides* another. Rules that
+must each be true alone then spell out every way in which the earlier checks can pass. Rules in
+order need only name their own options.
+
+- A *change* is a feature in which a row differs from the baseline.
+- A row is *open* if it is allowed, and no rule so far holds for it.
+- A *seed* is an open row in which no change can be undone without losing its label. Its changes are
+  the *culprits* of a rule.
+- A *stray* is an open row that has the culprits but another label. If that is the usual label, its
+  further changes are a *cure*, and the rule gets a condition against one of them. Otherwise the
+  stray belongs to a rule that hides this one, and that rule is placed first.
+"""
+
+from __future__ import annotations
+
+import heapq
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from samcal.space.constraints.domain import Domain
+from samcal.space.features.regions import Positions, Region
+from samcal.space.features.space import Row
+from samcal.space.rule_lists.cover import narrowest
+from samcal.space.rule_lists.region_solver import RegionSolver
+from samcal.space.rule_lists.theories import RuleList, Theory, label_at, labels_of, tests_of
+
+
+class LabelledRegion(NamedTuple):
+    """The theory gives `label` in `region`, except in the regions of `unless`."""
+
+    region: Region
+    label: int
+    unless: tuple[LabelledRegion, ...] = ()
+
+    def holds(self, row: Row) -> bool:
+        """Check whether a row lies in the region, and in none of its exceptions."""
+        return self.region.holds(row) and not any(other.region.holds(row) for other in self.unless)
+
+
+def ordered_rules(
+    theory: Theory, domain: Domain, baseline: Row, usual: int, most: int
+) -> list[LabelledRegion] | None:
+    """Return rules in order that leave `usual` for the rest, or None if that takes over `most`."""
+    for may_name_usual in (True, False):
+        builder = _ListBuilder(theory, domain, baseline, usual, most, may_name_usual)
+        try:
+            rules = builder.build()
+        except _TooManyRules:
+            return None
+        # A rule without conditions would leave nothing for `usual`.
+        if all(rule.region.limits for rule in rules):
+            return rules
+    return None
+
+
+def without_needless(
+    rules: Sequence[LabelledRegion], otherwise: int, solver: RegionSolver
+) -> list[LabelledRegion]:
+    """Drop each rule whose allowed rows would get the same label from the others."""
+    kept = list(rules)
+    for index in reversed(range(len(kept))):
+        rule = kept[index]
+        not_earlier = [-solver.inside(earlier.region) for earlier in kept[:index]]
+        later = [other for other in kept[index + 1 :] if other.region.meets(rule.region)]
+        fallback = RuleList(tuple((other.region.cube(), other.label) for other in later), otherwise)
+        differs = -solver.gives(fallback, rule.label)
+        if solver.find([solver.inside(rule.region), *not_earlier, differs]) is None:
+            del kept[index]
+    return kept
+
+
+def with_exceptions(rules: Sequence[LabelledRegion], domain: Domain) -> list[LabelledRegion]:
+    """Give each rule, as `unless`, the earlier rules of other labels that override it somewhere."""
+
+    def overrides(earlier: LabelledRegion, rule: LabelledRegion) -> bool:
+        if earlier.label == rule.label or not earlier.region.meets(rule.region):
+            return False
+        if not domain.require:
+            return True
+        return domain.find([*earlier.region.cube(), *rule.region.cube()]) is not None
+
+    return [
+        rule._replace(unless=tuple(other for other in rules[:index] if overrides(other, rule)))
+        for index, rule in enumerate(rules)
+    ]
+
+
+def sorted_within_order(
+    rules: Sequence[LabelledRegion], rank: Callable[[LabelledRegion], Any]
+) -> list[LabelledRegion]:
+    """Sort rules by `rank`, as far as each can stay after its exceptions."""
+    # An exception is a copy of a rule, and shares its region, which cannot be hashed.
+    index_of = {id(rule.region): index for index, rule in enumerate(rules)}
+    followers: defaultdict[int, list[int]] = defaultdict(list)
+    for index, rule in enumerate(rules):
+        for exception in rule.unless:
+            followers[index_of[id(exception.region)]].append(index)
+    waiting_for = [len(rule.unless) for rule in rules]
+    ready = [(rank(rule), index) for index, rule in enumerate(rules) if not rule.unless]
+    heapq.heapify(ready)
+    in_order = []
+    while ready:
+        _, index = heapq.heappop(ready)
+        in_order.append(rules[index])
+        for follower in followers[index]:
+            waiting_for[follower] -= 1
+            if not waiting_for[follower]:
+                heapq.heappush(ready, (rank(rules[follower]), follower))
+    return in_order
+
+
+class _TooManyRules(Exception):
+    """The list being built has passed its limit."""
+
+
+class _ListBuilder:
+    """This appends rules until every open row has the usual label.
+
+    A rule is appended only if all open rows in it have its label, so the list is always right.
+    """
+
+    def __init__(
+        self,
+        theory: Theory,
+        domain: Domain,
+        baseline: Row,
+        usual: int,
+        most_rules: int,
+        may_name_usual: bool,
+    ) -> None:
+        self._theory = theory
+        self._domain = domain
+        self._baseline = baseline
+        self._usual = usual
+        self._most_rules = most_rules
+        self._may_name_usual = may_name_usual
+        self._solver = RegionSolver(domain, baseline)
+        labels = {usual, *labels_of(theory)}
+        self._gives = {label: self._solver.gives(theory, label) for label in sorted(labels)}
+        # For each ordered feature, the positions next to which a label can change.
+        self._edges: defaultdict[int, set[int]] = defaultdict(set)
+        for test in tests_of(theory):
+            if test.ordered:
+                self._edges[test.feature] |= {test.position, test.position + 1}
+        self._rules: list[LabelledRegion] = []
+        self._outside_rules: list[int] = []  # a literal of the solver for each rule
+        self._waiting: list[Row] = []  # the seeds whose rules wait for those that hide them
+
+    def build(self) -> list[LabelledRegion]:
+        everywhere = Region(self._domain.space)
+        while (row := self._find_stray(everywhere, self._usual)) is not None:
+            self._place(self._seed_below(row))
+        return without_needless(self._rules, self._usual, self._solver)
+
+    def _place(self, seed: Row) -> None:
+        """Append the rule of a seed, after the rules that hide it."""
+        if len(self._rules) + len(self._waiting) >= self._most_rules:
+            raise _TooManyRules
+        self._waiting.append(seed)
+        region, cures = self._region_without_strays(seed)
+        # A seed without culprits is cured wherever the label is usual, which needs no rules.
+        may_name_cures = self._may_name_usual and seed != self._baseline
+        while may_name_cures and self._place_a_cure(cures):
+            region, cures = self._region_without_strays(seed)
+        self._waiting.pop()
+        if self._is_open(seed):  # The rule of a stray may have taken it in.
+            self._append(region, seed, self._label(seed))
+
+    def _region_without_strays(self, seed: Row) -> tuple[Region, list[Row]]:
+        """Return a region for a seed, and its cures, each as the baseline with those changes."""
+        label = self._label(seed)
+        region = self._region_of_culprits(seed)
+        cures = []
+        while self._is_open(seed) and (stray := self._find_stray(region, label)) is not None:
+            stray = self._moved_towards(stray, seed, lambda row: self._label(row) != label)
+            if self._label(stray) == self._usual:
+                cures.append(self._further_changes(stray, seed))
+            elif (hiding_seed := self._seed_below(stray)) not in self._waiting:
+                self._place(hiding_seed)
+                continue
+            # This is a cure, or two rules hide each other, which only a condition can settle.
+            region = _excluding(region, stray, seed)
+        return region, cures
+
+    def _place_a_cure(self, cures: Sequence[Row]) -> bool:
+        """Make a rule of a cure that has several changes and always works. Tell if there was one.
+
+        Without such a rule, every rule that it cures would be repeated once for each change.
+        """
+        for cure in cures:
+            region = self._region_of_culprits(cure)
+            if len(region.limits) < 2 or not self._is_open(cure):
+                continue
+            if self._find_stray(region, self._usual) is None:
+                self._append(region, cure, self._usual)
+                return True
+        return False
+
+    def _append(self, region: Region, seed: Row, label: int) -> None:
+        if len(self._rules) >= self._most_rules:
+            raise _TooManyRules
+        region = narrowest(self._widened(region, seed, label), self._domain)
+        self._rules.append(LabelledRegion(region, label))
+        self._outside_rules.append(-self._solver.inside(region))
+
+    def _widened(self, region: Region, seed: Row, label: int) -> Region:
+        """Drop the conditions that later steps made needless, but keep every real culprit."""
+        changes = _differing(seed, self._baseline)
+        for feature in sorted(region.limits, key=lambda feature: (feature in changes, feature)):
+            freed = region.with_positions(feature, range(self._domain.space.sizes[feature]))
+            candidates = []
+            if feature not in changes or not self._is_culprit(feature, seed, region, freed):
+                candidates.append(freed)
+            if feature in changes:
+                candidates.append(
+                    region.with_positions(feature, self._culprit_positions(seed, feature))
+                )
+            for wider in candidates:
+                if wider == region or self._find_stray(wider, label) is None:
+                    region = wider
+                    break
+        return region
+
+    def _is_culprit(self, feature: int, seed: Row, region: Region, freed: Region) -> bool:
+        """Check that a change is part of the error, and not just a way to reach it.
+
+        `freed` is the seed's `region` without its condition on this feature.
+        """
+        undone = _with_position(seed, feature, self._baseline[feature])
+        if not self._domain.allows(undone) or self._label(undone) == self._label(seed):
+            return False
+        if self._label(undone) == self._usual:
+            return True
+        # The change gets past another error. If other changes do so as well, it is not to blame.
+        beyond_region = [self._solver.inside(freed), -self._solver.inside(region)]
+        return self._solver.find([*beyond_region, *self._outside_rules]) is None
+
+    def _region_of_culprits(self, seed: Row) -> Region:
+        limits = {
+            feature: self._culprit_positions(seed, feature)
+            for feature in _differing(seed, self._baseline)
+        }
+        return Region(self._domain.space, limits)
+
+    def _culprit_positions(self, seed: Row, feature: int) -> Positions:
+        """Return the seed's value of a changed feature, and the values that seem to act alike."""
+        position, original = seed[feature], self._baseline[feature]
+        size = self._domain.space.sizes[feature]
+        if self._domain.space.features[feature].ordered:
+            return range(position, size) if position > original else range(position + 1)
+        label = self._label(seed)
+        return tuple(
+            other
+            for other in range(size)
+            if other != original and self._label(_with_position(seed, feature, other)) == label
+        )
+
+    def _seed_below(self, row: Row) -> Row:
+        label = self._label(row)
+        return self._moved_towards(row, self._baseline, lambda other: self._label(other) == label)
+
+    def _moved_towards(self, row: Row, goal: Row, is_wanted: Callable[[Row], bool]) -> Row:
+        """Move a row towards `goal`, a feature at a time, while it stays open and wanted."""
+        while True:
+            before = row
+            for feature in _differing(row, goal):
+                for position in self._steps_towards(feature, row[feature], goal[feature]):
+                    moved = _with_position(row, feature, position)
+                    if is_wanted(moved) and self._is_open(moved):
+                        row = moved
+                        break
+            if row == before:
+                return row
+
+    def _steps_towards(self, feature: int, start: int, goal: int) -> Iterator[int]:
+        """Yield the positions worth trying between `start` and `goal`, the goal first."""
+        yield goal
+        low, high = sorted((start, goal))
+        between = (edge for edge in self._edges[feature] if low < edge < high)
+        yield from sorted(between, key=lambda edge: abs(edge - goal))
+
+    def _further_changes(self, stray: Row, seed: Row) -> Row:
+        """Return the baseline with those values of a stray that the seed does not have."""
+        row = self._baseline
+        for feature in _differing(stray, seed):
+            row = _with_position(row, feature, stray[feature])
+        return row
+
+    def _find_stray(self, region: Region, label: int) -> Row | None:
+        """Return an open row of a region that does not have this label, or None."""
+        inside = [self._solver.takes(feature, kept) for feature, kept in region.limits.items()]
+        return self._solver.find([*inside, -self._gives[label], *self._outside_rules])
+
+    def _is_open(self, row: Row) -> bool:
+        is_decided = any(rule.region.holds(row) for rule in self._rules)
+        return not is_decided and self._domain.allows(row)
+
+    def _label(self, row: Row) -> int:
+        return label_at(self._theory, row)
+
+
+def _excluding(region: Region, stray: Row, seed: Row) -> Region:
+    """Narrow one feature of a region, so that it holds the seed but not the stray."""
+    feature = _differing(stray, seed)[0]
+    before = region.positions(feature)
+    after: Positions
+    if not region.space.features[feature].ordered:
+        after = tuple(position for position in before if position != stray[feature])
+    elif stray[feature] > seed[feature]:
+        after = range(before[0], stray[feature])
+    else:
+        after = range(stray[feature] + 1, before[-1] + 1)
+    return region.with_positions(feature, after)
+
+
+def _differing(row: Row, other: Row) -> list[int]:
+    """Return the features in which two rows differ."""
+    return [feature for feature, position in enumerate(row) if position != other[feature]]
+
+
+def _with_position(row: Row, feature: int, position: int) -> Row:
+    return (*row[:feature], position, *row[feature + 1 :])
