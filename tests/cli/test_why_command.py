@@ -12,14 +12,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from samcal.boxes.command.template import Template
-from samcal.cli.two_sides import add_sides
+from samcal.cli.two_sides import GivenSides, add_sides
 from samcal.formats.problem import Problem
 from samcal.sides.secrets import looks_secret
 
 
 def sides(good, bad):
     model = Problem(options={"command": ["x", "{flags}"]})
-    domain, ends, _ = add_sides(model, {"good": [good], "bad": [bad]}).between
+    domain, ends, _ = add_sides(model, GivenSides([good], [bad])).between
     template = Template(["{flags}"], model.passing)
     return list(domain.space.names), [template.fill(domain.space.decode(e), "").argv for e in ends]
 

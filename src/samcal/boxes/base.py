@@ -44,6 +44,7 @@ class Box:
     many: bool | None = None  # whether it gives many outputs, if that is known
     missing: Label = None  # the label of an output that a run does not give
     label_type: type | None = None  # what labels in a table of known runs are read as
+    label_decides = False  # whether the user chose the label, so that `why` keeps to no error
     stops_at_once = False  # whether `stop` ends every run in flight
 
     def __call__(self, point: Point) -> Any:

@@ -7,17 +7,24 @@ black box. It never holds a secret.
 from __future__ import annotations
 
 import dataclasses
+import os
 import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
+from samcal.boxes.command.passing import Passing
 from samcal.boxes.command.template import Template
 from samcal.search.labels import LabelKind, LabelMeaning
 from samcal.search.measures import parse_measure
+from samcal.sides.mixing import SideDigests, Sides
 from samcal.sides.objects import LostObjects, Objects, objects_from_json
+from samcal.space.features.space import Space
 from samcal.space.values import Point
+
+# The members of a description that hold its `SideDigests`, in the order of those.
+SIDE_DIGESTS = ("sides", "whole_sides")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +56,10 @@ class BoxDescription:
         """Return a shell line that repeats the run of a point, if the black box is a program."""
         return None
 
+    def for_space(self, space: Space) -> Self:
+        """Return this description with whatever follows from the features of a problem."""
+        return self
+
     def to_json(self) -> dict[str, Any] | None:
         stored = self._members()
         if self.objects:
@@ -61,13 +72,26 @@ class BoxDescription:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ByHandDescription(BoxDescription):
-    """Describes a person, who is told in the terms of two sides how to set up each run."""
+class PassingDescription(BoxDescription):
+    """Describes a black box that can be given mixtures of two sides: a program or a person."""
 
-    passing: Mapping[str, Any]
+    passing: Passing
+    folder: str | None = None  # the current folder; version 1 of the journal lacks it
+    side_digests: SideDigests = field(default_factory=SideDigests)
 
     def _members(self) -> dict[str, Any]:
-        return {"passing": self.passing}
+        digests = dict(zip(SIDE_DIGESTS, self.side_digests, strict=True))
+        return _without_none({"passing": self.passing.to_json(), "folder": self.folder, **digests})
+
+
+@dataclass(frozen=True, kw_only=True)
+class ByHandDescription(PassingDescription):
+    """Describes a person, who is told in the terms of two sides how to set up each run."""
+
+    @classmethod
+    def of(cls, passing: Passing, sides: Sides) -> Self:
+        folder = os.getcwd() if passing.side_options else None
+        return cls(passing=passing, folder=folder, side_digests=sides.digests)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,16 +150,16 @@ class HttpDescription(BoxDescription):
 
 
 @dataclass(frozen=True, kw_only=True)
-class CommandDescription(BoxDescription):
+class CommandDescription(PassingDescription):
     argv: tuple[str, ...]
-    passing: dict[str, dict[str, Any]]
     label: str
     timeout: float | None
-    folder: str | None = None  # the current folder; version 1 of the journal lacks it
     # A digest of each program that is run, or None for one that the runs themselves rebuild.
     programs: Mapping[str, str | None] | None = None
-    # Digests of the two sides, by name. A journal may lack any, and then it is not compared.
-    side_digests: Mapping[str, str] = field(default_factory=dict)
+
+    @cached_property
+    def template(self) -> Template:
+        return Template(self.argv, self.passing)
 
     @cached_property
     def label_meaning(self) -> LabelMeaning:
@@ -156,7 +180,10 @@ class CommandDescription(BoxDescription):
         return shlex.join(self.argv)
 
     def command_line(self, point: Point) -> str:
-        return Template(self.argv, self.passing).line(point)
+        return self.template.line(point)
+
+    def for_space(self, space: Space) -> Self:
+        return dataclasses.replace(self, passing=self.template.passing_for(space))
 
     def excusing(self, program: str) -> Self:
         """Return this description with a program marked as one that the runs rebuild."""
@@ -165,17 +192,11 @@ class CommandDescription(BoxDescription):
     def _members(self) -> dict[str, Any]:
         return {
             "command": list(self.argv),
-            "passing": self.passing,
+            **super()._members(),
             "label": self.label,
             "timeout": self.timeout,
-            **_without_none({"folder": self.folder, "programs": self.programs}),
-            **self.side_digests,
+            **_without_none({"programs": self.programs}),
         }
-
-
-# The members of a command's description that hold digests of the sides. The first covers only the
-# values that differ, and the second all that the sides hold.
-SIDE_DIGESTS = ("sides", "whole_sides")
 
 
 def description_from_json(stored: Mapping[str, Any] | None) -> BoxDescription:
@@ -183,15 +204,16 @@ def description_from_json(stored: Mapping[str, Any] | None) -> BoxDescription:
     if not stored:
         return BoxDescription()
     objects = objects_from_json(stored["objects"]) if "objects" in stored else None
+    side_digests = SideDigests(*map(stored.get, SIDE_DIGESTS))
     if "command" in stored:
         return CommandDescription(
             argv=tuple(stored["command"]),
-            passing=stored["passing"],
+            passing=Passing.from_json(stored["passing"]),
             label=stored["label"],
             timeout=stored.get("timeout"),
             folder=stored.get("folder"),
             programs=stored.get("programs"),
-            side_digests={name: stored[name] for name in SIDE_DIGESTS if name in stored},
+            side_digests=side_digests,
             objects=objects,
         )
     if "url" in stored:
@@ -210,7 +232,12 @@ def description_from_json(stored: Mapping[str, Any] | None) -> BoxDescription:
     if "model" in stored:
         return ModelDescription(class_name=stored["model"], objects=objects)
     if "passing" in stored:
-        return ByHandDescription(passing=stored["passing"], objects=objects)
+        return ByHandDescription(
+            passing=Passing.from_json(stored["passing"]),
+            folder=stored.get("folder"),
+            side_digests=side_digests,
+            objects=objects,
+        )
     return BoxDescription(objects=objects)
 
 

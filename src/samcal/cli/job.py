@@ -20,7 +20,6 @@ import click
 import platformdirs
 
 from samcal.boxes.base import Box
-from samcal.boxes.command.box import Command
 from samcal.boxes.description import BoxDescription, ByHandDescription
 from samcal.boxes.person import interview
 from samcal.cli.command_line import CommandLine
@@ -70,14 +69,16 @@ class Job:
         side_options = take_sides(options)
         self.problem = describe(line.files[0] if line.files else None, options)
         self.sides = add_sides(self.problem, side_options) if side_options else None
-        self.box = black_box(self.problem)
+        self.box = black_box(self.problem, self.sides.values if self.sides else None)
         self.domain = self.sides.between.domain if self.sides else domain_of(self.problem)
         self._by_hand = BoxDescription()
         if self.sides:
-            self._by_hand = ByHandDescription(passing=self.problem.passing)
-            if isinstance(self.box, Command):
-                self.box.sides = self.sides.values
-        Settings.among(self.problem.options)  # so that a wrong one is refused before all else
+            self._by_hand = ByHandDescription.of(self.problem.passing, self.sides.values)
+        settings = Settings.among(self.problem.options)  # so that a wrong one is refused early
+        if self.sides:
+            self.sides.values.check_can_run(
+                side_by_side=settings.jobs > 1, elsewhere=self._scheduler is not None
+            )
 
         self._line = line
         self._journal_path = None
@@ -112,6 +113,8 @@ class Job:
             if self._scheduler:
                 executor, threads = stack.enter_context(connect(self._scheduler))
                 self.problem.options.setdefault("jobs", min(threads, _MOST_CLUSTER_JOBS))
+            if self.sides:
+                stack.enter_context(self.sides.values.in_use(say))
             study = Study(new_task(self._task_fields(executor)))
             self._announce(study)
             try:

@@ -7,6 +7,9 @@ from typing import Any, TypeVar
 
 import click
 
+from samcal.sides.interface import SideOption
+from samcal.sides.registry import KINDS, OPTIONS
+
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 
@@ -17,6 +20,13 @@ def _all(*options: Callable[[Any], Any]) -> Callable[[_F], _F]:
         return function
 
     return decorate
+
+
+def _side_option(option: SideOption) -> Callable[[Any], Any]:
+    """Return an option of a kind of side. It collects repeats, so that they can be refused."""
+    if option.metavar is None:
+        return click.option(option.name, is_flag=True, help=option.help)
+    return click.option(option.name, metavar=option.metavar, multiple=True, help=option.help)
 
 
 feature_options = _all(
@@ -46,12 +56,8 @@ feature_options = _all(
         'lr=1e-4..1:log v=1.9,1.10:ordered".',
     ),
 )
-side_file_options = _all(
-    click.option("--good-env", metavar="FILE", help="An environment that works, as from `env`."),
-    click.option("--bad-env", metavar="FILE", help="An environment that does not."),
-    click.option("--good-file", metavar="FILE", help="A file that works; {file} is a mixture."),
-    click.option("--bad-file", metavar="FILE", help="A file that does not."),
-)
+side_kind_options = _all(*map(_side_option, OPTIONS.values()))
+change_options = _all(*(_side_option(kind.change_option) for kind in KINDS.values()))
 side_options = _all(
     click.option(
         "--good",
@@ -60,7 +66,7 @@ side_options = _all(
         help="Arguments that work, or @FILE with one a line.  [default: none]",
     ),
     click.option("--bad", metavar="ARGS", multiple=True, help="Arguments that do not, or @FILE."),
-    side_file_options,
+    side_kind_options,
 )
 search_options = _all(
     feature_options,

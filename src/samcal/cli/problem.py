@@ -8,7 +8,7 @@ from typing import Any
 
 from samcal.boxes.base import Box
 from samcal.boxes.command.box import Command
-from samcal.boxes.command.template import SHELL
+from samcal.boxes.command.template import Template
 from samcal.boxes.http.box import Http
 from samcal.boxes.imported import Imported
 from samcal.cli.reaching import add_variable, complete
@@ -18,6 +18,7 @@ from samcal.formats.flags import add_flag, add_flag_file, add_flags
 from samcal.formats.model_file import read_model
 from samcal.formats.problem import Problem
 from samcal.run.journal.file import is_journal
+from samcal.sides.mixing import Sides
 from samcal.sides.shell_words import split_words
 
 _OWN_OPTIONS = {
@@ -59,7 +60,7 @@ def describe(path: str | None, given: Mapping[str, Any]) -> Problem:
     return model
 
 
-def black_box(model: Problem) -> Box | None:
+def black_box(model: Problem, sides: Sides | None = None) -> Box | None:
     """None for a person."""
     kinds = [kind for kind in _OWN_OPTIONS if kind in model.options]
     if len(kinds) != 1:
@@ -74,13 +75,12 @@ def black_box(model: Problem) -> Box | None:
         raise UsageError(f"{foreign[0]} does not apply to this kind of black box ({kind})")
     if kind in ("command", "shell"):
         command = Command(target, shell=kind == "shell", **own)
-        passing = {
-            name: how for name, how in model.passing.items() if name != SHELL or kind == "shell"
-        }
-        command.template.passing.update(passing)
-        complete(model, command.template)
-        model.notes += [*model.flag_doubts, *command.template.doubts(model.features)]
-        return command
+        constants = model.passing.shell_constants or {}
+        model.passing.shell_constants = constants if kind == "shell" else None
+        template = Template(command.template.argv, model.passing)
+        complete(model, template)
+        model.notes += [*model.flag_doubts, *template.doubts(model.features)]
+        return command.reached_by(template, sides or Sides())
     if kind == "function":
         if own.get("label", "json") != "json":
             raise UsageError(

@@ -57,9 +57,9 @@ def task_for(
     by_hand = BoxDescription()
     ends = None
     if side_options:
-        domain, ends, _ = add_sides(problem, side_options).between
+        (domain, ends, _), sides = add_sides(problem, side_options)
         if old is None:
-            by_hand = ByHandDescription(passing=problem.passing)
+            by_hand = ByHandDescription.of(problem.passing, sides)
     elif old and not problem.features:
         domain = Domain(old.space.to_dict(), problem.require, strict=old.ends is None)
         ends = old.ends

@@ -4,26 +4,39 @@ from __future__ import annotations
 
 import contextlib
 import json
-import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from samcal.boxes.command.template import FLAGS, SIDES, text_of
+from samcal.boxes.command.passing import Route, SideChange, text_of
 from samcal.errors import UsageError
 from samcal.formats.problem import Problem
-from samcal.sides.arguments import Unit, compare, units_of, words_of
-from samcal.sides.mixing import Sides, Values
+from samcal.sides.arguments import ArgumentChange, Placed, Unit, compare, units_of, words_of
+from samcal.sides.interface import GivenOptions, Side
+from samcal.sides.kinds import arguments
+from samcal.sides.mixing import Sides, unique_name
 from samcal.sides.objects import BAD, GOOD
-from samcal.sides.secrets import looks_secret
+from samcal.sides.registry import KINDS, OPTIONS, open_sides, option_words
 from samcal.space.features.space import Feature, Space
 from samcal.space.values import Point, Value, as_value
 
 if TYPE_CHECKING:
     from samcal.sides.points import Between
 
-_FILES = ("good_env", "bad_env", "good_file", "bad_file")
-_LONGEST_VALUE = 200
+_LONGEST_RECORDED_VALUE = 200  # characters; the journal has a stand-in for a longer one
+
+
+@dataclass(frozen=True)
+class GivenSides:
+    """What a command line says about the two sides."""
+
+    good: Sequence[str] = ()  # the text of each --good
+    bad: Sequence[str] = ()
+    options: GivenOptions = field(default_factory=dict)  # those of the kinds in the registry
+
+    def __bool__(self) -> bool:
+        return bool(self.good or self.bad or self.options)
 
 
 class TwoSides(NamedTuple):
@@ -31,103 +44,151 @@ class TwoSides(NamedTuple):
     values: Sides
 
 
-def take_sides(options: dict[str, Any]) -> dict[str, Any]:
-    """Remove the options of the two sides, and return those that were given."""
-    taken = {key: options.pop(key, None) for key in ("good", "bad", *_FILES)}
-    return {key: value for key, value in taken.items() if value not in (None, ())}
+def take_sides(options: dict[str, Any]) -> GivenSides:
+    """Remove the options of the two sides from those that click has parsed, and return them."""
+    given = {}
+    for name, option in OPTIONS.items():
+        parsed = options.pop(option.parameter, None)
+        if parsed is True:
+            given[name] = ""
+        elif parsed and len(parsed) > 1:
+            raise UsageError(f"{name} can be given only once{option.instead_of_repeating}")
+        elif parsed:
+            given[name] = parsed[0]
+    return GivenSides(options.pop("good", None) or (), options.pop("bad", None) or (), given)
 
 
-def add_sides(model: Problem, given: Mapping[str, Any]) -> TwoSides:
-    """The model's own features keep their values, and the changes join them."""
+def add_sides(problem: Problem, given: GivenSides) -> TwoSides:
+    """Add a feature to a problem for each change. Its own features keep their values."""
     from samcal.sides.points import between
 
-    ends: tuple[Point, Point] = {}, {}
-    units = units_of(*(words_of(given.get(side, ())) for side in ("good", "bad")))
-    _add_arguments(model, ends, *_assign(model, ends, units))
-    values = read_sides(given, model.notes)
-    if paths := [w for key in _FILES if key in given for w in (_option(key), given[key])]:
-        if model.options.keys() & {"function", "url"}:
-            raise UsageError("two environments or two files need a command as the black box")
-        model.passing[SIDES] = {"options": paths}
-    for side, changes in (("env", values.variables), ("file", values.keys)):
-        for name, own in changes.items():
-            if side == "file" or own.good != own.bad:
-                _add_value(model, ends, side, name, own)
-    if ends[0] == ends[1]:
-        same = " ".join(["the good and the bad side do not differ.", *model.notes])
-        raise UsageError(same.removesuffix("."))
-    found = between(*ends, model.features or None, model.require)
-    if found.objects:
-        raise UsageError(f"{found.objects.swapped[0]!r} needs a value in both --good and --bad")
-    model.features, model.require = found.domain.space.to_dict(), list(found.domain.require)
-    return TwoSides(found, values)
+    if given.options and not _is_a_program(problem):
+        raise UsageError(f"{next(iter(given.options))} needs a command as the black box")
+    opened = open_sides(given.options)
+    ends = _Ends(problem)
+    good_units, bad_units = units_of(words_of(given.good), words_of(given.bad))
+    shared, argument_changes = compare(*ends.take_assignments(good_units, bad_units))
+    named_changes = ends.add_arguments(shared, argument_changes)
+
+    all_sides: dict[str, Side] = {}
+    if named_changes:
+        all_sides[arguments.KEY] = arguments.ArgumentSide(shared, named_changes)
+    sides = Sides({**all_sides, **opened})
+    for name in named_changes:
+        sides.bind(name, arguments.KEY, name, ends.bad[name])
+    for key in opened:
+        for name in sides.changes[key]:
+            ends.add_change(sides, key, name)
+    problem.passing.side_options = option_words(given.options)
+    problem.notes += sides.notes
+
+    if ends.good == ends.bad:
+        message = " ".join(["the good and the bad side do not differ.", *problem.notes])
+        raise UsageError(message.removesuffix("."))
+    span = between(ends.good, ends.bad, problem.features or None, problem.require)
+    if span.objects:
+        raise UsageError(f"{span.objects.swapped[0]!r} needs a value in both --good and --bad")
+    problem.features = span.domain.space.to_dict()
+    problem.require = list(span.domain.require)
+    return TwoSides(span, sides)
 
 
-def read_sides(given: Mapping[str, Any], notes: list[str]) -> Sides:
-    for one, other in (_FILES[:2], _FILES[2:], _FILES[1::-1], _FILES[:1:-1]):
-        if one in given and other not in given:
-            raise UsageError(f"{_option(one)} needs {_option(other)} as well")
-    sides = Sides()
-    if "good_env" in given:
-        from samcal.sides.environments import read_environment
+class _Ends:
+    """Builds the good and the bad point, and gives the problem a route for each new feature."""
 
-        good, bad = (read_environment(given[key]) for key in _FILES[:2])
-        sides.variables = {n: Values(good.get(n), bad.get(n)) for n in sorted({*good, *bad})}
-    if "good_file" in given:
-        from samcal.sides.files import read_pair
+    def __init__(self, problem: Problem) -> None:
+        self.good: Point = {}
+        self.bad: Point = {}
+        self._problem = problem
+        self._routes = problem.passing.routes
+        options = problem.options
+        self._command = " ".join([*options.get("command", ()), options.get("shell", "")])
+        features = Space(problem.features).features if problem.features else ()
+        self._declared: Mapping[str, Feature] = {feature.name: feature for feature in features}
 
-        pair = read_pair(given["good_file"], given["bad_file"])
-        sides.files, sides.file_name = pair, _name_of_mixture(given, pair.suffix)
-        sides.keys = {change.name: Values(change.good, change.bad) for change in pair.changes}
-        notes += pair.notes
-    return sides
+    def take_assignments(self, good: list[Unit], bad: list[Unit]) -> tuple[list[Unit], list[Unit]]:
+        """Take out the words that give a feature its value, and return the other arguments."""
+        good = [unit for unit in good if not self._assign(self.good, unit)]
+        bad = [unit for unit in bad if not self._assign(self.bad, unit)]
+        for name, feature in self._declared.items():
+            self.good.setdefault(name, feature.values[0])
+            self.bad.setdefault(name, False if feature.boolean else self.good[name])
+        return good, bad
+
+    def add_arguments(
+        self, shared: list[Placed], changes: Sequence[ArgumentChange]
+    ) -> dict[str, ArgumentChange]:
+        """Add a Boolean for each change, which says whether the argument that names it is there."""
+        self._problem.passing.shared_arguments = shared
+        changes_by_name = {}
+        for change in changes:
+            name = unique_name(change.name, self.good)
+            changes_by_name[name] = change
+            self.bad[name] = change.bad is not None
+            self.good[name] = change.bad is None
+            placed = {self.bad[name] is True: change.bad, self.good[name] is True: change.good}
+            self._routes[name] = Route(placed={on: at for on, at in placed.items() if at})
+        # A shared argument needs a feature only to be seen by a constraint, a function or a person.
+        constraints = " ".join(self._problem.require)
+        has_command = bool(self._problem.options.keys() & {"command", "shell"})
+        for _, words in shared:
+            name = " ".join(words)
+            if name and name not in self.good and (name in constraints or not has_command):
+                self.good[name] = self.bad[name] = True
+                self._routes[name] = Route(placed={})
+        return changes_by_name
+
+    def add_change(self, sides: Sides, key: str, name: str) -> None:
+        """Add the feature of a change between environments, files or the like."""
+        feature = unique_name(name, self.good)
+        self.good[feature], self.bad[feature] = _recorded_values(sides, key, name)
+        change = SideChange(key, name, applied_at=self.bad[feature])
+        self._routes[feature] = Route(side_change=change)
+        sides.bind(feature, *change)
+
+    def _assign(self, point: Point, unit: Unit) -> bool:
+        """Set a feature in a point if an argument gives its value. Return whether it does."""
+        whole = " ".join(unit)
+        if whole in self._declared and self._declared[whole].boolean:
+            point[whole] = True
+            return True
+        is_one_word = len(unit) == 1
+        if is_one_word and "=" not in whole:
+            return False
+        name, text = whole.split("=", 1) if is_one_word else unit
+        if name in self._declared:
+            point[name] = _declared_value(self._declared[name], text)
+            if name.startswith("-") and f"{{{name}}}" not in self._command:
+                words = (f"{name}={{}}",) if is_one_word else (name, "{}")
+                self._routes.setdefault(name, Route(arguments=words))
+        elif is_one_word and not _is_a_program(self._problem):
+            point[name] = _typed(text)
+        elif is_one_word and re.search(rf"(?<!\$){{{re.escape(name)}}}", self._command):
+            point[name] = text
+        else:
+            return False
+        return True
 
 
-def _name_of_mixture(given: Mapping[str, Any], suffix: str) -> str:
-    """The good file's name, since some programs go by it; with the ending that tells its format."""
-    name: str = os.path.basename(given["good_file"])
-    return name if name.lower().endswith(suffix.lower()) else name + suffix
+def _is_a_program(problem: Problem) -> bool:
+    """Return whether the black box is a command, or a person who may run one."""
+    return not problem.options.keys() & {"function", "url"}
 
 
-def _option(key: str) -> str:
-    return f"--{key.replace('_', '-')}"
-
-
-def _unique(name: str, taken: Mapping[str, object]) -> str:
-    names = (name if count == 1 else f"{name} ({count})" for count in range(1, len(taken) + 2))
-    return next(own for own in names if own not in taken)
-
-
-def _assign(
-    model: Problem, ends: tuple[Point, Point], units: tuple[list[Unit], list[Unit]]
-) -> tuple[list[Unit], list[Unit]]:
-    """Take out the words that give a feature its value. Returns the arguments that are left."""
-    declared = {f.name: f for f in Space(model.features).features} if model.features else {}
-    is_program = not model.options.keys() & {"function", "url"}
-    command = " ".join([*model.options.get("command", ()), model.options.get("shell", "")])
-    left: tuple[list[Unit], list[Unit]] = [], []
-    for end, own, rest in zip(ends, units, left, strict=True):
-        for unit in own:
-            name, equals, text = (
-                unit[0].partition("=") if len(unit) == 1 else (unit[0], " ", unit[1])
-            )
-            if (whole := " ".join(unit)) in declared and declared[whole].boolean:
-                end[whole] = True
-            elif equals and name in declared:
-                end[name] = _declared_value(declared[name], text)
-                if name.startswith("-") and f"{{{name}}}" not in command:
-                    arg = [name, "{}"] if len(unit) > 1 else [f"{name}={{}}"]
-                    model.passing.setdefault(name, {"arg": arg})
-            elif equals == "=" and (
-                not is_program or re.search(rf"(?<!\$){{{re.escape(name)}}}", command)
-            ):
-                end[name] = text if is_program else _typed(text)
-            else:
-                rest.append(unit)
-    for name, feature in declared.items():
-        ends[0].setdefault(name, feature.values[0])
-        ends[1].setdefault(name, False if feature.boolean else ends[0][name])
-    return left
+def _recorded_values(sides: Sides, key: str, name: str) -> tuple[Value, Value]:
+    """Return the good and the bad value of a change's feature: the real ones, or stand-ins."""
+    change = sides.changes[key][name]
+    texts = [text for text in (change.good, change.bad) if text is not None]
+    may_be_recorded = KINDS[key].journal_has_values and not any(
+        len(text) > _LONGEST_RECORDED_VALUE or sides.masker.is_secret(change.name, text)
+        for text in texts
+    )
+    if may_be_recorded:
+        good = None if change.good is None else _typed(change.good)
+        bad = None if change.bad is None else _typed(change.bad)
+        if good != bad:
+            return good, bad
+    return None if change.good is None else GOOD, None if change.bad is None else BAD
 
 
 def _declared_value(feature: Feature, text: str) -> Value:
@@ -136,49 +197,9 @@ def _declared_value(feature: Feature, text: str) -> Value:
 
 
 def _typed(text: str) -> Value:
-    """A number, truth or quoted text as JSON spells it; anything else as it stands."""
+    """Return a number, truth or quoted text as JSON spells it, and anything else as it stands."""
     with contextlib.suppress(ValueError, RecursionError):
         value = as_value(json.loads(text))
         if isinstance(value, str) or (value is not None and json.dumps(value) == text):
             return value
     return text
-
-
-def _add_arguments(model: Problem, ends: tuple[Point, Point], *units: list[Unit]) -> None:
-    """A change is a Boolean: whether the argument that names it is there."""
-    fixed, changes = compare(*units)
-    if fixed:
-        model.passing[FLAGS] = {"fixed": [[place, list(unit)] for place, unit in fixed]}
-    for good, bad in changes:
-        there, absent = (bad, good) if bad else (good, None)
-        assert there
-        moved = absent is not None and absent[1] == there[1]
-        name = _unique((" ".join(there[1]) or "''") + " (moved)" * moved, ends[0])
-        ends[0][name], ends[1][name] = not bad, bool(bad)
-        own = ((True, there), (False, absent))
-        model.passing[name] = {"placed": [[on, at[0], list(at[1])] for on, at in own if at]}
-    required = " ".join(model.require)
-    for name in (" ".join(unit) for _, unit in fixed):
-        if (
-            name
-            and name not in ends[0]
-            and (name in required or not model.options.keys() & {"command", "shell"})
-        ):
-            ends[0][name] = ends[1][name] = True
-            model.passing[name] = {"placed": []}
-
-
-def _add_value(
-    model: Problem, ends: tuple[Point, Point], side: str, name: str, own: Values
-) -> None:
-    """The journal gets a stand-in for a variable's value, and for a file's if it may be secret."""
-    shown: list[Value] = [
-        None if v is None else word for v, word in zip(own, (GOOD, BAD), strict=True)
-    ]
-    texts = [text for text in own if text is not None]
-    if side == "file" and not any(looks_secret(name, t) or t[_LONGEST_VALUE:] for t in texts):
-        typed = [None if text is None else _typed(text) for text in own]
-        shown = typed if typed[0] != typed[1] else shown
-    unique = _unique(name, ends[0])
-    ends[0][unique], ends[1][unique] = shown
-    model.passing[unique] = {"side": side, "name": name, "bad": shown[1]}

@@ -9,9 +9,10 @@ import click
 from samcal.cli.command_line import TakesCommand, command_line_of
 from samcal.cli.options import (
     box_options,
+    change_options,
     run_options,
     search_options,
-    side_file_options,
+    side_kind_options,
     side_options,
 )
 
@@ -46,9 +47,14 @@ def why(ctx: click.Context, /, **options: Any) -> None:
 
 @click.command("try", cls=TakesCommand)
 @click.argument("command", nargs=-1, required=True, metavar="-- COMMAND...")
-@side_file_options
-@click.option("--variable", metavar="NAME", multiple=True, help="Take it from --bad-env.")
-@click.option("--key", metavar="NAME", multiple=True, help="Take it from --bad-file.")
+@side_kind_options
+@change_options
+@click.option(
+    "--part",
+    metavar='"CHANGE > PART"',
+    multiple=True,
+    help="Of that change, make only the parts that are named so.",
+)
 @click.pass_context
 def try_once(ctx: click.Context, /, command: tuple[str, ...], **options: Any) -> None:
     """Run a command once, on the good side with some changes from the bad.

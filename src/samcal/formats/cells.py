@@ -10,7 +10,7 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import TypeVar
 
-from samcal.boxes.command.template import text_of
+from samcal.boxes.command.passing import text_of
 from samcal.errors import UsageError, suggest
 from samcal.space.features.reals import Real
 from samcal.space.features.space import Feature

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from samcal.boxes.command.passing import passing_of
+from samcal.boxes.command.passing import route_of
 from samcal.errors import UsageError
 from samcal.formats.problem import Problem
 from samcal.formats.toml import KeyProblem, checked
@@ -40,17 +40,18 @@ def add_feature(model: Problem, name: str, given: dict[str, Any] | list[Any]) ->
             raise KeyProblem(name, f"{name!r} needs one entry in args for each value, and no arg")
         own["args"] = dict(zip(values, spec["args"], strict=True))
     try:
-        how = passing_of(name, own)
+        route = route_of(name, own)
     except UsageError as error:
         raise KeyProblem(name, str(error)) from None
     if (
-        "arg" in how
-        and "{}" not in " ".join(how["arg"])
+        route
+        and route.arguments is not None
+        and "{}" not in " ".join(route.arguments)
         and not all(isinstance(v, bool) for v in values)
     ):
         raise KeyProblem(name, f"the arg of {name!r} needs {{}} where the value goes")
-    if how:
-        model.passing[name] = how
+    if route:
+        model.passing.routes[name] = route
 
 
 def words(given: Any, key: str) -> list[str]:

@@ -7,6 +7,7 @@ import re
 import shlex
 from collections.abc import Sequence
 
+from samcal.boxes.command.passing import Route
 from samcal.errors import UsageError
 from samcal.formats.problem import Problem
 from samcal.sides.shell_words import OPTION_WITH_VALUE, flag_lines, line_words, split_words
@@ -52,7 +53,7 @@ def _add(model: Problem, on: list[str], off: list[str]) -> None:
     name = " ".join(on)
     model.add(name, BOOLEAN)
     if off or len(on) > 1:
-        model.passing[name] = {"choices": [[True, on], [False, off]]}
+        model.passing.routes[name] = Route(arguments_by_value={True: tuple(on), False: tuple(off)})
 
 
 def _doubt(model: Problem, start: str, meant: str) -> None:

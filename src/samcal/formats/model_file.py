@@ -6,7 +6,6 @@ import re
 from pathlib import Path
 from typing import Any
 
-from samcal.boxes.command.template import SHELL
 from samcal.errors import FileError, UsageError
 from samcal.formats.dimacs import is_dimacs, read_dimacs
 from samcal.formats.feature_tables import add_feature, words
@@ -127,7 +126,7 @@ def _set_options(problem: Problem, table: dict[str, Any]) -> None:
         table["command"] = [word.replace(_HERE, folder) for word in command]
     if _HERE in table.get("shell", ""):
         # Written into a script, the folder's name could be taken for code.
-        problem.passing[SHELL] = {"here": folder}
+        problem.passing.shell_constants = {"here": folder}
     for key in table.keys() & {"known", "keep_output"}:
         table[key] = problem.folder / table[key].strip()
     http_options = checked(table.pop("http", {}), _HTTP_KEYS, "in [http]")

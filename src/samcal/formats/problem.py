@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from samcal.boxes.command.passing import Passing
 from samcal.formats.toml import KeyProblem
 from samcal.space.features.space import MAX_CATEGORIES
 from samcal.space.stand_ins import StandIn, with_stand_ins
@@ -18,7 +19,7 @@ class Problem:
     """`options` has the keys of the command line, which may override them."""
 
     features: dict[str, Any] = field(default_factory=dict)
-    passing: dict[str, dict[str, Any]] = field(default_factory=dict)
+    passing: Passing = field(default_factory=Passing)
     require: list[str] = field(default_factory=list)
     options: dict[str, Any] = field(default_factory=dict)
     folder: Path = field(default_factory=Path)

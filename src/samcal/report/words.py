@@ -2,97 +2,185 @@
 
 from __future__ import annotations
 
-import re
-import shlex
+from collections.abc import Collection
+from functools import cached_property
 from typing import Any
 
-from samcal.boxes.command.template import Template, text_of
-from samcal.boxes.description import ByHandDescription, CommandDescription
+from samcal.boxes.command.passing import Passing, Route, text_of
+from samcal.boxes.description import CommandDescription, PassingDescription
+from samcal.boxes.reopening import reopen_sides
+from samcal.errors import SamcalError
 from samcal.search.origin import DescribedBox
+from samcal.search.why.parts import PartPath
+from samcal.search.why.results import Cause, cause_workings
+from samcal.sides.arguments import ArgumentChange
+from samcal.sides.interface import Change, Edit, Wording
+from samcal.sides.kinds import arguments
 from samcal.sides.mixing import Sides
 from samcal.sides.objects import BAD, GOOD
-from samcal.sides.secrets import MASK, masked
+from samcal.sides.registry import KINDS
 from samcal.space.values import Point, Value
 from samcal.space.wording import printable, say_name, say_value, shorten
 
-_WIDEST = 300
+_WIDEST_VALUE = 300  # characters
 
 
 class Words:
-    """`sides` has the values that no journal holds. Without it, they go unsaid."""
+    """Says changes, parts, patches and command lines, all safe to print.
 
-    def __init__(self, box: DescribedBox, sides: Sides | None = None) -> None:
-        self._box, self._sides = box, sides
-        self._passing: Any = (
-            box.passing if isinstance(box, CommandDescription | ByHandDescription) else {}
-        )
+    A journal has only stand-ins for most values of the sides. They are said only if `sides` is
+    given. A patch, or a line that leaves parts out, cannot do without the sides, so for those they
+    are opened again if `ends` has the good and the bad point.
+    """
+
+    def __init__(
+        self,
+        box: DescribedBox,
+        sides: Sides | None = None,
+        ends: tuple[Point, Point] | None = None,
+        journal_path: str | None = None,
+    ) -> None:
+        self._box = box
+        self._sides = sides
+        self._ends = ends
+        self._journal_path = journal_path
+        self._passing = box.passing if isinstance(box, PassingDescription) else Passing()
+
+    @classmethod
+    def of(cls, cause: Cause, sides: Sides | None = None, journal_path: str | None = None) -> Words:
+        """Return the words for a cause. With `journal_path`, a long line may refer to that."""
+        workings = cause_workings(cause)
+        assert workings.origin.ends
+        good, bad = map(workings.domain.space.decode, workings.origin.ends)
+        return cls(workings.origin.box, sides, (good, bad), journal_path)
 
     def setting(self, name: str, value: Value) -> str:
-        """What to do, so that a feature has this value."""
-        how = self._passing.get(name, {})
-        if "placed" in how:
-            given = {on == value: shlex.join(words) for on, _, words in how["placed"]}
-            return printable(_of_arguments(given.get(True), given.get(False), bool(value)))
-        if "side" not in how:
+        """Tell a person what to do so that a feature has a value, such as its good one."""
+        route = self._route_of(name)
+        if route.side_change:
+            change = self._side_change(route, value, value)
+            to_bad = value == route.side_change.applied_at
+        elif route.placed is not None:
+            change = _argument_change(route, name, False, True)
+            to_bad = bool(value)
+        else:
             return f"{say_name(name)} = {say_value(value)}"
-        own = printable(how["name"])
-        if value is None:
-            return f"unset {own}" if how["side"] == "env" else f"remove {own}"
-        text = self._spelt(how, value)
-        if text is None:
-            return f"{own} = its {value}"
-        if how["side"] == "env":
-            return f"{own}={printable(text if text == MASK else shlex.quote(text))}"
-        whole_line = re.match(rf"[#\s]*(\w+\s+)?{re.escape(how['name'])}(?!\w)", text)
-        return printable(shorten(text if whole_line else f"{own} = {text}", _WIDEST))
+        return printable(_wording_of(route).instruction(change, to_bad))
 
-    def change(self, name: str, old: Value, new: Value) -> str:
-        how, setting = self._passing.get(name, {}), self.setting(name, new)
-        if "placed" in how or ("side" in how and new is None):
-            return setting
-        if "side" not in how:
-            return f"{setting}  (was {say_value(old)})"
-        if old is None:
-            return f"{setting}  (was unset)" if how["side"] == "env" else f"add {setting}"
-        was = self._spelt(how, old)
-        return (
-            setting
-            if was is None
-            else f"{setting}  (was {printable(shorten(was, _WIDEST)) or 'empty'})"
-        )
+    def change(self, name: str, good: Value, bad: Value) -> str:
+        """Say what a change does, given its feature's good value and the one in a cause."""
+        route = self._route_of(name)
+        if not route.is_a_change:
+            return f"{self.setting(name, bad)}  (was {say_value(good)})"
+        return printable(_wording_of(route).statement(self._change(name, good, bad)))
+
+    def undoing(self, name: str, good: Value, bad: Value) -> str:
+        """Tell a person how to undo a change in the bad side."""
+        route = self._route_of(name)
+        if not route.is_a_change:
+            return self.setting(name, good)
+        return printable(_wording_of(route).instruction(self._change(name, good, bad), False))
+
+    def edit(self, name: str, good: Value, bad: Value) -> Edit:
+        """Return whether a change adds, removes or changes something."""
+        if self._route_of(name).is_a_change:
+            return self._change(name, good, bad).edit
+        return Edit.CHANGED
+
+    def part(self, path: PartPath, ordered: bool = False) -> str:
+        """Say a part, to stand under its change. `ordered` is as in the `Parts` that it is of."""
+        feature, *names = path
+        route = self._route_of(feature)
+        change = Change(feature, GOOD, BAD, has_values=False)
+        if route.placed:
+            change = _argument_change(route, feature, False, True)
+        return printable(_wording_of(route).part(change, names, ordered))
 
     def real_value(self, name: str, value: Value) -> Any:
-        """In place of a stand-in, unless it looks like a secret."""
-        how = self._passing.get(name, {})
-        if self._sides is None or "side" not in how or not _stands_in(value):
+        """Return the value that a stand-in stands for, or a mask if that looks like a secret."""
+        route = self._route_of(name)
+        if self._sides is None or route.side_change is None or value not in (GOOD, BAD):
             return value
-        return self._spelt(how, value)
+        change = self._sides.shown_change(route.side_change.key, route.side_change.name)
+        return change.bad if value == BAD else change.good
 
-    def command(self, point: Point) -> str | None:
+    def command(
+        self, point: Point, left_out: Collection[PartPath] = (), is_answer: bool = False
+    ) -> str | None:
+        """Return a shell line that repeats a run, if there is one.
+
+        `is_answer` says that the run is the journal's cause, so a long line can refer to that.
+        """
         if not isinstance(self._box, CommandDescription):
             return None
-        template, sides = Template(self._box.argv, self._passing), self._sides
-        return template.line(
-            point, sides.spelt_out(template.applied(point, "env")) if sides else None
-        )
+        template = self._box.template
+        sides = self._any_sides if left_out else self._sides
+        if sides is None:
+            return None if left_out else template.line(point)
+        mixtures = sides.mixtures(point, left_out)
+        # Without `sides`, the line may go into a report, which must hold no value of theirs.
+        prefix = sides.shell_prefix(mixtures) if self._sides else None
+        if prefix is None:
+            prefix = template.trial_prefix(point, sides.part_options(point, left_out))
+        return template.line(point, prefix, sides.arguments(mixtures))
+
+    def patch(self, point: Point, left_out: Collection[PartPath] = ()) -> str | None:
+        """Return a mixture as a diff against the good side, or None if there can be none.
+
+        Secrets are masked. It is for a screen or a page; `export` writes the exact bytes.
+        """
+        sides = self._any_sides
+        patch = sides.patch(sides.mixtures(point, left_out)) if sides else None
+        if sides is None or patch is None:
+            return None
+        text = sides.masker.masked(patch.decode("utf-8", "replace"))
+        lines = text.replace("\r\n", "\n").removesuffix("\n").split("\n")
+        return "\n".join(printable(line.expandtabs()) for line in lines)
 
     def shown(self, text: str) -> str:
+        """Return a recorded text, with the values that are no secrets back in place of marks."""
         return printable(self._sides.shown(text) if self._sides else text)
 
-    def _spelt(self, how: dict[str, Any], value: Value) -> str | None:
-        if self._sides is None:
-            return None if _stands_in(value) else text_of(value)
-        values = (self._sides.variables if how["side"] == "env" else self._sides.keys)[how["name"]]
-        return masked(how["name"], values[value == how["bad"]] or "")
+    @cached_property
+    def _any_sides(self) -> Sides | None:
+        """Return the sides that were given, or else the journal's if they have not changed."""
+        if self._sides or not self._ends or not isinstance(self._box, PassingDescription):
+            return self._sides
+        try:
+            return reopen_sides(self._box, *self._ends)
+        except SamcalError:
+            return None
+
+    def _route_of(self, feature: str) -> Route:
+        return self._passing.routes.get(feature, Route())
+
+    def _change(self, name: str, good: Value, bad: Value) -> Change:
+        route = self._route_of(name)
+        if route.side_change:
+            return self._side_change(route, good, bad)
+        return _argument_change(route, name, bool(good), bool(bad))
+
+    def _side_change(self, route: Route, good: Value, bad: Value) -> Change:
+        """Return a change as it may be shown, from the sides or else from its feature's values."""
+        assert route.side_change
+        key, name, _ = route.side_change
+        if self._sides:
+            change = self._sides.shown_change(key, name)
+        else:
+            texts = [None if value is None else text_of(value) for value in (good, bad)]
+            change = Change(name, texts[0], texts[1], has_values=not {good, bad} & {GOOD, BAD})
+        return change._replace(
+            good=change.good and shorten(change.good, _WIDEST_VALUE),
+            bad=change.bad and shorten(change.bad, _WIDEST_VALUE),
+        )
 
 
-def _stands_in(value: Value) -> bool:
-    return value in (GOOD, BAD)
+def _argument_change(route: Route, name: str, good: bool, bad: bool) -> Change:
+    placed = route.placed or {}
+    return ArgumentChange(placed.get(good), placed.get(bad)).shown(name)
 
 
-def _of_arguments(wanted: str | None, other: str | None, to_bad: bool) -> str:
-    if wanted is None or other is None:
-        return f"remove {other}" if wanted is None else f"add {wanted}"
-    if wanted == other:
-        return f"move {wanted} to where the {'bad' if to_bad else 'good'} list has it"
-    return f"{wanted} in place of {other}"
+def _wording_of(route: Route) -> Wording:
+    if route.side_change:
+        return KINDS[route.side_change.key].wording
+    return arguments.ArgumentWording()

@@ -5,7 +5,12 @@ from __future__ import annotations
 import json
 from collections.abc import Collection
 
-from samcal.boxes.description import SIDE_DIGESTS, BoxDescription, CommandDescription
+from samcal.boxes.description import (
+    SIDE_DIGESTS,
+    BoxDescription,
+    CommandDescription,
+    PassingDescription,
+)
 from samcal.errors import FileError
 from samcal.run.journal.state import Journal, RunRecord
 from samcal.search.origin import Note, NoteKind
@@ -75,10 +80,9 @@ def _label_basis(box: BoxDescription) -> object:
 
 
 def _sides_differ(earlier: BoxDescription, now: BoxDescription) -> bool:
-    if not isinstance(earlier, CommandDescription) or not isinstance(now, CommandDescription):
+    if not isinstance(earlier, PassingDescription) or not isinstance(now, PassingDescription):
         return False
-    both_have = earlier.side_digests.keys() & now.side_digests.keys()
-    return any(earlier.side_digests[name] != now.side_digests[name] for name in both_have)
+    return earlier.side_digests.contradicts(now.side_digests)
 
 
 def _programs_that_runs_rebuild(box: BoxDescription) -> list[str]:

@@ -63,7 +63,7 @@ class Task(ABC, Generic[ResultT]):
         if self.box is not None:
             check_objects_are_at_hand(self.domain.space)
             self.box.prepare(self.domain.space, local=self.executor is None)
-            description = self.box.describe()
+            description = self.box.describe().for_space(self.domain.space)
         return Journal(
             self.domain.space,
             self.question,

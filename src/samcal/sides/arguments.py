@@ -6,10 +6,12 @@ import bisect
 import itertools
 import os
 import re
+import shlex
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
+from samcal.sides.interface import Change
 from samcal.sides.shell_words import flag_lines, line_words, split_words
 
 Unit: TypeAlias = tuple[str, ...]  # an argument, with its value if that is the next one
@@ -30,6 +32,23 @@ class ArgumentChange(NamedTuple):
 
     good: Placed | None
     bad: Placed | None
+
+    @property
+    def is_a_move(self) -> bool:
+        return self.good is not None and self.bad is not None and self.good[1] == self.bad[1]
+
+    @property
+    def name(self) -> str:
+        """Return the bad list's words, or the good list's if the change removes them."""
+        placed = self.bad or self.good
+        assert placed is not None
+        text = " ".join(placed[1]) or "''"
+        return f"{text} (moved)" if self.is_a_move else text
+
+    def shown(self, name: str) -> Change:
+        """Return the change with its words as a shell would take them."""
+        good, bad = (None if placed is None else shlex.join(placed[1]) for placed in self)
+        return Change(name, good, bad)
 
 
 def words_of(texts: Iterable[str]) -> list[str]:

@@ -28,6 +28,7 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple, TypeAlias
 
+from samcal.errors import UsageError
 from samcal.search.why.parts import PartPath, Parts
 
 # The options of the command line that concern sides, as in {"--good-file": "a", "--in-place": ""}.
@@ -115,7 +116,7 @@ class Side(ABC):
     notes: Sequence[str] = ()  # on what had to be assumed, for the user
     needed_placeholders: Sequence[str] = ()  # without which a command cannot see a mixture
     same_label_hint: str | None = None  # what to suspect if both ends give the same label
-    chooses_program = False  # whether the mixture decides which program a command's name means
+    failing_good_end_hint: str | None = None  # and if the good end fails, though it should work
     # Why runs cannot be made side by side, or on other machines, if they cannot. Each is a clause,
     # such as "--in-place has only one place for a mixture". A side that can travel is pickled.
     why_not_side_by_side: str | None = None
@@ -140,6 +141,10 @@ class Side(ABC):
     def package(self, change: str) -> Package | None:
         """Return the package whose version a change sets, if it does."""
         return None
+
+    def chooses_program(self, program: str) -> bool:
+        """Return whether it depends on the mixture which file a command's first word means."""
+        return False
 
     def secrets(self) -> Iterable[Secret]:
         """Return the values, of either end, that no journal may hold."""
@@ -196,6 +201,13 @@ class SideOption(NamedTuple):
     name: str  # as in "--good-file"
     metavar: str | None  # None for a switch
     help: str
+    needs: str | None = None  # another option, without which this one means nothing
+    instead_of_repeating: str = ""  # ends the refusal of a second use, as in "; for more, use X"
+
+    @property
+    def parameter(self) -> str:
+        """Return the name under which click passes the option's value."""
+        return self.name.removeprefix("--").replace("-", "_")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -210,6 +222,14 @@ class SideKind:
     placeholders: Sequence[str] = ()  # all that its layouts may fill, as in ("file",)
     wording: Wording = field(default_factory=Wording)
     journal_has_values: bool = False  # whether a short value that is no secret may be recorded
+
+
+def both_or_neither(given: GivenOptions, good: str, bad: str) -> tuple[str, str] | None:
+    """Return the values of two options that only make sense together, if they were given."""
+    for one, other in ((good, bad), (bad, good)):
+        if one in given and other not in given:
+            raise UsageError(f"{one} needs {other} as well")
+    return (given[good], given[bad]) if good in given else None
 
 
 def identifiers(*texts: str | None) -> frozenset[str]:

@@ -3,32 +3,37 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import os
 import shlex
 import shutil
 import threading
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 from samcal.boxes.base import Box, Reply, RunTerms
 from samcal.boxes.caller import caller
 from samcal.boxes.command.kept_output import new_run_folder, write_ending
 from samcal.boxes.command.labelling import LabelRule, ending_of
-from samcal.boxes.command.passing import passing_of
+from samcal.boxes.command.passing import Passing, route_of
 from samcal.boxes.command.process import FinishedProcess, run_process
 from samcal.boxes.command.programs import programs
-from samcal.boxes.command.template import FILE, SHELL, TMP, Template
+from samcal.boxes.command.template import TMP, Template
 from samcal.boxes.description import CommandDescription
 from samcal.boxes.output import both_ends, valid_text, without_scratch_paths
 from samcal.errors import BlackBoxError, UsageError, suggest
 from samcal.search.messages import excerpt
 from samcal.search.settings import check_positive
-from samcal.sides.mixing import Sides, scratch_folder
+from samcal.search.why.parts import PartPath, Parts
+from samcal.sides.interface import Layout, scratch_folder
+from samcal.sides.mixing import Sides
 from samcal.sides.shell_words import split_words
-from samcal.space.features.space import Space
+from samcal.space.features.space import BOOLEAN, Space
 from samcal.space.values import Point
+from samcal.space.wording import shorten
 
-_NOT_FOUND = 127  # as a shell has it
+_NOT_FOUND = 127  # the exit status, as a shell has it
+_WIDEST_LINE_IN_AN_ERROR = 2_000  # characters; a line may name thousands of changes
 
 
 class Command(Box):
@@ -36,9 +41,12 @@ class Command(Box):
 
     In `argv`, the argument `{flags}` becomes the names of the Boolean features that are on,
     `{flags:,}` the same joined by commas, `{NAME}` the value of a feature, and `{tmp}` a scratch
-    folder for that run alone. `label` is "status", "stdout", "regex:PATTERN" or a measured one,
-    such as "time>2s"; or, for `learn_many`, "json" or "lines". `passing` has, by feature, any of
-    the keys arg, args, off, env, unset and stdin. The folder `keep_output` gets each run's output.
+    folder for that run alone. `label` is "status" (the default), "stdout", "regex:PATTERN" or a
+    measured one, such as "time>2s"; or, for `learn_many`, "json" or "lines". `passing` has, by
+    feature, any of the keys arg, args, off, env, unset and stdin. The folder `keep_output` gets
+    each run's output.
+
+    Using a `Command` does not change it, so one may serve several problems.
     """
 
     stops_at_once = True
@@ -47,109 +55,70 @@ class Command(Box):
         self,
         argv: str | Sequence[str | os.PathLike[str]],
         *,
-        label: str = "status",
+        label: str | None = None,
         timeout: float | None = None,
         shell: bool = False,
         passing: Mapping[str, Mapping[str, Any]] | None = None,
         keep_output: str | os.PathLike[str] | None = None,
     ) -> None:
-        self.template, self._label, self._timeout = _template(argv, shell), label, timeout
-        self._passing = {name: passing_of(name, spec) for name, spec in (passing or {}).items()}
-        self.template.passing.update({name: how for name, how in self._passing.items() if how})
-        self._rule = LabelRule(label)
-        self._kept = None if keep_output is None else os.path.abspath(keep_output)
-        if timeout is not None:
-            check_positive("timeout", timeout)
-            measure = self._rule.measure
-            if measure and measure.kind == "time" and timeout <= (measure.threshold or 0):
-                raise UsageError(
-                    f"the timeout must be longer than the {measure.written} of the label"
-                )
-        self.many, self.label_type = self._rule.many, self._rule.label_type
-        self.missing = False if self._rule.kind == "lines" else None
-        self._stopping = threading.Event()
-        self._bound = False
+        self.template = _template_of(argv, shell, passing or {})
         self.sides = Sides()
+        self.label_decides = label is not None
+        self._label = "status" if label is None else label
+        self._rule = LabelRule(self._label)
+        self._timeout = timeout
+        self._features_in_passing = list(passing or ())
+        self._output_folder = None if keep_output is None else os.path.abspath(keep_output)
+        self._stopping = threading.Event()
+        self._check_timeout()
+        self.many = self._rule.many
+        self.label_type = self._rule.label_type
+        self.missing = False if self._rule.kind == "lines" else None
 
     def __getstate__(self) -> dict[str, Any]:
+        """Leave out the event, which cannot be sent to another process."""
         return {**self.__dict__, "_stopping": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state, _stopping=threading.Event())
 
+    def __call__(self, point: Point) -> Any:
+        if point:  # No study has called `prepare`, so the point stands for the features.
+            values = {name: BOOLEAN if isinstance(v, bool) else [v] for name, v in point.items()}
+            self.template.check(Space(values))
+        return super().__call__(point)
+
+    def reached_by(self, template: Template, sides: Sides) -> Self:
+        """Return a copy with the routes and the sides that a command line gives."""
+        command = copy.copy(self)
+        command.template = template
+        command.sides = sides
+        return command
+
     def run(self, point: Point) -> Reply:
         return self.run_on_terms(point, RunTerms())
 
     def run_on_terms(self, point: Point, terms: RunTerms) -> Reply:
-        if point and not self._bound:
-            self.template.bind(
-                Space({n: [False, True] if isinstance(v, bool) else [v] for n, v in point.items()})
-            )
+        mixtures = self.sides.mixtures(point, terms.left_out)
         with contextlib.ExitStack() as stack:
             scratch = stack.enter_context(scratch_folder()) if self.template.needs_scratch else ""
             try:
-                file = stack.enter_context(self.sides.mixture(self.template.applied(point, "file")))
-                ending = self._start(point, scratch, file, self._timeout or terms.time_limit)
-                if ending.cut_short == "stopped":
+                layout = stack.enter_context(self.sides.lay_out(mixtures))
+                time_limit = self._timeout or terms.time_limit
+                process = self._run_program(point, scratch, layout, time_limit)
+                if process.cut_short == "stopped":
                     raise InterruptedError("it was stopped")
-                return self._reply(ending, scratch, file)
+                return self._reply(process, scratch, layout)
             except (OSError, ValueError) as error:
-                why = self.sides.scrubbed(str(getattr(error, "strerror", None) or error))
-                raise BlackBoxError(
-                    f"no label from `{self.template.line(point)}`: {why}"
-                ) from error
+                reason = self.sides.masker.scrubbed(str(getattr(error, "strerror", None) or error))
+                line = shorten(self.template.line(point), _WIDEST_LINE_IN_AN_ERROR)
+                raise BlackBoxError(f"no label from `{line}`: {reason}") from error
 
-    def _start(
-        self, point: Point, scratch: str, file: str | None, timeout: float | None
-    ) -> FinishedProcess:
-        argv, own, stdin = self.template.fill(point, scratch, file)
-        env = {**self.sides.environment(self.template.applied(point, "env")), **own}
-        if self.sides.sets("PATH") and not shutil.which(argv[0], path=env["PATH"] or os.defpath):
-            return FinishedProcess(
-                _NOT_FOUND, b"", os.fsencode(f"{argv[0]}: command not found"), None
-            )
-        kept = new_run_folder(self._kept, self.template.line(point)) if self._kept else None
-        ending = run_process(
-            argv,
-            env,
-            stdin.encode(),
-            keep=self._rule.streams,
-            timeout=timeout,
-            stop=self._stopping,
-            measure=self._rule.metered,
-            copy_to=kept,
-        )
-        if kept:
-            write_ending(kept, ending)
-        return ending
+    def parts(self, path: PartPath) -> Parts:
+        return self.sides.parts(path)
 
-    def _reply(self, ending: FinishedProcess, scratch: str, file: str | None) -> Reply:
-        places = {scratch: TMP} if scratch else {}
-        if file:
-            places.update({file: FILE, os.path.dirname(file): "{dir}"})
-        ending = ending._replace(
-            stdout=without_scratch_paths(ending.stdout, places),
-            stderr=without_scratch_paths(ending.stderr, places),
-        )
-        stderr, stdout = (
-            valid_text(self.sides.scrubbed(both_ends(stream)))
-            for stream in (ending.stderr, ending.stdout)
-        )
-        said = excerpt(stderr)
-        if ending.status and not said:
-            said = excerpt(stdout)
-        label = self._rule(ending)
-        return Reply(
-            label if ending.cut_short or ending.status < 0 else self.sides.scrubbed_label(label),
-            said,
-            self._rule.measured(ending),
-            round(ending.seconds, 6) if self._timeout and not ending.cut_short else None,
-            ending.status,
-            _elsewhere(),
-            ending_of(ending),
-            output="\n".join(filter(None, (stderr.rstrip("\n"), stdout))),
-            elapsed=round(ending.seconds, 6),
-        )
+    def words(self, feature: str) -> frozenset[str]:
+        return self.sides.words(feature)
 
     def describe(self) -> CommandDescription:
         return CommandDescription(
@@ -159,61 +128,149 @@ class Command(Box):
             timeout=self._timeout,
             folder=os.getcwd(),
             programs=programs(self.template.argv),
-            side_digests=self.sides.describe(),
+            side_digests=self.sides.digests,
         )
 
     def prepare(self, space: Space, local: bool) -> None:
-        for name in self._passing.keys() - set(space.names):
+        for name in self._features_in_passing:
+            if name not in space.names:
+                hint = suggest(name, space.names)
+                raise UsageError(f"passing names {name!r}, which is no feature{hint}")
+        self.template.check(space)
+        for name in self.sides.needed_placeholders:
+            if name not in self.template.placeholders:
+                raise UsageError(f"the command needs {{{name}}} where the mixture's path goes")
+        if self._output_folder and not _can_hold_files(self._output_folder):
             raise UsageError(
-                f"passing names {name!r}, which is no feature{suggest(name, space.names)}"
+                f"the output cannot be kept in {self._output_folder}: no folder can be made there"
             )
-        self.template.bind(space)
-        if self.template.shell:  # a placeholder where none can stand is refused now
-            self.template.fill({f.name: f.values[0] for f in space.features}, "")
-        if self._kept and not _can_hold_files(self._kept):
-            raise UsageError(
-                f"the output cannot be kept in {self._kept}: no folder can be made there"
-            )
-        self._bound, self._stopping = True, threading.Event()
-        program = self.template.argv[0]
-        fixed = "{" not in program and not (self.sides.sets("PATH") and os.sep not in program)
-        if local and fixed and shutil.which(program) is None:
-            why = (
-                "is not executable"
-                if os.sep in program and os.path.exists(program)
-                else "was not found"
-            )
-            hint = (
-                f" (for the file here, write ./{program})"
-                if os.path.isfile(program) and os.sep not in program
-                else ""
-            )
-            line = shlex.join(self.template.argv)
-            raise BlackBoxError(f"cannot run `{line}`: {program} {why}{hint}")
+        if local:
+            self._check_program_exists()
 
     def stop(self) -> None:
+        """End the runs in flight, which hold the old event. Later runs get a new one."""
         stopping, self._stopping = self._stopping, threading.Event()
         stopping.set()
 
+    def _check_timeout(self) -> None:
+        if self._timeout is None:
+            return
+        check_positive("timeout", self._timeout)
+        measure = self._rule.measure
+        if measure and measure.kind == "time" and self._timeout <= (measure.threshold or 0):
+            raise UsageError(f"the timeout must be longer than the {measure.written} of the label")
 
-def _template(argv: str | Sequence[str | os.PathLike[str]], shell: bool) -> Template:
-    if shell and not isinstance(argv, str):
-        raise UsageError("with shell, the command is one line of text, and no list")
-    if isinstance(argv, str):
-        words = ["sh", "-c", argv] * bool(argv.strip()) if shell else split_words(argv)
-    else:
+    def _check_program_exists(self) -> None:
+        program = self.template.argv[0]
+        depends_on_the_run = "{" in program or self.sides.choose_program(program)
+        if depends_on_the_run or shutil.which(program):
+            return
+        is_a_path = os.sep in program
+        if is_a_path and os.path.exists(program):
+            fault = "is not executable"
+        elif not is_a_path and os.path.isfile(program):
+            fault = f"was not found (for the file here, write ./{program})"
+        else:
+            fault = "was not found"
+        raise BlackBoxError(f"cannot run `{shlex.join(self.template.argv)}`: {program} {fault}")
+
+    def _run_program(
+        self, point: Point, scratch: str, layout: Layout, time_limit: float | None
+    ) -> FinishedProcess:
+        argv, feature_variables, stdin = self.template.fill(point, scratch, layout)
+        variables = {**layout.variables, **feature_variables}
+        if self.sides.choose_program(argv[0]) and not _is_found(argv[0], variables, layout.folder):
+            # The mixture is at fault, and not the set-up, so this is a run like any other.
+            message = os.fsencode(f"{argv[0]}: command not found")
+            return FinishedProcess(_NOT_FOUND, b"", message, None)
+        run_folder = None
+        if self._output_folder:
+            run_folder = new_run_folder(self._output_folder, self.template.line(point))
+        process = run_process(
+            argv,
+            variables,
+            stdin.encode(),
+            keep=self._rule.streams,
+            timeout=time_limit,
+            stop=self._stopping,
+            folder=layout.folder,
+            measure=self._rule.metered,
+            copy_to=run_folder,
+        )
+        if run_folder:
+            write_ending(run_folder, process)
+        return process
+
+    def _reply(self, process: FinishedProcess, scratch: str, layout: Layout) -> Reply:
+        scratch_paths = dict(layout.scratch_paths)
+        if scratch:
+            scratch_paths[scratch] = TMP
+        process = process._replace(
+            stdout=without_scratch_paths(process.stdout, scratch_paths),
+            stderr=without_scratch_paths(process.stderr, scratch_paths),
+        )
+        masker = self.sides.masker
+        stderr = valid_text(masker.scrubbed(both_ends(process.stderr)))
+        stdout = valid_text(masker.scrubbed(both_ends(process.stdout)))
+        error_text = excerpt(stderr)
+        if process.status and not error_text:
+            error_text = excerpt(stdout)
+        label = self._rule(process)
+        if not process.cut_short and process.status >= 0:  # else the label is our own word
+            label = masker.scrubbed_label(label)
+        elapsed = round(process.seconds, 6)
+        return Reply(
+            label,
+            error_text,
+            measured=self._rule.measured(process),
+            seconds=elapsed if self._timeout and not process.cut_short else None,
+            status=process.status,
+            note=_note_on_the_folder(),
+            ending=ending_of(process),
+            output="\n".join(filter(None, (stderr.rstrip("\n"), stdout))),
+            elapsed=elapsed,
+        )
+
+
+def _template_of(
+    argv: str | Sequence[str | os.PathLike[str]],
+    shell: bool,
+    keys_by_feature: Mapping[str, Mapping[str, Any]],
+) -> Template:
+    if not isinstance(argv, str):
+        if shell:
+            raise UsageError("with shell, the command is one line of text, and no list")
         words = [str(word) for word in argv]
+    elif shell and argv.strip():
+        words = ["sh", "-c", argv]
+    else:
+        words = split_words(argv)
     if not words:
         raise UsageError("the command is empty")
-    return Template(words, {SHELL: {}} if shell else {})
+    passing = Passing(shell_constants={} if shell else None)
+    for name, keys in keys_by_feature.items():
+        if route := route_of(name, keys):
+            passing.routes[name] = route
+    return Template(words, passing)
 
 
-def _elsewhere() -> str:
-    if (folder := caller.get().lacking) is None:
+def _is_found(program: str, variables: Mapping[str, str | None], folder: str | None) -> bool:
+    """Return whether a run with these variables, in this folder, would find its program."""
+    if os.sep in program:
+        return shutil.which(os.path.join(folder or "", program)) is not None
+    search_path = variables.get("PATH", os.environ.get("PATH")) or os.defpath
+    places = [os.path.join(folder or "", place) for place in search_path.split(os.pathsep)]
+    return shutil.which(program, path=os.pathsep.join(places)) is not None
+
+
+def _note_on_the_folder() -> str:
+    """Warn if this run is on a worker that lacks the folder in which samcal was started."""
+    missing_folder = caller.get().lacking
+    if missing_folder is None:
         return ""
     return (
-        f"A worker has no folder {folder}, so the program ran in the worker's own, {os.getcwd()}. "
-        "Relative paths may name other files there."
+        f"A worker has no folder {missing_folder}, so the program ran in the worker's own, "
+        f"{os.getcwd()}. Relative paths may name other files there."
     )
 
 

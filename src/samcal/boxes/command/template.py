@@ -1,214 +1,234 @@
-"""How a point reaches a program: as arguments, environment variables or JSON on standard input."""
+"""Turn a point into a program's arguments, variables and input, or into a line to paste."""
 
 from __future__ import annotations
 
+import dataclasses
 import json
 import re
 import shlex
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import NamedTuple
 
+from samcal.boxes.command.passing import Passing, Route, text_of
 from samcal.boxes.command.shell import PLACEHOLDER, placeholders_in, shell_call
 from samcal.errors import UsageError, suggest
+from samcal.sides.interface import Layout
+from samcal.sides.registry import KINDS
 from samcal.space.features.space import Feature, Space
 from samcal.space.values import Point, Value
 
-FLAGS, TMP, FILE = "{flags}", "{tmp}", "{file}"
-SIDES, SHELL = "{sides}", "{shell}"
-_JOINED = "flags:"
-_AS_ARGUMENTS = {"arg", "choices", "placed", "fixed"}
+FLAGS = "{flags}"
+TMP = "{tmp}"
+_JOINED_FLAGS = "flags:"  # followed by the separator, as in {flags:,}
+_NO_ROUTE = Route()
+_SCRATCH_IN_A_LINE = "\0"  # marks where "$tmp" goes, as no argument can hold it
 
 
 class Invocation(NamedTuple):
     argv: list[str]
-    env: dict[str, str | None]  # None unsets
+    env: dict[str, str | None]  # None unsets a variable
     stdin: str
 
 
-@dataclass
+@dataclass(frozen=True)
 class Template:
-    """`passing` has, by feature, any of these keys.
+    """A command with placeholders, and the routes by which features reach it.
 
-    arg: arguments in which `{}` is the value; without `{}`, given when a Boolean is on.
-    off: with arg, the arguments when the value is False or None.
-    choices: pairs of a value and its arguments.
-    env: the name of a variable. With unset, there is none when the value is False, None or empty.
-        With set, it has that text in place of the value.
-    optional: True if an empty value that would be an argument of its own is left out.
-    stdin: True for a member of the JSON object on standard input.
-    placed: triples of a value, a place among the flags, and the arguments that stand there.
-    side: "env" or "file" for the change `name` between two of those, made at the value `bad`.
-
-    Three entries are no features: FLAGS has `fixed`, the places and arguments that are always
-    given, SIDES the `options` of the command line that name the environments and files, and
-    SHELL is there if the last of `argv` is a line for the shell, with any fixed placeholders.
+    A feature reaches the command by its route, or by a placeholder with its name. A Boolean that
+    has neither is a flag, named by its own text. For a shell, the line is the last of `argv`.
     """
 
     argv: Sequence[str]
-    passing: dict[str, dict[str, Any]] = field(default_factory=dict)
+    passing: Passing = field(default_factory=Passing)
 
     @property
     def shell(self) -> bool:
-        return SHELL in self.passing
+        return self.passing.shell_constants is not None
 
-    @property
-    def named(self) -> set[str]:
+    @cached_property
+    def placeholders(self) -> set[str]:
+        """Return the names that stand in braces, whether or not anything fills them."""
         if self.shell:
             return placeholders_in(self.argv[-1])
         return {name for argument in self.argv for name in PLACEHOLDER.findall(argument)}
 
     @property
     def takes_flags(self) -> bool:
-        named = self.named
-        whole = "flags" in named if self.shell else FLAGS in self.argv
-        return whole or any(name.startswith(_JOINED) for name in named)
+        as_words = "flags" in self.placeholders if self.shell else FLAGS in self.argv
+        return as_words or any(name.startswith(_JOINED_FLAGS) for name in self.placeholders)
 
-    def bind(self, space: Space) -> None:
-        """A Boolean that reaches the command in no other way is a flag, named by its own text."""
-        named = self.named
+    @cached_property
+    def needs_scratch(self) -> bool:
+        return TMP in json.dumps([list(self.argv), self.passing.to_json()])
+
+    def passing_for(self, space: Space) -> Passing:
+        """Return the passing with a route for each feature that is a flag by default."""
+        flags = {name: Route.flag(name) for name in space.names if self._is_unrouted(name)}
+        return dataclasses.replace(self.passing, routes={**self.passing.routes, **flags})
+
+    def check(self, space: Space) -> None:
+        """Raise `UsageError` unless every feature of a space can reach the command."""
         for feature in space.features:
             if not feature.ordered and any("\0" in str(v) for v in (feature.name, *feature.values)):
                 raise UsageError(f"{feature.name!r} holds a NUL, which no command can be given")
-            if feature.name not in self.passing and feature.name not in named - {"flags", "tmp"}:
-                self.passing[feature.name] = _as_flag(feature, named)
-        flags = [name for name, how in self.passing.items() if how.keys() & _AS_ARGUMENTS]
-        if any(how.get("side") == "file" for how in self.passing.values()) and "file" not in named:
-            raise UsageError(f"the command needs {FILE} where the mixture of the two files goes")
-        if flags and not self.takes_flags:
-            raise UsageError(
-                f"the command needs the argument {FLAGS}, on its own, to receive {flags[0]!r}"
-                + (
-                    "; do not put quotes round the whole command"
-                    if len(self.argv) == 1 and " " in self.argv[0]
-                    else ""
+            if self._is_unrouted(feature.name) and not _can_be_a_flag(feature):
+                raise UsageError(
+                    f"the feature {feature.name!r} does not reach the command: put "
+                    f"{{{feature.name}}} in an argument, or give it arg, env or stdin in a TOML "
+                    f"model file{suggest(feature.name, self.placeholders)}"
                 )
-                + "; to join the flags inside an argument, write {flags:,}" * ("flags" in named)
-            )
+        routes = self.passing_for(space).routes
+        flags = [name for name, route in routes.items() if route.is_among_flags]
+        flags += [" ".join(words) for _, words in self.passing.shared_arguments]
+        if flags and not self.takes_flags:
+            message = f"the command needs the argument {FLAGS}, on its own, to receive {flags[0]!r}"
+            if len(self.argv) == 1 and " " in self.argv[0]:
+                message += "; do not put quotes round the whole command"
+            if "flags" in self.placeholders:
+                message += "; to join the flags inside an argument, write {flags:,}"
+            raise UsageError(message)
+        if self.shell:  # Filling the line finds any placeholder that stands where none can.
+            self.fill({feature.name: feature.values[0] for feature in space.features}, "")
 
     def doubts(self, features: Collection[str]) -> list[str]:
-        """Braces are common in scripts, so only what is nearly a placeholder is pointed out."""
-        own = [name for name in features if self._has_placeholder(name)]
-        names = [*own, "flags", "tmp", *["file"] * (SIDES in self.passing)]
+        """Point out what is nearly a placeholder. Other braces are common in scripts."""
+        known = [name for name in features if not self._route_of(name).is_a_change]
+        known += ["flags", "tmp", *self._side_placeholders]
         written = re.findall(r"(?<!\$)\{([\w-]+)\}", " ".join(self.argv))
-        hints = {word: suggest(word, names) for word in written if word not in names}
+        hints = {word: suggest(word, known) for word in written if word not in known}
         return [f"{{{word}}} is passed as it stands{hint}." for word, hint in hints.items() if hint]
 
-    @property
-    def needs_scratch(self) -> bool:
-        return TMP in json.dumps([list(self.argv), self.passing])
-
-    def fill(self, point: Point, scratch: str, file: str | None = None) -> Invocation:
-        """Placeholders are replaced in one pass, so a value that looks like one stays text."""
-        texts = {name: text_of(own) for name, own in point.items() if self._has_placeholder(name)}
-        texts.update({"tmp": scratch, **({"file": file} if file else {})})
-        flags, env, members = self._placed(point, scratch), {}, {}
+    def fill(self, point: Point, scratch: str, layout: Layout | None = None) -> Invocation:
+        """Return the run of a point. `layout` says where its mixture of the sides lies."""
+        layout = layout or Layout()
+        placed = self.passing.placed_arguments(point) if layout.flags is None else layout.flags
+        flags = [word.replace(TMP, scratch) for word in placed]
+        texts = {}
+        env = {}
+        members = {}
         for name, value in point.items():
-            how = self.passing.get(name, {})
-            flags += _arguments(how, value, scratch)
-            if "env" in how:
-                env[how["env"]] = _variable(how, value)
-            if how.get("stdin"):
+            route = self._route_of(name)
+            if route.is_a_change:  # so ${LANG} in a script stays the shell's, if LANG is a change
+                continue
+            if isinstance(value, bool) and self._is_unrouted(name):
+                route = Route.flag(name)
+            texts[name] = text_of(value)
+            flags += _arguments(route, value, scratch)
+            if route.variable:
+                env[route.variable.name] = route.variable.value_for(value)
+            if route.on_stdin:
                 members[name] = value
-        texts.update(
-            {n: n[len(_JOINED) :].join(flags) for n in self.named if n.startswith(_JOINED)}
-        )
+        texts.update({"tmp": scratch, **layout.placeholders})
+        for name in self.placeholders:
+            if name.startswith(_JOINED_FLAGS):
+                texts[name] = name.removeprefix(_JOINED_FLAGS).join(flags)
         return Invocation(self._filled(texts, flags), env, json.dumps(members) if members else "")
 
-    def _filled(self, texts: dict[str, str], flags: list[str]) -> list[str]:
-        """As whole words, the flags may be many, and an optional value none."""
-        words = {name: [text] for name, text in texts.items()} | {"flags": flags}
-        words.update(
-            {n: [] for n, how in self.passing.items() if how.get("optional") and not texts[n]}
-        )
-        if self.shell:
-            later = {"file": [FILE]} if SIDES in self.passing else {}  # `samcal try` fills it in
-            later.update({name: [text] for name, text in self.passing[SHELL].items()})
-            return shell_call(self.argv[-1], (later | words).get)
+    def line(
+        self, point: Point, prefix: Sequence[str] | None = None, flags: Sequence[str] | None = None
+    ) -> str:
+        """Return the run of a point as a line for a POSIX shell.
+
+        `prefix` are the words that lay out its mixture, and `flags` its mixture of two argument
+        lists. By default no part of a change is left out.
+        """
+        call = self.fill(point, _SCRATCH_IN_A_LINE, Layout(flags=flags))
+        words = [f"{name}={_quoted(text)}" for name, text in call.env.items() if text is not None]
+        unset = [word for name, text in call.env.items() if text is None for word in ("-u", name)]
+        if unset:
+            words += ["env", *unset]
+        words += map(_quoted, self.trial_prefix(point) if prefix is None else prefix)
+        words += map(_quoted_with_scratch, call.argv)
+        line = " ".join(words)
+        if call.stdin:
+            line = f"printf %s {_quoted(call.stdin)} | {line}"
+        return f"tmp=$(mktemp -d); {line}" if self.needs_scratch else line
+
+    def trial_prefix(self, point: Point, part_options: Sequence[str] = ()) -> list[str]:
+        """Return the `samcal try` that lays out a point. It holds no value of the user's files."""
+        if not self.passing.side_options:
+            return []
+        changes = [
+            f"{KINDS[change.key].change_option.name}={change.name}"
+            for feature, route in self.passing.routes.items()
+            if (change := route.side_change) and point[feature] == change.applied_at
+        ]
+        return ["samcal", "try", *self.passing.side_options, *changes, *part_options, "--"]
+
+    @cached_property
+    def _side_placeholders(self) -> list[str]:
+        """Return the names that the sides of this command may fill."""
+        routes = self.passing.routes.values()
+        keys = {route.side_change.key for route in routes if route.side_change}
+        return [name for key, kind in KINDS.items() if key in keys for name in kind.placeholders]
+
+    def _route_of(self, feature: str) -> Route:
+        return self.passing.routes.get(feature, _NO_ROUTE)
+
+    def _is_unrouted(self, feature: str) -> bool:
+        """Return whether a feature has neither a route nor a placeholder."""
+        has_placeholder = feature in self.placeholders and feature not in ("flags", "tmp")
+        return feature not in self.passing.routes and not has_placeholder
+
+    def _filled(self, texts: Mapping[str, str], flags: list[str]) -> list[str]:
+        """Replace the placeholders in one pass, so that a value that looks like one stays text."""
+        # A placeholder that is a whole argument may become many arguments, or none.
+        whole_words = {name: [text] for name, text in texts.items()}
+        whole_words["flags"] = flags
+        for name, text in texts.items():
+            if not text and self._route_of(name).vanishes_if_empty:
+                whole_words[name] = []
+        if self.passing.shell_constants is not None:
+            # In a line to paste, these are handed on as arguments, which `samcal try` fills in.
+            defaults = {name: [f"{{{name}}}"] for name in self._side_placeholders}
+            defaults.update({name: [text] for name, text in self.passing.shell_constants.items()})
+            return shell_call(self.argv[-1], (defaults | whole_words).get)
         argv = []
         for argument in self.argv:
             whole = PLACEHOLDER.fullmatch(argument)
-            filled = PLACEHOLDER.sub(lambda match: texts.get(match[1], match[0]), argument)
-            argv += words.get(whole[1], [filled]) if whole else [filled]
+            if whole and whole[1] in whole_words:
+                argv += whole_words[whole[1]]
+            else:
+                argv.append(with_placeholders_filled(argument, texts))
         return argv
 
-    def applied(self, point: Point, side: str) -> list[str]:
-        """The changes between the environments, or the files, that a point makes."""
-        own = ((name, how) for name, how in self.passing.items() if how.get("side") == side)
-        return [how["name"] for name, how in own if point[name] == how["bad"]]
 
-    def line(self, point: Point, before: Sequence[str] | None = None) -> str:
-        """The run as a line for a POSIX shell. `before` are words that set up its environment."""
-        call = self.fill(point, "\0")  # which no argument can hold
-        pieces = ([part and _quote(part) for part in word.split("\0")] for word in call.argv)
-        words = ['"$tmp"'.join(parts) or "''" for parts in pieces]
-        words[:0] = map(_quote, self._trial(point) if before is None else before)
-        unset = [word for name, text in call.env.items() if text is None for word in ("-u", name)]
-        given = [f"{name}={_quote(text)}" for name, text in call.env.items() if text is not None]
-        line = " ".join([*given, *["env"] * bool(unset), *unset, *words])
-        line = f"printf %s {_quote(call.stdin)} | {line}" if call.stdin else line
-        return f"tmp=$(mktemp -d); {line}" if self.needs_scratch else line
-
-    def _trial(self, point: Point) -> list[str]:
-        """`samcal try` reads the values from the user's own files, so the line holds none."""
-        if SIDES not in self.passing:
-            return []
-        changes = [
-            f"--{option}={name}"
-            for side, option in (("env", "variable"), ("file", "key"))
-            for name in self.applied(point, side)
-        ]
-        return ["samcal", "try", *self.passing[SIDES]["options"], *changes, "--"]
-
-    def _has_placeholder(self, name: str) -> bool:
-        """Not a variable of two environments: `${LANG}` in a script is the shell's."""
-        return not self.passing.get(name, {}).keys() & {"side", "placed"}
-
-    def _placed(self, point: Point, scratch: str) -> list[str]:
-        placed = [(place, words) for place, words in self.passing.get(FLAGS, {}).get("fixed", ())]
-        for name, value in point.items():
-            own = self.passing.get(name, {}).get("placed", ())
-            placed += [(place, words) for when, place, words in own if when == value]
-        return [word.replace(TMP, scratch) for _, words in sorted(placed) for word in words]
+def with_placeholders_filled(argument: str, texts: Mapping[str, str]) -> str:
+    """Return an argument with a text for each placeholder that has one."""
+    return PLACEHOLDER.sub(lambda match: texts.get(match[1], match[0]), argument)
 
 
-def text_of(value: Value) -> str:
-    return value if isinstance(value, str) else "" if value is None else json.dumps(value)
+def _can_be_a_flag(feature: Feature) -> bool:
+    return feature.boolean or (feature.size == 1 and isinstance(feature.values[0], bool))
 
 
-def _quote(text: str) -> str:
+def _arguments(route: Route, value: Value, scratch: str) -> list[str]:
+    """Return what a feature adds to the flags at one of its values."""
+    if route.arguments_by_value is not None:
+        return [word.replace(TMP, scratch) for word in route.arguments_by_value.get(value, ())]
+    words = route.arguments or ()
+    is_off = value is None or value is False
+    if is_off and route.arguments_when_off is not None:
+        words = route.arguments_when_off
+    elif value is None or (is_off and not any("{}" in word for word in words)):
+        return []
+    texts = {"{}": text_of(value), TMP: scratch}
+    return [re.sub(r"\{\}|\{tmp\}", lambda match: texts[match[0]], word) for word in words]
+
+
+def _quoted_with_scratch(argument: str) -> str:
+    pieces = [piece and _quoted(piece) for piece in argument.split(_SCRATCH_IN_A_LINE)]
+    return '"$tmp"'.join(pieces) or "''"
+
+
+def _quoted(text: str) -> str:
+    """Quote a word for a shell, with escapes for whatever a terminal would not show."""
     if text.isprintable():
         return shlex.quote(text)
-    data = text.encode("utf-8", "surrogateescape")
-    return "$'{}'".format(
-        "".join(chr(b) if 32 <= b < 127 and b not in b"\\'" else f"\\{b:03o}" for b in data)
-    )
-
-
-def _as_flag(feature: Feature, named: set[str]) -> dict[str, Any]:
-    if not (feature.boolean or (feature.size == 1 and isinstance(feature.values[0], bool))):
-        raise UsageError(
-            f"the feature {feature.name!r} does not reach the command: put {{{feature.name}}} in "
-            f"an argument, or give it arg, env or stdin in a TOML model file"
-            + suggest(feature.name, named)
-        )
-    return {"choices": [[True, [feature.name]]]}
-
-
-def _variable(how: Mapping[str, Any], value: Value) -> str | None:
-    if how.get("unset") and (value is None or value is False or value == ""):
-        return None
-    return str(how.get("set", int(value) if isinstance(value, bool) else text_of(value)))
-
-
-def _arguments(how: Mapping[str, Any], value: Value, scratch: str) -> list[str]:
-    if "choices" in how:
-        chosen = [word for own, words in how["choices"] if own == value for word in words]
-        return [word.replace(TMP, scratch) for word in chosen]
-    words = how.get("arg", [])
-    if "off" in how and (value is None or value is False):
-        words = how["off"]
-    elif value is None or (value is False and not any("{}" in word for word in words)):
-        return []
-    fills = {"{}": text_of(value), TMP: scratch}
-    return [re.sub(r"\{\}|\{tmp\}", lambda match: fills[match[0]], word) for word in words]
+    escaped = ""
+    for byte in text.encode("utf-8", "surrogateescape"):
+        is_plain = ord(" ") <= byte <= ord("~") and byte not in b"\\'"
+        escaped += chr(byte) if is_plain else f"\\{byte:03o}"
+    return f"$'{escaped}'"

@@ -18,7 +18,7 @@ from urllib.parse import urlsplit
 from samcal.boxes.base import Box, Reply
 from samcal.boxes.caller import caller
 from samcal.boxes.command.labelling import label_from_json, outputs_from_json
-from samcal.boxes.command.template import text_of
+from samcal.boxes.command.passing import text_of
 from samcal.boxes.description import HttpDescription
 from samcal.boxes.http.error_replies import blanked, blanked_label, headline
 from samcal.boxes.http.pacing import Pace, retry_after
@@ -64,7 +64,8 @@ class _Retry(Exception):
 class Http(Box):
     """A URL that gets each point as a JSON body (`send="json"`) or as query parameters.
 
-    `label` is "status", "json:FIELD" (dots go deeper) or, for `learn_many`, "json". `headers` maps
+    `label` is "status" (the default), "json:FIELD" (dots go deeper) or, for `learn_many`, "json".
+    `headers` maps
     a header to the *name* of the environment variable that holds its value. `rate` is the most
     requests a second, and `timeout` the seconds for one, in all. A transport failure, 429, 502, 503
     or 504 is never a label, and is retried, by default 6 times. But a POST or PATCH may have been
@@ -80,7 +81,7 @@ class Http(Box):
         *,
         send: str = "json",
         method: str | None = None,
-        label: str = "status",
+        label: str | None = None,
         headers: Mapping[str, str] | None = None,
         rate: float | None = None,
         retries: int | None = None,
@@ -90,6 +91,8 @@ class Http(Box):
         self._public_url = public_part(url)
         if send not in ("json", "query"):
             raise UsageError(f"send must be json or query, not {send!r}")
+        self.label_decides = label is not None
+        label = "status" if label is None else label
         if not re.fullmatch(r"status|json(:.+)?", label):
             raise UsageError(f"a service's label is status, json:FIELD or json, not {label!r}")
         if method and not _TOKEN.fullmatch(method):

@@ -12,7 +12,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from samcal.errors import UsageError
-from samcal.sides.environments.guessing import Reading, guess_alone, guess_together, notes_on
+from samcal.sides.environments.guessing import Reading, guess_together, notes_on
 from samcal.sides.environments.saved import Format, SavedEnvironment
 from samcal.textfiles import PathLike
 
@@ -42,8 +42,3 @@ def read_environments(
     else:
         good, bad = (Reading.as_chosen(file, Format(format)) for file in files)
     return Environments(good.variables, bad.variables, notes_on([good, bad]))
-
-
-def read_environment(path: PathLike) -> dict[str, str]:
-    """Return the variables of one file that has no other to be compared with."""
-    return guess_alone(SavedEnvironment(path)).variables

@@ -10,6 +10,8 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from samcal.search.why.parts import Parts
+from samcal.sides.interface import identifiers
 from samcal.sides.secrets import is_secret_by_name, masked_random_words, masked_text
 
 # Comparing two lists can take quadratic time, and a longer one is data rather than a setting.
@@ -59,6 +61,11 @@ class EntryChanges:
         self._separator = separator
         self._slots = _merged(self._entries_of(good), self._entries_of(bad))
         self.changes = _name_changes(self._slots)
+
+    def parts(self) -> Parts:
+        """Return the changes to the entries as the parts of the change to the whole value."""
+        names = tuple(change.name for change in self.changes)
+        return Parts(names, tuple(identifiers(change.entry) for change in self.changes))
 
     def value_without(self, left_out: Collection[str]) -> str | None:
         """Return the bad value with the changes of these names undone.

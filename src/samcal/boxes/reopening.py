@@ -1,0 +1,55 @@
+"""Open the sides of a journal again, for what the journal does not hold: the user's own text."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import shlex
+
+from samcal.boxes.command.passing import Passing
+from samcal.boxes.description import PassingDescription
+from samcal.errors import FileError
+from samcal.sides.arguments import ArgumentChange
+from samcal.sides.interface import Side
+from samcal.sides.kinds import arguments
+from samcal.sides.mixing import Sides
+from samcal.sides.registry import open_sides, options_from_words
+from samcal.space.values import Point
+
+
+def reopen_sides(box: PassingDescription, good: Point, bad: Point) -> Sides:
+    """Return the sides between two ends, or raise `FileError` if they have since changed."""
+    passing = box.passing
+    opened: dict[str, Side] = {}
+    argument_changes = _argument_changes(passing, good, bad)
+    if argument_changes:
+        opened[arguments.KEY] = arguments.ArgumentSide(passing.shared_arguments, argument_changes)
+    # Where the folder is gone, the user may have moved the files and the journal together.
+    folder = box.folder if box.folder and os.path.isdir(box.folder) else os.curdir
+    with contextlib.chdir(folder):
+        opened.update(open_sides(options_from_words(passing.side_options)))
+    sides = Sides(opened)
+
+    changes = {
+        name: route.side_change for name, route in passing.routes.items() if route.side_change
+    }
+    all_remain = all(
+        change.name in sides.changes.get(change.key, ()) for change in changes.values()
+    )
+    if not all_remain or sides.digests.contradicts(box.side_digests):
+        raise FileError(
+            f"the sides ({shlex.join(passing.side_options)}) have changed since the journal's runs"
+        )
+    for feature in argument_changes:
+        sides.bind(feature, arguments.KEY, feature, bad[feature])
+    for feature, change in changes.items():
+        sides.bind(feature, *change)
+    return sides
+
+
+def _argument_changes(passing: Passing, good: Point, bad: Point) -> dict[str, ArgumentChange]:
+    return {
+        name: ArgumentChange(route.placed.get(bool(good[name])), route.placed.get(bool(bad[name])))
+        for name, route in passing.routes.items()
+        if route.placed
+    }

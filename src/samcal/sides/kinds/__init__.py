@@ -1,0 +1,1 @@
+"""The kinds of side, one to a module. `interface` says what they have in common."""

@@ -1,0 +1,128 @@
+"""Two files. What their changes and parts are depends on the format, which `files` reads."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from samcal.sides.interface import (
+    Change,
+    Edit,
+    GivenOptions,
+    Layout,
+    Mixture,
+    Secret,
+    Side,
+    SideKind,
+    SideOption,
+    Wording,
+    both_or_neither,
+    identifiers,
+    scratch_folder,
+)
+
+if TYPE_CHECKING:
+    from samcal.sides.files import FilePair
+
+_FOR_MORE_FILES = "; for several files, put them in two folders and give --good-dir and --bad-dir"
+
+
+class FileSide(Side):
+    """Writes each mixture to a scratch folder of its own, and gives its path as `{file}`."""
+
+    needed_placeholders = ("file",)
+
+    def __init__(self, pair: FilePair, good_path: str) -> None:
+        self._pair = pair
+        self._changes_by_name = {
+            change.name: Change(change.name, change.good, change.bad) for change in pair.changes
+        }
+        self.changes = list(self._changes_by_name.values())
+        self.notes = pair.notes
+        # Some programs go by a file's name, and others by its ending.
+        self._file_name = os.path.basename(good_path)
+        if not self._file_name.lower().endswith(pair.suffix.lower()):
+            self._file_name += pair.suffix
+
+    def content(self, mixture: Mixture) -> bytes:
+        """Return the bytes of the file that is a mixture."""
+        return self._pair.mixture(mixture.applied)
+
+    @contextlib.contextmanager
+    def lay_out(self, mixture: Mixture) -> Iterator[Layout]:
+        with scratch_folder() as folder:
+            path = Path(folder, self._file_name)
+            path.write_bytes(self.content(mixture))
+            yield Layout({"file": str(path)}, scratch_paths={str(path): "{file}", folder: "{dir}"})
+
+    def fingerprint(self) -> bytes:
+        return b"".join(hashlib.sha256(content).digest() for content in self._both_ends())
+
+    def words(self, change: str) -> frozenset[str]:
+        values = self._changes_by_name[change]
+        return identifiers(values.good, values.bad)
+
+    def secrets(self) -> Iterator[Secret]:
+        from samcal.sides.secrets import looks_secret, secrets_set_in
+
+        for change in self.changes:
+            for end, value in (("good", change.good), ("bad", change.bad)):
+                if value and looks_secret(change.name, value):
+                    yield Secret(value.strip("\"'"), change.name, end)
+        for content in self._both_ends():
+            yield from map(Secret, secrets_set_in(os.fsdecode(content)))
+
+    def _both_ends(self) -> tuple[bytes, bytes]:
+        return self.content(Mixture()), self.content(Mixture(frozenset(self._changes_by_name)))
+
+
+class _FileWording(Wording):
+    def statement(self, change: Change) -> str:
+        setting = self.instruction(change, to_bad=True)
+        if change.edit is Edit.CHANGED and change.has_values:
+            return f"{setting}  (was {change.good or 'empty'})"
+        return f"add {setting}" if change.edit is Edit.ADDED else setting
+
+    def instruction(self, change: Change, to_bad: bool) -> str:
+        value = change.bad if to_bad else change.good
+        if value is None:
+            return f"remove {change.name}"
+        if not change.has_values:
+            return f"{change.name} = its {value}"
+        is_whole_line = re.match(rf"[#\s]*(\w+\s+)?{re.escape(change.name)}(?!\w)", value)
+        return value if is_whole_line else f"{change.name} = {value}"
+
+
+def _open(given: GivenOptions) -> Side | None:
+    paths = both_or_neither(given, "--good-file", "--bad-file")
+    if paths is None:
+        return None
+    from samcal.sides.files import read_pair
+
+    return FileSide(read_pair(*paths), good_path=paths[0])
+
+
+KIND = SideKind(
+    key="file",
+    options=(
+        SideOption(
+            "--good-file",
+            "FILE",
+            "A file that works; {file} is a mixture.",
+            instead_of_repeating=_FOR_MORE_FILES,
+        ),
+        SideOption(
+            "--bad-file", "FILE", "A file that does not.", instead_of_repeating=_FOR_MORE_FILES
+        ),
+    ),
+    open=_open,
+    change_option=SideOption("--key", "NAME", "Take it from --bad-file."),
+    placeholders=("file",),
+    wording=_FileWording(),
+    journal_has_values=True,
+)

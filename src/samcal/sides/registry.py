@@ -1,0 +1,51 @@
+"""The list of the kinds of side, and the options of the command line that follow from it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from samcal.errors import UsageError
+from samcal.sides.interface import GivenOptions, Side, SideKind
+from samcal.sides.kinds import environment, file
+
+# Features are made in this order, so add to the end: journals depend on it.
+_IN_ORDER: list[SideKind] = [
+    environment.KIND,
+    file.KIND,
+]
+
+KINDS = {kind.key: kind for kind in _IN_ORDER}
+OPTIONS = {option.name: option for kind in _IN_ORDER for option in kind.options}
+
+
+def open_sides(given: GivenOptions) -> dict[str, Side]:
+    """Open every side that the options ask for, and return each by the key of its kind."""
+    for name in given:
+        needed = OPTIONS[name].needs
+        if needed and needed not in given:
+            raise UsageError(f"{name} needs {needed} as well")
+    opened = {key: kind.open(given) for key, kind in KINDS.items()}
+    sides = {key: side for key, side in opened.items() if side is not None}
+    if given and not sides:
+        raise UsageError(f"{next(iter(given))} needs a good and a bad side that it can apply to")
+    return sides
+
+
+def option_words(given: GivenOptions) -> list[str]:
+    """Return options as the words of a command line, which is how a journal keeps them."""
+    words = []
+    for name, option in OPTIONS.items():
+        if name in given:
+            words += [name] if option.metavar is None else [name, given[name]]
+    return words
+
+
+def options_from_words(words: Sequence[str]) -> GivenOptions:
+    """Read what `option_words` wrote."""
+    given = {}
+    remaining = iter(words)
+    for name in remaining:
+        if name not in OPTIONS:
+            raise UsageError(f"the journal has the option {name}, which this samcal does not know")
+        given[name] = "" if OPTIONS[name].metavar is None else next(remaining, "")
+    return given
