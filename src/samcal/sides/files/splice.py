@@ -1,85 +1,178 @@
-"""A text in pieces, some of which depend on whether a change is applied."""
+"""Hold two texts as one tree of pieces, from which any mixture of them can be written.
+
+An *edit* is a change, or a part of one. A *choice* is a place in the text that depends on an edit.
+One edit can have several choices, as a line that moved has two, or none, as a hunk that only groups
+its parts. A *splice* is the tree of plain text and choices, together with its changes.
+"""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
-from samcal.errors import UsageError
+from samcal.sides.secrets import masked_text
 
 Piece: TypeAlias = "str | Choice | PieceSequence"
 
 
-@dataclass(frozen=True)
-class FileChange:
-    """The two values are as their files spell them, and None where a file has none."""
+class Package(NamedTuple):
+    """The package that a change is about. A version is None where a file does not give one."""
 
     name: str
     good: str | None
     bad: str | None
+    obstacle: str | None = None  # why no other version can be written, as a clause
+    locked: bool = False  # whether it comes from a lock file
+
+    @property
+    def writable(self) -> bool:
+        """Tell whether a mixture can be given any version of this package."""
+        return self.obstacle is None
+
+
+class Pin(NamedTuple):
+    """The text before and after a version, with which a choice asks for exactly that version."""
+
+    before: str
+    after: str
+
+
+@dataclass(eq=False)
+class Edit:
+    """A change or a part. `good` and `bad` are for showing, and None where a file has nothing."""
+
+    name: str
+    good: str | None
+    bad: str | None
+    enclosing: str = ""  # the names of the blocks or keys around it
+    parts: list[Edit] = field(default_factory=list)
+    followers: list[Edit] = field(default_factory=list)  # edits that are only ever made with it
+    package: Package | None = None
+    pin: Pin | None = None
+
+
+def joined(edits: list[Edit]) -> Edit:
+    """Return one edit in place of several that are only valid together."""
+    good = "; ".join(edit.good for edit in edits if edit.good is not None)
+    bad = "; ".join(edit.bad for edit in edits if edit.bad is not None)
+    name = " + ".join(edit.name for edit in edits)
+    enclosing = " ".join(edit.enclosing for edit in edits)
+    return Edit(name, good or None, bad or None, enclosing, followers=edits)
 
 
 @dataclass
 class Choice:
-    name: str
+    """A place that has the bad text if its edit is made. None leaves out the gap before it too."""
+
+    edit: Edit
     good: str | None
     bad: str | None
+    partly: Piece | None = None  # what is written if only some of the edit's parts are made
 
 
 @dataclass
 class PieceSequence:
-    """Each piece has the gap that goes before it, unless it comes first."""
+    """Pieces between a head and a tail. Each has a gap that goes before it, unless it is first."""
 
-    head: str
+    head: Piece
     pieces: list[tuple[str, Piece]]
-    tail: str
+    tail: Piece
     when_empty: str | None
+
+
+def concatenation(pieces: Iterable[Piece]) -> PieceSequence:
+    """Return a piece that is these pieces, with nothing between them."""
+    return PieceSequence("", [("", piece) for piece in pieces], "", "")
 
 
 @dataclass
 class Splice:
-    root: Piece = ""
-    changes: list[FileChange] = field(default_factory=list)
-    _choices: dict[str, list[str]] = field(default_factory=dict)
-    _repeats: Counter[str] = field(default_factory=Counter)
+    """Two texts as one tree, and the changes between them."""
 
-    def add(self, name: str, good: str | None, bad: str | None) -> str:
-        """Record a change, and give the name under which it is the only one."""
-        unique = name
-        while unique in self._choices:
-            self._repeats[name] += 1
-            unique = f"{name} ({self._repeats[name] + 1})"
-        self._choices[unique] = [unique]
-        self.changes.append(FileChange(unique, good, bad))
-        return unique
+    root: Piece
+    changes: list[Edit]
+    drops_last_line_end: bool = False  # whether the tree has one that the good text lacks
 
-    def join(self, groups: Iterable[Collection[str]]) -> None:
-        """Make one change of each group, whose members are only valid together."""
-        for names in groups:
-            joined = [change for change in self.changes if change.name in names]
-            self.changes = [change for change in self.changes if change.name not in names]
-            good = "; ".join(change.good for change in joined if change.good is not None)
-            bad = "; ".join(change.bad for change in joined if change.bad is not None)
-            choices = [choice for change in joined for choice in self._choices.pop(change.name)]
-            name = self.add(" + ".join(change.name for change in joined), good or None, bad or None)
-            self._choices[name] = choices
+    def __post_init__(self) -> None:
+        _settle_names(self.changes)
 
-    def text(self, applied: Collection[str]) -> str:
-        if unknown := [name for name in applied if name not in self._choices]:
-            raise UsageError(f"the files have no change named {unknown[0]!r}")
-        chosen = {choice for name in applied for choice in self._choices[name]}
-        return _text(self.root, chosen) or ""
+    def text(
+        self,
+        applied: Iterable[Edit],
+        left_out: Collection[Edit] = (),
+        versions: Mapping[Edit, str] | None = None,
+    ) -> str:
+        """Return the good text with some changes made, apart from the parts that are left out."""
+        writer = _Writer(set(left_out), versions or {})
+        for change in applied:
+            writer.make(change)
+        text = writer.written(self.root) or ""
+        return text.removesuffix("\n") if self.drops_last_line_end else text
 
 
-def _text(piece: Piece, chosen: set[str]) -> str | None:
-    if isinstance(piece, str):
-        return piece
-    if isinstance(piece, Choice):
-        return piece.bad if piece.name in chosen else piece.good
-    parts: list[str] = []
-    for gap, inner in piece.pieces:
-        if (text := _text(inner, chosen)) is not None:
-            parts += (gap if parts else piece.head, text)
-    return "".join(parts) + piece.tail if parts else piece.when_empty
+def _settle_names(edits: list[Edit]) -> None:
+    """Mask the secrets in names, which go into journals, and number the names that repeat."""
+    taken: set[str] = set()
+    repeats: Counter[str] = Counter()
+    for edit in edits:
+        name = edit.name = masked_text(edit.name)
+        while edit.name in taken:
+            repeats[name] += 1
+            edit.name = f"{name} ({repeats[name] + 1})"
+        taken.add(edit.name)
+        _settle_names(edit.parts)
+
+
+class _Writer:
+    """Works out how much of each edit one mixture makes, and writes that mixture."""
+
+    def __init__(self, left_out: set[Edit], versions: Mapping[Edit, str]) -> None:
+        self._left_out = left_out
+        self._versions = versions
+        self._made: set[Edit] = set()
+        self._made_partly: set[Edit] = set()
+
+    def make(self, edit: Edit) -> None:
+        """Make an edit. If all its parts are left out, so is the edit."""
+        if edit in self._left_out:
+            return
+        for part in edit.parts:
+            self.make(part)
+        if edit.parts and self._made.isdisjoint(edit.parts):
+            return
+        self._made.add(edit)
+        if not all(self._is_whole(part) for part in edit.parts):
+            self._made_partly.add(edit)
+        for follower in edit.followers:
+            self.make(follower)
+
+    def _is_whole(self, edit: Edit) -> bool:
+        return edit in self._made and edit not in self._made_partly and edit not in self._versions
+
+    def written(self, piece: Piece) -> str | None:
+        """Return the text of a piece, or None if this mixture does not have it."""
+        if isinstance(piece, str):
+            return piece
+        if isinstance(piece, Choice):
+            return self._chosen(piece)
+        texts: list[str] = []
+        for gap, inner in piece.pieces:
+            text = self.written(inner)
+            if text is not None:
+                texts += (gap, text)
+        if not texts:
+            return piece.when_empty
+        texts[0] = self.written(piece.head) or ""
+        return "".join(texts) + (self.written(piece.tail) or "")
+
+    def _chosen(self, choice: Choice) -> str | None:
+        edit = choice.edit
+        if edit not in self._made:
+            return choice.good
+        if edit in self._versions and edit.pin and choice.bad is not None:
+            return edit.pin.before + self._versions[edit] + edit.pin.after
+        if edit in self._made_partly and choice.partly is not None:
+            return self.written(choice.partly)
+        return choice.bad

@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from samcal.sides.files.entries import Key, KeyEntry, check_depth, document, line_end
-from samcal.sides.files.splice import FileChange
+from samcal.sides.files.keys.entries import Key, KeyEntry, check_depth, document, line_end
+from samcal.sides.files.splice import Edit, joined
 from samcal.textfiles import LineProblem, line_at
 
 
@@ -84,16 +84,15 @@ def _to_line_end(entry: KeyEntry) -> KeyEntry:
     return entry
 
 
-def bound_by_anchors(changes: list[FileChange], good: KeyEntry, bad: KeyEntry) -> list[set[str]]:
-    """Groups of changes that add, move or remove an anchor and its aliases."""
+def joined_by_anchors(changes: list[Edit], good: KeyEntry, bad: KeyEntry) -> list[Edit]:
+    """Make one change of those that add, move or remove an anchor and its aliases."""
     unshared = {anchor for anchor, _ in set(_anchors(good, ())) ^ set(_anchors(bad, ()))}
-    groups: list[set[str]] = []
     for anchor in sorted(unshared):
-        mention = re.compile(rf"[&*]{re.escape(anchor)}(?![^\s,\]}}])")
-        names = {c.name for c in changes if mention.search(f"{c.good} {c.bad}")}
-        names = names.union(*(group for group in groups if group & names))
-        groups = [group for group in groups if not group & names] + [names]
-    return [group for group in groups if len(group) > 1]
+        mention = re.compile(rf"[&*]{re.escape(anchor)}(?![^\s,;\]}}])")
+        group = [change for change in changes if mention.search(f"{change.good} {change.bad}")]
+        if len(group) > 1:
+            changes = [change for change in changes if change not in group] + [joined(group)]
+    return changes
 
 
 def _anchors(entry: KeyEntry, path: Key) -> Iterator[tuple[str, Key]]:

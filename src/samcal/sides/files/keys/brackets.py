@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from samcal.sides.files.entries import Key, KeyEntry, Style, check_depth
+from samcal.sides.files.keys.entries import Key, KeyEntry, Style, check_depth
 
 
 @dataclass(frozen=True)

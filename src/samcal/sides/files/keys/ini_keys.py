@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import re
 
-from samcal.sides.files.entries import Key, KeyEntry, document, section
+from samcal.sides.files.keys.entries import Key, KeyEntry, document, section
 from samcal.textfiles import LineProblem
 
 _HEADER = re.compile(r"\[(.+?)\]\s*(?:[#;].*)?")

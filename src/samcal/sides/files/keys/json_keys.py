@@ -5,8 +5,8 @@ from __future__ import annotations
 import json
 import re
 
-from samcal.sides.files.brackets import Syntax
-from samcal.sides.files.entries import KeyEntry
+from samcal.sides.files.keys.brackets import Syntax
+from samcal.sides.files.keys.entries import KeyEntry
 from samcal.textfiles import LineProblem
 
 _STRING = r'"(?>(?:[^"\\\n]|\\.)*)"'

@@ -9,8 +9,8 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from samcal.sides.files.brackets import Syntax
-from samcal.sides.files.entries import Key, KeyEntry, check_depth, document, line_end, section
+from samcal.sides.files.keys.brackets import Syntax
+from samcal.sides.files.keys.entries import Key, KeyEntry, check_depth, document, line_end, section
 from samcal.textfiles import LineProblem, line_at
 
 _STRING = r""""(?>(?:[^"\\\n]|\\.)*)"|'[^'\n]*'"""

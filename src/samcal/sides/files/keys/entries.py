@@ -8,7 +8,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
-from samcal.sides.files.splice import Choice, Piece, PieceSequence, Splice
+from samcal.sides.files.splice import Choice, Edit, Piece, PieceSequence
 from samcal.textfiles import LineProblem, line_at
 
 Key: TypeAlias = tuple[str | int, ...]
@@ -98,28 +98,31 @@ def dotted(path: Key) -> str:
     return name or "(whole file)"
 
 
-def compare_entries(good: KeyEntry, bad: KeyEntry) -> Splice:
-    splice = Splice()
-    splice.root = _piece(splice, (), good, bad, 0)
-    return splice
+def compare_entries(good: KeyEntry, bad: KeyEntry) -> tuple[Piece, list[Edit]]:
+    changes: list[Edit] = []
+    return _piece(changes, (), good, bad, 0), changes
 
 
 def _piece(
-    splice: Splice, path: Key, good: KeyEntry | None, bad: KeyEntry | None, shift: int
+    changes: list[Edit], path: Key, good: KeyEntry | None, bad: KeyEntry | None, shift: int
 ) -> Piece:
     """`shift` moves the bad file's lines to the indentation that they have in the good one."""
     if good and bad and good.meaning() == bad.meaning():
         return good.whole(0)
     texts = good.whole(0) if good else None, bad.whole(shift) if bad else None
     if not _divisible(good, bad):
-        values = (side.spelt if side else None for side in (good, bad))
-        return Choice(splice.add(dotted(path), *values), *texts)
+        changes.append(
+            Edit(
+                dotted(path), good.spelt if good else None, bad.spelt if bad else None, dotted(path)
+            )
+        )
+        return Choice(changes[-1], *texts)
     if good and good.members:
         if bad and bad.members:
-            return _group(splice, path, good, good, bad, 0, _emptied(good))
-        return _group(splice, path, good, good, None, 0, texts[1])
+            return _group(changes, path, good, good, bad, 0, _emptied(good))
+        return _group(changes, path, good, good, None, 0, texts[1])
     assert bad
-    return _group(splice, path, bad, None, bad, shift, texts[0])
+    return _group(changes, path, bad, None, bad, shift, texts[0])
 
 
 def _divisible(good: KeyEntry | None, bad: KeyEntry | None) -> bool:
@@ -139,7 +142,7 @@ def _divisible(good: KeyEntry | None, bad: KeyEntry | None) -> bool:
 
 
 def _group(
-    splice: Splice,
+    changes: list[Edit],
     path: Key,
     frame: KeyEntry,
     good: KeyEntry | None,
@@ -162,7 +165,7 @@ def _group(
     for key in _merged(ours, theirs):
         one, other = ours.get(key), theirs.get(key)
         moved = (one or first).column - other.column if good and other and by_lines else shift
-        piece = _piece(splice, path + (one or theirs[key]).key, one, other, moved)
+        piece = _piece(changes, path + (one or theirs[key]).key, one, other, moved)
         pieces.append((gaps.get(key, usual), piece))
     head, tail = frame.cut(frame.start, first.start, shift), frame.cut(last.end, frame.end, shift)
     return PieceSequence(head, pieces, tail, when_empty)

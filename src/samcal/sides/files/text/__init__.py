@@ -1,0 +1,1 @@
+"""Files that are compared as text, by statements that keep brackets and blocks balanced."""

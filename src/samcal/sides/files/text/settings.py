@@ -1,0 +1,39 @@
+"""Recognise lines that set one thing: a variable, a macro, a kernel option or a requirement."""
+
+from __future__ import annotations
+
+import re
+
+_SETTING = re.compile(
+    r"#\s*(\w+) is not set"
+    r"|#\s*(?:define|undef)\s+(\w+).*"
+    r"|(?:export\s+)?([\w.-]+)(?:\[[\w, .-]*\])?\s*(?:[<>~!:?+]?=|[<>@;]|:\s).*"
+    r"|([A-Za-z][\w.-]*)(?:\[[\w, .-]*\])?(?:\s+#.*)?",
+    re.DOTALL,
+)
+_REMARK = re.compile(r"\s*(?:$|#(?![!\w]))")
+_VERSION_CONSTRAINT = re.compile(r"[=<>~]=")
+
+
+def subject(line: str) -> str | None:
+    """Return the name of what a line sets, if it sets anything."""
+    setting = _SETTING.fullmatch(line.strip())
+    return setting[setting.lastindex or 0] if setting else None
+
+
+def identity(line: str) -> str | None:
+    """Return what two lines share if they set the same thing, however they spell its name."""
+    name = subject(line)
+    if name and _VERSION_CONSTRAINT.search(line):
+        return normal_package_name(name)
+    return name
+
+
+def normal_package_name(name: str) -> str:
+    """Return a Python package's name in the form that is the same for all its spellings."""
+    return re.sub(r"[-_.]+", "-", name).lower()
+
+
+def is_remark(line: str) -> bool:
+    """Tell whether a line is blank or a comment, in a file where # begins a comment."""
+    return bool(_REMARK.match(line)) and not subject(line)
