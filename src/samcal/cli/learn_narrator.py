@@ -7,7 +7,7 @@ from typing import Any
 
 from samcal.cli.compiling import compile_ahead
 from samcal.cli.progress import Narrator
-from samcal.report.conditions import say_with_exceptions
+from samcal.report.conditions import say_region
 from samcal.run.study import Study
 from samcal.search.learn.depth.proof import ProofStrategy
 from samcal.search.learn.session import LearnSearch
@@ -17,7 +17,9 @@ from samcal.space.wording import counted, printable, shorten
 
 _EARLY_RUNS = 8  # after which a set-up that fails every run is pointed out
 _MOST_EXPLAINED_TESTS = 150  # a longer theory would cost more to put into words than it tells
-_MOST_NEW_RULES = 3  # on one line in a pipe
+_MOST_NEW_RULES = 2  # on one line in a pipe
+_LONGEST_LABEL = 60  # characters
+_LONGEST_CONDITION = 120
 _DOING = {"proof": "proving", "control": "making a control", "example": "running an example"}
 
 
@@ -27,6 +29,7 @@ class LearnNarrator(Narrator):
     def __init__(self, study: Study[Any]) -> None:
         self._study = study
         self._rules: list[str] = []
+        self._announced_rules: list[str] = []  # as of the last line about them in a pipe
         settings = study.journal.settings
         if settings.engine == "exact":
             compile_ahead(bounded=settings.depth is not None, timed=study.repeater.watches_runs)
@@ -46,11 +49,10 @@ class LearnNarrator(Narrator):
         return self._rules
 
     def news(self, live: bool) -> Sequence[str]:
-        old_rules = self._rules
         self._update_rules()
         lines = [self._warning_if_all_fail()]
         if not live:
-            lines.append(self._say_change_since(old_rules))
+            lines.append(self._announce_rules())
         return [line for line in lines if line]
 
     def _activity(self) -> str:
@@ -81,23 +83,26 @@ class LearnNarrator(Narrator):
         if size_of(theory) <= _MOST_EXPLAINED_TESTS:
             say_label = self._study.journal.box.label_meaning.say
             for cause in group.strategy.explained().causes:
-                label = shorten(say_label(group.labels[cause.label]), 60)
-                self._rules.append(f"{label} when {shorten(say_with_exceptions(cause), 300)}")
+                label = shorten(say_label(group.labels[cause.label]), _LONGEST_LABEL)
+                rule = f"{label} when {shorten(say_region(cause.region), _LONGEST_CONDITION)}"
+                if cause.unless:
+                    rule += ", unless an earlier rule holds"
+                self._rules.append(rule)
 
-    def _say_change_since(self, old_rules: list[str]) -> str | None:
-        added = [rule for rule in self._rules if rule not in old_rules]
-        withdrawn = len(set(old_rules) - set(self._rules))
-        if not self._rules or not (added or withdrawn):
+    def _announce_rules(self) -> str | None:
+        """Name the new rules each time that their number has doubled, which makes few lines."""
+        if len(self._rules) < max(1, 2 * len(self._announced_rules)):
             return None
-        news = []
-        if added:
-            news.append(f"new: {'; '.join(added[:_MOST_NEW_RULES])}")
+        added = [rule for rule in self._rules if rule not in self._announced_rules]
+        withdrawn = len(set(self._announced_rules) - set(self._rules))
+        self._announced_rules = self._rules
+        news = added[:_MOST_NEW_RULES]
         if len(added) > _MOST_NEW_RULES:
             news.append(f"and {len(added) - _MOST_NEW_RULES:,} more")
         if withdrawn:
             news.append(f"{withdrawn} withdrawn")
         runs = counted(self._study.queries, "run")
-        return f"{runs}, {counted(len(self._rules), 'rule')} so far ({'; '.join(news)})"
+        return f"{runs}, {counted(len(self._rules), 'rule')} so far (new: {'; '.join(news)})"
 
     def _warning_if_all_fail(self) -> str | None:
         """Point out a mistake in the command, which fails every run alike, before it costs many."""

@@ -14,15 +14,17 @@ from samcal.run.study import Study
 from samcal.space.wording import counted
 
 _REDRAW_SECONDS = 0.1
-_PIPE_SECONDS = 2.0  # between two lines in a pipe
 _MOST_FINDINGS = 12  # that are shown at the foot of a terminal
+# In a pipe, the pause between two lines grows, so that a log gets only a few.
+_FIRST_PAUSE_SECONDS = 10.0
+_PAUSE_GROWTH = 3
+_LONGEST_PAUSE_SECONDS = 300.0  # Some CI services end a job that is silent for ten minutes.
 
 
 class Narrator(ABC):
-    """Puts the state of one kind of search into words."""
+    """A narrator puts the state of one kind of search into words."""
 
     findings_title = ""
-    runs_always_shown = 0  # in a pipe, each of the first so many runs gets its line
 
     @abstractmethod
     def state(self) -> str | None:
@@ -39,53 +41,74 @@ class Narrator(ABC):
 
 @contextlib.contextmanager
 def showing_progress(study: Study[Any], narrator: Narrator) -> Iterator[None]:
-    display = _Display(study, narrator, live=sys.stderr.isatty())
+    """Show the progress of a study while the block runs."""
+    if not sys.stderr.isatty():
+        study.on_run = _PipeDisplay(study, narrator).update
+        yield
+        return
+    display = _TerminalDisplay(study, narrator)
     study.on_run = display.update
-    with _live_lines(display.lines) if display.live else contextlib.nullcontext():
+    with _live_lines(display.lines):
         yield
 
 
-class _Display:
-    """Holds the text to show. A terminal is redrawn by a thread that must not touch the search."""
+class _PipeDisplay:
+    """This prints the state as soon as there is one, and then after ever longer pauses."""
 
-    def __init__(self, study: Study[Any], narrator: Narrator, live: bool) -> None:
-        self.live = live
+    def __init__(self, study: Study[Any], narrator: Narrator) -> None:
         self._study = study
         self._narrator = narrator
         self._started = time.monotonic()
-        self._next_update = 0.0
+        self._next_line = self._started
+        self._pause = _FIRST_PAUSE_SECONDS
+
+    def update(self) -> None:
+        for line in self._narrator.news(live=False):
+            say(line)
+        now = time.monotonic()
+        if now < self._next_line or (state := self._narrator.state()) is None:
+            return
+        say(f"{counted(self._study.queries, 'run')}, {state}, {_time_since(self._started)}")
+        self._next_line = now + self._pause
+        self._pause = min(self._pause * _PAUSE_GROWTH, _LONGEST_PAUSE_SECONDS)
+
+
+class _TerminalDisplay:
+    """This holds the text to show, since the thread that redraws it must not touch the search."""
+
+    def __init__(self, study: Study[Any], narrator: Narrator) -> None:
+        self._study = study
+        self._narrator = narrator
+        self._started = time.monotonic()
+        self._next_update = self._started
         self._state = f"{counted(study.queries, 'run')}, starting"
         self._findings: Sequence[str] = ()
 
     def update(self) -> None:
-        for line in self._narrator.news(self.live):
+        for line in self._narrator.news(live=True):
             say(line)
         now = time.monotonic()
-        if now < self._next_update and self._study.queries > self._narrator.runs_always_shown:
+        if now < self._next_update or (state := self._narrator.state()) is None:
             return
-        state = self._narrator.state()
-        if state is None:
-            return
-        self._next_update = now + (_REDRAW_SECONDS if self.live else _PIPE_SECONDS)
+        self._next_update = now + _REDRAW_SECONDS
         self._state = f"{counted(self._study.queries, 'run')}, {state}"
-        if self.live:
-            self._findings = self._narrator.findings()
-        else:
-            say(self._state_and_time())
+        self._findings = self._narrator.findings()
 
     def lines(self) -> list[str]:
+        status = f"{self._state}, {_time_since(self._started)}"
         findings = self._findings
         if not findings:
-            return [f"{self._state_and_time()}. Ctrl-C stops, and keeps the runs so far."]
+            return [f"{status}. Ctrl-C stops, and keeps the runs so far."]
         lines = [self._narrator.findings_title]
         lines += [f"  {finding}" for finding in findings[:_MOST_FINDINGS]]
         if len(findings) > _MOST_FINDINGS:
             lines.append(f"  ... and {len(findings) - _MOST_FINDINGS:,} more")
-        return [*lines, f"{self._state_and_time()}. Ctrl-C stops, and keeps these."]
+        return [*lines, f"{status}. Ctrl-C stops, and keeps these."]
 
-    def _state_and_time(self) -> str:
-        minutes, seconds = divmod(int(time.monotonic() - self._started), 60)
-        return f"{self._state}, {minutes}:{seconds:02}"
+
+def _time_since(started: float) -> str:
+    minutes, seconds = divmod(int(time.monotonic() - started), 60)
+    return f"{minutes}:{seconds:02}"
 
 
 @contextlib.contextmanager

@@ -83,8 +83,6 @@ def _advice(cause: Cause, job: Job) -> str | None:
 
 
 class _WhyNarrator(Narrator):
-    runs_always_shown = 20  # which is all the runs of most searches
-
     def __init__(self, study: Study[Cause]) -> None:
         self._study = study
 
