@@ -28,8 +28,6 @@ def problem_to_learn(
     journal = read_journal(journal_path)
     objects = _usable_objects(journal, box, journal_path)
     merged = journal.space.to_dict()
-    if objects:
-        merged.update({name: objects.stand_ins(name) for name in objects.swapped})
     if features is not None:
         given = Space(features).to_dict()
         _check_changes_are_features(journal, given, journal_path)
@@ -38,6 +36,8 @@ def problem_to_learn(
             if not is_fixed_object:
                 merged[name] = values
     if box and objects:
+        for name in objects.swapped:
+            merged[name] = objects.attached(name, merged[name])
         box = WithObjects(box, objects)
     return Domain(merged, require or journal.require, strict=False), box
 

@@ -6,11 +6,12 @@ that both sides share is no feature, and is only added to each point.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from samcal.search.why.results import survives_json
+from samcal.space.features.space import Ordered
 from samcal.space.stand_ins import NoObject, StandIn, find_stand_in, real_point, stand_ins_for
 from samcal.space.values import Point, Value
 
@@ -57,6 +58,12 @@ class Objects:
             name: self._stand_in_for(name, point[name]) for name in self.swapped if name in point
         }
         return real_point(self.with_shared({**point, **swapped}))
+
+    def attached(self, name: str, values: Sequence[Value]) -> Sequence[Value]:
+        """Return the values of a swapped feature, those of the two sides with their objects."""
+        pair = self.stand_ins(name)
+        attached = [find_stand_in(pair, value) or value for value in values]
+        return Ordered(attached) if isinstance(values, Ordered) else attached
 
     def _stand_in_for(self, name: str, value: Value) -> Value:
         if isinstance(value, StandIn) and value.target is not NoObject.LOST:

@@ -215,19 +215,22 @@ def real_point(point: Mapping[str, Any]) -> dict[str, Any]:
 
 def value_to_json(value: Value) -> Any:
     """Return a feature's value as a journal or a tree defines it."""
-    return {"object": value.name} if isinstance(value, StandIn) else value
+    if not isinstance(value, StandIn):
+        return value
+    if value.alias is None:
+        return {"object": value.name}
+    return {"object": value.name, "alias": value.alias}  # Earlier lines of a journal may use it.
 
 
 def value_from_json(stored: object) -> Value:
     """Undo `value_to_json`. An object comes back if its name is a literal, such as `(0, 1)`."""
-    if not isinstance(stored, Mapping) or stored.keys() != {"object"}:
+    if not isinstance(stored, Mapping) or stored.keys() - {"alias"} != {"object"}:
         return as_value(stored)
     name = stored["object"]
     if not isinstance(name, str) or not name.isprintable():
         raise UsageError(f"the name of an object must be a line of text, not {name!r}")
-    if name == NoObject.ABSENT.value:
-        return StandIn(name, NoObject.ABSENT)
     try:
-        return StandIn(name, rebuild(name))
+        target = NoObject.ABSENT if name == NoObject.ABSENT.value else rebuild(name)
     except ValueError:
-        return StandIn(name, NoObject.LOST)
+        target = NoObject.LOST
+    return StandIn(name, target, stored.get("alias"))

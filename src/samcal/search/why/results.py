@@ -13,6 +13,7 @@ from samcal.search.origin import Origin
 from samcal.search.results import Reason, Run, Runs
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Row, Space
+from samcal.space.object_names import name_of
 from samcal.space.values import Label, Point
 
 # Why no search can help: the ends gave one label, an end cannot be tested, or a control differed.
@@ -73,10 +74,11 @@ class Cause:
 
     @property
     def features(self) -> dict[str, Any]:
-        return self._workings.domain.space.to_dict()
+        return self._workings.domain.space.to_real_dict()
 
     def to_dict(self) -> dict[str, Any]:
         """Return everything but the runs and the features, ready for JSON."""
+        space = self._workings.domain.space
         return {
             "status": self.status,
             "queries": self.queries,
@@ -85,8 +87,8 @@ class Cause:
             "confidence": self.confidence,
             "rate": self.rate,
             "reason": self.reason,
-            "changes": _for_json(self.changes),
-            "point": _for_json(self.point),
+            "changes": _for_json(self.changes, space),
+            "point": _for_json(self.point, space),
             "notes": list(self.notes),
         }
 
@@ -104,12 +106,13 @@ def survives_json(value: object) -> bool:
         return False
 
 
-def _for_json(values: dict[str, Any]) -> dict[str, Any]:
-    """Put the name of its type in place of each value that JSON cannot hold."""
+def _for_json(values: dict[str, Any], space: Space) -> dict[str, Any]:
+    """Put a name in place of each value that JSON cannot hold; for a shared one, its type's."""
     spelt = dict(values)
     for name, value in values.items():
         if not isinstance(value, int | str | None) and not survives_json(value):
-            spelt[name] = f"<{type(value).__name__}>"
+            shown = name_of(value) if name in space else type(value).__name__
+            spelt[name] = f"<{shown}>"
     return spelt
 
 

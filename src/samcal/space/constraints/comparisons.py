@@ -7,6 +7,7 @@ among those of their feature. Each side of a comparison is an *operand*: a featu
 from __future__ import annotations
 
 import bisect
+import math
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -102,6 +103,8 @@ def _compare_with_value(variable: Variable, op: str, value: Value) -> Formula:
     """Return the formula for `variable op value`."""
     feature = variable.feature
     values: Sequence[Any] = feature.values
+    if not isinstance(values, tuple) and _is_infinite(value):
+        value = real_value(value)  # Among ascending numbers, it has a place like any other.
     if feature.stand_ins or isinstance(value, StandIn):
         return _compare_with_object(variable, op, value)
     if isinstance(values, Ordered):
@@ -132,6 +135,11 @@ def _compare_with_value(variable: Variable, op: str, value: Value) -> Formula:
     return _from_order(
         op, _among_first(variable, count_less), _among_first(variable, count_at_most)
     )
+
+
+def _is_infinite(value: Value) -> bool:
+    number = real_value(value)
+    return isinstance(number, float) and math.isinf(number)
 
 
 def _compare_with_object(variable: Variable, op: str, value: Value) -> Formula:

@@ -222,7 +222,7 @@ class Space:
         if point.keys() != self._index.keys():
             for name in point:
                 self.index(name)  # This raises the error for an unknown name.
-            point = {**self._absences(), **point}
+            point = {**self.absences, **point}
             if missing := [name for name in self.names if name not in point]:
                 raise UsageError(f"the point has no value for {reprlib.repr(missing)[1:-1]}")
         try:
@@ -232,7 +232,8 @@ class Space:
         except TypeError:  # a value that cannot be hashed
             return tuple(feature.position(point[feature.name]) for feature in self.features)
 
-    def _absences(self) -> Point:
+    @cached_property
+    def absences(self) -> Point:
         """Return the stand-ins that mean that their feature is left out of the user's point."""
         return {
             feature.name: stand_in
