@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from samcal.api.reports import diff, export, rules
     from samcal.api.verify import Verification, verify
     from samcal.api.why import why
+    from samcal.boxes.call import Call
     from samcal.boxes.command.box import Command
     from samcal.boxes.http.box import Http
     from samcal.errors import BlackBoxError, FileError, FlakyError, SamcalError, UsageError
@@ -29,6 +30,7 @@ __version__ = "0.1.0"
 __all__ = [
     "BlackBox",
     "BlackBoxError",
+    "Call",
     "Cause",
     "Command",
     "Difference",
@@ -69,6 +71,7 @@ _NAMES_BY_MODULE = {
     "api.load": ("load",),
     "api.verify": ("Verification", "verify"),
     "api.why": ("why",),
+    "boxes.call": ("Call",),
     "boxes.command.box": ("Command",),
     "boxes.http.box": ("Http",),
     "errors": ("BlackBoxError", "FileError", "FlakyError", "SamcalError", "UsageError"),

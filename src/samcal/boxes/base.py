@@ -15,6 +15,11 @@ from samcal.space.features.space import Space
 from samcal.space.stand_ins import real_point
 from samcal.space.values import LABEL_TYPES, Label, Point, as_label, plain, show_point
 
+_USE_CALL = (
+    "\nIf what it raises is what you want to study, make the black box samcal.Call(function). That "
+    'passes the point as keywords, and gives "ok" or the exception as the label.'
+)
+
 
 class Reply(NamedTuple):
     label: Any
@@ -46,6 +51,7 @@ class Box:
     label_type: type | None = None  # what labels in a table of known runs are read as
     label_decides = False  # whether the user chose the label, so that `why` keeps to no error
     stops_at_once = False  # whether `stop` ends every run in flight
+    runs_users_code = False  # whether an exception in a run may be just what the user is studying
 
     def __call__(self, point: Point) -> Any:
         return self.run(point).label
@@ -79,13 +85,19 @@ class Box:
 @dataclass
 class Function(Box):
     function: Callable[[Point], Any]
+    runs_users_code = True
 
     def run(self, point: Point) -> Reply:
         return reply_of(self.function(point))
 
     def describe(self) -> BoxDescription:
-        named = self.function if hasattr(self.function, "__qualname__") else type(self.function)
-        return FunctionDescription(name=f"{getattr(named, '__module__', '')}:{named.__qualname__}")
+        return FunctionDescription(name=qualified_name(self.function))
+
+
+def qualified_name(function: Any) -> str:
+    """Return `module:name` for a function, or for the class of any other callable."""
+    named = function if hasattr(function, "__qualname__") else type(function)
+    return f"{getattr(named, '__module__', '')}:{named.__qualname__}"
 
 
 def reply_of(label: Any) -> Reply:
@@ -103,12 +115,14 @@ def run_box(box: Box, many: bool, point: Point, terms: RunTerms | None = None) -
         error.point = real_point(point)
         raise
     except (Exception, SystemExit) as error:
-        raise failure(point, error) from error
+        may_be_an_answer = box.runs_users_code and not isinstance(error, UsageError)
+        raise failure(point, error, _USE_CALL if may_be_an_answer else "") from error
 
 
-def failure(point: Point, cause: BaseException) -> BlackBoxError:
+def failure(point: Point, cause: BaseException, hint: str = "") -> BlackBoxError:
+    """Return the error for a run that gave no label."""
     what = str(cause) if isinstance(cause, UsageError) else f"{type(cause).__name__}: {cause}"
-    error = BlackBoxError(f"the black box failed at {show_point(point)}: {what}")
+    error = BlackBoxError(f"the black box failed at {show_point(point)}: {what}{hint}")
     error.point = real_point(point)
     return error
 

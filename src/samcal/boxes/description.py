@@ -108,6 +108,25 @@ class FunctionDescription(BoxDescription):
 
 
 @dataclass(frozen=True, kw_only=True)
+class CallDescription(FunctionDescription):
+    """Describes a function whose label is what it raises."""
+
+    label: str
+    arguments_digest: str
+
+    @property
+    def label_meaning(self) -> LabelMeaning:
+        return LabelMeaning(LabelKind.RAISED)
+
+    @property
+    def label_rule(self) -> str:
+        return self.label
+
+    def _members(self) -> dict[str, Any]:
+        return {"function": self.name, "label": self.label, "arguments": self.arguments_digest}
+
+
+@dataclass(frozen=True, kw_only=True)
 class ModelDescription(BoxDescription):
     class_name: str
 
@@ -223,6 +242,13 @@ def description_from_json(stored: Mapping[str, Any] | None) -> BoxDescription:
             method=stored["method"],
             send=stored["send"],
             label=stored["label"],
+            objects=objects,
+        )
+    if "function" in stored and "arguments" in stored:
+        return CallDescription(
+            name=stored["function"],
+            label=stored["label"],
+            arguments_digest=stored["arguments"],
             objects=objects,
         )
     if "function" in stored:

@@ -16,6 +16,7 @@ from types import ModuleType
 from typing import Any
 
 from samcal.boxes.base import Box, Reply, reply_of
+from samcal.boxes.call import Call
 from samcal.boxes.description import FunctionDescription
 from samcal.errors import BlackBoxError, UsageError, suggest
 from samcal.space.features.space import Space
@@ -31,14 +32,19 @@ class Imported(Box):
     name: str
     folder: str  # where the module is looked for first
     many: bool | None = False
+    runs_users_code = True
 
     def run(self, point: Point) -> Reply:
-        return reply_of(_load(self.name, self.folder)(point))
+        function = _load(self.name, self.folder)
+        return function.run(point) if isinstance(function, Call) else reply_of(function(point))
 
     def describe(self) -> FunctionDescription:
         """Name the function, with a digest of its source by which an edit is noticed."""
+        function = _load(self.name, self.folder)
+        if isinstance(function, Call):
+            return function.describe()
         try:
-            source = inspect.getsource(_load(self.name, self.folder))
+            source = inspect.getsource(function)
         except (OSError, TypeError):
             return FunctionDescription(name=self.name)
         digest = hashlib.sha256(source.encode()).hexdigest()[:8]
@@ -46,7 +52,9 @@ class Imported(Box):
 
     def prepare(self, space: Space, local: bool) -> None:
         """Import the function now, so that a mistake in its name shows before the first run."""
-        _load(self.name, self.folder)
+        function = _load(self.name, self.folder)
+        if isinstance(function, Call):
+            function.prepare(space, local)
 
 
 @functools.cache

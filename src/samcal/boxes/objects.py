@@ -22,7 +22,9 @@ class WithObjects(Box):
         self.many = box.many
         self.missing = box.missing
         self.label_type = box.label_type
+        self.label_decides = box.label_decides
         self.stops_at_once = box.stops_at_once
+        self.runs_users_code = box.runs_users_code
 
     def run(self, point: Point) -> Reply:
         return self._box.run(self._objects.with_shared(point))

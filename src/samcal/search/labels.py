@@ -44,8 +44,11 @@ class LabelKind(Enum):
     PLAIN = auto()  # any value, with no meaning that samcal knows of
     EXIT_STATUS = auto()
     HTTP_STATUS = auto()
+    RAISED = auto()  # what a function raised, or RETURNED
     MEASURED = auto()  # whether a measurement is past its threshold
 
+
+RETURNED = "ok"  # the label of a call that raised nothing
 
 _STATUS_WORDS = {LabelKind.EXIT_STATUS: "exit", LabelKind.HTTP_STATUS: "HTTP"}
 
@@ -67,7 +70,9 @@ class LabelMeaning:
         return self.kind is not LabelKind.PLAIN
 
     def is_success(self, label: Label) -> bool:
-        """Tell whether a label is exit 0, a 2xx status, or a measurement within its threshold."""
+        """Tell whether a label is exit 0, a 2xx status, "ok", or a measurement in bounds."""
+        if self.kind is LabelKind.RAISED:
+            return label == RETURNED
         if self.kind is LabelKind.MEASURED:
             return label is False
         if type(label) is not int:
@@ -93,5 +98,7 @@ class LabelMeaning:
         if self.measure:
             spellings = {self.measure.say_label(truth): truth for truth in (False, True)}
             return spellings.get(label, label)
+        if not self.is_status:
+            return label
         status = re.fullmatch(rf"{_STATUS_WORDS[self.kind]} (\d{{1,3}})", label, re.IGNORECASE)
         return int(status[1]) if status else label

@@ -1,0 +1,158 @@
+"""Call a function with a point as its keywords, and take what it raises for the label."""
+
+from __future__ import annotations
+
+import copy
+import functools
+import hashlib
+import inspect
+import io
+import re
+from collections.abc import Callable
+from typing import Any, Literal, get_args
+
+from samcal.boxes.base import Box, Reply, qualified_name
+from samcal.boxes.description import CallDescription
+from samcal.errors import UsageError, suggest
+from samcal.search.labels import RETURNED
+from samcal.search.messages import WIDEST_LINE, excerpt, without_variation
+from samcal.space.features.space import Space
+from samcal.space.object_names import name_of
+from samcal.space.values import Point
+from samcal.space.wording import printable, shorten
+
+CallLabel = Literal["type", "message"]
+
+_LONGEST_MESSAGE = 20_000  # characters; a message may quote a whole table
+_BRACES = re.compile(r"\{([^{}]*)\}")
+
+
+class Call(Box):
+    """This black box runs `function(*args, **point)`, and gives "ok" or what that raised.
+
+    label: "type" gives the exception's class, as "ValueError". "message" adds its text, with `#`
+        in place of what varies, such as numbers and addresses.
+
+    Every run gets the same `args`, except that a `StringIO` or `BytesIO` is copied for each.
+    """
+
+    many = False
+    label_type = str
+
+    def __init__(self, function: Callable[..., Any], *args: Any, label: CallLabel = "type") -> None:
+        _check_function(function)
+        if label not in get_args(CallLabel):
+            hint = suggest(str(label), get_args(CallLabel))
+            raise UsageError(f'the label of a Call is "type" or "message", not {label!r}{hint}')
+        for argument in args:
+            _check_lasts(argument)
+        self._function = function
+        self._args = args
+        self._label = label
+        self.label_decides = label == "message"
+        # It is made now, since a run may change the arguments.
+        self._description = _description(function, args, label)
+
+    def __repr__(self) -> str:
+        arguments = map(name_of, [self._function, *self._args])
+        return f"Call({', '.join(arguments)}, label={self._label!r})"
+
+    def run(self, point: Point) -> Reply:
+        args = [copy.copy(arg) if _is_in_memory_file(arg) else arg for arg in self._args]
+        try:
+            self._function(*args, **point)
+        except SystemExit as ending:  # A program's `main` ends so, also when all went well.
+            return Reply(RETURNED) if ending.code in (None, 0) else self._reply_to(ending)
+        except Exception as error:
+            return self._reply_to(error)
+        return Reply(RETURNED)
+
+    def describe(self) -> CallDescription:
+        return self._description
+
+    def prepare(self, space: Space, local: bool) -> None:
+        """Refuse a feature that the function does not take, as every run would raise for it."""
+        try:
+            signature = inspect.signature(self._function, follow_wrapped=False)
+        except (TypeError, ValueError):  # Many functions that are written in C have none.
+            return
+        for name in space.names:
+            if name in space.absences:
+                continue  # That only one side gives this keyword may be the very cause.
+            try:
+                signature.bind_partial(*self._args, **{name: None})
+            except TypeError as error:
+                hint = "" if name in signature.parameters else suggest(name, signature.parameters)
+                raise UsageError(
+                    f"{name_of(self._function)} cannot be called with {name!r}: {error}{hint}. "
+                    "Call passes each feature as a keyword"
+                ) from None
+
+    def _reply_to(self, error: BaseException) -> Reply:
+        type_name = type(error).__name__
+        message = _message_of(error)
+        text = f"{type_name}: {message}" if message else type_name
+        label = type_name
+        if self._label == "message" and message:
+            label += f": {shorten(printable(without_variation(message)), WIDEST_LINE)}"
+        return Reply(label, error_text=excerpt(text), output=text)
+
+
+def _message_of(error: BaseException) -> str:
+    """Return an exception's text, which is the same in every process."""
+    try:
+        message = str(error).strip()[:_LONGEST_MESSAGE]
+    except Exception:  # Its `__str__` is the user's code, too.
+        return ""
+    return _BRACES.sub(_sorted_if_a_set, message)
+
+
+def _sorted_if_a_set(braces: re.Match[str]) -> str:
+    """Sort the members of a set, as in "must be one of {'b', 'a'}", whose order is random."""
+    if ":" in braces[1]:
+        return braces[0]
+    return "{" + ", ".join(sorted(braces[1].split(", "))) + "}"
+
+
+def _check_function(function: object) -> None:
+    """Refuse what is no function, and one whose body does not run when it is called."""
+    if not callable(function):
+        raise UsageError(
+            f"Call takes the function itself, as in Call(f, x), and not {name_of(function)}"
+        )
+    if inspect.iscoroutinefunction(function) or inspect.isasyncgenfunction(function):
+        raise UsageError(
+            f"{name_of(function)} is async, so a call runs none of it: give a function that "
+            "awaits it, such as lambda **options: asyncio.run(f(**options))"
+        )
+    if inspect.isgeneratorfunction(function):
+        raise UsageError(
+            f"{name_of(function)} is a generator, so a call runs none of it: give a function that "
+            "uses it up, such as lambda **options: list(f(**options))"
+        )
+
+
+def _is_in_memory_file(argument: object) -> bool:
+    return isinstance(argument, io.StringIO | io.BytesIO)
+
+
+def _check_lasts(argument: object) -> None:
+    """Refuse an argument that would be empty after the first run."""
+    if _is_in_memory_file(argument):
+        return
+    is_read_from = isinstance(argument, io.IOBase) and (argument.closed or argument.readable())
+    if is_read_from or inspect.isgenerator(argument):
+        raise UsageError(
+            f"the first run would use up {name_of(argument)}: give a path or a list, or make it "
+            "anew in a function of your own"
+        )
+
+
+def _description(function: Any, args: tuple[Any, ...], label: str) -> CallDescription:
+    """Name the function, with a digest of its arguments, which may be secret."""
+    arguments = list(args)
+    while isinstance(function, functools.partial):
+        arguments += [*function.args, *function.keywords.items()]
+        function = function.func
+    digest = hashlib.sha256(ascii(list(map(name_of, arguments))).encode()).hexdigest()[:8]
+    return CallDescription(name=qualified_name(function), label=label, arguments_digest=digest)

@@ -1,0 +1,170 @@
+"""`Call` turns what a function raises into labels."""
+
+import functools
+import io
+import json
+import multiprocessing
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import pytest
+from support import points
+
+import samcal
+
+KEYWORDS = {"strict": [False, True], "width": [None, 4, 80], "pad": ["", "."]}
+
+
+def wrap(text, strict=False, width=None, pad=""):
+    if pad and width is None:
+        raise TypeError("padding needs a width")
+    if strict and width:
+        raise ValueError(f"{width} columns are not allowed at {object()}")
+    return text
+
+
+def expected(point):
+    if point["pad"] and point["width"] is None:
+        return "TypeError"
+    return "ValueError" if point["strict"] and point["width"] else "ok"
+
+
+@pytest.mark.parametrize("jobs", [1, 3])
+def test_the_label_is_the_type_of_what_was_raised(jobs):
+    result = samcal.learn(samcal.Call(wrap, "text"), KEYWORDS, jobs=jobs)
+    assert all(result.tree.predict(point) == expected(point) for point in points(KEYWORDS))
+    text = samcal.export(result, "rules")
+    assert "TypeError: padding needs a width" in text
+    assert "otherwise ok" in text
+
+
+def test_a_message_is_one_label_whatever_varies_in_it():
+    call = samcal.Call(wrap, "text", label="message")
+    assert {call(point) for point in points(KEYWORDS)} == {
+        "ok",
+        "TypeError: padding needs a width",
+        "ValueError: # columns are not allowed at <object object at #>",
+    }
+
+
+def test_the_order_of_a_set_in_a_message_makes_no_difference():
+    def refuse(among):
+        raise ValueError(f"must be one of {among}")
+
+    call = samcal.Call(refuse, label="message")
+    assert call({"among": "{'b', 'a'}"}) == call({"among": "{'a', 'b'}"})
+
+
+def test_a_reply_has_the_type_and_the_message():
+    reply = samcal.Call(wrap, "text").run({"pad": "."})
+    assert reply.error_text == reply.output == "TypeError: padding needs a width"
+
+
+def test_an_exception_that_cannot_be_printed_is_still_a_label():
+    class UnprintableError(Exception):
+        def __str__(self):
+            raise RuntimeError
+
+    def fail():
+        raise UnprintableError
+
+    assert samcal.Call(fail, label="message")({}) == "UnprintableError"
+
+
+def test_only_an_exit_that_fails_is_a_label():
+    call = samcal.Call(lambda status: sys.exit(status))
+    assert [call({"status": status}) for status in (None, 0, 2)] == ["ok", "ok", "SystemExit"]
+
+
+def test_ctrl_c_stops_the_search_and_is_no_label():
+    def interrupted(x1, x2):
+        if x1:
+            raise KeyboardInterrupt
+
+    result = samcal.learn(samcal.Call(interrupted), 2)
+    assert result.reason == "interrupted"
+    assert {run.label for run in result.runs} <= {"ok"}
+
+
+def test_each_run_reads_a_file_in_memory_from_its_start():
+    call = samcal.Call(json.load, io.StringIO("[1]"))
+    assert [call({}), call({})] == ["ok", "ok"]
+
+
+async def fetch(): ...
+
+
+def lines():
+    yield
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: samcal.Call(wrap("text")), "the function itself"),
+        (lambda: samcal.Call(wrap, label="mesage"), "did you mean 'message'"),
+        (lambda: samcal.Call(fetch), "asyncio.run"),
+        (lambda: samcal.Call(lines), "is a generator"),
+        (lambda: samcal.Call(wrap, lines()), "use up"),
+        (lambda: samcal.learn(samcal.Call(wrap, ""), ["strikt"]), "did you mean 'strict'"),
+        (lambda: samcal.learn(samcal.Call(wrap, ""), ["text"]), "multiple values"),
+        (lambda: samcal.learn_many(samcal.Call(wrap, ""), KEYWORDS), "one label"),
+    ],
+)
+def test_what_could_never_work_is_refused_before_a_run(make, message):
+    with pytest.raises(samcal.UsageError, match=message):
+        make()
+
+
+def test_a_function_that_raises_without_call_gets_a_hint():
+    with pytest.raises(samcal.BlackBoxError, match=r"ValueError(.|\n)*samcal.Call") as caught:
+        samcal.why(lambda point: wrap("", **point), {"width": 4}, {"width": 4, "strict": True})
+    assert isinstance(caught.value.__cause__, ValueError)
+    with pytest.raises(samcal.BlackBoxError, match="label must be") as caught:
+        samcal.learn(lambda point: 0.5, 1)
+    assert "Call" not in str(caught.value)
+
+
+def test_why_may_blame_a_keyword_that_the_function_does_not_take():
+    cause = samcal.why(samcal.Call(wrap, ""), {"width": 4}, {"width": 8, "colour": "red"})
+    assert (cause.label, cause.changes) == ("TypeError", {"colour": "red"})
+
+
+def test_a_journal_resumes_and_notices_another_label_or_other_arguments():
+    first = samcal.learn(samcal.Call(wrap, "hunter2"), KEYWORDS, journal="j")
+    again = samcal.learn(samcal.Call(wrap, "hunter2"), KEYWORDS, journal="j")
+    assert (again.queries, again.claim) == (first.queries, first.claim)
+    assert samcal.export("j", "rules") == samcal.export(first, "rules")
+    assert "hunter2" not in Path("j").read_text()
+    with pytest.raises(samcal.FileError, match="labelled by 'type'"):
+        samcal.learn(samcal.Call(wrap, "hunter2", label="message"), KEYWORDS, journal="j")
+    other = samcal.learn(samcal.Call(functools.partial(wrap, "other")), KEYWORDS, journal="j")
+    assert other.claim == "unconfirmed"
+
+
+@pytest.mark.slow
+def test_a_process_pool_gets_the_call_and_the_objects():
+    features = {"obj": [(1, 2), {1, 2}, float("nan")], "allow_nan": [False, True]}
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        result = samcal.learn(samcal.Call(json.dumps), features, executor=pool, jobs=2)
+    labels = [result.tree.predict(point) for point in points(features)]
+    assert labels == ["ok", "ok", "TypeError", "TypeError", "ValueError", "ok"]
+
+
+def test_the_command_takes_a_call_as_its_function(cli):
+    Path("box.py").write_text("import samcal\ncall = samcal.Call(int, '12')")
+    done = cli("why", "--good", "base=10", "--bad", "base=2", "--function", "box:call")
+    assert "ValueError: invalid literal" in done.stdout
+
+
+@pytest.mark.slow
+def test_real_conflicts_of_pandas_are_found():
+    import pandas as pd
+
+    call = samcal.Call(pd.read_csv, io.StringIO("a,b\n1,2\n3,4\n"), label="message")
+    features = {"index_col": [None, 0, False], "header": [0, [0, 1]], "usecols": [None, [0, 1]]}
+    result = samcal.learn(call, features)
+    assert all(result.tree.predict(point) == call(point) for point in points(features))
+    conditions = [rule.condition for rule in samcal.rules(result)]
+    assert any("index_col == False and header == [0, 1]" in text for text in conditions)
