@@ -172,9 +172,9 @@ def test_decay_is_exp():
 
 @pytest.fixture
 def as_if_large(monkeypatch):
-    monkeypatch.setattr("samcal.engines.exact.table.LARGE", 0)
-    monkeypatch.setattr("samcal.engines.exact.engine._PATIENCE", 0)
-    monkeypatch.setattr("samcal.engines.exact.engine._SLACK", 0)
+    monkeypatch.setattr("samcal.engines.exact.table._LARGE", 0)
+    monkeypatch.setattr("samcal.engines.exact.engine._FLAT_QUESTIONS_BEFORE_ENDGAME", 0)
+    monkeypatch.setattr("samcal.engines.exact.engine._LEAST_SLACK", 0)
 
 
 @pytest.mark.usefixtures("as_if_large")
@@ -207,7 +207,7 @@ def test_sweeps_give_the_cells_that_the_plain_pass_does(monkeypatch, features, d
     answers = answers[: 4 if features > 10 else None]
     plain, swept = (ExactEngine(domain, depth, labels=labels) for _ in range(2))
     plain.load(answers)
-    monkeypatch.setattr("samcal.engines.exact.table.LARGE", 0)
+    monkeypatch.setattr("samcal.engines.exact.table._LARGE", 0)
     monkeypatch.setattr("samcal.engines.exact.table._READS_PER_PART", 50)
     for count in range(step, len(answers) + step, step):
         swept.load(answers[:count])
@@ -221,9 +221,13 @@ def test_sweeps_give_the_cells_that_the_plain_pass_does(monkeypatch, features, d
 def test_the_endgame_stops_only_where_the_plain_engine_has_its_proof(seed, monkeypatch):
     domain, box, answers = Domain(5), random_box(5, 1, seed), []
     with monkeypatch.context() as patch:
-        for name in ("table.LARGE", "engine._PATIENCE", "engine._SLACK"):
+        for name in (
+            "table._LARGE",
+            "engine._FLAT_QUESTIONS_BEFORE_ENDGAME",
+            "engine._LEAST_SLACK",
+        ):
             patch.setattr(f"samcal.engines.exact.{name}", 0)
-        patch.setattr("samcal.engines.exact.endgame._STALE", 100)
+        patch.setattr("samcal.engines.exact.endgame._MOST_LAG", 100)
         engine = ExactEngine(domain, 3 + seed % 2)
         while (row := engine.question(len(answers))) is not None:
             answers.append((row, box(domain.space.decode(row))))

@@ -1,4 +1,12 @@
-"""How kernels are compiled, cached and run on threads, and the primitives that they share."""
+"""How kernels are compiled, cached and run on threads, and the primitives that they share.
+
+A *kernel* is a function that Numba compiles and Python calls. A *routine* is one that only kernels
+call. Both are written as plain loops over arrays, since NumPy's own functions and slice
+assignments take Numba much longer to compile. With NUMBA_DISABLE_JIT=1 they run as ordinary
+Python, which checks every index.
+
+A *bitset* is an array of integers, called *words*, with WORD bits in each.
+"""
 
 from __future__ import annotations
 
@@ -19,12 +27,18 @@ from numpy.typing import NDArray
 from samcal.engines.instructions import popcount
 
 Array: TypeAlias = NDArray[Any]
-_F = TypeVar("_F", bound=Callable[..., Any])
-_T = TypeVar("_T")
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_Result = TypeVar("_Result")
 
 WORD = 63  # bits used in an int64, so that a bitset is never negative
-FULL = (1 << WORD) - 1
-_MODULUS = 2**31 - 1
+FULL = (1 << WORD) - 1  # a word with every bit set
+
+# The "minimal standard" Lehmer generator, whose products fit in an int64.
+_RANDOM_MODULUS = 2**31 - 1
+_RANDOM_MULTIPLIER = 48271
+
+# Liberties with floats that let loops use vector instructions. Infinities keep their meaning.
+_FAST_MATH = {"reassoc", "nsz", "nnan", "contract"}
 
 # Numba compiles a routine once more for each constant that it is called with, unless told this.
 variable = cast(Callable[[int], int], np.int64)
@@ -34,6 +48,7 @@ unsigned = cast(Callable[[int], int], np.uint64)
 
 @functools.cache
 def _sources_stamp() -> str:
+    """Return a hash of the source of all engines."""
     sources = sorted(Path(__file__).parent.rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
@@ -46,6 +61,7 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         return super()._index_key(*args), _sources_stamp()
 
     def load_overload(self, *args: Any) -> Any:
+        """Return the stored code, or None after emptying a cache that cannot be read."""
         try:
             return super().load_overload(*args)
         except Exception:
@@ -54,48 +70,61 @@ class _Cache(FunctionCache):  # type: ignore[misc]
             return None
 
     def save_overload(self, *args: Any) -> None:
+        """Store compiled code, if that is possible."""
         with contextlib.suppress(Exception):
             super().save_overload(*args)
 
+    def has_current_code(self) -> bool:
+        """Check whether any of the stored code was compiled from today's source."""
+        return any(stamp == _sources_stamp() for _, stamp in self._cache_file._load_index())
 
-def kernel(function: _F) -> _F:
-    """Compile, at its first call, a function that Python calls."""
+
+def kernel(function: _Function) -> _Function:
+    """Compile, at its first call, a function that Python calls. Threads can run it at once."""
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     with contextlib.suppress(RuntimeError, OSError):  # no folder can be written to
-        compiled._cache = _Cache(function)
-    return cast(_F, compiled)
+        compiled._cache = _Cache(function)  # Numba has no public way to choose the cache
+    return cast(_Function, compiled)
 
 
 def is_cached(compiled: Any) -> bool:
-    """Whether a kernel's first call will be quick, or nothing can be done about it."""
+    """Check whether a kernel's first call will be quick, or nothing can be done about it."""
     cache = getattr(compiled, "_cache", None)
-    with contextlib.suppress(Exception):
-        if isinstance(cache, _Cache):
-            return any(key[1] == _sources_stamp() for key in cache._cache_file._load_index())
+    if isinstance(cache, _Cache):
+        with contextlib.suppress(Exception):
+            return cache.has_current_code()
     return True
 
 
-def routine(function: _F) -> _F:
+def routine(function: _Function) -> _Function:
     """Compile a function that only kernels call, and that makes no array.
 
     It does not count references to its arrays: the counts are atomic, and threads that share
     the arrays would spend most of their time on them.
     """
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-    vectorisable = {"reassoc", "nsz", "nnan", "contract"}  # infinities keep their meaning
-    compiler = numba.njit(_nrt=False, error_model="numpy", fastmath=vectorisable, **options)
-    return cast(_F, compiler(function))
+    compiler = numba.njit(
+        _nrt=False,
+        error_model="numpy",
+        fastmath=_FAST_MATH,
+        forceinline=True,
+        no_cpython_wrapper=True,
+        no_cfunc_wrapper=True,
+    )
+    return cast(_Function, compiler(function))
 
 
 @routine
-def lowest(word: int) -> int:
-    """The place of the lowest bit that is set."""
+def lowest_bit(word: int) -> int:
+    """Return the position of the lowest bit that is set."""
     return popcount((word & -word) - 1)
 
 
 @routine
 def decay(x: float) -> float:
-    """exp(max(x, -30)) for x up to about 0, within 5e-5 of itself; unlike `exp`, it vectorises."""
+    """Return exp(max(x, -30)) for x up to about 0, within 5e-5 of itself.
+
+    Unlike `exp`, this vectorises. It takes a Taylor series of exp(x / 2^8), squared 8 times.
+    """
     y = max(x, -30.0) / 256
     y = 1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24))))
     for _ in range(8):
@@ -104,52 +133,55 @@ def decay(x: float) -> float:
 
 
 @routine
-def uniform(state: Array) -> float:
-    """The next number in (0, 1) from a Lehmer generator; `state` holds one int64."""
-    state[0] = state[0] * 48271 % _MODULUS
-    return float(state[0] / _MODULUS)
+def uniform(random_state: Array) -> float:
+    """Return the next random number in (0, 1). `random_state` holds one int64."""
+    random_state[0] = random_state[0] * _RANDOM_MULTIPLIER % _RANDOM_MODULUS
+    return float(random_state[0] / _RANDOM_MODULUS)
 
 
 def generator_seed(*parts: int) -> int:
-    """A valid, well-mixed state for `uniform`."""
+    """Return a valid, well-mixed state for `uniform`."""
     digest = hashlib.blake2b(repr(parts).encode(), digest_size=8).digest()
-    return int.from_bytes(digest) % (_MODULUS - 1) + 1
+    return int.from_bytes(digest) % (_RANDOM_MODULUS - 1) + 1
 
 
 def words(bits: int) -> int:
-    return max(1, -(-bits // WORD))
+    """Return the length of a bitset for so many bits, which is at least 1."""
+    return max(1, (bits + WORD - 1) // WORD)
 
 
 def thread_count() -> int:
-    """Every core that this process may use, or NUMBA_NUM_THREADS if that is set."""
+    """Return the number of cores that this process may use, or NUMBA_NUM_THREADS if it is set."""
     return int(numba.config.NUMBA_NUM_THREADS)
 
 
 @functools.cache
-def _pool(_process: int, threads: int) -> ThreadPoolExecutor:
-    """Keyed by process, because a forked child inherits the pool without its threads."""
+def _pool(_process_id: int, threads: int) -> ThreadPoolExecutor:
+    """Return this process's threads. A forked child inherits a pool, but not the threads in it."""
     return ThreadPoolExecutor(threads, thread_name_prefix="samcal")
 
 
-def on_threads(work: Callable[[int], _T], count: int) -> Sequence[_T]:
-    """`work(0)` to `work(count - 1)`, each taken by the first thread that is free.
+def on_threads(work: Callable[[int], _Result], count: int) -> Sequence[_Result]:
+    """Return `work(0)` to `work(count - 1)`, each done by the first thread that is free.
 
-    Nothing still runs when this returns or raises.
+    The calling thread works too. Nothing still runs when this returns or raises.
     """
-    helpers, left, done = min(count, thread_count()) - 1, iter(range(count)), {}
+    parts_left = iter(range(count))
+    results: dict[int, _Result] = {}
 
-    def take() -> None:
-        for part in left:
-            done[part] = work(part)
+    def take_parts() -> None:
+        for part in parts_left:
+            results[part] = work(part)
 
     futures = []
     try:
-        for _ in range(helpers):
-            futures.append(_pool(os.getpid(), thread_count() - 1).submit(take))
-        take()
+        for _ in range(min(count, thread_count()) - 1):
+            pool = _pool(os.getpid(), thread_count() - 1)
+            futures.append(pool.submit(take_parts))
+        take_parts()
     finally:
         if futures:
             wait(futures)
     for future in futures:
-        future.result()
-    return [done[part] for part in range(count)]
+        future.result()  # raises what its thread raised
+    return [results[part] for part in range(count)]

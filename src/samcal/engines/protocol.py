@@ -1,4 +1,8 @@
-"""What the learner needs of an engine."""
+"""What a search needs of an engine.
+
+An *answer* is a point with the label that a run gave there. A tree *fits* the answers if it gives
+each of those points its label.
+"""
 
 from __future__ import annotations
 
@@ -22,19 +26,19 @@ class Engine(Protocol):
         """Make these the answers. Mostly they extend the last ones, but any may be withdrawn."""
 
     def fits(self) -> bool:
-        """Whether any tree fits the answers. The methods below need one that does."""
+        """Check whether any tree fits the answers. The methods below need one that does."""
 
     def tree(self) -> Node:
-        """One tree that fits."""
+        """Return one tree that fits."""
 
     def question(self, seed: int) -> Row | None:
-        """The allowed point to run next, or None once the engine has its proof."""
+        """Return the allowed point to run next, or None once the engine has its proof."""
 
     def proved(self) -> bool:
-        """Whether all fitting trees agree on every allowed point. Never an estimate."""
+        """Check whether all fitting trees agree on every allowed point. This is no estimate."""
 
     def bits(self) -> float | None:
-        """The uncertainty left, for display; None if it would be costly to find out."""
+        """Return the uncertainty left, for display, or None if that would be costly to find."""
 
     def close(self) -> None:
         """Release any processes. The engine starts them again if it is used later."""

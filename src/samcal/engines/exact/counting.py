@@ -1,4 +1,8 @@
-"""The exact number of full trees that fit some answers, in unbounded integers."""
+"""The exact number of full trees that fit some answers, in unbounded integers.
+
+In a *full* tree, as the paper counts them, all leaves lie at the same depth, and a path may repeat
+a test. A set of answers is written as an integer with a bit for each.
+"""
 
 from __future__ import annotations
 
@@ -12,52 +16,67 @@ from samcal.errors import UsageError
 from samcal.space.features.space import Space
 
 _MAX_DEPTH = 16  # a count has about 2^depth digits
-_MAX_WORK = 50_000_000
+_MAX_WORK = 50_000_000  # steps in plain Python; more would seem to hang
 
 
 def count_fitting(space: Space, depth: int, answers: Sequence[LabelledRow], labels: int) -> int:
-    """The paper's |V|: every node has a test, repeats allowed, and every leaf a label.
+    """Count the full trees that fit the answers, which is the paper's |V|.
 
     The subtrees of a node are independent once its test is chosen, and their number depends
-    only on which answers reach them. Sets of answers are bitsets.
+    only on which answers reach them.
     """
     _check_size(space.test_count, depth, len(answers))
-    sides = Counter(
-        sum(1 << i for i, (row, _) in enumerate(answers) if test.holds(row))
+    # Tests that hold at the same answers count alike, so each such set is worked out once.
+    tests_by_true_side = Counter(
+        sum(1 << index for index, (row, _) in enumerate(answers) if test.holds(row))
         for test in space.tests()
     )
-    labelled: Counter[int] = Counter()
-    for i, (_, label) in enumerate(answers):
-        labelled[label] |= 1 << i
+    with_label: Counter[int] = Counter()
+    for index, (_, label) in enumerate(answers):
+        with_label[label] |= 1 << index
 
-    def leaf(inside: int) -> int:
+    def count_leaves(inside: int) -> int:
         if not inside:
             return labels
-        return int(not inside & ~labelled[answers[inside.bit_length() - 1][1]])
+        _, last_label = answers[inside.bit_length() - 1]
+        return 0 if inside & ~with_label[last_label] else 1
 
     @functools.cache
-    def subtrees(inside: int, left: int) -> int:
-        below = leaf if left == 1 else lambda part: subtrees(part, left - 1)
+    def count_splits(inside: int, levels_left: int) -> int:
         total = 0
-        for side, tests in sides.items():
-            if then := below(inside & side):
-                total += tests * then * below(inside & ~side)
+        for true_side, test_count in tests_by_true_side.items():
+            on_true_side = count_trees(inside & true_side, levels_left - 1)
+            if on_true_side:
+                on_false_side = count_trees(inside & ~true_side, levels_left - 1)
+                total += test_count * on_true_side * on_false_side
         return total
 
-    everyone = (1 << len(answers)) - 1
-    return subtrees(everyone, depth) if depth else leaf(everyone)
+    def count_trees(inside: int, levels_left: int) -> int:
+        # Leaves are not cached: they are the most by far, and quick to count.
+        return count_splits(inside, levels_left) if levels_left else count_leaves(inside)
+
+    return count_trees((1 << len(answers)) - 1, depth)
 
 
-def _check_size(tests: int, depth: int, answers: int) -> None:
-    def fits(depth: int) -> bool:
-        sets = min(stored_cubes(tests + 1, depth), max(depth, 1) << answers)
-        return depth <= _MAX_DEPTH and sets * min(tests, 1 << answers) <= _MAX_WORK
-
-    if tests > MAX_TESTS:
-        raise UsageError(f"cannot count trees over {tests:,} tests; the limit is {MAX_TESTS:,}")
-    if not fits(depth):
-        most = max(smaller for smaller in range(min(depth, _MAX_DEPTH + 1)) if fits(smaller))
+def _check_size(test_count: int, depth: int, answer_count: int) -> None:
+    """Refuse a count that would take too long, and say which depth would not."""
+    if test_count > MAX_TESTS:
         raise UsageError(
-            f"counting trees of depth {depth} over {tests:,} tests and {answers:,} answers is "
-            f"past the limit of {_MAX_WORK:,} steps and depth {_MAX_DEPTH}; depth {most} would fit"
+            f"cannot count trees over {test_count:,} tests; the limit is {MAX_TESTS:,}"
         )
+    if _is_feasible(test_count, depth, answer_count):
+        return
+    smaller_depths = range(min(depth, _MAX_DEPTH + 1))
+    deepest = max(each for each in smaller_depths if _is_feasible(test_count, each, answer_count))
+    raise UsageError(
+        f"counting trees of depth {depth} over {test_count:,} tests and {answer_count:,} answers "
+        f"is past the limit of {_MAX_WORK:,} steps and depth {_MAX_DEPTH}; "
+        f"depth {deepest} would fit"
+    )
+
+
+def _is_feasible(test_count: int, depth: int, answer_count: int) -> bool:
+    """Check a bound on the work: the sets of answers that can occur, times the distinct tests."""
+    answer_sets = min(stored_cubes(test_count + 1, depth), max(depth, 1) << answer_count)
+    distinct_tests = min(test_count, 1 << answer_count)
+    return depth <= _MAX_DEPTH and answer_sets * distinct_tests <= _MAX_WORK

@@ -1,17 +1,30 @@
 """How cubes are stored, and what both passes need to know about one cube.
 
-A literal is `2 * test + outcome`. A cube is its literals in ascending order. Level k holds the
-cubes of k tests: for each set of tests in colexicographic order, its 2^k outcomes. The two sides
-of a split then lie close together, and one answer is taken in by one sweep through the level.
+Terms. Tests are numbered from 0. A *literal* is a test with an outcome, written as
+`2 * test + outcome`, so `literal >> 1` is its test and `literal & 1` its outcome. A *cube* is the
+points that meet some literals: the region of one node of a tree. It is written as its literals in
+ascending order, and their number is its *level*. An *answer* is a point with its label. A cube is
+*pure* if its answers have one label, *mixed* if they have more, and *dead* if no subtree within the
+depth fits them. A *split* adds one test to a cube, which gives two *sides* on the next level.
 
-A cell has two fields. `log` is the log of the prior chance that a subtree on the cube fits the
-answers in it (with noise: of their likelihood). It only ranks queries. `cost` is an integer: the
-splits in the smallest fitting subtree, or DEAD if there is none. Proofs rest on `cost` alone.
-A cube with no answer has 0 in both, and a dead one has the log NEVER.
+Storage. The sets of k tests are ranked in colexicographic order: the tests t0 < t1 < ... have the
+*rank* C(t0, 1) + C(t1, 2) + ... A cube's *place* in its level is `(rank << k) + outcomes`, where
+bit j of `outcomes` belongs to its j-th test. The two sides of a split then lie close together, and
+one answer is taken in by one sweep through the level.
 
-Without noise the last level is *folded*: it is not stored, because the cubes above it can be
-valued straight from bitsets of their answers. Those are most of the cubes, and have few different
-values, so each has a two-byte *code* in place of a cell.
+Each cube has a *cell* with two fields. `log` is the log of the prior chance that a subtree on the
+cube fits the answers in it (with noise: of their likelihood). It only ranks questions. `cost` is an
+integer: the splits in the smallest fitting subtree, or DEAD if there is none. Proofs rest on `cost`
+alone. A cube with no answer has 0 in both, and a dead one has the log NEVER.
+
+Folding. Without noise, the cubes at the full depth are not stored. The level above them is called
+*folded*: a cube there allows one more split, so it is valued straight from its answers, by counting
+its *marked* tests (see `mark_tests`). These are most of the stored cubes, and have few different
+values, so each has a two-byte *code* in place of a cell: 0 with no answer, and otherwise twice its
+marked tests, plus 1 if it is mixed or 2 if it is pure.
+
+A *bitset* is an array of integers with WORD bits in each. The functions here write into arrays
+that their caller provides, because a routine cannot make one.
 """
 
 from __future__ import annotations
@@ -22,220 +35,282 @@ from typing import NamedTuple
 import numpy as np
 
 from samcal.engines.instructions import popcount
-from samcal.engines.jit import FULL, WORD, Array, kernel, lowest, routine, unsigned
+from samcal.engines.jit import FULL, WORD, Array, kernel, lowest_bit, routine, unsigned
 
 CELL = np.dtype([("log", np.float32), ("cost", np.int32)])
-DEAD = 2**30 - 1
-NEVER = -1e30
-ANY = -1  # the label of a leaf that no answer reaches
-MIXED = -2
-CLASH = -3  # three or more labels
-DEAD_CODE = 1  # that of a mixed cube with no marked test; an empty cube has the code 0
+DEAD = 2**30 - 1  # the sum of two such costs still fits in a cell
+NEVER = -1e30  # stands for the log of 0, and stays finite in sums
+DEAD_CODE = 1  # the code of a mixed cube with no marked test
+
+# Labels are numbered from 0. These stand in where a cube has no single label.
+ANY = -1  # it holds no answer, so a leaf on it may have any label
+MIXED = -2  # it holds two or more labels
+CLASH = -3  # it holds three or more, which one split cannot separate
 
 
 class Lattice(NamedTuple):
-    cells: Array
-    codes: Array  # of the folded level: twice the marked tests, plus 1 if mixed or 2 if pure
-    worth: Array  # by code, its cell
-    linear: Array  # the same with the chance in place of its log, which cannot underflow here
-    offsets: Array  # where each level starts
+    """The cells of all cubes, and the prior over trees by which they are valued.
+
+    `level == last_level < depth` says that a level is the folded one.
+    """
+
+    cells: Array  # level after level, without the folded one
+    codes: Array  # by place in the folded level; empty if there is none
+    code_cells: Array  # by code, the cell that it stands for
+    code_chances: Array  # the same, but `log` holds the chance itself, which cannot underflow here
+    offsets: Array  # by level, the number of cubes above it; the last entry counts them all
     choose: Array  # choose[k, n] is C(n, k)
-    stop: Array  # by level, the log of the prior chance of a leaf
-    split: Array  # by level, the same for a split on one given test
-    pure: Array  # `log` of a folded cube with one label, by its number of constant tests
-    tests: int
+    log_leaf: Array  # by level, the log of the prior chance that a node is a leaf
+    log_split: Array  # by level, the same for a split on one given test
+    log_pure: Array  # `log` of a pure folded cube, by its number of marked tests
+    test_count: int
     depth: int
-    top: int  # the last level stored; less than `depth` if that level is folded
-    labels: int
-    log_labels: float
+    last_level: int  # the deepest level that is stored; less than `depth` if it is folded
+    label_count: int
+    log_labels: float  # the log of `label_count`
     log_odds: float  # with noise, the log of the likelihood of a wrong answer over a right one
     error_cost: int  # with noise, the cost of a wrong answer; else 0
     split_cost: int
 
+    @property
+    def cube_count(self) -> int:
+        """Return the number of cubes in all stored levels. Kernels cannot use this property."""
+        return int(self.offsets[-1])
+
 
 class Answers(NamedTuple):
-    rows: Array  # by answer, the bitset of the tests that hold
-    labels: Array
-    having: Array  # by literal, a bitset of answers
-    labelled: Array  # by label, a bitset of answers
-    everyone: Array
+    """The answers, indexed so that those in a cube are an AND of bitsets."""
+
+    rows: Array  # by answer, the bitset of the tests that hold at its point
+    labels: Array  # by answer
+    with_literal: Array  # by literal, the bitset of the answers that meet it
+    with_label: Array  # by label, the bitset of the answers that have it
+    everyone: Array  # the bitset of all answers
 
 
 @kernel
 def index_answers(truth: Array, answers: Answers) -> None:
     """Fill the bitsets of `answers` from `truth`, which has a row of test outcomes for each."""
     for answer in range(truth.shape[0]):
-        word, bit = answer // WORD, 1 << answer % WORD
+        word = answer // WORD
+        bit = 1 << (answer % WORD)
         answers.everyone[word] |= bit
-        answers.labelled[answers.labels[answer], word] |= bit
+        answers.with_label[answers.labels[answer], word] |= bit
         for test in range(truth.shape[1]):
-            holds = int(truth[answer, test])
-            answers.having[2 * test + holds, word] |= bit
-            answers.rows[answer, test // WORD] |= holds << test % WORD
+            outcome = int(truth[answer, test])
+            answers.with_literal[2 * test + outcome, word] |= bit
+            answers.rows[answer, test // WORD] |= outcome << (test % WORD)
 
 
 @routine
-def locate(lattice: Lattice, cube: Array, k: int) -> int:
+def locate(lattice: Lattice, cube: Array, level: int) -> int:
+    """Return the index of a cube among those of all levels, which is that of its cell."""
     rank = outcomes = 0
-    for j in range(k):
+    for j in range(level):
         rank += lattice.choose[j + 1, cube[j] >> 1]
         outcomes |= int(cube[j] & 1) << j
-    return int(lattice.offsets[k] + (rank << k) + outcomes)
+    return int(lattice.offsets[level] + (rank << level) + outcomes)
 
 
 @routine
-def unrank(choose: Array, rank: int, k: int, tests: Array) -> None:
-    """Write the set of k tests that has this rank."""
-    for j in range(k - 1, -1, -1):
+def unrank(choose: Array, rank: int, size: int, tests: Array) -> None:
+    """Write into `tests` the set of `size` tests that has this rank."""
+    for j in range(size - 1, -1, -1):
+        # Bisect for the largest test whose term does not exceed what is left of the rank.
         low, high = j, choose.shape[1] - 1
         while high - low > 1:
             middle = (low + high) >> 1
-            low, high = (middle, high) if choose[j + 1, middle] <= rank else (low, middle)
+            if choose[j + 1, middle] <= rank:
+                low = middle
+            else:
+                high = middle
         tests[j] = low
         rank -= choose[j + 1, low]
 
 
 @routine
-def next_set(tests: Array, k: int) -> None:
+def next_set(tests: Array, size: int) -> None:
+    """Change a set of `size` tests into the set with the next rank."""
     j = 0
-    while j + 1 < k and tests[j] + 1 == tests[j + 1]:
+    while j + 1 < size and tests[j] + 1 == tests[j + 1]:
         tests[j] = j
         j += 1
     tests[j] += 1
 
 
 @routine
-def extend(cube: Array, k: int, literal: int, child: Array) -> None:
-    at = k
-    while at > 0 and cube[at - 1] > literal:
-        child[at] = cube[at - 1]
-        at -= 1
-    child[at] = literal
-    for j in range(at):
+def extend(cube: Array, level: int, literal: int, child: Array) -> None:
+    """Write into `child` the cube with one more literal, keeping the literals in order."""
+    position = level
+    while position > 0 and cube[position - 1] > literal:
+        child[position] = cube[position - 1]
+        position -= 1
+    child[position] = literal
+    for j in range(position):
         child[j] = cube[j]
 
 
 @routine
-def select(answers: Answers, cube: Array, k: int, inside: Array) -> int:
-    """Set `inside` to the answers in a cube. Returns their label, ANY or MIXED."""
+def select_answers(answers: Answers, cube: Array, level: int, inside: Array) -> int:
+    """Set the bitset `inside` to the answers in a cube, and return their label, ANY or MIXED."""
     label = ANY
     for word in range(len(inside)):
         bits = answers.everyone[word]
-        for j in range(k):
-            bits &= answers.having[cube[j], word]
+        for j in range(level):
+            bits &= answers.with_literal[cube[j], word]
         inside[word] = bits
         if bits and label == ANY:
-            label = answers.labels[word * WORD + lowest(bits)]
-        if label >= 0 and bits & ~answers.labelled[label, word]:
+            label = answers.labels[word * WORD + lowest_bit(bits)]
+        if label >= 0 and bits & ~answers.with_label[label, word]:
             label = MIXED
     return label
 
 
 @routine
-def votes(answers: Answers, inside: Array, label: int) -> int:
+def count_votes(answers: Answers, inside: Array, label: int) -> int:
+    """Count the answers in the bitset `inside` that have a label."""
     count = 0
     for word in range(len(inside)):
-        count += popcount(inside[word] & answers.labelled[label, word])
+        count += popcount(inside[word] & answers.with_label[label, word])
     return count
 
 
 @routine
-def as_leaf(
+def value_leaf(
     lattice: Lattice, answers: Answers, inside: Array, label: int
 ) -> tuple[float, int, int]:
-    """The log, cost and best label of a leaf on a cube with answers, given what `select` found."""
+    """Return the log, the cost and the best label of a leaf on a cube that has answers.
+
+    `inside` and `label` come from `select_answers`.
+    """
     if lattice.error_cost == 0:
-        return -lattice.log_labels, DEAD if label == MIXED else 0, label
-    total = most = 0
-    for other in range(lattice.labels):
-        count = votes(answers, inside, other)
-        total += count
-        if count > most:
-            most, label = count, other
-    share = 0.0
-    for other in range(lattice.labels):
-        share += math.exp((most - votes(answers, inside, other)) * lattice.log_odds)
-    log = (total - most) * lattice.log_odds + math.log(share) - lattice.log_labels
-    return log, (total - most) * lattice.error_cost, label
+        cost = DEAD if label == MIXED else 0
+        return -lattice.log_labels, cost, label
+    all_votes = most_votes = 0
+    for candidate in range(lattice.label_count):
+        votes = count_votes(answers, inside, candidate)
+        all_votes += votes
+        if votes > most_votes:
+            most_votes = votes
+            label = candidate
+    # Likelihoods are summed relative to that of the best label, so that they cannot underflow.
+    relative_sum = 0.0
+    for candidate in range(lattice.label_count):
+        extra_errors = most_votes - count_votes(answers, inside, candidate)
+        relative_sum += math.exp(extra_errors * lattice.log_odds)
+    errors = all_votes - most_votes
+    log = errors * lattice.log_odds + math.log(relative_sum) - lattice.log_labels
+    return log, errors * lattice.error_cost, label
 
 
 @routine
-def find_sides(lattice: Lattice, cube: Array, k: int, places: Array) -> None:
-    """For each literal, where the cube with it is stored; for the cube's own tests, anywhere."""
+def find_sides(lattice: Lattice, cube: Array, level: int, sides: Array) -> None:
+    """Write into `sides`, for each literal, what `locate` gives for the cube with that literal.
+
+    A test that the cube already has gets some valid index, so that readers need no branch.
+    """
     choose = lattice.choose
-    rank = outcomes = first = 0
-    for j in range(k):
+    # Start with the rank of the cube's tests as if the new test came before them all.
+    rank = outcomes = 0
+    for j in range(level):
         rank += choose[j + 2, cube[j] >> 1]
         outcomes |= int(cube[j] & 1) << j
-    start = lattice.offsets[k + 1]
-    for place in range(k + 1):  # the tests that would be inserted at this place
-        last = cube[place] >> 1 if place < k else lattice.tests
-        below = outcomes & ((1 << place) - 1)
-        base = start + (rank << k + 1) + below + ((outcomes - below) << 1)
-        for test in range(first, last):
-            at = base + (choose[place + 1, unsigned(test)] << k + 1)
-            places[unsigned(2 * test)], places[unsigned(2 * test + 1)] = at, at + (1 << place)
-        if place < k:
-            places[2 * last] = places[2 * last + 1] = start
-            rank += choose[place + 1, last] - choose[place + 2, last]
-            first = last + 1
+    level_start = lattice.offsets[level + 1]
+    first_test = 0
+    for position in range(level + 1):
+        # The tests from `first_test` to before `end_test` would be inserted at this position.
+        end_test = cube[position] >> 1 if position < level else lattice.test_count
+        low_bits = outcomes & ((1 << position) - 1)
+        high_bits = (outcomes - low_bits) << 1  # moved up, to leave a bit for the new outcome
+        base = level_start + (rank << (level + 1)) + low_bits + high_bits
+        for test in range(first_test, end_test):
+            false_side = base + (choose[position + 1, unsigned(test)] << (level + 1))
+            sides[unsigned(2 * test)] = false_side
+            sides[unsigned(2 * test + 1)] = false_side + (1 << position)
+        if position < level:
+            sides[2 * end_test] = sides[2 * end_test + 1] = level_start
+            # From here on, this test of the cube comes before the new one.
+            rank += choose[position + 1, end_test] - choose[position + 2, end_test]
+            first_test = end_test + 1
 
 
 @routine
-def as_splits(
-    lattice: Lattice, cube: Array, k: int, logs: Array, costs: Array, places: Array
+def value_splits(
+    lattice: Lattice, cube: Array, level: int, logs: Array, costs: Array, sides: Array
 ) -> None:
-    """For each test, the log and the cost of its two subtrees together; see `find_sides`."""
-    cells, codes, worth, start = lattice.cells, lattice.codes, lattice.worth, lattice.offsets[k + 1]
-    if k + 1 == lattice.top < lattice.depth:
-        for test in range(lattice.tests):
-            no = worth[codes[unsigned(places[2 * test] - start)]]
-            yes = worth[codes[unsigned(places[2 * test + 1] - start)]]
-            logs[test], costs[test] = no["log"] + yes["log"], no["cost"] + yes["cost"]
+    """Write into `logs` and `costs`, for each test, the sum of the cells of its two sides.
+
+    `sides` comes from `find_sides`. A test that the cube already has counts as dead.
+    """
+    cells, codes, code_cells = lattice.cells, lattice.codes, lattice.code_cells
+    level_start = lattice.offsets[level + 1]
+    if level + 1 == lattice.last_level < lattice.depth:  # the sides are folded
+        for test in range(lattice.test_count):
+            no = code_cells[codes[unsigned(sides[2 * test] - level_start)]]
+            yes = code_cells[codes[unsigned(sides[2 * test + 1] - level_start)]]
+            logs[test] = no["log"] + yes["log"]
+            costs[test] = no["cost"] + yes["cost"]
     else:
-        for test in range(lattice.tests):
-            no, yes = cells[unsigned(places[2 * test])], cells[unsigned(places[2 * test + 1])]
-            logs[test], costs[test] = no["log"] + yes["log"], no["cost"] + yes["cost"]
-    for j in range(k):
-        logs[cube[j] >> 1], costs[cube[j] >> 1] = NEVER, DEAD
+        for test in range(lattice.test_count):
+            no = cells[unsigned(sides[2 * test])]
+            yes = cells[unsigned(sides[2 * test + 1])]
+            logs[test] = no["log"] + yes["log"]
+            costs[test] = no["cost"] + yes["cost"]
+    for j in range(level):
+        logs[cube[j] >> 1] = NEVER
+        costs[cube[j] >> 1] = DEAD
 
 
 @routine
-def fold(lattice: Lattice, answers: Answers, inside: Array, marked: Array) -> tuple[int, int]:
-    """For a folded cube with answers: mark some tests; return their number and a second label.
+def mark_tests(lattice: Lattice, answers: Answers, inside: Array, marked: Array) -> tuple[int, int]:
+    """Write the bitset of a folded cube's marked tests; return their number and its second label.
 
-    With one label (the second is then ANY) they are the tests on which all its answers agree.
-    With two they are the tests that separate them. With more, there are none.
+    `inside` has the cube's answers, of which there must be some. In a pure cube, the marked tests
+    are those on which all answers agree, and the second label is ANY. With two labels, they are
+    the tests that separate the two. With more, none is marked, and the second label is CLASH.
     """
-    first = second = ANY
+    first_label = second_label = ANY
     count = 0
-    for part in range(len(marked)):
-        all_a = all_b = valid = FULL >> max(0, (part + 1) * WORD - lattice.tests)
-        any_a = any_b = 0
+    for test_word in range(len(marked)):
+        valid = FULL >> max(0, (test_word + 1) * WORD - lattice.test_count)
+        # The tests that hold in all, and in any, of the answers with each of the two labels.
+        all_first = all_second = valid
+        any_first = any_second = 0
         for word in range(len(inside)):
             bits = inside[word]
-            if bits and first == ANY:
-                first = answers.labels[word * WORD + lowest(bits)]
-            a = bits & answers.labelled[max(first, 0), word]
-            b = bits ^ a
-            if b and second == ANY:
-                second = answers.labels[word * WORD + lowest(b)]
-            if b & ~answers.labelled[max(second, 0), word]:
+            if bits and first_label == ANY:
+                first_label = answers.labels[word * WORD + lowest_bit(bits)]
+            # While a label is still ANY there are no bits for it, so any valid index will do.
+            firsts = bits & answers.with_label[max(first_label, 0), word]
+            seconds = bits ^ firsts
+            if seconds and second_label == ANY:
+                second_label = answers.labels[word * WORD + lowest_bit(seconds)]
+            if seconds & ~answers.with_label[max(second_label, 0), word]:
                 return 0, CLASH
-            while a:
-                row = answers.rows[word * WORD + lowest(a), part]
-                all_a, any_a, a = all_a & row, any_a | row, a & (a - 1)
-            while b:
-                row = answers.rows[word * WORD + lowest(b), part]
-                all_b, any_b, b = all_b & row, any_b | row, b & (b - 1)
-            left = all_a | ~any_a if second == ANY else (all_a & ~any_b) | (all_b & ~any_a)
+            while firsts:
+                row = answers.rows[word * WORD + lowest_bit(firsts), test_word]
+                all_first &= row
+                any_first |= row
+                firsts &= firsts - 1
+            while seconds:
+                row = answers.rows[word * WORD + lowest_bit(seconds), test_word]
+                all_second &= row
+                any_second |= row
+                seconds &= seconds - 1
+            if second_label == ANY:
+                candidates = all_first | ~any_first
+            else:
+                candidates = (all_first & ~any_second) | (all_second & ~any_first)
+            # More answers only take marks away. So once none is left, read on only if a third
+            # label could appear, or if this is the last chance to find the second.
             if (
-                not left & valid
-                and lattice.labels == 2
-                and (second != ANY or part + 1 < len(marked))
+                not candidates & valid
+                and lattice.label_count == 2
+                and (second_label != ANY or test_word + 1 < len(marked))
             ):
                 break
-        separating = (all_a & ~any_b) | (all_b & ~any_a)
-        marked[part] = valid & (all_a | ~any_a if second == ANY else separating)
-        count += popcount(marked[part])
-    return count, second
+        constant = all_first | ~any_first
+        separating = (all_first & ~any_second) | (all_second & ~any_first)
+        marked[test_word] = valid & (constant if second_label == ANY else separating)
+        count += popcount(marked[test_word])
+    return count, second_label

@@ -1,11 +1,18 @@
-"""The second pass, from the root down: the leaves of fitting trees that contradict one tree.
+"""The downward pass: find the leaves of fitting trees that contradict one reference tree.
 
-The flow into a cube is the share of fitting trees that have a node on it. In a *flat* pass it is
-instead divided evenly among the splits that fit, which finds improbable rivals just as soon.
+Such a leaf is a *rival*. A *cube* is the region of one node, written as literals
+(`2 * test + outcome`), and its level is their number. The upward pass has given each cube a cell,
+with the `log` chance that a subtree on it fits and a `cost` that is DEAD if none does. The *folded*
+level is the last one stored if there is no noise; `cubes` has the details.
 
-A flow under the grain is rounded to 0 or to the grain without bias, which bounds the work. When
-nothing is rounded, whether a cube is reached is decided by integer costs alone: no rival is
-missed, however small its share.
+The *flow* into a cube is the share of fitting trees that have a node on it. The root has 1. Level
+by level, each cube divides its flow between a leaf and its splits, by their chances, and a split
+hands its part to both of its sides. A *flat* pass instead divides it evenly among the splits that
+fit, which finds improbable rivals just as soon.
+
+A flow under the *grain* is rounded to 0 or to the grain without bias, which bounds the work (see
+`flows`). When nothing is rounded, whether a cube is reached is decided by integer costs alone: no
+rival is missed, however small its share.
 """
 
 from __future__ import annotations
@@ -15,72 +22,50 @@ from typing import NamedTuple
 
 import numpy as np
 
-from samcal.engines.exact.contradiction import Reference, contradicted
+from samcal.engines.exact.contradiction import Reference, contradicted_leaf
 from samcal.engines.exact.cubes import (
     ANY,
     DEAD,
     MIXED,
     Answers,
     Lattice,
-    as_leaf,
-    as_splits,
     extend,
     find_sides,
-    fold,
     locate,
-    select,
-    votes,
+    select_answers,
+    value_splits,
+)
+from samcal.engines.exact.flows import (
+    NO_LITERAL,
+    RIVAL_SHARE,
+    ROUNDED,
+    Flow,
+    Scratch,
+    list_folded_leaves,
+    list_leaves,
+    new_scratch,
+    round_splits,
 )
 from samcal.engines.exact.literals import Leaves
 from samcal.engines.instructions import prefetch
-from samcal.engines.jit import WORD, Array, decay, kernel, lowest, routine, unsigned, variable
+from samcal.engines.jit import Array, decay, kernel, routine, unsigned, variable
 
-_TINY = 1e-200  # the least flow, so that underflow never hides a tree
-
-
-class Flow(NamedTuple):
-    grain: float
-    flat: bool
-    side: int  # the one side of the root's splits to follow, or -1 for both
-    totals: Array  # what rounding has left over, the flow that was rounded, and that of rivals
+_LOW_HALF = 0xFFFFFFFF
+_HASH_FACTOR = 1_640_531_527  # 2^32 over the square of the golden ratio, which scatters neighbours
+_MOST_SPARSE = 4  # an index by place may have this many buckets for each cube that it can hold
 
 
-class _Level(NamedTuple):
-    """The cubes of one level that are reached.
+class _Frontier(NamedTuple):
+    """The cubes of one level that the flow has reached, in the order of their arrival.
 
-    If the whole level fits, `table` is by key. Else it is by hash, and the later of two cubes takes
-    the place. The earlier one may then be listed twice, each time with a part of its flow.
+    `buckets` finds a cube's entry from its place in the level. If there is a bucket for every
+    place, it is indexed by place. Otherwise it is indexed by a hash, and of two cubes that collide
+    the later takes the bucket. The earlier may then be listed twice, each with a part of its flow.
     """
 
-    cubes: Array
-    flows: Array
-    table: Array  # a cube's key plus 1 in the upper half, and its entry in the lower
-
-
-class _Scratch(NamedTuple):
-    cube: Array
-    inside: Array
-    marked: Array
-    logs: Array
-    costs: Array
-    places: Array
-    options: Array  # the leaves that one cube gives: a literal to add or -1, and a label
-    shares: Array  # and their flows
-
-
-@kernel
-def new_scratch(lattice: Lattice, answers: Answers) -> _Scratch:
-    width, tests, room = lattice.depth + 2, lattice.tests, 2 * lattice.tests + lattice.labels + 1
-    return _Scratch(
-        np.empty(width, np.int64),
-        np.empty(len(answers.everyone), np.int64),
-        np.empty(answers.rows.shape[1], np.int64),
-        np.empty(tests, np.float64),
-        np.empty(tests, np.int64),
-        np.empty(2 * tests, np.int64),
-        np.empty((room, 2), np.int64),
-        np.empty(room, np.float64),
-    )
+    cubes: Array  # by entry
+    flows: Array  # by entry
+    buckets: Array  # a cube's place plus 1 in the upper 32 bits, and its entry in the lower
 
 
 @kernel
@@ -90,216 +75,164 @@ def descend(
     reference: Reference,
     flow: Flow,
     rivals: Leaves,
-    against: Array,
+    contradicted: Array,
 ) -> int:
-    """Write the rivals, and a leaf of the reference that each contradicts. Returns their number.
+    """Write the rivals, and for each a leaf of the reference that it contradicts; count them.
 
-    Rivals for which there is no room still count in the total. A flat pass, whose total means
-    nothing, ends there instead, and sets the flow that was rounded to infinity.
+    Rivals for which there is no room still count in the total share. A flat pass, whose total
+    means nothing, ends there instead. A pass that ends early sets its rounded flow to infinity.
     """
-    width, tests, work = lattice.depth + 2, lattice.tests, new_scratch(lattice, answers)
-    cubes, flows = np.empty((1, width), np.int16), np.empty(1, np.float64)
-    coming = np.empty(2 * tests, np.int64)
-    flows[0], reached, found = 1.0, 1, variable(0)
-    for k in range(lattice.top + 1):
-        size = lattice.offsets[k + 2] - lattice.offsets[k + 1] if k < lattice.top else 0
-        room = min(2 * tests * reached, size)
-        if flow.grain * room > 4 << k:
-            room = int((4 << k) / flow.grain) + 2
-        below = _Level(
-            np.empty((room, k + 1), np.int16),
-            np.empty(room, np.float64),
-            np.zeros(size if size < 4 * room else room + 1, np.int64),
+    literal_count = 2 * lattice.test_count
+    work = new_scratch(lattice, answers)
+    next_sides = np.empty(literal_count, np.int64)
+    # The reached cubes of the current level, and their flows. At first this is the root alone.
+    cubes = np.empty((1, lattice.depth + 2), np.int16)
+    flows = np.empty(1, np.float64)
+    flows[0] = 1.0
+    cube_count = 1
+    rival_count = variable(0)
+    for level in range(lattice.last_level + 1):
+        has_level_below = level < lattice.last_level
+        size_below = 0
+        if has_level_below:
+            size_below = lattice.offsets[level + 2] - lattice.offsets[level + 1]
+        capacity = min(literal_count * cube_count, size_below)
+        # A tree has at most 2 << level nodes below, which bounds the flow there, and each reached
+        # cube gets a grain or more. Twice that bound leaves room for rounding.
+        flow_bound = 4 << level
+        if flow.grain * capacity > flow_bound:
+            capacity = int(flow_bound / flow.grain) + 2
+        bucket_count = size_below if size_below < _MOST_SPARSE * capacity else capacity + 1
+        below = _Frontier(
+            np.empty((capacity, level + 1), np.int16),
+            np.empty(capacity, np.float64),
+            np.zeros(bucket_count, np.int64),
         )
-        born = variable(0)
-        for entry in range(reached):
-            for j in range(k):
+        count_below = variable(0)
+        for entry in range(cube_count):
+            inflow = flows[entry]
+            for j in range(level):
                 work.cube[j] = cubes[entry, j]
-            if k < lattice.top:
-                if not entry:
-                    _look_ahead(lattice, cubes[0], k, coming)
-                for literal in range(2 * tests):
-                    work.places[literal] = coming[literal]
-                _look_ahead(lattice, cubes[min(entry + 1, reached - 1)], k, coming)
-            plain = k < lattice.top and not lattice.error_cost  # a cost then means two labels
-            mixed = plain and lattice.cells[locate(lattice, work.cube, k)]["cost"] > 0
-            label = MIXED if mixed else select(answers, work.cube, k, work.inside)
-            if label == ANY:  # any subtree fits, and gives each label alike
-                work.options[0, 0], work.options[0, 1], work.shares[0] = -1, ANY, flows[entry]
-                count = 1
-            elif k == lattice.top < lattice.depth:
-                count = folded_leaves(lattice, answers, k, label, flows[entry], flow, work)
+            if has_level_below:  # sides are found one cube ahead, so that their cells load in time
+                if entry == 0:
+                    _look_ahead(lattice, cubes[0], level, next_sides)
+                for literal in range(literal_count):
+                    work.sides[literal] = next_sides[literal]
+                _look_ahead(lattice, cubes[min(entry + 1, cube_count - 1)], level, next_sides)
+
+            # Without noise, a cell with a cost is mixed, which spares a look at the answers.
+            known_mixed = (
+                has_level_below
+                and not lattice.error_cost
+                and lattice.cells[locate(lattice, work.cube, level)]["cost"] > 0
+            )
+            label = MIXED if known_mixed else select_answers(answers, work.cube, level, work.inside)
+            if label == ANY:  # every subtree fits, and together they give each label alike
+                work.leaf_literals[0] = NO_LITERAL
+                work.leaf_labels[0] = ANY
+                work.leaf_flows[0] = inflow
+                leaf_count = 1
+            elif level == lattice.last_level < lattice.depth:
+                leaf_count = list_folded_leaves(lattice, answers, level, label, inflow, flow, work)
             else:
-                count = own_leaves(lattice, answers, k, label, flows[entry], flow, work)
-                if k < lattice.top:
-                    born = _pass_on(lattice, k, flows[entry], flow, work, below, born)
-            if k or flow.side < 1:  # a leaf at the root counts for one side only
-                found = _keep_rivals(reference, k, flow, work, count, rivals, against, found)
-            if (flow.flat and found == len(against)) or born > room:
-                flow.totals[1] = math.inf
-                return found
-        cubes, flows, reached = below.cubes, below.flows, born
-    return found
+                leaf_count = list_leaves(lattice, answers, level, label, inflow, flow, work)
+                if has_level_below:
+                    count_below = _pass_down(lattice, level, inflow, flow, work, below, count_below)
+
+            if level > 0 or flow.side != 1:  # a leaf at the root counts for one side only
+                rival_count = _keep_rivals(
+                    reference, level, flow, work, leaf_count, rivals, contradicted, rival_count
+                )
+            if (flow.flat and rival_count == len(contradicted)) or count_below > capacity:
+                flow.totals[ROUNDED] = math.inf
+                return rival_count
+        cubes, flows, cube_count = below.cubes, below.flows, count_below
+    return rival_count
 
 
 @routine
-def _look_ahead(lattice: Lattice, cube: Array, k: int, places: Array) -> None:
+def _look_ahead(lattice: Lattice, cube: Array, level: int, sides: Array) -> None:
     """Find the sides of the next cube, and have them loaded while this one is worked on."""
-    find_sides(lattice, cube, k, places)
-    prefetch(lattice.cells, locate(lattice, cube, k))
-    if k + 1 == lattice.top < lattice.depth:
-        for literal in range(len(places)):
-            prefetch(lattice.codes, places[literal] - lattice.offsets[k + 1])
+    find_sides(lattice, cube, level, sides)
+    prefetch(lattice.cells, locate(lattice, cube, level))
+    if level + 1 == lattice.last_level < lattice.depth:
+        for literal in range(len(sides)):
+            prefetch(lattice.codes, sides[literal] - lattice.offsets[level + 1])
     else:
-        for literal in range(len(places)):
-            prefetch(lattice.cells, places[literal])
+        for literal in range(len(sides)):
+            prefetch(lattice.cells, sides[literal])
 
 
 @routine
-def _round(share: float, flow: Flow) -> float:
-    share = max(share, _TINY)
-    if share >= flow.grain:
-        return share
-    flow.totals[0] += share
-    flow.totals[1] += share
-    if flow.totals[0] < flow.grain:
-        return 0.0
-    flow.totals[0] -= flow.grain
-    return flow.grain
+def _pass_down(
+    lattice: Lattice,
+    level: int,
+    inflow: float,
+    flow: Flow,
+    work: Scratch,
+    below: _Frontier,
+    count_below: int,
+) -> int:
+    """Send a cube's flow into both sides of each split that fits, and return the new `count_below`.
 
-
-@routine
-def _round_splits(tests: int, inflow: float, alive: int, flow: Flow, work: _Scratch) -> int:
-    """`_round` for each split that fits, with no branch to mispredict. `logs` has their shares.
-
-    The splits that keep a flow are listed in `costs`, and their flows in `logs`.
+    If `below` is full, the result is one more than it can hold.
     """
-    grain, count, before = flow.grain, 0, 0
-    unit, even, rounded = 1 / grain if grain else 0.0, inflow / max(alive, 1), 0.0
-    for test in range(tests):
-        share = max(even if flow.flat else inflow * work.logs[test], _TINY)
-        share = share if work.costs[test] < DEAD else 0.0
-        rounded += share if share < grain else 0.0
-        grains = int((flow.totals[0] + rounded) * unit)
-        passed, before = (grains - before) * grain if share < grain else share, grains
-        work.costs[unsigned(count)], work.logs[unsigned(count)] = test, passed
-        count += passed > 0
-    flow.totals[0] = max(flow.totals[0] + rounded - before * grain, 0.0)
-    flow.totals[1] += rounded
-    return count
-
-
-@routine
-def _pass_on(
-    lattice: Lattice, k: int, inflow: float, flow: Flow, work: _Scratch, below: _Level, born: int
-) -> int:
-    """Send a cube's flow into both sides of each split that fits. Returns the cubes now below."""
-    as_splits(lattice, work.cube, k, work.logs, work.costs, work.places)
-    scale = lattice.split[k] - lattice.cells[locate(lattice, work.cube, k)]["log"]
-    direct, alive = len(below.table) >= lattice.offsets[k + 2] - lattice.offsets[k + 1], 0
-    for test in range(lattice.tests):
-        alive += work.costs[test] < DEAD
-        work.logs[test] = decay(work.logs[test] + scale)
-    for chosen in range(_round_splits(lattice.tests, inflow, alive, flow, work)):
-        test, passed = work.costs[chosen], work.logs[chosen]
+    value_splits(lattice, work.cube, level, work.logs, work.costs, work.sides)
+    log_scale = lattice.log_split[level] - lattice.cells[locate(lattice, work.cube, level)]["log"]
+    by_place = len(below.buckets) >= lattice.offsets[level + 2] - lattice.offsets[level + 1]
+    fitting = 0
+    for test in range(lattice.test_count):
+        fitting += work.costs[test] < DEAD  # adding a Boolean keeps the loop free of branches
+        work.logs[test] = decay(work.logs[test] + log_scale)  # now its fraction of the flow
+    split_count = round_splits(lattice.test_count, inflow, fitting, flow, work)
+    split_tests, split_flows = work.costs, work.logs  # as `round_splits` has left them
+    for split in range(split_count):
+        test, outflow = split_tests[split], split_flows[split]
         for outcome in range(2):
-            if not k and flow.side == 1 - outcome:
+            if level == 0 and flow.side == 1 - outcome:
                 continue
-            key = work.places[2 * test + outcome] - lattice.offsets[k + 1]
-            at = key if direct else (key * 1_640_531_527 & 0xFFFFFFFF) * len(below.table) >> 32
-            if below.table[unsigned(at)] >> 32 != key + 1:
-                if born == len(below.flows):
-                    return born + 1
-                extend(work.cube, k, 2 * test + outcome, below.cubes[born])
-                below.table[unsigned(at)], below.flows[born] = (key + 1 << 32) + born, 0.0
-                born += 1
-            below.flows[below.table[unsigned(at)] & 0xFFFFFFFF] += passed
-    return born
-
-
-@routine
-def own_leaves(
-    lattice: Lattice,
-    answers: Answers,
-    k: int,
-    label: int,
-    inflow: float,
-    flow: Flow,
-    work: _Scratch,
-) -> int:
-    """The labels that a leaf on a stored cube can have."""
-    _, cost, label = as_leaf(lattice, answers, work.inside, label)
-    if cost >= DEAD:
-        return 0
-    total = lattice.cells[locate(lattice, work.cube, k)]["log"]
-    scale, noisy = lattice.stop[k] - lattice.log_labels - total, lattice.error_cost > 0
-    inside = votes(answers, work.inside, label) + cost // lattice.error_cost if noisy else 0
-    for option in range(lattice.labels if noisy else 1):
-        log = (inside - votes(answers, work.inside, option)) * lattice.log_odds if noisy else 0.0
-        work.options[option, 0], work.options[option, 1] = -1, option if noisy else label
-        work.shares[option] = inflow if flow.flat else _round(inflow * math.exp(scale + log), flow)
-    return lattice.labels if noisy else 1
-
-
-@routine
-def folded_leaves(
-    lattice: Lattice,
-    answers: Answers,
-    k: int,
-    label: int,
-    inflow: float,
-    flow: Flow,
-    work: _Scratch,
-) -> int:
-    """The two leaves of each marked split. The other subtrees of a pure cube act as one leaf."""
-    marked, second = fold(lattice, answers, work.inside, work.marked)
-    word = 0
-    while not work.inside[word]:
-        word += 1
-    first = word * WORD + lowest(work.inside[word])
-    each, count = 1 / max(marked, 1), 0
-    if label >= 0:
-        for j in range(k):
-            test = work.cube[j] >> 1
-            work.marked[test // WORD] &= ~(1 << test % WORD)
-        each = math.exp(lattice.split[k] - lattice.log_labels - lattice.pure[marked])
-        work.options[0, 0], work.options[0, 1], count = -1, label, 1
-        work.shares[0] = max(inflow * (1 - each * (marked - k)), _TINY)
-    for part in range(len(work.marked)):
-        bits = work.marked[part]
-        while bits:
-            test, bits = part * WORD + lowest(bits), bits & (bits - 1)
-            passed = _round(inflow * each, flow)
-            for outcome in range(2 if passed else 0):
-                beside = answers.rows[first, part] >> test % WORD & 1 == outcome
-                work.options[count, 0] = 2 * test + outcome
-                work.options[count, 1] = answers.labels[first] if beside else second
-                work.shares[count] = passed
-                count += 1
-    return count
+            literal = 2 * test + outcome
+            place = work.sides[literal] - lattice.offsets[level + 1]
+            if by_place:
+                bucket = place
+            else:
+                bucket = (((place * _HASH_FACTOR) & _LOW_HALF) * len(below.buckets)) >> 32
+            if below.buckets[unsigned(bucket)] >> 32 != place + 1:  # the side needs a new entry
+                if count_below == len(below.flows):
+                    return count_below + 1
+                extend(work.cube, level, literal, below.cubes[count_below])
+                below.buckets[unsigned(bucket)] = ((place + 1) << 32) + count_below
+                below.flows[count_below] = 0.0
+                count_below += 1
+            below.flows[below.buckets[unsigned(bucket)] & _LOW_HALF] += outflow
+    return count_below
 
 
 @routine
 def _keep_rivals(
     reference: Reference,
-    k: int,
+    level: int,
     flow: Flow,
-    work: _Scratch,
-    count: int,
+    work: Scratch,
+    leaf_count: int,
     rivals: Leaves,
-    against: Array,
-    found: int,
+    contradicted: Array,
+    rival_count: int,
 ) -> int:
-    for option in range(count):
-        work.cube[k], work.cube[k + 1] = work.options[option, 0], -1
-        label, share = work.options[option, 1], work.shares[option]
-        leaf = contradicted(reference, work.cube, label) if share else -1
-        if leaf < 0:
+    """Append the rivals among the leaves that `work` lists, and return the new `rival_count`."""
+    for leaf in range(leaf_count):
+        work.cube[level] = work.leaf_literals[leaf]
+        work.cube[level + 1] = -1
+        label, share = work.leaf_labels[leaf], work.leaf_flows[leaf]
+        reference_leaf = contradicted_leaf(reference, work.cube, label) if share else -1
+        if reference_leaf < 0:
             continue
-        flow.totals[2] += share
-        if found < len(against):
-            for j in range(k + 2):
-                rivals.cubes[found, j] = work.cube[j]
-            rivals.labels[found], rivals.weights[found], against[found] = label, share, leaf
-            found += 1
-    return found
+        flow.totals[RIVAL_SHARE] += share
+        if rival_count < len(contradicted):
+            for j in range(level + 2):
+                rivals.cubes[rival_count, j] = work.cube[j]
+            rivals.labels[rival_count] = label
+            rivals.weights[rival_count] = share
+            contradicted[rival_count] = reference_leaf
+            rival_count += 1
+    return rival_count

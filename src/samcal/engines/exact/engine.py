@@ -1,4 +1,4 @@
-"""The exact engine: questions and proofs from the two passes."""
+"""The exact engine: questions and proofs from an upward and a downward pass over cubes."""
 
 from __future__ import annotations
 
@@ -8,40 +8,67 @@ from typing import NamedTuple
 
 import numpy as np
 
-from samcal.engines.exact import table as tables
+from samcal.engines.exact.climb import Effort
+from samcal.engines.exact.cubes import ANY
 from samcal.engines.exact.endgame import Endgame
 from samcal.engines.exact.grid import Grid
 from samcal.engines.exact.limits import MOST_RIVALS
 from samcal.engines.exact.literals import containing
-from samcal.engines.exact.rivals import Pass, Resolution, Rivals
+from samcal.engines.exact.rivals import Pass, Question, Resolution, Rivals
 from samcal.engines.exact.table import Table
 from samcal.engines.protocol import LabelledRow
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Cube, Row, Test
 from samcal.space.trees.nodes import Node, from_leaves
 
+# Each grain is so much finer than the last that the earlier passes add little to the time.
 _WEIGHTED = tuple(Resolution(grain) for grain in (2**-9, 2**-13, 2**-18, 2**-25, 0.0))
-# Once nearly all trees agree, the rest must go however improbable they are: all count alike.
 _FLAT = tuple(Resolution(grain, flat=True) for grain in (2**-8, 2**-12, 2**-16, 0.0))
-_TRUSTED = 16  # a score of this many grains is more than an accident of rounding
-_EFFORT = (8, 2, 24)
-_PRIOR_MARGIN = 3  # real trees are not drawn from our prior
-_GOOD_ENOUGH = 0.98  # of an even split
-_PATIENCE, _SLACK = 4, 3
+_TRUSTED_GRAINS = 16  # a score of this many grains is more than an accident of rounding
+_PLENTY_OF_RIVALS = MOST_RIVALS // 64  # with so many to choose from, a finer pass adds little
+_USUAL_EFFORT = Effort(climbs=8, starts=2, steps=24)
+_GOOD_ENOUGH = 0.98  # of an even split; climbing on would save next to no runs
+_FLAT_TOTAL = 0.25  # flat weights are scaled to this sum: below a half, more is always better
+_PRIOR_MARGIN = 3  # real trees are not drawn from our prior, so `sure` asks this much more
+# The endgame begins after so many flat questions in a row, which show that the tree has settled,
+# if a full tree has at least so many times its leaves.
+_FLAT_QUESTIONS_BEFORE_ENDGAME = 4
+_LEAST_SLACK = 3
 
 
 class Style(NamedTuple):
-    worth_weighing: float  # the least score for which the likely trees still disagree
-    flat_effort: tuple[int, int, int]
+    """When questions turn from the likely trees to all trees, and how hard they then search."""
+
+    least_weighted_score: float  # below this, the likely trees count as agreeing
+    flat_effort: Effort
 
 
 # A proof wants the fewest runs. Questions that also serve as checks are to find what the prior
 # deems improbable, so they turn to a flat pass sooner.
-PROVING, CHECKING = Style(0.05, (20, 2, 24)), Style(0.15, _EFFORT)
+PROVING = Style(least_weighted_score=0.05, flat_effort=_USUAL_EFFORT._replace(climbs=20))
+CHECKING = Style(least_weighted_score=0.15, flat_effort=_USUAL_EFFORT)
 
 
 class ExactEngine:
-    """All trees within a depth over some tests (by default, all). Check `limits` first."""
+    """All trees within a depth that fit the answers, held without listing them.
+
+    Terms:
+
+    - A *cube* is the region of one node: the points that meet some tests with given outcomes.
+      Trees share their cubes, so there are far fewer cubes than trees.
+    - The *table* says for each cube how likely and how small a fitting subtree on it is. From it
+      comes `tree`, a smallest one that fits.
+    - A *rival* is a leaf of another fitting tree that gives some point another label than `tree`.
+      With no rival left, `tree` is proved.
+    - A *pass* lists rivals. A *weighted* pass gives each the share of trees that have it, under a
+      prior that favours small trees. A *flat* pass counts improbable rivals like the others.
+
+    A question is the point at which the weighted rivals split the trees most evenly. Once the
+    likely trees agree, the others must go too, so it is the point in the most rivals of a flat
+    pass. In a large table, a long stretch of such questions is handed to `Endgame`.
+
+    The table can be huge: ask `limits` before making an engine.
+    """
 
     def __init__(
         self,
@@ -52,156 +79,188 @@ class ExactEngine:
         labels: int = 2,
         style: Style = PROVING,
     ) -> None:
-        """`labels` is how many to assume before they have appeared."""
+        """Make an engine over `tests`, by default all, that assumes at least `labels` labels."""
         self._style = style
         self._grid = Grid(domain, domain.space.tests() if tests is None else tests)
         self._table = Table(self._grid, depth, noise, labels)
-        self._known: Rivals | None = None
-        self._last: tuple[Pass, float] | None = None  # the last question's rivals and score
+        self._cached_rivals: Rivals | None = None
+        self._last_question: Question | None = None
         self._endgame: Endgame | None = None
-        self._agreeing = 0  # questions in a row at which the likely trees all agreed
+        self._flat_questions_in_a_row = 0
 
     def load(self, answers: Sequence[LabelledRow]) -> None:
-        if self._endgame and self._endgame.takes(answers):
-            return
+        """Make these the answers."""
         if self._endgame:
-            self._endgame, self._known, self._agreeing = None, None, 0
-        known, self._known = self._known, None
+            if self._endgame.takes(answers):
+                return
+            self._endgame = None
+            self._cached_rivals = None
+            self._flat_questions_in_a_row = 0
+        # The rivals are dropped first, so that an interrupted update cannot leave stale ones.
+        previous_rivals, self._cached_rivals = self._cached_rivals, None
         if not self._table.load(answers):
-            self._known = known
+            self._cached_rivals = previous_rivals
 
     def fits(self) -> bool:
+        """Check whether any tree fits the answers."""
         return self._table.fits()
 
     def tree(self) -> Node:
-        """A smallest fitting tree; with noise, a most probable one."""
-        cubes, labels, _ = self._rivals.tree
-        return from_leaves(list(zip(map(self._grid.cube, cubes), labels.tolist(), strict=True)))
+        """Return a smallest fitting tree or, with noise, a most probable one."""
+        leaves = self._rivals.tree
+        paths = map(self._grid.cube, leaves.cubes)
+        return from_leaves(list(zip(paths, leaves.labels.tolist(), strict=True)))
 
     def proved(self) -> bool:
-        if self._endgame is None and self._has_slack():
-            if any(len(found.against) for found in self._rivals.passes(_FLAT[:2])):
-                return False
-            return Endgame(self._grid, self._table).proved()
+        """Check whether all fitting trees agree on every allowed point."""
         if self._endgame:
             return self._endgame.proved()
-        return not any(len(found.against) for found in self._rivals.passes(_FLAT))
+        if not self._suits_endgame():
+            return not self._finds_rival(_FLAT)
+        # An exact pass would keep a flow for nearly every cube, where a scan needs one bit.
+        if self._finds_rival(_FLAT[:2]):
+            return False
+        return Endgame(self._grid, self._table).proved()
 
     def sure(self, confidence: float) -> bool:
-        """Whether the posterior chance that `tree` is right is at least this, with a margin.
+        """Check whether the posterior chance that `tree` is right is at least this, with a margin.
 
         A tree that differs from it has a rival leaf, so the rivals' shares bound the risk.
         """
-        limit = (1 - confidence) / _PRIOR_MARGIN
-        for found in self._rivals.passes(_WEIGHTED):
-            if found.share + found.rounded <= limit:
+        most_risk = (1 - confidence) / _PRIOR_MARGIN
+        for one_pass in self._rivals.passes(_WEIGHTED):
+            if one_pass.share + one_pass.rounded <= most_risk:
                 return True
-            if found.share > limit + _TRUSTED * found.resolution.grain:
+            if one_pass.share > most_risk + _TRUSTED_GRAINS * one_pass.resolution.grain:
                 break
         return False
 
     def question(self, seed: int) -> Row | None:
-        if self._endgame is None and self._agreeing >= _PATIENCE and self._has_slack():
+        """Return the allowed point to run next, or None once there is a proof."""
+        has_settled = self._flat_questions_in_a_row >= _FLAT_QUESTIONS_BEFORE_ENDGAME
+        if self._endgame is None and has_settled and self._suits_endgame():
             self._endgame = Endgame(self._grid, self._table)
         if self._endgame:
-            asked = self._endgame.question(seed)
-            self._last = asked and asked[1:]
-            return asked and asked[0]
-        noisy = self._table.noise > 0
-        row = self._best_in(_WEIGHTED if noisy else _WEIGHTED[:1], seed)
-        if noisy or (row and self._last and self._last[1] >= self._style.worth_weighing):
-            self._agreeing = 0
-            return row
-        self._agreeing += 1
-        return self._best_in(_FLAT, seed)
+            question = self._endgame.question(seed)
+        elif self._table.noise:  # every tree fits, so only the likely ones matter
+            question = self._best_question(_WEIGHTED, seed)
+        else:
+            question = self._weighted_or_flat_question(seed)
+        if question is None:
+            return None
+        self._last_question = question
+        return question.row
 
     def reasons(self, row: Row, most: int = 8) -> list[Cube]:
-        """Why `row` was the last question: cubes around it where trees differ, weightiest first."""
-        assert self._last is not None
-        rivals, tree = self._last[0].rivals, self._rivals.tree
+        """Return cubes around the last question in which trees differ, the weightiest first."""
+        assert self._last_question is not None
+        rivals, tree = self._last_question.chosen_from.rivals, self._rivals.tree
         truth = self._grid.truth([row])
-        own = int(np.flatnonzero(containing(tree.cubes, truth))[0])
-        hits = np.flatnonzero(containing(rivals.cubes, truth) & (rivals.labels != tree.labels[own]))
-        hits = hits[np.argsort(-rivals.weights[hits], kind="stable")[:most]]
-        path = self._grid.cube(tree.cubes[own])
-        return [path + self._grid.cube(rivals.cubes[hit]) for hit in hits]
+        leaf = int(np.flatnonzero(containing(tree.cubes, truth))[0])
+        differs = containing(rivals.cubes, truth) & (rivals.labels != tree.labels[leaf])
+        differing = np.flatnonzero(differs)
+        weightiest = differing[np.argsort(-rivals.weights[differing], kind="stable")[:most]]
+        path = self._grid.cube(tree.cubes[leaf])
+        return [path + self._grid.cube(rivals.cubes[rival]) for rival in weightiest]
 
     def questions_left(self) -> float:
-        """A rough guess, late in a run: the share of all rivals over that of the last question."""
-        assert self._last is not None
-        found, score = self._last
-        shares = np.where(found.rivals.labels < 0, 0.5, 1.0) * found.rivals.weights
-        return float(shares.sum() / max(score, 1e-300))
+        """Guess, late in a search, how many questions as good as the last remove all rivals."""
+        assert self._last_question is not None
+        rivals = self._last_question.chosen_from.rivals
+        # A leaf that may have any label agrees with the tree half of the time.
+        weights = np.where(rivals.labels == ANY, 0.5, 1.0) * rivals.weights
+        return float(weights.sum() / max(self._last_question.score, 1e-300))
 
     def bits(self) -> float | None:
-        """About log2 of the full trees that fit: all of them, times the prior share that does."""
+        """Estimate log2 of the full trees that fit: all of them, times the share that does."""
         if self._endgame:  # the table lags behind, so the figure would stand still
             return None
         lattice = self._table.lattice
-        leaves = 1 << lattice.depth
-        everything = (leaves - 1) * math.log(max(lattice.tests, 1)) + leaves * lattice.log_labels
-        return max(0.0, everything / math.log(2) - self.surprise())
+        leaf_count = 1 << lattice.depth
+        log_tests = math.log(max(lattice.test_count, 1))
+        log_all_trees = (leaf_count - 1) * log_tests + leaf_count * lattice.log_labels
+        return max(0.0, log_all_trees / math.log(2) - self.surprise())
 
     def surprise(self) -> float:
-        """The bits of information in the answers, under the prior."""
+        """Return the bits of information in the answers, under the prior."""
         return -float(self._table.lattice.cells[0]["log"]) / math.log(2)
 
     def errors(self) -> int:
-        """With noise: the answers that `tree` gets wrong."""
-        lattice, splits = self._table.lattice, len(self._rivals.tree.labels) - 1
-        return int(lattice.cells[0]["cost"] - splits * lattice.split_cost) // lattice.error_cost
+        """Count, with noise, the answers that `tree` gets wrong."""
+        lattice = self._table.lattice
+        split_count = len(self._rivals.tree.labels) - 1
+        cost_of_errors = int(lattice.cells[0]["cost"] - split_count * lattice.split_cost)
+        return cost_of_errors // lattice.error_cost
 
     def fewest_errors(self) -> int:
-        """With noise: the fewest answers that any tree gets wrong. Costs a pass over all cubes."""
+        """Return, with noise, the fewest answers that any tree gets wrong. This fills a table."""
         table = Table(self._grid, self._table.lattice.depth, self._table.noise)
         table.lattice = table.lattice._replace(split_cost=0, error_cost=1)
         table.load(self._table.loaded)
         return int(table.lattice.cells[0]["cost"])
 
     def close(self) -> None:
-        """There is nothing to release."""
-
-    def _has_slack(self) -> bool:
-        """Whether the table is large, and the tree so much smaller as to keep most of it alive."""
-        lattice = self._table.lattice
-        if self._table.noise or int(lattice.offsets[-1]) < tables.LARGE:
-            return False
-        return len(self._rivals.tree.labels) * _SLACK <= 1 << lattice.depth
+        """Do nothing, since this engine starts no process."""
 
     @property
     def _rivals(self) -> Rivals:
         if self._endgame:
             return self._endgame.rivals
-        self._known = self._known or Rivals(self._grid, self._table)
-        return self._known
+        if self._cached_rivals is None:
+            self._cached_rivals = Rivals(self._grid, self._table)
+        return self._cached_rivals
 
-    def _best_in(self, resolutions: Sequence[Resolution], seed: int) -> Row | None:
-        row = None
-        for found in self._rivals.passes(resolutions):
-            if len(found.against):
-                row, score = self._choose(found, seed)
-                self._last = found, score
-                plenty = len(found.against) > MOST_RIVALS // 64
-                if plenty or score >= _TRUSTED * found.resolution.grain:
-                    break
-        return row
+    def _finds_rival(self, resolutions: Sequence[Resolution]) -> bool:
+        return any(one_pass.rival_count for one_pass in self._rivals.passes(resolutions))
 
-    def _choose(self, found: Pass, seed: int) -> tuple[Row, float]:
-        labels, rivals = self._table.lattice.labels, found.rivals
-        # Flat flows are no shares to be split evenly: scaled below a half, more is always better.
-        scale = 0.25 / rivals.weights.sum() if found.resolution.flat else 1.0
+    def _suits_endgame(self) -> bool:
+        """Check whether the table is large, and the tree so small as to keep most of it alive."""
+        if self._table.noise or not self._table.is_large:
+            return False
+        return len(self._rivals.tree.labels) * _LEAST_SLACK <= 1 << self._table.lattice.depth
+
+    def _weighted_or_flat_question(self, seed: int) -> Question | None:
+        """Split the likely trees if they disagree, and otherwise remove many of the others."""
+        question = self._best_question(_WEIGHTED[:1], seed)
+        if question and question.score >= self._style.least_weighted_score:
+            self._flat_questions_in_a_row = 0
+            return question
+        self._flat_questions_in_a_row += 1
+        return self._best_question(_FLAT, seed)
+
+    def _best_question(self, resolutions: Sequence[Resolution], seed: int) -> Question | None:
+        """Return a question from the coarsest pass that can be trusted; None with no rival."""
+        question = None
+        for one_pass in self._rivals.passes(resolutions):
+            if not one_pass.rival_count:
+                continue
+            question = self._question_from(one_pass, seed)
+            is_trusted = question.score >= _TRUSTED_GRAINS * one_pass.resolution.grain
+            if is_trusted or one_pass.rival_count > _PLENTY_OF_RIVALS:
+                break
+        return question
+
+    def _question_from(self, one_pass: Pass, seed: int) -> Question:
+        """Climb to the best point for the rivals of one pass."""
+        label_count, rivals = self._table.lattice.label_count, one_pass.rivals
+        scale = 1.0
+        effort = _USUAL_EFFORT
+        if one_pass.resolution.flat:
+            scale = _FLAT_TOTAL / rivals.weights.sum()
+            effort = self._style.flat_effort
         row, score = self._grid.best_point(
             self._rivals.tree,
             rivals._replace(weights=rivals.weights * scale),
-            found.against,
-            labels=labels,
-            effort=self._style.flat_effort if found.resolution.flat else _EFFORT,
-            enough=_GOOD_ENOUGH * (1 - 1 / labels),
+            one_pass.contradicted,
+            label_count=label_count,
+            effort=effort,
+            enough=_GOOD_ENOUGH * (1 - 1 / label_count),
             seed=seed,
         )
         if score > 0:
-            return row, score / scale
+            return Question(row, one_pass, score / scale)
+        # Climbing reached no allowed point, but screening has shown one in the weightiest rival.
         weightiest = int(rivals.weights.argmax())
-        inside = self._grid.domain.find(self._rivals.overlap(found, weightiest), row)
+        inside = self._grid.domain.find(self._rivals.overlap(one_pass, weightiest), row)
         assert inside is not None
-        return inside, float(rivals.weights[weightiest]) / 2
+        return Question(inside, one_pass, float(rivals.weights[weightiest]) / 2)

@@ -8,106 +8,164 @@ from typing import NamedTuple
 
 import numpy as np
 
-from samcal.engines.exact.contradiction import Reference, relate
-from samcal.engines.exact.downward import Flow, descend
+from samcal.engines.exact.contradiction import Reference, index_reference
+from samcal.engines.exact.downward import descend
+from samcal.engines.exact.flows import BOTH_SIDES, CARRY, RIVAL_SHARE, ROUNDED, Flow
 from samcal.engines.exact.grid import Grid
 from samcal.engines.exact.limits import MOST_RIVALS
 from samcal.engines.exact.literals import Leaves
 from samcal.engines.exact.table import Table
 from samcal.engines.jit import Array, generator_seed, on_threads, words
-from samcal.space.features.space import Cube
+from samcal.space.features.space import Cube, Row
 
-_SCREENED = 4
-_WORTH_HALVING = 100_000  # cells
+# Each check of a rival against the constraints may call the solver, so only a few are made. But
+# a failure means another pass, and then it pays to learn more forbidden cubes first.
+_RIVALS_SCREENED = 4
+_RIVALS_SCREENED_AFTER_A_FAILURE = 64
+_WORTH_HALVING = 100_000  # cubes; a pass over fewer does not repay waking a thread
+# The work of a pass is about 2^depth over the grain, so past this depth each level doubles the
+# grain. A step coarser costs some 0.3% more runs.
+_DEEPEST_AT_FULL_RESOLUTION = 6
+_COARSEST_GRAIN = 2**-3
 
 
 class Resolution(NamedTuple):
-    grain: float
-    flat: bool = False
+    """How closely a downward pass looks."""
+
+    grain: float  # shares below this are rounded at random; 0 makes the pass exact
+    flat: bool = False  # whether all fitting trees count alike, however improbable
 
 
 class Pass(NamedTuple):
+    """What one downward pass found."""
+
     rivals: Leaves
-    against: Array  # for each rival, a leaf of the tree that it contradicts
+    contradicted: Array  # for each rival, a leaf of the tree that it contradicts
     rounded: float  # the flow that was not followed exactly
     share: float  # of all rivals, also any for which there was no room
     resolution: Resolution
 
+    @property
+    def rival_count(self) -> int:
+        """Return the number of rivals that were kept."""
+        return len(self.contradicted)
+
 
 class Rivals:
+    """The driver of the downward pass, for a table whose answers do not change meanwhile.
+
+    `tree` is a smallest tree that fits. A *rival* is a leaf of another fitting tree that gives
+    some point another label, so with no rival `tree` is proved. A *pass* lists rivals, each with
+    the share of trees that have it. A coarse pass is quick, but may miss those of small share.
+    """
+
     def __init__(self, grid: Grid, table: Table) -> None:
-        self._grid, self._table = grid, table
-        self.tree, lattice = table.cheapest(), table.lattice
-        shape = 2 * lattice.tests + 1 + lattice.labels, words(len(self.tree.labels))
-        self._meets = np.zeros(shape, np.int64)
-        relate(Reference(grid.axes, self.tree, self._meets))
-        self._done: dict[Resolution, Pass] = {}
-
-    def passes(self, resolutions: Sequence[Resolution]) -> Iterator[Pass]:
-        """The last resolution has no grain, so the last pass is exact or full of rivals.
-
-        In every pass, the weightiest rival differs from the tree at an allowed point.
-        """
-        lattice = self._table.lattice
-        for resolution in resolutions:
-            # The work is about 2^depth over the grain. A step coarser costs some 0.3% more runs.
-            coarser = min(resolution.grain * 2 ** max(0, lattice.depth - 6), 2**-3)
-            first, resolution = resolution == resolutions[0], resolution._replace(grain=coarser)
-            if (
-                resolution.grain * int(lattice.offsets[-1]) < 1 << lattice.depth
-                and resolution.flat
-                and not first
-            ):
-                resolution = resolution._replace(grain=0.0)  # no dearer, and so no more are needed
-            while resolution not in self._done:
-                found = self._descend(resolution)
-                if self.screen(found):
-                    self._done[resolution] = found
-            yield self._done[resolution]
-            if not self._done[resolution].rounded:
-                return
+        self._grid = grid
+        self._table = table
+        self.tree = table.cheapest_tree()
+        lattice = table.lattice
+        row_count = 2 * lattice.test_count + 1 + lattice.label_count  # see `Reference`
+        self._leaf_sets = np.zeros((row_count, words(len(self.tree.labels))), np.int64)
+        index_reference(self.reference)
+        self._passes: dict[Resolution, Pass] = {}
 
     @property
     def reference(self) -> Reference:
-        return Reference(self._grid.axes, self.tree, self._meets)
+        """Return the tree as kernels compare leaves with it, with the latest forbidden cubes."""
+        return Reference(self._grid.axes, self.tree, self._leaf_sets)
 
-    def overlap(self, found: Pass, rival: int) -> Cube:
-        """Where a rival contradicts the tree."""
-        path = self.tree.cubes[found.against[rival]]
-        return self._grid.cube(found.rivals.cubes[rival]) + self._grid.cube(path)
+    def passes(self, resolutions: Sequence[Resolution]) -> Iterator[Pass]:
+        """Yield a pass for each resolution, from coarse to fine, until one has rounded nothing.
 
-    def _descend(self, resolution: Resolution) -> Pass:
-        """A large rounded pass is made in two halves, whether or not there are two threads."""
-        if not resolution.grain or self._table.lattice.offsets[-1] < _WORTH_HALVING:
-            return self._descend_on(-1, resolution)
-        a, b = on_threads(partial(self._descend_on, resolution=resolution), 2)
-        rivals = Leaves(*map(np.concatenate, zip(a.rivals, b.rivals, strict=True)))
-        against = np.concatenate([a.against, b.against])
-        return Pass(rivals, against, a.rounded + b.rounded, a.share + b.share, resolution)
+        If the last resolution has no grain, the last pass is exact or full of rivals. In every
+        pass, the weightiest rival differs from the tree at an allowed point.
+        """
+        for wanted in resolutions:
+            resolution = self._fit_to_table(wanted, is_first=wanted == resolutions[0])
+            while resolution not in self._passes:
+                attempt = self._descend(resolution)
+                if self.screen(attempt):
+                    self._passes[resolution] = attempt
+            yield self._passes[resolution]
+            if not self._passes[resolution].rounded:
+                return
 
-    def _descend_on(self, side: int, resolution: Resolution) -> Pass:
-        table, (grain, flat) = self._table, resolution
-        lattice = table.lattice
-        room = min(
-            MOST_RIVALS, int(lattice.offsets[-1]) * (2 * lattice.tests + lattice.labels + 1) + 1
-        )
-        cubes = np.empty((room, lattice.depth + 2), np.int64)
-        rivals = Leaves(cubes, np.empty(room, np.int64), np.empty(room))
-        against = np.empty(room, np.int64)
-        totals = np.array([grain * generator_seed(len(table.loaded)) / 2**31, 0.0, 0.0])
-        count = descend(
-            lattice, table.answers, self.reference, Flow(grain, flat, side, totals), rivals, against
-        )
-        found = Leaves(*(column[:count] for column in rivals))
-        return Pass(found, against[:count], float(totals[1]), float(totals[2]), resolution)
+    def overlap(self, one_pass: Pass, rival: int) -> Cube:
+        """Return the cube in which a rival contradicts the tree."""
+        path = self.tree.cubes[one_pass.contradicted[rival]]
+        return self._grid.cube(one_pass.rivals.cubes[rival]) + self._grid.cube(path)
 
-    def screen(self, found: Pass) -> bool:
-        """Whether the weightiest rivals are real. The kernel learns from each one that is not."""
+    def screen(self, one_pass: Pass) -> bool:
+        """Check whether the weightiest rivals contradict the tree at allowed points.
+
+        Each one that does not adds a forbidden cube to the grid, so the next pass leaves it out.
+        """
         grid = self._grid
         if not grid.domain.require and grid.axes.slots.max(initial=0) <= 2:
+            return True  # the kernel's comparison of pairs of literals is then exact
+        weightiest = np.argsort(-one_pass.rivals.weights, kind="stable")
+        screened = weightiest[:_RIVALS_SCREENED]
+        are_real = [grid.admits(self.overlap(one_pass, rival)) for rival in screened]
+        if all(are_real):
             return True
-        weightiest = np.argsort(-found.rivals.weights, kind="stable")
-        real = [grid.admits(self.overlap(found, rival)) for rival in weightiest[:_SCREENED]]
-        for rival in () if all(real) else weightiest[_SCREENED : 16 * _SCREENED]:
-            grid.admits(self.overlap(found, rival))  # more to learn before the next pass
-        return all(real)
+        for rival in weightiest[_RIVALS_SCREENED:_RIVALS_SCREENED_AFTER_A_FAILURE]:
+            grid.admits(self.overlap(one_pass, rival))
+        return False
+
+    def _fit_to_table(self, wanted: Resolution, is_first: bool) -> Resolution:
+        """Return a coarser resolution for a deep table, or an exact one if that is as quick."""
+        lattice = self._table.lattice
+        extra_levels = max(0, lattice.depth - _DEEPEST_AT_FULL_RESOLUTION)
+        grain = min(wanted.grain * 2**extra_levels, _COARSEST_GRAIN)
+        exact_is_as_quick = grain * lattice.cube_count < 1 << lattice.depth
+        if wanted.flat and exact_is_as_quick and not is_first:
+            grain = 0.0
+        return Resolution(grain, wanted.flat)
+
+    def _descend(self, resolution: Resolution) -> Pass:
+        """Make a pass. A large rounded one is made in two halves, for the two sides of the root.
+
+        That is so even with one thread, so that the questions are the same on every machine.
+        """
+        if not resolution.grain or self._table.lattice.cube_count < _WORTH_HALVING:
+            return self._descend_on(BOTH_SIDES, resolution)
+        first, second = on_threads(partial(self._descend_on, resolution=resolution), 2)
+        return Pass(
+            rivals=Leaves(*map(np.concatenate, zip(first.rivals, second.rivals, strict=True))),
+            contradicted=np.concatenate([first.contradicted, second.contradicted]),
+            rounded=first.rounded + second.rounded,
+            share=first.share + second.share,
+            resolution=resolution,
+        )
+
+    def _descend_on(self, side: int, resolution: Resolution) -> Pass:
+        """Make a pass that follows one outcome of the root's splits, or BOTH_SIDES."""
+        table, lattice = self._table, self._table.lattice
+        leaves_per_cube = 2 * lattice.test_count + lattice.label_count + 1
+        capacity = min(MOST_RIVALS, lattice.cube_count * leaves_per_cube + 1)
+        buffer = Leaves(
+            cubes=np.empty((capacity, lattice.depth + 2), np.int64),
+            labels=np.empty(capacity, np.int64),
+            weights=np.empty(capacity),
+        )
+        contradicted = np.empty(capacity, np.int64)
+        totals = np.zeros(3)
+        # Rounding is without bias only if the carry starts at a random part of a grain.
+        totals[CARRY] = resolution.grain * generator_seed(len(table.loaded)) / 2**31
+        flow = Flow(resolution.grain, resolution.flat, side, totals)
+        count = descend(lattice, table.answers, self.reference, flow, buffer, contradicted)
+        return Pass(
+            rivals=Leaves(*(column[:count] for column in buffer)),
+            contradicted=contradicted[:count],
+            rounded=float(totals[ROUNDED]),
+            share=float(totals[RIVAL_SHARE]),
+            resolution=resolution,
+        )
+
+
+class Question(NamedTuple):
+    """A point to run, and the grounds on which it was chosen."""
+
+    row: Row
+    chosen_from: Pass
+    score: float  # the weight of the rivals that its answer is sure to remove

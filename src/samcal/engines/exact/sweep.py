@@ -1,8 +1,17 @@
-"""The first pass for one more answer in a large table with no noise, as one sweep of each level.
+"""The upward pass for one more answer in a large table with no noise, as one sweep of each level.
 
-`update` reads a cube's subtrees from all over the level below, and waits for memory. Here each
-cube that holds the answer is valued in the order of storage, and then adds its splits, whose
-other sides lie beside it, to the sums of the cubes above it. A dead cube adds nothing.
+A cube of level k is a set of k tests with their outcomes. It is stored at the *place*
+`(rank << k) + outcomes`, where `rank` numbers the set; `cubes` has the details. So the other side
+of the split on its j-th test is close by, at `place ^ (1 << j)`. Its *parents* are the k cubes that
+lack one of its tests.
+
+`upward.update` pulls a cube's sides from all over the level below, and waits for memory. A sweep
+pushes instead. Each cube that holds the new answer is valued in the order of storage, and then adds
+its splits to the *sums* of its parents, from which the next sweep values those. A dead cube adds
+nothing. Only one cube of each set of tests holds the answer, so sums are indexed by rank.
+
+A set is taken as its *first* test, the lowest, and the *rest*. Sets with the same rest have
+consecutive ranks, so the first test is the inner loop.
 """
 
 from __future__ import annotations
@@ -19,132 +28,170 @@ from samcal.engines.exact.cubes import (
     NEVER,
     Answers,
     Lattice,
-    fold,
+    mark_tests,
     next_set,
-    select,
+    select_answers,
     unrank,
 )
 from samcal.engines.instructions import prefetch
 from samcal.engines.jit import Array, kernel, routine, unsigned
 
-# Of the splits of one cube: their chances summed, and DEAD less their least cost. 0 is no split.
-SUM = np.dtype([("chance", np.float64), ("thrift", np.int64)])
-PIECES = 8  # of a level for each part, so that the parts are equally hard
-AHEAD = 20  # sets of tests, from the one that is valued to the one that is asked of memory
-_STEPS = 8
-_POWERS = np.exp(-np.arange(700 * _STEPS + 1) / _STEPS)
+# The splits of one cube so far. `chance` is the sum of their chances. `saving` is DEAD less their
+# least cost, so that an entry of all zeros means that no split fits.
+SUM = np.dtype([("chance", np.float64), ("saving", np.int64)])
+PIECES_PER_PART = 8  # a level's work is uneven, so each part takes pieces from all over it
+PREFETCH_DISTANCE = 20  # in sets of tests: far enough to arrive in time, near enough to stay cached
+_CELL_LINE_BITS = 3  # a 64-byte cache line holds 2^3 cells
+
+_EXP_RANGE = 700  # exp(-700) is close to the smallest normal float64
+_EXP_STEPS = 8  # entries of the table for each unit of the exponent
+_EXP_TABLE = np.exp(-np.arange(_EXP_RANGE * _EXP_STEPS + 1) / _EXP_STEPS)
 
 
 @routine
-def ranks_above(choose: Array, rest: Array, k: int, above: Array) -> None:
-    """For the sets of k tests that end in `rest`: the ranks of the sets with one test less.
+def rank_parents(choose: Array, rest: Array, level: int, parent_ranks: Array) -> None:
+    """Write the ranks of the parents' sets of tests, for the sets that end in `rest`.
 
-    The first lacks the first test. To the others, that test is still to be added.
+    Entry j is for the parent that lacks the j-th test. All but entry 0 keep the first test, whose
+    number the caller must add.
     """
     rank = 0
-    for j in range(k - 1):
+    for j in range(level - 1):
         rank += choose[j + 1, rest[j]]
-    above[0] = rank
-    for j in range(k - 1):
-        above[j + 1] = rank = rank - choose[j + 1, rest[j]]
-        rank += choose[j + 2, rest[j]]
+    parent_ranks[0] = rank
+    for j in range(level - 1):
+        rank -= choose[j + 1, rest[j]]
+        parent_ranks[j + 1] = rank
+        rank += choose[j + 2, rest[j]]  # later parents have this test, one position further on
 
 
 @routine
-def fetch_sides(level: Array, place: int, near: int, k: int) -> None:
-    """Start to load a cube and the other sides of its splits; the first `near` share its line."""
-    prefetch(level, place)
-    for j in range(near, k):
-        prefetch(level, place ^ 1 << j)
+def prefetch_sides(stored: Array, place: int, line_bits: int, level: int) -> None:
+    """Start to load a cube and the other sides of its splits.
+
+    The sides for its first `line_bits` tests share its cache line, and need no load of their own.
+    """
+    prefetch(stored, place)
+    for j in range(line_bits, level):
+        prefetch(stored, place ^ (1 << j))
 
 
 @routine
-def add_coded(lattice: Lattice, place: int, first: int, above: Array, sums: Array) -> None:
-    """Add the splits that have a living folded cube on one side. `first` is its first test."""
-    codes, linear = lattice.codes, lattice.linear
-    own = linear[codes[unsigned(place)]]
-    chance, thrift = own["log"], DEAD - own["cost"]
-    for j in range(lattice.top):
-        other = linear[codes[unsigned(place ^ 1 << j)]]
-        entry = sums[unsigned(above[j] + (first if j else 0))]
-        entry["chance"] += chance * other["log"]
-        entry["thrift"] = max(entry["thrift"], thrift - other["cost"])
+def push_folded(
+    lattice: Lattice, place: int, first_test: int, parent_ranks: Array, sums: Array
+) -> None:
+    """Add to its parents' sums the splits that have this cube of the folded level on one side."""
+    codes, chances = lattice.codes, lattice.code_chances
+    this_side = chances[codes[unsigned(place)]]
+    chance = this_side["log"]  # in `code_chances` this field is the chance itself
+    saving = DEAD - this_side["cost"]
+    for j in range(lattice.last_level):
+        other_side = chances[codes[unsigned(place ^ (1 << j))]]
+        parent = sums[unsigned(parent_ranks[j] + (first_test if j else 0))]
+        parent["chance"] += chance * other_side["log"]
+        parent["saving"] = max(parent["saving"], saving - other_side["cost"])
 
 
 @routine
 def _exp(x: float) -> float:
-    """Within 1e-6 of itself for x from -700 to about 0, and several times quicker than `exp`."""
-    steps = int(min(-x, 700.0) * _STEPS)
-    y = x + steps / _STEPS
-    return float(_POWERS[unsigned(steps)] * (1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y / 24)))))
+    """Return exp(x) for x from -700 to about 0, within 1e-6 of itself and faster than `exp`.
+
+    The table gives the nearest step above x, and a Taylor series the factor for the remainder.
+    """
+    steps = int(min(-x, float(_EXP_RANGE)) * _EXP_STEPS)
+    y = x + steps / _EXP_STEPS
+    return float(_EXP_TABLE[unsigned(steps)] * (1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y / 24)))))
 
 
 @routine
-def _add_cell(level: Array, k: int, place: int, first: int, above: Array, sums: Array) -> None:
-    own = level[place]
-    for j in range(k):
-        other = level[unsigned(place ^ 1 << j)]
-        if other["cost"] < DEAD:
-            entry = sums[unsigned(above[j] + (first if j else 0))]
-            entry["chance"] += _exp(own["log"] + other["log"])
-            entry["thrift"] = max(entry["thrift"], DEAD - own["cost"] - other["cost"])
+def _push_cell(
+    cells: Array, level: int, place: int, first_test: int, parent_ranks: Array, sums: Array
+) -> None:
+    """Add to its parents' sums the splits that have this cube on one side."""
+    this_side = cells[place]
+    for j in range(level):
+        other_side = cells[unsigned(place ^ (1 << j))]
+        if other_side["cost"] < DEAD:
+            parent = sums[unsigned(parent_ranks[j] + (first_test if j else 0))]
+            parent["chance"] += _exp(this_side["log"] + other_side["log"])
+            parent["saving"] = max(parent["saving"], DEAD - this_side["cost"] - other_side["cost"])
 
 
 @kernel
 def sweep(
     lattice: Lattice,
     answers: Answers,
-    k: int,
+    level: int,
     truth: Array,
-    own_sums: Array,
+    level_sums: Array,
     sums_above: Array,
     part: int,
 ) -> None:
-    """Value the cubes of level k > 0 that hold a point, from `own_sums`, which are then cleared.
+    """Value the cubes of a level, not the root's, that hold the point with the outcomes `truth`.
 
-    Both kinds of sums have a row for each part, and a column for each set of tests. The level
-    above gets its sums unless they have no columns.
+    They are valued from `level_sums`, which are then cleared, or from their answers if the level
+    is folded. Their splits are added to `sums_above`, unless that has no columns. Both arrays have
+    a column for each set of tests, and a row for each part, so that threads share no entry.
     """
-    choose, level, sums = lattice.choose, lattice.cells[lattice.offsets[k] :], sums_above[part]
-    rest, cube, above = np.empty(k, np.int64), np.empty(k, np.int64), np.empty(k, np.int64)
+    choose = lattice.choose
+    cells = lattice.cells[lattice.offsets[level] :]
+    sums = sums_above[part]
+    rest = np.empty(level, np.int64)
+    cube = np.empty(level, np.int64)
+    parent_ranks = np.empty(level, np.int64)
     inside = np.empty(len(answers.everyone), np.int64)
     marked = np.empty(answers.rows.shape[1], np.int64)
-    leaf = math.exp(lattice.stop[k] - lattice.split[k] - lattice.log_labels)
-    ends, pieces = choose[k - 1, lattice.tests], PIECES * len(sums_above)
-    for piece in range(part, pieces, len(sums_above)):
-        unrank(choose, ends * piece // pieces, k - 1, rest)
-        for _ in range(ends * piece // pieces, ends * (piece + 1) // pieces):
-            rank = outcomes = 0
-            for j in range(k - 1):
-                rank += choose[j + 2, rest[j]]
-                outcomes |= truth[rest[j]] << j + 1
+    # The sums lack the prior of a split, so a leaf's chance is divided by that too.
+    leaf_chance = math.exp(lattice.log_leaf[level] - lattice.log_split[level] - lattice.log_labels)
+    rest_count = choose[level - 1, lattice.test_count]
+    parts = len(sums_above)
+    pieces = PIECES_PER_PART * parts
+    for piece in range(part, pieces, parts):
+        piece_start = rest_count * piece // pieces
+        piece_end = rest_count * (piece + 1) // pieces
+        unrank(choose, piece_start, level - 1, rest)
+        for _ in range(piece_start, piece_end):
+            rest_rank = rest_outcomes = 0
+            for j in range(level - 1):
+                rest_rank += choose[j + 2, rest[j]]
+                rest_outcomes |= truth[rest[j]] << (j + 1)
                 cube[j + 1] = 2 * rest[j] + truth[rest[j]]
-            ranks_above(choose, rest, k, above)
-            for first in range(rest[0] if k > 1 else lattice.tests):
-                place, cube[0] = (
-                    (rank + first << k) + outcomes + truth[first],
-                    2 * first + truth[first],
-                )
-                if k == lattice.top:
+            rank_parents(choose, rest, level, parent_ranks)
+            for first_test in range(rest[0] if level > 1 else lattice.test_count):
+                rank = rest_rank + first_test
+                place = (rank << level) + rest_outcomes + truth[first_test]
+                cube[0] = 2 * first_test + truth[first_test]
+
+                if level == lattice.last_level:  # the folded level
                     if lattice.codes[place] != DEAD_CODE:
-                        select(answers, cube, k, inside)
-                        count, second = fold(lattice, answers, inside, marked)
-                        lattice.codes[place] = 2 * count + 1 + (second == ANY)
-                        add_coded(lattice, place, first, above, sums)
+                        select_answers(answers, cube, level, inside)
+                        mark_count, second_label = mark_tests(lattice, answers, inside, marked)
+                        is_pure = second_label == ANY  # added below, which spares a branch
+                        lattice.codes[place] = 2 * mark_count + 1 + is_pure
+                        push_folded(lattice, place, first_test, parent_ranks, sums)
                     continue
-                fetch_sides(level, place + (AHEAD << k), 3, k)
-                chance, thrift, cell = 0.0, 0, level[place]
-                for row in range(len(own_sums)):
-                    entry = own_sums[row, rank + first]
-                    chance, thrift = chance + entry["chance"], max(thrift, entry["thrift"])
-                    entry["chance"], entry["thrift"] = 0.0, 0
-                cost = DEAD - thrift + lattice.split_cost
-                if not cell["cost"] and select(answers, cube, k, inside) != MIXED:
-                    chance, cost = chance + leaf, 0
+
+                prefetch_sides(cells, place + (PREFETCH_DISTANCE << level), _CELL_LINE_BITS, level)
+                cell = cells[place]
+                chance = 0.0
+                saving = 0
+                for row in range(len(level_sums)):
+                    entry = level_sums[row, rank]
+                    chance += entry["chance"]
+                    saving = max(saving, entry["saving"])
+                    entry["chance"] = 0.0
+                    entry["saving"] = 0
+                cost = DEAD - saving + lattice.split_cost
+                # A cube that had a cost was mixed already, so no leaf fits it.
+                if not cell["cost"] and select_answers(answers, cube, level, inside) != MIXED:
+                    chance += leaf_chance
+                    cost = 0
                 if cost >= DEAD:
-                    cell["log"], cell["cost"] = NEVER, DEAD
+                    cell["log"] = NEVER
+                    cell["cost"] = DEAD
                     continue
-                cell["log"], cell["cost"] = math.log(chance) + lattice.split[k], cost
+                cell["log"] = math.log(chance) + lattice.log_split[level]
+                cell["cost"] = cost
                 if len(sums):
-                    _add_cell(level, k, place, first, above, sums)
-            next_set(rest, k - 1)
+                    _push_cell(cells, level, place, first_test, parent_ranks, sums)
+            next_set(rest, level - 1)

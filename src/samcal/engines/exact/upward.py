@@ -1,4 +1,15 @@
-"""The first pass, from the leaves up: what each cube's subtrees are worth, and the smallest."""
+"""The upward pass: value each cube from the level below it, and read off a smallest tree.
+
+A cube is the region of one node of a tree, written as literals (`2 * test + outcome`), and its
+level is their number. Its cell has a `log`, of the prior chance that a subtree on it fits the
+answers, and the `cost` of the smallest such subtree. The *folded* level is the last one stored if
+there is no noise, and has codes in place of cells. `cubes` has the details.
+
+A subtree is a leaf, or a split with a subtree on each side, and the two sides are independent. So:
+
+    chance = P(leaf) * chance(as a leaf) + P(split) * sum over tests of chance(no) * chance(yes)
+    cost = the least of cost(as a leaf) and, over tests, split_cost + cost(no) + cost(yes)
+"""
 
 from __future__ import annotations
 
@@ -14,157 +25,200 @@ from samcal.engines.exact.cubes import (
     NEVER,
     Answers,
     Lattice,
-    as_leaf,
-    as_splits,
     extend,
     find_sides,
-    fold,
+    mark_tests,
     next_set,
-    select,
+    select_answers,
     unrank,
+    value_leaf,
+    value_splits,
 )
-from samcal.engines.jit import WORD, Array, decay, kernel, lowest, routine, unsigned, variable
+from samcal.engines.jit import WORD, Array, decay, kernel, lowest_bit, routine, unsigned, variable
 
 
 @routine
 def _combine(
-    lattice: Lattice, k: int, log: float, cost: int, logs: Array, costs: Array
+    lattice: Lattice, level: int, leaf_log: float, leaf_cost: int, logs: Array, costs: Array
 ) -> tuple[float, int]:
-    """Join a cube's worth as a leaf with that of its splits."""
-    most = leaf = log + lattice.stop[k] - lattice.split[k] if cost < DEAD else NEVER
-    for test in range(lattice.tests):
+    """Return a cube's log and cost, given those of a leaf on it and those of each split."""
+    # The prior of a split is factored out of every term, and multiplied in again at the end.
+    if leaf_cost < DEAD:
+        leaf_term = leaf_log + lattice.log_leaf[level] - lattice.log_split[level]
+    else:
+        leaf_term = NEVER
+    largest = leaf_term
+    cost = leaf_cost
+    for test in range(lattice.test_count):
         cost = min(cost, costs[test] + lattice.split_cost)
-        most = logs[test] if logs[test] > most else most
+        largest = logs[test] if logs[test] > largest else largest
     if cost >= DEAD:
         return NEVER, DEAD
-    total = decay(leaf - most)
-    for test in range(lattice.tests):
-        total += decay(logs[test] - most)
-    return most + math.log(total) + lattice.split[k], cost
+    # Chances are summed relative to the largest, so that they cannot all underflow.
+    total = decay(leaf_term - largest)
+    for test in range(lattice.test_count):
+        total += decay(logs[test] - largest)
+    return largest + math.log(total) + lattice.log_split[level], cost
 
 
 @routine
-def _above_folded(
-    lattice: Lattice, cube: Array, k: int, log: float, cost: int
+def _combine_above_folded(
+    lattice: Lattice, cube: Array, level: int, leaf_log: float, leaf_cost: int
 ) -> tuple[float, int]:
-    """`as_splits` and `_combine` in one loop with no logs, for the level that is read most."""
-    codes, linear, choose = lattice.codes, lattice.linear, lattice.choose
-    rank = outcomes = first = 0
-    for j in range(k):
+    """Return the log and cost of a cube whose sides are folded.
+
+    This is `find_sides`, `value_splits` and `_combine` in one loop, because this level is read
+    most. The sides' chances are large enough to be multiplied without logs.
+    """
+    codes, chances, choose = lattice.codes, lattice.code_chances, lattice.choose
+    rank = outcomes = 0
+    for j in range(level):
         rank += choose[j + 2, cube[j] >> 1]
         outcomes |= int(cube[j] & 1) << j
-    total, least = 0.0, DEAD
-    for place in range(k + 1):
-        last = cube[place] >> 1 if place < k else lattice.tests
-        below = outcomes & ((1 << place) - 1)
-        base, apart = below + ((outcomes - below) << 1) + (rank << k + 1), 1 << place
-        for test in range(first, last):
-            at = base + (choose[place + 1, unsigned(test)] << k + 1)
-            no, yes = linear[codes[unsigned(at)]], linear[codes[unsigned(at + apart)]]
+    total = 0.0
+    least_cost = DEAD
+    first_test = 0
+    for position in range(level + 1):  # where the split's test goes among the cube's tests
+        end_test = cube[position] >> 1 if position < level else lattice.test_count
+        low_bits = outcomes & ((1 << position) - 1)
+        base = low_bits + ((outcomes - low_bits) << 1) + (rank << (level + 1))
+        outcome_bit = 1 << position
+        for test in range(first_test, end_test):
+            false_side = base + (choose[position + 1, unsigned(test)] << (level + 1))
+            no = chances[codes[unsigned(false_side)]]
+            yes = chances[codes[unsigned(false_side + outcome_bit)]]
             total += no["log"] * yes["log"]
-            least = min(least, no["cost"] + yes["cost"])
-        rank += choose[place + 1, last] - choose[place + 2, last]
-        first = last + 1
-    if cost < DEAD:
-        total += math.exp(log + lattice.stop[k] - lattice.split[k])
-    elif least >= DEAD:
+            least_cost = min(least_cost, no["cost"] + yes["cost"])
+        rank += choose[position + 1, end_test] - choose[position + 2, end_test]
+        first_test = end_test + 1
+    if leaf_cost < DEAD:
+        total += math.exp(leaf_log + lattice.log_leaf[level] - lattice.log_split[level])
+    elif least_cost >= DEAD:
         return NEVER, DEAD
-    return math.log(total) + lattice.split[k], min(cost, least + lattice.split_cost)
+    cost = min(leaf_cost, least_cost + lattice.split_cost)
+    return math.log(total) + lattice.log_split[level], cost
 
 
 @kernel
 def update(
-    lattice: Lattice, answers: Answers, k: int, changed: Array, revive: bool, part: int, parts: int
+    lattice: Lattice,
+    answers: Answers,
+    level: int,
+    changed: Array,
+    revive: bool,
+    part: int,
+    parts: int,
 ) -> None:
-    """Value again the cubes of level k that hold a `changed` point; level k + 1 must be current.
+    """Value again the cubes of a level that hold a changed point. The level below must be current.
 
-    One of `parts` equal parts of the level is done. A cell depends only on the answers in its
-    cube, not on their order. A dead cube stays dead unless answers were withdrawn: see `revive`.
+    `changed` has a row of test outcomes for each such point. The call does one of `parts` equal
+    parts of the level. A cell depends only on the answers in its cube, not on their order. More
+    answers never make a dead cube alive, so it is skipped unless `revive` says that some answers
+    were withdrawn.
     """
-    cells, sets = lattice.cells, lattice.choose[k, lattice.tests]
-    tests, cube = np.empty(k + 1, np.int64), np.empty(k + 1, np.int64)
+    cells = lattice.cells
+    tests = np.empty(level + 1, np.int64)
+    cube = np.empty(level + 1, np.int64)
     inside = np.empty(len(answers.everyone), np.int64)
     marked = np.empty(answers.rows.shape[1], np.int64)
-    logs, costs = np.empty(lattice.tests, np.float64), np.empty(lattice.tests, np.int64)
-    places = np.empty(2 * lattice.tests, np.int64)
-    everything = 2 * len(changed) > 1 << k
-    start = sets * part // parts
-    unrank(lattice.choose, start, k, tests)
-    for rank in range(start, sets * (part + 1) // parts):
-        for which in range(1 << k if everything else len(changed)):
-            outcomes = which if everything else 0
-            for j in range(k):
-                if not everything:
-                    outcomes |= int(changed[which, tests[j]]) << j
-                cube[j] = 2 * tests[j] + (outcomes >> j & 1)
-            place = (rank << k) + outcomes
-            if k == lattice.top < lattice.depth:
+    logs = np.empty(lattice.test_count, np.float64)
+    costs = np.empty(lattice.test_count, np.int64)
+    sides = np.empty(2 * lattice.test_count, np.int64)
+    # A point lies in one cube of each set of tests. With many points, simply do all its cubes.
+    whole_level = 2 * len(changed) > 1 << level
+    cubes_per_set = 1 << level if whole_level else len(changed)
+    set_count = lattice.choose[level, lattice.test_count]
+    first_rank = set_count * part // parts
+    unrank(lattice.choose, first_rank, level, tests)
+    for rank in range(first_rank, set_count * (part + 1) // parts):
+        for number in range(cubes_per_set):
+            outcomes = number if whole_level else 0
+            for j in range(level):
+                if not whole_level:
+                    outcomes |= int(changed[number, tests[j]]) << j
+                cube[j] = 2 * tests[j] + ((outcomes >> j) & 1)
+            place = (rank << level) + outcomes
+
+            if level == lattice.last_level < lattice.depth:  # the folded level
                 if revive or lattice.codes[place] != DEAD_CODE:
                     code = 0
-                    if select(answers, cube, k, inside) != ANY:
-                        count, second = fold(lattice, answers, inside, marked)
-                        code = 2 * count + 1 + (second == ANY)
+                    if select_answers(answers, cube, level, inside) != ANY:
+                        mark_count, second_label = mark_tests(lattice, answers, inside, marked)
+                        is_pure = second_label == ANY
+                        code = 2 * mark_count + 1 + is_pure  # adding a Boolean spares a branch
                     lattice.codes[place] = code
-                    if not k:
-                        cells[0] = lattice.worth[code]
+                    if level == 0:  # readers expect the root to have a cell
+                        cells[0] = lattice.code_cells[code]
                 continue
-            cell = cells[lattice.offsets[k] + place]
+
+            cell = cells[lattice.offsets[level] + place]
             if cell["cost"] >= DEAD and not revive:
                 continue
-            mixed = cell["cost"] and not revive and not lattice.error_cost  # and so it stays
-            label = MIXED if mixed else select(answers, cube, k, inside)
+            # Without noise only a mixed cube has a cost, and more answers leave it mixed.
+            stays_mixed = cell["cost"] and not revive and not lattice.error_cost
+            label = MIXED if stays_mixed else select_answers(answers, cube, level, inside)
             log, cost = 0.0, 0
             if label != ANY:
-                log, cost, _ = as_leaf(lattice, answers, inside, label)
-                if k + 1 == lattice.top < lattice.depth:
-                    log, cost = _above_folded(lattice, cube, k, log, cost)
-                elif k < lattice.depth:
-                    find_sides(lattice, cube, k, places)
-                    as_splits(lattice, cube, k, logs, costs, places)
-                    log, cost = _combine(lattice, k, log, cost, logs, costs)
-            cell["log"], cell["cost"] = log if cost < DEAD else NEVER, cost
-        next_set(tests, k)
+                log, cost, _ = value_leaf(lattice, answers, inside, label)
+                if level + 1 == lattice.last_level < lattice.depth:
+                    log, cost = _combine_above_folded(lattice, cube, level, log, cost)
+                elif level < lattice.depth:
+                    find_sides(lattice, cube, level, sides)
+                    value_splits(lattice, cube, level, logs, costs, sides)
+                    log, cost = _combine(lattice, level, log, cost, logs, costs)
+            cell["log"] = log if cost < DEAD else NEVER
+            cell["cost"] = cost
+        next_set(tests, level)
 
 
 @kernel
-def cheapest(lattice: Lattice, answers: Answers, paths: Array, labels: Array) -> int:
-    """Write the leaves of a tree of least cost, `then` sides first; return their number.
+def write_cheapest_tree(lattice: Lattice, answers: Answers, paths: Array, labels: Array) -> int:
+    """Write the paths and labels of the leaves of a tree of least cost, and return their number.
 
-    A path is its literals from the root down, ended by -1. No leaf is without an answer.
+    A path is its literals from the root down, ended by -1. The tree is walked depth first, and the
+    side on which a test holds comes first. If there are answers, every leaf has one.
     """
     width = lattice.depth + 1
-    cubes, path = np.empty((width, width), np.int64), np.empty(width, np.int64)
+    cubes = np.empty((width, width), np.int64)  # by level, the path so far with its literals sorted
+    path = np.empty(width, np.int64)
     inside = np.empty(len(answers.everyone), np.int64)
     marked = np.empty(answers.rows.shape[1], np.int64)
-    logs, costs = np.empty(lattice.tests, np.float64), np.empty(lattice.tests, np.int64)
-    places = np.empty(2 * lattice.tests, np.int64)
-    count = k = variable(0)
+    logs = np.empty(lattice.test_count, np.float64)
+    costs = np.empty(lattice.test_count, np.int64)
+    sides = np.empty(2 * lattice.test_count, np.int64)
+    leaf_count = level = variable(0)
     while True:
-        cube, best = cubes[k], -1
-        _, cost, label = as_leaf(lattice, answers, inside, select(answers, cube, k, inside))
-        if cost and k == lattice.top < lattice.depth:
-            fold(lattice, answers, inside, marked)
-            for part in range(len(marked) - 1, -1, -1):
-                if marked[part]:
-                    best = part * WORD + lowest(marked[part])
-        elif cost and k < lattice.depth:
-            find_sides(lattice, cube, k, places)
-            as_splits(lattice, cube, k, logs, costs, places)
-            for test in range(lattice.tests):
+        cube = cubes[level]
+        common_label = select_answers(answers, cube, level, inside)
+        _, cost, label = value_leaf(lattice, answers, inside, common_label)
+        best_test = -1  # none, for as long as a leaf is cheapest
+        if cost and level == lattice.last_level < lattice.depth:
+            # In a folded cube every marked test separates the labels. Take the lowest.
+            mark_tests(lattice, answers, inside, marked)
+            for word in range(len(marked) - 1, -1, -1):
+                if marked[word]:
+                    best_test = word * WORD + lowest_bit(marked[word])
+        elif cost and level < lattice.depth:
+            find_sides(lattice, cube, level, sides)
+            value_splits(lattice, cube, level, logs, costs, sides)
+            for test in range(lattice.test_count):
                 if costs[test] + lattice.split_cost < cost:
-                    best, cost = test, costs[test] + lattice.split_cost
-        if best >= 0:
-            path[k] = 2 * best + 1
+                    best_test = test
+                    cost = costs[test] + lattice.split_cost
+
+        if best_test >= 0:
+            path[level] = 2 * best_test + 1
         else:
             for j in range(width):
-                paths[count, j] = path[j] if j < k else -1
-            labels[count] = max(label, 0)
-            count += 1
-            k -= 1
-            while k >= 0 and path[k] & 1 == 0:
-                k -= 1
-            if k < 0:
-                return int(count)
-            path[k] -= 1
-        extend(cubes[k], k, path[k], cubes[k + 1])
-        k += 1
+                paths[leaf_count, j] = path[j] if j < level else -1
+            labels[leaf_count] = max(label, 0)  # ANY, at a root with no answer, becomes 0
+            leaf_count += 1
+            # Go back to the nearest split whose false side is still to be done, and enter that.
+            level -= 1
+            while level >= 0 and path[level] & 1 == 0:
+                level -= 1
+            if level < 0:
+                return int(leaf_count)
+            path[level] -= 1
+        extend(cubes[level], level, path[level], cubes[level + 1])
+        level += 1

@@ -1,7 +1,11 @@
 """A small tree that fits, over tests too many for the exact engine.
 
-Each node tries its most promising tests, finishes each greedily, and keeps the one that ends in
+A *greedy* tree always splits on the test that leaves the least entropy. Here each node looks
+further: it tries its most promising tests, finishes each greedily, and keeps the one that ends in
 the fewest leaves.
+
+The kernels keep the numbers of all answers in one array, `order`. The answers at a node are the
+*span* from `low` to before `high`, and a split rearranges its span into two.
 """
 
 from __future__ import annotations
@@ -17,140 +21,183 @@ from samcal.space.features.space import Test
 from samcal.space.trees.branches import MAX_DEPTH
 from samcal.space.trees.nodes import Node, Split
 
-_STUCK = 2**30
-_WORK = 3_000_000  # bounds answers x tests x tests tried per node
+_NO_TREE = 2**30  # in place of a number of leaves, and more than any
+# A node tries as many tests as keep answers x tests x tries within this, so a fit stays quick.
+_WORK = 3_000_000
+_LEAST_TRIES = 2  # with one, the tree would be the plain greedy one
+_MOST_TRIES = 12
+_LEAST_WORK_PER_ANSWER = 16  # with fewer tests than this, an answer costs no less
 
 
 class _Data(NamedTuple):
-    truth: Array
-    labels: Array
-    xlogx: Array
-    counts: Array  # scratch: by label, the answers in which each test holds
-    totals: Array  # scratch, all zero between uses: the answers with each label
-    present: Array  # scratch
-    stack: Array  # scratch
+    """The answers, and the scratch arrays that routines cannot make for themselves."""
+
+    truth: Array  # by answer and test, the outcome
+    labels: Array  # by answer
+    x_log_x: Array  # by a count x, x * log(x)
+    true_counts: Array  # by label and test, the answers of a span at which the test holds
+    label_counts: Array  # by label, the answers of a span; all zero between uses
+    labels_present: Array  # the labels that occur in a span
+    waiting_spans: Array  # a stack for `_count_greedy_leaves`
 
 
 def fit_greedily(truth: Array, labels: Array, tests: Sequence[Test]) -> Node | None:
-    """None if the tests cannot tell two labels apart, or only in a tree past the depth limit."""
-    count, kinds = len(labels), int(labels.max()) + 1
-    sizes = np.arange(count + 1)
+    """Return a small tree that fits, given each answer's label and row of test outcomes.
+
+    The result is None if the tests cannot tell two labels apart, or only past the depth limit.
+    """
+    answer_count = len(labels)
+    label_count = int(labels.max()) + 1
+    counts = np.arange(answer_count + 1)
     data = _Data(
         truth=truth,
         labels=labels,
-        xlogx=sizes * np.log(np.maximum(sizes, 1)),
-        counts=np.empty((kinds, len(tests)), np.int32),
-        totals=np.zeros(kinds, np.int64),
-        present=np.empty(kinds, np.int64),
-        stack=np.empty((count + 1, 2), np.int64),
+        x_log_x=counts * np.log(np.maximum(counts, 1)),
+        true_counts=np.empty((label_count, len(tests)), np.int32),
+        label_counts=np.zeros(label_count, np.int64),
+        labels_present=np.empty(label_count, np.int64),
+        waiting_spans=np.empty((answer_count + 1, 2), np.int64),
     )
-    nodes = np.empty(2 * count, np.int64)
-    tries = max(2, min(12, _WORK // (count * max(len(tests), kinds, 16))))
+    work_per_try = answer_count * max(len(tests), label_count, _LEAST_WORK_PER_ANSWER)
+    tries = max(_LEAST_TRIES, min(_MOST_TRIES, _WORK // work_per_try))
+    nodes = np.empty(2 * answer_count, np.int64)
     if not _fit(data, tries, nodes):
         return None
-    ahead = iter(nodes.tolist())
+    preorder = iter(nodes.tolist())
 
-    def build() -> Node:
-        node: int = next(ahead)
-        return ~node if node < 0 else Split(tests[node], build(), build())
+    def read_subtree() -> Node:
+        node: int = next(preorder)
+        if node < 0:
+            return ~node
+        return Split(tests[node], read_subtree(), read_subtree())
 
-    return build()
+    return read_subtree()
 
 
 @routine
-def _entropies(data: _Data, order: Array, low: int, high: int, scores: Array) -> bool:
-    """Score each test on some answers, lower being better. False if they have one label."""
-    kinds, tests = 0, len(scores)
-    for at in range(low, high):
-        label = data.labels[order[at]]
-        if not data.totals[label]:
-            data.present[kinds] = label
-            kinds += 1
-            for test in range(tests):
-                data.counts[label, test] = 0
-        data.totals[label] += 1
-    for at in range(low, high if kinds > 1 else low):
-        counts, truth = data.counts[data.labels[order[at]]], data.truth[order[at]]
-        for test in range(tests):
-            counts[test] += truth[test]
-    for test in range(tests if kinds > 1 else 0):
-        holding, score = 0, 0.0
-        for kind in range(kinds):
-            count = data.counts[data.present[kind], test]
-            holding += count
-            score -= data.xlogx[count] + data.xlogx[data.totals[data.present[kind]] - count]
-        score += data.xlogx[holding] + data.xlogx[high - low - holding]
-        scores[test] = score if 0 < holding < high - low else math.inf
-    for kind in range(kinds):
-        data.totals[data.present[kind]] = 0
-    return kinds > 1
+def _score_tests(data: _Data, order: Array, low: int, high: int, scores: Array) -> bool:
+    """Write the entropy that each test leaves in a span, or return False if it has one label.
+
+    A test that does not divide the span gets infinity.
+    """
+    test_count = len(scores)
+    present_count = 0
+    for position in range(low, high):
+        label = data.labels[order[position]]
+        if not data.label_counts[label]:
+            data.labels_present[present_count] = label
+            present_count += 1
+            for test in range(test_count):
+                data.true_counts[label, test] = 0
+        data.label_counts[label] += 1
+    is_mixed = present_count > 1
+    if is_mixed:
+        for position in range(low, high):
+            true_counts = data.true_counts[data.labels[order[position]]]
+            outcomes = data.truth[order[position]]
+            for test in range(test_count):
+                true_counts[test] += outcomes[test]
+        for test in range(test_count):
+            # A side of n answers, with c of each label, has the entropy n log n - sum c log c.
+            true_size = 0
+            entropy = 0.0
+            for entry in range(present_count):
+                label = data.labels_present[entry]
+                true_count = data.true_counts[label, test]
+                false_count = data.label_counts[label] - true_count
+                true_size += true_count
+                entropy -= data.x_log_x[true_count] + data.x_log_x[false_count]
+            entropy += data.x_log_x[true_size] + data.x_log_x[high - low - true_size]
+            scores[test] = entropy if 0 < true_size < high - low else math.inf
+    for entry in range(present_count):
+        data.label_counts[data.labels_present[entry]] = 0
+    return is_mixed
 
 
 @routine
 def _take_best(scores: Array) -> int:
-    best, score = -1, math.inf
+    """Return the test with the lowest score and strike it out, or return -1 if none is left."""
+    best_test = -1
+    best_score = math.inf
     for test in range(len(scores)):
-        if scores[test] < score:
-            best, score = test, scores[test]
-    if best >= 0:
-        scores[best] = math.inf
-    return best
+        if scores[test] < best_score:
+            best_test = test
+            best_score = scores[test]
+    if best_test >= 0:
+        scores[best_test] = math.inf
+    return best_test
 
 
 @routine
 def _partition(data: _Data, order: Array, low: int, high: int, test: int) -> int:
-    for at in range(low, high):
-        if data.truth[order[at], test]:
-            order[low], order[at] = order[at], order[low]
-            low += 1
-    return low
+    """Move the answers at which a test holds to the front of a span; return where they end."""
+    middle = low
+    for position in range(low, high):
+        if data.truth[order[position], test]:
+            order[middle], order[position] = order[position], order[middle]
+            middle += 1
+    return middle
 
 
 @routine
-def _finish(
+def _count_greedy_leaves(
     data: _Data, order: Array, low: int, high: int, test: int, limit: int, scores: Array
 ) -> int:
-    """The leaves of the greedy tree that starts with `test`, or `limit` if there are as many."""
-    stack, leaves, top = data.stack, 1, 0
-    while test >= 0 and leaves + 1 < limit:
+    """Count the leaves of the greedy tree that starts with `test`, but stop at `limit`."""
+    waiting = data.waiting_spans
+    waiting_count = 0
+    leaf_count = 1
+    while test >= 0 and leaf_count + 1 < limit:
         middle = _partition(data, order, low, high, test)
-        stack[top, 0], stack[top, 1] = low, middle
-        top, low, leaves = top + 1, middle, leaves + 1
-        while not _entropies(data, order, low, high, scores):
-            if not top:
-                return leaves
-            top -= 1
-            low, high = stack[top, 0], stack[top, 1]
+        leaf_count += 1
+        # The true side waits, and the false side comes next.
+        waiting[waiting_count, 0] = low
+        waiting[waiting_count, 1] = middle
+        waiting_count += 1
+        low = middle
+        while not _score_tests(data, order, low, high, scores):  # this span is a leaf
+            if not waiting_count:
+                return leaf_count
+            waiting_count -= 1
+            low, high = waiting[waiting_count, 0], waiting[waiting_count, 1]
         test = _take_best(scores)
     return limit
 
 
 @kernel
 def _fit(data: _Data, tries: int, nodes: Array) -> bool:
-    """Write the tree in preorder: a split as its test, a leaf as the complement of its label."""
-    count, tests = data.truth.shape
-    order, ahead = np.empty(count, np.int64), np.empty((count + 1, 3), np.int64)
-    scores, scratch = np.empty(tests, np.float64), np.empty(tests, np.float64)
-    for at in range(count):
-        order[at] = at
-    ahead[0, 0], ahead[0, 1], ahead[0, 2] = 0, count, 0
-    top, written = 1, 0
-    while top:
-        top -= 1
-        low, high, depth = ahead[top, 0], ahead[top, 1], ahead[top, 2]
-        best, fewest = ~data.labels[order[low]], variable(_STUCK)
-        if _entropies(data, order, low, high, scores):
+    """Write a tree into `nodes`, and return whether there is one.
+
+    It is written in preorder: a split as its test, and a leaf as the complement of its label.
+    """
+    answer_count, test_count = data.truth.shape
+    order = np.empty(answer_count, np.int64)
+    for answer in range(answer_count):
+        order[answer] = answer
+    scores = np.empty(test_count, np.float64)
+    trial_scores = np.empty(test_count, np.float64)
+    stack = np.empty((answer_count + 1, 3), np.int64)  # the low, high and depth of nodes to come
+    stack[0, 0], stack[0, 1], stack[0, 2] = 0, answer_count, 0
+    size = 1
+    written = 0
+    while size:
+        size -= 1
+        low, high, depth = stack[size, 0], stack[size, 1], stack[size, 2]
+        node = ~data.labels[order[low]]
+        if _score_tests(data, order, low, high, scores):
+            fewest = variable(_NO_TREE)
             for _ in range(tries):
                 test = _take_best(scores)
-                leaves = _finish(data, order, low, high, test, fewest, scratch)
+                leaves = _count_greedy_leaves(data, order, low, high, test, fewest, trial_scores)
                 if leaves < fewest:
-                    best, fewest = test, leaves
-            if fewest == _STUCK or depth == MAX_DEPTH:
+                    node = test
+                    fewest = leaves
+            if fewest == _NO_TREE or depth == MAX_DEPTH:
                 return False
-            middle = _partition(data, order, low, high, best)
-            ahead[top, 0], ahead[top, 1], ahead[top, 2] = middle, high, depth + 1
-            ahead[top + 1, 0], ahead[top + 1, 1], ahead[top + 1, 2] = low, middle, depth + 1
-            top += 2
-        nodes[written] = best
+            middle = _partition(data, order, low, high, node)
+            stack[size, 0], stack[size, 1], stack[size, 2] = middle, high, depth + 1
+            stack[size + 1, 0], stack[size + 1, 1], stack[size + 1, 2] = low, middle, depth + 1
+            size += 2
+        nodes[written] = node
         written += 1
     return True

@@ -1,7 +1,14 @@
-"""The point that clears the most suspects, by local search.
+"""The point that clears the most suspects, found by local search.
 
-A move enters one more suspect, and then breaks the guards and forbidden cubes that it has no
-room for. It is kept unless the score falls.
+Terms. A *cube* is a row of literals (`2 * test + outcome`), ended by -1, and a point has one *slot*
+on the *axis* of each feature (see `exact.literals`). A *suspect* is a cube in which some theory,
+its *owner*, might be wrong. A point *clears* it if it lies inside, and in no more of the owner's
+rules, or *guards*, than the suspect has *room* for (see `suspects`). A *forbidden* cube holds no
+allowed point, and is treated as a guard of one more owner, the last.
+
+A point's *score* is the weight of the suspects that it clears, less 1 for each forbidden cube that
+it is in. A *move* enters one more suspect, and then makes *repairs*: it leaves the forbidden cubes,
+and the guards for which the suspect has no room. The move is undone if the score falls.
 """
 
 from __future__ import annotations
@@ -11,228 +18,292 @@ from typing import NamedTuple
 import numpy as np
 
 from samcal.engines.exact.grid import Grid, stack_cubes
-from samcal.engines.exact.literals import Axes, excludes, holds
+from samcal.engines.exact.literals import Axes, excludes, outcome_at
 from samcal.engines.heuristic.suspects import ANY_RULES, NO_RULE, ONE_RULE, Guards, Suspects, pick
 from samcal.engines.jit import Array, generator_seed, kernel, routine, uniform
 from samcal.space.features.space import Row
 
-_RECENT = 128
-_MOST_REPAIRS = 12  # in one move; the first of a climb may take one for each guard
+_RECENT = 128  # of more forbidden cubes than this, a repair reads only the last that were entered
+_MOST_REPAIRS = 12  # in one move; the first of a climb may take one more for each guard
+_CANDIDATES = 4  # suspects drawn for one move, which enters the nearest
+_WRONG_GUARDS_DISTANCE = 2  # as many missed literals as it is worth to be in the wrong guards
+_FAR = 1 << 30
+_TOTAL_WEIGHT = 0.5  # under 1, so that a point in a forbidden cube scores below every other
+# The first move may end with no suspect cleared, but not in more forbidden cubes.
+_FIRST_MOVE_ALLOWANCE = -0.25
+# Scores are running sums of floats, so these differences are only rounding.
+_SAME_SCORE = 1e-12
+_NO_SCORE = 1e-9
 
 
 class _Board(NamedTuple):
-    """`all` has the suspects, then the guards of each theory, then the forbidden cubes."""
+    """The cubes, and the current point with counts that each change of a slot keeps up to date."""
 
-    all: Suspects
-    first: Array  # by theory, its first guard; then the first forbidden cube; then the end
-    begin: Array  # by literal, its place in `holders`
-    holders: Array  # the cubes that have each literal
+    items: Suspects  # the suspects, then the guards of each owner, then the forbidden cubes
+    first_guard: Array  # by owner, its first guard in `items`; one more entry ends the last
+    first_holder: Array  # by literal, where its cubes start in `holders`
+    holders: Array  # literal after literal, the cubes that have it
     point: Array
-    truth: Array
-    misses: Array  # by cube, its literals that fail at the point
-    sums: Array  # by theory and room, the weight of the suspects that the point is in
-    held: Array  # by theory, the guards that the point is in; last, the forbidden cubes
-    recent: Array  # the last cubes that forbade the point; the last entry counts them
-    trail: Array  # the axes that this move changed, with their slots before; row 0 counts them
+    truth: Array  # by test, its outcome at the point
+    misses: Array  # by cube, how many of its literals fail at the point
+    entered_weight: Array  # by owner and room, the weight of the suspects that the point is in
+    guards_held: Array  # by owner, the guards that the point is in; last, the forbidden cubes
+    recent: Array  # a ring of the last forbidden cubes entered; the last entry counts them all
+    trail: Array  # the axes that this move changed, with their slots before; [0, 0] counts them
 
 
 @routine
-def _count(board: _Board, cube: int, sign: int) -> None:
-    if cube < board.first[0]:
-        board.sums[board.all.owner[cube], board.all.room[cube]] += sign * board.all.weights[cube]
+def _count_cube(board: _Board, cube: int, sign: int) -> None:
+    """Note that the point has entered a cube, with the sign 1, or has left it, with -1."""
+    owner = board.items.owner[cube]
+    if cube < board.first_guard[0]:  # a suspect
+        board.entered_weight[owner, board.items.room[cube]] += sign * board.items.weights[cube]
     else:
-        board.held[board.all.owner[cube]] += sign
-        if sign > 0 and cube >= board.first[-2]:
+        board.guards_held[owner] += sign
+        if sign > 0 and cube >= board.first_guard[-2]:  # a forbidden cube
             board.recent[board.recent[-1] % _RECENT] = cube
             board.recent[-1] += 1
 
 
 @routine
-def _move(axes: Axes, board: _Board, axis: int, slot: int) -> None:
+def _set_slot(axes: Axes, board: _Board, axis: int, slot: int) -> None:
+    """Move the point along one axis, and keep the counts in step."""
     board.point[axis] = slot
-    for test in range(axes.first[axis], axes.first[axis + 1]):
-        outcome = holds(axes, test, slot)
+    for test in range(axes.first_test[axis], axes.first_test[axis + 1]):
+        outcome = outcome_at(axes, test, slot)
         if outcome == board.truth[test]:
             continue
-        board.truth[test], gained = outcome, 2 * test + outcome
-        for at in range(board.begin[gained ^ 1], board.begin[(gained ^ 1) + 1]):
-            cube = board.holders[at]
+        board.truth[test] = outcome
+        gained = 2 * test + outcome
+        lost = gained ^ 1
+        for entry in range(board.first_holder[lost], board.first_holder[lost + 1]):
+            cube = board.holders[entry]
             board.misses[cube] += 1
             if board.misses[cube] == 1:
-                _count(board, cube, -1)
-        for at in range(board.begin[gained], board.begin[gained + 1]):
-            cube = board.holders[at]
+                _count_cube(board, cube, -1)
+        for entry in range(board.first_holder[gained], board.first_holder[gained + 1]):
+            cube = board.holders[entry]
             board.misses[cube] -= 1
             if not board.misses[cube]:
-                _count(board, cube, 1)
+                _count_cube(board, cube, 1)
 
 
 @routine
 def _score(board: _Board) -> float:
-    total = 0.0
-    for owner in range(len(board.sums)):
-        for room in range(min(board.held[owner], ANY_RULES), ANY_RULES + 1):
-            total += board.sums[owner, room]
-    return float(total - board.held[-1])
+    """Return the score of the current point."""
+    cleared = 0.0
+    for owner in range(len(board.entered_weight)):
+        for room in range(min(board.guards_held[owner], ANY_RULES), ANY_RULES + 1):
+            cleared += board.entered_weight[owner, room]
+    return float(cleared - board.guards_held[-1])
 
 
 @routine
-def _make_true(axes: Axes, board: _Board, literal: int, cube: Array, state: Array) -> None:
-    """Move the axis of a literal to a slot at which it holds, and so do those of `cube`."""
+def _make_true(axes: Axes, board: _Board, literal: int, cube: Array, random_state: Array) -> None:
+    """Move a literal's axis to a random slot at which it holds, and `cube` does not object."""
     axis = axes.axis[literal >> 1]
-    start = int(uniform(state) * axes.slots[axis])
-    for step in range(axes.slots[axis] if board.trail[0, 0] + 1 < len(board.trail) else 0):
-        slot, j = (start + step) % axes.slots[axis], 0
-        if holds(axes, literal >> 1, slot) != literal & 1:
+    first_slot = int(uniform(random_state) * axes.slots[axis])
+    change = board.trail[0, 0] + 1
+    if change >= len(board.trail):  # it could not be undone
+        return
+    for step in range(axes.slots[axis]):
+        slot = (first_slot + step) % axes.slots[axis]
+        if outcome_at(axes, literal >> 1, slot) != literal & 1:
             continue
+        j = 0
         while cube[j] >= 0 and (
-            axes.axis[cube[j] >> 1] != axis or holds(axes, cube[j] >> 1, slot) == cube[j] & 1
+            axes.axis[cube[j] >> 1] != axis or outcome_at(axes, cube[j] >> 1, slot) == cube[j] & 1
         ):
             j += 1
         if cube[j] < 0:
-            made = board.trail[0, 0] = board.trail[0, 0] + 1
-            board.trail[made, 0], board.trail[made, 1] = axis, board.point[axis]
-            _move(axes, board, axis, slot)
+            board.trail[0, 0] = change
+            board.trail[change, 0] = axis
+            board.trail[change, 1] = board.point[axis]
+            _set_slot(axes, board, axis, slot)
             return
 
 
 @routine
-def _breaker(axes: Axes, board: _Board, owner: int, cube: Array, state: Array) -> int:
-    """A literal that breaks one of an owner's guards that hold, and not `cube`; or -1."""
-    found, choices = -1, 0
-    many = owner == len(board.sums) and board.first[-1] - board.first[-2] > _RECENT
-    for at in range(
-        min(_RECENT, board.recent[-1]) if many else board.first[owner + 1] - board.first[owner]
-    ):
-        guard, j = board.recent[at] if many else board.first[owner] + at, 0
-        while not board.misses[guard] and board.all.cubes[guard, j] >= 0:
-            literal, j = board.all.cubes[guard, j] ^ 1, j + 1
-            if not excludes(axes, cube, literal):
+def _draw_repair(axes: Axes, board: _Board, owner: int, cube: Array, random_state: Array) -> int:
+    """Draw a literal that leaves one of an owner's guards but not `cube`, or return -1."""
+    guard_count = board.first_guard[owner + 1] - board.first_guard[owner]
+    only_recent = owner == len(board.entered_weight) and guard_count > _RECENT
+    if only_recent:
+        guard_count = min(_RECENT, board.recent[-1])
+    repair = -1
+    choices = 0
+    for entry in range(guard_count):
+        guard = board.recent[entry] if only_recent else board.first_guard[owner] + entry
+        j = 0
+        while not board.misses[guard] and board.items.cubes[guard, j] >= 0:
+            opposite = board.items.cubes[guard, j] ^ 1
+            j += 1
+            if not excludes(axes, cube, opposite):
                 choices += 1
-                found = literal if uniform(state) * choices < 1 else found
-    return found
+                if uniform(random_state) * choices < 1:  # in the end, each is as likely
+                    repair = opposite
+    return repair
 
 
 @routine
-def _enter(axes: Axes, board: _Board, suspect: int, repairs: int, state: Array) -> None:
-    cube, owner, room = board.all.cubes[suspect], board.all.owner[suspect], board.all.room[suspect]
-    board.trail[0, 0] = j = 0
+def _enter(axes: Axes, board: _Board, suspect: int, repairs: int, random_state: Array) -> None:
+    """Make one move: meet each literal of a suspect, and then make up to `repairs` repairs.
+
+    Both are done in one loop, because each call of `_make_true` is compiled in full.
+    """
+    cube = board.items.cubes[suspect]
+    owner, room = board.items.owner[suspect], board.items.room[suspect]
+    board.trail[0, 0] = 0
+    j = 0
     while True:
         if cube[j] >= 0:
-            literal, j = cube[j], j + 1
+            literal = cube[j]
+            j += 1
         else:
-            crowded = room < ANY_RULES and board.held[owner] > room
-            if not repairs or not (crowded or board.held[-1]):
+            in_too_many_guards = room < ANY_RULES and board.guards_held[owner] > room
+            if not repairs or not (in_too_many_guards or board.guards_held[-1]):
                 return
-            literal = _breaker(axes, board, owner if crowded else len(board.sums), cube, state)
             repairs -= 1
+            owner_to_leave = owner if in_too_many_guards else len(board.entered_weight)
+            literal = _draw_repair(axes, board, owner_to_leave, cube, random_state)
             if literal < 0:
                 return
         if board.truth[literal >> 1] != literal & 1:
-            _make_true(axes, board, literal, cube, state)
+            _make_true(axes, board, literal, cube, random_state)
 
 
 @routine
-def _next_suspect(board: _Board, cumulative: Array, tries: int, state: Array) -> int:
-    """The nearest of a few, drawn by weight, among those that the point does not clear."""
-    best, least = -1, 1 << 30
-    for _ in range(tries):
-        suspect = pick(cumulative, state)
-        room, held = board.all.room[suspect], board.held[board.all.owner[suspect]]
+def _next_suspect(
+    board: _Board, cumulative_weights: Array, candidates: int, random_state: Array
+) -> int:
+    """Draw a few suspects by weight, and return the nearest that the point does not yet clear."""
+    nearest = -1
+    least_distance = _FAR
+    for _ in range(candidates):
+        suspect = pick(cumulative_weights, random_state)
+        room = board.items.room[suspect]
+        held = board.guards_held[board.items.owner[suspect]]
+        distance = board.misses[suspect]
         # Between no rule and one rule, or two different ones, a move is nearly always a loss.
-        astray = (room == NO_RULE and held > 0) or (room == ONE_RULE and held != 1)
-        distance = board.misses[suspect] + 2 * astray
-        if best < 0 or 0 < distance < least:
-            best, least = suspect, distance if distance else least
-    return best
+        if (room == NO_RULE and held > 0) or (room == ONE_RULE and held != 1):
+            distance += _WRONG_GUARDS_DISTANCE
+        if 0 < distance < least_distance:
+            nearest = suspect
+            least_distance = distance
+        elif nearest < 0:
+            nearest = suspect
+    return nearest
 
 
 @routine
-def _index(board: _Board) -> None:
-    """Fill `begin` and `holders`, and count the misses at a point where no test holds."""
-    cubes, begin = board.all.cubes, board.begin
-    for filling in range(2):
-        for cube in range(len(cubes)):
-            j = 0
-            while cubes[cube, j] >= 0:
-                literal, j = cubes[cube, j], j + 1
-                if filling:
-                    board.holders[begin[literal + 1]] = cube
-                    board.misses[cube] += literal & 1
-                begin[literal + 2 - filling] += 1
-            if filling and not board.misses[cube]:
-                _count(board, cube, 1)
-        for literal in range(0 if filling else len(begin) - 1):
-            begin[literal + 1] += begin[literal]
+def _index_cubes(board: _Board) -> None:
+    """Fill `first_holder` and `holders`, and set the counts for a point where no test holds.
+
+    This is a counting sort. Entry `literal + 2` first counts a literal's cubes. Once summed, entry
+    `literal + 1` is where they start. Filling advances it to where those of the next literal do.
+    """
+    cubes, first_holder = board.items.cubes, board.first_holder
+    for cube in range(len(cubes)):
+        j = 0
+        while cubes[cube, j] >= 0:
+            first_holder[cubes[cube, j] + 2] += 1
+            j += 1
+    for literal in range(len(first_holder) - 1):
+        first_holder[literal + 1] += first_holder[literal]
+    for cube in range(len(cubes)):
+        j = 0
+        while cubes[cube, j] >= 0:
+            literal = cubes[cube, j]
+            board.holders[first_holder[literal + 1]] = cube
+            first_holder[literal + 1] += 1
+            board.misses[cube] += literal & 1
+            j += 1
+        if not board.misses[cube]:
+            _count_cube(board, cube, 1)
 
 
 @kernel
 def pack(
     axes: Axes,
-    cubes: Suspects,
-    first: Array,
-    cumulative: Array,
+    items: Suspects,
+    first_guard: Array,
+    cumulative_weights: Array,
     starts: Array,
     moves: int,
-    state: Array,
+    random_state: Array,
     best: Array,
 ) -> float:
-    """Climb from each of `starts`. Writes the best point into `best`, and returns its score.
+    """Climb from each of `starts`, write the best point into `best`, and return its score.
 
-    `cubes` and `first` are as in `_Board`. The suspects' weights add up to at most 1, so a point
-    in a forbidden cube scores below every other; `cumulative` has their sums.
+    `items` and `first_guard` are as in `_Board`. The suspects' weights add up to less than 1.
     """
-    count, owners = len(cubes.owner), len(first) - 2
+    item_count = len(items.owner)
+    theory_count = len(first_guard) - 2
+    guard_count = first_guard[-2] - first_guard[0]
+    longest_move = items.cubes.shape[1] + item_count - first_guard[0] + _MOST_REPAIRS
     board = _Board(
-        cubes,
-        first,
-        np.zeros(2 * len(axes.axis) + 2, np.int64),
-        np.empty(cubes.cubes.size, np.int32),
-        np.zeros(len(best), np.int64),
-        np.zeros(len(axes.axis), np.int64),
-        np.zeros(count, np.int32),
-        np.zeros((owners, 3), np.float64),
-        np.zeros(owners + 1, np.int64),
-        np.zeros(_RECENT + 1, np.int64),
-        np.zeros((cubes.cubes.shape[1] + count - first[0] + _MOST_REPAIRS, 2), np.int64),
+        items=items,
+        first_guard=first_guard,
+        first_holder=np.zeros(2 * len(axes.axis) + 2, np.int64),
+        holders=np.empty(items.cubes.size, np.int32),
+        point=np.zeros(len(best), np.int64),
+        truth=np.zeros(len(axes.axis), np.int64),
+        misses=np.zeros(item_count, np.int32),
+        entered_weight=np.zeros((theory_count, 3), np.float64),
+        guards_held=np.zeros(theory_count + 1, np.int64),
+        recent=np.zeros(_RECENT + 1, np.int64),
+        trail=np.zeros((longest_move, 2), np.int64),
     )
-    _index(board)
-    record = -np.inf
+    _index_cubes(board)
+    best_score = -np.inf
     for start in starts:
         for axis in range(len(best)):
-            _move(axes, board, axis, start[axis])
-        score = -0.25 - board.held[-1]  # the first move may lose all, but break no constraint
+            _set_slot(axes, board, axis, start[axis])
+        score = _FIRST_MOVE_ALLOWANCE - board.guards_held[-1]
         for move in range(moves):
-            repairs = _MOST_REPAIRS if move else _MOST_REPAIRS + first[-2] - first[0]
-            suspect = _next_suspect(board, cumulative, 4 if move else 1, state)
-            _enter(axes, board, suspect, repairs, state)
-            found = _score(board)
-            if found >= score - 1e-12:
-                score = found
+            # The first move picks by weight alone, and may have to leave every guard.
+            candidates = _CANDIDATES if move else 1
+            repairs = _MOST_REPAIRS if move else _MOST_REPAIRS + guard_count
+            suspect = _next_suspect(board, cumulative_weights, candidates, random_state)
+            _enter(axes, board, suspect, repairs, random_state)
+            new_score = _score(board)
+            if new_score >= score - _SAME_SCORE:
+                score = new_score
                 continue
-            for made in range(board.trail[0, 0], 0, -1):
-                _move(axes, board, board.trail[made, 0], board.trail[made, 1])
-        if score > record:
-            record = score
+            for change in range(board.trail[0, 0], 0, -1):
+                _set_slot(axes, board, board.trail[change, 0], board.trail[change, 1])
+        if score > best_score:
+            best_score = score
             for axis in range(len(best)):
                 best[axis] = board.point[axis]
-    return record
+    return best_score
 
 
 def best_packing(
     grid: Grid, suspects: Suspects, guards: Guards, starts: Array, moves: int, seed: int
 ) -> tuple[Row, float]:
-    """A point, and the share of the suspects' weight that it clears: 0 if it is forbidden."""
-    state = np.array([generator_seed(seed)], np.int64)
-    weights = suspects.weights / (2 * suspects.weights.sum())
+    """Return a point, and the share of the suspects' weight that it clears: 0 if it is forbidden.
+
+    `starts` has a row of slots for each climb, and each climb makes `moves` moves.
+    """
+    random_state = np.array([generator_seed(seed)], np.int64)
+    weights = suspects.weights / (suspects.weights.sum() / _TOTAL_WEIGHT)
 
     def search(slots: Array) -> float:
-        forbidden = grid.axes.forbidden
-        first = len(weights) + np.append(guards.first, guards.first[-1] + len(forbidden))
-        owners = np.append(suspects.owner, np.repeat(np.arange(len(first) - 1), np.diff(first)))
-        cubes = stack_cubes([suspects.cubes, guards.cubes, forbidden])
-        everything = Suspects(cubes, weights, suspects.room, owners)
-        return pack(grid.axes, everything, first, weights.cumsum(), starts, moves, state, slots)
+        forbidden = grid.axes.forbidden  # each failed search adds to these
+        first_guard = len(weights) + np.append(guards.first, guards.first[-1] + len(forbidden))
+        guard_owners = np.repeat(np.arange(len(first_guard) - 1), np.diff(first_guard))
+        items = Suspects(
+            cubes=stack_cubes([suspects.cubes, guards.cubes, forbidden]),
+            weights=weights,
+            room=suspects.room,
+            owner=np.append(suspects.owner, guard_owners),
+        )
+        return pack(
+            grid.axes, items, first_guard, weights.cumsum(), starts, moves, random_state, slots
+        )
 
     row, score = grid.allowed_point(search, seed)
-    return row, 2 * score if score > 1e-9 else 0.0
+    if score <= _NO_SCORE:
+        return row, 0.0
+    return row, score / _TOTAL_WEIGHT

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 from pysat.solvers import Solver
 
-from samcal.engines.sat.cnf import Clause
+from samcal.engines.sat.cnf import Clause, highest_variable
 from samcal.errors import UsageError, import_extra
 
 
 def check_installed(engine: str) -> None:
+    """Refuse an engine whose counter is missing, and say how to get it."""
     if engine == "ganak":
         import_extra("pyganak", "ganak")
         return
@@ -26,6 +27,12 @@ def check_installed(engine: str) -> None:
 
 @dataclass(frozen=True)
 class ModelCounter:
+    """A function that counts a formula's models: exactly with Ganak, or roughly with ApproxMC.
+
+    Models that agree on the variables of the *projection* count as one. ApproxMC is within a
+    factor of 1 + `epsilon`, except with the chance `delta`. The defaults are ApproxMC's own.
+    """
+
     engine: str
     seed: int = 1
     epsilon: float = 0.8
@@ -33,36 +40,48 @@ class ModelCounter:
 
     def __call__(self, clauses: Sequence[Clause], projection: Sequence[int]) -> int:
         if self.engine == "ganak":
-            import pyganak
+            return self._count_exactly(clauses, projection)
+        return self._estimate(clauses, projection)
 
-            counter = pyganak.Counter(seed=self.seed)
-            counter.add_clauses(clauses)
-            counter.set_sampling_set(projection)
-            return int(counter.count())
+    def _count_exactly(self, clauses: Sequence[Clause], projection: Sequence[int]) -> int:
+        import pyganak
+
+        counter = pyganak.Counter(seed=self.seed)
+        counter.add_clauses(clauses)
+        counter.set_sampling_set(projection)
+        return int(counter.count())
+
+    def _estimate(self, clauses: Sequence[Clause], projection: Sequence[int]) -> int:
         import pyapproxmc
 
         counter = pyapproxmc.Counter(seed=self.seed, epsilon=self.epsilon, delta=self.delta)
         clauses, projection = _with_two_more_models(clauses, projection)
         counter.add_clauses(clauses)
-        cells, hashes = counter.count(projection)
-        return max(0, (int(cells) << int(hashes)) - 2)
+        models_in_one_cell, hash_count = counter.count(projection)
+        return max(0, (int(models_in_one_cell) << int(hash_count)) - 2)
 
 
 def _with_two_more_models(
     clauses: Sequence[Clause], projection: Sequence[int]
 ) -> tuple[list[Clause], list[int]]:
-    """pyapproxmc drops a projection variable that is free, such as the label of a leaf that no
-    answer can reach, without doubling the count. Two more models, false on all those variables,
-    leave none free; with just one, the switch between it and a last tree would be."""
-    real = 1 + max(abs(literal) for clause in clauses for literal in clause)
-    guarded = [[*clause, -real] if min(clause) > 0 else clause for clause in clauses]
-    extra = [[real, -variable] for variable in projection] + [[-real, -(real + 1)]]
-    return guarded + extra, [*projection, real, real + 1]
+    """Return a formula and a projection with two more models, to work round a fault in pyapproxmc.
+
+    It drops a projection variable that is free, such as the label of a leaf that no answer can
+    reach, without doubling the count. Two more models, false on all those variables, leave none
+    free. With just one, the switch between it and a last tree would be free.
+    """
+    is_real = highest_variable(clauses) + 1  # false in the two added models
+    which_added = is_real + 1
+    # A clause with a negative literal already holds where all variables are false.
+    guarded = [[*clause, -is_real] if min(clause) > 0 else clause for clause in clauses]
+    guarded += [[is_real, -variable] for variable in projection]
+    guarded.append([-is_real, -which_added])
+    return guarded, [*projection, is_real, which_added]
 
 
 def solve(clauses: Sequence[Clause], solver: str) -> set[int] | None:
-    """The true variables of a model, or None if the solver showed that there is none."""
-    if not all(clauses):
+    """Return the true variables of a model, or None if the solver showed that there is none."""
+    if not all(clauses):  # an empty clause is false, and not every solver takes one
         return None
     with Solver(name=solver, bootstrap_with=clauses) as instance:
         outcome = instance.solve()

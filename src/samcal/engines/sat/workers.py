@@ -19,13 +19,17 @@ from typing import Any, TypeVar
 
 from samcal.errors import SamcalError
 
-_T = TypeVar("_T")
-_START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+_Result = TypeVar("_Result")
+_POLL_SECONDS = 0.1  # a wait without end could not be interrupted on every platform
+_SOLVER_SCRIPT = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 # A solver holds the interpreter, so it takes a second process to notice the parent's end.
-_GUARD = "import os, sys; sys.stdin.read(); os.kill(int(sys.argv[1]), 9)"
+# This guard's input closes when the parent ends, however that happens.
+_GUARD_SCRIPT = "import os, sys; sys.stdin.read(); os.kill(int(sys.argv[1]), 9)"
 
 
 class Workers:
+    """A pool of up to `most` processes, which are started when they are first needed."""
+
     def __init__(self, most: int) -> None:
         self._most = most
         self._running: list[_Worker] = []
@@ -33,11 +37,11 @@ class Workers:
 
     def map(
         self,
-        function: Callable[..., _T],
+        function: Callable[..., _Result],
         calls: Sequence[tuple[Any, ...]],
         seconds: float | None = None,
-    ) -> list[_T]:
-        """`function(*call)` for each call. Raises TimeoutError after `seconds`."""
+    ) -> list[_Result]:
+        """Return `function(*call)` for each call, or raise TimeoutError after `seconds`."""
         threads = ThreadPoolExecutor(self._most)
         try:
             while len(self._running) < min(self._most, len(calls)):
@@ -50,21 +54,23 @@ class Workers:
             threads.shutdown(cancel_futures=True)
 
     def close(self) -> None:
+        """Kill the processes. The next `map` starts new ones."""
         _kill(self._running)
 
     def _run(
         self,
         threads: ThreadPoolExecutor,
-        function: Callable[..., _T],
+        function: Callable[..., _Result],
         calls: Sequence[tuple[Any, ...]],
         seconds: float | None,
-    ) -> list[_T]:
+    ) -> list[_Result]:
+        """Hand each call to an idle worker, from a thread that waits for its reply."""
         started = time.monotonic()
         idle: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
         for worker in self._running:
             idle.put(worker)
 
-        def ask(call: tuple[Any, ...]) -> _T:
+        def ask(call: tuple[Any, ...]) -> _Result:
             worker = idle.get()
             try:
                 return worker.call(function, call)
@@ -72,26 +78,29 @@ class Workers:
                 idle.put(worker)
 
         futures = [threads.submit(ask, call) for call in calls]
-        left = set(futures)
-        while left:
+        unfinished = set(futures)
+        while unfinished:
             if seconds is not None and time.monotonic() - started > seconds:
                 raise TimeoutError
-            done, left = wait(left, 0.1, FIRST_EXCEPTION)
-            for future in done:
-                future.result()
+            finished, unfinished = wait(unfinished, _POLL_SECONDS, FIRST_EXCEPTION)
+            for future in finished:
+                future.result()  # raises at once if the call failed
         return [future.result() for future in futures]
 
 
 class _Worker:
-    def __init__(self) -> None:
-        self._solver = _python("-c", _START, *sys.path)
-        self._guard = _python("-I", "-S", "-c", _GUARD, str(self._solver.pid))
+    """One solver process, and the guard that kills it if this process ends first."""
 
-    def call(self, function: Callable[..., _T], arguments: tuple[Any, ...]) -> _T:
+    def __init__(self) -> None:
+        self._solver = _start_python("-c", _SOLVER_SCRIPT, *sys.path)
+        self._guard = _start_python("-I", "-S", "-c", _GUARD_SCRIPT, str(self._solver.pid))
+
+    def call(self, function: Callable[..., _Result], arguments: tuple[Any, ...]) -> _Result:
+        """Send a call to the process, and wait for its result."""
         requests, replies = self._solver.stdin, self._solver.stdout
         assert requests is not None
         assert replies is not None
-        value: _T
+        value: _Result
         try:
             pickle.dump((function, arguments), requests)
             requests.flush()
@@ -103,12 +112,14 @@ class _Worker:
         return value
 
     def kill(self) -> None:
+        """Kill both processes, and wait for their end."""
         for process in (self._guard, self._solver):
             with contextlib.suppress(OSError), process:  # a request may be left half written
                 process.kill()
 
 
-def _python(*arguments: str) -> subprocess.Popen[bytes]:
+def _start_python(*arguments: str) -> subprocess.Popen[bytes]:
+    """Start Python in a session of its own, which the terminal's Ctrl-C does not reach."""
     pipe = subprocess.PIPE
     argv = [sys.executable, *arguments]
     return subprocess.Popen(argv, stdin=pipe, stdout=pipe, start_new_session=True)
@@ -120,7 +131,8 @@ def _kill(running: list[_Worker]) -> None:
 
 
 def serve() -> None:
-    """A worker. What a solver prints is discarded, since replies go that way."""
+    """Answer calls from standard input until it closes. This is the body of a solver process."""
+    # Replies go to standard output, so whatever a solver prints there must be discarded.
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
