@@ -8,7 +8,19 @@ from __future__ import annotations
 import click
 
 from samcal import __version__
-from samcal.cli import ask_tell, count, demo, diff, export, init, learn, reproduce, verify, why
+from samcal.cli import (
+    ask_tell,
+    count,
+    demo,
+    diff,
+    export,
+    init,
+    learn,
+    reproduce,
+    restore,
+    verify,
+    why,
+)
 from samcal.cli.group import Samcal
 
 
@@ -34,6 +46,7 @@ for _command in (
     ask_tell.ask,
     ask_tell.tell,
     why.try_once,
+    restore.restore,
     verify.verify,
     export.export,
     export.report,

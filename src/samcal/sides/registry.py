@@ -6,12 +6,13 @@ from collections.abc import Sequence
 
 from samcal.errors import UsageError
 from samcal.sides.interface import GivenOptions, Side, SideKind
-from samcal.sides.kinds import environment, file
+from samcal.sides.kinds import environment, file, folder
 
 # Features are made in this order, so add to the end: journals depend on it.
 _IN_ORDER: list[SideKind] = [
     environment.KIND,
     file.KIND,
+    folder.KIND,
 ]
 
 KINDS = {kind.key: kind for kind in _IN_ORDER}

@@ -6,7 +6,7 @@ import contextlib
 import hashlib
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -36,9 +36,13 @@ class FileSide(Side):
     """Writes each mixture to a scratch folder of its own, and gives its path as `{file}`."""
 
     needed_placeholders = ("file",)
+    same_label_hint = "If the program reads the file from a fixed path, add --in-place."
 
-    def __init__(self, pair: FilePair, good_path: str) -> None:
+    def __init__(self, pair: FilePair, good_path: str, bad_path: str) -> None:
+        from samcal.sides.in_place.overwrites import OverwriteWatch
+
         self._pair = pair
+        self._watch = OverwriteWatch([good_path, bad_path])
         self._changes_by_name = {
             change.name: Change(change.name, change.good, change.bad) for change in pair.changes
         }
@@ -53,11 +57,18 @@ class FileSide(Side):
         """Return the bytes of the file that is a mixture."""
         return self._pair.mixture(mixture.applied)
 
+    def set_up(self, say: Callable[[str], None]) -> None:
+        self._watch.start(say)
+
+    def close(self) -> None:
+        self._watch.put_back()
+
     @contextlib.contextmanager
     def lay_out(self, mixture: Mixture) -> Iterator[Layout]:
-        with scratch_folder() as folder:
+        content = self.content(mixture)
+        with scratch_folder() as folder, self._watch.during_run(content):
             path = Path(folder, self._file_name)
-            path.write_bytes(self.content(mixture))
+            path.write_bytes(content)
             yield Layout({"file": str(path)}, scratch_paths={str(path): "{file}", folder: "{dir}"})
 
     def fingerprint(self) -> bytes:
@@ -103,8 +114,15 @@ def _open(given: GivenOptions) -> Side | None:
     if paths is None:
         return None
     from samcal.sides.files import read_pair
+    from samcal.sides.in_place.restoring import make_readable
 
-    return FileSide(read_pair(*paths), good_path=paths[0])
+    make_readable(paths)
+    side = FileSide(read_pair(*paths), *paths)
+    if "--in-place" not in given:
+        return side
+    from samcal.sides.in_place.side import file_in_place
+
+    return file_in_place(side, side.content, paths[1])
 
 
 KIND = SideKind(

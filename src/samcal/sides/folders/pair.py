@@ -1,0 +1,210 @@
+"""A good and a bad tree, the parts of their changes, and the trees that lie between."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+from functools import cached_property
+
+from samcal.search.why.parts import PartPath, Parts
+from samcal.sides.files import FilePair, pair_of
+from samcal.sides.folders.changes import PathChange, text_of
+from samcal.sides.folders.entries import (
+    Contents,
+    Entry,
+    Kind,
+    Tree,
+    folders_of,
+    is_folder,
+    parents_of,
+)
+from samcal.sides.folders.patches import file_patch, git_mode
+from samcal.sides.folders.scratch import Workspace
+from samcal.sides.interface import Mixture, identifiers
+
+# The parts that a file can have besides its keys or hunks.
+NEW_NAME = "(new name)"
+NEW_MODE = "(new mode)"
+NEW_CONTENT = "(new content)"  # of a binary file
+
+_MOST_BYTES_FOR_WORDS = 2**20  # A longer text is data, and its words would only cost memory.
+
+
+class TreePair:
+    """Mixes two trees.
+
+    An entry is *shared* if every mixture has it. All other paths are *varying*: those of the
+    changes, and the folders that only one end has, which are there while they hold something.
+
+    The parts of an edited file are its keys or hunks, which are found only when they are asked
+    for. The parts of an added folder are the files and folders in it.
+    """
+
+    def __init__(
+        self, good: Tree, bad: Tree, changes: list[PathChange], workspace: Workspace
+    ) -> None:
+        def snapshots(tree: Tree) -> Tree:
+            return {path: workspace.snapshot(entry) for path, entry in tree.items()}
+
+        self.changes = {
+            change.name: PathChange(change.name, snapshots(change.good), snapshots(change.bad))
+            for change in changes
+        }
+        changed = {path for change in changes for path in (*change.good, *change.bad)}
+        self.shared = {path: bad[path] for path in bad if path in good and path not in changed}
+        self._varying_folders = {
+            path: bad.get(path) or good[path]
+            for path in folders_of(changed) - changed - self.shared.keys()
+        }
+        self.varying_paths = changed | self._varying_folders.keys()
+        self._file_pairs: dict[str, FilePair | None] = {}
+
+    @cached_property
+    def fingerprint(self) -> bytes:
+        digest = hashlib.sha256()
+        ends = (tree for change in self.changes.values() for tree in (change.good, change.bad))
+        for tree in (self.shared, *ends):
+            for path in sorted(tree):
+                kind, mode, content_digest = tree[path].state
+                digest.update(os.fsencode(f"{path}\0{kind} {mode} {content_digest}\0"))
+            digest.update(b"\0")
+        return digest.digest()
+
+    def contents(self, mixture: Mixture) -> Contents:
+        """Return what each varying path holds in a mixture."""
+        present: Tree = {}
+        for _, entries in self._mixed_changes(mixture):
+            present.update(entries)
+        for folder in folders_of(present) & self._varying_folders.keys():
+            present[folder] = self._varying_folders[folder]
+        return {path: present.get(path) for path in self.varying_paths}
+
+    def patch(self, mixture: Mixture) -> bytes:
+        """Return the diff from the good tree to a mixture. It cannot hold an empty folder."""
+        return b"".join(
+            patch
+            for change, entries in self._mixed_changes(mixture)
+            if change.name in mixture.applied
+            for patch in _patches(change, entries)
+        )
+
+    def parts(self, path: PartPath) -> Parts:
+        change = self.changes[path[0]]
+        if not change.good:
+            return _children(change.bad, "/".join(path))
+        if change.old_path is None:
+            return Parts()
+        file_pair = self._file_pair(change)
+        if len(path) > 1:
+            if file_pair is None or path[1] in (NEW_NAME, NEW_MODE):
+                return Parts()
+            return file_pair.parts(path[1:])
+
+        old, new = change.good[change.old_path], change.bad[change.name]
+        words = {}
+        if change.old_path != change.name:
+            words[NEW_NAME] = identifiers(change.old_path, change.name)
+        if old.mode != new.mode:
+            words[NEW_MODE] = frozenset()
+        if file_pair:
+            edits = file_pair.parts(())
+            words.update(zip(edits.names, edits.words, strict=True))
+        elif old.digest != new.digest:
+            words[NEW_CONTENT] = frozenset()
+        if not file_pair and len(words) == 1:
+            return Parts()
+        return Parts(tuple(words), tuple(words.values()))
+
+    def words(self, name: str) -> frozenset[str]:
+        """Return the identifiers of the paths, and of the lines that only one end has."""
+        change = self.changes[name]
+        return _words(change.good, change.bad)
+
+    def _mixed_changes(self, mixture: Mixture) -> Iterator[tuple[PathChange, Tree]]:
+        """Yield every change, with the entries that it gives a mixture."""
+        left_out = defaultdict(set)
+        for path in mixture.left_out:
+            left_out[path[0]].add(path[1:])
+        for name, change in self.changes.items():
+            if name not in mixture.applied or () in left_out.get(name, ()):
+                yield change, change.good
+            elif name not in left_out:
+                yield change, change.bad
+            elif change.old_path is None:
+                yield change, _without(change.bad, name, left_out[name])
+            else:
+                yield change, self._mixed_file(change, change.old_path, left_out[name])
+
+    def _mixed_file(self, change: PathChange, old_path: str, left_out: set[PartPath]) -> Tree:
+        old, new = change.good[old_path], change.bad[change.name]
+        entry = old if (NEW_CONTENT,) in left_out else new
+        if file_pair := self._file_pair(change):
+            every_edit = file_pair.parts(()).names
+            entry = new.with_content(
+                file_pair.mixture(every_edit, left_out - {(NEW_NAME,), (NEW_MODE,)})
+            )
+        mode = old.mode if (NEW_MODE,) in left_out else new.mode
+        path = old_path if (NEW_NAME,) in left_out else change.name
+        return {path: entry._replace(mode=mode)}
+
+    def _file_pair(self, change: PathChange) -> FilePair | None:
+        """Return the keys or hunks of a file, or None if it has no text that differs."""
+        if change.name not in self._file_pairs:
+            (old,), (new,) = change.good.values(), change.bad.values()
+            old_text, new_text = text_of(old), text_of(new)
+            file_pair = None
+            if old_text is not None and new_text is not None and old_text != new_text:
+                file_pair = pair_of(change.name, old_text, new_text, in_folder=True)
+            self._file_pairs[change.name] = file_pair
+        return self._file_pairs[change.name]
+
+
+def _patches(change: PathChange, entries: Tree) -> Iterator[bytes]:
+    """Yield the diffs from a change's good entries to those that a mixture has for it."""
+    if change.old_path is not None:
+        ((path, entry),) = entries.items()
+        yield file_patch(change.old_path, change.good[change.old_path], path, entry)
+        return
+    old_files, new_files = (
+        {path: tree[path] for path in sorted(tree) if not is_folder(tree[path])}
+        for tree in (change.good, entries)
+    )
+    for path, old in old_files.items():
+        new = None
+        # Git writes a file that becomes a link as one that is removed, and one that is added.
+        if path in new_files and git_mode(new_files[path]) == git_mode(old):
+            new = new_files.pop(path)
+        yield file_patch(path, old, path, new)
+    for path, new in new_files.items():
+        yield file_patch(path, None, path, new)
+
+
+def _children(tree: Tree, folder: str) -> Parts:
+    """Return as parts the files and folders that lie directly in a folder of a tree."""
+    subtrees: defaultdict[str, Tree] = defaultdict(dict)
+    for path, entry in tree.items():
+        if path.startswith(f"{folder}/"):
+            subtrees[path.removeprefix(f"{folder}/").partition("/")[0]][path] = entry
+    return Parts(tuple(subtrees), tuple(_words({}, subtree) for subtree in subtrees.values()))
+
+
+def _without(tree: Tree, folder: str, left_out: Collection[PartPath]) -> Tree:
+    gone = {"/".join((folder, *names)) for names in left_out}
+    return {
+        path: entry for path, entry in tree.items() if gone.isdisjoint((path, *parents_of(path)))
+    }
+
+
+def _words(good: Tree, bad: Tree) -> frozenset[str]:
+    lines = _lines(good.values()) ^ _lines(bad.values())
+    return identifiers(*good, *bad, b"\n".join(lines).decode(errors="replace"))
+
+
+def _lines(entries: Collection[Entry]) -> set[bytes]:
+    lines: set[bytes] = set()
+    for entry in entries:
+        if entry.kind is not Kind.FOLDER and entry.size <= _MOST_BYTES_FOR_WORDS:
+            lines.update((text_of(entry) or b"").splitlines())
+    return lines

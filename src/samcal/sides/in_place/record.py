@@ -1,0 +1,224 @@
+"""What is kept on disk so that the user's files can be put back, whatever happens to samcal."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import itertools
+import json
+import os
+import tempfile
+import time
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import filelock
+
+from samcal.errors import FileError
+from samcal.sides.folders.entries import Contents, Entry, Kind, State, folders_of, is_within
+from samcal.sides.folders.listing import state_folder
+from samcal.sides.folders.writing import create, remove_all
+
+_LOG_NAME = "log.jsonl"
+
+
+class Record:
+    """The folder that holds the originals of one *place*: a file or a folder of the user's.
+
+    Paths are relative to the *root*, which is the place, or the folder of a place that is a file.
+    The log has a line for the place, one for each original, and one for each entry written.
+
+    Two rules make it safe to be killed at any moment. A copy is on the disk before its line is, and
+    a line is on the disk before the user's file is touched. So a path holds its original, or an
+    entry of the log, or else something that samcal did not write, which is called *foreign*.
+
+    The log is locked while a samcal works on the place. A record with no lock is *abandoned*.
+    """
+
+    def __init__(self, folder: str) -> None:
+        """Read a record. Call this only while `records_locked`."""
+        self.folder = folder
+        self.place = self.root = ""  # These stay empty if samcal was killed before it began.
+        self.originals: Contents = {}
+        self.written: defaultdict[str, set[State | None]] = defaultdict(set)
+        self._log = open(f"{folder}/{_LOG_NAME}", "a+b")  # noqa: SIM115
+        self.is_in_use = not filelock.lock_descriptor(self._log.fileno(), blocking=False)
+        self._log.seek(0)
+        *whole_lines, _ = self._log.read().split(b"\n")
+        for line in whole_lines:
+            self._take_in(line)
+
+    @classmethod
+    def begin(cls, place: str, root: str) -> Record:
+        """Make the record of a place. Call this only while `records_locked`."""
+        record = cls(
+            tempfile.mkdtemp(prefix=time.strftime("%Y%m%d-%H%M%S-"), dir=_records_folder())
+        )
+        os.mkdir(record.originals_folder)
+        os.mkdir(f"{record.folder}/links")
+        record._append([{"place": place, "root": root}])
+        sync_folders(_with_ancestors(record.folder))
+        return record
+
+    @property
+    def originals_folder(self) -> str:
+        return f"{self.folder}/originals"
+
+    @property
+    def is_discarded(self) -> bool:
+        return not os.path.exists(f"{self.folder}/{_LOG_NAME}")
+
+    def overlaps(self, place: str) -> bool:
+        return bool(self.place) and (is_within(place, self.place) or is_within(self.place, place))
+
+    def save(self, originals: Contents) -> None:
+        """Copy these entries from the place, and log them as what is to be put back."""
+        lines = []
+        for path, entry in originals.items():
+            if entry and entry.kind is not Kind.FOLDER:
+                self._copy(path, entry)
+            original = entry and [entry.kind, entry.mode, entry.digest, entry.size]
+            target = os.fsdecode(entry.data) if entry else ""
+            lines.append({"path": path, "original": original, "target": target})
+        copied = [path for path, entry in originals.items() if entry and entry.kind is Kind.FILE]
+        # One pass at the end is quicker, since the first call writes most of the files.
+        for path in copied:
+            _sync(f"{self.originals_folder}/{path}")
+        sync_folders(f"{self.originals_folder}/{folder}" for folder in ("", *folders_of(copied)))
+        self._append(lines)
+
+    def log_writes(self, contents: Contents) -> None:
+        """Log these entries, before they are written."""
+        states = {path: entry and entry.state for path, entry in contents.items()}
+        self._append(
+            {"path": path, "written": state}
+            for path, state in states.items()
+            if state not in self.written[path]
+        )
+
+    def is_foreign(self, path: str, entry: Entry) -> bool:
+        """Tell whether an entry that is at a path is neither its original nor one of samcal's."""
+        original = self.originals[path]
+        is_original = original is not None and original.state == entry.state
+        return not is_original and entry.state not in self.written[path]
+
+    def link_to(self, path: str) -> str:
+        """Return where a hard link to the user's very file is, if the file system allowed one."""
+        return f"{self.folder}/links/{hashlib.sha256(os.fsencode(path)).hexdigest()}"
+
+    def discard(self) -> None:
+        """Delete the record. The log goes first, so that half a record is never acted on."""
+        os.unlink(f"{self.folder}/{_LOG_NAME}")
+        sync_folders([self.folder])
+        with contextlib.suppress(OSError):  # Another samcal may tidy up the rest.
+            remove_all(self.folder)
+
+    def release(self) -> None:
+        self._log.close()
+
+    def _copy(self, path: str, entry: Entry) -> None:
+        copy = f"{self.originals_folder}/{path}"
+        os.makedirs(os.path.dirname(copy), exist_ok=True)
+        create(copy, entry)
+        if entry.kind is Kind.FILE:
+            with contextlib.suppress(OSError):
+                os.link(entry.source, self.link_to(path))
+
+    def _append(self, members: Iterable[dict[str, Any]]) -> None:
+        lines = [json.dumps(line).encode() for line in members]
+        if not lines:
+            return
+        self._log.write(b"\n".join(lines) + b"\n")
+        self._log.flush()
+        os.fsync(self._log.fileno())
+        for line in lines:
+            self._take_in(line)
+
+    def _take_in(self, line: bytes) -> None:
+        try:
+            members = json.loads(line)
+        except ValueError:
+            return  # A power cut tore it, so nothing was done on the strength of it.
+        if "place" in members:
+            self.place, self.root = members["place"], members["root"]
+        elif "written" in members:
+            state = members["written"]
+            self.written[members["path"]].add(state and State(Kind(state[0]), *state[1:]))
+        else:
+            self.originals[members["path"]] = self._original_of(members)
+
+    def _original_of(self, members: dict[str, Any]) -> Entry | None:
+        if members["original"] is None:
+            return None
+        kind, mode, digest, size = members["original"]
+        source = f"{self.originals_folder}/{members['path']}" if kind == Kind.FILE else ""
+        return Entry(Kind(kind), mode, digest, size, source, os.fsencode(members["target"]))
+
+
+@contextlib.contextmanager
+def records_locked() -> Iterator[list[Record]]:
+    """Yield all records, while no other samcal makes or reads one."""
+    folder = _records_folder()
+    try:
+        os.makedirs(folder, mode=0o700, exist_ok=True)
+    except OSError as error:
+        raise FileError(
+            f"no originals can be saved in {folder}: {error.strerror}; set XDG_STATE_HOME"
+        ) from error
+    with filelock.FileLock(f"{folder}.lock"), contextlib.ExitStack() as stack:
+        records = []
+        for name in sorted(os.listdir(folder)):
+            with contextlib.suppress(FileNotFoundError, NotADirectoryError):  # just discarded
+                records.append(Record(f"{folder}/{name}"))
+                stack.callback(records[-1].release)
+        yield records
+
+
+def has_records() -> bool:
+    """Tell, without writing anything, whether any place may need to be restored."""
+    try:
+        return bool(os.listdir(_records_folder()))
+    except OSError:
+        return False
+
+
+def keep(path: str, entry: Entry, batch: str) -> str:
+    """Copy a file or link to where it stays until the user deletes it. Return the copy's path."""
+    folder = kept_folder(batch)
+    os.makedirs(folder, mode=0o700, exist_ok=True)
+    for version in itertools.count(1):
+        copy = f"{folder}/{version}/{path}"
+        with contextlib.suppress(FileExistsError, NotADirectoryError):
+            os.makedirs(os.path.dirname(copy), exist_ok=True)
+            create(copy, entry, durable=True)
+            break
+    sync_folders(_with_ancestors(os.path.dirname(copy)))
+    return copy
+
+
+def kept_folder(batch: str) -> str:
+    return f"{state_folder()}/kept/{batch}"
+
+
+def sync_folders(folders: Iterable[str]) -> None:
+    """Make the names in these folders survive a power cut."""
+    for folder in folders:
+        with contextlib.suppress(OSError):  # Not every file system can.
+            _sync(folder)
+
+
+def _sync(location: str) -> None:
+    descriptor = os.open(location, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def _with_ancestors(folder: str) -> list[str]:
+    return [folder, *folders_of([folder])]
+
+
+def _records_folder() -> str:
+    return f"{state_folder()}/in-place"

@@ -1,0 +1,234 @@
+"""Replaces the files of a place without losing an edit, and puts the originals back."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import os
+from collections.abc import Callable, Collection, Iterable
+from typing import NamedTuple, TypeAlias
+
+from samcal.errors import FileError
+from samcal.sides.folders.entries import (
+    Contents,
+    Entry,
+    Kind,
+    State,
+    folders_of,
+    is_folder,
+    is_reachable,
+    is_real_folder,
+    parents_of,
+    read_entry,
+    state_of,
+)
+from samcal.sides.folders.listing import BYTECODE_FOLDER, as_file_error, walk
+from samcal.sides.folders.writing import STAGED_NAME, Writer, remove_all
+from samcal.sides.in_place.record import (
+    Record,
+    has_records,
+    keep,
+    kept_folder,
+    records_locked,
+    sync_folders,
+)
+from samcal.space.wording import counted, printable
+
+Say: TypeAlias = Callable[[str], None]
+
+_log = logging.getLogger("samcal")
+
+
+class Place:
+    """The user's files that a record covers. Whatever is foreign is kept before it is replaced."""
+
+    def __init__(self, record: Record, say: Say) -> None:
+        self._record = record
+        self._root = record.root
+        self._say = say
+        self._batch = os.path.basename(record.folder)
+        self._kept: dict[str, set[State]] = {}  # the versions of each path
+
+    def entry_at(self, path: str) -> Entry | None:
+        return read_entry(f"{self._root}/{path}") if is_reachable(self._root, path) else None
+
+    def replace(self, contents: Contents) -> None:
+        """Make some paths hold these entries. A folder that is to go stays if it is not empty."""
+        writer = Writer(self._root, durable=True)
+        for path in sorted(contents, reverse=True):
+            if contents[path] is None or is_folder(contents[path]):
+                self._make_way(path, contents[path], writer)
+        for path, entry in sorted(contents.items()):
+            if entry is None or (is_folder(entry) and is_real_folder(f"{self._root}/{path}")):
+                continue
+            self._make_way(path, entry, writer)
+            if link := self._intact_link(path, entry):
+                writer.put_link_to(path, link)
+            else:
+                writer.put(path, entry)
+
+    def restore(self, *, after_crash: bool) -> None:
+        """Put the originals back, and delete the record. This may be repeated if it is cut short.
+
+        An edit made during a search is of a mixture, or by the program, so it gives way to the
+        original. One made after a crash is the user's latest work, so it stays.
+        """
+        originals = self._record.originals
+        self._remove_staged_files()
+        outdated: Contents = {}
+        staying: set[str] = set()
+        for path, original in sorted(originals.items()):
+            current = self.entry_at(path)
+            is_foreign = current is not None and self._record.is_foreign(path, current)
+            if (is_foreign and after_crash) or not staying.isdisjoint(parents_of(path)):
+                self._leave(path, original)
+                if not is_folder(current):
+                    staying.add(path)
+            elif state_of(current) != state_of(original) or self._record.written[path]:
+                outdated[path] = original
+        self.replace(outdated)
+        for path, original in outdated.items():
+            if original and original.kind is Kind.FOLDER:
+                os.chmod(f"{self._root}/{path}", original.mode)
+        sync_folders(f"{self._root}/{folder}" for folder in ("", *folders_of(outdated)))
+        self._record.discard()
+        versions = sum(map(len, self._kept.values()))
+        if versions:
+            folder = printable(kept_folder(self._batch))
+            self._say(f"Kept {counted(versions, 'edited version')} of your files in {folder}")
+
+    def _make_way(self, path: str, entry: Entry | None, writer: Writer) -> None:
+        """Keep what is foreign at a path, and remove what an entry cannot be renamed over."""
+        current = self.entry_at(path)
+        if current is None or (is_folder(current) and is_folder(entry)):
+            return
+        location = f"{self._root}/{path}"
+        if not is_folder(current):
+            if self._record.is_foreign(path, current):
+                self.keep_edited(path, current)
+            if entry is None or is_folder(entry):
+                writer.remove(path)
+        elif entry is None:
+            with contextlib.suppress(OSError):
+                writer.remove(path)
+        else:
+            for inner in walk(location, {BYTECODE_FOLDER}):
+                inner_entry = read_entry(f"{location}/{inner}")
+                if inner_entry and not is_folder(inner_entry):
+                    self.keep_edited(f"{path}/{inner}", inner_entry)
+            remove_all(location)
+
+    def keep_edited(self, path: str, entry: Entry) -> None:
+        """Keep a copy of something that samcal did not write, and say so once for each path."""
+        versions = self._kept.setdefault(path, set())
+        if entry.state in versions:
+            return
+        copy = keep(path, entry, self._batch)
+        if not versions:
+            self._say(
+                f"Note: {printable(path)} was edited during the search, by you or by the command. "
+                f"That version is kept as {printable(copy)}"
+            )
+        versions.add(entry.state)
+
+    def _leave(self, path: str, original: Entry | None) -> None:
+        """Leave what the user put at a path after a crash, and keep the original for them."""
+        if is_folder(original):
+            return
+        line = f"{printable(f'{self._root}/{path}')} was edited meanwhile, and stays as it is now."
+        if original is None:
+            self._say(f"{line} It did not exist before the search.")
+            return
+        copy = keep(path, original, self._batch)
+        self._say(
+            f"{line} It may still hold a mixture, so compare it with your original, which is kept "
+            f"as {printable(copy)}"
+        )
+
+    def _intact_link(self, path: str, entry: Entry) -> str | None:
+        """Return a hard link to the user's very file, if the entry is its unchanged original."""
+        if entry.kind is not Kind.FILE or entry is not self._record.originals[path]:
+            return None
+        link = self._record.link_to(path)
+        linked = read_entry(link)
+        if linked is None:
+            return None
+        if linked.state != entry.state:  # Something has the file open, or has another name for it.
+            self.keep_edited(path, linked)
+            return None
+        return link
+
+    def _remove_staged_files(self) -> None:
+        for folder in {os.path.dirname(path) for path in self._record.originals}:
+            staged = os.path.join(folder, STAGED_NAME)
+            if is_reachable(self._root, staged):
+                with contextlib.suppress(OSError):
+                    os.unlink(f"{self._root}/{staged}")
+
+
+def restore_for_good(record: Record, place: Place, *, after_crash: bool) -> None:
+    """Restore a place whatever signals arrive meanwhile, or say where its originals are."""
+    failure = (
+        f"the originals of {record.place} are safe in {record.originals_folder}, and "
+        "`samcal restore` tries again, but they could not be put back"
+    )
+    with as_file_error(failure):
+        while True:
+            with contextlib.suppress(KeyboardInterrupt):
+                if not record.is_discarded:
+                    place.restore(after_crash=after_crash)
+                return
+
+
+class Recovery(NamedTuple):
+    """What became of all the records."""
+
+    restored: int
+    errors: list[FileError]
+
+
+def restore_abandoned(say: Say) -> Recovery:
+    """Restore every place that a killed samcal left."""
+    restored, errors = 0, []
+    if has_records():
+        with records_locked() as records:
+            for record in records:
+                try:
+                    restored += _recover(record, say)
+                except FileError as error:
+                    errors.append(error)
+    return Recovery(restored, errors)
+
+
+def make_readable(places: Iterable[str]) -> None:
+    """Make sure that these places hold the user's own files, and no mixture."""
+    if has_records():
+        with records_locked() as records:
+            recover_overlapping(records, list(places), _log.warning)
+
+
+def recover_overlapping(records: list[Record], places: Collection[str], say: Say) -> None:
+    """Restore the abandoned records that bear on some places, and refuse if one is in use."""
+    for record in records:
+        if any(record.overlaps(os.path.realpath(place)) for place in places):
+            _recover(record, say)
+
+
+def _recover(record: Record, say: Say) -> bool:
+    """Restore a record's place. Return whether there was anything to restore."""
+    if record.is_in_use:
+        raise FileError(
+            f"another samcal is at work on {record.place} with --in-place; "
+            "it restores the files when it ends, or when you press Ctrl-C there"
+        )
+    if not record.originals:
+        record.discard()
+        return False
+    if not os.path.isdir(record.root):
+        raise FileError(
+            f"{record.root} is gone, so its originals stay in {record.originals_folder}; "
+            f"if you do not need them, delete {record.folder}"
+        )
+    restore_for_good(record, Place(record, say), after_crash=True)
+    say(f"Restored {printable(record.place)}, which an earlier samcal had left changed.")
+    return True
