@@ -67,6 +67,11 @@ side_options = _all(
     ),
     click.option("--bad", metavar="ARGS", multiple=True, help="Arguments that do not, or @FILE."),
     side_kind_options,
+    click.option(
+        "--versions",
+        metavar="COMMAND",
+        help="Lists the versions of the package {name}, to find the first bad one.",
+    ),
 )
 search_options = _all(
     feature_options,

@@ -11,7 +11,9 @@ from samcal.boxes.command.template import with_placeholders_filled
 from samcal.cli.group import say
 from samcal.cli.two_sides import take_sides
 from samcal.errors import BlackBoxError, UsageError, suggest
-from samcal.sides.mixing import Sides, unique_name
+from samcal.sides.interface import unique_name
+from samcal.sides.mixing import Sides
+from samcal.sides.part_options import left_out_beside
 from samcal.sides.registry import KINDS, open_sides
 from samcal.space.values import Point
 
@@ -22,7 +24,7 @@ def run_trial(command: Sequence[str], options: dict[str, Any]) -> int:
     """Run a command on the mixture that the options name, and return its exit status."""
     sides = Sides(open_sides(take_sides(options).options))
     point = _bind_named_changes(sides, options)
-    mixtures = sides.mixtures(point, sides.left_out_beside(options["part"]))
+    mixtures = sides.mixtures(point, left_out_beside(sides, options["part"]))
     with sides.in_use(say), sides.lay_out(mixtures) as layout:
         argv = [with_placeholders_filled(word, layout.placeholders) for word in command]
         return _call(argv, layout.variables, layout.folder)

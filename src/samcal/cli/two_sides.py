@@ -5,19 +5,22 @@ from __future__ import annotations
 import contextlib
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from samcal.boxes.command.passing import Route, SideChange, text_of
+from samcal.boxes.command.version_command import VersionCommand
+from samcal.cli.declared_versions import take_declared_versions
 from samcal.errors import UsageError
 from samcal.formats.problem import Problem
 from samcal.sides.arguments import ArgumentChange, Placed, Unit, compare, units_of, words_of
-from samcal.sides.interface import GivenOptions, Side
+from samcal.sides.interface import GivenOptions, Side, unique_name
 from samcal.sides.kinds import arguments
-from samcal.sides.mixing import Sides, unique_name
+from samcal.sides.mixing import Sides
 from samcal.sides.objects import BAD, GOOD
 from samcal.sides.registry import KINDS, OPTIONS, open_sides, option_words
+from samcal.sides.versions import VersionSource
 from samcal.space.features.space import Feature, Space
 from samcal.space.values import Point, Value, as_value
 
@@ -34,6 +37,7 @@ class GivenSides:
     good: Sequence[str] = ()  # the text of each --good
     bad: Sequence[str] = ()
     options: GivenOptions = field(default_factory=dict)  # those of the kinds in the registry
+    version_command: str | None = None
 
     def __bool__(self) -> bool:
         return bool(self.good or self.bad or self.options)
@@ -55,15 +59,24 @@ def take_sides(options: dict[str, Any]) -> GivenSides:
             raise UsageError(f"{name} can be given only once{option.instead_of_repeating}")
         elif parsed:
             given[name] = parsed[0]
-    return GivenSides(options.pop("good", None) or (), options.pop("bad", None) or (), given)
+    good, bad = (options.pop(end, None) or () for end in ("good", "bad"))
+    sides = GivenSides(good, bad, given, options.pop("versions", None))
+    if sides.version_command is not None and not sides:
+        raise UsageError("--versions needs a good and a bad side")
+    return sides
 
 
 def add_sides(problem: Problem, given: GivenSides) -> TwoSides:
     """Add a feature to a problem for each change. Its own features keep their values."""
     from samcal.sides.points import between
 
-    if given.options and not _is_a_program(problem):
-        raise UsageError(f"{next(iter(given.options))} needs a command as the black box")
+    needing_a_command = list(given.options)
+    versions = VersionSource()
+    if given.version_command is not None:
+        needing_a_command.append("--versions")
+        versions.list_versions = VersionCommand(given.version_command)
+    if needing_a_command and not _is_a_program(problem):
+        raise UsageError(f"{needing_a_command[0]} needs a command as the black box")
     opened = open_sides(given.options)
     ends = _Ends(problem)
     good_units, bad_units = units_of(words_of(given.good), words_of(given.bad))
@@ -73,7 +86,8 @@ def add_sides(problem: Problem, given: GivenSides) -> TwoSides:
     all_sides: dict[str, Side] = {}
     if named_changes:
         all_sides[arguments.KEY] = arguments.ArgumentSide(shared, named_changes)
-    sides = Sides({**all_sides, **opened})
+    sides = Sides({**all_sides, **opened}, versions)
+    ends.drop(take_declared_versions(sides, ends.unused_features()))
     for name in named_changes:
         sides.bind(name, arguments.KEY, name, ends.bad[name])
     for key in opened:
@@ -100,9 +114,11 @@ class _Ends:
         self.good: Point = {}
         self.bad: Point = {}
         self._problem = problem
+        self._assigned: set[str] = set()
         self._routes = problem.passing.routes
         options = problem.options
         self._command = " ".join([*options.get("command", ()), options.get("shell", "")])
+        self._has_command = bool(options.keys() & {"command", "shell"})
         features = Space(problem.features).features if problem.features else ()
         self._declared: Mapping[str, Feature] = {feature.name: feature for feature in features}
 
@@ -110,10 +126,28 @@ class _Ends:
         """Take out the words that give a feature its value, and return the other arguments."""
         good = [unit for unit in good if not self._assign(self.good, unit)]
         bad = [unit for unit in bad if not self._assign(self.bad, unit)]
+        self._assigned = {*self.good, *self.bad}
         for name, feature in self._declared.items():
             self.good.setdefault(name, feature.values[0])
             self.bad.setdefault(name, False if feature.boolean else self.good[name])
         return good, bad
+
+    def unused_features(self) -> list[Feature]:
+        """Return the declared features that neither side sets, and that cannot reach a command."""
+        if not self._has_command:
+            return []
+        return [
+            feature
+            for name, feature in self._declared.items()
+            if name not in self._assigned
+            and name not in self._routes
+            and f"{{{name}}}" not in self._command
+        ]
+
+    def drop(self, features: Iterable[str]) -> None:
+        """Remove declared features from the problem."""
+        for name in features:
+            del self.good[name], self.bad[name], self._problem.features[name]
 
     def add_arguments(
         self, shared: list[Placed], changes: Sequence[ArgumentChange]
@@ -130,10 +164,9 @@ class _Ends:
             self._routes[name] = Route(placed={on: at for on, at in placed.items() if at})
         # A shared argument needs a feature only to be seen by a constraint, a function or a person.
         constraints = " ".join(self._problem.require)
-        has_command = bool(self._problem.options.keys() & {"command", "shell"})
         for _, words in shared:
             name = " ".join(words)
-            if name and name not in self.good and (name in constraints or not has_command):
+            if name and name not in self.good and (name in constraints or not self._has_command):
                 self.good[name] = self.bad[name] = True
                 self._routes[name] = Route(placed={})
         return changes_by_name
@@ -156,6 +189,8 @@ class _Ends:
         if is_one_word and "=" not in whole:
             return False
         name, text = whole.split("=", 1) if is_one_word else unit
+        if name in self._declared and self._declared[name].ordered and text.startswith("="):
+            return False  # a requirement such as numpy==2.0, whose versions the feature lists
         if name in self._declared:
             point[name] = _declared_value(self._declared[name], text)
             if name.startswith("-") and f"{{{name}}}" not in self._command:
@@ -180,7 +215,7 @@ def _recorded_values(sides: Sides, key: str, name: str) -> tuple[Value, Value]:
     change = sides.changes[key][name]
     texts = [text for text in (change.good, change.bad) if text is not None]
     may_be_recorded = KINDS[key].journal_has_values and not any(
-        len(text) > _LONGEST_RECORDED_VALUE or sides.masker.is_secret(change.name, text)
+        len(text) > _LONGEST_RECORDED_VALUE or sides.masker.is_secret(change, text)
         for text in texts
     )
     if may_be_recorded:

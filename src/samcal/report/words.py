@@ -18,6 +18,7 @@ from samcal.sides.interface import Change, Edit, Wording
 from samcal.sides.kinds import arguments
 from samcal.sides.mixing import Sides
 from samcal.sides.objects import BAD, GOOD
+from samcal.sides.part_options import part_options
 from samcal.sides.registry import KINDS
 from samcal.space.values import Point, Value
 from samcal.space.wording import printable, say_name, say_value, shorten
@@ -121,7 +122,7 @@ class Words:
         # Without `sides`, the line may go into a report, which must hold no value of theirs.
         prefix = sides.shell_prefix(mixtures) if self._sides else None
         if prefix is None:
-            prefix = template.trial_prefix(point, sides.part_options(point, left_out))
+            prefix = template.trial_prefix(point, part_options(sides, point, left_out))
         return template.line(point, prefix, sides.arguments(mixtures))
 
     def patch(self, point: Point, left_out: Collection[PartPath] = ()) -> str | None:

@@ -22,7 +22,7 @@ from __future__ import annotations
 import re
 import tempfile
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from enum import Enum
@@ -50,6 +50,7 @@ class Change(NamedTuple):
     name: str  # unique within its side
     good: str | None
     bad: str | None
+    secret: bool = False  # whether its surroundings, if not its own look, mark a value as a secret
     has_values: bool = True  # False if the texts only stand in for values that are not at hand
 
     @property
@@ -65,8 +66,8 @@ class Mixture:
 
     applied: frozenset[str] = frozenset()
     left_out: frozenset[PartPath] = frozenset()  # each begins with an applied change
-    # For some applied changes that have a `Package`, the version to write in place of the bad one.
-    versions: Mapping[str, str] = field(default_factory=dict)
+    # For some changes or parts that have a `Package`, the version to write in place of the bad one.
+    versions: Mapping[PartPath, str] = field(default_factory=dict)
 
     def left_out_of(self, change: str) -> set[str]:
         """Return the names of the direct parts of a change that are left out."""
@@ -98,7 +99,7 @@ class Secret(NamedTuple):
 
 
 class Package(NamedTuple):
-    """The package that a change takes from one version to another."""
+    """The package that a change, or a part, takes from one version to another."""
 
     name: str
     good_version: str
@@ -138,8 +139,8 @@ class Side(ABC):
         """Return the identifiers in the text that a change removes and adds."""
         return frozenset()
 
-    def package(self, change: str) -> Package | None:
-        """Return the package whose version a change sets, if it does."""
+    def package(self, path: PartPath) -> Package | None:
+        """Return the package whose version a change or a part sets, if it does."""
         return None
 
     def chooses_program(self, program: str) -> bool:
@@ -230,6 +231,26 @@ def both_or_neither(given: GivenOptions, good: str, bad: str) -> tuple[str, str]
         if one in given and other not in given:
             raise UsageError(f"{one} needs {other} as well")
     return (given[good], given[bad]) if good in given else None
+
+
+def last_step_made(steps: Sequence[str], left_out: Container[str]) -> str | None:
+    """Return the last of some ordered parts before the first that is left out, if there is one."""
+    made = None
+    for step in steps:
+        if step in left_out:
+            break
+        made = step
+    return made
+
+
+def unique_name(name: str, taken: Container[str]) -> str:
+    """Return a name as it is, or with the first number after it that makes it new."""
+    unique = name
+    count = 1
+    while unique in taken:
+        count += 1
+        unique = f"{name} ({count})"
+    return unique
 
 
 def identifiers(*texts: str | None) -> frozenset[str]:

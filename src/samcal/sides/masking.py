@@ -69,13 +69,14 @@ class Masker:
             return self.masked_line(change.name)
         return masked_text(change.name)
 
-    def is_secret(self, name: str, value: str) -> bool:
+    def is_secret(self, change: Change, value: str) -> bool:
         """Return whether a change's value looks like a secret, or holds a known one."""
-        return looks_secret(name, value) or self.masked(value) != value
+        return change.secret or looks_secret(change.name, value) or self.masked(value) != value
 
-    def masked_value(self, name: str, value: str) -> str:
+    def masked_value(self, change: Change, value: str) -> str:
         """Return a change's value for the screen."""
-        if not self.is_secret(name, value):
+        if not self.is_secret(change, value):
             return value
-        quotes_its_line = name in value and self.masked_line(name) != name
-        return self.masked_line(name) if quotes_its_line else MASK
+        masked_name = self.masked_name(change)
+        is_named_by_its_line = change.name == value.strip() and masked_name != change.name
+        return masked_name if is_named_by_its_line else MASK

@@ -7,19 +7,19 @@ import hashlib
 import json
 import os
 from collections import defaultdict
-from collections.abc import Callable, Collection, Container, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
-from samcal.errors import UsageError, suggest
+from samcal.errors import UsageError
 from samcal.search.why.parts import PartPath, Parts
-from samcal.sides.interface import Change, Layout, Mixture, Side
+from samcal.sides.bound_change import BoundChange
+from samcal.sides.interface import Change, Layout, Mixture, Side, unique_name
 from samcal.sides.kinds import arguments
 from samcal.sides.masking import Masker
+from samcal.sides.versions import VersionSource
 from samcal.space.values import Point, Value
 
-PATH_SEPARATOR = " > "  # between the names of a path, where people read or write one
 _HASH_ROUNDS = 20_000  # so that a digest is no quick way to test guesses at a password
 
 
@@ -36,16 +36,6 @@ class SideDigests(NamedTuple):
         return bool(self.of_changes and other.of_changes) and self.of_changes != other.of_changes
 
 
-@dataclass(frozen=True)
-class _BoundChange:
-    """The change that a feature stands for."""
-
-    key: str  # of the kind of side
-    public_name: str
-    change: Change
-    applied_at: Value  # the feature's value at which the change is applied
-
-
 class Sides:
     """All the sides of one problem, by the key of their kind.
 
@@ -54,18 +44,35 @@ class Sides:
     it, and from then on a point, with the paths that it leaves out, is a mixture of every side.
     """
 
-    def __init__(self, sides: Mapping[str, Side] | None = None) -> None:
+    def __init__(
+        self, sides: Mapping[str, Side] | None = None, versions: VersionSource | None = None
+    ) -> None:
         self.by_key = dict(sides or {})
         self.masker = Masker(secret for side in self._all() for secret in side.secrets())
         self.changes = {key: self._by_public_name(key) for key in self.by_key}
-        self._bound: dict[str, _BoundChange] = {}
-        self._real_part_names: dict[PartPath, dict[str, str]] = {}  # by public path and name
-        self._parts: dict[PartPath, Parts] = {}
+        self.bound: dict[str, BoundChange] = {}  # by feature
+        self.versions = versions or VersionSource()
 
     def bind(self, feature: str, key: str, public_name: str, applied_at: Value) -> None:
         """Let a feature stand for a change, which is applied where the feature has a value."""
-        change = self.changes[key][public_name]
-        self._bound[feature] = _BoundChange(key, public_name, change, applied_at)
+        self.bound[feature] = BoundChange(
+            key,
+            self.by_key[key],
+            self.changes[key][public_name].name,
+            public_name,
+            applied_at,
+            mask=str if key == arguments.KEY else self.masker.masked_line,
+            versions=self.versions,
+        )
+
+    def recall(self, opened: Mapping[PartPath, Parts]) -> None:
+        """Open what a journal has opened. Its versions stay, as others may be listed by now."""
+        for path, parts in opened.items():
+            change = self.bound.get(path[0])
+            if change and parts.ordered and change.has_versions(path[1:]):
+                change.set_versions(path[1:], parts)
+            elif change and parts.names:
+                change.parts(path[1:])  # here and now, since a worker may not be able to
 
     @property
     def notes(self) -> list[str]:
@@ -108,40 +115,43 @@ class Sides:
 
     def parts(self, path: PartPath) -> Parts:
         """Return the parts, with public names, of a path that begins with a feature."""
-        if path[0] not in self._bound:
-            return Parts()
-        if path not in self._parts:
-            key = self._bound[path[0]].key
-            parts = self.by_key[key].parts(self._real_path(path))
-            real_names: dict[str, str] = {}
-            for name in parts.names:
-                real_names[unique_name(self._public_part_name(key, name), real_names)] = name
-            self._real_part_names[path] = real_names
-            self._parts[path] = parts._replace(names=tuple(real_names))
-        return self._parts[path]
+        change = self.bound.get(path[0])
+        return change.parts(path[1:]) if change else Parts()
 
     def words(self, feature: str) -> frozenset[str]:
-        bound = self._bound.get(feature)
-        return self.by_key[bound.key].words(bound.change.name) if bound else frozenset()
+        change = self.bound.get(feature)
+        return change.side.words(change.name) if change else frozenset()
+
+    def applied(self, point: Point) -> dict[str, BoundChange]:
+        """Return the changes that a point applies, by feature."""
+        return {
+            feature: change
+            for feature, change in self.bound.items()
+            if point[feature] == change.applied_at
+        }
 
     def mixtures(self, point: Point, left_out: Collection[PartPath] = ()) -> dict[str, Mixture]:
         """Return the mixture that a point makes of each side."""
-        applied = {
-            feature: bound
-            for feature, bound in self._bound.items()
-            if point[feature] == bound.applied_at
-        }
-        names_by_key = defaultdict(set)
-        for bound in applied.values():
-            names_by_key[bound.key].add(bound.change.name)
-        paths_by_key = defaultdict(set)
+        inner_paths_by_feature = defaultdict(set)
         for path in left_out:
-            if path[0] in applied:
-                paths_by_key[applied[path[0]].key].add(self._real_path(path))
-        return {
-            key: Mixture(frozenset(names_by_key[key]), frozenset(paths_by_key[key]))
-            for key in self.by_key
-        }
+            inner_paths_by_feature[path[0]].add(path[1:])
+        applied = self.applied(point)
+        mixtures = {}
+        for key in self.by_key:
+            changes = {feature: change for feature, change in applied.items() if change.key == key}
+            omitted: set[PartPath] = set()
+            versions: dict[PartPath, str] = {}
+            for feature in changes.keys() & inner_paths_by_feature.keys():
+                real_paths, real_versions = changes[feature].resolve(
+                    inner_paths_by_feature[feature]
+                )
+                omitted.update(real_paths)
+                versions.update(real_versions)
+            # A package with none of its versions is left out whole, which is not to be applied.
+            undone = {path for path in omitted if len(path) == 1}
+            names = {change.name for change in changes.values() if (change.name,) not in undone}
+            mixtures[key] = Mixture(frozenset(names), frozenset(omitted - undone), versions)
+        return mixtures
 
     @contextlib.contextmanager
     def lay_out(self, mixtures: Mapping[str, Mixture]) -> Iterator[Layout]:
@@ -170,34 +180,11 @@ class Sides:
             return None
         return side.arguments(mixtures[arguments.KEY])
 
-    def part_options(self, point: Point, left_out: Collection[PartPath]) -> list[str]:
-        """Return the options with which `samcal try` makes just the parts that are not left out."""
-        opened = {path[:length] for path in left_out for length in range(1, len(path))}
-        options = []
-        for parent in sorted(opened):
-            bound = self._bound[parent[0]]
-            is_made = not any(parent[:length] in left_out for length in range(2, len(parent) + 1))
-            if bound.key == arguments.KEY or point[parent[0]] != bound.applied_at or not is_made:
-                continue
-            for name in self.parts(parent).names:
-                if (*parent, name) not in left_out and (*parent, name) not in opened:
-                    path = (bound.public_name, *parent[1:], name)
-                    options.append(f"--part={PATH_SEPARATOR.join(path)}")
-        return options
-
-    def left_out_beside(self, part_texts: Collection[str]) -> set[PartPath]:
-        """Return what is left out if, of the changes that they belong to, just these are made."""
-        made = {self._read_path(text) for text in part_texts}
-        opened = {path[:length] for path in made for length in range(1, len(path))}
-        siblings = {(*parent, name) for parent in opened for name in self.parts(parent).names}
-        return siblings - made - opened
-
     def shown_change(self, key: str, public_name: str) -> Change:
         """Return a change for the screen, with its secrets masked."""
         change = self.changes[key][public_name]
         good, bad = (
-            value and self.masker.masked_value(change.name, value)
-            for value in (change.good, change.bad)
+            value and self.masker.masked_value(change, value) for value in (change.good, change.bad)
         )
         return change._replace(name=public_name, good=good, bad=bad)
 
@@ -237,55 +224,6 @@ class Sides:
             name = change.name if key == arguments.KEY else self.masker.masked_name(change)
             changes[unique_name(name, changes)] = change
         return changes
-
-    def _public_part_name(self, key: str, name: str) -> str:
-        return name if key == arguments.KEY else self.masker.masked_line(name)
-
-    def _read_path(self, text: str) -> PartPath:
-        """Return the path that a text spells. A name may hold the separator, so it is looked up."""
-        features = {bound.public_name: feature for feature, bound in self._bound.items()}
-        first = _leading_name(text, features)
-        if first is None or first == text:
-            raise UsageError(
-                f"--part is a change that is applied, then '{PATH_SEPARATOR}' and one of its "
-                f"parts; not {text!r}"
-            )
-        path: PartPath = (features[first],)
-        rest = text[len(first) :]
-        while rest:
-            rest = rest.removeprefix(PATH_SEPARATOR)
-            names = self.parts(path).names
-            name = _leading_name(rest, names)
-            if name is None:
-                raise UsageError(f"{path[-1]} has no part {rest!r}{suggest(rest, names)}")
-            path = (*path, name)
-            rest = rest[len(name) :]
-        return path
-
-    def _real_path(self, path: PartPath) -> PartPath:
-        """Translate a feature and public names of parts into the names that the side has."""
-        if len(path) == 1:
-            return (self._bound[path[0]].change.name,)
-        parent, name = path[:-1], path[-1]
-        if name not in self.parts(parent).names:
-            raise UsageError(f"{PATH_SEPARATOR.join(parent)} has no part {name!r}")
-        return (*self._real_path(parent), self._real_part_names[parent][name])
-
-
-def unique_name(name: str, taken: Container[str]) -> str:
-    """Return a name as it is, or with the first number after it that makes it new."""
-    unique = name
-    count = 1
-    while unique in taken:
-        count += 1
-        unique = f"{name} ({count})"
-    return unique
-
-
-def _leading_name(text: str, names: Collection[str]) -> str | None:
-    """Return the longest of the names with which the text of a path begins."""
-    fitting = [name for name in names if text == name or text.startswith(name + PATH_SEPARATOR)]
-    return max(fitting, key=len, default=None)
 
 
 def _joined(layouts: Collection[Layout]) -> Layout:

@@ -93,7 +93,10 @@ def run_line(journal: Journal, record: RunRecord) -> Line:
 
 
 def parts_line(path: PartPath, parts: Parts) -> Line:
-    return {"parts": parts.names, "of": path, "ordered": parts.ordered}
+    line: Line = {"parts": parts.names, "of": path, "ordered": parts.ordered}
+    if parts.note:
+        line["note"] = parts.note
+    return line
 
 
 def promise_line(space: Space, row: Row, role: Role) -> Line:
@@ -156,7 +159,11 @@ def _apply(journal: Journal, line: Line) -> None:
     elif "features" in line:
         journal.move_to(_read_space(line))
     elif "parts" in line:
-        parts = Parts(_read_texts(line["parts"]), ordered=bool(line["ordered"]))
+        parts = Parts(
+            _read_texts(line["parts"]),
+            ordered=bool(line["ordered"]),
+            note=str(line.get("note", "")),
+        )
         journal.open(_read_texts(line["of"]), parts)
     elif "asked" in line:
         journal.promised[journal.space.encode(line["asked"])] = _read_role(line)

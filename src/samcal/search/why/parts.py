@@ -16,3 +16,4 @@ class Parts(NamedTuple):
     words: tuple[frozenset[str], ...] = ()
     # Whether the parts are steps, as versions are: a step is never made without those before it.
     ordered: bool = False
+    note: str = ""  # for the user, if parts that were asked for cannot be had

@@ -63,8 +63,8 @@ class InPlaceSide(Side):
     def words(self, change: str) -> frozenset[str]:
         return self._side.words(change)
 
-    def package(self, change: str) -> Package | None:
-        return self._side.package(change)
+    def package(self, path: PartPath) -> Package | None:
+        return self._side.package(path)
 
     def secrets(self) -> Iterable[Secret]:
         return self._side.secrets()

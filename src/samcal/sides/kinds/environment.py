@@ -62,10 +62,16 @@ class EnvironmentSide(Side):
     def words(self, change: str) -> frozenset[str]:
         return identifiers(self._good.get(change), self._bad.get(change))
 
-    def package(self, change: str) -> Package | None:
-        if change in self._good and change in self._bad:
-            return Package(change, self._good[change], self._bad[change])
-        return None
+    def package(self, path: PartPath) -> Package | None:
+        from samcal.sides.secrets import looks_secret
+
+        name = path[0]
+        good, bad = self._good.get(name), self._bad.get(name)
+        if len(path) > 1 or good is None or bad is None:
+            return None
+        # The versions of a package go into the journal.
+        is_secret = looks_secret(name, good) or looks_secret(name, bad)
+        return None if is_secret else Package(name, good, bad)
 
     def chooses_program(self, program: str) -> bool:
         return os.sep not in program and ("PATH" in self._good or "PATH" in self._bad)
@@ -103,7 +109,7 @@ class EnvironmentSide(Side):
         for name in {path[0] for path in mixture.left_out}:
             if entries := self._entries(name):
                 variables[name] = entries.value_without(mixture.left_out_of(name))
-        variables.update(mixture.versions)
+        variables.update({path[0]: version for path, version in mixture.versions.items()})
         return variables
 
     def _entries(self, name: str) -> EntryChanges | None:

@@ -10,19 +10,20 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from samcal.search.why.parts import PartPath, Parts
 from samcal.sides.interface import (
     Change,
     Edit,
     GivenOptions,
     Layout,
     Mixture,
+    Package,
     Secret,
     Side,
     SideKind,
     SideOption,
     Wording,
     both_or_neither,
-    identifiers,
     scratch_folder,
 )
 
@@ -44,10 +45,12 @@ class FileSide(Side):
         self._pair = pair
         self._watch = OverwriteWatch([good_path, bad_path])
         self._changes_by_name = {
-            change.name: Change(change.name, change.good, change.bad) for change in pair.changes
+            change.name: Change(change.name, change.good, change.bad, change.secret)
+            for change in pair.changes
         }
         self.changes = list(self._changes_by_name.values())
         self.notes = pair.notes
+        self._path_in_a_patch = _path_in_a_patch(good_path)
         # Some programs go by a file's name, and others by its ending.
         self._file_name = os.path.basename(good_path)
         if not self._file_name.lower().endswith(pair.suffix.lower()):
@@ -55,7 +58,7 @@ class FileSide(Side):
 
     def content(self, mixture: Mixture) -> bytes:
         """Return the bytes of the file that is a mixture."""
-        return self._pair.mixture(mixture.applied)
+        return self._pair.mixture(mixture.applied, mixture.left_out, dict(mixture.versions.items()))
 
     def set_up(self, say: Callable[[str], None]) -> None:
         self._watch.start(say)
@@ -74,9 +77,25 @@ class FileSide(Side):
     def fingerprint(self) -> bytes:
         return b"".join(hashlib.sha256(content).digest() for content in self._both_ends())
 
+    def parts(self, path: PartPath) -> Parts:
+        return self._pair.parts(path)
+
     def words(self, change: str) -> frozenset[str]:
-        values = self._changes_by_name[change]
-        return identifiers(values.good, values.bad)
+        return self._pair.words(change)
+
+    def package(self, path: PartPath) -> Package | None:
+        package = self._pair.package(path)
+        if package is None or package.good is None or package.bad is None:
+            return None
+        obstacle = ""
+        if not package.writable:
+            obstacle = f"No other version can be written alone, since {package.obstacle}."
+        return Package(package.name, package.good, package.bad, obstacle)
+
+    def patch(self, mixture: Mixture) -> bytes:
+        from samcal.sides.files import unified_diff
+
+        return unified_diff(self._path_in_a_patch, self.content(Mixture()), self.content(mixture))
 
     def secrets(self) -> Iterator[Secret]:
         from samcal.sides.secrets import looks_secret, secrets_set_in
@@ -109,6 +128,12 @@ class _FileWording(Wording):
         return value if is_whole_line else f"{change.name} = {value}"
 
 
+def _path_in_a_patch(path: str) -> str:
+    """Return a file's path from the current folder, or just its name if it lies outside that."""
+    relative = os.path.relpath(path)
+    return os.path.basename(path) if relative.startswith(os.pardir + os.sep) else relative
+
+
 def _open(given: GivenOptions) -> Side | None:
     paths = both_or_neither(given, "--good-file", "--bad-file")
     if paths is None:
@@ -117,7 +142,7 @@ def _open(given: GivenOptions) -> Side | None:
     from samcal.sides.in_place.restoring import make_readable
 
     make_readable(paths)
-    side = FileSide(read_pair(*paths), *paths)
+    side = FileSide(read_pair(*paths, given.get("--format")), *paths)
     if "--in-place" not in given:
         return side
     from samcal.sides.in_place.side import file_in_place
@@ -136,6 +161,12 @@ KIND = SideKind(
         ),
         SideOption(
             "--bad-file", "FILE", "A file that does not.", instead_of_repeating=_FOR_MORE_FILES
+        ),
+        SideOption(
+            "--format",
+            "NAME",
+            "How to compare the files, such as json or text.  [default: guessed]",
+            needs="--bad-file",
         ),
     ),
     open=_open,
