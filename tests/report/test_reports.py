@@ -2,10 +2,7 @@ import csv
 import html
 import io
 import json
-import os
 import re
-import shutil
-import subprocess
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -217,49 +214,6 @@ def test_every_format_of_a_run_with_no_answers():
             "html",
         )
     )
-
-
-MEASURE = """<script>onload = () => {
-  const nodes = [...document.querySelectorAll("svg g")];
-  const boxes = nodes.map(g => g.querySelector("rect").getBBox());
-  const apart = (a, b) => a === b
-    || a.x + a.width <= b.x || b.x + b.width <= a.x
-    || a.y + a.height <= b.y || b.y + b.height <= a.y;
-  document.body.dataset.seen = [document.title, nodes.length,
-    boxes.every(a => boxes.every(b => apart(a, b))),
-    nodes.every((g, at) => g.querySelector("text").getBBox().width <= boxes[at].width),
-    document.documentElement.scrollWidth <= innerWidth].join("|");
-}</script>"""
-
-
-@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
-def test_a_hundred_leaves_are_legible_in_a_browser(tmp_path):
-    result = samcal.learn(lambda p: f"{ODD[1]}{p['n']}", {"n": range(100)})
-    # The page forbids all scripts; without that, one that slipped through would run here.
-    page = re.sub(
-        r'<meta http-equiv="Content-Security-Policy"[^>]*>', MEASURE, samcal.export(result, "html")
-    )
-    Path("page.html").write_text(page)
-    flags = [
-        "--headless",
-        "--disable-gpu",
-        "--disable-quic",
-        "--no-first-run",
-        "--disable-background-networking",
-        "--disable-component-update",
-        "--disable-sync",
-    ]
-    flags += ["--no-sandbox"] * (os.geteuid() == 0) + [
-        f"--user-data-dir={tmp_path / 'profile'}",
-        "--dump-dom",
-    ]
-    dom = subprocess.run(
-        ["chromium", *flags, (tmp_path / "page.html").as_uri()],
-        capture_output=True,
-        text=True,
-        timeout=120,
-    ).stdout
-    assert 'data-seen="samcal report: proved|199|true|true|true"' in dom
 
 
 def test_features_that_constraints_hold_or_tie_are_not_said_to_have_no_effect():

@@ -20,7 +20,7 @@ _MOST_NAMED = 8
 def cause_page(cause: Cause) -> str:
     answer = f'<pre style="white-space: pre-wrap">{html.escape(cause_text(cause))}</pre>'
     runs = table("runs", ("run", "why", "label", "changes"), _rows(cause))
-    return document(cause.status, f"{answer}\n<h2>Runs</h2>{runs}", "samcal why")
+    return document(f"samcal why: {cause.status}", f"{answer}\n<h2>Runs</h2>{runs}")
 
 
 def _rows(cause: Cause) -> list[list[str]]:
@@ -31,7 +31,7 @@ def _rows(cause: Cause) -> list[list[str]]:
         few = ", ".join(map(say_name, changed[:_MOST_NAMED])) or "none"
         changes = counted(len(changed), "change") if changed[_MOST_NAMED:] else few
         cells = number, answer.role, say_label(workings.origin, answer.label), shorten(changes, 400)
-        rows.append(list(map(text, cells)))
+        rows.append(list(map(text, map(str, cells))))
     return rows
 
 

@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import TypeAlias
+
 from samcal.space.features.reals import Real
 from samcal.space.features.regions import Positions, Region
 from samcal.space.features.space import Feature, Row
 from samcal.space.rule_lists.ordering import LabelledRegion
 from samcal.space.values import Value
-from samcal.space.wording import say_name, say_test, say_value
+from samcal.space.wording import say_name, say_value
+
+# This spells a feature's name. Only `say_name` makes a condition that can be parsed again.
+NameSpelling: TypeAlias = Callable[[str], str]
 
 
 def say_region(region: Region) -> str:
@@ -15,18 +21,20 @@ def say_region(region: Region) -> str:
     return " and ".join(conditions_of(region)) or "True"
 
 
-def culprits_first(region: Region, baseline: Row) -> list[str]:
+def culprits_first(region: Region, baseline: Row, spell: NameSpelling = say_name) -> list[str]:
     """Return a region's conditions: those that ask for a change, and then those that forbid one."""
     features = sorted(region.limits)
-    conditions = dict(zip(features, conditions_of(region), strict=True))
+    conditions = dict(zip(features, conditions_of(region, spell), strict=True))
     features.sort(key=lambda feature: baseline[feature] in region.limits[feature])
     return [conditions[feature] for feature in features]
 
 
-def conditions_of(region: Region) -> list[str]:
+def conditions_of(region: Region, spell: NameSpelling = say_name) -> list[str]:
     """Return a condition for each feature that a region limits, in the order of the features."""
     features = region.space.features
-    return [_say_limit(features[index], region.limits[index]) for index in sorted(region.limits)]
+    return [
+        _say_limit(features[index], region.limits[index], spell) for index in sorted(region.limits)
+    ]
 
 
 def say_with_exceptions(labelled: LabelledRegion) -> str:
@@ -47,21 +55,21 @@ def _say_outside(exception: Region, region: Region) -> str:
     if len(open_limits) == 1:
         ((index, kept),) = open_limits.items()
         if space.features[index].boolean:
-            return _say_limit(space.features[index], (1 - kept[0],))
+            return _say_limit(space.features[index], (1 - kept[0],), say_name)
     return f"not ({say_region(Region(space, open_limits))})"
 
 
-def _say_limit(feature: Feature, kept: Positions) -> str:
+def _say_limit(feature: Feature, kept: Positions, spell: NameSpelling) -> str:
     """Say that a feature takes one of these positions, in the shortest way."""
-    name = say_name(feature.name)
+    name = spell(feature.name)
     values = feature.values
     if feature.boolean:
-        return say_test(feature.name, "==", values[kept[0]])
+        return name if values[kept[0]] else f"not {name}"
     # A position of a real number stands for its neighbourhood, so it is never said to be equal.
     if len(kept) == 1 and not isinstance(values, Real):
         return f"{name} == {say_value(values[kept[0]])}"
     if feature.ordered:
-        return _say_interval(feature, kept[0], kept[-1])
+        return _say_interval(name, feature, kept[0], kept[-1])
 
     def listing(positions: Positions) -> str:
         return ", ".join(say_value(values[position]) for position in positions)
@@ -74,9 +82,8 @@ def _say_limit(feature: Feature, kept: Positions) -> str:
     return f"{name} in [{listing(kept)}]"
 
 
-def _say_interval(feature: Feature, first: int, last: int) -> str:
+def _say_interval(name: str, feature: Feature, first: int, last: int) -> str:
     """Say that an ordered feature lies between two positions, naming only the bounds that bind."""
-    name = say_name(feature.name)
     if first == 0:
         high_op, high = _upper_bound(feature, last)
         return f"{name} {high_op} {say_value(high)}"

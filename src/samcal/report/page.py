@@ -1,171 +1,331 @@
-"""A result as one self-contained page. It opens on the rules, and the rest is folded away."""
+"""This module writes a result as one self-contained page.
+
+Its first screen says what was studied and what was established. The rules follow, and all else is
+folded away.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping
 
+from samcal.report import markup
 from samcal.report.chart import Line, chart
-from samcal.report.conditions import say_region
 from samcal.report.curve import uncertainty
-from samcal.report.markup import badge, code, document, folded, quiet, scrolling, table, text
-from samcal.report.rules import Finding, RuleReport, ShownRules, unused_features
+from samcal.report.markup import code, element, folded, paragraph, quiet, scrolling, text
+from samcal.report.pair_grid import pair_grid
+from samcal.report.rules import (
+    LEAST_SHARE,
+    Finding,
+    RuleReport,
+    rules_to_export,
+    unused_features,
+)
 from samcal.report.text import (
+    LONGEST_LABEL,
+    AlikeOutputs,
     alike_outputs,
     headings,
+    otherwise_tally,
     overview,
     say_names,
     say_otherwise,
     say_point,
+    shared_notes,
+    warnings,
 )
 from samcal.search.results import ManyResult, Result, result_workings
 from samcal.space.trees.branches import leaf_labels
 from samcal.space.trees.drawing import MOST_DRAWN, draw
 from samcal.space.trees.tree import root_of, rules_if_larger
-from samcal.space.values import Label
-from samcal.space.wording import counted, say_name, say_share, say_value, shorten
+from samcal.space.values import Label, Point, Value
+from samcal.space.wording import counted, printable, say_share, say_value, shorten
 
-_CURVE_CUBES = 1_000_000
-_MOST_CELLS = 400_000
-_MOST_COLUMNS = 40
-_IN_A_ROW = 3  # rules of one output, before it is unfolded
-_COLUMNS = ("Label", "When", "Share of the points", "A run that shows it")
+_CURVE_CUBES = 1_000_000  # for all outputs together; this many take about a second
+_MOST_RUN_CELLS = 400_000  # A browser is slow to open a larger table.
+_FEWEST_RUNS_SHOWN = 100
+_MOST_FEATURE_COLUMNS = 40
+_RULES_IN_A_GIST = 3  # of one output, before it is unfolded
+_NAMES_IN_A_GIST = 4
+_MOST_RULES_BESIDE_GRID = 12
+_MOST_LABELS_COUNTED = 4
+_MOST_FEATURES_NAMED = 200
+_LONGEST_LINE = 300  # characters
+_LONGEST_CELL = 80
+_RULE_TITLES = ("", "Label", "When", "Share", "A run that shows it")
 
 
 def as_html(learned: Result | ManyResult) -> str:
-    if isinstance(learned, Result):
-        findings = _findings(learned, RuleReport(learned), _CURVE_CUBES)
-        parts = ["<h2>Rules</h2>", findings, _assumed(learned), _runs([("label", learned)])]
-        return document(learned.claim, "\n".join(parts))
-    return document(learned.claim, _many(learned))
+    """Return the page of a result."""
+    parts = _single_result(learned) if isinstance(learned, Result) else _many_outputs(learned)
+    return markup.document(f"samcal report: {learned.claim}", "\n".join(parts))
 
 
-def _many(many: ManyResult) -> str:
+def _single_result(result: Result) -> Iterator[str]:
+    report = RuleReport(result)
+    yield _header(result, result.claim, result.summary)
+    yield from (paragraph(note, "note") for note in result.notes)
+    if result.runs:
+        yield from _answer(report, _CURVE_CUBES)
+    yield _assumptions(result)
+    yield _runs({"label": result})
+
+
+def _many_outputs(many: ManyResult) -> Iterator[str]:
     groups = alike_outputs(many)
-    parts = [f"<p>{text(overview(many))}</p>"]
     if not groups:
-        return parts[0]
-    parts.append("<h2>Rules for each output</h2>")
-    for names, result in groups:
-        everyone = f"<p>{code(say_names(names, len(names)))}</p>" if len(names) > 4 else ""
-        answer, title = RuleReport(result), code(shorten(say_names(names, 4), 200))
-        findings = _findings(result, answer, _CURVE_CUBES // len(groups))
-        row = f"{badge(result.claim)} <strong>{title}</strong>{_gist(result, answer)}"
-        parts.append(folded(row, everyone + findings, opened=len(groups) == 1))
-    columns = [(shorten(say_names(names, 1), 40), result) for names, result in groups]
-    return "\n".join([*parts, _assumed(groups[0][1]), _runs(columns)])
+        yield markup.header(["samcal report"], None, many.claim, overview(many))
+        return
+    yield _header(groups[0].result, many.claim, overview(many))
+    common_notes = shared_notes(many)
+    yield from (paragraph(note, "note") for note in common_notes)
+    yield markup.heading("Rules for each output")
+    # Outputs that never varied say least, so they come last.
+    for group in sorted(groups, key=lambda group: group.result.tree.depth == 0):
+        report = RuleReport(group.result)
+        notes = [note for note in group.result.notes if note not in common_notes]
+        parts = [paragraph(group.result.summary), *(paragraph(note, "note") for note in notes)]
+        if len(group.names) > _NAMES_IN_A_GIST:
+            parts.insert(0, element("p", code(say_names(group.names, len(group.names)))))
+        if group.result.runs:
+            parts += _answer(report, _CURVE_CUBES // len(groups))
+        yield folded(_gist(group, report), "".join(parts), is_open=len(groups) == 1)
+    yield _assumptions(groups[0].result)
+    yield _runs({say_names(group.names, 1): group.result for group in groups})
 
 
-def _gist(result: Result, answer: RuleReport) -> str:
-    shown, tail = answer.split(_IN_A_ROW)
-    lines = [shorten(str(finding.rule), 300) for finding in shown]
-    lines += [f"... {answer.say_tail(ShownRules(shown, tail))}"] if tail else []
-    lines.append(say_otherwise(answer))
-    return f'<div class="gist">{"<br>".join(map(code, lines))}</div>'
+def _header(result: Result, claim: str, summary: str) -> str:
+    workings = result_workings(result)
+    features = counted(len(workings.domain.space), "feature")
+    facts = ["samcal report", features, counted(len(result.runs), "run")]
+    program = workings.origin.box.title
+    if result.reason == "past runs":
+        program = program or "A table of past runs"
+    return markup.header(facts, program, claim, summary)
 
 
-def _findings(result: Result, answer: RuleReport, cubes: int) -> str:
-    claim = f"<p><strong>{text(result.summary)}</strong></p>" + "".join(map(quiet, result.notes))
-    if not result.runs:
-        return claim
-    shown, tail = answer.split()
-    rows = [_row(finding, answer) for finding in shown]
-    if tail:
-        rows.append(
-            ["", text(f"... {answer.say_tail(ShownRules(shown, tail))}, folded below"), "", ""]
-        )
-    last = answer.remainder[0] if answer.is_failure(answer.otherwise) and answer.remainder else None
-    rest = "otherwise" if shown and result.reason != "irregular" else say_otherwise(answer)
-    rows.append(
-        [_label(answer.otherwise, answer), code(rest), "", _example(last, answer) if last else ""]
-    )
-    parts = [*map(quiet, headings(answer)), table("rules", _COLUMNS, rows), claim]
-    if tail:
-        more = table("rules", _COLUMNS, (_row(finding, answer) for finding in tail))
-        parts.append(folded(counted(len(tail), "more rule"), more))
-    tree, curve = result.tree, uncertainty(result, cubes)
-    listed = rules_if_larger(tree, MOST_DRAWN)
-    size = "as a list" if listed else counted(len(leaf_labels(root_of(tree))), "leaf", "leaves")
-    parts.append(
-        folded(f"Tree ({size})", scrolling(draw(listed or root_of(tree), answer.say_label)))
-    )
-    for kind, unused in unused_features(result).items():
-        title = f"{kind}: {counted(len(unused), 'feature')}"
-        parts.append(folded(title, f"<p>{code(say_names(unused, len(unused)))}</p>"))
-    parts.append(
-        folded("Uncertainty", chart([Line(curve.points)], curve.unit) + quiet(curve.caption))
-    )
+def _gist(group: AlikeOutputs, report: RuleReport) -> str:
+    """Return what is seen of some outputs while they are folded: their claim and first rules."""
+    rules = report.split(_RULES_IN_A_GIST)
+    lines = [*headings(report)]
+    lines += [shorten(str(finding.rule), _LONGEST_LINE) for finding in rules.shown]
+    if rules.tail:
+        lines.append(f"... {report.say_tail(rules)}")
+    lines.append(say_otherwise(report))
+    names = code(shorten(say_names(group.names, _NAMES_IN_A_GIST), _LONGEST_LINE))
+    gist = element("div", "<br>".join(map(code, lines)), "gist")
+    return f"{markup.badge(group.result.claim)} <strong>{names}</strong>{gist}"
+
+
+def _answer(report: RuleReport, curve_cubes: int) -> Iterator[str]:
+    """Yield the findings in short, the grid, the rules, and the folded pictures."""
+    in_short = markup.heading("In short") + _in_short(report)
+    if grid := pair_grid(report):
+        left = element("div", in_short + _beside_grid(grid.left_out, report))
+        yield element("div", left + element("div", grid.content), "side-by-side")
+    else:
+        yield in_short
+
+    yield markup.heading("Rules")
+    yield from map(paragraph, headings(report))
+    rules = report.split()
+    rows = [_rule_row(finding, report) for finding in rules.shown]
+    if rules.tail:
+        rows.append(["", "", text(f"... {report.say_tail(rules)}, folded below"), "", ""])
+    yield markup.table("rules", _RULE_TITLES, [*rows, _otherwise_row(report)])
+    if report.causes and report.explanation.measurable:
+        caption = "A share is of all the points that are allowed."
+        if report.in_order or report.result.require:
+            caption += " It is estimated from a sample."
+        yield paragraph(caption, "quiet wide-only")
+    if rules.tail:
+        rows = [_rule_row(finding, report) for finding in rules.tail]
+        yield folded(counted(len(rows), "more rule"), markup.table("rules", _RULE_TITLES, rows))
+
+    yield _tree(report)
+    curve = uncertainty(report.result, curve_cubes)
+    yield folded("Uncertainty", chart([Line(curve.points)], curve.unit) + quiet(curve.caption))
+
+
+def _in_short(report: RuleReport) -> str:
+    """Count the rules of each label, and name the features that are in none."""
+    counts = Counter(report.say_label(finding.rule.label) for finding in report.causes)
+    if len(counts) > _MOST_LABELS_COUNTED:
+        lines = [f"{counted(counts.total(), 'rule')} for {counted(len(counts), 'label')}"]
+    else:
+        lines = [
+            f"{counted(count, 'rule')} for {shorten(label, LONGEST_LABEL)}"
+            for label, count in counts.items()
+        ]
+    sentence = "; ".join([*lines, say_otherwise(report)]) + "."
+    parts = [paragraph(" ".join([*warnings(report), sentence]))]
+    for title, names in unused_features(report.result).items():
+        listing = code(say_names(names, _MOST_FEATURES_NAMED))
+        parts.append(element("p", f"{text(title)}: {listing}"))
     return "".join(parts)
 
 
-def _row(finding: Finding, answer: RuleReport) -> list[str]:
-    rule, explanation = finding.rule, answer.explanation
-    when = say_region(finding.cause.region)
-    share = say_share(explanation.share(finding.cause.region) or 1e-9) * explanation.measurable
-    return [_label(rule.label, answer), code(when), text(share), _example(finding, answer)]
-
-
-def _label(label: Label, answer: RuleReport) -> str:
-    return code(
-        shorten(answer.say_label(label), 200), "label" + " failure" * answer.is_failure(label)
+def _beside_grid(findings: list[Finding], report: RuleReport) -> str:
+    """List the rules that the grid leaves out, if they are few and can be read by themselves."""
+    if not findings or len(findings) > _MOST_RULES_BESIDE_GRID or report.in_order:
+        return ""
+    lines = [
+        f"{_label(finding.rule.label, report)} when {_conditions(finding, report)}"
+        for finding in findings
+    ]
+    return paragraph("Rules that the grid does not show in full:") + element(
+        "p", "<br>".join(lines)
     )
 
 
-def _example(finding: Finding, answer: RuleReport) -> str:
-    rule, remarks = finding.rule, (finding.tally, finding.caveat)
-    point = rule.example and shorten(say_point(rule.example, answer.baseline), 300)
-    lines = [code(rule.command or point or ""), finding.printed and code(finding.printed, "said")]
-    lines += [f'<span class="quiet">{text(remark)}</span>' for remark in remarks if remark]
-    return "<br>".join(filter(None, lines))
+def _conditions(finding: Finding, report: RuleReport) -> str:
+    conditions = report.conditions(finding.cause, printable)
+    return code(" and ".join(conditions) or "always", "condition")
 
 
-def _assumed(result: Result) -> str:
-    settings = result_workings(result).origin.settings
-    known = sum(role == "known" for role in result_workings(result).runs.roles[: len(result.runs)])
+def _rule_row(finding: Finding, report: RuleReport) -> list[str]:
+    share = ""
+    if report.explanation.measurable:
+        share = say_share(max(report.explanation.share_decided(finding.cause), LEAST_SHARE))
+    return [
+        f"{finding.number}." if finding.number else "",
+        _label(finding.rule.label, report),
+        _conditions(finding, report),
+        text(share),
+        _example(finding, report),
+    ]
+
+
+def _otherwise_row(report: RuleReport) -> list[str]:
+    when = say_otherwise(report)
+    if report.causes and report.result.reason != "irregular":
+        when = "otherwise"
+    if report.is_failure(report.otherwise):
+        example = _example(report.rest, report)
+    else:
+        example = element("div", text(otherwise_tally(report)), "quiet")
+    return ["", _label(report.otherwise, report), text(when), "", example]
+
+
+def _label(label: Label, report: RuleReport) -> str:
+    css_class = "label failure" if report.is_failure(label) else "label"
+    return code(shorten(report.say_label(label), LONGEST_LABEL), css_class)
+
+
+def _example(finding: Finding, report: RuleReport) -> str:
+    """Return the flags of a rule's example with its command folded away, and what it printed."""
+    rule = finding.rule
+    tally = element("div", text(finding.tally), "quiet")
+    if report.result.reason == "past runs":
+        return tally
+    run = ""
+    if rule.example and rule.command:
+        flags = code(shorten(_say_flags(rule.example, report.baseline), _LONGEST_LINE))
+        run = folded(flags, code(rule.command, "command"))
+    elif rule.example:
+        run = element("div", code(shorten(say_point(rule.example, report.baseline), _LONGEST_LINE)))
+    printed = element("div", code(finding.printed, "printed"))
+    return run + printed + tally + element("div", text(finding.caveat), "quiet")
+
+
+def _say_flags(point: Point, baseline: Point) -> str:
+    """Say how a point differs from the baseline, as far as possible as one would type it."""
+    changes = {name: value for name, value in point.items() if value != baseline[name]}
+    if changes:
+        return " ".join(_say_setting(name, value) for name, value in changes.items())
+    if all(value is False for value in point.values()):
+        return "(no flags)"
+    return "(the baseline)"
+
+
+def _say_setting(name: str, value: Value) -> str:
+    if value is True:
+        return name
+    if value is False:
+        return f"(without {name})"
+    return f"{name}={say_value(value)}"
+
+
+def _tree(report: RuleReport) -> str:
+    tree = report.result.tree
+    is_large = rules_if_larger(tree, MOST_DRAWN) is not None
+    if is_large and (listed := rules_to_export(report.result, MOST_DRAWN)):
+        return folded("Tree (as a list)", scrolling(draw(listed, report.say_label)))
+    leaves = counted(len(leaf_labels(root_of(tree))), "leaf", "leaves")
+    return folded(f"Tree ({leaves})", scrolling(draw(root_of(tree), report.say_label)))
+
+
+def _assumptions(result: Result) -> str:
+    workings = result_workings(result)
+    settings = workings.origin.settings
+    if settings.noise:
+        answers = f"Each is wrong with a chance of at most {settings.noise:g}, independently."
+    elif settings.flaky:
+        answers = "A failure comes only sometimes, and never from a point that passes."
+    else:
+        answers = "The same point always gives the same label."
+    depth = "None was given; any bound in a claim is the largest that was cheap to establish."
+    if settings.depth is not None:
+        depth = f"At most {settings.depth} was given."
+    runs = f"{result.queries:,}"
+    if known_count := workings.runs.roles.count("known"):
+        runs += f", and {known_count:,} known before"
     facts = {
-        "Black box": code(result_workings(result).origin.box.title or "not recorded"),
-        "Answers": f"Each is wrong with a chance of at most {settings.noise:g}, independently."
-        if settings.noise
-        else "A failure comes only sometimes, and never from a point that passes."
-        if settings.flaky
-        else "The same point always gives the same label.",
-        "Depth": "None was given; any bound in a claim is the largest that was cheap to establish."
-        if settings.depth is None
-        else f"At most {settings.depth} was given.",
+        "Answers": answers,
+        "Depth": depth,
         "Constraints": "<br>".join(map(code, result.require)) or "None.",
-        "Features": code(say_names(list(result.features), 200)),
-        "Runs": f"{result.queries:,}" + f", and {known:,} known before" * bool(known),
+        "Features": code(say_names(workings.domain.space.names, _MOST_FEATURES_NAMED)),
+        "Runs": runs,
     }
-    rows = "".join(f"<tr><th>{name}</th><td>{value}</td></tr>" for name, value in facts.items())
-    return folded("What was assumed", f'<table class="facts">{rows}</table>')
+    if result.reason == "past runs":  # Nothing was searched, so neither assumption was made.
+        del facts["Answers"], facts["Depth"]
+    if result.error_rate is not None and result.confidence is not None:
+        facts["Random checks"] = (
+            f"Going only by these, it is wrong on at most {result.error_rate:.1%} of the points "
+            f"({100 * result.confidence:g}% confidence)."
+        )
+    return folded("What was assumed", markup.fact_table(facts))
 
 
-def _runs(columns: Sequence[tuple[str, Result]]) -> str:
-    first = columns[0][1]
-    names, wide = list(first.features), len(first.features) > _MOST_COLUMNS
-    shown = first.runs[: max(100, _MOST_CELLS // (len(names) + len(columns)))]
-    rows = []
-    workings = result_workings(first)
-    for at, run in enumerate(shown):
-        point = workings.domain.space.decode(workings.runs.rows[at])
-        labels = [
-            text(shorten(say_value(result_workings(result).runs.labels[at]), 80))
-            for _, result in columns
-        ]
-        values = [
-            text("on" if v is True else "" if v is False else say_value(v)) for v in point.values()
-        ]
-        if wide:
-            changed = (
-                say_name(n) if v is True else f"{say_name(n)}={say_value(v)}"
-                for n, v in point.items()
-                if v is not False
-            )
-            values = [text(" ".join(changed))]
-        cells = [*labels, *values] if len(columns) == 1 else [*values, *labels]
-        rows.append([str(at + 1), run.role, *cells])
-    titles, names = [title for title, _ in columns], ["point"] if wide else names
-    head = ["run", "why", *([*titles, *names] if len(columns) == 1 else [*names, *titles])]
-    cut = f"<p>These are the first {len(shown):,}; export the CSV for all.</p>" * (
-        len(shown) < len(first.runs)
-    )
-    return folded(f"Runs ({len(first.runs):,})", cut + scrolling(table("runs", head, rows)))
+def _runs(result_by_title: Mapping[str, Result]) -> str:
+    """Return the table of the runs, with a column of labels for each of these results."""
+    all_runs = [result_workings(result).runs for result in result_by_title.values()]
+    space = result_workings(next(iter(result_by_title.values()))).domain.space
+    rows, _, roles, _ = all_runs[0]
+    room = max(_FEWEST_RUNS_SHOWN, _MOST_RUN_CELLS // (len(space) + len(all_runs)))
+    is_wide = len(space) > _MOST_FEATURE_COLUMNS
+
+    def in_column_order(point_cells: list[str], label_cells: list[str]) -> list[str]:
+        """Put the shorter part first, so that both can be seen without scrolling."""
+        if len(label_cells) == 1:
+            return [*label_cells, *point_cells]
+        return [*point_cells, *label_cells]
+
+    table_rows = []
+    for index, row in enumerate(rows[:room]):
+        labels = [shorten(say_value(runs.labels[index]), _LONGEST_CELL) for runs in all_runs]
+        cells = in_column_order(_point_cells(space.decode(row), is_wide), labels)
+        table_rows.append([str(index + 1), roles[index], *map(markup.escaped, cells)])
+    label_titles = [shorten(title, _LONGEST_CELL) for title in result_by_title]
+    point_titles = ["point"] if is_wide else list(space.names)
+    titles = ["run", "why", *in_column_order(point_titles, label_titles)]
+    content = scrolling(markup.table("runs", titles, table_rows))
+    if room < len(rows):
+        content = paragraph(f"These are the first {room:,}; export the CSV for all.") + content
+    return folded(f"Runs ({len(rows):,})", content)
+
+
+def _point_cells(point: Point, is_wide: bool) -> list[str]:
+    """Return a cell for each feature, or one cell with all that is on if there are many."""
+    if is_wide:
+        settings = (
+            _say_setting(name, value) for name, value in point.items() if value is not False
+        )
+        return [" ".join(settings)]
+    return list(map(_value_cell, point.values()))
+
+
+def _value_cell(value: Value) -> str:
+    if isinstance(value, bool):
+        return "on" if value else ""
+    return say_value(value)

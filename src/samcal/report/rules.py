@@ -10,7 +10,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from samcal.report.conditions import conditions_of, culprits_first, say_with_exceptions
+from samcal.report.conditions import (
+    NameSpelling,
+    culprits_first,
+    say_with_exceptions,
+)
 from samcal.search.messages import telling_line
 from samcal.search.results import Result, is_guess, result_workings
 from samcal.space.constraints.formulas import features_in
@@ -22,7 +26,7 @@ from samcal.space.trees.branches import branches
 from samcal.space.trees.translation import listed_of
 from samcal.space.trees.tree import root_of, rules_if_larger
 from samcal.space.values import Label, Point
-from samcal.space.wording import counted, say_share
+from samcal.space.wording import counted, say_name, say_share
 
 _MOST_SHOWN_IN_FULL = 30  # rules; with their examples, these already fill a few screens
 _LARGEST_SHOWN = 12  # rules, where there are more than that
@@ -139,11 +143,9 @@ class RuleReport:
             return more_rules
         return f"{more_rules}, for {say_share(max(share, LEAST_SHARE))} more of the points"
 
-    def conditions(self, cause: LabelledRegion) -> list[str]:
-        """Return a cause's own conditions, without its exceptions."""
-        if self.in_order:
-            return culprits_first(cause.region, self.explanation.baseline)
-        return conditions_of(cause.region)
+    def conditions(self, cause: LabelledRegion, spell: NameSpelling = say_name) -> list[str]:
+        """Return a cause's own conditions, with its culprits first and without its exceptions."""
+        return culprits_first(cause.region, self.explanation.baseline, spell)
 
     def is_failure(self, label: Label) -> bool:
         """Tell a failure by its status if it has one, and else by being unusual."""

@@ -16,7 +16,7 @@ from samcal.space.wording import counted, printable, say_changes, say_name, shor
 # "shorter" sums up a long tail of rules, "rules" shows them all, and "tree" shows the tree instead.
 TextForm: TypeAlias = Literal["shorter", "rules", "tree"]
 
-IN_ORDER = "The first rule that holds decides:"
+_IN_ORDER = "The first rule that holds decides:"
 LONGEST_LABEL = 200  # characters
 _MOST_NAMES = 12
 _MOST_OUTPUT_NAMES = 40  # above the rules that they share
@@ -124,19 +124,21 @@ def _indented_details(finding: Finding, report: RuleReport) -> Iterator[str]:
 
 def headings(report: RuleReport) -> list[str]:
     """Return what must be read before the rules, if they cannot each be taken at their word."""
+    if report.in_order:
+        return [*warnings(report), _IN_ORDER]
+    return warnings(report)
+
+
+def warnings(report: RuleReport) -> list[str]:
+    """Return a line that says how little is claimed for the rules, if they are a guess."""
     result = report.result
-    lines = []
-    if not report.causes:
+    if not report.causes or not is_guess(result):
         return []
     if result.reason == "past runs":
-        lines.append("Associations in past runs, not tested:")
-    elif result.reason == "irregular":
-        lines.append("The large causes only:")
-    elif is_guess(result):
-        lines.append("A guess, not established:")
-    if report.in_order:
-        lines.append(IN_ORDER)
-    return lines
+        return ["Associations in past runs, not tested:"]
+    if result.reason == "irregular":
+        return ["The large causes only:"]
+    return ["A guess, not established:"]
 
 
 def say_otherwise(report: RuleReport) -> str:
