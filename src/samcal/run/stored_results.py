@@ -8,7 +8,7 @@ from typing import Any
 from samcal.run.journal.state import Journal
 from samcal.run.measuring.repeater import Repeater
 from samcal.search.origin import Origin
-from samcal.search.results import ManyResult, Result, Runs
+from samcal.search.results import ManyResult, Result, Runs, outweighs_random_bound
 from samcal.search.settings import check_whole
 from samcal.space.constraints.domain import Domain
 from samcal.space.rule_lists.listed import Listed
@@ -43,6 +43,9 @@ def _result(stored: dict[str, Any], runs: Runs, domain: Domain, origin: Origin) 
     """Undo `Result.to_dict`."""
     if stored["depth"] is not None:
         check_whole("depth", stored["depth"], 0)
+    coverage = stored.get("coverage")  # Older journals have none.
+    if coverage is not None:
+        check_whole("coverage", coverage, 1)
     rule_list = Listed.from_dict(stored["rule_list"]) if stored.get("rule_list") else None
     result = Result(
         status=stored["status"],
@@ -54,6 +57,7 @@ def _result(stored: dict[str, Any], runs: Runs, domain: Domain, origin: Origin) 
         checks=stored["checks"],
         error_rate=stored["error_rate"],
         confidence=stored["confidence"],
+        coverage=coverage,
         counterexample=stored["counterexample"],
         reason=stored["reason"],
         runs=runs,
@@ -61,7 +65,9 @@ def _result(stored: dict[str, Any], runs: Runs, domain: Domain, origin: Origin) 
         _origin=origin,
     )
     summary = _summary_that_begins_with_claim(result, origin)
-    short_summary = summary.partition(_RANDOM_BOUND_OPENING)[0]
+    short_summary = summary
+    if outweighs_random_bound(result.status, coverage):
+        short_summary = summary.partition(_RANDOM_BOUND_OPENING)[0]
     return dataclasses.replace(result, summary=summary, _short_summary=short_summary)
 
 

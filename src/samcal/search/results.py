@@ -35,7 +35,16 @@ Reason: TypeAlias = Literal[
     "past runs",
 ]
 Role: TypeAlias = Literal[
-    "known", "question", "proof", "check", "uniform", "spare", "repeat", "example", "control"
+    "known",
+    "question",
+    "proof",
+    "check",
+    "cover",
+    "uniform",
+    "spare",
+    "repeat",
+    "example",
+    "control",
 ]
 
 SINGLE = ""  # the name of the output when there is just one
@@ -111,12 +120,14 @@ class Result:
     checks: int = 0
     error_rate: float | None = None
     confidence: float | None = None
+    # Any so many values that no rule explains were seen together in a run with the usual label.
+    coverage: int | None = None
     counterexample: Point | None = field(default=None, repr=False)
     reason: Reason | None = None
     runs: Runs = field(repr=False, compare=False)
     _domain: Domain = field(repr=False, compare=False)
     _origin: Origin = field(repr=False, compare=False)
-    # The summary without the bound from random checks. If it is empty, `summary` serves.
+    # The summary for a short report. If it is empty, `summary` serves.
     _short_summary: str = field(default="", repr=False, compare=False)
 
     @property
@@ -156,6 +167,7 @@ class Result:
             "checks": self.checks,
             "error_rate": self.error_rate,
             "confidence": self.confidence,
+            "coverage": self.coverage,
             "counterexample": self.counterexample,
             "reason": self.reason,
         }
@@ -229,6 +241,11 @@ class ResultWorkings:
 def result_workings(result: Result) -> ResultWorkings:
     """Return the part of a result that is for samcal's own reports, and not for users."""
     return result._workings
+
+
+def outweighs_random_bound(status: Status, coverage: int | None) -> bool:
+    """Tell whether a result has a proof, or covers pairs, which says more than its error rate."""
+    return status == "proved" or (coverage or 0) >= 2
 
 
 def is_guess(result: Result) -> bool:

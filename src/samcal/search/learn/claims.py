@@ -5,6 +5,8 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterator, Sequence
 
+from samcal.search.learn.coverage.combinations import has_wide_range
+from samcal.search.learn.coverage.measure import covered_strength
 from samcal.search.learn.judges import Sometimes
 from samcal.search.learn.outputs import OutputGroup
 from samcal.search.learn.residuals import uneven_errors
@@ -13,9 +15,10 @@ from samcal.search.learn.summaries import Summary, summary_of
 from samcal.search.measures import TOO_CLOSE
 from samcal.search.messages import telling_line
 from samcal.search.origin import Origin
-from samcal.search.results import SINGLE, Reason, Result, Runs
+from samcal.search.results import SINGLE, Reason, Result, Runs, outweighs_random_bound
 from samcal.space.features.reals import Real
-from samcal.space.rule_lists.theories import tests_of
+from samcal.space.rule_lists.explanation import usual_label
+from samcal.space.rule_lists.theories import RuleList, size_of, tests_of
 from samcal.space.trees.translation import tree_of
 from samcal.space.wording import counted, say_name, say_share
 
@@ -55,11 +58,16 @@ def result_of(
     stop_reason = None
     if assessment.status == "stopped":
         stop_reason = assessment.reason or reason
+    strength = _strength_covered(strategy, assessment)
+    coverage = None
+    if strategy.judge.trusts_one_run and (evidence.complete or not has_wide_range(space)):
+        coverage = strength or None
     if summary is None:
-        summary = summary_of(assessment, group, counterexample, stop_reason)
+        summary = summary_of(assessment, group, counterexample, stop_reason, strength)
     if assessment.status != "stopped":
         summary = summary._replace(claim=origin.hedge(summary.claim))
 
+    bound_is_outweighed = outweighs_random_bound(assessment.status, coverage)
     rests_on_chance = assessment.status == "likely" or assessment.error_rate is not None
     return Result(
         status=assessment.status,
@@ -77,12 +85,13 @@ def result_of(
         checks=assessment.checks,
         error_rate=assessment.error_rate,
         confidence=strategy.settings.confidence if rests_on_chance else None,
+        coverage=coverage,
         counterexample=counterexample.point if counterexample else None,
         reason=stop_reason,
         runs=runs,
         _domain=strategy.domain,
         _origin=origin,
-        _short_summary=summary.claim,
+        _short_summary=summary.claim if bound_is_outweighed else summary.text,
     )
 
 
@@ -96,6 +105,24 @@ def _claimable_assessment(strategy: Strategy, reason: Reason, uncovered: bool) -
     if assessment.reason == "irregular" and reason in ("budget", "interrupted"):
         return dataclasses.replace(assessment, reason=reason)
     return assessment
+
+
+def _strength_covered(strategy: Strategy, assessment: Assessment) -> int:
+    """Return up to how many values at once the runs cover the points outside the rules, or 0."""
+    theory, evidence = assessment.theory, strategy.evidence
+    space = strategy.domain.space
+    usual = usual_label(theory, evidence.baseline, strategy.success)
+    if assessment.status in ("stopped", "refuted"):
+        return 0
+    if evidence.complete:
+        return len(space)
+    if size_of(theory):
+        # For a constant, the summary has words for a few values that stand for a range.
+        lists_the_usual_label = isinstance(theory, RuleList) and theory.otherwise != usual
+        if lists_the_usual_label or has_wide_range(space) or not strategy.judge.trusts_one_run:
+            return 0
+    rows = [row for row, label in strategy.labelled_runs() if label == usual]
+    return covered_strength(strategy.domain, theory, usual, rows)
 
 
 def _note_on_lack_of_variety(group: OutputGroup) -> Iterator[str]:

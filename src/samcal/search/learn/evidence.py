@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import TypeAlias
 
-from samcal.search.learn.checks.combinations import Combinations
+from samcal.search.learn.clues import Message, MessageReader
 from samcal.search.results import Role
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Row
@@ -36,14 +36,17 @@ class Evidence:
         self.rows: list[Row] = []
         self.roles: list[Role] = []
         self.error_texts: list[str] = []  # an excerpt of the run's error output
+        self._message_texts: dict[Row, str] = {}
         self.first: dict[Row, int] = {}  # for each point, the index of its first run
         self.points: list[Row] = []  # the rows without repeats
         self._repeated_points: set[Row] = set()
         self._seed = seed
         self._solver_found_no_new_point = False
 
-    def add(self, row: Row, role: Role, error_text: str = "") -> None:
-        """Record one more run."""
+    def add(self, row: Row, role: Role, error_text: str = "", label_text: str = "") -> None:
+        """Record one more run. If it printed no error, a label that is text serves as one."""
+        if text := error_text or label_text:
+            self._message_texts.setdefault(row, text)
         if row in self.first:
             self._repeated_points.add(row)
         else:
@@ -53,10 +56,14 @@ class Evidence:
         self.roles.append(role)
         self.error_texts.append(error_text)
 
+    def message_at(self, row: Row) -> Message | None:
+        """Return what a point said when it was run, if anything."""
+        text = self._message_texts.get(row)
+        return self._message_reader.read(text) if text else None
+
     @cached_property
-    def combinations(self) -> Combinations:
-        """Return the tracker of which values, pairs and triples of values have been run."""
-        return Combinations(self.domain, self.points)
+    def _message_reader(self) -> MessageReader:
+        return MessageReader(self.domain.space)
 
     @property
     def repeats(self) -> int:

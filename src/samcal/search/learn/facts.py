@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from samcal.search.learn.clues import Message
 from samcal.search.learn.evidence import Evidence
-from samcal.space.features.row_sets import RowSet
+from samcal.space.features.row_sets import RowSet, members
 from samcal.space.features.space import Row, Test
 
 # A set of facts as the bits of an integer: bit i stands for the i-th fact. So `a & b` is the facts
@@ -31,12 +32,35 @@ class Facts(RowSet):
         self.label_of: dict[Row, int] = {}
         self.with_label: Counter[int] = Counter()  # a `FactSet` for each label, empty by default
         self.working_tests: set[Test] = set()  # the tests that were seen to change a label
+        self.rows_by_label: defaultdict[int, list[Row]] = defaultdict(list)
+        self.success: int | None = None  # the label that means "it worked", once it is known
         self._evidence = evidence
 
     def learn(self, row: Row, label: int) -> None:
         """Add a fact."""
         self.label_of[row] = label
         self.with_label[label] |= self.add(row)
+        self.rows_by_label[label].append(row)
+
+    @property
+    def usual(self) -> int:
+        """Return the label that needs no explaining: success, or else that of the plainest fact."""
+        if self.success is not None and self.with_label.get(self.success):
+            return self.success
+        return self.label_of[self.plainest(self.everyone)]
+
+    def message_at(self, row: Row) -> Message | None:
+        """Return what a fact said. Among many outputs, there is no telling which one it meant."""
+        return None if self.many_outputs else self._evidence.message_at(row)
+
+    def repeating(self, message: Message, among: FactSet) -> FactSet:
+        """Return those of some facts that gave the same reason as this message."""
+        repeating = 0
+        for index in members(among).tolist():
+            other = self.message_at(self.rows[index])
+            if other and other.repeats(message):
+                repeating |= 1 << index
+        return repeating
 
     def labels(self) -> NDArray[np.int64]:
         """Return the label of each fact, in order."""

@@ -9,6 +9,13 @@ from functools import cached_property
 
 from samcal.search.interface import Request
 from samcal.search.learn.checks.hunter import Hunter
+from samcal.search.learn.coverage.combinations import (
+    TOP_STRENGTH,
+    Combinations,
+    affordable_strength,
+)
+from samcal.search.learn.coverage.covering import Covering
+from samcal.search.learn.coverage.zones import zone_of_label
 from samcal.search.learn.evidence import Evidence, Pending, count_pending
 from samcal.search.learn.outputs import Outputs
 from samcal.search.learn.strategy import Question, Strategy
@@ -21,6 +28,9 @@ from samcal.space.features.space import Cube, Row
 _SUSPICIOUSLY_MANY_OUTPUTS = 100
 # Aimed checks soon find a second label that is common, so covering combinations waits this long.
 _RUNS_BEFORE_COVERING = 32
+_MOST_COVERING_RUNS = (
+    2_400  # covering ends here, and a strength that surely needs more is not begun
+)
 # Each question that is merged into a point costs time, and has less of the point left to fix.
 _MOST_MERGED_QUESTIONS = 8
 
@@ -51,7 +61,7 @@ class Picker:
         """Return whether combinations of values must still be run before a constant is claimed."""
         if not self._must_cover_combinations():
             return False
-        return self._evidence.combinations.next_point((), 0) is not None
+        return self._may_cover_further() and self._covering.has_gaps(TOP_STRENGTH)
 
     def _most_urgent(self, position: int) -> Request | None:
         pending = self._pending
@@ -65,6 +75,7 @@ class Picker:
             or self._follow_up(strategies)
             or self._question(in_turn, seed)
             or self._example(in_turn)
+            or self._covering_check(strategies, seed)
             or self._check_or_combination(strategies, position, seed)
             or self._closing_question(in_turn, seed)
             or self._last_chance_check(strategies, seed)
@@ -102,6 +113,12 @@ class Picker:
                 return _example_at(row)
         return None
 
+    def _covering_check(self, strategies: Sequence[Strategy], seed: int) -> Request | None:
+        for strategy in strategies:
+            if check := strategy.covering_check(self._pending, seed):
+                return Request(check.row, "cover", check.reason)
+        return None
+
     def _check_or_combination(
         self, strategies: Sequence[Strategy], position: int, seed: int
     ) -> Request | None:
@@ -109,8 +126,8 @@ class Picker:
         check_wanted = any(strategy.wants_check(self._pending) for strategy in strategies)
         # Aimed checks are best at rare conditions on many flags, so they keep every other turn.
         turn_of_check = position < _RUNS_BEFORE_COVERING or (check_wanted and position % 2 == 0)
-        if not turn_of_check and self._must_cover_combinations():
-            row = self._evidence.combinations.next_point(self._pending, seed)
+        if not turn_of_check and self._must_cover_combinations() and self._may_cover_further():
+            row = self._covering.next_point(TOP_STRENGTH, list(self._pending), seed)
             if row:
                 return Request(row, "question", "to try values that no run has had together")
         if check_wanted:
@@ -153,6 +170,17 @@ class Picker:
         """Return whether all runs gave one answer, with no depth or number of checks to go by."""
         all_alike = all(len(group.labels) < 2 for group in self._outputs.groups)
         return all_alike and self._settings.checks is None and self._settings.depth is None
+
+    def _may_cover_further(self) -> bool:
+        return len(self._evidence.points) < _MOST_COVERING_RUNS
+
+    @cached_property
+    def _covering(self) -> Covering:
+        """Return the covering of all points, which is wanted while all runs are alike."""
+        domain = self._evidence.domain
+        strength = affordable_strength(domain.space, _MOST_COVERING_RUNS)
+        seen = Combinations(domain.space, self._evidence.points, strength)
+        return Covering(seen, zone_of_label(domain, theory=0, label=0))
 
     @cached_property
     def _hunter(self) -> Hunter:

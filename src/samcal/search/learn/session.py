@@ -80,7 +80,8 @@ class LearnSearch(Search[Result | ManyResult]):
         except FlakyError:
             self._found_flaky = True
             raise
-        self.evidence.add(answer.row, answer.role, answer.error_text)
+        label_text = answer.label if isinstance(answer.label, str) else ""
+        self.evidence.add(answer.row, answer.role, answer.error_text, label_text)
         self.outputs.observe(labels)
         if answer.role != "known":
             self._controls.observe(hash(frozenset(labels.items())))

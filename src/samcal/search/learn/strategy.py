@@ -140,6 +140,10 @@ class Strategy:
         """Return whether the best theory is stable enough to spend runs on its examples."""
         return False
 
+    def covering_check(self, pending: Pending, seed: int) -> FollowUp | None:
+        """Return a point that the theory needs before its coverage can be claimed."""
+        return None
+
     def wants_check(self, pending: Pending, last_chance: bool = False) -> bool:
         """Return whether a check should be aimed at the theory now.
 

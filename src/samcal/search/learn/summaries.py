@@ -10,14 +10,15 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from samcal.search.learn.checks.combinations import representatives
 from samcal.search.learn.checks.quotas import error_bound, uniform_checks
+from samcal.search.learn.coverage.combinations import has_wide_range
 from samcal.search.learn.outputs import OutputGroup
 from samcal.search.learn.strategy import Assessment, Strategy
 from samcal.search.results import Reason, Run
+from samcal.space.rule_lists.explanation import usual_label
 from samcal.space.rule_lists.theories import label_at, size_of
 from samcal.space.values import show_point
-from samcal.space.wording import counted, say_share
+from samcal.space.wording import counted, say_share, shorten
 
 _WHY_STOPPED: dict[Reason, str] = {
     "budget": "the budget ran out",
@@ -31,6 +32,7 @@ _WHY_STOPPED: dict[Reason, str] = {
 # The number of checks that is advised makes the bound on the error rate several times tighter.
 _FEWEST_ADVISED_CHECKS = 900
 _ADVISED_CHECKS_PER_UNIFORM = 30
+_LONGEST_LABEL_SHOWN = 60  # characters; a label may be a program's whole output
 
 
 class Summary(NamedTuple):
@@ -50,8 +52,12 @@ def summary_of(
     group: OutputGroup,
     counterexample: Run | None,
     stop_reason: Reason | None,
+    strength: int,
 ) -> Summary:
-    """Put an assessment into words. `stop_reason` is given just if its status is "stopped"."""
+    """Put an assessment into words. `stop_reason` is given just if its status is "stopped".
+
+    `strength` is the number of values up to which every combination outside the rules was run.
+    """
     strategy = group.strategy
     if stop_reason == "irregular":
         return Summary(_say_irregular(assessment, strategy))
@@ -72,9 +78,11 @@ def summary_of(
     if len(group.labels) > 1:
         claim = f"Tested: this result predicted {_say_checks(assessment.checks)} in a row."
     else:
-        claim = _say_tested_constant(group)
+        claim = _say_tested_constant(group, strength)
     if assessment.status == "proved" and assessment.depth:
         claim += " " + _say_proved_for_chosen_depth(assessment.depth, strategy)
+    if strength and size_of(assessment.theory):
+        claim += " " + _say_coverage(assessment, group, strength)
     return Summary(claim, _say_random_bound(assessment, strategy))
 
 
@@ -100,7 +108,20 @@ def _say_proved_for_chosen_depth(depth: int, strategy: Strategy) -> str:
     )
 
 
-def _say_tested_constant(group: OutputGroup) -> str:
+def _say_coverage(assessment: Assessment, group: OutputGroup, strength: int) -> str:
+    strategy = group.strategy
+    what = "single value" if strength == 1 else f"combination of up to {strength} values"
+    where = "outside these rules"
+    if strategy.domain.require:
+        where += " that the constraints allow"
+    outcome = "passed"
+    if strategy.success is None:
+        usual = usual_label(assessment.theory, strategy.evidence.baseline, success=None)
+        outcome = f"gave {shorten(group.say(group.labels[usual]), _LONGEST_LABEL_SHOWN)}"
+    return f"Every {what} {where} was run, and {outcome}."
+
+
+def _say_tested_constant(group: OutputGroup, strength: int) -> str:
     """Say that all runs gave one label, and which combinations of values they covered."""
     strategy = group.strategy
     if strategy.success is not None:
@@ -110,7 +131,6 @@ def _say_tested_constant(group: OutputGroup) -> str:
     else:
         finding = "no failure found, nor any second label"
 
-    strength = strategy.evidence.combinations.strength()
     if strength == 0:
         coverage = "Not every value was run"
     elif strength == 1:
@@ -120,8 +140,7 @@ def _say_tested_constant(group: OutputGroup) -> str:
     if strategy.domain.require:
         coverage += " that the constraints allow"
     if strength:
-        features = strategy.domain.space.features
-        if any(len(representatives(feature)) < feature.size for feature in features):
+        if has_wide_range(strategy.domain.space):
             coverage += ", with five values standing for each wide range"
         coverage += "; a failure that needs more at once may have been missed"
     return f"Tested: {finding}. {coverage}."

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 from samcal.search.learn.evidence import Evidence
 from samcal.search.learn.facts import Facts
-from samcal.search.learn.rules.fitting import rules_from_tree
+from samcal.search.learn.rules.fitting import is_named_by_messages, rules_from_tree
 from samcal.search.learn.rules.grower import RuleGrower
 from samcal.search.learn.trees.grower import TreeGrower
 from samcal.space.features.space import Row, Space
@@ -41,6 +41,8 @@ class Contest:
     that mend it when a fact contradicts it. Only one grower, the *leader*, does so at a time.
     Once it has mended its theory it is *challenged*: rivals are fitted to the same facts, which
     takes no run, and one that is clearly shorter takes over. Sizes are numbers of tests.
+
+    A list whose rules are named by the black box's own messages wins whatever its length.
     """
 
     def __init__(self, evidence: Evidence, many_outputs: bool) -> None:
@@ -131,6 +133,8 @@ class Contest:
     def _challenge(self) -> None:
         """Fit rivals to the facts, and give the lead to the best if it is clearly shorter."""
         self._last_challenged = self.theory
+        if is_named_by_messages(self.facts, self.theory):
+            return
         tree_grower = self._tree_grower()
         if tree_grower is None:
             return
@@ -140,6 +144,11 @@ class Contest:
                 rules = rules_from_tree(self.facts, tree_grower.theory, otherwise)
                 rivals.append(RuleGrower(self.facts, rules, otherwise))
 
+        for rival in rivals:
+            if is_named_by_messages(self.facts, rival.theory):
+                self._leader = rival
+                self._last_challenged = rival.theory
+                return
         best = min(rivals, key=self._cost)
         best_cost = self._cost(best)
         if best_cost < _MARGIN * self._cost(self._leader):
@@ -154,8 +163,8 @@ class Contest:
         """Return the labels that a list might give by default: the baseline's, and common ones."""
         with_label = self.facts.with_label
         commonest = sorted(with_label, key=lambda label: -with_label[label].bit_count())
-        usual = self.facts.label_of.get(self.facts.baseline, commonest[0])
-        return list(dict.fromkeys([usual, *commonest[:2]]))
+        at_baseline = self.facts.label_of.get(self.facts.baseline, commonest[0])
+        return list(dict.fromkeys([at_baseline, *commonest[:2], self.facts.usual]))
 
     def _cost(self, grower: _Grower) -> float:
         """Return the length of a grower's theory, on a scale that is fair to both forms."""

@@ -8,6 +8,7 @@ from collections import Counter
 
 from samcal.errors import FlakyError
 from samcal.search.learn.checks import quotas
+from samcal.search.learn.coverage.stage import CoverStage
 from samcal.search.learn.evidence import Evidence, Pending, count_pending
 from samcal.search.learn.judges import (
     TO_MEASURE_FLAKINESS,
@@ -25,7 +26,12 @@ from samcal.space.features.space import Row
 from samcal.space.rule_lists.explanation import usual_label
 from samcal.space.rule_lists.theories import Theory, as_tree, label_at, size_of
 
-_AIMED_ROLES: tuple[Role, ...] = ("check", "example", "proof")  # these count towards the quota
+_AIMED_ROLES: tuple[Role, ...] = (
+    "check",
+    "cover",
+    "example",
+    "proof",
+)  # these count towards the quota
 _FINAL_ROLES: tuple[Role, ...] = ("uniform", "spare")  # a spare stands in if none can be drawn
 
 # Most wrong theories fail within a few checks, so slow work on a theory waits for these.
@@ -75,7 +81,9 @@ class OpenStrategy(Strategy):
 
     def _reset(self) -> None:
         self._contest = Contest(self.evidence, self._many_outputs)
+        self._cover = CoverStage(self._contest.facts)
         self._size = 0
+        self._quota = 0
         self._streak: Counter[Role] = Counter()
         self._longest_broken_streak = 0
         self._check_was_predicted: list[bool] = []  # for each aimed check, of whatever theory
@@ -102,6 +110,7 @@ class OpenStrategy(Strategy):
 
     def _on_answer(self, row: Row, label: int, role: Role) -> None:
         if not self._is_irregular:
+            self._contest.facts.success = self.success
             self._contest.add(row, label)
 
     def _after_run(self, row: Row) -> None:
@@ -140,6 +149,10 @@ class OpenStrategy(Strategy):
         size_change = abs(self._size - self._size_when_planned)
         if not self.in_flux or size_change > self._size // _REPLAN_DIVISOR:
             self._plan_checks()
+        may_cover = contest.fits and not self.in_flux and self._covers_by_default
+        self._cover.start(contest.theory if may_cover else None)
+        if self._cover.suffices:
+            self._quota = 0
         if contest.fits:
             self._doubt_if_grown()
             self._test_irregularity_if_due()
@@ -148,7 +161,7 @@ class OpenStrategy(Strategy):
         """Take the present theory as the one to check, and work out its quota."""
         self._planned_theory = self._contest.theory
         self._size_when_planned = self._size
-        self._quota: int = quotas.aimed_checks(
+        self._quota = quotas.aimed_checks(
             self._planned_theory, self.domain.space, self.settings, self._many_outputs
         )
         if self.settings.checks is None:
@@ -222,6 +235,15 @@ class OpenStrategy(Strategy):
         promising = self._streak["check"] >= self._checks_until_promising
         return self._fits_undisputed and (promising or self._is_irregular)
 
+    def covering_check(self, pending: Pending, seed: int) -> FollowUp | None:
+        if self._has_given_up or self._will_run_every_point():
+            return None
+        # Aimed checks find the large mistakes soonest, so only pairs are covered before them.
+        pairs_only = self._streak_runs(pending, "check", "example") < self._checks_before_closing
+        return self._cover.check(
+            list(pending), seed, pairs_only and bool(self.checks_owed(pending))
+        )
+
     def checks_owed(self, pending: Pending) -> int:
         if self._has_given_up or self._will_run_every_point():
             return 0
@@ -231,11 +253,12 @@ class OpenStrategy(Strategy):
     def wants_check(self, pending: Pending, last_chance: bool = False) -> bool:
         if self.answers and not self._contest.fits:
             return False  # a check would mostly find the fault that is being mended
-        held_back = 0
+        if not self.checks_owed(pending):
+            return False
         proof_may_follow = self.judge.trusts_one_run and self._size and not self._many_outputs
-        if proof_may_follow and not last_chance:
-            held_back = int(_QUOTA_SHARE_FOR_PROOF * self._quota)
-        return self.checks_owed(pending) > held_back
+        if last_chance or not proof_may_follow:
+            return True
+        return self._streak_runs(pending, "check", "example", "proof") < self._checks_before_closing
 
     def closing_question(self, pending: Pending, seed: int) -> Question | None:
         measuring = self._streak_runs(pending, *_FINAL_ROLES) > 0
@@ -247,7 +270,9 @@ class OpenStrategy(Strategy):
             attempt_due = self.checks_owed(pending) % _CHECKS_BETWEEN_PROOF_ATTEMPTS == 0
             if not attempt_due and self.evidence.roles[-1] != "proof":
                 return None
-        return self._closing_stage().question(pending, self._streak_runs(pending, "proof"), seed)
+        return self._closing_stage().question(
+            pending, self._streak_runs(pending, "proof", "cover"), seed
+        )
 
     def wants_uniform(self, pending: Pending) -> bool:
         made = self._streak_runs(pending, *_FINAL_ROLES)
@@ -258,7 +283,7 @@ class OpenStrategy(Strategy):
         checks, space = self.settings.checks, self.domain.space
         if self._will_run_every_point() or made < quotas.uniform_checks(checks, space, proved=True):
             return True
-        if made >= quotas.uniform_checks(checks, space, proved=False):
+        if made >= quotas.uniform_checks(checks, space, proved=False) or self._cover.is_planned:
             return False
         return not self._closing_stage().proved()
 
@@ -293,7 +318,7 @@ class OpenStrategy(Strategy):
         """Return whether runs are still needed before the theory can be claimed."""
         if not self.evidence.complete and (self.checks_owed({}) or self.wants_uniform({})):
             return True
-        if not self._fits_undisputed:
+        if not self._fits_undisputed or self._cover.check([], 0, pairs_only=False):
             return True
         return self.settings.flaky and self.follow_up({}) is not None
 
@@ -303,6 +328,16 @@ class OpenStrategy(Strategy):
         trees = (as_tree(theory, space), self._contest.smallest_tree())
         smallest = min((tree for tree in trees if tree is not None), key=size_of, default=None)
         return Assessment("proved", theory, space.any_depth, checks, nested=smallest)
+
+    @property
+    def _covers_by_default(self) -> bool:
+        """Return whether coverage is a goal: one pass must mean much, and no quota be given."""
+        trusted = self.judge.trusts_one_run
+        return trusted and self.settings.checks is None and not self._many_outputs
+
+    @property
+    def _checks_before_closing(self) -> int:
+        return self._quota - int(_QUOTA_SHARE_FOR_PROOF * self._quota)
 
     @property
     def _is_irregular(self) -> bool:
@@ -328,6 +363,8 @@ class OpenStrategy(Strategy):
         return sum(self._streak[role] for role in roles) + count_pending(pending, *roles)
 
     def _closing_stage(self) -> ClosingStage:
+        if self._cover.suffices:
+            return ClosingStage(self, self._contest.theory, None)
         if self._cached_closing_stage is None:
             self._cached_closing_stage = closing_stage_for(self, self._contest, self._quota)
         return self._cached_closing_stage

@@ -7,14 +7,17 @@ in no rule gets the label `otherwise`. A list *fits* if it decides every fact ri
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from samcal.search.learn.facts import Facts, FactSet
 from samcal.space.features.regions import Positions, Region
 from samcal.space.features.space import Row
-from samcal.space.rule_lists.theories import RuleList
+from samcal.space.rule_lists.theories import RuleList, Theory
 from samcal.space.trees.nodes import Node, leaves
+
+_MOST_MESSAGES_READ = 8  # for each rule, since there may be thousands of known runs
 
 
 class GrowingRule(NamedTuple):
@@ -62,6 +65,31 @@ def unexplained_facts(facts: Facts, rules: Iterable[GrowingRule], otherwise: int
     for rule in rules:
         explained |= facts.inside(rule.region) & facts.with_label[rule.label]
     return facts.everyone & ~explained
+
+
+def is_named_by_messages(facts: Facts, theory: Theory) -> bool:
+    """Return whether a theory lists failures, and at least half of them name their own cause.
+
+    That is the mark of a program that checks its options, whose rules are short and many.
+    """
+    if not isinstance(theory, RuleList) or not theory.cases or theory.otherwise != facts.usual:
+        return False
+    named_count = 0
+    for cube, label in theory.cases:
+        if region := Region(facts.space).within(cube):
+            rows = facts.of(facts.inside(region) & facts.with_label[label])
+            sample = itertools.islice(rows, _MOST_MESSAGES_READ)
+            named_count += any(_singles_out(facts, row, region) for row in sample)
+    return 2 * named_count >= len(theory.cases)
+
+
+def _singles_out(facts: Facts, row: Row, region: Region) -> bool:
+    """Return whether a fact's message names part of a rule, and is no echo of the whole command."""
+    message = facts.message_at(row)
+    if message is None or message.named.isdisjoint(region.limits):
+        return False
+    changes = region_of_changes(facts, facts.baseline, row).limits
+    return not message.named.issuperset(changes)
 
 
 def put_in_order(facts: Facts, rules: Sequence[GrowingRule]) -> list[GrowingRule] | Conflict:

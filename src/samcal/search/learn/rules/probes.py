@@ -21,6 +21,7 @@ _Outcome = TypeVar("_Outcome")
 Probe: TypeAlias = Generator[Row, None, _Outcome]
 
 _SMALL_CATEGORY = 16  # up to this size, each value is worth a run to see if a rule holds there too
+_MOST_NAMES_TRUSTED = 3  # a message that names more changes is likely to list bystanders
 _MOST_PARTNERS = 80  # that each change is paired with to weigh it, since pairs grow as a square
 # The odds of a change that the facts speak against, where one that they favour has 1. They are
 # not 0, because the change may matter together with others.
@@ -63,7 +64,7 @@ class Prober:
         """
         facts = self._facts
         anchor = facts.plainest(facts.with_label[self._otherwise])
-        needed: set[int] = set()
+        row, needed = yield from self._follow_message(anchor, row)
         while True:
             witness = self._with_only(needed, anchor, row)
             if witness == row or (yield from self._shows_new_cause(witness)):
@@ -103,6 +104,25 @@ class Prober:
             kept = (rule.witness[feature],)
         narrowed = rule._replace(region=rule.region.with_positions(feature, kept))
         return (yield from self._widen_to_values(narrowed, feature, without_cure, uncured))
+
+    def _follow_message(self, anchor: Row, row: Row) -> Probe[tuple[Row, set[int]]]:
+        """Try just the changes that a point's message names.
+
+        Return the point to go on shrinking, and the changes to take as needed.
+        """
+        changes = region_of_changes(self._facts, anchor, row).limits
+        named = self._named_at(row) & changes.keys()
+        if not named:
+            return row, set()
+        narrowed = self._with_only(named, anchor, row)
+        if narrowed == row or (yield from self._shows_new_cause(narrowed)):
+            return narrowed, named if len(named) <= _MOST_NAMES_TRUSTED else set()
+        # A named change that is harmless alone often clashes with one that is spelt otherwise.
+        return row, named if len(named) == 1 else set()
+
+    def _named_at(self, row: Row) -> set[int]:
+        message = self._facts.message_at(row)
+        return set(message.named) if message else set()
 
     def _has_label(self, row: Row) -> Probe[bool]:
         if row not in self._facts.label_of:
@@ -164,7 +184,7 @@ class Prober:
         while untried:
             feature = untried.pop()
             undone = _with_value(row, feature, anchor[feature])
-            if not allows(undone):
+            if not allows(undone) or self._is_plainly_needed(feature, anchor, row):
                 continue
             if (yield from self._shows_new_cause(undone)):
                 row = undone
@@ -176,6 +196,14 @@ class Prober:
                     odds = {feature: 1.0}
                     _, row = yield from self._bisect(undone, nearer, odds, self._shows_new_cause)
         return row
+
+    def _is_plainly_needed(self, feature: int, anchor: Row, row: Row) -> bool:
+        """Return whether the message names a flag, and some passing point has the other changes."""
+        facts = self._facts
+        if facts.space.features[feature].ordered or feature not in self._named_at(row):
+            return False
+        undone = _with_value(row, feature, anchor[feature])
+        return bool(self._passing_inside(region_of_changes(facts, anchor, undone)))
 
     def _widen_to_values(
         self, rule: GrowingRule, feature: int, candidates: Iterable[int], near: Row

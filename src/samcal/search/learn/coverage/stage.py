@@ -1,0 +1,98 @@
+"""The decision of how far a theory is to be covered, and of whether that is check enough."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from samcal.search.learn.coverage.combinations import (
+    TOP_STRENGTH,
+    Combinations,
+    affordable_strength,
+    has_wide_range,
+)
+from samcal.search.learn.coverage.plan import CoveragePlan
+from samcal.search.learn.facts import Facts
+from samcal.search.learn.rules.fitting import is_named_by_messages
+from samcal.search.learn.strategy import FollowUp
+from samcal.space.features.space import Row
+from samcal.space.rule_lists.theories import RuleList, Theory
+
+# A strength is planned only if its largest combination of features has at most so many values.
+# It takes a few times as many runs. Beside a quota of checks, those must fit in about the quota.
+_MOST_VALUES_AT_ONCE = 32
+_MOST_VALUES_AT_ONCE_IF_NAMED = 128
+# In larger spaces, choosing a point for its triples takes longer than most runs do.
+_MOST_FEATURES_FOR_TRIPLES = 128
+_MOST_CONSTRAINED_FEATURES = 100  # with more, thousands of pairs are forbidden, and slow to list
+
+
+class CoverStage:
+    """The covering of one output's theories, one after the other.
+
+    Only a list of failures is covered: one that gives the usual label outside its rules. If the
+    black box's messages name the rules, and triples are within reach, then coverage *suffices*,
+    and no quota of aimed checks is needed. Other black boxes may have long rules, or be deep
+    trees, and keep their quota.
+    """
+
+    def __init__(self, facts: Facts) -> None:
+        self._facts = facts
+        self._seen_by_label: dict[int, Combinations] = {}  # these outlast each theory
+        self._theory: RuleList | None = None
+        self._cached_plan: CoveragePlan | None = None
+        self._strength = 0
+        self.suffices = False
+
+    @property
+    def is_planned(self) -> bool:
+        """Return whether the present theory is to be covered."""
+        return self._theory is not None
+
+    def start(self, theory: Theory | None) -> None:
+        """Turn to a new theory, which fits the facts. None says that there is nothing to cover."""
+        facts = self._facts
+        self._theory = None
+        self._cached_plan = None
+        self.suffices = False
+        if not isinstance(theory, RuleList) or not theory.cases or theory.otherwise != facts.usual:
+            return
+        is_named = is_named_by_messages(facts, theory)
+        most_values = _MOST_VALUES_AT_ONCE_IF_NAMED if is_named else _MOST_VALUES_AT_ONCE
+        self._strength = min(affordable_strength(facts.space, most_values), self._top_strength())
+        if self._strength >= 2:
+            self._theory = theory
+            self.suffices = is_named and self._strength == TOP_STRENGTH
+
+    def check(self, pending: Sequence[Row], seed: int, pairs_only: bool) -> FollowUp | None:
+        """Return the next point to cover, or None if the pending ones leave nothing to do.
+
+        Cures come before triples, since each cure opens new points outside the rules.
+        """
+        if not self.is_planned:
+            return None
+        plan = self._plan()
+        if check := plan.check_outside(2, pending, seed):
+            return check
+        if pairs_only:
+            return None
+        return plan.check_inside(pending, seed) or plan.check_outside(self._strength, pending, seed)
+
+    def _top_strength(self) -> int:
+        """Return the highest strength that means something here, and is quick to plan for."""
+        space = self._facts.space
+        too_constrained = self._facts.domain.require and len(space) > _MOST_CONSTRAINED_FEATURES
+        if too_constrained or has_wide_range(space):
+            return 0
+        return TOP_STRENGTH if len(space) <= _MOST_FEATURES_FOR_TRIPLES else 2
+
+    def _plan(self) -> CoveragePlan:
+        """Return the plan for the present theory. It is made late, as most theories never last."""
+        assert self._theory is not None
+        if self._cached_plan is None:
+            facts, label = self._facts, self._theory.otherwise
+            seen = self._seen_by_label.get(label)
+            if seen is None or seen.top_strength != self._strength:
+                seen = Combinations(facts.space, facts.rows_by_label[label], self._strength)
+                self._seen_by_label[label] = seen
+            self._cached_plan = CoveragePlan(facts, self._theory, seen)
+        return self._cached_plan
