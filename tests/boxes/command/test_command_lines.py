@@ -55,6 +55,9 @@ def script(name, body):
         "printf '[%s]' {v}>{tmp}/o; cat {tmp}/o # it's {v}",
         "cat <<E\n[{v}]\nE\n: '{v}'",
         "f() { printf '[%s]' {v} \"$@\"; }; f",
+        "set -- {v} {v}; shift; printf '[%s]' \"$@\"",
+        "echo 'set -- x' > lib.sh; . ./lib.sh; printf '[%s]' {v}",
+        "s=se; ${s}t -- x; printf '[%s]' {v}",
         """printf %s "$(case a in a) printf '[%s]' {v};; esac)" """,
     ],
 )
@@ -74,6 +77,20 @@ def test_flags_and_arithmetic_in_a_shell_line():
     assert box({"-a": True, "b c": True, "n": 2}) == "[-a][b c][-a b c][6][own][-a b c]"
     with pytest.raises(samcal.UsageError, match="no integer"):
         box({"n": "x[$(touch ran)]"})
+
+
+def test_a_sourced_file_neither_sees_nor_replaces_a_value():
+    Path("lib.sh").write_text('printf "%s:" $#\nset -- other\n')
+    box = samcal.Command(". ./lib.sh; echo {v} $1", shell=True, label="stdout")
+    assert box({"v": "a  $(touch ran)"}) == "0:a  $(touch ran) other"
+    assert not Path("ran").exists()
+
+
+@pytest.mark.parametrize("count", range(4))
+def test_the_flags_can_become_the_arguments_of_the_line(count):
+    box = samcal.Command("set -- {flags}; echo $#", shell=True, label="stdout")
+    flags = ["a b", "-x", "*"]
+    assert box({flag: index < count for index, flag in enumerate(flags)}) == str(count)
 
 
 def test_the_forms_of_a_flag_agree_everywhere(monkeypatch):

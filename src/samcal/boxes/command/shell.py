@@ -1,152 +1,268 @@
-"""A shell line with placeholders.
+"""The filling of placeholders in a shell line, so that their values stay text.
 
-Only a value of harmless characters is ever written into the line. Any other is an argument of the
-shell, which the line refers to, so even a misjudged quotation cannot turn it into code.
+Only a value of harmless characters is ever written into the line. Any other is *passed*: it is an
+argument of the shell, which the line refers to. So even a misjudged quotation cannot turn it into
+code. How a reference must be quoted depends on its *context*, which a scanner works out.
 """
 
 from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple
 
 from samcal.errors import UsageError
 
 PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
 _HARMLESS = re.compile(r"[\w@%+=:,./-]+", re.ASCII)
+# Harmless characters can still make an assignment or a keyword, or go on with `$name` or `~name`.
 _SYNTAX = re.compile(r"\w+=.*|if|then|else|elif|fi|do|done|case|esac|while|until|for|in|time")
-_OWN_ARGUMENTS = re.compile(r"\(\s*\)|\b(set|shift|function)\b|\$\{?[1-9@*#]")
-_DOCUMENT = re.compile(r"""<<-?[ \t]*(\\?)(['"]?)([^\s'";&|<>()]+)\2""")
-_BARE = {"", "(", "`", "case"}
-_CLOSERS = {"(": ")", "`": "`", '"': '"', "'": "'", "#": "\n", "((": "))", "((+": ")"}
+_ENDS_IN_EXPANSION = re.compile(r"[$~]\w*\Z")
+_LONGEST_VARIABLE_NAME = 256  # looking further back would make a long line slow
+# The shell's arguments are safe only in one simple command, which is expanded before anything runs.
+# Any earlier command may change them, if only through a file that it sources.
+_MAY_TOUCH_ARGUMENTS = re.compile(r"[;&|(`\n]|\$\{?[1-9@*#]|(^|\s)(\.|source|eval)\s")
+_VARIABLE_PREFIX = "samcal_"
+_HERE_DOCUMENT = re.compile(
+    r"""<<-?[ \t]*(?P<backslash>\\?)(?P<quote>['"]?)(?P<end>[^\s'";&|<>()]+)(?P=quote)"""
+)
+_CASE = re.compile(r"case\s+\S.*?\sin\s")
+_ESAC = re.compile(r"esac\b")
 _OPERATOR = re.compile(r"\|\|?|\|&|&&?|;|<|[12&]?>>?(&[12]|[\w./{][^\s<>]*)?")
+# The empty text is in each of these too, which stands for the start or the end of the line.
+_BEFORE_A_WORD = " \t\n;&|("
+_AFTER_A_WORD = " \t\n;&|)`<>"
 
 
-@dataclass
-class _Spot:
+class _Context(Enum):
+    """The innermost thing that is open at some place in a line."""
+
+    TOP = auto()  # nothing is
+    PARENTHESES = auto()  # a subshell, or $(...)
+    BACKTICKS = auto()
+    CASE = auto()  # whose patterns end in a bracket that closes nothing
+    DOUBLE_QUOTES = auto()
+    SINGLE_QUOTES = auto()
+    COMMENT = auto()
+    ARITHMETIC = auto()
+    ARITHMETIC_GROUP = auto()  # brackets inside arithmetic
+    DOCUMENT = auto()  # a here-document
+    QUOTED_DOCUMENT = auto()  # one whose end is quoted, so that nothing in it is expanded
+
+
+_UNQUOTED = {_Context.TOP, _Context.PARENTHESES, _Context.BACKTICKS, _Context.CASE}
+_ARITHMETIC = {_Context.ARITHMETIC, _Context.ARITHMETIC_GROUP}
+_DOCUMENTS = {_Context.DOCUMENT, _Context.QUOTED_DOCUMENT}
+_LITERAL = {_Context.SINGLE_QUOTES, _Context.COMMENT, _Context.QUOTED_DOCUMENT}
+# The first are open wherever the shell expands anything, and the second only outside quotes.
+_EXPANSIONS = {"$((": _Context.ARITHMETIC, "$(": _Context.PARENTHESES, "`": _Context.BACKTICKS}
+_OPENERS = {"'": _Context.SINGLE_QUOTES, '"': _Context.DOUBLE_QUOTES, "(": _Context.PARENTHESES}
+_CLOSERS = {
+    _Context.PARENTHESES: ")",
+    _Context.BACKTICKS: "`",
+    _Context.DOUBLE_QUOTES: '"',
+    _Context.SINGLE_QUOTES: "'",
+    _Context.COMMENT: "\n",
+    _Context.ARITHMETIC: "))",
+    _Context.ARITHMETIC_GROUP: ")",
+}
+
+
+class _Placeholder(NamedTuple):
+    """One `{name}` in a line."""
+
     start: int
     end: int
     name: str
-    context: str  # the innermost thing that is open
+    context: _Context
 
 
-def shell_call(line: str, values: Callable[[str], Sequence[str] | None]) -> list[str]:
-    """The arguments that run a line. `values` gives a placeholder's words; None for other text."""
-    passed: list[str] = []
-    prefix = "samcal_" * bool(_OWN_ARGUMENTS.search(line))
+def shell_call(line: str, words_of: Callable[[str], Sequence[str] | None]) -> list[str]:
+    """Return the arguments that run a line with its placeholders filled.
 
-    def refer(text: str) -> str:
-        passed.extend([] if text in passed else [text])
-        return f"${{{prefix}{passed.index(text) + 1}}}"
-
-    script, done = "", 0
-    for spot in _Scanner(line, lambda name: values(name) is not None).spots():
-        script += line[done : spot.start]
-        words, after, done = values(spot.name) or (), line[spot.end : spot.end + 1], spot.end
-        alone = script[-1:] in " \t\n;&|(`" and after in " \t\n;&|)`<>"
-        words = words if alone and spot.context in _BARE else [" ".join(words)]
-        script += " ".join(_written(word, spot, script, after, refer) for word in words)
-    script += line[done:]
-    if prefix and passed:  # the line has a use of its own for $1
-        names = (f"{prefix}{at}=${{{at}}}" for at in range(1, len(passed) + 1))
-        script = f"{' '.join(names)}; set --; {script}"
-    return ["sh", "-c", script, *(["sh", *passed] if passed else [])]
+    `words_of` gives the words for a name, or None if the braces around it are just text.
+    """
+    passed = _PassedValues(in_variables=bool(_MAY_TOUCH_ARGUMENTS.search(line)))
+    scanner = _Scanner(line, lambda name: words_of(name) is not None)
+    script = ""
+    copied_to = 0
+    for placeholder in scanner.placeholders():
+        script += line[copied_to : placeholder.start]
+        copied_to = placeholder.end
+        next_character = line[placeholder.end : placeholder.end + 1]
+        words = words_of(placeholder.name) or ()
+        stands_alone = script[-1:] in _BEFORE_A_WORD + "`" and next_character in _AFTER_A_WORD
+        if not (stands_alone and placeholder.context in _UNQUOTED):
+            words = [" ".join(words)]
+        script += " ".join(
+            _spell(word, placeholder, script, next_character, passed) for word in words
+        )
+    return passed.call(script + line[copied_to:])
 
 
 def placeholders_in(line: str) -> set[str]:
-    """`${NAME}` is the shell's."""
+    """Return the names in braces in a line, except in `${NAME}`, which is the shell's."""
     return set(re.findall(r"(?<!\$)\{([^{}]+)\}", line))
 
 
 def operator_hint(argv: Sequence[str]) -> str | None:
-    """For a command that is run without a shell, and seems written for one."""
-    own = {";"} if {"-exec", "-execdir"} & set(argv) else set()
-    word = next((w for w in argv[1:] if _OPERATOR.fullmatch(w) and w not in own), None)
-    return word and (
-        f"{word} is passed to {argv[0]} as an argument, since no shell is involved. For a pipe, a "
-        "redirection or several commands, give the whole line with --shell '...' (shell in a "
-        "model file, shell=True in Python)."
-    )
+    """Return advice if a command that is run without a shell seems written for one."""
+    is_find = "-exec" in argv or "-execdir" in argv  # which ends its command with a semicolon
+    for word in argv[1:]:
+        if _OPERATOR.fullmatch(word) and not (is_find and word == ";"):
+            return (
+                f"{word} is passed to {argv[0]} as an argument, since no shell is involved. For a "
+                "pipe, a redirection or several commands, give the whole line with --shell '...' "
+                "(shell in a model file, shell=True in Python)."
+            )
+    return None
 
 
-def _written(text: str, spot: _Spot, before: str, after: str, refer: Callable[[str], str]) -> str:
-    context = spot.context
-    harmless = _HARMLESS.fullmatch(text) and not re.search(r"[$~]\w*\Z", before[-256:])
-    if context.startswith("(("):
-        if not re.fullmatch(r"-?\d+", text):
-            raise UsageError(f"{{{spot.name}}} stands in arithmetic, and {text!r} is no integer")
-        return text
-    if context == "<<'":
+class _PassedValues:
+    """The values that reach a line as arguments of the shell.
+
+    With `in_variables`, the script first moves them into variables and clears its arguments, which
+    are then the line's own to use.
+    """
+
+    def __init__(self, in_variables: bool) -> None:
+        self._in_variables = in_variables
+        self._numbers: dict[str, int] = {}
+
+    def reference(self, value: str) -> str:
+        """Pass a value, and return the expansion that gives it."""
+        number = self._numbers.setdefault(value, len(self._numbers) + 1)
+        if self._in_variables:
+            return f"${{{_VARIABLE_PREFIX}{number}}}"
+        return f"${{{number}}}"
+
+    def call(self, script: str) -> list[str]:
+        """Return the arguments that run a script with the values that were passed."""
+        if not self._numbers:
+            return ["sh", "-c", script]
+        if self._in_variables:
+            numbers = self._numbers.values()
+            moves = [f"{_VARIABLE_PREFIX}{number}=${{{number}}}" for number in numbers]
+            script = f"{' '.join(moves)}; set --; {script}"
+        return ["sh", "-c", script, "sh", *self._numbers]  # the second "sh" is $0
+
+
+def _spell(
+    value: str, placeholder: _Placeholder, before: str, next_character: str, passed: _PassedValues
+) -> str:
+    """Return what to write for one word of a placeholder, after the script `before`."""
+    context = placeholder.context
+    if context in _ARITHMETIC:  # where even a reference is evaluated
+        if not re.fullmatch(r"-?\d+", value):
+            raise UsageError(
+                f"{{{placeholder.name}}} stands in arithmetic, and {value!r} is no integer"
+            )
+        return value
+    if context is _Context.QUOTED_DOCUMENT:
         raise UsageError(
-            f"{{{spot.name}}} cannot be filled in a here-document whose end is quoted; "
+            f"{{{placeholder.name}}} cannot be filled in a here-document whose end is quoted; "
             "write <<END without quotes"
         )
-    if context in _BARE:
-        plain = harmless and not _SYNTAX.fullmatch(text) and after not in ("<", ">", "=")
-        return text if plain else f'"{refer(text)}"'
-    if harmless and context != "<<":
-        return text
-    return f"'\"{refer(text)}\"'" if context == "'" else refer(text)
+    if context is _Context.DOCUMENT:  # any value could spell the line that ends it
+        return passed.reference(value)
+
+    joins_expansion = _ENDS_IN_EXPANSION.search(before[-_LONGEST_VARIABLE_NAME:])
+    is_harmless = _HARMLESS.fullmatch(value) and not joins_expansion
+    if context in _UNQUOTED:
+        # Before one of these, it could become a file descriptor or the name of a variable.
+        may_be_syntax = _SYNTAX.fullmatch(value) or next_character in ("<", ">", "=")
+        if is_harmless and not may_be_syntax:
+            return value
+        return f'"{passed.reference(value)}"'
+    if is_harmless:
+        return value
+    if context is _Context.SINGLE_QUOTES:  # which are closed, and opened again
+        return f"'\"{passed.reference(value)}\"'"
+    return passed.reference(value)
+
+
+class _HereDocument(NamedTuple):
+    """A here-document that a line has announced with `<<`."""
+
+    context: _Context
+    end_line: str
 
 
 class _Scanner:
-    """Follows quotes, substitutions, comments and here-documents, as POSIX has them."""
+    """A reader of a line that follows quotes, substitutions, comments and here-documents.
 
-    def __init__(self, line: str, known: Callable[[str], bool]) -> None:
-        self._line, self._known, self._at, self._open = line, known, 0, [""]
-        self._documents: list[tuple[str, str]] = []  # announced or open: the context and last line
+    It keeps a stack of the contexts that are open, as POSIX has them. Each of its *steps* looks at
+    the rest of the line, changes that stack, and returns how many characters it has dealt with.
+    """
 
-    def spots(self) -> Iterator[_Spot]:
-        while self._at < len(self._line):
-            match, context = PLACEHOLDER.match(self._line, self._at), self._open[-1]
-            if match and context != "#" and self._known(match[1]):
-                yield _Spot(self._at, match.end(), match[1], context)
-                self._at = match.end()
+    def __init__(self, line: str, is_placeholder: Callable[[str], bool]) -> None:
+        self._line = line
+        self._is_placeholder = is_placeholder
+        self._position = 0
+        self._contexts = [_Context.TOP]
+        self._documents: list[_HereDocument] = []  # announced or open, in order
+
+    def placeholders(self) -> Iterator[_Placeholder]:
+        """Yield the placeholders outside comments, from left to right."""
+        while self._position < len(self._line):
+            context = self._contexts[-1]
+            match = PLACEHOLDER.match(self._line, self._position)
+            if match and context is not _Context.COMMENT and self._is_placeholder(match[1]):
+                yield _Placeholder(self._position, match.end(), match[1], context)
+                self._position = match.end()
             else:
-                self._at += self._step(context, self._line[self._at :])
+                self._position += self._step(context, self._line[self._position :])
 
-    def _step(self, context: str, rest: str) -> int:
-        """The number of characters to pass."""
-        if rest[0] == "\n" and self._documents and (context in _BARE or context[:2] == "<<"):
-            return self._next_line(context, rest)
+    def _step(self, context: _Context, rest: str) -> int:
+        if rest[0] == "\n" and self._documents and context in _UNQUOTED | _DOCUMENTS:
+            return self._step_to_document_line(context, rest)
         if context in _CLOSERS and rest.startswith(_CLOSERS[context]):
-            self._open.pop()
-            return 0 if context == "#" else len(_CLOSERS[context])
-        if context in ("'", "#", "<<'"):
+            self._contexts.pop()
+            if context is _Context.COMMENT:  # its newline may also begin a here-document
+                return 0
+            return len(_CLOSERS[context])
+        if context in _LITERAL:
             return 1
-        if rest[0] == "\\" or rest.startswith(("${", "$$")):
+        if rest.startswith(("\\", "${", "$$")):  # the second character opens nothing
             return 2
-        for start, opened in (("$((", "(("), ("$(", "("), ("`", "`")):
-            if rest.startswith(start):
-                self._open.append(opened)
-                return len(start)
-        if context.startswith("((") and rest[0] == "(":
-            self._open.append("((+")
-        return self._bare_step(context, rest) if context in _BARE else 1
-
-    def _bare_step(self, context: str, rest: str) -> int:
-        before = self._line[: self._at]
-        if rest.startswith("<<<"):
-            return 3
-        if document := _DOCUMENT.match(rest):
-            self._documents.append(("<<'" if document[1] or document[2] else "<<", document[3]))
-            return document.end()
-        begins = before[-1:] in " \t\n;&|("
-        if rest[0] in "'\"(" or (rest[0] == "#" and begins):
-            self._open.append(rest[0])
-        elif begins and re.match(r"case\s+\S.*?\sin\s", rest):  # whose patterns end in a bracket
-            self._open.append("case")
-        elif begins and context == "case" and re.match(r"esac\b", rest):
-            self._open.pop()
+        for opener, opened in _EXPANSIONS.items():
+            if rest.startswith(opener):
+                self._contexts.append(opened)
+                return len(opener)
+        if context in _UNQUOTED:
+            return self._step_unquoted(context, rest)
+        if context in _ARITHMETIC and rest[0] == "(":
+            self._contexts.append(_Context.ARITHMETIC_GROUP)
         return 1
 
-    def _next_line(self, context: str, rest: str) -> int:
-        kind, last = self._documents[0]
-        if context in _BARE:
-            self._open.append(kind)
-        following = rest[1:].partition("\n")[0]
-        if following.lstrip("\t") != last:
+    def _step_unquoted(self, context: _Context, rest: str) -> int:
+        if rest.startswith("<<<"):  # a here-string, which is an ordinary word
+            return 3
+        if announced := _HERE_DOCUMENT.match(rest):
+            is_quoted = announced["backslash"] or announced["quote"]
+            inside = _Context.QUOTED_DOCUMENT if is_quoted else _Context.DOCUMENT
+            self._documents.append(_HereDocument(inside, announced["end"]))
+            return announced.end()
+        begins_word = self._line[: self._position][-1:] in _BEFORE_A_WORD
+        if rest[0] in _OPENERS:
+            self._contexts.append(_OPENERS[rest[0]])
+        elif begins_word and rest[0] == "#":
+            self._contexts.append(_Context.COMMENT)
+        elif begins_word and _CASE.match(rest):
+            self._contexts.append(_Context.CASE)
+        elif begins_word and context is _Context.CASE and _ESAC.match(rest):
+            self._contexts.pop()
+        return 1
+
+    def _step_to_document_line(self, context: _Context, rest: str) -> int:
+        """Pass a newline that begins a here-document or lies in one, and any line that ends it."""
+        document = self._documents[0]
+        if context in _UNQUOTED:
+            self._contexts.append(document.context)
+        next_line = rest[1:].partition("\n")[0]
+        if next_line.lstrip("\t") != document.end_line:
             return 1
-        self._open.pop()
+        self._contexts.pop()
         del self._documents[0]
-        return 1 + len(following)
+        return 1 + len(next_line)
