@@ -2,15 +2,19 @@
 
 import itertools
 import random
+import re
 import sys
 from pathlib import Path
 
 import pytest
-from support import records
+from support import ROOT, records
 
 import samcal
 from samcal.boxes.base import Box, Reply
-from samcal.search.measures import TOO_CLOSE, parse_measure
+from samcal.boxes.command.passing import Passing
+from samcal.boxes.description import CommandDescription
+from samcal.search.labels import Ending
+from samcal.search.measures import QUANTITIES, TOO_CLOSE, parse_measure
 
 LEVELS = {"level": range(8)}
 GOOD, BAD = (dict.fromkeys("abcdefgh", on) for on in (False, True))
@@ -26,11 +30,13 @@ class Scripted(Box):
         self.runs += 1
         taken = self.seconds(point)
         if self.timeout and taken > self.timeout:
-            return Reply("timeout")
+            return Reply("timeout", ending=Ending.TIMEOUT)
         return Reply(0, seconds=taken) if self.label == "status" else Reply(False, measured=taken)
 
     def describe(self):
-        return {"command": ["x"], "passing": {}, "label": self.label, "timeout": self.timeout}
+        return CommandDescription(
+            argv=("x",), passing=Passing(), label=self.label, timeout=self.timeout
+        )
 
 
 def jittered(seconds, seed=0):
@@ -174,6 +180,36 @@ def test_real_programs_are_measured_and_a_failure_is_not_fast():
     assert run("echo x86 took 1,200.5ms", "number>1200") is True
     assert run("echo f1=0.5 n=7 >&2", "number:f1=(\\S+)<=0.5") is True
     assert run("echo 3 loss nan", "number>1") == "no number"
+
+
+@pytest.mark.parametrize("label", ["memory>3MB", "memory<=500kB"])
+def test_a_threshold_under_the_floor_of_memory_is_refused_before_any_run(label):
+    with pytest.raises(samcal.UsageError, match="too low to be measured: the floor") as refusal:
+        samcal.learn(samcal.Command("touch ran {flags}", label=label), 1)
+    assert not Path("ran").exists()
+    advised = re.search(r"Give (\S+ MB) or more", str(refusal.value))[1]
+    assert samcal.Command("true {flags}", label=f"memory>{advised}")({"x": True}) is False
+
+
+def test_an_amount_at_the_floor_is_shown_as_a_bound():
+    result = samcal.learn(Scripted(lambda p: 90e6 if p["x1"] else 7.3e6, "memory>50MB"), 1)
+    assert "7.3 MB or less to 90.0 MB" in " ".join(result.notes)
+    cause = samcal.why(Scripted(lambda p: 7.3e6, "memory"), GOOD, BAD)
+    assert "at most 7.3 MB on the good side" in " ".join(cause.notes)
+    assert "floor" in " ".join(cause.notes)
+    large = samcal.learn(Scripted(lambda p: 90e6, "memory>50MB"), 1)
+    assert "floor" not in " ".join(large.notes)
+
+
+@pytest.mark.parametrize("quantity", QUANTITIES, ids=lambda quantity: quantity.name)
+def test_every_quantity_is_measured_exported_and_documented(quantity):
+    box = samcal.Command("echo score=0.5 {flags}", label=quantity.example)
+    result = samcal.learn(box, 1, checks=0)
+    assert {type(run.label) for run in result.runs} == {bool}
+    Path("k.csv").write_text(samcal.export(result, "csv"))
+    assert f"measured {quantity.name}" in Path("k.csv").read_text()
+    assert samcal.learn(box, 1, checks=0, known="k.csv").queries == 0
+    assert f"| `{quantity.name}` |" in (ROOT / "docs/measuring.md").read_text()
 
 
 def test_known_runs_may_give_measurements():

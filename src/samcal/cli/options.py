@@ -7,10 +7,12 @@ from typing import Any, TypeVar
 
 import click
 
+from samcal.search.measures import QUANTITIES
 from samcal.sides.interface import SideOption
 from samcal.sides.registry import KINDS, OPTIONS
 
 _F = TypeVar("_F", bound=Callable[..., Any])
+_MEASURED_EXAMPLES = ", ".join(quantity.example for quantity in QUANTITIES)
 
 
 def _all(*options: Callable[[Any], Any]) -> Callable[[_F], _F]:
@@ -130,7 +132,7 @@ box_options = _all(
         "--label",
         metavar="RULE",
         help="status, stdout or regex:PATTERN; json or lines for many outputs; "
-        "time>2s, memory>1GB or number:PATTERN<0.9, in quotes; "
+        f"a measurement, in quotes: {_MEASURED_EXAMPLES}; "
         "json:FIELD with --url.  [default: status]",
     ),
     click.option(

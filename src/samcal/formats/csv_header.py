@@ -5,19 +5,19 @@ from __future__ import annotations
 import csv
 import io
 import itertools
-import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from samcal.errors import UsageError, suggest
 from samcal.formats.cells import Written, fold, matching
+from samcal.search.measures import QUANTITY_BY_NAME
 from samcal.space.features.space import Space
 
 LABEL = "label"
 _DELIMITERS = ",;\t|"
 # A title or a few notes may come first. Looking further would only slow every large file.
 _HEADER_WITHIN_ROWS = 50
-_MEASURED = re.compile("measured (time|memory|number)")
+_MEASURED_TITLES = {f"measured {name}" for name in QUANTITY_BY_NAME}
 
 
 class Header(NamedTuple):
@@ -74,9 +74,7 @@ def assign_columns(header: Header, space: Space, many: bool) -> Columns:
         for column, title in enumerate(header.cells)
         if column not in features and fold(title)
     }
-    measured = [
-        column for column, title in other_titles.items() if _MEASURED.fullmatch(fold(title))
-    ]
+    measured = [column for column, title in other_titles.items() if fold(title) in _MEASURED_TITLES]
     if many:
         outputs = {str(Written(title).read(str)): column for column, title in other_titles.items()}
         return Columns(features, outputs, measured)

@@ -1,18 +1,6 @@
 """The names of the export formats, apart from their code so that `--help` can list them."""
 
-FORMATS = (
-    "json",
-    "python",
-    "dot",
-    "mermaid",
-    "smtlib",
-    "csv",
-    "dimacs",
-    "rules",
-    "tree",
-    "html",
-    "patch",
-)
+FORMATS = ("json", "python", "dot", "mermaid", "smtlib", "csv", "dimacs", "rules", "tree", "html")
 BY_ENDING = {
     ".py": "python",
     ".dot": "dot",
@@ -22,6 +10,4 @@ BY_ENDING = {
     ".csv": "csv",
     ".cnf": "dimacs",
     ".html": "html",
-    ".patch": "patch",
-    ".diff": "patch",
 }

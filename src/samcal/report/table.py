@@ -35,9 +35,9 @@ def measured_column(origin: Origin) -> tuple[list[str], dict[Row, list[str]]]:
     measure = origin.box.label_meaning.measure
     if measure is None:
         return [], {}
-    unit = "B" if measure.kind == "memory" else ""
+    unit = measure.quantity.base_unit
     cells = {row: [f"{value:.15g}{unit}"] for row, value in origin.measured.items()}
-    return [f"measured {measure.kind}"], cells
+    return [f"measured {measure.quantity.name}"], cells
 
 
 def cell_of(value: Value) -> str:

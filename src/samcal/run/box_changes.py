@@ -76,7 +76,7 @@ def _distinct_boxes(records: Collection[RunRecord]) -> list[BoxDescription]:
 def _label_basis(box: BoxDescription) -> object:
     """Return the rule for labels, but without a threshold, as measurements serve any."""
     measure = box.label_meaning.measure
-    return (measure.kind, measure.pattern) if measure else box.label_rule
+    return (measure.quantity.name, measure.pattern) if measure else box.label_rule
 
 
 def _sides_differ(earlier: BoxDescription, now: BoxDescription) -> bool:

@@ -109,7 +109,7 @@ class LearnTask(Task[Result | ManyResult]):
         known = self.known
         measure = journal.box.label_meaning.measure
         if measure and isinstance(known, list | tuple):
-            unit = "B" if measure.kind == "memory" else ""
+            unit = measure.quantity.base_unit
             known = [_with_amount_as_text(run, unit) for run in known]
         return GivenRuns(
             known, self.domain, journal.many, self.box.label_type if self.box else None

@@ -66,15 +66,15 @@ def test_the_seconds_lie_between_the_programs_and_the_callers(measure):
 
 def test_peak_memory_is_the_programs_and_not_samcals():
     ballast = b"x" * (200 * MB)
-    assert run("true", measure=True).peak_bytes < 20 * MB < len(ballast)
+    assert run("true", measure=True).usage.peak_bytes < 20 * MB < len(ballast)
     child = f"{sys.executable} -S -c 'b\"x\" * {60 * MB}'; true"
-    assert 60 * MB < run(child, measure=True).peak_bytes < 90 * MB
+    assert 60 * MB < run(child, measure=True).usage.peak_bytes < 90 * MB
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs the proportional set size")
 def test_the_memory_of_children_side_by_side_adds_up():
     child = f"{sys.executable} -S -c 'import time; x = b\"x\" * {60 * MB}; time.sleep(1.5)'"
-    assert 120 * MB < run(f"{child} | {child}", measure=True).peak_bytes < 160 * MB
+    assert 120 * MB < run(f"{child} | {child}", measure=True).usage.peak_bytes < 160 * MB
 
 
 @pytest.mark.parametrize("escape", ["timeout 99", "setsid"])

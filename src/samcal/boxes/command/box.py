@@ -14,7 +14,7 @@ from typing import Any, Self
 from samcal.boxes.base import Box, Reply, RunTerms
 from samcal.boxes.caller import caller
 from samcal.boxes.command.kept_output import new_run_folder, write_ending
-from samcal.boxes.command.labelling import LabelRule, ending_of
+from samcal.boxes.command.labelling import ending_of, parse_label_rule
 from samcal.boxes.command.passing import Passing, route_of
 from samcal.boxes.command.process import FinishedProcess, run_process
 from samcal.boxes.command.programs import programs
@@ -65,15 +65,17 @@ class Command(Box):
         self.sides = Sides()
         self.label_decides = label is not None
         self._label = "status" if label is None else label
-        self._rule = LabelRule(self._label)
+        self._rule = parse_label_rule(str(self._label))
         self._timeout = timeout
         self._features_in_passing = list(passing or ())
         self._output_folder = None if keep_output is None else os.path.abspath(keep_output)
         self._stopping = threading.Event()
-        self._check_timeout()
+        if timeout is not None:
+            check_positive("timeout", timeout)
+        self._rule.check(timeout)
         self.many = self._rule.many
         self.label_type = self._rule.label_type
-        self.missing = False if self._rule.kind == "lines" else None
+        self.missing = self._rule.missing
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the event, which cannot be sent to another process."""
@@ -152,14 +154,6 @@ class Command(Box):
         stopping, self._stopping = self._stopping, threading.Event()
         stopping.set()
 
-    def _check_timeout(self) -> None:
-        if self._timeout is None:
-            return
-        check_positive("timeout", self._timeout)
-        measure = self._rule.measure
-        if measure and measure.kind == "time" and self._timeout <= (measure.threshold or 0):
-            raise UsageError(f"the timeout must be longer than the {measure.written} of the label")
-
     def _check_program_exists(self) -> None:
         program = self.template.argv[0]
         depends_on_the_run = "{" in program or self.sides.choose_program(program)
@@ -215,7 +209,7 @@ class Command(Box):
         error_text = excerpt(stderr)
         if process.status and not error_text:
             error_text = excerpt(stdout)
-        label = self._rule(process)
+        label = self._rule.label(process)
         if not process.cut_short and process.status >= 0:  # else the label is our own word
             label = masker.scrubbed_label(label)
         elapsed = round(process.seconds, 6)

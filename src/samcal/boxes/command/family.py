@@ -1,8 +1,8 @@
 """The processes that a run has started, and their end, also when samcal itself is killed.
 
-A run has a session of its own. Its family is that session, whatever descends from it, and
+A run has a session of its own. Its *family* is that session, whatever descends from it, and
 whatever holds its output open. A daemon has left all three on purpose, and other runs may share it.
-This file is also run as a script, so it imports nothing of samcal's.
+This file is also run as a script, the *reaper*, so it imports nothing of samcal's.
 """
 
 from __future__ import annotations
@@ -17,40 +17,49 @@ from collections.abc import Collection
 
 import psutil
 
-_START = "import runpy, sys; sys.path[:] = sys.argv[2:]; runpy.run_path(sys.argv[1], {}, 'reaper')"
+# This runs the file named by its first argument as "reaper", with the others as the module path.
+_REAPER_SCRIPT = (
+    "import runpy, sys; sys.path[:] = sys.argv[2:]; runpy.run_path(sys.argv[1], {}, 'reaper')"
+)
 
 
 def members(session: int) -> set[psutil.Process]:
-    found: set[psutil.Process] = set()
+    """Return the processes of a session, and all that descend from them."""
+    family: set[psutil.Process] = set()
     for pid in psutil.pids():
-        with contextlib.suppress(OSError, psutil.Error):
-            if os.getsid(pid) == session and (process := psutil.Process(pid)) not in found:
-                found.update([process, *process.children(recursive=True)])
-    return found
+        with contextlib.suppress(OSError, psutil.Error):  # any process may end at any moment
+            if os.getsid(pid) != session:
+                continue
+            process = psutil.Process(pid)
+            if process not in family:
+                family.update([process, *process.children(recursive=True)])
+    return family
 
 
 def kill_family(session: int) -> None:
+    """Kill the processes of a session, and all that descend from them."""
     killed: set[psutil.Process] = set()
-    while left := members(session) - killed:  # one may have forked since it was listed
-        for process in left:
+    while survivors := members(session) - killed:  # one may have forked since it was listed
+        for process in survivors:
             with contextlib.suppress(psutil.Error):
                 process.kill()
-        killed |= left
+        killed |= survivors
         with contextlib.suppress(OSError):  # at one stroke, so that no forking outruns the loop
             os.killpg(session, signal.SIGKILL)
 
 
 def kill_writers(pipes: Collection[int]) -> None:
-    """Those that left the session and still write to one of these pipes. Only Linux can tell."""
-    names = {f"pipe:[{os.fstat(pipe).st_ino}]" for pipe in pipes}
+    """Kill the processes whose output is still one of these pipes. Only Linux can tell which."""
+    pipe_names = {f"pipe:[{os.fstat(pipe).st_ino}]" for pipe in pipes}
     for link in glob.glob("/proc/[0-9]*/fd/[12]"):
         with contextlib.suppress(OSError):
-            if os.readlink(link) in names:
-                os.kill(int(link.split("/")[2]), signal.SIGKILL)
+            if os.readlink(link) in pipe_names:
+                pid = int(link.split("/")[2])
+                os.kill(pid, signal.SIGKILL)
 
 
 def memory_held(processes: Collection[psutil.Process]) -> int:
-    """The bytes that they hold together, where the system divides shared pages among them."""
+    """Return the bytes that processes hold together; 0 if the system cannot divide shared pages."""
     total = 0
     for process in processes:
         with contextlib.suppress(psutil.Error):
@@ -59,34 +68,53 @@ def memory_held(processes: Collection[psutil.Process]) -> int:
 
 
 class Reaper:
-    """A process that kills the families still running when this one dies, however."""
+    """A process that kills the families still running when this one dies, in whatever way.
+
+    It reads from a pipe a line for each session that begins or ends. The system closes that pipe
+    when this process ends.
+    """
 
     def __init__(self) -> None:
-        read, self._pipe = os.pipe()
-        actions = [
-            (os.POSIX_SPAWN_DUP2, read, 0),
+        read_end, self._pipe = os.pipe()
+        redirections = [
+            (os.POSIX_SPAWN_DUP2, read_end, 0),
             (os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0),
             (os.POSIX_SPAWN_DUP2, 1, 2),
         ]
-        paths = filter(os.path.isabs, sys.path)
-        argv = [sys.executable, "-I", "-S", "-c", _START, __file__, *paths]
-        os.posix_spawn(sys.executable, argv, os.environ, file_actions=actions, setpgroup=0)
-        os.close(read)
+        module_path = filter(os.path.isabs, sys.path)
+        argv = [sys.executable, "-I", "-S", "-c", _REAPER_SCRIPT, __file__, *module_path]
+        # In a process group of its own, it survives a signal to samcal's whole group.
+        os.posix_spawn(sys.executable, argv, os.environ, file_actions=redirections, setpgroup=0)
+        os.close(read_end)
 
-    def toggle(self, session: int) -> None:
-        with contextlib.suppress(OSError):
-            os.write(self._pipe, b"%d\n" % session)
+    def watch(self, session: int) -> None:
+        """Have a session killed if this process dies."""
+        self._send(f"+{session}\n")
+
+    def forget(self, session: int) -> None:
+        """Say that a session has ended, since its number may be used again."""
+        self._send(f"-{session}\n")
+
+    def _send(self, line: str) -> None:
+        with contextlib.suppress(OSError):  # a reaper that was killed must not stop the runs
+            os.write(self._pipe, line.encode())
 
 
 @functools.cache
-def reaper_of(_process: int) -> Reaper:
+def reaper_of(_process_id: int) -> Reaper:
+    """Return the reaper of this process. A forked child has another id, and so gets its own."""
     return Reaper()
 
 
 def _reap() -> None:
+    """Wait for the end of standard input, and kill the sessions that were not forgotten."""
     sessions: set[int] = set()
     for line in sys.stdin:
-        sessions ^= {int(line)}
+        session = int(line[1:])
+        if line.startswith("+"):
+            sessions.add(session)
+        else:
+            sessions.discard(session)
     for session in sessions:
         kill_family(session)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import os
 from pathlib import Path
 
@@ -10,12 +9,15 @@ from samcal.boxes.command.process import FinishedProcess
 
 
 def new_run_folder(parent: str, command: str) -> Path:
-    """Making the folder claims its number, so runs side by side and later ones never clash."""
+    """Make the next numbered folder in `parent`, and write the command into it.
+
+    Making the folder claims its number, so runs side by side and later ones never clash.
+    """
     os.makedirs(parent, exist_ok=True)
-    last = max((int(name) for name in os.listdir(parent) if name.isdecimal()), default=0)
-    numbers = itertools.count(last + 1)
+    number = max((int(name) for name in os.listdir(parent) if name.isdecimal()), default=0)
     while True:
-        folder = Path(parent, f"{next(numbers):04}")
+        number += 1
+        folder = Path(parent, f"{number:04}")
         try:
             folder.mkdir()
         except FileExistsError:
@@ -24,5 +26,6 @@ def new_run_folder(parent: str, command: str) -> Path:
         return folder
 
 
-def write_ending(folder: Path, ending: FinishedProcess) -> None:
-    (folder / "status").write_text(f"{ending.cut_short or ending.status}\n")
+def write_ending(folder: Path, process: FinishedProcess) -> None:
+    """Write a run's exit status, or why it was cut short, into its folder."""
+    (folder / "status").write_text(f"{process.cut_short or process.status}\n")

@@ -1,4 +1,8 @@
-"""How the end of a program's run becomes a label."""
+"""How the end of a program's run becomes a label.
+
+Each kind of `--label` is a subclass of LabelRule. To add one, write the class and list it in
+_PLAIN_RULES. A new thing to measure needs no class: see `search.measures`.
+"""
 
 from __future__ import annotations
 
@@ -8,102 +12,247 @@ import math
 import re
 import reprlib
 import signal
+import threading
+from abc import ABC, abstractmethod
 from typing import Any
 
-from samcal.boxes.command.process import FinishedProcess
+from samcal.boxes.command.process import FinishedProcess, Streams, run_process
 from samcal.errors import UsageError, suggest
 from samcal.search.labels import Ending
-from samcal.search.measures import KINDS, NUMBER, parse_measure
+from samcal.search.measures import NUMBER, QUANTITIES, QUANTITY_BY_NAME, Measure, parse_measure
 from samcal.space.values import Label
 
-SPECIAL = re.compile(r"timeout|cannot test|too close to call|too much output|signal \w+")
-_CANNOT_TEST_STATUS = 125
-_LONGEST_LABEL = 65_536
-_PRINTED = re.compile(
-    rf"(?<![\w.])(?:-?\d{{1,3}}(?:,\d{{3}})+(?!\d)(?:\.\d+)?|{NUMBER}|(?i:nan|inf)\b)"
-)
-_RULES = ("status", "stdout", "json", "lines")
+_CANNOT_TEST_STATUS = 125  # as for `git bisect run`
+_LONGEST_LABEL = 65_536  # characters; a longer output would swell the journal, and is hashed
+_START_OF_LONG_LABEL = 200
+_NUMBER_WITH_COMMAS = r"-?\d{1,3}(?:,\d{3})+(?!\d)(?:\.\d+)?"
+# "nan" and "inf" are matched so that an earlier number is not taken in their place.
+_PRINTED_NUMBER = re.compile(rf"(?<![\w.])(?:{_NUMBER_WITH_COMMAS}|{NUMBER}|(?i:nan|inf)\b)")
 
 
-class LabelRule:
-    def __init__(self, text: str) -> None:
-        kind, colon, pattern = str(text).partition(":")
-        self.kind, self.measure = kind.strip().lower(), parse_measure(str(text))
-        if self.measure:
-            self.kind, pattern = self.measure.kind, self.measure.pattern
-        elif (self.kind == "regex") != bool(colon) or self.kind not in (*_RULES, "regex"):
-            raise UsageError(
-                f"a command's label is one of {', '.join(_RULES)} or regex:PATTERN, or compares "
-                f"time, memory or number, as time>2s does; not {text!r}"
-                + suggest(re.split("[<>]", kind)[0], (*_RULES, *KINDS))
-            )
-        try:
-            self._pattern = re.compile(pattern, re.MULTILINE)
-        except re.error as error:
-            raise UsageError(f"the label's pattern {pattern!r} is wrong: {error}") from None
-        self.many = self.kind in ("json", "lines")
-        self.metered = self.kind in ("time", "memory")
-        self.streams = (
-            self.kind != "status" and not self.metered,
-            self.kind == "regex" or bool(pattern),
-        )
-        self.label_type: type | None = {"status": int, "json": None, "lines": bool}.get(
-            self.kind, str
-        )
-        if self.measure:  # a known run may give the measurement itself
-            self.label_type = float
-        if self.kind == "regex" and not self._pattern.groups:
-            self.label_type = bool
+class LabelRule(ABC):
+    """A way to label the runs of a program. Subclasses override the attributes that differ."""
 
-    def __call__(self, ending: FinishedProcess) -> Any:
-        """Raises ValueError if the program's output cannot be read by this rule."""
-        special, out = _special(ending), _decode(ending.stdout)
-        if self.kind == "lines":
-            lines = [*map(str.strip, out.split("\n")), special]
-            return dict.fromkeys(filter(None, lines), True)
-        if special:
-            return {special: True} if self.many else special
-        if self.measure:
-            value = self.measured(ending)
-            if value is None:
-                return f"exit {ending.status}" if ending.status else "no number"
-            return self.measure.holds(value)
-        if self.kind == "json":
-            return outputs_from_json(out)
-        if self.kind == "regex":
-            match = self._pattern.search(out) or self._pattern.search(_decode(ending.stderr))
-            return (match and match[1]) if self._pattern.groups else bool(match)
-        return ending.status if self.kind == "status" else _bounded(out.strip())
+    streams = Streams(stdout=False, stderr=False)  # those that the rule needs whole
+    label_type: type | None = str  # as which the labels of known runs are read
+    many = False  # whether a run gives a label for each of many outputs
+    missing: Label = None  # with many outputs, the label of one that a run does not mention
+    metered = False  # whether the rule needs the run's `usage`
 
-    def measured(self, ending: FinishedProcess) -> float | None:
-        """None for a run that failed, which must not pass for a quick or a small one."""
-        if not self.measure or ending.status or ending.cut_short:
+    def label(self, process: FinishedProcess) -> Any:
+        """Return the label of a run. Raise ValueError if this rule cannot read its output."""
+        ending = _label_of_ending(process)
+        if ending is None:
+            return self._read(process)
+        return {ending: True} if self.many else ending
+
+    def measured(self, process: FinishedProcess) -> float | None:
+        """Return the amount behind the label of a run, if the rule measures one."""
+        return None
+
+    def check(self, timeout: float | None) -> None:  # noqa: B027 (most rules have no objection)
+        """Refuse, before any run, a rule that could not label runs rightly."""
+
+    @abstractmethod
+    def _read(self, process: FinishedProcess) -> Any:
+        """Return the label of a run that ended with a status and an output of its own."""
+
+
+class _StatusRule(LabelRule):
+    """The label is the exit status."""
+
+    label_type = int
+
+    def _read(self, process: FinishedProcess) -> int:
+        return process.status
+
+
+class _StdoutRule(LabelRule):
+    """The label is all that the program printed on standard output."""
+
+    streams = Streams(stdout=True, stderr=False)
+
+    def _read(self, process: FinishedProcess) -> str:
+        text = _decode(process.stdout).strip()
+        if len(text) <= _LONGEST_LABEL:
+            return text
+        digest = hashlib.sha256(text.encode()).hexdigest()
+        return f"{text[:_START_OF_LONG_LABEL]}... (sha256 {digest})"
+
+
+class _JsonRule(LabelRule):
+    """The program prints one JSON object, and each member is an output."""
+
+    streams = Streams(stdout=True, stderr=False)
+    label_type = None
+    many = True
+
+    def _read(self, process: FinishedProcess) -> dict[str, Label]:
+        return outputs_from_json(_decode(process.stdout))
+
+
+class _LinesRule(LabelRule):
+    """Each line that the program may print is an output, which is True if it does."""
+
+    streams = Streams(stdout=True, stderr=False)
+    label_type = bool
+    many = True
+    missing = False
+
+    def label(self, process: FinishedProcess) -> dict[str, bool]:
+        """Return the lines of a run, also of one that crashed, whose ending is one more."""
+        outputs = self._read(process)
+        if ending := _label_of_ending(process):
+            outputs[ending] = True
+        return outputs
+
+    def _read(self, process: FinishedProcess) -> dict[str, bool]:
+        lines = (line.strip() for line in _decode(process.stdout).split("\n"))
+        return {line: True for line in lines if line}
+
+
+class _RegexRule(LabelRule):
+    """The label is the first group of a pattern in the output or, with none, whether it occurs."""
+
+    streams = Streams(stdout=True, stderr=True)
+
+    def __init__(self, pattern: str) -> None:
+        self._pattern = _compile(pattern)
+        self.label_type = str if self._pattern.groups else bool
+
+    def _read(self, process: FinishedProcess) -> str | bool | None:
+        match = self._pattern.search(_decode(process.stdout))
+        if match is None:
+            match = self._pattern.search(_decode(process.stderr))
+        if not self._pattern.groups:
+            return match is not None
+        return match[1] if match else None
+
+
+class _MeasuredRule(LabelRule):
+    """The label is whether an amount passes a threshold."""
+
+    label_type = float  # a known run may give the amount itself
+
+    def __init__(self, measure: Measure) -> None:
+        self._measure = measure
+        self._pattern = _compile(measure.pattern)
+        self.metered = not measure.quantity.is_printed
+        self.streams = Streams(stdout=measure.quantity.is_printed, stderr=bool(measure.pattern))
+
+    def measured(self, process: FinishedProcess) -> float | None:
+        """Return the amount, or None for a failed run, which must not pass for a quick one."""
+        if process.status or process.cut_short:
             return None
-        if self.metered:
-            return round(ending.seconds, 6) if self.kind == "time" else ending.peak_bytes
-        text = _decode(ending.stdout)
-        if self.measure.pattern:
-            matches = [*self._pattern.finditer(text)] or [
-                *self._pattern.finditer(_decode(ending.stderr))
-            ]
-            text = (matches[-1][min(1, self._pattern.groups)] or "") if matches else ""
-        numbers = _PRINTED.findall(text)
-        value = float(numbers[-1].replace(",", "")) if numbers else math.nan
-        return value if math.isfinite(value) else None
+        take = self._measure.quantity.take
+        if take is None:
+            return self._printed_amount(process)
+        return take(process.usage) if process.usage else None
+
+    def check(self, timeout: float | None) -> None:
+        """Refuse a threshold that no run could be seen to pass, or to stay under."""
+        measure, quantity = self._measure, self._measure.quantity
+        if measure.threshold is None:
+            return
+        if quantity.is_wall_clock and timeout is not None and timeout <= measure.threshold:
+            raise UsageError(
+                f"the timeout must be longer than the {measure.threshold_text} of the label"
+            )
+        # The floor must be far below the threshold, or small programs would be too close to call.
+        far_share = 1 - quantity.jitter.far_below
+        highest_harmless_floor = measure.threshold * far_share
+        if not measure.may_be_floor(highest_harmless_floor):
+            return
+        floor = self._measure_floor()
+        if floor is not None and floor >= highest_harmless_floor:
+            enough = quantity.say(floor / far_share**2)  # with room, since the floor jitters too
+            raise UsageError(
+                f"the threshold {measure.threshold_text} is too low to be measured: the floor here "
+                f"is {quantity.say(floor)}, which even a program that does nothing shows, since "
+                f"the process that starts it counts too. Give {enough} or more, or have the "
+                f"program print its {quantity.name} and use the label number"
+            )
+
+    def _read(self, process: FinishedProcess) -> bool | str:
+        amount = self.measured(process)
+        if amount is not None:
+            return self._measure.holds(amount)
+        return f"exit {process.status}" if process.status else "no number"
+
+    def _measure_floor(self) -> float | None:
+        """Measure a program that does nothing. Return None if none can be run here."""
+        try:
+            idle = run_process(
+                ["/bin/sh", "-c", ":"],
+                {},
+                b"",
+                keep=self.streams,
+                timeout=None,
+                stop=threading.Event(),
+                measure=True,
+            )
+        except OSError:
+            return None
+        return self.measured(idle)
+
+    def _printed_amount(self, process: FinishedProcess) -> float | None:
+        """Return the last number in the output, or in the last match of the pattern."""
+        text = _decode(process.stdout)
+        if self._measure.pattern:
+            matches = list(self._pattern.finditer(text))
+            if not matches:
+                matches = list(self._pattern.finditer(_decode(process.stderr)))
+            if not matches:
+                return None
+            group = 1 if self._pattern.groups else 0
+            text = matches[-1][group] or ""
+        numbers = _PRINTED_NUMBER.findall(text)
+        if not numbers:
+            return None
+        amount = float(numbers[-1].replace(",", ""))
+        return amount if math.isfinite(amount) else None
+
+
+_PLAIN_RULES: dict[str, type[LabelRule]] = {
+    "status": _StatusRule,
+    "stdout": _StdoutRule,
+    "json": _JsonRule,
+    "lines": _LinesRule,
+}
+
+
+def parse_label_rule(text: str) -> LabelRule:
+    """Return the rule that a `--label` names."""
+    if measure := parse_measure(text):
+        return _MeasuredRule(measure)
+    name, colon, pattern = text.partition(":")
+    name = name.strip().lower()
+    if name == "regex" and colon:
+        return _RegexRule(pattern)
+    if name in _PLAIN_RULES and not colon:
+        return _PLAIN_RULES[name]()
+    *others, last = QUANTITY_BY_NAME
+    before_comparison = re.split("[<>]", name)[0]
+    raise UsageError(
+        f"a command's label is one of {', '.join(_PLAIN_RULES)} or regex:PATTERN, or compares "
+        f"{', '.join(others)} or {last}, as {QUANTITIES[0].example} does; not {text!r}"
+        + suggest(before_comparison, (*_PLAIN_RULES, *QUANTITY_BY_NAME))
+    )
 
 
 def outputs_from_json(text: str | bytes) -> dict[str, Label]:
+    """Return the members of a JSON object as labels. Raise ValueError for any other text."""
     try:
-        found = json.loads(text.removeprefix("\ufeff") if isinstance(text, str) else text)
+        parsed = json.loads(text.removeprefix("\ufeff") if isinstance(text, str) else text)
     except (ValueError, RecursionError):
-        found = None
-    if not isinstance(found, dict):
+        parsed = None
+    if not isinstance(parsed, dict):
         raise ValueError(f"expected one JSON object, found {reprlib.repr(text)}")
-    return {name: label_from_json(value) for name, value in found.items()}
+    return {name: label_from_json(value) for name, value in parsed.items()}
 
 
 def label_from_json(value: Any) -> Label:
-    """A fraction, list or object is no label, so it stands as its JSON text."""
+    """Return a JSON value as a label. A fraction, list or object stands as its JSON text."""
     if isinstance(value, float) and value.is_integer():
         return int(value)
     if value is None or isinstance(value, bool | int | str):
@@ -113,14 +262,19 @@ def label_from_json(value: Any) -> Label:
 
 def ending_of(process: FinishedProcess) -> Ending | None:
     """Return how a program ended, unless it ended with a status and an output of its own."""
-    if process.cut_short:
-        return Ending(process.cut_short)
+    if process.cut_short == "timeout":
+        return Ending.TIMEOUT
+    if process.cut_short == "too much output":
+        return Ending.TOO_MUCH_OUTPUT
     if process.status < 0:
         return Ending.SIGNAL
-    return Ending.CANNOT_TEST if process.status == _CANNOT_TEST_STATUS else None
+    if process.status == _CANNOT_TEST_STATUS:
+        return Ending.CANNOT_TEST
+    return None
 
 
-def _special(process: FinishedProcess) -> str | None:
+def _label_of_ending(process: FinishedProcess) -> str | None:
+    """Return the label that a run has under every rule, if its ending gives it one."""
     ending = ending_of(process)
     if ending is Ending.SIGNAL:
         names = {number.value: number.name for number in signal.Signals}
@@ -128,11 +282,12 @@ def _special(process: FinishedProcess) -> str | None:
     return ending.value if ending else None
 
 
+def _compile(pattern: str) -> re.Pattern[str]:
+    try:
+        return re.compile(pattern, re.MULTILINE)
+    except re.error as error:
+        raise UsageError(f"the label's pattern {pattern!r} is wrong: {error}") from None
+
+
 def _decode(output: bytes) -> str:
     return output.decode("utf-8", "backslashreplace")
-
-
-def _bounded(text: str) -> str:
-    if len(text) <= _LONGEST_LABEL:
-        return text
-    return f"{text[:200]}... (sha256 {hashlib.sha256(text.encode()).hexdigest()})"

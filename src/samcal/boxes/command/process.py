@@ -1,9 +1,14 @@
-"""One run of a program: bounded in time and memory, and leaving no process behind."""
+"""One run of a program: bounded in time and memory, and leaving no process behind.
+
+The program gets a session of its own, and everything that it starts is its *family* (see
+`family`). A *measured* program is started through the script `meter`.
+"""
 
 from __future__ import annotations
 
 import contextlib
 import marshal
+import math
 import os
 import selectors
 import subprocess
@@ -12,27 +17,42 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
-from typing import IO, Literal, NamedTuple
+from typing import IO, Literal, NamedTuple, TypeAlias
 
 from samcal.boxes.caller import caller
 from samcal.boxes.command import meter
 from samcal.boxes.command.family import kill_family, kill_writers, members, memory_held, reaper_of
 from samcal.boxes.command.signals import interrupts_held, statuses_kept
 from samcal.boxes.output import BYTES_AT_EACH_END
+from samcal.search.measures import Usage
 
-KEPT_BYTES = 16 * 2**20
-DISCARDED_BYTES = 256 * 2**20
-_CHUNK = 2**16
+# A program that prints more is taken to be in a loop, and is killed.
+KEPT_BYTES = 16 * 2**20  # on a stream that is kept whole
+DISCARDED_BYTES = 256 * 2**20  # on one of which only the ends are kept
+_CHUNK_BYTES = 2**16  # what a pipe holds on Linux
+_FIRST_SAMPLE_SECONDS = 0.05  # of a family's memory; a quicker run is spared the cost
 _SAMPLING_SHARE = 0.05  # of the time, at most, goes to adding up the memory of a family
+_BYTES_PER_MAXRSS = 1 if sys.platform == "darwin" else 1024
+
+CutShort: TypeAlias = Literal["timeout", "too much output", "stopped"]
+
+
+class Streams(NamedTuple):
+    """Which of a program's two outputs are needed whole. Of the other, the ends are kept."""
+
+    stdout: bool
+    stderr: bool
 
 
 class FinishedProcess(NamedTuple):
+    """How a program ended. If it was cut short, its status and its output are empty."""
+
     status: int  # negative for a signal
     stdout: bytes
     stderr: bytes
-    cut_short: Literal["timeout", "too much output", "stopped"] | None
+    cut_short: CutShort | None  # why samcal killed it
     seconds: float = 0.0  # by the wall clock, without any suspension
-    peak_bytes: int | None = None  # of the program and its children, if measured to its end
+    usage: Usage | None = None  # if it was measured to its end
 
 
 def run_process(
@@ -40,37 +60,44 @@ def run_process(
     env: Mapping[str, str | None],
     stdin: bytes,
     *,
-    keep: tuple[bool, bool],
+    keep: Streams,
     timeout: float | None,
     stop: threading.Event,
     folder: str | os.PathLike[str] | None = None,
     measure: bool = False,
     copy_to: str | os.PathLike[str] | None = None,
 ) -> FinishedProcess:
-    """`keep` says whether standard output and standard error are needed, or just their ends.
+    """Run a program until it ends, its time is up or `stop` is set, and kill what it leaves.
 
-    A variable that is None in `env` is unset. `measure` gives `peak_bytes`, and `seconds` that
-    are right however busy or suspended samcal is; it adds the start of a small process to the run.
-    The folder `copy_to` gets both streams whole, as `stdout` and `stderr`.
+    `env` changes the inherited variables, and None there unsets one. `measure` gives `usage`, and
+    `seconds` that are right however busy or suspended samcal is, at the cost of starting one more
+    small process. The folder `copy_to` gets both streams whole, as `stdout` and `stderr`.
     """
     if not hasattr(os, "killpg"):
         raise OSError("samcal runs programs on POSIX systems only; here, use a Python function")
     variables = {name: text for name, text in {**os.environ, **env}.items() if text is not None}
-    reaper, asker = reaper_of(os.getpid()), caller.get()
-    folder = os.path.join(asker.folder, folder or "") if asker.folder else folder
+    reaper = reaper_of(os.getpid())
+    client = caller.get()
+    if client.folder:
+        folder = os.path.join(client.folder, folder or "")
+
     with statuses_kept, contextlib.ExitStack() as stack:
-        feed = stack.enter_context(_file_of(stdin)) if stdin else subprocess.DEVNULL
-        channel = stack.enter_context(_file_of(_request(argv, variables))) if measure else None
-        names = ("stdout", "stderr") if copy_to else ()
-        copies = [stack.enter_context(open(os.path.join(copy_to or "", n), "wb")) for n in names]
-        if channel:
+        input_file = stack.enter_context(_file_holding(stdin)) if stdin else subprocess.DEVNULL
+        channel = None
+        if measure:
+            channel = stack.enter_context(_file_holding(_request_to_meter(argv, variables)))
             argv = [sys.executable, "-I", "-S", meter.__file__, str(channel.fileno())]
+        copies = []
+        if copy_to:
+            paths = (os.path.join(copy_to, name) for name in Streams._fields)
+            copies = [stack.enter_context(open(path, "wb")) for path in paths]
+
         with interrupts_held():  # until there is a way to kill what has been started
             clock = meter.AwakeClock()
             # In a session of its own, Ctrl-C cannot reach the program and pass for its label.
             process = subprocess.Popen(
                 argv,
-                stdin=feed,
+                stdin=input_file,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.PIPE,
                 env=variables if env and not measure else None,
@@ -78,109 +105,146 @@ def run_process(
                 pass_fds=[channel.fileno()] if channel else [],
                 start_new_session=True,
             )
-            reaper.toggle(process.pid)
+            reaper.watch(process.pid)
             stack.enter_context(process)
-            stack.callback(reaper.toggle, process.pid)
-            run = stack.enter_context(contextlib.closing(_Run(process, keep, clock, measure)))
-        for stream, copy in zip(run.streams, copies, strict=False):
+            stack.callback(reaper.forget, process.pid)
+            running = _RunningProcess(process, keep, clock, sample_memory=measure)
+            stack.callback(running.close)
+
+        for stream, copy in zip(running.streams, copies, strict=False):
             stream.copy = copy
-        ending = run.watch(timeout, lambda: stop.is_set() or asker.gone())
-        return _measured(ending, channel, run.peak) if channel else ending
-
-
-class _Run:
-    def __init__(
-        self,
-        process: subprocess.Popen[bytes],
-        keep: tuple[bool, bool],
-        clock: meter.AwakeClock,
-        measure: bool,
-    ) -> None:
-        assert process.stdout is not None
-        assert process.stderr is not None
-        self._process, self._clock = process, clock
-        self.streams = _Stream(process.stdout, keep[0]), _Stream(process.stderr, keep[1])
-        self.peak, self._next_sample = 0, 0.05 if measure else float("inf")
-        # A background child may hold the pipes open, so the run ends with the program itself.
-        self._exited, write = os.pipe()
-        self._waiter = threading.Thread(target=self._wait, args=(write,), daemon=True)
-        self._waiter.start()
-
-    def watch(self, timeout: float | None, stopped: Callable[[], bool]) -> FinishedProcess:
-        ended, seconds = False, 0.0
-        with selectors.DefaultSelector() as selector:
-            selector.register(self._exited, selectors.EVENT_READ)
-            for stream in self.streams:
-                selector.register(stream.pipe, selectors.EVENT_READ, stream)
-            while True:
-                ready = selector.select(0 if ended else meter.TICK_SECONDS)
-                seconds = seconds if ended else self._clock.read()
-                for key, _ in ready:
-                    if key.data is None:
-                        ended = True
-                        kill_family(self._process.pid)
-                    if key.data is None or not key.data.read():
-                        selector.unregister(key.fileobj)
-                if any(stream.room < 0 for stream in self.streams):
-                    return FinishedProcess(0, b"", b"", "too much output", seconds)
-                if ended and not ready:
-                    out, err = (bytes(stream.kept) for stream in self.streams)
-                    return FinishedProcess(self._process.returncode, out, err, None, seconds)
-                if stopped():
-                    return FinishedProcess(0, b"", b"", "stopped", seconds)
-                if not ended and timeout is not None and seconds > timeout:
-                    return FinishedProcess(0, b"", b"", "timeout", seconds)
-                if not ended and seconds > self._next_sample:
-                    self._sample(seconds)
-
-    def close(self) -> None:
-        kill_family(self._process.pid)
-        if held := [stream.pipe.fileno() for stream in self.streams if stream.open]:
-            kill_writers(held)
-        self._waiter.join()
-        os.close(self._exited)
-
-    def _wait(self, write: int) -> None:
-        self._process.wait()
-        os.write(write, b".")  # closing would not do: a forked process may hold a copy
-        os.close(write)
-
-    def _sample(self, seconds: float) -> None:
-        """The system keeps the peak of the largest process only, so their sum is sampled."""
-        started = time.monotonic()
-        family = [found for found in members(self._process.pid) if found.pid != self._process.pid]
-        if len(family) > 1:
-            self.peak = max(self.peak, memory_held(family))
-        self._next_sample = seconds + (time.monotonic() - started) / _SAMPLING_SHARE
+        finished = running.follow(timeout, lambda: stop.is_set() or client.gone())
+        if channel:
+            return _as_metered(finished, channel, running.sampled_peak)
+        return finished
 
 
 class _Stream:
-    def __init__(self, pipe: IO[bytes], keep: bool) -> None:
-        self.pipe, self.kept, self._keep, self.open = pipe, bytearray(), keep, True
-        self.room = KEPT_BYTES if keep else DISCARDED_BYTES
-        self.copy: IO[bytes] | None = None
+    """One output of a program, with what has been kept of it."""
 
-    def read(self) -> bool:
-        chunk = os.read(self.pipe.fileno(), _CHUNK)
-        self.room -= len(chunk)
+    def __init__(self, pipe: IO[bytes], keep_whole: bool) -> None:
+        self.pipe = pipe
+        self.kept = bytearray()
+        self.is_open = True
+        self.bytes_left = KEPT_BYTES if keep_whole else DISCARDED_BYTES
+        self.copy: IO[bytes] | None = None  # a file that gets all of it
+        self._keep_whole = keep_whole
+
+    def read_chunk(self) -> None:
+        """Read what the pipe holds. It must be ready, or this would wait."""
+        chunk = os.read(self.pipe.fileno(), _CHUNK_BYTES)
+        self.is_open = bool(chunk)
+        self.bytes_left -= len(chunk)
         self.kept += chunk
         if self.copy:
             self.copy.write(chunk)
-        if not self._keep:
+        if not self._keep_whole:
             del self.kept[BYTES_AT_EACH_END:-BYTES_AT_EACH_END]
-        self.open = bool(chunk)
-        return self.open
 
 
-def _file_of(data: bytes) -> IO[bytes]:
+class _RunningProcess:
+    """A program that has been started, and is followed to its end.
+
+    A background child may hold the pipes open, so the run ends with the program itself. A thread
+    waits for that and writes to a third pipe, so that one `select` can wait for everything.
+    """
+
+    def __init__(
+        self,
+        process: subprocess.Popen[bytes],
+        keep: Streams,
+        clock: meter.AwakeClock,
+        sample_memory: bool,
+    ) -> None:
+        assert process.stdout is not None
+        assert process.stderr is not None
+        self._process = process
+        self._clock = clock
+        keep_stdout, keep_stderr = keep
+        self.streams = _Stream(process.stdout, keep_stdout), _Stream(process.stderr, keep_stderr)
+        self.sampled_peak = 0  # the most bytes that the family was seen to hold together
+        self._next_sample_at = _FIRST_SAMPLE_SECONDS if sample_memory else math.inf
+        self._exit_pipe, write_end = os.pipe()
+        self._waiter = threading.Thread(target=self._report_exit, args=(write_end,), daemon=True)
+        self._waiter.start()
+
+    def follow(self, timeout: float | None, should_stop: Callable[[], bool]) -> FinishedProcess:
+        """Read the output until the program has ended, or must be cut short."""
+        has_exited = False
+        seconds = 0.0
+        with selectors.DefaultSelector() as selector:
+            selector.register(self._exit_pipe, selectors.EVENT_READ)
+            for stream in self.streams:
+                selector.register(stream.pipe, selectors.EVENT_READ, stream)
+            while True:
+                # After the exit, only what the pipes already hold is read.
+                ready = selector.select(0 if has_exited else meter.TICK_SECONDS)
+                if not has_exited:
+                    seconds = self._clock.read()
+                for key, _ in ready:
+                    if key.fd == self._exit_pipe:
+                        has_exited = True
+                        kill_family(self._process.pid)
+                        selector.unregister(key.fileobj)
+                    else:
+                        key.data.read_chunk()
+                        if not key.data.is_open:
+                            selector.unregister(key.fileobj)
+
+                if any(stream.bytes_left < 0 for stream in self.streams):
+                    return _cut_short("too much output", seconds)
+                if has_exited and not ready:
+                    stdout, stderr = (bytes(stream.kept) for stream in self.streams)
+                    return FinishedProcess(self._process.returncode, stdout, stderr, None, seconds)
+                if should_stop():
+                    return _cut_short("stopped", seconds)
+                if has_exited:
+                    continue
+                if timeout is not None and seconds > timeout:
+                    return _cut_short("timeout", seconds)
+                if seconds > self._next_sample_at:
+                    self._sample_memory(seconds)
+
+    def close(self) -> None:
+        """Kill whatever is left of the family."""
+        kill_family(self._process.pid)
+        if open_pipes := [stream.pipe.fileno() for stream in self.streams if stream.is_open]:
+            kill_writers(open_pipes)
+        self._waiter.join()
+        os.close(self._exit_pipe)
+
+    def _report_exit(self, write_end: int) -> None:
+        self._process.wait()
+        os.write(write_end, b".")  # closing would not do: a forked process may hold a copy
+        os.close(write_end)
+
+    def _sample_memory(self, seconds: float) -> None:
+        """Add up the family's memory, since the system keeps only the largest process's peak."""
+        started = time.monotonic()
+        meter_pid = self._process.pid
+        family = [process for process in members(meter_pid) if process.pid != meter_pid]
+        if len(family) > 1:
+            self.sampled_peak = max(self.sampled_peak, memory_held(family))
+        self._next_sample_at = seconds + (time.monotonic() - started) / _SAMPLING_SHARE
+
+
+def _cut_short(reason: CutShort, seconds: float) -> FinishedProcess:
+    return FinishedProcess(0, b"", b"", reason, seconds)
+
+
+def _file_holding(data: bytes) -> IO[bytes]:
+    """Return a nameless file with these bytes, ready to be read. The caller closes it."""
     file = tempfile.TemporaryFile()  # noqa: SIM115
     file.write(data)
     file.seek(0)
     return file
 
 
-def _request(argv: Sequence[str], variables: dict[str, str]) -> bytes:
-    """For the meter, in a file: Python would add to variables that came as its own."""
+def _request_to_meter(argv: Sequence[str], variables: dict[str, str]) -> bytes:
+    """Encode what the meter is to run, and refuse what `Popen` would.
+
+    The variables go this way because Python would add to those that came as its own.
+    """
     words = [os.fsencode(word) for word in argv]
     env = {os.fsencode(name): os.fsencode(text) for name, text in variables.items()}
     if any(b"\0" in word for word in (*words, *env, *env.values())):
@@ -190,15 +254,22 @@ def _request(argv: Sequence[str], variables: dict[str, str]) -> bytes:
     return marshal.dumps((words, env))
 
 
-def _measured(ending: FinishedProcess, channel: IO[bytes], sampled: int) -> FinishedProcess:
-    channel.seek(0)
-    outcome = channel.readline().split()
-    if ending.cut_short or ending.status < 0:  # a program that kills its group kills the meter
-        return ending
-    if ending.status:
+def _as_metered(
+    meter_end: FinishedProcess, channel: IO[bytes], sampled_peak: int
+) -> FinishedProcess:
+    """Turn the end of the meter into that of the program, by what it left in the channel."""
+    import resource  # only POSIX systems have it
+
+    if meter_end.cut_short or meter_end.status < 0:  # a program that kills its group kills both
+        return meter_end
+    if meter_end.status:
         raise OSError("it could not be measured")
-    if number := int(outcome[0]):
-        raise OSError(number, os.strerror(number))
-    return ending._replace(
-        status=int(outcome[1]), seconds=float(outcome[2]), peak_bytes=max(int(outcome[3]), sampled)
-    )
+    channel.seek(0)
+    outcome = marshal.loads(channel.read())
+    if isinstance(outcome, int):
+        raise OSError(outcome, os.strerror(outcome))
+    status, seconds, counters = outcome
+    system = resource.struct_rusage(counters)
+    peak_bytes = max(system.ru_maxrss * _BYTES_PER_MAXRSS, sampled_peak)
+    usage = Usage(seconds, peak_bytes, system)
+    return meter_end._replace(status=status, seconds=seconds, usage=usage)

@@ -1,4 +1,8 @@
-"""The files that a command runs, so that a rebuilt program is noticed."""
+"""The files that a command runs, so that a rebuilt program is noticed.
+
+This is a guess from the command's words. It looks through a *wrapper*, such as `env` or `nice`, to
+the program after it, and through an *interpreter* to its script or its shell line.
+"""
 
 from __future__ import annotations
 
@@ -11,74 +15,97 @@ import shutil
 from collections.abc import Iterator, Sequence
 
 _SHELL = re.compile(r"(ba|da|k|z)?sh")
+_LINE_OPTION = re.compile(r"-[a-z]*c")  # a shell's -c, alone or as in -ec
+_TEXT_FILTER = re.compile(r"[gm]?awk|sed")
 _INTERPRETER = re.compile(
     rf"({_SHELL.pattern}|python|pypy|perl|ruby|node|deno|bun|php|lua|julia|java|Rscript|tclsh"
-    r"|[gm]?awk|sed|source|\.)[\d.]*"
+    rf"|{_TEXT_FILTER.pattern}|source|\.)[\d.]*"
 )
 _WRAPPER = re.compile(
     r"env|timeout|time|nice|nohup|exec|stdbuf|taskset|setsid|valgrind|xvfb-run|uv|poetry"
     r"|if|then|else|do|while|!|\{"
 )
+_ASSIGNMENT = re.compile(r"\w+=")
+_COMMAND_SEPARATORS = "();|&\n"
+_DIGEST_LENGTH = 16  # hexadecimal digits, which is plenty against an accident
 
 
 def programs(argv: Sequence[str]) -> dict[str, str]:
-    """A digest of each program and script that is there now, by the word that names it."""
-    found = {}
-    for word in _run_by(argv):
+    """Return a digest of each program and script that is there now, by the word that names it."""
+    digests = {}
+    for word in _files_run_by(argv):
         with contextlib.suppress(OSError), open(path_of(word), "rb") as file:
-            found[word] = hashlib.file_digest(file, "sha256").hexdigest()[:16]
-    return found
+            digests[word] = hashlib.file_digest(file, "sha256").hexdigest()[:_DIGEST_LENGTH]
+    return digests
 
 
 def path_of(word: str) -> str:
+    """Return the file that a word names: a program on the PATH, or else the word itself."""
     return shutil.which(word) or word
 
 
 def has_shell_line(argv: Sequence[str]) -> bool:
-    """Such a line may build the very program that it then runs."""
-    return any(re.fullmatch(r"-[a-z]*c", word) for word in argv) and any(
-        _SHELL.fullmatch(os.path.basename(word)) for word in argv
-    )
+    """Tell whether a command has a line for a shell, which may build what it then runs."""
+    has_shell = any(_SHELL.fullmatch(os.path.basename(word)) for word in argv)
+    return has_shell and any(_LINE_OPTION.fullmatch(word) for word in argv)
 
 
-def _run_by(argv: Sequence[str]) -> Iterator[str]:
+def _files_run_by(argv: Sequence[str]) -> Iterator[str]:
+    """Yield the words that name the programs and scripts of one command."""
     if not argv:
         return
-    name, rest = os.path.basename(argv[0]), list(argv[1:])
-    if shutil.which(argv[0]):
-        yield argv[0]
-    if _WRAPPER.fullmatch(name) or re.match(r"\w+=", argv[0]):
-        yield from _run_by(next((rest[at:] for at, w in enumerate(rest) if shutil.which(w)), []))
+    program, *arguments = argv
+    name = os.path.basename(program)
+    if shutil.which(program):
+        yield program
+    if _WRAPPER.fullmatch(name) or _ASSIGNMENT.match(program):
+        yield from _files_run_by(_from_first_program(arguments))
     elif _INTERPRETER.fullmatch(name):
-        yield from _scripts(name, rest)
+        yield from _scripts(name, arguments)
 
 
-def _scripts(interpreter: str, words: list[str]) -> Iterator[str]:
-    shell = _SHELL.fullmatch(interpreter)
-    if re.fullmatch(r"[gm]?awk|sed", interpreter):  # whose other files are data
-        words = words[words.index("-f") + 1 :] if "-f" in words else []
-    for word, after in zip(words, [*words[1:], ""], strict=False):
-        if shell and re.fullmatch(r"-[a-z]*c", word):
-            yield from (own for command in _commands(after) for own in _run_by(command))
+def _from_first_program(words: list[str]) -> list[str]:
+    """Drop the words before the first that names a program, such as a wrapper's own options."""
+    for index, word in enumerate(words):
+        if shutil.which(word):
+            return words[index:]
+    return []
+
+
+def _scripts(interpreter: str, arguments: list[str]) -> Iterator[str]:
+    """Yield what an interpreter runs, by the first argument that says so."""
+    is_shell = _SHELL.fullmatch(interpreter)
+    if _TEXT_FILTER.fullmatch(interpreter):  # only -f names a script; its other files are data
+        if "-f" not in arguments:
             return
-        if word == "-m" and not shell:
-            module = after.replace(".", os.sep)
+        arguments = arguments[arguments.index("-f") + 1 :]
+    for word, next_word in zip(arguments, [*arguments[1:], ""], strict=False):
+        if is_shell and _LINE_OPTION.fullmatch(word):
+            for command in _commands_in(next_word):
+                yield from _files_run_by(command)
+            return
+        if not is_shell and word == "-m":
+            module = next_word.replace(".", os.sep)
             yield from filter(os.path.isfile, (f"{module}.py", f"{module}/__main__.py"))
             return
-        if word in ("-c", "-e") and not shell:
+        if not is_shell and word in ("-c", "-e"):  # the script is in the command itself
             return
         if os.path.isfile(word):
+            # With a folder in front, `path_of` cannot take it for a program on the PATH.
             yield word if os.sep in word else os.path.join(os.curdir, word)
             return
 
 
-def _commands(line: str) -> list[list[str]]:
-    lexer = shlex.shlex(line, posix=True, punctuation_chars="();|&\n")
-    lexer.whitespace, lexer.whitespace_split, lexer.commenters = " \t", True, ""
+def _commands_in(line: str) -> list[list[str]]:
+    """Split a shell line roughly into commands, as far as its quotes are balanced."""
+    lexer = shlex.shlex(line, posix=True, punctuation_chars=_COMMAND_SEPARATORS)
+    lexer.whitespace = " \t"
+    lexer.whitespace_split = True
+    lexer.commenters = ""
     commands: list[list[str]] = [[]]
     with contextlib.suppress(ValueError):
         for word in lexer:
-            if word.strip("();|&\n"):
+            if word.strip(_COMMAND_SEPARATORS):
                 commands[-1].append(word)
             else:
                 commands.append([])

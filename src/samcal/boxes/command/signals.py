@@ -10,42 +10,52 @@ from collections.abc import Iterator
 
 @contextlib.contextmanager
 def interrupts_held() -> Iterator[None]:
-    """By a handler, because a signal mask would be inherited by the program."""
+    """Put off a Ctrl-C until the end of the block.
+
+    This takes a handler, because a signal mask would be inherited by a program started meanwhile.
+    """
     handler = signal.getsignal(signal.SIGINT)
     if threading.current_thread() is not threading.main_thread() or not callable(handler):
-        yield
+        yield  # Ctrl-C raises nothing here
         return
-    held: list[int] = []
-    signal.signal(signal.SIGINT, lambda number, _: held.append(number))
+    interrupts: list[int] = []
+    signal.signal(signal.SIGINT, lambda number, _: interrupts.append(number))
     try:
         yield
     finally:
         signal.signal(signal.SIGINT, handler)
-        if held:
+        if interrupts:
             handler(signal.SIGINT, None)
 
 
 class _StatusesKept:
-    """While SIGCHLD is ignored the system discards exit statuses, and each would read as 0."""
+    """A context in which the system keeps the exit statuses of this process's children.
+
+    Whoever started samcal may have had SIGCHLD ignored. The system then discards statuses, and each
+    would read as 0. So the signal has its default action for as long as any thread is inside.
+    """
 
     def __init__(self) -> None:
-        self._lock, self._runs = threading.Lock(), 0
+        self._lock = threading.Lock()
+        self._runs_inside = 0
 
     def __enter__(self) -> None:
-        self._count(1)
+        self._count_runs(+1)
 
     def __exit__(self, *_: object) -> None:
-        self._count(-1)
+        self._count_runs(-1)
 
-    def _count(self, change: int) -> None:
+    def _count_runs(self, change: int) -> None:
+        # Python does not see the change that is made below, so this stays the original setting.
         if signal.getsignal(signal.SIGCHLD) != signal.SIG_IGN:
             return
         import ctypes  # since `signal.signal` works on the main thread only
 
         with self._lock:
-            self._runs = max(0, self._runs + change)
-            action = signal.SIG_DFL if self._runs else signal.SIG_IGN
-            ctypes.CDLL(None).signal(int(signal.SIGCHLD), ctypes.c_void_p(int(action)))
+            self._runs_inside = max(0, self._runs_inside + change)
+            action = signal.SIG_DFL if self._runs_inside else signal.SIG_IGN
+            c_library = ctypes.CDLL(None)
+            c_library.signal(int(signal.SIGCHLD), ctypes.c_void_p(int(action)))
 
 
 statuses_kept = _StatusesKept()

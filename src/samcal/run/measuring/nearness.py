@@ -2,77 +2,95 @@
 
 from __future__ import annotations
 
+import math
 import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from enum import Enum, auto
 
-Position: TypeAlias = Literal["above", "below", "close"]
+from samcal.search.measures import Jitter
 
 REPEATS = 3  # that settle a point near the threshold, if they all agree
-_FORGIVING = 5  # among so many, one may stray
-# As shares of the threshold: the margin that repeats must keep, and how far below and above it one
-# measurement is enough. A busy machine slows a run far more than anything speeds it up.
-_BANDS = {
-    "time": (0.2, 0.4, 0.7),
-    "timeout": (0.05, 0.3, 0.6),
-    "memory": (0.02, 0.1, 0.1),
-    "number": (0.0, 0.1, 0.1),
-}
-_HICCUP = 0.05  # seconds that any run may lose
+_REPEATS_FORGIVING_ONE = 5  # among so many, one may stray
+# Two sides are measured in the same minute, so they need not differ by more than this share.
+_WIDEST_GAP_SHARE = 0.1
+_SCATTER_FACTOR = 2  # a distance counts if it is this many times the scatter that was seen
 
 
-def least_gap(kind: str, low: Sequence[float], high: Sequence[float]) -> float:
-    """By which the medians of two points must differ, for the points to be told apart."""
-    scatter = sum(_scatter(own) for own in (low, high))
-    floor = 0.002 if kind == "time" else 0  # starting a program varies by so many seconds
-    share = min(_BANDS[kind][0], 0.1)  # two ends are measured in the same minute
-    return max(share * abs(statistics.median(low)), 2 * scatter, floor)
+class Position(Enum):
+    """Where the measurements of a point lie."""
+
+    ABOVE = auto()
+    BELOW = auto()
+    TOO_CLOSE = auto()  # and more of them would not help
+    UNCLEAR = auto()  # until there is another
 
 
-def _scatter(values: Sequence[float]) -> float:
-    middle = statistics.median(values)
-    return statistics.median(abs(value - middle) for value in values)
+def differ_clearly(jitter: Jitter, first: Sequence[float], second: Sequence[float]) -> bool:
+    """Tell whether the measurements of two points are further apart than jitter explains."""
+    low, high = sorted((statistics.median(first), statistics.median(second)))
+    assumed = min(jitter.margin, _WIDEST_GAP_SHARE) * abs(low)
+    seen = _SCATTER_FACTOR * (_median_deviation(first) + _median_deviation(second))
+    return high - low > max(assumed, seen, jitter.least_gap)
+
+
+def _median_deviation(amounts: Sequence[float]) -> float:
+    middle = statistics.median(amounts)
+    return statistics.median(abs(amount - middle) for amount in amounts)
+
+
+def are_identical(amounts: Sequence[float | None]) -> bool:
+    """Tell whether a measurement was repeated, and gave the very same amount each time."""
+    return len(amounts) > 1 and len(set(amounts)) == 1
 
 
 @dataclass
 class Scale:
-    kind: str
+    """A threshold, with what is assumed and what has been seen of the jitter around it.
+
+    One measurement is enough if it is *far* from the threshold. Nearer ones are repeated, and
+    count if they keep a *margin* on one side.
+    """
+
+    jitter: Jitter
     threshold: float
-    widest_margin: float = float("inf")
-    spreads: list[float] = field(default_factory=list)  # of the points that were repeated
+    widest_margin: float = math.inf
+    spreads: list[float] = field(default_factory=list)  # highest less lowest, by repeated point
 
     @property
     def margin(self) -> float:
-        return min(_BANDS[self.kind][0] * abs(self.threshold), self.widest_margin)
+        """Return the distance from the threshold that repeated measurements must keep."""
+        return min(self.jitter.margin * abs(self.threshold), self.widest_margin)
 
     @property
-    def exact(self) -> bool:
-        """Whether a printed number has proved to have no jitter."""
-        return self.kind == "number" and len(self.spreads) > 1 and not any(self.spreads)
+    def is_exact(self) -> bool:
+        """Tell whether two or more repeated points have shown that there is no jitter."""
+        return self.jitter.is_unknown and len(self.spreads) > 1 and not any(self.spreads)
 
-    def is_far(self, value: float) -> bool:
-        """Whether jitter, as assumed or as seen so far, cannot have carried it across."""
-        if self.exact:
+    def is_far(self, amount: float) -> bool:
+        """Tell whether jitter, as assumed or as seen so far, cannot have carried it across."""
+        if self.is_exact:
             return True
-        above = value > self.threshold
-        band = _BANDS[self.kind][1 + above] * abs(self.threshold)
-        band += _HICCUP * (above and self.kind == "time")
-        seen = 2 * statistics.median(self.spreads) if self.spreads else 0
-        return abs(value - self.threshold) > max(band, seen)
+        if amount > self.threshold:
+            assumed = self.jitter.far_above * abs(self.threshold) + self.jitter.hiccup
+        else:
+            assumed = self.jitter.far_below * abs(self.threshold)
+        seen = _SCATTER_FACTOR * statistics.median(self.spreads or [0])
+        return abs(amount - self.threshold) > max(assumed, seen)
 
-    def side(self, values: Sequence[float], least: int = 1) -> Position | None:
-        """None while another measurement is needed."""
-        count, margin = len(values), self.margin
-        exact = self.kind == "number" and count > 1 and len(set(values)) == 1
-        if exact or (count == least == 1 and self.is_far(values[0])):
-            return "above" if values[0] > self.threshold else "below"
-        if count < REPEATS:
-            return None
-        if self.kind == "number":  # whose jitter only the repeats can tell
-            margin = statistics.stdev(values)
-        not_above = sum(value <= self.threshold + margin for value in values)
-        not_below = sum(value >= self.threshold - margin for value in values)
-        if min(not_above, not_below) <= (count >= _FORGIVING):
-            return "above" if not_above < not_below else "below"
-        return "close" if min(not_above, not_below) > 1 else None
+    def position(self, amounts: Sequence[float], *, trust_one: bool) -> Position:
+        """Place a point by its measurements. With `trust_one`, a single far one is enough."""
+        is_far = trust_one and len(amounts) == 1 and self.is_far(amounts[0])
+        if is_far or (self.jitter.is_unknown and are_identical(amounts)):
+            return Position.ABOVE if amounts[0] > self.threshold else Position.BELOW
+        if len(amounts) < REPEATS:
+            return Position.UNCLEAR
+        margin = statistics.stdev(amounts) if self.jitter.is_unknown else self.margin
+        not_above = sum(amount <= self.threshold + margin for amount in amounts)
+        not_below = sum(amount >= self.threshold - margin for amount in amounts)
+        strays = min(not_above, not_below)  # from the side that most of them keep to
+        if strays > 1:
+            return Position.TOO_CLOSE
+        if strays == 1 and len(amounts) < _REPEATS_FORGIVING_ONE:
+            return Position.UNCLEAR
+        return Position.ABOVE if not_above < not_below else Position.BELOW

@@ -1,8 +1,4 @@
-"""From runs to answers: those near a threshold or a time limit count only once they are clear.
-
-The state depends on the runs alone, in order. So a journal read under another threshold is simply
-judged again.
-"""
+"""From runs to answers: those near a threshold or a time limit count only once they are clear."""
 
 from __future__ import annotations
 
@@ -10,213 +6,311 @@ import math
 import re
 import statistics
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from samcal.errors import UsageError
 from samcal.formats.cells import TRUTHS, fold
 from samcal.run.journal.state import Journal, RunRecord
-from samcal.run.measuring.nearness import REPEATS, Scale, least_gap
+from samcal.run.measuring.nearness import REPEATS, Position, Scale, are_identical, differ_clearly
 from samcal.search.interface import RunKey
 from samcal.search.labels import read_ending
-from samcal.search.measures import TOO_CLOSE
+from samcal.search.measures import TOO_CLOSE, Jitter
 
+# Around a time limit the margin is narrower than around a threshold, since the user chose the limit
+# to be out of the way, and each repeat may cost the whole of it.
+_LIMIT_JITTER = Jitter(margin=0.05, far_below=0.3, far_above=0.6)
 _CROWDING = 0.25  # of the limit; where all that end are quicker, a killed run is taken for a hang
-_OTHER_LABEL = re.compile(r"exit \d+|no number")
-_OPEN: Any = object()  # no verdict yet
+_MARGINS_BETWEEN_SIDES = 8  # at least, so that both sides are well clear of a threshold midway
+_UNMEASURED_LABEL = re.compile(r"exit \d+|no number")  # as a table of known runs may spell one
+# Any value can be a label, also None, so these two stand where there is none.
+_UNDECIDED: Any = object()
+_MEASURED: Any = object()
+
+
+class _Settled(NamedTuple):
+    """A point whose label has been decided."""
+
+    label: Any
+    first_runs: list[RunRecord]  # those that decided it the first time
 
 
 class Repeater:
+    """The step between runs and the search, which holds a run back until its label is clear.
+
+    Terms:
+
+    - An *answer* is a run that is passed on to the search, with the label that was decided for it.
+    - A point is *unsettled* while its runs are too near the threshold of a measured label, or the
+      time limit. It is then run *again*. Those repeats are never answers themselves.
+    - A point that stays near is labelled *too close to call*.
+    - A *control* is a later run of a settled point. If it moves a little across the threshold, the
+      point is *revised* to too close, and the search must start over from `replay`.
+    - The *ends* are the good and the bad side. If the label has no threshold, all runs are held
+      until the ends have been measured, and the threshold is put midway.
+
+    The state depends on the runs alone, in order. So a journal that is read under another
+    threshold is simply judged again.
+    """
+
     def __init__(self, journal: Journal) -> None:
-        box, settings = journal.box, journal.settings
-        self.measure = box.label_meaning.measure
-        self._ends = [RunKey(row) for row in journal.ends] if journal.ends else None
-        self._close = {TOO_CLOSE: True} if journal.many else TOO_CLOSE
-        self._by_chance = bool(settings.noise or settings.flaky)  # the search itself then repeats
-        self._limit: float | None = box.time_limit
-        self._timed = self.measure is not None and self.measure.kind == "time"
-        self._clock = Scale("timeout", 1.0)  # in shares of the limit
-        self._crowded = False  # whether a run has ended near the limit
-        self.scale: Scale | None = None
+        self.measure = journal.box.label_meaning.measure
+        self._ends = [RunKey(row) for row in journal.ends or ()]
+        self._too_close_label = {TOO_CLOSE: True} if journal.many else TOO_CLOSE
+        self._search_repeats = bool(journal.settings.noise or journal.settings.flaky)
+        self._time_limit = journal.box.time_limit
+        self._measures_wall_clock = bool(self.measure and self.measure.quantity.is_wall_clock)
+        self._limit_scale = Scale(_LIMIT_JITTER, 1.0)  # in shares of the limit
+        self._is_crowded = False  # whether a run has ended near the limit
+        self._scale: Scale | None = None
+        self._settled: dict[RunKey, _Settled] = {}
+        self._held_for_ends: list[RunRecord] | None = None
+
         self.measurements: dict[RunKey, list[float]] = {}
-        self.unsettled_runs: dict[
-            RunKey, list[RunRecord]
-        ] = {}  # the runs since the point's last verdict
-        self.close: dict[RunKey, None] = {}
-        self.revised_keys: set[RunKey] = set()  # too close, after another answer had been given
-        self.end_values: tuple[float, float] | None = None
-        self._settled: dict[RunKey, tuple[Any, list[RunRecord]]] = {}
-        self._held: list[RunRecord] | None = None  # until the two ends give the threshold
-        if self.measure and self.measure.threshold is not None:
-            self.scale = Scale(self.measure.kind, self.measure.threshold)
-        elif self.measure and self._ends is None:
+        self.unsettled_runs: dict[RunKey, list[RunRecord]] = {}  # since the point's last label
+        self.too_close: dict[RunKey, None] = {}  # a set that keeps its order
+        self.revised_keys: set[RunKey] = set()
+        self.end_amounts: tuple[float, float] | None = None  # the good side's, and the bad side's
+
+        if self.measure is None:
+            return
+        if self.measure.threshold is not None:
+            self._scale = Scale(self.measure.quantity.jitter, self.measure.threshold)
+        elif self._ends:
+            self._held_for_ends = []
+        else:
             raise UsageError(
                 f"without a good and a bad side, the label needs a threshold, in quotes: "
-                f'"{self.measure.example}"'
+                f'"{self.measure.quantity.example}"'
             )
-        elif self.measure:
-            self._held = []
 
     @property
     def watches_runs(self) -> bool:
-        return bool(self.measure or self._limit)
+        """Tell whether there is a threshold or a time limit that a run could be near."""
+        return bool(self.measure or self._time_limit)
 
     def keys_to_repeat(self) -> list[RunKey]:
-        """The points to run again."""
-        if self._held is None:
+        """Return the points that must be run again."""
+        if self._held_for_ends is None:
             return list(self.unsettled_runs)
-        return [key for key in self._ends or () if self._runs_at(key) and not self._known(key)]
+        return [end for end in self._ends if self._amounts_at(end) and not self._is_measured(end)]
 
-    def replay(self, entries: Iterable[RunRecord]) -> Iterator[RunRecord]:
+    def replay(self, runs: Iterable[RunRecord]) -> Iterator[RunRecord]:
+        """Take all these runs, and yield their answers with every revision already applied."""
         if not self.watches_runs:
-            yield from entries
+            yield from runs
             return
-        for answer in [own for entry in entries for own in self.take(entry)]:
-            yield answer._replace(label=self._close) if answer.key in self.revised_keys else answer
+        answers = [answer for run in runs for answer in self.take(run)]
+        for answer in answers:
+            if answer.key in self.revised_keys:
+                yield answer._replace(label=self._too_close_label)
+            else:
+                yield answer
 
-    def take(self, entry: RunRecord) -> list[RunRecord]:
-        """The answers that this run completes."""
+    def take(self, run: RunRecord) -> list[RunRecord]:
+        """Take the next run, and return the answers that it completes."""
         if not self.watches_runs:
-            return [entry]
-        if self._held is not None:
-            self._held.append(entry)
-            return self._release() if all(map(self._known, self._ends or ())) else []
-        if entry.role == "known":
-            return [entry._replace(label=self._given(entry.label))]
-        if entry.measured is not None:
-            self.measurements.setdefault(entry.key, []).append(entry.measured)
-        if self._by_chance:
-            return [entry._replace(label=self._at_face_value(entry))]
-        self._notice_crowding(entry)
-        if entry.again and entry.key not in self.unsettled_runs:  # which another threshold needed
+            return [run]
+        if self._held_for_ends is not None:
+            self._held_for_ends.append(run)
+            if not all(map(self._is_measured, self._ends)):
+                return []
+            return self._release_held_runs()
+        if run.role == "known":
+            return [run._replace(label=self._label_of_known(run.label))]
+        if run.measured is not None:
+            self.measurements.setdefault(run.key, []).append(run.measured)
+        if self._search_repeats:
+            return [run._replace(label=self._face_value(run))]
+        self._notice_crowding(run)
+        if run.again and run.key not in self.unsettled_runs:  # another threshold needed this repeat
             return []
-        runs = self.unsettled_runs.setdefault(entry.key, [])
-        runs.append(entry)
-        answers = self._decide(entry.key, runs)
-        for key in list(self.unsettled_runs) if self.scale and self.scale.exact else ():
-            answers += self._decide(key, self.unsettled_runs[key])
+        self.unsettled_runs.setdefault(run.key, []).append(run)
+        answers = self._try_to_settle(run.key)
+        if self._scale and self._scale.is_exact:  # points that wait for a repeat now need none
+            for key in list(self.unsettled_runs):
+                answers += self._try_to_settle(key)
         return answers
 
-    def _decide(self, key: RunKey, runs: list[RunRecord]) -> list[RunRecord]:
-        old, earlier = self._settled.get(key, (_OPEN, []))
+    def _try_to_settle(self, key: RunKey) -> list[RunRecord]:
+        """Return the answers among a point's unsettled runs, or none if it needs another run."""
+        runs = self.unsettled_runs[key]
         ended = [run for run in runs if not run.timeout]
-        kinds = [run.label if run.measured is None else _OPEN for run in ended]
-        if any(
-            kind != kinds[0] for kind in kinds
-        ):  # no jitter explains that, so the search is told
+        outcomes = [run.label if run.measured is None else _MEASURED for run in ended]
+        if any(outcome != outcomes[0] for outcome in outcomes):
+            # No jitter explains that, so the search is told that the black box contradicts itself.
             del self.unsettled_runs[key]
-            return [run._replace(label=self._at_face_value(run)) for run in ended]
-        verdict = self._verdict(runs, 1) if old is _OPEN else self._control(runs, old, earlier)
-        if verdict is _OPEN:
+            return [run._replace(label=self._face_value(run)) for run in ended]
+
+        earlier = self._settled.get(key)
+        if earlier is None:
+            label = self._label_of(runs, trust_one=True)
+        else:
+            label = self._label_of_control(runs, earlier)
+        if label is _UNDECIDED:
             return []
+
         del self.unsettled_runs[key]
-        if verdict == self._close:
-            self.close[key] = None
-            self.revised_keys |= set() if old in (_OPEN, verdict) else {key}
-        self._settled[key] = verdict, earlier or runs
-        values = [run.measured for run in ended if run.measured is not None]
-        if self.scale and len(self.measurements.get(key, ())) > 1 and values:
-            self.scale.spreads.append(max(self.measurements[key]) - min(self.measurements[key]))
-        asked = [run for run in runs if not run.again]
-        return [run._replace(label=verdict) for run in asked]
+        self._settled[key] = _Settled(label, earlier.first_runs if earlier else runs)
+        if label == self._too_close_label:
+            self.too_close[key] = None
+            if earlier and earlier.label != label:
+                self.revised_keys.add(key)
+        amounts = self.measurements.get(key, [])
+        if self._scale and len(amounts) > 1 and _MEASURED in outcomes:
+            self._scale.spreads.append(max(amounts) - min(amounts))
+        return [run._replace(label=label) for run in runs if not run.again]
 
-    def _control(self, runs: list[RunRecord], old: Any, earlier: list[RunRecord]) -> Any:
-        """Only a move from far on one side to far on the other is a change of the black box."""
-        if old == self._close or (len(runs) == 1 and self._at_face_value(runs[0]) == old):
-            return old
-        if not any(run.timeout for run in (*runs, *earlier)) and None in (
-            runs[-1].measured,
-            earlier[-1].measured,
-        ):
-            return self._at_face_value(runs[-1])
-        verdict = self._verdict(runs, REPEATS)
-        if verdict in (_OPEN, old) or (self._far(runs) and self._far(earlier)):
-            return verdict
-        return self._close
+    def _label_of_control(self, runs: list[RunRecord], earlier: _Settled) -> Any:
+        """Return the label of a settled point that has been run once more, or _UNDECIDED.
 
-    def _verdict(self, runs: list[RunRecord], least: int) -> Any:
-        if self._limit and not self._timed:
-            shares = list(map(self._share, runs))
-            unproven = self._crowded and math.inf in shares
-            side = self._clock.side(shares, REPEATS if unproven else least)
-            if max(shares) < 1 and self._clock.is_far(max(shares)) and least == 1:
-                side = "below"
-            if side in (None, "close"):
-                return _OPEN if side is None else self._close
-            runs = [run for run in runs if bool(run.timeout) == (side == "above")]
-        values = [value for value in map(self._value, runs) if value is not None]
-        if len(values) < len(runs) or not self.scale or not self.measure:
-            return self._at_face_value(next((r for r in runs if r.measured is None), runs[-1]))
-        side = self.scale.side(values, least)
-        if side in (None, "close"):
-            return _OPEN if side is None else self._close
-        return self.measure.holds(statistics.median(values))
+        Only a move from far on one side to far on the other is a change of the black box.
+        """
+        agrees_at_once = len(runs) == 1 and self._face_value(runs[0]) == earlier.label
+        if agrees_at_once or earlier.label == self._too_close_label:
+            return earlier.label
+        any_killed = any(run.timeout for run in (*runs, *earlier.first_runs))
+        both_measured = None not in (runs[-1].measured, earlier.first_runs[-1].measured)
+        if not any_killed and not both_measured:  # jitter plays no part in the difference
+            return self._face_value(runs[-1])
+        label = self._label_of(runs, trust_one=False)
+        if label in (_UNDECIDED, earlier.label):
+            return label
+        if self._are_far(runs) and self._are_far(earlier.first_runs):
+            return label
+        return self._too_close_label
 
-    def _far(self, runs: list[RunRecord]) -> bool:
-        values = [value for value in map(self._value, runs) if value is not None]
-        if self.scale and values:
-            return self.scale.is_far(statistics.median(values))
-        return self._clock.is_far(statistics.median(map(self._share, runs)))
+    def _label_of(self, runs: list[RunRecord], *, trust_one: bool) -> Any:
+        """Return the label that some runs of one point establish, or _UNDECIDED."""
+        if self._time_limit and not self._measures_wall_clock:
+            position = self._position_at_limit(runs, trust_one)
+            if position is Position.UNCLEAR:
+                return _UNDECIDED
+            if position is Position.TOO_CLOSE:
+                return self._too_close_label
+            times_out = position is Position.ABOVE
+            runs = [run for run in runs if bool(run.timeout) == times_out]  # without a stray one
 
-    def _notice_crowding(self, entry: RunRecord) -> None:
-        """How long a killed run needed is unknown. Once others come near, it may have been near."""
-        if self._crowded or self._timed or not _CROWDING < self._share(entry) <= 1:
+        amounts = self._amounts_of(runs)
+        if len(amounts) < len(runs) or not self._scale or not self.measure:
+            unmeasured = (run for run in runs if run.measured is None)
+            return self._face_value(next(unmeasured, runs[-1]))
+        position = self._scale.position(amounts, trust_one=trust_one)
+        if position is Position.UNCLEAR:
+            return _UNDECIDED
+        if position is Position.TOO_CLOSE:
+            return self._too_close_label
+        return self.measure.holds(statistics.median(amounts))
+
+    def _position_at_limit(self, runs: list[RunRecord], trust_one: bool) -> Position:
+        """Place some runs of one point against the time limit."""
+        shares = [self._share_of_limit(run) for run in runs]
+        if trust_one and max(shares) < 1 and self._limit_scale.is_far(max(shares)):
+            return Position.BELOW
+        if self._is_crowded and math.inf in shares:  # a killed run may have been about to end
+            trust_one = False
+        return self._limit_scale.position(shares, trust_one=trust_one)
+
+    def _are_far(self, runs: list[RunRecord]) -> bool:
+        """Tell whether runs are far from the threshold or, if they have no amount, the limit."""
+        amounts = self._amounts_of(runs)
+        if self._scale and amounts:
+            return self._scale.is_far(statistics.median(amounts))
+        return self._limit_scale.is_far(statistics.median(map(self._share_of_limit, runs)))
+
+    def _notice_crowding(self, run: RunRecord) -> None:
+        """Unsettle the points that timed out, when a run first ends near the limit.
+
+        How long a killed run needed is unknown. Once others come near, it may have been near too.
+        """
+        if self._is_crowded or self._measures_wall_clock:
             return
-        self._crowded = True
-        for key, (_, runs) in self._settled.items():
-            if runs[0].timeout and key not in self.unsettled_runs and key != entry.key:
-                self.unsettled_runs[key] = [run._replace(again=True) for run in runs]
+        if not _CROWDING < self._share_of_limit(run) <= 1:
+            return
+        self._is_crowded = True
+        for key, settled in self._settled.items():
+            was_killed = settled.first_runs[0].timeout
+            if was_killed and key not in self.unsettled_runs and key != run.key:
+                # They have been answers already, so they are marked as repeats.
+                self.unsettled_runs[key] = [old._replace(again=True) for old in settled.first_runs]
 
-    def _share(self, run: RunRecord) -> float:
+    def _share_of_limit(self, run: RunRecord) -> float:
+        """Return a run's time over the longer of its own limit and today's; infinity if killed."""
         if run.timeout:
             return math.inf
-        own = (run.box.time_limit if run.box else self._limit) or math.inf
-        return min((run.seconds or 0) / max(own, self._limit or math.inf), 1)
+        limit_then = run.box.time_limit if run.box else self._time_limit
+        limit = max(limit_then or math.inf, self._time_limit or math.inf)
+        return min((run.seconds or 0) / limit, 1)
 
-    def _value(self, run: RunRecord) -> float | None:
-        return math.inf if run.timeout and self._timed and self.scale else run.measured
+    def _amount_of(self, run: RunRecord) -> float | None:
+        """Return what a run measured. By the wall clock, a killed run is above any threshold."""
+        if run.timeout and self._measures_wall_clock and self._scale:
+            return math.inf
+        return run.measured
 
-    def _at_face_value(self, run: RunRecord) -> Any:
-        value = self._value(run)
-        return run.label if value is None or not self.measure else self.measure.holds(value)
+    def _amounts_of(self, runs: list[RunRecord]) -> list[float]:
+        return [amount for amount in map(self._amount_of, runs) if amount is not None]
 
-    def _given(self, label: Any) -> Any:
-        """A known run has a label, or the measurement itself."""
-        if not self.measure or isinstance(label, bool):
-            return label
-        value = self.measure.read(str(label))
-        if value is None:
-            text = fold(str(label))
-            if not (_OTHER_LABEL.fullmatch(text) or read_ending(text) or text in TRUTHS):
-                raise UsageError(
-                    f"a known run has the label {label!r}; give true, false, an ending such as "
-                    f"'exit 1', or the {self.measure.kind} itself, written as in the threshold"
-                )
-            return TRUTHS.get(text, label)
-        near = self.scale and abs(value - self.scale.threshold) < self.scale.margin
-        return TOO_CLOSE if near else self.measure.holds(value)
+    def _face_value(self, run: RunRecord) -> Any:
+        """Return the label of one run under today's threshold, however near it is."""
+        amount = self._amount_of(run)
+        if amount is None or not self.measure:
+            return run.label
+        return self.measure.holds(amount)
 
-    def _runs_at(self, key: RunKey) -> list[float | None]:
-        runs = (run for run in self._held or () if run.key == key and run.role != "known")
-        return [run.timeout if self._timed and run.timeout else run.measured for run in runs]
+    def _label_of_known(self, given: Any) -> Any:
+        """Return the label of a run that the user gave, with a label or the measurement itself."""
+        if not self.measure or isinstance(given, bool):
+            return given
+        amount = self.measure.read(str(given))
+        if amount is not None:
+            if self._scale and abs(amount - self._scale.threshold) < self._scale.margin:
+                return TOO_CLOSE
+            return self.measure.holds(amount)
+        text = fold(str(given))
+        if text in TRUTHS:
+            return TRUTHS[text]
+        if _UNMEASURED_LABEL.fullmatch(text) or read_ending(text):
+            return given
+        raise UsageError(
+            f"a known run has the label {given!r}; give true, false, an ending such as "
+            f"'exit 1', or the {self.measure.quantity.name} itself, written as in the threshold"
+        )
 
-    def _known(self, end: RunKey) -> bool:
-        values = self._runs_at(end)
-        exact = not self._timed and len(values) > 1 and len(set(values)) == 1
-        return None in values or exact or len(values) >= REPEATS
+    def _amounts_at(self, end: RunKey) -> list[float | None]:
+        """Return what each held run of an end measured. A killed run took at least its limit."""
+        runs = [run for run in self._held_for_ends or () if run.key == end and run.role != "known"]
+        if self._measures_wall_clock:
+            return [run.timeout or run.measured for run in runs]
+        return [run.measured for run in runs]
 
-    def _release(self) -> list[RunRecord]:
-        """The threshold lies midway between the ends. If they are alike, there is none."""
+    def _is_measured(self, end: RunKey) -> bool:
+        """Tell whether more runs of an end would show nothing new. One that fails needs no more."""
+        amounts = self._amounts_at(end)
+        is_exact = are_identical(amounts) and not self._measures_wall_clock
+        return None in amounts or is_exact or len(amounts) >= REPEATS
+
+    def _release_held_runs(self) -> list[RunRecord]:
+        """Set the threshold by the two ends, and return the answers among the runs so far."""
+        good, bad = map(self._amounts_at, self._ends)
+        if None not in (*good, *bad):
+            self._put_threshold_between(
+                [amount for amount in good if amount is not None],
+                [amount for amount in bad if amount is not None],
+            )
+        held = self._held_for_ends or []
+        self._held_for_ends = None
+        return [answer for run in held for answer in self.take(run)]
+
+    def _put_threshold_between(self, good: list[float], bad: list[float]) -> None:
+        """Put the threshold midway, with True on the bad side. If they are alike, there is none."""
         assert self.measure
-        assert self._ends
-        runs = [self._runs_at(key) for key in self._ends]
-        if all(None not in own for own in runs):
-            good, bad = ([value for value in own if value is not None] for own in runs)
-            self.end_values = statistics.median(good), statistics.median(bad)
-            (low, high), kind = sorted(self.end_values), self.measure.kind
-            if high - low > least_gap(kind, *sorted((good, bad), key=statistics.median)):
-                middle = (low + high) / 2
-                op = ">" if self.end_values[1] == high else "<"
-                self.measure = self.measure._replace(op=op, threshold=middle)
-                self.scale = Scale(kind, middle, (high - low) / 8)
-        held, self._held = self._held or [], None
-        return [answer for entry in held for answer in self.take(entry)]
+        good_amount, bad_amount = statistics.median(good), statistics.median(bad)
+        self.end_amounts = good_amount, bad_amount
+        jitter = self.measure.quantity.jitter
+        if not differ_clearly(jitter, good, bad):
+            return
+        threshold = (good_amount + bad_amount) / 2
+        comparison = ">" if bad_amount > good_amount else "<"
+        self.measure = self.measure._replace(comparison=comparison, threshold=threshold)
+        widest_margin = abs(bad_amount - good_amount) / _MARGINS_BETWEEN_SIDES
+        self._scale = Scale(jitter, threshold, widest_margin)
