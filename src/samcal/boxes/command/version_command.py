@@ -6,7 +6,7 @@ import os
 import threading
 from dataclasses import dataclass
 
-from samcal.boxes.command.process import run_process
+from samcal.boxes.command.process import Streams, run_process
 from samcal.boxes.command.shell import shell_call
 from samcal.errors import BlackBoxError, UsageError
 from samcal.search.messages import excerpt, telling_line
@@ -35,7 +35,7 @@ class VersionCommand:
                 self._argv(name),
                 {},
                 b"",
-                keep=(True, False),
+                keep=Streams(stdout=True, stderr=False),
                 timeout=_TIME_LIMIT_SECONDS,
                 stop=threading.Event(),
             )

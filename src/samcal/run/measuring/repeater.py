@@ -13,7 +13,7 @@ from samcal.formats.cells import TRUTHS, fold
 from samcal.run.journal.state import Journal, RunRecord
 from samcal.run.measuring.nearness import REPEATS, Position, Scale, are_identical, differ_clearly
 from samcal.search.interface import RunKey
-from samcal.search.labels import read_ending
+from samcal.search.labels import Ending, read_ending
 from samcal.search.measures import TOO_CLOSE, Jitter
 
 # Around a time limit the margin is narrower than around a threshold, since the user chose the limit
@@ -102,7 +102,7 @@ class Repeater:
         answers = [answer for run in runs for answer in self.take(run)]
         for answer in answers:
             if answer.key in self.revised_keys:
-                yield answer._replace(label=self._too_close_label)
+                yield self._as_answer(answer, self._too_close_label)
             else:
                 yield answer
 
@@ -116,11 +116,11 @@ class Repeater:
                 return []
             return self._release_held_runs()
         if run.role == "known":
-            return [run._replace(label=self._label_of_known(run.label))]
+            return [self._as_answer(run, self._label_of_known(run.label))]
         if run.measured is not None:
             self.measurements.setdefault(run.key, []).append(run.measured)
         if self._search_repeats:
-            return [run._replace(label=self._face_value(run))]
+            return [self._as_answer(run, self._face_value(run))]
         self._notice_crowding(run)
         if run.again and run.key not in self.unsettled_runs:  # another threshold needed this repeat
             return []
@@ -139,7 +139,7 @@ class Repeater:
         if any(outcome != outcomes[0] for outcome in outcomes):
             # No jitter explains that, so the search is told that the black box contradicts itself.
             del self.unsettled_runs[key]
-            return [run._replace(label=self._face_value(run)) for run in ended]
+            return [self._as_answer(run, self._face_value(run)) for run in ended]
 
         earlier = self._settled.get(key)
         if earlier is None:
@@ -158,7 +158,17 @@ class Repeater:
         amounts = self.measurements.get(key, [])
         if self._scale and len(amounts) > 1 and _MEASURED in outcomes:
             self._scale.spreads.append(max(amounts) - min(amounts))
-        return [run._replace(label=label) for run in runs if not run.again]
+        return [self._as_answer(run, label, runs) for run in runs if not run.again]
+
+    def _as_answer(self, run: RunRecord, label: Any, peers: Iterable[RunRecord] = ()) -> RunRecord:
+        """Give a run the label that was decided, and the ending that goes with that label.
+
+        That is the ending of whichever run of the point, this one or its `peers`, gave the label.
+        """
+        if label == self._too_close_label:
+            return run._replace(label=label, ending=Ending.TOO_CLOSE)
+        endings = (other.ending for other in (run, *peers) if other.label == label)
+        return run._replace(label=label, ending=next(endings, None))
 
     def _label_of_control(self, runs: list[RunRecord], earlier: _Settled) -> Any:
         """Return the label of a settled point that has been run once more, or _UNDECIDED.
@@ -264,7 +274,7 @@ class Repeater:
         amount = self.measure.read(str(given))
         if amount is not None:
             if self._scale and abs(amount - self._scale.threshold) < self._scale.margin:
-                return TOO_CLOSE
+                return self._too_close_label
             return self.measure.holds(amount)
         text = fold(str(given))
         if text in TRUTHS:
