@@ -6,6 +6,7 @@ import pytest
 from support import ROOT
 
 from samcal.cli import compiling
+from samcal.engines import jit
 
 SMALL_KERNEL = """
 import numpy as np
@@ -74,7 +75,7 @@ kernels = [globals()[name] for name in {kernels!r}.split()]
 sys.argv[1:] = [{later!r}]
 runpy.run_module("samcal.cli.compiling", run_name="__main__")
 print([len(kernel.signatures) for kernel in kernels])
-samcal.learn(lambda p: p["x1"] and p["x2"], 12, depth={depth})
+samcal.learn(lambda p: p["x1"] and p["x2"], 14, depth={depth})
 print([len(kernel.signatures) for kernel in kernels])
 """
     assert python("-c", script).splitlines() == ["[1, 1]"] * 2
@@ -82,8 +83,8 @@ print([len(kernel.signatures) for kernel in kernels])
 
 def test_no_second_process_compiles_beside_timed_runs(monkeypatch):
     started = []
-    monkeypatch.setattr(compiling, "is_cached", lambda kernel: False)
-    monkeypatch.setattr(compiling, "thread_count", lambda: 2)
+    monkeypatch.setattr(jit, "is_cached", lambda kernel: False)
+    monkeypatch.setattr(jit, "thread_count", lambda: 2)
     monkeypatch.setattr(compiling.atexit, "register", lambda kill: started.append(kill.__self__))
     compiling.compile_ahead(bounded=False, timed=True)
     assert not started

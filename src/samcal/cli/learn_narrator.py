@@ -9,7 +9,6 @@ from samcal.cli.compiling import compile_ahead
 from samcal.cli.progress import Narrator
 from samcal.report.conditions import say_region
 from samcal.run.study import Study
-from samcal.search.learn.depth.proof import ProofStrategy
 from samcal.search.learn.session import LearnSearch
 from samcal.search.messages import telling_line
 from samcal.space.rule_lists.theories import size_of
@@ -20,7 +19,12 @@ _MOST_EXPLAINED_TESTS = 150  # a longer theory would cost more to put into words
 _MOST_NEW_RULES = 2  # on one line in a pipe
 _LONGEST_LABEL = 60  # characters
 _LONGEST_CONDITION = 120
-_DOING = {"proof": "proving", "control": "making a control", "example": "running an example"}
+_DOING = {
+    "proof": "proving",
+    "control": "making a control",
+    "example": "running an example",
+    "cover": "covering combinations of values",
+}
 
 
 class LearnNarrator(Narrator):
@@ -30,9 +34,8 @@ class LearnNarrator(Narrator):
         self._study = study
         self._rules: list[str] = []
         self._announced_rules: list[str] = []  # as of the last line about them in a pipe
-        settings = study.journal.settings
-        if settings.engine == "exact":
-            compile_ahead(bounded=settings.depth is not None, timed=study.repeater.watches_runs)
+        self._has_seen_to_kernels = False
+        self._compile_if_needed()
 
     @property
     def _search(self) -> LearnSearch:
@@ -49,11 +52,22 @@ class LearnNarrator(Narrator):
         return self._rules
 
     def news(self, live: bool) -> Sequence[str]:
+        self._compile_if_needed()
         self._update_rules()
         lines = [self._warning_if_all_fail()]
         if not live:
             lines.append(self._announce_rules())
         return [line for line in lines if line]
+
+    def _compile_if_needed(self) -> None:
+        """Begin to compile as soon as the search knows that it will use kernels."""
+        settings = self._study.journal.settings
+        if self._has_seen_to_kernels or settings.engine != "exact":
+            return
+        if any(group.strategy.expects_kernels() for group in self._search.outputs.active()):
+            self._has_seen_to_kernels = True
+            timed = self._study.repeater.watches_runs
+            compile_ahead(bounded=settings.depth is not None, timed=timed)
 
     def _activity(self) -> str:
         search = self._search
@@ -61,9 +75,7 @@ class LearnNarrator(Narrator):
             return f"{bits:.1f} bits of uncertainty left"
         strategies = [group.strategy for group in search.outputs.active()]
         if not search.many and strategies[0].fitting_theory() is None:
-            if isinstance(strategies[0], ProofStrategy):
-                return "ruling out the last other trees"
-            return "tracking down a cause"
+            return strategies[0].activity_without_theory
         checks_left = max(strategy.checks_left({}) for strategy in strategies)
         if not checks_left:
             return _DOING.get(search.evidence.roles[-1], "making the last checks")

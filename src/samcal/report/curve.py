@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from samcal.engines.exact.engine import ExactEngine
 from samcal.engines.exact.limits import deepest
 from samcal.engines.protocol import LabelledRow
 from samcal.search.results import Result, result_workings
@@ -61,6 +60,8 @@ def _in_bits(
     tests: set[Test] | None,
 ) -> Curve:
     """What the answers told in all, less what they had told so far; wrong answers tell nothing."""
+    from samcal.engines.exact.engine import ExactEngine  # late, as it loads Numba
+
     noise = result_workings(result).origin.settings.noise
     engine = ExactEngine(
         result_workings(result).domain,

@@ -13,7 +13,8 @@ from samcal.engines.exact.rivals import Pass, Question, Resolution, Rivals
 from samcal.engines.exact.scan import RivalList, Scan
 from samcal.engines.exact.table import Table
 from samcal.engines.heuristic.packing import best_packing
-from samcal.engines.heuristic.suspects import ANY_RULES, Guards, Suspects
+from samcal.engines.heuristic.room import ANY_RULES
+from samcal.engines.heuristic.suspects import Guards, Suspects
 from samcal.engines.jit import Array
 from samcal.engines.protocol import LabelledRow
 from samcal.space.features.space import Row

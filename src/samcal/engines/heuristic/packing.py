@@ -19,7 +19,8 @@ import numpy as np
 
 from samcal.engines.exact.grid import Grid, stack_cubes
 from samcal.engines.exact.literals import Axes, excludes, outcome_at
-from samcal.engines.heuristic.suspects import ANY_RULES, NO_RULE, ONE_RULE, Guards, Suspects, pick
+from samcal.engines.heuristic.room import ANY_RULES, NO_RULE, ONE_RULE
+from samcal.engines.heuristic.suspects import Guards, Suspects, pick
 from samcal.engines.jit import Array, generator_seed, kernel, routine, uniform
 from samcal.space.features.space import Row
 

@@ -19,10 +19,10 @@ from typing import NamedTuple
 import numpy as np
 
 from samcal.engines.exact.literals import Axes, excludes
+from samcal.engines.heuristic.room import ANY_RULES, NO_RULE, ONE_RULE
 from samcal.engines.jit import Array, kernel, routine, uniform
 
 MOST_EXTRA = 24  # literals added to a base; a smaller cube is next to never worth a run
-NO_RULE, ONE_RULE, ANY_RULES = 0, 1, 2  # the room of a suspect
 _MOST_SCREENED = 500  # forbidden cubes that a suspect is compared with, to keep a draw quick
 _LISTING_TRIES = 4  # times `tries`, for drawing and listing together; listing one is cheaper
 

@@ -75,7 +75,7 @@ class Outputs:
         self._new_strategy = new_strategy
         self._missing = missing
         self._meaning = meaning
-        self._many = many
+        self.many = many
         self._run_count = 0
         self.groups: list[OutputGroup] = []
         self.names: dict[str, None] = {}  # a set, in order of appearance
@@ -92,7 +92,7 @@ class Outputs:
 
     def observe(self, labels: Mapping[str, Label]) -> None:
         """Take the labels of the next run, by output."""
-        if not self._many:
+        if not self.many:
             self.groups[0].observe(labels[SINGLE])
             return
         new_names = [name for name in labels if name not in self.names]

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 from samcal.search.interface import Request
-from samcal.search.learn.checks.hunter import Hunter
+from samcal.search.learn.checks.aimer import Aimer
 from samcal.search.learn.coverage.combinations import (
     TOP_STRENGTH,
     Combinations,
@@ -49,6 +49,7 @@ class Picker:
         self._outputs = outputs
         self._settings = settings
         self._pending = pending
+        self._aimer = Aimer(evidence, outputs.many)
 
     def choose(self, position: int) -> Request | None:
         """Return the next run, or None if none is wanted before the pending ones are back.
@@ -116,6 +117,8 @@ class Picker:
     def _covering_check(self, strategies: Sequence[Strategy], seed: int) -> Request | None:
         for strategy in strategies:
             if check := strategy.covering_check(self._pending, seed):
+                if extreme := self._aimer.extreme(self._pending):
+                    return Request(extreme.row, "check", extreme.reason)
                 return Request(check.row, "cover", check.reason)
         return None
 
@@ -182,10 +185,6 @@ class Picker:
         seen = Combinations(domain.space, self._evidence.points, strength)
         return Covering(seen, zone_of_label(domain, theory=0, label=0))
 
-    @cached_property
-    def _hunter(self) -> Hunter:
-        return Hunter(self._evidence)
-
     def _aimed_check(self, strategies: Sequence[Strategy], seed: int, role: Role) -> Request | None:
         """Aim one check at all the outputs that still owe some, or else at every output."""
         if len(strategies) > 1:
@@ -193,7 +192,7 @@ class Picker:
             strategies = owing or strategies
         roughly = all(strategy.in_flux for strategy in strategies)
         theories = [strategy.theory_to_check() for strategy in strategies]
-        check = self._hunter.aim(theories, self._pending, seed, roughly)
+        check = self._aimer.aim(theories, self._pending, seed, roughly)
         if check is None:
             return None
         return Request(check.row, role, check.reason)

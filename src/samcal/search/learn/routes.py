@@ -7,10 +7,7 @@ from concurrent.futures import Executor
 from typing import NamedTuple
 
 from samcal.engines.exact import limits
-from samcal.engines.exact.engine import ExactEngine
 from samcal.engines.protocol import Engine
-from samcal.search.learn.depth.posterior import PosteriorStrategy
-from samcal.search.learn.depth.proof import ProofStrategy
 from samcal.search.learn.evidence import Evidence
 from samcal.search.learn.open.strategy import OpenStrategy
 from samcal.search.learn.strategy import Strategy
@@ -34,15 +31,20 @@ def choose_route(
 ) -> Route:
     """Choose the strategy. `counters` runs the model counters, if the engine is the paper's."""
     domain, depth = evidence.domain, settings.depth
-    if settings.engine != "exact":
-        engine = _paper_engine(domain, settings, many_outputs, counters)
-        return Route(lambda: ProofStrategy(evidence, settings, engine))
 
     def open_strategy() -> Strategy:
         return OpenStrategy(evidence, settings, many_outputs)
 
-    if depth is None:
+    if depth is None and settings.engine == "exact":
         return Route(open_strategy)
+    # These imports are late, as they load Numba.
+    from samcal.engines.exact.engine import ExactEngine
+    from samcal.search.learn.depth.posterior import PosteriorStrategy
+    from samcal.search.learn.depth.proof import ProofStrategy
+
+    if depth is None or settings.engine != "exact":
+        engine = _paper_engine(domain, settings, many_outputs, counters)
+        return Route(lambda: ProofStrategy(evidence, settings, engine))
     noisy = settings.noise > 0
     if note := _note_if_too_large(domain.space.test_count, depth, noisy, many_outputs):
         return Route(open_strategy, note)

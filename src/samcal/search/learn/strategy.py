@@ -69,6 +69,8 @@ class Strategy:
     they stand here, and runs the first thing that is wanted.
     """
 
+    activity_without_theory = "tracking down a cause"  # for the user, while no theory fits
+
     def __init__(self, evidence: Evidence, settings: Settings) -> None:
         self.evidence = evidence
         self.settings = settings
@@ -170,6 +172,10 @@ class Strategy:
         new_pending = sum(row not in self.evidence.first for row in pending)
         points_left = max(0, self.evidence.most_points_left - new_pending)
         return min(self.checks_owed(pending), points_left)
+
+    def expects_kernels(self) -> bool:
+        """Return whether compiled kernels will probably be needed, so that compiling can begin."""
+        return True
 
     def best_theory(self) -> Theory:
         """Return the best theory so far."""

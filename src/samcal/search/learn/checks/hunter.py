@@ -13,8 +13,8 @@ import numpy as np
 from samcal.engines.exact.grid import Grid, cube_array, stack_cubes
 from samcal.engines.exact.literals import containing
 from samcal.engines.heuristic.packing import best_packing
+from samcal.engines.heuristic.room import ANY_RULES
 from samcal.engines.heuristic.suspects import (
-    ANY_RULES,
     MOST_EXTRA,
     Bases,
     Guards,
@@ -28,7 +28,7 @@ from samcal.space.constraints.domain import Domain
 from samcal.space.constraints.formulas import All, Formula, Not
 from samcal.space.features.regions import Region
 from samcal.space.features.space import Cube, Row, Test
-from samcal.space.rule_lists.theories import RuleList, Theory, size_of, tests_of
+from samcal.space.rule_lists.theories import RuleList, Theory, tests_of
 
 
 class _Effort(NamedTuple):
@@ -48,13 +48,6 @@ _MANY_FORBIDDEN_CUBES = 1_000  # past so many each climb is slow, so fewer are m
 _MOST_CUBES_PER_CONSTRAINT = 64  # spelling one out can take exponentially many
 _SUSPECTS_FOR_THE_SOLVER = 16  # that are looked at when climbing has failed
 _LEAN = 1.2  # above 1, so that some climbs start at the very baseline or its opposite
-
-
-class Check(NamedTuple):
-    """A point to run, with what it checks in words for the user."""
-
-    row: Row
-    reason: str
 
 
 class _Encoded(NamedTuple):
@@ -93,34 +86,21 @@ class Hunter:
             for position in positions_of(feature)
         }
         self._forbidden_cubes = _forbidden_cubes(self._domain)
-        self._extremes = _extremes(self._domain, evidence.baseline)
         self._theories: Sequence[Theory] = ()
         self._drawn: Suspects | None = None
         self._effort = _FULL_EFFORT
         self._make_grid(self._standard_tests)
 
-    def aim(
-        self, theories: Sequence[Theory], pending: Pending, seed: int, roughly: bool = False
-    ) -> Check | None:
-        """Return a check at an allowed point that is neither run nor pending, if there is one.
-
-        While mistakes are easy to find, aiming `roughly` finds them as well, and much sooner.
-        """
-        evidence = self._evidence
+    def best_point(
+        self, theories: Sequence[Theory], pending: Pending, seed: int, roughly: bool
+    ) -> Row | None:
+        """Return a point that clears many suspects, or None if none is left."""
         effort = _ROUGH_EFFORT if roughly else _FULL_EFFORT
         if effort != self._effort:
             self._effort = effort
             self._drawn = None
-        for extreme in self._extremes:
-            if evidence.is_new(extreme.row, pending):
-                return extreme
-        if self._grid.tests and not evidence.complete:
-            suspects = self._uncleared_suspects(theories, pending)
-            row = self._point_clearing_most(suspects, seed) if len(suspects.room) else None
-            if row is not None and evidence.is_new(row, pending):
-                return Check(row, _say_aim(theories, row))
-        row = evidence.any_new(pending, random.Random(seed))
-        return None if row is None else Check(row, "to check a point not yet run")
+        suspects = self._uncleared_suspects(theories, pending)
+        return self._point_clearing_most(suspects, seed) if len(suspects.room) else None
 
     def _uncleared_suspects(self, theories: Sequence[Theory], pending: Pending) -> Suspects:
         """Return suspects that neither the runs nor the pending points clear.
@@ -269,38 +249,6 @@ class Hunter:
             guard_cubes=cube_array([grid.literals(cube) for cube in guards]),
             axes_read=sorted({int(grid.axes.axis[grid.number[test]]) for test in tests_of(theory)}),
         )
-
-
-def _extremes(domain: Domain, baseline: Row) -> list[Check]:
-    """Return checks with nothing changed and with everything, which programs often treat apart."""
-    opposite = tuple(
-        size - 1 if position < size - 1 else 0
-        for position, size in zip(baseline, domain.space.sizes, strict=True)
-    )
-    checks = (
-        Check(baseline, "to try the plainest point"),
-        Check(opposite, "to try everything changed at once"),
-    )
-    return [check for check in checks if domain.allows(check.row)]
-
-
-def _say_aim(theories: Sequence[Theory], row: Row) -> str:
-    """Say what a check could find, going by where it lies among the rules."""
-    theory = theories[0]
-    if len(theories) > 1:
-        return "to check several outputs where an exception could hide"
-    if not isinstance(theory, RuleList):
-        return "to check where an exception could hide"
-    if not size_of(theory):
-        return "to look for a second label"
-    just_outside = False
-    for cube, _ in theory.cases:
-        unmet = sum(test.holds(row) != holds for test, holds in cube)
-        if unmet == 0:
-            return "to look for an exception inside a rule"
-        if unmet == 1 and len(cube) > 1:
-            just_outside = True
-    return "to check just outside a rule" if just_outside else "to look for another cause"
 
 
 def _forbidden_cubes(domain: Domain) -> list[Cube]:

@@ -54,11 +54,13 @@ class CoverStage:
         self._theory = None
         self._cached_plan = None
         self.suffices = False
-        if not isinstance(theory, RuleList) or not theory.cases or theory.otherwise != facts.usual:
+        if not isinstance(theory, RuleList) or theory.otherwise != facts.usual:
             return
         is_named = is_named_by_messages(facts, theory)
         most_values = _MOST_VALUES_AT_ONCE_IF_NAMED if is_named else _MOST_VALUES_AT_ONCE
         self._strength = min(affordable_strength(facts.space, most_values), self._top_strength())
+        if not theory.cases:  # the long hunt for a second label has its own covering of triples
+            self._strength = min(self._strength, 2)
         if self._strength >= 2:
             self._theory = theory
             self.suffices = is_named and self._strength == TOP_STRENGTH

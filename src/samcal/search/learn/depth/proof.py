@@ -44,6 +44,8 @@ class ProofStrategy(Strategy):
     fits the answers, the bound is *refuted*.
     """
 
+    activity_without_theory = "ruling out the last other trees"
+
     def __init__(self, evidence: Evidence, settings: Settings, engine: Engine) -> None:
         self._engine = engine
         self._quota = DEFAULT_CHECKS if settings.checks is None else settings.checks

@@ -9,17 +9,22 @@ from __future__ import annotations
 
 import math
 from functools import partial
+from typing import TYPE_CHECKING
 
-from samcal.engines.exact.engine import CHECKING, ExactEngine
 from samcal.engines.exact.limits import deepest
 from samcal.engines.protocol import LabelledRow
 from samcal.search.learn.evidence import Pending
 from samcal.search.learn.open.contest import Contest
+from samcal.search.learn.small.lattice import is_small
+from samcal.search.learn.small.proof import SmallProver
 from samcal.search.learn.strategy import Assessment, Question, Strategy, with_predictions
 from samcal.space.features.space import Test
 from samcal.space.rule_lists.region_solver import differences
 from samcal.space.rule_lists.theories import RuleList, Theory, as_tree
 from samcal.space.trees.nodes import Node, height, leaf_count
+
+if TYPE_CHECKING:
+    from samcal.engines.exact.engine import ExactEngine
 
 # These trade the depth that can be proved against the time that the user waits for it.
 _CHEAP_CUBES = 1_000_000
@@ -64,14 +69,15 @@ class ClosingProof(ClosingStage):
     """A proof over all features, at ever larger bounds, for as long as that is cheap."""
 
     def __init__(
-        self, strategy: Strategy, theory: Theory, tree: Node, largest_bound: int, quota: int
+        self, strategy: Strategy, contest: Contest, tree: Node, largest_bound: int, quota: int
     ) -> None:
         """`quota` is the theory's number of checks: few checks deserve no long proof."""
-        super().__init__(strategy, theory, tree)
+        super().__init__(strategy, contest.theory, tree)
+        self._many_outputs = contest.facts.many_outputs
         self._proved_bound: int | None = None
         self._next_bound = height(tree)
         self._largest_bound = largest_bound
-        self._engine: ExactEngine | None = None  # for the next bound
+        self._engine: ExactEngine | SmallProver | None = None  # for the next bound
         self._answers_when_tried = -1
         self._runs_for_larger_bounds = min(
             _MOST_RUNS_FOR_LARGER_BOUNDS, quota * quota // _FULL_EFFORT_QUOTA
@@ -109,7 +115,7 @@ class ClosingProof(ClosingStage):
         """Take every bound that the answers prove with no further run."""
         while self._next_bound <= self._largest_bound:
             if self._engine is None:
-                self._engine = ExactEngine(self._strategy.domain, self._next_bound, style=CHECKING)
+                self._engine = self._new_engine()
             self._engine.load(self._answers())
             if not self._engine.proved():
                 return
@@ -117,6 +123,14 @@ class ClosingProof(ClosingStage):
             self._proved_bound = self._next_bound
             self._next_bound += 1
             self._engine = None
+
+    def _new_engine(self) -> ExactEngine | SmallProver:
+        domain = self._strategy.domain
+        if is_small(domain.space) and not self._many_outputs:
+            return SmallProver(domain, self._next_bound)
+        from samcal.engines.exact.engine import CHECKING, ExactEngine  # late, as it loads Numba
+
+        return ExactEngine(domain, self._next_bound, style=CHECKING)
 
     def _answers(self) -> list[LabelledRow]:
         """Return the answers to prove from. The theory fits all, so a proof from some is sound."""
@@ -131,6 +145,8 @@ class ClosingPosterior(ClosingStage):
         self, strategy: Strategy, theory: Theory, tree: Node, bound: int, tests: set[Test] | None
     ) -> None:
         """`tests` are assumed to be all that matter. None assumes nothing."""
+        from samcal.engines.exact.engine import ExactEngine  # late, as it loads Numba
+
         super().__init__(strategy, theory, tree)
         self._engine = ExactEngine(strategy.domain, bound, strategy.settings.noise, tests)
         self._bound = bound
@@ -165,7 +181,9 @@ def closing_stage_for(strategy: Strategy, contest: Contest, quota: int) -> Closi
     if not strategy.settings.noise:
         answers = max(quota, min(len(strategy.answers), _MOST_ANSWERS) // _LOADING_DISCOUNT)
         cubes = _CHEAP_CUBES_AMONG_MANY if contest.facts.many_outputs else _CHEAP_CUBES
-        return ClosingProof(strategy, theory, tree, _cheap_bound(test_count, answers, cubes), quota)
+        return ClosingProof(
+            strategy, contest, tree, _cheap_bound(test_count, answers, cubes), quota
+        )
 
     # Under noise, try all tests first, and then only those that were seen to matter.
     tree_depth = max(1, height(tree))

@@ -19,6 +19,7 @@ from samcal.search.learn.judges import (
 from samcal.search.learn.open import irregular
 from samcal.search.learn.open.closing import ClosingStage, closing_stage_for
 from samcal.search.learn.open.contest import Contest
+from samcal.search.learn.small.lattice import is_small
 from samcal.search.learn.strategy import Assessment, FollowUp, Question, Strategy, first_follow_up
 from samcal.search.results import Reason, Role
 from samcal.search.settings import Settings
@@ -50,6 +51,7 @@ _POINTS_DOUBTED = 4
 _PATIENCE = 2
 _RUNS_PER_TEST = 6  # among many outputs, the most runs put down to one, for each test of its theory
 _CHECKS_BETWEEN_PROOF_ATTEMPTS = 8  # seeing whether a proof has come within reach is slow
+_ANSWERS_BEFORE_COMPILING = 12  # by then the first messages show whether coverage will suffice
 _QUOTA_SHARE_FOR_PROOF = 0.65  # held back, because a run towards a proof tests the theory too
 
 
@@ -289,6 +291,13 @@ class OpenStrategy(Strategy):
 
     # Saying what is known.
 
+    def expects_kernels(self) -> bool:
+        if self._many_outputs or self.settings.noise:
+            return True
+        if is_small(self.domain.space) or self._cover.suffices:
+            return False
+        return len(self.answers) >= _ANSWERS_BEFORE_COMPILING and self._contest.fits
+
     def best_theory(self) -> Theory:
         return self._contest.theory if self._large_causes is None else self._large_causes
 
@@ -363,7 +372,8 @@ class OpenStrategy(Strategy):
         return sum(self._streak[role] for role in roles) + count_pending(pending, *roles)
 
     def _closing_stage(self) -> ClosingStage:
-        if self._cover.suffices:
+        if self._cover.suffices and not is_small(self.domain.space):
+            # A list of many rules is far deeper than any bound that could be proved.
             return ClosingStage(self, self._contest.theory, None)
         if self._cached_closing_stage is None:
             self._cached_closing_stage = closing_stage_for(self, self._contest, self._quota)

@@ -7,13 +7,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from samcal.engines.exact.engine import ExactEngine
-from samcal.engines.exact.grid import truth_table
 from samcal.engines.exact.limits import deepest, stored_cubes
-from samcal.engines.heuristic.greedy import fit_greedily
-from samcal.engines.jit import Array
 from samcal.search.learn.bisection import Bisection, End
 from samcal.search.learn.facts import Facts, FactSet
+from samcal.search.learn.small.fitting import smallest_tree
+from samcal.search.learn.small.lattice import MOST_TESTS, Array, is_small
 from samcal.space.features.regions import Region
 from samcal.space.features.row_sets import members
 from samcal.space.features.space import Row, Test
@@ -30,6 +28,7 @@ _NEWEST_WRONG_COMPARED = 16  # wrong facts that are compared with the right ones
 # The sizes of the exact engine's table: for a refit after each mistake, and for a rare polish.
 _QUICK_CUBES = 7_000
 _THOROUGH_CUBES = 600_000
+_MOST_TESTS_WITHOUT_KERNEL = 10  # past so many, NumPy's fit is slower than the greedy kernel
 # Past so many leaves a refit is slow, so it waits until the tree has grown by about a tenth.
 _MOST_LEAVES_ALWAYS_REFITTED = 64
 _REFIT_DIVISOR = 10
@@ -77,7 +76,7 @@ class TreeGrower:
         empty = cls(facts, 0)
         tree = empty._refit()
         if tree is None:
-            tree = empty._fit_greedily(facts.working_tests)
+            tree = empty._fit_quickly(facts.working_tests)
         return None if tree is None else cls(facts, tree)
 
     @property
@@ -94,7 +93,7 @@ class TreeGrower:
 
     def smallest_tree(self) -> Node:
         """Return the tree, or a smaller one that the exact engine finds in more time than usual."""
-        if self._exact_fit_is_quick():
+        if self._exact_fit_is_quick() or self._needs_no_kernel(self._working_tests):
             return self.theory  # every refit was exact already
         fitted = self._fit_exactly(_THOROUGH_CUBES)
         return self.theory if fitted is None else min(self.theory, fitted, key=leaf_count)
@@ -112,7 +111,7 @@ class TreeGrower:
     def guess_tree(self, likely_tests: Iterable[Test]) -> Node | None:
         """Return a tree that fits: of the working tests and these if possible, and else of any."""
         preferred = self._working_tests.union(likely_tests)
-        tree = self._fit_greedily(preferred) if preferred else None
+        tree = self._fit_quickly(preferred) if preferred else None
         if tree is not None:
             return tree
         tests_at_seen_values = (
@@ -122,7 +121,7 @@ class TreeGrower:
             if position in feature.test_positions
         )
         others = itertools.islice(tests_at_seen_values, _MOST_GUESSED_TESTS)
-        return self._fit_greedily(preferred.union(others))
+        return self._fit_quickly(preferred.union(others))
 
     def least_supported(self, count: int) -> list[Row]:
         """Return facts from the leaves with the fewest, which is where wrong labels end up."""
@@ -187,21 +186,35 @@ class TreeGrower:
             if self._calls_until_refit > 0:
                 return None
             self._calls_until_refit = leaf_total // _REFIT_DIVISOR
-        if self._exact_fit_is_quick():
+        if self._exact_fit_is_quick() and not self._needs_no_kernel(self._working_tests):
             return self._fit_exactly(_QUICK_CUBES)
-        return self._fit_greedily(self._working_tests)
+        return self._fit_quickly(self._working_tests)
+
+    def _needs_no_kernel(self, tests: set[Test]) -> bool:
+        """Return whether to fit in plain NumPy. Many outputs refit too often for that."""
+        most_tests = MOST_TESTS if is_small(self._domain.space) else _MOST_TESTS_WITHOUT_KERNEL
+        return len(tests) <= most_tests and not self._facts.many_outputs
 
     def _exact_fit_is_quick(self) -> bool:
         test_count = len(self._working_tests)
         return stored_cubes(test_count, test_count) <= _QUICK_CUBES
 
-    def _fit_greedily(self, usable_tests: set[Test]) -> Node | None:
+    def _fit_quickly(self, usable_tests: set[Test]) -> Node | None:
+        """Return a small tree of these tests that fits: the smallest, if they are few."""
         tests = sorted(usable_tests)
+        if self._needs_no_kernel(usable_tests):
+            return smallest_tree(tests, self._facts.table, self._facts.labels())
+        # These imports are late, as they load Numba.
+        from samcal.engines.exact.grid import truth_table
+        from samcal.engines.heuristic.greedy import fit_greedily
+
         truth = truth_table(np.array(tests, np.int64), self._facts.table)
         return fit_greedily(truth, self._facts.labels(), tests)
 
     def _fit_exactly(self, cubes: int) -> Node | None:
         """Return a smallest tree that fits, within the depth that so many cubes allow."""
+        from samcal.engines.exact.engine import ExactEngine  # late, as it loads Numba
+
         depth = deepest(len(self._working_tests), cubes)
         if depth < 1:
             return None
