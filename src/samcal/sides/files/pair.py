@@ -50,7 +50,7 @@ class FilePair:
         self.suffix = suffix
         self.format = comparison.format if comparison else TEXT
         self.notes = _notes(comparison, exact) if comparison else []
-        self._good, self._bad = good, bad
+        self.good_bytes, self.bad_bytes = good, bad
         self._comparison = comparison
         self._edits = list(comparison.splice.changes) if comparison else []
         self._remainder: Edit | None = None
@@ -71,7 +71,7 @@ class FilePair:
         """Return the name and the two values of a change or a part."""
         edit = self._edit_at(where)
         values = f"{edit.good or ''}\n{edit.bad or ''}"
-        secret = any(secret in values for secret in self._secrets)
+        secret = any(secret in values for secret in self._changed_secrets)
         return FileChange(edit.name, edit.good, edit.bad, secret)
 
     def parts(self, path: PartPath) -> Parts:
@@ -86,6 +86,11 @@ class FilePair:
     def package(self, where: Where) -> Package | None:
         """Return the package whose version a change or a part sets, if there is one."""
         return self._edit_at(where).package
+
+    def secrets(self) -> list[str]:
+        """Return the values in either file that the text around them marks as secrets."""
+        good, bad = self._secrets_by_side
+        return sorted(good | bad)
 
     def mixture(
         self,
@@ -103,13 +108,13 @@ class FilePair:
             self._pinned(where, version): version for where, version in (versions or {}).items()
         }
         if not made:
-            return self._good
+            return self.good_bytes
         if self._comparison is None:
-            return self._bad
+            return self.bad_bytes
         if self._remainder not in made:
             return self._comparison.mixture(made, omitted, pins)
         if len(made) == len(self._edits) and not omitted and not pins:
-            return self._bad
+            return self.bad_bytes
         return self._comparison.mixture_laid_out_as_bad(made, omitted, pins)
 
     def _index(self, path: PartPath, edits: list[Edit]) -> None:
@@ -139,12 +144,16 @@ class FilePair:
         return frozenset(_WORD.findall(f"{edit.enclosing} {edit.good or ''} {edit.bad or ''}"))
 
     @cached_property
-    def _secrets(self) -> list[str]:
-        """Return the secrets of the files. One that both have is in no changed value of its own."""
+    def _secrets_by_side(self) -> tuple[set[str], set[str]]:
         if self._comparison is None:
-            return []
-        good, bad = self._comparison.good.text, self._comparison.bad.text
-        return list(set(secrets_set_in(good)) ^ set(secrets_set_in(bad)))
+            return set(), set()
+        good, bad = self._comparison.good, self._comparison.bad
+        return set(secrets_set_in(good.text)), set(secrets_set_in(bad.text))
+
+    @cached_property
+    def _changed_secrets(self) -> set[str]:
+        good, bad = self._secrets_by_side
+        return good ^ bad
 
 
 def read_pair(good_path: PathLike, bad_path: PathLike, format: str | None = None) -> FilePair:

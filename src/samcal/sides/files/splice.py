@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeAlias
 
 from samcal.sides.secrets import masked_text
 
-Piece: TypeAlias = "str | Choice | PieceSequence"
+Piece: TypeAlias = "str | Choice | Placement | PieceSequence"
 
 
 class Package(NamedTuple):
@@ -25,6 +25,7 @@ class Package(NamedTuple):
     bad: str | None
     obstacle: str | None = None  # why no other version can be written, as a clause
     locked: bool = False  # whether it comes from a lock file
+    is_plain_value: bool = False  # whether it is just some setting with a number or a version
 
     @property
     def writable(self) -> bool:
@@ -70,6 +71,15 @@ class Choice:
     good: str | None
     bad: str | None
     partly: Piece | None = None  # what is written if only some of the edit's parts are made
+
+
+@dataclass
+class Placement:
+    """One of the two places of a piece that an edit moves."""
+
+    edit: Edit
+    piece: Piece
+    if_made: bool  # whether this is where the edit moves it to
 
 
 @dataclass
@@ -157,6 +167,9 @@ class _Writer:
             return piece
         if isinstance(piece, Choice):
             return self._chosen(piece)
+        if isinstance(piece, Placement):
+            is_here = (piece.edit in self._made) == piece.if_made
+            return self.written(piece.piece) if is_here else None
         texts: list[str] = []
         for gap, inner in piece.pieces:
             text = self.written(inner)

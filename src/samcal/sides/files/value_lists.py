@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
-from samcal.sides.files import aligning, packages
+from samcal.sides.files import aligning
 from samcal.sides.files.splice import Choice, Edit, Piece, PieceSequence
 from samcal.sides.files.text import settings
 from samcal.sides.secrets import looks_secret
@@ -16,6 +16,8 @@ _SETTING_START = re.compile(r"\s*(?:export\s+)?[\w.-]+[ \t]*[:+?]?=[ \t]*")
 # A value with a quote, a bracket, an escape or a comment inside may not be cut at any separator.
 _PLAIN_VALUE = re.compile(r"""(\s*(["']?))((?:[^"'\\(){}\[\]#]|\$\{\w+\})*?)(\2\s*)""")
 _LONGEST_PLAIN_VALUE = 100_000
+_ATTRIBUTE = re.compile(r"""[\w:.-]+\s*=\s*(?:"[^"]*"|'[^']*')""")
+_START_TAG = re.compile(rf"<[\w:.-]+\s+((?:\s*{_ATTRIBUTE.pattern})++)")
 # A line of a list in brackets has its own comma, and closes what it opens.
 _ITEM_LINE = re.compile(r"[^\n]*,[ \t]*(?:#[^\n]*)?\r?|\s*(?:#[^\n]*)?")
 
@@ -28,7 +30,7 @@ class _Listing(NamedTuple):
     tail: str
 
 
-def entry_name(entry: str, position: int, key: str) -> str:
+def _entry_name(entry: str, position: int, key: str) -> str:
     """Name an entry of a list by its text, or by its position if the text may not be recorded."""
     text = entry.strip().strip("\"'")
     if not text or "\n" in text or len(text) > _LONGEST_NAME or looks_secret(key, text):
@@ -61,20 +63,41 @@ def split_value(choice: Choice, good_value: slice, bad_value: slice) -> None:
     good = good._replace(entries=_entries(good.entries[0], separator))
     bad = bad._replace(entries=_entries(bad.entries[0], separator))
     key = choice.edit.name
-    _split(choice, good, bad, separator, lambda entry, position: entry_name(entry, position, key))
+    _split(choice, good, bad, separator, lambda entry, position: _entry_name(entry, position, key))
 
 
-def split_lines(choice: Choice, first_number: int) -> None:
-    """Give an edit parts, if all the lines that it changes are items of a list in brackets."""
+def split_attributes(choice: Choice) -> None:
+    """Give an edit parts, if its two texts differ only in the attributes of an XML tag."""
+    good, bad = _attributes(choice.good or ""), _attributes(choice.bad or "")
+    if good and bad and good.tail.strip() == bad.tail.strip():
+        _split(choice, good, bad, " ", lambda attribute, _: attribute.partition("=")[0].strip())
+
+
+def _attributes(text: str) -> _Listing | None:
+    tag = _START_TAG.search(text)
+    if tag is None:
+        return None
+    return _Listing(text[: tag.start(1)], _ATTRIBUTE.findall(tag[1]), text[tag.end(1) :])
+
+
+def split_lines(choice: Choice, good_start: int, bad_start: int) -> None:
+    """Give an edit parts, if all the lines that it changes are items of a list in brackets.
+
+    The numbers are those of the lines with which its two texts start.
+    """
     good = _Listing("", (choice.good or "").split("\n"), "")
     bad = _Listing("", (choice.bad or "").split("\n"), "")
     changed = set(good.entries) ^ set(bad.entries)
+    if not any("," in line for line in changed):
+        return
     if not all(_ITEM_LINE.fullmatch(line) and _is_balanced(line) for line in changed):
         return
     in_bad = set(bad.entries)
 
     def name(line: str, position: int) -> str:
-        return f"line {first_number + position}" if line in in_bad else f"old item {position}"
+        if line in in_bad:
+            return f"line {bad_start + position}"
+        return f"old line {good_start + position}"
 
     _split(choice, good, bad, "\n", name)
 
@@ -152,8 +175,6 @@ def _split(
                 part.name, part.good = name(old[origin], origin), old[origin]
             if destination is not None:
                 part.name, part.bad = name(new[destination], destination), new[destination]
-            if part.good is not None and part.bad is not None:
-                packages.mark_requirement_line(part, part.good, part.bad)
             parts[origin, destination] = part
         pieces.append((separator, Choice(parts[origin, destination], before, after)))
     choice.edit.parts = list(parts.values())

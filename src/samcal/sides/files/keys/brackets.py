@@ -1,9 +1,9 @@
-"""The places of values in brackets, as JSON and TOML write them, in a text known to be valid."""
+"""Find the places of values in brackets, as JSON and TOML write them, in a text that is valid."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from samcal.sides.files.keys.entries import Key, KeyEntry, Style, check_depth
@@ -11,52 +11,54 @@ from samcal.sides.files.keys.entries import Key, KeyEntry, Style, check_depth
 
 @dataclass(frozen=True)
 class Syntax:
-    """`key` takes its separator with it; `read_key` is given its first group."""
+    """The patterns of one format."""
 
-    blank: re.Pattern[str]
-    key: re.Pattern[str]
+    blank: re.Pattern[str]  # white space and comments
+    key: re.Pattern[str]  # with its separator; its first group is given to `read_key`
     scalar: re.Pattern[str]
     read_key: Callable[[str], Key]
 
-    def skip(self, text: str, at: int) -> int:
-        return _matched(self.blank, text, at).end()
+    def skip(self, text: str, position: int) -> int:
+        """Return the first position from here on that is neither blank nor in a comment."""
+        return _matched(self.blank, text, position).end()
 
-    def member(self, text: str, at: int, depth: int = 0) -> KeyEntry:
-        key = _matched(self.key, text, at)
+    def member(self, text: str, start: int, depth: int = 0) -> KeyEntry:
+        """Return the key that starts here, with its value."""
+        key = _matched(self.key, text, start)
         entry = self.value(text, self.skip(text, key.end()), depth)
-        entry.start, entry.key = at, self.read_key(key[1])
+        entry.start = start
+        entry.key = self.read_key(key[1])
         return entry
 
-    def value(self, text: str, at: int, depth: int = 0) -> KeyEntry:
-        check_depth(depth, text, at)
-        if text[at] not in "[{":
-            word = _matched(self.scalar, text, at)
-            return KeyEntry(text, at, word.end(), slice(*word.span()), word=word[0])
-        members = list(self._members(text, at, depth + 1))
-        end = self._past_comma(text, members[-1].end if members else at + 1) + 1
-        style: Style = "flow" if text[at] == "{" else "flow list"
-        entry = KeyEntry(text, at, end, slice(at, end), style, "", members)
-        if any(len(member.key) > 1 for member in members):
-            entry.word = entry.spelt  # Dotted keys could clash with those of the other file.
-        return entry
-
-    def _members(self, text: str, start: int, depth: int) -> Iterator[KeyEntry]:
-        at, count = self.skip(text, start + 1), 0
-        while text[at] not in "]}":
-            if text[start] == "{":
-                entry = self.member(text, at, depth)
+    def value(self, text: str, start: int, depth: int = 0) -> KeyEntry:
+        """Return the value that starts here."""
+        check_depth(depth, text, start)
+        if text[start] not in "[{":
+            scalar = _matched(self.scalar, text, start)
+            return KeyEntry(text, start, scalar.end(), slice(*scalar.span()), literal=scalar[0])
+        style = Style.FLOW_TABLE if text[start] == "{" else Style.FLOW_LIST
+        members: list[KeyEntry] = []
+        position = self.skip(text, start + 1)
+        while text[position] not in "]}":
+            if style is Style.FLOW_TABLE:
+                member = self.member(text, position, depth + 1)
             else:
-                entry = self.value(text, at, depth)
-                entry.key = (count,)
-            yield entry
-            at, count = self._past_comma(text, entry.end), count + 1
+                member = self.value(text, position, depth + 1)
+                member.key = (len(members),)
+            members.append(member)
+            position = self._past_comma(text, member.end)
+        end = position + 1
+        entry = KeyEntry(text, start, end, slice(start, end), style, members=members)
+        # Dotted keys could clash with the keys of the other file.
+        entry.indivisible = any(len(member.key) > 1 for member in members)
+        return entry
 
-    def _past_comma(self, text: str, at: int) -> int:
-        at = self.skip(text, at)
-        return self.skip(text, at + 1) if text[at] == "," else at
+    def _past_comma(self, text: str, position: int) -> int:
+        position = self.skip(text, position)
+        return self.skip(text, position + 1) if text[position] == "," else position
 
 
-def _matched(pattern: re.Pattern[str], text: str, at: int) -> re.Match[str]:
-    match = pattern.match(text, at)
+def _matched(pattern: re.Pattern[str], text: str, position: int) -> re.Match[str]:
+    match = pattern.match(text, position)
     assert match, "the text was validated"
     return match

@@ -1,199 +1,191 @@
-"""Where each key stands in a text, and the splice of two such texts, whatever their format."""
+"""Describe where each key and value stands in a text, whatever its format.
+
+Every reader turns a text into a tree of *entries*. An entry is a key with its value, an item of a
+list, or an element. Its *members* are the entries inside it. Its *head* is its text before the
+first member, such as `"db": {`, and its *tail* is its text after the last.
+"""
 
 from __future__ import annotations
 
 import json
 import re
 from collections import Counter
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from enum import Enum
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
 
-from samcal.sides.files.splice import Choice, Edit, Piece, PieceSequence
 from samcal.textfiles import LineProblem, line_at
 
-Key: TypeAlias = tuple[str | int, ...]
-Style: TypeAlias = Literal["value", "flow", "block", "section", "flow list", "block list"]
-MAX_DEPTH = 100
-_TABLES = ("flow", "block", "section")
+MAX_DEPTH = 100  # The comparison is recursive.
 
 
-@dataclass
+class Item(NamedTuple):
+    """The step of a key's path that picks an item of a list by what identifies it."""
+
+    label: str
+
+
+Key: TypeAlias = tuple[str | int | Item, ...]
+
+
+class Style(Enum):
+    """How an entry's value is written."""
+
+    VALUE = "value"  # It has no members.
+    FLOW_TABLE = "flow table"  # {a: 1, b: 2}
+    BLOCK_TABLE = "block table"  # YAML's indented keys
+    SECTION = "section"  # the keys below a [header], or the sections of a file
+    FLOW_LIST = "flow list"  # [1, 2]
+    BLOCK_LIST = "block list"  # YAML's dashes
+    SECTION_LIST = "section list"  # TOML's [[headers]] of one name
+    DOCUMENTS = "documents"  # YAML's documents, with --- between them
+    ELEMENT = "element"  # an XML element with nothing but elements in it
+
+
+_TABLES = (Style.FLOW_TABLE, Style.BLOCK_TABLE, Style.SECTION)
+_LISTS = (Style.FLOW_LIST, Style.BLOCK_LIST, Style.SECTION_LIST, Style.DOCUMENTS)
+
+
+@dataclass(eq=False)
 class KeyEntry:
-    """A key with its value. Flow tables have commas; blocks and sections have a line for a key.
-
-    `word` is what a plain value is compared by, or the tag and anchor of a table.
-    """
+    """A key with its value. `start`, `end` and `value` are places in `source`, the whole text."""
 
     source: str = field(repr=False)
     start: int
     end: int
     value: slice
-    style: Style = "value"
-    word: str = ""
+    style: Style = Style.VALUE
+    # What a plain value is compared by. For a table or a list, it is YAML's tag and anchor.
+    literal: str = ""
     members: list[KeyEntry] = field(default_factory=list)
     key: Key = ()
     any_case: bool = False  # whether keys that differ only in letter case are one
+    heading: str = ""  # what the head means apart from the key, such as an element's attributes
+    label: str | None = None  # what identifies this item of a list, where its format says so
+    indivisible: bool = False  # whether it changes as a whole, though it has members
+
+    @property
+    def is_table(self) -> bool:
+        """Tell whether the members have keys, and no order."""
+        return self.style in _TABLES
+
+    @property
+    def is_list(self) -> bool:
+        """Tell whether the members have an order, and no keys."""
+        return self.style in _LISTS
 
     @property
     def spelt(self) -> str:
+        """Return the value as the file spells it."""
         return self.source[self.value].strip()
 
     @property
+    def unquoted(self) -> str:
+        """Return the value without its quotes. Escapes are left as they are."""
+        return self.spelt.strip("\"'")
+
+    @property
     def column(self) -> int:
+        """Return how many characters stand before this entry on its line."""
         return self.start - self.source.rfind("\n", 0, self.start) - 1
 
+    @property
+    def normal_key(self) -> Key:
+        """Return the key in the form that is equal for all its spellings."""
+        return (str(self.key[0]).lower(),) if self.any_case else self.key
+
+    @cached_property
+    def meaning(self) -> Hashable:
+        """Return something that is equal for two values if only their layouts differ."""
+        if not self.is_table:
+            tags = [member.key for member in self.members if self.style is Style.ELEMENT]
+            items = [member.meaning for member in self.members]
+            return self.is_list, self.literal, self.heading, *tags, *items
+        occurrences: Counter[Key] = Counter()  # Some formats let a key be repeated.
+        members = set()
+        for member in self.members:
+            occurrences[member.normal_key] += 1
+            members.add((member.normal_key, occurrences[member.normal_key], member.meaning))
+        return self.literal, self.heading, frozenset(members)
+
+    def member(self, *names: str) -> KeyEntry | None:
+        """Return the member that has the first of these names that any has."""
+        for name in names:
+            for member in self.members:
+                if member.key == (name,):
+                    return member
+        return None
+
+    def plain_value(self, name: str) -> str | None:
+        """Return the text of the member with this name, if there is one and it has no members."""
+        member = self.member(name)
+        return member.unquoted if member and member.style is Style.VALUE else None
+
+    def descendants(self) -> Iterator[KeyEntry]:
+        """Yield this entry and all the entries inside it."""
+        yield self
+        for member in self.members:
+            yield from member.descendants()
+
+    def text(self, shift: int = 0) -> str:
+        """Return the whole entry, with its later lines moved `shift` columns to the right."""
+        return self.cut(self.start, self.end, shift)
+
+    def head(self, shift: int = 0) -> str:
+        """Return the text before the first member."""
+        return self.cut(self.start, self.members[0].start, shift)
+
+    def tail(self, shift: int = 0) -> str:
+        """Return the text after the last member."""
+        return self.cut(self.members[-1].end, self.end, shift)
+
     def cut(self, start: int, end: int, shift: int) -> str:
-        """Part of the source, with its later lines moved `shift` columns to the right."""
+        """Return part of the source, with its later lines moved `shift` columns to the right."""
         text = self.source[start:end]
         if shift > 0:
             return re.sub(r"\n(?!\r?\n)", "\n" + " " * shift, text)
-        return re.sub(rf"\n[ \t]{{0,{-shift}}}", "\n", text) if shift else text
-
-    def whole(self, shift: int) -> str:
-        return self.cut(self.start, self.end, shift)
-
-    def keyed(self) -> dict[tuple[Key, int], KeyEntry]:
-        """The members by key and occurrence, as some formats let a key be repeated."""
-        seen: Counter[Key] = Counter()
-        found = {}
-        for member in self.members:
-            key = (str(member.key[0]).lower(),) if member.any_case else member.key
-            seen[key] += 1
-            found[key, seen[key]] = member
-        return found
-
-    def meaning(self) -> object:
-        kind = self.style in _TABLES, self.style == "value", self.word
-        return kind, {key: member.meaning() for key, member in self.keyed().items()}
+        if shift < 0:
+            return re.sub(rf"\n[ \t]{{0,{-shift}}}", "\n", text)
+        return text
 
 
-def check_depth(depth: int, text: str, at: int) -> None:
+def check_depth(depth: int, text: str, position: int) -> None:
+    """Refuse a value that is nested more deeply than can be compared."""
     if depth > MAX_DEPTH:
-        raise LineProblem(line_at(text, at), f"this is nested more than {MAX_DEPTH} deep")
+        raise LineProblem(line_at(text, position), f"this is nested more than {MAX_DEPTH} deep")
 
 
-def line_end(text: str, at: int) -> int:
-    end = text.find("\n", at)
+def line_end(text: str, position: int) -> int:
+    """Return where the line that has this position ends, before its line end."""
+    end = text.find("\n", position)
     return len(text) if end < 0 else end
 
 
 def section(text: str, key: Key, start: int, end: int, members: list[KeyEntry]) -> KeyEntry:
-    """A header from `start` to `end`, with the members below it."""
-    end = members[-1].end if members else end
-    return KeyEntry(text, start, end, slice(start, end), "section", "", members, key)
+    """Return the entry of a header, which lies from `start` to `end`, and the members below it."""
+    if members:
+        end = members[-1].end
+    return KeyEntry(text, start, end, slice(start, end), Style.SECTION, members=members, key=key)
 
 
-def document(text: str, members: list[KeyEntry]) -> KeyEntry:
-    return KeyEntry(text, 0, len(text), slice(None), "section", "", members)
+def document(text: str, members: list[KeyEntry], style: Style = Style.SECTION) -> KeyEntry:
+    """Return the entry of a whole file."""
+    return KeyEntry(text, 0, len(text), slice(0, len(text)), style, members=members)
 
 
 def dotted(path: Key) -> str:
-    name = ""
-    for part in path:
-        if isinstance(part, int):
-            name += f"[{part}]"
-        else:
-            plain = part and part.isprintable() and part == part.strip()
-            name += "." * bool(name) + (part if plain else json.dumps(part))
-    return name or "(whole file)"
-
-
-def compare_entries(good: KeyEntry, bad: KeyEntry) -> tuple[Piece, list[Edit]]:
-    changes: list[Edit] = []
-    return _piece(changes, (), good, bad, 0), changes
-
-
-def _piece(
-    changes: list[Edit], path: Key, good: KeyEntry | None, bad: KeyEntry | None, shift: int
-) -> Piece:
-    """`shift` moves the bad file's lines to the indentation that they have in the good one."""
-    if good and bad and good.meaning() == bad.meaning():
-        return good.whole(0)
-    texts = good.whole(0) if good else None, bad.whole(shift) if bad else None
-    if not _divisible(good, bad):
-        changes.append(
-            Edit(
-                dotted(path), good.spelt if good else None, bad.spelt if bad else None, dotted(path)
-            )
-        )
-        return Choice(changes[-1], *texts)
-    if good and good.members:
-        if bad and bad.members:
-            return _group(changes, path, good, good, bad, 0, _emptied(good))
-        return _group(changes, path, good, good, None, 0, texts[1])
-    assert bad
-    return _group(changes, path, bad, None, bad, shift, texts[0])
-
-
-def _divisible(good: KeyEntry | None, bad: KeyEntry | None) -> bool:
-    """Lists are divided only if both have as many tables: else their items cannot be paired."""
-    sides = [side for side in (good, bad) if side]
-    filled = {side.style for side in sides if side.members}
-    if len(filled) != 1 or len({side.word for side in sides}) != 1:
-        return False
-    if all(side.style in _TABLES for side in sides):
-        return True
-    return bool(
-        good
-        and bad
-        and len(good.members) == len(bad.members)
-        and all(item.style in _TABLES for item in good.members + bad.members)
-    )
-
-
-def _group(
-    changes: list[Edit],
-    path: Key,
-    frame: KeyEntry,
-    good: KeyEntry | None,
-    bad: KeyEntry | None,
-    shift: int,
-    when_empty: str | None,
-) -> PieceSequence:
-    """The members of both sides, inside the brackets and gaps of `frame`."""
-    ours, theirs = (side.keyed() if side else {} for side in (good, bad))
-    first, last = frame.members[0], frame.members[-1]
-    gaps = {
-        key: frame.cut(before.end, member.start, shift)
-        for before, (key, member) in zip(frame.members, [*frame.keyed().items()][1:], strict=False)
-    }
-    by_lines = not frame.style.startswith("flow")
-    lead = frame.source[frame.source.rfind("\n", 0, first.start) + 1 : first.start]
-    new_line = "\n" + re.sub(r"[^\t]", " ", lead)[: max(len(lead) + shift, 0)] + " " * shift
-    usual = new_line if by_lines else "," + (" " if lead.strip() else new_line)
+    """Spell the path of a key, as in `servers[web].port`."""
     pieces = []
-    for key in _merged(ours, theirs):
-        one, other = ours.get(key), theirs.get(key)
-        moved = (one or first).column - other.column if good and other and by_lines else shift
-        piece = _piece(changes, path + (one or theirs[key]).key, one, other, moved)
-        pieces.append((gaps.get(key, usual), piece))
-    head, tail = frame.cut(frame.start, first.start, shift), frame.cut(last.end, frame.end, shift)
-    return PieceSequence(head, pieces, tail, when_empty)
-
-
-def _merged(
-    ours: dict[tuple[Key, int], KeyEntry], theirs: dict[tuple[Key, int], KeyEntry]
-) -> list[tuple[Key, int]]:
-    """Our keys in order, with each new one before the shared key that follows it in theirs."""
-    before: dict[tuple[Key, int], list[tuple[Key, int]]] = {}
-    new: list[tuple[Key, int]] = []
-    for key in theirs:
-        if key in ours:
-            before[key], new = new, []
+    for step in path:
+        if isinstance(step, Item):
+            pieces.append(f"[{step.label}]")
+        elif isinstance(step, int):
+            pieces.append(f"[{step}]")
         else:
-            new.append(key)
-    merged = [each for key in ours for each in (*before.get(key, ()), key)] + new
-    # Keys outside any section must stay above the first header, and a table's above its subtables.
-    return sorted(merged, key=lambda key: _rank(ours.get(key) or theirs[key]))
-
-
-def _rank(entry: KeyEntry) -> bool:
-    return entry.style == "section" and bool(entry.key)
-
-
-def _emptied(table: KeyEntry) -> str:
-    head = table.source[table.start : table.members[0].start]
-    tail = table.source[table.members[-1].end : table.end]
-    if table.style == "flow":
-        return head + re.sub(r"^\s*,", "", tail)
-    return head + "{}" + tail if table.style == "block" else head.rstrip() + tail
+            if pieces:
+                pieces.append(".")
+            is_plain = step and step.isprintable() and step == step.strip()
+            pieces.append(step if is_plain else json.dumps(step))
+    return "".join(pieces) or "(whole file)"

@@ -1,4 +1,4 @@
-"""JSON, also with the comments and trailing commas that editors' settings have."""
+"""Read JSON, also with the comments and trailing commas that editors' settings have."""
 
 from __future__ import annotations
 
@@ -6,27 +6,39 @@ import json
 import re
 
 from samcal.sides.files.keys.brackets import Syntax
-from samcal.sides.files.keys.entries import KeyEntry
+from samcal.sides.files.keys.entries import Key, KeyEntry
 from samcal.textfiles import LineProblem
 
-_STRING = r'"(?>(?:[^"\\\n]|\\.)*)"'
+_STRING = r'"(?:[^"\\\n]++|\\.)*+"'
 _COMMENT = r"//[^\n]*|/\*(?s:.*?)\*/"
-_BLANK = rf"(?>(?:\s|{_COMMENT})*)"
-_NOT_JSON = re.compile(rf"({_STRING}|[\[{{]\s*,)|{_COMMENT}|,(?={_BLANK}[\]}}])")
+_BLANK = rf"(?:\s++|{_COMMENT})*+"
+# What is kept is matched too, so that nothing inside it is taken for a comment or a last comma.
+_EXTENSION = re.compile(rf"(?P<kept>{_STRING}|[\[{{]\s*,)|{_COMMENT}|,(?={_BLANK}[\]}}])")
+
+
+def _read_key(written: str) -> Key:
+    return (json.loads(written),)
+
+
 _SYNTAX = Syntax(
-    re.compile(_BLANK),
-    re.compile(rf"({_STRING}){_BLANK}:"),
-    re.compile(rf"{_STRING}|[\w.+-]+"),
-    lambda key: (json.loads(key),),
+    blank=re.compile(_BLANK),
+    key=re.compile(rf"({_STRING}){_BLANK}:"),
+    scalar=re.compile(rf"{_STRING}|[\w.+-]+"),
+    read_key=_read_key,
 )
 
 
 def read(text: str) -> KeyEntry:
-    strict = _NOT_JSON.sub(lambda match: match[1] or re.sub(r"[^\n]", " ", match[0]), text)
+    """Return the entry of a JSON document."""
     try:
-        json.loads(strict, parse_int=str)
+        # Python refuses to convert a very long integer, which JSON allows.
+        json.loads(_EXTENSION.sub(_blanked_unless_kept, text), parse_int=str)
     except json.JSONDecodeError as error:
         raise LineProblem(error.lineno, f"this is not valid JSON: {error.msg}") from None
     root = _SYNTAX.value(text, _SYNTAX.skip(text, 0))
     root.start, root.end = 0, len(text)
     return root
+
+
+def _blanked_unless_kept(match: re.Match[str]) -> str:
+    return match["kept"] or re.sub(r"[^\n]", " ", match[0])

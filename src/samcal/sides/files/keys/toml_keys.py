@@ -1,4 +1,4 @@
-"""TOML: `tomllib` judges the text and reads the keys, and this finds where they stand."""
+"""Read TOML. `tomllib` judges the text and reads the keys, and this finds where they stand."""
 
 from __future__ import annotations
 
@@ -6,135 +6,212 @@ import json
 import re
 import tomllib
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 from samcal.sides.files.keys.brackets import Syntax
-from samcal.sides.files.keys.entries import Key, KeyEntry, check_depth, document, line_end, section
+from samcal.sides.files.keys.entries import (
+    Key,
+    KeyEntry,
+    Style,
+    check_depth,
+    document,
+    line_end,
+    section,
+)
 from samcal.textfiles import LineProblem, line_at
 
-_STRING = r""""(?>(?:[^"\\\n]|\\.)*)"|'[^'\n]*'"""
+_STRING = r""""(?:[^"\\\n]++|\\.)*+"|'[^'\n]*'"""
 _LONG_STRING = r'"""(?:[^\\]|\\[\s\S])*?"{3,5}|' + r"'''[\s\S]*?'{3,5}"
-_KEY = rf"(?>(?:{_STRING}|[\w. \t-])+)"
-_HEADER = re.compile(rf"(\[\[?)({_KEY})")
+_BLANK = r"(?:\s++|#[^\n]*)*+"
+_KEY = rf"(?:{_STRING}|[\w. \t-])++"
+_HEADER = re.compile(rf"(?P<brackets>\[\[?)(?P<key>{_KEY})")
+_TOKEN = re.compile(
+    rf"{_LONG_STRING}|{_STRING}|(?P<blank>#[^\n]*|\n|,(?={_BLANK}\}}))|(?P<bracket>[\[\]{{}}])"
+)
+_PLACE_OF_ERROR = re.compile(r" \(at (?:line (?P<line>\d+))?.*")
 
 
 def _read_key(written: str) -> Key:
     if re.fullmatch(r"[\w-]+\s*", written):
         return (written.strip(),)
-    table, parts = tomllib.loads(f"{written} = 0"), []
+    table = tomllib.loads(f"{written} = 0")
+    names = []
     while table:
-        ((part, table),) = table.items()
-        parts.append(part)
-    return tuple(parts)
+        ((name, table),) = table.items()
+        names.append(name)
+    return tuple(names)
 
 
 _SYNTAX = Syntax(
-    re.compile(r"(?>(?:\s|#[^\n]*)*)"),
-    re.compile(rf"({_KEY})="),
-    re.compile(rf"{_LONG_STRING}|{_STRING}|[\w.:+-]+(?: \d[\w.:+-]+)?"),
-    _read_key,
+    blank=re.compile(_BLANK),
+    key=re.compile(rf"({_KEY})="),
+    scalar=re.compile(rf"{_LONG_STRING}|{_STRING}|[\w.:+-]+(?: \d[\w.:+-]+)?"),
+    read_key=_read_key,
 )
 
 
 def read(text: str) -> KeyEntry:
+    """Return the entry of a TOML document, whose members are its sections."""
+    _validate(text)
+    root = document(text, [])
+    # A subtable of an item of an array of tables lies inside it, as it means nothing without it.
+    open_entries: list[tuple[Key, KeyEntry]] = [((), root)]
+    for table in _tables(text):
+        path = table.key
+        while not _lies_in(path, *open_entries[-1]):
+            open_entries.pop()
+        if path and isinstance(path[-1], int) and open_entries[-1][0] != path[:-1]:
+            items = section(text, path[:-1], table.start, table.end, [])
+            items.style = Style.SECTION_LIST
+            _append(items, open_entries)
+            open_entries.append((path[:-1], items))
+        _append(table, open_entries)
+        if path and isinstance(path[-1], int):
+            open_entries.append((path, table))
+    return root
+
+
+def _lies_in(path: Key, outer_path: Key, outer: KeyEntry) -> bool:
+    if outer.style is Style.SECTION_LIST:
+        return path[:-1] == outer_path
+    return path[: len(outer_path)] == outer_path
+
+
+def _append(table: KeyEntry, open_entries: list[tuple[Key, KeyEntry]]) -> None:
+    """Make a table the last member of the innermost open entry, with a key relative to that."""
+    outer_path, outer = open_entries[-1]
+    table.key = table.key[len(outer_path) :]
+    outer.members.append(table)
+    for _, entry in open_entries[1:]:
+        entry.end = table.end
+        entry.value = slice(entry.start, entry.end)
+
+
+def _validate(text: str) -> None:
     try:
         tomllib.loads(text)
     except ValueError as error:
-        place = re.search(r" \(at (?:line (\d+))?.*", str(error))
-        line = int(place[1]) if place and place[1] else line_at(text, len(text.rstrip()))
-        reason = str(error).removesuffix(place[0] if place else "")
-        raise LineProblem(line, f"this is not valid TOML: {reason}") from None
-    sections: list[KeyEntry] = []
-    # A subtable of an item of an array of tables lies inside it, as it means nothing without it.
-    items: list[tuple[Key, KeyEntry]] = []
-    for path, start, end, members in _tables(text):
-        while items and path[: len(items[-1][0])] != items[-1][0]:
-            items.pop()
-        table = section(text, path[len(items[-1][0]) :] if items else path, start, end, members)
-        (items[-1][1].members if items else sections).append(table)
-        for _, item in items:
-            item.end = table.end
-        if path and isinstance(path[-1], int):
-            items.append((path, table))
-    return document(text, sections)
+        try:
+            tomllib.loads(_with_inline_tables_on_one_line(text))
+        except ValueError:
+            raise _problem(text, str(error)) from None
 
 
-def _tables(text: str) -> Iterator[tuple[Key, int, int, list[KeyEntry]]]:
-    """Each header's path, with the index of every array in it, its span, and its keys."""
-    lengths: Counter[Key] = Counter()
-    at = _SYNTAX.skip(text, 0)
-    while at < len(text):
+def _problem(text: str, message: str) -> LineProblem:
+    place = _PLACE_OF_ERROR.search(message)
+    line = int(place["line"]) if place and place["line"] else line_at(text, len(text.rstrip()))
+    return LineProblem(line, f"this is not valid TOML: {_PLACE_OF_ERROR.sub('', message)}")
+
+
+def _with_inline_tables_on_one_line(text: str) -> str:
+    """Take out the line ends and last commas that TOML 1.1 allows in braces, and `tomllib` not."""
+    open_brackets: list[str] = []
+
+    def rewritten(token: re.Match[str]) -> str:
+        if token["bracket"] in ("[", "{"):
+            open_brackets.append(token["bracket"])
+        elif token["bracket"] and open_brackets:
+            open_brackets.pop()
+        elif token["blank"] and open_brackets[-1:] == ["{"]:
+            return " "
+        return token[0]
+
+    return _TOKEN.sub(rewritten, text)
+
+
+def _tables(text: str) -> Iterator[KeyEntry]:
+    """Yield each section. Its key is its whole path, with the index of every array on it."""
+    lengths: Counter[Key] = Counter()  # of the arrays of tables so far
+    position = _SYNTAX.skip(text, 0)
+    while position < len(text):
         path: Key = ()
-        start = end = at
-        if header := _HEADER.match(text, at):
-            parts = _read_key(header[2].strip())
-            check_depth(len(parts), text, at)
-            for count, part in enumerate(parts, 1):
-                path += (part,)
-                lengths[path] += header[1] == "[[" and count == len(parts)
-                path += (lengths[path] - 1,) if lengths[path] else ()
-            end = line_end(text, at)
+        start = end = position
+        if header := _HEADER.match(text, position):
+            names = _read_key(header["key"].strip())
+            check_depth(len(names), text, position)
+            for count, name in enumerate(names, 1):
+                path += (name,)
+                if header["brackets"] == "[[" and count == len(names):
+                    lengths[path] += 1
+                if lengths[path]:
+                    path += (lengths[path] - 1,)
+            end = line_end(text, position)
         members = []
-        at = _SYNTAX.skip(text, end)
-        while at < len(text) and text[at] != "[":
-            members.append(_SYNTAX.member(text, at))
-            members[-1].end = line_end(text, members[-1].end)
-            at = _SYNTAX.skip(text, members[-1].end)
-        yield path, start, end, members
+        position = _SYNTAX.skip(text, end)
+        while position < len(text) and text[position] != "[":
+            member = _SYNTAX.member(text, position)
+            member.end = line_end(text, member.end)
+            members.append(member)
+            position = _SYNTAX.skip(text, member.end)
+        yield section(text, path, start, end, members)
 
 
 def can_splice(good: KeyEntry, bad: KeyEntry) -> bool:
-    """Whether no mixture defines a table twice, as a header and a dotted key for it would."""
-    ours, theirs = (dict(_definitions(root, ())) for root in (good, bad))
-    astray = any(
-        isinstance(part, int) for root in (good, bad) for e in root.members for part in e.key[:-1]
-    )
-    return not astray and all(theirs.get(path, how) == how for path, how in ours.items())
+    """Tell whether no mixture defines a table twice, as a header and a dotted key for it would."""
+    if _has_scattered_array(good) or _has_scattered_array(bad):
+        return False
+    in_bad = dict(_definitions(bad, ()))
+    return all(in_bad.get(path, how) == how for path, how in dict(_definitions(good, ())).items())
 
 
-def _definitions(table: KeyEntry, path: Key) -> Iterator[tuple[Key, object]]:
-    """How each path comes to exist. Headers come first, so that a dotted key overrides them."""
-    for entry in sorted(table.members, key=lambda e: (e.style != "section", -len(e.key))):
-        full = path + entry.key
-        for length in range(len(path) + 1, len(full) + 1):
-            if entry.style == "section":
-                yield full[:length], [type(part) is int for part in full[length:]][:1] == [True]
+def _has_scattered_array(root: KeyEntry) -> bool:
+    """Tell whether another table stands between an item of an array and one of its subtables."""
+    return any(isinstance(step, int) for entry in root.descendants() for step in entry.key[:-1])
+
+
+def _definitions(table: KeyEntry, path: Key) -> Iterator[tuple[Key, Hashable]]:
+    """Yield how each path comes to exist. Headers come first, so that a dotted key overrides them.
+
+    The items of an array all get the same path, since any two of them may be matched.
+    """
+    has_header = (Style.SECTION, Style.SECTION_LIST)
+    for entry in sorted(table.members, key=lambda e: (e.style not in has_header, -len(e.key))):
+        full_path = path + entry.key
+        for length in range(len(path) + 1, len(full_path) + 1):
+            is_last = length == len(full_path)
+            if entry.style not in has_header:
+                yield full_path[:length], (path, is_last)
             else:
-                yield full[:length], (path, length == len(full))
-        if entry.style == "section":
-            yield from _definitions(entry, full)
+                yield full_path[:length], entry.style if is_last else Style.SECTION
+        if entry.style is Style.SECTION:
+            yield from _definitions(entry, full_path)
+        elif entry.style is Style.SECTION_LIST:
+            for item in entry.members:
+                yield from _definitions(item, (*full_path, 0))
 
 
 def inline(root: KeyEntry) -> str:
-    """The same document with every table inline, and every value as it was spelt."""
+    """Return the same document with every table inline, and every value as it was spelt."""
     top: dict[Any, Any] = {}
     _gather(root, top)
-    return "".join(f"{pair}\n" for pair in _pairs(top))
+    return "".join(f"{pair}\n" for pair in _spelt_pairs(top))
 
 
-def _gather(table: KeyEntry, found: dict[Any, Any]) -> None:
+def _gather(table: KeyEntry, values: dict[Any, Any]) -> None:
+    """Put a table's members into nested dicts. An array of tables has its indices as keys."""
     for entry in table.members:
-        is_table, inner = entry.style in ("section", "flow"), found
-        for part in entry.key if is_table else entry.key[:-1]:
-            inner = inner.setdefault(part, {})
-        if is_table:
+        is_nested = entry.is_table or entry.style is Style.SECTION_LIST
+        inner = values
+        for step in entry.key if is_nested else entry.key[:-1]:
+            inner = inner.setdefault(step, {})
+        if is_nested:
             _gather(entry, inner)
         else:
             inner[entry.key[-1]] = entry.spelt
 
 
-def _pairs(table: dict[Any, Any]) -> list[str]:
-    return [
-        f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else json.dumps(key, ensure_ascii=False)}"
-        f" = {_written(value)}"
-        for key, value in table.items()
-    ]
+def _spelt_pairs(table: dict[Any, Any]) -> list[str]:
+    return [f"{_spelt_key(key)} = {_spelt_value(value)}" for key, value in table.items()]
 
 
-def _written(value: str | dict[Any, Any]) -> str:
+def _spelt_key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else json.dumps(key, ensure_ascii=False)
+
+
+def _spelt_value(value: str | dict[Any, Any]) -> str:
     if isinstance(value, str):
         return value
     if 0 in value:
-        return f"[{', '.join(map(_written, value.values()))}]"
-    return f"{{{', '.join(_pairs(value))}}}"
+        return f"[{', '.join(map(_spelt_value, value.values()))}]"
+    return f"{{{', '.join(_spelt_pairs(value))}}}"

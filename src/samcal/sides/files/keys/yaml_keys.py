@@ -1,4 +1,4 @@
-"""YAML, from the positions of ruamel.yaml's events. No tag is ever constructed."""
+"""Read YAML from the positions of ruamel.yaml's events. No tag is ever constructed."""
 
 from __future__ import annotations
 
@@ -6,33 +6,71 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from samcal.sides.files.keys.entries import Key, KeyEntry, check_depth, document, line_end
+from samcal.sides.files.keys.comparing import KeyChange
+from samcal.sides.files.keys.entries import Key, KeyEntry, Style, check_depth, document, line_end
 from samcal.sides.files.splice import Edit, joined
 from samcal.textfiles import LineProblem, line_at
 
+# YAML allows these, and ruamel.yaml does not: a later version, and a tab after a line's start.
+_LATER_VERSION = re.compile(r"^%YAML[ \t]+1\.[3-9]", re.MULTILINE)
+_TAB_AFTER_TEXT = re.compile(r"(?<=\S)[ \t]++")
+# A plain key that looks like this is no text, so it is another key than the same in quotes.
+_TYPED_SCALAR = re.compile(r"[-+.]?\d[\w.:+-]*|true|false|yes|no|on|off|null|~", re.IGNORECASE)
+_KEEPS_BLANK_LINES = re.compile(r"[^|>]*.\d?\+")
+_COLON = re.compile(r"[ \t]*:?")
+_NEXT_COMMENT = re.compile(r"(?:\n[ \t\r]*(?=\n))*\n(?P<indent>[ \t]*)#[^\n]*")
+_STYLES = {
+    ("MappingStart", True): Style.FLOW_TABLE,
+    ("MappingStart", False): Style.BLOCK_TABLE,
+    ("SequenceStart", True): Style.FLOW_LIST,
+    ("SequenceStart", False): Style.BLOCK_LIST,
+}
+
 
 def read(text: str) -> KeyEntry:
+    """Return the entry of a YAML document, or of the list of them if there are several."""
+    events = iter(_events(text))
+    roots: list[KeyEntry] = []
+    for event in events:
+        if _kind(event) == "DocumentStart":
+            root = _node(text, next(events), events, 0)
+            if root.spelt:
+                root.end = line_end(text, root.end)
+                root.key = (len(roots),)
+                roots.append(root)
+    if len(roots) != 1:
+        return document(text, roots, Style.DOCUMENTS if roots else Style.BLOCK_TABLE)
+    roots[0].start, roots[0].end, roots[0].key = 0, len(text), ()
+    return roots[0]
+
+
+def as_list_of_documents(root: KeyEntry) -> KeyEntry:
+    """Return a lone document as a list of one, to compare it with a file that has several."""
+    if root.style is Style.DOCUMENTS or not root.is_table or not root.members:
+        return root
+    text = root.source
+    end = line_end(text, max(root.value.stop, root.members[-1].end))
+    lone = KeyEntry(text, root.value.start, end, root.value, root.style, root.literal, root.members)
+    lone.key = (0,)
+    return document(text, [lone], Style.DOCUMENTS)
+
+
+def _events(text: str) -> list[Any]:
     from ruamel.yaml import YAML
     from ruamel.yaml.error import YAMLError
 
+    # Each replacement is as long as what it replaces, so the positions hold for the real text.
+    readable = _LATER_VERSION.sub(lambda version: f"{version[0][:-1]}2", text)
+    readable = _TAB_AFTER_TEXT.sub(lambda blanks: " " * len(blanks[0]), readable)
+    readable = re.sub("[\udc80-\udcff\x7f-\x9f]", "?", readable)  # of an unknown code page
     try:
-        events = iter(list(YAML(typ="safe", pure=True).parse(text)))
-    except YAMLError as error:
+        return list(YAML(typ="safe", pure=True).parse(readable))
+    except (YAMLError, AssertionError) as error:  # It asserts that it knows the version.
         mark = getattr(error, "problem_mark", None)
-        at = mark.index if mark else getattr(error, "position", 0)
-        reason = getattr(error, "problem", None) or getattr(error, "reason", "")
-        line = line_at(text, min(at, len(text.rstrip())))
+        position = mark.index if mark else getattr(error, "position", 0)
+        reason = getattr(error, "problem", None) or getattr(error, "reason", error)
+        line = line_at(text, min(position, len(text.rstrip())))
         raise LineProblem(line, f"this is not valid YAML: {reason}") from None
-    roots = [_node(text, next(events), events, 0) for e in events if _kind(e) == "DocumentStart"]
-    roots = [_to_line_end(root) for root in roots if root.spelt]
-    if len(roots) == 1:
-        roots[0].start, roots[0].end = 0, len(text)
-        return roots[0]
-    for number, root in enumerate(roots):
-        root.key = (number,)
-    whole = document(text, roots)
-    whole.style = "block list" if roots else "block"
-    return whole
 
 
 def _kind(event: Any) -> str:
@@ -40,63 +78,99 @@ def _kind(event: Any) -> str:
 
 
 def _node(text: str, event: Any, events: Iterator[Any], depth: int) -> KeyEntry:
+    """Return the value that starts with this event, taking the rest of it from `events`."""
     start, end, kind = event.start_mark.index, event.end_mark.index, _kind(event)
     check_depth(depth, text, start)
     if kind == "Alias":
-        return KeyEntry(text, start, end, slice(start, end), word=f"*{event.anchor}")
-    marks = f"&{event.anchor} " * bool(event.anchor) + f"!{event.tag} " * bool(event.tag)
+        return KeyEntry(text, start, end, slice(start, end), literal=f"*{event.anchor}")
     if kind == "Scalar":
-        if event.style in ("|", ">"):
-            body = text[start:end]
-            kept = re.match(r"[^|>]*.\d?\+", body)
-            end = start + len(body.removesuffix("\n") if kept else body.rstrip("\r\n"))
-        word = f"{marks}{'quoted' if event.style else 'plain'} {event.value}"
-        return KeyEntry(text, start, end, slice(start, end), word=word)
+        return _scalar(text, event)
     members: list[KeyEntry] = []
-    while not _kind(inner := next(events)).endswith("End"):
+    inner = next(events)
+    while not _kind(inner).endswith("End"):
         member = _node(text, inner, events, depth + 1)
         if kind == "MappingStart":
-            name = getattr(inner, "value", member.spelt)
-            member = _pair(member, _node(text, next(events), events, depth + 1), name)
+            member = _keyed(_node(text, next(events), events, depth + 1), member, inner)
         else:
             member.key = (len(members),)
-        members.append(member if event.flow_style else _to_line_end(member))
+        if not event.flow_style:
+            _take_comments(member, event)
+        members.append(member)
+        inner = next(events)
     end = inner.end_mark.index if event.flow_style else members[-1].end
-    entry = KeyEntry(text, start, end, slice(start, end), "flow", marks, members)
-    if kind == "SequenceStart":
-        entry.style = "flow list" if event.flow_style else "block list"
-    elif not event.flow_style:
-        entry.style = "block"
+    style = _STYLES[kind, bool(event.flow_style)]
+    entry = KeyEntry(text, start, end, slice(start, end), style, _properties(event), members)
+    # In [a: 1], a table has no braces of its own, and no room for another key.
+    entry.indivisible = style is Style.FLOW_TABLE and text[end - 1] != "}"
     return entry
 
 
-def _pair(key: KeyEntry, value: KeyEntry, name: str) -> KeyEntry:
+def _properties(event: Any) -> str:
+    anchor = f"&{event.anchor} " if event.anchor else ""
+    tag = f"!{event.tag} " if event.tag else ""
+    return anchor + tag
+
+
+def _scalar(text: str, event: Any) -> KeyEntry:
+    start, end = event.start_mark.index, event.end_mark.index
+    spelt = text[start:end]
+    is_block = event.style in ("|", ">")
+    if is_block and _KEEPS_BLANK_LINES.match(spelt):
+        end = start + len(spelt.removesuffix("\n"))
+    elif is_block:
+        end = start + len(spelt.rstrip("\r\n"))
+    quoting = "quoted" if event.style else "plain"
+    unseen = "".join(re.findall("[\t\udc80-\udcff\x7f-\x9f]", spelt))  # The parser got others.
+    literal = f"{_properties(event)}{quoting} {event.value}{unseen}"
+    return KeyEntry(text, start, end, slice(start, end), literal=literal, indivisible=is_block)
+
+
+def _keyed(value: KeyEntry, key: KeyEntry, key_event: Any) -> KeyEntry:
+    """Return a value's entry, widened to hold its key."""
+    text = key.source
     if not value.spelt:  # An empty value is placed at whatever comes next.
-        colon = re.compile(r"[ \t]*:?").match(key.source, key.end)
+        colon = _COLON.match(text, key.end)
         value.end = colon.end() if colon else key.end
-    value.start, value.key = key.start, (name,)
+        value.value = slice(value.end, value.end)
+    before = text[max(0, key.start - 20) : key.start].rstrip(" ")
+    is_explicit = before.endswith("?")  # as in "? key"
+    value.start = text.rindex("?", 0, key.start) if is_explicit else key.start
+    name = getattr(key_event, "value", key.spelt)
+    value.key = (name,)
+    if _TYPED_SCALAR.fullmatch(name):
+        value.heading = key.spelt
     return value
 
 
-def _to_line_end(entry: KeyEntry) -> KeyEntry:
-    """A comment goes with its line: after a block of text, it would become part of that text."""
-    entry.end = line_end(entry.source, entry.end)
-    return entry
+def _take_comments(member: KeyEntry, parent_event: Any) -> None:
+    """Widen a member to the end of its line, and over the comments that are indented below it.
+
+    If a mixture put a block of text before such a comment, it would become part of that text.
+    """
+    text = member.source
+    member.end = line_end(text, member.end)
+    column = member.column
+    if _kind(parent_event) == "SequenceStart":
+        column -= len("- ")
+    while (comment := _NEXT_COMMENT.match(text, member.end)) and len(comment["indent"]) > column:
+        member.end = comment.end()
 
 
-def joined_by_anchors(changes: list[Edit], good: KeyEntry, bad: KeyEntry) -> list[Edit]:
+def joined_by_anchors(changes: list[KeyChange], good: KeyEntry, bad: KeyEntry) -> list[Edit]:
     """Make one change of those that add, move or remove an anchor and its aliases."""
     unshared = {anchor for anchor, _ in set(_anchors(good, ())) ^ set(_anchors(bad, ()))}
+    edits = [change.edit for change in changes]
     for anchor in sorted(unshared):
         mention = re.compile(rf"[&*]{re.escape(anchor)}(?![^\s,;\]}}])")
-        group = [change for change in changes if mention.search(f"{change.good} {change.bad}")]
+        group = [edit for edit in edits if mention.search(f"{edit.good} {edit.bad}")]
         if len(group) > 1:
-            changes = [change for change in changes if change not in group] + [joined(group)]
-    return changes
+            edits[edits.index(group[0])] = joined(group)
+            edits = [edit for edit in edits if edit not in group]
+    return edits
 
 
 def _anchors(entry: KeyEntry, path: Key) -> Iterator[tuple[str, Key]]:
-    if entry.word.startswith("&"):
-        yield entry.word[1:].split()[0], path
+    if entry.literal.startswith("&"):
+        yield entry.literal[1:].split()[0], path
     for member in entry.members:
         yield from _anchors(member, path + member.key)

@@ -14,11 +14,11 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from samcal.sides.files import aligning, packages, value_lists
-from samcal.sides.files.splice import Choice, Edit, Piece, Splice, concatenation
+from samcal.sides.files.splice import Choice, Edit, Piece, Pin, Splice, concatenation
 from samcal.sides.files.text import pairing, settings
 from samcal.sides.files.text.lines import Language, language_of, logical_lines, plain_lines
 from samcal.sides.files.text.statements import Body, Statement, one_for_each_line, statements_of
-from samcal.sides.secrets import masked_random_words, masked_text
+from samcal.sides.secrets import MASK, masked_random_words, masked_text, secrets_set_in
 
 _LONGEST_NAME = 200
 _PYTHON_KEYWORD = re.compile(r"(?:async\s+)?(\w*)")
@@ -35,7 +35,9 @@ def compare_text(file_name: str, good: str, bad: str, *, by_hunks: bool, lossles
     old = one_for_each_line(plain_lines(good_text))
     new = one_for_each_line(plain_lines(bad_text))
     if language is Language.OTHER and all(map(_is_setting_or_remark, old + new)):
-        comparison = _Comparison(language, by_hunks=False, keeps_remarks=not lossless)
+        # Lines of one word each pass for settings, but may be any content.
+        is_word_list = "=" not in good + bad
+        comparison = _Comparison(language, by_hunks and is_word_list, keeps_remarks=not lossless)
         if not lossless:
             new = [line for line in new if not settings.is_remark(line.text)]
     else:
@@ -46,6 +48,8 @@ def compare_text(file_name: str, good: str, bad: str, *, by_hunks: bool, lossles
         if good_lines.stray_brackets == bad_lines.stray_brackets:
             old, new = statements_of(good_lines), statements_of(bad_lines)
     root = comparison.body(old, new, "")
+    if not comparison.by_hunks:
+        _mask_names(comparison.changes, good, bad)
     return Splice(root, comparison.changes, drops_last_line_end=not (good or bad).endswith("\n"))
 
 
@@ -53,10 +57,18 @@ def _with_last_line_end(text: str) -> str:
     return text + "\n" if text and not text.endswith("\n") else text
 
 
+def _mask_names(changes: list[Edit], good: str, bad: str) -> None:
+    """Mask the secrets that are only known as such by the lines around them."""
+    secrets = set(secrets_set_in(good)) ^ set(secrets_set_in(bad))
+    for secret in sorted(secrets, key=len, reverse=True):
+        for edit in changes:
+            edit.name = edit.name.replace(" ".join(secret.split()), MASK)
+
+
 def _is_setting_or_remark(line: Statement) -> bool:
     if line.text.rstrip().endswith(("{", "[", "(")):
         return False
-    return bool(settings.subject(line.text)) or settings.is_remark(line.text)
+    return settings.is_setting(line.text) or settings.is_remark(line.text)
 
 
 class _StatementEdit(NamedTuple):
@@ -159,7 +171,7 @@ class _Comparison:
             else:
                 choice = Choice(edit, before, after)
                 if len(differing) == 1 and index == 0:
-                    value_lists.split_lines(choice, new.first_line.number)
+                    value_lists.split_lines(choice, old.first_line.number, new.first_line.number)
                 pieces.append(choice)
             if index < body_count:
                 old_body, new_body = old.bodies[index], new.bodies[index]
@@ -176,17 +188,17 @@ class _Comparison:
             edit.name = _statement_name(result.statement)
             if edit.good == edit.bad:
                 edit.name += " (moved)"
-        if old and new:
-            packages.mark_requirement_line(edit, old.text, new.text)
+        if old and new and self.language is not Language.PYTHON:
+            packages.mark_text(edit, old.text, new.text, Pin("", ""))
         return result
 
     def _choice(self, change: _StatementEdit) -> Choice:
         """Return the choice for an edit in one place, and give the edit its parts."""
         edit, old, new = change
         choice = Choice(edit, _text_of(old), _text_of(new))
-        if old and new and edit.package is None:
+        if old and new and (edit.package is None or edit.package.is_plain_value):
             if _line_count(new.text) > 1:
-                value_lists.split_lines(choice, new.first_line.number)
+                value_lists.split_lines(choice, old.first_line.number, new.first_line.number)
             elif not self.by_hunks and self.language is Language.OTHER:
                 value_lists.split_setting(choice)
         elif new and not old and self.language is not Language.PYTHON:

@@ -11,6 +11,9 @@ _SETTING = re.compile(
     r"|([A-Za-z][\w.-]*)(?:\[[\w, .-]*\])?(?:\s+#.*)?",
     re.DOTALL,
 )
+_OPTION_OF_PIP = re.compile(
+    r"-[rcefi]\s|--(?:(?:extra-)?index-url|find-links|trusted-host|(?:no|only)-binary|pre)\b"
+)
 _REMARK = re.compile(r"\s*(?:$|#(?![!\w]))")
 _VERSION_CONSTRAINT = re.compile(r"[=<>~]=")
 
@@ -19,6 +22,11 @@ def subject(line: str) -> str | None:
     """Return the name of what a line sets, if it sets anything."""
     setting = _SETTING.fullmatch(line.strip())
     return setting[setting.lastindex or 0] if setting else None
+
+
+def is_setting(line: str) -> bool:
+    """Tell whether a line sets something, or is an option among requirements."""
+    return bool(subject(line) or _OPTION_OF_PIP.match(line))
 
 
 def identity(line: str) -> str | None:

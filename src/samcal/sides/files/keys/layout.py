@@ -1,0 +1,74 @@
+"""Work out the text that stands between members, and for none, when members come and go."""
+
+from __future__ import annotations
+
+import re
+
+from samcal.sides.files.keys.entries import KeyEntry, Style
+
+_WIDEST_INDENT = 1000  # A file may be one long line, which must not be searched for each value.
+_BY_COMMAS = (Style.FLOW_TABLE, Style.FLOW_LIST)
+_DASH = re.compile(r"^(?:[^#\n]*?[ \t])??(-)(?:\s|$)", re.MULTILINE)
+
+
+def goes_by_indentation(entry: KeyEntry) -> bool:
+    """Tell whether the column at which the members start may have a meaning."""
+    return entry.style not in (*_BY_COMMAS, Style.ELEMENT)
+
+
+def gaps_before(entry: KeyEntry, shift: int) -> dict[KeyEntry | None, str]:
+    """Return the text between each member and the one before it."""
+    return {
+        member: entry.cut(previous.end, member.start, shift)
+        for previous, member in zip(entry.members, entry.members[1:], strict=False)
+    }
+
+
+def usual_gap(entry: KeyEntry, shift: int) -> str:
+    """Return what to put before a member that this entry's text does not have, or has first."""
+    first = entry.members[0]
+    lead = entry.source[max(0, first.start - _WIDEST_INDENT) : first.start].rpartition("\n")[2]
+    shares_line = bool(lead.strip())
+    indent = re.sub(r"[^\t]", " ", lead)[: max(len(lead) + shift, 0)] + " " * shift
+    if entry.style in _BY_COMMAS:
+        return ", " if shares_line else f",\n{indent}"
+    if entry.style is Style.ELEMENT and shares_line:
+        return ""
+    if entry.style is Style.DOCUMENTS:
+        return "\n---\n"
+    if entry.style is Style.BLOCK_LIST:
+        dash_column = _first_dash_column(entry) + shift
+        return "\n" + (" " * dash_column + "- ").ljust(len(indent))
+    return f"\n{indent}"
+
+
+def with_blank_lines_of(model: str, gap: str) -> str:
+    """Return a gap with as many blank lines as another has, so that additions look as they did."""
+    blank_lines = len(re.findall(r"\n(?=[ \t\r]*\n)", model))
+    return gap.replace("\n", "\n" * (blank_lines + 1), 1)
+
+
+def emptied(entry: KeyEntry, shift: int) -> str | None:
+    """Return the text of an entry without its members, or None if it is nothing without them."""
+    head, tail = entry.head(shift), entry.tail(shift)
+    if entry.style in _BY_COMMAS:
+        return head + re.sub(r"^\s*,", "", tail)
+    if entry.style is Style.BLOCK_TABLE:
+        return head + "{}" + tail
+    if entry.style is Style.BLOCK_LIST:
+        # Dashes may stand right below their key, but brackets must be indented.
+        return entry.cut(entry.start, _first_dash(entry), shift) + "  []" + tail
+    if entry.style is Style.SECTION_LIST:
+        return None
+    return head.rstrip() + tail
+
+
+def _first_dash(entry: KeyEntry) -> int:
+    start = entry.value.start
+    dash = _DASH.search(entry.source[start : entry.members[0].start + 1])
+    return int(start + (dash.start(1) if dash else 0))
+
+
+def _first_dash_column(entry: KeyEntry) -> int:
+    dash = _first_dash(entry)
+    return dash - entry.source.rfind("\n", 0, dash) - 1
