@@ -148,7 +148,8 @@ class HttpDescription(BoxDescription):
 
     @property
     def label_meaning(self) -> LabelMeaning:
-        return LabelMeaning(LabelKind.HTTP_STATUS if self.label == "status" else LabelKind.PLAIN)
+        kinds = {"status": LabelKind.HTTP_STATUS, "error": LabelKind.RAISED}
+        return LabelMeaning(kinds.get(self.label, LabelKind.PLAIN))
 
     @property
     def label_rule(self) -> str:
@@ -184,7 +185,8 @@ class CommandDescription(PassingDescription):
     def label_meaning(self) -> LabelMeaning:
         if measure := parse_measure(self.label):
             return LabelMeaning(LabelKind.MEASURED, measure)
-        return LabelMeaning(LabelKind.EXIT_STATUS if self.label == "status" else LabelKind.PLAIN)
+        kinds = {"status": LabelKind.EXIT_STATUS, "error": LabelKind.RAISED}
+        return LabelMeaning(kinds.get(self.label.strip().lower(), LabelKind.PLAIN))
 
     @property
     def label_rule(self) -> str:

@@ -131,7 +131,7 @@ box_options = _all(
     click.option(
         "--label",
         metavar="RULE",
-        help="status, stdout or regex:PATTERN; json or lines for many outputs; "
+        help="status, error, stdout or regex:PATTERN; json or lines for many outputs; "
         f"a measurement, in quotes: {_MEASURED_EXAMPLES}; "
         "json:FIELD with --url.  [default: status]",
     ),

@@ -50,7 +50,8 @@ def _single_result(result: Result, form: TextForm) -> Iterator[str]:
     if result.reason == "past runs":
         yield printable(result.summary)
     else:
-        yield f"{counted(result.queries, 'run')}. {printable(result.summary)}"
+        summary = result_workings(result).short_summary
+        yield f"{counted(result.queries, 'run')}. {printable(summary)}"
 
 
 def _many_outputs(many: ManyResult, form: TextForm) -> Iterator[str]:

@@ -44,11 +44,11 @@ class LabelKind(Enum):
     PLAIN = auto()  # any value, with no meaning that samcal knows of
     EXIT_STATUS = auto()
     HTTP_STATUS = auto()
-    RAISED = auto()  # what a function raised, or RETURNED
+    RAISED = auto()  # what a function raised or a program gave as its error, or RETURNED
     MEASURED = auto()  # whether a measurement is past its threshold
 
 
-RETURNED = "ok"  # the label of a call that raised nothing
+RETURNED = "ok"  # the label of a call that raised nothing, or of a run with no error
 
 _STATUS_WORDS = {LabelKind.EXIT_STATUS: "exit", LabelKind.HTTP_STATUS: "HTTP"}
 

@@ -70,3 +70,27 @@ def test_the_output_is_the_body_by_member_without_secrets(server, monkeypatch):
     server.answer = lambda handler: handler.give(b'{"id": 1, "bad key": "\\u0068unter22"}', 400)
     reply = samcal.Http(server.url, headers={"X-Key": "KEY"}).run({"a": 1})
     assert reply.output.splitlines() == ["{", '"id": 1,', '"bad key": "***"', "}"]
+
+
+@pytest.mark.parametrize(
+    ("body", "status", "label"),
+    [
+        (b'{"error": "none"}', 200, "ok"),
+        (b"", 404, "HTTP 404"),
+        (
+            b'{"request_id": "a1b2", "error": "Bad Request", "message": "size 90 is over 64"}',
+            400,
+            "HTTP 400: size # is over #",
+        ),
+        (b'{"errors": {"a": ["cannot go with b"]}}', 422, 'HTTP 422: "cannot go with b"'),
+        (b"<!DOCTYPE html>\n<h1>No such page</h1>", 404, "HTTP 404: No such page"),
+        (b'{"detail": "swordfish is old"}', 401, "HTTP 401: *** is old"),
+    ],
+)
+def test_the_label_error_is_the_status_with_the_message(server, monkeypatch, body, status, label):
+    monkeypatch.setenv("KEY", "swordfish")
+    server.answer = lambda handler: handler.give(body, status)
+    box = samcal.Http(server.url, label="error", headers={"X-Key": "KEY"})
+    reply = box.run(POINT)
+    assert reply.label == label
+    assert not reply_notes(box.describe(), [reply.error_text])

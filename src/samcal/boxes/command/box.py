@@ -41,10 +41,10 @@ class Command(Box):
 
     In `argv`, the argument `{flags}` becomes the names of the Boolean features that are on,
     `{flags:,}` the same joined by commas, `{NAME}` the value of a feature, and `{tmp}` a scratch
-    folder for that run alone. `label` is "status" (the default), "stdout", "regex:PATTERN" or a
-    measured one, such as "time>2s"; or, for `learn_many`, "json" or "lines". `passing` has, by
-    feature, any of the keys arg, args, off, env, unset and stdin. The folder `keep_output` gets
-    each run's output.
+    folder for that run alone. `label` is "status" (the default), "error", "stdout",
+    "regex:PATTERN" or a measured one, such as "time>2s"; or, for `learn_many`, "json" or "lines".
+    `passing` has, by feature, any of the keys arg, args, off, env, unset and stdin. The folder
+    `keep_output` gets each run's output.
 
     Using a `Command` does not change it, so one may serve several problems.
     """
@@ -209,6 +209,8 @@ class Command(Box):
         error_text = excerpt(stderr)
         if process.status and not error_text:
             error_text = excerpt(stdout)
+        if self._rule.needs_masked_output:
+            process = process._replace(stdout=stdout.encode(), stderr=stderr.encode())
         label = self._rule.label(process)
         if not process.cut_short and process.status >= 0:  # else the label is our own word
             label = masker.scrubbed_label(label)

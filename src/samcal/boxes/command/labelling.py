@@ -18,13 +18,16 @@ from typing import Any
 
 from samcal.boxes.command.process import FinishedProcess, Streams, run_process
 from samcal.errors import UsageError, suggest
-from samcal.search.labels import Ending
+from samcal.search.labels import RETURNED, Ending, read_ending
 from samcal.search.measures import NUMBER, QUANTITIES, QUANTITY_BY_NAME, Measure, parse_measure
+from samcal.search.messages import WIDEST_LINE, LineKind, kind_of, telling_line, without_variation
 from samcal.space.values import Label
+from samcal.space.wording import printable, shorten
 
 _CANNOT_TEST_STATUS = 125  # as for `git bisect run`
 _LONGEST_LABEL = 65_536  # characters; a longer output would swell the journal, and is hashed
 _START_OF_LONG_LABEL = 200
+_LONGEST_LINE_READ = 2_000  # characters of a message; masking a huge line would be slow
 _NUMBER_WITH_COMMAS = r"-?\d{1,3}(?:,\d{3})+(?!\d)(?:\.\d+)?"
 # "nan" and "inf" are matched so that an earlier number is not taken in their place.
 _PRINTED_NUMBER = re.compile(rf"(?<![\w.])(?:{_NUMBER_WITH_COMMAS}|{NUMBER}|(?i:nan|inf)\b)")
@@ -38,6 +41,8 @@ class LabelRule(ABC):
     many = False  # whether a run gives a label for each of many outputs
     missing: Label = None  # with many outputs, the label of one that a run does not mention
     metered = False  # whether the rule needs the run's `usage`
+    # Whether the rule rewrites what it reads, after which a secret could no longer be recognised.
+    needs_masked_output = False
 
     def label(self, process: FinishedProcess) -> Any:
         """Return the label of a run. Raise ValueError if this rule cannot read its output."""
@@ -78,6 +83,26 @@ class _StdoutRule(LabelRule):
             return text
         digest = hashlib.sha256(text.encode()).hexdigest()
         return f"{text[:_START_OF_LONG_LABEL]}... (sha256 {digest})"
+
+
+class _ErrorRule(LabelRule):
+    """The label is "ok", or the line that says why the program failed, without what varies."""
+
+    needs_masked_output = True
+
+    def _read(self, process: FinishedProcess) -> str:
+        if process.status == 0:
+            return RETURNED
+        line = telling_line(_decode(process.stderr))
+        if not line or kind_of(line) is LineKind.WARNING:
+            # Standard output is mostly results, so only a line that complains counts there.
+            line = telling_line(_decode(process.stdout))
+            if kind_of(line) < LineKind.COMPLAINT:
+                return f"exit {process.status}"
+        label = message_as_label(line)
+        if label == RETURNED or read_ending(label):  # It must not pass for a word of ours.
+            return f"exit {process.status}: {label}"
+        return label
 
 
 class _JsonRule(LabelRule):
@@ -215,6 +240,7 @@ class _MeasuredRule(LabelRule):
 
 _PLAIN_RULES: dict[str, type[LabelRule]] = {
     "status": _StatusRule,
+    "error": _ErrorRule,
     "stdout": _StdoutRule,
     "json": _JsonRule,
     "lines": _LinesRule,
@@ -238,6 +264,11 @@ def parse_label_rule(text: str) -> LabelRule:
         f"{', '.join(others)} or {last}, as {QUANTITIES[0].example} does; not {text!r}"
         + suggest(before_comparison, (*_PLAIN_RULES, *QUANTITY_BY_NAME))
     )
+
+
+def message_as_label(line: str) -> str:
+    """Return an error message as a label, which is the same at each run that fails in this way."""
+    return shorten(printable(without_variation(line[:_LONGEST_LINE_READ])), WIDEST_LINE)
 
 
 def outputs_from_json(text: str | bytes) -> dict[str, Label]:

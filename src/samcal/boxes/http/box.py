@@ -20,12 +20,12 @@ from samcal.boxes.caller import caller
 from samcal.boxes.command.labelling import label_from_json, outputs_from_json
 from samcal.boxes.command.passing import text_of
 from samcal.boxes.description import HttpDescription
-from samcal.boxes.http.error_replies import blanked, blanked_label, headline
+from samcal.boxes.http.error_replies import blanked, blanked_label, error_label, headline
 from samcal.boxes.http.pacing import Pace, retry_after
 from samcal.boxes.http.urls import public_part, secrets_in, with_parameters
 from samcal.boxes.output import both_ends, one_member_to_a_line, valid_text
 from samcal.errors import BlackBoxError, UsageError, import_extra
-from samcal.search.labels import read_ending
+from samcal.search.labels import RETURNED, read_ending
 from samcal.search.messages import excerpt
 from samcal.search.settings import check_positive, check_whole
 from samcal.sides.secrets import looks_secret, secrets_set_in
@@ -64,8 +64,8 @@ class _Retry(Exception):
 class Http(Box):
     """A URL that gets each point as a JSON body (`send="json"`) or as query parameters.
 
-    `label` is "status" (the default), "json:FIELD" (dots go deeper) or, for `learn_many`, "json".
-    `headers` maps
+    `label` is "status" (the default), "error", "json:FIELD" (dots go deeper) or, for `learn_many`,
+    "json". `headers` maps
     a header to the *name* of the environment variable that holds its value. `rate` is the most
     requests a second, and `timeout` the seconds for one, in all. A transport failure, 429, 502, 503
     or 504 is never a label, and is retried, by default 6 times. But a POST or PATCH may have been
@@ -93,8 +93,10 @@ class Http(Box):
             raise UsageError(f"send must be json or query, not {send!r}")
         self.label_decides = label is not None
         label = "status" if label is None else label
-        if not re.fullmatch(r"status|json(:.+)?", label):
-            raise UsageError(f"a service's label is status, json:FIELD or json, not {label!r}")
+        if not re.fullmatch(r"status|error|json(:.+)?", label):
+            raise UsageError(
+                f"a service's label is status, error, json:FIELD or json, not {label!r}"
+            )
         if method and not _TOKEN.fullmatch(method):
             raise UsageError(f"{method!r} is no HTTP method")
         self._retries = _DEFAULT_RETRIES if retries is None else retries
@@ -111,7 +113,7 @@ class Http(Box):
         self._variables_by_header = dict(headers or {})
         self._pace = Pace(1 / rate if rate else 0.0)
         self.many = label == "json"
-        self.label_type = int if label == "status" else None
+        self.label_type = {"status": int, "error": str}.get(label)
 
         import_extra("httpx", "http")
         self._headers()  # so that a variable that is not set is an error before the first run
@@ -192,7 +194,10 @@ class Http(Box):
         self._pace.wait_for_turn(stopped)
         try:
             connections.send(
-                exchange, needs_body=self._label != "status", timeout=self._timeout, stopped=stopped
+                exchange,
+                needs_body=self._label.startswith("json"),
+                timeout=self._timeout,
+                stopped=stopped,
             )
         except TimeoutError:
             failure = f"timed out after {self._timeout:g} s"
@@ -238,6 +243,9 @@ class Http(Box):
             error_text = f"{status}: {body_excerpt}" if body_excerpt else status
         if self._label == "status":
             return Reply(reply.status_code, error_text, output=output)
+        if self._label == "error":
+            label = RETURNED if reply.is_success else error_label(reply.status_code, output)
+            return Reply(label, error_text, output=output)
         body = exchange.text()
         try:
             label = blanked_label(self._label_in(body), self._likely_secrets())

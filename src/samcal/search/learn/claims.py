@@ -135,14 +135,15 @@ def _note_on_lack_of_variety(group: OutputGroup) -> Iterator[str]:
         last_error = f" The last one printed: {telling_line(error_texts[-1])}"
     advice = f"so check the set-up before you trust this.{last_error}"
 
+    is_one_plain_output = group.names == [SINGLE] and not group.meaning.tells_success
     if group.meaning.measure is not None:
         any_measured = any(isinstance(label, bool) or label == TOO_CLOSE for label in labels)
         if run_count and not any_measured:
             yield f"No run could be measured, {advice}"
-    elif group.has_statuses and strategy.success is None and run_count > 1:
+    elif group.meaning.tells_success and strategy.success is None and run_count > 1:
         finding = "Every run failed alike" if len(labels) == 1 else "No run succeeded"
         yield f"{finding}, {advice}"
-    elif len(labels) == 1 and last_error and group.names == [SINGLE] and not group.has_statuses:
+    elif len(labels) == 1 and last_error and is_one_plain_output:
         yield f"Every run gave {labels[0]!r}, and had something to say.{last_error}"
     elif len(labels) == 1 and not strategy.evidence.complete:
         yield (
