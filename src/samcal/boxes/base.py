@@ -1,4 +1,4 @@
-"""The one wrapper around a user's black box."""
+"""What every black box offers, and the one function through which runs are made."""
 
 from __future__ import annotations
 
@@ -22,7 +22,9 @@ _USE_CALL = (
 
 
 class Reply(NamedTuple):
-    label: Any
+    """All that one run gave."""
+
+    label: Any  # with many outputs, a dict from output to label
     error_text: str = ""  # an excerpt of the run's error output, which is kept with the answer
     measured: float | None = None  # what a measured label compares
     seconds: float | None = None  # of a program that ended within a time limit
@@ -57,6 +59,7 @@ class Box:
         return self.run(point).label
 
     def run(self, point: Point) -> Reply:
+        """Make one run. Several threads may do so at once."""
         raise NotImplementedError
 
     def run_on_terms(self, point: Point, terms: RunTerms) -> Reply:
@@ -72,7 +75,7 @@ class Box:
         return frozenset()
 
     def describe(self) -> BoxDescription:
-        """For the journal: enough to notice a change, and never a secret."""
+        """Return what a journal keeps of this box: enough to notice a change, and no secret."""
         raise NotImplementedError
 
     def prepare(self, space: Space, local: bool) -> None:
@@ -84,6 +87,8 @@ class Box:
 
 @dataclass
 class Function(Box):
+    """A user's function, which takes a point and returns its label."""
+
     function: Callable[[Point], Any]
     runs_users_code = True
 
@@ -121,13 +126,14 @@ def run_box(box: Box, many: bool, point: Point, terms: RunTerms | None = None) -
 
 def failure(point: Point, cause: BaseException, hint: str = "") -> BlackBoxError:
     """Return the error for a run that gave no label."""
-    what = str(cause) if isinstance(cause, UsageError) else f"{type(cause).__name__}: {cause}"
-    error = BlackBoxError(f"the black box failed at {show_point(point)}: {what}{hint}")
+    reason = str(cause) if isinstance(cause, UsageError) else f"{type(cause).__name__}: {cause}"
+    error = BlackBoxError(f"the black box failed at {show_point(point)}: {reason}{hint}")
     error.point = real_point(point)
     return error
 
 
 def checked_answer(answer: object, many: bool) -> Any:
+    """Return a label, or with `many` a dict of labels, in plain types. Refuse all else."""
     if not many:
         if isinstance(answer, Mapping):
             raise UsageError(
@@ -137,7 +143,7 @@ def checked_answer(answer: object, many: bool) -> Any:
     if not isinstance(answer, Mapping):
         raise UsageError(f"expected a dict from output to label, not {reprlib.repr(answer)}")
     if set(map(type, answer)) <= {str} and set(map(type, answer.values())) <= LABEL_TYPES:
-        return dict(answer)
+        return dict(answer)  # the common case, which must be quick for thousands of outputs
     for name in answer:
         if not isinstance(name, str):
             raise UsageError(f"an output's name must be a string, not {reprlib.repr(name)}")

@@ -81,9 +81,9 @@ class Job:
             )
 
         self._line = line
-        self._journal_path = None
+        self.journal_path = None
         if not self.is_dry_run:
-            self._journal_path = Path(chosen_journal) if chosen_journal else _new_journal_path()
+            self.journal_path = Path(chosen_journal) if chosen_journal else _new_journal_path()
 
     def rehearse(self, new_task: Callable[[TaskFields], Task[Any]]) -> int:
         """Print the first runs of a new start. Later ones would depend on the answers."""
@@ -134,7 +134,7 @@ class Job:
 
     def going_on(self, change: Callable[[CommandLine], CommandLine] = lambda line: line) -> str:
         """Return the command line, after a `change`, that goes on from this job's journal."""
-        return str(change(self._line).setting("--journal", self._journal_path))
+        return str(change(self._line).setting("--journal", self.journal_path))
 
     def resuming_advice(self, queries: int, reason: str | None) -> str:
         """Say how to resume a stopped search, with room for more runs if it lacked that."""
@@ -154,12 +154,12 @@ class Job:
             settings=Settings.among(self.problem.options),
             box=self.box,
             by_hand=self._by_hand,
-            journal_path=self._journal_path,
+            journal_path=self.journal_path,
             executor=executor,
         )
 
     def _announce(self, study: Study[Any]) -> None:
-        line = f"Journal: {printable(str(self._journal_path))}"
+        line = f"Journal: {printable(str(self.journal_path))}"
         if study.queries:
             line += f" (resuming after {counted(study.queries, 'run')})"
         say(line)
@@ -193,12 +193,14 @@ class Job:
 
 
 def domain_of(problem: Problem) -> Domain:
+    """Return the features and constraints of a problem that has no sides."""
     if not problem.features:
         raise UsageError("there are no features: give --flags, --features or a model file")
     return Domain(problem.features, problem.require)
 
 
 def exit_status(result: Storable) -> int:
+    """Return the status with which samcal exits after a result."""
     if result.reason == "interrupted":
         return INTERRUPTED
     return UNFINISHED if result.status in ("refuted", "stopped") else 0
@@ -232,6 +234,7 @@ def _showing_run_log() -> Iterator[None]:
 
 
 def _new_journal_path() -> Path:
+    """Return an unused path in the user's folder for state, or else in that for temporary files."""
     name = f"{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}-{os.urandom(2).hex()}.jsonl"
     folder = platformdirs.user_state_path("samcal")
     with contextlib.suppress(OSError):

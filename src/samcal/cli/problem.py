@@ -1,4 +1,4 @@
-"""From a model file and the command line to features, settings and a black box."""
+"""Turn a model file and the command line into features, settings and a black box."""
 
 from __future__ import annotations
 
@@ -21,73 +21,97 @@ from samcal.run.journal.file import is_journal
 from samcal.sides.mixing import Sides
 from samcal.sides.shell_words import split_words
 
-_OWN_OPTIONS = {
+# Each kind of black box is named by the option that gives it, and takes these further options.
+_OPTIONS_BY_BOX_KIND = {
     "command": {"label", "timeout", "keep_output"},
     "shell": {"label", "timeout", "keep_output"},
     "url": {"label", "timeout", "send", "method", "headers", "rate", "retries"},
     "function": {"label"},
     "interactive": set(),
 }
-_OF_ANY_BOX = set().union(*_OWN_OPTIONS.values())
+_BOX_OPTIONS = set().union(*_OPTIONS_BY_BOX_KIND.values())
 
 
 def describe(path: str | None, given: Mapping[str, Any]) -> Problem:
-    """The command line adds to a model file's features and constraints, and overrides the rest."""
+    """Read a model file, if there is one, and then the options of the command line.
+
+    These add to the file's features and constraints, and override the rest of it.
+    """
     if path and os.path.isfile(path) and is_journal(path):
         raise UsageError(f"{path} is a journal: give it with --journal, and the black box again")
-    model = read_model(path) if path else Problem()
+    problem = read_model(path) if path else Problem()
     options = {key: value for key, value in given.items() if value not in (None, (), [])}
-    for text in options.pop("flags", ()):
-        if text.startswith("@") and (os.path.exists(text[1:]) or len(text.split()) == 1):
-            add_flag_file(model, text[1:])
-        else:
-            add_flags(model, split_words(text))
-    for text in options.pop("flag", ()):
-        add_flag(model, text)
-    for word in (word for text in options.pop("features", ()) for word in split_words(text)):
-        add_features(model, word)
-    for text in options.pop("env", ()):
-        add_variable(model, text)
-    model.require += options.pop("require", ())
+    _take_features(problem, options)
+    problem.require += options.pop("require", ())
     if "header" in options:
         headers = dict(map(_header, options.pop("header")))
-        options["headers"] = {**model.options.get("headers", {}), **headers}
-    if options.keys() & _OWN_OPTIONS.keys():
-        replaced = model.options.keys() & _OWN_OPTIONS.keys() - options.keys()
-        for key in replaced.union(*(_OWN_OPTIONS[kind] for kind in replaced)):
-            model.options.pop(key, None)
-    model.options.update(options)
-    return model
+        options["headers"] = {**problem.options.get("headers", {}), **headers}
+    if options.keys() & _OPTIONS_BY_BOX_KIND.keys():
+        # A black box of another kind replaces the file's, together with the options of that.
+        for kind in (problem.options.keys() & _OPTIONS_BY_BOX_KIND.keys()) - options.keys():
+            for key in (kind, *_OPTIONS_BY_BOX_KIND[kind]):
+                problem.options.pop(key, None)
+    problem.options.update(options)
+    return problem
 
 
-def black_box(model: Problem, sides: Sides | None = None) -> Box | None:
-    """None for a person."""
-    kinds = [kind for kind in _OWN_OPTIONS if kind in model.options]
-    if len(kinds) != 1:
-        found = f", not {' and '.join(kinds)}" if kinds else ""
-        raise UsageError(
-            f"give one black box{found}: a command after --, --shell, a model file, "
-            "--function, --url or --interactive"
-        )
-    kind, target = kinds[0], model.options[kinds[0]]
-    own = {key: value for key, value in model.options.items() if key in _OF_ANY_BOX}
-    if foreign := sorted(own.keys() - _OWN_OPTIONS[kind]):
-        raise UsageError(f"{foreign[0]} does not apply to this kind of black box ({kind})")
+def black_box(problem: Problem, sides: Sides | None = None) -> Box | None:
+    """Return the black box that a problem's options give, or None if that is a person."""
+    kind = _box_kind(problem)
+    target = problem.options[kind]
+    box_options = {key: value for key, value in problem.options.items() if key in _BOX_OPTIONS}
+    if misplaced := sorted(box_options.keys() - _OPTIONS_BY_BOX_KIND[kind]):
+        raise UsageError(f"{misplaced[0]} does not apply to this kind of black box ({kind})")
     if kind in ("command", "shell"):
-        command = Command(target, shell=kind == "shell", **own)
-        constants = model.passing.shell_constants or {}
-        model.passing.shell_constants = constants if kind == "shell" else None
-        template = Template(command.template.argv, model.passing)
-        complete(model, template)
-        model.notes += [*model.flag_doubts, *template.doubts(model.features)]
-        return command.reached_by(template, sides or Sides())
+        command = Command(target, shell=kind == "shell", **box_options)
+        return command.reached_by(_template_for(problem, command.template), sides or Sides())
     if kind == "function":
-        if own.get("label", "json") != "json":
+        if box_options.get("label", "json") != "json":
             raise UsageError(
                 "a function returns its label; --label json says that it returns a dict"
             )
-        return Imported(target, str(model.folder.absolute()), "label" in own)
-    return Http(target, **own) if kind == "url" else None
+        return Imported(target, str(problem.folder.absolute()), "label" in box_options)
+    if kind == "url":
+        return Http(target, **box_options)
+    return None
+
+
+def _take_features(problem: Problem, options: dict[str, Any]) -> None:
+    """Move the features that the options declare into the problem."""
+    for text in options.pop("flags", ()):
+        if text.startswith("@") and (os.path.exists(text[1:]) or len(text.split()) == 1):
+            add_flag_file(problem, text[1:])
+        else:
+            add_flags(problem, split_words(text))
+    for text in options.pop("flag", ()):
+        add_flag(problem, text)
+    for text in options.pop("features", ()):
+        for word in split_words(text):
+            add_features(problem, word)
+    for text in options.pop("env", ()):
+        add_variable(problem, text)
+
+
+def _box_kind(problem: Problem) -> str:
+    kinds = [kind for kind in _OPTIONS_BY_BOX_KIND if kind in problem.options]
+    if len(kinds) == 1:
+        return kinds[0]
+    wanted = "give one black box"
+    if kinds:
+        wanted += f", not {' and '.join(kinds)}"
+    raise UsageError(
+        f"{wanted}: a command after --, --shell, a model file, --function, --url or --interactive"
+    )
+
+
+def _template_for(problem: Problem, bare: Template) -> Template:
+    """Give a command's template the routes of the problem, and note what looks mistaken in it."""
+    constants = problem.passing.shell_constants or {}
+    problem.passing.shell_constants = constants if bare.shell else None
+    template = Template(bare.argv, problem.passing)
+    complete(problem, template)
+    problem.notes += [*problem.flag_doubts, *template.doubts(problem.features)]
+    return template
 
 
 def _header(text: str) -> tuple[str, str]:

@@ -1,4 +1,4 @@
-"""From a good and a bad point to the features that lie between them."""
+"""Turn a good and a bad point into the features that lie between them."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from samcal.sides.objects import Objects
 from samcal.space.constraints.domain import Domain
 from samcal.space.constraints.formulas import features_in
 from samcal.space.features.reals import Real
-from samcal.space.features.space import BOOLEAN, MAX_FEATURES, Features, Space
+from samcal.space.features.space import BOOLEAN, MAX_FEATURES, Features, Row, Space
 from samcal.space.stand_ins import are_alike
 from samcal.space.values import is_value
 
@@ -20,9 +20,18 @@ _ABSENT = object()
 
 
 class Between(NamedTuple):
+    """The problem that two points state."""
+
     domain: Domain
     ends: Ends
-    objects: Objects | None
+    objects: Objects | None  # what the black box gets besides, or in place of, features' values
+
+
+class _Pair(NamedTuple):
+    """What the two points have under one name. Either may be `_ABSENT`."""
+
+    good: Any
+    bad: Any
 
 
 def between(
@@ -31,70 +40,107 @@ def between(
     features: Features | None,
     require: Iterable[str],
 ) -> Between:
-    """A feature has the values that were declared for it, or else just those of the two points."""
-    for word, point in (("good", good), ("bad", bad)):
+    """Make a feature of each name, with its declared values, or else just those of the points."""
+    for end, point in (("good", good), ("bad", bad)):
         if not isinstance(point, Mapping):
-            raise UsageError(f"{word} must be a dict from name to value, not {reprlib.repr(point)}")
-    pairs: dict[str, tuple[Any, ...]] = {
-        n: (good.get(n, _ABSENT), bad.get(n, _ABSENT)) for n in {**good, **bad}
+            raise UsageError(f"{end} must be a dict from name to value, not {reprlib.repr(point)}")
+    pairs = {
+        name: _Pair(good.get(name, _ABSENT), bad.get(name, _ABSENT)) for name in {**good, **bad}
     }
     changed = {name for name, pair in pairs.items() if not are_alike(*pair)}
     if not changed:
         raise UsageError("good and bad are the same, so there is no change to blame")
     if len(changed) > MAX_FEATURES:
         raise UsageError(f"there are {len(changed):,} changes, and the limit is {MAX_FEATURES:,}")
-    declared, objects, values = _declared(features, pairs), Objects({}, {}, []), {}
+
+    declared = _declared_values(features, pairs)
+    objects = Objects({}, {}, [])
+    values_by_name = {}
     for name, pair in list(pairs.items()):
         if name in declared:
-            values[name] = _with_ends(declared[name], pair)
-        elif name in changed and all(map(is_value, pair)) and pair[0] != pair[1]:
-            values[name] = list(pair)
-        elif name in changed:
-            objects.swapped.append(name)
-            for side, own in zip((objects.good, objects.bad), pair, strict=True):
-                side.update({} if own is _ABSENT else {name: own})
-            values[name] = pairs[name] = tuple(objects.stand_ins(name))
-        elif is_value(pair[0]) and len(pairs) <= MAX_FEATURES:
-            values[name] = [pair[0]]
+            values_by_name[name] = _including_ends(declared[name], pair)
+        elif name in changed and all(map(is_value, pair)) and pair.good != pair.bad:
+            values_by_name[name] = list(pair)
+        elif name in changed:  # between objects, a value and none, or values such as 1 and True
+            pairs[name] = _swap_for_stand_ins(name, pair, objects)
+            values_by_name[name] = tuple(pairs[name])
+        elif is_value(pair.good) and len(pairs) <= MAX_FEATURES:
+            values_by_name[name] = [pair.good]
         else:
-            objects.good[name] = pair[0]
-    domain = _domain(values, require, declared)
-    ends = Ends(*(_end(domain, pairs, side) for side in (0, 1)))
+            objects.good[name] = pair.good
+
+    domain = _domain(values_by_name, require, declared)
+    names = domain.space.names
+    ends = Ends(
+        _row_of("good", {name: pairs[name].good for name in names}, domain.space),
+        _row_of("bad", {name: pairs[name].bad for name in names}, domain.space),
+    )
     return Between(domain, ends, objects if objects.good or objects.swapped else None)
 
 
-def _declared(features: Features | None, pairs: Mapping[str, tuple[Any, Any]]) -> dict[str, Any]:
-    declared = {} if features is None or features == {} else Space(features).to_dict()
+def _declared_values(features: Features | None, pairs: Mapping[str, _Pair]) -> dict[str, Any]:
+    if features is None or features == {}:
+        return {}
+    declared = Space(features).to_dict()
     for name in declared:
-        if any(own is _ABSENT for own in pairs.get(name, [_ABSENT])):
+        if name not in pairs or any(value is _ABSENT for value in pairs[name]):
             hint = "" if name in pairs else suggest(name, map(str, pairs))
             raise UsageError(f"good and bad must both have a value for the feature {name!r}{hint}")
     return declared
 
 
-def _with_ends(values: Any, pair: tuple[Any, Any]) -> Any:
-    """The two points are run as they were given, also where they lie off a `Real`'s grid."""
+def _including_ends(values: Any, pair: _Pair) -> Any:
+    """Move a `Real`'s grid if a point lies off it, so that both are run as they were given."""
     if not isinstance(values, Real) or not all(map(values.covers, pair)):
         return values
-    if all(own in values for own in pair):
+    if all(value in values for value in pair):
         return values
     low, high = sorted(pair)
     return [low] if low == high else Real(low, high, values.log, values.tolerance)
 
 
-def _domain(values: dict[str, Any], require: Iterable[str], declared: Mapping[str, Any]) -> Domain:
-    """A constraint can only name a Boolean that has both values, so a fixed one is pinned."""
-    fixed = {n: own[0] for n, own in values.items() if n not in declared and len(own) == 1}
-    flags = {name: BOOLEAN for name, value in fixed.items() if isinstance(value, bool)}
-    trial = Domain({**values, **flags}, require, strict=False)
-    read = {trial.space.names[at] for formula in trial.formulas for at in features_in(formula)}
-    named = {name: BOOLEAN for name in flags if name in read}
-    pins = [f"{'' if fixed[n] else 'not '}`{n.replace('`', '``')}`" for n in named]
-    return Domain({**values, **named}, [*trial.require, *pins], strict=False) if flags else trial
+def _swap_for_stand_ins(name: str, pair: _Pair, objects: Objects) -> _Pair:
+    """Put a change's real values among the objects, and return what its feature takes instead."""
+    objects.swapped.append(name)
+    if pair.good is not _ABSENT:
+        objects.good[name] = pair.good
+    if pair.bad is not _ABSENT:
+        objects.bad[name] = pair.bad
+    return _Pair(*objects.stand_ins(name))
 
 
-def _end(domain: Domain, pairs: Mapping[str, tuple[Any, Any]], side: int) -> tuple[int, ...]:
+def _domain(
+    values_by_name: dict[str, Any], require: Iterable[str], declared: Mapping[str, Any]
+) -> Domain:
+    """Return the features under their constraints.
+
+    A constraint can only name a Boolean that has both values. So where it names one that the two
+    points share, the feature gets both, and a further constraint pins it to the shared value.
+    """
+    shared_truths = {
+        name: values[0]
+        for name, values in values_by_name.items()
+        if name not in declared and len(values) == 1 and isinstance(values[0], bool)
+    }
+    widened = {**values_by_name, **dict.fromkeys(shared_truths, BOOLEAN)}
+    trial = Domain(widened, require, strict=False)
+    if not shared_truths:
+        return trial
+    names = trial.space.names
+    constrained = {names[index] for formula in trial.formulas for index in features_in(formula)}
+    pinned = [name for name in shared_truths if name in constrained]
+    pins = [_constraint_that_pins(name, shared_truths[name]) for name in pinned]
+    final_values = {**values_by_name, **dict.fromkeys(pinned, BOOLEAN)}
+    return Domain(final_values, [*trial.require, *pins], strict=False)
+
+
+def _constraint_that_pins(name: str, truth: bool) -> str:
+    quoted = f"`{name.replace('`', '``')}`"
+    return quoted if truth else f"not {quoted}"
+
+
+def _row_of(end: str, point: Mapping[str, Any], space: Space) -> Row:
     try:
-        return domain.space.encode({name: pairs[name][side] for name in domain.space.names})
+        return space.encode(point)
     except UsageError as error:
-        raise UsageError(f"in the {Ends._fields[side]} point, {error}") from None
+        raise UsageError(f"in the {end} point, {error}") from None
