@@ -156,3 +156,14 @@ def test_ctrl_c_while_a_program_starts_leaves_no_child(monkeypatch):
     monkeypatch.setattr(subprocess, "Popen", interrupted)
     assert samcal.learn(shell("exec sleep 20"), ["-a"]).reason == "interrupted"
     assert started[0].poll() == -signal.SIGKILL
+
+
+def test_a_command_does_not_change_when_it_is_used():
+    def command():
+        return samcal.Command(["test", "{flags:,}", "!=", "c"])
+
+    used = command()
+    samcal.learn(used, ["a", "b"])
+    samcal.learn(used, ["c", "d"], journal="j", budget=2)
+    assert used.describe() == command().describe()
+    assert samcal.learn(command(), ["c", "d"], journal="j").claim == "proved"

@@ -1,0 +1,65 @@
+"""The options of the two sides are checked, and a journal notices any change to what they name."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+FILES = ["why", "--good-file", "g", "--bad-file", "b", "--journal", "j"]
+FAILS_ON_SUM = ["--shell", ". {file}; test $((a * x + b * y)) -eq 0"]
+
+
+def write_files(shared):
+    Path("g").write_text(f"{shared}\na=0\nb=0\n")
+    Path("b").write_text(f"{shared}\na=1\nb=1\n")
+
+
+def test_a_journal_is_refused_once_a_line_that_both_files_share_has_changed(cli):
+    write_files("x=1 y=0")
+    assert list(json.loads(cli(*FILES, "--json", *FAILS_ON_SUM).stdout)["changes"]) == ["a"]
+    write_files("x=0 y=1")
+    assert "other values" in cli(*FILES, *FAILS_ON_SUM, status=1).stderr
+
+
+def test_a_journal_with_only_the_digest_of_the_changes_resumes(cli):
+    write_files("x=1 y=0")
+    cli(*FILES, "--budget", 2, *FAILS_ON_SUM, status=3)
+    lines = [json.loads(line) for line in Path("j").read_text().splitlines()]
+    (start,) = [line["start"] for line in lines if "start" in line]
+    assert start["box"]["sides"] == "135c76eb"  # as journals of version 2 have it
+    del start["box"]["whole_sides"]
+    Path("j").write_text("".join(f"{json.dumps(line)}\n" for line in lines))
+    done = cli(*FILES, *FAILS_ON_SUM)
+    assert "resuming after 2 runs" in done.stderr
+    assert "Found" in done.stdout
+
+
+def test_a_journal_is_refused_once_a_variable_that_both_sides_share_has_changed(cli):
+    line = ["why", "--good-env", "g", "--bad-env", "b", "--journal", "j", "--shell", "exit $a"]
+    write_files("x=1")
+    cli(*line)
+    write_files("x=2")
+    assert "other values" in cli(*line, status=1).stderr
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--good-file g --bad-file b --good-file g --bad-file b", "only once"),
+        ("--good-env g", "needs --bad-env"),
+        ("--bad a --format text", "needs --bad-file"),
+        ("--good-env g --bad-env b --env-format yaml", "one of env,"),
+        ("--good-file g --bad-file b --format yml2", "no format"),
+    ],
+)
+def test_mistakes_are_named(cli, options, message):
+    write_files("x=1")
+    assert message in cli("why", *options.split(), "--", "true", "{file}", status=2).stderr
+
+
+def test_the_format_of_environments_can_be_chosen(cli):
+    Path("g").write_text('M="a"\n')
+    Path("b").write_text('M="b"\n')
+    line = ["try", "--good-env", "g", "--bad-env", "b", "--env-format"]
+    assert cli(*line, "env", "--", "printenv", "M").stdout == '"a"\n'
+    assert cli(*line, "dotenv", "--", "printenv", "M").stdout == "a\n"

@@ -1,0 +1,56 @@
+"""A cause is exported as a patch that `git apply` takes, while the files are as they were."""
+
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+import samcal
+
+needs_git = pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")
+
+
+def find_cause(cli, good, bad, *more, test="! grep -q boom {file}"):
+    Path("conf").mkdir()
+    Path("conf/app.txt").write_bytes(good)
+    Path("bad.txt").write_bytes(bad)
+    sides = ["--good-file", "conf/app.txt", "--bad-file", "bad.txt"]
+    cli("why", *sides, *more, "--journal", "j", "--shell", test)
+
+
+@needs_git
+def test_the_patch_has_just_the_cause_in_the_files_own_bytes(cli):
+    find_cause(cli, b"a=1\r\ncaf\xe9\r\nb=1\r\n", b"a=2\r\ncaf\xe9\r\nb=boom\r\n")
+    cli("export", Path("j").absolute(), "-o", "../cause.patch", cwd="conf")
+    subprocess.run(["git", "apply", "cause.patch"], check=True)
+    assert Path("conf/app.txt").read_bytes() == b"a=1\r\ncaf\xe9\r\nb=boom\r\n"
+    assert "have changed since" in cli("export", "j", "--format", "patch", status=1).stderr
+
+
+def test_a_secret_in_the_cause_is_masked_unless_it_is_asked_for(cli):
+    find_cause(cli, b"password=quiet\n", b"password=boombox\n")
+    done = cli("export", "j", "--format", "patch")
+    assert "+password=********" in done.stdout
+    assert "--with-secrets" in done.stderr
+    assert samcal.export("j", "patch") == done.stdout
+    assert "+password=boombox" in cli("export", "j", "--format", "patch", "--with-secrets").stdout
+
+
+def test_what_no_patch_can_hold_is_named(cli):
+    find_cause(
+        cli,
+        b"a\n",
+        b"boom\n",
+        "--bad",
+        "-q",
+        test="! grep {flags} boom {file} || grep {flags} boom {file} | grep -q .",
+    )
+    assert "no patch can hold: -q" in cli("export", "j", "--format", "patch").stderr
+
+
+def test_arguments_and_trees_have_no_patch(cli):
+    cli("why", "--bad", "a", "--journal", "j", "--", "test", "-z", "{flags:,}")
+    assert "no patch" in cli("export", "j", "--format", "patch", status=2).stderr
+    with pytest.raises(samcal.UsageError, match="only a cause"):
+        samcal.export(samcal.learn(lambda point: point["a"], ["a"]), "patch")
