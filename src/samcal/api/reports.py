@@ -14,6 +14,7 @@ from samcal.report.cause_page import cause_csv, cause_page
 from samcal.report.cause_text import cause_text
 from samcal.report.difference import Difference, DifferingRegion, difference
 from samcal.report.formats import FORMATS
+from samcal.report.patch import cause_patch
 from samcal.report.rules import Rule, all_rules
 from samcal.search.results import ManyResult, Result, result_workings
 from samcal.search.why.results import Cause
@@ -26,6 +27,7 @@ _OF_A_CAUSE: dict[str, Callable[[Cause], str]] = {
     "rules": cause_text,
     "csv": cause_csv,
     "html": cause_page,
+    "patch": lambda cause: cause_patch(cause).text,
 }
 
 
@@ -33,7 +35,7 @@ def export(source: Learned | Cause | PathLike, format: str, *, output: str | Non
     """A result, or that of a journal, as text. `output` picks one of many.
 
     The formats are json, python, dot, mermaid, smtlib, csv (the runs), dimacs (the trees that
-    fit), rules, tree and html. A cause has json, rules, csv and html.
+    fit), rules, tree and html. A cause has json, rules, csv, html and patch.
     """
     if format not in FORMATS:
         hint = suggest(str(format), FORMATS)
@@ -41,6 +43,8 @@ def export(source: Learned | Cause | PathLike, format: str, *, output: str | Non
     source = loaded(source)
     if isinstance(source, Cause) and format in _OF_A_CAUSE and output is None:
         return _OF_A_CAUSE[format](source)
+    if format == "patch":
+        raise UsageError("only a cause that `why` found can be written as a patch")
     found = learned(source, output)
     many = isinstance(found, ManyResult)
     outputs = found.outputs if isinstance(found, ManyResult) else {"label": found}

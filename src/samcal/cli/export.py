@@ -4,14 +4,24 @@ from __future__ import annotations
 
 import os
 import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 import samcal
 from samcal.cli.group import say
 from samcal.cli.options import output_option
-from samcal.errors import UsageError
+from samcal.errors import FileError, UsageError
 from samcal.report.formats import BY_ENDING, FORMATS
+from samcal.space.wording import printable
+
+if TYPE_CHECKING:
+    from samcal.search.why.results import Cause
+
+_file_option = click.option(
+    "-o", "file", metavar="FILE", help="Write here, not to standard output."
+)
 
 
 @click.command()
@@ -19,40 +29,68 @@ from samcal.report.formats import BY_ENDING, FORMATS
 @click.option(
     "--format", "form", type=click.Choice(FORMATS), help="[default: by the ending of -o, or json]"
 )
-@click.option("-o", "file", metavar="FILE", help="Write here, not to standard output.")
+@_file_option
 @output_option
-def export(journal: str, form: str | None, file: str | None, output: str | None) -> None:
-    """Write the tree as data, code, rules or a diagram, or the runs as CSV."""
-    _write(journal, form or BY_ENDING.get(os.path.splitext(file or "")[1], "json"), file, output)
+@click.option("--with-secrets", is_flag=True, help="Do not mask the secrets in a patch.")
+def export(
+    journal: str, form: str | None, file: str | None, output: str | None, with_secrets: bool
+) -> None:
+    """Write a tree as data, code, rules or a diagram, a cause as a patch, or the runs as CSV."""
+    form = form or BY_ENDING.get(os.path.splitext(file or "")[1], "json")
+    if with_secrets and form != "patch":
+        raise UsageError("--with-secrets applies only to --format patch")
+    _export(journal, form, file, output, with_secrets)
 
 
 @click.command()
 @click.argument("journal")
-@click.option("-o", "file", metavar="FILE", help="Write here, not to standard output.")
+@_file_option
 @output_option
 def report(journal: str, file: str | None, output: str | None) -> None:
     """Write one HTML page that needs no network."""
-    _write(journal, "html", file, output)
+    _export(journal, "html", file, output)
 
 
 def protect_journal(file: str | None) -> None:
+    """Refuse to write over a journal."""
     from samcal.run.journal.file import is_journal
 
     if file and os.path.isfile(file) and is_journal(file):
         raise UsageError(f"{file} is a journal, and writing there would lose its runs")
 
 
-def _write(journal: str, form: str, file: str | None, output: str | None) -> None:
+def _export(
+    journal: str, form: str, file: str | None, output: str | None, with_secrets: bool = False
+) -> None:
     from samcal.api.load import learned, loaded
-    from samcal.textfiles import write_text
+    from samcal.search.why.results import Cause
 
     protect_journal(file)
-    found = loaded(journal) if output is None else learned(journal, output)
-    text = samcal.export(found, form)
-    if found.status in ("stopped", "refuted"):
-        say(f"Note: the result is {found.status}, so it is only a guess.")
-    if file:
-        write_text(file, text)
+    result = loaded(journal) if output is None else learned(journal, output)
+    if form == "patch" and isinstance(result, Cause):
+        data = _patch_bytes(result, with_secrets)
     else:
-        sys.stdout.buffer.write(text.encode("utf-8", "backslashreplace"))
+        data = samcal.export(result, form).encode("utf-8", "backslashreplace")
+    if result.status in ("stopped", "refuted"):
+        say(f"Note: the result is {result.status}, so it is only a guess.")
+    if not file:
+        sys.stdout.buffer.write(data)
         sys.stdout.flush()
+        return
+    try:
+        Path(file).write_bytes(data)
+    except OSError as error:
+        raise FileError(f"cannot write {file}: {error.strerror}") from error
+
+
+def _patch_bytes(cause: Cause, with_secrets: bool) -> bytes:
+    """Return a patch in the encoding of the user's files, and say what it lacks."""
+    from samcal.report.patch import cause_patch
+
+    patch = cause_patch(cause, with_secrets)
+    if patch.is_masked:
+        say("Note: a secret is masked, so this patch cannot be applied. --with-secrets keeps it.")
+    if patch.missing_changes:
+        names = printable(", ".join(patch.missing_changes))
+        say(f"Note: the cause also needs what no patch can hold: {names}")
+    return patch.text.encode("utf-8", "surrogateescape")

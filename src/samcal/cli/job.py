@@ -7,7 +7,6 @@ import itertools
 import json
 import logging
 import os
-import sys
 import tempfile
 import threading
 import time
@@ -21,9 +20,9 @@ import platformdirs
 
 from samcal.boxes.base import Box
 from samcal.boxes.description import BoxDescription, ByHandDescription
-from samcal.boxes.person import interview
 from samcal.cli.command_line import CommandLine
 from samcal.cli.group import INTERRUPTED, UNFINISHED, complain, output_kept_clean, say
+from samcal.cli.interview import Interview
 from samcal.cli.problem import black_box, describe
 from samcal.cli.progress import Narrator, showing_progress
 from samcal.cli.two_sides import add_sides, take_sides
@@ -37,6 +36,7 @@ from samcal.run.study import Study, run_log
 from samcal.run.tasks import Task
 from samcal.search.interface import ResultT, Storable
 from samcal.search.settings import Settings
+from samcal.sides.mixing import Sides
 from samcal.space.constraints.domain import Domain
 from samcal.space.wording import counted, printable
 
@@ -113,13 +113,14 @@ class Job:
             if self._scheduler:
                 executor, threads = stack.enter_context(connect(self._scheduler))
                 self.problem.options.setdefault("jobs", min(threads, _MOST_CLUSTER_JOBS))
-            if self.sides:
-                stack.enter_context(self.sides.values.in_use(say))
+            sides = self.sides.values if self.sides else Sides()
+            stack.enter_context(sides.in_use(say))
             study = Study(new_task(self._task_fields(executor)))
+            sides.recall(study.journal.opened)
             self._announce(study)
             try:
                 if self.box is None:
-                    return self._interview(study)
+                    return conclude_after(study, Interview(study, self.words(study), sides).run)
                 with showing_progress(study, new_narrator(study)):
                     return run_to_the_end(study)
             except SamcalError as error:
@@ -183,14 +184,6 @@ class Job:
         noisy_line = self.going_on(lambda line: line.setting("--noise", 0.1))
         say(f"The runs so far are kept. If any run may be wrong: {noisy_line}")
 
-    def _interview(self, study: Study[ResultT]) -> ResultT:
-        ends = None
-        if study.journal.ends:
-            good, bad = map(study.domain.space.decode, study.journal.ends)
-            ends = good, bad
-        say_setting = self.words(study).setting
-        return conclude_after(study, lambda: interview(study, say, _hear, say_setting, ends))
-
 
 def domain_of(problem: Problem) -> Domain:
     """Return the features and constraints of a problem that has no sides."""
@@ -242,8 +235,3 @@ def _new_journal_path() -> Path:
     if not os.access(folder, os.W_OK):
         folder = Path(tempfile.gettempdir())
     return folder / name
-
-
-def _hear() -> str | None:
-    click.echo("label> ", err=True, nl=False)
-    return sys.stdin.readline() or None

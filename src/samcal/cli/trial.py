@@ -1,4 +1,4 @@
-"""One run on a mixture of two sides, with the terminal as its own."""
+"""Make one run on a mixture of two sides, with the terminal as its own."""
 
 from __future__ import annotations
 
@@ -7,27 +7,43 @@ import subprocess
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from samcal.boxes.command.template import with_placeholders_filled
+from samcal.boxes.command.template import Invocation, with_placeholders_filled
+from samcal.boxes.description import CommandDescription
+from samcal.boxes.reopening import reopen_sides
 from samcal.cli.group import say
 from samcal.cli.two_sides import take_sides
 from samcal.errors import BlackBoxError, UsageError, suggest
-from samcal.sides.interface import unique_name
+from samcal.search.interface import RunKey
+from samcal.sides.interface import Layout, scratch_folder, unique_name
 from samcal.sides.mixing import Sides
 from samcal.sides.part_options import left_out_beside
 from samcal.sides.registry import KINDS, open_sides
 from samcal.space.values import Point
+from samcal.space.wording import printable, shorten
 
 _SIGNALLED = 128  # plus the number of the signal is the exit status, as a shell has it
+_WIDEST_COMMAND = 200  # characters
 
 
 def run_trial(command: Sequence[str], options: dict[str, Any]) -> int:
-    """Run a command on the mixture that the options name, and return its exit status."""
+    """Make the run that the options of `samcal try` name, and return its exit status."""
+    journal_path = options.pop("journal")
+    run_number = options.pop("run")
+    if journal_path is not None:
+        if command or any(options.values()):
+            raise UsageError("--journal has the sides and the command, so it takes only --run")
+        return _repeat_recorded_run(journal_path, run_number)
+    if run_number is not None:
+        raise UsageError("--run needs --journal")
+    if not command:
+        raise UsageError("give a command after --, or --journal")
+
     sides = Sides(open_sides(take_sides(options).options))
     point = _bind_named_changes(sides, options)
     mixtures = sides.mixtures(point, left_out_beside(sides, options["part"]))
     with sides.in_use(say), sides.lay_out(mixtures) as layout:
         argv = [with_placeholders_filled(word, layout.placeholders) for word in command]
-        return _call(argv, layout.variables, layout.folder)
+        return _call(Invocation(argv, {}, ""), layout)
 
 
 def _bind_named_changes(sides: Sides, options: Mapping[str, Any]) -> Point:
@@ -45,10 +61,55 @@ def _bind_named_changes(sides: Sides, options: Mapping[str, Any]) -> Point:
     return point
 
 
-def _call(argv: Sequence[str], variables: Mapping[str, str | None], folder: str | None) -> int:
-    env = {name: text for name, text in {**os.environ, **variables}.items() if text is not None}
+def _repeat_recorded_run(journal_path: str, run_number: int | None) -> int:
+    """Repeat a run from a journal of `why`: the one with this number, or else the cause."""
+    from samcal.run.journal.file import read_journal
+
+    journal = read_journal(journal_path)
+    box = journal.box
+    if not isinstance(box, CommandDescription) or journal.ends is None:
+        raise UsageError(f"{journal_path} is no journal of a command between two sides")
+    if run_number is None:
+        row, left_out = _run_of_the_cause(journal_path)
+    elif 1 <= run_number <= len(journal.records):
+        row, left_out = journal.records[run_number - 1].key
+    else:
+        raise UsageError(f"{journal_path} has the runs 1 to {len(journal.records)}")
+
+    point = journal.space.decode(row)
+    sides = reopen_sides(box, *map(journal.space.decode, journal.ends))
+    sides.recall(journal.opened)
+    say(f"Running {printable(shorten(box.title, _WIDEST_COMMAND))}")
+    folder = box.folder if box.folder and os.path.isdir(box.folder) else None
+    with (
+        sides.in_use(say),
+        sides.lay_out(sides.mixtures(point, left_out)) as layout,
+        scratch_folder() as scratch,
+    ):
+        return _call(box.template.fill(point, scratch, layout), layout, folder)
+
+
+def _run_of_the_cause(journal_path: str) -> RunKey:
+    from samcal.api.load import load
+    from samcal.search.why.results import Cause, cause_workings
+
+    cause = load(journal_path)
+    if not isinstance(cause, Cause) or not cause.changes or cause_workings(cause).trouble:
+        raise UsageError(f"{journal_path} does not end in a cause, so choose a run with --run")
+    workings = cause_workings(cause)
+    return RunKey(workings.row, workings.left_out)
+
+
+def _call(invocation: Invocation, layout: Layout, folder: str | None = None) -> int:
+    variables = {**os.environ, **layout.variables, **invocation.env}
     try:
-        status = subprocess.call(argv, env=env, cwd=folder)
+        status = subprocess.run(
+            invocation.argv,
+            input=invocation.stdin.encode() or None,
+            env={name: text for name, text in variables.items() if text is not None},
+            cwd=layout.folder or folder,
+            check=False,
+        ).returncode
     except OSError as error:
-        raise BlackBoxError(f"cannot run {argv[0]}: {error.strerror}") from error
+        raise BlackBoxError(f"cannot run {invocation.argv[0]}: {error.strerror}") from error
     return status if status >= 0 else _SIGNALLED - status

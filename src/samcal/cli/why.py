@@ -46,7 +46,7 @@ def why(ctx: click.Context, /, **options: Any) -> None:
 
 
 @click.command("try", cls=TakesCommand)
-@click.argument("command", nargs=-1, required=True, metavar="-- COMMAND...")
+@click.argument("command", nargs=-1, metavar="[-- COMMAND...]")
 @side_kind_options
 @change_options
 @click.option(
@@ -55,6 +55,8 @@ def why(ctx: click.Context, /, **options: Any) -> None:
     multiple=True,
     help="Of that change, make only the parts that are named so.",
 )
+@click.option("--journal", metavar="FILE", help="Instead, repeat the cause that `why` found here.")
+@click.option("--run", type=int, metavar="N", help="With --journal: its Nth run, not the cause.")
 @click.pass_context
 def try_once(ctx: click.Context, /, command: tuple[str, ...], **options: Any) -> None:
     """Run a command once, on the good side with some changes from the bad.

@@ -1,6 +1,18 @@
 """The names of the export formats, apart from their code so that `--help` can list them."""
 
-FORMATS = ("json", "python", "dot", "mermaid", "smtlib", "csv", "dimacs", "rules", "tree", "html")
+FORMATS = (
+    "json",
+    "python",
+    "dot",
+    "mermaid",
+    "smtlib",
+    "csv",
+    "dimacs",
+    "rules",
+    "tree",
+    "html",
+    "patch",
+)
 BY_ENDING = {
     ".py": "python",
     ".dot": "dot",
@@ -10,4 +22,6 @@ BY_ENDING = {
     ".csv": "csv",
     ".cnf": "dimacs",
     ".html": "html",
+    ".patch": "patch",
+    ".diff": "patch",
 }

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+import re
+import shlex
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -10,8 +12,9 @@ from samcal.boxes.command.passing import Passing, Route, text_of
 from samcal.boxes.description import CommandDescription, PassingDescription
 from samcal.boxes.reopening import reopen_sides
 from samcal.errors import SamcalError
+from samcal.run.journal.file import read_journal
 from samcal.search.origin import DescribedBox
-from samcal.search.why.parts import PartPath
+from samcal.search.why.parts import PartPath, Parts
 from samcal.search.why.results import Cause, cause_workings
 from samcal.sides.arguments import ArgumentChange
 from samcal.sides.interface import Change, Edit, Wording
@@ -24,6 +27,8 @@ from samcal.space.values import Point, Value
 from samcal.space.wording import printable, say_name, say_value, shorten
 
 _WIDEST_VALUE = 300  # characters
+_WIDEST_LINE = 400  # a longer line to paste would push the answer off the screen
+_BINARY_DATA = re.compile(r"^GIT binary patch\n(?:(?!diff --git |--- ).*\n)*", re.MULTILINE)
 
 
 class Words:
@@ -31,7 +36,7 @@ class Words:
 
     A journal has only stand-ins for most values of the sides. They are said only if `sides` is
     given. A patch, or a line that leaves parts out, cannot do without the sides, so for those they
-    are opened again if `ends` has the good and the bad point.
+    are opened again if `ends` has the good and the bad point, with the parts that were `opened`.
     """
 
     def __init__(
@@ -39,11 +44,13 @@ class Words:
         box: DescribedBox,
         sides: Sides | None = None,
         ends: tuple[Point, Point] | None = None,
+        opened: Mapping[PartPath, Parts] | None = None,
         journal_path: str | None = None,
     ) -> None:
         self._box = box
         self._sides = sides
         self._ends = ends
+        self._opened = opened or {}
         self._journal_path = journal_path
         self._passing = box.passing if isinstance(box, PassingDescription) else Passing()
 
@@ -53,7 +60,7 @@ class Words:
         workings = cause_workings(cause)
         assert workings.origin.ends
         good, bad = map(workings.domain.space.decode, workings.origin.ends)
-        return cls(workings.origin.box, sides, (good, bad), journal_path)
+        return cls(workings.origin.box, sides, (good, bad), workings.parts, journal_path)
 
     def setting(self, name: str, value: Value) -> str:
         """Tell a person what to do so that a feature has a value, such as its good one."""
@@ -112,18 +119,14 @@ class Words:
 
         `is_answer` says that the run is the journal's cause, so a long line can refer to that.
         """
-        if not isinstance(self._box, CommandDescription):
-            return None
-        template = self._box.template
-        sides = self._any_sides if left_out else self._sides
-        if sides is None:
-            return None if left_out else template.line(point)
-        mixtures = sides.mixtures(point, left_out)
-        # Without `sides`, the line may go into a report, which must hold no value of theirs.
-        prefix = sides.shell_prefix(mixtures) if self._sides else None
-        if prefix is None:
-            prefix = template.trial_prefix(point, part_options(sides, point, left_out))
-        return template.line(point, prefix, sides.arguments(mixtures))
+        line = self._whole_line(point, left_out)
+        if line is None or len(line) <= _WIDEST_LINE or self._journal_path is None:
+            return line
+        words = ["samcal", "try", "--journal", self._journal_path]
+        if is_answer:
+            return shlex.join(words)
+        number = _number_of_run(self._journal_path, point, left_out)
+        return line if number is None else shlex.join([*words, "--run", str(number)])
 
     def patch(self, point: Point, left_out: Collection[PartPath] = ()) -> str | None:
         """Return a mixture as a diff against the good side, or None if there can be none.
@@ -134,7 +137,7 @@ class Words:
         patch = sides.patch(sides.mixtures(point, left_out)) if sides else None
         if sides is None or patch is None:
             return None
-        text = sides.masker.masked(patch.decode("utf-8", "replace"))
+        text, _ = sides.masker.masked_patch(_BINARY_DATA.sub("(binary data)\n", patch))
         lines = text.replace("\r\n", "\n").removesuffix("\n").split("\n")
         return "\n".join(printable(line.expandtabs()) for line in lines)
 
@@ -148,9 +151,25 @@ class Words:
         if self._sides or not self._ends or not isinstance(self._box, PassingDescription):
             return self._sides
         try:
-            return reopen_sides(self._box, *self._ends)
+            sides = reopen_sides(self._box, *self._ends)
+            sides.recall(self._opened)
         except SamcalError:
             return None
+        return sides
+
+    def _whole_line(self, point: Point, left_out: Collection[PartPath]) -> str | None:
+        if not isinstance(self._box, CommandDescription):
+            return None
+        template = self._box.template
+        sides = self._any_sides if left_out else self._sides
+        if sides is None:
+            return None if left_out else template.line(point)
+        mixtures = sides.mixtures(point, left_out)
+        # Without `sides`, the line may go into a report, which must hold no value of theirs.
+        prefix = sides.shell_prefix(mixtures) if self._sides else None
+        if prefix is None:
+            prefix = template.trial_prefix(point, part_options(sides, point, left_out))
+        return template.line(point, prefix, sides.arguments(mixtures))
 
     def _route_of(self, feature: str) -> Route:
         return self._passing.routes.get(feature, Route())
@@ -174,6 +193,17 @@ class Words:
             good=change.good and shorten(change.good, _WIDEST_VALUE),
             bad=change.bad and shorten(change.bad, _WIDEST_VALUE),
         )
+
+
+def _number_of_run(journal_path: str, point: Point, left_out: Collection[PartPath]) -> int | None:
+    """Return the number, from 1, of the first run of a mixture in a journal."""
+    try:
+        journal = read_journal(journal_path)
+        key = journal.space.encode(point), frozenset(left_out)
+    except SamcalError:
+        return None
+    numbers = (number for number, record in enumerate(journal.records, 1) if record.key == key)
+    return next(numbers, None)
 
 
 def _argument_change(route: Route, name: str, good: bool, bad: bool) -> Change:

@@ -50,6 +50,7 @@ class Study(Generic[ResultT]):
         self.task = task
         self.domain = task.domain
         self.on_run: Callable[[], None] = lambda: None  # called after each run has been taken in
+        self.parts_of = task.box.parts if task.box else None  # a person who is asked may set it
         asked = start.journal if start else task.prepare()
         self._given = task.given_runs(asked)
         self._unrecorded_known: list[RunRecord] = []  # they are recorded with the next run
@@ -237,10 +238,11 @@ class Study(Generic[ResultT]):
 
     def _open_wanted_parts(self) -> None:
         """Look up the parts of the changes that the search has narrowed the cause to."""
-        box = self.task.box
-        while box and (paths := self.search.parts_wanted()):
+        while self.parts_of and (paths := self.search.parts_wanted()):
             for path in paths:
-                parts = box.parts(path)
+                parts = self.parts_of(path)
+                if parts.note:
+                    self.add_note(parts.note)
                 if parts.names:
                     self._recorder.open(path, parts)
                 else:

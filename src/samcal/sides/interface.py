@@ -50,7 +50,7 @@ class Change(NamedTuple):
     name: str  # unique within its side
     good: str | None
     bad: str | None
-    secret: bool = False  # whether its surroundings, if not its own look, mark a value as a secret
+    secret: bool | None = None  # whether a value is a secret; None if its look must tell
     has_values: bool = True  # False if the texts only stand in for values that are not at hand
 
     @property

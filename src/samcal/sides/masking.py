@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from samcal.sides.interface import Change, Secret
+from samcal.sides.patches import without_secret_context
 from samcal.sides.secrets import MASK, Scrubber, looks_secret, masked_text
 
 
@@ -59,6 +60,12 @@ class Masker:
         """Mask a piece of the user's files: the known secrets, and whatever is set like one."""
         return masked_text(self.masked(text))
 
+    def masked_patch(self, patch: str) -> tuple[str, bool]:
+        """Return a patch without the known secrets, and whether any had to be masked for that."""
+        shortened = without_secret_context(patch, lambda line: self.masked(line) != line)
+        masked = self.masked(shortened)
+        return masked, masked != shortened
+
     def masked_name(self, change: Change) -> str:
         """Return a change's name as it may be recorded.
 
@@ -71,7 +78,9 @@ class Masker:
 
     def is_secret(self, change: Change, value: str) -> bool:
         """Return whether a change's value looks like a secret, or holds a known one."""
-        return change.secret or looks_secret(change.name, value) or self.masked(value) != value
+        if change.secret is not None:
+            return change.secret
+        return looks_secret(change.name, value) or self.masked(value) != value
 
     def masked_value(self, change: Change, value: str) -> str:
         """Return a change's value for the screen."""

@@ -188,10 +188,13 @@ class Sides:
         )
         return change._replace(name=public_name, good=good, bad=bad)
 
-    def patch(self, mixtures: Mapping[str, Mixture]) -> bytes | None:
-        """Return the diffs of all sides that have one, with any secrets still in them."""
+    def patch(self, mixtures: Mapping[str, Mixture]) -> str | None:
+        """Return the diffs of all sides that have one, with any secrets still in them.
+
+        Bytes that are no UTF-8 are kept as surrogates.
+        """
         patches = (self.by_key[key].patch(mixture) for key, mixture in mixtures.items())
-        return b"".join(filter(None, patches)) or None
+        return b"".join(filter(None, patches)).decode("utf-8", "surrogateescape") or None
 
     @cached_property
     def digests(self) -> SideDigests:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any, Literal, NamedTuple, TypeAlias
@@ -11,6 +11,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 from samcal.search.interface import Answer
 from samcal.search.origin import Origin
 from samcal.search.results import Reason, Run, Runs
+from samcal.search.why.parts import PartPath, Parts
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Row, Space
 from samcal.space.object_names import name_of
@@ -50,6 +51,8 @@ class CauseWorkings:
     exhibits: Sequence[Exhibit]
     trouble: Trouble | None
     good_side_varied: bool  # whether the good side itself gave two labels
+    left_out: frozenset[PartPath] = frozenset()  # parts of the cause that it does not need
+    parts: Mapping[PartPath, Parts] = field(default_factory=dict)  # of all that was opened
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

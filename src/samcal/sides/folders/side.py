@@ -44,7 +44,9 @@ class TreeSide(Side):
         self._roots = roots
         with as_file_error("the two sides cannot be read"):
             self.pair = self._read()
-        self.changes = [_described(change) for change in self.pair.changes.values()]
+        self.changes = [
+            _described(change)._replace(secret=False) for change in self.pair.changes.values()
+        ]
         shared = {path: self._anchored(path, entry) for path, entry in self.pair.shared.items()}
         self._copies = ScratchCopies(self.workspace, os.path.basename(self.root) or "root", shared)
 

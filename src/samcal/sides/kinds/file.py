@@ -45,7 +45,7 @@ class FileSide(Side):
         self._pair = pair
         self._watch = OverwriteWatch([good_path, bad_path])
         self._changes_by_name = {
-            change.name: Change(change.name, change.good, change.bad, change.secret)
+            change.name: Change(change.name, change.good, change.bad, change.secret or None)
             for change in pair.changes
         }
         self.changes = list(self._changes_by_name.values())
