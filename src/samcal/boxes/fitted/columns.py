@@ -74,9 +74,30 @@ class Column:
             return {self.name: number, self.name + IS_MISSING: value is None}
         return {self.name: number}
 
+    def positions(self, column: Any) -> list[Any]:
+        """Return for each feature an array with the position that comes nearest to each cell."""
+        cells = cells_of(column)
+        values = self.values
+        if not isinstance(values, range | Real):
+            position_of = {value: position for position, value in enumerate(values)}
+            return [np.array([position_of.get(cell, 0) for cell in _with_gaps_as_none(cells)])]
+        numbers = np.where(cells.missing, values[0], cells.values).astype(float)
+        positions = nearest_positions(values, numbers)
+        if self._has_gap_feature:
+            return [positions, cells.missing]
+        return [positions]
+
     @property
     def _has_gap_feature(self) -> bool:
         return self.is_numeric and None in self.originals
+
+
+def nearest_positions(values: range | Real, numbers: Any) -> Any:
+    """Return the position nearest to each number in an array. A `Real` must not be logarithmic."""
+    step = values.step if isinstance(values, range) else values.tolerance
+    # Only the ends of a `Real` may lie off its even steps, so these are counted from the second.
+    positions = np.clip(np.rint((numbers - values[1]) / step) + 1, 0, len(values) - 1)
+    return positions.astype(np.int64)
 
 
 def read_column(name: str, column: Any, are_codes: Callable[[frozenset[Any]], bool]) -> Column:

@@ -100,6 +100,12 @@ class Data:
             point.update(column.nearest(cell))
         return point
 
+    def encode(self, table: Any) -> Any:
+        """Return some rows of the data as an array of positions, with a column for each feature."""
+        columns = zip(self.layout.columns, _columns_of(table), strict=True)
+        by_feature = [array for column, cells in columns for array in column.positions(cells)]
+        return np.column_stack(by_feature).astype(np.int64)
+
 
 def _is_frame(table: Any) -> bool:
     return hasattr(table, "columns")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from samcal.errors import BlackBoxError, UsageError
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Row
 from samcal.space.trees.tree import Tree
-from samcal.space.values import label_key
+from samcal.space.values import Label, label_key
 from samcal.space.wording import counted
 
 # Every new tree is applied to all the sampled rows, so more would slow each step of a search.
@@ -51,6 +51,12 @@ class Sample:
     def wrong(self, tree: Tree) -> Iterable[Row]:
         """Return, lazily, the points nearest to the rows where the tree and the model disagree."""
         return map(self._nearest_point, self._wrong_positions(tree))
+
+    def encoded(self, labels: Sequence[Label]) -> tuple[Any, Any]:
+        """Return the rows that have one of these labels, encoded, and each one's index in them."""
+        index_of = {label_key(label): index for index, label in enumerate(labels)}
+        indices = np.array([index_of.get(label, -1) for label in self._labels])
+        return self.data.encode(self._table)[indices >= 0], indices[indices >= 0]
 
     def say_agreement(self, tree: Tree) -> str:
         """Say on how many of the rows the tree agrees with the model."""

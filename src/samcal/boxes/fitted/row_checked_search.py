@@ -9,7 +9,10 @@ from concurrent.futures import Executor
 
 from samcal.boxes.fitted.data_check import Sample
 from samcal.search.interface import Request
+from samcal.search.learn.guessing.stopped import DataRows, guess_of
+from samcal.search.learn.outputs import OutputGroup
 from samcal.search.learn.session import LearnSearch
+from samcal.search.learn.strategy import Assessment
 from samcal.search.origin import Origin
 from samcal.search.results import Reason, Result
 from samcal.space.constraints.domain import Domain
@@ -52,6 +55,11 @@ class RowCheckedSearch(LearnSearch):
         assert isinstance(result, Result)
         agreement = self._sample.say_agreement(result.tree)
         return dataclasses.replace(result, notes=(agreement, *result.notes))
+
+    def guess(self, group: OutputGroup, assessment: Assessment) -> Theory:
+        """Let the rows of the data count too, since their labels cost no run."""
+        data = DataRows(*self._sample.encoded(group.labels))
+        return guess_of(group.strategy, assessment, many_outputs=False, data=data)
 
     def _queue_wrong_rows(self, pending: Sequence[Request]) -> None:
         """Compare each new tree with the rows at once, as a wrong row is the cheapest check."""

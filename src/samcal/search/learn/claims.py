@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from samcal.search.learn.coverage.combinations import has_wide_range
 from samcal.search.learn.coverage.measure import covered_strength
+from samcal.search.learn.guessing.stopped import note_on_contradictions
 from samcal.search.learn.judges import Sometimes
 from samcal.search.learn.outputs import OutputGroup
 from samcal.search.learn.residuals import uneven_errors
@@ -18,7 +19,7 @@ from samcal.search.origin import Origin
 from samcal.search.results import SINGLE, Reason, Result, Runs, outweighs_random_bound
 from samcal.space.features.reals import Real
 from samcal.space.rule_lists.explanation import usual_label
-from samcal.space.rule_lists.theories import RuleList, size_of, tests_of
+from samcal.space.rule_lists.theories import RuleList, Theory, size_of, tests_of
 from samcal.space.trees.translation import tree_of
 from samcal.space.wording import counted, say_name, say_share
 
@@ -32,11 +33,13 @@ def result_of(
     reason: Reason,
     origin: Origin,
     uncovered: bool,
+    guess: Callable[[OutputGroup, Assessment], Theory],
 ) -> Result:
     """Return the result for a group of outputs.
 
     `reason` is why the search stopped, and is used only if the strategy had not finished.
     `uncovered` says that all runs were alike, and combinations of values are still to be run.
+    `guess` chooses the theory to show if nothing is established.
     """
     strategy = group.strategy
     evidence, space = strategy.evidence, strategy.domain.space
@@ -58,6 +61,9 @@ def result_of(
     stop_reason = None
     if assessment.status == "stopped":
         stop_reason = assessment.reason or reason
+        if stop_reason != "flaky":  # which is said of the search's own theory
+            assessment = dataclasses.replace(assessment, theory=guess(group, assessment))
+        notes = [*notes, *note_on_contradictions(strategy, assessment.theory)]
     strength = _strength_covered(strategy, assessment)
     coverage = None
     if strategy.judge.trusts_one_run and (evidence.complete or not has_wide_range(space)):

@@ -17,9 +17,10 @@ from samcal.search.learn.coverage.combinations import (
 from samcal.search.learn.coverage.covering import Covering
 from samcal.search.learn.coverage.zones import zone_of_label
 from samcal.search.learn.evidence import Evidence, Pending, count_pending
+from samcal.search.learn.guessing.scouting import Scout
 from samcal.search.learn.outputs import Outputs
 from samcal.search.learn.strategy import Question, Strategy
-from samcal.search.results import Role
+from samcal.search.results import SINGLE, Role
 from samcal.search.settings import Settings
 from samcal.space.features.regions import Region
 from samcal.space.features.space import Cube, Row
@@ -50,6 +51,8 @@ class Picker:
         self._settings = settings
         self._pending = pending
         self._aimer = Aimer(evidence, outputs.many)
+        # Many outputs share their runs, so no one of them may spend the budget on its guess.
+        self._scout = Scout(outputs.groups[0].strategy) if SINGLE in outputs.names else None
 
     def choose(self, position: int) -> Request | None:
         """Return the next run, or None if none is wanted before the pending ones are back.
@@ -73,6 +76,7 @@ class Picker:
         in_turn = strategies[first:] + strategies[:first]  # so that each output gets to lead
         return (
             self._repeat_if_outputs_multiply()
+            or (self._scout and self._scout.request(pending, seed))
             or self._follow_up(strategies)
             or self._question(in_turn, seed)
             or self._example(in_turn)

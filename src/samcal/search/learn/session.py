@@ -10,13 +10,16 @@ from samcal.search.interface import Answer, History, Rechecks, Request, Search
 from samcal.search.learn.claims import result_of
 from samcal.search.learn.controls import Controls
 from samcal.search.learn.evidence import Evidence
-from samcal.search.learn.outputs import Difference, Outputs
+from samcal.search.learn.guessing.stopped import guess_of
+from samcal.search.learn.outputs import Difference, OutputGroup, Outputs
 from samcal.search.learn.picker import Picker
 from samcal.search.learn.routes import choose_route
+from samcal.search.learn.strategy import Assessment
 from samcal.search.origin import Origin
 from samcal.search.results import SINGLE, ManyResult, Reason, Result, Role, combine
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Row
+from samcal.space.rule_lists.theories import Theory
 from samcal.space.stand_ins import real_point
 from samcal.space.values import Label, show_point
 from samcal.space.wording import shorten
@@ -116,13 +119,17 @@ class LearnSearch(Search[Result | ManyResult]):
 
         results: dict[str, Result] = {}
         for group in self.outputs.groups:
-            result = result_of(group, queries, notes, reason, origin, uncovered)
+            result = result_of(group, queries, notes, reason, origin, uncovered, self.guess)
             results.update(dict.fromkeys(group.names, result))
         if not self.many:
             return results[SINGLE]
         in_order = {name: results[name] for name in self.outputs.names}
         unfinished = self._may_have_missed_outputs() or self._has_too_many_outputs
         return combine(in_order, queries, reason if unfinished else None)
+
+    def guess(self, group: OutputGroup, assessment: Assessment) -> Theory:
+        """Return the theory to show for outputs about which nothing is established."""
+        return guess_of(group.strategy, assessment, self.many)
 
     def bits(self) -> float | None:
         """Return the uncertainty left over all outputs, if each one's strategy measures it."""

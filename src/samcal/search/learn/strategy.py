@@ -77,6 +77,8 @@ class Strategy:
         self.domain = evidence.domain
         self.labels: list[int] = []  # one for each run observed
         self.answers: list[LabelledRow] = []
+        # The label that the fitting theory gave to each point before it was run, if there was one.
+        self.forecasts: dict[Row, int] = {}
         self.success: int | None = None  # the label of exit 0 or a 2xx status, once it occurred
         self.judge: Judge = judge_for(settings, evidence.baseline)
         # Whether the theory is large and still changes every few checks, so that aiming them
@@ -91,6 +93,8 @@ class Strategy:
         index = len(self.labels)
         judge, evidence = self.judge, self.evidence
         row = evidence.rows[index]
+        if evidence.first[row] == index and (theory := self.fitting_theory()) is not None:
+            self.forecasts[row] = label_at(theory, row)
         self.labels.append(label)
         if success and self.success is None:
             self.success = label

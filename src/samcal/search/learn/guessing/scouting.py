@@ -1,0 +1,120 @@
+"""The spending of a budget that is too small for the black box, on runs that improve the guess.
+
+A search pins each test of its theory down exactly, at several runs apiece. On a few separate
+causes nothing is better, however small the budget. On a sloping or ragged border, as between fast
+and slow configurations, the budget then goes on one corner, and the rest is never seen.
+
+So once the theory is *tangled* and cannot be finished, the remaining runs *scout*: each goes to a
+point on which trees that were fitted to different parts of the runs disagree. Nothing is kept but
+those trees, which follow from the runs, so a search that is given more budget simply goes on.
+"""
+
+from __future__ import annotations
+
+import random
+from collections import Counter
+
+import numpy as np
+
+from samcal.search.interface import Request
+from samcal.search.learn.evidence import Pending
+from samcal.search.learn.guessing.table import predictions, table_of
+from samcal.search.learn.guessing.trees import grow_tree
+from samcal.search.learn.strategy import Strategy
+from samcal.space.features.space import Cube, Row
+from samcal.space.rule_lists.theories import RuleList, Theory, size_of, tests_of
+from samcal.space.trees.nodes import Node, leaves
+
+# Until this share of the budget is spent, bisections are needed to find which features matter.
+_SHARE_BEFORE_SCOUTING = 0.3
+# Finishing takes about so many runs for any theory, and so many more for each of its tests.
+_RUNS_TO_FINISH = 60
+_RUNS_TO_FINISH_PER_TEST = 3
+# A theory is tangled if its causes are long, and made of the same few features over and over.
+_FEWEST_CAUSES = 3
+_LEAST_MEAN_CONDITIONS = 3.0
+_LEAST_USES_PER_FEATURE = 1.8
+
+_TREES = 8
+_SHARE_SEEN_BY_A_TREE = 0.7
+_POINTS_COMPARED = 12  # the most disputed of many more would all lie in one small corner
+_REFITS_PER_DOUBLING = 16  # of the runs; fitting after every run would be slow for little gain
+
+
+class Scout:
+    """Chooses the scouting runs for a black box with one output."""
+
+    def __init__(self, strategy: Strategy) -> None:
+        self._strategy = strategy
+        self._trees: list[Node] = []
+        self._runs_fitted = 0
+        self._last_theory: Theory | None = None
+        self._is_tangled = False
+
+    def request(self, pending: Pending, seed: int) -> Request | None:
+        """Return a scouting run, or None if the search should go on in its own way."""
+        if not self._is_due():
+            return None
+        rng = random.Random(seed)
+        draws = (self._strategy.evidence.draw_new(pending, rng) for _ in range(_POINTS_COMPARED))
+        rows = [row for row in draws if row is not None]
+        if not rows:
+            return None
+        reason = "to improve the guess, as the budget is too small to learn this black box"
+        return Request(self._most_disputed(rows), "check", reason)
+
+    def _is_due(self) -> bool:
+        strategy, settings = self._strategy, self._strategy.settings
+        chose_its_own_end = settings.depth is not None or settings.checks is not None
+        if settings.budget is None or chose_its_own_end or not strategy.judge.trusts_one_run:
+            return False
+        evidence = strategy.evidence
+        spent = len(evidence.roles) - evidence.roles.count("known")
+        left = settings.budget - spent
+        if spent < _SHARE_BEFORE_SCOUTING * settings.budget or left >= evidence.most_points_left:
+            return False
+        theory = strategy.best_theory()
+        if theory is not self._last_theory:
+            self._last_theory = theory
+            self._is_tangled = _is_tangled(theory)
+        runs_needed = _RUNS_TO_FINISH + _RUNS_TO_FINISH_PER_TEST * size_of(theory)
+        return self._is_tangled and left < runs_needed
+
+    def _most_disputed(self, rows: list[Row]) -> Row:
+        """Return the row for which the fewest pairs of trees give the same label."""
+        points = np.array(rows)
+        labels = np.array([predictions(tree, points) for tree in self._fitted_trees()])
+        agreements = (labels[:, None] == labels[None, :]).sum(axis=(0, 1))
+        return rows[int(agreements.argmin())]
+
+    def _fitted_trees(self) -> list[Node]:
+        strategy = self._strategy
+        runs = len(strategy.labels)
+        runs -= runs % max(1, (1 << runs.bit_length()) // (2 * _REFITS_PER_DOUBLING))
+        if runs != self._runs_fitted:
+            seed = strategy.evidence.seed(runs)
+            rows, labels = np.array(strategy.evidence.rows[:runs]), np.array(strategy.labels[:runs])
+            table = table_of(strategy.domain.space, rows, labels, seed)
+            seen = np.random.default_rng(seed).random((_TREES, len(table))) < _SHARE_SEEN_BY_A_TREE
+            self._trees = [grow_tree(table.part(part)).pruned(0) for part in seen]
+            self._runs_fitted = runs
+        return self._trees
+
+
+def _is_tangled(theory: Theory) -> bool:
+    causes = _causes_of(theory)
+    if len(causes) < _FEWEST_CAUSES:
+        return False
+    conditions = sum(map(len, causes))
+    features = {test.feature for test in tests_of(theory)}
+    are_long = conditions >= _LEAST_MEAN_CONDITIONS * len(causes)
+    return are_long and conditions >= _LEAST_USES_PER_FEATURE * len(features)
+
+
+def _causes_of(theory: Theory) -> list[Cube]:
+    """Return the rules of a list, or the paths of a tree to all labels but its commonest."""
+    if isinstance(theory, RuleList):
+        return [cube for cube, _ in theory.cases]
+    paths = list(leaves(theory))
+    commonest, _ = Counter(label for _, label in paths).most_common(1)[0]
+    return [path for path, label in paths if label != commonest]
