@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from samcal.api.black_boxes import BlackBox
     from samcal.api.counting import count_trees
+    from samcal.api.explain import explain
     from samcal.api.learn import learn, learn_many
     from samcal.api.learners import Learner, ManyLearner
     from samcal.api.load import load
@@ -52,6 +53,7 @@ __all__ = [
     "Verification",
     "count_trees",
     "diff",
+    "explain",
     "export",
     "learn",
     "learn_many",
@@ -65,6 +67,7 @@ __all__ = [
 _NAMES_BY_MODULE = {
     "api.black_boxes": ("BlackBox",),
     "api.counting": ("count_trees",),
+    "api.explain": ("explain",),
     "api.learn": ("learn", "learn_many"),
     "api.learners": ("Learner", "ManyLearner"),
     "api.reports": ("diff", "export", "rules"),

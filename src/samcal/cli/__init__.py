@@ -13,6 +13,7 @@ from samcal.cli import (
     count,
     demo,
     diff,
+    explain,
     export,
     init,
     learn,
@@ -41,6 +42,7 @@ def main() -> None:
 for _command in (
     why.why,
     learn.learn,
+    explain.explain,
     demo.demo,
     init.init,
     ask_tell.ask,

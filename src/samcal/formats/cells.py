@@ -91,10 +91,10 @@ def _possible_values(feature: Feature, cell: str) -> list[Value]:
     values = feature.values
     word = fold(cell)
     if isinstance(values, range):
-        whole_numbers = [int(number) for number in _numbers(word) if number == int(number)]
+        whole_numbers = [int(number) for number in numbers_in(word) if number == int(number)]
         return [number for number in whole_numbers if number in values]
     if isinstance(values, Real):
-        reals: list[Value] = [real for real in map(float, _numbers(word)) if values.covers(real)]
+        reals: list[Value] = [real for real in map(float, numbers_in(word)) if values.covers(real)]
         # For a real number, 1.234 is not taken to mean a thousand and more. A comma may mean both.
         return reals if "," in word else reals[:1]
     spellings = [(text_of(value), value) for value in values if not isinstance(value, StandIn)]
@@ -112,11 +112,11 @@ def _is_respelling(word: str, value: Value) -> bool:
         return word in _WORDS_FOR_NONE
     if isinstance(value, str):
         # A spreadsheet respells text that looks like a number.
-        return bool(re.fullmatch(r"-?\d+(\.\d+)?", value)) and Decimal(value) in _numbers(word)
-    return Decimal(repr(value)) in _numbers(word)
+        return bool(re.fullmatch(r"-?\d+(\.\d+)?", value)) and Decimal(value) in numbers_in(word)
+    return Decimal(repr(value)) in numbers_in(word)
 
 
-def _numbers(word: str) -> list[Decimal]:
+def numbers_in(word: str) -> list[Decimal]:
     """Return every reading of a number: 1,234 may have a decimal comma or a thousands separator."""
     word = word.replace(_MINUS_SIGN, "-")
     readings = []

@@ -48,19 +48,25 @@ def rows_of(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
         line = reader.line_num + 1
 
 
+def first_rows(text: str) -> Iterator[tuple[int, str, list[str]]]:
+    """Yield each row that could be the header, under each delimiter: line, delimiter and cells."""
+    for delimiter in _DELIMITERS:
+        for line, cells in itertools.islice(rows_of(text, delimiter), _HEADER_WITHIN_ROWS):
+            yield line, delimiter, cells
+
+
 def find_header(text: str, space: Space) -> Header:
     """Return the row, and the delimiter, that name most features. Whatever is above is a title."""
     choices_by_key: dict[str, list[tuple[str, str]]] = {}
     for name in space.names:
         choices_by_key.setdefault(_loose_key(name), []).append((name, name))
     candidates = []
-    for delimiter in _DELIMITERS:
-        for line, cells in itertools.islice(rows_of(text, delimiter), _HEADER_WITHIN_ROWS):
-            columns_by_feature: dict[str, list[int]] = {}
-            for column, cell in enumerate(cells):
-                for name in matching(cell, choices_by_key.get(_loose_key(cell), ())):
-                    columns_by_feature.setdefault(name, []).append(column)
-            candidates.append(Header(line, cells, columns_by_feature, delimiter))
+    for line, delimiter, cells in first_rows(text):
+        columns_by_feature: dict[str, list[int]] = {}
+        for column, cell in enumerate(cells):
+            for name in matching(cell, choices_by_key.get(_loose_key(cell), ())):
+                columns_by_feature.setdefault(name, []).append(column)
+        candidates.append(Header(line, cells, columns_by_feature, delimiter))
     if not candidates:
         raise UsageError("the file is empty")
     return max(candidates, key=_count_recognised)

@@ -73,6 +73,20 @@ def read_known(
     return _read_in_code_page(path, data, domain, many, kind)
 
 
+def decode_unaided(path: PathLike, data: bytes) -> tuple[str, list[str]]:
+    """Return the text of a table whose names are unknown, with a note if it is not Unicode.
+
+    With no names to go by, the only code page that can be told is the Western one.
+    """
+    text = decode(data)
+    if text is not None:
+        return text, []
+    text = decode(data, WESTERN)
+    if text is None or "\0" in text or _NOT_WESTERN.search(text):
+        raise not_unicode(path, data)
+    return text, [f"{path} was read in code page {WESTERN}."]
+
+
 def on_grid(runs: list[Given], domain: Domain, notes: Iterable[str] = ()) -> Known:
     """Return the runs that are still sound with their real numbers rounded, and notes that say so.
 

@@ -1,0 +1,139 @@
+"""This module words what a table of past runs shows, and what a reader should know about it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from samcal.formats.past_runs.learn_line import PROGRAM, learn_line
+from samcal.formats.past_runs.runs import PastRuns, sounds_like_an_outcome
+from samcal.report.conditions import say_region
+from samcal.report.text import say_names
+from samcal.search.learn.guessing.past_runs import hint_in, twins_of
+from samcal.search.learn.guessing.table import Integers, Table, predictions
+from samcal.space.features.regions import Region
+from samcal.space.rule_lists.theories import RuleList, tests_of
+from samcal.space.trees.tables import IS_MISSING
+from samcal.space.wording import counted, say_name, say_value
+
+_MOST_COLUMNS_TO_VARY = 30  # With more, the command has only those in the rules, to stay readable.
+_MOST_TWINS_NOTED = 3
+_MOST_WRONG_IF_RESTATING = 0.02  # of the runs that lack the commonest label
+
+
+class Findings:
+    """These are the rules that were fitted to some past runs, with the words to go beside them."""
+
+    def __init__(self, past: PastRuns, rows: Integers, table: Table, rules: RuleList) -> None:
+        """`rows` has every run, where `table` may have only a sample."""
+        self._past = past
+        self._table = table
+        self._rules = rules
+        self._run_count = len(rows)
+        self._wrong_count = int((predictions(rules, rows) != past.label_numbers).sum())
+        self._disputed_count = _count_disputed(rows, past.label_numbers)
+        features = sorted({test.feature for test in tests_of(rules)})
+        self._titles_in_rules = list(dict.fromkeys(map(self._title_of, features)))
+
+    def summary(self) -> str:
+        """Say what may be concluded, beginning with the word of the claim."""
+        runs = counted(self._run_count, "past run")
+        if len(self._past.labels) == 1:
+            label = say_value(self._past.labels[0])
+            return f"Unconfirmed: the only label in {runs} is {label}, so nothing can be compared."
+        if not self._rules.cases:
+            return (
+                f"Unconfirmed: nothing stands out from chance in {runs}. The cause may be in no "
+                "column, or show in too few runs."
+            )
+        return (
+            f"Unconfirmed: these are associations in {runs}, and nothing was run. A setting in a "
+            "rule may only have gone together with the cause."
+        )
+
+    def notes(self) -> Iterator[str]:
+        """Yield how the table was read, what speaks against the rules, and how to test them."""
+        yield from self._past.notes
+        if self._disputed_count:
+            points = counted(self._disputed_count, "configuration")
+            yield (
+                f"{points} gave more than one label, so the runs are flaky, or something that "
+                "matters is in no column."
+            )
+        if self._rules.cases:
+            if self._wrong_count:
+                runs = counted(self._run_count, "run")
+                yield f"The rules contradict {self._wrong_count:,} of the {runs}."
+            yield from self._on_outcomes()
+            yield from self._on_twins()
+        else:
+            yield from self._on_hint()
+        yield from self._how_to_test()
+
+    def _on_outcomes(self) -> Iterator[str]:
+        """Warn of columns in the rules that may be effects of a run, and so no cause of it."""
+        advice = "leave it out with --ignore (ignore= in Python)"
+        unusual_count = self._run_count - np.bincount(self._past.label_numbers).max()
+        is_exact = self._wrong_count <= _MOST_WRONG_IF_RESTATING * unusual_count
+        if is_exact and len(self._titles_in_rules) == 1 and len(self._past.columns) > 1:
+            name = say_name(self._titles_in_rules[0])
+            yield (
+                f"{name} alone tells {say_name(self._past.label_title)}. "
+                f"If it is no setting, and merely restates the label, {advice}."
+            )
+            return
+        for title in filter(sounds_like_an_outcome, self._titles_in_rules):
+            yield f"If {say_name(title)} is an outcome of each run, and not a setting, {advice}."
+
+    def _on_twins(self) -> Iterator[str]:
+        twins = list(twins_of(self._rules, self._table).items())
+        for feature, others in twins[:_MOST_TWINS_NOTED]:
+            title = self._title_of(feature)
+            titles = [other for other in map(self._title_of, others) if other != title]
+            if titles:
+                yield (
+                    f"These runs cannot tell {say_name(title)} from {say_names(titles)}, which "
+                    "could stand in its place."
+                )
+
+    def _on_hint(self) -> Iterator[str]:
+        hint = hint_in(self._table, self._past.success())
+        if hint is None:
+            return
+        sentences = [
+            f"{say_value(self._past.labels[label])} when {say_region(region)}"
+            for cube, label in hint.cases
+            if (region := Region(self._table.space).within(cube))
+        ]
+        yield f"This fits every run, but among so few it may by chance: {'; '.join(sentences)}."
+
+    def _how_to_test(self) -> Iterator[str]:
+        columns = self._past.columns
+        if len(columns) > _MOST_COLUMNS_TO_VARY:
+            columns = {title: columns[title] for title in self._titles_in_rules}
+        if not columns:
+            return
+        line = learn_line(columns, flaky=self._disputed_count > 0)
+        purpose = "test the rules" if self._rules.cases else "look for a cause"
+        advice = f"To {purpose} by new runs, put your program and its arguments at {PROGRAM}"
+        if line.incomplete:
+            advice += (
+                f" (values of {say_names(line.incomplete)} that hold a comma or a line break are "
+                "left out; a model file can list them)"
+            )
+        yield f"{advice}:"
+        yield line.text
+
+    def _title_of(self, feature: int) -> str:
+        """Return the title of the column that a feature stands for."""
+        name = self._table.space.names[feature]
+        return name if name in self._past.columns else name.removesuffix(IS_MISSING)
+
+
+def _count_disputed(rows: Integers, labels: Integers) -> int:
+    """Count the different rows that have more than one label."""
+    labels_by_row: dict[bytes, set[int]] = {}
+    for row, label in zip(rows, labels.tolist(), strict=True):
+        labels_by_row.setdefault(row.tobytes(), set()).add(label)
+    return sum(len(labels) > 1 for labels in labels_by_row.values())
