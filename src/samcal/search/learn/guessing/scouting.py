@@ -27,6 +27,7 @@ from samcal.space.trees.nodes import Node, leaves
 
 # Until this share of the budget is spent, bisections are needed to find which features matter.
 _SHARE_BEFORE_SCOUTING = 0.3
+_SMALLEST_BUDGET = 80  # A smaller one ends before a small tree can be told from a ragged border.
 # Finishing takes about so many runs for any theory, and so many more for each of its tests.
 _RUNS_TO_FINISH = 60
 _RUNS_TO_FINISH_PER_TEST = 3
@@ -66,7 +67,9 @@ class Scout:
     def _is_due(self) -> bool:
         strategy, settings = self._strategy, self._strategy.settings
         chose_its_own_end = settings.depth is not None or settings.checks is not None
-        if settings.budget is None or chose_its_own_end or not strategy.judge.trusts_one_run:
+        if settings.budget is None or settings.budget < _SMALLEST_BUDGET:
+            return False
+        if chose_its_own_end or not strategy.judge.trusts_one_run:
             return False
         evidence = strategy.evidence
         spent = len(evidence.roles) - evidence.roles.count("known")
