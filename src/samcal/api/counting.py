@@ -1,4 +1,4 @@
-"""`count_trees`."""
+"""This module counts the trees that fit some answers."""
 
 from __future__ import annotations
 
@@ -17,18 +17,20 @@ from samcal.space.trees.translation import Numbering
 def count_trees(
     features: Features, depth: int, answers: Iterable[Any] = (), *, labels: int | None = None
 ) -> int:
-    """The exact number of full trees of this depth that fit some pairs of point and label.
+    """Return the exact number of full trees of this depth that fit some pairs of point and label.
 
     As in the paper, every node has a test, and a test may repeat on a path. `labels` is how many
     labels a leaf can have: by default two, or as many as the answers show.
     """
     check_whole("depth", depth, 0)
-    domain, number = Domain(features), Numbering()
-    numbered = [(e.row, number(e.label)) for e in GivenRuns(answers, domain, False).beyond(())]
-    seen = len(number.labels)
+    domain = Domain(features)
+    numbering = Numbering()
+    records = GivenRuns(answers, domain, many=False).beyond(())
+    numbered = [(record.row, numbering(record.label)) for record in records]
+    labels_seen = len(numbering.labels)
     if labels is None:
-        labels = max(2, seen)
+        labels = max(2, labels_seen)
     check_whole("labels", labels, 1)
-    if labels < seen:
-        raise UsageError(f"the answers show {seen} labels, more than labels={labels}")
+    if labels < labels_seen:
+        raise UsageError(f"the answers show {labels_seen} labels, more than labels={labels}")
     return count_fitting(domain.space, depth, numbered, labels)

@@ -1,4 +1,4 @@
-"""Ask and tell: for callers that run the black box themselves."""
+"""This module has the learners for callers that run the black box themselves, by ask and tell."""
 
 from __future__ import annotations
 
@@ -16,11 +16,11 @@ from samcal.space.stand_ins import real_point
 from samcal.space.values import Label
 from samcal.textfiles import PathLike
 
-_R = TypeVar("_R")
+_ResultT = TypeVar("_ResultT")
 
 
-class _AskTell(Generic[_R]):
-    """What `Learner` and `ManyLearner` share. They differ in the type of their result."""
+class _AskTell(Generic[_ResultT]):
+    """This is what `Learner` and `ManyLearner` share. They differ in the type of their result."""
 
     _many: ClassVar[bool] = False
     _missing: Label = None
@@ -76,9 +76,9 @@ class _AskTell(Generic[_R]):
         """Give the answer for a point, in any order. It need not have been asked for."""
         self._study.tell(point, reply_of(label))
 
-    def result(self) -> _R:
+    def result(self) -> _ResultT:
         """Return what is established so far, which is `stopped` until learning is over."""
-        return cast(_R, self._study.result())
+        return cast(_ResultT, self._study.result())
 
     def close(self) -> None:
         """Write the result to the journal and release it. The last `ask` does this too."""
@@ -96,11 +96,11 @@ class _AskTell(Generic[_R]):
 
 
 class Learner(_AskTell[Result]):
-    """`learn`, one step at a time. The options are those of `learn`."""
+    """A learner does `learn` one step at a time. The options are those of `learn`."""
 
 
 class ManyLearner(_AskTell[ManyResult]):
-    """`learn_many`, one step at a time: `tell` takes a dict from output to label."""
+    """This does `learn_many` one step at a time. `tell` takes a dict from output to label."""
 
     _many = True
 

@@ -1,4 +1,4 @@
-"""Results read back from journals and JSON files."""
+"""This module reads results back from journals and JSON files."""
 
 from __future__ import annotations
 
@@ -34,6 +34,7 @@ def load(journal: PathLike) -> Learned | Cause:
 
 
 def _result_in(journal: Journal, file_name: str) -> Learned | Cause:
+    """Return the stored result of a journal, or work it out from the runs."""
     domain = journal.domain()
     stale = stale_note(journal, file_name)
     start = Resumption(journal, notes=[stale] if stale else [])
@@ -57,44 +58,53 @@ def _with_stored_claim(cause: Cause, stored: dict[str, Any] | None) -> Cause:
 
 
 def loaded(source: Learned | Cause | PathLike) -> Learned | Cause:
-    if not isinstance(source, Result | ManyResult | Cause | str | os.PathLike):
+    """Return a result as it is, or load it if it is given as the path of a journal."""
+    if isinstance(source, Result | ManyResult | Cause):
+        return source
+    if not isinstance(source, str | os.PathLike):
         raise UsageError(f"expected a result or the path of a journal, not {source!r}")
-    return source if isinstance(source, Result | ManyResult | Cause) else load(source)
+    return load(source)
 
 
 def learned(source: Learned | Cause | PathLike, output: str | None = None) -> Learned:
-    """A result, or that of a journal; with `output`, just that one of many."""
-    found = loaded(source)
-    if isinstance(found, Cause):
+    """Return a result of `learn`, or that of a journal; with `output`, just that one of many."""
+    result = loaded(source)
+    if isinstance(result, Cause):
         raise UsageError(
             "`why` finds one cause, and no tree: it can be reported, or exported as json, rules "
             "or csv. For a tree, let `learn` go on from its journal"
         )
     if output is None:
-        return found
-    names = found.outputs if isinstance(found, ManyResult) else {}
-    if output not in names:
-        raise UsageError(f"there is no output {output!r}{suggest(output, names)}")
-    return names[output]
+        return result
+    outputs = result.outputs if isinstance(result, ManyResult) else {}
+    if output not in outputs:
+        raise UsageError(f"there is no output {output!r}{suggest(output, outputs)}")
+    return outputs[output]
 
 
 def learned_or_trees(source: Any) -> Learned | Tree | dict[str, Tree]:
-    """Also takes a tree, or a JSON file: of a tree, of trees by output, or from `--json`."""
+    """Do as `learned`, but also take a `Tree`, or the path of a JSON file of trees."""
     if isinstance(source, Tree):
         return source
     if not isinstance(source, str | os.PathLike) or is_journal(source):
         return learned(source)
     try:
-        data = json.loads(read_unicode(source))
-        if not isinstance(data, dict):
-            raise UsageError("it holds no JSON object")
-        if isinstance(data.get("status"), str) and "changes" in data:
-            raise UsageError("it holds a cause, from `why`")
-        if isinstance(data.get("status"), str):
-            many = data.get("outputs")
-            data = data["tree"] if many is None else {n: own["tree"] for n, own in many.items()}
-        if all(isinstance(part, dict) for part in data.values()):
-            return {name: Tree.from_dict(part) for name, part in data.items()}
-        return Tree.from_dict(data)
+        return _trees_in(json.loads(read_unicode(source)))
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         raise FileError(f"{source} is neither a journal nor a tree: {error}") from error
+
+
+def _trees_in(data: Any) -> Tree | dict[str, Tree]:
+    """Read JSON that is a tree, trees by output, or what `--json` printed."""
+    if not isinstance(data, dict):
+        raise UsageError("it holds no JSON object")
+    if isinstance(data.get("status"), str):  # An output named "status" would hold a tree.
+        if "changes" in data:
+            raise UsageError("it holds a cause, from `why`")
+        if data.get("outputs") is None:
+            data = data["tree"]
+        else:
+            data = {name: result["tree"] for name, result in data["outputs"].items()}
+    if all(isinstance(member, dict) for member in data.values()):
+        return {name: Tree.from_dict(member) for name, member in data.items()}
+    return Tree.from_dict(data)

@@ -1,4 +1,4 @@
-"""`export`, `rules` and `diff`."""
+"""This module has the public functions that show a result: `export`, `rules` and `diff`."""
 
 from __future__ import annotations
 
@@ -9,10 +9,10 @@ from collections.abc import Callable, Mapping
 from samcal.api.load import Learned, learned, learned_or_trees, loaded
 from samcal.engines.sat.cnf import remaining_trees
 from samcal.errors import UsageError, suggest
-from samcal.report import code, diagrams, table, text
+from samcal.report import code, diagrams, page, table, text
 from samcal.report.cause_page import cause_csv, cause_page
 from samcal.report.cause_text import cause_text
-from samcal.report.difference import Difference, DifferingRegion, difference
+from samcal.report.difference import Difference, difference, difference_of_outputs
 from samcal.report.formats import FORMATS
 from samcal.report.patch import cause_patch
 from samcal.report.rules import Rule, all_rules
@@ -32,7 +32,7 @@ _OF_A_CAUSE: dict[str, Callable[[Cause], str]] = {
 
 
 def export(source: Learned | Cause | PathLike, format: str, *, output: str | None = None) -> str:
-    """A result, or that of a journal, as text. `output` picks one of many.
+    """Return a result, or that of a journal, as text. `output` picks one of many.
 
     The formats are json, python, dot, mermaid, smtlib, csv (the runs), dimacs (the trees that
     fit), rules, tree and html. A cause has json, rules, csv, html and patch.
@@ -45,33 +45,45 @@ def export(source: Learned | Cause | PathLike, format: str, *, output: str | Non
         return _OF_A_CAUSE[format](source)
     if format == "patch":
         raise UsageError("only a cause that `why` found can be written as a patch")
-    found = learned(source, output)
-    many = isinstance(found, ManyResult)
-    outputs = found.outputs if isinstance(found, ManyResult) else {"label": found}
-    if format == "json":
-        trees = {name: result.tree.to_dict() for name, result in outputs.items()}
-        return json.dumps(trees if many else trees["label"], indent=2) + "\n"
-    if format in ("python", "smtlib"):
-        return (code.as_python if format == "python" else code.as_smtlib)(outputs, many)
-    if format in ("dot", "mermaid"):
-        return (diagrams.as_dot if format == "dot" else diagrams.as_mermaid)(_titled(found))
-    if format == "csv":
-        return table.as_csv(outputs)
-    if format == "dimacs":
-        result = one_output(found)
-        _, answers, labels = result_workings(result).numbered
-        return remaining_trees(
-            result_workings(result).domain.space, bound_of(result), max(2, len(labels)), answers
-        )
-    if format == "html":
-        from samcal.report.page import as_html
+    return _export_learned(learned(source, output), format)
 
-        return as_html(found)
-    return text.as_text(found, "rules" if format == "rules" else "tree")
+
+def _export_learned(result: Learned, format: str) -> str:
+    is_many = isinstance(result, ManyResult)
+    outputs = result.outputs if isinstance(result, ManyResult) else {"label": result}
+    match format:
+        case "json":
+            trees = {name: output.tree.to_dict() for name, output in outputs.items()}
+            return json.dumps(trees if is_many else trees["label"], indent=2) + "\n"
+        case "python":
+            return code.as_python(outputs, is_many)
+        case "smtlib":
+            return code.as_smtlib(outputs, is_many)
+        case "dot":
+            return diagrams.as_dot(result)
+        case "mermaid":
+            return diagrams.as_mermaid(result)
+        case "csv":
+            return table.as_csv(outputs)
+        case "dimacs":
+            return _as_dimacs(one_output(result))
+        case "html":
+            return page.as_html(result)
+        case "rules":
+            return text.as_text(result, "rules")
+        case _:
+            return text.as_text(result, "tree")
+
+
+def _as_dimacs(result: Result) -> str:
+    """Return a formula whose solutions are the trees that fit the runs."""
+    workings = result_workings(result)
+    _, answers, labels = workings.numbered
+    return remaining_trees(workings.domain.space, bound_of(result), max(2, len(labels)), answers)
 
 
 def rules(source: Learned | PathLike, *, output: str | None = None) -> list[Rule]:
-    """Short conditions for each label, each with `label`, `condition`, `example` and `command`."""
+    """Return short conditions for each label, each with a run that shows it."""
     return [
         dataclasses.replace(rule, example=rule.example and real_point(rule.example))
         for rule in all_rules(one_output(learned(source, output)))
@@ -80,45 +92,32 @@ def rules(source: Learned | PathLike, *, output: str | None = None) -> list[Rule
 
 def diff(a: Learned | Tree | PathLike, b: Learned | Tree | PathLike) -> Difference:
     """Compare two results, journals, trees or JSON files: see `same` and `changes`."""
-    ours, theirs = (learned_or_trees(side) for side in (a, b))
-    if isinstance(ours, Result | Tree) and isinstance(theirs, Result | Tree):
-        return difference(ours, theirs)
-    if isinstance(ours, Result | Tree) or isinstance(theirs, Result | Tree):
+    first = learned_or_trees(a)
+    second = learned_or_trees(b)
+    if isinstance(first, Result | Tree) and isinstance(second, Result | Tree):
+        return difference(first, second)
+    if isinstance(first, Result | Tree) or isinstance(second, Result | Tree):
         raise UsageError("one side has many outputs and the other has one")
-    sides = [side.outputs if isinstance(side, ManyResult) else side for side in (ours, theirs)]
-    absent = _absent(*sides)
-    changes: list[DifferingRegion] = []
-    notes: dict[str, None] = {}
-    for name in {**sides[0], **sides[1]}:
-        found = difference(sides[0].get(name, absent), sides[1].get(name, absent), name)
-        changes += found.changes
-        notes.update(dict.fromkeys(found.notes))
-    return Difference(tuple(changes), tuple(notes))
+    return difference_of_outputs(_outputs_of(first), _outputs_of(second))
 
 
-def one_output(found: Learned) -> Result:
-    if isinstance(found, ManyResult):
-        raise UsageError(f"name one output: {text.say_names(list(found.outputs))}")
-    return found
+def _outputs_of(many: ManyResult | dict[str, Tree]) -> Mapping[str, Result | Tree]:
+    return many.outputs if isinstance(many, ManyResult) else many
+
+
+def one_output(result: Learned) -> Result:
+    """Return a result that has one output, and refuse one that has many."""
+    if isinstance(result, ManyResult):
+        raise UsageError(f"name one output: {text.say_names(list(result.outputs))}")
+    return result
 
 
 def bound_of(result: Result) -> int:
-    """The depth that was given, or else proved, or else that of the tree."""
-    given, proved = result_workings(result).origin.settings.depth, result.depth
-    if (
-        proved == result_workings(result).domain.space.any_depth
-    ):  # every point was run, so it is no real bound
-        proved = None
-    return next(depth for depth in (given, proved, result.tree.depth) if depth is not None)
-
-
-def _titled(found: Learned) -> diagrams.Titled:
-    if isinstance(found, Result):
-        return [("", found)]
-    return [(text.say_names(names), result) for names, result in text.alike_outputs(found)]
-
-
-def _absent(*sides: Mapping[str, Result | Tree]) -> Tree:
-    """The tree of an output that one side never gave."""
-    results = (own for side in sides for own in side.values() if isinstance(own, Result))
-    return Tree(next((result_workings(result).origin.missing for result in results), None))
+    """Return the depth that was given, or else proved, or else that of the tree."""
+    workings = result_workings(result)
+    if workings.origin.settings.depth is not None:
+        return workings.origin.settings.depth
+    every_point_was_run = result.depth == workings.domain.space.any_depth
+    if result.depth is None or every_point_was_run:
+        return result.tree.depth
+    return result.depth

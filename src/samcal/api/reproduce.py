@@ -1,4 +1,4 @@
-"""The paper's experiments, run again."""
+"""This module runs the paper's experiments again. `report/reproduction.py` shows them."""
 
 from __future__ import annotations
 
@@ -20,11 +20,12 @@ from samcal.space.trees.nodes import Node, Split, predict
 
 OnRun: TypeAlias = Callable[[int], None] | None
 
+# These are the settings, as features and depth, that ApproxMC finishes in a minute or two.
 QUICK = {(3, 2), (4, 2), (5, 2), (3, 3), (4, 3), (5, 3), (3, 4)}
 
 
 def random_full_tree(features: int, depth: int, rng: random.Random) -> Node:
-    """As in the paper: each node tests any feature, and each leaf has either label."""
+    """Draw a tree as in the paper: a node tests any feature, and a leaf has either label."""
     if not depth:
         return rng.randrange(2)
     test = Test(rng.randrange(features), 1)
@@ -32,9 +33,10 @@ def random_full_tree(features: int, depth: int, rng: random.Random) -> Node:
 
 
 def worked_example(seed: int) -> Iterator[Step]:
-    """The counts along the queries of the paper's first table."""
+    """Yield the counts along the queries of the paper's first table."""
     check_installed("approxmc")
-    space, answers = Space(3), [(row, label) for row, label, _ in EXAMPLE]
+    space = Space(3)
+    answers = [(row, label) for row, label, _ in EXAMPLE]
     for count in range(len(answers) + 1):
         formula = TreeFormula(space.tests(), 2, 2, answers[:count])
         estimate = ModelCounter("approxmc", seed + 1)(formula.clauses, formula.projection)
@@ -44,12 +46,15 @@ def worked_example(seed: int) -> Iterator[Step]:
 def run_setting(
     features: int, depth: int, *, approxmc: bool, jobs: int, seed: int, on_run: OnRun = None
 ) -> Experiment:
-    """`on_run` hears how many runs the paper's engine has made, after each."""
+    """Learn one random tree with the exact engine, and with `approxmc` also with the paper's.
+
+    `on_run` hears how many runs the paper's engine has made, after each.
+    """
     domain = Domain(features)
     target = random_full_tree(features, depth, random.Random(f"{seed} {features} {depth}"))
     formula = TreeFormula(domain.space.tests(), depth, 2)
     _learn(ExactEngine(domain, depth), target, seed)  # so that loading the kernels is not timed
-    exact, exact_seconds = _learn(ExactEngine(domain, depth), target, seed)
+    exact_answers, exact_seconds = _learn(ExactEngine(domain, depth), target, seed)
     rounds: list[Round] = []
     seconds = None
     if approxmc:
@@ -62,7 +67,8 @@ def run_setting(
         variables=formula.pool.top,
         clauses=len(formula.clauses),
         exact_trees=[
-            count_fitting(domain.space, depth, exact[:n], 2) for n in range(len(exact) + 1)
+            count_fitting(domain.space, depth, exact_answers[:count], 2)
+            for count in range(len(exact_answers) + 1)
         ],
         exact_seconds=exact_seconds,
         rounds=rounds,
@@ -73,6 +79,7 @@ def run_setting(
 def _learn(
     engine: Engine, target: Node, seed: int, on_run: OnRun = None
 ) -> tuple[list[LabelledRow], float]:
+    """Answer an engine's questions from a tree, and return the answers and the seconds taken."""
     answers: list[LabelledRow] = []
     started = time.perf_counter()
     try:

@@ -1,4 +1,7 @@
-"""`samcal ask` and `samcal tell`: one step at a time on a journal, for slow experiments."""
+"""This module declares `samcal ask` and `samcal tell`, for experiments that are made by hand.
+
+`run_steps.py` has their work, so that `--help` is quick.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""`samcal count`."""
+"""This module has `samcal count`."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from samcal.errors import UsageError
 @click.option("--labels", type=int, metavar="N", help="[default: 2, or as many as were seen]")
 @output_option
 def count(
-    journal: str | None, depth: int | None, labels: int | None, output: str | None, **problem: Any
+    journal: str | None, depth: int | None, labels: int | None, output: str | None, **options: Any
 ) -> None:
     """Print the exact number of full trees that fit the answers."""
     from decimal import Decimal
@@ -28,13 +28,16 @@ def count(
     from samcal.api.reports import bound_of, one_output
     from samcal.cli.problem import describe
 
-    model = describe(None, problem)
-    features, answers = model.features, model.options.get("known", ())
-    if bool(journal) == bool(features) or (journal and answers) or (features and depth is None):
-        raise UsageError("give a journal, or else features and --depth")
-    if journal:
+    problem = describe(None, options)
+    features = problem.features
+    answers = problem.options.get("known", ())
+    if journal and not features and not answers:
         result = one_output(learned(journal, output))
-        features, answers = result.features, result.runs
-        depth = bound_of(result) if depth is None else depth
+        features = result.features
+        answers = result.runs
+        if depth is None:
+            depth = bound_of(result)
+    elif journal or not features or depth is None:
+        raise UsageError("give a journal, or else features and --depth")
     # Python refuses to print an int of thousands of digits, but not a Decimal.
-    click.echo(Decimal(samcal.count_trees(features, depth or 0, answers, labels=labels)))
+    click.echo(Decimal(samcal.count_trees(features, depth, answers, labels=labels)))

@@ -1,4 +1,4 @@
-"""`samcal demo`."""
+"""This module has `samcal demo`, which shows `learn` on a black box of its own."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""`samcal diff`."""
+"""This module has `samcal diff`."""
 
 from __future__ import annotations
 
@@ -19,9 +19,9 @@ def diff(ctx: click.Context, /, a: str, b: str) -> None:
     Exit status, as for diff: 0 the same function; 1 different; 2 trouble.
     """
     try:
-        found = samcal.diff(a, b)
+        difference = samcal.diff(a, b)
     except SamcalError as error:
         complain(error)
         ctx.exit(WRONG_USAGE)
-    click.echo(str(found))
-    ctx.exit(0 if found.same else 1)
+    click.echo(str(difference))
+    ctx.exit(0 if difference.same else 1)

@@ -1,4 +1,4 @@
-"""What every command shares: errors as messages and exit statuses, and safe output."""
+"""This module has what every command shares: exit statuses, errors as messages, safe output."""
 
 from __future__ import annotations
 
@@ -15,11 +15,18 @@ import click
 
 from samcal.errors import SamcalError, UsageError
 
-FAILED, WRONG_USAGE, UNFINISHED, INTERRUPTED = 1, 2, 3, 130
+# These are the exit statuses other than 0.
+FAILED = 1
+WRONG_USAGE = 2
+UNFINISHED = 3
+INTERRUPTED = 130
 
 
 class Samcal(click.Group):
+    """This group of commands turns samcal's errors into messages and exit statuses."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
+        """List the commands in the order in which they were added, the commonest first."""
         return list(self.commands)
 
     def invoke(self, ctx: click.Context) -> Any:
@@ -38,12 +45,13 @@ class Samcal(click.Group):
 
 
 def say(message: str) -> None:
-    """To standard error, which may be gone if the terminal was closed."""
+    """Print to standard error, which may be gone if the terminal was closed."""
     with contextlib.suppress(OSError):
         print(message, file=sys.stderr, flush=True)
 
 
 def complain(error: SamcalError) -> None:
+    """Print an error as one line that cannot steer the terminal."""
     from samcal.space.wording import printable
 
     say(f"Error: {printable(str(error))}")
@@ -51,16 +59,21 @@ def complain(error: SamcalError) -> None:
 
 @contextlib.contextmanager
 def _terminations_as_interrupts() -> Iterator[None]:
+    """Treat being terminated, or losing the terminal, like Ctrl-C, so that no run is lost."""
+
     def interrupt(number: int, frame: Any) -> None:
         handler = signal.getsignal(signal.SIGINT)
-        (handler if callable(handler) else signal.default_int_handler)(number, frame)
+        if not callable(handler):
+            handler = signal.default_int_handler
+        handler(number, frame)
 
-    on_main = threading.current_thread() is threading.main_thread()
-    numbers = [
-        n
-        for n in (getattr(signal, name, None) for name in ("SIGTERM", "SIGHUP"))
-        if n and on_main and signal.getsignal(n) == signal.SIG_DFL
-    ]
+    numbers = []
+    if threading.current_thread() is threading.main_thread():  # No other may set a handler.
+        for name in ("SIGTERM", "SIGHUP"):
+            number = getattr(signal, name, None)  # Windows has no SIGHUP.
+            # A signal that is ignored, as under nohup, must stay so.
+            if number and signal.getsignal(number) == signal.SIG_DFL:
+                numbers.append(number)
     for number in numbers:
         signal.signal(number, interrupt)
     try:
@@ -72,7 +85,7 @@ def _terminations_as_interrupts() -> Iterator[None]:
 
 @contextlib.contextmanager
 def output_kept_clean() -> Iterator[None]:
-    """Whatever a black box in this process prints goes to standard error."""
+    """Send whatever a black box in this process prints to standard error."""
     sys.stdout.flush()
     saved = os.dup(1)
     os.dup2(2, 1)

@@ -1,4 +1,4 @@
-"""`samcal learn`."""
+"""This module declares `samcal learn`. `run_learn.py` has its work, so that `--help` is quick."""
 
 from __future__ import annotations
 

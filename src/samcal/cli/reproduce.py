@@ -1,4 +1,4 @@
-"""`samcal reproduce`."""
+"""This module has `samcal reproduce`."""
 
 from __future__ import annotations
 
@@ -44,28 +44,31 @@ def reproduce(full: bool, folder: str, jobs: int | None, seed: int) -> None:
         raise FileError(f"cannot make {folder}: {error.strerror}") from error
     click.echo("The worked example: trees left (n=3, d=2)")
     click.echo(reproduction.example_table(list(worked_example(seed))))
-    trials, jobs = [], jobs or os.cpu_count() or 1
+    jobs = jobs or os.cpu_count() or 1
+    experiments = []
     settings = sorted(reproduction.PUBLISHED, key=lambda setting: setting not in QUICK)
     with contextlib.suppress(KeyboardInterrupt):  # the largest may take hours, and so come last
-        for setting in settings:
-            say("Running n={}, d={}".format(*setting))
-            approxmc = full or setting in QUICK
-            on_run = None if setting in QUICK else partial(_say_run, setting[0], time.monotonic())
-            trial = run_setting(*setting, approxmc=approxmc, jobs=jobs, seed=seed, on_run=on_run)
-            trials.append(trial)
-    if not trials:
+        for features, depth in settings:
+            say(f"Running n={features}, d={depth}")
+            is_quick = (features, depth) in QUICK
+            on_run = None if is_quick else partial(_say_run, features, time.monotonic())
+            experiment = run_setting(
+                features, depth, approxmc=full or is_quick, jobs=jobs, seed=seed, on_run=on_run
+            )
+            experiments.append(experiment)
+    if not experiments:
         raise KeyboardInterrupt
-    trials.sort(key=lambda trial: (trial.features, trial.depth))
-    click.echo(f"\nThe CNF and the trees before any answer\n{reproduction.sizes_table(trials)}")
-    click.echo(
-        f"\nRuns (share of 2^n saved), one random target each\n{reproduction.runs_table(trials)}"
-    )
-    for name, svg in reproduction.plots(trials).items():
+    experiments.sort(key=lambda experiment: (experiment.features, experiment.depth))
+    click.echo("\nThe CNF and the trees before any answer")
+    click.echo(reproduction.sizes_table(experiments))
+    click.echo("\nRuns (share of 2^n saved), one random target each")
+    click.echo(reproduction.runs_table(experiments))
+    for name, svg in reproduction.plots(experiments).items():
         write_text(Path(folder, f"{name}.svg"), svg)
     click.echo(f"\nThe plots are in {folder}.")
-    if len(trials) < len(settings):
-        left = "; ".join("n={}, d={}".format(*setting) for setting in settings[len(trials) :])
-        say(f"Not finished: {left}.")
+    if len(experiments) < len(settings):
+        left = [f"n={features}, d={depth}" for features, depth in settings[len(experiments) :]]
+        say(f"Not finished: {'; '.join(left)}.")
         raise KeyboardInterrupt
 
 

@@ -1,4 +1,4 @@
-"""`samcal verify`."""
+"""This module has `samcal verify`."""
 
 from __future__ import annotations
 
@@ -36,12 +36,12 @@ def verify(ctx: click.Context, /, journal: str, as_json: bool, **options: Any) -
     from samcal.space.wording import printable, say_name
 
     protect_journal(options["dimacs"])
-    found = samcal.verify(journal, **options)
+    verification = samcal.verify(journal, **options)
     if as_json:
-        click.echo(json.dumps(found.to_dict()))
+        click.echo(json.dumps(verification.to_dict()))
     else:
-        for name, own in found.outputs.items():
-            if not own:
-                click.echo(f"{say_name(name)}: {printable(own.summary)}")
-        click.echo(printable(found.summary))
-    ctx.exit(0 if found else FAILED)
+        for name, of_output in verification.outputs.items():
+            if not of_output:
+                click.echo(f"{say_name(name)}: {printable(of_output.summary)}")
+        click.echo(printable(verification.summary))
+    ctx.exit(0 if verification else FAILED)

@@ -1,4 +1,7 @@
-"""Trees as source code: Python and SMT-LIB."""
+"""This module writes trees as source code, in Python and in SMT-LIB.
+
+Where the report numbers its rules, or a tree is very large, the code is that list of rules.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +16,6 @@ from samcal.errors import UsageError
 from samcal.report.rules import rules_to_export
 from samcal.search.results import Result, result_workings
 from samcal.space.features.reals import Real
-from samcal.space.features.space import Feature
 from samcal.space.object_names import rebuild
 from samcal.space.rule_lists.listed import Condition, Listed
 from samcal.space.stand_ins import StandIn
@@ -23,11 +25,24 @@ from samcal.space.trees.tree import Tree, root_of
 from samcal.space.values import Label, Value
 from samcal.space.wording import printable
 
-_SMT_TAKEN = {"and", "or", "not", "ite", "true", "false", "=", "<=", "-", "xor", "=>", "distinct"}
+_SMT_RESERVED = {
+    "and",
+    "or",
+    "not",
+    "ite",
+    "true",
+    "false",
+    "=",
+    "<=",
+    "-",
+    "xor",
+    "=>",
+    "distinct",
+}
 
 
 def as_python(outputs: Mapping[str, Result], many: bool) -> str:
-    """Defines `predict(point)`; with many outputs, it returns a dict."""
+    """Define `predict(point)`, which with many outputs returns a dict."""
     if not many:
         (result,) = outputs.values()
         return "\n".join([*_function("predict", result), ""])
@@ -37,23 +52,26 @@ def as_python(outputs: Mapping[str, Result], many: bool) -> str:
         if result.tree not in functions:
             functions[result.tree] = f"_tree{len(functions) + 1}"
             lines += [*_function(functions[result.tree], result), "", ""]
-    members = [f"        {name!a}: {functions[r.tree]}(point)," for name, r in outputs.items()]
+    members = [
+        f"        {name!a}: {functions[result.tree]}(point)," for name, result in outputs.items()
+    ]
     return "\n".join([*lines, "def predict(point):", "    return {", *members, "    }", ""])
 
 
-def _comments(start: str, result: Result) -> list[str]:
-    """The claim never goes without the notes that qualify it."""
+def _comments(marker: str, result: Result) -> list[str]:
+    """Return the claim as comments, with the notes that qualify it."""
     texts = map(printable, (result.summary, *result.notes))
-    return [start + text.encode("ascii", "backslashreplace").decode() for text in texts]
+    return [marker + text.encode("ascii", "backslashreplace").decode() for text in texts]
 
 
 def _function(name: str, result: Result) -> list[str]:
     listed = rules_to_export(result, MOST_DRAWN)
-    body = _rule_statements(listed) if listed else _statements(root_of(result.tree), "    ")
+    body = _rule_statements(listed) if listed else _tree_statements(root_of(result.tree), "    ")
     return [f"def {name}(point):", *_comments("    # ", result), *body]
 
 
 def _expression(condition: Condition) -> str:
+    """Return a condition as a Python expression over `point`."""
     given = f"point[{condition.feature!a}]"
     value = condition.value
     members = value if isinstance(value, tuple) else (value,)
@@ -79,94 +97,126 @@ def _literal(feature: str, value: Value) -> str:
 
 
 def _rule_statements(listed: Listed) -> Iterator[str]:
-    for when, label in listed.rules:
-        yield f"    if {' and '.join(map(_expression, when)) or True}:"
+    for conditions, label in listed.rules:
+        yield f"    if {' and '.join(map(_expression, conditions)) or True}:"
         yield f"        return {label!a}"
     yield f"    return {listed.otherwise!a}"
 
 
-def _statements(node: Branch | Label, indent: str) -> Iterator[str]:
-    """Only the smaller side of a split is indented, since Python limits nesting."""
+def _tree_statements(node: Branch | Label, indent: str) -> Iterator[str]:
+    """Yield a tree as statements. Only a smaller side is indented, as Python limits nesting."""
     while isinstance(node, Branch):
         holds = len(leaf_labels(node.then)) <= len(leaf_labels(node.otherwise))
         yield f"{indent}if {_expression(Condition(node.feature, node.op, node.value, holds))}:"
-        yield from _statements(node.then if holds else node.otherwise, indent + "    ")
+        yield from _tree_statements(node.then if holds else node.otherwise, indent + "    ")
         node = node.otherwise if holds else node.then
     yield f"{indent}return {node!a}"
 
 
 def as_smtlib(outputs: Mapping[str, Result], many: bool) -> str:
-    """Defines `predict`, or `|predict NAME|` for each output, over all the features in order."""
+    """Define `predict`, or `|predict NAME|` for each output, over all the features in order."""
     lines = []
     for name, result in outputs.items():
-        features = {
-            feature.name: feature for feature in result_workings(result).domain.space.features
-        }
-        labels, listed = leaf_labels(root_of(result.tree)), rules_to_export(result, MOST_DRAWN)
-        parameters = " ".join(f"({_symbol(n)} {_sort(f.values)})" for n, f in features.items())
         function = _symbol(f"predict {name}") if many else "predict"
-        lines += [
-            *_comments("; ", result),
-            f"(define-fun {function} ({parameters}) {_sort(labels)}",
-            _rules_term(listed, features, labels) + ")"
-            if listed
-            else _term(root_of(result.tree), features, labels, "  ") + ")",
-        ]
+        lines += [*_comments("; ", result), _SmtFunction(result).definition(function)]
     return "\n".join([*lines, ""])
 
 
-def _term(
-    node: Branch | Label, features: Mapping[str, Feature], labels: list[Label], indent: str
-) -> str:
-    if not isinstance(node, Branch):
-        return indent + _constant(node, labels)
-    test = _test(Condition(node.feature, node.op, node.value, True), features)
-    sides = (_term(side, features, labels, indent + "  ") for side in (node.then, node.otherwise))
-    return "\n".join([f"{indent}(ite {test}", *sides]) + ")"
+class _SmtFunction:
+    """This writes one result as a function. A value is spelt by the sort of its neighbours."""
 
+    def __init__(self, result: Result) -> None:
+        features = result_workings(result).domain.space.features
+        self._values_by_feature = {feature.name: feature.values for feature in features}
+        self._root = root_of(result.tree)
+        self._listed = rules_to_export(result, MOST_DRAWN)
+        self._labels = leaf_labels(self._root)
+        if self._listed:  # The usual label may be one that no leaf of a guess has.
+            self._labels = [*self._labels, self._listed.otherwise]
 
-def _rules_term(listed: Listed, features: Mapping[str, Feature], labels: list[Label]) -> str:
-    lines = [
-        f"  (ite (and true {' '.join(_test(own, features) for own in when)}) "
-        + _constant(label, labels)
-        for when, label in listed.rules
-    ]
-    return "\n".join([*lines, f"  {_constant(listed.otherwise, labels)}"]) + ")" * len(lines)
+    def definition(self, function: str) -> str:
+        parameters = " ".join(
+            f"({_symbol(name)} {_sort(values)})" for name, values in self._values_by_feature.items()
+        )
+        body = self._rules(self._listed) if self._listed else self._tree(self._root, "  ")
+        return f"(define-fun {function} ({parameters}) {_sort(self._labels)}\n{body})"
 
+    def _tree(self, node: Branch | Label, indent: str) -> str:
+        if not isinstance(node, Branch):
+            return indent + _constant(node, self._labels)
+        test = self._test(Condition(node.feature, node.op, node.value, True))
+        then = self._tree(node.then, indent + "  ")
+        otherwise = self._tree(node.otherwise, indent + "  ")
+        return f"{indent}(ite {test}\n{then}\n{otherwise})"
 
-def _test(condition: Condition, features: Mapping[str, Feature]) -> str:
-    name, op, value, holds = condition
-    among, relation = features[name].values, "<=" if op == "<=" else "="
-    if op == "<=" and isinstance(among, Real):
-        relation, value = among.cut(bisect.bisect_right(among, cast(float, value)) - 1)
-    values = value if isinstance(value, tuple) else (value,)
-    parts = [f"({relation} {_symbol(name)} {_constant(own, among)})" for own in values]
-    test = f"(or {' '.join(parts)})" if parts[1:] else parts[0]
-    return test if holds else f"(not {test})"
+    def _rules(self, listed: Listed) -> str:
+        lines = []
+        for conditions, label in listed.rules:
+            tests = " ".join(map(self._test, conditions))
+            lines.append(f"  (ite (and true {tests}) {_constant(label, self._labels)}")
+        closing = ")" * len(lines)
+        return "\n".join([*lines, f"  {_constant(listed.otherwise, self._labels)}{closing}"])
+
+    def _test(self, condition: Condition) -> str:
+        name, op, value, holds = condition
+        values = self._values_by_feature[name]
+        relation = "<=" if op == "<=" else "="
+        if op == "<=" and isinstance(values, Real):
+            # A tree stores `x < 0.3` as `x <= 0.29999999999999993`, which differs for exact reals.
+            relation, value = values.cut(bisect.bisect_right(values, cast(float, value)) - 1)
+        operands = value if isinstance(value, tuple) else (value,)
+        comparisons = [
+            f"({relation} {_symbol(name)} {_constant(operand, values)})" for operand in operands
+        ]
+        test = comparisons[0] if len(comparisons) == 1 else f"(or {' '.join(comparisons)})"
+        return test if holds else f"(not {test})"
 
 
 def _sort(values: Sequence[Value]) -> str:
+    """Return the sort of SMT-LIB that can hold all of these values."""
     if isinstance(values, Real):
         return "Real"
-    types = {int} if isinstance(values, range) else set(map(type, values))
-    return "Bool" if types == {bool} else "Int" if types == {int} else "String"
+    if isinstance(values, range):
+        return "Int"
+    types = set(map(type, values))
+    if types == {bool}:
+        return "Bool"
+    return "Int" if types == {int} else "String"
 
 
 def _constant(value: Value, among: Sequence[Value]) -> str:
-    """Values of mixed types are strings that hold their JSON."""
-    if _sort(among) != "String":
-        text = json.dumps(value)
-        if isinstance(among, Real):  # a decimal has a point, and no exponent
-            text = f"{Decimal(text):f}"
-            text += "" if "." in text else ".0"
-        return f"(- {text[1:]})" if text.startswith("-") else text
-    text = str(value) if all(isinstance(v, str) for v in among) else json.dumps(value)
-    escaped = (c if " " <= c <= "~" and c not in '\\"' else f"\\u{{{ord(c):x}}}" for c in text)
-    return f'"{"".join(escaped)}"'
+    """Spell one of some values. If their types are mixed, each is a string that holds its JSON."""
+    if _sort(among) == "String":
+        all_are_text = all(isinstance(other, str) for other in among)
+        return _string(str(value) if all_are_text else json.dumps(value))
+    text = json.dumps(value)
+    if isinstance(among, Real):  # A decimal has a point, and no exponent.
+        text = f"{Decimal(text):f}"
+        if "." not in text:
+            text += ".0"
+    return f"(- {text[1:]})" if text.startswith("-") else text
+
+
+def _string(text: str) -> str:
+    def escaped(character: str) -> str:
+        if _is_printable_ascii(character) and character not in '\\"':
+            return character
+        return f"\\u{{{ord(character):x}}}"
+
+    return f'"{"".join(map(escaped, text))}"'
 
 
 def _symbol(name: str) -> str:
-    """What a quoted symbol cannot hold, or would shadow, is written as %{hex}."""
-    odd = {0} if name in _SMT_TAKEN or name[0] in "@." else set()
-    odd |= {at for at, c in enumerate(name) if c in "|\\%" or not " " <= c <= "~"}
-    return "|" + "".join(f"%{{{ord(c):x}}}" if at in odd else c for at, c in enumerate(name)) + "|"
+    """Quote a name. A character that a symbol cannot hold, or may not begin with, is `%{hex}`."""
+    start_is_taken = name in _SMT_RESERVED or name[0] in "@."
+    characters = []
+    for index, character in enumerate(name):
+        is_allowed = _is_printable_ascii(character) and character not in "|\\%"
+        if not is_allowed or (index == 0 and start_is_taken):
+            character = f"%{{{ord(character):x}}}"
+        characters.append(character)
+    return f"|{''.join(characters)}|"
+
+
+def _is_printable_ascii(character: str) -> bool:
+    return " " <= character <= "~"

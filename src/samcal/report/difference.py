@@ -1,32 +1,28 @@
-"""Where two trees differ."""
+"""This module says where two trees differ, as short conditions with a point for each."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
-from samcal.errors import UsageError
+from samcal.report.common_ground import common_ground, tree_of_side
 from samcal.report.conditions import say_with_exceptions
-from samcal.search.results import Result, result_workings
+from samcal.search.results import Result, is_guess, result_workings
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.reals import Real
-from samcal.space.features.space import BOOLEAN, Ordered, Row
+from samcal.space.features.space import Row
 from samcal.space.rule_lists.cover import cover
 from samcal.space.rule_lists.explanation import Explanation
 from samcal.space.rule_lists.ordering import LabelledRegion
 from samcal.space.rule_lists.region_solver import RegionSolver, differences
 from samcal.space.rule_lists.theories import Theory
 from samcal.space.stand_ins import real_point
-from samcal.space.trees.branches import Branch, branches
 from samcal.space.trees.translation import Numbering, theory_of
-from samcal.space.trees.tree import Tree, root_of
+from samcal.space.trees.tree import Tree
 from samcal.space.values import Label, Point, show_point
 from samcal.space.wording import say_name, say_value
 
-_OTHER = "(any other value)"
-_MOST_REGIONS = 64
+_MOST_PLAIN_REGIONS = 64  # Past this, conditions with exceptions read better.
 
 
 @dataclass(frozen=True)
@@ -52,8 +48,10 @@ class DifferingRegion:
 
 @dataclass(frozen=True)
 class Difference:
+    """A difference lists all `changes` between two trees. `notes` say what was compared."""
+
     changes: tuple[DifferingRegion, ...]
-    notes: tuple[str, ...] = field(default=())
+    notes: tuple[str, ...] = ()
 
     @property
     def same(self) -> bool:
@@ -64,143 +62,98 @@ class Difference:
         return "\n".join([*map(str, self.changes), *self.notes, verdict])
 
 
-def difference(a: Result | Tree, b: Result | Tree, output: str | None = None) -> Difference:
-    domain, notes = _common_ground(a, b)
-    number, changes = Numbering(), []
-    ours, theirs = (theory_of(_tree(side), domain.space, number) for side in (a, b))
-    for before, after in sorted(differences(ours, theirs, domain)):
-        labels = number.labels[before], number.labels[after]
-        for clause, row in _where([(ours, before), (theirs, after)], domain):
-            changes.append(
-                DifferingRegion(
-                    say_with_exceptions(clause), *labels, domain.space.decode(row), output
-                )
+def difference(
+    first: Result | Tree, second: Result | Tree, output: str | None = None
+) -> Difference:
+    """Compare two trees, which may be those of one `output` among many."""
+    domain, notes = common_ground(first, second)
+    numbering = Numbering()
+    old = theory_of(tree_of_side(first), domain.space, numbering)
+    new = theory_of(tree_of_side(second), domain.space, numbering)
+    changes = []
+    for before, after in sorted(differences(old, new, domain)):
+        for region, row in _regions_of_both([(old, before), (new, after)], domain):
+            change = DifferingRegion(
+                condition=say_with_exceptions(region),
+                before=numbering.labels[before],
+                after=numbering.labels[after],
+                _point=domain.space.decode(row),
+                output=output,
             )
-    for which, side in (("first", a), ("second", b)):
-        if isinstance(side, Result) and side.status in ("stopped", "refuted"):
-            notes.append(f"The {which} result is {side.status}, so its tree is only a guess.")
+            changes.append(change)
+    for which, side in (("first", first), ("second", second)):
+        if isinstance(side, Result) and is_guess(side):
+            notes.append(f"The {which} result is {side.claim}, so its tree is only a guess.")
     return Difference(tuple(changes), tuple(notes))
 
 
-def _tree(side: Result | Tree) -> Tree:
-    return side.tree if isinstance(side, Result) else side
+def difference_of_outputs(
+    first: Mapping[str, Result | Tree], second: Mapping[str, Result | Tree]
+) -> Difference:
+    """Compare output by output. One that a side never gave has its `missing` label there."""
+    results = [side for side in (*first.values(), *second.values()) if isinstance(side, Result)]
+    absent = Tree(result_workings(results[0]).origin.missing if results else None)
+    changes: list[DifferingRegion] = []
+    notes: list[str] = []
+    for name in {**first, **second}:
+        of_output = difference(first.get(name, absent), second.get(name, absent), name)
+        changes += of_output.changes
+        notes += of_output.notes
+    return Difference(tuple(changes), tuple(dict.fromkeys(notes)))
 
 
-def _where(
+def _regions_of_both(
     wanted: list[tuple[Theory, int]], domain: Domain
 ) -> Iterator[tuple[LabelledRegion, Row]]:
-    """Plain regions if they are few. But one cause more or less among many differs only where no
-    other holds, which is short only as "and not" those others."""
-    near = domain.baseline(None)
-    regions = cover(wanted, domain, near, _MOST_REGIONS)
-    for region in regions or ():
+    """Yield regions that cover where each theory gives the label paired with it, and a row of each.
+
+    They are plain if they are few. But one cause more or less among many makes a difference only
+    where no other cause holds, and that is short only with those others as exceptions.
+    """
+    regions = cover(wanted, domain, domain.baseline(None), _MOST_PLAIN_REGIONS)
+    if regions is None:
+        yield from _regions_with_exceptions(wanted, domain)
+        return
+    for region in regions:
         row = domain.find(region.cube())
         assert row is not None
         yield LabelledRegion(region, 0), row
-    if regions is not None:
-        return
-    solver, sides = RegionSolver(domain, near), [_clauses(*own, domain) for own in wanted]
-    inside = [[solver.all_of(_literals(solver, own)) for own in side] for side in sides]
-    left = [solver.any_of(side) for side in inside]
-    while (row := solver.find(left)) is not None:
-        a, b = (next(own for own in side if own.holds(row)) for side in sides)
-        shared = a.region.within(b.region.cube())
+
+
+def _regions_with_exceptions(
+    wanted: list[tuple[Theory, int]], domain: Domain
+) -> Iterator[tuple[LabelledRegion, Row]]:
+    """Intersect a region of each theory, again and again, until no wanted row is left."""
+    solver = RegionSolver(domain, domain.baseline(None))
+
+    def holds(labelled: LabelledRegion) -> int:
+        inside = solver.inside(labelled.region)
+        return solver.all_of([inside, *(-solver.inside(other.region) for other in labelled.unless)])
+
+    sides = [_regions_of_label(theory, label, domain) for theory, label in wanted]
+    uncovered = [solver.any_of(list(map(holds, side))) for side in sides]
+    while (row := solver.find(uncovered)) is not None:
+        old, new = (next(region for region in side if region.holds(row)) for side in sides)
+        shared = old.region.within(new.region.cube())
         assert shared is not None
-        unless = {own.region.cube(): own for own in a.unless + b.unless if own.region.meets(shared)}
-        both = LabelledRegion(shared, 0, tuple(unless.values()))
+        exceptions = {
+            other.region.cube(): other
+            for other in old.unless + new.unless
+            if other.region.meets(shared)
+        }
+        both = LabelledRegion(shared, 0, tuple(exceptions.values()))
         yield both, row
-        left.append(-solver.all_of(_literals(solver, both)))
+        uncovered.append(-holds(both))
 
 
-def _literals(solver: RegionSolver, clause: LabelledRegion) -> list[int]:
-    return [solver.inside(clause.region), *(-solver.inside(own.region) for own in clause.unless)]
-
-
-def _clauses(theory: Theory, label: int, domain: Domain) -> list[LabelledRegion]:
-    """Where a theory gives a label: by its own rules, or else as what the others leave."""
-    near = domain.baseline(None)
-    if (own := cover([(theory, label)], domain, near, _MOST_REGIONS)) is not None:
-        return [LabelledRegion(region, label) for region in own]
-    explanation = Explanation(theory, domain, near, label)
+def _regions_of_label(theory: Theory, label: int, domain: Domain) -> list[LabelledRegion]:
+    """Return where a theory gives a label: by regions of its own, or as what the others leave."""
+    baseline = domain.baseline(None)
+    regions = cover([(theory, label)], domain, baseline, _MOST_PLAIN_REGIONS)
+    if regions is not None:
+        return [LabelledRegion(region, label) for region in regions]
+    explanation = Explanation(theory, domain, baseline, label)
+    causes = [cause for cause in explanation.causes if cause.label == label]
     if explanation.otherwise == label:
-        return [explanation.rest()]
-    return [cause for cause in explanation.causes if cause.label == label]
-
-
-def _common_ground(a: Result | Tree, b: Result | Tree) -> tuple[Domain, list[str]]:
-    """The points that both sides speak of. A bare tree is taken to share the other's features."""
-    features: dict[str, Any] = {}
-    notes, results = [], [side for side in (a, b) if isinstance(side, Result)]
-    for result in results:
-        for name, values in result_workings(result).domain.space.to_dict().items():
-            if name in features and not _same_values(features[name], values):
-                values = _shared_values(name, features[name], values)
-                notes.append(f"Only the values of {say_name(name)} that both have are compared.")
-            features[name] = values
-    tests = [branch for side in (a, b) for branch in branches(root_of(_tree(side)))]
-    for name in dict.fromkeys(test.feature for test in tests if test.feature not in features):
-        features[name] = _implied_values([test for test in tests if test.feature == name])
-        if isinstance(features[name], list | Ordered) and _OTHER in features[name]:
-            notes.append(
-                f"A bare tree does not list the values of {say_name(name)}; others are assumed."
-            )
-    require = dict.fromkeys(text for result in results for text in result.require)
-    if len({result.require for result in results}) > 1:
-        notes.append("Only the points that both allow are compared.")
-    features = features or {"x1": BOOLEAN}
-    return Domain(features, require, strict=False), notes
-
-
-def _same_values(ours: Any, theirs: Any) -> bool:
-    lists = isinstance(ours, list) and isinstance(theirs, list)
-    return bool(set(ours) == set(theirs) if lists else ours == theirs)
-
-
-def _shared_values(name: str, ours: Any, theirs: Any) -> Any:
-    shared: Any = None
-    if isinstance(ours, list) and isinstance(theirs, list):
-        shared = [value for value in ours if value in theirs]
-    elif isinstance(ours, list | Ordered) and isinstance(theirs, list | Ordered):
-        order, others = (ours, theirs) if isinstance(ours, Ordered) else (theirs, ours)
-        shared = [value for value in order if value in others]
-        shared = shared and Ordered(shared)
-    elif isinstance(ours, Real) and isinstance(theirs, Real) and ours.log == theirs.log:
-        low, high = max(ours.low, theirs.low), min(ours.high, theirs.high)
-        coarser = max(ours.tolerance, theirs.tolerance)
-        shared = Real(low, high, ours.log, coarser) if low < high else None
-    elif isinstance(ours, range) and isinstance(theirs, range) and ours.step == theirs.step:
-        shared = range(max(ours[0], theirs[0]), min(ours[-1], theirs[-1]) + 1, ours.step)
-        shared = shared if shared and shared[0] in ours and shared[0] in theirs else None
-    if not shared:
-        raise UsageError(f"the two results give {name!r} values that cannot be compared")
-    return shared
-
-
-def _implied_values(tests: list[Branch]) -> Any:
-    operands = sorted((test.value for test in tests), key=lambda own: -_count(own))
-    listed = (own if isinstance(own, tuple) else (own,) for own in operands)
-    values = list(dict.fromkeys(value for own in listed for value in own))
-    if all(test.op == "<=" for test in tests):
-        cuts = [value for value in values if isinstance(value, int | float)]
-        if all(isinstance(cut, int) for cut in cuts):
-            return range(int(min(cuts)), int(max(cuts)) + 2)
-        return _reals_around(cuts)
-    if any(test.op == "in" for test in tests):
-        return Ordered([*values, _OTHER])
-    return list(BOOLEAN) if all(isinstance(v, bool) for v in values) else [*values, _OTHER]
-
-
-def _count(operand: object) -> int:
-    return len(operand) if isinstance(operand, tuple) else 1
-
-
-def _reals_around(cuts: list[float]) -> Real:
-    """As fine a grid as there can be, with room on both sides of every threshold."""
-    if min(cuts) > 0:
-        decades = math.floor(math.log10(min(cuts))) - 1, math.ceil(math.log10(max(cuts))) + 1
-        tolerance = 1e-6 if decades[1] - decades[0] < 100 else 1e-4
-        return Real(
-            float(f"1e{decades[0]}"), float(f"1e{decades[1]}"), log=True, tolerance=tolerance
-        )
-    end = 10.0 ** (math.floor(math.log10(max(1e-100, *map(abs, cuts)))) + 1)
-    return Real(-end, end, tolerance=end / 5e7)
+        return [*causes, explanation.rest()]
+    return causes

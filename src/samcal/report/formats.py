@@ -1,4 +1,4 @@
-"""The names of the export formats, apart from their code so that `--help` can list them."""
+"""This module names the export formats. It imports nothing, so that `--help` stays quick."""
 
 FORMATS = (
     "json",

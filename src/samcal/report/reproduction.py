@@ -1,8 +1,11 @@
-"""Our runs of the paper's experiments, beside its figures (Huang and Jin, arXiv 2512.03971)."""
+"""This module shows our runs of the paper's experiments beside its own figures.
+
+The paper is by Huang and Jin, arXiv 2512.03971.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -35,12 +38,16 @@ PUBLISHED = {
 
 
 class Step(NamedTuple):
+    """These are the trees left after a step of the worked example, by both ways of counting."""
+
     exact: int
     estimate: int
 
 
 @dataclass(frozen=True)
 class Experiment:
+    """An experiment learns one random tree. `variables` and `clauses` are those of its CNF."""
+
     features: int
     depth: int
     variables: int
@@ -52,84 +59,101 @@ class Experiment:
 
 
 def example_table(steps: Sequence[Step]) -> str:
-    published = [("", "", PUBLISHED[3, 2][2]), *EXAMPLE]
-    rows = [
-        (n, *theirs, *ours) for n, (theirs, ours) in enumerate(zip(published, steps, strict=True))
-    ]
+    """Return the paper's first table, with our counts beside its own."""
+    _, _, all_trees, _ = PUBLISHED[3, 2]
+    published = [("", "", all_trees), *EXAMPLE]
+    rows = [(number, *published[number], *step) for number, step in enumerate(steps)]
     return _table(("step", "query", "answer", "paper", "exact", "ApproxMC"), rows)
 
 
-def sizes_table(trials: Sequence[Experiment]) -> str:
+def sizes_table(experiments: Sequence[Experiment]) -> str:
+    """Return the size of each formula and the number of trees, beside the paper's."""
     rows = []
-    for t in trials:
-        variables, clauses, trees, _ = PUBLISHED[t.features, t.depth]
-        rows.append(
-            (
-                t.features,
-                t.depth,
-                t.variables,
-                variables,
-                t.clauses,
-                clauses,
-                t.exact_trees[0],
-                trees,
-            )
-        )
+    for ours in experiments:
+        variables, clauses, trees, _ = PUBLISHED[ours.features, ours.depth]
+        sizes = (ours.variables, variables, ours.clauses, clauses, ours.exact_trees[0], trees)
+        rows.append((ours.features, ours.depth, *sizes))
     return _table(("n", "d", "variables", "paper", "clauses", "paper", "trees", "paper"), rows)
 
 
-def runs_table(trials: Sequence[Experiment]) -> str:
-    rows = []
-    for t in trials:
-        theirs, runs = PUBLISHED[t.features, t.depth][3], len(t.rounds) - 1
-        paper = (_saved(theirs, t), f"{theirs - 1}->{theirs}") if theirs else ("", "")
-        ours = ("skipped", "", "")
-        if t.rounds:
-            ours = (
-                _saved(runs, t),
-                f"{runs - 1}->{runs}"
-                if t.rounds[-1].stagnated
-                else "count 1"
-                if t.rounds[-1].trees <= 1
-                else "all run",
-                f"{t.seconds:.1f}",
-            )
-        exact = _saved(len(t.exact_trees) - 1, t), f"{t.exact_seconds:.4f}"
-        rows.append((t.features, t.depth, *paper, *ours, *exact))
-    return _table(
-        ("n", "d", "paper", "collapse", "ApproxMC", "collapse", "seconds", "exact", "seconds"), rows
-    )
+def runs_table(experiments: Sequence[Experiment]) -> str:
+    """Return the runs that the paper reports, and those that each of our engines took."""
+    titles = ("n", "d", "paper", "collapse", "ApproxMC", "collapse", "seconds", "exact", "seconds")
+    rows = [
+        (
+            ours.features,
+            ours.depth,
+            *_paper_cells(ours),
+            *_approxmc_cells(ours),
+            *_exact_cells(ours),
+        )
+        for ours in experiments
+    ]
+    return _table(titles, rows)
 
 
-def _saved(runs: int, trial: Experiment) -> str:
-    return f"{runs} ({1 - runs / 2**trial.features:.0%})"
+def _paper_cells(experiment: Experiment) -> tuple[str, str]:
+    *_, runs = PUBLISHED[experiment.features, experiment.depth]
+    if runs is None:
+        return "", ""
+    return _say_runs(runs, experiment), f"{runs - 1}->{runs}"
 
 
-def _table(head: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
-    cells = [head, *([f"{c:,}" if isinstance(c, int) else str(c) for c in row] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join("  ".join(map(str.rjust, row, widths)) for row in cells)
+def _approxmc_cells(experiment: Experiment) -> tuple[str, str, str]:
+    if not experiment.rounds:
+        return "skipped", "", ""
+    runs = len(experiment.rounds) - 1
+    last_round = experiment.rounds[-1]
+    if last_round.stagnated:
+        collapse = f"{runs - 1}->{runs}"
+    elif last_round.trees <= 1:
+        collapse = "count 1"
+    else:
+        collapse = "all run"
+    return _say_runs(runs, experiment), collapse, f"{experiment.seconds:.1f}"
 
 
-def plots(trials: Sequence[Experiment]) -> dict[str, str]:
-    """The three plots of the paper's second figure, as SVG, by name."""
+def _exact_cells(experiment: Experiment) -> tuple[str, str]:
+    runs = len(experiment.exact_trees) - 1
+    return _say_runs(runs, experiment), f"{experiment.exact_seconds:.4f}"
 
-    def lines(values: Callable[[Experiment], Iterable[float]], dotted: bool = False) -> list[Line]:
-        return [
-            Line(
-                [(x, y) for x, y in enumerate(values(t)) if y],
-                f"n={t.features}, d={t.depth}",
-                dotted,
-            )
-            for t in trials
-        ]
 
-    trees = lines(lambda t: (own.trees for own in t.rounds)) + lines(lambda t: t.exact_trees, True)
-    counting = lines(lambda t: (own.count_seconds for own in t.rounds))
-    selecting = lines(lambda t: (own.select_seconds for own in t.rounds))
-    draw = partial(chart, logarithmic=True, tall=300)
+def _say_runs(runs: int, experiment: Experiment) -> str:
+    """Give a number of runs, with the share of all points that it saves."""
+    return f"{runs} ({1 - runs / 2**experiment.features:.0%})"
+
+
+def _table(titles: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    """Return rows as text, in columns that are aligned on the right."""
+    lines = [titles, *(list(map(_cell, row)) for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
+
+
+def _cell(value: object) -> str:
+    return f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def plots(experiments: Sequence[Experiment]) -> dict[str, str]:
+    """Return the three plots of the paper's second figure, as SVG, by name."""
+    trees, exact_trees, counting, selecting = [], [], [], []
+    for experiment in experiments:
+        name = f"n={experiment.features}, d={experiment.depth}"
+        rounds = experiment.rounds
+        trees.append(_line(name, (step.trees for step in rounds)))
+        exact_trees.append(_line(name, experiment.exact_trees)._replace(dotted=True))
+        counting.append(_line(name, (step.count_seconds for step in rounds)))
+        selecting.append(_line(name, (step.select_seconds for step in rounds)))
+    draw = partial(chart, logarithmic=True, plot_height=300)
     return {
-        "trees-left": draw(trees, "trees left (solid: ApproxMC; dotted: exact engine)"),
+        "trees-left": draw(
+            trees + exact_trees, "trees left (solid: ApproxMC; dotted: exact engine)"
+        ),
         "counting-time": draw(counting, "seconds for ApproxMC to count the trees left"),
         "selection-time": draw(selecting, "seconds for ApproxMC to select a query"),
     }
+
+
+def _line(name: str, values: Iterable[float]) -> Line:
+    """Return a value for each run as a line, without the zeros that have no logarithm."""
+    return Line([(run, value) for run, value in enumerate(values) if value], name)

@@ -1,11 +1,11 @@
-"""The `known` option: runs that the user already has."""
+"""This module takes in the `known` option: runs that the user already has."""
 
 from __future__ import annotations
 
 import os
 import reprlib
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from samcal.boxes.base import checked_answer
@@ -16,85 +16,115 @@ from samcal.run.journal.state import RunRecord
 from samcal.search.results import SINGLE
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Row
+from samcal.space.values import Label
 
 
 class GivenRuns:
-    """A CSV file does not say whether `1` is a number, a truth or text.
+    """These are the known runs, from a CSV file or from pairs of point and label.
 
-    Unless the black box's kind settles it, such labels are read as what they look like, and read
-    again as real answers show their types.
+    A CSV file does not say whether `1` is a number, a truth or text. Unless `label_type` settles
+    it, such labels are read as what they look like, and read again as real answers show their
+    types. An *answer* is a label, or with `many` outputs a dict of them.
     """
 
-    def __init__(self, known: Any, domain: Domain, many: bool, kind: type | None = None) -> None:
-        self.notes: list[str] = []
-        self._many, self._kind = many, kind
-        self._seen: defaultdict[str, set[tuple[type, type]]] = defaultdict(set)
-        self._written = isinstance(known, str | os.PathLike)
-        if self._written:
-            runs, self.notes, _ = read_known(known, domain, many, kind)
+    def __init__(
+        self, known: Any, domain: Domain, many: bool, label_type: type | None = None
+    ) -> None:
+        self._many = many
+        self._label_type = label_type
+        self._shapes_by_output: defaultdict[str, set[tuple[type, type]]] = defaultdict(set)
+        self._is_from_file = isinstance(known, str | os.PathLike)
+        if self._is_from_file:
+            usable = read_known(known, domain, many, label_type)
         elif isinstance(known, Iterable):
             given = [_checked(number, run, domain, many) for number, run in enumerate(known, 1)]
-            runs, self.notes, _ = on_grid(given, domain)
+            usable = on_grid(given, domain)
         else:
             raise UsageError(f"known must be pairs of point and label, or a path, not {known!r}")
-        self._runs = runs
+        self._runs = usable.given
+        self.notes = usable.notes
 
     def learn_types(self, answers: Iterable[Any]) -> set[Row]:
-        """Take note of real answers. Returns the points whose labels are now read differently."""
-        if not self._written or self._kind:
+        """Take note of real answers, and return the points whose labels now read differently."""
+        if not self._is_from_file or self._label_type:
             return set()
-        named = (answer if self._many else {SINGLE: answer} for answer in answers)
-        shapes = {(name, shape(label)) for answer in named for name, label in answer.items()}
-        new = [(name, own) for name, own in shapes if own not in self._seen[name]]
-        if not new:
+        new_shapes = {
+            (output, shape(label))
+            for answer in answers
+            for output, label in self._by_output(answer).items()
+            if shape(label) not in self._shapes_by_output[output]
+        }
+        if not new_shapes:
             return set()
-        cells = {id(answer): answer for _, answer, _ in self._runs}  # like cells are one object
-        before = {key: _spelt(self._read(answer)) for key, answer in cells.items()}
-        for name, own in new:
-            self._seen[name].add(own)
-        changed = {key for key, was in before.items() if _spelt(self._read(cells[key])) != was}
-        return {row for row, answer, _ in self._runs if id(answer) in changed}
+        # Like cells are one object, so a long table has few to read.
+        cells = {id(run.label): run.label for run in self._runs}
+        before = {key: _spelling(self._read(cell)) for key, cell in cells.items()}
+        for output, label_shape in new_shapes:
+            self._shapes_by_output[output].add(label_shape)
+        changed = {key for key, cell in cells.items() if _spelling(self._read(cell)) != before[key]}
+        return {run.row for run in self._runs if id(run.label) in changed}
 
     def beyond(self, recorded: Iterable[RunRecord]) -> list[RunRecord]:
-        """Those that a journal does not hold yet."""
-        have, new = Counter(map(_key, recorded)) if self._runs else Counter(), []
-        if not have:
-            return self._entries()
-        for entry in self._entries():
-            have[key := _key(entry)] -= 1
-            if have[key] < 0:
-                new.append(entry)
-        return new
+        """Return the known runs that a journal does not hold yet. Repeats count one by one."""
+        if not self._runs:
+            return []
+        records = [RunRecord(run.row, self._read(run.label), "known") for run in self._runs]
+        unmatched = Counter(map(_identity, recorded))
+        if not unmatched:
+            return records
+        new_records = []
+        for record in records:
+            identity = _identity(record)
+            if unmatched[identity]:
+                unmatched[identity] -= 1
+            else:
+                new_records.append(record)
+        return new_records
 
-    def _entries(self) -> list[RunRecord]:
-        return [RunRecord(row, self._read(answer), "known") for row, answer, _ in self._runs]
+    def _by_output(self, answer: Any) -> Mapping[str, Any]:
+        return answer if self._many else {SINGLE: answer}
 
-    def _read(self, answer: Any, name: str = SINGLE) -> Any:
+    def _read(self, answer: Any) -> Any:
+        """Return a given answer as the black box would give it."""
+        if not self._is_from_file:
+            return answer
         if isinstance(answer, Written):
-            return answer.read(self._kind) if self._kind else answer.read_like(self._seen[name])
-        if self._written:
-            return {
-                name: self._read(cell, name) for name, cell in answer.items() if cell.cell.strip()
-            }
-        return answer
+            return self._read_cell(answer, SINGLE)
+        return {
+            output: self._read_cell(written, output)
+            for output, written in answer.items()
+            if written.cell.strip()
+        }
+
+    def _read_cell(self, written: Written, output: str) -> Label:
+        if self._label_type:
+            return written.read(self._label_type)
+        return written.read_like(self._shapes_by_output[output])
 
 
-def _key(entry: RunRecord) -> tuple[Row, str]:
-    return entry.row, _spelt(entry.label)
+def _identity(record: RunRecord) -> tuple[Row, str]:
+    return record.row, _spelling(record.label)
 
 
-def _spelt(answer: Any) -> str:
-    """`True` and `1` are equal, but different labels."""
-    return repr(sorted(answer.items()) if isinstance(answer, dict) else answer)
+def _spelling(answer: Any) -> str:
+    """Return what answers are compared by, since `True` and `1` are equal but different labels."""
+    if isinstance(answer, dict):
+        return repr(sorted(answer.items()))
+    return repr(answer)
 
 
 def _checked(number: int, run: Any, domain: Domain, many: bool) -> Given:
+    """Check a pair of point and label, or a `Run` of an earlier result."""
     try:
-        if not isinstance(run, tuple | list) or len(run) != 2 + hasattr(run, "role"):
+        length = 3 if hasattr(run, "role") else 2
+        if not isinstance(run, tuple | list) or len(run) != length:
             raise UsageError(f"expected a pair of point and label, not {reprlib.repr(run)}")
-        row, rounded = domain.space.encode(run[0]), domain.space.rounded(run[0]) or ()
-        if not rounded and not domain.allows(row):  # else the rounding may be what breaks it
-            domain.encode_allowed(run[0])
-        return Given(row, checked_answer(run[1], many), rounded)
+        point, answer = run[:2]
+        row = domain.space.encode(point)
+        rounded = domain.space.rounded(point)
+        # A rounded point that breaks a constraint may have kept it before, so it is no error.
+        if not rounded and not domain.allows(row):
+            domain.encode_allowed(point)  # This raises, and names the constraint.
+        return Given(row, checked_answer(answer, many), rounded or ())
     except UsageError as error:
         raise UsageError(f"known run {number}: {error}") from None

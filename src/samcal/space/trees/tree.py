@@ -76,13 +76,6 @@ class Tree:
             return sum(len(conditions) for conditions, _ in listed.rules)
         return max(depth for _, depth in branches.walk(self._root))
 
-    @property
-    def _only_rules(self) -> Listed | None:
-        return only_rules_of(self)
-
-    def _rules_past(self, leaves: int) -> Listed | None:
-        return rules_if_larger(self, leaves)
-
     def __reduce__(self) -> tuple[Any, ...]:
         return Tree, (only_rules_of(self) or self._root, self._columns, self._listed)
 
