@@ -11,13 +11,13 @@ from samcal.boxes.command.template import Invocation, with_placeholders_filled
 from samcal.boxes.description import CommandDescription
 from samcal.boxes.reopening import reopen_sides
 from samcal.cli.group import say
-from samcal.cli.two_sides import take_sides
+from samcal.cli.two_sides import open_sides_for, take_sides
 from samcal.errors import BlackBoxError, UsageError, suggest
 from samcal.search.interface import RunKey
 from samcal.sides.interface import Layout, scratch_folder, unique_name
 from samcal.sides.mixing import Sides
 from samcal.sides.part_options import left_out_beside
-from samcal.sides.registry import KINDS, open_sides
+from samcal.sides.registry import KINDS
 from samcal.space.values import Point
 from samcal.space.wording import printable, shorten
 
@@ -38,7 +38,7 @@ def run_trial(command: Sequence[str], options: dict[str, Any]) -> int:
     if not command:
         raise UsageError("give a command after --, or --journal")
 
-    sides = Sides(open_sides(take_sides(options).options))
+    sides = Sides(open_sides_for(command, take_sides(options).options))
     point = _bind_named_changes(sides, options)
     mixtures = sides.mixtures(point, left_out_beside(sides, options["part"]))
     with sides.in_use(say), sides.lay_out(mixtures) as layout:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from samcal.boxes.command.passing import Route, SideChange, text_of
+from samcal.boxes.command.programs import scripts_and_tests
 from samcal.boxes.command.version_command import VersionCommand
 from samcal.cli.declared_versions import take_declared_versions
 from samcal.errors import UsageError
@@ -77,7 +78,7 @@ def add_sides(problem: Problem, given: GivenSides) -> TwoSides:
         versions.list_versions = VersionCommand(given.version_command)
     if needing_a_command and not _is_a_program(problem):
         raise UsageError(f"{needing_a_command[0]} needs a command as the black box")
-    opened = open_sides(given.options)
+    opened = open_sides_for(_argv_of(problem), given.options)
     ends = _Ends(problem)
     good_units, bad_units = units_of(words_of(given.good), words_of(given.bad))
     shared, argument_changes = compare(*ends.take_assignments(good_units, bad_units))
@@ -105,6 +106,20 @@ def add_sides(problem: Problem, given: GivenSides) -> TwoSides:
     problem.features = span.domain.space.to_dict()
     problem.require = list(span.domain.require)
     return TwoSides(span, sides)
+
+
+def open_sides_for(argv: Sequence[str], options: GivenOptions) -> dict[str, Side]:
+    """Open the sides that the options ask for, so that each mixture has what a command runs."""
+    opened = open_sides(options)
+    for side in opened.values():
+        side.keep_for_command(scripts_and_tests(argv))
+    return opened
+
+
+def _argv_of(problem: Problem) -> Sequence[str]:
+    if "shell" in problem.options:
+        return ["sh", "-c", problem.options["shell"]]
+    return list(problem.options.get("command", ()))
 
 
 class _Ends:

@@ -22,7 +22,7 @@ from __future__ import annotations
 import re
 import tempfile
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Container, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from enum import Enum
@@ -142,6 +142,12 @@ class Side(ABC):
     def package(self, path: PartPath) -> Package | None:
         """Return the package whose version a change or a part sets, if it does."""
         return None
+
+    def keep_for_command(self, files: Collection[str]) -> None:  # noqa: B027
+        """Take out of `changes`, and make in every mixture, any that adds one of these files.
+
+        They are the scripts and tests that the command runs, so no run can do without them.
+        """
 
     def chooses_program(self, program: str) -> bool:
         """Return whether it depends on the mixture which file a command's first word means."""

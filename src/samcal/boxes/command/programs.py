@@ -25,6 +25,7 @@ _WRAPPER = re.compile(
     r"env|timeout|time|nice|nohup|exec|stdbuf|taskset|setsid|valgrind|xvfb-run|uv|poetry"
     r"|if|then|else|do|while|!|\{"
 )
+_TEST_FILE = re.compile(r"(test_.+|.+[._](test|spec))\.(py|[cm]?[jt]sx?|rb|go|exs?|php|sh)")
 _ASSIGNMENT = re.compile(r"\w+=")
 _COMMAND_SEPARATORS = "();|&\n"
 _DIGEST_LENGTH = 16  # hexadecimal digits, which is plenty against an accident
@@ -37,6 +38,16 @@ def programs(argv: Sequence[str]) -> dict[str, str]:
         with contextlib.suppress(OSError), open(path_of(word), "rb") as file:
             digests[word] = hashlib.file_digest(file, "sha256").hexdigest()[:_DIGEST_LENGTH]
     return digests
+
+
+def scripts_and_tests(argv: Sequence[str]) -> list[str]:
+    """Return the files that a command runs, or hands to a test runner, by their paths."""
+    words = list(argv)
+    if has_shell_line(argv):
+        words = [word for line in argv for command in _commands_in(line) for word in command]
+    paths = (word.partition("::")[0] for word in words)
+    tests = [path for path in paths if _TEST_FILE.fullmatch(os.path.basename(path))]
+    return [*map(path_of, _files_run_by(argv)), *tests]
 
 
 def path_of(word: str) -> str:

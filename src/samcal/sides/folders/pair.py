@@ -7,9 +7,10 @@ import os
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 from samcal.search.why.parts import PartPath, Parts
-from samcal.sides.files import FilePair, pair_of
+from samcal.sides.files import FilePair, Where, pair_of
 from samcal.sides.folders.changes import PathChange, text_of
 from samcal.sides.folders.entries import (
     Contents,
@@ -30,6 +31,13 @@ NEW_MODE = "(new mode)"
 NEW_CONTENT = "(new content)"  # of a binary file
 
 _MOST_BYTES_FOR_WORDS = 2**20  # A longer text is data, and its words would only cost memory.
+
+
+class _Refinement(NamedTuple):
+    """How a mixture departs from one whole change. The paths begin below that change."""
+
+    left_out: set[PartPath]
+    versions: dict[Where, str]
 
 
 class TreePair:
@@ -96,12 +104,11 @@ class TreePair:
             return _children(change.bad, "/".join(path))
         if change.old_path is None:
             return Parts()
-        file_pair = self._file_pair(change)
         if len(path) > 1:
-            if file_pair is None or path[1] in (NEW_NAME, NEW_MODE):
-                return Parts()
-            return file_pair.parts(path[1:])
+            file_pair = self.file_pair_at(path)
+            return file_pair.parts(path[1:]) if file_pair else Parts()
 
+        file_pair = self._file_pair(change)
         old, new = change.good[change.old_path], change.bad[change.name]
         words = {}
         if change.old_path != change.name:
@@ -122,29 +129,39 @@ class TreePair:
         change = self.changes[name]
         return _words(change.good, change.bad)
 
+    def file_pair_at(self, path: PartPath) -> FilePair | None:
+        """Return the two files, if a path leads to one of their keys or hunks, or further down."""
+        change = self.changes[path[0]]
+        if len(path) == 1 or change.old_path is None or path[1] in (NEW_NAME, NEW_MODE):
+            return None
+        return self._file_pair(change)
+
     def _mixed_changes(self, mixture: Mixture) -> Iterator[tuple[PathChange, Tree]]:
         """Yield every change, with the entries that it gives a mixture."""
-        left_out = defaultdict(set)
+        refinements: defaultdict[str, _Refinement] = defaultdict(lambda: _Refinement(set(), {}))
         for path in mixture.left_out:
-            left_out[path[0]].add(path[1:])
+            refinements[path[0]].left_out.add(path[1:])
+        for path, version in mixture.versions.items():
+            refinements[path[0]].versions[path[1:]] = version
         for name, change in self.changes.items():
-            if name not in mixture.applied or () in left_out.get(name, ()):
+            refinement = refinements.get(name)
+            if name not in mixture.applied or (refinement and () in refinement.left_out):
                 yield change, change.good
-            elif name not in left_out:
+            elif refinement is None:
                 yield change, change.bad
             elif change.old_path is None:
-                yield change, _without(change.bad, name, left_out[name])
+                yield change, _without(change.bad, name, refinement.left_out)
             else:
-                yield change, self._mixed_file(change, change.old_path, left_out[name])
+                yield change, self._mixed_file(change, change.old_path, refinement)
 
-    def _mixed_file(self, change: PathChange, old_path: str, left_out: set[PartPath]) -> Tree:
+    def _mixed_file(self, change: PathChange, old_path: str, refinement: _Refinement) -> Tree:
+        left_out, versions = refinement
         old, new = change.good[old_path], change.bad[change.name]
         entry = old if (NEW_CONTENT,) in left_out else new
         if file_pair := self._file_pair(change):
-            every_edit = file_pair.parts(()).names
-            entry = new.with_content(
-                file_pair.mixture(every_edit, left_out - {(NEW_NAME,), (NEW_MODE,)})
-            )
+            every_edit = [edit.name for edit in file_pair.changes]
+            edits_left_out = left_out - {(NEW_NAME,), (NEW_MODE,)}
+            entry = new.with_content(file_pair.mixture(every_edit, edits_left_out, versions))
         mode = old.mode if (NEW_MODE,) in left_out else new.mode
         path = old_path if (NEW_NAME,) in left_out else change.name
         return {path: entry._replace(mode=mode)}

@@ -3,25 +3,27 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import functools
 import os
 import posixpath
 import re
 import threading
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 from samcal.errors import BlackBoxError, SamcalError
 from samcal.search.why.parts import PartPath, Parts
 from samcal.sides.folders.changes import PathChange, compare_trees, plug_ins, text_of
 from samcal.sides.folders.ends import FolderEnds, GitEnds
-from samcal.sides.folders.entries import Entry, Kind
+from samcal.sides.folders.entries import Contents, Entry, Kind
 from samcal.sides.folders.git import REPOSITORY_VARIABLES
 from samcal.sides.folders.listing import BYTECODE_FOLDER, as_file_error
 from samcal.sides.folders.pair import TreePair
 from samcal.sides.folders.scratch import ScratchCopies, Workspace
-from samcal.sides.interface import Change, Layout, Mixture, Secret, Side
+from samcal.sides.interface import Change, Edit, Layout, Mixture, Package, Secret, Side
+from samcal.sides.kinds.file import package_at
 from samcal.sides.secrets import secrets_set_in
 
 # Files that are searched for secrets: the first kind always, the second if it differs.
@@ -41,6 +43,7 @@ class TreeSide(Side):
         self.ends = ends
         self.root = roots[0]  # the user's folder of the bad end
         self.workspace = Workspace()
+        self.always_applied: frozenset[str] = frozenset()  # changes that the command needs
         self._roots = roots
         with as_file_error("the two sides cannot be read"):
             self.pair = self._read()
@@ -59,13 +62,17 @@ class TreeSide(Side):
         """Say how a program gets at a scratch copy."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _SideOnWorker, (self.ends, self.fingerprint())
+        return _SideOnWorker, (self.ends, self.fingerprint(), self.always_applied)
+
+    def contents(self, mixture: Mixture) -> Contents:
+        """Return what each path that differs between the ends holds in a mixture."""
+        return self.pair.contents(_with_applied(mixture, self.always_applied))
 
     @contextlib.contextmanager
     def lay_out(self, mixture: Mixture) -> Iterator[Layout]:
         contents = {
             path: entry and self._anchored(path, entry)
-            for path, entry in self.pair.contents(mixture).items()
+            for path, entry in self.contents(mixture).items()
         }
         with self._copies.holding(contents) as folder:
             yield self._layout_in(folder)
@@ -81,6 +88,10 @@ class TreeSide(Side):
 
     def words(self, change: str) -> frozenset[str]:
         return self.pair.words(change)
+
+    def package(self, path: PartPath) -> Package | None:
+        file_pair = self.pair.file_pair_at(path)
+        return package_at(file_pair, path[1:]) if file_pair else None
 
     def patch(self, mixture: Mixture) -> bytes:
         return self.pair.patch(mixture)
@@ -144,6 +155,15 @@ class GitSide(TreeSide):
         super().__init__(ends, [ends.repository.top])
         self.failing_good_end_hint = _what_a_copy_lacks(ends.repository.ignored_paths())
 
+    def keep_for_command(self, files: Collection[str]) -> None:
+        paths = {os.path.relpath(file, self.root) for file in files}
+        added = [change.name for change in self.changes if change.edit is Edit.ADDED]
+        self.always_applied = frozenset(paths.intersection(added))
+        self.changes = [change for change in self.changes if change.name not in self.always_applied]
+        for path in sorted(self.always_applied):
+            note = f"The command runs {path}, which is new. So every mixture has it as it is."
+            self.notes = [*self.notes, note]
+
     def chooses_program(self, program: str) -> bool:
         return "/" in program and not os.path.isabs(program)
 
@@ -168,11 +188,15 @@ class _SideOnWorker(Side):
 
     _opening = threading.Lock()
 
-    def __init__(self, ends: FolderEnds | GitEnds, fingerprint: bytes) -> None:
-        self._ends, self._fingerprint = ends, fingerprint
+    def __init__(
+        self, ends: FolderEnds | GitEnds, fingerprint: bytes, always_applied: frozenset[str]
+    ) -> None:
+        self._ends = ends
+        self._fingerprint = fingerprint
+        self._always_applied = always_applied
 
     def lay_out(self, mixture: Mixture) -> contextlib.AbstractContextManager[Layout]:
-        return self._side().lay_out(mixture)
+        return self._side().lay_out(_with_applied(mixture, self._always_applied))
 
     def chooses_program(self, program: str) -> bool:
         return self._side().chooses_program(program)
@@ -195,6 +219,10 @@ def _reopened(ends: FolderEnds | GitEnds, fingerprint: bytes) -> TreeSide:
     if side.fingerprint() != fingerprint:
         raise BlackBoxError(f"a worker finds other files in {side.root} than samcal first read")
     return side
+
+
+def _with_applied(mixture: Mixture, changes: frozenset[str]) -> Mixture:
+    return dataclasses.replace(mixture, applied=mixture.applied | changes)
 
 
 def _described(change: PathChange) -> Change:

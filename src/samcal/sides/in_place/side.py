@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 
 from samcal.errors import UsageError
 from samcal.search.why.parts import PartPath, Parts
@@ -39,6 +39,10 @@ class InPlaceSide(Side):
         self._contents = contents
         self._layout = layout
         self._guard: Guard | None = None
+
+    def keep_for_command(self, files: Collection[str]) -> None:
+        self._side.keep_for_command(files)
+        self.changes, self.notes = self._side.changes, self._side.notes
 
     def set_up(self, say: Callable[[str], None]) -> None:
         self._guard = Guard(self._target, say)
@@ -105,7 +109,7 @@ def tree_in_place(side: FolderSide | GitSide) -> Side:
         fixed = _checkout(side, side.ends.bad_commit)
 
     def contents(mixture: Mixture) -> Contents:
-        return fixed | pair.contents(mixture)
+        return fixed | side.contents(mixture)
 
     paths = pair.varying_paths | fixed.keys()
     clears_folders = isinstance(side, FolderSide)

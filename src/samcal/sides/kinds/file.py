@@ -84,13 +84,7 @@ class FileSide(Side):
         return self._pair.words(change)
 
     def package(self, path: PartPath) -> Package | None:
-        package = self._pair.package(path)
-        if package is None or package.good is None or package.bad is None:
-            return None
-        obstacle = ""
-        if not package.writable:
-            obstacle = f"No other version can be written alone, since {package.obstacle}."
-        return Package(package.name, package.good, package.bad, obstacle)
+        return package_at(self._pair, path)
 
     def patch(self, mixture: Mixture) -> bytes:
         from samcal.sides.files import unified_diff
@@ -126,6 +120,17 @@ class _FileWording(Wording):
             return f"{change.name} = its {value}"
         is_whole_line = re.match(rf"[#\s]*(\w+\s+)?{re.escape(change.name)}(?!\w)", value)
         return value if is_whole_line else f"{change.name} = {value}"
+
+
+def package_at(pair: FilePair, path: PartPath) -> Package | None:
+    """Return the package that a change of two files, or a part, gives another version."""
+    package = pair.package(path)
+    if package is None or package.good is None or package.bad is None:
+        return None
+    obstacle = ""
+    if not package.writable:
+        obstacle = f"No other version can be written alone, since {package.obstacle}."
+    return Package(package.name, package.good, package.bad, obstacle)
 
 
 def _path_in_a_patch(path: str) -> str:
