@@ -24,6 +24,8 @@ PLACES = [
     '#define WIFI_PASSWORD "{}"',
     "machine example login me password {}",
     "run --db-password {} --verbose",
+    '["run", "--db-password", "{}", "--verbose"]',
+    "- --api-token\n- {}\n- --verbose",
     "<password>{}</password>",
     '<db:Password kind="plain"><![CDATA[{}]]></db:Password>',
     '<add key="ApiKey" value="{}"/>',

@@ -57,6 +57,8 @@ _WORD_BEFORE_VALUE = re.compile(
     r"(?!(?:proxy|fastcgi|uwsgi|scgi|grpc|memcached)_pass[ \t]+\S{1,200};)"
     rf"""{_PASSWORD_WORD}[ \t]+(?=["']|[^\s=:#]\S*[ \t\r]*(?:$|[ \t]\#))"""
     rf"|(?<![\w-])--{_PASSWORD_WORD}[ \t]+(?![-=:])"
+    # The same as two items of a list, in JSON or in YAML.
+    rf"""|(?<![\w-])--{_PASSWORD_WORD}["']?(?:,\s{{0,80}}|\r?\n[ \t]*- +)(?!["']?-)"""
     r"|\blogin[ \t]+\S{1,200}[ \t]+password[ \t]+"  # .netrc
     r"|\bbearer (?=[\w.~+/-]{8}))",
     re.IGNORECASE | re.MULTILINE,

@@ -69,7 +69,8 @@ class Comparison:
         """
         text = self.splice.text(made, left_out, versions)
         with contextlib.suppress(FileError):
-            back = _Comparer(self.bad, replace(self.bad, text=text)).compare_as(self.format)
+            comparer = _Comparer(self.bad, replace(self.bad, text=text), lossless=True)
+            back = comparer.compare_as(self.format)
             text = back.splice.text(back.splice.changes)
         try:
             return self.bad.form.encode(text)

@@ -8,7 +8,6 @@ from samcal.sides.files.keys.entries import KeyEntry, Style
 
 _WIDEST_INDENT = 1000  # A file may be one long line, which must not be searched for each value.
 _BY_COMMAS = (Style.FLOW_TABLE, Style.FLOW_LIST)
-_DASH = re.compile(r"^(?:[^#\n]*?[ \t])??(-)(?:\s|$)", re.MULTILINE)
 
 
 def goes_by_indentation(entry: KeyEntry) -> bool:
@@ -36,9 +35,6 @@ def usual_gap(entry: KeyEntry, shift: int) -> str:
         return ""
     if entry.style is Style.DOCUMENTS:
         return "\n---\n"
-    if entry.style is Style.BLOCK_LIST:
-        dash_column = _first_dash_column(entry) + shift
-        return "\n" + (" " * dash_column + "- ").ljust(len(indent))
     return f"\n{indent}"
 
 
@@ -57,18 +53,7 @@ def emptied(entry: KeyEntry, shift: int) -> str | None:
         return head + "{}" + tail
     if entry.style is Style.BLOCK_LIST:
         # Dashes may stand right below their key, but brackets must be indented.
-        return entry.cut(entry.start, _first_dash(entry), shift) + "  []" + tail
+        return head + "  []" + tail
     if entry.style is Style.SECTION_LIST:
         return None
     return head.rstrip() + tail
-
-
-def _first_dash(entry: KeyEntry) -> int:
-    start = entry.value.start
-    dash = _DASH.search(entry.source[start : entry.members[0].start + 1])
-    return int(start + (dash.start(1) if dash else 0))
-
-
-def _first_dash_column(entry: KeyEntry) -> int:
-    dash = _first_dash(entry)
-    return dash - entry.source.rfind("\n", 0, dash) - 1

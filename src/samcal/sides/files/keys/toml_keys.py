@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import re
 import tomllib
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator
 from typing import Any
 
@@ -151,8 +151,16 @@ def can_splice(good: KeyEntry, bad: KeyEntry) -> bool:
     """Tell whether no mixture defines a table twice, as a header and a dotted key for it would."""
     if _has_scattered_array(good) or _has_scattered_array(bad):
         return False
-    in_bad = dict(_definitions(bad, ()))
-    return all(in_bad.get(path, how) == how for path, how in dict(_definitions(good, ())).items())
+    in_good, in_bad = _ways_defined(good), _ways_defined(bad)
+    return all(len(in_good[path] | in_bad[path]) == 1 for path in in_good.keys() & in_bad.keys())
+
+
+def _ways_defined(root: KeyEntry) -> dict[Key, set[Hashable]]:
+    """Return how each path comes to exist. Any two items may be matched, so indices are all 0."""
+    ways: dict[Key, set[Hashable]] = defaultdict(set)
+    for path, way in dict(_definitions(root, ())).items():
+        ways[tuple(0 if isinstance(step, int) else step for step in path)].add(way)
+    return ways
 
 
 def _has_scattered_array(root: KeyEntry) -> bool:
@@ -161,10 +169,7 @@ def _has_scattered_array(root: KeyEntry) -> bool:
 
 
 def _definitions(table: KeyEntry, path: Key) -> Iterator[tuple[Key, Hashable]]:
-    """Yield how each path comes to exist. Headers come first, so that a dotted key overrides them.
-
-    The items of an array all get the same path, since any two of them may be matched.
-    """
+    """Yield each path and its way. Headers come first, so that a dotted key overrides them."""
     has_header = (Style.SECTION, Style.SECTION_LIST)
     for entry in sorted(table.members, key=lambda e: (e.style not in has_header, -len(e.key))):
         full_path = path + entry.key
@@ -178,7 +183,7 @@ def _definitions(table: KeyEntry, path: Key) -> Iterator[tuple[Key, Hashable]]:
             yield from _definitions(entry, full_path)
         elif entry.style is Style.SECTION_LIST:
             for item in entry.members:
-                yield from _definitions(item, (*full_path, 0))
+                yield from _definitions(item, full_path + item.key)
 
 
 def inline(root: KeyEntry) -> str:

@@ -17,6 +17,7 @@ _TAB_AFTER_TEXT = re.compile(r"(?<=\S)[ \t]++")
 # A plain key that looks like this is no text, so it is another key than the same in quotes.
 _TYPED_SCALAR = re.compile(r"[-+.]?\d[\w.:+-]*|true|false|yes|no|on|off|null|~", re.IGNORECASE)
 _KEEPS_BLANK_LINES = re.compile(r"[^|>]*.\d?\+")
+_UP_TO_DASH = re.compile(r"(?:\s|#[^\n]*|[&!]\S*)*+-")
 _COLON = re.compile(r"[ \t]*:?")
 _NEXT_COMMENT = re.compile(r"(?:\n[ \t\r]*(?=\n))*\n(?P<indent>[ \t]*)#[^\n]*")
 _STYLES = {
@@ -93,8 +94,10 @@ def _node(text: str, event: Any, events: Iterator[Any], depth: int) -> KeyEntry:
             member = _keyed(_node(text, next(events), events, depth + 1), member, inner)
         else:
             member.key = (len(members),)
+            if not event.flow_style:
+                _take_dash(member, members[-1].end if members else start)
         if not event.flow_style:
-            _take_comments(member, event)
+            _take_comments(member)
         members.append(member)
         inner = next(events)
     end = inner.end_mark.index if event.flow_style else members[-1].end
@@ -142,7 +145,14 @@ def _keyed(value: KeyEntry, key: KeyEntry, key_event: Any) -> KeyEntry:
     return value
 
 
-def _take_comments(member: KeyEntry, parent_event: Any) -> None:
+def _take_dash(item: KeyEntry, search_from: int) -> None:
+    """Widen an item of a list to start with its dash."""
+    dash = _UP_TO_DASH.match(item.source, search_from)
+    assert dash is not None
+    item.start = dash.end() - 1
+
+
+def _take_comments(member: KeyEntry) -> None:
     """Widen a member to the end of its line, and over the comments that are indented below it.
 
     If a mixture put a block of text before such a comment, it would become part of that text.
@@ -150,8 +160,6 @@ def _take_comments(member: KeyEntry, parent_event: Any) -> None:
     text = member.source
     member.end = line_end(text, member.end)
     column = member.column
-    if _kind(parent_event) == "SequenceStart":
-        column -= len("- ")
     while (comment := _NEXT_COMMENT.match(text, member.end)) and len(comment["indent"]) > column:
         member.end = comment.end()
 

@@ -76,7 +76,7 @@ class Statement:
         """Return what stays the same when this statement is edited: what it sets or defines."""
         if self.bodies and (definition := _DEFINITION.search(self.heading, 0, _LONGEST_HEADING)):
             return definition[0]
-        return settings.identity(self.heading) or self.heading
+        return settings.identity(self.heading) or self.heading.removesuffix(",")
 
     @property
     def block_name(self) -> str:

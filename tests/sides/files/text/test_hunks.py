@@ -1,0 +1,153 @@
+"""Text goes by statements, and no mixture unbalances a block."""
+
+import ast
+import inspect
+import random
+import textwrap
+
+import pytest
+
+
+def test_lines_that_set_the_same_thing_are_one_change(compared):
+    files = compared(
+        ".txt", "# old\nnumpy==1.26\nPyYAML==5\nsix\n", "pyyaml==6\nnumpy==2.0\nrich\n"
+    )
+    assert files.changes == {
+        "numpy": ("numpy==1.26", "numpy==2.0"),
+        "pyyaml": ("PyYAML==5", "pyyaml==6"),
+        "six": ("six", None),
+        "rich": (None, "rich"),
+    }
+    files = compared("", "CONFIG_X=y\nCONFIG_Y=m\n", "# CONFIG_X is not set\nCONFIG_Y=m\n")
+    assert files.changes == {"CONFIG_X": ("CONFIG_X=y", "# CONFIG_X is not set")}
+
+
+def test_all_line_changes_together_give_the_bad_file(compared):
+    rng = random.Random(0)
+    lines = ["a=1", "a=2", "b", "", "}", "listen 80;", "listen 81;", "# c", "x \\\n  y"]
+    for _ in range(300):
+        good, bad = ("\n".join(["}", *rng.choices(lines, k=rng.randrange(7)), ""]) for _ in "gb")
+        files = compared(".conf", good, bad)
+        assert (files.pair.mixture([]).decode(), files.pair.mixture(files.changes).decode()) == (
+            good,
+            bad,
+        )
+
+
+SITE = "server {\n  listen 80;\n%s  location / {\n    root /www;\n  }\n}\n"
+
+
+def test_an_added_block_is_one_change_and_its_directives_are_parts(compared):
+    first = "  location /a {\n    root /www;\n  }\n"
+    second = "  location /b {\n    gzip on; # }\n    return 200 '{';\n  }\n"
+    files = compared(".conf", SITE % "", SITE % f"{first}\n{second}")
+    assert files.names == ["location /a { ... }", "location /b { ... }"]
+    name = files.names[1]
+    assert files.parts(name) == ["line 7", "line 8", "line 9"]
+    assert files.only(name, "line 7") == SITE % "  location /b {\n  }\n"
+    assert files.only(name, "line 9") == SITE % "  location /b {\n    return 200 '{';\n  }\n"
+    assert {"gzip", "server"} <= files.pair.words(name)
+
+
+def test_blocks_of_one_name_are_told_apart_by_their_lines(compared):
+    server = "server {\n  server_name %s;\n  listen %d;\n}\n"
+    files = compared(".conf", server % ("b", 80), server % ("a", 70) + server % ("b", 81))
+    assert files.names == ["server { ... }", "listen 81;"]
+
+
+@pytest.mark.parametrize(
+    ("suffix", "block"),
+    [
+        (".conf", "<VirtualHost *:80>\nListen 1\nListen 2\n</VirtualHost>\n"),
+        (".sh", "if a; then\n  b\nelse\n  c\nfi\n"),
+        (".c", "int f(void)\n{\n  char c = '}'; /* {\n  */\n  return 1;\n}\n"),
+        (".h", "#ifdef A\nint a;\n#else\nint b;\n#endif\n"),
+        (".js", "on('x', () => {\n  a(`\n}`);\n  b(/[{]/);\n});\n"),
+    ],
+)
+def test_each_kind_of_block_is_added_whole(compared, suffix, block):
+    files = compared(suffix, "first line;\nlast line;\n", f"first line;\n{block}last line;\n")
+    (name,) = files.names
+    assert len(files.parts(name)) == 3
+    assert block.splitlines()[-1] in files.only(name, files.parts(name)[1])
+
+
+def test_a_missing_brace_is_found_as_its_line(compared):
+    files = compared(".conf", SITE % "", (SITE % "").replace("  }\n", ""))
+    assert files.changes == {"}": ("  }", None)}
+
+
+def test_a_directive_of_the_preprocessor_is_no_comment(compared):
+    header = "# if %d\n#define A 1\n# endif\n"
+    files = compared("", header % 0, header % 1)
+    assert (files.changes, files.parts("# if 1")) == ({"# if 1": ("# if 0", "# if 1")}, [])
+
+
+def test_a_comma_comes_with_the_item_that_needs_it(compared):
+    assert len(compared(".js", "a = [\n  1\n];\n", "a = [\n  1,\n  2\n];\n").names) == 1
+
+
+def test_in_a_folder_neighbours_are_one_hunk_named_by_its_lines(in_folder):
+    good = "def keep():\n    return 1\n\ndef one():\n    pass\n\ndef two():\n    pass\n"
+    files = in_folder("m.py", good, "def keep():\n    a = 1\n    b = 2\n    return 1\n")
+    assert files.names == ["lines 2-3", "old lines 3-8"]
+    assert files.parts("old lines 3-8") == ["old lines 4-5", "old lines 7-8"]
+    assert files.pair.words("lines 2-3") == {"keep", "a", "b", "1", "2"}
+
+
+def test_a_changed_signature_has_its_parameters_as_parts(in_folder):
+    function = "def f(\n    a,\n%s):\n    pass\n"
+    files = in_folder("m.py", function % "    b=1,\n    c=2,\n", function % "    d=3,\n")
+    assert files.only(files.names[0], "old line 4") == function % "    b=1,\n"
+
+
+def mutated(source, rng):
+    """Return the source with some statements dropped, replaced or wrapped."""
+
+    class Mutation(ast.NodeTransformer):
+        def visit(self, node):
+            node = self.generic_visit(node)
+            if not isinstance(node, ast.stmt) or rng.random() < 0.9:
+                return node
+            other = ast.parse(f"x = {rng.random()}").body[0]
+            wrapped = ast.If(ast.Name("y"), [node], rng.choice([[], [other]]))
+            return rng.choice([other, wrapped, [other, node]])
+
+    return ast.unparse(ast.fix_missing_locations(Mutation().visit(ast.parse(source)))) + "\n"
+
+
+def test_every_mixture_of_python_parses(in_folder):
+    rng = random.Random(0)
+    for _ in range(4):
+        good, bad = (mutated(inspect.getsource(textwrap), rng) for _ in "gb")
+        files = in_folder("m.py", good, bad)
+        assert len(files.names) > 10
+        assert all(name.startswith(("line", "old line")) for name in files.names)
+        assert files.text(*files.names) == bad
+        for _ in range(10):
+            ast.parse(files.random_mixture(rng))
+
+
+def random_block(rng, depth=0):
+    lines = []
+    for _ in range(rng.randrange(4)):
+        if depth < 3 and rng.random() < 0.4:
+            other = ["} else {", *random_block(rng, depth + 1)] if rng.random() < 0.3 else []
+            lines += [f"if ({rng.choice('abc')}) {{", *random_block(rng, depth + 1), *other, "}"]
+        else:
+            lines.append(rng.choice(["f();", "g(1);", "g(2);", "", "// note"]))
+    return lines
+
+
+def test_every_mixture_keeps_its_braces_balanced(in_folder):
+    rng = random.Random(0)
+    for _ in range(200):
+        good, bad = ("".join(f"{line}\n" for line in ["a;", *random_block(rng)]) for _ in "gb")
+        files = in_folder("m.c", good, bad)
+        assert all(name.startswith(("line", "old line")) for name in files.names)
+        assert files.text(*files.names) == bad
+        depth = 0
+        for character in files.random_mixture(rng):
+            depth += {"{": 1, "}": -1}.get(character, 0)
+            assert depth >= 0
+        assert depth == 0
