@@ -1,10 +1,13 @@
 """No secret of either side reaches the journal, the terminal, the JSON or an export."""
 
+import shutil
 import subprocess
 from pathlib import Path
 
 import pytest
 
+import samcal
+from samcal.sides.files import unified_diff
 from samcal.sides.interface import Change, Secret
 from samcal.sides.masking import Masker
 
@@ -26,9 +29,9 @@ def everything_shown(cli, ending, script):
     line = ["why", "--good-file", f"g.{ending}", "--bad-file", f"b.{ending}", "--journal", "j"]
     command = ["--", "sh", "-c", script, "{file}"]
     runs = [cli(*line, "--verbose", *command), cli(*line, "--json", *command)]
-    runs += [cli("export", "j", "--format", form) for form in ("rules", "csv", "html", "patch")]
     assert "Found" in runs[0].stdout
-    return Path("j").read_text() + "".join(run.stdout + run.stderr for run in runs)
+    exports = [samcal.export("j", form) for form in ("json", "rules", "csv", "html", "patch")]
+    return "".join([Path("j").read_text(), *exports, *(run.stdout + run.stderr for run in runs)])
 
 
 @pytest.mark.slow
@@ -58,18 +61,24 @@ def test_a_name_that_holds_a_password_by_chance_is_kept():
     assert masker.masked_name(Change("login postgres", None, "login postgres")) == "login ********"
 
 
+def test_a_package_is_no_secret_whatever_its_name(cli):
+    Path("g.txt").write_text("passlib==1.6\n")
+    Path("b.txt").write_text("passlib==1.7\n")
+    assert "passlib==1.7  (was passlib==1.6)" in everything_shown(cli, "txt", '! grep 1.7 "$0"')
+
+
+@pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")
 @pytest.mark.parametrize("secret_line", range(9))
-def test_a_patch_stops_short_of_a_secret_and_still_applies(cli, secret_line):
+def test_a_patch_stops_short_of_a_secret_and_still_applies(secret_line):
     lines = [f"key{number} = 1\n" for number in range(9)]
-    changed_line = 3 if secret_line == 4 else 4
     lines[secret_line] = "password = swordfish\n"
-    Path("g.toml").write_text("".join(lines))
-    lines[changed_line] = "mode = 'fast'\n" + lines[changed_line]
-    Path("b.toml").write_text("".join(lines))
-    sides = ["--good-file", "g.toml", "--bad-file", "b.toml", "--format", "text"]
-    cli("why", *sides, "--journal", "j", "--shell", "! grep -q fast {file}")
-    done = cli("export", "j", "--format", "patch")
-    assert "swordfish" not in done.stdout
-    assert not done.stderr
-    subprocess.run(["git", "apply"], input=done.stdout, text=True, check=True)
-    assert Path("g.toml").read_text() == Path("b.toml").read_text()
+    good = "".join(lines)
+    lines.insert(3 if secret_line == 4 else 4, "mode = fast\n")
+    bad = "".join(lines)
+    exact = unified_diff("app.ini", good.encode(), bad.encode()).decode()
+    patch, is_masked = Masker([Secret("swordfish")]).masked_patch(exact)
+    assert "swordfish" not in patch
+    assert not is_masked
+    Path("app.ini").write_text(good)
+    subprocess.run(["git", "apply"], input=patch, text=True, check=True)
+    assert Path("app.ini").read_text() == bad

@@ -234,8 +234,9 @@ def _recorded_values(sides: Sides, key: str, name: str) -> tuple[Value, Value]:
         for text in texts
     )
     if may_be_recorded:
-        good = None if change.good is None else _typed(change.good)
-        bad = None if change.bad is None else _typed(change.bad)
+        read = str if change.is_version else _typed
+        good = None if change.good is None else read(change.good)
+        bad = None if change.bad is None else read(change.bad)
         if good != bad:
             return good, bad
     return None if change.good is None else GOOD, None if change.bad is None else BAD

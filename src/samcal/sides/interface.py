@@ -51,6 +51,7 @@ class Change(NamedTuple):
     good: str | None
     bad: str | None
     secret: bool | None = None  # whether a value is a secret; None if its look must tell
+    is_version: bool = False  # whether the values are versions, which stay text even if like 1.5
     has_values: bool = True  # False if the texts only stand in for values that are not at hand
 
     @property
@@ -105,6 +106,7 @@ class Package(NamedTuple):
     good_version: str
     bad_version: str
     obstacle: str = ""  # a sentence that says why no other version can be written, if none can
+    is_plain_value: bool = False  # whether it is just some setting, which may or may not be one
 
 
 class Side(ABC):

@@ -48,8 +48,10 @@ class VersionSource:
     def steps(self, package: Package) -> Parts:
         """Return the versions after the good one, up to and with the bad one, as ordered parts."""
         declared = self.declared.get(package.name)
-        if declared is None and (self.list_versions is None or not _has_ranks(package)):
+        if declared is None and not _looks_like_versions(package):
             return Parts()
+        if declared is None and self.list_versions is None:
+            return Parts(note=_hint_at_the_option(package))
         opening = f"The versions of {package.name} were not searched"
         if package.obstacle:
             return Parts(note=f"{opening}. {package.obstacle}")
@@ -98,6 +100,21 @@ def _ranked_between(versions: Iterable[str], package: Package) -> list[str]:
     by_rank = {_rank(version): version for version in versions}
     ranks = [rank for rank in by_rank if min(good, bad) < rank < max(good, bad)]
     return [by_rank[rank] for rank in sorted(ranks, reverse=bad < good)]
+
+
+def _looks_like_versions(package: Package) -> bool:
+    """Return whether a package is worth looking up. A setting that is a count is not."""
+    has_dots = "." in package.good_version and "." in package.bad_version
+    return _has_ranks(package) and (has_dots or not package.is_plain_value)
+
+
+def _hint_at_the_option(package: Package) -> str:
+    if package.obstacle or package.is_plain_value:
+        return ""
+    return (
+        f"To go on to the first bad version of {package.name}, add --versions with a command that "
+        "lists those of {name}."
+    )
 
 
 def _has_ranks(package: Package) -> bool:

@@ -33,7 +33,7 @@ KEY = "arguments"
 
 _NAME_AND_VALUE = re.compile(r"(?P<name>[\w.-]+=)(?P<value>.*)", re.DOTALL)
 _REQUIREMENT = re.compile(
-    r"(?P<start>(?P<name>@?\w[\w./-]*)(?:\[[\w,-]*\])?(?:==|@|=))(?P<version>v?\d.*)"
+    r"(?P<start>(?P<name>@?\w[\w./-]*)(?:\[[\w,-]*\])?(?P<sign>==|@|=))(?P<version>v?\d.*)"
 )
 # Places are whole numbers. An argument that has just passed another stands this close to it, so
 # two that come from opposite directions keep their order.
@@ -101,7 +101,8 @@ class ArgumentSide(Side):
         good, bad = map(_as_requirement, self._changes_by_name[path[0]])
         if len(path) > 1 or not good or not bad or good["start"] != bad["start"]:
             return None
-        return Package(bad["name"], good["version"], bad["version"])
+        is_plain_value = bad["sign"] == "="
+        return Package(bad["name"], good["version"], bad["version"], is_plain_value=is_plain_value)
 
     def shell_prefix(self, mixture: Mixture) -> list[str]:
         return []

@@ -71,7 +71,7 @@ class EnvironmentSide(Side):
             return None
         # The versions of a package go into the journal.
         is_secret = looks_secret(name, good) or looks_secret(name, bad)
-        return None if is_secret else Package(name, good, bad)
+        return None if is_secret else Package(name, good, bad, is_plain_value=True)
 
     def chooses_program(self, program: str) -> bool:
         return os.sep not in program and ("PATH" in self._good or "PATH" in self._bad)

@@ -28,7 +28,7 @@ from samcal.sides.interface import (
 )
 
 if TYPE_CHECKING:
-    from samcal.sides.files import FilePair
+    from samcal.sides import files
 
 _FOR_MORE_FILES = "; for several files, put them in two folders and give --good-dir and --bad-dir"
 
@@ -39,16 +39,12 @@ class FileSide(Side):
     needed_placeholders = ("file",)
     same_label_hint = "If the program reads the file from a fixed path, add --in-place."
 
-    def __init__(self, pair: FilePair, good_path: str, bad_path: str) -> None:
+    def __init__(self, pair: files.FilePair, good_path: str, bad_path: str) -> None:
         from samcal.sides.in_place.overwrites import OverwriteWatch
 
         self._pair = pair
         self._watch = OverwriteWatch([good_path, bad_path])
-        self._changes_by_name = {
-            change.name: Change(change.name, change.good, change.bad, change.secret or None)
-            for change in pair.changes
-        }
-        self.changes = list(self._changes_by_name.values())
+        self.changes = [_described(change, pair.package(change.name)) for change in pair.changes]
         self.notes = pair.notes
         self._path_in_a_patch = _path_in_a_patch(good_path)
         # Some programs go by a file's name, and others by its ending.
@@ -75,7 +71,8 @@ class FileSide(Side):
             yield Layout({"file": str(path)}, scratch_paths={str(path): "{file}", folder: "{dir}"})
 
     def fingerprint(self) -> bytes:
-        return b"".join(hashlib.sha256(content).digest() for content in self._both_ends())
+        contents = self._pair.good_bytes, self._pair.bad_bytes, self._pair.format.encode()
+        return b"".join(hashlib.sha256(content).digest() for content in contents)
 
     def parts(self, path: PartPath) -> Parts:
         return self._pair.parts(path)
@@ -86,27 +83,46 @@ class FileSide(Side):
     def package(self, path: PartPath) -> Package | None:
         return package_at(self._pair, path)
 
-    def patch(self, mixture: Mixture) -> bytes:
+    def patch(self, mixture: Mixture) -> bytes | None:
         from samcal.sides.files import unified_diff
 
-        return unified_diff(self._path_in_a_patch, self.content(Mixture()), self.content(mixture))
+        content = self.content(mixture)
+        if b"\0" in self._pair.good_bytes + content:  # as in UTF-16, which a patch cannot hold
+            return None
+        return unified_diff(self._path_in_a_patch, self._pair.good_bytes, content)
 
     def secrets(self) -> Iterator[Secret]:
-        from samcal.sides.secrets import looks_secret, secrets_set_in
+        from samcal.sides.secrets import looks_secret
 
         for change in self.changes:
             for end, value in (("good", change.good), ("bad", change.bad)):
-                if value and looks_secret(change.name, value):
+                if value and change.secret is not False and looks_secret(change.name, value):
                     yield Secret(value.strip("\"'"), change.name, end)
-        for content in self._both_ends():
-            yield from map(Secret, secrets_set_in(os.fsdecode(content)))
+        yield from map(Secret, self._pair.secrets())
 
-    def _both_ends(self) -> tuple[bytes, bytes]:
-        return self.content(Mixture()), self.content(Mixture(frozenset(self._changes_by_name)))
+
+def package_at(pair: files.FilePair, path: PartPath) -> Package | None:
+    """Return a file's package in the terms of sides, if both files give a version of it."""
+    package = pair.package(path)
+    if package is None or package.good is None or package.bad is None:
+        return None
+    obstacle = ""
+    if not package.writable:
+        obstacle = f"No other version can be written alone, since {package.obstacle}."
+    return Package(package.name, package.good, package.bad, obstacle, package.is_plain_value)
+
+
+def _described(change: files.FileChange, package: files.Package | None) -> Change:
+    if package is None or package.is_plain_value or not (package.locked or package.writable):
+        return Change(change.name, change.good, change.bad, change.secret or None)
+    # A package is not judged by its look, or passlib and tokenizers would be masked.
+    return Change(change.name, change.good, change.bad, change.secret, is_version=package.locked)
 
 
 class _FileWording(Wording):
     def statement(self, change: Change) -> str:
+        if change.is_version and change.edit is Edit.CHANGED:
+            return f"{change.name} from {change.good} to {change.bad}"
         setting = self.instruction(change, to_bad=True)
         if change.edit is Edit.CHANGED and change.has_values:
             return f"{setting}  (was {change.good or 'empty'})"
@@ -118,19 +134,10 @@ class _FileWording(Wording):
             return f"remove {change.name}"
         if not change.has_values:
             return f"{change.name} = its {value}"
+        if change.is_version:
+            return f"{change.name} {value}"
         is_whole_line = re.match(rf"[#\s]*(\w+\s+)?{re.escape(change.name)}(?!\w)", value)
         return value if is_whole_line else f"{change.name} = {value}"
-
-
-def package_at(pair: FilePair, path: PartPath) -> Package | None:
-    """Return the package that a change of two files, or a part, gives another version."""
-    package = pair.package(path)
-    if package is None or package.good is None or package.bad is None:
-        return None
-    obstacle = ""
-    if not package.writable:
-        obstacle = f"No other version can be written alone, since {package.obstacle}."
-    return Package(package.name, package.good, package.bad, obstacle)
 
 
 def _path_in_a_patch(path: str) -> str:
