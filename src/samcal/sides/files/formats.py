@@ -146,6 +146,7 @@ class _Comparer:
             )
         else:
             splice = compare_documents(format, _parsed(format, good), _parsed(format, bad), notes)
+        splice.settle_names(good.secrets ^ bad.secrets, changes_are_keys=format != TEXT)
         return Comparison(good, bad, format, splice, form_of_mixtures(good, bad), notes)
 
     @property

@@ -14,7 +14,6 @@ from samcal.sides.files.formats import TEXT, Comparison, compare, suffix_of
 from samcal.sides.files.packages import VERSION
 from samcal.sides.files.saved import decoded_pair, encoding_note, untried_form_note
 from samcal.sides.files.splice import Edit, Package
-from samcal.sides.secrets import secrets_set_in
 from samcal.textfiles import PathLike, read_bytes
 
 # The name of a change, or the path of a change or of one of its parts.
@@ -89,8 +88,9 @@ class FilePair:
 
     def secrets(self) -> list[str]:
         """Return the values in either file that the text around them marks as secrets."""
-        good, bad = self._secrets_by_side
-        return sorted(good | bad)
+        if self._comparison is None:
+            return []
+        return sorted(self._comparison.good.secrets | self._comparison.bad.secrets)
 
     def mixture(
         self,
@@ -144,16 +144,10 @@ class FilePair:
         return frozenset(_WORD.findall(f"{edit.enclosing} {edit.good or ''} {edit.bad or ''}"))
 
     @cached_property
-    def _secrets_by_side(self) -> tuple[set[str], set[str]]:
+    def _changed_secrets(self) -> frozenset[str]:
         if self._comparison is None:
-            return set(), set()
-        good, bad = self._comparison.good, self._comparison.bad
-        return set(secrets_set_in(good.text)), set(secrets_set_in(bad.text))
-
-    @cached_property
-    def _changed_secrets(self) -> set[str]:
-        good, bad = self._secrets_by_side
-        return good ^ bad
+            return frozenset()
+        return self._comparison.good.secrets ^ self._comparison.bad.secrets
 
 
 def read_pair(good_path: PathLike, bad_path: PathLike, format: str | None = None) -> FilePair:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from samcal.errors import FileError
+from samcal.sides.secrets import secrets_set_in
 from samcal.textfiles import WESTERN, not_unicode, unicode_encoding
 
 _LINE_END_NAMES = {"\n": "LF", "\r\n": "CRLF", "\r": "CR"}
@@ -43,6 +45,11 @@ class Saved:
     data: bytes
     text: str
     form: SavedForm
+
+    @cached_property
+    def secrets(self) -> frozenset[str]:
+        """Return the values that the text around them marks as secrets."""
+        return frozenset(secrets_set_in(self.text))
 
     @property
     def is_unicode(self) -> bool:

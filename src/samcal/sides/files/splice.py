@@ -12,7 +12,7 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
-from samcal.sides.secrets import masked_text
+from samcal.sides.secrets import MASK, masked_text
 
 Piece: TypeAlias = "str | Choice | Placement | PieceSequence"
 
@@ -105,8 +105,13 @@ class Splice:
     changes: list[Edit]
     drops_last_line_end: bool = False  # whether the tree has one that the good text lacks
 
-    def __post_init__(self) -> None:
-        _settle_names(self.changes)
+    def settle_names(self, secrets: Collection[str], changes_are_keys: bool) -> None:
+        """Mask the secrets in names, which go into journals, and number the names that repeat.
+
+        `secrets` are those that only the rest of the file shows to be so. A key is never one.
+        """
+        longest_first = sorted(secrets, key=len, reverse=True)
+        _settle_names(self.changes, [] if changes_are_keys else longest_first, longest_first)
 
     def text(
         self,
@@ -122,17 +127,19 @@ class Splice:
         return text.removesuffix("\n") if self.drops_last_line_end else text
 
 
-def _settle_names(edits: list[Edit]) -> None:
-    """Mask the secrets in names, which go into journals, and number the names that repeat."""
+def _settle_names(edits: list[Edit], secrets: list[str], secrets_of_parts: list[str]) -> None:
     taken: set[str] = set()
     repeats: Counter[str] = Counter()
     for edit in edits:
-        name = edit.name = masked_text(edit.name)
+        name = masked_text(edit.name)
+        for secret in secrets:
+            name = name.replace(secret, MASK)
+        edit.name = name
         while edit.name in taken:
             repeats[name] += 1
             edit.name = f"{name} ({repeats[name] + 1})"
         taken.add(edit.name)
-        _settle_names(edit.parts)
+        _settle_names(edit.parts, secrets_of_parts, secrets_of_parts)
 
 
 class _Writer:

@@ -176,7 +176,7 @@ def _definitions(table: KeyEntry, path: Key) -> Iterator[tuple[Key, Hashable]]:
         for length in range(len(path) + 1, len(full_path) + 1):
             is_last = length == len(full_path)
             if entry.style not in has_header:
-                yield full_path[:length], (path, is_last)
+                yield full_path[:length], (len(path), is_last)
             else:
                 yield full_path[:length], entry.style if is_last else Style.SECTION
         if entry.style is Style.SECTION:

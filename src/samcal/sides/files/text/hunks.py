@@ -18,7 +18,7 @@ from samcal.sides.files.splice import Choice, Edit, Piece, Pin, Splice, concaten
 from samcal.sides.files.text import pairing, settings
 from samcal.sides.files.text.lines import Language, language_of, logical_lines, plain_lines
 from samcal.sides.files.text.statements import Body, Statement, one_for_each_line, statements_of
-from samcal.sides.secrets import MASK, masked_random_words, masked_text, secrets_set_in
+from samcal.sides.secrets import masked_random_words, masked_text
 
 _LONGEST_NAME = 200
 _PYTHON_KEYWORD = re.compile(r"(?:async\s+)?(\w*)")
@@ -48,21 +48,11 @@ def compare_text(file_name: str, good: str, bad: str, *, by_hunks: bool, lossles
         if good_lines.stray_brackets == bad_lines.stray_brackets:
             old, new = statements_of(good_lines), statements_of(bad_lines)
     root = comparison.body(old, new, "")
-    if not comparison.by_hunks:
-        _mask_names(comparison.changes, good, bad)
     return Splice(root, comparison.changes, drops_last_line_end=not (good or bad).endswith("\n"))
 
 
 def _with_last_line_end(text: str) -> str:
     return text + "\n" if text and not text.endswith("\n") else text
-
-
-def _mask_names(changes: list[Edit], good: str, bad: str) -> None:
-    """Mask the secrets that are only known as such by the lines around them."""
-    secrets = set(secrets_set_in(good)) ^ set(secrets_set_in(bad))
-    for secret in sorted(secrets, key=len, reverse=True):
-        for edit in changes:
-            edit.name = edit.name.replace(" ".join(secret.split()), MASK)
 
 
 def _is_setting_or_remark(line: Statement) -> bool:
