@@ -63,11 +63,11 @@ def as_html(learned: Result | ManyResult) -> str:
 
 def _single_result(result: Result) -> Iterator[str]:
     report = RuleReport(result)
-    yield _header(result, result.claim, result.summary)
+    yield _header(result, result.claim, result_workings(result).short_summary)
     yield from (paragraph(note, "note") for note in result.notes)
     if result.runs:
         yield from _answer(report, _CURVE_CUBES)
-    yield _assumptions(result)
+    yield _assumptions(result, with_claim=True)
     yield _runs({"label": result})
 
 
@@ -90,7 +90,7 @@ def _many_outputs(many: ManyResult) -> Iterator[str]:
         if group.result.runs:
             parts += _answer(report, _CURVE_CUBES // len(groups))
         yield folded(_gist(group, report), "".join(parts), is_open=len(groups) == 1)
-    yield _assumptions(groups[0].result)
+    yield _assumptions(groups[0].result, with_claim=False)
     yield _runs({say_names(group.names, 1): group.result for group in groups})
 
 
@@ -255,7 +255,8 @@ def _tree(report: RuleReport) -> str:
     return folded(f"Tree ({leaves})", scrolling(draw(root_of(tree), report.say_label)))
 
 
-def _assumptions(result: Result) -> str:
+def _assumptions(result: Result, with_claim: bool) -> str:
+    """Return what a claim rests on. Among many outputs, each has its full claim elsewhere."""
     workings = result_workings(result)
     settings = workings.origin.settings
     if settings.noise:
@@ -279,11 +280,8 @@ def _assumptions(result: Result) -> str:
     }
     if result.reason == "past runs":  # Nothing was searched, so neither assumption was made.
         del facts["Answers"], facts["Depth"]
-    if result.error_rate is not None and result.confidence is not None:
-        facts["Random checks"] = (
-            f"Going only by these, it is wrong on at most {result.error_rate:.1%} of the points "
-            f"({100 * result.confidence:g}% confidence)."
-        )
+    if with_claim and result.summary != workings.short_summary:
+        facts["The claim in full"] = text(result.summary)
     return folded("What was assumed", markup.fact_table(facts))
 
 
