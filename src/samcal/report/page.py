@@ -166,13 +166,14 @@ def _in_short(report: RuleReport) -> str:
 
 
 def _beside_grid(findings: list[Finding], report: RuleReport) -> str:
-    """List the rules that the grid leaves out, if they are few and can be read by themselves."""
-    if not findings or len(findings) > _MOST_RULES_BESIDE_GRID or report.in_order:
+    """List the rules that the grid leaves out, if they are few."""
+    if not findings or len(findings) > _MOST_RULES_BESIDE_GRID:
         return ""
-    lines = [
-        f"{_label(finding.rule.label, report)} when {_conditions(finding, report)}"
-        for finding in findings
-    ]
+    lines = []
+    for finding in findings:
+        # Out of its list, a rule in order is not true by itself, so it is only referred to.
+        start = f"Rule {finding.number}" if finding.number else _label(finding.rule.label, report)
+        lines.append(f"{start}: {_conditions(finding, report)}")
     return paragraph("Rules that the grid does not show in full:") + element(
         "p", "<br>".join(lines)
     )

@@ -15,6 +15,7 @@ from samcal.report.conditions import (
     culprits_first,
     say_with_exceptions,
 )
+from samcal.search.labels import LabelKind
 from samcal.search.messages import telling_line
 from samcal.search.results import Result, is_guess, result_workings
 from samcal.space.constraints.formulas import features_in
@@ -186,6 +187,8 @@ class RuleReport:
 
     def _sentence(self, cause: LabelledRegion, number: int | None) -> str:
         label = self.say_label(self._labels[cause.label])
+        if self._workings.origin.box.label_meaning.kind is LabelKind.RAISED and " " in label:
+            label = f'"{label}"'  # Without quotes, a message would run into its condition.
         if number is not None:
             return f"{number}. {label} when {' and '.join(self.conditions(cause)) or True}"
         if not cause.region.limits and not cause.unless:

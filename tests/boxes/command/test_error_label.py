@@ -44,6 +44,6 @@ def test_each_conflict_gets_one_rule_and_the_first_that_holds_decides(cli):
     text = cli(*arguments, *command).stdout
     rules = [line for line in text.splitlines() if " when " in line]
     assert len(rules) == 3
-    assert "--quiet conflicts with --loud when --quiet and --loud" in rules[2]
+    assert '--quiet conflicts with --loud" when --quiet and --loud' in rules[2]
     assert text.rstrip().endswith("outside these rules was run, and passed.")
     assert json.loads(cli(*arguments, "--json", *command).stdout)["coverage"] >= 3

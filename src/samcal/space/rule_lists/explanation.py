@@ -26,6 +26,7 @@ from samcal.space.features.row_sets import RowSet
 from samcal.space.features.space import Row
 from samcal.space.rule_lists.cover import cover, narrowest
 from samcal.space.rule_lists.ordering import (
+    MOST_ORDERED_RULES,
     LabelledRegion,
     ordered_rules,
     sorted_within_order,
@@ -41,8 +42,6 @@ _SAMPLE_SIZE = 2_000
 _FEW_CAUSES = 32
 # Up to this many causes read better than a shorter list whose rules have exceptions.
 _VERY_FEW_CAUSES = 8
-# Nobody reads more rules in order than this, and the time to find them grows with their square.
-_MOST_ORDERED_RULES = 80
 
 
 class Example(NamedTuple):
@@ -241,14 +240,12 @@ class Explanation:
     def _causes_in_order(self) -> list[LabelledRegion] | None:
         """Return causes in order that each name their own culprits, or None if they are many."""
         rule_count = len(self.theory.cases) if isinstance(self.theory, RuleList) else 0
-        if rule_count > 2 * _MOST_ORDERED_RULES:  # Ordering will hardly halve a list.
+        if rule_count > 2 * MOST_ORDERED_RULES:  # Ordering will hardly halve a list.
             return None
-        if len(labels_of(self.theory)) > _MOST_ORDERED_RULES:
+        if len(labels_of(self.theory)) > MOST_ORDERED_RULES:
             return None
-        rules = ordered_rules(
-            self.theory, self.domain, self.baseline, self.usual, _MOST_ORDERED_RULES
-        )
-        return None if rules is None else with_exceptions(rules, self.domain)
+        rules = ordered_rules(self.theory, self.domain, self.baseline, self.usual)
+        return None if rules is None else with_exceptions(rules, self._solver)
 
     def _cover_labels(self, labels: list[int], most: int | None) -> list[LabelledRegion] | None:
         """Return regions where the theory gives these labels, or None if over `most`."""
@@ -267,7 +264,8 @@ class Explanation:
         for cube, label in theory.cases:
             if region := Region(self.domain.space).within(cube):
                 rules.append(LabelledRegion(narrowest(region, self.domain), label))
-        return with_exceptions(without_needless(rules, theory.otherwise, self._solver), self.domain)
+        needed = without_needless(rules, theory.otherwise, self._solver)
+        return with_exceptions(needed, self._solver)
 
     def _largest_first(self, causes: list[LabelledRegion]) -> list[LabelledRegion]:
         """Sort causes for reading, as far as their order allows: by label, and large ones first."""

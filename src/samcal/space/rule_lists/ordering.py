@@ -27,6 +27,9 @@ from samcal.space.rule_lists.cover import narrowest
 from samcal.space.rule_lists.region_solver import RegionSolver
 from samcal.space.rule_lists.theories import RuleList, Theory, label_at, labels_of, tests_of
 
+# Nobody reads more rules in order than this, and the time to find them grows with their square.
+MOST_ORDERED_RULES = 80
+
 
 class LabelledRegion(NamedTuple):
     """The theory gives `label` in `region`, except in the regions of `unless`."""
@@ -41,7 +44,7 @@ class LabelledRegion(NamedTuple):
 
 
 def ordered_rules(
-    theory: Theory, domain: Domain, baseline: Row, usual: int, most: int
+    theory: Theory, domain: Domain, baseline: Row, usual: int, most: int = MOST_ORDERED_RULES
 ) -> list[LabelledRegion] | None:
     """Return rules in order that leave `usual` for the rest, or None if that takes over `most`."""
     for may_name_usual in (True, False):
@@ -72,20 +75,25 @@ def without_needless(
     return kept
 
 
-def with_exceptions(rules: Sequence[LabelledRegion], domain: Domain) -> list[LabelledRegion]:
+def with_exceptions(rules: Sequence[LabelledRegion], solver: RegionSolver) -> list[LabelledRegion]:
     """Give each rule, as `unless`, the earlier rules of other labels that override it somewhere."""
+    inside = [solver.inside(rule.region) for rule in rules]
 
-    def overrides(earlier: LabelledRegion, rule: LabelledRegion) -> bool:
-        if earlier.label == rule.label or not earlier.region.meets(rule.region):
+    def overrides(earlier: int, later: int) -> bool:
+        if rules[earlier].label == rules[later].label:
             return False
-        if not domain.require:
+        if not rules[earlier].region.meets(rules[later].region):
+            return False
+        if len(rules) > MOST_ORDERED_RULES:  # A spare exception is harmless, and this is quick.
             return True
-        return domain.find([*earlier.region.cube(), *rule.region.cube()]) is not None
+        is_first = [inside[earlier], *(-literal for literal in inside[:earlier])]
+        return solver.find([*is_first, inside[later]]) is not None
 
-    return [
-        rule._replace(unless=tuple(other for other in rules[:index] if overrides(other, rule)))
-        for index, rule in enumerate(rules)
-    ]
+    with_unless = []
+    for index, rule in enumerate(rules):
+        exceptions = tuple(rules[earlier] for earlier in range(index) if overrides(earlier, index))
+        with_unless.append(rule._replace(unless=exceptions))
+    return with_unless
 
 
 def sorted_within_order(
