@@ -1,22 +1,123 @@
-"""`samcal init`."""
+"""`samcal init` writes a model file to start from."""
 
 from __future__ import annotations
 
+import os
+import shlex
+import threading
+from importlib import resources
+from typing import TYPE_CHECKING
+
 import click
 
-from samcal.errors import FileError
+from samcal.errors import BlackBoxError, FileError, UsageError
+
+if TYPE_CHECKING:
+    from samcal.formats.draft import Draft
+
+_HELP_SECONDS = 20  # Programs on a virtual machine may take several seconds just to start.
+_PLAIN_OUTPUT = {
+    **dict.fromkeys(("PAGER", "GIT_PAGER", "MANPAGER"), "cat"),
+    **dict.fromkeys(("COLUMNS", "MANWIDTH"), "200"),  # so that few descriptions are wrapped
+    "NO_COLOR": "1",
+    "TERM": "dumb",
+}
+_SHELL_OPERATORS = {"|", "|&", "||", "&&", ";", "<", ">", "2>&1"}
 
 
 @click.command()
 @click.argument("file", default="model.toml")
-def init(file: str) -> None:
+@click.option(
+    "--from",
+    "help_command",
+    metavar="COMMAND",
+    help='Draft the flags from what COMMAND prints, as in "rsync --help". Nothing else is run.',
+)
+def init(file: str, help_command: str | None) -> None:
     """Write a commented model file to start from."""
-    from importlib import resources
+    if help_command is None:
+        _write_new(
+            file, resources.files("samcal.formats").joinpath("starter.toml").read_text("utf-8")
+        )
+        click.echo(f"Wrote {file}. Edit it, then run: samcal learn {shlex.quote(file)}")
+        return
+    if os.path.lexists(file):
+        raise FileError(f"cannot write {file}: File exists; name another, as in init other.toml")
+    draft = _draft_from(help_command)
+    _write_new(file, draft.text())
+    click.echo(_advice(draft, file))
 
-    text = resources.files("samcal.formats").joinpath("starter.toml").read_text("utf-8")
+
+def _write_new(file: str, text: str) -> None:
     try:
         with open(file, "x", encoding="utf-8") as out:
             out.write(text)
     except OSError as error:
         raise FileError(f"cannot write {file}: {error.strerror}") from error
-    click.echo(f"Wrote {file}. Edit it, then run: samcal learn {file}")
+
+
+def _draft_from(help_command: str) -> Draft:
+    """Run a command and read its help. Its status means nothing: `git log -h` ends with 129."""
+    from samcal.formats.draft import Draft
+    from samcal.formats.help_text import read_help
+    from samcal.search.messages import WIDEST_LINE, telling_line
+    from samcal.space.wording import printable, shorten
+
+    argv = _words_of(help_command)
+    streams = _output_of(argv)
+    draft = Draft(argv, max(map(read_help, streams), key=len))
+    if not draft.flags and not draft.with_values:
+        line = printable(shorten(telling_line("\n".join(streams)), WIDEST_LINE))
+        printed = f"It printed: {line}" if line else "It printed nothing."
+        raise UsageError(f"{shlex.join(argv)} lists no options to try. {printed}")
+    return draft
+
+
+def _words_of(help_command: str) -> list[str]:
+    from samcal.sides.shell_words import split_words
+
+    words = split_words(help_command)
+    if not words:
+        raise UsageError('--from needs a command, as in --from "rsync --help"')
+    if operators := [word for word in words if word in _SHELL_OPERATORS]:
+        raise UsageError(
+            f"--from runs one program, without a shell, and reads both its streams: leave out "
+            f"{operators[0]} and what follows it"
+        )
+    return [os.path.expanduser(words[0]), *words[1:]]
+
+
+def _output_of(argv: list[str]) -> list[str]:
+    """Return what a program prints on its two streams, with no input and no terminal."""
+    from samcal.boxes.command.process import run_process
+
+    try:
+        finished = run_process(
+            argv,
+            _PLAIN_OUTPUT,
+            b"",
+            keep=(True, True),
+            timeout=_HELP_SECONDS,
+            stop=threading.Event(),
+        )
+    except OSError as error:
+        raise BlackBoxError(f"cannot run {argv[0]}: {error.strerror or error}") from error
+    if finished.cut_short == "timeout":
+        raise BlackBoxError(f"{shlex.join(argv)} had not ended after {_HELP_SECONDS} s")
+    if finished.cut_short:
+        raise BlackBoxError(f"{shlex.join(argv)} printed far more than any help")
+    return [stream.decode("utf-8", "replace") for stream in (finished.stdout, finished.stderr)]
+
+
+def _advice(draft: Draft, file: str) -> str:
+    from samcal.space.wording import counted
+
+    summary = f"Wrote {file}, with {counted(len(draft.flags), 'flag')}"
+    if draft.with_values:
+        summary += f", and {len(draft.with_values):,} with values commented out"
+    return (
+        f"{summary}.\n"
+        "Edit it first: complete the command, and delete the flags that could do harm, since the "
+        "program will really be run with them.\n"
+        f"Then run: samcal learn {shlex.quote(file)}"
+    )

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 from samcal.boxes.command.passing import Route
 from samcal.errors import UsageError
+from samcal.formats.help_text import looks_like_help
 from samcal.formats.problem import Problem
 from samcal.sides.shell_words import OPTION_WITH_VALUE, flag_lines, line_words, split_words
 from samcal.space.features.space import BOOLEAN
@@ -42,7 +43,14 @@ def add_flag(model: Problem, text: str) -> None:
 
 
 def add_flag_file(model: Problem, path: PathLike) -> None:
-    for line in flag_lines(path):
+    """Add a feature for each line of a list file."""
+    lines = flag_lines(path)
+    if looks_like_help(lines):
+        raise UsageError(
+            f"{path} looks like a program's help, and not a list with one flag on each line. To "
+            'draft the flags from help, run: samcal init --from "PROGRAM --help"'
+        )
+    for line in lines:
         on, _, off = line.partition(" or ") if line.startswith("-") else (line, "", "")
         _add(model, line_words(on.strip()), line_words(off.strip()) if off else [])
 

@@ -1,0 +1,211 @@
+"""Read the options out of what a program prints for `--help`.
+
+Such text has no standard, so all of this is a guess for the user to check. It has two sources:
+
+- An *entry* is a line that begins with an option, with its description beside it or below it. Its
+  *head* is the part before the description, such as `-o, --output=FILE`.
+- A *synopsis* is the usage line, which lists options in brackets. Some programs have nothing else,
+  and some say only there that an option takes a value.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from samcal.search.messages import lines_of
+
+_LONGEST_LINE = 1_000  # characters that are read; it bounds the work of the patterns
+# A long option without a short one is indented by up to five more than its neighbours. A line that
+# is indented further belongs to a description, even if it begins with an option.
+_MOST_ALIGNMENT = 5
+_MOST_WORDS_OF_A_VALUE = 3  # as in `--arg name value`; more words than that are a description
+_FEWEST_IN_A_ROW = 3  # So many bare names on a line, with only spaces between, are no aliases.
+
+_NAME = r"--?(?:\[no-?\])?[A-Za-z0-9?#@](?:\[no-?\]|[\w#?+-]|\.(?=\w))*"
+_OPTION = re.compile(rf"(?:^|(?<=[\s,|/])){_NAME}")
+_BRACKETED = re.compile(r"<[^<>]*>|\[(?!no-?\])[^\[\]]*\]|\{[^{}]*\}|\([^()]*\)")
+_OVERSTRUCK = re.compile(r".\x08")  # how a manual page makes a letter bold
+_FRAME = re.compile(r"[\u2500-\u257f](?: +\*(?= +-))?")  # with the star of a required option
+_GAP = re.compile(r"(?<=[^\s,]) {2,}(?:: +)?| : ")
+_SEPARATOR = re.compile(r"(?:[\s,|/]|\bor\b|\(\*\))+$|^\.\.\.")
+_VALUE_WORD = re.compile(r"[<\[{].*|[A-Z][A-Z_\d]+\b[^a-z]*|[B-HJ-Z],?|[,|/]|or")
+_TYPE_COLUMN = re.compile(r"[A-Z]{3,}( RANGE.*)?|<[^<>]+>|\[[^\s\[\]]+\|[^\s\[\]]+\]")
+_PLACEHOLDER_NAME = re.compile(r"(?P<stem>-|--[a-z-]+-)(?P<value>[A-Z]{3,})")  # as -NUM is
+_SYNOPSIS_START = re.compile(r"\s*(usage\b|or:|\[-|\[\(-)", re.IGNORECASE)
+_SYNOPSIS_VALUE = r"(?:<[^<>]*>|\[[^\[\]]*\]|[^\s<\[\]|)])+"
+_SYNOPSIS_OPTION = re.compile(
+    rf"[\[|(] ?(?P<name>{_NAME})(?P<value>(?:[ =]|(?=[<\[]))(?!\[?-){_SYNOPSIS_VALUE})?"
+)
+_DESCRIBED_OPTION = re.compile(r"-\S.*?(\s\s|\t)[A-Za-z]+ \S+ \S|-\S+ (<.*> )?[A-Z]\w+( [\w-]+){3}")
+_INFORMING_NAME = re.compile(r"--?(\?|usage|version|license|([\w-]+-)?help(-[\w-]+)?)")
+_INFORMING_DESCRIPTION = re.compile(
+    r"""
+    \b(and|then|&)\ (exit|quit)\b(?!\ (with|if|on|when|after|status|code))
+  | ^(print|show|display|output|give)s?\ (\S+\ ){0,3}(help|usage|version)\b(?!\ (of|in|for)\ each)
+  | ^this\ help
+    """,
+    re.VERBOSE | re.IGNORECASE,
+)
+
+
+@dataclass
+class HelpOption:
+    """This is one option, under all its names."""
+
+    names: list[str]
+    value: str = ""  # what follows `name` if it takes a value, such as "=FILE" or " <n>"
+    description: str = ""
+
+    @property
+    def name(self) -> str:
+        """Return the first long name, by which messages usually call an option, or the first."""
+        return next((name for name in self.names if name.startswith("--")), self.names[0])
+
+    @property
+    def flag(self) -> str:
+        """Return the option as a flag, with its off form if the two are listed as a pair."""
+        word = self.name.removeprefix("--")
+        return f"--[no-]{word}" if f"--no-{word}" in self.names else self.name
+
+    @property
+    def only_informs(self) -> bool:
+        """Guess whether it prints something in place of the program's work, as --help does."""
+        if any(map(_INFORMING_NAME.fullmatch, self.names)):
+            return True
+        if not self.description:
+            return self.name in ("-h", "-V")
+        if self.name.startswith(("-print-", "-dump")) and self.description.startswith("Display"):
+            return True
+        return bool(_INFORMING_DESCRIPTION.search(self.description))
+
+
+def read_help(text: str) -> list[HelpOption]:
+    """Return the options that a help text lists, each once and in order."""
+    lines = [_cleaned(line) for line in lines_of(text)]
+    options = []
+    by_name: dict[str, HelpOption] = {}
+    for option in _entries(lines):
+        if option.name not in by_name:
+            options.append(option)
+            by_name.update(dict.fromkeys(option.names, option))
+    for option in _synopsis_options(lines):
+        if option.name not in by_name:
+            options.append(option)
+            by_name[option.name] = option
+        elif not by_name[option.name].value:
+            by_name[option.name].value = option.value
+    return options
+
+
+def looks_like_help(lines: Sequence[str]) -> bool:
+    """Tell saved help from a list with one option on each line."""
+    if any(line.lower().startswith(("usage:", "usage of ", "options:")) for line in lines):
+        return True
+    described = [line for line in lines if _DESCRIBED_OPTION.match(line[:_LONGEST_LINE])]
+    with_aliases = [line for line in lines if re.match(r"-\w, --\w", line)]
+    return max(len(described), len(with_aliases)) >= max(2, len(lines) / 4)
+
+
+def _cleaned(line: str) -> str:
+    """Return a line without bold letters and frames, and with its columns as they were."""
+    line = _OVERSTRUCK.sub("", line[:_LONGEST_LINE]).expandtabs()
+    return _FRAME.sub(lambda frame: " " * len(frame[0]), line).rstrip()
+
+
+def _entries(lines: Sequence[str]) -> list[HelpOption]:
+    """Return the options of all entries, with the descriptions that go on below them."""
+    options: list[HelpOption] = []
+    entry_indent = None  # of the last entry, until a heading ends it
+    for line in lines:
+        text = line.lstrip()
+        indent = len(line) - len(text)
+        is_option = bool(_OPTION.match(text))
+        deepest_entry = _MOST_ALIGNMENT if is_option else 0
+        if entry_indent is not None and indent > entry_indent + deepest_entry:
+            options[-1].description = f"{options[-1].description} {text}".strip()
+        elif is_option:
+            options += _options_of_entry(text)
+            entry_indent = indent
+        else:
+            entry_indent = None
+    return options
+
+
+def _options_of_entry(text: str) -> list[HelpOption]:
+    """Return the option that an entry's first line names, or each of a row of options."""
+    head, description = _split_entry(text)
+    matches = list(_OPTION.finditer(_without_brackets(head)))
+    ends = [*(match.start() for match in matches[1:]), len(head)]
+    spellings = [
+        _spelling(match[0], head[match.end() : end])
+        for match, end in zip(matches, ends, strict=True)
+    ]
+    has_separators = re.search(r"[,|/] ?-", head)
+    if len(spellings) >= _FEWEST_IN_A_ROW and not description and not has_separators:
+        return spellings
+    option = HelpOption([spelling.name for spelling in spellings], description=description)
+    # The value is often shown for only one of the names.
+    values = {spelling.name: spelling.value for spelling in spellings if spelling.value}
+    if values:
+        any_value = next(iter(values.values()))
+        option.value = values.get(option.name, f" {any_value.lstrip(' =')}")
+    return [option]
+
+
+def _spelling(name: str, after_name: str) -> HelpOption:
+    """Return an option under one of its names, given what the head has after that name."""
+    name = re.sub(r"\[no-?\]", "", name)
+    value = _SEPARATOR.sub("", after_name)
+    if placeholder := _PLACEHOLDER_NAME.fullmatch(name):
+        return HelpOption([placeholder["stem"]], placeholder["value"] + value)
+    return HelpOption([name], value)
+
+
+def _split_entry(text: str) -> tuple[str, str]:
+    """Return an entry's head and its description."""
+    head, *columns = _GAP.split(text)
+    while columns and _belongs_to_head(columns[0]):
+        head += f" {columns.pop(0)}"
+    words = list(re.finditer(r"\S+", _without_brackets(head)))
+    prose = [word for word in words if not word[0].startswith("-")]
+    prose = [word for word in prose if not _VALUE_WORD.fullmatch(word[0])]
+    most_in_a_value = _MOST_WORDS_OF_A_VALUE if columns else 1
+    if len(prose) <= most_in_a_value:
+        return head, " ".join(columns)
+    # The head was too long for its column, so just one space comes before the description.
+    start = prose[0].start()
+    if first_value := re.search(r"<_+(?= [^-])", _without_brackets(head)[: start + 1]):
+        start = first_value.end()
+    return head[:start], " ".join([head[start:], *columns])
+
+
+def _belongs_to_head(column: str) -> bool:
+    """Check whether a later column holds only another name, or the type of the value."""
+    return bool(re.fullmatch(rf"{_NAME}(=\S+)?", column) or _TYPE_COLUMN.fullmatch(column))
+
+
+def _without_brackets(text: str) -> str:
+    """Blot out what is inside brackets, whose spaces and dashes separate nothing."""
+    return _BRACKETED.sub(lambda group: "<".ljust(len(group[0]), "_"), text)
+
+
+def _synopsis_options(lines: Sequence[str]) -> Iterator[HelpOption]:
+    """Yield the options in brackets on the lines of a synopsis."""
+    for line in filter(_SYNOPSIS_START.match, lines):
+        for match in _SYNOPSIS_OPTION.finditer(line):
+            name = re.sub(r"\[no-?\]", "", match["name"])
+            is_alias = len(name) == 2 and line.startswith("|--", match.end())
+            if _is_cluster(name) and not match["value"]:
+                yield from (HelpOption([f"-{letter}"]) for letter in name[1:])
+            elif not is_alias:
+                yield HelpOption([name], match["value"] or "")
+
+
+def _is_cluster(name: str) -> bool:
+    """Tell `-46AaCf`, which lists options of one letter, from a word such as `-verbose`."""
+    letters = name[1:]
+    if not letters.isalnum() or len(set(letters)) < len(letters):
+        return False
+    return not letters[1:].islower() or not letters.isalpha() or list(letters) == sorted(letters)
