@@ -69,11 +69,16 @@ def supervise(connection, command_pid):
     import signal
     import threading
 
+    owning_the_pid = threading.Lock()
+
     def kill_when_abandoned():
         connection.recv(1)
-        os.kill(command_pid, signal.SIGKILL)
+        with owning_the_pid:
+            os.kill(command_pid, signal.SIGKILL)
 
     threading.Thread(target=kill_when_abandoned, daemon=True).start()
+    os.waitid(os.P_PID, command_pid, os.WEXITED | os.WNOWAIT)
+    owning_the_pid.acquire()  # for good, since another process may get the number after this
     _, status = os.waitpid(command_pid, 0)
     connection.sendall(marshal.dumps(os.waitstatus_to_exitcode(status)))
 

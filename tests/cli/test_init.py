@@ -116,3 +116,9 @@ def test_saved_help_is_no_list_of_flags(cli):
     Path("help.txt").write_text("tool 1.0\nCopyright (C) 2020\nUsage: tool [-a]\n  -a  all of it\n")
     done = cli("learn", "--flags", "@help.txt", "--", "true", "{flags}", status=2)
     assert "samcal init --from" in done.stderr
+
+
+def test_init_writes_a_model_that_runs_and_overwrites_nothing(cli):
+    cli("init")
+    assert "exit 2 when batch <= 1" in cli("learn", "model.toml").stdout
+    assert "File exists" in cli("init", status=1).stderr

@@ -1,4 +1,10 @@
+"""Progress, on a terminal and in a pipe."""
+
 import itertools
+import os
+import pty
+import subprocess
+import sys
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -34,3 +40,22 @@ def test_in_a_pipe_the_rules_are_named_when_their_number_has_doubled(cli):
     assert len(counts) > 1
     assert all(later >= 2 * earlier for earlier, later in itertools.pairwise(counts))
     assert len(done.stderr) < 2000
+
+
+@pytest.mark.slow
+def test_progress_is_live_on_a_terminal():
+    ours, theirs = pty.openpty()
+    learn = ["learn", "--features", "6", "--depth", "1", "--", "sh", "-c", "sleep 0.1", "{flags}"]
+    environment = {**os.environ, "TERM": "xterm"}
+    with subprocess.Popen(
+        [sys.executable, "-m", "samcal", *learn], stderr=theirs, env=environment
+    ) as run:
+        os.close(theirs)  # so that reading fails, and does not wait, once samcal has ended
+        shown = b""
+        # On a busy machine, the first lines are drawn before the search has anything to say.
+        while b"bits of uncertainty left" not in shown or b"\x1b[2K" not in shown:
+            more = os.read(ours, 4096)
+            assert more, shown
+            shown += more
+        run.terminate()
+    os.close(ours)

@@ -4,8 +4,16 @@ import json
 from pathlib import Path
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from samcal.boxes.command.template import Template
+from samcal.cli.two_sides import GivenSides, add_sides
+from samcal.formats.problem import Problem
 
 FILES = ["why", "--good-file", "g", "--bad-file", "b", "--journal", "j"]
+
+
 FAILS_ON_SUM = ["--shell", ". {file}; test $((a * x + b * y)) -eq 0"]
 
 
@@ -63,3 +71,39 @@ def test_the_format_of_environments_can_be_chosen(cli):
     line = ["try", "--good-env", "g", "--bad-env", "b", "--env-format"]
     assert cli(*line, "env", "--", "printenv", "M").stdout == '"a"\n'
     assert cli(*line, "dotenv", "--", "printenv", "M").stdout == "a\n"
+
+
+def sides(good, bad):
+    model = Problem(options={"command": ["x", "{flags}"]})
+    domain, ends, _ = add_sides(model, GivenSides([good], [bad])).between
+    template = Template(["{flags}"], model.passing)
+    return list(domain.space.names), [template.fill(domain.space.decode(e), "").argv for e in ends]
+
+
+@pytest.mark.parametrize(
+    ("good", "bad", "names"),
+    [
+        ("-O1 --std=c99 -g", "-g --std=c11 -O2", ["--std=c11", "-O2"]),
+        ("-k 1 -r", "-r -k 2 -t :", ["-k 2", "-t :"]),
+        ("-v", "-v a.py b.py", ["a.py", "b.py"]),
+        (
+            "",
+            "-fwrapv main.c -O2 x.o -Xlinker -s",
+            ["-fwrapv", "main.c", "-O2", "x.o", "-Xlinker -s"],
+        ),
+        ("-fno-plt -DN=1 -DM=1", "-fplt -DN=2", ["-DM=1", "-fplt", "-DN=2"]),
+        ("a b c", "c a b", ["c (moved)"]),
+        ("-v", "-v -v -v", ["-v", "-v (2)"]),
+    ],
+)
+def test_arguments_become_changes(good, bad, names):
+    assert sides(good, bad) == (names, [good.split(), bad.split()])
+
+
+WORDS = st.lists(st.sampled_from(["-a", "-k", "1", "2", "-O1", "-O2", "t.c", "-x=1"]), max_size=7)
+
+
+@given(WORDS, WORDS)
+def test_both_ends_are_run_just_as_they_were_given(good, bad):
+    if good != bad:
+        assert sides(" ".join(good), " ".join(bad))[1] == [good, bad]

@@ -1,13 +1,21 @@
+""""""
+
 import re
 from pathlib import Path
 
 import pytest
 import z3
-from support import points
+from hypothesis import given
+from hypothesis import strategies as st
+from support import SMALL_PROBLEMS, points, random_box
 
 import samcal
+from samcal.report.text import as_text
+from samcal.space.constraints.domain import Domain
 
 OPTIONS = ["tcp", "udp", "unix", "tls", "cert", "key", "gzip", "zstd"]
+
+
 FEATURES = {name: [False, True] for name in OPTIONS}
 
 
@@ -115,3 +123,42 @@ def test_printing_many_outputs_shows_the_rules_of_each():
     many = samcal.learn_many(lambda p: {"both": p["x1"] and p["x2"], "first": p["x1"]}, 2)
     lines = [line for line in str(many).splitlines() if "when" in line or line.isalpha()]
     assert lines == ["both", "  True when x1 and x2", "first", "  True when x1"]
+
+
+def where_it_holds(condition, features, where):
+    domain = Domain(features, [condition])
+    return {at for at, point in enumerate(where) if domain.allows(domain.space.encode(point))}
+
+
+@given(st.sampled_from(SMALL_PROBLEMS), st.integers(0, 999))
+def test_rules_are_exact_irredundant_and_shown_by_a_run(problem, seed):
+    features, require, allowed = problem
+    box, where = random_box(features, 3, seed, labels=3), points(features, allowed)
+    result = samcal.learn(box, features, require=require)
+    rules = samcal.rules(result)
+    is_numbered = str(rules[0]).startswith("1. ")
+    for label in {box(point) for point in where}:
+        wanted = {at for at, point in enumerate(where) if box(point) == label}
+        own = [rule for rule in rules if rule.label == label]
+        sets = [where_it_holds(rule.condition, features, where) for rule in own]
+        assert set().union(*sets) == wanted
+        for at, rule in enumerate(own):
+            assert where.index(rule.example) in sets[at]
+            assert set().union(*sets[:at], *sets[at + 1 :]) != wanted
+            if is_numbered:  # Its condition also names the rules before it.
+                continue
+            parts = rule.condition.split(" and ")
+            for drop in parts if len(parts) > 1 else ():
+                shorter = " and ".join(part for part in parts if part != drop)
+                assert not where_it_holds(shorter, features, where) <= wanted
+
+
+def test_features_that_constraints_hold_or_tie_are_not_said_to_have_no_effect():
+    names = ["create", "append", "update", "zip", "extract", "verbose"]
+    require = ["exactly one of (create, append, update)", "not extract"]
+    result = samcal.learn(lambda p: p["zip"] and not p["create"], names, require=require)
+    assert [line for line in as_text(result).splitlines() if line.startswith(("N", "In"))] == [
+        "No effect found: verbose.",
+        "In no rule, but tied to one by a constraint: append, update.",
+        "Never varied: extract.",
+    ]

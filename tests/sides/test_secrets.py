@@ -135,3 +135,18 @@ def test_many_values_are_scrubbed_as_one_plain_pattern_would():
     plain = "|".join(value if len(value) >= 4 else rf"\b{value}\b" for value in longest_first)
     text = "".join(rng.choices("aaabbbccc ", k=5_000))
     assert scrubber.scrubbed(text) == re.sub(plain, lambda match: f"«{match[0].upper()}»", text)
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "secret"),
+    [
+        ("GITHUB_TOKEN", "abc", True),
+        ("DATABASE_URL", "postgres://me:pw@db/x", True),
+        ("ANYTHING", "AKIAIOSFODNN7EXAMPLE", True),
+        ("max_tokens", "100", False),
+        ("BYPASS_CACHE", "yes", False),
+        ("PWD", "/home/me", False),
+    ],
+)
+def test_what_looks_like_a_secret(name, value, secret):
+    assert looks_secret(name, value) == secret

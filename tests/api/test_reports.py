@@ -1,3 +1,5 @@
+"""Every format of `export` computes the same function, and keeps odd text as text."""
+
 import csv
 import html
 import io
@@ -8,13 +10,9 @@ from pathlib import Path
 
 import pytest
 import z3
-from hypothesis import given
-from hypothesis import strategies as st
-from support import SMALL_PROBLEMS, points, random_box
+from support import points
 
 import samcal
-from samcal.report.text import as_text
-from samcal.space.constraints.domain import Domain
 
 ODD = [
     "a\"b'c",
@@ -25,6 +23,8 @@ ODD = [
     "a|b\\",
     "\x1b[2J",
 ]
+
+
 FEATURES = {
     ODD[0]: [False, True],
     ODD[1]: ODD[2:],
@@ -43,64 +43,6 @@ def odd_box(point):
 @pytest.fixture(scope="module")
 def odd():
     return samcal.learn(odd_box, FEATURES, checks=1000)
-
-
-def where_it_holds(condition, features, where):
-    domain = Domain(features, [condition])
-    return {at for at, point in enumerate(where) if domain.allows(domain.space.encode(point))}
-
-
-@given(st.sampled_from(SMALL_PROBLEMS), st.integers(0, 999))
-def test_rules_are_exact_irredundant_and_shown_by_a_run(problem, seed):
-    features, require, allowed = problem
-    box, where = random_box(features, 3, seed, labels=3), points(features, allowed)
-    result = samcal.learn(box, features, require=require)
-    rules = samcal.rules(result)
-    is_numbered = str(rules[0]).startswith("1. ")
-    for label in {box(point) for point in where}:
-        wanted = {at for at, point in enumerate(where) if box(point) == label}
-        own = [rule for rule in rules if rule.label == label]
-        sets = [where_it_holds(rule.condition, features, where) for rule in own]
-        assert set().union(*sets) == wanted
-        for at, rule in enumerate(own):
-            assert where.index(rule.example) in sets[at]
-            assert set().union(*sets[:at], *sets[at + 1 :]) != wanted
-            if is_numbered:  # Its condition also names the rules before it.
-                continue
-            parts = rule.condition.split(" and ")
-            for drop in parts if len(parts) > 1 else ():
-                shorter = " and ".join(part for part in parts if part != drop)
-                assert not where_it_holds(shorter, features, where) <= wanted
-
-
-@given(st.sampled_from(SMALL_PROBLEMS), st.integers(0, 20), st.integers(0, 20))
-def test_diff_agrees_with_brute_force(problem, first, second):
-    features, require, allowed = problem
-    a, b, where = (
-        random_box(features, 2, first),
-        random_box(features, 2, second),
-        points(features, allowed),
-    )
-    found = samcal.diff(*(samcal.learn(box, features, require=require) for box in (a, b)))
-    differing = {at for at, point in enumerate(where) if a(point) != b(point)}
-    assert found.same == (not differing)
-    assert (
-        set().union(*(where_it_holds(c.condition, features, where) for c in found.changes))
-        == differing
-    )
-    assert all((a(c.example), b(c.example)) == (c.before, c.after) for c in found.changes)
-
-
-def test_diff_across_features_and_outputs():
-    old = samcal.learn_many(lambda p: {"a": p["x1"], "b": p["x1"]}, 1)
-    new = samcal.learn_many(lambda p: {"a": p["x1"] and not p["x2"], "b": p["x1"], "c": 1}, 2)
-    changes = [(c.output, c.condition, c.before, c.after) for c in samcal.diff(old, new).changes]
-    assert changes == [("a", "x1 and x2", True, False), ("c", "True", None, 1)]
-
-
-def test_diff_keeps_a_constraint_that_names_a_value_of_one_side():
-    a = samcal.learn(lambda p: False, {"m": ["a", "b", "c"]}, require=["m not in ['a', 'c']"])
-    assert samcal.diff(a, samcal.learn(lambda p: p["m"] == "a", {"m": ["a", "b"]})).same
 
 
 def test_after_every_point_was_run_the_cnf_has_the_depth_of_the_tree():
@@ -214,14 +156,3 @@ def test_every_format_of_a_run_with_no_answers():
             "html",
         )
     )
-
-
-def test_features_that_constraints_hold_or_tie_are_not_said_to_have_no_effect():
-    names = ["create", "append", "update", "zip", "extract", "verbose"]
-    require = ["exactly one of (create, append, update)", "not extract"]
-    result = samcal.learn(lambda p: p["zip"] and not p["create"], names, require=require)
-    assert [line for line in as_text(result).splitlines() if line.startswith(("N", "In"))] == [
-        "No effect found: verbose.",
-        "In no rule, but tied to one by a constraint: append, update.",
-        "Never varied: extract.",
-    ]

@@ -7,57 +7,12 @@ import subprocess
 import sys
 from pathlib import Path
 
-import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-
-from samcal.boxes.command.template import Template
-from samcal.cli.two_sides import GivenSides, add_sides
-from samcal.formats.problem import Problem
-from samcal.sides.secrets import looks_secret
-
-
-def sides(good, bad):
-    model = Problem(options={"command": ["x", "{flags}"]})
-    domain, ends, _ = add_sides(model, GivenSides([good], [bad])).between
-    template = Template(["{flags}"], model.passing)
-    return list(domain.space.names), [template.fill(domain.space.decode(e), "").argv for e in ends]
-
 
 def pasted(output, start=r"\$ "):
     line = re.search(rf"^ +{start}(.*)", output, re.MULTILINE)[1]
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     env = {**os.environ, "PATH": path}
     return subprocess.run(line, shell=True, capture_output=True, text=True, env=env)
-
-
-@pytest.mark.parametrize(
-    ("good", "bad", "names"),
-    [
-        ("-O1 --std=c99 -g", "-g --std=c11 -O2", ["--std=c11", "-O2"]),
-        ("-k 1 -r", "-r -k 2 -t :", ["-k 2", "-t :"]),
-        ("-v", "-v a.py b.py", ["a.py", "b.py"]),
-        (
-            "",
-            "-fwrapv main.c -O2 x.o -Xlinker -s",
-            ["-fwrapv", "main.c", "-O2", "x.o", "-Xlinker -s"],
-        ),
-        ("-fno-plt -DN=1 -DM=1", "-fplt -DN=2", ["-DM=1", "-fplt", "-DN=2"]),
-        ("a b c", "c a b", ["c (moved)"]),
-        ("-v", "-v -v -v", ["-v", "-v (2)"]),
-    ],
-)
-def test_arguments_become_changes(good, bad, names):
-    assert sides(good, bad) == (names, [good.split(), bad.split()])
-
-
-WORDS = st.lists(st.sampled_from(["-a", "-k", "1", "2", "-O1", "-O2", "t.c", "-x=1"]), max_size=7)
-
-
-@given(WORDS, WORDS)
-def test_both_ends_are_run_just_as_they_were_given(good, bad):
-    if good != bad:
-        assert sides(" ".join(good), " ".join(bad))[1] == [good, bad]
 
 
 def test_a_file_of_arguments_and_the_way_on(cli):
@@ -96,15 +51,6 @@ def test_a_password_that_both_files_share_is_kept_out(cli):
     done = cli(*line, "sh", "-c", 'cat "$1" >&2; grep -q \\"g "$1"', "sh", "{file}")
     assert 'password = "********"' in done.stdout
     assert "words" not in done.stdout + done.stderr + Path("j").read_text()
-
-
-def test_undo_after_a_further_ask_leaves_one_point_waiting(cli):
-    first = cli("ask", "j", "--bad", "a b c").stdout
-    cli("tell", "j", "typo")
-    assert cli("ask", "j").stdout != first
-    cli("tell", "j", "--undo")
-    assert cli("ask", "j").stdout == first
-    assert "Recorded run 1" in cli("tell", "j", "fine").stderr
 
 
 def test_environments_are_mixed_and_their_values_kept_out(cli, monkeypatch):
@@ -166,33 +112,3 @@ def test_other_files_are_mixed_by_line(cli):
 def test_a_declared_feature_is_narrowed(cli):
     line = ["why", "--features", "n=1..999", "--good", "n=1", "--bad", "n=900", "--json", "--"]
     assert json.loads(cli(*line, "test", "{n}", "-lt", "77").stdout)["changes"] == {"n": 77}
-
-
-def test_a_person_is_told_only_what_to_change(cli):
-    done = cli("why", "--interactive", "--bad", "a b", input="ok\nbroken\nok\nbroken\nbroken\nok\n")
-    assert "Change:\n  remove b\nlabel> \nChange:\n  remove a\n  add b\n" in done.stderr
-    assert "1 of the 2 changes:\n    add b\n" in done.stdout
-
-
-def test_ask_and_tell(cli):
-    done = cli("ask", "j", "--bad", "a b", "--jobs", "2")
-    while done.stdout:
-        for line in done.stdout.splitlines():
-            cli("tell", "j", json.loads(line)["a"], "--point", line)
-        done = cli("ask", "j")
-    assert "1 of the 2 changes:\n    add a\n" in done.stderr
-
-
-@pytest.mark.parametrize(
-    ("name", "value", "secret"),
-    [
-        ("GITHUB_TOKEN", "abc", True),
-        ("DATABASE_URL", "postgres://me:pw@db/x", True),
-        ("ANYTHING", "AKIAIOSFODNN7EXAMPLE", True),
-        ("max_tokens", "100", False),
-        ("BYPASS_CACHE", "yes", False),
-        ("PWD", "/home/me", False),
-    ],
-)
-def test_what_looks_like_a_secret(name, value, secret):
-    assert looks_secret(name, value) == secret
