@@ -89,14 +89,14 @@ def _words_of(help_command: str) -> list[str]:
 
 def _output_of(argv: list[str]) -> list[str]:
     """Return what a program prints on its two streams, with no input and no terminal."""
-    from samcal.boxes.command.process import run_process
+    from samcal.boxes.command.process import Streams, run_process
 
     try:
         finished = run_process(
             argv,
             _PLAIN_OUTPUT,
             b"",
-            keep=(True, True),
+            keep=Streams(stdout=True, stderr=True),
             timeout=_HELP_SECONDS,
             stop=threading.Event(),
         )

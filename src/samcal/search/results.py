@@ -17,6 +17,7 @@ from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Ordered, Row, Space
 from samcal.space.rule_lists.explanation import Explanation, usual_label
 from samcal.space.rule_lists.theories import Theory
+from samcal.space.stand_ins import real_point
 from samcal.space.trees.nodes import Node
 from samcal.space.trees.translation import Numbering, node_of, theory_of
 from samcal.space.trees.tree import Tree, is_nested, rules_of
@@ -91,7 +92,9 @@ class Runs(Sequence[Run]):
         if isinstance(position, range):
             return [self[one] for one in position]
         rows, labels, roles, _ = self._columns
-        return Run(self._space.decode(rows[position]), labels[position], roles[position])
+        return Run(
+            real_point(self._space.decode(rows[position])), labels[position], roles[position]
+        )
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Sequence) and list(self) == list(other)
@@ -130,6 +133,11 @@ class Result:
     # The summary for a short report. If it is empty, `summary` serves.
     _short_summary: str = field(default="", repr=False, compare=False)
 
+    def __post_init__(self) -> None:
+        """Give the counterexample the user's own objects, as a search or a journal has none."""
+        if stored := self._stored_counterexample():
+            object.__setattr__(self, "counterexample", real_point(stored))
+
     @property
     def claim(self) -> Claim:
         """Return the word that `summary` begins with, which can be weaker than `status`.
@@ -148,7 +156,7 @@ class Result:
 
     @property
     def features(self) -> dict[str, list[Value] | Ordered | range]:
-        return self._domain.space.to_dict()
+        return self._domain.space.to_real_dict()
 
     @property
     def require(self) -> tuple[str, ...]:
@@ -168,13 +176,20 @@ class Result:
             "error_rate": self.error_rate,
             "confidence": self.confidence,
             "coverage": self.coverage,
-            "counterexample": self.counterexample,
+            "counterexample": self._stored_counterexample(),
             "reason": self.reason,
         }
         rule_list = rules_of(self.tree)
         if rule_list and rule_list.rules and is_nested(self.tree):  # Else "tree" holds the rules.
             members["rule_list"] = rule_list.to_dict()
         return members
+
+    def _stored_counterexample(self) -> Point | None:
+        """Return the counterexample with stand-ins in place of any objects."""
+        space = self._domain.space
+        if self.counterexample is None or not space.with_objects:
+            return self.counterexample
+        return space.with_stand_ins(self.counterexample)
 
     @cached_property
     def _workings(self) -> ResultWorkings:

@@ -18,6 +18,7 @@ from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
 from samcal.errors import SamcalError
+from samcal.space.stand_ins import StandIn, value_from_json, value_to_json
 
 _Result = TypeVar("_Result")
 _POLL_SECONDS = 0.1  # a wait without end could not be interrupted on every platform
@@ -25,6 +26,15 @@ _SOLVER_SCRIPT = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} impor
 # A solver holds the interpreter, so it takes a second process to notice the parent's end.
 # This guard's input closes when the parent ends, however that happens.
 _GUARD_SCRIPT = "import os, sys; sys.stdin.read(); os.kill(int(sys.argv[1]), 9)"
+
+
+class _RequestPickler(pickle.Pickler):
+    """Sends only the names of the user's objects, which a solver neither needs nor could import."""
+
+    def reducer_override(self, thing: object) -> Any:
+        if isinstance(thing, StandIn):
+            return value_from_json, (value_to_json(thing),)
+        return NotImplemented
 
 
 class Workers:
@@ -102,7 +112,7 @@ class _Worker:
         assert replies is not None
         value: _Result
         try:
-            pickle.dump((function, arguments), requests)
+            _RequestPickler(requests).dump((function, arguments))
             requests.flush()
             failed, value = pickle.load(replies)
         except (EOFError, OSError, pickle.UnpicklingError) as error:

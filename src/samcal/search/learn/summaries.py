@@ -199,7 +199,8 @@ def _say_refuted(assessment: Assessment, strategy: Strategy, counterexample: Run
         finding += f" as noise of {_percent(noise)} would allow"
         to_raise = "depth or noise"
     if counterexample:
-        finding += f", as {show_point(counterexample.point)} giving {counterexample.label!r} showed"
+        point = strategy.domain.space.with_stand_ins(counterexample.point)
+        finding += f", as {show_point(point)} giving {counterexample.label!r} showed"
     return f"Refuted: {finding}; go on with a larger {to_raise}, or with no depth."
 
 

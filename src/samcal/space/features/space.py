@@ -274,6 +274,10 @@ class Space:
             for feature, position in zip(self.features, row, strict=True)
         }
 
+    def with_stand_ins(self, point: Mapping[str, object]) -> Point:
+        """Undo `real_point`, so that a point with the user's objects can be shown or stored."""
+        return self.decode(self.encode(point))
+
     def to_dict(self) -> dict[str, Any]:
         """Return the features in the form that `learn` takes."""
         return {
