@@ -47,9 +47,9 @@ def evidence(tests, depth, labels, answers, noise, certain=()):
     odds = noise / (1 - noise)
     leaf = (
         sum(
-            math.prod(1 if y == own else odds for _, y in answers)
-            * all(y == own for _, y in certain)
-            for own in range(labels)
+            math.prod(1 if y == label else odds for _, y in answers)
+            * all(y == label for _, y in certain)
+            for label in range(labels)
         )
         / labels
     )
@@ -108,11 +108,11 @@ def test_both_passes_agree_with_plain_recursion(noise, problem, depth, pick):
     if not total:
         return
     assert engine.surprise() == pytest.approx(-math.log2(total), abs=1e-3)
-    row, (found,) = domain.space.encode(point), engine._rivals.passes([Resolution(0.0)])
+    row, (exact_pass,) = domain.space.encode(point), engine._rivals.passes([Resolution(0.0)])
     for label in {0, 1, 2} - {predict(engine.tree(), row)}:
         share = sum(
-            weight / 3 if own < 0 else weight * (own == label)
-            for cube, own, weight in zip(*found.rivals, strict=True)
+            weight / 3 if rival_label < 0 else weight * (rival_label == label)
+            for cube, rival_label, weight in zip(*exact_pass.rivals, strict=True)
             if all(test.holds(row) == outcome for test, outcome in engine._grid.cube(cube))
         )
         expected = evidence(tests, depth, 3, answers, noise, [(point, label)]) / total
@@ -211,10 +211,10 @@ def test_sweeps_give_the_cells_that_the_plain_pass_does(monkeypatch, features, d
     monkeypatch.setattr("samcal.engines.exact.table._READS_PER_PART", 50)
     for count in range(step, len(answers) + step, step):
         swept.load(answers[:count])
-    found, expected = swept._table.lattice, plain._table.lattice
-    assert found.codes.tolist() == expected.codes.tolist()
-    assert found.cells["cost"].tolist() == expected.cells["cost"].tolist()
-    assert np.allclose(found.cells["log"], expected.cells["log"], atol=0.01)
+    actual, expected = swept._table.lattice, plain._table.lattice
+    assert actual.codes.tolist() == expected.codes.tolist()
+    assert actual.cells["cost"].tolist() == expected.cells["cost"].tolist()
+    assert np.allclose(actual.cells["log"], expected.cells["log"], atol=0.01)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -9,7 +9,7 @@ import numpy as np
 from samcal.engines.exact.cubes import ANY
 from samcal.engines.exact.grid import Grid
 from samcal.engines.exact.literals import containing
-from samcal.engines.exact.rivals import Pass, Question, Resolution, Rivals
+from samcal.engines.exact.rivals import ChosenPoint, Pass, Resolution, Rivals
 from samcal.engines.exact.scan import RivalList, Scan
 from samcal.engines.exact.table import Table
 from samcal.engines.heuristic.packing import best_packing
@@ -61,7 +61,7 @@ class Endgame:
         self._answers = list(answers)
         return True
 
-    def question(self, seed: int) -> Question | None:
+    def question(self, seed: int) -> ChosenPoint | None:
         """Return a point that lies in many rivals, or None if there is a proof."""
         # Every cube is alive under a tree of one test, so there a lagging table never misleads.
         has_several_tests = len(self.rivals.tree.labels) > 2
@@ -74,7 +74,7 @@ class Endgame:
         if share <= 0:
             row = self._grid.domain.find(self.rivals.overlap(as_pass, 0), row) or row
         # Half, because a rival that may have any label survives half of the answers.
-        return Question(row, as_pass, max(share * sample.size, 1) / 2)
+        return ChosenPoint(row, as_pass, max(share * sample.size, 1) / 2)
 
     def proved(self) -> bool:
         """Check whether no rival is left, by all of the answers."""

@@ -14,7 +14,7 @@ from samcal.engines.exact.endgame import Endgame
 from samcal.engines.exact.grid import Grid
 from samcal.engines.exact.limits import MOST_RIVALS
 from samcal.engines.exact.literals import containing
-from samcal.engines.exact.rivals import Pass, Question, Resolution, Rivals
+from samcal.engines.exact.rivals import ChosenPoint, Pass, Resolution, Rivals
 from samcal.engines.exact.table import Table
 from samcal.engines.protocol import LabelledRow
 from samcal.space.constraints.domain import Domain
@@ -84,7 +84,7 @@ class ExactEngine:
         self._grid = Grid(domain, domain.space.tests() if tests is None else tests)
         self._table = Table(self._grid, depth, noise, labels)
         self._cached_rivals: Rivals | None = None
-        self._last_question: Question | None = None
+        self._last_question: ChosenPoint | None = None
         self._endgame: Endgame | None = None
         self._flat_questions_in_a_row = 0
 
@@ -219,7 +219,7 @@ class ExactEngine:
             return False
         return len(self._rivals.tree.labels) * _LEAST_SLACK <= 1 << self._table.lattice.depth
 
-    def _weighted_or_flat_question(self, seed: int) -> Question | None:
+    def _weighted_or_flat_question(self, seed: int) -> ChosenPoint | None:
         """Split the likely trees if they disagree, and otherwise remove many of the others."""
         question = self._best_question(_WEIGHTED[:1], seed)
         if question and question.score >= self._style.least_weighted_score:
@@ -228,7 +228,7 @@ class ExactEngine:
         self._flat_questions_in_a_row += 1
         return self._best_question(_FLAT, seed)
 
-    def _best_question(self, resolutions: Sequence[Resolution], seed: int) -> Question | None:
+    def _best_question(self, resolutions: Sequence[Resolution], seed: int) -> ChosenPoint | None:
         """Return a question from the coarsest pass that can be trusted; None with no rival."""
         question = None
         for one_pass in self._rivals.passes(resolutions):
@@ -240,7 +240,7 @@ class ExactEngine:
                 break
         return question
 
-    def _question_from(self, one_pass: Pass, seed: int) -> Question:
+    def _question_from(self, one_pass: Pass, seed: int) -> ChosenPoint:
         """Climb to the best point for the rivals of one pass."""
         label_count, rivals = self._table.lattice.label_count, one_pass.rivals
         scale = 1.0
@@ -258,9 +258,9 @@ class ExactEngine:
             seed=seed,
         )
         if score > 0:
-            return Question(row, one_pass, score / scale)
+            return ChosenPoint(row, one_pass, score / scale)
         # Climbing reached no allowed point, but screening has shown one in the weightiest rival.
         weightiest = int(rivals.weights.argmax())
         inside = self._grid.domain.find(self._rivals.overlap(one_pass, weightiest), row)
         assert inside is not None
-        return Question(inside, one_pass, float(rivals.weights[weightiest]) / 2)
+        return ChosenPoint(inside, one_pass, float(rivals.weights[weightiest]) / 2)

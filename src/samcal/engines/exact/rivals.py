@@ -163,8 +163,8 @@ class Rivals:
         )
 
 
-class Question(NamedTuple):
-    """A point to run, and the grounds on which it was chosen."""
+class ChosenPoint(NamedTuple):
+    """The point of a question, and the grounds on which it was chosen."""
 
     row: Row
     chosen_from: Pass
