@@ -135,10 +135,10 @@ def test_a_control_tells_jitter_from_a_change(later, label):
 @pytest.mark.parametrize("seed", range(8))
 def test_runs_near_the_timeout_are_repeated(seed):
     result = samcal.learn(Scripted(jittered(by_level, seed), "status", 1.0), LEVELS)
-    found = labels(result)
-    assert found[:3] + found[5:] == [0] * 3 + ["timeout"] * 3
+    learned = labels(result)
+    assert learned[:3] + learned[5:] == [0] * 3 + ["timeout"] * 3
     for level in (3, 4):
-        assert (found[level] == TOO_CLOSE) == (f"level == {level}" in " ".join(result.notes))
+        assert (learned[level] == TOO_CLOSE) == (f"level == {level}" in " ".join(result.notes))
 
 
 def test_a_point_that_sometimes_times_out_is_too_close_and_a_hang_is_run_once():
@@ -160,13 +160,13 @@ def test_why_puts_the_threshold_between_the_ends_and_learn_goes_on(jobs):
 
 
 @pytest.mark.parametrize(
-    ("label", "bad", "said"),
+    ("label", "bad", "wanted"),
     [("time", 1, "no clear difference"), ("time>2s", 2, "bad point itself")],
 )
-def test_why_claims_nothing_from_unclear_ends(label, bad, said):
+def test_why_claims_nothing_from_unclear_ends(label, bad, wanted):
     cause = samcal.why(Scripted(jittered(lambda p: bad if p["a"] else 1), label), GOOD, BAD)
     assert cause.status == "stopped"
-    assert said in " ".join([cause.summary, *cause.notes])
+    assert wanted in " ".join([cause.summary, *cause.notes])
 
 
 def test_real_programs_are_measured_and_a_failure_is_not_fast():

@@ -9,6 +9,7 @@ from __future__ import annotations
 import hashlib
 import json
 import math
+import os
 import re
 import reprlib
 import signal
@@ -206,10 +207,12 @@ class _MeasuredRule(LabelRule):
 
     def _measure_floor(self) -> float | None:
         """Measure a program that does nothing. Return None if none can be run here."""
+        # A search of the PATH that fails at first raises the floor, and most searches do.
+        path = os.pathsep.join([os.devnull, os.defpath])
         try:
             idle = run_process(
-                ["/bin/sh", "-c", ":"],
-                {},
+                ["sh", "-c", ":"],
+                {"PATH": path},
                 b"",
                 keep=self.streams,
                 timeout=None,
