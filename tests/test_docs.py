@@ -3,11 +3,9 @@
 import ast
 import contextlib
 import io
-import os
 import re
 import shutil
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -41,14 +39,13 @@ def assert_shows(output, expected):
 
 
 def shell(command):
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    done = subprocess.run(
-        command, shell=True, capture_output=True, text=True, env={**os.environ, "PATH": path}
-    )
+    done = subprocess.run(command, shell=True, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("samcal_on_path")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_page_runs_and_its_links_hold(page):
     Path("examples").symlink_to(ROOT / "examples")
@@ -76,6 +73,8 @@ def test_a_page_runs_and_its_links_hold(page):
             ]
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("samcal_on_path")
 @pytest.mark.parametrize(
     ("command", "expected"),
     [

@@ -43,11 +43,15 @@ def call(socket_path, arguments):
 
 
 def load_kernels():
-    """Load the kernels that most searches call."""
+    """Load the kernels that most searches call, if they are compiled. Return whether they are."""
     import samcal
+    from samcal.engines.exact.climb import climb
+    from samcal.engines.jit import is_cached
 
-    for depth in (None, 2):
-        samcal.learn(lambda point: point["x1"] and point["x2"], 12, depth=depth)
+    if not is_cached(climb):
+        return False
+    samcal.learn(lambda point: point["x1"] and point["x2"], 12, depth=2, checks=0)
+    return True
 
 
 def import_samcal():
@@ -127,10 +131,9 @@ def serve(listener):
         _, streams, _, _ = socket.recv_fds(connection, 1, len(STANDARD_STREAMS))
         with connection.makefile("rb") as request:
             arguments, folder, environment = marshal.load(request)
-        # Not sooner, or the tests of `why` alone would have to wait for the compiler.
+        # Not sooner, since the tests of `why` have no use for them.
         if not kernels_loaded and arguments[:1] in (["learn"], ["demo"]):
-            load_kernels()
-            kernels_loaded = True
+            kernels_loaded = load_kernels()
         gc.freeze()  # or every command would copy the server's memory just to search it for garbage
         if start_up_settings(environment) != settings:
             connection.sendall(marshal.dumps(None))

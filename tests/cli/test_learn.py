@@ -23,9 +23,12 @@ def test_sort_equals_its_whole_table(cli, flags, options):
     result = json.loads(cli("learn", "--flags", flags, *options, "--json", *SORT).stdout)
     tree = samcal.Tree.from_dict(result["tree"])
     assert result["queries"] < 2 ** len(flags.split()) / 5
-    for point in points(dict.fromkeys(flags.split(), (False, True))):
-        command = ["sort", *(flag for flag, on in point.items() if on), "/dev/null"]
-        assert tree.predict(point) == subprocess.call(command, stderr=subprocess.DEVNULL)
+    every_point = points(dict.fromkeys(flags.split(), (False, True)))
+    # One shell starts the thousands of runs far more cheaply than this large process would.
+    lines = [" ".join(flag for flag, on in point.items() if on) for point in every_point]
+    script = "".join(f"sort {line} /dev/null 2>/dev/null; echo $?\n" for line in lines)
+    statuses = subprocess.check_output("sh", input=script, text=True).split()
+    assert list(map(tree.predict, every_point)) == list(map(int, statuses))
 
 
 def test_likely_slips_are_pointed_out_early(cli):

@@ -1,18 +1,18 @@
 """`samcal why` on real programs, with arguments, environments and files."""
 
 import json
-import os
 import re
 import subprocess
-import sys
 from pathlib import Path
+
+import pytest
+
+pytestmark = pytest.mark.usefixtures("samcal_on_path")  # for the lines that are pasted
 
 
 def pasted(output, start=r"\$ "):
     line = re.search(rf"^ +{start}(.*)", output, re.MULTILINE)[1]
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    env = {**os.environ, "PATH": path}
-    return subprocess.run(line, shell=True, capture_output=True, text=True, env=env)
+    return subprocess.run(line, shell=True, capture_output=True, text=True)
 
 
 def test_a_file_of_arguments_and_the_way_on(cli):
