@@ -50,3 +50,20 @@ def test_printing_timeout_and_timing_out_are_two_labels():
     for tree in (result.tree, samcal.load("j").tree):
         assert tree.predict({"mode": "hangs"}) == "timeout"
         assert tree.predict({"mode": "prints"}) != "timeout"
+
+
+def test_ok_is_the_label_otherwise_although_the_baseline_gives_an_error():
+    def export(point):
+        if not point["out"]:
+            return "missing --out"
+        if point["csv"] and point["json"]:
+            return "two formats"
+        return "no header" if point["json"] and point["header"] else "OK"
+
+    result = samcal.learn(export, ["out", "csv", "json", "header"])
+    assert list(map(str, samcal.rules(result)))[:3] == [
+        '1. "missing --out" when not out',
+        '2. "two formats" when csv and json',
+        '3. "no header" when json and header',
+    ]
+    assert 'otherwise "OK"' in str(result)

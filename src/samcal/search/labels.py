@@ -50,6 +50,8 @@ class LabelKind(Enum):
 
 RETURNED = "ok"  # the label of a call that raised nothing, or of a run with no error
 
+# A plain label that is one of these is the usual one, even if the baseline gives an error.
+_SUCCESS_WORDS = {"ok", "pass", "passed", "success"}
 _STATUS_WORDS = {LabelKind.EXIT_STATUS: "exit", LabelKind.HTTP_STATUS: "HTTP"}
 
 
@@ -75,6 +77,8 @@ class LabelMeaning:
             return label == RETURNED
         if self.kind is LabelKind.MEASURED:
             return label is False
+        if self.kind is LabelKind.PLAIN:
+            return isinstance(label, str) and label.casefold() in _SUCCESS_WORDS
         if type(label) is not int:
             return False
         if self.kind is LabelKind.HTTP_STATUS:

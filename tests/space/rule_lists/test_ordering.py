@@ -99,3 +99,14 @@ def test_errors_that_hide_each_other_in_a_circle_are_settled_by_a_condition():
     assert len(rules) == 3
     assert all(first_label(rules, 0, row) == label_at(theory, row) for row in allowed_rows(domain))
     assert ordered_rules(theory, domain, (0, 0, 0), 0, 2) is None
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_an_option_that_every_run_needs_is_no_culprit(seed):
+    domain = Domain(booleans(7), [])
+    source, target, a, b, c, *_ = random.Random(seed).sample(range(7), 7)
+    limits = [{source: (0,)}, {target: (0,)}, {a: (1,), b: (1,)}, {b: (1,), c: (1,)}]
+    regions = [Region(domain.space, limit) for limit in limits]
+    checks = RuleList(tuple((region.cube(), n) for n, region in enumerate(regions, 1)), 0)
+    explanation = Explanation(as_tree(checks, domain.space), domain, (0,) * 7, 0)
+    assert [cause.region for cause in explanation.causes] == regions

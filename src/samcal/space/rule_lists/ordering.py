@@ -184,14 +184,22 @@ class _ListBuilder:
         cures = []
         while self._is_open(seed) and (stray := self._find_stray(region, label)) is not None:
             stray = self._moved_towards(stray, seed, lambda row: self._label(row) != label)
+            narrowed = _excluding(region, stray, seed)
             if self._label(stray) == self._usual:
                 cures.append(self._further_changes(stray, seed))
-            elif (hiding_seed := self._seed_below(stray)) not in self._waiting:
-                self._place(hiding_seed)
-                continue
-            # This is a cure, or two rules hide each other, which only a condition can settle.
-            region = _excluding(region, stray, seed)
+            elif self._has_usual_row(narrowed) or not self._has_usual_row(region):
+                hiding_seed = self._seed_below(stray)
+                # If it is waiting, two rules hide each other, which only a condition can settle.
+                if hiding_seed not in self._waiting:
+                    self._place(hiding_seed)
+                    continue
+            # Otherwise every cure needs this change, and the stray just shows the next error.
+            region = narrowed
         return region, cures
+
+    def _has_usual_row(self, region: Region) -> bool:
+        literals = [self._solver.inside(region), self._gives[self._usual], *self._outside_rules]
+        return self._solver.find(literals) is not None
 
     def _place_a_cure(self, cures: Sequence[Row]) -> bool:
         """Make a rule of a cure that has several changes and always works. Tell if there was one.
@@ -242,7 +250,11 @@ class _ListBuilder:
             return False
         if self._label(undone) == self._usual:
             return True
-        # The change gets past another error. If other changes do so as well, it is not to blame.
+        # The change gets past another error. It is not to blame if every run needs it for that.
+        for rule in self._rules:
+            if rule.region.holds(undone) and rule.region.holds(self._baseline):
+                return False
+        # Nor is it if other changes get past that error as well.
         beyond_region = [self._solver.inside(freed), -self._solver.inside(region)]
         return self._solver.find([*beyond_region, *self._outside_rules]) is None
 
