@@ -350,6 +350,11 @@ class Scrubber:
         return None
 
 
+def scrubber_of(secrets: Collection[str]) -> Scrubber:
+    """Return a scrubber of values that are known to be secrets, and have no names."""
+    return Scrubber({f"«{n}»": ("secret", value) for n, value in enumerate(sorted(secrets))})
+
+
 def _pattern_of_any(texts: Collection[str]) -> re.Pattern[str]:
     """Return a pattern of any of these texts, grouped by first character so that few are tried."""
     rests_by_first: dict[str, list[str]] = defaultdict(list)

@@ -16,6 +16,7 @@ from samcal.sides.files.saved import Saved, SavedForm, double_byte_readings, for
 from samcal.sides.files.splice import Edit, Splice
 from samcal.sides.files.text.hunks import compare_text
 from samcal.sides.files.text.lines import Language, language_of
+from samcal.sides.secrets import Scrubber, scrubber_of
 from samcal.textfiles import LineProblem
 
 TEXT = "text"
@@ -48,7 +49,8 @@ class Comparison:
     bad: Saved
     format: str
     splice: Splice
-    form: SavedForm
+    form: SavedForm  # of the mixtures
+    scrubber: Scrubber  # of the secrets that only one of the files has
     notes: list[str] = field(default_factory=list)
 
     def mixture(
@@ -146,8 +148,9 @@ class _Comparer:
             )
         else:
             splice = compare_documents(format, _parsed(format, good), _parsed(format, bad), notes)
-        splice.settle_names(good.secrets ^ bad.secrets, changes_are_keys=format != TEXT)
-        return Comparison(good, bad, format, splice, form_of_mixtures(good, bad), notes)
+        scrubber = scrubber_of(good.secrets ^ bad.secrets)
+        splice.settle_names(scrubber, changes_are_keys=format != TEXT)
+        return Comparison(good, bad, format, splice, form_of_mixtures(good, bad), scrubber, notes)
 
     @property
     def _texts(self) -> tuple[str, str]:

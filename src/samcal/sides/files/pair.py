@@ -70,7 +70,9 @@ class FilePair:
         """Return the name and the two values of a change or a part."""
         edit = self._edit_at(where)
         values = f"{edit.good or ''}\n{edit.bad or ''}"
-        secret = any(secret in values for secret in self._changed_secrets)
+        secret = (
+            self._comparison is not None and self._comparison.scrubber.scrubbed(values) != values
+        )
         return FileChange(edit.name, edit.good, edit.bad, secret)
 
     def parts(self, path: PartPath) -> Parts:
@@ -142,12 +144,6 @@ class FilePair:
         if edit is self._remainder:
             return frozenset()
         return frozenset(_WORD.findall(f"{edit.enclosing} {edit.good or ''} {edit.bad or ''}"))
-
-    @cached_property
-    def _changed_secrets(self) -> frozenset[str]:
-        if self._comparison is None:
-            return frozenset()
-        return self._comparison.good.secrets ^ self._comparison.bad.secrets
 
 
 def read_pair(good_path: PathLike, bad_path: PathLike, format: str | None = None) -> FilePair:

@@ -12,7 +12,7 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
-from samcal.sides.secrets import MASK, masked_text
+from samcal.sides.secrets import Scrubber, masked_text
 
 Piece: TypeAlias = "str | Choice | Placement | PieceSequence"
 
@@ -105,13 +105,12 @@ class Splice:
     changes: list[Edit]
     drops_last_line_end: bool = False  # whether the tree has one that the good text lacks
 
-    def settle_names(self, secrets: Collection[str], changes_are_keys: bool) -> None:
+    def settle_names(self, scrubber: Scrubber, changes_are_keys: bool) -> None:
         """Mask the secrets in names, which go into journals, and number the names that repeat.
 
-        `secrets` are those that only the rest of the file shows to be so. A key is never one.
+        The scrubber has those that only the rest of the file shows to be so. A key is never one.
         """
-        longest_first = sorted(secrets, key=len, reverse=True)
-        _settle_names(self.changes, [] if changes_are_keys else longest_first, longest_first)
+        _settle_names(self.changes, scrubber, changes_are_keys)
 
     def text(
         self,
@@ -127,19 +126,19 @@ class Splice:
         return text.removesuffix("\n") if self.drops_last_line_end else text
 
 
-def _settle_names(edits: list[Edit], secrets: list[str], secrets_of_parts: list[str]) -> None:
+def _settle_names(edits: list[Edit], scrubber: Scrubber, are_keys: bool = False) -> None:
     taken: set[str] = set()
     repeats: Counter[str] = Counter()
     for edit in edits:
         name = masked_text(edit.name)
-        for secret in secrets:
-            name = name.replace(secret, MASK)
+        if not are_keys:
+            name = scrubber.shown(scrubber.scrubbed(name))
         edit.name = name
         while edit.name in taken:
             repeats[name] += 1
             edit.name = f"{name} ({repeats[name] + 1})"
         taken.add(edit.name)
-        _settle_names(edit.parts, secrets_of_parts, secrets_of_parts)
+        _settle_names(edit.parts, scrubber)
 
 
 class _Writer:

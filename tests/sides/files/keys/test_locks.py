@@ -109,3 +109,11 @@ def test_packages_whose_versions_pnpm_writes_together_change_together(compared):
     text = "lockfileVersion: '9.0'\nsnapshots:\n  dom@{}(core@{}): {{}}\n  core@{}: {{}}\n"
     assert compared(".yaml", text.format(1, 1, 1), text.format(1, 2, 2)).names == ["core"]
     assert compared(".yaml", text.format(1, 1, 1), text.format(2, 2, 2)).names == ["core + dom"]
+
+
+def test_a_package_comes_after_those_it_needs_and_a_removed_one_last(compared):
+    good, bad = (
+        {"app": "1", "base": "1", "gone": "1", "lib": "1"},
+        {"app": "2", "base": "1", "lib": "2"},
+    )
+    assert compared(".lock", cargo_lock(good), cargo_lock(bad)).names == ["lib", "app", "gone"]

@@ -121,7 +121,7 @@ def test_every_mixture_of_python_parses(in_folder):
     for _ in range(4):
         good, bad = (mutated(inspect.getsource(textwrap), rng) for _ in "gb")
         files = in_folder("m.py", good, bad)
-        assert len(files.names) > 10
+        assert len(files.names) > 1
         assert all(name.startswith(("line", "old line")) for name in files.names)
         assert files.text(*files.names) == bad
         for _ in range(10):

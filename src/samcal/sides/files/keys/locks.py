@@ -22,6 +22,7 @@ from samcal.sides.files.splice import Edit, Package
 
 _OBSTACLE = "a lock file has a checksum and an address beside each version"
 _DEPENDENCY_TABLE = re.compile(r"(?:dev|optional|peer)?[dD]ependencies|specifiers")
+_NEEDS_TABLE = re.compile(r"ependencies|require")
 _PACKAGE_NAME = r"(?:@[^@/]+/)?[^@/]+"
 _YARN_KEY = re.compile(rf"(?P<name>{_PACKAGE_NAME})@")
 _PNPM_KEY = re.compile(rf"/?(?P<name>{_PACKAGE_NAME})[@/](?P<version>[^(_]+)")
@@ -41,11 +42,17 @@ class Lock:
 
     records: dict[KeyEntry, _Record] = field(default_factory=dict)
     references: dict[KeyEntry, str] = field(default_factory=dict)
+    # For each package, the names of those that it depends on in either file.
+    needs: dict[str, set[str]] = field(default_factory=dict)
 
     def add_record(self, entry: KeyEntry, record: _Record) -> None:
         """Mark a record, which is only divided on the way to references and further records."""
         self.records[entry] = record
         self._keep_whole(entry)
+        needed = self.needs.setdefault(record.name, set())
+        for table in entry.members:
+            if _NEEDS_TABLE.search(str(table.key[0])):
+                needed.update(member.label or str(member.key[0]) for member in table.members)
 
     def add_references(self, table: KeyEntry) -> None:
         """Mark the keys of a table as references to the packages that they name."""
@@ -209,10 +216,29 @@ def joined_by_package(changes: list[KeyChange], lock: Lock, good: KeyEntry) -> l
         edits = [edit for group in groups for edit in edits_by_names.pop(group, [])]
         edits_by_names[names] = [*edits, change.edit]
         names_with |= dict.fromkeys(names, names)
-    packages = [
-        _package_edit(sorted(names), edits, versions) for names, edits in edits_by_names.items()
-    ]
-    return sorted(packages, key=lambda edit: edit.name) + others
+    order = _needed_first(lock.needs)
+    groups_in_order = sorted(edits_by_names, key=lambda names: max(order.get(n, 0) for n in names))
+    packages = [_package_edit(sorted(g), edits_by_names[g], versions) for g in groups_in_order]
+    # In this order, the first few changes leave no reference without its record.
+    kept = [edit for edit in packages if edit.bad is not None]
+    removed = [edit for edit in reversed(packages) if edit.bad is None]
+    return others + kept + removed
+
+
+def _needed_first(needs: dict[str, set[str]]) -> dict[str, int]:
+    """Number the packages so that each comes right after those it needs, as far as cycles allow."""
+    needed_by_any = set().union(*needs.values())
+    numbers: dict[str, int] = {}
+    entered = set()
+    stack = sorted(needs, key=lambda name: (name in needed_by_any, name), reverse=True)
+    while stack:
+        name = stack[-1]
+        if name in entered:
+            numbers.setdefault(stack.pop(), len(numbers))
+        else:
+            entered.add(name)
+            stack += sorted(needs.get(name, set()) - entered, reverse=True)
+    return numbers
 
 
 def _owners(change: KeyChange, lock: Lock, updated: set[str]) -> set[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 
@@ -124,10 +125,14 @@ def _opening(statement: Statement, word_count: int) -> Hashable:
     """Return how a statement starts, by which `listen 80` is known to be `listen 8080`."""
     if statement.is_blank:
         return statement
-    if statement.bodies and statement.source.language is not Language.C_LIKE:
-        return statement  # Two blocks that share no line and no name are two things.
-    words = statement.heading.split(maxsplit=word_count)[:word_count]
-    return *words, settings.subject(statement.heading), bool(statement.bodies)
+    if statement.bodies:
+        # Two blocks that share no line are two things, unless they are one function.
+        return statement.block_name or statement
+    if statement.source.language is Language.OTHER:
+        words = statement.heading.split(maxsplit=word_count)
+    else:
+        words = re.findall(r"\w+", statement.heading)  # Code needs no blank after a word.
+    return *words[:word_count], settings.subject(statement.heading)
 
 
 def _by_first_two_words(good: Sequence[Statement], bad: Sequence[Statement]) -> list[Match]:
