@@ -17,10 +17,10 @@ from samcal.report.rules import rules_to_export
 from samcal.search.results import Result, result_workings
 from samcal.space.features.reals import Real
 from samcal.space.object_names import rebuild
-from samcal.space.rule_lists.listed import Condition, Listed
 from samcal.space.stand_ins import StandIn
 from samcal.space.trees.branches import Branch, leaf_labels
 from samcal.space.trees.drawing import MOST_DRAWN
+from samcal.space.trees.listed import Condition, Listed
 from samcal.space.trees.tree import Tree, root_of
 from samcal.space.values import Label, Value
 from samcal.space.wording import printable

@@ -52,7 +52,6 @@ _MOST_LABELS_COUNTED = 4
 _MOST_FEATURES_NAMED = 200
 _LONGEST_LINE = 300  # characters
 _LONGEST_CELL = 80
-_RULE_TITLES = ("", "Label", "When", "Share", "A run that shows it")
 
 
 def as_html(learned: Result | ManyResult) -> str:
@@ -132,19 +131,31 @@ def _answer(report: RuleReport, curve_cubes: int) -> Iterator[str]:
     rows = [_rule_row(finding, report) for finding in rules.shown]
     if rules.tail:
         rows.append(["", "", text(f"... {report.say_tail(rules)}, folded below"), "", ""])
-    yield markup.table("rules", _RULE_TITLES, [*rows, _otherwise_row(report)])
-    if report.causes and report.explanation.measurable:
+    yield _rule_table([*rows, _otherwise_row(report)], report)
+    if report.causes and _has_shares(report):
         caption = "A share is of all the points that are allowed."
         if report.in_order or report.result.require:
             caption += " It is estimated from a sample."
         yield paragraph(caption, "quiet wide-only")
     if rules.tail:
         rows = [_rule_row(finding, report) for finding in rules.tail]
-        yield folded(counted(len(rows), "more rule"), markup.table("rules", _RULE_TITLES, rows))
+        yield folded(counted(len(rows), "more rule"), _rule_table(rows, report))
 
     yield _tree(report)
-    curve = uncertainty(report.result, curve_cubes)
-    yield folded("Uncertainty", chart([Line(curve.points)], curve.unit) + quiet(curve.caption))
+    if not report.is_of_past_runs:
+        curve = uncertainty(report.result, curve_cubes)
+        yield folded("Uncertainty", chart([Line(curve.points)], curve.unit) + quiet(curve.caption))
+
+
+def _rule_table(rows: list[list[str]], report: RuleReport) -> str:
+    share = "Share" if _has_shares(report) else ""
+    evidence = "In the table" if report.is_of_past_runs else "A run that shows it"
+    return markup.table("rules", ("", "Label", "When", share, evidence), rows)
+
+
+def _has_shares(report: RuleReport) -> bool:
+    """Check that shares can be given. Of a table, they would be taken for shares of its rows."""
+    return not report.is_of_past_runs and report.explanation.measurable
 
 
 def _in_short(report: RuleReport) -> str:
@@ -186,7 +197,7 @@ def _conditions(finding: Finding, report: RuleReport) -> str:
 
 def _rule_row(finding: Finding, report: RuleReport) -> list[str]:
     share = ""
-    if report.explanation.measurable:
+    if _has_shares(report):
         share = say_share(max(report.explanation.share_decided(finding.cause), LEAST_SHARE))
     return [
         f"{finding.number}." if finding.number else "",
@@ -217,7 +228,7 @@ def _example(finding: Finding, report: RuleReport) -> str:
     """Return the flags of a rule's example with its command folded away, and what it printed."""
     rule = finding.rule
     tally = element("div", text(finding.tally), "quiet")
-    if report.result.reason == "past runs":
+    if report.is_of_past_runs:
         return tally
     run = ""
     if rule.example and rule.command:

@@ -104,7 +104,7 @@ def _caption(pairs: list[Finding], report: RuleReport) -> str:
     if report.in_order:
         caption = "A number is that of the rule for the pair."
     elif len(labels) == 1:
-        verb = "is guessed to give" if is_guess(report.result) else "gives"
+        verb = "seems to give" if is_guess(report.result) else "gives"
         caption = f"A marked pair {verb} {shorten(labels.pop(), _LONGEST_LABEL)}."
     else:
         caption = "A marked pair has a rule below."

@@ -21,9 +21,9 @@ from samcal.search.results import Result, is_guess, result_workings
 from samcal.space.constraints.formulas import features_in
 from samcal.space.features.row_sets import RowSet, members
 from samcal.space.features.space import Row
-from samcal.space.rule_lists.listed import Listed
 from samcal.space.rule_lists.ordering import LabelledRegion
 from samcal.space.trees.branches import branches
+from samcal.space.trees.listed import Listed
 from samcal.space.trees.translation import listed_of
 from samcal.space.trees.tree import root_of, rules_if_larger
 from samcal.space.values import Label, Point
@@ -88,6 +88,7 @@ class RuleReport:
         self.otherwise = self._labels[self.explanation.otherwise]
         self.baseline = self._space.decode(self.explanation.baseline)
         self.in_order = self.explanation.in_order
+        self.is_of_past_runs = result.reason == "past runs"
 
     @cached_property
     def causes(self) -> list[Finding]:

@@ -111,7 +111,7 @@ def _indented_details(finding: Finding, report: RuleReport) -> Iterator[str]:
     rule = finding.rule
     if finding.tally:
         yield f"    {finding.tally}"
-    if report.result.reason == "past runs":  # A row of a table is no run that could be repeated.
+    if report.is_of_past_runs:  # A row of a table is no run that could be repeated.
         return
     if rule.command:
         yield f"    $ {rule.command}"

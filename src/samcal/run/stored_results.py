@@ -11,7 +11,7 @@ from samcal.search.origin import Origin
 from samcal.search.results import ManyResult, Result, Runs, outweighs_random_bound
 from samcal.search.settings import check_whole
 from samcal.space.constraints.domain import Domain
-from samcal.space.rule_lists.listed import Listed
+from samcal.space.trees.listed import Listed
 from samcal.space.trees.tree import Tree, read_root
 
 # A journal keeps a summary as one text, in which the last sentence may begin like this.

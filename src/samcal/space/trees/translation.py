@@ -17,9 +17,9 @@ from samcal.errors import UsageError
 from samcal.space.features.reals import Real
 from samcal.space.features.regions import Positions, Region
 from samcal.space.features.space import Cube, Ordered, Space, Test
-from samcal.space.rule_lists.listed import Condition, Listed
 from samcal.space.rule_lists.theories import RuleList, Theory, as_tree
 from samcal.space.trees.branches import Branch, ComparedValue
+from samcal.space.trees.listed import Condition, Listed
 from samcal.space.trees.nodes import Node, Split
 from samcal.space.trees.tree import Tree, is_nested, root_of, rules_of
 from samcal.space.values import Label, label_key

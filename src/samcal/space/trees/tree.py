@@ -12,10 +12,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from samcal.errors import UsageError
-from samcal.space.rule_lists.listed import Listed
 from samcal.space.trees import branches
 from samcal.space.trees.branches import Branch, leaf_labels
 from samcal.space.trees.drawing import MOST_DRAWN, draw, outline
+from samcal.space.trees.listed import Listed
 from samcal.space.values import Label, label_key
 
 

@@ -1,7 +1,7 @@
 """This module has rule lists in the named form that users see, and stores them as dicts.
 
 A *rule* is some conditions and a label. It holds for a point that meets all of its conditions.
-Unlike the numbered form in `theories.py`, this one names features, values and labels, so it can be
+Unlike the numbered form in `rule_lists/`, this one names features, values and labels, so it can be
 used without a `Space`.
 """
 
