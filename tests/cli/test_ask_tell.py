@@ -38,7 +38,7 @@ def test_ask_and_tell(cli):
 
 
 def test_a_label_that_is_told_as_samcal_spells_it_is_the_programs_own(cli):
-    sides = ["--good", "-a", "--bad", "-b -c"]
+    sides = ["--good", "-a", "--bad", "-a -b -c"]
     cli("ask", "j", *sides)
     cli("tell", "j", "exit 0")
     cli("ask", "j")

@@ -18,6 +18,8 @@ from support import alive, exact, wait_until
 import samcal
 from samcal.run.cluster import as_executor
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def cluster():
@@ -39,6 +41,15 @@ def test_a_killed_worker_loses_no_answer(cluster, tmp_path):
     assert Path("killed").exists()
     assert result.status == "proved"
     assert exact(result, box)
+
+
+def test_a_call_gets_lambdas_and_tuples_on_a_worker(cluster):
+    # Dask would take the tuple for a task of its own, and run it.
+    features = {"key": [None, lambda word: 1 / 0, (len, "text")]}
+    with Client(cluster) as client:
+        result = samcal.learn(samcal.Call(sorted, ["b", "a"]), features, jobs=2, executor=client)
+    labels = [result.tree.predict({"key": key}) for key in features["key"]]
+    assert labels == ["ok", "ZeroDivisionError", "TypeError"]
 
 
 @pytest.mark.parametrize("engine", ["exact", "approxmc"])

@@ -30,6 +30,7 @@ from samcal.errors import FlakyError, SamcalError, UsageError
 from samcal.formats.problem import Problem
 from samcal.report.words import Words
 from samcal.run.cluster import connect
+from samcal.run.journal.file import has_two_sides, read_journal
 from samcal.run.loop import RUN_THREADS, conclude_after, run_to_the_end
 from samcal.run.set_up_watch import BrokenSetUpError
 from samcal.run.study import Study, run_log
@@ -68,7 +69,9 @@ class Job:
 
         side_options = take_sides(options)
         self.problem = describe(line.files[0] if line.files else None, options)
-        self.sides = add_sides(self.problem, side_options) if side_options else None
+        self.sides = None
+        if side_options:
+            self.sides = add_sides(self.problem, side_options, _recorded_features(chosen_journal))
         self.box = black_box(self.problem, self.sides.values if self.sides else None)
         self.domain = self.sides.between.domain if self.sides else domain_of(self.problem)
         self._by_hand = BoxDescription()
@@ -183,6 +186,13 @@ class Job:
             say(f"If a failure comes only sometimes: {flaky_line}")
         noisy_line = self.going_on(lambda line: line.setting("--noise", 0.1))
         say(f"The runs so far are kept. If any run may be wrong: {noisy_line}")
+
+
+def _recorded_features(journal: str | None) -> tuple[str, ...]:
+    """Return the names of the features in a journal of two sides, if that is one."""
+    if journal is None or not has_two_sides(journal):
+        return ()
+    return read_journal(journal).space.names
 
 
 def domain_of(problem: Problem) -> Domain:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import json
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -67,8 +67,11 @@ def take_sides(options: dict[str, Any]) -> GivenSides:
     return sides
 
 
-def add_sides(problem: Problem, given: GivenSides) -> TwoSides:
-    """Add a feature to a problem for each change. Its own features keep their values."""
+def add_sides(problem: Problem, given: GivenSides, recorded: Container[str] = ()) -> TwoSides:
+    """Add a feature to a problem for each change. Its own features keep their values.
+
+    `recorded` has the features of the journal that is resumed, which may have begun by hand.
+    """
     from samcal.sides.points import between
 
     needing_a_command = list(given.options)
@@ -82,7 +85,7 @@ def add_sides(problem: Problem, given: GivenSides) -> TwoSides:
     ends = _Ends(problem)
     good_units, bad_units = units_of(words_of(given.good), words_of(given.bad))
     shared, argument_changes = compare(*ends.take_assignments(good_units, bad_units))
-    named_changes = ends.add_arguments(shared, argument_changes)
+    named_changes = ends.add_arguments(shared, argument_changes, recorded)
 
     all_sides: dict[str, Side] = {}
     if named_changes:
@@ -165,7 +168,7 @@ class _Ends:
             del self.good[name], self.bad[name], self._problem.features[name]
 
     def add_arguments(
-        self, shared: list[Placed], changes: Sequence[ArgumentChange]
+        self, shared: list[Placed], changes: Sequence[ArgumentChange], recorded: Container[str]
     ) -> dict[str, ArgumentChange]:
         """Add a Boolean for each change, which says whether the argument that names it is there."""
         self._problem.passing.shared_arguments = shared
@@ -181,7 +184,8 @@ class _Ends:
         constraints = " ".join(self._problem.require)
         for _, words in shared:
             name = " ".join(words)
-            if name and name not in self.good and (name in constraints or not self._has_command):
+            is_seen = name in constraints or name in recorded or not self._has_command
+            if name and name not in self.good and is_seen:
                 self.good[name] = self.bad[name] = True
                 self._routes[name] = Route(placed={})
         return changes_by_name

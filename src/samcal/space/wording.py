@@ -33,7 +33,7 @@ def say_name(name: str) -> str:
 def say_value(value: Value) -> str:
     """Return a value or a label as text, with a string in double quotes."""
     if isinstance(value, StandIn):
-        return value.name
+        return say_value(value.target) if type(value.target) is str else value.name
     if isinstance(value, str):
         return printable(json.dumps(value, ensure_ascii=False))
     return str(value)
