@@ -12,6 +12,7 @@ from support import alive, wait_until
 WHY = ["why", "--bad", "a b", "--function", "box:label"]
 
 
+@pytest.mark.slow
 def test_output_status_folder_and_environment_are_those_of_a_fresh_process(samcal_command):
     Path("box.py").write_text("import os\ndef label(point): return os.environ['WORD']")
     fresh, quick = (

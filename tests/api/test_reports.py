@@ -50,6 +50,7 @@ def test_after_every_point_was_run_the_cnf_has_the_depth_of_the_tree():
     assert len(samcal.export(result, "dimacs").splitlines()) < 1000
 
 
+@pytest.mark.slow
 def test_json_and_python_compute_the_function(odd):
     scope = {}
     exec(samcal.export(odd, "python"), scope)
@@ -57,6 +58,7 @@ def test_json_and_python_compute_the_function(odd):
     assert all(scope["predict"](p) == tree.predict(p) == odd_box(p) for p in points(FEATURES))
 
 
+@pytest.mark.slow
 def test_python_for_many_outputs_and_for_a_long_chain():
     many = samcal.learn_many(lambda p: {"it's": p["n"], "same": p["n"]}, {"n": range(150)})
     scope = {}

@@ -16,6 +16,7 @@ def f(point):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "folder", "name"),
     [

@@ -3,9 +3,12 @@
 import json
 import shlex
 
+import pytest
+
 import samcal
 
 
+@pytest.mark.slow
 def test_ask_and_tell_on_a_journal(cli):
     first = cli("ask", "j", "--features", "a b", "--require", "a or b").stdout
     assert cli("ask", "j").stdout == first
@@ -19,6 +22,7 @@ def test_ask_and_tell_on_a_journal(cli):
     assert "0 points are waiting" in cli("tell", "j", "1", status=2).stderr
 
 
+@pytest.mark.slow
 def test_undo_after_a_further_ask_leaves_one_point_waiting(cli):
     first = cli("ask", "j", "--bad", "a b c").stdout
     cli("tell", "j", "typo")
@@ -28,6 +32,7 @@ def test_undo_after_a_further_ask_leaves_one_point_waiting(cli):
     assert "Recorded run 1" in cli("tell", "j", "fine").stderr
 
 
+@pytest.mark.slow
 def test_ask_and_tell(cli):
     done = cli("ask", "j", "--bad", "a b", "--jobs", "2")
     while done.stdout:

@@ -11,6 +11,7 @@ import samcal
 SORT = ["--", "sort", "{flags}", "/dev/null"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "ending"), [(["--budget=3"], "Stopped"), (["--depth", "1"], "Refuted")]
 )

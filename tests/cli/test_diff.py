@@ -1,10 +1,12 @@
 """`samcal diff`."""
 
+import pytest
 from support import records
 
 import samcal
 
 
+@pytest.mark.slow
 def test_diff_exits_as_diff_does(cli):
     samcal.learn(lambda p: p["x1"] and p["x2"], 3, journal="a")
     samcal.learn(lambda p: p["x1"], 3, journal="b")

@@ -118,6 +118,7 @@ def test_saved_help_is_no_list_of_flags(cli):
     assert "samcal init --from" in done.stderr
 
 
+@pytest.mark.slow
 def test_init_writes_a_model_that_runs_and_overwrites_nothing(cli):
     cli("init")
     assert "exit 2 when batch <= 1" in cli("learn", "model.toml").stdout

@@ -12,6 +12,7 @@ import samcal
 SORT = ["--", "sort", "{flags}", "/dev/null"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "options"),
     [
@@ -56,6 +57,7 @@ def test_a_function_that_prints_leaves_the_json_clean(cli):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "status", "message"),
     [
@@ -84,6 +86,7 @@ def test_errors_name_their_cause(cli, arguments, status, message):
     assert not done.stdout
 
 
+@pytest.mark.slow
 def test_lines_are_outputs_and_alike_ones_are_shown_together(cli):
     script = 'for flag; do echo "got $flag"; echo "saw $flag"; done'
     done = cli(

@@ -2,7 +2,10 @@
 
 from pathlib import Path
 
+import pytest
 
+
+@pytest.mark.slow
 def test_reproduce(monkeypatch):
     from click.testing import CliRunner
 
@@ -15,6 +18,7 @@ def test_reproduce(monkeypatch):
     assert len(list(Path("reproduction").glob("*.svg"))) == 3
 
 
+@pytest.mark.slow
 def test_an_interrupted_reproduction_shows_what_it_finished(monkeypatch):
     from click.testing import CliRunner
 

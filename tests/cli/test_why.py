@@ -15,6 +15,7 @@ def pasted(output, start=r"\$ "):
     return subprocess.run(line, shell=True, capture_output=True, text=True)
 
 
+@pytest.mark.slow
 def test_a_file_of_arguments_and_the_way_on(cli):
     Path("bad.txt").write_text("-r\r\n\r\n-k 2\r\n-n\r\n# a remark\r\n-u\r\n-g\r\n", "utf-16")
     done = cli("why", "--good", "-r", "--bad", "@bad.txt", "--", "sort", "{flags}", "/dev/null")
@@ -28,6 +29,7 @@ def test_a_file_of_arguments_and_the_way_on(cli):
     assert "-n and -g" in learned.stdout
 
 
+@pytest.mark.slow
 def test_ends_that_agree_show_the_output_and_are_run_again_once_mended(cli):
     line = ["why", "--bad", "-n -g", "--journal", "j", "--", "sort", "{flags}", "input"]
     assert "No such file" in cli(*line, status=3).stdout
@@ -53,6 +55,7 @@ def test_a_password_that_both_files_share_is_kept_out(cli):
     assert "words" not in done.stdout + done.stderr + Path("j").read_text()
 
 
+@pytest.mark.slow
 def test_environments_are_mixed_and_their_values_kept_out(cli, monkeypatch):
     monkeypatch.setenv("GONE", "inherited")
     Path("good").write_text("GONE=here\nDB_PASSWORD=opensesame\nMODE=gentle\nSAME=quietly\nX=1\n")
@@ -79,6 +82,7 @@ def test_environments_are_mixed_and_their_values_kept_out(cli, monkeypatch):
     assert "other values" in cli(*line, *command, status=1).stderr
 
 
+@pytest.mark.slow
 def test_three_kinds_mix_and_the_files_stay_as_they_are(cli):
     texts = {
         "g.toml": "[db]\nsize = 5 # small\nname = 'a'\n",
@@ -99,6 +103,7 @@ def test_three_kinds_mix_and_the_files_stay_as_they_are(cli):
     assert "needs {file}" in cli(*line, "--", "true", "{flags}", status=2).stderr
 
 
+@pytest.mark.slow
 def test_other_files_are_mixed_by_line(cli):
     Path("a.txt").write_text("numpy==1.26\nscipy==1.11\nrequests\n")
     Path("b.txt").write_text("numpy==2.0\nscipy==1.12\nflask\n")

@@ -29,6 +29,7 @@ def python(*arguments, **env):
     return done.stdout.strip()
 
 
+@pytest.mark.slow
 def test_the_kernels_also_pass_as_plain_python():
     """Which checks every index, too."""
     python(
@@ -44,6 +45,7 @@ def test_the_kernels_also_pass_as_plain_python():
     )
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_only_costs_a_compilation(tmp_path):
     cache = str(tmp_path / "cache")
     assert python("-c", SMALL_KERNEL, NUMBA_CACHE_DIR=cache) == "[True, False]"
@@ -53,6 +55,7 @@ def test_a_damaged_cache_only_costs_a_compilation(tmp_path):
         assert python("-c", SMALL_KERNEL, NUMBA_CACHE_DIR=cache) == "[True, False]"
 
 
+@pytest.mark.slow
 def test_no_writable_folder_only_costs_a_compilation():
     read_only = "import tempfile\ndef refuse(*a, **k): raise PermissionError\n"
     read_only += "tempfile.TemporaryFile = refuse\n"
@@ -62,6 +65,7 @@ def test_no_writable_folder_only_costs_a_compilation():
     assert python("-c", read_only + SMALL_KERNEL + report).split("\n") == ["[True, False]", "None"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("later", "depth", "kernels"), [("proofs", None, "climb descend"), ("checks", 2, "pack update")]
 )
@@ -82,6 +86,7 @@ print([len(kernel.signatures) for kernel in kernels])
     assert python("-c", script).splitlines() == ["[1, 1]"] * 2
 
 
+@pytest.mark.slow
 def test_no_second_process_compiles_beside_timed_runs(monkeypatch):
     started = []
     monkeypatch.setattr(jit, "is_cached", lambda kernel: False)
@@ -93,6 +98,7 @@ def test_no_second_process_compiles_beside_timed_runs(monkeypatch):
     assert [helper.wait() for helper in started] == [0]
 
 
+@pytest.mark.slow
 def test_threads_do_not_change_the_queries():
     assert python("-c", LARGE_RUN, NUMBA_NUM_THREADS="1") == python(
         "-c", LARGE_RUN, NUMBA_NUM_THREADS="3"

@@ -43,6 +43,7 @@ def test_counts_agree_with_brute_force(labels, data, depth):
     assert samcal.count_trees(features, depth, answers, labels=labels) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("labels", [2, 3])
 @given(data=st.data())
 def test_the_cnf_and_the_counters_agree_with_the_recurrence(labels, data):

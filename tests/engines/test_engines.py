@@ -16,6 +16,7 @@ def engine(request):
     return request.param
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("features", "depth", "labels"), [(3, 2, 2), (4, 2, 2), (3, 2, 3), (3, 0, 2)]
 )
@@ -28,6 +29,7 @@ def test_a_tree_is_learned_proved_and_verified(engine, features, depth, labels):
     assert samcal.verify("j")
 
 
+@pytest.mark.slow
 def test_checks_refute_a_bound_that_is_too_small(engine):
     def box(p):
         return p["x1"] ^ p["x2"] ^ p["x3"]
@@ -38,6 +40,7 @@ def test_checks_refute_a_bound_that_is_too_small(engine):
     assert "larger depth" in result.summary
 
 
+@pytest.mark.slow
 def test_a_budget_stops_and_a_journal_resumes(engine):
     box = Counting(random_box(4, 2, 3))
     first = samcal.learn(box, 4, depth=2, engine=engine, budget=3, journal="j")
@@ -53,6 +56,7 @@ def test_a_budget_stops_and_a_journal_resumes(engine):
     assert samcal.learn(pytest.fail, 4, depth=2, engine=engine, journal="j").tree == second.tree
 
 
+@pytest.mark.slow
 def test_ask_and_tell_make_the_same_run_as_learn(engine):
     box, learner = random_box(3, 2, 1), samcal.Learner(3, depth=2, engine=engine, seed=4)
     while (point := learner.ask()) is not None:
@@ -60,6 +64,7 @@ def test_ask_and_tell_make_the_same_run_as_learn(engine):
     assert learner.result().runs == samcal.learn(box, 3, depth=2, engine=engine, seed=4).runs
 
 
+@pytest.mark.slow
 def test_jobs_do_not_change_the_papers_queries():
     one, two = (
         samcal.learn(random_box(4, 2, 2), 4, depth=2, engine="approxmc", checks=0, jobs=jobs)
@@ -68,6 +73,7 @@ def test_jobs_do_not_change_the_papers_queries():
     assert one.runs == two.runs
 
 
+@pytest.mark.slow
 def test_the_round_limit():
     result = samcal.learn(random_box(4, 2, 2), 4, depth=2, engine="approxmc", max_rounds=2)
     assert (result.status, result.queries) == ("stopped", 2)
@@ -107,6 +113,7 @@ def test_a_missing_extra_says_how_to_install_it(monkeypatch):
         samcal.learn(pytest.fail, 3, depth=2, engine="ganak")
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_a_native_count_and_keeps_the_answers():
     samcal.learn(random_box(5, 4, 0), 5, depth=4, budget=8, journal="j")
     options = [

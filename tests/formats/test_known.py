@@ -82,6 +82,7 @@ def test_written_labels_take_the_type_that_the_box_gives(cell, label):
     assert len(box.calls) == result.queries == 3 + 1  # the points not known, and a control
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("depth", [2, None])
 @pytest.mark.parametrize("kind", [int, str, bool])
 def test_written_labels_of_a_box_with_mixed_types(kind, depth):

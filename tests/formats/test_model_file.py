@@ -74,6 +74,7 @@ def test_mistakes_in_a_model_are_named(old, new, message):
         contents(MODEL.replace(old, new))
 
 
+@pytest.mark.slow
 def test_values_reach_a_command_in_every_way(cli):
     Path("m.toml").write_text(
         (ROOT / "tests/data/version-1.toml").read_text().replace("PYTHON", sys.executable)

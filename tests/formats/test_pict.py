@@ -88,6 +88,7 @@ def test_mistakes_are_named(text, message):
         read(text)
 
 
+@pytest.mark.slow
 def test_values_reach_a_command_and_a_function(cli):
     Path("models").mkdir()
     read(PARAMETERS + "[Size] > 10;", "models/disks.txt")

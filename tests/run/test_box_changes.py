@@ -2,11 +2,14 @@
 
 from pathlib import Path
 
+import pytest
+
 import samcal
 
 SORT = ["--", "sort", "{flags}", "/dev/null"]
 
 
+@pytest.mark.slow
 def test_a_changed_command_is_pointed_out_every_time(cli):
     arguments = ["learn", "--flags", "-n", "--journal", "j"]
     cli(*arguments, *SORT)

@@ -94,6 +94,7 @@ def test_other_text_is_left_alone(line):
     assert masked_text(line) == line
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "piece",
     ["pass", "://:", "://a:b@", "key=", 'token="', "<key>", "<", " ", "--", "name:a value:", "eyJ"],

@@ -43,6 +43,7 @@ def script(name, body):
     Path(name).chmod(0o755)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "line",
     [
@@ -221,6 +222,7 @@ def test_another_folder_is_pointed_out_unless_none_was_recorded(monkeypatch):
     assert not changes(box)
 
 
+@pytest.mark.slow
 def test_a_worker_that_lacks_the_folder_is_pointed_out(tmp_path, monkeypatch):
     from distributed import Client
 
@@ -236,6 +238,7 @@ def test_a_worker_that_lacks_the_folder_is_pointed_out(tmp_path, monkeypatch):
     assert f"no folder {tmp_path / 'gone'}" in result.notes[0]
 
 
+@pytest.mark.slow
 def test_a_mixture_has_the_good_files_name(cli):
     Path("pyproject.toml").write_text("a = 1\nb = 1\n")
     Path("new.toml").write_text("a = 2\nb = 2\n")

@@ -18,6 +18,7 @@ def shell(script, **options):
     return samcal.Command(["sh", "-c", script, "sh", "{flags}"], **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("script", "options", "label"),
     [
@@ -48,6 +49,7 @@ def test_no_child_outlives_its_run(ending, label):
     wait_until(lambda: not alive(int(Path("pid").read_text())))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("how", "jobs"),
     [(signal.SIGINT, 1), (signal.SIGINT, 3), (signal.SIGTERM, 1), (signal.SIGKILL, 3)],
@@ -67,6 +69,7 @@ def test_no_child_outlives_samcal(how, jobs):
     assert not any("point" in record for record in records("j"))
 
 
+@pytest.mark.slow
 def test_a_longer_limit_runs_timed_out_points_again():
     def learn(timeout):
         box = shell('echo "$*" >> log; test "$*" = "-a -b" && sleep 1.5; true', timeout=timeout)
@@ -130,6 +133,7 @@ def test_output_that_is_not_json_is_an_error():
         samcal.learn_many(shell("echo oops", label="json"), ["-a"])
 
 
+@pytest.mark.slow
 def test_ctrl_c_does_not_wait_for_a_function_on_a_thread():
     Path("slow.py").write_text("import time\ndef f(p):\n    open('begun', 'w'); time.sleep(999)")
     options = ["--function", "slow:f", "--features", "3", "--jobs", "2", "--json"]

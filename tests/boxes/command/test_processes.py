@@ -91,6 +91,7 @@ def test_a_daemon_is_left_for_the_runs_that_share_it():
     daemon.kill()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("escape", ["timeout 99", "setsid"])
 def test_a_child_in_a_group_of_its_own_ends_with_samcal(escape):
     argv = ["sh", "-c", f"sleep 0.2; {escape} {SLEEPER} & wait", "{flags}"]

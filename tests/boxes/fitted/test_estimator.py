@@ -36,6 +36,7 @@ def agrees(result, model, data):
     return (result.tree.predict(data) == model.predict(data)).mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 def test_iris_from_the_model_and_its_data(dtype):
     data, labels = load_iris(return_X_y=True)
@@ -49,6 +50,7 @@ def test_iris_from_the_model_and_its_data(dtype):
     assert result.features["x1"] == Real(4.3, 7.9)
 
 
+@pytest.mark.slow
 def test_a_pipeline_with_text_codes_and_gaps(tmp_path):
     rng = np.random.default_rng(0)
     frame = pd.DataFrame(

@@ -57,6 +57,7 @@ def server(monkeypatch):
         server.shutdown()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("send", ["json", "query"])
 def test_troubles_are_retried_and_never_labels(server, send):
     server.troubles += [(429, None), None, (503, "junk"), "drop", None, "drop"]
@@ -101,6 +102,7 @@ def test_a_post_that_was_turned_away_is_sent_again(server, status):
     assert len(server.seen) == 2
 
 
+@pytest.mark.slow
 def test_json_labels(server):
     assert exact(samcal.learn(samcal.Http(server.url, label="json:verdict.text"), FEATURES), rule)
     assert exact(
@@ -111,6 +113,7 @@ def test_json_labels(server):
         samcal.learn(samcal.Http(server.url, label="json:nothing"), FEATURES)
 
 
+@pytest.mark.slow
 def test_secrets_reach_the_service_and_nothing_else(server, cli, monkeypatch):
     arguments = [
         "learn",

@@ -37,6 +37,7 @@ def test_a_proxys_refusal_is_not_passed_off_as_the_services(server, monkeypatch)
     assert len(server.seen) == 4
 
 
+@pytest.mark.slow
 def test_the_result_names_error_replies_and_the_hint_hides_the_password(server, cli):
     server.answer = lambda handler: (
         handler.give(b'{"v": "no"}', 401) if "x1=true" in handler.path else handler.give()

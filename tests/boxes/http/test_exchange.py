@@ -23,6 +23,7 @@ def test_no_cookie_reaches_the_next_run(server):
     assert [box(POINT), box(POINT)] == [200, 200]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("opening", [b"Slow:", b"Content-Length: 999\r\n\r\n"])
 @pytest.mark.parametrize(
     ("options", "resent"), [({}, False), ({"retries": 1}, True), ({"send": "query"}, True)]
@@ -87,6 +88,7 @@ def test_a_packed_reply_is_bounded_in_memory(server):
     assert peak < 80_000_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("encoding", "declared", "coding", "pack"),
     [

@@ -23,6 +23,7 @@ def test_every_form_of_date_is_in_utc(date, monkeypatch):
     assert wait == 7
 
 
+@pytest.mark.slow
 def test_the_rate_is_kept_among_processes(server):
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         samcal.learn(samcal.Http(server.url, rate=10), 6, budget=12, jobs=2, executor=pool)

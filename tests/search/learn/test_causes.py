@@ -42,6 +42,7 @@ def twenty_causes(tmp_path_factory):
     return samcal.learn(union(*pairs(20)), 60, journal=journal), journal
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("count", "most"), [(4, 190), (12, 380)])
 def test_runs_add_up_over_separate_pairs(count, most):
     result = samcal.learn(union(*pairs(count)), 40)
@@ -50,6 +51,7 @@ def test_runs_add_up_over_separate_pairs(count, most):
     assert "feature" in result.tree.to_dict()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jobs", [1, 4])
 def test_cures_are_found_among_other_causes(jobs):
     causes = ["x1 x2 !x3", "x3 x4", "x5 x6 x7 !x8", "x8 x9", "x10 x11 !x12", "x12 x13 x14"]
@@ -58,6 +60,7 @@ def test_cures_are_found_among_other_causes(jobs):
     assert result.queries < 500
 
 
+@pytest.mark.slow
 def test_a_baseline_that_fails_does_not_multiply_the_causes():
     causes = ["!x30", *pairs(9)]
     result = samcal.learn(union(*causes), 30)
@@ -65,6 +68,7 @@ def test_a_baseline_that_fails_does_not_multiply_the_causes():
     assert result.queries < 450
 
 
+@pytest.mark.slow
 def test_causes_over_categories_and_ranges_under_a_constraint():
     features = {
         "c": list("abcde"),
@@ -87,6 +91,7 @@ def test_causes_over_categories_and_ranges_under_a_constraint():
     }
 
 
+@pytest.mark.slow
 def test_labels_that_mask_each_other_stay_few_and_true():
     first, second = union(*pairs(10)[:5]), union(*pairs(10)[5:])
 
@@ -105,6 +110,7 @@ def test_labels_that_mask_each_other_stay_few_and_true():
     assert result.queries < 450
 
 
+@pytest.mark.slow
 def test_many_causes_with_noise_and_with_many_outputs():
     noisy = samcal.learn(flipping(union(*pairs(6)), 0.05, 0), 24, noise=0.05)
     assert conditions(noisy, 1) == as_conditions(pairs(6))
@@ -115,12 +121,14 @@ def test_many_causes_with_noise_and_with_many_outputs():
     assert many.queries < 700
 
 
+@pytest.mark.slow
 def test_a_multiplexer_is_learned_as_the_small_tree_that_it_is():
     result = samcal.learn(lambda p: p[f"x{4 + p['x1'] + 2 * p['x2'] + 4 * p['x3']}"], 20)
     assert result.tree.depth == 4
     assert result.queries < 300
 
 
+@pytest.mark.slow
 def test_resuming_goes_on_as_if_nothing_had_happened():
     box = union(*pairs(6))
     whole = samcal.learn(box, 24)
@@ -133,6 +141,7 @@ def test_resuming_goes_on_as_if_nothing_had_happened():
     ]
 
 
+@pytest.mark.slow
 def test_a_result_too_large_to_nest_is_stored_as_rules(twenty_causes):
     result, journal = twenty_causes
     data = result.tree.to_dict()
@@ -170,6 +179,7 @@ def test_its_exports_grow_with_the_rules(twenty_causes):
     assert page.count("label failure") == 20
 
 
+@pytest.mark.slow
 def test_one_cause_less_among_many_is_one_change(twenty_causes):
     result, _ = twenty_causes
     data = result.tree.to_dict()
@@ -183,6 +193,7 @@ def test_one_cause_less_among_many_is_one_change(twenty_causes):
     assert samcal.diff(result, samcal.Tree.from_dict(reordered)).same
 
 
+@pytest.mark.slow
 @given(st.sampled_from(SMALL_PROBLEMS), st.integers(0, 999))
 def test_rule_lists_agree_with_brute_force(problem, seed):
     features, require, allowed = problem
@@ -236,6 +247,7 @@ def test_malformed_rules_are_refused(data):
         samcal.Tree.from_dict(data)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("depth", [4, None])
 def test_each_rule_has_a_minimal_example_that_was_run(depth):
     result = samcal.learn(union("x3 x9", "x20 !x4"), 30, depth=depth)
@@ -262,6 +274,7 @@ def test_rules_name_what_fails():
     assert conditions(result) == {'site == "south" and rush'}
 
 
+@pytest.mark.slow
 def test_the_largest_cause_comes_first_and_the_usual_label_last():
     lines = samcal.export(samcal.learn(union("x1 x2 x3", "x8", "x5 x6"), 12), "rules").splitlines()
     assert [line for line in lines if line[:1] != " "][:4] == [
@@ -272,6 +285,7 @@ def test_the_largest_cause_comes_first_and_the_usual_label_last():
     ]
 
 
+@pytest.mark.slow
 def test_a_command_shows_its_rules_with_their_errors(cli):
     Path("tool").write_text(
         'case " $* " in *" -a"*" -b "*)\n'
@@ -286,6 +300,7 @@ def test_a_command_shows_its_rules_with_their_errors(cli):
     assert re.search(r"rules? so far \(new: .*exit 2 when -a and -b", done.stderr)
 
 
+@pytest.mark.slow
 def test_a_long_tail_is_summed_up_unless_all_is_asked_for(cli):
     Path("box.py").write_text("def f(p):\n    return sum(p.values()) > 3\n")
     arguments = ["learn", "--function", "box:f", "--features", "8", "--journal", "j"]
@@ -294,6 +309,7 @@ def test_a_long_tail_is_summed_up_unless_all_is_asked_for(cli):
     assert "and 58 more rules" in short
 
 
+@pytest.mark.slow
 def test_an_irregular_black_box_ends_with_its_large_causes():
     def box(p):
         tail = p["x20"] and p["x21"] and zlib.crc32(bytes(p.values())[:19]) % 8 == 0
@@ -307,6 +323,7 @@ def test_an_irregular_black_box_ends_with_its_large_causes():
     assert re.search(r"held in \d+ of 200 random runs", samcal.export(result, "rules"))
 
 
+@pytest.mark.slow
 def test_mermaid_stays_within_what_it_can_draw():
     known = [(p, f"direction LR {sum(p.values()) % 2}") for p in points(9)]
     text = samcal.export(samcal.learn(pytest.fail, 9, known=known), "mermaid")
@@ -315,6 +332,7 @@ def test_mermaid_stays_within_what_it_can_draw():
     assert "direction LR" not in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_failures_that_come_only_sometimes(seed):
     rng = random.Random(seed)
@@ -324,6 +342,7 @@ def test_failures_that_come_only_sometimes(seed):
     assert "Where it can fail, it did in" in result.notes[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("count", "depth"), [(3, None), (8, None), (8, 2)])
 def test_flaky_in_small_spaces_and_with_a_depth(count, depth):
     rng = random.Random(1)
@@ -331,6 +350,7 @@ def test_flaky_in_small_spaces_and_with_a_depth(count, depth):
     assert (result.status, conditions(result)) == ("tested", {"x2"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("depth", [None, 2])
 def test_noise_that_is_really_a_flaky_failure_is_pointed_out(depth):
     rng = random.Random(0)
@@ -339,6 +359,7 @@ def test_noise_that_is_really_a_flaky_failure_is_pointed_out(depth):
     assert depth or (result.status, result.confidence) == ("stopped", None)
 
 
+@pytest.mark.slow
 def test_ordered_lists_are_bisected_and_exported_without_comparing_text():
     versions = [f"3.{minor}" for minor in range(80)]
     features = {"lib": samcal.Ordered(versions), "py": samcal.Ordered(versions)}

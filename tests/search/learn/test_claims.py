@@ -11,6 +11,7 @@ import samcal
 FLAGS = ["--flags", "-a -b -c -d -e -f -g -h"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("depth", [[], ["--depth", "3"]])
 def test_a_run_that_leaves_something_behind_is_named(cli, depth):
     script = 'case "$*" in *-d*) touch stale;; esac; [ ! -f stale ]'
@@ -21,6 +22,7 @@ def test_a_run_that_leaves_something_behind_is_named(cli, depth):
     assert not done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("after", [3, 20, 60])
 def test_a_black_box_that_changes_at_any_time_is_never_claimed(after):
     box = Counting(lambda p: len(box.calls) > after or (p["x1"] and p["x2"]))
@@ -58,12 +60,14 @@ def test_proved_is_said_only_for_a_given_bound_or_every_point():
     assert samcal.learn(box, 3).summary.startswith("Proved: every point was run")
 
 
+@pytest.mark.slow
 def test_when_every_run_fails_alike_the_output_is_shown(cli):
     out = cli("learn", "--flags", "-n -r", "--", "sort", "{flags}", "missing.txt").stdout
     assert "missing.txt: No such file" in out.splitlines()[2]
     assert "Every run failed alike" in out
 
 
+@pytest.mark.slow
 def test_no_failure_found_says_which_combinations_were_run():
     features = {"a": list(range(7)), "b": list(range(6)), "c": list(range(5)), **booleans(8)}
     require = ["a != 3 or x1", "not (b == 1 and c == 2 and x2)"]
@@ -81,6 +85,7 @@ def test_no_failure_found_says_which_combinations_were_run():
     assert triples(points(small, allowed)) <= triples(run.point for run in result.runs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_three_way_failure_of_large_categories_is_not_missed(seed):
     features = {"a": list(range(10)), "b": list(range(9)), "c": list(range(8)), **booleans(5)}
@@ -91,6 +96,7 @@ def test_a_three_way_failure_of_large_categories_is_not_missed(seed):
     assert unusual.condition == " and ".join(f"{name} == {v}" for name, v in wanted.items())
 
 
+@pytest.mark.slow
 def test_triples_that_take_too_many_runs_are_not_claimed():
     result = samcal.learn(lambda p: 0, {name: list(range(15)) for name in "abcd"})
     assert "up to 2 values" in result.summary

@@ -15,6 +15,7 @@ import samcal
 DEPTHS = pytest.mark.parametrize("depth", [3, None])
 
 
+@pytest.mark.slow
 @DEPTHS
 def test_the_same_seed_gives_the_same_run(depth):
     first, again, other_seed = (
@@ -24,6 +25,7 @@ def test_the_same_seed_gives_the_same_run(depth):
     assert first != other_seed
 
 
+@pytest.mark.slow
 @DEPTHS
 def test_points_are_handed_out_together_and_answered_in_any_order(depth):
     box = Counting(random_box(9, 3, 2))
@@ -43,6 +45,7 @@ def test_points_are_handed_out_together_and_answered_in_any_order(depth):
     assert exact(learner.result(), box.box)
 
 
+@pytest.mark.slow
 @DEPTHS
 def test_looking_at_the_result_does_not_change_the_run(depth):
     box = random_box(7, 3, 4)
@@ -124,6 +127,7 @@ def test_jobs_are_in_flight_together_and_within_the_budget():
     assert (result.queries, result.reason) == (12, "budget")
 
 
+@pytest.mark.slow
 def test_any_executor_runs_the_box():
     box = random_box(6, 3, 1)
     with ProcessPoolExecutor(2, get_context("spawn")) as executor:
@@ -154,12 +158,14 @@ def test_a_space_of_one_point(depth, noise):
     assert result.tree.to_dict() == {"label": 7}
 
 
+@pytest.mark.slow
 def test_a_box_that_is_no_small_tree_stops(monkeypatch):
     monkeypatch.setattr("samcal.search.learn.trees.grower.MAX_LEAVES", 20)
     result = samcal.learn(lambda p: p["n"], {"n": range(10**6)})
     assert (result.status, result.reason) == ("stopped", "size limit")
 
 
+@pytest.mark.slow
 def test_the_library_prints_nothing(capfd):
     samcal.verify(samcal.learn(random_box(3, 2, 1), 3, depth=2, engine="approxmc"))
     assert capfd.readouterr() == ("", "")

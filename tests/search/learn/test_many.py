@@ -14,6 +14,7 @@ def everything(point):
     return {name: box(point) for name, box in BOXES.items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("depth", [3, None])
 def test_outputs_share_their_runs(depth):
     box = Counting(everything)
@@ -27,6 +28,7 @@ def test_outputs_share_their_runs(depth):
     assert samcal.verify("j", depth=3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("missing", [None, False])
 def test_outputs_may_appear_late(missing):
     def box(p):
@@ -38,6 +40,7 @@ def test_outputs_may_appear_late(missing):
     assert exact(many.outputs["rare"], lambda p: box(p).get("rare", missing))
 
 
+@pytest.mark.slow
 def test_outputs_that_agree_share_their_work_until_they_part():
     def box(p):
         return {
@@ -61,6 +64,7 @@ def test_each_output_has_its_own_status():
     assert [r.status for r in (many, *many.outputs.values())] == ["refuted", "proved", "refuted"]
 
 
+@pytest.mark.slow
 def test_known_runs_constraints_and_noise():
     noisy = {name: flipping(BOXES[name], 0.05, name) for name in ("out0", "out2")}
     point = dict.fromkeys((f"x{n + 1}" for n in range(10)), True)
@@ -90,6 +94,7 @@ def test_a_budget_of_nothing():
     assert (many.status, many.reason, many.outputs) == ("stopped", "budget", {})
 
 
+@pytest.mark.slow
 def test_lines_that_never_come_again_are_noticed():
     clock = itertools.count()
     with pytest.raises(samcal.FlakyError, match="for the output 'took"):

@@ -9,6 +9,7 @@ from support import exact, flipping, points, random_box
 import samcal
 
 
+@pytest.mark.slow
 def test_noisy_trees_are_found_with_the_stated_confidence():
     exact_results = 0
     runs = []
@@ -22,6 +23,7 @@ def test_noisy_trees_are_found_with_the_stated_confidence():
     assert statistics.mean(runs) <= 70
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jobs", [1, 4])
 @pytest.mark.parametrize(
     "features", [4, 11, {"n": range(40), "c": ["a", "b", "c"], "x": [False, True]}]
@@ -57,6 +59,7 @@ def test_noise_with_constraints_and_three_labels():
     assert exact(result, box, lambda p: p["x"] or p["y"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("depth", [3, None])
 def test_undeclared_noise_is_noticed(depth):
     endings = []

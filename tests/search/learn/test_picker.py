@@ -26,6 +26,7 @@ def reasons_and_points(box, **options):
     return runs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"depth": 3}, {"noise": 0.05}, {"flaky": True}])
 def test_every_run_has_a_reason(options):
     runs = reasons_and_points(union("x1 x2"), **options)

@@ -27,6 +27,7 @@ def same(result, tree):
     return samcal.diff(result, samcal.Tree.from_dict(tree)).same
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("features", "depth", "most"),
     [
@@ -50,6 +51,7 @@ def test_random_full_trees_take_few_runs(features, depth, most):
     assert statistics.mean(runs) <= most
 
 
+@pytest.mark.slow
 def test_checks_expose_a_bound_that_is_too_small():
     results = [
         (samcal.learn(random_box(10, 4, seed), 10, depth=3), random_tree(10, 4, seed))
@@ -60,6 +62,7 @@ def test_checks_expose_a_bound_that_is_too_small():
     assert wrong.count("proved") <= 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("depth", [3, None])
 @pytest.mark.parametrize(("features", "require", "allowed"), SMALL_PROBLEMS)
 def test_every_kind_of_feature_and_constraint(features, require, allowed, depth):
@@ -72,6 +75,7 @@ def test_every_kind_of_feature_and_constraint(features, require, allowed, depth)
         assert len(box.calls) == len(set(box.calls)) + controls(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("depth", [3, None])
 def test_tight_constraints_among_many_features(depth):
     require = [f"x{n} or not x{n + 1}" for n in range(1, 30)]
@@ -88,6 +92,7 @@ def test_tight_constraints_among_many_features(depth):
         assert 0 < result.error_rate < 1  # uniform points are drawn, however few are allowed
 
 
+@pytest.mark.slow
 def test_wide_inputs():
     result = samcal.learn(random_box(1000, 4, 1), 1000)
     assert same(result, random_tree(1000, 4, 1))
@@ -96,12 +101,14 @@ def test_wide_inputs():
     assert result.error_rate == pytest.approx(1 - 0.005 ** (1 / 30))
 
 
+@pytest.mark.slow
 def test_many_features_matter():
     assert same(
         samcal.learn(random_box(200, 5, 3, labels=4), 200), random_tree(200, 5, 3, labels=4)
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("join", [all, any])
 def test_a_chain_of_16_tests(join):
     result = samcal.learn(lambda p: join(p[f"x{n}"] for n in range(5, 21)), 40)
@@ -109,6 +116,7 @@ def test_a_chain_of_16_tests(join):
     assert len(samcal.rules(result)) == 17
 
 
+@pytest.mark.slow
 def test_one_known_point_finds_a_conjunction_of_12_among_60():
     wanted = {f"x{5 * n}": n % 2 == 0 for n in range(1, 13)}
     failing = {name: wanted.get(name, len(name) % 2 == 0) for name in booleans(60)}
@@ -119,6 +127,7 @@ def test_one_known_point_finds_a_conjunction_of_12_among_60():
     )
 
 
+@pytest.mark.slow
 def test_thresholds_in_huge_ranges_under_a_constraint():
     features = {"low": range(10**9), "high": range(10**9), "mode": ["a", "b", "c"]}
     result = samcal.learn(
@@ -132,6 +141,7 @@ def test_thresholds_in_huge_ranges_under_a_constraint():
     assert result.queries < 400
 
 
+@pytest.mark.slow
 def test_a_fitted_model_keeps_its_feature_names():
     data, labels = load_digits(return_X_y=True, as_frame=True)
     model = DecisionTreeClassifier(max_depth=3, random_state=0).fit(data, labels)
@@ -144,6 +154,7 @@ def test_a_fitted_model_keeps_its_feature_names():
         samcal.learn(model, ["a"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_closing_proof_is_verified(seed):
     result = samcal.learn(random_box(12, 3, seed), 12)
@@ -152,6 +163,7 @@ def test_a_closing_proof_is_verified(seed):
     assert samcal.verify(result)
 
 
+@pytest.mark.slow
 def test_no_underflow_with_all_answers_at_depth_12():
     known = [(point, sum(point.values()) % 2) for point in points(12)]
     result = samcal.learn(pytest.fail, 12, depth=12, known=known)
@@ -163,6 +175,7 @@ def test_no_underflow_with_all_answers_at_depth_12():
     assert samcal.Learner(12, depth=11, known=known).result().status == "refuted"
 
 
+@pytest.mark.slow
 def test_very_many_known_runs_do_not_cost_the_closing_proof():
     rng = random.Random(0)
     names = list(booleans(40))

@@ -47,6 +47,7 @@ def mean_runs(outcomes):
     return statistics.mean(sum(run.role != "control" for run in c.runs) for _, c in outcomes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("size", "most"), [(1, 8), (2, 16), (4, 28), (12, 62)])
 def test_a_planted_cause_is_exact_in_few_runs(size, most):
     plain = [planted(60, size, seed) for seed in range(40)]
@@ -59,6 +60,7 @@ def test_a_planted_cause_is_exact_in_few_runs(size, most):
         assert roles == ["control"] * 2 + ["question"] * (cause.queries - 4) + ["control"] * 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("size", "rate", "most"), [(1, 0.5, 28), (2, 0.5, 80), (1, 0.2, 95)])
 def test_a_flaky_cause_is_likely(size, rate, most):
     outcomes = [planted(60, size, seed, rate) for seed in range(20)]
@@ -68,6 +70,7 @@ def test_a_flaky_cause_is_likely(size, rate, most):
     assert statistics.median(c.rate for _, c in outcomes) == pytest.approx(rate, abs=0.15)
 
 
+@pytest.mark.slow
 def test_flaky_with_skips_and_jobs():
     outcomes = [planted(30, 2, seed, 0.6, untestable=0.2, jobs=1 + seed % 3) for seed in range(6)]
     assert all(exact for exact, _ in outcomes)
@@ -114,6 +117,7 @@ def test_nothing_is_found_when_no_mixture_can_be_tested():
     assert (cause.status, cause.reason) == ("stopped", "cannot test")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"jobs": 3}, {"flaky": True}])
 def test_ordered_changes_are_narrowed(options):
     versions = [f"1.{n}" for n in range(40)]
@@ -280,6 +284,7 @@ def test_a_stored_journal_opens_and_says_what_it_cannot_give():
             use("j")
 
 
+@pytest.mark.slow
 def test_why_needs_no_numba():
     code = """
 import sys, samcal, samcal.cli.run_why

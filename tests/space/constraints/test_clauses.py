@@ -13,6 +13,7 @@ EVERY = points(FEATURES)
 CONDITIONS = ["a", "b", "not c", "d", "m == 'y'", "m != 'x'", "i > 1", "i == 1", "(a or i < 3)"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_over_a_thousand_clauses_allow_the_same_points_as_python(seed):
     rng = random.Random(seed)

@@ -45,6 +45,7 @@ CONSTRAINTS = st.recursive(
 )
 
 
+@pytest.mark.slow
 @given(st.lists(CONSTRAINTS, min_size=1, max_size=3))
 def test_checking_solving_and_the_witness_agree_with_python(pairs):
     require, code = [text for text, _ in pairs], " and ".join(python for _, python in pairs)
@@ -68,6 +69,7 @@ def test_checking_solving_and_the_witness_agree_with_python(pairs):
     assert not any(other < changed[0] for other in changed)
 
 
+@pytest.mark.slow
 def test_a_large_count_is_met_and_learned_under():
     names = ", ".join(f"x{n}" for n in range(1, 26))
     seen = []

@@ -3,6 +3,8 @@
 import random
 from collections import Counter
 
+import pytest
+
 from samcal.space.constraints.domain import Domain
 
 
@@ -13,6 +15,7 @@ def test_draws_are_uniform_over_the_allowed_points():
     assert all(880 < rows.count(row) < 1120 for row in set(rows))
 
 
+@pytest.mark.slow
 def test_rare_points_are_drawn_uniformly():
     flags = [f"x{n}" for n in range(40)]
     space = dict.fromkeys(flags, (False, True)) | {"n": range(10**6), "k": range(10**6)}

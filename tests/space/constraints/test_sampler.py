@@ -15,6 +15,7 @@ CONDITIONS = ["a", "b", "not c", "d", "m == 'y'", "m != 'x'", "i > 1", "i == 1",
 WORDS = {"at most": "<=", "at least": ">=", "exactly": "=="}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_points_are_counted_exactly(seed):
     rng = random.Random(seed)

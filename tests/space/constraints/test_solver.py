@@ -60,6 +60,7 @@ CONSTRAINTS = st.recursive(
 EVERY = points(FEATURES)
 
 
+@pytest.mark.slow
 @given(CONSTRAINTS)
 def test_constraints_mean_what_python_means_also_in_the_solver(text):
     code = compile(text, "constraint", "eval")
@@ -77,6 +78,7 @@ def test_constraints_mean_what_python_means_also_in_the_solver(text):
         assert (solver.solve(fixed, row) == row) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_hard_question_to_the_solver_can_be_interrupted(number):
     names = [f"p{n}" for n in range(13)]

@@ -29,6 +29,7 @@ def small_reals(draw):
     return Real(low, high, log, draw(st.sampled_from([0.1, 0.25, 1])))
 
 
+@pytest.mark.slow
 @settings(max_examples=60, derandomize=True, deadline=None)
 @given(small_reals(), st.floats(0, 1))
 def test_the_grid_against_its_list(real, share):
