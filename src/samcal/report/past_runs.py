@@ -109,7 +109,11 @@ class Findings:
         yield f"This fits every run, but among so few it may by chance: {'; '.join(sentences)}."
 
     def _how_to_test(self) -> Iterator[str]:
-        columns = self._past.columns
+        columns = {
+            title: column
+            for title, column in self._past.columns.items()
+            if title in self._titles_in_rules or not sounds_like_an_outcome(title)
+        }
         if len(columns) > _MOST_COLUMNS_TO_VARY:
             columns = {title: columns[title] for title in self._titles_in_rules}
         if not columns:

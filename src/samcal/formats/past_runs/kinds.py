@@ -41,7 +41,9 @@ _ID_TITLE = re.compile(
     r"column \d+|unnamed.*"
 )
 _FEWEST_ROWS_TO_TELL = 8  # In fewer, any column may have a different value in each.
-_MOST_LISTED_NUMBERS = 12  # So few were chosen as settings, and those between may not be allowed.
+# A few numbers that each come often were chosen as settings, and those between may not be allowed.
+_MOST_LISTED_NUMBERS = 12
+_RUNS_PER_LISTED_NUMBER = 3
 _MOST_RARE_CATEGORIES = 20  # More, and most of them in one row alone, are names or sentences.
 _LEAST_SHARE_OF_NUMBERS = 0.9  # The other cells of such a column count as gaps.
 _MOST_DECIMALS = 15
@@ -166,7 +168,9 @@ class _Reader:
         if aside := self._id_or_time(distinct):
             return aside
 
-        if len(distinct) <= _MOST_LISTED_NUMBERS:
+        most_listed = min(_MOST_LISTED_NUMBERS, len(self._cells) // _RUNS_PER_LISTED_NUMBER)
+        count_up = len(distinct) > 2 and (np.diff(distinct) == 1).all()
+        if len(distinct) <= max(2, most_listed) and not count_up:
             listed = {cell: _whole_if_it_is(number) for cell, number in by_cell.items()}
             return self._ordered(Ordered(sorted(set(listed.values()))), listed, notes)
         grid = _grid_over(distinct)

@@ -29,6 +29,7 @@ _OUTCOME_TITLE = re.compile(
 )
 _MOST_RARE_LABELS = 20  # More, and most of them in one row alone, are measurements or messages.
 _LEAST_AGREEMENT_TO_RESTATE = 0.98
+_MOST_FILLED_IF_ERRORS = 0.8  # Fewer empty labels are likelier to be unfinished runs, or totals.
 _MOST_NAMED = 8  # columns in a note
 
 
@@ -62,24 +63,19 @@ class PastRuns:
 
     def success(self) -> int | None:
         """Return the number of the label that seems to mean "it worked", if one does."""
-        title_means_success = _SUCCESS_WORDS.fullmatch(fold(self.label_title).rstrip("?"))
-        plain_words = ("true", "yes", "1") if title_means_success else ("false", "no", "0", "200")
-        words = [fold(str(label)) for label in self.labels]
-        for number, word in enumerate(words):
-            if _SUCCESS_WORDS.fullmatch(word) or word in plain_words:
-                return number
-        return None
+        meanings = [_means_success(label, self.label_title) for label in self.labels]
+        return meanings.index(True) if any(meanings) else None
 
 
 def read_past_runs(table: Any, label: str | None, ignore: Iterable[str]) -> PastRuns:
     """Read a table, leaving out the columns in `ignore`. Notes say what else was left out."""
     sheet = read_sheet(table, label)
     notes = list(sheet.notes)
-    labelled = [index for index, cell in enumerate(sheet.label_cells) if cell]
-    if not labelled:
-        raise UsageError(f"the column {sheet.label_title!r} is empty in every row")
+    labelled = _labelled_rows(sheet)
     if unlabelled := len(sheet.label_cells) - len(labelled):
         notes.append(f"Left out: {counted(unlabelled, 'row')} with no label.")
+    elif not all(sheet.label_cells):
+        notes.append(f"An empty {say_name(sheet.label_title)} was taken for the label None.")
     numbering = Numbering()
     label_numbers = np.array([numbering(label) for label in _labels_of(sheet, labelled)])
     _check_few_labels(sheet.label_title, len(numbering.labels), len(labelled))
@@ -112,6 +108,27 @@ def sounds_like_an_outcome(title: str) -> bool:
     """Tell whether a column's title is that of something which a run gives, not of a setting."""
     words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", title)
     return not title.startswith("-") and bool(_OUTCOME_TITLE.search(fold(words)))
+
+
+def _means_success(label: Label, label_title: str) -> bool:
+    word = fold(str(label))
+    if _SUCCESS_WORDS.fullmatch(word):
+        return True
+    if _SUCCESS_WORDS.fullmatch(fold(label_title).rstrip("?")):
+        return word in ("true", "yes", "1")
+    return word in ("false", "no", "none", "0", "200")
+
+
+def _labelled_rows(sheet: Sheet) -> Sequence[int]:
+    """Return the rows that have a label. In a column of errors, an empty cell is the label None."""
+    cells = sheet.label_cells
+    filled = [index for index, cell in enumerate(cells) if cell]
+    if not filled:
+        raise UsageError(f"the column {sheet.label_title!r} is empty in every row")
+    names_a_success = any(_means_success(cell, sheet.label_title) for cell in set(cells))
+    if len(filled) <= _MOST_FILLED_IF_ERRORS * len(cells) and not names_a_success:
+        return range(len(cells))
+    return filled
 
 
 def _labels_of(sheet: Sheet, row_indices: Sequence[int]) -> list[Label]:

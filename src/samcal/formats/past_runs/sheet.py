@@ -157,7 +157,9 @@ def _as_label(value: Any) -> Label:
     value = plain(value)
     if isinstance(value, float) and value.is_integer():
         return int(value)
-    return value if value is None or isinstance(value, int | str) else _as_cell(value)
+    if isinstance(value, int):
+        return value
+    return _as_cell(value) or None
 
 
 def _as_cell(value: Any) -> str:

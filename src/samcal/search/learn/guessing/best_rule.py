@@ -21,6 +21,10 @@ _WIDEST_BEAM = 64
 _NARROWEST_BEAM = 6
 _CELLS_PER_STEP = 12_000_000  # the beam's width, times runs, times tests
 _SCORES_PER_STEP = 8_000  # the beam's width times tests
+# A wide, mixed rule often gains most at first, as `a` does where the causes are `a and b` and
+# `a and c`. It would hide those, so a nearly pure rule is preferred unless it gains far less.
+_LEAST_PURITY = 0.8
+_SHARE_OF_GAIN_FOR_PURITY = 0.25
 
 
 class Rule(NamedTuple):
@@ -36,6 +40,7 @@ class _Draft(NamedTuple):
     inside: Mask
     length: float  # of the conditions
     gain: float  # by how much it shortens the labels, less its own length
+    purity: float  # the share of its runs that have its label
 
 
 def best_rule(table: Table, labels: Sequence[int], price: float) -> Rule | None:
@@ -47,31 +52,40 @@ def best_rule(table: Table, labels: Sequence[int], price: float) -> Rule | None:
     counts = table.counts()
     everyone = np.ones(len(table), bool)
     beam = [
-        _Draft(label, frozenset(), everyone, 0.0, 0.0)
+        _Draft(label, frozenset(), everyone, 0.0, 0.0, 0.0)
         for label in labels
         if 0 < counts[label] < counts.sum()
     ]
     if not beam or not table.tests:
         return None
     search = _BeamSearch(table, price)
-    best: _Draft | None = None
+    seen: list[_Draft] = []
     for condition_count in range(1, _MOST_CONDITIONS + 1):
         drafts = search.extend(beam)
-        if drafts and (best is None or drafts[0].gain > best.gain):
-            best = drafts[0]
-        elif condition_count >= _CONDITIONS_ALWAYS_TRIED:
-            break
-        beam = [draft for draft in drafts if (table.labels[draft.inside] != draft.label).any()]
+        seen += drafts
+        beam = [draft for draft in drafts if draft.purity < 1]
         if not beam:
             break
-    if best is None:
+        has_improved = len(_preferred(seen).conditions) == condition_count
+        if condition_count >= _CONDITIONS_ALWAYS_TRIED and not has_improved:
+            break
+    if not seen:
         return None
+    best = _preferred(seen)
     conditions = [(table.tests[code // 2], code % 2 == 0) for code in sorted(best.conditions)]
     for index, (test, _) in enumerate(conditions):
         if test.ordered:
             others = (*conditions[:index], *conditions[index + 1 :])
             conditions[index] = _moved_exactly(conditions[index], others, best.label, table)
     return Rule(tuple(conditions), best.label)
+
+
+def _preferred(drafts: list[_Draft]) -> _Draft:
+    """Return the draft that gains most, or a nearly pure one that is not far behind."""
+    best = max(drafts, key=lambda draft: draft.gain)
+    least_gain = max(0, _SHARE_OF_GAIN_FOR_PURITY * best.gain)
+    pure = [each for each in drafts if each.purity >= _LEAST_PURITY and each.gain > least_gain]
+    return max(pure, key=lambda draft: draft.gain, default=best)
 
 
 def _moved_exactly(condition: Condition, others: Cube, label: int, table: Table) -> Condition:
@@ -120,7 +134,12 @@ class _BeamSearch:
         condition_count = len(beam[0].conditions) + 1
         lengths = np.array([[draft.length] for draft in beam]) + self._condition_lengths
         lengths -= math.log(condition_count)  # The order of the conditions is not written down.
-        gains = self._savings(beam) - self._price * lengths
+        labels = np.array([[draft.label] for draft in beam])
+        runs, agreeing = self._count(beam, labels)
+        # The two answers to any test share out the runs of the draft itself.
+        narrows = (agreeing > 0) & (runs < runs[:, :2].sum(axis=1, keepdims=True))
+        savings = np.where(narrows, _savings(agreeing, runs, labels, self._table), -np.inf)
+        gains = savings - self._price * lengths
 
         drafts: dict[tuple[int, frozenset[int]], _Draft] = {}
         # A draft can be reached once for each of its conditions, so more are looked at than kept.
@@ -137,28 +156,21 @@ class _BeamSearch:
                 parent.inside & meeting,
                 lengths[parent_index, code],
                 gains[parent_index, code],
+                agreeing[parent_index, code] / runs[parent_index, code],
             )
             if len(drafts) == self._width:
                 break
         return list(drafts.values())
 
-    def _savings(self, beam: list[_Draft]) -> Floats:
-        """Return, for each draft and further condition, by how much the labels get shorter."""
+    def _count(self, beam: list[_Draft], labels: Integers) -> tuple[Integers, Integers]:
+        """Count each draft's runs that meet each further condition, and those with its label."""
         table = self._table
-        labels = np.array([[draft.label] for draft in beam])
         inside = np.array([draft.inside for draft in beam]) * table.weights.astype(np.float32)
-        agreeing_inside = inside * (table.labels == labels)
-        runs, agreeing = np.split(self._count(np.vstack([inside, agreeing_inside])), 2)
-        # The two answers to any test share out the runs of the draft itself.
-        runs_before = runs[:, :2].sum(axis=1, keepdims=True)
-        narrows = (agreeing > 0) & (runs < runs_before)
-        return np.where(narrows, _savings(agreeing, runs, labels, table), -np.inf)
-
-    def _count(self, weights: Floats) -> Integers:
-        """Sum each row of weights over the runs that meet each condition."""
-        holding = (weights @ self._table.answers).astype(np.int64)
+        weights = np.vstack([inside, inside * (table.labels == labels)])
+        holding = (weights @ table.answers).astype(np.int64)
         failing = weights.sum(axis=1, keepdims=True).astype(np.int64) - holding
-        return np.stack([holding, failing], axis=2).reshape(len(weights), -1)
+        counts = np.stack([holding, failing], axis=2).reshape(len(weights), -1)
+        return counts[: len(beam)], counts[len(beam) :]
 
 
 def _largest(scores: Floats, count: int) -> list[int]:

@@ -44,6 +44,7 @@ class ListFitter:
         self._price = price
         # An early rule was chosen among failures that later rules explain, so it may be crooked.
         while self._add_rules():
+            self._tidy()
             self._replace_rules()
 
     def length(self, rules: Sequence[Rule] | None = None) -> float:
@@ -69,18 +70,31 @@ class ListFitter:
         return RuleList(tuple(case for case in cases if case[1] != otherwise), otherwise)
 
     def as_fitted(self) -> RuleList:
-        """Return the list in which each rule gives its label, even if most of its runs do not."""
-        return RuleList(tuple((rule.cube, rule.label) for rule in self.rules), self._otherwise)
+        """Return the rules whose label is commoner among their runs than where no rule holds."""
+        counts = self.counts(self.rules)
+        shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+        cases = [
+            (rule.cube, rule.label)
+            for rule, share in zip(self.rules, shares, strict=False)
+            if share[rule.label] > shares[-1, rule.label]
+        ]
+        return RuleList(tuple(cases), self._otherwise)
 
     def _add_rules(self) -> bool:
         """Add rules for the runs that none decides, while they pay. Return whether any did."""
         added = False
         while len(self.rules) < _MOST_RULES:
             rule = self._search(self._deciding(self.rules) == len(self.rules))
-            if rule is None or not self._take_if_shorter([*self.rules, rule]):
+            if rule is None:
+                break
+            # One failure may hide another, so the rule may belong before one of another label.
+            places = [at for at, other in enumerate(self.rules) if other.label != rule.label]
+            lists = (
+                [*self.rules[:at], rule, *self.rules[at:]] for at in [len(self.rules), *places]
+            )
+            if not self._take_if_shorter(min(lists, key=self.length)):
                 break
             added = True
-            self._tidy()
         return added
 
     def _replace_rules(self) -> None:
@@ -96,23 +110,18 @@ class ListFitter:
                 self._tidy()
 
     def _tidy(self) -> None:
-        """Make every small change that shortens the list."""
-        while any(self._take_if_shorter(rules) for rules in self._small_changes()):
+        """Drop rules and conditions, for as long as that shortens the list."""
+        while self.rules and self._take_if_shorter(min(self._smaller_lists(), key=self.length)):
             pass
 
-    def _small_changes(self) -> Iterator[list[Rule]]:
-        """Yield the list without a rule, without a condition, or with a rule moved forward."""
+    def _smaller_lists(self) -> Iterator[list[Rule]]:
+        """Yield the list without each rule, and without each condition."""
         for index, rule in enumerate(self.rules):
             before, after = self.rules[:index], self.rules[index + 1 :]
             yield [*before, *after]
             for condition in rule.cube:
                 if wider := tuple(other for other in rule.cube if other != condition):
                     yield [*before, Rule(wider, rule.label), *after]
-            if index == len(self.rules) - 1:
-                # One failure may hide another. Only the newest rule has not had its chance to.
-                for place, earlier in enumerate(before):
-                    if earlier.label != rule.label:
-                        yield [*before[:place], rule, *before[place:]]
 
     def _take_if_shorter(self, rules: list[Rule]) -> bool:
         if self.length(rules) > self.length() - _LEAST_SAVING:

@@ -21,13 +21,17 @@ from samcal.search.learn.evidence import Pending
 from samcal.search.learn.guessing.table import predictions, table_of
 from samcal.search.learn.guessing.trees import grow_tree
 from samcal.search.learn.strategy import Strategy
+from samcal.space.constraints.domain import Domain
+from samcal.space.features.regions import Region
 from samcal.space.features.space import Cube, Row
+from samcal.space.rule_lists.explanation import uniform_sample
 from samcal.space.rule_lists.theories import RuleList, Theory, size_of, tests_of
 from samcal.space.trees.nodes import Node, leaves
 
 # Until this share of the budget is spent, bisections are needed to find which features matter.
 _SHARE_BEFORE_SCOUTING = 0.3
 _SMALLEST_BUDGET = 80  # A smaller one ends before a small tree can be told from a ragged border.
+_FEWEST_POINTS_PER_RUN = 4  # Where fewer are left, the search itself gets to see all the border.
 # Finishing takes about so many runs for any theory, and so many more for each of its tests.
 _RUNS_TO_FINISH = 60
 _RUNS_TO_FINISH_PER_TEST = 3
@@ -35,6 +39,10 @@ _RUNS_TO_FINISH_PER_TEST = 3
 _FEWEST_CAUSES = 3
 _LEAST_MEAN_CONDITIONS = 3.0
 _LEAST_USES_PER_FEATURE = 1.8
+# Long causes may also be the mere tail of a few short ones, which a refit would only blur.
+_FEWEST_CAUSES_IN_A_TAIL = 6
+_MOST_FEATURES_IF_SHORT = 2
+_BULK_SHARE = 0.8
 
 _TREES = 8
 _SHARE_SEEN_BY_A_TREE = 0.7
@@ -74,14 +82,17 @@ class Scout:
         evidence = strategy.evidence
         spent = len(evidence.roles) - evidence.roles.count("known")
         left = settings.budget - spent
-        if spent < _SHARE_BEFORE_SCOUTING * settings.budget or left >= evidence.most_points_left:
+        if spent < _SHARE_BEFORE_SCOUTING * settings.budget:
+            return False
+        if evidence.most_points_left <= _FEWEST_POINTS_PER_RUN * left:
             return False
         theory = strategy.best_theory()
+        if left >= _RUNS_TO_FINISH + _RUNS_TO_FINISH_PER_TEST * size_of(theory):
+            return False
         if theory is not self._last_theory:
             self._last_theory = theory
-            self._is_tangled = _is_tangled(theory)
-        runs_needed = _RUNS_TO_FINISH + _RUNS_TO_FINISH_PER_TEST * size_of(theory)
-        return self._is_tangled and left < runs_needed
+            self._is_tangled = _is_tangled(theory, strategy.domain)
+        return self._is_tangled
 
     def _most_disputed(self, rows: list[Row]) -> Row:
         """Return the row for which the fewest pairs of trees give the same label."""
@@ -104,14 +115,27 @@ class Scout:
         return self._trees
 
 
-def _is_tangled(theory: Theory) -> bool:
+def _is_tangled(theory: Theory, domain: Domain) -> bool:
     causes = _causes_of(theory)
     if len(causes) < _FEWEST_CAUSES:
         return False
     conditions = sum(map(len, causes))
     features = {test.feature for test in tests_of(theory)}
     are_long = conditions >= _LEAST_MEAN_CONDITIONS * len(causes)
-    return are_long and conditions >= _LEAST_USES_PER_FEATURE * len(features)
+    share_features = conditions >= _LEAST_USES_PER_FEATURE * len(features)
+    return are_long and share_features and not _has_only_a_tail_left(causes, domain)
+
+
+def _has_only_a_tail_left(causes: list[Cube], domain: Domain) -> bool:
+    """Tell whether two short causes hold the bulk of what many do, so that the guess is good."""
+    if len(causes) < _FEWEST_CAUSES_IN_A_TAIL or (sample := uniform_sample(domain)) is None:
+        return False
+    regions = [region for cube in causes if (region := Region(domain.space).within(cube))]
+    widest = sorted(regions, key=lambda region: -sample.inside(region).bit_count())[:2]
+    if any(len(region.limits) > _MOST_FEATURES_IF_SHORT for region in widest):
+        return False
+    held_by_all = sample.inside_any(regions).bit_count()
+    return sample.inside_any(widest).bit_count() >= _BULK_SHARE * held_by_all
 
 
 def _causes_of(theory: Theory) -> list[Cube]:

@@ -41,7 +41,7 @@ _LEAD_OVER_A_GROWN_THEORY = 2.5
 # Scouting runs lie where trees err, so the misses among them are a poor guide by themselves. These
 # are added, for each run that a candidate contradicts and for each condition that it has.
 _COST_OF_A_CONTRADICTION = 0.6
-_COST_OF_A_CONDITION = 0.1
+_COST_OF_A_CONDITION = 0.06
 _MOST_CONDITIONS_IF_IRREGULAR = 48  # a dozen rules of four: more are no longer "large causes"
 
 
