@@ -34,3 +34,11 @@ def test_mistakes_are_named(cli):
     assert "has the runs 1 to" in cli("try", "--journal", "j", "--run", 99, status=2).stderr
     assert "only --run" in cli("try", "--journal", "j", "--", "true", status=2).stderr
     assert "give a command" in cli("try", status=2).stderr
+
+
+def test_advice_does_not_repeat_a_long_command_line(cli):
+    many = " ".join(f"tests/unit/test_{number}.py" for number in range(300))
+    line = ["why", "--bad", many, "--budget", 2, "--journal", "j", "--shell", "test -z '{flags}'"]
+    done = cli(*line, status=3)
+    assert "--budget 102 ... and the rest of your command line" in done.stderr
+    assert max(map(len, (done.stdout + done.stderr).splitlines())) < 500

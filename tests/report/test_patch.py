@@ -54,3 +54,10 @@ def test_arguments_and_trees_have_no_patch(cli):
     assert "no patch" in cli("export", "j", "--format", "patch", status=2).stderr
     with pytest.raises(samcal.UsageError, match="only a cause"):
         samcal.export(samcal.learn(lambda point: point["a"], ["a"]), "patch")
+
+
+def test_a_side_that_was_a_pipe_is_not_read_again(cli):
+    Path("good").write_text("a\n")
+    sides = ["--good-file", "good", "--bad-file", "/dev/stdin"]
+    cli("why", *sides, "--journal", "j", "--shell", "! grep b {file}", input="b\n")
+    assert "was a pipe" in cli("export", "j", "--format", "patch", input="", status=1).stderr

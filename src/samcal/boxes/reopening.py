@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import shlex
+from collections.abc import Sequence
 
 from samcal.boxes.command.passing import Passing
 from samcal.boxes.description import PassingDescription
@@ -27,6 +28,7 @@ def reopen_sides(box: PassingDescription, good: Point, bad: Point) -> Sides:
     # Where the folder is gone, the user may have moved the files and the journal together.
     folder = box.folder if box.folder and os.path.isdir(box.folder) else os.curdir
     with contextlib.chdir(folder):
+        _check_can_be_read_again(passing.side_options)
         opened.update(open_sides(options_from_words(passing.side_options)))
     sides = Sides(opened)
 
@@ -45,6 +47,14 @@ def reopen_sides(box: PassingDescription, good: Point, bad: Point) -> Sides:
     for feature, change in changes.items():
         sides.bind(feature, *change)
     return sides
+
+
+def _check_can_be_read_again(option_words: Sequence[str]) -> None:
+    """Refuse a side that came from a pipe, since reading one again could wait for ever."""
+    for word in option_words:
+        is_special = os.path.exists(word) and not (os.path.isfile(word) or os.path.isdir(word))
+        if word != os.devnull and (is_special or word.startswith("/dev/fd/")):
+            raise FileError(f"{word} was a pipe, so that side cannot be read again")
 
 
 def _argument_changes(passing: Passing, good: Point, bad: Point) -> dict[str, ArgumentChange]:

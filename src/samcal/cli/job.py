@@ -42,6 +42,7 @@ from samcal.space.constraints.domain import Domain
 from samcal.space.wording import counted, printable
 
 _REHEARSED_RUNS = 5
+_WIDEST_ADVICE = 1_000  # characters
 _MOST_CLUSTER_JOBS = 64  # by default; more runs at once would mostly ask the same thing
 
 
@@ -137,8 +138,20 @@ class Job:
         return Words(box, self.sides.values if self.sides else None)
 
     def going_on(self, change: Callable[[CommandLine], CommandLine] = lambda line: line) -> str:
-        """Return the command line, after a `change`, that goes on from this job's journal."""
-        return str(change(self._line).setting("--journal", self.journal_path))
+        """Return the command line, after a `change`, that goes on from this job's journal.
+
+        Of a line that would fill the screen, only what is new is spelt out.
+        """
+        line = change(self._line).setting("--journal", self.journal_path)
+        if len(str(line)) <= _WIDEST_ADVICE:
+            return str(line)
+        new_options = [option for option in line.options if option not in self._line.options]
+        opening = CommandLine(line.verb, (), tuple(new_options), ())
+        text = f"{opening} ... and the rest of your command line"
+        gone = dict.fromkeys(
+            option.name for option in self._line.options if option not in line.options
+        )
+        return f"{text}, without its {' and '.join(gone)}" if gone else text
 
     def resuming_advice(self, queries: int, reason: str | None) -> str:
         """Say how to resume a stopped search, with room for more runs if it lacked that."""

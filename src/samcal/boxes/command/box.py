@@ -27,6 +27,7 @@ from samcal.search.settings import check_positive
 from samcal.search.why.parts import PartPath, Parts
 from samcal.sides.interface import Layout, scratch_folder
 from samcal.sides.mixing import Sides
+from samcal.sides.part_options import part_options
 from samcal.sides.shell_words import split_words
 from samcal.space.features.space import BOOLEAN, Space
 from samcal.space.values import Point
@@ -106,8 +107,7 @@ class Command(Box):
             scratch = stack.enter_context(scratch_folder()) if self.template.needs_scratch else ""
             try:
                 layout = stack.enter_context(self.sides.lay_out(mixtures))
-                time_limit = self._timeout or terms.time_limit
-                process = self._run_program(point, scratch, layout, time_limit)
+                process = self._run_program(point, terms, scratch, layout)
                 if process.cut_short == "stopped":
                     raise InterruptedError("it was stopped")
                 return self._reply(process, scratch, layout)
@@ -169,7 +169,7 @@ class Command(Box):
         raise BlackBoxError(f"cannot run `{shlex.join(self.template.argv)}`: {program} {fault}")
 
     def _run_program(
-        self, point: Point, scratch: str, layout: Layout, time_limit: float | None
+        self, point: Point, terms: RunTerms, scratch: str, layout: Layout
     ) -> FinishedProcess:
         argv, feature_variables, stdin = self.template.fill(point, scratch, layout)
         variables = {**layout.variables, **feature_variables}
@@ -179,13 +179,17 @@ class Command(Box):
             return FinishedProcess(_NOT_FOUND, b"", message, None)
         run_folder = None
         if self._output_folder:
-            run_folder = new_run_folder(self._output_folder, self.template.line(point))
+            options = part_options(self.sides, point, terms.left_out)
+            line = self.template.line(
+                point, self.template.trial_prefix(point, options), layout.flags
+            )
+            run_folder = new_run_folder(self._output_folder, line)
         process = run_process(
             argv,
             variables,
             stdin.encode(),
             keep=self._rule.streams,
-            timeout=time_limit,
+            timeout=self._timeout or terms.time_limit,
             stop=self._stopping,
             folder=layout.folder,
             measure=self._rule.metered,
