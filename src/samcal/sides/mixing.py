@@ -119,6 +119,7 @@ class Sides:
         return change.parts(path[1:]) if change else Parts()
 
     def words(self, feature: str) -> frozenset[str]:
+        """Return the identifiers in the text of a feature's change."""
         change = self.bound.get(feature)
         return change.side.words(change.name) if change else frozenset()
 
@@ -132,26 +133,10 @@ class Sides:
 
     def mixtures(self, point: Point, left_out: Collection[PartPath] = ()) -> dict[str, Mixture]:
         """Return the mixture that a point makes of each side."""
-        inner_paths_by_feature = defaultdict(set)
-        for path in left_out:
-            inner_paths_by_feature[path[0]].add(path[1:])
-        applied = self.applied(point)
-        mixtures = {}
-        for key in self.by_key:
-            changes = {feature: change for feature, change in applied.items() if change.key == key}
-            omitted: set[PartPath] = set()
-            versions: dict[PartPath, str] = {}
-            for feature in changes.keys() & inner_paths_by_feature.keys():
-                real_paths, real_versions = changes[feature].resolve(
-                    inner_paths_by_feature[feature]
-                )
-                omitted.update(real_paths)
-                versions.update(real_versions)
-            # A package with none of its versions is left out whole, which is not to be applied.
-            undone = {path for path in omitted if len(path) == 1}
-            names = {change.name for change in changes.values() if (change.name,) not in undone}
-            mixtures[key] = Mixture(frozenset(names), frozenset(omitted - undone), versions)
-        return mixtures
+        applied_by_key: dict[str, dict[str, BoundChange]] = {key: {} for key in self.by_key}
+        for feature, change in self.applied(point).items():
+            applied_by_key[change.key][feature] = change
+        return {key: _mixture(applied, left_out) for key, applied in applied_by_key.items()}
 
     @contextlib.contextmanager
     def lay_out(self, mixtures: Mapping[str, Mixture]) -> Iterator[Layout]:
@@ -198,21 +183,12 @@ class Sides:
 
     @cached_property
     def digests(self) -> SideDigests:
-        # The arguments are in the journal itself, where a change to them can be pointed out.
+        """Return the digests of all but the arguments, which a journal holds as they are."""
         sides = {key: side for key, side in self.by_key.items() if key != arguments.KEY}
         if not sides:
             return SideDigests()
         fingerprints = [hashlib.sha256(side.fingerprint()).digest() for side in sides.values()]
-        # The first digest must stay as it is, to be compared with those in old journals.
-        values = [
-            {
-                change.name: [change.good, change.bad]
-                for change in self.changes.get(key, {}).values()
-            }
-            for key in ("env", "file")
-        ]
-        of_changes = _digest(json.dumps(values, sort_keys=True).encode()) if any(values) else None
-        return SideDigests(of_changes, _digest(b"".join(fingerprints)))
+        return SideDigests(self._digest_of_changes(), _digest(b"".join(fingerprints)))
 
     def shown(self, scrubbed_text: str) -> str:
         """Return a recorded text for the screen: the values are back, and the secrets masked."""
@@ -220,6 +196,16 @@ class Sides:
 
     def _all(self) -> Collection[Side]:
         return self.by_key.values()
+
+    def _digest_of_changes(self) -> str | None:
+        """Return the digest that old journals have. To be compared with those, it cannot change."""
+        values_by_kind = []
+        for key in ("env", "file"):
+            changes = self.changes.get(key, {}).values()
+            values_by_kind.append({change.name: [change.good, change.bad] for change in changes})
+        if not any(values_by_kind):
+            return None
+        return _digest(json.dumps(values_by_kind, sort_keys=True).encode())
 
     def _by_public_name(self, key: str) -> dict[str, Change]:
         changes: dict[str, Change] = {}
@@ -229,7 +215,26 @@ class Sides:
         return changes
 
 
+def _mixture(applied: Mapping[str, BoundChange], left_out: Collection[PartPath]) -> Mixture:
+    """Return a mixture in a side's own names, given its applied changes by feature."""
+    inner_paths_by_feature = defaultdict(set)
+    for path in left_out:
+        if path[0] in applied:
+            inner_paths_by_feature[path[0]].add(path[1:])
+    omitted: set[PartPath] = set()
+    versions: dict[PartPath, str] = {}
+    for feature, inner_paths in inner_paths_by_feature.items():
+        real_paths, versions_by_path = applied[feature].resolve(inner_paths)
+        omitted.update(real_paths)
+        versions.update(versions_by_path)
+    # A package with none of its versions is left out whole, and is then simply not applied.
+    undone = {path for path in omitted if len(path) == 1}
+    names = {change.name for change in applied.values() if (change.name,) not in undone}
+    return Mixture(frozenset(names), frozenset(omitted - undone), versions)
+
+
 def _joined(layouts: Collection[Layout]) -> Layout:
+    """Return what a program needs to get at the mixtures of several sides at once."""
     placeholders: dict[str, str] = {}
     variables: dict[str, str | None] = {}
     scratch_paths: dict[str, str] = {}
