@@ -49,3 +49,9 @@ def test_markup_inside_comments_data_and_attributes_is_no_element(compared):
 def test_a_bad_file_that_is_not_well_formed_is_named_by_its_line(compared):
     with pytest.raises(FileError, match=r"bad\.xml, line 2: this is not valid XML"):
         compared(".xml", "<a/>", "<a>\n</b>")
+
+
+def test_a_declaration_is_a_change(compared):
+    files = compared(".xml", "<a>1</a>\n", '<?xml version="1.0"?>\n<!DOCTYPE a>\n<a>1</a>\n')
+    assert files.names == ["?xml", "!DOCTYPE"]
+    assert files.text("!DOCTYPE") == "<!DOCTYPE a>\n<a>1</a>\n"

@@ -14,9 +14,10 @@ from samcal.textfiles import LineProblem
 
 _QUOTED = r""""[^"]*"|'[^']*'"""
 _IGNORED = r"<!--.*?-->|<\?.*?\?>"
+_DEFINITIONS = rf"\[(?:{_IGNORED}|{_QUOTED}|[^\]])*+\]"
 _TOKEN = re.compile(
-    rf"{_IGNORED}|(?P<text><!\[CDATA\[.*?\]\]>|[^<\s][^<]*)"
-    rf"|<!DOCTYPE(?:{_QUOTED}|\[(?:{_IGNORED}|{_QUOTED}|[^\]])*+\]|[^>])*+>"
+    rf"<(?P<declaration>\?xml(?=\s)|!DOCTYPE)(?:{_QUOTED}|{_DEFINITIONS}|[^>])*+>"
+    rf"|{_IGNORED}|(?P<text><!\[CDATA\[.*?\]\]>|[^<\s][^<]*)"
     rf"|(?P<end_tag></[^>]*>)|<(?P<name>[^\s/>]+)(?:{_QUOTED}|[^>])*+>",
     re.DOTALL,
 )
@@ -26,7 +27,7 @@ _ATTRIBUTE = re.compile(rf"([^\s=]+)\s*=\s*({_QUOTED})")
 
 
 def read(text: str) -> KeyEntry:
-    """Return the entry of an XML document, whose one member is the root element."""
+    """Return the entry of an XML document, whose members are its declarations and its root."""
     _validate(text)
     root = document(text, [], Style.ELEMENT)
     open_elements = [root]
@@ -41,7 +42,11 @@ def read(text: str) -> KeyEntry:
             _close(open_elements.pop(), token)
         elif token["text"]:
             open_elements[-1].style = Style.VALUE
-    root.members[0].label = ""  # There is only one, whatever it is called.
+        elif token["declaration"]:
+            declaration = KeyEntry(text, *token.span(), slice(*token.span()), literal=token[0])
+            declaration.key = (token["declaration"],)
+            root.members.append(declaration)
+    root.members[-1].label = ""  # There is only one, whatever it is called.
     return root
 
 
