@@ -31,6 +31,9 @@ if TYPE_CHECKING:
     from samcal.sides import files
 
 _FOR_MORE_FILES = "; for several files, put them in two folders and give --good-dir and --bad-dir"
+_FOR_WHAT_IS_NO_CHANGE = (
+    "The bad file's comments, order, layout and encoding were not tried; --format text tries them."
+)
 
 
 class FileSide(Side):
@@ -46,6 +49,8 @@ class FileSide(Side):
         self._watch = OverwriteWatch([good_path, bad_path])
         self.changes = [_described(change, pair.package(change.name)) for change in pair.changes]
         self.notes = pair.notes
+        if pair.mixture([change.name for change in pair.changes]) != pair.bad_bytes:
+            self.same_label_hint = f"{self.same_label_hint} {_FOR_WHAT_IS_NO_CHANGE}"
         self._path_in_a_patch = _path_in_a_patch(good_path)
         # Some programs go by a file's name, and others by its ending.
         self._file_name = os.path.basename(good_path)
