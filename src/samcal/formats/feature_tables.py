@@ -1,4 +1,4 @@
-"""A feature as a TOML model file describes it: its values, and how they reach a command."""
+"""Read a feature's table in a TOML model file: its values, and how they reach a command."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from samcal.boxes.command.passing import route_of
+from samcal.boxes.command.passing import Route, route_of
 from samcal.errors import UsageError
 from samcal.formats.problem import Problem
 from samcal.formats.toml import KeyProblem, checked
@@ -24,37 +24,31 @@ _KEYS: dict[str, tuple[type, ...]] = {
     **dict.fromkeys(("arg", "off"), (str, list)),
     "env": (str,),
 }
+_KEYS_OF_A_ROUTE = ("arg", "off", "env", "unset", "stdin")
+_KEYS_OF_A_RANGE = {"min", "max", "step", "log", "tolerance"}
+_LOSES_A_ZERO = re.compile(r"\d+\.[1-9]\d*0")  # as 3.10 does when it is read as a number
+_VERSION = re.compile(r"\d+(\.\d+)*")
 
 
-def add_feature(model: Problem, name: str, given: dict[str, Any] | list[Any]) -> None:
+def add_feature(problem: Problem, name: str, given: dict[str, Any] | list[Any]) -> None:
+    """Add the feature that a table, or a bare list of values, describes."""
     where = f"in the feature {name!r}"
-    spec = checked(given, _KEYS, where) if isinstance(given, dict) else {"values": given}
+    table = checked(given, _KEYS, where) if isinstance(given, dict) else {"values": given}
     try:
-        values = _values(name, spec, model.notes)
+        values = _read_values(name, table, problem.notes)
     except UsageError as error:
         raise KeyProblem(name, f"{where}: {error}") from None
-    model.add(name, values)
-    own = {key: spec[key] for key in ("arg", "off", "env", "unset", "stdin") if key in spec}
-    if "args" in spec:
-        if "arg" in spec or len(spec["args"]) != len(values):
-            raise KeyProblem(name, f"{name!r} needs one entry in args for each value, and no arg")
-        own["args"] = dict(zip(values, spec["args"], strict=True))
+    problem.add(name, values)
     try:
-        route = route_of(name, own)
+        route = _read_route(name, table, values)
     except UsageError as error:
         raise KeyProblem(name, str(error)) from None
-    if (
-        route
-        and route.arguments is not None
-        and "{}" not in " ".join(route.arguments)
-        and not all(isinstance(v, bool) for v in values)
-    ):
-        raise KeyProblem(name, f"the arg of {name!r} needs {{}} where the value goes")
     if route:
-        model.passing.routes[name] = route
+        problem.passing.routes[name] = route
 
 
 def words(given: Any, key: str) -> list[str]:
+    """Return the arguments that a key gives, as a list or as text to be split like a shell line."""
     if isinstance(given, str):
         return split_words(given)
     if not isinstance(given, list) or not all(isinstance(word, str) for word in given):
@@ -62,54 +56,80 @@ def words(given: Any, key: str) -> list[str]:
     return given
 
 
-def _values(name: str, spec: dict[str, Any], notes: list[str]) -> Any:
-    ordered = spec.get("ordered", False)
-    if isinstance(ordered, list):
-        if "values" in spec:
+def _read_route(name: str, table: dict[str, Any], values: Sequence[Any]) -> Route | None:
+    """Return how the feature's values reach a command, if its table says so."""
+    passing = {key: table[key] for key in _KEYS_OF_A_ROUTE if key in table}
+    if "args" in table:
+        if "arg" in table or len(table["args"]) != len(values):
+            raise UsageError(f"{name!r} needs one entry in args for each value, and no arg")
+        passing["args"] = dict(zip(values, table["args"], strict=True))
+    route = route_of(name, passing)
+    if route and route.arguments is not None:
+        is_on_or_off = all(isinstance(value, bool) for value in values)
+        if not is_on_or_off and "{}" not in " ".join(route.arguments):
+            raise UsageError(f"the arg of {name!r} needs {{}} where the value goes")
+    return route
+
+
+def _read_values(name: str, table: dict[str, Any], notes: list[str]) -> Sequence[Any]:
+    """Return a feature's values. With none given, it is on or off."""
+    ordered = table.get("ordered", False)
+    if isinstance(ordered, list):  # `ordered = [...]` is short for values that are ordered
+        if "values" in table:
             raise UsageError("with values, ordered is true or false")
-        spec, ordered = {**spec, "values": ordered}, True
-    if spec.keys() & {"min", "max", "step", "log", "tolerance"}:
-        return _numbers(spec)
-    if "values" not in spec:
+        table = {**table, "values": ordered}
+        ordered = True
+    if table.keys() & _KEYS_OF_A_RANGE:
+        return _read_range(table)
+    if "values" not in table:
         return BOOLEAN
-    return _listed(name, spec["values"], ordered, notes)
+    return _read_list(name, table["values"], ordered, notes)
 
 
-def _numbers(spec: dict[str, Any]) -> range | Real:
-    if "values" in spec or not spec.keys() >= {"min", "max"} or spec.get("step", 1) <= 0:
+def _read_range(table: dict[str, Any]) -> range | Real:
+    """Return whole numbers, unless an end or an option belongs to real ones."""
+    step = table.get("step", 1)
+    if "values" in table or not table.keys() >= {"min", "max"} or step <= 0:
         raise UsageError("it needs either values, or min, max and a positive step")
-    low, high, step = spec["min"], spec["max"], spec.get("step", 1)
-    if not spec.get("log") and "tolerance" not in spec and type(low + high + step) is int:
+    low = table["min"]
+    high = table["max"]
+    all_whole = all(isinstance(number, int) for number in (low, high, step))
+    if all_whole and not table.get("log") and "tolerance" not in table:
         return range(low, high + 1, step)
-    if "step" in spec:
+    if "step" in table:
         raise UsageError("step is for whole numbers; real numbers take a tolerance")
-    return Real(low, high, spec.get("log", False), spec.get("tolerance"))
+    return Real(low, high, table.get("log", False), table.get("tolerance"))
 
 
-def _listed(name: str, given: list[Any], ordered: bool, notes: list[str]) -> Sequence[Any]:
-    """TOML reads 3.10 as 3.1. It is taken for a version only where it cannot be that number."""
+def _read_list(name: str, given: list[Any], ordered: bool, notes: list[str]) -> Sequence[Any]:
+    """Return listed values, with a note if one may be a version that TOML has read as a number."""
     texts = [value.text if isinstance(value, Spelt) else str(value) for value in given]
     values = [float(value) if isinstance(value, Spelt) else value for value in given]
-    cut = [v for v in given if isinstance(v, Spelt) and re.fullmatch(r"\d+\.[1-9]\d*0", v.text)]
-    if cut and _are_versions(values, texts):
+    decimals = [value for value in given if isinstance(value, Spelt)]
+    shortened = next((value for value in decimals if _LOSES_A_ZERO.fullmatch(value.text)), None)
+    if shortened is not None and _are_versions(values, texts):
         notes.append(
             f"The values of {name} are taken for versions, in the order listed, and passed as "
-            f'text, since the number {cut[0].text} is {cut[0]}. Write "{cut[0].text}" to say so.'
+            f"text, since the number {shortened.text} is {shortened}. "
+            f'Write "{shortened.text}" to say so.'
         )
         return Ordered(texts)
-    if cut:
+    if shortened is not None:
         notes.append(
-            f"In {name}, {cut[0].text} is a number, and is passed as {cut[0]}. "
-            f'For a version, write "{cut[0].text}".'
+            f"In {name}, {shortened.text} is a number, and is passed as {shortened}. "
+            f'For a version, write "{shortened.text}".'
         )
     return Ordered(values) if ordered else values
 
 
 def _are_versions(values: list[Any], texts: list[str]) -> bool:
-    if not all(re.fullmatch(r"\d+(\.\d+)*", text) for text in texts):
+    """Check whether a list makes sense only as versions, as 3.9, 3.10, 3.11 does."""
+    if not all(map(_VERSION.fullmatch, texts)):
         return False
     if any(isinstance(value, str) for value in values):
         return True
-    keys = [natural_key(text) for text in texts]
-    rising, falling = sorted(set(values)), sorted(set(values), reverse=True)
-    return values not in (rising, falling) and keys in (sorted(keys), sorted(keys, reverse=True))
+    ascending_numbers = sorted(set(values))
+    if values in (ascending_numbers, ascending_numbers[::-1]):
+        return False
+    versions = [natural_key(text) for text in texts]
+    return versions in (sorted(versions), sorted(versions, reverse=True))

@@ -1,4 +1,4 @@
-"""On/off features as they are written in `--flags`, `--flag` and a model file's `flags`."""
+"""Read on/off features as they are written in `--flags`, `--flag` and a model file's `flags`."""
 
 from __future__ import annotations
 
@@ -15,34 +15,35 @@ from samcal.sides.shell_words import OPTION_WITH_VALUE, flag_lines, line_words, 
 from samcal.space.features.space import BOOLEAN
 from samcal.textfiles import PathLike
 
-_BOTH_FORMS = re.compile(r"(-[\w-]*)\[(no-?)\](\S+)")
+_BOTH_FORMS = re.compile(r"(-[\w-]*)\[(no-?)\](\S+)")  # as in -f[no-]plt
 
 
-def add_flags(model: Problem, flags: Sequence[str]) -> None:
-    """Each is one argument. `-f[no-]x` also has an off form."""
+def add_flags(problem: Problem, flags: Sequence[str]) -> None:
+    """Add a feature for each argument, and note those that were likely meant otherwise."""
     for flag in flags:
         if _BOTH_FORMS.fullmatch(flag):
-            _add(model, [flag], [])
+            _add(problem, [flag], [])
             continue
-        model.add(flag, BOOLEAN)
+        problem.add(flag, BOOLEAN)
         if OPTION_WITH_VALUE.match(flag):
-            _doubt(model, f"{flag!r} is passed as one argument, space and all. For two", flag)
+            _doubt(problem, f"{flag!r} is passed as one argument, space and all. For two", flag)
     for flag, after in itertools.pairwise(flags):
         if re.fullmatch(r"--?[\w-]+", flag) and not after.startswith(("-", "+")):
             pair = shlex.join([flag, after])
-            _doubt(model, f"{flag} and {after} are two features, each on or off. For one", pair)
+            _doubt(problem, f"{flag} and {after} are two features, each on or off. For one", pair)
 
 
-def add_flag(model: Problem, text: str) -> None:
-    """One feature of any number of arguments: `-k 2`, or `-fx or -fno-x`."""
+def add_flag(problem: Problem, text: str) -> None:
+    """Add one feature of any number of arguments, such as `-k 2` or `-fx or -fno-x`."""
     words = split_words(text)
-    at = words.index("or") if "or" in words else len(words)
-    if not words[:at] or at == len(words) - 1:
+    on = list(itertools.takewhile(lambda word: word != "or", words))
+    off = words[len(on) + 1 :]
+    if not on or ("or" in words and not off):
         raise UsageError(f"write a flag like '-k 2' or '-fx or -fno-x', not {text!r}")
-    _add(model, words[:at], words[at + 1 :])
+    _add(problem, on, off)
 
 
-def add_flag_file(model: Problem, path: PathLike) -> None:
+def add_flag_file(problem: Problem, path: PathLike) -> None:
     """Add a feature for each line of a list file."""
     lines = flag_lines(path)
     if looks_like_help(lines):
@@ -52,19 +53,25 @@ def add_flag_file(model: Problem, path: PathLike) -> None:
         )
     for line in lines:
         on, _, off = line.partition(" or ") if line.startswith("-") else (line, "", "")
-        _add(model, line_words(on.strip()), line_words(off.strip()) if off else [])
+        _add(problem, line_words(on.strip()), line_words(off.strip()) if off else [])
 
 
-def _add(model: Problem, on: list[str], off: list[str]) -> None:
+def _add(problem: Problem, on: list[str], off: list[str]) -> None:
+    """Add a feature that passes the arguments `on` or `off`, and is named by the former."""
     if len(on) == 1 and not off and (both := _BOTH_FORMS.fullmatch(on[0])):
-        on, off = [both[1] + both[3]], ["".join(both.groups())]
+        prefix, negation, stem = both.groups()
+        on = [prefix + stem]
+        off = [prefix + negation + stem]
     name = " ".join(on)
-    model.add(name, BOOLEAN)
+    problem.add(name, BOOLEAN)
     if off or len(on) > 1:
-        model.passing.routes[name] = Route(arguments_by_value={True: tuple(on), False: tuple(off)})
+        problem.passing.routes[name] = Route(
+            arguments_by_value={True: tuple(on), False: tuple(off)}
+        )
 
 
-def _doubt(model: Problem, start: str, meant: str) -> None:
-    model.flag_doubts.append(
+def _doubt(problem: Problem, start: str, meant: str) -> None:
+    """Note how to write the flag that was probably `meant`, after the `start` of a sentence."""
+    problem.flag_doubts.append(
         f"{start}, write --flag {shlex.quote(meant)}, or give it an arg in a model file."
     )
