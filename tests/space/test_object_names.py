@@ -61,7 +61,7 @@ def test_an_object_is_named_as_people_write_it(thing, name):
 
 def test_a_name_is_one_short_line_with_no_address():
     circle = []
-    circle.append(circle)
+    circle += [circle] * 9
     things = [
         Session().close,
         functools.partial(SMALLER, Session()),

@@ -19,7 +19,7 @@ from samcal.space.values import plain
 
 _LONGEST_NAME = 60  # characters; a rule with three such values still fits on two lines
 _DIGEST_LENGTH = 6  # hexadecimal digits, enough to tell apart the values of one feature
-_DEEPEST_NESTING = 20  # It also ends the walk through a list that holds itself.
+_DEEPEST_NESTING = 40  # It keeps the walk within Python's stack.
 _MOST_CELLS_SHOWN = 12
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+| id='\d+'")
 _MODULE_PATH = re.compile(r"^<[\w.<>]*\.(?=\w+ object>$)")
@@ -28,7 +28,7 @@ _UNNAMED_PACKAGES = ("", "builtins", "__main__")
 
 def name_of(thing: object) -> str:
     """Return the name of an object. A long one is cut, and ends in a digest of the whole."""
-    text = _spelling(thing, _DEEPEST_NESTING)
+    text = _spelling(thing, ())
     if len(text) <= _LONGEST_NAME:
         return text
     return f"{text[: _LONGEST_NAME - _DIGEST_LENGTH - 1]}…{_digest(text.encode())}"
@@ -47,13 +47,13 @@ def rebuild(name: str) -> object:
     return thing
 
 
-def _spelling(thing: Any, levels_left: int) -> str:
-    """Return an object as one line of any length."""
-    if not levels_left:
+def _spelling(thing: Any, holders: tuple[int, ...]) -> str:
+    """Return an object as one line of any length. `holders` has the ids of what it lies in."""
+    if id(thing) in holders or len(holders) > _DEEPEST_NESTING:
         return "..."
 
     def spell(member: object) -> str:
-        return _spelling(member, levels_left - 1)
+        return _spelling(member, (*holders, id(thing)))
 
     thing = plain(thing)
     kind = type(thing)
