@@ -96,6 +96,7 @@ def flags_and_values(text):
         (NPM, "--save --save-dev", ["--omit <dev|peer>"]),
         (FRAMED, "--[no-]shout --quiet", ["--name TEXT"]),
         (ROWS, "-depth -empty -false", ["-maxdepth LEVELS", "-amin N", "-name PATTERN"]),
+        ("Usage: serve [-?tq]\n  -M, Z  show labels\n", "-M -t -q", []),
         (BOLD, "--fast -s", []),
         ("- a list\n-- and a rule --\n-------\n", "", []),
     ],

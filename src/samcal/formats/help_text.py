@@ -23,13 +23,14 @@ _MOST_ALIGNMENT = 5
 _MOST_WORDS_OF_A_VALUE = 3  # as in `--arg name value`; more words than that are a description
 _FEWEST_IN_A_ROW = 3  # So many bare names on a line, with only spaces between, are no aliases.
 
+_HEADINGS = ("usage:", "usage of ", "options:", "synopsis")
 _NAME = r"--?(?:\[no-?\])?[A-Za-z0-9?#@](?:\[no-?\]|[\w#?+-]|\.(?=\w))*"
 _OPTION = re.compile(rf"(?:^|(?<=[\s,|/])){_NAME}")
 _BRACKETED = re.compile(r"<[^<>]*>|\[(?!no-?\])[^\[\]]*\]|\{[^{}]*\}|\([^()]*\)")
 _OVERSTRUCK = re.compile(r".\x08")  # how a manual page makes a letter bold
 _FRAME = re.compile(r"[\u2500-\u257f](?: +\*(?= +-))?")  # with the star of a required option
 _GAP = re.compile(r"(?<=[^\s,]) {2,}(?:: +)?| : ")
-_SEPARATOR = re.compile(r"(?:[\s,|/]|\bor\b|\(\*\))+$|^\.\.\.")
+_SEPARATOR = re.compile(r"^, \w$|(?:[\s,|/]|\bor\b|\(\*\))+$|^\.\.\.")
 _VALUE_WORD = re.compile(r"[<\[{].*|[A-Z][A-Z_\d]+\b[^a-z]*|[B-HJ-Z],?|[,|/]|or")
 _TYPE_COLUMN = re.compile(r"[A-Z]{3,}( RANGE.*)?|<[^<>]+>|\[[^\s\[\]]+\|[^\s\[\]]+\]")
 _PLACEHOLDER_NAME = re.compile(r"(?P<stem>-|--[a-z-]+-)(?P<value>[A-Z]{3,})")  # as -NUM is
@@ -101,7 +102,7 @@ def read_help(text: str) -> list[HelpOption]:
 
 def looks_like_help(lines: Sequence[str]) -> bool:
     """Tell saved help from a list with one option on each line."""
-    if any(line.lower().startswith(("usage:", "usage of ", "options:")) for line in lines):
+    if any(_cleaned(line).lower().startswith(_HEADINGS) for line in lines):
         return True
     described = [line for line in lines if _DESCRIBED_OPTION.match(line[:_LONGEST_LINE])]
     with_aliases = [line for line in lines if re.match(r"-\w, --\w", line)]
@@ -205,7 +206,7 @@ def _synopsis_options(lines: Sequence[str]) -> Iterator[HelpOption]:
 
 def _is_cluster(name: str) -> bool:
     """Tell `-46AaCf`, which lists options of one letter, from a word such as `-verbose`."""
-    letters = name[1:]
+    letters = name[1:].replace("?", "0")
     if not letters.isalnum() or len(set(letters)) < len(letters):
         return False
     return not letters[1:].islower() or not letters.isalpha() or list(letters) == sorted(letters)
