@@ -10,10 +10,15 @@ from samcal.space.features.regions import Positions, Region
 from samcal.space.features.space import Feature, Row
 from samcal.space.rule_lists.ordering import LabelledRegion
 from samcal.space.values import Value
-from samcal.space.wording import say_name, say_value
+from samcal.space.wording import printable, say_name, say_value
 
 # This spells a feature's name. Only `say_name` makes a condition that can be parsed again.
 NameSpelling: TypeAlias = Callable[[str], str]
+
+
+def as_typed(name: str) -> str:
+    """Spell a name for a page: a flag as it is typed, and only several words in backticks."""
+    return say_name(name) if " " in name else printable(name)
 
 
 def say_region(region: Region) -> str:

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Mapping
 
 from samcal.report import markup
 from samcal.report.chart import Line, chart
+from samcal.report.conditions import as_typed
 from samcal.report.curve import uncertainty
 from samcal.report.markup import code, element, folded, paragraph, quiet, scrolling, text
 from samcal.report.pair_grid import pair_grid
@@ -39,7 +40,7 @@ from samcal.space.trees.branches import leaf_labels
 from samcal.space.trees.drawing import MOST_DRAWN, draw
 from samcal.space.trees.tree import root_of, rules_if_larger
 from samcal.space.values import Label, Point, Value
-from samcal.space.wording import counted, printable, say_share, say_value, shorten
+from samcal.space.wording import counted, say_share, say_value, shorten
 
 _CURVE_CUBES = 1_000_000  # for all outputs together; this many take about a second
 _MOST_RUN_CELLS = 400_000  # A browser is slow to open a larger table.
@@ -191,7 +192,7 @@ def _beside_grid(findings: list[Finding], report: RuleReport) -> str:
 
 
 def _conditions(finding: Finding, report: RuleReport) -> str:
-    conditions = report.conditions(finding.cause, printable)
+    conditions = report.conditions(finding.cause, as_typed)
     return code(" and ".join(conditions) or "always", "condition")
 
 

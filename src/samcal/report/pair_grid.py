@@ -8,10 +8,11 @@ from __future__ import annotations
 from collections import defaultdict
 from typing import NamedTuple, TypeAlias
 
+from samcal.report.conditions import as_typed
 from samcal.report.markup import element, escaped, heading, quiet
 from samcal.report.rules import Finding, RuleReport
 from samcal.search.results import is_guess
-from samcal.space.wording import counted, printable, shorten
+from samcal.space.wording import counted, shorten
 
 _FEWEST_PAIRS = 3  # Fewer are read more quickly in the table.
 _MOST_OPTIONS = 40  # A wider grid does not fit a screen.
@@ -34,7 +35,7 @@ def pair_grid(report: RuleReport) -> PairGrid | None:
     pairs = [finding for finding in report.causes if _is_failing_pair(finding, report)]
     conflicts: _Conflicts = defaultdict(dict)
     for finding in sorted(pairs, key=_has_cure):
-        first, second, *_ = report.conditions(finding.cause, printable)
+        first, second, *_ = report.conditions(finding.cause, as_typed)
         conflicts[first].setdefault(second, finding)
         conflicts[second].setdefault(first, finding)
     if len(pairs) < _FEWEST_PAIRS or len(conflicts) > _MOST_OPTIONS:
