@@ -17,8 +17,7 @@ import filelock
 from samcal.sides.folders.entries import Contents, Entry, Kind, Tree, is_folder, state_of
 from samcal.sides.folders.writing import Writer, await_clock_tick, create, remove_all
 
-_PREFIX = "samcal-tree-"
-_LOCK_NAME = "in-use"
+_PREFIX = "samcal-copies-"
 
 # What `lstat` tells of a file. It differs after anything has been done to the file.
 _Signature: TypeAlias = tuple[int, int, int, int]
@@ -29,11 +28,7 @@ class Workspace:
 
     def __init__(self) -> None:
         _remove_abandoned_workspaces()
-        self.root = os.path.realpath(tempfile.mkdtemp(prefix=_PREFIX))
-        # The lock gets its name only once it is held, so the folder never looks abandoned.
-        descriptor, unnamed = tempfile.mkstemp(dir=self.root)
-        filelock.lock_descriptor(descriptor, blocking=False)
-        os.rename(unnamed, f"{self.root}/{_LOCK_NAME}")
+        self.root, descriptor = _new_locked_folder()
         weakref.finalize(self, _remove_workspace, self.root, descriptor, os.getpid())
 
     def new_folder(self) -> str:
@@ -49,6 +44,19 @@ class Workspace:
         return entry._replace(source=copy)
 
 
+def _new_locked_folder() -> tuple[str, int]:
+    """Make a folder, and return it with the descriptor that holds its lock."""
+    while True:  # Until it is locked, another samcal may take the folder for abandoned.
+        root = os.path.realpath(tempfile.mkdtemp(prefix=_PREFIX))
+        with contextlib.suppress(FileNotFoundError):
+            descriptor = os.open(root, os.O_RDONLY)
+            with contextlib.suppress(OSError):  # Where nobody can lock it, nobody removes it.
+                filelock.lock_descriptor(descriptor, blocking=True)
+            if os.path.isdir(root):
+                return root, descriptor
+            os.close(descriptor)
+
+
 def _remove_workspace(root: str, descriptor: int, owner_pid: int) -> None:
     if os.getpid() == owner_pid:  # A forked process shares the folder, and must leave it.
         with contextlib.suppress(OSError):
@@ -58,12 +66,12 @@ def _remove_workspace(root: str, descriptor: int, owner_pid: int) -> None:
 
 def _remove_abandoned_workspaces() -> None:
     for root in glob.glob(f"{glob.escape(tempfile.gettempdir())}/{_PREFIX}*"):
-        with contextlib.suppress(OSError):
-            if os.lstat(root).st_uid != os.getuid():
-                continue
-            with open(f"{root}/{_LOCK_NAME}", "r+b") as lock:
-                if filelock.lock_descriptor(lock.fileno(), blocking=False):
-                    remove_all(root)
+        with contextlib.suppress(OSError), contextlib.ExitStack() as stack:
+            descriptor = os.open(root, os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW)
+            stack.callback(os.close, descriptor)
+            is_ours = os.fstat(descriptor).st_uid == os.getuid()
+            if is_ours and filelock.lock_descriptor(descriptor, blocking=False):
+                remove_all(root)
 
 
 class ScratchCopy:

@@ -20,7 +20,13 @@ from samcal.sides.folders.entries import (
 from samcal.sides.folders.listing import BYTECODE_FOLDER, as_file_error, walk
 from samcal.sides.folders.writing import Writer
 from samcal.sides.in_place.record import Record, records_locked
-from samcal.sides.in_place.restoring import Place, Say, recover_overlapping, restore_for_good
+from samcal.sides.in_place.restoring import (
+    Place,
+    Say,
+    despite_interrupts,
+    recover_overlapping,
+    restore_place,
+)
 from samcal.space.wording import printable
 
 
@@ -48,6 +54,7 @@ class Guard:
         self._target = target
         self._say = say
         self._opened: tuple[Record, Place] | None = None
+        self._is_closing = False
         self._bystanders: set[str] = set()
         self._mutex = threading.Lock()  # A run's thread writes, and the main thread restores.
 
@@ -73,7 +80,7 @@ class Guard:
     def write(self, contents: Contents) -> None:
         """Make the place hold a mixture. Only the paths that hold something else are written."""
         with self._mutex:
-            if self._opened is None:
+            if self._opened is None or self._is_closing:
                 raise InterruptedError("the originals are already back")
             record, place = self._opened
             for folder, entry in sorted(contents.items()):
@@ -94,16 +101,18 @@ class Guard:
             place.replace(outdated)
 
     def close(self) -> None:
-        """Put the originals back."""
+        """Put the originals back, however often the user presses Ctrl-C meanwhile."""
+        despite_interrupts(self._restore)
+
+    def _restore(self) -> None:
         with self._mutex:
+            self._is_closing = True
             if self._opened is None:
                 return
             record, place = self._opened
-            try:
-                restore_for_good(record, place, after_crash=False)
-            finally:
-                self._opened = None
-                record.release()
+            restore_place(record, place, after_crash=False)
+            record.release()
+            self._opened = None
         if record.originals:
             self._say(f"Restored {printable(self._target.place)}.")
 

@@ -101,7 +101,9 @@ class Record:
         """Tell whether an entry that is at a path is neither its original nor one of samcal's."""
         original = self.originals[path]
         is_original = original is not None and original.state == entry.state
-        return not is_original and entry.state not in self.written[path]
+        # Mixtures are not synced, which would be slow, so a power cut can leave one empty.
+        is_torn = entry.kind is Kind.FILE and entry.size == 0 and bool(self.written[path])
+        return not (is_original or is_torn or entry.state in self.written[path])
 
     def link_to(self, path: str) -> str:
         """Return where a hard link to the user's very file is, if the file system allowed one."""

@@ -52,9 +52,9 @@ class Place:
     def entry_at(self, path: str) -> Entry | None:
         return read_entry(f"{self._root}/{path}") if is_reachable(self._root, path) else None
 
-    def replace(self, contents: Contents) -> None:
+    def replace(self, contents: Contents, *, durable: bool = False) -> None:
         """Make some paths hold these entries. A folder that is to go stays if it is not empty."""
-        writer = Writer(self._root, durable=True)
+        writer = Writer(self._root, durable=durable)
         for path in sorted(contents, reverse=True):
             if contents[path] is None or is_folder(contents[path]):
                 self._make_way(path, contents[path], writer)
@@ -86,7 +86,7 @@ class Place:
                     staying.add(path)
             elif state_of(current) != state_of(original) or self._record.written[path]:
                 outdated[path] = original
-        self.replace(outdated)
+        self.replace(outdated, durable=True)
         for path, original in outdated.items():
             if original and original.kind is Kind.FOLDER:
                 os.chmod(f"{self._root}/{path}", original.mode)
@@ -166,18 +166,22 @@ class Place:
                     os.unlink(f"{self._root}/{staged}")
 
 
-def restore_for_good(record: Record, place: Place, *, after_crash: bool) -> None:
-    """Restore a place whatever signals arrive meanwhile, or say where its originals are."""
+def restore_place(record: Record, place: Place, *, after_crash: bool) -> None:
+    """Restore a place, or say where its originals are."""
     failure = (
         f"the originals of {record.place} are safe in {record.originals_folder}, and "
         "`samcal restore` tries again, but they could not be put back"
     )
     with as_file_error(failure):
-        while True:
-            with contextlib.suppress(KeyboardInterrupt):
-                if not record.is_discarded:
-                    place.restore(after_crash=after_crash)
-                return
+        if not record.is_discarded:
+            place.restore(after_crash=after_crash)
+
+
+def despite_interrupts(action: Callable[[], None]) -> None:
+    """Repeat an action until no signal cuts it short."""
+    while True:
+        with contextlib.suppress(KeyboardInterrupt):
+            return action()
 
 
 class Recovery(NamedTuple):
@@ -210,7 +214,8 @@ def make_readable(places: Iterable[str]) -> None:
 def recover_overlapping(records: list[Record], places: Collection[str], say: Say) -> None:
     """Restore the abandoned records that bear on some places, and refuse if one is in use."""
     for record in records:
-        if any(record.overlaps(os.path.realpath(place)) for place in places):
+        is_litter = not record.originals and not record.is_in_use
+        if is_litter or any(record.overlaps(os.path.realpath(place)) for place in places):
             _recover(record, say)
 
 
@@ -229,6 +234,7 @@ def _recover(record: Record, say: Say) -> bool:
             f"{record.root} is gone, so its originals stay in {record.originals_folder}; "
             f"if you do not need them, delete {record.folder}"
         )
-    restore_for_good(record, Place(record, say), after_crash=True)
+    place = Place(record, say)
+    despite_interrupts(lambda: restore_place(record, place, after_crash=True))
     say(f"Restored {printable(record.place)}, which an earlier samcal had left changed.")
     return True
