@@ -171,13 +171,19 @@ def test_decay_is_exp():
 
 
 @pytest.fixture
+def short_searches(monkeypatch):
+    """Cut the endgame's search for a point, which is slow as plain Python and needless here."""
+    monkeypatch.setattr("samcal.engines.exact.endgame._MOST_MOVES", 40)
+
+
+@pytest.fixture
 def as_if_large(monkeypatch):
     monkeypatch.setattr("samcal.engines.exact.table._LARGE", 0)
     monkeypatch.setattr("samcal.engines.exact.engine._FLAT_QUESTIONS_BEFORE_ENDGAME", 0)
     monkeypatch.setattr("samcal.engines.exact.engine._LEAST_SLACK", 0)
 
 
-@pytest.mark.usefixtures("as_if_large")
+@pytest.mark.usefixtures("as_if_large", "short_searches")
 @given(problem=answered_problems(), depth=st.integers(1, 2))
 def test_the_endgame_proves_what_brute_force_does(problem, depth):
     features, require, where, answers = problem
@@ -217,6 +223,7 @@ def test_sweeps_give_the_cells_that_the_plain_pass_does(monkeypatch, features, d
     assert np.allclose(actual.cells["log"], expected.cells["log"], atol=0.01)
 
 
+@pytest.mark.usefixtures("short_searches")
 @pytest.mark.parametrize("seed", range(4))
 def test_the_endgame_stops_only_where_the_plain_engine_has_its_proof(seed, monkeypatch):
     domain, box, answers = Domain(5), random_box(5, 1, seed), []
