@@ -30,7 +30,7 @@ MIXED = 0b11
 FREE = -1
 
 
-class Level(NamedTuple):
+class DenseLevel(NamedTuple):
     """The cubes of one size. `sets` has the tests of each rank; the others go by rank and signs."""
 
     sets: np.ndarray
@@ -168,11 +168,13 @@ def _weightiest_rival(sets, states, leaf_chance, weights, flows, paths, labels, 
     return best_share, rival
 
 
-def _empty_level(tests: int, size: int, leaf_chance: float) -> Level:
+def _empty_level(tests: int, size: int, leaf_chance: float) -> DenseLevel:
     in_order = sorted(itertools.combinations(range(tests), size), key=lambda chosen: chosen[::-1])
     sets = np.array(in_order, np.int64).reshape(len(in_order), size)
     shape = (len(sets), 1 << size)
-    return Level(sets, np.zeros(shape, np.uint8), leaf_chance, np.zeros(shape), np.zeros(shape))
+    return DenseLevel(
+        sets, np.zeros(shape, np.uint8), leaf_chance, np.zeros(shape), np.zeros(shape)
+    )
 
 
 def _rank_and_signs(cube: dict[int, int]) -> tuple[int, int]:

@@ -25,7 +25,7 @@ POINTS_FOR_EACH_LEAF = 200
 THREAD_PAIRS = 7
 
 
-class Problem(NamedTuple):
+class TreeToProve(NamedTuple):
     """A random full tree to prove."""
 
     features: int
@@ -53,7 +53,7 @@ class Proof(NamedTuple):
     peak_bytes: int
 
 
-def _exact_proof(problem: Problem) -> Proof:
+def _exact_proof(problem: TreeToProve) -> Proof:
     tree = problem.tree()
     result, seconds = timed(samcal.learn, tree, problem.features, depth=problem.depth, checks=0)
     assert (result.status, result.depth) == ("proved", problem.depth)
@@ -61,7 +61,7 @@ def _exact_proof(problem: Problem) -> Proof:
     return Proof([run.point for run in result.runs], seconds, peak_bytes())
 
 
-def _dense_points(problem: Problem) -> list[dict]:
+def _dense_points(problem: TreeToProve) -> list[dict]:
     """Prove a target with the reference, check its tree, and return the points that it asked."""
     from benchmarks.dense import FREE, Dense
 
@@ -79,13 +79,13 @@ def _dense_points(problem: Problem) -> list[dict]:
     return points
 
 
-def _dense_proof(problem: Problem) -> Proof:
-    _dense_points(Problem(4, 2))  # compiles the reference, which must not be timed
+def _dense_proof(problem: TreeToProve) -> Proof:
+    _dense_points(TreeToProve(4, 2))  # compiles the reference, which must not be timed
     points, seconds = timed(_dense_points, problem)
     return Proof(points, seconds, peak_bytes())
 
 
-def _totals(prove, problems: list[Problem]) -> tuple[int, float]:
+def _totals(prove, problems: list[TreeToProve]) -> tuple[int, float]:
     """Return the runs and the seconds of all the proofs, each made in a process of its own."""
     proofs = [alone(prove, problem) for problem in problems]
     return sum(len(proof.points) for proof in proofs), sum(proof.seconds for proof in proofs)
@@ -95,7 +95,7 @@ def against_dense() -> str:
     """Return the table of the exact engine's speed and runs beside the reference's."""
     rows = []
     for features, depth in [(50, 4), (30, 5), (20, 6)]:
-        problems = [Problem(features, depth, seed) for seed in range(2)]
+        problems = [TreeToProve(features, depth, seed) for seed in range(2)]
         runs, seconds = _totals(_exact_proof, problems)
         dense_runs, dense_seconds = _totals(_dense_proof, problems)
         nanoseconds_a_cube = 1e9 * dense_seconds / dense_runs / problems[0].cubes()
@@ -122,8 +122,8 @@ def _threads_sentence() -> str:
     """Compare two threads with one, in alternating pairs, since a shared machine's speed drifts."""
     ratios = []
     for _ in range(THREAD_PAIRS):
-        one_thread = alone(_exact_proof, Problem(50, 5), threads=1)
-        two_threads = alone(_exact_proof, Problem(50, 5), threads=2)
+        one_thread = alone(_exact_proof, TreeToProve(50, 5), threads=1)
+        two_threads = alone(_exact_proof, TreeToProve(50, 5), threads=2)
         assert one_thread.points == two_threads.points
         ratios.append(one_thread.seconds / two_threads.seconds)
     return (
@@ -136,7 +136,7 @@ def limits() -> str:
     """Return the table of time and memory for large proofs."""
     rows = []
     for features, depth in [(22, 5), (35, 5), (100, 4), (50, 5), (24, 7), (500, 3), (70, 5)]:
-        problem = Problem(features, depth)
+        problem = TreeToProve(features, depth)
         proof = alone(_exact_proof, problem, threads=2)
         nanoseconds_a_cube = 1e9 * proof.seconds / len(proof.points) / problem.cubes()
         rows.append(

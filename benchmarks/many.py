@@ -39,7 +39,7 @@ GENTREE = {
 }
 
 
-class Outcome(NamedTuple):
+class SystemOutcome(NamedTuple):
     """How the search for all outputs of one system went."""
 
     runs: int
@@ -49,7 +49,7 @@ class Outcome(NamedTuple):
     peak_bytes: int
 
 
-def _learn(system: str, copies: int = 1) -> Outcome:
+def _learn(system: str, copies: int = 1) -> SystemOutcome:
     """Learn a system that gives each of its outputs under `copies` names."""
     outputs = targets(system)
     names = [[f"{target.name} {copy}" for copy in range(copies)] for target in outputs]
@@ -64,10 +64,10 @@ def _learn(system: str, copies: int = 1) -> Outcome:
     exact = sum(
         target.equals(many.outputs[f"{target.name} 0"].tree.to_dict()) for target in outputs
     )
-    return Outcome(many.queries, exact, len(outputs), seconds, peak_bytes())
+    return SystemOutcome(many.queries, exact, len(outputs), seconds, peak_bytes())
 
 
-def _row(system: str, outcome: Outcome) -> list:
+def _row(system: str, outcome: SystemOutcome) -> list:
     name = system.partition("-")[2]
     published_cells = ["", ""]
     if name in GENTREE:

@@ -25,7 +25,7 @@ BATCH = 5
 FOREST_SIZE = 20
 
 
-class Outcome(NamedTuple):
+class ToolOutcome(NamedTuple):
     """How one tool did on one target, after `EARLY_RUNS` runs and after as many as samcal took."""
 
     exact_early: bool
@@ -114,17 +114,17 @@ PEERS = {
 }
 
 
-def _outcomes_by_tool(index: int) -> dict[str, Outcome]:
+def _outcomes_by_tool(index: int) -> dict[str, ToolOutcome]:
     warnings.simplefilter("ignore")
     target = targets()[index]
     result, seconds = timed(samcal.learn, target, target.features)
     early = samcal.learn(target, target.features, budget=EARLY_RUNS)
     exact_early = target.equals(early.tree.to_dict())
-    outcomes = {"samcal": Outcome(exact_early, target.equals(result.tree.to_dict()), seconds)}
+    outcomes = {"samcal": ToolOutcome(exact_early, target.equals(result.tree.to_dict()), seconds)}
     for name, peer in PEERS.items():
         tree, seconds = timed(peer, target, result.queries)
         exact_early = target.equals(peer(target, EARLY_RUNS))
-        outcomes[name] = Outcome(exact_early, target.equals(tree), seconds)
+        outcomes[name] = ToolOutcome(exact_early, target.equals(tree), seconds)
     return outcomes
 
 

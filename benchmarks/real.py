@@ -20,7 +20,7 @@ from benchmarks.common import (
 )
 
 
-class Outcome(NamedTuple):
+class TargetOutcome(NamedTuple):
     """How the search for one target went. `proved_depth` is None if nothing was proved."""
 
     exact: bool
@@ -30,11 +30,11 @@ class Outcome(NamedTuple):
     peak_bytes: int
 
 
-def _learn(index: int) -> Outcome:
+def _learn(index: int) -> TargetOutcome:
     target = targets()[index]
     result, seconds = own_time(samcal.learn, target, target.features)
     exact = target.equals(result.tree.to_dict())
-    return Outcome(exact, result.queries, result.depth, seconds, peak_bytes())
+    return TargetOutcome(exact, result.queries, result.depth, seconds, peak_bytes())
 
 
 def _wrong_proofs_sentence(pairs) -> str:

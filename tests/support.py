@@ -83,19 +83,17 @@ def leaves(tree):
 
 
 def full_trees(features, depth, labels, where):
-    """How many full trees compute each function, given as its labels on the points `where`."""
-    found = Counter((label,) * len(where) for label in range(labels))
+    """Count the full trees that compute each function, given as its labels on `where`."""
+    counts = Counter((label,) * len(where) for label in range(labels))
     for _ in range(depth):
-        below, found = found, Counter()
+        subtrees, counts = counts, Counter()
         for test in splits(features):
             sides = [holds(test, point) for point in where]
-            for (then, m), (otherwise, n) in itertools.product(below.items(), repeat=2):
-                found[
-                    tuple(
-                        a if side else b for side, a, b in zip(sides, then, otherwise, strict=True)
-                    )
-                ] += m * n
-    return found
+            for then, otherwise in itertools.product(subtrees, repeat=2):
+                choices = zip(sides, then, otherwise, strict=True)
+                function = tuple(yes if side else no for side, yes, no in choices)
+                counts[function] += subtrees[then] * subtrees[otherwise]
+    return counts
 
 
 def fewest_leaves(features, depth, answers):

@@ -53,9 +53,9 @@ def test_a_journal_that_stops_short_is_rejected(cli, lines, keep_claim):
 def test_an_altered_label_is_rejected(lines):
     lines[5]["label"] ^= 1
     write_records("j", lines)
-    found = samcal.verify("j")
-    assert (found.status, found.point) == ("rejected", lines[5]["point"])
-    assert not found
+    verification = samcal.verify("j")
+    assert (verification.status, verification.point) == ("rejected", lines[5]["point"])
+    assert not verification
 
 
 @pytest.mark.parametrize("claimed", [1, 4])

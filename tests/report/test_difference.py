@@ -21,14 +21,14 @@ def test_diff_agrees_with_brute_force(problem, first, second):
         random_box(features, 2, second),
         points(features, allowed),
     )
-    found = samcal.diff(*(samcal.learn(box, features, require=require) for box in (a, b)))
+    difference = samcal.diff(*(samcal.learn(box, features, require=require) for box in (a, b)))
     differing = {at for at, point in enumerate(where) if a(point) != b(point)}
-    assert found.same == (not differing)
+    assert difference.same == (not differing)
     assert (
-        set().union(*(where_it_holds(c.condition, features, where) for c in found.changes))
+        set().union(*(where_it_holds(c.condition, features, where) for c in difference.changes))
         == differing
     )
-    assert all((a(c.example), b(c.example)) == (c.before, c.after) for c in found.changes)
+    assert all((a(c.example), b(c.example)) == (c.before, c.after) for c in difference.changes)
 
 
 def test_diff_across_features_and_outputs():

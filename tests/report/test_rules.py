@@ -139,10 +139,10 @@ def test_rules_are_exact_irredundant_and_shown_by_a_run(problem, seed):
     is_numbered = str(rules[0]).startswith("1. ")
     for label in {box(point) for point in where}:
         wanted = {at for at, point in enumerate(where) if box(point) == label}
-        own = [rule for rule in rules if rule.label == label]
-        sets = [where_it_holds(rule.condition, features, where) for rule in own]
+        with_label = [rule for rule in rules if rule.label == label]
+        sets = [where_it_holds(rule.condition, features, where) for rule in with_label]
         assert set().union(*sets) == wanted
-        for at, rule in enumerate(own):
+        for at, rule in enumerate(with_label):
             assert where.index(rule.example) in sets[at]
             assert set().union(*sets[:at], *sets[at + 1 :]) != wanted
             if is_numbered:  # Its condition also names the rules before it.

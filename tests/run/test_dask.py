@@ -140,12 +140,12 @@ def test_a_dead_scheduler_is_not_blamed_on_the_black_box():
             assert any("Waiting for a worker" in line for line in run.stderr)
         finally:
             scheduler.kill()
-    said = run.communicate(timeout=100)[1]
+    stderr = run.communicate(timeout=100)[1]
     assert run.returncode == 1
-    assert f"Dask scheduler at {address}" in said
-    assert "lost" in said
-    assert "black box" not in said
-    assert "Traceback" not in said
+    assert f"Dask scheduler at {address}" in stderr
+    assert "lost" in stderr
+    assert "black box" not in stderr
+    assert "Traceback" not in stderr
 
 
 def test_a_client_makes_the_papers_counts(cluster):

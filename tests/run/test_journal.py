@@ -166,7 +166,8 @@ def test_an_interrupt_while_many_known_runs_are_written_loses_and_repeats_none(m
     box, write, pieces = Counting(lambda point: point["x1"]), os.write, []
 
     def interrupted(descriptor, data):
-        pieces.extend([data] * (b'"known"' in data))
+        if b'"known"' in data:
+            pieces.append(data)
         if len(pieces) == 2 and data is pieces[-1]:
             write(descriptor, data[:1_000])
             raise KeyboardInterrupt

@@ -28,7 +28,7 @@ _COLOURS = (
 )
 
 
-class Line(NamedTuple):
+class ChartLine(NamedTuple):
     """A line joins points, each of which is a number of runs and a value."""
 
     points: Sequence[tuple[int, float]]
@@ -52,7 +52,7 @@ class _Axes(NamedTuple):
 
 
 def chart(
-    lines: Sequence[Line], title: str, *, logarithmic: bool = False, plot_height: int = 160
+    lines: Sequence[ChartLine], title: str, *, logarithmic: bool = False, plot_height: int = 160
 ) -> str:
     """Return lines as an SVG document, with a legend of their names."""
     scale = math.log10 if logarithmic else float

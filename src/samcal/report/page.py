@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 
 from samcal.report import markup
-from samcal.report.chart import Line, chart
+from samcal.report.chart import ChartLine, chart
 from samcal.report.conditions import as_typed
 from samcal.report.curve import uncertainty
 from samcal.report.markup import code, element, folded, paragraph, quiet, scrolling, text
@@ -145,7 +145,9 @@ def _answer(report: RuleReport, curve_cubes: int) -> Iterator[str]:
     yield _tree(report)
     if not report.is_of_past_runs:
         curve = uncertainty(report.result, curve_cubes)
-        yield folded("Uncertainty", chart([Line(curve.points)], curve.unit) + quiet(curve.caption))
+        yield folded(
+            "Uncertainty", chart([ChartLine(curve.points)], curve.unit) + quiet(curve.caption)
+        )
 
 
 def _rule_table(rows: list[list[str]], report: RuleReport) -> str:

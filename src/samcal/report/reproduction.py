@@ -11,7 +11,7 @@ from functools import partial
 from typing import NamedTuple
 
 from samcal.engines.sat.counting_engine import Round
-from samcal.report.chart import Line, chart
+from samcal.report.chart import ChartLine, chart
 
 # Table 1: each query, its answer, and the trees left.
 EXAMPLE = (
@@ -154,6 +154,6 @@ def plots(experiments: Sequence[Experiment]) -> dict[str, str]:
     }
 
 
-def _line(name: str, values: Iterable[float]) -> Line:
+def _line(name: str, values: Iterable[float]) -> ChartLine:
     """Return a value for each run as a line, without the zeros that have no logarithm."""
-    return Line([(run, value) for run, value in enumerate(values) if value], name)
+    return ChartLine([(run, value) for run, value in enumerate(values) if value], name)

@@ -15,23 +15,26 @@ from samcal.space.values import Value
 
 
 def as_csv(columns: Mapping[str, Result]) -> str:
-    """A column for each feature, then one for each of these results."""
-    text = io.StringIO()
+    """Return the runs as a table: a column for each feature, then one for each of these results."""
     if not columns:
         return ""
-    writer, first = csv.writer(text), next(iter(columns.values()))
-    title, amounts = measured_column(result_workings(first).origin)
-    writer.writerow(map(guard, [*first.features, *columns, *title]))
-    labelled = zip(*(result_workings(r).runs.labels for r in columns.values()), strict=True)
-    space = result_workings(first).domain.space
-    for row, labels in zip(result_workings(first).runs.rows, labelled, strict=False):
-        cells = map(cell_of, [*space.decode(row).values(), *labels])
-        writer.writerow([*cells, *amounts.get(row, [""] * len(title))])
+    first_result = next(iter(columns.values()))
+    workings = result_workings(first_result)  # all results have the same points
+    measured_title, measured_cells = measured_column(workings.origin)
+    not_measured = [""] * len(measured_title)
+    label_columns = [result_workings(result).runs.labels for result in columns.values()]
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(map(guard, [*first_result.features, *columns, *measured_title]))
+    for row, labels in zip(workings.runs.rows, zip(*label_columns, strict=True), strict=False):
+        point = workings.domain.space.decode(row)
+        cells = map(cell_of, [*point.values(), *labels])
+        writer.writerow([*cells, *measured_cells.get(row, not_measured)])
     return text.getvalue()
 
 
 def measured_column(origin: Origin) -> tuple[list[str], dict[Row, list[str]]]:
-    """The title and each point's cell, as lists that are empty unless the label is measured."""
+    """Return the title and each point's cell, as lists: empty unless the label is measured."""
     measure = origin.box.label_meaning.measure
     if measure is None:
         return [], {}

@@ -5,7 +5,7 @@ from collections import Counter
 
 import pytest
 
-from samcal.sides.environments.entries import Edit, split_entries
+from samcal.sides.environments.entries import EntryEdit, split_entries
 
 
 def names(entries):
@@ -67,7 +67,7 @@ def test_undoing_a_change_touches_only_its_entry():
         assert entries.value_without(names(entries)) == ",".join(good)
         undone = rng.sample(entries.changes, rng.randint(0, len(entries.changes)))
         expected = Counter(bad)
-        expected.subtract(change.entry for change in undone if change.edit is Edit.ADDED)
-        expected.update(change.entry for change in undone if change.edit is Edit.REMOVED)
+        expected.subtract(change.entry for change in undone if change.edit is EntryEdit.ADDED)
+        expected.update(change.entry for change in undone if change.edit is EntryEdit.REMOVED)
         value = entries.value_without([change.name for change in undone])
         assert Counter(filter(None, value.split(","))) == +expected

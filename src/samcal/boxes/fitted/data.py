@@ -34,7 +34,7 @@ class ColumnLayout:
     """The columns that a model takes, without the rows: small enough to send with each run."""
 
     def __init__(self, columns: list[Column], frame_keys: Sequence[Any] | None) -> None:
-        """`frame_keys` are a frame's own for its columns, text or not, and None for an array."""
+        """Keep the columns, with a frame's keys for them, text or not; None for an array."""
         self.columns = columns
         self._frame_keys = frame_keys
 

@@ -26,7 +26,7 @@ class Pace:
     """
 
     def __init__(self, gap_seconds: float, lock_name: str | None = None) -> None:
-        """Only a copy is given `lock_name`."""
+        """Start pacing requests. Only a copy is given `lock_name`."""
         self._gap_seconds = gap_seconds
         self._is_copy = lock_name is not None
         self._lock_name = lock_name or f"samcal-rate-{os.urandom(8).hex()}"

@@ -64,7 +64,7 @@ def translate(
     numbered_lines: Iterable[tuple[int, str]], parameters: Mapping[str, Parameter]
 ) -> tuple[list[str], list[str]]:
     """Return samcal's constraints for these lines, and notes on them."""
-    parser = _Parser(_Tokens(numbered_lines), parameters)
+    parser = _PictParser(_Tokens(numbered_lines), parameters)
     constraints = parser.constraints()
     unlisted = list(parser.unlisted_values.values())
     if not unlisted:
@@ -120,7 +120,7 @@ class _Tokens:
         return LineProblem(line or token.line, f"expected {wanted}, found {shown}")
 
 
-class _Parser:
+class _PictParser:
     """Reads constraints by recursive descent. `parameters` are by their names in lower case."""
 
     def __init__(self, tokens: _Tokens, parameters: Mapping[str, Parameter]) -> None:

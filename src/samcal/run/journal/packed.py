@@ -13,7 +13,7 @@ class Packed:
     """Holds thousands of outputs in a few bytes each."""
 
     def __init__(self, labels: dict[str, Label], previous: object) -> None:
-        """`previous` is the run before. If it names the same outputs, the two share the names."""
+        """Pack a run's labels, sharing the outputs' names with the `previous` run if they agree."""
         names = tuple(labels)
         if isinstance(previous, Packed) and previous._names == names:
             self._names: tuple[str, ...] = previous._names

@@ -20,7 +20,7 @@ class Recorder:
     def __init__(
         self, journal: Journal, file: JournalFile | None = None, opening_lines: Sequence[Line] = ()
     ) -> None:
-        """The `opening_lines` are written at the first `save`, or with the first change."""
+        """Hold the `opening_lines` back until the first `save`, or the first change."""
         self.journal = journal
         self.file = file
         # Lines wait here until they are on disk, so that an interrupt loses none.

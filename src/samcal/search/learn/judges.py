@@ -63,7 +63,7 @@ class Votes(Judge):
     trusts_one_run = False
 
     def __init__(self, noise: float, doubt: float) -> None:
-        """`doubt` is the odds against a label at which it counts as settled."""
+        """Make a judge that settles a label once the odds against it are down to `doubt`."""
         super().__init__()
         self._votes: defaultdict[Row, Counter[int]] = defaultdict(Counter)
         # Each vote of lead multiplies the odds against a label by noise / (1 - noise).

@@ -13,7 +13,7 @@ from samcal.space.trees.translation import Numbering
 from samcal.space.values import Label, label_key
 
 
-class Difference(NamedTuple):
+class LabelConflict(NamedTuple):
     """An output that gave two labels at one point."""
 
     output: str
@@ -114,14 +114,14 @@ class Outputs:
             self.unseen.observe(self._missing)
         self._run_count += 1
 
-    def first_difference(self, index: int, labels: Mapping[str, Label]) -> Difference | None:
+    def first_difference(self, index: int, labels: Mapping[str, Label]) -> LabelConflict | None:
         """Return an output for which these labels are not what the run at `index` gave."""
         before = {name: group.label_of_run(index) for group in self.groups for name in group.names}
         for name in {**before, **labels}:
             old = before.get(name, self._missing)
             new = labels.get(name, self._missing)
             if label_key(old) != label_key(new):
-                return Difference(name, old, new)
+                return LabelConflict(name, old, new)
         return None
 
     def _observe_and_split(self, group: OutputGroup, labels: Mapping[str, Label]) -> None:

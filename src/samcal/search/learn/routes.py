@@ -19,7 +19,7 @@ _OUTPUTS_SHARING_MEMORY = 32
 _LARGEST_COUNTER_SEED = 2**31 - 1  # the model counters take a positive 32-bit seed
 
 
-class Route(NamedTuple):
+class SearchRoute(NamedTuple):
     """How to make each output's strategy, and a note if that is not what the user asked for."""
 
     new_strategy: Callable[[], Strategy]
@@ -28,7 +28,7 @@ class Route(NamedTuple):
 
 def choose_route(
     evidence: Evidence, settings: Settings, many_outputs: bool, counters: Executor | None
-) -> Route:
+) -> SearchRoute:
     """Choose the strategy. `counters` runs the model counters, if the engine is the paper's."""
     domain, depth = evidence.domain, settings.depth
 
@@ -36,7 +36,7 @@ def choose_route(
         return OpenStrategy(evidence, settings, many_outputs)
 
     if depth is None and settings.engine == "exact":
-        return Route(open_strategy)
+        return SearchRoute(open_strategy)
     # These imports are late, as they load Numba.
     from samcal.engines.exact.engine import ExactEngine
     from samcal.search.learn.depth.posterior import PosteriorStrategy
@@ -44,12 +44,14 @@ def choose_route(
 
     if depth is None or settings.engine != "exact":
         engine = _paper_engine(domain, settings, many_outputs, counters)
-        return Route(lambda: ProofStrategy(evidence, settings, engine))
+        return SearchRoute(lambda: ProofStrategy(evidence, settings, engine))
     noisy = settings.noise > 0
     if note := _note_if_too_large(domain.space.test_count, depth, noisy, many_outputs):
-        return Route(open_strategy, note)
+        return SearchRoute(open_strategy, note)
     strategy = PosteriorStrategy if noisy else ProofStrategy
-    return Route(lambda: strategy(evidence, settings, ExactEngine(domain, depth, settings.noise)))
+    return SearchRoute(
+        lambda: strategy(evidence, settings, ExactEngine(domain, depth, settings.noise))
+    )
 
 
 def _paper_engine(

@@ -11,7 +11,7 @@ from samcal.search.learn.claims import result_of
 from samcal.search.learn.controls import Controls
 from samcal.search.learn.evidence import Evidence
 from samcal.search.learn.guessing.stopped import guess_of
-from samcal.search.learn.outputs import Difference, OutputGroup, Outputs
+from samcal.search.learn.outputs import LabelConflict, OutputGroup, Outputs
 from samcal.search.learn.picker import Picker
 from samcal.search.learn.routes import choose_route
 from samcal.search.learn.strategy import Assessment
@@ -203,7 +203,7 @@ class LearnSearch(Search[Result | ManyResult]):
         if difference is not None:
             raise self._flaky_error(row, difference)
 
-    def _flaky_error(self, row: Row, difference: Difference) -> FlakyError:
+    def _flaky_error(self, row: Row, difference: LabelConflict) -> FlakyError:
         point = self.domain.space.decode(row)
         shown_point = shorten(show_point(point), _LONGEST_POINT_SHOWN)
         which_output = f" for the output {difference.output!r}" if self.many else ""

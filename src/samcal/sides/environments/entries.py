@@ -24,7 +24,7 @@ _HAS_STRUCTURE = re.compile(r"""["'\[\]{}\n]|\([^()]*[,;:]""")
 _DRIVE = re.compile(r"(?:^|;)[A-Za-z]:\\")
 
 
-class Edit(enum.Enum):
+class EntryEdit(enum.Enum):
     """What the bad side has done to an entry."""
 
     ADDED = "add"
@@ -36,7 +36,7 @@ class EntryChange(NamedTuple):
     """One entry that differs between the two lists. Any secret in it is masked."""
 
     name: str  # such as "add /opt/bin", and unique among the changes to one value
-    edit: Edit
+    edit: EntryEdit
     entry: str
 
 
@@ -54,7 +54,7 @@ class EntryChanges:
     """The changes between two lists, and the value that has any chosen ones of them."""
 
     def __init__(self, good: str | None, bad: str | None, option: str, separator: str) -> None:
-        """`option` is the start of an argument that comes before the list, or is empty."""
+        """Compare two lists. `option` is what comes before the list in an argument, if any."""
         self._good = good
         self._bad = bad
         self._option = option
@@ -165,11 +165,11 @@ def _name_changes(slots: Sequence[_Slot]) -> list[EntryChange]:
         slots_by_entry_and_side[slot.entry, slot.in_bad].popleft()
         counterparts = slots_by_entry_and_side[slot.entry, slot.in_good]
         if counterparts:
-            edit = Edit.MOVED
+            edit = EntryEdit.MOVED
         elif slot.in_bad:
-            edit = Edit.ADDED
+            edit = EntryEdit.ADDED
         else:
-            edit = Edit.REMOVED
+            edit = EntryEdit.REMOVED
         shown = masked_random_words(masked_text(slot.entry))
         wanted_name = f"{edit.value} {shown or 'an empty entry'}"
         slot.change = wanted_name

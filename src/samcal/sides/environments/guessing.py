@@ -1,6 +1,6 @@
 """Tell the format of two saved environments from their content.
 
-Each file is first guessed alone, and the guess has a strength, its `Evidence`. Two files that are
+Each file is first guessed alone, and the guess has a `FormatEvidence`. Two files that are
 compared were nearly always written in the same way, so the weaker guess then gives way to the
 stronger. They keep different formats only if one file proves what wrote it, and even then a line
 that both have must mean the same in both: otherwise its variable would be blamed for nothing.
@@ -57,7 +57,7 @@ _RIVALS = {
 _MOST_NAMED = 3  # variables in a note
 
 
-class Evidence(enum.IntEnum):
+class FormatEvidence(enum.IntEnum):
     """How strongly a file's content points to a format, weakest first."""
 
     NONE = enum.auto()
@@ -73,7 +73,7 @@ class Reading:
 
     file: SavedEnvironment
     format: Format
-    evidence: Evidence
+    evidence: FormatEvidence
     variables: dict[str, str]
 
     @classmethod
@@ -83,7 +83,7 @@ class Reading:
             format = Format.ENV
         elif _STARTS_WITH_DECLARATION.match(file.text):
             format = Format.EXPORT
-        return cls(file, format, Evidence.CERTAIN, file.read_as(format))
+        return cls(file, format, FormatEvidence.CERTAIN, file.read_as(format))
 
     def in_format(self, format: Format) -> Reading | None:
         """Return the same file as read in another format, or None if it cannot be."""
@@ -92,7 +92,7 @@ class Reading:
         variables = self.file.try_as(format)
         if variables is None:
             return None
-        return replace(self, format=format, evidence=Evidence.NONE, variables=variables)
+        return replace(self, format=format, evidence=FormatEvidence.NONE, variables=variables)
 
 
 def guess_alone(file: SavedEnvironment) -> Reading:
@@ -112,7 +112,7 @@ def guess_together(good_file: SavedEnvironment, bad_file: SavedEnvironment) -> l
     stronger, weaker = sorted(alone, key=lambda reading: reading.evidence, reverse=True)
     if _disagree_on_a_shared_line(*alone):
         shared_formats = [stronger.format, weaker.format]
-    elif stronger.evidence is not Evidence.CERTAIN:
+    elif stronger.evidence is not FormatEvidence.CERTAIN:
         shared_formats = [stronger.format]
     else:
         shared_formats = []
@@ -149,49 +149,55 @@ def notes_on(readings: Sequence[Reading]) -> list[str]:
     return notes
 
 
-def _candidates(file: SavedEnvironment) -> list[tuple[Format, Evidence]]:
+def _candidates(file: SavedEnvironment) -> list[tuple[Format, FormatEvidence]]:
     """Return the formats that a file may be in, likeliest first, and the evidence for each."""
     text = file.text
     if file.is_zero_ended:
-        return [(Format.ENV, Evidence.CERTAIN)]
+        return [(Format.ENV, FormatEvidence.CERTAIN)]
     if _STARTS_WITH_DECLARATION.match(text):
-        return [(Format.EXPORT, Evidence.CERTAIN)]
+        return [(Format.EXPORT, FormatEvidence.CERTAIN)]
     if _STARTS_WITH_EXPORT.match(text):
-        return [(Format.EXPORT, Evidence.CERTAIN), (Format.DOTENV, Evidence.WRITTEN_BY_HAND)]
+        return [
+            (Format.EXPORT, FormatEvidence.CERTAIN),
+            (Format.DOTENV, FormatEvidence.WRITTEN_BY_HAND),
+        ]
     if is_whole_set(text):
-        return [(Format.SET, Evidence.CERTAIN), (Format.ENV, Evidence.NONE)]
+        return [(Format.SET, FormatEvidence.CERTAIN), (Format.ENV, FormatEvidence.NONE)]
     usual_names = set(_USUAL_VARIABLE.findall(text))
     if _SET_BY_THE_SYSTEM.search(text) or usual_names == {"PATH", "HOME", "HOSTNAME"}:
         if _SINGLE_QUOTED.search(text) and not _NOT_BY_ZSH.search(text):
-            return [(Format.SET, Evidence.SPECIAL_SYNTAX), (Format.ENV, Evidence.CERTAIN)]
-        return [(Format.ENV, Evidence.CERTAIN)]
+            return [
+                (Format.SET, FormatEvidence.SPECIAL_SYNTAX),
+                (Format.ENV, FormatEvidence.CERTAIN),
+            ]
+        return [(Format.ENV, FormatEvidence.CERTAIN)]
     return _candidates_without_proof(file, "PATH" in usual_names and len(usual_names) > 1)
 
 
 def _candidates_without_proof(
     file: SavedEnvironment, has_usual_variables: bool
-) -> list[tuple[Format, Evidence]]:
+) -> list[tuple[Format, FormatEvidence]]:
     """Return the candidates for a file that a person or a program could have written."""
     text = file.text
     is_by_hand = Path(file.path).name.startswith(".env") or bool(_SURELY_BY_HAND.search(text))
     candidates = []
     if _QUOTED_AS_BY_A_SHELL.search(text):
-        candidates.append((Format.SET, Evidence.SPECIAL_SYNTAX))
+        candidates.append((Format.SET, FormatEvidence.SPECIAL_SYNTAX))
     if _SEMICOLON_COMMENT.search(text):
-        candidates.append((Format.SYSTEMD, Evidence.SPECIAL_SYNTAX))
+        candidates.append((Format.SYSTEMD, FormatEvidence.SPECIAL_SYNTAX))
     if has_usual_variables:
         may_be_dotenv = bool(_COMMENT.search(text))
     else:
         may_be_dotenv = is_by_hand or bool(_PERHAPS_BY_HAND.search(text))
     if may_be_dotenv:
-        candidates.append((Format.DOTENV, Evidence.WRITTEN_BY_HAND))
+        candidates.append((Format.DOTENV, FormatEvidence.WRITTEN_BY_HAND))
     if _BARE_NAME.search(text):
-        candidates.append((Format.DOCKER, Evidence.SPECIAL_SYNTAX))
+        candidates.append((Format.DOCKER, FormatEvidence.SPECIAL_SYNTAX))
     if has_usual_variables:
-        candidates.append((Format.ENV, Evidence.USUAL_VARIABLES))
+        candidates.append((Format.ENV, FormatEvidence.USUAL_VARIABLES))
     elif not is_by_hand:
         # Only here: a mistake in a file written by hand must not pass for a value of many lines.
-        candidates.append((Format.ENV, Evidence.NONE))
+        candidates.append((Format.ENV, FormatEvidence.NONE))
     return candidates
 
 
@@ -213,7 +219,7 @@ def _disagree_on_a_shared_line(good: Reading, bad: Reading) -> bool:
 
 def _note_on_doubt(format: Format, readings: Sequence[Reading]) -> str | None:
     """Say which format was assumed, if another that fits would give a variable another value."""
-    guessed = [reading for reading in readings if reading.evidence is not Evidence.CERTAIN]
+    guessed = [reading for reading in readings if reading.evidence is not FormatEvidence.CERTAIN]
     for rival in _RIVALS[format]:
         names = [name for reading in guessed for name in _read_otherwise(reading, rival)]
         if names:

@@ -36,14 +36,14 @@ _MAX_PAIRS = 10_000  # This bounds the work where two lists of values are compar
 
 
 @dataclass(frozen=True)
-class Variable:
-    """A variable is an operand that names a feature. `index` is its place in the space."""
+class FeatureOperand:
+    """An operand that names a feature. `index` is its place in the space."""
 
     index: int
     feature: Feature
 
 
-Operand: TypeAlias = Variable | Value
+Operand: TypeAlias = FeatureOperand | Value
 
 
 def as_meant(operand: Operand, other: Operand) -> Operand:
@@ -57,7 +57,7 @@ def as_meant(operand: Operand, other: Operand) -> Operand:
         text = str(operand)
     else:
         return operand
-    values = other.feature.values if isinstance(other, Variable) else ()
+    values = other.feature.values if isinstance(other, FeatureOperand) else ()
     if isinstance(values, Ordered) and operand not in values and text in values:
         return text
     return float(operand) if isinstance(operand, Spelt) else operand
@@ -67,7 +67,7 @@ def text_order_notes(left: Operand, op: str, right: Operand) -> list[str]:
     """Return a warning, in a list, if text is compared whose numbers would give another order."""
     if op in ("==", "!="):
         return []
-    features = [side.feature for side in (left, right) if isinstance(side, Variable)]
+    features = [side.feature for side in (left, right) if isinstance(side, FeatureOperand)]
     if not features or any(feature.ordered for feature in features):
         return []
     for left_text, right_text in islice(product(_texts(left), _texts(right)), _MAX_PAIRS):
@@ -84,22 +84,22 @@ def text_order_notes(left: Operand, op: str, right: Operand) -> list[str]:
 
 def _texts(operand: Operand) -> list[str]:
     """Return the strings among the values that an operand can have."""
-    values = operand.feature.values if isinstance(operand, Variable) else [operand]
+    values = operand.feature.values if isinstance(operand, FeatureOperand) else [operand]
     return [value for value in values if type(value) is str]
 
 
 def compare(left: Operand, op: str, right: Operand) -> Formula:
     """Return the formula for `left op right`, of which at least one must be a feature."""
-    if not isinstance(left, Variable):
-        if not isinstance(right, Variable):
+    if not isinstance(left, FeatureOperand):
+        if not isinstance(right, FeatureOperand):
             raise UsageError(f"{left!r} {op} {right!r} names no feature")
         return compare(right, _MIRRORED[op], left)
-    if isinstance(right, Variable):
+    if isinstance(right, FeatureOperand):
         return _compare_features(left, op, right)
     return _compare_with_value(left, op, right)
 
 
-def _compare_with_value(variable: Variable, op: str, value: Value) -> Formula:
+def _compare_with_value(variable: FeatureOperand, op: str, value: Value) -> Formula:
     """Return the formula for `variable op value`."""
     feature = variable.feature
     values: Sequence[Any] = feature.values
@@ -142,7 +142,7 @@ def _is_infinite(value: Value) -> bool:
     return isinstance(number, float) and math.isinf(number)
 
 
-def _compare_with_object(variable: Variable, op: str, value: Value) -> Formula:
+def _compare_with_object(variable: FeatureOperand, op: str, value: Value) -> Formula:
     """Return the formula for `variable op value`, where either side has a stand-in."""
     feature = variable.feature
     value = find_stand_in(feature.stand_ins, real_value(value)) or value
@@ -166,7 +166,7 @@ def _compare_with_object(variable: Variable, op: str, value: Value) -> Formula:
     return any_of(_at(variable, position) for position in positions if holds[position])
 
 
-def _at(variable: Variable, position: int) -> Formula:
+def _at(variable: FeatureOperand, position: int) -> Formula:
     """Return the formula for "this feature takes the value at `position`"."""
     if not variable.feature.ordered:
         return Test(variable.index, position)
@@ -179,7 +179,7 @@ def _are_ascending_numbers(values: Sequence[Any], other: Value) -> bool:
     return numbers and all(a < b for a, b in pairwise(values))
 
 
-def _among_first(variable: Variable, count: int) -> Formula:
+def _among_first(variable: FeatureOperand, count: int) -> Formula:
     """Return the formula for "this ordered feature takes one of its first `count` values"."""
     if 0 < count < variable.feature.size:
         return Test(variable.index, count - 1, True)
@@ -200,7 +200,7 @@ def _from_order(op: str, less: Formula, at_most: Formula) -> Formula:
     return formulas[op]
 
 
-def _compare_features(left: Variable, op: str, right: Variable) -> Formula:
+def _compare_features(left: FeatureOperand, op: str, right: FeatureOperand) -> Formula:
     """Return the formula for `left op right`, by positions if both features have equal steps."""
     left_values = left.feature.values
     right_values = right.feature.values
@@ -222,7 +222,7 @@ def _compare_features(left: Variable, op: str, right: Variable) -> Formula:
     return _compare_value_by_value(left, op, right)
 
 
-def _compare_value_by_value(left: Variable, op: str, right: Variable) -> Formula:
+def _compare_value_by_value(left: FeatureOperand, op: str, right: FeatureOperand) -> Formula:
     """Return the formula for `left op right`, going through the values of the smaller feature."""
     if right.feature.size > left.feature.size:
         return _compare_value_by_value(right, _MIRRORED[op], left)

@@ -20,14 +20,14 @@ from collections.abc import Callable
 from samcal.errors import UsageError, suggest
 from samcal.space.constraints.comparisons import (
     OPERATORS,
+    FeatureOperand,
     Operand,
-    Variable,
     as_meant,
     compare,
     text_order_notes,
 )
 from samcal.space.constraints.formulas import FALSE, TRUE, All, Count, Formula, Not, any_of
-from samcal.space.constraints.tokens import Kind, Token, constant, tokens
+from samcal.space.constraints.tokens import Token, TokenKind, constant, tokens
 from samcal.space.features.space import Space, Test
 
 _MAX_NESTING = 40  # This keeps the parser, and every walk over a formula, within Python's stack.
@@ -39,7 +39,7 @@ _COUNT_PHRASE = re.compile(r"(at most|at least|exactly) (\S+) of(?= |$)")
 # People try to count with functions of these names, and are then told how it is done.
 _COUNTING_FUNCTION = re.compile(r"(at_?most|at_?least|exactly)(_one)?(_of)?|sum", re.IGNORECASE)
 _HOW_TO_COUNT = "a count is written as in: at most 2 of (a, b, c)"
-_END = Token(Kind.END, "the end")
+_END = Token(TokenKind.END, "the end")
 
 
 def parse_constraint(text: str, space: Space, strict: bool, notes: list[str]) -> Formula:
@@ -79,7 +79,7 @@ class _Parser:
     def _accept(self, *marks: str) -> str | None:
         """Read and return the next token if it is one of these marks, and else return None."""
         kind, text = self._unread[-1]
-        if text in marks and kind is Kind.MARK:
+        if text in marks and kind is TokenKind.MARK:
             self._unread.pop()
             return text
         return None
@@ -120,9 +120,9 @@ class _Parser:
             self._require(")")
             return formula
         # Only a count begins with two words, so "at" and "of" can still be names of features.
-        if self._unread[-1].kind is Kind.WORD and self._unread[-2].kind in (
-            Kind.WORD,
-            Kind.CONSTANT,
+        if self._unread[-1].kind is TokenKind.WORD and self._unread[-2].kind in (
+            TokenKind.WORD,
+            TokenKind.CONSTANT,
         ):
             return self._count(nesting + 1)
         return self._comparison()
@@ -199,7 +199,7 @@ class _Parser:
         left, right = as_meant(left, right), as_meant(right, left)
         if self._strict and op in ("==", "!="):
             for variable, value in ((left, right), (right, left)):
-                if isinstance(variable, Variable) and not isinstance(value, Variable):
+                if isinstance(variable, FeatureOperand) and not isinstance(value, FeatureOperand):
                     variable.feature.position(value)  # This raises if the feature lacks the value.
         self._notes += text_order_notes(left, op, right)
         return compare(left, op, right)
@@ -208,7 +208,7 @@ class _Parser:
         """Return the formula of an operand that stands alone, which must be Boolean."""
         if isinstance(operand, bool):
             return TRUE if operand else FALSE
-        if not isinstance(operand, Variable):
+        if not isinstance(operand, FeatureOperand):
             hint = f"; to name the feature, write `{operand}`" if operand in self._space else ""
             raise UsageError(f"{operand!r} is a value, not a condition{hint}")
         feature = operand.feature
@@ -221,21 +221,21 @@ class _Parser:
 
     def _operand(self) -> Operand:
         """Read a value or the name of a feature."""
-        if self._unread[-1].kind in (Kind.MARK, Kind.END):
+        if self._unread[-1].kind in (TokenKind.MARK, TokenKind.END):
             raise self._expected("a feature or a value")
         kind, text = self._unread.pop()
-        if kind is Kind.TEXT:
+        if kind is TokenKind.TEXT:
             # A backslash escapes only a quote or another backslash, so Windows paths survive.
             return re.sub(r"\\([\\'\"])", r"\1", text[1:-1])
-        if kind is Kind.CONSTANT:
+        if kind is TokenKind.CONSTANT:
             return constant(text)
-        if kind is Kind.OBJECT:
+        if kind is TokenKind.OBJECT:
             return text
         name = text.replace("``", "`")
         if name not in self._space:
             raise self._unknown_name(name)
         index = self._space.index(name)
-        return Variable(index, self._space.features[index])
+        return FeatureOperand(index, self._space.features[index])
 
     def _unknown_name(self, name: str) -> UsageError:
         """Return the error for a name that no feature has, with a guess at what was meant."""

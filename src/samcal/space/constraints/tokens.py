@@ -13,7 +13,7 @@ from samcal.space.features.spelling import Spelt
 from samcal.space.stand_ins import StandIn
 from samcal.space.values import Value
 
-# Each group is named after a `Kind`. A word may hold `=`, as the flag `--std=c99` does.
+# Each group is named after a `TokenKind`. A word may hold `=`, as the flag `--std=c99` does.
 _TOKEN = re.compile(
     r"""\s*(?:
         `(?P<name>(?:[^`]|``)+)`
@@ -32,7 +32,7 @@ _MOST_INTEGER_DIGITS = 100  # Python refuses very long integers, so a longer one
 _MOST_QUOTED_CHARACTERS = 20  # This much of an unreadable constraint is shown in the error.
 
 
-class Kind(Enum):
+class TokenKind(Enum):
     """These are the kinds of token."""
 
     WORD = "word"  # a feature's name without backticks, or a word of a count such as "at most"
@@ -47,7 +47,7 @@ class Kind(Enum):
 class Token(NamedTuple):
     """A token has its text as written, except that a name has lost its outer backticks."""
 
-    kind: Kind
+    kind: TokenKind
     text: str  # for an object, its stand-in
 
 
@@ -68,11 +68,11 @@ def tokens(text: str, space: Space) -> Iterator[Token]:
             named_object = _read_object(text, offset, objects)
         token, offset = named_object or _read_token(text, offset)
         yield token
-        value_may_follow = token.kind is Kind.MARK and token.text in _BEFORE_A_VALUE
+        value_may_follow = token.kind is TokenKind.MARK and token.text in _BEFORE_A_VALUE
         name = token.text.replace("``", "`")
-        if token.kind in (Kind.WORD, Kind.NAME) and name in space:
+        if token.kind in (TokenKind.WORD, TokenKind.NAME) and name in space:
             objects = space.features[space.index(name)].stand_ins
-        elif token.kind is Kind.MARK and token.text in ("and", "or"):
+        elif token.kind is TokenKind.MARK and token.text in ("and", "or"):
             objects = ()
 
 
@@ -92,7 +92,7 @@ def _read_object(text: str, offset: int, objects: Sequence[StandIn]) -> tuple[To
         start = len(text) - len(text[offset:].lstrip())
         end = start + len(stand_in.name)
         if text.startswith(stand_in.name, start) and _AFTER_A_VALUE.match(text, end):
-            return Token(Kind.OBJECT, stand_in), end
+            return Token(TokenKind.OBJECT, stand_in), end
     return None
 
 
@@ -106,16 +106,16 @@ def _read_token(text: str, offset: int) -> tuple[Token, int]:
             "==, !=, <, <=, > and >=, and quotes must be closed"
         )
     token_text = match[match.lastgroup]
-    kind = _kind_of_word(token_text) if match.lastgroup == "word" else Kind(match.lastgroup)
+    kind = _kind_of_word(token_text) if match.lastgroup == "word" else TokenKind(match.lastgroup)
     return Token(kind, token_text), match.end()
 
 
-def _kind_of_word(word: str) -> Kind:
+def _kind_of_word(word: str) -> TokenKind:
     if word in _KEYWORDS:
-        return Kind.MARK
+        return TokenKind.MARK
     if word in _CONSTANTS or _NUMBER.fullmatch(word):
-        return Kind.CONSTANT
-    return Kind.WORD
+        return TokenKind.CONSTANT
+    return TokenKind.WORD
 
 
 def constant(text: str) -> Value:

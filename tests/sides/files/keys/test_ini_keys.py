@@ -9,8 +9,8 @@ def test_ini_sections_come_and_go_with_their_keys(compared):
     for applied in files.subsets():
         parser = configparser.ConfigParser()
         parser.read_string(files.pair.mixture(applied).decode())
-        found = {f"{name}.{key}" for name in parser.sections() for key in parser[name]}
-        assert found == {"a.x", "old.y"} ^ set(applied)
+        keys_read = {f"{name}.{key}" for name in parser.sections() for key in parser[name]}
+        assert keys_read == {"a.x", "old.y"} ^ set(applied)
     assert parser["new"]["z"] == "3\n4"
 
 

@@ -60,7 +60,7 @@ class Combinations:
     """
 
     def __init__(self, space: Space, rows: Sequence[Row], top_strength: int) -> None:
-        """The caller may go on adding to `rows`."""
+        """Follow `rows`, to which the caller may go on adding."""
         self.rows = rows
         self.top_strength = top_strength
         positions = [representatives(feature) for feature in space.features]

@@ -29,7 +29,7 @@ class Covering:
     """
 
     def __init__(self, seen: Combinations, zone: Zone) -> None:
-        """`seen` has runs that lie in the zone, and may go on to gain more."""
+        """Start from `seen`, which has runs that lie in the zone and may gain more."""
         self._seen = seen
         self._zone = zone
         self._strength_done = 0
@@ -96,13 +96,13 @@ class Covering:
             draft_count = min(_MOST_DRAFTS, max(1, _SETTINGS_PER_POINT // len(seen.settings)))
         drafts = []
         for _ in range(draft_count):
-            draft = _Draft(seen, self._zone, self._clashes, rng)
+            draft = _PartialPoint(seen, self._zone, self._clashes, rng)
             draft.complete([gaps[index] for index in rng.permutation(len(gaps))])
             drafts.append(draft)
         return max(drafts, key=lambda draft: draft.worth).point()
 
 
-class _Draft:
+class _PartialPoint:
     """A point that is being chosen, one feature at a time.
 
     A setting's *gain* is the weight of the unseen combinations that it would make with the

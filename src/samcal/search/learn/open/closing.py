@@ -47,7 +47,7 @@ class ClosingStage:
     """The plainest stage, which asks nothing, and claims only that the checks were passed."""
 
     def __init__(self, strategy: Strategy, theory: Theory, tree: Node | None) -> None:
-        """`tree` is the same function as `theory`, or None if that tree would be large."""
+        """Prepare to close a theory. `tree` is the same function, or None if it is large."""
         self._strategy = strategy
         self._theory = theory
         self._tree = tree
@@ -71,7 +71,7 @@ class ClosingProof(ClosingStage):
     def __init__(
         self, strategy: Strategy, contest: Contest, tree: Node, largest_bound: int, quota: int
     ) -> None:
-        """`quota` is the theory's number of checks: few checks deserve no long proof."""
+        """Size the proof by `quota`, the theory's number of checks: few deserve no long one."""
         super().__init__(strategy, contest.theory, tree)
         self._many_outputs = contest.facts.many_outputs
         self._proved_bound: int | None = None
@@ -144,7 +144,7 @@ class ClosingPosterior(ClosingStage):
     def __init__(
         self, strategy: Strategy, theory: Theory, tree: Node, bound: int, tests: set[Test] | None
     ) -> None:
-        """`tests` are assumed to be all that matter. None assumes nothing."""
+        """Start the stage, assuming that only `tests` matter. None assumes nothing."""
         from samcal.engines.exact.engine import ExactEngine  # late, as it loads Numba
 
         super().__init__(strategy, theory, tree)

@@ -20,7 +20,7 @@ class SmallestTrees:
     """
 
     def __init__(self, tests: Sequence[Test], points: Array, labels: Array, depth: int) -> None:
-        """`points` has the number of each answer's point, and `labels` its label."""
+        """Take the answers as the number of each one's point, and its label."""
         self._tests = tests
         lowest = np.full(1 << len(tests), np.iinfo(np.int16).max, np.int16)
         highest = np.full(1 << len(tests), -1, np.int16)

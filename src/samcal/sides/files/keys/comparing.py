@@ -23,36 +23,36 @@ from samcal.sides.files.splice import Choice, Edit, Piece, PieceSequence, Placem
 _COORDINATES = (("groupId",), ("artifactId",), ("version",))
 
 
-class Place(NamedTuple):
+class MemberPlace(NamedTuple):
     """A member of both files, or of one, with its path and the place that it lies in."""
 
     path: Key
     good: KeyEntry | None
     bad: KeyEntry | None
-    parent: Place | None = None
+    parent: MemberPlace | None = None
 
     @property
     def entries(self) -> list[KeyEntry]:
         """Return the one or two entries that the files have here."""
         return [entry for entry in (self.good, self.bad) if entry]
 
-    def inner(self, pairing: Pairing) -> Place:
+    def inner(self, pairing: Pairing) -> MemberPlace:
         """Return the place of one of this place's members."""
-        return Place(self.path + pairing.key, pairing.good, pairing.bad, self)
+        return MemberPlace(self.path + pairing.key, pairing.good, pairing.bad, self)
 
 
 class KeyChange(NamedTuple):
     """An edit, where it lies, and the text that it writes there."""
 
     edit: Edit
-    place: Place
+    place: MemberPlace
     text: str | None
 
 
 def compare_entries(good: KeyEntry, bad: KeyEntry) -> tuple[Piece, list[KeyChange]]:
     """Return the piece that holds both documents, and the changes between them."""
     comparison = _Comparison()
-    return comparison.piece(Place((), good, bad), 0), comparison.changes
+    return comparison.piece(MemberPlace((), good, bad), 0), comparison.changes
 
 
 @dataclass
@@ -62,7 +62,7 @@ class _Comparison:
     unnamed_steps: int = 0  # how much of each path is that change's, and not in its parts' names
     changes: list[KeyChange] = field(default_factory=list)
 
-    def piece(self, place: Place, shift: int) -> Piece:
+    def piece(self, place: MemberPlace, shift: int) -> Piece:
         """Return the piece for what the files have at one place."""
         good, bad = place.good, place.bad
         if good and bad and good.meaning == bad.meaning:
@@ -71,7 +71,9 @@ class _Comparison:
             return self.divided(place, shift)
         return self._choice(place, shift)
 
-    def _record(self, place: Place, good: str | None, bad: str | None, text: str | None) -> Edit:
+    def _record(
+        self, place: MemberPlace, good: str | None, bad: str | None, text: str | None
+    ) -> Edit:
         steps = place.path[self.unnamed_steps :]
         name = dotted(steps)
         if self.unnamed_steps and len(steps) == 1 and isinstance(steps[0], Item):
@@ -80,7 +82,7 @@ class _Comparison:
         self.changes.append(KeyChange(edit, place, text))
         return edit
 
-    def _choice(self, place: Place, shift: int) -> Choice:
+    def _choice(self, place: MemberPlace, shift: int) -> Choice:
         """Return the choice between the two entries of a place, and give its edit its parts."""
         good, bad = place.good, place.bad
         good_text = good.text() if good else None
@@ -97,7 +99,9 @@ class _Comparison:
             value_lists.split_value(choice, _value_in(good, 0), _value_in(bad, shift))
         return choice
 
-    def divided(self, place: Place, shift: int, kept: tuple[KeyEntry, ...] = ()) -> PieceSequence:
+    def divided(
+        self, place: MemberPlace, shift: int, kept: tuple[KeyEntry, ...] = ()
+    ) -> PieceSequence:
         """Return the members of both entries inside one frame. Those `kept` are in any mixture."""
         good, bad = place.good, place.bad
         frame = good if good and good.members else bad
@@ -128,7 +132,7 @@ class _Comparison:
             pieces.append((gap, piece))
         return PieceSequence(head, pieces, frame.tail(frame_shift), _when_empty(place, shift))
 
-    def _head(self, place: Place, frame: KeyEntry, shift: int) -> Piece:
+    def _head(self, place: MemberPlace, frame: KeyEntry, shift: int) -> Piece:
         """Return the head of the frame. If the heads differ in meaning, that is a change."""
         good, bad = place.good, place.bad
         if frame is not good:
@@ -142,14 +146,14 @@ class _Comparison:
         value_lists.split_attributes(choice)
         return choice
 
-    def _move(self, place: Place, shift: int) -> Placement:
+    def _move(self, place: MemberPlace, shift: int) -> Placement:
         """Return a member that moved. Whatever else differs in it is a change apart."""
         edit = self._record(place, "at its old place", "at its new place", None)
         edit.name += " (moved)"
         return Placement(edit, self.piece(place, shift), if_made=True)
 
 
-def _give_parts(choice: Choice, place: Place, shift: int) -> None:
+def _give_parts(choice: Choice, place: MemberPlace, shift: int) -> None:
     """Make the members of a list, or of something that was added, the parts of its edit."""
     assert place.bad is not None
     inner = _Comparison(unnamed_steps=len(place.path))
@@ -170,7 +174,7 @@ def _identifying_members(item: KeyEntry) -> tuple[KeyEntry, ...]:
     return (member,) if member else ()
 
 
-def _can_be_divided(place: Place) -> bool:
+def _can_be_divided(place: MemberPlace) -> bool:
     """Tell whether the members of one entry can be written inside the other."""
     entries = place.entries
     first, last = entries[0], entries[-1]
@@ -194,7 +198,7 @@ def _with_heading_of(bad: KeyEntry, good: KeyEntry) -> str:
     return before + bad.heading + after
 
 
-def _is_one_change(place: Place) -> bool:
+def _is_one_change(place: MemberPlace) -> bool:
     """Tell whether a place is one change, though it could be divided into several."""
     entry = place.entries[-1]
     if place.good is None or place.bad is None:
@@ -209,7 +213,7 @@ def _is_one_change(place: Place) -> bool:
     return not all(item.is_table or item.label is not None for item in items)
 
 
-def _when_empty(place: Place, shift: int) -> str | None:
+def _when_empty(place: MemberPlace, shift: int) -> str | None:
     """Return the text of a divided place in a mixture that has none of its members."""
     good, bad = place.good, place.bad
     if good is None or bad is None:

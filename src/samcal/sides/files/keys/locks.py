@@ -16,7 +16,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from samcal.sides.files.keys.comparing import KeyChange, Place
+from samcal.sides.files.keys.comparing import KeyChange, MemberPlace
 from samcal.sides.files.keys.entries import KeyEntry, Style
 from samcal.sides.files.splice import Edit, Package
 
@@ -255,9 +255,9 @@ def _owners(change: KeyChange, lock: Lock, updated: set[str]) -> set[str]:
     return {owner, *peers}
 
 
-def _owner(place: Place, lock: Lock, updated: set[str]) -> str | None:
+def _owner(place: MemberPlace, lock: Lock, updated: set[str]) -> str | None:
     reference = lock.references.get(place.entries[0])
-    record_place: Place | None = place
+    record_place: MemberPlace | None = place
     while record_place and record_place.entries[0] not in lock.records:
         record_place = record_place.parent
     if record_place is None:

@@ -6,7 +6,7 @@ import re
 
 from samcal.sides.files import packages
 from samcal.sides.files.keys import xml_keys
-from samcal.sides.files.keys.comparing import KeyChange, Place
+from samcal.sides.files.keys.comparing import KeyChange, MemberPlace
 from samcal.sides.files.keys.entries import KeyEntry, Style
 from samcal.sides.files.keys.matching import label_of
 from samcal.sides.files.splice import Package, Pin
@@ -64,11 +64,11 @@ def _mark_value(change: KeyChange, good: str, bad: str, around: Pin) -> None:
         packages.mark_text(edit, good, bad, around)
 
 
-def _names(place: Place) -> list[str]:
+def _names(place: MemberPlace) -> list[str]:
     return [step for step in place.path if isinstance(step, str)]
 
 
-def _package_name(place: Place) -> str | None:
+def _package_name(place: MemberPlace) -> str | None:
     """Return the name of the package whose version stands at this place, if any does."""
     names = _names(place)
     if place.parent is None or not place.path or not isinstance(place.path[-1], str):
@@ -91,7 +91,7 @@ def _user_of_property(pom: str, name: str) -> str | None:
     return user[1] if user else None
 
 
-def _has_checksum_beside(place: Place) -> bool:
+def _has_checksum_beside(place: MemberPlace) -> bool:
     """Tell whether a key such as sha256 or url changes along with a key called version."""
     parent = place.parent
     if parent is None or parent.good is None or parent.bad is None:
@@ -105,7 +105,7 @@ def _has_checksum_beside(place: Place) -> bool:
     )
 
 
-def _exact_operator(place: Place, bad: str) -> str:
+def _exact_operator(place: MemberPlace, bad: str) -> str:
     """Return what must stand before a version, for it to be no range."""
     root = place
     while root.parent:

@@ -37,11 +37,13 @@ def compare_text(file_name: str, good: str, bad: str, *, by_hunks: bool, lossles
     if language is Language.OTHER and all(map(_is_setting_or_remark, old + new)):
         # Lines of one word each pass for settings, but may be any content.
         is_word_list = "=" not in good + bad
-        comparison = _Comparison(language, by_hunks and is_word_list, keeps_remarks=not lossless)
+        comparison = _StatementComparison(
+            language, by_hunks and is_word_list, keeps_remarks=not lossless
+        )
         if not lossless:
             new = [line for line in new if not settings.is_remark(line.text)]
     else:
-        comparison = _Comparison(language, by_hunks)
+        comparison = _StatementComparison(language, by_hunks)
         good_lines = logical_lines(good_text, language)
         bad_lines = logical_lines(bad_text, language)
         # A missing brace may be the very fault, and would put all that follows in another block.
@@ -76,7 +78,7 @@ class _StatementEdit(NamedTuple):
 
 
 @dataclass
-class _Comparison:
+class _StatementComparison:
     """Builds the pieces of a splice from two trees of statements, and collects its changes."""
 
     language: Language

@@ -101,7 +101,7 @@ class Statement:
 
 def statements_of(source: Lines) -> list[Statement]:
     """Return the statements at the top level of a text."""
-    return _Parser(source).statements(range(len(source.lines)), 0)
+    return _StatementParser(source).statements(range(len(source.lines)), 0)
 
 
 def one_for_each_line(source: Lines) -> list[Statement]:
@@ -109,7 +109,7 @@ def one_for_each_line(source: Lines) -> list[Statement]:
     return [Statement(source, range(index, index + 1), []) for index in range(len(source.lines))]
 
 
-class _Parser:
+class _StatementParser:
     """Finds where statements end. Every `limit` is the index at which the enclosing body stops."""
 
     def __init__(self, source: Lines) -> None:
