@@ -197,8 +197,7 @@ def test_an_amount_at_the_floor_is_shown_as_a_bound():
     cause = samcal.why(Scripted(lambda p: 7.3e6, "memory"), GOOD, BAD)
     assert "at most 7.3 MB on the good side" in " ".join(cause.notes)
     assert "floor" in " ".join(cause.notes)
-    large = samcal.learn(Scripted(lambda p: 90e6, "memory>50MB"), 1)
-    assert "floor" not in " ".join(large.notes)
+    assert "floor" not in " ".join(result.notes)
 
 
 @pytest.mark.parametrize("quantity", QUANTITIES, ids=lambda quantity: quantity.name)

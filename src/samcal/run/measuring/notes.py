@@ -35,7 +35,7 @@ def measure_notes(repeater: Repeater, journal: Journal) -> Iterator[str]:
 
 
 def _amount_notes(measure: Measure, repeater: Repeater) -> Iterator[str]:
-    """Yield what the two sides measured or else all runs, and a word if that is the floor."""
+    """Yield what the two sides measured or else all runs, and a word if all is at the floor."""
     quantity = measure.quantity
     amounts = [amount for at_point in repeater.measurements.values() for amount in at_point]
     if repeater.end_amounts:
@@ -48,7 +48,7 @@ def _amount_notes(measure: Measure, repeater: Repeater) -> Iterator[str]:
     elif amounts:
         runs = counted(len(amounts), "run")
         yield f"The {quantity.name} was {_say_range(measure, amounts)} in {runs}."
-    if amounts and measure.may_be_floor(min(amounts)):
+    if amounts and measure.may_be_floor(max(amounts)):
         yield (
             f"So little {quantity.name} is near the floor of what can be measured: the process "
             "that starts a program counts too, so the program itself may have used less."
