@@ -4,11 +4,15 @@ import itertools
 import math
 import multiprocessing
 import random
+import string
 from concurrent.futures import ProcessPoolExecutor
 from statistics import mean
 
 import samcal
 from benchmarks.common import in_processes, own_time, peak_bytes, same, table, targets
+from samcal.boxes.base import Box, Reply
+from samcal.boxes.description import BoxDescription
+from samcal.search.labels import Ending
 
 SIZES = [(60, 1), (60, 2), (60, 4), (60, 12), (1000, 3)]
 FLAKY = [(1, 0.5), (2, 0.5), (1, 0.2)]
@@ -59,7 +63,6 @@ def _picire(box):
 
 def _rounds(box, jobs) -> int:
     """With every run of a round taking equally long. The controls count."""
-    from samcal.boxes.base import Reply
     from samcal.run.study import Study
     from samcal.run.tasks import WhyTask
     from samcal.search.settings import Settings
@@ -182,3 +185,113 @@ def _fresh(function, item):
     """In a process that has loaded no kernel, as one that runs only `why` has not."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, item).result()
+
+
+class _PlugIns:
+    """Half of 150 plug-ins need one or two of 12 libraries, which nobody has declared.
+
+    One plug-in crashes. `missing` says what a run does that lacks a library: it "names" it, gives
+    "one text" for all, or exits with "125".
+    """
+
+    def __init__(self, seed, missing):
+        rng = random.Random(seed)
+        plug_ins = [f"plugin{n}" for n in range(150)]
+        libraries = [f"lib{n}" for n in range(12)]
+        self.names = plug_ins + libraries
+        rng.shuffle(self.names)
+        self._missing = missing
+        self._needs = {name: rng.sample(libraries, rng.randint(1, 2)) for name in plug_ins[::2]}
+        self._culprit = rng.choice(plug_ins)
+        self.causes = [{self._culprit, *self._needs.get(self._culprit, ())}]
+
+    def __call__(self, made):
+        for plug_in in made:
+            for library in self._needs.get(plug_in, ()):
+                if library in made:
+                    continue
+                if self._missing == "names":
+                    return 1, f"error: {plug_in} needs {library}, which is not installed"
+                return (
+                    (1, "error: a dependency is missing")
+                    if self._missing == "one text"
+                    else (125, "")
+                )
+        return (1, "fatal: the world is corrupt") if self._culprit in made else (0, "")
+
+
+class _Culprits:
+    """Any of some changes fails, each with an error of its own that `names` a change or none."""
+
+    def __init__(self, seed, count, culprits, names=None):
+        rng = random.Random(seed)
+        self.names = [f"package{n}" for n in range(count)]
+        *chosen, innocent = rng.sample(self.names, culprits + 1)
+        self.causes = [{name} for name in chosen]
+        self._errors = {}
+        for name, letter in zip(chosen, string.ascii_uppercase, strict=False):
+            named = {"the culprit": name, "an innocent": innocent, None: f"stage {letter}"}[names]
+            self._errors[name] = f"error: cannot start {named}"
+
+    def __call__(self, made):
+        errors = [error for name, error in self._errors.items() if name in made]
+        return (1, errors[0]) if errors else (0, "")
+
+
+class _Neighbours:
+    """It fails when ten changes that lie side by side are all made."""
+
+    def __init__(self, seed):
+        self.names = [f"line{n}" for n in range(200)]
+        start = random.Random(seed).randrange(191)
+        self.causes = [set(self.names[start : start + 10])]
+
+    def __call__(self, made):
+        return (1, "") if self.causes[0] <= made.keys() else (0, "")
+
+
+class _Printing(Box):
+    """Makes a black box of a function from the changes that are made to a status and a message."""
+
+    def __init__(self, program):
+        self._program = program
+
+    def run(self, point):
+        status, message = self._program({name: True for name, value in point.items() if value})
+        if status == 125:
+            return Reply(Ending.CANNOT_TEST.value, ending=Ending.CANNOT_TEST)
+        return Reply(status, message, output=message)
+
+    def describe(self):
+        return BoxDescription()
+
+
+MESSAGE_CASES = {
+    "150 plug-ins on 12 libraries; the error names what is missing": (_PlugIns, "names"),
+    "the same, with one error text for all that is missing": (_PlugIns, "one text"),
+    "the same, with exit 125": (_PlugIns, "125"),
+    "one culprit of 60, named in the error": (_Culprits, 60, 1, "the culprit"),
+    "the same, where the error names an innocent change": (_Culprits, 60, 1, "an innocent"),
+    "`--all`: 2 of 20": (_Culprits, 20, 2),
+    "`--all`: 5 of 500": (_Culprits, 500, 5),
+    "10 neighbours among 200": (_Neighbours,),
+}
+
+
+def _one_with_messages(task):
+    title, seed = task
+    kind, *arguments = MESSAGE_CASES[title]
+    program = kind(seed, *arguments)
+    ends = dict.fromkeys(program.names, False), dict.fromkeys(program.names, True)
+    cause = samcal.why(_Printing(program), *ends, find_all=len(program.causes) > 1)
+    is_exact = sorted(map(sorted, cause.causes)) == sorted(map(sorted, program.causes))
+    return is_exact and cause.status == "found", _searching(cause)
+
+
+def messages(repeats: int = 100) -> str:
+    rows = []
+    for title in MESSAGE_CASES:
+        tasks = [(title, seed) for seed in range(repeats)]
+        exact, runs = zip(*in_processes(_one_with_messages, tasks), strict=True)
+        rows.append([title, sum(exact), f"{mean(runs):.1f}"])
+    return table(["black box", f"exact of {repeats}", "mean runs without the controls"], rows)

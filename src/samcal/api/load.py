@@ -40,6 +40,9 @@ def _result_in(journal: Journal, file_name: str) -> Learned | Cause:
     start = Resumption(journal, notes=[stale] if stale else [])
     if journal.question == "why":
         assert journal.ends
+        if journal.result is not None and "error" not in journal.result:
+            # That claim was made by the label alone, and is shown as it was made.
+            journal.settings = dataclasses.replace(journal.settings, label_decides=True)
         task = WhyTask(domain=domain, settings=journal.settings, ends=journal.ends)
         return _with_stored_claim(Study(task, start).result(), journal.result)
     if journal.result is not None:
@@ -51,7 +54,7 @@ def _result_in(journal: Journal, file_name: str) -> Learned | Cause:
 
 def _with_stored_claim(cause: Cause, stored: dict[str, Any] | None) -> Cause:
     """Keep what was claimed at the time, which also says why a search was stopped."""
-    if stored is None:
+    if stored is None or list(stored["changes"]) != list(cause.changes):
         return cause
     claim = {key: stored[key] for key in ("status", "summary", "confidence", "rate", "reason")}
     return dataclasses.replace(cause, **claim, notes=tuple(stored["notes"]))

@@ -1,4 +1,4 @@
-"""`why`."""
+"""The public function `why`."""
 
 from __future__ import annotations
 
@@ -25,6 +25,8 @@ def why(
     bad: Mapping[str, Any],
     *,
     features: Features | None = None,
+    error: str | None = None,
+    find_all: bool = False,
     flaky: bool = False,
     require: Iterable[str] = (),
     confidence: float = 0.99,
@@ -34,14 +36,17 @@ def why(
     executor: Executor | None = None,
     seed: int = 0,
 ) -> Cause:
-    """Find changes from `good` to `bad` that give the bad label, and of which none can be left out.
+    """Find changes from `good` to `bad` that give its failure, and of which none can be left out.
 
     black_box: as for `learn`. A label that neither point gives means "try another mixture".
     good, bad: two dicts. What is equal in both is passed on unchanged.
     features: the values of some names. A change of a `range`, an `Ordered` or a `Real` is
         narrowed to the value at which it begins.
-    flaky, confidence: the bad label comes only sometimes, and never from a good point; and how
-        sure to be then.
+    error: text that the failure prints. By default the error is read from the bad point's output,
+        and a run that fails in another way does not count.
+    find_all: go on to further causes, until the rest of the bad point passes.
+    flaky, confidence: the failure comes only sometimes, and rarely without its cause; and how sure
+        to be then.
     require, budget, journal, jobs, executor, seed: as for `learn`, which takes the journal too.
     """
     settings = Settings.among(locals())

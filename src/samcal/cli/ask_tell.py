@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from samcal.cli.options import problem_options
+from samcal.cli.options import cause_options, problem_options
 from samcal.errors import UsageError
 
 
@@ -17,8 +17,9 @@ from samcal.errors import UsageError
 @click.argument("journal")
 @click.argument("model", required=False)
 @problem_options
+@cause_options
 @click.option("--many", is_flag=True, help="Each answer is a JSON object of outputs.")
-@click.option("--learn", is_flag=True, help="With two sides: look for every cause, not for one.")
+@click.option("--learn", is_flag=True, help="With two sides: learn the rules for every mixture.")
 @click.pass_context
 def ask(
     ctx: click.Context, /, journal: str, model: str | None, many: bool, learn: bool, **options: Any
@@ -40,8 +41,13 @@ def ask(
 @click.argument("journal")
 @click.argument("label", required=False)
 @click.option("--point", metavar="JSON", help="The point, unless just one has been asked.")
+@click.option(
+    "--output", metavar="TEXT", help="What the run printed, or @FILE, so that its error counts."
+)
 @click.option("--undo", is_flag=True, help="Withdraw the last answer instead.")
-def tell(journal: str, label: str | None, point: str | None, undo: bool) -> None:
+def tell(
+    journal: str, label: str | None, point: str | None, output: str | None, undo: bool
+) -> None:
     """Record the label of a point that `samcal ask` gave.
 
     LABEL is yes, no, a whole number, none or any other text; with many outputs, a JSON object.
@@ -51,6 +57,6 @@ def tell(journal: str, label: str | None, point: str | None, undo: bool) -> None
     if undo and label is None:
         run_undo(journal)
     elif not undo and label is not None and not label.startswith("--"):
-        run_tell(journal, label, point)
+        run_tell(journal, label, point, output or "")
     else:
         raise UsageError("give either a label or --undo")

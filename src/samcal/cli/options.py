@@ -75,6 +75,20 @@ side_options = _all(
         help="Lists the versions of the package {name}, to find the first bad one.",
     ),
 )
+cause_options = _all(
+    click.option(
+        "--error",
+        metavar="TEXT",
+        help="Only a run that prints this has the failure.  [default: the bad side's error]",
+    ),
+    click.option(
+        "--all",
+        "find_all",
+        is_flag=True,
+        default=None,
+        help="Go on to further causes, until the rest of the bad side passes.",
+    ),
+)
 search_options = _all(
     feature_options,
     click.option(
@@ -88,7 +102,7 @@ search_options = _all(
         "--flaky",
         is_flag=True,
         default=None,
-        help="The failure comes only sometimes, and never from a good point.",
+        help="The failure comes only sometimes, and rarely without its cause.",
     ),
     click.option(
         "--confidence", type=float, metavar="P", help="How sure to be of chance.  [default: 0.99]"

@@ -25,10 +25,12 @@ from samcal.run.journal.file import JournalFile, read_journal
 from samcal.run.journal.recorder import Recorder
 from samcal.run.study import Study
 from samcal.run.tasks import LearnTask, Task, WhyTask
+from samcal.search.messages import excerpt
 from samcal.search.settings import Settings
 from samcal.search.why.results import Cause
 from samcal.space.constraints.domain import Domain
 from samcal.space.values import show_point
+from samcal.textfiles import read_unicode
 
 
 def task_for(
@@ -97,13 +99,15 @@ def run_ask(task: Task[Any]) -> int:
         say(as_text(result).rstrip("\n"))
         return exit_status(result)
     say(cause_text(result).rstrip("\n"))
-    if result.status != "stopped":
-        line = shlex.join(["samcal", "ask", str(task.journal_path), "--learn"])
-        say(f"Other causes may exist. To go on from these runs to all of them: {line}")
+    line = shlex.join(["samcal", "ask", str(task.journal_path)])
+    if result.status != "stopped" and result.undo is None and not task.settings.find_all:
+        say(f"To go on from these runs to every cause in the bad side: {line} --all")
+    elif result.status != "stopped":
+        say(f"To go on from these runs to the rules for every mixture: {line} --learn")
     return exit_status(result)
 
 
-def run_tell(journal_path: str, label_text: str, point_text: str | None) -> None:
+def run_tell(journal_path: str, label_text: str, point_text: str | None, output: str) -> None:
     read_journal(journal_path)  # so that a mistyped name is an error, and not a new journal
     with contextlib.closing(Study(task_for(journal_path, None, {}))) as study:
         promised = list(study.journal.promised)
@@ -119,7 +123,10 @@ def run_tell(journal_path: str, label_text: str, point_text: str | None) -> None
             label = _parse_json(label_text, "the label")
         else:
             label = typed_label(label_text)
-        study.tell(point, reply_of(label))
+        if output.startswith("@"):
+            output = read_unicode(output[1:])
+        reply = reply_of(label)._replace(error_text=excerpt(output), output=output)
+        study.tell(point, reply)
         say(f"Recorded run {study.queries}.")
 
 

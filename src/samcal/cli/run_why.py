@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Iterator
 from typing import Any
 
 import click
@@ -10,17 +11,14 @@ import click
 from samcal.cli.command_line import CommandLine
 from samcal.cli.group import FAILED, say
 from samcal.cli.job import Job, TaskFields, exit_status, leave
-from samcal.cli.progress import Narrator
 from samcal.cli.two_sides import take_sides
+from samcal.cli.why_narrator import WhyNarrator
 from samcal.errors import UsageError
 from samcal.report.cause_text import cause_text
 from samcal.report.words import Words
-from samcal.run.study import Study
 from samcal.run.tasks import WhyTask
 from samcal.search.why.results import Cause, cause_workings
-from samcal.search.why.search import WhySearch
 from samcal.sides.mixing import Sides
-from samcal.space.wording import counted
 
 
 def run_why(line: CommandLine, options: dict[str, Any]) -> int:
@@ -39,61 +37,70 @@ def run_why(line: CommandLine, options: dict[str, Any]) -> int:
 
     if job.is_dry_run:
         return job.rehearse(new_task)
-    cause = job.run(new_task, _WhyNarrator)
+    cause = job.run(new_task, lambda study: WhyNarrator(study, job.words(study)))
     if cause is None:
         return FAILED
     if job.as_json:
         click.echo(json.dumps(_with_real_values(cause, sides)))
     else:
-        click.echo(cause_text(cause, sides).rstrip("\n"))
+        click.echo(cause_text(cause, sides, str(job.journal_path)).rstrip("\n"))
     status = exit_status(cause)
-    if advice := _advice(cause, job):
+    if advice := "\n".join(_advice(cause, job, sides)):
         if status or job.as_json:
             say(advice)
         else:
-            click.echo(advice)
+            click.echo(f"\n{advice}")
     return leave(status)
 
 
 def _with_real_values(cause: Cause, sides: Sides) -> dict[str, Any]:
     """Return a cause for `--json`, with the values that the journal only has stand-ins for."""
+    words = Words.of(cause, sides)
+
+    def real(values: dict[str, Any]) -> dict[str, Any]:
+        return {name: words.real_value(name, value) for name, value in values.items()}
+
+    def shown(text: Any) -> Any:
+        return sides.shown(text) if isinstance(text, str) else text
+
     members = cause.to_dict()
-    words = Words(cause_workings(cause).origin.box, sides)
-    for key in ("changes", "point"):
-        members[key] = {name: words.real_value(name, value) for name, value in members[key].items()}
-    for key in ("label", "summary"):
-        if isinstance(members[key], str):
-            members[key] = sides.shown(members[key])
+    for key in ("changes", "point", "undo"):
+        members[key] = members[key] and real(members[key])
+    for key in ("label", "summary", "error"):
+        members[key] = shown(members[key])
+    members["causes"] = [real(changes) for changes in members["causes"]]
+    members["errors"] = [shown(error) for error in members["errors"]]
     return members
 
 
-def _advice(cause: Cause, job: Job) -> str | None:
+def _advice(cause: Cause, job: Job, sides: Sides) -> Iterator[str]:
+    """Yield what the user may want to do next."""
     workings = cause_workings(cause)
     if cause.status != "stopped":
-        learn = job.going_on(lambda line: line.with_verb("learn").without("--budget"))
-        return f"\nOther causes may exist. To go on from these runs to all of them:\n    {learn}"
-    if workings.good_side_varied:
-        return "Give each run a folder of its own with {tmp}, and start a new journal."
-    if cause.reason in ("flaky", "same label") and not workings.origin.settings.flaky:
+        yield from _advice_after_a_cause(cause, job)
+    elif workings.good_side_varied:
+        yield "Give each run a folder of its own with {tmp}, and start a new journal."
+    elif workings.trouble is None and cause.reason != "cannot test":
+        yield job.resuming_advice(cause.queries, cause.reason)
+    if not workings.findings and workings.trouble in ("same label", "cannot test"):
+        meaning = workings.origin.box.label_meaning
+        good_label = workings.exhibits[0].answer.label
+        good_fails = meaning.is_status and not meaning.is_success(good_label)
+        if hint := sides.failing_good_end_hint if good_fails else sides.same_label_hint:
+            yield hint
+    may_be_flaky = workings.trouble in ("flaky", "same label") and not workings.good_side_varied
+    if may_be_flaky and not workings.origin.settings.flaky:
         flaky = job.going_on(lambda line: line.setting("--flaky"))
-        return f"If the failure comes only sometimes: {flaky}"
-    if cause.reason in ("flaky", "same label", "cannot test"):
-        return None
-    return job.resuming_advice(cause.queries, cause.reason)
+        yield f"If the failure comes only sometimes: {flaky}"
 
 
-class _WhyNarrator(Narrator):
-    def __init__(self, study: Study[Cause]) -> None:
-        self._study = study
-
-    def state(self) -> str | None:
-        search = self._study.search
-        assert isinstance(search, WhySearch)
-        state = search.state
-        steps = state.steps_left()
-        if not steps:
-            return None
-        line = f"{'at least' if state.settings.flaky else 'about'} {counted(steps, 'step')} left"
-        if state.bad:
-            line += f"; it fails with {counted(state.trials.top.mask.bit_count(), 'change')}"
-        return line
+def _advice_after_a_cause(cause: Cause, job: Job) -> Iterator[str]:
+    workings = cause_workings(cause)
+    if cause.undo is None and not workings.origin.settings.find_all:
+        find_all = job.going_on(lambda line: line.without("--budget").setting("--all"))
+        yield f"To go on from these runs to every cause in the bad side:\n    {find_all}"
+    elif not any(parts.names for parts in workings.parts.values()):
+        learn = job.going_on(
+            lambda line: line.with_verb("learn").without("--budget", "--all", "--error")
+        )
+        yield f"To go on from these runs to the rules for every mixture:\n    {learn}"

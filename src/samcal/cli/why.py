@@ -9,6 +9,7 @@ import click
 from samcal.cli.command_line import TakesCommand, command_line_of
 from samcal.cli.options import (
     box_options,
+    cause_options,
     change_options,
     run_options,
     search_options,
@@ -20,6 +21,7 @@ from samcal.cli.options import (
 @click.command(cls=TakesCommand)
 @click.argument("words", nargs=-1, expose_value=False, metavar="[MODEL.toml] [-- COMMAND...]")
 @side_options
+@cause_options
 @search_options
 @box_options
 @run_options
@@ -28,14 +30,15 @@ def why(ctx: click.Context, /, **options: Any) -> None:
     """This works and that does not: find the changes that are the cause.
 
     \b
+    samcal why --good-rev HEAD -- make test
     samcal why --good "-O1" --bad "-O2 -flto -g" -- ./test.sh {flags}
     samcal why --bad @tests.txt -- pytest -q {flags} tests/test_z.py
     samcal why --good-env good.env --bad-env bad.env -- make check
     samcal why --good-file good.json --bad-file bad.json -- ./app --config {file}
 
     In a command, {flags} becomes a mixture of the arguments, {file} the path of a mixture of the
-    files, and {tmp} a scratch folder. No shell is involved, but for --shell. A run that ends as
-    neither side does, as with exit 125, is skipped.
+    files, and {tmp} a scratch folder. No shell is involved, but for --shell. A run that fails
+    with another error than the bad side's, or with exit 125, is not the failure.
 
     Exit status: 0 found or likely; 1 the black box or a file failed; 2 wrong usage; 3 stopped with
     no cause; 130 interrupted.

@@ -9,8 +9,8 @@ import io
 from samcal.report.cause_text import cause_text
 from samcal.report.markup import document, table, text
 from samcal.report.table import cell_of, measured_column
-from samcal.search.why.claims import say_label
 from samcal.search.why.results import Cause, cause_workings
+from samcal.search.why.summaries import say_label
 from samcal.space.values import Value
 from samcal.space.wording import counted, say_name, shorten
 

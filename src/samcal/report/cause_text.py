@@ -1,18 +1,32 @@
-"""A cause in words, for the terminal or a file."""
+"""Put a cause into words, for the terminal or a file."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from samcal.report.words import Words
-from samcal.search.why.claims import say_label
-from samcal.search.why.results import Cause, Exhibit, Shows, cause_workings
+from samcal.search.interface import Answer
+from samcal.search.why.results import (
+    Cause,
+    Exhibit,
+    Finding,
+    NamedPiece,
+    Shows,
+    Undoing,
+    cause_workings,
+)
+from samcal.search.why.summaries import say_label
+from samcal.search.why.trials import Outcome
 from samcal.sides.mixing import Sides
+from samcal.space.values import Point
 from samcal.space.wording import counted
 
 # A result that is not yet a cause can be long, and is then not worth reading in full.
 _MOST_UNCONFIRMED_CHANGES = 20
 _LONGEST_UNCONFIRMED_COMMAND = 2_000  # characters
+_MOST_PARTS = 12  # that are listed under one change
+_MOST_PATCH_LINES = 80
+_INDENT = "    "
 
 _TITLES = {
     Shows.GOOD_SIDE: "The good point gave",
@@ -22,64 +36,190 @@ _TITLES = {
 }
 
 
-def cause_text(cause: Cause, sides: Sides | None = None) -> str:
+def cause_text(cause: Cause, sides: Sides | None = None, journal_path: str | None = None) -> str:
     """Say what `why` found. `sides` has the values that no journal holds, if they are at hand."""
-    words = Words(cause_workings(cause).origin.box, sides)
-    closing = [*cause.notes, f"{counted(cause.queries, 'run')}. {cause.summary}"]
-    return "\n".join([*_body(cause, words), *map(words.shown, closing), ""])
+    text = CauseText(cause, Words.of(cause, sides, journal_path))
+    return "\n".join([*text.body(), *text.closing(), ""])
 
 
-def _body(cause: Cause, words: Words) -> Iterator[str]:
-    workings = cause_workings(cause)
-    if cause.changes and not workings.trouble:
-        if cause.status == "stopped" and len(cause.changes) > _MOST_UNCONFIRMED_CHANGES:
-            yield from (f"{_heading(cause)}.", "")
+class CauseText:
+    """Yields the lines of each section of a cause's text."""
+
+    def __init__(self, cause: Cause, words: Words) -> None:
+        self._cause = cause
+        self._words = words
+        self._workings = cause_workings(cause)
+        self._decode = self._workings.domain.space.decode
+        assert self._workings.origin.ends
+        self._good, self._bad = map(self._decode, self._workings.origin.ends)
+
+    def body(self) -> Iterator[str]:
+        workings = self._workings
+        if workings.trouble == "spread":
+            yield from self._costs()
+        elif not workings.trouble:
+            for number, finding in enumerate(workings.findings, 1):
+                yield from self._finding(finding, number)
+        for exhibit in workings.exhibits:
+            yield from self._exhibit(exhibit)
+        if workings.undoing:
+            yield from self._undoing(workings.undoing)
+
+    def closing(self) -> list[str]:
+        cause = self._cause
+        lines = [*cause.notes, f"{counted(cause.queries, 'run')}. {cause.summary}"]
+        return [self._words.shown(line) for line in lines]
+
+    def heading(self, finding: Finding, number: int) -> str:
+        """Return the words that introduce a finding, which is the `number`th."""
+        change_count = self._workings.change_count
+        changes = {piece.path[0] for piece in finding.pieces}
+        among = f"{len(changes):,} of the {change_count:,} changes"
+        if change_count == 1:
+            among = "the only change"
+        if any(len(piece.path) > 1 and not piece.is_step for piece in finding.pieces):
+            among = f"in {among}"
+        if not self._is_a_cause(finding):
+            cause = "cause" if number == 1 else "further cause"
+            return f"No {cause} yet. The least that has failed is {among}"
+        likely = "likely " if self._workings.origin.settings.flaky else ""
+        if len(self._workings.findings) > 1:
+            return f"{f'{likely}cause'.capitalize()} {number} is {among}"
+        return f"The {likely}cause is {among}"
+
+    def changes(self, pieces: Sequence[NamedPiece], point: Point) -> Iterator[str]:
+        """Yield a line for each change as a point has it, with its parts below."""
+        for name, parts in _by_change(pieces).items():
+            yield self._words.change(name, self._good[name], point[name])
+            yield from self._parts(parts)
+
+    def _is_a_cause(self, finding: Finding) -> bool:
+        if self._cause.status != "stopped":
+            return True
+        return finding.is_confirmed and self._cause.reason != "cannot test"
+
+    def _finding(self, finding: Finding, number: int) -> Iterator[str]:
+        is_a_cause = self._is_a_cause(finding)
+        if not is_a_cause and len(_by_change(finding.pieces)) > _MOST_UNCONFIRMED_CHANGES:
+            yield from (f"{self.heading(finding, number)}.", "")
             return
-        yield f"{_heading(cause)}:"
-        yield from (f"    {change}" for change in _changes(cause, words))
+        point = self._decode(finding.key.row)
+        culprits = [piece for piece in finding.pieces if piece.is_culprit]
+        needed = [piece for piece in finding.pieces if not piece.is_culprit]
+        yield f"{self.heading(finding, number)}:"
+        yield from _indented(self.changes(culprits, point))
+        if needed:
+            yield "which cannot run without:"
+            yield from _indented(self.changes(needed, point))
         yield ""
-    for exhibit in workings.exhibits:
-        yield from _exhibit_lines(exhibit, cause, words)
+        if patch := self._words.patch(point, finding.key.left_out):
+            yield from _shortened_patch(patch)
+            yield ""
+
+        title = f"With just {'that' if len(finding.pieces) == 1 else 'those'}, it gives"
+        and_error = ""
+        if finding.error:
+            and_error = " and the bad side's error" if number == 1 else " and its own error"
+        command = self._words.command(point, finding.key.left_out, is_answer=number == 1)
+        if command and not is_a_cause and len(command) > _LONGEST_UNCONFIRMED_COMMAND:
+            command = None
+        opening = f"{title} {self._label(finding.answer)}{and_error}"
+        yield from self._run(opening, finding.answer, command, finding.shown_lines)
+
+    def _exhibit(self, exhibit: Exhibit) -> Iterator[str]:
+        answer = exhibit.answer
+        command = self._words.command(self._decode(answer.row), answer.left_out)
+        if command and len(command) > _LONGEST_UNCONFIRMED_COMMAND:
+            command = None
+        opening = f"{_TITLES[exhibit.shows]} {self._label(answer)}"
+        yield from self._run(opening, answer, command, answer.error_text.splitlines())
+
+    def _run(
+        self, opening: str, answer: Answer, command: str | None, printed: Sequence[str]
+    ) -> Iterator[str]:
+        lines = [f"$ {command}"] if command else []
+        origin = self._workings.origin
+        measure = origin.box.label_meaning.measure
+        amount = answer.measured if answer.left_out else origin.measured.get(answer.row)
+        if measure and amount is not None:
+            lines.append(f"measured {measure.say(amount)}")
+        lines += map(self._words.shown, printed)
+        yield f"{opening}{':' if lines else '.'}"
+        yield from _indented(lines)
         yield ""
 
+    def _undoing(self, undoing: Undoing) -> Iterator[str]:
+        label = self._label(undoing.answer)
+        if undoing.outcome is Outcome.PASS:
+            if self._workings.origin.settings.flaky:
+                label += f" in {undoing.passes:,} of {counted(undoing.runs, 'run')}"
+            yield f"To mend the bad side, undo this. It then gave {label}:"
+            for name, parts in _by_change(undoing.pieces).items():
+                yield from _indented(self._undoing_of_change(name, parts))
+        elif undoing.outcome is Outcome.UNTESTABLE:
+            yield f"The bad side with that undone could not be tested ({label})."
+        elif undoing.outcome is Outcome.FAIL:
+            yield "There is another cause: with that undone, the bad side still fails the same way."
+        else:
+            yield (
+                "There is another cause, or something else needs this one: with that undone, the "
+                f"bad side still gives {label}{':' if undoing.error else '.'}"
+            )
+            if undoing.error:
+                yield _INDENT + self._words.shown(undoing.error)
+        yield ""
 
-def _heading(cause: Cause) -> str:
-    change_count = cause_workings(cause).change_count
-    among = f"{len(cause.changes):,} of the {change_count:,} changes"
-    if change_count == 1:
-        among = "the only change"
-    if cause.status == "stopped":
-        return f"No cause yet. The least that has failed is {among}"
-    if cause.status == "likely":
-        return f"The likely cause is {among}"
-    return f"The cause is {among}"
+    def _undoing_of_change(self, name: str, parts: Sequence[NamedPiece]) -> Iterator[str]:
+        if not parts:
+            yield self._words.undoing(name, self._good[name], self._bad[name])
+            return
+        yield f"in {self._words.shown(name)}, only:"
+        yield from self._parts(parts)
+
+    def _parts(self, parts: Sequence[NamedPiece]) -> Iterator[str]:
+        for part in parts[:_MOST_PARTS]:
+            yield _INDENT + self._words.part(part.path, part.is_step)
+        if len(parts) > _MOST_PARTS:
+            yield f"{_INDENT}and {counted(len(parts) - _MOST_PARTS, 'more part')}"
+
+    def _costs(self) -> Iterator[str]:
+        costs = self._workings.costs
+        measure = self._workings.origin.box.label_meaning.measure
+        assert measure
+        if not costs:
+            yield from ("The cost is spread out, and no change stands out.", "")
+            return
+        yield "The cost is spread out. The dearest changes, and what each adds:"
+        amounts = [
+            f"{'-' if cost.adds < 0 else '+'}{measure.say(abs(cost.adds))}" for cost in costs
+        ]
+        width = max(map(len, amounts))
+        for cost, amount in zip(costs, amounts, strict=True):
+            lines = self.changes([NamedPiece(cost.path)], self._bad)
+            yield f"{_INDENT}{amount:>{width}}  {': '.join(map(str.strip, lines))}"
+        yield ""
+
+    def _label(self, answer: Answer) -> str:
+        return self._words.shown(say_label(self._workings.origin, answer.label))
 
 
-def _changes(cause: Cause, words: Words) -> Iterator[str]:
-    workings = cause_workings(cause)
-    assert workings.origin.good
-    good = workings.domain.space.decode(workings.origin.good)
-    for name, value in workings.domain.space.decode(workings.row).items():
-        if name in cause.changes:
-            yield words.change(name, good[name], value)
+def _by_change(pieces: Sequence[NamedPiece]) -> dict[str, list[NamedPiece]]:
+    """Group pieces by the name of their change. A whole change has an empty list."""
+    parts_by_change: dict[str, list[NamedPiece]] = {}
+    for piece in pieces:
+        parts = parts_by_change.setdefault(piece.path[0], [])
+        if len(piece.path) > 1:
+            parts.append(piece)
+    return parts_by_change
 
 
-def _exhibit_lines(exhibit: Exhibit, cause: Cause, words: Words) -> Iterator[str]:
-    workings = cause_workings(cause)
-    origin = workings.origin
-    answer = exhibit.answer
-    command = words.command(workings.domain.space.decode(answer.row))
-    if command and cause.status == "stopped" and len(command) > _LONGEST_UNCONFIRMED_COMMAND:
-        command = None
-    if exhibit.shows is Shows.CAUSE:
-        title = f"With just {'that' if len(cause.changes) == 1 else 'those'}, it gives"
-    else:
-        title = _TITLES[exhibit.shows]
-    label = words.shown(say_label(origin, answer.label))
-    yield f"{title} {label}{':' if command or answer.error_text else '.'}"
-    if command:
-        yield f"    $ {command}"
-    measure = origin.box.label_meaning.measure
-    if measure and answer.row in origin.measured:
-        yield f"    measured {measure.say(origin.measured[answer.row])}"
-    yield from (f"    {words.shown(line)}" for line in answer.error_text.splitlines())
+def _indented(lines: Iterator[str] | Sequence[str]) -> list[str]:
+    return [_INDENT + line for line in lines]
+
+
+def _shortened_patch(patch: str) -> list[str]:
+    lines = patch.split("\n")
+    if len(lines) <= _MOST_PATCH_LINES:
+        return lines
+    more = counted(len(lines) - _MOST_PATCH_LINES, "more line")
+    return [*lines[:_MOST_PATCH_LINES], f"[{more}; `samcal export --format patch` has them all]"]

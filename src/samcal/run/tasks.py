@@ -21,8 +21,9 @@ from samcal.search.interface import ResultT, Search
 from samcal.search.origin import Ends, Origin
 from samcal.search.results import ManyResult, Result
 from samcal.search.settings import Settings
+from samcal.search.why.parts import PartPath
 from samcal.search.why.results import Cause
-from samcal.search.why.search import WhySearch
+from samcal.search.why.search import Contents, WhySearch
 from samcal.sides.objects import Objects
 from samcal.space.constraints.domain import Domain
 from samcal.space.stand_ins import real_point
@@ -144,6 +145,7 @@ class WhyTask(Task[Cause]):
     sets_time_limits: ClassVar[bool] = True
 
     ends: Ends
+    _words_of_parts: dict[PartPath, dict[str, frozenset[str]]] = field(default_factory=dict)
 
     def prepare(self) -> Journal:
         for side, row in zip(Ends._fields, self.ends, strict=True):
@@ -151,12 +153,29 @@ class WhyTask(Task[Cause]):
                 raise UsageError(f"the {side} point breaks the constraint {broken!r}")
         if self.box is not None and self.box.many:
             raise UsageError("why needs one label for each run, and this black box gives many")
-        return super().prepare()
+        journal = super().prepare()
+        if self.box is not None and self.box.label_decides:
+            journal.settings = dataclasses.replace(self.settings, label_decides=True)
+        return journal
 
     def new_search(self, journal: Journal) -> Search[Cause]:
         objects = journal.box.objects
         restore = objects.restore if isinstance(objects, Objects) else real_point
-        return WhySearch(self.domain, journal.settings, self.ends, restore)
+        earlier = journal.records[: journal.runs_before_opening]
+        answers_before_opening = sum(not record.again for record in earlier)
+        contents = Contents(journal.opened, answers_before_opening, self._words_of)
+        return WhySearch(self.domain, journal.origin(), contents, restore)
+
+    def _words_of(self, path: PartPath) -> frozenset[str]:
+        """Return the identifiers in a change or a part. Only the black box has them."""
+        if self.box is None:
+            return frozenset()
+        if len(path) == 1:
+            return self.box.words(path[0])
+        if path[:-1] not in self._words_of_parts:
+            parts = self.box.parts(path[:-1])
+            self._words_of_parts[path[:-1]] = dict(zip(parts.names, parts.words, strict=False))
+        return self._words_of_parts[path[:-1]].get(path[-1], frozenset())
 
 
 def _with_amount_as_text(run: Any, unit: str) -> Any:

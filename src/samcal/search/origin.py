@@ -42,6 +42,10 @@ class DescribedBox(Protocol):
     def label_meaning(self) -> LabelMeaning: ...
 
     @property
+    def time_limit(self) -> float | None:
+        """Return the seconds after which the user has a run killed."""
+
+    @property
     def title(self) -> str | None:
         """Return the command, function, URL or model that was run, if that was recorded."""
 

@@ -199,7 +199,7 @@ class Result:
         )
 
     def __str__(self) -> str:
-        return _as_text(self)
+        return as_printed(self)
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave the workings out of a pickle, as they can hold a SAT solver."""
@@ -296,11 +296,11 @@ class ManyResult:
         }
 
     def __str__(self) -> str:
-        return _as_text(self)
+        return as_printed(self)
 
 
-def _as_text(result: Result | ManyResult) -> str:
-    """Return the rules as the command prints them.
+def as_printed(result: Any) -> str:
+    """Return a result, or a cause, as the command prints it.
 
     `print` can only ask the result itself, so this one call goes up to the reports, by way of the
     public interface.

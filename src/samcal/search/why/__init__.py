@@ -1,1 +1,4 @@
-"""The search of `why`: one minimal cause between a good point and a bad one. It needs no Numba."""
+"""The search of `why`: which of the changes from a good end to a bad one cause the failure.
+
+Read `mixtures` for the terms, then `state` and `hunt` for the course of a search.
+"""

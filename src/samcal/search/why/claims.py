@@ -1,229 +1,245 @@
-"""From the state of a search to exactly what may be said of it."""
+"""Turn the state of a search into a `Cause`, which says exactly what was established."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator, Sequence
-from functools import partial
+from collections.abc import Iterable
+from typing import Any, Literal
 
-from samcal.search.interface import Answer
-from samcal.search.labels import LabelKind
-from samcal.search.measures import TOO_CLOSE
 from samcal.search.origin import Origin
 from samcal.search.results import Reason
-from samcal.search.why.flaky import sureness
-from samcal.search.why.mixtures import Mix, members
-from samcal.search.why.narrowing import bracket
+from samcal.search.why.errors import Error, Likeness
+from samcal.search.why.flaky.hunt import FlakyHunt
+from samcal.search.why.hunt import Hunt
+from samcal.search.why.mixtures import GOOD_END, Mix, Mixtures, members
+from samcal.search.why.notes import notes_on
+from samcal.search.why.parts import PartPath
 from samcal.search.why.results import (
     Cause,
     CauseWorkings,
+    Cost,
     Exhibit,
+    Finding,
+    NamedPiece,
     Restore,
     RestoredRuns,
     Shows,
     Trouble,
+    Undoing,
 )
-from samcal.search.why.state import MixtureRun, WhyState
-from samcal.space.features.reals import Real
-from samcal.space.values import Label
-from samcal.space.wording import counted, say_name, say_value, shorten
+from samcal.search.why.state import WhyState
+from samcal.search.why.summaries import summary_of_cause, summary_of_stop
+from samcal.search.why.trials import MixtureRun, Outcome
 
-_MOST_UNSHOWN = 8  # with more changes that nothing shows to be needed, no cause was found
-_MOST_NAMES = 12
-_STOPS = {"budget": "the budget ran out", "interrupted": "interrupted"}
+_MOST_UNSHOWN = 8  # with more pieces whose removal could not be tested, no cause was found
+_PART_SEPARATOR = " > "
 
 
 def cause_of(
-    search: WhyState, reason: Reason, origin: Origin, queries: int, restore: Restore
+    state: WhyState,
+    stop_reason: Reason,
+    origin: Origin,
+    queries: int,
+    restore: Restore,
 ) -> Cause:
-    """`reason` is why the search stopped, if it turns out to be unfinished."""
-    mixtures, trials = search.mixtures, search.trials
-    top = trials.top if search.bad else Mix(0)
-    point = restore(mixtures.domain.space.decode(mixtures.row(top)))
-    why: Reason | Trouble | None = search.trouble or (reason if search.plan() else None)
-    if why is None and _mostly_untestable(search):
-        why = "cannot test"
-    flaky = why is None and search.settings.flaky
-    failures, runs = _times(search)
-    answers = [Answer(*run[:5]) for run in search.answers]
+    """Return the result. `stop_reason` is why the loop stopped, should the search be unfinished."""
+    workings = _workings_of(state, origin)
+    review = state.review()
+    space = workings.domain.space
+
+    def values(key_row: tuple[int, ...], paths: Iterable[PartPath]) -> dict[str, Any]:
+        point = restore(space.decode(key_row))
+        return {path[0]: point.get(path[0]) for path in paths}
+
+    reason = _reason_of(state, stop_reason)
+    findings = workings.findings
+    causes = [values(finding.key.row, _paths(finding.pieces)) for finding in findings]
+    if review.spread:
+        causes = [values(state.mixtures.bad, (cost.path for cost in workings.costs))]
+    undo = None
+    if workings.undoing and workings.undoing.outcome is Outcome.PASS:
+        undo = values(state.mixtures.bad, _paths(workings.undoing.pieces))
+
+    status: Literal["found", "likely", "stopped"] = "stopped"
+    confidence = rate = None
+    if reason is not None:
+        summary = summary_of_stop(state, reason, origin)
+    else:
+        status = "found"
+        summary = origin.hedge(summary_of_cause(state, origin))
+        if isinstance(first := review.hunts[0], FlakyHunt):
+            failures, runs = first.counts(with_cause=True)
+            status, confidence, rate = "likely", review.confidence(), failures / runs
     return Cause(
-        status="stopped" if why else "likely" if flaky else "found",
-        changes={name: point.get(name) for name in _names(search, members(top.mask))},
+        status=status,
+        changes=causes[0] if causes else {},
         queries=queries,
-        point=point,
-        summary=_stopped(search, why, origin) if why else origin.hedge(_found(search, origin)),
-        notes=(*origin.note_texts, *(() if why else _caveats(search)), *_of_ends(search, origin)),
-        label=search.bad.label if search.bad else None,
-        confidence=sureness(trials) if flaky else None,
-        rate=failures / runs if flaky else None,
-        reason=why,
-        runs=RestoredRuns(mixtures.domain.space, answers, restore),
-        _workings=CauseWorkings(
-            domain=mixtures.domain,
-            origin=origin,
-            answers=answers,
-            change_count=mixtures.count,
-            row=mixtures.row(top),
-            exhibits=[Exhibit(shows, Answer(*run[:5])) for shows, run in _exhibits(search)],
-            trouble=search.trouble,
-            good_side_varied=bool(search.clash and search.clash[0].row == mixtures.good),
-        ),
+        point=restore(space.decode(workings.row)),
+        summary=summary,
+        notes=(*origin.note_texts, *notes_on(state, origin, is_finished=reason is None)),
+        label=review.hunts[0].ceiling_run.answer.label if review.hunts else None,
+        error=findings[0].error if findings else None,
+        causes=[changes for changes in causes if changes],
+        errors=[finding.error for finding in findings],
+        undo=undo,
+        details=_details(findings),
+        costs=_costs_by_name(workings) if review.spread else None,
+        confidence=confidence,
+        rate=rate,
+        reason=reason,
+        runs=RestoredRuns(space, workings.answers, restore),
+        _workings=workings,
     )
 
 
-def _exhibits(search: WhyState) -> list[tuple[Shows, MixtureRun]]:
-    if search.clash:
-        return list(zip((Shows.FIRST_LABEL, Shows.SECOND_LABEL), search.clash, strict=True))
-    if search.bad is None or search.trouble:
-        good = [(Shows.GOOD_SIDE, search.good)] if search.good else []
-        tries = search.runs_at(search.mixtures.everything)
-        return good + [(Shows.BAD_SIDE, run) for run in tries[-1:]]
-    failed = [run for run in search.runs_at(search.trials.top) if search.verdict(run) == "fail"]
-    return [(Shows.CAUSE, failed[-1])]
+def _reason_of(state: WhyState, stop_reason: Reason) -> Reason | Trouble | None:
+    """Return why no cause is claimed, or None if one is."""
+    review = state.review()
+    if review.trouble:
+        return review.trouble
+    if review.plan:
+        return stop_reason
+    return "cannot test" if any(map(_is_mostly_untestable, review.hunts)) else None
 
 
-def say_label(origin: Origin, label: Label) -> str:
-    return shorten(origin.box.label_meaning.say(label), 200)
+def _is_mostly_untestable(hunt: Hunt) -> bool:
+    trials = hunt.trials
+    gaps = trials.gaps()
+    unshown = 0
+    for piece in trials.untested_pieces():
+        outcomes = {outcome for _, outcome in hunt.judged_at(trials.without(piece))}
+        unshown += 1 << piece not in gaps and outcomes == {Outcome.UNTESTABLE}
+    return unshown > _MOST_UNSHOWN or unshown == hunt.mixtures.count
 
 
-def _names(search: WhyState, changes: Sequence[int]) -> list[str]:
-    mixtures = search.mixtures
-    return [mixtures.domain.space.names[mixtures.features[change]] for change in changes]
-
-
-def _listed(search: WhyState, changes: Sequence[int]) -> str:
-    more = f" and {len(changes) - _MOST_NAMES:,} more" * (len(changes) > _MOST_NAMES)
-    return ", ".join(map(say_name, _names(search, changes[:_MOST_NAMES]))) + more
-
-
-def _times(search: WhyState) -> tuple[int, int]:
-    """The failures and the runs among those that had the whole cause."""
-    trials = search.trials
-    reached = partial(search.mixtures.reached, top=trials.top)
-    failures = sum(n for mix, n in trials.failures.items() if reached(mix) == trials.top.mask)
-    return failures, failures + trials.gaps()[0]
-
-
-def _untested(search: WhyState) -> list[int]:
-    trials = search.trials
-    return [c for c in members(trials.top.mask) if trials.untestable(trials.without(c))]
-
-
-def _mostly_untestable(search: WhyState) -> bool:
-    gaps = search.trials.gaps()
-    unshown = sum(1 << change not in gaps for change in _untested(search))
-    return unshown > _MOST_UNSHOWN or unshown == search.mixtures.count
-
-
-def _found(search: WhyState, origin: Origin) -> str:
-    assert search.good
-    assert search.bad
-    good, bad = (say_label(origin, end.label) for end in (search.good, search.bad))
-    one = search.trials.top.mask.bit_count() == 1
-    these = "this change" if one else "these changes"
-    if search.settings.flaky:
-        failures, runs = _times(search)
-        percent = min(math.floor(1000 * sureness(search.trials)), 999) / 10
-        return (
-            f"Likely, with {percent:g}% confidence: {bad} needs {these}, and then came at a rate "
-            f"of about {failures / runs:.0%} ({failures:,} of {counted(runs, 'run')}). That "
-            "holds if the good point never fails."
-        )
-    if one:
-        return f"Found: {these} alone turns {good} into {bad}, and did so again in a control."
-    unless = ", where that could be tested" if _untested(search) else ""
-    return (
-        f"Found: {these} together turn {good} into {bad}, and did so again in a control. "
-        f"With any one left out, they do not{unless}."
+def _workings_of(state: WhyState, origin: Origin) -> CauseWorkings:
+    review = state.review()
+    mixtures = state.mixtures
+    findings = []
+    if not review.spread:
+        for number, hunt in enumerate(review.hunts):
+            findings.append(_finding_of(hunt, is_confirmed=number < review.causes_confirmed))
+    dearest = [stretch.pieces[0] for stretch in review.spread.dearest] if review.spread else []
+    key = findings[0].key if findings else mixtures.key(Mix(sum(1 << piece for piece in dearest)))
+    return CauseWorkings(
+        domain=mixtures.domain,
+        origin=origin,
+        answers=list(state.answers),
+        change_count=len(mixtures.changed_features),
+        parts=dict(state.opened),
+        findings=findings,
+        undoing=_undoing_of(state),
+        costs=[
+            Cost(mixtures.pieces[stretch.pieces[0]].path, stretch.adds)
+            for stretch in (review.spread.dearest if review.spread else ())
+        ],
+        exhibits=_exhibits(state),
+        trouble=review.trouble,
+        good_side_varied=bool(review.clash and review.clash[0].mix == GOOD_END),
+        row=key.row,
+        left_out=key.left_out,
     )
 
 
-def _stopped(search: WhyState, why: Reason | Trouble, origin: Origin) -> str:
-    say, tries = partial(say_label, origin), search.runs_at(search.mixtures.everything)
-    if search.clash:
-        first, second = search.clash
-        ends = {Mix(0): "the good point", search.mixtures.everything: "the bad point"}
-        which = next((name for mix, name in ends.items() if mix == first.mix), "the same changes")
-        advice = (
-            "If the failure comes only sometimes, go on with flaky."
-            if first.mix != Mix(0)
-            else "A run may have left something behind, or the failure needs no change at all."
-        )
-        return (
-            f"Stopped, and no cause is claimed: a control differs, as {which} gave "
-            f"{say(first.label)} and later {say(second.label)}. {advice}"
-        )
-    if why == "same label":
-        times = f", the bad one {len(tries):,} times" * (len(tries) > 1)
-        same = f"the good and the bad point both gave {say(tries[0].label)}{times}"
-        return f"Stopped: {same}, so there is no difference to explain."
-    if search.trouble:
-        which = "good" if search.good and search.good.ending in search.untestable else "bad"
-        if search.good and (search.good if which == "good" else tries[-1]).label == TOO_CLOSE:
-            return f"Stopped: the {which} point itself is {TOO_CLOSE}."
-        return f"Stopped: the {which} point itself cannot be tested."
-    stop = "too few mixtures could be tested" if why == "cannot test" else _STOPS.get(why, why)
-    if not search.bad:
-        return f"Stopped ({stop}) before the bad point had given another label than the good one."
-    left = counted(search.trials.top.mask.bit_count(), "change")
-    return (
-        f"Stopped ({stop}): {say(search.bad.label)} came with {left} of "
-        f"{search.mixtures.count:,}, which is not yet confirmed as the cause."
+def _finding_of(hunt: Hunt, is_confirmed: bool) -> Finding:
+    top = hunt.trials.top
+    failed = [run for run, outcome in hunt.judged_at(top) if outcome is Outcome.FAIL]
+    run = failed[-1] if failed else hunt.ceiling_run
+    culprits = hunt.culprits() if is_confirmed else top.mask
+    pieces = [
+        _named_piece(hunt.mixtures, top, piece)._replace(is_culprit=bool(culprits >> piece & 1))
+        for piece in members(top.mask)
+    ]
+    error = hunt.failure.kept_error
+    lines = _lines_to_show(hunt, run)
+    return Finding(
+        hunt.mixtures.key(top), pieces, run.answer, error and error.line, lines, is_confirmed
     )
 
 
-def _caveats(search: WhyState) -> Iterator[str]:
-    trials = search.trials
-    if untested := _untested(search):
-        yield (
-            f"It is not shown that {_listed(search, untested)} must be there: the run without "
-            f"{'it' if len(untested) == 1 else 'each'} gave neither the good label nor the bad."
-        )
-    top = trials.top
-    if tied := [c for c in members(top.mask) if trials.without(c) != top.only(~(1 << c))]:
-        yield f"The constraints do not allow {_listed(search, tied)} to be left out alone."
-    if not search.settings.flaky and trials.gaps()[0]:
-        yield (
-            "A run with all of these changes, and others, gave the good label. Either another "
-            "change cures the failure, or it comes only sometimes and needs flaky."
-        )
-    yield from (_beginning(search, change) for change in trials.ordered())
-    skips = [a for a in search.answers if a.mix is not None and search.verdict(a) == "skip"]
-    if skips:
-        labels = shorten(", ".join(dict.fromkeys(say_value(a.label) for a in skips)), 200)
-        yield f"{counted(len(skips), 'run')} gave another label ({labels}), and told nothing."
+def _named_piece(mixtures: Mixtures, mix: Mix, piece: int) -> NamedPiece:
+    path, _, step_names = mixtures.pieces[piece]
+    if not step_names:
+        return NamedPiece(path)
+    return NamedPiece((*path, step_names[mixtures.steps(mix, piece) - 1]), is_step=True)
 
 
-def _beginning(search: WhyState, change: int) -> str:
-    mixtures, steps = search.mixtures, bracket(search.trials, change)
-    at = mixtures.features[change]
-    feature = mixtures.domain.space.features[at]
-    rows = (mixtures.row(mixtures.moved(Mix(0), change, own)) for own in steps)
-    before, value = (say_value(feature.values[row[at]]) for row in rows)
-    name = say_name(feature.name)
-    if steps[1] - steps[0] > 1:
-        return (
-            f"It begins after {name} = {before}, and at {value} at the latest; the values tried "
-            "between them are forbidden or could not be tested."
-        )
-    within = f", {feature.values.say_tolerance()}" if isinstance(feature.values, Real) else ""
-    return f"It begins at {name} = {value}{within}: {before} still gave the good label."
+def _lines_to_show(hunt: Hunt, run: MixtureRun) -> list[str]:
+    """Return a run's excerpt, or else the lines of its error if the excerpt is about another."""
+    excerpt = run.answer.error_text.splitlines()
+    error = hunt.failure.kept_error
+    if error is None:
+        return excerpt
+    reader = hunt.ground.reader
+    parts_of_error = [error._replace(companion=None)]
+    if error.companion:
+        parts_of_error.insert(0, Error(error.companion))
+    matching = []
+    for part in parts_of_error:
+        alike = (line for line in run.lines if reader.likeness(part, [line]) >= Likeness.RENAMED)
+        matching += list(alike)[:1]
+    missing = [line for line in matching if line not in excerpt]
+    return matching if missing == matching and matching else excerpt + missing
 
 
-def _of_ends(search: WhyState, origin: Origin) -> Iterator[str]:
-    said = {own.said for own in search.answers}
-    if (
-        search.trouble == "same label"
-        and len(said) > 1
-        and "" not in said
-        and not origin.box.label_meaning.measure
-    ):
-        yield "They printed different things. A label such as regex:PATTERN can tell them apart."
-    if (
-        search.good
-        and search.bad
-        and origin.box.label_meaning.kind is LabelKind.EXIT_STATUS
-        and search.bad.label == 0
-    ):
-        good = say_label(origin, search.good.label)
-        yield f"The good point gives {good}, and the bad one exit 0. Are they the right way round?"
+def _undoing_of(state: WhyState) -> Undoing | None:
+    """Say how the bad side did without all the causes, if that has been run."""
+    review = state.review()
+    if review.trouble or not review.hunts or review.causes_confirmed < len(review.hunts):
+        return None
+    hunt = review.hunts[-1]
+    undo = hunt.undo()
+    if undo.outcome is None or undo.run is None:
+        return None
+    mixtures = state.mixtures
+    removed = mixtures.everything.mask & ~undo.mix.mask
+    paths: dict[PartPath, None] = {}
+    for piece in members(removed):
+        is_whole_change = not mixtures.whole_changes(1 << piece) & undo.mix.mask
+        path = mixtures.pieces[piece].path
+        paths[path[:1] if is_whole_change else path] = None
+    error = state.ground.reader.choose(undo.run.lines, state.harmless)
+    outcomes = [outcome for _, outcome in hunt.judged_at(undo.mix)]
+    return Undoing(
+        pieces=[NamedPiece(path) for path in paths],
+        outcome=undo.outcome,
+        answer=undo.run.answer,
+        error=error.line if error and undo.outcome is not Outcome.PASS else None,
+        passes=outcomes.count(Outcome.PASS),
+        runs=len(outcomes),
+    )
+
+
+def _exhibits(state: WhyState) -> list[Exhibit]:
+    review = state.review()
+    if review.clash:
+        first, second = review.clash
+        return [
+            Exhibit(Shows.FIRST_LABEL, first.answer),
+            Exhibit(Shows.SECOND_LABEL, second.answer),
+        ]
+    if review.hunts:
+        return []
+    exhibits = [Exhibit(Shows.GOOD_SIDE, review.good.answer)] if review.good else []
+    tries = state.runs_at(state.mixtures.everything)
+    return exhibits + [Exhibit(Shows.BAD_SIDE, run.answer) for run in tries[-1:]]
+
+
+def _paths(pieces: Iterable[NamedPiece]) -> list[PartPath]:
+    return [piece.path for piece in pieces]
+
+
+def _details(findings: Iterable[Finding]) -> dict[str, list[str]]:
+    """Return the needed parts of each change, as the first cause that has the change needs them."""
+    details: dict[str, list[str]] = {}
+    for finding in findings:
+        parts_by_change: dict[str, list[str]] = {}
+        for name, *part_names in _paths(finding.pieces):
+            parts = parts_by_change.setdefault(name, [])
+            if part_names:
+                parts.append(_PART_SEPARATOR.join(part_names))
+        details = {**details, **parts_by_change, **details}
+    return details
+
+
+def _costs_by_name(workings: CauseWorkings) -> dict[str, float]:
+    return {_PART_SEPARATOR.join(cost.path): cost.adds for cost in workings.costs}

@@ -1,8 +1,11 @@
-"""The search for one cause when a point always gives the same label.
+"""Choose runs that halve the causes still possible, when a mixture always ends the same way.
 
-Each run halves the causes that are still possible. That supposes that more changes never cure a
-failure, which real programs do not promise; so it only steers, and `_removals` makes the runs on
-which the claim rests.
+Needed pieces are found one at a time. A *window* is a set of pieces that is being bisected: a gap,
+or else all the pieces of `top` that are not yet *held* as needed. Each run is `top` without the
+later part of the window. If it fails it becomes `top`, and if it passes it leaves a narrower gap.
+
+That supposes that more changes never cure a failure, which real programs do not promise. So it
+only steers, and `removal_runs` are the runs on which the claim rests.
 """
 
 from __future__ import annotations
@@ -10,111 +13,125 @@ from __future__ import annotations
 import itertools
 import random
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
-from samcal.search.why.mixtures import Mix, members
-from samcal.search.why.narrowing import last_steps, narrowings
-from samcal.search.why.prior import enough
+from samcal.search.why.mixtures import Mix, mask_of, members
+from samcal.search.why.narrowing import last_passing_steps
+from samcal.search.why.needs import Needs
+from samcal.search.why.prior import enough_if_clustered
 from samcal.search.why.trials import Trials
 
-_PAIRED = 4
+_MOST_PAIRED = 4  # of the pieces that cannot be left out alone, so many are left out in pairs
 
 
-def next_runs(trials: Trials, jobs: int, seed: int) -> list[Mix]:
-    """Runs that go together. None are left when `trials.top` has been shown to be minimal."""
-    return (
-        _splits(trials, jobs, seed)
-        or narrowings(trials, jobs)
-        or [mix for mix in _removals(trials) if not trials.has_run(mix)][:jobs]
-    )
+def removal_runs(trials: Trials) -> Iterator[Mix]:
+    """Yield the runs that are still needed to show that nothing can be left out of `top`."""
+    for mix in _removals(trials):
+        if not trials.has_run(mix):
+            yield mix
 
 
-def _removals(trials: Trials) -> list[Mix]:
-    top, changes = trials.top, members(trials.top.mask)
+def _removals(trials: Trials) -> Iterator[Mix]:
+    yield from map(trials.without, members(trials.top.mask))
+    yield from last_passing_steps(trials)
+    # What cannot be left out alone may go with another such piece.
     gaps = trials.gaps()
-    doubtful = [c for c in changes if 1 << c not in gaps and trials.untestable(trials.without(c))]
-    # What cannot be left out alone may go with another such change.
-    groups = [doubtful, *itertools.combinations(doubtful[:_PAIRED], 2)]
-    together = (trials.mixtures.shrunk(top.only(~sum(1 << c for c in own))) for own in groups)
-    return list(dict.fromkeys([*map(trials.without, changes), *last_steps(trials), *together]))
+    doubtful = [piece for piece in trials.untested_pieces() if 1 << piece not in gaps]
+    for group in [doubtful, *itertools.combinations(doubtful[:_MOST_PAIRED], 2)]:
+        yield trials.mixtures.shrunk(trials.top.without(mask_of(group)))
 
 
-def _splits(trials: Trials, jobs: int, seed: int) -> list[Mix]:
-    """Every gap holds a needed change. One that cannot be split is held whole."""
-    gaps = sorted(trials.gaps().keys() - {0}, key=lambda gap: (gap.bit_count(), gap))
-    splitter, held = _Splitter(trials, gaps, jobs, seed), 0
-    for gap in gaps:
-        if not gap & held:
-            if gap.bit_count() > 1 and (found := splitter.split(gap, held, sure=True)):
-                return found
-            held |= gap
-    rest = trials.top.mask & ~held
-    return splitter.split(rest, held, sure=False) if rest else []
+def splitting_runs(trials: Trials, needs: Needs, jobs: int, seed: int) -> list[Mix]:
+    """Return runs that go together and split a window. None are left once every piece is held."""
+    supports = needs.supports
+    # A support is kept for the sake of another piece, so it does not explain why a run passed.
+    gaps = {gap & ~supports or gap for gap in trials.gaps()} | needs.gaps()
+    gaps.discard(0)
+    splitter = _Splitter(trials, gaps, supports, jobs, seed)
+    held = 0
+    for gap in sorted(gaps, key=lambda gap: (gap.bit_count(), gap)):
+        if gap & (held | supports):
+            continue
+        if gap.bit_count() > 1 and (mixes := splitter.split(gap, held, is_gap=True)):
+            return mixes
+        held |= gap  # it is one piece, or cannot be split
+    rest = trials.top.mask & ~held & ~supports
+    return splitter.split(rest, held, is_gap=False) if rest else []
 
 
 class _Splitter:
-    def __init__(self, trials: Trials, gaps: list[int], jobs: int, seed: int) -> None:
-        self._trials, self._gaps, self._jobs, self._seed = trials, gaps, jobs, seed
-        top = trials.top
-        self._skipped = {trials.mixtures.reached(mix, top) for mix in trials.skips}
+    def __init__(self, trials: Trials, gaps: set[int], supports: int, jobs: int, seed: int) -> None:
+        self._trials = trials
+        self._gaps = gaps
+        self._supports = supports
+        self._jobs = jobs
+        self._seed = seed
+        self._skipped = {trials.mixtures.reached(mix, trials.top) for mix in trials.skips}
 
-    def split(self, window: int, held: int, sure: bool) -> list[Mix]:
-        """Runs that leave out part of `window`, which holds a needed change if `sure`."""
-        changes = members(window)
-        edges = [*changes, changes[-1] + 1]
-        cuts = self._cuts(len(changes), held, sure)
-        found: list[Mix] = []
-        for start, end, inside in _chunks(cuts, len(changes), random.Random(self._seed)):
-            chunk = (1 << edges[end]) - (1 << edges[start])
-            mix = self._useful(window & (chunk if inside else ~chunk))
-            if mix is not None and mix not in found:
-                found.append(mix)
-                if len(found) == len(cuts):
+    def split(self, window: int, held: int, is_gap: bool) -> list[Mix]:
+        """Return runs that leave out part of a window. One that `is_gap` holds a needed piece."""
+        pieces = members(window)
+        edges = [*pieces, pieces[-1] + 1]
+        cuts = self._cuts(len(pieces), held, is_gap)
+        mixes: list[Mix] = []
+        for start, end, drop_it in _stretches(cuts, len(pieces), random.Random(self._seed)):
+            stretch = (1 << edges[end]) - (1 << edges[start])
+            mix = self._useful_run(dropped=window & (stretch if drop_it else ~stretch))
+            if mix is not None and mix not in mixes:
+                mixes.append(mix)
+                if len(mixes) == len(cuts):
                     break
-        return found
+        return mixes
 
-    def _cuts(self, size: int, held: int, sure: bool) -> list[int]:
-        """How many of the window to keep, so that the outcomes are as near equally likely."""
-        rest = self._trials.top.mask.bit_count() - held.bit_count()
-        chances = enough(self._trials.mixtures.count, held.bit_count(), rest)[rest - size :]
-        first, below = (1, chances[0]) if sure else (0, 0.0)
+    def _cuts(self, window_size: int, held: int, is_gap: bool) -> list[int]:
+        """Choose how many pieces of the window each run keeps, to make outcomes equally likely."""
+        rest = members(self._trials.top.mask & ~held & ~self._supports)
+        chances = enough_if_clustered(self._trials.mixtures.count, members(held), rest)
+        chances = chances[len(rest) - window_size :]  # that a run fails, by how many it keeps
+        least_kept, chance_below = (1, chances[0]) if is_gap else (0, 0.0)
         cuts: list[int] = []
-        while len(cuts) < self._jobs and first < size:
-            aim = below + (1 - below) / (self._jobs - len(cuts) + 1)
-            cuts.append(first + int(np.argmin(np.abs(chances[first:size] - aim))))
-            first, below = cuts[-1] + 1, chances[cuts[-1]]
+        while len(cuts) < self._jobs and least_kept < window_size:
+            outcomes_left = self._jobs - len(cuts) + 1
+            aim = chance_below + (1 - chance_below) / outcomes_left
+            cut = least_kept + int(np.argmin(np.abs(chances[least_kept:window_size] - aim)))
+            cuts.append(cut)
+            least_kept, chance_below = cut + 1, chances[cut]
         return cuts
 
-    def _useful(self, dropped: int) -> Mix | None:
-        """An allowed run near to the one without `dropped`, whose outcome is not foreseen."""
+    def _useful_run(self, dropped: int) -> Mix | None:
+        """Return an allowed run near to `top` without `dropped`, if its outcome is not foreseen."""
         trials = self._trials
-        top, mixtures = trials.top, trials.mixtures
-        wanted = top.only(~dropped)
-        for repair in (partial(mixtures.grown, top=top), mixtures.shrunk):
-            mix = repair(wanted)
-            foreseen = mix == top or any(not gap & mix.mask for gap in self._gaps)
-            if not (foreseen or mix.mask in self._skipped or trials.has_run(mix)):
-                return mix
+        wanted = trials.top.without(dropped)
+        if self._is_useful(grown := trials.mixtures.grown(wanted, trials.top)):
+            return grown
+        if self._is_useful(shrunk := trials.mixtures.shrunk(wanted)):
+            return shrunk
         return None
 
+    def _is_useful(self, mix: Mix) -> bool:
+        if mix == self._trials.top or mix.mask in self._skipped or self._trials.has_run(mix):
+            return False
+        return all(gap & mix.mask for gap in self._gaps)
 
-def _chunks(cuts: list[int], size: int, rng: random.Random) -> Iterator[tuple[int, int, bool]]:
-    """Stretches of a window, best first, and whether to drop the stretch or all else.
 
-    After the best come others of the same worth. Then they shrink, which brings the run ever
-    nearer to one that could be tested.
+def _stretches(cuts: list[int], size: int, rng: random.Random) -> Iterator[tuple[int, int, bool]]:
+    """Yield stretches of a window, best first, and whether to drop the stretch or all else.
+
+    After the best come others of the same worth, in case those could not be tested. Then they
+    shrink, which brings the run ever nearer to one that could.
     """
-    yield from ((cut, size, True) for cut in cuts)
+    for cut in cuts:
+        yield cut, size, True
     for cut in cuts:
         yield 0, size - cut, True
         yield min(cut + 1, size), size, True
     width = (size + 1) // 2
     while width > 1:
-        for inside in (False, True, False, True):
+        for drop_it in (False, True, False, True):
             start = rng.randrange(size - width + 1)
-            yield start, start + width, inside
+            yield start, start + width, drop_it
         width //= 2
     yield 0, size, True
-    yield from ((at, at + 1, True) for at in range(size))
+    for start in range(size):
+        yield start, start + 1, True

@@ -1,120 +1,230 @@
-"""The points between a good one and a bad one. A set of changes is the bits of an integer."""
+"""The mixtures that lie between a good end and a bad one.
+
+- A *change* is a feature in which the two ends differ.
+- A change can be *opened* into its parts, and a part into parts of its own.
+- A *piece* is a change or a part that has not been opened. It is what the search adds and removes.
+- An *ordered* piece, such as a number or a version, can be made only so many *steps* far.
+- A *mask* is a set of pieces, as the bits of an integer. Bit 0 is the first piece.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
+from samcal.search.interface import RunKey
+from samcal.search.origin import Ends
+from samcal.search.why.parts import PartPath, Parts
 from samcal.space.constraints.domain import Domain
 from samcal.space.constraints.formulas import features_in
 from samcal.space.features.space import Condition, Row, Test
 
 
 class Mix(NamedTuple):
-    """The good point with some changes applied."""
+    """The good end with some pieces applied."""
 
     mask: int
-    partial: tuple[tuple[int, int], ...] = ()  # ordered changes that go only so many steps
+    partial: tuple[tuple[int, int], ...] = ()  # (piece, steps), for those not made all the way
 
     def only(self, mask: int) -> Mix:
-        return Mix(self.mask & mask, tuple(pair for pair in self.partial if mask >> pair[0] & 1))
+        """Return this mixture without the pieces that `mask` lacks."""
+        partial = tuple((piece, steps) for piece, steps in self.partial if mask >> piece & 1)
+        return Mix(self.mask & mask, partial)
+
+    def without(self, mask: int) -> Mix:
+        return self.only(~mask)
+
+
+GOOD_END = Mix(0)
+
+
+class Piece(NamedTuple):
+    path: PartPath  # which begins with the name of its feature
+    feature: int
+    step_names: tuple[str, ...] = ()  # if its steps are parts, and not values of the feature
 
 
 def members(mask: int) -> list[int]:
-    return [at for at, digit in enumerate(bin(mask)[:1:-1]) if digit == "1"]
+    """Return the pieces of a mask, in order."""
+    lowest_first = reversed(format(mask, "b"))
+    return [piece for piece, digit in enumerate(lowest_first) if digit == "1"]
+
+
+def mask_of(pieces: Iterable[int]) -> int:
+    return sum(1 << piece for piece in pieces)
 
 
 class Mixtures:
-    def __init__(self, domain: Domain, good: Row, bad: Row) -> None:
-        self.domain, self.good, self.bad = domain, good, bad
-        self.features = [at for at in range(len(good)) if good[at] != bad[at]]  # of each change
-        self.count = len(self.features)
+    """Translates between mixtures, which the search thinks in, and the keys of runs."""
+
+    def __init__(self, domain: Domain, ends: Ends, opened: Mapping[PartPath, Parts]) -> None:
+        self.domain = domain
+        self.good, self.bad = ends
+        self.pieces: list[Piece] = []
+        self.spans: dict[int, int] = {}  # the steps of each piece that has more than one
+        self._opened = opened
+        self._masks: dict[PartPath, int] = {}  # of each opened change, and of every part
+        self.changed_features = [
+            feature for feature, value in enumerate(self.good) if value != self.bad[feature]
+        ]
+        for feature in self.changed_features:
+            self._add_change(feature)
+        self.count = len(self.pieces)
         self.everything = Mix((1 << self.count) - 1)
-        self.spans = {  # of the changes with values between their ends
-            change: abs(bad[at] - good[at])
-            for change, at in enumerate(self.features)
-            if domain.space.features[at].ordered and abs(bad[at] - good[at]) > 1
-        }
         self._constrained = sorted(set().union(*map(features_in, domain.formulas)))
 
-    def steps(self, mix: Mix, change: int) -> int:
-        whole = self.spans.get(change, 1)
-        return dict(mix.partial).get(change, whole) if mix.mask >> change & 1 else 0
+    def steps(self, mix: Mix, piece: int) -> int:
+        """Return how far a mixture makes a piece; 0 if it lacks it."""
+        if not mix.mask >> piece & 1:
+            return 0
+        return dict(mix.partial).get(piece, self.spans.get(piece, 1))
 
-    def moved(self, mix: Mix, change: int, steps: int) -> Mix:
-        rest = mix.only(~(1 << change))
+    def moved(self, mix: Mix, piece: int, steps: int) -> Mix:
+        """Return a mixture with one piece made so many steps far."""
+        others = mix.without(1 << piece)
         if not steps:
-            return rest
-        own = [(change, steps)] if steps < self.spans.get(change, 1) else []
-        return Mix(rest.mask | 1 << change, tuple(sorted([*rest.partial, *own])))
+            return others
+        partial = list(others.partial)
+        if steps < self.spans.get(piece, 1):
+            partial.append((piece, steps))
+        return Mix(others.mask | 1 << piece, tuple(sorted(partial)))
 
-    def reached(self, mix: Mix, top: Mix) -> int:
-        """The changes of `top` that `mix` takes at least as far."""
-        short = sum(1 << change for change, steps in mix.partial if steps < self.steps(top, change))
-        return mix.mask & top.mask & ~short
+    def reached(self, mix: Mix, goal: Mix) -> int:
+        """Return the pieces of `goal` that `mix` makes at least as far."""
+        short = mask_of(piece for piece, steps in mix.partial if steps < self.steps(goal, piece))
+        return mix.mask & goal.mask & ~short
+
+    def includes(self, outer: Mix, inner: Mix) -> bool:
+        return self.reached(outer, inner) == inner.mask
 
     def size(self, mix: Mix) -> tuple[int, int]:
-        return mix.mask.bit_count(), sum(steps - self.spans[c] for c, steps in mix.partial)
+        """Return what orders mixtures: first their pieces, and then how far those go."""
+        steps_short = sum(self.spans[piece] - steps for piece, steps in mix.partial)
+        return mix.mask.bit_count(), -steps_short
+
+    def whole_changes(self, mask: int) -> int:
+        """Return all the pieces of the changes to which some pieces belong."""
+        for piece in members(mask):
+            mask |= self._masks.get(self.pieces[piece].path[:1], 0)
+        return mask
 
     def row(self, mix: Mix) -> Row:
+        """Return a mixture's point. A change of which any part is made has its bad value."""
         row = list(self.good)
-        for change in members(mix.mask):
-            row[self.features[change]] = self.bad[self.features[change]]
-        for change, steps in mix.partial:
-            at = self.features[change]
-            row[at] = self.good[at] + (steps if self.bad[at] > self.good[at] else -steps)
+        for piece in members(mix.mask):
+            feature = self.pieces[piece].feature
+            row[feature] = self.bad[feature]
+        for piece, steps in mix.partial:
+            _, feature, step_names = self.pieces[piece]
+            if not step_names:
+                direction = 1 if self.bad[feature] > self.good[feature] else -1
+                row[feature] = self.good[feature] + direction * steps
         return tuple(row)
 
-    def mix(self, row: Row) -> Mix | None:
-        """None for a point that is not between the ends."""
-        good, bad = self.good, self.bad
-        digits = "".join("01"[row[at] != good[at]] for at in reversed(self.features))
-        partial = tuple(
-            (change, abs(row[at] - good[at]))
-            for change in self.spans
-            for at in [self.features[change]]
-            if min(good[at], bad[at]) < row[at] < max(good[at], bad[at])
-        )
-        mix = Mix(int(digits, 2), partial)
-        return mix if self.row(mix) == row else None
+    def key(self, mix: Mix) -> RunKey:
+        return RunKey(self.row(mix), frozenset(self._left_out(mix)))
+
+    def mix(self, key: RunKey) -> Mix | None:
+        """Return the mixture that was run, or None if the run is not between the ends."""
+        row, good, bad = key.row, self.good, self.bad
+        applied = (row[piece.feature] != good[piece.feature] for piece in reversed(self.pieces))
+        mask = int("".join("01"[is_applied] for is_applied in applied), 2)
+        for path in key.left_out:
+            mask &= ~self._masks.get(path, 0)
+        partial = []
+        for piece, span in self.spans.items():
+            path, feature, step_names = self.pieces[piece]
+            if step_names:
+                steps = sum((*path, name) not in key.left_out for name in step_names)
+            elif min(good[feature], bad[feature]) < row[feature] < max(good[feature], bad[feature]):
+                steps = abs(row[feature] - good[feature])
+            else:
+                continue
+            if steps < span and mask >> piece & 1:
+                partial.append((piece, steps))
+        mix = Mix(mask, tuple(partial))
+        return mix if self.key(mix) == key else None
 
     def allows(self, mix: Mix) -> bool:
         return not self._constrained or self.domain.allows(self.row(mix))
 
     def grown(self, mix: Mix, top: Mix) -> Mix:
-        """`mix` with what the constraints demand of the rest of `top`, which is allowed."""
+        """Add to a mixture what the constraints demand of `top`, which they allow."""
         return self._repaired(mix, top)
 
     def shrunk(self, mix: Mix) -> Mix:
-        """`mix` without the changes that the constraints then forbid."""
-        return self._repaired(mix, Mix(0))
+        """Remove from a mixture the changes that the constraints forbid in it."""
+        return self._repaired(mix, GOOD_END)
+
+    def _add_change(self, feature: int) -> None:
+        described = self.domain.space.features[feature]
+        steps = abs(self.bad[feature] - self.good[feature])
+        if described.ordered and steps > 1:
+            self.spans[len(self.pieces)] = steps
+            self.pieces.append(Piece((described.name,), feature))
+        else:
+            self._add_pieces((described.name,), feature)
+
+    def _add_pieces(self, path: PartPath, feature: int) -> None:
+        first = len(self.pieces)
+        parts = self._opened.get(path, Parts())
+        if parts.ordered and len(parts.names) > 1:
+            self.spans[first] = len(parts.names)
+            self.pieces.append(Piece(path, feature, parts.names))
+        elif parts.names and not parts.ordered:
+            for name in parts.names:
+                self._add_pieces((*path, name), feature)
+        else:
+            self.pieces.append(Piece(path, feature, parts.names))
+        if len(path) > 1 or parts.names:
+            self._masks[path] = (1 << len(self.pieces)) - (1 << first)
+
+    def _left_out(self, mix: Mix) -> Iterator[PartPath]:
+        """Yield the largest parts that a mixture lacks, of the changes that it has in part."""
+        for path, mask in self._masks.items():
+            if len(path) > 1 and not mask & mix.mask and self._masks[path[:-1]] & mix.mask:
+                yield path
+        for piece, steps in mix.partial:
+            path, _, step_names = self.pieces[piece]
+            yield from ((*path, name) for name in step_names[steps:])
 
     def _repaired(self, mix: Mix, allowed: Mix) -> Mix:
-        """Between the two, and so near to `mix` that no further value of it can be taken."""
+        """Move from an allowed mixture towards `mix`, until no further value of it can be taken."""
         if self.allows(mix):
             return mix
-        wanted, other = self.row(mix), self.row(allowed)
-        free = [at for at in self._constrained if wanted[at] != other[at]]
-        row = other
-        for at in free:
-            if row[at] != wanted[at]:
-                cube = [
-                    outcome
-                    for own in self._constrained
-                    for outcome in self._either(
-                        own, wanted[own], wanted[own] if own == at else row[own]
-                    )
-                ]
-                found = self.domain.find(cube, wanted)
-                if found and all(found[own] in (wanted[own], other[own]) for own in free):
-                    row = found
-        repaired = list(wanted)
-        for at in free:
-            repaired[at] = row[at]
-        return self.mix(tuple(repaired)) or allowed
+        wanted = self.row(mix)
+        start = self.row(allowed)
+        differing = [feature for feature in self._constrained if wanted[feature] != start[feature]]
+        row = start
+        for feature in differing:
+            if row[feature] == wanted[feature]:
+                continue
+            nearer = self._row_with(feature, wanted, row)
+            if nearer and all(
+                nearer[other] in (wanted[other], start[other]) for other in differing
+            ):
+                row = nearer
+        as_allowed = {feature for feature in differing if row[feature] != wanted[feature]}
+        taken = mask_of(n for n, piece in enumerate(self.pieces) if piece.feature in as_allowed)
+        kept, restored = mix.without(taken), allowed.only(taken)
+        return Mix(kept.mask | restored.mask, tuple(sorted(kept.partial + restored.partial)))
 
-    def _either(self, at: int, a: int, b: int) -> list[Condition]:
-        feature = self.domain.space.features[at]
-        if not feature.ordered:
-            return [(Test(at, own), False) for own in range(feature.size) if own not in (a, b)]
-        low, high = sorted((a, b))
-        return [(Test(at, high, True), True), *([(Test(at, low - 1, True), False)] if low else [])]
+    def _row_with(self, feature: int, wanted: Row, current: Row) -> Row | None:
+        """Find an allowed row with one more wanted value, and the others current or wanted."""
+        conditions: list[Condition] = []
+        for other in self._constrained:
+            alternative = wanted[other] if other == feature else current[other]
+            conditions += self._either(other, wanted[other], alternative)
+        return self.domain.find(conditions, wanted)
+
+    def _either(self, feature: int, one: int, other: int) -> list[Condition]:
+        """Return conditions that hold a feature to two values, or if ordered to those between."""
+        described = self.domain.space.features[feature]
+        if not described.ordered:
+            excluded = set(range(described.size)) - {one, other}
+            return [(Test(feature, value), False) for value in sorted(excluded)]
+        low, high = sorted((one, other))
+        conditions = [(Test(feature, high, True), True)]
+        if low:
+            conditions.append((Test(feature, low - 1, True), False))
+        return conditions

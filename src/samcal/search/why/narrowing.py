@@ -1,54 +1,66 @@
-"""The value at which an ordered change begins, by bisection around what cannot be run."""
+"""Find the step at which an ordered piece begins to fail, bisecting around what is skipped."""
 
 from __future__ import annotations
 
 from samcal.search.why.mixtures import Mix
 from samcal.search.why.trials import Trials
 
-_PROBES = 8  # inside a stretch whose two ends cannot be run
+_PROBES = 8  # runs spent inside a stretch of steps whose two ends cannot be run
 
 
-def narrowings(trials: Trials, jobs: int) -> list[Mix]:
-    return next(filter(None, (_bisect(trials, c, jobs) for c in trials.ordered())), [])
+def narrowing_runs(trials: Trials, jobs: int) -> list[Mix]:
+    """Return the next runs for the first ordered piece that can be narrowed further."""
+    for piece in trials.ordered_pieces():
+        if mixes := _bisect(trials, piece, jobs):
+            return mixes
+    return []
 
 
-def bracket(trials: Trials, change: int) -> tuple[int, int]:
-    """The most steps that passed, and the fewest that failed."""
-    high = trials.mixtures.steps(trials.top, change)
-    return max((steps for steps in trials.passed_steps(change) if steps < high), default=0), high
+def bracket(trials: Trials, piece: int) -> tuple[int, int]:
+    """Return the most steps that passed, and the fewest that failed."""
+    failed = trials.mixtures.steps(trials.top, piece)
+    passed = max((steps for steps in trials.passed_steps(piece) if steps < failed), default=0)
+    return passed, failed
 
 
-def last_steps(trials: Trials) -> list[Mix]:
-    """For each ordered change, the cause with that change at its last value that passed."""
+def last_passing_steps(trials: Trials) -> list[Mix]:
+    """Return, for each ordered piece, the cause with that piece at its last step that passed."""
+    mixes = []
+    for piece in trials.ordered_pieces():
+        passed, _ = bracket(trials, piece)
+        mixes.append(trials.mixtures.moved(trials.top, piece, passed))
+    return [mix for mix in mixes if trials.mixtures.allows(mix)]
+
+
+def _bisect(trials: Trials, piece: int, jobs: int) -> list[Mix]:
     mixtures = trials.mixtures
-    before = (mixtures.moved(trials.top, c, bracket(trials, c)[0]) for c in trials.ordered())
-    return list(filter(mixtures.allows, before))
-
-
-def _bisect(trials: Trials, change: int, jobs: int) -> list[Mix]:
-    mixtures, top = trials.mixtures, trials.top
-    low, high = bracket(trials, change)
-    tried = {mixtures.steps(mix, change) for mix in trials.skips}
-    blocked = {
-        s for s in tried if low < s < high and mixtures.moved(top, change, s) in trials.skips
-    }
-    while wanted := _untried(low, high, blocked, jobs):
-        mixes = (mixtures.moved(top, change, steps) for steps in wanted)
-        if found := [mix for mix in mixes if mixtures.allows(mix) and not trials.has_run(mix)]:
-            return found[:jobs]
+    passed, failed = bracket(trials, piece)
+    blocked = set()  # steps that are forbidden, or were skipped
+    for mix in trials.skips:
+        steps = mixtures.steps(mix, piece)
+        if passed < steps < failed and mixtures.moved(trials.top, piece, steps) == mix:
+            blocked.add(steps)
+    while wanted := _steps_to_try(passed, failed, blocked, jobs):
+        mixes = [mixtures.moved(trials.top, piece, steps) for steps in wanted]
+        if new := [mix for mix in mixes if mixtures.allows(mix) and not trials.has_run(mix)]:
+            return new[:jobs]
         blocked.update(wanted)
     return []
 
 
-def _untried(low: int, high: int, blocked: set[int], jobs: int) -> list[int]:
+def _steps_to_try(passed: int, failed: int, blocked: set[int], jobs: int) -> list[int]:
+    """Bisect the wider stretch beside the blocked steps, and last of all probe among them."""
     if not blocked:
-        return _spread(low, high, jobs)
+        return _evenly_between(passed, failed, jobs)
     first, last = min(blocked), max(blocked)
-    wider = max((last, high), (low, first), key=lambda ends: ends[1] - ends[0])
-    inside = [steps for steps in _spread(first, last, _PROBES) if steps not in blocked]
-    return _spread(*wider, jobs) or inside
+    if failed - last >= first - passed:
+        beside = _evenly_between(last, failed, jobs)
+    else:
+        beside = _evenly_between(passed, first, jobs)
+    among = [steps for steps in _evenly_between(first, last, _PROBES) if steps not in blocked]
+    return beside or among
 
 
-def _spread(low: int, high: int, count: int) -> list[int]:
-    evenly = {low + (high - low) * part // (count + 1) for part in range(1, count + 1)}
-    return sorted(evenly - {low, high})
+def _evenly_between(low: int, high: int, count: int) -> list[int]:
+    steps = {low + (high - low) * part // (count + 1) for part in range(1, count + 1)}
+    return sorted(steps - {low, high})

@@ -8,24 +8,25 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any, Literal, NamedTuple, TypeAlias
 
-from samcal.search.interface import Answer
+from samcal.search.interface import Answer, RunKey
 from samcal.search.origin import Origin
-from samcal.search.results import Reason, Run, Runs
+from samcal.search.results import Reason, Run, Runs, as_printed
 from samcal.search.why.parts import PartPath, Parts
+from samcal.search.why.trials import Outcome
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Row, Space
 from samcal.space.object_names import name_of
 from samcal.space.values import Label, Point
 
-# Why no search can help: the ends gave one label, an end cannot be tested, or a control differed.
-Trouble: TypeAlias = Literal["same label", "cannot test", "flaky"]
+# Why no search can help: the ends gave one label, an end cannot be tested, a control differed, the
+# bad end did not print the error that the user named, or a measured cost has no one cause.
+Trouble: TypeAlias = Literal["same label", "cannot test", "flaky", "no such error", "spread"]
 Restore: TypeAlias = Callable[[Point], dict[str, Any]]  # to a point as the user's function gets it
 
 
 class Shows(Enum):
-    """What a run shows to a reader of the result."""
+    """What a run shows to a reader, when there is no cause."""
 
-    CAUSE = auto()
     GOOD_SIDE = auto()
     BAD_SIDE = auto()
     FIRST_LABEL = auto()  # of two runs of one point that disagree
@@ -39,6 +40,43 @@ class Exhibit(NamedTuple):
     answer: Answer
 
 
+class NamedPiece(NamedTuple):
+    """A change, or a part of one, that a result is about."""
+
+    path: PartPath
+    is_step: bool = False  # whether the path ends in the first step that fails, such as a version
+    is_culprit: bool = True  # or else merely needed by the culprits
+
+
+class Finding(NamedTuple):
+    """One cause; or, while the search is unfinished, the least that has failed."""
+
+    key: RunKey  # the good point with just the cause
+    pieces: Sequence[NamedPiece]
+    answer: Answer  # a run of it
+    error: str | None  # the line of the bad side's output that it was kept to
+    shown_lines: Sequence[str]  # of that run's output
+    is_confirmed: bool
+
+
+class Undoing(NamedTuple):
+    """How the bad side did without the causes."""
+
+    pieces: Sequence[NamedPiece]  # that were left out
+    outcome: Outcome
+    answer: Answer
+    error: str | None  # its own, if it failed
+    passes: int
+    runs: int
+
+
+class Cost(NamedTuple):
+    """What one change adds to a measurement."""
+
+    path: PartPath
+    adds: float
+
+
 @dataclass(frozen=True)
 class CauseWorkings:
     """What reports need to know about a cause, beyond what users are promised."""
@@ -47,19 +85,23 @@ class CauseWorkings:
     origin: Origin
     answers: Sequence[Answer]
     change_count: int  # between the two ends
-    row: Row  # the good point with the cause
+    parts: Mapping[PartPath, Parts]  # of all that was opened
+    findings: Sequence[Finding]
+    undoing: Undoing | None
+    costs: Sequence[Cost]  # of the changes that stand out, if the cost is spread
     exhibits: Sequence[Exhibit]
     trouble: Trouble | None
     good_side_varied: bool  # whether the good side itself gave two labels
-    left_out: frozenset[PartPath] = frozenset()  # parts of the cause that it does not need
-    parts: Mapping[PartPath, Parts] = field(default_factory=dict)  # of all that was opened
+    row: Row  # the good point with the first cause
+    left_out: frozenset[PartPath]  # the parts of that cause's changes which it does not need
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Cause:
-    """`changes`, applied to the good point, give the bad label. `summary` says how sure that is.
+    """`changes`, applied to the good point, give the bad one's failure. `summary` says how surely.
 
-    If the status is "stopped", they are the fewest that have given it so far, if any have.
+    If the status is "stopped", they are the fewest that have given it so far, if any have. If the
+    reason is "spread", there is no one cause, and they are the changes that stand out.
     """
 
     status: Literal["found", "likely", "stopped"]
@@ -69,6 +111,12 @@ class Cause:
     summary: str = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
     label: Label = field(repr=False)
+    error: str | None = field(default=None, repr=False)
+    causes: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    errors: list[str | None] = field(default_factory=list, repr=False)
+    undo: dict[str, Any] | None = field(default=None, repr=False)
+    details: dict[str, list[str]] = field(default_factory=dict, repr=False)
+    costs: dict[str, float] | None = field(default=None, repr=False)
     confidence: float | None = field(default=None, repr=False)
     rate: float | None = field(default=None, repr=False)
     reason: Reason | Trouble | None = field(default=None, repr=False)
@@ -79,6 +127,9 @@ class Cause:
     def features(self) -> dict[str, Any]:
         return self._workings.domain.space.to_real_dict()
 
+    def __str__(self) -> str:
+        return as_printed(self)
+
     def to_dict(self) -> dict[str, Any]:
         """Return everything but the runs and the features, ready for JSON."""
         space = self._workings.domain.space
@@ -87,10 +138,16 @@ class Cause:
             "queries": self.queries,
             "summary": self.summary,
             "label": self.label,
+            "error": self.error,
             "confidence": self.confidence,
             "rate": self.rate,
             "reason": self.reason,
             "changes": _for_json(self.changes, space),
+            "details": self.details,
+            "causes": [_for_json(changes, space) for changes in self.causes],
+            "errors": self.errors,
+            "undo": None if self.undo is None else _for_json(self.undo, space),
+            "costs": self.costs,
             "point": _for_json(self.point, space),
             "notes": list(self.notes),
         }

@@ -1,146 +1,294 @@
-"""One run of `why`: the controls, and between them the search. Its state is the answers alone."""
+"""The course of `why`: the two ends, a hunt for each cause, and the closing controls.
+
+All of it is worked out afresh from the runs after each answer. Hunts are kept only to save time.
+"""
 
 from __future__ import annotations
 
 import math
 from collections import Counter
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from samcal.search.interface import Answer
-from samcal.search.labels import Ending
-from samcal.search.results import Role
-from samcal.search.settings import Settings
-from samcal.search.why import flaky, halving
-from samcal.search.why.mixtures import Mix, Mixtures
-from samcal.search.why.narrowing import bracket
+from samcal.search.why.errors import Error, Likeness, digest_of
+from samcal.search.why.flaky.hunt import FlakyHunt
+from samcal.search.why.hunt import Failure, Ground, Hunt, Planned, is_untestable
+from samcal.search.why.mixtures import GOOD_END, Mix, members
+from samcal.search.why.parts import PartPath, Parts
 from samcal.search.why.results import Trouble
-from samcal.search.why.trials import Outcome, Trials
-from samcal.space.constraints.domain import Domain
-from samcal.space.features.space import Row
-from samcal.space.values import Label, label_key
+from samcal.search.why.spread import Spread
+from samcal.search.why.steady_hunt import SteadyHunt
+from samcal.search.why.trials import MixtureRun, Outcome
+from samcal.space.values import label_key
 
-_RAREST = 0.05  # a failure that is rarer than this at the bad point may go unseen
+_RAREST = 0.05  # a flaky failure that is rarer than this at the bad end may go unseen
+_FEWEST_FLAKY_ERRORS = 4  # failures of a flaky ceiling, before its errors are called unsteady
 
 
-class MixtureRun(NamedTuple):
-    row: Row
-    label: Label
-    role: Role
-    said: str
-    ending: Ending | None
-    mix: Mix | None
+@dataclass
+class Review:
+    """Where the search stands."""
+
+    good: MixtureRun | None = None  # the run that gave the good label
+    hunts: list[Hunt] = field(default_factory=list)  # all but the last have found their cause
+    plan: list[Planned] = field(default_factory=list)  # the next round; empty if it is over
+    parts_wanted: list[PartPath] = field(default_factory=list)
+    trouble: Trouble | None = None
+    clash: tuple[MixtureRun, MixtureRun] | None = None  # two runs of a mixture that disagree
+    causes_confirmed: int = 0  # the hunts that need no more runs of or inside their cause
+    spread: Spread | None = None  # if the trouble is that
+
+    def confidence(self) -> float:
+        """Return the chance that every cause is right, which is 1 unless the failure is flaky."""
+        return math.prod(hunt.confidence() for hunt in self.hunts if isinstance(hunt, FlakyHunt))
 
 
 class WhyState:
-    untestable = (Ending.CANNOT_TEST, Ending.TOO_CLOSE)
+    def __init__(
+        self, ground: Ground, harmless: set[str], opened: Mapping[PartPath, Parts]
+    ) -> None:
+        """`harmless` is shared with the hints, and `opened` with the journal."""
+        self.ground = ground
+        self.mixtures = ground.mixtures
+        self.settings = ground.settings
+        self.harmless = harmless  # digests of the lines that passing runs printed
+        self.answers: list[Answer] = []
+        self.runs: list[MixtureRun] = []  # the answers that lie between the ends
+        self.opened = opened
+        self._pieces_looked_at: int | None = None  # None until someone offers to look up parts
+        self._runs_by_mix: dict[Mix, list[MixtureRun]] = {}
+        self._hunts: dict[Failure, Hunt] = {}
+        self._review: Review | None = None
 
-    def __init__(self, domain: Domain, settings: Settings, good: Row, bad: Row) -> None:
-        self.settings, self.mixtures = settings, Mixtures(domain, good, bad)
-        self.trials = Trials(self.mixtures)
-        self.answers: list[MixtureRun] = []
-        self.good: MixtureRun | None = None  # the runs that gave the two labels
-        self.bad: MixtureRun | None = None
-        self.clash: tuple[MixtureRun, MixtureRun] | None = None  # two runs of a point that disagree
-        self._runs: dict[Mix, list[MixtureRun]] = {}
-        self._controlled: set[Mix] = set()  # since the last run of any other kind
-        self._sorted = 0  # of the answers, into the trials
-        self._plan: list[tuple[Mix, Role]] | None = None
+    def record(self, answer: Answer) -> None:
+        self.answers.append(answer)
+        mix = self.mixtures.mix(answer.key)
+        if mix is not None:
+            run = MixtureRun(mix, answer)
+            self.runs.append(run)
+            self._runs_by_mix.setdefault(mix, []).append(run)
+            self._review = None
 
-    @property
-    def trouble(self) -> Trouble | None:
-        """Why no search can help."""
-        if self.clash:
-            return "flaky"
-        tries = self.runs_at(self.mixtures.everything)
-        if self.good is None or not tries:
-            return None
-        given_up = self.bad is None and len(tries) >= self._most_tries()
-        if self.good.ending in self.untestable or all(a.ending in self.untestable for a in tries):
-            return "cannot test"
-        return "same label" if given_up else None
+    def expect_parts(self) -> None:
+        """Take note that parts can be looked up, and of any pieces that proved to have none."""
+        if self._pieces_looked_at != len(self.opened):
+            self._pieces_looked_at = len(self.opened)
+            self._review = None
 
     def runs_at(self, mix: Mix) -> list[MixtureRun]:
-        return self._runs.get(mix, [])
+        return self._runs_by_mix.get(mix, [])
 
-    def plan(self) -> list[tuple[Mix, Role]]:
-        """The next round of runs. It is empty when there is nothing more to do."""
-        if self._plan is None:
-            self._plan = [] if self.trouble else self._ends() or self._search() or self._controls()
-        return self._plan
+    def review(self) -> Review:
+        if self._review is None:
+            self._review = Review(good=self._good_run())
+            self._go_through(self._review)
+            if self._review.trouble:
+                self._review.plan = []
+        return self._review
 
-    def steps_left(self) -> int:
-        """A rough count of the runs to come, if no further change turns out to be needed."""
-        if not self.plan() or (self.bad and self.plan()[0][1] == "control"):
-            return len(self.plan())
-        trials = self.trials
-        needed = sum(gap.bit_count() == 1 for gap in trials.gaps())
-        gaps = [gap.bit_count() for gap in trials.gaps() if gap.bit_count() > 1]
-        rest = trials.top.mask.bit_count() - needed
-        widths = [min(gaps, default=rest) if not needed else rest + 1]
-        if rest <= 1:
-            widths += [high - low for low, high in (bracket(trials, c) for c in trials.ordered())]
-        halvings = sum((width - 1).bit_length() for width in widths)
-        return max(1, halvings + (self.bad is None) + (not needed)) + len(self._controls())
+    def _go_through(self, review: Review) -> None:
+        """Fill in a review, phase by phase, as far as the runs reach."""
+        if clash := self._clash_of_labels():
+            review.trouble, review.clash = "flaky", clash
+            return
+        review.plan = self._runs_of_ends(review.good)
+        if review.plan:
+            return
+        assert review.good
+        self._gather_harmless_lines(review.good)
+        ceiling = self.mixtures.everything
+        hunt = None if is_untestable(review.good) else self._hunt_inside(ceiling, review.good)
+        if hunt is None:
+            review.trouble = self._trouble_with_ends(review.good)
+            again = Planned(ceiling, "repeat", "to see whether it fails this time")
+            review.plan = [again] * self.settings.jobs
+        while hunt is not None:
+            review.hunts.append(hunt)
+            next_ceiling = self._go_through_hunt(hunt, review)
+            if next_ceiling is None:
+                break
+            hunt = self._hunt_inside(next_ceiling, review.good)
 
-    def record(self, told: Answer) -> None:
-        answer = MixtureRun(*told[:5], self.mixtures.mix(told.row))
-        self.answers.append(answer)
-        self._plan = None
-        if answer.mix is not None:
-            self._observe(answer, answer.mix)
+    def _go_through_hunt(self, hunt: Hunt, review: Review) -> Mix | None:
+        """Plan for one hunt. Return the next ceiling, if it is over and another is to follow."""
+        if isinstance(hunt, FlakyHunt) and hunt.needs_no_change():
+            review.trouble = "flaky"
+        elif clash := self._clash_of_errors(hunt):
+            review.trouble, review.clash = "flaky", clash
+        if review.trouble:
+            return None
 
-    def _observe(self, answer: MixtureRun, mix: Mix) -> None:
-        earlier = self._runs.setdefault(mix, [])
-        steady = not self.settings.flaky or not mix.mask
-        if earlier and steady and not _same(earlier[0], answer):
-            self.clash = self.clash or (earlier[0], answer)
-        self._controlled = (
-            self._controlled | {mix} if earlier and answer.role == "control" else set()
-        )
-        earlier.append(answer)
-        self.good = self.good or (None if mix.mask else answer)
-        if self.good and not self.bad:
-            tries = (a for a in self.runs_at(self.mixtures.everything) if not _same(a, self.good))
-            self.bad = next((a for a in tries if a.ending not in self.untestable), None)
-        if self.bad:
-            for own in self.answers[self._sorted :]:
-                if own.mix is not None:
-                    self.trials.add(own.mix, self.verdict(own))
-            self._sorted = len(self.answers)
+        is_good_controlled = self._has_closing_pass(GOOD_END)
+        is_closed = is_good_controlled and not hunt.search_runs() and not hunt.cause_controls()
+        unopened = self._unopened(hunt.trials.top)
+        if unopened and not is_closed and hunt.is_ready_for_parts():
+            review.parts_wanted = unopened
+        review.plan = hunt.search_runs()
+        if review.plan:
+            return None
+        if isinstance(hunt, SteadyHunt) and (stretches := hunt.stretches()):
+            review.trouble, review.spread = "spread", stretches.spread()
+            return None
 
-    def verdict(self, answer: MixtureRun) -> Outcome:
-        return "pass" if _same(answer, self.good) else "fail" if _same(answer, self.bad) else "skip"
+        review.plan = hunt.cause_controls()
+        if not review.plan:
+            review.causes_confirmed += 1
+        undo = hunt.undo()
+        goes_on = self.settings.find_all and undo.outcome in (Outcome.FAIL, Outcome.OTHER_FAILURE)
+        if goes_on:
+            return None if review.plan else undo.mix
+        # A journal that closed on the good end needs no further run, unless all causes are wanted.
+        if undo.outcome is None and (self.settings.find_all or not is_good_controlled):
+            review.plan.append(Planned(undo.mix, "control", "to see whether undoing it mends it"))
+        elif not is_good_controlled and not self._has_closing_pass(undo.mix):
+            closing = undo.mix if undo.outcome is Outcome.PASS else GOOD_END
+            review.plan.append(Planned(closing, "control", "to see that a run can still pass"))
+        return None
 
-    def _most_tries(self) -> int:
-        if not self.settings.flaky:
-            return 1
-        return math.ceil(math.log1p(-self.settings.confidence) / math.log1p(-_RAREST))
+    def _good_run(self) -> MixtureRun | None:
+        """Return the run that gave the good label, or None while that is unknown.
 
-    def _ends(self) -> list[tuple[Mix, Role]]:
-        everything = self.mixtures.everything
-        ends: list[tuple[Mix, Role]] = [
-            (mix, "control") for mix in (Mix(0), everything) if not self.runs_at(mix)
+        Under flakiness the first run may have failed by chance, so the commonest label counts.
+        """
+        runs = self.runs_at(GOOD_END)
+        if not self.settings.flaky or not runs or not runs[0].answer.label:
+            return runs[0] if runs else None  # labels such as exit 0 and False are no failures
+        counts = Counter(label_key(run.answer.label) for run in runs).most_common()
+        if len(counts) > 1 and counts[0][1] == counts[1][1]:
+            return None
+        return next(run for run in runs if label_key(run.answer.label) == counts[0][0])
+
+    def _runs_of_ends(self, good: MixtureRun | None) -> list[Planned]:
+        planned = []
+        if good is None:
+            planned.append(Planned(GOOD_END, "control", "to see what the good side gives"))
+        if not self.runs_at(self.mixtures.everything):
+            reason = "to see what the bad side gives"
+            planned.append(Planned(self.mixtures.everything, "control", reason))
+        return planned
+
+    def _trouble_with_ends(self, good: MixtureRun) -> Trouble | None:
+        """Say why the bad end has shown no failure, or return None if it may yet."""
+        tries = self.runs_at(self.mixtures.everything)
+        if is_untestable(good) or all(map(is_untestable, tries)):
+            return "cannot test"
+        most_tries = 1
+        if self.settings.flaky:
+            most_tries = math.ceil(math.log1p(-self.settings.confidence) / math.log1p(-_RAREST))
+        if len(tries) < most_tries:
+            return None
+        sought = self.settings.error
+        is_missing = sought and not any(sought in line for run in tries for line in run.lines)
+        return "no such error" if is_missing else "same label"
+
+    def _gather_harmless_lines(self, good: MixtureRun) -> None:
+        self.harmless.clear()
+        for run in self.runs:
+            if label_key(run.answer.label) == label_key(good.answer.label):
+                self.harmless.update(run.answer.output.digests)
+                self.harmless.update(map(digest_of, run.answer.error_text.splitlines()))
+
+    def _hunt_inside(self, ceiling: Mix, good: MixtureRun) -> Hunt | None:
+        """Return the hunt for the failure of a ceiling, or None if it has not failed."""
+        failing = self._failing_runs(ceiling, good)
+        if not failing:
+            return None
+        failure, run = self._failure_of(failing, good)
+        while True:
+            if failure not in self._hunts:
+                kind = FlakyHunt if self.settings.flaky else SteadyHunt
+                self._hunts[failure] = kind(self.ground, failure, run)
+            hunt = self._hunts[failure]
+            hunt.catch_up(self.runs)
+            looser = hunt.looser_failure(may_have_parts=bool(self._unopened(hunt.trials.top)))
+            if looser is None:
+                return hunt
+            failure = looser
+
+    def _failing_runs(self, ceiling: Mix, good: MixtureRun) -> list[MixtureRun]:
+        """Return a ceiling's runs that failed; those with the user's error, if any had it."""
+        runs = [run for run in self.runs_at(ceiling) if not is_untestable(run)]
+        good_label = label_key(good.answer.label)
+        other_labels = [run for run in runs if label_key(run.answer.label) != good_label]
+        if self.settings.error is None:
+            return other_labels
+        candidates = other_labels if self._sought_line(good) else runs
+        with_error = [run for run in candidates if self._sought_line(run)]
+        return with_error if with_error or ceiling == self.mixtures.everything else other_labels
+
+    def _failure_of(self, runs: list[MixtureRun], good: MixtureRun) -> tuple[Failure, MixtureRun]:
+        """Describe the failure that most of a ceiling's runs had, and return one that had it."""
+        reader = self.ground.reader
+        errors = [self._error_of(run) for run in runs]
+        kinds = [
+            (label_key(run.answer.label), error and reader.gist(error.line))
+            for run, error in zip(runs, errors, strict=True)
         ]
-        return ends or ([] if self.bad else [(everything, "repeat")] * self.settings.jobs)
+        commonest = kinds.index(Counter(kinds).most_common(1)[0][0])
+        run, error = runs[commonest], errors[commonest]
 
-    def _search(self) -> list[tuple[Mix, Role]]:
-        settings = self.settings
-        if settings.flaky:
-            mixes = flaky.next_runs(self.trials, settings.jobs, settings.confidence)
-        else:
-            mixes = halving.next_runs(self.trials, settings.jobs, settings.seed)
-        planned: Counter[Mix] = Counter()
-        found: list[tuple[Mix, Role]] = []
-        for mix in mixes:
-            found.append((mix, "repeat" if planned[mix] or self.runs_at(mix) else "question"))
-            planned[mix] += 1
-        return found
+        least_likeness = Likeness.DIFFERENT
+        if error and error.sought_text:
+            least_likeness = Likeness.SAME
+        elif error and not self.settings.label_decides:
+            for other in runs:
+                error = reader.steadied(error, other.lines)
+            agreeing = sum(reader.likeness(error, other.lines) is Likeness.SAME for other in runs)
+            is_early = self.settings.flaky and len(runs) < _FEWEST_FLAKY_ERRORS
+            if 2 * agreeing > len(runs) or is_early:
+                least_likeness = Likeness.SAME
+        labels = label_key(good.answer.label), label_key(run.answer.label)
+        return Failure(run.mix, *labels, error, least_likeness), run
 
-    def _controls(self) -> list[tuple[Mix, Role]]:
-        """One more run of a flaky cause would show nothing if it passed."""
-        wanted = [Mix(0)] if self.settings.flaky else [self.trials.top, Mix(0)]
-        return [(mix, "control") for mix in wanted if mix not in self._controlled]
+    def _error_of(self, run: MixtureRun) -> Error | None:
+        if line := self._sought_line(run):
+            return Error(line.strip(), sought_text=self.settings.error)
+        if self.ground.measure:
+            return None  # a run that is merely slow has no error
+        return self.ground.reader.choose(run.lines, self.harmless)
 
+    def _sought_line(self, run: MixtureRun) -> str | None:
+        sought = self.settings.error
+        return next((line for line in run.lines if sought in line), None) if sought else None
 
-def _same(answer: MixtureRun, other: MixtureRun | None) -> bool:
-    return other is not None and label_key(answer.label) == label_key(other.label)
+    def _unopened(self, mix: Mix) -> list[PartPath]:
+        """Return the pieces of a mixture that may have parts."""
+        if self._pieces_looked_at is None:
+            return []
+        pieces = (piece for piece in members(mix.mask) if piece not in self.mixtures.spans)
+        paths = (self.mixtures.pieces[piece].path for piece in pieces)
+        return [path for path in paths if path not in self.opened]
+
+    def _has_closing_pass(self, mix: Mix) -> bool:
+        """Tell whether a mixture has had a control since the last run of any other kind."""
+        good = self._good_run()
+        assert good
+        for run in reversed(self.runs):
+            if run.answer.role != "control":
+                break
+            if run.mix == mix and run is not self.runs_at(GOOD_END)[0]:
+                return mix == GOOD_END or label_key(run.answer.label) == label_key(
+                    good.answer.label
+                )
+        return False
+
+    def _clash_of_labels(self) -> tuple[MixtureRun, MixtureRun] | None:
+        """Find two runs of one mixture with different labels, where that should not happen."""
+        for runs in () if self.settings.flaky else self._runs_by_mix.values():
+            ended = [run for run in runs if not run.answer.stopped_after]
+            for later in ended[1:]:
+                if label_key(later.answer.label) != label_key(ended[0].answer.label):
+                    return ended[0], later
+        return None
+
+    def _clash_of_errors(self, hunt: Hunt) -> tuple[MixtureRun, MixtureRun] | None:
+        """Find a run of the cause that had the failure's label, but not its error."""
+        if self.settings.flaky:
+            return None
+        judged = hunt.judged_at(hunt.trials.top)
+        failed = [run for run, outcome in judged if outcome is Outcome.FAIL]
+        for run, outcome in judged:
+            if outcome in (Outcome.OTHER_FAILURE, Outcome.PASS):
+                return failed[0], run
+        return None

@@ -1,61 +1,94 @@
-"""The runs between the two ends, sorted into passes, failures and those that tell nothing."""
+"""The runs of one hunt, sorted by their outcome.
+
+- `top` is the smallest mixture that has failed. The search only ever looks inside it.
+- A *gap* is the set of pieces of `top` that a passing run lacked. One of them must be needed.
+"""
 
 from __future__ import annotations
 
 from collections import Counter
-from typing import Literal, TypeAlias
+from enum import Enum, auto
+from typing import NamedTuple
 
+from samcal.search.interface import Answer
 from samcal.search.why.mixtures import Mix, Mixtures, members
 
-Outcome: TypeAlias = Literal["pass", "fail", "skip"]
+
+class MixtureRun(NamedTuple):
+    """A run between the two ends."""
+
+    mix: Mix
+    answer: Answer
+
+    @property
+    def lines(self) -> tuple[str, ...]:
+        """Return what is known of its output. An older journal has only an excerpt."""
+        return self.answer.output.lines or tuple(self.answer.error_text.splitlines())
+
+
+class Outcome(Enum):
+    PASS = auto()
+    FAIL = auto()  # in the way that is being explained
+    OTHER_FAILURE = auto()
+    UNTESTABLE = auto()
 
 
 class Trials:
-    """`top` is the smallest mixture that has failed. The search only ever looks inside it."""
+    """Counts passes and failures by mixture. Runs with any other outcome are *skips*."""
 
-    def __init__(self, mixtures: Mixtures) -> None:
-        self.mixtures, self.top = mixtures, mixtures.everything
+    def __init__(self, mixtures: Mixtures, top: Mix) -> None:
+        self.mixtures = mixtures
+        self.top = top
         self.passes: Counter[Mix] = Counter()
         self.failures: Counter[Mix] = Counter()
         self.skips: set[Mix] = set()
-        self._without: dict[tuple[Mix, int], Mix] = {}
+        self._removals: dict[tuple[Mix, int], Mix] = {}
 
-    def add(self, mix: Mix, verdict: Outcome) -> None:
-        if verdict == "skip":
-            self.skips.add(mix)
-        elif verdict == "pass":
+    def add(self, mix: Mix, outcome: Outcome) -> None:
+        if outcome is Outcome.PASS:
             self.passes[mix] += 1
-        else:
+        elif outcome is Outcome.FAIL:
             self.failures[mix] += 1
             self.top = min(self.top, mix, key=self.mixtures.size)
+        else:
+            self.skips.add(mix)
 
     def has_run(self, mix: Mix) -> bool:
         return mix in self.passes or mix in self.failures or mix in self.skips
 
-    def untestable(self, mix: Mix) -> bool:
+    def is_skipped(self, mix: Mix) -> bool:
+        """Tell whether a mixture has been run, and has never passed or failed."""
         return mix in self.skips and mix not in self.passes and mix not in self.failures
 
+    def lacking(self, mix: Mix) -> int:
+        """Return the pieces of `top` that a mixture lacks."""
+        return self.top.mask & ~self.mixtures.reached(mix, self.top)
+
     def gaps(self) -> Counter[int]:
-        """For each pass, the changes of `top` that it lacked."""
-        found: Counter[int] = Counter()
+        """Count the passes by their gap. A pass that had all of `top` has the gap 0."""
+        passes_by_gap: Counter[int] = Counter()
         for mix, times in self.passes.items():
-            found[self.top.mask & ~self.mixtures.reached(mix, self.top)] += times
-        return found
+            passes_by_gap[self.lacking(mix)] += times
+        return passes_by_gap
 
-    def without(self, change: int) -> Mix:
-        """`top` less this change, and less whatever the constraints tie to it."""
-        if (self.top, change) not in self._without:
-            self._without[self.top, change] = self.mixtures.shrunk(self.top.only(~(1 << change)))
-        return self._without[self.top, change]
+    def without(self, piece: int) -> Mix:
+        """Return `top` less this piece, and less whatever the constraints tie to it."""
+        if (self.top, piece) not in self._removals:
+            self._removals[self.top, piece] = self.mixtures.shrunk(self.top.without(1 << piece))
+        return self._removals[self.top, piece]
 
-    def ordered(self) -> list[int]:
-        """The changes of `top` that may begin before their bad value."""
-        return [change for change in members(self.top.mask) if change in self.mixtures.spans]
+    def untested_pieces(self) -> list[int]:
+        """Return the pieces of `top` without which the run was skipped."""
+        return [piece for piece in members(self.top.mask) if self.is_skipped(self.without(piece))]
 
-    def passed_steps(self, change: int) -> Counter[int]:
-        """How far an ordered change went in each pass that had all the rest of `top`."""
-        found: Counter[int] = Counter()
+    def ordered_pieces(self) -> list[int]:
+        """Return the pieces of `top` whose failure may begin before their last step."""
+        return [piece for piece in self.mixtures.spans if self.top.mask >> piece & 1]
+
+    def passed_steps(self, piece: int) -> Counter[int]:
+        """Count how far an ordered piece went in the passes that had all the rest of `top`."""
+        passes_by_steps: Counter[int] = Counter()
         for mix, times in self.passes.items():
-            if self.mixtures.reached(mix, self.top) | 1 << change == self.top.mask:
-                found[self.mixtures.steps(mix, change)] += times
-        return found
+            if not self.lacking(mix) & ~(1 << piece):
+                passes_by_steps[self.mixtures.steps(mix, piece)] += times
+        return passes_by_steps

@@ -1,0 +1,200 @@
+"""Tell the bad end's failure from other failures, by what the runs printed.
+
+- A line is *harmless* if a passing run printed it too, apart from what varies.
+- The *gist* of a line is its words, without numbers, times, ids and folders.
+- An *argument word* is one that a program may print just because it was given it.
+"""
+
+from __future__ import annotations
+
+import difflib
+import functools
+import hashlib
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+from enum import IntEnum
+from typing import NamedTuple, TypeAlias
+
+from samcal.search.messages import LineKind, kind_of, without_variation, words_in
+
+Gist: TypeAlias = tuple[str, ...]
+
+CUT_MARK = " [...] "  # stands for the middle of a line that was too long to keep
+_SIMILAR = 0.6  # the share of two lines' words that are the same
+_SHORTEST_LISTING = 3  # lines that differ only in argument words, such as "loading NAME"
+_MOST_PLAIN_LINES = 6  # among more lines with no sign of an error, none is taken for the error
+_SHORT_OPTIONS = re.compile(r"(?<![\w-])-([A-Za-z]{2,})\b")  # as in "-gn"
+_PYTEST_SUMMARY = re.compile(r"(FAILED|ERROR) (.+?)(?: - .*)?")
+_ASSERTION = re.compile(r"\s*(E\s+)?(AssertionError|assert\b)")
+_FROM_A_PROGRAM = re.compile(r"\S+: ")  # as in "sort: extra operand"
+_PYTEST_HEADING = re.compile(r"_+ .+ _+")
+
+
+class Likeness(IntEnum):
+    """How much what a run printed is like an error."""
+
+    DIFFERENT = 0
+    SIMILAR = 1  # a line has most of its words
+    RENAMED = 2  # a line is the same, but that it names other changes
+    SAME = 3
+
+
+class Error(NamedTuple):
+    """The lines by which a failure is known."""
+
+    line: str
+    # Where the line says only which test failed, or only "AssertionError", this says how.
+    companion: str | None = None
+    # If runs of one mixture differ in a way that no mask caught, the words that they share.
+    steady_words: Gist | None = None
+    sought_text: str | None = None  # if the user has named the error
+
+
+@functools.lru_cache(maxsize=8192)
+def digest_of(line: str) -> str:
+    """Return a short digest of a line, which is the same whatever varies in it."""
+    text = without_variation(line).encode(errors="replace")
+    return hashlib.blake2s(text, digest_size=4).hexdigest()
+
+
+class ErrorReader:
+    """Picks out and compares errors, knowing the words of one problem."""
+
+    def __init__(
+        self, change_names: Iterable[str], other_arguments: Iterable[str], fixed_text: str
+    ) -> None:
+        """`other_arguments` differ between mixtures too. `fixed_text` is the same in every run."""
+        names = list(change_names)
+        self._name_words = set(words_in(" ".join(names)))
+        self._argument_words = self._name_words | set(words_in(" ".join(other_arguments)))
+        self._fixed_words = set(words_in(fixed_text)) - self._name_words
+        self._short_options = {name[1] for name in names if re.fullmatch(r"-[A-Za-z]", name)}
+        self._gists: dict[str, Gist] = {}
+
+    def gist(self, line: str) -> Gist:
+        if line not in self._gists:
+            self._gists[line] = self._new_gist(line)
+        return self._gists[line]
+
+    def choose(self, lines: Sequence[str], harmless: Collection[str]) -> Error | None:
+        """Return the error among a failing run's lines. `harmless` holds digests."""
+        index = self.index_of_error(lines, harmless)
+        if index is None:
+            return None
+        companion = companion_indexes(lines, index)
+        return Error(lines[index].strip(), lines[companion[-1]].strip() if companion else None)
+
+    def index_of_error(self, lines: Sequence[str], harmless: Collection[str]) -> int | None:
+        kinds = [kind_of(line) for line in lines]
+        for kind in sorted(set(kinds), reverse=True):
+            if kind < LineKind.PLAIN:
+                break
+            indexes = [
+                index
+                for index, line in enumerate(lines)
+                if kinds[index] is kind and digest_of(line) not in harmless
+            ]
+            if indexes:
+                return self._best_of_kind(kind, indexes, lines)
+        return None
+
+    def likeness(self, error: Error, lines: Sequence[str]) -> Likeness:
+        """Tell how near the lines of a run come to an error."""
+        if error.sought_text is not None:
+            is_there = any(error.sought_text in line for line in lines)
+            return Likeness.SAME if is_there else Likeness.DIFFERENT
+        likeness = max((self._of_line(error, line) for line in lines), default=Likeness.DIFFERENT)
+        if error.companion is None or likeness < Likeness.RENAMED:
+            return likeness
+        if _ASSERTION.match(error.companion) and kind_of(error.line) is LineKind.FAILED_TEST:
+            # The values in a failed assertion often depend on the mixture.
+            return likeness if any(map(_ASSERTION.match, lines)) else Likeness.DIFFERENT
+        return min(likeness, self.likeness(Error(error.companion), lines))
+
+    def steadied(self, error: Error, again: Sequence[str]) -> Error:
+        """Allow for what differed when the same mixture was run `again`."""
+        if error.steady_words or self.likeness(error, again) is not Likeness.SIMILAR:
+            return error
+        gist = self.gist(error.line)
+        nearest = max(map(self.gist, again), key=lambda other: _similarity(gist, other))
+        return error._replace(steady_words=tuple(word for word in gist if word in nearest))
+
+    def _new_gist(self, line: str) -> Gist:
+        if kind_of(line) is LineKind.FAILED_TEST and (summary := _PYTEST_SUMMARY.fullmatch(line)):
+            return (summary[1], *words_in(summary[2]))  # numbers tell its cases apart
+        line = _SHORT_OPTIONS.sub(self._options_apart, line)
+        return tuple(words_in(without_variation(line)))
+
+    def _options_apart(self, match: re.Match[str]) -> str:
+        letters = match[1]
+        return " ".join(letters) if self._short_options.intersection(letters) else match[0]
+
+    def _without_arguments(self, gist: Gist) -> Gist:
+        return tuple(word for word in gist if word not in self._argument_words)
+
+    def _of_line(self, error: Error, line: str) -> Likeness:
+        wanted, gist = self.gist(error.line), self.gist(line)
+        if wanted == gist:
+            return Likeness.SAME
+        wanted_frame = self._without_arguments(error.steady_words or wanted)
+        frame = self._without_arguments(gist)
+        if error.steady_words and len(gist) <= len(wanted) + 1:
+            frame = tuple(word for word in frame if word in wanted_frame)
+        if not frame or frame != wanted_frame:
+            return Likeness.SIMILAR if _similarity(wanted, gist) >= _SIMILAR else Likeness.DIFFERENT
+        # A line that lists its arguments has fewer of them now. One that names a change which the
+        # bad end's did not is about something else.
+        names_another = self._name_words.intersection(gist).difference(wanted)
+        return Likeness.RENAMED if names_another and CUT_MARK not in error.line else Likeness.SAME
+
+    def _best_of_kind(self, kind: LineKind, indexes: list[int], lines: Sequence[str]) -> int | None:
+        if kind is LineKind.FAILED_TEST:
+            return max(indexes, key=lambda index: self._is_of_interest(lines[index]))
+        if kind is LineKind.EXCEPTION:
+            return indexes[-1]  # earlier ones were handled
+        if kind is not LineKind.PLAIN:
+            return indexes[0]  # later ones follow from it
+        frames = {index: self._without_arguments(self.gist(lines[index])) for index in indexes}
+        repeats = Counter(frames.values())
+        indexes = [index for index in indexes if repeats[frames[index]] < _SHORTEST_LISTING]
+        indexes = [index for index in indexes if self.gist(lines[index])]
+        if not 0 < len(indexes) <= _MOST_PLAIN_LINES:
+            return None
+        from_a_program = [index for index in indexes if _FROM_A_PROGRAM.match(lines[index])]
+        return from_a_program[0] if from_a_program else indexes[-1]
+
+    def _is_of_interest(self, test_line: str) -> tuple[bool, bool]:
+        """Rank a failed test. One that is itself a change merely fails whenever it is run."""
+        words = self.gist(test_line)[1:]
+        is_in_every_run = bool(self._fixed_words.intersection(words))
+        is_no_change = not self._name_words.issuperset(words)
+        return is_in_every_run, is_no_change
+
+
+def companion_indexes(lines: Sequence[str], index: int) -> list[int]:
+    """Return the lines that lead from an error to its companion, which is the last of them."""
+    line = lines[index]
+    if kind_of(line) is LineKind.EXCEPTION and len(words_in(line)) == 1:
+        # The statement that raised stands above it, perhaps with carets in between.
+        for above in range(index - 1, max(index - 3, -1), -1):
+            if lines[above].startswith("    ") and kind_of(lines[above]) > LineKind.BOILERPLATE:
+                return [above]
+    if kind_of(line) is not LineKind.FAILED_TEST:
+        return []
+    heading = index  # of the part of the output that is about this test
+    if summary := _PYTEST_SUMMARY.fullmatch(line):
+        test = summary[2].partition("::")[2].replace("::", ".")
+        headings = (n for n, text in enumerate(lines) if _PYTEST_HEADING.fullmatch(text))
+        heading = next((n for n in headings if f" {test} " in lines[n]), len(lines))
+    for later in range(heading + 1, len(lines)):
+        kind = kind_of(lines[later])
+        if kind is LineKind.EXCEPTION:
+            return [heading, later]
+        if kind is LineKind.FAILED_TEST or _PYTEST_HEADING.fullmatch(lines[later]):
+            break
+    return []
+
+
+def _similarity(one: Gist, other: Gist) -> float:
+    return difflib.SequenceMatcher(None, one, other, autojunk=False).quick_ratio()

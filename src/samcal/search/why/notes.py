@@ -1,0 +1,182 @@
+"""What a reader of a `Cause` should know beside its summary."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from samcal.search.labels import LabelKind
+from samcal.search.origin import Origin
+from samcal.search.why.errors import Gist, Likeness
+from samcal.search.why.hunt import Hunt
+from samcal.search.why.mixtures import GOOD_END, Mixtures, members
+from samcal.search.why.narrowing import bracket
+from samcal.search.why.state import WhyState
+from samcal.search.why.summaries import say_label
+from samcal.search.why.trials import Outcome
+from samcal.space.features.reals import Real
+from samcal.space.wording import counted, say_name, say_value, shorten
+
+_MOST_NAMES = 12
+_MOST_OTHER_ERRORS = 3
+_WIDEST_OTHER_ERROR = 100
+
+
+def notes_on(state: WhyState, origin: Origin, is_finished: bool) -> Iterator[str]:
+    review = state.review()
+    for hunt in review.hunts:
+        if note := note_on_error(hunt):
+            yield note
+    if is_finished:
+        for hunt in review.hunts:
+            yield from _on_cause(hunt)
+        yield from _on_other_outcomes(state, origin)
+    if note := note_on_hangs(state):
+        yield note
+    yield from _on_ends(state, origin)
+
+
+def note_on_error(hunt: Hunt) -> str | None:
+    """Warn if the hunt could not keep to the bad side's error just as it was printed."""
+    failure = hunt.failure
+    if failure.error is None or hunt.ground.settings.label_decides:
+        return None
+    if failure.least_likeness is Likeness.RENAMED:
+        return "The error also names a change that it does not need, so any name counted there."
+    if failure.least_likeness is Likeness.SAME:
+        return None
+    ceiling_runs = [
+        run for run, outcome in hunt.judged_at(failure.ceiling) if outcome is Outcome.FAIL
+    ]
+    if any(hunt.likeness(run) is not Likeness.SAME for run in ceiling_runs):
+        problem = "The bad side did not print the same error twice"
+    else:
+        problem = "No mixture that was tried but the whole bad side gave its error"
+    return (
+        f"{problem} ({shorten(failure.error.line, _WIDEST_OTHER_ERROR)}), so the label alone "
+        "decided. Warning: this may be another failure than yours. To keep to a part of the "
+        "error, name it with --error."
+    )
+
+
+def note_on_hangs(state: WhyState) -> str | None:
+    limits = [run.answer.stopped_after for run in state.runs if run.answer.stopped_after]
+    if not limits:
+        return None
+    return (
+        f"{counted(len(limits), 'run')} had to be stopped after {min(limits):g} s or more, many "
+        "times as long as either side took, and counted as untestable. A timeout of your own "
+        "replaces that limit."
+    )
+
+
+def _on_cause(hunt: Hunt) -> Iterator[str]:
+    trials = hunt.trials
+    top = trials.top
+    if untested := trials.untested_pieces():
+        it = "it" if len(untested) == 1 else "each"
+        yield (
+            f"It is not shown that {_listed(hunt.mixtures, untested)} must be there, but for the "
+            f"sake of other changes: without {it}, the run neither passed nor failed in this way."
+        )
+    tied = [
+        piece for piece in members(top.mask) if trials.without(piece) != top.without(1 << piece)
+    ]
+    if tied:
+        yield f"The constraints do not allow {_listed(hunt.mixtures, tied)} to be left out alone."
+    if not hunt.ground.settings.flaky and trials.gaps()[0]:
+        yield (
+            "A run with all of these changes, and others, gave the good label. Either another "
+            "change cures the failure, or it comes only sometimes and needs flaky."
+        )
+    for piece in trials.ordered_pieces():
+        yield _where_it_begins(hunt, piece)
+
+
+def _where_it_begins(hunt: Hunt, piece: int) -> str:
+    mixtures = hunt.mixtures
+    passed, failed = bracket(hunt.trials, piece)
+    path, feature_index, step_names = mixtures.pieces[piece]
+    within = ""
+    if step_names:
+        first_bad = step_names[failed - 1]
+        last_good = step_names[passed - 1] if passed else "the good side's"
+        at = f"{say_name(path[-1])}: "
+    else:
+        feature = mixtures.domain.space.features[feature_index]
+        rows = (mixtures.row(mixtures.moved(GOOD_END, piece, steps)) for steps in (passed, failed))
+        last_good, first_bad = (say_value(feature.values[row[feature_index]]) for row in rows)
+        at = f"{say_name(feature.name)} = "
+        if isinstance(feature.values, Real):
+            within = f", {feature.values.say_tolerance()}"
+    if failed - passed > 1:
+        return (
+            f"It begins after {at}{last_good}, and at {first_bad} at the latest; the values tried "
+            "between them are forbidden or could not be tested."
+        )
+    return f"It begins at {at}{first_bad}{within}: {last_good} still gave the good label."
+
+
+def _on_other_outcomes(state: WhyState, origin: Origin) -> Iterator[str]:
+    """Mention the runs that neither passed nor had any of the failures that were explained."""
+    hunts = state.review().hunts
+    explained = {
+        run.mix
+        for hunt in hunts
+        for run, outcome in hunt.judged
+        if outcome in (Outcome.PASS, Outcome.FAIL) and not state.settings.flaky
+    }
+    reader = state.ground.reader
+    errors: Counter[Gist] = Counter()
+    first_lines: dict[Gist, str] = {}
+    labels = []
+    for run, outcome in hunts[0].judged:
+        is_other = outcome in (Outcome.OTHER_FAILURE, Outcome.UNTESTABLE)
+        if not is_other or run.mix in explained or run.answer.stopped_after:
+            continue
+        if any(hunt.likeness(run) is Likeness.SAME for hunt in hunts[1:]):
+            continue
+        if error := reader.choose(run.lines, state.harmless):
+            errors[reader.gist(error.line)] += 1
+            first_lines.setdefault(reader.gist(error.line), error.line)
+        else:
+            labels.append(say_label(origin, run.answer.label))
+    if errors:
+        commonest = [
+            f'"{shorten(first_lines[gist], _WIDEST_OTHER_ERROR)}"'
+            for gist, _ in errors.most_common(_MOST_OTHER_ERRORS)
+        ]
+        if len(errors) > _MOST_OTHER_ERRORS:
+            commonest.append(f"and {len(errors) - _MOST_OTHER_ERRORS:,} more")
+        runs = counted(errors.total(), "run")
+        yield f"{runs} failed in another way, which did not count: {'; '.join(commonest)}."
+    if labels:
+        listed = shorten(", ".join(dict.fromkeys(labels)), 200)
+        yield f"{counted(len(labels), 'run')} neither passed nor failed in this way ({listed})."
+
+
+def _on_ends(state: WhyState, origin: Origin) -> Iterator[str]:
+    review = state.review()
+    meaning = origin.box.label_meaning
+    printed = {answer.error_text for answer in state.answers}
+    differ = len(printed) > 1 and "" not in printed
+    if review.trouble == "same label" and differ and not meaning.measure:
+        yield "They printed different things. --error TEXT can name what only the bad one prints."
+    if review.good and review.hunts and meaning.kind is LabelKind.EXIT_STATUS:
+        good, bad = review.good.answer.label, review.hunts[0].ceiling_run.answer.label
+        if meaning.is_success(bad) and not meaning.is_success(good):
+            yield (
+                f"The good point gives {say_label(origin, good)}, and the bad one exit 0. Are they "
+                "the right way round?"
+            )
+
+
+def _listed(mixtures: Mixtures, pieces: Sequence[int]) -> str:
+    names = []
+    for piece in pieces[:_MOST_NAMES]:
+        change, *parts = mixtures.pieces[piece].path
+        names.append(f"{say_name(change)} ({', '.join(parts)})" if parts else say_name(change))
+    listed = ", ".join(names)
+    if len(pieces) > _MOST_NAMES:
+        listed += f" and {len(pieces) - _MOST_NAMES:,} more"
+    return listed

@@ -1,0 +1,193 @@
+"""The hunt for a failure that comes whenever its cause is there."""
+
+from __future__ import annotations
+
+import itertools
+
+from samcal.search.messages import names_in
+from samcal.search.why.errors import Likeness
+from samcal.search.why.halving import removal_runs, splitting_runs
+from samcal.search.why.hunt import Failure, Ground, Hunt, Planned, Undo
+from samcal.search.why.mixtures import Mix, members
+from samcal.search.why.narrowing import narrowing_runs
+from samcal.search.why.needs import Needs
+from samcal.search.why.spread import Stretches
+from samcal.search.why.trials import MixtureRun, Outcome
+from samcal.space.values import label_key
+
+# While no mixture has given the ceiling's error, the error itself comes under suspicion. After so
+# many similar errors the ceiling is run again, to see whether its text varies by itself.
+_SIMILAR_BEFORE_RERUN = 2
+# After so many other errors, single pieces from all over the ceiling are left out. These *probes*
+# show whether any mixture at all keeps the error.
+_OTHERS_BEFORE_PROBES = 6
+_PROBES = 6
+# A threshold that the user chose may be crossed by a few changes, and those are then the answer.
+_MOST_TO_CROSS_A_THRESHOLD = 3
+
+
+class SteadyHunt(Hunt):
+    def __init__(self, ground: Ground, failure: Failure, ceiling_run: MixtureRun) -> None:
+        super().__init__(ground, failure, ceiling_run)
+        self._needs = Needs(self.trials, ground.hints)
+        self._scope = failure.ceiling  # `top`, as it was when pieces were last opened
+        self._suspects: list[int] | None = None
+
+    def is_ready_for_parts(self) -> bool:
+        if self.stretches():
+            return False
+        if not self.search_runs() or self._probes_all_differ():
+            return True
+        return not (self._runs_on_the_error() or self._hinted_runs() or self._splitting_runs())
+
+    def cause_controls(self) -> list[Planned]:
+        repeats = self.judged_at(self.trials.top)[1:]
+        if any(run.answer.role == "control" for run, _ in repeats):
+            return []
+        return [Planned(self.trials.top, "control", "to see the cause fail again")]
+
+    def undo(self) -> Undo:
+        """Undo only the culprits if that can be tested, and else ever more of the cause."""
+        top = self.trials.top.mask
+        removals = (self.culprits(), top, self.mixtures.whole_changes(top))
+        tried = []
+        for mix in dict.fromkeys(map(self._without, removals)):
+            if not self.judged_at(mix):
+                return Undo(mix, None)
+            run, outcome = self.judged_at(mix)[-1]
+            tried.append(Undo(mix, outcome, run))
+            if outcome in (Outcome.PASS, Outcome.FAIL):
+                return tried[-1]
+        return next((undo for undo in tried if undo.outcome is Outcome.OTHER_FAILURE), tried[0])
+
+    def looser_failure(self, may_have_parts: bool) -> Failure | None:
+        error = self.failure.kept_error
+        if error is None or error.sought_text:
+            return None
+        if self.failure.least_likeness is Likeness.SAME and self._error_names_a_bystander():
+            return self.failure._replace(least_likeness=Likeness.RENAMED)
+        # A few changes may well all be needed, when they are files that use each other.
+        is_opened = self.mixtures.count != len(self.mixtures.changed_features)
+        are_few_parts = is_opened and self.mixtures.count <= _PROBES
+        if self._probes_all_differ() and not may_have_parts and not are_few_parts:
+            return self.failure._replace(least_likeness=Likeness.DIFFERENT)
+        return None
+
+    def stretches(self) -> Stretches | None:
+        """Return what is known of a measured cost, if it seems to be spread out."""
+        measure = self.ground.measure
+        if measure is None or not self.cause_controls():
+            return None
+        if measure.threshold is not None:
+            shown_needed = sum(gap.bit_count() == 1 for gap in self.trials.gaps())
+            if shown_needed <= _MOST_TO_CROSS_A_THRESHOLD:
+                return None
+        amounts = {run.mix: run.answer.measured for run, _ in self.judged}
+        stretches = Stretches(self.mixtures, self._scope, amounts)
+        return stretches if stretches.seem_spread() else None
+
+    def _observe(self, run: MixtureRun, outcome: Outcome) -> None:
+        self.trials.add(run.mix, outcome)
+        self._needs.observe(run, outcome)
+        if self._runs_seen == self.ground.runs_before_opening:
+            self._scope = self.trials.top
+            self._suspects = None
+            self._needs.forget()
+
+    def _plan_search(self) -> list[Planned]:
+        jobs = self.ground.settings.jobs
+        if stretches := self.stretches():
+            return _questions(stretches.next_runs(jobs), "to see what some changes add")
+        # Whether the search is over must not depend on hints, which a journal alone cannot give.
+        narrowing = narrowing_runs(self.trials, jobs)
+        removals = list(itertools.islice(removal_runs(self.trials), jobs))
+        if not narrowing and not removals:
+            return []
+        if planned := self._runs_on_the_error():
+            return planned
+        planned = _questions(self._hinted_runs(), "as the bad side's error points at it")
+        planned += _questions(self._splitting_runs(), "to halve the possible causes")
+        if planned:
+            first_for_each_mix = {run.mix: run for run in reversed(planned)}
+            return list(reversed(first_for_each_mix.values()))[:jobs]
+        if narrowing:
+            return _questions(narrowing, "to find where the failure begins")
+        return _questions(list(dict.fromkeys(removals)), "to see whether a change can be left out")
+
+    def _splitting_runs(self) -> list[Mix]:
+        settings = self.ground.settings
+        return splitting_runs(self.trials, self._needs, settings.jobs, settings.seed)
+
+    def _hinted_runs(self) -> list[Mix]:
+        """Return a run of just what the error points at, until some run has shrunk `top`."""
+        error = self.failure.error
+        if error is None or self.trials.top != self._scope:
+            return []
+        if self._suspects is None:
+            lines = self.ceiling_run.lines
+            self._suspects = self.ground.hints.suspects(error.line, lines, self._scope.mask)
+        gaps = self.trials.gaps()
+        for suspects in self._suspects:
+            mix = self._scope.only(suspects | self._needs.supports)
+            mix = self.mixtures.grown(mix, self._scope)
+            may_fail = all(gap & mix.mask for gap in gaps if gap)
+            if may_fail and mix != self._scope and not self.trials.has_run(mix):
+                return [mix]
+        return []
+
+    def _runs_on_the_error(self) -> list[Planned]:
+        """Return runs that test the error itself, if no mixture has given it so far."""
+        ceiling, error = self.failure.ceiling, self.failure.kept_error
+        if error is None or error.sought_text or self.trials.top != ceiling:
+            return []
+        others = [run for run, outcome in self.judged if self._has_other_error(run, outcome)]
+        similar = {run.lines for run in others if self.likeness(run) is Likeness.SIMILAR}
+        if len(similar) >= _SIMILAR_BEFORE_RERUN and len(self.judged_at(ceiling)) == 1:
+            return [Planned(ceiling, "control", "to see whether its error varies by itself")]
+        if len(others) < _OTHERS_BEFORE_PROBES or self._needs.supports:
+            return []
+        probes = [self.trials.without(piece) for piece in self._probed_pieces()]
+        new = [mix for mix in dict.fromkeys(probes) if not self.trials.has_run(mix)]
+        jobs = self.ground.settings.jobs
+        return _questions(new[:jobs], "to see whether any mixture gives the bad side's error")
+
+    def _has_other_error(self, run: MixtureRun, outcome: Outcome) -> bool:
+        has_bad_label = label_key(run.answer.label) == self.failure.bad_label
+        return outcome is Outcome.OTHER_FAILURE and has_bad_label
+
+    def _probed_pieces(self) -> list[int]:
+        pieces = members(self.failure.ceiling.mask)
+        if len(pieces) <= _PROBES:
+            return pieces
+        return [pieces[(2 * n + 1) * len(pieces) // (2 * _PROBES)] for n in range(_PROBES)]
+
+    def _probes_all_differ(self) -> bool:
+        """Tell whether only the whole ceiling gives the error, for no reason that runs name."""
+        if self.failure.kept_error is None or self.trials.top != self.failure.ceiling:
+            return False
+        unexplained = 0
+        for piece in self._probed_pieces():
+            judged = self.judged_at(self.trials.without(piece))
+            if not judged:
+                return False
+            run, outcome = judged[0]
+            name = self.mixtures.pieces[piece].path[-1]
+            if self._has_other_error(run, outcome) and not names_in("\n".join(run.lines), [name]):
+                unexplained += 1
+        return unexplained >= 2  # one is just a change that the culprit needs
+
+    def _error_names_a_bystander(self) -> bool:
+        """Tell whether a piece is in the cause only so that the error can name it."""
+        assert self.failure.error
+        if any(removal_runs(self.trials)):
+            return False
+        for piece in self.trials.untested_pieces():
+            run, _ = self.judged_at(self.trials.without(piece))[0]
+            name = self.mixtures.pieces[piece].path[-1]
+            if self.likeness(run) is Likeness.RENAMED and names_in(self.failure.error.line, [name]):
+                return True
+        return False
+
+
+def _questions(mixes: list[Mix], reason: str) -> list[Planned]:
+    return [Planned(mix, "question", reason) for mix in mixes]

@@ -1,0 +1,170 @@
+"""The one sentence that says what `why` established, or why it claims nothing."""
+
+from __future__ import annotations
+
+import math
+
+from samcal.search.labels import Ending
+from samcal.search.measures import TOO_CLOSE, Measure
+from samcal.search.origin import Origin
+from samcal.search.results import Reason
+from samcal.search.why.flaky.hunt import FlakyHunt
+from samcal.search.why.hunt import Hunt, is_untestable
+from samcal.search.why.mixtures import GOOD_END, Mixtures
+from samcal.search.why.results import Trouble
+from samcal.search.why.spread import Spread
+from samcal.search.why.state import WhyState
+from samcal.search.why.trials import MixtureRun, Outcome
+from samcal.space.values import Label, label_key
+from samcal.space.wording import counted, shorten
+
+_STOPS = {"budget": "the budget ran out", "cannot test": "too few mixtures could be tested"}
+
+
+def say_label(origin: Origin, label: Label) -> str:
+    return shorten(origin.box.label_meaning.say(label), 200)
+
+
+def say_size(mixtures: Mixtures, mask: int) -> str:
+    """Say how much of the bad side some pieces are, as in "3 parts of 2 changes"."""
+    pieces = mask.bit_count()
+    row = mixtures.row(mixtures.everything.only(mask))
+    changes = sum(value != good for value, good in zip(row, mixtures.good, strict=True))
+    if mixtures.whole_changes(mask) == mask:
+        return counted(changes, "change")
+    return f"{counted(pieces, 'part')} of {counted(changes, 'change')}"
+
+
+def summary_of_cause(state: WhyState, origin: Origin) -> str:
+    """Sum up a search that is finished."""
+    review = state.review()
+    assert review.good
+    first = review.hunts[0]
+    good = say_label(origin, review.good.answer.label)
+    bad = say_label(origin, first.ceiling_run.answer.label)
+    if first.failure.kept_error:
+        bad += " with the bad side's error"
+    if len(review.hunts) > 1:
+        return _of_several(review.hunts, review.confidence(), good)
+    is_one = first.trials.top.mask.bit_count() == 1
+    these = "this change" if is_one else "these changes"
+    if isinstance(first, FlakyHunt):
+        return _of_flaky(first, f"{bad} needs {these}")
+    if is_one:
+        return f"Found: {these} alone turns {good} into {bad}, and did so again in a control."
+    removals = [first.trials.without(piece) for piece in first.trials.untested_pieces()]
+    outcomes = {outcome for mix in removals for _, outcome in first.judged_at(mix)}
+    unless = ", where that could be tested" if Outcome.UNTESTABLE in outcomes else ""
+    return (
+        f"Found: {these} together turn {good} into {bad}, and did so again in a control. "
+        f"With any one left out, they do not{unless}."
+    )
+
+
+def summary_of_stop(state: WhyState, reason: Reason | Trouble, origin: Origin) -> str:
+    """Sum up a search that claims no cause."""
+    review = state.review()
+    if review.trouble:
+        return _of_trouble(state, review.trouble, origin)
+    stop = _STOPS.get(reason, reason)
+    if not review.hunts:
+        return f"Stopped ({stop}) before the bad point had given another label than the good one."
+    if review.causes_confirmed == len(review.hunts) and reason != "cannot test":
+        return f"Stopped ({stop}) before the closing control, so the result is not yet confirmed."
+    hunt = review.hunts[-1]
+    bad = say_label(origin, hunt.ceiling_run.answer.label)
+    size = say_size(state.mixtures, hunt.trials.top.mask)
+    return (
+        f"Stopped ({stop}): {bad} came with {size} of {len(state.mixtures.changed_features):,}, "
+        "which is not yet confirmed as the cause."
+    )
+
+
+def _percent(chance: float) -> str:
+    return f"{min(math.floor(1000 * chance), 999) / 10:g}%"
+
+
+def _of_several(hunts: list[Hunt], confidence: float, good: str) -> str:
+    if isinstance(hunts[0], FlakyHunt):
+        claim = f"Likely, with {_percent(confidence)} confidence: there are {len(hunts)} causes."
+    else:
+        claim = f"Found {len(hunts)} causes: each fails by itself, and did so again in a control."
+    if hunts[-1].undo().outcome is Outcome.PASS:
+        return f"{claim} Without them all, the bad side gives {good}."
+    return f"{claim} There may be more, as the rest of the bad side could not be tested."
+
+
+def _of_flaky(hunt: FlakyHunt, claim: str) -> str:
+    failures, runs = hunt.counts(with_cause=True)
+    other_failures, other_runs = hunt.counts(with_cause=False)
+    return (
+        f"Likely, with {_percent(hunt.confidence())} confidence: {claim}, and then came at a rate "
+        f"of about {failures / runs:.0%} ({failures:,} of {counted(runs, 'run')}). Otherwise it "
+        f"came in {other_failures:,} of {counted(other_runs, 'run')}."
+    )
+
+
+def _of_trouble(state: WhyState, trouble: Trouble, origin: Origin) -> str:
+    review = state.review()
+    tries = state.runs_at(state.mixtures.everything)
+    if review.clash:
+        return _of_clash(*review.clash, state.mixtures, origin)
+    if review.spread:
+        assert state.ground.measure
+        return _of_spread(review.spread, state.ground.measure)
+    if trouble == "flaky":
+        judged = review.hunts[-1].judged_at(GOOD_END)
+        failures = sum(outcome is Outcome.FAIL for _, outcome in judged)
+        return (
+            f"Stopped, and no cause is claimed: the good point itself failed in {failures:,} of "
+            f"{counted(len(judged), 'run')}, and no change failed clearly more often."
+        )
+    times = f" in {len(tries):,} runs" if len(tries) > 1 else ""
+    if trouble == "no such error":
+        return f"Stopped: the bad point did not print {state.settings.error!r}{times}."
+    if trouble == "same label":
+        times = f", the bad one {len(tries):,} times" if len(tries) > 1 else ""
+        label = say_label(origin, tries[0].answer.label)
+        return (
+            f"Stopped: the good and the bad point both gave {label}{times}, so there is no "
+            "difference to explain."
+        )
+    assert review.good
+    end, run = ("good", review.good) if is_untestable(review.good) else ("bad", tries[-1])
+    if run.answer.ending is Ending.TOO_CLOSE:
+        return f"Stopped: the {end} point itself is {TOO_CLOSE}."
+    return f"Stopped: the {end} point itself cannot be tested."
+
+
+def _of_clash(first: MixtureRun, second: MixtureRun, mixtures: Mixtures, origin: Origin) -> str:
+    ends = {GOOD_END: "the good point", mixtures.everything: "the bad point"}
+    which = ends.get(first.mix, "the same changes")
+    if label_key(first.answer.label) == label_key(second.answer.label):
+        gave = "the bad side's error and later did not"
+    else:
+        labels = [say_label(origin, run.answer.label) for run in (first, second)]
+        gave = " and later ".join(labels)
+    advice = "If the failure comes only sometimes, go on with flaky."
+    if first.mix == GOOD_END:
+        advice = "A run may have left something behind, or the failure needs no change at all."
+    return f"Stopped, and no cause is claimed: a control differs, as {which} gave {gave}. {advice}"
+
+
+def _of_spread(spread: Spread, measure: Measure) -> str:
+    adds = "add" if spread.total > 0 else "take off"
+    count = sum(len(stretch.pieces) for stretch in (*spread.dearest, *spread.others))
+    opening = (
+        f"No single cause: the {count:,} changes {adds} {measure.say(abs(spread.total))} in all"
+    )
+    others = sum(len(stretch.pieces) for stretch in spread.others)
+    if not others:
+        return f"{opening}."
+    others_add = spread.total - sum(stretch.adds for stretch in spread.dearest)
+    each = measure.say(float(f"{others_add / others * math.copysign(1, spread.total):.3g}"))
+    if spread.dearest:
+        return f"{opening}. The other {others:,} {adds} about {each} each, on average."
+    largest = max(abs(stretch.adds) for stretch in spread.others)
+    return (
+        f"{opening}, about {each} each. No change stands out: measured alone or in small groups, "
+        f"none came to more than {measure.say(largest)}."
+    )
