@@ -7,14 +7,14 @@ import samcal
 from benchmarks.common import paragraphs, random_tree, same, share, table, timed, warm_up
 
 
-class Cost(NamedTuple):
+class EngineCost(NamedTuple):
     """The mean cost of a proof."""
 
     runs: float
     seconds: float
 
 
-def _mean_cost(engine: str) -> Cost:
+def _mean_cost(engine: str) -> EngineCost:
     runs = []
     times = []
     for seed in range(4):
@@ -24,7 +24,7 @@ def _mean_cost(engine: str) -> Cost:
         assert same(result, tree)
         runs.append(result.queries)
         times.append(seconds)
-    return Cost(mean(runs), mean(times))
+    return EngineCost(mean(runs), mean(times))
 
 
 def _verifier_sentence() -> str:

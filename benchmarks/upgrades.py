@@ -27,7 +27,7 @@ SECONDS_FOR_A_RUN = 10  # Some mixtures hang.
 MOST_PICIRE_RUNS = 3000
 
 
-class Answer(NamedTuple):
+class SearchOutcome(NamedTuple):
     runs: int
     patch: bytes | None  # None if the search was given up
 
@@ -77,7 +77,7 @@ def gives_the_error(patch: bytes, folder: Path) -> bool:
         return error_with(patched, folder) == error_with(folder / "new", folder)
 
 
-def ask_samcal(folder: Path) -> Answer:
+def ask_samcal(folder: Path) -> SearchOutcome:
     """Run the real command, and count its runs without the controls."""
     with tempfile.TemporaryDirectory() as scratch:
         journal = Path(scratch, "why.jsonl")
@@ -89,7 +89,7 @@ def ask_samcal(folder: Path) -> Answer:
         runs = sum(run.role != "control" for run in samcal.load(journal).runs)
         export = [*command, "export", journal, "--format", "patch"]
         patch = subprocess.run(export, cwd=folder, capture_output=True).stdout
-    return Answer(runs, patch if finished else None)
+    return SearchOutcome(runs, patch if finished else None)
 
 
 def hunks_of(side: FolderSide) -> list[tuple[str, ...]]:
@@ -101,7 +101,7 @@ def hunks_of(side: FolderSide) -> list[tuple[str, ...]]:
     return paths
 
 
-def ask_picire(side: FolderSide, folder: Path) -> Answer:
+def ask_picire(side: FolderSide, folder: Path) -> SearchOutcome:
     """Reduce the same hunks as one flat list. Only the bad release's error counts as failing."""
     import picire
 
@@ -127,10 +127,10 @@ def ask_picire(side: FolderSide, folder: Path) -> Answer:
         patch = side.patch(mixture(picire.DD(test)(hunks)))
     except _TooManyRuns:
         patch = None
-    return Answer(len(errors) - 1, patch)
+    return SearchOutcome(len(errors) - 1, patch)
 
 
-def cells(answer: Answer, folder: Path) -> list:
+def cells(answer: SearchOutcome, folder: Path) -> list:
     """Return the runs, and what the patch is and does."""
     if answer.patch is None:
         return [answer.runs, "unfinished"]

@@ -17,7 +17,7 @@ from samcal.report.markup import code, element, folded, paragraph, quiet, scroll
 from samcal.report.pair_grid import pair_grid
 from samcal.report.rules import (
     LEAST_SHARE,
-    Finding,
+    RuleFinding,
     RuleReport,
     rules_to_export,
     unused_features,
@@ -179,7 +179,7 @@ def _in_short(report: RuleReport) -> str:
     return "".join(parts)
 
 
-def _beside_grid(findings: list[Finding], report: RuleReport) -> str:
+def _beside_grid(findings: list[RuleFinding], report: RuleReport) -> str:
     """List the rules that the grid leaves out, if they are few."""
     if not findings or len(findings) > _MOST_RULES_BESIDE_GRID:
         return ""
@@ -193,12 +193,12 @@ def _beside_grid(findings: list[Finding], report: RuleReport) -> str:
     )
 
 
-def _conditions(finding: Finding, report: RuleReport) -> str:
+def _conditions(finding: RuleFinding, report: RuleReport) -> str:
     conditions = report.conditions(finding.cause, as_typed)
     return code(" and ".join(conditions) or "always", "condition")
 
 
-def _rule_row(finding: Finding, report: RuleReport) -> list[str]:
+def _rule_row(finding: RuleFinding, report: RuleReport) -> list[str]:
     share = ""
     if _has_shares(report):
         share = say_share(max(report.explanation.share_decided(finding.cause), LEAST_SHARE))
@@ -227,7 +227,7 @@ def _label(label: Label, report: RuleReport) -> str:
     return code(shorten(report.say_label(label), LONGEST_LABEL), css_class)
 
 
-def _example(finding: Finding, report: RuleReport) -> str:
+def _example(finding: RuleFinding, report: RuleReport) -> str:
     """Return the flags of a rule's example with its command folded away, and what it printed."""
     rule = finding.rule
     tally = element("div", text(finding.tally), "quiet")

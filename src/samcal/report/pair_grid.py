@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 
 from samcal.report.conditions import as_typed
 from samcal.report.markup import element, escaped, heading, quiet
-from samcal.report.rules import Finding, RuleReport
+from samcal.report.rules import RuleFinding, RuleReport
 from samcal.search.results import is_guess
 from samcal.space.wording import counted, shorten
 
@@ -20,14 +20,14 @@ _LONGEST_OPTION = 24  # characters; the tooltip has the rest
 _LONGEST_LABEL = 60
 
 # For each option, the options that it conflicts with, and the rule for each of them.
-_Conflicts: TypeAlias = dict[str, dict[str, Finding]]
+_Conflicts: TypeAlias = dict[str, dict[str, RuleFinding]]
 
 
 class PairGrid(NamedTuple):
     """`content` is the grid with its caption. `left_out` has the rules that it does not cover."""
 
     content: str
-    left_out: list[Finding]
+    left_out: list[RuleFinding]
 
 
 def pair_grid(report: RuleReport) -> PairGrid | None:
@@ -56,7 +56,7 @@ def pair_grid(report: RuleReport) -> PairGrid | None:
     return PairGrid(content, left_out)
 
 
-def _is_failing_pair(finding: Finding, report: RuleReport) -> bool:
+def _is_failing_pair(finding: RuleFinding, report: RuleReport) -> bool:
     """Check whether a rule gives a failure, and needs exactly two changes to the baseline."""
     limits = finding.cause.region.limits
     baseline = report.explanation.baseline
@@ -64,7 +64,7 @@ def _is_failing_pair(finding: Finding, report: RuleReport) -> bool:
     return change_count == 2 and report.is_failure(finding.rule.label)
 
 
-def _has_cure(pair: Finding) -> bool:
+def _has_cure(pair: RuleFinding) -> bool:
     """Check whether the rule of a pair also needs some other option to be left alone."""
     return len(pair.cause.region.limits) > 2
 
@@ -87,7 +87,7 @@ def _title_cell(option: str, scope: str) -> str:
     return f'<th scope="{scope}" title="{escaped(option)}"><code>{name}</code></th>'
 
 
-def _cell(option: str, other: str, finding: Finding | None) -> str:
+def _cell(option: str, other: str, finding: RuleFinding | None) -> str:
     if option == other:
         return '<td class="same"></td>'
     if finding is None:
@@ -99,7 +99,7 @@ def _cell(option: str, other: str, finding: Finding | None) -> str:
     return f'<td class="failure" title="{escaped(tooltip)}">{finding.number or mark}</td>'
 
 
-def _caption(pairs: list[Finding], report: RuleReport) -> str:
+def _caption(pairs: list[RuleFinding], report: RuleReport) -> str:
     """Say what a mark means, and that an empty cell is no promise."""
     labels = {report.say_label(finding.rule.label) for finding in pairs}
     if report.in_order:

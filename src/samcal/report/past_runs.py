@@ -11,7 +11,7 @@ from samcal.formats.past_runs.runs import PastRuns, sounds_like_an_outcome
 from samcal.report.conditions import say_region
 from samcal.report.text import say_names
 from samcal.search.learn.guessing.past_runs import hint_in, twins_of
-from samcal.search.learn.guessing.table import Integers, Table, predictions
+from samcal.search.learn.guessing.table import Integers, RunTable, predictions
 from samcal.space.features.regions import Region
 from samcal.space.rule_lists.theories import RuleList, tests_of
 from samcal.space.trees.tables import IS_MISSING
@@ -25,8 +25,8 @@ _MOST_WRONG_IF_RESTATING = 0.02  # of the runs that lack the commonest label
 class Findings:
     """These are the rules that were fitted to some past runs, with the words to go beside them."""
 
-    def __init__(self, past: PastRuns, rows: Integers, table: Table, rules: RuleList) -> None:
-        """`rows` has every run, where `table` may have only a sample."""
+    def __init__(self, past: PastRuns, rows: Integers, table: RunTable, rules: RuleList) -> None:
+        """Take every run in `rows`, where `table` may have only a sample."""
         self._past = past
         self._table = table
         self._rules = rules

@@ -55,7 +55,7 @@ class Rule:
 
 
 @dataclass(frozen=True)
-class Finding:
+class RuleFinding:
     """A finding is a rule with all that is shown beside it. Texts that do not apply are empty."""
 
     rule: Rule
@@ -66,11 +66,11 @@ class Finding:
     caveat: str  # what is wanting in its example
 
 
-class ShownRules(NamedTuple):
+class RuleFindings(NamedTuple):
     """These are the findings that there is room for, and the `tail` that is only summed up."""
 
-    shown: list[Finding]
-    tail: list[Finding]
+    shown: list[RuleFinding]
+    tail: list[RuleFinding]
 
 
 class RuleReport:
@@ -91,7 +91,7 @@ class RuleReport:
         self.is_of_past_runs = result.reason == "past runs"
 
     @cached_property
-    def causes(self) -> list[Finding]:
+    def causes(self) -> list[RuleFinding]:
         """Return a finding for each cause."""
         examples = self.explanation.examples(self._runs, self._label_numbers)
         findings = []
@@ -102,24 +102,24 @@ class RuleReport:
         return findings
 
     @cached_property
-    def remainder(self) -> list[Finding]:
+    def remainder(self) -> list[RuleFinding]:
         """Return findings that together cover where the label is `otherwise`."""
         usual_runs = self._runs.of(self._runs_labelled(self.explanation.otherwise))
         return list(map(self._usual_finding, self.explanation.remainder(list(usual_runs))))
 
     @cached_property
-    def rest(self) -> Finding:
+    def rest(self) -> RuleFinding:
         """Return the one finding for all points at which no cause holds."""
         return self._usual_finding(self.explanation.rest())
 
-    def split(self, most: int = _MOST_SHOWN_IN_FULL) -> ShownRules:
+    def split(self, most: int = _MOST_SHOWN_IN_FULL) -> RuleFindings:
         """Choose the causes to show. Every label keeps its largest, if there is room."""
         causes = self.causes
         if len(causes) <= most:
-            return ShownRules(causes, [])
+            return RuleFindings(causes, [])
         if self.in_order:  # A rule in order is true only after all those before it.
-            return ShownRules(causes[:most], causes[most:])
-        first_of_label: dict[int, Finding] = {}
+            return RuleFindings(causes[:most], causes[most:])
+        first_of_label: dict[int, RuleFinding] = {}
         for finding in causes:
             first_of_label.setdefault(finding.cause.label, finding)
 
@@ -129,12 +129,12 @@ class RuleReport:
             return not is_first, -self.explanation.share(finding.cause.region)
 
         chosen = set(sorted(range(len(causes)), key=rank)[: min(most, _LARGEST_SHOWN)])
-        return ShownRules(
+        return RuleFindings(
             [finding for index, finding in enumerate(causes) if index in chosen],
             [finding for index, finding in enumerate(causes) if index not in chosen],
         )
 
-    def say_tail(self, rules: ShownRules) -> str:
+    def say_tail(self, rules: RuleFindings) -> str:
         """Sum up the rules that are not shown."""
         more_rules = f"and {counted(len(rules.tail), 'more rule')}"
         share = self.explanation.share_of(
@@ -156,7 +156,7 @@ class RuleReport:
             return not meaning.is_success(label)
         return label != self._labels[self.explanation.usual]
 
-    def _usual_finding(self, region: LabelledRegion) -> Finding:
+    def _usual_finding(self, region: LabelledRegion) -> RuleFinding:
         agreeing = self._runs_in(region) & self._runs_labelled(region.label)
         run_index = None
         if agreeing:
@@ -165,7 +165,7 @@ class RuleReport:
 
     def _finding(
         self, cause: LabelledRegion, number: int | None, run_index: int | None, is_minimal: bool
-    ) -> Finding:
+    ) -> RuleFinding:
         """Gather what is shown of a cause, whose example is the run at `run_index`."""
         example = command = None
         printed = ""
@@ -184,7 +184,9 @@ class RuleReport:
             agreeing=(runs & self._runs_labelled(cause.label)).bit_count(),
         )
         caveat = "" if is_minimal else self._caveat(has_example=example is not None)
-        return Finding(rule, cause, number, self._tally(rule, runs, cause.label), printed, caveat)
+        return RuleFinding(
+            rule, cause, number, self._tally(rule, runs, cause.label), printed, caveat
+        )
 
     def _sentence(self, cause: LabelledRegion, number: int | None) -> str:
         label = self.say_label(self._labels[cause.label])

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple, TypeAlias
 
-from samcal.report.rules import Finding, RuleReport, ShownRules, unused_features
+from samcal.report.rules import RuleFinding, RuleFindings, RuleReport, unused_features
 from samcal.search.results import ManyResult, Result, is_guess, result_workings
 from samcal.space.trees.drawing import outline
 from samcal.space.trees.tree import only_rules_of, root_of
@@ -79,7 +79,7 @@ def _answer(result: Result, form: TextForm, among_many: bool = False) -> Iterato
         return
     report = RuleReport(result)
     if form == "rules":
-        rules = ShownRules(report.causes, [])
+        rules = RuleFindings(report.causes, [])
     elif among_many:
         rules = report.split(_MOST_RULES_OF_AN_OUTPUT)
     else:
@@ -106,7 +106,7 @@ def _tree(result: Result) -> list[str]:
     return outline(only_rules_of(result.tree) or root_of(result.tree), say_label)
 
 
-def _indented_details(finding: Finding, report: RuleReport) -> Iterator[str]:
+def _indented_details(finding: RuleFinding, report: RuleReport) -> Iterator[str]:
     """Yield what stands under a rule: its counts, its example, and what that printed."""
     rule = finding.rule
     if finding.tally:

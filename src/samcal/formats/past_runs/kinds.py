@@ -61,7 +61,7 @@ class Aside(Enum):
 
 
 @dataclass(frozen=True)
-class Column:
+class FeatureColumn:
     """A column as a feature."""
 
     values: Values
@@ -72,7 +72,7 @@ class Column:
     notes: Sequence[str] = ()
 
 
-def read_column(title: str, cells: Sequence[str], decimal_mark: str) -> Column | Aside:
+def read_column(title: str, cells: Sequence[str], decimal_mark: str) -> FeatureColumn | Aside:
     """Return the feature that a column stands for, or the reason why it stands for none."""
     return _Reader(title, cells, decimal_mark).read()
 
@@ -102,7 +102,7 @@ class _Reader:
         self._counts = Counter(cells)
         self._filled = [cell for cell in self._counts if cell.lower() not in _GAP_WORDS]
 
-    def read(self) -> Column | Aside:
+    def read(self) -> FeatureColumn | Aside:
         if len(self._counts) == 1:
             return Aside.CONSTANT
         if self._filled and all(_TIME.match(fold(cell)) for cell in self._filled):
@@ -111,11 +111,11 @@ class _Reader:
         if self._filled:
             column = self._truths() or self._versions() or self._numbers() or self._amounts()
         column = column or self._categories()
-        if isinstance(column, Column) and len(column.values) == 1 and column.gaps is None:
+        if isinstance(column, FeatureColumn) and len(column.values) == 1 and column.gaps is None:
             return Aside.CONSTANT
         return column
 
-    def _truths(self) -> Column | Aside | None:
+    def _truths(self) -> FeatureColumn | Aside | None:
         is_ticked = all(fold(cell) == _TICK for cell in self._filled)
         if not is_ticked and any(fold(cell) not in _TRUTHS for cell in self._filled):
             return None
@@ -125,14 +125,14 @@ class _Reader:
         if not has_gaps and len(spellings) == 1:
             return Aside.CONSTANT
         if not has_gaps:
-            return Column(BOOLEAN, self._positions(BOOLEAN, truths), spellings=spellings)
+            return FeatureColumn(BOOLEAN, self._positions(BOOLEAN, truths), spellings=spellings)
         if False not in spellings:  # A box that was not ticked is left empty.
             ticks = {cell: cell in truths for cell in self._counts}
-            return Column(BOOLEAN, self._positions(BOOLEAN, ticks))
+            return FeatureColumn(BOOLEAN, self._positions(BOOLEAN, ticks))
         with_gap: list[Value] = [*(truth for truth in BOOLEAN if truth in spellings), None]
-        return Column(with_gap, self._positions(with_gap, truths), spellings=spellings)
+        return FeatureColumn(with_gap, self._positions(with_gap, truths), spellings=spellings)
 
-    def _versions(self) -> Column | None:
+    def _versions(self) -> FeatureColumn | None:
         if len(self._filled) > MAX_CATEGORIES:
             return None
         if not numbers.are_versions(self._title, self._filled):
@@ -146,7 +146,7 @@ class _Reader:
             )
         return self._ordered(versions, {cell: cell for cell in self._filled}, notes)
 
-    def _numbers(self) -> Column | Aside | None:
+    def _numbers(self) -> FeatureColumn | Aside | None:
         by_cell, doubtful_cell = numbers.read_numbers(self._filled, self._decimal_mark)
         strays = [cell for cell in self._filled if cell not in by_cell]
         distinct = np.unique(list(by_cell.values()))
@@ -179,7 +179,7 @@ class _Reader:
         in_order = np.array([by_cell.get(cell, np.nan) for cell in self._cells])
         gaps = np.isnan(in_order)
         positions = nearest_positions(grid, np.where(gaps, grid[-1], in_order))
-        return Column(grid, positions, gaps if gaps.any() else None, notes=notes)
+        return FeatureColumn(grid, positions, gaps if gaps.any() else None, notes=notes)
 
     def _id_or_time(self, distinct: NDArray[np.float64]) -> Aside | None:
         """Tell the numbers that only count the runs, or say when they were made."""
@@ -194,7 +194,7 @@ class _Reader:
             return None
         return Aside.ID if _ID_TITLE.fullmatch(title) else None
 
-    def _amounts(self) -> Column | None:
+    def _amounts(self) -> FeatureColumn | None:
         if len(self._filled) > MAX_CATEGORIES:
             return None
         amounts = numbers.read_amounts(self._filled, self._decimal_mark)
@@ -203,7 +203,7 @@ class _Reader:
         ascending = Ordered(sorted(amounts, key=amounts.__getitem__))
         return self._ordered(ascending, {cell: cell for cell in amounts}, [])
 
-    def _categories(self) -> Column | Aside:
+    def _categories(self) -> FeatureColumn | Aside:
         merged = merge_spellings(self._counts)
         categories = {cell: text or None for cell, text in merged.items()}
         values = list(dict.fromkeys(categories[cell] for cell in self._counts))
@@ -217,12 +217,14 @@ class _Reader:
             for cell, text in merged.items()
             if unguard(cell) != text
         ]
-        return Column(values, self._positions(values, categories), notes=notes[:1])
+        return FeatureColumn(values, self._positions(values, categories), notes=notes[:1])
 
-    def _ordered(self, values: Ordered, by_cell: Mapping[str, Value], notes: list[str]) -> Column:
+    def _ordered(
+        self, values: Ordered, by_cell: Mapping[str, Value], notes: list[str]
+    ) -> FeatureColumn:
         gaps = np.array([cell not in by_cell for cell in self._cells])
         positions = self._positions(values, by_cell)
-        return Column(values, positions, gaps if gaps.any() else None, notes=notes)
+        return FeatureColumn(values, positions, gaps if gaps.any() else None, notes=notes)
 
     def _positions(self, values: Sequence[Value], by_cell: Mapping[str, Value]) -> Any:
         """Return the position of each run's value. A cell that has none gets the last."""

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from samcal.boxes.command.passing import text_of
-from samcal.formats.past_runs.kinds import Column
+from samcal.formats.past_runs.kinds import FeatureColumn
 from samcal.space.features.reals import Real
 from samcal.space.features.space import BOOLEAN, Ordered
 
@@ -25,7 +25,7 @@ class LearnLine(NamedTuple):
     incomplete: list[str]
 
 
-def learn_line(columns: Mapping[str, Column], flaky: bool) -> LearnLine:
+def learn_line(columns: Mapping[str, FeatureColumn], flaky: bool) -> LearnLine:
     """Return the line, in which `PROGRAM` stands for the user's program.
 
     A Boolean column with a title such as `--fast` becomes a flag, and any other an argument.
@@ -57,7 +57,7 @@ def learn_line(columns: Mapping[str, Column], flaky: bool) -> LearnLine:
     return LearnLine(text, incomplete)
 
 
-def _values_of(column: Column) -> tuple[str, bool]:
+def _values_of(column: FeatureColumn) -> tuple[str, bool]:
     """Return a column's values as `--features` takes them, and whether those are all of them."""
     values = column.values
     if isinstance(values, Real):

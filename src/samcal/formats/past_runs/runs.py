@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from samcal.errors import UsageError, suggest
 from samcal.formats.cells import Written, fold, matching
-from samcal.formats.past_runs.kinds import Aside, Column, merge_spellings, read_column
+from samcal.formats.past_runs.kinds import Aside, FeatureColumn, merge_spellings, read_column
 from samcal.formats.past_runs.sheet import Sheet, read_sheet
 from samcal.space.features.space import BOOLEAN
 from samcal.space.trees.tables import IS_MISSING
@@ -38,7 +38,7 @@ class PastRuns:
     """A table as runs. A label is known by its number, which is its index in `labels`."""
 
     label_title: str
-    columns: dict[str, Column]  # the features
+    columns: dict[str, FeatureColumn]  # the features
     label_numbers: NDArray[np.int64]  # one for each run
     labels: list[Label]
     notes: list[str]
@@ -80,7 +80,7 @@ def read_past_runs(table: Any, label: str | None, ignore: Iterable[str]) -> Past
     label_numbers = np.array([numbering(label) for label in _labels_of(sheet, labelled)])
     _check_few_labels(sheet.label_title, len(numbering.labels), len(labelled))
 
-    columns: dict[str, Column] = {}
+    columns: dict[str, FeatureColumn] = {}
     titles_set_aside: defaultdict[str, list[str]] = defaultdict(list)
     for title in _titles_besides(sheet, ignore):
         cells = sheet.columns[title]
@@ -159,7 +159,7 @@ def _titles_besides(sheet: Sheet, ignore: Iterable[str]) -> list[str]:
     return [title for title in sheet.columns if title not in ignored]
 
 
-def _is_second_label(title: str, column: Column, label_numbers: NDArray[np.int64]) -> bool:
+def _is_second_label(title: str, column: FeatureColumn, label_numbers: NDArray[np.int64]) -> bool:
     """Tell whether a column is another account of the outcome, such as an exit code.
 
     That it tells the label is not enough, since so does a setting that is the only cause.

@@ -11,9 +11,9 @@ from pathlib import PurePath
 from samcal.errors import FileError, UsageError
 from samcal.sides.files.keys import ini_keys
 from samcal.sides.files.keys.documents import READERS, compare_documents
-from samcal.sides.files.keys.entries import KeyEntry, Style
+from samcal.sides.files.keys.entries import KeyEntry, ValueStyle
 from samcal.sides.files.saved import Saved, SavedForm, double_byte_readings, form_of_mixtures
-from samcal.sides.files.splice import Edit, Splice
+from samcal.sides.files.splice import FileEdit, Splice
 from samcal.sides.files.text.hunks import compare_text
 from samcal.sides.files.text.lines import Language, language_of
 from samcal.sides.secrets import Scrubber, scrubber_of
@@ -55,15 +55,18 @@ class Comparison:
 
     def mixture(
         self,
-        made: Iterable[Edit],
-        left_out: Collection[Edit] = (),
-        versions: Mapping[Edit, str] | None = None,
+        made: Iterable[FileEdit],
+        left_out: Collection[FileEdit] = (),
+        versions: Mapping[FileEdit, str] | None = None,
     ) -> bytes:
         """Return a mixture with the comments, layout and form of the good file."""
         return self.form.encode(self.splice.text(made, left_out, versions))
 
     def mixture_laid_out_as_bad(
-        self, made: Iterable[Edit], left_out: Collection[Edit], versions: Mapping[Edit, str]
+        self,
+        made: Iterable[FileEdit],
+        left_out: Collection[FileEdit],
+        versions: Mapping[FileEdit, str],
     ) -> bytes:
         """Return a mixture with the comments, layout and form of the bad file.
 
@@ -198,7 +201,7 @@ def _has_tables(root: KeyEntry | None) -> bool:
     """Tell whether a text has a structure. NAME=VALUE lines alone may as well be a script."""
     if root is None:
         return False
-    return root.style is Style.FLOW_TABLE or any(entry.key for entry in root.members)
+    return root.style is ValueStyle.FLOW_TABLE or any(entry.key for entry in root.members)
 
 
 def _parsed_or_none(format: str, file: Saved) -> KeyEntry | None:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import re
 
-from samcal.sides.files.splice import Edit, Package, Pin
+from samcal.sides.files.splice import FileEdit, Package, Pin
 from samcal.sides.files.text.settings import normal_package_name
 
 # What may be written into a file as a version. It has nothing that any format would act on.
@@ -39,7 +39,7 @@ def required_name(requirement: str) -> str | None:
     return normal_package_name(match["name"]) if match else None
 
 
-def mark(edit: Edit, package: Package, pin: Pin) -> None:
+def mark(edit: FileEdit, package: Package, pin: Pin) -> None:
     """Record an edit's package, and its pin if another version can be written."""
     if package.writable and (package.good is None or package.bad is None):
         package = package._replace(obstacle=_NO_VERSION)
@@ -48,7 +48,7 @@ def mark(edit: Edit, package: Package, pin: Pin) -> None:
         edit.pin = pin
 
 
-def mark_text(edit: Edit, good: str, bad: str, around: Pin) -> None:
+def mark_text(edit: FileEdit, good: str, bad: str, around: Pin) -> None:
     """Record the package of an edit whose lines or values differ in a version, if they do.
 
     `around` is the text that the edit writes before and after `bad`.
@@ -72,7 +72,7 @@ def _named_version(requirement: re.Match[str]) -> str | None:
     return version[1] if version else None
 
 
-def _mark_only_difference(edit: Edit, good: str, bad: str, around: Pin) -> None:
+def _mark_only_difference(edit: FileEdit, good: str, bad: str, around: Pin) -> None:
     """Mark an edit whose two texts are the same but for one number or version."""
     old, new = _NUMBER_OR_VERSION.split(good), _NUMBER_OR_VERSION.split(bad)
     if len(old) != len(new):

@@ -13,7 +13,7 @@ from samcal.search.why.parts import PartPath, Parts
 from samcal.sides.files.formats import TEXT, Comparison, compare, suffix_of
 from samcal.sides.files.packages import VERSION
 from samcal.sides.files.saved import decoded_pair, encoding_note, untried_form_note
-from samcal.sides.files.splice import Edit, Package
+from samcal.sides.files.splice import FileEdit, Package
 from samcal.textfiles import PathLike, read_bytes
 
 # The name of a change, or the path of a change or of one of its parts.
@@ -52,13 +52,13 @@ class FilePair:
         self.good_bytes, self.bad_bytes = good, bad
         self._comparison = comparison
         self._edits = list(comparison.splice.changes) if comparison else []
-        self._remainder: Edit | None = None
+        self._remainder: FileEdit | None = None
         if exact and bad != (comparison.mixture(self._edits) if comparison else good):
-            self._remainder = Edit(
+            self._remainder = FileEdit(
                 _remainder_name(comparison), "as in the good file", "as in the bad"
             )
             self._edits.append(self._remainder)
-        self._by_path: dict[PartPath, Edit] = {}
+        self._by_path: dict[PartPath, FileEdit] = {}
         self._index((), self._edits)
 
     @cached_property
@@ -119,18 +119,18 @@ class FilePair:
             return self.bad_bytes
         return self._comparison.mixture_laid_out_as_bad(made, omitted, pins)
 
-    def _index(self, path: PartPath, edits: list[Edit]) -> None:
+    def _index(self, path: PartPath, edits: list[FileEdit]) -> None:
         for edit in edits:
             self._by_path[*path, edit.name] = edit
             self._index((*path, edit.name), edit.parts)
 
-    def _edit_at(self, where: Where) -> Edit:
+    def _edit_at(self, where: Where) -> FileEdit:
         path = (where,) if isinstance(where, str) else tuple(where)
         if path not in self._by_path:
             raise UsageError(f"the files have no change named {' > '.join(path)!r}")
         return self._by_path[path]
 
-    def _pinned(self, where: Where, version: str) -> Edit:
+    def _pinned(self, where: Where, version: str) -> FileEdit:
         """Return the edit that is to get this version, after checking that it can."""
         edit = self._edit_at(where)
         if edit.pin is None:
@@ -140,7 +140,7 @@ class FilePair:
             raise UsageError(f"{version!r} is not a version")
         return edit
 
-    def _words_of(self, edit: Edit) -> frozenset[str]:
+    def _words_of(self, edit: FileEdit) -> frozenset[str]:
         if edit is self._remainder:
             return frozenset()
         return frozenset(_WORD.findall(f"{edit.enclosing} {edit.good or ''} {edit.bad or ''}"))

@@ -41,33 +41,33 @@ class Pin(NamedTuple):
 
 
 @dataclass(eq=False)
-class Edit:
+class FileEdit:
     """A change or a part. `good` and `bad` are for showing, and None where a file has nothing."""
 
     name: str
     good: str | None
     bad: str | None
     enclosing: str = ""  # the names of the blocks or keys around it
-    parts: list[Edit] = field(default_factory=list)
-    followers: list[Edit] = field(default_factory=list)  # edits that are only ever made with it
+    parts: list[FileEdit] = field(default_factory=list)
+    followers: list[FileEdit] = field(default_factory=list)  # edits that are only ever made with it
     package: Package | None = None
     pin: Pin | None = None
 
 
-def joined(edits: list[Edit]) -> Edit:
+def joined(edits: list[FileEdit]) -> FileEdit:
     """Return one edit in place of several that are only valid together."""
     good = "; ".join(edit.good for edit in edits if edit.good is not None)
     bad = "; ".join(edit.bad for edit in edits if edit.bad is not None)
     name = " + ".join(edit.name for edit in edits)
     enclosing = " ".join(edit.enclosing for edit in edits)
-    return Edit(name, good or None, bad or None, enclosing, followers=edits)
+    return FileEdit(name, good or None, bad or None, enclosing, followers=edits)
 
 
 @dataclass
 class Choice:
     """A place that has the bad text if its edit is made. None leaves out the gap before it too."""
 
-    edit: Edit
+    edit: FileEdit
     good: str | None
     bad: str | None
     partly: Piece | None = None  # what is written if only some of the edit's parts are made
@@ -77,7 +77,7 @@ class Choice:
 class Placement:
     """One of the two places of a piece that an edit moves."""
 
-    edit: Edit
+    edit: FileEdit
     piece: Piece
     if_made: bool  # whether this is where the edit moves it to
 
@@ -102,7 +102,7 @@ class Splice:
     """Two texts as one tree, and the changes between them."""
 
     root: Piece
-    changes: list[Edit]
+    changes: list[FileEdit]
     drops_last_line_end: bool = False  # whether the tree has one that the good text lacks
 
     def settle_names(self, scrubber: Scrubber, changes_are_keys: bool) -> None:
@@ -114,9 +114,9 @@ class Splice:
 
     def text(
         self,
-        applied: Iterable[Edit],
-        left_out: Collection[Edit] = (),
-        versions: Mapping[Edit, str] | None = None,
+        applied: Iterable[FileEdit],
+        left_out: Collection[FileEdit] = (),
+        versions: Mapping[FileEdit, str] | None = None,
     ) -> str:
         """Return the good text with some changes made, apart from the parts that are left out."""
         writer = _Writer(set(left_out), versions or {})
@@ -126,7 +126,7 @@ class Splice:
         return text.removesuffix("\n") if self.drops_last_line_end else text
 
 
-def _settle_names(edits: list[Edit], scrubber: Scrubber, are_keys: bool = False) -> None:
+def _settle_names(edits: list[FileEdit], scrubber: Scrubber, are_keys: bool = False) -> None:
     taken: set[str] = set()
     repeats: Counter[str] = Counter()
     for edit in edits:
@@ -144,13 +144,13 @@ def _settle_names(edits: list[Edit], scrubber: Scrubber, are_keys: bool = False)
 class _Writer:
     """Works out how much of each edit one mixture makes, and writes that mixture."""
 
-    def __init__(self, left_out: set[Edit], versions: Mapping[Edit, str]) -> None:
+    def __init__(self, left_out: set[FileEdit], versions: Mapping[FileEdit, str]) -> None:
         self._left_out = left_out
         self._versions = versions
-        self._made: set[Edit] = set()
-        self._made_partly: set[Edit] = set()
+        self._made: set[FileEdit] = set()
+        self._made_partly: set[FileEdit] = set()
 
-    def make(self, edit: Edit) -> None:
+    def make(self, edit: FileEdit) -> None:
         """Make an edit. If all its parts are left out, so is the edit."""
         if edit in self._left_out:
             return
@@ -164,7 +164,7 @@ class _Writer:
         for follower in edit.followers:
             self.make(follower)
 
-    def _is_whole(self, edit: Edit) -> bool:
+    def _is_whole(self, edit: FileEdit) -> bool:
         return edit in self._made and edit not in self._made_partly and edit not in self._versions
 
     def written(self, piece: Piece) -> str | None:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
 from samcal.sides.files import aligning
-from samcal.sides.files.splice import Choice, Edit, Piece, PieceSequence
+from samcal.sides.files.splice import Choice, FileEdit, Piece, PieceSequence
 from samcal.sides.files.text import settings
 from samcal.sides.secrets import looks_secret
 
@@ -158,7 +158,7 @@ def _split(
         ((j, new_identities[j]) for i, j in steps if j is not None and i is None),
     )
     origins = {j: i for i, j in destinations.items()}
-    parts: dict[aligning.Step, Edit] = {}
+    parts: dict[aligning.Step, FileEdit] = {}
     pieces: list[tuple[str, Piece]] = []
     for i, j in steps:
         before = None if i is None else old[i]
@@ -170,7 +170,7 @@ def _split(
         origin = i if j is None else origins.get(j, i)
         destination = j if i is None else destinations.get(i, j)
         if (origin, destination) not in parts:
-            part = Edit("", None, None, choice.edit.enclosing)
+            part = FileEdit("", None, None, choice.edit.enclosing)
             if origin is not None:
                 part.name, part.good = name(old[origin], origin), old[origin]
             if destination is not None:

@@ -38,7 +38,7 @@ _SCREENING_CLAUSES = 24
 _SHORT_CLAUSE_FEATURES = 2
 
 
-class Tally(NamedTuple):
+class FeatureTally(NamedTuple):
     """At least `low` and at most `high` of the features in `spans` must lie in their spans."""
 
     spans: SpanClause
@@ -76,7 +76,7 @@ class Clauses:
         self.features = list(self.edges)
         self.met = {feature: [0] * (len(edges) - 1) for feature, edges in self.edges.items()}
         self.clause_count = 0
-        self.tallies: list[Tally] = []
+        self.tallies: list[FeatureTally] = []
         self.others: list[Formula] = []
         self._short_clauses: list[SpanClause] = []
         span_count = sum(map(len, self.met.values()))
@@ -112,7 +112,7 @@ class Clauses:
                 return False
         if reduce(operator.or_, self._met_by_each_feature(row), 0) != self._every_clause:
             return False
-        if not all(map(Tally.allows, self.tallies, self._hit_counts(row))):
+        if not all(map(FeatureTally.allows, self.tallies, self._hit_counts(row))):
             return False
         return all(other.holds(tuple(row)) for other in self.others)
 
@@ -213,7 +213,7 @@ class Clauses:
                 self._add(part)
             return
         if isinstance(formula, Count) and (spans := self._tally_spans(formula.parts)):
-            self.tallies.append(Tally(spans, formula.low, formula.high))
+            self.tallies.append(FeatureTally(spans, formula.low, formula.high))
             return
         clauses = self._as_clauses(formula, True)
         if clauses is None or self.clause_count > self._most_clauses:

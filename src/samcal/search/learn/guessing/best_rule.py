@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from samcal.search.learn.guessing.lengths import condition_length, two_label_lengths
-from samcal.search.learn.guessing.table import Floats, Integers, Mask, Table
+from samcal.search.learn.guessing.table import Floats, Integers, Mask, RunTable
 from samcal.space.features.space import Condition, Cube
 
 _MOST_CONDITIONS = 6  # runs seldom support a longer rule, and nobody takes one in
@@ -27,7 +27,7 @@ _LEAST_PURITY = 0.8
 _SHARE_OF_GAIN_FOR_PURITY = 0.25
 
 
-class Rule(NamedTuple):
+class GuessedRule(NamedTuple):
     cube: Cube
     label: int
 
@@ -43,7 +43,7 @@ class _Draft(NamedTuple):
     purity: float  # the share of its runs that have its label
 
 
-def best_rule(table: Table, labels: Sequence[int], price: float) -> Rule | None:
+def best_rule(table: RunTable, labels: Sequence[int], price: float) -> GuessedRule | None:
     """Return the best rule that was found for any of these labels, even if it does not pay.
 
     A rule's length counts `price` times. The search keeps a *beam* of the best drafts, and at each
@@ -77,7 +77,7 @@ def best_rule(table: Table, labels: Sequence[int], price: float) -> Rule | None:
         if test.ordered:
             others = (*conditions[:index], *conditions[index + 1 :])
             conditions[index] = _moved_exactly(conditions[index], others, best.label, table)
-    return Rule(tuple(conditions), best.label)
+    return GuessedRule(tuple(conditions), best.label)
 
 
 def _preferred(drafts: list[_Draft]) -> _Draft:
@@ -88,7 +88,7 @@ def _preferred(drafts: list[_Draft]) -> _Draft:
     return max(pure, key=lambda draft: draft.gain, default=best)
 
 
-def _moved_exactly(condition: Condition, others: Cube, label: int, table: Table) -> Condition:
+def _moved_exactly(condition: Condition, others: Cube, label: int, table: RunTable) -> Condition:
     """Move a rule's threshold to the best of all places. The table has tests for only some."""
     test, holds = condition
     runs = table.inside(others)
@@ -100,7 +100,7 @@ def _moved_exactly(condition: Condition, others: Cube, label: int, table: Table)
     return test._replace(position=int(thresholds[savings.argmax()])), holds
 
 
-def _savings(agreeing: Integers, runs: Integers, labels: Integers, table: Table) -> Floats:
+def _savings(agreeing: Integers, runs: Integers, labels: Integers, table: RunTable) -> Floats:
     """Return by how much the labels get shorter if so many runs are set apart by a rule.
 
     `agreeing` of those runs have the rule's label. The saving is minus infinity unless the label is
@@ -120,7 +120,7 @@ def _savings(agreeing: Integers, runs: Integers, labels: Integers, table: Table)
 
 
 class _BeamSearch:
-    def __init__(self, table: Table, price: float) -> None:
+    def __init__(self, table: RunTable, price: float) -> None:
         self._table = table
         self._price = price
         width = min(_CELLS_PER_STEP // table.answers.size, _SCORES_PER_STEP // len(table.tests))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from samcal.search.learn.guessing.rule_lists import ListFitter
-from samcal.search.learn.guessing.table import Floats, Integers, Mask, Table, predictions
+from samcal.search.learn.guessing.table import Floats, Integers, Mask, RunTable, predictions
 from samcal.search.learn.guessing.trees import grow_tree
 from samcal.space.rule_lists.theories import RuleList, Theory, size_of
 from samcal.space.trees.nodes import leaves
@@ -33,7 +33,7 @@ class Recipes:
     # is a minority, and to miss a rare label counts for more than to miss a common one.
     sometimes: bool = False
 
-    def fit(self, table: Table) -> list[Theory]:
+    def fit(self, table: RunTable) -> list[Theory]:
         """Return the candidate of each recipe, always in the same order."""
         candidates: list[Theory] = [table.commonest_label(), *self._rule_lists(table)]
         if self.leaf_prices:
@@ -41,11 +41,11 @@ class Recipes:
             candidates += [tree.pruned(price) for price in self.leaf_prices]
         return candidates
 
-    def _rule_lists(self, table: Table) -> Iterator[RuleList]:
+    def _rule_lists(self, table: RunTable) -> Iterator[RuleList]:
         for fitter in self.fitters(table):
             yield fitter.as_fitted() if self.sometimes else fitter.by_majority()
 
-    def fitters(self, table: Table) -> Iterator[ListFitter]:
+    def fitters(self, table: RunTable) -> Iterator[ListFitter]:
         """Yield a fitted list for each price, trying two labels as the one given otherwise."""
         commonest = np.argsort(-table.counts(), kind="stable")[:2].tolist()
         preferred = commonest if self.usual is None else [self.usual, *commonest]
@@ -77,7 +77,7 @@ class Trial:
     """
 
     def __init__(
-        self, table: Table, recipes: Recipes, episodes: Integers, fair: Mask, seed: int
+        self, table: RunTable, recipes: Recipes, episodes: Integers, fair: Mask, seed: int
     ) -> None:
         """Fit and score the candidates. Only the runs that are `fair` count in a score."""
         folds = _deal(episodes, table.labels, seed)

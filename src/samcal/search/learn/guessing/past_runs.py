@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from samcal.search.learn.guessing.choice import Recipes, Trial, conditions_in
-from samcal.search.learn.guessing.table import Table, answers_to, predictions
+from samcal.search.learn.guessing.table import RunTable, answers_to, predictions
 from samcal.space.features.regions import Region
 from samcal.space.rule_lists.theories import RuleList, Theory, tests_of
 from samcal.space.trees.nodes import leaves
@@ -24,7 +24,7 @@ _PRICE_OF_A_HINT = 0.3
 _MOST_CONDITIONS_IN_A_HINT = 4
 
 
-def associations_in(table: Table, success: int | None, seed: int) -> RuleList:
+def associations_in(table: RunTable, success: int | None, seed: int) -> RuleList:
     """Return the rules that stand out from chance, which may be none."""
     recipes = replace(_RECIPES, usual=success)
     *_, fitter = replace(recipes, rule_prices=(1.0,)).fitters(table)
@@ -51,7 +51,7 @@ def associations_in(table: Table, success: int | None, seed: int) -> RuleList:
     return chosen
 
 
-def hint_in(table: Table, success: int | None) -> RuleList | None:
+def hint_in(table: RunTable, success: int | None) -> RuleList | None:
     """Return very short rules that fit every run, even if chance could have made them do so."""
     (fitter,) = Recipes((_PRICE_OF_A_HINT,), (), success).fitters(table)
     rules = fitter.by_majority()
@@ -60,7 +60,7 @@ def hint_in(table: Table, success: int | None) -> RuleList | None:
     return None
 
 
-def twins_of(rules: RuleList, table: Table) -> dict[int, list[int]]:
+def twins_of(rules: RuleList, table: RunTable) -> dict[int, list[int]]:
     """Return, for features in the rules, the others that divide the runs in just the same way."""
     twins: dict[int, list[int]] = {}
     for test in sorted(tests_of(rules)):
@@ -73,11 +73,11 @@ def twins_of(rules: RuleList, table: Table) -> dict[int, list[int]]:
     return twins
 
 
-def _fits_every_run(rules: RuleList, table: Table) -> bool:
+def _fits_every_run(rules: RuleList, table: RunTable) -> bool:
     return bool((predictions(rules, table.rows) == table.labels).all())
 
 
-def _as_rules(theory: Theory, table: Table, success: int | None) -> RuleList:
+def _as_rules(theory: Theory, table: RunTable, success: int | None) -> RuleList:
     """Write a tree as a rule for each leaf that lacks the usual label."""
     if isinstance(theory, RuleList):
         return theory

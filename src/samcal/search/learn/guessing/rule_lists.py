@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from samcal.search.learn.guessing.best_rule import Rule, best_rule
+from samcal.search.learn.guessing.best_rule import GuessedRule, best_rule
 from samcal.search.learn.guessing.lengths import labels_length, rule_length
-from samcal.search.learn.guessing.table import Floats, Integers, Mask, Table
+from samcal.search.learn.guessing.table import Floats, Integers, Mask, RunTable
 from samcal.space.features.space import Cube
 from samcal.space.rule_lists.theories import RuleList
 
@@ -28,7 +28,7 @@ class ListFitter:
     commoner there than elsewhere, and not that it is the commonest.
     """
 
-    def __init__(self, table: Table, otherwise: int) -> None:
+    def __init__(self, table: RunTable, otherwise: int) -> None:
         self._table = table
         self._otherwise = otherwise
         self._rule_labels = [label for label in range(table.label_count) if label != otherwise]
@@ -37,7 +37,7 @@ class ListFitter:
         )
         self._inside: dict[Cube, Mask] = {}
         self._price = 1.0
-        self.rules: list[Rule] = []
+        self.rules: list[GuessedRule] = []
 
     def fit(self, price: float = 1.0) -> None:
         """Add and mend rules while they pay. Below a `price` of 1, some may fit only by chance."""
@@ -47,13 +47,13 @@ class ListFitter:
             self._tidy()
             self._replace_rules()
 
-    def length(self, rules: Sequence[Rule] | None = None) -> float:
+    def length(self, rules: Sequence[GuessedRule] | None = None) -> float:
         """Return the length of some rules, by default the fitted ones, and of the labels."""
         rules = self.rules if rules is None else rules
         rule_lengths = sum(rule_length(self._table.space, rule.cube) for rule in rules)
         return self._price * rule_lengths + labels_length(self.counts(rules))
 
-    def counts(self, rules: Sequence[Rule]) -> Floats:
+    def counts(self, rules: Sequence[GuessedRule]) -> Floats:
         """Count the runs of each label that each rule decides, and lastly those that none does."""
         table = self._table
         cells = self._deciding(rules) * table.label_count + table.labels
@@ -114,29 +114,29 @@ class ListFitter:
         while self.rules and self._take_if_shorter(min(self._smaller_lists(), key=self.length)):
             pass
 
-    def _smaller_lists(self) -> Iterator[list[Rule]]:
+    def _smaller_lists(self) -> Iterator[list[GuessedRule]]:
         """Yield the list without each rule, and without each condition."""
         for index, rule in enumerate(self.rules):
             before, after = self.rules[:index], self.rules[index + 1 :]
             yield [*before, *after]
             for condition in rule.cube:
                 if wider := tuple(other for other in rule.cube if other != condition):
-                    yield [*before, Rule(wider, rule.label), *after]
+                    yield [*before, GuessedRule(wider, rule.label), *after]
 
-    def _take_if_shorter(self, rules: list[Rule]) -> bool:
+    def _take_if_shorter(self, rules: list[GuessedRule]) -> bool:
         if self.length(rules) > self.length() - _LEAST_SAVING:
             return False
         self.rules = rules
         return True
 
-    def _search(self, runs: Mask) -> Rule | None:
+    def _search(self, runs: Mask) -> GuessedRule | None:
         """Return the best rule for these runs, unless the fit has used up its searches."""
         if not self._searches_left:
             return None
         self._searches_left -= 1
         return best_rule(self._table.part(runs), self._rule_labels, self._price)
 
-    def _deciding(self, rules: Sequence[Rule]) -> Integers:
+    def _deciding(self, rules: Sequence[GuessedRule]) -> Integers:
         """Return the index of the rule that decides each run, or if none does, their number."""
         deciding = np.full(len(self._table), len(rules))
         for index, rule in reversed(list(enumerate(rules))):

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from samcal.search.learn.guessing.choice import Candidate, Recipes, Trial, conditions_in
-from samcal.search.learn.guessing.table import Integers, Mask, Table, predictions, table_of
+from samcal.search.learn.guessing.table import Integers, Mask, RunTable, predictions, table_of
 from samcal.search.learn.strategy import Assessment, Strategy
 from samcal.search.results import Role
 from samcal.space.features.space import Row
@@ -107,7 +107,7 @@ def note_on_contradictions(strategy: Strategy, theory: Theory) -> Iterator[str]:
 class _Contest:
     """The ways in which a search's theory meets the other candidates, by how it was obtained."""
 
-    def __init__(self, table: Table, points: _Points, recipes: Recipes, seed: int) -> None:
+    def __init__(self, table: RunTable, points: _Points, recipes: Recipes, seed: int) -> None:
         self._table = table
         self._is_opening = points.is_opening[table.indices]
         self._episodes = points.is_opening.cumsum()[table.indices]
@@ -185,7 +185,7 @@ def _guess_with_data(
     return trial.simplest_of_best(candidates, _LEAD_FORGIVEN).theory
 
 
-def _wrong(theory: Theory, table: Table) -> Mask:
+def _wrong(theory: Theory, table: RunTable) -> Mask:
     wrong: Mask = predictions(theory, table.rows) != table.labels
     return wrong
 

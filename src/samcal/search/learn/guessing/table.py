@@ -29,7 +29,7 @@ _MOST_THRESHOLDS = 48
 
 
 @dataclass(frozen=True)
-class Table:
+class RunTable:
     """Runs, with the tests that may be made on them.
 
     A run's *weight* is the number of runs that it stands for. It is 1 unless there were too many.
@@ -47,7 +47,7 @@ class Table:
     def __len__(self) -> int:
         return len(self.labels)
 
-    def part(self, runs: Mask) -> Table:
+    def part(self, runs: Mask) -> RunTable:
         """Return a table of some of the runs, with the same tests."""
         return replace(
             self,
@@ -85,7 +85,7 @@ class Table:
         return _midway(positions), up_to[:-1]
 
 
-def table_of(space: Space, rows: Integers, labels: Integers, seed: int) -> Table:
+def table_of(space: Space, rows: Integers, labels: Integers, seed: int) -> RunTable:
     """Build the table of these runs. If they are too many, it has a sample of them."""
     label_count = int(labels.max()) + 1
     indices, weights = _sample(labels, _MOST_RUNS, seed)
@@ -102,7 +102,7 @@ def table_of(space: Space, rows: Integers, labels: Integers, seed: int) -> Table
     for index, test in enumerate(tests):
         answers[index] = answers_to(test, columns)
     by_run = np.ascontiguousarray(answers.T)
-    return Table(space, indices[kept], rows, labels, weights, label_count, tests, by_run)
+    return RunTable(space, indices[kept], rows, labels, weights, label_count, tests, by_run)
 
 
 def answers_to(test: Test, rows: Integers) -> Mask:

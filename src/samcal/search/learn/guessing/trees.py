@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from samcal.search.learn.guessing.table import Floats, Mask, Table, answers_to, entropy
+from samcal.search.learn.guessing.table import Floats, Mask, RunTable, answers_to, entropy
 from samcal.space.features.space import Test
 from samcal.space.trees.nodes import Node, Split
 
@@ -39,7 +39,7 @@ class Grown:
         return Split(test, then_node, otherwise_node), then_cost + otherwise_cost
 
 
-def grow_tree(table: Table) -> Grown:
+def grow_tree(table: RunTable) -> Grown:
     """Split the leaf whose labels are most mixed, until all are pure or there are too many."""
     root = Grown(table.counts())
     leaves = [(0.0, 0, 0, root, np.ones(len(table), bool))]
@@ -63,7 +63,7 @@ def grow_tree(table: Table) -> Grown:
     return root
 
 
-def _best_test(table: Table, runs: Mask, counts: Floats) -> Test | None:
+def _best_test(table: RunTable, runs: Mask, counts: Floats) -> Test | None:
     """Return the test that best parts the labels of some runs, or None if none divides them."""
     labels = np.flatnonzero(counts)
     if len(labels) < 2 or not table.tests:

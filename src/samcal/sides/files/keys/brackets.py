@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from samcal.sides.files.keys.entries import Key, KeyEntry, Style, check_depth
+from samcal.sides.files.keys.entries import Key, KeyEntry, ValueStyle, check_depth
 
 
 @dataclass(frozen=True)
@@ -36,11 +36,11 @@ class Syntax:
         if text[start] not in "[{":
             scalar = _matched(self.scalar, text, start)
             return KeyEntry(text, start, scalar.end(), slice(*scalar.span()), literal=scalar[0])
-        style = Style.FLOW_TABLE if text[start] == "{" else Style.FLOW_LIST
+        style = ValueStyle.FLOW_TABLE if text[start] == "{" else ValueStyle.FLOW_LIST
         members: list[KeyEntry] = []
         position = self.skip(text, start + 1)
         while text[position] not in "]}":
-            if style is Style.FLOW_TABLE:
+            if style is ValueStyle.FLOW_TABLE:
                 member = self.member(text, position, depth + 1)
             else:
                 member = self.value(text, position, depth + 1)

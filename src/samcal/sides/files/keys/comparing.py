@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 from samcal.sides.files import value_lists
 from samcal.sides.files.keys import layout
-from samcal.sides.files.keys.entries import Item, Key, KeyEntry, Style, dotted
+from samcal.sides.files.keys.entries import Item, Key, KeyEntry, ValueStyle, dotted
 from samcal.sides.files.keys.matching import Pairing, label_member, matched_members
-from samcal.sides.files.splice import Choice, Edit, Piece, PieceSequence, Placement
+from samcal.sides.files.splice import Choice, FileEdit, Piece, PieceSequence, Placement
 
 # Without these, a dependency of Maven is not valid.
 _COORDINATES = (("groupId",), ("artifactId",), ("version",))
@@ -44,7 +44,7 @@ class MemberPlace(NamedTuple):
 class KeyChange(NamedTuple):
     """An edit, where it lies, and the text that it writes there."""
 
-    edit: Edit
+    edit: FileEdit
     place: MemberPlace
     text: str | None
 
@@ -73,12 +73,12 @@ class _Comparison:
 
     def _record(
         self, place: MemberPlace, good: str | None, bad: str | None, text: str | None
-    ) -> Edit:
+    ) -> FileEdit:
         steps = place.path[self.unnamed_steps :]
         name = dotted(steps)
         if self.unnamed_steps and len(steps) == 1 and isinstance(steps[0], Item):
             name = steps[0].label
-        edit = Edit(name, good, bad, enclosing=dotted(place.path))
+        edit = FileEdit(name, good, bad, enclosing=dotted(place.path))
         self.changes.append(KeyChange(edit, place, text))
         return edit
 
@@ -95,7 +95,7 @@ class _Comparison:
             _give_parts(choice, place, shift)
         elif good and bad and good.heading != bad.heading:
             value_lists.split_attributes(choice)
-        elif good and bad and good.style is bad.style is Style.VALUE and not bad.indivisible:
+        elif good and bad and good.style is bad.style is ValueStyle.VALUE and not bad.indivisible:
             value_lists.split_value(choice, _value_in(good, 0), _value_in(bad, shift))
         return choice
 
@@ -163,12 +163,12 @@ def _give_parts(choice: Choice, place: MemberPlace, shift: int) -> None:
     if place.good is None and parts:
         # The key may be at fault whatever it holds, so holding nothing is a part too.
         members.when_empty = layout.emptied(place.bad, shift)
-        parts.insert(0, Edit("(without its contents)", None, "", choice.edit.enclosing))
+        parts.insert(0, FileEdit("(without its contents)", None, "", choice.edit.enclosing))
     choice.edit.parts, choice.partly = parts, members
 
 
 def _identifying_members(item: KeyEntry) -> tuple[KeyEntry, ...]:
-    if item.style is Style.ELEMENT and item.member("artifactId"):
+    if item.style is ValueStyle.ELEMENT and item.member("artifactId"):
         return tuple(member for member in item.members if member.key in _COORDINATES)
     member = label_member(item)
     return (member,) if member else ()
@@ -178,7 +178,7 @@ def _can_be_divided(place: MemberPlace) -> bool:
     """Tell whether the members of one entry can be written inside the other."""
     entries = place.entries
     first, last = entries[0], entries[-1]
-    if any(entry.indivisible or entry.style is Style.VALUE for entry in entries):
+    if any(entry.indivisible or entry.style is ValueStyle.VALUE for entry in entries):
         return False
     if first.literal != last.literal or first.is_table != last.is_table:
         return False
@@ -202,7 +202,7 @@ def _is_one_change(place: MemberPlace) -> bool:
     """Tell whether a place is one change, though it could be divided into several."""
     entry = place.entries[-1]
     if place.good is None or place.bad is None:
-        if entry.style is Style.SECTION_LIST:
+        if entry.style is ValueStyle.SECTION_LIST:
             return False
         is_item = bool(place.path) and not isinstance(place.path[-1], str)
         # An anchor must come and go with its aliases, and a table that is divided has no edit.
@@ -229,7 +229,7 @@ def _shown(entry: KeyEntry | None) -> str | None:
     """Return a value for showing. An element is shown with its tags, unless it holds text."""
     if entry is None:
         return None
-    return entry.text() if entry.style is Style.ELEMENT else entry.spelt
+    return entry.text() if entry.style is ValueStyle.ELEMENT else entry.spelt
 
 
 def _value_in(entry: KeyEntry, shift: int) -> slice:

@@ -15,7 +15,7 @@ from samcal.sides.files.keys import (
     yaml_keys,
 )
 from samcal.sides.files.keys.comparing import compare_entries
-from samcal.sides.files.keys.entries import KeyEntry, Style
+from samcal.sides.files.keys.entries import KeyEntry, ValueStyle
 from samcal.sides.files.splice import Splice
 
 # Each reader raises `LineProblem` for a text that is not in its format.
@@ -36,7 +36,7 @@ def compare_documents(format: str, good: KeyEntry, bad: KeyEntry, notes: list[st
     if format == "toml" and not toml_keys.can_splice(good, bad):
         notes.append("The files lay their tables out differently, so mixtures have inline tables.")
         good, bad = toml_keys.read(toml_keys.inline(good)), toml_keys.read(toml_keys.inline(bad))
-    if Style.DOCUMENTS in (good.style, bad.style):
+    if ValueStyle.DOCUMENTS in (good.style, bad.style):
         good, bad = yaml_keys.as_list_of_documents(good), yaml_keys.as_list_of_documents(bad)
     if lock := locks.lock_of(good, bad):
         root, changes = compare_entries(good, bad)

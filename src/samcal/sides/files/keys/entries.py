@@ -30,7 +30,7 @@ class Item(NamedTuple):
 Key: TypeAlias = tuple[str | int | Item, ...]
 
 
-class Style(Enum):
+class ValueStyle(Enum):
     """How an entry's value is written."""
 
     VALUE = "value"  # It has no members.
@@ -44,8 +44,13 @@ class Style(Enum):
     ELEMENT = "element"  # an XML element with nothing but elements in it
 
 
-_TABLES = (Style.FLOW_TABLE, Style.BLOCK_TABLE, Style.SECTION)
-_LISTS = (Style.FLOW_LIST, Style.BLOCK_LIST, Style.SECTION_LIST, Style.DOCUMENTS)
+_TABLES = (ValueStyle.FLOW_TABLE, ValueStyle.BLOCK_TABLE, ValueStyle.SECTION)
+_LISTS = (
+    ValueStyle.FLOW_LIST,
+    ValueStyle.BLOCK_LIST,
+    ValueStyle.SECTION_LIST,
+    ValueStyle.DOCUMENTS,
+)
 
 
 @dataclass(eq=False)
@@ -56,7 +61,7 @@ class KeyEntry:
     start: int
     end: int
     value: slice
-    style: Style = Style.VALUE
+    style: ValueStyle = ValueStyle.VALUE
     # What a plain value is compared by. For a table or a list, it is YAML's tag and anchor.
     literal: str = ""
     members: list[KeyEntry] = field(default_factory=list)
@@ -100,7 +105,7 @@ class KeyEntry:
     def meaning(self) -> Hashable:
         """Return something that is equal for two values if only their layouts differ."""
         if not self.is_table:
-            tags = [member.key for member in self.members if self.style is Style.ELEMENT]
+            tags = [member.key for member in self.members if self.style is ValueStyle.ELEMENT]
             items = [member.meaning for member in self.members]
             return self.is_list, self.literal, self.heading, *tags, *items
         occurrences: Counter[Key] = Counter()  # Some formats let a key be repeated.
@@ -121,7 +126,7 @@ class KeyEntry:
     def plain_value(self, name: str) -> str | None:
         """Return the text of the member with this name, if there is one and it has no members."""
         member = self.member(name)
-        return member.unquoted if member and member.style is Style.VALUE else None
+        return member.unquoted if member and member.style is ValueStyle.VALUE else None
 
     def descendants(self) -> Iterator[KeyEntry]:
         """Yield this entry and all the entries inside it."""
@@ -167,10 +172,14 @@ def section(text: str, key: Key, start: int, end: int, members: list[KeyEntry]) 
     """Return the entry of a header, which lies from `start` to `end`, and the members below it."""
     if members:
         end = members[-1].end
-    return KeyEntry(text, start, end, slice(start, end), Style.SECTION, members=members, key=key)
+    return KeyEntry(
+        text, start, end, slice(start, end), ValueStyle.SECTION, members=members, key=key
+    )
 
 
-def document(text: str, members: list[KeyEntry], style: Style = Style.SECTION) -> KeyEntry:
+def document(
+    text: str, members: list[KeyEntry], style: ValueStyle = ValueStyle.SECTION
+) -> KeyEntry:
     """Return the entry of a whole file."""
     return KeyEntry(text, 0, len(text), slice(0, len(text)), style, members=members)
 

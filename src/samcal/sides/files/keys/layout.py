@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import re
 
-from samcal.sides.files.keys.entries import KeyEntry, Style
+from samcal.sides.files.keys.entries import KeyEntry, ValueStyle
 
 _WIDEST_INDENT = 1000  # A file may be one long line, which must not be searched for each value.
-_BY_COMMAS = (Style.FLOW_TABLE, Style.FLOW_LIST)
+_BY_COMMAS = (ValueStyle.FLOW_TABLE, ValueStyle.FLOW_LIST)
 
 
 def goes_by_indentation(entry: KeyEntry) -> bool:
     """Tell whether the column at which the members start may have a meaning."""
-    return entry.style not in (*_BY_COMMAS, Style.ELEMENT)
+    return entry.style not in (*_BY_COMMAS, ValueStyle.ELEMENT)
 
 
 def gaps_before(entry: KeyEntry, shift: int) -> dict[KeyEntry | None, str]:
@@ -31,9 +31,9 @@ def usual_gap(entry: KeyEntry, shift: int) -> str:
     indent = re.sub(r"[^\t]", " ", lead)[: max(len(lead) + shift, 0)] + " " * shift
     if entry.style in _BY_COMMAS:
         return ", " if shares_line else f",\n{indent}"
-    if entry.style is Style.ELEMENT and shares_line:
+    if entry.style is ValueStyle.ELEMENT and shares_line:
         return ""
-    if entry.style is Style.DOCUMENTS:
+    if entry.style is ValueStyle.DOCUMENTS:
         return "\n---\n"
     return f"\n{indent}"
 
@@ -49,11 +49,11 @@ def emptied(entry: KeyEntry, shift: int) -> str | None:
     head, tail = entry.head(shift), entry.tail(shift)
     if entry.style in _BY_COMMAS:
         return head + re.sub(r"^\s*,", "", tail)
-    if entry.style is Style.BLOCK_TABLE:
+    if entry.style is ValueStyle.BLOCK_TABLE:
         return head + "{}" + tail
-    if entry.style is Style.BLOCK_LIST:
+    if entry.style is ValueStyle.BLOCK_LIST:
         # Dashes may stand right below their key, but brackets must be indented.
         return head + "  []" + tail
-    if entry.style is Style.SECTION_LIST:
+    if entry.style is ValueStyle.SECTION_LIST:
         return None
     return head.rstrip() + tail

@@ -17,8 +17,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from samcal.sides.files.keys.comparing import KeyChange, MemberPlace
-from samcal.sides.files.keys.entries import KeyEntry, Style
-from samcal.sides.files.splice import Edit, Package
+from samcal.sides.files.keys.entries import KeyEntry, ValueStyle
+from samcal.sides.files.splice import FileEdit, Package
 
 _OBSTACLE = "a lock file has a checksum and an address beside each version"
 _DEPENDENCY_TABLE = re.compile(r"(?:dev|optional|peer)?[dD]ependencies|specifiers")
@@ -82,15 +82,15 @@ def lock_of(good: KeyEntry, bad: KeyEntry) -> Lock | None:
 
 
 def _marker_for(root: KeyEntry) -> Callable[[Lock, KeyEntry], None] | None:
-    if root.style is Style.FLOW_TABLE and root.member("lockfileVersion"):
+    if root.style is ValueStyle.FLOW_TABLE and root.member("lockfileVersion"):
         return _mark_npm
-    if root.style is Style.BLOCK_TABLE and root.member("lockfileVersion"):
+    if root.style is ValueStyle.BLOCK_TABLE and root.member("lockfileVersion"):
         return _mark_pnpm
     if root.member("__metadata") or "# yarn lockfile v1" in root.source[:1000]:
         return _mark_yarn
     packages = list(_listed_packages(root))
     if packages and all(package.plain_value("name") for package in packages):
-        is_toml = root.style is Style.SECTION
+        is_toml = root.style is ValueStyle.SECTION
         if any(package.member("version") for package in packages) and (
             is_toml or root.member("content-hash")
         ):
@@ -195,7 +195,7 @@ def _key_by_name(entry: KeyEntry, name: str) -> None:
     entry.key = (name,)
 
 
-def joined_by_package(changes: list[KeyChange], lock: Lock, good: KeyEntry) -> list[Edit]:
+def joined_by_package(changes: list[KeyChange], lock: Lock, good: KeyEntry) -> list[FileEdit]:
     """Return one change for each package, and the changes that belong to none as they are."""
     good_entries = set(good.descendants())
     versions: dict[str, tuple[set[str], set[str]]] = defaultdict(lambda: (set(), set()))
@@ -204,7 +204,7 @@ def joined_by_package(changes: list[KeyChange], lock: Lock, good: KeyEntry) -> l
     updated = {name for name, (old, new) in versions.items() if old != new}
 
     others = []
-    edits_by_names: dict[frozenset[str], list[Edit]] = {}
+    edits_by_names: dict[frozenset[str], list[FileEdit]] = {}
     names_with: dict[str, frozenset[str]] = {}  # the packages that share a change with each
     for change in changes:
         owners = _owners(change, lock, updated)
@@ -272,8 +272,8 @@ def _owner(place: MemberPlace, lock: Lock, updated: set[str]) -> str | None:
 
 
 def _package_edit(
-    names: list[str], edits: list[Edit], versions: dict[str, tuple[set[str], set[str]]]
-) -> Edit:
+    names: list[str], edits: list[FileEdit], versions: dict[str, tuple[set[str], set[str]]]
+) -> FileEdit:
     """Return the change of a package, whose values are its versions."""
     good, bad = (
         " + ".join(
@@ -285,4 +285,6 @@ def _package_edit(
         good, bad = good or "no version", f"{bad or 'no version'} with other details"
     name = " + ".join(names)
     package = Package(name, good or None, bad or None, _OBSTACLE, locked=True)
-    return Edit(name, package.good, package.bad, enclosing=name, followers=edits, package=package)
+    return FileEdit(
+        name, package.good, package.bad, enclosing=name, followers=edits, package=package
+    )

@@ -7,7 +7,7 @@ import re
 from samcal.sides.files import packages
 from samcal.sides.files.keys import xml_keys
 from samcal.sides.files.keys.comparing import KeyChange, MemberPlace
-from samcal.sides.files.keys.entries import KeyEntry, Style
+from samcal.sides.files.keys.entries import KeyEntry, ValueStyle
 from samcal.sides.files.keys.matching import label_of
 from samcal.sides.files.splice import Package, Pin
 
@@ -25,7 +25,7 @@ _ADDRESS = re.compile(r"\w+(?:\+\w+)?:|git@")
 def label_requirements(entry: KeyEntry, in_dependencies: bool = False) -> None:
     """Label each requirement in a list of dependencies, which makes it a change of its own."""
     for member in entry.members:
-        if entry.is_list and in_dependencies and member.style is Style.VALUE:
+        if entry.is_list and in_dependencies and member.style is ValueStyle.VALUE:
             member.label = packages.required_name(member.unquoted)
         else:
             is_named_so = any(_DEPENDENCIES.fullmatch(str(step)) for step in member.key)
@@ -40,7 +40,7 @@ def mark_package(change: KeyChange) -> None:
         return
     if good.heading != bad.heading:
         _mark_attribute(change, good, bad, text)
-    elif good.style is bad.style is Style.VALUE:
+    elif good.style is bad.style is ValueStyle.VALUE:
         # Its first line is all of the text that no shift has moved.
         start = bad.source.index(bad.unquoted, bad.value.start) - bad.start
         if "\n" not in text[: start + len(bad.unquoted)]:
@@ -110,7 +110,7 @@ def _exact_operator(place: MemberPlace, bad: str) -> str:
     root = place
     while root.parent:
         root = root.parent
-    is_toml = root.entries[-1].style is Style.SECTION
+    is_toml = root.entries[-1].style is ValueStyle.SECTION
     table = _names(place)[0]
     if bad.startswith("==") or (is_toml and table in ("packages", "dev-packages")):  # a Pipfile
         return "=="

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from samcal.sides.files import aligning, value_lists
 from samcal.sides.files.aligning import Match
-from samcal.sides.files.keys.entries import Item, Key, KeyEntry, Style
+from samcal.sides.files.keys.entries import Item, Key, KeyEntry, ValueStyle
 from samcal.sides.secrets import looks_secret, masked_random_words
 
 # The keys that identify a table in a list, the surest first.
@@ -60,7 +60,7 @@ def matched_members(good: KeyEntry | None, bad: KeyEntry | None, name: str) -> l
 def label_member(item: KeyEntry) -> KeyEntry | None:
     """Return the member whose value identifies a table or an element, if it has one."""
     member = item.member(*_LABEL_KEYS)
-    return member if member and member.style is Style.VALUE else None
+    return member if member and member.style is ValueStyle.VALUE else None
 
 
 def label_of(item: KeyEntry) -> str | None:
@@ -103,7 +103,9 @@ def _matched_by_key(old: list[KeyEntry], new: list[KeyEntry]) -> list[Slot]:
 
 
 def _has_header(slot: Slot) -> bool:
-    return slot.member.style in (Style.SECTION, Style.SECTION_LIST) and bool(slot.member.key)
+    return slot.member.style in (ValueStyle.SECTION, ValueStyle.SECTION_LIST) and bool(
+        slot.member.key
+    )
 
 
 def _matched_occurrences(old: list[KeyEntry], new: list[KeyEntry]) -> list[Pairing]:
@@ -166,7 +168,7 @@ def _identities(old: list[KeyEntry], new: list[KeyEntry]) -> tuple[list[Hashable
 
 def _loose_identity(item: KeyEntry) -> Hashable:
     label = label_of(item)
-    if label is None and item.style is Style.VALUE and not _tag(item):
+    if label is None and item.style is ValueStyle.VALUE and not _tag(item):
         label = value_lists.entry_identity(item.spelt)
     return _tag(item), label
 
@@ -254,7 +256,11 @@ def _name_repeated(pairings: list[Pairing]) -> None:
 def _printable_label(item: KeyEntry, list_name: str) -> str | None:
     """Return the label for an item's name, if it has one that is short and no secret."""
     label = label_of(item)
-    if label is None and item.style is Style.VALUE and not looks_secret(list_name, item.unquoted):
+    if (
+        label is None
+        and item.style is ValueStyle.VALUE
+        and not looks_secret(list_name, item.unquoted)
+    ):
         label = item.unquoted
     if not label or len(label) > _LONGEST_LABEL or not label.isprintable():
         return None

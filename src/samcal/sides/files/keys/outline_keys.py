@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import re
 
-from samcal.sides.files.keys.entries import KeyEntry, Style, check_depth, document
+from samcal.sides.files.keys.entries import KeyEntry, ValueStyle, check_depth, document
 
 _LINE = re.compile(r"^(?P<indent> *)(?P<words>[^\s#][^\n]*)", re.MULTILINE)
 _KEY = re.compile(
@@ -18,7 +18,7 @@ _KEY = re.compile(
 
 def read(text: str) -> KeyEntry:
     """Return the entry of a file in which a key's members are the lines indented below it."""
-    root = document(text, [], Style.BLOCK_TABLE)
+    root = document(text, [], ValueStyle.BLOCK_TABLE)
     open_entries = [(-1, root)]  # each with its indentation
     for line in _LINE.finditer(text):
         indent = len(line["indent"])
@@ -30,7 +30,7 @@ def read(text: str) -> KeyEntry:
         for _, outer in open_entries[1:]:
             outer.end = entry.end
             outer.value = slice(outer.value.start, entry.end)
-            outer.style = Style.BLOCK_TABLE
+            outer.style = ValueStyle.BLOCK_TABLE
         open_entries.append((indent, entry))
     return root
 

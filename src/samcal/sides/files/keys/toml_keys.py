@@ -13,7 +13,7 @@ from samcal.sides.files.keys.brackets import Syntax
 from samcal.sides.files.keys.entries import (
     Key,
     KeyEntry,
-    Style,
+    ValueStyle,
     check_depth,
     document,
     line_end,
@@ -63,7 +63,7 @@ def read(text: str) -> KeyEntry:
             open_entries.pop()
         if path and isinstance(path[-1], int) and open_entries[-1][0] != path[:-1]:
             items = section(text, path[:-1], table.start, table.end, [])
-            items.style = Style.SECTION_LIST
+            items.style = ValueStyle.SECTION_LIST
             _append(items, open_entries)
             open_entries.append((path[:-1], items))
         _append(table, open_entries)
@@ -73,7 +73,7 @@ def read(text: str) -> KeyEntry:
 
 
 def _lies_in(path: Key, outer_path: Key, outer: KeyEntry) -> bool:
-    if outer.style is Style.SECTION_LIST:
+    if outer.style is ValueStyle.SECTION_LIST:
         return path[:-1] == outer_path
     return path[: len(outer_path)] == outer_path
 
@@ -170,7 +170,7 @@ def _has_scattered_array(root: KeyEntry) -> bool:
 
 def _definitions(table: KeyEntry, path: Key) -> Iterator[tuple[Key, Hashable]]:
     """Yield each path and its way. Headers come first, so that a dotted key overrides them."""
-    has_header = (Style.SECTION, Style.SECTION_LIST)
+    has_header = (ValueStyle.SECTION, ValueStyle.SECTION_LIST)
     for entry in sorted(table.members, key=lambda e: (e.style not in has_header, -len(e.key))):
         full_path = path + entry.key
         for length in range(len(path) + 1, len(full_path) + 1):
@@ -178,10 +178,10 @@ def _definitions(table: KeyEntry, path: Key) -> Iterator[tuple[Key, Hashable]]:
             if entry.style not in has_header:
                 yield full_path[:length], (len(path), is_last)
             else:
-                yield full_path[:length], entry.style if is_last else Style.SECTION
-        if entry.style is Style.SECTION:
+                yield full_path[:length], entry.style if is_last else ValueStyle.SECTION
+        if entry.style is ValueStyle.SECTION:
             yield from _definitions(entry, full_path)
-        elif entry.style is Style.SECTION_LIST:
+        elif entry.style is ValueStyle.SECTION_LIST:
             for item in entry.members:
                 yield from _definitions(item, full_path + item.key)
 
@@ -196,7 +196,7 @@ def inline(root: KeyEntry) -> str:
 def _gather(table: KeyEntry, values: dict[Any, Any]) -> None:
     """Put a table's members into nested dicts. An array of tables has its indices as keys."""
     for entry in table.members:
-        is_nested = entry.is_table or entry.style is Style.SECTION_LIST
+        is_nested = entry.is_table or entry.style is ValueStyle.SECTION_LIST
         inner = values
         for step in entry.key if is_nested else entry.key[:-1]:
             inner = inner.setdefault(step, {})

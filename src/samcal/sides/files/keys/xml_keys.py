@@ -9,7 +9,7 @@ from __future__ import annotations
 import re
 from xml.parsers import expat
 
-from samcal.sides.files.keys.entries import KeyEntry, Style, check_depth, document
+from samcal.sides.files.keys.entries import KeyEntry, ValueStyle, check_depth, document
 from samcal.textfiles import LineProblem
 
 _QUOTED = r""""[^"]*"|'[^']*'"""
@@ -29,7 +29,7 @@ _ATTRIBUTE = re.compile(rf"([^\s=]+)\s*=\s*({_QUOTED})")
 def read(text: str) -> KeyEntry:
     """Return the entry of an XML document, whose members are its declarations and its root."""
     _validate(text)
-    root = document(text, [], Style.ELEMENT)
+    root = document(text, [], ValueStyle.ELEMENT)
     open_elements = [root]
     for token in _TOKEN.finditer(text):
         if token["name"]:
@@ -41,7 +41,7 @@ def read(text: str) -> KeyEntry:
         elif token["end_tag"]:
             _close(open_elements.pop(), token)
         elif token["text"]:
-            open_elements[-1].style = Style.VALUE
+            open_elements[-1].style = ValueStyle.VALUE
         elif token["declaration"]:
             declaration = KeyEntry(text, *token.span(), slice(*token.span()), literal=token[0])
             declaration.key = (token["declaration"],)
@@ -67,7 +67,9 @@ def _validate(text: str) -> None:
 
 
 def _element(text: str, tag: re.Match[str]) -> KeyEntry:
-    element = KeyEntry(text, tag.start(), tag.end(), slice(tag.end(), tag.end()), Style.ELEMENT)
+    element = KeyEntry(
+        text, tag.start(), tag.end(), slice(tag.end(), tag.end()), ValueStyle.ELEMENT
+    )
     element.key = (tag["name"],)
     element.heading = tag[0].rstrip("/> \t\r\n")
     values = attributes(element)
@@ -78,6 +80,6 @@ def _element(text: str, tag: re.Match[str]) -> KeyEntry:
 def _close(element: KeyEntry, end_tag: re.Match[str]) -> None:
     element.end = end_tag.end()
     element.value = slice(element.value.start, end_tag.start())
-    if element.style is Style.VALUE:
+    if element.style is ValueStyle.VALUE:
         element.members = []
         element.literal = element.source[element.value]

@@ -7,8 +7,15 @@ from collections.abc import Iterator
 from typing import Any
 
 from samcal.sides.files.keys.comparing import KeyChange
-from samcal.sides.files.keys.entries import Key, KeyEntry, Style, check_depth, document, line_end
-from samcal.sides.files.splice import Edit, joined
+from samcal.sides.files.keys.entries import (
+    Key,
+    KeyEntry,
+    ValueStyle,
+    check_depth,
+    document,
+    line_end,
+)
+from samcal.sides.files.splice import FileEdit, joined
 from samcal.textfiles import LineProblem, line_at
 
 # YAML allows these, and ruamel.yaml does not: a later version, and a tab after a line's start.
@@ -21,10 +28,10 @@ _UP_TO_DASH = re.compile(r"(?:\s|#[^\n]*|[&!]\S*)*+-")
 _COLON = re.compile(r"[ \t]*:?")
 _NEXT_COMMENT = re.compile(r"(?:\n[ \t\r]*(?=\n))*\n(?P<indent>[ \t]*)#[^\n]*")
 _STYLES = {
-    ("MappingStart", True): Style.FLOW_TABLE,
-    ("MappingStart", False): Style.BLOCK_TABLE,
-    ("SequenceStart", True): Style.FLOW_LIST,
-    ("SequenceStart", False): Style.BLOCK_LIST,
+    ("MappingStart", True): ValueStyle.FLOW_TABLE,
+    ("MappingStart", False): ValueStyle.BLOCK_TABLE,
+    ("SequenceStart", True): ValueStyle.FLOW_LIST,
+    ("SequenceStart", False): ValueStyle.BLOCK_LIST,
 }
 
 
@@ -40,20 +47,20 @@ def read(text: str) -> KeyEntry:
                 root.key = (len(roots),)
                 roots.append(root)
     if len(roots) != 1:
-        return document(text, roots, Style.DOCUMENTS if roots else Style.BLOCK_TABLE)
+        return document(text, roots, ValueStyle.DOCUMENTS if roots else ValueStyle.BLOCK_TABLE)
     roots[0].start, roots[0].end, roots[0].key = 0, len(text), ()
     return roots[0]
 
 
 def as_list_of_documents(root: KeyEntry) -> KeyEntry:
     """Return a lone document as a list of one, to compare it with a file that has several."""
-    if root.style is Style.DOCUMENTS or not root.is_table or not root.members:
+    if root.style is ValueStyle.DOCUMENTS or not root.is_table or not root.members:
         return root
     text = root.source
     end = line_end(text, max(root.value.stop, root.members[-1].end))
     lone = KeyEntry(text, root.value.start, end, root.value, root.style, root.literal, root.members)
     lone.key = (0,)
-    return document(text, [lone], Style.DOCUMENTS)
+    return document(text, [lone], ValueStyle.DOCUMENTS)
 
 
 def _events(text: str) -> list[Any]:
@@ -104,7 +111,7 @@ def _node(text: str, event: Any, events: Iterator[Any], depth: int) -> KeyEntry:
     style = _STYLES[kind, bool(event.flow_style)]
     entry = KeyEntry(text, start, end, slice(start, end), style, _properties(event), members)
     # In [a: 1], a table has no braces of its own, and no room for another key.
-    entry.indivisible = style is Style.FLOW_TABLE and text[end - 1] != "}"
+    entry.indivisible = style is ValueStyle.FLOW_TABLE and text[end - 1] != "}"
     return entry
 
 
@@ -164,7 +171,7 @@ def _take_comments(member: KeyEntry) -> None:
         member.end = comment.end()
 
 
-def joined_by_anchors(changes: list[KeyChange], good: KeyEntry, bad: KeyEntry) -> list[Edit]:
+def joined_by_anchors(changes: list[KeyChange], good: KeyEntry, bad: KeyEntry) -> list[FileEdit]:
     """Make one change of those that add, move or remove an anchor and its aliases."""
     unshared = {anchor for anchor, _ in set(_anchors(good, ())) ^ set(_anchors(bad, ()))}
     edits = [change.edit for change in changes]

@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from samcal.sides.files import aligning, packages, value_lists
-from samcal.sides.files.splice import Choice, Edit, Piece, Pin, Splice, concatenation
+from samcal.sides.files.splice import Choice, FileEdit, Piece, Pin, Splice, concatenation
 from samcal.sides.files.text import pairing, settings
 from samcal.sides.files.text.lines import Language, language_of, logical_lines, plain_lines
 from samcal.sides.files.text.statements import Body, Statement, one_for_each_line, statements_of
@@ -66,7 +66,7 @@ def _is_setting_or_remark(line: Statement) -> bool:
 class _StatementEdit(NamedTuple):
     """An edit, and the statement that it is about in each text."""
 
-    edit: Edit
+    edit: FileEdit
     old: Statement | None
     new: Statement | None
 
@@ -84,7 +84,7 @@ class _StatementComparison:
     language: Language
     by_hunks: bool
     keeps_remarks: bool = False  # whether the good text's comments stay in every mixture
-    changes: list[Edit] = field(default_factory=list)
+    changes: list[FileEdit] = field(default_factory=list)
 
     def body(self, good: Sequence[Statement], bad: Sequence[Statement], enclosing: str) -> Piece:
         """Return the piece for two lists of statements."""
@@ -101,7 +101,7 @@ class _StatementComparison:
         for origin, destination in destinations.items():
             moved = good[origin], bad[destination]
             moves |= dict.fromkeys(moved, self._edit(*moved, enclosing))
-        listed_moves: set[Edit] = set()
+        listed_moves: set[FileEdit] = set()
 
         pieces: list[Piece] = []
         neighbours: list[_StatementEdit] = []
@@ -151,7 +151,7 @@ class _StatementComparison:
         inside = f"{enclosing} {old.block_name} {new.block_name}"
         removed = _shown("".join(before for before, _ in differing))
         added = _shown("".join(after for _, after in differing))
-        edit = Edit(_lines_name(_line_count(frames[0][1]), new), removed, added, inside)
+        edit = FileEdit(_lines_name(_line_count(frames[0][1]), new), removed, added, inside)
         if differing:
             if not self.by_hunks:
                 edit.name = _text_name(added.lstrip().partition("\n")[0] or new.heading)
@@ -172,7 +172,7 @@ class _StatementComparison:
 
     def _edit(self, old: Statement | None, new: Statement | None, enclosing: str) -> _StatementEdit:
         """Return the edit that turns one statement into another, either of which may be missing."""
-        edit = Edit("", _shown_text_of(old), _shown_text_of(new), enclosing)
+        edit = FileEdit("", _shown_text_of(old), _shown_text_of(new), enclosing)
         result = _StatementEdit(edit, old, new)
         if self.by_hunks:
             edit.name = _hunk_name([result])
@@ -204,7 +204,7 @@ class _StatementComparison:
         if self.by_hunks and len(leaders) > 1:
             removed = [each.edit.good for each in neighbours if each.edit.good is not None]
             added = [each.edit.bad for each in neighbours if each.edit.bad is not None]
-            hunk = Edit(
+            hunk = FileEdit(
                 _hunk_name(neighbours),
                 "\n".join(removed) if removed else None,
                 "\n".join(added) if added else None,
@@ -217,7 +217,7 @@ class _StatementComparison:
         neighbours.clear()
 
 
-def _without_followers(neighbours: list[_StatementEdit]) -> list[Edit]:
+def _without_followers(neighbours: list[_StatementEdit]) -> list[FileEdit]:
     """Return the edits that are worth a run of their own, and tie each of the others to one."""
     leaders: list[_StatementEdit] = []
     for current in neighbours:
@@ -254,14 +254,14 @@ def _split_new_block(choice: Choice, block: Statement) -> None:
                 pieces.append(statement.text)
                 continue
             name = _lines_name(_line_count(statement.text), statement)
-            parts.append(Edit(name, None, _shown(statement.text), inside))
+            parts.append(FileEdit(name, None, _shown(statement.text), inside))
             inner = Choice(parts[-1], None, statement.text)
             _split_new_block(inner, statement)
             pieces.append(inner)
         pieces.append(frame)
     if parts:
         name = _lines_name(_line_count(frames[0]), block)
-        edit.parts = [Edit(name, None, _shown("".join(frames)), edit.enclosing), *parts]
+        edit.parts = [FileEdit(name, None, _shown("".join(frames)), edit.enclosing), *parts]
         choice.partly = concatenation(pieces)
 
 
