@@ -126,6 +126,23 @@ def test_a_function_that_raises_without_call_gets_a_hint():
     assert "Call" not in str(caught.value)
 
 
+def resample(rule=None, origin=None, closed=None, offset=None, limit=None):
+    if origin and not rule:
+        raise ValueError("an anchor means nothing without a frequency")
+    if closed and limit:
+        raise ValueError(f"cannot fill {limit} gaps in a half-open interval")
+
+
+@pytest.mark.parametrize("label", ["type", "message"])
+@pytest.mark.parametrize("jobs", [1, 3])
+def test_why_keeps_to_the_bad_sides_exception(label, jobs):
+    bad = {"origin": "start", "offset": (1, 2), "closed": "left", "rule": "1h", "limit": 3}
+    call = samcal.Call(resample, label=label)
+    cause = samcal.why(call, {}, bad, jobs=jobs, journal="j")
+    assert cause.changes == samcal.load("j").changes == {"closed": "left", "limit": 3}
+    assert "cannot fill" in samcal.export(cause, "rules")
+
+
 def test_why_may_blame_a_keyword_that_the_function_does_not_take():
     cause = samcal.why(samcal.Call(wrap, ""), {"width": 4}, {"width": 8, "colour": "red"})
     assert (cause.label, cause.changes) == ("TypeError", {"colour": "red"})
