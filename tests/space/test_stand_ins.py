@@ -199,6 +199,7 @@ def test_why_names_objects_and_its_journal_notices_others():
     assert cause.to_dict()["changes"] == {"key": "<abs>"}
     text = samcal.export(samcal.why(lambda point: len(point), {}, {"how": "all"}), "rules")
     assert 'how = "all"  (was absent)' in text
+    assert "leave out key" in samcal.export(cause, "rules")
     with pytest.raises(samcal.FileError, match="other features"):
         samcal.why(box, {"axis": 0}, {"axis": (0, 1), "key": len}, journal="j")
 

@@ -23,6 +23,7 @@ from samcal.sides.mixing import Sides
 from samcal.sides.objects import BAD, GOOD
 from samcal.sides.part_options import part_options
 from samcal.sides.registry import KINDS
+from samcal.space.stand_ins import is_absent
 from samcal.space.values import Point, Value
 from samcal.space.wording import printable, say_name, say_value, shorten
 
@@ -71,6 +72,8 @@ class Words:
         elif route.placed is not None:
             change = _argument_change(route, name, False, True)
             to_bad = bool(value)
+        elif is_absent(value):
+            return f"leave out {say_name(name)}"
         else:
             return f"{say_name(name)} = {say_value(value)}"
         return printable(_wording_of(route).instruction(change, to_bad))

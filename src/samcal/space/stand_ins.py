@@ -202,15 +202,16 @@ def real_value(value: Value) -> Any:
     return value
 
 
+def is_absent(value: object) -> bool:
+    """Check whether a value means that its key is left out of the user's point."""
+    return isinstance(value, StandIn) and value.target is NoObject.ABSENT
+
+
 def real_point(point: Mapping[str, Any]) -> dict[str, Any]:
     """Return a copy of a point as the user's code gets it, with objects in place of stand-ins."""
     if StandIn not in map(type, point.values()):  # This is the usual case, and points may be wide.
         return dict(point)
-    return {
-        name: real_value(value)
-        for name, value in point.items()
-        if not (isinstance(value, StandIn) and value.target is NoObject.ABSENT)
-    }
+    return {name: real_value(value) for name, value in point.items() if not is_absent(value)}
 
 
 def value_to_json(value: Value) -> Any:

@@ -27,7 +27,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from samcal.errors import UsageError, suggest
 from samcal.space.features.reals import MAX_RANGE, Real
-from samcal.space.stand_ins import NoObject, StandIn, find_stand_in, real_value, with_stand_ins
+from samcal.space.stand_ins import StandIn, find_stand_in, is_absent, real_value, with_stand_ins
 from samcal.space.values import Point, Value, plain
 from samcal.space.wording import say_name
 
@@ -239,7 +239,7 @@ class Space:
             feature.name: stand_in
             for feature in self.with_objects
             for stand_in in feature.stand_ins
-            if stand_in.target is NoObject.ABSENT
+            if is_absent(stand_in)
         }
 
     @cached_property
