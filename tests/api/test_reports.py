@@ -45,6 +45,7 @@ def odd():
     return samcal.learn(odd_box, FEATURES, checks=1000)
 
 
+@pytest.mark.slow
 def test_after_every_point_was_run_the_cnf_has_the_depth_of_the_tree():
     result = samcal.learn(lambda p: p["a"] > 3, {"a": range(16)})
     assert len(samcal.export(result, "dimacs").splitlines()) < 1000
@@ -66,6 +67,7 @@ def test_python_for_many_outputs_and_for_a_long_chain():
     assert all(scope["predict"]({"n": n}) == {"it's": n, "same": n} for n in range(150))
 
 
+@pytest.mark.slow
 def test_smtlib_computes_the_function(odd):
     def constant(value):
         if isinstance(value, str):
@@ -126,6 +128,7 @@ class Page(HTMLParser):
         self.text += data
 
 
+@pytest.mark.slow
 def test_the_page_is_whole_and_needs_no_network(odd):
     many = samcal.learn_many(
         lambda p: {name: p["x1"] and len(name) > 5 for name in ODD}, 3, noise=0.1

@@ -19,6 +19,7 @@ def both(point):
     return point["x1"] and point["x2"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("features", "options", "status", "claim"),
     [
@@ -38,6 +39,7 @@ def test_the_claim_is_the_first_word_of_the_summary(features, options, status, c
         assert same.to_dict()["claim"] == claim
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("features", [1, 3, 5, 7, {"a": range(9)}, {"a": [1, 2, 3], "b": [1, 2]}])
 def test_the_claim_agrees_with_the_summary_where_nearly_every_point_is_run(features):
     for seed in range(4):
@@ -45,6 +47,7 @@ def test_the_claim_agrees_with_the_summary_where_nearly_every_point_is_run(featu
         assert result.claim == first_word(result)
 
 
+@pytest.mark.slow
 def test_many_outputs_claim_the_weakest_and_read_the_same_from_a_journal():
     many = samcal.learn_many(lambda p: {"a": both(p), "b": p["x3"]}, 12, journal="j")
     assert (many.status, many.claim, many.to_dict()["claim"]) == ("proved", "tested", "tested")

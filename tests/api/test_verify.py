@@ -16,6 +16,7 @@ from samcal.engines.sat.witness import Witness
 from samcal.search.results import result_workings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", [ByNodes, ByCubes])
 @given(problem=answered_problems(3))
 def test_the_formula_agrees_with_brute_force(encoding, problem):
@@ -44,6 +45,7 @@ def lines():
     return records("j")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keep_claim", [False, True])
 def test_a_journal_that_stops_short_is_rejected(cli, lines, keep_claim):
     write_records("j", lines[:-2] + lines[-1:] * keep_claim)
@@ -65,17 +67,20 @@ def test_an_altered_depth_is_rejected(lines, claimed):
     assert samcal.verify("j").status == "rejected"
 
 
+@pytest.mark.slow
 def test_a_deep_proof_is_verified_and_one_run_less_is_not():
     result = samcal.learn(lambda p: p["x1"] and p["x2"], 9, depth=6, checks=0)
     assert samcal.verify(result)
     assert not samcal.verify(samcal.Learner(9, depth=6, known=result.runs[:-1]).result())
 
 
+@pytest.mark.slow
 def test_a_time_limit_gives_unknown(cli):
     samcal.learn(random_box(30, 5, 1), 30, depth=5, checks=0, journal="j")
     assert cli("verify", "j", "--timeout", "1", status=1).stdout.startswith("Unknown")
 
 
+@pytest.mark.slow
 def test_a_tested_result_claims_no_proof():
     assert (
         "claims no proof"
@@ -83,6 +88,7 @@ def test_a_tested_result_claims_no_proof():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("lines")
 def test_formulas_for_other_tools(cli):
     cli("verify", "j", "--dimacs", "proof.cnf")
@@ -111,6 +117,7 @@ def test_a_flaky_pass_is_no_ground_for_rejection():
     assert samcal.verify(result).status == "unknown"
 
 
+@pytest.mark.slow
 def test_a_rebuilt_program_is_mentioned_wherever_the_proof_is(cli):
     line = ["learn", "--flags", "-a -b", "--journal", "j", "--", "./q", "{flags}"]
     for build in "12":

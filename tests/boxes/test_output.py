@@ -3,6 +3,8 @@
 import pickle
 import sys
 
+import pytest
+
 import samcal
 from samcal.boxes.base import RunTerms, run_box
 from samcal.boxes.objects import WithObjects
@@ -17,6 +19,7 @@ def test_errors_come_first_and_scratch_paths_are_named():
     assert reply.elapsed > 0
 
 
+@pytest.mark.slow
 def test_both_ends_of_a_long_stream_are_kept_whatever_the_label():
     script = "for n in range(200_000): print('line', n)"
     for label in ("status", "stdout"):

@@ -2,7 +2,10 @@
 
 import json
 
+import pytest
 
+
+@pytest.mark.slow
 def test_a_person_answers_undoes_and_resumes(cli):
     arguments = ["learn", "--interactive", "--features", "rain", "--journal", "j", "--json"]
     assert "nothing to undo" in cli(*arguments, input="u\noops\n", status=130).stderr

@@ -42,6 +42,7 @@ def test_ask_and_tell(cli):
     assert "1 of the 2 changes:\n    add a\n" in done.stderr
 
 
+@pytest.mark.slow
 def test_a_label_that_is_told_as_samcal_spells_it_is_the_programs_own(cli):
     sides = ["--good", "-a", "--bad", "-a -b -c"]
     cli("ask", "j", *sides)

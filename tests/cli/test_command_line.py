@@ -33,6 +33,7 @@ def advised(done):
     return shlex.split(re.findall(r"samcal ((?:why|learn) .*)", done.stdout + done.stderr)[-1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bad", ["--journal=on --budget=9 -q", "--jobs --budget -q"])
 def test_arguments_that_look_like_samcals_options_stay_in_the_advice_of_why(cli, bad):
     program = ["--", "sh", "-c", 'case " $* " in *" -q "*) exit 1; esac', "sh", "{flags}"]

@@ -143,6 +143,7 @@ def test_a_pict_model_needs_no_placeholders():
         prepared("m.txt", command=["true"])
 
 
+@pytest.mark.slow
 def test_a_dry_run_runs_and_writes_nothing(cli):
     done = cli("why", "--bad", "a b", "--dry-run", "--journal", "j", "--", "touch", "x{flags:,}")
     assert done.stdout == "touch x\ntouch xa,b\n"

@@ -43,6 +43,7 @@ MODELS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("as_table", [pd.DataFrame, np.asarray])
 @pytest.mark.parametrize("kind", MODELS)
 def test_codes_are_categories(kind, as_table):

@@ -82,6 +82,7 @@ def test_a_lasting_failure_is_an_error(server, trouble):
     assert caught.value.result.queries == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("trouble", ["drop", (502, None), (504, None)])
 def test_a_post_that_may_have_been_carried_out_is_sent_once_unless_allowed(server, trouble):
     point = {"plan": "free", "n": 0}
