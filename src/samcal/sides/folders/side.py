@@ -125,7 +125,7 @@ class FolderSide(TreeSide):
 
     ends: FolderEnds
     needed_placeholders = ("dir",)
-    same_label_hint = (
+    same_label_hint = failing_good_end_hint = (
         "Each mixture is in a scratch copy, which is {dir}. If the program reads the original "
         "folder instead, add --in-place."
     )
@@ -256,5 +256,6 @@ def _what_a_copy_lacks(ignored_paths: list[str]) -> str:
         lacking += f" and what git ignores, such as {', '.join(ranked[:_MOST_NAMED_IGNORED])}"
     return (
         f"Each mixture runs in a scratch copy, which lacks {lacking}. "
-        "If the command needs any of that, add --in-place."
+        "If the command needs any of that, or reads the original instead, as with an editable "
+        "install, add --in-place."
     )
