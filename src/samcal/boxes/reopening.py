@@ -8,7 +8,8 @@ import shlex
 from collections.abc import Sequence
 
 from samcal.boxes.command.passing import Passing
-from samcal.boxes.description import PassingDescription
+from samcal.boxes.command.programs import scripts_and_tests
+from samcal.boxes.description import CommandDescription, PassingDescription
 from samcal.errors import FileError
 from samcal.sides.arguments import ArgumentChange
 from samcal.sides.interface import Side
@@ -25,16 +26,20 @@ def reopen_sides(box: PassingDescription, good: Point, bad: Point) -> Sides:
     argument_changes = _argument_changes(passing, good, bad)
     if argument_changes:
         opened[arguments.KEY] = arguments.ArgumentSide(passing.shared_arguments, argument_changes)
+    changes = {
+        name: route.side_change for name, route in passing.routes.items() if route.side_change
+    }
     # Where the folder is gone, the user may have moved the files and the journal together.
     folder = box.folder if box.folder and os.path.isdir(box.folder) else os.curdir
     with contextlib.chdir(folder):
         _check_can_be_read_again(passing.side_options)
         opened.update(open_sides(options_from_words(passing.side_options)))
+        argv = box.argv if isinstance(box, CommandDescription) else ()
+        for side in opened.values():
+            side.keep_for_command(scripts_and_tests(argv))
+            side.disregard_new_files({change.name for change in changes.values()})
     sides = Sides(opened)
 
-    changes = {
-        name: route.side_change for name, route in passing.routes.items() if route.side_change
-    }
     all_remain = all(
         change.name in sides.changes.get(change.key, ()) for change in changes.values()
     )

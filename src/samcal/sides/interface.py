@@ -151,6 +151,12 @@ class Side(ABC):
         They are the scripts and tests that the command runs, so no run can do without them.
         """
 
+    def disregard_new_files(self, known: Collection[str]) -> None:  # noqa: B027
+        """Leave out of the fingerprint any change that adds a file and is not among those known.
+
+        A saved patch or log in a folder must not stop a journal's result from being shown.
+        """
+
     def chooses_program(self, program: str) -> bool:
         """Return whether it depends on the mixture which file a command's first word means."""
         return False

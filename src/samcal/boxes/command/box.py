@@ -141,7 +141,10 @@ class Command(Box):
         self.template.check(space)
         for name in self.sides.needed_placeholders:
             if name not in self.template.placeholders:
-                raise UsageError(f"the command needs {{{name}}} where the mixture's path goes")
+                raise UsageError(
+                    f"the command needs {{{name}}} where the mixture's path goes; "
+                    "if the program reads a fixed path, add --in-place"
+                )
         if self._output_folder and not _can_hold_files(self._output_folder):
             raise UsageError(
                 f"the output cannot be kept in {self._output_folder}: no folder can be made there"

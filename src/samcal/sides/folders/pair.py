@@ -6,7 +6,6 @@ import hashlib
 import os
 from collections import defaultdict
 from collections.abc import Collection, Iterator
-from functools import cached_property
 from typing import NamedTuple
 
 from samcal.search.why.parts import PartPath, Parts
@@ -69,10 +68,11 @@ class TreePair:
         self.varying_paths = changed | self._varying_folders.keys()
         self._file_pairs: dict[str, FilePair | None] = {}
 
-    @cached_property
-    def fingerprint(self) -> bytes:
+    def fingerprint(self, without: Collection[str] = ()) -> bytes:
+        """Return a digest of both trees, as they would be without some of the changes."""
         digest = hashlib.sha256()
-        ends = (tree for change in self.changes.values() for tree in (change.good, change.bad))
+        changes = (change for name, change in self.changes.items() if name not in without)
+        ends = (tree for change in changes for tree in (change.good, change.bad))
         for tree in (self.shared, *ends):
             for path in sorted(tree):
                 kind, mode, content_digest = tree[path].state

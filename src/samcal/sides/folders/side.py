@@ -47,6 +47,7 @@ class TreeSide(Side):
         self._roots = roots
         with as_file_error("the two sides cannot be read"):
             self.pair = self._read()
+        self._fingerprint = self.pair.fingerprint()
         self.changes = [
             _described(change)._replace(secret=False) for change in self.pair.changes.values()
         ]
@@ -81,7 +82,11 @@ class TreeSide(Side):
         self._copies.remove()
 
     def fingerprint(self) -> bytes:
-        return self.pair.fingerprint
+        return self._fingerprint
+
+    def disregard_new_files(self, known: Collection[str]) -> None:
+        added = {change.name for change in self.changes if change.edit is Edit.ADDED}
+        self._fingerprint = self.pair.fingerprint(without=added.difference(known))
 
     def parts(self, path: PartPath) -> Parts:
         return self.pair.parts(path)

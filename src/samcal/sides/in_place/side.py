@@ -44,6 +44,9 @@ class InPlaceSide(Side):
         self._side.keep_for_command(files)
         self.changes, self.notes = self._side.changes, self._side.notes
 
+    def disregard_new_files(self, known: Collection[str]) -> None:
+        self._side.disregard_new_files(known)
+
     def set_up(self, say: Callable[[str], None]) -> None:
         self._guard = Guard(self._target, say)
         self._guard.open()

@@ -41,6 +41,10 @@ class FileSide(Side):
 
     needed_placeholders = ("file",)
     same_label_hint = "If the program reads the file from a fixed path, add --in-place."
+    failing_good_end_hint = (
+        "Each mixture is in a scratch folder. If the program reads the original, or needs the "
+        "files beside it, add --in-place."
+    )
 
     def __init__(self, pair: files.FilePair, good_path: str, bad_path: str) -> None:
         from samcal.sides.in_place.overwrites import OverwriteWatch
