@@ -103,6 +103,7 @@ def test_every_public_name_and_option_is_documented():
         assert [word for word in [name, *options] if word not in command] == []
 
 
+@pytest.mark.slow
 def test_imports_run_one_way():
     source = ROOT / "src" / "samcal"
     for path in source.glob("*/**/*.py"):

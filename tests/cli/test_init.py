@@ -92,6 +92,7 @@ def test_a_command_that_gives_no_help_writes_nothing(command, message, monkeypat
     assert not Path("model.toml").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "drafted", "flag"),
     [

@@ -8,6 +8,7 @@ import pytest
 PROGRAM = ["--", "sh", "-c", 'case "$*" in *-a*-c*) exit 3; esac', "sh", "{flags}"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("question", [["why", "--bad"], ["learn", "--flags"]], ids=str)
 def test_verbose_says_why_each_run_is_made_and_what_it_gave(cli, question):
     arguments = [*question, "-a -b -c", "--json"]

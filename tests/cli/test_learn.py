@@ -32,6 +32,7 @@ def test_sort_equals_its_whole_table(cli, flags, options):
     assert list(map(tree.predict, every_point)) == list(map(int, statuses))
 
 
+@pytest.mark.slow
 def test_likely_slips_are_pointed_out_early(cli):
     options = ["--features", "5 mode=1-5", "--budget", "9"]
     done = cli("learn", *options, "--", "sh", "absent.sh", "{mode}", "{mdoe}", "{flags}", status=3)
@@ -46,6 +47,7 @@ def test_known_labels_of_a_command_are_statuses(cli):
     assert "line 3: the label 'ok' is not a number" in done.stderr
 
 
+@pytest.mark.slow
 def test_a_function_that_prints_leaves_the_json_clean(cli):
     Path("mine.py").write_text(
         "import os\ndef f(p):\n    print('a'); os.system('echo b')\n"

@@ -4,6 +4,8 @@ import random
 import shlex
 from pathlib import Path
 
+import pytest
+
 from samcal.report.words import Words
 from samcal.run.journal.file import read_journal
 
@@ -11,6 +13,7 @@ from samcal.run.journal.file import read_journal
 ORDER_MATTERS = 'for t in "$@"; do case $t in */t7) exit 1;; */t3) exit 0;; esac; done'
 
 
+@pytest.mark.slow
 def test_a_long_line_refers_to_the_journal(cli):
     tests = [f"tests/unit/t{number}" for number in range(60)]
     shuffled = random.Random(1).sample(tests, len(tests))
@@ -29,6 +32,7 @@ def test_a_long_line_refers_to_the_journal(cli):
         cli(*arguments, status=status)
 
 
+@pytest.mark.slow
 def test_mistakes_are_named(cli):
     cli("why", "--bad", "a", "--journal", "j", "--", "test", "-z", "{flags:,}")
     assert "has the runs 1 to" in cli("try", "--journal", "j", "--run", 99, status=2).stderr

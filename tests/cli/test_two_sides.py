@@ -29,6 +29,7 @@ def test_a_journal_is_refused_once_a_line_that_both_files_share_has_changed(cli)
     assert "other values" in cli(*FILES, *FAILS_ON_SUM, status=1).stderr
 
 
+@pytest.mark.slow
 def test_a_journal_with_only_the_digest_of_the_changes_resumes(cli):
     write_files("x=1 y=0")
     cli(*FILES, "--budget", 2, *FAILS_ON_SUM, status=3)
@@ -42,6 +43,7 @@ def test_a_journal_with_only_the_digest_of_the_changes_resumes(cli):
     assert "Found" in done.stdout
 
 
+@pytest.mark.slow
 def test_a_journal_is_refused_once_a_variable_that_both_sides_share_has_changed(cli):
     line = ["why", "--good-env", "g", "--bad-env", "b", "--journal", "j", "--shell", "exit $a"]
     write_files("x=1")
@@ -50,6 +52,7 @@ def test_a_journal_is_refused_once_a_variable_that_both_sides_share_has_changed(
     assert "other values" in cli(*line, status=1).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -103,6 +106,7 @@ def test_arguments_become_changes(good, bad, names):
 WORDS = st.lists(st.sampled_from(["-a", "-k", "1", "2", "-O1", "-O2", "t.c", "-x=1"]), max_size=7)
 
 
+@pytest.mark.slow
 @given(WORDS, WORDS)
 def test_both_ends_are_run_just_as_they_were_given(good, bad):
     if good != bad:

@@ -37,6 +37,7 @@ def test_ends_that_agree_show_the_output_and_are_run_again_once_mended(cli):
     assert "Found" in cli(*line).stdout
 
 
+@pytest.mark.slow
 def test_a_rebuilt_program_gets_controls_before_the_old_cause_is_claimed(cli):
     line = ["why", "--bad", "-a -b -c", "--journal", "j", "--", "./q", "{flags}"]
     Path("q").write_text("#!/bin/sh\ntest $# -lt 2\n")
@@ -46,6 +47,7 @@ def test_a_rebuilt_program_gets_controls_before_the_old_cause_is_claimed(cli):
     assert "a control differs" in cli(*line, status=3).stdout
 
 
+@pytest.mark.slow
 def test_a_password_that_both_files_share_is_kept_out(cli):
     for side in "gb":
         Path(f"{side}.toml").write_text(f'mode = "{side}"\npassword = "two words"\n')

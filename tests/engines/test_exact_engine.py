@@ -67,6 +67,7 @@ def evidence(tests, depth, labels, answers, noise, certain=()):
     return 0.1 * leaf + 0.9 * total / len(tests)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("labels", [2, 3])
 @given(data=st.data(), depth=st.integers(0, 2))
 def test_proofs_and_questions_agree_with_brute_force(labels, data, depth):
@@ -97,6 +98,7 @@ def test_the_tree_is_a_smallest_one(problem, depth):
         assert all(evaluate(tree, point) == label for point, label in answers)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0.0, 0.1])
 @given(problem=answered_problems(3), depth=st.integers(1, 3), pick=st.integers(0, 99))
 def test_both_passes_agree_with_plain_recursion(noise, problem, depth, pick):
@@ -183,6 +185,7 @@ def as_if_large(monkeypatch):
     monkeypatch.setattr("samcal.engines.exact.engine._LEAST_SLACK", 0)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("as_if_large", "short_searches")
 @given(problem=answered_problems(), depth=st.integers(1, 2))
 def test_the_endgame_proves_what_brute_force_does(problem, depth):
@@ -202,6 +205,7 @@ def test_the_endgame_proves_what_brute_force_does(problem, depth):
         engine.load(known)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [1, 2, 9])
 @pytest.mark.parametrize(
     ("features", "depth", "labels"), [(10, 3, 2), (6, 5, 2), (7, 7, 2), (65, 3, 2), (7, 4, 3)]

@@ -36,6 +36,7 @@ def test_variables_are_named_and_clauses_hold(encoding):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -95,6 +95,7 @@ def test_values_reach_a_command_in_every_way(cli):
     assert exact(samcal.load("j").outputs["env"], lambda p: str(int(p["e"])))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -69,6 +69,7 @@ def test_pict_negative_values_come_one_at_a_time_and_results_are_no_inputs():
     assert "$R" in problem.notes[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -1,5 +1,6 @@
 """`diff` finds just where two results differ."""
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support import SMALL_PROBLEMS, points, random_box
@@ -13,6 +14,7 @@ def where_it_holds(condition, features, where):
     return {at for at, point in enumerate(where) if domain.allows(domain.space.encode(point))}
 
 
+@pytest.mark.slow
 @given(st.sampled_from(SMALL_PROBLEMS), st.integers(0, 20), st.integers(0, 20))
 def test_diff_agrees_with_brute_force(problem, first, second):
     features, require, allowed = problem

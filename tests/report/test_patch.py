@@ -19,6 +19,7 @@ def find_cause(cli, good, bad, *more, test="! grep -q boom {file}"):
     cli("why", *sides, *more, "--journal", "j", "--shell", test)
 
 
+@pytest.mark.slow
 @needs_git
 def test_the_patch_has_just_the_cause_in_the_files_own_bytes(cli):
     find_cause(cli, b"a=1\r\ncaf\xe9\r\nb=1\r\n", b"a=2\r\ncaf\xe9\r\nb=boom\r\n")
@@ -28,6 +29,7 @@ def test_the_patch_has_just_the_cause_in_the_files_own_bytes(cli):
     assert "have changed since" in cli("export", "j", "--format", "patch", status=1).stderr
 
 
+@pytest.mark.slow
 def test_a_secret_in_the_cause_is_masked_unless_it_is_asked_for(cli):
     find_cause(cli, b"password=quiet\n", b"password=boombox\n")
     done = cli("export", "j", "--format", "patch")

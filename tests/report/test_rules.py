@@ -130,6 +130,7 @@ def where_it_holds(condition, features, where):
     return {at for at, point in enumerate(where) if domain.allows(domain.space.encode(point))}
 
 
+@pytest.mark.slow
 @given(st.sampled_from(SMALL_PROBLEMS), st.integers(0, 999))
 def test_rules_are_exact_irredundant_and_shown_by_a_run(problem, seed):
     features, require, allowed = problem

@@ -14,6 +14,7 @@ def box(point):
     return point["a"] and point["n"] > 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "features",
     [

@@ -20,6 +20,7 @@ def test_a_changed_command_is_pointed_out_every_time(cli):
     assert "labelled by 'status'" in cli(*arguments, "--label", "stdout", *SORT, status=1).stderr
 
 
+@pytest.mark.slow
 def test_a_changed_function_is_pointed_out(cli):
     for body, changed in (("1", False), ("100 - 99", True)):
         Path("mine.py").write_text(f"def f(point):\n    return {body}\n")

@@ -33,6 +33,7 @@ def controls(result):
     return len(result.runs) - len(searched(result))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("depth", [3, None])
 @pytest.mark.parametrize("stop", [1, 9, 30, 50])
 def test_a_resumed_run_is_the_uninterrupted_run(depth, stop):
@@ -50,6 +51,7 @@ def test_a_resumed_run_is_the_uninterrupted_run(depth, stop):
     assert Path("j").read_bytes() == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("depth", [4, None])
 def test_resuming_with_another_depth_repeats_no_run(depth):
     assert samcal.learn(BOX, 9, depth=1, journal="j").status == "refuted"
@@ -70,6 +72,7 @@ def test_each_answer_is_on_disk_before_the_next_run():
     assert samcal.learn(counting, 9, depth=3, journal="j").status == "proved"
 
 
+@pytest.mark.slow
 def test_a_journal_cut_at_any_byte_loses_only_the_cut_line():
     def box(point):
         return "é" * point["x1"]
@@ -86,6 +89,7 @@ def test_a_journal_cut_at_any_byte_loses_only_the_cut_line():
         assert sum("point" in record for record in records("j")) == result.queries
 
 
+@pytest.mark.slow
 def test_kill_9_loses_no_answer(cli):
     script = 'echo "$*" >> log; test $(wc -l < log) = 6 && exec sleep 99; test "$1" = -a'
     arguments = [

@@ -76,6 +76,7 @@ def test_a_wrong_label_is_refused_before_any_run(text):
     assert not Path("ran").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jobs", [1, 3])
 @pytest.mark.parametrize("seed", range(5))
 def test_jitter_gives_the_same_tree_and_names_the_close_points(seed, jobs):

@@ -46,6 +46,7 @@ def test_a_secret_that_is_the_cause(cli, ending, text, is_added):
     assert "swordfish" not in shown
 
 
+@pytest.mark.slow
 def test_a_secret_that_only_the_bad_file_has_is_scrubbed_from_output(cli):
     Path("g.ini").write_text("[db]\nmode = a\n")
     Path("b.ini").write_text("[db]\nmode = a\npassword = correct horse\n")

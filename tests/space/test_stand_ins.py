@@ -67,6 +67,7 @@ def test_a_frame_of_objects_is_predicted(values):
     assert learn_indices(values).tree.predict(frame).tolist() == [*range(len(values))]
 
 
+@pytest.mark.slow
 @each_list
 def test_each_rule_is_a_constraint_that_allows_just_its_value(values):
     for rule in samcal.rules(learn_indices(values)):
@@ -74,6 +75,7 @@ def test_each_rule_is_a_constraint_that_allows_just_its_value(values):
         assert {run.label for run in result.runs} == {rule.label}
 
 
+@pytest.mark.slow
 @each_list
 def test_runs_come_back_as_known_from_pairs_a_table_and_a_journal(values):
     first = learn_indices(values, journal="j")
@@ -84,6 +86,7 @@ def test_runs_come_back_as_known_from_pairs_a_table_and_a_journal(values):
         assert samcal.diff(result, first).same
 
 
+@pytest.mark.slow
 @each_list
 def test_every_export_works_or_says_why_not(values):
     result = learn_indices(values)
@@ -120,6 +123,7 @@ def test_what_a_name_cannot_do_is_refused():
         samcal.Learner({"v": [None, (0, 1)]}).tell({"v": (0, 2)}, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("values", ["[[0], [1]]", "[0, false]", "[1.0, inf]"])
 def test_a_model_file_holds_no_objects(cli, values):
     Path("model.toml").write_text(f'command = "echo {{v}}"\n[features]\nv = {values}')

@@ -42,11 +42,13 @@ def test_controls_end_a_run_and_begin_a_resumed_one_unless_checks_is_0():
     assert len(changed.calls) == 1
 
 
+@pytest.mark.slow
 def test_a_finished_journal_costs_no_run():
     result = samcal.learn(union("x1 x2"), 12, journal="j")
     assert samcal.learn(pytest.fail, 12, journal="j").tree == result.tree
 
 
+@pytest.mark.slow
 def test_proved_is_said_only_for_a_given_bound_or_every_point():
     box = union("x1 x2")
     result = samcal.learn(box, 20)

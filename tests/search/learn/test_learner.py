@@ -136,6 +136,7 @@ def test_any_executor_runs_the_box():
             samcal.learn(lambda point: 0, 6, executor=executor)
 
 
+@pytest.mark.slow
 def test_a_depth_too_large_for_memory_takes_the_other_route_and_says_so():
     result = samcal.learn(lambda p: p["x1"] and p["x150"], 200, depth=7)
     assert "GB of memory" in result.notes[0]

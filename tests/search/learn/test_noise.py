@@ -84,6 +84,7 @@ def test_far_more_noise_than_stated_is_noticed():
         samcal.learn(flipping(lambda p: 0, 0.5, 0), 10, noise=0.02)
 
 
+@pytest.mark.slow
 def test_no_underflow_with_thousands_of_noisy_answers():
     box = random_box(8, 3, 2)
     noisy = flipping(box, 0.2, 0)

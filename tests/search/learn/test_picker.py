@@ -34,6 +34,7 @@ def test_every_run_has_a_reason(options):
     assert all(reason.startswith("to ") for reason, _ in runs)
 
 
+@pytest.mark.slow
 def test_the_reasons_follow_the_stages_of_the_search():
     reasons = [reason for reason, _ in reasons_and_points(union("x1 x2 !x3", "x7 x8"))]
     stages = [

@@ -76,6 +76,7 @@ def test_flaky_with_skips_and_jobs():
     assert all(exact for exact, _ in outcomes)
 
 
+@pytest.mark.slow
 @given(st.lists(st.sampled_from("ggbbs"), min_size=30, max_size=30), st.booleans(), st.booleans())
 def test_any_function_gives_a_cause_that_real_runs_show_minimal(table, constrained, parallel):
     labels = dict(zip(itertools.product([False, True], repeat=5), ["g", *table, "b"], strict=True))

@@ -5,6 +5,7 @@ import pytest
 from samcal.errors import UsageError
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("suffix", "text"),
     [

@@ -36,6 +36,7 @@ def test_values_move_between_points_and_the_cubes_that_hold_them():
     assert (lattice.over_points(np.arange(27), by_cube, 3) == by_cube @ holds).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("require", [[], ["x1 or x2", "not (x3 and x4)"]])
 @pytest.mark.parametrize("seed", range(8))
 def test_a_proof_comes_exactly_when_the_exact_engine_has_one(seed, require):

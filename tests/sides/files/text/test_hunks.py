@@ -22,6 +22,7 @@ def test_lines_that_set_the_same_thing_are_one_change(compared):
     assert files.changes == {"CONFIG_X": ("CONFIG_X=y", "# CONFIG_X is not set")}
 
 
+@pytest.mark.slow
 def test_all_line_changes_together_give_the_bad_file(compared):
     rng = random.Random(0)
     lines = ["a=1", "a=2", "b", "", "}", "listen 80;", "listen 81;", "# c", "x \\\n  y"]
