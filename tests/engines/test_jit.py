@@ -40,7 +40,7 @@ def test_the_kernels_also_pass_as_plain_python():
         "-p",
         "no:cacheprovider",
         "--hypothesis-profile=brief",  # since plain Python is far slower
-        ROOT / "tests/engines/test_exact_engine.py",
+        ROOT / "tests/engines/exact/test_engine.py",
         NUMBA_DISABLE_JIT="1",
     )
 
