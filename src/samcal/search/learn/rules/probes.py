@@ -238,7 +238,7 @@ class Prober:
             # A value with which the rule has been seen to hold is no cure on its own.
             seen_to_hold = shown_by_rule & facts.having(feature, values)
             odds[feature] = _ODDS_OF_UNLIKELY_CURE if seen_to_hold else 1.0
-        return odds
+        return self._favouring_familiar(odds)
 
     def _odds_of_causes(self, anchor: Row, partial: Row, row: Row) -> dict[int, float]:
         """Weigh each change that `row` has beyond `partial` as being part of the cause.
@@ -255,19 +255,27 @@ class Prober:
         }
         partners = list(passing_with.values())[:_MOST_PARTNERS]
 
-        # The more often the rules so far share features, the likelier the next one does.
-        familiar = set(self._features_in_rules)
-        mentions = len(self._features_in_rules)
-        reuse_rate = (mentions - len(familiar) + 0.5) / (mentions + 1)
-        familiar_factor = 1 + reuse_rate * len(facts.space) / max(len(familiar), 1)
-
         odds = {}
         for feature, passed in passing_with.items():
             alone = 0 if passed else 1
             paired = sum(not passed & partner for partner in partners) / len(partners)
             odds[feature] = _ODDS_OF_UNLIKELY_CAUSE + alone + paired
-            if feature in familiar:
-                odds[feature] *= familiar_factor
+        return self._favouring_familiar(odds)
+
+    def _favouring_familiar(self, odds: dict[int, float]) -> dict[int, float]:
+        """Raise the odds of the features that are known to matter.
+
+        The more often the rules so far share features, the likelier the next one does.
+        """
+        facts = self._facts
+        familiar = set(self._features_in_rules)
+        mentions = len(self._features_in_rules)
+        reuse_rate = (mentions - len(familiar) + 0.5) / (mentions + 1)
+        if not facts.many_outputs:
+            familiar.update(test.feature for test in facts.working_tests)
+        factor = 1 + reuse_rate * len(facts.space) / max(len(familiar), 1)
+        for feature in familiar & odds.keys():
+            odds[feature] *= factor
         return odds
 
 
