@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 
+from samcal.engines.exact.limits import stored_cubes
 from samcal.search.settings import Settings
 from samcal.space.features.space import Space
 from samcal.space.rule_lists.theories import RuleList, Theory, size_of, tests_of
@@ -43,6 +44,7 @@ _FEWEST_CHECKS_PER_LEAF = 2
 _UNIFORM_DIVISOR = 3  # one in so many of the checks that the user asks for is uniform
 _UNIFORM_WITH_PROOF = 10
 _UNIFORM_WITHOUT_PROOF = 30  # more, because they then carry the whole claim
+_CUBES_PAST_PROVING = 10**9
 
 # Neighbours in a range nearly always behave alike, so a range counts as only so many values.
 _STRETCHES_PER_RANGE = 11
@@ -82,6 +84,9 @@ def aimed_checks(theory: Theory, space: Space, settings: Settings, many_outputs:
     for_theory = (_BASE_CHECKS + for_size + for_depth) * rarity
     if many_outputs:
         for_theory *= _SHARING_FACTOR * rarity**_SHARING_RARITY_EXPONENT
+    elif _is_past_proving(theory, space):
+        # Runs towards a proof would have counted as checks, and so the extra uniform ones do.
+        for_theory -= _UNIFORM_WITHOUT_PROOF - _UNIFORM_WITH_PROOF
 
     # In a small space: one for each distinct point, and for both sides of each test but the first.
     useful = _distinct_points(space) + 2 * (leaves - 2)
@@ -119,6 +124,13 @@ def error_bound(uniform: int, theories_measured: int, confidence: float) -> floa
         return None
     risk = (1 - confidence) / (theories_measured * (theories_measured + 1))
     return 1 - math.pow(risk, 1 / uniform)
+
+
+def _is_past_proving(theory: Theory, space: Space) -> bool:
+    """Return whether a theory is a tree whose proof would be a thousand times too costly."""
+    if isinstance(theory, RuleList):
+        return False
+    return stored_cubes(space.test_count, height(theory)) > _CUBES_PAST_PROVING
 
 
 def _rarity(theory: Theory, category_sizes: dict[int, int]) -> float:

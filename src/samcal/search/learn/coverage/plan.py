@@ -12,7 +12,7 @@ from samcal.search.learn.facts import Facts, FactSet
 from samcal.search.learn.strategy import FollowUp
 from samcal.space.features.regions import Region
 from samcal.space.features.space import Row
-from samcal.space.rule_lists.theories import RuleList, label_at
+from samcal.space.rule_lists.theories import RuleList, Theory, label_at
 
 # Halving finds what spoils a run in fewer. Past so many, the message varies for some other reason.
 _MOST_SPOILED_RUNS = 8
@@ -24,7 +24,7 @@ class _Rule(NamedTuple):
 
 
 class CoveragePlan:
-    """A finite list of checks for one rule list, which must fit the facts.
+    """A finite list of checks for one theory, which must fit the facts. A tree has only the first.
 
     - *Outside* the rules, every combination must be run, up to some strength. That finds causes.
     - *Inside* each rule, every value of the other features must be run. That finds cures. The run
@@ -37,21 +37,24 @@ class CoveragePlan:
     are then tried again by halves.
     """
 
-    def __init__(self, facts: Facts, theory: RuleList, seen_outside: Combinations) -> None:
-        """`seen_outside` has the facts with the label that the list gives outside its rules."""
+    def __init__(
+        self, facts: Facts, theory: Theory, usual: int, seen_outside: Combinations
+    ) -> None:
+        """`seen_outside` has the facts with the `usual` label."""
+        self._usual = usual
         self._facts = facts
         self._theory = theory
-        outside = zone_of_label(facts.domain, theory, theory.otherwise)
+        outside = zone_of_label(facts.domain, theory, usual)
         self._everywhere = whole_zone(outside.solver)
         self.outside = Covering(seen_outside, outside)
-        regions = ((Region(facts.space).within(cube), label) for cube, label in theory.cases)
+        cases = theory.cases if isinstance(theory, RuleList) else ()
+        regions = ((Region(facts.space).within(cube), label) for cube, label in cases)
         self._rules = [_Rule(region, label) for region, label in regions if region]
         self._rules_done = 0  # so many at the start of the list need no more runs inside
 
     def check_outside(self, strength: int, pending: Sequence[Row], seed: int) -> FollowUp | None:
         """Return a point outside the rules that has values not yet seen together there."""
-        theory = self._theory
-        pending_outside = [row for row in pending if label_at(theory, row) == theory.otherwise]
+        pending_outside = [row for row in pending if label_at(self._theory, row) == self._usual]
         row = self.outside.next_point(strength, pending_outside, seed)
         return FollowUp(row, "to try values that no run has had together") if row else None
 

@@ -29,72 +29,74 @@ _MOST_CONSTRAINED_FEATURES = 100  # with more, thousands of pairs are forbidden,
 class CoverStage:
     """The covering of one output's theories, one after the other.
 
-    Only a list of failures is covered: one that gives the usual label outside its rules. If the
-    black box's messages name the rules, and triples are within reach, then coverage *suffices*,
-    and no quota of aimed checks is needed. Other black boxes may have long rules, or be deep
-    trees, and keep their quota.
+    A list of failures, which gives the usual label outside its rules, gets a whole `CoveragePlan`.
+    If the black box's messages name the rules, and triples are within reach, then coverage
+    *suffices*, and no quota of aimed checks is needed. Other black boxes may have long rules, or
+    be deep trees, and keep their quota. Of a tree, only the pairs in its usual leaves are covered.
     """
 
     def __init__(self, facts: Facts) -> None:
         self._facts = facts
         self._seen_by_label: dict[int, Combinations] = {}  # these outlast each theory
-        self._theory: RuleList | None = None
+        self._theory: Theory = 0
         self._cached_plan: CoveragePlan | None = None
-        self._strength = 0
+        self._usual = 0
+        self._strength = 0  # that is aimed for outside the rules; 0 if there is no plan
         self.suffices = False
 
     @property
-    def is_planned(self) -> bool:
-        """Return whether the present theory is to be covered."""
-        return self._theory is not None
+    def covers_rules(self) -> bool:
+        """Return whether the present theory is a list that is to be covered."""
+        return self._strength > 0 and isinstance(self._theory, RuleList)
 
     def start(self, theory: Theory | None) -> None:
         """Turn to a new theory, which fits the facts. None says that there is nothing to cover."""
         facts = self._facts
-        self._theory = None
         self._cached_plan = None
+        self._strength = 0
         self.suffices = False
-        if not isinstance(theory, RuleList) or theory.otherwise != facts.usual:
+        if theory is None or (isinstance(theory, RuleList) and theory.otherwise != facts.usual):
             return
         is_named = is_named_by_messages(facts, theory)
         most_values = _MOST_VALUES_AT_ONCE_IF_NAMED if is_named else _MOST_VALUES_AT_ONCE
-        self._strength = min(affordable_strength(facts.space, most_values), self._top_strength())
-        if not theory.cases:  # the long hunt for a second label has its own covering of triples
-            self._strength = min(self._strength, 2)
-        if self._strength >= 2:
+        strength = min(affordable_strength(facts.space, most_values), self._top_strength(theory))
+        if strength >= 2:
             self._theory = theory
-            self.suffices = is_named and self._strength == TOP_STRENGTH
+            self._usual = facts.usual
+            self._strength = strength
+            self.suffices = is_named and strength == TOP_STRENGTH
 
-    def check(self, pending: Sequence[Row], seed: int, pairs_only: bool) -> FollowUp | None:
+    def check(self, pending: Sequence[Row], seed: int, is_early: bool) -> FollowUp | None:
         """Return the next point to cover, or None if the pending ones leave nothing to do.
 
+        While it `is_early`, aimed checks find mistakes sooner, and only a list's pairs go first.
         Cures come before triples, since each cure opens new points outside the rules.
         """
-        if not self.is_planned:
+        if not self._strength or (is_early and not self.covers_rules):
             return None
         plan = self._plan()
-        if check := plan.check_outside(2, pending, seed):
+        check = plan.check_outside(2, pending, seed)
+        if check or is_early:
             return check
-        if pairs_only:
-            return None
         return plan.check_inside(pending, seed) or plan.check_outside(self._strength, pending, seed)
 
-    def _top_strength(self) -> int:
+    def _top_strength(self, theory: Theory) -> int:
         """Return the highest strength that means something here, and is quick to plan for."""
         space = self._facts.space
         too_constrained = self._facts.domain.require and len(space) > _MOST_CONSTRAINED_FEATURES
         if too_constrained or has_wide_range(space):
             return 0
-        return TOP_STRENGTH if len(space) <= _MOST_FEATURES_FOR_TRIPLES else 2
+        # The long hunt for a second label has a covering of triples of its own.
+        has_rules = isinstance(theory, RuleList) and theory.cases
+        return TOP_STRENGTH if has_rules and len(space) <= _MOST_FEATURES_FOR_TRIPLES else 2
 
     def _plan(self) -> CoveragePlan:
         """Return the plan for the present theory. It is made late, as most theories never last."""
-        assert self._theory is not None
         if self._cached_plan is None:
-            facts, label = self._facts, self._theory.otherwise
+            facts, label = self._facts, self._usual
             seen = self._seen_by_label.get(label)
             if seen is None or seen.top_strength != self._strength:
                 seen = Combinations(facts.space, facts.rows_by_label[label], self._strength)
                 self._seen_by_label[label] = seen
-            self._cached_plan = CoveragePlan(facts, self._theory, seen)
+            self._cached_plan = CoveragePlan(facts, self._theory, label, seen)
         return self._cached_plan

@@ -12,7 +12,7 @@ from samcal.search.learn.rules.fitting import is_named_by_messages, rules_from_t
 from samcal.search.learn.rules.grower import RuleGrower
 from samcal.search.learn.trees.grower import TreeGrower
 from samcal.space.features.space import Row, Space
-from samcal.space.rule_lists.theories import RuleList, Theory
+from samcal.space.rule_lists.theories import RuleList, Theory, label_at
 from samcal.space.trees.nodes import Node
 
 _Grower: TypeAlias = TreeGrower | RuleGrower
@@ -20,6 +20,10 @@ _Grower: TypeAlias = TreeGrower | RuleGrower
 # A tree shares tests between its paths, so it is shorter than a list even for a plain union, until
 # the facts fill its leaves in. So each test costs a tree 1, and a list only this much.
 _LIST_COST_PER_TEST = 0.65
+# Among very many features, most runs go into finding the few that matter. A tree pays for each of
+# them once, and a list again in each rule, so the tree leads until a list is much shorter.
+_FEWEST_FEATURES_OF_WIDE = 200
+_LIST_COST_PER_TEST_IF_WIDE = 1.3
 # A list pays this much more for each test that reads a feature both ways, if most of its tests
 # do, since that is the mark of a tree.
 _TWO_WAY_SURCHARGE = 0.7
@@ -93,6 +97,8 @@ class Contest:
         if len(self.facts.rows) == 1:
             self._leader = RuleGrower(self.facts, [], label)
         elif not self.overgrown:
+            if self._should_begin_as_tree(row, label):
+                self._leader = TreeGrower(self.facts, label_at(self.theory, row))
             self._leader.notice(row, label)
             if self._challenge_is_due():
                 self._challenge()
@@ -117,6 +123,18 @@ class Contest:
     def least_supported(self, count: int) -> list[Row]:
         """Return facts from the parts of the theory with fewest, where wrong labels end up."""
         return self._leader.least_supported(count)
+
+    @property
+    def _is_wide(self) -> bool:
+        return len(self.facts.space) >= _FEWEST_FEATURES_OF_WIDE and not self.facts.many_outputs
+
+    def _should_begin_as_tree(self, row: Row, label: int) -> bool:
+        """Return whether this fact is the first surprise in a wide space, and names no cause."""
+        if not self._is_wide or len(self.facts.with_label) != 2:
+            return False
+        is_first_surprise = self.facts.with_label[label].bit_count() == 1
+        message = self.facts.message_at(row)
+        return is_first_surprise and not (message and message.named)
 
     def _tree_grower(self) -> TreeGrower | None:
         if isinstance(self._leader, TreeGrower):
@@ -172,7 +190,7 @@ class Contest:
             return math.inf
         if isinstance(grower, TreeGrower):
             return grower.size
-        cost = _LIST_COST_PER_TEST * grower.size
+        cost = grower.size * (_LIST_COST_PER_TEST_IF_WIDE if self._is_wide else _LIST_COST_PER_TEST)
         two_way = _count_two_way_tests(grower.theory, self.facts.space)
         if 2 * two_way > grower.size:
             cost += _TWO_WAY_SURCHARGE * two_way

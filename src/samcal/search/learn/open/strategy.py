@@ -240,11 +240,9 @@ class OpenStrategy(Strategy):
     def covering_check(self, pending: Pending, seed: int) -> FollowUp | None:
         if self._has_given_up or self._will_run_every_point():
             return None
-        # Aimed checks find the large mistakes soonest, so only pairs are covered before them.
-        pairs_only = self._streak_runs(pending, "check", "example") < self._checks_before_closing
-        return self._cover.check(
-            list(pending), seed, pairs_only and bool(self.checks_owed(pending))
-        )
+        aimed = self._streak_runs(pending, "check", "example")
+        is_early = aimed < self._checks_before_closing and self.checks_owed(pending) > 0
+        return self._cover.check(list(pending), seed, is_early)
 
     def checks_owed(self, pending: Pending) -> int:
         if self._has_given_up or self._will_run_every_point():
@@ -285,7 +283,7 @@ class OpenStrategy(Strategy):
         checks, space = self.settings.checks, self.domain.space
         if self._will_run_every_point() or made < quotas.uniform_checks(checks, space, proved=True):
             return True
-        if made >= quotas.uniform_checks(checks, space, proved=False) or self._cover.is_planned:
+        if made >= quotas.uniform_checks(checks, space, proved=False) or self._cover.covers_rules:
             return False
         return not self._closing_stage().proved()
 
@@ -327,7 +325,7 @@ class OpenStrategy(Strategy):
         """Return whether runs are still needed before the theory can be claimed."""
         if not self.evidence.complete and (self.checks_owed({}) or self.wants_uniform({})):
             return True
-        if not self._fits_undisputed or self._cover.check([], 0, pairs_only=False):
+        if not self._fits_undisputed or self._cover.check([], 0, is_early=False):
             return True
         return self.settings.flaky and self.follow_up({}) is not None
 
