@@ -16,6 +16,7 @@ from samcal.space.rule_lists.theories import RuleList, Theory, label_at
 
 # Halving finds what spoils a run in fewer. Past so many, the message varies for some other reason.
 _MOST_SPOILED_RUNS = 8
+_MOST_RULES_PAIRED = 3  # others of a rule's label; the pairs, at a run each, grow as a square
 
 
 class _Rule(NamedTuple):
@@ -77,8 +78,13 @@ class CoveragePlan:
         overriding = [other for other in earlier if other.label != rule.label]
         alike = [other for other in (*earlier, *later) if other.label == rule.label]
         rivals = [other for other in later if other.label != rule.label]
-        zone_alone, facts_alone = self._part_of(rule, but=overriding + alike)
         zone_deciding, facts_deciding = self._part_of(rule, but=overriding)
+        others = [*earlier, *later]
+        without_rule = RuleList(
+            tuple((each.region.cube(), each.label) for each in others), self._usual
+        )
+        zone_alone = zone_deciding.not_given(without_rule, rule.label)
+        facts_alone = facts_deciding & ~self._facts_given(others, rule.label)
 
         # The plainest point shows the rule's own message, and is the example that is reported.
         plainest = rule.region.nearest(facts.baseline)
@@ -105,6 +111,27 @@ class CoveragePlan:
             reason = "to look for an exception where rules overlap"
             rows = list(facts.of(facts_deciding))
             yield from self._with_new_values(zone_deciding, rows, seed, reason)
+        if len(alike) <= _MOST_RULES_PAIRED:
+            yield from self._cancellations(rule, alike, overriding, plainest)
+
+    def _cancellations(
+        self, rule: _Rule, alike: list[_Rule], overriding: list[_Rule], plainest: Row
+    ) -> Iterator[FollowUp]:
+        """Yield a point for each other rule of the label, where the two might undo each other."""
+        for partner in alike:
+            third_rules = [other for other in alike if other is not partner]
+            zone, inside = self._part_of(rule, but=overriding + third_rules)
+            both = zone.inside(partner.region)
+            if not inside & self._facts.inside(partner.region) and both.admits(()):
+                yield FollowUp(both.closest(plainest, ()), "to see whether two rules cancel out")
+
+    def _facts_given(self, rules: Sequence[_Rule], label: int) -> FactSet:
+        """Return the facts at which the first of these rules to hold has this label."""
+        given = 0
+        for rule in reversed(rules):
+            inside = self._facts.inside(rule.region)
+            given = given | inside if rule.label == label else given & ~inside
+        return given
 
     def _with_new_values(
         self, zone: Zone, rows: Sequence[Row], seed: int, reason: str
@@ -145,8 +172,8 @@ class CoveragePlan:
             return alone, []
         for other in alike:  # where a rule with the same message holds, the message tells nothing
             inside = facts.inside(other.region)
-            if inside and facts.repeating(message, inside & ~deciding):
-                with_message &= ~inside
+            if facts.repeating(message, inside & ~deciding):
+                with_message &= alone | ~inside
         return with_message, list(facts.of(spoiled))
 
     def _spoilers(

@@ -52,6 +52,11 @@ class Zone:
         literals = [-self.solver.inside(region) for region in regions]
         return self._narrowed(literals, (feature for each in regions for feature in each.limits))
 
+    def not_given(self, theory: Theory, label: int) -> Zone:
+        """Return the part of this zone to which a theory does not give this label."""
+        features = (test.feature for test in tests_of(theory))
+        return self._narrowed([-self.solver.gives(theory, label)], features)
+
     def without(self, settings: Sequence[Setting]) -> Zone:
         """Return the part of this zone that has none of these settings."""
         literals = [-self.solver.literal_of(setting) for setting in settings]
