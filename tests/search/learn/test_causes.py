@@ -159,7 +159,8 @@ def test_a_result_too_large_to_nest_is_stored_as_rules(twenty_causes):
         assert list(map(predict, sample)) == expected
     assert result.tree.predict(np.array([list(p.values()) for p in sample])).tolist() == expected
     assert trees == [result.tree] * 3
-    assert samcal.verify(result).status == "unknown"
+    assert samcal.verify(result).coverage == result.coverage == 3
+    assert samcal.verify(result, depth=3).status == "unknown"
 
 
 def test_its_exports_grow_with_the_rules(twenty_causes):

@@ -42,22 +42,37 @@ class CoveragePlan:
         self, facts: Facts, theory: Theory, usual: int, seen_outside: Combinations
     ) -> None:
         """`seen_outside` has the facts with the `usual` label."""
-        self._usual = usual
         self._facts = facts
-        self._theory = theory
-        outside = zone_of_label(facts.domain, theory, usual)
-        self._everywhere = whole_zone(outside.solver)
-        self.outside = Covering(seen_outside, outside)
+        self._usual = usual
         cases = theory.cases if isinstance(theory, RuleList) else ()
         regions = ((Region(facts.space).within(cube), label) for cube, label in cases)
         self._rules = [_Rule(region, label) for region, label in regions if region]
         self._rules_done = 0  # so many at the start of the list need no more runs inside
+        self._theory = theory
+        outside = zone_of_label(facts.domain, theory, usual)
+        self._everywhere = whole_zone(outside.solver)
+        self._outside = Covering(seen_outside, outside)
+        # A run that takes an early exit has tried none of its other values, so the points with
+        # the usual label are covered twice: first without the exits, and then all of them.
+        self._exits = [rule.region for rule in self._rules if rule.label == usual]
+        self._rows_past_exits: list[Row] = []
+        seen = Combinations(facts.space, self._rows_past_exits, seen_outside.top_strength)
+        self._past_exits = Covering(seen, outside.outside(self._exits))
 
     def check_outside(self, strength: int, pending: Sequence[Row], seed: int) -> FollowUp | None:
         """Return a point outside the rules that has values not yet seen together there."""
-        pending_outside = [row for row in pending if label_at(self._theory, row) == self._usual]
-        row = self.outside.next_point(strength, pending_outside, seed)
+        facts, row = self._facts, None
+        pending = [each for each in pending if label_at(self._theory, each) == self._usual]
+        if self._exits:
+            past_exits = facts.with_label[self._usual] & ~facts.inside_any(self._exits)
+            self._rows_past_exits[:] = facts.of(past_exits)
+            in_no_exit = [each for each in pending if not self._takes_exit(each)]
+            row = self._past_exits.next_point(strength, in_no_exit, seed)
+        row = row or self._outside.next_point(strength, pending, seed)
         return FollowUp(row, "to try values that no run has had together") if row else None
+
+    def _takes_exit(self, row: Row) -> bool:
+        return any(region.holds(row) for region in self._exits)
 
     def check_inside(self, pending: Sequence[Row], seed: int) -> FollowUp | None:
         """Return a point that some rule still needs. Each rule has one pending at a time."""

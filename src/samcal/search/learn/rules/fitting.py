@@ -74,13 +74,14 @@ def is_named_by_messages(facts: Facts, theory: Theory) -> bool:
     """
     if not isinstance(theory, RuleList) or not theory.cases or theory.otherwise != facts.usual:
         return False
+    failures = [(cube, label) for cube, label in theory.cases if label != theory.otherwise]
     named_count = 0
-    for cube, label in theory.cases:
+    for cube, label in failures:
         if region := Region(facts.space).within(cube):
             rows = facts.of(facts.inside(region) & facts.with_label[label])
             sample = itertools.islice(rows, _MOST_MESSAGES_READ)
             named_count += any(_singles_out(facts, row, region) for row in sample)
-    return 2 * named_count >= len(theory.cases)
+    return 2 * named_count >= len(failures)
 
 
 def _singles_out(facts: Facts, row: Row, region: Region) -> bool:
@@ -121,8 +122,10 @@ def simplify(facts: Facts, rules: Sequence[GrowingRule], otherwise: int) -> list
             continue
         right = undecided & facts.with_label[rule.label]
         wrong = undecided & ~right
-        region = _merge_with_similar(facts, rule, rules, wrong)
-        region = _drop_conditions(facts, region, right, wrong)
+        region = rule.region
+        if rule.label != otherwise:  # a wider exit would keep checks away from all that it holds
+            region = _merge_with_similar(facts, rule, rules, wrong)
+            region = _drop_conditions(facts, region, right, wrong)
         widened.append(rule._replace(region=region))
         undecided &= ~facts.inside(region)
     return _drop_spare_rules(facts, widened, otherwise)

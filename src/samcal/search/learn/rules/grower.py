@@ -32,7 +32,8 @@ class RuleGrower:
 
     - A fact that no rule explains is shrunk to its *cause*, which becomes a new rule.
     - A fact against a rule is traced to a *cure*, a value that switches the cause off, and the
-      rule gains a condition.
+      rule gains a condition. What switches every cause off, as `--help` does, becomes an *exit*
+      instead: a rule for `otherwise` at the head of the list.
 
     Each probe leaves fewer facts wrong or more facts explained, so mending ends. Until it does,
     `step` is the point that must be run next.
@@ -100,6 +101,7 @@ class RuleGrower:
         """Probe until the rules fit the facts, and then simplify them."""
         facts = self._facts
         while not self.overgrown:
+            self._drop_false_exits()
             if conflict := self._conflict_with_default():
                 yield from self._cure(conflict)
             elif unexplained := unexplained_facts(facts, self._rules, self._otherwise):
@@ -111,11 +113,23 @@ class RuleGrower:
                     return
                 yield from self._cure(outcome)
 
+    def _drop_false_exits(self) -> None:
+        failing = ~self._facts.with_label[self._otherwise]
+        kept = [
+            rule
+            for rule in self._rules
+            if rule.label != self._otherwise or not self._facts.inside(rule.region) & failing
+        ]
+        if len(kept) < len(self._rules):
+            self._set_rules(kept)
+
     def _conflict_with_default(self) -> Conflict | None:
         """Return a rule that holds facts with the default label, which no order can mend."""
         default_facts = self._facts.with_label[self._otherwise]
         for rule in self._rules:
-            if wrong := self._facts.inside(rule.region) & default_facts:
+            if rule.label == self._otherwise:
+                default_facts &= ~self._facts.inside(rule.region)
+            elif wrong := self._facts.inside(rule.region) & default_facts:
                 return Conflict(rule, wrong)
         return None
 
@@ -132,7 +146,10 @@ class RuleGrower:
         other_rules = [other for other in self._rules if other is not rule]
         self._prober = Prober(facts, rule.label, other_rules, self._otherwise)
         cured = yield from self._prober.find_cure(rule, exception)
-        self._set_rules([cured if other is rule else other for other in self._rules])
+        if cured.label == self._otherwise:
+            self._set_rules([cured, *self._rules])
+        else:
+            self._set_rules([cured if other is rule else other for other in self._rules])
 
     def _set_rules(self, rules: list[GrowingRule]) -> None:
         self._rules = rules

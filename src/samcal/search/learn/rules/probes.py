@@ -21,6 +21,7 @@ _Outcome = TypeVar("_Outcome")
 Probe: TypeAlias = Generator[Row, None, _Outcome]
 
 _SMALL_CATEGORY = 16  # up to this size, each value is worth a run to see if a rule holds there too
+_RULES_TO_CONFIRM_AN_EXIT = 2  # besides the first; related rules often share a mere cure
 _MOST_NAMES_TRUSTED = 3  # a message that names more changes is likely to list bystanders
 _MOST_PARTNERS = 80  # that each change is paired with to weigh it, since pairs grow as a square
 # The odds of a change that the facts speak against, where one that they favour has 1. They are
@@ -40,6 +41,8 @@ class Prober:
     - A *cause* is a smallest set of changes that gives the label, and a rule's *witness* is a
       point that shows it.
     - A *cure* is a value that takes the label away although the cause is there.
+    - An *exit* is a rule for the label `otherwise` that goes before all others, as `--help` does.
+      A point in it has not passed anything.
     - A point *shows a new cause* if it has the label, and none of the other rules explains that.
     """
 
@@ -51,6 +54,8 @@ class Prober:
         self._label = label
         self._otherwise = otherwise
         self._explained_regions = [rule.region for rule in other_rules if rule.label == label]
+        self._failure_rules = [rule for rule in other_rules if rule.label != otherwise]
+        self._exit_regions = [rule.region for rule in other_rules if rule.label == otherwise]
         # A feature is listed once for each rule that reads it.
         self._features_in_rules = [
             feature for rule in other_rules for feature in rule.region.limits
@@ -84,13 +89,16 @@ class Prober:
     def find_cure(self, rule: GrowingRule, exception: Row) -> Probe[GrowingRule]:
         """Narrow a rule so that it leaves out the cure of `exception`, a point with another label.
 
-        The cure is found by bisecting between the rule's witness and the exception.
+        The cure is found by bisecting between the rule's witness and the exception. If it turns
+        out to be an exit, that is returned instead.
         """
         facts = self._facts
         odds = self._odds_of_cures(rule, exception)
         uncured, cured = yield from self._bisect(rule.witness, exception, odds, self._lacks_label)
         feature = max(region_of_changes(facts, uncured, cured).limits, key=odds.__getitem__)
         cure = cured[feature]
+        if exit_rule := (yield from self._exit_behind(rule, cured, feature)):
+            return exit_rule
 
         positions, size = rule.region.positions(feature), facts.space.sizes[feature]
         without_cure = (position for position in positions if position != cure)
@@ -104,6 +112,40 @@ class Prober:
             kept = (rule.witness[feature],)
         narrowed = rule._replace(region=rule.region.with_positions(feature, kept))
         return (yield from self._widen_to_values(narrowed, feature, without_cure, uncured))
+
+    def _exit_behind(self, rule: GrowingRule, cured: Row, cure: int) -> Probe[GrowingRule | None]:
+        """Return the exit of one or two values that a cure belongs to, if it cures other rules."""
+        facts, witness = self._facts, rule.witness
+        reports_errors = facts.success is not None or facts.message_at(witness) is not None
+        if facts.many_outputs or not reports_errors or facts.label_of[cured] != self._otherwise:
+            return None
+        changes = region_of_changes(facts, witness, cured).limits
+        if cure not in changes:
+            return None
+        # No point in an exit fails, so most cures are ruled out here with no run.
+        failing = facts.having(cure, changes[cure]) & ~facts.with_label[self._otherwise]
+        partners = [each for each in changes if not failing & facts.having(each, changes[each])]
+        if not partners:
+            return None
+
+        example = self._with_only({cure}, witness, cured)
+        if (yield from self._has_label(example)):
+            odds = {each: 1.0 if each in partners else _ODDS_OF_UNLIKELY_CURE for each in changes}
+            short, enough = yield from self._bisect(example, cured, odds, self._lacks_label)
+            partner = region_of_changes(facts, short, enough).limits
+            example = self._with_only({cure, *partner}, witness, cured)
+        region = region_of_changes(facts, witness, example)
+        is_just_a_cure = len(region.limits) == 1 and not self._failure_rules
+        if is_just_a_cure or any(known.contains(region) for known in self._exit_regions):
+            return None
+        for other in (rule, *self._failure_rules[:_RULES_TO_CONFIRM_AN_EXIT]):
+            row = region.nearest(other.witness)
+            has_failure = facts.inside(region) & ~facts.with_label[self._otherwise]
+            if has_failure or not self._domain.allows(row):
+                return None
+            if (yield from self._label_at(row)) != self._otherwise:
+                return None
+        return GrowingRule(region, self._otherwise, region.nearest(witness))
 
     def _follow_message(self, anchor: Row, row: Row) -> Probe[tuple[Row, set[int]]]:
         """Try just the changes that a point's message names.
@@ -124,10 +166,13 @@ class Prober:
         message = self._facts.message_at(row)
         return set(message.named) if message else set()
 
-    def _has_label(self, row: Row) -> Probe[bool]:
+    def _label_at(self, row: Row) -> Probe[int]:
         if row not in self._facts.label_of:
             yield row
-        return self._facts.label_of[row] == self._label
+        return self._facts.label_of[row]
+
+    def _has_label(self, row: Row) -> Probe[bool]:
+        return (yield from self._label_at(row)) == self._label
 
     def _lacks_label(self, row: Row) -> Probe[bool]:
         return not (yield from self._has_label(row))
@@ -226,7 +271,9 @@ class Prober:
         return rule
 
     def _passing_inside(self, region: Region) -> FactSet:
-        return self._facts.inside(region) & self._facts.with_label[self._otherwise]
+        facts = self._facts
+        passing = facts.with_label[self._otherwise] & ~facts.inside_any(self._exit_regions)
+        return facts.inside(region) & passing
 
     def _odds_of_cures(self, rule: GrowingRule, exception: Row) -> dict[int, float]:
         """Weigh each feature in which an exception differs from the witness as being the cure."""
