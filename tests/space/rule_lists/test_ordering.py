@@ -110,3 +110,26 @@ def test_an_option_that_every_run_needs_is_no_culprit(seed):
     checks = RuleList(tuple((region.cube(), n) for n, region in enumerate(regions, 1)), 0)
     explanation = Explanation(as_tree(checks, domain.space), domain, (0,) * 7, 0)
     assert [cause.region for cause in explanation.causes] == regions
+
+
+def test_a_cure_that_only_shows_the_next_error_does_not_multiply_the_rules():
+    domain = Domain(booleans(5), [])
+    limits = [{0: (1,), 1: (0,), 2: (0,)}, {3: (1,), 4: (1,)}, {0: (1,), 3: (0,)}]
+    regions = [Region(domain.space, limit) for limit in limits]
+    checks = RuleList(tuple((region.cube(), n) for n, region in enumerate(regions, 1)), 0)
+    rules = ordered_rules(as_tree(checks, domain.space), domain, (0,) * 5, 0)
+    assert sorted(rule.label for rule in rules) == [1, 2, 3]
+    assert all(first_label(rules, 0, row) == label_at(checks, row) for row in allowed_rows(domain))
+
+
+def test_random_checks_with_cures_come_back_nearly_as_few_as_they_are():
+    domain = Domain(booleans(20), [])
+    for seed in range(10):
+        rng = random.Random(seed)
+        cases = []
+        for label in range(1, 13):
+            values = rng.choice([(1, 1), (1, 1), (1, 0), (1, 0, 0), (1, 1, 1)])
+            limits = dict(zip(rng.sample(range(20), len(values)), zip(values), strict=True))
+            cases.append((Region(domain.space, limits).cube(), label))
+        rules = ordered_rules(RuleList(tuple(cases), 0), domain, (0,) * 20, 0)
+        assert len(rules) <= len(cases) + 2

@@ -29,6 +29,8 @@ from samcal.space.rule_lists.theories import RuleList, Theory, label_at, labels_
 
 # Nobody reads more rules in order than this, and the time to find them grows with their square.
 MOST_ORDERED_RULES = 80
+# A circle undoes attempts to place a rule, so a tangled theory could take exponentially many.
+_ATTEMPTS_PER_RULE = 10
 
 
 class LabelledRegion(NamedTuple):
@@ -124,6 +126,13 @@ class _TooManyRules(Exception):
     """The list being built has passed its limit."""
 
 
+class _Circle(Exception):
+    """The rule of `seed` seems to be hidden by rules that it hides in turn."""
+
+    def __init__(self, seed: Row) -> None:
+        self.seed = seed
+
+
 class _ListBuilder:
     """This appends rules until every open row has the usual label.
 
@@ -144,6 +153,7 @@ class _ListBuilder:
         self._baseline = baseline
         self._usual = usual
         self._most_rules = most_rules
+        self._attempts_left = _ATTEMPTS_PER_RULE * most_rules
         self._may_name_usual = may_name_usual
         self._solver = RegionSolver(domain, baseline)
         labels = {usual, *labels_of(theory)}
@@ -165,15 +175,20 @@ class _ListBuilder:
 
     def _place(self, seed: Row) -> None:
         """Append the rule of a seed, after the rules that hide it."""
-        if len(self._rules) + len(self._waiting) >= self._most_rules:
+        if seed in self._waiting:
+            raise _Circle(seed)
+        self._attempts_left -= 1
+        if self._attempts_left < 0 or len(self._waiting) >= self._most_rules:
             raise _TooManyRules
         self._waiting.append(seed)
-        region, cures = self._region_without_strays(seed)
-        # A seed without culprits is cured wherever the label is usual, which needs no rules.
-        may_name_cures = self._may_name_usual and seed != self._baseline
-        while may_name_cures and self._place_a_cure(cures):
+        try:
             region, cures = self._region_without_strays(seed)
-        self._waiting.pop()
+            # A seed without culprits is cured wherever the label is usual, which needs no rules.
+            may_name_cures = self._may_name_usual and seed != self._baseline
+            while may_name_cures and self._place_a_cure(cures):
+                region, cures = self._region_without_strays(seed)
+        finally:
+            self._waiting.pop()
         if self._is_open(seed):  # The rule of a stray may have taken it in.
             self._append(region, seed, self._label(seed))
 
@@ -182,24 +197,37 @@ class _ListBuilder:
         label = self._label(seed)
         region = self._region_of_culprits(seed)
         cures = []
-        while self._is_open(seed) and (stray := self._find_stray(region, label)) is not None:
+        while self._is_open(seed):
+            # Cures come first, since a row that one of them has cured shows no hiding.
+            stray = self._find_labelled(region, self._usual) or self._find_stray(region, label)
+            if stray is None:
+                break
             stray = self._moved_towards(stray, seed, lambda row: self._label(row) != label)
             narrowed = _excluding(region, stray, seed)
             if self._label(stray) == self._usual:
                 cures.append(self._further_changes(stray, seed))
-            elif self._has_usual_row(narrowed) or not self._has_usual_row(region):
-                hiding_seed = self._seed_below(stray)
-                # If it is waiting, two rules hide each other, which only a condition can settle.
-                if hiding_seed not in self._waiting:
-                    self._place(hiding_seed)
-                    continue
-            # Otherwise every cure needs this change, and the stray just shows the next error.
-            region = narrowed
+                region = narrowed
+            elif not self._place_hiding_rule(stray, seed, region, narrowed):
+                region = narrowed
         return region, cures
 
-    def _has_usual_row(self, region: Region) -> bool:
-        literals = [self._solver.inside(region), self._gives[self._usual], *self._outside_rules]
-        return self._solver.find(literals) is not None
+    def _place_hiding_rule(self, stray: Row, seed: Row, region: Region, narrowed: Region) -> bool:
+        """Place the rule of a stray first, or return False if the seed's is better narrowed.
+
+        Narrowing is *free* if it loses no row of the seed's label, as it then costs no further
+        rule. The stray may in that case be a cure, behind which the next error appears.
+        """
+        is_free = self._find_labelled(region, self._label(seed), but=narrowed) is None
+        if is_free and self._find_labelled(region, self._usual, but=narrowed) is not None:
+            return False
+        try:
+            self._place(self._seed_below(stray))
+        except _Circle as circle:
+            # Break the circle where that is free, or else where it began.
+            if not is_free and circle.seed != seed:
+                raise
+            return False
+        return True
 
     def _place_a_cure(self, cures: Sequence[Row]) -> bool:
         """Make a rule of a cure that has several changes and always works. Tell if there was one.
@@ -313,6 +341,13 @@ class _ListBuilder:
         """Return an open row of a region that does not have this label, or None."""
         inside = [self._solver.takes(feature, kept) for feature, kept in region.limits.items()]
         return self._solver.find([*inside, -self._gives[label], *self._outside_rules])
+
+    def _find_labelled(self, region: Region, label: int, but: Region | None = None) -> Row | None:
+        """Return an open row of a region that has this label and is not in `but`, or None."""
+        literals = [self._solver.inside(region), self._gives[label], *self._outside_rules]
+        if but is not None:
+            literals.append(-self._solver.inside(but))
+        return self._solver.find(literals)
 
     def _is_open(self, row: Row) -> bool:
         is_decided = any(rule.region.holds(row) for rule in self._rules)
