@@ -42,6 +42,16 @@ def test_make_rebuilds_just_what_changed_and_forgets_a_removed_file():
         assert run_in(side, line) == "ab"
 
 
+@needs_make
+def test_a_generated_file_that_both_ends_have_is_generated_again():
+    shared = {"Makefile": "out: in\n\t@cp in out\n", "out": "stale"}
+    write("old", shared | {"in": "1"})
+    write("new", shared | {"in": "2"})
+    with side_of(FOLDERS) as side:
+        printed = [run_in(side, "MAKEFLAGS= make -s; cat out", *on) for on in ([], ["in"], ["in"])]
+    assert printed == ["1", "2", "2"]
+
+
 @pytest.mark.parametrize("cache_elsewhere", [False, True])
 def test_python_sees_edits_of_equal_size_within_a_second(cache_elsewhere, tmp_path, monkeypatch):
     if cache_elsewhere:

@@ -79,7 +79,8 @@ class ScratchCopy:
 
     A *source* is an entry of the mixture. A *product* is anything else that a run has left, such as
     an object file. Products stay, so that builds are incremental. A source that a run has edited or
-    deleted is written again.
+    deleted is written again. If that is a shared one, it may be generated from the others, so those
+    are written again after it: the varying sources are always the newer ones.
 
     `make` does not notice that a source is gone. So when one is removed, so is each product that
     has been written since that source arrived, as only those can have been built from it.
@@ -99,18 +100,22 @@ class ScratchCopy:
         self._remove_stale_products(wanted, products)
 
         outdated = wanted.keys() - intact
+        has_damage = bool(self._sources) and not outdated.isdisjoint(self._shared)
         for path, entry in varying.items():
-            if state_of(entry) != state_of(self._sources.get(path)) or path in products:
+            differs = state_of(entry) != state_of(self._sources.get(path))
+            if differs or path in products or (has_damage and not is_folder(entry)):
                 outdated.add(path)
         # Only paths that the survey reached are removed, and the deepest first, so that none of
         # them leads through a link.
-        for path in sorted(outdated & (intact | products.keys()), reverse=True):
-            remove_all(f"{self.root}/{path}")
-        for path in outdated:
+        for path in sorted(outdated, reverse=True):
             self._signatures.pop(path, None)
-        writer = Writer(self.root)
-        for path in sorted(outdated & wanted.keys()):
-            self._write(path, wanted[path], writer)
+            if path in intact or path in products:
+                remove_all(f"{self.root}/{path}")
+        to_write = outdated & wanted.keys()
+        for batch in (to_write - varying.keys(), to_write & varying.keys()):
+            writer = Writer(self.root)
+            for path in sorted(batch):
+                self._write(path, wanted[path], writer)
         self._sources = wanted
         # Whatever the run now does to a source gives it a later timestamp than its signature has.
         await_clock_tick(os.path.dirname(self.root))
