@@ -14,7 +14,9 @@ from samcal.search.why.parts import PartPath, Parts
 from samcal.space.features.space import Space
 from samcal.space.stand_ins import real_point
 from samcal.space.values import LABEL_TYPES, Label, Point, as_label, plain, show_point
+from samcal.space.wording import shorten
 
+_WIDEST_POINT = 1_000  # characters in a message; the error itself has the whole point
 _USE_CALL = (
     "\nIf what it raises is what you want to study, make the black box samcal.Call(function). That "
     'passes the point as keywords, and gives "ok" or the exception as the label.'
@@ -127,7 +129,8 @@ def run_box(box: Box, many: bool, point: Point, terms: RunTerms | None = None) -
 def failure(point: Point, cause: BaseException, hint: str = "") -> BlackBoxError:
     """Return the error for a run that gave no label."""
     reason = str(cause) if isinstance(cause, UsageError) else f"{type(cause).__name__}: {cause}"
-    error = BlackBoxError(f"the black box failed at {show_point(point)}: {reason}{hint}")
+    shown = shorten(show_point(point), _WIDEST_POINT)
+    error = BlackBoxError(f"the black box failed at {shown}: {reason}{hint}")
     error.point = real_point(point)
     return error
 

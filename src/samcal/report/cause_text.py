@@ -150,14 +150,17 @@ class CauseText:
 
     def _undoing(self, undoing: Undoing) -> Iterator[str]:
         label = self._label(undoing.answer)
+        only_moves = all(self._words.is_a_move(piece.path[0]) for piece in undoing.pieces)
         if undoing.outcome is Outcome.PASS:
             if self._workings.origin.settings.flaky:
                 label += f" in {undoing.passes:,} of {counted(undoing.runs, 'run')}"
-            yield f"To mend the bad side, undo this. It then gave {label}:"
+            yield f"To mend the bad side, do this. It then gave {label}:"
             for name, parts in _by_change(undoing.pieces).items():
                 yield from _indented(self._undoing_of_change(name, parts))
         elif undoing.outcome is Outcome.UNTESTABLE:
             yield f"The bad side with that undone could not be tested ({label})."
+        elif undoing.outcome is Outcome.FAIL and only_moves:
+            yield "With that undone, the bad side still fails: other moves may give that order."
         elif undoing.outcome is Outcome.FAIL:
             yield "There is another cause: with that undone, the bad side still fails the same way."
         else:
@@ -173,7 +176,7 @@ class CauseText:
         if not parts:
             yield self._words.undoing(name, self._good[name], self._bad[name])
             return
-        yield f"in {self._words.shown(name)}, only:"
+        yield f"in {self._words.shown(name)}, undo only:"
         yield from self._parts(parts)
 
     def _parts(self, parts: Sequence[NamedPiece]) -> Iterator[str]:

@@ -98,6 +98,11 @@ class Words:
             return self._change(name, good, bad).edit
         return Edit.CHANGED
 
+    def is_a_move(self, name: str) -> bool:
+        """Return whether a change only puts an argument in another place."""
+        placed = self._route_of(name).placed or {}
+        return ArgumentChange(placed.get(False), placed.get(True)).is_a_move
+
     def part(self, path: PartPath, ordered: bool = False) -> str:
         """Say a part, to stand under its change. `ordered` is as in the `Parts` that it is of."""
         feature, *names = path

@@ -19,6 +19,7 @@ To add a kind, write a module in `kinds/` with a `Side` and a `SideKind`, and li
 
 from __future__ import annotations
 
+import itertools
 import re
 import tempfile
 from abc import ABC, abstractmethod
@@ -34,6 +35,8 @@ from samcal.search.why.parts import PartPath, Parts
 # The options of the command line that concern sides, as in {"--good-file": "a", "--in-place": ""}.
 # One that was not given is absent, and a switch has an empty text.
 GivenOptions: TypeAlias = Mapping[str, str]
+
+_LINE_NUMBERS = re.compile(r"(old )?lines? \d+(-\d+)?( \(\d+\))?")  # as `files` names a hunk
 
 
 class Edit(Enum):
@@ -205,9 +208,12 @@ class Wording:
 
     def part(self, change: Change, names: Sequence[str], is_step: bool) -> str:
         """Say a part, given the names on its path below the change. A step is an ordered part."""
+        *outer_names, name = names
         if is_step:
-            return f"first bad version: {names[-1]}"
-        return ": ".join(names)
+            step = f"first bad {'version' if '.' in name else 'value'}: {name}"
+            return ", ".join([": ".join(outer_names), step]) if outer_names else step
+        # The lines of a hunk add nothing to those of the part inside it.
+        return ": ".join([*itertools.filterfalse(_LINE_NUMBERS.fullmatch, outer_names), name])
 
 
 class SideOption(NamedTuple):

@@ -99,9 +99,12 @@ def _where_it_begins(hunt: Hunt, piece: int) -> str:
     path, feature_index, step_names = mixtures.pieces[piece]
     within = ""
     if step_names:
-        first_bad = step_names[failed - 1]
-        last_good = step_names[passed - 1] if passed else "the good side's"
-        at = f"{say_name(path[-1])}: "
+        # A phrase, such as "a before b", names its own subject. A version does not.
+        is_a_phrase = " " in step_names[failed - 1]
+        spelt_steps = [f'"{name}"' if is_a_phrase else name for name in step_names]
+        first_bad = spelt_steps[failed - 1]
+        last_good = spelt_steps[passed - 1] if passed else "the good side's"
+        at = "" if is_a_phrase else f"{say_name(path[-1])} "
     else:
         feature = mixtures.domain.space.features[feature_index]
         rows = (mixtures.row(mixtures.moved(GOOD_END, piece, steps)) for steps in (passed, failed))
