@@ -7,6 +7,7 @@ import random
 import string
 from concurrent.futures import ProcessPoolExecutor
 from statistics import mean
+from typing import NamedTuple
 
 import samcal
 from benchmarks.common import in_processes, own_time, peak_bytes, same, table, targets
@@ -14,12 +15,19 @@ from samcal.boxes.base import Box, Reply
 from samcal.boxes.description import BoxDescription
 from samcal.search.labels import Ending
 
-SIZES = [(60, 1), (60, 2), (60, 4), (60, 12), (1000, 3)]
-FLAKY = [(1, 0.5), (2, 0.5), (1, 0.2)]
+SIZES = [(60, 1), (60, 2), (60, 4), (60, 12), (1000, 3)]  # changes, and how many are needed
+FLAKY = [(1, 0.5), (2, 0.5), (1, 0.2)]  # needed changes, and the rate at which they fail
+
+
+class _Score(NamedTuple):
+    """Whether one search got the right answer, and how many runs it took."""
+
+    exact: bool
+    runs: int
 
 
 class _Planted:
-    """It fails, at some rate, when all the needed changes are made.
+    """A black box that fails, at some rate, when all the needed changes are made.
 
     A share of the mixtures cannot be tested; never the two ends, or the cause itself.
     """
@@ -27,8 +35,10 @@ class _Planted:
     def __init__(self, count, size, seed, rate=1.0, untestable=0.0):
         self.names = [f"x{n + 1}" for n in range(count)]
         self.ends = dict.fromkeys(self.names, False), dict.fromkeys(self.names, True)
-        self._rng, self._seed = random.Random(seed), seed
-        self._rate, self._untestable = rate, untestable
+        self._rng = random.Random(seed)
+        self._seed = seed
+        self._rate = rate
+        self._untestable = untestable
         self.needed = set(self._rng.sample(self.names, size))
 
     def __call__(self, point):
@@ -40,16 +50,18 @@ class _Planted:
         return self.needed <= on and self._rng.random() < self._rate
 
     def solve(self, **options):
-        """Whether the cause was exact, and the runs without the controls."""
+        """Run `why`, and score it without its controls."""
         cause = samcal.why(self, *self.ends, flaky=self._rate < 1, **options)
-        return set(cause.changes) == self.needed, _searching(cause)
+        return _Score(set(cause.changes) == self.needed, _searching(cause))
 
 
 def _searching(cause) -> int:
+    """Count the runs of a search, without the controls."""
     return sum(run.role != "control" for run in cause.runs)
 
 
 def _picire(box):
+    """Score picire by its distinct runs, without the one that confirms the bad side."""
     import picire
 
     asked = set()
@@ -58,18 +70,20 @@ def _picire(box):
         asked.add(frozenset(config))
         return picire.Outcome.FAIL if box.needed <= set(config) else picire.Outcome.PASS
 
-    return set(picire.DD(test)(box.names)) == box.needed, len(asked) - 1
+    cause = picire.DD(test)(box.names)
+    return _Score(set(cause) == box.needed, len(asked) - 1)
 
 
 def _rounds(box, jobs) -> int:
-    """With every run of a round taking equally long. The controls count."""
+    """Count the rounds of `jobs` runs, with the controls, if all runs take equally long."""
     from samcal.run.study import Study
     from samcal.run.tasks import WhyTask
     from samcal.search.settings import Settings
     from samcal.sides.points import between
 
     domain, ends, _ = between(*box.ends, None, ())
-    study, rounds = Study(WhyTask(domain=domain, settings=Settings(jobs=jobs), ends=ends)), 0
+    study = Study(WhyTask(domain=domain, settings=Settings(jobs=jobs), ends=ends))
+    rounds = 0
     while points := list(itertools.islice(iter(study.ask, None), jobs)):
         rounds += 1
         for point in points:
@@ -78,23 +92,33 @@ def _rounds(box, jobs) -> int:
 
 
 def _one_planted(task):
+    """Return three scores on one planted cause, and its rounds with one job and with four."""
     box = _Planted(*task)
-    skipping = _Planted(*task, untestable=0.2)
-    return (*box.solve(), *_picire(box), *skipping.solve(), _rounds(box, 1), _rounds(box, 4))
+    partly_untestable = _Planted(*task, untestable=0.2)
+    return box.solve(), _picire(box), partly_untestable.solve(), _rounds(box, 1), _rounds(box, 4)
+
+
+def _mean_runs(scores) -> float:
+    return mean(score.runs for score in scores)
+
+
+def _count_exact(scores) -> int:
+    return sum(score.exact for score in scores)
 
 
 def planted(repeats: int = 100) -> str:
+    """Return the table of runs on planted causes, beside picire's."""
     columns = []
     for count, size in SIZES:
-        found = in_processes(_one_planted, [(count, size, seed) for seed in range(repeats)])
-        exact, runs, theirs, their_runs, skip_exact, skip_runs, one, four = zip(*found, strict=True)
+        trials = in_processes(_one_planted, [(count, size, seed) for seed in range(repeats)])
+        ours, picires, untestable, one_job_rounds, four_job_rounds = zip(*trials, strict=True)
         columns.append(
             [
                 f"{math.log2(math.comb(count, size)):.1f}",
-                f"{mean(their_runs):.1f} ({sum(theirs)})",
-                f"{mean(runs):.1f} ({sum(exact)})",
-                f"{mean(skip_runs) / mean(runs):.2f} ({sum(skip_exact)})",
-                f"{sum(four) / sum(one):.2f}",
+                f"{_mean_runs(picires):.1f} ({_count_exact(picires)})",
+                f"{_mean_runs(ours):.1f} ({_count_exact(ours)})",
+                f"{_mean_runs(untestable) / _mean_runs(ours):.2f} ({_count_exact(untestable)})",
+                f"{sum(four_job_rounds) / sum(one_job_rounds):.2f}",
             ]
         )
     titles = [
@@ -109,9 +133,11 @@ def planted(repeats: int = 100) -> str:
 
 
 def _one_target(index):
-    """None if 2,000 random points all give one label."""
-    target, rng = targets()[index], random.Random(index)
-    points = ({n: rng.choice(v) for n, v in target.features.items()} for _ in range(2000))
+    """Return whether a cause in a target is minimal, and its runs; None if it seems constant."""
+    target = targets()[index]
+    rng = random.Random(index)
+    features = target.features.items()
+    points = ({name: rng.choice(values) for name, values in features} for _ in range(2000))
     good = next(points)
     bad = next((point for point in points if target(point) != target(good)), None)
     if bad is None:
@@ -123,6 +149,7 @@ def _one_target(index):
 
 
 def real_pairs(every: int = 1) -> str:
+    """Return the table of runs between a random good and bad point of each real target."""
     chosen = range(0, len(targets()), every)
     minimal, runs = zip(*filter(None, in_processes(_one_target, chosen)), strict=True)
     head = ["targets with a random good and bad point", "minimal", "mean runs", "most runs"]
@@ -136,21 +163,24 @@ def _one_flaky(task):
 
 
 def _learn_flaky(seed):
-    rng, names = random.Random(seed), [f"x{n + 1}" for n in range(30)]
+    """Score `learn` on 30 flags, of which any of three pairs fails half of the time."""
+    rng = random.Random(seed)
+    names = [f"x{n + 1}" for n in range(30)]
     chosen = rng.sample(names, 6)
     pairs = list(zip(chosen[::2], chosen[1::2], strict=True))
     truth = {"label": False}
     for pair in pairs:
-        found = {"label": True}
+        subtree = {"label": True}
         for name in pair:
-            found = {"feature": name, "op": "==", "value": True, "then": found, "else": truth}
-        truth = found
+            subtree = {"feature": name, "op": "==", "value": True, "then": subtree, "else": truth}
+        truth = subtree
     tree = samcal.Tree.from_dict(truth)
     result = samcal.learn(lambda p: tree.predict(p) and rng.random() < 0.5, names, flaky=True)
-    return same(result, tree), result.queries
+    return _Score(same(result, tree), result.queries)
 
 
 def flaky(repeats: int = 100) -> str:
+    """Return the table of runs when failures come only sometimes."""
     cases = {
         f"`why`: {size} of 60 changes, failing at a rate of {rate}": in_processes(
             _one_flaky, [(size, seed, rate) for seed in range(repeats)]
@@ -161,8 +191,8 @@ def flaky(repeats: int = 100) -> str:
         _learn_flaky, range(repeats)
     )
     rows = [
-        [title, sum(exact for exact, _ in found), f"{mean(runs for _, runs in found):.1f}"]
-        for title, found in cases.items()
+        [title, _count_exact(scores), f"{_mean_runs(scores):.1f}"]
+        for title, scores in cases.items()
     ]
     return table(["with flaky", f"exact of {repeats}", "mean runs"], rows)
 
@@ -177,12 +207,13 @@ def _one_large(rate):
 
 
 def large() -> str:
+    """Return the table of time and memory on 10,000 changes."""
     head = ["3 of 10,000 changes, at a rate of", "exact", "runs", "own ms a run", "peak MB"]
     return table(head, [_fresh(_one_large, rate) for rate in (1.0, 0.5)])
 
 
 def _fresh(function, item):
-    """In a process that has loaded no kernel, as one that runs only `why` has not."""
+    """Call a function in a process that has loaded no kernel, like one that runs only `why`."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, item).result()
 
