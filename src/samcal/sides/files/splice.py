@@ -50,6 +50,7 @@ class FileEdit:
     enclosing: str = ""  # the names of the blocks or keys around it
     parts: list[FileEdit] = field(default_factory=list)
     followers: list[FileEdit] = field(default_factory=list)  # edits that are only ever made with it
+    prerequisites: list[FileEdit] = field(default_factory=list)  # without which it does nothing
     package: Package | None = None
     pin: Pin | None = None
 
@@ -120,7 +121,10 @@ class Splice:
     ) -> str:
         """Return the good text with some changes made, apart from the parts that are left out."""
         writer = _Writer(set(left_out), versions or {})
-        for change in applied:
+        changes = set(applied)
+        while idle := {each for each in changes if not changes.issuperset(each.prerequisites)}:
+            changes -= idle
+        for change in changes:
             writer.make(change)
         text = writer.written(self.root) or ""
         return text.removesuffix("\n") if self.drops_last_line_end else text

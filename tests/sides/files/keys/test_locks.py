@@ -117,3 +117,13 @@ def test_a_package_comes_after_those_it_needs_and_a_removed_one_last(compared):
         {"app": "2", "base": "1", "lib": "2"},
     )
     assert compared(".lock", cargo_lock(good), cargo_lock(bad)).names == ["lib", "app", "gone"]
+
+
+def test_a_package_is_not_removed_while_another_still_needs_it(compared):
+    good = cargo_lock({"lib": "1", "top": "1"})
+    files = compared(
+        ".lock", good, '[[package]]\nname = "top"\nversion = "2"\nsource = "registry"\n'
+    )
+    assert files.text("lib") == good
+    assert 'name = "lib"' in files.text("top")
+    assert "lib" not in files.text("lib", "top")

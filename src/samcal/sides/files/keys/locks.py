@@ -218,11 +218,27 @@ def joined_by_package(changes: list[KeyChange], lock: Lock, good: KeyEntry) -> l
         names_with |= dict.fromkeys(names, names)
     order = _needed_first(lock.needs)
     groups_in_order = sorted(edits_by_names, key=lambda names: max(order.get(n, 0) for n in names))
-    packages = [_package_edit(sorted(g), edits_by_names[g], versions) for g in groups_in_order]
+    packages = {
+        names: _package_edit(sorted(names), edits_by_names[names], versions)
+        for names in groups_in_order
+    }
+    edit_of = {name: edit for names, edit in packages.items() for name in names if name in updated}
+    _keep_while_needed(edit_of, lock.needs)
     # In this order, the first few changes leave no reference without its record.
-    kept = [edit for edit in packages if edit.bad is not None]
-    removed = [edit for edit in reversed(packages) if edit.bad is None]
+    kept = [edit for edit in packages.values() if edit.bad is not None]
+    removed = [edit for edit in reversed(packages.values()) if edit.bad is None]
     return others + kept + removed
+
+
+def _keep_while_needed(edit_of: dict[str, FileEdit], needs: dict[str, set[str]]) -> None:
+    """Let a package be removed only after those that needed it have been updated or removed.
+
+    Otherwise undoing an update would leave a lock file that no installer reads.
+    """
+    for name, edit in edit_of.items():
+        for needed in sorted(needs[name] & edit_of.keys()):
+            if edit_of[needed].bad is None:
+                edit_of[needed].prerequisites.append(edit)
 
 
 def _needed_first(needs: dict[str, set[str]]) -> dict[str, int]:
