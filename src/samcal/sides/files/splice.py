@@ -8,7 +8,7 @@ its parts. A *splice* is the tree of plain text and choices, together with its c
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
@@ -105,6 +105,7 @@ class Splice:
     root: Piece
     changes: list[FileEdit]
     drops_last_line_end: bool = False  # whether the tree has one that the good text lacks
+    complete: Callable[[str], str] | None = None  # adds what a mixture needs to be valid
 
     def settle_names(self, scrubber: Scrubber, changes_are_keys: bool) -> None:
         """Mask the secrets in names, which go into journals, and number the names that repeat.
@@ -127,6 +128,8 @@ class Splice:
         for change in changes:
             writer.make(change)
         text = writer.written(self.root) or ""
+        if self.complete:
+            text = self.complete(text)
         return text.removesuffix("\n") if self.drops_last_line_end else text
 
 

@@ -9,6 +9,7 @@ from samcal.sides.files.keys import (
     json_keys,
     locks,
     manifests,
+    npm_trees,
     outline_keys,
     toml_keys,
     xml_keys,
@@ -40,7 +41,9 @@ def compare_documents(format: str, good: KeyEntry, bad: KeyEntry, notes: list[st
         good, bad = yaml_keys.as_list_of_documents(good), yaml_keys.as_list_of_documents(bad)
     if lock := locks.lock_of(good, bad):
         root, changes = compare_entries(good, bad)
-        return Splice(root, locks.joined_by_package(changes, lock, good))
+        packages = locks.joined_by_package(changes, lock, good)
+        trees = npm_trees.trees_of(good.source, bad.source)
+        return Splice(root, packages, complete=trees.completed if trees else None)
     if format == "toml":
         manifests.label_requirements(good)
         manifests.label_requirements(bad)
