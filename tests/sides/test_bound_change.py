@@ -18,6 +18,7 @@ def status_of_pasted_line(output):
     return subprocess.run(line, shell=True, capture_output=True).returncode
 
 
+@pytest.mark.slow
 def test_the_entry_of_a_variable(cli):
     Path("g").write_text("LIBS=/a:/b\nMODE=1\n")
     Path("b").write_text("LIBS=/x:/a:/old:/y:/b\nMODE=2\n")
@@ -51,6 +52,7 @@ def test_two_orders_of_many_tests_give_the_pair_and_a_short_line(cli, seed):
     assert status_of_pasted_line(done.stdout) == 1
 
 
+@pytest.mark.slow
 def test_the_first_bad_version_is_kept_by_the_journal(cli):
     Path("g.txt").write_text("left==1.0\npad==2.1\n")
     Path("b.txt").write_text("left==1.2\npad==2.30\n")

@@ -45,6 +45,7 @@ def learn_indices(values, **options):
     return samcal.learn(box, {"v": values, "on": [False, True]}, **options)
 
 
+@pytest.mark.slow
 @each_list
 def test_the_box_and_the_result_have_the_users_own_objects(values):
     result = learn_indices(values)
@@ -130,6 +131,7 @@ def test_a_model_file_holds_no_objects(cli, values):
     assert "model.toml, line 3" in cli("learn", "model.toml", status=1).stderr
 
 
+@pytest.mark.slow
 def test_objects_may_be_ordered():
     versions = samcal.Ordered([(1, 9), (1, 10), (2, 0), (2, 1)])
     assert versions[1] == (1, 10)
@@ -145,6 +147,7 @@ def test_objects_may_be_ordered():
     assert cause.changes == {"v": (2, 0)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("constraint", "allowed"),
     [

@@ -1,4 +1,4 @@
-"""The kernels against naive versions. test_compiling.py runs this file again without the JIT."""
+"""The kernels against naive versions. test_jit.py runs this file again without the JIT."""
 
 import math
 import random

@@ -163,6 +163,7 @@ def test_a_result_too_large_to_nest_is_stored_as_rules(twenty_causes):
     assert samcal.verify(result, depth=3).status == "unknown"
 
 
+@pytest.mark.slow
 def test_its_exports_grow_with_the_rules(twenty_causes):
     result, _ = twenty_causes
     for form in ("dot", "mermaid", "tree", "rules", "smtlib", "python"):
