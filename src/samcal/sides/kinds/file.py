@@ -132,9 +132,11 @@ class _FileWording(Wording):
     def statement(self, change: Change) -> str:
         if change.is_version and change.edit is Edit.CHANGED:
             return f"{change.name} from {change.good} to {change.bad}"
+        if change.edit is Edit.ADDED and "\n" in (change.bad or ""):
+            return f"add {change.name}"  # A block is only readable in the patch.
         setting = self.instruction(change, to_bad=True)
         if change.edit is Edit.CHANGED and change.has_values:
-            return f"{setting}  (was {change.good or 'empty'})"
+            return f"{setting}  (was {(change.good or '').strip() or 'empty'})"
         return f"add {setting}" if change.edit is Edit.ADDED else setting
 
     def instruction(self, change: Change, to_bad: bool) -> str:
@@ -146,7 +148,7 @@ class _FileWording(Wording):
         if change.is_version:
             return f"{change.name} {value}"
         is_whole_line = re.match(rf"[#\s]*(\w+\s+)?{re.escape(change.name)}(?!\w)", value)
-        return value if is_whole_line else f"{change.name} = {value}"
+        return value.strip() if is_whole_line else f"{change.name} = {value}"
 
 
 def _path_in_a_patch(path: str) -> str:

@@ -1,0 +1,50 @@
+"""`samcal why` on two files, from the command line to the words on the screen."""
+
+import json
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+pytestmark = pytest.mark.slow
+
+
+def why(cli, suffix, good, bad, *command):
+    for name, text in (("good", good), ("bad", bad)):
+        Path(name + suffix).write_text(text)
+    files = ["--good-file", f"good{suffix}", "--bad-file", f"bad{suffix}"]
+    return cli("why", *files, "--journal", "j", "--", *command).stdout
+
+
+def test_the_element_with_the_bad_value_is_the_cause(cli):
+    bad = "<l>\n<p>\n<v>2</v>\n</p>\n<q>\n<v>three</v>\n</q>\n<v>1</v>\n</l>\n"
+    script = "import sys, xml.etree.ElementTree as E; [int(v.text) for v in E.parse(sys.argv[1]).iter('v')]"
+    shown = why(cli, ".xml", "<l>\n<v>1</v>\n</l>\n", bad, sys.executable, "-c", script, "{file}")
+    assert "    add l.q\n" in shown
+    assert "+<v>three</v>" in shown
+
+
+def test_a_locked_package_is_shown_with_its_versions(cli):
+    def lock(**versions):
+        records = {f"node_modules/{name}": {"version": v} for name, v in versions.items()}
+        return json.dumps({"lockfileVersion": 3, "packages": records}, indent=2)
+
+    good, bad = lock(b="1.0", c="1.0"), lock(a="1.0", b="1.1", c="2.0")
+    shown = why(cli, ".json", good, bad, "sh", "-c", '! grep -qF 2.0 "$0"', "{file}")
+    assert "1 of the 3 changes:\n    c from 1.0 to 2.0\n" in shown
+
+
+@pytest.mark.skipif(not shutil.which("nginx"), reason="needs nginx")
+def test_the_directive_is_found_in_a_balanced_block(cli):
+    here = Path.cwd()
+    folders = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+    site = f"pid {here}/pid;\nevents {{}}\nhttp {{\naccess_log off;\n"
+    site += "".join(f"{name}_temp_path {here}/{name};\n" for name in folders)
+    site += "server {\nlisten 127.0.0.1:18231;\n%s}\n}\n"
+    added = "location /a {\nexpires 1h;\n}\nlocation /b {\nindex a;\nexpires soon;\nroot /b;\n}\n"
+    shown = why(
+        cli, ".conf", site % "", site % added, "nginx", "-e", "stderr", "-t", "-c", "{file}"
+    )
+    assert "    add location /b { ... }\n" in shown
+    assert "\n+location /b {\n+expires soon;\n+}\n" in shown
