@@ -19,7 +19,8 @@ def why(cli, suffix, good, bad, *command):
 
 def test_the_element_with_the_bad_value_is_the_cause(cli):
     bad = "<l>\n<p>\n<v>2</v>\n</p>\n<q>\n<v>three</v>\n</q>\n<v>1</v>\n</l>\n"
-    script = "import sys, xml.etree.ElementTree as E; [int(v.text) for v in E.parse(sys.argv[1]).iter('v')]"
+    script = "import sys, xml.etree.ElementTree as E\n"
+    script += "for v in E.parse(sys.argv[1]).iter('v'): int(v.text)"
     shown = why(cli, ".xml", "<l>\n<v>1</v>\n</l>\n", bad, sys.executable, "-c", script, "{file}")
     assert "    add l.q\n" in shown
     assert "+<v>three</v>" in shown

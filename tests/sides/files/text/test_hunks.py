@@ -152,3 +152,16 @@ def test_every_mixture_keeps_its_braces_balanced(in_folder):
             depth += {"{": 1, "}": -1}.get(character, 0)
             assert depth >= 0
         assert depth == 0
+
+
+def test_the_lines_of_a_list_in_python_are_changes(compared):
+    files = compared(
+        ".py", "APPS = [\n    'a',\n]\n", "APPS = [\n    'b',\n    'a',\n    'c',\n]\n"
+    )
+    assert files.names == ["'b',", "'c',"]
+    assert files.text("'c',") == "APPS = [\n    'a',\n    'c',\n]\n"
+
+
+def test_lines_that_differ_only_in_a_secret_are_one_change(compared):
+    line = "//example.org/:_authToken=%s\n"
+    assert len(compared(".npmrc", line % "first", line % "second").names) == 1

@@ -215,7 +215,8 @@ def _may_be_one(old: KeyEntry, new: KeyEntry) -> bool:
     if old.label is not None or old.member("artifactId") or not old.members or not new.members:
         return False  # Another package, or another plain value, is another thing.
     shared = _member_meanings(old) & _member_meanings(new)
-    return 2 * len(shared) > max(len(old.members), len(new.members))
+    other_members = max(len(old.members), len(new.members)) - 1  # all but the label
+    return 2 * len(shared) >= other_members
 
 
 def _all_in_place(pairings: list[Pairing]) -> bool:

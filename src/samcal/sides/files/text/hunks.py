@@ -121,8 +121,7 @@ class _StatementComparison:
                     listed_moves.add(move.edit)
                     neighbours.append(move)
             else:
-                neighbours.append(self._edit(old, new, enclosing))
-                pieces.append(self._choice(neighbours[-1]))
+                pieces.append(self._piece(self._edit(old, new, enclosing), neighbours))
         self._close_hunk(neighbours)
         return concatenation(pieces)
 
@@ -184,19 +183,30 @@ class _StatementComparison:
             packages.mark_text(edit, old.text, new.text, Pin("", ""))
         return result
 
-    def _choice(self, change: _StatementEdit) -> Choice:
-        """Return the choice for an edit in one place, and give the edit its parts."""
+    def _piece(self, change: _StatementEdit, neighbours: list[_StatementEdit]) -> Piece:
+        """Return the piece for an edit in one place. Give it its parts, and add it to its hunk."""
         edit, old, new = change
         choice = Choice(edit, _text_of(old), _text_of(new))
         if old and new and (edit.package is None or edit.package.is_plain_value):
             if _line_count(new.text) > 1:
                 value_lists.split_lines(choice, old.first_line.number, new.first_line.number)
+                if choice.partly and not self.by_hunks:
+                    self._close_hunk(neighbours)
+                    self._record_by_text(edit.parts)
+                    return choice.partly
             elif not self.by_hunks and self.language is Language.OTHER:
                 value_lists.split_setting(choice)
         elif new and not old and self.language is not Language.PYTHON:
             # Python has no empty block, so there a new block is added whole.
             _split_new_block(choice, new)
+        neighbours.append(change)
         return choice
+
+    def _record_by_text(self, items: list[FileEdit]) -> None:
+        """Record the lines of a list in brackets as changes, as any other lines would be."""
+        for item in items:
+            item.name = _text_name(item.bad or item.good or "")
+        self.changes += items
 
     def _close_hunk(self, neighbours: list[_StatementEdit]) -> None:
         """Record the edits since the last unchanged statement as changes, and empty their list."""

@@ -11,6 +11,7 @@ from samcal.sides.files.aligning import Match
 from samcal.sides.files.text import settings
 from samcal.sides.files.text.lines import Language
 from samcal.sides.files.text.statements import Statement
+from samcal.sides.secrets import masked_text
 
 # Returns what two statements must share to be paired.
 _Likeness = Callable[[Statement], Hashable]
@@ -129,7 +130,8 @@ def _opening(statement: Statement, word_count: int) -> Hashable:
         # Two blocks that share no line are two things, unless they are one function.
         return statement.block_name or statement
     if statement.source.language is Language.OTHER:
-        words = statement.heading.split(maxsplit=word_count)
+        # Two addresses that differ only in a password start alike once it is masked.
+        words = masked_text(statement.heading).split(maxsplit=word_count)
     else:
         words = re.findall(r"\w+", statement.heading)  # Code needs no blank after a word.
     return *words[:word_count], settings.subject(statement.heading)
