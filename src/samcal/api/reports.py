@@ -10,7 +10,7 @@ from samcal.api.load import Learned, learned, learned_or_trees, loaded
 from samcal.engines.sat.cnf import remaining_trees
 from samcal.errors import UsageError, suggest
 from samcal.report import code, diagrams, page, table, text
-from samcal.report.cause_page import cause_csv, cause_page
+from samcal.report.cause_page import cause_page
 from samcal.report.cause_text import cause_text
 from samcal.report.difference import Difference, difference, difference_of_outputs
 from samcal.report.formats import FORMATS
@@ -25,7 +25,7 @@ from samcal.textfiles import PathLike
 _OF_A_CAUSE: dict[str, Callable[[Cause], str]] = {
     "json": lambda cause: json.dumps(cause.to_dict(), indent=2) + "\n",
     "rules": cause_text,
-    "csv": cause_csv,
+    "csv": table.cause_csv,
     "html": cause_page,
     "patch": lambda cause: cause_patch(cause).text,
 }

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from enum import Enum, auto
+from typing import NamedTuple
 
 from samcal.report.words import Words
 from samcal.search.interface import Answer
@@ -17,6 +19,7 @@ from samcal.search.why.results import (
 )
 from samcal.search.why.summaries import say_label
 from samcal.search.why.trials import Outcome
+from samcal.sides.interface import Edit
 from samcal.sides.mixing import Sides
 from samcal.space.values import Point
 from samcal.space.wording import counted
@@ -36,14 +39,50 @@ _TITLES = {
 }
 
 
+class LineKind(Enum):
+    """These are the kinds of line, which the terminal and the page each lay out in their way."""
+
+    HEADING = auto()
+    SENTENCE = auto()
+    CHANGE = auto()
+    PART = auto()  # of the change above it
+    PATCH = auto()  # a whole diff
+    COMMAND = auto()
+    PRINTED = auto()  # by a run, or its measurement
+    GAP = auto()
+
+
+class Line(NamedTuple):
+    """A line is safe to print. `edit` says what a change in a cause does to the good side."""
+
+    kind: LineKind
+    text: str
+    edit: Edit | None = None
+
+
+_GAP = Line(LineKind.GAP, "")
+_PREFIXES = {
+    LineKind.CHANGE: _INDENT,
+    LineKind.PART: 2 * _INDENT,
+    LineKind.COMMAND: f"{_INDENT}$ ",
+    LineKind.PRINTED: _INDENT,
+}
+
+
 def cause_text(cause: Cause, sides: Sides | None = None, journal_path: str | None = None) -> str:
     """Say what `why` found. `sides` has the values that no journal holds, if they are at hand."""
     text = CauseText(cause, Words.of(cause, sides, journal_path))
-    return "\n".join([*text.body(), *text.closing(), ""])
+    return "\n".join([*map(_for_terminal, text.body()), *text.closing(), ""])
+
+
+def _for_terminal(line: Line) -> str:
+    if line.kind is LineKind.PATCH:
+        return "\n".join(_shortened_patch(line.text))
+    return _PREFIXES.get(line.kind, "") + line.text
 
 
 class CauseText:
-    """Yields the lines of each section of a cause's text."""
+    """This yields the lines of each section of a cause's text."""
 
     def __init__(self, cause: Cause, words: Words) -> None:
         self._cause = cause
@@ -53,7 +92,7 @@ class CauseText:
         assert self._workings.origin.ends
         self._good, self._bad = map(self._decode, self._workings.origin.ends)
 
-    def body(self) -> Iterator[str]:
+    def body(self) -> Iterator[Line]:
         workings = self._workings
         if workings.trouble == "spread":
             yield from self._costs()
@@ -87,10 +126,11 @@ class CauseText:
             return f"{f'{likely}cause'.capitalize()} {number} is {among}"
         return f"The {likely}cause is {among}"
 
-    def changes(self, pieces: Sequence[NamedPiece], point: Point) -> Iterator[str]:
+    def changes(self, pieces: Sequence[NamedPiece], point: Point) -> Iterator[Line]:
         """Yield a line for each change as a point has it, with its parts below."""
         for name, parts in _by_change(pieces).items():
-            yield self._words.change(name, self._good[name], point[name])
+            values = name, self._good[name], point[name]
+            yield Line(LineKind.CHANGE, self._words.change(*values), self._words.edit(*values))
             yield from self._parts(parts)
 
     def _is_a_cause(self, finding: Finding) -> bool:
@@ -98,23 +138,23 @@ class CauseText:
             return True
         return finding.is_confirmed and self._cause.reason != "cannot test"
 
-    def _finding(self, finding: Finding, number: int) -> Iterator[str]:
+    def _finding(self, finding: Finding, number: int) -> Iterator[Line]:
         is_a_cause = self._is_a_cause(finding)
         if not is_a_cause and len(_by_change(finding.pieces)) > _MOST_UNCONFIRMED_CHANGES:
-            yield from (f"{self.heading(finding, number)}.", "")
+            yield from (Line(LineKind.HEADING, f"{self.heading(finding, number)}."), _GAP)
             return
         point = self._decode(finding.key.row)
         culprits = [piece for piece in finding.pieces if piece.is_culprit]
         needed = [piece for piece in finding.pieces if not piece.is_culprit]
-        yield f"{self.heading(finding, number)}:"
-        yield from _indented(self.changes(culprits, point))
+        yield Line(LineKind.HEADING, f"{self.heading(finding, number)}:")
+        yield from self.changes(culprits, point)
         if needed:
-            yield "which cannot run without:"
-            yield from _indented(self.changes(needed, point))
-        yield ""
+            yield Line(LineKind.SENTENCE, "which cannot run without:")
+            yield from self.changes(needed, point)
+        yield _GAP
         if patch := self._words.patch(point, finding.key.left_out):
-            yield from _shortened_patch(patch)
-            yield ""
+            yield Line(LineKind.PATCH, patch)
+            yield _GAP
 
         title = f"With just {'that' if len(finding.pieces) == 1 else 'those'}, it gives"
         and_error = ""
@@ -126,7 +166,7 @@ class CauseText:
         opening = f"{title} {self._label(finding.answer)}{and_error}"
         yield from self._run(opening, finding.answer, command, finding.shown_lines)
 
-    def _exhibit(self, exhibit: Exhibit) -> Iterator[str]:
+    def _exhibit(self, exhibit: Exhibit) -> Iterator[Line]:
         answer = exhibit.answer
         command = self._words.command(self._decode(answer.row), answer.left_out)
         if command and len(command) > _LONGEST_UNCONFIRMED_COMMAND:
@@ -136,71 +176,88 @@ class CauseText:
 
     def _run(
         self, opening: str, answer: Answer, command: str | None, printed: Sequence[str]
-    ) -> Iterator[str]:
-        lines = [f"$ {command}"] if command else []
+    ) -> Iterator[Line]:
+        lines = [Line(LineKind.COMMAND, command)] if command else []
         origin = self._workings.origin
         measure = origin.box.label_meaning.measure
         amount = answer.measured if answer.left_out else origin.measured.get(answer.row)
         if measure and amount is not None:
-            lines.append(f"measured {measure.say(amount)}")
-        lines += map(self._words.shown, printed)
-        yield f"{opening}{':' if lines else '.'}"
-        yield from _indented(lines)
-        yield ""
+            lines.append(Line(LineKind.PRINTED, f"measured {measure.say(amount)}"))
+        lines += (Line(LineKind.PRINTED, self._words.shown(text)) for text in printed)
+        yield Line(LineKind.SENTENCE, f"{opening}{':' if lines else '.'}")
+        yield from lines
+        yield _GAP
 
-    def _undoing(self, undoing: Undoing) -> Iterator[str]:
+    def _undoing(self, undoing: Undoing) -> Iterator[Line]:
         label = self._label(undoing.answer)
         only_moves = all(self._words.is_a_move(piece.path[0]) for piece in undoing.pieces)
         if undoing.outcome is Outcome.PASS:
             if self._workings.origin.settings.flaky:
                 label += f" in {undoing.passes:,} of {counted(undoing.runs, 'run')}"
-            yield f"To mend the bad side, do this. It then gave {label}:"
+            yield Line(LineKind.HEADING, f"To mend the bad side, do this. It then gave {label}:")
             for name, parts in _by_change(undoing.pieces).items():
-                yield from _indented(self._undoing_of_change(name, parts))
+                yield from self._undoing_of_change(name, parts)
         elif undoing.outcome is Outcome.UNTESTABLE:
-            yield f"The bad side with that undone could not be tested ({label})."
+            yield Line(
+                LineKind.HEADING, f"The bad side with that undone could not be tested ({label})."
+            )
         elif undoing.outcome is Outcome.FAIL and only_moves:
-            yield "With that undone, the bad side still fails: other moves may give that order."
+            yield Line(
+                LineKind.HEADING,
+                "With that undone, the bad side still fails: other moves may give that order.",
+            )
         elif undoing.outcome is Outcome.FAIL:
-            yield "There is another cause: with that undone, the bad side still fails the same way."
+            yield Line(
+                LineKind.HEADING,
+                "There is another cause: with that undone, the bad side still fails the same way.",
+            )
         else:
-            yield (
+            yield Line(
+                LineKind.HEADING,
                 "There is another cause, or something else needs this one: with that undone, the "
-                f"bad side still gives {label}{':' if undoing.error else '.'}"
+                f"bad side still gives {label}{':' if undoing.error else '.'}",
             )
             if undoing.error:
-                yield _INDENT + self._words.shown(undoing.error)
-        yield ""
+                yield Line(LineKind.PRINTED, self._words.shown(undoing.error))
+        yield _GAP
 
-    def _undoing_of_change(self, name: str, parts: Sequence[NamedPiece]) -> Iterator[str]:
+    def _undoing_of_change(self, name: str, parts: Sequence[NamedPiece]) -> Iterator[Line]:
         if not parts:
-            yield self._words.undoing(name, self._good[name], self._bad[name])
+            yield Line(
+                LineKind.CHANGE, self._words.undoing(name, self._good[name], self._bad[name])
+            )
             return
-        yield f"in {self._words.shown(name)}, undo only:"
+        yield Line(LineKind.CHANGE, f"in {self._words.shown(name)}, undo only:")
         yield from self._parts(parts)
 
-    def _parts(self, parts: Sequence[NamedPiece]) -> Iterator[str]:
+    def _parts(self, parts: Sequence[NamedPiece]) -> Iterator[Line]:
         for part in parts[:_MOST_PARTS]:
-            yield _INDENT + self._words.part(part.path, part.is_step)
+            yield Line(LineKind.PART, self._words.part(part.path, part.is_step))
         if len(parts) > _MOST_PARTS:
-            yield f"{_INDENT}and {counted(len(parts) - _MOST_PARTS, 'more part')}"
+            yield Line(LineKind.PART, f"and {counted(len(parts) - _MOST_PARTS, 'more part')}")
 
-    def _costs(self) -> Iterator[str]:
+    def _costs(self) -> Iterator[Line]:
         costs = self._workings.costs
         measure = self._workings.origin.box.label_meaning.measure
         assert measure
         if not costs:
-            yield from ("The cost is spread out, and no change stands out.", "")
+            yield from (
+                Line(LineKind.HEADING, "The cost is spread out, and no change stands out."),
+                _GAP,
+            )
             return
-        yield "The cost is spread out. The dearest changes, and what each adds:"
+        yield Line(
+            LineKind.HEADING, "The cost is spread out. The dearest changes, and what each adds:"
+        )
         amounts = [
             f"{'-' if cost.adds < 0 else '+'}{measure.say(abs(cost.adds))}" for cost in costs
         ]
         width = max(map(len, amounts))
         for cost, amount in zip(costs, amounts, strict=True):
             lines = self.changes([NamedPiece(cost.path)], self._bad)
-            yield f"{_INDENT}{amount:>{width}}  {': '.join(map(str.strip, lines))}"
-        yield ""
+            change = ": ".join(line.text.strip() for line in lines)
+            yield Line(LineKind.CHANGE, f"{amount:>{width}}  {change}")
+        yield _GAP
 
     def _label(self, answer: Answer) -> str:
         return self._words.shown(say_label(self._workings.origin, answer.label))
@@ -214,10 +271,6 @@ def _by_change(pieces: Sequence[NamedPiece]) -> dict[str, list[NamedPiece]]:
         if len(piece.path) > 1:
             parts.append(piece)
     return parts_by_change
-
-
-def _indented(lines: Iterator[str] | Sequence[str]) -> list[str]:
-    return [_INDENT + line for line in lines]
 
 
 def _shortened_patch(patch: str) -> list[str]:
