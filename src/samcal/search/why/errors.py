@@ -21,6 +21,9 @@ from samcal.search.messages import LineKind, kind_of, without_variation, words_i
 Gist: TypeAlias = tuple[str, ...]
 
 CUT_MARK = " [...] "  # stands for the middle of a line that was too long to keep
+_CAUSE_MARK = "(cause) "
+_HANDLED_MARK = "(handled) "
+_LONGEST_EXCEPTION = 5  # lines
 _SIMILAR = 0.6  # the share of two lines' words that are the same
 _SHORTEST_LISTING = 3  # lines that differ only in argument words, such as "loading NAME"
 _MOST_PLAIN_LINES = 6  # among more lines with no sign of an error, none is taken for the error
@@ -172,6 +175,19 @@ class ErrorReader:
         return is_in_every_run, is_no_change
 
 
+def with_chains_marked(lines: Sequence[str]) -> list[str]:
+    """Mark each Python exception that led to a later one, so that it is not taken for the last."""
+    marked = list(lines)
+    for index, line in enumerate(lines):
+        if line.startswith(("During handling of the above", "The above exception was the direct")):
+            above = range(index - 1, max(index - 1 - _LONGEST_EXCEPTION, -1), -1)
+            exceptions = (n for n in above if kind_of(lines[n]) is LineKind.EXCEPTION)
+            if (exception := next(exceptions, None)) is not None:
+                mark = _CAUSE_MARK if "direct cause" in line else _HANDLED_MARK
+                marked[exception] = mark + lines[exception]
+    return marked
+
+
 def companion_indexes(lines: Sequence[str], index: int) -> list[int]:
     """Return the lines that lead from an error to its companion, which is the last of them."""
     line = lines[index]
@@ -180,6 +196,8 @@ def companion_indexes(lines: Sequence[str], index: int) -> list[int]:
         for above in range(index - 1, max(index - 3, -1), -1):
             if lines[above].startswith("    ") and kind_of(lines[above]) > LineKind.BOILERPLATE:
                 return [above]
+    if kind_of(line) is LineKind.EXCEPTION:  # it may only wrap the one that says what happened
+        return [above for above in range(index) if lines[above].startswith(_CAUSE_MARK)][-1:]
     if kind_of(line) is not LineKind.FAILED_TEST:
         return []
     heading = index  # of the part of the output that is about this test

@@ -13,6 +13,7 @@ from samcal.search.why.errors import (
     Likeness,
     companion_indexes,
     digest_of,
+    with_chains_marked,
 )
 
 _LINES_READ = 1_500  # from each end of a long output; in between, only known errors are looked for
@@ -39,7 +40,7 @@ def keep_of_failure(
     known_errors: Sequence[Error],
 ) -> KeptOutput:
     """Keep a failing run's own error, its other complaints, and any error that is being hunted."""
-    whole_lines = lines_of(output)
+    whole_lines = with_chains_marked(lines_of(output))
     lines = [_cut(line) for line in _both_ends(whole_lines)]
     lines += _lines_of_known_errors(whole_lines[_LINES_READ:-_LINES_READ], reader, known_errors)
     lines = list(dict.fromkeys(lines))
