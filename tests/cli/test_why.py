@@ -2,6 +2,7 @@
 
 import json
 import re
+import sys
 import subprocess
 from pathlib import Path
 
@@ -119,3 +120,61 @@ def test_other_files_are_mixed_by_line(cli):
 def test_a_declared_feature_is_narrowed(cli):
     line = ["why", "--features", "n=1..999", "--good", "n=1", "--bad", "n=900", "--json", "--"]
     assert json.loads(cli(*line, "test", "{n}", "-lt", "77").stdout)["changes"] == {"n": 77}
+
+
+@pytest.mark.slow
+def test_of_several_failing_tests_the_one_in_every_run_is_explained(cli):
+    Path("shop.py").write_text(
+        "import unittest\nCART = []\n"
+        "class T(unittest.TestCase):\n"
+        "    def test_old(self): self.fail('known')\n"
+        "    def test_adds(self): CART.append(1)\n"
+        "    def test_empty(self): self.assertFalse(CART)\n"
+    )
+    command = ["--", sys.executable, "-m", "unittest", "{flags}", "shop.T.test_empty"]
+    line = ["why", "--bad", "shop.T.test_old shop.T.test_adds", "--journal", "j"]
+    done = cli(*line, *command)
+    assert "Keeping to this error: FAIL: test_empty" in done.stderr
+    assert "1 of the 2 changes:\n    add shop.T.test_adds\n" in done.stdout
+    assert "There is another cause" in done.stdout
+    every = json.loads(cli(*line, "--all", "--json", *command).stdout)
+    assert every["causes"] == [{"shop.T.test_adds": True}, {"shop.T.test_old": True}]
+    assert [error.split()[1] for error in every["errors"]] == ["test_empty", "test_old"]
+
+
+TWO_ERRORS = """case " $* " in
+*" e "*) echo "error: the real one"; exit 1;;
+*" a "*) echo "error: a needs the fifth" >&2; exit 1;;
+esac"""
+
+
+@pytest.mark.parametrize(("options", "blamed"), [([], "e"), (["--label", "status"], "a")])
+def test_an_explicit_label_decides_alone(cli, options, blamed):
+    command = ["--", "sh", "-c", TWO_ERRORS, "sh", "{flags}"]
+    data = json.loads(cli("why", "--bad", "a b c d e", "--json", *options, *command).stdout)
+    assert list(data["changes"]) == [blamed]
+    assert data["error"] == (None if options else "error: the real one")
+
+
+def test_the_output_that_a_person_tells_is_kept_to(cli):
+    done = cli("ask", "j", "--bad", "a b c d")
+    while done.stdout:
+        point = json.loads(done.stdout)
+        error = "error: mine" if point["d"] else "error: other" if point["a"] else ""
+        Path("log").write_text(f"starting\n{error}\n")
+        cli("tell", "j", int(bool(error)), "--output", "@log")
+        done = cli("ask", "j")
+    assert "1 of the 4 changes:\n    add d\n" in done.stderr
+
+
+@pytest.mark.slow
+def test_a_mixture_that_hangs_is_stopped(cli):
+    script = 'case "$*" in a) exec sleep 600;; *b*) exit 1;; esac'
+    line = ["why", "--bad", "a b", "--journal", "j", "--", "sh", "-c", script, "sh", "{flags}"]
+    done = cli(*line)
+    assert "1 of the 2 changes:\n    add b\n" in done.stdout
+    assert "A mixture was stopped after" in done.stderr
+    assert "counted as untestable" in done.stdout
+    before = Path("j").read_text()
+    cli(*line)
+    assert Path("j").read_text().count('"role"') == before.count('"role"')

@@ -1,4 +1,11 @@
 """The search of `why`: which of the changes from a good end to a bad one cause the failure.
 
-Read `mixtures` for the terms, then `state` and `hunt` for the course of a search.
+| read in this order | for |
+| --- | --- |
+| `mixtures`, `parts`, `trials` | the terms: pieces, masks, `top` and gaps |
+| `search`, `state`, `hunt` | the course of a search, from the two ends to the controls |
+| `steady_hunt` | a failure that always comes; it uses `halving`, `narrowing`, `needs` and `spread` |
+| `flaky/` | a failure that comes only sometimes |
+| `errors`, `hints`, `kept_output` | what is made of a run's output |
+| `claims`, `summaries`, `notes`, `results` | what is said at the end |
 """

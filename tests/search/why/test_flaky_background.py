@@ -1,0 +1,69 @@
+"""A flaky claim agrees with its own runs when unrelated failures come now and then."""
+
+import random
+
+import pytest
+
+import samcal
+
+NAMES = [f"x{n}" for n in range(20)]
+ENDS = dict.fromkeys(NAMES, False), dict.fromkeys(NAMES, True)
+
+
+def with_background(seed, rate, background):
+    rng = random.Random(seed)
+    culprit = rng.choice(NAMES)
+
+    def box(point):
+        return "fail" if rng.random() < (rate if point[culprit] else background) else "fine"
+
+    return culprit, samcal.why(box, *ENDS, flaky=True, budget=500)
+
+
+@pytest.mark.slow
+def test_a_background_rate_blames_no_innocent_change():
+    outcomes = [with_background(seed, 0.5, 0.05) for seed in range(30)]
+    assert [list(cause.changes) for _, cause in outcomes] == [[name] for name, _ in outcomes]
+    assert all(cause.status == "likely" for _, cause in outcomes)
+
+
+@pytest.mark.slow
+def test_no_cause_is_named_when_the_good_side_fails_as_often():
+    causes = [with_background(seed, 0.3, 0.3)[1] for seed in range(5)]
+    assert {(cause.status, cause.reason) for cause in causes} == {("stopped", "flaky")}
+
+
+def test_a_good_side_that_fails_in_its_first_run_is_not_taken_for_the_bad():
+    calls = []
+
+    def box(point):
+        calls.append(point)
+        fails = len(calls) == 1 or (point["x7"] and len(calls) % 3 != 2)
+        return "fail" if fails else "fine"
+
+    cause = samcal.why(box, *ENDS, flaky=True)
+    assert (cause.label, list(cause.changes)) == ("fail", ["x7"])
+
+
+def test_a_background_error_at_the_bad_side_is_not_kept_to(why):
+    calls = []
+
+    def program(made):
+        calls.append(made)
+        if len(calls) == 2:
+            return "error: the network is down"
+        return "fatal: a deadlock" if "x7" in made and len(calls) % 3 else None
+
+    cause = why(program, NAMES, flaky=True)
+    assert (cause.error, list(cause.changes)) == ("fatal: a deadlock", ["x7"])
+    assert list(cause.undo) == ["x7"]
+
+
+def test_every_flaky_cause_is_found_on_request():
+    rng = random.Random(1)
+
+    def box(point):
+        return (point["x3"] or point["x15"]) and rng.random() < 0.7
+
+    cause = samcal.why(box, *ENDS, flaky=True, find_all=True)
+    assert (cause.status, sorted(map(list, cause.causes))) == ("likely", [["x15"], ["x3"]])
