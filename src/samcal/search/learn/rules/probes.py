@@ -285,7 +285,7 @@ class Prober:
             # A value with which the rule has been seen to hold is no cure on its own.
             seen_to_hold = shown_by_rule & facts.having(feature, values)
             odds[feature] = _ODDS_OF_UNLIKELY_CURE if seen_to_hold else 1.0
-        return self._favouring_familiar(odds)
+        return odds if facts.many_outputs else self._favouring_familiar(odds)
 
     def _odds_of_causes(self, anchor: Row, partial: Row, row: Row) -> dict[int, float]:
         """Weigh each change that `row` has beyond `partial` as being part of the cause.
