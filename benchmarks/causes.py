@@ -1,13 +1,10 @@
-"""Failures with many separate causes: planted ones, `git log`, and published subjects."""
+"""Failures with many separate causes: planted ones, and published subjects."""
 
 import csv
 import functools
 import gzip
 import json
 import random
-import subprocess
-import tempfile
-from pathlib import Path
 from statistics import mean
 from typing import NamedTuple
 
@@ -28,23 +25,7 @@ from benchmarks.common import (
 
 SEEDS = range(10)
 SEEDS_OF_LONG_SEARCHES = range(5)
-GIT_FLAGS = (
-    "--oneline --graph --reverse --no-walk --walk-reflogs --first-parent --merges --no-merges "
-    "--stat --name-only --name-status --check -s -p --follow --children --parents --boundary --all "
-    "--topo-order --date-order --simplify-by-decoration --cherry-pick --cherry-mark --left-right"
-)
-# A result for `git log` is judged on so many random lines, each of at most so many flags.
-GIT_LINES = 3_000
-GIT_LINE_FLAGS = 12
 JHIPSTER_BUDGET = 300
-
-
-class GitOutcome(NamedTuple):
-    """How one search on `git log` went."""
-
-    runs: int
-    failure_rules: int
-    wrong_lines: int
 
 
 class JhipsterOutcome(NamedTuple):
@@ -90,37 +71,6 @@ def _published(seed: int, *, name: str) -> Score:
         {f"o{option}": value for option, value in cause.items()} for cause in subject["causes"]
     ]
     return _score(causes, features, seed)
-
-
-def _git_log(seed: int) -> GitOutcome:
-    flags = GIT_FLAGS.split()
-    rng = random.Random(seed)
-    with tempfile.TemporaryDirectory() as folder:
-        git = ["git", "-C", folder, "-c", "user.name=test", "-c", "user.email=test@example.com"]
-        Path(folder, "file").write_text("text\n")
-        for step in (["init", "-q"], ["add", "file"], ["commit", "-qm", "one"]):
-            subprocess.run([*git, *step], check=True)
-        box = samcal.Command([*git, "log", "{flags}"])
-        result = samcal.learn(box, flags, seed=seed)
-        wrong_lines = 0
-        for _ in range(GIT_LINES):
-            line = rng.sample(flags, rng.randint(1, GIT_LINE_FLAGS))
-            point = {flag: flag in line for flag in flags}
-            if result.tree.predict(point) != box(point):
-                wrong_lines += 1
-    failure_rules = sum(rule.label != 0 for rule in samcal.rules(result))
-    return GitOutcome(result.queries, failure_rules, wrong_lines)
-
-
-def _git_log_sentence(outcomes: list[GitOutcome]) -> str:
-    rules = span([outcome.failure_rules for outcome in outcomes])
-    most_runs = max(outcome.runs for outcome in outcomes)
-    most_wrong = max(outcome.wrong_lines for outcome in outcomes)
-    return (
-        f"`git log` with {len(GIT_FLAGS.split())} flags, over {len(outcomes)} seeds: {rules} rules "
-        f"in {mean_runs(outcomes):.0f} runs (at most {most_runs}). The worst seed is right on "
-        f"{share(GIT_LINES - most_wrong, GIT_LINES)} random lines of 1 to {GIT_LINE_FLAGS} flags."
-    )
 
 
 def _has_largest_causes(result) -> bool:
@@ -169,7 +119,7 @@ def _jhipster_sentences(limited: list[JhipsterOutcome], unlimited: list[Jhipster
 
 
 def measure() -> str:
-    """Return the table of planted and published causes, and the findings on two real systems."""
+    """Return the table of planted and published causes, and the findings on JHipster."""
     searches = {
         "4 separate pairs among 40 flags": functools.partial(_planted, flags=40, count=4),
         "12 separate pairs among 40": functools.partial(_planted, flags=40, count=12),
@@ -185,11 +135,9 @@ def measure() -> str:
         scores = in_processes(search, SEEDS)
         most_runs = max(score.runs for score in scores)
         rows.append([title, exact_count(scores), round(mean_runs(scores)), most_runs])
-    git_outcomes = in_processes(_git_log, SEEDS_OF_LONG_SEARCHES)
     limited = in_processes(functools.partial(_jhipster, budget=JHIPSTER_BUDGET), SEEDS)
     unlimited = in_processes(_jhipster, SEEDS_OF_LONG_SEARCHES)
     return paragraphs(
         table(["black box", "exact", "mean runs", "most runs"], rows),
-        _git_log_sentence(git_outcomes),
         _jhipster_sentences(limited, unlimited),
     )

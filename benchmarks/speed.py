@@ -24,6 +24,10 @@ from samcal.engines.exact.limits import memory_needed
 SORT_FLAGS = "-n -g -R -V -d -f -r -u -s -b"
 DEMO = ("-m", "samcal", "demo")
 LEARN_SORT = ("-m", "samcal", "learn", "--flags", SORT_FLAGS, "--", "sort", "{flags}", os.devnull)
+LEARN_FUNCTION = (
+    "-c",
+    "import samcal; print(samcal.learn(lambda p: p['x1'] and p['x2'] or p['x3'] > p['x4'], 10))",
+)
 # A run takes this long in the test of parallel runs, so that samcal's own time is the lesser part.
 SLEEP_SECONDS = 0.05
 # The workloads in the table of large problems, by the start of their names.
@@ -52,7 +56,6 @@ def startup() -> str:
         "`samcal --help`": _python_seconds("-m", "samcal", "--help"),
         "`samcal demo`": _python_seconds(*DEMO),
         "`samcal demo`, the first time": _first_time_seconds(*DEMO),
-        "`samcal learn` on ten flags of `sort`, the first time": _first_time_seconds(*LEARN_SORT),
         "a whole n=20, d=4 run with its checks": mean(
             timed(samcal.learn, random_tree(20, 4, seed), 20, depth=4)[1] for seed in range(20)
         ),
@@ -61,6 +64,26 @@ def startup() -> str:
         [title, f"{seconds:.2f}", f"{seconds / yardstick:.1f}"] for title, seconds in times.items()
     ]
     return table(["", "seconds", "ratio to the first row"], rows)
+
+
+def _cpu_seconds(arguments, cache: str) -> float:
+    """Return the processor time that Python and its children take, with this folder as cache."""
+    before = os.times()
+    _python_seconds(*arguments, times=1, NUMBA_CACHE_DIR=cache, XDG_STATE_HOME=cache)
+    after = os.times()
+    user = after.children_user - before.children_user
+    return user + after.children_system - before.children_system
+
+
+def first_time() -> str:
+    """Return the table that compares the first `learn` on ten flags with the second."""
+    ways = {"the command, on `sort`": LEARN_SORT, "Python, on a silent function": LEARN_FUNCTION}
+    rows = []
+    for title, arguments in ways.items():
+        with tempfile.TemporaryDirectory() as empty:
+            first, second = (_cpu_seconds(arguments, empty) for _ in range(2))
+        rows.append([title, f"{first / second:.1f}"])
+    return table(["`learn` on ten flags, from", "processor time, first over second"], rows)
 
 
 def large_problems() -> str:
