@@ -12,6 +12,8 @@ from benchmarks import (
     causes,
     engine,
     fitted,
+    guesses,
+    large_tree,
     many,
     models,
     noise,
@@ -22,6 +24,7 @@ from benchmarks import (
     speed,
     synthetic,
     timing,
+    upgrades,
     why,
 )
 from benchmarks.common import beside_targets
@@ -30,10 +33,16 @@ PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
 SECTIONS = {
     "why": why.planted,
     "pairs": why.real_pairs,
+    "messages": why.messages,
+    "upgrades": lambda: upgrades.section(beside_targets("upgrades/cases.json")),
+    "tree": large_tree.measure,
     "flaky": why.flaky,
+    "background": why.background,
     "large": why.large,
     "programs": programs.measure,
     "causes": causes.measure,
+    "past": guesses.past_runs,
+    "budget": guesses.on_a_budget,
     "models": lambda: models.models(beside_targets("models")),
     "fitted": fitted.models,
     "thresholds": fitted.thresholds,

@@ -7,23 +7,25 @@ import random
 import string
 from concurrent.futures import ProcessPoolExecutor
 from statistics import mean
-from typing import NamedTuple
 
 import samcal
-from benchmarks.common import in_processes, own_time, peak_bytes, same, table, targets
+from benchmarks.common import (
+    Score,
+    in_processes,
+    mean_runs,
+    own_time,
+    peak_bytes,
+    same,
+    table,
+    targets,
+)
 from samcal.boxes.base import Box, Reply
 from samcal.boxes.description import BoxDescription
 from samcal.search.labels import Ending
 
 SIZES = [(60, 1), (60, 2), (60, 4), (60, 12), (1000, 3)]  # changes, and how many are needed
 FLAKY = [(1, 0.5), (2, 0.5), (1, 0.2)]  # needed changes, and the rate at which they fail
-
-
-class _Score(NamedTuple):
-    """Whether one search got the right answer, and how many runs it took."""
-
-    exact: bool
-    runs: int
+BACKGROUND = 0.03  # the rate of failures that no change causes
 
 
 class _Planted:
@@ -52,7 +54,7 @@ class _Planted:
     def solve(self, **options):
         """Run `why`, and score it without its controls."""
         cause = samcal.why(self, *self.ends, flaky=self._rate < 1, **options)
-        return _Score(set(cause.changes) == self.needed, _searching(cause))
+        return Score(set(cause.changes) == self.needed, _searching(cause))
 
 
 def _searching(cause) -> int:
@@ -71,7 +73,7 @@ def _picire(box):
         return picire.Outcome.FAIL if box.needed <= set(config) else picire.Outcome.PASS
 
     cause = picire.DD(test)(box.names)
-    return _Score(set(cause) == box.needed, len(asked) - 1)
+    return Score(set(cause) == box.needed, len(asked) - 1)
 
 
 def _rounds(box, jobs) -> int:
@@ -98,10 +100,6 @@ def _one_planted(task):
     return box.solve(), _picire(box), partly_untestable.solve(), _rounds(box, 1), _rounds(box, 4)
 
 
-def _mean_runs(scores) -> float:
-    return mean(score.runs for score in scores)
-
-
 def _count_exact(scores) -> int:
     return sum(score.exact for score in scores)
 
@@ -115,9 +113,9 @@ def planted(repeats: int = 100) -> str:
         columns.append(
             [
                 f"{math.log2(math.comb(count, size)):.1f}",
-                f"{_mean_runs(picires):.1f} ({_count_exact(picires)})",
-                f"{_mean_runs(ours):.1f} ({_count_exact(ours)})",
-                f"{_mean_runs(untestable) / _mean_runs(ours):.2f} ({_count_exact(untestable)})",
+                f"{mean_runs(picires):.1f} ({_count_exact(picires)})",
+                f"{mean_runs(ours):.1f} ({_count_exact(ours)})",
+                f"{mean_runs(untestable) / mean_runs(ours):.2f} ({_count_exact(untestable)})",
                 f"{sum(four_job_rounds) / sum(one_job_rounds):.2f}",
             ]
         )
@@ -176,7 +174,7 @@ def _learn_flaky(seed):
         truth = subtree
     tree = samcal.Tree.from_dict(truth)
     result = samcal.learn(lambda p: tree.predict(p) and rng.random() < 0.5, names, flaky=True)
-    return _Score(same(result, tree), result.queries)
+    return Score(same(result, tree), result.queries)
 
 
 def flaky(repeats: int = 100) -> str:
@@ -191,10 +189,33 @@ def flaky(repeats: int = 100) -> str:
         _learn_flaky, range(repeats)
     )
     rows = [
-        [title, _count_exact(scores), f"{_mean_runs(scores):.1f}"]
-        for title, scores in cases.items()
+        [title, _count_exact(scores), f"{mean_runs(scores):.1f}"] for title, scores in cases.items()
     ]
     return table(["with flaky", f"exact of {repeats}", "mean runs"], rows)
+
+
+def _one_with_background(seed):
+    """Return whether a cause was named, and the score, if runs without it fail now and then."""
+    box = _Planted(40, 1, seed, rate=0.5)
+    rng = random.Random(f"background {seed}")
+
+    def fails(point):
+        has_cause = all(point[name] for name in box.needed)
+        return box(point) if has_cause else rng.random() < BACKGROUND
+
+    cause = samcal.why(fails, *box.ends, flaky=True)
+    is_named = cause.status == "likely"
+    return is_named, Score(is_named and set(cause.changes) == box.needed, _searching(cause))
+
+
+def background(repeats: int = 300) -> str:
+    """Return the table of a flaky cause among failures that have nothing to do with it."""
+    named, scores = zip(*in_processes(_one_with_background, range(repeats)), strict=True)
+    right = _count_exact(scores)
+    title = f"1 of 40 changes at a rate of 0.5, and {BACKGROUND:.0%} without it"
+    counts = [right, sum(named) - right, repeats - sum(named)]
+    head = ["with flaky", f"right, of {repeats}", "wrong", "no cause named", "mean runs"]
+    return table(head, [[title, *counts, f"{mean_runs(scores):.1f}"]])
 
 
 def _one_large(rate):
@@ -320,6 +341,7 @@ def _one_with_messages(task):
 
 
 def messages(repeats: int = 100) -> str:
+    """Return the table of black boxes that print errors, or whose changes depend on each other."""
     rows = []
     for title in MESSAGE_CASES:
         tasks = [(title, seed) for seed in range(repeats)]
