@@ -24,7 +24,9 @@ def module(country: str, edited: bool) -> str:
     for percent, fee in enumerate(FEES, 1):
         docstring = f'    """Return the {fee}, in whole cents."""\n' if edited else ""
         divisor = 10 if edited and (country, fee) == ("fr", "duty") else 100
-        functions.append(f"def {fee}(cents):\n{docstring}    return cents * {percent} // {divisor}\n")
+        functions.append(
+            f"def {fee}(cents):\n{docstring}    return cents * {percent} // {divisor}\n"
+        )
     return "\n\n".join(functions)
 
 

@@ -4,7 +4,7 @@
 | --- | --- |
 | `mixtures`, `parts`, `trials` | the terms: pieces, masks, `top` and gaps |
 | `search`, `state`, `hunt` | the course of a search, from the two ends to the controls |
-| `steady_hunt` | a failure that always comes; it uses `halving`, `narrowing`, `needs` and `spread` |
+| `steady_hunt` | a failure that always comes, with `halving`, `narrowing`, `needs`, `spread` |
 | `flaky/` | a failure that comes only sometimes |
 | `errors`, `hints`, `kept_output` | what is made of a run's output |
 | `claims`, `summaries`, `notes`, `results` | what is said at the end |
