@@ -222,6 +222,36 @@ def test_version_1_opens_whole():
     assert samcal.diff(again, result).same
 
 
+def test_version_2_of_files_that_are_now_split_otherwise_opens_and_is_kept(cli):
+    stored = (ROOT / "tests/data/version-2-why-lines.jsonl").read_bytes()
+    Path("j").write_bytes(stored)
+    cause = samcal.load("j")
+    assert (cause.status, list(cause.changes), len(cause.runs)) == ("found", ["b 2;"], 8)
+    Path("g.conf").write_text("x {\n a 1;\n}\n")
+    Path("b.conf").write_text("x {\n a 1;\n y {\n b 2;\n }\n}\nz 1;\n")
+    sides = ["--good-file", "g.conf", "--bad-file", "b.conf"]
+    done = cli("why", *sides, "--journal", "j", "--shell", '! grep -q "b 2" {file}', status=1)
+    assert "an earlier samcal split them into other changes" in done.stderr
+    assert Path("j").read_bytes() == stored
+
+
+def test_version_3_opens_whole():
+    shutil.copy(ROOT / "tests/data/version-3.jsonl", "j")
+    result = samcal.load("j")
+    assert len(result.runs) == sum("point" in line for line in records("j"))
+    assert "incompatible" in result.tree.predict({**result.runs[0].point, "-n": True, "-g": True})
+    assert samcal.verify("j")
+
+
+def test_version_3_of_why_opens_whole():
+    shutil.copy(ROOT / "tests/data/version-3-why.jsonl", "j")
+    cause = samcal.load("j")
+    assert (cause.status, cause.error) == ("found", "error: no signal")
+    assert cause.details == {"modules": ["radar"]}
+    assert list(cause.undo) == ["modules"]
+    assert len(cause.runs) == sum("point" in line for line in records("j"))
+
+
 def test_version_1_with_many_outputs_opens_whole():
     shutil.copy(ROOT / "tests/data/version-1-many.jsonl", "j")
     for many in (

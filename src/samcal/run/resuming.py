@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from samcal.boxes.description import FunctionDescription
+from samcal.boxes.description import FunctionDescription, PassingDescription
 from samcal.errors import FileError, UsageError
 from samcal.run.box_changes import check_runs_can_be_mixed, stale_note
 from samcal.run.journal import lines
@@ -72,9 +72,13 @@ def _over_space(old: Journal, space: Space, file_name: str) -> Journal:
     `why` knows only two values of most features, so its runs may go on among more.
     """
     difference = _difference(old.space, space)
-    refusal = FileError(
-        f"{file_name} is a journal of other features: {difference}; use another file"
-    )
+    problem = f"{file_name} is a journal of other features: {difference}; use another file"
+    if _may_have_split_files_otherwise(old):
+        problem += (
+            ". If the two files are as they were, an earlier samcal split them into other changes; "
+            "`samcal export` and `samcal report` still read its runs and its result"
+        )
+    refusal = FileError(problem)
     if difference is not None and old.ends is None:
         raise refusal
     moved = dataclasses.replace(old, space=space)
@@ -85,6 +89,13 @@ def _over_space(old: Journal, space: Space, file_name: str) -> Journal:
         except UsageError:
             raise refusal from None
     return moved
+
+
+def _may_have_split_files_otherwise(old: Journal) -> bool:
+    """Tell whether a journal of two files is from before they were split by identity and blocks."""
+    if not isinstance(old.box, PassingDescription):
+        return False
+    return "--good-file" in old.box.passing.side_options and old.box.side_digests.of_all is None
 
 
 def _difference(stored: Space, wanted: Space) -> str | None:
