@@ -22,6 +22,7 @@ from samcal.search.why.trials import Trials
 
 _HOLD = 0.85  # the chance of being needed at which a piece is held; 0.75 to 0.9 cost the same
 _NO_RUNG = -1
+_RULED_OUT = 0.02  # the chance of being high enough, below which a rung replaces no blocked one
 
 
 class Doubt(NamedTuple):
@@ -80,6 +81,8 @@ def _best_rung(
         return highest, None
     blocked: list[int] = []
     for rung in rungs:
+        if blocked and threshold.chance(rung) < _RULED_OUT:
+            continue  # it would be run for ever, since its passes change nothing
         # Rungs near one that cannot be run often cannot either, so it keeps ever further away.
         distance = 2 ** len(blocked) // 4
         if all(abs(rung - other) > distance for other in blocked):
