@@ -12,6 +12,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from samcal.search.interface import RunKey
 from samcal.search.origin import Ends
 from samcal.search.why.parts import PartPath, Parts
@@ -44,10 +47,16 @@ class Piece(NamedTuple):
     step_names: tuple[str, ...] = ()  # if its steps are parts, and not values of the feature
 
 
+def bits_of(mask: int, count: int) -> NDArray[np.bool_]:
+    """Return whether a mask has each of the first `count` pieces."""
+    packed = np.frombuffer(mask.to_bytes(count // 8 + 1, "little"), np.uint8)
+    return np.unpackbits(packed, count=count, bitorder="little").astype(bool)
+
+
 def members(mask: int) -> list[int]:
     """Return the pieces of a mask, in order."""
-    lowest_first = reversed(format(mask, "b"))
-    return [piece for piece, digit in enumerate(lowest_first) if digit == "1"]
+    pieces: list[int] = np.flatnonzero(bits_of(mask, mask.bit_length())).tolist()
+    return pieces
 
 
 def mask_of(pieces: Iterable[int]) -> int:
@@ -70,6 +79,8 @@ class Mixtures:
         for feature in self.changed_features:
             self._add_change(feature)
         self.count = len(self.pieces)
+        self._good_array = np.array(self.good)
+        self._feature_of_piece = np.array([piece.feature for piece in self.pieces])
         self.everything = Mix((1 << self.count) - 1)
         self._constrained = sorted(set().union(*map(features_in, domain.formulas)))
 
@@ -127,8 +138,8 @@ class Mixtures:
     def mix(self, key: RunKey) -> Mix | None:
         """Return the mixture that was run, or None if the run is not between the ends."""
         row, good, bad = key.row, self.good, self.bad
-        applied = (row[piece.feature] != good[piece.feature] for piece in reversed(self.pieces))
-        mask = int("".join("01"[is_applied] for is_applied in applied), 2)
+        is_applied = (np.array(row) != self._good_array)[self._feature_of_piece]
+        mask = int.from_bytes(np.packbits(is_applied, bitorder="little").tobytes(), "little")
         for path in key.left_out:
             mask &= ~self._masks.get(path, 0)
         partial = []

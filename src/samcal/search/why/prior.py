@@ -1,6 +1,6 @@
 """What is expected of a cause before any run: that it is small, and perhaps lies close together.
 
-Each size of cause has a weight that falls with its square, and is shared evenly among the sets of
+Each size of cause has a weight that falls with a power of it, and is shared evenly among the sets of
 that size. A piece is *held* once the search takes it to be needed.
 """
 
@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 
+_POWER = 2.0  # of a cause's size, with which its weight falls
 _EXACT_SIZES = 32  # larger causes are summed on a coarser grid, so that 10,000 changes stay quick
 _GRID_GROWTH = 0.15  # there, each stride is this share of the size
 
@@ -25,7 +26,7 @@ _CLUSTER_GOES_ON = 0.85  # the chance that it has another piece
 _NEXT_DOOR = 0.7  # the chance that its next piece is the nearest one not yet passed over
 
 
-def log_prior(count: int, sizes: NDArray[np.int64]) -> Floats:
+def log_prior(count: int, sizes: NDArray[np.int64], power: float = _POWER) -> Floats:
     """Return the log weight of one set of each size, among `count` pieces.
 
     The empty set, which stands for a good end that fails, weighs as much as a single piece.
@@ -33,16 +34,16 @@ def log_prior(count: int, sizes: NDArray[np.int64]) -> Floats:
     log_factorials = _log_factorials(count)
     sizes = np.maximum(sizes, 1)
     log_sets = log_factorials[count] - log_factorials[sizes] - log_factorials[count - sizes]
-    log_weights: Floats = -log_sets - 2 * np.log(sizes + 0.5)
+    log_weights: Floats = -log_sets - power * np.log(sizes + 0.5)
     return log_weights
 
 
-def enough(count: int, held: int, rest: int) -> Floats:
+def enough(count: int, held: int, rest: int, power: float = _POWER) -> Floats:
     """Return, for each m up to `rest`, the chance that the held pieces and m more hold the cause.
 
     It is given that the cause has all that are held, and nothing outside them and the rest.
     """
-    log_weights = _log_weights_within(count, held)[: rest + 1]
+    log_weights = _log_weights_within(count, held, power)[: rest + 1]
     chances: Floats = np.exp(log_weights - log_weights[-1])
     return chances
 
@@ -85,7 +86,7 @@ def _log_factorials(count: int) -> Floats:
 
 
 @functools.lru_cache(maxsize=128)
-def _log_weights_within(count: int, held: int) -> Floats:
+def _log_weights_within(count: int, held: int, power: float) -> Floats:
     """Sum, for each m, the weights of the causes made of the held pieces and some of m others."""
     log_factorials = _log_factorials(count)
     lengths = np.arange(count - held + 1)
@@ -95,7 +96,7 @@ def _log_weights_within(count: int, held: int) -> Floats:
         stride = 1 if more < _EXACT_SIZES else int(more * _GRID_GROWTH)
         room = lengths[more:]
         log_sets = log_factorials[room] - log_factorials[more] - log_factorials[room - more]
-        log_weight = log_prior(count, np.array([held + more]))[0] + np.log(stride)
+        log_weight = log_prior(count, np.array([held + more]), power)[0] + np.log(stride)
         log_total[more:] = np.logaddexp(log_total[more:], log_sets + log_weight)
         more += stride
     return log_total

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from samcal.search.interface import Answer
@@ -121,9 +121,8 @@ class WhyState:
 
         is_good_controlled = self._has_closing_pass(GOOD_END)
         is_closed = is_good_controlled and not hunt.search_runs() and not hunt.cause_controls()
-        unopened = self._unopened(hunt.trials.top)
-        if unopened and not is_closed and hunt.is_ready_for_parts():
-            review.parts_wanted = unopened
+        if not is_closed and self._may_have_parts(hunt.trials.top) and hunt.is_ready_for_parts():
+            review.parts_wanted = list(self._unopened(hunt.trials.top))
         review.plan = hunt.search_runs()
         if review.plan:
             return None
@@ -201,7 +200,7 @@ class WhyState:
                 self._hunts[failure] = kind(self.ground, failure, run)
             hunt = self._hunts[failure]
             hunt.catch_up(self.runs)
-            looser = hunt.looser_failure(may_have_parts=bool(self._unopened(hunt.trials.top)))
+            looser = hunt.looser_failure(self._may_have_parts(hunt.trials.top))
             if looser is None:
                 return hunt
             failure = looser
@@ -252,13 +251,17 @@ class WhyState:
         sought = self.settings.error
         return next((line for line in run.lines if sought in line), None) if sought else None
 
-    def _unopened(self, mix: Mix) -> list[PartPath]:
-        """Return the pieces of a mixture that may have parts."""
+    def _may_have_parts(self, mix: Mix) -> bool:
+        return next(self._unopened(mix), None) is not None
+
+    def _unopened(self, mix: Mix) -> Iterator[PartPath]:
+        """Yield the pieces of a mixture that may have parts."""
         if self._pieces_looked_at is None:
-            return []
-        pieces = (piece for piece in members(mix.mask) if piece not in self.mixtures.spans)
-        paths = (self.mixtures.pieces[piece].path for piece in pieces)
-        return [path for path in paths if path not in self.opened]
+            return
+        for piece in members(mix.mask):
+            path = self.mixtures.pieces[piece].path
+            if piece not in self.mixtures.spans and path not in self.opened:
+                yield path
 
     def _has_closing_pass(self, mix: Mix) -> bool:
         """Tell whether a mixture has had a control since the last run of any other kind."""

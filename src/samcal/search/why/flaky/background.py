@@ -14,12 +14,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from samcal.search.why.flaky.threshold import RATES
-from samcal.search.why.mixtures import GOOD_END, Mix, Mixtures, members
+from samcal.search.why.mixtures import GOOD_END, Mix, Mixtures, bits_of, members
 from samcal.search.why.prior import Floats, log_prior
 
 # Background rates, and their chances beforehand. Most black boxes have none, and should pay next
 # to nothing for those that do.
-_BACKGROUNDS = {1e-12: 0.8, 0.01: 0.06, 0.03: 0.08, 0.1: 0.06}
+_BACKGROUNDS = {1e-12: 0.95, 0.01: 0.015, 0.03: 0.025, 0.1: 0.01}
 _CLEARLY_MORE = 3  # a cause fails at least so many times as often as the background
 
 _GRID = [
@@ -48,7 +48,7 @@ class Tally:
         self._mixtures = mixtures
         self._mixes = [mix for mix, _ in runs]
         self._failed = np.array([failed for _, failed in runs], dtype=bool)
-        self._has_piece = np.array([self._bits(mix.mask) for mix in self._mixes])
+        self._has_piece = np.array([bits_of(mix.mask, mixtures.count) for mix in self._mixes])
 
     def weigh(self, top: Mix, ceiling: Mix, smaller: Sequence[Mix]) -> Weighing:
         """Weigh `top` against its rivals.
@@ -80,11 +80,6 @@ class Tally:
             is_nothing=float(np.exp(log_weights[GOOD_END] - log_total)),
             best_rival=max(rivals, key=rivals.__getitem__),
         )
-
-    def _bits(self, mask: int) -> NDArray[np.bool_]:
-        count = self._mixtures.count
-        packed = np.frombuffer(mask.to_bytes(count // 8 + 1, "little"), np.uint8)
-        return np.unpackbits(packed, count=count, bitorder="little").astype(bool)
 
     def _runs_with(self, cause: Mix) -> NDArray[np.bool_]:
         if self._mixtures.spans:

@@ -14,6 +14,9 @@ from samcal.search.why.mixtures import GOOD_END, Mix, members
 from samcal.search.why.trials import MixtureRun, Outcome, Trials
 
 _TRUSTED = 0.5  # a failure makes its run `top` if the cause is at least so likely to be inside it
+# Below this chance, every third run is outside `top`. That halves the runs if there is a background.
+_BEYOND_SUSPICION = 0.9
+_RUNS_BETWEEN_SUSPICIONS = 2
 # The chance that the failure needs no change, at which the good end is run, and at which it stops.
 _DOUBTS_THE_GOOD_END = 0.5
 _GIVES_UP = 0.95
@@ -115,6 +118,8 @@ class FlakyHunt(Hunt):
         trials, weighing = view
         if (GOOD_END, Outcome.FAIL) in outcomes and weighing.is_nothing > _DOUBTS_THE_GOOD_END:
             return GOOD_END
+        if (mix := self._run_outside(view, outcomes)) is not None:
+            return mix
         if (mix := climbing_run(trials)) is not None:
             return self._widened(mix, trials, outcomes) if mix == GOOD_END else mix
         wanted = self.ground.settings.confidence
@@ -123,11 +128,29 @@ class FlakyHunt(Hunt):
         doubts = doubts_inside(trials)
         if math.prod(1 - doubt.chance for doubt in doubts) < wanted:
             mix = max(doubts, key=lambda doubt: doubt.chance).run
-        else:
-            mix = weighing.best_rival
-            if not self.mixtures.includes(trials.top, mix):
-                return trials.top
-        return None if mix is None else self._widened(mix, trials, outcomes)
+            return self._widened(mix, trials, outcomes) if mix == GOOD_END else mix
+        if not self.mixtures.includes(trials.top, weighing.best_rival):
+            return trials.top
+        # With a background, two rates are being compared. Run the one that has had fewer runs.
+        lacking = [
+            outcome for mix, outcome in outcomes if not self.mixtures.includes(mix, trials.top)
+        ]
+        if Outcome.FAIL in lacking and 2 * len(lacking) > len(outcomes):
+            return trials.top
+        return self._widened(weighing.best_rival, trials, outcomes)
+
+    def _run_outside(self, view: _View, outcomes: list[tuple[Mix, Outcome]]) -> Mix | None:
+        """Return the ceiling without `top` now and then, while `top` may have failed by chance.
+
+        Otherwise a background failure would be searched as if it were a very rare cause.
+        """
+        if view.weighing.is_inside_top > _BEYOND_SUSPICION:
+            return None
+        mix = self._without(view.trials.top.mask)
+        recent = [earlier for earlier, _ in outcomes[-_RUNS_BETWEEN_SUSPICIONS:]]
+        if mix == GOOD_END or mix in recent or view.trials.is_skipped(mix):
+            return None
+        return mix
 
     def _widened(self, mix: Mix, trials: Trials, outcomes: list[tuple[Mix, Outcome]]) -> Mix:
         """Replace `top` less a piece by the ceiling less that piece, while that has only passed.

@@ -21,6 +21,8 @@ from samcal.search.why.prior import enough, log_prior
 from samcal.search.why.trials import Trials
 
 _HOLD = 0.85  # the chance of being needed at which a piece is held; 0.75 to 0.9 cost the same
+# Holding a piece wrongly is dear here, so small causes are favoured more than in a steady hunt.
+_SIZE_POWER = 2.6
 _NO_RUNG = -1
 _RULED_OUT = 0.02  # the chance of being high enough, below which a rung replaces no blocked one
 
@@ -45,7 +47,7 @@ def climbing_run(trials: Trials) -> Mix | None:
             if not gap & held:
                 before_gap = (gap & -gap) - 1  # the pass had every piece before the gap's first
                 passes[(rest & before_gap).bit_count()] += times
-        prior = enough(trials.mixtures.count, held.bit_count(), top_rung)
+        prior = enough(trials.mixtures.count, held.bit_count(), top_rung, _SIZE_POWER)
         threshold = Threshold(top_rung, prior.item, passes, trials.failures.total())
         highest, mix = _best_rung(trials, threshold, partial(_rung, trials, held, pieces))
         if mix is not None and threshold.chance(highest) > 1 - _HOLD:
