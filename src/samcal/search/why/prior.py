@@ -1,7 +1,7 @@
 """What is expected of a cause before any run: that it is small, and perhaps lies close together.
 
-Each size of cause has a weight that falls with a power of it, and is shared evenly among the sets of
-that size. A piece is *held* once the search takes it to be needed.
+Each size of cause has a weight that falls with a power of it, and is shared evenly among the sets
+of that size. A piece is *held* once the search takes it to be needed.
 """
 
 from __future__ import annotations

@@ -14,7 +14,7 @@ from samcal.search.why.mixtures import GOOD_END, Mix, members
 from samcal.search.why.trials import MixtureRun, Outcome, Trials
 
 _TRUSTED = 0.5  # a failure makes its run `top` if the cause is at least so likely to be inside it
-# Below this chance, every third run is outside `top`. That halves the runs if there is a background.
+# Below this chance, every third run is outside `top`. With a background, that halves the runs.
 _BEYOND_SUSPICION = 0.9
 _RUNS_BETWEEN_SUSPICIONS = 2
 # The chance that the failure needs no change, at which the good end is run, and at which it stops.
