@@ -2,6 +2,7 @@
 
 import random
 import shlex
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -30,6 +31,19 @@ def test_a_long_line_refers_to_the_journal(cli):
         _, *arguments = shlex.split(words.command(journal.space.decode(end)))
         assert arguments[:4] == ["try", "--journal", "j", "--run"]
         cli(*arguments, status=status)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("samcal_on_path")
+def test_the_line_to_paste_has_the_shell_line_as_it_was_given(cli):
+    Path("mods").mkdir()
+    Path("mods/a b").touch()
+    script = 'cd {dir}; ls > {tmp}/list; ! grep "a b" {tmp}/list'
+    shown = cli("why", "--bad-dir", "mods", "--shell", script).stdout
+    line = f"samcal try --bad-dir mods '--path=a b' --shell '{script}'"
+    assert f"$ {line}\n" in shown
+    pasted = subprocess.run(line, shell=True, capture_output=True, text=True)
+    assert (pasted.returncode, pasted.stdout) == (1, "a b\n")
 
 
 @pytest.mark.slow

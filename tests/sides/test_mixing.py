@@ -72,7 +72,7 @@ def test_versions_are_listed_once_and_only_when_asked_for():
     assert between.printed(("b", "1.3"), ("b", "1.4"), ("b", "1.5")) == "a==1.1\nb==1.2"
     assert not between.box.parts(("b", "1.4")).names
     assert Path("asked").read_text() == "b\n"
-    assert "--key=b '--part=b > 1.4' --" in between.line(("b", "1.5"))
+    assert "--key=b '--part=b > 1.4' --shell 'cat {file}'" in between.line(("b", "1.5"))
 
 
 def test_a_checksum_keeps_a_version_from_being_written():

@@ -24,8 +24,9 @@ from samcal.sides.mixing import Sides
 def run_why(line: CommandLine, options: dict[str, Any]) -> int:
     if not take_sides(dict(options)):
         raise UsageError(
-            "say what works and what does not: --good and --bad, --good-env and --bad-env, or "
-            "--good-file and --bad-file"
+            "say what works and what does not: --good-rev for edits in git, --good-dir and "
+            "--bad-dir for folders, --good-file and --bad-file, --good-env and --bad-env, or "
+            "--good and --bad for arguments"
         )
     job = Job(line, options)
     assert job.sides

@@ -7,6 +7,7 @@ import subprocess
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from samcal.boxes.command.shell import shell_call
 from samcal.boxes.command.template import Invocation, with_placeholders_filled
 from samcal.boxes.description import CommandDescription
 from samcal.boxes.reopening import reopen_sides
@@ -35,14 +36,20 @@ def run_trial(command: Sequence[str], options: dict[str, Any]) -> int:
         return _repeat_recorded_run(journal_path, run_number)
     if run_number is not None:
         raise UsageError("--run needs --journal")
-    if not command:
-        raise UsageError("give a command after --, or --journal")
+    shell_line = options.pop("shell")
+    if bool(command) == bool(shell_line):
+        raise UsageError("give a command after --, or else --shell or --journal")
 
-    sides = Sides(open_sides_for(command, take_sides(options).options))
+    given = take_sides(options).options
+    sides = Sides(open_sides_for(command or ["sh", "-c", shell_line], given))
     point = _bind_named_changes(sides, options)
     mixtures = sides.mixtures(point, left_out_beside(sides, options["part"]))
-    with sides.in_use(say), sides.lay_out(mixtures) as layout:
-        argv = [with_placeholders_filled(word, layout.placeholders) for word in command]
+    with sides.in_use(say), sides.lay_out(mixtures) as layout, scratch_folder() as scratch:
+        if shell_line:
+            texts = {"tmp": scratch, **layout.placeholders}
+            argv = shell_call(shell_line, {name: [text] for name, text in texts.items()}.get)
+        else:
+            argv = [with_placeholders_filled(word, layout.placeholders) for word in command]
         return _call(Invocation(argv, {}, ""), layout)
 
 

@@ -58,6 +58,7 @@ def why(ctx: click.Context, /, **options: Any) -> None:
     multiple=True,
     help="Of that change, make only the parts that are named so.",
 )
+@click.option("--shell", metavar="LINE", help="A shell line, in place of a command.")
 @click.option("--journal", metavar="FILE", help="Instead, repeat the cause that `why` found here.")
 @click.option("--run", type=int, metavar="N", help="With --journal: its Nth run, not the cause.")
 @click.pass_context

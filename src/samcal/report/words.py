@@ -175,9 +175,8 @@ class Words:
         mixtures = sides.mixtures(point, left_out)
         # Without `sides`, the line may go into a report, which must hold no value of theirs.
         prefix = sides.shell_prefix(mixtures) if self._sides else None
-        if prefix is None:
-            prefix = template.trial_prefix(point, part_options(sides, point, left_out))
-        return template.line(point, prefix, sides.arguments(mixtures))
+        options = part_options(sides, point, left_out)
+        return template.line(point, prefix, sides.arguments(mixtures), options)
 
     def _route_of(self, feature: str) -> Route:
         return self._passing.routes.get(feature, Route())

@@ -58,6 +58,7 @@ def script(name, body):
         "f() { printf '[%s]' {v} \"$@\"; }; f",
         "set -- {v} {v}; shift; printf '[%s]' \"$@\"",
         "echo 'set -- x' > lib.sh; . ./lib.sh; printf '[%s]' {v}",
+        "arg1=x tmp=y; printf '[%s]' {v}>{tmp}/o; cat {tmp}/o",
         "s=se; ${s}t -- x; printf '[%s]' {v}",
         """printf %s "$(case a in a) printf '[%s]' {v};; esac)" """,
     ],

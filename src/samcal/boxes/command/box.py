@@ -183,9 +183,7 @@ class Command(Box):
         run_folder = None
         if self._output_folder:
             options = part_options(self.sides, point, terms.left_out)
-            line = self.template.line(
-                point, self.template.trial_prefix(point, options), layout.flags
-            )
+            line = self.template.line(point, flags=layout.flags, part_options=options)
             run_folder = new_run_folder(self._output_folder, line)
         process = run_process(
             argv,

@@ -1,18 +1,23 @@
 """The filling of placeholders in a shell line, so that their values stay text.
 
 Only a value of harmless characters is ever written into the line. Any other is *passed*: it is an
-argument of the shell, which the line refers to. So even a misjudged quotation cannot turn it into
-code. How a reference must be quoted depends on its *context*, which a scanner works out.
+argument of the shell, or in a line to paste a variable, which the line refers to. So even a
+misjudged quotation cannot turn it into code. How a reference must be quoted depends on its
+*context*, which a scanner works out.
 """
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from samcal.errors import UsageError
+
+# This gives the words for a name, or None if the braces around it are just text.
+WordsOf: TypeAlias = Callable[[str], Sequence[str] | None]
+_Refer: TypeAlias = Callable[[str], str]  # passes a value, and returns the expansion that gives it
 
 PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
 _HARMLESS = re.compile(r"[\w@%+=:,./-]+", re.ASCII)
@@ -24,6 +29,7 @@ _LONGEST_VARIABLE_NAME = 256  # looking further back would make a long line slow
 # Any earlier command may change them, if only through a file that it sources.
 _MAY_TOUCH_ARGUMENTS = re.compile(r"[;&|(`\n]|\$\{?[1-9@*#]|(^|\s)(\.|source|eval)\s")
 _VARIABLE_PREFIX = "samcal_"
+_MAY_SET_ANY_VARIABLE = re.compile(r"(^|[\s;&|(`])(\.|source|eval)\s")
 _HERE_DOCUMENT = re.compile(
     r"""<<-?[ \t]*(?P<backslash>\\?)(?P<quote>['"]?)(?P<end>[^\s'";&|<>()]+)(?P=quote)"""
 )
@@ -78,12 +84,33 @@ class _Placeholder(NamedTuple):
     context: _Context
 
 
-def shell_call(line: str, words_of: Callable[[str], Sequence[str] | None]) -> list[str]:
-    """Return the arguments that run a line with its placeholders filled.
-
-    `words_of` gives the words for a name, or None if the braces around it are just text.
-    """
+def shell_call(line: str, words_of: WordsOf) -> list[str]:
+    """Return the arguments that run a line with its placeholders filled."""
     passed = _PassedValues(in_variables=bool(_MAY_TOUCH_ARGUMENTS.search(line)))
+    return passed.call(_filled(line, words_of, passed.reference))
+
+
+def script_to_paste(
+    line: str, words_of: WordsOf, names: Mapping[str, str]
+) -> tuple[str, dict[str, str]]:
+    """Return a line with its placeholders filled, and the variables that it must be given.
+
+    `names` has the variable for some values. It is used unless the line may have one of that name.
+    """
+    own_words = set(re.findall(r"\w+", re.sub(r"(?<!\$)\{\w+\}", "", line)))
+    names_by_value: dict[str, str] = {}
+
+    def refer(value: str) -> str:
+        name = names.get(value, f"arg{len(names_by_value) + 1}")
+        if name in own_words or _MAY_SET_ANY_VARIABLE.search(line):
+            name = _VARIABLE_PREFIX + name
+        return f"${{{names_by_value.setdefault(value, name)}}}"
+
+    script = _filled(line, words_of, refer)
+    return script, {name: value for value, name in names_by_value.items()}
+
+
+def _filled(line: str, words_of: WordsOf, refer: _Refer) -> str:
     scanner = _Scanner(line, lambda name: words_of(name) is not None)
     script = ""
     copied_to = 0
@@ -96,9 +123,9 @@ def shell_call(line: str, words_of: Callable[[str], Sequence[str] | None]) -> li
         if not (stands_alone and placeholder.context in _UNQUOTED):
             words = [" ".join(words)]
         script += " ".join(
-            _spell(word, placeholder, script, next_character, passed) for word in words
+            _spell(word, placeholder, script, next_character, refer) for word in words
         )
-    return passed.call(script + line[copied_to:])
+    return script + line[copied_to:]
 
 
 def placeholders_in(line: str) -> set[str]:
@@ -149,7 +176,7 @@ class _PassedValues:
 
 
 def _spell(
-    value: str, placeholder: _Placeholder, before: str, next_character: str, passed: _PassedValues
+    value: str, placeholder: _Placeholder, before: str, next_character: str, refer: _Refer
 ) -> str:
     """Return what to write for one word of a placeholder, after the script `before`."""
     context = placeholder.context
@@ -165,7 +192,7 @@ def _spell(
             "write <<END without quotes"
         )
     if context is _Context.DOCUMENT:  # any value could spell the line that ends it
-        return passed.reference(value)
+        return refer(value)
 
     joins_expansion = _ENDS_IN_EXPANSION.search(before[-_LONGEST_VARIABLE_NAME:])
     is_harmless = _HARMLESS.fullmatch(value) and not joins_expansion
@@ -174,12 +201,12 @@ def _spell(
         may_be_syntax = _SYNTAX.fullmatch(value) or next_character in ("<", ">", "=")
         if is_harmless and not may_be_syntax:
             return value
-        return f'"{passed.reference(value)}"'
+        return f'"{refer(value)}"'
     if is_harmless:
         return value
     if context is _Context.SINGLE_QUOTES:  # which are closed, and opened again
-        return f"'\"{passed.reference(value)}\"'"
-    return passed.reference(value)
+        return f"'\"{refer(value)}\"'"
+    return refer(value)
 
 
 class _HereDocument(NamedTuple):

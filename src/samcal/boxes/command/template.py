@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from samcal.boxes.command.passing import Passing, Route, text_of
-from samcal.boxes.command.shell import PLACEHOLDER, placeholders_in, shell_call
+from samcal.boxes.command.shell import PLACEHOLDER, placeholders_in, script_to_paste, shell_call
 from samcal.errors import UsageError, suggest
 from samcal.sides.interface import Layout
 from samcal.sides.registry import KINDS
@@ -24,11 +24,21 @@ TMP = "{tmp}"
 _JOINED_FLAGS = "flags:"  # followed by the separator, as in {flags:,}
 _NO_ROUTE = Route()
 _SCRATCH_IN_A_LINE = "\0"  # marks where "$tmp" goes, as no argument can hold it
+_NEW_SCRATCH = "$(mktemp -d)"
 
 
 class Invocation(NamedTuple):
     argv: list[str]
     env: dict[str, str | None]  # None unsets a variable
+    stdin: str
+
+
+class _Values(NamedTuple):
+    """What a point gives to a command."""
+
+    texts: dict[str, str]  # by placeholder
+    flags: list[str]
+    env: dict[str, str | None]
     stdin: str
 
 
@@ -102,7 +112,52 @@ class Template:
 
     def fill(self, point: Point, scratch: str, layout: Layout | None = None) -> Invocation:
         """Return the run of a point. `layout` says where its mixture of the sides lies."""
-        layout = layout or Layout()
+        values = self._values(point, scratch, layout or Layout())
+        return Invocation(self._filled(values), values.env, values.stdin)
+
+    def line(
+        self,
+        point: Point,
+        prefix: Sequence[str] | None = None,
+        flags: Sequence[str] | None = None,
+        part_options: Sequence[str] = (),
+    ) -> str:
+        """Return the run of a point as a line for a POSIX shell.
+
+        `prefix` are the words that lay out its mixture. Without them `samcal try` does that, and is
+        given `part_options`. `flags` are its mixture of two argument lists.
+        """
+        values = self._values(point, _SCRATCH_IN_A_LINE, Layout(flags=flags))
+        trial = self._trial(point, part_options) if prefix is None else []
+        variables = {name: text for name, text in values.env.items() if text is not None}
+        if self.shell:
+            whole_words = self._whole_words(values)
+            # `samcal try` makes a scratch folder of its own, unless a value refers to the line's.
+            if trial and not any(_SCRATCH_IN_A_LINE in flag for flag in values.flags):
+                del whole_words["tmp"]
+            names = {_SCRATCH_IN_A_LINE: "tmp"}
+            script, passed = script_to_paste(self.argv[-1], whole_words.get, names)
+            variables.update(passed)
+            argv = [*trial, "--shell", script] if trial else ["sh", "-c", script]
+        else:
+            argv = [*trial, "--", *self._filled(values)] if trial else self._filled(values)
+
+        with_scratch = [text for text in (*variables.values(), *argv) if _SCRATCH_IN_A_LINE in text]
+        assigned = {name: _quoted_with_scratch(text) for name, text in variables.items()}
+        if variables.get("tmp") == _SCRATCH_IN_A_LINE and len(with_scratch) == 1:
+            assigned["tmp"] = _NEW_SCRATCH
+            with_scratch = []
+        words = [f"{name}={text}" for name, text in assigned.items()]
+        unset = [word for name, text in values.env.items() if text is None for word in ("-u", name)]
+        if unset:
+            words += ["env", *unset]
+        words += map(_quoted_with_scratch, [*(prefix or ()), *argv])
+        line = " ".join(words)
+        if values.stdin:
+            line = f"printf %s {_quoted(values.stdin)} | {line}"
+        return f"tmp={_NEW_SCRATCH}; {line}" if with_scratch else line
+
+    def _values(self, point: Point, scratch: str, layout: Layout) -> _Values:
         placed = self.passing.placed_arguments(point) if layout.flags is None else layout.flags
         flags = [word.replace(TMP, scratch) for word in placed]
         texts = {}
@@ -124,29 +179,9 @@ class Template:
         for name in self.placeholders:
             if name.startswith(_JOINED_FLAGS):
                 texts[name] = name.removeprefix(_JOINED_FLAGS).join(flags)
-        return Invocation(self._filled(texts, flags), env, json.dumps(members) if members else "")
+        return _Values(texts, flags, env, json.dumps(members) if members else "")
 
-    def line(
-        self, point: Point, prefix: Sequence[str] | None = None, flags: Sequence[str] | None = None
-    ) -> str:
-        """Return the run of a point as a line for a POSIX shell.
-
-        `prefix` are the words that lay out its mixture, and `flags` its mixture of two argument
-        lists. By default no part of a change is left out.
-        """
-        call = self.fill(point, _SCRATCH_IN_A_LINE, Layout(flags=flags))
-        words = [f"{name}={_quoted(text)}" for name, text in call.env.items() if text is not None]
-        unset = [word for name, text in call.env.items() if text is None for word in ("-u", name)]
-        if unset:
-            words += ["env", *unset]
-        words += map(_quoted, self.trial_prefix(point) if prefix is None else prefix)
-        words += map(_quoted_with_scratch, call.argv)
-        line = " ".join(words)
-        if call.stdin:
-            line = f"printf %s {_quoted(call.stdin)} | {line}"
-        return f"tmp=$(mktemp -d); {line}" if self.needs_scratch else line
-
-    def trial_prefix(self, point: Point, part_options: Sequence[str] = ()) -> list[str]:
+    def _trial(self, point: Point, part_options: Sequence[str]) -> list[str]:
         """Return the `samcal try` that lays out a point. It holds no value of the user's files."""
         if not self.passing.side_options:
             return []
@@ -155,7 +190,7 @@ class Template:
             for feature, route in self.passing.routes.items()
             if (change := route.side_change) and point[feature] == change.applied_at
         ]
-        return ["samcal", "try", *self.passing.side_options, *changes, *part_options, "--"]
+        return ["samcal", "try", *self.passing.side_options, *changes, *part_options]
 
     @cached_property
     def _side_placeholders(self) -> list[str]:
@@ -172,26 +207,28 @@ class Template:
         has_placeholder = feature in self.placeholders and feature not in ("flags", "tmp")
         return feature not in self.passing.routes and not has_placeholder
 
-    def _filled(self, texts: Mapping[str, str], flags: list[str]) -> list[str]:
-        """Replace the placeholders in one pass, so that a value that looks like one stays text."""
-        # A placeholder that is a whole argument may become many arguments, or none.
-        whole_words = {name: [text] for name, text in texts.items()}
-        whole_words["flags"] = flags
-        for name, text in texts.items():
+    def _whole_words(self, values: _Values) -> dict[str, list[str]]:
+        """Return what each placeholder becomes as a whole argument: many arguments, one or none."""
+        constants = self.passing.shell_constants or {}
+        whole_words = {name: [text] for name, text in {**constants, **values.texts}.items()}
+        whole_words["flags"] = values.flags
+        for name, text in values.texts.items():
             if not text and self._route_of(name).vanishes_if_empty:
                 whole_words[name] = []
-        if self.passing.shell_constants is not None:
-            # In a line to paste, these are handed on as arguments, which `samcal try` fills in.
-            defaults = {name: [f"{{{name}}}"] for name in self._side_placeholders}
-            defaults.update({name: [text] for name, text in self.passing.shell_constants.items()})
-            return shell_call(self.argv[-1], (defaults | whole_words).get)
+        return whole_words
+
+    def _filled(self, values: _Values) -> list[str]:
+        """Replace the placeholders in one pass, so that a value that looks like one stays text."""
+        whole_words = self._whole_words(values)
+        if self.shell:
+            return shell_call(self.argv[-1], whole_words.get)
         argv = []
         for argument in self.argv:
             whole = PLACEHOLDER.fullmatch(argument)
             if whole and whole[1] in whole_words:
                 argv += whole_words[whole[1]]
             else:
-                argv.append(with_placeholders_filled(argument, texts))
+                argv.append(with_placeholders_filled(argument, values.texts))
         return argv
 
 
