@@ -165,3 +165,11 @@ def test_the_lines_of_a_list_in_python_are_changes(compared):
 def test_lines_that_differ_only_in_a_secret_are_one_change(compared):
     line = "//example.org/:_authToken=%s\n"
     assert len(compared(".npmrc", line % "first", line % "second").names) == 1
+
+
+def test_a_class_that_takes_over_the_body_of_another_is_compared_with_that(in_folder):
+    methods = "".join(f"    def get{n}(self):\n        return {n}\n" for n in range(20))
+    good = f"class Base:\n{methods}class Group(Base):\n    size = 1\n"
+    bad = f"class Group:\n{methods.replace('return 7', 'return -7')}"
+    files = in_folder("a.py", good, bad)
+    assert good.replace("return 7", "return -7") in map(files.text, files.names)

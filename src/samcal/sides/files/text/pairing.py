@@ -17,10 +17,13 @@ from samcal.sides.secrets import masked_text
 _Likeness = Callable[[Statement], Hashable]
 _Pairer = Callable[[Sequence[Statement], Sequence[Statement]], list[Match]]
 
+_LINES_THAT_OUTWEIGH_A_NAME = 20
+
 
 def paired(good: Sequence[Statement], bad: Sequence[Statement]) -> list[Match]:
     """Return the pairs, in order. Each test in turn gets the gaps that the surer ones left."""
     pairers: tuple[_Pairer, ...] = (
+        _by_body_taken_over,
         _by_unique_identity,
         _by_shared_lines,
         _by_identity,
@@ -97,14 +100,33 @@ def _by_unique_identity(good: Sequence[Statement], bad: Sequence[Statement]) -> 
 
 def _by_shared_lines(good: Sequence[Statement], bad: Sequence[Statement]) -> list[Match]:
     """Pair each block with the one that has most of its lines, as a renamed function does."""
-    good_holders, bad_holders = _only_holders(good), _only_holders(bad)
-    votes = Counter(
-        (old, bad_holders[line]) for line, old in good_holders.items() if line in bad_holders
-    )
     partners: dict[int, int] = {}
-    for (old, new), _ in votes.most_common():
+    for (old, new), _ in _shared_lines(good, bad).most_common():
         partners.setdefault(old, new)
     return aligning.longest_rising(sorted(partners.items()))
+
+
+def _by_body_taken_over(good: Sequence[Statement], bad: Sequence[Statement]) -> list[Match]:
+    """Pair a block with one of another name whose body it took over, as a merged class does.
+
+    Paired with its namesake, it would gain that whole body as one edit, and hide the edits in it.
+    """
+    shared = _shared_lines(good, bad)
+    namesakes = {old.identity: index for index, old in enumerate(good) if old.bodies}
+    taken_over = []
+    for (old, new), count in sorted(shared.items()):
+        namesake = namesakes.get(bad[new].identity)
+        if namesake is not None and count >= shared[namesake, new] + _LINES_THAT_OUTWEIGH_A_NAME:
+            taken_over.append((old, new))
+    return aligning.longest_rising(list(dict(taken_over).items()))
+
+
+def _shared_lines(good: Sequence[Statement], bad: Sequence[Statement]) -> Counter[Match]:
+    """Count, for pairs of blocks, the lines that just those two have."""
+    good_holders, bad_holders = _only_holders(good), _only_holders(bad)
+    return Counter(
+        (old, bad_holders[line]) for line, old in good_holders.items() if line in bad_holders
+    )
 
 
 def _only_holders(statements: Sequence[Statement]) -> dict[str, int]:
