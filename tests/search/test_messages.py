@@ -20,6 +20,9 @@ from samcal.search.messages import excerpt, names_in, telling_line, without_vari
         "KeyError: 'a'\nDuring handling of the above exception, another exception occurred:\n"
         '  File "x.py", line 3, in f\n    raise ValueError(text)\n> ValueError: no a',
         "    raise InvalidVersion(text)\n> versions.InvalidVersion: Invalid version: 'b'",
+        "[ERROR] [ERROR] Some problems were encountered while processing the POMs:\n"
+        "> [ERROR] 'dependencies.dependency.version' for a:b:jar is missing. @ line 9",
+        "> T201 `print` found\n --> a.py:1:1\nFound 1 error.\n1 unsafe fix available",
         "usage: tool [-h] [--fail]\n> tool: error: -a is not allowed with -b",
         "> tool: extra operand 'x'\nTry 'tool --help' for more information.",
     ],

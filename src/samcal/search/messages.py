@@ -37,7 +37,7 @@ _BOILERPLATE = re.compile(
   | returned\ (\d+|non-zero)\ exit\ status | linker\ command\ failed | compilation\ terminated
   | (failed|exited)\ with\ (exit\ )?(code|status):?\ \d+\W*$ | \(code\ \d+\)\ at\ \S+\(\d+\)
   | could\ not\ compile | aborting\ due\ to | test\ failed(,|$) | ^(BUILD|FAILURE:\ Build)\ \w+
-  | ^\[\w+\]\s*($ | BUILD\ | COMPILATION | ->\ \[Help | \[Help\ \d | Re-run\ | To\ see\ the
+  | ^(\[\w+\]\s*)+($ | BUILD\ | COMPILATION | ->\ \[Help | \[Help\ \d | Re-run\ | To\ see\ the
               | For\ more\ info | Tests\ run: | Failures:\s*$ | Errors:\s*$
               | Some\ problems\ were | The\ build\ could\ not )
   | ^npm\ (error|ERR!)\s*($ | code\ | errno\ | path\ | syscall\ | command\ | A\ complete\ log)
@@ -84,6 +84,7 @@ _PATTERNS = {
         \b(error|fatal|fail\w*|invalid|illegal|cannot|can't|could\ not|unable|undefined|denied
           |unknown|unrecognized|unsupported|unexpected|incompatible|conflicts?|missing|requires
           |refused|crash\w*|abort\w*|no\ such|not\ (found|allowed|supported))\b
+      | ^(\S+:\d+:\d+:\ )?(?-i:[A-Z]{1,4})\d{3,4}:?\ \S  # a linter's finding, by its code
         """,
         re.VERBOSE | re.IGNORECASE,
     ),
