@@ -67,3 +67,9 @@ def test_every_flaky_cause_is_found_on_request():
 
     cause = samcal.why(box, *ENDS, flaky=True, find_all=True)
     assert (cause.status, sorted(map(list, cause.causes))) == ("likely", [["x15"], ["x3"]])
+
+
+@pytest.mark.slow
+def test_a_test_that_is_simply_flaky_is_seldom_given_a_cause():
+    causes = [with_background(seed, 0.15, 0.15)[1] for seed in range(20)]
+    assert sum(cause.status == "likely" for cause in causes) <= 1

@@ -29,6 +29,9 @@ _CEILING_FAILURES = 4
 _BACKGROUND = 0.03
 _MENDED_AT_ODDS = 0.1  # that it still fails at the cause's rate
 _STILL_FAILS_AT_ODDS = 30
+# The search weighs "no change matters" like any one piece, but a test that is simply flaky is far
+# more common than that. So the runs without the cause go on until it is so much less likely.
+_CAUTION_ABOUT_NO_CAUSE = 30
 _MOST_PIECES_WEIGHED = 6  # a larger `top` is weighed only against single pieces, to save time
 
 
@@ -85,7 +88,9 @@ class FlakyHunt(Hunt):
         background = min(_BACKGROUND, rate / 4)
         log_odds = len(failures) * math.log(rate / background)
         log_odds += len(passes) * math.log((1 - rate) / (1 - background))
-        if log_odds <= math.log(_MENDED_AT_ODDS):
+        most_doubt = (1 - self.ground.settings.confidence) / _CAUTION_ABOUT_NO_CAUSE
+        needs_a_change = self._current_view().weighing.is_nothing <= most_doubt
+        if log_odds <= math.log(_MENDED_AT_ODDS) and needs_a_change:
             return Undo(mix, Outcome.PASS, passes[-1])
         if log_odds >= math.log(_STILL_FAILS_AT_ODDS):
             run, outcome = failures[-1]
