@@ -109,7 +109,7 @@ def test_dependent_changes_move_together(flaky):
 def test_an_undeclared_dependency_is_searched_around_and_admitted():
     cause = samcal.why(lambda p: "skip" if p["x5"] and not p["x50"] else p["x5"], *ends(60))
     assert (cause.status, list(cause.changes)) == ("found", ["x5", "x50"])
-    assert "not shown that x50" in cause.notes[0]
+    assert "x50 may be innocent" in cause.notes[0]
     assert cause.queries < 50
 
 

@@ -3,6 +3,10 @@
 - A line is *harmless* if a passing run printed it too, apart from what varies.
 - The *gist* of a line is its words, without numbers, times, ids and folders.
 - An *argument word* is one that a program may print just because it was given it.
+- The *frame* of a line is its gist without the argument words.
+- A *companion* is a second line, which says how a test failed or where an exception came from.
+
+`search/messages.py` says which kinds of line there are, and in which order they are preferred.
 """
 
 from __future__ import annotations
@@ -39,7 +43,9 @@ class Likeness(IntEnum):
 
     DIFFERENT = 0
     SIMILAR = 1  # a line has most of its words
-    RENAMED = 2  # a line is the same, but that it names other changes
+    # A line is the same, but that it names other changes. That is another failure, unless the hunt
+    # has lowered its `Failure.least_likeness`.
+    RENAMED = 2
     SAME = 3
 
 
@@ -49,9 +55,14 @@ class Error(NamedTuple):
     line: str
     # Where the line says only which test failed, or only "AssertionError", this says how.
     companion: str | None = None
-    # If runs of one mixture differ in a way that no mask caught, the words that they share.
+    # If runs of one mixture differ even in their gist, the words that they share.
     steady_words: Gist | None = None
     sought_text: str | None = None  # if the user has named the error
+
+    @property
+    def is_vague(self) -> bool:
+        """Tell whether it says only that a check failed, which many faults would make it do."""
+        return bool(_ASSERTION.match(self.line) or _ASSERTION.match(self.companion or ""))
 
 
 @functools.lru_cache(maxsize=8192)
@@ -67,7 +78,10 @@ class ErrorReader:
     def __init__(
         self, change_names: Iterable[str], other_arguments: Iterable[str], fixed_text: str
     ) -> None:
-        """`other_arguments` differ between mixtures too. `fixed_text` is the same in every run."""
+        """`other_arguments` are values, and words of the command, that differ between mixtures.
+
+        `fixed_text` has the words that the commands of both ends share.
+        """
         names = list(change_names)
         self._name_words = set(words_in(" ".join(names)))
         self._argument_words = self._name_words | set(words_in(" ".join(other_arguments)))
@@ -142,6 +156,7 @@ class ErrorReader:
             return Likeness.SAME
         wanted_frame = self._without_arguments(error.steady_words or wanted)
         frame = self._without_arguments(gist)
+        # What varies may be split into one more word this time. A longer line is another message.
         if error.steady_words and len(gist) <= len(wanted) + 1:
             frame = tuple(word for word in frame if word in wanted_frame)
         if not frame or frame != wanted_frame:
@@ -189,7 +204,10 @@ def with_chains_marked(lines: Sequence[str]) -> list[str]:
 
 
 def companion_indexes(lines: Sequence[str], index: int) -> list[int]:
-    """Return the lines that lead from an error to its companion, which is the last of them."""
+    """Return the lines that lead from an error to its companion, which is the last of them.
+
+    A journal must keep them all, so that the companion can be found again.
+    """
     line = lines[index]
     if kind_of(line) is LineKind.EXCEPTION and len(words_in(line)) == 1:
         # The statement that raised stands above it, perhaps with carets in between.

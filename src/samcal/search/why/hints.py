@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import TypeAlias
 
 from samcal.search.messages import names_in, words_in
-from samcal.search.why.errors import ErrorReader, Gist
+from samcal.search.why.errors import ErrorReader, Gist, digest_of
 from samcal.search.why.mixtures import Mixtures, mask_of, members
 from samcal.search.why.parts import PartPath
 from samcal.search.why.trials import MixtureRun
@@ -24,10 +24,17 @@ _QUOTED = 3.0
 _LIKE_AN_IDENTIFIER = 1.5
 _PLAIN = 0.5
 _BESIDE_THE_ERROR = 0.4  # a factor for words of the lines before it, such as a traceback's frames
+# Factors for the other parts of a change that a run had in part, and if its error lies in that.
+_IN_A_HALF_MADE_CHANGE = 2.0
+_IN_THE_PLACE_OF_THE_ERROR = 4.0
+_LINES_OF_A_PLACE = 3  # above an error, as for the last frame of a traceback
 _NEARLY_BEST = 0.85  # pieces whose score is this share of the best are hinted at together
 _SHORTEST_WORD = 3
+_FEWEST_FOR_A_SECOND_GUESS = 16  # pieces; fewer are halved in so few runs that a guess cannot pay
 
 _QUOTATION = re.compile(r"(?<!\w)['\"`‘“]([^'\"`’”]+)['\"`’”]")  # noqa: RUF001
+_PROGRAM_NAME = re.compile(r"^(\./|/\S*/)[\w-]+: ")  # as in "./tool: ", which all its errors have
+_TEST_AFFIX = re.compile(r"^test_?|_?tests?$", re.IGNORECASE)  # the rest names what is tested
 _COMMON_WORDS = frozenset(
     words_in(
         "and any are argument assert attribute bad but call can cannot could define defined def "
@@ -61,14 +68,23 @@ class Hints:
         if index is None:
             return 0
         scores = self._scores(run.lines[index], (), among | run.mix.mask, among)
+        # A file that has only some of its hunks most likely lacks one of its own.
+        half_made = self._mixtures.whole_changes(run.mix.mask)
+        places = "\n".join(run.lines[max(0, index - _LINES_OF_A_PLACE) : index + 1])
+        for piece in scores.keys() & set(members(half_made)):
+            is_the_place = names_in(places, self._mixtures.pieces[piece].path[:1])
+            scores[piece] *= _IN_THE_PLACE_OF_THE_ERROR if is_the_place else _IN_A_HALF_MADE_CHANGE
         return _best(scores)
 
     def suspects(self, error_line: str, lines: Sequence[str], among: int) -> list[int]:
         """Return the sets of pieces that the bad end's error points at, the likeliest first."""
         stripped = [line.strip() for line in lines]
         before = lines[: stripped.index(error_line)] if error_line in stripped else ()
-        scores = self._scores(error_line, before, among, among)
+        before = [line for line in before if digest_of(line) not in self._harmless]
+        scores = self._scores(_PROGRAM_NAME.sub("", error_line), before, among, among)
         first = _best(scores)
+        if among.bit_count() < _FEWEST_FOR_A_SECOND_GUESS:
+            return [first] if first else []
         second = _best({piece: score for piece, score in scores.items() if not first >> piece & 1})
         return [mask for mask in (first, second and first | second) if mask]
 
@@ -83,6 +99,7 @@ class Hints:
         pieces = members(universe)
         shared = {piece: self._words_of_piece(piece).intersection(weights) for piece in pieces}
         holders = Counter(word for words in shared.values() for word in words)
+        quoted = set(_QUOTATION.findall(line))
         scores: dict[int, float] = {}
         for piece in members(among):
             score = sum(
@@ -90,7 +107,7 @@ class Hints:
                 for word in sorted(shared[piece])
                 if 2 * holders[word] <= len(pieces)
             )
-            if names_in(line, [self._names[piece]]):
+            if names_in(line, [self._names[piece]]) or _as_module(self._names[piece]) in quoted:
                 score += _WHOLE_NAME * math.log(len(pieces))
             if score:
                 scores[piece] = score
@@ -108,10 +125,16 @@ class Hints:
         return self._words[piece]
 
 
+def _as_module(name: str) -> str:
+    """Return how a program may name the file `a/b.py`, which is as `a.b`."""
+    return name.rpartition(".")[0].removesuffix("/__init__").replace("/", ".")
+
+
 def _weights(line: str) -> dict[str, float]:
     quoted = set(words_in(" ".join(_QUOTATION.findall(line))))
     weights: dict[str, float] = {}
-    for word in words_in(line):
+    words = words_in(line)
+    for word in (*words, *(_TEST_AFFIX.sub("", word) for word in words)):
         if len(word) < _SHORTEST_WORD or word.isdigit():
             continue
         if word.lower() in _COMMON_WORDS:

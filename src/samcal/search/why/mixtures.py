@@ -84,6 +84,9 @@ class Mixtures:
         self.everything = Mix((1 << self.count) - 1)
         self._constrained = sorted(set().union(*map(features_in, domain.formulas)))
 
+    def is_a_part(self, piece: int) -> bool:
+        return len(self.pieces[piece].path) > 1
+
     def steps(self, mix: Mix, piece: int) -> int:
         """Return how far a mixture makes a piece; 0 if it lacks it."""
         if not mix.mask >> piece & 1:
@@ -117,6 +120,13 @@ class Mixtures:
         """Return all the pieces of the changes to which some pieces belong."""
         for piece in members(mask):
             mask |= self._masks.get(self.pieces[piece].path[:1], 0)
+        return mask
+
+    def whole_parts(self, mask: int) -> int:
+        """Return all the pieces of the largest parts to which some pieces belong."""
+        for piece in members(mask):
+            if self.is_a_part(piece):
+                mask |= self._masks[self.pieces[piece].path[:2]]
         return mask
 
     def row(self, mix: Mix) -> Row:

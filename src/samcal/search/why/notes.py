@@ -74,10 +74,10 @@ def _on_cause(hunt: Hunt) -> Iterator[str]:
     trials = hunt.trials
     top = trials.top
     if untested := trials.untested_pieces():
-        it = "it" if len(untested) == 1 else "each"
+        it = "it" if len(untested) == 1 else "any one of them"
         yield (
-            f"It is not shown that {_listed(hunt.mixtures, untested)} must be there, but for the "
-            f"sake of other changes: without {it}, the run neither passed nor failed in this way."
+            f"{_listed(hunt.mixtures, untested)} may be innocent, and only needed by the rest: "
+            f"without {it}, the run neither passed nor failed in this way."
         )
     tied = [
         piece for piece in members(top.mask) if trials.without(piece) != top.without(1 << piece)

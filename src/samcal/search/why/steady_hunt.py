@@ -8,6 +8,7 @@ from samcal.search.messages import names_in
 from samcal.search.why.errors import Likeness
 from samcal.search.why.halving import removal_runs, splitting_runs
 from samcal.search.why.hunt import Failure, Ground, Hunt, Planned, Undo
+from samcal.search.why.leads import Leads
 from samcal.search.why.mixtures import Mix, members
 from samcal.search.why.narrowing import narrowing_runs
 from samcal.search.why.needs import Needs
@@ -24,21 +25,22 @@ _OTHERS_BEFORE_PROBES = 6
 _PROBES = 6
 # A threshold that the user chose may be crossed by a few changes, and those are then the answer.
 _MOST_TO_CROSS_A_THRESHOLD = 3
+# When a lead shrinks `top` by this factor, what the larger mixtures needed is out of date.
+_LEAP = 4
 
 
 class SteadyHunt(Hunt):
     def __init__(self, ground: Ground, failure: Failure, ceiling_run: MixtureRun) -> None:
         super().__init__(ground, failure, ceiling_run)
         self._needs = Needs(self.trials, ground.hints)
-        self._scope = failure.ceiling  # `top`, as it was when pieces were last opened
-        self._suspects: list[int] | None = None
+        self._leads = Leads(self)
 
     def is_ready_for_parts(self) -> bool:
         if self.stretches():
             return False
         if not self.search_runs() or self._probes_all_differ():
             return True
-        return not (self._runs_on_the_error() or self._hinted_runs() or self._splitting_runs())
+        return not (self._runs_on_the_error() or self._runs_that_shrink())
 
     def cause_controls(self) -> list[Planned]:
         repeats = self.judged_at(self.trials.top)[1:]
@@ -49,14 +51,18 @@ class SteadyHunt(Hunt):
     def undo(self) -> Undo:
         """Undo only the culprits if that can be tested, and else ever more of the cause."""
         top = self.trials.top.mask
-        removals = (self.culprits(), top, self.mixtures.whole_changes(top))
+        whole_parts = self.mixtures.whole_parts(top)
+        removals = (self.culprits(), top, whole_parts, self.mixtures.whole_changes(top))
+        # The lines of a hunk may make sense only together, so a failure with some of them left
+        # shows no other cause. `find_all` is asked to look into just that.
+        neighbours = 0 if self.ground.settings.find_all else whole_parts & ~top
         tried = []
         for mix in dict.fromkeys(map(self._without, removals)):
             if not self.judged_at(mix):
                 return Undo(mix, None)
             run, outcome = self.judged_at(mix)[-1]
             tried.append(Undo(mix, outcome, run))
-            if outcome in (Outcome.PASS, Outcome.FAIL):
+            if outcome is Outcome.PASS or (outcome is Outcome.FAIL and not mix.mask & neighbours):
                 return tried[-1]
         return next((undo for undo in tried if undo.outcome is Outcome.OTHER_FAILURE), tried[0])
 
@@ -83,15 +89,18 @@ class SteadyHunt(Hunt):
             if shown_needed <= _MOST_TO_CROSS_A_THRESHOLD:
                 return None
         amounts = {run.mix: run.answer.measured for run, _ in self.judged}
-        stretches = Stretches(self.mixtures, self._scope, amounts)
+        stretches = Stretches(self.mixtures, self._leads.scope, amounts)
         return stretches if stretches.seem_spread() else None
 
     def _observe(self, run: MixtureRun, outcome: Outcome) -> None:
+        size_before = self.trials.top.mask.bit_count()
         self.trials.add(run.mix, outcome)
         self._needs.observe(run, outcome)
+        has_leapt = _LEAP * self.trials.top.mask.bit_count() < size_before
+        if has_leapt and self.ground.runs_before_opening:
+            self._needs.forget()
         if self._runs_seen == self.ground.runs_before_opening:
-            self._scope = self.trials.top
-            self._suspects = None
+            self._leads = Leads(self)
             self._needs.forget()
 
     def _plan_search(self) -> list[Planned]:
@@ -105,35 +114,19 @@ class SteadyHunt(Hunt):
             return []
         if planned := self._runs_on_the_error():
             return planned
-        planned = _questions(self._hinted_runs(), "as the bad side's error points at it")
-        planned += _questions(self._splitting_runs(), "to halve the possible causes")
-        if planned:
+        if planned := self._runs_that_shrink():
             first_for_each_mix = {run.mix: run for run in reversed(planned)}
             return list(reversed(first_for_each_mix.values()))[:jobs]
         if narrowing:
             return _questions(narrowing, "to find where the failure begins")
         return _questions(list(dict.fromkeys(removals)), "to see whether a change can be left out")
 
-    def _splitting_runs(self) -> list[Mix]:
+    def _runs_that_shrink(self) -> list[Planned]:
+        if planned := self._leads.sweep_runs():
+            return planned
         settings = self.ground.settings
-        return splitting_runs(self.trials, self._needs, settings.jobs, settings.seed)
-
-    def _hinted_runs(self) -> list[Mix]:
-        """Return a run of just what the error points at, until some run has shrunk `top`."""
-        error = self.failure.error
-        if error is None or self.trials.top != self._scope:
-            return []
-        if self._suspects is None:
-            lines = self.ceiling_run.lines
-            self._suspects = self.ground.hints.suspects(error.line, lines, self._scope.mask)
-        gaps = self.trials.gaps()
-        for suspects in self._suspects:
-            mix = self._scope.only(suspects | self._needs.supports)
-            mix = self.mixtures.grown(mix, self._scope)
-            may_fail = all(gap & mix.mask for gap in gaps if gap)
-            if may_fail and mix != self._scope and not self.trials.has_run(mix):
-                return [mix]
-        return []
+        halves = splitting_runs(self.trials, self._needs, settings.jobs, settings.seed)
+        return self._leads.hinted_runs() + _questions(halves, "to halve the possible causes")
 
     def _runs_on_the_error(self) -> list[Planned]:
         """Return runs that test the error itself, if no mixture has given it so far."""
