@@ -13,13 +13,13 @@ not changed stays as it was spelt. The modules, in the order in which a file goe
 from samcal.sides.files.diffs import unified_diff
 from samcal.sides.files.formats import FORMATS
 from samcal.sides.files.pair import FileChange, FilePair, Where, pair_of, read_pair
-from samcal.sides.files.splice import Package
+from samcal.sides.files.splice import FilePackage
 
 __all__ = [
     "FORMATS",
     "FileChange",
+    "FilePackage",
     "FilePair",
-    "Package",
     "Where",
     "pair_of",
     "read_pair",

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import re
 
-from samcal.sides.files.splice import FileEdit, Package, Pin
+from samcal.sides.files.splice import FileEdit, FilePackage, Pin
 from samcal.sides.files.text.settings import normal_package_name
 
 # What may be written into a file as a version. It has nothing that any format would act on.
@@ -39,7 +39,7 @@ def required_name(requirement: str) -> str | None:
     return normal_package_name(match["name"]) if match else None
 
 
-def mark(edit: FileEdit, package: Package, pin: Pin) -> None:
+def mark(edit: FileEdit, package: FilePackage, pin: Pin) -> None:
     """Record an edit's package, and its pin if another version can be written."""
     if package.writable and (package.good is None or package.bad is None):
         package = package._replace(obstacle=_NO_VERSION)
@@ -56,11 +56,11 @@ def mark_text(edit: FileEdit, good: str, bad: str, around: Pin) -> None:
     old, new = _REQUIREMENT.match(good), _REQUIREMENT.match(bad)
     if old and new:
         obstacle = CHECKSUM_BESIDE if "--hash" in good + bad else None
-        package = Package(new["name"], _named_version(old), _named_version(new), obstacle)
+        package = FilePackage(new["name"], _named_version(old), _named_version(new), obstacle)
         start, end = new.span("constraints")
         mark(edit, package, Pin(f"{around.before}{bad[:start]}==", bad[end:] + around.after))
     elif addressed := _ADDRESSED_REQUIREMENT.match(good) or _ADDRESSED_REQUIREMENT.match(bad):
-        mark(edit, Package(addressed["name"], None, None, CHECKSUM_BESIDE), around)
+        mark(edit, FilePackage(addressed["name"], None, None, CHECKSUM_BESIDE), around)
     elif len(bad) <= _LONGEST_LINE:
         _mark_only_difference(edit, good, bad, around)
 
@@ -85,5 +85,5 @@ def _mark_only_difference(edit: FileEdit, good: str, bad: str, around: Pin) -> N
     before, after = "".join(new[:index]), "".join(new[index + 1 :])
     named = _NAME_BEFORE_VERSION.search(before)
     name = named[1] if named else edit.name
-    package = Package(name, old[index], new[index], is_plain_value=named is None)
+    package = FilePackage(name, old[index], new[index], is_plain_value=named is None)
     mark(edit, package, Pin(around.before + before, after + around.after))

@@ -13,7 +13,7 @@ from samcal.search.why.parts import PartPath, Parts
 from samcal.sides.files.formats import TEXT, Comparison, compare, suffix_of
 from samcal.sides.files.packages import VERSION
 from samcal.sides.files.saved import decoded_pair, encoding_note, untried_form_note
-from samcal.sides.files.splice import FileEdit, Package
+from samcal.sides.files.splice import FileEdit, FilePackage
 from samcal.textfiles import PathLike, read_bytes
 
 # The name of a change, or the path of a change or of one of its parts.
@@ -84,7 +84,7 @@ class FilePair:
         """Return the identifiers that a change removes or adds, and those of what encloses it."""
         return self._words_of(self._edit_at(where))
 
-    def package(self, where: Where) -> Package | None:
+    def package(self, where: Where) -> FilePackage | None:
         """Return the package whose version a change or a part sets, if there is one."""
         return self._edit_at(where).package
 

@@ -17,7 +17,7 @@ from samcal.sides.secrets import Scrubber, masked_text
 Piece: TypeAlias = "str | Choice | Placement | PieceSequence"
 
 
-class Package(NamedTuple):
+class FilePackage(NamedTuple):
     """The package that a change is about. A version is None where a file does not give one."""
 
     name: str
@@ -51,7 +51,7 @@ class FileEdit:
     parts: list[FileEdit] = field(default_factory=list)
     followers: list[FileEdit] = field(default_factory=list)  # edits that are only ever made with it
     prerequisites: list[FileEdit] = field(default_factory=list)  # without which it does nothing
-    package: Package | None = None
+    package: FilePackage | None = None
     pin: Pin | None = None
 
 

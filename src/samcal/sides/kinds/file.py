@@ -121,7 +121,7 @@ def package_at(pair: files.FilePair, path: PartPath) -> Package | None:
     return Package(package.name, package.good, package.bad, obstacle, package.is_plain_value)
 
 
-def _described(change: files.FileChange, package: files.Package | None) -> Change:
+def _described(change: files.FileChange, package: files.FilePackage | None) -> Change:
     if package is None or package.is_plain_value or not (package.locked or package.writable):
         return Change(change.name, change.good, change.bad, change.secret or None)
     # A package is not judged by its look, or passlib and tokenizers would be masked.

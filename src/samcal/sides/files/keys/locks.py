@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 from samcal.sides.files.keys.comparing import KeyChange, MemberPlace
 from samcal.sides.files.keys.entries import KeyEntry, ValueStyle
-from samcal.sides.files.splice import FileEdit, Package
+from samcal.sides.files.splice import FileEdit, FilePackage
 
 _OBSTACLE = "a lock file has a checksum and an address beside each version"
 _DEPENDENCY_TABLE = re.compile(r"(?:dev|optional|peer)?[dD]ependencies|specifiers")
@@ -300,7 +300,7 @@ def _package_edit(
     if good == bad:
         good, bad = good or "no version", f"{bad or 'no version'} with other details"
     name = " + ".join(names)
-    package = Package(name, good or None, bad or None, _OBSTACLE, locked=True)
+    package = FilePackage(name, good or None, bad or None, _OBSTACLE, locked=True)
     return FileEdit(
         name, package.good, package.bad, enclosing=name, followers=edits, package=package
     )

@@ -9,7 +9,7 @@ from samcal.sides.files.keys import xml_keys
 from samcal.sides.files.keys.comparing import KeyChange, MemberPlace
 from samcal.sides.files.keys.entries import KeyEntry, ValueStyle
 from samcal.sides.files.keys.matching import label_of
-from samcal.sides.files.splice import Package, Pin
+from samcal.sides.files.splice import FilePackage, Pin
 
 # The tables whose keys are the names of packages, and the lists whose items are requirements.
 _DEPENDENCIES = re.compile(
@@ -57,9 +57,9 @@ def _mark_value(change: KeyChange, good: str, bad: str, around: Pin) -> None:
     if name and old and new:
         obstacle = packages.CHECKSUM_BESIDE if _has_checksum_beside(place) else None
         pin = Pin(around.before + _exact_operator(place, bad), around.after)
-        packages.mark(edit, Package(name, old["version"], new["version"], obstacle), pin)
+        packages.mark(edit, FilePackage(name, old["version"], new["version"], obstacle), pin)
     elif name and (_ADDRESS.match(good) or _ADDRESS.match(bad)):
-        packages.mark(edit, Package(name, None, None, packages.CHECKSUM_BESIDE), around)
+        packages.mark(edit, FilePackage(name, None, None, packages.CHECKSUM_BESIDE), around)
     else:
         packages.mark_text(edit, good, bad, around)
 
@@ -126,5 +126,5 @@ def _mark_attribute(change: KeyChange, good: KeyEntry, bad: KeyEntry, text: str)
     differing = [name for name in old | new if old.get(name) != new.get(name)]
     version = re.search(r"""\b([Vv]ersion)\s*=\s*["']([^"']*)""", text)
     if bad.label and version and differing == [version[1]]:
-        package = Package(bad.label, old.get(version[1]), version[2])
+        package = FilePackage(bad.label, old.get(version[1]), version[2])
         packages.mark(change.edit, package, Pin(text[: version.start(2)], text[version.end(2) :]))
