@@ -227,12 +227,15 @@ class CauseText:
                 LineKind.CHANGE, self._words.undoing(name, self._good[name], self._bad[name])
             )
             return
-        yield Line(LineKind.CHANGE, f"in {self._words.shown(name)}, undo only:")
-        yield from self._parts(parts)
+        yield Line(LineKind.CHANGE, f"in {self._words.shown(name)}:")
+        yield from self._parts(parts, undone=True)
 
-    def _parts(self, parts: Sequence[NamedPiece]) -> Iterator[Line]:
+    def _parts(self, parts: Sequence[NamedPiece], undone: bool = False) -> Iterator[Line]:
         for part in parts[:_MOST_PARTS]:
-            yield Line(LineKind.PART, self._words.part(part.path, part.is_step))
+            if undone:
+                yield Line(LineKind.PART, self._words.part_undoing(part.path))
+            else:
+                yield Line(LineKind.PART, self._words.part(part.path, part.is_step))
         if len(parts) > _MOST_PARTS:
             yield Line(LineKind.PART, f"and {counted(len(parts) - _MOST_PARTS, 'more part')}")
 

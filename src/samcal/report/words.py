@@ -105,12 +105,18 @@ class Words:
 
     def part(self, path: PartPath, ordered: bool = False) -> str:
         """Say a part, to stand under its change. `ordered` is as in the `Parts` that it is of."""
+        if not ordered and (instruction := self._part_instruction(path, to_bad=True)):
+            return instruction
         feature, *names = path
         route = self._route_of(feature)
         change = Change(feature, GOOD, BAD, has_values=False)
         if route.placed:
             change = _argument_change(route, feature, False, True)
         return printable(_wording_of(route).part(change, names, ordered))
+
+    def part_undoing(self, path: PartPath) -> str:
+        """Tell a person how to undo a part in the bad side, to stand under its change."""
+        return self._part_instruction(path, to_bad=False) or f"undo {self.part(path)}"
 
     def real_value(self, name: str, value: Value) -> Any:
         """Return the value that a stand-in stands for, or a mask if that looks like a secret."""
@@ -177,6 +183,14 @@ class Words:
         prefix = sides.shell_prefix(mixtures) if self._sides else None
         options = part_options(sides, point, left_out)
         return template.line(point, prefix, sides.arguments(mixtures), options)
+
+    def _part_instruction(self, path: PartPath, to_bad: bool) -> str | None:
+        """Return None if the part's name says it all, or the sides can no longer be read."""
+        edit = self._any_sides.part_edit(path) if self._any_sides else None
+        if edit is None:
+            return None
+        wording = _wording_of(self._route_of(path[0]))
+        return printable(wording.part_instruction(path[1:-1], edit, to_bad))
 
     def _route_of(self, feature: str) -> Route:
         return self._passing.routes.get(feature, Route())

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from samcal.errors import UsageError
 from samcal.search.why.parts import PartPath, Parts
-from samcal.sides.interface import Side, last_step_made, unique_name
+from samcal.sides.interface import Change, Side, last_step_made, unique_name
 from samcal.sides.versions import VersionSource
 from samcal.space.values import Value
 
@@ -38,6 +38,14 @@ class BoundChange:
         if path not in self._parts:
             self._parts[path] = self._find_parts(path)
         return self._parts[path]
+
+    def part_edit(self, path: InnerPath) -> Change | None:
+        """Return what a part does, as `Side.part_edit` does, with the secrets in it masked."""
+        edit = None if self._is_a_version(path) else self.side.part_edit(self.real_path(path))
+        if edit is None:
+            return None
+        good, bad = (value and self.mask(value) for value in (edit.good, edit.bad))
+        return edit._replace(name=self.mask(edit.name), good=good, bad=bad)
 
     def has_versions(self, path: InnerPath) -> bool:
         """Return whether any parts at a path are versions, without asking for those."""

@@ -36,6 +36,7 @@ from samcal.search.why.parts import PartPath, Parts
 # One that was not given is absent, and a switch has an empty text.
 GivenOptions: TypeAlias = Mapping[str, str]
 
+_LONGEST_QUOTED_LINE = 100
 _LINE_NUMBERS = re.compile(r"(old )?lines? \d+(-\d+)?( \(\d+\))?")  # as `files` names a hunk
 
 
@@ -56,6 +57,7 @@ class Change(NamedTuple):
     secret: bool | None = None  # whether a value is a secret; None if its look must tell
     is_version: bool = False  # whether the values are versions, which stay text even if like 1.5
     has_values: bool = True  # False if the texts only stand in for values that are not at hand
+    is_a_move: bool = False  # whether something only goes to another place
 
     @property
     def edit(self) -> Edit:
@@ -140,6 +142,13 @@ class Side(ABC):
         """Return what a change, or a part of one, is made of. Names go into the journal."""
         return Parts()
 
+    def part_edit(self, path: PartPath) -> Change | None:
+        """Return what a part does, named by the entry, key or lines that it is about.
+
+        It is None for a part whose name says it all, such as `(new mode)`.
+        """
+        return None
+
     def words(self, change: str) -> frozenset[str]:
         """Return the identifiers in the text that a change removes and adds."""
         return frozenset()
@@ -198,13 +207,7 @@ class Wording:
 
     def instruction(self, change: Change, to_bad: bool) -> str:
         """Tell a person to make a change, or else to undo it."""
-        if change.edit is Edit.CHANGED:
-            verb = "change" if to_bad else "revert"
-        elif change.edit is Edit.ADDED:
-            verb = "add" if to_bad else "remove"
-        else:
-            verb = "remove" if to_bad else "restore"
-        return f"{verb} {change.name}"
+        return _instruction_by_name(change, to_bad)
 
     def part(self, change: Change, names: Sequence[str], is_step: bool) -> str:
         """Say a part, given the names on its path below the change. A step is an ordered part."""
@@ -212,8 +215,36 @@ class Wording:
         if is_step:
             step = f"first bad {'version' if '.' in name else 'value'}: {name}"
             return ", ".join([": ".join(outer_names), step]) if outer_names else step
-        # The lines of a hunk add nothing to those of the part inside it.
-        return ": ".join([*itertools.filterfalse(_LINE_NUMBERS.fullmatch, outer_names), name])
+        return _within(outer_names, name)
+
+    def part_instruction(self, outer_names: Sequence[str], part: Change, to_bad: bool) -> str:
+        """Tell a person to make a part, or else to undo it, given the parts that it lies in."""
+        instruction = _within(outer_names, _instruction_by_name(part, to_bad))
+        wanted, other = (part.bad, part.good) if to_bad else (part.good, part.bad)
+        text = ((other if wanted is None else wanted) or "").strip()
+        if "\n" in text or len(text) > _LONGEST_QUOTED_LINE or text.strip("\"'") in ("", part.name):
+            return instruction
+        if part.edit is Edit.CHANGED and not part.is_a_move:
+            return f"{instruction} to: {text}"
+        # A number does not say what a line holds.
+        return f"{instruction}: {text}" if _LINE_NUMBERS.fullmatch(part.name) else instruction
+
+
+def _instruction_by_name(change: Change, to_bad: bool) -> str:
+    if change.is_a_move:
+        return f"move {change.name}" if to_bad else f"move {change.name} back"
+    if change.edit is Edit.CHANGED:
+        verb = "change" if to_bad else "revert"
+    elif change.edit is Edit.ADDED:
+        verb = "add" if to_bad else "remove"
+    else:
+        verb = "remove" if to_bad else "restore"
+    return f"{verb} {change.name}"
+
+
+def _within(outer_names: Sequence[str], text: str) -> str:
+    # The lines of a hunk add nothing to those of the part inside it.
+    return ": ".join([*itertools.filterfalse(_LINE_NUMBERS.fullmatch, outer_names), text])
 
 
 class SideOption(NamedTuple):

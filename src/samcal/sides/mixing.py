@@ -118,6 +118,11 @@ class Sides:
         change = self.bound.get(path[0])
         return change.parts(path[1:]) if change else Parts()
 
+    def part_edit(self, path: PartPath) -> Change | None:
+        """Return what a part does, for the screen, if its name does not say it all."""
+        change = self.bound.get(path[0])
+        return change.part_edit(path[1:]) if change else None
+
     def words(self, feature: str) -> frozenset[str]:
         """Return the identifiers in the text of a feature's change."""
         change = self.bound.get(feature)

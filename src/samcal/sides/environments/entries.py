@@ -11,11 +11,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from samcal.search.why.parts import Parts
-from samcal.sides.interface import identifiers
+from samcal.sides.interface import Change, identifiers
 from samcal.sides.secrets import is_secret_by_name, masked_random_words, masked_text
 
 # Comparing two lists can take quadratic time, and a longer one is data rather than a setting.
 _MOST_ENTRIES = 2_000
+_EMPTY_ENTRY = "an empty entry"
 _OPTION = re.compile(r"-[\w.-]+[= ]")
 _NAME_OF_A_PATH = re.compile(r"(?:path|dirs|preload)[= ]?$", re.IGNORECASE)
 _START_OF_A_PATH = re.compile(r"[/~$]|\.\.?(?:/|$)")
@@ -66,6 +67,16 @@ class EntryChanges:
         """Return the changes to the entries as the parts of the change to the whole value."""
         names = tuple(change.name for change in self.changes)
         return Parts(names, tuple(identifiers(change.entry) for change in self.changes))
+
+    def part_edit(self, name: str) -> Change:
+        """Return what the part with this name does to its entry."""
+        _, edit, entry = next(change for change in self.changes if change.name == name)
+        return Change(
+            entry or _EMPTY_ENTRY,
+            None if edit is EntryEdit.ADDED else entry,
+            None if edit is EntryEdit.REMOVED else entry,
+            is_a_move=edit is EntryEdit.MOVED,
+        )
 
     def value_without(self, left_out: Collection[str]) -> str | None:
         """Return the bad value with the changes of these names undone.
@@ -171,7 +182,7 @@ def _name_changes(slots: Sequence[_Slot]) -> list[EntryChange]:
         else:
             edit = EntryEdit.REMOVED
         shown = masked_random_words(masked_text(slot.entry))
-        wanted_name = f"{edit.value} {shown or 'an empty entry'}"
+        wanted_name = f"{edit.value} {shown or _EMPTY_ENTRY}"
         slot.change = wanted_name
         while times_used[slot.change]:
             times_used[wanted_name] += 1

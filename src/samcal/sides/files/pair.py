@@ -33,6 +33,8 @@ class FileChange:
     good: str | None
     bad: str | None
     secret: bool = False  # whether the text around a value, in its file, marks it as a secret
+    is_a_move: bool = False
+    is_a_remark: bool = False  # whether its name says what it does, and its values nothing
 
 
 class FilePair:
@@ -55,7 +57,10 @@ class FilePair:
         self._remainder: FileEdit | None = None
         if exact and bad != (comparison.mixture(self._edits) if comparison else good):
             self._remainder = FileEdit(
-                _remainder_name(comparison), "as in the good file", "as in the bad"
+                _remainder_name(comparison),
+                "as in the good file",
+                "as in the bad",
+                is_a_remark=True,
             )
             self._edits.append(self._remainder)
         self._by_path: dict[PartPath, FileEdit] = {}
@@ -73,7 +78,7 @@ class FilePair:
         secret = (
             self._comparison is not None and self._comparison.scrubber.scrubbed(values) != values
         )
-        return FileChange(edit.name, edit.good, edit.bad, secret)
+        return FileChange(edit.name, edit.good, edit.bad, secret, edit.is_a_move, edit.is_a_remark)
 
     def parts(self, path: PartPath) -> Parts:
         """Return the parts of a change or of a part. The empty path has the changes as parts."""

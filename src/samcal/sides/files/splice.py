@@ -16,6 +16,8 @@ from samcal.sides.secrets import Scrubber, masked_text
 
 Piece: TypeAlias = "str | Choice | Placement | PieceSequence"
 
+MOVED = " (moved)"
+
 
 class FilePackage(NamedTuple):
     """The package that a change is about. A version is None where a file does not give one."""
@@ -53,6 +55,8 @@ class FileEdit:
     prerequisites: list[FileEdit] = field(default_factory=list)  # without which it does nothing
     package: FilePackage | None = None
     pin: Pin | None = None
+    is_a_move: bool = False  # whether it only puts something in another place
+    is_a_remark: bool = False  # whether its name says what it does, as "(comments and layout)" does
 
 
 def joined(edits: list[FileEdit]) -> FileEdit:

@@ -175,6 +175,7 @@ def _split(
                 part.name, part.good = name(old[origin], origin), old[origin]
             if destination is not None:
                 part.name, part.bad = name(new[destination], destination), new[destination]
+            part.is_a_move = part.good == part.bad
             parts[origin, destination] = part
         pieces.append((separator, Choice(parts[origin, destination], before, after)))
     choice.edit.parts = list(parts.values())

@@ -23,7 +23,7 @@ from samcal.sides.folders.listing import BYTECODE_FOLDER, as_file_error
 from samcal.sides.folders.pair import TreePair
 from samcal.sides.folders.scratch import ScratchCopies, Workspace
 from samcal.sides.interface import Change, Edit, Layout, Mixture, Package, Secret, Side
-from samcal.sides.kinds.file import package_at
+from samcal.sides.kinds.file import package_at, part_edit_at
 from samcal.sides.secrets import secrets_set_in
 
 # Files that are searched for secrets: the first kind always, the second if it differs.
@@ -90,6 +90,10 @@ class TreeSide(Side):
 
     def parts(self, path: PartPath) -> Parts:
         return self.pair.parts(path)
+
+    def part_edit(self, path: PartPath) -> Change | None:
+        file_pair = self.pair.file_pair_at(path)
+        return part_edit_at(file_pair, path[1:]) if file_pair else None
 
     def words(self, change: str) -> frozenset[str]:
         return self.pair.words(change)

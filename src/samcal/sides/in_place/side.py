@@ -12,7 +12,7 @@ from samcal.sides.folders.entries import Contents, Kind, is_within, read_entry, 
 from samcal.sides.folders.listing import as_file_error
 from samcal.sides.folders.side import FolderSide, GitSide
 from samcal.sides.in_place.guard import Guard, Target
-from samcal.sides.interface import Layout, Mixture, Package, Secret, Side
+from samcal.sides.interface import Change, Layout, Mixture, Package, Secret, Side
 
 _ONE_PLACE = "--in-place has only one place for a mixture"
 
@@ -66,6 +66,9 @@ class InPlaceSide(Side):
 
     def parts(self, path: PartPath) -> Parts:
         return self._side.parts(path)
+
+    def part_edit(self, path: PartPath) -> Change | None:
+        return self._side.part_edit(path)
 
     def words(self, change: str) -> frozenset[str]:
         return self._side.words(change)

@@ -93,6 +93,11 @@ class ArgumentSide(Side):
         argument = _as_list(change)
         return argument.entries.parts() if argument else Parts()
 
+    def part_edit(self, path: PartPath) -> Change | None:
+        change = self._changes_by_name[path[0]]
+        argument = None if change.is_a_move else _as_list(change)
+        return argument.entries.part_edit(path[1]) if argument else None
+
     def words(self, change: str) -> frozenset[str]:
         shown = self._changes_by_name[change].shown(change)
         return identifiers(shown.good, shown.bad)

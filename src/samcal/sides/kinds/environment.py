@@ -59,6 +59,10 @@ class EnvironmentSide(Side):
         entries = self._entries(path[0]) if len(path) == 1 else None
         return entries.parts() if entries else Parts()
 
+    def part_edit(self, path: PartPath) -> Change | None:
+        entries = self._entries(path[0])
+        return entries.part_edit(path[1]) if entries else None
+
     def words(self, change: str) -> frozenset[str]:
         return identifiers(self._good.get(change), self._bad.get(change))
 
@@ -124,18 +128,23 @@ class _EnvironmentWording(Wording):
         if change.edit is Edit.ADDED:
             return f"{setting}  (was unset)"
         if change.edit is Edit.CHANGED and change.has_values:
-            return f"{setting}  (was {change.good or 'empty'})"
+            return f"{setting}  (was {_spelt(change.good) if change.good else 'empty'})"
         return setting
 
     def instruction(self, change: Change, to_bad: bool) -> str:
-        from samcal.sides.secrets import MASK
-
         value = change.bad if to_bad else change.good
         if value is None:
             return f"unset {change.name}"
         if not change.has_values:
             return f"{change.name} = its {value}"
-        return f"{change.name}={value if value == MASK else shlex.quote(value)}"
+        return f"{change.name}={_spelt(value)}"
+
+
+def _spelt(value: str) -> str:
+    """Return a value as a shell would take it, so that a space at its end can be seen."""
+    from samcal.sides.secrets import MASK
+
+    return value if value == MASK else shlex.quote(value)
 
 
 def _differs_here(name: str, value: str | None) -> bool:

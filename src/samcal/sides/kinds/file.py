@@ -30,6 +30,7 @@ from samcal.sides.interface import (
 if TYPE_CHECKING:
     from samcal.sides import files
 
+_NUMBER_OF_A_REPEAT = re.compile(r" \(\d+\)$")
 _FOR_MORE_FILES = "; for several files, put them in two folders and give --good-dir and --bad-dir"
 _FOR_WHAT_IS_NO_CHANGE = (
     "The bad file's comments, order, layout and encoding were not tried; --format text tries them."
@@ -86,6 +87,9 @@ class FileSide(Side):
     def parts(self, path: PartPath) -> Parts:
         return self._pair.parts(path)
 
+    def part_edit(self, path: PartPath) -> Change | None:
+        return part_edit_at(self._pair, path)
+
     def words(self, change: str) -> frozenset[str]:
         return self._pair.words(change)
 
@@ -121,19 +125,40 @@ def package_at(pair: files.FilePair, path: PartPath) -> Package | None:
     return Package(package.name, package.good, package.bad, obstacle, package.is_plain_value)
 
 
+def part_edit_at(pair: files.FilePair, path: PartPath) -> Change | None:
+    """Return what a key, an entry or a hunk of a file does, unless its name says so."""
+    from samcal.sides.secrets import looks_secret
+
+    part = pair.change_at(path)
+    if part.is_a_remark:
+        return None
+    good, bad = part.good, part.bad
+    if part.secret or any(value and looks_secret(part.name, value) for value in (good, bad)):
+        good, bad = good and "", bad and ""
+    return _named_for_a_verb(Change(part.name, good, bad, is_a_move=part.is_a_move))
+
+
+def _named_for_a_verb(change: Change) -> Change:
+    """Take out of a name what the verb before it will say."""
+    from samcal.sides.files.splice import MOVED
+
+    return change._replace(name=change.name.replace(MOVED, "")) if change.is_a_move else change
+
+
 def _described(change: files.FileChange, package: files.FilePackage | None) -> Change:
     if package is None or package.is_plain_value or not (package.locked or package.writable):
-        return Change(change.name, change.good, change.bad, change.secret or None)
+        secret = change.secret or None
+        return Change(change.name, change.good, change.bad, secret, is_a_move=change.is_a_move)
     # A package is not judged by its look, or passlib and tokenizers would be masked.
     return Change(change.name, change.good, change.bad, change.secret, is_version=package.locked)
 
 
 class _FileWording(Wording):
     def statement(self, change: Change) -> str:
+        if _is_only_named(change):
+            return self.instruction(change, to_bad=True)
         if change.is_version and change.edit is Edit.CHANGED:
             return f"{change.name} from {change.good} to {change.bad}"
-        if change.edit is Edit.ADDED and "\n" in (change.bad or ""):
-            return f"add {change.name}"  # A block is only readable in the patch.
         setting = self.instruction(change, to_bad=True)
         if change.edit is Edit.CHANGED and change.has_values:
             return f"{setting}  (was {(change.good or '').strip() or 'empty'})"
@@ -141,14 +166,33 @@ class _FileWording(Wording):
 
     def instruction(self, change: Change, to_bad: bool) -> str:
         value = change.bad if to_bad else change.good
-        if value is None:
-            return f"remove {change.name}"
+        if value is None or _is_only_named(change):
+            return super().instruction(_named_for_a_verb(change), to_bad)
         if not change.has_values:
             return f"{change.name} = its {value}"
+        is_undone = not to_bad and change.edit is Edit.CHANGED
         if change.is_version:
-            return f"{change.name} {value}"
-        is_whole_line = re.match(rf"[#\s]*(\w+\s+)?{re.escape(change.name)}(?!\w)", value)
-        return value.strip() if is_whole_line else f"{change.name} = {value}"
+            setting = f"{change.name} back to {value}" if is_undone else f"{change.name} {value}"
+        elif _is_line_named(value, change.name):
+            setting = value.strip()
+        elif is_undone and _is_line_named(change.bad or "", change.name):
+            setting = f"{value.strip()}  (in place of {change.name})"
+        else:
+            setting = f"{change.name} = {value}"
+        return f"restore {setting}" if change.edit is Edit.REMOVED else setting
+
+
+def _is_only_named(change: Change) -> bool:
+    """Tell whether a change's values are left to the patch, where alone a block is readable."""
+    return change.is_a_move or any("\n" in (value or "") for value in (change.good, change.bad))
+
+
+def _is_line_named(value: str, name: str) -> bool:
+    """Tell whether a value is a whole line, and the name is its text or what it sets."""
+    from samcal.sides.files.text.settings import subject
+
+    unnumbered = _NUMBER_OF_A_REPEAT.sub("", name)
+    return not {name, unnumbered}.isdisjoint({subject(value), " ".join(value.split())})
 
 
 def _path_in_a_patch(path: str) -> str:

@@ -17,7 +17,7 @@ from samcal.sides.files import value_lists
 from samcal.sides.files.keys import layout
 from samcal.sides.files.keys.entries import Item, Key, KeyEntry, ValueStyle, dotted
 from samcal.sides.files.keys.matching import Pairing, label_member, matched_members
-from samcal.sides.files.splice import Choice, FileEdit, Piece, PieceSequence, Placement
+from samcal.sides.files.splice import MOVED, Choice, FileEdit, Piece, PieceSequence, Placement
 
 # Without these, a dependency of Maven is not valid.
 _COORDINATES = (("groupId",), ("artifactId",), ("version",))
@@ -149,7 +149,8 @@ class _Comparison:
     def _move(self, place: MemberPlace, shift: int) -> Placement:
         """Return a member that moved. Whatever else differs in it is a change apart."""
         edit = self._record(place, "at its old place", "at its new place", None)
-        edit.name += " (moved)"
+        edit.name += MOVED
+        edit.is_a_move = True
         return Placement(edit, self.piece(place, shift), if_made=True)
 
 
@@ -163,7 +164,8 @@ def _give_parts(choice: Choice, place: MemberPlace, shift: int) -> None:
     if place.good is None and parts:
         # The key may be at fault whatever it holds, so holding nothing is a part too.
         members.when_empty = layout.emptied(place.bad, shift)
-        parts.insert(0, FileEdit("(without its contents)", None, "", choice.edit.enclosing))
+        enclosing = choice.edit.enclosing
+        parts.insert(0, FileEdit("(without its contents)", None, "", enclosing, is_a_remark=True))
     choice.edit.parts, choice.partly = parts, members
 
 

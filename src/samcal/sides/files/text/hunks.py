@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from samcal.sides.files import aligning, packages, value_lists
-from samcal.sides.files.splice import Choice, FileEdit, Piece, Pin, Splice, concatenation
+from samcal.sides.files.splice import MOVED, Choice, FileEdit, Piece, Pin, Splice, concatenation
 from samcal.sides.files.text import pairing, settings
 from samcal.sides.files.text.lines import Language, language_of, logical_lines, plain_lines
 from samcal.sides.files.text.statements import Body, Statement, one_for_each_line, statements_of
@@ -173,12 +173,13 @@ class _StatementComparison:
         """Return the edit that turns one statement into another, either of which may be missing."""
         edit = FileEdit("", _shown_text_of(old), _shown_text_of(new), enclosing)
         result = _StatementEdit(edit, old, new)
+        edit.is_a_move = edit.good == edit.bad
         if self.by_hunks:
             edit.name = _hunk_name([result])
         else:
             edit.name = _statement_name(result.statement)
-            if edit.good == edit.bad:
-                edit.name += " (moved)"
+            if edit.is_a_move:
+                edit.name += MOVED
         if old and new and self.language is not Language.PYTHON:
             packages.mark_text(edit, old.text, new.text, Pin("", ""))
         return result
