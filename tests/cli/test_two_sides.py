@@ -111,3 +111,9 @@ WORDS = st.lists(st.sampled_from(["-a", "-k", "1", "2", "-O1", "-O2", "t.c", "-x
 def test_both_ends_are_run_just_as_they_were_given(good, bad):
     if good != bad:
         assert sides(" ".join(good), " ".join(bad))[1] == [good, bad]
+
+
+def test_a_function_may_get_a_name_from_only_one_side(cli):
+    Path("shop.py").write_text("def order(point):\n    return point.get('coupon', 'none')\n")
+    done = cli("why", "--function", "shop:order", "--good", "n=1", "--bad", "n=2 coupon=SAVE")
+    assert "leave out coupon" in done.stdout

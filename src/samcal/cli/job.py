@@ -20,6 +20,7 @@ import platformdirs
 
 from samcal.boxes.base import Box
 from samcal.boxes.description import BoxDescription, ByHandDescription
+from samcal.boxes.objects import WithObjects
 from samcal.cli.command_line import CommandLine
 from samcal.cli.group import INTERRUPTED, UNFINISHED, complain, output_kept_clean, say
 from samcal.cli.interview import Interview
@@ -74,6 +75,8 @@ class Job:
         if side_options:
             self.sides = add_sides(self.problem, side_options, _recorded_features(chosen_journal))
         self.box = black_box(self.problem, self.sides.values if self.sides else None)
+        if self.box and self.sides and (objects := self.sides.between.objects):
+            self.box = WithObjects(self.box, objects)  # for a name that only one side has
         self.domain = self.sides.between.domain if self.sides else domain_of(self.problem)
         self._by_hand = BoxDescription()
         if self.sides:

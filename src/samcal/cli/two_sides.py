@@ -104,7 +104,7 @@ def add_sides(problem: Problem, given: GivenSides, recorded: Container[str] = ()
         message = " ".join(["the good and the bad side do not differ.", *problem.notes])
         raise UsageError(message.removesuffix("."))
     span = between(ends.good, ends.bad, problem.features or None, problem.require)
-    if span.objects:
+    if span.objects and _is_a_program(problem):
         raise UsageError(f"{span.objects.swapped[0]!r} needs a value in both --good and --bad")
     problem.features = span.domain.space.to_dict()
     problem.require = list(span.domain.require)
