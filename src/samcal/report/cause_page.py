@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Iterator
+import shlex
+from collections.abc import Container, Iterable, Iterator, Sequence
 
+from samcal.boxes.description import PassingDescription
 from samcal.report import markup
 from samcal.report.cause_text import CauseText, Line, LineKind
 from samcal.report.markup import code, element, escaped, folded, paragraph, scrolling
 from samcal.report.words import Words
 from samcal.search.interface import Answer
 from samcal.search.messages import telling_line
+from samcal.search.why.errors import digest_of
 from samcal.search.why.results import Cause, CauseWorkings, cause_workings
 from samcal.search.why.summaries import say_label
 from samcal.space.wording import counted, shorten
@@ -18,6 +21,7 @@ from samcal.space.wording import counted, shorten
 _MOST_CHANGES_NAMED = 4  # in a row of the runs
 _LONGEST_CELL = 160  # characters
 _MOST_PATCH_LINES = 2_000  # A browser is slow with more, and nobody reads them.
+_FILE_HEADERS = ("diff --git ", "--- a/", "+++ b/", "--- /dev/null", "+++ /dev/null")
 _PATCH_CLASSES = {"+": "added", "-": "removed", "@": "quiet"}  # by a line's first character
 
 
@@ -28,6 +32,7 @@ def cause_page(cause: Cause) -> str:
     facts = ["samcal why", counted(workings.change_count, "change"), counted(cause.queries, "run")]
     title = workings.origin.box.title
     parts = [markup.header(facts, title, cause.status, words.shown(cause.summary))]
+    parts += _what_was_compared(workings)
     parts += [paragraph(words.shown(note), "note") for note in cause.notes]
     if cause.error:
         parts.append(markup.heading("The error"))
@@ -35,6 +40,17 @@ def cause_page(cause: Cause) -> str:
     parts += _sections(CauseText(cause, words).body())
     parts += [markup.heading("Runs"), _runs(workings, words)]
     return markup.document(f"samcal why: {cause.status}", "\n".join(parts))
+
+
+def _what_was_compared(workings: CauseWorkings) -> Iterator[str]:
+    """Yield the sides and the folder, since a command such as `make test` names no program."""
+    box = workings.origin.box
+    if not isinstance(box, PassingDescription) or not box.folder:
+        return
+    content = f"In {code(box.folder)}"
+    if box.passing.side_options:
+        content += f", with {code(shlex.join(box.passing.side_options))}"
+    yield element("p", content, "quiet")
 
 
 def _sections(lines: Iterable[Line]) -> Iterator[str]:
@@ -68,7 +84,7 @@ def _change(line: Line) -> str:
 def _patch(patch: str) -> str:
     lines = patch.split("\n")
     coloured = (
-        element("span", escaped(line) + "\n", _PATCH_CLASSES.get(line[:1], ""))
+        element("span", escaped(line) + "\n", _class_in_a_patch(line))
         for line in itertools.islice(lines, _MOST_PATCH_LINES)
     )
     content = scrolling(element("pre", "".join(coloured), "patch"))
@@ -78,7 +94,13 @@ def _patch(patch: str) -> str:
     return content
 
 
+def _class_in_a_patch(line: str) -> str:
+    return "quiet" if line.startswith(_FILE_HEADERS) else _PATCH_CLASSES.get(line[:1], "")
+
+
 def _runs(workings: CauseWorkings, words: Words) -> str:
+    harmless = _harmless_digests(workings)
+    errors = [finding.error for finding in workings.findings if finding.error]
     rows = []
     for number, answer in enumerate(workings.answers, 1):
         cells = [
@@ -86,10 +108,32 @@ def _runs(workings: CauseWorkings, words: Words) -> str:
             answer.role,
             words.shown(say_label(workings.origin, answer.label)),
             _say_changes(answer, workings),
-            words.shown(telling_line(answer.error_text)),
+            words.shown(_telling_line(answer, errors, harmless)),
         ]
         rows.append([escaped(shorten(cell, _LONGEST_CELL)) for cell in cells])
     return scrolling(markup.table("runs", ("run", "why", "label", "changes", "printed"), rows))
+
+
+def _printed_lines(answer: Answer) -> Sequence[str]:
+    return answer.output.lines or answer.error_text.splitlines()
+
+
+def _telling_line(answer: Answer, errors: Sequence[str], harmless: Container[str]) -> str:
+    """Return the line of a run that is a cause's error, or else its best that is not harmless."""
+    lines = {digest_of(line.strip()): line.strip() for line in _printed_lines(answer)}
+    for digest in map(digest_of, errors):
+        if digest in lines:
+            return lines[digest]
+    notable = (line for line in _printed_lines(answer) if digest_of(line) not in harmless)
+    return telling_line("\n".join(notable))
+
+
+def _harmless_digests(workings: CauseWorkings) -> set[str]:
+    """Return the digests of what the good side printed, unless that may be what went wrong."""
+    good_run = next((run for run in workings.answers if run.row == workings.origin.good), None)
+    if good_run is None or workings.trouble:
+        return set()
+    return {*good_run.output.digests, *map(digest_of, _printed_lines(good_run))}
 
 
 def _say_changes(answer: Answer, workings: CauseWorkings) -> str:

@@ -27,13 +27,14 @@ from samcal.space.wording import counted
 # A result that is not yet a cause can be long, and is then not worth reading in full.
 _MOST_UNCONFIRMED_CHANGES = 20
 _LONGEST_UNCONFIRMED_COMMAND = 2_000  # characters
+_MOST_UNCONFIRMED_PATCH_LINES = 30
 _MOST_PARTS = 12  # that are listed under one change
 _MOST_PATCH_LINES = 80
 _INDENT = "    "
 
 _TITLES = {
-    Shows.GOOD_SIDE: "The good point gave",
-    Shows.BAD_SIDE: "The bad point gave",
+    Shows.GOOD_SIDE: "The good side gave",
+    Shows.BAD_SIDE: "The bad side gave",
     Shows.FIRST_LABEL: "One run gave",
     Shows.SECOND_LABEL: "The same run later gave",
 }
@@ -152,7 +153,8 @@ class CauseText:
             yield Line(LineKind.SENTENCE, "which cannot run without:")
             yield from self.changes(needed, point)
         yield _GAP
-        if patch := self._words.patch(point, finding.key.left_out):
+        patch = self._words.patch(point, finding.key.left_out)
+        if patch and (is_a_cause or patch.count("\n") < _MOST_UNCONFIRMED_PATCH_LINES):
             yield Line(LineKind.PATCH, patch)
             yield _GAP
 
@@ -214,11 +216,12 @@ class CauseText:
         else:
             yield Line(
                 LineKind.HEADING,
-                "There is another cause, or something else needs this one: with that undone, the "
-                f"bad side still gives {label}{':' if undoing.error else '.'}",
+                f"With that undone, the bad side gives {label} in another way"
+                f"{':' if undoing.error else '.'}",
             )
             if undoing.error:
                 yield Line(LineKind.PRINTED, self._words.shown(undoing.error))
+            yield Line(LineKind.SENTENCE, "There is another cause, or something needs this one.")
         yield _GAP
 
     def _undoing_of_change(self, name: str, parts: Sequence[NamedPiece]) -> Iterator[Line]:

@@ -29,6 +29,7 @@ from samcal.space.wording import printable, say_name, say_value, shorten
 
 _WIDEST_VALUE = 300  # characters
 _WIDEST_LINE = 400  # a longer line to paste would push the answer off the screen
+_TAB_WIDTH = 4  # in what a program printed, such as a stack trace
 _BINARY_DATA = re.compile(r"^GIT binary patch\n(?:(?!diff --git |--- ).*\n)*", re.MULTILINE)
 
 
@@ -157,7 +158,7 @@ class Words:
 
     def shown(self, text: str) -> str:
         """Return a recorded text, with the values that are no secrets back in place of marks."""
-        return printable(self._sides.shown(text) if self._sides else text)
+        return printable((self._sides.shown(text) if self._sides else text).expandtabs(_TAB_WIDTH))
 
     @cached_property
     def _any_sides(self) -> Sides | None:
