@@ -5,6 +5,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from folder_support import commit, read, write
 
 import samcal
 
@@ -23,6 +24,7 @@ def find_cause(cli, good, bad, *more, test="! grep -q boom {file}"):
 @needs_git
 def test_the_patch_has_just_the_cause_in_the_files_own_bytes(cli):
     find_cause(cli, b"a=1\r\ncaf\xe9\r\nb=1\r\n", b"a=2\r\ncaf\xe9\r\nb=boom\r\n")
+    assert "--- a/bad.txt" in cli("export", "j", "--format", "undo", errors="replace").stdout
     cli("export", Path("j").absolute(), "-o", "../cause.patch", cwd="conf")
     subprocess.run(["git", "apply", "cause.patch"], check=True)
     assert Path("conf/app.txt").read_bytes() == b"a=1\r\ncaf\xe9\r\nb=boom\r\n"
@@ -37,6 +39,25 @@ def test_a_secret_in_the_cause_is_masked_unless_it_is_asked_for(cli):
     assert "--with-secrets" in done.stderr
     assert samcal.export("j", "patch") == done.stdout
     assert "+password=boombox" in cli("export", "j", "--format", "patch", "--with-secrets").stdout
+
+
+@pytest.mark.slow
+@needs_git
+@pytest.mark.usefixtures("samcal_on_path")
+def test_the_line_that_undoes_the_causes_keeps_the_edits_around_them(cli):
+    text = "".join(f"line {number}\n" for number in range(20))
+    commit("repo", {"old.txt": text, "sub/keep": "k\n"})
+    Path("repo/old.txt").unlink()
+    mended = text.replace("line 5", "fine")
+    edited = mended.replace("line 3", "boom\nline 3").replace("line 7", "bang\nline 7")
+    write("repo", {"new.txt": edited})
+    check = "! grep -q -e boom -e bang ../*.txt"
+    line = ["why", "--good-rev", "HEAD", "--all", "--journal", "../../j", "--shell", check]
+    undo = cli(*line, cwd="repo/sub").stdout.partition("your files:\n")[2].splitlines()[0]
+    patch = samcal.export("j", "patch")
+    assert [line for line in patch.splitlines()[3:] if line[0] == "+"] == ["+boom", "+bang"]
+    subprocess.run(undo, shell=True, cwd="repo/sub", check=True)
+    assert read("repo") == {"new.txt": mended, "sub/keep": "k\n"}
 
 
 def test_what_no_patch_can_hold_is_named(cli):

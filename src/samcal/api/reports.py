@@ -14,7 +14,7 @@ from samcal.report.cause_page import cause_page
 from samcal.report.cause_text import cause_text
 from samcal.report.difference import Difference, difference, difference_of_outputs
 from samcal.report.formats import FORMATS
-from samcal.report.patch import cause_patch
+from samcal.report.patch import cause_patch, undoing_patch
 from samcal.report.rules import Rule, all_rules
 from samcal.search.results import ManyResult, Result, result_workings
 from samcal.search.why.results import Cause
@@ -28,6 +28,7 @@ _OF_A_CAUSE: dict[str, Callable[[Cause], str]] = {
     "csv": table.cause_csv,
     "html": cause_page,
     "patch": lambda cause: cause_patch(cause).text,
+    "undo": lambda cause: undoing_patch(cause).text,
 }
 
 
@@ -35,7 +36,7 @@ def export(source: Learned | Cause | PathLike, format: str, *, output: str | Non
     """Return a result, or that of a journal, as text. `output` picks one of many.
 
     The formats are json, python, dot, mermaid, smtlib, csv (the runs), dimacs (the trees that
-    fit), rules, tree and html. A cause has json, rules, csv, html and patch.
+    fit), rules, tree and html. A cause has json, rules, csv, html, patch and undo.
     """
     if format not in FORMATS:
         hint = suggest(str(format), FORMATS)
@@ -43,7 +44,7 @@ def export(source: Learned | Cause | PathLike, format: str, *, output: str | Non
     source = loaded(source)
     if isinstance(source, Cause) and format in _OF_A_CAUSE and output is None:
         return _OF_A_CAUSE[format](source)
-    if format == "patch":
+    if format in ("patch", "undo"):
         raise UsageError("only a cause that `why` found can be written as a patch")
     return _export_learned(learned(source, output), format)
 

@@ -19,6 +19,8 @@ from samcal.space.wording import printable
 if TYPE_CHECKING:
     from samcal.search.why.results import Cause
 
+_PATCHES = ("patch", "undo")
+
 _file_option = click.option(
     "-o", "file", metavar="FILE", help="Write here, not to standard output."
 )
@@ -37,8 +39,8 @@ def export(
 ) -> None:
     """Write a tree as data, code, rules or a diagram, a cause as a patch, or the runs as CSV."""
     form = form or BY_ENDING.get(os.path.splitext(file or "")[1], "json")
-    if with_secrets and form != "patch":
-        raise UsageError("--with-secrets applies only to --format patch")
+    if with_secrets and form not in _PATCHES:
+        raise UsageError("--with-secrets applies only to --format patch and undo")
     _export(journal, form, file, output, with_secrets)
 
 
@@ -67,8 +69,8 @@ def _export(
 
     protect_journal(file)
     result = loaded(journal) if output is None else learned(journal, output)
-    if form == "patch" and isinstance(result, Cause):
-        data = _patch_bytes(result, with_secrets)
+    if form in _PATCHES and isinstance(result, Cause):
+        data = _patch_bytes(result, form, with_secrets)
     else:
         data = samcal.export(result, form).encode("utf-8", "backslashreplace")
     if result.status in ("stopped", "refuted"):
@@ -83,14 +85,16 @@ def _export(
         raise FileError(f"cannot write {file}: {error.strerror}") from error
 
 
-def _patch_bytes(cause: Cause, with_secrets: bool) -> bytes:
+def _patch_bytes(cause: Cause, form: str, with_secrets: bool) -> bytes:
     """Return a patch in the encoding of the user's files, and say what it lacks."""
-    from samcal.report.patch import cause_patch
+    from samcal.report.patch import cause_patch, undoing_patch
 
-    patch = cause_patch(cause, with_secrets)
+    patch = (cause_patch if form == "patch" else undoing_patch)(cause, with_secrets)
     if patch.is_masked:
         say("Note: a secret is masked, so this patch cannot be applied. --with-secrets keeps it.")
     if patch.missing_changes:
         names = printable(", ".join(patch.missing_changes))
         say(f"Note: the cause also needs what no patch can hold: {names}")
+    if form == "undo" and cause.undo is None:
+        say("Note: with this undone, the bad side did not yet pass.")
     return patch.text.encode("utf-8", "surrogateescape")

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+import shlex
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import click
@@ -78,7 +79,7 @@ def _advice(cause: Cause, job: Job, sides: Sides) -> Iterator[str]:
     """Yield what the user may want to do next."""
     workings = cause_workings(cause)
     if cause.status != "stopped":
-        yield from _advice_after_a_cause(cause, job)
+        yield from _advice_after_a_cause(cause, job, sides)
     elif workings.good_side_varied:
         yield "Give each run a folder of its own with {tmp}, and start a new journal."
     elif workings.trouble is None and cause.reason != "cannot test":
@@ -95,8 +96,11 @@ def _advice(cause: Cause, job: Job, sides: Sides) -> Iterator[str]:
         yield f"If the failure comes only sometimes: {flaky}"
 
 
-def _advice_after_a_cause(cause: Cause, job: Job) -> Iterator[str]:
+def _advice_after_a_cause(cause: Cause, job: Job, sides: Sides) -> Iterator[str]:
     workings = cause_workings(cause)
+    if cause.undo and _undoes_only_causes(cause) and (apply := _patch_command(cause.undo, sides)):
+        export = shlex.join(["samcal", "export", str(job.journal_path), "--format", "undo"])
+        yield f"To undo just that in your files:\n    {export} | {apply}"
     if cause.undo is None and not workings.origin.settings.find_all:
         find_all = job.going_on(lambda line: line.without("--budget").setting("--all"))
         yield f"To go on from these runs to every cause in the bad side:\n    {find_all}"
@@ -105,3 +109,20 @@ def _advice_after_a_cause(cause: Cause, job: Job) -> Iterator[str]:
             lambda line: line.with_verb("learn").without("--budget", "--all", "--error")
         )
         yield f"To go on from these runs to the rules for every mixture:\n    {learn}"
+
+
+def _undoes_only_causes(cause: Cause) -> bool:
+    """Return whether all that was undone has been shown, so that no other edit can be lost."""
+    workings = cause_workings(cause)
+    assert workings.undoing
+    shown = {piece.path for finding in workings.findings for piece in finding.pieces}
+    return all(piece.path in shown for piece in workings.undoing.pieces)
+
+
+def _patch_command(changes: Iterable[str], sides: Sides) -> str | None:
+    """Return the shell line that applies a diff to the bad side, if one does for all changes."""
+    commands = {
+        sides.by_key[sides.bound[name].key].patch_command if name in sides.bound else None
+        for name in changes
+    }
+    return commands.pop() if len(commands) == 1 else None

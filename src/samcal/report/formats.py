@@ -12,6 +12,7 @@ FORMATS = (
     "tree",
     "html",
     "patch",
+    "undo",
 )
 BY_ENDING = {
     ".py": "python",

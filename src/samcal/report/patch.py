@@ -1,13 +1,16 @@
-"""Write a cause as a patch against the good side."""
+"""Write the causes as a patch against the good side, or what undoes them in the bad side."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from samcal.boxes.description import PassingDescription
 from samcal.boxes.reopening import reopen_sides
 from samcal.errors import UsageError
-from samcal.search.why.results import Cause, cause_workings
+from samcal.search.interface import RunKey
+from samcal.search.why.parts import PartPath
+from samcal.search.why.results import Cause, Finding, NamedPiece, cause_workings
 
 _NO_FILES = "the cause has no change between two files or folders, so there is no patch"
 
@@ -21,25 +24,67 @@ class CausePatch(NamedTuple):
 
 
 def cause_patch(cause: Cause, with_secrets: bool = False) -> CausePatch:
-    """Return a cause as a diff. The user's files are read again, and must not have changed."""
+    """Return all causes as one diff. The user's files are read again, and must not have changed."""
     workings = cause_workings(cause)
-    box, ends = workings.origin.box, workings.origin.ends
     if not cause.changes or workings.trouble:
         raise UsageError("no cause was found, so there is no patch")
+    first, *others = workings.findings
+    findings = [first, *(finding for finding in others if finding.is_confirmed)]
+    pieces = [piece for finding in findings for piece in finding.pieces]
+    return _patch(cause, _together(cause, findings), pieces, with_secrets, of_bad_end=False)
+
+
+def undoing_patch(cause: Cause, with_secrets: bool = False) -> CausePatch:
+    """Return the diff from the bad side to the run that had it without the causes."""
+    undoing = cause_workings(cause).undoing
+    if undoing is None:
+        raise UsageError("the bad side has not been run without a cause, so there is no patch")
+    return _patch(cause, undoing.answer.key, undoing.pieces, with_secrets, of_bad_end=True)
+
+
+def _together(cause: Cause, findings: Sequence[Finding]) -> RunKey:
+    """Return the mixture that has all that any of some findings has."""
+    workings = cause_workings(cause)
+    assert workings.origin.ends
+    row = list(workings.origin.ends.good)
+    omissions: dict[str, list[frozenset[PartPath]]] = {}  # of each finding that has a change
+    for finding in findings:
+        for name in {piece.path[0] for piece in finding.pieces}:
+            index = workings.domain.space.names.index(name)
+            row[index] = finding.key.row[index]
+            omissions.setdefault(name, []).append(finding.key.left_out)
+    left_out = frozenset(
+        path
+        for finding in findings
+        for path in finding.key.left_out
+        if all(_is_left_out(path, omitted) for omitted in omissions.get(path[0], ()))
+    )
+    return RunKey(tuple(row), left_out)
+
+
+def _is_left_out(path: PartPath, left_out: frozenset[PartPath]) -> bool:
+    return any(path[: length + 1] in left_out for length in range(len(path)))
+
+
+def _patch(
+    cause: Cause, key: RunKey, pieces: Iterable[NamedPiece], with_secrets: bool, of_bad_end: bool
+) -> CausePatch:
+    workings = cause_workings(cause)
+    box, ends = workings.origin.box, workings.origin.ends
     if not isinstance(box, PassingDescription) or ends is None or not box.passing.side_options:
         raise UsageError(_NO_FILES)
     decode = workings.domain.space.decode
     sides = reopen_sides(box, decode(ends.good), decode(ends.bad))
     sides.recall(workings.parts)
-    mixtures = sides.mixtures(decode(workings.row), workings.left_out)
-    exact = sides.patch(mixtures)
+    mixtures = sides.mixtures(decode(key.row), key.left_out)
+    exact = sides.patch(mixtures, of_bad_end)
     if exact is None:
         raise UsageError(_NO_FILES)
-    patched_keys = {key for key in mixtures if sides.patch({key: mixtures[key]})}
+    patched_kinds = {kind for kind in mixtures if sides.patch({kind: mixtures[kind]}, of_bad_end)}
     missing = [
         name
-        for name in cause.changes
-        if name not in sides.bound or sides.bound[name].key not in patched_keys
+        for name in dict.fromkeys(piece.path[0] for piece in pieces)
+        if name not in sides.bound or sides.bound[name].key not in patched_kinds
     ]
     if with_secrets:
         return CausePatch(exact, False, missing)

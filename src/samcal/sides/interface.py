@@ -125,6 +125,7 @@ class Side(ABC):
     needed_placeholders: Sequence[str] = ()  # without which a command cannot see a mixture
     same_label_hint: str | None = None  # what to suspect if both ends give the same label
     failing_good_end_hint: str | None = None  # and if the good end fails, though it should work
+    patch_command: str | None = None  # the shell line that applies a diff to the bad end
     # Why runs cannot be made side by side, or on other machines, if they cannot. Each is a clause,
     # such as "--in-place has only one place for a mixture". A side that can travel is pickled.
     why_not_side_by_side: str | None = None
@@ -179,6 +180,10 @@ class Side(ABC):
 
     def patch(self, mixture: Mixture) -> bytes | None:
         """Return a diff from the good end to a mixture, for `git apply`, if this kind has one."""
+        return None
+
+    def patch_of_bad_end(self, mixture: Mixture) -> bytes | None:
+        """Return a diff from the bad end to a mixture, if this kind has one."""
         return None
 
     def shell_prefix(self, mixture: Mixture) -> list[str] | None:

@@ -178,12 +178,16 @@ class Sides:
         )
         return change._replace(name=public_name, good=good, bad=bad)
 
-    def patch(self, mixtures: Mapping[str, Mixture]) -> str | None:
+    def patch(self, mixtures: Mapping[str, Mixture], of_bad_end: bool = False) -> str | None:
         """Return the diffs of all sides that have one, with any secrets still in them.
 
-        Bytes that are no UTF-8 are kept as surrogates.
+        They start from the good end, or the bad. Bytes that are no UTF-8 are kept as surrogates.
         """
-        patches = (self.by_key[key].patch(mixture) for key, mixture in mixtures.items())
+        sides = self.by_key
+        patches = (
+            sides[key].patch_of_bad_end(mixture) if of_bad_end else sides[key].patch(mixture)
+            for key, mixture in mixtures.items()
+        )
         return b"".join(filter(None, patches)).decode("utf-8", "surrogateescape") or None
 
     @cached_property

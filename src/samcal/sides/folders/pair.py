@@ -95,7 +95,16 @@ class TreePair:
             patch
             for change, entries in self._mixed_changes(mixture)
             if change.name in mixture.applied
-            for patch in _patches(change, entries)
+            for patch in _patches(change, change.good, entries)
+        )
+
+    def patch_of_bad_end(self, mixture: Mixture) -> bytes:
+        """Return the diff from the bad tree to a mixture."""
+        return b"".join(
+            patch
+            for change, entries in self._mixed_changes(mixture)
+            if entries is not change.bad
+            for patch in _patches(change, change.bad, entries)
         )
 
     def parts(self, path: PartPath) -> Parts:
@@ -178,15 +187,15 @@ class TreePair:
         return self._file_pairs[change.name]
 
 
-def _patches(change: PathChange, entries: Tree) -> Iterator[bytes]:
-    """Yield the diffs from a change's good entries to those that a mixture has for it."""
+def _patches(change: PathChange, end: Tree, entries: Tree) -> Iterator[bytes]:
+    """Yield the diffs from a change's entries at one end to those that a mixture has for it."""
     if change.old_path is not None:
-        ((path, entry),) = entries.items()
-        yield file_patch(change.old_path, change.good[change.old_path], path, entry)
+        ((old_path, old_entry),), ((path, entry),) = end.items(), entries.items()
+        yield file_patch(old_path, old_entry, path, entry)
         return
     old_files, new_files = (
         {path: tree[path] for path in sorted(tree) if not is_folder(tree[path])}
-        for tree in (change.good, entries)
+        for tree in (end, entries)
     )
     for path, old in old_files.items():
         new = None

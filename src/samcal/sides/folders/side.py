@@ -105,6 +105,9 @@ class TreeSide(Side):
     def patch(self, mixture: Mixture) -> bytes:
         return self.pair.patch(mixture)
 
+    def patch_of_bad_end(self, mixture: Mixture) -> bytes:
+        return self.pair.patch_of_bad_end(_with_applied(mixture, self.always_applied))
+
     def secrets(self) -> Iterator[Secret]:
         entries = [entry for path, entry in self.pair.shared.items() if _CREDENTIALS.search(path)]
         for change in self.pair.changes.values():
@@ -163,6 +166,10 @@ class GitSide(TreeSide):
     def __init__(self, ends: GitEnds) -> None:
         super().__init__(ends, [ends.repository.top])
         self.failing_good_end_hint = _what_a_copy_lacks(ends.repository.ignored_paths())
+        if ends.bad_commit is None:
+            # In a sub-folder, git would silently skip every file outside that.
+            at_top = f"-C {posixpath.relpath('.', ends.subfolder)} " if ends.subfolder else ""
+            self.patch_command = f"git {at_top}apply"
 
     def keep_for_command(self, files: Collection[str]) -> None:
         paths = {os.path.relpath(file, self.root) for file in files}

@@ -34,6 +34,7 @@ class InPlaceSide(Side):
         self, side: Side, target: Target, contents: Callable[[Mixture], Contents], layout: Layout
     ) -> None:
         self.changes, self.notes = side.changes, side.notes
+        self.patch_command = side.patch_command
         self._side = side
         self._target = target
         self._contents = contents
@@ -81,6 +82,9 @@ class InPlaceSide(Side):
 
     def patch(self, mixture: Mixture) -> bytes | None:
         return self._side.patch(mixture)
+
+    def patch_of_bad_end(self, mixture: Mixture) -> bytes | None:
+        return self._side.patch_of_bad_end(mixture)
 
     def chooses_program(self, program: str) -> bool:
         location = os.path.realpath(program)

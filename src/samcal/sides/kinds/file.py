@@ -56,7 +56,7 @@ class FileSide(Side):
         self.notes = pair.notes
         if pair.mixture([change.name for change in pair.changes]) != pair.bad_bytes:
             self.same_label_hint = f"{self.same_label_hint} {_FOR_WHAT_IS_NO_CHANGE}"
-        self._path_in_a_patch = _path_in_a_patch(good_path)
+        self._good_path, self._bad_path = map(_path_in_a_patch, (good_path, bad_path))
         # Some programs go by a file's name, and others by its ending.
         self._file_name = os.path.basename(good_path)
         if not self._file_name.lower().endswith(pair.suffix.lower()):
@@ -97,12 +97,10 @@ class FileSide(Side):
         return package_at(self._pair, path)
 
     def patch(self, mixture: Mixture) -> bytes | None:
-        from samcal.sides.files import unified_diff
+        return _patch(self._good_path, self._pair.good_bytes, self.content(mixture))
 
-        content = self.content(mixture)
-        if b"\0" in self._pair.good_bytes + content:  # as in UTF-16, which a patch cannot hold
-            return None
-        return unified_diff(self._path_in_a_patch, self._pair.good_bytes, content)
+    def patch_of_bad_end(self, mixture: Mixture) -> bytes | None:
+        return _patch(self._bad_path, self._pair.bad_bytes, self.content(mixture))
 
     def secrets(self) -> Iterator[Secret]:
         from samcal.sides.secrets import looks_secret
@@ -193,6 +191,14 @@ def _is_line_named(value: str, name: str) -> bool:
 
     unnumbered = _NUMBER_OF_A_REPEAT.sub("", name)
     return not {name, unnumbered}.isdisjoint({subject(value), " ".join(value.split())})
+
+
+def _patch(path: str, old: bytes, new: bytes) -> bytes | None:
+    from samcal.sides.files import unified_diff
+
+    if b"\0" in old + new:  # as in UTF-16, which a patch cannot hold
+        return None
+    return unified_diff(path, old, new)
 
 
 def _path_in_a_patch(path: str) -> str:
