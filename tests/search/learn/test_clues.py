@@ -115,3 +115,31 @@ def test_a_search_that_follows_messages_resumes_as_if_nothing_had_happened():
     for budget in (20, 55):
         samcal.learn(box, NAMES, budget=budget, journal="j")
     assert runs(samcal.learn(box, NAMES, journal="j")) == runs(samcal.learn(box, NAMES))
+
+
+def test_a_flag_that_fails_unless_one_of_many_overrides_it_is_found():
+    def call(**on):
+        if on["zip"] and on["tar"]:
+            raise ValueError("zip cannot be used with tar")
+        if on["deep"] and not any(on[name] for name in ("all", *"abcdef", "quiet", "loud")):
+            raise ValueError("no such filter")
+
+    result = samcal.learn(samcal.Call(call), NAMES)
+    assert result.tree.predict({name: name == "deep" for name in NAMES}) == "ValueError"
+
+
+@pytest.mark.slow
+def test_two_options_that_need_each_other_pass_together():
+    pairs = [("first", "last"), ("zip", "tar"), ("quiet", "loud")]
+
+    def call(**on):
+        used = [(one, other) for one, other in pairs if on[one] or on[other]]
+        if len(used) > 1 or (used and (on["a"] or on["b"] or on["c"])):
+            raise ValueError("only one mode is allowed")
+        for one, other in used:
+            if on[one] != on[other]:
+                raise ValueError(f"give {other if on[one] else one} too")
+
+    result = samcal.learn(samcal.Call(call), NAMES)
+    for pair in pairs:
+        assert result.tree.predict({name: name in pair for name in NAMES}) == "ok"

@@ -8,5 +8,6 @@ every such combination that occurs in the zone was held by a run in it.
     zones.py          says which combinations can occur in a zone
     covering.py       finds the gaps between the two, and chooses points that close many
     plan.py           lists the zones of a rule list that must be covered, in order
+    simple_uses.py    lists the runs with very few options set, which covering never makes
     measure.py        says to what strength a result is covered
 """

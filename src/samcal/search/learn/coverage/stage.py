@@ -11,6 +11,7 @@ from samcal.search.learn.coverage.combinations import (
     has_wide_range,
 )
 from samcal.search.learn.coverage.plan import CoveragePlan
+from samcal.search.learn.coverage.simple_uses import simple_use
 from samcal.search.learn.facts import Facts
 from samcal.search.learn.rules.fitting import is_named_by_messages
 from samcal.search.learn.strategy import FollowUp
@@ -38,7 +39,7 @@ class CoverStage:
     def __init__(self, facts: Facts) -> None:
         self._facts = facts
         self._seen_by_label: dict[int, Combinations] = {}  # these outlast each theory
-        self._theory: Theory = 0
+        self._theory: Theory | None = None
         self._cached_plan: CoveragePlan | None = None
         self._usual = 0
         self._strength = 0  # that is aimed for outside the rules; 0 if there is no plan
@@ -52,6 +53,7 @@ class CoverStage:
     def start(self, theory: Theory | None) -> None:
         """Turn to a new theory, which fits the facts. None says that there is nothing to cover."""
         facts = self._facts
+        self._theory = theory
         self._cached_plan = None
         self._strength = 0
         self.suffices = False
@@ -61,7 +63,6 @@ class CoverStage:
         most_values = _MOST_VALUES_AT_ONCE_IF_NAMED if is_named else _MOST_VALUES_AT_ONCE
         strength = min(affordable_strength(facts.space, most_values), self._top_strength(theory))
         if strength >= 2:
-            self._theory = theory
             self._usual = facts.usual
             self._strength = strength
             self.suffices = is_named and strength == TOP_STRENGTH
@@ -72,13 +73,20 @@ class CoverStage:
         While it `is_early`, aimed checks find mistakes sooner, and only a list's pairs go first.
         Cures come before triples, since each cure opens new points outside the rules.
         """
-        if not self._strength or (is_early and not self.covers_rules):
+        theory = self._theory
+        if theory is None or (is_early and not self.covers_rules):
             return None
-        plan = self._plan()
+        if not self._strength:
+            return simple_use(self._facts, theory, pending)
+        plan = self._plan(theory)
         check = plan.check_outside(2, pending, seed)
         if check or is_early:
             return check
-        return plan.check_inside(pending, seed) or plan.check_outside(self._strength, pending, seed)
+        return (
+            plan.check_inside(pending, seed)
+            or simple_use(self._facts, theory, pending)
+            or plan.check_outside(self._strength, pending, seed)
+        )
 
     def _top_strength(self, theory: Theory) -> int:
         """Return the highest strength that means something here, and is quick to plan for."""
@@ -90,7 +98,7 @@ class CoverStage:
         has_rules = isinstance(theory, RuleList) and theory.cases
         return TOP_STRENGTH if has_rules and len(space) <= _MOST_FEATURES_FOR_TRIPLES else 2
 
-    def _plan(self) -> CoveragePlan:
+    def _plan(self, theory: Theory) -> CoveragePlan:
         """Return the plan for the present theory. It is made late, as most theories never last."""
         if self._cached_plan is None:
             facts, label = self._facts, self._usual
@@ -98,5 +106,5 @@ class CoverStage:
             if seen is None or seen.top_strength != self._strength:
                 seen = Combinations(facts.space, facts.rows_by_label[label], self._strength)
                 self._seen_by_label[label] = seen
-            self._cached_plan = CoveragePlan(facts, self._theory, label, seen)
+            self._cached_plan = CoveragePlan(facts, theory, label, seen)
         return self._cached_plan
