@@ -30,3 +30,11 @@ def test_the_same_thing_from_elsewhere_is_a_replacement(good, bad):
 )
 def test_nothing_is_paired_in_doubt(good, bad):
     assert all(None in pair for pair in pairs(good, bad))
+
+
+def test_a_replacement_stands_where_the_old_argument_stood():
+    good, bad = "m.o old/a.a old/b.a -g old/c.a", "m.o new/a.a -s new/b.a new/c.a"
+    shared, changes = compare(*units_of(good.split(), bad.split()))
+    placed = [change.bad if change.name == "new/a.a" else change.good for change in changes]
+    words = [word for _, unit in sorted(filter(None, shared + placed)) for word in unit]
+    assert words == ["m.o", "new/a.a", "old/b.a", "-g", "old/c.a"]

@@ -124,6 +124,7 @@ def compare(good: Sequence[Unit], bad: Sequence[Unit]) -> tuple[list[Placed], li
     moved = removed.keys() & added.keys()
     changes = [ArgumentChange(removed.pop(each), added.pop(each)) for each in moved]
     changes += _replacements(set(removed.values()), set(added.values()))
+    shared, changes = _with_replacements_in_line(shared, changes)
     return shared, sorted(changes, key=lambda change: change.bad or change.good or ())
 
 
@@ -195,6 +196,41 @@ def _replacements(removed: set[Placed], added: set[Placed]) -> list[ArgumentChan
         changes += _take_pairs(removed, added, functools.partial(_end_of_path, depth=depth))
     changes += [ArgumentChange(placed, None) for placed in removed]
     return changes + [ArgumentChange(None, placed) for placed in added]
+
+
+def _with_replacements_in_line(
+    shared: list[Placed], changes: list[ArgumentChange]
+) -> tuple[list[Placed], list[ArgumentChange]]:
+    """Number the places again, so that a path stands where the one that it replaces stood.
+
+    Between two shared units, all the good places come before the bad ones. Left so, a mixture
+    would have each new library after all the old ones, and a linker minds. Options keep
+    those places, which journals have recorded.
+    """
+    shared_places = [place for place, _ in shared]
+    pairs = sorted(
+        (good[0], bad[0])
+        for good, bad in changes
+        if good and bad and _stem(good[1]) != _stem(bad[1])
+        if bisect.bisect(shared_places, good[0]) == bisect.bisect(shared_places, bad[0])
+    )
+    # Each of these ends a stretch of the merged list.
+    good_ends = sorted(shared_places + [good for good, _ in _longest_rising(pairs)])
+    bad_ends = sorted(shared_places + [bad for _, bad in _longest_rising(pairs)])
+    stretches = {place: bisect.bisect_left(good_ends, place) for place in shared_places}
+    for change in changes:
+        for placed, ends in zip(change, (good_ends, bad_ends), strict=True):
+            if placed:
+                stretches[placed[0]] = bisect.bisect_left(ends, placed[0])
+    in_order = sorted(stretches, key=lambda place: (stretches[place], place))
+    new_places = {place: index for index, place in enumerate(in_order)}
+
+    def renumbered(placed: Placed) -> Placed:
+        return new_places[placed[0]], placed[1]
+
+    return list(map(renumbered, shared)), [
+        ArgumentChange(good and renumbered(good), bad and renumbered(bad)) for good, bad in changes
+    ]
 
 
 def _take_pairs(
