@@ -26,6 +26,11 @@ PLACES = [
     "run --db-password {} --verbose",
     '["run", "--db-password", "{}", "--verbose"]',
     "- --api-token\n- {}\n- --verbose",
+    "args: [--user, me, --password, {}]",
+    'x = {api_keys = ["{}"]}',
+    "passwords:\n  - {}\nport: 1",
+    "define('DB_PASSWORD', '{}');",
+    "RUN curl -sS -u me:{} example",
     "<password>{}</password>",
     '<db:Password kind="plain"><![CDATA[{}]]></db:Password>',
     '<add key="ApiKey" value="{}"/>',
@@ -88,6 +93,7 @@ def test_a_password_in_a_url_may_have_an_at_sign():
         "PasswordAuthentication=yes",
         "names.sort(key=len); max(rows, key=lambda row: row[0])",
         "token = tokens[0]",
+        "api_keys:\n  - name: first",
     ],
 )
 def test_other_text_is_left_alone(line):
@@ -97,7 +103,10 @@ def test_other_text_is_left_alone(line):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "piece",
-    ["pass", "://:", "://a:b@", "key=", 'token="', "<key>", "<", " ", "--", "name:a value:", "eyJ"],
+    [
+        *("pass", "://:", "://a:b@", "key=", 'token="', "<key>", "<", " ", "--", "name:a value:"),
+        *("eyJ", "curl ", "passwords=[", "]"),
+    ],
 )
 def test_a_long_repetitive_line_is_searched_to_its_end(piece):
     assert "hunter-two" in secrets_set_in(piece * 10_000 + "\nrequirepass hunter-two")

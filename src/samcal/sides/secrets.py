@@ -59,6 +59,8 @@ _WORD_BEFORE_VALUE = re.compile(
     rf"|(?<![\w-])--{_PASSWORD_WORD}[ \t]+(?![-=:])"
     # The same as two items of a list, in JSON or in YAML.
     rf"""|(?<![\w-])--{_PASSWORD_WORD}["']?(?:,\s{{0,80}}|\r?\n[ \t]*- +)(?!["']?-)"""
+    rf"""|\bdefine\([ \t]*["']{_PASSWORD_WORD}["'],[ \t]*(?=["'])"""  # PHP
+    r"""|\bcurl\b[^\n]{0,200}?[ \t](?:-u|--user)[ \t]+["']?[^\s:"']{1,100}:"""
     r"|\blogin[ \t]+\S{1,200}[ \t]+password[ \t]+"  # .netrc
     r"|\bbearer (?=[\w.~+/-]{8}))",
     re.IGNORECASE | re.MULTILINE,
@@ -68,10 +70,18 @@ _NAME_FIELD = rf"""\b(?:name|key){_ASSIGNS}["']?(?P<name>[\w.:-]{{1,100}})["']?"
 _NAME_THEN_VALUE = re.compile(rf"""{_NAME_FIELD}[\s,]{{1,200}}["']?value{_ASSIGNS}""", re.I)
 _VALUE_THEN_NAME = re.compile(rf"- value: +(?=[^\n]{{1,1000}}\n[ \t]+{_NAME_FIELD})", re.I)
 
+# A list whose name is the plural of a secret's. Plain `keys` are more often those of a table.
+_LIST_OF_SECRETS = re.compile(
+    r"(?:passwords|(?:api|access|auth|secret)[_.-]?(?:keys|tokens|secrets))"
+    rf"{_ASSIGNS}(?:\[(?P<items>[^\[\]{{}}]{{1,8000}})\]|(?P<lines>(?:\r?\n[ \t]*- [^\n]*)+))",
+    re.IGNORECASE,
+)
+_ITEM = re.compile(r"""(?:\n[ \t]*+- +|[,\s]*+)("[^"\n]*"|'[^'\n]*'|[^,\n]*[^,\s])""")
+
 _QUOTED_VALUE = re.compile(
     r'"(?P<double>(?:[^"\\\n]|\\.){0,8000})"' r"|'(?P<single>[^'\n]{0,8000})'"
 )
-_WORD_VALUE = re.compile(r"""["']?(?P<value>(?:(?!&[\w-]{1,40}=)[^\s"',;])*)""")
+_WORD_VALUE = re.compile(r"""["']?(?P<value>(?:(?!&[\w-]{1,40}=|\]+(?:\s|\Z))[^\s"',;])*)""")
 # A value with spaces ends at a comment, at the next setting, or with its line.
 _END_OF_PHRASE = re.compile(r"[ \t]#|[;&, ][A-Za-z][\w-]{1,40}=|;[A-Za-z ]{2,40}=|[\r\n]|\Z")
 _END_OF_FIELD = re.compile(r"""[;"'\r\n]|\Z""")
@@ -178,6 +188,7 @@ def _secret_spans(text: str) -> list[_Span]:
     spans = {
         *_in_settings(text),
         *_after_words(text),
+        *_in_lists(text),
         *_in_paired_fields(text),
         *_in_xml_elements(text),
         *_in_urls(text),
@@ -220,6 +231,16 @@ def _after_words(text: str) -> Iterator[_Span]:
         span = _value_at(text, word.end())
         if not _COUNT_OR_SWITCH.fullmatch(text, *span) or "pass" in word[0].lower():
             yield span
+
+
+def _in_lists(text: str) -> Iterator[_Span]:
+    """Find the secrets that are written as `api_keys = ["X", "Y"]`, or as YAML's list."""
+    for listing in _LIST_OF_SECRETS.finditer(text):
+        start, end = listing.span(listing.lastgroup or 0)
+        for item in _ITEM.finditer(text, start, end):
+            if ": " not in item[1]:  # which would make it a table
+                quotes = int(item[1][0] in "\"'")
+                yield _Span(item.start(1) + quotes, item.end(1) - quotes)
 
 
 def _in_paired_fields(text: str) -> Iterator[_Span]:
