@@ -1,5 +1,6 @@
 """Revisions and working trees, read with the real git."""
 
+import contextlib
 import os
 from pathlib import Path
 
@@ -19,6 +20,7 @@ from folder_support import (
 )
 
 from samcal.errors import UsageError
+from samcal.sides.registry import open_sides
 
 pytestmark = needs_git
 HEAD = "--good-rev HEAD"
@@ -135,6 +137,19 @@ def test_a_new_script_that_the_command_runs_is_in_every_mixture():
         side.keep_for_command(["./repro.py", "a", "/bin/sh"])
         assert names(side) == ["a"]
         assert laid_out(side) == {"a": "1", "repro.py": "r"}
+
+
+@pytest.mark.parametrize("where", [{}, {"--in-place": ""}])
+def test_two_commits_get_a_new_script_that_the_command_runs(where):
+    commit(".", {"a": "1"})
+    commit(".", {"a": "2"})
+    write(".", {"new/repro.py": "r", "notes": "n"})
+    (side,) = open_sides({"--good-rev": "HEAD~", "--bad-rev": "HEAD", **where}).values()
+    side.keep_for_command(["new/repro.py", "/bin/sh"])
+    side.set_up(print)
+    with contextlib.closing(side):
+        assert names(side) == ["a"]
+        assert {"a": "1", "new/repro.py": "r"}.items() <= laid_out(side).items()
 
 
 def test_a_missing_repository_or_revision_is_named():

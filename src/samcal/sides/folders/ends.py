@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import os
+import posixpath
 from dataclasses import dataclass, field
 
 from samcal.errors import FileError, UsageError
 from samcal.sides.folders.entries import FOLDER_MODE, Entry, Kind, Tree, parents_of
 from samcal.sides.folders.git import GitTrees, Repository
-from samcal.sides.folders.listing import own_outputs, read_folder
+from samcal.sides.folders.listing import own_outputs, read_folder, read_paths
 from samcal.sides.folders.scratch import Workspace
 
 
@@ -41,6 +42,7 @@ class GitEnds:
     bad_commit: str | None
     subfolder: str  # of the repository, in which the user is and the program runs; "" at the top
     outputs: tuple[str, ...] = field(default_factory=own_outputs)
+    scripts: tuple[str, ...] = ()  # of the working tree, which neither commit has and both get
 
     @classmethod
     def named(cls, good: str, bad: str | None) -> GitEnds:
@@ -55,19 +57,24 @@ class GitEnds:
         if self.bad_commit is None:
             return self.against_working_tree(self.good_commit, workspace)
         trees = self.repository.between(self.good_commit, self.bad_commit, workspace.root)
-        return self._with_subfolder(trees)
+        for path, entry in read_paths(self.repository.top, self.scripts).items():
+            trees.good[path] = trees.bad[path] = workspace.snapshot(entry)
+            _share_folder(trees, posixpath.dirname(path))
+        _share_folder(trees, self.subfolder)
+        return trees
 
     def against_working_tree(self, commit: str, workspace: Workspace) -> GitTrees:
         trees = self.repository.against_working_tree(commit, workspace.root, self.outputs)
-        return self._with_subfolder(trees)
-
-    def _with_subfolder(self, trees: GitTrees) -> GitTrees:
-        """Give both ends the folder in which the program runs, even if it is new or ignored."""
-        if self.subfolder:
-            for folder in (self.subfolder, *parents_of(self.subfolder)):
-                entry = trees.bad.setdefault(folder, Entry(Kind.FOLDER, FOLDER_MODE))
-                trees.good.setdefault(folder, entry)
+        _share_folder(trees, self.subfolder)
         return trees
+
+
+def _share_folder(trees: GitTrees, path: str) -> None:
+    """Give both ends a folder that the program needs, even if it is new or ignored."""
+    if path:
+        for folder in (path, *parents_of(path)):
+            entry = trees.bad.setdefault(folder, Entry(Kind.FOLDER, FOLDER_MODE))
+            trees.good.setdefault(folder, entry)
 
 
 def _real_folder(path: str) -> str:

@@ -116,6 +116,10 @@ class Repository:
         options = ("--others", "--ignored", "--exclude-standard", "--directory")
         return self._lines("ls-files", "-z", *options)
 
+    def working_paths(self) -> list[str]:
+        """Return the files of the working tree, tracked or not, that git does not ignore."""
+        return self._lines("ls-files", "-z", "--cached", "--others", "--exclude-standard")
+
     def _list(self, commit: str | None) -> dict[str, _Listed]:
         if commit is None:
             return {}

@@ -45,6 +45,10 @@ class TreeSide(Side):
         self.workspace = Workspace()
         self.always_applied: frozenset[str] = frozenset()  # changes that the command needs
         self._roots = roots
+        self._compare()
+
+    def _compare(self) -> None:
+        """Read the ends, and find their changes."""
         with as_file_error("the two sides cannot be read"):
             self.pair = self._read()
         self._fingerprint = self.pair.fingerprint()
@@ -173,15 +177,26 @@ class GitSide(TreeSide):
 
     def keep_for_command(self, files: Collection[str]) -> None:
         paths = {os.path.relpath(file, self.root) for file in files}
+        if scripts := self._in_no_commit(paths):
+            self.ends = dataclasses.replace(self.ends, scripts=scripts)
+            self._compare()
         added = [change.name for change in self.changes if change.edit is Edit.ADDED]
         self.always_applied = frozenset(paths.intersection(added))
         self.changes = [change for change in self.changes if change.name not in self.always_applied]
-        for path in sorted(self.always_applied):
+        for path in sorted({*self.always_applied, *scripts}):
             note = f"The command runs {path}, which is new. So every mixture has it as it is."
             self.notes = [*self.notes, note]
 
     def chooses_program(self, program: str) -> bool:
         return "/" in program and not os.path.isabs(program)
+
+    def _in_no_commit(self, paths: set[str]) -> tuple[str, ...]:
+        """Return those of some paths that the working tree has, and neither of two commits."""
+        lacking = paths - self.pair.shared.keys() - self.pair.varying_paths
+        lacking -= {path for path in lacking if path.startswith(f"{os.pardir}/")}
+        if self.ends.bad_commit is None or not lacking:
+            return ()
+        return tuple(sorted(lacking.intersection(self.ends.repository.working_paths())))
 
     def _read(self) -> TreePair:
         trees = self.ends.read(self.workspace)

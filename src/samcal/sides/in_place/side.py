@@ -119,7 +119,10 @@ def tree_in_place(side: FolderSide | GitSide) -> Side:
         fixed = _checkout(side, side.ends.bad_commit)
 
     def contents(mixture: Mixture) -> Contents:
-        return fixed | side.contents(mixture)
+        # A new script that the command runs has become shared since, and must stay.
+        shared = side.pair.shared
+        kept = {path: shared[path] for path in fixed if fixed[path] is None and path in shared}
+        return fixed | kept | side.contents(mixture)
 
     paths = pair.varying_paths | fixed.keys()
     clears_folders = isinstance(side, FolderSide)
