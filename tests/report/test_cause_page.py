@@ -58,3 +58,9 @@ def test_the_patch_has_every_cause(journal):
     patch = samcal.export(journal, "patch")
     assert "+depth = 9" in patch
     assert "--- a/key" in patch
+
+
+def test_the_page_says_why_it_has_no_patch(journal):
+    assert "changed or gone" not in samcal.export(journal, "html")
+    Path("new/app.ini").write_text("mended")
+    assert "changed or gone" in samcal.export(journal, "html")

@@ -84,6 +84,7 @@ def _advice(cause: Cause, job: Job, sides: Sides) -> Iterator[str]:
         yield "Give each run a folder of its own with {tmp}, and start a new journal."
     elif workings.trouble is None and cause.reason != "cannot test":
         yield job.resuming_advice(cause.queries, cause.reason)
+    good_fails = False
     if not workings.findings and workings.trouble in ("same label", "cannot test"):
         meaning = workings.origin.box.label_meaning
         good_label = workings.exhibits[0].answer.label
@@ -91,7 +92,7 @@ def _advice(cause: Cause, job: Job, sides: Sides) -> Iterator[str]:
         if hint := sides.failing_good_end_hint if good_fails else sides.same_label_hint:
             yield hint
     may_be_flaky = workings.trouble in ("flaky", "same label") and not workings.good_side_varied
-    if may_be_flaky and not workings.origin.settings.flaky:
+    if may_be_flaky and not good_fails and not workings.origin.settings.flaky:
         flaky = job.going_on(lambda line: line.setting("--flaky"))
         yield f"If the failure comes only sometimes: {flaky}"
 

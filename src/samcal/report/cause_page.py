@@ -21,6 +21,7 @@ from samcal.space.wording import counted, shorten
 _MOST_CHANGES_NAMED = 4  # in a row of the runs
 _LONGEST_CELL = 160  # characters
 _MOST_PATCH_LINES = 2_000  # A browser is slow with more, and nobody reads them.
+_CHANGED_SIDES = "The sides have changed or gone since these runs, so their text is not shown."
 _FILE_HEADERS = ("diff --git ", "--- a/", "+++ b/", "--- /dev/null", "+++ /dev/null")
 _PATCH_CLASSES = {"+": "added", "-": "removed", "@": "quiet"}  # by a line's first character
 
@@ -34,6 +35,8 @@ def cause_page(cause: Cause) -> str:
     parts = [markup.header(facts, title, cause.status, words.shown(cause.summary))]
     parts += _what_was_compared(workings)
     parts += [paragraph(words.shown(note), "note") for note in cause.notes]
+    if words.have_sides_changed:
+        parts.append(paragraph(_CHANGED_SIDES, "note"))
     if cause.error:
         parts.append(markup.heading("The error"))
         parts.append(element("p", code(words.shown(cause.error), "printed")))

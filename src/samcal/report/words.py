@@ -156,6 +156,11 @@ class Words:
         lines = text.replace("\r\n", "\n").removesuffix("\n").split("\n")
         return "\n".join(printable(line.expandtabs()) for line in lines)
 
+    @property
+    def have_sides_changed(self) -> bool:
+        """Return whether the files, folders or environments are no longer those of the runs."""
+        return bool(self._passing.side_options) and self._any_sides is None
+
     def shown(self, text: str) -> str:
         """Return a recorded text, with the values that are no secrets back in place of marks."""
         return printable((self._sides.shown(text) if self._sides else text).expandtabs(_TAB_WIDTH))
