@@ -94,13 +94,13 @@ def test_an_example_runs_as_it_stands(command, expected):
 
 def test_every_public_name_and_option_is_documented():
     api = (ROOT / "docs" / "api.md").read_text()
-    command = "".join(page.read_text() for page in PAGES)
+    manual = "".join(page.read_text() for page in PAGES)
     assert all(getattr(samcal, name) and f"`{name}" in api for name in samcal.__all__)
     for name, command in main.commands.items():
         options = [
             option for parameter in command.params for option in parameter.opts if option[0] == "-"
         ]
-        assert [word for word in [name, *options] if word not in command] == []
+        assert [word for word in [name, *options] if word not in manual] == []
 
 
 @pytest.mark.slow
