@@ -56,8 +56,9 @@ def test_the_line_that_undoes_the_causes_keeps_the_edits_around_them(cli):
     undo = cli(*line, cwd="repo/sub").stdout.partition("your files:\n")[2].splitlines()[0]
     patch = samcal.export("j", "patch")
     assert [line for line in patch.splitlines()[3:] if line[0] == "+"] == ["+boom", "+bang"]
+    write("repo", {"written since": "w"})
     subprocess.run(undo, shell=True, cwd="repo/sub", check=True)
-    assert read("repo") == {"new.txt": mended, "sub/keep": "k\n"}
+    assert read("repo") == {"new.txt": mended, "sub/keep": "k\n", "written since": "w"}
 
 
 def test_what_no_patch_can_hold_is_named(cli):

@@ -44,6 +44,7 @@ class TreeSide(Side):
         self.root = roots[0]  # the user's folder of the bad end
         self.workspace = Workspace()
         self.always_applied: frozenset[str] = frozenset()  # changes that the command needs
+        self._new_files: frozenset[str] = frozenset()  # made since a journal's runs
         self._roots = roots
         self._compare()
 
@@ -90,7 +91,8 @@ class TreeSide(Side):
 
     def disregard_new_files(self, known: Collection[str]) -> None:
         added = {change.name for change in self.changes if change.edit is Edit.ADDED}
-        self._fingerprint = self.pair.fingerprint(without=added.difference(known))
+        self._new_files = frozenset(added.difference(known))
+        self._fingerprint = self.pair.fingerprint(without=self._new_files)
 
     def parts(self, path: PartPath) -> Parts:
         return self.pair.parts(path)
@@ -110,7 +112,8 @@ class TreeSide(Side):
         return self.pair.patch(mixture)
 
     def patch_of_bad_end(self, mixture: Mixture) -> bytes:
-        return self.pair.patch_of_bad_end(_with_applied(mixture, self.always_applied))
+        untouched = self.always_applied | self._new_files
+        return self.pair.patch_of_bad_end(_with_applied(mixture, untouched))
 
     def secrets(self) -> Iterator[Secret]:
         entries = [entry for path, entry in self.pair.shared.items() if _CREDENTIALS.search(path)]
