@@ -97,6 +97,7 @@ def flags_and_values(text):
         (FRAMED, "--[no-]shout --quiet", ["--name TEXT"]),
         (ROWS, "-depth -empty -false", ["-maxdepth LEVELS", "-amin N", "-name PATTERN"]),
         ("Usage: serve [-?tq]\n  -M, Z  show labels\n", "-M -t -q", []),
+        ("  -0 ... -9   the level\nIt defaults to:\n--format=gnu -f- -b20\n", "-0", []),
         (BOLD, "--fast -s", []),
         ("- a list\n-- and a rule --\n-------\n", "", []),
     ],

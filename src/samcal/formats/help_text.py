@@ -31,6 +31,8 @@ _OVERSTRUCK = re.compile(r".\x08")  # how a manual page makes a letter bold
 _FRAME = re.compile(r"[\u2500-\u257f](?: +\*(?= +-))?")  # with the star of a required option
 _GAP = re.compile(r"(?<=[^\s,]) {2,}(?:: +)?| : ")
 _SEPARATOR = re.compile(r"^, \w$|(?:[\s,|/]|\bor\b|\(\*\))+$|^\.\.\.")
+_RANGE_OF_NAMES = " ... "  # as in `-0 ... -9`
+_DEFAULTS_HEADING = re.compile(r"\bdefaults( to| are)?:$", re.IGNORECASE)
 _VALUE_WORD = re.compile(r"[<\[{].*|[A-Z][A-Z_\d]+\b[^a-z]*|[B-HJ-Z],?|[,|/]|or")
 _TYPE_COLUMN = re.compile(r"[A-Z]{3,}( RANGE.*)?|<[^<>]+>|\[[^\s\[\]]+\|[^\s\[\]]+\]")
 _PLACEHOLDER_NAME = re.compile(r"(?P<stem>-|--[a-z-]+-)(?P<value>[A-Z]{3,})")  # as -NUM is
@@ -44,7 +46,7 @@ _INFORMING_NAME = re.compile(r"--?(\?|usage|version|license|([\w-]+-)?help(-[\w-
 _INFORMING_DESCRIPTION = re.compile(
     r"""
     \b(and|then|&)\ (exit|quit)\b(?!\ (with|if|on|when|after|status|code))
-  | ^(print|show|display|output|give)s?\ (\S+\ ){0,3}(help|usage|version)\b(?!\ (of|in|for)\ each)
+  | ^(print|show|display|output|give)s?\ (\S+\ ){0,3}(help|usage|version|defaults)\b(?!\ (of|in|for)\ each)
   | ^this\ help
     """,
     re.VERBOSE | re.IGNORECASE,
@@ -119,6 +121,7 @@ def _entries(lines: Sequence[str]) -> list[HelpOption]:
     """Return the options of all entries, with the descriptions that go on below them."""
     options: list[HelpOption] = []
     entry_indent = None  # of the last entry, until a heading ends it
+    lists_defaults = False  # Such lines, as `-f- -b20`, use options and do not describe them.
     for line in lines:
         text = line.lstrip()
         indent = len(line) - len(text)
@@ -126,11 +129,12 @@ def _entries(lines: Sequence[str]) -> list[HelpOption]:
         deepest_entry = _MOST_ALIGNMENT if is_option else 0
         if entry_indent is not None and indent > entry_indent + deepest_entry:
             options[-1].description = f"{options[-1].description} {text}".strip()
-        elif is_option:
+        elif not is_option:
+            entry_indent = None
+            lists_defaults = bool(_DEFAULTS_HEADING.search(text))
+        elif not lists_defaults or _split_entry(text)[1]:
             options += _options_of_entry(text)
             entry_indent = indent
-        else:
-            entry_indent = None
     return options
 
 
@@ -158,7 +162,7 @@ def _options_of_entry(text: str) -> list[HelpOption]:
 def _spelling(name: str, after_name: str) -> HelpOption:
     """Return an option under one of its names, given what the head has after that name."""
     name = re.sub(r"\[no-?\]", "", name)
-    value = _SEPARATOR.sub("", after_name)
+    value = "" if after_name == _RANGE_OF_NAMES else _SEPARATOR.sub("", after_name)
     if placeholder := _PLACEHOLDER_NAME.fullmatch(name):
         return HelpOption([placeholder["stem"]], placeholder["value"] + value)
     return HelpOption([name], value)
