@@ -64,11 +64,23 @@ def as_html(learned: Result | ManyResult) -> str:
 def _single_result(result: Result) -> Iterator[str]:
     report = RuleReport(result)
     yield _header(result, result.claim, result_workings(result).short_summary)
+    if report.is_of_past_runs:
+        yield from _past_runs(report)
+        return
     yield from (paragraph(note, "note") for note in result.notes)
     if result.runs:
         yield from _answer(report, _CURVE_CUBES)
     yield _assumptions(result, with_claim=True)
     yield _runs({"label": result})
+
+
+def _past_runs(report: RuleReport) -> Iterator[str]:
+    """Yield the page of a table. Nothing was searched, so nothing was assumed or chosen."""
+    yield from _answer(report, _CURVE_CUBES)
+    if report.result.notes:
+        yield markup.heading("Notes")
+    yield from (paragraph(note, "note") for note in report.result.notes)
+    yield _runs({"label": report.result}, with_roles=False)
 
 
 def _many_outputs(many: ManyResult) -> Iterator[str]:
@@ -293,14 +305,12 @@ def _assumptions(result: Result, with_claim: bool) -> str:
         "Features": code(say_names(workings.domain.space.names, _MOST_FEATURES_NAMED)),
         "Runs": runs,
     }
-    if result.reason == "past runs":  # Nothing was searched, so neither assumption was made.
-        del facts["Answers"], facts["Depth"]
     if with_claim and result.summary != workings.short_summary:
         facts["The claim in full"] = text(result.summary)
     return folded("What was assumed", markup.fact_table(facts))
 
 
-def _runs(result_by_title: Mapping[str, Result]) -> str:
+def _runs(result_by_title: Mapping[str, Result], with_roles: bool = True) -> str:
     """Return the table of the runs, with a column of labels for each of these results."""
     all_runs = [result_workings(result).runs for result in result_by_title.values()]
     space = result_workings(next(iter(result_by_title.values()))).domain.space
@@ -318,10 +328,12 @@ def _runs(result_by_title: Mapping[str, Result]) -> str:
     for index, row in enumerate(rows[:room]):
         labels = [shorten(say_value(runs.labels[index]), _LONGEST_CELL) for runs in all_runs]
         cells = in_column_order(_point_cells(space.decode(row), is_wide), labels)
-        table_rows.append([str(index + 1), roles[index], *map(markup.escaped, cells)])
+        role = [roles[index]] if with_roles else []
+        table_rows.append([str(index + 1), *role, *map(markup.escaped, cells)])
     label_titles = [shorten(title, _LONGEST_CELL) for title in result_by_title]
     point_titles = ["point"] if is_wide else list(space.names)
-    titles = ["run", "why", *in_column_order(point_titles, label_titles)]
+    role_title = ["why"] if with_roles else []
+    titles = ["run", *role_title, *in_column_order(point_titles, label_titles)]
     content = scrolling(markup.table("runs", titles, table_rows))
     if room < len(rows):
         content = paragraph(f"These are the first {room:,}; export the CSV for all.") + content

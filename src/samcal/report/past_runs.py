@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
@@ -118,6 +118,7 @@ class Findings:
             columns = {title: columns[title] for title in self._titles_in_rules}
         if not columns:
             return
+        yield from self._on_columns_left_out(columns)
         line = learn_line(columns, flaky=self._disputed_count > 0)
         purpose = "test the rules" if self._rules.cases else "look for a cause"
         advice = f"To {purpose} by new runs, put your program and its arguments at {PROGRAM}"
@@ -128,6 +129,16 @@ class Findings:
             )
         yield f"{advice}:"
         yield line.text
+
+    def _on_columns_left_out(self, varied: Collection[str]) -> Iterator[str]:
+        """Name the columns that the `learn` line does not vary."""
+        left_out = [title for title in self._past.columns if title not in varied]
+        outcomes = list(filter(sounds_like_an_outcome, left_out))
+        others = [title for title in left_out if title not in outcomes]
+        if outcomes:
+            yield f"Left out of the command below, as probably no setting: {say_names(outcomes)}."
+        if others:
+            yield f"Left out of the command below, to keep it short: {say_names(others)}."
 
     def _title_of(self, feature: int) -> str:
         """Return the title of the column that a feature stands for."""
