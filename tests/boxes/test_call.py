@@ -185,3 +185,12 @@ def test_real_conflicts_of_pandas_are_found():
     assert all(result.tree.predict(point) == call(point) for point in points(features))
     conditions = [rule.condition for rule in samcal.rules(result)]
     assert any("index_col == False and header == [0, 1]" in text for text in conditions)
+
+
+def test_an_example_shows_its_objects_as_they_are_written():
+    def total(axis, start):
+        if axis == (0, 1):
+            raise TypeError("one axis at most")
+
+    result = samcal.learn(samcal.Call(total), {"axis": [None, (0, 1)], "start": [None, 1]})
+    assert "    at axis=(0, 1), start=None\n" in str(result)

@@ -80,6 +80,8 @@ class LearnNarrator(Narrator):
         if not checks_left:
             return _DOING.get(search.evidence.roles[-1], "making the last checks")
         if all(len(group.labels) < 2 for group in search.outputs.groups):
+            if len(search.evidence.rows) < 2:  # One run is no sign that all will be alike.
+                return "starting"
             return f"all alike so far; {counted(checks_left, 'more check')} if that stays so"
         return f"{counted(checks_left, 'check')} still to pass"
 

@@ -137,6 +137,9 @@ class RuleReport:
     def say_tail(self, rules: RuleFindings) -> str:
         """Sum up the rules that are not shown."""
         more_rules = f"and {counted(len(rules.tail), 'more rule')}"
+        labels_shown = {finding.cause.label for finding in rules.shown}
+        if others := {finding.cause.label for finding in rules.tail} - labels_shown:
+            more_rules += f" with {counted(len(others), 'label')} not shown here"
         share = self.explanation.share_of(
             [finding.cause.region for finding in rules.tail],
             but=[finding.cause.region for finding in rules.shown],
@@ -210,7 +213,7 @@ class RuleReport:
         if not self.explanation.is_alone(cause, row):
             return ""
         line = telling_line(self._workings.runs.error_texts[run_index])
-        return "" if line == self._labels[cause.label] else line
+        return "" if line.split() == str(self._labels[cause.label]).split() else line
 
     def _caveat(self, has_example: bool) -> str:
         settings = self._workings.origin.settings

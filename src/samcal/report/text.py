@@ -8,10 +8,11 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from samcal.report.rules import RuleFinding, RuleFindings, RuleReport, unused_features
 from samcal.search.results import ManyResult, Result, is_guess, result_workings
+from samcal.space.stand_ins import StandIn
 from samcal.space.trees.drawing import outline
 from samcal.space.trees.tree import only_rules_of, root_of
 from samcal.space.values import Label, Point, show_point
-from samcal.space.wording import counted, printable, say_changes, say_name, shorten
+from samcal.space.wording import counted, printable, say_changes, say_name, say_value, shorten
 
 # "shorter" sums up a long tail of rules, "rules" shows them all, and "tree" shows the tree instead.
 TextForm: TypeAlias = Literal["shorter", "rules", "tree"]
@@ -19,6 +20,7 @@ TextForm: TypeAlias = Literal["shorter", "rules", "tree"]
 _IN_ORDER = "The first rule that holds decides:"
 LONGEST_LABEL = 200  # characters
 _MOST_NAMES = 12
+_MOST_UNUSED_NAMED = 30  # as many as most people give at all
 _MOST_OUTPUT_NAMES = 40  # above the rules that they share
 _MOST_FEATURES_IN_FULL = 6  # A longer point is shown by its changes.
 _MOST_RULES_OF_AN_OUTPUT = 8
@@ -45,7 +47,8 @@ def _single_result(result: Result, form: TextForm) -> Iterator[str]:
     yield ""
     if not is_guess(result) and result_workings(result).explanation.causes:
         for title, names in unused_features(result).items():
-            yield f"{title}: {say_names(names)}."
+            most = _MOST_UNUSED_NAMED if form == "shorter" else len(names)
+            yield f"{title}: {say_names(names, most)}."
     yield from map(printable, result.notes)
     if result.reason == "past runs":
         yield printable(result.summary)
@@ -177,6 +180,8 @@ def say_names(names: Sequence[str], most: int = _MOST_NAMES) -> str:
 def say_point(point: Point, baseline: Point) -> str:
     """Describe a short point in full, and a long one by its changes."""
     if len(point) <= _MOST_FEATURES_IN_FULL:
+        if any(isinstance(value, StandIn) for value in point.values()):  # JSON has no objects.
+            return ", ".join(f"{say_name(name)}={say_value(point[name])}" for name in point)
         return show_point(point)
     changes = say_changes(point, baseline, len(point))
     if point == baseline:

@@ -53,7 +53,7 @@ def as_label(label: object) -> Label:
         return label
     raise UsageError(
         f"a label must be a bool, int, str or None, not the {type(label).__name__} "
-        f"{reprlib.repr(label)}"
+        f"{' '.join(reprlib.repr(label).split())}"
     )
 
 
