@@ -46,7 +46,8 @@ _INFORMING_NAME = re.compile(r"--?(\?|usage|version|license|([\w-]+-)?help(-[\w-
 _INFORMING_DESCRIPTION = re.compile(
     r"""
     \b(and|then|&)\ (exit|quit)\b(?!\ (with|if|on|when|after|status|code))
-  | ^(print|show|display|output|give)s?\ (\S+\ ){0,3}(help|usage|version|defaults)\b(?!\ (of|in|for)\ each)
+  | ^(print|show|display|output|give)s?\ (\S+\ ){0,3}(help|usage|version|defaults)\b
+    (?!\ (of|in|for)\ each)
   | ^this\ help
     """,
     re.VERBOSE | re.IGNORECASE,
