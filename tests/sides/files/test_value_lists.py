@@ -33,3 +33,17 @@ def test_secret_entries_are_named_by_position(compared):
     assert listed.parts("passwords") == ["[1]"]
     joined = compared(".env", "DB=Uid=me;Pwd=first\n", "DB=Uid=me;Pwd=second\n")
     assert joined.parts("DB") == ["entry 2"]
+
+
+def test_the_lines_of_a_continued_value_are_parts(compared):
+    unit = "[Service]\nExecStart=x \\\n  --a=%d \\\n  --b=%d\n"
+    files = compared(".service", unit % (1, 1), unit % (2, 2))
+    assert files.only("Service.ExecStart", "--b=2") == unit % (1, 2)
+
+
+def test_a_comment_stays_on_the_line_of_its_entry(compared):
+    good = '{"l": [\n  "a", // one\n  "b", /* two */\n  "c" // three\n]}\n'
+    bad = '{"l": [\n  "a", // one\n  "c", // three\n  "d" // four\n]}\n'
+    files = compared(".json", good, bad)
+    assert files.only("l", "b") == good.replace('  "b", /* two */\n', "")
+    assert files.only("l", "d") == good.replace('"c" // three', '"c", // three\n  "d" // four')

@@ -95,6 +95,8 @@ class PieceSequence:
     pieces: list[tuple[str, Piece]]
     tail: Piece
     when_empty: str | None
+    # By the index of a piece, the comment that ends its line, after any comma of the next gap.
+    remarks: Mapping[int, str] = field(default_factory=dict)
 
 
 def concatenation(pieces: Iterable[Piece]) -> PieceSequence:
@@ -152,6 +154,15 @@ def _settle_names(edits: list[FileEdit], scrubber: Scrubber, are_keys: bool = Fa
         _settle_names(edit.parts, scrubber)
 
 
+def _with_remark(gap: str, remark: str) -> str:
+    """Put a comment at the end of a gap's first line, if nothing but a comma stands there."""
+    if not remark:
+        return gap
+    first_line, line_end, rest = gap.partition("\n")
+    has_room = line_end and not first_line.strip(" \t,")
+    return f"{first_line}{remark}\n{rest}" if has_room else gap
+
+
 class _Writer:
     """Works out how much of each edit one mixture makes, and writes that mixture."""
 
@@ -188,14 +199,16 @@ class _Writer:
             is_here = (piece.edit in self._made) == piece.if_made
             return self.written(piece.piece) if is_here else None
         texts: list[str] = []
-        for gap, inner in piece.pieces:
+        remark = ""
+        for index, (gap, inner) in enumerate(piece.pieces):
             text = self.written(inner)
             if text is not None:
-                texts += (gap, text)
+                texts += (_with_remark(gap, remark), text)
+                remark = piece.remarks.get(index, "")
         if not texts:
             return piece.when_empty
         texts[0] = self.written(piece.head) or ""
-        return "".join(texts) + (self.written(piece.tail) or "")
+        return "".join(texts) + _with_remark(self.written(piece.tail) or "", remark)
 
     def _chosen(self, choice: Choice) -> str | None:
         edit = choice.edit

@@ -14,7 +14,8 @@ from samcal.sides.secrets import looks_secret
 _LONGEST_NAME = 100
 _SETTING_START = re.compile(r"\s*(?:export\s+)?[\w.-]+[ \t]*[:+?]?=[ \t]*")
 # A value with a quote, a bracket, an escape or a comment inside may not be cut at any separator.
-_PLAIN_VALUE = re.compile(r"""(\s*(["']?))((?:[^"'\\(){}\[\]#]|\$\{\w+\})*?)(\2\s*)""")
+_PLAIN_VALUE = re.compile(r"""(\s*(["']?))((?:[^"'\\(){}\[\]#]|\$\{\w+\}|\\\n)*?)(\2\s*)""")
+_CONTINUATION = re.compile(r" ?\\\n[ \t]*")
 _LONGEST_PLAIN_VALUE = 100_000
 _ATTRIBUTE = re.compile(r"""[\w:.-]+\s*=\s*(?:"[^"]*"|'[^']*')""")
 _START_TAG = re.compile(rf"<[\w:.-]+\s+((?:\s*{_ATTRIBUTE.pattern})++)")
@@ -121,7 +122,7 @@ def _unquoted(text: str, value: slice) -> _Listing | None:
 def _separator(good: str, bad: str) -> str | None:
     """Return what stands between the entries of these values, if they are lists."""
     both = f"{good}\0{bad}"
-    if line_break := re.search(r"\n[ \t]*", both):
+    if line_break := _CONTINUATION.search(both) or re.search(r"\n[ \t]*", both):
         return line_break[0]
     if mark := re.search(r", ?", both) or re.search(r"; ?", both):
         return mark[0]
@@ -136,6 +137,8 @@ def _separator(good: str, bad: str) -> str | None:
 def _entries(value: str, separator: str) -> list[str]:
     if not value:
         return []
+    if _CONTINUATION.fullmatch(separator):
+        return _CONTINUATION.split(value)
     if separator.startswith("\n"):
         return re.split(r"\n[ \t]*", value)
     if separator == " ":

@@ -111,8 +111,10 @@ class _Comparison:
         frame_gaps = layout.gaps_before(frame, frame_shift)
         bad_gaps = layout.gaps_before(bad, 0) if bad else {}
         usual_gap = layout.usual_gap(frame, frame_shift)
+        remarks_by_member = layout.remarks_after(good) | layout.remarks_after(bad)
 
         pieces: list[tuple[str, Piece]] = []
+        remarks: dict[int, str] = {}
         moves: dict[Pairing, Placement] = {}
         for pairing, member in matched_members(good, bad, dotted(place.path)):
             member_shift = shift
@@ -129,8 +131,11 @@ class _Comparison:
             gap = frame_gaps.get(member)
             if gap is None:
                 gap = layout.with_blank_lines_of(bad_gaps.get(pairing.bad, ""), usual_gap)
+            if member in remarks_by_member:
+                remarks[len(pieces)] = remarks_by_member[member]
             pieces.append((gap, piece))
-        return PieceSequence(head, pieces, frame.tail(frame_shift), _when_empty(place, shift))
+        tail = layout.tail_of(frame, frame_shift)
+        return PieceSequence(head, pieces, tail, _when_empty(place, shift), remarks)
 
     def _head(self, place: MemberPlace, frame: KeyEntry, shift: int) -> Piece:
         """Return the head of the frame. If the heads differ in meaning, that is a change."""

@@ -8,6 +8,9 @@ from samcal.sides.files.keys.entries import KeyEntry, ValueStyle
 
 _WIDEST_INDENT = 1000  # A file may be one long line, which must not be searched for each value.
 _BY_COMMAS = (ValueStyle.FLOW_TABLE, ValueStyle.FLOW_LIST)
+_REMARK = re.compile(
+    r"(?:[ \t]*,)?(?P<remark>[ \t]*(?:(?://|#).*|/\*(?:(?!\*/).)*\*/[ \t]*))(?=\n)"
+)
 
 
 def goes_by_indentation(entry: KeyEntry) -> bool:
@@ -16,11 +19,29 @@ def goes_by_indentation(entry: KeyEntry) -> bool:
 
 
 def gaps_before(entry: KeyEntry, shift: int) -> dict[KeyEntry | None, str]:
-    """Return the text between each member and the one before it."""
+    """Return the text between each member and the one before it, without the latter's remark."""
     return {
-        member: entry.cut(previous.end, member.start, shift)
+        member: _without_remark(entry, entry.cut(previous.end, member.start, shift))
         for previous, member in zip(entry.members, entry.members[1:], strict=False)
     }
+
+
+def tail_of(entry: KeyEntry, shift: int) -> str:
+    """Return the text after the last member, without that member's remark."""
+    return _without_remark(entry, entry.tail(shift))
+
+
+def remarks_after(entry: KeyEntry | None) -> dict[KeyEntry, str]:
+    """Return the comments that end the members' lines, where a comma may stand between."""
+    if entry is None or entry.style not in _BY_COMMAS:
+        return {}
+    found = ((member, _REMARK.match(entry.source, member.end)) for member in entry.members)
+    return {member: match["remark"] for member, match in found if match}
+
+
+def _without_remark(entry: KeyEntry, gap: str) -> str:
+    match = _REMARK.match(gap) if entry.style in _BY_COMMAS else None
+    return gap[: match.start("remark")] + gap[match.end() :] if match else gap
 
 
 def usual_gap(entry: KeyEntry, shift: int) -> str:
