@@ -36,11 +36,11 @@ def journal(cli):
 def test_the_page_has_the_error_each_cause_the_patch_what_to_undo_and_the_runs(journal):
     page = samcal.export(journal, "html")
     text = html.unescape(re.sub("<[^>]*>", "", page[page.index("<body>") :]))
-    parts = ["sh check", "found", "--bad-dir new", "The error"]
+    parts = ["sh check", "found", "--bad-dir new", "The causes"]
     parts += ["error: <depth> is too great", "Cause 1"]
     parts += ["+depth = 9", "Cause 2", "error:  no key", "To mend the bad side", "Runs"]
     assert re.search(".*".join(map(re.escape, parts)), text, re.DOTALL)
-    assert re.findall(r'class="edit (\w+)"', page) == ["changed", "removed"]
+    assert re.findall(r'class="edit (\w+)"', page) == 2 * ["changed", "removed"]
     assert '<span class="added">+depth = 9\n' in page
     assert "+name = b" not in text
     assert "<depth>" not in page

@@ -37,10 +37,13 @@ def cause_page(cause: Cause) -> str:
     parts += [paragraph(words.shown(note), "note") for note in cause.notes]
     if words.have_sides_changed:
         parts.append(paragraph(_CHANGED_SIDES, "note"))
-    if cause.error:
+    text = CauseText(cause, words)
+    if len(workings.findings) > 1 and not workings.trouble:
+        parts += [markup.heading("The causes"), *_sections(text.overview())]
+    elif cause.error:
         parts.append(markup.heading("The error"))
         parts.append(element("p", code(words.shown(cause.error), "printed")))
-    parts += _sections(CauseText(cause, words).body())
+    parts += _sections(text.body())
     parts += [markup.heading("Runs"), _runs(workings, words)]
     return markup.document(f"samcal why: {cause.status}", "\n".join(parts))
 

@@ -105,6 +105,15 @@ class CauseText:
         if workings.undoing:
             yield from self._undoing(workings.undoing)
 
+    def overview(self) -> Iterator[Line]:
+        """Yield the culprits and the error of each cause, for a page on which they lie apart."""
+        for number, finding in enumerate(self._workings.findings, 1):
+            if self._is_a_cause(finding):
+                culprits = [piece for piece in finding.pieces if piece.is_culprit]
+                error = f" gives: {self._words.shown(finding.error)}" if finding.error else ""
+                yield Line(LineKind.SENTENCE, f"Cause {number}{error}")
+                yield from self.changes(culprits, self._decode(finding.key.row))
+
     def closing(self) -> list[str]:
         cause = self._cause
         lines = [*cause.notes, f"{counted(cause.queries, 'run')}. {cause.summary}"]
