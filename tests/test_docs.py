@@ -68,7 +68,7 @@ def test_a_page_runs_and_its_links_hold(page):
         assert linked.exists()
         if anchor:
             assert anchor in [
-                h.lower().replace(" ", "-")
+                h.lower().replace(" ", "-").replace("`", "")
                 for h in re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
             ]
 

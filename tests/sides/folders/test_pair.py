@@ -186,3 +186,9 @@ def test_too_many_bytes_are_refused_unread():
         file.truncate(11 * 10**9)
     with pytest.raises(UsageError, match="limit of 10 GB"), side_of("--bad-dir new"):
         pass
+
+
+def test_a_file_in_a_plug_in_is_added():
+    write("mods", {"maps/init": "i", "maps/notes": "n"})
+    with side_of("--bad-dir mods") as side:
+        assert side.part_edit(("maps", "init"))[:2] == ("init", None)

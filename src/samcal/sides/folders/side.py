@@ -34,6 +34,10 @@ _CONFIGURATION = re.compile(
 )
 _MOST_BYTES_FOR_SECRETS = 2**18  # A longer file is data or a lock file, and slow to search.
 _MOST_NAMED_IGNORED = 3
+_NO_EDITS = (
+    "The working tree is as that revision has it, but for files that git ignores. If your edits "
+    "are committed, give an earlier one, as in --good-rev HEAD~."
+)
 
 
 class TreeSide(Side):
@@ -98,6 +102,8 @@ class TreeSide(Side):
         return self.pair.parts(path)
 
     def part_edit(self, path: PartPath) -> Change | None:
+        if not self.pair.changes[path[0]].good:  # a file or folder in an added folder
+            return Change(path[-1], None, "")
         file_pair = self.pair.file_pair_at(path)
         return part_edit_at(file_pair, path[1:]) if file_pair else None
 
@@ -205,6 +211,8 @@ class GitSide(TreeSide):
         trees = self.ends.read(self.workspace)
         self.notes = trees.notes
         changes = compare_trees(trees.good, trees.bad)
+        if not changes and self.ends.bad_commit is None:
+            self.notes = [*self.notes, _NO_EDITS]
         return TreePair(trees.good, trees.bad, changes, self.workspace)
 
     def _layout_in(self, folder: str) -> Layout:
