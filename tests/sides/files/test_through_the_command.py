@@ -49,3 +49,16 @@ def test_the_directive_is_found_in_a_balanced_block(cli):
     )
     assert "    add location /b { ... }\n" in shown
     assert "\n+location /b {\n+expires soon;\n+}\n" in shown
+
+
+@pytest.mark.parametrize(
+    ("suffix", "good", "added", "mend"),
+    [
+        (".conf", "x 1;\n", "twin {\n y 1;\n z 2;\n}\n", "remove twin { ... }"),
+        (".yaml", "x: 1\n", "l:\n- name: twin\n  y: 1\n- name: b\n", "in l:\n        remove twin"),
+    ],
+)
+def test_a_block_at_fault_whatever_it_holds_is_undone_whole(cli, suffix, good, added, mend):
+    shown = why(cli, suffix, good, good + added, "sh", "-c", '! grep -q twin "$0"', "{file}")
+    assert "(without its contents)" in shown
+    assert f"It then gave exit 0:\n    {mend}\n" in shown

@@ -96,6 +96,8 @@ def parts_line(path: PartPath, parts: Parts) -> Line:
     line: Line = {"parts": parts.names, "of": path, "ordered": parts.ordered}
     if parts.note:
         line["note"] = parts.note
+    if parts.framed:
+        line["framed"] = True
     return line
 
 
@@ -163,6 +165,7 @@ def _apply(journal: Journal, line: Line) -> None:
             _read_texts(line["parts"]),
             ordered=bool(line["ordered"]),
             note=str(line.get("note", "")),
+            framed=bool(line.get("framed")),
         )
         journal.open(_read_texts(line["of"]), parts)
     elif "asked" in line:

@@ -194,9 +194,7 @@ def _undoing_of(state: WhyState) -> Undoing | None:
     removed = mixtures.everything.mask & ~undo.mix.mask
     paths: dict[PartPath, None] = {}
     for piece in members(removed):
-        is_whole_change = not mixtures.whole_changes(1 << piece) & undo.mix.mask
-        path = mixtures.pieces[piece].path
-        paths[path[:1] if is_whole_change else path] = None
+        paths[mixtures.largest_lacking(undo.mix, piece)] = None
     error = state.ground.reader.choose(undo.run.lines, state.harmless)
     outcomes = [outcome for _, outcome in hunt.judged_at(undo.mix)]
     return Undoing(

@@ -146,6 +146,7 @@ class Hunt(ABC):
 
     def _without(self, removed: int) -> Mix:
         """Return the ceiling without some pieces, and without what the constraints tie to them."""
+        removed = self.mixtures.with_contents(removed)
         return self.mixtures.shrunk(self.failure.ceiling.without(removed))
 
     def _outcome(self, run: MixtureRun) -> Outcome:

@@ -129,6 +129,22 @@ class Mixtures:
                 mask |= self._masks[self.pieces[piece].path[:2]]
         return mask
 
+    def with_contents(self, mask: int) -> int:
+        """Return some pieces, and all that lies in the blocks of which they are the frames."""
+        for piece in members(mask):
+            path = self.pieces[piece].path
+            parts = self._opened.get(path[:-1], Parts())
+            if parts.framed and parts.names[0] == path[-1]:
+                mask |= self._masks[path[:-1]]
+        return mask
+
+    def largest_lacking(self, mix: Mix, piece: int) -> PartPath:
+        """Return the largest change or part around a piece of which a mixture has nothing."""
+        path = self.pieces[piece].path
+        while len(path) > 1 and not self._masks[path[:-1]] & mix.mask:
+            path = path[:-1]
+        return path
+
     def row(self, mix: Mix) -> Row:
         """Return a mixture's point. A change of which any part is made has its bad value."""
         row = list(self.good)

@@ -17,3 +17,5 @@ class Parts(NamedTuple):
     # Whether the parts are steps, as versions are: a step is never made without those before it.
     ordered: bool = False
     note: str = ""  # for the user, if parts that were asked for cannot be had
+    # Whether the first part is the empty block that holds the others, and so comes with any.
+    framed: bool = False

@@ -83,7 +83,8 @@ class FilePair:
     def parts(self, path: PartPath) -> Parts:
         """Return the parts of a change or of a part. The empty path has the changes as parts."""
         edits = self._edit_at(path).parts if path else self._edits
-        return Parts(tuple(edit.name for edit in edits), tuple(map(self._words_of, edits)))
+        names, words = tuple(edit.name for edit in edits), tuple(map(self._words_of, edits))
+        return Parts(names, words, framed=bool(edits) and edits[0].is_a_frame)
 
     def words(self, where: Where) -> frozenset[str]:
         """Return the identifiers that a change removes or adds, and those of what encloses it."""

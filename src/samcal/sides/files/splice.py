@@ -56,7 +56,14 @@ class FileEdit:
     package: FilePackage | None = None
     pin: Pin | None = None
     is_a_move: bool = False  # whether it only puts something in another place
+    is_a_frame: bool = False  # whether it is the first part of a block, and that block left empty
     is_a_remark: bool = False  # whether its name says what it does, as "(comments and layout)" does
+
+
+def frame_of(block: FileEdit, text: str) -> FileEdit:
+    """Return the first part of an added block, which is that block with nothing in it."""
+    name = "(without its contents)"
+    return FileEdit(name, None, text, block.enclosing, is_a_frame=True, is_a_remark=True)
 
 
 def joined(edits: list[FileEdit]) -> FileEdit:

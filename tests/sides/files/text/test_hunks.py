@@ -44,8 +44,8 @@ def test_an_added_block_is_one_change_and_its_directives_are_parts(compared):
     files = compared(".conf", SITE % "", SITE % f"{first}\n{second}")
     assert files.names == ["location /a { ... }", "location /b { ... }"]
     name = files.names[1]
-    assert files.parts(name) == ["line 7", "line 8", "line 9"]
-    assert files.only(name, "line 7") == SITE % "  location /b {\n  }\n"
+    assert files.parts(name) == ["(without its contents)", "line 8", "line 9"]
+    assert files.only(name, "(without its contents)") == SITE % "  location /b {\n  }\n"
     assert files.only(name, "line 9") == SITE % "  location /b {\n    return 200 '{';\n  }\n"
     assert {"gzip", "server"} <= files.pair.words(name)
 

@@ -17,7 +17,15 @@ from samcal.sides.files import value_lists
 from samcal.sides.files.keys import layout
 from samcal.sides.files.keys.entries import Item, Key, KeyEntry, ValueStyle, dotted
 from samcal.sides.files.keys.matching import Pairing, label_member, matched_members
-from samcal.sides.files.splice import MOVED, Choice, FileEdit, Piece, PieceSequence, Placement
+from samcal.sides.files.splice import (
+    MOVED,
+    Choice,
+    FileEdit,
+    Piece,
+    PieceSequence,
+    Placement,
+    frame_of,
+)
 
 # Without these, a dependency of Maven is not valid.
 _COORDINATES = (("groupId",), ("artifactId",), ("version",))
@@ -169,8 +177,7 @@ def _give_parts(choice: Choice, place: MemberPlace, shift: int) -> None:
     if place.good is None and parts:
         # The key may be at fault whatever it holds, so holding nothing is a part too.
         members.when_empty = layout.emptied(place.bad, shift)
-        enclosing = choice.edit.enclosing
-        parts.insert(0, FileEdit("(without its contents)", None, "", enclosing, is_a_remark=True))
+        parts.insert(0, frame_of(choice.edit, ""))
     choice.edit.parts, choice.partly = parts, members
 
 

@@ -14,7 +14,16 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from samcal.sides.files import aligning, packages, value_lists
-from samcal.sides.files.splice import MOVED, Choice, FileEdit, Piece, Pin, Splice, concatenation
+from samcal.sides.files.splice import (
+    MOVED,
+    Choice,
+    FileEdit,
+    Piece,
+    Pin,
+    Splice,
+    concatenation,
+    frame_of,
+)
 from samcal.sides.files.text import pairing, settings
 from samcal.sides.files.text.lines import Language, language_of, logical_lines, plain_lines
 from samcal.sides.files.text.statements import Body, Statement, one_for_each_line, statements_of
@@ -271,8 +280,7 @@ def _split_new_block(choice: Choice, block: Statement) -> None:
             pieces.append(inner)
         pieces.append(frame)
     if parts:
-        name = _lines_name(_line_count(frames[0]), block)
-        edit.parts = [FileEdit(name, None, _shown("".join(frames)), edit.enclosing), *parts]
+        edit.parts = [frame_of(edit, _shown("".join(frames))), *parts]
         choice.partly = concatenation(pieces)
 
 
