@@ -162,7 +162,7 @@ def test_why_puts_the_threshold_between_the_ends_and_learn_goes_on(jobs):
 
 @pytest.mark.parametrize(
     ("label", "bad", "wanted"),
-    [("time", 1, "no clear difference"), ("time>2s", 2, "bad point itself")],
+    [("time", 1, "no clear difference"), ("time>2s", 2, "bad side itself")],
 )
 def test_why_claims_nothing_from_unclear_ends(label, bad, wanted):
     cause = samcal.why(Scripted(jittered(lambda p: bad if p["a"] else 1), label), GOOD, BAD)

@@ -102,7 +102,8 @@ def _advice_after_a_cause(cause: Cause, job: Job, sides: Sides) -> Iterator[str]
     if cause.undo and _undoes_only_causes(cause) and (apply := _patch_command(cause.undo, sides)):
         export = shlex.join(["samcal", "export", str(job.journal_path), "--format", "undo"])
         yield f"To undo just that in your files:\n    {export} | {apply}"
-    if cause.undo is None and not workings.origin.settings.find_all:
+    may_have_others = cause.undo is None or not _undoes_only_causes(cause)
+    if may_have_others and not workings.origin.settings.find_all:
         find_all = job.going_on(lambda line: line.without("--budget").setting("--all"))
         yield f"To go on from these runs to every cause in the bad side:\n    {find_all}"
     elif not any(parts.names for parts in workings.parts.values()):

@@ -203,6 +203,8 @@ class CauseText:
         label = self._label(undoing.answer)
         only_moves = all(self._words.is_a_move(piece.path[0]) for piece in undoing.pieces)
         if undoing.outcome is Outcome.PASS:
+            if undoing.error_if_narrower is not None:
+                yield from self._not_enough(undoing.error_if_narrower)
             if self._workings.origin.settings.flaky:
                 label += f" in {undoing.passes:,} of {counted(undoing.runs, 'run')}"
             yield Line(LineKind.HEADING, f"To mend the bad side, do this. It then gave {label}:")
@@ -231,6 +233,16 @@ class CauseText:
             if undoing.error:
                 yield Line(LineKind.PRINTED, self._words.shown(undoing.error))
             yield Line(LineKind.SENTENCE, "There is another cause, or something needs this one.")
+        yield _GAP
+
+    def _not_enough(self, error: str) -> Iterator[Line]:
+        ending = ":" if error else "."
+        yield Line(
+            LineKind.HEADING,
+            "Undoing just that is not enough. Other parts need it, or hold another cause" + ending,
+        )
+        if error:
+            yield Line(LineKind.PRINTED, self._words.shown(error))
         yield _GAP
 
     def _undoing_of_change(self, name: str, parts: Sequence[NamedPiece]) -> Iterator[Line]:

@@ -193,3 +193,14 @@ def test_a_journal_keeps_no_text_of_a_passing_run(why):
         runs = [line for line in map(json.loads, journal) if line.get("label") == 0]
     assert runs
     assert "private" not in json.dumps(runs)
+
+
+def test_the_value_under_a_heading_tells_two_failures_apart(why):
+    heading = "AssertionError [ERR_ASSERTION]: Expected values to be equal:\n+ actual - expected\n"
+
+    def program(made):
+        if "opt2" in made and "opt20" not in made:
+            return heading + "+ undefined\n- 'minor'"
+        return heading + "+ 'major'\n- 'minor'" if "opt17" in made else None
+
+    assert list(why(program, NAMES).changes) == ["opt17"]

@@ -177,3 +177,14 @@ def test_parts_obey_the_constraints_on_their_changes(why):
     cause = why(program, ["a.py", "b.py", "c.py"], PARTS, require=["`c.py` or not `b.py`"])
     assert cause.details == {"b.py": ["h2"], "c.py": []}
     assert all("c.py" in files for files in calls if "b.py" in files)
+
+
+def test_two_causes_in_one_file_are_told_apart(why):
+    def program(made):
+        return next((f"error: {name}" for name in ("boom", "bang") if f"a/{name}" in made), None)
+
+    parts = {"a": ["boom", "fine", "bang"]}
+    text = str(why(program, ["a", "b"], parts))
+    assert "Undoing just that is not enough" in text
+    assert "error: bang" in text
+    assert why(program, ["a", "b"], parts, find_all=True).errors == ["error: boom", "error: bang"]

@@ -169,7 +169,7 @@ def test_controls_stop_a_search_that_means_nothing():
 
     cause = samcal.why(poisoned, *ends(9))
     assert (cause.status, cause.reason) == ("stopped", "flaky")
-    assert "the good point gave False and later True" in cause.summary
+    assert "the good side gave False and later True" in cause.summary
 
 
 def test_a_pass_with_the_whole_cause_is_pointed_out():

@@ -202,9 +202,20 @@ def _undoing_of(state: WhyState) -> Undoing | None:
         outcome=undo.outcome,
         answer=undo.run.answer,
         error=error.line if error and undo.outcome is not Outcome.PASS else None,
+        error_if_narrower=_error_without_just_the_cause(state, hunt, undo.mix),
         passes=outcomes.count(Outcome.PASS),
         runs=len(outcomes),
     )
+
+
+def _error_without_just_the_cause(state: WhyState, hunt: Hunt, undone: Mix) -> str | None:
+    """Return what went wrong without just the cause, if more than that had to be undone."""
+    narrower = hunt.ceiling_without(hunt.trials.top.mask)
+    if state.mixtures.includes(undone, narrower) or not hunt.judged_at(narrower):
+        return None
+    run, _ = hunt.judged_at(narrower)[-1]
+    error = state.ground.reader.choose(run.lines, state.harmless)
+    return error.line if error else ""
 
 
 def _exhibits(state: WhyState) -> list[Exhibit]:

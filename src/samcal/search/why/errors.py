@@ -14,6 +14,7 @@ from __future__ import annotations
 import difflib
 import functools
 import hashlib
+import itertools
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
@@ -35,6 +36,7 @@ _SHORT_OPTIONS = re.compile(r"(?<![\w-])-([A-Za-z]{2,})\b")  # as in "-gn"
 _PYTEST_SUMMARY = re.compile(r"(FAILED|ERROR) (.+?)(?: - .*)?")
 _ASSERTION = re.compile(r"\s*(E\s+)?(AssertionError|assert\b)")
 _FROM_A_PROGRAM = re.compile(r"\S+: ")  # as in "sort: extra operand"
+_DIFF_LEGEND = re.compile(r"([+-] (actual|expected) ?){2}")  # above the values, in Node
 _PYTEST_HEADING = re.compile(r"_+ .+ _+")
 
 
@@ -214,6 +216,12 @@ def companion_indexes(lines: Sequence[str], index: int) -> list[int]:
         for above in range(index - 1, max(index - 3, -1), -1):
             if lines[above].startswith("    ") and kind_of(lines[above]) > LineKind.BOILERPLATE:
                 return [above]
+    if kind_of(line) in (LineKind.ERROR, LineKind.EXCEPTION) and line.endswith(
+        ":"
+    ):  # a heading, and the rest is below
+        below = range(index + 1, min(index + 1 + _LONGEST_EXCEPTION, len(lines)))
+        telling = (n for n in below if not _DIFF_LEGEND.fullmatch(lines[n].strip()))
+        return [n for n in itertools.islice(telling, 1) if kind_of(lines[n]) > LineKind.BOILERPLATE]
     if kind_of(line) is LineKind.EXCEPTION:  # it may only wrap the one that says what happened
         return [above for above in range(index) if lines[above].startswith(_CAUSE_MARK)][-1:]
     if kind_of(line) is not LineKind.FAILED_TEST:

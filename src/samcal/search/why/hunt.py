@@ -114,6 +114,11 @@ class Hunt(ABC):
         needed = sum(1 << piece for piece in untested if 1 << piece not in gaps)
         return self.trials.top.mask & ~needed or self.trials.top.mask
 
+    def ceiling_without(self, removed: int) -> Mix:
+        """Return the ceiling without some pieces, and without what the constraints tie to them."""
+        removed = self.mixtures.with_contents(removed)
+        return self.mixtures.shrunk(self.failure.ceiling.without(removed))
+
     def likeness(self, run: MixtureRun) -> Likeness:
         """Tell how near a run's output comes to the failure's error."""
         if self.failure.error is None or label_key(run.answer.label) != self.failure.bad_label:
@@ -143,11 +148,6 @@ class Hunt(ABC):
     @abstractmethod
     def _plan_search(self) -> list[Planned]:
         """Do the work of `search_runs`."""
-
-    def _without(self, removed: int) -> Mix:
-        """Return the ceiling without some pieces, and without what the constraints tie to them."""
-        removed = self.mixtures.with_contents(removed)
-        return self.mixtures.shrunk(self.failure.ceiling.without(removed))
 
     def _outcome(self, run: MixtureRun) -> Outcome:
         if is_untestable(run):

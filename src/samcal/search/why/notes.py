@@ -169,17 +169,20 @@ def _on_ends(state: WhyState, origin: Origin) -> Iterator[str]:
         good, bad = review.good.answer.label, review.hunts[0].ceiling_run.answer.label
         if meaning.is_success(bad) and not meaning.is_success(good):
             yield (
-                f"The good point gives {say_label(origin, good)}, and the bad one exit 0. Are they "
+                f"The good side gives {say_label(origin, good)}, and the bad one exit 0. Are they "
                 "the right way round?"
             )
 
 
 def _listed(mixtures: Mixtures, pieces: Sequence[int]) -> str:
-    names = []
+    parts_by_change: dict[str, list[str]] = {}
     for piece in pieces[:_MOST_NAMES]:
         change, *parts = mixtures.pieces[piece].path
-        names.append(f"{say_name(change)} ({', '.join(parts)})" if parts else say_name(change))
-    listed = ", ".join(names)
+        parts_by_change.setdefault(say_name(change), []).extend(parts[-1:])
+    listed = ", ".join(
+        f"{change} ({', '.join(parts)})" if parts else change
+        for change, parts in parts_by_change.items()
+    )
     if len(pieces) > _MOST_NAMES:
         listed += f" and {len(pieces) - _MOST_NAMES:,} more"
     return listed

@@ -66,6 +66,8 @@ class Undoing(NamedTuple):
     outcome: Outcome
     answer: Answer
     error: str | None  # its own, if it failed
+    # If more than the cause was undone, the error when just the cause was; "" if none was printed.
+    error_if_narrower: str | None
     passes: int
     runs: int
 

@@ -53,17 +53,20 @@ class SteadyHunt(Hunt):
         top = self.trials.top.mask
         whole_parts = self.mixtures.whole_parts(top)
         removals = (self.culprits(), top, whole_parts, self.mixtures.whole_changes(top))
+        find_all = self.ground.settings.find_all
         # The lines of a hunk may make sense only together, so a failure with some of them left
         # shows no other cause. `find_all` is asked to look into just that.
-        neighbours = 0 if self.ground.settings.find_all else whole_parts & ~top
-        tried = []
-        for mix in dict.fromkeys(map(self._without, removals)):
+        neighbours = 0 if find_all else whole_parts & ~top
+        tried: list[Undo] = []
+        for mix in dict.fromkeys(map(self.ceiling_without, removals)):
             if not self.judged_at(mix):
                 return Undo(mix, None)
             run, outcome = self.judged_at(mix)[-1]
             tried.append(Undo(mix, outcome, run))
             if outcome is Outcome.PASS or (outcome is Outcome.FAIL and not mix.mask & neighbours):
                 return tried[-1]
+            if find_all and outcome is Outcome.OTHER_FAILURE and not mix.mask & top:
+                break  # the next cause may lie in the same file
         return next((undo for undo in tried if undo.outcome is Outcome.OTHER_FAILURE), tried[0])
 
     def looser_failure(self, may_have_parts: bool) -> Failure | None:

@@ -68,7 +68,7 @@ def summary_of_stop(state: WhyState, reason: Reason | Trouble, origin: Origin) -
         return _of_trouble(state, review.trouble, origin)
     stop = _STOPS.get(reason, reason)
     if not review.hunts:
-        return f"Stopped ({stop}) before the bad point had given another label than the good one."
+        return f"Stopped ({stop}) before the bad side had given another label than the good one."
     if review.causes_confirmed == len(review.hunts) and reason != "cannot test":
         return f"Stopped ({stop}) before the closing control, so the result is not yet confirmed."
     hunt = review.hunts[-1]
@@ -116,28 +116,28 @@ def _of_trouble(state: WhyState, trouble: Trouble, origin: Origin) -> str:
         judged = review.hunts[-1].judged_at(GOOD_END)
         failures = sum(outcome is Outcome.FAIL for _, outcome in judged)
         return (
-            f"Stopped, and no cause is claimed: the good point itself failed in {failures:,} of "
+            f"Stopped, and no cause is claimed: the good side itself failed in {failures:,} of "
             f"{counted(len(judged), 'run')}, and no change failed clearly more often."
         )
     times = f" in {len(tries):,} runs" if len(tries) > 1 else ""
     if trouble == "no such error":
-        return f"Stopped: the bad point did not print {state.settings.error!r}{times}."
+        return f"Stopped: the bad side did not print {state.settings.error!r}{times}."
     if trouble == "same label":
         times = f", the bad one {len(tries):,} times" if len(tries) > 1 else ""
         label = say_label(origin, tries[0].answer.label)
         return (
-            f"Stopped: the good and the bad point both gave {label}{times}, so there is no "
+            f"Stopped: the good and the bad side both gave {label}{times}, so there is no "
             "difference to explain."
         )
     assert review.good
     end, run = ("good", review.good) if is_untestable(review.good) else ("bad", tries[-1])
     if run.answer.ending is Ending.TOO_CLOSE:
-        return f"Stopped: the {end} point itself is {TOO_CLOSE}."
-    return f"Stopped: the {end} point itself cannot be tested."
+        return f"Stopped: the {end} side itself is {TOO_CLOSE}."
+    return f"Stopped: the {end} side itself cannot be tested."
 
 
 def _of_clash(first: MixtureRun, second: MixtureRun, mixtures: Mixtures, origin: Origin) -> str:
-    ends = {GOOD_END: "the good point", mixtures.everything: "the bad point"}
+    ends = {GOOD_END: "the good side", mixtures.everything: "the bad side"}
     which = ends.get(first.mix, "the same changes")
     if label_key(first.answer.label) == label_key(second.answer.label):
         gave = "the bad side's error and later did not"

@@ -77,7 +77,7 @@ class FlakyHunt(Hunt):
         return []  # one more run of a flaky cause would show nothing if it passed
 
     def undo(self) -> Undo:
-        mix = self._without(self.culprits())
+        mix = self.ceiling_without(self.culprits())
         judged = self.judged_at(mix)
         passes = [run for run, outcome in judged if outcome is Outcome.PASS]
         failures = [pair for pair in judged if pair[1] in (Outcome.FAIL, Outcome.OTHER_FAILURE)]
@@ -151,7 +151,7 @@ class FlakyHunt(Hunt):
         """
         if view.weighing.is_inside_top > _BEYOND_SUSPICION:
             return None
-        mix = self._without(view.trials.top.mask)
+        mix = self.ceiling_without(view.trials.top.mask)
         recent = [earlier for earlier, _ in outcomes[-_RUNS_BETWEEN_SUSPICIONS:]]
         if mix == GOOD_END or mix in recent or view.trials.is_skipped(mix):
             return None
@@ -165,7 +165,7 @@ class FlakyHunt(Hunt):
         lacking = trials.top.mask & ~mix.mask
         if lacking.bit_count() != 1 or trials.top.partial:
             return mix
-        wider = self._without(lacking)
+        wider = self.ceiling_without(lacking)
         has_only_passed = all(outcome is Outcome.PASS for at, outcome in outcomes if at == wider)
         return wider if has_only_passed and self.mixtures.includes(wider, mix) else mix
 
