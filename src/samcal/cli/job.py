@@ -227,7 +227,7 @@ def exit_status(result: Storable) -> int:
     return UNFINISHED if result.status in ("refuted", "stopped") else 0
 
 
-def leave(status: int) -> int:
+def status_or_exit(status: int) -> int:
     """Return an exit status; or exit at once, if Python would wait for runs that cannot stop."""
     runs_go_on = any(thread.name.startswith(RUN_THREADS) for thread in threading.enumerate())
     if status == INTERRUPTED and runs_go_on:

@@ -10,7 +10,7 @@ import click
 from samcal.api.load import Learned
 from samcal.cli.command_line import CommandLine
 from samcal.cli.group import FAILED, say
-from samcal.cli.job import Job, TaskFields, exit_status, leave
+from samcal.cli.job import Job, TaskFields, exit_status, status_or_exit
 from samcal.cli.learn_narrator import LearnNarrator
 from samcal.report.text import as_text
 from samcal.run.tasks import LearnTask
@@ -36,7 +36,7 @@ def run_learn(line: CommandLine, options: dict[str, Any]) -> int:
     status = show(result, job.as_json, every_rule)
     if status:
         say(_advice(result, job))
-    return leave(status)
+    return status_or_exit(status)
 
 
 def show(result: Learned, as_json: bool, every_rule: bool = False) -> int:

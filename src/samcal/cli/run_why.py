@@ -11,19 +11,19 @@ import click
 
 from samcal.cli.command_line import CommandLine
 from samcal.cli.group import FAILED, say
-from samcal.cli.job import Job, TaskFields, exit_status, leave
+from samcal.cli.job import Job, TaskFields, exit_status, status_or_exit
 from samcal.cli.two_sides import take_sides
 from samcal.cli.why_narrator import WhyNarrator
 from samcal.errors import UsageError
 from samcal.report.cause_text import cause_text
 from samcal.report.words import Words
 from samcal.run.tasks import WhyTask
-from samcal.search.why.results import Cause, cause_workings
+from samcal.search.why.results import Cause, Shows, cause_workings
 from samcal.sides.mixing import Sides
 
 
 def run_why(line: CommandLine, options: dict[str, Any]) -> int:
-    if not take_sides(dict(options)):
+    if not take_sides(dict(options)):  # a copy, since this removes what `Job` still needs
         raise UsageError(
             "say what works and what does not: --good-rev for edits in git, --good-dir and "
             "--bad-dir for folders, --good-file and --bad-file, --good-env and --bad-env, or "
@@ -41,7 +41,7 @@ def run_why(line: CommandLine, options: dict[str, Any]) -> int:
         return job.rehearse(new_task)
     cause = job.run(new_task, lambda study: WhyNarrator(study, job.words(study)))
     if cause is None:
-        return FAILED
+        return FAILED  # after an error, which `Job` has shown
     if job.as_json:
         click.echo(json.dumps(_with_real_values(cause, sides)))
     else:
@@ -52,11 +52,11 @@ def run_why(line: CommandLine, options: dict[str, Any]) -> int:
             say(advice)
         else:
             click.echo(f"\n{advice}")
-    return leave(status)
+    return status_or_exit(status)
 
 
 def _with_real_values(cause: Cause, sides: Sides) -> dict[str, Any]:
-    """Return a cause for `--json`, with the values that the journal only has stand-ins for."""
+    """Return a cause for `--json`, with values in place of stand-ins. Secrets stay masked."""
     words = Words.of(cause, sides)
 
     def real(values: dict[str, Any]) -> dict[str, Any]:
@@ -87,7 +87,8 @@ def _advice(cause: Cause, job: Job, sides: Sides) -> Iterator[str]:
     good_fails = False
     if not workings.findings and workings.trouble in ("same label", "cannot test"):
         meaning = workings.origin.box.label_meaning
-        good_label = workings.exhibits[0].answer.label
+        shown = {exhibit.shows: exhibit.answer for exhibit in workings.exhibits}
+        good_label = shown[Shows.GOOD_SIDE].label
         good_fails = meaning.is_status and not meaning.is_success(good_label)
         if hint := sides.failing_good_end_hint if good_fails else sides.same_label_hint:
             yield hint

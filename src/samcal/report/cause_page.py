@@ -8,7 +8,7 @@ from collections.abc import Container, Iterable, Iterator, Sequence
 
 from samcal.boxes.description import PassingDescription
 from samcal.report import markup
-from samcal.report.cause_text import CauseText, Line, LineKind
+from samcal.report.cause_text import CauseText, LineStyle, TextLine
 from samcal.report.markup import code, element, escaped, folded, paragraph, scrolling
 from samcal.report.words import Words
 from samcal.search.interface import Answer
@@ -59,26 +59,26 @@ def _what_was_compared(workings: CauseWorkings) -> Iterator[str]:
     yield element("p", content, "quiet")
 
 
-def _sections(lines: Iterable[Line]) -> Iterator[str]:
+def _sections(lines: Iterable[TextLine]) -> Iterator[str]:
     for line in lines:
         match line.kind:
-            case LineKind.HEADING:
+            case LineStyle.HEADING:
                 yield markup.heading(line.text)
-            case LineKind.SENTENCE:
+            case LineStyle.SENTENCE:
                 yield paragraph(line.text)
-            case LineKind.CHANGE:
+            case LineStyle.CHANGE:
                 yield _change(line)
-            case LineKind.PART:
+            case LineStyle.PART:
                 yield element("div", code(line.text), "part")
-            case LineKind.PATCH:
+            case LineStyle.PATCH:
                 yield _patch(line.text)
-            case LineKind.COMMAND:
+            case LineStyle.COMMAND:
                 yield element("div", folded("The command", code(line.text, "command")), "item")
-            case LineKind.PRINTED:
+            case LineStyle.PRINTED:
                 yield element("div", code(line.text, "printed"), "output")
 
 
-def _change(line: Line) -> str:
+def _change(line: TextLine) -> str:
     """Return a change, tagged as added, removed or changed if it is part of a cause."""
     content = code(line.text, "condition")
     if line.edit:

@@ -40,7 +40,7 @@ _TITLES = {
 }
 
 
-class LineKind(Enum):
+class LineStyle(Enum):
     """These are the kinds of line, which the terminal and the page each lay out in their way."""
 
     HEADING = auto()
@@ -53,20 +53,20 @@ class LineKind(Enum):
     GAP = auto()
 
 
-class Line(NamedTuple):
+class TextLine(NamedTuple):
     """A line is safe to print. `edit` says what a change in a cause does to the good side."""
 
-    kind: LineKind
+    kind: LineStyle
     text: str
     edit: Edit | None = None
 
 
-_GAP = Line(LineKind.GAP, "")
+_GAP = TextLine(LineStyle.GAP, "")
 _PREFIXES = {
-    LineKind.CHANGE: _INDENT,
-    LineKind.PART: 2 * _INDENT,
-    LineKind.COMMAND: f"{_INDENT}$ ",
-    LineKind.PRINTED: _INDENT,
+    LineStyle.CHANGE: _INDENT,
+    LineStyle.PART: 2 * _INDENT,
+    LineStyle.COMMAND: f"{_INDENT}$ ",
+    LineStyle.PRINTED: _INDENT,
 }
 
 
@@ -76,8 +76,8 @@ def cause_text(cause: Cause, sides: Sides | None = None, journal_path: str | Non
     return "\n".join([*map(_for_terminal, text.body()), *text.closing(), ""])
 
 
-def _for_terminal(line: Line) -> str:
-    if line.kind is LineKind.PATCH:
+def _for_terminal(line: TextLine) -> str:
+    if line.kind is LineStyle.PATCH:
         return "\n".join(_shortened_patch(line.text))
     return _PREFIXES.get(line.kind, "") + line.text
 
@@ -93,7 +93,7 @@ class CauseText:
         assert self._workings.origin.ends
         self._good, self._bad = map(self._decode, self._workings.origin.ends)
 
-    def body(self) -> Iterator[Line]:
+    def body(self) -> Iterator[TextLine]:
         workings = self._workings
         if workings.trouble == "spread":
             yield from self._costs()
@@ -105,13 +105,13 @@ class CauseText:
         if workings.undoing:
             yield from self._undoing(workings.undoing)
 
-    def overview(self) -> Iterator[Line]:
+    def overview(self) -> Iterator[TextLine]:
         """Yield the culprits and the error of each cause, for a page on which they lie apart."""
         for number, finding in enumerate(self._workings.findings, 1):
             if self._is_a_cause(finding):
                 culprits = [piece for piece in finding.pieces if piece.is_culprit]
                 error = f" gives: {self._words.shown(finding.error)}" if finding.error else ""
-                yield Line(LineKind.SENTENCE, f"Cause {number}{error}")
+                yield TextLine(LineStyle.SENTENCE, f"Cause {number}{error}")
                 yield from self.changes(culprits, self._decode(finding.key.row))
 
     def closing(self) -> list[str]:
@@ -136,11 +136,11 @@ class CauseText:
             return f"{f'{likely}cause'.capitalize()} {number} is {among}"
         return f"The {likely}cause is {among}"
 
-    def changes(self, pieces: Sequence[NamedPiece], point: Point) -> Iterator[Line]:
+    def changes(self, pieces: Sequence[NamedPiece], point: Point) -> Iterator[TextLine]:
         """Yield a line for each change as a point has it, with its parts below."""
         for name, parts in _by_change(pieces).items():
             values = name, self._good[name], point[name]
-            yield Line(LineKind.CHANGE, self._words.change(*values), self._words.edit(*values))
+            yield TextLine(LineStyle.CHANGE, self._words.change(*values), self._words.edit(*values))
             yield from self._parts(parts)
 
     def _is_a_cause(self, finding: Finding) -> bool:
@@ -148,23 +148,23 @@ class CauseText:
             return True
         return finding.is_confirmed and self._cause.reason != "cannot test"
 
-    def _finding(self, finding: Finding, number: int) -> Iterator[Line]:
+    def _finding(self, finding: Finding, number: int) -> Iterator[TextLine]:
         is_a_cause = self._is_a_cause(finding)
         if not is_a_cause and len(_by_change(finding.pieces)) > _MOST_UNCONFIRMED_CHANGES:
-            yield from (Line(LineKind.HEADING, f"{self.heading(finding, number)}."), _GAP)
+            yield from (TextLine(LineStyle.HEADING, f"{self.heading(finding, number)}."), _GAP)
             return
         point = self._decode(finding.key.row)
         culprits = [piece for piece in finding.pieces if piece.is_culprit]
         needed = [piece for piece in finding.pieces if not piece.is_culprit]
-        yield Line(LineKind.HEADING, f"{self.heading(finding, number)}:")
+        yield TextLine(LineStyle.HEADING, f"{self.heading(finding, number)}:")
         yield from self.changes(culprits, point)
         if needed:
-            yield Line(LineKind.SENTENCE, "which cannot run without:")
+            yield TextLine(LineStyle.SENTENCE, "which cannot run without:")
             yield from self.changes(needed, point)
         yield _GAP
         patch = self._words.patch(point, finding.key.left_out)
         if patch and (is_a_cause or patch.count("\n") < _MOST_UNCONFIRMED_PATCH_LINES):
-            yield Line(LineKind.PATCH, patch)
+            yield TextLine(LineStyle.PATCH, patch)
             yield _GAP
 
         title = f"With just {'that' if len(finding.pieces) == 1 else 'those'}, it gives"
@@ -177,7 +177,7 @@ class CauseText:
         opening = f"{title} {self._label(finding.answer)}{and_error}"
         yield from self._run(opening, finding.answer, command, finding.shown_lines)
 
-    def _exhibit(self, exhibit: Exhibit) -> Iterator[Line]:
+    def _exhibit(self, exhibit: Exhibit) -> Iterator[TextLine]:
         answer = exhibit.answer
         command = self._words.command(self._decode(answer.row), answer.left_out)
         if command and len(command) > _LONGEST_UNCONFIRMED_COMMAND:
@@ -187,19 +187,19 @@ class CauseText:
 
     def _run(
         self, opening: str, answer: Answer, command: str | None, printed: Sequence[str]
-    ) -> Iterator[Line]:
-        lines = [Line(LineKind.COMMAND, command)] if command else []
+    ) -> Iterator[TextLine]:
+        lines = [TextLine(LineStyle.COMMAND, command)] if command else []
         origin = self._workings.origin
         measure = origin.box.label_meaning.measure
         amount = answer.measured if answer.left_out else origin.measured.get(answer.row)
         if measure and amount is not None:
-            lines.append(Line(LineKind.PRINTED, f"measured {measure.say(amount)}"))
-        lines += (Line(LineKind.PRINTED, self._words.shown(text)) for text in printed)
-        yield Line(LineKind.SENTENCE, f"{opening}{':' if lines else '.'}")
+            lines.append(TextLine(LineStyle.PRINTED, f"measured {measure.say(amount)}"))
+        lines += (TextLine(LineStyle.PRINTED, self._words.shown(text)) for text in printed)
+        yield TextLine(LineStyle.SENTENCE, f"{opening}{':' if lines else '.'}")
         yield from lines
         yield _GAP
 
-    def _undoing(self, undoing: Undoing) -> Iterator[Line]:
+    def _undoing(self, undoing: Undoing) -> Iterator[TextLine]:
         label = self._label(undoing.answer)
         only_moves = all(self._words.is_a_move(piece.path[0]) for piece in undoing.pieces)
         if undoing.outcome is Outcome.PASS:
@@ -207,74 +207,78 @@ class CauseText:
                 yield from self._not_enough(undoing.error_if_narrower)
             if self._workings.origin.settings.flaky:
                 label += f" in {undoing.passes:,} of {counted(undoing.runs, 'run')}"
-            yield Line(LineKind.HEADING, f"To mend the bad side, do this. It then gave {label}:")
+            yield TextLine(
+                LineStyle.HEADING, f"To mend the bad side, do this. It then gave {label}:"
+            )
             for name, parts in _by_change(undoing.pieces).items():
                 yield from self._undoing_of_change(name, parts)
         elif undoing.outcome is Outcome.UNTESTABLE:
-            yield Line(
-                LineKind.HEADING, f"The bad side with that undone could not be tested ({label})."
+            yield TextLine(
+                LineStyle.HEADING, f"The bad side with that undone could not be tested ({label})."
             )
         elif undoing.outcome is Outcome.FAIL and only_moves:
-            yield Line(
-                LineKind.HEADING,
+            yield TextLine(
+                LineStyle.HEADING,
                 "With that undone, the bad side still fails: other moves may give that order.",
             )
         elif undoing.outcome is Outcome.FAIL:
-            yield Line(
-                LineKind.HEADING,
+            yield TextLine(
+                LineStyle.HEADING,
                 "There is another cause: with that undone, the bad side still fails the same way.",
             )
         else:
-            yield Line(
-                LineKind.HEADING,
+            yield TextLine(
+                LineStyle.HEADING,
                 f"With that undone, the bad side gives {label} in another way"
                 f"{':' if undoing.error else '.'}",
             )
             if undoing.error:
-                yield Line(LineKind.PRINTED, self._words.shown(undoing.error))
-            yield Line(LineKind.SENTENCE, "There is another cause, or something needs this one.")
+                yield TextLine(LineStyle.PRINTED, self._words.shown(undoing.error))
+            yield TextLine(
+                LineStyle.SENTENCE, "There is another cause, or something needs this one."
+            )
         yield _GAP
 
-    def _not_enough(self, error: str) -> Iterator[Line]:
+    def _not_enough(self, error: str) -> Iterator[TextLine]:
         ending = ":" if error else "."
-        yield Line(
-            LineKind.HEADING,
+        yield TextLine(
+            LineStyle.HEADING,
             "Undoing just that is not enough. Other parts need it, or hold another cause" + ending,
         )
         if error:
-            yield Line(LineKind.PRINTED, self._words.shown(error))
+            yield TextLine(LineStyle.PRINTED, self._words.shown(error))
         yield _GAP
 
-    def _undoing_of_change(self, name: str, parts: Sequence[NamedPiece]) -> Iterator[Line]:
+    def _undoing_of_change(self, name: str, parts: Sequence[NamedPiece]) -> Iterator[TextLine]:
         if not parts:
-            yield Line(
-                LineKind.CHANGE, self._words.undoing(name, self._good[name], self._bad[name])
+            yield TextLine(
+                LineStyle.CHANGE, self._words.undoing(name, self._good[name], self._bad[name])
             )
             return
-        yield Line(LineKind.CHANGE, f"in {self._words.shown(name)}:")
+        yield TextLine(LineStyle.CHANGE, f"in {self._words.shown(name)}:")
         yield from self._parts(parts, undone=True)
 
-    def _parts(self, parts: Sequence[NamedPiece], undone: bool = False) -> Iterator[Line]:
+    def _parts(self, parts: Sequence[NamedPiece], undone: bool = False) -> Iterator[TextLine]:
         for part in parts[:_MOST_PARTS]:
             if undone:
-                yield Line(LineKind.PART, self._words.part_undoing(part.path))
+                yield TextLine(LineStyle.PART, self._words.part_undoing(part.path))
             else:
-                yield Line(LineKind.PART, self._words.part(part.path, part.is_step))
+                yield TextLine(LineStyle.PART, self._words.part(part.path, part.is_step))
         if len(parts) > _MOST_PARTS:
-            yield Line(LineKind.PART, f"and {counted(len(parts) - _MOST_PARTS, 'more part')}")
+            yield TextLine(LineStyle.PART, f"and {counted(len(parts) - _MOST_PARTS, 'more part')}")
 
-    def _costs(self) -> Iterator[Line]:
+    def _costs(self) -> Iterator[TextLine]:
         costs = self._workings.costs
         measure = self._workings.origin.box.label_meaning.measure
         assert measure
         if not costs:
             yield from (
-                Line(LineKind.HEADING, "The cost is spread out, and no change stands out."),
+                TextLine(LineStyle.HEADING, "The cost is spread out, and no change stands out."),
                 _GAP,
             )
             return
-        yield Line(
-            LineKind.HEADING, "The cost is spread out. The dearest changes, and what each adds:"
+        yield TextLine(
+            LineStyle.HEADING, "The cost is spread out. The dearest changes, and what each adds:"
         )
         amounts = [
             f"{'-' if cost.adds < 0 else '+'}{measure.say(abs(cost.adds))}" for cost in costs
@@ -283,7 +287,7 @@ class CauseText:
         for cost, amount in zip(costs, amounts, strict=True):
             lines = self.changes([NamedPiece(cost.path)], self._bad)
             change = ": ".join(line.text.strip() for line in lines)
-            yield Line(LineKind.CHANGE, f"{amount:>{width}}  {change}")
+            yield TextLine(LineStyle.CHANGE, f"{amount:>{width}}  {change}")
         yield _GAP
 
     def _label(self, answer: Answer) -> str:

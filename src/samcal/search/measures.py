@@ -48,7 +48,7 @@ class Jitter:
 class Quantity:
     """Something that can be measured in a run. Amounts are in its base unit, such as seconds."""
 
-    name: str  # as a label spells it, in lower case
+    name: str  # as a label spells it, in lower case; also a noun, as in "The NAME was 2 s"
     example: str  # a whole label, for help texts and errors
     units: Mapping[str, float]  # by lower-case name; "" if an amount may have none
     say: Callable[[float], str]  # spells an amount for people

@@ -78,7 +78,8 @@ def _read_path(sides: Sides, text: str) -> PartPath:
     while rest:
         rest = rest.removeprefix(SEPARATOR)
         if change.has_versions(path):
-            # The unnamed step stands for all later versions, which this leaves out.
+            # The version is taken as typed, so no list is asked for. This gives the change two
+            # steps: that version, and "" for all later ones, which are left out.
             change.set_versions(path, Parts((rest, ""), ordered=True))
         names = change.parts(path).names
         name = _leading_name(rest, names)

@@ -23,7 +23,7 @@ from samcal.space.stand_ins import StandIn, value_from_json, value_to_json
 _Result = TypeVar("_Result")
 _POLL_SECONDS = 0.1  # a wait without end could not be interrupted on every platform
 _SOLVER_SCRIPT = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
-# A solver holds the interpreter, so it takes a second process to notice the parent's end.
+# A solver holds the GIL, so it takes a second process to notice the parent's end.
 # This guard's input closes when the parent ends, however that happens.
 _GUARD_SCRIPT = "import os, sys; sys.stdin.read(); os.kill(int(sys.argv[1]), 9)"
 

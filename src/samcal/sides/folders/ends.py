@@ -19,6 +19,7 @@ class FolderEnds:
 
     good: str | None
     bad: str
+    # Paths that are no changes: samcal's state folder, and the files to which it prints.
     outputs: tuple[str, ...] = field(default_factory=own_outputs)
 
     @classmethod
@@ -41,6 +42,7 @@ class GitEnds:
     good_commit: str
     bad_commit: str | None
     subfolder: str  # of the repository, in which the user is and the program runs; "" at the top
+    # Paths that are no changes: samcal's state folder, and the files to which it prints.
     outputs: tuple[str, ...] = field(default_factory=own_outputs)
     scripts: tuple[str, ...] = ()  # of the working tree, which neither commit has and both get
 
