@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.compose import make_column_transformer
-from sklearn.datasets import load_iris
+from sklearn.datasets import load_breast_cancer, load_iris
 from sklearn.impute import SimpleImputer
+from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import FunctionTransformer, OneHotEncoder
+from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardScaler
 from sklearn.tree import DecisionTreeClassifier
 
 import samcal
@@ -131,3 +132,12 @@ def test_a_gap_lies_under_no_threshold(dtype):
 def stump(op, value):
     sides = {"then": {"label": 1}, "else": {"label": 0}}
     return samcal.Tree.from_dict({"feature": "x", "op": op, "value": value, **sides})
+
+
+@pytest.mark.slow
+def test_the_guess_for_a_linear_model_is_short_and_true_to_its_data():
+    rows, labels = load_breast_cancer(return_X_y=True)
+    model = make_pipeline(StandardScaler(), LogisticRegression()).fit(rows, labels)
+    result = samcal.learn(model, rows, budget=500)
+    assert (result.tree.predict(rows) == model.predict(rows)).mean() > 0.97
+    assert len(samcal.rules(result)) < 12

@@ -27,6 +27,7 @@ from samcal.space.wording import counted
 
 _OPENING_ROLES: tuple[Role, ...] = ("known", "check", "cover", "uniform", "spare")
 _FEWEST_OPENINGS = 10  # with fewer, any ranking of the candidates is luck
+_FEWEST_ROWS_TO_FIT_ALONE = 100  # of a model's data; fewer say less than the runs do
 _RECIPES = Recipes(rule_prices=(1.0, 0.5, 0.3), leaf_prices=(16, 4, 2, 1, 0))
 _RULE_PRICES_IF_FLAKY = (1.0, 0.5)  # passes by chance would be fitted at a lower price
 # There may be hundreds of outputs, and each is guessed alone.
@@ -174,15 +175,28 @@ def _guess_with_data(
 ) -> Theory:
     """Choose by the rows of a model's data, which are a fair sample of where it will be used.
 
-    The search's theory has seen few of them, so it is scored on them as it stands.
+    Candidates are fitted to the rows with the runs, and to the rows alone, since runs that crowd
+    along a sloping border far from the data can lead every fit astray.
     """
     seed = strategy.settings.seed
-    rows = np.vstack([data.rows, points.rows])
-    table = table_of(strategy.domain.space, rows, np.hstack([data.labels, points.labels]), seed)
-    is_data = table.indices < len(data.rows)
-    trial = Trial(table, recipes, table.indices, is_data, seed)
-    candidates = [Candidate(theory, _wrong(theory, table)), *trial.candidates]
-    return trial.simplest_of_best(candidates, _LEAD_FORGIVEN).theory
+
+    def best_for(rows: Integers, labels: Integers) -> Theory:
+        table = table_of(strategy.domain.space, rows, labels, seed)
+        trial = Trial(table, recipes, table.indices, table.indices < len(data.rows), seed)
+        # The search's theory has seen few of the rows, so it is scored on them as it stands.
+        candidates = [Candidate(theory, _wrong(theory, table)), *trial.candidates]
+        return trial.simplest_of_best(candidates, _LEAD_FORGIVEN).theory
+
+    def cost(finalist: Theory) -> float:
+        wrong = int((predictions(finalist, data.rows) != data.labels).sum())
+        return wrong + _COST_OF_A_CONDITION * conditions_in(finalist)
+
+    with_runs = best_for(
+        np.vstack([data.rows, points.rows]), np.hstack([data.labels, points.labels])
+    )
+    if len(data.rows) < _FEWEST_ROWS_TO_FIT_ALONE:
+        return with_runs
+    return min(with_runs, best_for(data.rows, data.labels), key=cost)
 
 
 def _wrong(theory: Theory, table: RunTable) -> Mask:
