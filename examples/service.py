@@ -32,5 +32,4 @@ with ThreadingHTTPServer(("127.0.0.1", 0), Uploads) as server:
     )
     server.shutdown()
 
-print(*samcal.rules(result), sep="\n")
-print(f"{result.queries} requests. {result.summary}")
+print(result)

@@ -79,9 +79,9 @@ def test_a_page_runs_and_its_links_hold(page):
     ("command", "expected"),
     [
         ("samcal demo", '"link error" when -static and -shared'),
-        ("samcal learn examples/compiler.toml", '"wraps, no NaN" when -fwrapv and -ffast-math'),
+        ("samcal learn examples/compiler.toml", '2. "wraps, no NaN" when -fwrapv and -ffast-math'),
         ("python examples/fitted_model.py", "Agreement on the data: 100%"),
-        ("python examples/service.py", 'HTTP 413 when plan == "free" and megabytes >= 251'),
+        ("python examples/service.py", '1. HTTP 413 when megabytes >= 251 and plan == "free"'),
         ("python examples/noisy.py", "True when cache and threads"),
     ],
 )

@@ -23,6 +23,7 @@ from samcal.search.messages import excerpt, names_in, telling_line, without_vari
         "[ERROR] [ERROR] Some problems were encountered while processing the POMs:\n"
         "> [ERROR] 'dependencies.dependency.version' for a:b:jar is missing. @ line 9",
         "> T201 `print` found\n --> a.py:1:1\nFound 1 error.\n1 unsafe fix available",
+        "> tar: EOF where user reply was expected\ntar: Error is not recoverable: exiting now",
         "usage: tool [-h] [--fail]\n> tool: error: -a is not allowed with -b",
         "> tool: extra operand 'x'\nTry 'tool --help' for more information.",
     ],
