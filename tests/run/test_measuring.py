@@ -1,4 +1,4 @@
-"""Measured labels. Timings are scripted, so that no test depends on the machine's speed."""
+"""Measured labels. Most timings are scripted, and real programs get wide margins."""
 
 import itertools
 import random

@@ -1,6 +1,7 @@
 """This module writes trees as source code, in Python and in SMT-LIB.
 
-Where the report numbers its rules, or a tree is very large, the code is that list of rules.
+The code is a list of rules if their order matters, or if the tree was learned as rules and is too
+large to draw. Otherwise it nests as the tree does.
 """
 
 from __future__ import annotations
@@ -123,7 +124,10 @@ def as_smtlib(outputs: Mapping[str, Result], many: bool) -> str:
 
 
 class _SmtFunction:
-    """This writes one result as a function. A value is spelt by the sort of its neighbours."""
+    """This writes one result as a function.
+
+    A value is written in the SMT sort (type) that holds all values of its feature, or all labels.
+    """
 
     def __init__(self, result: Result) -> None:
         features = result_workings(result).domain.space.features

@@ -2,7 +2,7 @@
 
 A *quantity* is something that can be measured in a run. A *measure* is one such label: a quantity,
 a comparison and a threshold. All that samcal knows of each quantity is in QUANTITIES. To add one,
-add an entry there and a row to each table in docs/measuring.md.
+follow "Add a label" in docs/code.md.
 """
 
 from __future__ import annotations
@@ -48,7 +48,7 @@ class Jitter:
 class Quantity:
     """Something that can be measured in a run. Amounts are in its base unit, such as seconds."""
 
-    name: str  # as a label spells it, in lower case; also a noun, as in "The NAME was 2 s"
+    name: str  # in lower case, spaces allowed; a label's word, and a noun in "The NAME was 2 s"
     example: str  # a whole label, for help texts and errors
     units: Mapping[str, float]  # by lower-case name; "" if an amount may have none
     say: Callable[[float], str]  # spells an amount for people

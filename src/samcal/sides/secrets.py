@@ -89,7 +89,7 @@ _START_OF_LINE = re.compile(r"[ \t#;-]*(?:export[ \t]+)?[\w./:@-]*")
 _LONGEST_START_OF_LINE = 200
 # These stand where a secret could, and are none: a reference to a variable, the start of a
 # nested structure, a switch, and the version of a package with a name such as jsonwebtoken.
-_NO_LITERAL = re.compile(
+_NOT_A_SECRET = re.compile(
     r"\$\{\w+\}|\$?\{\{.*|[\[{(|>]+[\]})]*|null|yes|no|on|off|\*+|[\^~<>=]+\d[\d.]*|\d+\.\d+\.\d+"
 )
 # In source code, words such as key and token name variables, and are set to expressions.
@@ -197,7 +197,7 @@ def _secret_spans(text: str) -> list[_Span]:
     return sorted(
         span
         for span in spans
-        if span.start < span.end and not _NO_LITERAL.fullmatch(text, span.start, span.end)
+        if span.start < span.end and not _NOT_A_SECRET.fullmatch(text, span.start, span.end)
     )
 
 
@@ -373,6 +373,7 @@ class Scrubber:
 
 def scrubber_of(secrets: Collection[str]) -> Scrubber:
     """Return a scrubber of values that are known to be secrets, and have no names."""
+    # A Scrubber goes by a value's name, and this one makes it treat the value as a secret.
     return Scrubber({f"«{n}»": ("secret", value) for n, value in enumerate(sorted(secrets))})
 
 

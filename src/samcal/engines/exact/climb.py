@@ -145,10 +145,10 @@ def _randomise(axes: Axes, lean: float, point: Array, fails: Array, random_state
         slot = int(uniform(random_state) * axes.slots[axis])
         if uniform(random_state) < abs(lean):
             if lean < 0:
-                slot = axes.off[axis]
+                slot = axes.baseline_slot[axis]
             elif axes.ordered[axis]:
                 slot = axes.slots[axis] - 1
-            elif slot == axes.off[axis]:
+            elif slot == axes.baseline_slot[axis]:
                 slot = (slot + 1) % axes.slots[axis]
         _move(axes, axis, slot, point, fails)
 

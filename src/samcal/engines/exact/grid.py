@@ -117,7 +117,11 @@ class Grid:
         enough: float,
         seed: int,
     ) -> tuple[Row, float]:
-        """Return a point that `climb` scores highly, and its score: 0 if it is not allowed."""
+        """Return a point that `climb` scores highly, and its score: 0 if it is not allowed.
+
+        `contradicted` has, for each rival, the leaf of `tree` that it contradicts. The search ends
+        at a score of `enough`.
+        """
         random_state = np.array([generator_seed(seed)], np.int64)
 
         def search(slots: Array) -> float:
@@ -178,6 +182,7 @@ class Grid:
             return rivals
         return Leaves(
             stack_cubes([rivals.cubes, forbidden]),
+            # `label_count` itself is taken: it is the `any_column` of `climb`.
             np.append(rivals.labels, np.full(len(forbidden), label_count + 1)),
             np.append(rivals.weights, np.ones(len(forbidden))),
         )
@@ -198,7 +203,7 @@ def _make_axes(tests_by_axis: list[list[Test]], sizes: Sequence[int]) -> Axes:
         first_test=np.array([0, *itertools.accumulate(test_counts)], np.int64),
         slots=np.array(slot_counts, np.int64),
         ordered=np.array([tests[0].ordered for tests in tests_by_axis], np.int64),
-        off=np.array(first_value_slots, np.int64),
+        baseline_slot=np.array(first_value_slots, np.int64),
         forbidden=cube_array([]),
     )
 

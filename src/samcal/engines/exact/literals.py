@@ -26,7 +26,7 @@ class Axes(NamedTuple):
     first_test: Array  # by axis; one more entry ends the last axis
     slots: Array  # by axis, how many slots it has
     ordered: Array  # by axis, 1 if it is ordered and else 0
-    off: Array  # by axis, the slot of the baseline: by default, of the feature's first value
+    baseline_slot: Array  # by axis; by default, the slot of the feature's first value
     forbidden: Array  # cubes that are known to hold no point that the constraints allow
 
 

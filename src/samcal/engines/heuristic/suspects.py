@@ -97,7 +97,7 @@ def _draw_literal(axes: Axes, axis: int, baseline_chance: float, random_state: A
         if near_baseline:
             return int(2 * (first_test + from_the_end) + 1)
         return int(2 * (first_test + test_count - 1 - from_the_end))
-    baseline_slot = axes.off[axis]
+    baseline_slot = axes.baseline_slot[axis]
     if test_count == 1:
         holds_at_baseline = baseline_slot == 0
         return int(2 * first_test + (near_baseline == holds_at_baseline))

@@ -1,4 +1,7 @@
-"""Choose what a journal keeps of a run's output: enough to judge the run again, and little more."""
+"""Choose what a journal keeps of a run's output: enough to judge the run again, and little more.
+
+`errors.py` defines a *harmless* line, and the *gist* and the *companion* of an error.
+"""
 
 from __future__ import annotations
 
@@ -22,13 +25,16 @@ _LINES_BEFORE_ERROR = 6  # a few frames of a traceback, whose words are hints
 
 
 def keep_of_pass(
-    output: str, sought_text: str | None, suspect_digests: Collection[str] | None
+    output: str, sought_text: str | None, failure_digests: Collection[str] | None
 ) -> KeptOutput:
-    """Keep digests of a passing run's lines: those that some failure printed, or else all."""
+    """Keep digests of a passing run's lines, if some failure printed them too.
+
+    All are kept if `failure_digests` is None, as for the first run of the good side.
+    """
     lines = lines_of(output)
     digests = dict.fromkeys(digest_of(_cut(line)) for line in _both_ends(lines))
-    if suspect_digests is not None:
-        digests = {digest: None for digest in digests if digest in suspect_digests}
+    if failure_digests is not None:
+        digests = {digest: None for digest in digests if digest in failure_digests}
     return KeptOutput(_sought_lines(lines, sought_text), tuple(digests))
 
 
@@ -36,7 +42,7 @@ def keep_of_failure(
     output: str,
     sought_text: str | None,
     reader: ErrorReader,
-    harmless: Collection[str],
+    harmless_digests: Collection[str],
     known_errors: Sequence[Error],
 ) -> KeptOutput:
     """Keep a failing run's own error, its other complaints, and any error that is being hunted."""
@@ -49,10 +55,10 @@ def keep_of_failure(
     complaints = [
         index
         for index, kind in enumerate(kinds)
-        if kind >= LineKind.COMPLAINT and digest_of(lines[index]) not in harmless
+        if kind >= LineKind.COMPLAINT and digest_of(lines[index]) not in harmless_digests
     ]
     kept = set(sorted(complaints, key=lambda index: -kinds[index])[:_MOST_ERROR_LINES])
-    error_index = reader.index_of_error(lines, harmless)
+    error_index = reader.index_of_error(lines, harmless_digests)
     if error_index is not None:
         kept.update([error_index, *companion_indexes(lines, error_index)])
         if kinds[error_index] is LineKind.EXCEPTION:

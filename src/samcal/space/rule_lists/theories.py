@@ -1,4 +1,4 @@
-"""This module has rule lists in numbered form, and treats lists and trees alike.
+"""This module treats rule lists and trees alike, with labels as numbers and values as positions.
 
 A *rule* is a cube (conditions that must all hold) and the number of a label. A *rule list* gives a
 row the label of the first rule that holds. A *theory* is a search's guess at the whole black box,
@@ -70,6 +70,7 @@ def size_of(theory: Theory) -> int:
     if not isinstance(theory, RuleList):
         return leaf_count(theory) - 1
     # In a rule a feature counts once, or twice if it has both an upper and a lower bound.
+    # On an ordered feature, `holds` tells which of the two a test is.
     return sum(
         len({(test.feature, test.ordered and holds) for test, holds in cube})
         for cube, _ in theory.cases

@@ -162,9 +162,9 @@ class Hunter:
         # A lean's sign is its direction, and its size is the chance that an axis follows it.
         lean = rng.uniform(-_LEAN, _LEAN, (climbs, 1))
         random_slots = rng.integers(0, axes.slots, (climbs, len(axes.slots)))
-        off_baseline = np.where(random_slots == axes.off, random_slots + 1, random_slots)
+        off_baseline = np.where(random_slots == axes.baseline_slot, random_slots + 1, random_slots)
         far_slots = np.where(axes.ordered, axes.slots - 1, off_baseline % axes.slots)
-        leaning_slots = np.where(lean < 0, axes.off, far_slots)
+        leaning_slots = np.where(lean < 0, axes.baseline_slot, far_slots)
         follows_lean = rng.random(random_slots.shape) < abs(lean)
         starts = np.where(follows_lean, leaning_slots, random_slots)
         if not self._domain.require:
@@ -180,7 +180,7 @@ class Hunter:
         grid.forbid(
             cube for cube in self._forbidden_cubes if all(test in tests for test, _ in cube)
         )
-        grid.axes.off[:] = grid.slots_of(self._evidence.baseline)
+        grid.axes.baseline_slot[:] = grid.slots_of(self._evidence.baseline)
         self._grid = grid
         # Row 2t + 1 has a bit for each indexed point at which test t holds, and row 2t the rest.
         self._points_with_literal: Array = np.zeros((2 * len(tests), 1), np.int64)
