@@ -40,9 +40,9 @@ _FEWEST_CAUSES = 3
 _LEAST_MEAN_CONDITIONS = 3.0
 _LEAST_USES_PER_FEATURE = 1.8
 # Long causes may also be the mere tail of a few short ones, which a refit would only blur.
-_FEWEST_CAUSES_IN_A_TAIL = 6
-_MOST_FEATURES_IF_SHORT = 2
-_BULK_SHARE = 0.8
+_FEWEST_CAUSES_IN_A_TAIL = 8
+_MOST_FEATURES_IF_SHORT = 3
+_BULK_SHARE = 0.55
 
 _TREES = 8
 _SHARE_SEEN_BY_A_TREE = 0.7
@@ -119,7 +119,8 @@ def _is_tangled(theory: Theory, domain: Domain) -> bool:
     causes = _causes_of(theory)
     if len(causes) < _FEWEST_CAUSES:
         return False
-    conditions = sum(map(len, causes))
+    # Several tests on one feature, as for some values of a category, are a single condition.
+    conditions = sum(len({test.feature for test, _ in cause}) for cause in causes)
     features = {test.feature for test in tests_of(theory)}
     are_long = conditions >= _LEAST_MEAN_CONDITIONS * len(causes)
     share_features = conditions >= _LEAST_USES_PER_FEATURE * len(features)
