@@ -1,5 +1,6 @@
 """`explain` finds rules in a table of past runs, and says how to test them."""
 
+import gzip
 import itertools
 import shlex
 from pathlib import Path
@@ -48,6 +49,78 @@ def test_a_column_that_the_learn_line_leaves_out_is_named(rows):
     *notes, line = samcal.explain(rows).notes
     assert shlex.split(line)[-3:] == ["{OS}", "{workers}", "{cache}"]
     assert "Left out of the command below, as probably no setting: seconds." in notes
+
+
+def causes(result, label="failed"):
+    return {rule.condition for rule in samcal.rules(result) if rule.label == label}
+
+
+def as_csv(rows):
+    lines = [rows[0].keys(), *(row.values() for row in rows)]
+    return "".join(",".join(map(str, cells)) + "\n" for cells in lines)
+
+
+@pytest.mark.parametrize(
+    "encode",
+    [
+        lambda text: text.encode("utf-16"),
+        lambda text: text.replace(",", "\t").encode(),
+        lambda text: gzip.compress(text.encode()),
+    ],
+    ids=["utf-16", "tabs", "gzip"],
+)
+def test_other_ways_to_save_a_table(rows, encode):
+    Path("runs.csv").write_bytes(encode(as_csv(rows)))
+    assert samcal.explain("runs.csv").tree == samcal.explain(rows).tree
+
+
+@pytest.mark.parametrize(("no", "yes"), [("no", "yes"), ("FALSE", "TRUE"), ("0", "1")])
+def test_the_spellings_of_a_boolean(rows, no, yes):
+    Path("runs.csv").write_text(
+        as_csv([{**row, "cache": yes if row["cache"] else no} for row in rows])
+    )
+    assert 'OS == "Windows 11" and cache' in causes(samcal.explain("runs.csv"))
+
+
+def test_ids_and_other_accounts_of_the_result_are_set_aside(rows):
+    for number, row in enumerate(rows):
+        row.update({"build": f"b-{number}", "exit code": int(row["result"] == "failed")})
+    result = samcal.explain(rows)
+    assert causes(result) == {"workers == 8", 'OS == "Windows 11" and cache'}
+    assert {"build", "exit code"}.isdisjoint(result.features)
+    assert sum(note.startswith("Set aside") for note in result.notes) == 2
+
+
+def test_an_empty_cell_is_not_taken_for_a_high_number(rows):
+    for row in rows:
+        row["result"] = "failed" if row["workers"] == 2 else "passed"
+        row["workers"] = None if row["workers"] == 2 else row["workers"]
+    assert causes(samcal.explain(rows)) == {"`workers is missing`"}
+
+
+def test_contradictory_rows_are_counted(rows):
+    failure = next(row for row in rows if row["workers"] == 8)
+    rows.append({**failure, "result": "passed"})
+    assert '30 of 31 runs gave "failed"' in str(samcal.explain(rows))
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "problem"),
+    [
+        (b"", {}, "empty"),
+        (b"a,result\n", {}, "no runs"),
+        (b"a,a,result\n1,2,ok\n", {}, "two columns are named 'a'"),
+        (b"a,result\n1,ok\n2,bad,3\n", {}, "line 3"),
+        (b"a,b\n1,2\n", {}, "--label-column"),
+        (b"a,result\n1,ok\n2,bad\n", {"label": "reslt"}, "did you mean 'result'"),
+        (b"a,result\n1,ok\n2,bad\n", {"ignore": ["b"]}, "no column 'b' to ignore"),
+        (b"PK\x03\x04", {}, "save the table as CSV"),
+    ],
+)
+def test_a_bad_table_is_refused_with_its_cause(content, options, problem):
+    Path("runs.csv").write_bytes(content)
+    with pytest.raises(samcal.SamcalError, match=problem):
+        samcal.explain("runs.csv", **options)
 
 
 def test_the_page_has_nothing_that_only_a_search_could_say(rows):
