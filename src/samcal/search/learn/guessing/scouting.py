@@ -4,13 +4,15 @@ A search pins each test of its theory down exactly, at several runs apiece. On a
 causes nothing is better, however small the budget. On a sloping or ragged border, as between fast
 and slow configurations, the budget then goes on one corner, and the rest is never seen.
 
-So once the theory is *tangled* and cannot be finished, the remaining runs *scout*: each goes to a
-point on which trees that were fitted to different parts of the runs disagree. Nothing is kept but
-those trees, which follow from the runs, so a search that is given more budget simply goes on.
+There are two signs of such a border. The theory is *tangled* and cannot be finished; or its causes
+are *narrow*, and leave many fresh points unexplained. At either, the remaining runs *scout*: each
+goes to a point on which trees that were fitted to different parts of the runs disagree. Nothing is
+kept but those trees, which follow from the runs, so a search with more budget simply goes on.
 """
 
 from __future__ import annotations
 
+import math
 import random
 from collections import Counter
 
@@ -25,12 +27,12 @@ from samcal.space.constraints.domain import Domain
 from samcal.space.features.regions import Region
 from samcal.space.features.space import Cube, Row
 from samcal.space.rule_lists.explanation import uniform_sample
-from samcal.space.rule_lists.theories import RuleList, Theory, size_of, tests_of
+from samcal.space.rule_lists.theories import RuleList, Theory, label_at, size_of, tests_of
 from samcal.space.trees.nodes import Node, leaves
 
 # Until this share of the budget is spent, bisections are needed to find which features matter.
 _SHARE_BEFORE_SCOUTING = 0.3
-_SMALLEST_BUDGET = 80  # A smaller one ends before a small tree can be told from a ragged border.
+_SMALLEST_BUDGET_IF_TANGLED = 80  # A small tree looks tangled too, in its first runs.
 _FEWEST_POINTS_PER_RUN = 4  # Where fewer are left, the search itself gets to see all the border.
 # Finishing takes about so many runs for any theory, and so many more for each of its tests.
 _RUNS_TO_FINISH = 60
@@ -43,6 +45,11 @@ _LEAST_USES_PER_FEATURE = 1.8
 _FEWEST_CAUSES_IN_A_TAIL = 8
 _MOST_FEATURES_IF_SHORT = 3
 _BULK_SHARE = 0.55
+# A cause is narrow if it has so many conditions, or has taken the runs that so many would.
+_CONDITIONS_IF_NARROW = 6
+# The black box may have just that one cause. A few scouting runs tell, as the theory fits them.
+_CHECKS_TO_TELL = 10
+_LEAST_SHARE_UNEXPLAINED = 0.1
 
 _TREES = 8
 _SHARE_SEEN_BY_A_TREE = 0.7
@@ -75,9 +82,7 @@ class Scout:
     def _is_due(self) -> bool:
         strategy, settings = self._strategy, self._strategy.settings
         chose_its_own_end = settings.depth is not None or settings.checks is not None
-        if settings.budget is None or settings.budget < _SMALLEST_BUDGET:
-            return False
-        if chose_its_own_end or not strategy.judge.trusts_one_run:
+        if settings.budget is None or chose_its_own_end or not strategy.judge.trusts_one_run:
             return False
         evidence = strategy.evidence
         spent = len(evidence.roles) - evidence.roles.count("known")
@@ -87,12 +92,37 @@ class Scout:
         if evidence.most_points_left <= _FEWEST_POINTS_PER_RUN * left:
             return False
         theory = strategy.best_theory()
+        if self._has_narrow_cause(theory) and self._may_leave_much_unexplained(theory):
+            return True
+        if settings.budget < _SMALLEST_BUDGET_IF_TANGLED:
+            return False
         if left >= _RUNS_TO_FINISH + _RUNS_TO_FINISH_PER_TEST * size_of(theory):
             return False
         if theory is not self._last_theory:
             self._last_theory = theory
             self._is_tangled = _is_tangled(theory, strategy.domain)
         return self._is_tangled
+
+    def _has_narrow_cause(self, theory: Theory) -> bool:
+        if causes := _causes_of(theory):
+            return max(map(_conditions_of, causes)) >= _CONDITIONS_IF_NARROW
+        runs_per_condition = math.log2(self._strategy.domain.space.test_count + 1)
+        steps = self._strategy.evidence.roles.count("question")
+        return steps >= _CONDITIONS_IF_NARROW * runs_per_condition
+
+    def _may_leave_much_unexplained(self, theory: Theory) -> bool:
+        """Tell whether the theory is wrong on many checks, or there are too few to know."""
+        strategy, evidence = self._strategy, self._strategy.evidence
+        is_wrong = [
+            label_at(theory, row) != label
+            for row, label, role in zip(
+                evidence.rows, strategy.labels, evidence.roles, strict=False
+            )
+            if role == "check"
+        ]
+        if len(is_wrong) < _CHECKS_TO_TELL:
+            return True
+        return sum(is_wrong) >= _LEAST_SHARE_UNEXPLAINED * len(is_wrong)
 
     def _most_disputed(self, rows: list[Row]) -> Row:
         """Return the row for which the fewest pairs of trees give the same label."""
@@ -119,8 +149,7 @@ def _is_tangled(theory: Theory, domain: Domain) -> bool:
     causes = _causes_of(theory)
     if len(causes) < _FEWEST_CAUSES:
         return False
-    # Several tests on one feature, as for some values of a category, are a single condition.
-    conditions = sum(len({test.feature for test, _ in cause}) for cause in causes)
+    conditions = sum(map(_conditions_of, causes))
     features = {test.feature for test in tests_of(theory)}
     are_long = conditions >= _LEAST_MEAN_CONDITIONS * len(causes)
     share_features = conditions >= _LEAST_USES_PER_FEATURE * len(features)
@@ -137,6 +166,11 @@ def _has_only_a_tail_left(causes: list[Cube], domain: Domain) -> bool:
         return False
     held_by_all = sample.inside_any(regions).bit_count()
     return sample.inside_any(widest).bit_count() >= _BULK_SHARE * held_by_all
+
+
+def _conditions_of(cause: Cube) -> int:
+    """Count a cause's conditions. Several tests on one feature, as on a category, are one."""
+    return len({test.feature for test, _ in cause})
 
 
 def _causes_of(theory: Theory) -> list[Cube]:
