@@ -43,6 +43,7 @@ SECTIONS = {
     "causes": causes.measure,
     "past": guesses.past_runs,
     "budget": guesses.on_a_budget,
+    "sums": guesses.on_sums,
     "models": lambda: models.models(beside_targets("models")),
     "fitted": fitted.models,
     "thresholds": fitted.thresholds,

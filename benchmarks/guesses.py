@@ -14,6 +14,10 @@ FLAGS = 30
 FLIPPED_SHARES = (0, 0.05)
 
 BUDGET = 100
+# The flags, the ratio of each cost to the next larger, and the budget.
+SUMS = [(14, 0.6, 100), (14, 0.75, 50), (14, 0.75, 100), (25, 0.85, 100), (25, 0.85, 300)]
+SEEDS_OF_SUMS = range(10)
+FRESH_POINTS = 2_000
 SEEDS = range(5)
 # By system: the columns of which at most one is on, and the prefixes of which exactly one is.
 SYSTEMS = {
@@ -114,3 +118,33 @@ def on_a_budget() -> str:
     rows = [[*case, *percentages([case])] for case in cases]
     head = ["system", "percentile", "samcal: % right", "scikit-learn: % right"]
     return table(head, [*rows, ["mean", "", *percentages(cases)]])
+
+
+def _agreements_on_a_sum(task: tuple[int, float, int, int]) -> tuple[float, float]:
+    """Return the shares of fresh points that samcal and scikit-learn get right."""
+    from sklearn.tree import DecisionTreeClassifier
+
+    flags, ratio, budget, seed = task
+    rng = np.random.default_rng(seed)
+    costs = rng.permutation(ratio ** np.arange(flags))
+    names = boolean_names(flags)
+    rows = rng.random((budget + FRESH_POINTS, flags)) < 0.5
+    labels = rows @ costs > costs.sum() / 2
+
+    def is_above(point):
+        return bool(np.array(list(point.values())) @ costs > costs.sum() / 2)
+
+    tree = samcal.learn(is_above, names, budget=budget, seed=seed).tree
+    fresh_points = [dict(zip(names, row, strict=True)) for row in rows[budget:].tolist()]
+    ours = mean(tree.predict(point) == is_above(point) for point in fresh_points)
+    peer = DecisionTreeClassifier(random_state=seed).fit(rows[:budget], labels[:budget])
+    return ours, peer.score(rows[budget:], labels[budget:])
+
+
+def on_sums() -> str:
+    """Return the table for sums of many costs, beside random runs and a scikit-learn tree."""
+    rows = []
+    for case in SUMS:
+        pairs = in_processes(_agreements_on_a_sum, [(*case, seed) for seed in SEEDS_OF_SUMS])
+        rows.append([*case, *(f"{100 * mean(shares):.1f}" for shares in zip(*pairs, strict=True))])
+    return table(["flags", "ratio", "budget", "samcal: % right", "scikit-learn: % right"], rows)
