@@ -12,6 +12,8 @@ kept but those trees, which follow from the runs, so a search with more budget s
 
 from __future__ import annotations
 
+import functools
+import itertools
 import math
 import random
 from collections import Counter
@@ -50,6 +52,7 @@ _CONDITIONS_IF_NARROW = 6
 # The black box may have just that one cause. A few scouting runs tell, as the theory fits them.
 _CHECKS_TO_TELL = 10
 _LEAST_SHARE_UNEXPLAINED = 0.1
+_NEWEST_CHECKS_COUNTED = 100  # so that a run costs no more as the runs pile up
 
 _TREES = 8
 _SHARE_SEEN_BY_A_TREE = 0.7
@@ -64,8 +67,7 @@ class Scout:
         self._strategy = strategy
         self._trees: list[Node] = []
         self._runs_fitted = 0
-        self._last_theory: Theory | None = None
-        self._is_tangled = False
+        self._cached_shape: _Shape | None = None
 
     def request(self, pending: Pending, seed: int) -> Request | None:
         """Return a scouting run, or None if the search should go on in its own way."""
@@ -92,33 +94,29 @@ class Scout:
         if evidence.most_points_left <= _FEWEST_POINTS_PER_RUN * left:
             return False
         theory = strategy.best_theory()
-        if self._has_narrow_cause(theory) and self._may_leave_much_unexplained(theory):
+        if self._cached_shape is None or self._cached_shape.theory is not theory:
+            self._cached_shape = _Shape(theory, strategy.domain)
+        shape = self._cached_shape
+        if self._has_narrow_cause(shape) and self._may_leave_much_unexplained(theory):
             return True
         if settings.budget < _SMALLEST_BUDGET_IF_TANGLED:
             return False
-        if left >= _RUNS_TO_FINISH + _RUNS_TO_FINISH_PER_TEST * size_of(theory):
-            return False
-        if theory is not self._last_theory:
-            self._last_theory = theory
-            self._is_tangled = _is_tangled(theory, strategy.domain)
-        return self._is_tangled
+        return left < shape.runs_to_finish and shape.is_tangled
 
-    def _has_narrow_cause(self, theory: Theory) -> bool:
-        if causes := _causes_of(theory):
-            return max(map(_conditions_of, causes)) >= _CONDITIONS_IF_NARROW
+    def _has_narrow_cause(self, shape: _Shape) -> bool:
+        if shape.causes:
+            return shape.most_conditions >= _CONDITIONS_IF_NARROW
         runs_per_condition = math.log2(self._strategy.domain.space.test_count + 1)
         steps = self._strategy.evidence.roles.count("question")
         return steps >= _CONDITIONS_IF_NARROW * runs_per_condition
 
     def _may_leave_much_unexplained(self, theory: Theory) -> bool:
         """Tell whether the theory is wrong on many checks, or there are too few to know."""
-        strategy, evidence = self._strategy, self._strategy.evidence
+        labels, evidence = self._strategy.labels, self._strategy.evidence
+        checks = (run for run in reversed(range(len(labels))) if evidence.roles[run] == "check")
         is_wrong = [
-            label_at(theory, row) != label
-            for row, label, role in zip(
-                evidence.rows, strategy.labels, evidence.roles, strict=False
-            )
-            if role == "check"
+            label_at(theory, evidence.rows[run]) != labels[run]
+            for run in itertools.islice(checks, _NEWEST_CHECKS_COUNTED)
         ]
         if len(is_wrong) < _CHECKS_TO_TELL:
             return True
@@ -145,15 +143,27 @@ class Scout:
         return self._trees
 
 
-def _is_tangled(theory: Theory, domain: Domain) -> bool:
-    causes = _causes_of(theory)
-    if len(causes) < _FEWEST_CAUSES:
-        return False
-    conditions = sum(map(_conditions_of, causes))
-    features = {test.feature for test in tests_of(theory)}
-    are_long = conditions >= _LEAST_MEAN_CONDITIONS * len(causes)
-    share_features = conditions >= _LEAST_USES_PER_FEATURE * len(features)
-    return are_long and share_features and not _has_only_a_tail_left(causes, domain)
+class _Shape:
+    """What the scout reads off one theory, which lasts for many runs."""
+
+    def __init__(self, theory: Theory, domain: Domain) -> None:
+        self.theory = theory
+        self._domain = domain
+        self.causes = _causes_of(theory)
+        self.most_conditions = max(map(_conditions_of, self.causes), default=0)
+        self.runs_to_finish = _RUNS_TO_FINISH + _RUNS_TO_FINISH_PER_TEST * size_of(theory)
+
+    @functools.cached_property
+    def is_tangled(self) -> bool:
+        """Tell whether the causes are long, share their features, and are no mere tail."""
+        causes = self.causes
+        if len(causes) < _FEWEST_CAUSES:
+            return False
+        conditions = sum(map(_conditions_of, causes))
+        features = {test.feature for test in tests_of(self.theory)}
+        are_long = conditions >= _LEAST_MEAN_CONDITIONS * len(causes)
+        share_features = conditions >= _LEAST_USES_PER_FEATURE * len(features)
+        return are_long and share_features and not _has_only_a_tail_left(causes, self._domain)
 
 
 def _has_only_a_tail_left(causes: list[Cube], domain: Domain) -> bool:
