@@ -210,9 +210,9 @@ class RuleReport:
         measure = origin.box.label_meaning.measure
         if measure and row in origin.measured:
             return f"measured {measure.say(origin.measured[row])}"
-        if not self.explanation.is_alone(cause, row):
-            return ""
         line = telling_line(self._workings.runs.error_texts[run_index])
+        if not line or not self.explanation.is_alone(cause, row):
+            return ""
         return "" if line.split() == str(self._labels[cause.label]).split() else line
 
     def _caveat(self, has_example: bool) -> str:

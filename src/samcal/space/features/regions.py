@@ -60,7 +60,11 @@ class Region:
 
     def holds(self, row: Row) -> bool:
         """Check whether a row lies in this region."""
-        return all(row[feature] in kept for feature, kept in self.limits.items())
+        # This is called millions of times, and `all` over a generator takes several times as long.
+        for feature, kept in self.limits.items():  # noqa: SIM110
+            if row[feature] not in kept:
+                return False
+        return True
 
     def contains(self, other: Region) -> bool:
         """Check whether every row of `other` lies in this region."""

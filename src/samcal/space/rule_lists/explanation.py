@@ -142,6 +142,14 @@ class Explanation:
         rows_by_label: defaultdict[int, int] = defaultdict(int)
         for index, label in enumerate(labels):
             rows_by_label[label] |= 1 << index
+        # By label, the rows that lie in a cause, and those that lie in two or more.
+        in_a_cause: defaultdict[int, int] = defaultdict(int)
+        in_several: defaultdict[int, int] = defaultdict(int)
+        for cause in self.causes:
+            inside = rows.inside(cause.region)
+            in_several[cause.label] |= in_a_cause[cause.label] & inside
+            in_a_cause[cause.label] |= inside
+
         examples = []
         for cause in self.causes:
             showing = rows.inside(cause.region) & rows_by_label[cause.label]
@@ -149,8 +157,7 @@ class Explanation:
             if not showing:
                 examples.append(Example(None, is_minimal=False))
                 continue
-            explained = rows.inside_any(rival.region for rival in self._rivals(cause))
-            showing_alone = showing & ~explained
+            showing_alone = showing & ~in_several[cause.label]
             best = rows.nearest(showing_alone or showing, self.baseline)
             examples.append(Example(best, self._is_minimal(cause, rows.rows[best])))
         return examples
