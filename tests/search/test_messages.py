@@ -54,6 +54,8 @@ def test_a_line_that_names_an_option_goes_first():
         ("job 6f1c2e3a-aaaa-4bbb-8ccc-0123456789ab", "job 0a1b2c3d-1111-4222-9333-abcdefabcdef"),
         ("id a9Xk2Qz7 wrote tmpw_3kd9aa.json", "id Q3rr8Lp0 wrote tmpabcdefgh.json"),
         ("assert not [1, 1, 1]", "assert not [1]"),
+        ("m.c:(.text.startup+0xd): no `f'", "m.c:12: no `f'"),
+        ("error: 3 of the files, status 200 in 5ms", "error: 14 of the files, status 200 in 1s"),
     ],
 )
 def test_what_varies_is_masked(first, second):
@@ -67,6 +69,10 @@ def test_what_varies_is_masked(first, second):
         ("error[E0308]: no", "error[E0425]: no"),
         ("cannot open /etc/app/a.conf", "cannot open /etc/app/b.conf"),
         ("-O2 is refused", "-O3 is refused"),
+        ("the server said HTTP 500", "the server said HTTP 401"),
+        ("The URL returned error: 503", "The URL returned error: 404"),
+        ("ERROR 1045 (28000): no", "ERROR 1049 (28000): no"),
+        ('"code": 17,', '"code": 18,'),
     ],
 )
 def test_what_names_the_failure_is_kept(first, second):

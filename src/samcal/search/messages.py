@@ -45,10 +45,12 @@ _BOILERPLATE = re.compile(
   | ^\W*(Found\ )?\d+\ (failed|failing|passed|errors?|problems?)\b | ^FAILED\ \( | ^FAIL(ED)?$
   | ^FAIL\t | ^(Tests?|Test\ Suites|test\ result):\ | ^Ran\ \d+\ test | ^failures:$
   | ^\s*(usage|hint|note|help): | ^(Try|Run|See|Use)\ .*(--help|\ -h\b|\ help\b) | ^Node\.js\ v
-  | ^\S+:\d+:\ (in\ \S+|\w+(Error|Exception))$
+  | ^\S+:\d+:\ (in\ \S+|\w+(Error|Exception))$ | ^\s*"[^"]*"\s*:\s*[\[{]$
     """,
     re.VERBOSE | re.IGNORECASE,
 )
+# A member of a JSON body that says what went wrong, where each member has a line.
+_ERROR_MEMBER = r"""^\s*"(error\w*|message|msg|detail|reason|title|code)"\s*:\s*" """
 _PATTERNS = {
     LineKind.FAILED_TEST: re.compile(
         r"""
@@ -76,8 +78,8 @@ _PATTERNS = {
         \b(error|fatal|panic|panicked)\b(\[\w+\]|\ [A-Z]+\d+)?\s*(:|at\b)
       | \[(error|emerg|crit|alert|fatal)\] | ^npm\ (error|ERR!) | (?-i:\b(ERROR|FATAL|CRITICAL)\b)
       | undefined\ reference | multiple\ definition | Assertion\ .*\ failed
-      | ^\s*"(error|message|detail)"\s*:\s*"
-        """,
+      | """
+        + _ERROR_MEMBER,
         re.VERBOSE | re.IGNORECASE,
     ),
     LineKind.COMPLAINT: re.compile(
@@ -99,6 +101,7 @@ _VARIATIONS = [
     (re.compile(r"\b(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun),? +(?:\d+ )?[A-Z][a-z]{2}\b"), "#"),
     (re.compile(r"\b\d{4}-\d\d-\d\dT[\d:.,]+Z?"), "#"),
     (re.compile(r"\b[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}\b", re.IGNORECASE), "#"),
+    (re.compile(r"\(\.[\w.$]+\+0x[\da-f]+\)"), "#"),  # a linker's place, if it has no line number
     (re.compile(r"\b0x[\da-f]+\b|\b(?=[a-f]*\d)[\da-f]{6,}\b", re.IGNORECASE), "#"),
     # An id changes between letters and digits again and again; a name such as `lib10` does not.
     (re.compile(r"\b(?=\w{8})[^\W\d]*(?:\d+[^\W\d]+){2}\w*"), "#"),
@@ -106,6 +109,17 @@ _VARIATIONS = [
     (re.compile(r"#(?:[\s,:./+-]+#)+"), "#"),  # a date, or a list whose length varies
     (re.compile(r"\s+"), " "),
 ]
+# A number that names a failure, as in "HTTP 500" or "[Errno 13]", and does not count or locate.
+_CODE = re.compile(
+    r"""
+    (?<![\w/.-])
+    ( (?:HTTP(?:/[\d.]+)? | status | (?:status|error)_?code | code | errno | signal)
+        "?[\ :=]+ \d{1,5} (?!\w|[.:,-]\d)
+    | error:?\ \d{1,5} (?=\.?$ | :\  | [)\]] | \ \()
+    )
+    """,
+    re.VERBOSE | re.IGNORECASE,
+)
 
 
 def lines_of(output: bytes | str) -> list[str]:
@@ -152,10 +166,19 @@ def names_in(text: str, names: Iterable[str]) -> list[str]:
 
 
 def without_variation(line: str) -> str:
-    """Put `#` in place of numbers, times, addresses and ids, and drop the folders of full paths."""
+    """Put `#` in place of numbers, times, addresses and ids, and drop the folders of full paths.
+
+    Status and error codes are kept.
+    """
+    texts = _CODE.split(line)  # every second one is a code
     for pattern, stand_in in _VARIATIONS:
-        line = pattern.sub(stand_in, line)
-    return line.strip()
+        texts[::2] = [pattern.sub(stand_in, text) for text in texts[::2]]
+    return "".join(texts).strip()
+
+
+def is_error_member(line: str) -> bool:
+    """Tell whether a line is a member of a JSON body that says what went wrong."""
+    return bool(re.match(_ERROR_MEMBER, line, re.VERBOSE | re.IGNORECASE))
 
 
 def words_in(text: str) -> list[str]:
