@@ -173,3 +173,17 @@ def test_a_class_that_takes_over_the_body_of_another_is_compared_with_that(in_fo
     bad = f"class Group:\n{methods.replace('return 7', 'return -7')}"
     files = in_folder("a.py", good, bad)
     assert good.replace("return 7", "return -7") in map(files.text, files.names)
+
+
+@pytest.mark.parametrize(
+    ("name", "good", "bad"),
+    [
+        ("m.py", "t = 0\nfor a in x:\n    t += a\n", "t = 0\nfor item in x:\n    t -= item\n"),
+        ("m.c", "t = 0;\nwhile (a) {\n  t++;\n}\n", "t = 0;\nwhile (b) {\n  t--;\n}\n"),
+    ],
+)
+def test_a_rewritten_loop_is_in_every_mixture_once(in_folder, name, good, bad):
+    files = in_folder(name, good, bad)
+    keyword = good.splitlines()[1].split()[0]
+    rng = random.Random(0)
+    assert {files.random_mixture(rng).count(keyword) for _ in range(40)} == {1}

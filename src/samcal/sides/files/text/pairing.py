@@ -18,6 +18,8 @@ _Likeness = Callable[[Statement], Hashable]
 _Pairer = Callable[[Sequence[Statement], Sequence[Statement]], list[Match]]
 
 _LINES_THAT_OUTWEIGH_A_NAME = 20
+# A loop or branch in the place of another was rewritten, and its removal alone is nobody's edit.
+_CONTROL_FLOW = re.compile(r"\s*(for|foreach|while|if|with|try|switch|match)\b")
 
 
 def paired(good: Sequence[Statement], bad: Sequence[Statement]) -> list[Match]:
@@ -148,7 +150,7 @@ def _opening(statement: Statement, word_count: int) -> Hashable:
     """Return how a statement starts, by which `listen 80` is known to be `listen 8080`."""
     if statement.is_blank:
         return statement
-    if statement.bodies:
+    if statement.bodies and not _CONTROL_FLOW.match(statement.heading):
         # Two blocks that share no line are two things, unless they are one function.
         return statement.block_name or statement
     if statement.source.language is Language.OTHER:
