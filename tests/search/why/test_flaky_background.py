@@ -73,3 +73,31 @@ def test_every_flaky_cause_is_found_on_request():
 def test_a_test_that_is_simply_flaky_is_seldom_given_a_cause():
     causes = [with_background(seed, 0.15, 0.15)[1] for seed in range(20)]
     assert sum(cause.status == "likely" for cause in causes) <= 1
+
+
+@pytest.mark.slow
+def test_failures_with_another_error_spoil_neither_the_cause_nor_the_mend(why):
+    for seed in range(60):
+        rng = random.Random(seed)
+
+        def program(made, rng=rng):
+            if rng.random() < 0.08:
+                return "error: the network is down"
+            return "fatal: a deadlock" if "x2" in made and rng.random() < 0.4 else None
+
+        cause = why(program, NAMES[:8], flaky=True, budget=250)
+        assert (cause.status, cause.changes, cause.undo) == ("likely", {"x2": True}, {"x2": True})
+
+
+@pytest.mark.slow
+def test_two_flaky_causes_each_keep_their_error(why):
+    errors = {"x2": "fatal: a deadlock", "x6": "error: the disk is full"}
+    for seed in range(12):
+        rng = random.Random(seed)
+
+        def program(made, rng=rng):
+            failing = (name for name in errors if name in made and rng.random() < 0.5)
+            return errors.get(next(failing, None))
+
+        cause = why(program, NAMES[:8], flaky=True, find_all=True)
+        assert dict(zip(map(min, cause.causes), cause.errors, strict=True)) == errors

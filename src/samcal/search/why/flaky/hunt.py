@@ -21,12 +21,18 @@ _RUNS_BETWEEN_SUSPICIONS = 2
 _DOUBTS_THE_GOOD_END = 0.5
 _GIVES_UP = 0.95
 _FEWEST_GOOD_FAILURES = 3  # before giving up
-# The ceiling's first error may itself be background. If other errors are ahead by so many runs, the
-# ceiling is run until it has failed so often, and its commonest error is kept to.
+# The ceiling's first error may itself be background. If other errors are ahead by so many runs, or
+# the good end has had it too, the ceiling is run until one error leads there, and that is kept to.
 _OTHER_ERRORS_AHEAD = 2
-_CEILING_FAILURES = 4
+_LEAD_AT_THE_CEILING = 4
+_MOST_CEILING_FAILURES = 12  # as two causes may give their errors equally often
+# A run may break for a reason of its own, as when a network is down. That is taken to happen in at
+# most this share of the runs, and so it takes a few to show that a mixture always breaks.
+_BACKGROUND_OF_OTHER_FAILURES = 0.1
+_BREAKS_TO_BELIEVE = 3
 # The runs without the cause are a sequential test of the cause's rate against this background.
 _BACKGROUND = 0.03
+_RATE_OF_ANOTHER_CAUSE = 0.35  # with an error of its own, against the background of such errors
 _MENDED_AT_ODDS = 0.1  # that it still fails at the cause's rate
 _STILL_FAILS_AT_ODDS = 30
 # The search weighs "no change matters" like any one piece, but a test that is simply flaky is far
@@ -78,24 +84,41 @@ class FlakyHunt(Hunt):
 
     def undo(self) -> Undo:
         mix = self.ceiling_without(self.culprits())
-        judged = self.judged_at(mix)
+        judged = self._without_background(self.judged_at(mix))
         passes = [run for run, outcome in judged if outcome is Outcome.PASS]
-        failures = [pair for pair in judged if pair[1] in (Outcome.FAIL, Outcome.OTHER_FAILURE)]
-        if judged and not passes and not failures:
+        if judged and all(outcome is Outcome.UNTESTABLE for _, outcome in judged):
             return Undo(mix, Outcome.UNTESTABLE, judged[-1][0])
         failed, runs = self.counts(with_cause=True)
         rate = (failed + 1) / (runs + 2)
-        background = min(_BACKGROUND, rate / 4)
-        log_odds = len(failures) * math.log(rate / background)
-        log_odds += len(passes) * math.log((1 - rate) / (1 - background))
+        tests = {Outcome.FAIL: (rate, min(_BACKGROUND, rate / 4))}
+        if any(outcome is Outcome.OTHER_FAILURE for _, outcome in judged):
+            tests[Outcome.OTHER_FAILURE] = _RATE_OF_ANOTHER_CAUSE, _BACKGROUND_OF_OTHER_FAILURES
+        is_mended = True
+        for kind, rates in tests.items():
+            failures = [run for run, outcome in judged if outcome is kind]
+            log_odds = _log_odds_of_a_cause(len(failures), len(passes), *rates)
+            if log_odds >= math.log(_STILL_FAILS_AT_ODDS):
+                return Undo(mix, kind, failures[-1])
+            is_mended = is_mended and log_odds <= math.log(_MENDED_AT_ODDS)
         most_doubt = (1 - self.ground.settings.confidence) / _CAUTION_ABOUT_NO_CAUSE
-        needs_a_change = self._current_view().weighing.is_nothing <= most_doubt
-        if log_odds <= math.log(_MENDED_AT_ODDS) and needs_a_change:
+        if is_mended and self._current_view().weighing.is_nothing <= most_doubt:
             return Undo(mix, Outcome.PASS, passes[-1])
-        if log_odds >= math.log(_STILL_FAILS_AT_ODDS):
-            run, outcome = failures[-1]
-            return Undo(mix, outcome, run)
         return Undo(mix, None)
+
+    def _without_background(
+        self, judged: list[tuple[MixtureRun, Outcome]]
+    ) -> list[tuple[MixtureRun, Outcome]]:
+        """Drop the other failures that the good end has had too, if the mixture can pass at all."""
+        if not any(outcome is Outcome.PASS for _, outcome in judged):
+            return judged
+        gist_of = self.ground.hints.gist_of_error
+        at_good_end = self.judged_at(GOOD_END)
+        background = {gist_of(run) for run, kind in at_good_end if kind is Outcome.OTHER_FAILURE}
+        return [
+            (run, outcome)
+            for run, outcome in judged
+            if outcome is not Outcome.OTHER_FAILURE or gist_of(run) not in background
+        ]
 
     def _observe(self, run: MixtureRun, outcome: Outcome) -> None:
         self._outcomes.append((run.mix, outcome))
@@ -158,7 +181,7 @@ class FlakyHunt(Hunt):
         return mix
 
     def _widened(self, mix: Mix, trials: Trials, outcomes: list[tuple[Mix, Outcome]]) -> Mix:
-        """Replace `top` less a piece by the ceiling less that piece, while that has only passed.
+        """Replace `top` less a piece by the ceiling less that piece, while that keeps passing.
 
         A pass then counts against every rival that lacks the piece, and shows what to undo.
         """
@@ -166,17 +189,23 @@ class FlakyHunt(Hunt):
         if lacking.bit_count() != 1 or trials.top.partial:
             return mix
         wider = self.ceiling_without(lacking)
-        has_only_passed = all(outcome is Outcome.PASS for at, outcome in outcomes if at == wider)
-        return wider if has_only_passed and self.mixtures.includes(wider, mix) else mix
+        seen = Counter(outcome for at, outcome in outcomes if at == wider)
+        keeps_passing = not seen[Outcome.FAIL] and 2 * seen[Outcome.PASS] >= seen.total()
+        return wider if keeps_passing and self.mixtures.includes(wider, mix) else mix
 
     def _error_is_in_doubt(self) -> bool:
         if self.failure.kept_error is None:
             return False
         counts = Counter(outcome for _, outcome in self._outcomes)
-        at_ceiling = [outcome for _, outcome in self.judged_at(self.failure.ceiling)]
-        ceiling_failures = sum(outcome is not Outcome.PASS for outcome in at_ceiling)
-        ahead = counts[Outcome.OTHER_FAILURE] - (counts[Outcome.FAIL] - 1)
-        return ahead >= _OTHER_ERRORS_AHEAD and ceiling_failures < _CEILING_FAILURES
+        others = counts[Outcome.OTHER_FAILURE]
+        others_are_ahead = others - (counts[Outcome.FAIL] - 1) >= _OTHER_ERRORS_AHEAD
+        may_be_background = others and (GOOD_END, Outcome.FAIL) in self._outcomes
+        if not others_are_ahead and not may_be_background:
+            return False
+        at_ceiling = Counter(outcome for _, outcome in self.judged_at(self.failure.ceiling))
+        lead = at_ceiling[Outcome.FAIL] - at_ceiling[Outcome.OTHER_FAILURE]
+        failures = at_ceiling.total() - at_ceiling[Outcome.PASS]
+        return lead < _LEAD_AT_THE_CEILING and failures < _MOST_CEILING_FAILURES
 
     def _current_view(self) -> _View:
         if self._view is None:
@@ -194,19 +223,46 @@ class FlakyHunt(Hunt):
             if weighing.is_inside_top >= _TRUSTED:
                 break
         trials = Trials(self.mixtures, top)
-        for mix, outcome in outcomes:
-            if outcome is not Outcome.FAIL or self.mixtures.includes(mix, top):
+        for mix, outcome in tested:
+            if outcome is Outcome.PASS or self.mixtures.includes(mix, top):
                 trials.add(mix, outcome)
+        for mix in self._broken(top, outcomes):
+            trials.add(mix, Outcome.UNTESTABLE)
         return _View(trials, weighing)
+
+    def _broken(self, top: Mix, outcomes: list[tuple[Mix, Outcome]]) -> set[Mix]:
+        """Return the mixtures that are taken to be untestable.
+
+        Most only steer, and one run is enough. But if `top` less a piece is untestable, that piece
+        stays in the cause.
+        """
+        tested = {mix for mix, outcome in outcomes if outcome in (Outcome.PASS, Outcome.FAIL)}
+        breaks = Counter(mix for mix, _ in outcomes if mix not in tested)
+        if not breaks:
+            return set()
+        deciding = {self._without(top, piece) for piece in members(top.mask)}
+        return {
+            mix
+            for mix, times in breaks.items()
+            if mix not in deciding or times >= _BREAKS_TO_BELIEVE
+        }
+
+    def _without(self, top: Mix, piece: int) -> Mix:
+        return self.mixtures.shrunk(top.without(1 << piece))
 
     def _one_piece_less(self, top: Mix, outcomes: list[tuple[Mix, Outcome]]) -> list[Mix]:
         """Return `top` less each piece, where that can be tested and `top` is small enough."""
         if top.mask.bit_count() > _MOST_PIECES_WEIGHED:
             return []
-        tested = {mix for mix, outcome in outcomes if outcome in (Outcome.PASS, Outcome.FAIL)}
-        skipped = {mix for mix, _ in outcomes} - tested
-        smaller = (self.mixtures.shrunk(top.without(1 << piece)) for piece in members(top.mask))
-        return [mix for mix in smaller if mix not in skipped]
+        broken = self._broken(top, outcomes)
+        smaller = (self._without(top, piece) for piece in members(top.mask))
+        return [mix for mix in smaller if mix not in broken]
+
+
+def _log_odds_of_a_cause(failures: int, passes: int, rate: float, background: float) -> float:
+    """Weigh runs for a cause that fails at `rate`, against failures at the `background` rate."""
+    for_failures = failures * math.log(rate / background)
+    return for_failures + passes * math.log((1 - rate) / (1 - background))
 
 
 def _confidence(view: _View) -> float:
