@@ -178,3 +178,17 @@ def test_a_mixture_that_hangs_is_stopped(cli):
     before = Path("j").read_text()
     cli(*line)
     assert Path("j").read_text().count('"role"') == before.count('"role"')
+
+
+def test_a_named_error_is_refused_before_a_person_is_asked(cli):
+    done = cli("why", "--bad", "a b", "--interactive", "--error", "boom", status=2)
+    assert "--error needs what a run printed" in done.stderr
+
+
+@pytest.mark.slow
+def test_a_good_side_that_fails_too_is_not_said_to_be_mended(cli):
+    line = 'case "{flags}" in *b*) echo error: new;; *) echo error: old;; esac; exit 1'
+    done = cli("why", "--bad", "a b", "--error", "new", "--shell", line)
+    assert "the good side fails too" in done.stdout
+    assert "To mend" not in done.stdout
+    assert "samcal learn" not in done.stdout

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import shlex
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -20,6 +21,9 @@ from samcal.report.words import Words
 from samcal.run.tasks import WhyTask
 from samcal.search.why.results import Cause, Shows, cause_workings
 from samcal.sides.mixing import Sides
+from samcal.space.values import label_key
+
+_MORE_TIME = 10  # times the limit at which a run was stopped
 
 
 def run_why(line: CommandLine, options: dict[str, Any]) -> int:
@@ -31,6 +35,11 @@ def run_why(line: CommandLine, options: dict[str, Any]) -> int:
         )
     job = Job(line, options)
     assert job.sides
+    if job.box is None and options["error"] is not None:
+        raise UsageError(
+            "--error needs what a run printed, and --interactive asks only for a label. Give your "
+            "error a label of its own, or use samcal ask and samcal tell --output"
+        )
     ends = job.sides.between.ends
     sides = job.sides.values
 
@@ -100,26 +109,32 @@ def _advice(cause: Cause, job: Job, sides: Sides) -> Iterator[str]:
 
 def _advice_after_a_cause(cause: Cause, job: Job, sides: Sides) -> Iterator[str]:
     workings = cause_workings(cause)
-    if cause.undo and _undoes_only_causes(cause) and (apply := _patch_command(cause.undo, sides)):
+    undoing = workings.undoing
+    # If more was undone than has been shown, a patch could lose edits that the user wants.
+    mend = cause.undo if undoing and undoing.is_just_the_causes else None
+    if mend and (apply := _patch_command(mend, sides)):
         export = shlex.join(["samcal", "export", str(job.journal_path), "--format", "undo"])
         yield f"To undo just that in your files:\n    {export} | {apply}"
-    may_have_others = cause.undo is None or not _undoes_only_causes(cause)
-    if may_have_others and not workings.origin.settings.find_all:
+    if undoing and undoing.answer.stopped_after:
+        seconds = str(math.ceil(_MORE_TIME * undoing.answer.stopped_after))
+        patient = job.going_on(lambda line: line.without("--budget").setting("--timeout", seconds))
+        yield f"If the mended bad side is only slow, give it longer:\n    {patient}"
+    elif mend is None and not workings.origin.settings.find_all:
         find_all = job.going_on(lambda line: line.without("--budget").setting("--all"))
         yield f"To go on from these runs to every cause in the bad side:\n    {find_all}"
-    elif not any(parts.names for parts in workings.parts.values()):
+    elif _suits_learn(cause):
         learn = job.going_on(
             lambda line: line.with_verb("learn").without("--budget", "--all", "--error")
         )
         yield f"To go on from these runs to the rules for every mixture:\n    {learn}"
 
 
-def _undoes_only_causes(cause: Cause) -> bool:
-    """Return whether all that was undone has been shown, so that no other edit can be lost."""
+def _suits_learn(cause: Cause) -> bool:
+    """Return whether `learn` could tell the same, though it sees only labels and whole changes."""
     workings = cause_workings(cause)
-    assert workings.undoing
-    shown = {piece.path for finding in workings.findings for piece in finding.pieces}
-    return all(piece.path in shown for piece in workings.undoing.pieces)
+    good_run = next(answer for answer in workings.answers if answer.row == workings.origin.good)
+    has_parts = any(parts.names for parts in workings.parts.values())
+    return not has_parts and label_key(good_run.label) != label_key(cause.label)
 
 
 def _patch_command(changes: Iterable[str], sides: Sides) -> str | None:

@@ -50,11 +50,15 @@ class WhyNarrator(Narrator):
         state = self._search_state()
         lines = []
         for hunt in state.review().hunts:
-            if error := hunt.failure.kept_error:
-                lines.append(f"Keeping to this error: {self._words.shown(error.line)}")
+            error = hunt.failure.kept_error
+            if error and error.sought_text:
+                sought, line = map(self._words.shown, (error.sought_text, error.line))
+                lines.append(f'Keeping to runs that print "{sought}", as in: {line}')
+            elif error:
+                lines.append(f"Keeping to this error: {self._words.shown(error.text)}")
             elif note_on_error(hunt):
-                lines.append("Only the whole bad side gives that error, so the label decides now.")
-        if state.runs and (limit := state.runs[-1].answer.stopped_after):
+                lines.append("That error has not come again, so the label decides now.")
+        if limit := next(filter(None, (run.answer.stopped_after for run in state.runs)), None):
             lines.append(
                 f"A mixture was stopped after {limit:g} s, many times as long as either side "
                 "took, and counts as untestable. --timeout sets another limit."

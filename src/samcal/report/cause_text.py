@@ -21,7 +21,7 @@ from samcal.search.why.summaries import say_label
 from samcal.search.why.trials import Outcome
 from samcal.sides.interface import Edit
 from samcal.sides.mixing import Sides
-from samcal.space.values import Point
+from samcal.space.values import Point, label_key
 from samcal.space.wording import counted
 
 # A result that is not yet a cause can be long, and is then not worth reading in full.
@@ -207,11 +207,17 @@ class CauseText:
                 yield from self._not_enough(undoing.error_if_narrower)
             if self._workings.origin.settings.flaky:
                 label += f" in {undoing.passes:,} of {counted(undoing.runs, 'run')}"
-            yield TextLine(
-                LineStyle.HEADING, f"To mend the bad side, do this. It then gave {label}:"
-            )
+            heading = f"To mend the bad side, do this. It then gave {label}:"
+            if label_key(undoing.answer.label) == label_key(self._cause.label):
+                heading = f"To be rid of that error, do this. It then still gave {label}:"
+            yield TextLine(LineStyle.HEADING, heading)
             for name, parts in _by_change(undoing.pieces).items():
                 yield from self._undoing_of_change(name, parts)
+            if undoing.less_may_do:
+                yield TextLine(
+                    LineStyle.SENTENCE,
+                    "It takes several of these to fail, so undoing fewer may do.",
+                )
         elif undoing.outcome is Outcome.UNTESTABLE:
             yield TextLine(
                 LineStyle.HEADING, f"The bad side with that undone could not be tested ({label})."
@@ -278,10 +284,11 @@ class CauseText:
             )
             return
         yield TextLine(
-            LineStyle.HEADING, "The cost is spread out. The dearest changes, and what each adds:"
+            LineStyle.HEADING,
+            "The cost is spread out. The dearest changes, and what each adds to all before it:",
         )
         amounts = [
-            f"{'-' if cost.adds < 0 else '+'}{measure.say(abs(cost.adds))}" for cost in costs
+            ("-" if cost.adds < 0 else "+") + measure.say_roughly(abs(cost.adds)) for cost in costs
         ]
         width = max(map(len, amounts))
         for cost, amount in zip(costs, amounts, strict=True):

@@ -175,6 +175,10 @@ class Measure(NamedTuple):
             return f"at most {self.quantity.say(amount)}"
         return self.quantity.say(amount)
 
+    def say_roughly(self, amount: float) -> str:
+        """Spell a difference or an average, without a long fraction. No floor applies to those."""
+        return self.quantity.say(round(amount) if abs(amount) >= 100 else float(f"{amount:.3g}"))
+
     def say_label(self, label: bool) -> str:
         """Spell what a label means, as in "time <= 2s" for False."""
         if self.threshold is None:

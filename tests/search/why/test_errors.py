@@ -107,6 +107,19 @@ def test_an_error_that_names_another_change_is_another_failure(why):
         ),
         ("FAILED t.py::test_a[1] - assert 1 == 2", "FAILED t.py::test_a[2] - assert 1 == 2"),
         ("a.c:3: undefined reference to `f'", "a.c:3: undefined reference to `g'"),
+        ("✖ sums (1ms)\n✔ loads (2ms)", "✔ sums (1ms)\n✖ loads (2ms)"),
+        ('{\n"error": {\n"code": "too_big"\n}\n}', '{\n"error": {\n"code": "no_user"\n}\n}'),
+        ('"error": "Bad Request",\n"message": "big"', '"error": "Bad Request",\n"message": "old"'),
+        (
+            "java.lang.RuntimeException: no start\n\tat A.b\nCaused by: java.io.IOException: disk",
+            "java.lang.RuntimeException: no start\n\tat A.b\nCaused by: java.io.IOException: pipe",
+        ),
+        ("Error: no start\nCaused by:\n  no disk", "Error: no start\nCaused by:\n  no network"),
+        ("#   Failed test at t.pl line 31.", "#   Failed test at t.pl line 12."),
+        (
+            "thread (7) panicked at m.rs:3:9:\nno value",
+            "thread (8) panicked at m.rs:2:9:\nno value",
+        ),
     ],
 )
 def test_failures_that_look_alike_are_told_apart(why, same, other):
@@ -115,7 +128,59 @@ def test_failures_that_look_alike_are_told_apart(why, same, other):
             return other
         return same if "opt17" in made else None
 
-    assert list(why(program, NAMES).changes) == ["opt17"]
+    cause = why(program, NAMES)
+    assert (list(cause.changes), cause.undo) == (["opt17"], {"opt17": True})
+
+
+@pytest.mark.parametrize("options", [{}, {"find_all": True}, {"jobs": 3}])
+def test_causes_whose_errors_differ_only_in_a_number_are_passed_over(why, options):
+    def program(made):
+        for line, name in enumerate(["opt1", "opt5", "opt9"]):
+            if name in made and not {"opt20", "opt21"} & set(made):
+                return f"fatal: a check failed at line {line}, in run {next(COUNTER)}"
+        return f"fatal: a check failed at line 40, in run {next(COUNTER)}" * ("opt17" in made)
+
+    cause = why(program, NAMES, journal="j", **options)
+    assert (cause.causes, cause.undo) == ([{"opt17": True}], {"opt17": True})
+    assert samcal.load("j").to_dict() == cause.to_dict()
+
+
+def test_a_line_number_that_moves_with_the_mixture_adds_nothing_to_a_cause(why):
+    def program(made):
+        lines = [number for number, name in enumerate(made) if name in ("opt6", "opt15")]
+        return f"error: unknown word at line {lines[0]}" if lines else None
+
+    assert why(program, NAMES, find_all=True).causes == [{"opt6": True}, {"opt15": True}]
+
+
+def test_one_of_two_culprits_is_undone_if_the_bad_side_needs_the_other(why):
+    def program(made):
+        if "opt9" in made and "opt3" not in made:
+            return "error: that setting is only for the strict mode"
+        return "fatal: a value may be missing" if {"opt3", "opt17"} <= set(made) else None
+
+    cause = why(program, NAMES, find_all=True)
+    assert (cause.causes, cause.undo) == ([{"opt3": True, "opt17": True}], {"opt17": True})
+
+
+def test_a_warning_of_the_named_error_is_not_that_error(why):
+    def program(made):
+        if {"opt3", "opt17"} <= set(made):
+            return "a.c:1: error: signs differ [sign-compare]"
+        warning = "a.c:1: warning: signs differ [sign-compare]\n" if "opt3" in made else ""
+        return (1, warning + "ld: cannot find m") if "opt1" in made else (0, warning)
+
+    assert list(why(program, NAMES, error="sign-compare").changes) == ["opt3", "opt17"]
+
+
+def test_pieces_that_run_only_together_are_not_each_called_innocent(why):
+    def program(made):
+        count = len({"opt3", "opt4"} & set(made))
+        return [None, "NameError: no such name", "ValueError: a wrong total"][count]
+
+    notes = " ".join(why(program, NAMES).notes)
+    assert "only together" in notes
+    assert "innocent" not in notes
 
 
 def test_the_values_in_a_tests_assertion_may_vary(why):

@@ -197,12 +197,17 @@ def _undoing_of(state: WhyState) -> Undoing | None:
         paths[mixtures.largest_lacking(undo.mix, piece)] = None
     error = state.ground.reader.choose(undo.run.lines, state.harmless)
     outcomes = [outcome for _, outcome in hunt.judged_at(undo.mix)]
+    causes = 0
+    for each in review.hunts:
+        causes |= mixtures.with_contents(each.trials.top.mask)
     return Undoing(
         pieces=[NamedPiece(path) for path in paths],
         outcome=undo.outcome,
         answer=undo.run.answer,
         error=error.line if error and undo.outcome is not Outcome.PASS else None,
         error_if_narrower=_error_without_just_the_cause(state, hunt, undo.mix),
+        is_just_the_causes=not removed & ~causes,
+        less_may_do=any((each.joint_culprits() & removed).bit_count() > 1 for each in review.hunts),
         passes=outcomes.count(Outcome.PASS),
         runs=len(outcomes),
     )

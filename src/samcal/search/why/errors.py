@@ -21,7 +21,7 @@ from collections.abc import Collection, Iterable, Sequence
 from enum import IntEnum
 from typing import NamedTuple, TypeAlias
 
-from samcal.search.messages import LineKind, kind_of, without_variation, words_in
+from samcal.search.messages import LineKind, is_error_member, kind_of, without_variation, words_in
 
 Gist: TypeAlias = tuple[str, ...]
 
@@ -32,11 +32,14 @@ _LONGEST_EXCEPTION = 5  # lines
 _SIMILAR = 0.6  # the share of two lines' words that are the same
 _SHORTEST_LISTING = 3  # lines that differ only in argument words, such as "loading NAME"
 _MOST_PLAIN_LINES = 6  # among more lines with no sign of an error, none is taken for the error
+_WORD_OR_NUMBER = re.compile(r"-?\d+(?:[.:]\d+)*|\w+")
 _SHORT_OPTIONS = re.compile(r"(?<![\w-])-([A-Za-z]{2,})\b")  # as in "-gn"
 _PYTEST_SUMMARY = re.compile(r"(FAILED|ERROR) (.+?)(?: - .*)?")
 _ASSERTION = re.compile(r"\s*(E\s+)?(AssertionError|assert\b)")
 _FROM_A_PROGRAM = re.compile(r"\S+: ")  # as in "sort: extra operand"
 _DIFF_LEGEND = re.compile(r"([+-] (actual|expected) ?){2}")  # above the values, in Node
+_CROSS = re.compile(r"^\s*[●✕✖]")  # all that tells a failed test from one that passed, in Node
+_CAUSED_BY = "Caused by:"  # below an error that wraps another, in Java and Rust
 _PYTEST_HEADING = re.compile(r"_+ .+ _+")
 
 
@@ -65,6 +68,15 @@ class Error(NamedTuple):
     def is_vague(self) -> bool:
         """Tell whether it says only that a check failed, which many faults would make it do."""
         return bool(_ASSERTION.match(self.line) or _ASSERTION.match(self.companion or ""))
+
+    @property
+    def text(self) -> str:
+        """Return the error for people: its line, and its companion unless that only repeats it."""
+        if self.companion is None:
+            return self.line
+        companion = self.companion.removeprefix(_CAUSE_MARK)
+        is_repeated = kind_of(self.line) is LineKind.FAILED_TEST and " - " in self.line
+        return self.line if is_repeated else f"{self.line} [{companion}]"
 
 
 @functools.lru_cache(maxsize=8192)
@@ -121,8 +133,10 @@ class ErrorReader:
     def likeness(self, error: Error, lines: Sequence[str]) -> Likeness:
         """Tell how near the lines of a run come to an error."""
         if error.sought_text is not None:
-            is_there = any(error.sought_text in line for line in lines)
-            return Likeness.SAME if is_there else Likeness.DIFFERENT
+            kinds = {kind_of(line) for line in lines if error.sought_text in line}
+            if kind_of(error.line) >= LineKind.ERROR:
+                kinds.discard(LineKind.WARNING)  # A run that only warns of it died of another.
+            return Likeness.SAME if kinds else Likeness.DIFFERENT
         likeness = max((self._of_line(error, line) for line in lines), default=Likeness.DIFFERENT)
         if error.companion is None or likeness < Likeness.RENAMED:
             return likeness
@@ -130,6 +144,15 @@ class ErrorReader:
             # The values in a failed assertion often depend on the mixture.
             return likeness if any(map(_ASSERTION.match, lines)) else Likeness.DIFFERENT
         return min(likeness, self.likeness(Error(error.companion), lines))
+
+    def particulars(self, error: Error, lines: Sequence[str]) -> set[str]:
+        """Return the words of an error as a run printed it, with the numbers that a gist lacks."""
+        words: set[str] = set()
+        for wanted in filter(None, (error.line, error.companion)):
+            for line in lines:
+                if self._of_line(Error(wanted), line) >= Likeness.RENAMED:
+                    words.update(_WORD_OR_NUMBER.findall(line))
+        return words - self._argument_words
 
     def steadied(self, error: Error, again: Sequence[str]) -> Error:
         """Allow for what differed when the same mixture was run `again`."""
@@ -142,7 +165,7 @@ class ErrorReader:
     def _new_gist(self, line: str) -> Gist:
         if kind_of(line) is LineKind.FAILED_TEST and (summary := _PYTEST_SUMMARY.fullmatch(line)):
             return (summary[1], *words_in(summary[2]))  # numbers tell its cases apart
-        line = _SHORT_OPTIONS.sub(self._options_apart, line)
+        line = _SHORT_OPTIONS.sub(self._options_apart, _CROSS.sub("FAILED", line))
         return tuple(words_in(without_variation(line)))
 
     def _options_apart(self, match: re.Match[str]) -> str:
@@ -173,6 +196,9 @@ class ErrorReader:
             return max(indexes, key=lambda index: self._is_of_interest(lines[index]))
         if kind is LineKind.EXCEPTION:
             return indexes[-1]  # earlier ones were handled
+        if is_error_member(lines[indexes[0]]):  # the first is often a mere "Bad Request"
+            members = [index for index in indexes if is_error_member(lines[index])]
+            return max(members, key=lambda index: len(self.gist(lines[index])))
         if kind is not LineKind.PLAIN:
             return indexes[0]  # later ones follow from it
         frames = {index: self._without_arguments(self.gist(lines[index])) for index in indexes}
@@ -190,6 +216,11 @@ class ErrorReader:
         is_in_every_run = bool(self._fixed_words.intersection(words))
         is_no_change = not self._name_words.issuperset(words)
         return is_in_every_run, is_no_change
+
+
+def line_with(text: str, lines: Sequence[str]) -> str | None:
+    """Return the line that has a text. Of several, it is the one that best tells of a failure."""
+    return max((line for line in lines if text in line), key=kind_of, default=None)
 
 
 def with_chains_marked(lines: Sequence[str]) -> list[str]:
@@ -210,22 +241,41 @@ def companion_indexes(lines: Sequence[str], index: int) -> list[int]:
 
     A journal must keep them all, so that the companion can be found again.
     """
-    line = lines[index]
-    if kind_of(line) is LineKind.EXCEPTION and len(words_in(line)) == 1:
+    line, kind = lines[index], kind_of(lines[index])
+    if kind is LineKind.FAILED_TEST:
+        return _how_a_test_failed(lines, index)
+    if kind < LineKind.ERROR:
+        return []
+    if is_error_member(line):
+        members = (n for n, text in enumerate(lines) if n != index and is_error_member(text))
+        return list(itertools.islice(members, 1))
+    if kind is LineKind.EXCEPTION and len(words_in(line)) == 1:
         # The statement that raised stands above it, perhaps with carets in between.
         for above in range(index - 1, max(index - 3, -1), -1):
             if lines[above].startswith("    ") and kind_of(lines[above]) > LineKind.BOILERPLATE:
                 return [above]
-    if kind_of(line) in (LineKind.ERROR, LineKind.EXCEPTION) and line.endswith(
-        ":"
-    ):  # a heading, and the rest is below
-        below = range(index + 1, min(index + 1 + _LONGEST_EXCEPTION, len(lines)))
-        telling = (n for n in below if not _DIFF_LEGEND.fullmatch(lines[n].strip()))
-        return [n for n in itertools.islice(telling, 1) if kind_of(lines[n]) > LineKind.BOILERPLATE]
-    if kind_of(line) is LineKind.EXCEPTION:  # it may only wrap the one that says what happened
-        return [above for above in range(index) if lines[above].startswith(_CAUSE_MARK)][-1:]
-    if kind_of(line) is not LineKind.FAILED_TEST:
-        return []
+    if line.endswith(":"):
+        return _below_a_heading(lines, index)
+    return _innermost_cause(lines, index)
+
+
+def _below_a_heading(lines: Sequence[str], heading: int) -> list[int]:
+    below = range(heading + 1, min(heading + 1 + _LONGEST_EXCEPTION, len(lines)))
+    telling = (n for n in below if not _DIFF_LEGEND.fullmatch(lines[n].strip()))
+    return [n for n in itertools.islice(telling, 1) if kind_of(lines[n]) > LineKind.BOILERPLATE]
+
+
+def _innermost_cause(lines: Sequence[str], index: int) -> list[int]:
+    """Return the lines that say what happened, if an error only wraps them."""
+    below = [n for n in range(index + 1, len(lines)) if lines[n].lstrip().startswith(_CAUSED_BY)]
+    if below and lines[below[-1]].strip() == _CAUSED_BY:
+        return [below[-1], *_below_a_heading(lines, below[-1])]
+    above = [n for n in range(index) if lines[n].startswith(_CAUSE_MARK)]
+    return below[-1:] or above[-1:]
+
+
+def _how_a_test_failed(lines: Sequence[str], index: int) -> list[int]:
+    line = lines[index]
     heading = index  # of the part of the output that is about this test
     if summary := _PYTEST_SUMMARY.fullmatch(line):
         test = summary[2].partition("::")[2].replace("::", ".")

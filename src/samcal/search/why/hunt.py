@@ -5,6 +5,10 @@ a cause is the *ceiling* of the next hunt.
 
 A hunt plans in two phases. Its *search runs* shrink `top` until nothing can be left out. Then its
 *controls* show that the cause fails again, and how the ceiling does with the cause *undone*.
+
+Two failures may differ only in what usually varies, such as a line number. A *decoy* is a cause
+that proves to be of the other one: the ceiling prints its very own error without it. The hunt then
+starts again, among the other pieces.
 """
 
 from __future__ import annotations
@@ -20,7 +24,7 @@ from samcal.search.results import Role
 from samcal.search.settings import Settings
 from samcal.search.why.errors import Error, ErrorReader, Likeness
 from samcal.search.why.hints import Hints
-from samcal.search.why.mixtures import Mix, Mixtures
+from samcal.search.why.mixtures import Mix, Mixtures, mask_of, members
 from samcal.search.why.trials import MixtureRun, Outcome, Trials
 from samcal.space.values import label_key
 
@@ -45,6 +49,7 @@ class Failure(NamedTuple):
     bad_label: object
     error: Error | None  # of the ceiling's run; it gives hints even if it does not decide
     least_likeness: Likeness  # DIFFERENT means that the label decides alone
+    decoys: int = 0  # the mask of their pieces
 
     @property
     def kept_error(self) -> Error | None:
@@ -80,7 +85,8 @@ class Hunt(ABC):
         self.mixtures = ground.mixtures
         self.failure = failure
         self.ceiling_run = ceiling_run  # which showed the failure
-        self.trials = Trials(ground.mixtures, failure.ceiling)
+        self._searched = self.ceiling_without(failure.decoys) if failure.decoys else failure.ceiling
+        self.trials = Trials(ground.mixtures, self._searched)
         self.judged: list[tuple[MixtureRun, Outcome]] = []
         self._by_mix: dict[Mix, list[tuple[MixtureRun, Outcome]]] = {}
         self._runs_seen = 0
@@ -96,6 +102,7 @@ class Hunt(ABC):
             if outcome is Outcome.PASS or self.mixtures.includes(self.failure.ceiling, run.mix):
                 self.judged.append((run, outcome))
                 self._by_mix.setdefault(run.mix, []).append((run, outcome))
+            if outcome is Outcome.PASS or self.mixtures.includes(self._searched, run.mix):
                 self._observe(run, outcome)
 
     def search_runs(self) -> list[Planned]:
@@ -114,6 +121,12 @@ class Hunt(ABC):
         needed = sum(1 << piece for piece in untested if 1 << piece not in gaps)
         return self.trials.top.mask & ~needed or self.trials.top.mask
 
+    def joint_culprits(self) -> int:
+        """Return the pieces of `top` without each of which a run passed, if there are several."""
+        gaps = self.trials.gaps()
+        shown = mask_of(piece for piece in members(self.trials.top.mask) if 1 << piece in gaps)
+        return shown if shown.bit_count() > 1 else 0
+
     def ceiling_without(self, removed: int) -> Mix:
         """Return the ceiling without some pieces, and without what the constraints tie to them."""
         removed = self.mixtures.with_contents(removed)
@@ -124,6 +137,20 @@ class Hunt(ABC):
         if self.failure.error is None or label_key(run.answer.label) != self.failure.bad_label:
             return Likeness.DIFFERENT
         return self.ground.reader.likeness(self.failure.error, run.lines)
+
+    def missing_particulars(self) -> set[str]:
+        """Return the numbers and words of the ceiling's error that no run of `top` has printed."""
+        missing = self.particulars(self.ceiling_run)
+        for run, _ in self.judged_at(self.trials.top):
+            missing -= self.particulars(run)
+        return missing
+
+    def particulars(self, run: MixtureRun) -> set[str]:
+        """Return the words and numbers of the hunted error, as a run printed it."""
+        error = self.failure.kept_error
+        if error is None or error.sought_text:
+            return set()
+        return self.ground.reader.particulars(error, run.lines)
 
     @abstractmethod
     def is_ready_for_parts(self) -> bool:
@@ -137,8 +164,8 @@ class Hunt(ABC):
     def undo(self) -> Undo:
         """Return how the ceiling does without the cause, or which mixture would show it."""
 
-    def looser_failure(self, may_have_parts: bool) -> Failure | None:
-        """Return a wider notion of the failure, if the runs show this one to be too narrow."""
+    def revised_failure(self, may_have_parts: bool) -> Failure | None:
+        """Return another notion of the failure, if runs show this one to be too narrow or wide."""
         return None
 
     @abstractmethod

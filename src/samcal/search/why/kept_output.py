@@ -16,6 +16,7 @@ from samcal.search.why.errors import (
     Likeness,
     companion_indexes,
     digest_of,
+    line_with,
     with_chains_marked,
 )
 
@@ -97,13 +98,11 @@ def _lines_of_known_errors(
 
 
 def _sought_lines(lines: Sequence[str], sought_text: str | None) -> tuple[str, ...]:
-    """Return the first line that has the text which the user named, cut so that it still has."""
-    for line in lines if sought_text else ():
-        assert sought_text
-        if sought_text in line:
-            start = line.index(sought_text) if len(line) > WIDEST_LINE else 0
-            return (line[start : start + WIDEST_LINE],)
-    return ()
+    """Return the best line that has the text which the user named, cut so that it still has."""
+    if not sought_text or (line := line_with(sought_text, lines)) is None:
+        return ()
+    start = line.index(sought_text) if len(line) > WIDEST_LINE else 0
+    return (line[start : start + WIDEST_LINE],)
 
 
 def _cut(line: str) -> str:

@@ -30,6 +30,10 @@ def notes_on(state: WhyState, origin: Origin, is_finished: bool) -> Iterator[str
     if is_finished:
         for hunt in review.hunts:
             yield from _on_cause(hunt)
+        yield from _on_particulars(review.hunts[0], state)
+        if state.settings.find_all and review.hunts[-1].undo().outcome is Outcome.UNTESTABLE:
+            yield "The rest of the bad side could not be tested, so it may hold more causes."
+    if is_finished or (review.trouble == "flaky" and not review.clash):
         yield from _on_other_outcomes(state, origin)
     if note := note_on_hangs(state):
         yield note
@@ -73,7 +77,13 @@ def note_on_hangs(state: WhyState) -> str | None:
 def _on_cause(hunt: Hunt) -> Iterator[str]:
     trials = hunt.trials
     top = trials.top
-    if untested := trials.untested_pieces():
+    untested = trials.untested_pieces()
+    if len(untested) > 1 and untested == members(top.mask):
+        yield (
+            "These run only together, so the runs cannot say which is at fault: without any one "
+            "of them, the run neither passed nor failed in this way."
+        )
+    elif untested:
         it = "it" if len(untested) == 1 else "any one of them"
         yield (
             f"{_listed(hunt.mixtures, untested)} may be innocent, and only needed by the rest: "
@@ -93,17 +103,38 @@ def _on_cause(hunt: Hunt) -> Iterator[str]:
         yield _where_it_begins(hunt, piece)
 
 
+def _on_particulars(hunt: Hunt, state: WhyState) -> Iterator[str]:
+    """Mention decoys, and warn if the cause may be one that no run could unmask."""
+    error, decoys = hunt.failure.kept_error, hunt.failure.decoys
+    for later in state.review().hunts[1:]:
+        decoys &= ~later.trials.top.mask
+    if decoys:
+        yield (
+            f"{_listed(hunt.mixtures, members(decoys))} can give nearly the same error, but the "
+            "bad side's very error came without that too."
+        )
+    without_it = hunt.judged_at(hunt.ceiling_without(hunt.culprits()))
+    is_unmended = any(outcome is not Outcome.PASS for _, outcome in without_it)
+    if error and error.is_vague and is_unmended and hunt.missing_particulars():
+        yield (
+            f"The bad side's error has other values ({shorten(error.text, _WIDEST_OTHER_ERROR)}), "
+            "so the same check may have caught another fault here."
+        )
+
+
 def _where_it_begins(hunt: Hunt, piece: int) -> str:
     mixtures = hunt.mixtures
     passed, failed = bracket(hunt.trials, piece)
     path, feature_index, step_names = mixtures.pieces[piece]
     within = ""
+    if step_names and (passed, failed) == (0, len(step_names)):
+        return f"Nothing between the two sides' {say_name(path[-1])} could be tested."
     if step_names:
         # A phrase, such as "a before b", names its own subject. A version does not.
         is_a_phrase = " " in step_names[failed - 1]
         spelt_steps = [f'"{name}"' if is_a_phrase else name for name in step_names]
         first_bad = spelt_steps[failed - 1]
-        last_good = spelt_steps[passed - 1] if passed else "the good side's"
+        last_good = spelt_steps[passed - 1] if passed else "as on the good side"
         at = "" if is_a_phrase else f"{say_name(path[-1])} "
     else:
         feature = mixtures.domain.space.features[feature_index]
@@ -117,6 +148,8 @@ def _where_it_begins(hunt: Hunt, piece: int) -> str:
             f"It begins after {at}{last_good}, and at {first_bad} at the latest; the values tried "
             "between them are forbidden or could not be tested."
         )
+    if step_names and not passed:
+        last_good = "the good side's"
     return f"It begins at {at}{first_bad}{within}: {last_good} still gave the good label."
 
 
@@ -140,8 +173,8 @@ def _on_other_outcomes(state: WhyState, origin: Origin) -> Iterator[str]:
         if any(hunt.likeness(run) is Likeness.SAME for hunt in hunts[1:]):
             continue
         if error := reader.choose(run.lines, state.harmless):
-            errors[reader.gist(error.line)] += 1
-            first_lines.setdefault(reader.gist(error.line), error.line)
+            errors[reader.gist(error.text)] += 1
+            first_lines.setdefault(reader.gist(error.text), error.text)
         else:
             labels.append(say_label(origin, run.answer.label))
     if errors:
@@ -163,8 +196,21 @@ def _on_ends(state: WhyState, origin: Origin) -> Iterator[str]:
     meaning = origin.box.label_meaning
     printed = {answer.error_text for answer in state.answers}
     differ = len(printed) > 1 and "" not in printed
+    good_fails = bool(
+        review.good and meaning.is_status and not meaning.is_success(review.good.answer.label)
+    )
     if review.trouble == "same label" and differ and not meaning.measure:
-        yield "They printed different things. --error TEXT can name what only the bad one prints."
+        first = "The good side fails too, so mend that first if you can. " if good_fails else ""
+        yield (
+            f"{first}They printed different things. --error TEXT can name what only the bad one "
+            "prints."
+        )
+    failure = review.hunts[0].failure if review.hunts else None
+    if good_fails and failure and failure.good_label == failure.bad_label:
+        yield (
+            "Warning: the good side fails too, in another way. If it stops before your error can "
+            "come, the cause includes innocent changes that only let the program get that far."
+        )
     if review.good and review.hunts and meaning.kind is LabelKind.EXIT_STATUS:
         good, bad = review.good.answer.label, review.hunts[0].ceiling_run.answer.label
         if meaning.is_success(bad) and not meaning.is_success(good):

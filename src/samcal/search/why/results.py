@@ -68,6 +68,8 @@ class Undoing(NamedTuple):
     error: str | None  # its own, if it failed
     # If more than the cause was undone, the error when just the cause was; "" if none was printed.
     error_if_narrower: str | None
+    is_just_the_causes: bool  # whether nothing else was left out with them
+    less_may_do: bool  # whether several of the pieces were each seen to be needed for one failure
     passes: int
     runs: int
 

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from samcal.search.interface import Answer
-from samcal.search.why.errors import Error, Likeness, digest_of
+from samcal.search.why.errors import Error, Gist, Likeness, digest_of, line_with
 from samcal.search.why.flaky.hunt import FlakyHunt
 from samcal.search.why.hunt import Failure, Ground, Hunt, Planned, is_untestable
 from samcal.search.why.mixtures import GOOD_END, Mix, members
@@ -138,7 +138,8 @@ class WhyState:
         if goes_on:
             return None if review.plan else undo.mix
         # A journal that closed on the good end needs no further run, unless all causes are wanted.
-        if undo.outcome is None and (self.settings.find_all or not is_good_controlled):
+        wants_undo = self.settings.find_all or not is_good_controlled or hunt.judged_at(undo.mix)
+        if undo.outcome is None and wants_undo:
             review.plan.append(Planned(undo.mix, "control", "to see whether undoing it mends it"))
         elif not is_good_controlled and not self._has_closing_pass(undo.mix):
             closing = undo.mix if undo.outcome is Outcome.PASS else GOOD_END
@@ -200,10 +201,10 @@ class WhyState:
                 self._hunts[failure] = kind(self.ground, failure, run)
             hunt = self._hunts[failure]
             hunt.catch_up(self.runs)
-            looser = hunt.looser_failure(self._may_have_parts(hunt.trials.top))
-            if looser is None:
+            revised = hunt.revised_failure(self._may_have_parts(hunt.trials.top))
+            if revised is None:
                 return hunt
-            failure = looser
+            failure = revised
 
     def _failing_runs(self, ceiling: Mix, good: MixtureRun) -> list[MixtureRun]:
         """Return a ceiling's runs that failed; those with the user's error, if any had it."""
@@ -219,13 +220,13 @@ class WhyState:
     def _failure_of(self, runs: list[MixtureRun], good: MixtureRun) -> tuple[Failure, MixtureRun]:
         """Describe the failure that most of a ceiling's runs had, and return one that had it."""
         reader = self.ground.reader
-        errors = [self._error_of(run) for run in runs]
-        kinds = [
-            (label_key(run.answer.label), error and reader.gist(error.line))
-            for run, error in zip(runs, errors, strict=True)
-        ]
-        commonest = kinds.index(Counter(kinds).most_common(1)[0][0])
-        run, error = runs[commonest], errors[commonest]
+        kinds = [self._kind_of_failure(run) for run in runs]
+        counts = Counter(kinds)
+        # Of two that are equally common, the one that the good end has had too is background.
+        of_good_end = {self._kind_of_failure(run) for run in self.runs_at(GOOD_END)}
+        commonest = max(counts, key=lambda kind: (counts[kind], kind not in of_good_end))
+        run = runs[kinds.index(commonest)]
+        error = self._error_of(run)
 
         least_likeness = Likeness.DIFFERENT
         if error and error.sought_text:
@@ -234,11 +235,17 @@ class WhyState:
             for other in runs:
                 error = reader.steadied(error, other.lines)
             agreeing = sum(reader.likeness(error, other.lines) is Likeness.SAME for other in runs)
-            is_early = self.settings.flaky and len(runs) < _FEWEST_FLAKY_ERRORS
-            if 2 * agreeing > len(runs) or is_early:
+            is_steady = 2 * agreeing > len(runs)
+            if self.settings.flaky:  # where each of several causes has its error now and then
+                is_steady = agreeing > 1 or len(runs) < _FEWEST_FLAKY_ERRORS
+            if is_steady:
                 least_likeness = Likeness.SAME
         labels = label_key(good.answer.label), label_key(run.answer.label)
         return Failure(run.mix, *labels, error, least_likeness), run
+
+    def _kind_of_failure(self, run: MixtureRun) -> tuple[object, Gist | None]:
+        error = self._error_of(run)
+        return label_key(run.answer.label), self.ground.reader.gist(error.line) if error else None
 
     def _error_of(self, run: MixtureRun) -> Error | None:
         if line := self._sought_line(run):
@@ -249,7 +256,7 @@ class WhyState:
 
     def _sought_line(self, run: MixtureRun) -> str | None:
         sought = self.settings.error
-        return next((line for line in run.lines if sought in line), None) if sought else None
+        return line_with(sought, run.lines) if sought else None
 
     def _may_have_parts(self, mix: Mix) -> bool:
         return next(self._unopened(mix), None) is not None

@@ -27,6 +27,7 @@ _PROBES = 6
 _MOST_TO_CROSS_A_THRESHOLD = 3
 # When a lead shrinks `top` by this factor, what the larger mixtures needed is out of date.
 _LEAP = 4
+_MOST_UNDONE_ALONE = 3  # culprits of one cause, at a run each
 
 
 class SteadyHunt(Hunt):
@@ -49,7 +50,7 @@ class SteadyHunt(Hunt):
         return [Planned(self.trials.top, "control", "to see the cause fail again")]
 
     def undo(self) -> Undo:
-        """Undo only the culprits if that can be tested, and else ever more of the cause."""
+        """Undo the culprits if that can be tested; else one of them, or ever more of the cause."""
         top = self.trials.top.mask
         whole_parts = self.mixtures.whole_parts(top)
         removals = (self.culprits(), top, whole_parts, self.mixtures.whole_changes(top))
@@ -59,20 +60,25 @@ class SteadyHunt(Hunt):
         neighbours = 0 if find_all else whole_parts & ~top
         tried: list[Undo] = []
         for mix in dict.fromkeys(map(self.ceiling_without, removals)):
-            if not self.judged_at(mix):
-                return Undo(mix, None)
-            run, outcome = self.judged_at(mix)[-1]
-            tried.append(Undo(mix, outcome, run))
-            if outcome is Outcome.PASS or (outcome is Outcome.FAIL and not mix.mask & neighbours):
+            tried.append(self._undo_at(mix))
+            outcome = tried[-1].outcome
+            if outcome in (None, Outcome.PASS):
                 return tried[-1]
+            if outcome is Outcome.FAIL and not mix.mask & neighbours:
+                return tried[-1]
+            if outcome is not Outcome.FAIL and (of_one := self._undo_of_one_culprit()):
+                return of_one
             if find_all and outcome is Outcome.OTHER_FAILURE and not mix.mask & top:
                 break  # the next cause may lie in the same file
         return next((undo for undo in tried if undo.outcome is Outcome.OTHER_FAILURE), tried[0])
 
-    def looser_failure(self, may_have_parts: bool) -> Failure | None:
+    def revised_failure(self, may_have_parts: bool) -> Failure | None:
         error = self.failure.kept_error
         if error is None or error.sought_text:
             return None
+        decoys = self.failure.decoys | self.culprits() if self._may_be_a_decoy() else 0
+        if decoys and self._is_nearer_than_top(self.ceiling_without(decoys)):
+            return self.failure._replace(decoys=decoys)
         if self.failure.least_likeness is Likeness.SAME and self._error_names_a_bystander():
             return self.failure._replace(least_likeness=Likeness.RENAMED)
         # A few changes may well all be needed, when they are files that use each other.
@@ -114,7 +120,7 @@ class SteadyHunt(Hunt):
         narrowing = narrowing_runs(self.trials, jobs)
         removals = list(itertools.islice(removal_runs(self.trials), jobs))
         if not narrowing and not removals:
-            return []
+            return self._runs_past_decoys()
         if planned := self._runs_on_the_error():
             return planned
         if planned := self._runs_that_shrink():
@@ -123,6 +129,45 @@ class SteadyHunt(Hunt):
         if narrowing:
             return _questions(narrowing, "to find where the failure begins")
         return _questions(list(dict.fromkeys(removals)), "to see whether a change can be left out")
+
+    def _undo_at(self, mix: Mix) -> Undo:
+        if not self.judged_at(mix):
+            return Undo(mix, None)
+        run, outcome = self.judged_at(mix)[-1]
+        return Undo(mix, outcome, run)
+
+    def _undo_of_one_culprit(self) -> Undo | None:
+        """Undo each of a few culprits alone, since the rest of the ceiling may need the others.
+
+        Return the first that passes or is still to be run.
+        """
+        culprits = members(self.joint_culprits())
+        if len(culprits) > _MOST_UNDONE_ALONE:
+            return None
+        undos = [self._undo_at(self.ceiling_without(1 << piece)) for piece in culprits]
+        passed = [undo for undo in undos if undo.outcome is Outcome.PASS]
+        untried = [undo for undo in undos if undo.outcome is None]
+        return next(iter(passed or untried), None)
+
+    def _may_be_a_decoy(self) -> bool:
+        """Tell whether the cause is confirmed, and the ceiling's very error comes without it."""
+        if self.cause_controls():
+            return False
+        return self._is_nearer_than_top(self.ceiling_without(self.culprits()))
+
+    def _is_nearer_than_top(self, mix: Mix) -> bool:
+        """Tell whether a mixture's error has particulars of the ceiling's that `top`'s lacks."""
+        failed = [run for run, outcome in self.judged_at(mix) if outcome is Outcome.FAIL]
+        return bool(failed and self.particulars(failed[0]) & self.missing_particulars())
+
+    def _runs_past_decoys(self) -> list[Planned]:
+        """Return the run that shows whether a second or later cause is a decoy too."""
+        if not self._may_be_a_decoy():
+            return []
+        rest = self.ceiling_without(self.failure.decoys | self.culprits())
+        if self.judged_at(rest):
+            return []
+        return _questions([rest], "to see whether the bad side's very error has another cause")
 
     def _runs_that_shrink(self) -> list[Planned]:
         if planned := self._leads.sweep_runs():

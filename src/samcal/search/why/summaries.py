@@ -42,6 +42,8 @@ def summary_of_cause(state: WhyState, origin: Origin) -> str:
     first = review.hunts[0]
     good = say_label(origin, review.good.answer.label)
     bad = say_label(origin, first.ceiling_run.answer.label)
+    if first.failure.good_label == first.failure.bad_label:
+        good += " without that error"
     if first.failure.kept_error:
         bad += " with the bad side's error"
     if len(review.hunts) > 1:
@@ -68,7 +70,9 @@ def summary_of_stop(state: WhyState, reason: Reason | Trouble, origin: Origin) -
         return _of_trouble(state, review.trouble, origin)
     stop = _STOPS.get(reason, reason)
     if not review.hunts:
-        return f"Stopped ({stop}) before the bad side had given another label than the good one."
+        if review.good is None or not state.runs_at(state.mixtures.everything):
+            return f"Stopped ({stop}) before both sides had been run."
+        return f"Stopped ({stop}) before the bad side had failed."
     if review.causes_confirmed == len(review.hunts) and reason != "cannot test":
         return f"Stopped ({stop}) before the closing control, so the result is not yet confirmed."
     hunt = review.hunts[-1]
@@ -90,7 +94,7 @@ def _of_several(hunts: list[Hunt], confidence: float, good: str) -> str:
     else:
         claim = f"Found {len(hunts)} causes: each fails by itself, and did so again in a control."
     if hunts[-1].undo().outcome is Outcome.PASS:
-        return f"{claim} Without them all, the bad side gives {good}."
+        return f"{claim} With them undone, the bad side gives {good}."
     return f"{claim} There may be more, as the rest of the bad side could not be tested."
 
 
@@ -152,19 +156,18 @@ def _of_clash(first: MixtureRun, second: MixtureRun, mixtures: Mixtures, origin:
 
 def _of_spread(spread: Spread, measure: Measure) -> str:
     adds = "add" if spread.total > 0 else "take off"
+    total = measure.say_roughly(abs(spread.total))
     count = sum(len(stretch.pieces) for stretch in (*spread.dearest, *spread.others))
-    opening = (
-        f"No single cause: the {count:,} changes {adds} {measure.say(abs(spread.total))} in all"
-    )
+    opening = f"No single cause: the {count:,} changes {adds} {total} in all"
     others = sum(len(stretch.pieces) for stretch in spread.others)
     if not others:
         return f"{opening}."
     others_add = spread.total - sum(stretch.adds for stretch in spread.dearest)
-    each = measure.say(float(f"{others_add / others * math.copysign(1, spread.total):.3g}"))
+    each = measure.say_roughly(others_add / others * math.copysign(1, spread.total))
     if spread.dearest:
         return f"{opening}. The other {others:,} {adds} about {each} each, on average."
     largest = max(abs(stretch.adds) for stretch in spread.others)
     return (
         f"{opening}, about {each} each. No change stands out: measured alone or in small groups, "
-        f"none came to more than {measure.say(largest)}."
+        f"none came to more than {measure.say_roughly(largest)}."
     )
