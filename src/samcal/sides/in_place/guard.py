@@ -55,6 +55,7 @@ class Guard:
         self._say = say
         self._opened: tuple[Record, Place] | None = None
         self._is_closing = False
+        self._has_written = False
         self._bystanders: set[str] = set()
         self._mutex = threading.Lock()  # A run's thread writes, and the main thread restores.
 
@@ -98,6 +99,7 @@ class Guard:
                 if state_of(place.entry_at(path)) != state_of(entry)
             }
             record.log_writes(outdated)
+            self._has_written = True
             place.replace(outdated)
 
     def close(self) -> None:
@@ -115,6 +117,11 @@ class Guard:
             self._opened = None
         if record.originals:
             self._say(f"Restored {printable(self._target.place)}.")
+        if self._has_written:
+            self._say(
+                "Whatever the command built or installed is still from the last mixture. "
+                "Run it again before you trust those files."
+            )
 
     def _check(self, originals: Contents) -> None:
         root = self._target.root
