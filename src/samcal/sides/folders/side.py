@@ -26,12 +26,16 @@ from samcal.sides.interface import Change, Edit, Layout, Mixture, Package, Secre
 from samcal.sides.kinds.file import package_at, part_edit_at
 from samcal.sides.secrets import secrets_set_in
 
-# Files that are searched for secrets: the first kind always, the second if it differs.
+# Files that are searched for secrets: the first kind always, and any other if it differs.
 _CREDENTIALS = re.compile(r"(^|/)(\.env(\.[^/]*)?|\.npmrc|\.netrc|\.pypirc|\.pgpass)$")
 _CONFIGURATION = re.compile(
     r"(\.(env|ini|cfg|cnf|conf|config|toml|ya?ml|jsonc?|xml|properties|tfvars)"
     r"|(^|/)(\.\w+rc|config|credentials|requirements[^/]*\.txt))$"
 )
+# Outside a configuration, few lines are worth searching. And there `TOKEN = "name"` is mostly a
+# parser's, so a value must look made up: hiding a plain word would garble every error.
+_MAY_SET_A_SECRET = re.compile(r"passw|pwd|secret|token|key|://[^/\s]+@")
+_MADE_UP = re.compile(r"(?=.*[A-Za-z])(?=.*\d)\S{6,}")
 _MOST_BYTES_FOR_SECRETS = 2**18  # A longer file is data or a lock file, and slow to search.
 _MOST_NAMED_IGNORED = 3
 _NO_EDITS = (
@@ -122,14 +126,12 @@ class TreeSide(Side):
         return self.pair.patch_of_bad_end(_with_applied(mixture, untouched))
 
     def secrets(self) -> Iterator[Secret]:
-        entries = [entry for path, entry in self.pair.shared.items() if _CREDENTIALS.search(path)]
+        files = [file for file in self.pair.shared.items() if _CREDENTIALS.search(file[0])]
         for change in self.pair.changes.values():
-            for path, entry in (*change.good.items(), *change.bad.items()):
-                if _CREDENTIALS.search(path) or _CONFIGURATION.search(path):
-                    entries.append(entry)
-        for entry in entries:
+            files += [*change.good.items(), *change.bad.items()]
+        for path, entry in files:
             if entry.size <= _MOST_BYTES_FOR_SECRETS:
-                yield from map(Secret, secrets_set_in(os.fsdecode(text_of(entry) or b"")))
+                yield from map(Secret, _secrets_in(path, os.fsdecode(text_of(entry) or b"")))
 
     def _anchored(self, path: str, entry: Entry) -> Entry:
         """Make a relative link that leads out of the tree absolute, so that it works in a copy."""
@@ -301,3 +303,12 @@ def _what_a_copy_lacks(ignored_paths: list[str]) -> str:
         "If the command needs any of that, or reads the original instead, as with an editable "
         "install, add --in-place."
     )
+
+
+def _secrets_in(path: str, text: str) -> list[str]:
+    if _CREDENTIALS.search(path) or _CONFIGURATION.search(path):
+        return secrets_set_in(text)
+    if not _MAY_SET_A_SECRET.search(text.lower()):
+        return []
+    lines = [line for line in text.splitlines() if _MAY_SET_A_SECRET.search(line.lower())]
+    return list(filter(_MADE_UP.fullmatch, secrets_set_in("\n".join(lines))))
