@@ -32,6 +32,45 @@ def test_the_patch_has_just_the_cause_in_the_files_own_bytes(cli):
 
 
 @pytest.mark.slow
+@needs_git
+def test_an_untracked_file_that_the_undo_patch_deletes_can_be_had_back(cli):
+    commit("repo", {"kept": "k\n"})
+    write("repo", {"new.txt": "days of work\n"})
+    cli(
+        "why", "--good-rev", "HEAD", "--journal", "../j", "--shell", "! test -e new.txt", cwd="repo"
+    )
+    done = cli("export", "j", "--format", "undo")
+    subprocess.run(["git", "apply"], input=done.stdout, text=True, cwd="repo", check=True)
+    assert not Path("repo/new.txt").exists()
+    copy = done.stderr.rpartition(": ")[2].strip()
+    subprocess.run(["git", "apply", "-R", copy], cwd="repo", check=True)
+    assert Path("repo/new.txt").read_text() == "days of work\n"
+
+
+@pytest.mark.slow
+@needs_git
+def test_a_password_in_source_code_that_differs_is_masked(cli):
+    settings = 'DB_PASSWORD = "k3ep0utOfIt"\nTOKEN = "port"\nPORT = %d\n'
+    commit("repo", {"settings.py": settings % 1})
+    write("repo", {"settings.py": settings % 0})
+    check = "grep -q 'PORT = 1' settings.py || { echo error: no port $(head -1 *.py); exit 1; }"
+    done = cli("why", "--good-rev", "HEAD", "--journal", "../j", "--shell", check, cwd="repo")
+    shown = done.stdout + done.stderr + Path("j").read_text() + samcal.export("j", "patch")
+    assert "k3ep0utOfIt" not in shown
+    assert "error: no port" in done.stderr
+
+
+@pytest.mark.slow
+@needs_git
+def test_a_hunk_that_is_the_cause_in_all_its_parts_gets_the_line_that_undoes_it(cli):
+    commit("repo", {"f.py": "a = 1\nb = 1\n"})
+    write("repo", {"f.py": "a = 2\nb = 2\n"})
+    done = cli("why", "--good-rev", "HEAD", "--", "grep", "-q", "1", "f.py", cwd="repo")
+    assert "--format undo" in done.stdout
+    assert "--all" not in done.stdout
+
+
+@pytest.mark.slow
 def test_a_secret_in_the_cause_is_masked_unless_it_is_asked_for(cli):
     find_cause(cli, b"password=quiet\n", b"password=boombox\n")
     done = cli("export", "j", "--format", "patch")

@@ -45,7 +45,8 @@ def reopen_sides(box: PassingDescription, good: Point, bad: Point) -> Sides:
     )
     if not all_remain or sides.digests.contradicts(box.side_digests):
         raise FileError(
-            f"the sides ({shlex.join(passing.side_options)}) have changed since the journal's runs"
+            f"the files of {shlex.join(passing.side_options)} have changed since the journal's "
+            "runs, on either side. The journal holds none of their text, so put them back first"
         )
     for feature in argument_changes:
         sides.bind(feature, arguments.KEY, feature, bad[feature])

@@ -76,6 +76,8 @@ def _export(
     if result.status in ("stopped", "refuted"):
         say(f"Note: the result is {result.status}, so it is only a guess.")
     if not file:
+        if form == "undo" and not sys.stdout.isatty():
+            _keep_undoing(data)
         sys.stdout.buffer.write(data)
         sys.stdout.flush()
         return
@@ -83,6 +85,16 @@ def _export(
         Path(file).write_bytes(data)
     except OSError as error:
         raise FileError(f"cannot write {file}: {error.strerror}") from error
+
+
+def _keep_undoing(patch: bytes) -> None:
+    """Save a patch that is probably being applied, since it may delete an edit's only copy."""
+    from samcal.sides.folders.listing import as_file_error
+    from samcal.sides.in_place.record import keep_patch
+
+    with as_file_error("a copy of the patch cannot be kept"):
+        copy = keep_patch(patch)
+    say(f"To get back what this patch undoes, apply this copy with -R: {printable(copy)}")
 
 
 def _patch_bytes(cause: Cause, form: str, with_secrets: bool) -> bytes:

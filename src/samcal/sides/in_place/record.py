@@ -199,6 +199,12 @@ def keep(path: str, entry: Entry, batch: str) -> str:
     return copy
 
 
+def keep_patch(patch: bytes) -> str:
+    """Store a patch where it stays until the user deletes it. Return its path."""
+    entry = Entry(Kind.FILE, mode=0o600).with_content(patch)
+    return keep("undo.patch", entry, batch=time.strftime("%Y%m%d-%H%M%S"))
+
+
 def kept_folder(batch: str) -> str:
     return f"{state_folder()}/kept/{batch}"
 
