@@ -98,3 +98,9 @@ def test_a_budget_keeps_the_large_causes_of_a_black_box_with_a_tail():
         result = samcal.learn(fails, features, budget=200, seed=seed)
         assert 'db in ["b", "c"] and x1' in causes(result, True)[:3]
         assert agreement(result, fails, features) > 0.9
+
+
+def test_separate_causes_of_any_length_are_learned_within_a_budget():
+    box = union("x1 x2", "x3 x4", "x5 x6 x7 x8 x9 x10", "x11 x12 x13 x14 x15 x16")
+    for seed in range(6):
+        assert len(causes(samcal.learn(box, 16, budget=150, seed=seed), True)) == 4

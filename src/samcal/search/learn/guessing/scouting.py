@@ -5,9 +5,12 @@ causes nothing is better, however small the budget. On a sloping or ragged borde
 and slow configurations, the budget then goes on one corner, and the rest is never seen.
 
 There are two signs of such a border. The theory is *tangled* and cannot be finished; or its causes
-are *narrow*, and leave many fresh points unexplained. At either, the remaining runs *scout*: each
-goes to a point on which trees that were fitted to different parts of the runs disagree. Nothing is
-kept but those trees, which follow from the runs, so a search with more budget simply goes on.
+are *narrow*, and leave many fresh points unexplained. Neither counts if the long causes are the
+mere *tail* of a few short ones, which a refit would only blur.
+
+At either sign, the remaining runs *scout*: each goes to a point on which trees that were fitted to
+different parts of the runs disagree. Nothing is kept but those trees, which follow from the runs,
+so a search with more budget simply goes on.
 """
 
 from __future__ import annotations
@@ -25,8 +28,6 @@ from samcal.search.learn.evidence import Pending
 from samcal.search.learn.guessing.table import predictions, table_of
 from samcal.search.learn.guessing.trees import grow_tree
 from samcal.search.learn.strategy import Strategy
-from samcal.space.constraints.domain import Domain
-from samcal.space.features.regions import Region
 from samcal.space.features.space import Cube, Row
 from samcal.space.rule_lists.explanation import uniform_sample
 from samcal.space.rule_lists.theories import RuleList, Theory, label_at, size_of, tests_of
@@ -43,12 +44,14 @@ _RUNS_TO_FINISH_PER_TEST = 3
 _FEWEST_CAUSES = 3
 _LEAST_MEAN_CONDITIONS = 3.0
 _LEAST_USES_PER_FEATURE = 1.8
-# Long causes may also be the mere tail of a few short ones, which a refit would only blur.
+# The widest causes of a slope are short too, but they share its heaviest feature. So two short
+# causes with a feature in common are trusted only beside a tail of so many.
 _FEWEST_CAUSES_IN_A_TAIL = 8
 _MOST_FEATURES_IF_SHORT = 3
 _BULK_SHARE = 0.55
 # A cause is narrow if it has so many conditions, or has taken the runs that so many would.
 _CONDITIONS_IF_NARROW = 6
+_CONDITIONS_IF_NARROW_ALONE = 8  # One that overlaps no other is more often a cause in earnest.
 # The black box may have just that one cause. A few scouting runs tell, as the theory fits them.
 _CHECKS_TO_TELL = 10
 _LEAST_SHARE_UNEXPLAINED = 0.1
@@ -67,7 +70,7 @@ class Scout:
         self._strategy = strategy
         self._trees: list[Node] = []
         self._runs_fitted = 0
-        self._cached_shape: _Shape | None = None
+        self._cached_shape: _TheoryShape | None = None
 
     def request(self, pending: Pending, seed: int) -> Request | None:
         """Return a scouting run, or None if the search should go on in its own way."""
@@ -95,20 +98,21 @@ class Scout:
             return False
         theory = strategy.best_theory()
         if self._cached_shape is None or self._cached_shape.theory is not theory:
-            self._cached_shape = _Shape(theory, strategy.domain)
+            self._cached_shape = _TheoryShape(theory, strategy)
         shape = self._cached_shape
-        if self._has_narrow_cause(shape) and self._may_leave_much_unexplained(theory):
-            return True
-        if settings.budget < _SMALLEST_BUDGET_IF_TANGLED:
-            return False
-        return left < shape.runs_to_finish and shape.is_tangled
+        is_too_narrow = self._has_narrow_cause(shape) and self._may_leave_much_unexplained(theory)
+        may_be_tangled = settings.budget >= _SMALLEST_BUDGET_IF_TANGLED
+        is_too_tangled = may_be_tangled and left < shape.runs_to_finish and shape.is_tangled
+        return (is_too_narrow or is_too_tangled) and not shape.has_only_a_tail_left
 
-    def _has_narrow_cause(self, shape: _Shape) -> bool:
+    def _has_narrow_cause(self, shape: _TheoryShape) -> bool:
+        if shape.narrow_cause_overlaps:
+            return True
         if shape.causes:
-            return shape.most_conditions >= _CONDITIONS_IF_NARROW
+            return shape.most_conditions >= _CONDITIONS_IF_NARROW_ALONE
         runs_per_condition = math.log2(self._strategy.domain.space.test_count + 1)
         steps = self._strategy.evidence.roles.count("question")
-        return steps >= _CONDITIONS_IF_NARROW * runs_per_condition
+        return steps >= _CONDITIONS_IF_NARROW_ALONE * runs_per_condition
 
     def _may_leave_much_unexplained(self, theory: Theory) -> bool:
         """Tell whether the theory is wrong on many checks, or there are too few to know."""
@@ -143,19 +147,27 @@ class Scout:
         return self._trees
 
 
-class _Shape:
+class _TheoryShape:
     """What the scout reads off one theory, which lasts for many runs."""
 
-    def __init__(self, theory: Theory, domain: Domain) -> None:
+    def __init__(self, theory: Theory, strategy: Strategy) -> None:
         self.theory = theory
-        self._domain = domain
+        self._strategy = strategy
         self.causes = _causes_of(theory)
         self.most_conditions = max(map(_conditions_of, self.causes), default=0)
         self.runs_to_finish = _RUNS_TO_FINISH + _RUNS_TO_FINISH_PER_TEST * size_of(theory)
 
     @functools.cached_property
+    def narrow_cause_overlaps(self) -> bool:
+        """Tell whether a narrow cause has a feature of another cause, as on a slope all do."""
+        features = [{test.feature for test, _ in cause} for cause in self.causes]
+        uses = Counter(feature for each in features for feature in each)
+        narrow = (each for each in features if len(each) >= _CONDITIONS_IF_NARROW)
+        return any(uses[feature] > 1 for each in narrow for feature in each)
+
+    @functools.cached_property
     def is_tangled(self) -> bool:
-        """Tell whether the causes are long, share their features, and are no mere tail."""
+        """Tell whether the causes are long, and share their features."""
         causes = self.causes
         if len(causes) < _FEWEST_CAUSES:
             return False
@@ -163,19 +175,24 @@ class _Shape:
         features = {test.feature for test in tests_of(self.theory)}
         are_long = conditions >= _LEAST_MEAN_CONDITIONS * len(causes)
         share_features = conditions >= _LEAST_USES_PER_FEATURE * len(features)
-        return are_long and share_features and not _has_only_a_tail_left(causes, self._domain)
+        return are_long and share_features
 
-
-def _has_only_a_tail_left(causes: list[Cube], domain: Domain) -> bool:
-    """Tell whether two short causes hold the bulk of what many do, so that the guess is good."""
-    if len(causes) < _FEWEST_CAUSES_IN_A_TAIL or (sample := uniform_sample(domain)) is None:
-        return False
-    regions = [region for cube in causes if (region := Region(domain.space).within(cube))]
-    widest = sorted(regions, key=lambda region: -sample.inside(region).bit_count())[:2]
-    if any(len(region.limits) > _MOST_FEATURES_IF_SHORT for region in widest):
-        return False
-    held_by_all = sample.inside_any(regions).bit_count()
-    return sample.inside_any(widest).bit_count() >= _BULK_SHARE * held_by_all
+    @functools.cached_property
+    def has_only_a_tail_left(self) -> bool:
+        """Tell whether two short causes hold the bulk of what all do, so that the guess is good."""
+        sample = uniform_sample(self._strategy.domain)
+        if sample is None or len(self.causes) < 2:
+            return False
+        # The paths of a tree all begin with the same test, so its causes are read as rules.
+        regions = [cause.region for cause in self._strategy.explained(self.theory).causes]
+        widest = sorted(regions, key=lambda region: -sample.inside(region).bit_count())[:2]
+        if len(widest) < 2 or any(len(each.limits) > _MOST_FEATURES_IF_SHORT for each in widest):
+            return False
+        are_separate = widest[0].limits.keys().isdisjoint(widest[1].limits)
+        if not are_separate and len(self.causes) < _FEWEST_CAUSES_IN_A_TAIL:
+            return False
+        held_by_all = sample.inside_any(regions).bit_count()
+        return sample.inside_any(widest).bit_count() >= _BULK_SHARE * held_by_all
 
 
 def _conditions_of(cause: Cube) -> int:
