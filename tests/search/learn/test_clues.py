@@ -129,6 +129,19 @@ def test_a_flag_that_fails_unless_one_of_many_overrides_it_is_found():
 
 
 @pytest.mark.slow
+def test_a_pair_that_any_of_several_flags_overrides_is_found():
+    def call(**on):
+        if on["zip"] and on["tar"]:
+            raise ValueError("zip cannot be used with tar")
+        if on["deep"] and on["loud"] and not any(on[name] for name in ("quiet", "a", "b")):
+            raise ValueError("a remark is taken for an error")
+
+    pair = {name: name in ("deep", "loud") for name in NAMES}
+    results = [samcal.learn(samcal.Call(call), NAMES, seed=seed) for seed in range(10)]
+    assert sum(result.tree.predict(pair) == "ValueError" for result in results) >= 9
+
+
+@pytest.mark.slow
 def test_two_options_that_need_each_other_pass_together():
     pairs = [("first", "last"), ("zip", "tar"), ("quiet", "loud")]
 

@@ -83,6 +83,8 @@ def summary_of(
         claim += " " + _say_proved_for_chosen_depth(assessment.depth, strategy)
     if strength and size_of(assessment.theory):
         claim += " " + _say_coverage(assessment, group, strength)
+        if assessment.status != "proved" and strength < len(strategy.domain.space):
+            claim += " A failure that needs more, or that other options override, may be missing."
     return Summary(claim, _say_random_bound(assessment, strategy))
 
 
