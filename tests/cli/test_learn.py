@@ -38,7 +38,7 @@ def test_likely_slips_are_pointed_out_early(cli):
     done = cli("learn", *options, "--", "sh", "absent.sh", "{mode}", "{mdoe}", "{flags}", status=3)
     assert "a range is written 1..5" in done.stderr
     assert "{mdoe} is passed as it stands (did you mean 'mode'?)" in done.stderr
-    assert "have failed alike. The last one said: sh" in done.stderr
+    assert "have failed alike. The plainest one said: sh" in done.stderr
 
 
 def test_known_labels_of_a_command_are_statuses(cli):

@@ -10,7 +10,6 @@ from samcal.cli.progress import Narrator
 from samcal.report.conditions import say_region
 from samcal.run.study import Study
 from samcal.search.learn.session import LearnSearch
-from samcal.search.messages import telling_line
 from samcal.space.rule_lists.theories import size_of
 from samcal.space.wording import counted, printable, shorten
 
@@ -129,6 +128,6 @@ class LearnNarrator(Narrator):
         if not all(error_texts) and not any(group.has_statuses for group in groups):
             return None
         printed = "None printed why."
-        if error_texts[-1]:
-            printed = f"The last one said: {telling_line(error_texts[-1])}"
+        if error := self._search.evidence.plainest_error():
+            printed = f"The plainest one said: {error}"
         return f"Note: all {_EARLY_RUNS} runs have failed alike. {printable(printed)}"

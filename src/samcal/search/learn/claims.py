@@ -14,7 +14,6 @@ from samcal.search.learn.residuals import uneven_errors
 from samcal.search.learn.strategy import Assessment, Strategy
 from samcal.search.learn.summaries import Summary, summary_of
 from samcal.search.measures import TOO_CLOSE
-from samcal.search.messages import telling_line
 from samcal.search.origin import Origin
 from samcal.search.results import SINGLE, Reason, Result, Runs, outweighs_random_bound
 from samcal.space.features.reals import Real
@@ -136,10 +135,10 @@ def _note_on_lack_of_variety(group: OutputGroup) -> Iterator[str]:
     labels, strategy = group.labels, group.strategy
     run_count = len(strategy.labels)
     error_texts = strategy.evidence.error_texts[:run_count]
-    last_error = ""
+    quotation = ""
     if error_texts and all(error_texts):
-        last_error = f" The last one printed: {telling_line(error_texts[-1])}"
-    advice = f"so check the set-up before you trust this.{last_error}"
+        quotation = f" The plainest one printed: {strategy.evidence.plainest_error()}"
+    advice = f"so check the set-up before you trust this.{quotation}"
 
     is_one_plain_output = group.names == [SINGLE] and not group.meaning.tells_success
     if group.meaning.measure is not None:
@@ -149,8 +148,8 @@ def _note_on_lack_of_variety(group: OutputGroup) -> Iterator[str]:
     elif group.meaning.tells_success and strategy.success is None and run_count > 1:
         finding = "Every run failed alike" if len(labels) == 1 else "No run succeeded"
         yield f"{finding}, {advice}"
-    elif len(labels) == 1 and last_error and is_one_plain_output:
-        yield f"Every run gave {labels[0]!r}, and had something to say.{last_error}"
+    elif len(labels) == 1 and quotation and is_one_plain_output:
+        yield f"Every run gave {labels[0]!r}, and had something to say.{quotation}"
     elif len(labels) == 1 and not strategy.evidence.complete:
         yield (
             f"Every run gave {group.say(labels[0])}. If you know a point with another label, give "

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import itertools
+import operator
 import random
 from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import TypeAlias
 
 from samcal.search.learn.clues import Message, MessageReader
+from samcal.search.messages import telling_line
 from samcal.search.results import Role
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Row
@@ -60,6 +62,11 @@ class Evidence:
         """Return what a point said when it was run, if anything."""
         text = self._message_texts.get(row)
         return self._message_reader.read(text) if text else None
+
+    def plainest_error(self) -> str:
+        """Return the error of the run nearest to the baseline, which best shows a bad set-up."""
+        changes = [sum(map(operator.ne, row, self.baseline)) for row in self.rows]
+        return telling_line(self.error_texts[changes.index(min(changes))])
 
     @cached_property
     def _message_reader(self) -> MessageReader:
