@@ -250,7 +250,7 @@ def _example(finding: RuleFinding, report: RuleReport) -> str:
         flags = code(shorten(_say_flags(rule.example, report.baseline), _LONGEST_LINE))
         run = folded(flags, code(rule.command, "command"))
     elif rule.example:
-        run = element("div", code(shorten(say_point(rule.example, report.baseline), _LONGEST_LINE)))
+        run = element("div", code(shorten(say_point(rule.example, report), _LONGEST_LINE)))
     printed = element("div", code(finding.printed, "printed"))
     return run + printed + tally + element("div", text(finding.caveat), "quiet")
 

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple, TypeAlias
 
 from samcal.report.rules import RuleFinding, RuleFindings, RuleReport, unused_features
+from samcal.search.labels import LabelKind
 from samcal.search.results import ManyResult, Result, is_guess, result_workings
-from samcal.space.stand_ins import StandIn
 from samcal.space.trees.drawing import outline
 from samcal.space.trees.tree import only_rules_of, root_of
 from samcal.space.values import Label, Point, show_point
@@ -22,7 +22,10 @@ LONGEST_LABEL = 200  # characters
 _MOST_NAMES = 12
 _MOST_UNUSED_NAMED = 30  # as many as most people give at all
 _MOST_OUTPUT_NAMES = 40  # above the rules that they share
-_MOST_FEATURES_IN_FULL = 6  # A longer point is shown by its changes.
+# A longer point is shown by its changes, which is plain only where all the rest are off.
+_MOST_FLAGS_IN_FULL = 6
+_MOST_FEATURES_IN_FULL = 12
+_MOST_GUESSED_OUTPUTS = 30  # different ones; a stopped search may have hundreds
 _MOST_RULES_OF_AN_OUTPUT = 8
 
 
@@ -58,7 +61,9 @@ def _single_result(result: Result, form: TextForm) -> Iterator[str]:
 
 
 def _many_outputs(many: ManyResult, form: TextForm) -> Iterator[str]:
-    for names, result in alike_outputs(many):
+    groups = alike_outputs(many)
+    most = _MOST_GUESSED_OUTPUTS if form == "shorter" and many.reason else len(groups)
+    for names, result in groups[:most]:
         if form == "shorter":
             yield say_names(names, _MOST_OUTPUT_NAMES)
             summary = result_workings(result).short_summary
@@ -68,6 +73,8 @@ def _many_outputs(many: ManyResult, form: TextForm) -> Iterator[str]:
         yield from (f"  {line}" for line in _answer(result, form, among_many=True))
         yield f"  {printable(summary)}"
         yield ""
+    if unshown := sum(len(names) for names, _ in groups[most:]):
+        yield f"... and {counted(unshown, 'more output')} (--all shows every one)"
     yield from map(printable, shared_notes(many))
     yield overview(many)
 
@@ -119,7 +126,7 @@ def _indented_details(finding: RuleFinding, report: RuleReport) -> Iterator[str]
     if rule.command:
         yield f"    $ {rule.command}"
     elif rule.example:
-        yield f"    at {say_point(rule.example, report.baseline)}"
+        yield f"    at {say_point(rule.example, report)}"
     if finding.printed:
         yield f"    {printable(finding.printed)}"
     if finding.caveat:
@@ -177,17 +184,23 @@ def say_names(names: Sequence[str], most: int = _MOST_NAMES) -> str:
     return listing
 
 
-def say_point(point: Point, baseline: Point) -> str:
+def say_point(point: Point, report: RuleReport) -> str:
     """Describe a short point in full, and a long one by its changes."""
-    if len(point) <= _MOST_FEATURES_IN_FULL:
-        if any(isinstance(value, StandIn) for value in point.values()):  # JSON has no objects.
+    baseline, workings = report.baseline, result_workings(report.result)
+    features = workings.domain.space.features
+    are_all_off = all(value is False for value in baseline.values())
+    if len(point) <= (_MOST_FLAGS_IN_FULL if are_all_off else _MOST_FEATURES_IN_FULL):
+        is_a_call = workings.origin.box.label_meaning.kind is LabelKind.RAISED
+        if is_a_call or any(feature.stand_ins for feature in features):  # JSON has no objects.
             return ", ".join(f"{say_name(name)}={say_value(point[name])}" for name in point)
         return show_point(point)
     changes = say_changes(point, baseline, len(point))
     if point == baseline:
         return changes
-    if all(value is False for value in baseline.values()):
+    if are_all_off:
         return f"{changes}; the rest off"
+    if not any(report.explanation.baseline):
+        return f"{changes}; the rest off, or at their first values"
     return f"{changes}; the rest as in the baseline"
 
 
