@@ -4,10 +4,12 @@ import functools
 import io
 import json
 import multiprocessing
+import re
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support import points
 
@@ -194,3 +196,27 @@ def test_an_example_shows_its_objects_as_they_are_written():
 
     result = samcal.learn(samcal.Call(total), {"axis": [None, (0, 1)], "start": [None, 1]})
     assert "    at axis=(0, 1), start=None\n" in str(result)
+
+
+def test_the_function_gets_numpy_scalars_and_enums_as_they_were_listed():
+    call = samcal.Call(json.dumps)
+    result = samcal.learn(call, {"obj": [1, np.int64(2)], "indent": [None, 2]})
+    assert result.tree.predict({"obj": np.int64(2), "indent": 2}) == "TypeError"
+    assert result.tree.predict({"obj": 1, "indent": 2}) == "ok"
+    assert samcal.why(call, {"obj": 1}, {"obj": np.int64(2)}).label == "TypeError"
+    assert call({"obj": 2}) == "ok"
+    named = samcal.learn(samcal.Call(lambda flags: flags.name), {"flags": [re.I, re.M]})
+    assert {run.label for run in named.runs} == {"ok"}
+    with pytest.raises(samcal.UsageError, match="cannot be told from an equal value"):
+        samcal.why(call, {"obj": 2, "indent": 1}, {"obj": np.int64(2), "indent": 2})
+
+
+def test_an_example_of_many_keywords_can_be_pasted_into_the_call():
+    def call(mode, **switches):
+        if mode == "b" and not switches["s0"]:
+            raise ValueError("no")
+
+    keywords = {"mode": ["a", "b"], **{f"s{n}": [True, False] for n in range(7)}}
+    example = str(samcal.learn(samcal.Call(call), keywords)).splitlines()[1]
+    with pytest.raises(ValueError, match="no"):
+        eval(f"call({example.strip().removeprefix('at ')})")

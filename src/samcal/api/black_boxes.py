@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Protocol, TypeAlias
 
 from samcal.boxes.base import Box, Function
+from samcal.boxes.call import Call
 from samcal.errors import UsageError
 from samcal.space.trees.tree import Tree
 
@@ -27,8 +28,11 @@ def is_fitted_model(black_box: object) -> bool:
     return hasattr(black_box, "predict")
 
 
-def as_box(black_box: object) -> Box:
-    """Wrap a black box that takes points."""
+def as_box(black_box: object, features: object = None) -> Box:
+    """Wrap a black box that takes points. A `Call` is told of the values that `features` lists."""
+    if isinstance(black_box, Call) and isinstance(features, Mapping):
+        listed = {name: each for name, each in features.items() if isinstance(each, list | tuple)}
+        return black_box.with_originals(listed)
     if isinstance(black_box, Box):
         return black_box
     if isinstance(black_box, Tree):

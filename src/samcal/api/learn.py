@@ -138,16 +138,17 @@ def _problem(
 ) -> _Problem:
     model = _model_in(black_box, features)
     if model is None:
-        return _Problem(*problem_to_learn(features, require, journal, as_box(black_box)))
+        box = as_box(black_box, features)
+        return _Problem(*problem_to_learn(features, require, journal, box))
     if is_table(features):
         data = Data(model, features)
         domain = Domain(data.layout.features(), require)
         sample = Sample(model, data, domain, seed)
         return _Problem(domain, DataEstimator(model, data.layout), data.layout.notes(), sample)
-    box = Estimator(model, features)
-    domain = Domain(box.features, require)
-    caveat = box.caveat(domain.space)
-    return _Problem(domain, box, [caveat] if caveat else [])
+    estimator = Estimator(model, features)
+    domain = Domain(estimator.features, require)
+    caveat = estimator.caveat(domain.space)
+    return _Problem(domain, estimator, [caveat] if caveat else [])
 
 
 def _model_in(black_box: Any, features: Any) -> Any:

@@ -56,7 +56,8 @@ def why(
 
         box: Box = Estimator(black_box, domain.space.to_dict())
     else:
-        box = as_box(black_box)
+        given = {name: [end[name] for end in (good, bad) if name in end] for name in {*good, *bad}}
+        box = as_box(black_box, given)
     if objects:
         box = WithObjects(box, objects)
     task = WhyTask(

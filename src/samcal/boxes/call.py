@@ -8,7 +8,7 @@ import hashlib
 import inspect
 import io
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal, get_args
 
 from samcal.boxes.base import Box, Reply, qualified_name
@@ -18,7 +18,8 @@ from samcal.search.labels import RETURNED
 from samcal.search.messages import WIDEST_LINE, excerpt, without_variation
 from samcal.space.features.space import Space
 from samcal.space.object_names import name_of
-from samcal.space.values import Point
+from samcal.space.stand_ins import are_alike
+from samcal.space.values import Point, Value, as_value, is_value, plain
 from samcal.space.wording import printable, shorten
 
 CallLabel = Literal["type", "message"]
@@ -50,6 +51,7 @@ class Call(Box):
         self._args = args
         self._label = label
         self.label_decides = label == "message"
+        self._originals: dict[tuple[str, Value], object] = {}  # by keyword and plain value
         # It is made now, since a run may change the arguments.
         self._description = _description(function, args, label)
 
@@ -57,10 +59,37 @@ class Call(Box):
         arguments = map(name_of, [self._function, *self._args])
         return f"Call({', '.join(arguments)}, label={self._label!r})"
 
+    def with_originals(self, values_by_keyword: Mapping[str, Iterable[object]]) -> Call:
+        """Return a copy that passes these very values, and not the built-in ones that they equal.
+
+        A search knows `np.int64(2)` or an `IntEnum` as a plain number, which a function may take
+        where it refuses the original.
+        """
+        call = copy.copy(self)
+        call._originals = {}
+        for keyword, values in values_by_keyword.items():
+            scalars = list(filter(is_value, values))
+            for value in scalars:
+                if type(value) is type(plain(value)):
+                    continue
+                if any(
+                    are_alike(other, value) and type(other) is not type(value) for other in scalars
+                ):
+                    raise UsageError(
+                        f"{value!r} cannot be told from an equal value of {keyword!r} that has "
+                        "another type: give values that differ"
+                    )
+                call._originals[keyword, as_value(value)] = value
+        return call
+
     def run(self, point: Point) -> Reply:
         args = [copy.copy(arg) if _is_in_memory_file(arg) else arg for arg in self._args]
+        keywords: dict[str, object] = dict(point)
+        for (keyword, value), original in self._originals.items():
+            if keyword in point and are_alike(point[keyword], value):
+                keywords[keyword] = original
         try:
-            self._function(*args, **point)
+            self._function(*args, **keywords)
         except SystemExit as ending:  # A program's `main` ends so, also when all went well.
             return Reply(RETURNED) if ending.code in (None, 0) else self._reply_to(ending)
         except Exception as error:
