@@ -2,6 +2,7 @@
 
 import gzip
 import itertools
+import random
 import shlex
 from pathlib import Path
 
@@ -128,3 +129,16 @@ def test_the_page_has_nothing_that_only_a_search_could_say(rows):
     assert page.index("Rules") < page.index("samcal learn")
     for part in ("What was assumed", "Uncertainty", ">why<", ">known<"):
         assert part not in page
+
+
+def test_messages_that_were_noted_for_most_failures_are_no_cause():
+    rng = random.Random(0)
+    rows = []
+    for _ in range(150):
+        row = {name: rng.random() < 0.5 for name in "abc"}
+        fails = row["a"] and row["b"]
+        remark = "the disk was full" if fails and rng.random() < 0.8 else ""
+        rows.append({**row, "remark": remark, "result": "fail" if fails else "pass"})
+    result = samcal.explain(rows)
+    assert samcal.rules(result)[0].condition == "a and b"
+    assert "remark" not in result.features

@@ -27,6 +27,7 @@ _OUTCOME_TITLE = re.compile(
     r"return code|errors?|err|exception|stderr|message|msg|reason|signal|pass(ed)?|ok|success|"
     r"fail(ed|ures?|s)?|crash(ed)?|duration|elapsed|runtime|seconds)($|[^a-z])"
 )
+_SENTENCE = re.compile(r"[^-\s]\S*( \S+){2}")  # of three words or more, and no list of options
 _MOST_RARE_LABELS = 20  # More, and most of them in one row alone, are measurements or messages.
 _LEAST_AGREEMENT_TO_RESTATE = 0.98
 _MOST_FILLED_IF_ERRORS = 0.8  # Fewer empty labels are likelier to be unfinished runs, or totals.
@@ -91,6 +92,8 @@ def read_past_runs(table: Any, label: str | None, ignore: Iterable[str]) -> Past
             titles_set_aside[column.value].append(title)
         elif _is_second_label(title, column, label_numbers):
             titles_set_aside[f"as merely restating {say_name(sheet.label_title)}"].append(title)
+        elif _holds_messages(column, label_numbers):
+            titles_set_aside["as messages that come with a result"].append(title)
         else:
             columns[title] = column
             notes += column.notes
@@ -179,6 +182,21 @@ def _is_second_label(title: str, column: FeatureColumn, label_numbers: NDArray[n
     disagreeing = int((has_commonest != has_its_label).sum())
     fewer = min(int(has_its_label.sum()), int((~has_its_label).sum()))
     return fewer > 0 and disagreeing <= (1 - _LEAST_AGREEMENT_TO_RESTATE) * fewer
+
+
+def _holds_messages(column: FeatureColumn, label_numbers: NDArray[np.int64]) -> bool:
+    """Tell whether a column has sentences, in only some runs, none of which has the label of most.
+
+    Those are errors or notes that someone wrote down afterwards.
+    """
+    values = column.values
+    if not isinstance(values, list) or None not in values:
+        return False
+    if not all(value is None or _SENTENCE.match(str(value)) for value in values):
+        return False
+    is_empty = column.positions == values.index(None)
+    label_if_empty = np.bincount(label_numbers[is_empty]).argmax()
+    return bool((label_numbers[~is_empty] != label_if_empty).all())
 
 
 def _some_of(titles: list[str]) -> str:
