@@ -143,3 +143,8 @@ def test_saved_help_is_told_from_a_list_of_flags():
     for text in (GNU, LONG_FIRST, GIT, ONE_SPACE, GO, NPM):
         assert looks_like_help([line.strip() for line in text.splitlines()])
     assert not looks_like_help(["-a", "-k  2", "-fx or -fno-x", "-m a few words", "-D\tX", "+x"])
+
+
+def test_the_forms_of_a_range_are_no_options():
+    text = "  -s, --skip    skip\nA range is:\n  N     one\n  N-M   from N to M\n  -M    up to M\n"
+    assert [option.name for option in read_help(text)] == ["--skip"]

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from samcal.formats.help_text import HelpOption
 from samcal.space.wording import printable, shorten
 
+_PLACEHOLDER = re.compile(r"(?:<[^<>]*>|\[[^\[\]]*\]|\{[^{}]*\}|\S)+")  # for one argument
 _ASKS_FOR_HELP = re.compile(r"--?(\?|h|usage|[\w-]*help[\w-]*(=.*)?)")
 _WIDEST_SETTING = 32  # characters; descriptions line up after it, and a longer one pushes its own
 _LONGEST_DESCRIPTION = 64  # characters, so that most lines fit in a hundred columns
@@ -87,7 +88,9 @@ def _feature_line(option: HelpOption) -> str:
     value = option.value
     if value.startswith("["):  # It may be left out, but then the option would be a mere flag.
         value = value[1:].removesuffix("]")
-    arguments = [option.name, value.strip()] if value.startswith(" ") else [option.name + value]
+    arguments = [option.name + value]
+    if value.startswith(" "):
+        arguments = [option.name, *_PLACEHOLDER.findall(value)]
     name = arguments[0] if option.name.endswith("-") else option.name  # -NUM has no name of its own
     return _described(f"# {_quoted(name)} = {{ arg = {_array(arguments)} }}", option)
 

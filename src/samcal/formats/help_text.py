@@ -32,6 +32,7 @@ _FRAME = re.compile(r"[\u2500-\u257f](?: +\*(?= +-))?")  # with the star of a re
 _GAP = re.compile(r"(?<=[^\s,]) {2,}(?:: +)?| : ")
 _SEPARATOR = re.compile(r"^, \w$|(?:[\s,|/]|\bor\b|\(\*\))+$|^\.\.\.")
 _RANGE_OF_NAMES = " ... "  # as in `-0 ... -9`
+_FORM_OF_A_RANGE = re.compile(r"[A-Z]-[A-Z]?  ")  # as `N-M`, after which `-M` is no option
 _DEFAULTS_HEADING = re.compile(r"\bdefaults( to| are)?:$", re.IGNORECASE)
 _VALUE_WORD = re.compile(r"[<\[{].*|[A-Z][A-Z_\d]+\b[^a-z]*|[B-HJ-Z],?|[,|/]|or")
 _TYPE_COLUMN = re.compile(r"[A-Z]{3,}( RANGE.*)?|<[^<>]+>|\[[^\s\[\]]+\|[^\s\[\]]+\]")
@@ -122,7 +123,9 @@ def _entries(lines: Sequence[str]) -> list[HelpOption]:
     """Return the options of all entries, with the descriptions that go on below them."""
     options: list[HelpOption] = []
     entry_indent = None  # of the last entry, until a heading ends it
-    lists_defaults = False  # Such lines, as `-f- -b20`, use options and do not describe them.
+    # Under some headings, lines such as `-f- -b20` use options and do not describe them.
+    lists_defaults = False
+    follows_a_range = False
     for line in lines:
         text = line.lstrip()
         indent = len(line) - len(text)
@@ -133,6 +136,9 @@ def _entries(lines: Sequence[str]) -> list[HelpOption]:
         elif not is_option:
             entry_indent = None
             lists_defaults = bool(_DEFAULTS_HEADING.search(text))
+            follows_a_range = bool(_FORM_OF_A_RANGE.match(text))
+        elif follows_a_range:
+            follows_a_range = False
         elif not lists_defaults or _split_entry(text)[1]:
             options += _options_of_entry(text)
             entry_indent = indent
