@@ -129,7 +129,10 @@ class _Verifier:
             if self._depth is not None:
                 return self._check_proof(self._depth, formula_path)
         except TimeoutError:
-            return self._unknown(f"the solver did not finish in {self._timeout:g} s")
+            return self._unknown(
+                f"the solver did not finish in {self._timeout:g} s; give it a longer timeout, or a "
+                "smaller depth to check"
+            )
         except OverflowError:
             return self._unknown(f"the formula would have more than {MAX_CLAUSES:,} clauses")
         if self._result.coverage is None or formula_path is not None:
