@@ -1,4 +1,7 @@
-"""This module has the public functions that show a result: `export`, `rules` and `diff`."""
+"""This module has the public functions that show a result: `export`, `rules` and `diff`.
+
+`samcal count` shares two of their helpers, `one_output` and `depth_bound_of`.
+"""
 
 from __future__ import annotations
 
@@ -80,7 +83,9 @@ def _as_dimacs(result: Result) -> str:
     """Return a formula whose solutions are the trees that fit the runs."""
     workings = result_workings(result)
     _, answers, labels = workings.numbered
-    return remaining_trees(workings.domain.space, bound_of(result), max(2, len(labels)), answers)
+    return remaining_trees(
+        workings.domain.space, depth_bound_of(result), max(2, len(labels)), answers
+    )
 
 
 def rules(source: Learned | PathLike, *, output: str | None = None) -> list[Rule]:
@@ -113,7 +118,7 @@ def one_output(result: Learned) -> Result:
     return result
 
 
-def bound_of(result: Result) -> int:
+def depth_bound_of(result: Result) -> int:
     """Return the depth that was given, or else proved, or else that of the tree."""
     workings = result_workings(result)
     if workings.origin.settings.depth is not None:

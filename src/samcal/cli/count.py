@@ -25,7 +25,7 @@ def count(
     from decimal import Decimal
 
     from samcal.api.load import learned
-    from samcal.api.reports import bound_of, one_output
+    from samcal.api.reports import depth_bound_of, one_output
     from samcal.cli.problem import describe
 
     problem = describe(None, options)
@@ -36,7 +36,7 @@ def count(
         features = result.features
         answers = result.runs
         if depth is None:
-            depth = bound_of(result)
+            depth = depth_bound_of(result)
     elif journal or not features or depth is None:
         raise UsageError("give a journal, or else features and --depth")
     # Python refuses to print an int of thousands of digits, but not a Decimal.

@@ -304,8 +304,8 @@ class _Replacement(NamedTuple):
 class Scrubber:
     """Replaces known values in a text by marks, such as «bad API_TOKEN».
 
-    `values` maps each mark to a name and its value. Of two values that start at the same place,
-    the longer is replaced.
+    The values need not be secrets: `shown` puts back all but those. `values` maps each mark to
+    a name and its value. Of two values that start at the same place, the longer is replaced.
 
     One pattern of all the values would try each at every place. So a pattern finds only their
     *heads*, the first few characters, and the rest is looked up in a dict.

@@ -26,8 +26,8 @@ _WRONG_ROWS_AT_ONCE = 2  # few, since one mended branch often mends many rows
 class RowCheckedSearch(LearnSearch):
     """Starts from a row of each label, and ends only when no row of the data can mend its tree.
 
-    A row is moved to the nearest point and run there, as any other point is, so that no label is
-    recorded for values that the model was not given.
+    A row of the data is moved to the nearest point, which is what the type `Row` holds. It is run
+    there, so that no label is recorded for values that the model was not given.
     """
 
     def __init__(
@@ -76,4 +76,4 @@ class RowCheckedSearch(LearnSearch):
         self._passed_theory = None if self._queued else theory
 
     def _is_new(self, row: Row, pending: Sequence[Request]) -> bool:
-        return row not in self.evidence.first and all(request.row != row for request in pending)
+        return self.evidence.is_new(row, [request.row for request in pending])

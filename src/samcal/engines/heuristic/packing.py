@@ -1,5 +1,8 @@
 """The point that clears the most suspects, found by local search.
 
+It chooses the aimed checks of `learn`, and the last questions of a proof (`exact.endgame`), whose
+suspects are the rivals.
+
 Terms. A *cube* is a row of literals (`2 * test + outcome`), ended by -1, and a point has one *slot*
 on the *axis* of each feature (see `exact.literals`). A *suspect* is a cube in which some theory,
 its *owner*, might be wrong. A point *clears* it if it lies inside, and in no more of the owner's

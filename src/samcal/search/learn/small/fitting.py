@@ -60,7 +60,7 @@ class SmallestTrees:
         return Split(self._tests[best], then, self._subtree(cube - 2 * 3**best, others))
 
 
-def smallest_tree(tests: Sequence[Test], rows: Array, labels: Array) -> Node | None:
+def fit_smallest_tree(tests: Sequence[Test], rows: Array, labels: Array) -> Node | None:
     """Return a tree of these tests with the fewest leaves that fits, or None if none does."""
     points = np.zeros(len(rows), np.int64)
     for place, test in enumerate(tests):

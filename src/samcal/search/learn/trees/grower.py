@@ -10,7 +10,7 @@ import numpy as np
 from samcal.engines.exact.limits import deepest, stored_cubes
 from samcal.search.learn.bisection import Bisection, End
 from samcal.search.learn.facts import Facts, FactSet
-from samcal.search.learn.small.fitting import smallest_tree
+from samcal.search.learn.small.fitting import fit_smallest_tree
 from samcal.search.learn.small.lattice import MOST_TESTS, Array, is_small
 from samcal.space.features.regions import Region
 from samcal.space.features.row_sets import members
@@ -59,7 +59,7 @@ class TreeGrower:
     def __init__(self, facts: Facts, tree: Node) -> None:
         """Start from a tree that fits the facts."""
         self.theory = tree
-        self.size = leaf_count(tree) - 1  # the number of tests
+        self.size = leaf_count(tree) - 1  # the number of splits
         self.overgrown = False  # whether the tree is too large to go on
         self.bisection: Bisection | None = None
         self._facts = facts
@@ -203,7 +203,7 @@ class TreeGrower:
         """Return a small tree of these tests that fits: the smallest, if they are few."""
         tests = sorted(usable_tests)
         if self._needs_no_kernel(usable_tests):
-            return smallest_tree(tests, self._facts.table, self._facts.labels())
+            return fit_smallest_tree(tests, self._facts.table, self._facts.labels())
         # These imports are late, as they load Numba.
         from samcal.engines.exact.grid import truth_table
         from samcal.engines.heuristic.greedy import fit_greedily
