@@ -98,8 +98,9 @@ class Leads:
     def _halving_may_mislead(self) -> bool:
         """Tell whether the error is vague, and the first mixtures of many parts all broke."""
         error = self._hunt.failure.kept_error
-        part_count = sum(map(self._mixtures.is_a_part, members(self._window)))
-        if error is None or not error.is_vague or part_count < _FEWEST_SWEPT:
+        if error is None or not error.is_vague:
+            return False
+        if sum(map(self._mixtures.is_a_part, members(self._window))) < _FEWEST_SWEPT:
             return False
         first = self._hunt.judged[self._runs_before :][:_BROKEN_BEFORE_SWEEP]
         return sum(outcome in _BROKEN for _, outcome in first) == _BROKEN_BEFORE_SWEEP
