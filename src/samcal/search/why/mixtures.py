@@ -22,6 +22,8 @@ from samcal.space.constraints.domain import Domain
 from samcal.space.constraints.formulas import features_in
 from samcal.space.features.space import Condition, Row, Test
 
+_MOST_PIECES_LISTED_BY_HAND = 24  # for fewer, a call to NumPy takes longer than a loop
+
 
 class Mix(NamedTuple):
     """The good end with some pieces applied."""
@@ -55,7 +57,14 @@ def bits_of(mask: int, count: int) -> NDArray[np.bool_]:
 
 def members(mask: int) -> list[int]:
     """Return the pieces of a mask, in order."""
-    pieces: list[int] = np.flatnonzero(bits_of(mask, mask.bit_length())).tolist()
+    pieces: list[int] = []
+    if mask.bit_count() > _MOST_PIECES_LISTED_BY_HAND:
+        pieces += np.flatnonzero(bits_of(mask, mask.bit_length())).tolist()
+        return pieces
+    while mask:
+        lowest = mask & -mask
+        pieces.append(lowest.bit_length() - 1)
+        mask ^= lowest
     return pieces
 
 

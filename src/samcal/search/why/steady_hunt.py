@@ -35,6 +35,7 @@ class SteadyHunt(Hunt):
         super().__init__(ground, failure, ceiling_run)
         self._needs = Needs(self.trials, ground.hints)
         self._leads = Leads(self)
+        self._shrinking_runs: list[Planned] | None = None  # kept until the next run comes in
 
     def is_ready_for_parts(self) -> bool:
         if self.stretches():
@@ -102,6 +103,7 @@ class SteadyHunt(Hunt):
         return stretches if stretches.seem_spread() else None
 
     def _observe(self, run: MixtureRun, outcome: Outcome) -> None:
+        self._shrinking_runs = None
         size_before = self.trials.top.mask.bit_count()
         self.trials.add(run.mix, outcome)
         self._needs.observe(run, outcome)
@@ -170,6 +172,11 @@ class SteadyHunt(Hunt):
         return _questions([rest], "to see whether the bad side's very error has another cause")
 
     def _runs_that_shrink(self) -> list[Planned]:
+        if self._shrinking_runs is None:
+            self._shrinking_runs = self._plan_shrinking()
+        return self._shrinking_runs
+
+    def _plan_shrinking(self) -> list[Planned]:
         if planned := self._leads.sweep_runs():
             return planned
         settings = self.ground.settings

@@ -8,6 +8,7 @@ already made its run the top rung, and a pass is only weak evidence.
 from __future__ import annotations
 
 import bisect
+import math
 from collections import Counter
 from collections.abc import Callable
 
@@ -47,6 +48,7 @@ class Threshold:
         joint = np.exp(log_joint - log_joint.max()) + _TINY
         self._band_chances = joint.sum(axis=1) / joint.sum()
         self._band_rates = joint @ RATES / joint.sum(axis=1)
+        self._band_entropies = np.array([_entropy(rate) for rate in self._band_rates.tolist()])
 
     def chance(self, rung: int) -> float:
         """Return the chance that a rung is high enough."""
@@ -62,12 +64,12 @@ class Threshold:
     def _chances_up_to(self, rung: int) -> Floats:
         """Return, for each band, the chance that the threshold is in it and at most `rung`."""
         shares = (self._prior(rung) - self._prior_at_edges[:-1]) / self._band_priors
-        chances: Floats = self._band_chances * np.clip(shares, 0, 1)
+        chances: Floats = self._band_chances * np.minimum(np.maximum(shares, 0), 1)
         return chances
 
     def _gain(self, rung: int) -> float:
         chances = self._chances_up_to(rung)
-        information = _entropy(chances @ self._band_rates) - chances @ _entropy(self._band_rates)
+        information = _entropy(float(chances @ self._band_rates)) - chances @ self._band_entropies
         return float(information * (1 - _LOW_RUNG_BIAS * chances.sum()))
 
     def _quantile(self, share: float) -> int:
@@ -75,7 +77,6 @@ class Threshold:
         return bisect.bisect_left(range(self._top_rung), prior, key=self._prior)
 
 
-def _entropy(chance: Floats) -> Floats:
-    chance = np.clip(chance, _TINY, 1 - 1e-12)
-    nats: Floats = -chance * np.log(chance) - (1 - chance) * np.log1p(-chance)
-    return nats
+def _entropy(chance: float) -> float:
+    chance = min(max(chance, _TINY), 1 - 1e-12)
+    return -chance * math.log(chance) - (1 - chance) * math.log1p(-chance)
