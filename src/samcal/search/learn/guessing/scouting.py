@@ -100,7 +100,7 @@ class Scout:
         if self._cached_shape is None or self._cached_shape.theory is not theory:
             self._cached_shape = _TheoryShape(theory, strategy)
         shape = self._cached_shape
-        is_too_narrow = self._has_narrow_cause(shape) and self._may_leave_much_unexplained(theory)
+        is_too_narrow = self._has_narrow_cause(shape) and self._may_leave_much_unexplained(shape)
         may_be_tangled = settings.budget >= _SMALLEST_BUDGET_IF_TANGLED
         is_too_tangled = may_be_tangled and left < shape.runs_to_finish and shape.is_tangled
         return (is_too_narrow or is_too_tangled) and not shape.has_only_a_tail_left
@@ -114,14 +114,11 @@ class Scout:
         steps = self._strategy.evidence.roles.count("question")
         return steps >= _CONDITIONS_IF_NARROW_ALONE * runs_per_condition
 
-    def _may_leave_much_unexplained(self, theory: Theory) -> bool:
+    def _may_leave_much_unexplained(self, shape: _TheoryShape) -> bool:
         """Tell whether the theory is wrong on many checks, or there are too few to know."""
         labels, evidence = self._strategy.labels, self._strategy.evidence
         checks = (run for run in reversed(range(len(labels))) if evidence.roles[run] == "check")
-        is_wrong = [
-            label_at(theory, evidence.rows[run]) != labels[run]
-            for run in itertools.islice(checks, _NEWEST_CHECKS_COUNTED)
-        ]
+        is_wrong = list(map(shape.is_wrong_at, itertools.islice(checks, _NEWEST_CHECKS_COUNTED)))
         if len(is_wrong) < _CHECKS_TO_TELL:
             return True
         return sum(is_wrong) >= _LEAST_SHARE_UNEXPLAINED * len(is_wrong)
@@ -156,6 +153,14 @@ class _TheoryShape:
         self.causes = _causes_of(theory)
         self.most_conditions = max(map(_conditions_of, self.causes), default=0)
         self.runs_to_finish = _RUNS_TO_FINISH + _RUNS_TO_FINISH_PER_TEST * size_of(theory)
+        self._wrong_by_run: dict[int, bool] = {}
+
+    def is_wrong_at(self, run: int) -> bool:
+        """Tell whether the run with this index gave another label than the theory does."""
+        if run not in self._wrong_by_run:
+            row, label = self._strategy.evidence.rows[run], self._strategy.labels[run]
+            self._wrong_by_run[run] = label_at(self.theory, row) != label
+        return self._wrong_by_run[run]
 
     @functools.cached_property
     def narrow_cause_overlaps(self) -> bool:
