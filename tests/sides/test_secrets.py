@@ -160,3 +160,9 @@ def test_many_values_are_scrubbed_as_one_plain_pattern_would():
 )
 def test_what_looks_like_a_secret(name, value, secret):
     assert looks_secret(name, value) == secret
+
+
+def test_a_line_of_sql_with_the_word_key_is_no_secret():
+    line = "CREATE TABLE t(id INTEGER PRIMARY KEY, b INT);"
+    assert not looks_secret(line, line)
+    assert looks_secret("license key", "abcdef")

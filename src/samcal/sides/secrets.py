@@ -34,6 +34,7 @@ _WEAK_WORDS = (
 # In capitals, PWD is the working directory. Otherwise it is a connection string's password.
 _STRONG_NAME = re.compile(rf"{_STRONG_WORDS}|^(?-i:[Pp]wd)$", re.IGNORECASE)
 _WEAK_NAME = re.compile(_WEAK_WORDS, re.IGNORECASE)
+_MOST_WORDS_OF_A_NAME = 3
 _SWITCHES = ("", "0", "1", "true", "false")
 _COUNT_OR_SWITCH = re.compile(r"-?[\d.]{0,6}|true|false|yes|no|on|off|null", re.IGNORECASE)
 _LONG_WORD = re.compile(r"[A-Za-z0-9+]{16,}")
@@ -125,7 +126,8 @@ class _Span(NamedTuple):
 
 def looks_secret(name: str, value: str) -> bool:
     """Return whether a value may be a secret or hold one, going by its name and its form."""
-    if _STRONG_NAME.search(name) or _WEAK_NAME.search(name):
+    is_a_line = name.count(" ") >= _MOST_WORDS_OF_A_NAME  # as in `id INTEGER PRIMARY KEY`
+    if _STRONG_NAME.search(name) or (_WEAK_NAME.search(name) and not is_a_line):
         return is_secret_by_name(name, value)
     has_random_word = any(not word.isalpha() for word in _LONG_WORD.findall(value))
     return has_random_word or bool(_SIGN_OF_A_SECRET.search(value) or _secret_spans(value))
