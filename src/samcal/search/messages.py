@@ -36,6 +36,7 @@ _BOILERPLATE = re.compile(
   | ^\S*make(\[\d+\])?:\ (\*\*\*\ \[|Entering|Leaving) | ^ninja:\ build\ stopped
   | returned\ (\d+|non-zero)\ exit\ status | linker\ command\ failed | compilation\ terminated
   | (failed|exited)\ with\ (exit\ )?(code|status):?\ \d+\W*$ | \(code\ \d+\)\ at\ \S+\(\d+\)
+  | terminating,\ \d+\ bad
   | error\ is\ not\ recoverable | exiting\ with\ failure\ status
   | could\ not\ compile | aborting\ due\ to | test\ failed(,|$) | ^(BUILD|FAILURE:\ Build)\ \w+
   | ^(\[\w+\]\s*)+($ | BUILD\ | COMPILATION | ->\ \[Help | \[Help\ \d | Re-run\ | To\ see\ the

@@ -39,6 +39,9 @@ _ASSERTION = re.compile(r"\s*(E\s+)?(AssertionError|assert\b)")
 _FROM_A_PROGRAM = re.compile(r"\S+: ")  # as in "sort: extra operand"
 _DIFF_LEGEND = re.compile(r"([+-] (actual|expected) ?){2}")  # above the values, in Node
 _CROSS = re.compile(r"^\s*[●✕✖]")  # all that tells a failed test from one that passed, in Node
+_FAILED_TARGET = re.compile(r"\S*make(\[\d+\])?: \*\*\* \[")
+# How a stack begins in Tcl, Java, JavaScript, Ruby and Lua. The line above it is the error.
+_STACK_BELOW = re.compile(r"\s+(while executing|at \S|from \S+:\d)|stack traceback:")
 _CAUSED_BY = "Caused by:"  # below an error that wraps another, in Java and Rust
 _PYTEST_HEADING = re.compile(r"_+ .+ _+")
 
@@ -127,8 +130,9 @@ class ErrorReader:
                 if kinds[index] is kind and digest_of(line) not in harmless
             ]
             if indexes:
-                return self._best_of_kind(kind, indexes, lines)
-        return None
+                best = self._best_of_kind(kind, indexes, lines)
+                return _failed_target(lines, harmless) if best is None else best
+        return _failed_target(lines, harmless)
 
     def likeness(self, error: Error, lines: Sequence[str]) -> Likeness:
         """Tell how near the lines of a run come to an error."""
@@ -201,6 +205,8 @@ class ErrorReader:
             return max(members, key=lambda index: len(self.gist(lines[index])))
         if kind is not LineKind.PLAIN:
             return indexes[0]  # later ones follow from it
+        if indexes[0] + 1 < len(lines) and _STACK_BELOW.match(lines[indexes[0] + 1]):
+            return indexes[0]
         frames = {index: self._without_arguments(self.gist(lines[index])) for index in indexes}
         repeats = Counter(frames.values())
         indexes = [index for index in indexes if repeats[frames[index]] < _SHORTEST_LISTING]
@@ -216,6 +222,12 @@ class ErrorReader:
         is_in_every_run = bool(self._fixed_words.intersection(words))
         is_no_change = not self._name_words.issuperset(words)
         return is_in_every_run, is_no_change
+
+
+def _failed_target(lines: Sequence[str], harmless: Collection[str]) -> int | None:
+    """Find the line on which make names what failed, which is all that a silent recipe leaves."""
+    naming = (index for index, line in enumerate(lines) if _FAILED_TARGET.match(line))
+    return next((index for index in naming if digest_of(lines[index]) not in harmless), None)
 
 
 def line_with(text: str, lines: Sequence[str]) -> str | None:
@@ -245,7 +257,8 @@ def companion_indexes(lines: Sequence[str], index: int) -> list[int]:
     if kind is LineKind.FAILED_TEST:
         return _how_a_test_failed(lines, index)
     if kind < LineKind.ERROR:
-        return []
+        is_a_heading = kind is LineKind.COMPLAINT and line.endswith(":")
+        return _below_a_heading(lines, index) if is_a_heading else []
     if is_error_member(line):
         members = (n for n, text in enumerate(lines) if n != index and is_error_member(text))
         return list(itertools.islice(members, 1))
