@@ -14,7 +14,7 @@ from samcal.cli.group import say
 from samcal.cli.options import output_option
 from samcal.errors import FileError, UsageError
 from samcal.report.formats import BY_ENDING, FORMATS
-from samcal.space.wording import printable
+from samcal.space.wording import counted, printable
 
 if TYPE_CHECKING:
     from samcal.search.why.results import Cause
@@ -100,6 +100,7 @@ def _keep_undoing(patch: bytes) -> None:
 def _patch_bytes(cause: Cause, form: str, with_secrets: bool) -> bytes:
     """Return a patch in the encoding of the user's files, and say what it lacks."""
     from samcal.report.patch import cause_patch, undoing_patch
+    from samcal.search.why.results import cause_workings
 
     patch = (cause_patch if form == "patch" else undoing_patch)(cause, with_secrets)
     if patch.is_masked:
@@ -109,4 +110,7 @@ def _patch_bytes(cause: Cause, form: str, with_secrets: bool) -> bytes:
         say(f"Note: the cause also needs what no patch can hold: {names}")
     if form == "undo" and cause.undo is None:
         say("Note: with this undone, the bad side did not yet pass.")
+    undoing = cause_workings(cause).undoing
+    if form == "undo" and undoing and undoing.other_pieces:
+        say(f"Note: besides the cause, this undoes {counted(undoing.other_pieces, 'other edit')}.")
     return patch.text.encode("utf-8", "surrogateescape")

@@ -111,7 +111,7 @@ def _advice_after_a_cause(cause: Cause, job: Job, sides: Sides) -> Iterator[str]
     workings = cause_workings(cause)
     undoing = workings.undoing
     # If more was undone than has been shown, a patch could lose edits that the user wants.
-    mend = cause.undo if undoing and undoing.is_just_the_causes else None
+    mend = cause.undo if undoing and not undoing.other_pieces else None
     if mend and (apply := _patch_command(mend, sides)):
         export = shlex.join(["samcal", "export", str(job.journal_path), "--format", "undo"])
         yield f"To undo just that in your files:\n    {export} | {apply}"

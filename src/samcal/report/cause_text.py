@@ -171,6 +171,8 @@ class CauseText:
         and_error = ""
         if finding.error:
             and_error = " and the bad side's error" if number == 1 else " and its own error"
+        if finding.has_other_values:
+            and_error += ", though with other values"
         command = self._words.command(point, finding.key.left_out, is_answer=number == 1)
         if command and not is_a_cause and len(command) > _LONGEST_UNCONFIRMED_COMMAND:
             command = None
@@ -213,7 +215,10 @@ class CauseText:
             yield TextLine(LineStyle.HEADING, heading)
             for name, parts in _by_change(undoing.pieces).items():
                 yield from self._undoing_of_change(name, parts)
-            if undoing.less_may_do:
+            if undoing.other_pieces:
+                others = counted(undoing.other_pieces, "other edit")
+                yield TextLine(LineStyle.SENTENCE, f"Besides the cause, that undoes {others}.")
+            elif undoing.less_may_do:
                 yield TextLine(
                     LineStyle.SENTENCE,
                     "It takes several of these to fail, so undoing fewer may do.",

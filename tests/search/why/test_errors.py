@@ -115,6 +115,9 @@ def test_an_error_that_names_another_change_is_another_failure(why):
             "java.lang.RuntimeException: no start\n\tat A.b\nCaused by: java.io.IOException: pipe",
         ),
         ("Error: no start\nCaused by:\n  no disk", "Error: no start\nCaused by:\n  no network"),
+        ("make: *** [Makefile:5: lint] Error 1", "make: *** [Makefile:3: link] Error 1"),
+        ('too big\n  while executing\n"a"\n"main"', 'too old\n  while executing\n"b"\n"main"'),
+        ("Failed example:\n    tax(1)", "Failed example:\n    fee(1)"),
         ("#   Failed test at t.pl line 31.", "#   Failed test at t.pl line 12."),
         (
             "thread (7) panicked at m.rs:3:9:\nno value",
@@ -161,6 +164,37 @@ def test_one_of_two_culprits_is_undone_if_the_bad_side_needs_the_other(why):
 
     cause = why(program, NAMES, find_all=True)
     assert (cause.causes, cause.undo) == ([{"opt3": True, "opt17": True}], {"opt17": True})
+
+
+def test_the_hunk_beside_a_cause_is_undone_before_its_whole_file(why):
+    def program(made):
+        if "f/h3" in made:
+            return "error: a text is no number"
+        return "error: the result is of another type" if "f/h4" in made else None
+
+    cause = why(program, ["f"], parts={"f": [f"h{n}" for n in range(9)]})
+    assert cause.details == {"f": ["h3"]}
+    mend = str(cause).partition("To mend")[2]
+    assert [n for n in range(9) if f"h{n}" in mend] == [2, 3, 4]
+    assert "2 other edits" in mend
+
+
+def test_half_of_a_hunk_is_not_offered_as_the_mend(why):
+    def program(made):
+        if {"f/body/old", "f/body/new"} <= set(made):
+            return "ValueError: not a port"
+        return "NameError: no default" if "f/helper" in made and "f/body/old" not in made else None
+
+    cause = why(program, ["f"], parts={"f": ["body", "helper"], "f/body": ["old", "new"]})
+    assert "1 other edit" in str(cause)
+
+
+def test_a_check_that_fails_with_other_values_is_not_called_the_very_error(why):
+    def program(made):
+        total = 16 + 2 * ("opt3" in made) + 5 * ("opt9" in made)
+        return f"AssertionError: {total} != 16" if total != 16 else None
+
+    assert "though with other values" in why(program, NAMES).summary
 
 
 def test_a_warning_of_the_named_error_is_not_that_error(why):

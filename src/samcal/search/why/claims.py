@@ -152,7 +152,13 @@ def _finding_of(hunt: Hunt, is_confirmed: bool) -> Finding:
     error = hunt.failure.kept_error
     lines = _lines_to_show(hunt, run)
     return Finding(
-        hunt.mixtures.key(top), pieces, run.answer, error and error.line, lines, is_confirmed
+        key=hunt.mixtures.key(top),
+        pieces=pieces,
+        answer=run.answer,
+        error=error and error.line,
+        shown_lines=lines,
+        is_confirmed=is_confirmed,
+        has_other_values=hunt.has_other_values(),
     )
 
 
@@ -206,7 +212,7 @@ def _undoing_of(state: WhyState) -> Undoing | None:
         answer=undo.run.answer,
         error=error.line if error and undo.outcome is not Outcome.PASS else None,
         error_if_narrower=_error_without_just_the_cause(state, hunt, undo.mix),
-        is_just_the_causes=not removed & ~causes,
+        other_pieces=(removed & ~causes).bit_count(),
         less_may_do=any((each.joint_culprits() & removed).bit_count() > 1 for each in review.hunts),
         passes=outcomes.count(Outcome.PASS),
         runs=len(outcomes),

@@ -138,6 +138,13 @@ class Hunt(ABC):
             return Likeness.DIFFERENT
         return self.ground.reader.likeness(self.failure.error, run.lines)
 
+    def has_other_values(self) -> bool:
+        """Tell whether the cause fails the ceiling's check with other values, and is no mend."""
+        error = self.failure.kept_error
+        without_it = self.judged_at(self.ceiling_without(self.culprits()))
+        is_unmended = any(outcome is not Outcome.PASS for _, outcome in without_it)
+        return bool(error and error.is_vague and is_unmended and self.missing_particulars())
+
     def missing_particulars(self) -> set[str]:
         """Return the numbers and words of the ceiling's error that no run of `top` has printed."""
         missing = self.particulars(self.ceiling_run)

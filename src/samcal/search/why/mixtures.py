@@ -138,6 +138,11 @@ class Mixtures:
                 mask |= self._masks[self.pieces[piece].path[:2]]
         return mask
 
+    def with_neighbours(self, mask: int) -> int:
+        """Return the largest parts to which some pieces belong, and the next on either side."""
+        parts = self.whole_parts(mask)
+        return self.whole_parts((parts | parts << 1 | parts >> 1) & self.whole_changes(mask))
+
     def with_contents(self, mask: int) -> int:
         """Return some pieces, and all that lies in the blocks of which they are the frames."""
         for piece in members(mask):

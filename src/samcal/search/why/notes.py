@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
@@ -31,6 +32,11 @@ def notes_on(state: WhyState, origin: Origin, is_finished: bool) -> Iterator[str
         for hunt in review.hunts:
             yield from _on_cause(hunt)
         yield from _on_particulars(review.hunts[0], state)
+        if _have_a_change_in_common(review.hunts):
+            yield (
+                "Some causes lie in the same change. A later one may do no harm in the bad side, "
+                "and fail only once an earlier one is undone."
+            )
         if state.settings.find_all and review.hunts[-1].undo().outcome is Outcome.UNTESTABLE:
             yield "The rest of the bad side could not be tested, so it may hold more causes."
     if is_finished or (review.trouble == "flaky" and not review.clash):
@@ -103,6 +109,11 @@ def _on_cause(hunt: Hunt) -> Iterator[str]:
         yield _where_it_begins(hunt, piece)
 
 
+def _have_a_change_in_common(hunts: Sequence[Hunt]) -> bool:
+    changes = [hunt.mixtures.whole_changes(hunt.trials.top.mask) for hunt in hunts]
+    return any(one & other for one, other in itertools.combinations(changes, 2))
+
+
 def _on_particulars(hunt: Hunt, state: WhyState) -> Iterator[str]:
     """Mention decoys, and warn if the cause may be one that no run could unmask."""
     error, decoys = hunt.failure.kept_error, hunt.failure.decoys
@@ -110,12 +121,10 @@ def _on_particulars(hunt: Hunt, state: WhyState) -> Iterator[str]:
         decoys &= ~later.trials.top.mask
     if decoys:
         yield (
-            f"{_listed(hunt.mixtures, members(decoys))} can give nearly the same error, but the "
-            "bad side's very error came without that too."
+            f"Not blamed: {_listed(hunt.mixtures, members(decoys))}. That gave nearly the same "
+            "error in a mixture, but undoing it left the bad side's error just as it was."
         )
-    without_it = hunt.judged_at(hunt.ceiling_without(hunt.culprits()))
-    is_unmended = any(outcome is not Outcome.PASS for _, outcome in without_it)
-    if error and error.is_vague and is_unmended and hunt.missing_particulars():
+    if error and hunt.has_other_values():
         yield (
             f"The bad side's error has other values ({shorten(error.text, _WIDEST_OTHER_ERROR)}), "
             "so the same check may have caught another fault here."

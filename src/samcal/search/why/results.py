@@ -57,6 +57,7 @@ class Finding(NamedTuple):
     error: str | None  # the line of the bad side's output that it was kept to
     shown_lines: Sequence[str]  # of that run's output
     is_confirmed: bool
+    has_other_values: bool  # whether the same check may have caught another fault
 
 
 class Undoing(NamedTuple):
@@ -68,7 +69,7 @@ class Undoing(NamedTuple):
     error: str | None  # its own, if it failed
     # If more than the cause was undone, the error when just the cause was; "" if none was printed.
     error_if_narrower: str | None
-    is_just_the_causes: bool  # whether nothing else was left out with them
+    other_pieces: int  # how many were left out that are in no cause
     less_may_do: bool  # whether several of the pieces were each seen to be needed for one failure
     passes: int
     runs: int

@@ -54,8 +54,9 @@ class SteadyHunt(Hunt):
         """Undo the culprits if that can be tested; else one of them, or ever more of the cause."""
         top = self.trials.top.mask
         whole_parts = self.mixtures.whole_parts(top)
-        removals = (self.culprits(), top, whole_parts, self.mixtures.whole_changes(top))
         find_all = self.ground.settings.find_all
+        removals = [self.culprits(), top, whole_parts]
+        removals += [self.mixtures.with_neighbours(top), self.mixtures.whole_changes(top)]
         # The lines of a hunk may make sense only together, so a failure with some of them left
         # shows no other cause. `find_all` is asked to look into just that.
         neighbours = 0 if find_all else whole_parts & ~top
@@ -141,12 +142,14 @@ class SteadyHunt(Hunt):
     def _undo_of_one_culprit(self) -> Undo | None:
         """Undo each of a few culprits alone, since the rest of the ceiling may need the others.
 
-        Return the first that passes or is still to be run.
+        Return the first that passes or is still to be run. Half of a hunk is no mend even if it
+        passes, as when neither the old body of a function is left nor the new one.
         """
-        culprits = members(self.joint_culprits())
+        culprits = [1 << piece for piece in members(self.joint_culprits())]
         if len(culprits) > _MOST_UNDONE_ALONE:
             return None
-        undos = [self._undo_at(self.ceiling_without(1 << piece)) for piece in culprits]
+        whole = [mask for mask in culprits if self.mixtures.whole_parts(mask) == mask]
+        undos = [self._undo_at(self.ceiling_without(mask)) for mask in whole]
         passed = [undo for undo in undos if undo.outcome is Outcome.PASS]
         untried = [undo for undo in undos if undo.outcome is None]
         return next(iter(passed or untried), None)

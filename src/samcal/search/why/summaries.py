@@ -44,7 +44,9 @@ def summary_of_cause(state: WhyState, origin: Origin) -> str:
     bad = say_label(origin, first.ceiling_run.answer.label)
     if first.failure.good_label == first.failure.bad_label:
         good += " without that error"
-    if first.failure.kept_error:
+    if first.has_other_values():
+        bad += " with the bad side's error, though with other values"
+    elif first.failure.kept_error:
         bad += " with the bad side's error"
     if len(review.hunts) > 1:
         return _of_several(review.hunts, review.confidence(), good)

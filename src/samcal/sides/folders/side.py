@@ -175,7 +175,8 @@ class GitSide(TreeSide):
     ends: GitEnds
     same_label_hint = (
         "Each mixture runs in a scratch copy. If the program reads the original instead, as with "
-        "an editable install or ignored build files, add --in-place."
+        "an editable install or ignored build files, add --in-place. If it reuses what the run "
+        "before left there, such as CMake's cache, have it build in {tmp}."
     )
 
     def __init__(self, ends: GitEnds) -> None:
