@@ -117,3 +117,16 @@ def test_a_function_may_get_a_name_from_only_one_side(cli):
     Path("shop.py").write_text("def order(point):\n    return point.get('coupon', 'none')\n")
     done = cli("why", "--function", "shop:order", "--good", "n=1", "--bad", "n=2 coupon=SAVE")
     assert "leave out coupon" in done.stdout
+
+
+@pytest.mark.parametrize("text", ["-n  # by number\n-r\t# backwards\n-g\n", "-n -r -g\n"])
+def test_a_list_file_may_have_remarks_after_options_or_all_on_one_line(cli, text):
+    Path("flags").write_text(text)
+    done = cli("why", "--bad", "@flags", "--json", "--", "sort", "{flags}", "/dev/null")
+    assert json.loads(done.stdout)["point"] == {"-n": True, "-r": False, "-g": True}
+
+
+def test_a_declared_flag_does_not_take_the_next_word_for_its_value(cli):
+    sides = ["--flags", "-a", "--features", "mode=a,b", "--good", "mode=a", "--bad", "-a mode=b"]
+    done = cli("why", *sides, "--json", "--shell", ": {flags}; test {mode} = a")
+    assert json.loads(done.stdout)["changes"] == {"mode": "b"}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import json
 import re
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -142,8 +142,8 @@ class _Ends:
 
     def take_assignments(self, good: list[Unit], bad: list[Unit]) -> tuple[list[Unit], list[Unit]]:
         """Take out the words that give a feature its value, and return the other arguments."""
-        good = [unit for unit in good if not self._assign(self.good, unit)]
-        bad = [unit for unit in bad if not self._assign(self.bad, unit)]
+        good = [unit for unit in self._parted(good) if not self._assign(self.good, unit)]
+        bad = [unit for unit in self._parted(bad) if not self._assign(self.bad, unit)]
         self._assigned = {*self.good, *self.bad}
         for name, feature in self._declared.items():
             self.good.setdefault(name, feature.values[0])
@@ -197,6 +197,15 @@ class _Ends:
         change = SideChange(key, name, applied_at=self.bad[feature])
         self._routes[feature] = Route(side_change=change)
         sides.bind(feature, *change)
+
+    def _parted(self, units: Iterable[Unit]) -> Iterator[Unit]:
+        """Part a declared Boolean from the word after it, unless that word is a truth."""
+        for unit in units:
+            feature = self._declared.get(unit[0])
+            if feature and feature.boolean and not isinstance(_typed(unit[-1]), int):
+                yield from ((word,) for word in unit)
+            else:
+                yield unit
 
     def _assign(self, point: Point, unit: Unit) -> bool:
         """Set a feature in a point if an argument gives its value. Return whether it does."""

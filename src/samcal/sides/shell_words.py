@@ -9,6 +9,9 @@ from samcal.errors import UsageError
 from samcal.textfiles import PathLike, read_unicode
 
 OPTION_WITH_VALUE = re.compile(r"--?[\w-]+\s+\S")
+_REMARK_AT_THE_END = re.compile(r"\s#\s")
+# Two may be an option and its value, as in `-Xlinker -s`.
+_ROW_OF_OPTIONS = re.compile(r"--?[A-Za-z]\S*(\s+--?[A-Za-z]\S*){2,}")
 
 
 def split_words(text: str) -> list[str]:
@@ -20,9 +23,19 @@ def split_words(text: str) -> list[str]:
 
 
 def flag_lines(path: PathLike) -> list[str]:
-    """Read the lines of a list file, without blank lines and `# remarks`."""
-    lines = map(str.strip, read_unicode(path).split("\n"))
-    return [line for line in lines if line and not re.match(r"#(\s|$)", line)]
+    """Read the lines of a list file, without blank lines and `# remarks`.
+
+    A remark may also follow an option. A line of three or more options counts as a line for each.
+    """
+    lines = []
+    for line in map(str.strip, read_unicode(path).split("\n")):
+        if line.startswith("-"):
+            line = _REMARK_AT_THE_END.split(line, maxsplit=1)[0].rstrip()
+        if _ROW_OF_OPTIONS.fullmatch(line):
+            lines += line.split()
+        elif line and not re.match(r"#(\s|$)", line):
+            lines.append(line)
+    return lines
 
 
 def line_words(line: str) -> list[str]:
