@@ -142,3 +142,8 @@ def test_messages_that_were_noted_for_most_failures_are_no_cause():
     result = samcal.explain(rows)
     assert samcal.rules(result)[0].condition == "a and b"
     assert "remark" not in result.features
+
+
+def test_a_column_of_ids_with_a_gap_is_still_set_aside():
+    rows = [{"build": n or None, "a": n % 2, "result": ["ok", "no"][n % 2]} for n in range(40)]
+    assert list(samcal.explain(rows).features) == ["a"]

@@ -189,7 +189,8 @@ class _Reader:
             is_recent = earliest <= distinct[0] / per_second and distinct[-1] / per_second < latest
             if is_recent and (_TIME_TITLE.search(title) or len(distinct) > _MOST_LISTED_NUMBERS):
                 return Aside.TIME
-        never_repeat = len(distinct) == len(self._cells) >= _FEWEST_ROWS_TO_TELL
+        filled_count = sum(self._counts[cell] for cell in self._filled)
+        never_repeat = len(distinct) == filled_count >= _FEWEST_ROWS_TO_TELL
         if not never_repeat or (distinct % 1).any():
             return None
         return Aside.ID if _ID_TITLE.fullmatch(title) else None
