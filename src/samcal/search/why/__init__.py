@@ -7,6 +7,6 @@
 | `steady_hunt` | a failure that always comes, with the next five as its parts |
 | `leads`, `halving`, `needs`, `narrowing`, `spread` | how its runs are chosen |
 | `flaky/` | a failure that comes only sometimes |
-| `errors`, `hints`, `kept_output` | what is made of a run's output |
+| `errors`, `companions`, `hints`, `kept_output` | what is made of a run's output |
 | `claims`, `summaries`, `notes`, `results` | what is said at the end |
 """

@@ -4,7 +4,7 @@
 - The *gist* of a line is its words, without numbers, times, ids and folders.
 - An *argument word* is one that a program may print just because it was given it.
 - The *frame* of a line is its gist without the argument words.
-- A *companion* is a second line, which says how a test failed or where an exception came from.
+- A *companion* is a second line, which `companions.py` finds.
 
 `search/messages.py` says which kinds of line there are, and in which order they are preferred.
 """
@@ -14,7 +14,6 @@ from __future__ import annotations
 import difflib
 import functools
 import hashlib
-import itertools
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
@@ -22,28 +21,22 @@ from enum import IntEnum
 from typing import NamedTuple, TypeAlias
 
 from samcal.search.messages import LineKind, is_error_member, kind_of, without_variation, words_in
+from samcal.search.why.companions import CAUSE_MARK, PYTEST_SUMMARY, companion_indexes
 
 Gist: TypeAlias = tuple[str, ...]
 
 CUT_MARK = " [...] "  # stands for the middle of a line that was too long to keep
-_CAUSE_MARK = "(cause) "
-_HANDLED_MARK = "(handled) "
-_LONGEST_EXCEPTION = 5  # lines
 _SIMILAR = 0.6  # the share of two lines' words that are the same
 _SHORTEST_LISTING = 3  # lines that differ only in argument words, such as "loading NAME"
 _MOST_PLAIN_LINES = 6  # among more lines with no sign of an error, none is taken for the error
 _WORD_OR_NUMBER = re.compile(r"-?\d+(?:[.:]\d+)*|\w+")
 _SHORT_OPTIONS = re.compile(r"(?<![\w-])-([A-Za-z]{2,})\b")  # as in "-gn"
-_PYTEST_SUMMARY = re.compile(r"(FAILED|ERROR) (.+?)(?: - .*)?")
 _ASSERTION = re.compile(r"\s*(E\s+)?(AssertionError|assert\b)")
 _FROM_A_PROGRAM = re.compile(r"\S+: ")  # as in "sort: extra operand"
-_DIFF_LEGEND = re.compile(r"([+-] (actual|expected) ?){2}")  # above the values, in Node
 _CROSS = re.compile(r"^\s*[●✕✖]")  # all that tells a failed test from one that passed, in Node
 _FAILED_TARGET = re.compile(r"\S*make(\[\d+\])?: \*\*\* \[")
 # How a stack begins in Tcl, Java, JavaScript, Ruby and Lua. The line above it is the error.
 _STACK_BELOW = re.compile(r"\s+(while executing|at \S|from \S+:\d)|stack traceback:")
-_CAUSED_BY = "Caused by:"  # below an error that wraps another, in Java and Rust
-_PYTEST_HEADING = re.compile(r"_+ .+ _+")
 
 
 class Likeness(IntEnum):
@@ -77,7 +70,7 @@ class Error(NamedTuple):
         """Return the error for people: its line, and its companion unless that only repeats it."""
         if self.companion is None:
             return self.line
-        companion = self.companion.removeprefix(_CAUSE_MARK)
+        companion = self.companion.removeprefix(CAUSE_MARK)
         is_repeated = kind_of(self.line) is LineKind.FAILED_TEST and " - " in self.line
         return self.line if is_repeated else f"{self.line} [{companion}]"
 
@@ -167,7 +160,7 @@ class ErrorReader:
         return error._replace(steady_words=tuple(word for word in gist if word in nearest))
 
     def _new_gist(self, line: str) -> Gist:
-        if kind_of(line) is LineKind.FAILED_TEST and (summary := _PYTEST_SUMMARY.fullmatch(line)):
+        if kind_of(line) is LineKind.FAILED_TEST and (summary := PYTEST_SUMMARY.fullmatch(line)):
             return (summary[1], *words_in(summary[2]))  # numbers tell its cases apart
         line = _SHORT_OPTIONS.sub(self._options_apart, _CROSS.sub("FAILED", line))
         return tuple(words_in(without_variation(line)))
@@ -233,74 +226,6 @@ def _failed_target(lines: Sequence[str], harmless: Collection[str]) -> int | Non
 def line_with(text: str, lines: Sequence[str]) -> str | None:
     """Return the line that has a text. Of several, it is the one that best tells of a failure."""
     return max((line for line in lines if text in line), key=kind_of, default=None)
-
-
-def with_chains_marked(lines: Sequence[str]) -> list[str]:
-    """Mark each Python exception that led to a later one, so that it is not taken for the last."""
-    marked = list(lines)
-    for index, line in enumerate(lines):
-        if line.startswith(("During handling of the above", "The above exception was the direct")):
-            above = range(index - 1, max(index - 1 - _LONGEST_EXCEPTION, -1), -1)
-            exceptions = (n for n in above if kind_of(lines[n]) is LineKind.EXCEPTION)
-            if (exception := next(exceptions, None)) is not None:
-                mark = _CAUSE_MARK if "direct cause" in line else _HANDLED_MARK
-                marked[exception] = mark + lines[exception]
-    return marked
-
-
-def companion_indexes(lines: Sequence[str], index: int) -> list[int]:
-    """Return the lines that lead from an error to its companion, which is the last of them.
-
-    A journal must keep them all, so that the companion can be found again.
-    """
-    line, kind = lines[index], kind_of(lines[index])
-    if kind is LineKind.FAILED_TEST:
-        return _how_a_test_failed(lines, index)
-    if kind < LineKind.ERROR:
-        is_a_heading = kind is LineKind.COMPLAINT and line.endswith(":")
-        return _below_a_heading(lines, index) if is_a_heading else []
-    if is_error_member(line):
-        members = (n for n, text in enumerate(lines) if n != index and is_error_member(text))
-        return list(itertools.islice(members, 1))
-    if kind is LineKind.EXCEPTION and len(words_in(line)) == 1:
-        # The statement that raised stands above it, perhaps with carets in between.
-        for above in range(index - 1, max(index - 3, -1), -1):
-            if lines[above].startswith("    ") and kind_of(lines[above]) > LineKind.BOILERPLATE:
-                return [above]
-    if line.endswith(":"):
-        return _below_a_heading(lines, index)
-    return _innermost_cause(lines, index)
-
-
-def _below_a_heading(lines: Sequence[str], heading: int) -> list[int]:
-    below = range(heading + 1, min(heading + 1 + _LONGEST_EXCEPTION, len(lines)))
-    telling = (n for n in below if not _DIFF_LEGEND.fullmatch(lines[n].strip()))
-    return [n for n in itertools.islice(telling, 1) if kind_of(lines[n]) > LineKind.BOILERPLATE]
-
-
-def _innermost_cause(lines: Sequence[str], index: int) -> list[int]:
-    """Return the lines that say what happened, if an error only wraps them."""
-    below = [n for n in range(index + 1, len(lines)) if lines[n].lstrip().startswith(_CAUSED_BY)]
-    if below and lines[below[-1]].strip() == _CAUSED_BY:
-        return [below[-1], *_below_a_heading(lines, below[-1])]
-    above = [n for n in range(index) if lines[n].startswith(_CAUSE_MARK)]
-    return below[-1:] or above[-1:]
-
-
-def _how_a_test_failed(lines: Sequence[str], index: int) -> list[int]:
-    line = lines[index]
-    heading = index  # of the part of the output that is about this test
-    if summary := _PYTEST_SUMMARY.fullmatch(line):
-        test = summary[2].partition("::")[2].replace("::", ".")
-        headings = (n for n, text in enumerate(lines) if _PYTEST_HEADING.fullmatch(text))
-        heading = next((n for n in headings if f" {test} " in lines[n]), len(lines))
-    for later in range(heading + 1, len(lines)):
-        kind = kind_of(lines[later])
-        if kind is LineKind.EXCEPTION:
-            return [heading, later]
-        if kind is LineKind.FAILED_TEST or _PYTEST_HEADING.fullmatch(lines[later]):
-            break
-    return []
 
 
 def _similarity(one: Gist, other: Gist) -> float:

@@ -9,15 +9,14 @@ from collections.abc import Collection, Sequence
 
 from samcal.search.interface import KeptOutput
 from samcal.search.messages import WIDEST_LINE, LineKind, kind_of, lines_of
+from samcal.search.why.companions import companion_indexes, with_chains_marked
 from samcal.search.why.errors import (
     CUT_MARK,
     Error,
     ErrorReader,
     Likeness,
-    companion_indexes,
     digest_of,
     line_with,
-    with_chains_marked,
 )
 
 _LINES_READ = 1_500  # from each end of a long output; in between, only known errors are looked for

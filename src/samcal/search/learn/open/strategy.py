@@ -27,12 +27,8 @@ from samcal.space.features.space import Row
 from samcal.space.rule_lists.explanation import usual_label
 from samcal.space.rule_lists.theories import Theory, as_tree, label_at, size_of
 
-_AIMED_ROLES: tuple[Role, ...] = (
-    "check",
-    "cover",
-    "example",
-    "proof",
-)  # these count towards the quota
+# These count towards the quota.
+_AIMED_ROLES: tuple[Role, ...] = ("check", "cover", "example", "proof")
 _FINAL_ROLES: tuple[Role, ...] = ("uniform", "spare")  # a spare stands in if none can be drawn
 
 # Most wrong theories fail within a few checks, so slow work on a theory waits for these.
