@@ -8,6 +8,7 @@ from typing import Any
 
 from samcal.api.black_boxes import BlackBox, as_box, is_fitted_model
 from samcal.boxes.base import Box
+from samcal.boxes.call import Call
 from samcal.boxes.objects import WithObjects
 from samcal.run.loop import run_to_the_end
 from samcal.run.study import Study
@@ -55,9 +56,11 @@ def why(
         from samcal.boxes.fitted.estimator import Estimator
 
         box: Box = Estimator(black_box, domain.space.to_dict())
-    else:
+    elif isinstance(black_box, Call):
         given = {name: [end[name] for end in (good, bad) if name in end] for name in {*good, *bad}}
-        box = as_box(black_box, given)
+        box = black_box.with_originals(given)
+    else:
+        box = as_box(black_box)
     if objects:
         box = WithObjects(box, objects)
     task = WhyTask(

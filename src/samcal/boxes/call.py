@@ -70,16 +70,9 @@ class Call(Box):
         for keyword, values in values_by_keyword.items():
             scalars = list(filter(is_value, values))
             for value in scalars:
-                if type(value) is type(plain(value)):
-                    continue
-                if any(
-                    are_alike(other, value) and type(other) is not type(value) for other in scalars
-                ):
-                    raise UsageError(
-                        f"{value!r} cannot be told from an equal value of {keyword!r} that has "
-                        "another type: give values that differ"
-                    )
-                call._originals[keyword, as_value(value)] = value
+                if type(value) is not type(plain(value)):
+                    _check_has_no_twin(value, scalars, keyword)
+                    call._originals[keyword, as_value(value)] = value
         return call
 
     def run(self, point: Point) -> Reply:
@@ -125,6 +118,15 @@ class Call(Box):
         if self._label == "message" and message:
             label += f": {shorten(printable(without_variation(message)), WIDEST_LINE)}"
         return Reply(label, error_text=excerpt(text), output=text)
+
+
+def _check_has_no_twin(value: object, values: Iterable[object], keyword: str) -> None:
+    """Refuse two values that become one built-in value, as 2 and `np.int64(2)` do."""
+    if any(are_alike(other, value) and type(other) is not type(value) for other in values):
+        raise UsageError(
+            f"{value!r} cannot be told from an equal value of {keyword!r} that has another type: "
+            "give values that differ"
+        )
 
 
 def _message_of(error: BaseException) -> str:

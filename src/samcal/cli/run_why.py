@@ -21,7 +21,6 @@ from samcal.report.words import Words
 from samcal.run.tasks import WhyTask
 from samcal.search.why.results import Cause, Shows, cause_workings
 from samcal.sides.mixing import Sides
-from samcal.space.values import label_key
 
 _MORE_TIME = 10  # times the limit at which a run was stopped
 
@@ -132,9 +131,8 @@ def _advice_after_a_cause(cause: Cause, job: Job, sides: Sides) -> Iterator[str]
 def _suits_learn(cause: Cause) -> bool:
     """Return whether `learn` could tell the same, though it sees only labels and whole changes."""
     workings = cause_workings(cause)
-    good_run = next(answer for answer in workings.answers if answer.row == workings.origin.good)
     has_parts = any(parts.names for parts in workings.parts.values())
-    return not has_parts and label_key(good_run.label) != label_key(cause.label)
+    return not has_parts and not workings.ends_share_a_label
 
 
 def _patch_command(changes: Iterable[str], sides: Sides) -> str | None:

@@ -199,10 +199,11 @@ class _Ends:
         sides.bind(feature, *change)
 
     def _parted(self, units: Iterable[Unit]) -> Iterator[Unit]:
-        """Part a declared Boolean from the word after it, unless that word is a truth."""
+        """Part a declared Boolean from the word after it, unless that word could be its value."""
         for unit in units:
             feature = self._declared.get(unit[0])
-            if feature and feature.boolean and not isinstance(_typed(unit[-1]), int):
+            ends_in_a_value = isinstance(_typed(unit[-1]), bool | int)
+            if feature and feature.boolean and not ends_in_a_value:
                 yield from ((word,) for word in unit)
             else:
                 yield unit

@@ -58,7 +58,9 @@ class WhyNarrator(Narrator):
                 lines.append(f"Keeping to this error: {self._words.shown(error.text)}")
             elif note_on_error(hunt):
                 lines.append("That error has not come again, so the label decides now.")
-        if limit := next(filter(None, (run.answer.stopped_after for run in state.runs)), None):
+        # Only the first stop is announced, as the limit creeps up with the slowest run.
+        limits = (run.answer.stopped_after for run in state.runs if run.answer.stopped_after)
+        if limit := next(limits, None):
             lines.append(
                 f"A mixture was stopped after {limit:g} s, many times as long as either side "
                 "took, and counts as untestable. --timeout sets another limit."

@@ -44,6 +44,9 @@ _SYNOPSIS_OPTION = re.compile(
 )
 _DESCRIBED_OPTION = re.compile(r"-\S.*?(\s\s|\t)[A-Za-z]+ \S+ \S|-\S+ (<.*> )?[A-Z]\w+( [\w-]+){3}")
 _INFORMING_NAME = re.compile(r"--?(\?|usage|version|license|([\w-]+-)?help(-[\w-]+)?)")
+# gcc's -print-search-dirs and -dumpmachine only answer a question, and never say that they exit.
+_GCC_QUERIES = ("-print-", "-dump")
+_GCC_QUERY_VERB = "Display"  # with which its help describes them
 _INFORMING_DESCRIPTION = re.compile(
     r"""
     \b(and|then|&)\ (exit|quit)\b(?!\ (with|if|on|when|after|status|code))
@@ -81,7 +84,7 @@ class HelpOption:
             return True
         if not self.description:
             return self.name in ("-h", "-V")
-        if self.name.startswith(("-print-", "-dump")) and self.description.startswith("Display"):
+        if self.name.startswith(_GCC_QUERIES) and self.description.startswith(_GCC_QUERY_VERB):
             return True
         return bool(_INFORMING_DESCRIPTION.search(self.description))
 

@@ -21,7 +21,7 @@ from samcal.search.why.summaries import say_label
 from samcal.search.why.trials import Outcome
 from samcal.sides.interface import Edit
 from samcal.sides.mixing import Sides
-from samcal.space.values import Point, label_key
+from samcal.space.values import Point
 from samcal.space.wording import counted
 
 # A result that is not yet a cause can be long, and is then not worth reading in full.
@@ -210,7 +210,7 @@ class CauseText:
             if self._workings.origin.settings.flaky:
                 label += f" in {undoing.passes:,} of {counted(undoing.runs, 'run')}"
             heading = f"To mend the bad side, do this. It then gave {label}:"
-            if label_key(undoing.answer.label) == label_key(self._cause.label):
+            if self._workings.ends_share_a_label:
                 heading = f"To be rid of that error, do this. It then still gave {label}:"
             yield TextLine(LineStyle.HEADING, heading)
             for name, parts in _by_change(undoing.pieces).items():

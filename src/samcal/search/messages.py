@@ -51,7 +51,9 @@ _BOILERPLATE = re.compile(
     re.VERBOSE | re.IGNORECASE,
 )
 # A member of a JSON body that says what went wrong, where each member has a line.
-_ERROR_MEMBER = r"""^\s*"(error\w*|message|msg|detail|reason|title|code)"\s*:\s*" """
+_ERROR_MEMBER = re.compile(
+    r'^\s*"(error\w*|message|msg|detail|reason|title|code)"\s*:\s*"', re.IGNORECASE
+)
 _PATTERNS = {
     LineKind.FAILED_TEST: re.compile(
         r"""
@@ -75,12 +77,12 @@ _PATTERNS = {
     ),
     LineKind.WARNING: re.compile(r"(warning|\bwarn|\bnotice|\bnote)[:\]]|^npm warn|^WARN", re.I),
     LineKind.ERROR: re.compile(
-        r"""
+        rf"""
         \b(error|fatal|panic|panicked)\b(\[\w+\]|\ [A-Z]+\d+)?\s*(:|at\b)
       | \[(error|emerg|crit|alert|fatal)\] | ^npm\ (error|ERR!) | (?-i:\b(ERROR|FATAL|CRITICAL)\b)
       | undefined\ reference | multiple\ definition | Assertion\ .*\ failed
-      | """
-        + _ERROR_MEMBER,
+      | {_ERROR_MEMBER.pattern}
+        """,
         re.VERBOSE | re.IGNORECASE,
     ),
     LineKind.COMPLAINT: re.compile(
@@ -179,7 +181,7 @@ def without_variation(line: str) -> str:
 
 def is_error_member(line: str) -> bool:
     """Tell whether a line is a member of a JSON body that says what went wrong."""
-    return bool(re.match(_ERROR_MEMBER, line, re.VERBOSE | re.IGNORECASE))
+    return bool(_ERROR_MEMBER.match(line))
 
 
 def words_in(text: str) -> list[str]:

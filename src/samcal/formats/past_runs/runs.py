@@ -185,9 +185,9 @@ def _is_second_label(title: str, column: FeatureColumn, label_numbers: NDArray[n
 
 
 def _holds_messages(column: FeatureColumn, label_numbers: NDArray[np.int64]) -> bool:
-    """Tell whether a column has sentences, in only some runs, none of which has the label of most.
+    """Tell whether a column holds errors or notes that someone wrote down after the runs.
 
-    Those are errors or notes that someone wrote down afterwards.
+    Its cells are then sentences or empty, and no run with a sentence ended as most without one did.
     """
     values = column.values
     if not isinstance(values, list) or None not in values:

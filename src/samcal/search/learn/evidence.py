@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import operator
 import random
 from collections.abc import Collection, Mapping
 from functools import cached_property
@@ -13,7 +12,7 @@ from samcal.search.learn.clues import Message, MessageReader
 from samcal.search.messages import telling_line
 from samcal.search.results import Role
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.space import Row
+from samcal.space.features.space import Row, distance
 
 # The points that have been handed out and not yet answered, each with its purpose.
 Pending: TypeAlias = Mapping[Row, Role]
@@ -65,7 +64,7 @@ class Evidence:
 
     def plainest_error(self) -> str:
         """Return the error of the run nearest to the baseline, which best shows a bad set-up."""
-        changes = [sum(map(operator.ne, row, self.baseline)) for row in self.rows]
+        changes = [distance(row, self.baseline) for row in self.rows]
         return telling_line(self.error_texts[changes.index(min(changes))])
 
     @cached_property

@@ -134,6 +134,7 @@ def _workings_of(state: WhyState, origin: Origin) -> CauseWorkings:
         ],
         exhibits=_exhibits(state),
         trouble=review.trouble,
+        ends_share_a_label=bool(review.hunts) and review.hunts[0].failure.has_the_good_label,
         good_side_varied=bool(review.clash and review.clash[0].mix == GOOD_END),
         row=key.row,
         left_out=key.left_out,

@@ -114,6 +114,7 @@ class ErrorReader:
 
     def index_of_error(self, lines: Sequence[str], harmless: Collection[str]) -> int | None:
         kinds = [kind_of(line) for line in lines]
+        best = None
         for kind in sorted(set(kinds), reverse=True):
             if kind < LineKind.PLAIN:
                 break
@@ -124,8 +125,8 @@ class ErrorReader:
             ]
             if indexes:
                 best = self._best_of_kind(kind, indexes, lines)
-                return _failed_target(lines, harmless) if best is None else best
-        return _failed_target(lines, harmless)
+                break
+        return _failed_target(lines, harmless) if best is None else best
 
     def likeness(self, error: Error, lines: Sequence[str]) -> Likeness:
         """Tell how near the lines of a run come to an error."""

@@ -52,6 +52,11 @@ class Failure(NamedTuple):
     decoys: int = 0  # the mask of their pieces
 
     @property
+    def has_the_good_label(self) -> bool:
+        """Tell whether only the error that the user named tells this failure from a pass."""
+        return self.good_label == self.bad_label
+
+    @property
     def kept_error(self) -> Error | None:
         """Return the error that a run must print to have this failure, if there is one."""
         return None if self.least_likeness is Likeness.DIFFERENT else self.error
@@ -141,9 +146,11 @@ class Hunt(ABC):
     def has_other_values(self) -> bool:
         """Tell whether the cause fails the ceiling's check with other values, and is no mend."""
         error = self.failure.kept_error
+        if error is None or not error.is_vague:
+            return False
         without_it = self.judged_at(self.ceiling_without(self.culprits()))
         is_unmended = any(outcome is not Outcome.PASS for _, outcome in without_it)
-        return bool(error and error.is_vague and is_unmended and self.missing_particulars())
+        return is_unmended and bool(self.missing_particulars())
 
     def missing_particulars(self) -> set[str]:
         """Return the numbers and words of the ceiling's error that no run of `top` has printed."""

@@ -20,6 +20,7 @@ from samcal.search.origin import Ends
 from samcal.search.why.parts import PartPath, Parts
 from samcal.space.constraints.domain import Domain
 from samcal.space.constraints.formulas import features_in
+from samcal.space.features import row_sets
 from samcal.space.features.space import Condition, Row, Test
 
 _MOST_PIECES_LISTED_BY_HAND = 24  # for fewer, a call to NumPy takes longer than a loop
@@ -57,10 +58,10 @@ def bits_of(mask: int, count: int) -> NDArray[np.bool_]:
 
 def members(mask: int) -> list[int]:
     """Return the pieces of a mask, in order."""
-    pieces: list[int] = []
     if mask.bit_count() > _MOST_PIECES_LISTED_BY_HAND:
-        pieces += np.flatnonzero(bits_of(mask, mask.bit_length())).tolist()
-        return pieces
+        many_pieces: list[int] = row_sets.members(mask).tolist()
+        return many_pieces
+    pieces = []
     while mask:
         lowest = mask & -mask
         pieces.append(lowest.bit_length() - 1)
@@ -141,7 +142,8 @@ class Mixtures:
     def with_neighbours(self, mask: int) -> int:
         """Return the largest parts to which some pieces belong, and the next on either side."""
         parts = self.whole_parts(mask)
-        return self.whole_parts((parts | parts << 1 | parts >> 1) & self.whole_changes(mask))
+        one_piece_wider = parts | parts << 1 | parts >> 1
+        return self.whole_parts(one_piece_wider & self.whole_changes(mask))
 
     def with_contents(self, mask: int) -> int:
         """Return some pieces, and all that lies in the blocks of which they are the frames."""

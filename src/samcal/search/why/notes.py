@@ -31,7 +31,8 @@ def notes_on(state: WhyState, origin: Origin, is_finished: bool) -> Iterator[str
     if is_finished:
         for hunt in review.hunts:
             yield from _on_cause(hunt)
-        yield from _on_particulars(review.hunts[0], state)
+        yield from _on_decoys(review.hunts)
+        yield from _on_other_values(review.hunts[0])
         if _have_a_change_in_common(review.hunts):
             yield (
                 "Some causes lie in the same change. A later one may do no harm in the bad side, "
@@ -114,16 +115,21 @@ def _have_a_change_in_common(hunts: Sequence[Hunt]) -> bool:
     return any(one & other for one, other in itertools.combinations(changes, 2))
 
 
-def _on_particulars(hunt: Hunt, state: WhyState) -> Iterator[str]:
-    """Mention decoys, and warn if the cause may be one that no run could unmask."""
-    error, decoys = hunt.failure.kept_error, hunt.failure.decoys
-    for later in state.review().hunts[1:]:
+def _on_decoys(hunts: Sequence[Hunt]) -> Iterator[str]:
+    """Mention the decoys of the first hunt, unless a later one found them to be causes."""
+    hunt, *later_hunts = hunts
+    decoys = hunt.failure.decoys
+    for later in later_hunts:
         decoys &= ~later.trials.top.mask
     if decoys:
         yield (
             f"Not blamed: {_listed(hunt.mixtures, members(decoys))}. That gave nearly the same "
             "error in a mixture, but undoing it left the bad side's error just as it was."
         )
+
+
+def _on_other_values(hunt: Hunt) -> Iterator[str]:
+    error = hunt.failure.kept_error
     if error and hunt.has_other_values():
         yield (
             f"The bad side's error has other values ({shorten(error.text, _WIDEST_OTHER_ERROR)}), "
@@ -135,6 +141,7 @@ def _where_it_begins(hunt: Hunt, piece: int) -> str:
     mixtures = hunt.mixtures
     passed, failed = bracket(hunt.trials, piece)
     path, feature_index, step_names = mixtures.pieces[piece]
+    has_a_gap = failed - passed > 1
     within = ""
     if step_names and (passed, failed) == (0, len(step_names)):
         return f"Nothing between the two sides' {say_name(path[-1])} could be tested."
@@ -143,7 +150,12 @@ def _where_it_begins(hunt: Hunt, piece: int) -> str:
         is_a_phrase = " " in step_names[failed - 1]
         spelt_steps = [f'"{name}"' if is_a_phrase else name for name in step_names]
         first_bad = spelt_steps[failed - 1]
-        last_good = spelt_steps[passed - 1] if passed else "as on the good side"
+        if passed:
+            last_good = spelt_steps[passed - 1]
+        elif has_a_gap:
+            last_good = "as on the good side"
+        else:
+            last_good = "the good side's"
         at = "" if is_a_phrase else f"{say_name(path[-1])} "
     else:
         feature = mixtures.domain.space.features[feature_index]
@@ -152,13 +164,11 @@ def _where_it_begins(hunt: Hunt, piece: int) -> str:
         at = f"{say_name(feature.name)} = "
         if isinstance(feature.values, Real):
             within = f", {feature.values.say_tolerance()}"
-    if failed - passed > 1:
+    if has_a_gap:
         return (
             f"It begins after {at}{last_good}, and at {first_bad} at the latest; the values tried "
             "between them are forbidden or could not be tested."
         )
-    if step_names and not passed:
-        last_good = "the good side's"
     return f"It begins at {at}{first_bad}{within}: {last_good} still gave the good label."
 
 
@@ -214,8 +224,7 @@ def _on_ends(state: WhyState, origin: Origin) -> Iterator[str]:
             f"{first}They printed different things. --error TEXT can name what only the bad one "
             "prints."
         )
-    failure = review.hunts[0].failure if review.hunts else None
-    if good_fails and failure and failure.good_label == failure.bad_label:
+    if good_fails and review.hunts and review.hunts[0].failure.has_the_good_label:
         yield (
             "Warning: the good side fails too, in another way. If it stops before your error can "
             "come, the cause includes innocent changes that only let the program get that far."

@@ -96,6 +96,7 @@ class CauseWorkings:
     costs: Sequence[Cost]  # of the changes that stand out, if the cost is spread
     exhibits: Sequence[Exhibit]
     trouble: Trouble | None
+    ends_share_a_label: bool  # whether only the error that the user named tells them apart
     good_side_varied: bool  # whether the good side itself gave two labels
     row: Row  # the good point with the first cause
     left_out: frozenset[PartPath]  # the parts of that cause's changes which it does not need

@@ -55,19 +55,25 @@ class SteadyHunt(Hunt):
         top = self.trials.top.mask
         whole_parts = self.mixtures.whole_parts(top)
         find_all = self.ground.settings.find_all
-        removals = [self.culprits(), top, whole_parts]
-        removals += [self.mixtures.with_neighbours(top), self.mixtures.whole_changes(top)]
+        removals = [
+            self.culprits(),
+            top,
+            whole_parts,
+            self.mixtures.with_neighbours(top),
+            self.mixtures.whole_changes(top),
+        ]
         # The lines of a hunk may make sense only together, so a failure with some of them left
         # shows no other cause. `find_all` is asked to look into just that.
-        neighbours = 0 if find_all else whole_parts & ~top
+        rest_of_hunks = 0 if find_all else whole_parts & ~top
         tried: list[Undo] = []
         for mix in dict.fromkeys(map(self.ceiling_without, removals)):
-            tried.append(self._undo_at(mix))
-            outcome = tried[-1].outcome
+            undo = self._undo_at(mix)
+            tried.append(undo)
+            outcome = undo.outcome
             if outcome in (None, Outcome.PASS):
-                return tried[-1]
-            if outcome is Outcome.FAIL and not mix.mask & neighbours:
-                return tried[-1]
+                return undo
+            if outcome is Outcome.FAIL and not mix.mask & rest_of_hunks:
+                return undo
             if outcome is not Outcome.FAIL and (of_one := self._undo_of_one_culprit()):
                 return of_one
             if find_all and outcome is Outcome.OTHER_FAILURE and not mix.mask & top:
@@ -78,9 +84,10 @@ class SteadyHunt(Hunt):
         error = self.failure.kept_error
         if error is None or error.sought_text:
             return None
-        decoys = self.failure.decoys | self.culprits() if self._may_be_a_decoy() else 0
-        if decoys and self._is_nearer_than_top(self.ceiling_without(decoys)):
-            return self.failure._replace(decoys=decoys)
+        if self._may_be_a_decoy():
+            decoys = self.failure.decoys | self.culprits()
+            if self._is_nearer_than_top(self.ceiling_without(decoys)):
+                return self.failure._replace(decoys=decoys)
         if self.failure.least_likeness is Likeness.SAME and self._error_names_a_bystander():
             return self.failure._replace(least_likeness=Likeness.RENAMED)
         # A few changes may well all be needed, when they are files that use each other.

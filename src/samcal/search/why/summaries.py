@@ -42,7 +42,7 @@ def summary_of_cause(state: WhyState, origin: Origin) -> str:
     first = review.hunts[0]
     good = say_label(origin, review.good.answer.label)
     bad = say_label(origin, first.ceiling_run.answer.label)
-    if first.failure.good_label == first.failure.bad_label:
+    if first.failure.has_the_good_label:
         good += " without that error"
     if first.has_other_values():
         bad += " with the bad side's error, though with other values"

@@ -126,7 +126,8 @@ class TreeSide(Side):
         return self.pair.patch_of_bad_end(_with_applied(mixture, untouched))
 
     def secrets(self) -> Iterator[Secret]:
-        files = [file for file in self.pair.shared.items() if _CREDENTIALS.search(file[0])]
+        shared = self.pair.shared
+        files = [(path, shared[path]) for path in shared if _CREDENTIALS.search(path)]
         for change in self.pair.changes.values():
             files += [*change.good.items(), *change.bad.items()]
         for path, entry in files:
@@ -307,6 +308,7 @@ def _what_a_copy_lacks(ignored_paths: list[str]) -> str:
 
 
 def _secrets_in(path: str, text: str) -> list[str]:
+    """Return the secrets that a file sets. In source code, only made-up values count."""
     if _CREDENTIALS.search(path) or _CONFIGURATION.search(path):
         return secrets_set_in(text)
     if not _MAY_SET_A_SECRET.search(text.lower()):

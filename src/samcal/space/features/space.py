@@ -294,6 +294,11 @@ class Space:
         return features
 
 
+def distance(row: Row, other: Row) -> int:
+    """Count the features in which two rows differ."""
+    return sum(map(operator.ne, row, other))
+
+
 def _parse_features(features: object) -> tuple[Feature, ...]:
     """Check the `features` that a user gave, in any of the three forms, and build them."""
     features = plain(features)

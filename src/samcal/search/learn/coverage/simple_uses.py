@@ -8,23 +8,23 @@ A covering run sets about half of the options, and that hides two kinds of mista
   covering run, and pass by themselves.
 
 A *start* is a success with the fewest options set, and a *change* is a value that it lacks. Each
-change is run by itself. For every pair that would take too long, so pairs go in small *groups*.
+change is run by itself. There are too many pairs for that, so they are run in small *groups*.
 """
 
 from __future__ import annotations
 
 import itertools
-import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from samcal.search.learn.coverage.combinations import Setting, has_wide_range
 from samcal.search.learn.facts import Facts
 from samcal.search.learn.strategy import FollowUp
-from samcal.space.features.space import Row, Space
+from samcal.space.features.space import Row, Space, distance
 from samcal.space.rule_lists.theories import Theory, label_at, tests_of
 
 _MOST_CHANGES = 128  # more would cost more than all the other checks
-_GROUPS_PER_CHANGE = 1.25  # groups are made just large enough for all pairs to fit in so many
+# Groups are made just large enough for all pairs to take about so many runs for each change.
+_GROUPS_PER_CHANGE = 1.25
 _MOST_STARTS = 3  # A program that needs one of several modes has as many plainest successes.
 _MOST_CHANGES_OF_A_SIMPLE_FAILURE = 2  # beyond those of a plainest success
 _MOST_CURES_NAMED = 3  # A message that names more is likely to list a whole group of options.
@@ -47,13 +47,15 @@ def simple_use(facts: Facts, theory: Theory, pending: Sequence[Row]) -> FollowUp
     def is_new(row: Row) -> bool:
         return row not in facts.label_of and row not in pending and facts.domain.allows(row)
 
-    fewest = _changes_in(facts.plainest(facts.with_label[success]), facts)
+    fewest = distance(facts.plainest(facts.with_label[success]), facts.baseline)
     most = fewest + _MOST_CHANGES_OF_A_SIMPLE_FAILURE
     for failure in failures:
-        if _changes_in(failure, facts) <= most:
+        if distance(failure, facts.baseline) <= most:
             for row in filter(is_new, _with_a_named_option(failure, facts)):
                 return FollowUp(row, "to try an option that an error asks for")
-    starts = [row for row in facts.rows_by_label[success] if _changes_in(row, facts) == fewest]
+    starts = [
+        row for row in facts.rows_by_label[success] if distance(row, facts.baseline) == fewest
+    ]
 
     def should_pass(row: Row) -> bool:
         return label_at(theory, row) == success and facts.domain.allows(row)
@@ -87,7 +89,7 @@ class _Groups:
             self._size += 1
         self._met: dict[Setting, set[Setting]] = {change: set() for change in self._changes}
         for row in passed:
-            if 1 < sum(map(operator.ne, row, start)) <= self._size:
+            if 1 < distance(row, start) <= self._size:
                 group = {each for each in self._changes if row[each.feature] == each.position}
                 for change in group:
                     self._met[change] |= group
@@ -101,6 +103,8 @@ class _Groups:
                 yield self._row(self._filled([first, second], least_met_first))
 
     def _filled(self, group: list[Setting], candidates: Sequence[Setting]) -> list[Setting]:
+        """Add the changes that make most new pairs, while the group should still pass."""
+
         def new_pairs(change: Setting) -> int:
             if any(member.feature == change.feature for member in group):
                 return 0
@@ -144,8 +148,3 @@ def _one_change_from(row: Row, features: Iterable[int], space: Space) -> Iterato
         for position in range(space.sizes[feature]):
             if position != row[feature]:
                 yield (*row[:feature], position, *row[feature + 1 :])
-
-
-def _changes_in(row: Row, facts: Facts) -> int:
-    """Count the features in which a row differs from the baseline."""
-    return sum(map(operator.ne, row, facts.baseline))

@@ -90,11 +90,15 @@ class FlakyHunt(Hunt):
             return Undo(mix, Outcome.UNTESTABLE, judged[-1][0])
         failed, runs = self.counts(with_cause=True)
         rate = (failed + 1) / (runs + 2)
-        tests = {Outcome.FAIL: (rate, min(_BACKGROUND, rate / 4))}
+        # Each kind of failure has its rate if a cause of it is left, and its rate if none is.
+        rates_by_kind = {Outcome.FAIL: (rate, min(_BACKGROUND, rate / 4))}
         if any(outcome is Outcome.OTHER_FAILURE for _, outcome in judged):
-            tests[Outcome.OTHER_FAILURE] = _RATE_OF_ANOTHER_CAUSE, _BACKGROUND_OF_OTHER_FAILURES
+            rates_by_kind[Outcome.OTHER_FAILURE] = (
+                _RATE_OF_ANOTHER_CAUSE,
+                _BACKGROUND_OF_OTHER_FAILURES,
+            )
         is_mended = True
-        for kind, rates in tests.items():
+        for kind, rates in rates_by_kind.items():
             failures = [run for run, outcome in judged if outcome is kind]
             log_odds = _log_odds_of_a_cause(len(failures), len(passes), *rates)
             if log_odds >= math.log(_STILL_FAILS_AT_ODDS):
@@ -233,8 +237,8 @@ class FlakyHunt(Hunt):
     def _broken(self, top: Mix, outcomes: list[tuple[Mix, Outcome]]) -> set[Mix]:
         """Return the mixtures that are taken to be untestable.
 
-        Most only steer, and one run is enough. But if `top` less a piece is untestable, that piece
-        stays in the cause.
+        One broken run is enough for a mixture that only steers the search. It takes several for
+        `top` less a piece, because that piece then stays in the cause.
         """
         tested = {mix for mix, outcome in outcomes if outcome in (Outcome.PASS, Outcome.FAIL)}
         breaks = Counter(mix for mix, _ in outcomes if mix not in tested)
