@@ -166,3 +166,4 @@ def test_a_line_of_sql_with_the_word_key_is_no_secret():
     line = "CREATE TABLE t(id INTEGER PRIMARY KEY, b INT);"
     assert not looks_secret(line, line)
     assert looks_secret("license key", "abcdef")
+    assert looks_secret("key of the billing service", "abcdef")

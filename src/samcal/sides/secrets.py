@@ -126,7 +126,8 @@ class _Span(NamedTuple):
 
 def looks_secret(name: str, value: str) -> bool:
     """Return whether a value may be a secret or hold one, going by its name and its form."""
-    is_a_line = name.count(" ") >= _MOST_WORDS_OF_A_NAME  # as in `id INTEGER PRIMARY KEY`
+    # A line of text, such as `id INTEGER PRIMARY KEY`, is both the name and the value of a change.
+    is_a_line = all(len(text.split()) > _MOST_WORDS_OF_A_NAME for text in (name, value))
     if _STRONG_NAME.search(name) or (_WEAK_NAME.search(name) and not is_a_line):
         return is_secret_by_name(name, value)
     has_random_word = any(not word.isalpha() for word in _LONG_WORD.findall(value))
