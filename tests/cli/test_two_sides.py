@@ -130,3 +130,10 @@ def test_a_declared_flag_does_not_take_the_next_word_for_its_value(cli):
     sides = ["--flags", "-a", "--features", "mode=a,b", "--good", "mode=a", "--bad", "-a mode=b"]
     done = cli("why", *sides, "--json", "--shell", ": {flags}; test {mode} = a")
     assert json.loads(done.stdout)["changes"] == {"mode": "b"}
+
+
+def test_among_other_lines_a_value_that_looks_like_options_stays_one_argument(cli):
+    Path("flags").write_text("-q\n--cflags -O2 -g\n")
+    check = "! printf '%s\\n' {flags} | grep -qx -e '-O2 -g'"
+    done = cli("why", "--bad", "@flags", "--json", "--shell", check)
+    assert json.loads(done.stdout)["changes"] == {"-O2 -g": True}

@@ -25,16 +25,17 @@ def split_words(text: str) -> list[str]:
 def flag_lines(path: PathLike) -> list[str]:
     """Read the lines of a list file, without blank lines and `# remarks`.
 
-    A remark may also follow an option. A line of three or more options counts as a line for each.
+    A remark may also follow an option. If the only line is a row of options, each counts as a
+    line. Among other lines it is an option with its value, as `--cflags -O2 -g` is.
     """
     lines = []
     for line in map(str.strip, read_unicode(path).split("\n")):
         if line.startswith("-"):
             line = _REMARK_AT_THE_END.split(line, maxsplit=1)[0].rstrip()
-        if _ROW_OF_OPTIONS.fullmatch(line):
-            lines += line.split()
-        elif line and not re.match(r"#(\s|$)", line):
+        if line and not re.match(r"#(\s|$)", line):
             lines.append(line)
+    if len(lines) == 1 and _ROW_OF_OPTIONS.fullmatch(lines[0]):
+        return lines[0].split()
     return lines
 
 
