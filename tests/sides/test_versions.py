@@ -34,6 +34,11 @@ def test_lists_are_read_as_they_are_printed(output):
         "0.9 1.0.dev2 1.0a1 1.0a10 1.0b2 1.0rc1 1.0 1.0.post1 1.0.1 1!0.1",
         "0.9.0 1.0.0-alpha 1.0.0-alpha.1 1.0.0-beta.2 1.0.0-beta.11 1.0.0-rc.1 1.0.0 1.0.1",
         "v1.2.0 v1.3.0 v1.10.0",
+        "0.9 1.0rc1.dev2 1.0rc1 1.0rc2 1.0rc10 1.0 1.0.post1.dev1 1.0.post1 1.1",
+        "1.9.0 2.0.0-1 2.0.0-2 2.0.0-10 2.0.0 2.0.1",
+        "8.4-3+deb11u1 8.4-3+deb11u2 8.4-3+deb11u9 8.4-3+deb11u10 8.4-3+deb11u11",
+        "1.2-1 1.2-2~bpo12+1 1.2-2 1.2-3~bpo12+1",
+        "1.1.1 1.1.1a 1.1.1d 1.1.1w 3.0.0",
     ],
 )
 def test_versions_are_ordered_from_the_good_end_to_the_bad(ascending):
@@ -41,6 +46,28 @@ def test_versions_are_ordered_from_the_good_end_to_the_bad(ascending):
     output = "\n".join(random.Random(0).sample(versions, len(versions)))
     assert steps(output, versions[0], versions[-1]) == versions[1:]
     assert steps(output, versions[-1], versions[0]) == versions[-2::-1]
+
+
+@pytest.mark.parametrize(
+    ("listed", "wanted"),
+    [
+        (
+            "2.1+cpu 2.1+cu118 2.2+cpu 2.2+cu118 2.2+cu121 2.3+cu118",
+            "2.1+cu118 2.2+cu118 2.3+cu118",
+        ),
+        ("30.0-android 30.0-jre 31.0-android 31.0-jre 32.0-jre", "30.0-jre 31.0-jre 32.0-jre"),
+        ("1.2-1 1.2-2~bpo12+1 1.2-2 1.2-3", "1.2-1 1.2-2 1.2-3"),
+        ("3.1 3.1-1 3.1-2 3.2", "3.1 3.1-1 3.1-2 3.2"),  # Maven's order, which is not npm's
+        ("1.0 1.1 1.1rc1 1.1rc10 1.1rc2 1.2", "1.0 1.1rc1 1.1rc2 1.1rc10 1.1 1.2"),  # no order
+    ],
+)
+def test_versions_keep_to_the_flavour_of_the_ends_and_to_a_printed_order(listed, wanted):
+    good, *later = wanted.split()
+    assert steps(listed, good, later[-1]) == later
+
+
+def test_no_version_is_named_from_a_list_of_another_flavour():
+    assert steps("2.1 2.2 2.3", "2.1+cpu", "2.3+cpu") == []
 
 
 def test_declared_versions_keep_their_own_order():
