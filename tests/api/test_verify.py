@@ -1,3 +1,4 @@
+import dataclasses
 import random
 import subprocess
 import sys
@@ -127,3 +128,11 @@ def test_a_rebuilt_program_is_mentioned_wherever_the_proof_is(cli):
         assert claim.startswith("Unconfirmed" if build == "2" else "Proved")
         for shown in (cli("verify", "j"), cli("export", "j", "--format", "python")):
             assert ("has been rebuilt" in shown.stdout) == (build == "2")
+
+
+@pytest.mark.slow
+def test_a_depth_that_learn_dropped_is_not_held_against_its_result():
+    features = {"a": range(100), "b": range(100)}
+    result = samcal.learn(lambda p: p["a"] // 30 % 2 == 0 and p["b"] > 50, features, depth=6)
+    assert "runs as if no depth were given" in result.notes[0]
+    assert samcal.verify(dataclasses.replace(result, depth=None)).status == "unknown"

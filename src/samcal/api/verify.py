@@ -110,7 +110,9 @@ class _Verifier:
         self._workings = result_workings(result)
         self._domain = self._workings.domain
         self._theory, self._answers, self._labels = self._workings.numbered
-        bounds = (depth, result.depth, self._workings.origin.settings.depth)
+        # A result that is only tested does not claim the depth that was asked for.
+        asked_for = None if result.status == "tested" else self._workings.origin.settings.depth
+        bounds = (depth, result.depth, asked_for)
         self._depth = next((bound for bound in bounds if bound is not None), None)
         self._timeout = timeout
         self._deadline = time.monotonic() + timeout
