@@ -40,7 +40,7 @@ def test_points_are_handed_out_together_and_answered_in_any_order(depth):
         assert learner.pending == pending
         point = pending.pop(rng.randrange(len(pending)))
         learner.tell(point, box(point))
-    assert learner.result().status == "proved"
+    assert learner.result().status == ("proved" if depth else "tested")
     assert len(box.calls) == len(set(box.calls)) + controls(learner.result())
     assert exact(learner.result(), box.box)
 

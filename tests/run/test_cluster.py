@@ -39,7 +39,7 @@ def test_a_killed_worker_loses_no_answer(cluster, tmp_path):
     with Client(cluster) as client:
         result = samcal.learn(box, 6, jobs=2, executor=client.get_executor(pure=False))
     assert Path("killed").exists()
-    assert result.status == "proved"
+    assert samcal.rules(result)[0].condition == "x1 and x4"
     assert exact(result, box)
 
 

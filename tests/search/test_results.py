@@ -21,22 +21,22 @@ def both(point):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("features", "options", "status", "claim"),
+    ("features", "options", "claim"),
     [
-        (2, {}, "proved", "proved"),
-        (12, {"depth": 2}, "proved", "proved"),
-        (12, {}, "proved", "tested"),
-        (12, {"depth": 1}, "refuted", "refuted"),
-        (12, {"budget": 3}, "stopped", "stopped"),
-        (4, {"depth": 2, "noise": 0.05}, "likely", "likely"),
+        (2, {}, "proved"),
+        (12, {"depth": 2}, "proved"),
+        (12, {}, "tested"),
+        (12, {"depth": 1}, "refuted"),
+        (12, {"budget": 3}, "stopped"),
+        (4, {"depth": 2, "noise": 0.05}, "likely"),
     ],
 )
-def test_the_claim_is_the_first_word_of_the_summary(features, options, status, claim):
+def test_the_claim_is_the_first_word_of_the_summary(features, options, claim):
     result = samcal.learn(both, features, journal="j", **options)
     as_text(result)  # This fills the caches, which must not hinder a pickle.
     for same in (result, samcal.load("j"), pickle.loads(pickle.dumps(result))):
-        assert (same.status, same.claim, first_word(same)) == (status, claim, claim)
-        assert same.to_dict()["claim"] == claim
+        assert (same.status, same.claim, first_word(same)) == (claim, claim, claim)
+        assert same.to_dict()["claim"] == same.to_dict()["status"] == claim
 
 
 @pytest.mark.slow
@@ -50,9 +50,7 @@ def test_the_claim_agrees_with_the_summary_where_nearly_every_point_is_run(featu
 @pytest.mark.slow
 def test_many_outputs_claim_the_weakest_and_read_the_same_from_a_journal():
     many = samcal.learn_many(lambda p: {"a": both(p), "b": p["x3"]}, 12, journal="j")
-    assert (many.status, many.claim, many.to_dict()["claim"]) == ("proved", "tested", "tested")
-    assert "drawn at random" in many.outputs["a"].summary
-    assert "drawn at random" not in as_text(many)
+    assert (many.status, many.claim, many.to_dict()["claim"]) == ("tested", "tested", "tested")
     assert as_text(samcal.load("j")) == as_text(many)
 
 
@@ -62,7 +60,7 @@ def test_runs_of_an_earlier_program_leave_a_proof_unconfirmed():
         Path("q").chmod(0o755)
         result = samcal.learn(samcal.Command("./q {flags}"), ["-a", "-b"], journal="j")
     for same in (result, samcal.load("j")):
-        assert (same.status, same.claim) == ("proved", "unconfirmed")
+        assert (same.status, same.claim) == ("unconfirmed", "unconfirmed")
         assert first_word(same) == "unconfirmed"
         assert "<title>samcal report: unconfirmed" in samcal.export(same, "html")
 
@@ -74,15 +72,16 @@ def test_a_journal_of_version_1_has_a_claim(name):
     assert json.loads(json.dumps(loaded.to_dict()))["claim"] == "proved"
 
 
-def test_a_stored_proof_for_a_depth_that_samcal_chose_reads_as_a_test():
+@pytest.mark.parametrize("stored", [{"claim": "tested"}, {"summary": "Proved: to depth 3."}])
+def test_a_stored_proof_for_a_depth_that_samcal_chose_reads_as_a_test(stored):
     samcal.learn(both, 12, journal="j")
     lines = records("j")
     del lines[-1]["result"]["claim"]
-    lines[-1]["result"]["summary"] = "Proved: if the depth is at most 3, this is it."
+    summary = "Tested: to depth 3. Going only by the 10 checks drawn at random, it is wrong on..."
+    lines[-1]["result"] |= {"status": "proved", "summary": summary, **stored}
     write_records("j", lines)
     loaded = samcal.load("j")
-    assert loaded.claim == "tested"
-    assert loaded.summary == "Tested: if the depth is at most 3, this is it."
+    assert (loaded.status, loaded.summary) == ("tested", "Tested: to depth 3.")
 
 
 def test_what_the_functions_return_has_a_public_type():

@@ -228,7 +228,7 @@ class RuleReport:
         """Say how many of the runs in a rule gave its label, if the rule is only a guess."""
         if self.result.reason == "irregular":
             return self._tally_of_random_runs(runs, label_number)
-        if self.result.status != "stopped" or not rule.runs:
+        if self.result.reason is None or not rule.runs:
             return ""
         outcome = f"gave {self.say_label(rule.label)}"
         return f"{rule.agreeing:,} of {counted(rule.runs, 'run')} {outcome}"

@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple, TypeAlias
 
+from samcal.boxes.description import CallDescription
 from samcal.report.rules import RuleFinding, RuleFindings, RuleReport, unused_features
-from samcal.search.labels import LabelKind
 from samcal.search.results import ManyResult, Result, is_guess, result_workings
 from samcal.space.trees.drawing import outline
 from samcal.space.trees.tree import only_rules_of, root_of
@@ -56,22 +56,16 @@ def _single_result(result: Result, form: TextForm) -> Iterator[str]:
     if result.reason == "past runs":
         yield printable(result.summary)
     else:
-        summary = result_workings(result).short_summary
-        yield f"{counted(result.queries, 'run')}. {printable(summary)}"
+        yield f"{counted(result.queries, 'run')}. {printable(result.summary)}"
 
 
 def _many_outputs(many: ManyResult, form: TextForm) -> Iterator[str]:
     groups = alike_outputs(many)
     most = _MOST_GUESSED_OUTPUTS if form == "shorter" and many.reason else len(groups)
     for names, result in groups[:most]:
-        if form == "shorter":
-            yield say_names(names, _MOST_OUTPUT_NAMES)
-            summary = result_workings(result).short_summary
-        else:
-            yield say_names(names, len(names))
-            summary = result.summary
+        yield say_names(names, _MOST_OUTPUT_NAMES if form == "shorter" else len(names))
         yield from (f"  {line}" for line in _answer(result, form, among_many=True))
-        yield f"  {printable(summary)}"
+        yield f"  {printable(result.summary)}"
         yield ""
     if unshown := sum(len(names) for names, _ in groups[most:]):
         yield f"... and {counted(unshown, 'more output')} (--all shows every one)"
@@ -185,12 +179,15 @@ def say_names(names: Sequence[str], most: int = _MOST_NAMES) -> str:
 
 
 def say_point(point: Point, report: RuleReport) -> str:
-    """Describe a short point in full, and a long one by its changes."""
+    """Describe a short point in full, and a long one by its changes.
+
+    A call is always given in full, since a keyword that is left out would take its default.
+    """
     baseline, workings = report.baseline, result_workings(report.result)
     features = workings.domain.space.features
     are_all_off = all(value is False for value in baseline.values())
-    if len(point) <= (_MOST_FLAGS_IN_FULL if are_all_off else _MOST_FEATURES_IN_FULL):
-        is_a_call = workings.origin.box.label_meaning.kind is LabelKind.RAISED
+    is_a_call = isinstance(workings.origin.box, CallDescription)
+    if is_a_call or len(point) <= (_MOST_FLAGS_IN_FULL if are_all_off else _MOST_FEATURES_IN_FULL):
         if is_a_call or any(feature.stand_ins for feature in features):  # JSON has no objects.
             return ", ".join(f"{say_name(name)}={say_value(point[name])}" for name in point)
         return show_point(point)
@@ -200,7 +197,7 @@ def say_point(point: Point, report: RuleReport) -> str:
     if are_all_off:
         return f"{changes}; the rest off"
     if not any(report.explanation.baseline):
-        return f"{changes}; the rest off, or at their first values"
+        return f"{changes}; other Booleans False, and the rest at their first values"
     return f"{changes}; the rest as in the baseline"
 
 
@@ -227,7 +224,7 @@ def overview(many: ManyResult) -> str:
     stopped = f" Stopped early: {many.reason}." if many.reason else ""
     if not many.outputs:
         return f"No output appeared in {runs}.{stopped}"
-    claims = Counter(result.claim for result in many.outputs.values())
+    claims = Counter(result.status for result in many.outputs.values())
     tally = ", ".join(f"{count:,} {claim}" for claim, count in claims.items())
     trees = counted(len({result.tree for result in many.outputs.values()}), "different tree")
     return f"{counted(len(many.outputs), 'output')}, {trees}, {runs}: {tally}.{stopped}"

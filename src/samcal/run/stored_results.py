@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import dataclasses
 from typing import Any
 
 from samcal.run.journal.state import Journal
 from samcal.run.measuring.repeater import Repeater
 from samcal.search.origin import Origin
-from samcal.search.results import ManyResult, Result, Runs, outweighs_random_bound
+from samcal.search.results import ManyResult, Result, Runs, Status, combine
 from samcal.search.settings import check_whole
 from samcal.space.constraints.domain import Domain
 from samcal.space.trees.listed import Listed
 from samcal.space.trees.tree import Tree, read_root
 
-# A journal keeps a summary as one text, in which the last sentence may begin like this.
+# In older journals, a summary may end in a sentence that begins like this and repeats `error_rate`.
 _RANDOM_BOUND_OPENING = " Going only by the "
 
 
@@ -34,9 +33,8 @@ def stored_result(journal: Journal, domain: Domain, origin: Origin) -> Result | 
         labels = [answer.label.get(name, journal.missing) for answer in answers]
         runs = Runs(domain.space, rows, labels, roles, error_texts)
         outputs[name] = _result(stored_output, runs, domain, origin)
-    return ManyResult(
-        status=stored["status"], queries=stored["queries"], outputs=outputs, reason=stored["reason"]
-    )
+    reason = stored["reason"] if stored["status"] == "stopped" else None
+    return combine(outputs, stored["queries"], reason)
 
 
 def _result(stored: dict[str, Any], runs: Runs, domain: Domain, origin: Origin) -> Result:
@@ -47,12 +45,13 @@ def _result(stored: dict[str, Any], runs: Runs, domain: Domain, origin: Origin) 
     if coverage is not None:
         check_whole("coverage", coverage, 1)
     rule_list = Listed.from_dict(stored["rule_list"]) if stored.get("rule_list") else None
-    result = Result(
-        status=stored["status"],
+    status, summary = _claim_in(stored, domain, origin)
+    return Result(
+        status=status,
         depth=stored["depth"],
         queries=stored["queries"],
         tree=Tree(read_root(stored["tree"]), domain.space.names, rule_list),
-        summary=stored["summary"],
+        summary=summary,
         notes=tuple(stored["notes"]),
         checks=stored["checks"],
         error_rate=stored["error_rate"],
@@ -64,18 +63,16 @@ def _result(stored: dict[str, Any], runs: Runs, domain: Domain, origin: Origin) 
         _domain=domain,
         _origin=origin,
     )
-    summary = _summary_that_begins_with_claim(result, origin)
-    short_summary = summary
-    if outweighs_random_bound(result.status, coverage):
-        short_summary = summary.partition(_RANDOM_BOUND_OPENING)[0]
-    return dataclasses.replace(result, summary=summary, _short_summary=short_summary)
 
 
-def _summary_that_begins_with_claim(result: Result, origin: Origin) -> str:
-    """Weaken a summary from version 1 of the journal, which always began with the status."""
-    opening = result.status.capitalize()
-    if result.claim == result.status or not result.summary.startswith(opening):
-        return result.summary
-    if result.claim == "unconfirmed":
-        return origin.hedge(result.summary)
-    return result.claim.capitalize() + result.summary.removeprefix(opening)
+def _claim_in(stored: dict[str, Any], domain: Domain, origin: Origin) -> tuple[Status, str]:
+    """Return the status and the summary. In older journals, `status` may say more than they do."""
+    status, summary = stored["status"], stored["summary"].partition(_RANDOM_BOUND_OPENING)[0]
+    if status in ("stopped", "refuted"):
+        return status, summary
+    if "claim" in stored:
+        return stored["claim"], summary
+    depths_that_prove = (origin.settings.depth, domain.space.any_depth)
+    if status == "proved" and stored["depth"] not in depths_that_prove:
+        return "tested", summary.replace("Proved", "Tested", 1)
+    return status, summary

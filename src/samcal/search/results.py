@@ -23,8 +23,7 @@ from samcal.space.trees.translation import Numbering, node_of, theory_of
 from samcal.space.trees.tree import Tree, is_nested, rules_of
 from samcal.space.values import Label, Point, Value
 
-Status: TypeAlias = Literal["proved", "tested", "likely", "refuted", "stopped"]
-Claim: TypeAlias = Literal["proved", "tested", "likely", "refuted", "unconfirmed", "stopped"]
+Status: TypeAlias = Literal["proved", "tested", "likely", "refuted", "unconfirmed", "stopped"]
 Reason: TypeAlias = Literal[
     "budget",
     "interrupted",
@@ -130,28 +129,23 @@ class Result:
     runs: Runs = field(repr=False, compare=False)
     _domain: Domain = field(repr=False, compare=False)
     _origin: Origin = field(repr=False, compare=False)
-    # The summary for a short report. If it is empty, `summary` serves.
-    _short_summary: str = field(default="", repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        """Give the counterexample the user's own objects, as a search or a journal has none."""
+        """Weaken a claim that rests on no runs of this black box, or not only on those.
+
+        Also give the counterexample the user's own objects, as a search or a journal has none.
+        """
+        if self.reason == "past runs":
+            object.__setattr__(self, "status", "unconfirmed")
+        elif self._origin.stale_notes and self.status in ("proved", "tested", "likely"):
+            object.__setattr__(self, "status", "unconfirmed")
+            object.__setattr__(self, "summary", self._origin.hedge(self.summary))
         if stored := self._stored_counterexample():
             object.__setattr__(self, "counterexample", real_point(stored))
 
     @property
-    def claim(self) -> Claim:
-        """Return the word that `summary` begins with, which can be weaker than `status`.
-
-        Runs of an earlier black box leave a result unconfirmed, and so do past runs alone. A proof
-        for a depth that samcal chose, and not the user, counts only as a test.
-        """
-        if self.status == "stopped":
-            return "unconfirmed" if self.reason == "past runs" else "stopped"
-        if self._origin.stale_notes:
-            return "unconfirmed"
-        depths_that_prove = (self._origin.settings.depth, self._domain.space.any_depth)
-        if self.status == "proved" and self.depth not in depths_that_prove:
-            return "tested"
+    def claim(self) -> Status:
+        """Return `status`, which is the word that `summary` begins with."""
         return self.status
 
     @property
@@ -193,9 +187,8 @@ class Result:
 
     @cached_property
     def _workings(self) -> ResultWorkings:
-        short_summary = self._short_summary or self.summary
         return ResultWorkings(
-            self._domain, self._origin, self.tree, columns_of(self.runs), short_summary, self.reason
+            self._domain, self._origin, self.tree, columns_of(self.runs), self.summary, self.reason
         )
 
     def __str__(self) -> str:
@@ -258,30 +251,24 @@ def result_workings(result: Result) -> ResultWorkings:
     return result._workings
 
 
-def outweighs_random_bound(status: Status, coverage: int | None) -> bool:
-    """Tell whether a result has a proof, or covers pairs, which says more than its error rate."""
-    return status == "proved" or (coverage or 0) >= 2
-
-
 def is_guess(result: Result) -> bool:
     """Tell whether nothing is claimed for a result's tree."""
-    return result.status in ("stopped", "refuted")
+    return result.status == "refuted" or result.reason is not None
 
 
 @dataclass(frozen=True, kw_only=True)
 class ManyResult:
     """This holds a `Result` for each output of a black box, all from the same runs."""
 
-    status: Status  # the weakest among the outputs
+    status: Status  # the weakest among the outputs, or "stopped" if more may yet appear
     queries: int
     outputs: Mapping[str, Result] = field(repr=False)
     reason: Reason | None = None
 
     @property
-    def claim(self) -> Claim:
-        """Return the weakest claim among the outputs, or "stopped" if more may yet appear."""
-        claims: list[Claim] = [self.status, *(result.claim for result in self.outputs.values())]
-        return min(claims, key=_WEAKEST_FIRST.index)
+    def claim(self) -> Status:
+        """Return `status`."""
+        return self.status
 
     def to_dict(self) -> dict[str, Any]:
         """Return the main members of a single result, with each output's under `outputs`."""

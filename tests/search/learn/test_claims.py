@@ -52,11 +52,11 @@ def test_a_finished_journal_costs_no_run():
 def test_proved_is_said_only_for_a_given_bound_or_every_point():
     box = union("x1 x2")
     result = samcal.learn(box, 20)
-    assert result.status == "proved"
+    assert result.status == "tested"
     assert result.summary.startswith("Tested: ")
     assert f"If no more than {result.depth} options interact" in result.summary
-    assert "drawn at random" in result.summary
-    assert "raising checks" in result.summary
+    assert 0 < result.error_rate < 1
+    assert "%" not in str(result)
     assert "samcal report: tested" in samcal.export(result, "html")
     assert samcal.learn(box, 20, depth=2).summary.startswith("Proved: ")
     assert samcal.learn(box, 3).summary.startswith("Proved: every point was run")
@@ -103,3 +103,23 @@ def test_triples_that_take_too_many_runs_are_not_claimed():
     result = samcal.learn(lambda p: 0, {name: list(range(15)) for name in "abcd"})
     assert "up to 2 values" in result.summary
     assert result.queries < 800
+
+
+@pytest.mark.slow
+def test_a_sampled_range_says_how_wide_an_interval_could_hide_and_a_known_run_finds_it():
+    box, features = Counting(lambda p: p["port"] == 40_404), {"port": range(65_536)}
+    summary = samcal.learn(box, features, checks=30).summary
+    ports = sorted({-1, 65_536, *(port for (port,) in box.calls)})
+    before, after = max(itertools.pairwise(ports), key=lambda pair: pair[1] - pair[0])
+    assert f"port at {before + 1} to {after - 1} ({after - before - 1:,} values)" in summary
+    found = samcal.learn(box, features, known=[({"port": 40_404}, True)])
+    assert samcal.rules(found)[0].condition == "port == 40404"
+
+
+def test_the_example_of_a_call_has_every_keyword():
+    def read(low_memory=True, **options):
+        if options["k0"] == 2 and not low_memory:
+            raise ValueError
+
+    keywords = {"low_memory": [True, False], **{f"k{n}": [1, 2] for n in range(12)}}
+    assert "at low_memory=False, k0=2, k1=1," in str(samcal.learn(samcal.Call(read), keywords))

@@ -19,7 +19,7 @@ def everything(point):
 def test_outputs_share_their_runs(depth):
     box = Counting(everything)
     many = samcal.learn_many(box, 10, depth=depth, journal="j")
-    assert many.status == "proved"
+    assert many.status == ("proved" if depth else "tested")
     assert many.queries == len(box.calls) == len(set(box.calls)) + controls(many.outputs["out0"])
     one_by_one = sum(samcal.learn(box, 10, depth=depth).queries for box in BOXES.values())
     assert many.queries < one_by_one / 2

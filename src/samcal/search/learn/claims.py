@@ -12,10 +12,10 @@ from samcal.search.learn.judges import Sometimes
 from samcal.search.learn.outputs import OutputGroup
 from samcal.search.learn.residuals import uneven_errors
 from samcal.search.learn.strategy import Assessment, Strategy
-from samcal.search.learn.summaries import Summary, summary_of
+from samcal.search.learn.summaries import summary_of
 from samcal.search.measures import TOO_CLOSE
 from samcal.search.origin import Origin
-from samcal.search.results import SINGLE, Reason, Result, Runs, outweighs_random_bound
+from samcal.search.results import SINGLE, Reason, Result, Runs
 from samcal.space.features.reals import Real
 from samcal.space.rule_lists.explanation import usual_label
 from samcal.space.rule_lists.theories import RuleList, Theory, size_of, tests_of
@@ -50,7 +50,7 @@ def result_of(
     misfit = uneven_errors(strategy, assessment.theory) if strategy.settings.noise else None
     if misfit and misfit.sure and assessment.status != "refuted":
         assessment = Assessment("stopped", assessment.theory, reason="flaky")
-        summary = Summary(f"Stopped (noise does not fit the answers): {misfit.text}")
+        summary = f"Stopped (noise does not fit the answers): {misfit.text}"
     elif misfit:
         notes = [*notes, f"Noise may not fit the answers: {misfit.text}"]
 
@@ -64,22 +64,17 @@ def result_of(
             assessment = dataclasses.replace(assessment, theory=guess(group, assessment))
         notes = [*notes, *note_on_contradictions(strategy, assessment.theory)]
     strength = _strength_covered(strategy, assessment)
-    coverage = None
-    if strategy.judge.trusts_one_run and (evidence.complete or not has_wide_range(space)):
-        coverage = strength or None
+    coverage = strength if strength and strategy.judge.trusts_one_run else None
     if summary is None:
         summary = summary_of(assessment, group, counterexample, stop_reason, strength)
-    if assessment.status != "stopped":
-        summary = summary._replace(claim=origin.hedge(summary.claim))
 
-    bound_is_outweighed = outweighs_random_bound(assessment.status, coverage)
     rests_on_chance = assessment.status == "likely" or assessment.error_rate is not None
     return Result(
         status=assessment.status,
-        depth=assessment.depth if assessment.status == "proved" else None,
+        depth=assessment.proved_depth,
         queries=queries,
         tree=tree_of(assessment.theory, space, group.labels or [None], assessment.nested),
-        summary=summary.text,
+        summary=summary,
         notes=(
             *notes,
             *_note_on_lack_of_variety(group),
@@ -96,7 +91,6 @@ def result_of(
         runs=runs,
         _domain=strategy.domain,
         _origin=origin,
-        _short_summary=summary.claim if bound_is_outweighed else summary.text,
     )
 
 
@@ -121,10 +115,11 @@ def _strength_covered(strategy: Strategy, assessment: Assessment) -> int:
         return 0
     if evidence.complete:
         return len(space)
+    if has_wide_range(space):
+        return 0
     if size_of(theory):
-        # For a constant, the summary has words for a few values that stand for a range.
         lists_the_usual_label = isinstance(theory, RuleList) and theory.otherwise != usual
-        if lists_the_usual_label or has_wide_range(space) or not strategy.judge.trusts_one_run:
+        if lists_the_usual_label or not strategy.judge.trusts_one_run:
             return 0
     rows = [row for row, label in strategy.labelled_runs() if label == usual]
     return covered_strength(strategy.domain, theory, usual, rows)
@@ -190,7 +185,7 @@ def _note_on_tolerances(strategy: Strategy, assessment: Assessment) -> Iterator[
     features_read = {test.feature for test in tests_of(assessment.theory)}
     tolerances = []
     for index, feature in enumerate(strategy.domain.space.features):
-        is_claimed = index in features_read or assessment.status == "proved"
+        is_claimed = index in features_read or assessment.proved_depth is not None
         if is_claimed and isinstance(feature.values, Real):
             tolerances.append(f"{say_name(feature.name)} {feature.values.say_tolerance()}")
     if not tolerances:

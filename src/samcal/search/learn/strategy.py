@@ -48,6 +48,11 @@ class Assessment:
     assumed_tests: int | None = None  # how many tests "likely" assumes to be all that matter
     nested: Node | None = None  # the same function as `theory`, as a small tree
 
+    @property
+    def proved_depth(self) -> int | None:
+        """Return the bound within which no other function fits, whoever chose it."""
+        return self.depth if self.status in ("proved", "tested") else None
+
 
 class Strategy:
     """A way to choose runs for one output, and to say what they establish.

@@ -7,18 +7,17 @@ samcal chose itself begins with "Tested".
 
 from __future__ import annotations
 
-import math
-from typing import NamedTuple
+import itertools
 
-from samcal.search.learn.checks.quotas import error_bound, uniform_checks
-from samcal.search.learn.coverage.combinations import has_wide_range
+from samcal.search.learn.coverage.combinations import has_wide_range, is_wide
 from samcal.search.learn.outputs import OutputGroup
 from samcal.search.learn.strategy import Assessment, Strategy
 from samcal.search.results import Reason, Run
+from samcal.space.features.reals import Real
 from samcal.space.rule_lists.explanation import usual_label
 from samcal.space.rule_lists.theories import label_at, size_of
 from samcal.space.values import show_point
-from samcal.space.wording import counted, say_share, shorten
+from samcal.space.wording import counted, say_name, say_share, say_value, shorten
 
 _WHY_STOPPED: dict[Reason, str] = {
     "budget": "the budget ran out",
@@ -29,22 +28,7 @@ _WHY_STOPPED: dict[Reason, str] = {
     "size limit": "past the limit on leaves or on different outputs, so this is no small tree",
     "irregular": "the black box is irregular, and each new rule explains almost nothing",
 }
-# The number of checks that is advised makes the bound on the error rate several times tighter.
-_FEWEST_ADVISED_CHECKS = 900
-_ADVISED_CHECKS_PER_UNIFORM = 30
 _LONGEST_LABEL_SHOWN = 60  # characters; a label may be a program's whole output
-
-
-class Summary(NamedTuple):
-    """What was established, in two parts, so that a short report can leave the second out."""
-
-    claim: str
-    random_bound: str = ""  # the error rate that the checks drawn at random leave possible
-
-    @property
-    def text(self) -> str:
-        """Return the whole summary."""
-        return f"{self.claim} {self.random_bound}" if self.random_bound else self.claim
 
 
 def summary_of(
@@ -53,39 +37,40 @@ def summary_of(
     counterexample: Run | None,
     stop_reason: Reason | None,
     strength: int,
-) -> Summary:
+) -> str:
     """Put an assessment into words. `stop_reason` is given just if its status is "stopped".
 
     `strength` is the number of values up to which every combination outside the rules was run.
     """
     strategy = group.strategy
     if stop_reason == "irregular":
-        return Summary(_say_irregular(assessment, strategy))
+        return _say_irregular(assessment, strategy)
     if stop_reason:
-        return Summary(_say_stopped(assessment, stop_reason))
+        return _say_stopped(assessment, stop_reason)
     if assessment.status == "refuted":
-        return Summary(_say_refuted(assessment, strategy, counterexample))
+        return _say_refuted(assessment, strategy, counterexample)
     if assessment.status == "likely":
-        return Summary(_say_likely(assessment, strategy))
-    if assessment.status == "proved" and strategy.evidence.complete:
-        return Summary(
+        return _say_likely(assessment, strategy)
+    assumes_no_depth = assessment.depth == strategy.domain.space.any_depth
+    if assessment.status == "proved" and (strategy.evidence.complete or assumes_no_depth):
+        return (
             f"Proved: every {_point_noun(strategy)} was run, so this result is exact if the black "
             "box is deterministic."
         )
-    if assessment.status == "proved" and assessment.depth == strategy.settings.depth:
-        return Summary(_say_proved_for_given_depth(assessment, strategy))
+    if assessment.status == "proved":
+        return _say_proved_for_given_depth(assessment, strategy)
 
     if len(group.labels) > 1:
         claim = f"Tested: this result predicted {_say_checks(assessment.checks)} in a row."
     else:
         claim = _say_tested_constant(group, strength)
-    if assessment.status == "proved" and assessment.depth:
+    if assessment.depth:
         claim += " " + _say_proved_for_chosen_depth(assessment.depth, strategy)
     if strength and size_of(assessment.theory):
         claim += " " + _say_coverage(assessment, group, strength)
-        if assessment.status != "proved" and strength < len(strategy.domain.space):
+        if assessment.depth is None and strength < len(strategy.domain.space):
             claim += " A failure that needs more, or that other options override, may be missing."
-    return Summary(claim, _say_random_bound(assessment, strategy))
+    return f"{claim} {_say_widest_gap(strategy)}".rstrip()
 
 
 def _say_proved_for_given_depth(assessment: Assessment, strategy: Strategy) -> str:
@@ -133,6 +118,8 @@ def _say_tested_constant(group: OutputGroup, strength: int) -> str:
     else:
         finding = "no failure found, nor any second label"
 
+    if has_wide_range(strategy.domain.space):
+        return f"Tested: {finding}."
     if strength == 0:
         coverage = "Not every value was run"
     elif strength == 1:
@@ -142,25 +129,31 @@ def _say_tested_constant(group: OutputGroup, strength: int) -> str:
     if strategy.domain.require:
         coverage += " that the constraints allow"
     if strength:
-        if has_wide_range(strategy.domain.space):
-            coverage += ", with five values standing for each wide range"
         coverage += "; a failure that needs more at once may have been missed"
     return f"Tested: {finding}. {coverage}."
 
 
-def _say_random_bound(assessment: Assessment, strategy: Strategy) -> str:
-    """Say what the uniform checks show, and how to tighten it. A constant gets no such sentence."""
-    if assessment.error_rate is None or not size_of(assessment.theory):
+def _say_widest_gap(strategy: Strategy) -> str:
+    """Say how wide an interval could hide in the ranges, if a few values stood for any of them."""
+    features = strategy.domain.space.features
+    gaps: dict[int, tuple[int, int]] = {}  # by feature, the first and the last position
+    for index, feature in enumerate(features):
+        if is_wide(feature):
+            were_run = sorted({-1, feature.size, *(row[index] for row in strategy.evidence.points)})
+            before, after = max(itertools.pairwise(were_run), key=lambda pair: pair[1] - pair[0])
+            if after - before > 1:
+                gaps[index] = before + 1, after - 1
+    if not gaps:
         return ""
-    confidence = strategy.settings.confidence
-    advised = max(_FEWEST_ADVISED_CHECKS, _ADVISED_CHECKS_PER_UNIFORM * assessment.uniform)
-    advised_uniform = uniform_checks(advised, strategy.domain.space, proved=False)
-    tighter = error_bound(advised_uniform, theories_measured=2, confidence=confidence) or 0.0
+    widest = max(gaps, key=lambda each: (gaps[each][1] - gaps[each][0] + 1) / features[each].size)
+    (first, last), feature = gaps[widest], features[widest]
+    interval = " to ".join(say_value(feature.values[end]) for end in sorted({first, last}))
+    if not isinstance(feature.values, Real):
+        interval += f" ({counted(last - first + 1, 'value')})"
     return (
-        f"Going only by the {counted(assessment.uniform, 'check')} drawn at random, it is wrong on "
-        f"at most {_percent_rounded_up(assessment.error_rate)} of the {_point_noun(strategy)}s "
-        f"({_percent(confidence)} confidence); raising checks to {advised} would make that "
-        f"{_percent_rounded_up(tighter)}."
+        f"Ranges were only sampled: no run had {say_name(feature.name)} at {interval}, so an "
+        "interval that wide could hide, or a wider one that needs other options too. One known run "
+        "inside it would find it."
     )
 
 
@@ -228,8 +221,3 @@ def _say_checks(count: int) -> str:
 
 def _percent(share: float) -> str:
     return f"{100 * share:.10g}%"
-
-
-def _percent_rounded_up(share: float) -> str:
-    """Write an upper bound to a tenth of a percent, so that it stays an upper bound."""
-    return _percent(math.ceil(share * 1000) / 1000)

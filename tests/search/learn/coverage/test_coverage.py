@@ -92,7 +92,6 @@ def test_a_result_gives_its_true_coverage_and_ends_with_it(learned):
     for each in (result, samcal.load(journal)):
         assert each.to_dict()["coverage"] == result.coverage
         assert str(each).rstrip().endswith(sentence)
-        assert "drawn at random" in each.summary
 
 
 @pytest.mark.slow
@@ -117,7 +116,7 @@ def test_no_coverage_is_claimed_for_a_guess():
 
 
 @pytest.mark.slow
-def test_a_wide_range_keeps_the_bound_from_random_checks():
+def test_a_wide_range_has_no_coverage():
     result = samcal.learn(lambda p: p["n"] > 500 and p["x1"], {"n": range(10**4), **booleans(3)})
     assert result.coverage is None
-    assert "drawn at random" in str(result)
+    assert "only sampled: no run had n at" in str(result)

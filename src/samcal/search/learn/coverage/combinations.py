@@ -24,16 +24,20 @@ class Setting(NamedTuple):
     position: int
 
 
+def is_wide(feature: Feature) -> bool:
+    """Return whether a feature has so many values that a few must stand for the rest."""
+    return feature.ordered and feature.size > _WIDEST_WHOLE_RANGE
+
+
 def representatives(feature: Feature) -> Sequence[int]:
     """Return the positions to cover: all, or for a wide range its ends and three between."""
-    if not feature.ordered or feature.size <= _WIDEST_WHOLE_RANGE:
+    if not is_wide(feature):
         return range(feature.size)
     return [(feature.size - 1) * quarter // 4 for quarter in range(5)]
 
 
 def has_wide_range(space: Space) -> bool:
-    """Return whether some feature has so many values that a few must stand for the rest."""
-    return any(len(representatives(feature)) < feature.size for feature in space.features)
+    return any(map(is_wide, space.features))
 
 
 def affordable_strength(space: Space, most_runs: float) -> int:

@@ -26,8 +26,7 @@ _VISITS_PER_SOLVER_CALL = 100
 def covered_strength(domain: Domain, theory: Theory, usual: int, rows: Sequence[Row]) -> int:
     """Return the strength to which these rows cover the points that a theory calls usual.
 
-    It is never too high, and too low only where finding out would be slow. A wide range counts by
-    the few values that stand for it.
+    It is never too high, and too low only where finding out would be slow.
     """
     space = domain.space
     seen = Combinations(space, rows, affordable_strength(space, math.inf))

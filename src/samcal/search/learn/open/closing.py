@@ -107,9 +107,12 @@ class ClosingProof(ClosingStage):
         return self._proved_bound is not None
 
     def assess(self) -> Assessment:
-        if not self.proved():
-            return super().assess()
-        return Assessment("proved", self._theory, self._proved_bound, nested=self._tree)
+        """Return the bound that was proved. Unless every function meets it, that is just a test."""
+        bound = self._proved_bound if self.proved() else None
+        any_depth = self._strategy.domain.space.any_depth
+        if bound is not None and bound >= any_depth:
+            return Assessment("proved", self._theory, any_depth, nested=self._tree)
+        return Assessment("tested", self._theory, bound, nested=self._tree)
 
     def _raise_bound(self) -> None:
         """Take every bound that the answers prove with no further run."""
