@@ -70,7 +70,7 @@ def test_environments_are_mixed_and_their_values_kept_out(cli, monkeypatch):
     command = ["--", "sh", "-c", script]
     shown = cli(*line, *command).stdout
     assert "unset GONE\n    MODE=brutal  (was gentle)" in shown
-    assert "******** brutal quietly" in shown
+    assert "«bad DB_PASSWORD» brutal quietly" in shown
     assert pasted(shown).returncode == 1
     data = cli(*line, "--json", *command).stdout
     assert json.loads(data)["changes"] == {

@@ -8,7 +8,7 @@ import pytest
 
 import samcal
 from samcal.sides.files import unified_diff
-from samcal.sides.interface import Change, Secret
+from samcal.sides.interface import Text
 from samcal.sides.masking import Masker
 
 KUBERNETES = "env:\n- name: MODE\n  value: slow\n- name: DB_PASSWORD\n  value: {}\n"
@@ -54,12 +54,8 @@ def test_a_secret_that_only_the_bad_file_has_is_scrubbed_from_output(cli):
     assert "horse" not in everything_shown(cli, "ini", script)
 
 
-def test_a_name_that_holds_a_password_by_chance_is_kept():
-    masker = Masker([Secret("postgres")])
-    assert (
-        masker.masked_name(Change("services.postgres.cpus", "1", "2")) == "services.postgres.cpus"
-    )
-    assert masker.masked_name(Change("login postgres", None, "login postgres")) == "login ********"
+def masker_of(text, name="app.ini"):
+    return Masker([Text(name, text)])
 
 
 def test_a_package_is_no_secret_whatever_its_name(cli):
@@ -77,9 +73,51 @@ def test_a_patch_stops_short_of_a_secret_and_still_applies(secret_line):
     lines.insert(3 if secret_line == 4 else 4, "mode = fast\n")
     bad = "".join(lines)
     exact = unified_diff("app.ini", good.encode(), bad.encode()).decode()
-    patch, is_masked = Masker([Secret("swordfish")]).masked_patch(exact)
+    patch, is_masked = masker_of(good).masked_patch(exact)
     assert "swordfish" not in patch
     assert not is_masked
     Path("app.ini").write_text(good)
     subprocess.run(["git", "apply"], input=patch, text=True, check=True)
     assert Path("app.ini").read_text() == bad
+
+
+REFUSES = 'echo "error: refused $* for $SERVICE_TOKEN" >&2; case "$*" in *fish*) exit 1;; esac'
+
+
+def exported(*forms):
+    return "".join(samcal.export("j", form) for form in ("json", "rules", "csv", "html", *forms))
+
+
+@pytest.mark.slow
+def test_secrets_in_arguments_and_the_environment_reach_only_the_program(cli, monkeypatch):
+    monkeypatch.setenv("SERVICE_TOKEN", "made-up-42")
+    line = ["why", "--good", "--password opensesame", "--bad", "-v --password swordfish"]
+    line += ["--journal", "j", "--", "sh", "-c", REFUSES, "sh", "--api-key=k3y-of-mine", "{flags}"]
+    first = cli(*line)
+    assert "refused --api-key=«$SAMCAL_API_KEY» --password «$SAMCAL_PASSWORD_2»" in first.stdout
+    assert "resuming" in cli(*line).stderr
+    shown = first.stdout + first.stderr + Path("j").read_text() + exported()
+    for secret in ("made-up-42", "opensesame", "swordfish", "k3y-of-mine"):
+        assert secret not in shown
+
+    (pasted,) = (text.strip()[2:] for text in first.stdout.split("\n") if text.startswith("    $ "))
+    assert "$SAMCAL_API_KEY" in cli("try", "--journal", "j", status=2).stderr
+    monkeypatch.setenv("SAMCAL_API_KEY", "k3y-of-mine")
+    monkeypatch.setenv("SAMCAL_PASSWORD_2", "swordfish")
+    again = subprocess.run(pasted, shell=True, capture_output=True, text=True)
+    assert "refused --api-key=k3y-of-mine --password swordfish for" in again.stderr
+    cli("try", "--journal", "j", status=1)
+    assert "has changed" not in cli(*line).stderr
+    line[2] = "--password another1"
+    assert "has changed" in cli(*line).stderr
+
+
+def test_a_report_also_hides_what_only_looks_like_a_secret():
+    def box(point):
+        return f"login with password=pw-{point['a']}-7" if point["b"] else "unexpected token: else"
+
+    page = samcal.export(samcal.learn(box, {"a": [1, 2], "b": [False, True]}), "html")
+    assert "pw-" not in page
+    assert "password=«hidden 1»" in page
+    assert "password=«hidden 2»" in page
+    assert "unexpected token: else" in page

@@ -8,7 +8,22 @@ from urllib.parse import quote, quote_plus
 
 import pytest
 
-from samcal.sides.secrets import MASK, Scrubber, looks_secret, masked_text, secrets_set_in
+from samcal.sides.finding import is_secret, secrets_of_file
+from samcal.sides.interface import Text
+from samcal.sides.masking import MASK, Masker
+
+
+def secrets_set_in(text, name="settings"):
+    return list(dict.fromkeys(secrets_of_file(name, text)))
+
+
+def masked_text(text, name="settings"):
+    return Masker([Text(name, text)]).masked(text)
+
+
+def masker_of(**variables):
+    return Masker(Text(name, value, is_variable=True) for name, value in variables.items())
+
 
 PLACES = [
     "--extra-index-url https://me:{}@pkgs.example/simple",
@@ -44,6 +59,16 @@ PLACES = [
     "password: |\n  {}\nport: 1",
     "Authorization: Bearer {}",
     "curl -H 'Authorization: Basic {}' example",
+    "DB_PW: {}",
+    "command: mysql -h db -P3306 -p{} shop",
+    "run: docker login -u me -p {} example",
+    'password = """{}"""',
+    "password = '''\n{}\n'''",
+    "secrets:\n  file: db.txt\n\n  db: {}\nmode: quick",
+    '{"secrets": {"db": "{}"}, "mode": "quick"}',
+    "[secrets]\ndb = {}\n[main]\nmode = quick",
+    "kind: Secret\nstringData:\n  db: {}\ntype: Opaque",
+    "---\ndata:\n  db: {}\nkind: Secret\n---\nkind: ConfigMap\ndata:\n  mode: quick",
 ]
 
 
@@ -52,7 +77,6 @@ def test_just_the_secret_is_found_and_masked(place):
     line = place.replace("{}", "hunter-two")
     assert masked_text(line) == place.replace("{}", MASK)
     assert secrets_set_in(f"first = 1\n{line}\nlast = 2\n") == ["hunter-two"]
-    assert looks_secret("line", line)
     assert masked_text(masked_text(line)) == masked_text(line)
 
 
@@ -94,10 +118,38 @@ def test_a_password_in_a_url_may_have_an_at_sign():
         "names.sort(key=len); max(rows, key=lambda row: row[0])",
         "token = tokens[0]",
         "api_keys:\n  - name: first",
+        "rev = 5f0c8a1d9b7e4c3a2f1e0d9c8b7a6f5e4d3c2b1a",
+        'source = "git+https://git.example/x#5f0c8a1d9b7e4c3a2f1e0d9c8b7a6f5e4d3c2b1a"',
+        '"integrity": "sha512-Zx8Kq2Lm9Vb3Nc7Rt5Yw1Ha4Jd6Fg0Ps+Ue2Io8Ak3Wl==",',
+        "example.com/x v1.0.0 h1:Zx8Kq2Lm9Vb3Nc7Rt5Yw1Ha4Jd6Fg0PsUe2Io8Ak3Wl=",
+        "id: 123e4567-e89b-12d3-a456-426614174000",
+        "handler: parseUtf8StringValueFromFile",
+        "password_file: /run/secrets/db",
+        "secretName: database",
+        "sort_key = created_at",
+        "mysql -p shop",
     ],
 )
 def test_other_text_is_left_alone(line):
     assert masked_text(line) == line
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "secrets"),
+    [
+        (".pgpass", "# host:port:db:user:password\ndb:5432:shop:me:swordfish\n", ["swordfish"]),
+        ("a.py", 'PASSWORD = "letters"\n', ["letters"]),
+        ("a.py", 'connect(user="me", password="open sesame")', ["open sesame"]),
+        ("a.rs", 'const DB_PASSWORD: &str = "letters";', ["letters"]),
+        ("a.py", 'token = "name"\nTOKEN = "a1b2c3d4"', ["a1b2c3d4"]),
+        ("a.py", "password = args.password\ndef f(secret: bytes, key=sha256): pass", []),
+        ("a.js", 'errors = {password: "Your password is too short"}', []),
+        ("run.sh", "PGPASSWORD=swordfish psql -c select", ["swordfish"]),
+        ("a.yaml", "stripe: Zx8Kq2Lm9Vb3Nc7Rt5Yw1Ha4", ["Zx8Kq2Lm9Vb3Nc7Rt5Yw1Ha4"]),
+    ],
+)
+def test_a_file_is_read_by_its_kind(name, text, secrets):
+    assert secrets_set_in(text, name) == secrets
 
 
 @pytest.mark.slow
@@ -105,7 +157,7 @@ def test_other_text_is_left_alone(line):
     "piece",
     [
         *("pass", "://:", "://a:b@", "key=", 'token="', "<key>", "<", " ", "--", "name:a value:"),
-        *("eyJ", "curl ", "passwords=[", "]"),
+        *("eyJ", "curl ", "passwords=[", "]", "secrets={", "secrets:\n ", "=a1", 'pw="""'),
     ],
 )
 def test_a_long_repetitive_line_is_searched_to_its_end(piece):
@@ -126,44 +178,58 @@ def test_a_long_repetitive_line_is_searched_to_its_end(piece):
 )
 def test_an_escaped_secret_is_scrubbed(escape):
     secret = 'a/b+c "é"&d'
-    scrubber = Scrubber({"«T»": ("API_TOKEN", secret)})
-    assert scrubber.scrubbed(f"refused {escape(secret)}.") == "refused «T»."
+    scrubbed = masker_of(API_TOKEN=secret).scrubbed(f"refused {escape(secret)}.")
+    assert re.fullmatch(r"refused «API_TOKEN( #\d+)?»\.", scrubbed)
 
 
 def test_the_password_of_an_address_is_scrubbed_alone_and_decoded():
-    scrubber = Scrubber({"«U»": ("DB", "postgres://me:p%40ssw@db/x"), "«M»": ("MODE", "fast")})
-    scrubbed = scrubber.scrubbed("p@ssw is wrong in fast mode, at breakfast")
-    assert scrubbed == "«U» is wrong in «M» mode, at breakfast"
-    assert scrubber.shown(scrubbed) == f"{MASK} is wrong in fast mode, at breakfast"
+    masker = masker_of(DB="postgres://me:p%40ssw@db/x", MODE="fast")
+    scrubbed = masker.scrubbed("p@ssw is wrong in fast mode, at breakfast")
+    assert re.fullmatch(r"«secret 1 #\d» is wrong in «MODE» mode, at breakfast", scrubbed)
+    assert masker.shown(scrubbed).endswith("» is wrong in fast mode, at breakfast")
+    assert masker.shown(masker.scrubbed("postgres://me:p%40ssw@db/x")) == (
+        "postgres://me:«secret 1»@db/x"
+    )
 
 
-def test_many_values_are_scrubbed_as_one_plain_pattern_would():
+def test_texts_that_differ_are_scrubbed_to_texts_that_differ():
     rng = random.Random(0)
-    values = {"".join(rng.choices("abc", k=rng.randint(1, 9))) for _ in range(300)}
-    scrubber = Scrubber({f"«{value.upper()}»": ("password", value) for value in values})
-    longest_first = sorted(values, key=len, reverse=True)
-    plain = "|".join(value if len(value) >= 4 else rf"\b{value}\b" for value in longest_first)
-    text = "".join(rng.choices("aaabbbccc ", k=5_000))
-    assert scrubber.scrubbed(text) == re.sub(plain, lambda match: f"«{match[0].upper()}»", text)
+    values = {"".join(rng.choices("ab1/", k=rng.randint(3, 7))) for _ in range(100)}
+    masker = masker_of(**{f"PASSWORD_{number}": value for number, value in enumerate(values)})
+    texts = {"".join(rng.choices(["a", "b", "1", "/", "%2F", " "], k=6)) for _ in range(3000)}
+    scrubbed = set(map(masker.scrubbed, texts))
+    assert len(scrubbed) == len(texts)
+    assert len(scrubbed - texts) > 100
+
+
+def test_a_plain_word_is_left_in_names_and_a_default_password_in_sentences():
+    masker = Masker([Text("a.yaml", "DB_PASSWORD: shop\npassword: test")])
+    harmless = "test failed in shop/main.py: no shop.orders or workshop"
+    assert masker.scrubbed(harmless) == masker.masked(harmless) == harmless
+    assert masker.masked("password: test\nlogin shop") == f"password: {MASK}\nlogin {MASK}"
+
+
+def test_a_name_has_no_piece_of_a_secret():
+    masker = masker_of(DB="postgres://me:sword,fish77@db/x")
+    assert masker.masked_name("fish77@db/x") == f"{MASK}@db/x"
+    masker = masker_of(API_TOKEN="abcdef123456")
+    assert masker.masked_name("send abcdef12…") == f"send {MASK}…"
 
 
 @pytest.mark.parametrize(
     ("name", "value", "secret"),
     [
         ("GITHUB_TOKEN", "abc", True),
-        ("DATABASE_URL", "postgres://me:pw@db/x", True),
-        ("ANYTHING", "AKIAIOSFODNN7EXAMPLE", True),
+        ("PGPASSWORD", "abc", True),
+        ("SECRET_KEY_BASE", "5f0c8a1d9b7e4c3a2f1e0d9c8b7a6f5e4d3c2b1a", True),
+        ("license key", "abcdef", True),
+        ("GITHUB_SHA", "5f0c8a1d9b7e4c3a2f1e0d9c8b7a6f5e4d3c2b1a", False),
+        ("SSH_AUTH_SOCK", "/tmp/ssh-X1/agent.7", False),
+        ("XDG_SESSION_TYPE", "wayland", False),
         ("max_tokens", "100", False),
-        ("BYPASS_CACHE", "yes", False),
-        ("PWD", "/home/me", False),
+        ("BYPASS_CACHE", "always", False),
+        ("PWD", "/home/me2", False),
     ],
 )
-def test_what_looks_like_a_secret(name, value, secret):
-    assert looks_secret(name, value) == secret
-
-
-def test_a_line_of_sql_with_the_word_key_is_no_secret():
-    line = "CREATE TABLE t(id INTEGER PRIMARY KEY, b INT);"
-    assert not looks_secret(line, line)
-    assert looks_secret("license key", "abcdef")
-    assert looks_secret("key of the billing service", "abcdef")
+def test_what_is_a_secret(name, value, secret):
+    assert is_secret(name, value) == secret

@@ -176,6 +176,7 @@ class CommandDescription(PassingDescription):
     timeout: float | None
     # A digest of each program that is run, or None for one that the runs themselves rebuild.
     programs: Mapping[str, str | None] | None = None
+    secrets_digest: str | None = None  # of the values that the marks in its arguments stand for
 
     @cached_property
     def template(self) -> Template:
@@ -216,7 +217,7 @@ class CommandDescription(PassingDescription):
             **super()._members(),
             "label": self.label,
             "timeout": self.timeout,
-            **_without_none({"programs": self.programs}),
+            **_without_none({"programs": self.programs, "secrets_digest": self.secrets_digest}),
         }
 
 
@@ -234,6 +235,7 @@ def description_from_json(stored: Mapping[str, Any] | None) -> BoxDescription:
             timeout=stored.get("timeout"),
             folder=stored.get("folder"),
             programs=stored.get("programs"),
+            secrets_digest=stored.get("secrets_digest"),
             side_digests=side_digests,
             objects=objects,
         )

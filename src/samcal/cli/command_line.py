@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import dataclasses
+import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import click
+
+if TYPE_CHECKING:
+    from samcal.sides.masking import Masker
 
 _META_KEY = "samcal.command_line"
 
@@ -25,6 +29,7 @@ class CommandLine:
     files: tuple[str, ...]
     options: tuple[GivenOption, ...]
     command: tuple[str, ...]
+    masker: Masker | None = None  # the black box's, so that both name a secret alike
 
     def setting(self, name: str, value: object = None) -> Self:
         """Return this line with an option in place of any of that name."""
@@ -39,14 +44,16 @@ class CommandLine:
         return dataclasses.replace(self, verb=verb)
 
     def __str__(self) -> str:
-        from samcal.boxes.http.urls import shell_word
+        from samcal.sides.masking import Masker, line_to_paste
 
         words = ["samcal", self.verb, *self.files]
         for name, value in self.options:
             words += [name] if value is None else [name, value]
         if self.command:
             words += ["--", *self.command]
-        return " ".join(map(shell_word, words))
+        masker = self.masker or Masker()
+        masker.take_arguments(words)
+        return line_to_paste(shlex.join(masker.marked(words)))
 
 
 class TakesCommand(click.Command):

@@ -93,7 +93,8 @@ def _repeat_recorded_run(journal_path: str, run_number: int | None) -> int:
         sides.lay_out(sides.mixtures(point, left_out)) as layout,
         scratch_folder() as scratch,
     ):
-        return _call(box.template.fill(point, scratch, layout), layout, folder)
+        invocation = sides.masker.unmarked(box.template.fill(point, scratch, layout))
+        return _call(invocation, layout, folder)
 
 
 def _run_of_the_cause(journal_path: str) -> RunKey:

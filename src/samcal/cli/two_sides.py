@@ -18,7 +18,7 @@ from samcal.formats.problem import Problem
 from samcal.sides.arguments import ArgumentChange, Placed, Unit, compare, units_of, words_of
 from samcal.sides.interface import GivenOptions, Side, unique_name
 from samcal.sides.kinds import arguments
-from samcal.sides.mixing import Sides
+from samcal.sides.mixing import Sides, masker_of
 from samcal.sides.objects import BAD, GOOD
 from samcal.sides.registry import KINDS, OPTIONS, open_sides, option_words
 from samcal.sides.versions import VersionSource
@@ -83,14 +83,18 @@ def add_sides(problem: Problem, given: GivenSides, recorded: Container[str] = ()
         raise UsageError(f"{needing_a_command[0]} needs a command as the black box")
     opened = open_sides_for(_argv_of(problem), given.options)
     ends = _Ends(problem)
-    good_units, bad_units = units_of(words_of(given.good), words_of(given.bad))
+    masker = masker_of(opened)
+    good_words, bad_words = words_of(given.good), words_of(given.bad)
+    if argv := _argv_of(problem):
+        masker.take_arguments([*argv, *good_words, *bad_words])
+    good_units, bad_units = units_of(masker.marked(good_words), masker.marked(bad_words))
     shared, argument_changes = compare(*ends.take_assignments(good_units, bad_units))
     named_changes = ends.add_arguments(shared, argument_changes, recorded)
 
     all_sides: dict[str, Side] = {}
     if named_changes:
         all_sides[arguments.KEY] = arguments.ArgumentSide(shared, named_changes)
-    sides = Sides({**all_sides, **opened}, versions)
+    sides = Sides({**all_sides, **opened}, versions, masker)
     ends.drop(take_declared_versions(sides, ends.unused_features()))
     for name in named_changes:
         sides.bind(name, arguments.KEY, name, ends.bad[name])
@@ -244,7 +248,7 @@ def _recorded_values(sides: Sides, key: str, name: str) -> tuple[Value, Value]:
     change = sides.changes[key][name]
     texts = [text for text in (change.good, change.bad) if text is not None]
     may_be_recorded = KINDS[key].journal_has_values and not any(
-        len(text) > _LONGEST_RECORDED_VALUE or sides.masker.is_secret(change, text)
+        len(text) > _LONGEST_RECORDED_VALUE or sides.masker.masked_value(name, text) != text
         for text in texts
     )
     if may_be_recorded:

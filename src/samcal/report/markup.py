@@ -10,6 +10,7 @@ import re
 from collections.abc import Iterable, Mapping
 from importlib import resources
 
+from samcal.sides.masking import masked_page
 from samcal.space.wording import printable, shorten
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
@@ -20,7 +21,7 @@ _HYPHENATED_WORD = re.compile(r"(?<!\S)[^\s-]*-\S*")
 def document(title: str, content: str) -> str:
     """Return a whole page, with its style sheet inside."""
     style = resources.files("samcal.report").joinpath("page.css").read_text("utf-8")
-    return (
+    return masked_page(
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'

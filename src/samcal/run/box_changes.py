@@ -19,7 +19,7 @@ from samcal.space.wording import shorten
 # The members of a description that are not simply compared. A time limit may change freely, and the
 # others have rules of their own below.
 _COMPARED_APART = {"timeout", "label", "programs", *SIDE_DIGESTS}
-_NOT_IN_EVERY_JOURNAL = {"source", "folder"}
+_NOT_IN_EVERY_JOURNAL = {"source", "folder", "secrets_digest"}
 _WIDEST_MEMBER = 400  # characters
 
 

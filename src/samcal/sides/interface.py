@@ -11,7 +11,7 @@ kind, and `mixing.Sides` joins those that are given together.
 - To *lay out* a mixture is to put it where a program finds it, for one run.
 
 A side deals in real names and real text. `Sides` masks the secrets in whatever goes on to a journal
-or a screen, so a side need only say which values are secrets.
+or a screen, so a side need only hand over its `texts`, in which the masker finds them.
 
 To add a kind, write a module in `kinds/` with a `Side` and a `SideKind`, and list the latter in
 `registry.py`. Every start of samcal imports that module, so it imports heavy things late.
@@ -27,7 +27,7 @@ from collections.abc import Callable, Collection, Container, Iterable, Mapping, 
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from samcal.errors import UsageError
 from samcal.search.why.parts import PartPath, Parts
@@ -92,16 +92,19 @@ class Layout:
     scratch_paths: Mapping[str, str] = field(default_factory=dict)
 
 
-class Secret(NamedTuple):
-    """A value that is replaced by a mark wherever a program prints it.
+class Text(NamedTuple):
+    """Something of the user's that may hold secrets: a file with its path, or a variable."""
 
-    One with no name is always masked on the screen too. One with a name is masked there only if
-    `secrets.looks_secret` says so, and is otherwise just kept out of the journal.
-    """
+    name: str
+    content: str
+    is_variable: bool = False
+    end: str | None = None  # of a variable: "good" or "bad", unless both ends have this value
+
+
+class Secret(NamedTuple):
+    """A value that is known to be a secret."""
 
     value: str
-    name: str | None = None
-    end: str | None = None  # "good" or "bad", unless both ends have this value
 
 
 class Package(NamedTuple):
@@ -174,9 +177,13 @@ class Side(ABC):
         """Return whether it depends on the mixture which file a command's first word means."""
         return False
 
-    def secrets(self) -> Iterable[Secret]:
-        """Return the values, of either end, that no journal may hold."""
+    def texts(self) -> Iterable[Text]:
+        """Return the files and variables, of both ends, whose secrets a result could show."""
         return ()
+
+    def secrets(self) -> Iterable[Any]:
+        """Return `texts`, for a side that does not search them itself."""
+        return self.texts()
 
     def patch(self, mixture: Mixture) -> bytes | None:
         """Return a diff from the good end to a mixture, for `git apply`, if this kind has one."""
@@ -189,7 +196,7 @@ class Side(ABC):
     def shell_prefix(self, mixture: Mixture) -> list[str] | None:
         """Return a few words that lay out a mixture when put before a command, if there are any.
 
-        They must hold no secret. Without them, a line to paste uses `samcal try`.
+        Without them, or if they hold a secret, a line to paste uses `samcal try`.
         """
         return None
 

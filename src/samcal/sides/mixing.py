@@ -14,9 +14,10 @@ from typing import NamedTuple
 from samcal.errors import UsageError
 from samcal.search.why.parts import PartPath, Parts
 from samcal.sides.bound_change import BoundChange
-from samcal.sides.interface import Change, Layout, Mixture, Side, unique_name
+from samcal.sides.interface import Change, Layout, Mixture, Side, Text, unique_name
 from samcal.sides.kinds import arguments
-from samcal.sides.masking import Masker
+from samcal.sides.masking import MASK, Masker
+from samcal.sides.registry import KINDS
 from samcal.sides.versions import VersionSource
 from samcal.space.values import Point, Value
 
@@ -45,10 +46,13 @@ class Sides:
     """
 
     def __init__(
-        self, sides: Mapping[str, Side] | None = None, versions: VersionSource | None = None
+        self,
+        sides: Mapping[str, Side] | None = None,
+        versions: VersionSource | None = None,
+        masker: Masker | None = None,
     ) -> None:
         self.by_key = dict(sides or {})
-        self.masker = Masker(secret for side in self._all() for secret in side.secrets())
+        self.masker = masker or masker_of(self.by_key)
         self.changes = {key: self._by_public_name(key) for key in self.by_key}
         self.bound: dict[str, BoundChange] = {}  # by feature
         self.versions = versions or VersionSource()
@@ -61,7 +65,7 @@ class Sides:
             self.changes[key][public_name].name,
             public_name,
             applied_at,
-            mask=str if key == arguments.KEY else self.masker.masked_line,
+            mask=self.masker.masked_name,
             versions=self.versions,
         )
 
@@ -116,12 +120,15 @@ class Sides:
     def parts(self, path: PartPath) -> Parts:
         """Return the parts, with public names, of a path that begins with a feature."""
         change = self.bound.get(path[0])
-        return change.parts(path[1:]) if change else Parts()
+        if change is None or self._is_a_secret(change, path[1:]):
+            return Parts()
+        return change.parts(path[1:])
 
     def part_edit(self, path: PartPath) -> Change | None:
         """Return what a part does, for the screen, if its name does not say it all."""
         change = self.bound.get(path[0])
-        return change.part_edit(path[1:]) if change else None
+        edit = change.part_edit(path[1:]) if change else None
+        return edit and self._masked(edit)
 
     def words(self, feature: str) -> frozenset[str]:
         """Return the identifiers in the text of a feature's change."""
@@ -158,7 +165,7 @@ class Sides:
         words = []
         for key, mixture in mixtures.items():
             prefix = self.by_key[key].shell_prefix(mixture)
-            if prefix is None:
+            if prefix is None or any(self.masker.masked(word) != word for word in prefix):
                 return None
             words += prefix
         return words
@@ -172,11 +179,7 @@ class Sides:
 
     def shown_change(self, key: str, public_name: str) -> Change:
         """Return a change for the screen, with its secrets masked."""
-        change = self.changes[key][public_name]
-        good, bad = (
-            value and self.masker.masked_value(change, value) for value in (change.good, change.bad)
-        )
-        return change._replace(name=public_name, good=good, bad=bad)
+        return self._masked(self.changes[key][public_name])._replace(name=public_name)
 
     def patch(self, mixtures: Mapping[str, Mixture], of_bad_end: bool = False) -> str | None:
         """Return the diffs of all sides that have one, with any secrets still in them.
@@ -206,6 +209,18 @@ class Sides:
     def _all(self) -> Collection[Side]:
         return self.by_key.values()
 
+    def _masked(self, change: Change) -> Change:
+        values = change.good, change.bad
+        good, bad = (value and self.masker.masked_value(change.name, value) for value in values)
+        return change._replace(good=good, bad=bad)
+
+    def _is_a_secret(self, change: BoundChange, path: PartPath) -> bool:
+        """Return whether a value is a secret, which its entries or versions would give away."""
+        whole = self.changes[change.key][change.public_name]
+        if change.has_versions(path) and (package := change.side.package(change.real_path(path))):
+            whole = Change(package.name, package.good_version, package.bad_version)
+        return MASK in self._masked(whole)[1:3]
+
     def _digest_of_changes(self) -> str | None:
         """Return the digest that old journals have. To be compared with those, it cannot change."""
         values_by_kind = []
@@ -219,9 +234,20 @@ class Sides:
     def _by_public_name(self, key: str) -> dict[str, Change]:
         changes: dict[str, Change] = {}
         for change in self.by_key[key].changes:
-            name = change.name if key == arguments.KEY else self.masker.masked_name(change)
+            name = change.name if key == arguments.KEY else self.masker.masked_name(change.name)
             changes[unique_name(name, changes)] = change
         return changes
+
+
+def masker_of(sides: Mapping[str, Side]) -> Masker:
+    """Return a masker that knows the secrets of some sides, by the keys of their kinds."""
+    keyed = [side for key, side in sides.items() if key in KINDS and KINDS[key].journal_has_values]
+    texts = (
+        text if isinstance(text, Text) else Text("secret", text.value, is_variable=True)
+        for side in sides.values()
+        for text in side.secrets()
+    )
+    return Masker(texts, [change for side in keyed for change in side.changes])
 
 
 def _mixture(applied: Mapping[str, BoundChange], left_out: Collection[PartPath]) -> Mixture:

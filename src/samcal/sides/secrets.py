@@ -18,6 +18,8 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 from urllib.parse import quote, quote_plus, unquote
 
+from samcal.sides.finding import worth_searching as worth_searching
+
 MASK = "********"
 
 # Taking out a value such as 1 or C would garble a message, and hide nothing.

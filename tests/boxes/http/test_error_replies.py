@@ -16,7 +16,9 @@ def test_an_error_body_taken_as_the_answer_is_pointed_out_without_its_secret(ser
     box = samcal.Http(f"{server.url}?k=hunter2", label="json:v", headers={"Authorization": "KEY"})
     reply = box.run(POINT)
     assert reply.label == "no"
-    assert reply.error_text == 'status 401 Unauthorized: {"v": "no", "why": "*** and *** are old"}'
+    assert reply.error_text.endswith(
+        'Unauthorized: {"v": "no", "why": "«secret 1» and «k» are old"}'
+    )
     (note,) = reply_notes(box.describe(), [reply.error_text, "", reply.error_text])
     assert note.startswith("2 runs had status 401 Unauthorized, and the body was taken")
     assert not reply_notes(samcal.Http(server.url).describe(), [reply.error_text])
@@ -61,16 +63,17 @@ def test_a_secret_that_is_echoed_escaped_reaches_neither_the_record_nor_the_labe
     server.answer = lambda handler: handler.give(body, 401)
     headers = {"Authorization": "KEY", "Accept-Language": "LANGUAGE"}
     reply = samcal.Http(server.url, label="json:v", headers=headers).run(POINT)
-    assert reply.label == "de-CH: bad ***"
+    assert reply.label == "de-CH: bad «secret 1»"
     assert "fish" not in repr(reply)
-    assert samcal.Http(server.url, label="json", headers=headers)(POINT)["login"] == "/in?t=***"
+    outputs = samcal.Http(server.url, label="json", headers=headers)(POINT)
+    assert outputs["login"].startswith("/in?t=«Authorization")
 
 
 def test_the_output_is_the_body_by_member_without_secrets(server, monkeypatch):
     monkeypatch.setenv("KEY", "hunter22")
     server.answer = lambda handler: handler.give(b'{"id": 1, "bad key": "\\u0068unter22"}', 400)
     reply = samcal.Http(server.url, headers={"X-Key": "KEY"}).run({"a": 1})
-    assert reply.output.splitlines() == ["{", '"id": 1,', '"bad key": "***"', "}"]
+    assert reply.output.splitlines() == ["{", '"id": 1,', '"bad key": "«X-Key»"', "}"]
 
 
 @pytest.mark.parametrize(
@@ -85,7 +88,7 @@ def test_the_output_is_the_body_by_member_without_secrets(server, monkeypatch):
         ),
         (b'{"errors": {"a": ["cannot go with b"]}}', 422, 'HTTP 422: "cannot go with b"'),
         (b"<!DOCTYPE html>\n<h1>No such page</h1>", 404, "HTTP 404: No such page"),
-        (b'{"detail": "swordfish is old"}', 401, "HTTP 401: *** is old"),
+        (b'{"detail": "swordfish is old"}', 401, "HTTP 401: «X-Key» is old"),
     ],
 )
 def test_the_label_error_is_the_status_with_the_message(server, monkeypatch, body, status, label):

@@ -1,12 +1,13 @@
 """A URL is sent as it was written, and shown without its secrets."""
 
 import base64
+import shlex
 import subprocess
 
 import pytest
 
 import samcal
-from samcal.boxes.http.urls import shell_word
+from samcal.sides.masking import Masker, line_to_paste
 
 POINT = {"a": True}
 
@@ -33,7 +34,9 @@ def test_a_header_overrides_the_urls_password(server, monkeypatch):
     ["--url=https://me:s@cr't@host/a?x=1 2", "http://s@cr't@host", "http://h/?api-key=s@cr't&b"],
 )
 def test_a_line_to_paste_holds_no_secret_and_fails_without_it(word):
-    line = ["/bin/sh", "-c", f"printf %s {shell_word(word)}"]
+    masker = Masker()
+    masker.take_arguments([word])
+    line = ["/bin/sh", "-c", line_to_paste(shlex.join(["printf", "%s", masker.marked(word)]))]
     assert "cr" not in line[-1]
     assert subprocess.run(line, env={}, capture_output=True).returncode
     env = dict.fromkeys(["URL_PASSWORD", "URL_API_KEY"], "s@cr't")

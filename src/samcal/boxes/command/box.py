@@ -64,6 +64,7 @@ class Command(Box):
     ) -> None:
         self.template = _template_of(argv, shell, passing or {})
         self.sides = Sides()
+        self._take_secrets()
         self.label_decides = label is not None
         self._label = "status" if label is None else label
         self._rule = parse_label_rule(str(self._label))
@@ -96,6 +97,7 @@ class Command(Box):
         command = copy.copy(self)
         command.template = template
         command.sides = sides
+        command._take_secrets()
         return command
 
     def run(self, point: Point) -> Reply:
@@ -113,7 +115,7 @@ class Command(Box):
                 return self._reply(process, scratch, layout)
             except (OSError, ValueError) as error:
                 reason = self.sides.masker.scrubbed(str(getattr(error, "strerror", None) or error))
-                line = shorten(self.template.line(point), _WIDEST_LINE_IN_AN_ERROR)
+                line = shorten(self._marked.line(point), _WIDEST_LINE_IN_AN_ERROR)
                 raise BlackBoxError(f"no label from `{line}`: {reason}") from error
 
     def parts(self, path: PartPath) -> Parts:
@@ -124,12 +126,13 @@ class Command(Box):
 
     def describe(self) -> CommandDescription:
         return CommandDescription(
-            argv=tuple(self.template.argv),
-            passing=self.template.passing,
+            argv=tuple(self._marked.argv),
+            passing=self._marked.passing,
             label=self._label,
             timeout=self._timeout,
             folder=os.getcwd(),
-            programs=programs(self.template.argv),
+            programs=self.sides.masker.marked(programs(self.template.argv)),
+            secrets_digest=self.sides.masker.digest_of_arguments,
             side_digests=self.sides.digests,
         )
 
@@ -157,6 +160,16 @@ class Command(Box):
         stopping, self._stopping = self._stopping, threading.Event()
         stopping.set()
 
+    def _take_secrets(self) -> None:
+        """Make the template that may be recorded and shown, with a mark for each secret."""
+        masker, argv, passing = self.sides.masker, self.template.argv, self.template.passing
+        given = (word for route in passing.routes.values() for word in route.arguments or ())
+        masker.take_arguments([*argv, *given])
+        self._marked = self.template
+        if masker.digest_of_arguments:
+            passing = Passing.from_json(masker.marked(passing.to_json()))
+            self._marked = Template(masker.marked(list(argv)), passing)
+
     def _check_program_exists(self) -> None:
         program = self.template.argv[0]
         depends_on_the_run = "{" in program or self.sides.choose_program(program)
@@ -169,12 +182,13 @@ class Command(Box):
             fault = f"was not found (for the file here, write ./{program})"
         else:
             fault = "was not found"
-        raise BlackBoxError(f"cannot run `{shlex.join(self.template.argv)}`: {program} {fault}")
+        raise BlackBoxError(f"cannot run `{shlex.join(self._marked.argv)}`: {program} {fault}")
 
     def _run_program(
         self, point: Point, terms: RunTerms, scratch: str, layout: Layout
     ) -> FinishedProcess:
-        argv, feature_variables, stdin = self.template.fill(point, scratch, layout)
+        invocation = self.template.fill(point, scratch, layout)
+        argv, feature_variables, stdin = self.sides.masker.unmarked(invocation)
         variables = {**layout.variables, **feature_variables}
         if self.sides.choose_program(argv[0]) and not _is_found(argv[0], variables, layout.folder):
             # The mixture is at fault, and not the set-up, so this is a run like any other.
@@ -183,7 +197,7 @@ class Command(Box):
         run_folder = None
         if self._output_folder:
             options = part_options(self.sides, point, terms.left_out)
-            line = self.template.line(point, flags=layout.flags, part_options=options)
+            line = self._marked.line(point, flags=layout.flags, part_options=options)
             run_folder = new_run_folder(self._output_folder, line)
         process = run_process(
             argv,
@@ -218,7 +232,7 @@ class Command(Box):
             process = process._replace(stdout=stdout.encode(), stderr=stderr.encode())
         label = self._rule.label(process)
         if not process.cut_short and process.status >= 0:  # else the label is our own word
-            label = masker.scrubbed_label(label)
+            label = masker.scrubbed(label)
         elapsed = round(process.seconds, 6)
         return Reply(
             label,

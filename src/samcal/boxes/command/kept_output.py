@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from samcal.boxes.command.process import FinishedProcess
+from samcal.boxes.command.process import FinishedProcess, Streams
 
 
 def new_run_folder(parent: str, command: str) -> Path:
@@ -13,15 +13,17 @@ def new_run_folder(parent: str, command: str) -> Path:
 
     Making the folder claims its number, so runs side by side and later ones never clash.
     """
-    os.makedirs(parent, exist_ok=True)
+    os.makedirs(parent, 0o700, exist_ok=True)
     number = max((int(name) for name in os.listdir(parent) if name.isdecimal()), default=0)
     while True:
         number += 1
         folder = Path(parent, f"{number:04}")
         try:
-            folder.mkdir()
+            folder.mkdir(0o700)
         except FileExistsError:
             continue
+        for name in ("command", "status", *Streams._fields):
+            (folder / name).touch(0o600)  # since what a program prints is kept with its secrets
         (folder / "command").write_bytes(os.fsencode(f"{command}\n"))
         return folder
 

@@ -15,6 +15,7 @@ from samcal.boxes.command.passing import Passing, Route, text_of
 from samcal.boxes.command.shell import PLACEHOLDER, placeholders_in, script_to_paste, shell_call
 from samcal.errors import UsageError, suggest
 from samcal.sides.interface import Layout
+from samcal.sides.masking import line_to_paste
 from samcal.sides.registry import KINDS
 from samcal.space.features.space import Feature, Space
 from samcal.space.values import Point, Value
@@ -152,7 +153,7 @@ class Template:
         if unset:
             words += ["env", *unset]
         words += map(_quoted_with_scratch, [*(prefix or ()), *argv])
-        line = " ".join(words)
+        line = line_to_paste(" ".join(words))
         if values.stdin:
             line = f"printf %s {_quoted(values.stdin)} | {line}"
         return f"tmp={_NEW_SCRATCH}; {line}" if with_scratch else line

@@ -5,6 +5,7 @@ httpx is an extra, so it and `exchange`, which needs it, are imported only where
 
 from __future__ import annotations
 
+import functools
 import hashlib
 import json
 import os
@@ -20,15 +21,16 @@ from samcal.boxes.caller import caller
 from samcal.boxes.command.labelling import label_from_json, outputs_from_json
 from samcal.boxes.command.passing import text_of
 from samcal.boxes.description import HttpDescription
-from samcal.boxes.http.error_replies import blanked, blanked_label, error_label, headline
+from samcal.boxes.http.error_replies import error_label, headline
 from samcal.boxes.http.pacing import Pace, retry_after
-from samcal.boxes.http.urls import public_part, secrets_in, with_parameters
+from samcal.boxes.http.urls import hidden_parts, public_part, with_parameters
 from samcal.boxes.output import both_ends, one_member_to_a_line, valid_text
 from samcal.errors import BlackBoxError, UsageError, import_extra
 from samcal.search.labels import RETURNED, read_ending
 from samcal.search.messages import excerpt
 from samcal.search.settings import check_positive, check_whole
-from samcal.sides.secrets import looks_secret, secrets_set_in
+from samcal.sides.interface import Text
+from samcal.sides.masking import Masker
 from samcal.space.values import Point, show_point
 
 if TYPE_CHECKING:
@@ -236,10 +238,13 @@ class Http(Box):
         if reply.status_code in _INTERCEPTED:
             raise ValueError(f"{status}: the request did not reach the service")
         readable_body = _readable_body(exchange)
-        output = both_ends(valid_text(self._blanked(one_member_to_a_line(readable_body))).encode())
+        masker = self._masker()
+        output = both_ends(
+            valid_text(masker.scrubbed(one_member_to_a_line(readable_body))).encode()
+        )
         body_excerpt = error_text = ""
         if not reply.is_success:
-            body_excerpt = excerpt(self._blanked(readable_body))
+            body_excerpt = excerpt(masker.scrubbed(readable_body))
             error_text = f"{status}: {body_excerpt}" if body_excerpt else status
         if self._label == "status":
             return Reply(reply.status_code, error_text, output=output)
@@ -248,7 +253,8 @@ class Http(Box):
             return Reply(label, error_text, output=output)
         body = exchange.text()
         try:
-            label = blanked_label(self._label_in(body), self._likely_secrets())
+            # An ordinary value that was sent may be the answer.
+            label = masker.scrubbed(self._label_in(body), secrets_only=True)
         except (ValueError, LookupError, TypeError, RecursionError):
             reason = f"the reply ({status}) has no {self._label}"
             if body_excerpt.strip():
@@ -256,19 +262,10 @@ class Http(Box):
             raise ValueError(reason) from None
         return Reply(label, error_text, ending=read_ending(label), output=output)
 
-    def _blanked(self, body: str) -> str:
-        """Return a body without our secrets, since a service may repeat a key that it refuses."""
-        header_values = self._headers().values()
-        tokens = [value.split()[-1] for value in header_values]  # without a word such as Bearer
-        return blanked(body, [*secrets_in(self._url), *header_values, *tokens])
-
-    def _likely_secrets(self) -> list[str]:
-        """Return what to blank in a label. An ordinary value that was sent may be the answer."""
-        secrets = secrets_set_in(self._url)
-        for header, value in self._headers().items():
-            if looks_secret(header, value):
-                secrets += [value, value.split()[-1]]
-        return secrets
+    def _masker(self) -> Masker:
+        """Return a masker of all that is sent, since a service may repeat a key that it refuses."""
+        headers = (Text(*header, is_variable=True) for header in self._headers().items())
+        return _masker_of((*hidden_parts(self._url), *headers))
 
     def _label_in(self, body: str) -> Any:
         """Return the label, or the label of each output, that a JSON body holds."""
@@ -285,6 +282,9 @@ class Http(Box):
             header: _header_value(header, variable)
             for header, variable in self._variables_by_header.items()
         }
+
+
+_masker_of = functools.lru_cache(maxsize=4)(Masker)
 
 
 def _readable_body(exchange: Exchange) -> str:

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from http import HTTPStatus
 from http.client import responses
-from typing import Any
 
 from samcal.boxes.command.labelling import message_as_label
 from samcal.boxes.description import BoxDescription, HttpDescription
 from samcal.search.messages import LineKind, kind_of, telling_line
-from samcal.sides.secrets import echoed_forms
 from samcal.space.wording import counted
 
 # A journal keeps a reply's status only as this headline, so its form must not change.
@@ -23,8 +21,6 @@ _MESSAGE_MEMBER = re.compile(
     r'"(error\w*|message|msg|detail|reason|title)": "(?P<text>.*)",?', re.I
 )
 _BOOKKEEPING = re.compile(r'"(\w*_?id|time\w*|date|status|path)":|".*": [\[{]$', re.IGNORECASE)
-# Blanking a shorter text would garble a body, and hide nothing.
-_SHORTEST_SECRET = 4
 
 
 def headline(status: int, is_proxied: bool) -> str:
@@ -44,22 +40,6 @@ def error_label(status: int, body: str) -> str:
         line = telling_line("\n".join(members))
         message = line.removesuffix(",") if kind_of(line) >= LineKind.PLAIN else ""
     return f"HTTP {status}: {message_as_label(message)}" if message else f"HTTP {status}"
-
-
-def blanked(text: str, secrets: Iterable[str]) -> str:
-    """Return the text with stars in place of each secret, also where it is escaped."""
-    forms = {form for secret in secrets for form in echoed_forms(secret)}
-    for form in sorted(forms, key=lambda form: (-len(form), form)):
-        if len(form) >= _SHORTEST_SECRET:
-            text = text.replace(form, "***")
-    return text
-
-
-def blanked_label(label: Any, secrets: Collection[str]) -> Any:
-    """Return a label, or the label of each output, with stars in place of each secret."""
-    if isinstance(label, dict):
-        return {output: blanked_label(value, secrets) for output, value in label.items()}
-    return blanked(label, secrets) if isinstance(label, str) else label
 
 
 def reply_notes(box: BoxDescription, error_texts: Iterable[str]) -> list[str]:

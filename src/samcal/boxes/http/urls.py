@@ -3,17 +3,11 @@
 from __future__ import annotations
 
 import base64
-import re
-import shlex
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from urllib.parse import unquote, unquote_plus, urlencode, urlsplit
 
 from samcal.errors import UsageError
-
-_LOGIN = re.compile(r"(?i)https?://(?:[^/?#:]*:)?(?P<secret>[^/?#]+)@")
-_SECRET_PARAMETER = re.compile(
-    r"(?i)[?&](?P<name>[\w-]*(?:key|token|secret|password|signature|sig|auth))=(?P<secret>[^&#]+)"
-)
+from samcal.sides.interface import Text
 
 
 def public_part(url: str) -> str:
@@ -38,32 +32,13 @@ def with_parameters(url: str, parameters: Mapping[str, str]) -> str:
     return f"{base}?{'&'.join([*kept_pairs, urlencode(parameters)])}"
 
 
-def secrets_in(url: str) -> list[str]:
-    """Return the login and each value of the query, as they are sent and as they are decoded."""
+def hidden_parts(url: str) -> Iterator[Text]:
+    """Yield what `public_part` leaves out: the login and each value of the query."""
     parts = urlsplit(url)
-    secrets = [pair.rpartition("=")[2] for pair in parts.query.split("&")]
+    for name, _, value in (pair.rpartition("=") for pair in parts.query.split("&")):
+        yield from (Text(name, form, is_variable=True) for form in (value, unquote_plus(value)))
     if parts.username or parts.password:
         login = unquote(f"{parts.username}:{parts.password or ''}")
-        secrets.append(parts.password or parts.username or "")
-        secrets.append(base64.b64encode(login.encode()).decode())  # as the header has it
-    return [form for secret in secrets for form in (secret, unquote(secret), unquote_plus(secret))]
-
-
-def shell_word(word: str) -> str:
-    """Quote a word for a shell, with a variable in place of each secret of a URL in it.
-
-    If that variable is not set, the shell stops, and so sends no request without the secret.
-    """
-    if not re.search(r"(?i)https?://", word):
-        return shlex.quote(word)
-    pieces = []
-    position = 0
-    for match in (*_LOGIN.finditer(word), *_SECRET_PARAMETER.finditer(word)):
-        start, end = match.span("secret")
-        if start >= position:
-            name = match.groupdict().get("name", "password").upper().replace("-", "_")
-            pieces += [shlex.quote(word[position:start]), f'"${{URL_{name}:?}}"']
-            position = end
-    if position < len(word):
-        pieces.append(shlex.quote(word[position:]))
-    return "".join(pieces)
+        as_in_the_header = base64.b64encode(login.encode()).decode()
+        for secret in (parts.password or parts.username or "", as_in_the_header):
+            yield Text("password", secret, is_variable=True)

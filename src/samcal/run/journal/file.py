@@ -115,7 +115,7 @@ class JournalFile:
         self._absolute_path.parent.mkdir(parents=True, exist_ok=True)
         real_path = Path(os.path.realpath(self._absolute_path))
         if not self._absolute_path.exists():
-            real_path.touch()
+            real_path.touch(0o600)
             _sync_folders(real_path)
         with contextlib.ExitStack() as stack:
             file = stack.enter_context(_open(self._absolute_path, "r+b"))

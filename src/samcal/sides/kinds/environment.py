@@ -17,10 +17,10 @@ from samcal.sides.interface import (
     Layout,
     Mixture,
     Package,
-    Secret,
     Side,
     SideKind,
     SideOption,
+    Text,
     Wording,
     both_or_neither,
     identifiers,
@@ -80,15 +80,14 @@ class EnvironmentSide(Side):
     def chooses_program(self, program: str) -> bool:
         return os.sep not in program and ("PATH" in self._good or "PATH" in self._bad)
 
-    def secrets(self) -> Iterator[Secret]:
-        """Yield every value, since no rule tells all the secrets of an environment."""
+    def texts(self) -> Iterator[Text]:
         for name in self._names:
             if self._good.get(name) == self._bad.get(name):
-                yield Secret(self._good[name], name)
+                yield Text(name, self._good[name], is_variable=True)
                 continue
             for end, variables in (("good", self._good), ("bad", self._bad)):
                 if name in variables:
-                    yield Secret(variables[name], name, end)
+                    yield Text(name, variables[name], is_variable=True, end=end)
 
     def shell_prefix(self, mixture: Mixture) -> list[str] | None:
         from samcal.sides.secrets import looks_secret

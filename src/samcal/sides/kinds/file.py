@@ -18,14 +18,15 @@ from samcal.sides.interface import (
     Layout,
     Mixture,
     Package,
-    Secret,
     Side,
     SideKind,
     SideOption,
+    Text,
     Wording,
     both_or_neither,
     scratch_folder,
 )
+from samcal.textfiles import decode
 
 if TYPE_CHECKING:
     from samcal.sides import files
@@ -102,14 +103,9 @@ class FileSide(Side):
     def patch_of_bad_end(self, mixture: Mixture) -> bytes | None:
         return _patch(self._bad_path, self._pair.bad_bytes, self.content(mixture))
 
-    def secrets(self) -> Iterator[Secret]:
-        from samcal.sides.secrets import looks_secret
-
-        for change in self.changes:
-            for end, value in (("good", change.good), ("bad", change.bad)):
-                if value and change.secret is not False and looks_secret(change.name, value):
-                    yield Secret(value.strip("\"'"), change.name, end)
-        yield from map(Secret, self._pair.secrets())
+    def texts(self) -> Iterator[Text]:
+        for content in (self._pair.good_bytes, self._pair.bad_bytes):
+            yield Text(self._file_name, decode(content) or os.fsdecode(content))
 
 
 def package_at(pair: files.FilePair, path: PartPath) -> Package | None:
