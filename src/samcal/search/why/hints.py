@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from functools import cached_property
 from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
 
 from samcal.search.messages import names_in, words_in
 from samcal.search.why.errors import ErrorReader, Gist, digest_of
@@ -17,6 +21,8 @@ from samcal.search.why.trials import MixtureRun
 
 # Gives the identifiers in the text of a change or a part.
 WordsOf: TypeAlias = Callable[[PartPath], frozenset[str]]
+# Gives the records around a change or a part, as `Parts` has them.
+RecordsOf: TypeAlias = Callable[[PartPath], tuple[str, ...]]
 
 # What a word counts for, beside its rarity.
 _WHOLE_NAME = 8.0  # the error has the very name of the piece
@@ -46,6 +52,15 @@ _COMMON_WORDS = frozenset(
         "runtimeerror syntaxerror typeerror valueerror"
     )
 )
+
+
+def record_depths(mixtures: Mixtures, records_of: RecordsOf) -> NDArray[np.int64]:
+    """Return, for each piece, how many records hold both it and the next."""
+    records = [
+        {(path[:end], name) for end in range(len(path)) for name in records_of(path[: end + 1])}
+        for path, _, _ in mixtures.pieces
+    ]
+    return np.array([len(own & after) for own, after in itertools.pairwise([*records, set()])])
 
 
 class Hints:

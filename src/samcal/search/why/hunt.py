@@ -18,6 +18,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from samcal.search.labels import Ending
 from samcal.search.measures import Measure
 from samcal.search.results import Role
@@ -37,6 +40,7 @@ class Ground:
     settings: Settings
     reader: ErrorReader
     hints: Hints
+    record_depths: NDArray[np.int64]  # for each piece, the records that hold both it and the next
     measure: Measure | None
     runs_before_opening: int  # so many runs were made before the last change was opened
 

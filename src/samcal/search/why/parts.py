@@ -19,3 +19,6 @@ class Parts(NamedTuple):
     note: str = ""  # for the user, if parts that were asked for cannot be had
     # Whether the first part is the empty block that holds the others, and so comes with any.
     framed: bool = False
+    # For each part, the records that it is a key of, by their full names. A record is tried
+    # whole first, as its keys may run only together. Like the words, this only chooses runs.
+    records: tuple[tuple[str, ...], ...] = ()

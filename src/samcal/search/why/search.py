@@ -18,7 +18,7 @@ from samcal.search.origin import Origin
 from samcal.search.results import Reason
 from samcal.search.why.claims import cause_of
 from samcal.search.why.errors import ErrorReader, digest_of
-from samcal.search.why.hints import Hints, WordsOf
+from samcal.search.why.hints import Hints, RecordsOf, WordsOf, record_depths
 from samcal.search.why.hunt import Ground, Planned
 from samcal.search.why.kept_output import keep_of_failure, keep_of_pass
 from samcal.search.why.mixtures import GOOD_END, Mix, Mixtures
@@ -40,6 +40,7 @@ class Contents(NamedTuple):
     opened: Mapping[PartPath, Parts]  # the study adds to it, when the search wants parts
     runs_before_opening: int
     words_of: WordsOf
+    records_of: RecordsOf = lambda _: ()
 
 
 class WhySearch(Search[Cause]):
@@ -54,8 +55,9 @@ class WhySearch(Search[Cause]):
         harmless: set[str] = set()
         hints = Hints(mixtures, reader, contents.words_of, harmless)
         measure = origin.box.label_meaning.measure
+        depths = record_depths(mixtures, contents.records_of)
         ground = Ground(
-            mixtures, origin.settings, reader, hints, measure, contents.runs_before_opening
+            mixtures, origin.settings, reader, hints, depths, measure, contents.runs_before_opening
         )
         self.state = WhyState(ground, harmless, contents.opened)
         self._restore = restore

@@ -190,7 +190,7 @@ class SteadyHunt(Hunt):
         if planned := self._leads.sweep_runs():
             return planned
         settings = self.ground.settings
-        halves = splitting_runs(self.trials, self._needs, settings.jobs, settings.seed)
+        halves = splitting_runs(self.trials, self._needs, self.ground.record_depths, settings)
         return self._leads.hinted_runs() + _questions(halves, "to halve the possible causes")
 
     def _runs_on_the_error(self) -> list[Planned]:
