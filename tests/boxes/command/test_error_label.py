@@ -26,6 +26,12 @@ exit 0
         ("echo 'some results'; exit 1", "exit 1"),
         ("echo 'results'; echo 'cannot read line 17'; exit 1", "cannot read line #"),
         ("echo 'warning: old\nfatal: bad at 0x7f12ab' >&2; exit 1", "fatal: bad at #"),
+        (
+            "echo 'Error at f:5:\n  a excludes b\n\nstopped' >&2; exit 1",
+            "Error at f:#: a excludes b",
+        ),
+        ("echo 'error:\n  no a\n  no b' >&2; exit 1", "error: no a"),
+        (f"echo 'error:\n  {'long ' * 12}one\n  end' >&2; exit 1", f"error: {'long ' * 12}one end"),
         ("echo ok >&2; exit 1", "exit 1: ok"),
         ("echo timeout >&2; exit 1", "exit 1: timeout"),
         ("kill -9 $$", "signal SIGKILL"),

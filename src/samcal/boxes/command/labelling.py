@@ -21,7 +21,14 @@ from samcal.boxes.command.process import FinishedProcess, Streams, run_process
 from samcal.errors import UsageError, suggest
 from samcal.search.labels import RETURNED, Ending, read_ending
 from samcal.search.measures import NUMBER, QUANTITIES, QUANTITY_BY_NAME, Measure, parse_measure
-from samcal.search.messages import WIDEST_LINE, LineKind, kind_of, telling_line, without_variation
+from samcal.search.messages import (
+    WIDEST_LINE,
+    LineKind,
+    kind_of,
+    lines_of,
+    telling_line,
+    without_variation,
+)
 from samcal.space.values import Label
 from samcal.space.wording import printable, shorten
 
@@ -29,6 +36,8 @@ _CANNOT_TEST_STATUS = 125  # as for `git bisect run`
 _LONGEST_LABEL = 65_536  # characters; a longer output would swell the journal, and is hashed
 _START_OF_LONG_LABEL = 200
 _LONGEST_LINE_READ = 2_000  # characters of a message; masking a huge line would be slow
+_MOST_LINES_OF_A_MESSAGE = 5
+_SHORTEST_WRAPPED_LINE = 60  # characters; after a shorter one, the next is another message
 _NUMBER_WITH_COMMAS = r"-?\d{1,3}(?:,\d{3})+(?!\d)(?:\.\d+)?"
 # "nan" and "inf" are matched so that an earlier number is not taken in their place.
 _PRINTED_NUMBER = re.compile(rf"(?<![\w.])(?:{_NUMBER_WITH_COMMAS}|{NUMBER}|(?i:nan|inf)\b)")
@@ -94,13 +103,15 @@ class _ErrorRule(LabelRule):
     def _read(self, process: FinishedProcess) -> str:
         if process.status == 0:
             return RETURNED
-        line = telling_line(_decode(process.stderr))
+        output = _decode(process.stderr)
+        line = telling_line(output)
         if not line or kind_of(line) is LineKind.WARNING:
             # Standard output is mostly results, so only a line that complains counts there.
-            line = telling_line(_decode(process.stdout))
+            output = _decode(process.stdout)
+            line = telling_line(output)
             if kind_of(line) < LineKind.COMPLAINT:
                 return f"exit {process.status}"
-        label = message_as_label(line)
+        label = message_as_label(_with_what_it_announces(line, output))
         if label == RETURNED or read_ending(label):  # It must not pass for a word of ours.
             return f"exit {process.status}: {label}"
         return label
@@ -267,6 +278,24 @@ def parse_label_rule(text: str) -> LabelRule:
         f"{', '.join(others)} or {last}, as {QUANTITIES[0].example} does; not {text!r}"
         + suggest(before_comparison, (*_PLAIN_RULES, *QUANTITY_BY_NAME))
     )
+
+
+def _with_what_it_announces(line: str, output: str) -> str:
+    """Join a line that ends in a colon to the reason below it, which may itself be wrapped."""
+    lines = lines_of(output)
+    stripped = [other.strip() for other in lines]
+    if not line.endswith(":") or line not in stripped:
+        return line
+    start = stripped.index(line)
+    message = [line]
+    for index in range(start + 1, min(len(lines), start + _MOST_LINES_OF_A_MESSAGE)):
+        is_wrapped = len(message[-1]) >= _SHORTEST_WRAPPED_LINE and lines[index][0].isspace()
+        if not (message[-1].endswith(":") or is_wrapped):
+            break
+        if kind_of(lines[index]) is LineKind.BOILERPLATE:
+            break
+        message.append(stripped[index])
+    return " ".join(message)
 
 
 def message_as_label(line: str) -> str:
