@@ -247,3 +247,8 @@ def test_a_mixture_has_the_good_files_name(cli):
     line = "test $(basename {file}) = pyproject.toml && grep -q 'b = 1' {file}"
     sides = ["--good-file", "pyproject.toml", "--bad-file", "new.toml"]
     assert json.loads(cli("why", *sides, "--json", "--shell", line).stdout)["changes"] == {"b": 2}
+
+
+def test_braces_that_the_shell_expanded_are_named():
+    with pytest.raises(samcal.UsageError, match="your shell has expanded the braces"):
+        samcal.learn(samcal.Command(["echo", "--features=flags:", "--features="]), ["a"])

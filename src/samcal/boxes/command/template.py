@@ -98,7 +98,12 @@ class Template:
             if len(self.argv) == 1 and " " in self.argv[0]:
                 message += "; do not put quotes round the whole command"
             if "flags" in self.placeholders:
-                message += "; to join the flags inside an argument, write {flags:,}"
+                message += "; to join the flags inside an argument, write '{flags:,}', in quotes"
+            elif expanded := [word for word in self.argv if re.search(r"(?<!\{)flags:", word)]:
+                message += (
+                    f"; if {expanded[0]!r} was written with {{flags:,}}, your shell has expanded "
+                    "the braces, so put that argument in single quotes"
+                )
             raise UsageError(message)
         if self.shell:  # Filling the line finds any placeholder that stands where none can.
             self.fill({feature.name: feature.values[0] for feature in space.features}, "")
