@@ -40,6 +40,7 @@ def contents(data):
     [
         *(MODEL.encode(encoding) for encoding in ENCODINGS),
         b"# na\xefve\n" + MODEL.encode(),
+        "# модель для сборки\n".encode("cp1251") + MODEL.encode("cp1252"),
         MODEL.replace("\n", "  \r\n\r\n"),
         MODEL.replace(" = ", "\u00a0= "),
         MODEL.replace("depth = 3", 'Depth = "3"')
@@ -128,3 +129,16 @@ def test_kinds_of_feature_in_toml(written, meant, note):
     problem = read(f"flaky = true\n[features]\nx = {written}")
     assert (repr(problem.features["x"]), problem.options) == (repr(meant), {"flaky": True})
     assert note in problem.notes[0] if note else not problem.notes
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "[System]\nName: web\n\n[Parameter]\nos (enum) : linux, mac\nssl (boolean) : true, false\n",
+        "-- a comment\n[Parameter]\n-- another\nos (enum): linux, mac\n",
+        '<?xml version="1.0"?>\n<System name="web">\n<Parameters/>\n</System>',
+    ],
+)
+def test_a_model_for_acts_is_named_as_that(text):
+    with pytest.raises(samcal.FileError, match="a model for ACTS"):
+        read(text)

@@ -42,6 +42,12 @@ _HTTP_KEYS: dict[str, tuple[type, ...]] = {
     "retries": _WHOLE,
 }
 _HERE = "{here}"  # stands for the model file's folder
+# NIST's ACTS saves a model as text in sections, or as XML.
+_ACTS = re.compile(
+    r"^[^\S\n]*(\[(System|Parameter)\]\s*\n\s*(Name\s*:|--|\w+\s*\(\w+\)\s*:)"
+    r"|(<\?.*\?>)?<System\b)",
+    re.MULTILINE,
+)
 
 
 def read_model(path: PathLike) -> Problem:
@@ -74,6 +80,11 @@ def _read_any_format(path: PathLike, text: str) -> Problem:
     try:
         document = parse_toml(path, text)
     except FileError:
+        if _ACTS.search(text):
+            raise UsageError(
+                "this is a model for ACTS, which samcal does not read. Write it as a PICT model, "
+                "with a line such as `os: linux, mac` for each parameter, or as TOML"
+            ) from None
         if is_dimacs(text):
             problem = read_dimacs(text)
         elif is_pict(text):
