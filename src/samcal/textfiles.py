@@ -6,7 +6,7 @@ names the file.
 
 from __future__ import annotations
 
-import codecs
+import json
 import os
 import re
 from pathlib import Path
@@ -18,15 +18,6 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 MAX_BYTES = 256 * 2**20  # A file is read whole, so this bounds the memory that it can take.
 WESTERN = "cp1252"  # This is the code page of Windows in Western Europe and the Americas.
-_SAMPLED_BYTES = 400  # An encoding without a mark is guessed from this much of the file.
-# The little-endian mark of UTF-32 begins with that of UTF-16, so it must come first.
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 class LineProblem(Exception):
@@ -62,49 +53,39 @@ def read_bytes(path: PathLike) -> bytes:
 
 
 def unicode_encoding(data: bytes) -> str:
-    """Return the Unicode encoding that the bytes seem to be in."""
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if data.startswith(mark):
-            return encoding
-    # In UTF-16 an ASCII character has one zero byte, and its place gives the byte order.
-    sample = data[:_SAMPLED_BYTES]
-    even_zeros = sample[0::2].count(0)
-    odd_zeros = sample[1::2].count(0)
-    if abs(even_zeros - odd_zeros) <= len(sample) / 4:
-        return "utf-8"
-    return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
+    """Return the Unicode encoding that the bytes are in, if they are in any."""
+    return json.detect_encoding(data)
 
 
-def decode(data: bytes, encoding: str | None = None) -> str | None:
-    """Return the text with plain newlines, or None if the bytes are not in `encoding`.
-
-    By default the encoding is the Unicode one that they seem to be in.
-    """
+def decode(data: bytes) -> str | None:
+    """Return the text with plain newlines, or None if the bytes are not Unicode."""
     try:
-        if encoding == WESTERN:
-            text = _decode_western(data)
-        else:
-            text = data.decode(encoding or unicode_encoding(data))
+        return tidied(data.decode(unicode_encoding(data)))
     except UnicodeError:
         return None
-    text = text.lstrip("\ufeff")  # This is a byte-order mark.
-    text = text.rstrip("\x1a")  # DOS programs end a file with this.
-    return re.sub(r"\r+\n?", "\n", text)
 
 
-def _decode_western(data: bytes) -> str:
-    """Decode what is valid UTF-8 as that, and every other byte by the Western code page.
+def tidied(text: str) -> str:
+    """Return a text with plain newlines, and without a byte-order mark or DOS's end of file."""
+    return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
 
-    A file that was edited in two programs can hold both.
-    """
 
-    def decode_byte(escape: re.Match[str]) -> str:
-        byte = ord(escape[0]) & 0xFF
-        return bytes([byte]).decode(WESTERN)
+def text_of_file(path: PathLike, data: bytes) -> tuple[str, list[str]]:
+    """Return the text of a Unicode or a Western file, with a note if it is the latter."""
+    if (text := decode(data)) is not None:
+        return text, []
+    # It is not asked about Unicode too, as it takes some valid UTF-8 for another encoding.
+    from charset_normalizer import from_bytes
 
-    # Each byte that is not UTF-8 becomes a surrogate character that ends in that byte.
-    text = data.decode("utf-8", "surrogateescape")
-    return re.sub("[\udc80-\udcff]", decode_byte, text)
+    western = from_bytes(data, cp_isolation=[WESTERN]).best()
+    if western is None:
+        raise not_unicode(path, data)
+    return tidied(str(western)), [western_note(path)]
+
+
+def western_note(path: PathLike) -> str:
+    """Return what a user must know of a file that was read in the Western code page."""
+    return f"{path} is not Unicode, and was read as Windows-1252; if it is not, save it as UTF-8."
 
 
 def read_unicode(path: PathLike) -> str:
@@ -121,10 +102,7 @@ def not_unicode(path: PathLike, data: bytes) -> FileError:
     text = data.decode(unicode_encoding(data), "replace")
     readable_start = text.partition("\ufffd")[0]
     line = readable_start.count("\n") + 1
-    return FileError(
-        f"{path}, line {line}: this is not Unicode, and its code page cannot be told; "
-        "save the file as UTF-8"
-    )
+    return FileError(f"{path}, line {line}: this is not Unicode; save the file as UTF-8")
 
 
 def write_text(path: PathLike, text: str) -> None:

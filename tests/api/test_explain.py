@@ -61,14 +61,21 @@ def as_csv(rows):
     return "".join(",".join(map(str, cells)) + "\n" for cells in lines)
 
 
+def as_markdown(text):
+    header, *lines = (f"| {line.replace(',', ' | ')} |\n" for line in text.splitlines())
+    return "".join([header, "|---" * header.count(" |") + "|\n", *lines, "\nThat is all.\n"])
+
+
 @pytest.mark.parametrize(
     "encode",
     [
         lambda text: text.encode("utf-16"),
         lambda text: text.replace(",", "\t").encode(),
         lambda text: gzip.compress(text.encode()),
+        lambda text: as_markdown(text).encode(),
+        lambda text: ("Größe der Läufe\n" + text).encode("cp1252"),
     ],
-    ids=["utf-16", "tabs", "gzip"],
+    ids=["utf-16", "tabs", "gzip", "markdown", "cp1252"],
 )
 def test_other_ways_to_save_a_table(rows, encode):
     Path("runs.csv").write_bytes(encode(as_csv(rows)))
@@ -147,3 +154,58 @@ def test_messages_that_were_noted_for_most_failures_are_no_cause():
 def test_a_column_of_ids_with_a_gap_is_still_set_aside():
     rows = [{"build": n or None, "a": n % 2, "result": ["ok", "no"][n % 2]} for n in range(40)]
     assert list(samcal.explain(rows).features) == ["a"]
+
+
+def test_an_index_without_a_title_leaves_the_header_in_its_place(rows):
+    indexed = [{"": number % 60, **row} for number, row in enumerate(rows)]
+    Path("runs.csv").write_text(as_csv(indexed))
+    assert samcal.explain("runs.csv").features == samcal.explain(rows).features
+    Path("runs.csv").write_text(as_csv(indexed).replace("result", "state"))
+    with pytest.raises(samcal.UsageError, match="are OS, workers, cache, seconds, state"):
+        samcal.explain("runs.csv")
+
+
+@pytest.mark.parametrize(
+    ("cells", "condition"),
+    [
+        (["002", "022", "027", "077"], 'x >= "027"'),
+        (["1.0rc2", "1.0rc10", "1.0", "1.0.post1"], 'x >= "1.0"'),
+        (["1", "10", "30", "inf"], "x >= 30"),
+    ],
+)
+def test_values_keep_their_order_and_their_spelling(cells, condition):
+    rows = [{"x": cell, "result": "failed" if cell in cells[2:] else "ok"} for cell in cells]
+    Path("runs.csv").write_text(as_csv(rows[::-1] * 10))
+    assert causes(samcal.explain("runs.csv")) == {condition}
+
+
+@pytest.mark.parametrize("stray", ["#DIV/0!", "#WERT!", "inf"])
+@pytest.mark.parametrize("kinds", [4, 60])
+def test_one_cell_that_is_no_number_leaves_a_column_numbers(stray, kinds):
+    sizes = [100 * (number % kinds) // kinds for number in range(60)]
+    rows = [{"size": size, "result": "failed" if size >= 50 else "ok"} for size in sizes]
+    rows.append({"size": stray, "result": "failed"})
+    Path("runs.csv").write_text(as_csv(rows))
+    (condition,) = causes(samcal.explain("runs.csv")) - {"`size is missing`"}
+    assert condition in ("size >= 49", "size >= 50")
+
+
+@pytest.mark.parametrize("gap", ["", "NaN"])
+def test_a_measurement_that_only_the_failures_lack_is_no_cause(rows, gap):
+    for number, row in enumerate(rows):
+        row["fps"] = gap if row["result"] == "failed" else 30 + number * 37 % 101 / 4
+    result = samcal.explain(rows)
+    assert causes(result) == {"workers == 8", 'OS == "Windows 11" and cache'}
+    assert "fps" not in result.features
+
+
+def test_a_cause_that_seldom_works_is_told_but_is_no_rule():
+    rng = random.Random(0)
+    rows = [{name: rng.random() < 0.5 for name in "abc"} for _ in range(300)]
+    for row in rows:
+        row["result"] = "failed" if row["a"] and rng.random() < 0.3 else "ok"
+    result = samcal.explain(rows)
+    assert causes(result) == set()
+    assert any(
+        note.startswith('No rule, but "failed" is commoner when a:') for note in result.notes
+    )

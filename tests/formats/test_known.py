@@ -1,7 +1,9 @@
 """Known runs are read from tables as people and spreadsheets save them."""
 
+import gzip
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from support import Counting, points
 
@@ -18,19 +20,29 @@ def known(data):
     Path("k.csv").write_bytes(data if isinstance(data, bytes) else data.encode())
     return [
         (list(point.values()), label.read(int))
-        for point, label in read_known("k.csv", Domain(FEATURES)).runs
+        for point, label in read_known("k.csv", Domain(FEATURES), kind=int).runs
     ]
 
 
 @pytest.mark.parametrize(
     "data",
     [
-        *(CSV.encode(encoding) for encoding in [*ENCODINGS, "utf-8", "mac_roman", "cp850"]),
+        *(CSV.encode(encoding) for encoding in [*ENCODINGS, "utf-8"]),
         *(CSV.replace("\n", ending) for ending in ["\r\n", "\r", "\n\n", ",,\n,,,\n"]),
         *(CSV.replace(",", mark) for mark in [";", "\t", " , ", "\u00a0,"]),
         "sep=;\n" + CSV.replace(",", ";"),
         "Runs of mode, size and more\n\n" + CSV,
         CSV.upper(),
+        gzip.compress(CSV.encode(), mtime=0),
+        CSV.replace("label", "Result"),
+        CSV.replace("true", "✓").replace("false", ""),
+        CSV.replace("true", "enabled").replace("false", "nein"),
+        CSV + "true,Slow,9,\ntrue,Slow,8\n",
+        "# Runs\n\n| `-a` | mode | size | label |\n|:-|---|--:|-|\n"
+        "| true | café | 1200 | **2** |\n"
+        "| false | Slow | 7 | 0 |\n\nMore to come.\n",
+        " -a | mode | size | label\n---+---+---+---\n"
+        " t | café | 1200 | 2\n f | Slow | 7 | 0\n(2 rows)",
         CSV.replace("true", "Yes")
         .replace("false", "off")
         .replace("1200", '"1,200"')
@@ -47,17 +59,16 @@ def test_untidy_tables_read_like_tidy_ones(data):
     [
         ("", "is empty"),
         (CSV.replace("size", "sise"), "line 1: .* no column for the feature 'size' .is it 'sise'"),
-        (CSV.replace("label", "result"), "line 1: .* one column named label"),
+        (CSV.replace("label", "exit"), "line 1: .* one column named label"),
         (CSV.replace("label", "label,size"), "more than one column"),
         (CSV.replace("false", "maybe"), "line 3: 'maybe' for '-a'"),
         (CSV.replace("false", ""), "line 3: '' for '-a'"),
         (CSV.replace("1200", "1.000"), "line 2: '1.000' for 'size' could be 1 or 1000"),
         (CSV.replace("1200", "1,200"), "line 2: this row has 5 cells"),
         (CSV.replace("Slow", "Slaw"), "did you mean 'Slow'"),
-        (
-            CSV.replace(",2\n", ",ошибка\n").replace("café", "Slow").encode("cp1251"),
-            "line 2: .* save the file as UTF-8",
-        ),
+        ("режим,размер,итог".encode("cp1251"), "line 1: .* save the file as UTF-8"),
+        (CSV.encode("cp850"), "line 2: .* read as Windows-1252; if it is not, save it as UTF-8"),
+        (b"PK\x03\x04", "save the table as CSV"),
     ],
 )
 def test_what_is_wrong_or_ambiguous_names_its_line(data, message):
@@ -100,3 +111,10 @@ def test_a_text_label_does_not_make_numbers_text():
     Path("k.csv").write_text("x1,x2,label\n1,0,0\n")
     result = samcal.learn(lambda p: int(p["x2"]) if p["x1"] else "error", 2, known="k.csv")
     assert result.tree.predict({"x1": True, "x2": False}) == 0
+
+
+def test_a_frame_and_a_list_of_dicts_are_tables_too():
+    rows = [{"x1": True, "x2": 0, "result": "bad"}, {"x1": False, "x2": 1, "result": "fine"}]
+    for table in (rows, pd.DataFrame(rows)):
+        result = samcal.learn(lambda p: "bad" if p["x1"] else "fine", 2, known=table)
+        assert [run.label for run in result.runs if run.role == "known"] == ["bad", "fine"]

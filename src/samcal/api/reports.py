@@ -23,6 +23,7 @@ from samcal.search.results import ManyResult, Result, result_workings
 from samcal.search.why.results import Cause
 from samcal.space.stand_ins import real_point
 from samcal.space.trees.tree import Tree
+from samcal.space.wording import say_names
 from samcal.textfiles import PathLike
 
 _OF_A_CAUSE: dict[str, Callable[[Cause], str]] = {
@@ -114,7 +115,7 @@ def _outputs_of(many: ManyResult | dict[str, Tree]) -> Mapping[str, Result | Tre
 def one_output(result: Learned) -> Result:
     """Return a result that has one output, and refuse one that has many."""
     if isinstance(result, ManyResult):
-        raise UsageError(f"name one output: {text.say_names(list(result.outputs))}")
+        raise UsageError(f"name one output: {say_names(list(result.outputs))}")
     return result
 
 

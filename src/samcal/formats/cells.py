@@ -21,10 +21,15 @@ _Meaning = TypeVar("_Meaning")
 
 # Spreadsheets write truths in their user's language.
 TRUTHS = {
-    **dict.fromkeys(("true", "yes", "on", "1", "y", "t", "1.0", "wahr", "vrai"), True),
-    **dict.fromkeys(("false", "no", "off", "0", "n", "f", "0.0", "falsch", "faux"), False),
+    **dict.fromkeys(("true", "yes", "on", "1", "y", "t", "1.0", "enabled", "✓", "✔", "☑"), True),
+    **dict.fromkeys(("false", "no", "off", "0", "n", "f", "0.0", "disabled", "✗", "✘", "☐"), False),
+    **dict.fromkeys(("wahr", "ja", "vrai", "oui", "verdadero", "sí"), True),
+    **dict.fromkeys(("falsch", "nein", "faux", "non", "falso"), False),
 }
+_TICKS = {"x", "✓", "✔", "☑"}
 _WORDS_FOR_NONE = ("", "none", "null")
+# Among words these are values, as in compression=none. Among numbers and truths they are gaps.
+_GAP = re.compile(r"[-\u2013?]?|n/?a|<na>|nan|none|null|nil|#(n/a|nv|[^\W\d]+(/0)?[!?])", re.I)
 _FORMULA = re.compile(r"'*[=+\-@\t\r\n]|'*\s+[=+\-@]")
 _ZERO_WIDTH_SPACE = "\u200b"
 _MINUS_SIGN = "\u2212"
@@ -53,6 +58,17 @@ def fold(text: str) -> str:
     return " ".join(normal.casefold().split())
 
 
+def is_gap(cell: str) -> bool:
+    """Tell whether a cell says that there is no value, as N/A and a spreadsheet's #DIV/0! do."""
+    return bool(_GAP.fullmatch(cell))
+
+
+def are_ticks(cells: Iterable[str]) -> bool:
+    """Tell whether a column has boxes that were ticked for true, and left empty for false."""
+    marks = set(filter(None, map(fold, cells)))
+    return bool(marks) and marks <= _TICKS
+
+
 def matching(cell: str, choices: Iterable[tuple[str, _Meaning]]) -> list[_Meaning]:
     """Return the meanings of the choices that a cell spells. Each is a text and its meaning.
 
@@ -79,8 +95,8 @@ def read_cell(feature: Feature, cell: str) -> Value:
         raise UsageError(f"{cell!r} for {feature.name!r} could be {either}")
     if feature.boolean:
         raise UsageError(f"{cell!r} for {feature.name!r} is not true/false, yes/no, on/off or 1/0")
-    if isinstance(feature.values, range | Real):
-        hint = f" ({feature.values[0]} to {feature.values[-1]})"
+    if isinstance(feature.present, range | Real):
+        hint = f" ({feature.present[0]} to {feature.present[-1]})"
     else:
         hint = suggest(cell, map(text_of, feature.values))
     raise UsageError(f"{cell!r} is not a value of {feature.name!r}{hint}")
@@ -88,8 +104,10 @@ def read_cell(feature: Feature, cell: str) -> Value:
 
 def _possible_values(feature: Feature, cell: str) -> list[Value]:
     """Return every value of the feature that the cell could stand for."""
-    values = feature.values
+    values = feature.present
     word = fold(cell)
+    if feature.has_gap and is_gap(word):
+        return [None]
     if isinstance(values, range):
         whole_numbers = [int(number) for number in numbers_in(word) if number == int(number)]
         return [number for number in whole_numbers if number in values]
@@ -109,7 +127,7 @@ def _is_respelling(word: str, value: Value) -> bool:
     if isinstance(value, bool):
         return TRUTHS.get(word) is value
     if value is None:
-        return word in _WORDS_FOR_NONE
+        return is_gap(word)
     if isinstance(value, str):
         # A spreadsheet respells text that looks like a number.
         return bool(re.fullmatch(r"-?\d+(\.\d+)?", value)) and Decimal(value) in numbers_in(word)

@@ -1,45 +1,32 @@
-"""Read runs that the user already has, from a CSV file."""
+"""Read runs that the user already has, from a table with a column for each feature."""
 
 from __future__ import annotations
 
-import csv
-import re
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache, partial
 from operator import call
 from typing import Any, NamedTuple
 
-from samcal.errors import FileError, UsageError
-from samcal.formats.cells import Written, read_cell
-from samcal.formats.csv_header import LABEL, Header, assign_columns, find_header, rows_of
+from samcal.errors import UsageError, suggest
+from samcal.formats.cells import Written, are_ticks, fold, matching, read_cell
+from samcal.formats.table import LABEL_TITLES, Table, read_table
 from samcal.search.labels import read_ending
+from samcal.search.measures import QUANTITY_BY_NAME
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.space import Row, Space
-from samcal.space.values import Point
+from samcal.space.features.space import Feature, Row, Space
+from samcal.space.values import Point, Value
 from samcal.space.wording import counted
-from samcal.textfiles import WESTERN, PathLike, decode, not_unicode, read_bytes
 
-# Those in which spreadsheets save CSV. The first in which the table makes sense is taken.
-_CODE_PAGES = (
-    WESTERN,
-    "cp1250",
-    "cp1251",
-    "mac_roman",
-    "cp850",
-    "cp932",
-    "gbk",
-    "cp1253",
-    "cp1254",
-)
-# Western text has an accent here and there. A run of them is some other script, misread.
-_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}")
+# samcal's own export has the amounts behind labels such as "slow" in a column of these.
+_MEASURED_TITLES = {f"measured {name}" for name in QUANTITY_BY_NAME}
 
 
 class Given(NamedTuple):
     """One run that the user gave."""
 
     row: Row
-    label: Any  # from a file it is `Written`; with many outputs, a dict of those
+    label: Any  # from a table it is `Written`; with many outputs, a dict of those
     rounded: Sequence[str] = ()  # the features that were moved to a `Real`'s grid
 
 
@@ -56,35 +43,26 @@ class Known(NamedTuple):
         return [(self.space.decode(run.row), run.label) for run in self.given]
 
 
-def read_known(
-    path: PathLike, domain: Domain, many: bool = False, kind: type | None = None
-) -> Known:
-    """Read a table with a column for each feature and one named `label`.
+def read_known(given: Any, domain: Domain, many: bool = False, kind: type | None = None) -> Known:
+    """Read a table with a column for each feature and one for the label.
 
     With `many` outputs it has a column for each of those instead. `kind` is the type of the
     labels, where the black box settles it.
     """
-    data = read_bytes(path)
-    text = decode(data)
-    if text is not None:
-        return on_grid(_read_runs(path, text, domain, many, kind), domain)
-    if b"\0" in data:
-        raise not_unicode(path, data)
-    return _read_in_code_page(path, data, domain, many, kind)
-
-
-def decode_unaided(path: PathLike, data: bytes) -> tuple[str, list[str]]:
-    """Return the text of a table whose names are unknown, with a note if it is not Unicode.
-
-    With no names to go by, the only code page that can be told is the Western one.
-    """
-    text = decode(data)
-    if text is not None:
-        return text, []
-    text = decode(data, WESTERN)
-    if text is None or "\0" in text or _NOT_WESTERN.search(text):
-        raise not_unicode(path, data)
-    return text, [f"{path} was read in code page {WESTERN}."]
+    table = read_table(given, [*domain.space.names, *LABEL_TITLES])
+    runs = []
+    line = None
+    try:
+        reader = _RowReader(table, domain, many, kind)
+        for line, cells in zip(table.lines, table.rows, strict=True):  # noqa: B007 (for the error)
+            if reader.has_label(cells):
+                runs.append(reader.read(cells))
+    except UsageError as error:
+        raise table.error(error, line) from None
+    notes = [*table.notes, *reader.notes]
+    if unlabelled := len(table.rows) - len(runs):
+        notes.append(f"Left out: {counted(unlabelled, 'known run')} with no label.")
+    return on_grid(runs, domain, notes)
 
 
 def on_grid(runs: list[Given], domain: Domain, notes: Iterable[str] = ()) -> Known:
@@ -124,101 +102,104 @@ def _disputed_rows(runs: list[Given]) -> set[Row]:
     return {row for row, labels in labels_by_row.items() if len(labels) > 1}
 
 
-def _read_in_code_page(
-    path: PathLike, data: bytes, domain: Domain, many: bool, kind: type | None
-) -> Known:
-    """Read a file that is not Unicode. The known names and values tell which code page it is in."""
-    errors = []
-    for code_page in _CODE_PAGES:
-        text = decode(data, code_page)
-        if text is None:
-            continue
-        try:
-            runs = _read_runs(path, text, domain, many, kind)
-        except FileError as error:
-            errors.append(error)
-            continue
-        # Labels are not known beforehand, so nothing confirms that they were decoded rightly.
-        labels = str([run.label for run in runs])
-        if code_page == WESTERN and _NOT_WESTERN.search(labels):
-            break
-        notes = [] if labels.isascii() else [f"{path} was read in code page {code_page}."]
-        return on_grid(runs, domain, notes)
-    if len({str(error) for error in errors}) == 1:
-        raise errors[0]  # It is the same in every code page, so the encoding is not the cause.
-    raise not_unicode(path, data)
-
-
-def _read_runs(
-    path: PathLike, text: str, domain: Domain, many: bool, kind: type | None
-) -> list[Given]:
-    """Return the run in each row below the header. An error names its line."""
-    line = 1
-    runs = []
-    try:
-        header = find_header(text, domain.space)
-        line = header.line
-        reader = _RowReader(header, domain, many, kind)
-        for line, cells in rows_of(text, header.delimiter):
-            if line > header.line and not reader.repeats_header(cells):
-                runs.append(reader.read(cells))
-    except (UsageError, csv.Error) as error:
-        raise FileError(f"{path}, line {line}: {error}") from None
-    return runs
-
-
 class _RowReader:
     """Turns the rows of one table into runs. A table may have millions of cells."""
 
-    def __init__(self, header: Header, domain: Domain, many: bool, kind: type | None) -> None:
+    def __init__(self, table: Table, domain: Domain, many: bool, kind: type | None) -> None:
         self._domain = domain
         self._many = many
         self._kind = kind
-        self._names = domain.space.names
-        self._titles = _without_blanks(header.cells)
-        self._width = len(header.cells)
-        self._columns = assign_columns(header, domain.space, many)
-        self._least_width = 1 + max([*self._columns.features, *self._columns.labels.values()])
-        # A column has few different cells, and reading one is slow.
+        self._width = len(table.titles)
+        self._feature_columns = _feature_columns(table.titles, domain.space, many)
+        others = {
+            column: title
+            for column, title in enumerate(table.titles)
+            if column not in self._feature_columns and fold(title)
+        }
+        self._measured = [column for column in others if fold(others[column]) in _MEASURED_TITLES]
+        self._label_columns = list(others) if many else [_label_column(others)]
+        self._outputs = [others[column] for column in self._label_columns]
+        self.notes = []
+        if not many and fold(self._outputs[0]) != "label":
+            self.notes.append(f"The known runs' labels are in the column {self._outputs[0]!r}.")
         self._cell_readers = [
-            cache(partial(read_cell, feature)) for feature in domain.space.features
+            _cell_reader(feature, table, column)
+            for feature, column in zip(domain.space.features, self._feature_columns, strict=True)
         ]
         self._written = cache(Written)
 
-    def repeats_header(self, cells: list[str]) -> bool:
-        """Return whether a row is the header again, as where two files were joined."""
-        # The first test only saves time.
-        return self._titles[0] in map(str.strip, cells) and _without_blanks(cells) == self._titles
+    def has_label(self, cells: Sequence[str]) -> bool:
+        """Tell a run from a row that was never finished. An empty label may also be "" or None."""
+        if self._many:
+            return True
+        (column,) = self._label_columns
+        return column < len(cells) and (self._kind is not int or bool(cells[column].strip()))
 
-    def read(self, cells: list[str]) -> Given:
+    def read(self, cells: Sequence[str]) -> Given:
         """Return the run that a row records."""
-        if len(cells) < self._least_width or _without_blanks(cells[self._width :]):
-            raise UsageError(f"this row has {len(cells)} cells, and the header {self._width}")
-        feature_cells = map(cells.__getitem__, self._columns.features)
-        values = map(call, self._cell_readers, feature_cells)
-        point = dict(zip(self._names, values, strict=True))
-        row = self._domain.space.encode(point)
-        rounded = self._domain.space.rounded(point) or ()
+        space = self._domain.space
+        cells = [*cells, *[""] * (self._width - len(cells))]
+        values = map(call, self._cell_readers, map(cells.__getitem__, self._feature_columns))
+        point = dict(zip(space.names, values, strict=True))
+        row = space.encode(point)
+        rounded = space.rounded(point) or ()
         # If rounding may be what breaks a constraint, `on_grid` leaves the run out instead.
         if not rounded and (broken := self._domain.broken_by(row)):
             raise UsageError(f"this run breaks the constraint {broken!r}")
-        labels = self._labels_in(cells)
-        return Given(row, labels if self._many else labels[LABEL], rounded)
 
-    def _labels_in(self, cells: list[str]) -> dict[str, Written]:
-        """Return the label of each output in a row."""
-        labels = {
-            output: self._written(cells[column]) for output, column in self._columns.labels.items()
-        }
+        labels = [self._written(cells[column]) for column in self._label_columns]
         if self._kind is float:
             # A measured amount serves any threshold, where a label serves only its own.
-            for column in self._columns.measured:
-                if column < len(cells) and cells[column].strip():
-                    labels[LABEL] = Written(cells[column])
+            amounts = [cells[column] for column in self._measured if cells[column].strip()]
+            labels = [Written(amounts[-1])] if amounts else labels
         elif self._kind in (int, bool):
-            for written in labels.values():
+            for written in labels:
                 _check_type(written, self._kind)
-        return labels
+        answer = dict(zip(self._outputs, labels, strict=True)) if self._many else labels[0]
+        return Given(row, answer, rounded)
+
+
+def _cell_reader(feature: Feature, table: Table, column: int) -> Callable[[str], Value]:
+    """Return what reads the cells of a column, which has few different ones."""
+    if feature.boolean and are_ticks({row[column] for row in table.rows if column < len(row)}):
+        return lambda cell: bool(fold(cell))
+    return cache(partial(read_cell, feature))
+
+
+def _feature_columns(titles: Sequence[str], space: Space, many: bool) -> list[int]:
+    """Return the column of each feature, or raise an error if one is missing or in doubt."""
+    names_by_fold = defaultdict(list)
+    for name in space.names:
+        names_by_fold[fold(name)].append((name, name))
+    columns_by_name = defaultdict(list)
+    unclaimed = []
+    for column, title in enumerate(titles):
+        names = matching(title, names_by_fold[fold(title)])
+        if len(names) > 1:
+            raise UsageError(f"the column {title!r} could be more than one feature")
+        if names:
+            columns_by_name[names[0]].append(column)
+        else:
+            unclaimed.append(title)
+    for name in space.names:
+        if name not in columns_by_name:
+            hint = suggest(name, unclaimed).replace("did you mean", "is it")
+            raise UsageError(f"the header has no column for the feature {name!r}{hint}")
+        # An output may have the name of a feature. The feature's column is then the first.
+        if len(columns_by_name[name]) > (2 if many or fold(name) in LABEL_TITLES else 1):
+            raise UsageError(f"more than one column could be the feature {name!r}")
+    return [columns_by_name[name][0] for name in space.names]
+
+
+def _label_column(title_by_column: dict[int, str]) -> int:
+    """Return the column that has the first of the usual titles of a label."""
+    for wanted in LABEL_TITLES:
+        columns = [column for column, title in title_by_column.items() if fold(title) == wanted]
+        if len(columns) > 1:
+            raise UsageError(f"two columns are named {wanted}")
+        if columns:
+            return columns[0]
+    raise UsageError("the header needs one column named label, result, outcome or status")
 
 
 def _check_type(written: Written, kind: type | None) -> None:
@@ -228,7 +209,3 @@ def _check_type(written: Written, kind: type | None) -> None:
         return
     wanted = "a number" if kind is int else "true or false"
     raise UsageError(f"the label {written.cell!r} is not {wanted}, as this black box's are")
-
-
-def _without_blanks(cells: list[str]) -> list[str]:
-    return [cell.strip() for cell in cells if cell.strip()]

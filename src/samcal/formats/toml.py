@@ -10,7 +10,15 @@ from typing import Any
 from samcal.errors import FileError, UsageError, suggest
 from samcal.formats.cells import TRUTHS, fold
 from samcal.space.features.spelling import Spelt
-from samcal.textfiles import WESTERN, PathLike, decode, not_unicode, read_bytes
+from samcal.textfiles import (
+    WESTERN,
+    PathLike,
+    decode,
+    not_unicode,
+    read_bytes,
+    tidied,
+    western_note,
+)
 
 _STRING = r'"""(?:[^\\]|\\.)*?"""|\'\'\'.*?\'\'\'|"(?:[^"\\\n]|\\.)*"|\'[^\'\n]*\''
 _COMMENT = r"#[^\n]*"
@@ -23,7 +31,8 @@ _SLIP = re.compile(
     re.IGNORECASE | re.DOTALL | re.MULTILINE,
 )
 # Western text has an accent here and there. A run of them, or a control code, is another script.
-_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[\x00\x80-\x9f]")
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[\x00\ufffd]")
+_NOT_UTF8 = re.compile(r"[\udc80-\udcff]+")  # bytes, as "surrogateescape" keeps them
 _CURLY_QUOTED_VALUE = re.compile(r"=\s*\[?[\u201c\u2018]")
 _NAMES_OF_TYPES = {
     str: "text",
@@ -44,19 +53,23 @@ class KeyProblem(UsageError):
 
 
 def read_typed(path: PathLike) -> tuple[str, list[str]]:
-    """Return the text of a file that a person typed, and notes on what had to be assumed."""
+    """Return the text of a model file, and a note if it is not Unicode.
+
+    The format says that a comment may be in any encoding, and that any other byte which is not
+    UTF-8 is Western. Stored files rely on that, so it is not left to a guess at the whole file.
+    """
     data = read_bytes(path)
-    text = decode(data)
-    if text is not None:
+    if (text := decode(data)) is not None:
         return text, []
-    text = decode(data, WESTERN) or decode(data, "latin-1") or ""
-    # A comment does no harm if it is decoded wrongly.
+    text = tidied(_NOT_UTF8.sub(_as_western, data.decode("utf-8", "surrogateescape")))
     without_comments = re.sub(rf"({_STRING})|{_COMMENT}", r"\1", text, flags=re.DOTALL)
     if _NOT_WESTERN.search(without_comments):
         raise not_unicode(path, data)
-    if without_comments.isascii():
-        return text, []
-    return text, [f"{path} is not Unicode, and was read in the Western code page."]
+    return text, [] if without_comments.isascii() else [western_note(path)]
+
+
+def _as_western(escaped: re.Match[str]) -> str:
+    return escaped[0].encode("utf-8", "surrogateescape").decode(WESTERN, "replace")
 
 
 def parse_toml(path: PathLike, text: str) -> dict[str, Any]:

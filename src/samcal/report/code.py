@@ -17,29 +17,24 @@ from samcal.errors import UsageError
 from samcal.report.rules import rules_to_export
 from samcal.search.results import Result, result_workings
 from samcal.space.features.reals import Real
+from samcal.space.features.space import BOOLEAN
 from samcal.space.object_names import rebuild
 from samcal.space.stand_ins import StandIn
 from samcal.space.trees.branches import Branch, leaf_labels
 from samcal.space.trees.drawing import MOST_DRAWN
 from samcal.space.trees.listed import Condition, Listed
 from samcal.space.trees.tree import Tree, root_of
-from samcal.space.values import Label, Value
+from samcal.space.values import IS_MISSING, Label, Value
 from samcal.space.wording import printable
 
-_SMT_RESERVED = {
-    "and",
-    "or",
-    "not",
-    "ite",
-    "true",
-    "false",
-    "=",
-    "<=",
-    "-",
-    "xor",
-    "=>",
-    "distinct",
-}
+_SMT_WORDS = {"and", "or", "not", "xor", "ite", "true", "false", "distinct"}
+_SMT_RESERVED = {*_SMT_WORDS, "=", "<=", "-", "=>"}
+_FIND_GAPS = [
+    "    missing = {",
+    "        name for name, value in point.items()",
+    "        if not isinstance(value, str) and str(value) in ('None', 'nan', 'NaT', '<NA>')",
+    "    }",
+]
 
 
 def as_python(outputs: Mapping[str, Result], many: bool) -> str:
@@ -67,12 +62,36 @@ def _comments(marker: str, result: Result) -> list[str]:
 
 def _function(name: str, result: Result) -> list[str]:
     listed = rules_to_export(result, MOST_DRAWN)
-    body = _rule_statements(listed) if listed else _tree_statements(root_of(result.tree), "    ")
-    return [f"def {name}(point):", *_comments("    # ", result), *body]
+    # The features whose value may be a gap, under their names and those of their tests for it.
+    gaps = {
+        feature.name + ending: feature.name
+        for feature in result_workings(result).domain.space.features
+        if feature.has_gap or (not feature.ordered and None in feature.values)
+        if not feature.stand_ins
+        for ending in (("", IS_MISSING) if feature.has_gap else ("",))
+    }
+    if listed:
+        body = _rule_statements(listed, gaps)
+    else:
+        body = _tree_statements(root_of(result.tree), gaps, "    ")
+    comments = _comments("    # ", result)
+    return [f"def {name}(point):", *comments, *(_FIND_GAPS if gaps else ()), *body]
 
 
-def _expression(condition: Condition) -> str:
-    """Return a condition as a Python expression over `point`."""
+def _expression(condition: Condition, gaps: Mapping[str, str]) -> str:
+    """Return a condition as a Python expression over `point`, which compares no gap."""
+    if condition.feature not in gaps:
+        return _comparison(condition)
+    name = gaps[condition.feature]
+    if name != condition.feature or condition.value is None:
+        wants_gap = condition.holds == (condition.value is not False)
+        return f"{name!a} {'in' if wants_gap else 'not in'} missing"
+    if condition.holds:
+        return f"{name!a} not in missing and {_comparison(condition)}"
+    return f"({name!a} in missing or {_comparison(condition)})"
+
+
+def _comparison(condition: Condition) -> str:
     given = f"point[{condition.feature!a}]"
     value = condition.value
     members = value if isinstance(value, tuple) else (value,)
@@ -97,19 +116,21 @@ def _literal(feature: str, value: Value) -> str:
     )
 
 
-def _rule_statements(listed: Listed) -> Iterator[str]:
+def _rule_statements(listed: Listed, gaps: Mapping[str, str]) -> Iterator[str]:
     for conditions, label in listed.rules:
-        yield f"    if {' and '.join(map(_expression, conditions)) or True}:"
+        expressions = (_expression(condition, gaps) for condition in conditions)
+        yield f"    if {' and '.join(expressions) or True}:"
         yield f"        return {label!a}"
     yield f"    return {listed.otherwise!a}"
 
 
-def _tree_statements(node: Branch | Label, indent: str) -> Iterator[str]:
+def _tree_statements(node: Branch | Label, gaps: Mapping[str, str], indent: str) -> Iterator[str]:
     """Yield a tree as statements. Only a smaller side is indented, as Python limits nesting."""
     while isinstance(node, Branch):
         holds = len(leaf_labels(node.then)) <= len(leaf_labels(node.otherwise))
-        yield f"{indent}if {_expression(Condition(node.feature, node.op, node.value, holds))}:"
-        yield from _tree_statements(node.then if holds else node.otherwise, indent + "    ")
+        condition = Condition(node.feature, node.op, node.value, holds)
+        yield f"{indent}if {_expression(condition, gaps)}:"
+        yield from _tree_statements(node.then if holds else node.otherwise, gaps, indent + "    ")
         node = node.otherwise if holds else node.then
     yield f"{indent}return {node!a}"
 
@@ -131,7 +152,12 @@ class _SmtFunction:
 
     def __init__(self, result: Result) -> None:
         features = result_workings(result).domain.space.features
-        self._values_by_feature = {feature.name: feature.values for feature in features}
+        self._values_by_feature: dict[str, Sequence[Value]] = {}
+        for feature in features:
+            self._values_by_feature[feature.name] = feature.present
+            if feature.has_gap:  # A number cannot be missing, so a second parameter says that.
+                self._values_by_feature[feature.name + IS_MISSING] = BOOLEAN
+        self._with_gaps = {feature.name for feature in features if feature.has_gap}
         self._root = root_of(result.tree)
         self._listed = rules_to_export(result, MOST_DRAWN)
         self._labels = leaf_labels(self._root)
@@ -173,6 +199,8 @@ class _SmtFunction:
             f"({relation} {_symbol(name)} {_constant(operand, values)})" for operand in operands
         ]
         test = comparisons[0] if len(comparisons) == 1 else f"(or {' '.join(comparisons)})"
+        if name in self._with_gaps:
+            test = f"(and (not {_symbol(name + IS_MISSING)}) {test})"
         return test if holds else f"(not {test})"
 
 

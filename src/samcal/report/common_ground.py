@@ -14,10 +14,10 @@ from samcal.errors import UsageError
 from samcal.search.results import Result, result_workings
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.reals import Real
-from samcal.space.features.space import BOOLEAN, Ordered
+from samcal.space.features.space import BOOLEAN, Ordered, WithGap
 from samcal.space.trees.branches import Branch, branches
 from samcal.space.trees.tree import Tree, root_of
-from samcal.space.values import Value
+from samcal.space.values import IS_MISSING, Value
 from samcal.space.wording import say_name
 
 _ANY_OTHER_VALUE = "(any other value)"
@@ -42,10 +42,11 @@ def common_ground(first: Result | Tree, second: Result | Tree) -> CommonGround:
                 notes.append(f"Only the values of {say_name(name)} that both have are compared.")
             features[name] = values
 
+    gaps = {name + IS_MISSING for name in features if isinstance(features[name], WithGap)}
     tests_by_unknown_feature: dict[str, list[Branch]] = {}
     for side in (first, second):
         for test in branches(root_of(tree_of_side(side))):
-            if test.feature not in features:
+            if test.feature not in features and test.feature not in gaps:
                 tests_by_unknown_feature.setdefault(test.feature, []).append(test)
     for name, tests in tests_by_unknown_feature.items():
         features[name] = _implied_values(tests)
@@ -74,6 +75,11 @@ def _are_same_values(first: Any, second: Any) -> bool:
 
 def _shared_values(name: str, first: Any, second: Any) -> Any:
     """Return the values of a feature that both sides have, keeping any order among them."""
+    if isinstance(first, WithGap) and isinstance(second, WithGap):
+        return WithGap(_shared_values(name, first.present, second.present))
+    first, second = (
+        side.present if isinstance(side, WithGap) else side for side in (first, second)
+    )
     if isinstance(first, list | Ordered) and isinstance(second, list | Ordered):
         if isinstance(second, Ordered) and not isinstance(first, Ordered):
             first, second = second, first

@@ -9,7 +9,7 @@ from samcal.space.features.reals import Real
 from samcal.space.features.regions import Positions, Region
 from samcal.space.features.space import Feature, Row
 from samcal.space.rule_lists.ordering import LabelledRegion
-from samcal.space.values import Value
+from samcal.space.values import IS_MISSING, Value
 from samcal.space.wording import printable, say_name, say_value
 
 # This spells a feature's name. Only `say_name` makes a condition that can be parsed again.
@@ -66,6 +66,8 @@ def _say_outside(exception: Region, region: Region) -> str:
 
 def _say_limit(feature: Feature, kept: Positions, spell: NameSpelling) -> str:
     """Say that a feature takes one of these positions, in the shortest way."""
+    if feature.has_gap:
+        return _say_limit_with_gap(feature, kept, spell)
     name = spell(feature.name)
     values = feature.values
     if feature.boolean:
@@ -85,6 +87,19 @@ def _say_limit(feature: Feature, kept: Positions, spell: NameSpelling) -> str:
     if len(left_out) < len(kept):
         return f"{name} not in [{listing(left_out)}]"
     return f"{name} in [{listing(kept)}]"
+
+
+def _say_limit_with_gap(feature: Feature, kept: Positions, spell: NameSpelling) -> str:
+    """Name the gap wherever it is included, since it meets no comparison."""
+    missing = spell(feature.name + IS_MISSING)
+    gap = feature.size - 1
+    if kept[0] == gap:
+        return missing
+    if kept[-1] == gap:
+        return f"({_say_limit(feature.without_gap(), kept[:-1], spell)} or {missing})"
+    if len(kept) == gap:
+        return f"not {missing}"
+    return _say_limit(feature.without_gap(), kept, spell)
 
 
 def _say_interval(name: str, feature: Feature, first: int, last: int) -> str:

@@ -7,14 +7,14 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from samcal.report.rules import rules_to_export
-from samcal.report.text import alike_outputs, say_names
+from samcal.report.text import alike_outputs
 from samcal.search.results import ManyResult, Result, result_workings
 from samcal.space.trees.branches import Branch, leaf_labels, walk
 from samcal.space.trees.drawing import MOST_DRAWN
 from samcal.space.trees.listed import Listed, say_all
 from samcal.space.trees.tree import root_of
 from samcal.space.values import Label
-from samcal.space.wording import counted, say_test, shorten
+from samcal.space.wording import counted, say_names, say_test, shorten
 
 _LONGEST_TEXT = 1_000  # characters
 # Mermaid refuses a larger diagram, and a diagram cannot raise these limits for itself.

@@ -29,7 +29,6 @@ from samcal.report.text import (
     headings,
     otherwise_tally,
     overview,
-    say_names,
     say_otherwise,
     say_point,
     shared_notes,
@@ -39,8 +38,8 @@ from samcal.search.results import ManyResult, Result, result_workings
 from samcal.space.trees.branches import leaf_labels
 from samcal.space.trees.drawing import MOST_DRAWN, draw
 from samcal.space.trees.tree import root_of, rules_if_larger
-from samcal.space.values import Label, Point, Value
-from samcal.space.wording import counted, say_share, say_value, shorten
+from samcal.space.values import Label, Point, Value, label_key
+from samcal.space.wording import counted, say_names, say_share, say_value, shorten
 
 _CURVE_CUBES = 1_000_000  # for all outputs together; this many take about a second
 _MOST_RUN_CELLS = 400_000  # A browser is slow to open a larger table.
@@ -48,7 +47,7 @@ _FEWEST_RUNS_SHOWN = 100
 _MOST_FEATURE_COLUMNS = 40
 _RULES_IN_A_GIST = 3  # of one output, before it is unfolded
 _NAMES_IN_A_GIST = 4
-_MOST_RULES_BESIDE_GRID = 12
+_CLASS_COLOURS = 6  # as many as the style sheet has
 _MOST_LABELS_COUNTED = 4
 _MOST_FEATURES_NAMED = 200
 _LONGEST_LINE = 300  # characters
@@ -63,7 +62,7 @@ def as_html(learned: Result | ManyResult) -> str:
 
 def _single_result(result: Result) -> Iterator[str]:
     report = RuleReport(result)
-    yield _header(result, result.claim, result_workings(result).short_summary)
+    yield _header(result, result.claim, result.summary)
     if report.is_of_past_runs:
         yield from _past_runs(report)
         return
@@ -133,8 +132,7 @@ def _answer(report: RuleReport, curve_cubes: int) -> Iterator[str]:
     """Yield the findings in short, the grid, the rules, and the folded pictures."""
     in_short = markup.heading("In short") + _in_short(report)
     if grid := pair_grid(report):
-        left = element("div", in_short + _beside_grid(grid.left_out, report))
-        yield element("div", left + element("div", grid.content), "side-by-side")
+        yield element("div", element("div", in_short) + element("div", grid), "side-by-side")
     else:
         yield in_short
 
@@ -169,8 +167,8 @@ def _rule_table(rows: list[list[str]], report: RuleReport) -> str:
 
 
 def _has_shares(report: RuleReport) -> bool:
-    """Check that shares can be given. Of a table, they would be taken for shares of its rows."""
-    return not report.is_of_past_runs and report.explanation.measurable
+    """Check that shares of the points can be given, and would not be taken for those of rows."""
+    return not report.is_of_past_runs and not report.has_data and report.explanation.measurable
 
 
 def _in_short(report: RuleReport) -> str:
@@ -189,20 +187,6 @@ def _in_short(report: RuleReport) -> str:
         listing = code(say_names(names, _MOST_FEATURES_NAMED))
         parts.append(element("p", f"{text(title)}: {listing}"))
     return "".join(parts)
-
-
-def _beside_grid(findings: list[RuleFinding], report: RuleReport) -> str:
-    """List the rules that the grid leaves out, if they are few."""
-    if not findings or len(findings) > _MOST_RULES_BESIDE_GRID:
-        return ""
-    lines = []
-    for finding in findings:
-        # Out of its list, a rule in order is not true by itself, so it is only referred to.
-        start = f"Rule {finding.number}" if finding.number else _label(finding.rule.label, report)
-        lines.append(f"{start}: {_conditions(finding, report)}")
-    return paragraph("Rules that the grid does not show in full:") + element(
-        "p", "<br>".join(lines)
-    )
 
 
 def _conditions(finding: RuleFinding, report: RuleReport) -> str:
@@ -236,6 +220,9 @@ def _otherwise_row(report: RuleReport) -> list[str]:
 
 def _label(label: Label, report: RuleReport) -> str:
     css_class = "label failure" if report.is_failure(label) else "label"
+    if report.is_of_model:  # Its labels are classes, of which none is a failure.
+        labels = map(label_key, result_workings(report.result).numbered.labels)
+        css_class = f"label class-{list(labels).index(label_key(label)) % _CLASS_COLOURS}"
     return code(shorten(report.say_label(label), LONGEST_LABEL), css_class)
 
 
@@ -305,8 +292,11 @@ def _assumptions(result: Result, with_claim: bool) -> str:
         "Features": code(say_names(workings.domain.space.names, _MOST_FEATURES_NAMED)),
         "Runs": runs,
     }
-    if with_claim and result.summary != workings.short_summary:
-        facts["The claim in full"] = text(result.summary)
+    if with_claim and result.error_rate is not None:
+        facts["Random checks"] = (
+            f"By these alone, at most {result.error_rate:.1%} of the points are wrong "
+            f"({100 * (result.confidence or 0):g}% confidence)."
+        )
     return folded("What was assumed", markup.fact_table(facts))
 
 

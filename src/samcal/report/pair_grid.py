@@ -6,7 +6,7 @@ Options that conflict with each other stand side by side, so that a group shows 
 from __future__ import annotations
 
 from collections import defaultdict
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 from samcal.report.conditions import as_typed
 from samcal.report.markup import element, escaped, heading, quiet
@@ -23,15 +23,10 @@ _LONGEST_LABEL = 60
 _Conflicts: TypeAlias = dict[str, dict[str, RuleFinding]]
 
 
-class PairGrid(NamedTuple):
-    """`content` is the grid with its caption. `left_out` has the rules that it does not cover."""
-
-    content: str
-    left_out: list[RuleFinding]
-
-
-def pair_grid(report: RuleReport) -> PairGrid | None:
-    """Return the grid of a report's pairs, or None if it would not help."""
+def pair_grid(report: RuleReport) -> str | None:
+    """Return the grid of a report's pairs with its caption, or None if it would not help."""
+    if report.is_of_model:  # Its rules are no conflicts, and the grid would only repeat some.
+        return None
     pairs = [finding for finding in report.causes if _is_failing_pair(finding, report)]
     conflicts: _Conflicts = defaultdict(dict)
     for finding in sorted(pairs, key=_has_cure):
@@ -47,13 +42,7 @@ def pair_grid(report: RuleReport) -> PairGrid | None:
         cells = (_cell(option, other, conflicts[option].get(other)) for other in options)
         rows.append(_title_cell(option, "row") + "".join(cells))
     grid = element("table", "\n".join(f"<tr>{row}</tr>" for row in rows), "pairs")
-    content = heading("Pairs of options") + element("div", grid, "wide") + _caption(pairs, report)
-    left_out = [
-        finding
-        for finding in report.causes
-        if _has_cure(finding) or not _is_failing_pair(finding, report)
-    ]
-    return PairGrid(content, left_out)
+    return heading("Pairs of options") + element("div", grid, "wide") + _caption(pairs, report)
 
 
 def _is_failing_pair(finding: RuleFinding, report: RuleReport) -> bool:

@@ -9,32 +9,36 @@ import numpy as np
 from samcal.formats.past_runs.learn_line import PROGRAM, learn_line
 from samcal.formats.past_runs.runs import PastRuns, sounds_like_an_outcome
 from samcal.report.conditions import say_region
-from samcal.report.text import say_names
-from samcal.search.learn.guessing.past_runs import hint_in, twins_of
+from samcal.search.learn.guessing.past_runs import Associations, hint_in, twins_of
 from samcal.search.learn.guessing.table import Integers, RunTable, predictions
 from samcal.space.features.regions import Region
 from samcal.space.rule_lists.theories import RuleList, tests_of
-from samcal.space.trees.tables import IS_MISSING
-from samcal.space.wording import counted, say_name, say_value
+from samcal.space.wording import counted, say_name, say_names, say_value
 
 _MOST_COLUMNS_TO_VARY = 30  # With more, the command has only those in the rules, to stay readable.
 _MOST_TWINS_NOTED = 3
+_MOST_TENDENCIES_NOTED = 5
 _MOST_WRONG_IF_RESTATING = 0.02  # of the runs that lack the commonest label
 
 
 class Findings:
     """These are the rules that were fitted to some past runs, with the words to go beside them."""
 
-    def __init__(self, past: PastRuns, rows: Integers, table: RunTable, rules: RuleList) -> None:
+    def __init__(
+        self, past: PastRuns, rows: Integers, table: RunTable, associations: Associations
+    ) -> None:
         """Take every run in `rows`, where `table` may have only a sample."""
         self._past = past
         self._table = table
+        rules, self._tendencies = associations
         self._rules = rules
+        self._rows = rows
         self._run_count = len(rows)
         self._wrong_count = int((predictions(rules, rows) != past.label_numbers).sum())
         self._disputed_count = _count_disputed(rows, past.label_numbers)
-        features = sorted({test.feature for test in tests_of(rules)})
-        self._titles_in_rules = list(dict.fromkeys(map(self._title_of, features)))
+        tendency_tests = {test for cube, _ in self._tendencies for test, _ in cube}
+        features = sorted({test.feature for test in tests_of(rules) | tendency_tests})
+        self._titles_in_rules = [table.space.names[feature] for feature in features]
 
     def summary(self) -> str:
         """Say what may be concluded, beginning with the word of the claim."""
@@ -42,7 +46,7 @@ class Findings:
         if len(self._past.labels) == 1:
             label = say_value(self._past.labels[0])
             return f"Unconfirmed: the only label in {runs} is {label}, so nothing can be compared."
-        if not self._rules.cases:
+        if not self._rules.cases and not self._tendencies:
             return (
                 f"Unconfirmed: nothing stands out from chance in {runs}. The cause may be in no "
                 "column, or show in too few runs."
@@ -69,6 +73,7 @@ class Findings:
             yield from self._on_twins()
         else:
             yield from self._on_hint()
+        yield from self._on_tendencies()
         yield from self._how_to_test()
 
     def _on_outcomes(self) -> Iterator[str]:
@@ -87,15 +92,26 @@ class Findings:
             yield f"If {say_name(title)} is an outcome of each run, and not a setting, {advice}."
 
     def _on_twins(self) -> Iterator[str]:
-        twins = list(twins_of(self._rules, self._table).items())
-        for feature, others in twins[:_MOST_TWINS_NOTED]:
-            title = self._title_of(feature)
-            titles = [other for other in map(self._title_of, others) if other != title]
-            if titles:
-                yield (
-                    f"These runs cannot tell {say_name(title)} from {say_names(titles)}, which "
-                    "could stand in its place."
-                )
+        names = self._table.space.names
+        for feature, others in list(twins_of(self._rules, self._table).items())[:_MOST_TWINS_NOTED]:
+            yield (
+                f"These runs cannot tell {say_name(names[feature])} from "
+                f"{say_names([names[other] for other in others])}, which could stand in its place."
+            )
+
+    def _on_tendencies(self) -> Iterator[str]:
+        """Tell of causes that work too seldom to be rules, as those of flaky failures do."""
+        for cube, label in self._tendencies[:_MOST_TENDENCIES_NOTED]:
+            region = Region(self._table.space).within(cube)
+            assert region is not None
+            is_inside = predictions(RuleList(((cube, 1),), 0), self._rows) == 1
+            has_label = self._past.label_numbers == label
+            yield (
+                f"No rule, but {say_value(self._past.labels[label])} is commoner when "
+                f"{say_region(region)}: {has_label[is_inside].sum():,} of "
+                f"{counted(int(is_inside.sum()), 'run')}, against {has_label[~is_inside].sum():,} "
+                f"of the other {(~is_inside).sum():,}."
+            )
 
     def _on_hint(self) -> Iterator[str]:
         hint = hint_in(self._table, self._past.success())
@@ -119,7 +135,7 @@ class Findings:
         if not columns:
             return
         yield from self._on_columns_left_out(columns)
-        line = learn_line(columns, flaky=self._disputed_count > 0)
+        line = learn_line(columns, flaky=bool(self._disputed_count or self._tendencies))
         purpose = "test the rules" if self._rules.cases else "look for a cause"
         advice = f"To {purpose} by new runs, put your program and its arguments at {PROGRAM}"
         if line.incomplete:
@@ -139,11 +155,6 @@ class Findings:
             yield f"Left out of the command below, as probably no setting: {say_names(outcomes)}."
         if others:
             yield f"Left out of the command below, to keep it short: {say_names(others)}."
-
-    def _title_of(self, feature: int) -> str:
-        """Return the title of the column that a feature stands for."""
-        name = self._table.space.names[feature]
-        return name if name in self._past.columns else name.removesuffix(IS_MISSING)
 
 
 def _count_disputed(rows: Integers, labels: Integers) -> int:

@@ -8,8 +8,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from samcal.boxes.description import ModelDescription
 from samcal.report.conditions import (
     NameSpelling,
     culprits_first,
@@ -19,6 +22,7 @@ from samcal.search.labels import LabelKind
 from samcal.search.messages import telling_line
 from samcal.search.results import Result, is_guess, result_workings
 from samcal.space.constraints.formulas import features_in
+from samcal.space.features.regions import Region
 from samcal.space.features.row_sets import RowSet, members
 from samcal.space.features.space import Row
 from samcal.space.rule_lists.ordering import LabelledRegion
@@ -26,7 +30,7 @@ from samcal.space.trees.branches import branches
 from samcal.space.trees.listed import Listed
 from samcal.space.trees.translation import listed_of
 from samcal.space.trees.tree import root_of, rules_if_larger
-from samcal.space.values import Label, Point
+from samcal.space.values import IS_MISSING, Label, Point
 from samcal.space.wording import counted, say_name, say_share
 
 _MOST_SHOWN_IN_FULL = 30  # rules; with their examples, these already fill a few screens
@@ -61,7 +65,7 @@ class RuleFinding:
     rule: Rule
     cause: LabelledRegion
     number: int | None  # its place in the list, if the order matters
-    tally: str  # how the runs bear it out, if it is not established
+    tally: str  # how the runs bear it out, if it is not established, and its share of any data
     printed: str  # the error or the measurement of its example
     caveat: str  # what is wanting in its example
 
@@ -89,6 +93,8 @@ class RuleReport:
         self.baseline = self._space.decode(self.explanation.baseline)
         self.in_order = self.explanation.in_order
         self.is_of_past_runs = result.reason == "past runs"
+        self.is_of_model = isinstance(self._workings.origin.box, ModelDescription)
+        self.has_data = self._workings.origin.data_rows is not None
 
     @cached_property
     def causes(self) -> list[RuleFinding]:
@@ -126,6 +132,8 @@ class RuleReport:
         def rank(index: int) -> tuple[bool, float]:
             finding = causes[index]
             is_first = first_of_label[finding.cause.label] is finding
+            if self.has_data:
+                return not is_first, -self._share_of_data(finding.cause)
             return not is_first, -self.explanation.share(finding.cause.region)
 
         chosen = set(sorted(range(len(causes)), key=rank)[: min(most, _LARGEST_SHOWN)])
@@ -140,6 +148,9 @@ class RuleReport:
         labels_shown = {finding.cause.label for finding in rules.shown}
         if others := {finding.cause.label for finding in rules.tail} - labels_shown:
             more_rules += f" with {counted(len(others), 'label')} not shown here"
+        if self.has_data:
+            shown, tail = (self._data_in_any([one.cause for one in part]) for part in rules)
+            return f"{more_rules}, for {say_share((tail & ~shown).mean())} more of the rows"
         share = self.explanation.share_of(
             [finding.cause.region for finding in rules.tail],
             but=[finding.cause.region for finding in rules.shown],
@@ -187,9 +198,33 @@ class RuleReport:
             agreeing=(runs & self._runs_labelled(cause.label)).bit_count(),
         )
         caveat = "" if is_minimal else self._caveat(has_example=example is not None)
-        return RuleFinding(
-            rule, cause, number, self._tally(rule, runs, cause.label), printed, caveat
-        )
+        tallies = [self._tally(rule, runs, cause.label)]
+        if self.has_data:
+            share = self._share_of_data(cause)
+            tallies.insert(0, f"{say_share(share) if share else 'none'} of the rows of the data")
+        return RuleFinding(rule, cause, number, "; ".join(filter(None, tallies)), printed, caveat)
+
+    def _share_of_data(self, cause: LabelledRegion) -> float:
+        return float(self._data_in_any([cause]).mean())
+
+    def _data_in_any(self, causes: Sequence[LabelledRegion]) -> Any:
+        """Return for each row of a model's data whether one of these causes decides it."""
+        rows = self._workings.origin.data_rows
+
+        def inside(region: Region) -> Any:
+            mask = np.ones(len(rows), bool)
+            for feature, kept in region.limits.items():
+                if isinstance(kept, range):
+                    mask &= (kept.start <= rows[:, feature]) & (rows[:, feature] < kept.stop)
+                else:
+                    mask &= np.isin(rows[:, feature], kept)
+            return mask
+
+        found = np.zeros(len(rows), bool)
+        for cause in causes:
+            overridden = np.any([inside(other.region) for other in cause.unless], axis=0)
+            found |= inside(cause.region) & ~overridden
+        return found
 
     def _sentence(self, cause: LabelledRegion, number: int | None) -> str:
         label = self.say_label(self._labels[cause.label])
@@ -290,9 +325,11 @@ def rules_to_export(result: Result, most_leaves: int) -> Listed | None:
 def unused_features(result: Result) -> dict[str, list[str]]:
     """Return the features that are in no rule, under titles that say what is known of them."""
     workings = result_workings(result)
-    features = workings.domain.space.features
+    space = workings.domain.space
+    features = space.features
     # Under constraints, a tree may read features that its rules do not.
     in_tree = {branch.feature for branch in branches(root_of(result.tree))}
+    in_tree |= {name.removesuffix(IS_MISSING) for name in in_tree & space.gap_tests.keys()}
     used = {index for index, feature in enumerate(features) if feature.name in in_tree}
     for cause in workings.explanation.causes:
         used.update(cause.region.limits)
@@ -313,8 +350,10 @@ def unused_features(result: Result) -> dict[str, list[str]]:
             tied_names.append(feature.name)
         else:
             free_names.append(feature.name)
+    # A fitted model often reads a column in some small corner that no run and no row has met.
+    may_read_more = isinstance(workings.origin.box, ModelDescription) and result.claim != "proved"
     names_by_title = {
-        "In no rule" if is_guess(result) else "No effect found": free_names,
+        "In no rule" if is_guess(result) or may_read_more else "No effect found": free_names,
         "In no rule, but tied to one by a constraint": tied_names,
         "Never varied": constant_names,
     }

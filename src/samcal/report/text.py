@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Literal, NamedTuple, TypeAlias
 
 from samcal.boxes.description import CallDescription
@@ -12,14 +12,21 @@ from samcal.search.results import ManyResult, Result, is_guess, result_workings
 from samcal.space.trees.drawing import outline
 from samcal.space.trees.tree import only_rules_of, root_of
 from samcal.space.values import Label, Point, show_point
-from samcal.space.wording import counted, printable, say_changes, say_name, say_value, shorten
+from samcal.space.wording import (
+    counted,
+    printable,
+    say_changes,
+    say_name,
+    say_names,
+    say_value,
+    shorten,
+)
 
 # "shorter" sums up a long tail of rules, "rules" shows them all, and "tree" shows the tree instead.
 TextForm: TypeAlias = Literal["shorter", "rules", "tree"]
 
 _IN_ORDER = "The first rule that holds decides:"
 LONGEST_LABEL = 200  # characters
-_MOST_NAMES = 12
 _MOST_UNUSED_NAMED = 30  # as many as most people give at all
 _MOST_OUTPUT_NAMES = 40  # above the rules that they share
 # A longer point is shown by its changes, which is plain only where all the rest are off.
@@ -168,14 +175,6 @@ def otherwise_tally(report: RuleReport) -> str:
     if not report.causes or report.result.reason == "irregular":
         return ""
     return report.rest.tally
-
-
-def say_names(names: Sequence[str], most: int = _MOST_NAMES) -> str:
-    """List up to `most` names, and count the others."""
-    listing = ", ".join(map(say_name, names[:most]))
-    if len(names) > most:
-        return f"{listing} and {len(names) - most:,} more"
-    return listing
 
 
 def say_point(point: Point, report: RuleReport) -> str:

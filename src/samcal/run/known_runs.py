@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import reprlib
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
@@ -12,6 +11,7 @@ from samcal.boxes.base import checked_answer
 from samcal.errors import UsageError
 from samcal.formats.cells import Written, shape
 from samcal.formats.known import Given, on_grid, read_known
+from samcal.formats.table import is_table
 from samcal.run.journal.state import RunRecord
 from samcal.search.results import SINGLE
 from samcal.space.constraints.domain import Domain
@@ -20,9 +20,9 @@ from samcal.space.values import Label
 
 
 class GivenRuns:
-    """These are the known runs, from a CSV file or from pairs of point and label.
+    """These are the known runs, from a table or from pairs of point and label.
 
-    A CSV file does not say whether `1` is a number, a truth or text. Unless `label_type` settles
+    A table does not say whether `1` is a number, a truth or text. Unless `label_type` settles
     it, such labels are read as what they look like, and read again as real answers show their
     types. An *answer* is a label, or with `many` outputs a dict of them.
     """
@@ -33,20 +33,20 @@ class GivenRuns:
         self._many = many
         self._label_type = label_type
         self._shapes_by_output: defaultdict[str, set[tuple[type, type]]] = defaultdict(set)
-        self._is_from_file = isinstance(known, str | os.PathLike)
-        if self._is_from_file:
+        self._is_from_table = is_table(known)
+        if self._is_from_table:
             usable = read_known(known, domain, many, label_type)
         elif isinstance(known, Iterable):
             given = [_checked(number, run, domain, many) for number, run in enumerate(known, 1)]
             usable = on_grid(given, domain)
         else:
-            raise UsageError(f"known must be pairs of point and label, or a path, not {known!r}")
+            raise UsageError(f"known must be pairs of point and label, or a table, not {known!r}")
         self._runs = usable.given
         self.notes = usable.notes
 
     def learn_types(self, answers: Iterable[Any]) -> set[Row]:
         """Take note of real answers, and return the points whose labels now read differently."""
-        if not self._is_from_file or self._label_type:
+        if not self._is_from_table or self._label_type:
             return set()
         new_shapes = {
             (output, shape(label))
@@ -86,7 +86,7 @@ class GivenRuns:
 
     def _read(self, answer: Any) -> Any:
         """Return a given answer as the black box would give it."""
-        if not self._is_from_file:
+        if not self._is_from_table:
             return answer
         if isinstance(answer, Written):
             return self._read_cell(answer, SINGLE)

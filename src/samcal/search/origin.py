@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from samcal.search.labels import LabelMeaning
 from samcal.search.settings import Settings
@@ -63,6 +63,8 @@ class Origin:
     ends: Ends | None = None
     measured: Mapping[Row, float] = field(default_factory=dict)  # the median at each point
     notes: tuple[Note, ...] = ()
+    # For a fitted model, an array with the point that is nearest to each row of its data.
+    data_rows: Any = field(default=None, compare=False)
 
     @property
     def good(self) -> Row | None:

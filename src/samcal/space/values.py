@@ -19,6 +19,8 @@ Value: TypeAlias = bool | int | float | str | None
 Point: TypeAlias = dict[str, Value]
 
 LABEL_TYPES = frozenset({bool, int, str, type(None)})
+# A test for a gap among ordered values reads a Boolean of its own, such as "age is missing".
+IS_MISSING = " is missing"
 
 
 def plain(value: Any) -> object:
@@ -44,6 +46,14 @@ def _is_numpy_scalar(value: object) -> bool:
     if not hasattr(type(value), "item") or getattr(value, "shape", None) != ():
         return False
     return getattr(getattr(value, "dtype", None), "kind", None) not in ("m", "M")
+
+
+def is_missing(value: object) -> bool:
+    """Check whether a value is a gap in data: None, NaN, or the NA or NaT of pandas."""
+    value = plain(value)
+    if isinstance(value, float):
+        return math.isnan(value)
+    return value is None or type(value).__name__ in ("NAType", "NaTType")
 
 
 def as_label(label: object) -> Label:

@@ -5,13 +5,14 @@ from __future__ import annotations
 import json
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from samcal.space.stand_ins import StandIn
 from samcal.space.values import Value
 
 _BARE_NAME = re.compile(r"[^\s`\"'=!<>()\[\]{},]+")
 _RESERVED_WORDS = {"and", "or", "not", "in", "true", "false", "none"}
+_MOST_NAMES = 12
 _MOST_LISTED_VALUES = 4  # A longer list is shown by its ends, to keep the line short.
 
 
@@ -28,6 +29,14 @@ def say_name(name: str) -> str:
     if _BARE_NAME.fullmatch(name) and name.lower() not in _RESERVED_WORDS:
         return printable(name)
     return printable(f"`{name.replace('`', '``')}`")
+
+
+def say_names(names: Sequence[str], most: int = _MOST_NAMES) -> str:
+    """List up to `most` names, and count the others."""
+    listing = ", ".join(map(say_name, names[:most]))
+    if len(names) > most:
+        return f"{listing} and {len(names) - most:,} more"
+    return listing
 
 
 def say_value(value: Value) -> str:

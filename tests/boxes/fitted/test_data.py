@@ -10,7 +10,7 @@ from sklearn.tree import DecisionTreeClassifier
 import samcal
 from samcal.boxes.fitted.data import Data
 from samcal.space.features.reals import Real
-from samcal.space.features.space import Ordered
+from samcal.space.features.space import Ordered, Space, WithGap
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")  # such as "X has feature names"
 
@@ -48,17 +48,14 @@ def test_every_kind_of_column_is_read_and_keeps_its_type():
         "o": Ordered(["low", "mid", "high"]),
         "t": ["x", "y", None],
         "same": [1.5],
-        "whole": range(1, 6),
-        "whole is missing": (False, True),
-        "n": range(1, 91),
-        "n is missing": (False, True),
+        "whole": WithGap(range(1, 6)),
+        "n": WithGap(range(1, 91)),
         "day": ["2020-01-01 00:00:00", "2020-01-02 00:00:00", None],
         "wide": range(0, 10**12 + 1, 1000),
         "bin": Ordered(["(0, 2]", "(2, 4]"]),
     }
-    rebuilt = pd.concat(
-        [data.layout.table_of(data.nearest(n)) for n in range(3)], ignore_index=True
-    )
+    points = map(Space(data.layout.features()).decode, data.encode(frame).tolist())
+    rebuilt = pd.concat(map(data.layout.table_of, points), ignore_index=True)
     pd.testing.assert_frame_equal(rebuilt, frame.assign(wide=[0, 0, 10**12]), check_exact=False)
     assert [note.split(": ")[1] for note in data.layout.notes()] == ["same.", "whole."]
 

@@ -91,6 +91,7 @@ def test_agreement_is_measured_on_the_rows_as_they_stand():
     result = samcal.learn(model, data)
     assert agrees(result, model, data) == 5 / 6
     assert "5 of 6 rows of the data (83.3%)" in result.notes[0]
+    assert result.notes[1] == "For X[2] the model gives False, and the tree True: x1=0.500001"
     assert all(run.label == (run.point["x1"] > 0.5000015) for run in result.runs)
 
 

@@ -1,26 +1,43 @@
 """Read the data that a model was fitted on: it gives the features, and the types of a run.
 
 A *table* is a pandas frame or a two-dimensional array. Both are supported without importing pandas
-for an array.
+for an array. A column of numbers becomes a range, and one of *categories* becomes a list. A *gap*
+is a missing cell, and is the value None in either.
 """
 
 from __future__ import annotations
 
 import reprlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from samcal.boxes.fitted.columns import Column, read_column
 from samcal.boxes.fitted.introspection import Encodings, fitted_names, fitted_width
 from samcal.errors import UsageError, import_extra
-from samcal.space.values import Point
-from samcal.space.wording import say_name
+from samcal.space.features.reals import MAX_RANGE, Real
+from samcal.space.features.space import MAX_CATEGORIES, Ordered, WithGap
+from samcal.space.trees.tables import Cells, cells_of
+from samcal.space.values import Point, Value, as_value
+from samcal.space.wording import say_names
 
-_MOST_NAMED = 5  # columns in a note
+LARGEST_EXACT_WHOLE = 2**53  # in a float
+# Floats that are all whole, and span no more than this, are codes, counts or one-hot columns.
+_WIDEST_WHOLE_SPAN = 32
+# With more values than this, most of them in one row alone, a column holds names or free text.
+_MOST_RARE_CATEGORIES = 50
+# Of such a column only the commonest values are tried, since each costs runs.
+_CATEGORIES_KEPT = 20
+# A real column's tolerance is a small part of its span. Outliers must not make it coarse, so it
+# is also a small part of the span of the middle half of the values.
+_STEPS_IN_SPAN = 1e4
+_STEPS_IN_MIDDLE_HALF = 1e3
+# It still has to stay within what a `Real` can hold, and what a float can tell apart.
+_MOST_STEPS_IN_SPAN = 9e7
+_MOST_STEPS_FROM_ZERO = 1e13
 
 
 def is_table(given: object) -> bool:
@@ -39,10 +56,8 @@ class ColumnLayout:
         self._frame_keys = frame_keys
 
     def features(self) -> dict[str, Any]:
-        """Return the values of each feature that stands for a column."""
-        features = [feature for column in self.columns for feature in column.features().items()]
-        _check_unique([name for name, _ in features])
-        return dict(features)
+        """Return the values of the feature that each column becomes."""
+        return {column.name: column.feature_values for column in self.columns}
 
     def table_of(self, point: Point) -> Any:
         """Return a point as a table of one row, with the types that the model was fitted on."""
@@ -68,7 +83,7 @@ class ColumnLayout:
             "Taken as whole numbers, as the data has no fractions there": whole_floats,
         }
         return [
-            f"{remark}: {_some_names_of(columns)}."
+            f"{remark}: {say_names([column.name for column in columns])}."
             for remark, columns in columns_by_remark.items()
             if columns
         ]
@@ -79,6 +94,7 @@ class Data:
 
     def __init__(self, model: Any, given: Any) -> None:
         self.table, names = _as_fitted(model, _as_table(given))
+        self._was_frame = hasattr(given, "iloc")
         encodings = Encodings(model)
         columns = []
         for position, (name, column) in enumerate(zip(names, _columns_of(self.table), strict=True)):
@@ -92,19 +108,19 @@ class Data:
         """Return a table of the rows at these positions."""
         return self.table.iloc[numbers] if _is_frame(self.table) else self.table[numbers]
 
-    def nearest(self, number: int) -> Point:
-        """Return the point that stands for the row at this position."""
-        point: Point = {}
-        cells = _columns_of(self.rows([number]))
-        for column, cell in zip(self.layout.columns, cells, strict=True):
-            point.update(column.nearest(cell))
-        return point
+    def cells(self, number: int) -> Point:
+        """Return the cells of the row at this position."""
+        columns = zip(self.layout.columns, _columns_of(self.rows([number])), strict=True)
+        return {column.name: cells_of(cell).with_none()[0] for column, cell in columns}
+
+    def say_row(self, number: int) -> str:
+        """Return the expression that gives a user the row at this position."""
+        return f"X.iloc[{number}]" if self._was_frame else f"X[{number}]"
 
     def encode(self, table: Any) -> Any:
         """Return some rows of the data as an array of positions, with a column for each feature."""
         columns = zip(self.layout.columns, _columns_of(table), strict=True)
-        by_feature = [array for column, cells in columns for array in column.positions(cells)]
-        return np.column_stack(by_feature).astype(np.int64)
+        return np.column_stack([column.positions(cells) for column, cells in columns])
 
 
 def _is_frame(table: Any) -> bool:
@@ -134,7 +150,9 @@ def _as_table(given: Any) -> Any:
 
 def _as_pandas_frame(frame: Any) -> Any:
     """Return a frame of any library, such as Polars, as one of pandas."""
-    _check_unique(list(frame.columns))
+    for name, times in Counter(frame.columns).most_common(1):
+        if times > 1:
+            raise UsageError(f"the data has two columns for {reprlib.repr(name)}")
     if hasattr(frame, "iloc"):
         return frame
     columns = {name: np.asarray(frame[name]) for name in frame.columns}
@@ -177,16 +195,118 @@ def _as_fitted(model: Any, table: Any) -> tuple[Any, list[str]]:
     return np.asarray(table), list(table.columns)
 
 
-def _check_unique(names: list[Any]) -> None:
-    """Refuse a name that stands for two columns."""
-    for name, times in Counter(names).most_common(1):
-        if times > 1:
-            raise UsageError(f"the data has two columns for {reprlib.repr(name)}")
+@dataclass(frozen=True)
+class Column:
+    """What is known of one column, without its rows."""
+
+    name: str
+    dtype: Any
+    values: list[Value] | Ordered | range | Real
+    originals: Mapping[Value, Any] = field(default_factory=dict)  # as the data holds each value
+    is_trimmed: bool = False  # the data has categories that `values` leaves out
+
+    @property
+    def feature_values(self) -> Any:
+        """Return the values of the column's feature. Among categories, a gap is one of them."""
+        if isinstance(self.values, range | Real) and None in self.originals:
+            return WithGap(self.values)
+        return self.values
+
+    def cell(self, point: Point) -> Any:
+        """Return what the model is given in this column at a point."""
+        return self.originals.get(point[self.name], point[self.name])
+
+    def positions(self, column: Any) -> Any:
+        """Return an array with the position that comes nearest to each cell."""
+        cells = cells_of(column)
+        if isinstance(self.values, range | Real):
+            return nearest_positions(self.values, cells)
+        position_of = {value: position for position, value in enumerate(self.values)}
+        return np.array([position_of.get(cell, 0) for cell in cells.with_none()])
 
 
-def _some_names_of(columns: list[Column]) -> str:
-    """List the names of the first few columns."""
-    names = ", ".join(say_name(column.name) for column in columns[:_MOST_NAMED])
-    if len(columns) > _MOST_NAMED:
-        return f"{names} and {len(columns) - _MOST_NAMED:,} more"
-    return names
+def nearest_positions(values: range | Real, cells: Cells) -> Any:
+    """Return the position nearest to each number, and for a gap the one after the last.
+
+    A `Real` must not be logarithmic.
+    """
+    step = values.step if isinstance(values, range) else values.tolerance
+    fits_a_float = max(-values[0], values[-1]) < LARGEST_EXACT_WHOLE
+    numbers = cells.values[~cells.missing].astype(float if fits_a_float else object)
+    # Only the ends of a `Real` may lie off its even steps, so these are counted from the second.
+    steps = ((numbers - values[1]) / step).astype(float)
+    positions = np.full(len(cells.values), len(values))
+    positions[~cells.missing] = np.clip(np.rint(steps) + 1, 0, len(values) - 1)
+    return positions
+
+
+def read_column(name: str, column: Any, are_codes: Callable[[frozenset[Any]], bool]) -> Column:
+    """Describe a pandas series or an array.
+
+    `are_codes` tells by a column's numbers whether the model treats them as categories.
+    """
+    cells = cells_of(column)
+    numbers = () if hasattr(column.dtype, "categories") else _distinct_numbers(cells)
+    # One more than a list of categories can hold is enough to show that they are none.
+    first_numbers = frozenset(numbers[: MAX_CATEGORIES + 1])
+    if len(first_numbers) < 2 or first_numbers == {0, 1} or are_codes(first_numbers):
+        return _column_of_categories(name, column, cells)
+    originals: dict[Value, Any] = {}
+    if cells.missing.any():
+        originals[None] = _original_cells(column)[cells.missing][0]
+    return Column(name, column.dtype, _range_over(numbers), originals)
+
+
+def _distinct_numbers(cells: Cells) -> Any:
+    """Return the different finite numbers, ascending, or none if there is anything but numbers."""
+    present = cells.values[~cells.missing]
+    if present.dtype == object:
+        types = set(map(type, present))
+        if types <= {int, float}:
+            present = present.astype(float if float in types else np.int64)
+    if present.dtype.kind not in "iuf":
+        return ()
+    return np.unique(present[np.isfinite(present)])
+
+
+def _range_over(numbers: Any) -> range | Real:
+    """Return the whole or real numbers from the least of these ascending ones to the greatest."""
+    low, high = numbers[0], numbers[-1]
+    if numbers.dtype.kind != "f" or (high - low <= _WIDEST_WHOLE_SPAN and not (numbers % 1).any()):
+        step = (int(high) - int(low)) // MAX_RANGE + 1
+        return range(int(low), int(high) + 1, step)
+    low, high = float(str(low)), float(str(high))  # a float32 as it was written
+    span = high - low
+    middle_half = float(np.ptp(np.quantile(numbers.astype(float), [0.25, 0.75])))
+    wanted = min(span / _STEPS_IN_SPAN, middle_half / _STEPS_IN_MIDDLE_HALF)
+    finest = max(span / _MOST_STEPS_IN_SPAN, max(-low, high) / _MOST_STEPS_FROM_ZERO)
+    return Real(low, high, tolerance=max(wanted, finest))
+
+
+def _column_of_categories(name: str, column: Any, cells: Cells) -> Column:
+    """Describe a column by the values that occur in it."""
+    cell_values = cells.with_none()
+    counts = Counter(cell_values)
+    most_categories = min(MAX_CATEGORIES, max(_MOST_RARE_CATEGORIES, len(cell_values) / 2))
+    is_trimmed = len(counts) > most_categories
+    kept = [value for value, _ in counts.most_common(_CATEGORIES_KEPT if is_trimmed else None)]
+    try:
+        values = sorted(map(as_value, kept), key=_sort_key)
+    except UsageError as error:
+        raise UsageError(f"the column {name!r}: {error}") from None
+    all_originals = dict(zip(cell_values, _original_cells(column), strict=True))
+    originals = {value: all_originals[value] for value in values}
+    if getattr(column.dtype, "ordered", False) and None not in values:
+        values.sort(key=lambda value: column.dtype.categories.get_loc(originals[value]))
+        return Column(name, column.dtype, Ordered(values), originals, is_trimmed)
+    return Column(name, column.dtype, values, originals, is_trimmed)
+
+
+def _sort_key(value: Value) -> tuple[bool, bool, Value]:
+    """Put numbers first, then text, then None: an order that does not depend on the rows'."""
+    return value is None, isinstance(value, str), value
+
+
+def _original_cells(column: Any) -> Any:
+    """Return the cells as the objects that the model knows, such as timestamps and pd.NA."""
+    return np.asarray(column.astype(object))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,26 +15,27 @@ from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Row
 from samcal.space.trees.tree import Tree
 from samcal.space.values import Label, label_key
-from samcal.space.wording import counted
+from samcal.space.wording import counted, say_name, say_value, shorten
 
 # Every new tree is applied to all the sampled rows, so more would slow each step of a search.
 _MOST_ROWS = 100_000
 # With constraints each row is first tested against them, one by one, which is far slower.
 _MOST_CONSTRAINED_ROWS = 2_000
+_MOST_WRONG_ROWS_SHOWN = 5
+_LONGEST_ROW_SHOWN = 200  # characters
 
 
 class Sample:
     """Rows of the data, with the model's labels for them from one call of `predict`.
 
-    A row of the data is known here by its *position*. A `Row` is the encoded point of the space
-    that lies nearest to it, at which the model can be run.
+    `rows` has for each the encoded point that lies nearest to it, at which the model can be run.
     """
 
     def __init__(self, model: Any, data: Data, domain: Domain, seed: int) -> None:
-        self.data = data
+        self._data = data
         self._domain = domain
-        self._positions = self._draw_positions(seed)
-        self._table = data.rows(self._positions)
+        self._numbers = self._draw(seed)  # of the rows in the user's data
+        self._table = data.rows(self._numbers)
         try:
             self._labels = list(map(label_key, predictions(model, self._table)))
         except UsageError as error:
@@ -42,58 +43,68 @@ class Sample:
         except Exception as error:
             cause = f"{type(error).__name__}: {error}"
             raise BlackBoxError(f"the model cannot predict its data: {cause}") from error
+        self.rows = data.encode(self._table)
 
     def one_of_each_label(self) -> list[Row]:
         """Return, for each label that the model gives, the point nearest to a row that has it."""
-        position_by_label = dict(zip(self._labels, self._positions, strict=True))
-        return [self._nearest_point(position) for position in position_by_label.values()]
+        index_by_label = {label: index for index, label in enumerate(self._labels)}
+        return [tuple(self.rows[index].tolist()) for index in index_by_label.values()]
 
-    def wrong(self, tree: Tree) -> Iterable[Row]:
+    def wrong(self, tree: Tree) -> Iterator[Row]:
         """Return, lazily, the points nearest to the rows where the tree and the model disagree."""
-        return map(self._nearest_point, self._wrong_positions(tree))
+        return (tuple(self.rows[index].tolist()) for index in self._wrong_labels(tree))
 
     def encoded(self, labels: Sequence[Label]) -> tuple[Any, Any]:
         """Return the rows that have one of these labels, encoded, and each one's index in them."""
         index_of = {label_key(label): index for index, label in enumerate(labels)}
         indices = np.array([index_of.get(label, -1) for label in self._labels])
-        return self.data.encode(self._table)[indices >= 0], indices[indices >= 0]
+        return self.rows[indices >= 0], indices[indices >= 0]
 
-    def say_agreement(self, tree: Tree) -> str:
-        """Say on how many of the rows the tree agrees with the model."""
-        row_count = len(self._positions)
-        agreeing = row_count - len(self._wrong_positions(tree))
+    def agreement_notes(self, tree: Tree) -> Iterator[str]:
+        """Say on how many of the rows the tree agrees with the model, and show the first others."""
+        row_count = len(self._labels)
+        wrong = self._wrong_labels(tree)
+        agreeing = row_count - len(wrong)
         percent = math.floor(1000 * agreeing / row_count) / 10  # never rounded up to 100
         rows = f"{counted(row_count, 'row')} of the data"
         if self._domain.require:
             rows += " that meet the constraints"
-        if row_count < len(self.data):
-            rows += f", taken from {len(self.data):,}"
-        return (
+        if row_count < len(self._data):
+            rows += f", taken from {len(self._data):,}"
+        yield (
             f"The tree agrees with the model on {agreeing:,} of {rows} ({percent:g}%). "
             "The rows guided the search; predicting them took one call, which is not counted "
             "among the runs. Nothing was tried outside the data's ranges."
         )
+        for index in sorted(wrong, key=self._numbers.__getitem__)[:_MOST_WRONG_ROWS_SHOWN]:
+            number = self._numbers[index]
+            _, by_model = self._labels[index]
+            cells = self._data.cells(number).items()
+            row = ", ".join(f"{say_name(name)}={say_value(value)}" for name, value in cells)
+            yield (
+                f"For {self._data.say_row(number)} the model gives {say_value(by_model)}, and the "
+                f"tree {say_value(wrong[index])}: {shorten(row, _LONGEST_ROW_SHOWN)}"
+            )
+        if len(wrong) > _MOST_WRONG_ROWS_SHOWN:
+            yield "All such rows are X[result.tree.predict(X) != model.predict(X)]."
 
-    def _draw_positions(self, seed: int) -> list[int]:
-        """Return the positions of rows that meet the constraints, in a random order."""
-        shuffled = np.random.default_rng(abs(seed)).permutation(len(self.data))
+    def _draw(self, seed: int) -> list[int]:
+        """Return the numbers of rows that meet the constraints, in a random order."""
+        shuffled = np.random.default_rng(abs(seed)).permutation(len(self._data))
         if not self._domain.require:
             return list(shuffled[:_MOST_ROWS].tolist())
-        allowed = [
-            position
-            for position in shuffled[:_MOST_CONSTRAINED_ROWS].tolist()
-            if self._domain.allows(self._nearest_point(position))
-        ]
+        numbers = shuffled[:_MOST_CONSTRAINED_ROWS].tolist()
+        rows = zip(numbers, self._data.encode(self._data.rows(numbers)).tolist(), strict=True)
+        allowed = [number for number, row in rows if self._domain.allows(tuple(row))]
         if not allowed:
             raise UsageError("no row of the data meets the constraints")
         return allowed
 
-    def _wrong_positions(self, tree: Tree) -> list[int]:
-        """Return the positions of the rows to which the tree gives another label than the model."""
-        names = [column.name for column in self.data.layout.columns]
-        tree_labels = map(label_key, tree.predict(self._table, columns=names).tolist())
-        compared = zip(self._positions, tree_labels, self._labels, strict=True)
-        return [position for position, by_tree, by_model in compared if by_tree != by_model]
-
-    def _nearest_point(self, position: int) -> Row:
-        return self._domain.space.encode(self.data.nearest(position))
+    def _wrong_labels(self, tree: Tree) -> dict[int, Label]:
+        """Return the tree's label for each row to which the model gives another, by its index."""
+        labels = tree.predict(self._table, columns=self._domain.space.names).tolist()
+        return {
+            index: label
+            for index, label in enumerate(labels)
+            if label_key(label) != self._labels[index]
+        }

@@ -40,6 +40,7 @@ class Estimator(Box):
         self._names = fitted_names(model)
         self._width = fitted_width(model)
         self.features = self._features_from(given)
+        self._with_gaps: list[str] = []
         # Unless the user has listed the values, Booleans are passed as 0 and 1. A model that was
         # fitted on those may add its columns, and in a frame True + True is True.
         self._values_are_assumed = not isinstance(given, Mapping)
@@ -52,6 +53,7 @@ class Estimator(Box):
 
     def prepare(self, space: Space, local: bool) -> None:
         """Check, before any run, that the features are the model's columns."""
+        self._with_gaps = [feature.name for feature in space.features if feature.has_gap]
         if self._width not in (None, len(space)):
             raise UsageError(f"the model takes {self._width} features, not {len(space)}")
         if not self._names:
@@ -79,6 +81,7 @@ class Estimator(Box):
 
     def _table_of(self, point: Point) -> Any:
         """Return a point as a table of one row: a frame if the model has names, else an array."""
+        point = point | {name: np.nan for name in self._with_gaps if point[name] is None}
         if self._names is None:
             all_numbers = all(isinstance(value, int | float) for value in point.values())
             return np.array([list(point.values())], float if all_numbers else object)

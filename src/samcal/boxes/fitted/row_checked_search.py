@@ -51,10 +51,11 @@ class RowCheckedSearch(LearnSearch):
         return super().next_request(pending)
 
     def result(self, origin: Origin, queries: int, reason: Reason) -> Result:
+        origin = dataclasses.replace(origin, data_rows=self._sample.rows)
         result = super().result(origin, queries, reason)
         assert isinstance(result, Result)
-        agreement = self._sample.say_agreement(result.tree)
-        return dataclasses.replace(result, notes=(agreement, *result.notes))
+        agreement = self._sample.agreement_notes(result.tree)
+        return dataclasses.replace(result, notes=(*agreement, *result.notes))
 
     def guess(self, group: OutputGroup, assessment: Assessment) -> Theory:
         """Let the rows of the data count too, since their labels cost no run."""

@@ -12,25 +12,21 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from samcal.boxes.fitted.columns import nearest_positions
+from samcal.boxes.fitted.data import LARGEST_EXACT_WHOLE, nearest_positions
 from samcal.errors import UsageError
-from samcal.formats.cells import TRUTHS, fold, unguard
+from samcal.formats.cells import TRUTHS, are_ticks, fold, is_gap, unguard
 from samcal.formats.past_runs import numbers
 from samcal.space.features.reals import MAX_RANGE, Real
-from samcal.space.features.space import BOOLEAN, MAX_CATEGORIES, Ordered
+from samcal.space.features.space import BOOLEAN, MAX_CATEGORIES, Ordered, WithGap
+from samcal.space.trees.tables import cells_of
 from samcal.space.values import Value
+from samcal.space.versions import version_key
 from samcal.space.wording import counted, say_name, say_value, shorten
 
 Values: TypeAlias = Sequence[Value] | Ordered | range | Real
 
-_TRUTHS = {
-    **TRUTHS,
-    **dict.fromkeys(("enabled", "ja", "oui", "sí", "verdadero", "✓", "✔", "☑"), True),
-    **dict.fromkeys(("disabled", "nein", "non", "falso", "✗", "✘", "☐"), False),
-}
-_TICK = "x"  # means True only in a column that has nothing else
-# Among words these are values, as in compression=none. Among numbers and truths they are gaps.
-_GAP_WORDS = {"", "-", "\u2013", "?", "na", "n/a", "#n/a", "<na>", "nan", "none", "null", "nil"}
+_INFINITE = re.compile(r"[-+]?(inf|infinity|∞)", re.IGNORECASE)
+_LEADING_ZERO = re.compile(r"0\d+")  # as in the mode 022, which is not the number 22
 _DATE = r"\d{4}[-/.]\d\d[-/.]\d\d|\d\d?[-/]\d\d?[-/]\d\d(\d\d)?|\d\d?\.\d\d?\.(19|20)\d\d"
 _WORDY_DATE = r"(\w{3},? )?(\d\d?[ -][a-z]{3,9}[ -]|[a-z]{3,9} \d\d?,? )\d\d(\d\d)?"
 _TIME = re.compile(rf"({_DATE}|{_WORDY_DATE}|\d{{4}}/\d\d?/\d\d?)($|[t ,_])|\d\d?:\d\d")
@@ -40,6 +36,7 @@ _ID_TITLE = re.compile(
     r"(.*[^a-z])?(id|uuid|no\.?|nr\.?|#|index|number|seed|pid)|run|row|build|job|trial|"
     r"column \d+|unnamed.*"
 )
+_INDEX_TITLES = ("column 1", "unnamed: 0")  # An index has no title, and repeats in joined tables.
 _FEWEST_ROWS_TO_TELL = 8  # In fewer, any column may have a different value in each.
 # A few numbers that each come often were chosen as settings, and those between may not be allowed.
 _MOST_LISTED_NUMBERS = 12
@@ -48,7 +45,6 @@ _MOST_RARE_CATEGORIES = 20  # More, and most of them in one row alone, are names
 _LEAST_SHARE_OF_NUMBERS = 0.9  # The other cells of such a column count as gaps.
 _MOST_DECIMALS = 15
 _MOST_STEPS = 1e8  # of a real number's grid, which must stay within what a `Real` can hold
-_LARGEST_EXACT_WHOLE = 2**53  # in a float
 _LONGEST_CELL_SHOWN = 40
 
 
@@ -66,8 +62,6 @@ class FeatureColumn:
 
     values: Values
     positions: NDArray[np.int64]  # of each run's value
-    # Order has no place for an empty cell. Those runs get the last position, and are marked here.
-    gaps: NDArray[np.bool_] | None = None
     spellings: Mapping[Value, str] = field(default_factory=dict)  # of True and False in the table
     notes: Sequence[str] = ()
 
@@ -100,7 +94,7 @@ class _Reader:
         self._cells = cells
         self._decimal_mark = decimal_mark
         self._counts = Counter(cells)
-        self._filled = [cell for cell in self._counts if cell.lower() not in _GAP_WORDS]
+        self._filled = [cell for cell in self._counts if not is_gap(cell)]
 
     def read(self) -> FeatureColumn | Aside:
         if len(self._counts) == 1:
@@ -111,15 +105,14 @@ class _Reader:
         if self._filled:
             column = self._truths() or self._versions() or self._numbers() or self._amounts()
         column = column or self._categories()
-        if isinstance(column, FeatureColumn) and len(column.values) == 1 and column.gaps is None:
+        if isinstance(column, FeatureColumn) and len(column.values) == 1:
             return Aside.CONSTANT
         return column
 
     def _truths(self) -> FeatureColumn | Aside | None:
-        is_ticked = all(fold(cell) == _TICK for cell in self._filled)
-        if not is_ticked and any(fold(cell) not in _TRUTHS for cell in self._filled):
+        if not are_ticks(self._filled) and any(fold(cell) not in TRUTHS for cell in self._filled):
             return None
-        truths: dict[str, Value] = {cell: _TRUTHS.get(fold(cell), True) for cell in self._filled}
+        truths: dict[str, Value] = {cell: TRUTHS.get(fold(cell), True) for cell in self._filled}
         spellings = {truths[cell]: cell for cell in sorted(truths, key=self._counts.__getitem__)}
         has_gaps = len(truths) < len(self._counts)
         if not has_gaps and len(spellings) == 1:
@@ -137,7 +130,7 @@ class _Reader:
             return None
         if not numbers.are_versions(self._title, self._filled):
             return None
-        versions = Ordered(sorted(self._filled, key=numbers.version_key))
+        versions = Ordered(sorted(self._filled, key=version_key))
         notes = []
         if version := numbers.lost_its_zero(self._filled):
             notes.append(
@@ -150,16 +143,12 @@ class _Reader:
         by_cell, doubtful_cell = numbers.read_numbers(self._filled, self._decimal_mark)
         strays = [cell for cell in self._filled if cell not in by_cell]
         distinct = np.unique(list(by_cell.values()))
+        words = [cell for cell in strays if not _INFINITE.fullmatch(cell)]
+        word_count = sum(self._counts[cell] for cell in words)
+        are_few = word_count <= (1 - _LEAST_SHARE_OF_NUMBERS) * len(self._cells)
+        if not by_cell or (words and (not are_few or len(distinct) <= _MOST_LISTED_NUMBERS)):
+            return None
         notes = []
-        if strays:
-            stray_count = sum(self._counts[cell] for cell in strays)
-            are_few = stray_count <= (1 - _LEAST_SHARE_OF_NUMBERS) * len(self._cells)
-            if not are_few or len(distinct) <= _MOST_LISTED_NUMBERS:
-                return None
-            notes.append(
-                f"In {self._name}, what is no number counts as missing: "
-                f"{counted(stray_count, 'cell')}, such as {_say_cell(strays[0])}."
-            )
         if doubtful_cell:
             notes.append(
                 f"In {self._name}, {doubtful_cell} was read as {by_cell[doubtful_cell]:g}. "
@@ -167,19 +156,29 @@ class _Reader:
             )
         if aside := self._id_or_time(distinct):
             return aside
+        if any(map(_LEADING_ZERO.fullmatch, by_cell)):
+            return None  # They keep their spelling, as amounts with a unit do.
 
         most_listed = min(_MOST_LISTED_NUMBERS, len(self._cells) // _RUNS_PER_LISTED_NUMBER)
         count_up = len(distinct) > 2 and (np.diff(distinct) == 1).all()
         if len(distinct) <= max(2, most_listed) and not count_up:
-            listed = {cell: _whole_if_it_is(number) for cell, number in by_cell.items()}
-            return self._ordered(Ordered(sorted(set(listed.values()))), listed, notes)
+            listed: dict[str, Any] = {cell: _whole_if_it_is(by_cell[cell]) for cell in by_cell}
+            listed |= {cell: "-inf" if cell.startswith("-") else "inf" for cell in strays}
+            return self._ordered(Ordered(sorted(set(listed.values()), key=float)), listed, notes)
+        if strays:
+            stray_count = sum(self._counts[cell] for cell in strays)
+            notes.append(
+                f"In {self._name}, what is no finite number counts as missing: "
+                f"{counted(stray_count, 'cell')}, such as {_say_cell(strays[0])}."
+            )
         grid = _grid_over(distinct)
         if grid is None:
             return Aside.ID
         in_order = np.array([by_cell.get(cell, np.nan) for cell in self._cells])
-        gaps = np.isnan(in_order)
-        positions = nearest_positions(grid, np.where(gaps, grid[-1], in_order))
-        return FeatureColumn(grid, positions, gaps if gaps.any() else None, notes=notes)
+        positions = nearest_positions(grid, cells_of(in_order))
+        return FeatureColumn(
+            WithGap(grid) if np.isnan(in_order).any() else grid, positions, notes=notes
+        )
 
     def _id_or_time(self, distinct: NDArray[np.float64]) -> Aside | None:
         """Tell the numbers that only count the runs, or say when they were made."""
@@ -191,7 +190,7 @@ class _Reader:
                 return Aside.TIME
         filled_count = sum(self._counts[cell] for cell in self._filled)
         never_repeat = len(distinct) == filled_count >= _FEWEST_ROWS_TO_TELL
-        if not never_repeat or (distinct % 1).any():
+        if not (never_repeat or title in _INDEX_TITLES) or (distinct % 1).any():
             return None
         return Aside.ID if _ID_TITLE.fullmatch(title) else None
 
@@ -223,9 +222,8 @@ class _Reader:
     def _ordered(
         self, values: Ordered, by_cell: Mapping[str, Value], notes: list[str]
     ) -> FeatureColumn:
-        gaps = np.array([cell not in by_cell for cell in self._cells])
-        positions = self._positions(values, by_cell)
-        return FeatureColumn(values, positions, gaps if gaps.any() else None, notes=notes)
+        all_values = WithGap(values) if len(by_cell) < len(self._counts) else values
+        return FeatureColumn(all_values, self._positions(all_values, by_cell), notes=notes)
 
     def _positions(self, values: Sequence[Value], by_cell: Mapping[str, Value]) -> Any:
         """Return the position of each run's value. A cell that has none gets the last."""
@@ -237,7 +235,7 @@ class _Reader:
 def _grid_over(ascending: NDArray[np.float64]) -> range | Real | None:
     """Return a range that holds these numbers exactly if it can, or None if none can hold them."""
     low, high = float(ascending[0]), float(ascending[-1])
-    if max(-low, high) < _LARGEST_EXACT_WHOLE and not (ascending % 1).any():
+    if max(-low, high) < LARGEST_EXACT_WHOLE and not (ascending % 1).any():
         step = int(np.gcd.reduce((ascending - low).astype(np.int64)))
         if high - low < step * (MAX_RANGE - 1):
             return range(int(low), int(high) + 1, step)
@@ -253,7 +251,7 @@ def _grid_over(ascending: NDArray[np.float64]) -> range | Real | None:
 
 
 def _whole_if_it_is(number: float) -> float:
-    return int(number) if number.is_integer() and abs(number) < _LARGEST_EXACT_WHOLE else number
+    return int(number) if number.is_integer() and abs(number) < LARGEST_EXACT_WHOLE else number
 
 
 def _say_cell(cell: str) -> str:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from samcal.boxes.command.passing import text_of
 from samcal.formats.past_runs.kinds import FeatureColumn
 from samcal.space.features.reals import Real
-from samcal.space.features.space import BOOLEAN, Ordered
+from samcal.space.features.space import BOOLEAN, Ordered, WithGap
 
 PROGRAM = "PROGRAM"
 _FLAG = re.compile(r"--?\w[\w=.,:/+-]*")
@@ -59,7 +59,7 @@ def learn_line(columns: Mapping[str, FeatureColumn], flaky: bool) -> LearnLine:
 
 def _values_of(column: FeatureColumn) -> tuple[str, bool]:
     """Return a column's values as `--features` takes them, and whether those are all of them."""
-    values = column.values
+    values = column.values.present if isinstance(column.values, WithGap) else column.values
     if isinstance(values, Real):
         return f"{values.low!r}..{values.high!r}:tolerance={values.tolerance!r}", True
     if isinstance(values, range) and (values.step == 1 or len(values) > _MOST_VALUES_LISTED):

@@ -9,9 +9,9 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from samcal.formats.cells import fold, numbers_in
+from samcal.space.versions import is_version
 
 _PLAIN_CHARACTERS = re.compile(r"[-+0-9.eE\n]*")
-_VERSION = re.compile(r"[vV]?\d+(\.\d+)*([-+.]?[a-zA-Z]+\.?\d*)?")
 _PLAINLY_A_VERSION = re.compile(r"[vV]\d|\d+\.\d+\.\d|\d+\.\d+[-+.]?(a|b|rc|alpha|beta|dev)\d*$")
 _MAJOR_AND_MINOR = re.compile(r"(?P<major>\d+)\.(?P<minor>0|[1-9]\d?)")
 _VERSION_TITLE = re.compile(r"version|(^|[^a-z])(ver|release|python)($|[^a-z])")
@@ -60,7 +60,7 @@ def read_amounts(cells: Collection[str], likely_decimal_mark: str) -> dict[str, 
 
 def are_versions(title: str, cells: Collection[str]) -> bool:
     """Tell whether some different cells are versions, in whose order 3.10 comes after 3.9."""
-    if not all(map(_VERSION.fullmatch, cells)):
+    if not all(map(is_version, cells)):
         return False
     if any(_PLAINLY_A_VERSION.match(cell) for cell in cells):
         # Two points also stand between thousands, as in 1.000.000.
@@ -70,13 +70,6 @@ def are_versions(title: str, cells: Collection[str]) -> bool:
     if _VERSION_TITLE.search(fold(title)):
         return True
     return len(cells) <= _MOST_VERSIONS_UNANNOUNCED and _count_on_past_nine(cells)
-
-
-def version_key(version: str) -> tuple[list[tuple[int, str]], bool, str]:
-    """Return a key that sorts versions, with one such as 2.0rc1 before 2.0."""
-    numbers, suffix = re.findall(r"([\d.]*\d)(.*)", version)[0]
-    digits = [number.lstrip("0") for number in numbers.split(".")]
-    return [(len(number), number) for number in digits], not suffix, suffix
 
 
 def lost_its_zero(versions: Collection[str]) -> str | None:

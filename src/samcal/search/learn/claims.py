@@ -186,8 +186,8 @@ def _note_on_tolerances(strategy: Strategy, assessment: Assessment) -> Iterator[
     tolerances = []
     for index, feature in enumerate(strategy.domain.space.features):
         is_claimed = index in features_read or assessment.proved_depth is not None
-        if is_claimed and isinstance(feature.values, Real):
-            tolerances.append(f"{say_name(feature.name)} {feature.values.say_tolerance()}")
+        if is_claimed and isinstance(feature.present, Real):
+            tolerances.append(f"{say_name(feature.name)} {feature.present.say_tolerance()}")
     if not tolerances:
         return
     listing = ", ".join(tolerances[:_MOST_TOLERANCES_NAMED])

@@ -139,7 +139,8 @@ def _say_widest_gap(strategy: Strategy) -> str:
     gaps: dict[int, tuple[int, int]] = {}  # by feature, the first and the last position
     for index, feature in enumerate(features):
         if is_wide(feature):
-            were_run = sorted({-1, feature.size, *(row[index] for row in strategy.evidence.points)})
+            end = feature.size - feature.has_gap  # An empty cell is in no interval.
+            were_run = sorted({-1, end, *(row[index] for row in strategy.evidence.points)})
             before, after = max(itertools.pairwise(were_run), key=lambda pair: pair[1] - pair[0])
             if after - before > 1:
                 gaps[index] = before + 1, after - 1
@@ -148,7 +149,7 @@ def _say_widest_gap(strategy: Strategy) -> str:
     widest = max(gaps, key=lambda each: (gaps[each][1] - gaps[each][0] + 1) / features[each].size)
     (first, last), feature = gaps[widest], features[widest]
     interval = " to ".join(say_value(feature.values[end]) for end in sorted({first, last}))
-    if not isinstance(feature.values, Real):
+    if not isinstance(feature.present, Real):
         interval += f" ({counted(last - first + 1, 'value')})"
     return (
         f"Ranges were only sampled: no run had {say_name(feature.name)} at {interval}, so an "

@@ -57,7 +57,7 @@ def as_meant(operand: Operand, other: Operand) -> Operand:
         text = str(operand)
     else:
         return operand
-    values = other.feature.values if isinstance(other, FeatureOperand) else ()
+    values = other.feature.present if isinstance(other, FeatureOperand) else ()
     if isinstance(values, Ordered) and operand not in values and text in values:
         return text
     return float(operand) if isinstance(operand, Spelt) else operand
@@ -94,9 +94,24 @@ def compare(left: Operand, op: str, right: Operand) -> Formula:
         if not isinstance(right, FeatureOperand):
             raise UsageError(f"{left!r} {op} {right!r} names no feature")
         return compare(right, _MIRRORED[op], left)
-    if isinstance(right, FeatureOperand):
-        return _compare_features(left, op, right)
-    return _compare_with_value(left, op, right)
+    if left.feature.has_gap:
+        return _compare_with_gap(left, op, right)
+    if not isinstance(right, FeatureOperand):
+        return _compare_with_value(left, op, right)
+    if right.feature.has_gap:
+        return _compare_with_gap(right, _MIRRORED[op], left)
+    return _compare_features(left, op, right)
+
+
+def _compare_with_gap(variable: FeatureOperand, op: str, other: Operand) -> Formula:
+    """Return the formula for a feature with a gap, which equals None and is in no order."""
+    if op == "!=":
+        return Not(_compare_with_gap(variable, "==", other))
+    is_present = _among_first(variable, variable.feature.size - 1)
+    if other is None and op == "==":
+        return Not(is_present)
+    present = FeatureOperand(variable.index, variable.feature.without_gap())
+    return All((is_present, compare(present, op, other)))
 
 
 def _compare_with_value(variable: FeatureOperand, op: str, value: Value) -> Formula:

@@ -176,6 +176,10 @@ class _Parser:
 
     def _comparison(self) -> Formula:
         """Read `a in [...]`, a chain such as `1 < a <= 4`, or a Boolean alone."""
+        kind, text = self._unread[-1]
+        if kind is TokenKind.NAME and (name := text.replace("``", "`")) in self._space.gap_tests:
+            self._unread.pop()
+            return Not(self._space.gap_tests[name])
         left = self._operand()
         if self._accept("not"):
             self._require("in")

@@ -28,7 +28,7 @@ from typing import Any, NamedTuple, TypeAlias
 from samcal.errors import UsageError, suggest
 from samcal.space.features.reals import MAX_RANGE, Real
 from samcal.space.stand_ins import StandIn, find_stand_in, is_absent, real_value, with_stand_ins
-from samcal.space.values import Point, Value, plain
+from samcal.space.values import IS_MISSING, Point, Value, is_missing, plain
 from samcal.space.wording import say_name
 
 MAX_FEATURES = 10_000
@@ -73,6 +73,28 @@ class Ordered(tuple[Value, ...]):
 
 
 @dataclass(frozen=True)
+class WithGap(Sequence[Value]):
+    """These are the ordered values of a column of data, and after them None for its empty cells.
+
+    To a search the gap is the highest value. To a user it is no number, and has a test of its own.
+    """
+
+    present: Ordered | range | Real
+
+    def __len__(self) -> int:
+        return len(self.present) + 1
+
+    def __getitem__(self, index: Any) -> Any:
+        position = range(len(self))[index]  # The range handles slices and negative indices.
+        if isinstance(position, range):
+            return [self[member] for member in position]
+        return self.present[position] if position < len(self.present) else None
+
+    def __contains__(self, value: object) -> bool:
+        return value is None or value in self.present
+
+
+@dataclass(frozen=True)
 class Feature:
     """A feature is one input of a black box, with the values that it can take.
 
@@ -80,12 +102,26 @@ class Feature:
     """
 
     name: str
-    values: tuple[Value, ...] | range | Real
+    values: tuple[Value, ...] | range | Real | WithGap
+
+    @cached_property
+    def has_gap(self) -> bool:
+        """Check whether the last of the ordered values stands for an empty cell."""
+        return isinstance(self.values, WithGap)
+
+    @cached_property
+    def present(self) -> tuple[Value, ...] | range | Real:
+        """Return the values without that gap."""
+        return self.values.present if isinstance(self.values, WithGap) else self.values
+
+    def without_gap(self) -> Feature:
+        """Return the feature of the values that are present, which keep their positions."""
+        return Feature(self.name, self.present)
 
     @cached_property
     def ordered(self) -> bool:
         """Check whether the values have an order, so that tests use `<=` and not `==`."""
-        return isinstance(self.values, range | Ordered | Real)
+        return isinstance(self.present, range | Ordered | Real)
 
     @cached_property
     def boolean(self) -> bool:
@@ -109,9 +145,12 @@ class Feature:
         A `Real` gives that of the nearest value on its grid. `Space.rounded` tells when that
         differs.
         """
+        if self.has_gap:
+            return self.size - 1 if is_missing(value) else self.without_gap().position(value)
         if stand_in := find_stand_in(self.stand_ins, value):
             return list(self.values).index(stand_in)
-        value = plain(value)
+        is_gap = not self.ordered and is_missing(value) and None in self.values
+        value = None if is_gap else plain(value)
         if isinstance(self.values, Real):
             if self.values.covers(value):
                 return self.values.position(value)
@@ -168,6 +207,14 @@ class Space:
         self.names = tuple(feature.name for feature in self.features)
         self.sizes = tuple(feature.size for feature in self.features)
         self._index = {name: index for index, name in enumerate(self.names)}
+        # For each name such as "age is missing", the test that fails just at that gap.
+        self.gap_tests = {
+            feature.name + IS_MISSING: Test(index, feature.size - 2, ordered=True)
+            for index, feature in enumerate(self.features)
+            if feature.has_gap
+        }
+        for name in self.gap_tests.keys() & self.names:
+            raise UsageError(f"{name.removesuffix(IS_MISSING)!r} has gaps, so rename {name!r}")
 
     def __len__(self) -> int:
         return len(self.features)
@@ -249,7 +296,7 @@ class Space:
     @cached_property
     def reals(self) -> list[Feature]:
         """Return the features that take real numbers."""
-        return [feature for feature in self.features if isinstance(feature.values, Real)]
+        return [feature for feature in self.features if isinstance(feature.present, Real)]
 
     def rounded(self, point: Mapping[str, object]) -> list[str]:
         """Return the names of the features whose values `encode` rounds to a `Real`'s grid."""
@@ -257,14 +304,15 @@ class Space:
             feature.name
             for feature in self.reals
             if plain(point[feature.name]) not in feature.values
+            and not is_missing(point[feature.name])
         ]
 
     def say_tolerances(self, names: Container[str]) -> str:
         """Return in words the tolerance of each real feature among `names`."""
         return ", ".join(
-            f"{say_name(feature.name)} {feature.values.say_tolerance()}"
+            f"{say_name(feature.name)} {feature.present.say_tolerance()}"
             for feature in self.features
-            if feature.name in names and isinstance(feature.values, Real)
+            if feature.name in names and isinstance(feature.present, Real)
         )
 
     def decode(self, row: Row) -> Point:
@@ -334,9 +382,9 @@ def _checked_name(name: object) -> str:
     return name
 
 
-def _checked_values(name: str, given: object) -> tuple[Value, ...] | range | Real:
+def _checked_values(name: str, given: object) -> tuple[Value, ...] | range | Real | WithGap:
     """Check the values given for the feature `name`, and return them in their stored form."""
-    if isinstance(given, Real):
+    if isinstance(given, Real | WithGap):
         return given
     if isinstance(given, range) and given:
         if given[MAX_RANGE:]:  # `len` would overflow for a huge range.

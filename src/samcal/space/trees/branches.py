@@ -15,7 +15,7 @@ from typing import Any, TypeAlias
 
 from samcal.errors import UsageError
 from samcal.space.stand_ins import StandIn, are_equal, value_from_json, value_to_json
-from samcal.space.values import Label, Value, as_label
+from samcal.space.values import Label, Value, as_label, is_missing
 
 MAX_DEPTH = 200  # keeps every recursive walk, and JSON, within Python's stack
 
@@ -43,9 +43,14 @@ class Branch:
         return self.value if isinstance(self.value, tuple) else (self.value,)
 
     def holds(self, value: Any) -> bool:
-        """Check the comparison for one value, which may be any object."""
+        """Check the comparison for one value, which may be any object.
+
+        A gap, such as NaN, lies under no threshold and equals None. Only `in` tells the two apart.
+        """
         if self.op == "<=":
-            return bool(value <= self.value)
+            return not is_missing(value) and bool(value <= self.value)
+        if self.value is None:
+            return is_missing(value)
         return any(_is_member(value, member) for member in self.members)
 
     def holds_for_each(self, value: Any) -> Any:
@@ -56,6 +61,8 @@ class Branch:
 
 
 def _is_member(value: object, member: Value) -> bool:
+    if isinstance(member, str) and type(value).__module__.startswith("pandas"):
+        value = str(value)  # The dates and intervals of a data frame count as text.
     if not isinstance(member, StandIn):
         return are_equal(value, member)
     member.check_is_no_namesake(value)

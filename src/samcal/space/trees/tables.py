@@ -17,10 +17,7 @@ import numpy as np
 from samcal.errors import UsageError
 from samcal.space.stand_ins import StandIn
 from samcal.space.trees.branches import Branch, branches, leaf_labels
-from samcal.space.values import Label, plain
-
-# Numbers have no place for "none", so a column with gaps gets a Boolean feature beside it.
-IS_MISSING = " is missing"
+from samcal.space.values import IS_MISSING, Label, plain
 
 
 class Cells(NamedTuple):
@@ -28,6 +25,11 @@ class Cells(NamedTuple):
 
     values: Any
     missing: Any  # where it has None, NaN, NaT or pd.NA
+
+    def with_none(self) -> list[Any]:
+        """Return the values as plain objects, with None for each gap."""
+        pairs = zip(self.values.tolist(), self.missing.tolist(), strict=True)
+        return [None if is_gap else value for value, is_gap in pairs]
 
 
 def cells_of(column: Any) -> Cells:

@@ -18,11 +18,11 @@ from samcal.space.features.reals import Real
 from samcal.space.features.regions import Positions, Region
 from samcal.space.features.space import Cube, Ordered, Space, Test
 from samcal.space.rule_lists.theories import RuleList, Theory, as_tree
-from samcal.space.trees.branches import Branch, ComparedValue
+from samcal.space.trees.branches import Branch
 from samcal.space.trees.listed import Condition, Listed
 from samcal.space.trees.nodes import Node, Split
 from samcal.space.trees.tree import Tree, is_nested, root_of, rules_of
-from samcal.space.values import Label, label_key
+from samcal.space.values import IS_MISSING, Label, is_missing, label_key
 
 
 def tree_of(
@@ -37,7 +37,9 @@ def tree_of(
     def convert(node: Node) -> Branch | Label:
         if not isinstance(node, Split):
             return labels[node]
-        return Branch(*named(node.test), convert(node.then), convert(node.otherwise))
+        name, op, value, holds = named(node.test)
+        then, otherwise = (node.then, node.otherwise) if holds else (node.otherwise, node.then)
+        return Branch(name, op, value, convert(then), convert(otherwise))
 
     if nested is None:
         nested = as_tree(theory, space)
@@ -53,8 +55,11 @@ def listed_of(rule_list: RuleList, space: Space, labels: Sequence[Label]) -> Lis
     def condition(test: Test, holds: bool) -> Condition:
         if not holds and not test.ordered and space.sizes[test.feature] == 2:
             # "Not this value" is plainer as "the other value".
-            return Condition(*_named_test(space, test._replace(position=1 - test.position)), True)
-        return Condition(*_named_test(space, test), holds)
+            return _named_test(space, test._replace(position=1 - test.position))
+        named = _named_test(space, test)
+        if named.holds:
+            return named._replace(holds=holds)
+        return named._replace(value=not holds, holds=True)  # of a gap
 
     rules = []
     for cube, label in rule_list.cases:
@@ -63,17 +68,22 @@ def listed_of(rule_list: RuleList, space: Space, labels: Sequence[Label]) -> Lis
     return Listed(tuple(rules), labels[rule_list.otherwise])
 
 
-def _named_test(space: Space, test: Test) -> tuple[str, str, ComparedValue]:
-    """Return the feature's name, the operator and the value that a test compares by."""
+def _named_test(space: Space, test: Test) -> Condition:
+    """Return the condition, in the user's names and values, under which a test holds."""
     feature = space.features[test.feature]
-    if isinstance(feature.values, Ordered):
-        return feature.name, "in", feature.values[: test.position + 1]
-    if isinstance(feature.values, Real):
-        op, value = feature.values.cut(test.position)
+    name, values = feature.name, feature.present
+    if test == space.gap_tests.get(name + IS_MISSING):
+        return Condition(name + IS_MISSING, "==", True, holds=False)
+    if isinstance(values, Ordered):
+        return Condition(name, "in", values[: test.position + 1], True)
+    if isinstance(values, Real):
+        op, value = values.cut(test.position)
         if op == "<":  # A branch has only `<=`, so it takes the float just before.
             value = math.nextafter(value, -math.inf)
-        return feature.name, "<=", value
-    return feature.name, "<=" if test.ordered else "==", feature.values[test.position]
+        return Condition(name, "<=", value, True)
+    if values[test.position] is None and any(is_missing(one.target) for one in feature.stand_ins):
+        return Condition(name, "in", (None,), True)  # `== None` would hold for NaN too.
+    return Condition(name, "<=" if test.ordered else "==", values[test.position], True)
 
 
 class Numbering:
@@ -139,20 +149,21 @@ def _cubes(condition: Condition, space: Space) -> list[Cube]:
     `space` orders the feature's values differently from the space in which the tree was learned.
     """
     name, op, value, holds = condition
+    if is_present := space.gap_tests.get(name):
+        return [((is_present, bool(value) != holds),)]
     index = space.index(name)
     feature = space.features[index]
-    values = feature.values
-    values_are_listed = isinstance(values, tuple)
+    values_are_listed = isinstance(feature.present, tuple)
     if values_are_listed == (op == "<="):
         raise UsageError(f"the tree tests {name!r} with {op}, which misfits its kind")
     groups: list[Positions]
     if op == "<=":
-        cut = bisect.bisect_right(cast(Sequence[float], values), cast(float, value))
+        cut = bisect.bisect_right(cast(Sequence[float], feature.present), cast(float, value))
         groups = [range(cut) if holds else range(cut, feature.size)]
     else:
         named = set(value) if isinstance(value, tuple) else {value}
         positions = tuple(
-            position for position, member in enumerate(values) if (member in named) == holds
+            position for position, member in enumerate(feature.values) if (member in named) == holds
         )
         groups = _consecutive_groups(positions) if feature.ordered else [positions]
     return [Region(space).with_positions(index, group).cube() for group in groups if group]

@@ -16,7 +16,7 @@ from samcal.space.trees import branches
 from samcal.space.trees.branches import Branch, leaf_labels
 from samcal.space.trees.drawing import MOST_DRAWN, draw, outline
 from samcal.space.trees.listed import Listed
-from samcal.space.values import Label, label_key
+from samcal.space.values import IS_MISSING, Label, is_missing, label_key
 
 
 class Tree:
@@ -64,9 +64,11 @@ class Tree:
             return predict_rows(self._root, point, column_order)
         node = self._root
         while isinstance(node, Branch):
-            if node.feature not in point:
+            name = node.feature if node.feature in point else node.feature.removesuffix(IS_MISSING)
+            if name not in point:
                 raise UsageError(f"the point has no value for {node.feature!r}")
-            node = node.then if node.holds(point[node.feature]) else node.otherwise
+            value = point[name] if name == node.feature else is_missing(point[name])
+            node = node.then if node.holds(value) else node.otherwise
         return node
 
     @property

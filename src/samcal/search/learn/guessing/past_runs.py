@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from samcal.search.learn.guessing.choice import Recipes, Trial, conditions_in
 from samcal.search.learn.guessing.table import RunTable, answers_to, predictions
 from samcal.space.features.regions import Region
+from samcal.space.features.space import Cube, Space
 from samcal.space.rule_lists.theories import RuleList, Theory, tests_of
 from samcal.space.trees.nodes import leaves
 
@@ -20,12 +22,55 @@ _MOST_CONDITIONS_IN_A_TREE = 60  # Written as rules, a larger one cannot be read
 # Causes work only sometimes if over this share of what the rules find lies in impure rules.
 _SHARE_IN_IMPURE_RULES = 0.2
 _LEAST_PURITY = 0.75
+_FEWEST_RUNS_OF_A_TENDENCY = 3
 _PRICE_OF_A_HINT = 0.3
 _MOST_CONDITIONS_IN_A_HINT = 4
 
 
-def associations_in(table: RunTable, success: int | None, seed: int) -> RuleList:
-    """Return the rules that stand out from chance, which may be none."""
+class Associations(NamedTuple):
+    """What stands out from chance in some runs, which may be nothing."""
+
+    rules: RuleList
+    # Where a label is commoner than elsewhere, but too rare for a rule that gives it to be right.
+    tendencies: list[tuple[Cube, int]]
+
+
+def associations_in(table: RunTable, success: int | None, seed: int) -> Associations:
+    """Return rules that each contradict fewer runs than there would be without them."""
+    rules = _best_rules(table, success, seed)
+    cases, tendencies = [], []
+    undecided = np.ones(len(table), bool)
+    for cube, label in rules.cases:
+        for part in _split_at_gaps(cube, table.space):
+            labels = table.labels[undecided & table.inside(part)]
+            if (
+                label == rules.otherwise
+                or (labels == label).sum() > (labels == rules.otherwise).sum()
+            ):
+                cases.append((part, label))
+                undecided &= ~table.inside(part)
+            elif (labels == label).sum() >= _FEWEST_RUNS_OF_A_TENDENCY:
+                tendencies.append((part, label))
+    rules = RuleList(tuple(cases), rules.otherwise)
+    no_rules = RuleList((), table.commonest_label())
+    if _count_wrong(rules, table) >= _count_wrong(no_rules, table):
+        return Associations(no_rules, cases + tendencies)
+    return Associations(rules, tendencies)
+
+
+def _split_at_gaps(cube: Cube, space: Space) -> list[Cube]:
+    """Part high values from gaps, which `size > 100` takes in only since they come last."""
+    region = Region(space).within(cube)
+    parts = [region] if region else []
+    for is_present in space.gap_tests.values():
+        if region and is_present.feature in region.limits:
+            sides = (part.where(is_present, holds) for part in parts for holds in (True, False))
+            parts = list(filter(None, sides))
+    return [cube] if len(parts) == 1 else [part.cube() for part in parts]
+
+
+def _best_rules(table: RunTable, success: int | None, seed: int) -> RuleList:
+    """Return the simplest rules that predict held-out runs well."""
     recipes = replace(_RECIPES, usual=success)
     *_, fitter = replace(recipes, rule_prices=(1.0,)).fitters(table)
     if not fitter.rules:
@@ -46,7 +91,7 @@ def associations_in(table: RunTable, success: int | None, seed: int) -> RuleList
     ]
     chosen = _as_rules(trial.simplest_of_best(readable, _LEAD_FORGIVEN).theory, table, success)
     # Holding runs out cannot confirm a cause that few runs show, as too few are left to find it.
-    if _fits_every_run(fitter.by_majority(), table) and not _fits_every_run(chosen, table):
+    if not _count_wrong(fitter.by_majority(), table) and _count_wrong(chosen, table):
         return fitter.by_majority()
     return chosen
 
@@ -55,7 +100,7 @@ def hint_in(table: RunTable, success: int | None) -> RuleList | None:
     """Return very short rules that fit every run, even if chance could have made them do so."""
     (fitter,) = Recipes((_PRICE_OF_A_HINT,), (), success).fitters(table)
     rules = fitter.by_majority()
-    if 0 < conditions_in(rules) <= _MOST_CONDITIONS_IN_A_HINT and _fits_every_run(rules, table):
+    if 0 < conditions_in(rules) <= _MOST_CONDITIONS_IN_A_HINT and not _count_wrong(rules, table):
         return rules
     return None
 
@@ -73,8 +118,8 @@ def twins_of(rules: RuleList, table: RunTable) -> dict[int, list[int]]:
     return twins
 
 
-def _fits_every_run(rules: RuleList, table: RunTable) -> bool:
-    return bool((predictions(rules, table.rows) == table.labels).all())
+def _count_wrong(rules: RuleList, table: RunTable) -> int:
+    return int((predictions(rules, table.rows) != table.labels).sum())
 
 
 def _as_rules(theory: Theory, table: RunTable, success: int | None) -> RuleList:
