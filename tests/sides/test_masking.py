@@ -1,5 +1,7 @@
 """No secret of either side reaches the journal, the terminal, the JSON or an export."""
 
+import json
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -110,6 +112,22 @@ def test_secrets_in_arguments_and_the_environment_reach_only_the_program(cli, mo
     assert "has changed" not in cli(*line).stderr
     line[2] = "--password another1"
     assert "has changed" in cli(*line).stderr
+
+
+@pytest.mark.slow
+def test_an_old_journal_with_a_secret_in_its_arguments_resumes_and_hides_it(cli):
+    line = ["why", "--good", "--password opensesame", "--bad", "-v --password swordfish"]
+    line += ["--journal", "j", "--", "sh", "-c", REFUSES, "sh", "{flags}"]
+    cli(*line)
+    text = re.sub(r', "secrets_digest": "\w+"', "", Path("j").read_text())
+    for variable, secret in (("PASSWORD", "opensesame"), ("PASSWORD_2", "swordfish")):
+        text = text.replace(json.dumps(f"«$SAMCAL_{variable}»")[1:-1], secret)
+    assert "swordfish" in text
+    Path("j").write_text(text)
+    resumed = cli(*line)
+    assert "resuming" in resumed.stderr
+    assert "has changed" not in resumed.stderr + resumed.stdout
+    assert "swordfish" not in resumed.stdout + exported()
 
 
 def test_a_report_also_hides_what_only_looks_like_a_secret():

@@ -207,6 +207,7 @@ def test_a_plain_word_is_left_in_names_and_a_default_password_in_sentences():
     harmless = "test failed in shop/main.py: no shop.orders or workshop"
     assert masker.scrubbed(harmless) == masker.masked(harmless) == harmless
     assert masker.masked("password: test\nlogin shop") == f"password: {MASK}\nlogin {MASK}"
+    assert "test" not in masker.scrubbed("password: test")
 
 
 def test_a_name_has_no_piece_of_a_secret():

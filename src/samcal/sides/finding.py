@@ -52,7 +52,8 @@ _MOST_BYTES = 2**20  # A longer file is data or a lock file, and slow to search.
 
 # These are matched against the words of a name, in lower case and with spaces between them.
 _SURE_NAME = re.compile(
-    r"(?<!by)(?<!com)pass(?:word|wd|phrase)?\b|passwords\b|secrets?\b|\bpwd?\b|credentials?\b"
+    r"(?<!by)(?<!com)(?<!low)(?<!high)(?<!band)pass(?:word|wd|phrase)?\b|passwords\b|\bpwd?\b"
+    r"|secrets?\b|credentials?\b"
     r"|(?:api|access|secret|private|licen[cs]e|master|signing|encryption) ?keys?\b|masterauth"
 )
 _LIKELY_NAME = re.compile(r"(?:token|authorization|key data|\bpin)(?: \d+)?$|webhook")
@@ -73,15 +74,23 @@ _CLUE = re.compile(
     r"pass|pw|secret|cred|token|key|auth|pin|webhook|cookie|sess|private|sig|dsn|salt|bearer"
     r"|://|curl|mysql|mariadb|login|redis-cli|gh[pousr]_|_pat_|glpat|xox|sk[_-]|pypi-|npm_|akia|eyj"
 )
+_CLUE_OF_A_PLURAL = re.compile(
+    r"secret|passwords|credentials|keys|stringdata|(?:api|ss|th).?tokens"
+)
+_CLUE_OF_A_WORD = re.compile(
+    r"(?:pass|password|passwd|passphrase|secret|token|key|auth|bearer)[\"']?[\s,]"
+    r"|curl |mysql|mariadb|login|redis-cli"
+)
 
 # These stand where a secret could, and are none: a reference to a variable, a placeholder or a
 # mark, the start of a nested structure, a switch, a count, a version, a checksum and a path.
 _NOT_A_SECRET = re.compile(
-    r"\$[A-Z_][A-Z_\d]*|\$[a-z_]+|\$[({].*|\{\{.*|.*\{[\w:,.-]*\}.*|.*«.*|%\w|<[\w -]+>|\*+"
+    r"\$[A-Z_][A-Z_\d]*|\$[a-z_]+|\$[({].*|\{\{.*|.*\{[\w:,.!-]*\}.*|.*«.*|%\w|<[\w -]+>|\*+"
     r"|[\[{(|>]+[-+\]})]*|(?i:null|none|nil|true|false|yes|no|on|off)|-?\d{1,3}(?:\.\d+)?"
     r"|[\^~<>=]+ ?\d[\d.]*|\d+\.\d+\.\d+(?:-[\w.]+)?|sha\d+[-:].*|(?:~|\.\.?)?(?:/[a-z_.-]+)+/?|"
 )
 _MADE_UP = re.compile(r"(?=.*[A-Za-z])(?=.*\d)\S{6,}")
+_KEY_IN_CODE = re.compile(r"(?=.*[A-Za-z])(?=.*\d)[\w+/=.:-]{8,}")
 _EXPRESSION = re.compile(r"lambda\b|[A-Za-z_][\w.]{0,100}[(\[]|[A-Za-z_.]{1,100}\)")
 _RANDOM = r"(?![0-9a-fA-F/-]+\b(?![+/-])|/|sha\d)[\w+/-]{20,200}+={0,2}"
 _RANDOM_VALUE = re.compile(rf"""[=:][ \t]{{0,8}}["']?(?P<value>{_RANDOM})(?![^\s"',;])""")
@@ -148,6 +157,7 @@ _WORD_VALUE = re.compile(
 _END_OF_PHRASE = re.compile(r"[ \t]#|[;&, ][A-Za-z][\w-]{1,40}=|;[A-Za-z ]{2,40}=|[\r\n]|\Z")
 _END_OF_PARAMETER = re.compile(r"""[&#\s"]|'\B|\Z""")
 _END_OF_FIELD = re.compile(r"""[;"'\r\n]|\Z""")
+_IN_A_STRING = (";", '"', "'")  # what stands before a setting in code that is no assignment
 _START_OF_LINE = re.compile(r"[ \t#;-]*(?:export[ \t]+)?[\w./:@-]*")
 _LONGEST_START_OF_LINE = 200
 
@@ -181,6 +191,7 @@ def secrets_of_file(path: str, text: str) -> list[str]:
     syntax = Syntax.COMMAND if _SCRIPT_FILE.search(path) else Syntax.SETTINGS
     if _CODE_FILE.search(path):
         syntax = Syntax.CODE
+    if syntax is Syntax.CODE and "PRIVATE KEY" not in text:
         lines = zip(text.split("\n"), text.lower().split("\n"), strict=True)
         text = "\n".join(line for line, lowered in lines if _CLUE.search(lowered))
     values = [text[start:end] for start, end, _ in find(text, syntax)]
@@ -194,10 +205,12 @@ def is_secret(name: str, value: str, syntax: Syntax = Syntax.SETTINGS) -> bool:
         return False
     if sign is _Sign.NONE:
         return _is_random(value) and not _NAME_OF_A_CHECKSUM.search(name)
+    if syntax is Syntax.CODE and sign is not _Sign.SURE:  # where most keys are those of tables
+        return _KEY_IN_CODE.fullmatch(value) is not None
     if _MADE_UP.fullmatch(value):
         return not value.startswith("/") or sign > _Sign.WEAK
     if syntax is Syntax.CODE:  # where a sentence about a password is a message
-        return sign is _Sign.SURE and not (" " in value and _CLUE.search(value.lower()))
+        return not (" " in value and _CLUE.search(value.lower()))
     if syntax is Syntax.PRINTED:
         return False
     if sign is _Sign.WEAK:
@@ -208,14 +221,14 @@ def is_secret(name: str, value: str, syntax: Syntax = Syntax.SETTINGS) -> bool:
 def find(text: str, syntax: Syntax) -> list[Found]:
     """Return the secrets in a text, from left to right. They may overlap."""
     found = [] if syntax in (Syntax.CODE, Syntax.COMMAND) else list(_random_values(text))
-    if _CLUE.search(text.lower()):
-        found += [
-            *_in_settings(text, syntax),
-            *_after_words(text, syntax),
-            *_in_lists(text, syntax),
-            *_in_paired_fields(text),
-            *self_evident(text),
-        ]
+    lowered = text.lower()
+    if _CLUE.search(lowered):
+        has_plurals = _CLUE_OF_A_PLURAL.search(lowered) is not None
+        found += _in_settings(text, syntax, _tables_in(text) if has_plurals else [])
+        found += _in_lists(text, syntax) if has_plurals else ()
+        found += _after_words(text, syntax) if _CLUE_OF_A_WORD.search(lowered) else ()
+        found += _in_paired_fields(text) if "value" in lowered else ()
+        found += self_evident(text)
     return sorted({place for place in found if not _NOT_A_SECRET.fullmatch(text, *place[:2])})
 
 
@@ -224,11 +237,10 @@ def self_evident(text: str) -> Iterator[Found]:
     for match in _SELF_EVIDENT.finditer(text):
         yield Found(*match.span(match.lastgroup or 0), "token")
     for login in _URL_LOGIN.finditer(text):
-        if login["password"] in _PASSWORDS_BESIDE_A_TOKEN:
-            if text.endswith(("http", "https"), 0, login.start()) and len(login["user"]) > 3:
-                yield Found(*login.span("user"), "url_password")
-        elif not _NOT_A_SECRET.fullmatch(login["password"]):
-            yield Found(*login.span("password"), "url_password")
+        part = "user" if login["password"] in _PASSWORDS_BESIDE_A_TOKEN else "password"
+        is_web = text.endswith(("http", "https"), 0, login.start()) and len(login["user"]) > 3
+        if (part == "password" or is_web) and not _NOT_A_SECRET.fullmatch(login[part]):
+            yield Found(*login.span(part), "url_password")
 
 
 @functools.lru_cache(maxsize=4096)
@@ -262,18 +274,23 @@ def _random_values(text: str) -> Iterator[Found]:
             yield Found(*match.span("value"), "secret")
 
 
-def _in_settings(text: str, syntax: Syntax) -> Iterator[Found]:
-    """Find the secrets that are written as `name = value`, `name: value` or `<name>value`."""
+def _tables_in(text: str) -> list[tuple[int, int]]:
+    """Return the places of the tables whose values are all secrets."""
     tables = [table.span() for table in _TABLE_OF_SECRETS.finditer(text)]
     for document in _YAML_DOCUMENT.finditer(text) if "kind: Secret" in text else ():
         if "kind: Secret" in document[0]:
             tables += [data.span() for data in _DATA_OF_A_DOCUMENT.finditer(text, *document.span())]
+    return tables
+
+
+def _in_settings(text: str, syntax: Syntax, tables: list[tuple[int, int]]) -> Iterator[Found]:
+    """Find the secrets that are written as `name = value`, `name: value` or `<name>value`."""
     field_names = {match.start("name") for match in _NAME_THEN_VALUE.finditer(text)}
     position = 0
     while setting := _SETTING.search(text, position):
         name, position = setting["name"], setting.end()
         before = text[max(0, setting.start() - 1) : setting.start()]
-        if any(start < setting.start() < end for start, end in tables) and not _sign_of(name):
+        if tables and not _sign_of(name) and any(a < setting.start() < b for a, b in tables):
             name = f"secrets.{name}"
         if name == "PWD" and before == ";":  # and otherwise it is the working directory
             name = "password"
@@ -283,13 +300,19 @@ def _in_settings(text: str, syntax: Syntax) -> Iterator[Found]:
         is_quoted = start > position and text[start - 1] in "\"'\n"
         if start in field_names or (not is_quoted and _EXPRESSION.match(text, position)):
             continue
-        if before in ("?", "&") and text[position - 1] == "=":
+        is_tight = setting[0] == f"{setting['name']}="  # as no sentence has it
+        if before in ("?", "&") and is_tight:
             name = f"url_{name}"
-        elif syntax is Syntax.CODE and not is_quoted and before not in (";", '"', "'"):
+        elif syntax is Syntax.CODE and not is_quoted and not (is_tight and before in _IN_A_STRING):
             continue
-        # No sentence has `password=word`.
-        is_tight = syntax is Syntax.PRINTED and setting[0] == f"{setting['name']}="
-        if is_secret(name, text[start:end], Syntax.COMMAND if is_tight else syntax):
+        reading = syntax
+        if syntax is Syntax.PRINTED and is_tight:
+            reading = Syntax.COMMAND
+        elif syntax is Syntax.PRINTED and (
+            is_quoted or (" = " in setting[0] and text[start:end].isalpha())
+        ):
+            reading = Syntax.CODE
+        if is_secret(name, text[start:end], reading):
             yield Found(start, end, name)
             position = end
     for element in _XML_ELEMENT.finditer(text):

@@ -131,7 +131,9 @@ class Masker:
 
         def scrub(text: str) -> str:
             text = table.replaced(text)
-            return _replaced(text, sorted(self_evident(text)), _mark_by_digest)
+            return _replaced(
+                text, sorted([*self_evident(text), *self._set_in(text)]), _mark_by_digest
+            )
 
         return _in_each_text(printed, scrub)
 
@@ -146,10 +148,7 @@ class Masker:
         """Put stars for the secrets in a piece of the user's own text."""
         text = self._tables.secrets.replaced(text, MASK)
         places = find(text, Syntax.CODE)  # in case its file was too long to be searched
-        if self._tables.ordinary:
-            settings = find(text, Syntax.SETTINGS)
-            places += [at for at in settings if text[at.start : at.end] in self._tables.ordinary]
-        return _replaced(text, sorted(places), lambda _: MASK)
+        return _replaced(text, sorted([*places, *self._set_in(text)]), lambda _: MASK)
 
     def masked_name(self, name: str) -> str:
         """Mask the name of a change or a part, which may have only a piece of a secret."""
@@ -173,6 +172,12 @@ class Masker:
         shortened = _HUNK.sub(self._without_secret_context, patch)
         masked = "".join(map(self._masked_line, shortened.splitlines(keepends=True)))
         return masked, masked != shortened
+
+    def _set_in(self, text: str) -> list[Found]:
+        """Return where a text sets one of the secrets that are ordinary words."""
+        ordinary = self._tables.ordinary
+        places = find(text, Syntax.SETTINGS) if any(word in text for word in ordinary) else []
+        return [place for place in places if text[place.start : place.end] in ordinary]
 
     def _masked_line(self, line: str) -> str:
         return line[0] + self.masked(line[1:]) if line[0] in "+- " else self.masked(line)
@@ -367,8 +372,8 @@ def _crc(text: str) -> int:
 
 
 def _mark_by_digest(secret: str) -> str:
-    """Return the mark of a secret that was first seen in a program's output."""
-    return secret if _ORDINARY.fullmatch(secret) else f"«secret {_crc(secret) % 90_000 + 10_000}»"
+    """Return the mark of a secret that is known only by its place in a program's output."""
+    return f"«secret {_crc(secret) % 90_000 + 10_000}»"
 
 
 def _echoed_forms(secret: str) -> Iterator[str]:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
+import itertools
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, TypeAlias, get_args
 
 from samcal.boxes.base import checked_answer
@@ -18,6 +20,7 @@ from samcal.search.origin import Ends
 from samcal.search.results import Role
 from samcal.search.settings import Settings
 from samcal.search.why.parts import PartPath, Parts
+from samcal.sides.masking import Masker
 from samcal.space.features.space import Row, Space
 from samcal.space.values import as_label
 
@@ -26,6 +29,7 @@ MAGIC = "samcal_journal"  # the member of the first line that holds the version
 
 Line: TypeAlias = dict[str, Any]
 
+_DAMAGE = (ValueError, LookupError, TypeError, AttributeError, RecursionError)
 _ROLES = frozenset(get_args(Role))
 _OPTIONS_OF_WHY = ("error", "label_decides", "find_all")  # written only where they are set
 
@@ -121,7 +125,7 @@ def same_spelling(first: Space, second: Space) -> bool:
 def read_lines(file_name: str, texts: Iterable[str | bytes]) -> Journal | None:
     """Build a journal from the lines of its file. Return None if there are none."""
     journal = None
-    for number, text in enumerate(texts, 1):
+    for number, text in enumerate(_with_marks_for_secrets(iter(texts)), 1):
         if not text.strip():
             continue
         try:
@@ -129,10 +133,33 @@ def read_lines(file_name: str, texts: Iterable[str | bytes]) -> Journal | None:
                 journal = _read_header(file_name, text)
             else:
                 _apply(journal, json.loads(text))
-        except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        except _DAMAGE as error:
             problem = f"it lacks {error}" if isinstance(error, KeyError) else error
             raise FileError(f"{file_name}, line {number} is damaged: {problem}") from error
     return journal
+
+
+def _with_marks_for_secrets(texts: Iterator[str | bytes]) -> Iterator[str | bytes]:
+    """Migrate a journal from when a command's arguments were recorded with their secrets."""
+    opening = list(itertools.islice(texts, 2))
+    masker = Masker()
+    with contextlib.suppress(*_DAMAGE):  # which the caller reports, if it is no other kind of box
+        start = json.loads(opening[1])["start"]
+        words = list(start["box"]["command"])
+        routes = start["box"]["passing"]
+        for end in ("good", "bad"):
+            placed = list(routes.get("{flags}", {}).get("fixed", ()))
+            for name, route in routes.items():
+                placed += [at for on, *at in route.get("placed", ()) if on == start[end][name]]
+            words += [word for _, unit in sorted(placed) for word in unit]
+        if "secrets_digest" not in start["box"]:
+            masker.take_arguments(words)
+    has_secrets = masker.digest_of_arguments is not None
+    for text in itertools.chain(opening, texts):
+        if has_secrets:
+            with contextlib.suppress(*_DAMAGE):
+                text = json.dumps(masker.marked(json.loads(text)))
+        yield text
 
 
 def _read_header(file_name: str, text: str | bytes) -> Journal:
