@@ -10,6 +10,7 @@ from pathlib import Path
 from benchmarks import (
     approxmc,
     causes,
+    checking,
     engine,
     fitted,
     guesses,
@@ -40,6 +41,7 @@ SECTIONS = {
     "background": why.background,
     "large": why.large,
     "programs": programs.measure,
+    "check": checking.measure,
     "causes": causes.measure,
     "past": guesses.past_runs,
     "budget": guesses.on_a_budget,

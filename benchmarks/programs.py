@@ -74,7 +74,7 @@ def _random_points(flags: list[str]) -> list[dict]:
     return [{flag: flag in line for flag in flags} for line in lines]
 
 
-def _is_installed(program: Program, box: samcal.Command) -> bool:
+def is_installed(program: Program, box: samcal.Command) -> bool:
     """Return whether the program is there, and works with no flag."""
     no_flags = dict.fromkeys(program.flags, False)
     return shutil.which(program.argv[0]) is not None and box(no_flags) in (0, "ok")
@@ -87,7 +87,7 @@ def row_of(title: str) -> list:
         Path(folder, "file").write_text("text\n")
         program = set_up(Path(folder))
         box = samcal.Command(program.argv, label=label)
-        if not _is_installed(program, box):
+        if not is_installed(program, box):
             return [title, "not installed", "", "", "", "", ""]
         results = [samcal.learn(box, program.flags, seed=seed) for seed in SEEDS]
         answers = [(point, box(point)) for point in _random_points(program.flags)]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from samcal.api.black_boxes import BlackBox
+    from samcal.api.check import check
     from samcal.api.counting import count_trees
     from samcal.api.explain import explain
     from samcal.api.learn import learn, learn_many
@@ -51,6 +52,7 @@ __all__ = [
     "Tree",
     "UsageError",
     "Verification",
+    "check",
     "count_trees",
     "diff",
     "explain",
@@ -66,6 +68,7 @@ __all__ = [
 # Each name is imported at its first use, so that `import samcal` and `--help` stay quick.
 _NAMES_BY_MODULE = {
     "api.black_boxes": ("BlackBox",),
+    "api.check": ("check",),
     "api.counting": ("count_trees",),
     "api.explain": ("explain",),
     "api.learn": ("learn", "learn_many"),

@@ -12,7 +12,8 @@ def test_diff_exits_as_diff_does(cli):
     samcal.learn(lambda p: p["x1"], 3, journal="b")
     cli("export", "a", "-o", "a.json")
     cli("diff", "a", "a.json")
-    assert "False becomes True when x1 and not x2" in cli("diff", "a.json", "b", status=1).stdout
+    out = cli("diff", "a.json", "b", status=1).stdout
+    assert "changed: True when x1 and x2\n     to: True when x1\n" in out
     cli("diff", "a", "absent", status=2)
     assert "would lose its runs" in cli("export", "a", "-o", "b", status=2).stderr
     assert "result" in records("b")[-1]

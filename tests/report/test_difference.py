@@ -1,9 +1,11 @@
 """`diff` finds just where two results differ."""
 
+from itertools import permutations
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import SMALL_PROBLEMS, points, random_box
+from support import SMALL_PROBLEMS, points, random_box, union
 
 import samcal
 from samcal.space.constraints.domain import Domain
@@ -43,3 +45,24 @@ def test_diff_across_features_and_outputs():
 def test_diff_keeps_a_constraint_that_names_a_value_of_one_side():
     a = samcal.learn(lambda p: False, {"m": ["a", "b", "c"]}, require=["m not in ['a', 'c']"])
     assert samcal.diff(a, samcal.learn(lambda p: p["m"] == "a", {"m": ["a", "b"]})).same
+
+
+def test_diff_speaks_in_rules_and_shows_a_run():
+    old = samcal.learn(union("x1 x2", "x3 x4"), 5)
+    new = samcal.learn(union("x1 x2", "x1 x5"), 5)
+    added, at, labels, removed, *_, verdict = str(samcal.diff(old, new)).splitlines()
+    assert (added, removed) == ("added: True when x1 and x5", "removed: True when x3 and x4")
+    assert at == '    at {"x1": true, "x2": false, "x3": false, "x4": false, "x5": true}'
+    assert (labels, verdict) == ("    before: False (run); now: True (run)", "The trees differ.")
+    of_trees = str(samcal.diff(old.tree, new))
+    assert "before: False (predicted); now: True (run)" in of_trees
+    assert "only in predictions" in of_trees
+
+
+def test_diff_shows_two_rules_that_have_changed_places():
+    def box(*order):
+        return lambda p: next((rule for rule in order if union(rule)(p)), "ok")
+
+    results = (samcal.learn(box(*order), 4) for order in permutations(["x1 x2", "x3 x4"]))
+    expected = 'changed: "x1 x2" becomes "x3 x4" when x1 and x2 and x3 and x4'
+    assert str(samcal.diff(*results)).splitlines()[0] == expected

@@ -68,7 +68,7 @@ def learn(
     seed: the same seed gives the same run.
     """
     settings = Settings.among(locals())
-    problem = _problem(black_box, features, require, journal, seed)
+    problem = problem_of(black_box, features, require, journal, seed)
     task = LearnTask(
         domain=problem.domain,
         settings=settings,
@@ -133,9 +133,10 @@ class _Problem(NamedTuple):
     sample: Sample | None = None
 
 
-def _problem(
+def problem_of(
     black_box: BlackBox, features: Any, require: Iterable[str], journal: PathLike | None, seed: int
 ) -> _Problem:
+    """Return the domain and the box that a black box and its features amount to."""
     model = _model_in(black_box, features)
     if model is None:
         box = as_box(black_box, features)

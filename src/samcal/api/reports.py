@@ -15,7 +15,7 @@ from samcal.errors import UsageError, suggest
 from samcal.report import code, diagrams, page, table, text
 from samcal.report.cause_page import cause_page
 from samcal.report.cause_text import cause_text
-from samcal.report.difference import Difference, difference, difference_of_outputs
+from samcal.report.difference import Difference, difference_of_outputs, difference_of_trees
 from samcal.report.formats import FORMATS
 from samcal.report.patch import cause_patch, undoing_patch
 from samcal.report.rules import Rule, all_rules
@@ -102,7 +102,7 @@ def diff(a: Learned | Tree | PathLike, b: Learned | Tree | PathLike) -> Differen
     first = learned_or_trees(a)
     second = learned_or_trees(b)
     if isinstance(first, Result | Tree) and isinstance(second, Result | Tree):
-        return difference(first, second)
+        return difference_of_trees({None: (first, second)})
     if isinstance(first, Result | Tree) or isinstance(second, Result | Tree):
         raise UsageError("one side has many outputs and the other has one")
     return difference_of_outputs(_outputs_of(first), _outputs_of(second))

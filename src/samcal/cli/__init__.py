@@ -10,6 +10,7 @@ import click
 from samcal import __version__
 from samcal.cli import (
     ask_tell,
+    check,
     count,
     demo,
     diff,
@@ -42,6 +43,7 @@ def main() -> None:
 for _command in (
     why.why,
     learn.learn,
+    check.check,
     explain.explain,
     demo.demo,
     init.init,

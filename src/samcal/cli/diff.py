@@ -14,7 +14,7 @@ from samcal.errors import SamcalError
 @click.argument("b")
 @click.pass_context
 def diff(ctx: click.Context, /, a: str, b: str) -> None:
-    """Show where two journals or JSON trees differ.
+    """Show the rules that differ between two journals or JSON trees.
 
     Exit status, as for diff: 0 the same function; 1 different; 2 trouble.
     """

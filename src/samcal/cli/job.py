@@ -24,7 +24,7 @@ from samcal.boxes.objects import WithObjects
 from samcal.cli.command_line import CommandLine
 from samcal.cli.group import INTERRUPTED, UNFINISHED, complain, output_kept_clean, say
 from samcal.cli.interview import Interview
-from samcal.cli.problem import black_box, describe
+from samcal.cli.problem import black_box, describe, with_options
 from samcal.cli.progress import Narrator, showing_progress
 from samcal.cli.two_sides import add_sides, take_sides
 from samcal.errors import FlakyError, SamcalError, UsageError
@@ -61,7 +61,10 @@ class TaskFields(TypedDict):
 class Job:
     """One command line. Making it finds whatever is wrong with that, and runs nothing."""
 
-    def __init__(self, line: CommandLine, options: dict[str, Any]) -> None:
+    def __init__(
+        self, line: CommandLine, options: dict[str, Any], stated: Problem | None = None
+    ) -> None:
+        """`stated` is the problem in the line's file, if that is no model file."""
         options = {**options, "command": list(line.command)}
         self.as_json: bool = options.pop("as_json")
         self.is_dry_run: bool = options.pop("dry_run")
@@ -70,7 +73,10 @@ class Job:
         chosen_journal: str | None = options.pop("journal")
 
         side_options = take_sides(options)
-        self.problem = describe(line.files[0] if line.files else None, options)
+        if stated:
+            self.problem = with_options(stated, options)
+        else:
+            self.problem = describe(line.files[0] if line.files else None, options)
         self.sides = None
         if side_options:
             self.sides = add_sides(self.problem, side_options, _recorded_features(chosen_journal))

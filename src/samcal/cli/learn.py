@@ -23,6 +23,7 @@ def learn(ctx: click.Context, /, **options: Any) -> None:
     \b
     samcal learn --flags "-n -g -r -u" -- sort {flags} /dev/null
     samcal learn model.toml --journal run.jsonl --json
+    samcal learn old.jsonl --journal new.jsonl
     samcal learn --function mymodule:check --features "fast size=1..100"
 
     In a command, {flags} becomes the flags that are on, {NAME} the value of a feature, and {tmp}

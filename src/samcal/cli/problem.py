@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import dataclasses
 import os
+import re
+import shlex
 from collections.abc import Mapping
 from typing import Any
 
 from samcal.boxes.base import Box
 from samcal.boxes.command.box import Command
 from samcal.boxes.command.template import Template
+from samcal.boxes.description import CommandDescription, FunctionDescription, HttpDescription
 from samcal.boxes.http.box import Http
 from samcal.boxes.imported import Imported
 from samcal.cli.reaching import add_variable, complete
@@ -17,7 +21,7 @@ from samcal.formats.feature_words import add_features
 from samcal.formats.flags import add_flag, add_flag_file, add_flags
 from samcal.formats.model_file import read_model
 from samcal.formats.problem import Problem
-from samcal.run.journal.file import is_journal
+from samcal.run.journal.file import is_journal, read_journal
 from samcal.sides.mixing import Sides
 from samcal.sides.shell_words import split_words
 
@@ -33,13 +37,39 @@ _BOX_OPTIONS = set().union(*_OPTIONS_BY_BOX_KIND.values())
 
 
 def describe(path: str | None, given: Mapping[str, Any]) -> Problem:
-    """Read a model file, if there is one, and then the options of the command line.
-
-    These add to the file's features and constraints, and override the rest of it.
-    """
+    """Read a model file, if there is one, and then the options of the command line."""
     if path and os.path.isfile(path) and is_journal(path):
-        raise UsageError(f"{path} is a journal: give it with --journal, and the black box again")
-    problem = read_model(path) if path else Problem()
+        raise UsageError(
+            f"{path} is a journal. To go on from it, give it with --journal, and the black box "
+            "again. To learn its problem anew, add --journal with a new file"
+        )
+    return with_options(read_model(path) if path else Problem(), given)
+
+
+def problem_in_journal(path: str) -> Problem:
+    """Return the problem that a journal states, with its black box if it can be made again."""
+    journal = read_journal(path)
+    options = dataclasses.asdict(journal.settings)
+    del options["budget"]  # which was that of the old runs
+    problem = Problem(journal.space.to_dict(), require=list(journal.require), options=options)
+    box = journal.box
+    if isinstance(box, CommandDescription):
+        problem.passing = box.passing
+        argv = [_moved_here(word, box.folder, box.template.shell) for word in box.argv]
+        options.update({"shell": argv[-1]} if box.template.shell else {"command": argv})
+        options.update(label=box.label, timeout=box.timeout)
+    elif isinstance(box, HttpDescription):  # A journal keeps neither the whole URL nor the headers.
+        options.update(label=box.label, send=box.send, method=box.method)
+    elif isinstance(box, FunctionDescription):
+        if box.source_digest:  # so it was named on a command line
+            options["function"] = box.name
+        if journal.many:
+            options["label"] = "json"
+    return problem
+
+
+def with_options(problem: Problem, given: Mapping[str, Any]) -> Problem:
+    """Add the command line's features and constraints to a problem, and override the rest of it."""
     options = {key: value for key, value in given.items() if value not in (None, (), [])}
     _take_features(problem, options)
     problem.require += options.pop("require", ())
@@ -74,6 +104,20 @@ def black_box(problem: Problem, sides: Sides | None = None) -> Box | None:
     if kind == "url":
         return Http(target, **box_options)
     return None
+
+
+def _moved_here(word: str, folder: str | None, in_shell: bool) -> str:
+    """Point the paths into a journal's folder at this one, where that is another checkout."""
+    if folder is None:
+        return word
+    here = os.getcwd()
+    if in_shell and shlex.quote(here) != here:
+        here = os.curdir
+
+    def moved(path: re.Match[str]) -> str:
+        return here + path[1] if os.path.exists(here + path[1]) else path[0]
+
+    return re.sub(rf"(?<![\w./]){re.escape(folder)}((?:/[\w.+-]+)*)(?![\w.+-])", moved, word)
 
 
 def _take_features(problem: Problem, options: dict[str, Any]) -> None:

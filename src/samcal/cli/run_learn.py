@@ -3,22 +3,35 @@
 from __future__ import annotations
 
 import json
+import os
 from typing import Any
 
 import click
 
-from samcal.api.load import Learned
+from samcal.api.load import Learned, learned
 from samcal.cli.command_line import CommandLine
 from samcal.cli.group import FAILED, say
 from samcal.cli.job import Job, TaskFields, exit_status, status_or_exit
 from samcal.cli.learn_narrator import LearnNarrator
-from samcal.report.text import as_text
+from samcal.cli.problem import problem_in_journal
+from samcal.errors import UsageError
+from samcal.formats.problem import Problem
+from samcal.report.rules import RuleReport
+from samcal.report.text import alike_outputs, as_text
+from samcal.run.journal.file import is_journal
 from samcal.run.tasks import LearnTask
+from samcal.search.results import ManyResult
+from samcal.space.values import Point
 
 
 def run_learn(line: CommandLine, options: dict[str, Any]) -> int:
     every_rule = options.pop("every_rule")
-    job = Job(line, options)
+    stated = None
+    examples: list[Point] = []
+    file = line.files[0] if line.files else ""
+    if options["journal"] and os.path.isfile(file) and is_journal(file):
+        stated, examples = _to_learn_again(file)
+    job = Job(line, options, stated)
 
     def new_task(fields: TaskFields) -> LearnTask:
         return LearnTask(
@@ -26,6 +39,7 @@ def run_learn(line: CommandLine, options: dict[str, Any]) -> int:
             ends=job.sides.between.ends if job.sides else None,
             many=bool(job.box and job.box.many),
             known=job.problem.options.get("known", ()),
+            first_points=examples,
         )
 
     if job.is_dry_run:
@@ -37,6 +51,18 @@ def run_learn(line: CommandLine, options: dict[str, Any]) -> int:
     if status:
         say(_advice(result, job))
     return status_or_exit(status)
+
+
+def _to_learn_again(journal: str) -> tuple[Problem, list[Point]]:
+    """Return a journal's problem, and the examples of its rules, which a new search might miss."""
+    problem = problem_in_journal(journal)
+    if problem.passing.side_options:
+        raise UsageError(f"{journal} is a journal of two sides, so give those again in its place")
+    old = learned(journal)
+    results = [result for _, result in alike_outputs(old)] if isinstance(old, ManyResult) else [old]
+    reports = (RuleReport(result) for result in results if result.runs)
+    findings = (finding for report in reports for finding in (report.rest, *report.causes))
+    return problem, [finding.rule.example for finding in findings if finding.rule.example]
 
 
 def show(result: Learned, as_json: bool, every_rule: bool = False) -> int:

@@ -1,13 +1,18 @@
-"""This module says where two trees differ, as short conditions with a point for each."""
+"""This module has the `Difference` that `diff` finds between trees, and `check` between runs."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NoReturn
 
+from samcal.errors import UsageError
 from samcal.report.common_ground import common_ground, tree_of_side
 from samcal.report.conditions import say_with_exceptions
+from samcal.report.rule_changes import DifferingPart, RuleChanges
+from samcal.search.check.search import ChangedRun, Rechecked
+from samcal.search.messages import telling_line
+from samcal.search.origin import DescribedBox
 from samcal.search.results import Result, is_guess, result_workings
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Row
@@ -19,10 +24,13 @@ from samcal.space.rule_lists.theories import Theory
 from samcal.space.stand_ins import real_point
 from samcal.space.trees.translation import Numbering, theory_of
 from samcal.space.trees.tree import Tree
-from samcal.space.values import Label, Point, show_point
-from samcal.space.wording import say_name, say_value
+from samcal.space.values import Label, Point, label_key, show_point
+from samcal.space.wording import counted, printable, say_name, say_test, say_value, shorten
 
 _MOST_PLAIN_REGIONS = 64  # Past this, conditions with exceptions read better.
+_MOST_RUNS_OF_A_KIND = 3  # that are shown, of those with the same two labels
+_MOST_KINDS = 20
+_LONGEST_LABEL = 200  # characters
 
 
 @dataclass(frozen=True)
@@ -48,43 +56,63 @@ class DifferingRegion:
 
 @dataclass(frozen=True)
 class Difference:
-    """A difference lists all `changes` between two trees. `notes` say what was compared."""
+    """A difference lists all `changes` that were found. `notes` say what was compared."""
 
     changes: tuple[DifferingRegion, ...]
     notes: tuple[str, ...] = ()
+    _text: str = field(default="", repr=False, compare=False)
 
     @property
     def same(self) -> bool:
         return not self.changes
 
+    def __bool__(self) -> NoReturn:
+        """Refuse, since `assert samcal.check(...)` would be a test that cannot fail."""
+        raise UsageError("a Difference is neither true nor false: test its `same`")
+
     def __str__(self) -> str:
-        verdict = "The trees are the same function." if self.same else "The trees differ."
-        return "\n".join([*map(str, self.changes), *self.notes, verdict])
+        return self._text
 
 
-def difference(
-    first: Result | Tree, second: Result | Tree, output: str | None = None
-) -> Difference:
-    """Compare two trees, which may be those of one `output` among many."""
-    domain, notes = common_ground(first, second)
-    numbering = Numbering()
-    old = theory_of(tree_of_side(first), domain.space, numbering)
-    new = theory_of(tree_of_side(second), domain.space, numbering)
-    changes = []
-    for before, after in sorted(differences(old, new, domain)):
-        for region, row in _regions_of_both([(old, before), (new, after)], domain):
-            change = DifferingRegion(
-                condition=say_with_exceptions(region),
-                before=numbering.labels[before],
-                after=numbering.labels[after],
-                _point=domain.space.decode(row),
-                output=output,
-            )
-            changes.append(change)
-    for which, side in (("first", first), ("second", second)):
-        if isinstance(side, Result) and is_guess(side):
-            notes.append(f"The {which} result is {side.claim}, so its tree is only a guess.")
-    return Difference(tuple(changes), tuple(notes))
+def difference_of_trees(pairs: Mapping[str | None, Sequence[Result | Tree]]) -> Difference:
+    """Compare an old tree with a new one, for each output. A single output is named None."""
+    changes: list[DifferingRegion] = []
+    notes: list[str] = []
+    lines: list[str] = []
+    is_borne_out = False
+    for output, sides in pairs.items():
+        domain, notes_on_ground = common_ground(*sides)
+        notes += notes_on_ground
+        for which, side in zip(("first", "second"), sides, strict=True):
+            if isinstance(side, Result) and is_guess(side):
+                notes.append(f"The {which} result is {side.status}, so its tree is only a guess.")
+        numbering = Numbering()
+        old, new = (theory_of(tree_of_side(side), domain.space, numbering) for side in sides)
+        parts = [
+            DifferingPart(region, before, after, row)
+            for before, after in sorted(differences(old, new, domain))
+            for region, row in _regions_of_both([(old, before), (new, after)], domain)
+        ]
+        if not parts:
+            continue
+        for region, before, after, row in parts:
+            labels = numbering.labels[before], numbering.labels[after]
+            point = domain.space.decode(row)
+            changes.append(DifferingRegion(say_with_exceptions(region), *labels, point, output))
+        rule_changes = RuleChanges(sides, (old, new), numbering.labels, domain)
+        is_borne_out |= rule_changes.any_is_borne_out
+        if output is not None:
+            lines.append(say_name(output))
+        lines += [line if output is None else f"  {line}" for line in rule_changes.lines(parts)]
+
+    verdict = "The trees differ." if changes else "The trees are the same function."
+    if changes and not is_borne_out:
+        verdict = (
+            "The trees differ, but only in predictions: no point was run on both sides with "
+            "different labels. To compare real runs, use check."
+        )
+    notes = list(dict.fromkeys(notes))
+    return Difference(tuple(changes), tuple(notes), "\n".join([*lines, *notes, verdict]))
 
 
 def difference_of_outputs(
@@ -93,13 +121,60 @@ def difference_of_outputs(
     """Compare output by output. One that a side never gave has its `missing` label there."""
     results = [side for side in (*first.values(), *second.values()) if isinstance(side, Result)]
     absent = Tree(result_workings(results[0]).origin.missing if results else None)
-    changes: list[DifferingRegion] = []
-    notes: list[str] = []
-    for name in {**first, **second}:
-        of_output = difference(first.get(name, absent), second.get(name, absent), name)
-        changes += of_output.changes
-        notes += of_output.notes
-    return Difference(tuple(changes), tuple(dict.fromkeys(notes)))
+    return difference_of_trees(
+        {name: (first.get(name, absent), second.get(name, absent)) for name in {**first, **second}}
+    )
+
+
+def difference_of_runs(
+    rechecked: Rechecked, box: DescribedBox, baseline: Point, notes: Sequence[str], advice: str
+) -> Difference:
+    """Show the runs of a check that differ, the plainest first. `advice` says what to do then."""
+    changed = sorted(
+        rechecked.changes, key=lambda run: sum(run.point[key] != baseline[key] for key in baseline)
+    )
+    by_kind: dict[object, list[ChangedRun]] = {}
+    for run in changed:
+        kind = run.output, label_key(run.before), label_key(run.after)
+        by_kind.setdefault(kind, []).append(run)
+    kinds = list(by_kind.values())
+    lines = [line for runs in kinds[:_MOST_KINDS] for line in _say_changed_runs(runs, box)]
+    if kinds[_MOST_KINDS:]:
+        lines.append(f"... and {counted(len(kinds) - _MOST_KINDS, 'more change')} of a label")
+    if rechecked.unclear:
+        notes = [*notes, f"{counted(rechecked.unclear, 'more point')} stayed too close to call."]
+
+    runs, points = counted(rechecked.queries, "run"), counted(rechecked.points, "point")
+    verdict = [f"{runs}. No change found: {points} gave the same labels as in the journal."]
+    if changed:
+        count = len({tuple(run.point.values()) for run in changed})
+        verdict = [f"{runs}. Changed: {count:,} of {points} differ from the journal."]
+        verdict.append(advice)
+    changes = (
+        DifferingRegion(_condition_of(run.point), run.before, run.after, run.point, run.output)
+        for run in changed
+    )
+    return Difference(tuple(changes), tuple(notes), "\n".join([*lines, *notes, *verdict]))
+
+
+def _say_changed_runs(runs: Sequence[ChangedRun], box: DescribedBox) -> Iterator[str]:
+    """Yield the first few of some runs, in which one output had the same two labels."""
+    first = runs[0]
+    output = "" if first.output is None else f"{say_name(first.output)}: "
+    before, after = (
+        shorten(box.label_meaning.say(label), _LONGEST_LABEL)
+        for label in (first.before, first.after)
+    )
+    yield f"{output}was {before}, is now {after}, at {counted(len(runs), 'point')}"
+    for run in runs[:_MOST_RUNS_OF_A_KIND]:
+        command = box.command_line(run.point)
+        yield f"    $ {command}" if command else f"    at {show_point(run.point)}"
+        if error := telling_line(run.error_text):
+            yield f"    {printable(error)}"
+
+
+def _condition_of(point: Point) -> str:
+    return " and ".join(say_test(name, "==", value) for name, value in point.items())
 
 
 def _regions_of_both(

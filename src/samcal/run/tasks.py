@@ -27,7 +27,7 @@ from samcal.search.why.search import Contents, WhySearch
 from samcal.sides.objects import Objects
 from samcal.space.constraints.domain import Domain
 from samcal.space.stand_ins import real_point
-from samcal.space.values import Label, as_label
+from samcal.space.values import Label, Point, as_label
 from samcal.textfiles import PathLike
 
 if TYPE_CHECKING:
@@ -93,6 +93,7 @@ class LearnTask(Task[Result | ManyResult]):
     missing: Label = None
     known: Any = ()  # pairs of point and label, or the path of a CSV file
     sample: Sample | None = None  # the rows of a fitted model's data
+    first_points: Sequence[Point] = ()  # to run before the search chooses any
 
     def prepare(self) -> Journal:
         if self.box is not None and self.box.many not in (None, self.many):
@@ -124,7 +125,10 @@ class LearnTask(Task[Result | ManyResult]):
             return RowCheckedSearch(self.domain, journal.origin(), self.sample, self._counters())
         from samcal.search.learn.session import LearnSearch
 
-        return LearnSearch(self.domain, journal.origin(), journal.many, self._counters())
+        space = self.domain.space
+        # A feature that has been added since takes its first value.
+        first = [space.encode(space.decode((0,) * len(space)) | each) for each in self.first_points]
+        return LearnSearch(self.domain, journal.origin(), journal.many, self._counters(), first)
 
     def finished_result(self, journal: Journal, origin: Origin) -> Result | ManyResult | None:
         """Return the stored result, since the search of a later version may want other runs."""

@@ -22,6 +22,9 @@ _PASSES_TRUSTED = 50  # passing points that one search may rest on, to share the
 _MOST_PASSES = 400  # caps the runs at one point, however seldom a failure comes
 _PRIOR_REPEATS = 5  # imagined failures, and as many passes, so that few repeats sway little
 _LEAST_CHECK_WORTH = 0.1  # caps the checks at ten times the usual number
+# When a point is run again to see whether it has changed:
+_RISK_OF_A_FALSE_ALARM = 1e-7  # this costs runs only at the points that have changed
+_RISK_OF_A_MISS = 0.1  # of a new flaky failure at one point; most show at several points
 
 TO_SETTLE_A_LABEL = "to repeat a point until its label is clear"
 TO_MEASURE_FLAKINESS = "to measure how often a failure comes"
@@ -43,6 +46,19 @@ class Judge:
     def supports(self, row: Row, label: int) -> bool:
         """Return whether the runs so far at an unsettled point speak for this label."""
         return True
+
+    def favours(self, row: Row, label: int) -> bool:
+        """Return whether a point that was run has this label, as far as its runs tell."""
+        return self.settled[row] == label if row in self.settled else self.supports(row, label)
+
+    def has_changed(self, label: int, agreeing: int, differing: int) -> bool | None:
+        """Judge a point that had this label by its new runs. Return None if it needs more."""
+        return differing > 0
+
+    @property
+    def runs_to_confirm(self) -> int:
+        """Return about how many new runs `has_changed` needs of a point that is as it was."""
+        return 1
 
     def point_to_repeat(self) -> Row | None:
         """Return a point to repeat, so as to learn how far runs can be trusted."""
@@ -67,7 +83,9 @@ class Votes(Judge):
         super().__init__()
         self._votes: defaultdict[Row, Counter[int]] = defaultdict(Counter)
         # Each vote of lead multiplies the odds against a label by noise / (1 - noise).
-        self._decisive_lead = math.ceil(math.log(doubt) / math.log(noise / (1 - noise)))
+        log_odds = math.log(noise / (1 - noise))
+        self._decisive_lead = math.ceil(math.log(doubt) / log_odds)
+        self._alarming_lead = math.ceil(math.log(_RISK_OF_A_FALSE_ALARM) / log_odds)
         self.minority = 0  # runs that are wrong even if each point's commonest label is right
 
     def add(self, row: Row, label: int, success: int | None = None) -> None:
@@ -80,6 +98,11 @@ class Votes(Judge):
 
     def supports(self, row: Row, label: int) -> bool:
         return self.lead(row, label) > 0
+
+    def has_changed(self, label: int, agreeing: int, differing: int) -> bool | None:
+        if agreeing > differing:
+            return False
+        return True if differing - agreeing >= self._alarming_lead else None
 
     def lead(self, row: Row, label: int) -> int:
         """Return the votes for `label` at a point, less those for the best other label."""
@@ -134,6 +157,19 @@ class Sometimes(Judge):
     def supports(self, row: Row, label: int) -> bool:
         return label == self._passing_label
 
+    def has_changed(self, label: int, agreeing: int, differing: int) -> bool | None:
+        if label == self._passing_label:
+            if differing:
+                return True
+            return False if agreeing >= self.runs_to_confirm else None
+        if agreeing:
+            return False
+        return True if differing >= self._passes_needed(_RISK_OF_A_FALSE_ALARM) else None
+
+    @property
+    def runs_to_confirm(self) -> int:
+        return math.ceil(math.log(_RISK_OF_A_MISS) / math.log(1 - self.check_worth))
+
     def point_to_repeat(self) -> Row | None:
         if sum(self.repeats()) >= _REPEATS_TO_MEASURE:
             return None
@@ -169,10 +205,10 @@ class Sometimes(Judge):
         if failure is not None:
             self._failing_points[row] = None
             self.settled.setdefault(row, failure)
-        elif len(labels) > 1 and len(labels) >= self._passes_needed():
+        elif len(labels) > 1 and len(labels) >= self._passes_needed(self._doubt):
             self.settled.setdefault(row, labels[0])
 
-    def _passes_needed(self) -> int:
+    def _passes_needed(self, doubt: float) -> int:
         """Return a number of passes in a row that a failing point is too unlikely to give.
 
         The chance is averaged over the rates of failure that the repeats so far leave likely.
@@ -180,7 +216,7 @@ class Sometimes(Judge):
         failed, passed = (count + _PRIOR_REPEATS for count in self.repeats())
         chance = 1.0
         passes = 0
-        while chance > self._doubt and passes < _MOST_PASSES:
+        while chance > doubt and passes < _MOST_PASSES:
             chance *= (passed + passes) / (failed + passed + passes)
             passes += 1
         return passes

@@ -42,9 +42,17 @@ class LearnSearch(Search[Result | ManyResult]):
     """
 
     def __init__(
-        self, domain: Domain, origin: Origin, many: bool, counters: Executor | None = None
+        self,
+        domain: Domain,
+        origin: Origin,
+        many: bool,
+        counters: Executor | None = None,
+        first: Sequence[Row] = (),
     ) -> None:
-        """Start with no runs. `counters` runs the model counters of the paper's engines."""
+        """Start with no runs. `counters` runs the model counters of the paper's engines.
+
+        The points in `first` are run before any other, as are the two ends if there are any.
+        """
         self.domain = domain
         self.settings = origin.settings
         self.many = many  # whether a run gives a dict from output to label
@@ -52,7 +60,7 @@ class LearnSearch(Search[Result | ManyResult]):
         route = choose_route(self.evidence, self.settings, many, counters)
         self.outputs = Outputs(route.new_strategy, origin.missing, origin.box.label_meaning, many)
         self._notes = [route.note] if route.note else []
-        self._ends = [row for row in origin.ends or () if domain.allows(row)]
+        self._first = list(filter(domain.allows, [*(origin.ends or ()), *first]))
         self._pending: dict[Row, Role] = {}  # shared with the picker
         self._picker = Picker(self.evidence, self.outputs, self.settings, self._pending)
         self._controls = Controls(self.evidence)
@@ -64,9 +72,9 @@ class LearnSearch(Search[Result | ManyResult]):
     def next_request(self, pending: Sequence[Request]) -> Request | None:
         self._pending.clear()
         self._pending.update((request.row, request.role) for request in pending)
-        for end in self._ends:
-            if self.evidence.is_new(end, self._pending):
-                return Request(end, "question", "to see what one of the two sides gives")
+        for row in self._first:
+            if self.evidence.is_new(row, self._pending):
+                return Request(row, "question", "to see what a point that was given gives")
         if self._has_too_many_outputs or self._found_flaky:
             return None
         request = self._picker.choose(self._position)
