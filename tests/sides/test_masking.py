@@ -1,8 +1,10 @@
 """No secret of either side reaches the journal, the terminal, the JSON or an export."""
 
 import json
+import os
 import re
 import shutil
+import stat
 import subprocess
 from pathlib import Path
 
@@ -128,6 +130,21 @@ def test_an_old_journal_with_a_secret_in_its_arguments_resumes_and_hides_it(cli)
     assert "resuming" in resumed.stderr
     assert "has changed" not in resumed.stderr + resumed.stdout
     assert "swordfish" not in resumed.stdout + exported()
+
+
+@pytest.mark.slow
+def test_learn_keeps_secrets_out_and_its_files_to_their_owner(cli, monkeypatch):
+    monkeypatch.setenv("SERVICE_TOKEN", "made-up-42")
+    line = ["learn", "--flags", "-v --password=swordfish", "--label", "error", "--journal", "j"]
+    done = cli(*line, "--keep-output", "kept", "--", "sh", "-c", REFUSES, "sh", "{flags}")
+    assert "error: refused --password=«$SAMCAL_PASSWORD» for «$SERVICE_TOKEN»" in done.stdout
+    shown = done.stdout + done.stderr + Path("j").read_text() + exported("python")
+    assert "swordfish" not in shown
+    assert "made-up-42" not in shown
+    monkeypatch.setenv("SAMCAL_PASSWORD", "swordfish")
+    assert "No change found" in cli("check", "j").stdout
+    for path in ("j", "kept", *Path("kept").rglob("*")):
+        assert not stat.S_IMODE(os.stat(path).st_mode) & 0o077
 
 
 def test_a_report_also_hides_what_only_looks_like_a_secret():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import itertools
 import json
 import logging
@@ -80,7 +81,8 @@ class Job:
         self.sides = None
         if side_options:
             self.sides = add_sides(self.problem, side_options, _recorded_features(chosen_journal))
-        self.box = black_box(self.problem, self.sides.values if self.sides else None)
+        sides = self.sides.values if self.sides else Sides()
+        self.box = black_box(self.problem, sides)
         if self.box and self.sides and (objects := self.sides.between.objects):
             self.box = WithObjects(self.box, objects)  # for a name that only one side has
         self.domain = self.sides.between.domain if self.sides else domain_of(self.problem)
@@ -93,7 +95,7 @@ class Job:
                 side_by_side=settings.jobs > 1, elsewhere=self._scheduler is not None
             )
 
-        self._line = line
+        self._line = dataclasses.replace(line, masker=sides.masker)
         self.journal_path = None
         if not self.is_dry_run:
             self.journal_path = Path(chosen_journal) if chosen_journal else _new_journal_path()
@@ -155,7 +157,7 @@ class Job:
         if len(str(line)) <= _WIDEST_ADVICE:
             return str(line)
         new_options = [option for option in line.options if option not in self._line.options]
-        opening = CommandLine(line.verb, (), tuple(new_options), ())
+        opening = CommandLine(line.verb, (), tuple(new_options), (), line.masker)
         text = f"{opening} ... and the rest of your command line"
         gone = dict.fromkeys(
             option.name for option in self._line.options if option not in line.options
@@ -266,6 +268,7 @@ def _new_journal_path() -> Path:
     folder = platformdirs.user_state_path("samcal")
     with contextlib.suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
+        folder.chmod(0o700)  # also one that has older journals
     if not os.access(folder, os.W_OK):
         folder = Path(tempfile.gettempdir())
     return folder / name

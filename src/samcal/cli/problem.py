@@ -22,6 +22,7 @@ from samcal.formats.flags import add_flag, add_flag_file, add_flags
 from samcal.formats.model_file import read_model
 from samcal.formats.problem import Problem
 from samcal.run.journal.file import is_journal, read_journal
+from samcal.sides.masking import Masker
 from samcal.sides.mixing import Sides
 from samcal.sides.shell_words import split_words
 
@@ -94,7 +95,9 @@ def black_box(problem: Problem, sides: Sides | None = None) -> Box | None:
         raise UsageError(f"{misplaced[0]} does not apply to this kind of black box ({kind})")
     if kind in ("command", "shell"):
         command = Command(target, shell=kind == "shell", **box_options)
-        return command.reached_by(_template_for(problem, command.template), sides or Sides())
+        sides = sides or Sides()
+        _mark_secrets_in_flags(problem, command.template, sides.masker)
+        return command.reached_by(_template_for(problem, command.template), sides)
     if kind == "function":
         if box_options.get("label", "json") != "json":
             raise UsageError(
@@ -146,6 +149,20 @@ def _box_kind(problem: Problem) -> str:
     raise UsageError(
         f"{wanted}: a command after --, --shell, a model file, --function, --url or --interactive"
     )
+
+
+def _mark_secrets_in_flags(problem: Problem, template: Template, masker: Masker) -> None:
+    """Rename each feature that has a secret in its name, as a flag such as `--password=X` has."""
+    masker.take_arguments([*template.argv, *problem.features])
+    problem.features = {masker.marked(name): values for name, values in problem.features.items()}
+    routes = problem.passing.routes
+    problem.passing.routes = {masker.marked(name): route for name, route in routes.items()}
+    problem.require = masker.marked(problem.require)
+    if unset := ", ".join(f"${name}" for name in masker.unset_variables):
+        problem.notes.append(
+            f"Variables stand for the secrets in the arguments: {unset}. Export them before you "
+            "paste a line from here."
+        )
 
 
 def _template_for(problem: Problem, bare: Template) -> Template:

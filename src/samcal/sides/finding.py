@@ -85,7 +85,7 @@ _CLUE_OF_A_WORD = re.compile(
 # These stand where a secret could, and are none: a reference to a variable, a placeholder or a
 # mark, the start of a nested structure, a switch, a count, a version, a checksum and a path.
 _NOT_A_SECRET = re.compile(
-    r"\$[A-Z_][A-Z_\d]*|\$[a-z_]+|\$[({].*|\{\{.*|.*\{[\w:,.!-]*\}.*|.*«.*|%\w|<[\w -]+>|\*+"
+    r"\$[A-Z_][A-Z_\d]*|\$[a-z_]+\d?|\$[({].*|\{\{.*|.*\{[\w:,.!-]*\}.*|.*«.*|%\w|<[\w -]+>|\*+"
     r"|[\[{(|>]+[-+\]})]*|(?i:null|none|nil|true|false|yes|no|on|off)|-?\d{1,3}(?:\.\d+)?"
     r"|[\^~<>=]+ ?\d[\d.]*|\d+\.\d+\.\d+(?:-[\w.]+)?|sha\d+[-:].*|(?:~|\.\.?)?(?:/[a-z_.-]+)+/?|"
 )

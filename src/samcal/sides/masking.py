@@ -92,6 +92,8 @@ class Masker:
             for start, end, name in find(text, Syntax.COMMAND):
                 names_by_value.setdefault(text[start:end], name)
         for word in words:
+            for variable in os.environ.keys() & _MARK_OF_A_VARIABLE.findall(word):
+                self._typed.setdefault(variable, os.environ[variable])  # in a journal's command
             name, _, value = word.partition("=")
             if re.fullmatch(r"-[\w.-]+", name) and " " in value and is_secret(name, value):
                 names_by_value[value] = name
@@ -116,6 +118,11 @@ class Masker:
             raise UsageError(f"no journal holds the secret in this command: put it in ${mark[1]}")
 
         return _in_each_text(arguments, lambda text: _MARK_OF_A_VARIABLE.sub(value_of, text))
+
+    @property
+    def unset_variables(self) -> list[str]:
+        """Return the variables that marks name, and that the user has yet to set."""
+        return [variable for variable in self._typed if variable not in os.environ]
 
     @property
     def digest_of_arguments(self) -> str | None:
@@ -214,7 +221,7 @@ class Masker:
 
     @cached_property
     def _tables(self) -> _Tables:
-        typed = {value: f"${variable}" for variable, value in self._typed.items()}
+        typed = {value: f"${variable}" for variable, value in self._typed.items() if value}
         secrets = {**self._secrets, **typed}
         for name, value in sorted(os.environ.items()):
             for secret in [value] if is_secret(name, value) else _secrets_within(value):
