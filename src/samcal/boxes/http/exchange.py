@@ -12,7 +12,6 @@ import contextlib
 import functools
 import gzip
 import io
-import json
 import os
 import ssl
 import threading
@@ -29,6 +28,7 @@ import httpx
 from samcal.boxes.command.meter import TICK_SECONDS, AwakeClock
 from samcal.boxes.command.process import KEPT_BYTES
 from samcal.boxes.output import BYTES_AT_EACH_END
+from samcal.textfiles import WESTERN, decode
 
 # Each layer of compression takes time to unpack, and no honest service uses this many.
 _MOST_CODINGS = 4
@@ -67,10 +67,12 @@ class Exchange:
             if data:
                 data = _bounded(_unpacked(data, coding.lower()))
         # JSON is Unicode whatever a header says; the header counts for what is not.
-        for encoding in (json.detect_encoding(data), self.reply.charset_encoding):
-            with contextlib.suppress(ValueError, LookupError):
-                return data.decode(encoding or "utf-8")
-        return data.decode("latin-1")
+        if (text := decode(data)) is not None:
+            return text
+        try:
+            return data.decode(self.reply.encoding or WESTERN, "replace")
+        except LookupError:  # Python also knows some codecs that are not for text.
+            raise ValueError(f"the reply's charset is {self.reply.encoding}") from None
 
 
 class Connections:
@@ -79,6 +81,7 @@ class Connections:
     def __init__(self) -> None:
         self._client = httpx.AsyncClient(
             timeout=None,
+            default_encoding=WESTERN,
             limits=httpx.Limits(max_connections=None, keepalive_expiry=_IDLE_SECONDS),
             headers={"Accept-Encoding": "gzip, deflate"},
             cookies=CookieJar(DefaultCookiePolicy(allowed_domains=[])),
