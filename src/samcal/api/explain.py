@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from samcal.boxes.description import BoxDescription
-from samcal.formats.past_runs.runs import read_past_runs
+from samcal.formats.past_runs import read_past_runs
 from samcal.report.past_runs import Findings
 from samcal.search.learn.guessing.past_runs import associations_in
 from samcal.search.learn.guessing.table import table_of

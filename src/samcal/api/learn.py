@@ -5,12 +5,11 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from samcal.api.black_boxes import BlackBox, as_box, is_fitted_model
 from samcal.boxes.base import Box
 from samcal.boxes.fitted.data import Data, is_table
-from samcal.boxes.fitted.data_check import Sample
 from samcal.boxes.fitted.estimator import DataEstimator, Estimator
 from samcal.errors import UsageError
 from samcal.run.after_why import problem_to_learn
@@ -23,6 +22,9 @@ from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Features
 from samcal.space.values import Label
 from samcal.textfiles import PathLike
+
+if TYPE_CHECKING:
+    from samcal.boxes.fitted.data_check import Sample
 
 
 def learn(
@@ -142,6 +144,8 @@ def problem_of(
         box = as_box(black_box, features)
         return _Problem(*problem_to_learn(features, require, journal, box))
     if is_table(features):
+        from samcal.boxes.fitted.data_check import Sample
+
         data = Data(model, features)
         domain = Domain(data.layout.features(), require)
         sample = Sample(model, data, domain, seed)

@@ -13,7 +13,7 @@ import click
 from samcal.errors import BlackBoxError, FileError, UsageError
 
 if TYPE_CHECKING:
-    from samcal.formats.draft import Draft
+    from samcal.formats.help_text import Draft
 
 _HELP_SECONDS = 20  # Programs on a virtual machine may take several seconds just to start.
 _PLAIN_OUTPUT = {
@@ -58,8 +58,7 @@ def _write_new(file: str, text: str) -> None:
 
 def _draft_from(help_command: str) -> Draft:
     """Run a command and read its help. Its status means nothing: `git log -h` ends with 129."""
-    from samcal.formats.draft import Draft
-    from samcal.formats.help_text import read_help
+    from samcal.formats.help_text import Draft, read_help
     from samcal.search.messages import WIDEST_LINE, telling_line
     from samcal.space.wording import printable, shorten
 

@@ -17,9 +17,7 @@ from samcal.boxes.http.box import Http
 from samcal.boxes.imported import Imported
 from samcal.cli.reaching import add_variable, complete
 from samcal.errors import UsageError
-from samcal.formats.feature_words import add_features
-from samcal.formats.flags import add_flag, add_flag_file, add_flags
-from samcal.formats.model_file import read_model
+from samcal.formats.feature_words import add_features, add_flag, add_flag_file, add_flags
 from samcal.formats.problem import Problem
 from samcal.run.journal.file import is_journal, read_journal
 from samcal.sides.masking import Masker
@@ -44,7 +42,11 @@ def describe(path: str | None, given: Mapping[str, Any]) -> Problem:
             f"{path} is a journal. To go on from it, give it with --journal, and the black box "
             "again. To learn its problem anew, add --journal with a new file"
         )
-    return with_options(read_model(path) if path else Problem(), given)
+    if not path:
+        return with_options(Problem(), given)
+    from samcal.formats.model_file import read_model  # late, for a quick start without one
+
+    return with_options(read_model(path), given)
 
 
 def problem_in_journal(path: str) -> Problem:

@@ -1,21 +1,40 @@
-"""Read a model file: samcal's own TOML, a PICT model or a DIMACS feature model."""
+"""Read a model file: samcal's own TOML, a PICT model or a DIMACS feature model.
+
+TOML is read as people type it, and the keys and types of its tables are checked.
+"""
 
 from __future__ import annotations
 
 import re
+import tomllib
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from samcal.errors import FileError, UsageError
+from samcal.boxes.command.passing import Route, route_of
+from samcal.errors import FileError, UsageError, suggest
+from samcal.formats.cells import TRUTHS, fold
 from samcal.formats.dimacs import is_dimacs, read_dimacs
-from samcal.formats.feature_tables import add_feature, words
-from samcal.formats.flags import add_flag_file, add_flags
+from samcal.formats.feature_words import add_flag_file, add_flags
 from samcal.formats.pict import is_pict, read_pict
-from samcal.formats.problem import Problem
-from samcal.formats.toml import KeyProblem, checked, parse_toml, read_typed
+from samcal.formats.problem import KeyProblem, Problem
 from samcal.search.settings import Settings
+from samcal.sides.shell_words import split_words
 from samcal.space.constraints.domain import Domain
-from samcal.textfiles import LineProblem, PathLike, line_at
+from samcal.space.features.reals import Real
+from samcal.space.features.space import BOOLEAN, Ordered
+from samcal.space.features.spelling import Spelt, natural_key
+from samcal.textfiles import (
+    WESTERN,
+    LineProblem,
+    PathLike,
+    decode,
+    line_at,
+    not_unicode,
+    read_bytes,
+    tidied,
+    western_note,
+)
 
 # The keys that each table may have, with the types that their values may have.
 _WORDS = (str, list)
@@ -49,10 +68,47 @@ _ACTS = re.compile(
     re.MULTILINE,
 )
 
+_FEATURE_KEYS: dict[str, tuple[type, ...]] = {
+    **dict.fromkeys(("values", "args"), (list,)),
+    **dict.fromkeys(("min", "max", "step"), (int, float)),
+    **dict.fromkeys(("stdin", "log", "unset"), (bool,)),
+    "ordered": (bool, list),
+    "tolerance": (float,),
+    **dict.fromkeys(("arg", "off"), (str, list)),
+    "env": (str,),
+}
+_KEYS_OF_A_ROUTE = ("arg", "off", "env", "unset", "stdin")
+_KEYS_OF_A_RANGE = {"min", "max", "step", "log", "tolerance"}
+_LOSES_A_ZERO = re.compile(r"\d+\.[1-9]\d*0")  # as 3.10 does when it is read as a number
+_VERSION = re.compile(r"\d+(\.\d+)*")
+
+_STRING = r'"""(?:[^\\]|\\.)*?"""|\'\'\'.*?\'\'\'|"(?:[^"\\\n]|\\.)*"|\'[^\'\n]*\''
+_COMMENT = r"#[^\n]*"
+_TABLE_HEADER = r"^[ \t]*\[[^\n,]*\][ \t]*$"
+# Strings, comments and headers are matched only so that nothing inside them is taken for a slip.
+_SLIP = re.compile(
+    rf"{_STRING}|{_COMMENT}|{_TABLE_HEADER}"
+    r"|(?P<odd_space>[\u00a0\u200b\u3000])"
+    r"|(?<![\w.-])(?P<truth>true|false|yes|no|on|off)(?=[ \t\u00a0]*(?:[,\]}#]|$))",
+    re.IGNORECASE | re.DOTALL | re.MULTILINE,
+)
+# Western text has an accent here and there. A run of them, or a control code, is another script.
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[\x00\ufffd]")
+_NOT_UTF8 = re.compile(r"[\udc80-\udcff]+")  # bytes, as "surrogateescape" keeps them
+_CURLY_QUOTED_VALUE = re.compile(r"=\s*\[?[\u201c\u2018]")
+_NAMES_OF_TYPES = {
+    str: "text",
+    int: "a whole number",
+    float: "a number",
+    list: "a list",
+    dict: "a table",
+    bool: "true or false",
+}
+
 
 def read_model(path: PathLike) -> Problem:
     """Return the problem that a model file states. An error names the file, and mostly the line."""
-    text, encoding_notes = read_typed(path)
+    text, encoding_notes = _read_typed(path)
     try:
         problem = _read_any_format(path, text)
         # These are built only to be checked, while an error can still name the file.
@@ -78,7 +134,7 @@ def _line_of_key(text: str, key: str) -> int | None:
 def _read_any_format(path: PathLike, text: str) -> Problem:
     """Tell the format by the content, trying TOML first, and read it."""
     try:
-        document = parse_toml(path, text)
+        document = _parse_toml(path, text)
     except FileError:
         if _ACTS.search(text):
             raise UsageError(
@@ -98,7 +154,7 @@ def _read_any_format(path: PathLike, text: str) -> Problem:
 
 def _from_toml(document: dict[str, Any], folder: Path) -> Problem:
     """Return the problem of a TOML model file. Its paths start from `folder`."""
-    table = checked(document, _TOP_KEYS, "at the top")
+    table = _checked(document, _TOP_KEYS, "at the top")
     problem = Problem(folder=folder)
     _add_flags(problem, table.pop("flags", []))
     for name, description in table.pop("features", {}).items():
@@ -114,33 +170,208 @@ def _add_flags(problem: Problem, flags: str | list[Any]) -> None:
     if isinstance(flags, str) and re.fullmatch(r"@[^@]+", flags) and " -" not in flags:
         add_flag_file(problem, problem.folder / flags.removeprefix("@"))
     else:
-        add_flags(problem, [flag.strip() for flag in words(flags, "flags")])
-
-
-def _add_feature(problem: Problem, name: str, description: Any) -> None:
-    """Add an entry of [features], where TOML also puts an option that was written below it."""
-    is_list_of_values = isinstance(description, list) and name != "require"
-    if isinstance(description, dict) or is_list_of_values:
-        add_feature(problem, name, description)
-        return
-    message = f"the feature {name!r} must be a table or a list of values"
-    if name in _TOP_KEYS:
-        message += f"; if {name!r} is meant as an option, move it above [features]"
-    raise KeyProblem(name, message)
+        add_flags(problem, [flag.strip() for flag in _words(flags, "flags")])
 
 
 def _set_options(problem: Problem, table: dict[str, Any]) -> None:
     """Take the remaining keys as options, in the form in which the command line gives them."""
     folder = str(problem.folder)
     if "command" in table:
-        command = words(table["command"], "command")
+        command = _words(table["command"], "command")
         table["command"] = [word.replace(_HERE, folder) for word in command]
     if _HERE in table.get("shell", ""):
         # Written into a script, the folder's name could be taken for code.
         problem.passing.shell_constants = {"here": folder}
     for key in table.keys() & {"known", "keep_output"}:
         table[key] = problem.folder / table[key].strip()
-    http_options = checked(table.pop("http", {}), _HTTP_KEYS, "in [http]")
+    http_options = _checked(table.pop("http", {}), _HTTP_KEYS, "in [http]")
     problem.options = {**http_options, **table}
     for key in problem.options.keys() & {"engine", "send"}:
         problem.options[key] = problem.options[key].strip().lower()
+
+
+def _add_feature(problem: Problem, name: str, given: Any) -> None:
+    """Add the feature that a table, or a bare list of values, describes."""
+    if not isinstance(given, dict) and (not isinstance(given, list) or name == "require"):
+        message = f"the feature {name!r} must be a table or a list of values"
+        if name in _TOP_KEYS:  # TOML puts an option into [features] if it is written below that.
+            message += f"; if {name!r} is meant as an option, move it above [features]"
+        raise KeyProblem(name, message)
+    where = f"in the feature {name!r}"
+    table = _checked(given, _FEATURE_KEYS, where) if isinstance(given, dict) else {"values": given}
+    try:
+        values = _read_values(name, table, problem.notes)
+    except UsageError as error:
+        raise KeyProblem(name, f"{where}: {error}") from None
+    problem.add(name, values)
+    try:
+        route = _read_route(name, table, values)
+    except UsageError as error:
+        raise KeyProblem(name, str(error)) from None
+    if route:
+        problem.passing.routes[name] = route
+
+
+def _words(given: Any, key: str) -> list[str]:
+    """Return the arguments that a key gives, as a list or as text to be split like a shell line."""
+    if isinstance(given, str):
+        return split_words(given)
+    if not isinstance(given, list) or not all(isinstance(word, str) for word in given):
+        raise KeyProblem(key, f"{key!r} needs text or a list of texts, not {given!r}")
+    return given
+
+
+def _read_route(name: str, table: dict[str, Any], values: Sequence[Any]) -> Route | None:
+    """Return how the feature's values reach a command, if its table says so."""
+    passing = {key: table[key] for key in _KEYS_OF_A_ROUTE if key in table}
+    if "args" in table:
+        if "arg" in table or len(table["args"]) != len(values):
+            raise UsageError(f"{name!r} needs one entry in args for each value, and no arg")
+        passing["args"] = dict(zip(values, table["args"], strict=True))
+    route = route_of(name, passing)
+    if route and route.arguments is not None:
+        is_on_or_off = all(isinstance(value, bool) for value in values)
+        if not is_on_or_off and "{}" not in " ".join(route.arguments):
+            raise UsageError(f"the arg of {name!r} needs {{}} where the value goes")
+    return route
+
+
+def _read_values(name: str, table: dict[str, Any], notes: list[str]) -> Sequence[Any]:
+    """Return a feature's values. With none given, it is on or off."""
+    ordered = table.get("ordered", False)
+    if isinstance(ordered, list):  # `ordered = [...]` is short for values that are ordered
+        if "values" in table:
+            raise UsageError("with values, ordered is true or false")
+        table = {**table, "values": ordered}
+        ordered = True
+    if table.keys() & _KEYS_OF_A_RANGE:
+        return _read_range(table)
+    if "values" not in table:
+        return BOOLEAN
+    return _read_list(name, table["values"], ordered, notes)
+
+
+def _read_range(table: dict[str, Any]) -> range | Real:
+    """Return whole numbers, unless an end or an option belongs to real ones."""
+    step = table.get("step", 1)
+    if "values" in table or not table.keys() >= {"min", "max"} or step <= 0:
+        raise UsageError("it needs either values, or min, max and a positive step")
+    low = table["min"]
+    high = table["max"]
+    all_whole = all(isinstance(number, int) for number in (low, high, step))
+    if all_whole and not table.get("log") and "tolerance" not in table:
+        return range(low, high + 1, step)
+    if "step" in table:
+        raise UsageError("step is for whole numbers; real numbers take a tolerance")
+    return Real(low, high, table.get("log", False), table.get("tolerance"))
+
+
+def _read_list(name: str, given: list[Any], ordered: bool, notes: list[str]) -> Sequence[Any]:
+    """Return listed values, with a note if one may be a version that TOML has read as a number."""
+    texts = [value.text if isinstance(value, Spelt) else str(value) for value in given]
+    values = [float(value) if isinstance(value, Spelt) else value for value in given]
+    decimals = [value for value in given if isinstance(value, Spelt)]
+    shortened = next((value for value in decimals if _LOSES_A_ZERO.fullmatch(value.text)), None)
+    if shortened is not None and _are_versions(values, texts):
+        notes.append(
+            f"The values of {name} are taken for versions, in the order listed, and passed as "
+            f"text, since the number {shortened.text} is {shortened}. "
+            f'Write "{shortened.text}" to say so.'
+        )
+        return Ordered(texts)
+    if shortened is not None:
+        notes.append(
+            f"In {name}, {shortened.text} is a number, and is passed as {shortened}. "
+            f'For a version, write "{shortened.text}".'
+        )
+    return Ordered(values) if ordered else values
+
+
+def _are_versions(values: list[Any], texts: list[str]) -> bool:
+    """Check whether a list makes sense only as versions, as 3.9, 3.10, 3.11 does."""
+    if not all(map(_VERSION.fullmatch, texts)):
+        return False
+    if any(isinstance(value, str) for value in values):
+        return True
+    ascending_numbers = sorted(set(values))
+    if values in (ascending_numbers, ascending_numbers[::-1]):
+        return False
+    versions = [natural_key(text) for text in texts]
+    return versions in (sorted(versions), sorted(versions, reverse=True))
+
+
+def _read_typed(path: PathLike) -> tuple[str, list[str]]:
+    """Return the text of a model file, and a note if it is not Unicode.
+
+    The format says that a comment may be in any encoding, and that any other byte which is not
+    UTF-8 is Western. Stored files rely on that, so it is not left to a guess at the whole file.
+    """
+    data = read_bytes(path)
+    if (text := decode(data)) is not None:
+        return text, []
+    text = tidied(_NOT_UTF8.sub(_as_western, data.decode("utf-8", "surrogateescape")))
+    without_comments = re.sub(rf"({_STRING})|{_COMMENT}", r"\1", text, flags=re.DOTALL)
+    if _NOT_WESTERN.search(without_comments):
+        raise not_unicode(path, data)
+    return text, [] if without_comments.isascii() else [western_note(path)]
+
+
+def _as_western(escaped: re.Match[str]) -> str:
+    return escaped[0].encode("utf-8", "surrogateescape").decode(WESTERN, "replace")
+
+
+def _parse_toml(path: PathLike, text: str) -> dict[str, Any]:
+    """Parse TOML, forgiving odd spaces and truths such as `Yes`. Each float is a `Spelt`."""
+    try:
+        return tomllib.loads(_SLIP.sub(_mended, text), parse_float=Spelt)
+    except (ValueError, RecursionError) as error:
+        hint = "; use straight quotes" if _CURLY_QUOTED_VALUE.search(text) else ""
+        raise FileError(f"{path} is not valid TOML: {error}{hint}") from None
+
+
+def _mended(slip: re.Match[str]) -> str:
+    """Return what TOML wants in place of a slip."""
+    if slip["truth"]:
+        return "true" if TRUTHS[slip["truth"].lower()] else "false"
+    if slip["odd_space"]:
+        return " "
+    return slip[0]
+
+
+def _checked(
+    table: Mapping[str, Any], types_by_key: Mapping[str, tuple[type, ...]], where: str
+) -> dict[str, Any]:
+    """Return the table with its keys in lower case, each known and with a value of a right type.
+
+    `where` names the table in an error, as "in [http]" does.
+    """
+    values: dict[str, Any] = {}
+    for written_key, value in table.items():
+        key = fold(written_key).replace("-", "_")
+        if key not in types_by_key:
+            hint = suggest(key, types_by_key) or f"; the keys are {', '.join(types_by_key)}"
+            raise KeyProblem(written_key, f"unknown key {written_key!r} {where}{hint}")
+        if key in values:
+            raise KeyProblem(written_key, f"{key!r} is given twice {where}")
+        types = types_by_key[key]
+        values[key] = _converted(value, types)
+        if type(values[key]) not in types:
+            wanted = " or ".join(_NAMES_OF_TYPES[allowed] for allowed in types)
+            raise KeyProblem(written_key, f"{key!r} {where} must be {wanted}, not {value!r}")
+    return values
+
+
+def _converted(value: Any, types: tuple[type, ...]) -> Any:
+    """Return the value as one of these types if it spells one, as "3" does, or else as it is."""
+    if isinstance(value, Spelt):
+        value = float(value)
+    if type(value) in types:
+        return value
+    word = fold(str(value))
+    if bool in types:
+        return TRUTHS.get(word, value)
+    if int in types and re.fullmatch(r"-?\d{1,18}", word):
+        return int(word)
+    if float in types and re.fullmatch(r"-?\d+(\.\d+)?(e[-+]?\d+)?", word):
+        return float(word)
+    return value

@@ -8,10 +8,18 @@ from pathlib import Path
 from typing import Any
 
 from samcal.boxes.command.passing import Passing
-from samcal.formats.toml import KeyProblem
+from samcal.errors import UsageError
 from samcal.space.features.space import MAX_CATEGORIES
 from samcal.space.stand_ins import StandIn, with_stand_ins
 from samcal.space.values import is_value
+
+
+class KeyProblem(UsageError):
+    """Something is wrong at `key`, by which its line can be found."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
 
 
 @dataclass

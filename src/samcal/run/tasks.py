@@ -120,7 +120,7 @@ class LearnTask(Task[Result | ManyResult]):
     def new_search(self, journal: Journal) -> Search[Result | ManyResult]:
         # These are imported late since they load Numba, of which `why` has no need.
         if self.sample is not None:
-            from samcal.boxes.fitted.row_checked_search import RowCheckedSearch
+            from samcal.boxes.fitted.data_check import RowCheckedSearch
 
             return RowCheckedSearch(self.domain, journal.origin(), self.sample, self._counters())
         from samcal.search.learn.session import LearnSearch

@@ -5,16 +5,17 @@ httpx is an extra, so it and `exchange`, which needs it, are imported only where
 
 from __future__ import annotations
 
+import base64
 import functools
 import hashlib
 import json
 import os
 import re
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from http import HTTPStatus
 from typing import TYPE_CHECKING, Any
-from urllib.parse import urlsplit
+from urllib.parse import unquote, unquote_plus, urlencode, urlsplit
 
 from samcal.boxes.base import Box, Reply
 from samcal.boxes.caller import caller
@@ -23,7 +24,6 @@ from samcal.boxes.command.passing import text_of
 from samcal.boxes.description import HttpDescription
 from samcal.boxes.http.error_replies import error_label, headline
 from samcal.boxes.http.pacing import Pace, retry_after
-from samcal.boxes.http.urls import hidden_parts, public_part, with_parameters
 from samcal.boxes.output import both_ends, one_member_to_a_line, valid_text
 from samcal.errors import BlackBoxError, UsageError, import_extra
 from samcal.search.labels import RETURNED, read_ending
@@ -90,7 +90,7 @@ class Http(Box):
         timeout: float = 60.0,
     ) -> None:
         self._url = url
-        self._public_url = public_part(url)
+        self._public_url = _public_part(url)
         if send not in ("json", "query"):
             raise UsageError(f"send must be json or query, not {send!r}")
         self.label_decides = label is not None
@@ -191,7 +191,7 @@ class Http(Box):
             exchange = connections.prepare(self._method, self._url, point, self._headers())
         else:
             parameters = {name: text_of(value) for name, value in point.items()}
-            url = with_parameters(self._url, parameters)
+            url = _with_parameters(self._url, parameters)
             exchange = connections.prepare(self._method, url, None, self._headers())
         self._pace.wait_for_turn(stopped)
         try:
@@ -265,7 +265,7 @@ class Http(Box):
     def _masker(self) -> Masker:
         """Return a masker of all that is sent, since a service may repeat a key that it refuses."""
         headers = (Text(*header, is_variable=True) for header in self._headers().items())
-        return _masker_of((*hidden_parts(self._url), *headers))
+        return _masker_of((*_hidden_parts(self._url), *headers))
 
     def _label_in(self, body: str) -> Any:
         """Return the label, or the label of each output, that a JSON body holds."""
@@ -327,3 +327,37 @@ def _innermost_message(error: BaseException) -> str:
     if isinstance(error, ConnectionError) and error.errno and error.errno > 0:
         return os.strerror(error.errno)
     return str(error)
+
+
+def _public_part(url: str) -> str:
+    """Check a URL, and return it without its login and its query, which may hold secrets."""
+    try:
+        parts = urlsplit(url)
+        is_valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        is_valid = False
+    if not is_valid or not url.isprintable():
+        raise UsageError("the URL must be http://HOST/... or https://HOST/...")
+    host_and_port = parts.netloc.rpartition("@")[2]
+    return f"{parts.scheme}://{host_and_port}{parts.path}"
+
+
+def _with_parameters(url: str, parameters: Mapping[str, str]) -> str:
+    """Add parameters to a URL. Its own stay as they were written, unless they are given again."""
+    without_fragment = url.partition("#")[0]
+    base, _, query = without_fragment.partition("?")
+    pairs = query.split("&") if query else []
+    kept_pairs = [pair for pair in pairs if unquote_plus(pair.partition("=")[0]) not in parameters]
+    return f"{base}?{'&'.join([*kept_pairs, urlencode(parameters)])}"
+
+
+def _hidden_parts(url: str) -> Iterator[Text]:
+    """Yield what `_public_part` leaves out: the login and each value of the query."""
+    parts = urlsplit(url)
+    for name, _, value in (pair.rpartition("=") for pair in parts.query.split("&")):
+        yield from (Text(name, form, is_variable=True) for form in (value, unquote_plus(value)))
+    if parts.username or parts.password:
+        login = unquote(f"{parts.username}:{parts.password or ''}")
+        as_in_the_header = base64.b64encode(login.encode()).decode()
+        for secret in (parts.password or parts.username or "", as_in_the_header):
+            yield Text("password", secret, is_variable=True)

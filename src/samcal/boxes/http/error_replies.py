@@ -6,7 +6,6 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from http import HTTPStatus
-from http.client import responses
 
 from samcal.boxes.command.labelling import message_as_label
 from samcal.boxes.description import BoxDescription, HttpDescription
@@ -16,6 +15,7 @@ from samcal.space.wording import counted
 # A journal keeps a reply's status only as this headline, so its form must not change.
 _PROXIED = ", through a proxy"
 _HEADLINE = re.compile(rf"(?P<status>status (?P<code>\d+)[\w '-]*)(?P<proxied>{_PROXIED})?")
+_PHRASES = {status.value: status.phrase for status in HTTPStatus}
 _MARKUP = re.compile(r"</?[A-Za-z!][^<>]*>")
 _MESSAGE_MEMBER = re.compile(
     r'"(error\w*|message|msg|detail|reason|title)": "(?P<text>.*)",?', re.I
@@ -25,7 +25,7 @@ _BOOKKEEPING = re.compile(r'"(\w*_?id|time\w*|date|status|path)":|".*": [\[{]$',
 
 def headline(status: int, is_proxied: bool) -> str:
     """Return the words with which the record of a reply starts, such as "status 404 Not Found"."""
-    words = f"status {status} {responses.get(status, '')}".strip()
+    words = f"status {status} {_PHRASES.get(status, '')}".strip()
     return words + _PROXIED if is_proxied else words
 
 

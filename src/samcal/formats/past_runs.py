@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from samcal.errors import UsageError, suggest
 from samcal.formats.cells import Written, fold, matching
-from samcal.formats.past_runs.kinds import Aside, FeatureColumn, merge_spellings, read_column
+from samcal.formats.columns import Aside, FeatureColumn, merge_spellings, read_column
 from samcal.formats.table import LABEL_TITLES, Table, as_cell, read_table
 from samcal.space.features.space import Ordered, WithGap
 from samcal.space.trees.translation import Numbering

@@ -1,6 +1,11 @@
-"""Translate PICT's constraints into samcal's.
+"""Read a model for Microsoft's PICT, as its doc/pict.md specifies, with the default options.
 
-The parser has a method for each rule of this grammar, which returns samcal's text for what it read:
+A model lists its *parameters*, one a line, and then its constraints. A parameter becomes a feature,
+unless it is a *result*, whose name starts with `$`. A *negative* value, marked `~`, is an invalid
+input, of which a run may have only one.
+
+The constraints are translated into samcal's. The parser has a method for each rule of this grammar,
+which returns samcal's text for what it read:
 
     constraint = "IF" predicate "THEN" predicate ["ELSE" predicate] ";" | predicate ";"
     predicate  = factor {("AND" | "OR") factor}
@@ -14,15 +19,27 @@ from __future__ import annotations
 
 import enum
 import fnmatch
+import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 from samcal.errors import suggest
-from samcal.formats.pict.parameters import NUMBER, Parameter, number_of
+from samcal.formats.problem import Problem
 from samcal.space.constraints.comparisons import OPERATORS
+from samcal.space.constraints.tokens import write_name, write_value
+from samcal.space.features.space import MAX_CATEGORIES, MAX_FEATURES
+from samcal.space.values import Value
 from samcal.space.wording import shorten
 from samcal.textfiles import LineProblem
+
+_HEXADECIMAL = r"[-+]?0[xX][0-9a-fA-F]{1,100}"
+NUMBER = rf"{_HEXADECIMAL}|[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_NAME_WITH_ORDER = re.compile(r"(?P<name>.+?)\s*@\s*\d+")
+_WEIGHT = re.compile(r"\(\s*0*[1-9]\d*\s*\)$")
+_REFERENCE = re.compile("<(?P<name>.+)>")
 
 # Each group is named as the value of its `_Kind`.
 _TOKEN = re.compile(
@@ -44,6 +61,221 @@ _RELATIONS = {
 _MAX_NESTING = 18  # Each level may take two of those that samcal's own parser allows.
 _MOST_SHOWN = 3  # values in a note
 
+_START_OF_CONSTRAINT = re.compile(
+    r"(?:(?:if|not)\b|[\s(])*(?:\[|is(?:nega|posi)tive\s*\(|$)", re.IGNORECASE
+)
+_SUB_MODEL = re.compile(r"\{[^{}]+\}\s*(?:@\s*\d+)?")
+_LIKE_A_PARAMETER = re.compile(r"^[^#=\[\n]+[:,]", re.MULTILINE)
+_LIKE_A_TOML_KEY = re.compile(r"""^[^\S\n]*[\w"'.-]+[^\S\n]*=""", re.MULTILINE)
+
+
+def is_pict(text: str) -> bool:
+    """Return whether some line is like a parameter, and none like a key of TOML."""
+    return bool(_LIKE_A_PARAMETER.search(text)) and not _LIKE_A_TOML_KEY.search(text)
+
+
+def read_pict(text: str) -> Problem:
+    """Return the features and constraints of a PICT model, with notes on what is left out."""
+    # Comments become blank lines, so that every line keeps its number.
+    lines = ["" if line.lstrip().startswith("#") else line.strip() for line in text.split("\n")]
+    first_constraint = _index_of_first_constraint(lines)
+    remarks: set[Remark] = set()
+    parameters = _read_parameters(lines[:first_constraint], remarks)
+    inputs = [parameter for parameter in parameters.values() if not parameter.is_result]
+
+    constraint_lines = enumerate(lines[first_constraint:], first_constraint + 1)
+    parser = _PictParser(_Tokens(constraint_lines), parameters)
+    constraints = parser.constraints()
+    negatives = [parameter.is_negative() for parameter in inputs if parameter.negative_positions]
+    if len(negatives) > 1:
+        constraints.append(f"at most 1 of ({', '.join(negatives)})")
+    return Problem(
+        features={parameter.name: parameter.values for parameter in inputs},
+        require=constraints,
+        notes=_notes_on(parameters.values(), remarks) + _notes_on_unlisted(parser),
+    )
+
+
+def _index_of_first_constraint(lines: Sequence[str]) -> int:
+    """Return where the constraints start, which is past the last line if there are none."""
+    for index, line in enumerate(lines):
+        if line and _START_OF_CONSTRAINT.match(line):
+            return index
+    return len(lines)
+
+
+def _read_parameters(lines: Sequence[str], remarks: set[Remark]) -> dict[str, Parameter]:
+    """Return the parameters by their names in lower case, and add to `remarks`."""
+    parameters: dict[str, Parameter] = {}
+    for number, line in enumerate(lines, 1):
+        if _SUB_MODEL.fullmatch(line):
+            remarks.add(Remark.ORDERS)
+        elif line.startswith("{"):
+            raise LineProblem(number, "a sub-model is written { NAME, NAME } @ ORDER")
+        elif line:
+            parameter = read_parameter(number, line, parameters, remarks)
+            if parameter.name.lower() in parameters:
+                raise LineProblem(number, f"the parameter {parameter.name!r} is listed twice")
+            if len(parameters) == MAX_FEATURES:
+                raise LineProblem(number, f"there are more than {MAX_FEATURES:,} parameters")
+            parameters[parameter.name.lower()] = parameter
+    return parameters
+
+
+def _notes_on(parameters: Collection[Parameter], remarks: Collection[Remark]) -> list[str]:
+    """Return one note on all that is treated otherwise than PICT would, or none."""
+    phrases = [remark.value for remark in Remark if remark in remarks]
+    if results := [parameter.name for parameter in parameters if parameter.is_result]:
+        phrases.append(
+            f"expected results ({', '.join(results)}) are no inputs, and are left out with the "
+            "constraints that name them"
+        )
+    return [f"In this PICT model, {'; '.join(phrases)}."] if phrases else []
+
+
+def _notes_on_unlisted(parser: _PictParser) -> list[str]:
+    unlisted = list(parser.unlisted_values.values())
+    if len(unlisted) > _MOST_SHOWN:
+        unlisted[_MOST_SHOWN:] = [f"{len(unlisted) - _MOST_SHOWN} more"]
+    note = "Constraints name values that are not listed, or only as aliases, and so match nothing"
+    return [f"{note}: {', '.join(unlisted)}."] if unlisted else []
+
+
+class Remark(enum.Enum):
+    """Something in a model of which the user must be told. The value has the words."""
+
+    WEIGHTS = "weights are ignored"
+    ORDERS = "sub-models and orders (@) are ignored, as any parameters may interact"
+    ALIASES = "a value with aliases (|) is always given its first name"
+    REPEATS = "a value that is listed twice counts once"
+    NEGATIVES = "a negative value is given without its ~, and no run has two of them"
+
+
+class _ListedValue(NamedTuple):
+    text: str
+    is_negative: bool
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A parameter of a model. A *position* is an index into `texts`, `keys` and `values` alike."""
+
+    name: str
+    texts: list[str]  # each value's first name, as it was written
+    negative_positions: list[int]
+    is_taken_as_text: bool = False
+
+    @property
+    def is_result(self) -> bool:
+        """Return whether this is an expected result, and so no input."""
+        return self.name.startswith("$")
+
+    @cached_property
+    def is_numeric(self) -> bool:
+        """Return whether constraints compare its values as numbers."""
+        return not self.is_taken_as_text and all(
+            re.fullmatch(NUMBER, text) and math.isfinite(number_of(text)) for text in self.texts
+        )
+
+    def beside_text(self) -> Parameter:
+        """Return the parameter as it is compared with text: a code such as 0x1F may be either."""
+        if any(re.fullmatch(_HEXADECIMAL, text) for text in self.texts):
+            return replace(self, is_taken_as_text=True)
+        return self
+
+    @cached_property
+    def keys(self) -> list[float | str]:
+        """Return the values as constraints compare them: as numbers, or regardless of case."""
+        if self.is_numeric:
+            return [number_of(text) for text in self.texts]
+        return [text.upper() for text in self.texts]
+
+    @cached_property
+    def values(self) -> list[Value]:
+        """Return the feature's values.
+
+        They are numbers, unless one would reach a command in another spelling, as 3.10 would.
+        """
+        are_distinct = len(set(self.keys)) == len(self.keys)
+        if self.is_numeric and are_distinct and list(map(repr, self.keys)) == self.texts:
+            return list(self.keys)
+        return list(self.texts)
+
+    def is_among(self, positions: Collection[int]) -> str:
+        """Return a constraint of samcal's which says that it has one of these values."""
+        others = [position for position in range(len(self.texts)) if position not in positions]
+        if len(positions) <= len(others):
+            return self._compared_with(positions, to_one="==", to_list="in")
+        return self._compared_with(others, to_one="!=", to_list="not in")
+
+    def is_negative(self) -> str:
+        """Return a constraint of samcal's which says that it has a negative value."""
+        return self.is_among(self.negative_positions)
+
+    def _compared_with(self, positions: Collection[int], to_one: str, to_list: str) -> str:
+        """Write a comparison with these values, by the operator for one value or for a list."""
+        listed = [write_value(self.values[position]) for position in positions]
+        if len(listed) == 1:
+            return f"{write_name(self.name)} {to_one} {listed[0]}"
+        return f"{write_name(self.name)} {to_list} [{', '.join(listed)}]"
+
+
+def number_of(text: str) -> float:
+    """Return the number that a text spells, exactly if it is whole."""
+    if re.fullmatch(_HEXADECIMAL, text):
+        return int(text, 16)
+    return int(text) if re.fullmatch(r"[-+]?\d{1,100}", text) else float(text)
+
+
+def read_parameter(
+    line_number: int, line: str, earlier: Mapping[str, Parameter], remarks: set[Remark]
+) -> Parameter:
+    """Return the parameter on a line, which may refer to `earlier` ones, and add to `remarks`."""
+    # PICT also takes a comma after the name, and its older models have one.
+    separator = ":" if ":" in line else ","
+    name, _, listed = (part.strip() for part in line.partition(separator))
+    if not name or not listed:
+        raise LineProblem(
+            line_number, "expected a parameter of a PICT model, as NAME: VALUE, VALUE"
+        )
+    if with_order := _NAME_WITH_ORDER.fullmatch(name):
+        name = with_order["name"]
+        remarks.add(Remark.ORDERS)
+    values_by_text: dict[str, _ListedValue] = {}
+    for item in listed.split(","):
+        for value in _read_item(item.strip(), earlier, remarks):
+            if value.text in values_by_text:
+                remarks.add(Remark.REPEATS)
+            else:
+                values_by_text[value.text] = value
+        if len(values_by_text) > MAX_CATEGORIES:
+            raise LineProblem(line_number, f"{name!r} has more than {MAX_CATEGORIES:,} values")
+    values = values_by_text.values()
+    negative_positions = [position for position, value in enumerate(values) if value.is_negative]
+    return Parameter(name, list(values_by_text), negative_positions)
+
+
+def _read_item(
+    item: str, earlier: Mapping[str, Parameter], remarks: set[Remark]
+) -> list[_ListedValue]:
+    """Return the value between two commas, or all those of the parameter that `<NAME>` names."""
+    reference = _REFERENCE.fullmatch(item)
+    if reference and (other := earlier.get(reference["name"].lower())):
+        return [
+            _ListedValue(text, position in other.negative_positions)
+            for position, text in enumerate(other.texts)
+        ]
+    unweighted = _WEIGHT.sub("", item)
+    if unweighted != item:
+        remarks.add(Remark.WEIGHTS)
+    first_name, has_aliases, _ = unweighted.partition("|")
+    if has_aliases:
+        remarks.add(Remark.ALIASES)
+    is_negative = first_name.startswith("~")
+    if is_negative:
+        remarks.add(Remark.NEGATIVES)
+    return [_ListedValue(first_name.removeprefix("~").strip(), is_negative)]
+
 
 class _Kind(enum.Enum):
     NAME = "name"
@@ -58,21 +290,6 @@ class _Token(NamedTuple):
     kind: _Kind
     text: str
     line: int
-
-
-def translate(
-    numbered_lines: Iterable[tuple[int, str]], parameters: Mapping[str, Parameter]
-) -> tuple[list[str], list[str]]:
-    """Return samcal's constraints for these lines, and notes on them."""
-    parser = _PictParser(_Tokens(numbered_lines), parameters)
-    constraints = parser.constraints()
-    unlisted = list(parser.unlisted_values.values())
-    if not unlisted:
-        return constraints, []
-    if len(unlisted) > _MOST_SHOWN:
-        unlisted[_MOST_SHOWN:] = [f"{len(unlisted) - _MOST_SHOWN} more"]
-    note = "Constraints name values that are not listed, or only as aliases, and so match nothing"
-    return constraints, [f"{note}: {', '.join(unlisted)}."]
 
 
 class _Tokens:

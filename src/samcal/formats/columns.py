@@ -1,26 +1,30 @@
-"""Tell from its cells which kind of feature a column is, or that it is none."""
+"""Tell from its cells which kind of feature a column of past runs is, or that it is none.
+
+One cell alone may be read in two ways, as 3.10 and 1,234 may, so the whole column decides.
+"""
 
 from __future__ import annotations
 
+import contextlib
+import math
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from samcal.boxes.fitted.data import LARGEST_EXACT_WHOLE, nearest_positions
 from samcal.errors import UsageError
-from samcal.formats.cells import TRUTHS, are_ticks, fold, is_gap, unguard
-from samcal.formats.past_runs import numbers
+from samcal.formats.cells import TRUTHS, are_ticks, fold, is_gap, numbers_in, unguard
 from samcal.space.features.reals import MAX_RANGE, Real
 from samcal.space.features.space import BOOLEAN, MAX_CATEGORIES, Ordered, WithGap
 from samcal.space.trees.tables import cells_of
 from samcal.space.values import Value
-from samcal.space.versions import version_key
+from samcal.space.versions import is_version, version_key
 from samcal.space.wording import counted, say_name, say_value, shorten
 
 Values: TypeAlias = Sequence[Value] | Ordered | range | Real
@@ -46,6 +50,13 @@ _LEAST_SHARE_OF_NUMBERS = 0.9  # The other cells of such a column count as gaps.
 _MOST_DECIMALS = 15
 _MOST_STEPS = 1e8  # of a real number's grid, which must stay within what a `Real` can hold
 _LONGEST_CELL_SHOWN = 40
+
+_PLAIN_CHARACTERS = re.compile(r"[-+0-9.eE\n]*")
+_PLAINLY_A_VERSION = re.compile(r"[vV]\d|\d+\.\d+\.\d|\d+\.\d+[-+.]?(a|b|rc|alpha|beta|dev)\d*$")
+_MAJOR_AND_MINOR = re.compile(r"(?P<major>\d+)\.(?P<minor>0|[1-9]\d?)")
+_VERSION_TITLE = re.compile(r"version|(^|[^a-z])(ver|release|python)($|[^a-z])")
+_WITH_UNIT = re.compile(r"(?P<before>[$€£]?)(?P<number>[-+\d.,' ]+?) ?(?P<after>[^\d\s.,]{0,5})")
+_MOST_VERSIONS_UNANNOUNCED = 30  # More values of the form 3.10 are measurements.
 
 
 class Aside(Enum):
@@ -128,11 +139,11 @@ class _Reader:
     def _versions(self) -> FeatureColumn | None:
         if len(self._filled) > MAX_CATEGORIES:
             return None
-        if not numbers.are_versions(self._title, self._filled):
+        if not _are_versions(self._title, self._filled):
             return None
         versions = Ordered(sorted(self._filled, key=version_key))
         notes = []
-        if version := numbers.lost_its_zero(self._filled):
+        if version := _lost_its_zero(self._filled):
             notes.append(
                 f"In {self._name}, {version} comes first. If a spreadsheet made it of {version}0, "
                 "correct the table."
@@ -140,7 +151,7 @@ class _Reader:
         return self._ordered(versions, {cell: cell for cell in self._filled}, notes)
 
     def _numbers(self) -> FeatureColumn | Aside | None:
-        by_cell, doubtful_cell = numbers.read_numbers(self._filled, self._decimal_mark)
+        by_cell, doubtful_cell = _read_numbers(self._filled, self._decimal_mark)
         strays = [cell for cell in self._filled if cell not in by_cell]
         distinct = np.unique(list(by_cell.values()))
         words = [cell for cell in strays if not _INFINITE.fullmatch(cell)]
@@ -197,7 +208,7 @@ class _Reader:
     def _amounts(self) -> FeatureColumn | None:
         if len(self._filled) > MAX_CATEGORIES:
             return None
-        amounts = numbers.read_amounts(self._filled, self._decimal_mark)
+        amounts = _read_amounts(self._filled, self._decimal_mark)
         if amounts is None:
             return None
         ascending = Ordered(sorted(amounts, key=amounts.__getitem__))
@@ -256,3 +267,96 @@ def _whole_if_it_is(number: float) -> float:
 
 def _say_cell(cell: str) -> str:
     return say_value(shorten(cell, _LONGEST_CELL_SHOWN))
+
+
+class _Numbers(NamedTuple):
+    """The cells of a column that are numbers."""
+
+    by_cell: dict[str, float]
+    doubtful_cell: str | None = None  # one such as 1,234, if no other cell tells how to read it
+
+
+def _read_numbers(cells: Collection[str], likely_decimal_mark: str) -> _Numbers:
+    """Read those of some different cells that are numbers, all with the same decimal mark."""
+    if likely_decimal_mark == "." and _PLAIN_CHARACTERS.fullmatch("\n".join(cells)):
+        with contextlib.suppress(ValueError):  # This way is many times quicker.
+            return _Numbers(_finite({cell: float(cell) for cell in cells}))
+
+    readings = {cell: numbers_in(fold(cell)) for cell in cells}
+    sure_cells = [cell for cell, numbers in readings.items() if len(numbers) == 1]
+    shown_mark = next(filter(None, map(_decimal_mark_shown, sure_cells)), None)
+    decimal_mark = shown_mark or likely_decimal_mark
+    by_cell = {}
+    doubtful_cell = None
+    for cell, numbers in readings.items():
+        if len(numbers) > 1 and not shown_mark:
+            doubtful_cell = doubtful_cell or cell
+        if numbers:
+            # The first reading takes the mark for a decimal one, and the last for thousands.
+            by_cell[cell] = float(numbers[0] if decimal_mark in cell else numbers[-1])
+    return _Numbers(_finite(by_cell), doubtful_cell)
+
+
+def _read_amounts(cells: Collection[str], likely_decimal_mark: str) -> dict[str, float] | None:
+    """Return the numbers of cells that all have one unit, as in 5% or 512 MB, and else None."""
+    matches = [match for cell in cells if (match := _WITH_UNIT.fullmatch(cell))]
+    if len(matches) < len(cells) or len({match.group("before", "after") for match in matches}) > 1:
+        return None
+    numbers = _read_numbers([match["number"] for match in matches], likely_decimal_mark).by_cell
+    if any(match["number"] not in numbers for match in matches):
+        return None
+    return {match.string: numbers[match["number"]] for match in matches}
+
+
+def _are_versions(title: str, cells: Collection[str]) -> bool:
+    """Tell whether some different cells are versions, in whose order 3.10 comes after 3.9."""
+    if not all(map(is_version, cells)):
+        return False
+    if any(_PLAINLY_A_VERSION.match(cell) for cell in cells):
+        # Two points also stand between thousands, as in 1.000.000.
+        return not all(_could_be_grouped(cell) for cell in cells)
+    if not any("." in cell for cell in cells):
+        return False
+    if _VERSION_TITLE.search(fold(title)):
+        return True
+    return len(cells) <= _MOST_VERSIONS_UNANNOUNCED and _count_on_past_nine(cells)
+
+
+def _lost_its_zero(versions: Collection[str]) -> str | None:
+    """Return a version such as 3.1, if its neighbours suggest that it was 3.10 before saving."""
+    for version in versions:
+        major, _, minor = version.partition(".")
+        has_neighbours = f"{major}.9" in versions or f"{major}.11" in versions
+        lacks_others = f"{major}.10" not in versions and f"{major}.2" not in versions
+        if minor == "1" and has_neighbours and lacks_others:
+            return version
+    return None
+
+
+def _count_on_past_nine(cells: Collection[str]) -> bool:
+    """Tell whether cells go as 3.9, 3.10, 3.11 do, which nobody would write for numbers."""
+    if not all(map(_MAJOR_AND_MINOR.fullmatch, cells)):
+        return False
+    majors = {cell.partition(".")[0] for cell in cells}
+    return any(
+        f"{major}.9" in cells and (f"{major}.10" in cells or f"{major}.11" in cells)
+        for major in majors
+    )
+
+
+def _could_be_grouped(cell: str) -> bool:
+    return bool(re.fullmatch(r"\d{1,3}(\.\d{3})*", cell))
+
+
+def _decimal_mark_shown(cell: str) -> str | None:
+    """Return the decimal mark that a cell with one reading has, or implies by its thousands."""
+    marks = re.findall(r"[.,]", cell)
+    if not marks:
+        return None
+    if marks.count(marks[-1]) == 1:
+        return str(marks[-1])
+    return "," if marks[-1] == "." else "."
+
+
+def _finite(numbers: dict[str, float]) -> dict[str, float]:
+    return {cell: number for cell, number in numbers.items() if math.isfinite(number)}
