@@ -156,3 +156,12 @@ def test_a_report_also_hides_what_only_looks_like_a_secret():
     assert "password=«hidden 1»" in page
     assert "password=«hidden 2»" in page
     assert "unexpected token: else" in page
+
+
+@pytest.mark.slow
+def test_a_file_that_is_named_like_a_secret_is_still_said_to_be_edited(cli):
+    for folder in "gb":
+        Path(folder).mkdir()
+        Path(folder, "passwords").write_text(f"edited by {folder}\n")
+    command = ["sh", "-c", 'grep "by g" "$0/passwords"', "{dir}"]
+    assert "***" not in cli("why", "--good-dir", "g", "--bad-dir", "b", "--", *command).stdout

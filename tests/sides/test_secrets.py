@@ -66,6 +66,7 @@ PLACES = [
     "password = '''\n{}\n'''",
     "secrets:\n  file: db.txt\n\n  db: {}\nmode: quick",
     '{"secrets": {"db": "{}"}, "mode": "quick"}',
+    "<c><secrets>\n<db>{}</db></secrets><mode>quick</mode></c>",
     "[secrets]\ndb = {}\n[main]\nmode = quick",
     "kind: Secret\nstringData:\n  db: {}\ntype: Opaque",
     "---\ndata:\n  db: {}\nkind: Secret\n---\nkind: ConfigMap\ndata:\n  mode: quick",
@@ -213,6 +214,7 @@ def test_a_plain_word_is_left_in_names_and_a_default_password_in_sentences():
 def test_a_name_has_no_piece_of_a_secret():
     masker = masker_of(DB="postgres://me:sword,fish77@db/x")
     assert masker.masked_name("fish77@db/x") == f"{MASK}@db/x"
+    assert masker.masked_value("DB", "postgres://me:sword,fish77@db/x") == MASK
     masker = masker_of(API_TOKEN="abcdef123456")
     assert masker.masked_name("send abcdef12…") == f"send {MASK}…"
 

@@ -48,6 +48,7 @@ _CODE_FILE = re.compile(
     re.IGNORECASE,
 )
 _SCRIPT_FILE = re.compile(r"(?:\.(?:(?:ba|z)?sh|mk)|Makefile|Dockerfile)$")
+_SPANS_LINES = re.compile(r"PRIVATE KEY|(?:secrets|SECRETS|passwords|PASSWORDS)\W{1,6}\{")
 _MOST_BYTES = 2**20  # A longer file is data or a lock file, and slow to search.
 
 # These are matched against the words of a name, in lower case and with spaces between them.
@@ -128,11 +129,12 @@ _NAME_FIELD = rf"""\b(?:name|key){_ASSIGNS}["']?(?P<name>[\w.:-]{{1,100}})["']?"
 _NAME_THEN_VALUE = re.compile(rf"""{_NAME_FIELD}[\s,]{{1,200}}["']?value{_ASSIGNS}""", re.I)
 _VALUE_THEN_NAME = re.compile(rf"- value: +(?=[^\n]{{1,1000}}\n[ \t]+{_NAME_FIELD})", re.I)
 
-# A table, all of whose values are secrets: in YAML, in braces, or as a section.
+# A table, all of whose values are secrets: in YAML, in braces, in XML, or as a section.
 _PLURAL = r"(?:secrets|passwords|credentials|api[_-]?keys|stringData)"
 _TABLE_OF_SECRETS = re.compile(
     rf"^(?P<indent>[ \t]*+)[\w.-]{{0,40}}{_PLURAL}:[ \t\r]*(?:\n(?:(?P=indent)[ \t].*|\r?$))+"
     rf"|{_PLURAL}{_ASSIGNS}\{{(?:[^{{}}]|\{{[^{{}}]{{0,8000}}+\}}){{1,8000}}+"
+    rf"|<{_PLURAL}>(?s:.){{0,8000}}?</{_PLURAL}>"
     rf"|^\[[\w.-]{{0,80}}{_PLURAL}(?:\.[\w.-]+)?\].*(?:\n(?!\[).*)*",
     re.IGNORECASE | re.MULTILINE,
 )
@@ -191,7 +193,7 @@ def secrets_of_file(path: str, text: str) -> list[str]:
     syntax = Syntax.COMMAND if _SCRIPT_FILE.search(path) else Syntax.SETTINGS
     if _CODE_FILE.search(path):
         syntax = Syntax.CODE
-    if syntax is Syntax.CODE and "PRIVATE KEY" not in text:
+    if syntax is Syntax.CODE and not _SPANS_LINES.search(text):
         lines = zip(text.split("\n"), text.lower().split("\n"), strict=True)
         text = "\n".join(line for line, lowered in lines if _CLUE.search(lowered))
     values = [text[start:end] for start, end, _ in find(text, syntax)]
@@ -290,8 +292,7 @@ def _in_settings(text: str, syntax: Syntax, tables: list[tuple[int, int]]) -> It
     while setting := _SETTING.search(text, position):
         name, position = setting["name"], setting.end()
         before = text[max(0, setting.start() - 1) : setting.start()]
-        if tables and not _sign_of(name) and any(a < setting.start() < b for a, b in tables):
-            name = f"secrets.{name}"
+        name = _name_within(tables, name, setting.start())
         if name == "PWD" and before == ";":  # and otherwise it is the working directory
             name = "password"
         if not _sign_of(name):
@@ -316,8 +317,14 @@ def _in_settings(text: str, syntax: Syntax, tables: list[tuple[int, int]]) -> It
             yield Found(start, end, name)
             position = end
     for element in _XML_ELEMENT.finditer(text):
-        if _sign_of(element["name"]) and is_secret(element["name"], element["value"], syntax):
-            yield Found(*element.span("value"), element["name"])
+        name = _name_within(tables, element["name"], element.start())
+        if _sign_of(name) and is_secret(name, element["value"], syntax):
+            yield Found(*element.span("value"), name)
+
+
+def _name_within(tables: list[tuple[int, int]], name: str, position: int) -> str:
+    is_within = any(start < position < end for start, end in tables)
+    return f"secrets.{name}" if is_within and not _sign_of(name) else name
 
 
 def _value_of(setting: re.Match[str], syntax: Syntax) -> tuple[int, int]:

@@ -67,11 +67,15 @@ class Masker:
         self._secrets: dict[str, str] = {}  # the name of each, for its mark
         self._variables: dict[str, str] = {}  # the same of the values that seem to be no secrets
         self._typed: dict[str, str] = {}  # the secrets in arguments, by the names of variables
-        for change in changes:
-            if _KEY_PATH.fullmatch(change.name) and change.name not in f"{change.good}{change.bad}":
-                for whose, value in (("good", change.good), ("bad", change.bad)):
-                    if value and "\n" not in value and is_secret(change.name, _unquoted(value)):
-                        self._secrets.setdefault(_unquoted(value), f"{whose} {change.name}")
+        texts = list(texts)
+        paths = {text.name for text in texts}  # A change of a whole file has no real values.
+        keys = (c for c in changes if c.name not in paths and _KEY_PATH.fullmatch(c.name))
+        for key in keys:
+            for whose, value in (("good", key.good), ("bad", key.bad)):
+                value = _unquoted(value or "")
+                is_one = is_secret(key.name, value) and "\n" not in value and key.name not in value
+                if is_one and any(value in text.content for text in texts):
+                    self._secrets.setdefault(value, f"{whose} {key.name}")
         found = []
         for name, content, is_variable, end in texts:
             if is_variable:
@@ -172,7 +176,9 @@ class Masker:
         if _unquoted(value) in self._tables.ordinary and is_secret(name, _unquoted(value)):
             return MASK
         masked = self.masked(value)
-        return MASK if _unquoted(masked) == MASK else masked
+        secrets = "".join(place.name for place in self._tables.secrets.places(value))
+        would_be_split = "\n" not in value and re.search("[,:;]", secrets)  # if taken for a list
+        return MASK if would_be_split or _unquoted(masked) == MASK else masked
 
     def masked_patch(self, patch: str) -> tuple[str, bool]:
         """Return a patch without secrets, and whether any had to be masked for that."""
