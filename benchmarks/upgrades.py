@@ -16,9 +16,10 @@ from pathlib import Path
 from statistics import mean
 from typing import NamedTuple
 
+from samcal.sides.folders.ends import FolderEnds
+
 import samcal
 from benchmarks.common import table
-from samcal.sides.folders.ends import FolderEnds
 from samcal.sides.folders.side import FolderSide
 from samcal.sides.interface import Mixture
 

@@ -10,11 +10,27 @@ from typing import NamedTuple
 
 import pytest
 
+from samcal.boxes.command.process import entering
+from samcal.search.interface import Freshness
 from samcal.sides.interface import Mixture
+from samcal.sides.mixing import Sides, use_of
 from samcal.sides.registry import open_sides
 
 needs_git = pytest.mark.skipif(not shutil.which("git"), reason="needs git")
 needs_make = pytest.mark.skipif(not shutil.which("make"), reason="needs make")
+
+# Asked of util-linux, so that a fault in samcal cannot pass for a machine with no overlays.
+_TRY_OVERLAY = (
+    'cd "$(mktemp -d)" && mkdir l u w && '
+    "mount -t overlay -o userxattr,volatile,lowerdir=l,upperdir=u,workdir=w overlay l"
+)
+HAS_OVERLAY = bool(shutil.which("unshare")) and not (
+    subprocess.run(["unshare", "-Urm", "sh", "-c", _TRY_OVERLAY], capture_output=True).returncode
+)
+needs_overlay = pytest.mark.skipif(not HAS_OVERLAY, reason="this machine has no overlays")
+_FORBID = 'for kind in user mnt; do echo 0 > /proc/sys/user/max_${kind}_namespaces; done; exec "$@"'
+# Put before a command, these words leave it no namespaces.
+WITHOUT_OVERLAY = ["unshare", "-Ur", "sh", "-c", _FORBID, "sh"] if HAS_OVERLAY else []
 
 
 class Link(NamedTuple):
@@ -81,20 +97,38 @@ def commit(root, files):
 
 
 @contextlib.contextmanager
-def side_of(options, say=print):
-    """Yield the side that some options ask for, ready for runs."""
+def side_of(options, say=print, command=()):
+    """Yield the side that some options ask for, with the `Sides` that lay it out as `sides`."""
     words = [*options.split(), "--"]
     given = {
         word: "" if after.startswith("--") else after
         for word, after in itertools.pairwise(words)
         if word.startswith("--")
     }
-    (side,) = open_sides(given).values()
-    try:
-        side.set_up(say)
+    opened = open_sides(given)
+    (side,) = opened.values()
+    side.keep_for_command(command)
+    side.sides = Sides(opened, use=use_of(given, command))
+    with side.sides.in_use(say):
         yield side
-    finally:
-        side.close()
+
+
+def lay_out(side, chosen, freshness=Freshness.REUSED):
+    sides = getattr(side, "sides", side)
+    return sides.lay_out(dict.fromkeys(sides.by_key, chosen), freshness)
+
+
+def run_in(side, line, *applied, freshness=Freshness.REUSED):
+    """Return what a shell line prints in a mixture."""
+    variables = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
+    with lay_out(side, mixture(*applied), freshness) as layout:
+        argv, changes = layout.applied_to(["sh", "-c", line], {})
+        variables = {k: v for k, v in (variables | changes).items() if v is not None}
+        folder = layout.folder or layout.placeholders.get("dir") or side.place().root
+        start = {"preexec_fn": entering(layout.enter, folder)} if layout.enter else {"cwd": folder}
+        return subprocess.check_output(
+            argv, stderr=subprocess.STDOUT, env=variables, text=True, **start
+        )
 
 
 def names(side):
@@ -107,5 +141,5 @@ def mixture(*applied, left_out=()):
 
 def laid_out(side, *applied, left_out=()):
     """Return the files of a mixture."""
-    with side.lay_out(mixture(*applied, left_out=left_out)) as layout:
+    with lay_out(side, mixture(*applied, left_out=left_out)) as layout:
         return read(layout.placeholders["dir"])

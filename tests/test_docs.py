@@ -21,6 +21,7 @@ LAYERS = [
     "space",
     "engines",
     "search",
+    "workspaces",
     "sides",
     "boxes",
     "formats",

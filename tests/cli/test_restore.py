@@ -48,5 +48,5 @@ def test_runs_side_by_side_are_refused(option, cli):
 @pytest.mark.parametrize("copying", ["cp", "ln -sf"])
 def test_a_command_that_copies_the_mixture_over_a_side_is_stopped(copying, cli):
     line = f"{copying} {{file}} work/app.json; grep -q 1 work/app.json"
-    assert "--in-place" in cli("why", *FILES, "--shell", line, status=1).stderr
+    assert "leave {file}" in cli("why", *FILES, "--shell", line, status=1).stderr
     assert read("work") == ORIGINALS

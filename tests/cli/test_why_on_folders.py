@@ -2,9 +2,23 @@
 
 import json
 import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
 
 import pytest
-from folder_support import commit, git, needs_git, needs_make, read, write
+from folder_support import (
+    WITHOUT_OVERLAY,
+    Link,
+    commit,
+    git,
+    needs_git,
+    needs_make,
+    needs_overlay,
+    read,
+    write,
+)
 
 
 @pytest.fixture
@@ -32,15 +46,53 @@ def test_the_guilty_hunk_is_printed_and_exported(options, repository, cli):
     assert read(".")["c.txt"] == before["c.txt"].replace("c 5!", "c 5")
 
 
+@pytest.fixture(params=[pytest.param("overlay", marks=needs_overlay), "copy"])
+def why(request, samcal_command, monkeypatch):
+    """Return a function that searches in a new repository, and checks that it is left as it was."""
+    os.mkdir("repository")
+    monkeypatch.chdir("repository")
+    command = samcal_command
+    if request.param == "copy":
+        command = [*WITHOUT_OVERLAY, sys.executable, "-m", "samcal"]
+
+    def search(*arguments, status=0):
+        before = read(".")
+        words = [*command, "why", "--json", "--good-rev", "HEAD", *arguments]
+        done = subprocess.run(words, capture_output=True, text=True)
+        assert done.returncode == status, done.stdout + done.stderr
+        assert read(".") == before
+        assert request.param in done.stderr
+        return list(json.loads(done.stdout)["changes"]) if done.stdout else done.stderr
+
+    search.kind = request.param
+    return search
+
+
 @needs_git
-@pytest.mark.parametrize(
-    ("line", "status"), [("make -C {here} test", 3), ("cat bin/data", 3), ("bin/tool", 1)]
-)
-def test_in_place_is_suggested_where_a_copy_cannot_work(line, status, repository, cli):
-    write(".", {"bin/data": ""})
-    done = cli("why", "--good-rev", "HEAD", "--shell", line.format(here=os.getcwd()), status=status)
-    assert "such as bin/" in done.stdout + done.stderr
-    assert "add --in-place" in done.stdout + done.stderr
+@pytest.mark.slow
+def test_whatever_spells_the_path_of_the_tree_finds_the_mixture(why, monkeypatch):
+    here = os.getcwd()
+    commit(".", {"src/a": "1", "src/b": "1", "src/c": "1", "d": "1", ".gitignore": "installed\n"})
+    write(".", {"installed/pointer": f"{here}/src/a", "installed/link": Link(f"{here}/src")})
+    write(".", {"src/a": "2", "src/b": "2", "src/c": "2", "d": "2"})
+    monkeypatch.setenv("SOURCES", f"{here}/src")
+    line = 'sort -o installed/link/b src/b; test "$(cat $(cat installed/pointer) $SOURCES/c)" != 22'
+    assert why("--shell", line) == ["src/a", "src/c"]
+
+
+@needs_git
+@pytest.mark.slow
+def test_an_editable_install_outside_the_tree_is_right_or_refused(why):
+    commit(".", {"src/m.py": "X = 1\n", "README": "1"})
+    write(".", {"src/m.py": "X = 2\n", "README": "2"})
+    venv.create("../venv")
+    (packages,) = Path("../venv/lib").glob("*/site-packages")
+    (packages / "m.pth").write_text(os.path.abspath("src"))
+    command = ["--", os.path.abspath("../venv/bin/python"), "-c", "import m; assert m.X == 1"]
+    if why.kind == "overlay":
+        assert why(*command) == ["src/m.py"]
+    else:
+        assert "m.pth names" in why(*command, status=2)
 
 
 def test_two_plug_ins_that_clash_are_found_in_place(cli):

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from samcal.boxes.description import BoxDescription, FunctionDescription
 from samcal.errors import BlackBoxError, UsageError
+from samcal.search.interface import Freshness
 from samcal.search.labels import Ending, read_ending
 from samcal.search.why.parts import PartPath, Parts
 from samcal.space.features.space import Space
@@ -30,6 +31,7 @@ class Reply(NamedTuple):
     error_text: str = ""  # an excerpt of the run's error output, which is kept with the answer
     measured: float | None = None  # what a measured label compares
     seconds: float | None = None  # of a program that ended within a time limit
+    freshness: Freshness = Freshness.FRESH  # that it had
     status: int | None = None  # of a program
     note: str = ""  # on the set-up, for the user
     ending: Ending | None = None  # if the label is samcal's own word for how the run ended
@@ -42,6 +44,7 @@ class RunTerms(NamedTuple):
 
     left_out: frozenset[PartPath] = frozenset()  # parts of the point's changes that are not made
     time_limit: float | None = None  # seconds; given only to a box with no limit from the user
+    freshness: Freshness = Freshness.FRESH
 
 
 NO_TERMS = RunTerms()

@@ -14,7 +14,7 @@ from samcal.errors import FileError
 from samcal.sides.arguments import ArgumentChange
 from samcal.sides.interface import Side
 from samcal.sides.kinds import arguments
-from samcal.sides.mixing import Sides
+from samcal.sides.mixing import Sides, use_of
 from samcal.sides.registry import open_sides, options_from_words
 from samcal.space.values import Point
 
@@ -33,12 +33,13 @@ def reopen_sides(box: PassingDescription, good: Point, bad: Point) -> Sides:
     folder = box.folder if box.folder and os.path.isdir(box.folder) else os.curdir
     with contextlib.chdir(folder):
         _check_can_be_read_again(passing.side_options)
-        opened.update(open_sides(options_from_words(passing.side_options)))
+        options = options_from_words(passing.side_options)
+        opened.update(open_sides(options))
         argv = box.argv if isinstance(box, CommandDescription) else ()
         for side in opened.values():
             side.keep_for_command(scripts_and_tests(argv))
             side.disregard_new_files({change.name for change in changes.values()})
-    sides = Sides(opened)
+    sides = Sides(opened, use=use_of(options, argv))
 
     all_remain = all(
         change.name in sides.changes.get(change.key, ()) for change in changes.values()

@@ -89,8 +89,8 @@ def _export(
 
 def _keep_undoing(patch: bytes) -> None:
     """Save a patch that is probably being applied, since it may delete an edit's only copy."""
-    from samcal.sides.folders.listing import as_file_error
-    from samcal.sides.in_place.record import keep_patch
+    from samcal.workspaces.entries import as_file_error
+    from samcal.workspaces.originals import keep_patch
 
     with as_file_error("a copy of the patch cannot be kept"):
         copy = keep_patch(patch)

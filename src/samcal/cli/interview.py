@@ -15,11 +15,12 @@ from samcal.report.words import Words
 from samcal.run.study import Study
 from samcal.search.interface import Request
 from samcal.search.why.parts import PartPath
-from samcal.sides.interface import Layout, last_step_made
+from samcal.sides.interface import last_step_made
 from samcal.sides.mixing import Sides
 from samcal.space.features.space import Row
 from samcal.space.values import Label
 from samcal.space.wording import printable
+from samcal.workspaces.interface import Layout
 
 _KEYS = "u undoes your last answer; q stops."
 _OPENINGS = {

@@ -199,8 +199,6 @@ class Job:
 
     def _advise_after(self, error: SamcalError, settings: Settings) -> None:
         if isinstance(error, BrokenSetUpError):
-            if self.sides and (hint := self.sides.values.failing_good_end_hint):
-                say(printable(hint))
             return  # no run was kept
         if isinstance(error, FlakyError) and error._lasting:
             return  # the runs since the change are of another black box

@@ -14,7 +14,7 @@ def restore(ctx: click.Context, /) -> None:
 
     A file that you have edited since stays as it is, and samcal says where its original is kept.
     """
-    from samcal.sides.in_place.restoring import restore_abandoned
+    from samcal.workspaces.restoring import restore_abandoned
 
     restored, errors = restore_abandoned(click.echo)
     for error in errors:

@@ -98,7 +98,7 @@ def _advice(cause: Cause, job: Job, sides: Sides) -> Iterator[str]:
         shown = {exhibit.shows: exhibit.answer for exhibit in workings.exhibits}
         good_label = shown[Shows.GOOD_SIDE].label
         good_fails = meaning.is_status and not meaning.is_success(good_label)
-        if hint := sides.failing_good_end_hint if good_fails else sides.same_label_hint:
+        if hint := sides.same_label_hint:
             yield hint
     may_be_flaky = workings.trouble in ("flaky", "same label") and not workings.good_side_varied
     if may_be_flaky and not good_fails and not workings.origin.settings.flaky:

@@ -7,6 +7,7 @@ import subprocess
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from samcal.boxes.command.process import entering
 from samcal.boxes.command.shell import shell_call
 from samcal.boxes.command.template import Invocation, with_placeholders_filled
 from samcal.boxes.description import CommandDescription
@@ -15,12 +16,13 @@ from samcal.cli.group import say
 from samcal.cli.two_sides import open_sides_for, take_sides
 from samcal.errors import BlackBoxError, UsageError, suggest
 from samcal.search.interface import RunKey
-from samcal.sides.interface import Layout, scratch_folder, unique_name
-from samcal.sides.mixing import Sides
+from samcal.sides.interface import scratch_folder, unique_name
+from samcal.sides.mixing import Sides, use_of
 from samcal.sides.part_options import left_out_beside
 from samcal.sides.registry import KINDS
 from samcal.space.values import Point
 from samcal.space.wording import printable, shorten
+from samcal.workspaces.interface import Layout
 
 _SIGNALLED = 128  # plus the number of the signal is the exit status, as a shell has it
 _WIDEST_COMMAND = 200  # characters
@@ -41,7 +43,8 @@ def run_trial(command: Sequence[str], options: dict[str, Any]) -> int:
         raise UsageError("give a command after --, or else --shell or --journal")
 
     given = take_sides(options).options
-    sides = Sides(open_sides_for(command or ["sh", "-c", shell_line], given))
+    words = command or ["sh", "-c", shell_line]
+    sides = Sides(open_sides_for(words, given), use=use_of(given, words))
     point = _bind_named_changes(sides, options)
     mixtures = sides.mixtures(point, left_out_beside(sides, options["part"]))
     with sides.in_use(say), sides.lay_out(mixtures) as layout, scratch_folder() as scratch:
@@ -109,13 +112,16 @@ def _run_of_the_cause(journal_path: str) -> RunKey:
 
 
 def _call(invocation: Invocation, layout: Layout, folder: str | None = None) -> int:
-    variables = {**os.environ, **layout.variables, **invocation.env}
+    argv, changes = layout.applied_to(invocation.argv, invocation.env)
+    variables = {**os.environ, **changes}
+    folder = layout.folder or folder
     try:
         status = subprocess.run(
-            invocation.argv,
+            argv,
             input=invocation.stdin.encode() or None,
             env={name: text for name, text in variables.items() if text is not None},
-            cwd=layout.folder or folder,
+            cwd=None if layout.enter else folder,
+            preexec_fn=layout.enter and entering(layout.enter, folder),
             check=False,
         ).returncode
     except OSError as error:

@@ -18,7 +18,7 @@ from samcal.formats.problem import Problem
 from samcal.sides.arguments import ArgumentChange, Placed, Unit, compare, units_of, words_of
 from samcal.sides.interface import GivenOptions, Side, unique_name
 from samcal.sides.kinds import arguments
-from samcal.sides.mixing import Sides, masker_of
+from samcal.sides.mixing import Sides, masker_of, use_of
 from samcal.sides.objects import BAD, GOOD
 from samcal.sides.registry import KINDS, OPTIONS, open_sides, option_words
 from samcal.sides.versions import VersionSource
@@ -56,10 +56,10 @@ def take_sides(options: dict[str, Any]) -> GivenSides:
         parsed = options.pop(option.parameter, None)
         if parsed is True:
             given[name] = ""
-        elif parsed and len(parsed) > 1:
+        elif parsed and len(parsed) > 1 and not option.is_repeatable:
             raise UsageError(f"{name} can be given only once{option.instead_of_repeating}")
         elif parsed:
-            given[name] = parsed[0]
+            given[name] = "\0".join(parsed)
     good, bad = (options.pop(end, None) or () for end in ("good", "bad"))
     sides = GivenSides(good, bad, given, options.pop("versions", None))
     if sides.version_command is not None and not sides:
@@ -94,7 +94,7 @@ def add_sides(problem: Problem, given: GivenSides, recorded: Container[str] = ()
     all_sides: dict[str, Side] = {}
     if named_changes:
         all_sides[arguments.KEY] = arguments.ArgumentSide(shared, named_changes)
-    sides = Sides({**all_sides, **opened}, versions, masker)
+    sides = Sides({**all_sides, **opened}, versions, masker, use_of(given.options, argv))
     ends.drop(take_declared_versions(sides, ends.unused_features()))
     for name in named_changes:
         sides.bind(name, arguments.KEY, name, ends.bad[name])

@@ -24,6 +24,14 @@ class RunKey(NamedTuple):
     left_out: frozenset[PartPath] = frozenset()  # parts of its changes; only `why` has any
 
 
+class Freshness(Enum):
+    """What a run of files may find there that was built before."""
+
+    REUSED = "reused"  # whatever earlier runs have built, which makes it quick
+    FRESH = "fresh"  # only what the user has built
+    CLEAN = "clean"  # and of that, nothing that may come from the bad side
+
+
 class Request(NamedTuple):
     """A point that is to be run, and why."""
 
@@ -32,6 +40,7 @@ class Request(NamedTuple):
     reason: str  # the reason as a phrase for people, such as "to check just outside a rule"
     left_out: frozenset[PartPath] = frozenset()
     time_limit: float | None = None  # seconds, after which the search takes the run for a hang
+    freshness: Freshness = Freshness.FRESH
 
     @property
     def key(self) -> RunKey:

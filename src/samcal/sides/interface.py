@@ -8,7 +8,8 @@ kind, and `mixing.Sides` joins those that are given together.
 - A change may have *parts*, such as the hunks of a file, and a part may have parts of its own. A
   *path* is the name of a change, followed by the names of parts.
 - A *mixture* is the good end with some changes *applied*, less any parts that are *left out*.
-- To *lay out* a mixture is to put it where a program finds it, for one run.
+- A side only says what a mixture *holds*. One with files also has a *place*, for which a workspace
+  *lays them out*.
 
 A side deals in real names and real text. `Sides` masks the secrets in whatever goes on to a journal
 or a screen, so a side need only hand over its `texts`, in which the masker finds them.
@@ -24,13 +25,13 @@ import re
 import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Container, Iterable, Mapping, Sequence
-from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any, NamedTuple, TypeAlias
 
 from samcal.errors import UsageError
 from samcal.search.why.parts import PartPath, Parts
+from samcal.workspaces.interface import Files, Place
 
 # The options of the command line that concern sides, as in {"--good-file": "a", "--in-place": ""}.
 # One that was not given is absent, and a switch has an empty text.
@@ -80,16 +81,12 @@ class Mixture:
         return {path[1] for path in self.left_out if path[0] == change and len(path) == 2}
 
 
-@dataclass(frozen=True)
-class Layout:
-    """How a program gets at a mixture that has been laid out."""
+class Holding(NamedTuple):
+    """What a mixture of one side holds. A workspace puts its files where the program finds them."""
 
-    placeholders: Mapping[str, str] = field(default_factory=dict)  # as in {"file": "/tmp/x/a.ini"}
-    variables: Mapping[str, str | None] = field(default_factory=dict)  # None unsets one
+    variables: Mapping[str, str | None] | None = None  # None as a value unsets one
     flags: Sequence[str] | None = None  # the arguments that come first in {flags}
-    folder: str | None = None  # where the program runs, if not in the current folder
-    # What to write in the program's output for each path that differs between runs, as "{dir}".
-    scratch_paths: Mapping[str, str] = field(default_factory=dict)
+    files: Files | None = None  # of a side that has a place
 
 
 class Text(NamedTuple):
@@ -118,25 +115,20 @@ class Package(NamedTuple):
 
 
 class Side(ABC):
-    """Both ends of one kind of input. Opening one reads the user's things, and changes nothing.
-
-    `lay_out` is called only between `set_up` and `close`. All else works at any time.
-    """
+    """Both ends of one kind of input. Opening one reads the user's things, and changes nothing."""
 
     changes: Sequence[Change]
     notes: Sequence[str] = ()  # on what had to be assumed, for the user
-    needed_placeholders: Sequence[str] = ()  # without which a command cannot see a mixture
     same_label_hint: str | None = None  # what to suspect if both ends give the same label
-    failing_good_end_hint: str | None = None  # and if the good end fails, though it should work
     patch_command: str | None = None  # the shell line that applies a diff to the bad end
-    # Why runs cannot be made side by side, or on other machines, if they cannot. Each is a clause,
-    # such as "--in-place has only one place for a mixture". A side that can travel is pickled.
-    why_not_side_by_side: str | None = None
-    why_not_elsewhere: str | None = None
 
     @abstractmethod
-    def lay_out(self, mixture: Mixture) -> AbstractContextManager[Layout]:
-        """Put a mixture in place for one run. Several threads may do so at once."""
+    def holding(self, mixture: Mixture) -> Holding:
+        """Say what a mixture holds. Several threads may ask at once."""
+
+    def place(self) -> Place | None:
+        """Return the user's file or folder for which mixtures stand in, if they have files."""
+        return None
 
     @abstractmethod
     def fingerprint(self) -> bytes:
@@ -200,12 +192,6 @@ class Side(ABC):
         """
         return None
 
-    def set_up(self, say: Callable[[str], None]) -> None:  # noqa: B027
-        """Get ready for the first run. `say` tells the user something, now or later."""
-
-    def close(self) -> None:  # noqa: B027
-        """Undo `set_up`. This is called however the runs end, even if `set_up` failed half way."""
-
 
 class Wording:
     """Puts the changes of one kind into words. It needs no `Side`, so it also serves a journal.
@@ -267,6 +253,10 @@ class SideOption(NamedTuple):
     help: str
     needs: str | None = None  # another option, without which this one means nothing
     instead_of_repeating: str = ""  # ends the refusal of a second use, as in "; for more, use X"
+    is_repeatable: bool = False  # if so, `GivenOptions` has its values joined by NUL
+
+    def values_in(self, given: GivenOptions) -> list[str]:
+        return given[self.name].split("\0") if self.name in given else []
 
     @property
     def parameter(self) -> str:

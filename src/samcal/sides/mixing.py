@@ -5,21 +5,23 @@ from __future__ import annotations
 import contextlib
 import hashlib
 import json
-import os
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 from samcal.errors import UsageError
+from samcal.search.interface import Freshness
 from samcal.search.why.parts import PartPath, Parts
 from samcal.sides.bound_change import BoundChange
-from samcal.sides.interface import Change, Layout, Mixture, Side, Text, unique_name
+from samcal.sides.interface import Change, GivenOptions, Mixture, Side, Text, unique_name
 from samcal.sides.kinds import arguments
 from samcal.sides.masking import MASK, Masker
 from samcal.sides.registry import KINDS
 from samcal.sides.versions import VersionSource
 from samcal.space.values import Point, Value
+from samcal.workspaces.choosing import Use, Workspaces
+from samcal.workspaces.interface import Layout
 
 _HASH_ROUNDS = 20_000  # so that a digest is no quick way to test guesses at a password
 
@@ -50,12 +52,14 @@ class Sides:
         sides: Mapping[str, Side] | None = None,
         versions: VersionSource | None = None,
         masker: Masker | None = None,
+        use: Use | None = None,
     ) -> None:
         self.by_key = dict(sides or {})
         self.masker = masker or masker_of(self.by_key)
         self.changes = {key: self._by_public_name(key) for key in self.by_key}
         self.bound: dict[str, BoundChange] = {}  # by feature
         self.versions = versions or VersionSource()
+        self._workspaces = Workspaces(use or Use())
 
     def bind(self, feature: str, key: str, public_name: str, applied_at: Value) -> None:
         """Let a feature stand for a change, which is applied where the feature has a value."""
@@ -83,18 +87,9 @@ class Sides:
         return [note for side in self._all() for note in side.notes]
 
     @property
-    def needed_placeholders(self) -> list[str]:
-        return [name for side in self._all() for name in side.needed_placeholders]
-
-    @property
     def same_label_hint(self) -> str | None:
         """Return what to suspect if both ends give the same label."""
         return " ".join(filter(None, (side.same_label_hint for side in self._all()))) or None
-
-    @property
-    def failing_good_end_hint(self) -> str | None:
-        """Return what to suspect if the good end fails."""
-        return " ".join(filter(None, (side.failing_good_end_hint for side in self._all()))) or None
 
     def choose_program(self, program: str) -> bool:
         """Return whether it depends on the mixture which file a command's first word means."""
@@ -102,20 +97,14 @@ class Sides:
 
     def check_can_run(self, *, side_by_side: bool, elsewhere: bool) -> None:
         """Refuse to make several runs at once, or runs on a cluster, if a side cannot have that."""
-        for side in self._all():
-            if elsewhere and side.why_not_elsewhere:
-                raise UsageError(f"--scheduler cannot be used, since {side.why_not_elsewhere}")
-            if side_by_side and side.why_not_side_by_side:
-                raise UsageError(f"--jobs must be 1, since {side.why_not_side_by_side}")
+        if self._workspaces.use.in_place and (elsewhere or side_by_side):
+            refusal = "--scheduler cannot be used" if elsewhere else "--jobs must be 1"
+            raise UsageError(f"{refusal}, since --in-place has only one place for a mixture")
 
-    @contextlib.contextmanager
-    def in_use(self, say: Callable[[str], None]) -> Iterator[None]:
-        """Set the sides up for runs, and close them however the runs end."""
-        with contextlib.ExitStack() as stack:
-            for side in self._all():
-                stack.callback(side.close)
-                side.set_up(say)
-            yield
+    def in_use(self, say: Callable[[str], None]) -> contextlib.AbstractContextManager[None]:
+        """Open the workspaces for runs, and close them however the runs end."""
+        places = {key: place for key, side in self.by_key.items() if (place := side.place())}
+        return self._workspaces.opened(places, say)
 
     def parts(self, path: PartPath) -> Parts:
         """Return the parts, with public names, of a path that begins with a feature."""
@@ -151,14 +140,20 @@ class Sides:
         return {key: _mixture(applied, left_out) for key, applied in applied_by_key.items()}
 
     @contextlib.contextmanager
-    def lay_out(self, mixtures: Mapping[str, Mixture]) -> Iterator[Layout]:
+    def lay_out(
+        self, mixtures: Mapping[str, Mixture], freshness: Freshness = Freshness.FRESH
+    ) -> Iterator[Layout]:
         """Lay out the mixture of each side, for one run."""
         with contextlib.ExitStack() as stack:
-            layouts = [
-                stack.enter_context(self.by_key[key].lay_out(mixture))
-                for key, mixture in mixtures.items()
-            ]
-            yield _joined(layouts)
+            layout = Layout()
+            for key, mixture in mixtures.items():
+                side = self.by_key[key]
+                variables, flags, files = side.holding(mixture)
+                layout = layout.joined(Layout(variables=variables or {}, flags=flags))
+                if files:
+                    laid_out = self._workspaces.lay_out(key, side.place, files, freshness)
+                    layout = layout.joined(stack.enter_context(laid_out))
+            yield layout
 
     def shell_prefix(self, mixtures: Mapping[str, Mixture]) -> list[str] | None:
         """Return the words that lay the mixtures out before a command, if every side has some."""
@@ -239,6 +234,10 @@ class Sides:
         return changes
 
 
+def use_of(options: GivenOptions, argv: Sequence[str]) -> Use:
+    return Use("--in-place" in options, tuple(argv))
+
+
 def masker_of(sides: Mapping[str, Side]) -> Masker:
     """Return a masker that knows the secrets of some sides, by the keys of their kinds."""
     keyed = [side for key, side in sides.items() if key in KINDS and KINDS[key].journal_has_values]
@@ -266,23 +265,6 @@ def _mixture(applied: Mapping[str, BoundChange], left_out: Collection[PartPath])
     undone = {path for path in omitted if len(path) == 1}
     names = {change.name for change in applied.values() if (change.name,) not in undone}
     return Mixture(frozenset(names), frozenset(omitted - undone), versions)
-
-
-def _joined(layouts: Collection[Layout]) -> Layout:
-    """Return what a program needs to get at the mixtures of several sides at once."""
-    placeholders: dict[str, str] = {}
-    variables: dict[str, str | None] = {}
-    scratch_paths: dict[str, str] = {}
-    flags = folder = None
-    for layout in layouts:
-        placeholders.update(layout.placeholders)
-        variables.update(layout.variables)
-        scratch_paths.update(layout.scratch_paths)
-        flags = flags if layout.flags is None else layout.flags
-        folder = layout.folder or folder
-    if folder:  # make, among others, trusts this variable
-        variables["PWD"] = os.path.abspath(folder)
-    return Layout(placeholders, variables, flags, folder, scratch_paths)
 
 
 def _digest(data: bytes) -> str:

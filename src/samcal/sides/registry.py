@@ -36,17 +36,18 @@ def option_words(given: GivenOptions) -> list[str]:
     """Return options as the words of a command line, which is how a journal keeps them."""
     words = []
     for name, option in OPTIONS.items():
-        if name in given:
-            words += [name] if option.metavar is None else [name, given[name]]
+        for value in option.values_in(given):
+            words += [name] if option.metavar is None else [name, value]
     return words
 
 
 def options_from_words(words: Sequence[str]) -> GivenOptions:
     """Read what `option_words` wrote."""
-    given = {}
+    given: dict[str, str] = {}
     remaining = iter(words)
     for name in remaining:
         if name not in OPTIONS:
             raise UsageError(f"the journal has the option {name}, which this samcal does not know")
-        given[name] = "" if OPTIONS[name].metavar is None else next(remaining, "")
+        value = "" if OPTIONS[name].metavar is None else next(remaining, "")
+        given[name] = "\0".join([*OPTIONS[name].values_in(given), value])
     return given

@@ -1,6 +1,5 @@
 """Revisions and working trees, read with the real git."""
 
-import contextlib
 import os
 from pathlib import Path
 
@@ -11,16 +10,18 @@ from folder_support import (
     commit,
     git,
     laid_out,
+    lay_out,
     mixture,
     names,
     needs_git,
+    needs_overlay,
     read,
+    run_in,
     side_of,
     write,
 )
 
 from samcal.errors import UsageError
-from samcal.sides.registry import open_sides
 
 pytestmark = needs_git
 HEAD = "--good-rev HEAD"
@@ -56,9 +57,8 @@ def test_staged_unstaged_and_untracked_files_are_changes_and_git_is_untouched():
     with side_of(HEAD) as side:
         expected = [odd, "becomes", "deleted", "edited", "link", "mode", "staged", "untracked/a"]
         assert names(side) == [*expected, "was"]
-        assert laid_out(side) == committed
-        assert laid_out(side, *names(side)) == working
-        assert "ignored.o" in side.failing_good_end_hint
+        assert laid_out(side) == committed | {"ignored.o": "o"}
+        assert laid_out(side, *names(side)) == working | {"ignored.o": "o"}
     assert stamps_of_git_folder() == stamps
 
 
@@ -78,7 +78,7 @@ def test_the_program_runs_in_the_matching_sub_folder_even_a_new_one(monkeypatch)
     commit(".", {"top": "1"})
     write(".", {"top": "2", "new/sub/a": "a"})
     monkeypatch.chdir("new/sub")
-    with side_of(HEAD) as side, side.lay_out(mixture()) as layout:
+    with side_of(HEAD) as side, lay_out(side, mixture()) as layout:
         assert names(side) == ["new/sub/a", "top"]
         assert Path(layout.folder, "../../top").read_text() == "1"
 
@@ -133,23 +133,100 @@ def test_what_a_sparse_checkout_omits_is_not_removed():
 def test_a_new_script_that_the_command_runs_is_in_every_mixture():
     commit(".", {"a": "1"})
     write(".", {"a": "2", "repro.py": "r"})
-    with side_of(HEAD) as side:
-        side.keep_for_command(["./repro.py", "a", "/bin/sh"])
+    with side_of(HEAD, command=["./repro.py", "a", "/bin/sh", "{dir}"]) as side:
         assert names(side) == ["a"]
         assert laid_out(side) == {"a": "1", "repro.py": "r"}
 
 
-@pytest.mark.parametrize("where", [{}, {"--in-place": ""}])
-def test_two_commits_get_a_new_script_that_the_command_runs(where):
+@pytest.mark.parametrize("where", ["", "--in-place"])
+def test_two_commits_both_get_the_untracked_files(where):
     commit(".", {"a": "1"})
     commit(".", {"a": "2"})
-    write(".", {"new/repro.py": "r", "notes": "n"})
-    (side,) = open_sides({"--good-rev": "HEAD~", "--bad-rev": "HEAD", **where}).values()
-    side.keep_for_command(["new/repro.py", "/bin/sh"])
-    side.set_up(print)
-    with contextlib.closing(side):
+    write(".", {"new/test_it.py": "r"})
+    with side_of(f"--good-rev HEAD~ --bad-rev HEAD {where}") as side:
         assert names(side) == ["a"]
-        assert {"a": "1", "new/repro.py": "r"}.items() <= laid_out(side).items()
+        assert laid_out(side) == {"a": "1", "new/test_it.py": "r"}
+
+
+def test_what_is_kept_is_as_on_the_bad_side():
+    commit(".", {"a": "1", "checks/old": "1", "checks/gone": "1"})
+    os.remove("checks/gone")
+    commit(".", {"a": "2", "checks/old": "2", "checks/new": "2"})
+    write(".", {"checks/old": "3"})
+    with side_of("--good-rev HEAD~ --bad-rev HEAD --keep checks/") as side:
+        assert names(side) == ["a"]
+        assert laid_out(side) == {"a": "1", "checks/old": "2", "checks/new": "2"}
+
+
+def test_a_working_file_keeps_its_own_line_ends():
+    commit(".", {"edited": "a\nb\n"})
+    git(".", "config", "core.autocrlf", "true")
+    write(".", {"edited": "a\nc\n"})
+    with side_of(HEAD) as side:
+        assert laid_out(side) == {"edited": "a\nb\n"}
+
+
+def test_a_revision_is_written_by_its_own_attributes():
+    commit(".", {".gitattributes": "*.bat eol=crlf\n", "gone.bat": "a\r\n"})
+    os.remove("gone.bat")
+    commit(".", {".gitattributes": "\n"})
+    with side_of("--good-rev HEAD~") as side:
+        assert laid_out(side)["gone.bat"] == "a\r\n"
+
+
+@pytest.mark.parametrize("hashes", ["sha1", "sha256"])
+def test_the_undoing_patch_applies_to_filtered_and_binary_files(hashes):
+    git(".", "init", f"--object-format={hashes}")
+    git(".", "config", "filter.case.clean", "tr a-z A-Z")
+    git(".", "config", "filter.case.smudge", "tr A-Z a-z")
+    git(".", "config", "apply.whitespace", "fix")
+    good = {".gitattributes": "*.txt filter=case\n", "a.txt": "one\n", "b": b"\0a", "c": "x \ny\n"}
+    commit(".", good)
+    write(".", {"a.txt": "two", "b": b"\0b", "c": "z"})
+    with side_of(HEAD) as side:
+        assert laid_out(side) == good
+        git(".", *side.patch_command.split()[1:], input=side.patch_of_bad_end(mixture()))
+    assert read(".") == good
+
+
+def test_a_git_folder_that_only_variables_name(monkeypatch):
+    commit(".", {"a": "1"})
+    os.rename(".git", "../elsewhere")
+    monkeypatch.setenv("GIT_DIR", os.path.abspath("../elsewhere"))
+    monkeypatch.setenv("GIT_WORK_TREE", os.getcwd())
+    write(".", {"a": "2"})
+    with side_of(HEAD) as side:
+        assert laid_out(side) == {"a": "1"}
+
+
+@pytest.mark.parametrize("command", [pytest.param("sh", marks=needs_overlay), "{dir}"])
+def test_the_programs_git_has_a_repository_of_its_own(command, monkeypatch):
+    commit(".", {"a": "1", ".gitignore": "built\n"})
+    commit(".", {"a": "2"})
+    git(".", "worktree", "add", "--detach", "../linked")
+    stamps = stamps_of_git_folder()
+    os.chdir("../linked")
+    write(".", {"a": "3", "built": "b"})
+    line = (
+        "git log --oneline | wc -l; git -c user.name=a -c user.email=a@b stash -q; git clean -qfdx"
+    )
+    with side_of("--good-rev HEAD~", command=[command]) as side:
+        assert run_in(side, f"{line}; cat a; ls", "a").split() == ["2", "2a"]
+        assert run_in(side, f"{line}; cat a; ls").split() == ["1", "1a"]
+    assert read(".") == {"a": "3", "built": "b", ".gitignore": "built\n"}
+    os.chdir("../repository")
+    # Git touches an object that it finds it has already.
+    assert {path for path, _ in stamps_of_git_folder().items() - stamps.items()} <= {
+        path for path in stamps if "objects" in path.parts
+    }
+
+
+def test_a_sparse_checkout_in_place():
+    commit(".", {"here/a": "1", "elsewhere/a": "1"})
+    commit(".", {"here/a": "2", "elsewhere/a": "2"})
+    git(".", "sparse-checkout", "set", "here")
+    with side_of("--good-rev HEAD~ --bad-rev HEAD --in-place") as side:
+        assert laid_out(side) == {"here/a": "1"}
 
 
 def test_a_missing_repository_or_revision_is_named():

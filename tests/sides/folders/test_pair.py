@@ -152,7 +152,7 @@ def test_an_empty_folder_is_a_change_but_bytecode_and_journals_are_not():
     write("new", {"__pycache__/a.pyc": "2", "cache": None, "j": '{"samcal_journal": 2}\n'})
     with side_of(FOLDERS) as side:
         assert names(side) == ["cache", "logs"]
-        assert laid_out(side, "cache", "logs") == {"cache": None}
+        assert laid_out(side, "cache", "logs") == read("new")
 
 
 def test_the_fingerprint_covers_the_files_that_both_ends_share(side):
@@ -166,7 +166,7 @@ def test_secrets_come_from_configuration_and_not_from_code():
     write("old", {".env": "API_TOKEN=shared-s3cret\n", "a.py": "", "a.ini": ""})
     write("new", read("old") | {"a.py": "token = next_token\n", "a.ini": "password = hunter22\n"})
     with side_of(FOLDERS) as side:
-        assert {secret.value for secret in side.secrets()} == {"shared-s3cret", "hunter22"}
+        assert side.sides.masker.masked("shared-s3cret hunter22").split() == ["********"] * 2
 
 
 @pytest.mark.parametrize(

@@ -22,16 +22,18 @@ from samcal.boxes.command.template import TMP, Template
 from samcal.boxes.description import CommandDescription
 from samcal.boxes.output import both_ends, valid_text, without_scratch_paths
 from samcal.errors import BlackBoxError, UsageError, suggest
+from samcal.search.interface import Freshness
 from samcal.search.messages import excerpt
 from samcal.search.settings import check_positive
 from samcal.search.why.parts import PartPath, Parts
-from samcal.sides.interface import Layout, scratch_folder
+from samcal.sides.interface import scratch_folder
 from samcal.sides.mixing import Sides
 from samcal.sides.part_options import part_options
 from samcal.sides.shell_words import split_words
 from samcal.space.features.space import BOOLEAN, Space
 from samcal.space.values import Point
 from samcal.space.wording import shorten
+from samcal.workspaces.interface import Layout
 
 _NOT_FOUND = 127  # the exit status, as a shell has it
 _WIDEST_LINE_IN_AN_ERROR = 2_000  # characters; a line may name thousands of changes
@@ -105,18 +107,20 @@ class Command(Box):
 
     def run_on_terms(self, point: Point, terms: RunTerms) -> Reply:
         mixtures = self.sides.mixtures(point, terms.left_out)
-        with contextlib.ExitStack() as stack:
-            scratch = stack.enter_context(scratch_folder()) if self.template.needs_scratch else ""
-            try:
-                layout = stack.enter_context(self.sides.lay_out(mixtures))
-                process = self._run_program(point, terms, scratch, layout)
+        scratch = scratch_folder() if self.template.needs_scratch else contextlib.nullcontext("")
+        try:
+            with scratch as folder, self.sides.lay_out(mixtures, terms.freshness) as layout:
+                process = self._run_program(point, terms, folder, layout)
                 if process.cut_short == "stopped":
                     raise InterruptedError("it was stopped")
-                return self._reply(process, scratch, layout)
-            except (OSError, ValueError) as error:
-                reason = self.sides.masker.scrubbed(str(getattr(error, "strerror", None) or error))
-                line = shorten(self._marked.line(point), _WIDEST_LINE_IN_AN_ERROR)
-                raise BlackBoxError(f"no label from `{line}`: {reason}") from error
+                reply = self._reply(process, folder, layout)
+        except (OSError, ValueError) as error:
+            reason = self.sides.masker.scrubbed(str(getattr(error, "strerror", None) or error))
+            line = shorten(self._marked.line(point), _WIDEST_LINE_IN_AN_ERROR)
+            raise BlackBoxError(f"no label from `{line}`: {reason}") from error
+        if terms.freshness is Freshness.REUSED and not layout.is_reused:
+            return reply
+        return reply._replace(freshness=terms.freshness)
 
     def parts(self, path: PartPath) -> Parts:
         return self.sides.parts(path)
@@ -142,12 +146,6 @@ class Command(Box):
                 hint = suggest(name, space.names)
                 raise UsageError(f"passing names {name!r}, which is no feature{hint}")
         self.template.check(space)
-        for name in self.sides.needed_placeholders:
-            if name not in self.template.placeholders:
-                raise UsageError(
-                    f"the command needs {{{name}}} where the mixture's path goes; "
-                    "if the program reads a fixed path, add --in-place"
-                )
         if self._output_folder and not _can_hold_files(self._output_folder):
             raise UsageError(
                 f"the output cannot be kept in {self._output_folder}: no folder can be made there"
@@ -189,27 +187,31 @@ class Command(Box):
     ) -> FinishedProcess:
         invocation = self.template.fill(point, scratch, layout)
         argv, feature_variables, stdin = self.sides.masker.unmarked(invocation)
-        variables = {**layout.variables, **feature_variables}
-        if self.sides.choose_program(argv[0]) and not _is_found(argv[0], variables, layout.folder):
-            # The mixture is at fault, and not the set-up, so this is a run like any other.
-            message = os.fsencode(f"{argv[0]}: command not found")
-            return FinishedProcess(_NOT_FOUND, b"", message, None)
+        argv, variables = layout.applied_to(argv, feature_variables)
         run_folder = None
         if self._output_folder:
             options = part_options(self.sides, point, terms.left_out)
             line = self._marked.line(point, flags=layout.flags, part_options=options)
             run_folder = new_run_folder(self._output_folder, line)
-        process = run_process(
-            argv,
-            variables,
-            stdin.encode(),
-            keep=self._rule.streams,
-            timeout=self._timeout or terms.time_limit,
-            stop=self._stopping,
-            folder=layout.folder,
-            measure=self._rule.metered,
-            copy_to=run_folder,
-        )
+        try:
+            process = run_process(
+                argv,
+                variables,
+                stdin.encode(),
+                keep=self._rule.streams,
+                timeout=self._timeout or terms.time_limit,
+                stop=self._stopping,
+                folder=layout.folder,
+                enter=layout.enter,
+                measure=self._rule.metered,
+                copy_to=run_folder,
+            )
+        except (FileNotFoundError, PermissionError):
+            if not self.sides.choose_program(invocation.argv[0]):
+                raise
+            # The mixture is at fault, and not the set-up, so this is a run like any other.
+            message = os.fsencode(f"{argv[0]}: command not found")
+            process = FinishedProcess(_NOT_FOUND, b"", message, None)
         if run_folder:
             write_ending(run_folder, process)
         return process
@@ -267,15 +269,6 @@ def _template_of(
         if route := route_of(name, keys):
             passing.routes[name] = route
     return Template(words, passing)
-
-
-def _is_found(program: str, variables: Mapping[str, str | None], folder: str | None) -> bool:
-    """Return whether a run with these variables, in this folder, would find its program."""
-    if os.sep in program:
-        return shutil.which(os.path.join(folder or "", program)) is not None
-    search_path = variables.get("PATH", os.environ.get("PATH")) or os.defpath
-    places = [os.path.join(folder or "", place) for place in search_path.split(os.pathsep)]
-    return shutil.which(program, path=os.pathsep.join(places)) is not None
 
 
 def _note_on_the_folder() -> str:

@@ -29,6 +29,7 @@ from samcal.search.measures import Usage
 # A program that prints more is taken to be in a loop, and is killed.
 KEPT_BYTES = 16 * 2**20  # on a stream that is kept whole
 DISCARDED_BYTES = 256 * 2**20  # on one of which only the ends are kept
+_CANNOT_START = 127  # the exit status, as a shell has it
 _CHUNK_BYTES = 2**16  # what a pipe holds on Linux
 _FIRST_SAMPLE_SECONDS = 0.05  # of a family's memory; a quicker run is spared the cost
 _SAMPLING_SHARE = 0.05  # of the time, at most, goes to adding up the memory of a family
@@ -64,6 +65,7 @@ def run_process(
     timeout: float | None,
     stop: threading.Event,
     folder: str | os.PathLike[str] | None = None,
+    enter: Callable[[], None] | None = None,
     measure: bool = False,
     copy_to: str | os.PathLike[str] | None = None,
 ) -> FinishedProcess:
@@ -72,6 +74,7 @@ def run_process(
     `env` changes the inherited variables, and None there unsets one. `measure` gives `usage`, and
     `seconds` that are right however busy or suspended samcal is, at the cost of starting one more
     small process. The folder `copy_to` gets both streams whole, as `stdout` and `stderr`.
+    The new process calls `enter` first, if it is to see mounts of its own.
     """
     if not hasattr(os, "killpg"):
         raise OSError("samcal runs programs on POSIX systems only; here, use a Python function")
@@ -101,7 +104,8 @@ def run_process(
                 stdout=subprocess.PIPE,
                 stderr=subprocess.PIPE,
                 env=variables if env and not measure else None,
-                cwd=folder,
+                cwd=None if enter else folder,
+                preexec_fn=enter and entering(enter, folder),
                 pass_fds=[channel.fileno()] if channel else [],
                 start_new_session=True,
             )
@@ -117,6 +121,23 @@ def run_process(
         if channel:
             return _as_metered(finished, channel, running.sampled_peak)
         return finished
+
+
+def entering(
+    enter: Callable[[], None], folder: str | os.PathLike[str] | None
+) -> Callable[[], None]:
+    """Return what a new process must do to be in a folder as a mount namespace has it."""
+    path = os.path.abspath(folder or os.curdir)
+
+    def in_the_new_process() -> None:
+        enter()
+        try:
+            os.chdir(path)
+        except OSError:
+            os.write(2, b"the current folder is not in this mixture\n")
+            os._exit(_CANNOT_START)
+
+    return in_the_new_process
 
 
 class _Stream:

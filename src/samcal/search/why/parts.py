@@ -22,3 +22,5 @@ class Parts(NamedTuple):
     # For each part, the records that it is a key of, by their full names. A record is tried
     # whole first, as its keys may run only together. Like the words, this only chooses runs.
     records: tuple[tuple[str, ...], ...] = ()
+    # Whether they are the hunks of a source file in a tree, of which a patch holds none in part.
+    are_hunks: bool = False

@@ -1,5 +1,6 @@
-"""Two folders or two git revisions, the changes between them, and scratch copies of mixtures.
+"""Two folders or two git revisions, and the changes between them.
 
-`listing` and `git` read each end as a tree of `entries`. `changes` compares two trees, `pair` mixes
-them, `patches` writes a mixture as a diff, and `scratch` puts one on disk by means of `writing`.
+`listing` reads a folder as a tree of entries, and `git` does so for commits. `changes` compares two
+trees, `pair` mixes them, and `patches` writes a mixture as a diff. `side` and `revisions` offer all
+that to the rest of samcal.
 """

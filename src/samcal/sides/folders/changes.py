@@ -8,8 +8,8 @@ from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
 
 from samcal.errors import UsageError
-from samcal.sides.folders.entries import Entry, Kind, Tree, folders_of, is_folder, parents_of
 from samcal.space.features.space import MAX_FEATURES
+from samcal.workspaces.entries import Entry, Kind, Tree, folders_of, is_folder, parents_of
 
 MAX_TEXT_BYTES = 16 * 2**20  # A larger file is treated like a binary one: whole, and never diffed.
 _LEAST_SHARED_LINES = 0.5  # for a removed and an added file to be one renamed file, as in git

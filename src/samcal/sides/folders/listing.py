@@ -5,13 +5,13 @@ from __future__ import annotations
 import contextlib
 import os
 import stat
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable
 
-import platformdirs
 import psutil
 
-from samcal.errors import FileError, UsageError
-from samcal.sides.folders.entries import (
+from samcal.errors import UsageError
+from samcal.workspaces.entries import (
+    BYTECODE_FOLDER,
     Entry,
     Kind,
     Tree,
@@ -19,13 +19,14 @@ from samcal.sides.folders.entries import (
     is_real_folder,
     is_within,
     read_entry,
+    walk,
 )
+from samcal.workspaces.scratch import state_folder
 
-# Every file of a scratch copy is looked at before each run, which takes about a second for these.
+# Every source is looked at after each run, which takes about a second for these.
 MAX_FILES = 200_000
 MAX_GIGABYTES = 10  # Each end is read whole, and copied for each job.
 
-BYTECODE_FOLDER = "__pycache__"
 _SKIPPED_NAMES = frozenset({".git", ".hg", ".svn", BYTECODE_FOLDER})
 _JOURNAL_START = b'{"samcal_journal"'
 
@@ -37,20 +38,6 @@ def read_folder(root: str, outputs: Collection[str] = ()) -> Tree:
         paths.append(path)
         check_count(root, len(paths))
     return read_paths(root, without_outputs(root, paths, outputs))
-
-
-def walk(root: str, skipped_names: Collection[str] = ()) -> Iterator[str]:
-    """Yield every path in a folder, each folder before what it holds. Follow no link."""
-    prefixes = [""]
-    while prefixes:
-        prefix = prefixes.pop()
-        with os.scandir(f"{root}/{prefix}") as children:
-            for child in children:
-                if child.name in skipped_names:
-                    continue
-                yield prefix + child.name
-                if child.is_dir(follow_symlinks=False):
-                    prefixes.append(f"{prefix}{child.name}/")
 
 
 def read_paths(root: str, paths: Collection[str]) -> Tree:
@@ -90,24 +77,9 @@ def without_outputs(root: str, paths: Iterable[str], outputs: Collection[str]) -
     return [path for path in paths if not is_output(f"{root}/{path}")]
 
 
-def state_folder() -> str:
-    """Return the folder in which samcal keeps journals and saved originals."""
-    return str(platformdirs.user_state_path("samcal"))
-
-
 def check_count(name: str, count: int) -> None:
     if count > MAX_FILES:
         raise UsageError(f"{name} has more files than the limit of {MAX_FILES:,}")
-
-
-@contextlib.contextmanager
-def as_file_error(what_failed: str) -> Iterator[None]:
-    """Turn an error of the system into one of samcal's that begins with these words."""
-    try:
-        yield
-    except OSError as error:
-        where = f" ({os.fsdecode(error.filename)})" if error.filename else ""
-        raise FileError(f"{what_failed}: {error.strerror or error}{where}") from error
 
 
 def _check_size(root: str, paths: Iterable[str]) -> None:

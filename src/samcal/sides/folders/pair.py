@@ -5,13 +5,15 @@ from __future__ import annotations
 import hashlib
 import os
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import NamedTuple
 
 from samcal.search.why.parts import PartPath, Parts
 from samcal.sides.files import FilePair, Where, pair_of
 from samcal.sides.folders.changes import PathChange, text_of
-from samcal.sides.folders.entries import (
+from samcal.sides.folders.patches import file_patch, git_mode
+from samcal.sides.interface import Mixture, identifiers
+from samcal.workspaces.entries import (
     Contents,
     Entry,
     Kind,
@@ -20,9 +22,7 @@ from samcal.sides.folders.entries import (
     is_folder,
     parents_of,
 )
-from samcal.sides.folders.patches import file_patch, git_mode
-from samcal.sides.folders.scratch import Workspace
-from samcal.sides.interface import Mixture, identifiers
+from samcal.workspaces.scratch import Scratch
 
 # The parts that a file can have besides its keys or hunks.
 NEW_NAME = "(new name)"
@@ -50,10 +50,19 @@ class TreePair:
     """
 
     def __init__(
-        self, good: Tree, bad: Tree, changes: list[PathChange], workspace: Workspace
+        self,
+        good: Tree,
+        bad: Tree,
+        changes: list[PathChange],
+        scratch: Scratch,
+        as_stored: Callable[[str, Entry], Entry] = lambda path, entry: entry,
     ) -> None:
+        """`as_stored` gives a file in the form to which a patch is applied."""
+        self._scratch = scratch  # which lasts only as long as something refers to it
+        self._as_stored = as_stored
+
         def snapshots(tree: Tree) -> Tree:
-            return {path: workspace.snapshot(entry) for path, entry in tree.items()}
+            return {path: scratch.snapshot(entry) for path, entry in tree.items()}
 
         self.changes = {
             change.name: PathChange(change.name, snapshots(change.good), snapshots(change.bad))
@@ -68,12 +77,12 @@ class TreePair:
         self.varying_paths = changed | self._varying_folders.keys()
         self._file_pairs: dict[str, FilePair | None] = {}
 
-    def fingerprint(self, without: Collection[str] = ()) -> bytes:
-        """Return a digest of both trees, as they would be without some of the changes."""
+    def fingerprint(self, without: Collection[str] = (), shared: bool = True) -> bytes:
+        """Return a digest of both trees, without some changes, and perhaps what they share."""
         digest = hashlib.sha256()
         changes = (change for name, change in self.changes.items() if name not in without)
         ends = (tree for change in changes for tree in (change.good, change.bad))
-        for tree in (self.shared, *ends):
+        for tree in (self.shared if shared else {}, *ends):
             for path in sorted(tree):
                 kind, mode, content_digest = tree[path].state
                 digest.update(os.fsencode(f"{path}\0{kind} {mode} {content_digest}\0"))
@@ -95,7 +104,7 @@ class TreePair:
             patch
             for change, entries in self._mixed_changes(mixture)
             if change.name in mixture.applied
-            for patch in _patches(change, change.good, entries)
+            for patch in _patches(change, self._stored(change.good), self._stored(entries))
         )
 
     def patch_of_bad_end(self, mixture: Mixture) -> bytes:
@@ -104,7 +113,7 @@ class TreePair:
             patch
             for change, entries in self._mixed_changes(mixture)
             if entries is not change.bad
-            for patch in _patches(change, change.bad, entries)
+            for patch in _patches(change, self._stored(change.bad), self._stored(entries))
         )
 
     def parts(self, path: PartPath) -> Parts:
@@ -144,6 +153,9 @@ class TreePair:
         if len(path) == 1 or change.old_path is None or path[1] in (NEW_NAME, NEW_MODE):
             return None
         return self._file_pair(change)
+
+    def _stored(self, tree: Tree) -> Tree:
+        return {path: self._as_stored(path, entry) for path, entry in tree.items()}
 
     def _mixed_changes(self, mixture: Mixture) -> Iterator[tuple[PathChange, Tree]]:
         """Yield every change, with the entries that it gives a mixture."""

@@ -9,10 +9,8 @@ import zlib
 
 from samcal.sides.files import unified_diff
 from samcal.sides.folders.changes import text_of
-from samcal.sides.folders.entries import Entry, Kind
+from samcal.workspaces.entries import Entry, Kind
 
-LINK_MODE = "120000"
-_NO_OBJECT = "0" * 40
 _BYTES_IN_A_LINE = 52  # of a binary patch, where one letter gives the count
 _LETTERS = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"
 _NEEDS_ESCAPE = re.compile(rb'[\x00-\x1f"\\\x7f]')
@@ -41,7 +39,7 @@ def file_patch(old_path: str, old: Entry | None, new_path: str, new: Entry | Non
 def git_mode(entry: Entry) -> str:
     """Return the mode as git records it, which tells only whether a file is executable."""
     if entry.kind is Kind.LINK:
-        return LINK_MODE
+        return "120000"
     return "100755" if entry.mode & 0o100 else "100644"
 
 
@@ -68,7 +66,8 @@ def _content_patch(old_path: str, old: Entry | None, new_path: str, new: Entry |
 
 
 def _binary_patch(old: Entry | None, new: Entry | None) -> bytes:
-    old_id, new_id = (entry.digest if entry else _NO_OBJECT for entry in (old, new))
+    no_id = "0" * max(len(entry.digest) for entry in (old, new) if entry)
+    old_id, new_id = (entry.digest if entry else no_id for entry in (old, new))
     heading = f"index {old_id}..{new_id}\nGIT binary patch\n".encode()
     return heading + _literal(new) + _literal(old)  # The second serves `git apply --reverse`.
 

@@ -1,106 +1,45 @@
-"""Two folders or two revisions as a `Side`, whose mixtures are laid out in scratch copies."""
+"""Two trees of files as a `Side`, and the simplest source of those: two folders."""
 
 from __future__ import annotations
 
-import contextlib
-import dataclasses
 import functools
 import os
-import posixpath
-import re
 import threading
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
 from typing import Any
 
-from samcal.errors import BlackBoxError, SamcalError
+from samcal.errors import BlackBoxError, FileError, SamcalError, UsageError
 from samcal.search.why.parts import PartPath, Parts
+from samcal.sides.finding import worth_searching
 from samcal.sides.folders.changes import PathChange, compare_trees, plug_ins, text_of
-from samcal.sides.folders.ends import FolderEnds, GitEnds
-from samcal.sides.folders.entries import Contents, Entry, Kind
-from samcal.sides.folders.git import REPOSITORY_VARIABLES
-from samcal.sides.folders.listing import BYTECODE_FOLDER, as_file_error
+from samcal.sides.folders.listing import own_outputs, read_folder
 from samcal.sides.folders.pair import TreePair
-from samcal.sides.folders.scratch import ScratchCopies, Workspace
-from samcal.sides.interface import Change, Edit, Layout, Mixture, Package, Secret, Side
+from samcal.sides.interface import Change, Edit, Holding, Mixture, Package, Side, Text
 from samcal.sides.kinds.file import package_at, part_edit_at
-from samcal.sides.secrets import secrets_set_in
-
-# Files that are searched for secrets: the first kind always, and any other if it differs.
-_CREDENTIALS = re.compile(r"(^|/)(\.env(\.[^/]*)?|\.npmrc|\.netrc|\.pypirc|\.pgpass)$")
-_CONFIGURATION = re.compile(
-    r"(\.(env|ini|cfg|cnf|conf|config|toml|ya?ml|jsonc?|xml|properties|tfvars)"
-    r"|(^|/)(\.\w+rc|config|credentials|requirements[^/]*\.txt))$"
-)
-# Outside a configuration, few lines are worth searching. And there `TOKEN = "name"` is mostly a
-# parser's, so a value must look made up: hiding a plain word would garble every error.
-_MAY_SET_A_SECRET = re.compile(r"passw|pwd|secret|token|key|://[^/\s]+@")
-_MADE_UP = re.compile(r"(?=.*[A-Za-z])(?=.*\d)\S{6,}")
-_MOST_BYTES_FOR_SECRETS = 2**18  # A longer file is data or a lock file, and slow to search.
-_MOST_NAMED_IGNORED = 3
-_NO_EDITS = (
-    "The working tree is as that revision has it, but for files that git ignores. If your edits "
-    "are committed, give an earlier one, as in --good-rev HEAD~."
-)
+from samcal.workspaces.entries import Kind, as_file_error, is_within
+from samcal.workspaces.interface import Files, Place
+from samcal.workspaces.scratch import Scratch
 
 
 class TreeSide(Side):
-    """What two folders and two revisions have in common."""
+    """Has a change for each file in which two trees differ."""
 
-    def __init__(self, ends: FolderEnds | GitEnds, roots: list[str]) -> None:
-        self.ends = ends
-        self.root = roots[0]  # the user's folder of the bad end
-        self.workspace = Workspace()
-        self.always_applied: frozenset[str] = frozenset()  # changes that the command needs
+    def __init__(self, pair: TreePair) -> None:
+        self.pair = pair
+        self.changes = [_described(change) for change in pair.changes.values()]
         self._new_files: frozenset[str] = frozenset()  # made since a journal's runs
-        self._roots = roots
-        self._compare()
 
-    def _compare(self) -> None:
-        """Read the ends, and find their changes."""
-        with as_file_error("the two sides cannot be read"):
-            self.pair = self._read()
-        self._fingerprint = self.pair.fingerprint()
-        self.changes = [
-            _described(change)._replace(secret=False) for change in self.pair.changes.values()
-        ]
-        shared = {path: self._anchored(path, entry) for path, entry in self.pair.shared.items()}
-        self._copies = ScratchCopies(self.workspace, os.path.basename(self.root) or "root", shared)
-
-    @abstractmethod
-    def _read(self) -> TreePair:
-        """Read and compare the ends."""
-
-    @abstractmethod
-    def _layout_in(self, folder: str) -> Layout:
-        """Say how a program gets at a scratch copy."""
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _SideOnWorker, (self.ends, self.fingerprint(), self.always_applied)
-
-    def contents(self, mixture: Mixture) -> Contents:
-        """Return what each path that differs between the ends holds in a mixture."""
-        return self.pair.contents(_with_applied(mixture, self.always_applied))
-
-    @contextlib.contextmanager
-    def lay_out(self, mixture: Mixture) -> Iterator[Layout]:
-        contents = {
-            path: entry and self._anchored(path, entry)
-            for path, entry in self.contents(mixture).items()
-        }
-        with self._copies.holding(contents) as folder:
-            yield self._layout_in(folder)
-
-    def close(self) -> None:
-        self._copies.remove()
+    def holding(self, mixture: Mixture) -> Holding:
+        return Holding(files=Files(self.pair.contents(mixture), {}))
 
     def fingerprint(self) -> bytes:
-        return self._fingerprint
+        return self.pair.fingerprint(without=self._new_files)
 
     def disregard_new_files(self, known: Collection[str]) -> None:
         added = {change.name for change in self.changes if change.edit is Edit.ADDED}
         self._new_files = frozenset(added.difference(known))
-        self._fingerprint = self.pair.fingerprint(without=self._new_files)
 
     def parts(self, path: PartPath) -> Parts:
         return self.pair.parts(path)
@@ -122,127 +61,106 @@ class TreeSide(Side):
         return self.pair.patch(mixture)
 
     def patch_of_bad_end(self, mixture: Mixture) -> bytes:
-        untouched = self.always_applied | self._new_files
-        return self.pair.patch_of_bad_end(_with_applied(mixture, untouched))
+        applied = mixture.applied | self._new_files
+        return self.pair.patch_of_bad_end(Mixture(applied, mixture.left_out, mixture.versions))
 
-    def secrets(self) -> Iterator[Secret]:
-        shared = self.pair.shared
-        files = [(path, shared[path]) for path in shared if _CREDENTIALS.search(path)]
-        for change in self.pair.changes.values():
-            files += [*change.good.items(), *change.bad.items()]
-        for path, entry in files:
-            if entry.size <= _MOST_BYTES_FOR_SECRETS:
-                yield from map(Secret, _secrets_in(path, os.fsdecode(text_of(entry) or b"")))
+    def texts(self) -> Iterator[Text]:
+        ends = (end for change in self.pair.changes.values() for end in (change.good, change.bad))
+        for differs, tree in [(False, self.pair.shared), *((True, end) for end in ends)]:
+            for path, entry in tree.items():
+                if worth_searching(path, entry.size, differs):
+                    yield Text(path, os.fsdecode(text_of(entry) or b""))
 
-    def _anchored(self, path: str, entry: Entry) -> Entry:
-        """Make a relative link that leads out of the tree absolute, so that it works in a copy."""
-        if entry.kind is not Kind.LINK:
-            return entry
-        target = posixpath.normpath(
-            posixpath.join(posixpath.dirname(path), os.fsdecode(entry.data))
+
+@dataclass(frozen=True, kw_only=True)
+class TreeEnds(ABC):
+    """Where two trees are. This is all that a cluster's worker is sent; it reads them itself."""
+
+    root: str  # the user's folder, in which the bad end is or can be checked out
+    kept: tuple[str, ...] = ()  # paths that are as on the bad side in every mixture
+    # Locations that are no changes: samcal's state folder, and the files to which it prints.
+    outputs: tuple[str, ...] = field(default_factory=own_outputs)
+
+    @abstractmethod
+    def read(self) -> TreeSide:
+        """Read and compare the two trees."""
+
+    def open(self) -> TreeSide:
+        with as_file_error("the two sides cannot be read"):
+            return self.read()
+
+    def keeps(self, path: str) -> bool:
+        return any(is_within(path, kept) for kept in self.kept)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FolderEnds(TreeEnds):
+    good: str | None  # without one, the good end is empty
+
+    @classmethod
+    def named(cls, good: str | None, bad: str, kept: Collection[str]) -> FolderEnds:
+        root = _real_folder(bad)
+        # A path to keep may be spelt from here, or from the folder.
+        spelt = (
+            path if os.path.lexists(f"{root}/{path}") else os.path.abspath(path) for path in kept
         )
-        if target.partition("/")[0] == os.pardir:
-            for root in self._roots:
-                if os.path.exists(f"{root}/{target}"):
-                    return entry.with_content(os.fsencode(os.path.normpath(f"{root}/{target}")))
-        return entry
+        paths = tuple(path_in(root, os.path.join(root, path)) for path in spelt)
+        return cls(root=root, good=None if good is None else _real_folder(good), kept=paths)
+
+    def read(self) -> FolderSide:
+        return FolderSide(self)
 
 
 class FolderSide(TreeSide):
-    """Gives the path of a mixture of two folders as `{dir}`."""
-
-    ends: FolderEnds
-    needed_placeholders = ("dir",)
-    same_label_hint = failing_good_end_hint = (
-        "Each mixture is in a scratch copy, which is {dir}. If the program reads the original "
-        "folder instead, add --in-place."
+    same_label_hint = (
+        "If the program reads the folder through something that was started before it, such as a "
+        "daemon, or from its own path though it is given {dir}, leave {dir} out and add --in-place."
     )
 
     def __init__(self, ends: FolderEnds) -> None:
-        super().__init__(ends, [ends.bad, *filter(None, [ends.good])])
+        self._ends = ends
+        # A folder that holds the other leaves it out.
+        self._skipped = (*ends.outputs, ends.root, *filter(None, [ends.good]))
+        bad = read_folder(ends.root, self._skipped)
+        good = {} if ends.good is None else read_folder(ends.good, self._skipped)
+        good = {path: entry for path, entry in good.items() if not ends.keeps(path)}
+        good |= {path: entry for path, entry in bad.items() if ends.keeps(path)}
+        if ends.good is None:
+            changes = plug_ins({path: bad[path] for path in bad.keys() - good.keys()})
+        else:
+            changes = compare_trees(good, bad)
+        self._sources = [path for path, entry in bad.items() if entry.kind is not Kind.FOLDER]
+        super().__init__(TreePair(good, bad, changes, Scratch()))
 
-    def _read(self) -> TreePair:
-        good, bad = self.ends.read()
-        changes = plug_ins(bad) if self.ends.good is None else compare_trees(good, bad)
-        return TreePair(good, bad, changes, self.workspace)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return SideOnWorker, (self._ends, self.fingerprint())
 
-    def _layout_in(self, folder: str) -> Layout:
-        return Layout({"dir": folder}, scratch_paths={folder: "{dir}"})
-
-
-class GitSide(TreeSide):
-    """Runs the program in a mixture of two revisions, in the sub-folder where the user is."""
-
-    ends: GitEnds
-    same_label_hint = (
-        "Each mixture runs in a scratch copy. If the program reads the original instead, as with "
-        "an editable install or ignored build files, add --in-place. If it reuses what the run "
-        "before left there, such as CMake's cache, have it build in {tmp}."
-    )
-
-    def __init__(self, ends: GitEnds) -> None:
-        super().__init__(ends, [ends.repository.top])
-        self.failing_good_end_hint = _what_a_copy_lacks(ends.repository.ignored_paths())
-        if ends.bad_commit is None:
-            # In a sub-folder, git would silently skip every file outside that.
-            at_top = f"-C {posixpath.relpath('.', ends.subfolder)} " if ends.subfolder else ""
-            self.patch_command = f"git {at_top}apply"
-
-    def keep_for_command(self, files: Collection[str]) -> None:
-        paths = {os.path.relpath(file, self.root) for file in files}
-        if scripts := self._in_no_commit(paths):
-            self.ends = dataclasses.replace(self.ends, scripts=scripts)
-            self._compare()
-        added = [change.name for change in self.changes if change.edit is Edit.ADDED]
-        self.always_applied = frozenset(paths.intersection(added))
-        self.changes = [change for change in self.changes if change.name not in self.always_applied]
-        for path in sorted({*self.always_applied, *scripts}):
-            note = f"The command runs {path}, which is new. So every mixture has it as it is."
-            self.notes = [*self.notes, note]
-
-    def chooses_program(self, program: str) -> bool:
-        return "/" in program and not os.path.isabs(program)
-
-    def _in_no_commit(self, paths: set[str]) -> tuple[str, ...]:
-        """Return those of some paths that the working tree has, and neither of two commits."""
-        lacking = paths - self.pair.shared.keys() - self.pair.varying_paths
-        lacking -= {path for path in lacking if path.startswith(f"{os.pardir}/")}
-        if self.ends.bad_commit is None or not lacking:
-            return ()
-        return tuple(sorted(lacking.intersection(self.ends.repository.working_paths())))
-
-    def _read(self) -> TreePair:
-        trees = self.ends.read(self.workspace)
-        self.notes = trees.notes
-        changes = compare_trees(trees.good, trees.bad)
-        if not changes and self.ends.bad_commit is None:
-            self.notes = [*self.notes, _NO_EDITS]
-        return TreePair(trees.good, trees.bad, changes, self.workspace)
-
-    def _layout_in(self, folder: str) -> Layout:
-        return Layout(
-            {"dir": folder},
-            # With these, the program's own git commands would act on the user's repository.
-            variables={name: None for name in REPOSITORY_VARIABLES if name in os.environ},
-            folder=posixpath.join(folder, self.ends.subfolder).removesuffix("/"),
-            scratch_paths={folder: "{dir}"},
+    def place(self) -> Place:
+        root = self._ends.root
+        return Place(
+            path=root,
+            root=root,
+            placeholder="dir",
+            copy_name=os.path.basename(root) or "root",
+            sources=self._sources,
+            skipped=self._skipped,
         )
 
 
-class _SideOnWorker(Side):
-    """Stands for a `TreeSide` in another process, which reads the ends once and keeps copies."""
+class SideOnWorker(Side):
+    """Stands for a `TreeSide` in another process, which reads the ends once."""
 
     _opening = threading.Lock()
 
-    def __init__(
-        self, ends: FolderEnds | GitEnds, fingerprint: bytes, always_applied: frozenset[str]
-    ) -> None:
+    def __init__(self, ends: TreeEnds, fingerprint: bytes) -> None:
         self._ends = ends
         self._fingerprint = fingerprint
-        self._always_applied = always_applied
 
-    def lay_out(self, mixture: Mixture) -> contextlib.AbstractContextManager[Layout]:
-        return self._side().lay_out(_with_applied(mixture, self._always_applied))
+    def holding(self, mixture: Mixture) -> Holding:
+        return self._side().holding(mixture)
+
+    def place(self) -> Place | None:
+        return self._side().place()
 
     def chooses_program(self, program: str) -> bool:
         return self._side().chooses_program(program)
@@ -255,20 +173,32 @@ class _SideOnWorker(Side):
             return _reopened(self._ends, self._fingerprint)
 
 
-# A worker is not told when a search ends. A side's copies are removed when it leaves this cache.
-@functools.lru_cache(maxsize=2)
-def _reopened(ends: FolderEnds | GitEnds, fingerprint: bytes) -> TreeSide:
+@functools.lru_cache(maxsize=2)  # A worker is not told when a search ends.
+def _reopened(ends: TreeEnds, fingerprint: bytes) -> TreeSide:
     try:
-        side = FolderSide(ends) if isinstance(ends, FolderEnds) else GitSide(ends)
+        side = ends.open()
     except SamcalError as error:
         raise BlackBoxError(f"a worker needs both sides at the same paths, but {error}") from error
     if side.fingerprint() != fingerprint:
-        raise BlackBoxError(f"a worker finds other files in {side.root} than samcal first read")
+        raise BlackBoxError(f"a worker finds other files in {ends.root} than samcal first read")
     return side
 
 
-def _with_applied(mixture: Mixture, changes: frozenset[str]) -> Mixture:
-    return dataclasses.replace(mixture, applied=mixture.applied | changes)
+def path_in(root: str, location: str) -> str:
+    """Return the path, from a tree's root, of what the user wants to keep."""
+    folder, name = os.path.split(os.path.abspath(location))
+    path = os.path.relpath(os.path.join(os.path.realpath(folder), name), root)
+    if path.partition("/")[0] in (os.curdir, os.pardir):
+        raise UsageError(f"--keep takes a file or a folder inside {root}, not {location}")
+    return path
+
+
+def _real_folder(path: str) -> str:
+    if not os.path.exists(path):
+        raise FileError(f"there is no folder {path}")
+    if not os.path.isdir(path):
+        raise UsageError(f"{path} is no folder; for two files, give --good-file and --bad-file")
+    return os.path.realpath(path)
 
 
 def _described(change: PathChange) -> Change:
@@ -289,29 +219,3 @@ def _described(change: PathChange) -> Change:
     if old.mode != new.mode:
         edits.append(f"mode {new.mode:o} (was {old.mode:o})")
     return Change(change.name, "unchanged", ", ".join(edits))
-
-
-def _what_a_copy_lacks(ignored_paths: list[str]) -> str:
-    # Shallow folders such as node_modules are the likeliest to be needed.
-    ranked = sorted(
-        (path for path in ignored_paths if not path.endswith(f"{BYTECODE_FOLDER}/")),
-        key=lambda path: (path.rstrip("/").count("/"), not path.endswith("/"), path),
-    )
-    lacking = ".git"
-    if ranked:
-        lacking += f" and what git ignores, such as {', '.join(ranked[:_MOST_NAMED_IGNORED])}"
-    return (
-        f"Each mixture runs in a scratch copy, which lacks {lacking}. "
-        "If the command needs any of that, or reads the original instead, as with an editable "
-        "install, add --in-place."
-    )
-
-
-def _secrets_in(path: str, text: str) -> list[str]:
-    """Return the secrets that a file sets. In source code, only made-up values count."""
-    if _CREDENTIALS.search(path) or _CONFIGURATION.search(path):
-        return secrets_set_in(text)
-    if not _MAY_SET_A_SECRET.search(text.lower()):
-        return []
-    lines = [line for line in text.splitlines() if _MAY_SET_A_SECRET.search(line.lower())]
-    return list(filter(_MADE_UP.fullmatch, secrets_set_in("\n".join(lines))))

@@ -7,7 +7,6 @@ whole, as it does the command.
 
 from __future__ import annotations
 
-import contextlib
 import json
 import re
 from collections.abc import Mapping, Sequence
@@ -19,7 +18,7 @@ from samcal.sides.environments.entries import EntryChanges, split_entries
 from samcal.sides.interface import (
     Change,
     Edit,
-    Layout,
+    Holding,
     Mixture,
     Package,
     Side,
@@ -66,8 +65,8 @@ class ArgumentSide(Side):
         self._changes_by_name = changes
         self.changes = [change.shown(name) for name, change in changes.items()]
 
-    def lay_out(self, mixture: Mixture) -> contextlib.nullcontext[Layout]:
-        return contextlib.nullcontext(Layout(flags=self.arguments(mixture)))
+    def holding(self, mixture: Mixture) -> Holding:
+        return Holding(flags=self.arguments(mixture))
 
     def arguments(self, mixture: Mixture) -> list[str]:
         """Return the argument list that is a mixture."""

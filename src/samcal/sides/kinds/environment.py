@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import json
 import os
 import shlex
@@ -14,7 +13,7 @@ from samcal.sides.interface import (
     Change,
     Edit,
     GivenOptions,
-    Layout,
+    Holding,
     Mixture,
     Package,
     Side,
@@ -49,8 +48,8 @@ class EnvironmentSide(Side):
         ]
         self.notes = notes
 
-    def lay_out(self, mixture: Mixture) -> contextlib.nullcontext[Layout]:
-        return contextlib.nullcontext(Layout(variables=self._variables(mixture)))
+    def holding(self, mixture: Mixture) -> Holding:
+        return Holding(variables=self._variables(mixture))
 
     def fingerprint(self) -> bytes:
         return json.dumps([self._good, self._bad], sort_keys=True).encode()

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import contextlib
 import hashlib
 import os
 import re
-from collections.abc import Callable, Iterator
-from pathlib import Path
+import stat
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from samcal.search.why.parts import PartPath, Parts
@@ -15,7 +14,7 @@ from samcal.sides.interface import (
     Change,
     Edit,
     GivenOptions,
-    Layout,
+    Holding,
     Mixture,
     Package,
     Side,
@@ -24,9 +23,9 @@ from samcal.sides.interface import (
     Text,
     Wording,
     both_or_neither,
-    scratch_folder,
 )
 from samcal.textfiles import decode
+from samcal.workspaces.interface import Files, Place
 
 if TYPE_CHECKING:
     from samcal.sides import files
@@ -39,20 +38,17 @@ _FOR_WHAT_IS_NO_CHANGE = (
 
 
 class FileSide(Side):
-    """Writes each mixture to a scratch folder of its own, and gives its path as `{file}`."""
+    """Two files, of which the bad one is the place."""
 
-    needed_placeholders = ("file",)
-    same_label_hint = "If the program reads the file from a fixed path, add --in-place."
-    failing_good_end_hint = (
-        "Each mixture is in a scratch folder. If the program reads the original, or needs the "
-        "files beside it, add --in-place."
+    same_label_hint = (
+        "If the program reads the file from its own path, leave {file} out. If what reads it was "
+        "started before the command, such as a daemon, add --in-place."
     )
 
     def __init__(self, pair: files.FilePair, good_path: str, bad_path: str) -> None:
-        from samcal.sides.in_place.overwrites import OverwriteWatch
-
         self._pair = pair
-        self._watch = OverwriteWatch([good_path, bad_path])
+        self._locations = os.path.realpath(good_path), os.path.realpath(bad_path)
+        self._mode = stat.S_IMODE(os.stat(bad_path).st_mode)
         self.changes = [_described(change, pair.package(change.name)) for change in pair.changes]
         self.notes = pair.notes
         if pair.mixture([change.name for change in pair.changes]) != pair.bad_bytes:
@@ -67,19 +63,21 @@ class FileSide(Side):
         """Return the bytes of the file that is a mixture."""
         return self._pair.mixture(mixture.applied, mixture.left_out, dict(mixture.versions.items()))
 
-    def set_up(self, say: Callable[[str], None]) -> None:
-        self._watch.start(say)
+    def holding(self, mixture: Mixture) -> Holding:
+        from samcal.workspaces.entries import Entry, Kind
 
-    def close(self) -> None:
-        self._watch.put_back()
+        entry = Entry(Kind.FILE, self._mode).with_content(self.content(mixture))
+        return Holding(files=Files({os.path.basename(self._locations[1]): entry}, {}))
 
-    @contextlib.contextmanager
-    def lay_out(self, mixture: Mixture) -> Iterator[Layout]:
-        content = self.content(mixture)
-        with scratch_folder() as folder, self._watch.during_run(content):
-            path = Path(folder, self._file_name)
-            path.write_bytes(content)
-            yield Layout({"file": str(path)}, scratch_paths={str(path): "{file}", folder: "{dir}"})
+    def place(self) -> Place:
+        good, bad = self._locations
+        return Place(
+            path=bad,
+            root=os.path.dirname(bad),
+            placeholder="file",
+            copy_name=self._file_name,
+            other_files=[good],
+        )
 
     def fingerprint(self) -> bytes:
         contents = self._pair.good_bytes, self._pair.bad_bytes, self._pair.format.encode()
@@ -208,15 +206,10 @@ def _open(given: GivenOptions) -> Side | None:
     if paths is None:
         return None
     from samcal.sides.files import read_pair
-    from samcal.sides.in_place.restoring import make_readable
+    from samcal.workspaces.restoring import make_readable
 
     make_readable(paths)
-    side = FileSide(read_pair(*paths, given.get("--format")), *paths)
-    if "--in-place" not in given:
-        return side
-    from samcal.sides.in_place.side import file_in_place
-
-    return file_in_place(side, side.content, paths[1])
+    return FileSide(read_pair(*paths, given.get("--format")), *paths)
 
 
 KIND = SideKind(
@@ -225,7 +218,7 @@ KIND = SideKind(
         SideOption(
             "--good-file",
             "FILE",
-            "A file that works; {file} is a mixture.",
+            "A file that works.",
             instead_of_repeating=_FOR_MORE_FILES,
         ),
         SideOption(

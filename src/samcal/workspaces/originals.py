@@ -7,6 +7,7 @@ import hashlib
 import itertools
 import json
 import os
+import subprocess
 import tempfile
 import time
 from collections import defaultdict
@@ -16,11 +17,13 @@ from typing import Any
 import filelock
 
 from samcal.errors import FileError
-from samcal.sides.folders.entries import Contents, Entry, Kind, State, folders_of, is_within
-from samcal.sides.folders.listing import state_folder
-from samcal.sides.folders.writing import create, remove_all
+from samcal.workspaces.entries import Contents, Entry, Kind, State, folders_of, is_within
+from samcal.workspaces.scratch import state_folder
+from samcal.workspaces.writing import Ownership, create, remove_all, sync
 
 _LOG_NAME = "log.jsonl"
+# A file with several names on another file system than the record's is held by a link in here.
+_LINKS_IN_THE_ROOT = ".samcal-links"
 
 
 class Record:
@@ -40,7 +43,9 @@ class Record:
         """Read a record. Call this only while `records_locked`."""
         self.folder = folder
         self.place = self.root = ""  # These stay empty if samcal was killed before it began.
+        self.checked_out: str | None = None  # what git had there at the start
         self.originals: Contents = {}
+        self.ownerships: dict[str, Ownership] = {}
         self.written: defaultdict[str, set[State | None]] = defaultdict(set)
         self._log = open(f"{folder}/{_LOG_NAME}", "a+b")  # noqa: SIM115
         self.is_in_use = not filelock.lock_descriptor(self._log.fileno(), blocking=False)
@@ -57,7 +62,7 @@ class Record:
         )
         os.mkdir(record.originals_folder)
         os.mkdir(f"{record.folder}/links")
-        record._append([{"place": place, "root": root}])
+        record._append([{"place": place, "root": root, "checked_out": checked_out_in(root)}])
         sync_folders(_with_ancestors(record.folder))
         return record
 
@@ -80,7 +85,10 @@ class Record:
                 self._copy(path, entry)
             original = entry and [entry.kind, entry.mode, entry.digest, entry.size]
             target = os.fsdecode(entry.data) if entry else ""
-            lines.append({"path": path, "original": original, "target": target})
+            ownership = entry and Ownership.of(f"{self.root}/{path}")
+            lines.append(
+                {"path": path, "original": original, "target": target, "ownership": ownership}
+            )
         copied = [path for path, entry in originals.items() if entry and entry.kind is Kind.FILE]
         # One pass at the end is quicker, since the first call writes most of the files.
         for path in copied:
@@ -105,12 +113,19 @@ class Record:
         is_torn = entry.kind is Kind.FILE and entry.size == 0 and bool(self.written[path])
         return not (is_original or is_torn or entry.state in self.written[path])
 
-    def link_to(self, path: str) -> str:
-        """Return where a hard link to the user's very file is, if the file system allowed one."""
-        return f"{self.folder}/links/{hashlib.sha256(os.fsencode(path)).hexdigest()}"
+    def links_to(self, path: str) -> tuple[str, str]:
+        """Return the two places where a hard link to the user's very file may be."""
+        name = hashlib.sha256(os.fsencode(path)).hexdigest()
+        return f"{self.folder}/links/{name}", f"{self._links_in_the_root}/{name}"
+
+    @property
+    def _links_in_the_root(self) -> str:
+        return f"{self.root}/{_LINKS_IN_THE_ROOT}-{os.path.basename(self.folder)}"
 
     def discard(self) -> None:
         """Delete the record. The log goes first, so that half a record is never acted on."""
+        if self.root:
+            remove_all(self._links_in_the_root)
         os.unlink(f"{self.folder}/{_LOG_NAME}")
         sync_folders([self.folder])
         with contextlib.suppress(OSError):  # Another samcal may tidy up the rest.
@@ -123,9 +138,17 @@ class Record:
         copy = f"{self.originals_folder}/{path}"
         os.makedirs(os.path.dirname(copy), exist_ok=True)
         create(copy, entry)
-        if entry.kind is Kind.FILE:
+        if entry.kind is not Kind.FILE:
+            return
+        in_the_record, in_the_root = self.links_to(path)
+        original = f"{self.root}/{path}"
+        try:
+            os.link(original, in_the_record)
+        except OSError:
             with contextlib.suppress(OSError):
-                os.link(entry.source, self.link_to(path))
+                if os.lstat(original).st_nlink > 1:
+                    os.makedirs(self._links_in_the_root, mode=0o700, exist_ok=True)
+                    os.link(original, in_the_root)
 
     def _append(self, members: Iterable[dict[str, Any]]) -> None:
         lines = [json.dumps(line).encode() for line in members]
@@ -133,7 +156,7 @@ class Record:
             return
         self._log.write(b"\n".join(lines) + b"\n")
         self._log.flush()
-        os.fsync(self._log.fileno())
+        sync(self._log.fileno())
         for line in lines:
             self._take_in(line)
 
@@ -144,11 +167,14 @@ class Record:
             return  # A power cut tore it, so nothing was done on the strength of it.
         if "place" in members:
             self.place, self.root = members["place"], members["root"]
+            self.checked_out = members.get("checked_out")
         elif "written" in members:
             state = members["written"]
             self.written[members["path"]].add(state and State(Kind(state[0]), *state[1:]))
         else:
             self.originals[members["path"]] = self._original_of(members)
+            if members.get("ownership"):
+                self.ownerships[members["path"]] = Ownership(*members["ownership"])
 
     def _original_of(self, members: dict[str, Any]) -> Entry | None:
         if members["original"] is None:
@@ -175,6 +201,15 @@ def records_locked() -> Iterator[list[Record]]:
                 records.append(Record(f"{folder}/{name}"))
                 stack.callback(records[-1].release)
         yield records
+
+
+def checked_out_in(folder: str) -> str:
+    """Return the commit and the branch of the working tree around a folder, if there is one."""
+    command = ["git", "rev-parse", "HEAD", "--symbolic-full-name", "HEAD"]
+    try:
+        return os.fsdecode(subprocess.run(command, cwd=folder, capture_output=True).stdout)
+    except OSError:
+        return ""
 
 
 def has_records() -> bool:
@@ -219,7 +254,7 @@ def sync_folders(folders: Iterable[str]) -> None:
 def _sync(location: str) -> None:
     descriptor = os.open(location, os.O_RDONLY)
     try:
-        os.fsync(descriptor)
+        sync(descriptor)
     finally:
         os.close(descriptor)
 

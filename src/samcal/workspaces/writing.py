@@ -9,9 +9,9 @@ import shutil
 import stat
 import sys
 import time
+from typing import NamedTuple
 
-from samcal.sides.folders.entries import Entry, Kind, is_reachable, is_real_folder
-from samcal.sides.folders.listing import BYTECODE_FOLDER
+from samcal.workspaces.entries import BYTECODE_FOLDER, Entry, Kind, is_reachable, is_real_folder
 
 # An entry is made under this name beside its path, and then renamed, so it is never half there.
 STAGED_NAME = ".samcal-staged"
@@ -20,6 +20,35 @@ STAGED_NAME = ".samcal-staged"
 _TICK_NANOSECONDS = 10**9 if sys.platform == "darwin" else 1
 _LONGEST_TICK_SECONDS = 2.5  # FAT has the coarsest timestamps, of two seconds.
 _POLL_SECONDS = 0.001
+
+
+class Ownership(NamedTuple):
+    """Who may use a file, beyond what its mode says. A service must still be able to read it."""
+
+    user: int
+    group: int
+    attributes: dict[str, str]  # the extended ones, such as access lists, in hexadecimal
+
+    @classmethod
+    def of(cls, location: str) -> Ownership:
+        status = os.lstat(location)
+        attributes = {}
+        if sys.platform == "linux" and not stat.S_ISLNK(status.st_mode):
+            with contextlib.suppress(OSError):
+                for name in os.listxattr(location):
+                    attributes[name] = os.getxattr(location, name).hex()
+        return cls(status.st_uid, status.st_gid, attributes)
+
+    def give_to(self, location: str) -> None:
+        """Set as much of this as we are allowed to."""
+        status = os.lstat(location)
+        with contextlib.suppress(OSError):
+            os.chown(location, self.user, self.group, follow_symlinks=False)
+            if stat.S_ISREG(status.st_mode):  # A change of owner clears the set-user-id bit.
+                os.chmod(location, stat.S_IMODE(status.st_mode))
+        for name, value in self.attributes.items():
+            with contextlib.suppress(OSError):
+                os.setxattr(location, name, bytes.fromhex(value), follow_symlinks=False)
 
 
 class Writer:
@@ -33,17 +62,20 @@ class Writer:
         self._durable = durable  # whether each file must be on the disk before it gets its name
         self._clock_has_ticked = False
 
-    def put(self, path: str, entry: Entry) -> None:
+    def put(self, path: str, entry: Entry, ownership: Ownership | None = None) -> None:
         """Write an entry over any file or link at its path. Its folder must exist."""
         location = self._locate(path)
         if entry.kind is Kind.FOLDER:
             os.mkdir(location, entry.mode | stat.S_IRWXU)
             os.chmod(location, entry.mode | stat.S_IRWXU)  # whatever the umask is
+            if ownership:
+                ownership.give_to(location)
             return
         staged = _free_staged_name(location)
         try:
             create(staged, entry, durable=self._durable)
-            _copy_owner(location, staged)
+            if ownership:
+                ownership.give_to(staged)
             self._commit(staged, location)
         finally:
             _unlink(staged)
@@ -95,7 +127,17 @@ def create(location: str, entry: Entry, *, durable: bool = False) -> None:
         file.flush()
         os.fchmod(descriptor, entry.mode)
         if durable:
-            os.fsync(descriptor)
+            sync(descriptor)
+
+
+def sync(descriptor: int) -> None:
+    """Wait until a file is on the disk. On macOS, `fsync` only hands it to the disk's cache."""
+    os.fsync(descriptor)
+    if sys.platform == "darwin":
+        import fcntl
+
+        with contextlib.suppress(OSError):  # Not every file system can.
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
 
 
 def await_clock_tick(location: str) -> None:
@@ -134,16 +176,6 @@ def _free_staged_name(location: str) -> str:
     return staged
 
 
-def _copy_owner(location: str, staged: str) -> None:
-    """Keep a file readable for the service that owns it, if we are allowed to."""
-    with contextlib.suppress(OSError):
-        old, new = os.lstat(location), os.lstat(staged)
-        if (old.st_uid, old.st_gid) != (new.st_uid, new.st_gid):
-            os.chown(staged, old.st_uid, old.st_gid, follow_symlinks=False)
-            if stat.S_ISREG(new.st_mode):  # A change of owner clears the set-user-id bit.
-                os.chmod(staged, stat.S_IMODE(new.st_mode))
-
-
 def _forget_bytecode(location: str) -> None:
     """Delete a module's cached bytecode.
 
@@ -151,12 +183,8 @@ def _forget_bytecode(location: str) -> None:
     equal size within one second.
     """
     folder, name = os.path.split(location)
-    if not name.endswith(".py"):
-        return
-    caches = [f"{folder}/{BYTECODE_FOLDER}"]
-    if prefix := os.environ.get("PYTHONPYCACHEPREFIX"):
-        caches.append(prefix + folder)
-    for cache in filter(is_real_folder, caches):
+    cache = f"{folder}/{BYTECODE_FOLDER}"
+    if name.endswith(".py") and is_real_folder(cache):
         for cached in os.listdir(cache):
             if cached.startswith(name.removesuffix("py")) and cached.endswith(".pyc"):
                 _unlink(f"{cache}/{cached}")

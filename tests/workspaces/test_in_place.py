@@ -8,10 +8,24 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from folder_support import Link, Script, laid_out, mixture, names, read, side_of, write
+from folder_support import (
+    Link,
+    Script,
+    commit,
+    git,
+    laid_out,
+    lay_out,
+    mixture,
+    names,
+    needs_git,
+    read,
+    run_in,
+    side_of,
+    write,
+)
 
 from samcal.errors import FileError
-from samcal.sides.in_place.restoring import restore_abandoned
+from samcal.workspaces.restoring import restore_abandoned
 
 IN_PLACE = "--good-dir old --bad-dir new --in-place"
 GOOD = {"edited": "1", "link": Link("a"), "removed/a": "r", "swapped": "file"}
@@ -87,8 +101,8 @@ def test_mixtures_are_written_in_place_and_the_very_files_come_back():
     with side_of(IN_PLACE, messages.append) as side:
         (saved,) = Path("state/samcal/in-place").glob("*/originals")
         assert str(saved) in messages[0]
-        assert read(saved) == BAD
         laid_out(side)
+        assert read(saved) == BAD
         assert read("new") == GOOD
         assert Path("other name").read_text() == "2"
         Path("product").touch()
@@ -133,7 +147,8 @@ def test_a_restore_that_is_killed_can_be_repeated():
 def test_everything_is_on_the_disk_before_a_file_is_replaced(monkeypatch):
     synced = set()
     monkeypatch.setattr(os, "fsync", lambda descriptor: synced.add(os.fstat(descriptor).st_ino))
-    with side_of(IN_PLACE):
+    with side_of(IN_PLACE) as side:
+        laid_out(side)
         (record,) = Path("state/samcal/in-place").iterdir()
         needed = [record.parent, record, record / "log.jsonl", *record.glob("originals/**/*")]
         assert {path.stat().st_ino for path in needed if not path.is_symlink()} <= synced
@@ -171,6 +186,7 @@ def test_a_link_put_in_place_of_a_folder_is_not_written_through():
 
 def test_every_edit_during_a_search_is_kept_and_the_originals_come_back():
     with side_of(IN_PLACE) as side:
+        laid_out(side, *names(side))
         write("new", {"edited": "first", "swapped/b": "in the way"})
         assert laid_out(side) == GOOD
         write("new", {"edited": "second", "removed/a": "third"})
@@ -201,7 +217,7 @@ def test_a_plug_in_comes_and_goes_with_all_that_is_in_its_folder():
 def test_a_file_behind_a_link_is_written_and_the_link_stays():
     write(".", {"good.json": '{"a": 1}', "real.json": '{"a": 2}', "app.json": Link("real.json")})
     options = "--good-file good.json --bad-file app.json --in-place"
-    with side_of(options) as side, side.lay_out(mixture()):
+    with side_of(options) as side, lay_out(side, mixture()):
         assert Path("app.json").read_text() == '{"a": 1}'
     assert os.readlink("app.json") == "real.json"
     assert Path("real.json").read_text() == '{"a": 2}'
@@ -226,3 +242,55 @@ def test_the_originals_stay_if_the_place_is_gone():
     (saved,) = Path("state/samcal/in-place").glob("*/originals")
     assert str(saved) in str(error)
     assert read(saved) == BAD
+
+
+@pytest.mark.skipif(sys.platform != "linux" or os.geteuid() != 0, reason="needs root on Linux")
+def test_owners_attributes_and_links_come_back_from_another_file_system(monkeypatch):
+    for path in ("new/edited", "new/added", "new/added/a"):
+        os.chown(path, 1234, 5678)
+        os.setxattr(path, "user.mark", b"mine")
+    os.link("new/edited", "other name")
+    with tempfile.TemporaryDirectory(dir="/dev/shm") as elsewhere:
+        monkeypatch.setenv("XDG_STATE_HOME", elsewhere)
+        search()
+    assert read("new") == BAD
+    assert os.path.samefile("new/edited", "other name")
+    for path in ("new/edited", "new/added", "new/added/a"):
+        status = os.stat(path)
+        assert (status.st_uid, status.st_gid, os.getxattr(path, "user.mark")) == (
+            1234,
+            5678,
+            b"mine",
+        )
+
+
+@needs_git
+def test_git_clean_does_not_get_at_a_newly_ignored_file(monkeypatch):
+    commit("repository", {"a": "1", ".gitignore": ""})
+    monkeypatch.chdir("repository")
+    edits = {"a": "2", ".gitignore": ".env\n", ".env": "K=1", "untracked": "u"}
+    write(".", edits)
+    with side_of("--good-rev HEAD --in-place") as side:
+        assert run_in(side, "git clean -fdq; cat a") == "1"
+    assert read(".") == edits
+
+
+@needs_git
+def test_a_branch_that_was_checked_out_after_a_crash_stays(monkeypatch):
+    commit("repository", {"a": "1"})
+    monkeypatch.chdir("repository")
+    git(".", "branch", "other")
+    commit(".", {"a": "2"})
+    write(".", {"a": "3"})
+
+    def lay_out_and_die():
+        with side_of("--good-rev other --in-place") as side:
+            laid_out(side)
+            kill()
+
+    assert cut_short(lay_out_and_die, None, kill)
+    git(".", "checkout", "--force", "other")
+    messages = []
+    restore_abandoned(messages.append)
+    assert read(".") == {"a": "1"}
+    assert Path(messages[0].split()[-1]).read_text() == "3"

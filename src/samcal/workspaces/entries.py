@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
+import contextlib
 import enum
 import errno
 import hashlib
 import os
 import stat
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import IO, NamedTuple, TypeAlias
+
+from samcal.errors import FileError
 
 _CHUNK_BYTES = 2**20
 FOLDER_MODE = 0o755
+BYTECODE_FOLDER = "__pycache__"
+
+# What `lstat` tells of a path. It differs after anything has been done to a file.
+Signature: TypeAlias = tuple[int, ...]
 
 
 class Kind(enum.StrEnum):
@@ -97,6 +104,48 @@ def read_entry(location: str) -> Entry | None:
         for chunk in _chunks_of(file):
             digest.update(chunk)
     return Entry(Kind.FILE, mode, digest.hexdigest(), status.st_size, location)
+
+
+def entry_in(root: str, path: str) -> Entry | None:
+    """Read what a tree on disk has at a path, without following any link on the way."""
+    return read_entry(f"{root}/{path}") if is_reachable(root, path) else None
+
+
+def signature_of(status: os.stat_result) -> Signature:
+    if stat.S_ISDIR(status.st_mode):  # whose times change with whatever comes and goes in it
+        return status.st_ino, status.st_mode
+    return status.st_ino, status.st_mode, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def signature_at(location: str) -> Signature | None:
+    try:
+        return signature_of(os.lstat(location))
+    except OSError:
+        return None
+
+
+def walk(root: str, skipped_names: Collection[str] = ()) -> Iterator[str]:
+    """Yield every path in a folder, each folder before what it holds. Follow no link."""
+    prefixes = [""]
+    while prefixes:
+        prefix = prefixes.pop()
+        with os.scandir(f"{root}/{prefix}") as children:
+            for child in children:
+                if child.name in skipped_names:
+                    continue
+                yield prefix + child.name
+                if child.is_dir(follow_symlinks=False):
+                    prefixes.append(f"{prefix}{child.name}/")
+
+
+@contextlib.contextmanager
+def as_file_error(what_failed: str) -> Iterator[None]:
+    """Turn an error of the system into one of samcal's that begins with these words."""
+    try:
+        yield
+    except OSError as error:
+        where = f" ({os.fsdecode(error.filename)})" if error.filename else ""
+        raise FileError(f"{what_failed}: {error.strerror or error}{where}") from error
 
 
 def parents_of(path: str) -> Iterator[str]:

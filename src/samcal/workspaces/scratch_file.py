@@ -1,63 +1,67 @@
-"""Catches a command that writes over one of the two files, as `cp {file} app.json` does."""
+"""Gives each mixture of two files to the program as a file in a scratch folder of its own."""
 
 from __future__ import annotations
 
 import contextlib
 import os
+import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator
 
 from samcal.errors import BlackBoxError
-from samcal.sides.folders.entries import Entry, Kind, read_entry
-from samcal.sides.folders.listing import as_file_error
-from samcal.sides.folders.writing import Writer
-from samcal.sides.in_place.record import keep
 from samcal.space.wording import printable
+from samcal.workspaces.entries import Entry, Kind, as_file_error, read_entry
+from samcal.workspaces.interface import Files, Layout, Place, Say, Workspace
+from samcal.workspaces.originals import keep
+from samcal.workspaces.writing import Writer, create
 
 
-class OverwriteWatch:
-    """Remembers the user's files, and looks at them after each run.
+class ScratchFile(Workspace):
+    """Also catches a command that writes over one of the two files, as `cp {file} app.json` does.
 
-    A file that holds a mixture is put back, and the search stops. Any other edit may be the user's,
-    so it stays, and a copy of the original is kept.
+    A file that holds a mixture after a run is put back, and the search stops. Any other edit may be
+    the user's, so it stays, and a copy of the original is kept.
     """
 
-    def __init__(self, paths: Sequence[str]) -> None:
-        self._paths = paths
-        self._say: Callable[[str], None] = print
+    def __init__(self, place: Place) -> None:
+        super().__init__(place)
+        self._say: Say = print
         self._originals: dict[str, Entry] = {}  # by real path
         self._mixtures: set[str] = set()  # their digests
         self._lock = threading.Lock()
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return OverwriteWatch, ([],)  # A worker watches nothing; the client looks at the end.
-
-    def start(self, say: Callable[[str], None]) -> None:
+    def open(self, say: Say) -> None:
         self._say = say
-        for location in map(os.path.realpath, self._paths):
+        for location in (self.place.path, *self.place.other_files):
             with as_file_error(f"cannot read {location}"):
                 entry = read_entry(location)
                 if entry and entry.kind is Kind.FILE:
                     self._originals[location] = entry.with_content(entry.read())
 
     @contextlib.contextmanager
-    def during_run(self, mixture: bytes) -> Iterator[None]:
-        """Raise at the end of a run that has put a mixture in place of a file."""
-        self._mixtures.add(Entry(Kind.FILE).with_content(mixture).digest)
-        try:
-            yield
-        finally:
-            overwritten = self.put_back()
+    def lay_out(self, files: Files, fresh: bool) -> Iterator[Layout]:
+        (entry,) = files.contents.values()
+        assert entry
+        self._mixtures.add(entry.digest)
+        with tempfile.TemporaryDirectory(prefix="samcal-", ignore_cleanup_errors=True) as folder:
+            path = f"{folder}/{self.place.copy_name}"
+            create(path, entry)
+            try:
+                yield Layout({"file": path}, scratch_paths={path: "{file}", folder: "{dir}"})
+            finally:
+                overwritten = self._put_back()
         if overwritten:
             raise BlackBoxError(
                 f"the command wrote a mixture over {overwritten[0]}, which samcal has put back. "
-                "For a program that reads a fixed path, give that as --bad-file, add --in-place, "
-                "and leave the copying out of the command"
+                "For a program that reads a fixed path, give that as --bad-file, and leave {file} "
+                "and the copying out of the command"
             )
 
-    def put_back(self) -> list[str]:
+    def close(self) -> None:
+        self._put_back()
+
+    def _put_back(self) -> list[str]:
         """Restore the files that hold a mixture, or a link to one, and return their paths."""
         overwritten = []
         with self._lock:
@@ -78,5 +82,5 @@ class OverwriteWatch:
         copy = keep(os.path.basename(location), self._originals.pop(location), batch)
         self._say(
             f"Note: {printable(location)} has changed since the search began. What it held then "
-            f"is kept as {printable(copy)}. If the command writes there, use --in-place."
+            f"is kept as {printable(copy)}."
         )

@@ -6,14 +6,18 @@ import contextlib
 import logging
 import os
 from collections.abc import Callable, Collection, Iterable
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from samcal.errors import FileError
-from samcal.sides.folders.entries import (
+from samcal.space.wording import counted, printable
+from samcal.workspaces.entries import (
+    BYTECODE_FOLDER,
     Contents,
     Entry,
     Kind,
     State,
+    as_file_error,
+    entry_in,
     folders_of,
     is_folder,
     is_reachable,
@@ -21,25 +25,24 @@ from samcal.sides.folders.entries import (
     parents_of,
     read_entry,
     state_of,
+    walk,
 )
-from samcal.sides.folders.listing import BYTECODE_FOLDER, as_file_error, walk
-from samcal.sides.folders.writing import STAGED_NAME, Writer, remove_all
-from samcal.sides.in_place.record import (
+from samcal.workspaces.interface import Say
+from samcal.workspaces.originals import (
     Record,
+    checked_out_in,
     has_records,
     keep,
     kept_folder,
     records_locked,
     sync_folders,
 )
-from samcal.space.wording import counted, printable
-
-Say: TypeAlias = Callable[[str], None]
+from samcal.workspaces.writing import STAGED_NAME, Writer, remove_all
 
 _log = logging.getLogger("samcal")
 
 
-class Place:
+class GuardedFiles:
     """The user's files that a record covers. Whatever is foreign is kept before it is replaced."""
 
     def __init__(self, record: Record, say: Say) -> None:
@@ -50,7 +53,7 @@ class Place:
         self._kept: dict[str, set[State]] = {}  # the versions of each path
 
     def entry_at(self, path: str) -> Entry | None:
-        return read_entry(f"{self._root}/{path}") if is_reachable(self._root, path) else None
+        return entry_in(self._root, path)
 
     def replace(self, contents: Contents, *, durable: bool = False) -> None:
         """Make some paths hold these entries. A folder that is to go stays if it is not empty."""
@@ -65,7 +68,7 @@ class Place:
             if link := self._intact_link(path, entry):
                 writer.put_link_to(path, link)
             else:
-                writer.put(path, entry)
+                writer.put(path, entry, self._record.ownerships.get(path))
 
     def restore(self, *, after_crash: bool) -> None:
         """Put the originals back, and delete the record. This may be repeated if it is cut short.
@@ -75,6 +78,9 @@ class Place:
         """
         originals = self._record.originals
         self._remove_staged_files()
+        if after_crash and self._record.checked_out not in (None, checked_out_in(self._root)):
+            self._leave_other_checkout()
+            return
         outdated: Contents = {}
         staying: set[str] = set()
         for path, original in sorted(originals.items()):
@@ -145,13 +151,24 @@ class Place:
             f"as {printable(copy)}"
         )
 
+    def _leave_other_checkout(self) -> None:
+        """Leave all files to the branch or commit that is there now, and keep the originals."""
+        lines = [
+            f"Git has another branch or commit in {printable(self._root)} by now, so its files "
+            "stay as they are; `git status` shows any rest of a mixture. Your originals are kept:"
+        ]
+        for path, original in sorted(self._record.originals.items()):
+            if original and not is_folder(original):
+                lines.append(f"    {printable(keep(path, original, self._batch))}")
+        self._record.discard()
+        self._say("\n".join(lines))
+
     def _intact_link(self, path: str, entry: Entry) -> str | None:
         """Return a hard link to the user's very file, if the entry is its unchanged original."""
         if entry.kind is not Kind.FILE or entry is not self._record.originals[path]:
             return None
-        link = self._record.link_to(path)
-        linked = read_entry(link)
-        if linked is None:
+        link = next(filter(os.path.exists, self._record.links_to(path)), None)
+        if link is None or (linked := read_entry(link)) is None:
             return None
         if linked.state != entry.state:  # Something has the file open, or has another name for it.
             self.keep_edited(path, linked)
@@ -166,7 +183,7 @@ class Place:
                     os.unlink(f"{self._root}/{staged}")
 
 
-def restore_place(record: Record, place: Place, *, after_crash: bool) -> None:
+def restore_place(record: Record, files: GuardedFiles, *, after_crash: bool) -> None:
     """Restore a place, or say where its originals are."""
     failure = (
         f"the originals of {record.place} are safe in {record.originals_folder}, and "
@@ -174,7 +191,7 @@ def restore_place(record: Record, place: Place, *, after_crash: bool) -> None:
     )
     with as_file_error(failure):
         if not record.is_discarded:
-            place.restore(after_crash=after_crash)
+            files.restore(after_crash=after_crash)
 
 
 def despite_interrupts(action: Callable[[], None]) -> None:
@@ -234,7 +251,8 @@ def _recover(record: Record, say: Say) -> bool:
             f"{record.root} is gone, so its originals stay in {record.originals_folder}; "
             f"if you do not need them, delete {record.folder}"
         )
-    place = Place(record, say)
-    despite_interrupts(lambda: restore_place(record, place, after_crash=True))
-    say(f"Restored {printable(record.place)}, which an earlier samcal had left changed.")
+    files = GuardedFiles(record, say)
+    despite_interrupts(lambda: restore_place(record, files, after_crash=True))
+    if record.checked_out in (None, checked_out_in(record.root)):
+        say(f"Restored {printable(record.place)}, which an earlier samcal had left changed.")
     return True

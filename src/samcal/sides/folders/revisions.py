@@ -1,0 +1,213 @@
+"""Two git revisions as a `Side`. The bad one may be the working tree."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+import posixpath
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from samcal.errors import UsageError
+from samcal.sides.finding import worth_searching
+from samcal.sides.folders.changes import compare_trees, text_of
+from samcal.sides.folders.git import Repository, WorkingTree
+from samcal.sides.folders.listing import read_paths
+from samcal.sides.folders.pair import TreePair
+from samcal.sides.folders.side import SideOnWorker, TreeEnds, TreeSide, path_in
+from samcal.sides.interface import Holding, Mixture, Text
+from samcal.workspaces.entries import (
+    FOLDER_MODE,
+    Contents,
+    Entry,
+    Kind,
+    Tree,
+    folders_of,
+    is_folder,
+    is_real_folder,
+    is_within,
+    walk,
+)
+from samcal.workspaces.interface import Files, Place
+from samcal.workspaces.scratch import Scratch
+
+WORKING_TREE = "working tree"
+_FOLDER = Entry(Kind.FOLDER, FOLDER_MODE)
+_NO_EDITS = (
+    "The working tree is as that revision has it, but for files that git ignores. If your edits "
+    "are committed, give an earlier one, as in --good-rev HEAD~."
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class GitEnds(TreeEnds):
+    repository: Repository
+    good: str  # the id of a commit
+    bad: str  # the same, or `WORKING_TREE`
+    subfolder: str  # of the repository, in which the user is and the program runs; "" at the top
+    scripts: tuple[str, ...] = ()  # the files of the working tree that the command runs
+
+    @classmethod
+    def named(cls, good: str, bad: str | None, kept: Collection[str]) -> GitEnds:
+        here = os.path.realpath(os.getcwd())
+        repository = Repository.around(here)
+        top = repository.top
+        return cls(
+            root=top,
+            repository=repository,
+            good=_commit(repository, good),
+            bad=WORKING_TREE if bad is None else _commit(repository, bad),
+            subfolder=here.removeprefix(top).strip("/") if is_within(here, top) else "",
+            kept=tuple(path_in(top, path) for path in kept),
+        )
+
+    def read(self) -> GitSide:
+        return GitSide(self)
+
+
+class GitSide(TreeSide):
+    """Knows each revision by how it departs from the disk, so unchanged files are never read.
+
+    An untracked file is a change if the working tree is the bad end. Else it is in every mixture.
+    """
+
+    same_label_hint = (
+        "If the command hands the files to something that was started before it, such as Docker "
+        "or a build server, give that {dir}, or add --in-place."
+    )
+
+    def __init__(self, ends: GitEnds) -> None:
+        self._scratch = Scratch()
+        self._tree = WorkingTree(ends.repository, self._scratch, ends.outputs)
+        self._departures: dict[str, Contents] = {WORKING_TREE: {}}
+        self._on_disk: Contents = {}
+        self._compare(ends)
+        if ends.bad == WORKING_TREE:
+            # In a sub-folder, git would silently skip every file outside that.
+            at_top = f"-C {posixpath.relpath('.', ends.subfolder)} " if ends.subfolder else ""
+            self.patch_command = f"git {at_top}apply --whitespace=nowarn"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return SideOnWorker, (self._ends, self.fingerprint())
+
+    def keep_for_command(self, files: Collection[str]) -> None:
+        paths = {os.path.relpath(file, self._ends.root) for file in files}
+        if scripts := paths.intersection([*self._tree.tracked, *self._tree.untracked]):
+            self._compare(dataclasses.replace(self._ends, scripts=tuple(sorted(scripts))))
+
+    def holding(self, mixture: Mixture) -> Holding:
+        contents = self._state(self._ends.bad) | self.pair.contents(mixture)
+        revision = self._ends.bad if mixture.applied else self._ends.good
+        git_files = {}
+        if revision not in (WORKING_TREE, self._head):
+            git_files = self._tree.git_files(revision)
+        return Holding(files=Files(self._with_folders(contents), git_files))
+
+    def place(self) -> Place:
+        ends, tree = self._ends, self._tree
+        return Place(
+            path=ends.root,
+            root=ends.root,
+            placeholder="dir",
+            copy_name=os.path.basename(ends.root) or "root",
+            sources=[*tree.tracked, *tree.untracked],
+            skipped=ends.outputs,
+            subfolder=ends.subfolder,
+            git_folders=ends.repository.folders,
+            built=self._built,
+        )
+
+    def fingerprint(self) -> bytes:
+        return self._ends.good.encode() + self.pair.fingerprint(self._new_files, shared=False)
+
+    def chooses_program(self, program: str) -> bool:
+        return "/" in program and is_within(os.path.abspath(program), self._ends.root)
+
+    def texts(self) -> Iterator[Text]:
+        yield from super().texts()
+        paths = (*self._tree.tracked, *self._tree.untracked, *self._tree.ignored)
+        credentials = [path for path in paths if worth_searching(path, 0, False)]
+        for path, entry in read_paths(self._ends.root, credentials).items():
+            if worth_searching(path, entry.size, False):
+                yield Text(path, os.fsdecode(text_of(entry) or b""))
+
+    @cached_property
+    def _head(self) -> str | None:
+        return self._ends.repository.resolve("HEAD")
+
+    def _compare(self, ends: GitEnds) -> None:
+        """Find the changes between the ends."""
+        self._ends = ends
+        good = self._departures_of(ends.good)
+        self._new_scripts = [path for path in ends.scripts if path in good and good[path] is None]
+        super().__init__(self._pair(ends.good, ends.bad))
+        self.notes = list(self._tree.notes)
+        if not self.changes and ends.bad == WORKING_TREE and not self._new_scripts:
+            self.notes.append(_NO_EDITS)
+
+    def _pair(self, good: str, bad: str) -> TreePair:
+        states = self._state(good), self._state(bad)
+        on_disk = self._disk(states[0].keys() | states[1].keys())
+        trees: list[Tree] = []
+        for state in states:
+            files = {path: entry for path, entry in (on_disk | state).items() if entry}
+            trees.append(dict.fromkeys(folders_of(files), _FOLDER) | files)
+        changes = compare_trees(*trees)
+        return TreePair(trees[0], trees[1], changes, self._scratch, self._tree.as_stored)
+
+    def _state(self, revision: str) -> Contents:
+        """Return how a revision departs from the disk, with what is kept as the bad end has it."""
+
+        def is_kept(path: str) -> bool:
+            return path in self._new_scripts or self._ends.keeps(path)
+
+        own, bad = self._departures_of(revision), self._departures_of(self._ends.bad)
+        state = {path: entry for path, entry in own.items() if not is_kept(path)}
+        for path in filter(is_kept, bad):
+            if bad[path] or path not in self._new_scripts:  # One that no commit has is the disk's.
+                state[path] = bad[path]
+        return state
+
+    def _departures_of(self, revision: str) -> Contents:
+        if revision not in self._departures:
+            untracked = self._tree.untracked if self._ends.bad == WORKING_TREE else ()
+            self._departures[revision] = dict.fromkeys(untracked) | self._tree.to_reach(revision)
+        return self._departures[revision]
+
+    def _disk(self, paths: Collection[str]) -> Contents:
+        """Return the files that some paths had in the working tree when they were first read."""
+        unread = [path for path in paths if path not in self._on_disk]
+        found = read_paths(self._ends.root, unread)
+        for path in unread:
+            entry = found.get(path)
+            is_a_file = entry is not None and not is_folder(entry)
+            self._on_disk[path] = self._scratch.snapshot(entry) if entry and is_a_file else None
+        return {path: self._on_disk[path] for path in paths}
+
+    def _with_folders(self, contents: Contents) -> Contents:
+        """Add the folders that are needed, and have the others go if they are empty."""
+        present = [path for path, entry in contents.items() if entry]
+        needed = folders_of([*present, f"{self._ends.subfolder}/."])
+        return dict.fromkeys(folders_of(contents)) | contents | dict.fromkeys(needed, _FOLDER)
+
+    def _built(self) -> Iterator[str]:
+        """Yield the ignored files that are newer than a change, and so may be built from it."""
+        root = self._ends.root
+        changed = [path for path in self.pair.varying_paths if os.path.lexists(f"{root}/{path}")]
+        files = [path for path in changed if not is_real_folder(f"{root}/{path}")]
+        oldest = min((os.lstat(f"{root}/{path}").st_mtime_ns for path in files), default=0)
+        for ignored in self._tree.ignored:
+            inner = walk(f"{root}/{ignored}") if ignored.endswith("/") else [""]
+            for path in (ignored + name for name in inner):
+                location = f"{root}/{path}"
+                if not is_real_folder(location) and os.lstat(location).st_mtime_ns >= oldest:
+                    yield path
+
+
+def _commit(repository: Repository, revision: str) -> str:
+    commit = repository.resolve(revision)
+    if commit is None:
+        raise UsageError(f"git knows no commit {revision!r} in {repository.top}")
+    return commit
