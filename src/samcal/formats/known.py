@@ -138,7 +138,8 @@ class _RowReader:
     def read(self, cells: Sequence[str]) -> Given:
         """Return the run that a row records."""
         space = self._domain.space
-        cells = [*cells, *[""] * (self._width - len(cells))]
+        if len(cells) < self._width:
+            cells = [*cells, *[""] * (self._width - len(cells))]
         values = map(call, self._cell_readers, map(cells.__getitem__, self._feature_columns))
         point = dict(zip(space.names, values, strict=True))
         row = space.encode(point)

@@ -42,11 +42,13 @@ def common_ground(first: Result | Tree, second: Result | Tree) -> CommonGround:
                 notes.append(f"Only the values of {say_name(name)} that both have are compared.")
             features[name] = values
 
-    gaps = {name + IS_MISSING for name in features if isinstance(features[name], WithGap)}
+    gaps = {name for result in results for name in result_workings(result).domain.space.gap_tests}
+    for name in gaps & features.keys():
+        raise UsageError(f"only one result has {name!r} as a feature of its own; learn it again")
     tests_by_unknown_feature: dict[str, list[Branch]] = {}
     for side in (first, second):
         for test in branches(root_of(tree_of_side(side))):
-            if test.feature not in features and test.feature not in gaps:
+            if test.feature not in features:
                 tests_by_unknown_feature.setdefault(test.feature, []).append(test)
     for name, tests in tests_by_unknown_feature.items():
         features[name] = _implied_values(tests)
@@ -54,6 +56,17 @@ def common_ground(first: Result | Tree, second: Result | Tree) -> CommonGround:
             notes.append(
                 f"A bare tree does not list the values of {say_name(name)}; others are assumed."
             )
+    for name in tests_by_unknown_feature:
+        column = name.removesuffix(IS_MISSING)
+        if column == name or not isinstance(features.get(column), range | Real | Ordered | WithGap):
+            continue
+        # It is the test for a gap in that column, and cannot vary by itself.
+        if column in tests_by_unknown_feature:
+            features[column] = WithGap(features[column])
+        if isinstance(features[column], WithGap):
+            del features[name]
+        else:
+            features[name] = [False]
 
     require = dict.fromkeys(text for result in results for text in result.require)
     if len({result.require for result in results}) > 1:

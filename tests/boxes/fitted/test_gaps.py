@@ -104,3 +104,21 @@ def test_a_gap_meets_no_comparison(constraint, allowed):
 def test_a_function_may_tell_none_from_nan():
     result = samcal.learn(lambda p: p["x"] is None, {"x": [1, None, np.nan]})
     assert [result.tree.predict({"x": x}) for x in (1, None, np.nan)] == [False, True, False]
+
+
+def test_trees_are_compared_only_where_a_number_is_either_missing_or_not():
+    def split(feature, op, value, then, otherwise):
+        return {"feature": feature, "op": op, "value": value, "then": then, "else": otherwise}
+
+    low, high, gap = ({"label": label} for label in ("low", "high", "gap"))
+    trees = [
+        samcal.Tree.from_dict(
+            split("n", "<=", 1, low, split("n is missing", "==", True, gap, high))
+        ),
+        samcal.Tree.from_dict(
+            split("n is missing", "==", True, gap, split("n", "<=", 1, low, high))
+        ),
+    ]
+    assert samcal.diff(*trees).same
+    without_gaps = samcal.learn(lambda p: "low" if p["n"] <= 1 else "high", {"n": range(4)})
+    assert samcal.diff(trees[0], without_gaps).same
