@@ -209,3 +209,11 @@ def test_a_cause_that_seldom_works_is_told_but_is_no_rule():
     assert any(
         note.startswith('No rule, but "failed" is commoner when a:') for note in result.notes
     )
+
+
+def test_a_gap_that_is_one_cause_among_others_is_kept(rows):
+    for number, row in enumerate(rows):
+        row["limit"] = None if number % 5 == 0 else number * 37 % 101
+        row["result"] = "failed" if row["limit"] is None or row["workers"] == 8 else "passed"
+        del row["seconds"]
+    assert causes(samcal.explain(rows)) == {"workers == 8", "`limit is missing`"}

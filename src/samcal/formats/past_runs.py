@@ -31,6 +31,7 @@ _SENTENCE = re.compile(r"[^-\s]\S*( \S+){2}")  # of three words or more, and no 
 _MOST_RARE_LABELS = 20  # More, and most of them in one row alone, are measurements or messages.
 _LEAST_AGREEMENT_TO_RESTATE = 0.98
 _MOST_FILLED_IF_ERRORS = 0.8  # Fewer empty labels are likelier to be unfinished runs, or totals.
+_MOST_EXCEPTIONS_IF_MEASURED = 0.2  # as a share of the empty cells
 _FEWEST_AMOUNTS_IF_MEASURED = 13  # A setting has fewer, as a rule.
 # Among past runs, a column named "label" is often the name of a run, so a result goes first.
 _LABEL_TITLES = ("result", *LABEL_TITLES)
@@ -226,7 +227,7 @@ def _holds_messages(column: FeatureColumn, label_numbers: NDArray[np.int64]) -> 
 def _is_measured(column: FeatureColumn, label_numbers: NDArray[np.int64]) -> bool:
     """Tell whether a column holds an amount that only the runs which got to their end have.
 
-    It has many different numbers. Most runs with an unusual label lack it, and hardly any others.
+    It has many different numbers. Whether a run lacks it goes with its label, nearly always.
     """
     if not isinstance(column.values, WithGap):
         return False
@@ -234,8 +235,10 @@ def _is_measured(column: FeatureColumn, label_numbers: NDArray[np.int64]) -> boo
     amount_count = len(np.unique(column.positions[~gaps]))
     if isinstance(column.values.present, Ordered) and amount_count < _FEWEST_AMOUNTS_IF_MEASURED:
         return False
-    is_unusual = label_numbers != np.bincount(label_numbers[~gaps]).argmax()
-    lacking = int((is_unusual & gaps).sum())
-    is_only_there = lacking >= _LEAST_AGREEMENT_TO_RESTATE * gaps.sum()
-    is_of_those_labels = np.isin(label_numbers, label_numbers[is_unusual & gaps])
-    return bool(is_only_there and 2 * lacking >= is_of_those_labels.sum() and lacking > 1)
+    # The labels that come more often without an amount than with one.
+    label_count = label_numbers.max() + 1
+    without, having = (
+        np.bincount(label_numbers[runs], minlength=label_count) for runs in (gaps, ~gaps)
+    )
+    disagreeing = int(((without > having)[label_numbers] != gaps).sum())
+    return bool(gaps.sum() > 1 and disagreeing <= _MOST_EXCEPTIONS_IF_MEASURED * gaps.sum())
