@@ -20,8 +20,8 @@ from samcal.sides.folders.ends import FolderEnds
 
 import samcal
 from benchmarks.common import table
+from samcal.sides.changes import Mixture
 from samcal.sides.folders.side import FolderSide
-from samcal.sides.interface import Mixture
 
 PYTHON = [sys.executable, "-S", "-B"]
 SECONDS_FOR_A_RUN = 10  # Some mixtures hang.
@@ -97,7 +97,7 @@ def hunks_of(side: FolderSide) -> list[tuple[str, ...]]:
     """Return the path of each hunk, and of each file that is added or removed whole."""
     paths = []
     for change in side.changes:
-        parts = side.parts((change.name,)).names
+        parts = change.parts
         paths += [(change.name, part) for part in parts] or [(change.name,)]
     return paths
 

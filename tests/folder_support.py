@@ -12,7 +12,7 @@ import pytest
 
 from samcal.boxes.command.process import entering
 from samcal.search.interface import Freshness
-from samcal.sides.interface import Mixture
+from samcal.sides.changes import Mixture
 from samcal.sides.mixing import Sides, use_of
 from samcal.sides.registry import open_sides
 

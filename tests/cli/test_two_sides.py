@@ -94,7 +94,12 @@ def sides(good, bad):
             "-fwrapv main.c -O2 x.o -Xlinker -s",
             ["-fwrapv", "main.c", "-O2", "x.o", "-Xlinker -s"],
         ),
-        ("-fno-plt -DN=1 -DM=1", "-fplt -DN=2", ["-DM=1", "-fplt", "-DN=2"]),
+        ("-fno-plt -DN=1 -DM=1", "-fplt -DN=2", ["-fplt", "-DN=2", "-DM=1"]),
+        ("", "-n --argjson y 1 --argjson z no", ["-n", "--argjson y 1", "--argjson z no"]),
+        ("--arg x 1 -r", "--arg x 2 -r", ["--arg x 2"]),
+        ("--mode a one", "--mode b one", ["--mode b"]),
+        ("-y git", "-y curl git", ["curl"]),
+        ("jq-1.6-h7f9.conda", "jq-1.7-hd59.conda", ["jq-1.7-hd59.conda"]),
         ("a b c", "c a b", ["c (moved)"]),
         ("-v", "-v -v -v", ["-v", "-v (2)"]),
     ],
@@ -124,6 +129,11 @@ def test_a_list_file_may_have_remarks_after_options_or_all_on_one_line(cli, text
     Path("flags").write_text(text)
     done = cli("why", "--bad", "@flags", "--json", "--", "sort", "{flags}", "/dev/null")
     assert json.loads(done.stdout)["point"] == {"-n": True, "-r": False, "-g": True}
+
+
+def test_a_value_in_a_list_file_may_have_a_number_sign():
+    Path("flags").write_text("--title=Issue # 12\n--level=3 # the most\n--to a b  # both\n")
+    assert sides("", "@flags")[0] == ["--title=Issue # 12", "--level=3", "--to a b"]
 
 
 def test_a_declared_flag_does_not_take_the_next_word_for_its_value(cli):

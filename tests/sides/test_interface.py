@@ -2,7 +2,8 @@
 
 import pytest
 
-from samcal.sides.interface import Change, Wording
+from samcal.sides.changes import Change
+from samcal.sides.interface import Wording
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from samcal.boxes.command.version_command import VersionCommand
-from samcal.sides.interface import Package
+from samcal.sides.changes import Package
 from samcal.sides.versions import VersionSource
 
 

@@ -14,8 +14,7 @@ def file_side(suffix, good, bad):
 
 
 def said_of_last_part(side):
-    path = (side.changes[0].name,)
-    edit = side.part_edit((*path, side.parts(path).names[-1]))
+    edit = side.changes[0].inside.parts[-1]
     return [file.KIND.wording.part_instruction((), edit, to_bad) for to_bad in (True, False)]
 
 
@@ -50,7 +49,6 @@ def test_a_change_of_a_file(suffix, good, bad, statement, undoing):
         (".yaml", "l: [a, b, c]\n", "l: [b, c, a]\n", ["move a", "move a back"]),
         (".ini", "[s]\nl=a,x=1\n", "[s]\nl=a,x=2\n", ["change x=2", "revert x=2 to: x=1"]),
         (".conf", "x 1;\n", "x 1;\nb {\n y 2;\n}\n", ["add line 3: y 2;", "remove line 3: y 2;"]),
-        (".conf", "x 1;\n", "x 1;\nb {\n token=hunter2;\n}\n", ["add line 3", "remove line 3"]),
     ],
 )
 def test_a_part_of_a_file(suffix, good, bad, said):

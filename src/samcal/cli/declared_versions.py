@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 from samcal.boxes.command.passing import text_of
 from samcal.errors import UsageError
-from samcal.search.why.parts import PartPath
-from samcal.sides.interface import Package, Side
+from samcal.sides.changes import Package
 from samcal.sides.mixing import Sides
 from samcal.sides.versions import declared_between
 from samcal.space.features.space import Feature
@@ -42,11 +41,13 @@ def take_declared_versions(sides: Sides, unused: Iterable[Feature]) -> list[str]
 
 def _package_named(name: str, sides: Sides) -> Package | None:
     """Return the package that has this name, or whose change has."""
-    for side in sides.by_key.values():
-        for path in _paths(side):
-            package = side.package(path)
-            if package and _comparable(name) in map(_comparable, (path[-1], package.name)):
+    level = [change for side in sides.by_key.values() for change in side.changes]
+    while level:  # The coarse ones come first, since opening a change may be costly.
+        for change in level:
+            package = change.inside.package
+            if package and _comparable(name) in map(_comparable, (change.name, package.name)):
                 return package
+        level = [part for each in level if not each.inside.ordered for part in each.inside.parts]
     for key, changes in sides.changes.items():
         if name in changes:
             raise UsageError(
@@ -54,20 +55,6 @@ def _package_named(name: str, sides: Sides) -> Package | None:
                 "leave the feature out"
             )
     return None
-
-
-def _paths(side: Side) -> Iterator[PartPath]:
-    """Yield the paths of a side, the coarse ones first, since opening a change may be costly."""
-    level: list[PartPath] = [(change.name,) for change in side.changes]
-    while level:
-        yield from level
-        parts_by_path = {path: side.parts(path) for path in level}
-        level = [
-            (*path, name)
-            for path, parts in parts_by_path.items()
-            if not parts.ordered
-            for name in parts.names
-        ]
 
 
 def _comparable(name: str) -> str:

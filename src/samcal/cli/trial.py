@@ -16,7 +16,8 @@ from samcal.cli.group import say
 from samcal.cli.two_sides import open_sides_for, take_sides
 from samcal.errors import BlackBoxError, UsageError, suggest
 from samcal.search.interface import RunKey
-from samcal.sides.interface import scratch_folder, unique_name
+from samcal.sides.changes import unique_name
+from samcal.sides.interface import scratch_folder
 from samcal.sides.mixing import Sides, use_of
 from samcal.sides.part_options import left_out_beside
 from samcal.sides.registry import KINDS

@@ -16,7 +16,8 @@ from samcal.cli.declared_versions import take_declared_versions
 from samcal.errors import UsageError
 from samcal.formats.problem import Problem
 from samcal.sides.arguments import ArgumentChange, Placed, Unit, compare, units_of, words_of
-from samcal.sides.interface import GivenOptions, Side, unique_name
+from samcal.sides.changes import unique_name
+from samcal.sides.interface import GivenOptions, Side
 from samcal.sides.kinds import arguments
 from samcal.sides.mixing import Sides, masker_of, use_of
 from samcal.sides.objects import BAD, GOOD
@@ -203,12 +204,14 @@ class _Ends:
         sides.bind(feature, *change)
 
     def _parted(self, units: Iterable[Unit]) -> Iterator[Unit]:
-        """Part a declared Boolean from the word after it, unless that word could be its value."""
+        """Part a declared feature from the words after it that cannot be its value."""
         for unit in units:
             feature = self._declared.get(unit[0])
             ends_in_a_value = isinstance(_typed(unit[-1]), bool | int)
             if feature and feature.boolean and not ends_in_a_value:
                 yield from ((word,) for word in unit)
+            elif feature:  # which has one value
+                yield from (unit[:2], *((word,) for word in unit[2:]))
             else:
                 yield unit
 
@@ -221,7 +224,7 @@ class _Ends:
         is_one_word = len(unit) == 1
         if is_one_word and "=" not in whole:
             return False
-        name, text = whole.split("=", 1) if is_one_word else unit
+        name, text = whole.split("=", 1) if is_one_word else unit[:2]
         if name in self._declared and self._declared[name].ordered and text.startswith("="):
             return False  # a requirement such as numpy==2.0, whose versions the feature lists
         if name in self._declared:

@@ -19,7 +19,7 @@ from samcal.search.why.results import (
 )
 from samcal.search.why.summaries import say_label
 from samcal.search.why.trials import Outcome
-from samcal.sides.interface import Edit
+from samcal.sides.changes import Edit
 from samcal.sides.mixing import Sides
 from samcal.space.values import Point
 from samcal.space.wording import counted

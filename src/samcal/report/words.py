@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import shlex
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -17,7 +18,8 @@ from samcal.search.origin import DescribedBox
 from samcal.search.why.parts import PartPath, Parts
 from samcal.search.why.results import Cause, cause_workings
 from samcal.sides.arguments import ArgumentChange
-from samcal.sides.interface import Change, Edit, Wording
+from samcal.sides.changes import Change, Edit
+from samcal.sides.interface import Wording
 from samcal.sides.kinds import arguments
 from samcal.sides.mixing import Sides
 from samcal.sides.objects import BAD, GOOD
@@ -216,7 +218,8 @@ class Words:
         else:
             texts = [None if value is None else text_of(value) for value in (good, bad)]
             change = Change(name, texts[0], texts[1], has_values=not {good, bad} & {GOOD, BAD})
-        return change._replace(
+        return replace(
+            change,
             good=change.good and shorten(change.good, _WIDEST_VALUE),
             bad=change.bad and shorten(change.bad, _WIDEST_VALUE),
         )

@@ -150,6 +150,7 @@ class WhyTask(Task[Cause]):
 
     ends: Ends
     _words_of_parts: dict[PartPath, dict[str, frozenset[str]]] = field(default_factory=dict)
+    _records: dict[PartPath, dict[str, tuple[str, ...]]] = field(default_factory=dict)
 
     def prepare(self) -> Journal:
         for side, row in zip(Ends._fields, self.ends, strict=True):
@@ -167,7 +168,9 @@ class WhyTask(Task[Cause]):
         restore = objects.restore if isinstance(objects, Objects) else real_point
         earlier = journal.records[: journal.runs_before_opening]
         answers_before_opening = sum(not record.again for record in earlier)
-        contents = Contents(journal.opened, answers_before_opening, self._words_of)
+        contents = Contents(
+            journal.opened, answers_before_opening, self._words_of, self._records_of
+        )
         return WhySearch(self.domain, journal.origin(), contents, restore)
 
     def _words_of(self, path: PartPath) -> frozenset[str]:
@@ -180,6 +183,15 @@ class WhyTask(Task[Cause]):
             parts = self.box.parts(path[:-1])
             self._words_of_parts[path[:-1]] = dict(zip(parts.names, parts.words, strict=False))
         return self._words_of_parts[path[:-1]].get(path[-1], frozenset())
+
+    def _records_of(self, path: PartPath) -> tuple[str, ...]:
+        """Return the records around a change or a part. The changes are the parts of no path."""
+        if self.box is None:
+            return ()
+        if path[:-1] not in self._records:
+            parts = self.box.parts(path[:-1])
+            self._records[path[:-1]] = dict(zip(parts.names, parts.records, strict=False))
+        return self._records[path[:-1]].get(path[-1], ())
 
 
 def _with_amount_as_text(run: Any, unit: str) -> Any:

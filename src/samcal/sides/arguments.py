@@ -1,6 +1,6 @@
 """Compare two argument lists, and find the changes that turn one into the other in its order.
 
-- A *unit* is an argument, together with the next one if that is its value, as in `-k 2`.
+- A *unit* is an argument, together with the next ones if those are its values, as in `-k 2`.
 - Both lists are merged into one, which keeps the order of each. A *place* is an index into that.
   A unit that has moved has two places, and a mixture uses one of them.
 - A unit's *stem* says what it sets. `-O1` and `-O2` have the same stem, so one replaces the other.
@@ -8,24 +8,24 @@
 
 from __future__ import annotations
 
-import bisect
 import functools
 import itertools
 import os
 import re
 import shlex
-from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
-from samcal.sides.interface import Change
+from samcal.sides import lists
+from samcal.sides.changes import MOVED, Change
 from samcal.sides.shell_words import flag_lines, line_words, split_words
+from samcal.sides.splice import BAD, GOOD
 
 Unit: TypeAlias = tuple[str, ...]
 Placed: TypeAlias = tuple[int, Unit]
-_Occurrence: TypeAlias = tuple[Unit, int]  # a unit, and how often it came before in its list
 
-_END_OF_LIST = "-"  # stands after the last word, where it looks like an option and no value
+_MOST_VALUES = 4  # More words after an option are a list in their own right.
 # These compiler options hand the next word to another tool, even if that looks like an option.
 _PASSES_ON = re.compile(r"-(Xlinker|Xclang|Xassembler|Xpreprocessor|Xcompiler|mllvm|-param)")
 _TAKES_NO_VALUE = re.compile(r"--?|.*=.*|-O\w*|-[A-Za-z]?\d+|-[A-Z].*[/.].*|--no-.*|-[fWm]no-.*")
@@ -35,6 +35,7 @@ _INPUT = re.compile(r".*(::.*|\.(c|cc|cpp|cxx|o|a|so|s|S|rs|go|java|f90))")
 _MAY_TAKE_AN_INPUT = re.compile(r"--.*|-[^\Wcgvqsx]|-(include|imacros|M[FTQ])")
 _SETTING = re.compile(r"([^=]*[^=<>~!])[<>~!]?=.*", re.DOTALL)  # --std=c99, -DN=1, numpy==2.0
 _WITH_A_LEVEL = re.compile(r"(-O).*|(-[A-Za-z])\d+|(-Xm[sx]).*|(@?\w[\w./-]*@)v?\d[\w.+-]*")
+_FILE_OR_SETTING = re.compile(r".*([/=].*|\.[A-Za-z]\w*)")
 _OPTION_BEFORE_A_PATH = re.compile(r"--?[\w-]+[= ]|-[A-Za-z]|")
 
 
@@ -54,7 +55,7 @@ class ArgumentChange(NamedTuple):
         placed = self.bad or self.good
         assert placed is not None
         text = " ".join(placed[1]) or "''"
-        return f"{text} (moved)" if self.is_a_move else text
+        return text + MOVED if self.is_a_move else text
 
     def shown(self, name: str) -> Change:
         """Return the change with its words as a shell would take them."""
@@ -84,187 +85,107 @@ def words_of(texts: Iterable[str]) -> list[str]:
 def units_of(good: Sequence[str], bad: Sequence[str]) -> tuple[list[Unit], list[Unit]]:
     """Split both lists into units.
 
-    When in doubt two words stay together, which is coarser but never breaks the command. An option
-    that is followed by another anywhere is known to take no value.
+    An option has as many values as it has wherever it stands. When in doubt words stay together,
+    which is coarser but never breaks the command.
     """
-    switches = {
-        word
-        for words in (good, bad)
-        for word, following in itertools.pairwise([*words, _END_OF_LIST])
-        if _is_option(following) and not _takes(word, following)
+    runs = list(_runs(good)), list(_runs(bad))
+    operands: dict[str, list[Unit]] = defaultdict(list)
+    for option, *words in itertools.chain(*runs):
+        operands[option].append(tuple(words))
+    # Words that stand before any option are known to be no values.
+    free = {word for words in operands.pop("", ()) for word in words}
+    at_the_end = {ends[-1][0] for ends in runs}
+    counts = {
+        option: _value_count(option, seen, free, option in at_the_end)
+        for option, seen in operands.items()
     }
-    return _units(good, switches), _units(bad, switches)
+    units: tuple[list[Unit], list[Unit]] = [], []
+    for end in (GOOD, BAD):
+        for option, *words in runs[end]:
+            count = counts.get(option, 0)
+            units[end].extend([(option, *words[:count])] if option else [])
+            units[end].extend((word,) for word in words[count:])
+    return units
 
 
 def compare(good: Sequence[Unit], bad: Sequence[Unit]) -> tuple[list[Placed], list[ArgumentChange]]:
     """Return the units that both lists have in the same order, and the changes."""
-    good_occurrences = _occurrences(good)
-    bad_occurrences = _occurrences(bad)
-    bad_indexes = {occurrence: index for index, occurrence in enumerate(bad_occurrences)}
-    index_pairs = [
-        (index, bad_indexes[occurrence])
-        for index, occurrence in enumerate(good_occurrences)
-        if occurrence in bad_indexes
-    ]
-
+    texts = [" ".join(unit) for unit in good], [" ".join(unit) for unit in bad]
+    # Paths that differ only in their folder. The most alike go first, to tell x/a.o from y/a.o.
+    depths = range(max((text.count("/") for text in texts[GOOD]), default=0), 0, -1)
+    keys: list[Callable[[str], Hashable]] = [stem, lists.without_versions]
+    keys += [functools.partial(_end_of_path, depth=depth) for depth in depths]
+    pairers = [_of_texts(lists.by_key(key)) for key in keys]
     shared: list[Placed] = []
-    removed: dict[_Occurrence, Placed] = {}
-    added: dict[_Occurrence, Placed] = {}
-    places = itertools.count()
-    good_start = bad_start = 0
-    for good_index, bad_index in [*_longest_rising(index_pairs), (len(good), len(bad))]:
-        for occurrence in good_occurrences[good_start:good_index]:
-            removed[occurrence] = next(places), occurrence[0]
-        for occurrence in bad_occurrences[bad_start:bad_index]:
-            added[occurrence] = next(places), occurrence[0]
-        if good_index < len(good):
-            shared.append((next(places), good[good_index]))
-        good_start, bad_start = good_index + 1, bad_index + 1
+    changes: dict[tuple[int | None, int | None], ArgumentChange] = {}
+    for place, (i, j, only_at) in enumerate(lists.merge(good, bad, tuple, pairers)):
+        old = None if i is None or only_at == BAD else (place, good[i])
+        new = None if j is None or only_at == GOOD else (place, bad[j])
+        if old and old == new:
+            shared.append(old)
+        else:
+            earlier = changes.get((i, j), ArgumentChange(None, None))
+            changes[i, j] = ArgumentChange(old or earlier.good, new or earlier.bad)
+    return shared, sorted(changes.values(), key=lambda change: change.bad or change.good or ())
 
-    moved = removed.keys() & added.keys()
-    changes = [ArgumentChange(removed.pop(each), added.pop(each)) for each in moved]
-    changes += _replacements(set(removed.values()), set(added.values()))
-    shared, changes = _with_replacements_in_line(shared, changes)
-    return shared, sorted(changes, key=lambda change: change.bad or change.good or ())
+
+def stem(text: str) -> str:
+    """Return what an argument or an entry sets."""
+    option, _, values = text.partition(" ")
+    if values and _is_option(option) and "=" not in option:
+        setting = _SETTING.fullmatch(values)
+        # Of several values, the first is mostly a name, as in `--arg x 1`.
+        return f"{option} {setting[1] if setting else values.rpartition(' ')[0]}".rstrip()
+    match = _SETTING.fullmatch(text) or _WITH_A_LEVEL.fullmatch(text)
+    name = match[match.lastindex or 0] if match else text
+    name = re.sub(r"^--(dis|en)able-", "--able-", name)
+    return re.sub(r"^(--|-[fWm])no-", r"\1", name)
+
+
+def _of_texts(pairer: lists.Pairer[str]) -> lists.Pairer[Unit]:
+    return lambda good, bad: pairer(list(map(" ".join, good)), list(map(" ".join, bad)))
 
 
 def _is_option(word: str) -> bool:
     return word.startswith("-")
 
 
-def _takes(word: str, following: str) -> bool:
-    """Guess whether a word is an option whose value is the following word."""
-    if _PASSES_ON.fullmatch(word):
-        return following != _END_OF_LIST
-    if not _is_option(word) or _TAKES_NO_VALUE.fullmatch(word):
-        return False
-    if _is_option(following):
-        return word.startswith("--") and bool(_NEGATIVE_NUMBER.fullmatch(following))
-    if _INPUT.fullmatch(following):
-        return bool(_MAY_TAKE_AN_INPUT.fullmatch(word))
-    return True
+def _runs(words: Sequence[str]) -> Iterator[list[str]]:
+    """Yield each option with the words up to the next. Those before the first follow a ""."""
+    run = [""]
+    for word in words:
+        is_passed_on = len(run) == 1 and _PASSES_ON.fullmatch(run[0])
+        is_a_number = run[0].startswith("--") and _NEGATIVE_NUMBER.fullmatch(word)
+        if _is_option(word) and not is_passed_on and not is_a_number:
+            yield run
+            run = []
+        run.append(word)
+    yield run
 
 
-def _units(words: Sequence[str], switches: Collection[str]) -> list[Unit]:
-    units = []
-    start = 0
-    while start < len(words):
-        word = words[start]
-        has_value = (
-            start + 1 < len(words) and word not in switches and _takes(word, words[start + 1])
-        )
-        length = 2 if has_value else 1
-        units.append(tuple(words[start : start + length]))
-        start += length
-    return units
+def _value_count(option: str, seen: list[Unit], free: set[str], is_at_the_end: bool) -> int:
+    """Guess how many values an option takes, from the words that follow it in each place."""
+    count = min(map(len, seen))
+    if not count or _PASSES_ON.fullmatch(option):
+        return min(count, 1)
+    firsts = {words[0] for words in seen}
+    has_an_input = any(map(_INPUT.fullmatch, firsts)) and not _MAY_TAKE_AN_INPUT.fullmatch(option)
+    # From `-y git` to `-y curl git`, a word has only been pushed along.
+    is_pushed = len(firsts) == len(seen) == 2 and any(firsts <= set(words) for words in seen)
+    if _TAKES_NO_VALUE.fullmatch(option) or has_an_input or is_pushed:
+        return 0
+    distinct = set(seen)
+    later = {word for words in distinct for word in words[1:count]}
+    if not 1 < count <= _MOST_VALUES or later & free or any(map(_FILE_OR_SETTING.fullmatch, later)):
+        return 1
+    is_repeated = len(distinct) > 1 and all(len(words) == count for words in distinct)
+    is_long = option.startswith("--") and (count == 2 or not is_at_the_end)
+    is_same_after_first = len(seen) > 1 and len({words[1:count] for words in distinct}) == 1
+    return count if (is_repeated or is_long) and not is_same_after_first else 1
 
 
-def _occurrences(units: Sequence[Unit]) -> list[_Occurrence]:
-    counts: Counter[Unit] = Counter()
-    occurrences = []
-    for unit in units:
-        occurrences.append((unit, counts[unit]))
-        counts[unit] += 1
-    return occurrences
-
-
-def _longest_rising(pairs: list[tuple[int, int]]) -> list[tuple[int, int]]:
-    """Return a longest subsequence of the pairs in which the second members rise.
-
-    This is patience sorting, since difflib takes quadratic time on a long list of tests.
-    """
-    best_ends: list[tuple[int, int]] = []  # for each length, the lowest end of such a sequence
-    predecessors: dict[tuple[int, int], tuple[int, int] | None] = {}
-    for pair in pairs:
-        length = bisect.bisect_left(best_ends, pair[1], key=lambda end: end[1])
-        predecessors[pair] = best_ends[length - 1] if length else None
-        best_ends[length : length + 1] = [pair]
-    backwards = []
-    last = best_ends[-1] if best_ends else None
-    while last:
-        backwards.append(last)
-        last = predecessors[last]
-    return backwards[::-1]
-
-
-def _replacements(removed: set[Placed], added: set[Placed]) -> list[ArgumentChange]:
-    """Pair the units that replace each other, and make a change of its own of each of the rest."""
-    changes = _take_pairs(removed, added, _stem)
-    # Paths that differ only in their folder. The most alike go first, to tell x/a.o from y/a.o.
-    deepest = max((" ".join(unit).count("/") for _, unit in removed), default=0)
-    for depth in range(deepest, 0, -1):
-        changes += _take_pairs(removed, added, functools.partial(_end_of_path, depth=depth))
-    changes += [ArgumentChange(placed, None) for placed in removed]
-    return changes + [ArgumentChange(None, placed) for placed in added]
-
-
-def _with_replacements_in_line(
-    shared: list[Placed], changes: list[ArgumentChange]
-) -> tuple[list[Placed], list[ArgumentChange]]:
-    """Number the places again, so that a path stands where the one that it replaces stood.
-
-    Between two shared units, all the good places come before the bad ones. Left so, a mixture
-    would have each new library after all the old ones, and a linker minds. Options keep
-    those places, which journals have recorded.
-    """
-    shared_places = [place for place, _ in shared]
-    pairs = sorted(
-        (good[0], bad[0])
-        for good, bad in changes
-        if good and bad and _stem(good[1]) != _stem(bad[1])
-        if bisect.bisect(shared_places, good[0]) == bisect.bisect(shared_places, bad[0])
-    )
-    # Each of these ends a stretch of the merged list.
-    good_ends = sorted(shared_places + [good for good, _ in _longest_rising(pairs)])
-    bad_ends = sorted(shared_places + [bad for _, bad in _longest_rising(pairs)])
-    stretches = {place: bisect.bisect_left(good_ends, place) for place in shared_places}
-    for change in changes:
-        for placed, ends in zip(change, (good_ends, bad_ends), strict=True):
-            if placed:
-                stretches[placed[0]] = bisect.bisect_left(ends, placed[0])
-    in_order = sorted(stretches, key=lambda place: (stretches[place], place))
-    new_places = {place: index for index, place in enumerate(in_order)}
-
-    def renumbered(placed: Placed) -> Placed:
-        return new_places[placed[0]], placed[1]
-
-    return list(map(renumbered, shared)), [
-        ArgumentChange(good and renumbered(good), bad and renumbered(bad)) for good, bad in changes
-    ]
-
-
-def _take_pairs(
-    removed: set[Placed], added: set[Placed], key_of: Callable[[Unit], Hashable]
-) -> list[ArgumentChange]:
-    """Take out and pair each removed and added unit that alone have some key other than None."""
-    by_key: dict[Hashable, tuple[list[Placed], list[Placed]]] = defaultdict(lambda: ([], []))
-    for placed in removed:
-        by_key[key_of(placed[1])][0].append(placed)
-    for placed in added:
-        by_key[key_of(placed[1])][1].append(placed)
-    pairs = []
-    for key, (old, new) in by_key.items():
-        if key is not None and len(old) == len(new) == 1:
-            pairs.append(ArgumentChange(old[0], new[0]))
-            removed.remove(old[0])
-            added.remove(new[0])
-    return pairs
-
-
-def _stem(unit: Unit) -> str:
-    if len(unit) > 1:
-        option, value = unit
-        setting = _SETTING.fullmatch(value)
-        return f"{option} {setting[1]}" if setting else option
-    match = _SETTING.fullmatch(unit[0]) or _WITH_A_LEVEL.fullmatch(unit[0])
-    stem = match[match.lastindex or 0] if match else unit[0]
-    stem = re.sub(r"^--(dis|en)able-", "--able-", stem)
-    return re.sub(r"^(--|-[fWm])no-", r"\1", stem)
-
-
-def _end_of_path(unit: Unit, depth: int) -> tuple[str, ...] | None:
+def _end_of_path(text: str, depth: int) -> tuple[str, ...] | None:
     """Return a unit's option and the last names of its path, if a folder comes before those."""
-    text = " ".join(unit)
     option = _OPTION_BEFORE_A_PATH.match(text)
     assert option is not None  # it may be empty
     names = text[option.end() :].rstrip("/").split("/")

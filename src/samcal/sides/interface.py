@@ -4,12 +4,8 @@ The user has something that works and something that does not: two argument list
 files or folders. These are the good and the bad *end*. One `Side` object holds both ends of one
 kind, and `mixing.Sides` joins those that are given together.
 
-- A *change* is one difference between the ends, such as a variable, a key or a file.
-- A change may have *parts*, such as the hunks of a file, and a part may have parts of its own. A
-  *path* is the name of a change, followed by the names of parts.
-- A *mixture* is the good end with some changes *applied*, less any parts that are *left out*.
-- A side only says what a mixture *holds*. One with files also has a *place*, for which a workspace
-  *lays them out*.
+A side has a tree of `changes`, and says what a mixture of them *holds*. One with files also has a
+*place*, for which a workspace *lays them out*.
 
 A side deals in real names and real text. `Sides` masks the secrets in whatever goes on to a journal
 or a screen, so a side need only hand over its `texts`, in which the masker finds them.
@@ -26,11 +22,10 @@ import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from enum import Enum
 from typing import Any, NamedTuple, TypeAlias
 
 from samcal.errors import UsageError
-from samcal.search.why.parts import PartPath, Parts
+from samcal.sides.changes import Change, Edit, Made, Mixture, by_name
 from samcal.workspaces.interface import Files, Place
 
 # The options of the command line that concern sides, as in {"--good-file": "a", "--in-place": ""}.
@@ -39,46 +34,6 @@ GivenOptions: TypeAlias = Mapping[str, str]
 
 _LONGEST_QUOTED_LINE = 100
 _LINE_NUMBERS = re.compile(r"(old )?lines? \d+(-\d+)?( \(\d+\))?")  # as `files` names a hunk
-
-
-class Edit(Enum):
-    """What a change does to the good end."""
-
-    ADDED = "added"
-    REMOVED = "removed"
-    CHANGED = "changed"
-
-
-class Change(NamedTuple):
-    """One difference between the ends. A value is for display, and None where an end has none."""
-
-    name: str  # unique within its side
-    good: str | None
-    bad: str | None
-    secret: bool | None = None  # whether a value is a secret; None if its look must tell
-    is_version: bool = False  # whether the values are versions, which stay text even if like 1.5
-    has_values: bool = True  # False if the texts only stand in for values that are not at hand
-    is_a_move: bool = False  # whether something only goes to another place
-
-    @property
-    def edit(self) -> Edit:
-        if self.good is None:
-            return Edit.ADDED
-        return Edit.REMOVED if self.bad is None else Edit.CHANGED
-
-
-@dataclass(frozen=True)
-class Mixture:
-    """A choice among the changes of one side, in the side's own names."""
-
-    applied: frozenset[str] = frozenset()
-    left_out: frozenset[PartPath] = frozenset()  # each begins with an applied change
-    # For some changes or parts that have a `Package`, the version to write in place of the bad one.
-    versions: Mapping[PartPath, str] = field(default_factory=dict)
-
-    def left_out_of(self, change: str) -> set[str]:
-        """Return the names of the direct parts of a change that are left out."""
-        return {path[1] for path in self.left_out if path[0] == change and len(path) == 2}
 
 
 class Holding(NamedTuple):
@@ -104,16 +59,6 @@ class Secret(NamedTuple):
     value: str
 
 
-class Package(NamedTuple):
-    """The package that a change, or a part, takes from one version to another."""
-
-    name: str
-    good_version: str
-    bad_version: str
-    obstacle: str = ""  # a sentence that says why no other version can be written, if none can
-    is_plain_value: bool = False  # whether it is just some setting, which may or may not be one
-
-
 class Side(ABC):
     """Both ends of one kind of input. Opening one reads the user's things, and changes nothing."""
 
@@ -134,24 +79,9 @@ class Side(ABC):
     def fingerprint(self) -> bytes:
         """Return bytes that differ if anything in either end does. They are hashed again."""
 
-    def parts(self, path: PartPath) -> Parts:
-        """Return what a change, or a part of one, is made of. Names go into the journal."""
-        return Parts()
-
-    def part_edit(self, path: PartPath) -> Change | None:
-        """Return what a part does, named by the entry, key or lines that it is about.
-
-        It is None for a part whose name says it all, such as `(new mode)`.
-        """
-        return None
-
-    def words(self, change: str) -> frozenset[str]:
-        """Return the identifiers in the text that a change removes and adds."""
-        return frozenset()
-
-    def package(self, path: PartPath) -> Package | None:
-        """Return the package whose version a change or a part sets, if it does."""
-        return None
+    def made(self, mixture: Mixture) -> Made:
+        """Return the changes and parts that a mixture makes."""
+        return Made(by_name(self.changes), mixture)
 
     def keep_for_command(self, files: Collection[str]) -> None:  # noqa: B027
         """Take out of `changes`, and make in every mixture, any that adds one of these files.
@@ -220,7 +150,8 @@ class Wording:
         instruction = _within(outer_names, _instruction_by_name(part, to_bad))
         wanted, other = (part.bad, part.good) if to_bad else (part.good, part.bad)
         text = ((other if wanted is None else wanted) or "").strip()
-        if "\n" in text or len(text) > _LONGEST_QUOTED_LINE or text.strip("\"'") in ("", part.name):
+        is_said = text.strip("\"'") in ("", part.subject or part.name)
+        if is_said or "\n" in text or len(text) > _LONGEST_QUOTED_LINE:
             return instruction
         if part.edit is Edit.CHANGED and not part.is_a_move:
             return f"{instruction} to: {text}"
@@ -229,15 +160,8 @@ class Wording:
 
 
 def _instruction_by_name(change: Change, to_bad: bool) -> str:
-    if change.is_a_move:
-        return f"move {change.name}" if to_bad else f"move {change.name} back"
-    if change.edit is Edit.CHANGED:
-        verb = "change" if to_bad else "revert"
-    elif change.edit is Edit.ADDED:
-        verb = "add" if to_bad else "remove"
-    else:
-        verb = "remove" if to_bad else "restore"
-    return f"{verb} {change.name}"
+    back = " back" if change.is_a_move and not to_bad else ""
+    return f"{change.verb(to_bad)} {change.subject or change.name}{back}"
 
 
 def _within(outer_names: Sequence[str], text: str) -> str:
@@ -294,21 +218,6 @@ def last_step_made(steps: Sequence[str], left_out: Container[str]) -> str | None
             break
         made = step
     return made
-
-
-def unique_name(name: str, taken: Container[str]) -> str:
-    """Return a name as it is, or with the first number after it that makes it new."""
-    unique = name
-    count = 1
-    while unique in taken:
-        count += 1
-        unique = f"{name} ({count})"
-    return unique
-
-
-def identifiers(*texts: str | None) -> frozenset[str]:
-    """Return the words of some texts, as they are written."""
-    return frozenset(word for text in texts for word in re.findall(r"\w+", text or ""))
 
 
 def scratch_folder() -> tempfile.TemporaryDirectory[str]:

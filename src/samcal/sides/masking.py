@@ -26,8 +26,9 @@ from typing import Any, NamedTuple, TypeVar, cast
 from urllib.parse import quote, quote_plus, unquote
 
 from samcal.errors import UsageError
+from samcal.sides.changes import Change
 from samcal.sides.finding import Found, Syntax, find, is_secret, secrets_of_file, self_evident
-from samcal.sides.interface import Change, Text
+from samcal.sides.interface import Text
 
 _Data = TypeVar("_Data")
 

@@ -7,14 +7,15 @@ import hashlib
 import json
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from functools import cached_property
-from typing import NamedTuple
+from dataclasses import replace
+from functools import cached_property, reduce
+from typing import Any, NamedTuple
 
 from samcal.errors import UsageError
 from samcal.search.interface import Freshness
 from samcal.search.why.parts import PartPath, Parts
-from samcal.sides.bound_change import BoundChange
-from samcal.sides.interface import Change, GivenOptions, Mixture, Side, Text, unique_name
+from samcal.sides.changes import Change, Mixture, part_of, unique_name
+from samcal.sides.interface import GivenOptions, Side, Text, last_step_made
 from samcal.sides.kinds import arguments
 from samcal.sides.masking import MASK, Masker
 from samcal.sides.registry import KINDS
@@ -39,12 +40,23 @@ class SideDigests(NamedTuple):
         return bool(self.of_changes and other.of_changes) and self.of_changes != other.of_changes
 
 
+class Binding(NamedTuple):
+    """The change that a feature stands for."""
+
+    key: str  # of the kind of side
+    name: str  # as the side has it
+    public_name: str
+    applied_at: Value  # the feature's value at which the change is applied
+
+
 class Sides:
     """All the sides of one problem, by the key of their kind.
 
     A side names its changes and parts by the user's own text. The search and the journal use
     *public* names, in which secrets are masked. A change is *bound* to the feature that stands for
     it, and from then on a point, with the paths that it leaves out, is a mixture of every side.
+
+    A package with no parts of its own has its versions as parts.
     """
 
     def __init__(
@@ -57,30 +69,29 @@ class Sides:
         self.by_key = dict(sides or {})
         self.masker = masker or masker_of(self.by_key)
         self.changes = {key: self._by_public_name(key) for key in self.by_key}
-        self.bound: dict[str, BoundChange] = {}  # by feature
+        self.bound: dict[str, Binding] = {}  # by feature
+        self._parts: dict[PartPath, Parts] = {}
+        # For each path with parts of the side's own, their real names by their public ones.
+        self._real_names: dict[PartPath, dict[str, str]] = {}
         self.versions = versions or VersionSource()
         self._workspaces = Workspaces(use or Use())
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave the changes out of what a worker is sent. Its sides may have to read them anew."""
+        return {**vars(self), "changes": {}}
+
     def bind(self, feature: str, key: str, public_name: str, applied_at: Value) -> None:
         """Let a feature stand for a change, which is applied where the feature has a value."""
-        self.bound[feature] = BoundChange(
-            key,
-            self.by_key[key],
-            self.changes[key][public_name].name,
-            public_name,
-            applied_at,
-            mask=self.masker.masked_name,
-            versions=self.versions,
-        )
+        name = self.changes[key][public_name].name
+        self.bound[feature] = Binding(key, name, public_name, applied_at)
 
     def recall(self, opened: Mapping[PartPath, Parts]) -> None:
         """Open what a journal has opened. Its versions stay, as others may be listed by now."""
         for path, parts in opened.items():
-            change = self.bound.get(path[0])
-            if change and parts.ordered and change.has_versions(path[1:]):
-                change.set_versions(path[1:], parts)
-            elif change and parts.names:
-                change.parts(path[1:])  # here and now, since a worker may not be able to
+            if parts.ordered and self.has_versions(path):
+                self._parts[path] = parts
+            elif parts.names:
+                self.parts(path)  # here and now, since a worker may not be able to
 
     @property
     def notes(self) -> list[str]:
@@ -107,37 +118,57 @@ class Sides:
         return self._workspaces.opened(places, say)
 
     def parts(self, path: PartPath) -> Parts:
-        """Return the parts, with public names, of a path that begins with a feature."""
-        change = self.bound.get(path[0])
-        if change is None or self._is_a_secret(change, path[1:]):
-            return Parts()
-        return change.parts(path[1:])
+        """Return the parts of a path that begins with a feature. The empty one has the features."""
+        if path not in self._parts:
+            self._parts[path] = self._find_parts(path)
+        return self._parts[path]
+
+    def has_versions(self, path: PartPath) -> bool:
+        """Return whether any parts at a path are versions, without asking for those."""
+        change = self._change_at(path)
+        return bool(change and change.inside.package and not change.inside.parts)
 
     def part_edit(self, path: PartPath) -> Change | None:
-        """Return what a part does, for the screen, if its name does not say it all."""
-        change = self.bound.get(path[0])
-        edit = change.part_edit(path[1:]) if change else None
-        return edit and self._masked(edit)
+        """Return a change or a part for the screen, unless its name says it all."""
+        change = self._change_at(path)
+        return self._masked(change) if change and not change.is_a_remark else None
 
     def words(self, feature: str) -> frozenset[str]:
         """Return the identifiers in the text of a feature's change."""
-        change = self.bound.get(feature)
-        return change.side.words(change.name) if change else frozenset()
+        change = self._change_at((feature,))
+        return change.words if change else frozenset()
 
-    def applied(self, point: Point) -> dict[str, BoundChange]:
+    def applied(self, point: Point) -> dict[str, Binding]:
         """Return the changes that a point applies, by feature."""
         return {
-            feature: change
-            for feature, change in self.bound.items()
-            if point[feature] == change.applied_at
+            name: bound for name, bound in self.bound.items() if point[name] == bound.applied_at
         }
 
     def mixtures(self, point: Point, left_out: Collection[PartPath] = ()) -> dict[str, Mixture]:
-        """Return the mixture that a point makes of each side."""
-        applied_by_key: dict[str, dict[str, BoundChange]] = {key: {} for key in self.by_key}
-        for feature, change in self.applied(point).items():
-            applied_by_key[change.key][feature] = change
-        return {key: _mixture(applied, left_out) for key, applied in applied_by_key.items()}
+        """Return the mixture that a point makes of each side, in the side's own names."""
+        applied = self.applied(point)
+        names_by_parent = defaultdict(set)
+        for path in left_out:
+            if path[0] in applied:
+                names_by_parent[path[:-1]].add(path[-1])
+        omitted: dict[str, set[PartPath]] = defaultdict(set)
+        versions: dict[str, dict[PartPath, str]] = defaultdict(dict)
+        for parent, names in names_by_parent.items():
+            key, steps = applied[parent[0]].key, self.parts(parent).names
+            if not steps or parent in self._real_names:
+                omitted[key].update(self._real_path((*parent, name)) for name in names)
+            elif version := last_step_made(steps, names):
+                versions[key][self._real_path(parent)] = version
+            else:  # A package with none of its versions is left out whole.
+                omitted[key].add(self._real_path(parent))
+        return {
+            key: Mixture(
+                frozenset(bound.name for bound in applied.values() if bound.key == key),
+                frozenset(omitted[key]),
+                versions[key],
+            )
+            for key in self.by_key
+        }
 
     @contextlib.contextmanager
     def lay_out(
@@ -174,7 +205,7 @@ class Sides:
 
     def shown_change(self, key: str, public_name: str) -> Change:
         """Return a change for the screen, with its secrets masked."""
-        return self._masked(self.changes[key][public_name])._replace(name=public_name)
+        return replace(self._masked(self.changes[key][public_name]), name=public_name)
 
     def patch(self, mixtures: Mapping[str, Mixture], of_bad_end: bool = False) -> str | None:
         """Return the diffs of all sides that have one, with any secrets still in them.
@@ -204,17 +235,56 @@ class Sides:
     def _all(self) -> Collection[Side]:
         return self.by_key.values()
 
+    def _real_path(self, path: PartPath) -> PartPath:
+        if len(path) == 1:
+            return (self.bound[path[0]].name,)
+        self.parts(path[:-1])
+        if path[-1] not in self._real_names.get(path[:-1], ()):
+            raise UsageError(f"{path[-2]} has no part {path[-1]!r}")
+        return (*self._real_path(path[:-1]), self._real_names[path[:-1]][path[-1]])
+
+    def _change_at(self, path: PartPath) -> Change | None:
+        """Return None for a feature that is no change, and for a version."""
+        if path[0] not in self.bound:
+            return None
+        if len(path) > 1 and self.parts(path[:-1]).names and path[:-1] not in self._real_names:
+            return None
+        bound = self.bound[path[0]]
+        change = self.changes[bound.key][bound.public_name]
+        return reduce(part_of, self._real_path(path)[1:], change)
+
+    def _find_parts(self, path: PartPath) -> Parts:
+        if not path:
+            changes = [self.changes[bound.key][bound.public_name] for bound in self.bound.values()]
+            return Parts(tuple(self.bound), records=tuple(change.records for change in changes))
+        change = self._change_at(path)
+        if change is None or self._is_a_secret(change.name, change.good, change.bad):
+            return Parts()  # Its entries or versions would give it away.
+        parts, _, ordered, package, are_hunks = change.inside
+        if not parts:
+            is_searched = package and not self._is_a_secret(*package[:3])
+            return self.versions.steps(package) if package and is_searched else Parts()
+        real_names: dict[str, str] = {}
+        for part in parts:
+            real_names[unique_name(self.masker.masked_name(part.name), real_names)] = part.name
+        self._real_names[path] = real_names
+        return Parts(
+            tuple(real_names),
+            tuple(part.words for part in parts),
+            ordered,
+            framed=parts[0].is_a_frame,
+            records=tuple(part.records for part in parts),
+            are_hunks=are_hunks,
+        )
+
     def _masked(self, change: Change) -> Change:
         values = change.good, change.bad
         good, bad = (value and self.masker.masked_value(change.name, value) for value in values)
-        return change._replace(good=good, bad=bad)
+        name, subject = map(self.masker.masked_name, (change.name, change.subject or change.name))
+        return replace(change, name=name, subject=subject, good=good, bad=bad)
 
-    def _is_a_secret(self, change: BoundChange, path: PartPath) -> bool:
-        """Return whether a value is a secret, which its entries or versions would give away."""
-        whole = self.changes[change.key][change.public_name]
-        if change.has_versions(path) and (package := change.side.package(change.real_path(path))):
-            whole = Change(package.name, package.good_version, package.bad_version)
-        return MASK in self._masked(whole)[1:3]
+    def _is_a_secret(self, name: str, *values: str | None) -> bool:
+        return any(value and self.masker.masked_value(name, value) == MASK for value in values)
 
     def _digest_of_changes(self) -> str | None:
         """Return the digest that old journals have. To be compared with those, it cannot change."""
@@ -246,25 +316,7 @@ def masker_of(sides: Mapping[str, Side]) -> Masker:
         for side in sides.values()
         for text in side.secrets()
     )
-    return Masker(texts, [change for side in keyed for change in side.changes])
-
-
-def _mixture(applied: Mapping[str, BoundChange], left_out: Collection[PartPath]) -> Mixture:
-    """Return a mixture in a side's own names, given its applied changes by feature."""
-    inner_paths_by_feature = defaultdict(set)
-    for path in left_out:
-        if path[0] in applied:
-            inner_paths_by_feature[path[0]].add(path[1:])
-    omitted: set[PartPath] = set()
-    versions: dict[PartPath, str] = {}
-    for feature, inner_paths in inner_paths_by_feature.items():
-        real_paths, versions_by_path = applied[feature].resolve(inner_paths)
-        omitted.update(real_paths)
-        versions.update(versions_by_path)
-    # A package with none of its versions is left out whole, and is then simply not applied.
-    undone = {path for path in omitted if len(path) == 1}
-    names = {change.name for change in applied.values() if (change.name,) not in undone}
-    return Mixture(frozenset(names), frozenset(omitted - undone), versions)
+    return Masker(texts, [key for side in keyed for key in side.changes if key.lines is None])
 
 
 def _digest(data: bytes) -> str:

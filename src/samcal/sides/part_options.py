@@ -10,7 +10,6 @@ from collections.abc import Collection, Iterator
 
 from samcal.errors import UsageError, suggest
 from samcal.search.why.parts import PartPath, Parts
-from samcal.sides.bound_change import BoundChange, InnerPath
 from samcal.sides.interface import last_step_made
 from samcal.sides.kinds import arguments
 from samcal.sides.mixing import Sides
@@ -22,11 +21,11 @@ SEPARATOR = " > "
 def part_options(sides: Sides, point: Point, left_out: Collection[PartPath]) -> list[str]:
     """Return the options for a run. Parts of arguments need none, as the line spells them out."""
     options = []
+    partly_made = {path[0] for path in left_out}
     for feature, change in sides.applied(point).items():
-        inner_paths = {path[1:] for path in left_out if path[0] == feature}
-        if inner_paths and change.key != arguments.KEY:
-            for path in _made_paths(change, (), inner_paths):
-                options.append(f"--part={SEPARATOR.join([change.public_name, *path])}")
+        if feature in partly_made and change.key != arguments.KEY:
+            for path in _made_paths(sides, (feature,), left_out):
+                options.append(f"--part={SEPARATOR.join([change.public_name, *path[1:]])}")
     return options
 
 
@@ -47,18 +46,18 @@ def left_out_beside(sides: Sides, texts: Collection[str]) -> set[PartPath]:
 
 
 def _made_paths(
-    change: BoundChange, parent: InnerPath, left_out: Collection[InnerPath]
-) -> Iterator[InnerPath]:
+    sides: Sides, parent: PartPath, left_out: Collection[PartPath]
+) -> Iterator[PartPath]:
     """Yield the fewest paths that make all of a parent that is not left out."""
     if not any(path[: len(parent)] == parent for path in left_out):
         yield parent
         return
-    parts = change.parts(parent)
+    parts = sides.parts(parent)
     omitted = {path[-1] for path in left_out if path[:-1] == parent}
     if not parts.ordered:
         for name in parts.names:
             if name not in omitted:
-                yield from _made_paths(change, (*parent, name), left_out)
+                yield from _made_paths(sides, (*parent, name), left_out)
     elif step := last_step_made(parts.names, omitted):
         yield (*parent, step)
 
@@ -72,23 +71,22 @@ def _read_path(sides: Sides, text: str) -> PartPath:
             f"--part takes a change that is applied, then '{SEPARATOR}' and one of its parts; "
             f"not {text!r}"
         )
-    change = sides.bound[features[change_name]]
-    path: InnerPath = ()
+    path: PartPath = (features[change_name],)
     rest = text.removeprefix(change_name)
     while rest:
         rest = rest.removeprefix(SEPARATOR)
-        if change.has_versions(path):
+        if sides.has_versions(path):
             # The version is taken as typed, so no list is asked for. This gives the change two
             # steps: that version, and "" for all later ones, which are left out.
-            change.set_versions(path, Parts((rest, ""), ordered=True))
-        names = change.parts(path).names
+            sides.recall({path: Parts((rest, ""), ordered=True)})
+        names = sides.parts(path).names
         name = _leading_name(rest, names)
         if name is None:
-            owner = (change_name, *path)[-1]
+            owner = (change_name, *path[1:])[-1]
             raise UsageError(f"{owner} has no part {rest!r}{suggest(rest, names)}")
         path = (*path, name)
         rest = rest.removeprefix(name)
-    return (features[change_name], *path)
+    return path
 
 
 def _leading_name(text: str, names: Collection[str]) -> str | None:

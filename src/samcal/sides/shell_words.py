@@ -9,7 +9,10 @@ from samcal.errors import UsageError
 from samcal.textfiles import PathLike, read_unicode
 
 OPTION_WITH_VALUE = re.compile(r"--?[\w-]+\s+\S")
-_REMARK_AT_THE_END = re.compile(r"\s#\s")
+# After one blank, a # may be part of a value that is prose, as in `--title=Issue # 12`.
+_WITH_A_REMARK = re.compile(
+    r"(-[^\s=]*(?:[= ](?![A-Z][a-z])\S+(?= # [^\W\d]))?) #\s|(-.*?)(?:\s\s|\t)#\s"
+)
 # Two may be an option and its value, as in `-Xlinker -s`.
 _ROW_OF_OPTIONS = re.compile(r"--?[A-Za-z]\S*(\s+--?[A-Za-z]\S*){2,}")
 
@@ -30,8 +33,8 @@ def flag_lines(path: PathLike) -> list[str]:
     """
     lines = []
     for line in map(str.strip, read_unicode(path).split("\n")):
-        if line.startswith("-"):
-            line = _REMARK_AT_THE_END.split(line, maxsplit=1)[0].rstrip()
+        if remarked := _WITH_A_REMARK.match(line):
+            line = (remarked[1] or remarked[2]).rstrip()
         if line and not re.match(r"#(\s|$)", line):
             lines.append(line)
     if len(lines) == 1 and _ROW_OF_OPTIONS.fullmatch(lines[0]):

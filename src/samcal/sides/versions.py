@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from samcal.errors import BlackBoxError
 from samcal.search.why.parts import Parts
-from samcal.sides.interface import Package
+from samcal.sides.changes import Package
 from samcal.space.versions import is_version, of_flavour, versions_between
 
 _BETWEEN_VERSIONS = re.compile(r"""[\s,;|'"()\[\]]+""")
@@ -31,7 +31,7 @@ class VersionSource:
             return Parts(note=_hint_at_the_option(package))
         opening = f"The versions of {package.name} were not searched"
         if package.obstacle:
-            return Parts(note=f"{opening}. {package.obstacle}")
+            return Parts(note=f"{opening}, since {package.obstacle}.")
         try:
             between = declared_between(declared, package) if declared else self._listed(package)
         except BlackBoxError as error:

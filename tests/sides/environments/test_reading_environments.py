@@ -99,6 +99,12 @@ def test_a_space_at_the_end_is_a_change_and_the_assumption_is_told():
     assert "--env-format dotenv, M would" in note
 
 
+@pytest.mark.parametrize("end", [" \n", "\r\n"])
+def test_a_few_plain_lines_are_a_dotenv_file(end):
+    good, bad, _ = read_both("M=quick\nN=1\n", f"M=quick{end}N=2\n")
+    assert (good, bad) == ({"M": "quick", "N": "1"}, {"M": "quick", "N": "2"})
+
+
 def test_nothing_is_noted_where_the_format_makes_no_difference():
     assert read_both("A=1\n", "# two\nA=2\n\nB=x y\n").notes == []
 

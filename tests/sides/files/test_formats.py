@@ -44,8 +44,7 @@ def test_an_inline_table_of_toml_may_have_several_lines(compared):
     assert compared(".toml", text % 1, text % 2).changes == {"t.b": ("1", "2")}
 
 
-def test_shift_jis_is_read_and_named(compared):
-    good, bad = (f'{{"title": "表", "n": {n}}}'.encode("cp932") for n in "12")
-    files = compared(".json", good, bad)
-    assert (files.names, files.pair.mixture(["n"])) == (["n"], bad)
-    assert "Shift-JIS" in files.pair.notes[0]
+def test_bytes_that_are_not_understood_pass_through(compared):
+    text = 'title = "表ソ"\nn = %d\nm = %d\n'
+    files = compared(".toml", (text % (1, 1)).encode("cp932"), (text % (2, 2)).encode("cp932"))
+    assert files.content("n") == (text % (2, 1)).encode("cp932")

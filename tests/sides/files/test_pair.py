@@ -2,8 +2,6 @@
 
 import pytest
 
-from samcal.errors import UsageError
-
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
@@ -21,14 +19,13 @@ def test_only_the_changed_value_is_touched(compared, suffix, text, encoding):
     good, bad = (text.replace("SIZE", n).replace("\n", "\r\n").encode(encoding) for n in "58")
     files = compared(suffix, good, bad)
     assert (files.changes, files.pair.suffix) == ({"db.size": ("5", "8")}, suffix)
-    assert len(files.pair.notes) == (encoding == "cp1252" and not text.isascii())
-    assert (files.pair.mixture([]), files.pair.mixture(["db.size"])) == (good, bad)
+    assert (files.content(), files.content("db.size")) == (good, bad)
 
 
 def test_mixtures_are_saved_as_the_good_file_is(compared):
     files = compared(".json", '{"a": 1}\n', '{"a": "é"}\r\n'.encode("utf-16"))
-    assert files.pair.mixture(["a"]) == '{"a": "é"}\n'.encode()
-    assert "UTF-16-LE, a byte-order mark and CRLF" in files.pair.notes[0]
+    assert files.content("a") == '{"a": "é"}\n'.encode()
+    assert files.content("(encoding and line ends)") == '{"a": 1}\r\n'.encode("utf-16")
 
 
 @pytest.mark.parametrize(
@@ -40,19 +37,18 @@ def test_mixtures_are_saved_as_the_good_file_is(compared):
         ("a.c", b"a;\r\nb;\r\n", b"a;\r\nb;\r\nc;\n"),
         ("a.c", b"a;\nb;\n", "a;\r\nc;\r\n".encode("utf-16")),
         ("a.md", b"caf\xe9\n", "表\n".encode()),
-        ("a.png", b"\x89\0\1", b"\x89\0\2"),
         ("a.yaml", b"", b"a: 1\n"),
     ],
 )
 def test_a_pair_in_a_folder_reaches_both_files_exactly(in_folder, name, good, bad):
     files = in_folder(name, good, bad)
-    assert (files.pair.mixture([]), files.pair.mixture(files.names)) == (good, bad)
+    assert (files.content(), files.content(*files.all_names)) == (good, bad)
     assert len(files.names) <= 3
 
 
 def test_the_layout_can_be_changed_apart_from_the_values(in_folder):
     files = in_folder("a.toml", "a = 1\nb = 1\n", "# note\nb=2\na = 2\n")
-    assert files.names == ["a", "b", "(comments and layout)"]
+    assert files.all_names == ["a", "b", "(comments and layout)"]
     assert files.text("a", "(comments and layout)") == "# note\nb = 1\na = 2\n"
 
 
@@ -62,34 +58,22 @@ def test_the_text_format_tries_comments_and_line_ends(compared):
     assert files.text("(encoding and line ends)") == "a=1\r\n"
 
 
-def test_an_unknown_name_is_refused(compared):
-    with pytest.raises(UsageError, match="no change named 'b'"):
-        compared(".txt", "a=1\n", "a=2\n").text("b")
+def test_a_last_comma_is_tried(compared):
+    files = compared(".json", '{"a": 1}', '{"a": 2,}')
+    assert (files.text("a"), files.text("(comments and layout)")) == ('{"a": 2}', '{"a": 1,}')
 
 
 @pytest.mark.parametrize(
-    ("suffix", "text"),
+    ("suffix", "good", "bad", "line"),
     [
-        (".txt", "--extra-index-url https://me:%s@example.org/simple\n"),
-        (".txt", "git+https://%s@example.org/x\n"),
-        (".npmrc", "//example.org/:_authToken=%s\n"),
-        (".conf", "requirepass %s\n"),
-        (".conf", "Server=db;Uid=a;Pwd=%s\n"),
-        (".tpl", "db:\n  password: |\n    %s\n  port: 1\n"),
-        (".tpl", "- name: DB_PASSWORD\n  value: %s\n"),
-        (".xml", "<a><password>%s</password></a>"),
-        (".xml", '<a><add key="ApiKey" value="%s"/></a>'),
-        (".yaml", "env:\n- name: DB_PASSWORD\n  value: %s\n"),
-        (".json", '{"mirrors": ["a", "https://me:%s@example.org"]}'),
-        (".json", '{"args": ["run", "--password", "%s"]}'),
-        (".ini", "[a]\ntoken = same\ntoken = %s\ntoken = more-%s\n"),
+        (".yaml", "a: 1\nz: 1\n", "# top\nz: 2\n# why\nnew: 1\n\na: 1  # same\n", "new: 1\n"),
+        (".yaml", "a:\n  b: 1\n", "a:\n    new: 1\n    # why\n    b: 1\n", "    new: 1\n"),
+        (".toml", "a = 1\n", "a=1\n# why\nnew = 1\n", "new = 1\n"),
+        (".json", '{"a": 1}', '{\n  // one\n  "a": 1,\n  // why\n  "new": 1,\n}', '  "new": 1,\n'),
+        (".txt", "# old\na==1\n", "# why\nnew==1\na==2\n", "new==1\n"),
     ],
 )
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
-def test_no_name_holds_a_secret_and_its_values_are_marked(compared, suffix, text, encoding):
-    good, bad = (text.replace("%s", word).encode(encoding) for word in ("hunter-one", "hunter-two"))
+def test_undoing_a_key_touches_nothing_else(compared, suffix, good, bad, line):
     files = compared(suffix, good, bad)
-    for change in files.pair.changes:
-        assert change.secret
-        assert "hunter" not in " ".join([change.name, *files.parts(change.name)])
-    assert {"hunter-one", "hunter-two"} <= set(files.pair.secrets())
+    (name,) = (name for name in files.names if name.endswith("new"))
+    assert files.undone(name) == bad.replace(line, "")

@@ -28,13 +28,6 @@ def test_what_is_no_list_has_no_parts(compared, good, bad):
     assert compared(".env", f"V={good}\n", f"V={bad}\n").parts("V") == []
 
 
-def test_secret_entries_are_named_by_position(compared):
-    listed = compared(".json", '{"passwords": ["first"]}', '{"passwords": ["first", "second"]}')
-    assert listed.parts("passwords") == ["[1]"]
-    joined = compared(".env", "DB=Uid=me;Pwd=first\n", "DB=Uid=me;Pwd=second\n")
-    assert joined.parts("DB") == ["entry 2"]
-
-
 def test_the_lines_of_a_continued_value_are_parts(compared):
     unit = "[Service]\nExecStart=x \\\n  --a=%d \\\n  --b=%d\n"
     files = compared(".service", unit % (1, 1), unit % (2, 2))

@@ -19,8 +19,8 @@ from folder_support import (
 )
 
 from samcal.errors import UsageError
+from samcal.sides.changes import Mixture
 from samcal.sides.folders import changes, listing
-from samcal.sides.interface import Mixture
 
 FOLDERS = "--good-dir old --bad-dir new"
 LINES = "".join(f"line {number}\n" for number in range(30))
@@ -100,9 +100,9 @@ def test_the_ends_are_exact(side):
 
 
 def test_a_file_has_its_name_its_mode_and_its_hunks_or_keys_as_parts(side):
-    assert side.parts(("edited.txt",)).names == ("(new mode)", "line 3", "line 26")
-    assert {"a", "b"} <= set(side.parts(("app.json",)).names)
-    assert not side.parts(("image.bin",)).names
+    assert tuple(side.pair.changes["edited.txt"].parts) == ("(new mode)", "line 3", "line 26")
+    assert {"a", "b"} <= set(side.pair.changes["app.json"].parts)
+    assert not tuple(side.pair.changes["image.bin"].parts)
     left_out = [("new name.txt", "(new name)"), ("new name.txt", "line 3")]
     files = laid_out(side, "new name.txt", left_out=left_out)
     assert files["old name.txt"] == GOOD["old name.txt"].replace("row 25", "quarter")
@@ -110,7 +110,15 @@ def test_a_file_has_its_name_its_mode_and_its_hunks_or_keys_as_parts(side):
 
 
 def test_words_are_those_of_the_lines_that_differ(side):
-    assert side.words("edited.txt") == {"edited", "txt", "line", "2", "25", "two", "quarter"}
+    assert side.pair.changes["edited.txt"].words == {
+        "edited",
+        "txt",
+        "line",
+        "2",
+        "25",
+        "two",
+        "quarter",
+    }
 
 
 @needs_git
@@ -118,7 +126,7 @@ def test_git_applies_the_patch_of_any_mixture(side):
     rng = random.Random(1)
     for share in (1, 0.3, 0.5, 0.5, 0.7, 0.7):
         applied = [name for name in names(side) if rng.random() < share]
-        parts = [(name, part) for name in applied for part in side.parts((name,)).names]
+        parts = [(name, part) for name in applied for part in tuple(side.pair.changes[name].parts)]
         left_out = [path for path in parts if rng.random() > share]
         shutil.rmtree("patched", ignore_errors=True)
         shutil.copytree("old", "patched", symlinks=True)
@@ -131,7 +139,7 @@ def test_a_version_can_be_written_in_a_file_of_a_folder():
     write("new", {"requirements.txt": "a==1.0\nb==3.0\n"})
     with side_of(FOLDERS) as side:
         path = ("requirements.txt", "b")
-        assert side.package(path)[:3] == ("b", "1.0", "3.0")
+        assert side.pair.changes[path[0]].parts[path[1]].inside.package[:3] == ("b", "1.0", "3.0")
         assert b"+b==2.0\n" in side.patch(Mixture(frozenset(names(side)), versions={path: "2.0"}))
 
 
@@ -140,8 +148,8 @@ def test_without_a_good_folder_each_plug_in_is_a_change():
     write("mods", plug_ins)
     with side_of("--bad-dir mods") as side:
         assert names(side) == ["a.jar", "maps"]
-        assert side.parts(("maps",)).names == ("data", "init.lua")
-        assert side.parts(("maps", "data")).names == ("x", "y")
+        assert tuple(side.pair.changes["maps"].parts) == ("data", "init.lua")
+        assert tuple(side.pair.changes["maps"].parts["data"].parts) == ("x", "y")
         assert laid_out(side, "a.jar", "maps") == plug_ins
         assert laid_out(side, "maps", left_out=[("maps", "data")]) == {"maps/init.lua": "m"}
         assert laid_out(side) == {}
@@ -191,4 +199,4 @@ def test_too_many_bytes_are_refused_unread():
 def test_a_file_in_a_plug_in_is_added():
     write("mods", {"maps/init": "i", "maps/notes": "n"})
     with side_of("--bad-dir mods") as side:
-        assert side.part_edit(("maps", "init"))[:2] == ("init", None)
+        assert side.pair.changes["maps"].parts["init"].verb(to_bad=True) == "add"

@@ -10,7 +10,7 @@ from samcal.boxes.command.process import Streams, run_process
 from samcal.boxes.command.shell import shell_call
 from samcal.errors import BlackBoxError, UsageError
 from samcal.search.messages import excerpt, telling_line
-from samcal.sides.secrets import masked_text
+from samcal.sides.masking import Masker
 
 _TIME_LIMIT_SECONDS = 120  # which is long enough for a slow package index
 
@@ -45,7 +45,7 @@ class VersionCommand:
             raise BlackBoxError(f"--versions was cut short ({process.cut_short})")
         if process.status:
             message = f"--versions ended with exit {process.status}"
-            if reason := masked_text(telling_line(excerpt(process.stderr))):
+            if reason := Masker().scrubbed(telling_line(excerpt(process.stderr))):
                 message += f" ({reason})"
             raise BlackBoxError(message)
         return os.fsdecode(process.stdout)

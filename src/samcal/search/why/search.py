@@ -40,7 +40,7 @@ class Contents(NamedTuple):
     opened: Mapping[PartPath, Parts]  # the study adds to it, when the search wants parts
     runs_before_opening: int
     words_of: WordsOf
-    records_of: RecordsOf = lambda _: ()
+    records_of: RecordsOf
 
 
 class WhySearch(Search[Cause]):

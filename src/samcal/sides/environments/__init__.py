@@ -2,7 +2,7 @@
 
 One line means different things in different formats: `M="a"` has quotes in its value if `env`
 printed it, and none in a .env file. So `guessing` decides the format of both files together.
-`listing`, `shells` and `by_hand` have the readers, and `entries` splits a value that is a list.
+`listing`, `shells` and `by_hand` have the readers.
 
 Values may be secrets, so an error or a note names a line or a variable, and never shows a value.
 """

@@ -35,7 +35,6 @@ _SEMICOLON_COMMENT = re.compile(r"^[ \t]*;", re.MULTILINE)
 # Only in capitals: any other word alone on a line is more likely the rest of a value.
 _BARE_NAME = re.compile(r"^[A-Z_][A-Z0-9_]*$", re.MULTILINE)
 _SURELY_BY_HAND = re.compile(r"^(?:#|export\s|[\w.]+(?:\s+=|=[\"']))", re.MULTILINE)
-_PERHAPS_BY_HAND = re.compile(r"[ \t]#|^[ \t]+\w+=|^\w+=[ \t]|^[ \t]*\n(?=.)", re.MULTILINE)
 
 _DESCRIPTIONS = {
     Format.ENV: "what env prints, where every quote and space is part of the value",
@@ -109,6 +108,10 @@ def guess_alone(file: SavedEnvironment) -> Reading:
 def guess_together(good_file: SavedEnvironment, bad_file: SavedEnvironment) -> list[Reading]:
     """Return the readings of the good and the bad file, in one format unless they show two."""
     alone = [guess_alone(good_file), guess_alone(bad_file)]
+    has_no_evidence = all(reading.evidence is FormatEvidence.NONE for reading in alone)
+    if has_no_evidence and alone[0].variables == alone[1].variables:
+        # The fault can then only be what a .env file would drop, such as a space at the end.
+        alone = [reading.in_format(Format.ENV) or reading for reading in alone]
     stronger, weaker = sorted(alone, key=lambda reading: reading.evidence, reverse=True)
     if _disagree_on_a_shared_line(*alone):
         shared_formats = [stronger.format, weaker.format]
@@ -185,12 +188,10 @@ def _candidates_without_proof(
         candidates.append((Format.SET, FormatEvidence.SPECIAL_SYNTAX))
     if _SEMICOLON_COMMENT.search(text):
         candidates.append((Format.SYSTEMD, FormatEvidence.SPECIAL_SYNTAX))
-    if has_usual_variables:
-        may_be_dotenv = bool(_COMMENT.search(text))
-    else:
-        may_be_dotenv = is_by_hand or bool(_PERHAPS_BY_HAND.search(text))
-    if may_be_dotenv:
+    if _COMMENT.search(text) or (is_by_hand and not has_usual_variables):
         candidates.append((Format.DOTENV, FormatEvidence.WRITTEN_BY_HAND))
+    elif not has_usual_variables:
+        candidates.append((Format.DOTENV, FormatEvidence.NONE))
     if _BARE_NAME.search(text):
         candidates.append((Format.DOCKER, FormatEvidence.SPECIAL_SYNTAX))
     if has_usual_variables:

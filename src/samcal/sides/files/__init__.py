@@ -1,27 +1,12 @@
 """Find the changes between a good and a bad file, and write the files that lie between.
 
-A mixture is spliced from the two texts and never written anew from parsed values, so whatever is
-not changed stays as it was spelt. The modules, in the order in which a file goes through them:
-
-- `saved` turns bytes into text, and `formats` chooses how to compare it.
-- `keys` compares JSON, TOML, YAML, INI, XML and lock files. `text` compares all else.
-- Both use `aligning` to pair things up, `value_lists` to find the entries of a value, and
-  `packages` to find versions. Both build a `splice`, from which mixtures are written.
-- `pair` is what the rest of samcal sees, and `diffs` writes a mixture as a patch.
+`pair` is what the rest of samcal sees. It has `formats` choose how to compare the texts: `keys`
+compares JSON, TOML, YAML, INI, XML and lock files, and `text` all else. Both ask `packages` for the
+version that a change sets. `diffs` writes a mixture as a patch.
 """
 
 from samcal.sides.files.diffs import unified_diff
 from samcal.sides.files.formats import FORMATS
-from samcal.sides.files.pair import FileChange, FilePair, Where, pair_of, read_pair
-from samcal.sides.files.splice import FilePackage
+from samcal.sides.files.pair import FilePair, pair_of, read_pair
 
-__all__ = [
-    "FORMATS",
-    "FileChange",
-    "FilePackage",
-    "FilePair",
-    "Where",
-    "pair_of",
-    "read_pair",
-    "unified_diff",
-]
+__all__ = ["FORMATS", "FilePair", "pair_of", "read_pair", "unified_diff"]

@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Iterator
 
-from samcal.sides.files.aligning import gaps, matches
+from samcal.sides.lists import gaps, matches
 
 _CONTEXT_LINES = 3  # as git and diff write
 # Only LF ends a line in a patch. A CR before it is part of the line.

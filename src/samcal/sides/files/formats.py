@@ -1,26 +1,48 @@
-"""Choose the format in which two files are compared, and compare them in it."""
+"""Choose the format in which two texts are compared, and compare them in it."""
 
 from __future__ import annotations
 
 import contextlib
+import functools
 import re
-from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable
 from pathlib import PurePath
+from typing import NamedTuple
 
 from samcal.errors import FileError, UsageError
-from samcal.sides.files.keys import ini_keys
-from samcal.sides.files.keys.documents import READERS, compare_documents
-from samcal.sides.files.keys.entries import KeyEntry, ValueStyle
-from samcal.sides.files.saved import Saved, SavedForm, double_byte_readings, form_of_mixtures
-from samcal.sides.files.splice import FileEdit, Splice
+from samcal.sides.changes import Change, shortened
+from samcal.sides.files import packages
+from samcal.sides.files.keys import (
+    ini_keys,
+    json_keys,
+    locks,
+    npm_trees,
+    outline_keys,
+    toml_keys,
+    xml_keys,
+    yaml_keys,
+)
+from samcal.sides.files.keys.comparing import compare_entries
+from samcal.sides.files.keys.entries import KeyEntry, ValueStyle, dotted
+from samcal.sides.files.keys.layout import piece_of
 from samcal.sides.files.text.hunks import compare_text
 from samcal.sides.files.text.lines import Language, language_of
-from samcal.sides.secrets import Scrubber, scrubber_of
+from samcal.sides.splice import Splice
 from samcal.textfiles import LineProblem
 
-TEXT = "text"
-FORMATS = (*READERS, TEXT)
+# Each reader raises `LineProblem` for a text that is not in its format.
+_READERS: dict[str, Callable[[str], KeyEntry]] = {
+    "json": json_keys.read,
+    "yaml": yaml_keys.read,
+    "toml": toml_keys.read,
+    "ini": ini_keys.read,
+    "flat-ini": ini_keys.read_flat,
+    "xml": xml_keys.read,
+    "yarn-lock": outline_keys.read,
+    "pnpm-lock": outline_keys.read,
+}
+_TEXT = "text"
+FORMATS = (*_READERS, _TEXT)
 _BY_SUFFIX = {
     **dict.fromkeys((".json", ".jsonc"), "json"),
     **dict.fromkeys((".yaml", ".yml"), "yaml"),
@@ -39,48 +61,23 @@ _TOLD_BY_CONTENT = ("json", "xml", "ini", "flat-ini", "toml")
 _ARRAY_OF_TABLES = re.compile(r"^\[\[[\w.-]+\]\]", re.MULTILINE)
 # Helm and Jinja put these where a key or a value would start.
 _TEMPLATE_MARK = re.compile(r"(?:^|: |- )[ \t]{0,80}\{[{%]", re.MULTILINE)
+_INI_DIALECTS = {
+    "ini": "an indented line goes on with the value above it, as for Python",
+    "flat-ini": "indentation means nothing, as for git and systemd",
+}
 
 
-@dataclass(frozen=True)
-class Comparison:
-    """Two texts, the format in which they were compared, and their splice."""
+class Source(NamedTuple):
+    """A file's text, which is empty or ends with a line end."""
 
-    good: Saved
-    bad: Saved
+    path: str
+    text: str
+
+
+class Comparison(NamedTuple):
     format: str
     splice: Splice
-    form: SavedForm  # of the mixtures
-    scrubber: Scrubber  # of the secrets that only one of the files has
-    notes: list[str] = field(default_factory=list)
-
-    def mixture(
-        self,
-        made: Iterable[FileEdit],
-        left_out: Collection[FileEdit] = (),
-        versions: Mapping[FileEdit, str] | None = None,
-    ) -> bytes:
-        """Return a mixture with the comments, layout and form of the good file."""
-        return self.form.encode(self.splice.text(made, left_out, versions))
-
-    def mixture_laid_out_as_bad(
-        self,
-        made: Iterable[FileEdit],
-        left_out: Collection[FileEdit],
-        versions: Mapping[FileEdit, str],
-    ) -> bytes:
-        """Return a mixture with the comments, layout and form of the bad file.
-
-        That is the bad file, with all the changes made that lead from it to the usual mixture.
-        """
-        text = self.splice.text(made, left_out, versions)
-        with contextlib.suppress(FileError):
-            comparer = _Comparer(self.bad, replace(self.bad, text=text), lossless=True)
-            back = comparer.compare_as(self.format)
-            text = back.splice.text(back.splice.changes)
-        try:
-            return self.bad.form.encode(text)
-        except UnicodeError:
-            return self.form.encode(text)
+    notes: list[str]
 
 
 def suffix_of(paths: tuple[str, str]) -> str:
@@ -90,131 +87,116 @@ def suffix_of(paths: tuple[str, str]) -> str:
     return next(known, PurePath(paths[0]).suffix)
 
 
-def compare(good: Saved, bad: Saved, format: str | None, in_folder: bool) -> Comparison:
+def compare(good: Source, bad: Source, format: str | None, in_folder: bool) -> Comparison:
     """Compare two files in the given format, or else in the one that they seem to have."""
-    if format is None:
-        return _Comparer(good, bad, in_folder).compare_as_they_seem()
-    if format not in FORMATS:
+    if format is not None and format not in FORMATS:
         raise UsageError(f"there is no format {format!r}; choose one of {', '.join(FORMATS)}")
-    return _Comparer(good, bad, in_folder, lossless=True).compare_in_any_encoding(format)
-
-
-@dataclass(frozen=True)
-class _Comparer:
-    """Two files that are yet to be compared. `compare_text` explains the two switches."""
-
-    good: Saved
-    bad: Saved
-    in_folder: bool = False
-    lossless: bool = False
-
-    def compare_as_they_seem(self) -> Comparison:
-        """Go by a lock file's signature, or else by the files' ending, or else by their content."""
-        for format, signature in _BY_SIGNATURE.items():
-            if all(signature.search(text, 0, _SIGNATURE_WITHIN) for text in self._texts):
-                return self.compare_as(format)
-        format_of_suffix = _BY_SUFFIX.get(suffix_of((self.good.path, self.bad.path)).lower())
-        if format_of_suffix is None:
-            return self._compare_by_content()
-        if format_of_suffix == "yaml" and any(map(_TEMPLATE_MARK.search, self._texts)):
-            return self._compare_as_text_because("The files seem to be templates")
+    notes: list[str] = []
+    chosen = format or _likeliest_format(good, bad, notes)
+    if chosen != _TEXT:
+        roots: list[KeyEntry] = []
         try:
-            return self._compare_in_dialect(format_of_suffix)
+            roots.extend(_parsed(chosen, source) for source in (good, bad))
+            return Comparison(chosen, _by_keys(chosen, *roots), notes)
         except FileError as error:
             # The program reads the good file, so if samcal cannot, it is a dialect and no mistake.
-            if self.in_folder or _parsed_or_none(format_of_suffix, self.good) is None:
-                return self._compare_as_text_because(str(error))
-            raise FileError(f"{error}; --format text compares the files line by line") from None
+            if format or (roots and not in_folder):
+                raise FileError(f"{error}; --format text compares the files line by line") from None
+            notes = [f"{error}. So they are compared as text."]
+    name = PurePath(good.path).name + "".join(PurePath(bad.path).suffixes)
+    splice = compare_text(name, good.text, bad.text, by_hunks=in_folder, lossless=bool(format))
+    return Comparison(_TEXT, splice, notes)
 
-    def compare_in_any_encoding(self, format: str) -> Comparison:
-        """Compare the files. If they do not parse in a Western code page, try the Asian ones."""
-        try:
-            return self.compare_as(format)
-        except FileError as error:
-            for good, bad in double_byte_readings(self.good, self.bad):
-                with contextlib.suppress(FileError):
-                    return replace(self, good=good, bad=bad).compare_as(format)
-            if self.good.is_unicode and self.bad.is_unicode:
-                raise
-            raise FileError(
-                f"{error} (or its encoding, which is not Unicode, is misread)"
-            ) from None
 
-    def compare_as(self, format: str) -> Comparison:
-        """Compare the files in this format, or raise a `FileError` that says why they are not."""
-        good, bad = self.good, self.bad
-        notes: list[str] = []
-        if format == TEXT:
-            name = PurePath(good.path).name + "".join(PurePath(bad.path).suffixes)
-            splice = compare_text(
-                name, good.text, bad.text, by_hunks=self.in_folder, lossless=self.lossless
+def _likeliest_format(good: Source, bad: Source, notes: list[str]) -> str:
+    """Go by a lock file's signature, or else by the files' ending, or else by their content."""
+    texts = good.text, bad.text
+    for name, signature in _BY_SIGNATURE.items():
+        if all(signature.search(text, 0, _SIGNATURE_WITHIN) for text in texts):
+            return name
+    format = _BY_SUFFIX.get(suffix_of((good.path, bad.path)).lower())
+    if format is None and language_of(good.path, good.text) is not Language.PYTHON:
+        # INI would take [[package]] for a section, and read on.
+        formats = ("toml",) if any(map(_ARRAY_OF_TABLES.search, texts)) else _TOLD_BY_CONTENT
+        format = next((f for f in formats if _has_tables(f, good) and _has_tables(f, bad)), None)
+    if format == "yaml" and any(map(_TEMPLATE_MARK.search, texts)):
+        notes.append("The files seem to be templates. So they are compared as text.")
+        return _TEXT
+    return _ini_dialect(good, bad, notes) if format == "ini" else format or _TEXT
+
+
+def _ini_dialect(good: Source, bad: Source, notes: list[str]) -> str:
+    """Guess the dialect of two INI files, and say so if the other would give other changes."""
+    assumed, other = _INI_DIALECTS
+    if ini_keys.seems_flat(good.text) or ini_keys.seems_flat(bad.text):
+        assumed, other = other, assumed
+    with contextlib.suppress(FileError):
+        splices = (_by_keys(f, _parsed(f, good), _parsed(f, bad)) for f in _INI_DIALECTS)
+        if len({tuple(change.name for change in splice.changes) for splice in splices}) > 1:
+            notes.append(
+                f"It is assumed that {_INI_DIALECTS[assumed]}; if not, use --format {other}."
             )
-        else:
-            splice = compare_documents(format, _parsed(format, good), _parsed(format, bad), notes)
-        scrubber = scrubber_of(good.secrets ^ bad.secrets)
-        splice.settle_names(scrubber, changes_are_keys=format != TEXT)
-        return Comparison(good, bad, format, splice, form_of_mixtures(good, bad), scrubber, notes)
-
-    @property
-    def _texts(self) -> tuple[str, str]:
-        return self.good.text, self.bad.text
-
-    def _compare_as_text_because(self, reason: str) -> Comparison:
-        comparison = self.compare_as(TEXT)
-        comparison.notes.append(f"{reason}. So they are compared as text.")
-        return comparison
-
-    def _compare_by_content(self) -> Comparison:
-        if language_of(self.good.path, self.good.text) is Language.PYTHON:
-            return self.compare_as(TEXT)
-        formats: tuple[str, ...] = _TOLD_BY_CONTENT
-        if any(map(_ARRAY_OF_TABLES.search, self._texts)):
-            formats = ("toml",)  # INI would take [[package]] for a section, and read on.
-        for format in formats:
-            if all(_has_tables(_parsed_or_none(format, file)) for file in (self.good, self.bad)):
-                return self._compare_in_dialect(format)
-        return self.compare_as(TEXT)
-
-    def _compare_in_dialect(self, format: str) -> Comparison:
-        """Compare the files, and for INI say which dialect was assumed, where that matters."""
-        if format != "ini":
-            return self.compare_in_any_encoding(format)
-        assumed, other = "ini", "flat-ini"
-        assumption = "an indented line goes on with the value above it, as for Python"
-        if any(map(ini_keys.seems_flat, self._texts)):
-            assumed, other = other, assumed
-            assumption = "indentation means nothing, as for git and systemd"
-        comparison = self.compare_in_any_encoding(assumed)
-        with contextlib.suppress(FileError):
-            if _names(self.compare_as(other)) != _names(comparison):
-                comparison.notes.append(
-                    f"It is assumed that {assumption}; if not, use --format {other}."
-                )
-        return comparison
+    return assumed
 
 
-def _names(comparison: Comparison) -> list[str]:
-    return [edit.name for edit in comparison.splice.changes]
-
-
-def _has_tables(root: KeyEntry | None) -> bool:
+def _has_tables(format: str, source: Source) -> bool:
     """Tell whether a text has a structure. NAME=VALUE lines alone may as well be a script."""
-    if root is None:
+    try:
+        root = _parsed(format, source)
+    except FileError:
         return False
     return root.style is ValueStyle.FLOW_TABLE or any(entry.key for entry in root.members)
 
 
-def _parsed_or_none(format: str, file: Saved) -> KeyEntry | None:
+def _parsed(format: str, source: Source) -> KeyEntry:
     try:
-        return _parsed(format, file)
-    except FileError:
-        return None
-
-
-def _parsed(format: str, file: Saved) -> KeyEntry:
-    try:
-        return READERS[format](file.text)
+        return _READERS[format](source.text)
     except LineProblem as problem:
-        raise problem.of(file.path) from None
+        raise problem.of(source.path) from None
     except RecursionError:
-        raise LineProblem(1, "this is nested too deeply").of(file.path) from None
+        raise LineProblem(1, "this is nested too deeply").of(source.path) from None
+
+
+def _by_keys(format: str, good: KeyEntry, bad: KeyEntry) -> Splice:
+    """Compare two documents, and join the changes that their format allows only together."""
+    if ValueStyle.DOCUMENTS in (good.style, bad.style):
+        good, bad = yaml_keys.as_list_of_documents(good), yaml_keys.as_list_of_documents(bad)
+    lock = locks.lock_of(good, bad)
+    if format == "toml" and not lock:
+        packages.label_requirements(good)
+        packages.label_requirements(bad)
+    root, placed = compare_entries(good, bad)
+    piece_like = functools.partial(piece_of, root)
+    if lock:
+        trees = npm_trees.trees_of(good.source, bad.source)
+        changes = locks.joined_by_package(placed, lock, good)
+        return Splice(changes, piece_like, trees.completed if trees else None)
+    changes = [change for change, _ in placed]
+    if format == "yaml":
+        changes = _joined(changes, yaml_keys.tied_by_anchors(changes, good, bad))
+    elif format == "toml" and (tables := toml_keys.laid_out_otherwise(good, bad)):
+        by_table: dict[str, list[Change]] = {}
+        for change, place in placed:
+            path = toml_keys.with_any_index(place.path)
+            if ends := [end for end in range(len(path) + 1) if path[:end] in tables]:
+                by_table.setdefault(dotted(path[: ends[0]]), []).append(change)
+        changes = _joined(changes, by_table.values())
+    return Splice(changes, piece_like)
+
+
+def _joined(changes: list[Change], groups: Iterable[list[Change]]) -> list[Change]:
+    """Return the changes, with one in place of each group. Groups that overlap become one."""
+    members: dict[Change, list[Change]] = {change: [change] for change in changes}
+    for group in groups:
+        together = list(dict.fromkeys(each for change in group for each in members[change]))
+        members.update(dict.fromkeys(together, together))
+    return [_as_one(group) for change, group in members.items() if group[0] is change]
+
+
+def _as_one(group: list[Change]) -> Change:
+    if len(group) == 1:
+        return group[0]
+    good = "; ".join(change.good for change in group if change.good is not None)
+    bad = "; ".join(change.bad for change in group if change.bad is not None)
+    name = shortened(" + ".join(dict.fromkeys(change.name for change in group)))
+    return Change(name, good or None, bad or None, records=group[0].records, followers=group)

@@ -1,4 +1,4 @@
-"""Recognise the texts that ask for another version of a package, and how to pin any other.
+"""Recognise the changes that ask for another version of a package, and how to pin any other.
 
 A version is always written as an exact pin. With `^1.2.0` or `>=1.2`, the installer would take the
 newest version, and the run would say nothing about the one that was meant.
@@ -8,13 +8,13 @@ from __future__ import annotations
 
 import re
 
-from samcal.sides.files.splice import FileEdit, FilePackage, Pin
+from samcal.sides.changes import Change, Inside, Package
+from samcal.sides.files.keys import xml_keys
+from samcal.sides.files.keys.entries import KeyEntry, ValueStyle
+from samcal.sides.files.keys.matching import Place, label_of
 from samcal.sides.files.text.settings import normal_package_name
 
-# What may be written into a file as a version. It has nothing that any format would act on.
-VERSION = re.compile(r"-?\w[\w.+!~-]*")
-CHECKSUM_BESIDE = "it has a checksum or an address beside it"
-_NO_VERSION = "the files do not each give one version of it"
+_CHECKSUM_BESIDE = "it has a checksum or an address beside it"
 
 _NAME_AND_EXTRAS = r"\s*(?P<name>[A-Za-z0-9][\w.-]*)\s*(?:\[[\w, .-]*\])?\s*"
 _CONSTRAINT = r"(?:===?|[~!<>]=|[<>])\s*\d[\w.*+!-]*"
@@ -22,7 +22,6 @@ _REQUIREMENT = re.compile(
     rf"{_NAME_AND_EXTRAS}\(?(?P<constraints>{_CONSTRAINT}(?:\s*,\s*{_CONSTRAINT})*)"
     r"(?=\)?\s*(?:$|[;#\\]|--))"
 )
-_ADDRESSED_REQUIREMENT = re.compile(rf"{_NAME_AND_EXTRAS}@\s*[\w+]+://")
 _ANY_REQUIREMENT = re.compile(rf"{_NAME_AND_EXTRAS}(?:$|[(<>=!~;@])")
 _LOWEST_VERSION = re.compile(r"(?:==|~=|>=?)\s*(\d[\w+!-]*(?:\.[\w+!-]+)*)")
 _HIGHEST_VERSION = re.compile(r"<=?\s*(\d[\w.+!-]*)")
@@ -32,37 +31,50 @@ _NUMBER_OR_VERSION = re.compile(r"((?<![\w.])v?)(\d+(?:\.\d+)*(?:(?:a|b|rc)\d+)?
 _NAME_BEFORE_VERSION = re.compile(r"""([\w@./-]+)(?:[:@]|["'], *["']| (?=v))v?$""")
 _LONGEST_LINE = 1000
 
-
-def required_name(requirement: str) -> str | None:
-    """Return the normal name of the package that a requirement of pip asks for."""
-    match = _ANY_REQUIREMENT.match(requirement)
-    return normal_package_name(match["name"]) if match else None
-
-
-def mark(edit: FileEdit, package: FilePackage, pin: Pin) -> None:
-    """Record an edit's package, and its pin if another version can be written."""
-    if package.writable and (package.good is None or package.bad is None):
-        package = package._replace(obstacle=_NO_VERSION)
-    edit.package = package
-    if package.writable:
-        edit.pin = pin
+# The tables whose keys are the names of packages, and the lists whose items are requirements.
+_DEPENDENCIES = re.compile(
+    r".*[dD]ependencies|dependency-groups|requires?|require-dev|(?:dev-)?packages"
+    r"|overrides|resolutions"
+)
+_CHECKSUM_KEY = re.compile(r"sha\d*(?:sum)?|md5|hash(?:es)?|checksums?|integrity|digest|url|rev")
+# A range of versions is named by its first.
+_RANGE = re.compile(r"[\^~<>=\[( ]*v?(?P<version>\d\w*(?:[.+-]\w+)*)[\w.,*<>=|^~)\] -]*")
 
 
-def mark_text(edit: FileEdit, good: str, bad: str, around: Pin) -> None:
-    """Record the package of an edit whose lines or values differ in a version, if they do.
+def locked(name: str, good: str | None, bad: str | None) -> Change:
+    """Return the change of a package that has a checksum, with its versions as the texts."""
+    if good == bad:
+        good, bad = good or "no version", f"{bad or 'no version'} with other details"
+    package = Package(name, good, bad, _CHECKSUM_BESIDE) if good and bad else None
+    return Change(name, good, bad, enclosing=name, is_version=True, opened=Inside(package=package))
 
-    `around` is the text that the edit writes before and after `bad`.
+
+def package_in(good: str, bad: str, name: str, head: str = "", tail: str = "") -> Package | None:
+    """Return the package of two lines or values that differ in a version, if they do.
+
+    `head` and `tail` are the text that the change writes around `bad`.
     """
     old, new = _REQUIREMENT.match(good), _REQUIREMENT.match(bad)
     if old and new:
-        obstacle = CHECKSUM_BESIDE if "--hash" in good + bad else None
-        package = FilePackage(new["name"], _named_version(old), _named_version(new), obstacle)
+        old_version, new_version = _named_version(old), _named_version(new)
+        if not old_version or not new_version:
+            return None
+        obstacle = _CHECKSUM_BESIDE if "--hash" in good + bad else ""
         start, end = new.span("constraints")
-        mark(edit, package, Pin(f"{around.before}{bad[:start]}==", bad[end:] + around.after))
-    elif addressed := _ADDRESSED_REQUIREMENT.match(good) or _ADDRESSED_REQUIREMENT.match(bad):
-        mark(edit, FilePackage(addressed["name"], None, None, CHECKSUM_BESIDE), around)
-    elif len(bad) <= _LONGEST_LINE:
-        _mark_only_difference(edit, good, bad, around)
+        before, after = f"{head}{bad[:start]}==", bad[end:] + tail
+        return Package(new["name"], old_version, new_version, obstacle, False, before, after)
+    if len(bad) > _LONGEST_LINE:
+        return None
+    olds, news = _NUMBER_OR_VERSION.split(good), _NUMBER_OR_VERSION.split(bad)
+    differing = [i for i, pair in enumerate(zip(olds, news, strict=False)) if len(set(pair)) > 1]
+    # Splitting gives the text before a version, its "v", the version itself, and so on.
+    if len(olds) != len(news) or len(differing) != 1 or (i := differing[0]) % 3 != 2:
+        return None
+    before, after = "".join(news[:i]), "".join(news[i + 1 :])
+    named = _NAME_BEFORE_VERSION.search(before)
+    name = named[1] if named else name
+    obstacle = _CHECKSUM_BESIDE if "://" in before else ""
+    return Package(name, olds[i], news[i], obstacle, named is None, head + before, after + tail)
 
 
 def _named_version(requirement: re.Match[str]) -> str | None:
@@ -72,18 +84,79 @@ def _named_version(requirement: re.Match[str]) -> str | None:
     return version[1] if version else None
 
 
-def _mark_only_difference(edit: FileEdit, good: str, bad: str, around: Pin) -> None:
-    """Mark an edit whose two texts are the same but for one number or version."""
-    old, new = _NUMBER_OR_VERSION.split(good), _NUMBER_OR_VERSION.split(bad)
-    if len(old) != len(new):
-        return
-    differing = [index for index in range(len(new)) if old[index] != new[index]]
-    # Splitting gives the text before a version, its "v", the version itself, and so on.
-    if len(differing) != 1 or differing[0] % 3 != 2:
-        return
-    index = differing[0]
-    before, after = "".join(new[:index]), "".join(new[index + 1 :])
-    named = _NAME_BEFORE_VERSION.search(before)
-    name = named[1] if named else edit.name
-    package = FilePackage(name, old[index], new[index], is_plain_value=named is None)
-    mark(edit, package, Pin(around.before + before, after + around.after))
+def label_requirements(entry: KeyEntry, in_dependencies: bool = False) -> None:
+    """Label each requirement in a list of dependencies, which makes it a change of its own."""
+    for member in entry.members:
+        if entry.is_list and in_dependencies and member.style is ValueStyle.VALUE:
+            requirement = _ANY_REQUIREMENT.match(member.unquoted)
+            member.label = normal_package_name(requirement["name"]) if requirement else None
+        elif member.members:
+            is_named_so = any(_DEPENDENCIES.fullmatch(str(step)) for step in member.key)
+            label_requirements(member, in_dependencies or is_named_so)
+
+
+def package_at(place: Place, good: KeyEntry, bad: KeyEntry, name: str) -> Package | None:
+    """Return the package whose version a key of package.json, pom.xml or the like sets."""
+    start = bad.source.index(bad.unquoted, bad.value.start)
+    head, tail = bad.source[bad.start : start], bad.source[start + len(bad.unquoted) : bad.end]
+    if "\n" in head + bad.unquoted:
+        return None
+    keys = [step for step in place.path if isinstance(step, str)]
+    package = _package_name(place, keys)
+    old, new = _RANGE.fullmatch(good.unquoted), _RANGE.fullmatch(bad.unquoted)
+    if not package or not old or not new:
+        return package_in(good.unquoted, bad.unquoted, name, head, tail)
+    has_checksum = keys[-1].lower() == "version" and _has_checksum_beside(place)
+    obstacle = _CHECKSUM_BESIDE if has_checksum else ""
+    before = head + _exact_operator(place, keys[0], bad.unquoted)
+    return Package(package, old["version"], new["version"], obstacle, False, before, tail)
+
+
+def package_in_tag(good: KeyEntry, bad: KeyEntry, text: str) -> Package | None:
+    """Return the package of an element such as <PackageReference Include="a" Version="1.0"/>."""
+    old, new = xml_keys.attributes(good), xml_keys.attributes(bad)
+    differing = [name for name in old | new if old.get(name) != new.get(name)]
+    version = re.search(r"""\b([Vv]ersion)\s*=\s*["']([^"']*)""", text)
+    if not bad.label or not version or differing != [version[1]] or version[1] not in old:
+        return None
+    before, after = text[: version.start(2)], text[version.end(2) :]
+    return Package(bad.label, old[version[1]], version[2], before=before, after=after)
+
+
+def _package_name(place: Place, keys: list[str]) -> str | None:
+    """Return the name of the package whose version stands at this place, if any does."""
+    if place.parent is None or not place.path or not isinstance(place.path[-1], str):
+        return None
+    if keys[-1].lower() == "version":
+        if label := label_of(place.parent.entries[-1]):
+            return label if place.parent.path[1:] else None  # or it is the project's own version
+        keys = keys[:-1]
+    if len(keys) > 1 and _DEPENDENCIES.fullmatch(keys[-2]):
+        return keys[-1]
+    if keys[-2:-1] == ["properties"]:  # of a pom.xml, where the first artifact that uses it counts
+        version = re.escape(f"<version>${{{keys[-1]}}}</version>")
+        user = re.search(rf"<artifactId>([^<]+)</artifactId>\s*{version}", place.entries[-1].source)
+        return user[1] if user else None
+    return None
+
+
+def _has_checksum_beside(place: Place) -> bool:
+    """Tell whether a key such as sha256 or url changes along with this one."""
+    assert place.parent
+    return any(
+        other.change and other.path and _CHECKSUM_KEY.fullmatch(str(other.path[-1]))
+        for other, _ in place.parent.members
+    )
+
+
+def _exact_operator(place: Place, table: str, bad: str) -> str:
+    """Return what must stand before a version, for it to be no range."""
+    while place.parent:
+        place = place.parent
+    is_toml = place.entries[-1].style is ValueStyle.SECTION
+    if bad.startswith("==") or (is_toml and table in ("packages", "dev-packages")):  # a Pipfile
+        return "=="
+    if bad.startswith("v"):
+        return "v"
+    is_cargo = is_toml and (table in ("workspace", "target") or table.endswith("dependencies"))
+    return "=" if is_cargo else ""

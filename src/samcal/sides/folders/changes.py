@@ -8,35 +8,60 @@ from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
 
 from samcal.errors import UsageError
+from samcal.sides.changes import Change, identifiers
+from samcal.sides.files import FilePair
 from samcal.space.features.space import MAX_FEATURES
 from samcal.workspaces.entries import Entry, Kind, Tree, folders_of, is_folder, parents_of
 
 MAX_TEXT_BYTES = 16 * 2**20  # A larger file is treated like a binary one: whole, and never diffed.
+_MOST_BYTES_FOR_WORDS = 2**20  # A longer text is data, and its words would only cost memory.
 _LEAST_SHARED_LINES = 0.5  # for a removed and an added file to be one renamed file, as in git
 _MOST_COMPARED_PAIRS = 10_000  # With more, only files of the same name are compared for renames.
 _GROUP_MAY_WRITE = 0o020  # This differs between copies of one tree with nothing but the umask.
 
 
-@dataclass(frozen=True)
-class PathChange:
-    """One change: applying it takes out the entries of `good`, and puts in those of `bad`.
+@dataclass(eq=False, slots=True)
+class PathChange(Change):
+    """Applying it takes out the entries that were there `before`, and puts in those `after`.
 
     Each has one entry at most, unless the change is of a whole folder.
     """
 
-    name: str
-    good: Tree = field(default_factory=dict)
-    bad: Tree = field(default_factory=dict)
+    before: Tree = field(default_factory=dict)
+    after: Tree = field(default_factory=dict)
+    file_pair: FilePair | None = None  # once an edited text file has been opened
 
     @property
     def old_path(self) -> str | None:
         """Return the good end's path, if this change edits, renames or re-permits one file."""
-        if len(self.good) != 1 or len(self.bad) != 1:
+        if len(self.before) != 1 or len(self.after) != 1:
             return None
-        (old_path,) = self.good
-        if self.good[old_path].kind is Kind.FILE and self.bad[self.name].kind is Kind.FILE:
-            return old_path
-        return None
+        (old_path,) = self.before
+        is_a_file = self.before[old_path].kind is self.after[self.name].kind is Kind.FILE
+        return old_path if is_a_file else None
+
+    @property
+    def words(self) -> frozenset[str]:
+        """Return the identifiers of the paths, and of the lines that only one end has."""
+        lines = _lines(self.before) ^ _lines(self.after)
+        return identifiers(*self.before, *self.after, b"\n".join(lines).decode(errors="replace"))
+
+
+def path_change(name: str, before: Tree, after: Tree) -> PathChange:
+    """Return a change with a few words in place of each content."""
+    texts: tuple[str | None, str | None] = (None, "added") if after else ("present", None)
+    if before and after:
+        old_path = name if name in before else min(before)
+        old, new = before[old_path], after[name]
+        edits = {
+            f"renamed from {old_path}": old_path != name,
+            "edited" if new.kind is Kind.FILE else "has another target": old.digest != new.digest,
+            f"mode {new.mode:o} (was {old.mode:o})": old.mode != new.mode,
+        }
+        texts = "unchanged", ", ".join(filter(edits.get, edits))
+        if old.kind is not new.kind:
+            texts = f"a {old.kind}", f"now a {new.kind}"
+    return PathChange(name, *texts, before=before, after=after)
 
 
 def compare_trees(good: Tree, bad: Tree) -> list[PathChange]:
@@ -51,28 +76,27 @@ def compare_trees(good: Tree, bad: Tree) -> list[PathChange]:
         path for path in differing if path in good and path in bad and path in filled_folders
     }
 
-    changes: dict[str, PathChange] = {}
+    trees: dict[str, tuple[Tree, Tree]] = defaultdict(lambda: ({}, {}))
     for path in differing - (filled_folders - contested):
         name = next((parent for parent in parents_of(path) if parent in contested), path)
-        change = changes.setdefault(name, PathChange(name))
-        if path in good:
-            change.good[path] = good[path]
-        if path in bad:
-            change.bad[path] = bad[path]
+        for tree, end in zip(trees[name], (good, bad), strict=True):
+            if path in end:
+                tree[path] = end[path]
+    changes = {name: path_change(name, *ends) for name, ends in trees.items()}
     _check_count(len(changes) // 2)  # Renames can halve it at best.
     _join_renames(changes)
     _check_count(len(changes))
     return [changes[name] for name in sorted(changes)]
 
 
-def plug_ins(tree: Tree) -> list[PathChange]:
-    """Return the changes from an empty folder: one for each file or sub-folder at the top."""
-    changes: dict[str, PathChange] = {}
+def plug_ins(tree: Tree, folder: str = "") -> list[PathChange]:
+    """Return the changes from an empty folder: one for each file or sub-folder directly in it."""
+    subtrees: dict[str, Tree] = defaultdict(dict)
     for path in sorted(tree):
-        name = path.partition("/")[0]
-        changes.setdefault(name, PathChange(name)).bad[path] = tree[path]
-    _check_count(len(changes))
-    return list(changes.values())
+        if path.startswith(folder):
+            subtrees[path.removeprefix(folder).partition("/")[0]][path] = tree[path]
+    _check_count(len(subtrees))
+    return [path_change(name, {}, subtree) for name, subtree in subtrees.items()]
 
 
 def text_of(entry: Entry | None) -> bytes | None:
@@ -81,6 +105,11 @@ def text_of(entry: Entry | None) -> bytes | None:
         return None
     content = entry.read()
     return None if b"\0" in content else content
+
+
+def _lines(tree: Tree) -> set[bytes]:
+    texts = (text_of(entry) for entry in tree.values() if entry.size <= _MOST_BYTES_FOR_WORDS)
+    return {line for text in filter(None, texts) for line in text.splitlines()}
 
 
 def _is_same(good: Entry | None, bad: Entry | None) -> bool:
@@ -101,14 +130,16 @@ def _check_count(count: int) -> None:
 
 def _join_renames(changes: dict[str, PathChange]) -> None:
     """Replace a removed file and an added file that is like it by one change."""
-    removed = _lone_files({name: change.good for name, change in changes.items() if not change.bad})
-    added = _lone_files({name: change.bad for name, change in changes.items() if not change.good})
+    removed = _lone_files(
+        {name: change.before for name, change in changes.items() if not change.bad}
+    )
+    added = _lone_files({name: change.after for name, change in changes.items() if not change.good})
 
     def join(old_path: str, new_path: str) -> None:
         if old_path in removed and new_path in added:
             del changes[old_path]
             good, bad = {old_path: removed.pop(old_path)}, {new_path: added.pop(new_path)}
-            changes[new_path] = PathChange(new_path, good, bad)
+            changes[new_path] = path_change(new_path, good, bad)
 
     for key in (_name_and_digest, _digest):
         for old_paths, new_paths in _groups(removed, added, key):

@@ -2,25 +2,21 @@
 
 from __future__ import annotations
 
+import functools
 import hashlib
 import os
-from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator
-from typing import NamedTuple
 
-from samcal.search.why.parts import PartPath, Parts
-from samcal.sides.files import FilePair, Where, pair_of
-from samcal.sides.folders.changes import PathChange, text_of
+from samcal.sides.changes import Change, Inside, Made, Mixture
+from samcal.sides.files import pair_of
+from samcal.sides.folders.changes import PathChange, plug_ins, text_of
 from samcal.sides.folders.patches import file_patch, git_mode
-from samcal.sides.interface import Mixture, identifiers
 from samcal.workspaces.entries import (
     Contents,
     Entry,
-    Kind,
     Tree,
     folders_of,
     is_folder,
-    parents_of,
 )
 from samcal.workspaces.scratch import Scratch
 
@@ -28,15 +24,6 @@ from samcal.workspaces.scratch import Scratch
 NEW_NAME = "(new name)"
 NEW_MODE = "(new mode)"
 NEW_CONTENT = "(new content)"  # of a binary file
-
-_MOST_BYTES_FOR_WORDS = 2**20  # A longer text is data, and its words would only cost memory.
-
-
-class _Refinement(NamedTuple):
-    """How a mixture departs from one whole change. The paths begin below that change."""
-
-    left_out: set[PartPath]
-    versions: dict[Where, str]
 
 
 class TreePair:
@@ -61,27 +48,26 @@ class TreePair:
         self._scratch = scratch  # which lasts only as long as something refers to it
         self._as_stored = as_stored
 
-        def snapshots(tree: Tree) -> Tree:
-            return {path: scratch.snapshot(entry) for path, entry in tree.items()}
-
-        self.changes = {
-            change.name: PathChange(change.name, snapshots(change.good), snapshots(change.bad))
-            for change in changes
-        }
-        changed = {path for change in changes for path in (*change.good, *change.bad)}
+        self.changes = {change.name: change for change in changes}
+        for change in changes:
+            change.before, change.after = (
+                {path: scratch.snapshot(entry) for path, entry in tree.items()}
+                for tree in (change.before, change.after)
+            )
+            change.opener = functools.partial(_inside, change, change.name)
+        changed = {path for change in changes for path in (*change.before, *change.after)}
         self.shared = {path: bad[path] for path in bad if path in good and path not in changed}
         self._varying_folders = {
             path: bad.get(path) or good[path]
             for path in folders_of(changed) - changed - self.shared.keys()
         }
         self.varying_paths = changed | self._varying_folders.keys()
-        self._file_pairs: dict[str, FilePair | None] = {}
 
     def fingerprint(self, without: Collection[str] = (), shared: bool = True) -> bytes:
         """Return a digest of both trees, without some changes, and perhaps what they share."""
         digest = hashlib.sha256()
         changes = (change for name, change in self.changes.items() if name not in without)
-        ends = (tree for change in changes for tree in (change.good, change.bad))
+        ends = (tree for change in changes for tree in (change.before, change.after))
         for tree in (self.shared if shared else {}, *ends):
             for path in sorted(tree):
                 kind, mode, content_digest = tree[path].state
@@ -104,7 +90,7 @@ class TreePair:
             patch
             for change, entries in self._mixed_changes(mixture)
             if change.name in mixture.applied
-            for patch in _patches(change, self._stored(change.good), self._stored(entries))
+            for patch in _patches(change, self._stored(change.before), self._stored(entries))
         )
 
     def patch_of_bad_end(self, mixture: Mixture) -> bytes:
@@ -112,91 +98,62 @@ class TreePair:
         return b"".join(
             patch
             for change, entries in self._mixed_changes(mixture)
-            if entries is not change.bad
-            for patch in _patches(change, self._stored(change.bad), self._stored(entries))
+            if entries is not change.after
+            for patch in _patches(change, self._stored(change.after), self._stored(entries))
         )
-
-    def parts(self, path: PartPath) -> Parts:
-        change = self.changes[path[0]]
-        if not change.good:
-            return _children(change.bad, "/".join(path))
-        if change.old_path is None:
-            return Parts()
-        if len(path) > 1:
-            file_pair = self.file_pair_at(path)
-            return file_pair.parts(path[1:]) if file_pair else Parts()
-
-        file_pair = self._file_pair(change)
-        old, new = change.good[change.old_path], change.bad[change.name]
-        words = {}
-        if change.old_path != change.name:
-            words[NEW_NAME] = identifiers(change.old_path, change.name)
-        if old.mode != new.mode:
-            words[NEW_MODE] = frozenset()
-        if file_pair:
-            edits = file_pair.parts(())
-            words.update(zip(edits.names, edits.words, strict=True))
-        elif old.digest != new.digest:
-            words[NEW_CONTENT] = frozenset()
-        if not file_pair and len(words) == 1:
-            return Parts()
-        return Parts(tuple(words), tuple(words.values()))
-
-    def words(self, name: str) -> frozenset[str]:
-        """Return the identifiers of the paths, and of the lines that only one end has."""
-        change = self.changes[name]
-        return _words(change.good, change.bad)
-
-    def file_pair_at(self, path: PartPath) -> FilePair | None:
-        """Return the two files, if a path leads to one of their keys or hunks, or further down."""
-        change = self.changes[path[0]]
-        if len(path) == 1 or change.old_path is None or path[1] in (NEW_NAME, NEW_MODE):
-            return None
-        return self._file_pair(change)
 
     def _stored(self, tree: Tree) -> Tree:
         return {path: self._as_stored(path, entry) for path, entry in tree.items()}
 
     def _mixed_changes(self, mixture: Mixture) -> Iterator[tuple[PathChange, Tree]]:
         """Yield every change, with the entries that it gives a mixture."""
-        refinements: defaultdict[str, _Refinement] = defaultdict(lambda: _Refinement(set(), {}))
-        for path in mixture.left_out:
-            refinements[path[0]].left_out.add(path[1:])
-        for path, version in mixture.versions.items():
-            refinements[path[0]].versions[path[1:]] = version
-        for name, change in self.changes.items():
-            refinement = refinements.get(name)
-            if name not in mixture.applied or (refinement and () in refinement.left_out):
-                yield change, change.good
-            elif refinement is None:
-                yield change, change.bad
-            elif change.old_path is None:
-                yield change, _without(change.bad, name, refinement.left_out)
-            else:
-                yield change, self._mixed_file(change, change.old_path, refinement)
+        made = Made(self.changes, mixture)
+        for change in self.changes.values():
+            yield change, _mixed(change, made)
 
-    def _mixed_file(self, change: PathChange, old_path: str, refinement: _Refinement) -> Tree:
-        left_out, versions = refinement
-        old, new = change.good[old_path], change.bad[change.name]
-        entry = old if (NEW_CONTENT,) in left_out else new
-        if file_pair := self._file_pair(change):
-            every_edit = [edit.name for edit in file_pair.changes]
-            edits_left_out = left_out - {(NEW_NAME,), (NEW_MODE,)}
-            entry = new.with_content(file_pair.mixture(every_edit, edits_left_out, versions))
-        mode = old.mode if (NEW_MODE,) in left_out else new.mode
-        path = old_path if (NEW_NAME,) in left_out else change.name
-        return {path: entry._replace(mode=mode)}
 
-    def _file_pair(self, change: PathChange) -> FilePair | None:
-        """Return the keys or hunks of a file, or None if it has no text that differs."""
-        if change.name not in self._file_pairs:
-            (old,), (new,) = change.good.values(), change.bad.values()
-            old_text, new_text = text_of(old), text_of(new)
-            file_pair = None
-            if old_text is not None and new_text is not None and old_text != new_text:
-                file_pair = pair_of(change.name, old_text, new_text, in_folder=True)
-            self._file_pairs[change.name] = file_pair
-        return self._file_pairs[change.name]
+def _inside(change: PathChange, path: str) -> Inside:
+    if not change.before:
+        children = plug_ins(change.after, f"{path}/")
+        for child in children:
+            child.opener = functools.partial(_inside, child, f"{path}/{child.name}")
+        return Inside(children)
+    if change.old_path is None:
+        return Inside()
+    old, new = change.before[change.old_path], change.after[path]
+    old_text, new_text = text_of(old), text_of(new)
+    if old_text is not None and new_text is not None and old_text != new_text:
+        change.file_pair = pair_of(path, old_text, new_text)
+    differs = {
+        NEW_NAME: change.old_path != path,
+        NEW_MODE: old.mode != new.mode,
+        NEW_CONTENT: old.digest != new.digest and change.file_pair is None,
+    }
+    parts = [Change(name, "", "", is_a_remark=True) for name in filter(differs.get, differs)]
+    if change.file_pair:
+        return Inside(parts + change.file_pair.changes, are_hunks=change.file_pair.are_hunks)
+    return Inside(parts if len(parts) > 1 else ())
+
+
+def _mixed(change: PathChange, made: Made) -> Tree:
+    """Return the entries that a change gives a mixture."""
+    if change not in made.changes:
+        return change.before
+    if change not in made.partly:
+        return change.after
+    if change.old_path is None:  # an added folder, which is the first of its entries
+        tree = dict([min(change.after.items())])
+        for child in change.inside.parts:
+            assert isinstance(child, PathChange)
+            tree |= _mixed(child, made)
+        return tree
+    old, new = change.before[change.old_path], change.after[change.name]
+    undone = {part.name for part in change.inside.parts if part.is_a_remark and part not in made}
+    entry = old if NEW_CONTENT in undone else new
+    if change.file_pair:
+        entry = new.with_content(change.file_pair.content(made))
+    path = change.old_path if NEW_NAME in undone else change.name
+    return {path: entry._replace(mode=old.mode if NEW_MODE in undone else new.mode)}
 
 
 def _patches(change: PathChange, end: Tree, entries: Tree) -> Iterator[bytes]:
@@ -217,32 +174,3 @@ def _patches(change: PathChange, end: Tree, entries: Tree) -> Iterator[bytes]:
         yield file_patch(path, old, path, new)
     for path, new in new_files.items():
         yield file_patch(path, None, path, new)
-
-
-def _children(tree: Tree, folder: str) -> Parts:
-    """Return as parts the files and folders that lie directly in a folder of a tree."""
-    subtrees: defaultdict[str, Tree] = defaultdict(dict)
-    for path, entry in tree.items():
-        if path.startswith(f"{folder}/"):
-            subtrees[path.removeprefix(f"{folder}/").partition("/")[0]][path] = entry
-    return Parts(tuple(subtrees), tuple(_words({}, subtree) for subtree in subtrees.values()))
-
-
-def _without(tree: Tree, folder: str, left_out: Collection[PartPath]) -> Tree:
-    gone = {"/".join((folder, *names)) for names in left_out}
-    return {
-        path: entry for path, entry in tree.items() if gone.isdisjoint((path, *parents_of(path)))
-    }
-
-
-def _words(good: Tree, bad: Tree) -> frozenset[str]:
-    lines = _lines(good.values()) ^ _lines(bad.values())
-    return identifiers(*good, *bad, b"\n".join(lines).decode(errors="replace"))
-
-
-def _lines(entries: Collection[Entry]) -> set[bytes]:
-    lines: set[bytes] = set()
-    for entry in entries:
-        if entry.kind is not Kind.FOLDER and entry.size <= _MOST_BYTES_FOR_WORDS:
-            lines.update((text_of(entry) or b"").splitlines())
-    return lines

@@ -11,13 +11,14 @@ from functools import cached_property
 from typing import Any
 
 from samcal.errors import UsageError
+from samcal.sides.changes import Mixture
 from samcal.sides.finding import worth_searching
 from samcal.sides.folders.changes import compare_trees, text_of
 from samcal.sides.folders.git import Repository, WorkingTree
 from samcal.sides.folders.listing import read_paths
 from samcal.sides.folders.pair import TreePair
 from samcal.sides.folders.side import SideOnWorker, TreeEnds, TreeSide, path_in
-from samcal.sides.interface import Holding, Mixture, Text
+from samcal.sides.interface import Holding, Text
 from samcal.workspaces.entries import (
     FOLDER_MODE,
     Contents,

@@ -11,13 +11,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from samcal.errors import BlackBoxError, FileError, SamcalError, UsageError
-from samcal.search.why.parts import PartPath, Parts
+from samcal.sides.changes import Edit, Mixture
 from samcal.sides.finding import worth_searching
-from samcal.sides.folders.changes import PathChange, compare_trees, plug_ins, text_of
+from samcal.sides.folders.changes import compare_trees, plug_ins, text_of
 from samcal.sides.folders.listing import own_outputs, read_folder
 from samcal.sides.folders.pair import TreePair
-from samcal.sides.interface import Change, Edit, Holding, Mixture, Package, Side, Text
-from samcal.sides.kinds.file import package_at, part_edit_at
+from samcal.sides.interface import Holding, Side, Text
 from samcal.workspaces.entries import Kind, as_file_error, is_within
 from samcal.workspaces.interface import Files, Place
 from samcal.workspaces.scratch import Scratch
@@ -28,7 +27,7 @@ class TreeSide(Side):
 
     def __init__(self, pair: TreePair) -> None:
         self.pair = pair
-        self.changes = [_described(change) for change in pair.changes.values()]
+        self.changes = list(pair.changes.values())
         self._new_files: frozenset[str] = frozenset()  # made since a journal's runs
 
     def holding(self, mixture: Mixture) -> Holding:
@@ -41,22 +40,6 @@ class TreeSide(Side):
         added = {change.name for change in self.changes if change.edit is Edit.ADDED}
         self._new_files = frozenset(added.difference(known))
 
-    def parts(self, path: PartPath) -> Parts:
-        return self.pair.parts(path)
-
-    def part_edit(self, path: PartPath) -> Change | None:
-        if not self.pair.changes[path[0]].good:  # a file or folder in an added folder
-            return Change(path[-1], None, "")
-        file_pair = self.pair.file_pair_at(path)
-        return part_edit_at(file_pair, path[1:]) if file_pair else None
-
-    def words(self, change: str) -> frozenset[str]:
-        return self.pair.words(change)
-
-    def package(self, path: PartPath) -> Package | None:
-        file_pair = self.pair.file_pair_at(path)
-        return package_at(file_pair, path[1:]) if file_pair else None
-
     def patch(self, mixture: Mixture) -> bytes:
         return self.pair.patch(mixture)
 
@@ -65,7 +48,9 @@ class TreeSide(Side):
         return self.pair.patch_of_bad_end(Mixture(applied, mixture.left_out, mixture.versions))
 
     def texts(self) -> Iterator[Text]:
-        ends = (end for change in self.pair.changes.values() for end in (change.good, change.bad))
+        ends = (
+            end for change in self.pair.changes.values() for end in (change.before, change.after)
+        )
         for differs, tree in [(False, self.pair.shared), *((True, end) for end in ends)]:
             for path, entry in tree.items():
                 if worth_searching(path, entry.size, differs):
@@ -199,23 +184,3 @@ def _real_folder(path: str) -> str:
     if not os.path.isdir(path):
         raise UsageError(f"{path} is no folder; for two files, give --good-file and --bad-file")
     return os.path.realpath(path)
-
-
-def _described(change: PathChange) -> Change:
-    """Return a change with a few words in place of each content."""
-    if not change.good:
-        return Change(change.name, None, "added")
-    if not change.bad:
-        return Change(change.name, "present", None)
-    new = change.bad[change.name]
-    old = change.good[change.old_path or change.name]
-    if old.kind is not new.kind:
-        return Change(change.name, f"a {old.kind}", f"now a {new.kind}")
-    edits = []
-    if change.old_path not in (None, change.name):
-        edits.append(f"renamed from {change.old_path}")
-    if old.digest != new.digest:
-        edits.append("edited" if new.kind is Kind.FILE else "has another target")
-    if old.mode != new.mode:
-        edits.append(f"mode {new.mode:o} (was {old.mode:o})")
-    return Change(change.name, "unchanged", ", ".join(edits))

@@ -7,50 +7,33 @@ whole, as it does the command.
 
 from __future__ import annotations
 
+import functools
 import json
 import re
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
-from samcal.search.why.parts import PartPath, Parts
 from samcal.sides.arguments import ArgumentChange, Placed, Unit
-from samcal.sides.environments.entries import EntryChanges, split_entries
-from samcal.sides.interface import (
+from samcal.sides.changes import (
     Change,
     Edit,
-    Holding,
+    Inside,
+    Made,
     Mixture,
     Package,
-    Side,
-    Wording,
-    identifiers,
-    last_step_made,
     unique_name,
 )
+from samcal.sides.interface import Holding, Side, Wording
+from samcal.sides.splice import Choice, written
 
 KEY = "arguments"
 
-_NAME_AND_VALUE = re.compile(r"(?P<name>[\w.-]+=)(?P<value>.*)", re.DOTALL)
+_NAME = re.compile(r"^[\w.-]+=")
 _REQUIREMENT = re.compile(
     r"(?P<start>(?P<name>@?\w[\w./-]*)(?:\[[\w,-]*\])?(?P<sign>==|@|=))(?P<version>v?\d.*)"
 )
 # Places are whole numbers. An argument that has just passed another stands this close to it, so
 # two that come from opposite directions keep their order.
 _JUST_PAST = 0.25
-
-
-class _ListArgument(NamedTuple):
-    """An argument whose value is a list, as in `--features=a,b` or `--features a,b`."""
-
-    option: str
-    is_one_word: bool
-    entries: EntryChanges
-
-    def words_without(self, left_out: set[str]) -> Unit:
-        value = self.entries.value_without(left_out)
-        if value is None:
-            return ()
-        return (self.option + value,) if self.is_one_word else (self.option, value)
 
 
 class ArgumentSide(Side):
@@ -64,68 +47,63 @@ class ArgumentSide(Side):
         self._shared = shared
         self._changes_by_name = changes
         self.changes = [change.shown(name) for name, change in changes.items()]
+        for change in self.changes:
+            change.opener = functools.partial(self._inside, changes[change.name])
 
     def holding(self, mixture: Mixture) -> Holding:
         return Holding(flags=self.arguments(mixture))
 
     def arguments(self, mixture: Mixture) -> list[str]:
         """Return the argument list that is a mixture."""
-        partly_made = {path[0] for path in (*mixture.left_out, *mixture.versions)}
+        made = self.made(mixture)
         chosen: list[tuple[float, Unit] | None] = list(self._shared)
-        for name, change in self._changes_by_name.items():
-            if name in partly_made:
-                chosen.append(self._partly_made(name, mixture))
+        for change, argument in zip(self.changes, self._changes_by_name.values(), strict=True):
+            if change not in made.changes:
+                chosen.append(argument.good)
+            elif change in made.partly or change in made.versions:
+                chosen.append(self._partly_made(change, argument, made))
             else:
-                chosen.append(change.bad if name in mixture.applied else change.good)
+                chosen.append(argument.bad)
         return [word for _, words in sorted(filter(None, chosen)) for word in words]
 
     def fingerprint(self) -> bytes:
         return json.dumps([self._shared, self._changes_by_name]).encode()
 
-    def parts(self, path: PartPath) -> Parts:
-        change = self._changes_by_name[path[0]]
-        if len(path) > 1:
-            return Parts()
-        if change.is_a_move:
-            steps = self._steps_of_move(change)
-            return Parts(tuple(steps), (frozenset(),) * len(steps), ordered=True)
-        argument = _as_list(change)
-        return argument.entries.parts() if argument else Parts()
-
-    def part_edit(self, path: PartPath) -> Change | None:
-        change = self._changes_by_name[path[0]]
-        argument = None if change.is_a_move else _as_list(change)
-        return argument.entries.part_edit(path[1]) if argument else None
-
-    def words(self, change: str) -> frozenset[str]:
-        shown = self._changes_by_name[change].shown(change)
-        return identifiers(shown.good, shown.bad)
-
-    def package(self, path: PartPath) -> Package | None:
-        good, bad = map(_as_requirement, self._changes_by_name[path[0]])
-        if len(path) > 1 or not good or not bad or good["start"] != bad["start"]:
-            return None
-        is_plain_value = bad["sign"] == "="
-        return Package(bad["name"], good["version"], bad["version"], is_plain_value=is_plain_value)
-
     def shell_prefix(self, mixture: Mixture) -> list[str]:
         return []
 
-    def _partly_made(self, name: str, mixture: Mixture) -> tuple[float, Unit] | None:
+    def _inside(self, argument: ArgumentChange) -> Inside:
+        """Return the steps of a move, or else the package or the entries in the last word."""
+        from samcal.sides.entries import Values
+
+        if argument.is_a_move:
+            steps = self._steps_of_move(argument)
+            return Inside([Change(name, "", "", is_a_remark=True) for name in steps], ordered=True)
+        units = [placed[1] for placed in argument if placed]
+        first, last = units[0], units[-1]
+        old, new = _REQUIREMENT.fullmatch(first[-1]), _REQUIREMENT.fullmatch(last[-1])
+        package = None
+        if len(units) == 2 and len(last) == 1 and old and new and old["start"] == new["start"]:
+            versions = old["version"], new["version"]
+            package = Package(new["name"], *versions, "", new["sign"] == "=", new["start"])
+        head = "" if len(last) > 1 else "".join(_NAME.findall(last[0]))
+        if first[:-1] != last[:-1] or not first[-1].startswith(head) or not (head or last[1:]):
+            return Inside(package=package)
+        good, bad = (placed[1][-1].removeprefix(head) if placed else None for placed in argument)
+        values = Values(good, bad, head or last[0], head, in_file=False)
+        return values.inside()._replace(package=package)
+
+    def _partly_made(
+        self, change: Change, argument: ArgumentChange, made: Made
+    ) -> tuple[float, Unit]:
         """Return the place and the words of an applied change that has parts left out."""
-        change = self._changes_by_name[name]
-        placed = change.bad or change.good
+        placed = argument.bad or argument.good
         assert placed is not None
         place, words = placed
-        if requirement := (name,) in mixture.versions and _as_requirement(placed):
-            return place, (requirement["start"] + mixture.versions[name,],)
-        if change.is_a_move:
-            steps = self._steps_of_move(change)
-            step = last_step_made(list(steps), mixture.left_out_of(name))
-            return change.good if step is None else (steps[step], words)
-        argument = _as_list(change)
-        assert argument is not None
-        return place, argument.words_without(mixture.left_out_of(name))
+        if argument.is_a_move:
+            steps = [step.name for step in change.inside.parts if step in made]
+            return self._steps_of_move(argument)[steps[-1]], words
+        return place, (*words[:-1], written(Choice(change, None, words[-1]), made) or "")
 
     def _steps_of_move(self, move: ArgumentChange) -> dict[str, float]:
         """Return, by the name of each step in turn, the place at which it leaves the argument."""
@@ -164,33 +142,3 @@ class ArgumentWording(Wording):
     def part(self, change: Change, names: Sequence[str], is_step: bool) -> str:
         is_a_move = change.good == change.bad
         return names[-1] if is_a_move else super().part(change, names, is_step)
-
-
-def _as_requirement(placed: Placed | None) -> re.Match[str] | None:
-    """Read an argument such as `numpy==2.0` or `react@18.2.0`."""
-    if placed is None or len(placed[1]) != 1:
-        return None
-    return _REQUIREMENT.fullmatch(placed[1][0])
-
-
-def _as_list(change: ArgumentChange) -> _ListArgument | None:
-    """Return the changes to an argument's entries, if it is one option with a list as its value."""
-    forms = set()
-    values: list[str | None] = []
-    for placed in change:
-        if placed is None:
-            values.append(None)
-        elif len(placed[1]) > 1:
-            option, value = placed[1]
-            forms.add((option, False))
-            values.append(value)
-        elif setting := _NAME_AND_VALUE.fullmatch(placed[1][0]):
-            forms.add((setting["name"], True))
-            values.append(setting["value"])
-        else:
-            return None
-    if len(forms) != 1:
-        return None
-    option, is_one_word = forms.pop()
-    entries = split_entries(option, values[0], values[1])
-    return _ListArgument(option, is_one_word, entries) if entries else None

@@ -2,31 +2,24 @@
 
 from __future__ import annotations
 
+import functools
 import json
 import os
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
 
-from samcal.search.why.parts import PartPath, Parts
+from samcal.sides.changes import Change, Edit, Inside, Mixture, Package
 from samcal.sides.interface import (
-    Change,
-    Edit,
     GivenOptions,
     Holding,
-    Mixture,
-    Package,
     Side,
     SideKind,
     SideOption,
     Text,
     Wording,
     both_or_neither,
-    identifiers,
 )
-
-if TYPE_CHECKING:
-    from samcal.sides.environments.entries import EntryChanges
+from samcal.sides.splice import Choice, written
 
 _MOST_SPELT_OUT = 6  # variables in a line to paste; with more, `samcal try` is shorter
 _KEPT_BY_THE_SHELL = ("_", "SHLVL", "OLDPWD")  # they differ from one command to the next
@@ -42,7 +35,7 @@ class EnvironmentSide(Side):
         self._bad = bad
         self._names = sorted({*good, *bad})
         self.changes = [
-            Change(name, good.get(name), bad.get(name))
+            _variable(name, good.get(name), bad.get(name))
             for name in self._names
             if good.get(name) != bad.get(name)
         ]
@@ -53,28 +46,6 @@ class EnvironmentSide(Side):
 
     def fingerprint(self) -> bytes:
         return json.dumps([self._good, self._bad], sort_keys=True).encode()
-
-    def parts(self, path: PartPath) -> Parts:
-        entries = self._entries(path[0]) if len(path) == 1 else None
-        return entries.parts() if entries else Parts()
-
-    def part_edit(self, path: PartPath) -> Change | None:
-        entries = self._entries(path[0])
-        return entries.part_edit(path[1]) if entries else None
-
-    def words(self, change: str) -> frozenset[str]:
-        return identifiers(self._good.get(change), self._bad.get(change))
-
-    def package(self, path: PartPath) -> Package | None:
-        from samcal.sides.secrets import looks_secret
-
-        name = path[0]
-        good, bad = self._good.get(name), self._bad.get(name)
-        if len(path) > 1 or good is None or bad is None:
-            return None
-        # The versions of a package go into the journal.
-        is_secret = looks_secret(name, good) or looks_secret(name, bad)
-        return None if is_secret else Package(name, good, bad, is_plain_value=True)
 
     def chooses_program(self, program: str) -> bool:
         return os.sep not in program and ("PATH" in self._good or "PATH" in self._bad)
@@ -89,8 +60,6 @@ class EnvironmentSide(Side):
                     yield Text(name, variables[name], is_variable=True, end=end)
 
     def shell_prefix(self, mixture: Mixture) -> list[str] | None:
-        from samcal.sides.secrets import looks_secret
-
         to_set = {
             name: value
             for name, value in self._variables(mixture).items()
@@ -98,26 +67,29 @@ class EnvironmentSide(Side):
         }
         if not to_set:
             return []
-        has_secret = any(looks_secret(name, value or "") for name, value in to_set.items())
-        if has_secret or len(to_set) > _MOST_SPELT_OUT:
+        if len(to_set) > _MOST_SPELT_OUT:
             return None
         unset = [word for name, value in to_set.items() if value is None for word in ("-u", name)]
         assignments = [f"{name}={value}" for name, value in to_set.items() if value is not None]
         return ["env", *unset, *assignments]
 
     def _variables(self, mixture: Mixture) -> dict[str, str | None]:
-        variables = {name: self._good.get(name) for name in self._names}
-        variables.update({name: self._bad.get(name) for name in mixture.applied})
-        for name in {path[0] for path in mixture.left_out}:
-            if entries := self._entries(name):
-                variables[name] = entries.value_without(mixture.left_out_of(name))
-        variables.update({path[0]: version for path, version in mixture.versions.items()})
+        made = self.made(mixture)
+        variables: dict[str, str | None] = dict(self._good)
+        for change in self.changes:
+            variables[change.name] = written(Choice(change, change.good, change.bad), made)
         return variables
 
-    def _entries(self, name: str) -> EntryChanges | None:
-        from samcal.sides.environments.entries import split_entries
 
-        return split_entries(name, self._good.get(name), self._bad.get(name))
+def _variable(name: str, good: str | None, bad: str | None) -> Change:
+    return Change(name, good, bad, opener=functools.partial(_inside, name, good, bad))
+
+
+def _inside(name: str, good: str | None, bad: str | None) -> Inside:
+    from samcal.sides.entries import Values
+
+    package = Package(name, good, bad, is_plain_value=True) if good and bad else None
+    return Values(good, bad, name, in_file=False).inside()._replace(package=package)
 
 
 class _EnvironmentWording(Wording):
@@ -140,7 +112,7 @@ class _EnvironmentWording(Wording):
 
 def _spelt(value: str) -> str:
     """Return a value as a shell would take it, so that a space at its end can be seen."""
-    from samcal.sides.secrets import MASK
+    from samcal.sides.masking import MASK
 
     return value if value == MASK else shlex.quote(value)
 

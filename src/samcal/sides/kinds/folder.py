@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from samcal.errors import UsageError
-from samcal.sides.interface import Change, Edit, GivenOptions, Side, SideKind, SideOption, Wording
+from samcal.sides.changes import Change, Edit
+from samcal.sides.interface import GivenOptions, Side, SideKind, SideOption, Wording
 
 IN_PLACE = SideOption(
     "--in-place", None, "For a daemon or a game: write mixtures over your files, then restore them."

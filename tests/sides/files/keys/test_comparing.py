@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 import tomllib
 from xml.etree import ElementTree
 
@@ -94,12 +95,15 @@ def check_documents(compared, suffix, seed):
     rng = random.Random(seed)
     good = random_table(rng)
     bad = edited(good, rng)
-    text = write(good, rng)
-    files = compared(suffix, text, write(bad, rng))
+    texts = write(good, rng), write(bad, rng)
+    files = compared(suffix, *texts)
     assert files.pair.format == suffix[1:], seed
     assert parse(files.text(*files.names)) == bad, seed
-    assert files.text() == text, seed
-    plain_keys = [n for n in files.names if "[" not in n and f"[{n}]" not in files.changes[n]]
+    assert (files.text(), files.text(*files.all_names)) == texts, seed
+    assert files.spliced_ends() == tuple(source.text for source in files.pair.sources), seed
+    plain_keys = [
+        n for n in files.names if not re.search(r"[\[+]", n) and f"[{n}]" not in files.changes[n]
+    ]
     for _ in range(3):
         applied = [name for name in files.names if rng.random() < 0.5]
         mixed = parse(files.text(*applied))
@@ -139,6 +143,7 @@ def test_every_mixture_of_xml_is_well_formed_and_all_changes_give_the_bad_elemen
             for text in (files.text(*files.names), bad)
         )
         assert made == wanted, seed
+        assert files.spliced_ends() == (f"{good}\n", f"{bad}\n"), seed
         ElementTree.fromstring(files.random_mixture(rng))
 
 

@@ -8,7 +8,7 @@ def test_ini_sections_come_and_go_with_their_keys(compared):
     assert set(files.names) == {"a.x", "a.w", "old.y", "new.z"}
     for applied in files.subsets():
         parser = configparser.ConfigParser()
-        parser.read_string(files.pair.mixture(applied).decode())
+        parser.read_string(files.content(*applied).decode())
         keys_read = {f"{name}.{key}" for name in parser.sections() for key in parser[name]}
         assert keys_read == {"a.x", "old.y"} ^ set(applied)
     assert parser["new"]["z"] == "3\n4"
@@ -16,7 +16,7 @@ def test_ini_sections_come_and_go_with_their_keys(compared):
 
 def test_an_ini_key_in_another_case_is_not_a_second_key(compared):
     files = compared(".ini", "[a]\nSize = 1\n", "[a]\nsize = 2\n")
-    assert (files.names, files.pair.mixture(["a.Size"])) == (["a.Size"], b"[a]\nsize = 2\n")
+    assert (files.names, files.content("a.Size")) == (["a.Size"], b"[a]\nsize = 2\n")
 
 
 def test_a_repeated_key_is_matched_by_its_value(compared):

@@ -87,8 +87,7 @@ def test_each_mixture_is_the_lock_file_of_those_updates(compared, lock):
     for applied in files.subsets():
         versions = {name: (bad if name in applied else good).get(name) for name in good}
         assert files.text(*applied) == lock({name: v for name, v in versions.items() if v})
-    package = files.pair.package("lib")
-    assert (package.locked, package.writable) == (True, False)
+    assert "checksum" in files.at("lib").inside.package.obstacle
 
 
 @pytest.mark.parametrize("lock", LOCKS)

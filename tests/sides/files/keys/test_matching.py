@@ -31,11 +31,6 @@ def test_items_that_keep_their_places_are_named_by_position(compared):
     assert compared(".json", good, bad).names == ["hosts[1].port"]
 
 
-def test_a_label_that_marks_a_secret_stays_in_the_name(compared):
-    good, bad = (as_list({"name": "DB_PASSWORD", "value": word}) for word in ("first", "second"))
-    assert compared(".json", good, bad).names == ["hosts[DB_PASSWORD].value"]
-
-
 def test_a_renamed_item_is_one_edit_and_a_replaced_one_is_two(compared):
     rest = {"port": 1, "user": "me"}
     renamed = compared(".json", as_list({"name": "a"} | rest), as_list({"name": "b"} | rest))

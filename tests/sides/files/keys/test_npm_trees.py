@@ -48,7 +48,7 @@ def test_a_package_that_is_not_updated_keeps_what_it_pins(files):
 
 def test_a_version_in_range_is_shared(files):
     assert versions(files.text("loose")) == versions(files.text()) | {"loose": "1.1.0"}
-    assert files.pair.mixture(files.names) == files.pair.bad_bytes
+    assert files.content(*files.all_names) == files.pair.contents[1]
 
 
 @pytest.mark.parametrize(

@@ -43,7 +43,7 @@ def test_markup_inside_comments_data_and_attributes_is_no_element(compared):
     )
     good, bad = (text.format(n).encode("latin-1") for n in "12")
     files = compared(".xml", good, bad)
-    assert (files.changes, files.pair.mixture(["a.d"])) == ({"a.d": ("1", "2")}, bad)
+    assert (files.changes, files.content("a.d")) == ({"a.d": ("1", "2")}, bad)
 
 
 def test_a_bad_file_that_is_not_well_formed_is_named_by_its_line(compared):

@@ -11,7 +11,7 @@ def test_a_new_anchor_moves_with_its_aliases(compared):
         ".yaml", "a: 1\nb: 2\nc:\n---\nd: 1\n", "a: &n 3\nb: *n\nc: 4\n---\nd: !Ref x\n"
     )
     assert set(files.names) == {"[0].a + [0].b", "[0].c", "[1].d"}
-    assert files.pair.mixture(["[0].a + [0].b"]) == b"a: &n 3\nb: *n\nc:\n---\nd: 1\n"
+    assert files.content("[0].a + [0].b") == b"a: &n 3\nb: *n\nc:\n---\nd: 1\n"
 
 
 def test_an_anchored_block_goes_with_its_alias(compared):

@@ -29,7 +29,7 @@ def test_all_line_changes_together_give_the_bad_file(compared):
     for _ in range(300):
         good, bad = ("\n".join(["}", *rng.choices(lines, k=rng.randrange(7)), ""]) for _ in "gb")
         files = compared(".conf", good, bad)
-        assert (files.pair.mixture([]).decode(), files.pair.mixture(files.changes).decode()) == (
+        assert (files.content().decode(), files.content(*files.all_names).decode()) == (
             good,
             bad,
         )
@@ -47,7 +47,7 @@ def test_an_added_block_is_one_change_and_its_directives_are_parts(compared):
     assert files.parts(name) == ["(without its contents)", "line 8", "line 9"]
     assert files.only(name, "(without its contents)") == SITE % "  location /b {\n  }\n"
     assert files.only(name, "line 9") == SITE % "  location /b {\n    return 200 '{';\n  }\n"
-    assert {"gzip", "server"} <= files.pair.words(name)
+    assert {"gzip", "server"} <= files.at(name).words
 
 
 def test_blocks_of_one_name_are_told_apart_by_their_lines(compared):
@@ -91,9 +91,9 @@ def test_a_comma_comes_with_the_item_that_needs_it(compared):
 def test_in_a_folder_neighbours_are_one_hunk_named_by_its_lines(in_folder):
     good = "def keep():\n    return 1\n\ndef one():\n    pass\n\ndef two():\n    pass\n"
     files = in_folder("m.py", good, "def keep():\n    a = 1\n    b = 2\n    return 1\n")
-    assert files.names == ["lines 2-3", "old lines 3-8"]
-    assert files.parts("old lines 3-8") == ["old lines 4-5", "old lines 7-8"]
-    assert files.pair.words("lines 2-3") == {"keep", "a", "b", "1", "2"}
+    assert files.names == ["lines 2-3", "old lines 4-8"]
+    assert files.parts("old lines 4-8") == ["old lines 4-5", "old lines 7-8"]
+    assert files.at("lines 2-3").words == {"keep", "a", "b", "1", "2"}
 
 
 def test_a_changed_signature_has_its_parameters_as_parts(in_folder):
@@ -187,3 +187,61 @@ def test_a_rewritten_loop_is_in_every_mixture_once(in_folder, name, good, bad):
     keyword = good.splitlines()[1].split()[0]
     rng = random.Random(0)
     assert {files.random_mixture(rng).count(keyword) for _ in range(40)} == {1}
+
+
+def test_the_packages_of_an_explicit_conda_list_are_paired(compared):
+    line = "https://c.test/linux-64/%s.conda#%s\n"
+    good = line % ("lib-ssl-3.0-h1_0", "a1") + line % ("jq-1.6-h7f9", "b2") + line % ("x-1-h", "c")
+    bad = line % ("jq-1.7.1-hd59", "d4") + line % ("lib-ssl-3.0-h2_1", "e5")
+    files = compared(".txt", f"@EXPLICIT\n{good}", f"@EXPLICIT\n{bad}")
+    assert files.changes == {
+        "jq": ("1.6", "1.7.1"),
+        "lib-ssl": ("3.0", "3.0 with other details"),
+        "x": ("1", None),
+    }
+    assert files.text("jq").count("/jq-") == 1
+
+
+def test_lines_that_differ_only_in_a_version_and_a_hash_are_one_change(compared):
+    text = "fetch a v%s sum 0a1b2c3%d\nfetch b v%s sum 0a1b2c3%d\n"
+    bad = "".join(reversed((text % ("1.1", 2, "2.1", 2)).splitlines(keepends=True)))
+    assert len(compared(".lock", text % ("1.0", 1, "2.0", 1), bad).names) == 2
+
+
+def test_the_words_of_a_statement_are_its_parts(compared):
+    run = "FROM a\nRUN apt-get update && \\\n  apt-get install -y git%s\nCMD x\n"
+    files = compared("", run % "", run % " \\\n  jq \\\n  # topology\n  hwloc vim")
+    (name,) = files.names
+    assert files.parts(name) == ["jq", "hwloc", "vim"]
+    assert files.undone(name, "jq") == run % " \\\n  # topology\n  hwloc vim"
+
+
+def test_a_missing_semicolon_is_not_blamed_on_a_word(compared):
+    files = compared(".conf", "types a b;\n", "types a b c\n")
+    assert files.parts(*files.names) == []
+
+
+def test_a_line_that_many_blocks_have_is_named_by_its_block(compared):
+    text = "zone a {\n rate 1;\n}\nserver {\n id b;\n rate 1;\n}\nserver {\n id c;\n rate 1;\n}\n"
+    files = compared(".conf", text, text.replace("1", "2"))
+    assert files.names == [
+        f"rate 2; in {b}" for b in ("zone a", "server with id b", "server with id c")
+    ]
+
+
+def test_a_hunk_knows_its_lines_and_its_function(in_folder):
+    text = (
+        "class A:\n    def f(self):\n        a = 1\n        b()\n        c = 1\n    def g(self):\n"
+    )
+    good = f"{text}        d = 1\n"
+    bad = "import x\n" + good.replace("1", "2")
+    files = in_folder("m.py", good, bad)
+    assert files.names == ["line 1", "lines 4-6", "line 8"]
+    assert files.at("lines 4-6").lines == (range(3, 6), range(4, 7), "A.f")
+    assert files.at("lines 4-6", "line 6").lines == (range(5, 6), range(6, 7), "A.f")
+    assert files.undone("lines 4-6", "line 6") == bad.replace("c = 2", "c = 1")
+
+
+def test_any_statement_of_a_new_block_of_python_can_be_undone(in_folder):
+    files = in_folder("m.py", "a = 1\n", "a = 1\nif a:\n    b = 2\n")
+    assert files.undone("lines 2-3", "line 3") == "a = 1\nif a:\n    pass\n"

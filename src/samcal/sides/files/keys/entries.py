@@ -9,11 +9,9 @@ from __future__ import annotations
 
 import json
 import re
-from collections import Counter
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import Enum
-from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 from samcal.textfiles import LineProblem, line_at
@@ -36,7 +34,8 @@ class ValueStyle(Enum):
     VALUE = "value"  # It has no members.
     FLOW_TABLE = "flow table"  # {a: 1, b: 2}
     BLOCK_TABLE = "block table"  # YAML's indented keys
-    SECTION = "section"  # the keys below a [header], or the sections of a file
+    SECTION = "section"  # the keys below a [header] of TOML, or the sections of a file
+    INI_SECTION = "INI section"
     FLOW_LIST = "flow list"  # [1, 2]
     BLOCK_LIST = "block list"  # YAML's dashes
     SECTION_LIST = "section list"  # TOML's [[headers]] of one name
@@ -44,7 +43,13 @@ class ValueStyle(Enum):
     ELEMENT = "element"  # an XML element with nothing but elements in it
 
 
-_TABLES = (ValueStyle.FLOW_TABLE, ValueStyle.BLOCK_TABLE, ValueStyle.SECTION)
+_TABLES = (
+    ValueStyle.FLOW_TABLE,
+    ValueStyle.BLOCK_TABLE,
+    ValueStyle.SECTION,
+    ValueStyle.INI_SECTION,
+)
+_WITH_A_HEADER = (ValueStyle.SECTION, ValueStyle.INI_SECTION, ValueStyle.SECTION_LIST)
 _LISTS = (
     ValueStyle.FLOW_LIST,
     ValueStyle.BLOCK_LIST,
@@ -53,7 +58,7 @@ _LISTS = (
 )
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class KeyEntry:
     """A key with its value. `start`, `end` and `value` are places in `source`, the whole text."""
 
@@ -70,6 +75,7 @@ class KeyEntry:
     heading: str = ""  # what the head means apart from the key, such as an element's attributes
     label: str | None = None  # what identifies this item of a list, where its format says so
     indivisible: bool = False  # whether it changes as a whole, though it has members
+    _meaning: int | None = None
 
     @property
     def is_table(self) -> bool:
@@ -97,23 +103,28 @@ class KeyEntry:
         return self.start - self.source.rfind("\n", 0, self.start) - 1
 
     @property
-    def normal_key(self) -> Key:
-        """Return the key in the form that is equal for all its spellings."""
-        return (str(self.key[0]).lower(),) if self.any_case else self.key
+    def tag(self) -> str:
+        """Return the key in a form that is equal for all its spellings. An item has none."""
+        if self.key and isinstance(self.key[-1], int):
+            return ""
+        tag = "[" * self.has_header + repr(self.key)
+        return tag.lower() if self.any_case else tag
 
-    @cached_property
-    def meaning(self) -> Hashable:
-        """Return something that is equal for two values if only their layouts differ."""
-        if not self.is_table:
-            tags = [member.key for member in self.members if self.style is ValueStyle.ELEMENT]
-            items = [member.meaning for member in self.members]
-            return self.is_list, self.literal, self.heading, *tags, *items
-        occurrences: Counter[Key] = Counter()  # Some formats let a key be repeated.
-        members = set()
-        for member in self.members:
-            occurrences[member.normal_key] += 1
-            members.add((member.normal_key, occurrences[member.normal_key], member.meaning))
-        return self.literal, self.heading, frozenset(members)
+    @property
+    def has_header(self) -> bool:
+        return self.style in _WITH_A_HEADER and bool(self.key)
+
+    @property
+    def meaning(self) -> int:
+        """Return a hash that is equal for two values if only their layouts differ."""
+        if self._meaning is None:
+            members = [(member.tag, member.meaning) for member in self.members]
+            if self.is_table:  # Order counts only among the values of a repeated key.
+                members.sort(key=lambda member: member[0])
+            self._meaning = hash(
+                (self.is_table, self.is_list, self.literal, self.heading, *members)
+            )
+        return self._meaning
 
     def member(self, *names: str) -> KeyEntry | None:
         """Return the member that has the first of these names that any has."""
@@ -141,6 +152,11 @@ class KeyEntry:
     def head(self, shift: int = 0) -> str:
         """Return the text before the first member."""
         return self.cut(self.start, self.members[0].start, shift)
+
+    def head_with_heading_of(self, other: KeyEntry) -> str:
+        """Return the head with another heading. What follows that still fits the members."""
+        before, _, after = self.head().rpartition(self.heading)
+        return before + other.heading + after
 
     def tail(self, shift: int = 0) -> str:
         """Return the text after the last member."""

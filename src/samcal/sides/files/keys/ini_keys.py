@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import re
 
-from samcal.sides.files.keys.entries import KeyEntry, document, section
+from samcal.sides.files.keys.entries import KeyEntry, ValueStyle, document, section
 from samcal.textfiles import LineProblem
 
 _HEADER = re.compile(r"\[(.+?)\]\s*(?:[#;].*)?")
@@ -73,7 +73,7 @@ def _read(text: str, is_flat: bool) -> KeyEntry:
             if not sections:
                 sections.append(section(text, (), start, end, []))
             sections[-1].members.append(last_key)
-        sections[-1].end = end
+        sections[-1].end, sections[-1].style = end, ValueStyle.INI_SECTION
         sections[-1].value = slice(sections[-1].start, end)
     return document(text, sections)
 

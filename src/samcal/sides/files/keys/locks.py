@@ -16,11 +16,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from samcal.sides.files.keys.comparing import KeyChange, MemberPlace
+from samcal.sides.changes import Change
+from samcal.sides.files.keys.comparing import KeyChange
 from samcal.sides.files.keys.entries import KeyEntry, ValueStyle
-from samcal.sides.files.splice import FileEdit, FilePackage
+from samcal.sides.files.keys.matching import Place
+from samcal.sides.files.packages import locked
 
-_OBSTACLE = "a lock file has a checksum and an address beside each version"
 _DEPENDENCY_TABLE = re.compile(r"(?:dev|optional|peer)?[dD]ependencies|specifiers")
 _NEEDS_TABLE = re.compile(r"ependencies|require")
 _PACKAGE_NAME = r"(?:@[^@/]+/)?[^@/]+"
@@ -195,7 +196,7 @@ def _key_by_name(entry: KeyEntry, name: str) -> None:
     entry.key = (name,)
 
 
-def joined_by_package(changes: list[KeyChange], lock: Lock, good: KeyEntry) -> list[FileEdit]:
+def joined_by_package(changes: list[KeyChange], lock: Lock, good: KeyEntry) -> list[Change]:
     """Return one change for each package, and the changes that belong to none as they are."""
     good_entries = set(good.descendants())
     versions: dict[str, tuple[set[str], set[str]]] = defaultdict(lambda: (set(), set()))
@@ -204,17 +205,17 @@ def joined_by_package(changes: list[KeyChange], lock: Lock, good: KeyEntry) -> l
     updated = {name for name, (old, new) in versions.items() if old != new}
 
     others = []
-    edits_by_names: dict[frozenset[str], list[FileEdit]] = {}
+    edits_by_names: dict[frozenset[str], list[Change]] = {}
     names_with: dict[str, frozenset[str]] = {}  # the packages that share a change with each
-    for change in changes:
-        owners = _owners(change, lock, updated)
+    for change, place in changes:
+        owners = _owners(change, place, lock, updated)
         if not owners:
-            others.append(change.edit)
+            others.append(change)
             continue
         groups = {names_with.get(name, frozenset([name])) for name in owners}
         names = frozenset().union(*groups)
         edits = [edit for group in groups for edit in edits_by_names.pop(group, [])]
-        edits_by_names[names] = [*edits, change.edit]
+        edits_by_names[names] = [*edits, change]
         names_with |= dict.fromkeys(names, names)
     order = _needed_first(lock.needs)
     groups_in_order = sorted(edits_by_names, key=lambda names: max(order.get(n, 0) for n in names))
@@ -230,7 +231,7 @@ def joined_by_package(changes: list[KeyChange], lock: Lock, good: KeyEntry) -> l
     return others + kept + removed
 
 
-def _keep_while_needed(edit_of: dict[str, FileEdit], needs: dict[str, set[str]]) -> None:
+def _keep_while_needed(edit_of: dict[str, Change], needs: dict[str, set[str]]) -> None:
     """Let a package be removed only after those that needed it have been updated or removed.
 
     Otherwise undoing an update would leave a lock file that no installer reads.
@@ -238,7 +239,7 @@ def _keep_while_needed(edit_of: dict[str, FileEdit], needs: dict[str, set[str]])
     for name, edit in edit_of.items():
         for needed in sorted(needs[name] & edit_of.keys()):
             if edit_of[needed].bad is None:
-                edit_of[needed].prerequisites.append(edit)
+                edit_of[needed].prerequisites = [*edit_of[needed].prerequisites, edit]
 
 
 def _needed_first(needs: dict[str, set[str]]) -> dict[str, int]:
@@ -257,12 +258,12 @@ def _needed_first(needs: dict[str, set[str]]) -> dict[str, int]:
     return numbers
 
 
-def _owners(change: KeyChange, lock: Lock, updated: set[str]) -> set[str]:
+def _owners(change: Change, place: Place, lock: Lock, updated: set[str]) -> set[str]:
     """Return the packages that an edit belongs to. There are several only for pnpm's peers."""
-    owner = _owner(change.place, lock, updated)
+    owner = _owner(place, lock, updated)
     if owner is None:
         return set()
-    good, bad = change.edit.good, change.edit.bad
+    good, bad = change.good, change.bad
     if good is None or bad is None:
         return {owner}
     peers = {name for name, _ in set(_PEER.findall(good)) ^ set(_PEER.findall(bad))} & updated
@@ -271,9 +272,9 @@ def _owners(change: KeyChange, lock: Lock, updated: set[str]) -> set[str]:
     return {owner, *peers}
 
 
-def _owner(place: MemberPlace, lock: Lock, updated: set[str]) -> str | None:
+def _owner(place: Place, lock: Lock, updated: set[str]) -> str | None:
     reference = lock.references.get(place.entries[0])
-    record_place: MemberPlace | None = place
+    record_place: Place | None = place
     while record_place and record_place.entries[0] not in lock.records:
         record_place = record_place.parent
     if record_place is None:
@@ -288,8 +289,8 @@ def _owner(place: MemberPlace, lock: Lock, updated: set[str]) -> str | None:
 
 
 def _package_edit(
-    names: list[str], edits: list[FileEdit], versions: dict[str, tuple[set[str], set[str]]]
-) -> FileEdit:
+    names: list[str], edits: list[Change], versions: dict[str, tuple[set[str], set[str]]]
+) -> Change:
     """Return the change of a package, whose values are its versions."""
     good, bad = (
         " + ".join(
@@ -297,10 +298,6 @@ def _package_edit(
         )
         for side in (0, 1)
     )
-    if good == bad:
-        good, bad = good or "no version", f"{bad or 'no version'} with other details"
-    name = " + ".join(names)
-    package = FilePackage(name, good or None, bad or None, _OBSTACLE, locked=True)
-    return FileEdit(
-        name, package.good, package.bad, enclosing=name, followers=edits, package=package
-    )
+    change = locked(" + ".join(names), good or None, bad or None)
+    change.followers = edits
+    return change

@@ -1,4 +1,4 @@
-"""Decide which member of a bad entry each member of the good entry has become.
+"""Decide which member of a bad entry each member of the good entry has become, and name it.
 
 The members of a table are matched by key. The items of a list, the values of a repeated key and the
 elements of XML are matched by *label*: a table's name or id, or a plain value itself. So inserting
@@ -7,65 +7,82 @@ an item does not make all the later ones look edited.
 
 from __future__ import annotations
 
+import itertools
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
-from samcal.sides.files import aligning, value_lists
-from samcal.sides.files.aligning import Match
+from samcal.sides import lists
+from samcal.sides.arguments import stem
+from samcal.sides.changes import Change
 from samcal.sides.files.keys.entries import Item, Key, KeyEntry, ValueStyle
-from samcal.sides.secrets import looks_secret, masked_random_words
+from samcal.sides.files.text import settings
 
 # The keys that identify a table in a list, the surest first.
 _LABEL_KEYS = ("artifactId", "name", "id", "Name", "Id", "key", "Key", "repo", "job_name", "host")
 _LONGEST_LABEL = 100
 
 
-@dataclass(eq=False)
-class Pairing:
-    """A member as each file has it, if it does, and the steps that it adds to a key's path."""
+@dataclass(eq=False, slots=True)
+class Place:
+    """A member as each file has it, if it does, and the changes that were found there."""
 
-    key: Key
     good: KeyEntry | None
     bad: KeyEntry | None
-    moved: bool = False
+    parent: Place | None = None
+    path: Key = ()
+    has_moved: bool = False  # in a way that has a meaning
+    # If it was divided, its members in order. One that moved is there once for each end.
+    members: Sequence[tuple[Place, int | None]] = ()
+    change: Change | None = None  # of the whole member
+    heading_change: Change | None = None
+    move: Change | None = None
+
+    @property
+    def entries(self) -> list[KeyEntry]:
+        """Return the one or two entries that the files have here."""
+        return [entry for entry in (self.good, self.bad) if entry]
 
 
-class Slot(NamedTuple):
-    """A position in the merged members, with the entry that stands there, the good one if any."""
+def matched_members(parent: Place) -> list[tuple[Place, int | None]]:
+    """Return the `members` of a place."""
+    old, new = (entry.members if entry else [] for entry in (parent.good, parent.bad))
+    is_table = parent.entries[0].is_table
+    counts = Counter(member.tag for member in old) | Counter(member.tag for member in new)
 
-    pairing: Pairing
-    member: KeyEntry
+    def key_or_meaning(member: KeyEntry) -> Hashable:
+        return member.tag if is_table and counts[member.tag] == 1 else (member.tag, member.meaning)
 
-
-def matched_members(good: KeyEntry | None, bad: KeyEntry | None, name: str) -> list[Slot]:
-    """Return the members of both entries in order. One that moved has a slot at both places.
-
-    `name` is that of the entries, which tells whether their items are secrets.
-    """
-    old = good.members if good else []
-    new = bad.members if bad else []
-    if all(entry.is_table for entry in (good, bad) if entry):
-        return _matched_by_key(old, new)
-    slots = _matched_in_order(old, new)
-    pairings = _pairings_in(slots)
-    if all(entry.is_list for entry in (good, bad) if entry):
-        _name_items(pairings, name)
+    places: dict[tuple[int | None, int | None], Place] = {}
+    members = []
+    anywhere = [lists.by_key(_identity), lists.by_key(_value_without_versions)]
+    for i, j, only_at in lists.merge(old, new, key_or_meaning, anywhere, [_edited]):
+        if (i, j) not in places:
+            good, bad = None if i is None else old[i], None if j is None else new[j]
+            places[i, j] = Place(good, bad, parent, has_moved=only_at is not None)
+        members.append((places[i, j], only_at))
+    if is_table:
+        _name_keys(list(places.values()))
+        # Keys outside any section stay above the first header, and a table's above its subtables.
+        members.sort(key=lambda member: member[0].entries[0].has_header)
+    elif parent.entries[0].is_list:
+        _name_items(list(places.values()))
     else:
-        _name_repeated(pairings)
-    return slots
+        _name_repeated(list(places.values()))
+    for place in places.values():
+        place.path = parent.path + place.path
+    return members
 
 
 def label_member(item: KeyEntry) -> KeyEntry | None:
     """Return the member whose value identifies a table or an element, if it has one."""
-    member = item.member(*_LABEL_KEYS)
+    member = item.member(*_LABEL_KEYS) if item.members else None
     return member if member and member.style is ValueStyle.VALUE else None
 
 
 def label_of(item: KeyEntry) -> str | None:
     """Return what identifies an item however it is edited, if anything does."""
-    if item.label is not None:
+    if item.label is not None or not item.members:
         return item.label
     if member := label_member(item):
         return member.unquoted
@@ -75,197 +92,91 @@ def label_of(item: KeyEntry) -> str | None:
     return None
 
 
-def _matched_by_key(old: list[KeyEntry], new: list[KeyEntry]) -> list[Slot]:
-    """Keep the good order, and put each new member before the shared one that it precedes."""
-    by_key: dict[Key, tuple[list[KeyEntry], list[KeyEntry]]] = defaultdict(lambda: ([], []))
-    for side, members in enumerate((old, new)):
-        for member in members:
-            by_key[member.normal_key][side].append(member)
-    pairing_of: dict[KeyEntry | None, Pairing] = {}
-    for olds, news in by_key.values():
-        for pairing in _matched_occurrences(olds, news):
-            pairing_of[pairing.good] = pairing_of[pairing.bad] = pairing
-
-    inserted_before: dict[Pairing, list[Slot]] = {}
-    waiting: list[Slot] = []
-    for member in new:
-        pairing = pairing_of[member]
-        if pairing.good is None or pairing.moved:
-            waiting.append(Slot(pairing, member))
-        else:
-            inserted_before[pairing], waiting = waiting, []
-    merged = []
-    for member in old:
-        pairing = pairing_of[member]
-        merged += [*inserted_before.get(pairing, ()), Slot(pairing, member)]
-    # Keys outside any section must stay above the first header, and a table's above its subtables.
-    return sorted(merged + waiting, key=_has_header)
-
-
-def _has_header(slot: Slot) -> bool:
-    return slot.member.style in (ValueStyle.SECTION, ValueStyle.SECTION_LIST) and bool(
-        slot.member.key
-    )
-
-
-def _matched_occurrences(old: list[KeyEntry], new: list[KeyEntry]) -> list[Pairing]:
-    """Match the members that have one key. There are several where a key is repeated."""
-    if len(old) <= 1 and len(new) <= 1:
-        return [Pairing((old or new)[0].key, old[0] if old else None, new[0] if new else None)]
-    pairings = _pairings_in(_matched_in_order(old, new))
-    if not _all_in_place(pairings):
-        _name_repeated(pairings)
-    return pairings
-
-
-def _pairings_in(slots: list[Slot]) -> list[Pairing]:
-    return list(dict.fromkeys(slot.pairing for slot in slots))
-
-
-def _matched_in_order(old: list[KeyEntry], new: list[KeyEntry]) -> list[Slot]:
-    old_identities, new_identities = _identities(old, new)
-    matched = aligning.matches(old_identities, new_identities)
-    unmatched = aligning.steps(matched, len(old), len(new))
-    moves = aligning.partners(
-        ((i, old_identities[i]) for i, j in unmatched if i is not None and j is None),
-        ((j, new_identities[j]) for i, j in unmatched if j is not None and i is None),
-    )
-    moved = {}
-    for origin, destination in moves.items():
-        pairing = Pairing(old[origin].key, old[origin], new[destination], moved=True)
-        moved[old[origin]] = moved[new[destination]] = pairing
-
-    def match_leftovers(old_gap: range, new_gap: range) -> list[Match]:
-        olds = [i for i in old_gap if old[i] not in moved]
-        news = [j for j in new_gap if new[j] not in moved]
-        inner = _edited([old[i] for i in olds], [new[j] for j in news])
-        return [(olds[i], news[j]) for i, j in inner]
-
-    matched = aligning.refined(matched, len(old), len(new), match_leftovers)
-    slots = []
-    for i, j in aligning.steps(matched, len(old), len(new)):
-        good = None if i is None else old[i]
-        bad = None if j is None else new[j]
-        entry = good or bad
-        assert entry is not None
-        slots.append(Slot(moved.get(entry) or Pairing(entry.key, good, bad), entry))
-    return slots
-
-
-def _identities(old: list[KeyEntry], new: list[KeyEntry]) -> tuple[list[Hashable], list[Hashable]]:
-    """Return what matches the items of both sides. Where a label repeats, all else must agree."""
-    old_labels, new_labels = list(map(_loose_identity, old)), list(map(_loose_identity, new))
-    counts = Counter(old_labels) | Counter(new_labels)
-
-    def identities(items: list[KeyEntry], labels: list[Hashable]) -> list[Hashable]:
-        return [
-            label if counts[label] == 1 else (label, item.meaning)
-            for item, label in zip(items, labels, strict=True)
-        ]
-
-    return identities(old, old_labels), identities(new, new_labels)
-
-
-def _loose_identity(item: KeyEntry) -> Hashable:
+def _identity(item: KeyEntry) -> Hashable:
     label = label_of(item)
-    if label is None and item.style is ValueStyle.VALUE and not _tag(item):
-        label = value_lists.entry_identity(item.spelt)
-    return _tag(item), label
+    if label is None and item.style is ValueStyle.VALUE and not item.tag:
+        label = settings.identity(item.unquoted) or stem(item.unquoted)
+    return item.tag, label
 
 
-def _tag(item: KeyEntry) -> Key:
-    """Return an element's tag or a repeated key. An item of a list has none."""
-    return () if item.key and isinstance(item.key[-1], int) else item.normal_key
+def _value_without_versions(item: KeyEntry) -> Hashable:
+    is_plain = item.style is ValueStyle.VALUE and item.label is None
+    rest = lists.without_versions(item.unquoted) if is_plain else None
+    return rest and (item.tag, rest)
 
 
-def _edited(old: Sequence[KeyEntry], new: Sequence[KeyEntry]) -> list[Match]:
-    """Match the items of one gap that no label matched, where one is another after an edit."""
+def _edited(old: Sequence[KeyEntry], new: Sequence[KeyEntry]) -> Iterable[lists.Match]:
+    """Match neighbours that no label matched, where one is the other after an edit."""
     if len(old) == len(new) and all(map(_may_be_one, old, new)):
-        return [(index, index) for index in range(len(old))]
-    old_holders, new_holders = _only_holders(old), _only_holders(new)
-    votes = Counter(
-        (i, new_holders[member]) for member, i in old_holders.items() if member in new_holders
-    )
-    best: dict[int, int] = {}
-    for (i, j), _ in votes.most_common():
-        if _may_be_one(old[i], new[j]):
-            best.setdefault(i, j)
-    return aligning.longest_rising(sorted(best.items()))
+        return enumerate(range(len(old)))
+    return [(i, j) for i, j in lists.by_traits(_traits)(old, new) if _may_be_one(old[i], new[j])]
 
 
-def _only_holders(items: Sequence[KeyEntry]) -> dict[Hashable, int]:
-    """Map each member that only one of the items has to that item's index."""
-    holders = defaultdict(list)
-    for index, item in enumerate(items):
-        for member in _member_meanings(item):
-            holders[member].append(index)
-    return {member: indices[0] for member, indices in holders.items() if len(indices) == 1}
-
-
-def _member_meanings(item: KeyEntry) -> set[Hashable]:
+def _traits(item: KeyEntry) -> set[Hashable]:
     return {(member.key, member.meaning) for member in item.members}
 
 
 def _may_be_one(old: KeyEntry, new: KeyEntry) -> bool:
     """Tell whether two items could be one that was edited, or even renamed."""
-    if _tag(old) != _tag(new):
-        return False
-    if _loose_identity(old) == _loose_identity(new):
+    if _identity(old) == _identity(new):
         return True
-    if old.label is not None or old.member("artifactId") or not old.members or not new.members:
-        return False  # Another package, or another plain value, is another thing.
-    shared = _member_meanings(old) & _member_meanings(new)
+    if old.tag != new.tag or old.label is not None or old.member("artifactId"):
+        return False  # Another package is another thing.
     other_members = max(len(old.members), len(new.members)) - 1  # all but the label
-    return 2 * len(shared) >= other_members
+    return (
+        bool(old.members and new.members) and 2 * len(_traits(old) & _traits(new)) >= other_members
+    )
 
 
-def _all_in_place(pairings: list[Pairing]) -> bool:
-    return all(pairing.good and pairing.bad and not pairing.moved for pairing in pairings)
+def _all_in_place(places: list[Place]) -> bool:
+    return all(place.good and place.bad and not place.has_moved for place in places)
 
 
-def _either(pairing: Pairing) -> KeyEntry:
-    entry = pairing.bad or pairing.good
-    assert entry is not None
-    return entry
+def _name_keys(places: list[Place]) -> None:
+    """Name the members of a table. Their order has a meaning only among those with one key."""
+    by_key = defaultdict(list)
+    for place in places:
+        by_key[place.entries[0].tag].append(place)
+        place.path = place.entries[0].key
+    for namesakes in by_key.values():
+        starts = sorted((p.good.start, p.bad.start) for p in namesakes if p.good and p.bad)
+        if all(one[1] < other[1] for one, other in itertools.pairwise(starts)):
+            for place in namesakes:
+                place.has_moved = False
+        if len(namesakes) > 1 and not _all_in_place(namesakes):
+            _name_repeated(namesakes)
 
 
-def _name_items(pairings: list[Pairing], list_name: str) -> None:
-    """Name the items of a list by their labels, unless their positions are the same in both."""
-    in_place = _all_in_place(pairings)
-    for pairing in pairings:
-        item = _either(pairing)
-        label = _printable_label(item, list_name)
-        # A label such as DB_PASSWORD must be in the name, for the value to be known as a secret.
-        by_position = in_place and item.is_table and not looks_secret(label or "", "a value")
-        pairing.key = item.key if label is None or by_position else (Item(label),)
+def _name_items(places: list[Place]) -> None:
+    """Name the items of a list by their labels, unless they are tables that keep their places."""
+    in_place = _all_in_place(places)
+    for place in places:
+        item = place.entries[-1]
+        label = None if in_place and item.is_table else _printable_label(item)
+        place.path = item.key if label is None else (Item(label),)
 
 
-def _name_repeated(pairings: list[Pairing]) -> None:
+def _name_repeated(places: list[Place]) -> None:
     """Add a label or a position to the name of each element or key that needs one."""
-    counts = Counter(pairing.key for pairing in pairings)
+    counts = Counter(place.entries[0].key for place in places)
     positions: Counter[Key] = Counter()
-    for pairing in pairings:
-        key, item = pairing.key, _either(pairing)
-        label = _printable_label(item, str(key))
+    for place in places:
+        key, item = place.entries[0].key, place.entries[-1]
+        label = _printable_label(item)
+        place.path = key
         if label is not None and (counts[key] > 1 or label_of(item) is not None):
-            pairing.key += (Item(label),)
+            place.path += (Item(label),)
         elif counts[key] > 1:
-            pairing.key += (positions[key],)
+            place.path += (positions[key],)
         positions[key] += 1
 
 
-def _printable_label(item: KeyEntry, list_name: str) -> str | None:
-    """Return the label for an item's name, if it has one that is short and no secret."""
+def _printable_label(item: KeyEntry) -> str | None:
+    """Return the label for an item's name, if it has one that is short."""
     label = label_of(item)
-    if (
-        label is None
-        and item.style is ValueStyle.VALUE
-        and not looks_secret(list_name, item.unquoted)
-    ):
+    if label is None and item.style is ValueStyle.VALUE:
         label = item.unquoted
     if not label or len(label) > _LONGEST_LABEL or not label.isprintable():
         return None
     member = label_member(item)
-    if member and label.isdigit():  # which would read as a position
-        return f"{member.key[0]}={label}"
-    return label if item.label else masked_random_words(label)
+    return f"{member.key[0]}={label}" if member and label.isdigit() else label  # not a position

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import json
 import re
 import tomllib
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator
-from typing import Any
 
 from samcal.sides.files.keys.brackets import Syntax
 from samcal.sides.files.keys.entries import (
@@ -147,25 +145,28 @@ def _tables(text: str) -> Iterator[KeyEntry]:
         yield section(text, path, start, end, members)
 
 
-def can_splice(good: KeyEntry, bad: KeyEntry) -> bool:
-    """Tell whether no mixture defines a table twice, as a header and a dotted key for it would."""
-    if _has_scattered_array(good) or _has_scattered_array(bad):
-        return False
+def laid_out_otherwise(good: KeyEntry, bad: KeyEntry) -> set[Key]:
+    """Return the tables that a mixture could define twice, as a header and a dotted key would."""
     in_good, in_bad = _ways_defined(good), _ways_defined(bad)
-    return all(len(in_good[path] | in_bad[path]) == 1 for path in in_good.keys() & in_bad.keys())
+    tables = {p for p in in_good.keys() & in_bad.keys() if len(in_good[p] | in_bad[p]) > 1}
+    # Where another table stands between an item of an array and its subtable, they cannot part.
+    for entry in (*good.members, *bad.members):
+        if 0 in (path := with_any_index(entry.key)):
+            tables.add(path[: path.index(0)])
+    return tables
+
+
+def with_any_index(path: Key) -> Key:
+    """Return a path with 0 for each item on it, since any two items may be matched."""
+    return tuple(step if isinstance(step, str) else 0 for step in path)
 
 
 def _ways_defined(root: KeyEntry) -> dict[Key, set[Hashable]]:
-    """Return how each path comes to exist. Any two items may be matched, so indices are all 0."""
+    """Return how each path comes to exist."""
     ways: dict[Key, set[Hashable]] = defaultdict(set)
     for path, way in dict(_definitions(root, ())).items():
-        ways[tuple(0 if isinstance(step, int) else step for step in path)].add(way)
+        ways[with_any_index(path)].add(way)
     return ways
-
-
-def _has_scattered_array(root: KeyEntry) -> bool:
-    """Tell whether another table stands between an item of an array and one of its subtables."""
-    return any(isinstance(step, int) for entry in root.descendants() for step in entry.key[:-1])
 
 
 def _definitions(table: KeyEntry, path: Key) -> Iterator[tuple[Key, Hashable]]:
@@ -184,39 +185,3 @@ def _definitions(table: KeyEntry, path: Key) -> Iterator[tuple[Key, Hashable]]:
         elif entry.style is ValueStyle.SECTION_LIST:
             for item in entry.members:
                 yield from _definitions(item, full_path + item.key)
-
-
-def inline(root: KeyEntry) -> str:
-    """Return the same document with every table inline, and every value as it was spelt."""
-    top: dict[Any, Any] = {}
-    _gather(root, top)
-    return "".join(f"{pair}\n" for pair in _spelt_pairs(top))
-
-
-def _gather(table: KeyEntry, values: dict[Any, Any]) -> None:
-    """Put a table's members into nested dicts. An array of tables has its indices as keys."""
-    for entry in table.members:
-        is_nested = entry.is_table or entry.style is ValueStyle.SECTION_LIST
-        inner = values
-        for step in entry.key if is_nested else entry.key[:-1]:
-            inner = inner.setdefault(step, {})
-        if is_nested:
-            _gather(entry, inner)
-        else:
-            inner[entry.key[-1]] = entry.spelt
-
-
-def _spelt_pairs(table: dict[Any, Any]) -> list[str]:
-    return [f"{_spelt_key(key)} = {_spelt_value(value)}" for key, value in table.items()]
-
-
-def _spelt_key(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else json.dumps(key, ensure_ascii=False)
-
-
-def _spelt_value(value: str | dict[Any, Any]) -> str:
-    if isinstance(value, str):
-        return value
-    if 0 in value:
-        return f"[{', '.join(map(_spelt_value, value.values()))}]"
-    return f"{{{', '.join(_spelt_pairs(value))}}}"

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from samcal.sides.files.keys.comparing import KeyChange
+from samcal.sides.changes import Change
 from samcal.sides.files.keys.entries import (
     Key,
     KeyEntry,
@@ -15,7 +15,6 @@ from samcal.sides.files.keys.entries import (
     document,
     line_end,
 )
-from samcal.sides.files.splice import FileEdit, joined
 from samcal.textfiles import LineProblem, line_at
 
 # YAML allows these, and ruamel.yaml does not: a later version, and a tab after a line's start.
@@ -132,7 +131,7 @@ def _scalar(text: str, event: Any) -> KeyEntry:
     quoting = "quoted" if event.style else "plain"
     unseen = "".join(re.findall("[\t\udc80-\udcff\x7f-\x9f]", spelt))  # The parser got others.
     literal = f"{_properties(event)}{quoting} {event.value}{unseen}"
-    return KeyEntry(text, start, end, slice(start, end), literal=literal, indivisible=is_block)
+    return KeyEntry(text, start, end, slice(start, end), literal=literal)
 
 
 def _keyed(value: KeyEntry, key: KeyEntry, key_event: Any) -> KeyEntry:
@@ -171,17 +170,11 @@ def _take_comments(member: KeyEntry) -> None:
         member.end = comment.end()
 
 
-def joined_by_anchors(changes: list[KeyChange], good: KeyEntry, bad: KeyEntry) -> list[FileEdit]:
-    """Make one change of those that add, move or remove an anchor and its aliases."""
-    unshared = {anchor for anchor, _ in set(_anchors(good, ())) ^ set(_anchors(bad, ()))}
-    edits = [change.edit for change in changes]
-    for anchor in sorted(unshared):
+def tied_by_anchors(changes: list[Change], good: KeyEntry, bad: KeyEntry) -> Iterator[list[Change]]:
+    """Yield the changes that add, move or remove an anchor and its aliases."""
+    for anchor in sorted({name for name, _ in set(_anchors(good, ())) ^ set(_anchors(bad, ()))}):
         mention = re.compile(rf"[&*]{re.escape(anchor)}(?![^\s,;\]}}])")
-        group = [edit for edit in edits if mention.search(f"{edit.good} {edit.bad}")]
-        if len(group) > 1:
-            edits[edits.index(group[0])] = joined(group)
-            edits = [edit for edit in edits if edit not in group]
-    return edits
+        yield [change for change in changes if mention.search(f"{change.good} {change.bad}")]
 
 
 def _anchors(entry: KeyEntry, path: Key) -> Iterator[tuple[str, Key]]:

@@ -1,69 +1,54 @@
 """Compare two texts by statements, so that every mixture keeps its brackets and blocks balanced.
 
-Paired blocks are compared body by body, and their frames change together. What is left are edits
+Paired blocks are compared body by body, and their frames change together. What is left are *edits*
 that add, remove, replace or move one whole statement. When two files are all that is compared, each
-such edit is a change, named by its text. In a folder, neighbouring edits are the parts of one
-*hunk*, and the names are line numbers.
+edit is a change, named by its text. In a folder, the edits that `git diff` shows together are the
+parts of one *hunk*, as far as they lie in one function, and the names are line numbers.
 """
 
 from __future__ import annotations
 
+import functools
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from samcal.sides.files import aligning, packages, value_lists
-from samcal.sides.files.splice import (
-    MOVED,
-    Choice,
-    FileEdit,
-    Piece,
-    Pin,
-    Splice,
-    concatenation,
-    frame_of,
-)
-from samcal.sides.files.text import pairing, settings
+from samcal.sides import lists
+from samcal.sides.changes import MOVED, Change, Inside, Lines, frame_of, numbered, shortened
+from samcal.sides.entries import Values
+from samcal.sides.files import packages
+from samcal.sides.files.text import settings
 from samcal.sides.files.text.lines import Language, language_of, logical_lines, plain_lines
 from samcal.sides.files.text.statements import Body, Statement, one_for_each_line, statements_of
-from samcal.sides.secrets import masked_random_words, masked_text
+from samcal.sides.splice import BAD, GOOD, Choice, Item, Listing, Piece, Placement, Splice
 
-_LONGEST_NAME = 200
+_MOST_LINES_BETWEEN_EDITS = 6  # of one hunk, which is twice the context that git shows
+_LINES_THAT_OUTWEIGH_A_NAME = 20  # as when a class takes over the body of another
 _PYTHON_KEYWORD = re.compile(r"(?:async\s+)?(\w*)")
+_PHYSICAL_LINE = re.compile(r"[^\n]*\n")
+# A line of a list in brackets has its own comma, and closes what it opens. Python lets no item
+# follow one such as `**options`.
+_ITEM_LINE = re.compile(r"(?!\s*\*\*)[^\n]*,[ \t]*(?:#[^\n]*)?\r?\n|\s*(?:#[^\n]*\n)?")
 
 
 def compare_text(file_name: str, good: str, bad: str, *, by_hunks: bool, lossless: bool) -> Splice:
-    """Return the splice of two texts.
-
-    Every mixture ends as the good text does, with or without a line end. Unless `lossless`, the
-    comments in a file of nothing but settings are no changes.
-    """
-    good_text, bad_text = _with_last_line_end(good), _with_last_line_end(bad)
+    """Compare two texts. Unless `lossless`, comments among nothing but settings are layout."""
     language = language_of(file_name, good, bad)
-    old = one_for_each_line(plain_lines(good_text))
-    new = one_for_each_line(plain_lines(bad_text))
+    old, new = one_for_each_line(plain_lines(good)), one_for_each_line(plain_lines(bad))
+    comparison = _Comparison(language, by_hunks, (old, new))
     if language is Language.OTHER and all(map(_is_setting_or_remark, old + new)):
         # Lines of one word each pass for settings, but may be any content.
-        is_word_list = "=" not in good + bad
-        comparison = _StatementComparison(
-            language, by_hunks and is_word_list, keeps_remarks=not lossless
-        )
-        if not lossless:
-            new = [line for line in new if not settings.is_remark(line.text)]
+        comparison.by_hunks = by_hunks and not re.search("=|://", good + bad)
+        comparison.remarks_are_layout = not lossless
     else:
-        comparison = _StatementComparison(language, by_hunks)
-        good_lines = logical_lines(good_text, language)
-        bad_lines = logical_lines(bad_text, language)
+        good_lines, bad_lines = logical_lines(good, language), logical_lines(bad, language)
         # A missing brace may be the very fault, and would put all that follows in another block.
         if good_lines.stray_brackets == bad_lines.stray_brackets:
             old, new = statements_of(good_lines), statements_of(bad_lines)
-    root = comparison.body(old, new, "")
-    return Splice(root, comparison.changes, drops_last_line_end=not (good or bad).endswith("\n"))
-
-
-def _with_last_line_end(text: str) -> str:
-    return text + "\n" if text and not text.endswith("\n") else text
+    comparison.body(old, new, _Scope())
+    return Splice(comparison.changes(), comparison.piece_like, are_hunks=comparison.by_hunks)
 
 
 def _is_setting_or_remark(line: Statement) -> bool:
@@ -72,78 +57,125 @@ def _is_setting_or_remark(line: Statement) -> bool:
     return settings.is_setting(line.text) or settings.is_remark(line.text)
 
 
-class _StatementEdit(NamedTuple):
-    """An edit, and the statement that it is about in each text."""
+class _Scope(NamedTuple):
+    """The blocks around a statement, outermost first, as the bad text has them."""
 
-    edit: FileEdit
-    old: Statement | None
-    new: Statement | None
+    blocks: tuple[Statement, ...] = ()
+
+    def inside(self, block: Statement) -> _Scope:
+        return _Scope((*self.blocks, block))
 
     @property
-    def statement(self) -> Statement:
-        statement = self.new or self.old
-        assert statement is not None
-        return statement
+    def function(self) -> str:
+        return ".".join(filter(None, (block.function for block in self.blocks)))
+
+    @property
+    def names(self) -> str:
+        return " ".join(
+            block.function or ("" if block.source.language is Language.PYTHON else block.heading)
+            for block in self.blocks
+        )
+
+
+class _Remark(NamedTuple):
+    """A comment or a blank line, which a mixture has if it is laid out like the end that has it."""
+
+    good: str
+    bad: str
 
 
 @dataclass
-class _StatementComparison:
-    """Builds the pieces of a splice from two trees of statements, and collects its changes."""
+class _Comparison:
+    """Goes through two texts from top to bottom, and collects their pieces and edits."""
 
     language: Language
     by_hunks: bool
-    keeps_remarks: bool = False  # whether the good text's comments stay in every mixture
-    changes: list[FileEdit] = field(default_factory=list)
+    lines: tuple[list[Statement], list[Statement]]  # of each text, whatever their blocks
+    remarks_are_layout: bool = False
+    _pieces: list[str | Choice | _Remark] = field(default_factory=list)
+    _next_lines: list[int] = field(default_factory=lambda: [1, 1])
+    # The edits, in runs that no unchanged code parts. The last run is still growing.
+    _runs: list[list[Change]] = field(default_factory=lambda: [[]])
 
-    def body(self, good: Sequence[Statement], bad: Sequence[Statement], enclosing: str) -> Piece:
-        """Return the piece for two lists of statements."""
-        if self.language is Language.PYTHON and _has_code(good) and _has_code(bad):
-            matched = pairing.paired_keeping_code(good, bad)
-        else:
-            matched = pairing.paired(good, bad)
-        steps = aligning.steps(matched, len(good), len(bad))
-        destinations = pairing.moves(
-            {i: good[i] for i, j in steps if i is not None and j is None},
-            {j: bad[j] for i, j in steps if j is not None and i is None},
-        )
-        moves: dict[Statement | None, _StatementEdit] = {}
-        for origin, destination in destinations.items():
-            moved = good[origin], bad[destination]
-            moves |= dict.fromkeys(moved, self._edit(*moved, enclosing))
-        listed_moves: set[FileEdit] = set()
+    def piece_like(self, end: int) -> Piece:
+        return [piece[end] if isinstance(piece, _Remark) else piece for piece in self._pieces]
 
-        pieces: list[Piece] = []
-        neighbours: list[_StatementEdit] = []
-        for i, j in steps:
-            old = None if i is None else good[i]
-            new = None if j is None else bad[j]
-            if old and self._stays(old, new):
-                pieces.append(old.text)
-                if not old.is_blank:
-                    self._close_hunk(neighbours)
-            elif old and new and (body_count := self._shared_bodies(old, new)):
-                self._close_hunk(neighbours)
-                pieces.append(self._block(old, new, body_count, enclosing))
-            elif move := moves.get(old or new):
-                pieces.append(Choice(move.edit, _text_of(old), _text_of(new)))
-                if move.edit not in listed_moves:
-                    listed_moves.add(move.edit)
-                    neighbours.append(move)
+    def changes(self) -> list[Change]:
+        runs = [_without_followers(run) for run in self._runs if run]
+        if not self.by_hunks:
+            return [edit for run in runs for edit in run]
+        hunks: list[list[Change]] = []
+        moves: list[list[Change]] = []
+        for run in runs:
+            for edit in run:
+                edit.name = edit.subject = _name_of(_lines_of(edit))
+            moves += [[edit] for edit in run if edit.is_a_move]
+            if not (run := [edit for edit in run if not edit.is_a_move]):
+                continue
+            if hunks and _are_one_hunk(_lines_of(hunks[-1][-1]), _lines_of(run[0])):
+                hunks[-1] += run
             else:
-                pieces.append(self._piece(self._edit(old, new, enclosing), neighbours))
-        self._close_hunk(neighbours)
-        return concatenation(pieces)
+                hunks.append(run)
+        return sorted(map(_hunk_of, hunks + moves), key=lambda hunk: _lines_of(hunk).bad.start)
 
-    def _stays(self, old: Statement, new: Statement | None) -> bool:
-        if new is not None:
-            return old.text == new.text
-        return self.keeps_remarks and settings.is_remark(old.text)
+    def body(self, good: Sequence[Statement], bad: Sequence[Statement], scope: _Scope) -> None:
+        """Go through two lists of statements."""
+        moves: dict[tuple[int | None, int | None], Change] = {}
+        for i, j, only_at in self._merged(good, bad):
+            old, new = None if i is None else good[i], None if j is None else bad[j]
+            before, after = old.text if old else None, new.text if new else None
+            here = None if only_at == BAD else before, None if only_at == GOOD else after
+            if before and before == after and only_at is None:
+                self._keep(before)
+            elif self.remarks_are_layout and all(
+                map(settings.is_remark, filter(None, (before, after)))
+            ):
+                self._add(_Remark(here[GOOD] or "", here[BAD] or ""), *here)
+            elif only_at is not None:
+                if (i, j) not in moves:
+                    moves[i, j] = self._edit(old, new, scope)
+                self._choose(moves[i, j], *here)
+            elif old and new and (body_count := self._shared_bodies(old, new)):
+                self._block(old, new, body_count, scope)
+            elif not (before and after and self._went_by_items(before, after, scope)):
+                edit = self._edit(old, new, scope)
+                if before and after and self.language is not Language.OTHER:
+                    self._choose_lines(edit, before, after)
+                else:
+                    self._choose(edit, before, after)
+
+    def _merged(self, good: Sequence[Statement], bad: Sequence[Statement]) -> list[lists.Slot]:
+        anywhere: list[lists.Pairer[Statement]] = [
+            lists.by_traits(_lines_with_words, _LINES_THAT_OUTWEIGH_A_NAME),
+            lists.by_key(_identity),
+            lists.by_key(
+                lambda each: None if each.bodies else lists.without_versions(each.heading)
+            ),
+        ]
+        nearby: list[lists.Pairer[Statement]] = [
+            lists.by_traits(_lines_with_words),
+            lists.by_key(_identity, in_doubt=True),
+            lists.by_key(functools.partial(_opening, word_count=2), in_doubt=True),
+            lists.in_step(functools.partial(_opening, word_count=1)),
+            lists.by_key(functools.partial(_opening, word_count=1)),
+            lists.by_key(lambda each: each.text if each.is_blank else None, in_doubt=True),
+        ]
+        # Blank lines are all alike, so pairing them early would part other statements.
+        slots = lists.merge(good, bad, lambda s: s if s.is_blank else s.text, anywhere, nearby)
+        if self.language is not Language.PYTHON:
+            return slots
+        # No mixture may leave a body without code, so some statement must be in all of them.
+        olds, news = ([i for i, s in enumerate(end) if s.first_line.is_code] for end in (good, bad))
+        if olds and news and not any(i in olds and j in news for i, j, _ in slots):
+            first_code = good[olds[0]], bad[news[0]]
+            return lists.merge(good, bad, lambda s: s in first_code or s, (), nearby)
+        return slots
 
     def _shared_bodies(self, old: Statement, new: Statement) -> int:
         """Return how many bodies of two paired blocks can be mixed, counting from the first."""
         if self.language is not Language.PYTHON:
             return min(len(old.bodies), len(new.bodies))
-        if _python_keyword(old) != _python_keyword(new):
+        if len({_PYTHON_KEYWORD.findall(block.heading)[0] for block in (old, new)}) > 1:
             return 0
         count = 0
         for old_body, new_body in zip(old.bodies, new.bodies, strict=False):
@@ -152,144 +184,152 @@ class _StatementComparison:
             count += 1
         return count
 
-    def _block(self, old: Statement, new: Statement, body_count: int, enclosing: str) -> Piece:
-        """Return the piece for two paired blocks. One edit changes all the frames that differ."""
+    def _block(self, old: Statement, new: Statement, body_count: int, scope: _Scope) -> None:
+        """Go through two paired blocks. One edit changes all the frames that differ."""
         frames = list(zip(old.frames(body_count), new.frames(body_count), strict=True))
         differing = [(before, after) for before, after in frames if before != after]
-        inside = f"{enclosing} {old.block_name} {new.block_name}"
-        removed = _shown("".join(before for before, _ in differing))
-        added = _shown("".join(after for _, after in differing))
-        edit = FileEdit(_lines_name(_line_count(frames[0][1]), new), removed, added, inside)
-        if differing:
-            if not self.by_hunks:
-                edit.name = _text_name(added.lstrip().partition("\n")[0] or new.heading)
-            self.changes.append(edit)
-        pieces: list[Piece] = []
+        inside = scope.inside(new)
+        edit = None
         for index, (before, after) in enumerate(frames):
             if before == after:
-                pieces.append(before)
-            else:
-                choice = Choice(edit, before, after)
-                if len(differing) == 1 and index == 0:
-                    value_lists.split_lines(choice, old.first_line.number, new.first_line.number)
-                pieces.append(choice)
+                self._keep(before)
+            elif len(differing) > 1 or not self._went_by_items(before, after, inside):
+                if edit is None:
+                    removed, added = (
+                        _shown("".join(texts)) for texts in zip(*differing, strict=True)
+                    )
+                    name = _text_name(added.lstrip().partition("\n")[0] or new.heading)
+                    edit = Change(name + self._where(scope, old, new), removed, added)
+                    self._record(edit, inside)
+                self._choose_lines(edit, before, after)
             if index < body_count:
-                old_body, new_body = old.bodies[index], new.bodies[index]
-                pieces.append(self.body(old_body.statements, new_body.statements, inside))
-        return concatenation(pieces)
+                self.body(old.bodies[index].statements, new.bodies[index].statements, inside)
 
-    def _edit(self, old: Statement | None, new: Statement | None, enclosing: str) -> _StatementEdit:
-        """Return the edit that turns one statement into another, either of which may be missing."""
-        edit = FileEdit("", _shown_text_of(old), _shown_text_of(new), enclosing)
-        result = _StatementEdit(edit, old, new)
-        edit.is_a_move = edit.good == edit.bad
-        if self.by_hunks:
-            edit.name = _hunk_name([result])
-        else:
-            edit.name = _statement_name(result.statement)
-            if edit.is_a_move:
-                edit.name += MOVED
-        if old and new and self.language is not Language.PYTHON:
-            packages.mark_text(edit, old.text, new.text, Pin("", ""))
-        return result
+    def _went_by_items(self, before: str, after: str, scope: _Scope) -> bool:
+        """Go through two statements line by line, if only items of a list in brackets differ."""
+        old, new = _PHYSICAL_LINE.findall(before), _PHYSICAL_LINE.findall(after)
+        changed = set(old) ^ set(new)
+        if min(len(old), len(new)) < 2 or not any("," in line for line in changed):
+            return False
+        if not all(_ITEM_LINE.fullmatch(line) and _is_balanced(line) for line in changed):
+            return False
+        items = [one_for_each_line(plain_lines(text)) for text in (before, after)]
+        self.body(items[GOOD], items[BAD], scope)
+        return True
 
-    def _piece(self, change: _StatementEdit, neighbours: list[_StatementEdit]) -> Piece:
-        """Return the piece for an edit in one place. Give it its parts, and add it to its hunk."""
-        edit, old, new = change
-        choice = Choice(edit, _text_of(old), _text_of(new))
-        if old and new and (edit.package is None or edit.package.is_plain_value):
-            if _line_count(new.text) > 1:
-                value_lists.split_lines(choice, old.first_line.number, new.first_line.number)
-                if choice.partly and not self.by_hunks:
-                    self._close_hunk(neighbours)
-                    self._record_by_text(edit.parts)
-                    return choice.partly
-            elif not self.by_hunks and self.language is Language.OTHER:
-                value_lists.split_setting(choice)
-        elif new and not old and self.language is not Language.PYTHON:
-            # Python has no empty block, so there a new block is added whole.
-            _split_new_block(choice, new)
-        neighbours.append(change)
-        return choice
-
-    def _record_by_text(self, items: list[FileEdit]) -> None:
-        """Record the lines of a list in brackets as changes, as any other lines would be."""
-        for item in items:
-            item.name = _text_name(item.bad or item.good or "")
-        self.changes += items
-
-    def _close_hunk(self, neighbours: list[_StatementEdit]) -> None:
-        """Record the edits since the last unchanged statement as changes, and empty their list."""
-        leaders = _without_followers(neighbours)
-        if self.by_hunks and len(leaders) > 1:
-            removed = [each.edit.good for each in neighbours if each.edit.good is not None]
-            added = [each.edit.bad for each in neighbours if each.edit.bad is not None]
-            hunk = FileEdit(
-                _hunk_name(neighbours),
-                "\n".join(removed) if removed else None,
-                "\n".join(added) if added else None,
-                leaders[0].enclosing,
-                parts=leaders,
+    def _edit(self, old: Statement | None, new: Statement | None, scope: _Scope) -> Change:
+        """Record the edit that turns one statement into another, either of which may be missing."""
+        statement = new or old
+        assert statement is not None
+        good, bad = _shown(old.text) if old else None, _shown(new.text) if new else None
+        edit = Change("", good, bad, is_a_move=good == bad)
+        archives = [settings.ARCHIVE.fullmatch(text or "") for text in (good, bad)]
+        if (archive := archives[BAD] or archives[GOOD]) and not self.by_hunks and good != bad:
+            edit = packages.locked(
+                archive["name"], *(a["version"] if a else None for a in archives)
             )
-            self.changes.append(hunk)
-        else:
-            self.changes += leaders
-        neighbours.clear()
+        elif not self.by_hunks:
+            edit.subject = _statement_name(statement) + self._where(scope, old, new)
+            edit.name = edit.subject + MOVED * edit.is_a_move
+        if old and new and self.language is not Language.PYTHON:
+            edit.opener = functools.partial(_inside_statement, old, new, edit.name)
+        elif new and not old and new.bodies:
+            edit.opener = functools.partial(_inside_new_block, edit, new, scope)
+        return self._record(edit, scope, statement)
+
+    def _where(self, scope: _Scope, *statements: Statement | None) -> str:
+        """Return the words that tell a statement from its like in other blocks, if it has any."""
+        if self.by_hunks or not scope.blocks:
+            return ""
+        counts = self._line_counts
+        if all(
+            counts[each.heading] < 2 and counts[each.identity] < 2 for each in statements if each
+        ):
+            return ""
+        block = scope.blocks[-1]
+        where = f" in {shortened(block.heading.rstrip('{ '))}"
+        if counts[block.heading] < 2:
+            return where
+        inner = (
+            each for body in block.bodies for each in body.statements if each.first_line.is_code
+        )
+        mark = next((each.heading for each in inner if counts[each.heading] == 1), None)
+        if mark is None:
+            return where + self._where(_Scope(scope.blocks[:-1]), block)
+        return f"{where} with {shortened(mark.rstrip('{; '))}"
+
+    @functools.cached_property
+    def _line_counts(self) -> Counter[str]:
+        """Count each line, and what it sets, in the text that has it most often."""
+        good, bad = (Counter(k for s in end for k in {s.heading, s.identity}) for end in self.lines)
+        return good | bad
+
+    def _record(self, edit: Change, scope: _Scope, statement: Statement | None = None) -> Change:
+        edit.enclosing = scope.names
+        edit.records = (
+            () if self.by_hunks else tuple(str(block.span.start) for block in scope.blocks)
+        )
+        function = (scope.inside(statement) if statement else scope).function
+        good, bad = (range(line, line) for line in self._next_lines)
+        edit.lines = Lines(good, bad, function)
+        self._runs[-1].append(edit)
+        return edit
+
+    def _keep(self, text: str) -> None:
+        self._add(text, text, text)
+        if self._runs[-1] and not text.isspace():
+            self._runs.append([])
+
+    def _choose(self, edit: Change, before: str | None, after: str | None) -> None:
+        """Add a place of an edit, and widen its lines to hold that."""
+        starts = list(self._next_lines)
+        self._add(Choice(edit, before, after), before, after)
+        *spans, function = _lines_of(edit)
+        good, bad = (
+            span if start == stop else range(span.start if span else start, stop)
+            for span, start, stop in zip(spans, starts, self._next_lines, strict=True)
+        )
+        edit.lines = Lines(good, bad, function)
+
+    def _choose_lines(self, edit: Change, before: str, after: str) -> None:
+        """Add the lines in which two texts differ as places of an edit, and the rest as text."""
+        old, new = _PHYSICAL_LINE.findall(before), _PHYSICAL_LINE.findall(after)
+        if len(old) < 2 or len(new) < 2:
+            self._choose(edit, before, after)
+            return
+        for olds, news in lists.gaps(lists.matches(old, new), len(old), len(new)):
+            if olds or news:
+                self._choose(edit, "".join(old[i] for i in olds), "".join(new[j] for j in news))
+            for shared in old[olds.stop : olds.stop + 1]:
+                self._add(shared, shared, shared)
+
+    def _add(self, piece: str | Choice | _Remark, *texts: str | None) -> None:
+        self._pieces.append(piece)
+        for end, text in enumerate(texts):
+            self._next_lines[end] += text.count("\n") if text else 0
 
 
-def _without_followers(neighbours: list[_StatementEdit]) -> list[FileEdit]:
-    """Return the edits that are worth a run of their own, and tie each of the others to one."""
-    leaders: list[_StatementEdit] = []
-    for current in neighbours:
-        if leaders and _follows(current, leaders[-1]):
-            leaders[-1].edit.followers.append(current.edit)
-            continue
-        while leaders and _follows(leaders[-1], current):
-            current.edit.followers.append(leaders.pop().edit)
-        leaders.append(current)
-    return [leader.edit for leader in leaders]
+def _lines_with_words(statement: Statement) -> list[str]:
+    if not statement.bodies:
+        return []
+    return [line.text for line in statement.lines if any(map(str.isalnum, line.text))]
 
 
-def _follows(one: _StatementEdit, neighbour: _StatementEdit) -> bool:
-    """Tell whether an edit is only the blank line or the comma that its neighbour brings."""
-    if one.old and one.new:
-        return one.old.text != one.new.text and _without_comma(one.old) == _without_comma(one.new)
-    return one.statement.is_blank and bool(neighbour.statement.bodies)
+def _identity(statement: Statement) -> str | None:
+    return None if statement.is_blank else statement.identity
 
 
-def _without_comma(statement: Statement) -> str | None:
-    return statement.text.removesuffix(",\n").removesuffix("\n")
-
-
-def _split_new_block(choice: Choice, block: Statement) -> None:
-    """Give an added block its statements as parts, after a part that is the block left empty."""
-    edit = choice.edit
-    frames = block.frames(len(block.bodies))
-    inside = f"{edit.enclosing} {block.block_name}"
-    parts = []
-    pieces: list[Piece] = [frames[0]]
-    for body, frame in zip(block.bodies, frames[1:], strict=True):
-        for statement in body.statements:
-            if not statement.first_line.is_code:
-                pieces.append(statement.text)
-                continue
-            name = _lines_name(_line_count(statement.text), statement)
-            parts.append(FileEdit(name, None, _shown(statement.text), inside))
-            inner = Choice(parts[-1], None, statement.text)
-            _split_new_block(inner, statement)
-            pieces.append(inner)
-        pieces.append(frame)
-    if parts:
-        edit.parts = [frame_of(edit, _shown("".join(frames))), *parts]
-        choice.partly = concatenation(pieces)
-
-
-def _has_code(statements: Sequence[Statement]) -> bool:
-    return any(statement.first_line.is_code for statement in statements)
-
-
-def _python_keyword(block: Statement) -> list[str]:
-    return _PYTHON_KEYWORD.findall(block.heading)[:1]
+def _opening(statement: Statement, word_count: int) -> Hashable:
+    """Return how a statement starts, by which `listen 80` is known to be `listen 8080`."""
+    if statement.is_blank:
+        return None
+    if statement.bodies and not statement.is_control_flow:
+        # Two blocks that share no line are two things, unless they are one function. But a loop
+        # in the place of another was rewritten, and its removal alone is nobody's edit.
+        return statement.function or statement
+    # Code needs no blank after a word.
+    word = r"[^\s=]+" if statement.source.language is Language.OTHER else r"\w+"
+    return *re.findall(word, statement.heading)[:word_count], settings.subject(statement.heading)
 
 
 def _indent_of(body: Body) -> str:
@@ -298,55 +338,113 @@ def _indent_of(body: Body) -> str:
     return code[: len(code) - len(code.lstrip())]
 
 
+def _is_balanced(line: str) -> bool:
+    has_whole_strings = line.count('"""') % 2 == 0 and line.count("'''") % 2 == 0
+    return has_whole_strings and sum(map(line.count, "([{")) == sum(map(line.count, ")]}"))
+
+
+def _inside_statement(old: Statement, new: Statement, name: str) -> Inside:
+    """Return the package that a statement sets, or else its words. Code has none worth a run."""
+    is_one_line = max(old.text.count("\n"), new.text.count("\n")) == 1
+    is_code = new.source.language is not Language.OTHER
+    package = packages.package_in(old.text, new.text, name) if is_one_line or not is_code else None
+    if is_code or old.bodies or new.bodies or (package and not package.is_plain_value):
+        return Inside(package=package)
+    return Values(old.text, new.text, is_a_statement=True).inside()._replace(package=package)
+
+
+def _inside_new_block(edit: Change, block: Statement, outer: _Scope) -> Inside:
+    """Return the statements of an added block, after a part that is the block left empty."""
+    scope = outer.inside(block)
+    frames = block.frames(len(block.bodies))
+    parts: list[Change] = []
+    pieces: list[Piece] = [frames[0]]
+    for body, frame in zip(block.bodies, frames[1:], strict=True):
+        code = []
+        for statement in body.statements:
+            if not statement.first_line.is_code:
+                pieces.append(statement.text)
+                continue
+            start = statement.first_line.number
+            span = range(start, start + statement.text.count("\n"))
+            lines = Lines(_lines_of(edit).good, span, scope.inside(statement).function)
+            part = Change(
+                _name_of(lines), None, _shown(statement.text), None, scope.names, (), lines
+            )
+            part.opener = functools.partial(_inside_new_block, part, statement, scope)
+            code.append(part)
+            pieces.append(Choice(part, None, statement.text))
+        if block.source.language is Language.PYTHON:  # which has no empty block
+            any_code = [Item("", Placement(part, "", if_made=True)) for part in code]
+            pieces.append(Listing("", any_code, "", f"{_indent_of(body)}pass\n"))
+        parts += code
+        pieces.append(frame)
+    return Inside([frame_of(edit), *parts], pieces) if parts else Inside()
+
+
+def _without_followers(run: list[Change]) -> list[Change]:
+    """Return the edits that are worth a run, and tie each blank line or comma to a neighbour."""
+
+    def is_slight(edit: Change) -> bool:
+        good, bad = (edit.good or "").strip(), (edit.bad or "").strip()
+        return not (good or bad) or (good != bad and good.rstrip(",") == bad.rstrip(","))
+
+    leaders = [edit for edit in run if not is_slight(edit)] or run[:1]
+    leader = leaders[0]
+    for edit in run:
+        if not is_slight(edit):
+            leader = edit
+        elif edit is not leader:
+            leader.followers = [*leader.followers, edit]
+    return leaders
+
+
+def _lines_of(edit: Change) -> Lines:
+    assert edit.lines is not None
+    return edit.lines
+
+
+def _are_one_hunk(earlier: Lines, later: Lines) -> bool:
+    is_near = later.bad.start - earlier.bad.stop <= _MOST_LINES_BETWEEN_EDITS
+    return is_near and bool(later.function) and later.function == earlier.function
+
+
+def _hunk_of(edits: list[Change]) -> Change:
+    if len(edits) == 1:
+        return edits[0]
+    goods, bads, functions = zip(*map(_lines_of, edits), strict=True)
+    function = functions[0] if len(set(functions)) == 1 else ""
+    lines = Lines(_around(goods), _around(bads), function)
+    good = "\n".join(edit.good for edit in edits if edit.good is not None) if lines.good else None
+    bad = "\n".join(edit.bad for edit in edits if edit.bad is not None) if lines.bad else None
+    inside = Inside(numbered(edits))
+    return Change(
+        _name_of(lines), good, bad, enclosing=edits[0].enclosing, lines=lines, opened=inside
+    )
+
+
+def _around(spans: Sequence[range]) -> range:
+    filled = [span for span in spans if span] or spans[:1]
+    return range(min(span.start for span in filled), max(span.stop for span in filled))
+
+
 def _shown(text: str) -> str:
     return text.removesuffix("\n")
-
-
-def _text_of(statement: Statement | None) -> str | None:
-    return statement.text if statement else None
-
-
-def _shown_text_of(statement: Statement | None) -> str | None:
-    return _shown(statement.text) if statement else None
-
-
-def _line_count(text: str) -> int:
-    return text.count("\n")
 
 
 def _statement_name(statement: Statement) -> str:
     """Name a statement by what it sets, or else by its text. A block's body is left out."""
     if not statement.bodies:
         return _text_name(statement.text)
-    closing = statement.frames(len(statement.bodies))[-1].strip()
-    return settings.subject(statement.heading) or _text_name(f"{statement.heading} ... {closing}")
+    closing = statement.frames(len(statement.bodies))[-1]
+    return settings.subject(statement.heading) or shortened(f"{statement.heading} ... {closing}")
 
 
 def _text_name(text: str) -> str:
-    if subject := settings.subject(text):
-        return subject
-    # Masking comes first, because a secret is known by the layout and the words around it.
-    name = " ".join(masked_random_words(masked_text(text)).split())
-    if len(name) > _LONGEST_NAME:
-        return f"{name[:_LONGEST_NAME]}..."
-    return name or "(blank line)"
+    return settings.subject(text) or shortened(text.replace("\\\n", " ")) or "(blank line)"
 
 
-def _lines_name(line_count: int, first: Statement) -> str:
-    start = first.first_line.number
-    if line_count <= 1:
-        return f"line {start}"
-    return f"lines {start}-{start + line_count - 1}"
-
-
-def _hunk_name(edits: Sequence[_StatementEdit]) -> str:
-    """Name edits by their lines in the bad text, or in the good text if they only remove lines."""
-    statements = [each.new for each in edits if each.new]
-    prefix = ""
-    if not statements:
-        statements = [each.old for each in edits if each.old]
-        prefix = "old "
-    first = min(statements, key=lambda statement: statement.span.start)
-    last = max(statements, key=lambda statement: statement.span.start)
-    line_count = last.first_line.number + _line_count(last.text) - first.first_line.number
-    return prefix + _lines_name(line_count, first)
+def _name_of(lines: Lines) -> str:
+    """Name an edit by its lines in the bad text, or in the good text if it only removes some."""
+    span, prefix = (lines.bad, "") if lines.bad else (lines.good, "old ")
+    return f"{prefix}lines {span[0]}-{span[-1]}" if len(span) > 1 else f"{prefix}line {span.start}"

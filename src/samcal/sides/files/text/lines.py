@@ -46,7 +46,8 @@ _TOKENS = {
         r"|(?<=[(=,:] |.[(=,:])/(?:[^/\\\n]|\\.){1,200}+/"  # a regular expression of JavaScript
     ),
     Language.OTHER: (
-        rf"{_COMMON_TOKENS}|(?<!\S)(?:#|//)[^\n]*|^[ \t]*/\*[\s*].*?(?:\*/|\Z)|{_SHORT_STRING}"
+        r"\\\r?\n(?:[ \t]*#[^\n]*\n)+(?=[^\n])"  # A Dockerfile's continued lines may have comments.
+        rf"|{_COMMON_TOKENS}|(?<!\S)(?:#|//)[^\n]*|^[ \t]*/\*[\s*].*?(?:\*/|\Z)|{_SHORT_STRING}"
         r"|<(?P<open_tag>[A-Za-z][\w:.-]*+)[^<>]{0,2000}+(?<!/)>|</(?P<close_tag>[\w:.-]++)>"
         r"|<!--.*?(?:-->|\Z)"
     ),

@@ -11,8 +11,13 @@ _SETTING = re.compile(
     r"|([A-Za-z][\w.-]*)(?:\[[\w, .-]*\])?(?:\s+#.*)?",
     re.DOTALL,
 )
-_OPTION_OF_PIP = re.compile(
+_OPTION = re.compile(
     r"-[rcefi]\s|--(?:(?:extra-)?index-url|find-links|trusted-host|(?:no|only)-binary|pre)\b"
+    r"|@EXPLICIT"
+)
+# The address of a package's archive, as in conda's explicit lists.
+ARCHIVE = re.compile(
+    r"\w+://\S*/(?P<name>\w[\w.+-]*?)-v?(?P<version>\d\w*(?:[.!+%]\d\w*)*)(?=[-.])[^\s/]*\s*"
 )
 _REMARK = re.compile(r"\s*(?:$|#(?![!\w]))")
 _VERSION_CONSTRAINT = re.compile(r"[=<>~]=")
@@ -20,13 +25,15 @@ _VERSION_CONSTRAINT = re.compile(r"[=<>~]=")
 
 def subject(line: str) -> str | None:
     """Return the name of what a line sets, if it sets anything."""
+    if archive := ARCHIVE.fullmatch(line):
+        return archive["name"]
     setting = _SETTING.fullmatch(line.strip())
     return setting[setting.lastindex or 0] if setting else None
 
 
 def is_setting(line: str) -> bool:
     """Tell whether a line sets something, or is an option among requirements."""
-    return bool(subject(line) or _OPTION_OF_PIP.match(line))
+    return bool(subject(line) or _OPTION.match(line))
 
 
 def identity(line: str) -> str | None:

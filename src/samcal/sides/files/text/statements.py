@@ -23,7 +23,10 @@ _OTHER_CLAUSE = re.compile(
     re.IGNORECASE,
 )
 _DEFINITION = re.compile(r"\b(?:def|class|function|func|fn|struct|enum|interface)\s+(\w+)")
-_CALLED_NAME = re.compile(r"\b(\w+)\s*\(")
+_CALLED_NAME = re.compile(
+    r"\b(?!(?:for|foreach|while|if|switch|catch|func|function|return|synchronized)\b)(\w+)\s*\("
+)
+_CONTROL_FLOW = re.compile(r"\s*(for|foreach|while|if|with|try|switch|match|do|else)\b")
 _LONGEST_HEADING = 500  # Only this much of a line is searched for a name.
 
 
@@ -79,15 +82,20 @@ class Statement:
         return settings.identity(self.heading) or self.heading.removesuffix(",")
 
     @property
-    def block_name(self) -> str:
-        """Return the name of the function or class, or else the heading of the block."""
-        heading = self.heading[:_LONGEST_HEADING]
-        if definition := _DEFINITION.search(heading):
-            return definition[1]
-        if self.source.language is Language.PYTHON:
+    def is_control_flow(self) -> bool:
+        return bool(_CONTROL_FLOW.match(self.heading))
+
+    @cached_property
+    def function(self) -> str:
+        """Return the name of the function or class that this is, if it is one."""
+        if not self.bodies or self.is_control_flow:
             return ""
-        function = _CALLED_NAME.search(heading)
-        return function[1] if function else heading
+        if definition := _DEFINITION.search(self.heading, 0, _LONGEST_HEADING):
+            return definition[1]
+        has_braces = self.source.language is not Language.PYTHON and "{" in "".join(self.frames(1))
+        called: list[str] = _CALLED_NAME.findall(self.heading, 0, _LONGEST_HEADING)
+        # A name in capitals may be a macro before the function's, as in `API(int) f(void)`.
+        return min(called, key=str.isupper) if called and has_braces else ""
 
     def frames(self, body_count: int) -> list[str]:
         """Return the texts around the first few bodies. The last text has all the rest."""

@@ -3,7 +3,7 @@
 import itertools
 import random
 
-from samcal.sides.files.aligning import longest_rising, matches
+from samcal.sides.lists import longest_rising, matches
 
 
 def test_matches_are_equal_items_in_order():
