@@ -1,7 +1,7 @@
 """Find the secrets in a text that nobody has parsed, by their names, places and forms.
 
-Only `masking` uses this. Whole files are searched, so every pattern here must take linear time: a
-repeat that could be tried again from many starts is bounded.
+`masking` hides what is found here. Whole files are searched, so every pattern here must take
+linear time: a repeat that could be tried again from many starts is bounded.
 """
 
 from __future__ import annotations

@@ -22,7 +22,7 @@ import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from samcal.errors import UsageError
 from samcal.sides.changes import Change, Edit, Made, Mixture, by_name
@@ -51,12 +51,6 @@ class Text(NamedTuple):
     content: str
     is_variable: bool = False
     end: str | None = None  # of a variable: "good" or "bad", unless both ends have this value
-
-
-class Secret(NamedTuple):
-    """A value that is known to be a secret."""
-
-    value: str
 
 
 class Side(ABC):
@@ -102,10 +96,6 @@ class Side(ABC):
     def texts(self) -> Iterable[Text]:
         """Return the files and variables, of both ends, whose secrets a result could show."""
         return ()
-
-    def secrets(self) -> Iterable[Any]:
-        """Return `texts`, for a side that does not search them itself."""
-        return self.texts()
 
     def patch(self, mixture: Mixture) -> bytes | None:
         """Return a diff from the good end to a mixture, for `git apply`, if this kind has one."""

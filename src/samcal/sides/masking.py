@@ -1,6 +1,6 @@
 """The one masker, which keeps secrets out of all that is recorded, shown or exported.
 
-It first learns *values*: the secrets that `secrets` finds in the sides' texts, in the arguments and
+It first learns *values*: the secrets that `finding` finds in the sides' texts, in the arguments and
 in samcal's own environment. It then replaces those values wherever they stand, so what is hidden in
 one place is hidden in all. It has two ways to do so:
 

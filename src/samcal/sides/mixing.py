@@ -15,7 +15,7 @@ from samcal.errors import UsageError
 from samcal.search.interface import Freshness
 from samcal.search.why.parts import PartPath, Parts
 from samcal.sides.changes import Change, Mixture, part_of, unique_name
-from samcal.sides.interface import GivenOptions, Side, Text, last_step_made
+from samcal.sides.interface import GivenOptions, Side, last_step_made
 from samcal.sides.kinds import arguments
 from samcal.sides.masking import MASK, Masker
 from samcal.sides.registry import KINDS
@@ -311,11 +311,7 @@ def use_of(options: GivenOptions, argv: Sequence[str]) -> Use:
 def masker_of(sides: Mapping[str, Side]) -> Masker:
     """Return a masker that knows the secrets of some sides, by the keys of their kinds."""
     keyed = [side for key, side in sides.items() if key in KINDS and KINDS[key].journal_has_values]
-    texts = (
-        text if isinstance(text, Text) else Text("secret", text.value, is_variable=True)
-        for side in sides.values()
-        for text in side.secrets()
-    )
+    texts = (text for side in sides.values() for text in side.texts())
     return Masker(texts, [key for side in keyed for key in side.changes if key.lines is None])
 
 
