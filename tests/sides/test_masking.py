@@ -165,3 +165,16 @@ def test_a_file_that_is_named_like_a_secret_is_still_said_to_be_edited(cli):
         Path(folder, "passwords").write_text(f"edited by {folder}\n")
     command = ["sh", "-c", 'grep "by g" "$0/passwords"', "{dir}"]
     assert "***" not in cli("why", "--good-dir", "g", "--bad-dir", "b", "--", *command).stdout
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")
+def test_a_masked_patch_cannot_write_stars_into_a_file(cli):
+    Path("g.ini").write_text("mode = a\npassword = swordfish\n")
+    Path("b.ini").write_text("mode = a\n")
+    everything_shown(cli, "ini", 'grep -q password "$0"')
+    subprocess.run(["git", "apply"], input=samcal.export("j", "undo"), text=True)
+    assert Path("b.ini").read_text() == "mode = a\n"
+    exact = cli("export", "j", "--format", "undo", "--with-secrets").stdout
+    subprocess.run(["git", "apply"], input=exact, text=True, check=True)
+    assert Path("b.ini").read_text() == Path("g.ini").read_text()

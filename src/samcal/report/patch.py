@@ -88,4 +88,7 @@ def _patch(
     ]
     if with_secrets:
         return CausePatch(exact, False, missing)
-    return CausePatch(*sides.masker.masked_patch(exact), missing)
+    text, is_masked = sides.masker.masked_patch(exact)
+    if is_masked:  # With stars only in added lines, git would write them into the user's file.
+        text = text.replace("\n@@ -", "\n@@ -masked -")
+    return CausePatch(text, is_masked, missing)
