@@ -8,6 +8,7 @@ from urllib.parse import quote, quote_plus
 
 import pytest
 
+from samcal.boxes.command.labelling import message_as_label
 from samcal.sides.finding import is_secret, secrets_of_file
 from samcal.sides.interface import Text
 from samcal.sides.masking import MASK, Masker
@@ -180,16 +181,16 @@ def test_a_long_repetitive_line_is_searched_to_its_end(piece):
 def test_an_escaped_secret_is_scrubbed(escape):
     secret = 'a/b+c "é"&d'
     scrubbed = masker_of(API_TOKEN=secret).scrubbed(f"refused {escape(secret)}.")
-    assert re.fullmatch(r"refused «API_TOKEN( #\d+)?»\.", scrubbed)
+    assert re.fullmatch(r"refused «API_TOKEN( form_\d+)?»\.", scrubbed)
 
 
 def test_the_password_of_an_address_is_scrubbed_alone_and_decoded():
     masker = masker_of(DB="postgres://me:p%40ssw@db/x", MODE="fast")
     scrubbed = masker.scrubbed("p@ssw is wrong in fast mode, at breakfast")
-    assert re.fullmatch(r"«secret 1 #\d» is wrong in «MODE» mode, at breakfast", scrubbed)
+    assert re.fullmatch(r"«secret_1 form_\d» is wrong in «MODE» mode, at breakfast", scrubbed)
     assert masker.shown(scrubbed).endswith("» is wrong in fast mode, at breakfast")
     assert masker.shown(masker.scrubbed("postgres://me:p%40ssw@db/x")) == (
-        "postgres://me:«secret 1»@db/x"
+        "postgres://me:«secret_1»@db/x"
     )
 
 
@@ -201,6 +202,12 @@ def test_texts_that_differ_are_scrubbed_to_texts_that_differ():
     scrubbed = set(map(masker.scrubbed, texts))
     assert len(scrubbed) == len(texts)
     assert len(scrubbed - texts) > 100
+
+
+def test_errors_that_differ_only_in_a_secret_keep_different_labels():
+    masker = Masker([Text("a.ini", "password = sword/fish\nold_password = opensesame")])
+    errors = [f"refused {secret}" for secret in ("sword/fish", "sword%2Ffish", "opensesame")]
+    assert len({message_as_label(masker.scrubbed(error)) for error in errors}) == 3
 
 
 def test_a_plain_word_is_left_in_names_and_a_default_password_in_sentences():

@@ -49,7 +49,7 @@ _JOINED_BEFORE = re.compile(r"(?:\w|/|\w\.)(?<!\dm)(?<!\\[nt])(?<!-p)\Z")
 _JOINED_AFTER = re.compile(r"\w|/|\.\w")
 
 _MARK = re.compile("«[^«»]*»")
-_OWN_MARK = r"«(?:\$|good |bad |secret |hidden )[\w .#-]{1,100}»"  # and not a quotation in French
+_OWN_MARK = r"«(?:\$|good |bad |secret[ _]|hidden )[\w .-]{1,100}»"  # and not a quotation in French
 _MARK_OF_A_VARIABLE = re.compile(r"«\$(\w+)»")
 _KEY_PATH = re.compile(r"[^=(){};\"']*(?: \(\d+\))?")
 _CUT_OFF = re.compile(r"…|\.\.\.")
@@ -84,7 +84,8 @@ class Masker:
                 known.setdefault(content, f"{end} {name}" if end else name)
             found += _secrets_within(content) if is_variable else secrets_of_file(name, content)
         for number, value in enumerate(dict.fromkeys(found), 1):
-            self._secrets.setdefault(value, f"secret {number}")
+            # An error's label drops any number that stands alone.
+            self._secrets.setdefault(value, f"secret_{number}")
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out what has this machine's environment. A worker reads its own."""
@@ -240,7 +241,7 @@ class Masker:
         def add(form: str, name: str) -> None:
             if form not in marks and len(form) >= _SHORTEST:
                 counts[name] += 1
-                marks[form] = f"«{name}»" if counts[name] == 1 else f"«{name} #{counts[name]}»"
+                marks[form] = f"«{name}»" if counts[name] == 1 else f"«{name} form_{counts[name]}»"
 
         for forms_of in (lambda value: [value], _echoed_forms):  # a value outranks another's echo
             for value, name in secrets.items():

@@ -17,7 +17,7 @@ def test_an_error_body_taken_as_the_answer_is_pointed_out_without_its_secret(ser
     reply = box.run(POINT)
     assert reply.label == "no"
     assert reply.error_text.endswith(
-        'Unauthorized: {"v": "no", "why": "«secret 1» and «k» are old"}'
+        'Unauthorized: {"v": "no", "why": "«secret_1» and «k» are old"}'
     )
     (note,) = reply_notes(box.describe(), [reply.error_text, "", reply.error_text])
     assert note.startswith("2 runs had status 401 Unauthorized, and the body was taken")
@@ -63,7 +63,7 @@ def test_a_secret_that_is_echoed_escaped_reaches_neither_the_record_nor_the_labe
     server.answer = lambda handler: handler.give(body, 401)
     headers = {"Authorization": "KEY", "Accept-Language": "LANGUAGE"}
     reply = samcal.Http(server.url, label="json:v", headers=headers).run(POINT)
-    assert reply.label == "de-CH: bad «secret 1»"
+    assert reply.label == "de-CH: bad «secret_1»"
     assert "fish" not in repr(reply)
     outputs = samcal.Http(server.url, label="json", headers=headers)(POINT)
     assert outputs["login"].startswith("/in?t=«Authorization")
