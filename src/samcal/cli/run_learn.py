@@ -83,9 +83,18 @@ def _advice(result: Learned, job: Job) -> str:
         )
     if result.reason == "size limit":
         return "Try a coarser label, or fewer features."
+    if result.reason == "always fails":
+        more_checks = job.going_on(lambda line: line.setting("--checks", 600))
+        return (
+            "Mend the set-up, and start a new journal. If it works only at rare points, give one "
+            f"with --known, or look for longer: {more_checks}"
+        )
     if result.reason == "irregular":
         more_checks = job.going_on(lambda line: line.setting("--checks", 100))
-        return f"To go on into the tail, however long it is: {more_checks}"
+        return (
+            "If a sum, a difference or a ratio decides, make that one feature. To go on, however "
+            f"long it takes: {more_checks}"
+        )
     if result.reason == "flaky":
         flaky = job.going_on(lambda line: line.without("--noise").setting("--flaky"))
         return f"To go on from these runs: {flaky}"

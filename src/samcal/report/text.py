@@ -149,7 +149,7 @@ def warnings(report: RuleReport) -> list[str]:
     if result.reason == "past runs":
         return ["Associations in past runs, not tested:"]
     if result.reason == "irregular":
-        return ["The large causes only:"]
+        return ["Approximate rules:"]
     return ["A guess, not established:"]
 
 

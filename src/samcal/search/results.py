@@ -32,6 +32,7 @@ Reason: TypeAlias = Literal[
     "round limit",
     "size limit",
     "irregular",
+    "always fails",
     "past runs",
 ]
 Role: TypeAlias = Literal[

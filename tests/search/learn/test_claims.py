@@ -63,10 +63,20 @@ def test_proved_is_said_only_for_a_given_bound_or_every_point():
 
 
 @pytest.mark.slow
-def test_when_every_run_fails_alike_the_output_is_shown(cli):
-    out = cli("learn", "--flags", "-n -r", "--", "sort", "{flags}", "missing.txt").stdout
-    assert "missing.txt: No such file" in out.splitlines()[2]
-    assert "Every run failed alike" in out
+@pytest.mark.parametrize("flags", ["-n -r", "-n -g -h -r -u -s -b -f -z -m -d -M"])
+def test_a_command_that_always_fails_stops_soon_and_shows_its_error(cli, flags):
+    out = cli("learn", "--flags", flags, "--", "sort", "{flags}", "missing.txt", status=3).stdout
+    assert "missing.txt: No such file" in out
+    assert int(out.splitlines()[-1].partition(" runs. Stopped (every run gave exit 2)")[0]) <= 60
+
+
+@pytest.mark.slow
+def test_a_function_that_works_with_just_one_option_is_not_given_up():
+    def box(**options):
+        if [name for name in options if options[name]] != ["x17"]:
+            raise ValueError
+
+    assert "ok" in [run.label for run in samcal.learn(samcal.Call(box), 20, budget=60).runs]
 
 
 @pytest.mark.slow

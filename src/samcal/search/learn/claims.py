@@ -99,7 +99,8 @@ def _claimable_assessment(strategy: Strategy, reason: Reason, uncovered: bool) -
     if not strategy.labels:
         return Assessment("stopped", 0)
     assessment = strategy.assess()
-    if reason == "flaky" or uncovered:  # every claim assumes that the black box is not flaky
+    # Every claim assumes that the black box works, and is not flaky.
+    if reason in ("flaky", "always fails") or uncovered:
         return Assessment("stopped", assessment.theory)
     if assessment.reason == "irregular" and reason in ("budget", "interrupted"):
         return dataclasses.replace(assessment, reason=reason)

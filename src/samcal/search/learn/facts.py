@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from samcal.search.learn.bisection import Bisection
 from samcal.search.learn.clues import Message
 from samcal.search.learn.evidence import Evidence
 from samcal.space.features.row_sets import RowSet, members
@@ -16,6 +17,13 @@ from samcal.space.features.space import Row, Test
 # A set of facts as the bits of an integer: bit i stands for the i-th fact. So `a & b` is the facts
 # in both sets, `a & ~b` those in the first alone, and `a.bit_count()` is the size of a set.
 FactSet: TypeAlias = int
+
+
+class Edge(NamedTuple):
+    """Two facts with different labels, which are neighbours in one feature."""
+
+    rows: tuple[Row, Row]
+    feature: int
 
 
 class Facts(RowSet):
@@ -32,6 +40,7 @@ class Facts(RowSet):
         self.label_of: dict[Row, int] = {}
         self.with_label: Counter[int] = Counter()  # a `FactSet` for each label, empty by default
         self.working_tests: set[Test] = set()  # the tests that were seen to change a label
+        self.edges: list[Edge] = []  # where they were seen to
         self.rows_by_label: defaultdict[int, list[Row]] = defaultdict(list)
         self.success: int | None = None  # the label that means "it worked", once it is known
         self._evidence = evidence
@@ -41,6 +50,15 @@ class Facts(RowSet):
         self.label_of[row] = label
         self.with_label[label] |= self.add(row)
         self.rows_by_label[label].append(row)
+
+    def learn_from(self, finished: Bisection) -> None:
+        """Keep the tests that tell the ends of a bisection apart."""
+        tests = finished.separating_tests()
+        self.working_tests.update(tests)
+        rows = finished.usual.row, finished.odd.row
+        labels = set(map(self.label_of.get, rows))
+        if len(labels - {None}) == 2:
+            self.edges.append(Edge(rows, tests[0].feature))
 
     @property
     def usual(self) -> int:

@@ -9,6 +9,7 @@ from samcal.errors import FlakyError
 from samcal.search.interface import Answer, History, Rechecks, Request, Search
 from samcal.search.learn.claims import result_of
 from samcal.search.learn.controls import Controls
+from samcal.search.learn.coverage.simple_uses import first_uses
 from samcal.search.learn.evidence import Evidence
 from samcal.search.learn.guessing.stopped import guess_of
 from samcal.search.learn.outputs import LabelConflict, OutputGroup, Outputs
@@ -25,6 +26,8 @@ from samcal.space.values import Label, show_point
 from samcal.space.wording import shorten
 
 MAX_DIFFERENT_OUTPUTS = 1_000  # each one has a strategy, which takes memory, and time at each run
+_MOST_RUNS_THAT_FAIL_ALIKE = 56  # a broken set-up is then far likelier than a rare success
+_RUNS_BEFORE_FIRST_USES = 16  # Checks set many options, and soon find a success that needs many.
 _LONGEST_POINT_SHOWN = 400  # characters, in an error message
 
 
@@ -77,6 +80,13 @@ class LearnSearch(Search[Result | ManyResult]):
                 return Request(row, "question", "to see what a point that was given gives")
         if self._has_too_many_outputs or self._found_flaky:
             return None
+        if self._always_fails:
+            runs = len(self.evidence.rows) + len(pending)
+            if runs >= _MOST_RUNS_THAT_FAIL_ALIKE:
+                return None
+            for row in first_uses(self.evidence) if runs >= _RUNS_BEFORE_FIRST_USES else ():
+                if self.evidence.is_new(row, self._pending) and self.domain.allows(row):
+                    return Request(row, "question", "to look for a simple point that works")
         request = self._picker.choose(self._position)
         if self._makes_controls:
             request = self._with_controls_first(request)
@@ -119,6 +129,10 @@ class LearnSearch(Search[Result | ManyResult]):
             reason = "flaky"
         elif self._has_too_many_outputs:
             reason = "size limit"
+        elif self._always_fails and (
+            len(self.evidence.rows) >= _MOST_RUNS_THAT_FAIL_ALIKE or self._claims_anything()
+        ):
+            reason = "always fails"
         notes = [*origin.note_texts, *self._notes]
         uncovered = self._picker.has_uncovered_combinations()
         lacks_controls = self._makes_controls and self._controls.outstanding()
@@ -153,6 +167,16 @@ class LearnSearch(Search[Result | ManyResult]):
     @property
     def _has_too_many_outputs(self) -> bool:
         return len(self.outputs.groups) > MAX_DIFFERENT_OUTPUTS
+
+    @property
+    def _always_fails(self) -> bool:
+        """Return whether every run has failed alike, unless the user has said how long to look."""
+        if self.many or self.settings.checks is not None:
+            return False
+        labels, meaning = self.outputs.groups[0].labels, self.outputs.groups[0].meaning
+        if len(labels) != 1 or isinstance(labels[0], bool):  # A measurement has not failed.
+            return False
+        return meaning.tells_success and not meaning.is_success(labels[0])
 
     @property
     def _runs_may_err(self) -> bool:

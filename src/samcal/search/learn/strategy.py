@@ -33,6 +33,14 @@ class Question(NamedTuple):
     important_parts: Callable[[], Sequence[Cube]] | None = None
 
 
+class Irregularity(NamedTuple):
+    """What showed that more rules would not pay, in words for the user, and the theory to keep."""
+
+    finding: str
+    theory: Theory
+    has_only_large_causes: bool = False
+
+
 @dataclass(frozen=True)
 class Assessment:
     """A strategy's best theory, and what the runs so far establish about it."""
@@ -45,6 +53,7 @@ class Assessment:
     error_rate: float | None = None  # the most that the uniform checks leave possible
     counterexample: int | None = None  # the index of the run that refuted the bound
     reason: Reason | None = None  # why the strategy gave up, if it did
+    irregularity: Irregularity | None = None  # if that is the reason
     assumed_tests: int | None = None  # how many tests "likely" assumes to be all that matter
     nested: Node | None = None  # the same function as `theory`, as a small tree
 

@@ -26,7 +26,6 @@ _WHY_STOPPED: dict[Reason, str] = {
     "flaky": "one point gave two labels",
     "round limit": "no unique tree was found within the round limit",
     "size limit": "past the limit on leaves or on different outputs, so this is no small tree",
-    "irregular": "the black box is irregular, and each new rule explains almost nothing",
 }
 _LONGEST_LABEL_SHOWN = 60  # characters; a label may be a program's whole output
 
@@ -45,6 +44,9 @@ def summary_of(
     strategy = group.strategy
     if stop_reason == "irregular":
         return _say_irregular(assessment, strategy)
+    if stop_reason == "always fails":
+        label = shorten(group.say(group.labels[0]), _LONGEST_LABEL_SHOWN)
+        return f"Stopped (every run gave {label}): it never worked, so nothing is claimed."
     if stop_reason:
         return _say_stopped(assessment, stop_reason)
     if assessment.status == "refuted":
@@ -159,11 +161,14 @@ def _say_widest_gap(strategy: Strategy) -> str:
 
 
 def _say_irregular(assessment: Assessment, strategy: Strategy) -> str:
-    """Say that only the large causes are given, and how much they leave unexplained."""
-    if size_of(assessment.theory):
-        finding = "These are its large causes, which may have rare exceptions"
-    else:
+    """Say what showed that the black box is irregular, and how much the rules leave unexplained."""
+    assert assessment.irregularity is not None
+    if not size_of(assessment.theory):
         finding = "No large cause was found"
+    elif assessment.irregularity.has_only_large_causes:
+        finding = "These are its large causes, which may have exceptions"
+    else:
+        finding = "No rules can be exact, and these only come near"
     runs = zip(strategy.labelled_runs(), strategy.evidence.roles, strict=False)
     uniform_runs = [run for run, role in runs if role == "uniform"]
     newest = uniform_runs[::-1][: assessment.uniform]  # older ones tested other theories
@@ -175,7 +180,7 @@ def _say_irregular(assessment: Assessment, strategy: Strategy) -> str:
         )
     else:
         remainder = "How much is left unexplained has not been measured."
-    return f"Stopped ({_WHY_STOPPED['irregular']}). {finding}. {remainder}"
+    return f"Stopped (irregular: {assessment.irregularity.finding}). {finding}. {remainder}"
 
 
 def _say_stopped(assessment: Assessment, stop_reason: Reason) -> str:

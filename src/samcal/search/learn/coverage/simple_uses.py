@@ -16,7 +16,8 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from samcal.search.learn.coverage.combinations import Setting, has_wide_range
+from samcal.search.learn.coverage.combinations import Setting, has_wide_range, representatives
+from samcal.search.learn.evidence import Evidence
 from samcal.search.learn.facts import Facts
 from samcal.search.learn.strategy import FollowUp
 from samcal.space.features.space import Row, Space, distance
@@ -67,6 +68,23 @@ def simple_use(facts: Facts, theory: Theory, pending: Sequence[Row]) -> FollowUp
     for row in filter(is_new, groups.with_new_pairs()):
         return FollowUp(row, "to try a few values by themselves, where no other overrides them")
     return None
+
+
+def first_uses(evidence: Evidence) -> Iterator[Row]:
+    """Yield the simple points that may work where the baseline fails, as if it lacks a mode.
+
+    These are the baseline with all that its error names, and with each single change, named first.
+    """
+    space, baseline = evidence.domain.space, evidence.baseline
+    message = evidence.message_at(baseline)
+    named = sorted(message.named) if message else []
+    yield tuple(
+        size - 1 if feature in named else baseline[feature]
+        for feature, size in enumerate(space.sizes)
+    )
+    for feature in (*named, *range(len(space))):
+        for position in representatives(space.features[feature]):
+            yield (*baseline[:feature], position, *baseline[feature + 1 :])
 
 
 class _Groups:

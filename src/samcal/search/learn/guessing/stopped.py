@@ -74,7 +74,7 @@ def guess_of(
     # The runs that measure an irregular black box must have no part in what they measure.
     is_irregular = assessment.reason == "irregular"
     points = _points_of(strategy, without_newest_uniform=assessment.uniform if is_irregular else 0)
-    if data is not None and not is_irregular:
+    if data is not None:
         return _guess_with_data(strategy, assessment.theory, recipes, points, data)
     if points.is_opening.sum() < _FEWEST_OPENINGS:
         return assessment.theory
@@ -82,8 +82,10 @@ def guess_of(
     seed = strategy.settings.seed
     table = table_of(strategy.domain.space, np.array(points.rows), points.labels, seed)
     contest = _Contest(table, points, recipes, seed)
-    if is_irregular:
-        return contest.against_large_causes(assessment.theory)
+    if assessment.irregularity:
+        if assessment.irregularity.has_only_large_causes:
+            return contest.against_large_causes(assessment.theory)
+        return contest.against_fitted(assessment.theory)
     forecasts = np.array([strategy.forecasts.get(row, -1) for row in points.rows])
     unforeseen = np.flatnonzero(points.is_opening & (forecasts < 0))
     unforeseen_roles = Counter(strategy.evidence.first_role(points.rows[i]) for i in unforeseen)

@@ -1,10 +1,12 @@
 """The test of whether a black box is irregular, so that learning more is not worth its runs.
 
-A *cause* is a rule or a leaf with an unusual label. A black box is irregular in two cases:
+A *cause* is a rule or a leaf with an unusual label. A black box is irregular in these cases:
 
 - It has a *long tail*: a few large causes explain most unusual points, and many more causes each
   explain almost nothing.
-- It is *patternless*: hundreds of causes still predict new points hardly better than chance.
+- It is *patternless*: hundreds of causes, or a third of all points, still predict new points hardly
+  better than chance.
+- Its border slopes, follows a sum or repeats, as `borders.py` finds.
 
 Shares of the points are estimated on a uniform sample. A set of its points is an integer's bits.
 """
@@ -15,11 +17,15 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from samcal.search.learn.facts import Facts
+from samcal.search.learn.open.borders import repeating_feature, sloping_features, terms_of_a_sum
+from samcal.search.learn.rules.probes import Probe
+from samcal.search.learn.strategy import Irregularity
 from samcal.space.features.regions import Region
 from samcal.space.features.row_sets import RowSet
 from samcal.space.rule_lists.explanation import uniform_sample
 from samcal.space.rule_lists.theories import RuleList, Theory
 from samcal.space.trees.nodes import leaves
+from samcal.space.wording import say_name
 
 # Testing sooner would save runs, but give up on large black boxes that can be learned whole.
 RUNS_BEFORE_FIRST_TEST = 700
@@ -27,6 +33,8 @@ _FEWEST_RUNS_BETWEEN_TESTS = 150
 _GAP_DIVISOR = 6  # the test is slow, so the gap between two grows with the runs
 _POINTS_PER_ANSWER = 8  # with fewer, running every point is within reach, and is exact
 MEASURING_RUNS = 200  # drawn at random at the end, to say how much is left unexplained
+# A search digs into one corner of an endless border, so before that, as many show the rest of it.
+SURVEYING_RUNS = 200
 
 _LARGE_SHARE = 0.01  # of all points, which a large cause adds to those before it
 _MOST_LARGE_CAUSES = 12  # as many as a reader takes in
@@ -37,6 +45,7 @@ _LONG_TAIL_CAUSES = 40  # how many small causes make a long tail
 _BULK_SHARE = 0.8  # of the unusual points; a black box of many like rules has no few that hold it
 
 _PATTERNLESS_CAUSES = 300
+_PATTERNLESS_SHARE = 1 / 3
 _RECENT_CHECKS = 80
 _CHANCE_HIT_RATE = 0.6  # predicting fewer of the recent checks is little better than guessing
 
@@ -52,37 +61,47 @@ def runs_at_next_test(runs: int) -> int:
     return runs + max(_FEWEST_RUNS_BETWEEN_TESTS, runs // _GAP_DIVISOR)
 
 
-def is_far_from_complete(answers: int, points: int) -> bool:
-    """Return whether so many points are left that giving up would save much."""
-    return points > _POINTS_PER_ANSWER * answers
-
-
-def large_causes(
+def find_irregularity(
     theory: Theory, usual: int, facts: Facts, check_was_predicted: Sequence[bool]
-) -> RuleList | None:
-    """Return the few causes that matter if the black box is irregular, and else None."""
+) -> Probe[Irregularity | None]:
+    """Return how the black box is irregular, if it is."""
+    answers, points = len(facts.rows), facts.space.point_count
+    recent_hits = sum(check_was_predicted[-_RECENT_CHECKS:])
+    predicts_badly = recent_hits < _CHANCE_HIT_RATE * min(_RECENT_CHECKS, len(check_was_predicted))
+    is_far_from_complete = points > _POINTS_PER_ANSWER * answers
+    # One of many outputs that gives up saves no run if the others go on to run every point.
+    may_save_runs = points - answers > 2 * MEASURING_RUNS and not facts.many_outputs
+    if not is_far_from_complete and not (may_save_runs and predicts_badly):
+        return None
     sample = uniform_sample(facts.domain)
     if sample is None:
         return None
     otherwise = theory.otherwise if isinstance(theory, RuleList) else usual
     causes = _causes_of(theory, otherwise, sample)
     large = _choose_large(_rounded_causes(causes, facts, sample), len(sample.rows))
-
     unusual = sample.inside_any(cause.region for cause in causes)
     covered = unusual & sample.inside_any(cause.region for cause in large)
-    large_hold_bulk = unusual != 0 and covered.bit_count() >= _BULK_SHARE * unusual.bit_count()
-    small = sum(cause.sampled.bit_count() < _LARGE_SHARE * len(sample.rows) for cause in causes)
-    has_long_tail = large_hold_bulk and small >= _LONG_TAIL_CAUSES
+    if not unusual or covered.bit_count() < _BULK_SHARE * unusual.bit_count():
+        large = []
+    rules = RuleList(tuple((cause.region.cube(), cause.label) for cause in large), otherwise)
 
-    recent_hits = sum(check_was_predicted[-_RECENT_CHECKS:])
-    predicts_badly = recent_hits < _CHANCE_HIT_RATE * _RECENT_CHECKS
-    is_patternless = len(causes) >= _PATTERNLESS_CAUSES and predicts_badly
-
-    if not (has_long_tail or is_patternless):
+    has_seen_enough = len(causes) >= _PATTERNLESS_CAUSES and is_far_from_complete
+    if predicts_badly and (has_seen_enough or answers >= _PATTERNLESS_SHARE * points):
+        return Irregularity("the rules predict new points hardly better than chance", rules, True)
+    if not is_far_from_complete:
         return None
-    if not large_hold_bulk:
-        return RuleList((), otherwise)
-    return RuleList(tuple((cause.region.cube(), cause.label) for cause in large), otherwise)
+    if terms := terms_of_a_sum(facts, theory):
+        return Irregularity(f"the label follows a weighted sum of {terms} features", theory)
+    if sloping := (yield from sloping_features(facts)):
+        first, second = (say_name(facts.space.names[feature]) for feature in sorted(sloping))
+        return Irregularity(f"no threshold of {first} outlasts a small change of {second}", theory)
+    if repeating := (yield from repeating_feature(facts)):
+        name, period = say_name(facts.space.names[repeating[0]]), repeating[1]
+        return Irregularity(f"the labels repeat after every {period:,} values of {name}", theory)
+    small = sum(cause.sampled.bit_count() < _LARGE_SHARE * len(sample.rows) for cause in causes)
+    if large and small >= _LONG_TAIL_CAUSES:
+        return Irregularity("each new rule explains almost nothing", rules, True)
+    return None
 
 
 def _causes_of(theory: Theory, otherwise: int, sample: RowSet) -> list[_Cause]:

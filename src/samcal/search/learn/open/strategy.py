@@ -19,8 +19,16 @@ from samcal.search.learn.judges import (
 from samcal.search.learn.open import irregular
 from samcal.search.learn.open.closing import ClosingStage, closing_stage_for
 from samcal.search.learn.open.contest import Contest
+from samcal.search.learn.rules.probes import Probe
 from samcal.search.learn.small.lattice import is_small
-from samcal.search.learn.strategy import Assessment, FollowUp, Question, Strategy, first_follow_up
+from samcal.search.learn.strategy import (
+    Assessment,
+    FollowUp,
+    Irregularity,
+    Question,
+    Strategy,
+    first_follow_up,
+)
 from samcal.search.results import Reason, Role
 from samcal.search.settings import Settings
 from samcal.space.features.space import Row
@@ -65,7 +73,7 @@ class OpenStrategy(Strategy):
     4. Measure. A few checks drawn uniformly at random bound the theory's error rate.
 
     A black box is *irregular* if ever more rules each explain almost nothing. Growing then ends,
-    and only the few large causes are measured and reported.
+    and what has been found is measured on points drawn at random.
 
     If runs may err, a point is *disputed* while its label is unsettled and its runs do not favour
     the theory. Only such points, and those that growing needs, are repeated.
@@ -90,12 +98,14 @@ class OpenStrategy(Strategy):
         self._doubted: list[Row] = []  # points to run once more, in case their label was chance
         self._suspicious_size = _FIRST_SUSPICIOUS_SIZE
         self._next_irregularity_test = irregular.RUNS_BEFORE_FIRST_TEST
-        self._large_causes: Theory | None = None  # set once the black box is found irregular
+        self._irregularity: Irregularity | None = None
+        self._irregularity_test: Probe[Irregularity | None] | None = None  # under way
+        self._irregularity_step: Row | None = None  # the point that this test waits for
         self._size_when_planned = 0
         self._start_streak()
 
     def _on_run(self, row: Row, label: int, role: Role, is_first: bool) -> None:
-        if not (is_first and self._contest.fits):
+        if not (is_first and (self._contest.fits or self._is_irregular)):
             return
         if role == "uniform" and not self._streak["uniform"]:
             self._theories_measured += 1
@@ -110,6 +120,8 @@ class OpenStrategy(Strategy):
         if not self._is_irregular:
             self._contest.facts.success = self.success
             self._contest.add(row, label)
+            if row == self._irregularity_step:
+                self._go_on_testing_irregularity()
 
     def _after_run(self, row: Row) -> None:
         contest = self._contest
@@ -123,6 +135,7 @@ class OpenStrategy(Strategy):
         elif self.in_flux and self._streak["check"] >= _CHECKS_UNTIL_OUT_OF_FLUX:
             self.in_flux = False
             self._plan_checks()
+        self._test_irregularity_if_due()
 
         if not self.judge.trusts_one_run:
             affected = self.evidence.points if changed else [row]
@@ -153,7 +166,6 @@ class OpenStrategy(Strategy):
             self._quota = 0
         if contest.fits:
             self._doubt_if_grown()
-            self._test_irregularity_if_due()
 
     def _plan_checks(self) -> None:
         """Take the present theory as the one to check, and work out its quota."""
@@ -182,15 +194,24 @@ class OpenStrategy(Strategy):
         if self.settings.checks is not None or len(self.labels) < self._next_irregularity_test:
             return
         runs = self._runs_spent()
-        if runs < self._next_irregularity_test:
+        if runs < self._next_irregularity_test or self._irregularity_step or self._has_given_up:
             return
         self._next_irregularity_test = irregular.runs_at_next_test(runs)
-        if irregular.is_far_from_complete(len(self.answers), self.domain.space.point_count):
-            theory = self._contest.theory
-            usual = usual_label(theory, self.evidence.baseline, self.success)
-            self._large_causes = irregular.large_causes(
-                theory, usual, self._contest.facts, self._check_was_predicted
-            )
+        theory = self._contest.theory
+        usual = usual_label(theory, self.evidence.baseline, self.success)
+        self._irregularity_test = irregular.find_irregularity(
+            theory, usual, self._contest.facts, self._check_was_predicted
+        )
+        self._go_on_testing_irregularity()
+
+    def _go_on_testing_irregularity(self) -> None:
+        assert self._irregularity_test is not None
+        try:
+            self._irregularity_step = next(self._irregularity_test)
+        except StopIteration as finished:
+            self._irregularity, self._irregularity_step = finished.value, None
+            if self._is_irregular:
+                self._streak.clear()
 
     def _runs_spent(self) -> int:
         """Count the runs that this output asked for, as far as shared runs let that be told."""
@@ -216,6 +237,7 @@ class OpenStrategy(Strategy):
         follow_up = (
             first_follow_up(self._doubted, pending, "to see whether a rare label comes again")
             or first_follow_up([self.judge.point_to_repeat()], pending, TO_MEASURE_FLAKINESS)
+            or first_follow_up([self._irregularity_step], pending, "to see whether a border slopes")
             or self._mending_step(pending)
         )
         if follow_up is None and self.settings.flaky and self.evidence.complete:
@@ -231,7 +253,7 @@ class OpenStrategy(Strategy):
 
     def wants_examples(self) -> bool:
         promising = self._streak["check"] >= self._checks_until_promising
-        return self._fits_undisputed and (promising or self._is_irregular)
+        return self._is_irregular or (self._fits_undisputed and promising)
 
     def covering_check(self, pending: Pending, seed: int) -> FollowUp | None:
         if self._has_given_up or self._will_run_every_point():
@@ -273,7 +295,7 @@ class OpenStrategy(Strategy):
     def wants_uniform(self, pending: Pending) -> bool:
         made = self._streak_runs(pending, *_FINAL_ROLES)
         if self._is_irregular:
-            return made < irregular.MEASURING_RUNS
+            return made < self._surveying_runs + irregular.MEASURING_RUNS
         if not self.judge.trusts_one_run or not self._contest.fits:
             return False
         checks, space = self.settings.checks, self.domain.space
@@ -293,26 +315,28 @@ class OpenStrategy(Strategy):
         return len(self.answers) >= _ANSWERS_BEFORE_COMPILING and self._contest.fits
 
     def best_theory(self) -> Theory:
-        return self._contest.theory if self._large_causes is None else self._large_causes
+        return self._irregularity.theory if self._irregularity else self._contest.theory
 
     def theory_to_check(self) -> Theory:
-        return self._planned_theory if self._large_causes is None else self._large_causes
+        return self._irregularity.theory if self._irregularity else self._planned_theory
 
     def fitting_theory(self) -> Theory | None:
-        return self.best_theory() if self._contest.fits else None
+        return self.best_theory() if self._contest.fits or self._is_irregular else None
 
     def assess(self) -> Assessment:
         contest = self._contest
         checks = self._streak_runs({}, *_AIMED_ROLES, *_FINAL_ROLES)
         uniform = self._streak["uniform"]
-        if self._is_irregular:
-            return Assessment("stopped", self.best_theory(), uniform=uniform, reason="irregular")
+        if self._irregularity:
+            uniform = max(0, uniform - self._surveying_runs)
+            stopped = Assessment("stopped", self.best_theory(), uniform=uniform, reason="irregular")
+            return dataclasses.replace(stopped, irregularity=self._irregularity)
         if contest.fits and self.evidence.complete and self.judge.trusts_one_run:
             return self._proof_by_exhaustion(checks)
         if self._is_unfinished():
             reason: Reason | None = "size limit" if contest.overgrown else None
-            theory = contest.provisional_theory() if self.answers else 0
-            return Assessment("stopped", theory, checks=checks, reason=reason)
+            guess = contest.provisional_theory() if self.answers else 0
+            return Assessment("stopped", guess, checks=checks, reason=reason)
         error_rate = quotas.error_bound(uniform, self._theories_measured, self.settings.confidence)
         closing = self._closing_stage().assess()
         return dataclasses.replace(closing, checks=checks, uniform=uniform, error_rate=error_rate)
@@ -344,7 +368,12 @@ class OpenStrategy(Strategy):
 
     @property
     def _is_irregular(self) -> bool:
-        return self._large_causes is not None
+        return self._irregularity is not None
+
+    @property
+    def _surveying_runs(self) -> int:
+        is_wanted = self._irregularity and not self._irregularity.has_only_large_causes
+        return irregular.SURVEYING_RUNS if is_wanted else 0
 
     @property
     def _has_given_up(self) -> bool:

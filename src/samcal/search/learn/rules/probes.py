@@ -199,7 +199,7 @@ class Prober:
             is_true = yield from predicate(bisection.step)
             bisection.narrow(int(is_true))
         self.bisection = None
-        facts.working_tests.update(bisection.separating_tests())
+        facts.learn_from(bisection)
         return bisection.usual.row, bisection.odd.row
 
     def _with_only(self, needed: set[int], anchor: Row, row: Row) -> Row:

@@ -165,7 +165,7 @@ class TreeGrower:
 
     def _split_leaf(self, finished: Bisection) -> None:
         """Split a leaf by the test that a bisection found, and see which facts are wrong now."""
-        self._working_tests.update(finished.separating_tests())
+        self._facts.learn_from(finished)
         self.theory = _with_split(self.theory, finished)
         self.size += 1
         for end in (finished.usual, finished.odd):
