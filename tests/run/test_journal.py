@@ -260,3 +260,11 @@ def test_version_1_with_many_outputs_opens_whole():
     ):
         assert many.outputs["-b"].tree.predict({"-b": True}) is True
         assert many.queries == 4
+
+
+def test_a_run_among_very_many_changes_takes_a_digit_for_each():
+    names = [f"t{number}" for number in range(10_001)]
+    ends = dict.fromkeys(names, False), dict.fromkeys(names, True)
+    samcal.why(lambda point: point["t7000"], *ends, journal="j")
+    assert max(map(len, Path("j").read_text().splitlines()[2:-1])) < 10_200
+    assert samcal.load("j").changes == {"t7000": True}

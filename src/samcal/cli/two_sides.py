@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 import json
 import re
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
@@ -68,6 +69,18 @@ def take_sides(options: dict[str, Any]) -> GivenSides:
     return sides
 
 
+@contextlib.contextmanager
+def _kept_to_the_end() -> Iterator[None]:
+    """Hide what is built now from the garbage collector, which would keep going through it."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+@_kept_to_the_end()
 def add_sides(problem: Problem, given: GivenSides, recorded: Container[str] = ()) -> TwoSides:
     """Add a feature to a problem for each change. Its own features keep their values.
 

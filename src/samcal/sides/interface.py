@@ -22,6 +22,7 @@ import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 from samcal.errors import UsageError
@@ -75,7 +76,11 @@ class Side(ABC):
 
     def made(self, mixture: Mixture) -> Made:
         """Return the changes and parts that a mixture makes."""
-        return Made(by_name(self.changes), mixture)
+        return Made(self._by_name, mixture)
+
+    @cached_property
+    def _by_name(self) -> dict[str, Change]:
+        return by_name(self.changes)
 
     def keep_for_command(self, files: Collection[str]) -> None:  # noqa: B027
         """Take out of `changes`, and make in every mixture, any that adds one of these files.

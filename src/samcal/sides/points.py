@@ -12,7 +12,7 @@ from samcal.sides.objects import Objects
 from samcal.space.constraints.domain import Domain
 from samcal.space.constraints.formulas import features_in
 from samcal.space.features.reals import Real
-from samcal.space.features.space import BOOLEAN, MAX_FEATURES, Features, Row, Space
+from samcal.space.features.space import BOOLEAN, MAX_CHANGES, Features, Row, Space
 from samcal.space.stand_ins import are_alike
 from samcal.space.values import is_value
 
@@ -50,8 +50,8 @@ def between(
     changed = {name for name, pair in pairs.items() if not are_alike(*pair)}
     if not changed:
         raise UsageError("good and bad are the same, so there is no change to blame")
-    if len(changed) > MAX_FEATURES:
-        raise UsageError(f"there are {len(changed):,} changes, and the limit is {MAX_FEATURES:,}")
+    if len(changed) > MAX_CHANGES:
+        raise UsageError(f"there are {len(changed):,} changes, and the limit is {MAX_CHANGES:,}")
 
     declared = _declared_values(features, pairs)
     objects = Objects({}, {}, [])
@@ -64,7 +64,7 @@ def between(
         elif name in changed:  # between objects, a value and none, or values such as 1 and True
             pairs[name] = _swap_for_stand_ins(name, pair, objects)
             values_by_name[name] = tuple(pairs[name])
-        elif is_value(pair.good) and len(pairs) <= MAX_FEATURES:
+        elif is_value(pair.good) and len(pairs) <= MAX_CHANGES:
             values_by_name[name] = [pair.good]
         else:
             objects.good[name] = pair.good

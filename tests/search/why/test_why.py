@@ -204,7 +204,7 @@ def test_other_values_are_passed_on_unchanged():
         ({"a": 1}, {"a": 9}, {"features": {"a": range(5)}}, "in the bad point"),
         ({"ab": 1}, {"ab": 2}, {"features": {"ac": range(5)}}, "did you mean 'ab'"),
         ({"a": False}, {"a": True}, {"require": ["not a"]}, "bad point breaks"),
-        (*ends(10_001), {}, "the limit is 10,000"),
+        (*ends(200_001), {}, "the limit is 200,000"),
     ],
 )
 def test_bad_input_is_refused_before_any_run(good, bad, options, message):

@@ -178,7 +178,7 @@ def test_secrets_come_from_configuration_and_not_from_code():
 
 
 @pytest.mark.parametrize(
-    ("module", "limit"), [(listing, "MAX_FILES"), (changes, "MAX_FEATURES")], ids=str
+    ("module", "limit"), [(listing, "MAX_FILES"), (changes, "MAX_CHANGES")], ids=str
 )
 def test_too_many_files_are_refused(module, limit, monkeypatch):
     monkeypatch.setattr(module, limit, 2)

@@ -44,7 +44,7 @@ class SideChange(NamedTuple):
     applied_at: Value  # the feature's value on the bad side
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, slots=True)
 class Route:
     """How one feature reaches a program, other than by its own placeholder."""
 

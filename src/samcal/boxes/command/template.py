@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import json
 import re
 import shlex
@@ -71,8 +72,17 @@ class Template:
         return as_words or any(name.startswith(_JOINED_FLAGS) for name in self.placeholders)
 
     @cached_property
+    def _changes(self) -> set[str]:
+        return {name for name, route in self.passing.routes.items() if route.is_a_change}
+
+    @cached_property
     def needs_scratch(self) -> bool:
-        return TMP in json.dumps([list(self.argv), self.passing.to_json()])
+        routes = [
+            route.to_json() for route in self.passing.routes.values() if not route.side_change
+        ]
+        return TMP in json.dumps(
+            [list(self.argv), routes, self.passing.shared_arguments, self.passing.shell_constants]
+        )
 
     def passing_for(self, space: Space) -> Passing:
         """Return the passing with a route for each feature that is a flag by default."""
@@ -169,10 +179,9 @@ class Template:
         texts = {}
         env = {}
         members = {}
-        for name, value in point.items():
-            route = self._route_of(name)
-            if route.is_a_change:  # so ${LANG} in a script stays the shell's, if LANG is a change
-                continue
+        # A change has no placeholder, so ${LANG} in a script stays the shell's if LANG is one.
+        for name in itertools.filterfalse(self._changes.__contains__, point):
+            route, value = self._route_of(name), point[name]
             if isinstance(value, bool) and self._is_unrouted(name):
                 route = Route.flag(name)
             texts[name] = text_of(value)

@@ -6,6 +6,7 @@ import contextlib
 import dataclasses
 import itertools
 import json
+import operator
 from collections.abc import Iterable, Iterator
 from typing import Any, TypeAlias, get_args
 
@@ -21,7 +22,7 @@ from samcal.search.results import Role
 from samcal.search.settings import Settings
 from samcal.search.why.parts import PartPath, Parts
 from samcal.sides.masking import Masker
-from samcal.space.features.space import Row, Space
+from samcal.space.features.space import MAX_FEATURES, Row, Space
 from samcal.space.values import as_label
 
 VERSION = 3
@@ -30,6 +31,7 @@ MAGIC = "samcal_journal"  # the member of the first line that holds the version
 Line: TypeAlias = dict[str, Any]
 
 _DAMAGE = (ValueError, LookupError, TypeError, AttributeError, RecursionError)
+_DIGITS = b"0123456789"
 _ROLES = frozenset(get_args(Role))
 _OPTIONS_OF_WHY = ("error", "label_decides", "find_all")  # written only where they are set
 
@@ -69,7 +71,7 @@ def _options(settings: Settings) -> Line:
 
 def run_line(journal: Journal, record: RunRecord) -> Line:
     line = {
-        "point": journal.space.decode(record.row),
+        **_point_member(journal.space, record.row),
         _label_member(journal): record.label,
         "role": record.role,
     }
@@ -94,6 +96,22 @@ def run_line(journal: Journal, record: RunRecord) -> Line:
     if record.output.digests:
         line["digests"] = " ".join(record.output.digests)
     return line
+
+
+def _point_member(space: Space, row: Row) -> Line:
+    """Spell a run's point. Among very many changes, it is one digit for each value's position."""
+    if len(space) > MAX_FEATURES and max(space.sizes) <= len(_DIGITS):
+        return {"row": bytes(row).translate(_DIGITS.ljust(256)).decode()}
+    return {"point": space.decode(row)}
+
+
+def _read_row(space: Space, line: Line) -> Row:
+    if "point" in line:
+        return space.encode(line["point"])
+    row = tuple(map(int, line["row"]))
+    if len(row) != len(space) or any(map(operator.ge, row, space.sizes)):
+        raise UsageError("its row does not fit the features")
+    return row
 
 
 def parts_line(path: PartPath, parts: Parts) -> Line:
@@ -181,7 +199,7 @@ def _read_header(file_name: str, text: str | bytes) -> Journal:
 def _apply(journal: Journal, line: Line) -> None:
     """Change a journal as one line after the first says. Its members tell the line's kind."""
     journal.result = None
-    if "point" in line:
+    if "point" in line or "row" in line:
         journal.add(_read_run(journal, line))
     elif "start" in line:
         _apply_start(journal, line["start"])
@@ -217,7 +235,7 @@ def _read_run(journal: Journal, line: Line) -> RunRecord:
     timeout = _read_number(line, "timeout")
     ending = None if line.get("printed") else read_ending(label)
     return RunRecord(
-        journal.space.encode(line["point"]),
+        _read_row(journal.space, line),
         label,
         _read_role(line),
         error_text=str(line.get("said", "")),

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from samcal.errors import UsageError
 from samcal.sides.changes import Change, identifiers
 from samcal.sides.files import FilePair
-from samcal.space.features.space import MAX_FEATURES
+from samcal.space.features.space import MAX_CHANGES
 from samcal.workspaces.entries import Entry, Kind, Tree, folders_of, is_folder, parents_of
 
 MAX_TEXT_BYTES = 16 * 2**20  # A larger file is treated like a binary one: whole, and never diffed.
@@ -121,9 +121,9 @@ def _is_same(good: Entry | None, bad: Entry | None) -> bool:
 
 
 def _check_count(count: int) -> None:
-    if count > MAX_FEATURES:
+    if count > MAX_CHANGES:
         raise UsageError(
-            f"more files differ than the limit of {MAX_FEATURES:,}; "
+            f"more files differ than the limit of {MAX_CHANGES:,}; "
             "compare a sub-folder, or two revisions that are closer"
         )
 

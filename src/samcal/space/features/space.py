@@ -20,8 +20,8 @@ import operator
 import reprlib
 from collections import Counter
 from collections.abc import Container, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from itertools import islice
 from typing import Any, NamedTuple, TypeAlias
 
@@ -31,7 +31,8 @@ from samcal.space.stand_ins import StandIn, find_stand_in, is_absent, real_value
 from samcal.space.values import IS_MISSING, Point, Value, is_missing, plain
 from samcal.space.wording import say_name
 
-MAX_FEATURES = 10_000
+MAX_FEATURES = 10_000  # This limits `learn` and model files.
+MAX_CHANGES = 200_000  # This limits `why`, and so any space.
 MAX_CATEGORIES = 1_000  # This limits the values that are listed one by one, not a range.
 BOOLEAN = (False, True)
 
@@ -94,7 +95,7 @@ class WithGap(Sequence[Value]):
         return value is None or value in self.present
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Feature:
     """A feature is one input of a black box, with the values that it can take.
 
@@ -103,41 +104,29 @@ class Feature:
 
     name: str
     values: tuple[Value, ...] | range | Real | WithGap
+    # The rest follows from the values.
+    present: tuple[Value, ...] | range | Real = field(init=False, repr=False)  # without any gap
+    has_gap: bool = field(init=False, repr=False)  # whether the last stands for an empty cell
+    ordered: bool = field(init=False, repr=False)  # whether tests use `<=` and not `==`
+    boolean: bool = field(init=False, compare=False)  # False and True, which 0 and 1 are not
+    size: int = field(init=False, repr=False)
+    stand_ins: tuple[StandIn, ...] = field(init=False, repr=False)  # which stand for objects
 
-    @cached_property
-    def has_gap(self) -> bool:
-        """Check whether the last of the ordered values stands for an empty cell."""
-        return isinstance(self.values, WithGap)
-
-    @cached_property
-    def present(self) -> tuple[Value, ...] | range | Real:
-        """Return the values without that gap."""
-        return self.values.present if isinstance(self.values, WithGap) else self.values
+    def __post_init__(self) -> None:
+        values = self.values
+        present = values.present if isinstance(values, WithGap) else values
+        listed = values if isinstance(values, tuple) else ()
+        derive = partial(object.__setattr__, self)
+        derive("present", present)
+        derive("has_gap", present is not values)
+        derive("ordered", isinstance(present, (range, Ordered, Real)))
+        derive("boolean", len(listed) == 2 and all(type(value) is bool for value in listed))
+        derive("size", len(values))
+        derive("stand_ins", tuple(value for value in listed if isinstance(value, StandIn)))
 
     def without_gap(self) -> Feature:
         """Return the feature of the values that are present, which keep their positions."""
         return Feature(self.name, self.present)
-
-    @cached_property
-    def ordered(self) -> bool:
-        """Check whether the values have an order, so that tests use `<=` and not `==`."""
-        return isinstance(self.present, range | Ordered | Real)
-
-    @cached_property
-    def boolean(self) -> bool:
-        """Check whether the values are False and True, which 0 and 1 are not."""
-        return self.size == 2 and all(type(value) is bool for value in self.values)
-
-    @cached_property
-    def size(self) -> int:
-        """Return the number of values."""
-        return len(self.values)
-
-    @cached_property
-    def stand_ins(self) -> tuple[StandIn, ...]:
-        """Return those of the values that stand for objects."""
-        listed = self.values if isinstance(self.values, tuple) else ()
-        return tuple(value for value in listed if isinstance(value, StandIn))
 
     def position(self, value: object) -> int:
         """Return the position of a value, or raise `UsageError` if it is not one.
@@ -186,6 +175,8 @@ class Feature:
 class _Positions(dict[object, int]):
     """This dict is a fast `Feature.position`, which it calls only for unlisted values."""
 
+    __slots__ = ("_feature",)
+
     def __init__(self, feature: Feature) -> None:
         listed = feature.values if isinstance(feature.values, tuple) else ()
         super().__init__((value, position) for position, value in enumerate(listed))
@@ -206,6 +197,7 @@ class Space:
         self.features = _parse_features(features)
         self.names = tuple(feature.name for feature in self.features)
         self.sizes = tuple(feature.size for feature in self.features)
+        self._values = tuple(feature.values for feature in self.features)
         self._index = {name: index for index, name in enumerate(self.names)}
         # For each name such as "age is missing", the test that fails just at that gap.
         self.gap_tests = {
@@ -317,10 +309,7 @@ class Space:
 
     def decode(self, row: Row) -> Point:
         """Return the point that a row stands for."""
-        return {
-            feature.name: feature.values[position]
-            for feature, position in zip(self.features, row, strict=True)
-        }
+        return dict(zip(self.names, map(operator.getitem, self._values, row), strict=True))
 
     def with_stand_ins(self, point: Mapping[str, object]) -> Point:
         """Undo `real_point`, so that a point with the user's objects can be shown or stored."""
@@ -351,7 +340,7 @@ def _parse_features(features: object) -> tuple[Feature, ...]:
     """Check the `features` that a user gave, in any of the three forms, and build them."""
     features = plain(features)
     if isinstance(features, int) and not isinstance(features, bool):
-        _check_count(features)
+        check_count(features)
         return tuple(Feature(f"x{number}", BOOLEAN) for number in range(1, features + 1))
     misleading = isinstance(features, str | bytes | set | frozenset | range | Real)
     if misleading or not isinstance(features, Iterable):
@@ -360,7 +349,7 @@ def _parse_features(features: object) -> tuple[Feature, ...]:
             f"{reprlib.repr(features)}"
         )
     given = list(features)
-    _check_count(len(given))
+    check_count(len(given), MAX_CHANGES)
     names = [_checked_name(name) for name in given]
     name, times = Counter(names).most_common(1)[0]
     if times > 1:
@@ -370,9 +359,10 @@ def _parse_features(features: object) -> tuple[Feature, ...]:
     return tuple(Feature(name, BOOLEAN) for name in names)
 
 
-def _check_count(count: int) -> None:
-    if not 1 <= count <= MAX_FEATURES:
-        raise UsageError(f"there must be 1 to {MAX_FEATURES:,} features, not {count:,}")
+def check_count(count: int, most: int = MAX_FEATURES) -> None:
+    """Refuse a problem with no features, or with too many."""
+    if not 1 <= count <= most:
+        raise UsageError(f"there must be 1 to {most:,} features, not {count:,}")
 
 
 def _checked_name(name: object) -> str:
@@ -413,7 +403,7 @@ def _listed(whose: str, given: object) -> list[Any]:
 def _checked_list(whose: str, given: object) -> tuple[Value, ...]:
     """Return listed values in their stored form, and refuse one that is listed twice."""
     values = with_stand_ins(_listed(whose, given))
-    value, times = Counter(values).most_common(1)[0]
-    if times > 1:
+    if len(set(values)) < len(values):
+        value, _ = Counter(values).most_common(1)[0]
         raise UsageError(f"{whose} lists the value {value!r} twice")
     return values

@@ -35,7 +35,8 @@ class Syntax:
         check_depth(depth, text, start)
         if text[start] not in "[{":
             scalar = _matched(self.scalar, text, start)
-            return KeyEntry(text, start, scalar.end(), slice(*scalar.span()), literal=scalar[0])
+            end = scalar.end()
+            return KeyEntry(text, start, end, slice(start, end), literal=scalar[0])
         style = ValueStyle.FLOW_TABLE if text[start] == "{" else ValueStyle.FLOW_LIST
         members: list[KeyEntry] = []
         position = self.skip(text, start + 1)

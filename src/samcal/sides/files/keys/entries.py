@@ -90,7 +90,8 @@ class KeyEntry:
     @property
     def spelt(self) -> str:
         """Return the value as the file spells it."""
-        return self.source[self.value].strip()
+        spelt = self.source[self.value].strip()
+        return self.literal if spelt == self.literal else spelt  # One copy saves memory.
 
     @property
     def unquoted(self) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import json
 import re
 
@@ -16,6 +17,7 @@ _BLANK = rf"(?:\s++|{_COMMENT})*+"
 _EXTENSION = re.compile(rf"(?P<kept>{_STRING}|[\[{{]\s*,)|{_COMMENT}|,(?={_BLANK}[\]}}])")
 
 
+@functools.lru_cache(maxsize=1024)  # Keys repeat, and sharing them saves memory too.
 def _read_key(written: str) -> Key:
     return (json.loads(written),)
 

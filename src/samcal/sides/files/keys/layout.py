@@ -7,6 +7,7 @@ of that file's entry, unless it is empty. A *shift* moves the other file's lines
 from __future__ import annotations
 
 import re
+import sys
 
 from samcal.sides.files.keys.entries import KeyEntry, ValueStyle
 from samcal.sides.files.keys.matching import Place
@@ -84,7 +85,7 @@ def _gap(entry: KeyEntry, between: str) -> tuple[str, str]:
     gap = between[: len(between) - len(above)]
     if entry.style is ValueStyle.DOCUMENTS or (entry.style in _BY_COMMAS and "," not in gap):
         return between, ""
-    return gap, above
+    return sys.intern(gap), above
 
 
 def _without_remark(entry: KeyEntry, gap: str) -> str:

@@ -232,7 +232,10 @@ class _Comparison:
             edit.subject = _statement_name(statement) + self._where(scope, old, new)
             edit.name = edit.subject + MOVED * edit.is_a_move
         if old and new and self.language is not Language.PYTHON:
-            edit.opener = functools.partial(_inside_statement, old, new, edit.name)
+            has_words = self.language is Language.OTHER and not (old.bodies or new.bodies)
+            edit.opener = functools.partial(
+                _inside_statement, old.text, new.text, edit.name, has_words
+            )
         elif new and not old and new.bodies:
             edit.opener = functools.partial(_inside_new_block, edit, new, scope)
         return self._record(edit, scope, statement)
@@ -343,14 +346,13 @@ def _is_balanced(line: str) -> bool:
     return has_whole_strings and sum(map(line.count, "([{")) == sum(map(line.count, ")]}"))
 
 
-def _inside_statement(old: Statement, new: Statement, name: str) -> Inside:
+def _inside_statement(old: str, new: str, name: str, has_words: bool) -> Inside:
     """Return the package that a statement sets, or else its words. Code has none worth a run."""
-    is_one_line = max(old.text.count("\n"), new.text.count("\n")) == 1
-    is_code = new.source.language is not Language.OTHER
-    package = packages.package_in(old.text, new.text, name) if is_one_line or not is_code else None
-    if is_code or old.bodies or new.bodies or (package and not package.is_plain_value):
+    is_short = has_words or max(old.count("\n"), new.count("\n")) == 1
+    package = packages.package_in(old, new, name) if is_short else None
+    if not has_words or (package and not package.is_plain_value):
         return Inside(package=package)
-    return Values(old.text, new.text, is_a_statement=True).inside()._replace(package=package)
+    return Values(old, new, is_a_statement=True).inside()._replace(package=package)
 
 
 def _inside_new_block(edit: Change, block: Statement, outer: _Scope) -> Inside:
