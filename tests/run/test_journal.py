@@ -268,3 +268,21 @@ def test_a_run_among_very_many_changes_takes_a_digit_for_each():
     samcal.why(lambda point: point["t7000"], *ends, journal="j")
     assert max(map(len, Path("j").read_text().splitlines()[2:-1])) < 10_200
     assert samcal.load("j").changes == {"t7000": True}
+
+
+def test_version_3_goes_on_with_its_own_order_of_arguments(cli):
+    shutil.copy(ROOT / "tests/data/version-3-why-arguments.jsonl", "j")
+    sides = ["--good", "-O1 -DA=1 x", "--bad", "-O2 -DA=2 -g x"]
+    shell = 'case "$(echo {flags})" in *A=2*) exit 1;; esac'
+    done = cli("why", *sides, "--journal", "j", "--shell", shell)
+    assert "runs. Found" in done.stdout
+    assert "has changed" not in done.stdout + done.stderr
+
+
+def test_no_patch_is_made_of_parts_that_are_now_other_ones(cli):
+    stored = (ROOT / "tests/data/version-3-why.jsonl").read_text()
+    Path("j").write_text(stored.replace('"maps"', '"line 1"').replace('"whole_sides"', '"x"'))
+    Path("good.json").write_text('{"name": "a", "modules": ["core"]}')
+    Path("bad.json").write_text('{"name": "b", "modules": ["core", "maps", "radar"]}')
+    assert "radar" in cli("export", "j", "--format", "rules").stdout
+    assert "an earlier samcal" in cli("export", "j", "--format", "patch", status=1).stderr

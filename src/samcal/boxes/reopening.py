@@ -14,7 +14,7 @@ from samcal.errors import FileError
 from samcal.sides.arguments import ArgumentChange
 from samcal.sides.interface import Side
 from samcal.sides.kinds import arguments
-from samcal.sides.mixing import Sides, use_of
+from samcal.sides.mixing import SPLIT_OTHERWISE, Sides, use_of
 from samcal.sides.registry import open_sides, options_from_words
 from samcal.space.values import Point
 
@@ -23,7 +23,7 @@ def reopen_sides(box: PassingDescription, good: Point, bad: Point) -> Sides:
     """Return the sides between two ends, or raise `FileError` if they have since changed."""
     passing = box.passing
     opened: dict[str, Side] = {}
-    argument_changes = _argument_changes(passing, good, bad)
+    argument_changes = argument_changes_of(passing, good, bad)
     if argument_changes:
         opened[arguments.KEY] = arguments.ArgumentSide(passing.shared_arguments, argument_changes)
     changes = {
@@ -41,14 +41,13 @@ def reopen_sides(box: PassingDescription, good: Point, bad: Point) -> Sides:
             side.disregard_new_files({change.name for change in changes.values()})
     sides = Sides(opened, use=use_of(options, argv))
 
-    all_remain = all(
-        change.name in sides.changes.get(change.key, ()) for change in changes.values()
-    )
-    if not all_remain or sides.digests.contradicts(box.side_digests):
+    if sides.digests.contradicts(box.side_digests):
         raise FileError(
             f"the files of {shlex.join(passing.side_options)} have changed since the journal's "
             "runs, on either side. The journal holds none of their text, so put them back first"
         )
+    if any(change.name not in sides.changes.get(change.key, ()) for change in changes.values()):
+        raise FileError(SPLIT_OTHERWISE)
     for feature in argument_changes:
         sides.bind(feature, arguments.KEY, feature, bad[feature])
     for feature, change in changes.items():
@@ -64,7 +63,7 @@ def _check_can_be_read_again(option_words: Sequence[str]) -> None:
             raise FileError(f"{word} was a pipe, so that side cannot be read again")
 
 
-def _argument_changes(passing: Passing, good: Point, bad: Point) -> dict[str, ArgumentChange]:
+def argument_changes_of(passing: Passing, good: Point, bad: Point) -> dict[str, ArgumentChange]:
     return {
         name: ArgumentChange(route.placed.get(bool(good[name])), route.placed.get(bool(bad[name])))
         for name, route in passing.routes.items()

@@ -33,6 +33,7 @@ from samcal.formats.problem import Problem
 from samcal.report.words import Words
 from samcal.run.cluster import connect
 from samcal.run.journal.file import has_two_sides, read_journal
+from samcal.run.journal.state import Journal
 from samcal.run.loop import RUN_THREADS, conclude_after, run_to_the_end
 from samcal.run.set_up_watch import BrokenSetUpError
 from samcal.run.study import Study, run_log
@@ -80,7 +81,7 @@ class Job:
             self.problem = describe(line.files[0] if line.files else None, options)
         self.sides = None
         if side_options:
-            self.sides = add_sides(self.problem, side_options, _recorded_features(chosen_journal))
+            self.sides = add_sides(self.problem, side_options, _resumed(chosen_journal))
         sides = self.sides.values if self.sides else Sides()
         self.box = black_box(self.problem, sides)
         if self.box and self.sides and (objects := self.sides.between.objects):
@@ -212,11 +213,9 @@ class Job:
         say(f"The runs so far are kept. If any run may be wrong: {noisy_line}")
 
 
-def _recorded_features(journal: str | None) -> tuple[str, ...]:
-    """Return the names of the features in a journal of two sides, if that is one."""
-    if journal is None or not has_two_sides(journal):
-        return ()
-    return read_journal(journal).space.names
+def _resumed(journal: str | None) -> Journal | None:
+    """Return the journal of two sides that a file holds, if it holds one."""
+    return read_journal(journal) if journal is not None and has_two_sides(journal) else None
 
 
 def domain_of(problem: Problem) -> Domain:

@@ -13,10 +13,21 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from samcal.boxes.command.passing import Route, SideChange, text_of
 from samcal.boxes.command.programs import scripts_and_tests
 from samcal.boxes.command.version_command import VersionCommand
+from samcal.boxes.description import PassingDescription
+from samcal.boxes.reopening import argument_changes_of
 from samcal.cli.declared_versions import take_declared_versions
 from samcal.errors import UsageError
 from samcal.formats.problem import Problem
-from samcal.sides.arguments import ArgumentChange, Placed, Unit, compare, units_of, words_of
+from samcal.run.journal.state import Journal
+from samcal.sides.arguments import (
+    ArgumentChange,
+    MergedLists,
+    Placed,
+    Unit,
+    compare,
+    units_of,
+    words_of,
+)
 from samcal.sides.changes import unique_name
 from samcal.sides.interface import GivenOptions, Side
 from samcal.sides.kinds import arguments
@@ -81,10 +92,10 @@ def _kept_to_the_end() -> Iterator[None]:
 
 
 @_kept_to_the_end()
-def add_sides(problem: Problem, given: GivenSides, recorded: Container[str] = ()) -> TwoSides:
+def add_sides(problem: Problem, given: GivenSides, resumed: Journal | None = None) -> TwoSides:
     """Add a feature to a problem for each change. Its own features keep their values.
 
-    `recorded` has the features of the journal that is resumed, which may have begun by hand.
+    The journal that is `resumed` may have begun by hand, and so have features for shared arguments.
     """
     from samcal.sides.points import between
 
@@ -102,8 +113,9 @@ def add_sides(problem: Problem, given: GivenSides, recorded: Container[str] = ()
     if argv := _argv_of(problem):
         masker.take_arguments([*argv, *good_words, *bad_words])
     good_units, bad_units = units_of(masker.marked(good_words), masker.marked(bad_words))
-    shared, argument_changes = compare(*ends.take_assignments(good_units, bad_units))
-    named_changes = ends.add_arguments(shared, argument_changes, recorded)
+    merged = compare(*ends.take_assignments(good_units, bad_units))
+    shared, argument_changes = _as_in_journal(merged, resumed)
+    named_changes = ends.add_arguments(shared, argument_changes, resumed.space if resumed else ())
 
     all_sides: dict[str, Side] = {}
     if named_changes:
@@ -127,6 +139,16 @@ def add_sides(problem: Problem, given: GivenSides, recorded: Container[str] = ()
     problem.features = span.domain.space.to_dict()
     problem.require = list(span.domain.require)
     return TwoSides(span, sides)
+
+
+def _as_in_journal(merged: MergedLists, journal: Journal | None) -> MergedLists:
+    """Return a journal's merging of the same two argument lists, on which its runs rest."""
+    if journal is None or journal.ends is None or not isinstance(journal.box, PassingDescription):
+        return merged
+    passing = journal.box.passing
+    changes = argument_changes_of(passing, *map(journal.space.decode, journal.ends))
+    recorded = MergedLists(passing.shared_arguments, list(changes.values()))
+    return recorded if recorded.ends() == merged.ends() else merged
 
 
 def open_sides_for(argv: Sequence[str], options: GivenOptions) -> dict[str, Side]:

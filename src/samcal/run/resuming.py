@@ -92,10 +92,7 @@ def _over_space(old: Journal, space: Space, file_name: str) -> Journal:
 
 
 def _may_have_split_files_otherwise(old: Journal) -> bool:
-    """Tell whether a journal of two files is from before they were split by identity and blocks."""
-    if not isinstance(old.box, PassingDescription):
-        return False
-    return "--good-file" in old.box.passing.side_options and old.box.side_digests.of_all is None
+    return isinstance(old.box, PassingDescription) and "--good-file" in old.box.passing.side_options
 
 
 def _difference(stored: Space, wanted: Space) -> str | None:

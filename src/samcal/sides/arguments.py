@@ -63,6 +63,18 @@ class ArgumentChange(NamedTuple):
         return Change(name, good, bad)
 
 
+class MergedLists(NamedTuple):
+    """The units that two lists have in the same order, and the changes between the lists."""
+
+    shared: list[Placed]
+    changes: list[ArgumentChange]
+
+    def ends(self) -> list[list[str]]:
+        """Return the good and the bad list."""
+        ends = (filter(None, (change[end] for change in self.changes)) for end in (GOOD, BAD))
+        return [[word for _, unit in sorted([*self.shared, *end]) for word in unit] for end in ends]
+
+
 def words_of(texts: Iterable[str]) -> list[str]:
     """Return the arguments that some `--good` or `--bad` options give.
 
@@ -108,8 +120,7 @@ def units_of(good: Sequence[str], bad: Sequence[str]) -> tuple[list[Unit], list[
     return units
 
 
-def compare(good: Sequence[Unit], bad: Sequence[Unit]) -> tuple[list[Placed], list[ArgumentChange]]:
-    """Return the units that both lists have in the same order, and the changes."""
+def compare(good: Sequence[Unit], bad: Sequence[Unit]) -> MergedLists:
     texts = [" ".join(unit) for unit in good], [" ".join(unit) for unit in bad]
     # Paths that differ only in their folder. The most alike go first, to tell x/a.o from y/a.o.
     depths = range(max((text.count("/") for text in texts[GOOD]), default=0), 0, -1)
@@ -126,7 +137,7 @@ def compare(good: Sequence[Unit], bad: Sequence[Unit]) -> tuple[list[Placed], li
         else:
             earlier = changes.get((i, j), ArgumentChange(None, None))
             changes[i, j] = ArgumentChange(old or earlier.good, new or earlier.bad)
-    return shared, sorted(changes.values(), key=lambda change: change.bad or change.good or ())
+    return MergedLists(shared, sorted(changes.values(), key=lambda c: c.bad or c.good or ()))
 
 
 def stem(text: str) -> str:

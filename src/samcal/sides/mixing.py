@@ -11,7 +11,7 @@ from dataclasses import replace
 from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
-from samcal.errors import UsageError
+from samcal.errors import FileError, UsageError
 from samcal.search.interface import Freshness
 from samcal.search.why.parts import PartPath, Parts
 from samcal.sides.changes import Change, Mixture, part_of, unique_name
@@ -24,6 +24,10 @@ from samcal.space.values import Point, Value
 from samcal.workspaces.choosing import Use, Workspaces
 from samcal.workspaces.interface import Layout
 
+SPLIT_OTHERWISE = (
+    "an earlier samcal split these sides into other changes. The journal's runs and its result can "
+    "still be exported, but a patch or a further run needs a new journal"
+)
 _HASH_ROUNDS = 20_000  # so that a digest is no quick way to test guesses at a password
 
 
@@ -86,12 +90,15 @@ class Sides:
         self.bound[feature] = Binding(key, name, public_name, applied_at)
 
     def recall(self, opened: Mapping[PartPath, Parts]) -> None:
-        """Open what a journal has opened. Its versions stay, as others may be listed by now."""
+        """Open what a journal has opened. Its versions stay, as others may be listed by now.
+
+        This is done here and now, since a worker may not be able to.
+        """
         for path, parts in opened.items():
             if parts.ordered and self.has_versions(path):
                 self._parts[path] = parts
-            elif parts.names:
-                self.parts(path)  # here and now, since a worker may not be able to
+            elif parts.names and set(parts.names) != set(self.parts(path).names):
+                raise FileError(SPLIT_OTHERWISE)
 
     @property
     def notes(self) -> list[str]:
