@@ -6,9 +6,22 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import Counting, controls, exact, random_box, records, wait_until
+from support import (
+    Counting,
+    booleans,
+    controls,
+    exact,
+    full_trees,
+    points,
+    random_box,
+    records,
+    wait_until,
+)
 
 import samcal
+from samcal.engines.sat.cnf import TreeFormula
+from samcal.engines.sat.native import ModelCounter
+from samcal.space.features.space import Space
 
 
 @pytest.fixture(params=["exact", "approxmc", "ganak"])
@@ -53,7 +66,7 @@ def test_a_budget_stops_and_a_journal_resumes(engine):
     second = samcal.learn(box, 4, depth=2, engine=engine, journal="j")
     assert second.status == "proved"
     assert second.queries == len(box.calls) == len(set(box.calls)) + controls(second)
-    assert samcal.learn(pytest.fail, 4, depth=2, engine=engine, journal="j").tree == second.tree
+    assert exact(samcal.learn(pytest.fail, 4, depth=2, engine=engine, journal="j"), box.box)
 
 
 @pytest.mark.slow
@@ -138,3 +151,20 @@ def test_ctrl_c_stops_a_native_count_and_keeps_the_answers():
         run.send_signal(signal.SIGINT)
         assert run.wait(60) == 130
     assert records("j")[-1]["result"]["queries"] == 8
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("features", "depth", "labels"), [(1, 1, 2), (3, 2, 2), (5, 1, 3)])
+def test_the_binary_code_has_one_model_for_each_fitting_tree(features, depth, labels):
+    space, where = Space(features), points(features)
+    box = random_box(features, depth, 1, labels)
+    for asked in ([], [0], [0, len(where) - 1]):
+        answers = [(space.encode(where[at]), box(where[at])) for at in asked]
+        formula = TreeFormula(space.tests(), depth, labels, answers)
+        code, bits = formula.binary_code()
+        trees = full_trees(booleans(features), depth, labels, where).items()
+        fitting = sum(n for each, n in trees if all(each[at] == box(where[at]) for at in asked))
+        assert ModelCounter("ganak")(formula.clauses + code, bits) == fitting
+        assert (
+            fitting / 1.8 <= ModelCounter("approxmc")(formula.clauses + code, bits) <= fitting * 1.8
+        )

@@ -39,7 +39,8 @@ def worked_example(seed: int) -> Iterator[Step]:
     answers = [(row, label) for row, label, _ in EXAMPLE]
     for count in range(len(answers) + 1):
         formula = TreeFormula(space.tests(), 2, 2, answers[:count])
-        estimate = ModelCounter("approxmc", seed + 1)(formula.clauses, formula.projection)
+        code, bits = formula.binary_code()
+        estimate = ModelCounter("approxmc", seed + 1)(formula.clauses + code, bits)
         yield Step(count_fitting(space, 2, answers[:count], 2), estimate)
 
 

@@ -15,9 +15,7 @@ from samcal.errors import FileError
 
 
 @click.command()
-@click.option(
-    "--full", is_flag=True, help="Also run ApproxMC on the largest settings: maybe hours."
-)
+@click.option("--full", is_flag=True, help="Also run ApproxMC on the two largest settings.")
 @click.option(
     "-o",
     "folder",
@@ -47,7 +45,7 @@ def reproduce(full: bool, folder: str, jobs: int | None, seed: int) -> None:
     jobs = jobs or os.cpu_count() or 1
     experiments = []
     settings = sorted(reproduction.PUBLISHED, key=lambda setting: setting not in QUICK)
-    with contextlib.suppress(KeyboardInterrupt):  # the largest may take hours, and so come last
+    with contextlib.suppress(KeyboardInterrupt):  # the largest take longest, and so come last
         for features, depth in settings:
             say(f"Running n={features}, d={depth}")
             is_quick = (features, depth) in QUICK

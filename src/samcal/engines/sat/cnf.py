@@ -80,6 +80,24 @@ class TreeFormula:
             clauses.append([-selected, -reach[node], reach[side]])
         return clauses + [[-reach[leaf], self._label[leaf][label]] for leaf in self._leaves]
 
+    def binary_code(self) -> tuple[list[Clause], list[int]]:
+        """Return clauses that spell each choice of a test or a label in bits, and those bits.
+
+        Each tree has exactly one code, so the count is the same on the bits as on `projection`.
+        But they are far fewer and nearly every setting of them is a tree, which suits hashing.
+        """
+        clauses: list[Clause] = []
+        all_bits: list[int] = []
+        for node, variables in (self._select | self._label).items():
+            places = range((len(variables) - 1).bit_length())
+            bits = [self._variable("bit", node, place) for place in places]
+            all_bits += bits
+            for number, chosen in enumerate(variables):
+                code = [bit if number >> place & 1 else -bit for place, bit in enumerate(bits)]
+                clauses += [[-chosen, literal] for literal in code]
+                clauses.append([chosen, *(-literal for literal in code)])
+        return clauses, all_bits
+
     def evaluation(self) -> tuple[list[Clause], list[int]]:
         """Return clauses that apply the tree to a free point, and a variable for each label.
 

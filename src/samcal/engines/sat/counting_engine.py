@@ -155,7 +155,7 @@ class PaperEngine:
             for row in candidates
             for label in range(label_count)
         ]
-        counts = self._count(with_each_answer, formula.projection)
+        counts = self._count(with_each_answer, formula)
         starts = range(0, len(counts), label_count)
         counts_by_row = [counts[start : start + label_count] for start in starts]
         return [sum(by_label) - max(by_label) for by_label in counts_by_row]
@@ -165,11 +165,14 @@ class PaperEngine:
         if answers not in self.rounds:
             formula = TreeFormula(self._tests, self._depth, _label_count(answers), answers)
             started = time.perf_counter()
-            (trees,) = self._count([formula.clauses], formula.projection)
+            (trees,) = self._count([formula.clauses], formula)
             self.rounds[answers] = Round(trees, time.perf_counter() - started)
         return self.rounds[answers]
 
-    def _count(self, formulas: list[list[Clause]], projection: list[int]) -> list[int]:
+    def _count(self, variants: list[list[Clause]], formula: TreeFormula) -> list[int]:
+        """Count the trees of each of these variants of a formula, by their binary code."""
+        code, projection = formula.binary_code()
+        formulas = [clauses + code for clauses in variants]
         if self._executor is None:
             return self._workers.map(self._counter, [(clauses, projection) for clauses in formulas])
         return list(self._executor.map(self._counter, formulas, [projection] * len(formulas)))
