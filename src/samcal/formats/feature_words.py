@@ -20,7 +20,7 @@ from samcal.space.features.space import BOOLEAN, Ordered, Space
 from samcal.textfiles import PathLike
 
 _NUMBER = r"[-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
-_WHOLE_RANGE = re.compile(r"(?P<low>-?\d{1,18})\.\.(?P<high>-?\d{1,18})")
+_WHOLE_RANGE = re.compile(r"(?P<low>-?\d{1,30})\.\.(?P<high>-?\d{1,30})")
 _REAL_RANGE = re.compile(rf"(?P<low>{_NUMBER})\.\.(?P<high>{_NUMBER})(?P<options>(?::[^,]*)?)")
 # Only numbers that reach a command as they were spelt, which 007 would not.
 _WHOLE_NUMBER = re.compile(r"0|-?[1-9]\d{0,17}")

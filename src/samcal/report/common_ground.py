@@ -118,7 +118,7 @@ def _implied_values(tests: list[Branch]) -> Any:
     if all(test.op == "<=" for test in tests):
         cuts = [value for value in values if isinstance(value, int | float)]
         if all(isinstance(cut, int) for cut in cuts):
-            return range(int(min(cuts)), int(max(cuts)) + 2)
+            return range(int(min(cuts)) - 1, int(max(cuts)) + 3)  # so that each side is a stretch
         return _reals_around(cuts)
     if any(test.op == "in" for test in tests):
         return Ordered([*values, _ANY_OTHER_VALUE])

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 from samcal.space.features.reals import Real
 from samcal.space.features.regions import Positions, Region
-from samcal.space.features.space import Feature, Row
+from samcal.space.features.space import Feature, Row, count_of
 from samcal.space.rule_lists.ordering import LabelledRegion
 from samcal.space.values import IS_MISSING, Value
 from samcal.space.wording import printable, say_name, say_value
@@ -73,7 +73,7 @@ def _say_limit(feature: Feature, kept: Positions, spell: NameSpelling) -> str:
     if feature.boolean:
         return name if values[kept[0]] else f"not {name}"
     # A position of a real number stands for its neighbourhood, so it is never said to be equal.
-    if len(kept) == 1 and not isinstance(values, Real):
+    if count_of(kept) == 1 and not isinstance(values, Real):
         return f"{name} == {say_value(values[kept[0]])}"
     if feature.ordered:
         return _say_interval(name, feature, kept[0], kept[-1])

@@ -13,7 +13,7 @@ from samcal.engines.exact.climb import Effort, climb
 from samcal.engines.exact.literals import Axes, Leaves
 from samcal.engines.jit import Array, generator_seed
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.space import Cube, Row, Test
+from samcal.space.features.space import Cube, Row, Test, random_positions
 
 _MOST_SEARCHES = 4  # for one allowed point; after that the caller's solver is quicker
 _ROWS_AT_ONCE = 4_096  # their values take several times the memory of their outcomes
@@ -43,7 +43,7 @@ def truth_table(tests: Array, rows: Array) -> Array:
     `tests` has the three fields of a `Test` in each of its rows.
     """
     features, positions, ordered = tests.T
-    values = rows[:, features]
+    values = rows[:, features.astype(np.intp)]
     holds = (values == positions) | ((values < positions) & (ordered > 0))
     return np.ascontiguousarray(holds, np.uint8)
 
@@ -68,7 +68,7 @@ class Grid:
         by_feature = itertools.groupby(self.tests, attrgetter("feature"))
         self._tests_by_axis = [list(group) for _, group in by_feature]
         self._forbidden: set[tuple[int, ...]] = set()
-        self._test_array = np.array(self.tests, np.int64).reshape(-1, 3)
+        self._test_array = np.array(self.tests, domain.space.position_type).reshape(-1, 3)
         self.axes = _make_axes(self._tests_by_axis, domain.space.sizes)
 
     def truth(self, rows: Sequence[Row]) -> Array:
@@ -76,10 +76,10 @@ class Grid:
         if len(rows) > _ROWS_AT_ONCE:
             starts = range(0, len(rows), _ROWS_AT_ONCE)
             return np.vstack([self.truth(rows[start : start + _ROWS_AT_ONCE]) for start in starts])
-        feature_count = len(self.domain.space)
+        space = self.domain.space
         all_values = itertools.chain.from_iterable(rows)
-        values = np.fromiter(all_values, np.int32, len(rows) * feature_count)
-        return truth_table(self._test_array, values.reshape(len(rows), feature_count))
+        values = np.fromiter(all_values, space.position_type, len(rows) * len(space))
+        return truth_table(self._test_array, values.reshape(len(rows), len(space)))
 
     def literals(self, cube: Cube) -> list[int]:
         """Return a cube as the numbers of its literals."""
@@ -169,7 +169,7 @@ class Grid:
     def row(self, slots: list[int], rng: random.Random) -> Row:
         """Return a random point with these slots."""
         sizes = self.domain.space.sizes
-        row = [int(rng.random() * size) for size in sizes]
+        row = random_positions(sizes, rng)
         for tests, slot in zip(self._tests_by_axis, slots, strict=True):
             feature = tests[0].feature
             row[feature] = _position_in_slot(tests, slot, sizes[feature], rng)

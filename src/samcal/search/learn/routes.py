@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from samcal.engines.exact import limits
 from samcal.engines.protocol import Engine
+from samcal.search.learn.depth.single_test import SingleTestEngine
 from samcal.search.learn.evidence import Evidence
 from samcal.search.learn.open.strategy import OpenStrategy
 from samcal.search.learn.strategy import Strategy
@@ -47,6 +48,8 @@ def choose_route(
         return SearchRoute(lambda: ProofStrategy(evidence, settings, engine))
     noisy = settings.noise > 0
     if note := _note_if_too_large(domain.space.test_count, depth, noisy, many_outputs):
+        if depth == 1 and not noisy:
+            return SearchRoute(lambda: ProofStrategy(evidence, settings, SingleTestEngine(domain)))
         return SearchRoute(open_strategy, note)
     strategy = PosteriorStrategy if noisy else ProofStrategy
     return SearchRoute(

@@ -6,7 +6,6 @@ among those of their feature. Each side of a comparison is an *operand*: a featu
 
 from __future__ import annotations
 
-import bisect
 import math
 import operator
 from collections.abc import Callable, Sequence
@@ -17,7 +16,7 @@ from typing import Any, TypeAlias
 from samcal.errors import UsageError
 from samcal.space.constraints.formulas import FALSE, TRUE, All, Below, Formula, Not, any_of
 from samcal.space.features.reals import Real
-from samcal.space.features.space import MAX_CATEGORIES, Feature, Ordered, Test
+from samcal.space.features.space import MAX_CATEGORIES, Feature, Ordered, Test, count_while
 from samcal.space.features.spelling import Spelt, natural_key
 from samcal.space.stand_ins import StandIn, find_stand_in, real_value
 from samcal.space.values import Value
@@ -141,8 +140,8 @@ def _compare_with_value(variable: FeatureOperand, op: str, value: Value) -> Form
         if op in ("==", "!=") and not isinstance(value, int | float):
             return FALSE if op == "==" else TRUE
         number: Any = value
-        count_less = bisect.bisect_left(values, number)
-        count_at_most = bisect.bisect_right(values, number)
+        count_less = count_while(values, lambda each: each < number)
+        count_at_most = count_while(values, lambda each: each <= number)
     except TypeError:
         raise UsageError(
             f"the values of {feature.name!r} cannot be compared with {value!r} by {op}"

@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from samcal.space.constraints.clauses import Clauses
 from samcal.space.constraints.formulas import Formula, features_in
 from samcal.space.constraints.sampler import Sampler
-from samcal.space.features.space import Row
+from samcal.space.features.space import Row, random_positions
 
 _MOST_TRIES = 2_000  # More tries would reach rarer rows, but make a draw that fails slower.
 # If this many trial draws give this many allowed rows, building a `Sampler` would not pay.
@@ -37,7 +37,7 @@ class Draws:
         return self._draw(rng) if self._possible else None
 
     def _draw(self, rng: random.Random) -> Row | None:
-        row = [int(rng.random() * size) for size in self._sizes]
+        row = random_positions(self._sizes, rng)
         for group in self._groups:
             if not group.redraw_until_allowed(row, rng):
                 return None

@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from samcal.space.features.space import Condition, Cube, Row, Space, Test
+from samcal.space.features.space import Condition, Cube, Row, Space, Test, count_of
 
 Positions: TypeAlias = range | tuple[int, ...]
 
@@ -54,7 +54,7 @@ class Region:
     def with_positions(self, feature: int, positions: Positions) -> Region:
         """Return a copy in which a feature takes `positions`, whatever it took before."""
         limits = {**self.limits, feature: positions}
-        if len(positions) == self.space.sizes[feature]:
+        if count_of(positions) == self.space.sizes[feature]:
             del limits[feature]
         return Region(self.space, limits)
 
@@ -69,7 +69,7 @@ class Region:
     def contains(self, other: Region) -> bool:
         """Check whether every row of `other` lies in this region."""
         return all(
-            _count_shared(kept, other.positions(feature)) == len(other.positions(feature))
+            _count_shared(kept, other.positions(feature)) == count_of(other.positions(feature))
             for feature, kept in self.limits.items()
         )
 
@@ -115,5 +115,5 @@ class Region:
 def _count_shared(first: Positions, second: Positions) -> int:
     """Return how many positions are in both collections."""
     if isinstance(first, range) and isinstance(second, range):
-        return len(range(max(first.start, second.start), min(first.stop, second.stop)))
+        return count_of(range(max(first.start, second.start), min(first.stop, second.stop)))
     return sum(position in second for position in first)

@@ -24,7 +24,7 @@ class RowSet:
     def __init__(self, space: Space, rows: Iterable[Row] = ()) -> None:
         self.space = space
         self.rows = list(rows)
-        dtype = np.int8 if max(space.sizes) < 127 else np.int32
+        dtype = "int8" if max(space.sizes) < 127 else space.position_type
         self._table = np.empty((0, len(space)), dtype)
         self._rows_in_table = 0
         # For each question to `having`: its answer, and how many rows there were at that time.
@@ -89,7 +89,7 @@ class RowSet:
     def nearest(self, bits: int, row: Row) -> int:
         """Return the index of the member of `bits` that differs from `row` in fewest features."""
         indices = members(bits)
-        distances = (self.table[indices] != row).sum(axis=1)
+        distances = (self.table[indices] != np.array(row, self._table.dtype)).sum(axis=1)
         return int(indices[distances.argmin()])
 
     def of(self, bits: int) -> Iterator[Row]:

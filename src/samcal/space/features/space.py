@@ -17,16 +17,17 @@ from __future__ import annotations
 
 import math
 import operator
+import random
 import reprlib
 from collections import Counter
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import islice
 from typing import Any, NamedTuple, TypeAlias
 
 from samcal.errors import UsageError, suggest
-from samcal.space.features.reals import MAX_RANGE, Real
+from samcal.space.features.reals import Real
 from samcal.space.stand_ins import StandIn, find_stand_in, is_absent, real_value, with_stand_ins
 from samcal.space.values import IS_MISSING, Point, Value, is_missing, plain
 from samcal.space.wording import say_name
@@ -34,6 +35,7 @@ from samcal.space.wording import say_name
 MAX_FEATURES = 10_000  # This limits `learn` and model files.
 MAX_CHANGES = 200_000  # This limits `why`, and so any space.
 MAX_CATEGORIES = 1_000  # This limits the values that are listed one by one, not a range.
+MAX_IN_A_RANGE = 2**64 + 1  # so that 0 to 2^64, inclusive, fits
 BOOLEAN = (False, True)
 
 Row: TypeAlias = tuple[int, ...]
@@ -121,7 +123,7 @@ class Feature:
         derive("has_gap", present is not values)
         derive("ordered", isinstance(present, (range, Ordered, Real)))
         derive("boolean", len(listed) == 2 and all(type(value) is bool for value in listed))
-        derive("size", len(values))
+        derive("size", count_of(values))
         derive("stand_ins", tuple(value for value in listed if isinstance(value, StandIn)))
 
     def without_gap(self) -> Feature:
@@ -233,12 +235,17 @@ class Space:
     @cached_property
     def test_count(self) -> int:
         """Return the number of tests, without listing them."""
-        return sum(len(feature.test_positions) for feature in self.features)
+        return sum(count_of(feature.test_positions) for feature in self.features)
 
     @cached_property
     def with_objects(self) -> list[Feature]:
         """Return the features that have stand-ins among their values."""
         return [feature for feature in self.features if feature.stand_ins]
+
+    @cached_property
+    def position_type(self) -> str:
+        """Return a NumPy type that holds the sum of any two positions."""
+        return "int64" if max(self.sizes) <= 2**62 else "object"
 
     def tests(self) -> list[Test]:
         """Return every test. Check `test_count` first, as a range has one for each value."""
@@ -331,6 +338,30 @@ class Space:
         return features
 
 
+def count_of(values: Sequence[object]) -> int:
+    """Return the length of a sequence. Unlike `len`, it takes a range of 2^63 values or more."""
+    if isinstance(values, range) and values:
+        return (values[-1] - values[0]) // values.step + 1
+    return len(values)
+
+
+def count_while(values: Sequence[Any], holds: Callable[[Any], bool]) -> int:
+    """Count the leading values that meet a condition which no later one does, by bisection.
+
+    Unlike `bisect`, it takes a range of 2^63 values or more.
+    """
+    low, high = 0, count_of(values)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if holds(values[middle]) else (low, middle)
+    return low
+
+
+def random_positions(sizes: Sequence[int], rng: random.Random) -> list[int]:
+    """Draw a position for each size. A float is quicker, but has too few digits for a huge one."""
+    return [int(rng.random() * size) if size <= 2**32 else rng.randrange(size) for size in sizes]
+
+
 def distance(row: Row, other: Row) -> int:
     """Count the features in which two rows differ."""
     return sum(map(operator.ne, row, other))
@@ -377,8 +408,8 @@ def _checked_values(name: str, given: object) -> tuple[Value, ...] | range | Rea
     if isinstance(given, Real | WithGap):
         return given
     if isinstance(given, range) and given:
-        if given[MAX_RANGE:]:  # `len` would overflow for a huge range.
-            raise UsageError(f"{name!r} has more than 10^9 values, the limit for a range")
+        if count_of(given) > MAX_IN_A_RANGE:
+            raise UsageError(f"{name!r} has more than 2^64 values, the limit for a range")
         return given if given.step > 0 else given[::-1]
     values = _checked_list(repr(name), given)
     if len(values) == 2 and all(type(value) is bool for value in values):

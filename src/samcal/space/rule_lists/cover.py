@@ -11,13 +11,12 @@ dropped if the others hold all of its allowed rows.
 
 from __future__ import annotations
 
-import bisect
 from collections.abc import Sequence
 
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.regions import Positions, Region
 from samcal.space.features.row_sets import RowSet, exactly_once
-from samcal.space.features.space import Row
+from samcal.space.features.space import Row, count_of, count_while
 from samcal.space.rule_lists.region_solver import RegionSolver
 from samcal.space.rule_lists.theories import Theory, deciding, label_at, tests_of
 
@@ -91,17 +90,12 @@ def _reachable_positions(region: Region, feature: int, domain: Domain) -> Positi
         return tuple(position for position in positions if reachable((position,)))
     # Only a bound that the region already states is moved, so that its description gets no longer.
     # Bisection finds how many positions at that end have no allowed row.
-    counts = range(len(positions))
-    start = 0
-    stop = len(positions)
+    start, stop = 0, count_of(positions)
+    counts = range(stop)
     if positions[0] > 0:
-        start = bisect.bisect_left(
-            counts, True, key=lambda count: reachable(positions[: count + 1])
-        )
+        start = count_while(counts, lambda count: not reachable(positions[: count + 1]))
     if positions[-1] < domain.space.sizes[feature] - 1:
-        stop -= bisect.bisect_left(
-            counts, True, key=lambda count: reachable(positions[-count - 1 :])
-        )
+        stop -= count_while(counts, lambda count: not reachable(positions[-count - 1 :]))
     return positions[start:stop]
 
 
@@ -143,7 +137,7 @@ class _Target:
 
         def dispensability(feature: int) -> tuple[bool, int]:
             kept = region.positions(feature)
-            return self._near[feature] in kept, len(kept)
+            return self._near[feature] in kept, count_of(kept)
 
         for feature in sorted(region.limits, key=dispensability, reverse=True):
             region = self._try_widening(region, feature, range(region.space.sizes[feature]), seed)

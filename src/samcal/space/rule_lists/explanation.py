@@ -23,7 +23,7 @@ from typing import NamedTuple
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.regions import Region
 from samcal.space.features.row_sets import RowSet
-from samcal.space.features.space import Row
+from samcal.space.features.space import Row, count_of
 from samcal.space.rule_lists.cover import cover, narrowest
 from samcal.space.rule_lists.ordering import (
     MOST_ORDERED_RULES,
@@ -97,7 +97,7 @@ class Explanation:
         if self.domain.require and self._sample:
             return self.share_of([region]) or 0.0
         sizes = self.domain.space.sizes
-        return math.prod(len(kept) / sizes[feature] for feature, kept in region.limits.items())
+        return math.prod(count_of(kept) / sizes[feature] for feature, kept in region.limits.items())
 
     def share_of(self, regions: Iterable[Region], but: Iterable[Region] = ()) -> float | None:
         """Estimate the share of the allowed rows in any of `regions` and in none of `but`.

@@ -6,17 +6,15 @@ A *theory* is a tree or a rule list in numbered form: features, values and label
 
 from __future__ import annotations
 
-import bisect
 import functools
 import itertools
 import math
 from collections.abc import Sequence
-from typing import cast
 
 from samcal.errors import UsageError
 from samcal.space.features.reals import Real
 from samcal.space.features.regions import Positions, Region
-from samcal.space.features.space import Cube, Ordered, Space, Test
+from samcal.space.features.space import Cube, Ordered, Space, Test, count_while
 from samcal.space.rule_lists.theories import RuleList, Theory, as_tree
 from samcal.space.trees.branches import Branch
 from samcal.space.trees.listed import Condition, Listed
@@ -158,7 +156,7 @@ def _cubes(condition: Condition, space: Space) -> list[Cube]:
         raise UsageError(f"the tree tests {name!r} with {op}, which misfits its kind")
     groups: list[Positions]
     if op == "<=":
-        cut = bisect.bisect_right(cast(Sequence[float], feature.present), cast(float, value))
+        cut = count_while(feature.present, lambda each: each <= value)
         groups = [range(cut) if holds else range(cut, feature.size)]
     else:
         named = set(value) if isinstance(value, tuple) else {value}

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from samcal.engines.heuristic.room import ANY_RULES, NO_RULE, ONE_RULE
 from samcal.space.features.regions import Region
-from samcal.space.features.space import Cube, Feature, Space, Test
+from samcal.space.features.space import Cube, Feature, Space, Test, count_of
 from samcal.space.rule_lists.theories import RuleList, Theory
 from samcal.space.trees.nodes import leaves
 
@@ -91,7 +91,7 @@ def positions_of(feature: Feature) -> Sequence[int]:
     A wide range keeps only some: ever closer ones towards each end, an even spread, and zero.
     """
     positions = feature.test_positions
-    if not feature.ordered or len(positions) <= _MOST_THRESHOLDS:
+    if not feature.ordered or count_of(positions) <= _MOST_THRESHOLDS:
         return positions
     last = positions[-1]
     exponents = (step / _THRESHOLDS_NEAR_AN_END for step in range(_THRESHOLDS_NEAR_AN_END))

@@ -75,7 +75,8 @@ class Combinations:
             start = len(self.settings)
             self.settings += [Setting(feature, position) for position in positions[feature]]
             self.numbers_of[feature] = slice(start, len(self.settings))
-        self.features, self._positions = np.array(self.settings, np.int64).reshape(-1, 2).T
+        self._features = np.array([each.feature for each in self.settings], np.intp)
+        self._positions = np.array([each.position for each in self.settings], space.position_type)
         self._tables: dict[int, NDArray[np.uint8]] = {}
         self._rows_marked = dict.fromkeys(range(1, top_strength + 1), 0)
 
@@ -126,8 +127,8 @@ class Combinations:
             self._tables[strength] = np.zeros(shape, np.uint8)
         table = self._tables[strength]
         if self._rows_marked[strength] < len(self.rows):
-            new_rows = np.array(self.rows[self._rows_marked[strength] :])
-            _mark(table, new_rows[:, self.features] == self._positions)
+            new_rows = np.array(self.rows[self._rows_marked[strength] :], self._positions.dtype)
+            _mark(table, new_rows[:, self._features] == self._positions)
             self._rows_marked[strength] = len(self.rows)
         return table
 

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from samcal.search.learn.guessing.table import Floats, Integers
-from samcal.space.features.space import Cube, Space
+from samcal.space.features.space import Cube, Space, count_of
 
 # Thresholds that lie close together make nearly the same rule, so at most so many count as choices.
 _DISTINCT_THRESHOLDS = 16
@@ -21,7 +21,7 @@ _RULE_NATS = 1.0  # for saying that another rule follows, and how many condition
 
 def condition_length(space: Space, feature: int) -> float:
     """Return the length of a condition on a feature: which feature, which test and which answer."""
-    choices = len(space.features[feature].test_positions)
+    choices = count_of(space.features[feature].test_positions)
     if space.features[feature].ordered:
         choices = min(choices, _DISTINCT_THRESHOLDS)
     return math.log(2 * len(space) * max(1, choices))

@@ -125,7 +125,7 @@ class Scout:
 
     def _most_disputed(self, rows: list[Row]) -> Row:
         """Return the row for which the fewest pairs of trees give the same label."""
-        points = np.array(rows)
+        points = np.array(rows, self._strategy.domain.space.position_type)
         labels = np.array([predictions(tree, points) for tree in self._fitted_trees()])
         agreements = (labels[:, None] == labels[None, :]).sum(axis=(0, 1))
         return rows[int(agreements.argmin())]
@@ -136,8 +136,9 @@ class Scout:
         runs -= runs % max(1, (1 << runs.bit_length()) // (2 * _REFITS_PER_DOUBLING))
         if runs != self._runs_fitted:
             seed = strategy.evidence.seed(runs)
-            rows, labels = np.array(strategy.evidence.rows[:runs]), np.array(strategy.labels[:runs])
-            table = table_of(strategy.domain.space, rows, labels, seed)
+            space = strategy.domain.space
+            rows = np.array(strategy.evidence.rows[:runs], space.position_type)
+            table = table_of(space, rows, np.array(strategy.labels[:runs]), seed)
             seen = np.random.default_rng(seed).random((_TREES, len(table))) < _SHARE_SEEN_BY_A_TREE
             self._trees = [grow_tree(table.part(part)).pruned(0) for part in seen]
             self._runs_fitted = runs

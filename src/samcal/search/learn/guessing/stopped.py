@@ -79,8 +79,8 @@ def guess_of(
     if points.is_opening.sum() < _FEWEST_OPENINGS:
         return assessment.theory
 
-    seed = strategy.settings.seed
-    table = table_of(strategy.domain.space, np.array(points.rows), points.labels, seed)
+    space, seed = strategy.domain.space, strategy.settings.seed
+    table = table_of(space, np.array(points.rows, space.position_type), points.labels, seed)
     contest = _Contest(table, points, recipes, seed)
     if assessment.irregularity:
         if assessment.irregularity.has_only_large_causes:
@@ -102,7 +102,7 @@ def note_on_contradictions(strategy: Strategy, theory: Theory) -> Iterator[str]:
     labels = strategy.labels
     if not labels:
         return
-    rows = np.array(strategy.evidence.rows[: len(labels)])
+    rows = np.array(strategy.evidence.rows[: len(labels)], strategy.domain.space.position_type)
     if contradicted := int((predictions(theory, rows) != labels).sum()):
         yield f"This guess contradicts {contradicted:,} of the {counted(len(labels), 'run')}."
 

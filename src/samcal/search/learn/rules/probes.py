@@ -15,7 +15,7 @@ from samcal.search.learn.bisection import Bisection, End
 from samcal.search.learn.facts import Facts, FactSet
 from samcal.search.learn.rules.fitting import GrowingRule, as_far_as, region_of_changes
 from samcal.space.features.regions import Positions, Region
-from samcal.space.features.space import Row
+from samcal.space.features.space import Row, count_of
 
 _Outcome = TypeVar("_Outcome")
 Probe: TypeAlias = Generator[Row, None, _Outcome]
@@ -218,7 +218,7 @@ class Prober:
                 between = range(min(ends), max(ends) + 1)
             else:
                 between = tuple(sorted(set(ends)))
-            if len(between) < space.sizes[feature]:
+            if count_of(between) < space.sizes[feature]:
                 limits[feature] = between
         return self._domain.find(Region(space, limits).cube(), bare) or row
 

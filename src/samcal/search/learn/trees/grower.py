@@ -208,7 +208,7 @@ class TreeGrower:
         from samcal.engines.exact.grid import truth_table
         from samcal.engines.heuristic.greedy import fit_greedily
 
-        truth = truth_table(np.array(tests, np.int64), self._facts.table)
+        truth = truth_table(np.array(tests, self._domain.space.position_type), self._facts.table)
         return fit_greedily(truth, self._facts.labels(), tests)
 
     def _fit_exactly(self, cubes: int) -> Node | None:
