@@ -20,10 +20,10 @@ _FEWEST_WORDS_TO_POINT_AT = 5
 
 _BLANK = r"(?:\\\r?\n(?:[ \t]*#.*\n)*|\s)"  # A Dockerfile may have comments among continued lines.
 _LINES = r"(?<!\\)\n\s*"
-_COMMANDS = rf"(?<!\s){_BLANK}++&&{_BLANK}++"
+_COMMANDS = rf"(?<!\s){_BLANK}*+(?:&&|;){_BLANK}++"
 _WORDS = rf"{_BLANK}++"
 _SEMICOLONS, _COLONS, _COMMAS = "; ?", ":", ", ?"
-_UNCUT = r"""(?<!\w)(?:"(?:[^"\\]|\\.)*+"|'[^']*+')|\\["' ]|&#?\w+;|(?<=\\\n)(?:[ \t]*#.*\n)+"""
+_UNCUT = r"""(?<!\w)(?:"(?:[^"\\]|\\.)*+"|'[^']*+')|\\["'; ]|&#?\w+;|(?<=\\\n)(?:[ \t]*#.*\n)+"""
 
 _OPTION = r"-[\w.-]+(?:=| (?=[^\s-]\S*\s*\Z))"  # with one value
 _SETTING_START = r"(?:export\s+)?[\w.-]+[ \t]*[:+?]?=[ \t]*"

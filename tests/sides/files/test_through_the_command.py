@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+import samcal
+
 pytestmark = pytest.mark.slow
 
 
@@ -62,3 +64,21 @@ def test_a_block_at_fault_whatever_it_holds_is_undone_whole(cli, suffix, good, a
     shown = why(cli, suffix, good, good + added, "sh", "-c", '! grep -q twin "$0"', "{file}")
     assert "(without its contents)" in shown
     assert f"It then gave exit 0:\n    {mend}\n" in shown
+
+
+def test_a_record_whose_keys_must_agree_is_the_cause(cli):
+    def lock(version):
+        locked = {"rev": version, "hash": version, "time": version}
+        return json.dumps({"nodes": {f"n{number}": {"locked": locked} for number in range(40)}})
+
+    script = """
+import json, sys
+nodes = json.load(open(sys.argv[1]))["nodes"]
+nodes = {name: {*node["locked"].values()} for name, node in nodes.items()}
+if any(len(values) > 1 for values in nodes.values()): sys.exit("error: hash mismatch")
+if 2 in nodes["n23"]: sys.exit("error: attribute missing")
+"""
+    why(cli, ".lock", lock(1), lock(2), sys.executable, "-IS", "-c", script, "{file}")
+    cause = samcal.load("j")
+    assert list(cause.changes) == [f"nodes.n23.locked.{key}" for key in ("rev", "hash", "time")]
+    assert sum(run.role != "control" for run in cause.runs) <= 12

@@ -14,7 +14,7 @@ _LINE = re.compile(rb"[^\n]*\n|[^\n]+")
 _NEEDS_ESCAPE = re.compile(rb'[\x00-\x1f"\\\x7f]')
 
 
-def unified_diff(path: str, old: bytes | None, new: bytes | None) -> bytes:
+def unified_diff(path: str, old: bytes | None, new: bytes | None, old_path: str = "") -> bytes:
     """Return the patch from one text to another. None stands for a file that does not exist.
 
     The patch is empty if no line differs. So adding or removing an empty file needs git's own
@@ -26,19 +26,20 @@ def unified_diff(path: str, old: bytes | None, new: bytes | None) -> bytes:
     ]
     if not hunks:
         return b""
-    old_name = b"/dev/null" if old is None else _quoted(f"a/{path}")
-    new_name = b"/dev/null" if new is None else _quoted(f"b/{path}")
+    old_name = b"/dev/null" if old is None else _in_header(f"a/{old_path or path}")
+    new_name = b"/dev/null" if new is None else _in_header(f"b/{path}")
     return b"--- %s\n+++ %s\n%s" % (old_name, new_name, b"".join(hunks))
 
 
-def _quoted(path: str) -> bytes:
-    """Spell a path as git does in the header of a patch."""
+def quoted(path: str) -> bytes:
+    """Spell a path as git reads it in a line of text."""
     name = os.fsencode(path)
-    if _NEEDS_ESCAPE.search(name):
-        return b'"%s"' % _NEEDS_ESCAPE.sub(lambda byte: b"\\%03o" % ord(byte[0]), name)
-    if b" " in name:
-        return name + b"\t"  # The tab shows that the rest of the name is no date.
-    return name
+    escaped = _NEEDS_ESCAPE.sub(lambda byte: b"\\%03o" % ord(byte[0]), name)
+    return name if escaped == name else b'"%s"' % escaped
+
+
+def _in_header(path: str) -> bytes:
+    return quoted(path) + b"\t" * (" " in path)  # The tab shows that the rest is no date.
 
 
 def _nearby(old: list[bytes], new: list[bytes]) -> Iterator[list[tuple[range, range]]]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from typing import NamedTuple
 
 from samcal.errors import FileError, UsageError
@@ -11,6 +12,8 @@ from samcal.sides.files.formats import Source, compare, suffix_of
 from samcal.sides.splice import BAD, GOOD, written
 from samcal.textfiles import PathLike, read_bytes, unicode_encoding
 
+_KEYS_OF_A_SMALL_RECORD = 5
+_SMALL_RECORDS_IN_A_FILE = 16
 # What may be written into a file as a version. It has nothing that any format would act on.
 _VERSION = re.compile(r"-?\w[\w.+!~:-]*")
 
@@ -48,6 +51,7 @@ class FilePair:
         self.format, splice, self.notes = compare(*self.sources, format, in_folder)
         self.changes = numbered(splice.changes)
         self.are_hunks = splice.are_hunks
+        _drop_large_outer_records(self.changes)
         self._complete = splice.complete
         self._pieces = [splice.piece_like(GOOD)]
         self._layout: Change | None = None
@@ -94,6 +98,20 @@ def pair_of(name: str, good: bytes, bad: bytes) -> FilePair | None:
         return FilePair((name, name), good, bad, None, in_folder=True)
     except FileError:
         return None
+
+
+def _drop_large_outer_records(changes: list[Change]) -> None:
+    """Let the search cut through a record that holds others and much of the file.
+
+    That is a section such as `dependencies`, whose keys seldom agree with each other. Keeping it
+    whole would make the halves very unequal.
+    """
+    sizes = Counter(record for change in changes for record in change.records)
+    most = max(_KEYS_OF_A_SMALL_RECORD, len(changes) // _SMALL_RECORDS_IN_A_FILE)
+    large = {record for change in changes for record in change.records[:-1] if sizes[record] > most}
+    for change in changes:
+        if not large.isdisjoint(change.records):
+            change.records = tuple(record for record in change.records if record not in large)
 
 
 def _decoded(

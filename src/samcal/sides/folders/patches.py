@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 import base64
-import os
-import re
 import zlib
 
-from samcal.sides.files import unified_diff
+from samcal.sides.files.diffs import quoted, unified_diff
 from samcal.sides.folders.changes import text_of
 from samcal.workspaces.entries import Entry, Kind
 
 _BYTES_IN_A_LINE = 52  # of a binary patch, where one letter gives the count
 _LETTERS = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"
-_NEEDS_ESCAPE = re.compile(rb'[\x00-\x1f"\\\x7f]')
 
 
 def file_patch(old_path: str, old: Entry | None, new_path: str, new: Entry | None) -> bytes:
@@ -43,26 +40,13 @@ def git_mode(entry: Entry) -> str:
     return "100755" if entry.mode & 0o100 else "100644"
 
 
-def quoted(path: str) -> bytes:
-    """Spell a path as git reads it in a line of text."""
-    name = os.fsencode(path)
-    if not _NEEDS_ESCAPE.search(name):
-        return name
-    return b'"%s"' % _NEEDS_ESCAPE.sub(lambda byte: b"\\%03o" % ord(byte[0]), name)
-
-
 def _content_patch(old_path: str, old: Entry | None, new_path: str, new: Entry | None) -> bytes:
     if old and new and old.digest == new.digest:
         return b""
     old_text, new_text = text_of(old), text_of(new)
     if (old and old_text is None) or (new and new_text is None):
         return _binary_patch(old, new)
-    patch = unified_diff(new_path, old_text, new_text)
-    if old_path == new_path:
-        return patch
-    after_old_name = patch.partition(b"\n")[2]
-    end = b"\t" if " " in old_path else b""  # which shows that the rest of the name is no date
-    return b"--- %s%s\n%s" % (quoted(f"a/{old_path}"), end, after_old_name)
+    return unified_diff(new_path, old_text, new_text, old_path)
 
 
 def _binary_patch(old: Entry | None, new: Entry | None) -> bytes:

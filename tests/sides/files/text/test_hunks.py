@@ -216,6 +216,11 @@ def test_the_words_of_a_statement_are_its_parts(compared):
     assert files.undone(name, "jq") == run % " \\\n  # topology\n  hwloc vim"
 
 
+def test_the_continued_lines_of_a_new_statement_are_its_parts(compared):
+    files = compared("", "FROM a\n", "FROM a\nRUN apk add \\\n  jq \\\n  hwloc\n")
+    assert files.only(*files.names, "hwloc") == "FROM a\nRUN apk add \\\n  hwloc\n"
+
+
 def test_a_missing_semicolon_is_not_blamed_on_a_word(compared):
     files = compared(".conf", "types a b;\n", "types a b c\n")
     assert files.parts(*files.names) == []

@@ -238,6 +238,8 @@ class _Comparison:
             )
         elif new and not old and new.bodies:
             edit.opener = functools.partial(_inside_new_block, edit, new, scope)
+        elif new and not old and self.language is Language.OTHER and "\\\n" in new.text:
+            edit.opener = functools.partial(_inside_new_statement, edit, new.text)
         return self._record(edit, scope, statement)
 
     def _where(self, scope: _Scope, *statements: Statement | None) -> str:
@@ -353,6 +355,13 @@ def _inside_statement(old: str, new: str, name: str, has_words: bool) -> Inside:
     if not has_words or (package and not package.is_plain_value):
         return Inside(package=package)
     return Values(old, new, is_a_statement=True).inside()._replace(package=package)
+
+
+def _inside_new_statement(edit: Change, text: str) -> Inside:
+    """Return the words on the continued lines of an added statement, whose frame is its first."""
+    first_line = text.partition("\\\n")[0].rstrip(" \t&;")
+    inside = Values(f"{first_line}\n", text, is_a_statement=True).inside()
+    return inside._replace(parts=[frame_of(edit), *inside.parts]) if inside.parts else inside
 
 
 def _inside_new_block(edit: Change, block: Statement, outer: _Scope) -> Inside:
