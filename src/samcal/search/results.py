@@ -189,7 +189,7 @@ class Result:
     @cached_property
     def _workings(self) -> ResultWorkings:
         return ResultWorkings(
-            self._domain, self._origin, self.tree, columns_of(self.runs), self.summary, self.reason
+            self._domain, self._origin, self.tree, columns_of(self.runs), self.reason
         )
 
     def __str__(self) -> str:
@@ -216,7 +216,6 @@ class ResultWorkings:
     origin: Origin
     tree: Tree
     runs: RunColumns
-    short_summary: str
     reason: Reason | None
 
     @cached_property

@@ -18,7 +18,7 @@ import samcal
         ({"a": [0, 1, 0]}, {}, "twice"),
         ({"a": [[0], [1], [0]]}, {}, "twice"),
         ({"a": [float("nan"), float("nan")]}, {}, "twice"),
-        ({"a": range(10**30)}, {}, "10\\^9"),
+        ({"a": range(10**30)}, {}, "2\\^64"),
         (3, {"depth": -1}, "depth"),
         (3, {"depth": True}, "depth"),
         (3, {"noise": 0.5}, "noise"),
