@@ -139,6 +139,7 @@ def test_the_command_checks_another_checkout_and_its_advice_learns_the_change(cl
     assert f"    $ {Path('tool').absolute()} -c -k 2\n" in out
     cli("check", "j.jsonl", "--", tool, "{flags}")
     assert samcal.check("j.jsonl", samcal.Command([tool, "{flags}"], label="stdout")).same
+    cli("check", "j.jsonl", "--shell", f"{tool} {{flags}}")
     cli("check", "j.jsonl", "--", "./absent", "{flags}", status=2)
     advice = out.partition("learn the new rules: ")[2]
     again = subprocess.run(advice, shell=True, capture_output=True, text=True)

@@ -56,6 +56,7 @@ def problem_in_journal(path: str) -> Problem:
     del options["budget"]  # which was that of the old runs
     problem = Problem(journal.space.to_dict(), require=list(journal.require), options=options)
     box = journal.box
+    problem.box_to_name = box.title
     if isinstance(box, CommandDescription):
         problem.passing = box.passing
         argv = [_moved_here(word, box.folder, box.template.shell) for word in box.argv]
@@ -79,11 +80,13 @@ def with_options(problem: Problem, given: Mapping[str, Any]) -> Problem:
     if "header" in options:
         headers = dict(map(_header, options.pop("header")))
         options["headers"] = {**problem.options.get("headers", {}), **headers}
-    if options.keys() & _OPTIONS_BY_BOX_KIND.keys():
-        # A black box of another kind replaces the file's, together with the options of that.
-        for kind in (problem.options.keys() & _OPTIONS_BY_BOX_KIND.keys()) - options.keys():
-            for key in (kind, *_OPTIONS_BY_BOX_KIND[kind]):
-                problem.options.pop(key, None)
+    for kind in options.keys() & _OPTIONS_BY_BOX_KIND.keys():
+        # A black box of another kind replaces the file's, and its options unless it has the same.
+        for old_kind in (problem.options.keys() & _OPTIONS_BY_BOX_KIND.keys()) - options.keys():
+            del problem.options[old_kind]
+            if _OPTIONS_BY_BOX_KIND[old_kind] != _OPTIONS_BY_BOX_KIND[kind]:
+                for key in _OPTIONS_BY_BOX_KIND[old_kind]:
+                    problem.options.pop(key, None)
     problem.options.update(options)
     return problem
 
@@ -146,6 +149,8 @@ def _box_kind(problem: Problem) -> str:
     if len(kinds) == 1:
         return kinds[0]
     wanted = "give one black box"
+    if problem.box_to_name and not kinds:
+        wanted = f"a journal cannot make {problem.box_to_name} again, so give it"
     if kinds:
         wanted += f", not {' and '.join(kinds)}"
     raise UsageError(

@@ -34,6 +34,7 @@ class Problem:
     notes: list[str] = field(default_factory=list)
     flag_doubts: list[str] = field(default_factory=list)  # notes that hold only for a command
     foreign: bool = False  # in a format that cannot say how a value reaches a command
+    box_to_name: str | None = None  # that of a journal, for an error if the options lack one
 
     def add(self, name: str, values: Any) -> None:
         if name in self.features:
