@@ -110,6 +110,23 @@ def test_packages_whose_versions_pnpm_writes_together_change_together(compared):
     assert compared(".yaml", text.format(1, 1, 1), text.format(2, 2, 2)).names == ["core + dom"]
 
 
+def test_an_alias_of_pnpm_changes_with_its_package(compared):
+    text = "lockfileVersion: '9.0'\ndependencies:\n  nick:\n    version: lib@N\n"
+    text += "packages:\n  lib@N: {}\n"
+    assert compared(".yaml", text.replace("@N", "@1"), text.replace("@N", "@2")).names == ["lib"]
+
+
+def test_the_references_to_a_package_that_forks_come_with_it(compared):
+    def lock(top, *libs):
+        record = '[[package]]\nname = "%s"\nversion = "%s"\nsource = { registry = "r" }\n'
+        needs = ", ".join(f'{{ name = "lib", version = "{version}" }}' for version in libs)
+        text = "".join(record % ("lib", version) for version in libs) + record % ("top", top)
+        return f"{text}dependencies = [{needs}]\n"
+
+    files = compared(".lock", lock(1, 1), lock(2, 2, 3))
+    assert (files.text("top"), files.text("lib")) == (lock(2, 1), lock(1, 2, 3))
+
+
 def test_a_package_comes_after_those_it_needs_and_a_removed_one_last(compared):
     good, bad = (
         {"app": "1", "base": "1", "gone": "1", "lib": "1"},

@@ -27,6 +27,8 @@ _NEEDS_TABLE = re.compile(r"ependencies|require")
 _PACKAGE_NAME = r"(?:@[^@/]+/)?[^@/]+"
 _YARN_KEY = re.compile(rf"(?P<name>{_PACKAGE_NAME})@")
 _PNPM_KEY = re.compile(rf"/?(?P<name>{_PACKAGE_NAME})[@/](?P<version>[^(_]+)")
+# Where pnpm has a package under another name, its own stands before the version.
+_ALIAS = re.compile(r"/?(?P<name>(?:@[\w.-]+/)?[A-Za-z][\w.-]*)@\d")
 # pnpm writes the versions of a package's peers after its own: react-dom@18.2.0(react@18.2.0).
 _PEER = re.compile(rf"\(({_PACKAGE_NAME})@([^()]+)")
 
@@ -58,7 +60,8 @@ class Lock:
     def add_references(self, table: KeyEntry) -> None:
         """Mark the keys of a table as references to the packages that they name."""
         for member in table.members:
-            self.references[member] = str(member.key[0])
+            alias = _ALIAS.match(member.plain_value("version") or member.unquoted)
+            self.references[member] = alias["name"] if alias else str(member.key[0])
             member.indivisible = True
 
     def _keep_whole(self, entry: KeyEntry) -> None:
@@ -281,7 +284,10 @@ def _owner(place: Place, lock: Lock, updated: set[str]) -> str | None:
         return reference
     records = [lock.records[entry] for entry in record_place.entries if entry in lock.records]
     if reference in updated:
-        is_repointed = len(place.entries) == 2
+        # A package that forks has several references in place of one.
+        assert place.parent
+        lists = [map(lock.references.get, entry.members) for entry in place.parent.entries]
+        is_repointed = len(lists) == 2 and all(reference in names for names in lists)
         record_is_as_before = len(records) == 2 and records[0].version == records[1].version
         if is_repointed or record_is_as_before or records[0].is_project:
             return reference
