@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import itertools
 import random
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import cached_property
+from typing import NamedTuple
 
 from samcal.search.interface import Request
 from samcal.search.learn.checks.aimer import Aimer
@@ -29,17 +30,29 @@ from samcal.space.features.space import Cube, Row
 _SUSPICIOUSLY_MANY_OUTPUTS = 100
 # Aimed checks soon find a second label that is common, so covering combinations waits this long.
 _RUNS_BEFORE_COVERING = 32
-_MOST_COVERING_RUNS = (
-    2_400  # covering ends here, and a strength that surely needs more is not begun
-)
+_MOST_COVERING_RUNS = 2_400  # a strength that surely needs more is not begun
 # Each question that is merged into a point costs time, and has less of the point left to fix.
 _MOST_MERGED_QUESTIONS = 8
+
+
+class _Turn(NamedTuple):
+    """What each stage is told when a run is to be chosen."""
+
+    position: int
+    seed: int
+    strategies: list[Strategy]
+
+    @property
+    def leader_first(self) -> list[Strategy]:
+        """Return the strategies in an order in which each output gets to lead in turn."""
+        first = self.position % len(self.strategies)
+        return self.strategies[first:] + self.strategies[:first]
 
 
 class Picker:
     """The arbiter between the outputs, whose strategies each want runs of several kinds.
 
-    `_most_urgent` lists the kinds in order. The picker only reads the evidence, the outputs and
+    `choose` lists the kinds in order. The picker only reads the evidence, the outputs and
     the pending runs, which the search changes as learning goes on.
     """
 
@@ -59,35 +72,30 @@ class Picker:
 
         `position` counts the runs so far, and the choice takes its randomness from it.
         """
-        return self._most_urgent(position) or self._closing_example()
+        # Controls are left out of the seed, so that they change no other choice.
+        in_flight = len(self._pending) - count_pending(self._pending, "control")
+        strategies = [group.strategy for group in self._outputs.active()]
+        turn = _Turn(position, self._evidence.seed(position, in_flight), strategies)
+        stages = (
+            self._repeat_if_outputs_multiply,
+            self._scouting_run,
+            self._follow_up,
+            self._question,
+            self._example,
+            self._covering_check,
+            self._check_or_combination,
+            self._closing_question,
+            self._last_chance_check,
+            self._uniform_check,
+            self._closing_example,
+        )
+        return next(filter(None, (stage(turn) for stage in stages)), None)
 
     def has_uncovered_combinations(self) -> bool:
         """Return whether combinations of values must still be run before a constant is claimed."""
-        if not self._must_cover_combinations():
-            return False
-        return self._may_cover_further() and self._covering.has_gaps(TOP_STRENGTH)
+        return self._may_cover_combinations() and self._covering.has_gaps(TOP_STRENGTH)
 
-    def _most_urgent(self, position: int) -> Request | None:
-        pending = self._pending
-        # Controls are left out of the seed, so that they change no other choice.
-        seed = self._evidence.seed(position, len(pending) - count_pending(pending, "control"))
-        strategies = [group.strategy for group in self._outputs.active()]
-        first = position % len(strategies)
-        in_turn = strategies[first:] + strategies[:first]  # so that each output gets to lead
-        return (
-            self._repeat_if_outputs_multiply()
-            or (self._scout and self._scout.request(pending, seed))
-            or self._follow_up(strategies)
-            or self._question(in_turn, seed)
-            or self._example(in_turn)
-            or self._covering_check(strategies, seed)
-            or self._check_or_combination(strategies, position, seed)
-            or self._closing_question(in_turn, seed)
-            or self._last_chance_check(strategies, seed)
-            or self._uniform_check(strategies, seed)
-        )
-
-    def _repeat_if_outputs_multiply(self) -> Request | None:
+    def _repeat_if_outputs_multiply(self, turn: _Turn) -> Request | None:
         """Repeat the last run if ever more outputs differ: they may be lines that hold a time."""
         evidence = self._evidence
         repeats_due = (len(self._outputs.groups) // _SUSPICIOUSLY_MANY_OUTPUTS).bit_length()
@@ -98,70 +106,66 @@ class Picker:
             return None
         return Request(row, "repeat", "to see whether so many outputs come out the same twice")
 
-    def _follow_up(self, strategies: Sequence[Strategy]) -> Request | None:
-        for strategy in strategies:
+    def _scouting_run(self, turn: _Turn) -> Request | None:
+        return self._scout.request(self._pending, turn.seed) if self._scout else None
+
+    def _follow_up(self, turn: _Turn) -> Request | None:
+        for strategy in turn.strategies:
             if follow_up := strategy.follow_up(self._pending):
-                return Request(follow_up.row, "question", follow_up.reason)
+                return follow_up.as_request("question")
         return None
 
-    def _question(self, strategies: Sequence[Strategy], seed: int) -> Request | None:
-        row = self._merge(strategy.question(self._pending, seed) for strategy in strategies)
-        if not row:
-            return None
-        return Request(row, "question", "to tell apart the trees that still fit")
+    def _question(self, turn: _Turn) -> Request | None:
+        row = self._merge(each.question(self._pending, turn.seed) for each in turn.leader_first)
+        return Request(row, "question", "to tell apart the trees that still fit") if row else None
 
-    def _example(self, strategies: Sequence[Strategy]) -> Request | None:
+    def _example(self, turn: _Turn) -> Request | None:
         if self._settings.checks == 0:
             return None
-        for strategy in strategies:
+        for strategy in turn.leader_first:
             if strategy.wants_examples() and (row := strategy.example(self._pending)):
                 return _example_at(row)
         return None
 
-    def _covering_check(self, strategies: Sequence[Strategy], seed: int) -> Request | None:
-        for strategy in strategies:
-            if check := strategy.covering_check(self._pending, seed):
-                if extreme := self._aimer.extreme(self._pending):
-                    return Request(extreme.row, "check", extreme.reason)
-                return Request(check.row, "cover", check.reason)
+    def _covering_check(self, turn: _Turn) -> Request | None:
+        for strategy in turn.strategies:
+            if check := strategy.covering_check(self._pending, turn.seed):
+                extreme = self._aimer.extreme(self._pending)
+                return extreme.as_request("check") if extreme else check.as_request("cover")
         return None
 
-    def _check_or_combination(
-        self, strategies: Sequence[Strategy], position: int, seed: int
-    ) -> Request | None:
+    def _check_or_combination(self, turn: _Turn) -> Request | None:
         """Aim a check, or while all runs are alike, run combinations of values not yet seen."""
-        check_wanted = any(strategy.wants_check(self._pending) for strategy in strategies)
+        check_wanted = any(strategy.wants_check(self._pending) for strategy in turn.strategies)
         # Aimed checks are best at rare conditions on many flags, so they keep every other turn.
-        turn_of_check = position < _RUNS_BEFORE_COVERING or (check_wanted and position % 2 == 0)
-        if not turn_of_check and self._must_cover_combinations() and self._may_cover_further():
-            row = self._covering.next_point(TOP_STRENGTH, list(self._pending), seed)
+        is_early = turn.position < _RUNS_BEFORE_COVERING
+        turn_of_check = is_early or (check_wanted and turn.position % 2 == 0)
+        if not turn_of_check and self._may_cover_combinations():
+            row = self._covering.next_point(TOP_STRENGTH, list(self._pending), turn.seed)
             if row:
                 return Request(row, "question", "to try values that no run has had together")
-        if check_wanted:
-            return self._aimed_check(strategies, seed, "check")
-        return None
+        return self._aimed_check(turn, "check") if check_wanted else None
 
-    def _closing_question(self, strategies: Sequence[Strategy], seed: int) -> Request | None:
-        row = self._merge(strategy.closing_question(self._pending, seed) for strategy in strategies)
-        if not row:
-            return None
-        return Request(row, "proof", "to rule out other shallow trees")
+    def _closing_question(self, turn: _Turn) -> Request | None:
+        questions = (each.closing_question(self._pending, turn.seed) for each in turn.leader_first)
+        row = self._merge(questions)
+        return Request(row, "proof", "to rule out other shallow trees") if row else None
 
-    def _last_chance_check(self, strategies: Sequence[Strategy], seed: int) -> Request | None:
+    def _last_chance_check(self, turn: _Turn) -> Request | None:
         """Make up for the checks that were held back for a proof, if it needed fewer runs."""
-        if any(strategy.wants_check(self._pending, last_chance=True) for strategy in strategies):
-            return self._aimed_check(strategies, seed, "check")
+        if any(each.wants_check(self._pending, last_chance=True) for each in turn.strategies):
+            return self._aimed_check(turn, "check")
         return None
 
-    def _uniform_check(self, strategies: Sequence[Strategy], seed: int) -> Request | None:
+    def _uniform_check(self, turn: _Turn) -> Request | None:
         """Draw a check at random. If no new point can be drawn, a spare aimed check stands in."""
-        if not any(strategy.wants_uniform(self._pending) for strategy in strategies):
+        if not any(strategy.wants_uniform(self._pending) for strategy in turn.strategies):
             return None
-        if row := self._evidence.draw_new(self._pending, random.Random(seed)):
+        if row := self._evidence.draw_new(self._pending, random.Random(turn.seed)):
             return Request(row, "uniform", "to check a point drawn at random")
-        return self._aimed_check(strategies, seed, "spare")
+        return self._aimed_check(turn, "spare")
 
-    def _closing_example(self) -> Request | None:
+    def _closing_example(self, turn: _Turn) -> Request | None:
         """Run an example of the theory that is claimed, whose rules may be new in form."""
         only_examples_pending = set(self._pending.values()) <= {"example"}
         if self._settings.checks == 0 or not only_examples_pending:
@@ -173,13 +177,11 @@ class Picker:
                 return _example_at(row)
         return None
 
-    def _must_cover_combinations(self) -> bool:
+    def _may_cover_combinations(self) -> bool:
         """Return whether all runs gave one answer, with no depth or number of checks to go by."""
         all_alike = all(len(group.labels) < 2 for group in self._outputs.groups)
-        return all_alike and self._settings.checks is None and self._settings.depth is None
-
-    def _may_cover_further(self) -> bool:
-        return len(self._evidence.points) < _MOST_COVERING_RUNS
+        has_no_end = self._settings.checks is None and self._settings.depth is None
+        return all_alike and has_no_end and len(self._evidence.points) < _MOST_COVERING_RUNS
 
     @cached_property
     def _covering(self) -> Covering:
@@ -189,17 +191,16 @@ class Picker:
         seen = Combinations(domain.space, self._evidence.points, strength)
         return Covering(seen, zone_of_label(domain, theory=0, label=0))
 
-    def _aimed_check(self, strategies: Sequence[Strategy], seed: int, role: Role) -> Request | None:
+    def _aimed_check(self, turn: _Turn, role: Role) -> Request | None:
         """Aim one check at all the outputs that still owe some, or else at every output."""
+        strategies = turn.strategies
         if len(strategies) > 1:
             owing = [strategy for strategy in strategies if strategy.checks_owed(self._pending)]
             strategies = owing or strategies
         roughly = all(strategy.in_flux for strategy in strategies)
         theories = [strategy.theory_to_check() for strategy in strategies]
-        check = self._aimer.aim(theories, self._pending, seed, roughly)
-        if check is None:
-            return None
-        return Request(check.row, role, check.reason)
+        check = self._aimer.aim(theories, self._pending, turn.seed, roughly)
+        return check.as_request(role) if check else None
 
     def _merge(self, questions: Iterable[Question | None]) -> Row | None:
         """Return one point for the questions of several outputs.

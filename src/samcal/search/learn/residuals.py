@@ -14,7 +14,7 @@ import numpy as np
 
 from samcal.search.learn.strategy import Strategy
 from samcal.space.features.row_sets import RowSet
-from samcal.space.features.space import Feature
+from samcal.space.features.space import Feature, Test
 from samcal.space.rule_lists.theories import Theory, label_at
 from samcal.space.wording import say_name, say_value
 
@@ -82,9 +82,8 @@ def _splits(strategy: Strategy, theory: Theory) -> Iterator[_Split]:
         rows = table[predicted == label]
         is_wrong = contradicts[predicted == label]
         for index, feature in enumerate(space.features):
-            column = rows[:, index]
-            for position in _positions_to_try(feature, np.unique(column).tolist()):
-                is_inside = column <= position if feature.ordered else column == position
+            for position in _positions_to_try(feature, np.unique(rows[:, index]).tolist()):
+                is_inside = Test(index, position, feature.ordered).holds_in(rows)
                 inside = _Errors(int(is_wrong[is_inside].sum()), int(is_inside.sum()))
                 outside = _Errors(int(is_wrong[~is_inside].sum()), int((~is_inside).sum()))
                 yield _Split(_unevenness(inside, outside), index, position, inside, outside)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from samcal.engines.protocol import LabelledRow
+from samcal.search.interface import Request
 from samcal.search.learn.evidence import Evidence, Pending
 from samcal.search.learn.judges import Judge, judge_for
 from samcal.search.results import Reason, Role, Status
@@ -23,6 +24,9 @@ class FollowUp(NamedTuple):
 
     row: Row
     reason: str
+
+    def as_request(self, role: Role) -> Request:
+        return Request(self.row, role, self.reason)
 
 
 class Question(NamedTuple):
@@ -95,9 +99,6 @@ class Strategy:
         self.forecasts: dict[Row, int] = {}
         self.success: int | None = None  # the label of exit 0 or a 2xx status, once it occurred
         self.judge: Judge = judge_for(settings, evidence.baseline)
-        # Whether the theory is large and still changes every few checks, so that aiming them
-        # with care is not worth the time.
-        self.in_flux = False
         self._explanation: Explanation | None = None
         self._examples: list[Row] | None = None  # those that `_explanation` lacked, once listed
         self._reset()
@@ -194,6 +195,11 @@ class Strategy:
     def expects_kernels(self) -> bool:
         """Return whether compiled kernels will probably be needed, so that compiling can begin."""
         return True
+
+    @property
+    def in_flux(self) -> bool:
+        """Return whether the theory changes too often for careful aiming to pay."""
+        return False
 
     def best_theory(self) -> Theory:
         """Return the best theory so far."""

@@ -55,6 +55,11 @@ class Test(NamedTuple):
             return row[self.feature] <= self.position
         return row[self.feature] == self.position
 
+    def holds_in(self, table: Any) -> Any:
+        """Return the answer for each row of an array."""
+        column = table[:, self.feature]
+        return column <= self.position if self.ordered else column == self.position
+
 
 Condition: TypeAlias = tuple[Test, bool]
 Cube: TypeAlias = tuple[Condition, ...]
@@ -360,6 +365,11 @@ def count_while(values: Sequence[Any], holds: Callable[[Any], bool]) -> int:
 def random_positions(sizes: Sequence[int], rng: random.Random) -> list[int]:
     """Draw a position for each size. A float is quicker, but has too few digits for a huge one."""
     return [int(rng.random() * size) if size <= 2**32 else rng.randrange(size) for size in sizes]
+
+
+def with_position(row: Row, feature: int, position: int) -> Row:
+    """Return a row with one feature changed."""
+    return (*row[:feature], position, *row[feature + 1 :])
 
 
 def distance(row: Row, other: Row) -> int:

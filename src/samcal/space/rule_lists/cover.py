@@ -16,7 +16,7 @@ from collections.abc import Sequence
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.regions import Positions, Region
 from samcal.space.features.row_sets import RowSet, exactly_once
-from samcal.space.features.space import Row, count_of, count_while
+from samcal.space.features.space import Row, count_of, count_while, with_position
 from samcal.space.rule_lists.region_solver import RegionSolver
 from samcal.space.rule_lists.theories import Theory, deciding, label_at, tests_of
 
@@ -186,7 +186,7 @@ class _Target:
         # A neighbour of the seed often shows that it is too wide, which saves asking the solver.
         for position in {positions[0], positions[-1], before[0] - 1, before[-1] + 1}:
             if position in positions and position not in before:
-                neighbour = (*seed[:feature], position, *seed[feature + 1 :])
+                neighbour = with_position(seed, feature, position)
                 if self._has_another_label(neighbour) and self._domain.allows(neighbour):
                     return region
         wider = region.with_positions(feature, positions)

@@ -23,7 +23,7 @@ from typing import NamedTuple
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.regions import Region
 from samcal.space.features.row_sets import RowSet
-from samcal.space.features.space import Row, count_of
+from samcal.space.features.space import Row, count_of, with_position
 from samcal.space.rule_lists.cover import cover, narrowest
 from samcal.space.rule_lists.ordering import (
     MOST_ORDERED_RULES,
@@ -201,7 +201,7 @@ class Explanation:
         alone = self._shows(cause, row)
         for feature, (position, original) in enumerate(zip(row, self.baseline, strict=True)):
             if position != original and original in cause.region.positions(feature):
-                simpler_row = (*row[:feature], original, *row[feature + 1 :])
+                simpler_row = with_position(row, feature, original)
                 if self._shows(cause, simpler_row, alone):
                     return simpler_row
         return None

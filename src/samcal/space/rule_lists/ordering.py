@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.regions import Positions, Region
-from samcal.space.features.space import Row
+from samcal.space.features.space import Row, with_position
 from samcal.space.rule_lists.cover import narrowest
 from samcal.space.rule_lists.region_solver import RegionSolver
 from samcal.space.rule_lists.theories import RuleList, Theory, label_at, labels_of, tests_of
@@ -273,7 +273,7 @@ class _ListBuilder:
 
         `freed` is the seed's `region` without its condition on this feature.
         """
-        undone = _with_position(seed, feature, self._baseline[feature])
+        undone = with_position(seed, feature, self._baseline[feature])
         if not self._domain.allows(undone) or self._label(undone) == self._label(seed):
             return False
         if self._label(undone) == self._usual:
@@ -303,7 +303,7 @@ class _ListBuilder:
         return tuple(
             other
             for other in range(size)
-            if other != original and self._label(_with_position(seed, feature, other)) == label
+            if other != original and self._label(with_position(seed, feature, other)) == label
         )
 
     def _seed_below(self, row: Row) -> Row:
@@ -316,7 +316,7 @@ class _ListBuilder:
             before = row
             for feature in _differing(row, goal):
                 for position in self._steps_towards(feature, row[feature], goal[feature]):
-                    moved = _with_position(row, feature, position)
+                    moved = with_position(row, feature, position)
                     if is_wanted(moved) and self._is_open(moved):
                         row = moved
                         break
@@ -334,7 +334,7 @@ class _ListBuilder:
         """Return the baseline with those values of a stray that the seed does not have."""
         row = self._baseline
         for feature in _differing(stray, seed):
-            row = _with_position(row, feature, stray[feature])
+            row = with_position(row, feature, stray[feature])
         return row
 
     def _find_stray(self, region: Region, label: int) -> Row | None:
@@ -374,7 +374,3 @@ def _excluding(region: Region, stray: Row, seed: Row) -> Region:
 def _differing(row: Row, other: Row) -> list[int]:
     """Return the features in which two rows differ."""
     return [feature for feature, position in enumerate(row) if position != other[feature]]
-
-
-def _with_position(row: Row, feature: int, position: int) -> Row:
-    return (*row[:feature], position, *row[feature + 1 :])

@@ -5,24 +5,18 @@ from __future__ import annotations
 import random
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from samcal.search.learn.evidence import Evidence, Pending
 from samcal.search.learn.small.hunter import SmallHunter
 from samcal.search.learn.small.lattice import is_small
+from samcal.search.learn.strategy import FollowUp
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Row
 from samcal.space.rule_lists.theories import RuleList, Theory, size_of
 
 if TYPE_CHECKING:
     from samcal.search.learn.checks.hunter import Hunter
-
-
-class Check(NamedTuple):
-    """A point to run, with what it checks in words for the user."""
-
-    row: Row
-    reason: str
 
 
 class Aimer:
@@ -33,14 +27,14 @@ class Aimer:
         self._many_outputs = many_outputs
         self._extremes = _extremes(evidence.domain, evidence.baseline)
 
-    def extreme(self, pending: Pending) -> Check | None:
+    def extreme(self, pending: Pending) -> FollowUp | None:
         """Return the plainest point or its opposite, if one of them is still new."""
         new = (check for check in self._extremes if self._evidence.is_new(check.row, pending))
         return next(new, None)
 
     def aim(
         self, theories: Sequence[Theory], pending: Pending, seed: int, roughly: bool = False
-    ) -> Check | None:
+    ) -> FollowUp | None:
         """Return a check at an allowed point that is neither run nor pending, if there is one.
 
         While mistakes are easy to find, aiming `roughly` finds them as well, and much sooner.
@@ -51,9 +45,9 @@ class Aimer:
         if evidence.domain.space.test_count and not evidence.complete:
             row = self._hunter.best_point(theories, pending, seed, roughly)
             if row is not None and evidence.is_new(row, pending):
-                return Check(row, _say_aim(theories, row))
+                return FollowUp(row, _say_aim(theories, row))
         row = evidence.any_new(pending, random.Random(seed))
-        return None if row is None else Check(row, "to check a point not yet run")
+        return None if row is None else FollowUp(row, "to check a point not yet run")
 
     @cached_property
     def _hunter(self) -> Hunter | SmallHunter:
@@ -64,15 +58,15 @@ class Aimer:
         return Hunter(self._evidence)
 
 
-def _extremes(domain: Domain, baseline: Row) -> list[Check]:
+def _extremes(domain: Domain, baseline: Row) -> list[FollowUp]:
     """Return checks with nothing changed and with everything, which programs often treat apart."""
     opposite = tuple(
         size - 1 if position < size - 1 else 0
         for position, size in zip(baseline, domain.space.sizes, strict=True)
     )
     checks = (
-        Check(baseline, "to try the plainest point"),
-        Check(opposite, "to try everything changed at once"),
+        FollowUp(baseline, "to try the plainest point"),
+        FollowUp(opposite, "to try everything changed at once"),
     )
     return [check for check in checks if domain.allows(check.row)]
 

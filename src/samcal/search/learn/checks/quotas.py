@@ -57,8 +57,68 @@ _FINISHING_SHARE_AMONG_MANY = 0.5
 _FINISHING_SHARE_IF_INTRICATE = 1.0
 _INTRICATE_SIZE = 80  # tests; a theory past this has exceptions that shared checks miss
 
+# Most wrong theories fail within a few checks, so slow work on a theory waits for these.
+_CHECKS_UNTIL_PROMISING = 12
+_CHECKS_UNTIL_OUT_OF_FLUX = 24
+# Past this size, work in proportion to the theory is too slow to do after every change. It is
+# done again only once the size has changed by one part in `_REPLAN_DIVISOR`.
+_LARGE_SIZE = 80
+_REPLAN_DIVISOR = 6
+# Among many outputs one late surprise foretells another, so the quota is at least so many times
+# the longest streak that ended in one.
+_PATIENCE = 2
+_SHARE_FOR_PROOF = 0.65  # held back, because a run towards a proof tests the theory too
 
-def aimed_checks(theory: Theory, space: Space, settings: Settings, many_outputs: bool) -> int:
+
+class Quota:
+    """How many aimed `checks` one output's theory must pass in a row, as that theory changes.
+
+    A large theory is *in flux* until it has passed some checks. Meanwhile the quota, and the
+    `theory` at which checks are aimed, may be those of a slightly earlier one.
+    """
+
+    def __init__(self, space: Space, settings: Settings, many_outputs: bool) -> None:
+        self.theory: Theory = 0
+        self.checks = 0
+        self.until_promising = 0
+        self.in_flux = False
+        self._space = space
+        self._settings = settings
+        self._many_outputs = many_outputs
+        self._size = 0
+        self._longest_broken_streak = 0
+
+    @property
+    def before_closing(self) -> int:
+        """Return how many of the checks are made before a proof is tried."""
+        return self.checks - int(_SHARE_FOR_PROOF * self.checks)
+
+    def turn_to(self, theory: Theory, size: int) -> None:
+        self.in_flux = size > _LARGE_SIZE
+        if not self.in_flux or abs(size - self._size) > size // _REPLAN_DIVISOR:
+            self._plan(theory, size)
+
+    def note_checks_passed(self, passed: int, theory: Theory, size: int) -> None:
+        if self.in_flux and passed >= _CHECKS_UNTIL_OUT_OF_FLUX:
+            self.in_flux = False
+            self._plan(theory, size)
+
+    def note_broken_streak(self, passed: int, size: int) -> None:
+        if self._many_outputs and size:
+            self._longest_broken_streak = max(self._longest_broken_streak, passed)
+
+    def _plan(self, theory: Theory, size: int) -> None:
+        self.theory, self._size = theory, size
+        self.checks = _aimed_checks(theory, self._space, self._settings, self._many_outputs)
+        if self._settings.checks is None:
+            self.checks = max(self.checks, _PATIENCE * self._longest_broken_streak)
+        # A large theory has many examples, which are slow to work out, and it seldom lasts.
+        self.until_promising = self.checks // 2
+        if size <= _LARGE_SIZE:
+            self.until_promising = min(_CHECKS_UNTIL_PROMISING, self.until_promising)
+
+
+def _aimed_checks(theory: Theory, space: Space, settings: Settings, many_outputs: bool) -> int:
     """Return the number of aimed checks that a theory must pass in a row."""
     leaves = size_of(theory) + 1
     if settings.checks is not None:

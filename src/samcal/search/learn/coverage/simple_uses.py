@@ -20,7 +20,7 @@ from samcal.search.learn.coverage.combinations import Setting, has_wide_range, r
 from samcal.search.learn.evidence import Evidence
 from samcal.search.learn.facts import Facts
 from samcal.search.learn.strategy import FollowUp
-from samcal.space.features.space import Row, Space, distance
+from samcal.space.features.space import Row, Space, distance, with_position
 from samcal.space.rule_lists.theories import Theory, label_at, tests_of
 
 _MOST_CHANGES = 128  # more would cost more than all the other checks
@@ -84,7 +84,7 @@ def first_uses(evidence: Evidence) -> Iterator[Row]:
     )
     for feature in (*named, *range(len(space))):
         for position in representatives(space.features[feature]):
-            yield (*baseline[:feature], position, *baseline[feature + 1 :])
+            yield with_position(baseline, feature, position)
 
 
 class _Groups:
@@ -165,4 +165,4 @@ def _one_change_from(row: Row, features: Iterable[int], space: Space) -> Iterato
     for feature in features:
         for position in range(space.sizes[feature]):
             if position != row[feature]:
-                yield (*row[:feature], position, *row[feature + 1 :])
+                yield with_position(row, feature, position)

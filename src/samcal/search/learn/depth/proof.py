@@ -21,7 +21,7 @@ from samcal.search.learn.strategy import (
 )
 from samcal.search.results import Reason, Role
 from samcal.search.settings import Settings
-from samcal.space.features.space import Row
+from samcal.space.features.space import Row, distance
 from samcal.space.trees.nodes import Node, predict
 
 DEFAULT_CHECKS = 32  # more would catch a wrong bound more often, at the price of a run each
@@ -87,7 +87,7 @@ class ProofStrategy(Strategy):
         row, label = self.answers[refutation.answer_index]
         earlier = self.answers[: refutation.answer_index]
         unlike = [other for other, other_label in earlier if other_label != label]
-        nearest_unlike = min(unlike, key=partial(_distance, row))
+        nearest_unlike = min(unlike, key=partial(distance, row))
         run_once = (each for each in (row, nearest_unlike) if not self.evidence.was_repeated(each))
         return first_follow_up(run_once, pending, "to rule out chance before refuting the depth")
 
@@ -220,8 +220,3 @@ class ProofStrategy(Strategy):
         if checks and not holds_with_first(0):
             needed = bisect.bisect_left(range(len(checks)), True, key=holds_with_first)
         self._checks_passed = len(checks) - needed
-
-
-def _distance(first: Row, second: Row) -> int:
-    """Count the features in which two points differ."""
-    return sum(one != other for one, other in zip(first, second, strict=True))

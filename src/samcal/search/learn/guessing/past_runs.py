@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from samcal.search.learn.guessing.choice import Recipes, Trial, conditions_in
-from samcal.search.learn.guessing.table import RunTable, answers_to, predictions
+from samcal.search.learn.guessing.table import RunTable, predictions
 from samcal.space.features.regions import Region
 from samcal.space.features.space import Cube, Space
 from samcal.space.rule_lists.theories import RuleList, Theory, tests_of
@@ -109,7 +109,7 @@ def twins_of(rules: RuleList, table: RunTable) -> dict[int, list[int]]:
     """Return, for features in the rules, the others that divide the runs in just the same way."""
     twins: dict[int, list[int]] = {}
     for test in sorted(tests_of(rules)):
-        signs = np.where(answers_to(test, table.rows), 1, -1).astype(np.float32)
+        signs = np.where(test.holds_in(table.rows), 1, -1).astype(np.float32)
         # The sum is at an extreme just where a test holds in the same runs, or in all the others.
         sums = signs @ table.answers
         same = np.flatnonzero((sums == (signs > 0).sum()) | (sums == -(signs < 0).sum()))

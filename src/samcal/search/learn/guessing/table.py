@@ -70,7 +70,7 @@ class RunTable:
         """Return the runs that meet all the conditions of a cube."""
         runs = np.ones(len(self), bool)
         for test, holds in cube:
-            runs &= answers_to(test, self.rows) == holds
+            runs &= test.holds_in(self.rows) == holds
         return runs
 
     def thresholds(self, feature: int, runs: Mask) -> tuple[Integers, Floats]:
@@ -100,16 +100,9 @@ def table_of(space: Space, rows: Integers, labels: Integers, seed: int) -> RunTa
     answers = np.empty((len(tests), len(rows)), np.float32)
     columns = np.asfortranarray(rows)
     for index, test in enumerate(tests):
-        answers[index] = answers_to(test, columns)
+        answers[index] = test.holds_in(columns)
     by_run = np.ascontiguousarray(answers.T)
     return RunTable(space, indices[kept], rows, labels, weights, label_count, tests, by_run)
-
-
-def answers_to(test: Test, rows: Integers) -> Mask:
-    """Return the rows for which a test holds."""
-    column = rows[:, test.feature]
-    answers: Mask = column <= test.position if test.ordered else column == test.position
-    return answers
 
 
 def predictions(theory: Theory, rows: Integers) -> Integers:
@@ -120,7 +113,7 @@ def predictions(theory: Theory, rows: Integers) -> Integers:
         for cube, label in reversed(theory.cases):
             inside = np.ones(len(rows), bool)
             for test, holds in cube:
-                inside &= answers_to(test, rows) == holds
+                inside &= test.holds_in(rows) == holds
             labels[inside] = label
         return labels
 
@@ -130,7 +123,7 @@ def predictions(theory: Theory, rows: Integers) -> Integers:
         if not isinstance(node, Split):
             labels[reaching] = node
         elif len(reaching):
-            answers = answers_to(node.test, rows)[reaching]
+            answers = node.test.holds_in(rows)[reaching]
             pending += [(node.then, reaching[answers]), (node.otherwise, reaching[~answers])]
     return labels
 
@@ -197,7 +190,7 @@ def _most_telling(tests: list[Test], rows: Integers, labels: Integers, count: in
     totals = np.bincount(labels)
     columns = np.asfortranarray(rows)
     holding = np.array(
-        [np.bincount(labels[answers_to(test, columns)], minlength=len(totals)) for test in tests],
+        [np.bincount(labels[test.holds_in(columns)], minlength=len(totals)) for test in tests],
         float,
     )
     left_unsaid = entropy(holding) + entropy(totals - holding)

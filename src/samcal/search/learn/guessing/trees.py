@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from samcal.search.learn.guessing.table import Floats, Mask, RunTable, answers_to, entropy
+from samcal.search.learn.guessing.table import Floats, Mask, RunTable, entropy
 from samcal.space.features.space import Test
 from samcal.space.trees.nodes import Node, Split
 
@@ -49,7 +49,7 @@ def grow_tree(table: RunTable) -> Grown:
         test = _best_test(table, runs, leaf.counts)
         if test is None:
             continue
-        holds = answers_to(test, table.rows)
+        holds = test.holds_in(table.rows)
         sides = []
         for index, side_runs in enumerate((runs & holds, runs & ~holds)):
             side = Grown(table.counts(side_runs))

@@ -17,7 +17,7 @@ from samcal.search.learn.coverage.combinations import is_wide
 from samcal.search.learn.facts import Edge, Facts
 from samcal.search.learn.rules.probes import Probe
 from samcal.space.features.row_sets import RowSet, members
-from samcal.space.features.space import Row, Space
+from samcal.space.features.space import Row, Space, with_position
 from samcal.space.rule_lists.explanation import uniform_sample
 from samcal.space.rule_lists.theories import Theory, label_at
 
@@ -91,7 +91,7 @@ def repeating_feature(facts: Facts) -> Probe[tuple[int, int] | None]:
 
 def _moved(edge: Edge, feature: int, by: int, facts: Facts) -> list[Row]:
     """Return the points of an edge moved along a range, or none if that is not allowed."""
-    rows = [(*row[:feature], row[feature] + by, *row[feature + 1 :]) for row in edge.rows]
+    rows = [with_position(row, feature, row[feature] + by) for row in edge.rows]
     if all(0 <= row[feature] < facts.space.sizes[feature] for row in rows):
         return rows if all(map(facts.domain.allows, rows)) else []
     return []

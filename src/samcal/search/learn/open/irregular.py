@@ -18,23 +18,26 @@ from typing import NamedTuple
 
 from samcal.search.learn.facts import Facts
 from samcal.search.learn.open.borders import repeating_feature, sloping_features, terms_of_a_sum
+from samcal.search.learn.open.contest import Contest
 from samcal.search.learn.rules.probes import Probe
-from samcal.search.learn.strategy import Irregularity
+from samcal.search.learn.strategy import Irregularity, Strategy
 from samcal.space.features.regions import Region
 from samcal.space.features.row_sets import RowSet
-from samcal.space.rule_lists.explanation import uniform_sample
+from samcal.space.features.space import Row
+from samcal.space.rule_lists.explanation import uniform_sample, usual_label
 from samcal.space.rule_lists.theories import RuleList, Theory
 from samcal.space.trees.nodes import leaves
 from samcal.space.wording import say_name
 
 # Testing sooner would save runs, but give up on large black boxes that can be learned whole.
-RUNS_BEFORE_FIRST_TEST = 700
+_RUNS_BEFORE_FIRST_TEST = 700
 _FEWEST_RUNS_BETWEEN_TESTS = 150
 _GAP_DIVISOR = 6  # the test is slow, so the gap between two grows with the runs
+_RUNS_PER_TEST = 6  # among many outputs, the most runs put down to one, for each test of its theory
 _POINTS_PER_ANSWER = 8  # with fewer, running every point is within reach, and is exact
 MEASURING_RUNS = 200  # drawn at random at the end, to say how much is left unexplained
 # A search digs into one corner of an endless border, so before that, as many show the rest of it.
-SURVEYING_RUNS = 200
+_SURVEYING_RUNS = 200
 
 _LARGE_SHARE = 0.01  # of all points, which a large cause adds to those before it
 _MOST_LARGE_CAUSES = 12  # as many as a reader takes in
@@ -56,12 +59,55 @@ class _Cause(NamedTuple):
     sampled: int  # the points of the sample that lie in the region
 
 
-def runs_at_next_test(runs: int) -> int:
-    """Return after how many runs to test again, if a test was made after `runs`."""
-    return runs + max(_FEWEST_RUNS_BETWEEN_TESTS, runs // _GAP_DIVISOR)
+class IrregularityWatch:
+    """Makes the test for one output, at ever longer gaps. `step` is a point that it waits for."""
+
+    def __init__(self, strategy: Strategy, contest: Contest) -> None:
+        self.found: Irregularity | None = None
+        self.step: Row | None = None
+        self.check_was_predicted: list[bool] = []  # for each aimed check, of whatever theory
+        self._strategy = strategy
+        self._contest = contest
+        self._next_test = _RUNS_BEFORE_FIRST_TEST
+        self._test: Probe[Irregularity | None] | None = None
+
+    @property
+    def surveying_runs(self) -> int:
+        return _SURVEYING_RUNS if self.found and not self.found.has_only_large_causes else 0
+
+    def finds_irregularity(self) -> bool:
+        """Go on with the test after a run, or begin one if it is due."""
+        strategy, facts = self._strategy, self._contest.facts
+        if self.step is None and self._is_due():
+            runs = self._runs_spent()
+            self._next_test = runs + max(_FEWEST_RUNS_BETWEEN_TESTS, runs // _GAP_DIVISOR)
+            theory = self._contest.theory
+            usual = usual_label(theory, facts.baseline, strategy.success)
+            self._test = _find_irregularity(theory, usual, facts, self.check_was_predicted)
+        elif self._test is None or self.step not in facts.label_of:
+            return False
+        try:
+            self.step = next(self._test)
+        except StopIteration as finished:
+            self.found, self.step = finished.value, None
+        return self.found is not None
+
+    def _is_due(self) -> bool:
+        strategy = self._strategy
+        if strategy.settings.checks is not None or len(strategy.labels) < self._next_test:
+            return False
+        return self._runs_spent() >= self._next_test
+
+    def _runs_spent(self) -> int:
+        """Count the runs that this output asked for, as far as shared runs let that be told."""
+        roles = self._strategy.evidence.roles[: len(self._strategy.labels)]
+        runs = len(roles) - roles.count("known") - roles.count("repeat")
+        if self._contest.facts.many_outputs:
+            return min(runs, _RUNS_PER_TEST * self._contest.size)
+        return runs
 
 
-def find_irregularity(
+def _find_irregularity(
     theory: Theory, usual: int, facts: Facts, check_was_predicted: Sequence[bool]
 ) -> Probe[Irregularity | None]:
     """Return how the black box is irregular, if it is."""

@@ -15,7 +15,7 @@ from samcal.search.learn.bisection import Bisection, End
 from samcal.search.learn.facts import Facts, FactSet
 from samcal.search.learn.rules.fitting import GrowingRule, as_far_as, region_of_changes
 from samcal.space.features.regions import Positions, Region
-from samcal.space.features.space import Row, count_of
+from samcal.space.features.space import Row, count_of, with_position
 
 _Outcome = TypeVar("_Outcome")
 Probe: TypeAlias = Generator[Row, None, _Outcome]
@@ -228,7 +228,7 @@ class Prober:
         untried = list(region_of_changes(facts, anchor, row).limits)
         while untried:
             feature = untried.pop()
-            undone = _with_value(row, feature, anchor[feature])
+            undone = with_position(row, feature, anchor[feature])
             if not allows(undone) or self._is_plainly_needed(feature, anchor, row):
                 continue
             if (yield from self._shows_new_cause(undone)):
@@ -236,7 +236,7 @@ class Prober:
                 untried = list(region_of_changes(facts, anchor, row).limits)
             elif facts.space.features[feature].ordered:
                 towards_anchor = 1 if anchor[feature] > row[feature] else -1
-                nearer = _with_value(row, feature, row[feature] + towards_anchor)
+                nearer = with_position(row, feature, row[feature] + towards_anchor)
                 if allows(nearer) and (yield from self._shows_new_cause(nearer)):
                     odds = {feature: 1.0}
                     _, row = yield from self._bisect(undone, nearer, odds, self._shows_new_cause)
@@ -247,7 +247,7 @@ class Prober:
         facts = self._facts
         if facts.space.features[feature].ordered or feature not in self._named_at(row):
             return False
-        undone = _with_value(row, feature, anchor[feature])
+        undone = with_position(row, feature, anchor[feature])
         return bool(self._passing_inside(region_of_changes(facts, anchor, undone)))
 
     def _widen_to_values(
@@ -324,7 +324,3 @@ class Prober:
         for feature in familiar & odds.keys():
             odds[feature] *= factor
         return odds
-
-
-def _with_value(row: Row, feature: int, position: int) -> Row:
-    return (*row[:feature], position, *row[feature + 1 :])

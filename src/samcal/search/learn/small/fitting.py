@@ -64,7 +64,5 @@ def fit_smallest_tree(tests: Sequence[Test], rows: Array, labels: Array) -> Node
     """Return a tree of these tests with the fewest leaves that fits, or None if none does."""
     points = np.zeros(len(rows), np.int64)
     for place, test in enumerate(tests):
-        values = rows[:, test.feature]
-        holds = values <= test.position if test.ordered else values == test.position
-        points += holds.astype(np.int64) << place
+        points += test.holds_in(rows).astype(np.int64) << place
     return SmallestTrees(tests, points, labels, depth=len(tests)).tree()
