@@ -20,16 +20,15 @@ _FEWEST_WORDS_TO_POINT_AT = 5
 
 _BLANK = r"(?:\\\r?\n(?:[ \t]*#.*\n)*|\s)"  # A Dockerfile may have comments among continued lines.
 _LINES = r"(?<!\\)\n\s*"
-_COMMANDS = rf"(?<!\s){_BLANK}*+(?:&&|;){_BLANK}++"
+_COMMANDS = rf"(?<![\s\\]){_BLANK}*+(?:&&|;){_BLANK}++"
 _WORDS = rf"{_BLANK}++"
 _SEMICOLONS, _COLONS, _COMMAS = "; ?", ":", ", ?"
 _UNCUT = r"""(?<!\w)(?:"(?:[^"\\]|\\.)*+"|'[^']*+')|\\["'; ]|&#?\w+;|(?<=\\\n)(?:[ \t]*#.*\n)+"""
 
 _OPTION = r"-[\w.-]+(?:=| (?=[^\s-]\S*\s*\Z))"  # with one value
 _SETTING_START = r"(?:export\s+)?[\w.-]+[ \t]*[:+?]?=[ \t]*"
-_QUOTED_OR_NOT = (
-    r"""(?P<quote>["'])(?P<quoted>(?:(?!(?P=quote))[^\\]|\\.)*+)(?P=quote)|(?P<plain>.*?)"""
-)
+_QUOTED_OR_NOT = r"""(?P<quote>["'])(?P<quoted>(?:(?!(?P=quote))[^\\]|\\.)*+)(?P=quote)|(?P<plain>(?:\s*+\S)*?(?:\s++)??)"""
+_REMARK_AND_BLANKS = r'(?:[ \t]++#[^\n"]*+)?\s*+'
 _NAME_OF_A_PATH = re.compile(r"(?:path|dirs|preload)\W*$", re.IGNORECASE)
 _PATHS = re.compile(r"(?:(?:[~$.][^:]*+|[^:/]*+/[^:]*+)?(?::|\Z))*+")
 _NO_PATHS = re.compile(r"://|(?:^|[;:])[A-Za-z]:\\")
@@ -75,7 +74,7 @@ class Values:
         Return None if that differs, since an entry would be blamed for it.
         """
         start = f"{_OPTION}|{_SETTING_START}" if self.is_a_statement else _OPTION
-        end = r"(?:[;,]?)(?:[ \t]+#[^\n]*)?\s*" if self.in_file else ""
+        end = ("[;,]?" * self.is_a_statement + _REMARK_AND_BLANKS) if self.in_file else ""
         pattern = rf"(?P<start>\s*+(?:{start})?)(?:{_QUOTED_OR_NOT})(?P<end>{end})"
         frames, bodies = set(), []
         for text in (self.good, self.bad):

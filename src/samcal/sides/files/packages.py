@@ -16,7 +16,7 @@ from samcal.sides.files.text.settings import normal_package_name
 
 _CHECKSUM_BESIDE = "it has a checksum or an address beside it"
 
-_NAME_AND_EXTRAS = r"\s*(?P<name>[A-Za-z0-9][\w.-]*)\s*(?:\[[\w, .-]*\])?\s*"
+_NAME_AND_EXTRAS = r"\s*(?P<name>[A-Za-z0-9][\w.-]*)\s*+(?:\[[\w, .-]*\])?\s*+"
 _CONSTRAINT = r"(?:===?|[~!<>]=|[<>])\s*\d[\w.*+!-]*"
 _REQUIREMENT = re.compile(
     rf"{_NAME_AND_EXTRAS}\(?(?P<constraints>{_CONSTRAINT}(?:\s*,\s*{_CONSTRAINT})*)"

@@ -165,9 +165,9 @@ class _Comparison:
         if self.language is not Language.PYTHON:
             return slots
         # No mixture may leave a body without code, so some statement must be in all of them.
-        olds, news = ([i for i, s in enumerate(end) if s.first_line.is_code] for end in (good, bad))
+        olds, news = ({i for i, s in enumerate(end) if s.first_line.is_code} for end in (good, bad))
         if olds and news and not any(i in olds and j in news for i, j, _ in slots):
-            first_code = good[olds[0]], bad[news[0]]
+            first_code = good[min(olds)], bad[min(news)]
             return lists.merge(good, bad, lambda s: s in first_code or s, (), nearby)
         return slots
 
