@@ -27,7 +27,8 @@ _UNCUT = r"""(?<!\w)(?:"(?:[^"\\]|\\.)*+"|'[^']*+')|\\["'; ]|&#?\w+;|(?<=\\\n)(?
 
 _OPTION = r"-[\w.-]+(?:=| (?=[^\s-]\S*\s*\Z))"  # with one value
 _SETTING_START = r"(?:export\s+)?[\w.-]+[ \t]*[:+?]?=[ \t]*"
-_QUOTED_OR_NOT = r"""(?P<quote>["'])(?P<quoted>(?:(?!(?P=quote))[^\\]|\\.)*+)(?P=quote)|(?P<plain>(?:\s*+\S)*?(?:\s++)??)"""
+_QUOTED = r"""(?P<quote>["'])(?P<quoted>(?:(?!(?P=quote))[^\\]|\\.)*+)(?P=quote)"""
+_PLAIN = r"(?P<plain>(?:\s*+\S)*?(?:\s++)??)"  # It never ends among blanks, which keeps it linear.
 _REMARK_AND_BLANKS = r'(?:[ \t]++#[^\n"]*+)?\s*+'
 _NAME_OF_A_PATH = re.compile(r"(?:path|dirs|preload)\W*$", re.IGNORECASE)
 _PATHS = re.compile(r"(?:(?:[~$.][^:]*+|[^:/]*+/[^:]*+)?(?::|\Z))*+")
@@ -75,7 +76,7 @@ class Values:
         """
         start = f"{_OPTION}|{_SETTING_START}" if self.is_a_statement else _OPTION
         end = ("[;,]?" * self.is_a_statement + _REMARK_AND_BLANKS) if self.in_file else ""
-        pattern = rf"(?P<start>\s*+(?:{start})?)(?:{_QUOTED_OR_NOT})(?P<end>{end})"
+        pattern = rf"(?P<start>\s*+(?:{start})?)(?:{_QUOTED}|{_PLAIN})(?P<end>{end})"
         frames, bodies = set(), []
         for text in (self.good, self.bad):
             if match := text is not None and re.fullmatch(pattern, text, re.DOTALL):
