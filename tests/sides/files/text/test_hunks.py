@@ -247,6 +247,12 @@ def test_a_hunk_knows_its_lines_and_its_function(in_folder):
     assert files.undone("lines 4-6", "line 6") == bad.replace("c = 2", "c = 1")
 
 
+def test_a_replaced_statement_is_one_part_of_its_hunk(in_folder):
+    files = in_folder("m.c", "int f(int x);\na = 1;\n", "long f(long x);\nb();\nc();\n")
+    assert files.parts("lines 1-3") == ["line 1", "line 2", "line 3"]
+    assert files.undone("lines 1-3", "line 2") == "long f(long x);\na = 1;\nc();\n"
+
+
 def test_any_statement_of_a_new_block_of_python_can_be_undone(in_folder):
     files = in_folder("m.py", "a = 1\n", "a = 1\nif a:\n    b = 2\n")
     assert files.undone("lines 2-3", "line 3") == "a = 1\nif a:\n    pass\n"

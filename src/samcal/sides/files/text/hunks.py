@@ -160,6 +160,8 @@ class _Comparison:
             lists.by_key(functools.partial(_opening, word_count=1)),
             lists.by_key(lambda each: each.text if each.is_blank else None, in_doubt=True),
         ]
+        if self.by_hunks:  # A statement in the place of another is undone together with it.
+            nearby.insert(-1, lists.by_key(_kind_in_place, in_doubt=True))
         # Blank lines are all alike, so pairing them early would part other statements.
         slots = lists.merge(good, bad, lambda s: s if s.is_blank else s.text, anywhere, nearby)
         if self.language is not Language.PYTHON:
@@ -335,6 +337,12 @@ def _opening(statement: Statement, word_count: int) -> Hashable:
     # Code needs no blank after a word.
     word = r"[^\s=]+" if statement.source.language is Language.OTHER else r"\w+"
     return *re.findall(word, statement.heading)[:word_count], settings.subject(statement.heading)
+
+
+def _kind_in_place(statement: Statement) -> Hashable:
+    """Return what statements must share to be paired by place. A new block keeps its own parts."""
+    is_a_block = statement.bodies and (statement.function or statement.is_control_flow)
+    return None if is_a_block or statement.is_blank else statement.first_line.is_code
 
 
 def _indent_of(body: Body) -> str:
