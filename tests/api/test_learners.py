@@ -161,8 +161,8 @@ def test_a_space_of_one_point(depth, noise):
 
 @pytest.mark.slow
 def test_a_box_that_is_no_small_tree_stops(monkeypatch):
-    monkeypatch.setattr("samcal.search.learn.trees.grower.MAX_LEAVES", 20)
-    result = samcal.learn(lambda p: p["n"], {"n": range(10**6)})
+    monkeypatch.setattr("samcal.search.learn.tree_grower.MAX_LEAVES", 20)
+    result = samcal.learn(lambda p: p["n"], {"n": range(10**6)}, checks=10)
     assert (result.status, result.reason) == ("stopped", "size limit")
 
 

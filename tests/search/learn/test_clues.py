@@ -5,7 +5,7 @@ import random
 import pytest
 
 import samcal
-from samcal.search.learn.clues import MessageReader
+from samcal.search.learn.evidence import MessageReader
 from samcal.space.features.space import Space
 
 NAMES = [

@@ -5,7 +5,7 @@ from hypothesis import given
 from support import answered_problems, full_trees
 
 import samcal
-from samcal.search.learn.depth.single_test import SingleTestEngine
+from samcal.engines.single_test import SingleTestEngine
 from samcal.space.constraints.domain import Domain
 from samcal.space.trees.nodes import predict
 

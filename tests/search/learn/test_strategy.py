@@ -4,7 +4,7 @@ import pytest
 from support import booleans, points
 
 from samcal.search.learn.evidence import Evidence
-from samcal.search.learn.routes import choose_route
+from samcal.search.learn.session import choose_route
 from samcal.search.settings import Settings
 from samcal.space.constraints.domain import Domain
 

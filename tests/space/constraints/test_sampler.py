@@ -8,7 +8,7 @@ import pytest
 
 from samcal.space.constraints.clauses import Clauses
 from samcal.space.constraints.domain import Domain
-from samcal.space.constraints.sampler import Sampler
+from samcal.space.constraints.draws import Sampler
 
 FEATURES = {**{name: [False, True] for name in "abcd"}, "m": ["x", "y", "z"], "i": range(4)}
 CONDITIONS = ["a", "b", "not c", "d", "m == 'y'", "m != 'x'", "i > 1", "i == 1", "(a or i < 3)"]

@@ -18,7 +18,7 @@ from samcal.boxes.fitted.data import Data
 from samcal.boxes.fitted.estimator import predictions
 from samcal.errors import BlackBoxError, UsageError
 from samcal.search.interface import Request
-from samcal.search.learn.guessing.stopped import DataRows, guess_of
+from samcal.search.learn.guessing.choice import DataRows, guess_of
 from samcal.search.learn.outputs import OutputGroup
 from samcal.search.learn.session import LearnSearch
 from samcal.search.learn.strategy import Assessment

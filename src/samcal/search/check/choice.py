@@ -23,7 +23,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from samcal.search.learn.coverage.combinations import is_wide
+from samcal.search.learn.covering import is_wide
 from samcal.space.features.regions import Region
 from samcal.space.features.row_sets import RowSet, members
 from samcal.space.features.space import Row, Space

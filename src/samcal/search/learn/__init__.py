@@ -6,34 +6,31 @@ replay of the runs, which is how a journal is resumed.
 
 Start with these, in this order:
 
-    session.py     `LearnSearch`: hands out points, takes their labels, and gives the result
-    picker.py      chooses the next run from what the strategies want, and says why
-    strategy.py    the base class of the strategies, and the terms that they share
-    routes.py      chooses the strategy that suits the options
+    session.py       `LearnSearch`: hands out points, takes their labels, and gives the result
+    picker.py        chooses the next run from what the strategies want, and says why
+    strategy.py      the base class of the strategies, and the terms that they share
+    claims.py        turns a strategy's assessment into the `Result`, and words it
 
 The strategies:
 
-    depth/         with a given depth: a proof, or under noise a likely tree
-    open/          with no depth: grow a theory, check it, then try to prove it
+    given_depth.py   a proof, or under noise a likely tree
+    open_depth.py    with no depth: grow a theory, check it, then try to prove it
 
-What the open strategy grows a theory with:
+The stages of the open strategy, in order:
 
-    facts.py       the points whose label is settled
-    rules/         a list of rules, by finding causes and their cures
-    trees/         a tree, by refitting it and splitting its leaves
-    bisection.py   narrows two points with different labels down to one test
+    contest.py       keeps the theory in the shorter of two forms, each grown by `bisection.py`:
+    tree_grower.py     a tree, by refitting it and splitting its leaves
+    rule_grower.py     a list of rules, by finding causes and their cures; see `rule_fitting.py`
+    cover_plan.py    lists the combinations of values that must be run; see `covering.py`
+    checks/          where to aim the runs that test a theory, and how many to make
+    closing.py       tries for a proof
+    irregular.py     gives up once more rules would not pay
 
 What all strategies share:
 
-    evidence.py    which points were run, and for what purpose
-    outputs.py     groups the outputs that have always agreed, so that they share a strategy
-    judges.py      settle a point's label when runs may err
-    checks/        where to aim the runs that test a theory, and how many to make
-    controls.py    repeats old runs, to see that the black box has not changed
-
-From a strategy's assessment to the user's result:
-
-    claims.py      builds the `Result`, with its notes
-    summaries.py   words what was established
-    residuals.py   tests whether the runs against a result look like noise
+    evidence.py      which points were run, what they printed, and the facts of each output
+    outputs.py       groups the outputs that have always agreed, so that they share a strategy
+    judges.py        settle a point's label when runs may err
+    guessing/        the theory that is shown when nothing is established
+    small.py         stands in for the compiled kernels over a dozen flags
 """

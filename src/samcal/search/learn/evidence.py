@@ -4,15 +4,21 @@ from __future__ import annotations
 
 import itertools
 import random
-from collections.abc import Collection, Mapping
+import re
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator, Mapping
 from functools import cached_property
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
-from samcal.search.learn.clues import Message, MessageReader
-from samcal.search.messages import telling_line
+import numpy as np
+from numpy.typing import NDArray
+
+from samcal.search.learn.bisection import Bisection
+from samcal.search.messages import LineKind, kind_of, lines_of, telling_line, without_variation
 from samcal.search.results import Role
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.space import Row, distance
+from samcal.space.features.row_sets import RowSet, members
+from samcal.space.features.space import Feature, Row, Space, Test, distance
 
 # The points that have been handed out and not yet answered, each with its purpose.
 Pending: TypeAlias = Mapping[Row, Role]
@@ -141,3 +147,169 @@ class Evidence:
 def count_pending(pending: Pending, *roles: Role) -> int:
     """Count the pending runs that have one of these roles."""
     return sum(role in roles for role in pending.values())
+
+
+# The points whose label is settled, from which both the tree and the rule list grow.
+
+# A set of facts as the bits of an integer: bit i stands for the i-th fact. So `a & b` is the facts
+# in both sets, `a & ~b` those in the first alone, and `a.bit_count()` is the size of a set.
+FactSet: TypeAlias = int
+
+
+class Edge(NamedTuple):
+    """Two facts with different labels, which are neighbours in one feature."""
+
+    rows: tuple[Row, Row]
+    feature: int
+
+
+class Facts(RowSet):
+    """The facts about one output, where a *fact* is a point with its settled label.
+
+    The inherited `everyone`, `inside` and `having` each return a `FactSet`.
+    """
+
+    def __init__(self, evidence: Evidence, many_outputs: bool) -> None:
+        super().__init__(evidence.domain.space)
+        self.domain = evidence.domain
+        self.baseline = evidence.baseline
+        self.many_outputs = many_outputs  # whether other outputs choose runs too
+        self.label_of: dict[Row, int] = {}
+        self.with_label: Counter[int] = Counter()  # a `FactSet` for each label, empty by default
+        self.working_tests: set[Test] = set()  # the tests that were seen to change a label
+        self.edges: list[Edge] = []  # where they were seen to
+        self.rows_by_label: defaultdict[int, list[Row]] = defaultdict(list)
+        self.success: int | None = None  # the label that means "it worked", once it is known
+        self._evidence = evidence
+
+    def learn(self, row: Row, label: int) -> None:
+        """Add a fact."""
+        self.label_of[row] = label
+        self.with_label[label] |= self.add(row)
+        self.rows_by_label[label].append(row)
+
+    def learn_from(self, finished: Bisection) -> None:
+        """Keep the tests that tell the ends of a bisection apart."""
+        tests = finished.separating_tests()
+        self.working_tests.update(tests)
+        rows = finished.usual.row, finished.odd.row
+        labels = set(map(self.label_of.get, rows))
+        if len(labels - {None}) == 2:
+            self.edges.append(Edge(rows, tests[0].feature))
+
+    @property
+    def usual(self) -> int:
+        """Return the label that needs no explaining: success, or else that of the plainest fact."""
+        if self.success is not None and self.with_label.get(self.success):
+            return self.success
+        return self.label_of[self.plainest(self.everyone)]
+
+    def message_at(self, row: Row) -> Message | None:
+        """Return what a fact said. Among many outputs, there is no telling which one it meant."""
+        return None if self.many_outputs else self._evidence.message_at(row)
+
+    def repeating(self, message: Message, among: FactSet) -> FactSet:
+        """Return those of some facts that gave the same reason as this message."""
+        repeating = 0
+        for index in members(among).tolist():
+            other = self.message_at(self.rows[index])
+            if other and other.repeats(message):
+                repeating |= 1 << index
+        return repeating
+
+    def labels(self) -> NDArray[np.int64]:
+        """Return the label of each fact, in order."""
+        return np.fromiter(self.label_of.values(), np.int64, len(self.label_of))
+
+    def plainest(self, among: FactSet) -> Row:
+        """Return the point of a set that is nearest to the baseline."""
+        return self.rows[self.nearest(among, self.baseline)]
+
+    def seed(self) -> int:
+        """Return a seed that depends only on the user's seed and the number of facts."""
+        return self._evidence.seed(len(self.rows))
+
+
+# The reading of error messages for the features that they name.
+#
+# A message only steers which run comes next, so a wrong reading costs a run and never a claim.
+
+_TOKEN = re.compile(r"(?<![\w-])-{0,2}\w(?:[\w.+-]*\w)?")
+_JOINED_OPTION = re.compile(r"(-[A-Z]|-[fm](?=\w\w))(.+)")  # as in -DNAME, -Wall or -flto
+_BUNDLE = re.compile(r"-[A-Za-z]{2,}")  # as in "options '-gn' are incompatible"
+_LONGEST_FILLER = 3  # words such as "and" come and go with the length of a list of options
+
+
+class Message(NamedTuple):
+    """What a run said about its failure."""
+
+    wording: tuple[str, ...]  # its words, without the names of features and what varies
+    named: frozenset[int]  # the features that it names
+
+    def repeats(self, other: Message) -> bool:
+        """Return whether this gives the same reason as `other`, if perhaps with more names."""
+        return self.wording == other.wording and self.named >= other.named
+
+
+class MessageReader:
+    """A reader that knows the ways in which a program may spell each feature."""
+
+    def __init__(self, space: Space) -> None:
+        self._features_by_spelling: defaultdict[str, set[int]] = defaultdict(set)
+        for index, feature in enumerate(space.features):
+            for spelling in _spellings(feature):
+                self._features_by_spelling[_plain(spelling)].add(index)
+        self._messages: dict[str, Message | None] = {}
+
+    def read(self, text: str) -> Message | None:
+        """Return the message in a run's error output, or None if that says nothing."""
+        if text not in self._messages:
+            self._messages[text] = self._read(text)
+        return self._messages[text]
+
+    def _read(self, text: str) -> Message | None:
+        line = telling_line(text)
+        if kind_of(line) < LineKind.PLAIN:
+            return None
+        named = self._named_in(line)
+        if not named:  # a heading such as "1 validation error" is followed by its details
+            following = text.partition(line)[2]
+            details = (each for each in lines_of(following) if kind_of(each) == LineKind.PLAIN)
+            named = self._named_in(next(details, ""))
+        words = _TOKEN.findall(without_variation(line))
+        long_words = (word for word in words if len(word) > _LONGEST_FILLER)
+        wording = tuple(word for word in long_words if not self._named_by(word))
+        return Message(wording, frozenset(named))
+
+    def _named_in(self, line: str) -> set[int]:
+        return {feature for token in _TOKEN.findall(line) for feature in self._named_by(token)}
+
+    def _named_by(self, token: str) -> set[int]:
+        by_spelling = self._features_by_spelling
+        if _plain(token) in by_spelling:
+            return by_spelling[_plain(token)]
+        if _BUNDLE.fullmatch(token):
+            flags = [f"-{letter}" for letter in token[1:]]
+            if all(flag in by_spelling for flag in flags):
+                return {feature for flag in flags for feature in by_spelling[flag]}
+        return set()
+
+
+def _spellings(feature: Feature) -> Iterator[str]:
+    """Yield the words by which a message may refer to a feature: its name, or one of its values."""
+    stem = re.split(r"[= ]", feature.name)[0]
+    yield stem
+    if stem.isalpha() and len(stem) == 1:
+        yield f"-{stem}"
+    if joined := _JOINED_OPTION.fullmatch(stem):
+        yield from joined.groups()
+    if isinstance(feature.values, tuple):
+        yield from (value for value in feature.values if isinstance(value, str) and len(value) > 2)
+
+
+def _plain(spelling: str) -> str:
+    """Make `--dry-run`, `dry_run` and `DRY_RUN` alike. A one-letter flag keeps dash and case."""
+    word = spelling.lstrip("-")
+    if len(word) < 2:
+        return spelling
+    return word.casefold().replace("_", "-")

@@ -2,28 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from concurrent.futures import Executor
+from typing import NamedTuple
 
+from samcal.engines.exact import limits
+from samcal.engines.protocol import Engine
+from samcal.engines.single_test import SingleTestEngine
 from samcal.errors import FlakyError
 from samcal.search.interface import Answer, History, Rechecks, Request, Search
 from samcal.search.learn.claims import result_of
-from samcal.search.learn.controls import Controls
-from samcal.search.learn.coverage.simple_uses import first_uses
-from samcal.search.learn.evidence import Evidence
-from samcal.search.learn.guessing.stopped import guess_of
+from samcal.search.learn.cover_plan import first_uses
+from samcal.search.learn.evidence import Evidence, Pending
+from samcal.search.learn.guessing.choice import guess_of
+from samcal.search.learn.open_depth import OpenStrategy
 from samcal.search.learn.outputs import LabelConflict, OutputGroup, Outputs
 from samcal.search.learn.picker import Picker
-from samcal.search.learn.routes import choose_route
-from samcal.search.learn.strategy import Assessment
+from samcal.search.learn.strategy import Assessment, Strategy
 from samcal.search.origin import Origin
 from samcal.search.results import SINGLE, ManyResult, Reason, Result, Role, combine
+from samcal.search.settings import Settings
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Row
 from samcal.space.rule_lists.theories import Theory
 from samcal.space.stand_ins import real_point
 from samcal.space.values import Label, show_point
-from samcal.space.wording import shorten
+from samcal.space.wording import say_changes, shorten
 
 MAX_DIFFERENT_OUTPUTS = 1_000  # each one has a strategy, which takes memory, and time at each run
 _MOST_RUNS_THAT_FAIL_ALIKE = 56  # a broken set-up is then far likelier than a rare success
@@ -256,3 +261,195 @@ class LearnSearch(Search[Result | ManyResult]):
         error.labels = (difference.old, difference.new)
         error._lasting = drift.lasting
         return error
+
+
+# The choice of the strategy that suits the options and the size of the problem.
+
+# Each distinct output has an engine of its own, and how many there are is not known beforehand.
+_OUTPUTS_SHARING_MEMORY = 32
+_LARGEST_COUNTER_SEED = 2**31 - 1  # the model counters take a positive 32-bit seed
+
+
+class SearchRoute(NamedTuple):
+    """How to make each output's strategy, and a note if that is not what the user asked for."""
+
+    new_strategy: Callable[[], Strategy]
+    note: str | None = None
+
+
+def choose_route(
+    evidence: Evidence, settings: Settings, many_outputs: bool, counters: Executor | None
+) -> SearchRoute:
+    """Choose the strategy. `counters` runs the model counters, if the engine is the paper's."""
+    domain, depth = evidence.domain, settings.depth
+
+    def open_strategy() -> Strategy:
+        return OpenStrategy(evidence, settings, many_outputs)
+
+    if depth is None and settings.engine == "exact":
+        return SearchRoute(open_strategy)
+    # These imports are late, as they load Numba.
+    from samcal.engines.exact.engine import ExactEngine
+    from samcal.search.learn.given_depth import PosteriorStrategy, ProofStrategy
+
+    if depth is None or settings.engine != "exact":
+        engine = _paper_engine(domain, settings, many_outputs, counters)
+        return SearchRoute(lambda: ProofStrategy(evidence, settings, engine))
+    noisy = settings.noise > 0
+    if note := _note_if_too_large(domain.space.test_count, depth, noisy, many_outputs):
+        if depth == 1 and not noisy:
+            return SearchRoute(lambda: ProofStrategy(evidence, settings, SingleTestEngine(domain)))
+        return SearchRoute(open_strategy, note)
+    strategy = PosteriorStrategy if noisy else ProofStrategy
+    return SearchRoute(
+        lambda: strategy(evidence, settings, ExactEngine(domain, depth, settings.noise))
+    )
+
+
+def _paper_engine(
+    domain: Domain, settings: Settings, many_outputs: bool, executor: Executor | None
+) -> Engine:
+    """Return the engine that counts trees with a model counter, if it supports the options."""
+    from samcal.engines.sat.counting_engine import PaperEngine, check_supported
+    from samcal.engines.sat.native import ModelCounter
+
+    runs_may_err = settings.noise or settings.flaky
+    depth = check_supported(settings.engine, domain, settings.depth, runs_may_err, many_outputs)
+    seed = settings.seed % _LARGEST_COUNTER_SEED + 1
+    counter = ModelCounter(settings.engine, seed, settings.epsilon, settings.delta)
+    return PaperEngine(
+        domain,
+        depth,
+        counter,
+        jobs=settings.jobs,
+        max_rounds=settings.max_rounds,
+        executor=executor,
+    )
+
+
+def _note_if_too_large(tests: int, depth: int, noisy: bool, many_outputs: bool) -> str | None:
+    """Return a note for the user if the exact engine cannot hold this depth, and else None."""
+    memory = limits.memory_allowed()
+    if many_outputs:
+        memory //= _OUTPUTS_SHARING_MEMORY
+    deepest = limits.deepest(tests, memory // limits.CELL_BYTES, noisy)
+    if min(depth, tests) <= deepest:
+        return None
+    if deepest < 0:
+        obstacle = f"the exact engine takes at most {limits.MAX_TESTS:,} tests"
+    else:
+        gigabytes = limits.memory_needed(tests, depth, noisy) / 1e9
+        amount = f"about {gigabytes:,.1f}" if gigabytes < 1e6 else "over a million"
+        obstacle = (
+            f"it needs {amount} GB of memory, of {memory / 1e9:.2g} allowed; "
+            f"depth {deepest} would fit"
+        )
+    return (
+        f"A proof at depth {depth} over {tests:,} tests is too large ({obstacle}), "
+        "so the search runs as if no depth were given."
+    )
+
+
+# The controls: runs that are repeated to see that the black box still behaves as it did.
+
+# So many runs in a row with one answer suggest a stuck black box. Each length earns one control.
+_SUSPICIOUS_STREAKS = (8, 64)
+# A black box that is stuck on one answer must contradict one of two runs whose answers differed.
+_CLOSING_CONTROLS = 2
+
+
+class Drift(NamedTuple):
+    """What the runs tell about a point that has given two different answers."""
+
+    text: str  # a sentence on when the black box changed
+    lasting: bool  # whether it has been stuck ever since, which chance would not explain
+
+
+class Controls:
+    """The choice of which earlier runs to repeat, and when.
+
+    A run may break the black box for good, say by filling a disk, and all later runs then fail
+    alike. So a control is made *early* when the answers stop varying, and *closing* controls are
+    made before anything is claimed. An *answer* here stands for the labels of all outputs.
+    Runs that the user gave as known are never repeated.
+    """
+
+    def __init__(self, evidence: Evidence) -> None:
+        self._evidence = evidence
+        # A run is named by its index in the evidence.
+        self._answer_of_run: dict[int, Hashable] = {}
+        self._first_run_with: dict[Hashable, int] = {}
+        self._last_run_with: dict[Hashable, int] = {}
+        # The streak is the latest runs, other than controls, that all gave one answer.
+        self._streak_answer: Hashable = None
+        self._streak_length = 0
+        self._early_controls = 0
+        self._just_controlled: set[Row] = set()  # since the last run that was no control
+
+    def observe(self, answer: Hashable) -> None:
+        """Take the answer of the run that the evidence has just gained, if it is no known run."""
+        index = len(self._evidence.rows) - 1
+        self._answer_of_run[index] = answer
+        self._first_run_with.setdefault(answer, index)
+        self._last_run_with[answer] = index
+        if self._evidence.roles[index] == "control":
+            self._just_controlled.add(self._evidence.rows[index])
+            if self._seems_stuck():
+                self._early_controls += 1
+            return
+        self._just_controlled.clear()
+        if answer != self._streak_answer:
+            self._streak_answer = answer
+            self._streak_length = 0
+        self._streak_length += 1
+
+    def resume(self) -> None:
+        """Forget the latest controls, because time has passed since they were made."""
+        self._just_controlled.clear()
+
+    def early(self, pending: Pending) -> Row | None:
+        """Return a point that once gave another answer, if the answers have stopped varying."""
+        if not self._seems_stuck() or "control" in pending.values():
+            return None
+        first_runs = self._first_run_with.items()
+        index = next(index for answer, index in first_runs if answer != self._streak_answer)
+        return self._evidence.rows[index]
+
+    def outstanding(self) -> list[Row]:
+        """Return the closing controls still to make: the oldest runs with different answers."""
+        oldest = itertools.islice(self._first_run_with.values(), _CLOSING_CONTROLS)
+        rows = (self._evidence.rows[index] for index in oldest)
+        return [row for row in rows if row not in self._just_controlled]
+
+    def drift_since(self, index: int) -> Drift:
+        """Say when the black box changed, given a run whose point now has another answer."""
+        if index not in self._answer_of_run:
+            return Drift("The first of these is a known run.", lasting=False)
+        last_alike = self._last_run_with[self._answer_of_run[index]]
+        later_runs = [
+            run
+            for run in self._answer_of_run
+            if run > last_alike and self._evidence.roles[run] != "control"
+        ]
+        later_answers = {self._answer_of_run[run] for run in later_runs}
+        if len(later_answers) != 1 or self._streak_length < 2:
+            text = f"Something changed after {self._say_run(index)}, or runs differ by chance."
+            return Drift(text, lasting=False)
+        return Drift(
+            f"Things changed after {self._say_run(last_alike)}, the last to give that answer: "
+            f"suspect what it or {self._say_run(later_runs[0])} left behind.",
+            lasting=self._streak_length >= _SUSPICIOUS_STREAKS[0],
+        )
+
+    def _say_run(self, index: int) -> str:
+        """Name a run by its number among the real runs, and by how it differs from the baseline."""
+        decode = self._evidence.domain.space.decode
+        changes = say_changes(decode(self._evidence.rows[index]), decode(self._evidence.baseline))
+        number = sum(run <= index for run in self._answer_of_run)
+        return f"run {number} ({changes})"
+
+    def _seems_stuck(self) -> bool:
+        """Return whether answers once varied, and the streak is long enough to earn a control."""
+        if self._early_controls >= len(_SUSPICIOUS_STREAKS) or len(self._first_run_with) < 2:
+            return False
+        return self._streak_length >= _SUSPICIOUS_STREAKS[self._early_controls]

@@ -2,5 +2,5 @@
 
 `domain.py` is the way in. `tokens.py`, `parser.py` and `comparisons.py` turn a constraint's text
 into a formula of `formulas.py`. Then `clauses.py` checks points, `solver.py` finds them, and
-`draws.py` draws them, with the help of `sampler.py` where they are rare.
+`draws.py` draws them.
 """

@@ -8,12 +8,16 @@ one comes up. Constraints that share no feature are independent, so they are put
 
 from __future__ import annotations
 
+import bisect
+import operator
 import random
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import reduce
+from typing import TypeAlias
 
 from samcal.space.constraints.clauses import Clauses
 from samcal.space.constraints.formulas import Formula, features_in
-from samcal.space.constraints.sampler import Sampler
 from samcal.space.features.space import Row, random_positions
 
 _MOST_TRIES = 2_000  # More tries would reach rarer rows, but make a draw that fails slower.
@@ -103,3 +107,250 @@ def _grouped(formulas: Sequence[Formula]) -> list[list[Formula]]:
     for formula, features in zip(formulas, features_read, strict=True):
         groups.setdefault(root(features[0]), []).append(formula)
     return list(groups.values())
+
+
+# This module draws uniformly from the rows that meet clauses and tallies, however few they are.
+#
+# As in `clauses.py`, a *span* is a stretch of a feature's values that the constraints treat alike.
+# A *clause* needs at least one of its features to lie in certain spans, and a *tally* bounds how
+# many of its features do (its *hits*).
+#
+# The rows are first counted exactly, in the way of #SAT solvers:
+#
+# 1. Pick a *free* feature, which is one that is not set yet, and set it to each span in turn.
+# 2. Set the features that this forces. A clause or tally stays *live* while it can still be broken.
+# 3. Split the free features into *components*, which share no live clause or tally. These are
+#    independent, so their counts multiply. Count each from step 1, and remember the result.
+#
+# The counts are kept in a graph. A `_Choice` stands for a component, and has an `_Option` for each
+# span that step 1 tried. A draw walks down the graph, and takes each option in proportion to its
+# count.
+#
+# Sets of clauses and tallies are bit sets, in which the tallies' bits come after the clauses'.
+
+# Counting gives up after this many visits to a feature, which is a few seconds' worth. A limit on
+# time would make one seed give different runs.
+_MOST_WORK = 8_000_000
+_WORK_PER_PASS = 10  # A pass over the free features is charged this much besides its visits.
+
+# These two are made in the innermost loops, where a plain tuple is cheaper than a named one.
+# A need is what a tally still asks: the fewest more hits, the most, and its free features' number.
+_Need: TypeAlias = tuple[int, int, int]
+# A component is its free features, its live bits, and the bit and the need of each live tally.
+_Component: TypeAlias = tuple[tuple[int, ...], int, tuple[tuple[int, _Need], ...]]
+
+
+@dataclass(slots=True)
+class _Option:
+    """An option sets some features, and leaves a choice for each component of the others.
+
+    Each of `ranges` is a feature with the start and the stop of its positions. `count` is the
+    number of ways to complete the option, and is 0 once it has broken a clause or a tally.
+    """
+
+    count: int = 1
+    ranges: list[tuple[int, int, int]] = field(default_factory=list)
+    choices: list[_Choice] = field(default_factory=list)
+
+
+@dataclass(slots=True)
+class _Choice:
+    """A choice has the options of one component. `totals[i]` sums the counts of the first i."""
+
+    totals: list[int] = field(default_factory=lambda: [0])
+    options: list[_Option] = field(default_factory=list)
+
+
+class Sampler:
+    """A sampler counts the ways to set the features that some `Clauses` read, and draws them.
+
+    `count` is None if counting took too long. The formulas in `Clauses.others` are not heeded.
+    """
+
+    def __init__(self, clauses: Clauses) -> None:
+        self._edges = clauses.edges
+        self._met = clauses.met
+        self._clause_bits = (1 << clauses.clause_count) - 1
+        # For each feature, these are the bits of the clauses and tallies that read it.
+        self._readers = {feature: reduce(operator.or_, met) for feature, met in clauses.met.items()}
+        # For each feature, these are the bit of each of its tallies, and which spans are hits.
+        self._tally_hits: dict[int, list[tuple[int, list[int]]]] = {
+            feature: [] for feature in clauses.features
+        }
+        live = self._clause_bits
+        needs = {}
+        for index, tally in enumerate(clauses.tallies):
+            bit = 1 << (clauses.clause_count + index)
+            live |= bit
+            needs[bit] = tally.low, tally.high, len(tally.spans)
+            for feature, spans in tally.spans.items():
+                self._readers[feature] |= bit
+                self._tally_hits[feature].append((bit, clauses.hits(feature, spans)))
+        self._work = 0
+        self._root = self._count_all(clauses.features, live, needs)
+        self.count = self._root.count if self._root else None
+
+    def fill(self, row: list[int], rng: random.Random) -> None:
+        """Draw anew, in `row`, the features that the clauses read. `count` must be positive."""
+        assert self._root
+        pending = [self._root]
+        while pending:
+            option = pending.pop()
+            for feature, start, stop in option.ranges:
+                row[feature] = start if stop - start == 1 else rng.randrange(start, stop)
+            for choice in option.choices:
+                ticket = rng.randrange(choice.totals[-1])
+                index = bisect.bisect_right(choice.totals, ticket) - 1
+                pending.append(choice.options[index])
+
+    def _count_all(self, free: list[int], live: int, needs: dict[int, _Need]) -> _Option | None:
+        """Build the whole graph and return its root, or None if that is too much work.
+
+        Components nest as deep as there are features, which is too deep for recursion. So each
+        step is a generator that yields the component it needs, and resumes once that is counted.
+        """
+        root = _Option()
+        counted: dict[_Component, _Choice] = {}
+        stack = [self._count_option(root, free, live, needs, counted)]
+        while stack:
+            if self._work > _MOST_WORK:
+                return None
+            component = next(stack[-1], None)
+            if component is None:
+                stack.pop()
+            else:
+                stack.append(self._count_component(component, counted))
+        return root
+
+    def _count_component(
+        self, component: _Component, counted: dict[_Component, _Choice]
+    ) -> Iterator[_Component]:
+        """Fill in `counted[component]`, yielding each smaller one that must be counted first."""
+        free, live, tally_needs = component
+        # Setting the feature that is read most is likeliest to split the rest.
+        chosen = max(free, key=lambda feature: (self._readers[feature] & live).bit_count())
+        still_free = [feature for feature in free if feature != chosen]
+        choice = _Choice()
+        for span in range(len(self._met[chosen])):
+            option = _Option()
+            needs = dict(tally_needs)
+            still_live = self._set_span(option, chosen, span, live, needs)
+            yield from self._count_option(option, still_free, still_live, needs, counted)
+            if option.count:
+                choice.totals.append(choice.totals[-1] + option.count)
+                choice.options.append(option)
+        counted[component] = choice
+
+    def _count_option(
+        self,
+        option: _Option,
+        free: list[int],
+        live: int,
+        needs: dict[int, _Need],
+        counted: dict[_Component, _Choice],
+    ) -> Iterator[_Component]:
+        """Complete an option's count, yielding each component that must be counted first."""
+        free, live = self._set_forced(option, free, live, needs)
+        if not option.count:
+            return
+        for features, readers in self._split(option, free, live):
+            tally_needs = tuple((bit, need) for bit, need in needs.items() if bit & readers)
+            component = tuple(sorted(features)), readers, tally_needs
+            if component not in counted:
+                yield component
+            choice = counted[component]
+            option.choices.append(choice)
+            option.count *= choice.totals[-1]
+            if not option.count:
+                return
+
+    def _set_span(
+        self, option: _Option, feature: int, span: int, live: int, needs: dict[int, _Need]
+    ) -> int:
+        """Set a feature to a span, bring `needs` up to date, and return what is still live."""
+        start, stop = self._edges[feature][span : span + 2]
+        option.ranges.append((feature, start, stop))
+        option.count *= stop - start
+        for bit, hits in self._tally_hits[feature]:
+            if bit & live:
+                fewest, most, free_count = needs[bit]
+                fewest = max(fewest - hits[span], 0)
+                most -= hits[span]
+                free_count -= 1
+                # Capping `most` makes needs that mean the same equal, so they are counted once.
+                needs[bit] = fewest, min(most, free_count), free_count
+                if most < fewest or free_count < fewest:
+                    option.count = 0
+                elif fewest == 0 and most >= free_count:
+                    live ^= bit  # The tally now holds whatever its free features do.
+        return live & ~self._met[feature][span]
+
+    def _set_forced(
+        self, option: _Option, free: list[int], live: int, needs: dict[int, _Need]
+    ) -> tuple[list[int], int]:
+        """Set each feature that alone can still meet some clauses, and has one span that does.
+
+        Repeat until none is left, and return what is then free and live.
+        """
+        readers = self._readers
+        while option.count:
+            self._work += len(free) + _WORK_PER_PASS
+            with_one_free = with_two_free = 0  # These have at least so many free features.
+            for feature in free:
+                with_two_free |= with_one_free & readers[feature]
+                with_one_free |= readers[feature]
+            live_clauses = live & self._clause_bits
+            if live_clauses & ~with_one_free:
+                option.count = 0
+                break
+            on_last_feature = live_clauses & ~with_two_free
+            if not on_last_feature:
+                break
+            forced = set()
+            for feature in free:
+                if must_meet := readers[feature] & on_last_feature:
+                    spans = [
+                        span
+                        for span, met in enumerate(self._met[feature])
+                        if met & must_meet == must_meet
+                    ]
+                    if len(spans) == 1:
+                        live = self._set_span(option, feature, spans[0], live, needs)
+                        forced.add(feature)
+                    elif not spans:
+                        option.count = 0
+            if not forced:
+                break
+            free = [feature for feature in free if feature not in forced]
+        return free, live
+
+    def _split(self, option: _Option, free: list[int], live: int) -> list[tuple[list[int], int]]:
+        """Return the features and the live bits of each component of the free features.
+
+        A feature that nothing live reads may take any position, and goes straight to `option`.
+        """
+        components: list[tuple[list[int], int]] = []
+        seen_readers = 0
+        self._work += len(free)
+        for feature in free:
+            readers = self._readers[feature] & live
+            if not readers:
+                size = self._edges[feature][-1]
+                option.ranges.append((feature, 0, size))
+                option.count *= size
+                continue
+            features = [feature]
+            shared = readers & seen_readers
+            seen_readers |= readers
+            # Absorb each earlier component that shares a clause or a tally with this feature.
+            index = len(components)
+            while shared:
+                index -= 1
+                if components[index][1] & shared:
+                    other_features, other_readers = components.pop(index)
+                    other_features += features
+                    features = other_features
+                    readers |= other_readers
+                    shared &= ~other_readers
+            components.append((features, readers))
+        return components

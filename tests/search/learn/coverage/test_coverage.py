@@ -10,10 +10,7 @@ import pytest
 from support import booleans, points, records, union, write_records
 
 import samcal
-from samcal.search.learn.coverage.combinations import Combinations
-from samcal.search.learn.coverage.covering import Covering
-from samcal.search.learn.coverage.measure import covered_strength
-from samcal.search.learn.coverage.zones import zone_of_label
+from samcal.search.learn.covering import Combinations, Covering, covered_strength, zone_of_label
 from samcal.space.constraints.domain import Domain
 from samcal.space.features import space
 from samcal.space.rule_lists.theories import RuleList, label_at

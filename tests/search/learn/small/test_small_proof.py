@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from samcal.engines.exact.engine import ExactEngine
-from samcal.search.learn.small import lattice
-from samcal.search.learn.small.proof import SmallProver
+from samcal.search.learn import small as lattice
+from samcal.search.learn.small import SmallProver
 from samcal.space.constraints.domain import Domain
 from samcal.space.features import space
 from samcal.space.trees.nodes import Split, height, leaf_count, predict

@@ -5,14 +5,9 @@ theory it need not fit every run, since fitting them all often predicts worse. S
 are fitted to most of the runs and scored on the rest, which are *held out*. The simplest of those
 that score best wins. All of this is NumPy, with no compiled kernel, and depends only on the seed.
 
-    choice.py       fits the candidates, scores them and chooses
-    stopped.py      the guess of a search that has stopped, whose own theory competes too
+    table.py        the runs as arrays, and a tree that is fitted to them
+    rule_lists.py   a short list of rules that is fitted to them
+    choice.py       scores the candidates and chooses; a stopped search's own theory competes too
     scouting.py     spends the end of a budget on runs that improve the guess
     past_runs.py    the guess for runs that samcal did not make
-
-What the candidates are fitted with:
-
-    table.py        the runs as arrays
-    rule_lists.py   a short list of rules, each found by best_rule.py and priced by lengths.py
-    trees.py        a tree, and its pruning
 """

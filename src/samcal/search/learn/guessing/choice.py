@@ -3,17 +3,29 @@
 from __future__ import annotations
 
 import math
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from samcal.search.learn.guessing.rule_lists import ListFitter
-from samcal.search.learn.guessing.table import Floats, Integers, Mask, RunTable, predictions
-from samcal.search.learn.guessing.trees import grow_tree
+from samcal.search.learn.guessing.table import (
+    Floats,
+    Integers,
+    Mask,
+    RunTable,
+    grow_tree,
+    predictions,
+    table_of,
+)
+from samcal.search.learn.strategy import Assessment, Strategy
+from samcal.search.results import Role
+from samcal.space.features.space import Row
 from samcal.space.rule_lists.theories import RuleList, Theory, size_of
 from samcal.space.trees.nodes import leaves
+from samcal.space.wording import counted
 
 _FOLDS = 5
 # A fit takes time in proportion to the table, and a large one is scored well by fewer of its folds.
@@ -129,3 +141,211 @@ def _deal(episodes: Integers, labels: Integers, seed: int) -> Integers:
     folds = np.empty(len(first_runs), np.int64)
     folds[by_label] = np.arange(len(first_runs)) % _FOLDS
     return folds[episode_of_run]
+
+
+# The guess of a search that has stopped, in which the search's own theory is a candidate too.
+#
+# The runs of a search are no fair sample. Most are steps of a bisection, which differ from an
+# earlier run in a few values and crowd along the borders between labels. So only the *opening*
+# runs, which were not derived from another, are scored, and each is held out together with the
+# steps after it.
+#
+# The search's own theory cannot be fitted again to fewer runs. It is scored by its *forecasts*: the
+# labels that it gave to points before they were run.
+
+_OPENING_ROLES: tuple[Role, ...] = ("known", "check", "cover", "uniform", "spare")
+_FEWEST_OPENINGS = 10  # with fewer, any ranking of the candidates is luck
+_FEWEST_ROWS_TO_FIT_ALONE = 100  # of a model's data; fewer say less than the runs do
+_RECIPES = Recipes(rule_prices=(1.0, 0.5, 0.3), leaf_prices=(16, 4, 2, 1, 0))
+_RULE_PRICES_IF_FLAKY = (1.0, 0.5)  # passes by chance would be fitted at a lower price
+# There may be hundreds of outputs, and each is guessed alone.
+_RECIPES_AMONG_MANY = Recipes(rule_prices=(0.5,), leaf_prices=(2, 0))
+
+# These leads are in standard errors. Where runs do not err, a simpler candidate that does worse is
+# nearly always wrong, so it is forgiven little.
+_LEAD_FORGIVEN = 0.5
+# Each test in a search's theory was seen to change a label, which no fit to the runs can know.
+# Measured on real and planted black boxes, it beats its rivals unless they lead by this much.
+_LEAD_OVER_A_GROWN_THEORY = 2.5
+# Scouting runs lie where trees err, so the misses among them are a poor guide by themselves. These
+# are added, for each run that a candidate contradicts and for each condition that it has.
+_COST_OF_A_CONTRADICTION = 0.6
+_COST_OF_A_CONDITION = 0.06
+_MOST_CONDITIONS_IF_IRREGULAR = 48  # a dozen rules of four: more are no longer "large causes"
+
+
+class DataRows(NamedTuple):
+    """Rows of a model's data, with the numbers of the labels that the model gives them."""
+
+    rows: Integers
+    labels: Integers
+
+
+class _Points(NamedTuple):
+    """Each point that was run, once."""
+
+    rows: list[Row]
+    labels: Integers
+    is_opening: Mask
+
+
+def guess_of(
+    strategy: Strategy, assessment: Assessment, many_outputs: bool, data: DataRows | None = None
+) -> Theory:
+    """Return the theory to show for a search that has stopped with this assessment."""
+    if assessment.depth is not None or not strategy.labels:
+        return assessment.theory  # The summary says that no other theory of that depth fits.
+    recipes = replace(_RECIPES_AMONG_MANY if many_outputs else _RECIPES, usual=strategy.success)
+    if strategy.settings.flaky:
+        recipes = Recipes(_RULE_PRICES_IF_FLAKY, (), strategy.success, sometimes=True)
+
+    # The runs that measure an irregular black box must have no part in what they measure.
+    is_irregular = assessment.reason == "irregular"
+    points = _points_of(strategy, without_newest_uniform=assessment.uniform if is_irregular else 0)
+    if data is not None:
+        return _guess_with_data(strategy, assessment.theory, recipes, points, data)
+    if points.is_opening.sum() < _FEWEST_OPENINGS:
+        return assessment.theory
+
+    space, seed = strategy.domain.space, strategy.settings.seed
+    table = table_of(space, np.array(points.rows, space.position_type), points.labels, seed)
+    contest = _Contest(table, points, recipes, seed)
+    if assessment.irregularity:
+        if assessment.irregularity.has_only_large_causes:
+            return contest.against_large_causes(assessment.theory)
+        return contest.against_fitted(assessment.theory)
+    forecasts = np.array([strategy.forecasts.get(row, -1) for row in points.rows])
+    unforeseen = np.flatnonzero(points.is_opening & (forecasts < 0))
+    unforeseen_roles = Counter(strategy.evidence.first_role(points.rows[i]) for i in unforeseen)
+    has_caught_up = forecasts[points.is_opening][-1] >= 0
+    if has_caught_up or len(unforeseen) < _FEWEST_OPENINGS:
+        return contest.against_grown(assessment.theory, forecasts[table.indices])
+    if strategy.judge.trusts_one_run and unforeseen_roles["check"] > unforeseen_roles["known"]:
+        return contest.after_scouting()
+    return contest.against_fitted(assessment.theory)
+
+
+def note_on_contradictions(strategy: Strategy, theory: Theory) -> Iterator[str]:
+    """Say how many of the runs gave another label than a guess does, if any did."""
+    labels = strategy.labels
+    if not labels:
+        return
+    rows = np.array(strategy.evidence.rows[: len(labels)], strategy.domain.space.position_type)
+    if contradicted := int((predictions(theory, rows) != labels).sum()):
+        yield f"This guess contradicts {contradicted:,} of the {counted(len(labels), 'run')}."
+
+
+class _Contest:
+    """The ways in which a search's theory meets the other candidates, by how it was obtained."""
+
+    def __init__(self, table: RunTable, points: _Points, recipes: Recipes, seed: int) -> None:
+        self._table = table
+        self._is_opening = points.is_opening[table.indices]
+        self._episodes = points.is_opening.cumsum()[table.indices]
+        self._recipes = recipes
+        self._seed = seed
+
+    def against_grown(self, theory: Theory, forecasts: Integers) -> Theory:
+        """Choose when the search had mended its theory, by runs of its own, to fit all others."""
+        # Its early forecasts rested on far fewer runs than its rivals have, and so are left out.
+        was_forecast = (forecasts >= 0) & (self._table.indices >= len(self._table) // 2)
+        grown = Candidate(theory, was_forecast & (forecasts != self._table.labels))
+        if (grown.missed & self._is_opening).sum() < _LEAD_OVER_A_GROWN_THEORY**2:
+            return theory  # Not even a rival that missed nothing would lead by enough.
+        trial = self._trial()
+        rival = trial.simplest_of_best(trial.candidates, _LEAD_FORGIVEN)
+        if trial.lead(rival, grown, among=was_forecast) >= _LEAD_OVER_A_GROWN_THEORY:
+            return rival.theory
+        return theory
+
+    def against_fitted(self, theory: Theory) -> Theory:
+        """Choose when the search's theory has only been bent to fit runs that it did not follow up.
+
+        It made no forecasts for them, so it wins only if it is as simple and as true to the runs.
+        """
+        trial = self._trial()
+        rival = trial.simplest_of_best(trial.candidates, _LEAD_FORGIVEN).theory
+        is_as_true = _wrong(theory, self._table).sum() <= _wrong(rival, self._table).sum()
+        if is_as_true and conditions_in(theory) <= conditions_in(rival):
+            return theory
+        return rival
+
+    def after_scouting(self) -> Theory:
+        """Choose when the search's theory was left behind, for runs that improve the guess."""
+        trial = self._trial()
+
+        def cost(candidate: Candidate) -> float:
+            missed = int((candidate.missed & trial.scored).sum())
+            contradicted = int(_wrong(candidate.theory, self._table).sum())
+            length = _COST_OF_A_CONDITION * conditions_in(candidate.theory)
+            return missed + _COST_OF_A_CONTRADICTION * contradicted + length
+
+        return min(trial.candidates, key=cost).theory
+
+    def against_large_causes(self, theory: Theory) -> Theory:
+        """Choose for an irregular black box, whose few large causes are scored as they stand."""
+        trial = self._trial()
+        short = [
+            candidate
+            for candidate in trial.candidates
+            if conditions_in(candidate.theory) <= _MOST_CONDITIONS_IF_IRREGULAR
+        ]
+        rival = trial.simplest_of_best(short, _LEAD_FORGIVEN)
+        large_causes = Candidate(theory, _wrong(theory, self._table))
+        if trial.lead(rival, large_causes) >= _LEAD_OVER_A_GROWN_THEORY:
+            return rival.theory
+        return theory
+
+    def _trial(self) -> Trial:
+        return Trial(self._table, self._recipes, self._episodes, self._is_opening, self._seed)
+
+
+def _guess_with_data(
+    strategy: Strategy, theory: Theory, recipes: Recipes, points: _Points, data: DataRows
+) -> Theory:
+    """Choose by the rows of a model's data, which are a fair sample of where it will be used.
+
+    Candidates are fitted to the rows with the runs, and to the rows alone, since runs that crowd
+    along a sloping border far from the data can lead every fit astray.
+    """
+    seed = strategy.settings.seed
+
+    def best_for(rows: Integers, labels: Integers) -> Theory:
+        table = table_of(strategy.domain.space, rows, labels, seed)
+        trial = Trial(table, recipes, table.indices, table.indices < len(data.rows), seed)
+        # The search's theory has seen few of the rows, so it is scored on them as it stands.
+        candidates = [Candidate(theory, _wrong(theory, table)), *trial.candidates]
+        return trial.simplest_of_best(candidates, _LEAD_FORGIVEN).theory
+
+    def cost(finalist: Theory) -> float:
+        wrong = int((predictions(finalist, data.rows) != data.labels).sum())
+        return wrong + _COST_OF_A_CONDITION * conditions_in(finalist)
+
+    with_runs = best_for(
+        np.vstack([data.rows, points.rows]), np.hstack([data.labels, points.labels])
+    )
+    if len(data.rows) < _FEWEST_ROWS_TO_FIT_ALONE:
+        return with_runs
+    return min(with_runs, best_for(data.rows, data.labels), key=cost)
+
+
+def _wrong(theory: Theory, table: RunTable) -> Mask:
+    wrong: Mask = predictions(theory, table.rows) != table.labels
+    return wrong
+
+
+def _points_of(strategy: Strategy, without_newest_uniform: int) -> _Points:
+    """List the points with their settled labels, or where there is none, their commonest."""
+    votes: defaultdict[Row, Counter[int]] = defaultdict(Counter)
+    for row, label in strategy.labelled_runs():
+        votes[row][label] += 1
+    role_of = strategy.evidence.first_role
+    left_out = _newest([row for row in votes if role_of(row) == "uniform"], without_newest_uniform)
+    rows = [row for row in votes if row not in left_out]
+    labels = [strategy.judge.settled.get(row, votes[row].most_common(1)[0][0]) for row in rows]
+    is_opening = [role_of(row) in _OPENING_ROLES for row in rows]
+    return _Points(rows, np.array(labels), np.array(is_opening))
+
+
+def _newest(rows: Sequence[Row], count: int) -> set[Row]:
+    return set(rows[::-1][:count])

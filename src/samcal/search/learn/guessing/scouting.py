@@ -25,8 +25,7 @@ import numpy as np
 
 from samcal.search.interface import Request
 from samcal.search.learn.evidence import Pending
-from samcal.search.learn.guessing.table import predictions, table_of
-from samcal.search.learn.guessing.trees import grow_tree
+from samcal.search.learn.guessing.table import grow_tree, predictions, table_of
 from samcal.search.learn.strategy import Strategy
 from samcal.space.features.space import Cube, Row
 from samcal.space.rule_lists.explanation import uniform_sample

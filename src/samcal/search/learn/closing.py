@@ -13,10 +13,9 @@ from typing import TYPE_CHECKING
 
 from samcal.engines.exact.limits import deepest
 from samcal.engines.protocol import LabelledRow
+from samcal.search.learn.contest import Contest
 from samcal.search.learn.evidence import Pending
-from samcal.search.learn.open.contest import Contest
-from samcal.search.learn.small.lattice import is_small
-from samcal.search.learn.small.proof import SmallProver
+from samcal.search.learn.small import SmallProver, is_small
 from samcal.search.learn.strategy import Assessment, Question, Strategy, with_predictions
 from samcal.space.features.space import Test
 from samcal.space.rule_lists.region_solver import differences

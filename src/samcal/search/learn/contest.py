@@ -6,11 +6,10 @@ import math
 from collections import Counter
 from typing import TypeAlias
 
-from samcal.search.learn.evidence import Evidence
-from samcal.search.learn.facts import Facts
-from samcal.search.learn.rules.fitting import is_named_by_messages, rules_from_tree
-from samcal.search.learn.rules.grower import RuleGrower
-from samcal.search.learn.trees.grower import TreeGrower
+from samcal.search.learn.evidence import Evidence, Facts
+from samcal.search.learn.rule_fitting import is_named_by_messages, rules_from_tree
+from samcal.search.learn.rule_grower import RuleGrower
+from samcal.search.learn.tree_grower import TreeGrower
 from samcal.space.features.space import Row, Space
 from samcal.space.rule_lists.theories import RuleList, Theory, label_at
 from samcal.space.trees.nodes import Node

@@ -9,9 +9,8 @@ import numpy as np
 
 from samcal.engines.exact.limits import deepest, stored_cubes
 from samcal.search.learn.bisection import Bisection, End
-from samcal.search.learn.facts import Facts, FactSet
-from samcal.search.learn.small.fitting import fit_smallest_tree
-from samcal.search.learn.small.lattice import MOST_TESTS, Array, is_small
+from samcal.search.learn.evidence import Facts, FactSet
+from samcal.search.learn.small import MOST_TESTS, Array, fit_smallest_tree, is_small
 from samcal.space.features.regions import Region
 from samcal.space.features.row_sets import members
 from samcal.space.features.space import Row, Test

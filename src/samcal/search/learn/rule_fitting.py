@@ -11,7 +11,7 @@ import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from samcal.search.learn.facts import Facts, FactSet
+from samcal.search.learn.evidence import Facts, FactSet
 from samcal.space.features.regions import Positions, Region
 from samcal.space.features.space import Row
 from samcal.space.rule_lists.theories import RuleList, Theory

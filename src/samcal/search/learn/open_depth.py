@@ -9,18 +9,18 @@ from collections.abc import Sequence
 
 from samcal.errors import FlakyError
 from samcal.search.learn.checks import quotas
-from samcal.search.learn.coverage.stage import CoverStage
+from samcal.search.learn.closing import ClosingStage, closing_stage_for
+from samcal.search.learn.contest import Contest
+from samcal.search.learn.cover_plan import CoverStage
 from samcal.search.learn.evidence import Evidence, Pending, count_pending
+from samcal.search.learn.irregular import MEASURING_RUNS, IrregularityWatch
 from samcal.search.learn.judges import (
     TO_MEASURE_FLAKINESS,
     TO_SETTLE_A_LABEL,
     Votes,
     noise_explains,
 )
-from samcal.search.learn.open.closing import ClosingStage, closing_stage_for
-from samcal.search.learn.open.contest import Contest
-from samcal.search.learn.open.irregular import MEASURING_RUNS, IrregularityWatch
-from samcal.search.learn.small.lattice import is_small
+from samcal.search.learn.small import is_small
 from samcal.search.learn.strategy import (
     Assessment,
     FollowUp,

@@ -1,1 +1,0 @@
-"""The strategies for a given depth: a proof, or under noise a tree that is likely enough."""

@@ -1,1 +1,0 @@
-"""The growing of a tree from facts, one bisection at a time."""
