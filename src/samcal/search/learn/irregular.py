@@ -50,6 +50,7 @@ _MOST_CANDIDATES = 40  # rounding a cause is slow, so only the widest are rounde
 _LEAST_PURITY = 0.94  # short of 1, because runs crowd round a large cause's exceptions
 
 _LONG_TAIL_CAUSES = 40  # how many small causes make a long tail
+_NEARLY_DONE_HIT_RATE = 0.9  # of the recent checks; such a tail is about to end by itself
 _BULK_SHARE = 0.8  # of the unusual points; a black box of many like rules has no few that hold it
 
 _PATTERNLESS_CAUSES = 300
@@ -150,7 +151,8 @@ def _find_irregularity(
         name, period = say_name(facts.space.names[repeating[0]]), repeating[1]
         return Irregularity(f"the labels repeat after every {period:,} values of {name}", theory)
     small = sum(cause.sampled.bit_count() < _LARGE_SHARE * len(sample.rows) for cause in causes)
-    if large and small >= _LONG_TAIL_CAUSES:
+    is_nearly_done = recent_hits >= _NEARLY_DONE_HIT_RATE * _RECENT_CHECKS
+    if large and small >= _LONG_TAIL_CAUSES and not is_nearly_done:
         return Irregularity("each new rule explains almost nothing", rules, True)
     return None
 
