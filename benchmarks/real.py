@@ -45,9 +45,9 @@ def _wrong_proofs_sentence(pairs) -> str:
         if outcome.proved_depth is not None and not outcome.exact
     ]
     if not unsound:
-        return "No wrong tree was `proved`."
+        return "No wrong tree was proved to any depth."
     return (
-        f"Wrong trees that were `proved`: {len(unsound)}. The bound was as large as the target's "
+        f"Wrong trees proved to some depth: {len(unsound)}. The bound was as large as the target's "
         f"depth in {share(sum(unsound), len(unsound))}."
     )
 
