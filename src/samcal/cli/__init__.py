@@ -8,21 +8,7 @@ from __future__ import annotations
 import click
 
 from samcal import __version__
-from samcal.cli import (
-    ask_tell,
-    check,
-    count,
-    demo,
-    diff,
-    explain,
-    export,
-    init,
-    learn,
-    reproduce,
-    restore,
-    verify,
-    why,
-)
+from samcal.cli import init, reading, reproduce, restore, searching, why
 from samcal.cli.group import Samcal
 
 
@@ -42,20 +28,20 @@ def main() -> None:
 
 for _command in (
     why.why,
-    learn.learn,
-    check.check,
-    explain.explain,
-    demo.demo,
+    searching.learn,
+    searching.check,
+    reading.explain,
+    searching.demo,
     init.init,
-    ask_tell.ask,
-    ask_tell.tell,
+    searching.ask,
+    searching.tell,
     why.try_once,
     restore.restore,
-    verify.verify,
-    export.export,
-    export.report,
-    diff.diff,
-    count.count,
+    reading.verify,
+    reading.export,
+    reading.report,
+    reading.diff,
+    reading.count,
     reproduce.reproduce,
 ):
     main.add_command(_command)

@@ -1,43 +1,76 @@
-"""This module has `samcal check`."""
+"""One `samcal check`, from its options to its exit status."""
 
 from __future__ import annotations
 
+import itertools
+import json
+import shlex
+from pathlib import Path
 from typing import Any
 
 import click
 
-from samcal.cli.command_line import TakesCommand, command_line_of
-from samcal.cli.group import WRONG_USAGE, complain
-from samcal.cli.options import box_options, json_option
-from samcal.errors import SamcalError
+from samcal.api.check import check_task, difference_found, plan_for
+from samcal.api.load import learned
+from samcal.boxes.description import PassingDescription
+from samcal.boxes.reopening import reopen_sides
+from samcal.cli.command_line import CommandLine
+from samcal.cli.group import INTERRUPTED, output_kept_clean, say
+from samcal.cli.job import status_or_exit
+from samcal.cli.problem import black_box, problem_in_journal, with_options
+from samcal.cli.progress import Narrator, showing_progress
+from samcal.errors import UsageError
+from samcal.run.loop import run_to_the_end
+from samcal.run.study import Study
+from samcal.search.check.search import CheckSearch, Rechecked
+from samcal.sides.mixing import Sides
+from samcal.space.wording import counted, printable
 
 
-@click.command(cls=TakesCommand)
-@click.argument("words", nargs=-1, expose_value=False, metavar="JOURNAL [-- COMMAND...]")
-@box_options
-@click.option("--jobs", type=int, default=1, metavar="N", help="Runs in flight at once.")
-@json_option
-@click.pass_context
-def check(ctx: click.Context, /, **options: Any) -> None:
-    """See whether a black box still behaves as a journal says.
+def run_check(line: CommandLine, options: dict[str, Any]) -> int:
+    as_json, jobs = options.pop("as_json"), options.pop("jobs")
+    result = learned(line.files[0])
+    plan = plan_for(result)
+    problem = problem_in_journal(line.files[0])
+    sides = Sides()
+    if problem.passing.side_options:
+        assert isinstance(plan.origin.box, PassingDescription)
+        assert plan.origin.ends
+        sides = reopen_sides(plan.origin.box, *map(plan.domain.space.decode, plan.origin.ends))
+    box = black_box(with_options(problem, {**options, "command": list(line.command)}), sides)
+    if box is None:
+        raise UsageError("check makes its runs itself, and asks no person")
 
-    \b
-    samcal check rules.jsonl
-    samcal check rules.jsonl -- ./new-build {flags}
+    with output_kept_clean(), sides.in_use(say):
+        study = Study(check_task(plan, plan.domain, box, jobs))
+        title = printable(str(study.journal.box.title))
+        say(f"Running {counted(len(plan.rows), 'point')} again: {title}")
+        with showing_progress(study, _CheckNarrator(study)):
+            rechecked = run_to_the_end(study)
+    if rechecked.reason == "interrupted":
+        say(f"Interrupted, after {counted(len(rechecked.changes), 'change')} had been found.")
+        return status_or_exit(INTERRUPTED)
+    advice = "If that is meant, learn again with a new --journal."
+    if not problem.passing.side_options:
+        advice = f"If that is meant, learn the new rules: {_learning_again(line)}"
+    difference = difference_found(result, study, rechecked, advice)
+    click.echo(json.dumps(rechecked.to_dict()) if as_json else str(difference))
+    return 0 if difference.same else 1
 
-    Some points of a journal of `learn` are run again, in the current folder. The black box is the
-    journal's own, unless another is given. The journal is only read.
 
-    Exit status, as for diff: 0 no run differs; 1 some do; 2 trouble.
-    """
-    from samcal.cli.run_check import run_check
+class _CheckNarrator(Narrator):
+    def __init__(self, study: Study[Rechecked]) -> None:
+        self._study = study
 
-    line = command_line_of(ctx)
-    if not line.files:
-        raise click.UsageError("give the journal to check")
-    try:
-        status = run_check(line, options)
-    except SamcalError as error:
-        complain(error)
-        status = WRONG_USAGE
-    ctx.exit(status)
+    def state(self) -> str:
+        assert isinstance(self._study.search, CheckSearch)
+        return f"{counted(self._study.search.points_left, 'point')} left"
+
+
+def _learning_again(line: CommandLine) -> str:
+    """Return the shell line that learns into an unused journal, and compares the rules."""
+    old = Path(line.files[0])
+    candidates = (old.with_stem(f"{old.stem}-{number}") for number in itertools.count(2))
+    new = str(next(path for path in candidates if not path.exists()))
+    learn = line.with_verb("learn").without("--json").setting("--journal", new)
+    return f"{learn} && {shlex.join(['samcal', 'diff', line.files[0], new])}"

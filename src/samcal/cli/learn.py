@@ -1,37 +1,242 @@
-"""This module declares `samcal learn`. `run_learn.py` has its work, so that `--help` is quick."""
+"""One `samcal learn`, from its options to its exit status."""
 
 from __future__ import annotations
 
+import json
+import os
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import click
 
-from samcal.cli.command_line import TakesCommand, command_line_of
-from samcal.cli.options import box_options, problem_options, run_options
+from samcal.api.load import Learned, learned
+from samcal.boxes.base import Function
+from samcal.cli.command_line import CommandLine
+from samcal.cli.compiling import compile_ahead
+from samcal.cli.group import FAILED, say
+from samcal.cli.job import Job, TaskFields, exit_status, status_or_exit
+from samcal.cli.problem import problem_in_journal
+from samcal.cli.progress import Narrator, showing_progress
+from samcal.errors import UsageError
+from samcal.formats.problem import Problem
+from samcal.report.conditions import say_region
+from samcal.report.rules import RuleReport
+from samcal.report.text import alike_outputs, as_text
+from samcal.run.journal.file import is_journal
+from samcal.run.loop import run_to_the_end
+from samcal.run.study import Study
+from samcal.run.tasks import LearnTask
+from samcal.search.learn.session import LearnSearch
+from samcal.search.results import ManyResult
+from samcal.search.settings import Settings
+from samcal.space.constraints.domain import Domain
+from samcal.space.rule_lists.theories import size_of
+from samcal.space.values import Label, Point
+from samcal.space.wording import counted, printable, shorten
 
 
-@click.command(cls=TakesCommand)
-@click.argument("words", nargs=-1, expose_value=False, metavar="[MODEL.toml] [-- COMMAND...]")
-@problem_options
-@box_options
-@run_options
-@click.option("--all", "every_rule", is_flag=True, help="Show every rule, not just the largest.")
-@click.pass_context
-def learn(ctx: click.Context, /, **options: Any) -> None:
-    """Learn the tree of a program, function, service or person.
+def run_learn(line: CommandLine, options: dict[str, Any]) -> int:
+    every_rule = options.pop("every_rule")
+    stated = None
+    examples: list[Point] = []
+    file = line.files[0] if line.files else ""
+    if options["journal"] and os.path.isfile(file) and is_journal(file):
+        stated, examples = _to_learn_again(file)
+    job = Job(line, options, stated)
 
-    \b
-    samcal learn --flags "-n -g -r -u" -- sort {flags} /dev/null
-    samcal learn model.toml --journal run.jsonl --json
-    samcal learn old.jsonl --journal new.jsonl
-    samcal learn --function mymodule:check --features "fast size=1..100"
+    def new_task(fields: TaskFields) -> LearnTask:
+        return LearnTask(
+            **fields,
+            ends=job.sides.between.ends if job.sides else None,
+            many=bool(job.box and job.box.many),
+            known=job.problem.options.get("known", ()),
+            first_points=examples,
+        )
 
-    In a command, {flags} becomes the flags that are on, {NAME} the value of a feature, and {tmp}
-    a scratch folder. No shell is involved, unless the line is given with --shell.
+    if job.is_dry_run:
+        return job.rehearse(new_task)
+    result = job.run(new_task, LearnNarrator)
+    if result is None:
+        return FAILED
+    status = _show(result, job.as_json, every_rule)
+    if status:
+        say(_advice(result, job))
+    return status_or_exit(status)
 
-    Exit status: 0 proved, tested or likely; 1 the black box or a file failed; 2 wrong usage;
-    3 refuted or out of budget; 130 interrupted.
-    """
-    from samcal.cli.run_learn import run_learn
 
-    ctx.exit(run_learn(command_line_of(ctx), options))
+def run_demo(black_box: Callable[[Point], Label], flags: list[str], as_json: bool) -> int:
+    task = LearnTask(domain=Domain(flags), settings=Settings(depth=3), box=Function(black_box))
+    study = Study(task)
+    with showing_progress(study, LearnNarrator(study)):
+        result = run_to_the_end(study)
+    return _show(result, as_json)
+
+
+def _to_learn_again(journal: str) -> tuple[Problem, list[Point]]:
+    """Return a journal's problem, and the examples of its rules, which a new search might miss."""
+    problem = problem_in_journal(journal)
+    if problem.passing.side_options:
+        raise UsageError(f"{journal} is a journal of two sides, so give those again in its place")
+    old = learned(journal)
+    results = [result for _, result in alike_outputs(old)] if isinstance(old, ManyResult) else [old]
+    reports = (RuleReport(result) for result in results if result.runs)
+    findings = (finding for report in reports for finding in (report.rest, *report.causes))
+    return problem, [finding.rule.example for finding in findings if finding.rule.example]
+
+
+def _show(result: Learned, as_json: bool, every_rule: bool = False) -> int:
+    """Print a result, and return its exit status."""
+    if as_json:
+        click.echo(json.dumps(result.to_dict()))
+    else:
+        click.echo(as_text(result, "rules" if every_rule else "shorter").rstrip("\n"))
+    return exit_status(result)
+
+
+def _advice(result: Learned, job: Job) -> str:
+    """Say how to go on from a result that claims nothing."""
+    if result.status == "refuted":
+        depth = job.problem.options["depth"] + 1
+        return (
+            f"To go on from these runs: {job.going_on(lambda line: line.setting('--depth', depth))}"
+        )
+    if result.reason == "size limit":
+        return "Try a coarser label, or fewer features."
+    if result.reason == "always fails":
+        more_checks = job.going_on(lambda line: line.setting("--checks", 600))
+        return (
+            "Mend the set-up, and start a new journal. If it works only at rare points, give one "
+            f"with --known, or look for longer: {more_checks}"
+        )
+    if result.reason == "irregular":
+        more_checks = job.going_on(lambda line: line.setting("--checks", 100))
+        return (
+            "If a sum, a difference or a ratio decides, make that one feature. To go on, however "
+            f"long it takes: {more_checks}"
+        )
+    if result.reason == "flaky":
+        flaky = job.going_on(lambda line: line.without("--noise").setting("--flaky"))
+        return f"To go on from these runs: {flaky}"
+    return job.resuming_advice(result.queries, result.reason)
+
+
+# The progress of `learn` in words: the rules so far, and what is being done.
+
+_EARLY_RUNS = 8  # after which a set-up that fails every run is pointed out
+_MOST_EXPLAINED_TESTS = 150  # a longer theory would cost more to put into words than it tells
+_MOST_NEW_RULES = 2  # on one line in a pipe
+_LONGEST_LABEL = 60  # characters
+_LONGEST_CONDITION = 120
+_DOING = {
+    "proof": "proving",
+    "control": "making a control",
+    "example": "running an example",
+    "cover": "covering combinations of values",
+}
+
+
+class LearnNarrator(Narrator):
+    findings_title = "So far, still being checked:"
+
+    def __init__(self, study: Study[Any]) -> None:
+        self._study = study
+        self._rules: list[str] = []
+        self._announced_rules: list[str] = []  # as of the last line about them in a pipe
+        self._has_seen_to_kernels = False
+        self._compile_if_needed()
+
+    @property
+    def _search(self) -> LearnSearch:
+        search = self._study.search  # which is replaced whenever the study is rebuilt
+        assert isinstance(search, LearnSearch)
+        return search
+
+    def state(self) -> str:
+        if self._search.many:
+            return f"{counted(len(self._search.outputs.names), 'output')}, {self._activity()}"
+        return self._activity()
+
+    def findings(self) -> Sequence[str]:
+        return self._rules
+
+    def news(self, live: bool) -> Sequence[str]:
+        self._compile_if_needed()
+        self._update_rules()
+        lines = [self._warning_if_all_fail()]
+        if not live:
+            lines.append(self._announce_rules())
+        return [line for line in lines if line]
+
+    def _compile_if_needed(self) -> None:
+        """Begin to compile as soon as the search knows that it will use kernels."""
+        settings = self._study.journal.settings
+        if self._has_seen_to_kernels or settings.engine != "exact":
+            return
+        if any(group.strategy.expects_kernels() for group in self._search.outputs.active()):
+            self._has_seen_to_kernels = True
+            timed = self._study.repeater.watches_runs
+            compile_ahead(bounded=settings.depth is not None, timed=timed)
+
+    def _activity(self) -> str:
+        search = self._search
+        if bits := search.bits():
+            return f"{bits:.1f} bits of uncertainty left"
+        strategies = [group.strategy for group in search.outputs.active()]
+        if not search.many and strategies[0].fitting_theory() is None:
+            return strategies[0].activity_without_theory
+        checks_left = max(strategy.checks_left({}) for strategy in strategies)
+        if not checks_left:
+            return _DOING.get(search.evidence.roles[-1], "making the last checks")
+        if all(len(group.labels) < 2 for group in search.outputs.groups):
+            if len(search.evidence.rows) < 2:  # One run is no sign that all will be alike.
+                return "starting"
+            return f"all alike so far; {counted(checks_left, 'more check')} if that stays so"
+        return f"{counted(checks_left, 'check')} still to pass"
+
+    def _update_rules(self) -> None:
+        """Take over the rules if they fit every run. While they do not, the last ones stay."""
+        if self._search.many:
+            return
+        group = self._search.outputs.groups[0]
+        theory = group.strategy.fitting_theory()
+        if theory is None:
+            return
+        self._rules = []
+        if size_of(theory) <= _MOST_EXPLAINED_TESTS:
+            say_label = self._study.journal.box.label_meaning.say
+            for cause in group.strategy.explained().causes:
+                label = shorten(say_label(group.labels[cause.label]), _LONGEST_LABEL)
+                rule = f"{label} when {shorten(say_region(cause.region), _LONGEST_CONDITION)}"
+                if cause.unless:
+                    rule += ", unless an earlier rule holds"
+                self._rules.append(rule)
+
+    def _announce_rules(self) -> str | None:
+        """Name the new rules each time that their number has doubled, which makes few lines."""
+        if len(self._rules) < max(1, 2 * len(self._announced_rules)):
+            return None
+        added = [rule for rule in self._rules if rule not in self._announced_rules]
+        withdrawn = len(set(self._announced_rules) - set(self._rules))
+        self._announced_rules = self._rules
+        news = added[:_MOST_NEW_RULES]
+        if len(added) > _MOST_NEW_RULES:
+            news.append(f"and {len(added) - _MOST_NEW_RULES:,} more")
+        if withdrawn:
+            news.append(f"{withdrawn} withdrawn")
+        runs = counted(self._study.queries, "run")
+        return f"{runs}, {counted(len(self._rules), 'rule')} so far (new: {'; '.join(news)})"
+
+    def _warning_if_all_fail(self) -> str | None:
+        """Point out a mistake in the command, which fails every run alike, before it costs many."""
+        if self._study.queries != _EARLY_RUNS or self._study.repeater.measurements:
+            return None  # runs that were measured have not failed
+        groups = self._search.outputs.groups
+        if any(len(group.labels) > 1 or group.strategy.success is not None for group in groups):
+            return None
+        error_texts = self._search.evidence.error_texts[-_EARLY_RUNS:]
+        if not all(error_texts) and not any(group.has_statuses for group in groups):
+            return None
+        printed = "None printed why."
+        if error := self._search.evidence.plainest_error():
+            printed = f"The plainest one said: {error}"
+        return f"Note: all {_EARLY_RUNS} runs have failed alike. {printable(printed)}"

@@ -1,0 +1,257 @@
+"""The commands that only read a journal or a table, and run no black box."""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import samcal
+from samcal.cli.group import FAILED, WRONG_USAGE, complain, say
+from samcal.cli.options import feature_options, json_option, output_option
+from samcal.errors import FileError, SamcalError, UsageError
+from samcal.report.formats import BY_ENDING, FORMATS
+from samcal.space.wording import counted, printable
+
+if TYPE_CHECKING:
+    from samcal.search.why.results import Cause
+
+_PATCHES = ("patch", "undo")
+
+_file_option = click.option(
+    "-o", "file", metavar="FILE", help="Write here, not to standard output."
+)
+
+
+@click.command()
+@click.argument("journal")
+@click.option(
+    "--format", "form", type=click.Choice(FORMATS), help="[default: by the ending of -o, or json]"
+)
+@_file_option
+@output_option
+@click.option("--with-secrets", is_flag=True, help="Do not mask the secrets in a patch.")
+def export(
+    journal: str, form: str | None, file: str | None, output: str | None, with_secrets: bool
+) -> None:
+    """Write a tree as data, code, rules or a diagram, a cause as a patch, or the runs as CSV."""
+    form = form or BY_ENDING.get(os.path.splitext(file or "")[1], "json")
+    if with_secrets and form not in _PATCHES:
+        raise UsageError("--with-secrets applies only to --format patch and undo")
+    _export(journal, form, file, output, with_secrets)
+
+
+@click.command()
+@click.argument("journal")
+@_file_option
+@output_option
+def report(journal: str, file: str | None, output: str | None) -> None:
+    """Write one HTML page that needs no network."""
+    _export(journal, "html", file, output)
+
+
+def protect_journal(file: str | None) -> None:
+    """Refuse to write over a journal."""
+    from samcal.run.journal.file import is_journal
+
+    if file and os.path.isfile(file) and is_journal(file):
+        raise UsageError(f"{file} is a journal, and writing there would lose its runs")
+
+
+def _export(
+    journal: str, form: str, file: str | None, output: str | None, with_secrets: bool = False
+) -> None:
+    from samcal.api.load import learned, loaded
+    from samcal.search.why.results import Cause
+
+    protect_journal(file)
+    result = loaded(journal) if output is None else learned(journal, output)
+    if form in _PATCHES and isinstance(result, Cause):
+        data = _patch_bytes(result, form, with_secrets)
+    else:
+        data = samcal.export(result, form).encode("utf-8", "backslashreplace")
+    if result.status in ("stopped", "refuted"):
+        say(f"Note: the result is {result.status}, so it is only a guess.")
+    if not file:
+        if form == "undo" and not sys.stdout.isatty():
+            _keep_undoing(data)
+        sys.stdout.buffer.write(data)
+        sys.stdout.flush()
+        return
+    try:
+        Path(file).write_bytes(data)
+    except OSError as error:
+        raise FileError(f"cannot write {file}: {error.strerror}") from error
+
+
+def _keep_undoing(patch: bytes) -> None:
+    """Save a patch that is probably being applied, since it may delete an edit's only copy."""
+    from samcal.workspaces.entries import as_file_error
+    from samcal.workspaces.originals import keep_patch
+
+    with as_file_error("a copy of the patch cannot be kept"):
+        copy = keep_patch(patch)
+    say(f"To get back what this patch undoes, apply this copy with -R: {printable(copy)}")
+
+
+def _patch_bytes(cause: Cause, form: str, with_secrets: bool) -> bytes:
+    """Return a patch in the encoding of the user's files, and say what it lacks."""
+    from samcal.report.patch import cause_patch, undoing_patch
+    from samcal.search.why.results import cause_workings
+
+    patch = (cause_patch if form == "patch" else undoing_patch)(cause, with_secrets)
+    if patch.is_masked:
+        say("Note: a secret is masked, so this patch cannot be applied. --with-secrets keeps it.")
+    if patch.missing_changes:
+        names = printable(", ".join(patch.missing_changes))
+        say(f"Note: the cause also needs what no patch can hold: {names}")
+    if form == "undo" and cause.undo is None:
+        say("Note: with this undone, the bad side did not yet pass.")
+    undoing = cause_workings(cause).undoing
+    if form == "undo" and undoing and undoing.other_pieces:
+        say(f"Note: besides the cause, this undoes {counted(undoing.other_pieces, 'other edit')}.")
+    return patch.text.encode("utf-8", "surrogateescape")
+
+
+@click.command()
+@click.argument("table")
+@click.option(
+    "--label-column",
+    metavar="NAME",
+    help="The column with each run's result.  [default: result, label, outcome or status]",
+)
+@click.option(
+    "--ignore", metavar="NAME", multiple=True, help="A column that is no setting. Repeatable."
+)
+@click.option("--all", "every_rule", is_flag=True, help="Show every rule, not just the largest.")
+@click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
+@click.option("-o", "file", metavar="FILE", help="Also write the report, or an export, here.")
+@click.option(
+    "--format", "form", type=click.Choice(FORMATS), help="[default: by the ending of -o, or json]"
+)
+@click.option("--seed", type=int, default=0, metavar="N", help="[default: 0]")
+def explain(
+    table: str,
+    label_column: str | None,
+    ignore: tuple[str, ...],
+    every_rule: bool,
+    as_json: bool,
+    file: str | None,
+    form: str | None,
+    seed: int,
+) -> None:
+    """Find what goes with failure in a table of past runs.
+
+    \b
+    samcal explain runs.csv --label-column result
+    samcal explain runs.csv --ignore seconds -o report.html
+
+    TABLE is a CSV file with a row for each run. Nothing is run, so the rules are associations.
+    """
+    from samcal.report.text import as_text
+    from samcal.textfiles import write_text
+
+    if form and as_json and not file:
+        raise UsageError("--json and --format would both print; give -o FILE for the export")
+    protect_journal(file)
+    if file and os.path.exists(file) and os.path.exists(table) and os.path.samefile(file, table):
+        raise UsageError(f"{file} is the table, and writing there would lose its runs")
+
+    result = samcal.explain(table, label_column, ignore=ignore, seed=seed)
+    if file:
+        form = form or BY_ENDING.get(os.path.splitext(file)[1], "json")
+        write_text(file, samcal.export(result, form))
+    if form and not file:
+        click.echo(samcal.export(result, form), nl=False)
+    elif as_json:
+        click.echo(json.dumps(result.to_dict()))
+    else:
+        click.echo(as_text(result, "rules" if every_rule else "shorter"), nl=False)
+
+
+@click.command()
+@click.argument("a")
+@click.argument("b")
+@click.pass_context
+def diff(ctx: click.Context, /, a: str, b: str) -> None:
+    """Show the rules that differ between two journals or JSON trees.
+
+    Exit status, as for diff: 0 the same function; 1 different; 2 trouble.
+    """
+    try:
+        difference = samcal.diff(a, b)
+    except SamcalError as error:
+        complain(error)
+        ctx.exit(WRONG_USAGE)
+    click.echo(str(difference))
+    ctx.exit(0 if difference.same else 1)
+
+
+@click.command()
+@click.argument("journal")
+@click.option("--depth", type=int, metavar="N", help="The bound.  [default: the one claimed]")
+@click.option(
+    "--timeout",
+    type=float,
+    default=60.0,
+    show_default=True,
+    metavar="SECONDS",
+    help="After this, the verdict is unknown.",
+)
+@click.option("--dimacs", metavar="FILE", help="Also write the formula, for any other solver.")
+@output_option
+@json_option
+@click.pass_context
+def verify(ctx: click.Context, /, journal: str, as_json: bool, **options: Any) -> None:
+    """Check a proof again, by SAT alone.
+
+    Exit status: 0 verified; 1 rejected or unknown.
+    """
+    from samcal.space.wording import printable, say_name
+
+    protect_journal(options["dimacs"])
+    verification = samcal.verify(journal, **options)
+    if as_json:
+        click.echo(json.dumps(verification.to_dict()))
+    else:
+        for name, of_output in verification.outputs.items():
+            if not of_output:
+                click.echo(f"{say_name(name)}: {printable(of_output.summary)}")
+        click.echo(printable(verification.summary))
+    ctx.exit(0 if verification else FAILED)
+
+
+@click.command()
+@click.argument("journal", required=False)
+@feature_options
+@click.option("--known", metavar="CSV", help="Without a journal: the answers.")
+@click.option("--depth", type=int, metavar="N", help="[default: the journal's]")
+@click.option("--labels", type=int, metavar="N", help="[default: 2, or as many as were seen]")
+@output_option
+def count(
+    journal: str | None, depth: int | None, labels: int | None, output: str | None, **options: Any
+) -> None:
+    """Print the exact number of full trees that fit the answers."""
+    from decimal import Decimal
+
+    from samcal.api.load import learned
+    from samcal.api.reports import depth_bound_of, one_output
+    from samcal.cli.problem import describe
+
+    problem = describe(None, options)
+    features = problem.features
+    answers = problem.options.get("known", ())
+    if journal and not features and not answers:
+        result = one_output(learned(journal, output))
+        features = result.features
+        answers = result.runs
+        if depth is None:
+            depth = depth_bound_of(result)
+    elif journal or not features or depth is None:
+        raise UsageError("give a journal, or else features and --depth")
+    # Python refuses to print an int of thousands of digits, but not a Decimal.
+    click.echo(Decimal(samcal.count_trees(features, depth, answers, labels=labels)))
