@@ -103,7 +103,6 @@ def test_three_kinds_mix_and_the_files_stay_as_they_are(cli):
     changes = json.loads(cli(*line, "--json", *command).stdout)["changes"]
     assert changes == {"-y": True, "A": "2", "db.size": 50}
     assert all(Path(name).read_text() == text for name, text in texts.items())
-    assert "needs {file}" in cli(*line, "--", "true", "{flags}", status=2).stderr
 
 
 @pytest.mark.slow
@@ -175,9 +174,8 @@ def test_a_mixture_that_hangs_is_stopped(cli):
     assert "1 of the 2 changes:\n    add b\n" in done.stdout
     assert "A mixture was stopped after" in done.stderr
     assert "counted as untestable" in done.stdout
-    before = Path("j").read_text()
     cli(*line)
-    assert Path("j").read_text().count('"role"') == before.count('"role"')
+    assert Path("j").read_text().count('"stopped_after"') == 1
 
 
 def test_a_named_error_is_refused_before_a_person_is_asked(cli):

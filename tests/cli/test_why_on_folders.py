@@ -102,3 +102,42 @@ def test_two_plug_ins_that_clash_are_found_in_place(cli):
     done = cli("why", "--bad-dir", "mods", "--in-place", "--json", "--shell", line)
     assert set(json.loads(done.stdout)["changes"]) == {"mod2", "mod5"}
     assert read("mods") == plug_ins
+
+
+@needs_git
+@needs_make
+@pytest.mark.slow
+@pytest.mark.parametrize("is_built", [False, True])
+def test_a_rule_that_lacks_a_header_does_not_mislead(why, is_built):
+    makefile = "test: app\n\t@! grep -q 3 app\napp: main\n\t@cat main header > app\n"
+    commit(
+        ".", {"Makefile": makefile, "main": "m", "header": "0", "README": "x", ".gitignore": "app"}
+    )
+    write(
+        ".",
+        {"header": "3", "README": "y"} if is_built else {"header": "3", "README": "y", "main": "n"},
+    )
+    if is_built:
+        subprocess.run(["make", "app"], check=True)
+    assert why("--", "make", "test") == ["header"]
+
+
+@needs_git
+@needs_make
+@pytest.mark.slow
+def test_a_link_that_is_pointed_elsewhere_is_the_change(why):
+    makefile = "test: app\n\t@! grep -q new app\napp: header\n\t@cat header > app\n"
+    commit(".", {"Makefile": makefile, "old": "old", "new": "new", "header": Link("old"), "z": "1"})
+    os.remove("header")
+    write(".", {"header": Link("new"), "z": "2"})
+    assert why("--", "make", "test") == ["header"]
+
+
+@pytest.mark.slow
+def test_a_finished_journal_notices_an_edit_of_what_its_script_reads(cli):
+    write(".", {"check": '. ./limit; test "$#" -lt $LIMIT', "limit": "LIMIT=2"})
+    line = ["why", "--bad", "a b", "--journal", "j", "--json", "--", "sh", "check", "{flags}"]
+    runs = json.loads(cli(*line).stdout)["queries"]
+    assert 0 < json.loads(cli(*line).stdout)["queries"] - runs <= 4
+    write(".", {"limit": "LIMIT=9"})
+    assert json.loads(cli(*line, status=3).stdout)["reason"] == "flaky"

@@ -17,7 +17,7 @@ from samcal.run.stored_results import stored_result
 from samcal.run.study import Study
 from samcal.run.tasks import LearnTask, WhyTask
 from samcal.search.results import ManyResult, Result
-from samcal.search.why.results import Cause
+from samcal.search.why.results import Cause, cause_workings
 from samcal.space.trees.tree import Tree
 from samcal.textfiles import PathLike, read_unicode
 
@@ -40,11 +40,12 @@ def _result_in(journal: Journal, file_name: str) -> Learned | Cause:
     start = Resumption(journal, notes=[stale] if stale else [])
     if journal.question == "why":
         assert journal.ends
-        if journal.result is not None and "error" not in journal.result:
-            # That claim was made by the label alone, and is shown as it was made.
+        stored = journal.result
+        if stored and stored["changes"] and not stored.get("error") and "commit" not in stored:
+            # Up to version 3, such a claim was made by the label alone. It is shown as it was made.
             journal.settings = dataclasses.replace(journal.settings, label_decides=True)
         task = WhyTask(domain=domain, settings=journal.settings, ends=journal.ends)
-        return _with_stored_claim(Study(task, start).result(), journal.result)
+        return _with_stored_claim(Study(task, start).result(), stored)
     if journal.result is not None:
         return stored_result(journal, domain, journal.origin(start.notes))
     study = Study(LearnTask(domain=domain, settings=journal.settings), start)
@@ -57,6 +58,16 @@ def _with_stored_claim(cause: Cause, stored: dict[str, Any] | None) -> Cause:
     if stored is None or list(stored["changes"]) != list(cause.changes):
         return cause
     claim = {key: stored[key] for key in ("status", "summary", "confidence", "rate", "reason")}
+    if "causes" in stored and len(stored["causes"]) < len(cause.causes):
+        # Without the words of the sides, a change that only needs a cause passes for another.
+        names = list(map(list, stored["causes"]))
+        workings = cause_workings(cause)
+        triples = zip(cause.causes, cause.errors, workings.findings, strict=True)
+        causes, errors, findings = zip(
+            *(each for each in triples if list(each[0]) in names), strict=True
+        )
+        workings = dataclasses.replace(workings, findings=findings)
+        claim.update(causes=list(causes), errors=list(errors), _workings=workings)
     return dataclasses.replace(cause, **claim, notes=tuple(stored["notes"]))
 
 

@@ -11,6 +11,7 @@ from samcal.boxes.description import BoxDescription, FunctionDescription
 from samcal.errors import BlackBoxError, UsageError
 from samcal.search.interface import Freshness
 from samcal.search.labels import Ending, read_ending
+from samcal.search.why.code import Code
 from samcal.search.why.parts import PartPath, Parts
 from samcal.space.features.space import Space
 from samcal.space.stand_ins import real_point
@@ -45,6 +46,7 @@ class RunTerms(NamedTuple):
     left_out: frozenset[PartPath] = frozenset()  # parts of the point's changes that are not made
     time_limit: float | None = None  # seconds; given only to a box with no limit from the user
     freshness: Freshness = Freshness.FRESH
+    revision: str | None = None  # the commit to which the point's changes are applied
 
 
 NO_TERMS = RunTerms()
@@ -78,6 +80,10 @@ class Box:
     def words(self, feature: str) -> frozenset[str]:
         """Return the identifiers in the text of a change, beyond those in its name."""
         return frozenset()
+
+    def code(self) -> Code | None:
+        """Say what else is known of the ends, if the changes are the files of two trees."""
+        return None
 
     def describe(self) -> BoxDescription:
         """Return what a journal keeps of this box: enough to notice a change, and no secret."""

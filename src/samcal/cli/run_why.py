@@ -19,7 +19,8 @@ from samcal.errors import UsageError
 from samcal.report.cause_text import cause_text
 from samcal.report.words import Words
 from samcal.run.tasks import WhyTask
-from samcal.search.why.results import Cause, Shows, cause_workings
+from samcal.search.why.results import Cause, Shows, Undoing, cause_workings
+from samcal.search.why.trials import Outcome
 from samcal.sides.mixing import Sides
 
 _MORE_TIME = 10  # times the limit at which a run was stopped
@@ -65,7 +66,7 @@ def run_why(line: CommandLine, options: dict[str, Any]) -> int:
 
 def _with_real_values(cause: Cause, sides: Sides) -> dict[str, Any]:
     """Return a cause for `--json`, with values in place of stand-ins. Secrets stay masked."""
-    words = Words.of(cause, sides)
+    words = Words.of(cause, sides).within(cause_workings(cause).step)
 
     def real(values: dict[str, Any]) -> dict[str, Any]:
         return {name: words.real_value(name, value) for name, value in values.items()}
@@ -80,6 +81,12 @@ def _with_real_values(cause: Cause, sides: Sides) -> dict[str, Any]:
         members[key] = shown(members[key])
     members["causes"] = [real(changes) for changes in members["causes"]]
     members["errors"] = [shown(error) for error in members["errors"]]
+    members["places"] = [
+        {"file": file, "line": lines.bad.start, "function": lines.function or None}
+        for finding in cause_workings(cause).findings[:1]
+        for file, *names in finding.marked or [piece.path for piece in finding.pieces]
+        if (part := words.within(finding.step).text_at((file, *names))) and (lines := part.lines)
+    ]
     return members
 
 
@@ -109,6 +116,9 @@ def _advice(cause: Cause, job: Job, sides: Sides) -> Iterator[str]:
 def _advice_after_a_cause(cause: Cause, job: Job, sides: Sides) -> Iterator[str]:
     workings = cause_workings(cause)
     undoing = workings.undoing
+    if workings.is_code and undoing and (cause.undo or workings.step):
+        yield from _advice_on_code(cause, undoing, job, sides)
+        return
     # If more was undone than has been shown, a patch could lose edits that the user wants.
     mend = cause.undo if undoing and not undoing.other_pieces else None
     if mend and (apply := _patch_command(mend, sides)):
@@ -126,6 +136,22 @@ def _advice_after_a_cause(cause: Cause, job: Job, sides: Sides) -> Iterator[str]
             lambda line: line.with_verb("learn").without("--budget", "--all", "--error")
         )
         yield f"To go on from these runs to the rules for every mixture:\n    {learn}"
+
+
+def _advice_on_code(cause: Cause, undoing: Undoing, job: Job, sides: Sides) -> Iterator[str]:
+    workings = cause_workings(cause)
+    if cause.undo:
+        row, left_out, revision = undoing.answer.key
+        mixtures = sides.mixtures(workings.domain.space.decode(row), left_out, revision)
+        _, has_secrets = sides.masker.masked_patch(sides.patch(mixtures, of_bad_end=True) or "")
+        words = ["samcal", "export", str(job.journal_path), "--format", "undo"]
+        export = shlex.join(words + ["--with-secrets"] * has_secrets)
+        (side,) = sides.by_key.values()
+        what = "all that" if undoing.other_pieces else "just that"
+        yield f"To undo {what} in your files:\n    {export} | {side.patch_command}"
+    elif undoing.outcome is not Outcome.UNTESTABLE and not workings.origin.settings.find_all:
+        find_all = job.going_on(lambda line: line.without("--budget").setting("--all"))
+        yield f"To go on from these runs to every cause in the bad side:\n    {find_all}"
 
 
 def _suits_learn(cause: Cause) -> bool:

@@ -81,9 +81,9 @@ def _repeat_recorded_run(journal_path: str, run_number: int | None) -> int:
     if not isinstance(box, CommandDescription) or journal.ends is None:
         raise UsageError(f"{journal_path} is no journal of a command between two sides")
     if run_number is None:
-        row, left_out = _run_of_the_cause(journal_path)
+        row, left_out, revision = _run_of_the_cause(journal_path)
     elif 1 <= run_number <= len(journal.records):
-        row, left_out = journal.records[run_number - 1].key
+        row, left_out, revision = journal.records[run_number - 1].key
     else:
         raise UsageError(f"{journal_path} has the runs 1 to {len(journal.records)}")
 
@@ -94,7 +94,7 @@ def _repeat_recorded_run(journal_path: str, run_number: int | None) -> int:
     folder = box.folder if box.folder and os.path.isdir(box.folder) else None
     with (
         sides.in_use(say),
-        sides.lay_out(sides.mixtures(point, left_out)) as layout,
+        sides.lay_out(sides.mixtures(point, left_out, revision)) as layout,
         scratch_folder() as scratch,
     ):
         invocation = sides.masker.unmarked(box.template.fill(point, scratch, layout))
@@ -108,8 +108,7 @@ def _run_of_the_cause(journal_path: str) -> RunKey:
     cause = load(journal_path)
     if not isinstance(cause, Cause) or not cause.changes or cause_workings(cause).trouble:
         raise UsageError(f"{journal_path} does not end in a cause, so choose a run with --run")
-    workings = cause_workings(cause)
-    return RunKey(workings.row, workings.left_out)
+    return cause_workings(cause).key
 
 
 def _call(invocation: Invocation, layout: Layout, folder: str | None = None) -> int:

@@ -16,6 +16,7 @@ from samcal.search.messages import telling_line
 from samcal.search.why.errors import digest_of
 from samcal.search.why.results import Cause, CauseWorkings, cause_workings
 from samcal.search.why.summaries import say_label
+from samcal.search.why.trials import lines_kept
 from samcal.space.wording import counted, shorten
 
 _MOST_CHANGES_NAMED = 4  # in a row of the runs
@@ -120,17 +121,13 @@ def _runs(workings: CauseWorkings, words: Words) -> str:
     return scrolling(markup.table("runs", ("run", "why", "label", "changes", "printed"), rows))
 
 
-def _printed_lines(answer: Answer) -> Sequence[str]:
-    return answer.output.lines or answer.error_text.splitlines()
-
-
 def _telling_line(answer: Answer, errors: Sequence[str], harmless: Container[str]) -> str:
     """Return the line of a run that is a cause's error, or else its best that is not harmless."""
-    lines = {digest_of(line.strip()): line.strip() for line in _printed_lines(answer)}
+    lines = {digest_of(line.strip()): line.strip() for line in lines_kept(answer)}
     for digest in map(digest_of, errors):
         if digest in lines:
             return lines[digest]
-    notable = (line for line in _printed_lines(answer) if digest_of(line) not in harmless)
+    notable = (line for line in lines_kept(answer) if digest_of(line) not in harmless)
     return telling_line("\n".join(notable))
 
 
@@ -139,17 +136,20 @@ def _harmless_digests(workings: CauseWorkings) -> set[str]:
     good_run = next((run for run in workings.answers if run.row == workings.origin.good), None)
     if good_run is None or workings.trouble:
         return set()
-    return {*good_run.output.digests, *map(digest_of, _printed_lines(good_run))}
+    return {*good_run.output.digests, *map(digest_of, lines_kept(good_run))}
 
 
 def _say_changes(answer: Answer, workings: CauseWorkings) -> str:
     """Name the changes that a run had if they are few, and else count them."""
-    assert workings.origin.good is not None
-    features = zip(workings.domain.space.names, workings.origin.good, answer.row, strict=True)
+    assert workings.origin.ends
+    features = zip(workings.domain.space.names, workings.origin.ends.good, answer.row, strict=True)
     changed = [name for name, good, position in features if position != good]
+    if answer.revision:
+        less = f", less {counted(len(answer.left_out), 'part')}" if answer.left_out else ""
+        return f"commit {answer.revision[:12]}{less}"
     if not changed:
         return "none (the good side)"
-    if len(changed) == workings.change_count and not answer.left_out:
+    if answer.row == workings.origin.ends.bad and not answer.left_out:
         return "all (the bad side)"
     changes = ", ".join(changed)
     if len(changed) > _MOST_CHANGES_NAMED:

@@ -8,6 +8,10 @@ from typing import NamedTuple
 
 from samcal.report.words import Words
 from samcal.search.interface import Answer
+from samcal.search.messages import LineKind, kind_of
+from samcal.search.why.code import WORKING_TREE, Step
+from samcal.search.why.commits import Bisection
+from samcal.search.why.parts import PartPath
 from samcal.search.why.results import (
     Cause,
     Exhibit,
@@ -19,7 +23,7 @@ from samcal.search.why.results import (
 )
 from samcal.search.why.summaries import say_label
 from samcal.search.why.trials import Outcome
-from samcal.sides.changes import Edit
+from samcal.sides.changes import Change, Edit
 from samcal.sides.mixing import Sides
 from samcal.space.values import Point
 from samcal.space.wording import counted
@@ -29,11 +33,15 @@ _MOST_UNCONFIRMED_CHANGES = 20
 _LONGEST_UNCONFIRMED_COMMAND = 2_000  # characters
 _MOST_UNCONFIRMED_PATCH_LINES = 30
 _MOST_PARTS = 12  # that are listed under one change
-_MOST_PATCH_LINES = 80
+_MOST_PATCH_LINES = 40
+_MOST_ERROR_LINES = 4  # under a hunk
+_MOST_COMMITS = 5  # that are listed, if the first bad one is among them
+_MARK = "    <--"  # after a guilty line
 _INDENT = "    "
 
 _TITLES = {
     Shows.GOOD_SIDE: "The good side gave",
+    Shows.GOOD_WITH_TESTS: "The good code with the changed test gave",
     Shows.BAD_SIDE: "The bad side gave",
     Shows.FIRST_LABEL: "One run gave",
     Shows.SECOND_LABEL: "The same run later gave",
@@ -76,6 +84,26 @@ def cause_text(cause: Cause, sides: Sides | None = None, journal_path: str | Non
     return "\n".join([*map(_for_terminal, text.body()), *text.closing(), ""])
 
 
+def say_bisection(bisection: Bisection, words: Words) -> list[str]:
+    """Say where in the history the failure comes in, once that is known: a heading, and commits."""
+    if bisection.step is None or len(bisection.suspects) == 0:
+        return []
+    if bisection.first_bad == WORKING_TREE:
+        return ["The last commit passes, so the failure comes from the uncommitted edits."]
+    likely = " likely" if bisection.confidence < 1 else ""
+    if bisection.first_bad:
+        return [f"The{likely} first bad commit is {words.commit(bisection.first_bad)}"]
+    if len(bisection.suspects) == 1:
+        oldest = words.commit(bisection.step.top)
+        return [f"The history here begins with a commit that already fails: {oldest}"]
+    lines = [words.commit(commit) for commit in bisection.suspects[-_MOST_COMMITS:]]
+    count = len(bisection.suspects)
+    heading = (
+        f"The first bad commit is{likely} one of {count:,}, of which only the last could be tested:"
+    )
+    return [heading, *["..."][: count - len(lines)], *lines]
+
+
 def _for_terminal(line: TextLine) -> str:
     if line.kind is LineStyle.PATCH:
         return "\n".join(_shortened_patch(line.text))
@@ -90,11 +118,15 @@ class CauseText:
         self._words = words
         self._workings = cause_workings(cause)
         self._decode = self._workings.domain.space.decode
-        assert self._workings.origin.ends
-        self._good, self._bad = map(self._decode, self._workings.origin.ends)
+        self._good, self._bad = self._workings.good_point, self._workings.bad_point
 
     def body(self) -> Iterator[TextLine]:
         workings = self._workings
+        for bisection in workings.bisections:
+            if lines := say_bisection(bisection, self._words):
+                yield TextLine(LineStyle.HEADING, lines[0])
+                yield from (TextLine(LineStyle.CHANGE, line) for line in lines[1:])
+                yield _GAP
         if workings.trouble == "spread":
             yield from self._costs()
         elif not workings.trouble:
@@ -112,7 +144,7 @@ class CauseText:
                 culprits = [piece for piece in finding.pieces if piece.is_culprit]
                 error = f" gives: {self._words.shown(finding.error)}" if finding.error else ""
                 yield TextLine(LineStyle.SENTENCE, f"Cause {number}{error}")
-                yield from self.changes(culprits, self._decode(finding.key.row))
+                yield from self._changes_of(finding, culprits)
 
     def closing(self) -> list[str]:
         cause = self._cause
@@ -126,6 +158,10 @@ class CauseText:
         among = f"{len(changes):,} of the {change_count:,} changes"
         if change_count == 1:
             among = "the only change"
+        if finding.step != self._workings.step or len(self._workings.bisections) > 1:
+            among = counted(len(changes), "file")
+            if finding.step:
+                among += f" of {self._words.commit(finding.step.top)}"
         if any(len(piece.path) > 1 and not piece.is_step for piece in finding.pieces):
             among = f"in {among}"
         if not self._is_a_cause(finding):
@@ -136,12 +172,32 @@ class CauseText:
             return f"{f'{likely}cause'.capitalize()} {number} is {among}"
         return f"The {likely}cause is {among}"
 
-    def changes(self, pieces: Sequence[NamedPiece], point: Point) -> Iterator[TextLine]:
+    def _changes_of(self, finding: Finding, pieces: Sequence[NamedPiece]) -> Iterator[TextLine]:
+        """Yield the place of each hunk, and a line for each other change."""
+        words = self._words.within(finding.step)
+        hunks = [piece for piece in pieces if words.is_a_hunk(piece.path)]
+        for hunk in hunks[:_MOST_PARTS]:
+            marked = [path for path in finding.marked if path[:2] == hunk.path[:2]]
+            yield TextLine(LineStyle.CHANGE, _place(words, marked or [hunk.path]))
+        if len(hunks) > _MOST_PARTS:
+            yield TextLine(
+                LineStyle.CHANGE, f"and {counted(len(hunks) - _MOST_PARTS, 'more hunk')}"
+            )
+        others = [piece for piece in pieces if piece not in hunks]
+        yield from self._changes(others, finding.point, finding.step)
+
+    def _changes(
+        self, pieces: Sequence[NamedPiece], point: Point, step: Step | None
+    ) -> Iterator[TextLine]:
         """Yield a line for each change as a point has it, with its parts below."""
+        words, good = self._words.within(step), self._good
+        if step:
+            files = self._workings.parts[(step.name,)]
+            good = {name: was for name, (was, _) in zip(files.names, files.values, strict=True)}
         for name, parts in _by_change(pieces).items():
-            values = name, self._good[name], point[name]
-            yield TextLine(LineStyle.CHANGE, self._words.change(*values), self._words.edit(*values))
-            yield from self._parts(parts)
+            values = name, good[name], point[name]
+            yield TextLine(LineStyle.CHANGE, words.change(*values), words.edit(*values))
+            yield from self._parts(words, parts)
 
     def _is_a_cause(self, finding: Finding) -> bool:
         if self._cause.status != "stopped":
@@ -157,15 +213,29 @@ class CauseText:
         culprits = [piece for piece in finding.pieces if piece.is_culprit]
         needed = [piece for piece in finding.pieces if not piece.is_culprit]
         yield TextLine(LineStyle.HEADING, f"{self.heading(finding, number)}:")
-        yield from self.changes(culprits, point)
+        yield from self._changes_of(finding, culprits)
         if needed:
-            yield TextLine(LineStyle.SENTENCE, "which cannot run without:")
-            yield from self.changes(needed, point)
+            with_those = "which is undone with:" if finding.marked else "which cannot run without:"
+            yield TextLine(LineStyle.SENTENCE, with_those)
+            yield from self._changes_of(finding, needed)
         yield _GAP
-        patch = self._words.patch(point, finding.key.left_out)
+        patch = self._words.patch(point, finding.key.left_out, finding.key.revision)
         if patch and (is_a_cause or patch.count("\n") < _MOST_UNCONFIRMED_PATCH_LINES):
-            yield TextLine(LineStyle.PATCH, patch)
+            marked = map(self._words.within(finding.step).text_at, finding.marked)
+            yield TextLine(LineStyle.PATCH, _with_marks(patch, [part for part in marked if part]))
+            if finding.marked:
+                yield TextLine(
+                    LineStyle.SENTENCE,
+                    f"Undoing just the marked lines ({_MARK.strip()}) passed too.",
+                )
             yield _GAP
+        if self._workings.is_code and is_a_cause:
+            opening = f"The failure is {self._label(finding.answer)}"
+            if finding.has_other_values:
+                opening += ", here with other values than the bad side's"
+            printed = [line for line in finding.shown_lines if kind_of(line) >= LineKind.PLAIN]
+            yield from self._run(opening, finding.answer, None, printed[:_MOST_ERROR_LINES])
+            return
 
         title = f"With just {'that' if len(finding.pieces) == 1 else 'those'}, it gives"
         and_error = ""
@@ -173,7 +243,8 @@ class CauseText:
             and_error = " and the bad side's error" if number == 1 else " and its own error"
         if finding.has_other_values:
             and_error += ", though with other values"
-        command = self._words.command(point, finding.key.left_out, is_answer=number == 1)
+        row, left_out, revision = finding.failing_key
+        command = self._words.command(self._decode(row), left_out, revision, is_answer=number == 1)
         if command and not is_a_cause and len(command) > _LONGEST_UNCONFIRMED_COMMAND:
             command = None
         opening = f"{title} {self._label(finding.answer)}{and_error}"
@@ -181,7 +252,7 @@ class CauseText:
 
     def _exhibit(self, exhibit: Exhibit) -> Iterator[TextLine]:
         answer = exhibit.answer
-        command = self._words.command(self._decode(answer.row), answer.left_out)
+        command = self._words.command(self._decode(answer.row), answer.left_out, answer.revision)
         if command and len(command) > _LONGEST_UNCONFIRMED_COMMAND:
             command = None
         opening = f"{_TITLES[exhibit.shows]} {self._label(answer)}"
@@ -193,7 +264,8 @@ class CauseText:
         lines = [TextLine(LineStyle.COMMAND, command)] if command else []
         origin = self._workings.origin
         measure = origin.box.label_meaning.measure
-        amount = answer.measured if answer.left_out else origin.measured.get(answer.row)
+        is_a_point = not (answer.left_out or answer.revision or self._workings.step)
+        amount = origin.measured.get(answer.row) if is_a_point else answer.measured
         if measure and amount is not None:
             lines.append(TextLine(LineStyle.PRINTED, f"measured {measure.say(amount)}"))
         lines += (TextLine(LineStyle.PRINTED, self._words.shown(text)) for text in printed)
@@ -204,7 +276,26 @@ class CauseText:
     def _undoing(self, undoing: Undoing) -> Iterator[TextLine]:
         label = self._label(undoing.answer)
         only_moves = all(self._words.is_a_move(piece.path[0]) for piece in undoing.pieces)
-        if undoing.outcome is Outcome.PASS:
+        if (
+            undoing.outcome is Outcome.PASS
+            and self._workings.is_code
+            and (self._workings.step or not undoing.other_pieces)
+        ):
+            others = counted(undoing.other_pieces, "other edit")
+            beside = f" and {others}" if undoing.other_pieces else ""
+            yield TextLine(
+                LineStyle.SENTENCE,
+                f"To mend the bad side, undo that{beside}. It then gave {label}.",
+            )
+        elif (
+            undoing.outcome is Outcome.UNTESTABLE
+            and undoing.answer.revision
+            and undoing.answer.seconds is None
+            and undoing.answer.error_text
+        ):
+            why_not = self._words.shown(undoing.answer.error_text)
+            yield TextLine(LineStyle.HEADING, f"No mend of the bad side is known: {why_not}.")
+        elif undoing.outcome is Outcome.PASS:
             if undoing.error_if_narrower is not None:
                 yield from self._not_enough(undoing.error_if_narrower)
             if self._workings.origin.settings.flaky:
@@ -246,7 +337,8 @@ class CauseText:
             if undoing.error:
                 yield TextLine(LineStyle.PRINTED, self._words.shown(undoing.error))
             yield TextLine(
-                LineStyle.SENTENCE, "There is another cause, or something needs this one."
+                LineStyle.SENTENCE,
+                "So no mend is known. There is another cause, or something needs this one.",
             )
         yield _GAP
 
@@ -267,14 +359,16 @@ class CauseText:
             )
             return
         yield TextLine(LineStyle.CHANGE, f"in {self._words.shown(name)}:")
-        yield from self._parts(parts, undone=True)
+        yield from self._parts(self._words, parts, undone=True)
 
-    def _parts(self, parts: Sequence[NamedPiece], undone: bool = False) -> Iterator[TextLine]:
+    def _parts(
+        self, words: Words, parts: Sequence[NamedPiece], undone: bool = False
+    ) -> Iterator[TextLine]:
         for part in parts[:_MOST_PARTS]:
             if undone:
-                yield TextLine(LineStyle.PART, self._words.part_undoing(part.path))
+                yield TextLine(LineStyle.PART, words.part_undoing(part.path))
             else:
-                yield TextLine(LineStyle.PART, self._words.part(part.path, part.is_step))
+                yield TextLine(LineStyle.PART, words.part(part.path, part.is_step))
         if len(parts) > _MOST_PARTS:
             yield TextLine(LineStyle.PART, f"and {counted(len(parts) - _MOST_PARTS, 'more part')}")
 
@@ -297,13 +391,39 @@ class CauseText:
         ]
         width = max(map(len, amounts))
         for cost, amount in zip(costs, amounts, strict=True):
-            lines = self.changes([NamedPiece(cost.path)], self._bad)
+            lines = self._changes([NamedPiece(cost.path)], self._bad, self._workings.step)
             change = ": ".join(line.text.strip() for line in lines)
             yield TextLine(LineStyle.CHANGE, f"{amount:>{width}}  {change}")
         yield _GAP
 
     def _label(self, answer: Answer) -> str:
         return self._words.shown(say_label(self._workings.origin, answer.label))
+
+
+def _place(words: Words, paths: Sequence[PartPath]) -> str:
+    """Say the file, the line and the function of a hunk, or of some of its parts."""
+    parts = map(words.text_at, paths)
+    all_lines = [part.lines for part in parts if part and part.lines]
+    file = words.shown(paths[0][0])
+    if not all_lines:
+        return f"{file}: {words.shown(paths[0][1])}"
+    first, last = all_lines[0].bad.start, all_lines[-1].bad.stop - 1
+    span = f"{first}-{last}" if last > first else f"{first}"
+    function = all_lines[0].function
+    return f"{file}:{span}, in {words.shown(function)}" if function else f"{file}:{span}"
+
+
+def _with_marks(patch: str, parts: Sequence[Change]) -> str:
+    """Point at the lines that some parts add, or else at those that they remove."""
+    guilty = {
+        sign + "".join(line.split())
+        for part in parts
+        for sign, text in [("+", part.bad) if part.bad else ("-", part.good)]
+        for line in (text or "").splitlines()
+        if any(map(str.isalnum, line))
+    }
+    lines = patch.split("\n")
+    return "\n".join(line + _MARK * ("".join(line.split()) in guilty) for line in lines)
 
 
 def _by_change(pieces: Sequence[NamedPiece]) -> dict[str, list[NamedPiece]]:
@@ -320,5 +440,8 @@ def _shortened_patch(patch: str) -> list[str]:
     lines = patch.split("\n")
     if len(lines) <= _MOST_PATCH_LINES:
         return lines
-    more = counted(len(lines) - _MOST_PATCH_LINES, "more line")
-    return [*lines[:_MOST_PATCH_LINES], f"[{more}; `samcal export --format patch` has them all]"]
+    first_mark = next((number for number, line in enumerate(lines) if line.endswith(_MARK)), 0)
+    start = max(0, first_mark - _MOST_PATCH_LINES // 2) if first_mark >= _MOST_PATCH_LINES else 0
+    shown = lines[start : start + _MOST_PATCH_LINES]
+    more = counted(len(lines) - len(shown), "more line")
+    return [*["[...]"][:start], *shown, f"[{more}; `samcal export --format patch` has them all]"]

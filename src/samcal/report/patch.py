@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from samcal.errors import UsageError
 from samcal.search.interface import RunKey
 from samcal.search.why.parts import PartPath
 from samcal.search.why.results import Cause, Finding, NamedPiece, cause_workings
+from samcal.search.why.trials import Outcome
 
 _NO_FILES = "the cause has no change between two files or folders, so there is no patch"
 
@@ -31,21 +33,27 @@ def cause_patch(cause: Cause, with_secrets: bool = False) -> CausePatch:
     first, *others = workings.findings
     findings = [first, *(finding for finding in others if finding.is_confirmed)]
     pieces = [piece for finding in findings for piece in finding.pieces]
-    return _patch(cause, _together(cause, findings), pieces, with_secrets, of_bad_end=False)
+    steps = itertools.groupby(findings, lambda finding: finding.step)
+    keys = [_together(cause, list(group)) for _, group in steps]
+    return _patch(cause, keys, pieces, with_secrets, of_bad_end=False)
 
 
 def undoing_patch(cause: Cause, with_secrets: bool = False) -> CausePatch:
     """Return the diff from the bad side to the run that had it without the causes."""
     undoing = cause_workings(cause).undoing
-    if undoing is None:
+    if undoing is None or (undoing.answer.revision and undoing.outcome is Outcome.UNTESTABLE):
         raise UsageError("the bad side has not been run without a cause, so there is no patch")
-    return _patch(cause, undoing.answer.key, undoing.pieces, with_secrets, of_bad_end=True)
+    return _patch(cause, [undoing.answer.key], undoing.pieces, with_secrets, of_bad_end=True)
 
 
 def _together(cause: Cause, findings: Sequence[Finding]) -> RunKey:
     """Return the mixture that has all that any of some findings has."""
     workings = cause_workings(cause)
     assert workings.origin.ends
+    if findings[0].step:
+        paths = {path for finding in findings for path in finding.key.left_out}
+        lacked = (p for p in paths if all(_is_left_out(p, each.key.left_out) for each in findings))
+        return findings[0].key._replace(left_out=frozenset(lacked))
     row = list(workings.origin.ends.good)
     omissions: dict[str, list[frozenset[PartPath]]] = {}  # of each finding that has a change
     for finding in findings:
@@ -67,7 +75,11 @@ def _is_left_out(path: PartPath, left_out: frozenset[PartPath]) -> bool:
 
 
 def _patch(
-    cause: Cause, key: RunKey, pieces: Iterable[NamedPiece], with_secrets: bool, of_bad_end: bool
+    cause: Cause,
+    keys: Sequence[RunKey],
+    pieces: Iterable[NamedPiece],
+    with_secrets: bool,
+    of_bad_end: bool,
 ) -> CausePatch:
     workings = cause_workings(cause)
     box, ends = workings.origin.box, workings.origin.ends
@@ -76,16 +88,16 @@ def _patch(
     decode = workings.domain.space.decode
     sides = reopen_sides(box, decode(ends.good), decode(ends.bad))
     sides.recall(workings.parts)
-    mixtures = sides.mixtures(decode(key.row), key.left_out)
-    exact = sides.patch(mixtures, of_bad_end)
-    if exact is None:
+    all_mixtures = [sides.mixtures(decode(key.row), key.left_out, key.revision) for key in keys]
+    exact = "".join(sides.patch(mixtures, of_bad_end) or "" for mixtures in all_mixtures)
+    if not exact:
         raise UsageError(_NO_FILES)
-    patched_kinds = {kind for kind in mixtures if sides.patch({kind: mixtures[kind]}, of_bad_end)}
-    missing = [
-        name
-        for name in dict.fromkeys(piece.path[0] for piece in pieces)
-        if name not in sides.bound or sides.bound[name].key not in patched_kinds
-    ]
+    missing = []
+    if not workings.is_code:
+        (mixtures,) = all_mixtures
+        patched = {kind for kind in mixtures if sides.patch({kind: mixtures[kind]}, of_bad_end)}
+        names = dict.fromkeys(piece.path[0] for piece in pieces)
+        missing = [n for n in names if n not in sides.bound or sides.bound[n].key not in patched]
     if with_secrets:
         return CausePatch(exact, False, missing)
     text, is_masked = sides.masker.masked_patch(exact)

@@ -27,9 +27,10 @@ def as_csv(result_by_title: Mapping[str, Result]) -> str:
 
 
 def cause_csv(cause: Cause) -> str:
-    """Return the runs of `why`. One with only parts of a change is no point, and is left out."""
+    """Return the runs of `why`. One of a commit or of parts is no point, and is left out."""
     workings = cause_workings(cause)
-    runs = [(answer.row, [answer.label]) for answer in workings.answers if not answer.left_out]
+    points = (answer for answer in workings.answers if not (answer.left_out or answer.revision))
+    runs = [(answer.row, [answer.label]) for answer in points]
     return _csv(workings.domain.space, workings.origin, ["label"], runs)
 
 

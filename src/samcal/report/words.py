@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import re
 import shlex
 from collections.abc import Collection, Mapping
@@ -9,12 +10,13 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from samcal.boxes.command.passing import Passing, Route, text_of
+from samcal.boxes.command.passing import Passing, Route, SideChange, text_of
 from samcal.boxes.description import CommandDescription, PassingDescription
 from samcal.boxes.reopening import reopen_sides
 from samcal.errors import SamcalError
 from samcal.run.journal.file import read_journal
 from samcal.search.origin import DescribedBox
+from samcal.search.why.code import WORKING_TREE, Step
 from samcal.search.why.parts import PartPath, Parts
 from samcal.search.why.results import Cause, cause_workings
 from samcal.sides.arguments import ArgumentChange
@@ -31,6 +33,8 @@ from samcal.space.wording import printable, say_name, say_value, shorten
 
 _WIDEST_VALUE = 300  # characters
 _WIDEST_LINE = 400  # a longer line to paste would push the answer off the screen
+_SHORT_ID = 10  # digits of a commit's
+_WIDEST_TITLE = 70
 _TAB_WIDTH = 4  # in what a program printed, such as a stack trace
 _BINARY_DATA = re.compile(r"^GIT binary patch\n(?:(?!diff --git |--- ).*\n)*", re.MULTILINE)
 
@@ -56,6 +60,7 @@ class Words:
         self._ends = ends
         self._opened = opened or {}
         self._journal_path = journal_path
+        self._step: PartPath = ()  # the name of the step in which the changes lie, if they do
         self._passing = box.passing if isinstance(box, PassingDescription) else Passing()
 
     @classmethod
@@ -65,6 +70,29 @@ class Words:
         assert workings.origin.ends
         good, bad = map(workings.domain.space.decode, workings.origin.ends)
         return cls(workings.origin.box, sides, (good, bad), workings.parts, journal_path)
+
+    def within(self, step: Step | None) -> Words:
+        """Return the words for the files of a step, which are no features."""
+        if step is None:
+            return self
+        self.have_sides_changed  # noqa: B018  # so that both share the sides
+        words = copy.copy(self)
+        words._step = (step.name,)
+        return words
+
+    def commit(self, commit: str) -> str:
+        """Say a commit by its short id, and by its title if the repository is at hand."""
+        if commit == WORKING_TREE:
+            return "the uncommitted edits"
+        title = self._any_sides.title_of(commit) if self._any_sides else ""
+        return printable(f"{commit[:_SHORT_ID]} {shorten(title, _WIDEST_TITLE)}".strip())
+
+    def text_at(self, path: PartPath) -> Change | None:
+        """Return a part with its text and its lines, if the sides can still be read."""
+        return self._any_sides.part_edit((*self._step, *path)) if self._any_sides else None
+
+    def is_a_hunk(self, path: PartPath) -> bool:
+        return len(path) > 1 and self._opened.get((*self._step, path[0]), Parts()).are_hunks
 
     def setting(self, name: str, value: Value) -> str:
         """Tell a person what to do so that a feature has a value, such as its good one."""
@@ -130,28 +158,35 @@ class Words:
         return change.bad if value == BAD else change.good
 
     def command(
-        self, point: Point, left_out: Collection[PartPath] = (), is_answer: bool = False
+        self,
+        point: Point,
+        left_out: Collection[PartPath] = (),
+        revision: str | None = None,
+        is_answer: bool = False,
     ) -> str | None:
         """Return a shell line that repeats a run, if there is one.
 
         `is_answer` says that the run is the journal's cause, so a long line can refer to that.
         """
-        line = self._whole_line(point, left_out)
-        if line is None or len(line) <= _WIDEST_LINE or self._journal_path is None:
+        line = None if revision else self._whole_line(point, left_out)
+        is_enough = not revision and (line is None or len(line) <= _WIDEST_LINE)
+        if is_enough or self._journal_path is None:
             return line
         words = ["samcal", "try", "--journal", self._journal_path]
         if is_answer:
             return shlex.join(words)
-        number = _number_of_run(self._journal_path, point, left_out)
+        number = _number_of_run(self._journal_path, point, left_out, revision)
         return line if number is None else shlex.join([*words, "--run", str(number)])
 
-    def patch(self, point: Point, left_out: Collection[PartPath] = ()) -> str | None:
+    def patch(
+        self, point: Point, left_out: Collection[PartPath] = (), revision: str | None = None
+    ) -> str | None:
         """Return a mixture as a diff against the good side, or None if there can be none.
 
         Secrets are masked. It is for a screen or a page; `export` writes the exact bytes.
         """
         sides = self._any_sides
-        patch = sides.patch(sides.mixtures(point, left_out)) if sides else None
+        patch = sides.patch(sides.mixtures(point, left_out, revision)) if sides else None
         if sides is None or patch is None:
             return None
         text, _ = sides.masker.masked_patch(_BINARY_DATA.sub("(binary data)\n", patch))
@@ -194,13 +229,15 @@ class Words:
 
     def _part_instruction(self, path: PartPath, to_bad: bool) -> str | None:
         """Return None if the part's name says it all, or the sides can no longer be read."""
-        edit = self._any_sides.part_edit(path) if self._any_sides else None
+        edit = self.text_at(path)
         if edit is None:
             return None
         wording = _wording_of(self._route_of(path[0]))
         return printable(wording.part_instruction(path[1:-1], edit, to_bad))
 
     def _route_of(self, feature: str) -> Route:
+        if self._step:
+            return Route(side_change=SideChange("folder", feature, None))
         return self._passing.routes.get(feature, Route())
 
     def _change(self, name: str, good: Value, bad: Value) -> Change:
@@ -213,7 +250,7 @@ class Words:
         """Return a change as it may be shown, from the sides or else from its feature's values."""
         assert route.side_change
         key, name, _ = route.side_change
-        if self._sides:
+        if self._sides and not self._step:
             change = self._sides.shown_change(key, name)
         else:
             texts = [None if value is None else text_of(value) for value in (good, bad)]
@@ -225,11 +262,13 @@ class Words:
         )
 
 
-def _number_of_run(journal_path: str, point: Point, left_out: Collection[PartPath]) -> int | None:
+def _number_of_run(
+    journal_path: str, point: Point, left_out: Collection[PartPath], revision: str | None
+) -> int | None:
     """Return the number, from 1, of the first run of a mixture in a journal."""
     try:
         journal = read_journal(journal_path)
-        key = journal.space.encode(point), frozenset(left_out)
+        key = journal.space.encode(point), frozenset(left_out), revision
     except SamcalError:
         return None
     numbers = (number for number, record in enumerate(journal.records, 1) if record.key == key)

@@ -109,7 +109,10 @@ class _Loop:
             if request is None or self._interrupted.is_set():
                 return False
             point = self._study.domain.space.decode(request.row)
-            run = _Run(point, RunTerms(request.left_out, request.time_limit, request.freshness))
+            terms = RunTerms(
+                request.left_out, request.time_limit, request.freshness, request.revision
+            )
+            run = _Run(point, terms)
             if self._executor is None:
                 self._run_here(run)
             else:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from samcal.run.measuring.repeater import Repeater
-from samcal.search.interface import Request, RunKey, Search
+from samcal.search.interface import Freshness, Request, RunKey, Search
 
 
 class RunQueue:
@@ -93,7 +93,13 @@ class RunQueue:
         for key in repeater.keys_to_repeat():
             if key not in self._repeating:
                 self._repeating.add(key)
-                return Request(key.row, "repeat", "to repeat an unclear measurement", key.left_out)
+                first = self.request_for(key)
+                is_clean = first is not None and first.freshness is Freshness.CLEAN
+                freshness = Freshness.CLEAN if is_clean else Freshness.FRESH
+                reason = "to repeat an unclear measurement"
+                return Request(
+                    key.row, "repeat", reason, key.left_out, None, freshness, key.revision
+                )
         return None
 
     def _next_owed(self) -> Request | None:

@@ -125,6 +125,8 @@ def _merged(old: Journal, asked: Journal) -> Journal:
         settings=settings,
         box=asked.box if asked.box.to_json() else old.box,
         ends=asked.ends or old.ends,
+        # Runs that were chosen among all the changes go on so, without commits.
+        code=(asked.code or old.code) if old.code or not old.records else None,
     )
 
 

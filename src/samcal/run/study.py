@@ -281,7 +281,7 @@ class Study(Generic[ResultT]):
         ]
         accounted_for = answered | self.repeater.unsettled_runs.keys()
         for record in self.journal.records:
-            if record.timeout and record.key not in accounted_for and not record.left_out:
+            if record.timeout and record.key not in accounted_for and record.is_a_point:
                 accounted_for.add(record.key)
                 requests.append(Request(record.row, record.role, "with the longer time limit"))
         return (request for request in requests if self.domain.allows(request.row))
@@ -296,7 +296,7 @@ class Study(Generic[ResultT]):
             tolerance = space.say_tolerances([name])
             self.add_note(f"Numbers in answers were rounded, and are shown so: {tolerance}.")
 
-        key = RunKey(row, terms.left_out)
+        key = RunKey(row, terms.left_out, terms.revision)
         again = self._queue.is_repeating(key)
         request = self._queue.request_for(key)
         if request is None and not again and self.task.box is None:
@@ -317,6 +317,8 @@ class Study(Generic[ResultT]):
             measured=reply.measured,
             again=again,
             left_out=terms.left_out,
+            freshness=reply.freshness,
+            revision=terms.revision,
             stopped_after=terms.time_limit if timed_out else None,
         )
         return record._replace(output=self.search.output_to_keep(record.as_answer(), reply.output))
@@ -345,6 +347,8 @@ class Study(Generic[ResultT]):
         space = self.domain.space
         baseline = self.domain.baseline(self.journal.ends.good if self.journal.ends else None)
         changes = say_changes(space.decode(request.row), space.decode(baseline))
+        if request.revision:
+            changes = f"the revision {request.revision[:12]}"
         if request.left_out:
             return f"{changes} without {counted(len(request.left_out), 'part')}"
         return changes

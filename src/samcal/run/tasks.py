@@ -21,11 +21,13 @@ from samcal.search.interface import ResultT, Search
 from samcal.search.origin import Ends, Origin
 from samcal.search.results import ManyResult, Result
 from samcal.search.settings import Settings
+from samcal.search.why.course import Contents
 from samcal.search.why.parts import PartPath
 from samcal.search.why.results import Cause
-from samcal.search.why.search import Contents, WhySearch
+from samcal.search.why.search import WhySearch
 from samcal.sides.objects import Objects
 from samcal.space.constraints.domain import Domain
+from samcal.space.features.space import check_count
 from samcal.space.stand_ins import real_point
 from samcal.space.values import Label, Point, as_label
 from samcal.textfiles import PathLike
@@ -96,6 +98,7 @@ class LearnTask(Task[Result | ManyResult]):
     first_points: Sequence[Point] = ()  # to run before the search chooses any
 
     def prepare(self) -> Journal:
+        check_count(len(self.domain.space))
         if self.box is not None and self.box.many not in (None, self.many):
             gives = "many outputs: use learn_many" if self.box.many else "one label: use learn"
             raise UsageError(f"this black box gives {gives}")
@@ -161,6 +164,9 @@ class WhyTask(Task[Cause]):
         journal = super().prepare()
         if self.box is not None and self.box.label_decides:
             journal.settings = dataclasses.replace(self.settings, label_decides=True)
+        code = self.box.code() if self.box and not self.domain.require else None
+        if code and self.box and len(self.box.parts(()).names) == len(self.domain.space):
+            journal.code = code  # since no other feature is in play
         return journal
 
     def new_search(self, journal: Journal) -> Search[Cause]:
@@ -169,7 +175,7 @@ class WhyTask(Task[Cause]):
         earlier = journal.records[: journal.runs_before_opening]
         answers_before_opening = sum(not record.again for record in earlier)
         contents = Contents(
-            journal.opened, answers_before_opening, self._words_of, self._records_of
+            journal.opened, answers_before_opening, self._words_of, self._records_of, journal.code
         )
         return WhySearch(self.domain, journal.origin(), contents, restore)
 

@@ -22,6 +22,7 @@ class RunKey(NamedTuple):
 
     row: Row
     left_out: frozenset[PartPath] = frozenset()  # parts of its changes; only `why` has any
+    revision: str | None = None  # the commit to which its changes are applied, if not the good end
 
 
 class Freshness(Enum):
@@ -41,17 +42,18 @@ class Request(NamedTuple):
     left_out: frozenset[PartPath] = frozenset()
     time_limit: float | None = None  # seconds, after which the search takes the run for a hang
     freshness: Freshness = Freshness.FRESH
+    revision: str | None = None
 
     @property
     def key(self) -> RunKey:
-        return RunKey(self.row, self.left_out)
+        return RunKey(self.row, self.left_out, self.revision)
 
 
 class KeptOutput(NamedTuple):
     """As much of what a run printed as it takes to judge the run again."""
 
     lines: tuple[str, ...] = ()  # those that may be its error
-    digests: tuple[str, ...] = ()  # of lines that are no error, since a passing run printed them
+    digests: tuple[str, ...] = ()  # of its other lines, but for those that a pass had printed
 
 
 class Answer(NamedTuple):
@@ -67,10 +69,12 @@ class Answer(NamedTuple):
     measured: float | None = None  # what a measured label compares
     seconds: float | None = None  # how long it took, if it ended by itself
     stopped_after: float | None = None  # the search's own time limit, if the run ran into it
+    freshness: Freshness = Freshness.FRESH
+    revision: str | None = None
 
     @property
     def key(self) -> RunKey:
-        return RunKey(self.row, self.left_out)
+        return RunKey(self.row, self.left_out, self.revision)
 
 
 class History(Enum):

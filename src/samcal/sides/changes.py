@@ -139,6 +139,9 @@ class Mixture:
     left_out: frozenset[PartPath] = frozenset()  # each begins with an applied change
     # For some changes or parts that have a `Package`, the version to write in place of the bad one.
     versions: Mapping[PartPath, str] = field(default_factory=dict)
+    # The commit that takes the place of the good end. Paths that are left out then begin with the
+    # name of a `Step`, and are undone in it. For a patch, it is itself the name of that step.
+    revision: str | None = None
 
 
 class Made:

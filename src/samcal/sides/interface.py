@@ -26,6 +26,7 @@ from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 from samcal.errors import UsageError
+from samcal.search.why.code import Code, Step
 from samcal.sides.changes import Change, Edit, Made, Mixture, by_name
 from samcal.workspaces.interface import Files, Place
 
@@ -43,6 +44,10 @@ class Holding(NamedTuple):
     variables: Mapping[str, str | None] | None = None  # None as a value unsets one
     flags: Sequence[str] | None = None  # the arguments that come first in {flags}
     files: Files | None = None  # of a side that has a place
+
+
+class NoSuchMixtureError(Exception):
+    """A mixture cannot be made, and so cannot be tested. The text says why."""
 
 
 class Text(NamedTuple):
@@ -81,6 +86,18 @@ class Side(ABC):
     @cached_property
     def _by_name(self) -> dict[str, Change]:
         return by_name(self.changes)
+
+    def code(self) -> Code | None:
+        """Say what else is known of the ends, if they are two trees of files."""
+        return None
+
+    def step(self, step: Step) -> Change:
+        """Return a step between two of the commits in `code`, with its files as parts."""
+        raise NotImplementedError
+
+    def title_of(self, commit: str) -> str:
+        """Return the first line of a commit's message."""
+        raise NotImplementedError
 
     def keep_for_command(self, files: Collection[str]) -> None:  # noqa: B027
         """Take out of `changes`, and make in every mixture, any that adds one of these files.

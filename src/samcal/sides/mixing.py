@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from samcal.errors import FileError, UsageError
 from samcal.search.interface import Freshness
+from samcal.search.why.code import Code, Step
 from samcal.search.why.parts import PartPath, Parts
 from samcal.sides.changes import Change, Mixture, part_of, unique_name
 from samcal.sides.interface import GivenOptions, Side, last_step_made
@@ -28,6 +29,7 @@ SPLIT_OTHERWISE = (
     "an earlier samcal split these sides into other changes. The journal's runs and its result can "
     "still be exported, but a patch or a further run needs a new journal"
 )
+_TREES = "folder"  # the key of the kind that has commits
 _HASH_ROUNDS = 20_000  # so that a digest is no quick way to test guesses at a password
 
 
@@ -130,6 +132,13 @@ class Sides:
             self._parts[path] = self._find_parts(path)
         return self._parts[path]
 
+    def code(self) -> Code | None:
+        """Say what else is known of the ends, if there is nothing to them but two trees."""
+        return self.by_key[_TREES].code() if list(self.by_key) == [_TREES] else None
+
+    def title_of(self, commit: str) -> str:
+        return self.masker.masked(self.by_key[_TREES].title_of(commit))
+
     def has_versions(self, path: PartPath) -> bool:
         """Return whether any parts at a path are versions, without asking for those."""
         change = self._change_at(path)
@@ -151,17 +160,20 @@ class Sides:
             name: bound for name, bound in self.bound.items() if point[name] == bound.applied_at
         }
 
-    def mixtures(self, point: Point, left_out: Collection[PartPath] = ()) -> dict[str, Mixture]:
+    def mixtures(
+        self, point: Point, left_out: Collection[PartPath] = (), revision: str | None = None
+    ) -> dict[str, Mixture]:
         """Return the mixture that a point makes of each side, in the side's own names."""
         applied = self.applied(point)
         names_by_parent = defaultdict(set)
         for path in left_out:
-            if path[0] in applied:
+            if path[0] in applied or revision:
                 names_by_parent[path[:-1]].add(path[-1])
         omitted: dict[str, set[PartPath]] = defaultdict(set)
         versions: dict[str, dict[PartPath, str]] = defaultdict(dict)
         for parent, names in names_by_parent.items():
-            key, steps = applied[parent[0]].key, self.parts(parent).names
+            key = _TREES if revision else applied[parent[0]].key
+            steps = self.parts(parent).names
             if not steps or parent in self._real_names:
                 omitted[key].update(self._real_path((*parent, name)) for name in names)
             elif version := last_step_made(steps, names):
@@ -173,6 +185,7 @@ class Sides:
                 frozenset(bound.name for bound in applied.values() if bound.key == key),
                 frozenset(omitted[key]),
                 versions[key],
+                revision,
             )
             for key in self.by_key
         }
@@ -244,7 +257,7 @@ class Sides:
 
     def _real_path(self, path: PartPath) -> PartPath:
         if len(path) == 1:
-            return (self.bound[path[0]].name,)
+            return (self.bound[path[0]].name,) if path[0] in self.bound else path
         self.parts(path[:-1])
         if path[-1] not in self._real_names.get(path[:-1], ()):
             raise UsageError(f"{path[-2]} has no part {path[-1]!r}")
@@ -252,12 +265,15 @@ class Sides:
 
     def _change_at(self, path: PartPath) -> Change | None:
         """Return None for a feature that is no change, and for a version."""
-        if path[0] not in self.bound:
+        bound, step = self.bound.get(path[0]), Step.named(path[0])
+        if bound:
+            change = self.changes[bound.key][bound.public_name]
+        elif step and list(self.by_key) == [_TREES]:
+            change = self.by_key[_TREES].step(step)
+        else:
             return None
         if len(path) > 1 and self.parts(path[:-1]).names and path[:-1] not in self._real_names:
             return None
-        bound = self.bound[path[0]]
-        change = self.changes[bound.key][bound.public_name]
         return reduce(part_of, self._real_path(path)[1:], change)
 
     def _find_parts(self, path: PartPath) -> Parts:
@@ -275,6 +291,7 @@ class Sides:
         for part in parts:
             real_names[unique_name(self.masker.masked_name(part.name), real_names)] = part.name
         self._real_names[path] = real_names
+        is_a_step = len(path) == 1 and path[0] not in self.bound
         return Parts(
             tuple(real_names),
             tuple(part.words for part in parts),
@@ -282,6 +299,7 @@ class Sides:
             framed=parts[0].is_a_frame,
             records=tuple(part.records for part in parts),
             are_hunks=are_hunks,
+            values=tuple((part.good, part.bad) for part in parts if is_a_step),
         )
 
     def _masked(self, change: Change) -> Change:

@@ -7,6 +7,7 @@ from samcal.boxes.base import Box, Reply
 from samcal.boxes.description import BoxDescription
 from samcal.search.labels import Ending
 from samcal.search.messages import excerpt
+from samcal.search.why.code import Code
 from samcal.search.why.parts import Parts
 
 
@@ -16,7 +17,8 @@ class Program(Box):
     The function returns what it prints if it fails, None if it passes, or a status and an output.
     """
 
-    def __init__(self, function, parts):
+    def __init__(self, function, parts, is_code=False):
+        self._is_code = is_code
         self._function = function
         self._parts = parts
         self.calls = []
@@ -32,7 +34,11 @@ class Program(Box):
 
     def parts(self, path):
         parts = self._parts.get("/".join(path), ())
-        return parts if isinstance(parts, Parts) else Parts(tuple(parts))
+        are_hunks = self._is_code and len(path) == 1
+        return parts if isinstance(parts, Parts) else Parts(tuple(parts), are_hunks=are_hunks)
+
+    def code(self):
+        return Code() if self._is_code else None
 
     def describe(self):
         return BoxDescription()
@@ -50,8 +56,9 @@ class Program(Box):
 def why():
     """Return a function that asks why a `Program` fails with all of some changes."""
 
-    def ask(function, names, parts=None, **options):
+    def ask(function, names, parts=None, is_code=False, **options):
         ends = dict.fromkeys(names, False), dict.fromkeys(names, True)
-        return samcal.why(Program(function, parts or {}), *ends, **options)
+        parts = {"": names, **(parts or {})}
+        return samcal.why(Program(function, parts, is_code), *ends, **options)
 
     return ask

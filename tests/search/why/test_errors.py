@@ -230,7 +230,7 @@ def test_the_values_in_a_tests_assertion_may_vary(why):
 
 
 @pytest.mark.parametrize("count", [4, 24, 300])
-def test_an_error_of_the_whole_bad_side_alone_falls_back_to_the_label(why, count):
+def test_an_error_of_the_whole_bad_side_alone_is_explained_by_its_mend(why, count):
     names = [f"opt{n}" for n in range(count)]
 
     def program(made):
@@ -238,10 +238,22 @@ def test_an_error_of_the_whole_bad_side_alone_falls_back_to_the_label(why, count
             return None
         return "error: everything at once" if len(made) == count else "fatal: a partial set-up"
 
-    cause = why(program, names)
-    assert (cause.status, list(cause.changes), cause.error) == ("found", ["opt2"], None)
-    assert "but the whole bad side" in cause.notes[0]
-    assert searching(cause) < 25
+    cause = why(program, names, journal="j")
+    assert (cause.status, cause.undo) == ("found", {"opt2": True})
+    assert list(cause.changes) == (names if count == 4 else ["opt2"])
+    assert searching(cause) < 60
+    assert samcal.load("j").to_dict() == cause.to_dict()
+
+
+def test_the_label_never_decides_for_want_of_the_error(why):
+    def program(made):
+        if len(made) == len(NAMES):
+            return "error: everything at once"
+        return "fatal: a partial set-up" if made else None
+
+    cause = why(program, NAMES)
+    assert (cause.status, cause.reason) == ("stopped", "cannot test")
+    assert cause.queries < 60
 
 
 def test_a_named_error_overrides_the_choice_and_judges_a_journal_again(why):

@@ -1,4 +1,4 @@
-"""Leads from an error or from a sweep, on libraries whose edits lean on each other."""
+"""Leads from an error, on libraries whose edits lean on each other."""
 
 import json
 from pathlib import Path
@@ -41,7 +41,7 @@ def test_a_vague_error_is_not_put_down_to_half_a_refactoring(why):
         is_half_done = "core/h20" in made and "core/h50" not in made
         return "AssertionError" if is_half_done or "core/h41" in made else None
 
-    cause = why(program, ["core", "docs"], {"core": HUNKS})
+    cause = why(program, ["core", "docs"], {"core": HUNKS}, is_code=True)
     assert cause.details == {"core": ["h41"]}
     assert list(cause.undo) == ["core"]
 

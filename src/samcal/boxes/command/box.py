@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import copy
+import json
 import os
 import shlex
 import shutil
@@ -23,10 +24,12 @@ from samcal.boxes.description import CommandDescription
 from samcal.boxes.output import both_ends, valid_text, without_scratch_paths
 from samcal.errors import BlackBoxError, UsageError, suggest
 from samcal.search.interface import Freshness
+from samcal.search.labels import Ending
 from samcal.search.messages import excerpt
 from samcal.search.settings import check_positive
+from samcal.search.why.code import Code
 from samcal.search.why.parts import PartPath, Parts
-from samcal.sides.interface import scratch_folder
+from samcal.sides.interface import NoSuchMixtureError, scratch_folder
 from samcal.sides.mixing import Sides
 from samcal.sides.part_options import part_options
 from samcal.sides.shell_words import split_words
@@ -106,7 +109,7 @@ class Command(Box):
         return self.run_on_terms(point, RunTerms())
 
     def run_on_terms(self, point: Point, terms: RunTerms) -> Reply:
-        mixtures = self.sides.mixtures(point, terms.left_out)
+        mixtures = self.sides.mixtures(point, terms.left_out, terms.revision)
         scratch = scratch_folder() if self.template.needs_scratch else contextlib.nullcontext("")
         try:
             with scratch as folder, self.sides.lay_out(mixtures, terms.freshness) as layout:
@@ -114,6 +117,8 @@ class Command(Box):
                 if process.cut_short == "stopped":
                     raise InterruptedError("it was stopped")
                 reply = self._reply(process, folder, layout)
+        except NoSuchMixtureError as error:
+            return Reply(Ending.CANNOT_TEST.value, str(error), ending=Ending.CANNOT_TEST)
         except (OSError, ValueError) as error:
             reason = self.sides.masker.scrubbed(str(getattr(error, "strerror", None) or error))
             line = shorten(self._marked.line(point), _WIDEST_LINE_IN_AN_ERROR)
@@ -127,6 +132,9 @@ class Command(Box):
 
     def words(self, feature: str) -> frozenset[str]:
         return self.sides.words(feature)
+
+    def code(self) -> Code | None:
+        return self.sides.code()
 
     def describe(self) -> CommandDescription:
         return CommandDescription(
@@ -192,6 +200,9 @@ class Command(Box):
         if self._output_folder:
             options = part_options(self.sides, point, terms.left_out)
             line = self._marked.line(point, flags=layout.flags, part_options=options)
+            if terms.revision:
+                undone = json.dumps(sorted(terms.left_out))
+                line = f"# on the revision {terms.revision}, with these parts undone: {undone}"
             run_folder = new_run_folder(self._output_folder, line)
         try:
             process = run_process(

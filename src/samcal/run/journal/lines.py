@@ -15,17 +15,18 @@ from samcal.boxes.description import description_from_json
 from samcal.errors import FileError, UsageError
 from samcal.run.journal.feature_json import values_from_json, values_to_json
 from samcal.run.journal.state import Journal, RunRecord
-from samcal.search.interface import KeptOutput
+from samcal.search.interface import Freshness, KeptOutput
 from samcal.search.labels import Ending, read_ending
 from samcal.search.origin import Ends
 from samcal.search.results import Role
 from samcal.search.settings import Settings
+from samcal.search.why.code import Code, Commits
 from samcal.search.why.parts import PartPath, Parts
 from samcal.sides.masking import Masker
 from samcal.space.features.space import MAX_FEATURES, Row, Space
 from samcal.space.values import as_label
 
-VERSION = 3
+VERSION = 4
 MAGIC = "samcal_journal"  # the member of the first line that holds the version
 
 Line: TypeAlias = dict[str, Any]
@@ -50,6 +51,7 @@ def features_line(space: Space) -> Line:
 def start_line(journal: Journal) -> Line:
     """Spell the black box and the options, which hold for the runs that follow."""
     start: Line = {
+        "version": VERSION,  # of this line, since a journal of an older one may have been resumed
         "box": journal.box.to_json(),
         "require": list(journal.require),
         "options": _options(journal.settings),
@@ -58,6 +60,9 @@ def start_line(journal: Journal) -> Line:
         start["question"] = journal.question
         start["good"] = journal.space.decode(journal.ends.good)
         start["bad"] = journal.space.decode(journal.ends.bad)
+    if journal.code:
+        commits = journal.code.commits
+        start["code"] = {**journal.code._asdict(), "commits": commits and commits._asdict()}
     return {"start": start}
 
 
@@ -89,6 +94,10 @@ def run_line(journal: Journal, record: RunRecord) -> Line:
         line["printed"] = True
     if record.left_out:
         line["left_out"] = sorted(record.left_out)
+    if record.revision:
+        line["revision"] = record.revision
+    if record.freshness is not Freshness.FRESH:
+        line["workspace"] = record.freshness.value
     if record.stopped_after:
         line["stopped_after"] = record.stopped_after
     if record.output.lines:
@@ -120,6 +129,10 @@ def parts_line(path: PartPath, parts: Parts) -> Line:
         line["note"] = parts.note
     if parts.framed:
         line["framed"] = True
+    if parts.are_hunks:
+        line["hunks"] = True
+    if parts.values:
+        line["values"] = parts.values
     return line
 
 
@@ -211,6 +224,8 @@ def _apply(journal: Journal, line: Line) -> None:
             ordered=bool(line["ordered"]),
             note=str(line.get("note", "")),
             framed=bool(line.get("framed")),
+            are_hunks=bool(line.get("hunks")),
+            values=tuple((good, bad) for good, bad in line.get("values", ())),
         )
         journal.open(_read_texts(line["of"]), parts)
     elif "asked" in line:
@@ -222,6 +237,9 @@ def _apply(journal: Journal, line: Line) -> None:
 
 
 def _apply_start(journal: Journal, start: Line) -> None:
+    if "version" not in start and "--good-rev" in json.dumps(start["box"]):
+        start["box"].pop("whole_sides", None)  # Up to version 3, git's files were hashed otherwise.
+    journal.code = _read_code(start["code"]) if "code" in start else None
     journal.require = tuple(start["require"])
     journal.settings = Settings(**start["options"])
     journal.box = description_from_json(start["box"])
@@ -249,7 +267,21 @@ def _read_run(journal: Journal, line: Line) -> RunRecord:
             _read_texts(line.get("lines", ())), tuple(line.get("digests", "").split())
         ),
         stopped_after=_read_number(line, "stopped_after"),
+        freshness=Freshness(line.get("workspace", Freshness.FRESH)),
+        revision=line.get("revision"),
     )
+
+
+def _read_code(stored: Line) -> Code:
+    commits = None
+    if history := stored["commits"]:
+        parents = {commit: _read_texts(ids) for commit, ids in history["parents"].items()}
+        commits = Commits(
+            history["good"], history["bad"], parents, _read_texts(history["merge_bases"])
+        )
+    files = (_read_texts(stored[name]) for name in ("uncommitted", "untracked", "scripts"))
+    uncommitted, untracked, scripts = files
+    return Code(commits, uncommitted, untracked, scripts, bool(stored["has_ignored_files"]))
 
 
 def _read_texts(texts: Iterable[object]) -> tuple[str, ...]:

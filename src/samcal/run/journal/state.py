@@ -10,11 +10,12 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 from samcal.boxes.description import BoxDescription, CommandDescription
 from samcal.run.journal.packed import Packed
-from samcal.search.interface import Answer, KeptOutput, RunKey
+from samcal.search.interface import Answer, Freshness, KeptOutput, RunKey
 from samcal.search.labels import Ending, read_ending
 from samcal.search.origin import Ends, Note, Origin
 from samcal.search.results import Role
 from samcal.search.settings import Settings
+from samcal.search.why.code import Code
 from samcal.search.why.parts import PartPath, Parts
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Row, Space
@@ -40,10 +41,17 @@ class RunRecord(NamedTuple):
     left_out: frozenset[PartPath] = frozenset()  # the parts of its changes that were not made
     output: KeptOutput = KeptOutput()
     stopped_after: float | None = None  # the search's own time limit, if the run ran into it
+    freshness: Freshness = Freshness.FRESH
+    revision: str | None = None  # the commit to which its changes were applied
+
+    @property
+    def is_a_point(self) -> bool:
+        """Tell whether its row alone says what was run."""
+        return not self.left_out and self.revision is None
 
     @property
     def key(self) -> RunKey:
-        return RunKey(self.row, self.left_out)
+        return RunKey(self.row, self.left_out, self.revision)
 
     def as_answer(self) -> Answer:
         return Answer(
@@ -57,6 +65,8 @@ class RunRecord(NamedTuple):
             self.measured,
             self.seconds,
             self.stopped_after,
+            self.freshness,
+            self.revision,
         )
 
     def counts_for(self, box: BoxDescription) -> bool:
@@ -90,6 +100,7 @@ class Journal:
     settings: Settings = field(default_factory=Settings)
     box: BoxDescription = field(default_factory=BoxDescription)
     ends: Ends | None = None
+    code: Code | None = None  # if the ends are trees of files, and `why` has been asked
     records: list[RunRecord] = field(default_factory=list)  # read labels through `usable_records`
     promised: dict[Row, Role] = field(default_factory=dict)  # handed out by `samcal ask`
     opened: dict[PartPath, Parts] = field(default_factory=dict)  # the parts that `why` looked at
@@ -106,7 +117,7 @@ class Journal:
     def origin(self, notes: Sequence[Note] = ()) -> Origin:
         measurements: dict[Row, list[float]] = {}
         for record in self.records:
-            if record.measured is not None and not record.left_out:
+            if record.measured is not None and record.is_a_point:
                 measurements.setdefault(record.row, []).append(record.measured)
         medians = {row: statistics.median(values) for row, values in measurements.items()}
         return Origin(self.settings, self.box, self.missing, self.ends, medians, tuple(notes))
@@ -140,7 +151,7 @@ class Journal:
     def withdraw(self, index: int, forget_promises: bool = False) -> RunRecord:
         """Take a run back. Unless it is a known run, its point is the next to be asked."""
         record = self.records.pop(index)
-        if record.role != "known" and not record.left_out:
+        if record.role != "known" and record.is_a_point:
             others = {} if forget_promises else self.promised
             self.promised = {record.row: record.role, **others}
         return record
@@ -148,8 +159,9 @@ class Journal:
     def usable_records(self, domain: Domain) -> Iterator[RunRecord]:
         """Yield the runs that count and that the constraints allow, as searches should see them."""
         for record in self.records:
-            # Neither a part of a change nor a run that was given up on has a place in a tree.
-            if self.question == "learn" and (record.left_out or record.stopped_after):
+            # No tree may rest on a part of a change, a stopped run, or a build that may be stale.
+            is_doubtful = record.stopped_after or record.freshness is not Freshness.FRESH
+            if self.question == "learn" and (is_doubtful or not record.is_a_point):
                 continue
             if record.counts_for(self.box) and domain.allows(record.row):
                 yield self.interpreted(record)

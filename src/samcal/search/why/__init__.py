@@ -3,10 +3,12 @@
 | read in this order | for |
 | --- | --- |
 | `mixtures`, `parts`, `trials` | the terms: pieces, masks, `top` and gaps |
-| `search`, `state`, `hunt` | the course of a search, from the two ends to the controls |
-| `steady_hunt` | a failure that always comes, with the next five as its parts |
-| `leads`, `halving`, `needs`, `narrowing`, `spread` | how its runs are chosen |
-| `flaky/` | a failure that comes only sometimes |
-| `errors`, `companions`, `hints`, `kept_output` | what is made of a run's output |
+| `search`, `course` | the course of a search, from the two ends to the mend |
+| `code`, `kept_tests`, `commits`, `frames` | what comes first for two revisions |
+| `state`, `hunt` | the search of the changes, with its controls |
+| `mending` | the search by undoing |
+| `steady_hunt` | the search by adding, with `leads`, `halving`, `needs`, `narrowing` and `spread` |
+| `flaky/` | the same for a failure that comes only sometimes |
+| `failures`, `errors`, `hints`, `kept_output` | what is made of a run's output |
 | `claims`, `summaries`, `notes`, `results` | what is said at the end |
 """

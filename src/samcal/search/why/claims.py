@@ -1,18 +1,21 @@
-"""Turn the state of a search into a `Cause`, which says exactly what was established."""
+"""Turn where a search stands into a `Cause`, which says exactly what was established."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal
 
+from samcal.search.interface import Answer, Freshness
 from samcal.search.origin import Origin
 from samcal.search.results import Reason
+from samcal.search.why.course import Position, Stage
 from samcal.search.why.errors import Error, Likeness
 from samcal.search.why.flaky.hunt import FlakyHunt
-from samcal.search.why.hunt import Hunt
-from samcal.search.why.mixtures import GOOD_END, Mix, Mixtures, members
+from samcal.search.why.frames import StepFrame
+from samcal.search.why.hunt import Hunt, Undo
+from samcal.search.why.mixtures import GOOD_END, Mix, Mixtures, mask_of, members
 from samcal.search.why.notes import notes_on
-from samcal.search.why.parts import PartPath
+from samcal.search.why.parts import PartPath, Parts
 from samcal.search.why.results import (
     Cause,
     CauseWorkings,
@@ -29,60 +32,67 @@ from samcal.search.why.results import (
 from samcal.search.why.state import WhyState
 from samcal.search.why.summaries import summary_of_cause, summary_of_stop
 from samcal.search.why.trials import MixtureRun, Outcome
+from samcal.space.features.space import Row
 
-_MOST_UNSHOWN = 8  # with more pieces whose removal could not be tested, no cause was found
 _PART_SEPARATOR = " > "
 
 
 def cause_of(
-    state: WhyState,
+    position: Position,
+    answers: Sequence[Answer],
+    freshness: Freshness,
+    opened: Mapping[PartPath, Parts],
     stop_reason: Reason,
     origin: Origin,
     queries: int,
     restore: Restore,
 ) -> Cause:
     """Return the result. `stop_reason` is why the loop stopped, should the search be unfinished."""
-    workings = _workings_of(state, origin)
-    review = state.review()
-    space = workings.domain.space
-
-    def values(key_row: tuple[int, ...], paths: Iterable[PartPath]) -> dict[str, Any]:
-        point = restore(space.decode(key_row))
-        return {path[0]: point.get(path[0]) for path in paths}
-
-    reason = _reason_of(state, stop_reason)
+    workings = _workings_of(position, origin, answers, opened)
     findings = workings.findings
-    causes = [values(finding.key.row, _paths(finding.pieces)) for finding in findings]
-    if review.spread:
-        causes = [values(state.mixtures.bad, (cost.path for cost in workings.costs))]
+    space = workings.domain.space
+    reason = _reason_of(position, stop_reason)
+
+    def values(point: dict[str, Any], paths: Iterable[PartPath]) -> dict[str, Any]:
+        restored = restore(point)
+        return {path[0]: restored.get(path[0]) for path in paths}
+
+    causes = [values(finding.point, _paths(finding.pieces)) for finding in findings]
+    bad = space.decode(position.whole.mixtures.bad)
+    if workings.trouble == "spread":
+        causes = [values(workings.bad_point, (cost.path for cost in workings.costs))]
     undo = None
     if workings.undoing and workings.undoing.outcome is Outcome.PASS:
-        undo = values(state.mixtures.bad, _paths(workings.undoing.pieces))
+        undo = values(bad | workings.bad_point, _paths(workings.undoing.pieces))
 
     status: Literal["found", "likely", "stopped"] = "stopped"
     confidence = rate = None
     if reason is not None:
-        summary = summary_of_stop(state, reason, origin)
+        summary = summary_of_stop(position, reason, origin)
     else:
         status = "found"
-        summary = origin.hedge(summary_of_cause(state, origin))
-        if isinstance(first := review.hunts[0], FlakyHunt):
+        summary = origin.hedge(summary_of_cause(position, len(findings), origin))
+        assert position.state
+        if isinstance(first := position.state.review().hunts[0], FlakyHunt):
             failures, runs = first.counts(with_cause=True)
-            status, confidence, rate = "likely", review.confidence(), failures / runs
+            status, confidence, rate = "likely", position.confidence(), failures / runs
+    hunts = position.whole.opening().hunts
     return Cause(
         status=status,
         changes=causes[0] if causes else {},
         queries=queries,
-        point=restore(space.decode(workings.row)),
+        commit=position.stages[0].commit,
+        point=restore(findings[0].point if findings else space.decode(workings.key.row)),
         summary=summary,
-        notes=(*origin.note_texts, *notes_on(state, origin, is_finished=reason is None)),
-        label=review.hunts[0].ceiling_run.answer.label if review.hunts else None,
+        notes=(*origin.note_texts, *notes_on(position, freshness, answers, origin, not reason)),
+        label=hunts[0].ceiling_run.answer.label if hunts else None,
         error=findings[0].error if findings else None,
         causes=[changes for changes in causes if changes],
         errors=[finding.error for finding in findings],
         undo=undo,
         details=_details(findings),
-        costs=_costs_by_name(workings) if review.spread else None,
+        marked=_parts_by_change(path for finding in findings for path in finding.marked),
+        costs=_costs_by_name(workings) if workings.trouble == "spread" else None,
         confidence=confidence,
         rate=rate,
         reason=reason,
@@ -91,73 +101,119 @@ def cause_of(
     )
 
 
-def _reason_of(state: WhyState, stop_reason: Reason) -> Reason | Trouble | None:
+def _reason_of(position: Position, stop_reason: Reason) -> Reason | Trouble | None:
     """Return why no cause is claimed, or None if one is."""
-    review = state.review()
-    if review.trouble:
+    review = position.state.review() if position.state else None
+    if review and review.trouble:
         return review.trouble
-    if review.plan:
+    if position.plan or position.parts_wanted:
         return stop_reason
-    return "cannot test" if any(map(_is_mostly_untestable, review.hunts)) else None
+    if review is None or review.is_inconclusive:
+        return "cannot test"
+    is_untested = not review.mend and any(hunt.is_mostly_untestable() for hunt in review.hunts)
+    return "cannot test" if is_untested else None
 
 
-def _is_mostly_untestable(hunt: Hunt) -> bool:
-    trials = hunt.trials
-    gaps = trials.gaps()
-    unshown = 0
-    for piece in trials.untested_pieces():
-        outcomes = {outcome for _, outcome in hunt.judged_at(trials.without(piece))}
-        unshown += 1 << piece not in gaps and outcomes == {Outcome.UNTESTABLE}
-    return unshown > _MOST_UNSHOWN or unshown == hunt.mixtures.count
-
-
-def _workings_of(state: WhyState, origin: Origin) -> CauseWorkings:
-    review = state.review()
+def _workings_of(
+    position: Position, origin: Origin, answers: Sequence[Answer], opened: Mapping[PartPath, Parts]
+) -> CauseWorkings:
+    assert origin.ends
+    stage = position.stages[-1]
+    state = stage.state or position.whole
+    review = state.review() if stage.state else state.opening()
     mixtures = state.mixtures
-    findings = []
-    if not review.spread:
-        for number, hunt in enumerate(review.hunts):
-            findings.append(_finding_of(hunt, is_confirmed=number < review.causes_confirmed))
-    dearest = [stretch.pieces[0] for stretch in review.spread.dearest] if review.spread else []
-    key = findings[0].key if findings else mixtures.key(Mix(sum(1 << piece for piece in dearest)))
+    findings = [
+        finding for each in position.stages for finding in _findings_of(each, origin.ends.good)
+    ]
+    stretches = review.spread.dearest if review.spread else []
+    dearest = mixtures.key(Mix(mask_of(stretch.pieces[0] for stretch in stretches)))
+    outer_key = stage.frame.outer_key if stage.frame else lambda key: key
+    exhibits = [
+        Exhibit(shows, answer._replace(**outer_key(answer.key)._asdict()))
+        for shows, answer in (_exhibits(state) if stage.state else ())
+    ]
     return CauseWorkings(
-        domain=mixtures.domain,
+        domain=position.whole.mixtures.domain,
         origin=origin,
-        answers=list(state.answers),
+        answers=list(answers),
         change_count=len(mixtures.changed_features),
-        parts=dict(state.opened),
+        is_code=state.ground.is_code,
+        parts=dict(opened),
+        bisections=[each.bisection for each in position.stages if each.bisection],
         findings=findings,
-        undoing=_undoing_of(state),
-        costs=[
-            Cost(mixtures.pieces[stretch.pieces[0]].path, stretch.adds)
-            for stretch in (review.spread.dearest if review.spread else ())
-        ],
-        exhibits=_exhibits(state),
+        undoing=_undoing_on_bad_side(position),
+        costs=[Cost(mixtures.pieces[each.pieces[0]].path, each.adds) for each in stretches],
+        exhibits=exhibits,
         trouble=review.trouble,
         ends_share_a_label=bool(review.hunts) and review.hunts[0].failure.has_the_good_label,
         good_side_varied=bool(review.clash and review.clash[0].mix == GOOD_END),
-        row=key.row,
-        left_out=key.left_out,
+        step=stage.frame.step if stage.frame else None,
+        good_point=mixtures.domain.space.decode(mixtures.good),
+        bad_point=mixtures.domain.space.decode(mixtures.bad),
+        key=findings[0].failing_key if findings else outer_key(dearest),
     )
 
 
-def _finding_of(hunt: Hunt, is_confirmed: bool) -> Finding:
-    top = hunt.trials.top
-    failed = [run for run, outcome in hunt.judged_at(top) if outcome is Outcome.FAIL]
+def _findings_of(stage: Stage, good_end: Row) -> list[Finding]:
+    """Return a stage's causes; or, if it is unfinished, the least that has failed."""
+    state = stage.state
+    if state is None or (review := state.review()).spread or not review.hunts:
+        return []
+    first = review.hunts[0]
+    if mend := review.mend:
+        finding = _finding(stage, good_end, first, Mix(mend.pieces), mend.pieces, is_confirmed=True)
+        findings = [finding._replace(fails_alone=mend.fails_alone, has_other_values=False)]
+    else:
+        findings = []
+        for hunt in state.hunts_of_causes():
+            is_confirmed = review.hunts.index(hunt) < review.causes_confirmed
+            is_confirmed = is_confirmed and not (
+                review.is_inconclusive and hunt is first and hunt.leaves_doubt()
+            )
+            top = hunt.trials.top.without(state.ground.protected)
+            culprits = hunt.culprits() if is_confirmed else top.mask
+            findings.append(_finding(stage, good_end, hunt, top, culprits, is_confirmed))
+    if review.marked:
+        pieces = [
+            piece._replace(is_culprit=any(path[:2] == piece.path[:2] for path in review.marked))
+            for piece in findings[0].pieces
+        ]
+        if any(piece.is_culprit for piece in pieces):
+            findings[0] = findings[0]._replace(pieces=pieces, marked=review.marked)
+    return findings
+
+
+def _finding(
+    stage: Stage, good_end: Row, hunt: Hunt, cause: Mix, culprits: int, is_confirmed: bool
+) -> Finding:
+    mixtures, frame = hunt.mixtures, stage.frame
+    assert frame
+    with_tests = cause._replace(mask=cause.mask | hunt.trials.top.mask & hunt.ground.protected)
+    failed = [run for run, outcome in hunt.judged_at(with_tests) if outcome is Outcome.FAIL]
     run = failed[-1] if failed else hunt.ceiling_run
-    culprits = hunt.culprits() if is_confirmed else top.mask
     pieces = [
-        _named_piece(hunt.mixtures, top, piece)._replace(is_culprit=bool(culprits >> piece & 1))
-        for piece in members(top.mask)
+        _named_piece(mixtures, cause, piece)._replace(is_culprit=bool(culprits >> piece & 1))
+        for piece in members(cause.mask)
     ]
+    key = mixtures.key(cause)
+    point = mixtures.domain.space.decode(key.row)
+    if isinstance(frame, StepFrame):
+        key = frame.key_of_patch(key)
+    else:  # The files that are kept are no part of it.
+        ends = zip(key.row, mixtures.good, good_end, strict=True)
+        key = key._replace(
+            row=tuple(good if value == kept else value for value, kept, good in ends)
+        )
     error = hunt.failure.kept_error
-    lines = _lines_to_show(hunt, run)
     return Finding(
-        key=hunt.mixtures.key(top),
+        step=frame.step,
+        key=key,
+        failing_key=frame.outer_key(run.answer.key),
+        point=point,
         pieces=pieces,
         answer=run.answer,
         error=error and error.line,
-        shown_lines=lines,
+        shown_lines=_lines_to_show(hunt, run),
         is_confirmed=is_confirmed,
         has_other_values=hunt.has_other_values(),
     )
@@ -176,7 +232,7 @@ def _lines_to_show(hunt: Hunt, run: MixtureRun) -> list[str]:
     error = hunt.failure.kept_error
     if error is None:
         return excerpt
-    reader = hunt.ground.reader
+    reader = hunt.judge.reader
     parts_of_error = [error._replace(companion=None)]
     if error.companion:
         parts_of_error.insert(0, Error(error.companion))
@@ -188,45 +244,71 @@ def _lines_to_show(hunt: Hunt, run: MixtureRun) -> list[str]:
     return matching if missing == matching and matching else excerpt + missing
 
 
-def _undoing_of(state: WhyState) -> Undoing | None:
-    """Say how the bad side did without all the causes, if that has been run."""
-    review = state.review()
-    if review.trouble or not review.hunts or review.causes_confirmed < len(review.hunts):
+def _undoing_on_bad_side(position: Position) -> Undoing | None:
+    """Say how the real bad side did without all the causes, if that has been run."""
+    undoings = [_undoing_of(stage.state) if stage.state else None for stage in position.stages]
+    last, stage = undoings[-1], position.stages[-1]
+    if last is None or not isinstance(stage.frame, StepFrame):
+        return last
+    if stage.on_bad_side is None:
         return None
-    hunt = review.hunts[-1]
-    undo = hunt.undo()
+    assert stage.state
+    answer, outcome = stage.on_bad_side
+    error = None if outcome is Outcome.PASS else stage.state.judge.error_of(answer)
+    return last._replace(
+        pieces=[piece for undoing in undoings if undoing for piece in undoing.pieces],
+        outcome=outcome,
+        answer=answer,
+        error=error and error.line,
+        error_if_narrower=None,
+        other_pieces=sum(undoing.other_pieces for undoing in undoings if undoing),
+    )
+
+
+def _undoing_of(state: WhyState) -> Undoing | None:
+    """Say how the bad end of a frame did without all the causes, if that has been run."""
+    review = state.review()
+    if review.trouble or not review.hunts or review.is_inconclusive:
+        return None
+    hunt, mixtures = review.hunts[-1], state.mixtures
+    if review.mend:
+        undo, causes = Undo(review.mend.run.mix, Outcome.PASS, review.mend.run), review.mend.pieces
+    elif review.causes_confirmed == len(review.hunts):
+        undo, causes = hunt.undo(), 0
+        for each in state.hunts_of_causes():
+            causes |= mixtures.with_contents(each.trials.top.mask)
+    else:
+        return None
     if undo.outcome is None or undo.run is None:
         return None
-    mixtures = state.mixtures
     removed = mixtures.everything.mask & ~undo.mix.mask
-    paths: dict[PartPath, None] = {}
-    for piece in members(removed):
-        paths[mixtures.largest_lacking(undo.mix, piece)] = None
-    error = state.ground.reader.choose(undo.run.lines, state.harmless)
+    paths = dict.fromkeys(mixtures.largest_lacking(undo.mix, piece) for piece in members(removed))
+    error = state.judge.error_of(undo.run.answer)
     outcomes = [outcome for _, outcome in hunt.judged_at(undo.mix)]
-    causes = 0
-    for each in review.hunts:
-        causes |= mixtures.with_contents(each.trials.top.mask)
-    return Undoing(
+    undoing = Undoing(
         pieces=[NamedPiece(path) for path in paths],
         outcome=undo.outcome,
         answer=undo.run.answer,
         error=error.line if error and undo.outcome is not Outcome.PASS else None,
-        error_if_narrower=_error_without_just_the_cause(state, hunt, undo.mix),
         other_pieces=(removed & ~causes).bit_count(),
-        less_may_do=any((each.joint_culprits() & removed).bit_count() > 1 for each in review.hunts),
         passes=outcomes.count(Outcome.PASS),
         runs=len(outcomes),
     )
+    if review.mend:
+        return undoing
+    return undoing._replace(
+        error_if_narrower=_error_without_just_the_cause(state.hunts_of_causes()[-1], undo.mix),
+        less_may_do=any((each.joint_culprits() & removed).bit_count() > 1 for each in review.hunts),
+    )
 
 
-def _error_without_just_the_cause(state: WhyState, hunt: Hunt, undone: Mix) -> str | None:
+def _error_without_just_the_cause(hunt: Hunt, undone: Mix) -> str | None:
     """Return what went wrong without just the cause, if more than that had to be undone."""
     narrower = hunt.ceiling_without(hunt.trials.top.mask)
-    if state.mixtures.includes(undone, narrower) or not hunt.judged_at(narrower):
+    if hunt.mixtures.includes(undone, narrower) or not hunt.judged_at(narrower):
         return None
     run, _ = hunt.judged_at(narrower)[-1]
-    error = state.ground.reader.choose(run.lines, state.harmless)
+    error = hunt.judge.error_of(run.answer)
     return error.line if error else ""
 
 
@@ -237,6 +319,10 @@ def _exhibits(state: WhyState) -> list[Exhibit]:
         return [
             Exhibit(Shows.FIRST_LABEL, first.answer),
             Exhibit(Shows.SECOND_LABEL, second.answer),
+        ]
+    if review.trouble == "no regression":
+        return [
+            Exhibit(Shows.GOOD_WITH_TESTS, state.runs_at(Mix(state.ground.protected))[0].answer)
         ]
     if review.hunts:
         return []
@@ -249,17 +335,21 @@ def _paths(pieces: Iterable[NamedPiece]) -> list[PartPath]:
     return [piece.path for piece in pieces]
 
 
-def _details(findings: Iterable[Finding]) -> dict[str, list[str]]:
+def _details(findings: Sequence[Finding]) -> dict[str, list[str]]:
     """Return the needed parts of each change, as the first cause that has the change needs them."""
     details: dict[str, list[str]] = {}
     for finding in findings:
-        parts_by_change: dict[str, list[str]] = {}
-        for name, *part_names in _paths(finding.pieces):
-            parts = parts_by_change.setdefault(name, [])
-            if part_names:
-                parts.append(_PART_SEPARATOR.join(part_names))
-        details = {**details, **parts_by_change, **details}
+        details = {**details, **_parts_by_change(_paths(finding.pieces)), **details}
     return details
+
+
+def _parts_by_change(paths: Iterable[PartPath]) -> dict[str, list[str]]:
+    parts_by_change: dict[str, list[str]] = {}
+    for name, *part_names in paths:
+        parts = parts_by_change.setdefault(name, [])
+        if part_names:
+            parts.append(_PART_SEPARATOR.join(part_names))
+    return parts_by_change
 
 
 def _costs_by_name(workings: CauseWorkings) -> dict[str, float]:

@@ -1,10 +1,10 @@
-"""Tell the bad end's failure from other failures, by what the runs printed.
+"""Choose the line that is a run's error, and tell whether another run has printed it too.
 
 - A line is *harmless* if a passing run printed it too, apart from what varies.
 - The *gist* of a line is its words, without numbers, times, ids and folders.
 - An *argument word* is one that a program may print just because it was given it.
 - The *frame* of a line is its gist without the argument words.
-- A *companion* is a second line, which `companions.py` finds.
+- A *companion* is a second line, without which the first says too little.
 
 `search/messages.py` says which kinds of line there are, and in which order they are preferred.
 """
@@ -21,7 +21,6 @@ from enum import IntEnum
 from typing import NamedTuple, TypeAlias
 
 from samcal.search.messages import LineKind, is_error_member, kind_of, without_variation, words_in
-from samcal.search.why.companions import CAUSE_MARK, PYTEST_SUMMARY, companion_indexes
 
 Gist: TypeAlias = tuple[str, ...]
 
@@ -30,6 +29,7 @@ _SIMILAR = 0.6  # the share of two lines' words that are the same
 _SHORTEST_LISTING = 3  # lines that differ only in argument words, such as "loading NAME"
 _MOST_PLAIN_LINES = 6  # among more lines with no sign of an error, none is taken for the error
 _WORD_OR_NUMBER = re.compile(r"-?\d+(?:[.:]\d+)*|\w+")
+_PYTEST_SUMMARY = re.compile(r"(FAILED|ERROR) (.+?)(?: - .*)?")
 _SHORT_OPTIONS = re.compile(r"(?<![\w-])-([A-Za-z]{2,})\b")  # as in "-gn"
 _ASSERTION = re.compile(r"\s*(E\s+)?(AssertionError|assert\b)")
 _FROM_A_PROGRAM = re.compile(r"\S+: ")  # as in "sort: extra operand"
@@ -67,12 +67,10 @@ class Error(NamedTuple):
 
     @property
     def text(self) -> str:
-        """Return the error for people: its line, and its companion unless that only repeats it."""
+        """Return the error for people: its line, and any companion."""
         if self.companion is None:
             return self.line
-        companion = self.companion.removeprefix(CAUSE_MARK)
-        is_repeated = kind_of(self.line) is LineKind.FAILED_TEST and " - " in self.line
-        return self.line if is_repeated else f"{self.line} [{companion}]"
+        return f"{self.line} [{self.companion}]"
 
 
 @functools.lru_cache(maxsize=8192)
@@ -109,8 +107,8 @@ class ErrorReader:
         index = self.index_of_error(lines, harmless)
         if index is None:
             return None
-        companion = companion_indexes(lines, index)
-        return Error(lines[index].strip(), lines[companion[-1]].strip() if companion else None)
+        companion = index_of_companion(lines, index)
+        return Error(lines[index].strip(), None if companion is None else lines[companion].strip())
 
     def index_of_error(self, lines: Sequence[str], harmless: Collection[str]) -> int | None:
         kinds = [kind_of(line) for line in lines]
@@ -161,7 +159,7 @@ class ErrorReader:
         return error._replace(steady_words=tuple(word for word in gist if word in nearest))
 
     def _new_gist(self, line: str) -> Gist:
-        if kind_of(line) is LineKind.FAILED_TEST and (summary := PYTEST_SUMMARY.fullmatch(line)):
+        if kind_of(line) is LineKind.FAILED_TEST and (summary := _PYTEST_SUMMARY.fullmatch(line)):
             return (summary[1], *words_in(summary[2]))  # numbers tell its cases apart
         line = _SHORT_OPTIONS.sub(self._options_apart, _CROSS.sub("FAILED", line))
         return tuple(words_in(without_variation(line)))
@@ -216,6 +214,27 @@ class ErrorReader:
         is_in_every_run = bool(self._fixed_words.intersection(words))
         is_no_change = not self._name_words.issuperset(words)
         return is_in_every_run, is_no_change
+
+
+def index_of_companion(lines: Sequence[str], index: int) -> int | None:
+    """Find the second line that an error needs, if it says too little by itself.
+
+    That is the statement above a bare exception, the line below a heading, or how a test failed.
+    """
+    line, kind = lines[index], kind_of(lines[index])
+    if kind is LineKind.EXCEPTION and len(words_in(line)) == 1:
+        above = range(index - 1, max(index - 3, -1), -1)  # perhaps with carets in between
+        return next((n for n in above if lines[n][0].isspace() and words_in(lines[n])), None)
+    if index + 1 < len(lines) and kind_of(below := lines[index + 1]) is not LineKind.BOILERPLATE:
+        is_indented = len(below) - len(below.lstrip()) > len(line) - len(line.lstrip())
+        if line.endswith(":") or (kind is LineKind.FAILED_TEST and is_indented):
+            return index + 1
+    if kind is not LineKind.FAILED_TEST:
+        return None
+    for later in range(index + 1, len(lines)):
+        if (kind := kind_of(lines[later])) >= LineKind.EXCEPTION:
+            return later if kind is LineKind.EXCEPTION else None
+    return None
 
 
 def _failed_target(lines: Sequence[str], harmless: Collection[str]) -> int | None:

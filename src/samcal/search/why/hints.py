@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import itertools
 import math
+import posixpath
 import re
-from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from samcal.search.messages import names_in, words_in
-from samcal.search.why.errors import ErrorReader, Gist, digest_of
+from samcal.search.messages import LineKind, kind_of, names_in, words_in
+from samcal.search.why.errors import Gist, digest_of
+from samcal.search.why.failures import Judge
 from samcal.search.why.mixtures import Mixtures, mask_of, members
 from samcal.search.why.parts import PartPath
 from samcal.search.why.trials import MixtureRun
@@ -35,6 +37,7 @@ _IN_A_HALF_MADE_CHANGE = 2.0
 _IN_THE_PLACE_OF_THE_ERROR = 4.0
 _LINES_OF_A_PLACE = 3  # above an error, as for the last frame of a traceback
 _NEARLY_BEST = 0.85  # pieces whose score is this share of the best are hinted at together
+_MOST_TIED = 6  # pieces with one word, wherever they are
 _SHORTEST_WORD = 3
 _FEWEST_FOR_A_SECOND_GUESS = 16  # pieces; fewer are halved in so few runs that a guess cannot pay
 
@@ -58,20 +61,20 @@ def record_depths(mixtures: Mixtures, records_of: RecordsOf) -> NDArray[np.int64
     """Return, for each piece, how many records hold both it and the next."""
     records = [
         {(path[:end], name) for end in range(len(path)) for name in records_of(path[: end + 1])}
+        | ({(path[:1], "")} if mixtures.has_hunks else set())  # A file is tried whole first too.
         for path, _, _ in mixtures.pieces
     ]
     return np.array([len(own & after) for own, after in itertools.pairwise([*records, set()])])
 
 
 class Hints:
-    def __init__(
-        self, mixtures: Mixtures, reader: ErrorReader, words_of: WordsOf, harmless: Collection[str]
-    ) -> None:
+    def __init__(self, mixtures: Mixtures, judge: Judge, words_of: WordsOf) -> None:
         self._mixtures = mixtures
-        self._reader = reader
+        self._reader = judge.reader
         self._words_of = words_of
-        self._harmless = harmless
+        self._harmless = judge.harmless
         self._words: dict[int, frozenset[str]] = {}
+        self._ties: dict[MixtureRun, list[int]] = {}
 
     def gist_of_error(self, run: MixtureRun) -> Gist:
         index = self._reader.index_of_error(run.lines, self._harmless)
@@ -93,15 +96,82 @@ class Hints:
 
     def suspects(self, error_line: str, lines: Sequence[str], among: int) -> list[int]:
         """Return the sets of pieces that the bad end's error points at, the likeliest first."""
-        stripped = [line.strip() for line in lines]
-        before = lines[: stripped.index(error_line)] if error_line in stripped else ()
-        before = [line for line in before if digest_of(line) not in self._harmless]
-        scores = self._scores(_PROGRAM_NAME.sub("", error_line), before, among, among)
+        scores = self.suspicion(error_line, lines, among)
         first = _best(scores)
         if among.bit_count() < _FEWEST_FOR_A_SECOND_GUESS:
             return [first] if first else []
         second = _best({piece: score for piece, score in scores.items() if not first >> piece & 1})
         return [mask for mask in (first, second and first | second) if mask]
+
+    def suspicion(self, error_line: str, lines: Sequence[str], among: int) -> dict[int, float]:
+        """Score the pieces that share words with the bad end's error, or the lines beside it."""
+        beside = [line for line in lines if digest_of(line) not in self._harmless]
+        if not self._mixtures.has_hunks:
+            stripped = [line.strip() for line in beside]
+            beside = beside[: stripped.index(error_line)] if error_line in stripped else []
+        return self._scores(_PROGRAM_NAME.sub("", error_line), beside, among, among)
+
+    def ties_in(self, run: MixtureRun, whole_file: bool) -> list[int]:
+        """Return, for each error of a run, the pieces with its rarest word, if it had only some.
+
+        If those have been no help, the `whole_file` in which the error lies is returned too.
+        """
+        if run not in self._ties:
+            lines = [line for line in run.lines if digest_of(line) not in self._harmless]
+            kinds = list(map(kind_of, lines))
+            errors = [n for n, kind in enumerate(kinds) if kind >= min(max(kinds), LineKind.ERROR)]
+            ties = [self._tie(lines, index, run.mix.mask) for index in errors]
+            if whole_file and errors:
+                ties.append(
+                    mask_of(self._in_the_place(range(self._mixtures.count), lines, errors[0]))
+                )
+            split = (tie for tie in ties if tie & run.mix.mask not in (0, tie))
+            self._ties[run] = list(dict.fromkeys(split))
+        return self._ties[run]
+
+    def _in_the_place(self, pieces: Iterable[int], lines: Sequence[str], error: int) -> list[int]:
+        """Return those of some pieces that lie in the last file to be named up to an error."""
+        paths = {piece: self._mixtures.pieces[piece].path[0] for piece in pieces}
+        for line in reversed(lines[max(0, error - _LINES_OF_A_PLACE) : error + 1]):
+            named = {
+                path for path in set(paths.values()) if names_in(line, [posixpath.basename(path)])
+            }
+            if named:
+                return [piece for piece in paths if paths[piece] in named]
+        return []
+
+    def _tie(self, lines: Sequence[str], index: int, had: int) -> int:
+        best, best_score = 0, 0.0
+        for word, weight in _weights(lines[index]).items():
+            holders = self._holders.get(word, [])
+            if len(holders) > _MOST_TIED:  # Such a name is mostly one that each file imports.
+                holders = self._in_the_place(holders, lines, index)
+            mask = mask_of(holders)
+            if (
+                weight > _PLAIN
+                and mask & had not in (0, mask)
+                and weight / len(holders) > best_score
+            ):
+                best, best_score = mask, weight / len(holders)
+        return best
+
+    @cached_property
+    def _holders(self) -> dict[str, list[int]]:
+        """Return the pieces that have each word."""
+        holders = defaultdict(list)
+        for piece in range(self._mixtures.count):
+            for word in self._words_of_piece(piece):
+                holders[word].append(piece)
+        return holders
+
+    def points_at(self, error_text: str, pieces: int) -> bool:
+        """Tell whether an error names one of some pieces, or quotes a word of their text."""
+        names = {self._names[piece] for piece in members(pieces)}
+        quoted = {word.lower() for word in words_in(" ".join(_QUOTATION.findall(error_text)))}
+        words = (self._words_of_piece(piece) for piece in members(pieces))
+        return bool(names_in(error_text, names)) or any(
+            each & quoted - _COMMON_WORDS for each in words if self._mixtures.has_hunks
+        )
 
     def _scores(
         self, line: str, lines_before: Sequence[str], universe: int, among: int

@@ -6,9 +6,8 @@ a cause is the *ceiling* of the next hunt.
 A hunt plans in two phases. Its *search runs* shrink `top` until nothing can be left out. Then its
 *controls* show that the cause fails again, and how the ceiling does with the cause *undone*.
 
-Two failures may differ only in what usually varies, such as a line number. A *decoy* is a cause
-that proves to be of the other one: the ceiling prints its very own error without it. The hunt then
-starts again, among the other pieces.
+If a cause proves to be a decoy, as `failures` defines it, the hunt starts again among the other
+pieces.
 """
 
 from __future__ import annotations
@@ -21,15 +20,22 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from samcal.search.labels import Ending
-from samcal.search.measures import Measure
+from samcal.search.interface import Answer, RunKey
 from samcal.search.results import Role
 from samcal.search.settings import Settings
-from samcal.search.why.errors import Error, ErrorReader, Likeness
+from samcal.search.why.errors import Likeness
+from samcal.search.why.failures import Failure, Judge
 from samcal.search.why.hints import Hints
 from samcal.search.why.mixtures import Mix, Mixtures, mask_of, members
-from samcal.search.why.trials import MixtureRun, Outcome, Trials
-from samcal.space.values import label_key
+from samcal.search.why.trials import BROKEN, MixtureRun, Outcome, Trials
+
+_MOST_UNSHOWN = 8  # with more pieces whose removal could not be tested, no cause was found
+# A hunt is *stuck* after so many broken runs in a row, if nothing less than the ceiling has failed.
+_BROKEN_IN_A_ROW = 30
+# In code, where nearly every mixture may break, it is stuck when those are so far ahead of the runs
+# that tell something, and after so many runs in all.
+_BROKEN_AHEAD_IN_CODE = 24
+_MOST_RUNS_IN_CODE = 100
 
 
 @dataclass(frozen=True)
@@ -38,38 +44,27 @@ class Ground:
 
     mixtures: Mixtures
     settings: Settings
-    reader: ErrorReader
+    judge: Judge
     hints: Hints
     record_depths: NDArray[np.int64]  # for each piece, the records that hold both it and the next
-    measure: Measure | None
     runs_before_opening: int  # so many runs were made before the last change was opened
+    is_code: bool  # whether the changes are the files of two trees
+    protected: int  # the pieces of the failing tests, which are never undone
 
 
-class Failure(NamedTuple):
-    """The failure that a hunt explains, and how a run is known to have it."""
+class Target(NamedTuple):
+    """The failure that a hunt explains, and where it looks."""
 
+    failure: Failure
     ceiling: Mix
-    good_label: object  # as `label_key` gives it, like the next
-    bad_label: object
-    error: Error | None  # of the ceiling's run; it gives hints even if it does not decide
-    least_likeness: Likeness  # DIFFERENT means that the label decides alone
     decoys: int = 0  # the mask of their pieces
-
-    @property
-    def has_the_good_label(self) -> bool:
-        """Tell whether only the error that the user named tells this failure from a pass."""
-        return self.good_label == self.bad_label
-
-    @property
-    def kept_error(self) -> Error | None:
-        """Return the error that a run must print to have this failure, if there is one."""
-        return None if self.least_likeness is Likeness.DIFFERENT else self.error
 
 
 class Planned(NamedTuple):
     mix: Mix
     role: Role
     reason: str
+    key: RunKey | None = None  # if the mixture is of finer pieces than the hunts have
 
 
 class Undo(NamedTuple):
@@ -80,21 +75,17 @@ class Undo(NamedTuple):
     run: MixtureRun | None = None  # that shows the outcome
 
 
-def is_untestable(run: MixtureRun) -> bool:
-    """Tell whether a run says that it has no label, whatever is being hunted."""
-    answer = run.answer
-    return bool(answer.stopped_after) or answer.ending in (Ending.CANNOT_TEST, Ending.TOO_CLOSE)
-
-
 class Hunt(ABC):
     """Judges the runs for one failure. A subclass chooses them."""
 
-    def __init__(self, ground: Ground, failure: Failure, ceiling_run: MixtureRun) -> None:
+    def __init__(self, ground: Ground, target: Target, ceiling_run: MixtureRun) -> None:
         self.ground = ground
         self.mixtures = ground.mixtures
-        self.failure = failure
+        self.judge = ground.judge
+        self.target = target
+        self.failure, self.ceiling, decoys = target
         self.ceiling_run = ceiling_run  # which showed the failure
-        self._searched = self.ceiling_without(failure.decoys) if failure.decoys else failure.ceiling
+        self._searched = self.ceiling_without(decoys) if decoys else self.ceiling
         self.trials = Trials(ground.mixtures, self._searched)
         self.judged: list[tuple[MixtureRun, Outcome]] = []
         self._by_mix: dict[Mix, list[tuple[MixtureRun, Outcome]]] = {}
@@ -106,9 +97,9 @@ class Hunt(ABC):
         for run in runs[self._runs_seen :]:
             self._runs_seen += 1
             self._search_runs = None
-            outcome = self._outcome(run)
+            outcome = self.outcome_of(run.answer)
             # A run beyond the ceiling had an earlier cause, so only a pass says anything new.
-            if outcome is Outcome.PASS or self.mixtures.includes(self.failure.ceiling, run.mix):
+            if outcome is Outcome.PASS or self.mixtures.includes(self.ceiling, run.mix):
                 self.judged.append((run, outcome))
                 self._by_mix.setdefault(run.mix, []).append((run, outcome))
             if outcome is Outcome.PASS or self.mixtures.includes(self._searched, run.mix):
@@ -123,12 +114,64 @@ class Hunt(ABC):
     def judged_at(self, mix: Mix) -> list[tuple[MixtureRun, Outcome]]:
         return self._by_mix.get(mix, [])
 
+    def outcome_of(self, answer: Answer) -> Outcome:
+        return self.judge.outcome(self.failure, answer)
+
+    def outcome_at(self, mix: Mix) -> Outcome | None:
+        """Return how the last run of a mixture did, or None if it has not been run."""
+        return self._by_mix[mix][-1][1] if mix in self._by_mix else None
+
+    def wants_run(self, mix: Mix) -> bool:
+        """Tell whether no claim can rest on a mixture yet. One that was stopped may be slow."""
+        judged = self.judged_at(mix)
+        return not judged or (len(judged) == 1 and bool(judged[0][0].answer.stopped_after))
+
+    def smallest_mend(self) -> int | None:
+        """Return the fewest pieces without which the ceiling has passed, its tests being there."""
+        passes = (run.mix for run, outcome in self.judged if outcome is Outcome.PASS)
+        ceiling, protected = self.ceiling, self.ground.protected
+        mends = (ceiling.mask & ~mix.mask for mix in passes if mix == ceiling.only(mix.mask))
+        return min(
+            (mend for mend in mends if mend and not mend & protected),
+            key=int.bit_count,
+            default=None,
+        )
+
+    def runs_since_stuck(self) -> int | None:
+        """Count the runs from the one after which more were no use. None if there is none."""
+        searching = [outcome for run, outcome in self.judged if run.answer.role != "control"]
+        ahead = in_a_row = 0
+        for number, outcome in enumerate(searching, 1):
+            ahead += 1 if outcome in BROKEN else -1
+            in_a_row = in_a_row + 1 if outcome in BROKEN else 0
+            if self.ground.is_code:
+                is_stuck = ahead >= _BROKEN_AHEAD_IN_CODE or number >= _MOST_RUNS_IN_CODE
+            else:
+                is_stuck = in_a_row >= _BROKEN_IN_A_ROW and self.trials.top == self.ceiling
+            if is_stuck and not self.ground.settings.flaky:
+                return len(searching) - number + 1
+        return None
+
+    def is_mostly_untestable(self) -> bool:
+        """Tell whether much of `top` is in it only because no run without it could be tested."""
+        trials, gaps = self.trials, self.trials.gaps()
+        unshown = sum(
+            1 << piece not in gaps and self.outcome_at(trials.without(piece)) is Outcome.UNTESTABLE
+            for piece in trials.untested_pieces()
+        )
+        return unshown > _MOST_UNSHOWN or unshown == self.mixtures.count
+
+    def leaves_doubt(self) -> bool:
+        """Tell whether the cause has neither shown the very failure, nor mended it when undone."""
+        return False
+
     def culprits(self) -> int:
         """Return the pieces of `top` that are at fault. The others are merely needed by them."""
         untested = self.trials.untested_pieces()
         gaps = self.trials.gaps()
         needed = sum(1 << piece for piece in untested if 1 << piece not in gaps)
-        return self.trials.top.mask & ~needed or self.trials.top.mask
+        suspects = self.trials.top.mask & ~self.ground.protected
+        return suspects & ~needed or suspects
 
     def joint_culprits(self) -> int:
         """Return the pieces of `top` without each of which a run passed, if there are several."""
@@ -138,14 +181,12 @@ class Hunt(ABC):
 
     def ceiling_without(self, removed: int) -> Mix:
         """Return the ceiling without some pieces, and without what the constraints tie to them."""
-        removed = self.mixtures.with_contents(removed)
-        return self.mixtures.shrunk(self.failure.ceiling.without(removed))
+        removed = self.mixtures.with_contents(removed) & ~self.ground.protected
+        return self.mixtures.shrunk(self.ceiling.without(removed))
 
     def likeness(self, run: MixtureRun) -> Likeness:
         """Tell how near a run's output comes to the failure's error."""
-        if self.failure.error is None or label_key(run.answer.label) != self.failure.bad_label:
-            return Likeness.DIFFERENT
-        return self.ground.reader.likeness(self.failure.error, run.lines)
+        return self.judge.likeness(self.failure, run.answer)
 
     def has_other_values(self) -> bool:
         """Tell whether the cause fails the ceiling's check with other values, and is no mend."""
@@ -154,21 +195,10 @@ class Hunt(ABC):
             return False
         without_it = self.judged_at(self.ceiling_without(self.culprits()))
         is_unmended = any(outcome is not Outcome.PASS for _, outcome in without_it)
-        return is_unmended and bool(self.missing_particulars())
-
-    def missing_particulars(self) -> set[str]:
-        """Return the numbers and words of the ceiling's error that no run of `top` has printed."""
-        missing = self.particulars(self.ceiling_run)
+        missing = self.judge.particulars(self.failure, self.ceiling_run.answer)
         for run, _ in self.judged_at(self.trials.top):
-            missing -= self.particulars(run)
-        return missing
-
-    def particulars(self, run: MixtureRun) -> set[str]:
-        """Return the words and numbers of the hunted error, as a run printed it."""
-        error = self.failure.kept_error
-        if error is None or error.sought_text:
-            return set()
-        return self.ground.reader.particulars(error, run.lines)
+            missing -= self.judge.particulars(self.failure, run.answer)
+        return is_unmended and bool(missing)
 
     @abstractmethod
     def is_ready_for_parts(self) -> bool:
@@ -182,7 +212,7 @@ class Hunt(ABC):
     def undo(self) -> Undo:
         """Return how the ceiling does without the cause, or which mixture would show it."""
 
-    def revised_failure(self, may_have_parts: bool) -> Failure | None:
+    def revised_target(self) -> Target | None:
         """Return another notion of the failure, if runs show this one to be too narrow or wide."""
         return None
 
@@ -193,17 +223,3 @@ class Hunt(ABC):
     @abstractmethod
     def _plan_search(self) -> list[Planned]:
         """Do the work of `search_runs`."""
-
-    def _outcome(self, run: MixtureRun) -> Outcome:
-        if is_untestable(run):
-            return Outcome.UNTESTABLE
-        label = label_key(run.answer.label)
-        has_bad_label = label == self.failure.bad_label
-        error = self.failure.kept_error
-        if has_bad_label and (error is None or self.likeness(run) >= self.failure.least_likeness):
-            return Outcome.FAIL
-        if label == self.failure.good_label:
-            return Outcome.PASS
-        # A third label with no message may be the user's own way of saying "skip".
-        is_a_failure = has_bad_label or bool(run.lines) or self.ground.settings.find_all
-        return Outcome.OTHER_FAILURE if is_a_failure else Outcome.UNTESTABLE

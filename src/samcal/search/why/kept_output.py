@@ -5,37 +5,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from samcal.search.interface import KeptOutput
 from samcal.search.messages import WIDEST_LINE, LineKind, kind_of, lines_of
-from samcal.search.why.companions import companion_indexes, with_chains_marked
 from samcal.search.why.errors import (
     CUT_MARK,
     Error,
     ErrorReader,
     Likeness,
     digest_of,
+    index_of_companion,
     line_with,
 )
 
 _LINES_READ = 1_500  # from each end of a long output; in between, only known errors are looked for
 _MOST_ERROR_LINES = 30
-_LINES_BEFORE_ERROR = 6  # a few frames of a traceback, whose words are hints
+# A few frames of a traceback, or where a test failed. Their words are hints.
+_LINES_BEFORE_ERROR = 6
+_LINES_AFTER_ERROR = 3
 
 
 def keep_of_pass(
-    output: str, sought_text: str | None, failure_digests: Collection[str] | None
+    output: str, sought_text: str | None, harmless_digests: Collection[str]
 ) -> KeptOutput:
-    """Keep digests of a passing run's lines, if some failure printed them too.
-
-    All are kept if `failure_digests` is None, as for the first run of the good side.
-    """
+    """Keep only digests of a passing run's lines, as far as no earlier one has printed them."""
     lines = lines_of(output)
-    digests = dict.fromkeys(digest_of(_cut(line)) for line in _both_ends(lines))
-    if failure_digests is not None:
-        digests = {digest: None for digest in digests if digest in failure_digests}
-    return KeptOutput(_sought_lines(lines, sought_text), tuple(digests))
+    digests = _new_digests(map(_cut, _both_ends(lines)), harmless_digests)
+    return KeptOutput(_sought_lines(lines, sought_text), digests)
 
 
 def keep_of_failure(
@@ -45,8 +42,11 @@ def keep_of_failure(
     harmless_digests: Collection[str],
     known_errors: Sequence[Error],
 ) -> KeptOutput:
-    """Keep a failing run's own error, its other complaints, and any error that is being hunted."""
-    whole_lines = with_chains_marked(lines_of(output))
+    """Keep a failing run's own error, its other complaints, and any error that is being hunted.
+
+    Of its other lines, only digests are kept.
+    """
+    whole_lines = lines_of(output)
     lines = [_cut(line) for line in _both_ends(whole_lines)]
     lines += _lines_of_known_errors(whole_lines[_LINES_READ:-_LINES_READ], reader, known_errors)
     lines = list(dict.fromkeys(lines))
@@ -59,16 +59,28 @@ def keep_of_failure(
     ]
     kept = set(sorted(complaints, key=lambda index: -kinds[index])[:_MOST_ERROR_LINES])
     error_index = reader.index_of_error(lines, harmless_digests)
+    errors = list(map(lines.index, _lines_of_known_errors(lines, reader, known_errors)))
     if error_index is not None:
-        kept.update([error_index, *companion_indexes(lines, error_index)])
+        errors.append(error_index)
         if kinds[error_index] is LineKind.EXCEPTION:
             kept.update(range(max(0, error_index - _LINES_BEFORE_ERROR), error_index))
-    for line in _lines_of_known_errors(lines, reader, known_errors):
-        index = lines.index(line)
-        kept.update([index, *companion_indexes(lines, index)])
+        elif kinds[error_index] is LineKind.FAILED_TEST:
+            kept.update(range(len(lines))[error_index : error_index + 1 + _LINES_AFTER_ERROR])
+    for index in errors:
+        companion = index_of_companion(lines, index)
+        kept.update([index, index if companion is None else companion])
 
-    kept_lines = [lines[index] for index in sorted(kept)]
-    return KeptOutput(tuple(dict.fromkeys([*kept_lines, *_sought_lines(whole_lines, sought_text)])))
+    kept_lines = [
+        *(lines[index] for index in sorted(kept)),
+        *_sought_lines(whole_lines, sought_text),
+    ]
+    others = (line for index, line in enumerate(lines) if index not in kept)
+    return KeptOutput(tuple(dict.fromkeys(kept_lines)), _new_digests(others, harmless_digests))
+
+
+def _new_digests(lines: Iterable[str], harmless_digests: Collection[str]) -> tuple[str, ...]:
+    digests = dict.fromkeys(map(digest_of, lines))
+    return tuple(digest for digest in digests if digest not in harmless_digests)
 
 
 def _both_ends(lines: list[str]) -> list[str]:

@@ -42,6 +42,7 @@ class Mix(NamedTuple):
 
 
 GOOD_END = Mix(0)
+_NO_PARTS = Parts()
 
 
 class Piece(NamedTuple):
@@ -70,13 +71,23 @@ def members(mask: int) -> list[int]:
 
 
 def mask_of(pieces: Iterable[int]) -> int:
-    return sum(1 << piece for piece in pieces)
+    listed = list(pieces)
+    if len(listed) <= _MOST_PIECES_LISTED_BY_HAND:
+        return sum(1 << piece for piece in listed)
+    bits = np.zeros(max(listed) + 1, bool)
+    bits[listed] = True
+    return int.from_bytes(np.packbits(bits, bitorder="little").tobytes(), "little")
 
 
 class Mixtures:
     """Translates between mixtures, which the search thinks in, and the keys of runs."""
 
-    def __init__(self, domain: Domain, ends: Ends, opened: Mapping[PartPath, Parts]) -> None:
+    def __init__(
+        self, domain: Domain, ends: Ends, opened: Mapping[PartPath, Parts], by_lines: bool = False
+    ) -> None:
+        """A hunk is one piece whatever has been opened, unless these are to go `by_lines`."""
+        self._by_lines = by_lines
+        self._hunks: set[int] = set()
         self.domain = domain
         self.good, self.bad = ends
         self.pieces: list[Piece] = []
@@ -93,6 +104,22 @@ class Mixtures:
         self._feature_of_piece = np.array([piece.feature for piece in self.pieces])
         self.everything = Mix((1 << self.count) - 1)
         self._constrained = sorted(set().union(*map(features_in, domain.formulas)))
+
+    @property
+    def has_hunks(self) -> bool:
+        return bool(self._hunks)
+
+    def is_a_hunk(self, piece: int) -> bool:
+        return piece in self._hunks
+
+    def opened_into_lines(self) -> Mixtures:
+        return Mixtures(self.domain, Ends(self.good, self.bad), self._opened, by_lines=True)
+
+    def mask_at(self, path: PartPath) -> int:
+        """Return the pieces of a change or a part."""
+        if path in self._masks:
+            return self._masks[path]
+        return mask_of(number for number, piece in enumerate(self.pieces) if piece.path == path)
 
     def is_a_part(self, piece: int) -> bool:
         return len(self.pieces[piece].path) > 1
@@ -128,8 +155,9 @@ class Mixtures:
 
     def whole_changes(self, mask: int) -> int:
         """Return all the pieces of the changes to which some pieces belong."""
-        for piece in members(mask):
-            mask |= self._masks.get(self.pieces[piece].path[:1], 0)
+        for path, pieces in self._masks.items():
+            if len(path) == 1 and pieces & mask:
+                mask |= pieces
         return mask
 
     def whole_parts(self, mask: int) -> int:
@@ -147,11 +175,13 @@ class Mixtures:
 
     def with_contents(self, mask: int) -> int:
         """Return some pieces, and all that lies in the blocks of which they are the frames."""
-        for piece in members(mask):
-            path = self.pieces[piece].path
-            parts = self._opened.get(path[:-1], Parts())
-            if parts.framed and parts.names[0] == path[-1]:
-                mask |= self._masks[path[:-1]]
+        for path, pieces in self._masks.items():
+            if (
+                pieces & -pieces & mask
+                and pieces.bit_count() > 1
+                and self._opened.get(path, _NO_PARTS).framed
+            ):
+                mask |= pieces
         return mask
 
     def largest_lacking(self, mix: Mix, piece: int) -> PartPath:
@@ -220,7 +250,10 @@ class Mixtures:
 
     def _add_pieces(self, path: PartPath, feature: int) -> None:
         first = len(self.pieces)
-        parts = self._opened.get(path, Parts())
+        parts = self._opened.get(path, _NO_PARTS)
+        if path[1:] and self._opened[path[:-1]].are_hunks and not self._by_lines:
+            self._hunks.add(first)
+            parts = _NO_PARTS
         if parts.ordered and len(parts.names) > 1:
             self.spans[first] = len(parts.names)
             self.pieces.append(Piece(path, feature, parts.names))

@@ -87,7 +87,7 @@ class Needs:
             self._misses += 1
         if self._misses - self._hits >= _FREE_MISSES:
             return
-        if hint := self._hints.missing_from(run, among=self._trials.lacking(run.mix)):
+        if hint := self._hints.missing_from(run, self._trials.lacking(run.mix)):
             self._hinted[error] = hint
             self._supports |= hint
             self._hits += 1  # until it is seen to miss

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import itertools
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
+from samcal.search.interface import Answer, Freshness
 from samcal.search.labels import LabelKind
 from samcal.search.origin import Origin
+from samcal.search.why.course import Position
 from samcal.search.why.errors import Gist, Likeness
 from samcal.search.why.hunt import Hunt
 from samcal.search.why.mixtures import GOOD_END, Mixtures, members
@@ -19,59 +21,92 @@ from samcal.space.features.reals import Real
 from samcal.space.wording import counted, say_name, say_value, shorten
 
 _MOST_NAMES = 12
+_MOST_KEPT_NAMES = 3
 _MOST_OTHER_ERRORS = 3
 _WIDEST_OTHER_ERROR = 100
 
 
-def notes_on(state: WhyState, origin: Origin, is_finished: bool) -> Iterator[str]:
+def notes_on(
+    position: Position,
+    freshness: Freshness,
+    answers: Sequence[Answer],
+    origin: Origin,
+    is_finished: bool,
+) -> Iterator[str]:
+    if note := note_on_builds(freshness, answers):
+        yield note
+    if position.kept.names:
+        yield note_on_kept_files(position.kept.names)
+    if position.state:
+        yield from _on_search(position.state, origin, is_finished)
+    if note := _note_on_hangs(answers):
+        yield note
+
+
+def note_on_builds(freshness: Freshness, answers: Sequence[Answer]) -> str | None:
+    """Say if the search had to go on with workspaces that are fresher than at first."""
+    if freshness is Freshness.CLEAN:
+        return (
+            "The two sides gave the same, so the later runs were made without the ignored files "
+            "that are newer than a change."
+        )
+    if freshness is Freshness.FRESH and any(run.freshness is Freshness.REUSED for run in answers):
+        return (
+            "A control in a fresh workspace disagreed with an earlier run, as with a stale build. "
+            "So the search began again, with a fresh one for every run."
+        )
+    return None
+
+
+def note_on_kept_files(names: Collection[str]) -> str:
+    listed = sorted(names)[:_MOST_KEPT_NAMES]
+    if len(names) > len(listed):
+        listed.append(f"and {len(names) - len(listed):,} more")
+    return f"Kept as on the bad side in every run, and so not suspected: {', '.join(listed)}."
+
+
+def _on_search(state: WhyState, origin: Origin, is_finished: bool) -> Iterator[str]:
     review = state.review()
-    for hunt in review.hunts:
-        if note := note_on_error(hunt):
-            yield note
-    if is_finished:
-        for hunt in review.hunts:
+    if any(hunt.failure.least_likeness is Likeness.RENAMED for hunt in review.hunts):
+        yield "The error also names a change that it does not need, so any name counted there."
+    if is_finished and review.mend:
+        yield from _on_mend(review.hunts[0], review.mend.pieces, bool(review.marked))
+    elif is_finished:
+        for hunt in state.hunts_of_causes():
             yield from _on_cause(hunt)
         yield from _on_decoys(review.hunts)
         yield from _on_other_values(review.hunts[0])
-        if _have_a_change_in_common(review.hunts):
+        if _have_a_change_in_common(state.hunts_of_causes()):
             yield (
                 "Some causes lie in the same change. A later one may do no harm in the bad side, "
                 "and fail only once an earlier one is undone."
             )
         if state.settings.find_all and review.hunts[-1].undo().outcome is Outcome.UNTESTABLE:
             yield "The rest of the bad side could not be tested, so it may hold more causes."
-    if is_finished or (review.trouble == "flaky" and not review.clash):
+    if (is_finished and not state.ground.is_code) or (
+        review.trouble == "flaky" and not review.clash
+    ):
         yield from _on_other_outcomes(state, origin)
-    if note := note_on_hangs(state):
-        yield note
     yield from _on_ends(state, origin)
 
 
-def note_on_error(hunt: Hunt) -> str | None:
-    """Warn if the hunt could not keep to the bad side's error just as it was printed."""
-    failure = hunt.failure
-    if failure.error is None or hunt.ground.settings.label_decides:
-        return None
-    if failure.least_likeness is Likeness.RENAMED:
-        return "The error also names a change that it does not need, so any name counted there."
-    if failure.least_likeness is Likeness.SAME:
-        return None
-    ceiling_runs = [
-        run for run, outcome in hunt.judged_at(failure.ceiling) if outcome is Outcome.FAIL
-    ]
-    if any(hunt.likeness(run) is not Likeness.SAME for run in ceiling_runs):
-        problem = "The bad side did not print the same error twice"
+def _on_mend(hunt: Hunt, mend: int, has_marks: bool) -> Iterator[str]:
+    pieces = members(mend)
+    outcomes = {hunt.outcome_at(hunt.ceiling_without(mend & ~(1 << piece))) for piece in pieces}
+    if len(pieces) == 1 or has_marks:
+        return
+    if outcomes == {Outcome.FAIL}:
+        yield "Each of these keeps the failure by itself, so all of them must be undone."
     else:
-        problem = "No mixture that was tried but the whole bad side gave its error"
-    return (
-        f"{problem} ({shorten(failure.error.line, _WIDEST_OTHER_ERROR)}), so the label alone "
-        "decided. Warning: this may be another failure than yours. To keep to a part of the "
-        "error, name it with --error."
-    )
+        yield (
+            "These go together, as far as the runs can tell: with fewer undone, it broke in "
+            "another way or still failed."
+        )
 
 
-def note_on_hangs(state: WhyState) -> str | None:
-    limits = [run.answer.stopped_after for run in state.runs if run.answer.stopped_after]
+def _note_on_hangs(answers: Sequence[Answer]) -> str | None:
+    ended = {answer.key for answer in answers if not answer.stopped_after}
+    limits = [run.stopped_after for run in answers if run.stopped_after and run.key not in ended]
     if not limits:
         return None
     return (
@@ -118,13 +153,13 @@ def _have_a_change_in_common(hunts: Sequence[Hunt]) -> bool:
 def _on_decoys(hunts: Sequence[Hunt]) -> Iterator[str]:
     """Mention the decoys of the first hunt, unless a later one found them to be causes."""
     hunt, *later_hunts = hunts
-    decoys = hunt.failure.decoys
+    decoys = hunt.target.decoys
     for later in later_hunts:
         decoys &= ~later.trials.top.mask
     if decoys:
         yield (
-            f"Not blamed: {_listed(hunt.mixtures, members(decoys))}. That gave nearly the same "
-            "error in a mixture, but undoing it left the bad side's error just as it was."
+            f"Not blamed: {_listed(hunt.mixtures, members(decoys))}. That failed in nearly the "
+            "same way in a mixture, but undoing it left the bad side's failure just as it was."
         )
 
 
@@ -181,7 +216,7 @@ def _on_other_outcomes(state: WhyState, origin: Origin) -> Iterator[str]:
         for run, outcome in hunt.judged
         if outcome in (Outcome.PASS, Outcome.FAIL) and not state.settings.flaky
     }
-    reader = state.ground.reader
+    reader = state.judge.reader
     errors: Counter[Gist] = Counter()
     first_lines: dict[Gist, str] = {}
     labels = []
@@ -191,7 +226,7 @@ def _on_other_outcomes(state: WhyState, origin: Origin) -> Iterator[str]:
             continue
         if any(hunt.likeness(run) is Likeness.SAME for hunt in hunts[1:]):
             continue
-        if error := reader.choose(run.lines, state.harmless):
+        if error := reader.choose(run.lines, state.judge.harmless):
             errors[reader.gist(error.text)] += 1
             first_lines.setdefault(reader.gist(error.text), error.text)
         else:

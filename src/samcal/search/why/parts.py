@@ -24,3 +24,5 @@ class Parts(NamedTuple):
     records: tuple[tuple[str, ...], ...] = ()
     # Whether they are the hunks of a source file in a tree, of which a patch holds none in part.
     are_hunks: bool = False
+    # For the files of a step between two commits, the good and the bad value of each as a feature.
+    values: tuple[tuple[str | None, str | None], ...] = ()

@@ -11,16 +11,21 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 from samcal.search.interface import Answer, RunKey
 from samcal.search.origin import Origin
 from samcal.search.results import Reason, Run, Runs, as_printed
+from samcal.search.why.code import Step
+from samcal.search.why.commits import Bisection
 from samcal.search.why.parts import PartPath, Parts
 from samcal.search.why.trials import Outcome
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.space import Row, Space
+from samcal.space.features.space import Space
 from samcal.space.object_names import name_of
 from samcal.space.values import Label, Point
 
 # Why no search can help: the ends gave one label, an end cannot be tested, a control differed, the
-# bad end did not print the error that the user named, or a measured cost has no one cause.
-Trouble: TypeAlias = Literal["same label", "cannot test", "flaky", "no such error", "spread"]
+# bad end did not print the error that the user named, a measured cost has no one cause, or the
+# failing test fails on the good code too.
+Trouble: TypeAlias = Literal[
+    "same label", "cannot test", "flaky", "no such error", "spread", "no regression"
+]
 Restore: TypeAlias = Callable[[Point], dict[str, Any]]  # to a point as the user's function gets it
 
 
@@ -28,6 +33,7 @@ class Shows(Enum):
     """What a run shows to a reader, when there is no cause."""
 
     GOOD_SIDE = auto()
+    GOOD_WITH_TESTS = auto()
     BAD_SIDE = auto()
     FIRST_LABEL = auto()  # of two runs of one point that disagree
     SECOND_LABEL = auto()
@@ -51,13 +57,18 @@ class NamedPiece(NamedTuple):
 class Finding(NamedTuple):
     """One cause; or, while the search is unfinished, the least that has failed."""
 
-    key: RunKey  # the good point with just the cause
+    step: Step | None  # in which it lies; its pieces and its point are then of the step's files
+    key: RunKey  # the good point, or the step's base, with just the cause
+    failing_key: RunKey  # that too if it has failed, and else the bad end
+    point: Point
     pieces: Sequence[NamedPiece]
-    answer: Answer  # a run of it
+    answer: Answer  # a run that failed
     error: str | None  # the line of the bad side's output that it was kept to
     shown_lines: Sequence[str]  # of that run's output
     is_confirmed: bool
     has_other_values: bool  # whether the same check may have caught another fault
+    fails_alone: bool = True  # or else it is known only by undoing it
+    marked: Sequence[PartPath] = ()  # the parts of its hunks whose undoing alone has passed
 
 
 class Undoing(NamedTuple):
@@ -67,12 +78,12 @@ class Undoing(NamedTuple):
     outcome: Outcome
     answer: Answer
     error: str | None  # its own, if it failed
-    # If more than the cause was undone, the error when just the cause was; "" if none was printed.
-    error_if_narrower: str | None
     other_pieces: int  # how many were left out that are in no cause
-    less_may_do: bool  # whether several of the pieces were each seen to be needed for one failure
     passes: int
     runs: int
+    # If more than the cause was undone, the error when just the cause was; "" if none was printed.
+    error_if_narrower: str | None = None
+    less_may_do: bool = False  # whether several pieces were each seen to be needed for one failure
 
 
 class Cost(NamedTuple):
@@ -89,7 +100,9 @@ class CauseWorkings:
     domain: Domain
     origin: Origin
     answers: Sequence[Answer]
-    change_count: int  # between the two ends
+    change_count: int  # between the two ends, or in the `step`
+    is_code: bool
+    bisections: Sequence[Bisection]  # one for each commit that was looked for
     parts: Mapping[PartPath, Parts]  # of all that was opened
     findings: Sequence[Finding]
     undoing: Undoing | None
@@ -98,13 +111,17 @@ class CauseWorkings:
     trouble: Trouble | None
     ends_share_a_label: bool  # whether only the error that the user named tells them apart
     good_side_varied: bool  # whether the good side itself gave two labels
-    row: Row  # the good point with the first cause
-    left_out: frozenset[PartPath]  # the parts of that cause's changes which it does not need
+    step: Step | None  # whose changes were searched last, if not those of the whole problem
+    good_point: Point  # and the two ends of that search
+    bad_point: Point
+    key: RunKey  # of a run that shows the first cause
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Cause:
-    """`changes`, applied to the good point, give the bad one's failure. `summary` says how surely.
+    """`changes`, applied to the good point, give the bad one's failure; or undoing them mends it.
+
+    `summary` says which, and how surely. With a `commit`, they are files of that.
 
     If the status is "stopped", they are the fewest that have given it so far, if any have. If the
     reason is "spread", there is no one cause, and they are the changes that stand out.
@@ -113,6 +130,7 @@ class Cause:
     status: Literal["found", "likely", "stopped"]
     changes: dict[str, Any]
     queries: int
+    commit: str | None = field(default=None, repr=False)
     point: dict[str, Any] = field(repr=False)
     summary: str = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
@@ -122,6 +140,7 @@ class Cause:
     errors: list[str | None] = field(default_factory=list, repr=False)
     undo: dict[str, Any] | None = field(default=None, repr=False)
     details: dict[str, list[str]] = field(default_factory=dict, repr=False)
+    marked: dict[str, list[str]] = field(default_factory=dict, repr=False)
     costs: dict[str, float] | None = field(default=None, repr=False)
     confidence: float | None = field(default=None, repr=False)
     rate: float | None = field(default=None, repr=False)
@@ -143,6 +162,7 @@ class Cause:
             "status": self.status,
             "queries": self.queries,
             "summary": self.summary,
+            "commit": self.commit,
             "label": self.label,
             "error": self.error,
             "confidence": self.confidence,
@@ -150,6 +170,7 @@ class Cause:
             "reason": self.reason,
             "changes": _for_json(self.changes, space),
             "details": self.details,
+            "marked": self.marked,
             "causes": [_for_json(changes, space) for changes in self.causes],
             "errors": self.errors,
             "undo": None if self.undo is None else _for_json(self.undo, space),

@@ -1,12 +1,14 @@
-"""The search of `why`, as the run loop sees it."""
+"""`why` as a `Search`: it hands out the runs that `course` plans, and guards them against builds
+that are stale and mixtures that hang.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 from samcal.search.interface import (
     Answer,
+    Freshness,
     History,
     KeptOutput,
     Rechecks,
@@ -17,14 +19,12 @@ from samcal.search.interface import (
 from samcal.search.origin import Origin
 from samcal.search.results import Reason
 from samcal.search.why.claims import cause_of
+from samcal.search.why.course import Contents, Course, Position
 from samcal.search.why.errors import ErrorReader, digest_of
-from samcal.search.why.hints import Hints, RecordsOf, WordsOf, record_depths
-from samcal.search.why.hunt import Ground, Planned
+from samcal.search.why.failures import Judge
 from samcal.search.why.kept_output import keep_of_failure, keep_of_pass
-from samcal.search.why.mixtures import GOOD_END, Mix, Mixtures
-from samcal.search.why.parts import PartPath, Parts
+from samcal.search.why.parts import PartPath
 from samcal.search.why.results import Cause, Restore
-from samcal.search.why.state import WhyState
 from samcal.space.constraints.domain import Domain
 from samcal.space.values import label_key
 
@@ -32,15 +32,11 @@ from samcal.space.values import label_key
 # that worked, and some seconds more, since a very short run can be delayed by far more than that.
 _HANG_FACTOR = 10
 _HANG_SECONDS = 3
+_MOST_RECHECKS = 4  # of a finished journal
 
 
-class Contents(NamedTuple):
-    """What is known of the inside of the changes."""
-
-    opened: Mapping[PartPath, Parts]  # the study adds to it, when the search wants parts
-    runs_before_opening: int
-    words_of: WordsOf
-    records_of: RecordsOf
+def seconds_before_a_hang(slowest: float) -> float:
+    return round(_HANG_FACTOR * slowest + _HANG_SECONDS, 1)
 
 
 class WhySearch(Search[Cause]):
@@ -49,96 +45,168 @@ class WhySearch(Search[Cause]):
     def __init__(
         self, domain: Domain, origin: Origin, contents: Contents, restore: Restore
     ) -> None:
-        assert origin.ends
-        mixtures = Mixtures(domain, origin.ends, contents.opened)
-        reader = _reader_for(mixtures, origin)
-        harmless: set[str] = set()
-        hints = Hints(mixtures, reader, contents.words_of, harmless)
-        measure = origin.box.label_meaning.measure
-        depths = record_depths(mixtures, contents.records_of)
-        ground = Ground(
-            mixtures, origin.settings, reader, hints, depths, measure, contents.runs_before_opening
-        )
-        self.state = WhyState(ground, harmless, contents.opened)
+        self.answers: list[Answer] = []
+        # That of the runs which search. A control is never less than fresh.
+        self.freshness = Freshness.FRESH if origin.settings.flaky else Freshness.REUSED
+        self._domain = domain
+        self._origin = origin
+        self._contents = contents
         self._restore = restore
-        self._round: list[Planned] = []
+        measure = origin.box.label_meaning.measure
+        self._judge = Judge(_reader_for(domain, origin), origin.settings, measure)
+        self._course = Course(domain, origin, contents, self._judge)
+        self._before_cleaning: Position | None = None
+        self._position: Position | None = None
+        self._round: list[Request] = []
         is_timed = measure is not None and measure.quantity.is_wall_clock
-        self._stops_hangs = origin.box.time_limit is None and not is_timed
+        self.stops_hangs = origin.box.time_limit is None and not is_timed
+
+    def position(self) -> Position:
+        if self._position is None:
+            self._position = self._course.position()
+            if self._ends_agree(self._position) and self._contents.code:
+                self._position = self._after_cleaning(self._position)
+        return self._position
 
     def next_request(self, pending: Sequence[Request]) -> Request | None:
-        review = self.state.review()
         if not pending:
-            self._round = list(review.plan)
-        if review.trouble or not self._round:
+            self._round = list(self.position().plan)
+        if not self._round or not self.position().plan:
             return None
-        return self._request(self._round.pop(0))
+        return self._guarded(self._round.pop(0))
 
     def observe(self, answer: Answer) -> None:
-        self.state.record(answer)
+        self._position = None
+        self.answers.append(answer)
+        if self._has_passed(answer):
+            lines = answer.error_text.splitlines()
+            self._judge.harmless.update(answer.output.digests, map(digest_of, lines))
+        if answer.freshness is Freshness.CLEAN and self.freshness is not Freshness.CLEAN:
+            self._begin_again(Freshness.CLEAN)
+        elif self._shows_a_stale_build(answer):
+            self._begin_again(Freshness.FRESH)
+        elif self._counts(answer):
+            self._course.record(answer, len(self.answers) <= self._contents.runs_before_opening)
 
     def output_to_keep(self, answer: Answer, output: str) -> KeptOutput:
-        state = self.state
-        sought = state.settings.error
-        if not output or (state.ground.measure and not sought):
+        sought, judge = self._origin.settings.error, self._judge
+        if not output or (judge.measure and not sought):
             return KeptOutput()
-        review = state.review()
-        if review.good is None and answer.key == RunKey(state.mixtures.good):
-            return keep_of_pass(output, sought, None)
-        if review.good and label_key(answer.label) == label_key(review.good.answer.label):
-            suspects = {digest_of(line) for hunt in review.hunts for line in hunt.ceiling_run.lines}
-            return keep_of_pass(output, sought, suspects - state.harmless)
-        if review.good:
-            state.harmless.update(review.good.answer.output.digests)
-        errors = [hunt.failure.error for hunt in review.hunts if hunt.failure.error]
-        return keep_of_failure(output, sought, state.ground.reader, state.harmless, errors)
+        if self._has_passed(answer):
+            return keep_of_pass(output, sought, judge.harmless)
+        position = self.position()
+        states = [position.whole, *(stage.state for stage in position.stages)]
+        errors = {error: None for state in states if state for error in state.errors_hunted()}
+        return keep_of_failure(output, sought, judge.reader, judge.harmless, list(errors))
 
     def parts_wanted(self) -> Sequence[PartPath]:
-        self.state.expect_parts()
-        return self.state.review().parts_wanted
+        self._course.can_open = True
+        self._position = None
+        return self.position().parts_wanted
 
     def result(self, origin: Origin, queries: int, reason: Reason) -> Cause:
-        return cause_of(self.state, reason, origin, queries, self._restore)
+        outcome = self.position(), self.answers, self.freshness
+        return cause_of(*outcome, self._contents.opened, reason, origin, queries, self._restore)
 
     def resume(self, history: History, unattended: bool) -> Rechecks:
-        """Check the ends again if they had shown nothing, and a result if the program is new."""
-        if not unattended:
+        """Run the ends again if they had shown nothing, and the controls of a finished search."""
+        if not unattended or not self.answers:
             return Rechecks()
-        review = self.state.review()
-        ends = [GOOD_END, self.state.mixtures.everything]
-        if review.trouble and not review.hunts and not review.clash:
-            requests = self._controls(ends, "to see whether the set-up has been mended")
-            return Rechecks([request.key for request in requests], requests)
-        if history is History.BOX_CHANGED and review.hunts and not self.state.settings.flaky:
-            witnesses = [GOOD_END, *(hunt.trials.top for hunt in review.hunts)]
-            reason = "to see whether the changed black box behaves as it did"
-            return Rechecks(requests=self._controls(witnesses, reason))
-        return Rechecks()
+        position = self.position()
+        review = position.state.review() if position.state else None
+        if review and review.trouble and not review.hunts and not review.clash:
+            return Rechecks(withdrawn=[answer.key for answer in self.answers])
+        if self._origin.settings.flaky:
+            return Rechecks()  # One more run of anything would show nothing.
+        controls = [answer.key for answer in self._course.answers if answer.role == "control"]
+        keys = list(dict.fromkeys(reversed(controls)))[:_MOST_RECHECKS]
+        if history not in (History.FINISHED, History.BOX_CHANGED):
+            return Rechecks()
+        reason = "to see whether the black box still behaves as it did"
+        requests = (
+            Request(key.row, "control", reason, key.left_out, revision=key.revision) for key in keys
+        )
+        return Rechecks(requests=list(map(self._guarded, requests)))
 
-    def _controls(self, mixes: Sequence[Mix], reason: str) -> list[Request]:
-        keys = map(self.state.mixtures.key, mixes)
-        return [Request(key.row, "control", reason, key.left_out) for key in keys]
+    def _has_passed(self, answer: Answer) -> bool:
+        """Tell whether what a run printed is harmless. The first run of a good end sets the label.
 
-    def _request(self, planned: Planned) -> Request:
-        key = self.state.mixtures.key(planned.mix)
-        time_limit = self._time_limit(planned.mix)
-        return Request(key.row, planned.role, planned.reason, key.left_out, time_limit)
+        A good end that has been given tests may fail, and then sets nothing.
+        """
+        assert self._origin.ends
+        meaning, code = self._origin.box.label_meaning, self._contents.code
+        if meaning.tells_success and (meaning.is_success(answer.label) or (code and code.commits)):
+            return meaning.is_success(answer.label)
+        good_end = RunKey(self._origin.ends.good)
+        runs = [*self.answers, answer]
+        labels = [run.label for run in runs if run.key == good_end]
+        if not labels and code and code.commits:
+            labels = [runs[0].label]
+        if self._origin.settings.flaky:  # The first run may have failed by chance.
+            labels = [label for label in labels if not label] or labels[1:]
+        return bool(labels) and label_key(answer.label) == label_key(labels[0])
 
-    def _time_limit(self, mix: Mix) -> float | None:
-        """Return the seconds after which a mixture that has never ended is taken to hang."""
-        has_ended = any(not run.answer.stopped_after for run in self.state.runs_at(mix))
-        if not self._stops_hangs or has_ended or not self.state.review().hunts:
-            return None
-        times = [run.answer.seconds for run in self.state.runs if run.answer.seconds is not None]
-        if len(times) < 2:  # an older journal does not say how long its ends took
-            return None
-        return round(_HANG_FACTOR * max(times) + _HANG_SECONDS, 1)
+    def _shows_a_stale_build(self, answer: Answer) -> bool:
+        """Tell whether a run in a fresh workspace disagrees with one in a reused workspace."""
+        if self.freshness is not Freshness.REUSED or answer.freshness is Freshness.REUSED:
+            return False
+        earlier = self._course.answers_at(answer.key)
+        reused = (run for run in earlier if run.freshness is Freshness.REUSED)
+        return any(not self._judge.agree(answer, run) for run in reused if not run.stopped_after)
+
+    def _counts(self, answer: Answer) -> bool:
+        if self.freshness is Freshness.CLEAN:
+            return answer.freshness is Freshness.CLEAN
+        return self.freshness is Freshness.REUSED or answer.freshness is not Freshness.REUSED
+
+    def _begin_again(self, freshness: Freshness) -> None:
+        """Search with only the runs that had a workspace as fresh as that."""
+        if freshness is Freshness.CLEAN:
+            self._before_cleaning = self._course.position()
+        self.freshness = freshness
+        can_open = self._course.can_open
+        self._course = Course(self._domain, self._origin, self._contents, self._judge)
+        self._course.can_open = can_open
+        for number, answer in enumerate(self.answers, 1):
+            if self._counts(answer):
+                self._course.record(answer, number <= self._contents.runs_before_opening)
+
+    @staticmethod
+    def _ends_agree(position: Position) -> bool:
+        return position.whole.opening().trouble == "same label"
+
+    def _after_cleaning(self, position: Position) -> Position:
+        """Try the ends without what the user has built. If that is no help, the rest stands."""
+        assert self._contents.code
+        if self._before_cleaning:
+            return self._before_cleaning
+        if self._contents.code.has_ignored_files and not self._origin.settings.flaky:
+            reason = "to see whether an earlier build hides the difference"
+            first = self.answers[0]
+            position.plan = [Request(first.row, "control", reason, freshness=Freshness.CLEAN)]
+        return position
+
+    def _guarded(self, request: Request) -> Request:
+        """Add to a request how fresh its workspace must be, and when it is taken to hang."""
+        if request.freshness is not Freshness.CLEAN:
+            must_be_fresh = request.role == "control" and self.freshness is Freshness.REUSED
+            freshness = Freshness.FRESH if must_be_fresh else self.freshness
+            request = request._replace(freshness=freshness)
+        earlier = [run.stopped_after for run in self._course.answers_at(request.key)]
+        times = [run.seconds for run in self.answers if run.seconds is not None]
+        has_begun = bool(self.position().whole.opening().hunts) and len(times) >= 2
+        if not self.stops_hangs or None in earlier or not has_begun:
+            return request
+        limits = [seconds_before_a_hang(max(times)), *(_HANG_FACTOR * (s or 0) for s in earlier)]
+        return request._replace(time_limit=max(limits))
 
 
-def _reader_for(mixtures: Mixtures, origin: Origin) -> ErrorReader:
+def _reader_for(domain: Domain, origin: Origin) -> ErrorReader:
     """Return a reader that knows which words of the command differ between mixtures."""
-    space = mixtures.domain.space
-    ends = [space.decode(row) for row in (mixtures.good, mixtures.bad)]
-    names = [space.names[feature] for feature in mixtures.changed_features]
+    assert origin.ends
+    ends = [domain.space.decode(row) for row in origin.ends]
+    differ = zip(domain.space.names, *origin.ends, strict=True)
+    names = [name for name, good, bad in differ if good != bad]
     values = [end[name] for end in ends for name in names]
     good_words, bad_words = (set((origin.box.command_line(end) or "").split()) for end in ends)
     others = [*(value for value in values if isinstance(value, str)), *(good_words ^ bad_words)]

@@ -4,35 +4,35 @@ from __future__ import annotations
 
 import itertools
 
+from samcal.search.interface import Freshness
+from samcal.search.labels import Ending
 from samcal.search.messages import names_in
 from samcal.search.why.errors import Likeness
+from samcal.search.why.failures import Failure
 from samcal.search.why.halving import removal_runs, splitting_runs
-from samcal.search.why.hunt import Failure, Ground, Hunt, Planned, Undo
+from samcal.search.why.hunt import Ground, Hunt, Planned, Target, Undo
 from samcal.search.why.leads import Leads
 from samcal.search.why.mixtures import Mix, members
 from samcal.search.why.narrowing import narrowing_runs
 from samcal.search.why.needs import Needs
 from samcal.search.why.spread import Stretches
 from samcal.search.why.trials import MixtureRun, Outcome
-from samcal.space.values import label_key
 
 # While no mixture has given the ceiling's error, the error itself comes under suspicion. After so
 # many similar errors the ceiling is run again, to see whether its text varies by itself.
 _SIMILAR_BEFORE_RERUN = 2
-# After so many other errors, single pieces from all over the ceiling are left out. These *probes*
-# show whether any mixture at all keeps the error.
-_OTHERS_BEFORE_PROBES = 6
-_PROBES = 6
 # A threshold that the user chose may be crossed by a few changes, and those are then the answer.
 _MOST_TO_CROSS_A_THRESHOLD = 3
 # When a lead shrinks `top` by this factor, what the larger mixtures needed is out of date.
 _LEAP = 4
 _MOST_UNDONE_ALONE = 3  # culprits of one cause, at a run each
+_MOST_CHECKED_AFRESH = 3  # pieces of a cause, at a run each
+_MOST_NEEDED = 8  # for a cause that is still the whole ceiling to say anything
 
 
 class SteadyHunt(Hunt):
-    def __init__(self, ground: Ground, failure: Failure, ceiling_run: MixtureRun) -> None:
-        super().__init__(ground, failure, ceiling_run)
+    def __init__(self, ground: Ground, target: Target, ceiling_run: MixtureRun) -> None:
+        super().__init__(ground, target, ceiling_run)
         self._needs = Needs(self.trials, ground.hints)
         self._leads = Leads(self)
         self._shrinking_runs: list[Planned] | None = None  # kept until the next run comes in
@@ -40,15 +40,38 @@ class SteadyHunt(Hunt):
     def is_ready_for_parts(self) -> bool:
         if self.stretches():
             return False
-        if not self.search_runs() or self._probes_all_differ():
+        if not self.search_runs():
             return True
         return not (self._runs_on_the_error() or self._runs_that_shrink())
 
     def cause_controls(self) -> list[Planned]:
-        repeats = self.judged_at(self.trials.top)[1:]
-        if any(run.answer.role == "control" for run, _ in repeats):
-            return []
-        return [Planned(self.trials.top, "control", "to see the cause fail again")]
+        top = self.trials.top
+        planned = []
+        if not any(run.answer.role == "control" for run, _ in self.judged_at(top)[1:]):
+            planned.append(Planned(top, "control", "to see the cause fail again"))
+        # A stale build can also make an innocent piece seem to be needed.
+        for piece in members(top.mask) if 1 < top.mask.bit_count() <= _MOST_CHECKED_AFRESH else ():
+            judged = self.judged_at(mix := self.trials.without(piece))
+            seen = {(outcome, run.answer.freshness) for run, outcome in judged}
+            if seen == {(Outcome.PASS, Freshness.REUSED)}:
+                planned.append(Planned(mix, "control", "to see that a change is really needed"))
+        return planned
+
+    def leaves_doubt(self) -> bool:
+        outcome = self.undo().outcome
+        if self.trials.top == self.ceiling and len(self.trials.untested_pieces()) > _MOST_NEEDED:
+            return outcome is not None
+        if outcome in (None, Outcome.PASS) or self.ground.settings.label_decides:
+            return False
+        if self.failure.error and not self.failure.kept_error:
+            return True  # The bad side did not print the same error twice.
+        if not self.ground.is_code or self.ground.settings.find_all:
+            return False
+        # Half an edit of code hangs, or fails a check, all too easily.
+        is_silent = self.failure.error is None and outcome is Outcome.FAIL
+        return (
+            is_silent or self.has_other_values() or self.ceiling_run.answer.ending is Ending.TIMEOUT
+        )
 
     def undo(self) -> Undo:
         """Undo the culprits if that can be tested; else one of them, or ever more of the cause."""
@@ -62,7 +85,11 @@ class SteadyHunt(Hunt):
             self.mixtures.with_neighbours(top),
             self.mixtures.whole_changes(top),
         ]
-        # The lines of a hunk may make sense only together, so a failure with some of them left
+        known_mend = self.smallest_mend() or 0
+        is_worth_trying = self.ground.is_code and known_mend.bit_count() <= _MOST_NEEDED
+        if is_worth_trying and known_mend & self.culprits() and not find_all:
+            removals.insert(1, known_mend)  # from the search by undoing
+        # The parts of a block may make sense only together, so a failure with some of them left
         # shows no other cause. `find_all` is asked to look into just that.
         rest_of_hunks = 0 if find_all else whole_parts & ~top
         tried: list[Undo] = []
@@ -80,26 +107,25 @@ class SteadyHunt(Hunt):
                 break  # the next cause may lie in the same file
         return next((undo for undo in tried if undo.outcome is Outcome.OTHER_FAILURE), tried[0])
 
-    def revised_failure(self, may_have_parts: bool) -> Failure | None:
-        error = self.failure.kept_error
-        if error is None or error.sought_text:
-            return None
+    def revised_target(self) -> Target | None:
         if self._may_be_a_decoy():
-            decoys = self.failure.decoys | self.culprits()
-            if self._is_nearer_than_top(self.ceiling_without(decoys)):
-                return self.failure._replace(decoys=decoys)
-        if self.failure.least_likeness is Likeness.SAME and self._error_names_a_bystander():
-            return self.failure._replace(least_likeness=Likeness.RENAMED)
-        # A few changes may well all be needed, when they are files that use each other.
-        is_opened = self.mixtures.count != len(self.mixtures.changed_features)
-        are_few_parts = is_opened and self.mixtures.count <= _PROBES
-        if self._probes_all_differ() and not may_have_parts and not are_few_parts:
-            return self.failure._replace(least_likeness=Likeness.DIFFERENT)
+            decoys = self.target.decoys | self.culprits()
+            if failure := self._without_decoy(self.ceiling_without(decoys)):
+                return Target(failure, self.ceiling, decoys)
+        if self.trials.top.mask.bit_count() > _MOST_NEEDED:
+            for piece, rest in self._doubtful_pieces().items():
+                if self.outcome_at(rest) is Outcome.FAIL:
+                    return self.target._replace(decoys=self.target.decoys | piece)
+        error = self.failure.kept_error
+        is_strict = error and not error.sought_text and self.failure.least_likeness is Likeness.SAME
+        if is_strict and self._error_names_a_bystander():
+            lenient = self.failure._replace(least_likeness=Likeness.RENAMED)
+            return self.target._replace(failure=lenient)
         return None
 
     def stretches(self) -> Stretches | None:
         """Return what is known of a measured cost, if it seems to be spread out."""
-        measure = self.ground.measure
+        measure = self.judge.measure
         if measure is None or not self.cause_controls():
             return None
         if measure.threshold is not None:
@@ -130,8 +156,10 @@ class SteadyHunt(Hunt):
         narrowing = narrowing_runs(self.trials, jobs)
         removals = list(itertools.islice(removal_runs(self.trials), jobs))
         if not narrowing and not removals:
-            return self._runs_past_decoys()
-        if planned := self._runs_on_the_error():
+            deciding = dict.fromkeys(map(self.trials.without, members(self.trials.top.mask)))
+            stopped = list(filter(self.wants_run, deciding))[:jobs]
+            return _questions(stopped, "to see whether it is only slow") or self._runs_past_decoys()
+        if planned := self._runs_on_the_error() or self._runs_on_the_real_side():
             return planned
         if planned := self._runs_that_shrink():
             first_for_each_mix = {run.mix: run for run in reversed(planned)}
@@ -165,18 +193,23 @@ class SteadyHunt(Hunt):
         """Tell whether the cause is confirmed, and the ceiling's very error comes without it."""
         if self.cause_controls():
             return False
-        return self._is_nearer_than_top(self.ceiling_without(self.culprits()))
+        return self._without_decoy(self.ceiling_without(self.culprits())) is not None
 
-    def _is_nearer_than_top(self, mix: Mix) -> bool:
-        """Tell whether a mixture's error has particulars of the ceiling's that `top`'s lacks."""
-        failed = [run for run, outcome in self.judged_at(mix) if outcome is Outcome.FAIL]
-        return bool(failed and self.particulars(failed[0]) & self.missing_particulars())
+    def _without_decoy(self, rest: Mix) -> Failure | None:
+        """Return a failure that `top` lacks, if a mixture without it is more like the ceiling."""
+        if self.outcome_at(rest) is not Outcome.FAIL or rest == self.ceiling:
+            return None
+        cause = [run.answer for run, _ in self.judged_at(self.trials.top)]
+        without_it, _ = self.judged_at(rest)[-1]
+        return self.judge.without_decoy(
+            self.failure, self.ceiling_run.answer, cause, without_it.answer
+        )
 
     def _runs_past_decoys(self) -> list[Planned]:
         """Return the run that shows whether a second or later cause is a decoy too."""
         if not self._may_be_a_decoy():
             return []
-        rest = self.ceiling_without(self.failure.decoys | self.culprits())
+        rest = self.ceiling_without(self.target.decoys | self.culprits())
         if self.judged_at(rest):
             return []
         return _questions([rest], "to see whether the bad side's very error has another cause")
@@ -187,52 +220,37 @@ class SteadyHunt(Hunt):
         return self._shrinking_runs
 
     def _plan_shrinking(self) -> list[Planned]:
-        if planned := self._leads.sweep_runs():
-            return planned
         settings = self.ground.settings
         halves = splitting_runs(self.trials, self._needs, self.ground.record_depths, settings)
         return self._leads.hinted_runs() + _questions(halves, "to halve the possible causes")
 
     def _runs_on_the_error(self) -> list[Planned]:
-        """Return runs that test the error itself, if no mixture has given it so far."""
-        ceiling, error = self.failure.ceiling, self.failure.kept_error
+        """Return a run that tests the error itself, if no mixture has given it so far."""
+        ceiling, error = self.ceiling, self.failure.kept_error
         if error is None or error.sought_text or self.trials.top != ceiling:
             return []
-        others = [run for run, outcome in self.judged if self._has_other_error(run, outcome)]
+        others = (run for run, outcome in self.judged if outcome is Outcome.OTHER_FAILURE)
         similar = {run.lines for run in others if self.likeness(run) is Likeness.SIMILAR}
         if len(similar) >= _SIMILAR_BEFORE_RERUN and len(self.judged_at(ceiling)) == 1:
             return [Planned(ceiling, "control", "to see whether its error varies by itself")]
-        if len(others) < _OTHERS_BEFORE_PROBES or self._needs.supports:
-            return []
-        probes = [self.trials.without(piece) for piece in self._probed_pieces()]
-        new = [mix for mix in dict.fromkeys(probes) if not self.trials.has_run(mix)]
-        jobs = self.ground.settings.jobs
-        return _questions(new[:jobs], "to see whether any mixture gives the bad side's error")
+        return []
 
-    def _has_other_error(self, run: MixtureRun, outcome: Outcome) -> bool:
-        has_bad_label = label_key(run.answer.label) == self.failure.bad_label
-        return outcome is Outcome.OTHER_FAILURE and has_bad_label
+    def _doubtful_pieces(self) -> dict[int, Mix]:
+        """Return the hunks that may only have faked a vague failure, with the ceiling less each."""
+        error = self.failure.kept_error
+        if (
+            not self.ground.is_code
+            or self.ground.settings.find_all
+            or (error and not error.is_vague)
+        ):
+            return {}
+        needed = (gap for gap in self.trials.gaps() if gap.bit_count() == 1)
+        return {piece: self.ceiling_without(self.target.decoys | piece) for piece in needed}
 
-    def _probed_pieces(self) -> list[int]:
-        pieces = members(self.failure.ceiling.mask)
-        if len(pieces) <= _PROBES:
-            return pieces
-        return [pieces[(2 * n + 1) * len(pieces) // (2 * _PROBES)] for n in range(_PROBES)]
-
-    def _probes_all_differ(self) -> bool:
-        """Tell whether only the whole ceiling gives the error, for no reason that runs name."""
-        if self.failure.kept_error is None or self.trials.top != self.failure.ceiling:
-            return False
-        unexplained = 0
-        for piece in self._probed_pieces():
-            judged = self.judged_at(self.trials.without(piece))
-            if not judged:
-                return False
-            run, outcome = judged[0]
-            name = self.mixtures.pieces[piece].path[-1]
-            if self._has_other_error(run, outcome) and not names_in("\n".join(run.lines), [name]):
-                unexplained += 1
-        return unexplained >= 2  # one is just a change that the culprit needs
+    def _runs_on_the_real_side(self) -> list[Planned]:
+        """Undo a hunk as soon as a mixture is seen to need it, before more runs rest on it."""
+        untried = [mix for mix in self._doubtful_pieces().values() if not self.judged_at(mix)]
+        return _questions(untried[:1], "to see whether the bad side needs that too")
 
     def _error_names_a_bystander(self) -> bool:
         """Tell whether a piece is in the cause only so that the error can name it."""

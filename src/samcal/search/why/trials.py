@@ -11,6 +11,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from samcal.search.interface import Answer
+from samcal.search.labels import Ending
 from samcal.search.why.mixtures import Mix, Mixtures, members
 
 
@@ -22,8 +23,7 @@ class MixtureRun(NamedTuple):
 
     @property
     def lines(self) -> tuple[str, ...]:
-        """Return what is known of its output. An older journal has only an excerpt."""
-        return self.answer.output.lines or tuple(self.answer.error_text.splitlines())
+        return lines_kept(self.answer)
 
 
 class Outcome(Enum):
@@ -31,6 +31,19 @@ class Outcome(Enum):
     FAIL = auto()  # in the way that is being explained
     OTHER_FAILURE = auto()
     UNTESTABLE = auto()
+
+
+BROKEN = (Outcome.OTHER_FAILURE, Outcome.UNTESTABLE)
+
+
+def lines_kept(answer: Answer) -> tuple[str, ...]:
+    """Return what is known of a run's output. An older journal has only an excerpt."""
+    return answer.output.lines or tuple(answer.error_text.splitlines())
+
+
+def is_untestable(answer: Answer) -> bool:
+    """Tell whether a run says that it has no label, whatever is being hunted."""
+    return bool(answer.stopped_after) or answer.ending in (Ending.CANNOT_TEST, Ending.TOO_CLOSE)
 
 
 class Trials:

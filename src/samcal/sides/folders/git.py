@@ -17,10 +17,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 from samcal.errors import FileError, UsageError
+from samcal.search.why.code import Commits
 from samcal.sides.folders.listing import check_count, read_paths, without_outputs
 from samcal.workspaces.copies import REPOSITORY_VARIABLES
-from samcal.workspaces.entries import Contents, Entry, Kind, entry_in, is_folder, read_entry
+from samcal.workspaces.entries import Contents, Entry, Kind, is_folder, read_entry
 from samcal.workspaces.scratch import Scratch
+from samcal.workspaces.writing import create
 
 _ABSENT_MODE = "000000"
 _SUBMODULE_MODE = "160000"
@@ -59,6 +61,17 @@ class Repository:
         except FileError:
             return None
 
+    def commits(self, good: str, bad: str) -> Commits:
+        """Return the history between two commits."""
+        lines = self.text(
+            "rev-list", "--parents", "--topo-order", "--reverse", bad, f"^{good}", "--"
+        )
+        parents = {commit: tuple(rest) for commit, *rest in map(str.split, lines.splitlines())}
+        merge_bases = []
+        with contextlib.suppress(FileError):  # as where a shallow clone has none
+            merge_bases = self.text("merge-base", "--all", good, bad).split()
+        return Commits(good, bad, parents, tuple(base for base in merge_bases if base != good))
+
     def git(self, *arguments: str, stdin: bytes = b"", **variables: str) -> bytes:
         variables = {"GIT_DIR": self.folders[0], "GIT_WORK_TREE": self.top, **variables}
         return _run_git(arguments, variables["GIT_WORK_TREE"], _variables() | variables, stdin)
@@ -95,7 +108,12 @@ class WorkingTree:
         self._submodules: dict[str, WorkingTree] = {}
         self._read_index()
         self._checked_out: dict[tuple[str, _Difference], Entry] = {}
-        self._lock = threading.Lock()
+        self._on_disk: Contents = {}
+        # The disk is asked once, now. Later it may hold a mixture, or a newer edit.
+        self._head = repository.resolve("HEAD") or self._nothing
+        self._edits = self._raw_diff("diff", "--ignore-submodules=dirty", self._head)
+        self._lock = threading.RLock()
+        self.on_disk(self._edits)
 
     @cached_property
     def untracked(self) -> list[str]:
@@ -123,7 +141,7 @@ class WorkingTree:
 
     def to_reach(self, commit: str) -> Contents:
         """Return the tracked files that a checkout of a commit would write, or remove."""
-        with self._lock:  # since git may refresh the index
+        with self._lock:
             differences = self._differences(commit)
             links = {
                 path: differences.pop(path)
@@ -139,7 +157,18 @@ class WorkingTree:
             for name, entry in inner.to_reach(inner_commit).items():
                 contents[f"{path}/{name}"] = entry
             self.notes.update(inner.notes)
+        self.on_disk(contents)  # before any of them can be written in place
         return contents
+
+    def on_disk(self, paths: Collection[str]) -> Contents:
+        """Return the files that some paths had when they were first asked for."""
+        with self._lock:
+            unread = [path for path in paths if path not in self._on_disk]
+            found = read_paths(self.repository.top, unread)
+            for path in unread:
+                entry = None if is_folder(found.get(path)) else found.get(path)
+                self._on_disk[path] = entry and self._scratch.snapshot(entry)
+            return {path: self._on_disk[path] for path in paths}
 
     def git_files(self, commit: str) -> Contents:
         """Return the HEAD and the index with which git takes a commit to be checked out."""
@@ -162,6 +191,19 @@ class WorkingTree:
         stored = self.repository.git("cat-file", "blob", object_id, GIT_OBJECT_DIRECTORY=objects)
         return entry.with_content(stored)._replace(digest=object_id)
 
+    def merged(self, ours: Entry, base: Entry, theirs: Entry) -> Entry | None:
+        """Make in our file the edit from a base to theirs. Return None if they conflict."""
+        folder = self._scratch.new_folder()
+        locations = [f"{folder}/{number}" for number in range(3)]
+        for location, entry in zip(locations, (ours, base, theirs), strict=True):
+            create(location, entry._replace(kind=Kind.FILE, mode=0o600))
+        try:
+            content = self.repository.git("merge-file", "--stdout", "--quiet", *locations)
+        except FileError:
+            return None
+        mode = ours.mode if theirs.mode == base.mode else theirs.mode
+        return ours.with_content(content)._replace(mode=mode)
+
     def _read_index(self) -> None:
         top = self.repository.top
         for line in self.repository.paths("ls-files", "-z", "--stage", "-t"):
@@ -175,9 +217,21 @@ class WorkingTree:
                 self._submodules[path] = WorkingTree(inner, self._scratch, self._outputs)
         check_count(top, len(self._tracked))
 
+    @property
+    def _nothing(self) -> str:
+        return self.repository.text("hash-object", "-t", "tree", os.devnull)
+
     def _differences(self, commit: str) -> dict[str, _Difference]:
-        options = ("--raw", "-z", "--no-renames", "--no-abbrev", "--ignore-submodules=dirty")
-        fields = self.repository.paths("diff", *options, commit, "--", GIT_INDEX_FILE=self._index)
+        differences = self._raw_diff(
+            "diff-tree", "-r", "--ignore-submodules=none", commit, self._head
+        )
+        for path, edit in self._edits.items():
+            differences[path] = differences.get(path, edit)._replace(working_mode=edit.working_mode)
+        return differences
+
+    def _raw_diff(self, command: str, *arguments: str) -> dict[str, _Difference]:
+        options = ("--raw", "-z", "--no-renames", "--no-abbrev", *arguments, "--")
+        fields = self.repository.paths(command, *options, GIT_INDEX_FILE=self._index)
         differences = {}
         for details, path in zip(fields[::2], fields[1::2], strict=True):
             mode, working_mode, object_id, *_ = details.removeprefix(":").split()
@@ -188,9 +242,9 @@ class WorkingTree:
     def _commit_of_link(self, path: str, link: _Difference | None) -> str:
         """Return what this submodule has in a commit of the repository around it."""
         if link is None:
-            return "HEAD"
+            return self._head
         if link.mode != _SUBMODULE_MODE:
-            return self.repository.text("hash-object", "-t", "tree", os.devnull)  # nothing at all
+            return self._nothing
         if not self.repository.resolve(link.object_id):
             raise FileError(
                 f"the submodule {path} lacks the commit {link.object_id[:12]}; "
@@ -199,6 +253,7 @@ class WorkingTree:
         return link.object_id
 
     def _check_out(self, commit: str, differences: Mapping[str, _Difference]) -> Contents:
+        self.on_disk(differences)
         wanted = [
             path
             for path, difference in differences.items()
@@ -223,8 +278,8 @@ class WorkingTree:
 
     def _like_the_users(self, path: str, entry: Entry, difference: _Difference) -> Entry:
         """Give a committed file the permissions and line ends on disk, as far as git is blind."""
-        working = entry_in(self.repository.top, path)
-        if working is None or is_folder(working) or Kind.LINK in (entry.kind, working.kind):
+        working = self._on_disk[path]
+        if working is None or Kind.LINK in (entry.kind, working.kind):
             return entry
         mode = working.mode
         if difference.working_mode not in (difference.mode, _ABSENT_MODE):

@@ -5,20 +5,22 @@ from __future__ import annotations
 import dataclasses
 import os
 import posixpath
+import threading
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from samcal.errors import UsageError
-from samcal.sides.changes import Mixture
+from samcal.errors import FileError, UsageError
+from samcal.search.why.code import WORKING_TREE, Code, Step
+from samcal.sides.changes import Change, Inside, Mixture
 from samcal.sides.finding import worth_searching
 from samcal.sides.folders.changes import compare_trees, text_of
 from samcal.sides.folders.git import Repository, WorkingTree
 from samcal.sides.folders.listing import read_paths
 from samcal.sides.folders.pair import TreePair
 from samcal.sides.folders.side import SideOnWorker, TreeEnds, TreeSide, path_in
-from samcal.sides.interface import Holding, Text
+from samcal.sides.interface import Holding, NoSuchMixtureError, Text
 from samcal.workspaces.entries import (
     FOLDER_MODE,
     Contents,
@@ -29,12 +31,12 @@ from samcal.workspaces.entries import (
     is_folder,
     is_real_folder,
     is_within,
+    state_of,
     walk,
 )
 from samcal.workspaces.interface import Files, Place
 from samcal.workspaces.scratch import Scratch
 
-WORKING_TREE = "working tree"
 _FOLDER = Entry(Kind.FOLDER, FOLDER_MODE)
 _NO_EDITS = (
     "The working tree is as that revision has it, but for files that git ignores. If your edits "
@@ -83,12 +85,12 @@ class GitSide(TreeSide):
         self._scratch = Scratch()
         self._tree = WorkingTree(ends.repository, self._scratch, ends.outputs)
         self._departures: dict[str, Contents] = {WORKING_TREE: {}}
-        self._on_disk: Contents = {}
+        self._steps: dict[Step, TreePair] = {}
+        self._lock = threading.RLock()  # around all that is read when it is first needed
         self._compare(ends)
-        if ends.bad == WORKING_TREE:
-            # In a sub-folder, git would silently skip every file outside that.
-            at_top = f"-C {posixpath.relpath('.', ends.subfolder)} " if ends.subfolder else ""
-            self.patch_command = f"git {at_top}apply --whitespace=nowarn"
+        # In a sub-folder, git would silently skip every file outside that.
+        at_top = f"-C {posixpath.relpath('.', ends.subfolder)} " if ends.subfolder else ""
+        self.patch_command = f"git {at_top}apply --whitespace=nowarn"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return SideOnWorker, (self._ends, self.fingerprint())
@@ -99,12 +101,51 @@ class GitSide(TreeSide):
             self._compare(dataclasses.replace(self._ends, scripts=tuple(sorted(scripts))))
 
     def holding(self, mixture: Mixture) -> Holding:
-        contents = self._state(self._ends.bad) | self.pair.contents(mixture)
-        revision = self._ends.bad if mixture.applied else self._ends.good
-        git_files = {}
-        if revision not in (WORKING_TREE, self._head):
-            git_files = self._tree.git_files(revision)
-        return Holding(files=Files(self._with_folders(contents), git_files))
+        ends = self._ends
+        with self._lock:
+            if revision := mixture.revision:
+                contents = self._on_revision(mixture, revision)
+            else:
+                contents = self._state(ends.bad) | self.pair.contents(mixture)
+                revision = ends.bad if mixture.applied else ends.good
+        contents = self._with_folders(contents)
+        # An untracked file may have been built, so it is left alone, and does not seem to be new.
+        for path, entry in self._tree.on_disk(contents.keys() & self._tree.untracked).items():
+            if state_of(contents[path]) == state_of(entry):
+                del contents[path]
+        is_checked_out = revision in (WORKING_TREE, self._head)
+        git_files = {} if is_checked_out else self._tree.git_files(revision)
+        return Holding(files=Files(contents, git_files))
+
+    def code(self) -> Code:
+        ends, has_ignored = self._ends, bool(self._tree.ignored)
+        if ends.bad != WORKING_TREE:
+            commits = ends.repository.commits(ends.good, ends.bad)
+            return Code(commits, (), (), ends.scripts, has_ignored)
+        head = self._head or ends.good
+        commits = ends.repository.commits(ends.good, head)
+        commits = commits._replace(bad=ends.bad, parents={**commits.parents, ends.bad: (head,)})
+        edits = self.pair if head == ends.good else self._step(Step(head, ends.bad))
+        untracked = tuple(path for path in self._tree.untracked if path in self.pair.changes)
+        return Code(commits, tuple(edits.changes), untracked, ends.scripts, has_ignored)
+
+    def step(self, step: Step) -> Change:
+        return Change(step.name, "", "", opened=Inside(list(self._step(step).changes.values())))
+
+    def title_of(self, commit: str) -> str:
+        return self._ends.repository.text("log", "-1", "--no-show-signature", "--format=%s", commit)
+
+    def patch(self, mixture: Mixture) -> bytes:
+        step = Step.named(mixture.revision or "")
+        if step is None:
+            return super().patch(mixture)
+        return self._step(step).patch(self._mixture_in(step, mixture))
+
+    def patch_of_bad_end(self, mixture: Mixture) -> bytes:
+        if mixture.revision is None:
+            return super().patch_of_bad_end(mixture)
+        pair = self._pair(self._state(self._ends.bad), self._on_revision(mixture, mixture.revision))
+        return pair.patch(Mixture(frozenset(pair.changes)))
 
     def place(self) -> Place:
         ends, tree = self._ends, self._tree
@@ -143,14 +184,68 @@ class GitSide(TreeSide):
         self._ends = ends
         good = self._departures_of(ends.good)
         self._new_scripts = [path for path in ends.scripts if path in good and good[path] is None]
-        super().__init__(self._pair(ends.good, ends.bad))
+        super().__init__(self._pair(self._state(ends.good), self._state(ends.bad)))
         self.notes = list(self._tree.notes)
         if not self.changes and ends.bad == WORKING_TREE and not self._new_scripts:
             self.notes.append(_NO_EDITS)
 
-    def _pair(self, good: str, bad: str) -> TreePair:
-        states = self._state(good), self._state(bad)
-        on_disk = self._disk(states[0].keys() | states[1].keys())
+    def _step(self, step: Step) -> TreePair:
+        with self._lock:
+            if step not in self._steps:
+                self._steps[step] = self._pair(*map(self._state, step))
+            return self._steps[step]
+
+    def _mixture_in(self, step: Step, mixture: Mixture) -> Mixture:
+        """Return what a mixture has of a step. The files that it applies are kept, and no part."""
+        left_out = {path[1:] for path in mixture.left_out if path[0] == step.name}
+        files = {name for name in self._step(step).changes if (name,) not in left_out}
+        versions = {
+            path[1:]: text for path, text in mixture.versions.items() if path[0] == step.name
+        }
+        return Mixture(
+            frozenset(files - mixture.applied), frozenset(p for p in left_out if p[1:]), versions
+        )
+
+    def _on_revision(self, mixture: Mixture, revision: str) -> Contents:
+        """Return a revision with some files as the bad end has them, and parts of steps undone."""
+        try:
+            # All that differs between the ends is written, so that builds treat every commit alike.
+            contents = self._tree.on_disk(self.pair.varying_paths) | self._state(revision)
+        except FileError as error:
+            raise NoSuchMixtureError(str(error)) from error
+        for name in mixture.applied:
+            change = self.pair.changes[name]
+            contents |= dict.fromkeys(change.before) | change.after
+        names = {path[0] for path in (*mixture.left_out, *mixture.versions)}
+        for step in filter(None, map(Step.named, sorted(names))):
+            pair, undone = self._step(step), self._mixture_in(step, mixture)
+            kept = mixture.applied.intersection(pair.changes)
+            made = pair.contents(Mixture(frozenset(pair.changes)))
+            wanted = pair.contents(dataclasses.replace(undone, applied=undone.applied | kept))
+            for path in made:
+                before, after = (None if is_folder(e) else e for e in (made[path], wanted[path]))
+                if state_of(before) != state_of(after):
+                    self._edit(contents, path, before, after, Step(step.top, revision))
+        return contents
+
+    def _edit(
+        self, contents: Contents, path: str, before: Entry | None, after: Entry | None, since: Step
+    ) -> None:
+        """Make an edit in a later revision, which may have renamed or edited the file again."""
+        current = (self._tree.on_disk([path]) | contents)[path]
+        if current is None and before is not None:
+            renamed = (c for c in self._step(since).changes.values() if c.old_path == path)
+            path = next((change.name for change in renamed), path)
+            current = (self._tree.on_disk([path]) | contents)[path]
+        if state_of(current) in (state_of(before), state_of(after)):
+            contents[path] = after
+        elif current and before and after and (merged := self._tree.merged(current, before, after)):
+            contents[path] = merged
+        else:
+            raise NoSuchMixtureError(f"those lines of {path} have been changed again since")
+
+    def _pair(self, *states: Contents) -> TreePair:
+        on_disk = self._tree.on_disk(states[0].keys() | states[1].keys())
         trees: list[Tree] = []
         for state in states:
             files = {path: entry for path, entry in (on_disk | state).items() if entry}
@@ -176,16 +271,6 @@ class GitSide(TreeSide):
             untracked = self._tree.untracked if self._ends.bad == WORKING_TREE else ()
             self._departures[revision] = dict.fromkeys(untracked) | self._tree.to_reach(revision)
         return self._departures[revision]
-
-    def _disk(self, paths: Collection[str]) -> Contents:
-        """Return the files that some paths had in the working tree when they were first read."""
-        unread = [path for path in paths if path not in self._on_disk]
-        found = read_paths(self._ends.root, unread)
-        for path in unread:
-            entry = found.get(path)
-            is_a_file = entry is not None and not is_folder(entry)
-            self._on_disk[path] = self._scratch.snapshot(entry) if entry and is_a_file else None
-        return {path: self._on_disk[path] for path in paths}
 
     def _with_folders(self, contents: Contents) -> Contents:
         """Add the folders that are needed, and have the others go if they are empty."""

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import functools
 import os
+import shlex
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from samcal.errors import BlackBoxError, FileError, SamcalError, UsageError
+from samcal.search.why.code import Code
 from samcal.sides.changes import Edit, Mixture
 from samcal.sides.finding import worth_searching
 from samcal.sides.folders.changes import compare_trees, plug_ins, text_of
@@ -45,7 +47,7 @@ class TreeSide(Side):
 
     def patch_of_bad_end(self, mixture: Mixture) -> bytes:
         applied = mixture.applied | self._new_files
-        return self.pair.patch_of_bad_end(Mixture(applied, mixture.left_out, mixture.versions))
+        return self.pair.patch_of_bad_end(replace(mixture, applied=applied))
 
     def texts(self) -> Iterator[Text]:
         ends = (
@@ -116,9 +118,13 @@ class FolderSide(TreeSide):
             changes = compare_trees(good, bad)
         self._sources = [path for path, entry in bad.items() if entry.kind is not Kind.FOLDER]
         super().__init__(TreePair(good, bad, changes, Scratch()))
+        self.patch_command = shlex.join(["patch", "-p1", "-d", os.path.relpath(ends.root)])
 
     def __reduce__(self) -> tuple[Any, ...]:
         return SideOnWorker, (self._ends, self.fingerprint())
+
+    def code(self) -> Code | None:
+        return None if self._ends.good is None else Code()
 
     def place(self) -> Place:
         root = self._ends.root

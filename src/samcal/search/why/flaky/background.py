@@ -103,18 +103,25 @@ class Tally:
         self, failures: NDArray[np.int64], passes: NDArray[np.int64], size: int
     ) -> Floats:
         """Weigh causes of one size, given the failures and passes among the runs that had each."""
-        # Most pieces were in just the same runs as their neighbours, so each count is done once.
-        base = len(self._failed) + 1
-        codes, places = np.unique(failures * base + passes, return_inverse=True)
-        failures, passes = np.divmod(codes[:, None], base)
-        other_failures = self._failed.sum() - failures
-        other_passes = (~self._failed).sum() - passes
-        log_likelihoods = (
-            failures * np.log(_RATES)
-            + passes * np.log1p(-_RATES)
-            + other_failures * np.log(_BACKGROUND_RATES)
-            + other_passes * np.log1p(-_BACKGROUND_RATES)
-        )
-        log_evidence = np.logaddexp.reduce(log_likelihoods + np.log(_GRID_PRIOR), axis=1)
-        weights: Floats = log_evidence[places] + log_prior(self._mixtures.count, np.array([size]))
+        failed = int(self._failed.sum())
+        logs = log_evidence(failures, passes, failed, len(self._failed) - failed)
+        weights: Floats = logs + log_prior(self._mixtures.count, np.array([size]))
         return weights
+
+
+def log_evidence(
+    failures: NDArray[np.int64], passes: NDArray[np.int64], all_failures: int, all_passes: int
+) -> Floats:
+    """Say how well causes explain all runs, given the outcomes of those that had each."""
+    # Most causes were in just the same runs as their neighbours, so each count is done once.
+    base = all_passes + 1
+    codes, places = np.unique(failures * base + passes, return_inverse=True)
+    failures, passes = np.divmod(codes[:, None], base)
+    log_likelihoods = (
+        failures * np.log(_RATES)
+        + passes * np.log1p(-_RATES)
+        + (all_failures - failures) * np.log(_BACKGROUND_RATES)
+        + (all_passes - passes) * np.log1p(-_BACKGROUND_RATES)
+    )
+    logs: Floats = np.logaddexp.reduce(log_likelihoods + np.log(_GRID_PRIOR), axis=1)[places]
+    return logs

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from samcal.search.why.flaky.background import Tally, Weighing
 from samcal.search.why.flaky.ladder import climbing_run, doubts_inside
-from samcal.search.why.hunt import Failure, Ground, Hunt, Planned, Undo
+from samcal.search.why.hunt import Ground, Hunt, Planned, Target, Undo
 from samcal.search.why.mixtures import GOOD_END, Mix, members
 from samcal.search.why.trials import MixtureRun, Outcome, Trials
 
@@ -49,8 +49,8 @@ class _View(NamedTuple):
 
 
 class FlakyHunt(Hunt):
-    def __init__(self, ground: Ground, failure: Failure, ceiling_run: MixtureRun) -> None:
-        super().__init__(ground, failure, ceiling_run)
+    def __init__(self, ground: Ground, target: Target, ceiling_run: MixtureRun) -> None:
+        super().__init__(ground, target, ceiling_run)
         self._outcomes: list[tuple[Mix, Outcome]] = []
         self._view: _View | None = None
 
@@ -131,7 +131,7 @@ class FlakyHunt(Hunt):
     def _plan_search(self) -> list[Planned]:
         """Plan runs that go together: each is the best if those before it pass."""
         if self._error_is_in_doubt():
-            return [Planned(self.failure.ceiling, "repeat", "to see which error it usually gives")]
+            return [Planned(self.ceiling, "repeat", "to see which error it usually gives")]
         outcomes = list(self._outcomes)
         view = self._current_view()
         planned: list[Planned] = []
@@ -206,7 +206,7 @@ class FlakyHunt(Hunt):
         may_be_background = others and (GOOD_END, Outcome.FAIL) in self._outcomes
         if not others_are_ahead and not may_be_background:
             return False
-        at_ceiling = Counter(outcome for _, outcome in self.judged_at(self.failure.ceiling))
+        at_ceiling = Counter(outcome for _, outcome in self.judged_at(self.ceiling))
         lead = at_ceiling[Outcome.FAIL] - at_ceiling[Outcome.OTHER_FAILURE]
         failures = at_ceiling.total() - at_ceiling[Outcome.PASS]
         return lead < _LEAD_AT_THE_CEILING and failures < _MOST_CEILING_FAILURES
@@ -218,7 +218,7 @@ class FlakyHunt(Hunt):
 
     def _view_of(self, outcomes: list[tuple[Mix, Outcome]]) -> _View:
         """Take for `top` the smallest mixture whose failures are probably not background."""
-        ceiling = self.failure.ceiling
+        ceiling = self.ceiling
         tested = [pair for pair in outcomes if pair[1] in (Outcome.PASS, Outcome.FAIL)]
         tally = Tally(self.mixtures, [(mix, outcome is Outcome.FAIL) for mix, outcome in tested])
         failed = [mix for mix, outcome in tested if outcome is Outcome.FAIL and mix != GOOD_END]

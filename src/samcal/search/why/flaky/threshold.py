@@ -48,7 +48,7 @@ class Threshold:
         joint = np.exp(log_joint - log_joint.max()) + _TINY
         self._band_chances = joint.sum(axis=1) / joint.sum()
         self._band_rates = joint @ RATES / joint.sum(axis=1)
-        self._band_entropies = np.array([_entropy(rate) for rate in self._band_rates.tolist()])
+        self._band_entropies = np.array([entropy(rate) for rate in self._band_rates.tolist()])
 
     def chance(self, rung: int) -> float:
         """Return the chance that a rung is high enough."""
@@ -69,7 +69,7 @@ class Threshold:
 
     def _gain(self, rung: int) -> float:
         chances = self._chances_up_to(rung)
-        information = _entropy(float(chances @ self._band_rates)) - chances @ self._band_entropies
+        information = entropy(float(chances @ self._band_rates)) - chances @ self._band_entropies
         return float(information * (1 - _LOW_RUNG_BIAS * chances.sum()))
 
     def _quantile(self, share: float) -> int:
@@ -77,6 +77,6 @@ class Threshold:
         return bisect.bisect_left(range(self._top_rung), prior, key=self._prior)
 
 
-def _entropy(chance: float) -> float:
+def entropy(chance: float) -> float:
     chance = min(max(chance, _TINY), 1 - 1e-12)
     return -chance * math.log(chance) - (1 - chance) * math.log1p(-chance)
