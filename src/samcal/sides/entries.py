@@ -6,6 +6,7 @@ Nothing is cut inside quotes or brackets.
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -17,6 +18,7 @@ from samcal.sides.changes import Change, Inside, numbered, shortened
 from samcal.sides.splice import BAD, GOOD, Choice, Item, Listing
 
 _FEWEST_WORDS_TO_POINT_AT = 5
+_WIDEST_OPENING = 60  # characters
 
 _BLANK = r"(?:\\\r?\n(?:[ \t]*#.*\n)*|\s)"  # A Dockerfile may have comments among continued lines.
 _LINES = r"(?<!\\)\n\s*"
@@ -160,13 +162,22 @@ class Values:
 
     def _part(self, good: str | None, bad: str | None, has_moved: bool) -> Change:
         text = re.sub(_WORDS, " ", (good or "") if bad is None else bad).strip("\"' ")
-        name = shortened(text) or "an empty entry"
+        is_edited = None not in (good, bad) and good != bad
+        name = (opening_words(text) if is_edited else shortened(text)) or "an empty entry"
         part = Change(name, good, bad, subject=name, is_a_move=good == bad)
         if not self.in_file:
             part.name = f"{part.verb(to_bad=True)} {name}"
         if good is not None and bad is not None and not has_moved:
             part.opener = Values(good, bad, in_file=self.in_file, is_a_statement=True).inside
         return part
+
+
+def opening_words(text: str) -> str:
+    """Return the start of a long command. It names a change whose parts say what differs."""
+    words = re.split(_WORDS, text.strip())
+    lengths = itertools.accumulate(len(word) + 1 for word in words)
+    count = max(1, sum(length <= _WIDEST_OPENING for length in lengths))
+    return shortened(" ".join(words[:count])) + " ..." * (count < len(words))
 
 
 def _entries(value: str | None, separator: str) -> list[_Entry]:

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 from samcal.sides import lists
 from samcal.sides.changes import MOVED, Change, Inside, Lines, frame_of, numbered, shortened
-from samcal.sides.entries import Values
+from samcal.sides.entries import Values, opening_words
 from samcal.sides.files import packages
 from samcal.sides.files.text import settings
 from samcal.sides.files.text.lines import Language, language_of, logical_lines, plain_lines
@@ -460,7 +460,8 @@ def _statement_name(statement: Statement) -> str:
 
 
 def _text_name(text: str) -> str:
-    return settings.subject(text) or shortened(text.replace("\\\n", " ")) or "(blank line)"
+    name = opening_words(text) if "\\\n" in text else shortened(text)
+    return settings.subject(text) or name or "(blank line)"
 
 
 def _name_of(lines: Lines) -> str:
