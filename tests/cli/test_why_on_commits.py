@@ -206,6 +206,15 @@ def test_there_is_no_mend_where_the_lines_were_changed_again(why, cli):
     cli("export", "../j", "--format", "undo", status=2)
 
 
+def test_the_marked_line_is_undone_where_the_rest_of_its_hunk_was_changed_again(why, cli):
+    commit(".", {"src/a": text("a", at_27="fine", at_28="fine too", at_29="fine 3", at_30="bug")})
+    commit(".", {"src/a": text("a", at_27="later", at_28="fine too", at_29="fine 3", at_30="bug")})
+    commit(".", {"src/a": Path("src/a").read_text().replace("fine too", "later too")})
+    assert why()["undo"] == {"src/a": "edited"}
+    git(".", "apply", input=cli("export", "../j", "--format", "undo").stdout.encode())
+    assert read(".")["src/a"] == text("a", at_27="later", at_28="later too", at_29="fine 3")
+
+
 def test_a_commit_with_a_like_error_of_another_origin_is_passed_over(why):
     commit(".", {"src/b": text("b", at_5="odd")})
     innocent(6)

@@ -82,7 +82,7 @@ class WhyNarrator(Narrator):
         for stage in position.stages:
             if stage.bisection and stage.bisection.step not in self._steps_told and position.plan:
                 self._steps_told.add(stage.bisection.step)
-                lines += say_bisection(stage.bisection, self._words)
+                lines += filter(None, ["\n    ".join(say_bisection(stage.bisection, self._words))])
         lines += filter(None, [note_on_builds(search.freshness, search.answers)])
         # Only the first stop is announced, as the limit creeps up with the slowest run.
         limits = (answer.stopped_after for answer in search.answers if answer.stopped_after)

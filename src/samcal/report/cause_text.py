@@ -158,6 +158,8 @@ class CauseText:
         among = f"{len(changes):,} of the {change_count:,} changes"
         if change_count == 1:
             among = "the only change"
+            if self._workings.is_code and any(piece.path[1:] for piece in finding.pieces):
+                among = "the only changed file"
         if finding.step != self._workings.step or len(self._workings.bisections) > 1:
             among = counted(len(changes), "file")
             if finding.step:
@@ -282,10 +284,12 @@ class CauseText:
             and (self._workings.step or not undoing.other_pieces)
         ):
             others = counted(undoing.other_pieces, "other edit")
+            by_lines = self._workings.step and any(path[3:] for path in undoing.answer.left_out)
+            what = "the marked lines" if by_lines and self._workings.findings[-1].marked else "that"
             beside = f" and {others}" if undoing.other_pieces else ""
             yield TextLine(
                 LineStyle.SENTENCE,
-                f"To mend the bad side, undo that{beside}. It then gave {label}.",
+                f"To mend the bad side, undo {what}{beside}. It then gave {label}.",
             )
         elif (
             undoing.outcome is Outcome.UNTESTABLE

@@ -260,17 +260,21 @@ class Course:
         mended = review.mended()
         if position.plan or position.parts_wanted or mended is None:
             return stage
-        key = frame.outer_key(mended.answer.key)
-        if step.top != commits.bad:
-            key = keys.undoing(commits.bad)
-            key = key._replace(left_out=key.left_out | frame.undone(mended.answer.key))
-        if answers := self.answers_at(key):
-            outcomes_there = [self._judge.outcome(failure, answer) for answer in answers]
-            stage.on_bad_side = answers[-1], outcomes_there[-1]
-            if outcomes_there[-1] is not Outcome.PASS or len(answers) >= review.passes_to_believe():
-                return stage
-            stage.on_bad_side = None
-        position.plan = [_request(key, "control", "to see whether undoing it mends the bad side")]
+        # Where later commits have changed a hunk again, its guilty lines may still be as they were.
+        for mend in filter(None, (mended.answer.key, review.marked_key)):
+            key = frame.outer_key(mend)
+            if step.top != commits.bad:
+                key = keys.undoing(commits.bad)
+                key = key._replace(left_out=key.left_out | frame.undone(mend))
+            answers = self.answers_at(key)
+            outcome = self._judge.outcome(failure, answers[-1]) if answers else Outcome.PASS
+            if outcome is Outcome.PASS and len(answers) < review.passes_to_believe():
+                position.plan = [_request(key, "control", "to see whether that mends the bad side")]
+                stage.on_bad_side = None
+                break
+            stage.on_bad_side = answers[-1], outcome
+            if outcome is not Outcome.UNTESTABLE:
+                break
         return stage
 
     def _has_another_cause(self, stage: Stage) -> bool:

@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from samcal.search.interface import Answer
+from samcal.search.interface import Answer, RunKey
 from samcal.search.why.hunt import Hunt, Planned
 from samcal.search.why.kept_tests import is_a_test
 from samcal.search.why.mixtures import GOOD_END, Mix, Mixtures, mask_of, members
@@ -233,10 +233,12 @@ class Marking:
     def suits(hunt: Hunt, guilty: int) -> bool:
         return guilty.bit_count() <= _FEW and any(map(hunt.mixtures.is_a_hunk, members(guilty)))
 
-    def marked(self) -> list[PartPath]:
+    def marked(self) -> tuple[list[PartPath], RunKey | None]:
+        """Return the fewest lines whose undoing has passed, and that run; or none, if it is all."""
         if self._marked == self.scope:
-            return []
-        return [self.mixtures.pieces[piece].path for piece in members(self._marked)]
+            return [], None
+        paths = [self.mixtures.pieces[piece].path for piece in members(self._marked)]
+        return paths, self.mixtures.key(self._start.without(self._marked))
 
     def next_run(self) -> Mix | None:
         broken = sum(outcome in BROKEN for outcome in self._runs)

@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from samcal.search.interface import Answer
+from samcal.search.interface import Answer, RunKey
 from samcal.search.why.errors import Error, Gist, Likeness
 from samcal.search.why.flaky.hunt import FlakyHunt
 from samcal.search.why.hunt import Ground, Hunt, Planned, Target
@@ -43,6 +43,7 @@ class Review:
     spread: Spread | None = None  # if the trouble is that
     mend: Mend | None = None  # if the cause rests on undoing it, and not on any hunt's `top`
     marked: Sequence[PartPath] = ()  # the guilty lines in the hunks of the cause
+    marked_key: RunKey | None = None  # of the run that passed with just those undone
     is_inconclusive: bool = False  # whether it has ended with neither of the two facts shown
 
     def confidence(self) -> float:
@@ -284,7 +285,7 @@ class WhyState:
             return
         marking = Marking(hunt, mend, guilty, self.answers)
         by_lines = marking.mixtures
-        review.marked = marking.marked()
+        review.marked, review.marked_key = marking.marked()
         if self._pieces_looked_at is None:
             return
         paths = (by_lines.pieces[piece].path for piece in members(marking.scope))
