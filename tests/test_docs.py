@@ -36,7 +36,9 @@ def assert_shows(output, expected):
     """The expected lines, in order. Numbers may vary with the machine's arithmetic."""
     lines = iter(re.sub(r"\d+", "0", output).splitlines())
     for line in expected:
-        assert line == "..." or re.sub(r"\d+", "0", line) in lines, f"{line!r} is not in\n{output}"
+        pattern = ".*".join(map(re.escape, re.sub(r"\d+", "0", line).split(" ... ")))
+        is_shown = line == "..." or any(re.fullmatch(pattern, printed) for printed in lines)
+        assert is_shown, f"{line!r} is not in\n{output}"
 
 
 def shell(command):
