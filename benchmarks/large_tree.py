@@ -13,12 +13,17 @@ import samcal
 from benchmarks.common import MEGABYTE, table
 
 FILES = 20_000
+IGNORED_FILES = 100_000
 HUNKS_IN_A_FILE = 10
+HUNKS = 2_000
 LINES_IN_A_FILE = 100
 CLOCK_TICKS = os.sysconf("SC_CLK_TCK")
 
 # Each run notes the time, and samcal's line of /proc, which has the CPU time of it and of git.
 RUN = 'echo "$(date +%s.%N) $(cat /proc/$PPID/stat)" >> "$1"; ! grep -q guilty "$2"'
+# Put before a command, this leaves it no namespaces, so that samcal works in a copy.
+FORBID = 'for kind in user mnt; do echo 0 > /proc/sys/user/max_${kind}_namespaces; done; exec "$@"'
+WITHOUT_OVERLAY = ["unshare", "-Ur", "sh", "-c", FORBID, "sh"]
 
 
 def path_of(number: int) -> str:
@@ -39,11 +44,11 @@ def write_tree(root: Path, numbers, edited=()) -> None:
         path.write_text("".join(lines))
 
 
-def search(folder: Path, sides: list[str], guilty_file: str) -> list:
+def search(folder: Path, sides: list[str], guilty_file: str, prefix=()) -> list:
     """Run the real command, and return the cells of its row."""
     with tempfile.TemporaryDirectory() as scratch:
         log, journal = Path(scratch, "log"), Path(scratch, "why.jsonl")
-        why = [sys.executable, "-m", "samcal", "why", *sides, "--journal", journal]
+        why = [*prefix, sys.executable, "-m", "samcal", "why", *sides, "--journal", journal]
         command = [*why, "--", "sh", "-c", RUN, "sh", log, guilty_file]
         started = time.time()
         process = subprocess.Popen(
@@ -76,16 +81,22 @@ def measure() -> str:
             subprocess.run([*git, *arguments], cwd=root / "new", check=True, capture_output=True)
 
         guilty = path_of(FILES // 2)
-        for hunks in (2_000, 20_000):
-            edited = range(0, FILES, FILES * HUNKS_IN_A_FILE // hunks)
-            write_tree(root / "new", edited, edited)
-            two_folders = ["--good-dir", "old", "--bad-dir", "new"]
-            rows.append(["two folders", hunks, *search(root, two_folders, f"{{dir}}/{guilty}")])
-            for extra in ([], ["--in-place"]):
-                sides = ["--good-rev", "HEAD", *extra]
-                rows.append([f"`{' '.join(sides)}`", hunks, *search(root / "new", sides, guilty)])
+        edited = range(0, FILES, FILES * HUNKS_IN_A_FILE // HUNKS)
+        write_tree(root / "new", edited, edited)
+        two_folders = ["--good-dir", "old", "--bad-dir", "new"]
+        rows.append(["two folders, `{dir}`", *search(root, two_folders, f"{{dir}}/{guilty}")])
+
+        (root / "new/.git/info/exclude").write_text("installed\n")
+        for number in range(IGNORED_FILES):
+            path = root / f"new/installed/library{number // 50}/file{number}.js"
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(f"exports.number = {number}\n" * 20)
+        head = ["--good-rev", "HEAD"]
+        rows.append(["git, overlay", *search(root / "new", head, guilty)])
+        rows.append(["git, copy", *search(root / "new", head, guilty, WITHOUT_OVERLAY)])
+        rows.append(["git, in place", *search(root / "new", [*head, "--in-place"], guilty)])
     times = ["s before the first run", "s a run: median, most"]
-    head = [f"{FILES:,} files", "hunks", "exact", "runs", *times, *(f"CPU {t}" for t in times)]
+    head = [f"{FILES:,} files", "exact", "runs", *times, *(f"CPU {t}" for t in times)]
     return table([*head, "peak MB"], rows)
 
 

@@ -16,12 +16,11 @@ from pathlib import Path
 from statistics import mean
 from typing import NamedTuple
 
-from samcal.sides.folders.ends import FolderEnds
-
 import samcal
 from benchmarks.common import table
 from samcal.sides.changes import Mixture
-from samcal.sides.folders.side import FolderSide
+from samcal.sides.folders.side import FolderEnds, FolderSide
+from samcal.workspaces.copies import Copies
 
 PYTHON = [sys.executable, "-S", "-B"]
 SECONDS_FOR_A_RUN = 10  # Some mixtures hang.
@@ -31,6 +30,7 @@ MOST_PICIRE_RUNS = 3000
 class SearchOutcome(NamedTuple):
     runs: int
     patch: bytes | None  # None if the search was given up
+    undo: bytes | None = None  # if samcal says that it mends the bad release
 
 
 class _TooManyRuns(Exception):
@@ -68,14 +68,12 @@ def error_with(library: Path, folder: Path) -> str | None:
     return done.stderr.strip().rpartition("\n")[2].replace(str(library), "")
 
 
-def gives_the_error(patch: bytes, folder: Path) -> bool:
-    """Tell whether git applies a patch to the good release, which then fails as the bad does."""
+def error_after(patch: bytes, release: str, folder: Path) -> str | None:
+    """Return the script's error once git has applied a patch to a release, or None if it passes."""
     with tempfile.TemporaryDirectory() as scratch:
-        patched = shutil.copytree(folder / "old", Path(scratch, "patched"))
+        patched = shutil.copytree(folder / release, Path(scratch, "patched"))
         applying = subprocess.run(["git", "apply"], input=patch, cwd=patched, capture_output=True)
-        if applying.returncode:
-            return False
-        return error_with(patched, folder) == error_with(folder / "new", folder)
+        return "it does not apply" if applying.returncode else error_with(patched, folder)
 
 
 def ask_samcal(folder: Path) -> SearchOutcome:
@@ -87,10 +85,14 @@ def ask_samcal(folder: Path) -> SearchOutcome:
         line = f"PYTHONPATH={{dir}}:needs {shlex.join(PYTHON)} script.py"
         why = [*command, "why", *sides, "--journal", journal, "--shell", line]
         finished = subprocess.run(why, cwd=folder, capture_output=True).returncode == 0
-        runs = sum(run.role != "control" for run in samcal.load(journal).runs)
-        export = [*command, "export", journal, "--format", "patch"]
-        patch = subprocess.run(export, cwd=folder, capture_output=True).stdout
-    return SearchOutcome(runs, patch if finished else None)
+        cause = samcal.load(journal)
+        export = [*command, "export", journal, "--format"]
+        patch, undo = (
+            subprocess.run([*export, form], cwd=folder, capture_output=True).stdout
+            for form in ("patch", "undo")
+        )
+    runs = sum(run.role != "control" for run in cause.runs)
+    return SearchOutcome(runs, patch if finished else None, undo if cause.undo else None)
 
 
 def hunks_of(side: FolderSide) -> list[tuple[str, ...]]:
@@ -108,6 +110,7 @@ def ask_picire(side: FolderSide, folder: Path) -> SearchOutcome:
 
     hunks = hunks_of(side)
     bad_error = error_with(folder / "new", folder)
+    copies = Copies(side.place(), why_no_overlay=None, argv=())
     errors = {frozenset(hunks): bad_error}
 
     def mixture(chosen) -> Mixture:
@@ -119,7 +122,7 @@ def ask_picire(side: FolderSide, folder: Path) -> SearchOutcome:
         if frozenset(chosen) not in errors:
             if len(errors) > MOST_PICIRE_RUNS:
                 raise _TooManyRuns
-            with side.lay_out(mixture(chosen)) as layout:
+            with copies.lay_out(side.holding(mixture(chosen)).files, fresh=False) as layout:
                 errors[frozenset(chosen)] = error_with(Path(layout.placeholders["dir"]), folder)
         fails = errors[frozenset(chosen)] == bad_error
         return picire.Outcome.FAIL if fails else picire.Outcome.PASS
@@ -134,13 +137,17 @@ def ask_picire(side: FolderSide, folder: Path) -> SearchOutcome:
 def cells(answer: SearchOutcome, folder: Path) -> list:
     """Return the runs, and what the patch is and does."""
     if answer.patch is None:
-        return [answer.runs, "unfinished"]
+        return [answer.runs, "no cause is claimed"]
     lines = answer.patch.decode(errors="replace").splitlines()
     files = [line.rpartition("/")[2] for line in lines if line.startswith("diff --git ")]
     hunk_count = sum(line.startswith("@@ ") for line in lines)
     where = ", ".join(files) if len(files) <= 3 else f"{len(files)} files"
-    verdict = "same error" if gives_the_error(answer.patch, folder) else "WRONG"
-    return [answer.runs, f"{hunk_count} in {where}; {verdict}"]
+    facts = []
+    if error_after(answer.patch, "old", folder) == error_with(folder / "new", folder):
+        facts.append("same error")
+    if answer.undo:
+        facts.append("WRONG mend" if error_after(answer.undo, "new", folder) else "mend passes")
+    return [answer.runs, f"{hunk_count} in {where}; {', '.join(facts) or 'WRONG'}"]
 
 
 def measure(cases: dict, releases: Path, with_picire: bool = True) -> str:
@@ -152,7 +159,7 @@ def measure(cases: dict, releases: Path, with_picire: bool = True) -> str:
     for name, case in cases.items():
         folder = releases.resolve() / name
         install(case, folder)
-        side = FolderSide(FolderEnds.named(str(folder / "old"), str(folder / "new")))
+        side = FolderSide(FolderEnds.named(str(folder / "old"), str(folder / "new"), kept=()))
         row = [name, f"{len(side.changes)}, {len(hunks_of(side)):,}"]
         row += cells(ask_samcal(folder), folder)
         if with_picire:
