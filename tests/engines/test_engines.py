@@ -66,7 +66,7 @@ def test_a_budget_stops_and_a_journal_resumes(engine):
     second = samcal.learn(box, 4, depth=2, engine=engine, journal="j")
     assert second.status == "proved"
     assert second.queries == len(box.calls) == len(set(box.calls)) + controls(second)
-    assert exact(samcal.learn(pytest.fail, 4, depth=2, engine=engine, journal="j"), box.box)
+    assert exact(samcal.learn(box, 4, depth=2, engine=engine, journal="j"), box.box)
 
 
 @pytest.mark.slow

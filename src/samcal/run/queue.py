@@ -42,13 +42,13 @@ class RunQueue:
         """Put requests before any of the search's. A later one for the same point replaces it."""
         self._owed.update((request.key, request) for request in requests)
 
-    def next_request(self, search: Search[Any], repeater: Repeater | None) -> Request | None:
-        """Hand out the next run. Without a `repeater`, no measurement is repeated."""
+    def next_request(self, search: Search[Any] | None, repeater: Repeater | None) -> Request | None:
+        """Hand out the next run. A source that is None is passed over."""
         if self._budget is not None and self.runs_made + self._in_flight >= self._budget:
             return None
         request = self._next_repeat(repeater) if repeater else None
         if request is None:
-            request = self._next_owed() or search.next_request(self.pending)
+            request = self._next_owed() or (search.next_request(self.pending) if search else None)
             if request is None:
                 return None
             self.pending.append(request)

@@ -55,7 +55,7 @@ class Study(Generic[ResultT]):
         self._given = task.given_runs(asked)
         self._unrecorded_known: list[RunRecord] = []  # they are recorded with the next run
         self._queue = RunQueue(asked.settings.budget)
-        self._finished_result: ResultT | None = None  # of a journal that needs no further run
+        self._finished_result: ResultT | None = None  # of a journal that needs only controls
 
         file = None if task.journal_path is None else JournalFile(task.journal_path)
         with contextlib.ExitStack() as on_failure:
@@ -99,13 +99,12 @@ class Study(Generic[ResultT]):
 
     def next_request(self) -> Request | None:
         """Return the next run in full, or None as `ask` does."""
-        if self._finished_result is not None:
-            return None
         if not self._queue.pending:
             self._open_wanted_parts()
         # Whoever tells labels by hand gives no measurements, so repeats would settle nothing.
         repeater = self.repeater if self.task.box else None
-        request = self._queue.next_request(self.search, repeater)
+        search = self.search if self._finished_result is None else None
+        request = self._queue.next_request(search, repeater)
         if request is not None and run_log.isEnabledFor(logging.DEBUG):
             run_log.debug("Running %s, %s.", self._say_request(request), request.reason)
         return request
@@ -179,7 +178,9 @@ class Study(Generic[ResultT]):
         """Return what is worth knowing before the first run."""
         notes = [note.text for note in self._notes] + self.search.opening_notes()
         if self._finished_result is not None:
-            notes.insert(0, "This journal is finished, so nothing is run again.")
+            repeats = self._queue.owes_runs and not self._queue.budget_is_spent
+            runs = "only a few controls are" if repeats else "nothing is"
+            notes.insert(0, f"This journal is finished, so {runs} run again.")
         return notes
 
     def result(self, reason: Reason = "unfinished") -> ResultT:
@@ -187,7 +188,8 @@ class Study(Generic[ResultT]):
         if reason == "unfinished" and self._queue.budget_is_spent:
             reason = "budget"
         result = self.search.result(self._origin(), self.queries, reason)
-        if result.status == "stopped" and self._finished_result is not None:
+        is_contradicted = result.reason == "flaky"
+        if result.status == "stopped" and not is_contradicted and self._finished_result is not None:
             return self._finished_result
         return result
 
@@ -328,7 +330,8 @@ class Study(Generic[ResultT]):
 
         A table does not say whether `1` is a number or text, and the first real label may.
         """
-        self._finished_result = None
+        if record.role not in ("control", "repeat"):
+            self._finished_result = None
         misread_rows = self._given.learn_types([record.label]) if self._given else set()
         if not misread_rows:
             self._record_known(record)

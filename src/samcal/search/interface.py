@@ -86,10 +86,6 @@ class History(Enum):
     OTHER_THRESHOLD = auto()  # it ended in a claim, and only the label's threshold differs
     FINISHED = auto()  # it ended in a claim about just what is asked now
 
-    @property
-    def ended_in_claim(self) -> bool:
-        return self in (History.OTHER_OPTIONS, History.OTHER_THRESHOLD, History.FINISHED)
-
 
 class Rechecks(NamedTuple):
     """What a search wants done before it trusts the runs of a resumed journal."""

@@ -2,6 +2,7 @@
 
 import itertools
 import random
+from pathlib import Path
 
 import pytest
 from support import Counting, booleans, controls, points, union
@@ -43,9 +44,33 @@ def test_controls_end_a_run_and_begin_a_resumed_one_unless_checks_is_0():
 
 
 @pytest.mark.slow
-def test_a_finished_journal_costs_no_run():
-    result = samcal.learn(union("x1 x2"), 12, journal="j")
-    assert samcal.learn(pytest.fail, 12, journal="j").tree == result.tree
+@pytest.mark.parametrize("jobs", [1, 3])
+def test_a_finished_journal_costs_only_four_controls(monkeypatch, jobs):
+    box = Counting(union("x1 x2"))
+    result = samcal.learn(box, 12, journal="j")
+    box.calls.clear()
+    # A later version of samcal may want more checks, and the answer must stand all the same.
+    monkeypatch.setattr("samcal.search.learn.checks.quotas._BASE_CHECKS", 300)
+    again = samcal.learn(box, 12, journal="j", jobs=jobs)
+    assert (again.status, again.tree) == (result.status, result.tree)
+    assert len(box.calls) == 4
+    controls = samcal.load("j").runs[len(result.runs) :]
+    assert sorted(run.label for run in controls) == [False, False, True, True]
+    assert samcal.load("j").status == result.status
+
+
+def test_a_finished_journal_claims_nothing_once_a_sourced_file_is_edited(cli):
+    Path("lib.sh").write_text('case "$*" in *-a*-b*) exit 1;; *-c*) exit 2;; esac')
+    Path("run.sh").write_text(". ./lib.sh")
+    line = ["learn", "--flags", "-a -b -c", "--journal", "j", "--", "sh", "run.sh", "{flags}"]
+    assert "Proved" in cli(*line).stdout
+    assert "Proved" in cli(*line).stdout
+    Path("lib.sh").write_text('case "$*" in *-a*-b*) exit 1;; esac')
+    assert samcal.load("j").status == "proved"
+    done = cli(*line, status=1)
+    assert "since the journal was finished" in done.stderr
+    assert "Proved" not in done.stdout
+    assert samcal.load("j").status == "stopped"
 
 
 @pytest.mark.slow

@@ -34,6 +34,7 @@ MAX_DIFFERENT_OUTPUTS = 1_000  # each one has a strategy, which takes memory, an
 _MOST_RUNS_THAT_FAIL_ALIKE = 56  # a broken set-up is then far likelier than a rare success
 _RUNS_BEFORE_FIRST_USES = 16  # Checks set many options, and soon find a success that needs many.
 _LONGEST_POINT_SHOWN = 400  # characters, in an error message
+_SINCE_THE_JOURNAL = "to see that the black box has not changed since the journal was written"
 
 
 class LearnSearch(Search[Result | ManyResult]):
@@ -75,7 +76,6 @@ class LearnSearch(Search[Result | ManyResult]):
         self._position = 0  # counts all runs but controls, which thus change no later choice
         self._found_flaky = False
         self._owes_opening_controls = False  # after a resume, they come before any new run
-        self._already_concluded = False  # the journal ended in a claim, and nothing was run since
 
     def next_request(self, pending: Sequence[Request]) -> Request | None:
         self._pending.clear()
@@ -113,18 +113,20 @@ class LearnSearch(Search[Result | ManyResult]):
             self._controls.observe(hash(frozenset(labels.items())))
         if answer.role != "control":
             self._position += 1
-        self._already_concluded = False
 
     def check_unrequested(self, answer: Answer) -> None:
         self._check_consistent(answer.row, self._labels_by_output(answer))
 
     def resume(self, history: History, unattended: bool) -> Rechecks:
-        """Put controls before any new run. A journal that ended in a claim needs none by itself."""
-        self._owes_opening_controls = unattended
-        self._already_concluded = history.ended_in_claim
-        if unattended:
-            self._controls.resume()
-        return Rechecks()
+        """Put controls before any new run, and before a finished journal's answer is repeated."""
+        if not unattended:
+            return Rechecks()
+        self._owes_opening_controls = True
+        self._controls.resume()
+        if history is not History.FINISHED or not self._makes_controls:
+            return Rechecks()
+        rows = self._controls.of_finished_journal()
+        return Rechecks(requests=[Request(row, "control", _SINCE_THE_JOURNAL) for row in rows])
 
     def opening_notes(self) -> list[str]:
         return self._notes
@@ -196,14 +198,13 @@ class LearnSearch(Search[Result | ManyResult]):
         """Return a control if one is due, and otherwise the picker's request."""
         if request is None:
             only_controls_pending = set(self._pending.values()) <= {"control"}
-            if self._already_concluded or not only_controls_pending or not self._claims_anything():
+            if not only_controls_pending or not self._claims_anything():
                 return None
             reason = "to see that the black box has not changed, before a claim"
             return self._control_among(self._controls.outstanding(), reason)
         if self._owes_opening_controls and (outstanding := self._controls.outstanding()):
             # This is None while they are pending, so nothing new is run before they are back.
-            reason = "to see that the black box has not changed since the journal was written"
-            return self._control_among(outstanding, reason)
+            return self._control_among(outstanding, _SINCE_THE_JOURNAL)
         self._owes_opening_controls = False
         row = self._controls.early(self._pending)
         if row and row not in self._pending:
@@ -247,9 +248,7 @@ class LearnSearch(Search[Result | ManyResult]):
         drift = self._controls.drift_since(self.evidence.first[row])
         message = (
             f"the black box is flaky, or has changed: at {shown_point} it gave "
-            f"{difference.old!r} and then {difference.new!r}{which_output}. {drift.text} If runs "
-            "share files, give each a folder of its own ({tmp} in a command) and start a new "
-            "journal."
+            f"{difference.old!r} and then {difference.new!r}{which_output}. {drift.text}"
         )
         if not drift.lasting:
             message += (
@@ -356,12 +355,17 @@ def _note_if_too_large(tests: int, depth: int, noisy: bool, many_outputs: bool) 
 _SUSPICIOUS_STREAKS = (8, 64)
 # A black box that is stuck on one answer must contradict one of two runs whose answers differed.
 _CLOSING_CONTROLS = 2
+_CONTROLS_OF_A_FINISHED_JOURNAL = 4  # more, since no other run will be made
+_IF_FILES_ARE_SHARED = (
+    "If runs share files, give each a folder of its own ({tmp} in a command) and start a new "
+    "journal."
+)
 
 
 class Drift(NamedTuple):
     """What the runs tell about a point that has given two different answers."""
 
-    text: str  # a sentence on when the black box changed
+    text: str  # when the black box changed, and what to do
     lasting: bool  # whether it has been stuck ever since, which chance would not explain
 
 
@@ -385,6 +389,7 @@ class Controls:
         self._streak_length = 0
         self._early_controls = 0
         self._just_controlled: set[Row] = set()  # since the last run that was no control
+        self._finished_after = 0  # the runs in the journal, if it was finished when it was resumed
 
     def observe(self, answer: Hashable) -> None:
         """Take the answer of the run that the evidence has just gained, if it is no known run."""
@@ -421,10 +426,30 @@ class Controls:
         rows = (self._evidence.rows[index] for index in oldest)
         return [row for row in rows if row not in self._just_controlled]
 
+    def of_finished_journal(self) -> list[Row]:
+        """Return points with different answers, and if those are few, the last to give each."""
+        self._finished_after = len(self._evidence.rows)
+        rows = self._evidence.rows
+        last_run_with = {
+            answer: run
+            for run, answer in self._answer_of_run.items()
+            if self._evidence.first[rows[run]] == run
+        }
+        runs = [*self._first_run_with.values(), *last_run_with.values()]
+        return list(dict.fromkeys(rows[run] for run in runs))[:_CONTROLS_OF_A_FINISHED_JOURNAL]
+
     def drift_since(self, index: int) -> Drift:
         """Say when the black box changed, given a run whose point now has another answer."""
         if index not in self._answer_of_run:
-            return Drift("The first of these is a known run.", lasting=False)
+            return Drift(
+                f"The first of these is a known run. {_IF_FILES_ARE_SHARED}", lasting=False
+            )
+        if index < self._finished_after:
+            return Drift(
+                "Things have changed since the journal was finished, so its rules no longer hold: "
+                "start a new one.",
+                lasting=True,
+            )
         last_alike = self._last_run_with[self._answer_of_run[index]]
         later_runs = [
             run
@@ -434,10 +459,11 @@ class Controls:
         later_answers = {self._answer_of_run[run] for run in later_runs}
         if len(later_answers) != 1 or self._streak_length < 2:
             text = f"Something changed after {self._say_run(index)}, or runs differ by chance."
-            return Drift(text, lasting=False)
+            return Drift(f"{text} {_IF_FILES_ARE_SHARED}", lasting=False)
         return Drift(
             f"Things changed after {self._say_run(last_alike)}, the last to give that answer: "
-            f"suspect what it or {self._say_run(later_runs[0])} left behind.",
+            f"suspect what it or {self._say_run(later_runs[0])} left behind. "
+            + _IF_FILES_ARE_SHARED,
             lasting=self._streak_length >= _SUSPICIOUS_STREAKS[0],
         )
 
