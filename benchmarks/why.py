@@ -219,7 +219,7 @@ def background(repeats: int = 300) -> str:
 
 
 def _one_large(rate):
-    box = _Planted(10_000, 3, 0, rate)
+    box = _Planted(100_000, 3, 0, rate)
     options = {"bad": box.ends[1], "flaky": rate < 1}
     cause, seconds = own_time(samcal.why, box, box.ends[0], **options)
     exact = "yes" if set(cause.changes) == box.needed else "no"
@@ -228,8 +228,8 @@ def _one_large(rate):
 
 
 def large() -> str:
-    """Return the table of time and memory on 10,000 changes."""
-    head = ["3 of 10,000 changes, at a rate of", "exact", "runs", "own ms a run", "peak MB"]
+    """Return the table of time and memory on 100,000 changes."""
+    head = ["3 of 100,000 changes, at a rate of", "exact", "runs", "own ms a run", "peak MB"]
     return table(head, [_fresh(_one_large, rate) for rate in (1.0, 0.5)])
 
 
