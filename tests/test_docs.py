@@ -21,6 +21,7 @@ LAYERS = [
     "space",
     "engines",
     "search",
+    "secrets",
     "workspaces",
     "sides",
     "boxes",

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 import click
 
 if TYPE_CHECKING:
-    from samcal.sides.masking import Masker
+    from samcal.secrets.masking import Masker
 
 _META_KEY = "samcal.command_line"
 
@@ -44,7 +44,7 @@ class CommandLine:
         return dataclasses.replace(self, verb=verb)
 
     def __str__(self) -> str:
-        from samcal.sides.masking import Masker, line_to_paste
+        from samcal.secrets.masking import Masker, line_to_paste
 
         words = ["samcal", self.verb, *self.files]
         for name, value in self.options:

@@ -20,7 +20,7 @@ from samcal.errors import UsageError
 from samcal.formats.feature_words import add_features, add_flag, add_flag_file, add_flags
 from samcal.formats.problem import Problem
 from samcal.run.journal.file import is_journal, read_journal
-from samcal.sides.masking import Masker
+from samcal.secrets.masking import Masker
 from samcal.sides.mixing import Sides
 from samcal.sides.shell_words import split_words
 from samcal.space.features.space import BOOLEAN

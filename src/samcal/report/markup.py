@@ -10,7 +10,7 @@ import re
 from collections.abc import Iterable, Mapping
 from importlib import resources
 
-from samcal.sides.masking import masked_page
+from samcal.secrets.masking import masked_page
 from samcal.space.wording import printable, shorten
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"

@@ -27,6 +27,7 @@ from typing import NamedTuple, TypeAlias
 
 from samcal.errors import UsageError
 from samcal.search.why.code import Code, Step
+from samcal.secrets import Text
 from samcal.sides.changes import Change, Edit, Made, Mixture, by_name
 from samcal.workspaces.interface import Files, Place
 
@@ -48,15 +49,6 @@ class Holding(NamedTuple):
 
 class NoSuchMixtureError(Exception):
     """A mixture cannot be made, and so cannot be tested. The text says why."""
-
-
-class Text(NamedTuple):
-    """Something of the user's that may hold secrets: a file with its path, or a variable."""
-
-    name: str
-    content: str
-    is_variable: bool = False
-    end: str | None = None  # of a variable: "good" or "bad", unless both ends have this value
 
 
 class Side(ABC):

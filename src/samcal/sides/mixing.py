@@ -15,10 +15,10 @@ from samcal.errors import FileError, UsageError
 from samcal.search.interface import Freshness
 from samcal.search.why.code import Code, Step
 from samcal.search.why.parts import PartPath, Parts
+from samcal.secrets.masking import MASK, Masker
 from samcal.sides.changes import Change, Mixture, part_of, unique_name
 from samcal.sides.interface import GivenOptions, Side, last_step_made
 from samcal.sides.kinds import arguments
-from samcal.sides.masking import MASK, Masker
 from samcal.sides.registry import KINDS
 from samcal.sides.versions import VersionSource
 from samcal.space.values import Point, Value

@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 import samcal
-from samcal.sides.masking import Masker, line_to_paste
+from samcal.secrets.masking import Masker, line_to_paste
 
 POINT = {"a": True}
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 from samcal.boxes.command.passing import Passing, Route, text_of
 from samcal.boxes.command.shell import PLACEHOLDER, placeholders_in, script_to_paste, shell_call
 from samcal.errors import UsageError, suggest
-from samcal.sides.masking import line_to_paste
+from samcal.secrets.masking import line_to_paste
 from samcal.sides.registry import KINDS
 from samcal.space.features.space import Feature, Space
 from samcal.space.values import Point, Value

@@ -10,7 +10,7 @@ from samcal.boxes.command.process import Streams, run_process
 from samcal.boxes.command.shell import shell_call
 from samcal.errors import BlackBoxError, UsageError
 from samcal.search.messages import excerpt, telling_line
-from samcal.sides.masking import Masker
+from samcal.secrets.masking import Masker
 
 _TIME_LIMIT_SECONDS = 120  # which is long enough for a slow package index
 

@@ -29,8 +29,8 @@ from samcal.errors import BlackBoxError, UsageError, import_extra
 from samcal.search.labels import RETURNED, read_ending
 from samcal.search.messages import excerpt
 from samcal.search.settings import check_positive, check_whole
-from samcal.sides.interface import Text
-from samcal.sides.masking import Masker
+from samcal.secrets import Text
+from samcal.secrets.masking import Masker
 from samcal.space.values import Point, show_point
 
 if TYPE_CHECKING:

@@ -22,7 +22,7 @@ from samcal.search.results import Role
 from samcal.search.settings import Settings
 from samcal.search.why.code import Code, Commits
 from samcal.search.why.parts import PartPath, Parts
-from samcal.sides.masking import Masker
+from samcal.secrets.masking import Masker
 from samcal.space.features.space import MAX_FEATURES, Row, Space
 from samcal.space.values import as_label
 
@@ -183,7 +183,7 @@ def _with_marks_for_secrets(texts: Iterator[str | bytes]) -> Iterator[str | byte
             for name, route in routes.items():
                 placed += [at for on, *at in route.get("placed", ()) if on == start[end][name]]
             words += [word for _, unit in sorted(placed) for word in unit]
-        if "secrets_digest" not in start["box"]:
+        if "version" not in start:
             masker.take_arguments(words)
     has_secrets = masker.digest_of_arguments is not None
     for text in itertools.chain(opening, texts):

@@ -13,14 +13,15 @@ from typing import Any
 
 from samcal.errors import FileError, UsageError
 from samcal.search.why.code import WORKING_TREE, Code, Step
+from samcal.secrets import Text
+from samcal.secrets.finding import worth_searching
 from samcal.sides.changes import Change, Inside, Mixture
-from samcal.sides.finding import worth_searching
 from samcal.sides.folders.changes import compare_trees, text_of
 from samcal.sides.folders.git import Repository, WorkingTree
 from samcal.sides.folders.listing import read_paths
 from samcal.sides.folders.pair import TreePair
 from samcal.sides.folders.side import SideOnWorker, TreeEnds, TreeSide, path_in
-from samcal.sides.interface import Holding, NoSuchMixtureError, Text
+from samcal.sides.interface import Holding, NoSuchMixtureError
 from samcal.workspaces.entries import (
     FOLDER_MODE,
     Contents,

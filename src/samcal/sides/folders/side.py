@@ -13,12 +13,13 @@ from typing import Any
 
 from samcal.errors import BlackBoxError, FileError, SamcalError, UsageError
 from samcal.search.why.code import Code
+from samcal.secrets import Text
+from samcal.secrets.finding import worth_searching
 from samcal.sides.changes import Edit, Mixture
-from samcal.sides.finding import worth_searching
 from samcal.sides.folders.changes import compare_trees, plug_ins, text_of
 from samcal.sides.folders.listing import own_outputs, read_folder
 from samcal.sides.folders.pair import TreePair
-from samcal.sides.interface import Holding, Side, Text
+from samcal.sides.interface import Holding, Side
 from samcal.workspaces.entries import Kind, as_file_error, is_within
 from samcal.workspaces.interface import Files, Place
 from samcal.workspaces.scratch import Scratch

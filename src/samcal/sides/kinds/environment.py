@@ -8,6 +8,7 @@ import os
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
 
+from samcal.secrets import Text
 from samcal.sides.changes import Change, Edit, Inside, Mixture, Package
 from samcal.sides.interface import (
     GivenOptions,
@@ -15,7 +16,6 @@ from samcal.sides.interface import (
     Side,
     SideKind,
     SideOption,
-    Text,
     Wording,
     both_or_neither,
 )
@@ -112,7 +112,7 @@ class _EnvironmentWording(Wording):
 
 def _spelt(value: str) -> str:
     """Return a value as a shell would take it, so that a space at its end can be seen."""
-    from samcal.sides.masking import MASK
+    from samcal.secrets.masking import MASK
 
     return value if value == MASK else shlex.quote(value)
 

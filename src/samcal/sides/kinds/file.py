@@ -9,6 +9,7 @@ import stat
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from samcal.secrets import Text
 from samcal.sides.changes import Change, Edit, Mixture, shortened
 from samcal.sides.interface import (
     GivenOptions,
@@ -16,7 +17,6 @@ from samcal.sides.interface import (
     Side,
     SideKind,
     SideOption,
-    Text,
     Wording,
     both_or_neither,
 )

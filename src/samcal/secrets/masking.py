@@ -22,13 +22,12 @@ import zlib
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, Protocol, TypeVar, cast
 from urllib.parse import quote, quote_plus, unquote
 
 from samcal.errors import UsageError
-from samcal.sides.changes import Change
-from samcal.sides.finding import Found, Syntax, find, is_secret, secrets_of_file, self_evident
-from samcal.sides.interface import Text
+from samcal.secrets import Text
+from samcal.secrets.finding import Found, Syntax, find, is_secret, secrets_of_file, self_evident
 
 _Data = TypeVar("_Data")
 
@@ -60,18 +59,23 @@ _HUNK = re.compile(
 )
 
 
+class _Key(Protocol):
+    name: str
+    good: str | None
+    bad: str | None
+
+
 class Masker:
     """Knows the values that no journal may hold, and takes them out of texts."""
 
-    def __init__(self, texts: Iterable[Text] = (), changes: Iterable[Change] = ()) -> None:
-        """Learn from some texts, and from the `changes` of files, which have whole keys."""
+    def __init__(self, texts: Iterable[Text] = (), keys: Iterable[_Key] = ()) -> None:
+        """Learn from some texts, and from the `keys` that differ between two files."""
         self._secrets: dict[str, str] = {}  # the name of each, for its mark
         self._variables: dict[str, str] = {}  # the same of the values that seem to be no secrets
         self._typed: dict[str, str] = {}  # the secrets in arguments, by the names of variables
         texts = list(texts)
         paths = {text.name for text in texts}  # A change of a whole file has no real values.
-        keys = (c for c in changes if c.name not in paths and _KEY_PATH.fullmatch(c.name))
-        for key in keys:
+        for key in (k for k in keys if k.name not in paths and _KEY_PATH.fullmatch(k.name)):
             for whose, value in (("good", key.good), ("bad", key.bad)):
                 value = _unquoted(value or "")
                 is_one = is_secret(key.name, value) and "\n" not in value and key.name not in value

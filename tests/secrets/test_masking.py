@@ -11,9 +11,9 @@ from pathlib import Path
 import pytest
 
 import samcal
+from samcal.secrets import Text
+from samcal.secrets.masking import Masker
 from samcal.sides.files import unified_diff
-from samcal.sides.interface import Text
-from samcal.sides.masking import Masker
 
 KUBERNETES = "env:\n- name: MODE\n  value: slow\n- name: DB_PASSWORD\n  value: {}\n"
 LINES = [
@@ -121,7 +121,7 @@ def test_an_old_journal_with_a_secret_in_its_arguments_resumes_and_hides_it(cli)
     line = ["why", "--good", "--password opensesame", "--bad", "-v --password swordfish"]
     line += ["--journal", "j", "--", "sh", "-c", REFUSES, "sh", "{flags}"]
     cli(*line)
-    text = re.sub(r', "secrets_digest": "\w+"', "", Path("j").read_text())
+    text = re.sub(r', "secrets_digest": "\w+"|"version": \d+, ', "", Path("j").read_text())
     for variable, secret in (("PASSWORD", "opensesame"), ("PASSWORD_2", "swordfish")):
         text = text.replace(json.dumps(f"«$SAMCAL_{variable}»")[1:-1], secret)
     assert "swordfish" in text

@@ -9,9 +9,9 @@ from urllib.parse import quote, quote_plus
 import pytest
 
 from samcal.boxes.command.labelling import message_as_label
-from samcal.sides.finding import is_secret, secrets_of_file
-from samcal.sides.interface import Text
-from samcal.sides.masking import MASK, Masker
+from samcal.secrets import Text
+from samcal.secrets.finding import is_secret, secrets_of_file
+from samcal.secrets.masking import MASK, Masker
 
 
 def secrets_set_in(text, name="settings"):
