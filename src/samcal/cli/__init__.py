@@ -8,7 +8,7 @@ from __future__ import annotations
 import click
 
 from samcal import __version__
-from samcal.cli import init, reading, reproduce, restore, searching, why
+from samcal.cli import init, reading, reproduce, searching
 from samcal.cli.group import Samcal
 
 
@@ -27,7 +27,7 @@ def main() -> None:
 
 
 for _command in (
-    why.why,
+    searching.why,
     searching.learn,
     searching.check,
     reading.explain,
@@ -35,8 +35,8 @@ for _command in (
     init.init,
     searching.ask,
     searching.tell,
-    why.try_once,
-    restore.restore,
+    searching.try_once,
+    searching.restore,
     reading.verify,
     reading.export,
     reading.report,

@@ -17,7 +17,7 @@ from samcal.boxes.person import typed_label
 from samcal.cli.group import say
 from samcal.cli.job import domain_of, exit_status
 from samcal.cli.problem import describe
-from samcal.cli.two_sides import add_sides, take_sides
+from samcal.cli.two_sides import add_sides, sides_among
 from samcal.errors import UsageError
 from samcal.report.cause_text import cause_text
 from samcal.report.text import as_text
@@ -42,7 +42,7 @@ def task_for(
     learn: bool = False,
 ) -> Task[Any]:
     """Return the task that a command line states. What it leaves out is as the journal has it."""
-    side_options = take_sides(options)
+    side_options = sides_among(options)
     problem = describe(model_path, options)
     has_lines = os.path.exists(journal_path) and os.path.getsize(journal_path) > 0
     old = read_journal(journal_path) if has_lines else None

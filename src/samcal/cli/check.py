@@ -27,8 +27,7 @@ from samcal.sides.mixing import Sides
 from samcal.space.wording import counted, printable
 
 
-def run_check(line: CommandLine, options: dict[str, Any]) -> int:
-    as_json, jobs = options.pop("as_json"), options.pop("jobs")
+def run_check(line: CommandLine, *, as_json: bool, jobs: int, **options: Any) -> int:
     result = learned(line.files[0])
     plan = plan_for(result)
     problem = problem_in_journal(line.files[0])

@@ -27,7 +27,7 @@ from samcal.cli.group import INTERRUPTED, UNFINISHED, complain, output_kept_clea
 from samcal.cli.interview import Interview
 from samcal.cli.problem import black_box, describe, with_options
 from samcal.cli.progress import Narrator, showing_progress
-from samcal.cli.two_sides import add_sides, take_sides
+from samcal.cli.two_sides import add_sides, sides_among
 from samcal.errors import FlakyError, SamcalError, UsageError
 from samcal.formats.problem import Problem
 from samcal.report.words import Words
@@ -64,24 +64,35 @@ class Job:
     """One command line. Making it finds whatever is wrong with that, and runs nothing."""
 
     def __init__(
-        self, line: CommandLine, options: dict[str, Any], stated: Problem | None = None
+        self,
+        line: CommandLine,
+        stated: Problem | None = None,
+        *,
+        as_json: bool,
+        dry_run: bool,
+        verbose: bool,
+        scheduler: str | None,
+        journal: str | None,
+        **options: Any,
     ) -> None:
-        """`stated` is the problem in the line's file, if that is no model file."""
-        options = {**options, "command": list(line.command)}
-        self.as_json: bool = options.pop("as_json")
-        self.is_dry_run: bool = options.pop("dry_run")
-        self._verbose: bool = options.pop("verbose")
-        self._scheduler: str | None = options.pop("scheduler")
-        chosen_journal: str | None = options.pop("journal")
+        """`stated` is the problem in the line's file, if that is no model file.
 
-        side_options = take_sides(options)
+        The named options say how to run, and the other `options` what the problem is.
+        """
+        self.as_json = as_json
+        self.is_dry_run = dry_run
+        self._verbose = verbose
+        self._scheduler = scheduler
+
+        options["command"] = list(line.command)
+        side_options = sides_among(options)
         if stated:
             self.problem = with_options(stated, options)
         else:
             self.problem = describe(line.files[0] if line.files else None, options)
         self.sides = None
         if side_options:
-            self.sides = add_sides(self.problem, side_options, _resumed(chosen_journal))
+            self.sides = add_sides(self.problem, side_options, _resumed(journal))
         sides = self.sides.values if self.sides else Sides()
         self.box = black_box(self.problem, sides)
         if self.box and self.sides and (objects := self.sides.between.objects):
@@ -99,7 +110,7 @@ class Job:
         self._line = dataclasses.replace(line, masker=sides.masker)
         self.journal_path = None
         if not self.is_dry_run:
-            self.journal_path = Path(chosen_journal) if chosen_journal else _new_journal_path()
+            self.journal_path = Path(journal) if journal else _new_journal_path()
 
     def rehearse(self, new_task: Callable[[TaskFields], Task[Any]]) -> int:
         """Print the first runs of a new start. Later ones would depend on the answers."""

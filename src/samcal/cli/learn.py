@@ -35,14 +35,13 @@ from samcal.space.values import Label, Point
 from samcal.space.wording import counted, printable, shorten
 
 
-def run_learn(line: CommandLine, options: dict[str, Any]) -> int:
-    every_rule = options.pop("every_rule")
+def run_learn(line: CommandLine, *, every_rule: bool, **options: Any) -> int:
     stated = None
     examples: list[Point] = []
     file = line.files[0] if line.files else ""
     if options["journal"] and os.path.isfile(file) and is_journal(file):
         stated, examples = _to_learn_again(file)
-    job = Job(line, options, stated)
+    job = Job(line, stated, **options)
 
     def new_task(fields: TaskFields) -> LearnTask:
         return LearnTask(

@@ -13,7 +13,7 @@ from samcal.boxes.command.template import Invocation, with_placeholders_filled
 from samcal.boxes.description import CommandDescription
 from samcal.boxes.reopening import reopen_sides
 from samcal.cli.group import say
-from samcal.cli.two_sides import open_sides_for, take_sides
+from samcal.cli.two_sides import open_sides_for, sides_among
 from samcal.errors import BlackBoxError, UsageError, suggest
 from samcal.search.interface import RunKey
 from samcal.sides.changes import unique_name
@@ -29,21 +29,21 @@ _SIGNALLED = 128  # plus the number of the signal is the exit status, as a shell
 _WIDEST_COMMAND = 200  # characters
 
 
-def run_trial(command: Sequence[str], options: dict[str, Any]) -> int:
+def run_trial(
+    command: Sequence[str], *, journal: str | None, run: int | None, **options: Any
+) -> int:
     """Make the run that the options of `samcal try` name, and return its exit status."""
-    journal_path = options.pop("journal")
-    run_number = options.pop("run")
-    if journal_path is not None:
+    if journal is not None:
         if command or any(options.values()):
             raise UsageError("--journal has the sides and the command, so it takes only --run")
-        return _repeat_recorded_run(journal_path, run_number)
-    if run_number is not None:
+        return _repeat_recorded_run(journal, run)
+    if run is not None:
         raise UsageError("--run needs --journal")
-    shell_line = options.pop("shell")
+    shell_line = options["shell"]
     if bool(command) == bool(shell_line):
         raise UsageError("give a command after --, or else --shell or --journal")
 
-    given = take_sides(options).options
+    given = sides_among(options).options
     words = command or ["sh", "-c", shell_line]
     sides = Sides(open_sides_for(words, given), use=use_of(given, words))
     point = _bind_named_changes(sides, options)

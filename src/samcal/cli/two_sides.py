@@ -62,19 +62,19 @@ class TwoSides(NamedTuple):
     values: Sides
 
 
-def take_sides(options: dict[str, Any]) -> GivenSides:
-    """Remove the options of the two sides from those that click has parsed, and return them."""
+def sides_among(options: Mapping[str, Any]) -> GivenSides:
+    """Pick the options of the two sides out of those that click has parsed."""
     given = {}
     for name, option in OPTIONS.items():
-        parsed = options.pop(option.parameter, None)
+        parsed = options.get(option.parameter)
         if parsed is True:
             given[name] = ""
         elif parsed and len(parsed) > 1 and not option.is_repeatable:
             raise UsageError(f"{name} can be given only once{option.instead_of_repeating}")
         elif parsed:
             given[name] = "\0".join(parsed)
-    good, bad = (options.pop(end, None) or () for end in ("good", "bad"))
-    sides = GivenSides(good, bad, given, options.pop("versions", None))
+    good, bad = (options.get(end) or () for end in ("good", "bad"))
+    sides = GivenSides(good, bad, given, options.get("versions"))
     if sides.version_command is not None and not sides:
         raise UsageError("--versions needs a good and a bad side")
     return sides

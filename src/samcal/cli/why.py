@@ -1,72 +1,301 @@
-"""`samcal why`, and `samcal try`, which repeats one of its runs."""
+"""One `samcal why`, from its options to its exit status."""
 
 from __future__ import annotations
 
+import json
+import math
+import shlex
+import threading
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import click
 
-from samcal.cli.command_line import TakesCommand, command_line_of
-from samcal.cli.options import (
-    box_options,
-    cause_options,
-    change_options,
-    run_options,
-    search_options,
-    side_kind_options,
-    side_options,
-)
+from samcal.cli.command_line import CommandLine
+from samcal.cli.group import FAILED, say
+from samcal.cli.job import Job, TaskFields, exit_status, status_or_exit
+from samcal.cli.progress import Narrator
+from samcal.cli.two_sides import sides_among
+from samcal.errors import UsageError
+from samcal.report.cause_text import cause_text, say_bisection
+from samcal.report.words import Words
+from samcal.run.study import Study
+from samcal.run.tasks import WhyTask
+from samcal.search.why.hunt import Hunt
+from samcal.search.why.mending import Mending
+from samcal.search.why.mixtures import members
+from samcal.search.why.narrowing import bracket
+from samcal.search.why.notes import note_on_builds
+from samcal.search.why.results import Cause, Shows, Undoing, cause_workings
+from samcal.search.why.search import WhySearch, seconds_before_a_hang
+from samcal.search.why.summaries import say_size
+from samcal.search.why.trials import Outcome
+from samcal.sides.mixing import Sides
+from samcal.space.wording import counted, say_name
+
+_MORE_TIME = 10  # times the limit at which a run was stopped
 
 
-@click.command(cls=TakesCommand)
-@click.argument("words", nargs=-1, expose_value=False, metavar="[MODEL.toml] [-- COMMAND...]")
-@side_options
-@cause_options
-@search_options
-@box_options
-@run_options
-@click.pass_context
-def why(ctx: click.Context, /, **options: Any) -> None:
-    """This works and that does not: find the changes that are the cause.
+def run_why(line: CommandLine, options: dict[str, Any]) -> int:
+    if not sides_among(options):
+        raise UsageError(
+            "say what works and what does not: --good-rev for edits in git, --good-dir and "
+            "--bad-dir for folders, --good-file and --bad-file, --good-env and --bad-env, or "
+            "--good and --bad for arguments"
+        )
+    job = Job(line, **options)
+    assert job.sides
+    if job.box is None and options["error"] is not None:
+        raise UsageError(
+            "--error needs what a run printed, and --interactive asks only for a label. Give your "
+            "error a label of its own, or use samcal ask and samcal tell --output"
+        )
+    ends = job.sides.between.ends
+    sides = job.sides.values
 
-    \b
-    samcal why --good-rev HEAD -- make test
-    samcal why --good "-O1" --bad "-O2 -flto -g" -- ./test.sh {flags}
-    samcal why --bad @tests.txt -- pytest -q {flags} tests/test_z.py
-    samcal why --good-env good.env --bad-env bad.env -- make check
-    samcal why --good-file good.json --bad-file bad.json -- ./app --config {file}
+    def new_task(fields: TaskFields) -> WhyTask:
+        return WhyTask(**fields, ends=ends)
 
-    In a command, {flags} becomes a mixture of the arguments, {file} the path of a mixture of the
-    files, and {tmp} a scratch folder. No shell is involved, but for --shell. A run that fails
-    with another error than the bad side's, or with exit 125, is not the failure.
+    if job.is_dry_run:
+        return job.rehearse(new_task)
+    cause = job.run(new_task, lambda study: WhyNarrator(study, job.words(study)))
+    if cause is None:
+        return FAILED  # after an error, which `Job` has shown
+    if job.as_json:
+        click.echo(json.dumps(_with_real_values(cause, sides)))
+    else:
+        click.echo(cause_text(cause, sides, str(job.journal_path)).rstrip("\n"))
+    status = exit_status(cause)
+    if advice := "\n".join(_advice(cause, job, sides)):
+        if status or job.as_json:
+            say(advice)
+        else:
+            click.echo(f"\n{advice}")
+    return status_or_exit(status)
 
-    Exit status: 0 found or likely; 1 the black box or a file failed; 2 wrong usage; 3 stopped with
-    no cause; 130 interrupted.
-    """
-    from samcal.cli.run_why import run_why
 
-    ctx.exit(run_why(command_line_of(ctx), options))
+def _with_real_values(cause: Cause, sides: Sides) -> dict[str, Any]:
+    """Return a cause for `--json`, with values in place of stand-ins. Secrets stay masked."""
+    words = Words.of(cause, sides).within(cause_workings(cause).step)
+
+    def real(values: dict[str, Any]) -> dict[str, Any]:
+        return {name: words.real_value(name, value) for name, value in values.items()}
+
+    def shown(text: Any) -> Any:
+        return sides.shown(text) if isinstance(text, str) else text
+
+    members = cause.to_dict()
+    for key in ("changes", "point", "undo"):
+        members[key] = members[key] and real(members[key])
+    for key in ("label", "summary", "error"):
+        members[key] = shown(members[key])
+    members["causes"] = [real(changes) for changes in members["causes"]]
+    members["errors"] = [shown(error) for error in members["errors"]]
+    members["places"] = [
+        {"file": file, "line": lines.bad.start, "function": lines.function or None}
+        for finding in cause_workings(cause).findings[:1]
+        for file, *names in finding.marked or [piece.path for piece in finding.pieces]
+        if (part := words.within(finding.step).text_at((file, *names))) and (lines := part.lines)
+    ]
+    return members
 
 
-@click.command("try", cls=TakesCommand)
-@click.argument("command", nargs=-1, metavar="[-- COMMAND...]")
-@side_kind_options
-@change_options
-@click.option(
-    "--part",
-    metavar='"CHANGE > PART"',
-    multiple=True,
-    help="Of that change, make only the parts that are named so.",
-)
-@click.option("--shell", metavar="LINE", help="A shell line, in place of a command.")
-@click.option("--journal", metavar="FILE", help="Instead, repeat the cause that `why` found here.")
-@click.option("--run", type=int, metavar="N", help="With --journal: its Nth run, not the cause.")
-@click.pass_context
-def try_once(ctx: click.Context, /, command: tuple[str, ...], **options: Any) -> None:
-    """Run a command once, on the good side with some changes from the bad.
+def _advice(cause: Cause, job: Job, sides: Sides) -> Iterator[str]:
+    """Yield what the user may want to do next."""
+    workings = cause_workings(cause)
+    if cause.status != "stopped":
+        yield from _advice_after_a_cause(cause, job, sides)
+    elif workings.good_side_varied:
+        yield "Give each run a folder of its own with {tmp}, and start a new journal."
+    elif workings.trouble is None and cause.reason != "cannot test":
+        yield job.resuming_advice(cause.queries, cause.reason)
+    good_fails = False
+    if not workings.findings and workings.trouble in ("same label", "cannot test"):
+        meaning = workings.origin.box.label_meaning
+        shown = {exhibit.shows: exhibit.answer for exhibit in workings.exhibits}
+        good_label = shown[Shows.GOOD_SIDE].label
+        good_fails = meaning.is_status and not meaning.is_success(good_label)
+        if hint := sides.same_label_hint:
+            yield hint
+    may_be_flaky = workings.trouble in ("flaky", "same label") and not workings.good_side_varied
+    if may_be_flaky and not good_fails and not workings.origin.settings.flaky:
+        flaky = job.going_on(lambda line: line.setting("--flaky"))
+        yield f"If the failure comes only sometimes: {flaky}"
 
-    `why` and `learn` print such lines. The output and the exit status are the command's own.
-    """
-    from samcal.cli.trial import run_trial
 
-    ctx.exit(run_trial(command, options))
+def _advice_after_a_cause(cause: Cause, job: Job, sides: Sides) -> Iterator[str]:
+    workings = cause_workings(cause)
+    undoing = workings.undoing
+    if workings.is_code and undoing and (cause.undo or workings.step):
+        yield from _advice_on_code(cause, undoing, job, sides)
+        return
+    # If more was undone than has been shown, a patch could lose edits that the user wants.
+    mend = cause.undo if undoing and not undoing.other_pieces else None
+    if mend and (apply := _patch_command(mend, sides)):
+        export = shlex.join(["samcal", "export", str(job.journal_path), "--format", "undo"])
+        yield f"To undo just that in your files:\n    {export} | {apply}"
+    if undoing and undoing.answer.stopped_after:
+        seconds = str(math.ceil(_MORE_TIME * undoing.answer.stopped_after))
+        patient = job.going_on(lambda line: line.without("--budget").setting("--timeout", seconds))
+        yield f"If the mended bad side is only slow, give it longer:\n    {patient}"
+    elif mend is None and not workings.origin.settings.find_all:
+        find_all = job.going_on(lambda line: line.without("--budget").setting("--all"))
+        yield f"To go on from these runs to every cause in the bad side:\n    {find_all}"
+    elif _suits_learn(cause):
+        learn = job.going_on(
+            lambda line: line.with_verb("learn").without("--budget", "--all", "--error")
+        )
+        yield f"To go on from these runs to the rules for every mixture:\n    {learn}"
+
+
+def _advice_on_code(cause: Cause, undoing: Undoing, job: Job, sides: Sides) -> Iterator[str]:
+    workings = cause_workings(cause)
+    if cause.undo:
+        row, left_out, revision = undoing.answer.key
+        mixtures = sides.mixtures(workings.domain.space.decode(row), left_out, revision)
+        _, has_secrets = sides.masker.masked_patch(sides.patch(mixtures, of_bad_end=True) or "")
+        words = ["samcal", "export", str(job.journal_path), "--format", "undo"]
+        export = shlex.join(words + ["--with-secrets"] * has_secrets)
+        (side,) = sides.by_key.values()
+        what = "all that" if undoing.other_pieces else "just that"
+        yield f"To undo {what} in your files:\n    {export} | {side.patch_command}"
+    elif undoing.outcome is not Outcome.UNTESTABLE and not workings.origin.settings.find_all:
+        find_all = job.going_on(lambda line: line.without("--budget").setting("--all"))
+        yield f"To go on from these runs to every cause in the bad side:\n    {find_all}"
+
+
+def _suits_learn(cause: Cause) -> bool:
+    """Return whether `learn` could tell the same, though it sees only labels and whole changes."""
+    workings = cause_workings(cause)
+    has_parts = any(parts.names for parts in workings.parts.values())
+    return not has_parts and not workings.ends_share_a_label
+
+
+def _patch_command(changes: Iterable[str], sides: Sides) -> str | None:
+    """Return the shell line that applies a diff to the bad side, if one does for all changes."""
+    commands = {
+        sides.by_key[sides.bound[name].key].patch_command if name in sides.bound else None
+        for name in changes
+    }
+    return commands.pop() if len(commands) == 1 else None
+
+
+# Say how the search of `why` is going.
+
+_CLOSING_CONTROLS = 2
+_MOST_LISTED = 8  # pieces of the smallest failure
+
+
+class WhyNarrator(Narrator):
+    findings_title = "The smallest failure so far:"
+
+    def __init__(self, study: Study[Cause], words: Words) -> None:
+        self._study = study
+        self._words = words
+        self._told: set[str] = set()
+        self._steps_told: set[object] = set()
+        self._alarm: threading.Timer | None = None
+
+    def state(self) -> str | None:
+        """Say what is left. Steps are counted only while every run has told something."""
+        position = self._search.position()
+        stage = position.stages[-1]
+        if not position.plan:
+            return None
+        if stage.state is None:
+            assert stage.bisection
+            return f"{counted(len(stage.bisection.suspects), 'commit')} left to tell apart"
+        state, hunts = stage.state, stage.state.review().hunts
+        if not hunts:
+            return None
+        hunt = hunts[-1]
+        if state.ground.is_code and hunt.trials.top == hunt.ceiling:
+            return f"the cause is in {say_size(state.mixtures, Mending(hunt).mend)}"
+        size = f"it fails with {say_size(state.mixtures, hunt.trials.top.mask)}"
+        if hunt.trials.skips or state.ground.is_code:
+            return size
+        about = "at least" if state.settings.flaky or state.settings.find_all else "about"
+        steps = len(position.plan) if position.plan[0].role == "control" else _steps_left(hunt)
+        return f"{about} {counted(steps, 'step')} left; {size}"
+
+    def findings(self) -> Sequence[str]:
+        state = self._search.position().state
+        hunts = state.review().hunts if state else []
+        if not hunts or hunts[-1].trials.top.mask.bit_count() > _MOST_LISTED:
+            return []
+        pieces = hunts[-1].mixtures.pieces
+        paths = [pieces[piece].path for piece in members(hunts[-1].trials.top.mask)]
+        return [self._words.shown(": ".join([say_name(name), *parts])) for name, *parts in paths]
+
+    def news(self, live: bool) -> Sequence[str]:
+        search = self._search
+        self._watch_for_a_hanging_end()
+        position = search.position()
+        lines = []
+        hunts = position.whole.opening().hunts
+        for hunt in [*hunts, *(position.state.review().hunts[1:] if position.state else ())]:
+            error = hunt.failure.kept_error
+            if error and error.sought_text:
+                sought, line = map(self._words.shown, (error.sought_text, error.line))
+                lines.append(f'Keeping to runs that print "{sought}", as in: {line}')
+            elif error:
+                lines.append(f"Keeping to this error: {self._words.shown(error.text)}")
+        for stage in position.stages:
+            if stage.bisection and stage.bisection.step not in self._steps_told and position.plan:
+                self._steps_told.add(stage.bisection.step)
+                lines += filter(None, ["\n    ".join(say_bisection(stage.bisection, self._words))])
+        lines += filter(None, [note_on_builds(search.freshness, search.answers)])
+        # Only the first stop is announced, as the limit creeps up with the slowest run.
+        limits = (answer.stopped_after for answer in search.answers if answer.stopped_after)
+        if limit := next(limits, None):
+            lines.append(
+                f"A mixture was stopped after {limit:g} s, many times as long as either side "
+                "took. It gets longer if the answer depends on it. --timeout sets another limit."
+            )
+        new_lines = [line for line in dict.fromkeys(lines) if line not in self._told]
+        self._told.update(new_lines)
+        return new_lines
+
+    def _watch_for_a_hanging_end(self) -> None:
+        """Speak up if the second end takes far longer than the first, as nothing will stop it."""
+        if self._alarm:
+            self._alarm.cancel()
+        answers = self._search.answers
+        if len(answers) == 1 and self._search.stops_hangs and answers[0].seconds is not None:
+            seconds = seconds_before_a_hang(answers[0].seconds)
+            warning = (
+                f"The other side has not ended after {seconds:g} s, many times as long as the "
+                f"first took. If it hangs, press Ctrl-C and add --timeout {math.ceil(seconds)}, "
+                "which makes the hang the failure."
+            )
+            self._alarm = threading.Timer(seconds, say, [warning])
+            self._alarm.daemon = True
+            self._alarm.start()
+
+    @property
+    def _search(self) -> WhySearch:
+        assert isinstance(self._study.search, WhySearch)
+        return self._study.search
+
+
+def _steps_left(hunt: Hunt) -> int:
+    """Count roughly the runs to come, if no further change turns out to be needed."""
+    halvings = sum((width - 1).bit_length() for width in _widths(hunt))
+    return max(1, halvings) + _CLOSING_CONTROLS
+
+
+def _widths(hunt: Hunt) -> list[int]:
+    """Return the number of possibilities in each bisection that lies ahead."""
+    trials = hunt.trials
+    gap_sizes = [gap.bit_count() for gap in trials.gaps()]
+    needed = gap_sizes.count(1)
+    undecided = trials.top.mask.bit_count() - needed
+    if needed:
+        widths = [undecided + 1]
+    else:
+        widths = [min((size for size in gap_sizes if size > 1), default=undecided), 2]
+    if undecided <= 1:
+        for piece in trials.ordered_pieces():
+            passed, failed = bracket(trials, piece)
+            widths.append(failed - passed)
+    return widths
