@@ -22,7 +22,10 @@ from samcal.space.wording import counted, shorten
 _MOST_CHANGES_NAMED = 4  # in a row of the runs
 _LONGEST_CELL = 160  # characters
 _MOST_PATCH_LINES = 2_000  # A browser is slow with more, and nobody reads them.
-_CHANGED_SIDES = "The sides have changed or gone since these runs, so their text is not shown."
+_CHANGED_SIDES = (
+    "The sides have changed or gone since these runs, or an earlier samcal split them otherwise. "
+    "So their text is not shown."
+)
 _FILE_HEADERS = ("diff --git ", "--- a/", "+++ b/", "--- /dev/null", "+++ /dev/null")
 _PATCH_CLASSES = {"+": "added", "-": "removed", "@": "quiet"}  # by a line's first character
 
