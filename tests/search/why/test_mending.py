@@ -101,3 +101,15 @@ def test_no_claim_rests_on_a_mixture_that_is_only_slow():
     names = ["cache", "bug", "index"]
     cause = samcal.why(Timed(), dict.fromkeys(names, False), dict.fromkeys(names, True))
     assert cause.changes == {"bug": True}
+
+
+@pytest.mark.parametrize("printed", ["panic: no map", ""])
+def test_no_version_is_the_first_bad_one_unless_the_one_before_has_passed(why, printed):
+    versions = Parts(tuple(f"1.{minor}" for minor in range(1, 9)), ordered=True)
+
+    def program(made):
+        if "p/1.8" in made:
+            return 1, printed
+        return "go: missing go.sum entry" if made else None
+
+    assert why(program, ["p"], {"p": versions}).details == {"p": []}

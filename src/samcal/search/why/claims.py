@@ -13,7 +13,8 @@ from samcal.search.why.errors import Error, Likeness
 from samcal.search.why.flaky.hunt import FlakyHunt
 from samcal.search.why.frames import StepFrame
 from samcal.search.why.hunt import Hunt, Undo
-from samcal.search.why.mixtures import GOOD_END, Mix, Mixtures, mask_of, members
+from samcal.search.why.mixtures import GOOD_END, Mix, mask_of, members
+from samcal.search.why.narrowing import bracket
 from samcal.search.why.notes import notes_on
 from samcal.search.why.parts import PartPath, Parts
 from samcal.search.why.results import (
@@ -192,7 +193,7 @@ def _finding(
     failed = [run for run, outcome in hunt.judged_at(with_tests) if outcome is Outcome.FAIL]
     run = failed[-1] if failed else hunt.ceiling_run
     pieces = [
-        _named_piece(mixtures, cause, piece)._replace(is_culprit=bool(culprits >> piece & 1))
+        _named_piece(hunt, piece)._replace(is_culprit=bool(culprits >> piece & 1))
         for piece in members(cause.mask)
     ]
     key = mixtures.key(cause)
@@ -219,11 +220,15 @@ def _finding(
     )
 
 
-def _named_piece(mixtures: Mixtures, mix: Mix, piece: int) -> NamedPiece:
-    path, _, step_names = mixtures.pieces[piece]
+def _named_piece(hunt: Hunt, piece: int) -> NamedPiece:
+    """Name a piece, and its first bad step if the one before that has passed."""
+    path, _, step_names = hunt.mixtures.pieces[piece]
     if not step_names:
         return NamedPiece(path)
-    return NamedPiece((*path, step_names[mixtures.steps(mix, piece) - 1]), is_step=True)
+    passed, failed = bracket(hunt.trials, piece)
+    if failed - passed != 1 and not hunt.ground.settings.flaky:
+        return NamedPiece(path)
+    return NamedPiece((*path, step_names[failed - 1]), is_step=True)
 
 
 def _lines_to_show(hunt: Hunt, run: MixtureRun) -> list[str]:

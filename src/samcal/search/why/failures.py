@@ -156,8 +156,9 @@ class Judge:
             if last and self.reader.likeness(alone, [last.line]) < failure.least_likeness:
                 return False
         # The bad side's error is its line of the highest kind, so a higher one is another error.
-        is_unmarked = failure.error is None or kind_of(failure.error.line) < LineKind.ERROR
-        if is_unmarked and self._errors_in(answer):
+        least_kind = LineKind.ERROR if failure.error else LineKind.COMPLAINT
+        is_unmarked = failure.error is None or kind_of(failure.error.line) < least_kind
+        if is_unmarked and self._errors_in(answer, least_kind):
             return False
         if not failure.required and not failure.forbidden:
             return True
@@ -166,6 +167,6 @@ class Judge:
             lines <= own for lines in failure.forbidden
         )
 
-    def _errors_in(self, answer: Answer) -> set[str]:
-        marked = (line for line in lines_kept(answer) if kind_of(line) >= LineKind.ERROR)
+    def _errors_in(self, answer: Answer, least_kind: LineKind = LineKind.ERROR) -> set[str]:
+        marked = (line for line in lines_kept(answer) if kind_of(line) >= least_kind)
         return set(map(digest_of, marked)) - self.harmless
