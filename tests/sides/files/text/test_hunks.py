@@ -88,6 +88,11 @@ def test_a_comma_comes_with_the_item_that_needs_it(compared):
     assert len(compared(".js", "a = [\n  1\n];\n", "a = [\n  1,\n  2\n];\n").names) == 1
 
 
+def test_a_comma_that_ends_a_long_item_comes_with_the_next_item(compared):
+    item = "a = {\n  b: f(\n    1)\n    .g(\n    2)\n    .h()%s\n};\n"
+    assert len(compared(".js", item % "", item % ",\n  c: 3").names) == 1
+
+
 def test_in_a_folder_neighbours_are_one_hunk_named_by_its_lines(in_folder):
     good = "def keep():\n    return 1\n\ndef one():\n    pass\n\ndef two():\n    pass\n"
     files = in_folder("m.py", good, "def keep():\n    a = 1\n    b = 2\n    return 1\n")

@@ -67,7 +67,10 @@ class _Scope(NamedTuple):
 
     @property
     def function(self) -> str:
-        return ".".join(filter(None, (block.function for block in self.blocks)))
+        names = [block.function for block in self.blocks if block.function]
+        if names and self.blocks[0].source.stray_brackets:  # An outer block may have ended unseen.
+            return names[-1]
+        return ".".join(names)
 
     @property
     def names(self) -> str:
@@ -284,7 +287,7 @@ class _Comparison:
 
     def _keep(self, text: str) -> None:
         self._add(text, text, text)
-        if self._runs[-1] and not text.isspace():
+        if self._runs[-1] and text.strip():
             self._runs.append([])
 
     def _choose(self, edit: Change, before: str | None, after: str | None) -> None:

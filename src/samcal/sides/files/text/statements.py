@@ -22,9 +22,12 @@ _OTHER_CLAUSE = re.compile(
     r"|fi|done|esac|end(?:if|for|while|def|function)?)\b(?!\s*[=:.-])",
     re.IGNORECASE,
 )
-_DEFINITION = re.compile(r"\b(?:def|class|function|func|fn|struct|enum|interface)\s+(\w+)")
+_DEFINITION = re.compile(
+    r"\b(?:def|class|function|func|fn|struct|enum|interface)\s+(\w+)"
+    r"|\b(\w+)\s*[=:]\s*(?:async\s*)?(?:function\s*\(|\([^()]*\)\s*=>)"
+)
 _CALLED_NAME = re.compile(
-    r"\b(?!(?:for|foreach|while|if|switch|catch|func|function|return|synchronized)\b)(\w+)\s*\("
+    r"(?<![.\w])(?!(?:for|foreach|while|if|switch|catch|func|function|return|synchronized)\b)(\w+)\s*\("
 )
 _CONTROL_FLOW = re.compile(r"\s*(for|foreach|while|if|with|try|switch|match|do|else)\b")
 _LONGEST_HEADING = 500  # Only this much of a line is searched for a name.
@@ -91,9 +94,10 @@ class Statement:
         if not self.bodies or self.is_control_flow:
             return ""
         if definition := _DEFINITION.search(self.heading, 0, _LONGEST_HEADING):
-            return definition[1]
+            return definition[1] or definition[2]
         has_braces = self.source.language is not Language.PYTHON and "{" in "".join(self.frames(1))
-        called: list[str] = _CALLED_NAME.findall(self.heading, 0, _LONGEST_HEADING)
+        before_any_value = self.heading[:_LONGEST_HEADING].partition("=")[0]
+        called: list[str] = _CALLED_NAME.findall(before_any_value)
         # A name in capitals may be a macro before the function's, as in `API(int) f(void)`.
         return min(called, key=str.isupper) if called and has_braces else ""
 
