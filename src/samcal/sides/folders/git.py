@@ -7,6 +7,7 @@ writes objects to a scratch folder, so the repository is only ever read.
 from __future__ import annotations
 
 import contextlib
+import difflib
 import os
 import shutil
 import subprocess
@@ -14,6 +15,7 @@ import threading
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import NamedTuple
 
 from samcal.errors import FileError, UsageError
@@ -199,8 +201,11 @@ class WorkingTree:
             create(location, entry._replace(kind=Kind.FILE, mode=0o600))
         try:
             content = self.repository.git("merge-file", "--stdout", "--quiet", *locations)
-        except FileError:
-            return None
+        except FileError:  # Git also refuses an edit whose neighbours have changed.
+            texts = (Path(location).read_bytes().splitlines(True) for location in locations)
+            if (edited := _edited_without_context(*texts)) is None:
+                return None
+            content = edited
         mode = ours.mode if theirs.mode == base.mode else theirs.mode
         return ours.with_content(content)._replace(mode=mode)
 
@@ -322,3 +327,23 @@ def _run_git(
         complaint = " ".join(done.stderr.decode(errors="replace").split())
         raise FileError(f"`git {next(iter(arguments))}` says: {complaint}")
     return done.stdout
+
+
+def _edited_without_context(
+    ours: list[bytes], base: list[bytes], theirs: list[bytes]
+) -> bytes | None:
+    """Make each edit where its own lines, or they and one neighbour, stand just once in ours."""
+    text = b"\n" + b"".join(ours)
+    for tag, start, stop, *their_span in difflib.SequenceMatcher(None, base, theirs).get_opcodes():
+        if tag == "equal":
+            continue
+        old, new = b"".join(base[start:stop]), b"".join(theirs[slice(*their_span)])
+        above, below = b"".join(base[:start][-1:]), b"".join(base[stop : stop + 1])
+        for before, after in ((b"", b""), (above, b""), (b"", below)):
+            sought = b"\n" + before + old + after
+            if any(map(str.isalnum, os.fsdecode(sought))) and text.count(sought) == 1:
+                text = text.replace(sought, b"\n" + before + new + after)
+                break
+        else:
+            return None
+    return text[1:]
