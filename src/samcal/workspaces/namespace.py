@@ -25,7 +25,7 @@ _libc = ctypes.CDLL(None, use_errno=True)
 
 def _check(status: int, what: str) -> None:
     if status:
-        raise OSError(ctypes.get_errno(), f"{what}: {os.strerror(ctypes.get_errno())}")
+        raise OSError(ctypes.get_errno(), what)
 
 
 def _unshare() -> None:

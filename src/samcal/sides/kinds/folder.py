@@ -51,7 +51,7 @@ KIND = SideKind(
             "--good-dir", "FOLDER", "A folder that works [default: an empty one].", "--bad-dir"
         ),
         SideOption("--bad-dir", "FOLDER", "A folder that does not."),
-        SideOption("--good-rev", "REV", "A git revision that works."),
+        SideOption("--good-rev", "REV", "A git revision that works. Later commits are bisected."),
         SideOption(
             "--bad-rev", "REV", "One that does not [default: the working tree].", "--good-rev"
         ),
