@@ -215,6 +215,42 @@ def test_the_marked_line_is_undone_where_the_rest_of_its_hunk_was_changed_again(
     assert read(".")["src/a"] == text("a", at_27="later", at_28="later too", at_29="fine 3")
 
 
+@pytest.mark.parametrize("guilty_line", ["bug\n", ""])
+def test_a_line_is_undone_between_neighbours_that_were_changed_again(why, cli, guilty_line):
+    commit(".", {"src/a": text("a").replace("a 30\n", guilty_line)})
+    commit(".", {"src/a": Path("src/a").read_text().replace("a 29\n", "later\n")})
+    why(check="grep -qx 'a 30' src/a")
+    git(".", "apply", input=cli("export", "../j", "--format", "undo").stdout.encode())
+    assert read(".")["src/a"] == text("a", at_29="later")
+
+
+def test_a_commit_that_fails_a_check_with_other_values_is_no_cause_without_a_mend(why, cli):
+    first = guilty_commit()
+    commit(".", {"src/a": text("a", at_30="the bug, reworded")})
+    check = """
+    grep -q bug src/a || exit 0
+    echo "AssertionError: Expected values to be equal:"; echo "+ actual - expected"
+    echo "+ $(grep bug src/a)"; exit 1
+    """
+    cause = why(check=check, status=3)
+    assert (cause["status"], cause["commit"]) == ("stopped", first)
+    said = str(samcal.load("../j"))
+    assert "+ bug\n" in said
+    assert "+ the bug, reworded\n" in said
+
+
+def test_the_error_is_shown_and_the_progress_of_the_build_is_not(why):
+    guilty_commit()
+    check = """
+    printf '%s\\n' configuring generating compiling linking
+    if grep -q bug src/a; then echo "too deep"; echo "FAIL: accepted"; exit 1; fi
+    """
+    why(check=check)
+    assert "The failure is exit 1:\n    too deep\n    FAIL: accepted\n\n" in str(
+        samcal.load("../j")
+    )
+
+
 def test_a_commit_with_a_like_error_of_another_origin_is_passed_over(why):
     commit(".", {"src/b": text("b", at_5="odd")})
     innocent(6)

@@ -25,7 +25,7 @@ from samcal.search.why.hunt import Hunt
 from samcal.search.why.mending import Mending
 from samcal.search.why.mixtures import members
 from samcal.search.why.narrowing import bracket
-from samcal.search.why.notes import note_on_builds
+from samcal.search.why.notes import note_on_builds, note_on_decoy_commit
 from samcal.search.why.results import Cause, Shows, Undoing, cause_workings
 from samcal.search.why.search import WhySearch, seconds_before_a_hang
 from samcal.search.why.summaries import say_size
@@ -240,10 +240,12 @@ class WhyNarrator(Narrator):
                 lines.append(f'Keeping to runs that print "{sought}", as in: {line}')
             elif error:
                 lines.append(f"Keeping to this error: {self._words.shown(error.text)}")
+        lines += map(note_on_decoy_commit, position.decoy_commits)
         for stage in position.stages:
             if stage.bisection and stage.bisection.step not in self._steps_told and position.plan:
                 self._steps_told.add(stage.bisection.step)
-                lines += filter(None, ["\n    ".join(say_bisection(stage.bisection, self._words))])
+                if said := say_bisection(stage.bisection, self._words):
+                    lines.append("\n    ".join(said) + "\nSearching its hunks.")
         lines += filter(None, [note_on_builds(search.freshness, search.answers)])
         # Only the first stop is announced, as the limit creeps up with the slowest run.
         limits = (answer.stopped_after for answer in search.answers if answer.stopped_after)

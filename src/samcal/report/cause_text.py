@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from samcal.report.words import Words
 from samcal.search.interface import Answer
-from samcal.search.messages import LineKind, kind_of
 from samcal.search.why.code import WORKING_TREE, Step
 from samcal.search.why.commits import Bisection
 from samcal.search.why.parts import PartPath
@@ -34,7 +33,6 @@ _LONGEST_UNCONFIRMED_COMMAND = 2_000  # characters
 _MOST_UNCONFIRMED_PATCH_LINES = 30
 _MOST_PARTS = 12  # that are listed under one change
 _MOST_PATCH_LINES = 40
-_MOST_ERROR_LINES = 4  # under a hunk
 _MOST_COMMITS = 5  # that are listed, if the first bad one is among them
 _MARK = "    <--"  # after a guilty line
 _INDENT = "    "
@@ -99,7 +97,8 @@ def say_bisection(bisection: Bisection, words: Words) -> list[str]:
     lines = [words.commit(commit) for commit in bisection.suspects[-_MOST_COMMITS:]]
     count = len(bisection.suspects)
     heading = (
-        f"The first bad commit is{likely} one of {count:,}, of which only the last could be tested:"
+        f"The first bad commit is{likely} one of {count:,}. All but the last could not be tested, "
+        "or fail in another way:"
     )
     return [heading, *["..."][: count - len(lines)], *lines]
 
@@ -235,8 +234,7 @@ class CauseText:
             opening = f"The failure is {self._label(finding.answer)}"
             if finding.has_other_values:
                 opening += ", here with other values than the bad side's"
-            printed = [line for line in finding.shown_lines if kind_of(line) >= LineKind.PLAIN]
-            yield from self._run(opening, finding.answer, None, printed[:_MOST_ERROR_LINES])
+            yield from self._run(opening, finding.answer, None, finding.shown_lines)
             return
 
         title = f"With just {'that' if len(finding.pieces) == 1 else 'those'}, it gives"

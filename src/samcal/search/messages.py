@@ -45,7 +45,7 @@ _BOILERPLATE = re.compile(
   | ^npm\ (error|ERR!)\s*($ | code\ | errno\ | path\ | syscall\ | command\ | A\ complete\ log)
   | ^\W*(Found\ )?\d+\ (failed|failing|passed|errors?|problems?)\b | ^FAILED\ \( | ^FAIL(ED)?$
   | ^FAIL\t | ^(Tests?|Test\ Suites|test\ result):\ | ^Ran\ \d+\ test | ^failures:$
-  | ^\s*(usage|hint|note|help): | ^(Try|Run|See|Use)\ .*(--help|\ -h\b|\ help\b) | ^Node\.js\ v
+  | ^\s*(usage|hint|note|help): | ^(Try|Run|See|Use)\ .*(--\w|\ -h\b|\ help\b) | ^Node\.js\ v
   | ^\S+:\d+:\ (in\ \S+|\w+(Error|Exception))$ | ^\s*"[^"]*"\s*:\s*[\[{]$
     """,
     re.VERBOSE | re.IGNORECASE,

@@ -6,10 +6,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal
 
 from samcal.search.interface import Answer, Freshness
+from samcal.search.messages import LineKind, kind_of
 from samcal.search.origin import Origin
 from samcal.search.results import Reason
 from samcal.search.why.course import Position, Stage
-from samcal.search.why.errors import Error, Likeness
+from samcal.search.why.errors import Error, Likeness, digest_of
 from samcal.search.why.flaky.hunt import FlakyHunt
 from samcal.search.why.frames import StepFrame
 from samcal.search.why.hunt import Hunt, Undo
@@ -36,6 +37,7 @@ from samcal.search.why.trials import MixtureRun, Outcome
 from samcal.space.features.space import Row
 
 _PART_SEPARATOR = " > "
+_MOST_LINES_UNDER_A_HUNK = 4
 
 
 def cause_of(
@@ -109,7 +111,7 @@ def _reason_of(position: Position, stop_reason: Reason) -> Reason | Trouble | No
         return review.trouble
     if position.plan or position.parts_wanted:
         return stop_reason
-    if review is None or review.is_inconclusive:
+    if review is None or review.is_inconclusive or position.stages[-1].leaves_doubt:
         return "cannot test"
     is_untested = not review.mend and any(hunt.is_mostly_untestable() for hunt in review.hunts)
     return "cannot test" if is_untested else None
@@ -133,6 +135,10 @@ def _workings_of(
         Exhibit(shows, answer._replace(**outer_key(answer.key)._asdict()))
         for shows, answer in (_exhibits(state) if stage.state else ())
     ]
+    if stage.leaves_doubt:
+        exhibits.append(
+            Exhibit(Shows.BAD_SIDE, position.whole.opening().hunts[0].ceiling_run.answer)
+        )
     return CauseWorkings(
         domain=position.whole.mixtures.domain,
         origin=origin,
@@ -174,6 +180,8 @@ def _findings_of(stage: Stage, good_end: Row) -> list[Finding]:
             top = hunt.trials.top.without(state.ground.protected)
             culprits = hunt.culprits() if is_confirmed else top.mask
             findings.append(_finding(stage, good_end, hunt, top, culprits, is_confirmed))
+    if stage.leaves_doubt:
+        findings[0] = findings[0]._replace(has_other_values=True)
     if review.marked:
         pieces = [
             piece._replace(is_culprit=any(path[:2] == piece.path[:2] for path in review.marked))
@@ -235,18 +243,26 @@ def _lines_to_show(hunt: Hunt, run: MixtureRun) -> list[str]:
     """Return a run's excerpt, or else the lines of its error if the excerpt is about another."""
     excerpt = run.answer.error_text.splitlines()
     error = hunt.failure.kept_error
-    if error is None:
-        return excerpt
     reader = hunt.judge.reader
-    parts_of_error = [error._replace(companion=None)]
-    if error.companion:
-        parts_of_error.insert(0, Error(error.companion))
+    parts_of_error = [error._replace(companion=None)] if error else []
+    if error and error.companion:
+        parts_of_error.append(Error(error.companion))
     matching = []
     for part in parts_of_error:
         alike = (line for line in run.lines if reader.likeness(part, [line]) >= Likeness.RENAMED)
         matching += list(alike)[:1]
+    matching.sort(key=run.lines.index)
     missing = [line for line in matching if line not in excerpt]
-    return matching if missing == matching and matching else excerpt + missing
+    if missing and missing == matching:
+        return matching
+    lines = missing + excerpt if missing[:1] == matching[:1] else excerpt + missing
+    if not hunt.ground.is_code:
+        return lines
+    # Under a hunk there is room for few lines, and a build's progress is none of them.
+    own = (line for line in lines if digest_of(line) not in hunt.judge.harmless)
+    lines = [line for line in own if line in matching or kind_of(line) >= LineKind.PLAIN]
+    best = sorted(lines, key=lambda line: line not in matching)[:_MOST_LINES_UNDER_A_HUNK]
+    return sorted(best, key=lines.index)
 
 
 def _undoing_on_bad_side(position: Position) -> Undoing | None:

@@ -54,6 +54,8 @@ class Stage:
     frame: Frame | None = None  # None until the bisection is over
     state: WhyState | None = None
     on_bad_side: tuple[Answer, Outcome] | None = None  # the real bad side with a commit's mend
+    # Whether the commit has neither shown the very failure, nor mended it when undone.
+    leaves_doubt: bool = False
 
     @property
     def commit(self) -> str | None:
@@ -68,6 +70,7 @@ class Position:
     kept: Kept
     whole: WhyState  # of the whole problem, which has the two ends
     stages: list[Stage] = field(default_factory=list)
+    decoy_commits: list[str] = field(default_factory=list)  # which had seemed to be the first bad
     plan: list[Request] = field(default_factory=list)  # the next round; empty if it is over
     parts_wanted: list[PartPath] = field(default_factory=list)
 
@@ -179,7 +182,7 @@ class Course:
 
     def _go_through_commits(self, position: Position, graph: Graph, failure: Failure) -> None:
         assert self._contents.code
-        kept = position.kept
+        kept, settings = position.kept, self._origin.settings
         # As under `git bisect`, a failing test that no commit has is there whether it runs or not.
         row = self._row_with(
             kept.names | kept.protected.intersection(self._contents.code.untracked)
@@ -190,22 +193,25 @@ class Course:
         while True:
             stage = self._stage(position, keys, failure)
             position.stages.append(stage)
+            bad = self.answers_at(keys.at(graph.commits.bad))[0]
+            is_mended = stage.on_bad_side and stage.on_bad_side[1] is Outcome.PASS
+            if stage.frame and stage.frame.step and not (is_mended or settings.find_all):
+                runs = self.answers_at(keys.at(stage.frame.step.top))
+                stage.leaves_doubt = self._judge.has_other_values(failure, bad, runs)
             if stage.on_bad_side is None:
                 return
             assert isinstance(stage.frame, StepFrame)
             answer, outcome = stage.on_bad_side
             step = stage.frame.step
             stricter = self._judge.without_decoy(
-                failure,
-                bad=self.answers_at(keys.at(graph.commits.bad))[0],
-                cause=self.answers_at(keys.at(step.top))[:1],
-                rest=answer,
+                failure, bad, cause=self.answers_at(keys.at(step.top))[:1], rest=answer
             )
             if outcome is Outcome.FAIL and stricter not in (None, failure):
                 assert stricter
                 position.stages.pop()
+                position.decoy_commits.append(step.top)
                 failure = stricter
-            elif self._origin.settings.find_all and self._has_another_cause(stage):
+            elif settings.find_all and self._has_another_cause(stage):
                 keys = keys.with_undone(step, answer.left_out)
                 failure = self._judge.failure_of([answer], failure.good_label)
             else:

@@ -14,6 +14,7 @@ from __future__ import annotations
 import difflib
 import functools
 import hashlib
+import itertools
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
@@ -28,6 +29,7 @@ CUT_MARK = " [...] "  # stands for the middle of a line that was too long to kee
 _SIMILAR = 0.6  # the share of two lines' words that are the same
 _SHORTEST_LISTING = 3  # lines that differ only in argument words, such as "loading NAME"
 _MOST_PLAIN_LINES = 6  # among more lines with no sign of an error, none is taken for the error
+_MOST_LINES_OF_VALUES = 3
 _WORD_OR_NUMBER = re.compile(r"-?\d+(?:[.:]\d+)*|\w+")
 _PYTEST_SUMMARY = re.compile(r"(FAILED|ERROR) (.+?)(?: - .*)?")
 _SHORT_OPTIONS = re.compile(r"(?<![\w-])-([A-Za-z]{2,})\b")  # as in "-gn"
@@ -148,6 +150,8 @@ class ErrorReader:
             for line in lines:
                 if self._of_line(Error(wanted), line) >= Likeness.RENAMED:
                     words.update(_WORD_OR_NUMBER.findall(line))
+                    for below in (lines[n] for n in values_below(lines, lines.index(line))):
+                        words.update(_WORD_OR_NUMBER.findall(below), [without_variation(below)])
         return words - self._argument_words
 
     def steadied(self, error: Error, again: Sequence[str]) -> Error:
@@ -235,6 +239,14 @@ def index_of_companion(lines: Sequence[str], index: int) -> int | None:
         if (kind := kind_of(lines[later])) >= LineKind.EXCEPTION:
             return later if kind is LineKind.EXCEPTION else None
     return None
+
+
+def values_below(lines: Sequence[str], index: int) -> list[int]:
+    """Find the lines that a failed assertion announces with a colon, as far as its stack."""
+    if not (_ASSERTION.match(lines[index]) and lines[index].endswith(":")):
+        return []
+    below = range(len(lines))[index + 1 : index + 1 + _MOST_LINES_OF_VALUES]
+    return list(itertools.takewhile(lambda n: not _STACK_BELOW.match(lines[n]), below))
 
 
 def _failed_target(lines: Sequence[str], harmless: Collection[str]) -> int | None:

@@ -8,7 +8,7 @@ side's in place. What the decoy lacked is then required, and the runs are judged
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from samcal.search.interface import Answer
@@ -116,6 +116,14 @@ class Judge:
         if error is None or error.sought_text:
             return set()
         return self.reader.particulars(error, lines_kept(answer))
+
+    def has_other_values(self, failure: Failure, bad: Answer, runs: Iterable[Answer]) -> bool:
+        """Tell whether some runs only fail the check that the bad side fails, with other values."""
+        error = failure.kept_error
+        if error is None or not error.is_vague:
+            return False
+        seen = (self.particulars(failure, run) for run in runs)
+        return bool(self.particulars(failure, bad).difference(*seen))
 
     def without_decoy(
         self, failure: Failure, bad: Answer, cause: Sequence[Answer], rest: Answer

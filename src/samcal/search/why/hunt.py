@@ -190,15 +190,11 @@ class Hunt(ABC):
 
     def has_other_values(self) -> bool:
         """Tell whether the cause fails the ceiling's check with other values, and is no mend."""
-        error = self.failure.kept_error
-        if error is None or not error.is_vague:
+        runs = (run.answer for run, _ in self.judged_at(self.trials.top))
+        if not self.judge.has_other_values(self.failure, self.ceiling_run.answer, runs):
             return False
         without_it = self.judged_at(self.ceiling_without(self.culprits()))
-        is_unmended = any(outcome is not Outcome.PASS for _, outcome in without_it)
-        missing = self.judge.particulars(self.failure, self.ceiling_run.answer)
-        for run, _ in self.judged_at(self.trials.top):
-            missing -= self.judge.particulars(self.failure, run.answer)
-        return is_unmended and bool(missing)
+        return any(outcome is not Outcome.PASS for _, outcome in without_it)
 
     @abstractmethod
     def is_ready_for_parts(self) -> bool:

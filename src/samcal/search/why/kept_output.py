@@ -17,6 +17,7 @@ from samcal.search.why.errors import (
     digest_of,
     index_of_companion,
     line_with,
+    values_below,
 )
 
 _LINES_READ = 1_500  # from each end of a long output; in between, only known errors are looked for
@@ -68,7 +69,8 @@ def keep_of_failure(
             kept.update(range(len(lines))[error_index : error_index + 1 + _LINES_AFTER_ERROR])
     for index in errors:
         companion = index_of_companion(lines, index)
-        kept.update([index, index if companion is None else companion])
+        for line_index in (index, index if companion is None else companion):
+            kept.update([line_index, *values_below(lines, line_index)])
 
     kept_lines = [
         *(lines[index] for index in sorted(kept)),

@@ -37,6 +37,7 @@ def notes_on(
         yield note
     if position.kept.names:
         yield note_on_kept_files(position.kept.names)
+    yield from map(note_on_decoy_commit, position.decoy_commits)
     if position.state:
         yield from _on_search(position.state, origin, is_finished)
     if note := _note_on_hangs(answers):
@@ -58,10 +59,21 @@ def note_on_builds(freshness: Freshness, answers: Sequence[Answer]) -> str | Non
     return None
 
 
+def note_on_decoy_commit(commit: str) -> str:
+    return (
+        f"It fails from {commit[:10]} on, but with other output than the bad side's, and undoing "
+        "that left the bad side's failure as it was. So that is another fault."
+    )
+
+
 def note_on_kept_files(names: Collection[str]) -> str:
-    listed = sorted(names)[:_MOST_KEPT_NAMES]
-    if len(names) > len(listed):
-        listed.append(f"and {len(names) - len(listed):,} more")
+    listed = sorted(names)
+    if len(listed) > _MOST_KEPT_NAMES:
+        counts = Counter(name.partition("/")[0] for name in listed)
+        listed = [name for name in listed if counts[name.partition("/")[0]] == 1]
+        listed += (f"{count:,} files in {top}/" for top, count in counts.items() if count > 1)
+    if len(listed) > _MOST_KEPT_NAMES:
+        listed[_MOST_KEPT_NAMES:] = ["and more"]
     return f"Kept as on the bad side in every run, and so not suspected: {', '.join(listed)}."
 
 
@@ -125,7 +137,7 @@ def _on_cause(hunt: Hunt) -> Iterator[str]:
             "These run only together, so the runs cannot say which is at fault: without any one "
             "of them, the run neither passed nor failed in this way."
         )
-    elif untested:
+    elif untested and not hunt.ground.is_code:  # There the hunks are listed apart.
         it = "it" if len(untested) == 1 else "any one of them"
         yield (
             f"{_listed(hunt.mixtures, untested)} may be innocent, and only needed by the rest: "

@@ -51,7 +51,7 @@ def summary_of_cause(position: Position, cause_count: int, origin: Origin) -> st
     if cause_count > 1:
         return _of_several(first, cause_count, position.confidence(), is_mended, good)
     if review.mend and not review.mend.fails_alone:
-        where = " in its commit" if position.stages[-1].commit else ""
+        where = " in its commit" if on_bad_side and on_bad_side[0].revision else ""
         return f"Found: undoing this{where} turns {bad} into {good}, and did so again in a control."
     if first.has_other_values() and not review.mend:
         bad += " with the bad side's error, though with other values"
@@ -89,6 +89,12 @@ def summary_of_stop(position: Position, reason: Reason | Trouble, origin: Origin
         if review.good is None or not state.runs_at(state.mixtures.everything):
             return f"Stopped ({stop}) before both sides had been run."
         return f"Stopped ({stop}) before the bad side had failed."
+    if position.stages[-1].leaves_doubt and reason == "cannot test":
+        return (
+            "Stopped, and no cause is claimed: the check begins to fail there, but with other "
+            "values than on the bad side, which may have another fault. To follow that, name a "
+            "value of its own with --error TEXT."
+        )
     if review.is_inconclusive and review.hunts[0].leaves_doubt():
         return (
             "Stopped, and no cause is claimed: a mixture failed, but perhaps not as the bad side "
