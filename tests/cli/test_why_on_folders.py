@@ -1,5 +1,6 @@
 """`samcal why` on a working tree and on folders, through the real command."""
 
+import contextlib
 import json
 import os
 import subprocess
@@ -7,6 +8,7 @@ import sys
 import venv
 from pathlib import Path
 
+import psutil
 import pytest
 from folder_support import (
     WITHOUT_OVERLAY,
@@ -141,3 +143,33 @@ def test_a_finished_journal_notices_an_edit_of_what_its_script_reads(cli):
     assert 0 < json.loads(cli(*line).stdout)["queries"] - runs <= 4
     write(".", {"limit": "LIMIT=9"})
     assert json.loads(cli(*line, status=3).stdout)["reason"] == "flaky"
+
+
+@needs_git
+@pytest.mark.slow
+@pytest.mark.parametrize("last_run", [1, 5])
+@pytest.mark.parametrize(
+    "prefix", [pytest.param([], marks=needs_overlay), WITHOUT_OVERLAY], ids=["overlay", "copy"]
+)
+def test_a_killed_search_leaves_the_tree_alone_and_goes_on(prefix, last_run, repository, tmp_path):
+    before = read(".")
+    count = tmp_path / "count"
+    check = f"""
+    echo >> {count}; echo junk > a.txt; mkdir -p bin
+    test $(wc -l < {count}) = {last_run} && kill -9 $(cat {tmp_path}/pid)
+    ! grep -q 'c 5!' c.txt
+    """
+    line = [*prefix, "sh", "-c", f'echo $$ > {tmp_path}/pid; exec "$@"', "sh", sys.executable]
+    line += ["-m", "samcal", "why", "--good-rev", "HEAD", "--journal", "../j", "--json"]
+    options = {"capture_output": True, "env": os.environ | {"TMPDIR": str(tmp_path)}}
+    assert subprocess.run([*line, "--shell", check], **options).returncode == -9
+    assert read(".") == before
+
+    cause = json.loads(subprocess.run([*line, "--shell", check], **options).stdout)
+    assert cause["details"] == {"c.txt": ["line 6"]}
+    assert len(count.read_text()) == cause["queries"] + 1
+    assert read(".") == before
+    assert not list(tmp_path.glob("samcal-copies-*"))
+    for process in psutil.process_iter():
+        with contextlib.suppress(OSError):
+            assert os.getcwd() not in Path(f"/proc/{process.pid}/mountinfo").read_text()
