@@ -252,6 +252,22 @@ def test_version_3_of_why_opens_whole():
     assert len(cause.runs) == sum("point" in line for line in records("j"))
 
 
+def test_version_3_keeps_a_cause_that_only_needs_another():
+    shutil.copy(ROOT / "tests/data/version-3-why-all.jsonl", "j")
+    cause = samcal.load("j")
+    assert cause.causes == [{"a": True}, {"c": True}]
+    assert cause.errors == ["error: one", "error: c needs a"]
+
+
+def test_version_4_opens_whole_without_its_repository():
+    shutil.copy(ROOT / "tests/data/version-4-why-commits.jsonl", "j")
+    cause = samcal.load("j")
+    assert (cause.status, cause.commit) == ("found", "7edf681daef14b45ab2f8e66fbc8c2186f09a910")
+    assert (cause.details, list(cause.undo)) == ({"a": ["line 25"]}, ["a"])
+    assert len(cause.runs) == sum("point" in line for line in records("j"))
+    assert "The first bad commit is 7edf681dae" in str(cause)
+
+
 def test_version_1_with_many_outputs_opens_whole():
     shutil.copy(ROOT / "tests/data/version-1-many.jsonl", "j")
     for many in (

@@ -218,8 +218,10 @@ def test_an_older_journal_of_why_with_objects_goes_on():
     Path("j").write_text((ROOT / "tests/data/version-2-why-objects.jsonl").read_text())
     changes = {"layers": [8, 8], "extra": None}
     assert samcal.load("j").changes == changes
-    cause = samcal.why(pytest.fail, {"layers": [8]}, changes, journal="j")
+    stored_runs = samcal.load("j").queries
+    cause = samcal.why(box, {"layers": [8]}, changes, journal="j")
     assert cause.changes == changes
+    assert {run.role for run in cause.runs[stored_runs:]} == {"control"}
     result = samcal.learn(box, journal="j")
     assert result.tree.predict(changes) is True
     assert result.tree.predict({**changes, "layers": [8]}) is False

@@ -68,6 +68,8 @@ def _with_stored_claim(cause: Cause, stored: dict[str, Any] | None) -> Cause:
         )
         workings = dataclasses.replace(workings, findings=findings)
         claim.update(causes=list(causes), errors=list(errors), _workings=workings)
+    elif len(stored.get("causes", ())) > len(cause.causes):  # Up to version 3, that was a cause.
+        claim.update({key: stored[key] for key in ("causes", "errors", "details")})
     return dataclasses.replace(cause, **claim, notes=tuple(stored["notes"]))
 
 
