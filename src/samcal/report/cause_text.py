@@ -28,7 +28,7 @@ from samcal.space.values import Point
 from samcal.space.wording import counted
 
 # A result that is not yet a cause can be long, and is then not worth reading in full.
-_MOST_UNCONFIRMED_CHANGES = 20
+_MOST_UNCONFIRMED_PIECES = 20
 _LONGEST_UNCONFIRMED_COMMAND = 2_000  # characters
 _MOST_UNCONFIRMED_PATCH_LINES = 30
 _MOST_PARTS = 12  # that are listed under one change
@@ -207,7 +207,7 @@ class CauseText:
 
     def _finding(self, finding: Finding, number: int) -> Iterator[TextLine]:
         is_a_cause = self._is_a_cause(finding)
-        if not is_a_cause and len(_by_change(finding.pieces)) > _MOST_UNCONFIRMED_CHANGES:
+        if not is_a_cause and len(finding.pieces) > _MOST_UNCONFIRMED_PIECES:
             yield from (TextLine(LineStyle.HEADING, f"{self.heading(finding, number)}."), _GAP)
             return
         point = self._decode(finding.key.row)
@@ -279,6 +279,7 @@ class CauseText:
         if (
             undoing.outcome is Outcome.PASS
             and self._workings.is_code
+            and self._is_a_cause(self._workings.findings[-1])
             and (self._workings.step or not undoing.other_pieces)
         ):
             others = counted(undoing.other_pieces, "other edit")

@@ -113,3 +113,21 @@ def test_no_version_is_the_first_bad_one_unless_the_one_before_has_passed(why, p
         return "go: missing go.sum entry" if made else None
 
     assert why(program, ["p"], {"p": versions}).details == {"p": []}
+
+
+@pytest.mark.parametrize("tied_files", [["f2", "f3"], list(FILES)])
+def test_a_search_that_stops_gives_the_least_mend_or_says_that_there_is_none(why, tied_files):
+    tied = {hunk for hunk in HUNKS if hunk[:2] in tied_files}
+
+    def program(made):
+        if tied.issubset(made):
+            return "AssertionError"
+        return "error: it does not build" if tied.intersection(made) else None
+
+    parts = {file: Parts(tuple(hunks), are_hunks=True) for file, hunks in FILES.items()}
+    cause = why(program, list(FILES), parts, is_code=True)
+    if len(tied_files) < len(FILES):
+        assert list(cause.undo) == tied_files
+    else:
+        assert (cause.status, cause.undo) == ("stopped", None)
+    assert ("No mend is known" in cause.summary) == (cause.undo is None)

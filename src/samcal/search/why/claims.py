@@ -14,6 +14,7 @@ from samcal.search.why.errors import Error, Likeness, digest_of
 from samcal.search.why.flaky.hunt import FlakyHunt
 from samcal.search.why.frames import StepFrame
 from samcal.search.why.hunt import Hunt, Undo
+from samcal.search.why.mending import Mending
 from samcal.search.why.mixtures import GOOD_END, Mix, mask_of, members
 from samcal.search.why.narrowing import bracket
 from samcal.search.why.notes import notes_on
@@ -72,6 +73,8 @@ def cause_of(
     confidence = rate = None
     if reason is not None:
         summary = summary_of_stop(position, reason, origin)
+        if workings.is_code and findings and not workings.trouble and workings.undoing is None:
+            summary += " No mend is known."
     else:
         status = "found"
         summary = origin.hedge(summary_of_cause(position, len(findings), origin))
@@ -289,10 +292,17 @@ def _undoing_on_bad_side(position: Position) -> Undoing | None:
 def _undoing_of(state: WhyState) -> Undoing | None:
     """Say how the bad end of a frame did without all the causes, if that has been run."""
     review = state.review()
-    if review.trouble or not review.hunts or review.is_inconclusive:
+    if review.trouble or not review.hunts:
         return None
-    hunt, mixtures = review.hunts[-1], state.mixtures
-    if review.mend:
+    hunt, mixtures = review.hunts[0 if review.is_inconclusive else -1], state.mixtures
+    if review.is_inconclusive:  # Even with no cause, less than all may have been undone.
+        mending = Mending(hunt)
+        if not state.ground.is_code or mending.mend == mending.scope:
+            return None
+        causes = mending.mend
+        run, outcome = hunt.judged_at(hunt.ceiling.without(causes))[-1]
+        undo = Undo(run.mix, outcome, run)
+    elif review.mend:
         undo, causes = Undo(review.mend.run.mix, Outcome.PASS, review.mend.run), review.mend.pieces
     elif review.causes_confirmed == len(review.hunts):
         undo, causes = hunt.undo(), 0
@@ -315,7 +325,7 @@ def _undoing_of(state: WhyState) -> Undoing | None:
         passes=outcomes.count(Outcome.PASS),
         runs=len(outcomes),
     )
-    if review.mend:
+    if review.mend or review.is_inconclusive:
         return undoing
     return undoing._replace(
         error_if_narrower=_error_without_just_the_cause(state.hunts_of_causes()[-1], undo.mix),
