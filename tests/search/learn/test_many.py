@@ -24,7 +24,10 @@ def test_outputs_share_their_runs(depth):
     one_by_one = sum(samcal.learn(box, 10, depth=depth).queries for box in BOXES.values())
     assert many.queries < one_by_one / 2
     assert all(exact(many.outputs[name], box) for name, box in BOXES.items())
-    assert samcal.learn_many(box, 10, depth=depth, journal="j") == many == samcal.load("j")
+    assert many == samcal.load("j")
+    again = samcal.learn_many(box, 10, depth=depth, journal="j")
+    assert (again.status, again.queries) == (many.status, many.queries + 4)
+    assert samcal.diff(again, many).same
     assert samcal.verify("j", depth=3)
 
 
