@@ -18,9 +18,8 @@ from samcal.search.learn.evidence import Pending
 from samcal.search.learn.small import SmallProver, is_small
 from samcal.search.learn.strategy import Assessment, Question, Strategy, with_predictions
 from samcal.space.features.space import Test
-from samcal.space.rule_lists.region_solver import differences
-from samcal.space.rule_lists.theories import RuleList, Theory, as_tree
-from samcal.space.trees.nodes import Node, height, leaf_count
+from samcal.space.rule_lists.theories import Theory, as_tree
+from samcal.space.trees.nodes import Node, height
 
 if TYPE_CHECKING:
     from samcal.engines.exact.engine import ExactEngine
@@ -34,7 +33,6 @@ _ANSWERS_EXPECTED_UNDER_NOISE = 200
 _LOADING_DISCOUNT = 8  # answers that are loaded together cost far less than one by one
 _MOST_ANSWERS = 6_000  # that a proof starts from; fewer can only leave more trees
 _MOST_LEAVES = 256  # no proof is cheap for a larger tree
-_FEWEST_LEAVES_TO_REFIT = 4  # a smaller tree has little to lose
 
 # These trade the strength of the claim against runs.
 _RUNS_FOR_A_FIRST_BOUND = 48
@@ -176,7 +174,7 @@ def closing_stage_for(strategy: Strategy, contest: Contest, quota: int) -> Closi
     """Return the strongest stage that is cheap for the contest's theory, which must fit."""
     theory = contest.theory
     test_count = strategy.domain.space.test_count
-    tree = _shallowest_tree(contest)
+    tree = as_tree(theory, strategy.domain.space, _MOST_LEAVES)
     if tree is None or strategy.settings.flaky:
         return ClosingStage(strategy, theory, tree)
 
@@ -207,21 +205,3 @@ def _cheap_bound(tests: int, answers: int, cubes: int, noisy: bool = False) -> i
     while bound > 0 and answers * math.comb(tests, min(bound - 1, tests // 2)) > most_reads:
         bound -= 1
     return bound
-
-
-def _shallowest_tree(contest: Contest) -> Node | None:
-    """Return the theory as a shallow tree, or None if that is large.
-
-    A tree that is fitted to the facts may be the same function as a rule list, and be shallower
-    than the list's own translation.
-    """
-    theory, domain = contest.theory, contest.facts.domain
-    translated = as_tree(theory, domain.space, _MOST_LEAVES)
-    if translated is None or not isinstance(theory, RuleList):
-        return translated
-    if leaf_count(translated) < _FEWEST_LEAVES_TO_REFIT:
-        return translated
-    fitted = contest.smallest_tree()
-    if fitted is None or next(differences(theory, fitted, domain), None):
-        return translated
-    return min(translated, fitted, key=lambda tree: (height(tree), leaf_count(tree)))

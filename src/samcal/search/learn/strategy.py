@@ -95,8 +95,7 @@ class Strategy:
         self.domain = evidence.domain
         self.labels: list[int] = []  # one for each run observed
         self.answers: list[LabelledRow] = []
-        # The label that the fitting theory gave to each point before it was run, if there was one.
-        self.forecasts: dict[Row, int] = {}
+        self.foreseen: set[Row] = set()  # the points that were first run while a theory fitted
         self.success: int | None = None  # the label of exit 0 or a 2xx status, once it occurred
         self.judge: Judge = judge_for(settings, evidence.baseline)
         self._explanation: Explanation | None = None
@@ -108,8 +107,8 @@ class Strategy:
         index = len(self.labels)
         judge, evidence = self.judge, self.evidence
         row = evidence.rows[index]
-        if evidence.first[row] == index and (theory := self.fitting_theory()) is not None:
-            self.forecasts[row] = label_at(theory, row)
+        if evidence.first[row] == index and self.fitting_theory() is not None:
+            self.foreseen.add(row)
         self.labels.append(label)
         if success and self.success is None:
             self.success = label

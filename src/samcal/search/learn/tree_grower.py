@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from samcal.engines.exact.limits import deepest, stored_cubes
+from samcal.engines.exact.limits import deepest
 from samcal.search.learn.bisection import Bisection, End
 from samcal.search.learn.evidence import Facts, FactSet
 from samcal.search.learn.small import MOST_TESTS, Array, fit_smallest_tree, is_small
@@ -24,9 +24,7 @@ MAX_LEAVES = 2_000  # a larger tree explains nothing to a reader
 _MOST_GUESSED_TESTS = 10_000
 _MOST_WRONG_COUNTED = 200  # wrong facts that are looked up, to see how many leaves they are in
 _NEWEST_WRONG_COMPARED = 16  # wrong facts that are compared with the right ones, for a near pair
-# The sizes of the exact engine's table: for a refit after each mistake, and for a rare polish.
-_QUICK_CUBES = 7_000
-_THOROUGH_CUBES = 600_000
+_POLISHING_CUBES = 600_000  # the size of the exact engine's table, which bounds the depth
 _MOST_TESTS_WITHOUT_KERNEL = 10  # past so many, NumPy's fit is slower than the greedy kernel
 # Past so many leaves a refit is slow, so it waits until the tree has grown by about a tenth.
 _MOST_LEAVES_ALWAYS_REFITTED = 64
@@ -72,10 +70,7 @@ class TreeGrower:
         """Return a grower with a small tree of the working tests that fits, if one is found."""
         if not facts.working_tests:
             return None
-        empty = cls(facts, 0)
-        tree = empty._refit()
-        if tree is None:
-            tree = empty._fit_quickly(facts.working_tests)
+        tree = cls(facts, 0)._fit(facts.working_tests)
         return None if tree is None else cls(facts, tree)
 
     @property
@@ -92,10 +87,16 @@ class TreeGrower:
 
     def smallest_tree(self) -> Node:
         """Return the tree, or a smaller one that the exact engine finds in more time than usual."""
-        if self._exact_fit_is_quick() or self._needs_no_kernel(self._working_tests):
-            return self.theory  # every refit was exact already
-        fitted = self._fit_exactly(_THOROUGH_CUBES)
-        return self.theory if fitted is None else min(self.theory, fitted, key=leaf_count)
+        tests = self._working_tests
+        depth = deepest(len(tests), _POLISHING_CUBES)
+        is_smallest_already = self._needs_no_kernel(tests)
+        if is_smallest_already or depth < 1:
+            return self.theory
+        from samcal.engines.exact.engine import ExactEngine  # late, as it loads Numba
+
+        engine = ExactEngine(self._domain, depth, tests=tests)
+        engine.load(list(self._facts.label_of.items()))
+        return min(self.theory, engine.tree(), key=leaf_count) if engine.fits() else self.theory
 
     def polish(self) -> None:
         """Replace a tree that fits by the smallest that can be found."""
@@ -110,7 +111,7 @@ class TreeGrower:
     def guess_tree(self, likely_tests: Iterable[Test]) -> Node | None:
         """Return a tree that fits: of the working tests and these if possible, and else of any."""
         preferred = self._working_tests.union(likely_tests)
-        tree = self._fit_quickly(preferred) if preferred else None
+        tree = self._fit(preferred) if preferred else None
         if tree is not None:
             return tree
         tests_at_seen_values = (
@@ -120,7 +121,7 @@ class TreeGrower:
             if position in feature.test_positions
         )
         others = itertools.islice(tests_at_seen_values, _MOST_GUESSED_TESTS)
-        return self._fit_quickly(preferred.union(others))
+        return self._fit(preferred.union(others))
 
     def least_supported(self, count: int) -> list[Row]:
         """Return facts from the leaves with the fewest, which is where wrong labels end up."""
@@ -148,10 +149,9 @@ class TreeGrower:
 
             wrong_rows = list(itertools.islice(facts.of(self._wrong), _MOST_WRONG_COUNTED))
             wrong_paths = {deciding(self.theory, row) for row in wrong_rows}
+            most_leaves = self.size + max(len(wrong_paths), 1)
             refitted = self._refit()
-            if refitted is not None and leaf_count(refitted) <= self.size + max(
-                len(wrong_paths), 1
-            ):
+            if refitted is not None and leaf_count(refitted) <= most_leaves:
                 self._adopt(refitted)
                 return
             if not wrong_rows:
@@ -185,20 +185,14 @@ class TreeGrower:
             if self._calls_until_refit > 0:
                 return None
             self._calls_until_refit = leaf_total // _REFIT_DIVISOR
-        if self._exact_fit_is_quick() and not self._needs_no_kernel(self._working_tests):
-            return self._fit_exactly(_QUICK_CUBES)
-        return self._fit_quickly(self._working_tests)
+        return self._fit(self._working_tests)
 
     def _needs_no_kernel(self, tests: set[Test]) -> bool:
         """Return whether to fit in plain NumPy. Many outputs refit too often for that."""
         most_tests = MOST_TESTS if is_small(self._domain.space) else _MOST_TESTS_WITHOUT_KERNEL
         return len(tests) <= most_tests and not self._facts.many_outputs
 
-    def _exact_fit_is_quick(self) -> bool:
-        test_count = len(self._working_tests)
-        return stored_cubes(test_count, test_count) <= _QUICK_CUBES
-
-    def _fit_quickly(self, usable_tests: set[Test]) -> Node | None:
+    def _fit(self, usable_tests: set[Test]) -> Node | None:
         """Return a small tree of these tests that fits: the smallest, if they are few."""
         tests = sorted(usable_tests)
         if self._needs_no_kernel(usable_tests):
@@ -209,17 +203,6 @@ class TreeGrower:
 
         truth = truth_table(np.array(tests, self._domain.space.position_type), self._facts.table)
         return fit_greedily(truth, self._facts.labels(), tests)
-
-    def _fit_exactly(self, cubes: int) -> Node | None:
-        """Return a smallest tree that fits, within the depth that so many cubes allow."""
-        from samcal.engines.exact.engine import ExactEngine  # late, as it loads Numba
-
-        depth = deepest(len(self._working_tests), cubes)
-        if depth < 1:
-            return None
-        engine = ExactEngine(self._domain, depth, tests=self._working_tests)
-        engine.load(list(self._facts.label_of.items()))
-        return engine.tree() if engine.fits() else None
 
     def _bisect_leaf_of(self, row: Row) -> Bisection:
         """Start a bisection between the nearest two facts of a leaf, one right and one wrong."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
@@ -112,13 +113,12 @@ class Trial:
     def simplest_of_best(self, candidates: Sequence[Candidate], margin: float) -> Candidate:
         """Return the simplest candidate that the best one does not lead by over `margin`."""
         best = min(candidates, key=lambda each: self._costs[each.missed & self.scored].sum())
-        as_good = [each for each in candidates if self.lead(best, each) <= margin]
+        as_good = [each for each in candidates if self._lead(best, each) <= margin]
         return min(as_good, key=lambda each: conditions_in(each.theory))
 
-    def lead(self, first: Candidate, second: Candidate, among: Mask | None = None) -> float:
-        """Return by how many standard errors the first did better, on all scored runs or some."""
-        scored = self.scored if among is None else self.scored & among
-        differences = (self._costs * (second.missed.astype(int) - first.missed))[scored]
+    def _lead(self, first: Candidate, second: Candidate) -> float:
+        """Return by how many standard errors the first did better."""
+        differences = (self._costs * (second.missed.astype(int) - first.missed))[self.scored]
         spread = math.sqrt(np.square(differences).sum())
         return float(differences.sum() / spread) if spread else 0.0
 
@@ -150,8 +150,8 @@ def _deal(episodes: Integers, labels: Integers, seed: int) -> Integers:
 # runs, which were not derived from another, are scored, and each is held out together with the
 # steps after it.
 #
-# The search's own theory cannot be fitted again to fewer runs. It is scored by its *forecasts*: the
-# labels that it gave to points before they were run.
+# Each test in the search's own theory was seen to change a label, which no fit to the runs can
+# know. So if that theory has kept up with the runs, it is the guess.
 
 _OPENING_ROLES: tuple[Role, ...] = ("known", "check", "cover", "uniform", "spare")
 _FEWEST_OPENINGS = 10  # with fewer, any ranking of the candidates is luck
@@ -161,17 +161,13 @@ _RULE_PRICES_IF_FLAKY = (1.0, 0.5)  # passes by chance would be fitted at a lowe
 # There may be hundreds of outputs, and each is guessed alone.
 _RECIPES_AMONG_MANY = Recipes(rule_prices=(0.5,), leaf_prices=(2, 0))
 
-# These leads are in standard errors. Where runs do not err, a simpler candidate that does worse is
-# nearly always wrong, so it is forgiven little.
+# In standard errors. Where runs do not err, a simpler candidate that does worse is nearly always
+# wrong, so it is forgiven little.
 _LEAD_FORGIVEN = 0.5
-# Each test in a search's theory was seen to change a label, which no fit to the runs can know.
-# Measured on real and planted black boxes, it beats its rivals unless they lead by this much.
-_LEAD_OVER_A_GROWN_THEORY = 2.5
 # Scouting runs lie where trees err, so the misses among them are a poor guide by themselves. These
 # are added, for each run that a candidate contradicts and for each condition that it has.
 _COST_OF_A_CONTRADICTION = 0.6
 _COST_OF_A_CONDITION = 0.06
-_MOST_CONDITIONS_IF_IRREGULAR = 48  # a dozen rules of four: more are no longer "large causes"
 
 
 class DataRows(NamedTuple):
@@ -204,25 +200,30 @@ def guess_of(
     points = _points_of(strategy, without_newest_uniform=assessment.uniform if is_irregular else 0)
     if data is not None:
         return _guess_with_data(strategy, assessment.theory, recipes, points, data)
-    if points.is_opening.sum() < _FEWEST_OPENINGS:
+    openings = list(itertools.compress(points.rows, points.is_opening))
+    unforeseen = [row for row in openings if row not in strategy.foreseen]
+    if len(openings) < _FEWEST_OPENINGS:
+        return assessment.theory
+    if assessment.irregularity:
+        if assessment.irregularity.has_only_large_causes:
+            return assessment.theory
+    elif openings[-1] in strategy.foreseen or len(unforeseen) < _FEWEST_OPENINGS:
         return assessment.theory
 
     space, seed = strategy.domain.space, strategy.settings.seed
     table = table_of(space, np.array(points.rows, space.position_type), points.labels, seed)
-    contest = _Contest(table, points, recipes, seed)
-    if assessment.irregularity:
-        if assessment.irregularity.has_only_large_causes:
-            return contest.against_large_causes(assessment.theory)
-        return contest.against_fitted(assessment.theory)
-    forecasts = np.array([strategy.forecasts.get(row, -1) for row in points.rows])
-    unforeseen = np.flatnonzero(points.is_opening & (forecasts < 0))
-    unforeseen_roles = Counter(strategy.evidence.first_role(points.rows[i]) for i in unforeseen)
-    has_caught_up = forecasts[points.is_opening][-1] >= 0
-    if has_caught_up or len(unforeseen) < _FEWEST_OPENINGS:
-        return contest.against_grown(assessment.theory, forecasts[table.indices])
-    if strategy.judge.trusts_one_run and unforeseen_roles["check"] > unforeseen_roles["known"]:
-        return contest.after_scouting()
-    return contest.against_fitted(assessment.theory)
+    episodes = points.is_opening.cumsum()[table.indices]
+    trial = Trial(table, recipes, episodes, points.is_opening[table.indices], seed)
+    roles = Counter(map(strategy.evidence.first_role, unforeseen))
+    has_scouted = strategy.judge.trusts_one_run and roles["check"] > roles["known"]
+    if has_scouted and not assessment.irregularity:
+        return _best_after_scouting(trial, table)
+    # The search's theory has only been bent to fit runs that it did not follow up. So it wins only
+    # if it is as simple as its rival, and as true to the runs.
+    theory = assessment.theory
+    rival = trial.simplest_of_best(trial.candidates, _LEAD_FORGIVEN).theory
+    is_as_true = _wrong(theory, table).sum() <= _wrong(rival, table).sum()
+    return theory if is_as_true and conditions_in(theory) <= conditions_in(rival) else rival
 
 
 def note_on_contradictions(strategy: Strategy, theory: Theory) -> Iterator[str]:
@@ -235,69 +236,16 @@ def note_on_contradictions(strategy: Strategy, theory: Theory) -> Iterator[str]:
         yield f"This guess contradicts {contradicted:,} of the {counted(len(labels), 'run')}."
 
 
-class _Contest:
-    """The ways in which a search's theory meets the other candidates, by how it was obtained."""
+def _best_after_scouting(trial: Trial, table: RunTable) -> Theory:
+    """Choose when the search's theory was left behind, for runs that improve the guess."""
 
-    def __init__(self, table: RunTable, points: _Points, recipes: Recipes, seed: int) -> None:
-        self._table = table
-        self._is_opening = points.is_opening[table.indices]
-        self._episodes = points.is_opening.cumsum()[table.indices]
-        self._recipes = recipes
-        self._seed = seed
+    def cost(candidate: Candidate) -> float:
+        missed = int((candidate.missed & trial.scored).sum())
+        contradicted = int(_wrong(candidate.theory, table).sum())
+        length = _COST_OF_A_CONDITION * conditions_in(candidate.theory)
+        return missed + _COST_OF_A_CONTRADICTION * contradicted + length
 
-    def against_grown(self, theory: Theory, forecasts: Integers) -> Theory:
-        """Choose when the search had mended its theory, by runs of its own, to fit all others."""
-        # Its early forecasts rested on far fewer runs than its rivals have, and so are left out.
-        was_forecast = (forecasts >= 0) & (self._table.indices >= len(self._table) // 2)
-        grown = Candidate(theory, was_forecast & (forecasts != self._table.labels))
-        if (grown.missed & self._is_opening).sum() < _LEAD_OVER_A_GROWN_THEORY**2:
-            return theory  # Not even a rival that missed nothing would lead by enough.
-        trial = self._trial()
-        rival = trial.simplest_of_best(trial.candidates, _LEAD_FORGIVEN)
-        if trial.lead(rival, grown, among=was_forecast) >= _LEAD_OVER_A_GROWN_THEORY:
-            return rival.theory
-        return theory
-
-    def against_fitted(self, theory: Theory) -> Theory:
-        """Choose when the search's theory has only been bent to fit runs that it did not follow up.
-
-        It made no forecasts for them, so it wins only if it is as simple and as true to the runs.
-        """
-        trial = self._trial()
-        rival = trial.simplest_of_best(trial.candidates, _LEAD_FORGIVEN).theory
-        is_as_true = _wrong(theory, self._table).sum() <= _wrong(rival, self._table).sum()
-        if is_as_true and conditions_in(theory) <= conditions_in(rival):
-            return theory
-        return rival
-
-    def after_scouting(self) -> Theory:
-        """Choose when the search's theory was left behind, for runs that improve the guess."""
-        trial = self._trial()
-
-        def cost(candidate: Candidate) -> float:
-            missed = int((candidate.missed & trial.scored).sum())
-            contradicted = int(_wrong(candidate.theory, self._table).sum())
-            length = _COST_OF_A_CONDITION * conditions_in(candidate.theory)
-            return missed + _COST_OF_A_CONTRADICTION * contradicted + length
-
-        return min(trial.candidates, key=cost).theory
-
-    def against_large_causes(self, theory: Theory) -> Theory:
-        """Choose for an irregular black box, whose few large causes are scored as they stand."""
-        trial = self._trial()
-        short = [
-            candidate
-            for candidate in trial.candidates
-            if conditions_in(candidate.theory) <= _MOST_CONDITIONS_IF_IRREGULAR
-        ]
-        rival = trial.simplest_of_best(short, _LEAD_FORGIVEN)
-        large_causes = Candidate(theory, _wrong(theory, self._table))
-        if trial.lead(rival, large_causes) >= _LEAD_OVER_A_GROWN_THEORY:
-            return rival.theory
-        return theory
-
-    def _trial(self) -> Trial:
-        return Trial(self._table, self._recipes, self._episodes, self._is_opening, self._seed)
+    return min(trial.candidates, key=cost).theory
 
 
 def _guess_with_data(

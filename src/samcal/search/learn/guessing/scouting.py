@@ -4,13 +4,10 @@ A search pins each test of its theory down exactly, at several runs apiece. On a
 causes nothing is better, however small the budget. On a sloping or ragged border, as between fast
 and slow configurations, the budget then goes on one corner, and the rest is never seen.
 
-There are two signs of such a border. The theory is *tangled* and cannot be finished; or its causes
-are *narrow*, and leave many fresh points unexplained. Neither counts if the long causes are the
-mere *tail* of a few short ones, which a refit would only blur.
-
-At either sign, the remaining runs *scout*: each goes to a point on which trees that were fitted to
-different parts of the runs disagree. Nothing is kept but those trees, which follow from the runs,
-so a search with more budget simply goes on.
+The sign of such a border is that the theory's causes are *narrow*, and leave many fresh points
+unexplained. The remaining runs then *scout*: each goes to a point on which trees that were fitted
+to different parts of the runs disagree. Nothing is kept but those trees, which follow from the
+runs, so a search with more budget simply goes on.
 """
 
 from __future__ import annotations
@@ -28,26 +25,12 @@ from samcal.search.learn.evidence import Pending
 from samcal.search.learn.guessing.table import grow_tree, predictions, table_of
 from samcal.search.learn.strategy import Strategy
 from samcal.space.features.space import Cube, Row
-from samcal.space.rule_lists.explanation import uniform_sample
-from samcal.space.rule_lists.theories import RuleList, Theory, label_at, size_of, tests_of
+from samcal.space.rule_lists.theories import RuleList, Theory, label_at
 from samcal.space.trees.nodes import Node, leaves
 
 # Until this share of the budget is spent, bisections are needed to find which features matter.
 _SHARE_BEFORE_SCOUTING = 0.3
-_SMALLEST_BUDGET_IF_TANGLED = 80  # A small tree looks tangled too, in its first runs.
 _FEWEST_POINTS_PER_RUN = 4  # Where fewer are left, the search itself gets to see all the border.
-# Finishing takes about so many runs for any theory, and so many more for each of its tests.
-_RUNS_TO_FINISH = 60
-_RUNS_TO_FINISH_PER_TEST = 3
-# A theory is tangled if its causes are long, and made of the same few features over and over.
-_FEWEST_CAUSES = 3
-_LEAST_MEAN_CONDITIONS = 3.0
-_LEAST_USES_PER_FEATURE = 1.8
-# The widest causes of a slope are short too, but they share its heaviest feature. So two short
-# causes with a feature in common are trusted only beside a tail of so many.
-_FEWEST_CAUSES_IN_A_TAIL = 8
-_MOST_FEATURES_IF_SHORT = 3
-_BULK_SHARE = 0.55
 # A cause is narrow if it has so many conditions, or has taken the runs that so many would.
 _CONDITIONS_IF_NARROW = 6
 _CONDITIONS_IF_NARROW_ALONE = 8  # One that overlaps no other is more often a cause in earnest.
@@ -99,10 +82,7 @@ class Scout:
         if self._cached_shape is None or self._cached_shape.theory is not theory:
             self._cached_shape = _TheoryShape(theory, strategy)
         shape = self._cached_shape
-        is_too_narrow = self._has_narrow_cause(shape) and self._may_leave_much_unexplained(shape)
-        may_be_tangled = settings.budget >= _SMALLEST_BUDGET_IF_TANGLED
-        is_too_tangled = may_be_tangled and left < shape.runs_to_finish and shape.is_tangled
-        return (is_too_narrow or is_too_tangled) and not shape.has_only_a_tail_left
+        return self._has_narrow_cause(shape) and self._may_leave_much_unexplained(shape)
 
     def _has_narrow_cause(self, shape: _TheoryShape) -> bool:
         if shape.narrow_cause_overlaps:
@@ -152,7 +132,6 @@ class _TheoryShape:
         self._strategy = strategy
         self.causes = _causes_of(theory)
         self.most_conditions = max(map(_conditions_of, self.causes), default=0)
-        self.runs_to_finish = _RUNS_TO_FINISH + _RUNS_TO_FINISH_PER_TEST * size_of(theory)
         self._wrong_by_run: dict[int, bool] = {}
 
     def is_wrong_at(self, run: int) -> bool:
@@ -169,35 +148,6 @@ class _TheoryShape:
         uses = Counter(feature for each in features for feature in each)
         narrow = (each for each in features if len(each) >= _CONDITIONS_IF_NARROW)
         return any(uses[feature] > 1 for each in narrow for feature in each)
-
-    @functools.cached_property
-    def is_tangled(self) -> bool:
-        """Tell whether the causes are long, and share their features."""
-        causes = self.causes
-        if len(causes) < _FEWEST_CAUSES:
-            return False
-        conditions = sum(map(_conditions_of, causes))
-        features = {test.feature for test in tests_of(self.theory)}
-        are_long = conditions >= _LEAST_MEAN_CONDITIONS * len(causes)
-        share_features = conditions >= _LEAST_USES_PER_FEATURE * len(features)
-        return are_long and share_features
-
-    @functools.cached_property
-    def has_only_a_tail_left(self) -> bool:
-        """Tell whether two short causes hold the bulk of what all do, so that the guess is good."""
-        sample = uniform_sample(self._strategy.domain)
-        if sample is None or len(self.causes) < 2:
-            return False
-        # The paths of a tree all begin with the same test, so its causes are read as rules.
-        regions = [cause.region for cause in self._strategy.explained(self.theory).causes]
-        widest = sorted(regions, key=lambda region: -sample.inside(region).bit_count())[:2]
-        if len(widest) < 2 or any(len(each.limits) > _MOST_FEATURES_IF_SHORT for each in widest):
-            return False
-        are_separate = widest[0].limits.keys().isdisjoint(widest[1].limits)
-        if not are_separate and len(self.causes) < _FEWEST_CAUSES_IN_A_TAIL:
-            return False
-        held_by_all = sample.inside_any(regions).bit_count()
-        return sample.inside_any(widest).bit_count() >= _BULK_SHARE * held_by_all
 
 
 def _conditions_of(cause: Cube) -> int:
