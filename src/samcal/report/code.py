@@ -20,9 +20,8 @@ from samcal.space.features.reals import Real
 from samcal.space.features.space import BOOLEAN
 from samcal.space.object_names import rebuild
 from samcal.space.stand_ins import StandIn
-from samcal.space.trees.branches import Branch, leaf_labels
+from samcal.space.trees.branches import Branch, Condition, Listed, leaf_labels
 from samcal.space.trees.drawing import MOST_DRAWN
-from samcal.space.trees.listed import Condition, Listed
 from samcal.space.trees.tree import Tree, root_of
 from samcal.space.values import IS_MISSING, Label, Value
 from samcal.space.wording import printable

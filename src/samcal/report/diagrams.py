@@ -9,9 +9,8 @@ from typing import Literal, NamedTuple
 from samcal.report.rules import rules_to_export
 from samcal.report.text import alike_outputs
 from samcal.search.results import ManyResult, Result, result_workings
-from samcal.space.trees.branches import Branch, leaf_labels, walk
+from samcal.space.trees.branches import Branch, Listed, leaf_labels, say_all, walk
 from samcal.space.trees.drawing import MOST_DRAWN
-from samcal.space.trees.listed import Listed, say_all
 from samcal.space.trees.tree import root_of
 from samcal.space.values import Label
 from samcal.space.wording import counted, say_names, say_test, shorten

@@ -26,8 +26,7 @@ from samcal.space.features.regions import Region
 from samcal.space.features.row_sets import RowSet, members
 from samcal.space.features.space import Row
 from samcal.space.rule_lists.ordering import LabelledRegion
-from samcal.space.trees.branches import branches
-from samcal.space.trees.listed import Listed
+from samcal.space.trees.branches import Listed, branches
 from samcal.space.trees.translation import listed_of
 from samcal.space.trees.tree import root_of, rules_if_larger
 from samcal.space.values import IS_MISSING, Label, Point

@@ -10,7 +10,7 @@ from samcal.search.origin import Origin
 from samcal.search.results import ManyResult, Result, Runs, Status, combine
 from samcal.search.settings import check_whole
 from samcal.space.constraints.domain import Domain
-from samcal.space.trees.listed import Listed
+from samcal.space.trees.branches import Listed
 from samcal.space.trees.tree import Tree, read_root
 
 # In older journals, a summary may end in a sentence that begins like this and repeats `error_rate`.

@@ -11,8 +11,7 @@ import unicodedata
 from collections.abc import Callable
 from typing import NamedTuple
 
-from samcal.space.trees.branches import Branch
-from samcal.space.trees.listed import Listed, say_all
+from samcal.space.trees.branches import Branch, Listed, say_all
 from samcal.space.values import Label
 from samcal.space.wording import say_test, say_value, shorten
 

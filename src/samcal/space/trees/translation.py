@@ -16,8 +16,7 @@ from samcal.space.features.reals import Real
 from samcal.space.features.regions import Positions, Region
 from samcal.space.features.space import Cube, Ordered, Space, Test, count_while
 from samcal.space.rule_lists.theories import RuleList, Theory, as_tree
-from samcal.space.trees.branches import Branch
-from samcal.space.trees.listed import Condition, Listed
+from samcal.space.trees.branches import Branch, Condition, Listed
 from samcal.space.trees.nodes import Node, Split
 from samcal.space.trees.tree import Tree, is_nested, root_of, rules_of
 from samcal.space.values import IS_MISSING, Label, is_missing, label_key

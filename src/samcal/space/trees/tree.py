@@ -13,9 +13,8 @@ from typing import Any
 
 from samcal.errors import UsageError
 from samcal.space.trees import branches
-from samcal.space.trees.branches import Branch, leaf_labels
+from samcal.space.trees.branches import Branch, Listed, leaf_labels
 from samcal.space.trees.drawing import MOST_DRAWN, draw, outline
-from samcal.space.trees.listed import Listed
 from samcal.space.values import IS_MISSING, Label, is_missing, label_key
 
 
