@@ -153,8 +153,8 @@ def test_why_may_blame_a_keyword_that_the_function_does_not_take():
 def test_a_journal_resumes_and_notices_another_label_or_other_arguments():
     first = samcal.learn(samcal.Call(wrap, "hunter2"), KEYWORDS, journal="j")
     again = samcal.learn(samcal.Call(wrap, "hunter2"), KEYWORDS, journal="j")
-    assert (again.queries, again.claim) == (first.queries, first.claim)
-    assert samcal.export("j", "rules") == samcal.export(first, "rules")
+    assert (again.queries, again.claim) == (first.queries + 4, first.claim)  # with controls
+    assert samcal.export("j", "rules") == samcal.export(again, "rules")
     assert "hunter2" not in Path("j").read_text()
     with pytest.raises(samcal.FileError, match="labelled by 'type'"):
         samcal.learn(samcal.Call(wrap, "hunter2", label="message"), KEYWORDS, journal="j")

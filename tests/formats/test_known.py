@@ -90,7 +90,8 @@ def test_written_labels_take_the_type_that_the_box_gives(cell, label):
     for _ in range(2):
         result = samcal.learn(box, 2, known="k.csv", journal="j")
         assert repr(result.tree.to_dict()) == repr({"label": label})
-    assert len(box.calls) == result.queries == 3 + 1  # the points not known, and a control
+    # The points not known, a closing control, and two controls of the finished journal.
+    assert len(box.calls) == result.queries == 3 + 1 + 2
 
 
 @pytest.mark.slow
