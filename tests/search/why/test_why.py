@@ -286,10 +286,11 @@ def test_a_stored_journal_opens_and_says_what_it_cannot_give():
 
 
 @pytest.mark.slow
-def test_why_needs_no_numba():
+def test_why_needs_no_numba_and_no_solver():
     code = """
 import sys, samcal, samcal.cli.why
 samcal.why(lambda p: p["a"], {"a": False}, {"a": True}, journal="j", flaky=True)
+assert "pysat" not in sys.modules
 samcal.export("j", "html")
 sys.exit("numba" in sys.modules)
 """
