@@ -131,3 +131,16 @@ def test_a_search_that_stops_gives_the_least_mend_or_says_that_there_is_none(why
     else:
         assert (cause.status, cause.undo) == ("stopped", None)
     assert ("No mend is known" in cause.summary) == (cause.undo is None)
+
+
+@pytest.mark.parametrize("guilty", ["opt0", "opt7", "opt11"])
+def test_keys_of_one_name_in_two_files_are_undone_together(why, guilty):
+    def program(made):
+        if any((f"wanted/uses.{name}" in made) != (f"locked/{name}" in made) for name in NAMES):
+            return "error: out of date"
+        return "error: a wrong sum" if f"locked/{guilty}" in made else None
+
+    parts = {"wanted": [f"uses.{name}" for name in NAMES], "locked": NAMES}
+    cause = why(program, list(parts), parts, is_code=True)
+    assert cause.details == {"wanted": [f"uses.{guilty}"], "locked": [guilty]}
+    assert cause.queries <= 16

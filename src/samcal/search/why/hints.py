@@ -43,6 +43,7 @@ _FEWEST_FOR_A_SECOND_GUESS = 16  # pieces; fewer are halved in so few runs that 
 
 _QUOTATION = re.compile(r"(?<!\w)['\"`‘“]([^'\"`’”]+)['\"`’”]")  # noqa: RUF001
 _PROGRAM_NAME = re.compile(r"^(\./|/\S*/)[\w-]+: ")  # as in "./tool: ", which all its errors have
+_NAME_IN_A_KEY = re.compile(r"[\w@][\w@/-]*")
 _TEST_AFFIX = re.compile(r"^test_?|_?tests?$", re.IGNORECASE)  # the rest names what is tested
 _COMMON_WORDS = frozenset(
     words_in(
@@ -110,6 +111,21 @@ class Hints:
             stripped = [line.strip() for line in beside]
             beside = beside[: stripped.index(error_line)] if error_line in stripped else []
         return self._scores(_PROGRAM_NAME.sub("", error_line), beside, among, among)
+
+    @cached_property
+    def namesakes(self) -> list[int]:
+        """Return the sets of keys that share a rare name across files, as in a lock file."""
+        mixtures = self._mixtures
+        by_name: defaultdict[str, list[int]] = defaultdict(list)
+        for piece, (path, _, _) in enumerate(mixtures.pieces):
+            if len(path) > 1 and not mixtures.is_a_hunk(piece):
+                for name in set(_NAME_IN_A_KEY.findall(path[1])):
+                    by_name[name].append(piece)
+        return [
+            mask_of(pieces)
+            for pieces in by_name.values()
+            if 1 < len(pieces) == len({mixtures.pieces[piece].path[0] for piece in pieces})
+        ]
 
     def ties_in(self, run: MixtureRun, whole_file: bool) -> list[int]:
         """Return, for each error of a run, the pieces with its rarest word, if it had only some.

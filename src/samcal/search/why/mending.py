@@ -89,7 +89,7 @@ class Mending:
             ties = self._ties()
         outcomes = {mask: outcome for mask, (_, outcome) in undone.items()}
         largest_share = 0.5 ** (self._broken_ahead()[-1] // _BROKEN_FOR_EACH_HALVING)
-        units = _units(self._mixtures, self.mend, suspicion)
+        units = _units(self._mixtures, self.mend, suspicion, ties)
         likely = [unit for unit in units if not unit.is_unlikely] or units
         files = {unit.within for unit in _suspects(likely, outcomes)}
         blocks = itertools.chain(
@@ -116,7 +116,7 @@ class Mending:
         """Return the runs that show whether any pieces of a small mend can stay."""
         hunt, needed = self._hunt, self._needed(Outcome.FAIL, *BROKEN)
         outcomes = {hunt.ceiling.mask & ~run.mix.mask: outcome for run, outcome in hunt.judged}
-        units = _units(self._mixtures, self.mend, {})
+        units = _units(self._mixtures, self.mend, {}, ())
         if len(suspects := _suspects(units, outcomes)) == 1:
             needed |= _mask(suspects)
         doubtful = [unit for unit in units if not needed & _mask([unit])]
@@ -174,14 +174,14 @@ class Mending:
         return any(run.mix == alone and kind is Outcome.FAIL for run, kind in self._closing_runs())
 
     def _ties(self) -> list[int]:
-        """Return the sets of pieces that broken runs have shown to go together."""
+        """Return the sets of pieces that broken runs have shown, or suggest, to go together."""
         hints, ties, errors = self._hunt.ground.hints, [], set()
         for run, outcome in self._hunt.judged:
             if outcome in BROKEN:
                 error = hints.gist_of_error(run)
                 ties += hints.ties_in(run, whole_file=error in errors)
                 errors.add(error)
-        return ties
+        return ties + hints.namesakes if errors else ties
 
     def _needed(self, *outcomes: Outcome) -> int:
         """Return the pieces that gave such an outcome by staying, when the rest of a mend went."""
@@ -251,10 +251,14 @@ class Marking:
         return next((mix for mix in mixes if not self._of_hunks.mix(self.mixtures.key(mix))), None)
 
 
-def _units(mixtures: Mixtures, mask: int, suspicion: dict[int, float]) -> list[_Unit]:
+def _units(
+    mixtures: Mixtures, mask: int, suspicion: dict[int, float], ties: Sequence[int]
+) -> list[_Unit]:
+    tied = set(members(functools.reduce(operator.or_, ties, 0)))
+
     def name_of_unit(piece: int) -> PartPath:
         path = mixtures.pieces[piece].path
-        return path if mixtures.is_a_hunk(piece) else path[:1]
+        return path if mixtures.is_a_hunk(piece) or piece in tied else path[:1]
 
     units = []
     for path, group in itertools.groupby(members(mask), name_of_unit):
