@@ -140,7 +140,7 @@ def test_keys_of_one_name_in_two_files_are_undone_together(why, guilty):
             return "error: out of date"
         return "error: a wrong sum" if f"locked/{guilty}" in made else None
 
-    parts = {"wanted": [f"uses.{name}" for name in NAMES], "locked": NAMES}
+    parts = {"wanted": Parts(tuple(f"uses.{n}" for n in NAMES)), "locked": Parts(tuple(NAMES))}
     cause = why(program, list(parts), parts, is_code=True)
     assert cause.details == {"wanted": [f"uses.{guilty}"], "locked": [guilty]}
     assert cause.queries <= 16
