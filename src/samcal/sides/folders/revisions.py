@@ -79,7 +79,8 @@ class GitSide(TreeSide):
 
     same_label_hint = (
         "If the command hands the files to something that was started before it, such as Docker "
-        "or a build server, give that {dir}, or add --in-place."
+        "or a build server, give that {dir}, or add --in-place. If it builds outside the tree, "
+        "an earlier run's build may be in the way: build in {tmp}."
     )
 
     def __init__(self, ends: GitEnds) -> None:
