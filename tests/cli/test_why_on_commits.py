@@ -263,6 +263,16 @@ def test_a_commit_with_a_like_error_of_another_origin_is_passed_over(why):
     assert why(check=check)["commit"] == guilty
 
 
+def test_a_secret_that_only_commits_between_the_ends_have_is_masked(why, cli):
+    for password, mode in [("tangerine", "a"), ("clementine", "bug"), ("mandarin", "bug")]:
+        commit(".", {"src/app.yml": f"DB_PASSWORD: {password}\nmode: {mode}\n"})
+    assert why(check=f"grep -hs PASSWORD src/app.yml | sed 's/.*:/cannot use/'; {CHECK}")["undo"]
+    written = [Path("../j").read_text()]
+    written += (cli("export", "../j", "--format", name).stdout for name in ("rules", "html"))
+    assert "mode: bug" in written[1]
+    assert not any("tangerine" in text or "clementine" in text for text in written)
+
+
 def test_a_measured_label(why):
     innocent(3)
     guilty = guilty_commit()

@@ -95,6 +95,13 @@ class Masker:
         """Leave out what has this machine's environment. A worker reads its own."""
         return {name: value for name, value in vars(self).items() if name != "_tables"}
 
+    def take_files(self, texts: Iterable[Text]) -> None:
+        """Learn from more files. The marks do not depend on the order in which they come."""
+        found = {value for text in texts for value in secrets_of_file(text.name, text.content)}
+        if new := sorted(found - self._secrets.keys()):
+            self._secrets = self._secrets | {value: f"secret_{_crc(value)}" for value in new}
+            self._tables = self._new_tables()
+
     def take_arguments(self, words: Sequence[str]) -> None:
         """Learn the secrets in a command's words, and give each a variable to stand for it."""
         names_by_value: dict[str, str] = {}
@@ -233,6 +240,9 @@ class Masker:
 
     @cached_property
     def _tables(self) -> _Tables:
+        return self._new_tables()
+
+    def _new_tables(self) -> _Tables:
         typed = {value: f"${variable}" for variable, value in self._typed.items() if value}
         secrets = {**self._secrets, **typed}
         for name, value in sorted(os.environ.items()):

@@ -111,6 +111,10 @@ class Side(ABC):
         """Return the files and variables, of both ends, whose secrets a result could show."""
         return ()
 
+    def texts_at(self, revision: str, seen: set[str]) -> Iterable[Text]:
+        """Do the same for a commit or a step. Skip the digests in `seen`, and add the rest."""
+        return ()
+
     def patch(self, mixture: Mixture) -> bytes | None:
         """Return a diff from the good end to a mixture, for `git apply`, if this kind has one."""
         return None

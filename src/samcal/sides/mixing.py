@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import hashlib
 import json
+import threading
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -25,6 +26,7 @@ from samcal.space.values import Point, Value
 from samcal.workspaces.choosing import Use, Workspaces
 from samcal.workspaces.interface import Layout
 
+_SEARCHING = threading.Lock()  # so that no run ends before its secrets are known
 SPLIT_OTHERWISE = (
     "an earlier samcal split these sides into other changes. The journal's runs and its result can "
     "still be exported, but a patch or a further run needs a new journal"
@@ -81,6 +83,7 @@ class Sides:
         self._real_names: dict[PartPath, dict[str, str]] = {}
         self.versions = versions or VersionSource()
         self._workspaces = Workspaces(use or Use())
+        self._searched: set[str] = set()  # for secrets: revisions, and the digests of their files
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave the changes out of what a worker is sent. Its sides may have to read them anew."""
@@ -200,6 +203,7 @@ class Sides:
             for key, mixture in mixtures.items():
                 side = self.by_key[key]
                 variables, flags, files = side.holding(mixture)
+                self._find_secrets_at(mixture.revision)
                 layout = layout.joined(Layout(variables=variables or {}, flags=flags))
                 if files:
                     laid_out = self._workspaces.lay_out(key, side.place, files, freshness)
@@ -233,6 +237,8 @@ class Sides:
         They start from the good end, or the bad. Bytes that are no UTF-8 are kept as surrogates.
         """
         sides = self.by_key
+        for mixture in mixtures.values():
+            self._find_secrets_at(mixture.revision)
         patches = (
             sides[key].patch_of_bad_end(mixture) if of_bad_end else sides[key].patch(mixture)
             for key, mixture in mixtures.items()
@@ -255,6 +261,13 @@ class Sides:
     def _all(self) -> Collection[Side]:
         return self.by_key.values()
 
+    def _find_secrets_at(self, revision: str | None) -> None:
+        """Tell the masker of a commit or a step, whose secrets neither end need have."""
+        with _SEARCHING:
+            if revision and revision not in self._searched:
+                self.masker.take_files(self.by_key[_TREES].texts_at(revision, self._searched))
+                self._searched.add(revision)
+
     def _real_path(self, path: PartPath) -> PartPath:
         if len(path) == 1:
             return (self.bound[path[0]].name,) if path[0] in self.bound else path
@@ -270,6 +283,7 @@ class Sides:
             change = self.changes[bound.key][bound.public_name]
         elif step and list(self.by_key) == [_TREES]:
             change = self.by_key[_TREES].step(step)
+            self._find_secrets_at(step.name)
         else:
             return None
         if len(path) > 1 and self.parts(path[:-1]).names and path[:-1] not in self._real_names:

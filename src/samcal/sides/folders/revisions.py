@@ -6,7 +6,7 @@ import dataclasses
 import os
 import posixpath
 import threading
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -175,6 +175,19 @@ class GitSide(TreeSide):
         credentials = [path for path in paths if worth_searching(path, 0, False)]
         for path, entry in read_paths(self._ends.root, credentials).items():
             if worth_searching(path, entry.size, False):
+                yield Text(path, os.fsdecode(text_of(entry) or b""))
+
+    def texts_at(self, revision: str, seen: set[str]) -> Iterator[Text]:
+        trees: list[Mapping[str, Entry | None]]
+        if step := Step.named(revision):
+            changes = self._step(step).changes.values()
+            trees = [end for change in changes for end in (change.before, change.after)]
+        else:
+            with self._lock:
+                trees = [self._state(revision)]
+        for path, entry in (item for tree in trees for item in tree.items()):
+            if entry and entry.digest not in seen and worth_searching(path, entry.size, True):
+                seen.add(entry.digest)
                 yield Text(path, os.fsdecode(text_of(entry) or b""))
 
     @cached_property

@@ -7,7 +7,7 @@ import os
 import shlex
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -156,6 +156,9 @@ class SideOnWorker(Side):
 
     def chooses_program(self, program: str) -> bool:
         return self._side().chooses_program(program)
+
+    def texts_at(self, revision: str, seen: set[str]) -> Iterable[Text]:
+        return self._side().texts_at(revision, seen)
 
     def fingerprint(self) -> bytes:
         return self._fingerprint
