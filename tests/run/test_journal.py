@@ -1,5 +1,6 @@
 import contextlib
 import dataclasses
+import json
 import os
 import shutil
 import subprocess
@@ -302,3 +303,12 @@ def test_no_patch_is_made_of_parts_that_are_now_other_ones(cli):
     Path("bad.json").write_text('{"name": "b", "modules": ["core", "maps", "radar"]}')
     assert "radar" in cli("export", "j", "--format", "rules").stdout
     assert "an earlier samcal" in cli("export", "j", "--format", "patch", status=1).stderr
+
+
+def test_a_json_tree_of_version_3_opens_whole():
+    stored = json.loads((ROOT / "tests/data/version-3-tree.json").read_text())
+    tree = samcal.Tree.from_dict(stored)
+    assert tree.to_dict() == stored
+    point = {"age is missing": False, "age": 30, "plan": "basic"}
+    changes = [{}, {"age": 3}, {"plan": "pro"}, {"age is missing": True}]
+    assert [tree.predict(point | change) for change in changes] == [0, "minor", True, "unknown"]
