@@ -144,3 +144,13 @@ def test_keys_of_one_name_in_two_files_are_undone_together(why, guilty):
     cause = why(program, list(parts), parts, is_code=True)
     assert cause.details == {"wanted": [f"uses.{guilty}"], "locked": [guilty]}
     assert cause.queries <= 16
+
+
+def test_a_mend_that_fails_alone_with_other_values_shows_the_bad_sides_own(why):
+    def program(made):
+        return f"AssertionError: the sum is {len(made)}" if "f1/h2" in made else None
+
+    cause = why(program, list(FILES), FILES, is_code=True)
+    assert cause.details == {"f1": ["h2"]}
+    assert f"the sum is {len(HUNKS)}\n" in str(cause)
+    assert "alone" not in cause.summary

@@ -200,9 +200,11 @@ def _finding(
 ) -> Finding:
     mixtures, frame = hunt.mixtures, stage.frame
     assert frame
+    assert stage.state
+    mend = stage.state.review().mend
     with_tests = cause._replace(mask=cause.mask | hunt.trials.top.mask & hunt.ground.protected)
     failed = [run for run, outcome in hunt.judged_at(with_tests) if outcome is Outcome.FAIL]
-    run = failed[-1] if failed else hunt.ceiling_run
+    run = failed[-1] if failed and (mend is None or mend.fails_alone) else hunt.ceiling_run
     pieces = [
         _named_piece(hunt, piece)._replace(is_culprit=bool(culprits >> piece & 1))
         for piece in members(cause.mask)

@@ -152,7 +152,10 @@ class Mending:
         run = self._control_at(self._mended()) if self.has_passed else None
         if run is None or self.controls():
             return None
-        return Mend(self.mend, run, self._hunt.outcome_at(self.alone()) is Outcome.FAIL)
+        hunt = self._hunt
+        alone = [each.answer for each, _ in hunt.judged_at(self.alone())]
+        is_alike = not hunt.judge.has_other_values(hunt.failure, hunt.ceiling_run.answer, alone)
+        return Mend(self.mend, run, is_alike and hunt.outcome_at(self.alone()) is Outcome.FAIL)
 
     def _mended(self) -> Mix:
         return self._hunt.ceiling.without(self.mend)
