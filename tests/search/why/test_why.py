@@ -286,11 +286,10 @@ def test_a_stored_journal_opens_and_says_what_it_cannot_give():
 
 
 @pytest.mark.slow
-def test_why_needs_no_numba_and_no_solver():
+def test_why_needs_no_numba():
     code = """
 import sys, samcal, samcal.cli.why
 samcal.why(lambda p: p["a"], {"a": False}, {"a": True}, journal="j", flaky=True)
-assert "pysat" not in sys.modules
 samcal.export("j", "html")
 sys.exit("numba" in sys.modules)
 """

@@ -13,6 +13,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from samcal.space.constraints.domain import Domain
+from samcal.space.constraints.solver import PointSolver
 from samcal.space.features.regions import Positions, Region
 from samcal.space.features.space import Cube, Row
 from samcal.space.rule_lists.theories import RuleList, Theory, label_at, labels_of
@@ -26,9 +27,6 @@ class RegionSolver:
     """
 
     def __init__(self, domain: Domain, near: Row) -> None:
-        # The import is late, since `why` needs no solver and should start quickly.
-        from samcal.space.constraints.solver import PointSolver
-
         self.domain = domain
         self.near = near
         self._solver = PointSolver(domain.space, domain.formulas)
