@@ -141,6 +141,8 @@ def test_other_text_is_left_alone(line):
     [
         (".pgpass", "# host:port:db:user:password\ndb:5432:shop:me:swordfish\n", ["swordfish"]),
         ("a.py", 'PASSWORD = "letters"\n', ["letters"]),
+        ("a.py", 'secrets = {\n  "db": "letters",\n  "n": count,\n}\n', ["letters"]),
+        ("a.js", 'const passwords = {db: "letters"}, other = {db: "main"}', ["letters"]),
         ("a.py", 'connect(user="me", password="open sesame")', ["open sesame"]),
         ("a.rs", 'const DB_PASSWORD: &str = "letters";', ["letters"]),
         ("a.py", 'token = "name"\nTOKEN = "a1b2c3d4"', ["a1b2c3d4"]),

@@ -293,6 +293,7 @@ def _in_settings(text: str, syntax: Syntax, tables: list[tuple[int, int]]) -> It
         name, position = setting["name"], setting.end()
         before = text[max(0, setting.start() - 1) : setting.start()]
         name = _name_within(tables, name, setting.start())
+        is_in_a_table = name != setting["name"]
         if name == "PWD" and before == ";":  # and otherwise it is the working directory
             name = "password"
         if not _sign_of(name):
@@ -307,7 +308,7 @@ def _in_settings(text: str, syntax: Syntax, tables: list[tuple[int, int]]) -> It
         elif syntax is Syntax.CODE and not is_quoted and not (is_tight and before in _IN_A_STRING):
             continue
         reading = syntax
-        if syntax is Syntax.PRINTED and is_tight:
+        if (syntax is Syntax.PRINTED and is_tight) or (syntax is Syntax.CODE and is_in_a_table):
             reading = Syntax.COMMAND
         elif syntax is Syntax.PRINTED and (
             is_quoted or (" = " in setting[0] and text[start:end].isalpha())
