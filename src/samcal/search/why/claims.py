@@ -247,27 +247,37 @@ def _named_piece(hunt: Hunt, piece: int) -> NamedPiece:
 def _lines_to_show(hunt: Hunt, run: MixtureRun) -> list[str]:
     """Return a run's excerpt, or else the lines of its error if the excerpt is about another."""
     excerpt = run.answer.error_text.splitlines()
+    of_error = _lines_of_error(hunt, run)
+    missing = [line for line in of_error if line not in excerpt]
+    if missing and missing == of_error:
+        return of_error
+    begins_above_the_excerpt = bool(of_error) and of_error[0] in missing
+    lines = missing + excerpt if begins_above_the_excerpt else excerpt + missing
+    return _few_for_a_hunk(lines, of_error, hunt.judge.harmless) if hunt.ground.is_code else lines
+
+
+def _lines_of_error(hunt: Hunt, run: MixtureRun) -> list[str]:
+    """Return the hunted error and its companion, as a run printed them and in that order."""
     error = hunt.failure.kept_error
-    reader = hunt.judge.reader
-    parts_of_error = [error._replace(companion=None)] if error else []
-    if error and error.companion:
+    if error is None:
+        return []
+    parts_of_error = [error._replace(companion=None)]
+    if error.companion:
         parts_of_error.append(Error(error.companion))
+    reader = hunt.judge.reader
     matching = []
     for part in parts_of_error:
         alike = (line for line in run.lines if reader.likeness(part, [line]) >= Likeness.RENAMED)
         matching += list(alike)[:1]
-    matching.sort(key=run.lines.index)
-    missing = [line for line in matching if line not in excerpt]
-    if missing and missing == matching:
-        return matching
-    lines = missing + excerpt if missing[:1] == matching[:1] else excerpt + missing
-    if not hunt.ground.is_code:
-        return lines
-    # Under a hunk there is room for few lines, and a build's progress is none of them.
-    own = (line for line in lines if digest_of(line) not in hunt.judge.harmless)
-    lines = [line for line in own if line in matching or kind_of(line) >= LineKind.PLAIN]
-    best = sorted(lines, key=lambda line: line not in matching)[:_MOST_LINES_UNDER_A_HUNK]
-    return sorted(best, key=lines.index)
+    return sorted(matching, key=run.lines.index)
+
+
+def _few_for_a_hunk(lines: list[str], of_error: list[str], harmless: set[str]) -> list[str]:
+    """Choose the lines that fit under a hunk: the error's first, and none of a build's progress."""
+    own = (line for line in lines if digest_of(line) not in harmless)
+    telling = [line for line in own if line in of_error or kind_of(line) >= LineKind.PLAIN]
+    best = sorted(telling, key=lambda line: line not in of_error)[:_MOST_LINES_UNDER_A_HUNK]
+    return sorted(best, key=telling.index)
 
 
 def _undoing_on_bad_side(position: Position) -> Undoing | None:
