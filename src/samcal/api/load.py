@@ -41,8 +41,7 @@ def _result_in(journal: Journal, file_name: str) -> Learned | Cause:
     if journal.question == "why":
         assert journal.ends
         stored = journal.result
-        if stored and stored["changes"] and not stored.get("error") and "commit" not in stored:
-            # Up to version 3, such a claim was made by the label alone. It is shown as it was made.
+        if stored and stored.get("label_decides"):
             journal.settings = dataclasses.replace(journal.settings, label_decides=True)
         task = WhyTask(domain=domain, settings=journal.settings, ends=journal.ends)
         return _with_stored_claim(Study(task, start).result(), stored)
@@ -58,7 +57,7 @@ def _with_stored_claim(cause: Cause, stored: dict[str, Any] | None) -> Cause:
     if stored is None or list(stored["changes"]) != list(cause.changes):
         return cause
     claim = {key: stored[key] for key in ("status", "summary", "confidence", "rate", "reason")}
-    if "causes" in stored and len(stored["causes"]) < len(cause.causes):
+    if len(stored["causes"]) < len(cause.causes):
         # Without the words of the sides, a change that only needs a cause passes for another.
         names = list(map(list, stored["causes"]))
         workings = cause_workings(cause)
@@ -68,7 +67,7 @@ def _with_stored_claim(cause: Cause, stored: dict[str, Any] | None) -> Cause:
         )
         workings = dataclasses.replace(workings, findings=findings)
         claim.update(causes=list(causes), errors=list(errors), _workings=workings)
-    elif len(stored.get("causes", ())) > len(cause.causes):  # Up to version 3, that was a cause.
+    elif len(stored["causes"]) > len(cause.causes):
         claim.update({key: stored[key] for key in ("causes", "errors", "details")})
     return dataclasses.replace(cause, **claim, notes=tuple(stored["notes"]))
 

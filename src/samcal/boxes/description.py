@@ -76,7 +76,7 @@ class PassingDescription(BoxDescription):
     """Describes a black box that can be given mixtures of two sides: a program or a person."""
 
     passing: Passing
-    folder: str | None = None  # the current folder; version 1 of the journal lacks it
+    folder: str | None = None  # the current folder, if it is known and matters
     side_digests: SideDigests = field(default_factory=SideDigests)
 
     def _members(self) -> dict[str, Any]:

@@ -7,14 +7,11 @@ from typing import Any
 from samcal.run.journal.state import Journal
 from samcal.run.measuring.repeater import Repeater
 from samcal.search.origin import Origin
-from samcal.search.results import ManyResult, Result, Runs, Status, combine
+from samcal.search.results import ManyResult, Result, Runs, combine
 from samcal.search.settings import check_whole
 from samcal.space.constraints.domain import Domain
 from samcal.space.trees.branches import Listed
 from samcal.space.trees.tree import Tree, read_root
-
-# In older journals, a summary may end in a sentence that begins like this and repeats `error_rate`.
-_RANDOM_BOUND_OPENING = " Going only by the "
 
 
 def stored_result(journal: Journal, domain: Domain, origin: Origin) -> Result | ManyResult:
@@ -41,17 +38,16 @@ def _result(stored: dict[str, Any], runs: Runs, domain: Domain, origin: Origin) 
     """Undo `Result.to_dict`."""
     if stored["depth"] is not None:
         check_whole("depth", stored["depth"], 0)
-    coverage = stored.get("coverage")  # Older journals have none.
+    coverage = stored["coverage"]
     if coverage is not None:
         check_whole("coverage", coverage, 1)
     rule_list = Listed.from_dict(stored["rule_list"]) if stored.get("rule_list") else None
-    status, summary = _claim_in(stored, domain, origin)
     return Result(
-        status=status,
+        status=stored["status"],
         depth=stored["depth"],
         queries=stored["queries"],
         tree=Tree(read_root(stored["tree"]), domain.space.names, rule_list),
-        summary=summary,
+        summary=stored["summary"],
         notes=tuple(stored["notes"]),
         checks=stored["checks"],
         error_rate=stored["error_rate"],
@@ -63,16 +59,3 @@ def _result(stored: dict[str, Any], runs: Runs, domain: Domain, origin: Origin) 
         _domain=domain,
         _origin=origin,
     )
-
-
-def _claim_in(stored: dict[str, Any], domain: Domain, origin: Origin) -> tuple[Status, str]:
-    """Return the status and the summary. In older journals, `status` may say more than they do."""
-    status, summary = stored["status"], stored["summary"].partition(_RANDOM_BOUND_OPENING)[0]
-    if status in ("stopped", "refuted"):
-        return status, summary
-    if "claim" in stored:
-        return stored["claim"], summary
-    depths_that_prove = (origin.settings.depth, domain.space.any_depth)
-    if status == "proved" and stored["depth"] not in depths_that_prove:
-        return "tested", summary.replace("Proved", "Tested", 1)
-    return status, summary

@@ -38,7 +38,7 @@ _HASH_ROUNDS = 20_000  # so that a digest is no quick way to test guesses at a p
 class SideDigests(NamedTuple):
     """Enough to notice that the sides have changed. A journal may lack either."""
 
-    of_changes: str | None = None  # of the values that differ, which is all that old journals have
+    of_changes: str | None = None  # of the values that differ
     of_all: str | None = None
 
     def contradicts(self, other: SideDigests) -> bool:
@@ -326,7 +326,7 @@ class Sides:
         return any(value and self.masker.masked_value(name, value) == MASK for value in values)
 
     def _digest_of_changes(self) -> str | None:
-        """Return the digest that old journals have. To be compared with those, it cannot change."""
+        """Return the "sides" of a journal, which cannot change: it is compared with stored ones."""
         values_by_kind = []
         for key in ("env", "file"):
             changes = self.changes.get(key, {}).values()

@@ -36,7 +36,7 @@ class NoObject(Enum):
 class StandIn(str):
     """This string is `<name>`, and stands for the object `target`.
 
-    `alias` is another string that means this value, as older journals of `why` spell it.
+    `alias` is another string that means this value, such as "good value" in a journal.
     """
 
     name: str

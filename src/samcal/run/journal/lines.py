@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
 import itertools
 import json
 import operator
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any, TypeAlias, get_args
 
 from samcal.boxes.base import checked_answer
 from samcal.boxes.description import description_from_json
 from samcal.errors import FileError, UsageError
 from samcal.run.journal.feature_json import values_from_json, values_to_json
+from samcal.run.journal.migration import Migration
 from samcal.run.journal.state import Journal, RunRecord
 from samcal.search.interface import Freshness, KeptOutput
 from samcal.search.labels import Ending, read_ending
@@ -22,7 +22,6 @@ from samcal.search.results import Role
 from samcal.search.settings import Settings
 from samcal.search.why.code import Code, Commits
 from samcal.search.why.parts import PartPath, Parts
-from samcal.secrets.masking import Masker
 from samcal.space.features.space import MAX_FEATURES, Row, Space
 from samcal.space.values import as_label
 
@@ -155,47 +154,27 @@ def same_spelling(first: Space, second: Space) -> bool:
 
 def read_lines(file_name: str, texts: Iterable[str | bytes]) -> Journal | None:
     """Build a journal from the lines of its file. Return None if there are none."""
+    texts = iter(texts)
+    opening = list(itertools.islice(texts, 2))
+    migration = Migration(opening[-1] if opening else "")
     journal = None
-    for number, text in enumerate(_with_marks_for_secrets(iter(texts)), 1):
+    for number, text in enumerate(itertools.chain(opening, texts), 1):
         if not text.strip():
             continue
         try:
             if journal is None:
-                journal = _read_header(file_name, text)
+                journal = _read_header(migration.migrated(_header_in(file_name, text), None))
             else:
-                _apply(journal, json.loads(text))
+                _apply(journal, migration.migrated(json.loads(text), journal))
         except _DAMAGE as error:
             problem = f"it lacks {error}" if isinstance(error, KeyError) else error
             raise FileError(f"{file_name}, line {number} is damaged: {problem}") from error
     return journal
 
 
-def _with_marks_for_secrets(texts: Iterator[str | bytes]) -> Iterator[str | bytes]:
-    """Migrate a journal from when a command's arguments were recorded with their secrets."""
-    opening = list(itertools.islice(texts, 2))
-    masker = Masker()
-    with contextlib.suppress(*_DAMAGE):  # which the caller reports, if it is no other kind of box
-        start = json.loads(opening[1])["start"]
-        words = list(start["box"]["command"])
-        routes = start["box"]["passing"]
-        for end in ("good", "bad"):
-            placed = list(routes.get("{flags}", {}).get("fixed", ()))
-            for name, route in routes.items():
-                placed += [at for on, *at in route.get("placed", ()) if on == start[end][name]]
-            words += [word for _, unit in sorted(placed) for word in unit]
-        if "version" not in start:
-            masker.take_arguments(words)
-    has_secrets = masker.digest_of_arguments is not None
-    for text in itertools.chain(opening, texts):
-        if has_secrets:
-            with contextlib.suppress(*_DAMAGE):
-                text = json.dumps(masker.marked(json.loads(text)))
-        yield text
-
-
-def _read_header(file_name: str, text: str | bytes) -> Journal:
+def _header_in(file_name: str, text: str | bytes) -> Line:
     try:
-        line = json.loads(text)
+        line: Line = json.loads(text)
         version = line[MAGIC]
     except (ValueError, LookupError, TypeError):
         raise FileError(f"{file_name} is not a samcal journal") from None
@@ -204,6 +183,10 @@ def _read_header(file_name: str, text: str | bytes) -> Journal:
             f"{file_name} has journal format version {version!r}, and this samcal reads up to "
             f"{VERSION}; upgrade samcal"
         )
+    return line
+
+
+def _read_header(line: Line) -> Journal:
     return Journal(
         _read_space(line), many=bool(line.get("many")), missing=as_label(line.get("missing"))
     )
@@ -237,8 +220,6 @@ def _apply(journal: Journal, line: Line) -> None:
 
 
 def _apply_start(journal: Journal, start: Line) -> None:
-    if "version" not in start and "--good-rev" in json.dumps(start["box"]):
-        start["box"].pop("whole_sides", None)  # Up to version 3, git's files were hashed otherwise.
     journal.code = _read_code(start["code"]) if "code" in start else None
     journal.require = tuple(start["require"])
     journal.settings = Settings(**start["options"])

@@ -37,7 +37,7 @@ BROKEN = (Outcome.OTHER_FAILURE, Outcome.UNTESTABLE)
 
 
 def lines_kept(answer: Answer) -> tuple[str, ...]:
-    """Return what is known of a run's output. An older journal has only an excerpt."""
+    """Return what is known of a run's output. Of a run of `learn`, that is an excerpt."""
     return answer.output.lines or tuple(answer.error_text.splitlines())
 
 
