@@ -16,9 +16,9 @@ if TYPE_CHECKING:
     from samcal.api.reports import diff, export, rules
     from samcal.api.verify import Verification, verify
     from samcal.api.why import why
-    from samcal.boxes.call import Call
     from samcal.boxes.command.box import Command
-    from samcal.boxes.http.box import Http
+    from samcal.boxes.functions import Call
+    from samcal.boxes.http import Http
     from samcal.errors import BlackBoxError, FileError, FlakyError, SamcalError, UsageError
     from samcal.report.difference import Difference, DifferingRegion
     from samcal.report.rules import Rule
@@ -77,9 +77,9 @@ _NAMES_BY_MODULE = {
     "api.load": ("load",),
     "api.verify": ("Verification", "verify"),
     "api.why": ("why",),
-    "boxes.call": ("Call",),
+    "boxes.functions": ("Call",),
     "boxes.command.box": ("Command",),
-    "boxes.http.box": ("Http",),
+    "boxes.http": ("Http",),
     "errors": ("BlackBoxError", "FileError", "FlakyError", "SamcalError", "UsageError"),
     "report.difference": ("Difference", "DifferingRegion"),
     "report.rules": ("Rule",),

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import samcal
-from samcal.boxes.imported import Imported
+from samcal.boxes.functions import Imported
 
 SOURCE = """
 import random, statistics, neighbour
@@ -38,7 +38,7 @@ def test_the_file_is_loaded_and_hides_no_standard_module(file, folder, name):
     path.write_text(SOURCE)
     Path("mine/neighbour.py").write_text("WORD = 'mine'")
     box = Imported(name, str(Path(folder).absolute()))
-    code = f"import json; from samcal.boxes.imported import Imported; print(*{box!r}({{}}))"
+    code = f"import json; from samcal.boxes.functions import Imported; print(*{box!r}({{}}))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "mine 0 2\n"
 
 

@@ -6,9 +6,9 @@ import sys
 import pytest
 
 import samcal
-from samcal.boxes.base import RunTerms, run_box
-from samcal.boxes.objects import WithObjects
-from samcal.boxes.output import BYTES_AT_EACH_END, both_ends, one_member_to_a_line
+from samcal.boxes.base import RunTerms, WithObjects, run_box
+from samcal.boxes.command.process import BYTES_AT_EACH_END
+from samcal.boxes.labels import both_ends, one_member_to_a_line
 from samcal.search.labels import Ending
 from samcal.sides.objects import Objects
 

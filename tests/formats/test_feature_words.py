@@ -3,8 +3,7 @@
 import pytest
 
 import samcal
-from samcal.formats.feature_words import add_features
-from samcal.formats.problem import Problem
+from samcal.formats.problem import Problem, add_features
 from samcal.space.features.reals import Real
 from samcal.space.features.space import Ordered
 

@@ -11,7 +11,7 @@ from support import ROOT, records
 
 import samcal
 from samcal.boxes.base import Box, Reply
-from samcal.boxes.command.passing import Passing
+from samcal.boxes.command.template import Passing
 from samcal.boxes.description import CommandDescription
 from samcal.search.labels import Ending
 from samcal.search.measures import QUANTITIES, TOO_CLOSE, parse_measure

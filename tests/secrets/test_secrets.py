@@ -8,7 +8,7 @@ from urllib.parse import quote, quote_plus
 
 import pytest
 
-from samcal.boxes.command.labelling import message_as_label
+from samcal.boxes.labels import message_as_label
 from samcal.secrets import Text
 from samcal.secrets.finding import is_secret, secrets_of_file
 from samcal.secrets.masking import MASK, Masker

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from samcal.boxes.command.version_command import VersionCommand
+from samcal.boxes.command.box import VersionCommand
 from samcal.sides.changes import Package
 from samcal.sides.versions import VersionSource
 

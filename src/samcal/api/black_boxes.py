@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, Protocol, TypeAlias
 
 from samcal.boxes.base import Box, Function
-from samcal.boxes.call import Call
+from samcal.boxes.functions import Call
 from samcal.errors import UsageError
 from samcal.space.trees.tree import Tree
 

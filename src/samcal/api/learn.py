@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from samcal.api.black_boxes import BlackBox, as_box, is_fitted_model
 from samcal.boxes.base import Box
-from samcal.boxes.fitted.data import Data, is_table
-from samcal.boxes.fitted.estimator import DataEstimator, Estimator
+from samcal.boxes.fitted import Data, Estimator, is_table
 from samcal.errors import UsageError
 from samcal.run.after_why import problem_to_learn
 from samcal.run.loop import run_to_the_end
@@ -24,7 +23,7 @@ from samcal.space.values import Label
 from samcal.textfiles import PathLike
 
 if TYPE_CHECKING:
-    from samcal.boxes.fitted.data_check import Sample
+    from samcal.boxes.fitted_check import Sample
 
 
 def learn(
@@ -144,12 +143,12 @@ def problem_of(
         box = as_box(black_box, features)
         return _Problem(*problem_to_learn(features, require, journal, box))
     if is_table(features):
-        from samcal.boxes.fitted.data_check import Sample
+        from samcal.boxes.fitted_check import Sample
 
         data = Data(model, features)
-        domain = Domain(data.layout.features(), require)
+        domain = Domain(data.estimator.features(), require)
         sample = Sample(model, data, domain, seed)
-        return _Problem(domain, DataEstimator(model, data.layout), data.layout.notes(), sample)
+        return _Problem(domain, data.estimator, data.estimator.notes(), sample)
     estimator = Estimator(model, features)
     domain = Domain(estimator.features, require)
     caveat = estimator.caveat(domain.space)

@@ -7,9 +7,8 @@ from concurrent.futures import Executor
 from typing import Any
 
 from samcal.api.black_boxes import BlackBox, as_box, is_fitted_model
-from samcal.boxes.base import Box
-from samcal.boxes.call import Call
-from samcal.boxes.objects import WithObjects
+from samcal.boxes.base import Box, WithObjects
+from samcal.boxes.functions import Call
 from samcal.run.loop import run_to_the_end
 from samcal.run.study import Study
 from samcal.run.tasks import WhyTask
@@ -53,7 +52,7 @@ def why(
     settings = Settings.among(locals())
     domain, ends, objects = between(good, bad, features, require)
     if is_fitted_model(black_box):
-        from samcal.boxes.fitted.estimator import Estimator
+        from samcal.boxes.fitted import Estimator
 
         box: Box = Estimator(black_box, domain.space.to_dict())
     elif isinstance(black_box, Call):

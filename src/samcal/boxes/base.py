@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
+import dataclasses
+import os
 import reprlib
+import tempfile
 from collections.abc import Callable, Mapping
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,8 +18,9 @@ from samcal.search.interface import Freshness
 from samcal.search.labels import Ending, read_ending
 from samcal.search.why.code import Code
 from samcal.search.why.parts import PartPath, Parts
+from samcal.sides.objects import Objects
 from samcal.space.features.space import Space
-from samcal.space.stand_ins import real_point
+from samcal.space.stand_ins import NoObject, real_point
 from samcal.space.values import LABEL_TYPES, Label, Point, as_label, plain, show_point
 from samcal.space.wording import shorten
 
@@ -160,3 +166,75 @@ def checked_answer(answer: object, many: bool) -> Any:
         if not isinstance(name, str):
             raise UsageError(f"an output's name must be a string, not {reprlib.repr(name)}")
     return {plain(name): as_label(label) for name, label in answer.items()}
+
+
+class WithObjects(Box):
+    """This box adds to each point the objects that both sides of `why` share."""
+
+    def __init__(self, box: Box, objects: Objects) -> None:
+        self._box = box
+        self._objects = objects
+        self.many = box.many
+        self.missing = box.missing
+        self.label_type = box.label_type
+        self.label_decides = box.label_decides
+        self.stops_at_once = box.stops_at_once
+        self.runs_users_code = box.runs_users_code
+
+    def run(self, point: Point) -> Reply:
+        return self._box.run(self._objects.with_shared(point))
+
+    def run_on_terms(self, point: Point, terms: RunTerms) -> Reply:
+        return self._box.run_on_terms(self._objects.with_shared(point), terms)
+
+    def describe(self) -> BoxDescription:
+        return dataclasses.replace(self._box.describe(), objects=self._objects)
+
+    def prepare(self, space: Space, local: bool) -> None:
+        self._box.prepare(space, local)
+
+    def stop(self) -> None:
+        self._box.stop()
+
+
+def check_objects_are_at_hand(space: Space) -> None:
+    """Refuse to run points with values of which a journal has kept only the names."""
+    for feature in space.with_objects:
+        for stand_in in feature.stand_ins:
+            if stand_in.target is NoObject.LOST:
+                raise UsageError(
+                    f"a journal keeps only the name of {stand_in.name}, a value of "
+                    f"{feature.name!r}: give the features in Python, with the objects themselves"
+                )
+
+
+def check_values_can_be_arguments(space: Space) -> None:
+    """Refuse objects for a program, whose examples could not be written as command lines."""
+    for feature in space.with_objects:
+        raise UsageError(
+            f"a program takes text, so {feature.stand_ins[0].name} cannot be among these values of "
+            f"{feature.name!r}: list each value as the text that the program is to get"
+        )
+
+
+def rate_file(name: str) -> str:
+    return os.path.join(tempfile.gettempdir(), f"{name}.lock")
+
+
+def _lock_on_this_machine(name: str) -> contextlib.AbstractContextManager[Any]:
+    from filelock import FileLock
+
+    return FileLock(rate_file(name), poll_interval=0.005)
+
+
+class Caller(NamedTuple):
+    """By default it is on this machine. A cluster's worker says otherwise for each of its runs."""
+
+    folder: str | None = None  # its current folder, if that is not this process's
+    gone: Callable[[], bool] = lambda: False  # whether it no longer waits for the answer
+    lock: Callable[[str], contextlib.AbstractContextManager[Any]] = _lock_on_this_machine
+    lacking: str | None = None  # its current folder, if this machine has none such
+
+
+_HERE = Caller()
+caller: ContextVar[Caller] = ContextVar("caller", default=_HERE)

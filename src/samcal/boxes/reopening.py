@@ -7,8 +7,8 @@ import os
 import shlex
 from collections.abc import Sequence
 
-from samcal.boxes.command.passing import Passing
 from samcal.boxes.command.programs import scripts_and_tests
+from samcal.boxes.command.template import Passing
 from samcal.boxes.description import CommandDescription, PassingDescription
 from samcal.errors import FileError
 from samcal.sides.arguments import ArgumentChange

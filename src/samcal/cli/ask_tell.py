@@ -13,7 +13,7 @@ import click
 
 from samcal.boxes.base import reply_of
 from samcal.boxes.description import BoxDescription, ByHandDescription
-from samcal.boxes.person import typed_label
+from samcal.boxes.labels import typed_label
 from samcal.cli.group import say
 from samcal.cli.job import domain_of, exit_status
 from samcal.cli.problem import describe

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 
-from samcal.boxes.command.passing import text_of
+from samcal.boxes.command.template import text_of
 from samcal.errors import UsageError
 from samcal.sides.changes import Package
 from samcal.sides.mixing import Sides

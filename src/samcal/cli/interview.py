@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from samcal.boxes.base import RunTerms, reply_of
-from samcal.boxes.person import typed_label
+from samcal.boxes.labels import typed_label
 from samcal.cli.group import say
 from samcal.report.words import Words
 from samcal.run.study import Study

@@ -19,9 +19,8 @@ from typing import Any, TypedDict
 import click
 import platformdirs
 
-from samcal.boxes.base import Box
+from samcal.boxes.base import Box, WithObjects
 from samcal.boxes.description import BoxDescription, ByHandDescription
-from samcal.boxes.objects import WithObjects
 from samcal.cli.command_line import CommandLine
 from samcal.cli.group import INTERRUPTED, UNFINISHED, complain, output_kept_clean, say
 from samcal.cli.interview import Interview

@@ -11,14 +11,12 @@ from typing import Any
 
 from samcal.boxes.base import Box
 from samcal.boxes.command.box import Command
-from samcal.boxes.command.passing import Route, Variable, route_of
-from samcal.boxes.command.template import Template
+from samcal.boxes.command.template import Route, Template, Variable, route_of
 from samcal.boxes.description import CommandDescription, FunctionDescription, HttpDescription
-from samcal.boxes.http.box import Http
-from samcal.boxes.imported import Imported
+from samcal.boxes.functions import Imported
+from samcal.boxes.http import Http
 from samcal.errors import UsageError
-from samcal.formats.feature_words import add_features, add_flag, add_flag_file, add_flags
-from samcal.formats.problem import Problem
+from samcal.formats.problem import Problem, add_features, add_flag, add_flag_file, add_flags
 from samcal.run.journal.file import is_journal, read_journal
 from samcal.secrets.masking import Masker
 from samcal.sides.mixing import Sides

@@ -10,9 +10,9 @@ from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from samcal.boxes.command.passing import Route, SideChange, text_of
+from samcal.boxes.command.box import VersionCommand
 from samcal.boxes.command.programs import scripts_and_tests
-from samcal.boxes.command.version_command import VersionCommand
+from samcal.boxes.command.template import Route, SideChange, text_of
 from samcal.boxes.description import PassingDescription
 from samcal.boxes.reopening import argument_changes_of
 from samcal.cli.declared_versions import take_declared_versions

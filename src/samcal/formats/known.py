@@ -2,20 +2,36 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
 from functools import cache, partial
 from operator import call
 from typing import Any, NamedTuple
 
+from samcal.boxes.command.template import text_of
 from samcal.errors import UsageError, suggest
-from samcal.formats.cells import Written, are_ticks, fold, matching, read_cell
-from samcal.formats.table import LABEL_TITLES, Table, read_table
+from samcal.formats.table import (
+    LABEL_TITLES,
+    TRUTHS,
+    Table,
+    are_ticks,
+    fold,
+    is_gap,
+    matching,
+    numbers_in,
+    read_label,
+    read_table,
+)
 from samcal.search.labels import read_ending
 from samcal.search.measures import QUANTITY_BY_NAME
 from samcal.space.constraints.domain import Domain
+from samcal.space.features.reals import Real
 from samcal.space.features.space import Feature, Row, Space
-from samcal.space.values import Point, Value
+from samcal.space.stand_ins import StandIn
+from samcal.space.values import Label, Point, Value
 from samcal.space.wording import counted
 
 # samcal's own export has the amounts behind labels such as "slow" in a column of these.
@@ -210,3 +226,81 @@ def _check_type(written: Written, kind: type | None) -> None:
         return
     wanted = "a number" if kind is int else "true or false"
     raise UsageError(f"the label {written.cell!r} is not {wanted}, as this black box's are")
+
+
+def read_cell(feature: Feature, cell: str) -> Value:
+    """Return the one value that a cell stands for. That of a `Real` need not be on its grid."""
+    candidates = _possible_values(feature, cell)
+    if len(candidates) == 1:
+        return candidates[0]
+    if candidates:
+        either = " or ".join(map(repr, candidates))
+        raise UsageError(f"{cell!r} for {feature.name!r} could be {either}")
+    if feature.boolean:
+        raise UsageError(f"{cell!r} for {feature.name!r} is not true/false, yes/no, on/off or 1/0")
+    if isinstance(feature.present, range | Real):
+        hint = f" ({feature.present[0]} to {feature.present[-1]})"
+    else:
+        hint = suggest(cell, map(text_of, feature.values))
+    raise UsageError(f"{cell!r} is not a value of {feature.name!r}{hint}")
+
+
+def _possible_values(feature: Feature, cell: str) -> list[Value]:
+    """Return every value of the feature that the cell could stand for."""
+    values = feature.present
+    word = fold(cell)
+    if feature.has_gap and is_gap(word):
+        return [None]
+    if isinstance(values, range):
+        whole_numbers = [int(number) for number in numbers_in(word) if number == int(number)]
+        return [number for number in whole_numbers if number in values]
+    if isinstance(values, Real):
+        reals: list[Value] = [real for real in map(float, numbers_in(word)) if values.covers(real)]
+        # For a real number, 1.234 is not taken to mean a thousand and more. A comma may mean both.
+        return reals if "," in word else reals[:1]
+    spellings = [(text_of(value), value) for value in values if not isinstance(value, StandIn)]
+    for stand_in in feature.stand_ins:
+        spellings += [(stand_in.name, stand_in), (str(stand_in), stand_in)]
+    spelt_values = matching(cell, spellings)
+    return spelt_values or [value for value in values if _is_respelling(word, value)]
+
+
+def _is_respelling(word: str, value: Value) -> bool:
+    """Return whether a folded cell is another way to write this value."""
+    if isinstance(value, bool):
+        return TRUTHS.get(word) is value
+    if value is None:
+        return is_gap(word)
+    if isinstance(value, str):
+        # A spreadsheet respells text that looks like a number.
+        return bool(re.fullmatch(r"-?\d+(\.\d+)?", value)) and Decimal(value) in numbers_in(word)
+    return Decimal(repr(value)) in numbers_in(word)
+
+
+@dataclass(frozen=True)
+class Written:
+    """A label as a table has it. Whether `1` is a number, a truth or text depends on the box."""
+
+    cell: str
+
+    def read(self, kind: type | None) -> Label:
+        """Return it as a label of that type if it can be one, or else as what it looks like."""
+        return read_label(self.cell, kind)
+
+    def read_like(self, seen: Collection[tuple[type, type]]) -> Label:
+        """Return it as a black box would give it whose labels have had these `shape`s."""
+        natural = self.read(None)
+        if (type(natural), type(natural)) in seen:
+            return natural
+        for kind in (bool, int):
+            if (kind, kind) in seen and type(self.read(kind)) is kind:
+                return self.read(kind)
+        if (str, type(natural)) in seen:
+            return self.read(str)
+        return natural
+
+
+def shape(label: Label) -> tuple[type, type]:
+    """Return a label's type, and the type that it would seem to have in a table."""
+    apparent = Written(label).read(None) if isinstance(label, str) else label
+    return type(label), type(apparent)

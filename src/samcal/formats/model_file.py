@@ -11,13 +11,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from samcal.boxes.command.passing import Route, route_of
+from samcal.boxes.command.template import Route, route_of
 from samcal.errors import FileError, UsageError, suggest
-from samcal.formats.cells import TRUTHS, fold
 from samcal.formats.dimacs import is_dimacs, read_dimacs
-from samcal.formats.feature_words import add_flag_file, add_flags
 from samcal.formats.pict import is_pict, read_pict
-from samcal.formats.problem import KeyProblem, Problem
+from samcal.formats.problem import KeyProblem, Problem, add_flag_file, add_flags
+from samcal.formats.table import TRUTHS, fold
 from samcal.search.settings import Settings
 from samcal.sides.shell_words import split_words
 from samcal.space.constraints.domain import Domain

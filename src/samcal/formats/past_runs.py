@@ -2,24 +2,42 @@
 
 from __future__ import annotations
 
+import contextlib
+import math
 import re
 import reprlib
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from samcal.boxes.fitted import LARGEST_EXACT_WHOLE, nearest_positions
 from samcal.errors import UsageError, suggest
-from samcal.formats.cells import Written, fold, matching
-from samcal.formats.columns import Aside, FeatureColumn, merge_spellings, read_column
-from samcal.formats.table import LABEL_TITLES, Table, as_cell, read_table
-from samcal.space.features.space import Ordered, WithGap
+from samcal.formats.table import (
+    LABEL_TITLES,
+    TRUTHS,
+    Table,
+    are_ticks,
+    as_cell,
+    fold,
+    is_gap,
+    matching,
+    numbers_in,
+    read_label,
+    read_table,
+    unguard,
+)
+from samcal.space.features.reals import MAX_RANGE, Real
+from samcal.space.features.space import BOOLEAN, MAX_CATEGORIES, Ordered, WithGap
+from samcal.space.trees.tables import cells_of
 from samcal.space.trees.translation import Numbering
-from samcal.space.values import Label, plain
-from samcal.space.wording import counted, say_name, say_names
+from samcal.space.values import Label, Value, plain
+from samcal.space.versions import is_version, version_key
+from samcal.space.wording import counted, say_name, say_names, say_value, shorten
 
 _SUCCESS_WORDS = re.compile(r"pass(ed|es)?|ok(ay)?|succe(ss|ssful|eded)|good|green|works?|exit 0")
 _OUTCOME_TITLE = re.compile(
@@ -158,7 +176,7 @@ def _labelled_rows(title: str, cells: Sequence[str]) -> Sequence[int]:
 
 def _read_labels(cells: Sequence[str]) -> list[Label]:
     texts = merge_spellings(Counter(cells))
-    by_cell = {cell: Written(text).read(None) for cell, text in texts.items()}
+    by_cell = {cell: read_label(text, None) for cell, text in texts.items()}
     return [by_cell[cell] for cell in cells]
 
 
@@ -242,3 +260,338 @@ def _is_measured(column: FeatureColumn, label_numbers: NDArray[np.int64]) -> boo
     )
     disagreeing = int(((without > having)[label_numbers] != gaps).sum())
     return bool(gaps.sum() > 1 and disagreeing <= _MOST_EXCEPTIONS_IF_MEASURED * gaps.sum())
+
+
+Values: TypeAlias = Sequence[Value] | Ordered | range | Real
+
+_INFINITE = re.compile(r"[-+]?(inf|infinity|∞)", re.IGNORECASE)
+_LEADING_ZERO = re.compile(r"0\d+")  # as in the mode 022, which is not the number 22
+_DATE = r"\d{4}[-/.]\d\d[-/.]\d\d|\d\d?[-/]\d\d?[-/]\d\d(\d\d)?|\d\d?\.\d\d?\.(19|20)\d\d"
+_WORDY_DATE = r"(\w{3},? )?(\d\d?[ -][a-z]{3,9}[ -]|[a-z]{3,9} \d\d?,? )\d\d(\d\d)?"
+_TIME = re.compile(rf"({_DATE}|{_WORDY_DATE}|\d{{4}}/\d\d?/\d\d?)($|[t ,_])|\d\d?:\d\d")
+_TIME_TITLE = re.compile(r"(^|[^a-z])(time|timestamp|date|ts|epoch|at|started|created)($|[^a-z])")
+_EPOCH_SECONDS = (1e9, 2e9)  # from 2001 to 2033
+_ID_TITLE = re.compile(
+    r"(.*[^a-z])?(id|uuid|no\.?|nr\.?|#|index|number|seed|pid)|run|row|build|job|trial|"
+    r"column \d+|unnamed.*"
+)
+_INDEX_TITLES = ("column 1", "unnamed: 0")  # An index has no title, and repeats in joined tables.
+_FEWEST_ROWS_TO_TELL = 8  # In fewer, any column may have a different value in each.
+# A few numbers that each come often were chosen as settings, and those between may not be allowed.
+_MOST_LISTED_NUMBERS = 12
+_RUNS_PER_LISTED_NUMBER = 3
+_MOST_RARE_CATEGORIES = 20  # More, and most of them in one row alone, are names or sentences.
+_LEAST_SHARE_OF_NUMBERS = 0.9  # The other cells of such a column count as gaps.
+_MOST_DECIMALS = 15
+_MOST_STEPS = 1e8  # of a real number's grid, which must stay within what a `Real` can hold
+_LONGEST_CELL_SHOWN = 40
+
+_PLAIN_CHARACTERS = re.compile(r"[-+0-9.eE\n]*")
+_PLAINLY_A_VERSION = re.compile(r"[vV]\d|\d+\.\d+\.\d|\d+\.\d+[-+.]?(a|b|rc|alpha|beta|dev)\d*$")
+_MAJOR_AND_MINOR = re.compile(r"(?P<major>\d+)\.(?P<minor>0|[1-9]\d?)")
+_VERSION_TITLE = re.compile(r"version|(^|[^a-z])(ver|release|python)($|[^a-z])")
+_WITH_UNIT = re.compile(r"(?P<before>[$€£]?)(?P<number>[-+\d.,' ]+?) ?(?P<after>[^\d\s.,]{0,5})")
+_MOST_VERSIONS_UNANNOUNCED = 30  # More values of the form 3.10 are measurements.
+
+
+class Aside(Enum):
+    """Why a column is no feature. The value follows "Set aside" in a note."""
+
+    CONSTANT = "as the same in every run"
+    ID = "as ids or free text"
+    TIME = "as dates or times"
+
+
+@dataclass(frozen=True)
+class FeatureColumn:
+    """A column as a feature."""
+
+    values: Values
+    positions: NDArray[np.int64]  # of each run's value
+    spellings: Mapping[Value, str] = field(default_factory=dict)  # of True and False in the table
+    notes: Sequence[str] = ()
+
+
+def read_column(title: str, cells: Sequence[str], decimal_mark: str) -> FeatureColumn | Aside:
+    """Return the feature that a column stands for, or the reason why it stands for none."""
+    return _Reader(title, cells, decimal_mark).read()
+
+
+def merge_spellings(counts: Counter[str]) -> dict[str, str]:
+    """Map each cell to the commonest that differs from it only in spacing, or in a word's case.
+
+    In an option or a single letter, case matters.
+    """
+    commonest: dict[str, str] = {}
+    merged = {}
+    for cell, _ in counts.most_common():
+        text = unguard(cell)
+        is_word = len(text) > 1 and text[0].isalnum()
+        merged[cell] = commonest.setdefault(fold(text) if is_word else text, text)
+    return merged
+
+
+class _Reader:
+    """Tries each kind of feature on one column, the most particular first."""
+
+    def __init__(self, title: str, cells: Sequence[str], decimal_mark: str) -> None:
+        self._title = title
+        self._name = say_name(title)
+        self._cells = cells
+        self._decimal_mark = decimal_mark
+        self._counts = Counter(cells)
+        self._filled = [cell for cell in self._counts if not is_gap(cell)]
+
+    def read(self) -> FeatureColumn | Aside:
+        if len(self._counts) == 1:
+            return Aside.CONSTANT
+        if self._filled and all(_TIME.match(fold(cell)) for cell in self._filled):
+            return Aside.TIME
+        column = None
+        if self._filled:
+            column = self._truths() or self._versions() or self._numbers() or self._amounts()
+        column = column or self._categories()
+        if isinstance(column, FeatureColumn) and len(column.values) == 1:
+            return Aside.CONSTANT
+        return column
+
+    def _truths(self) -> FeatureColumn | Aside | None:
+        if not are_ticks(self._filled) and any(fold(cell) not in TRUTHS for cell in self._filled):
+            return None
+        truths: dict[str, Value] = {cell: TRUTHS.get(fold(cell), True) for cell in self._filled}
+        spellings = {truths[cell]: cell for cell in sorted(truths, key=self._counts.__getitem__)}
+        has_gaps = len(truths) < len(self._counts)
+        if not has_gaps and len(spellings) == 1:
+            return Aside.CONSTANT
+        if not has_gaps:
+            return FeatureColumn(BOOLEAN, self._positions(BOOLEAN, truths), spellings=spellings)
+        if False not in spellings:  # A box that was not ticked is left empty.
+            ticks = {cell: cell in truths for cell in self._counts}
+            return FeatureColumn(BOOLEAN, self._positions(BOOLEAN, ticks))
+        with_gap: list[Value] = [*(truth for truth in BOOLEAN if truth in spellings), None]
+        return FeatureColumn(with_gap, self._positions(with_gap, truths), spellings=spellings)
+
+    def _versions(self) -> FeatureColumn | None:
+        if len(self._filled) > MAX_CATEGORIES:
+            return None
+        if not _are_versions(self._title, self._filled):
+            return None
+        versions = Ordered(sorted(self._filled, key=version_key))
+        notes = []
+        if version := _lost_its_zero(self._filled):
+            notes.append(
+                f"In {self._name}, {version} comes first. If a spreadsheet made it of {version}0, "
+                "correct the table."
+            )
+        return self._ordered(versions, {cell: cell for cell in self._filled}, notes)
+
+    def _numbers(self) -> FeatureColumn | Aside | None:
+        by_cell, doubtful_cell = _read_numbers(self._filled, self._decimal_mark)
+        strays = [cell for cell in self._filled if cell not in by_cell]
+        distinct = np.unique(list(by_cell.values()))
+        words = [cell for cell in strays if not _INFINITE.fullmatch(cell)]
+        word_count = sum(self._counts[cell] for cell in words)
+        are_few = word_count <= (1 - _LEAST_SHARE_OF_NUMBERS) * len(self._cells)
+        if not by_cell or (words and (not are_few or len(distinct) <= _MOST_LISTED_NUMBERS)):
+            return None
+        notes = []
+        if doubtful_cell:
+            notes.append(
+                f"In {self._name}, {doubtful_cell} was read as {by_cell[doubtful_cell]:g}. "
+                "If that is wrong, save the numbers without thousands separators."
+            )
+        if aside := self._id_or_time(distinct):
+            return aside
+        if any(map(_LEADING_ZERO.fullmatch, by_cell)):
+            return None  # They keep their spelling, as amounts with a unit do.
+
+        most_listed = min(_MOST_LISTED_NUMBERS, len(self._cells) // _RUNS_PER_LISTED_NUMBER)
+        count_up = len(distinct) > 2 and (np.diff(distinct) == 1).all()
+        if len(distinct) <= max(2, most_listed) and not count_up:
+            listed: dict[str, Any] = {cell: _whole_if_it_is(by_cell[cell]) for cell in by_cell}
+            listed |= {cell: "-inf" if cell.startswith("-") else "inf" for cell in strays}
+            return self._ordered(Ordered(sorted(set(listed.values()), key=float)), listed, notes)
+        if strays:
+            stray_count = sum(self._counts[cell] for cell in strays)
+            notes.append(
+                f"In {self._name}, what is no finite number counts as missing: "
+                f"{counted(stray_count, 'cell')}, such as {_say_cell(strays[0])}."
+            )
+        grid = _grid_over(distinct)
+        if grid is None:
+            return Aside.ID
+        in_order = np.array([by_cell.get(cell, np.nan) for cell in self._cells])
+        positions = nearest_positions(grid, cells_of(in_order))
+        return FeatureColumn(
+            WithGap(grid) if np.isnan(in_order).any() else grid, positions, notes=notes
+        )
+
+    def _id_or_time(self, distinct: NDArray[np.float64]) -> Aside | None:
+        """Tell the numbers that only count the runs, or say when they were made."""
+        title = fold(self._title)
+        earliest, latest = _EPOCH_SECONDS
+        for per_second in (1, 1e3, 1e6, 1e9):
+            is_recent = earliest <= distinct[0] / per_second and distinct[-1] / per_second < latest
+            if is_recent and (_TIME_TITLE.search(title) or len(distinct) > _MOST_LISTED_NUMBERS):
+                return Aside.TIME
+        filled_count = sum(self._counts[cell] for cell in self._filled)
+        never_repeat = len(distinct) == filled_count >= _FEWEST_ROWS_TO_TELL
+        if not (never_repeat or title in _INDEX_TITLES) or (distinct % 1).any():
+            return None
+        return Aside.ID if _ID_TITLE.fullmatch(title) else None
+
+    def _amounts(self) -> FeatureColumn | None:
+        if len(self._filled) > MAX_CATEGORIES:
+            return None
+        amounts = _read_amounts(self._filled, self._decimal_mark)
+        if amounts is None:
+            return None
+        ascending = Ordered(sorted(amounts, key=amounts.__getitem__))
+        return self._ordered(ascending, {cell: cell for cell in amounts}, [])
+
+    def _categories(self) -> FeatureColumn | Aside:
+        merged = merge_spellings(self._counts)
+        categories = {cell: text or None for cell, text in merged.items()}
+        values = list(dict.fromkeys(categories[cell] for cell in self._counts))
+        filled_count = len(self._cells) - self._counts[""]
+        never_repeat = len(values) >= filled_count >= _FEWEST_ROWS_TO_TELL
+        seldom_repeat = len(values) > max(_MOST_RARE_CATEGORIES, filled_count // 2)
+        if never_repeat or seldom_repeat or len(values) > MAX_CATEGORIES:
+            return Aside.ID
+        notes = [
+            f"In {self._name}, {_say_cell(cell)} was taken for {_say_cell(text)}."
+            for cell, text in merged.items()
+            if unguard(cell) != text
+        ]
+        return FeatureColumn(values, self._positions(values, categories), notes=notes[:1])
+
+    def _ordered(
+        self, values: Ordered, by_cell: Mapping[str, Value], notes: list[str]
+    ) -> FeatureColumn:
+        all_values = WithGap(values) if len(by_cell) < len(self._counts) else values
+        return FeatureColumn(all_values, self._positions(all_values, by_cell), notes=notes)
+
+    def _positions(self, values: Sequence[Value], by_cell: Mapping[str, Value]) -> Any:
+        """Return the position of each run's value. A cell that has none gets the last."""
+        position_of = {value: position for position, value in enumerate(values)}
+        positions = {cell: position_of[value] for cell, value in by_cell.items()}
+        return np.array([positions.get(cell, len(values) - 1) for cell in self._cells], np.int64)
+
+
+def _grid_over(ascending: NDArray[np.float64]) -> range | Real | None:
+    """Return a range that holds these numbers exactly if it can, or None if none can hold them."""
+    low, high = float(ascending[0]), float(ascending[-1])
+    if max(-low, high) < LARGEST_EXACT_WHOLE and not (ascending % 1).any():
+        step = int(np.gcd.reduce((ascending - low).astype(np.int64)))
+        if high - low < step * (MAX_RANGE - 1):
+            return range(int(low), int(high) + 1, step)
+    tolerance = (high - low) / _MOST_STEPS * 10  # `Real` rounds it down to a power of ten.
+    for decimals in range(_MOST_DECIMALS):
+        if 10.0**-decimals >= tolerance and (ascending.round(decimals) == ascending).all():
+            tolerance = 10.0**-decimals
+            break
+    try:
+        return Real(low, high, tolerance=tolerance)
+    except UsageError:  # They differ only in the last of many digits, as ids do.
+        return None
+
+
+def _whole_if_it_is(number: float) -> float:
+    return int(number) if number.is_integer() and abs(number) < LARGEST_EXACT_WHOLE else number
+
+
+def _say_cell(cell: str) -> str:
+    return say_value(shorten(cell, _LONGEST_CELL_SHOWN))
+
+
+class _Numbers(NamedTuple):
+    """The cells of a column that are numbers."""
+
+    by_cell: dict[str, float]
+    doubtful_cell: str | None = None  # one such as 1,234, if no other cell tells how to read it
+
+
+def _read_numbers(cells: Collection[str], likely_decimal_mark: str) -> _Numbers:
+    """Read those of some different cells that are numbers, all with the same decimal mark."""
+    if likely_decimal_mark == "." and _PLAIN_CHARACTERS.fullmatch("\n".join(cells)):
+        with contextlib.suppress(ValueError):  # This way is many times quicker.
+            return _Numbers(_finite({cell: float(cell) for cell in cells}))
+
+    readings = {cell: numbers_in(fold(cell)) for cell in cells}
+    sure_cells = [cell for cell, numbers in readings.items() if len(numbers) == 1]
+    shown_mark = next(filter(None, map(_decimal_mark_shown, sure_cells)), None)
+    decimal_mark = shown_mark or likely_decimal_mark
+    by_cell = {}
+    doubtful_cell = None
+    for cell, numbers in readings.items():
+        if len(numbers) > 1 and not shown_mark:
+            doubtful_cell = doubtful_cell or cell
+        if numbers:
+            # The first reading takes the mark for a decimal one, and the last for thousands.
+            by_cell[cell] = float(numbers[0] if decimal_mark in cell else numbers[-1])
+    return _Numbers(_finite(by_cell), doubtful_cell)
+
+
+def _read_amounts(cells: Collection[str], likely_decimal_mark: str) -> dict[str, float] | None:
+    """Return the numbers of cells that all have one unit, as in 5% or 512 MB, and else None."""
+    matches = [match for cell in cells if (match := _WITH_UNIT.fullmatch(cell))]
+    if len(matches) < len(cells) or len({match.group("before", "after") for match in matches}) > 1:
+        return None
+    numbers = _read_numbers([match["number"] for match in matches], likely_decimal_mark).by_cell
+    if any(match["number"] not in numbers for match in matches):
+        return None
+    return {match.string: numbers[match["number"]] for match in matches}
+
+
+def _are_versions(title: str, cells: Collection[str]) -> bool:
+    """Tell whether some different cells are versions, in whose order 3.10 comes after 3.9."""
+    if not all(map(is_version, cells)):
+        return False
+    if any(_PLAINLY_A_VERSION.match(cell) for cell in cells):
+        # Two points also stand between thousands, as in 1.000.000.
+        return not all(_could_be_grouped(cell) for cell in cells)
+    if not any("." in cell for cell in cells):
+        return False
+    if _VERSION_TITLE.search(fold(title)):
+        return True
+    return len(cells) <= _MOST_VERSIONS_UNANNOUNCED and _count_on_past_nine(cells)
+
+
+def _lost_its_zero(versions: Collection[str]) -> str | None:
+    """Return a version such as 3.1, if its neighbours suggest that it was 3.10 before saving."""
+    for version in versions:
+        major, _, minor = version.partition(".")
+        has_neighbours = f"{major}.9" in versions or f"{major}.11" in versions
+        lacks_others = f"{major}.10" not in versions and f"{major}.2" not in versions
+        if minor == "1" and has_neighbours and lacks_others:
+            return version
+    return None
+
+
+def _count_on_past_nine(cells: Collection[str]) -> bool:
+    """Tell whether cells go as 3.9, 3.10, 3.11 do, which nobody would write for numbers."""
+    if not all(map(_MAJOR_AND_MINOR.fullmatch, cells)):
+        return False
+    majors = {cell.partition(".")[0] for cell in cells}
+    return any(
+        f"{major}.9" in cells and (f"{major}.10" in cells or f"{major}.11" in cells)
+        for major in majors
+    )
+
+
+def _could_be_grouped(cell: str) -> bool:
+    return bool(re.fullmatch(r"\d{1,3}(\.\d{3})*", cell))
+
+
+def _decimal_mark_shown(cell: str) -> str | None:
+    """Return the decimal mark that a cell with one reading has, or implies by its thousands."""
+    marks = re.findall(r"[.,]", cell)
+    if not marks:
+        return None
+    if marks.count(marks[-1]) == 1:
+        return str(marks[-1])
+    return "," if marks[-1] == "." else "."
+
+
+def _finite(numbers: dict[str, float]) -> dict[str, float]:
+    return {cell: number for cell, number in numbers.items() if math.isfinite(number)}

@@ -14,15 +14,17 @@ import math
 import os
 import re
 import reprlib
+import unicodedata
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from decimal import Decimal
+from functools import lru_cache
+from typing import Any, TypeVar
 
 from samcal.errors import FileError, SamcalError, UsageError
-from samcal.formats.cells import fold, unguard
 from samcal.space.trees.tables import cells_of
-from samcal.space.values import plain
+from samcal.space.values import Label, plain
 from samcal.textfiles import MAX_BYTES, PathLike, read_bytes, text_of_file
 
 MAX_CELLS = 20_000_000  # Each cell is an object, so this bounds the memory at a few gigabytes.
@@ -204,3 +206,107 @@ def _of_dicts(table: Any) -> tuple[list[str], list[list[Any]]]:
 def _check_size(cell_count: int) -> None:
     if cell_count > MAX_CELLS:
         raise UsageError(f"the table has more than the limit of {MAX_CELLS:,} cells")
+
+
+_Meaning = TypeVar("_Meaning")
+
+# Spreadsheets write truths in their user's language.
+TRUTHS = {
+    **dict.fromkeys(("true", "yes", "on", "1", "y", "t", "1.0", "enabled", "✓", "✔", "☑"), True),
+    **dict.fromkeys(("false", "no", "off", "0", "n", "f", "0.0", "disabled", "✗", "✘", "☐"), False),
+    **dict.fromkeys(("wahr", "ja", "vrai", "oui", "verdadero", "sí"), True),
+    **dict.fromkeys(("falsch", "nein", "faux", "non", "falso"), False),
+}
+_TICKS = {"x", "✓", "✔", "☑"}
+_WORDS_FOR_NONE = ("", "none", "null")
+# Among words these are values, as in compression=none. Among numbers and truths they are gaps.
+_GAP = re.compile(r"[-\u2013?]?|n/?a|<na>|nan|none|null|nil|#(n/a|nv|[^\W\d]+(/0)?[!?])", re.I)
+_FORMULA = re.compile(r"'*[=+\-@\t\r\n]|'*\s+[=+\-@]")
+_ZERO_WIDTH_SPACE = "\u200b"
+_MINUS_SIGN = "\u2212"
+_UNGROUPED_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d{1,3})?")
+_GROUPED_NUMBER = re.compile(
+    r"(?P<whole>[-+]?[1-9]\d{0,2}(?P<separator>[,. '\u2019])\d{3}(?:(?P=separator)\d{3})*)"
+    r"(?!(?P=separator))(?P<fraction>[.,]\d+)?"
+)
+_ZERO_FRACTION = re.compile(r"[.,]0{1,2}$")
+_STATUS_PREFIX = re.compile(r"^(exit|http) ")
+
+
+def guard(text: str) -> str:
+    """Put an apostrophe before a text that a spreadsheet would otherwise run as a formula."""
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def unguard(cell: str) -> str:
+    """Take off the apostrophe that `guard` put before a text."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell[1:]) else cell
+
+
+def fold(text: str) -> str:
+    """Return the form in which texts are equal that differ only in case, spacing or width."""
+    normal = unicodedata.normalize("NFKC", text).replace(_ZERO_WIDTH_SPACE, "")
+    return " ".join(normal.casefold().split())
+
+
+def is_gap(cell: str) -> bool:
+    """Tell whether a cell says that there is no value, as N/A and a spreadsheet's #DIV/0! do."""
+    return bool(_GAP.fullmatch(cell))
+
+
+def are_ticks(cells: Iterable[str]) -> bool:
+    """Tell whether a column has boxes that were ticked for true, and left empty for false."""
+    marks = set(filter(None, map(fold, cells)))
+    return bool(marks) and marks <= _TICKS
+
+
+def matching(cell: str, choices: Iterable[tuple[str, _Meaning]]) -> list[_Meaning]:
+    """Return the meanings of the choices that a cell spells. Each is a text and its meaning.
+
+    Exact matches hide those that differ in outer spaces, and these hide those that differ in case.
+    """
+    choices = list(choices)
+    if cell.strip().startswith("'"):
+        cell = unguard(cell.strip())
+    for simplify in (str, str.strip, fold):
+        simple_cell = simplify(cell)
+        meanings = [meaning for text, meaning in choices if simplify(text) == simple_cell]
+        if meanings:
+            return meanings
+    return []
+
+
+def numbers_in(word: str) -> list[Decimal]:
+    """Return every reading of a number: 1,234 may have a decimal comma or a thousands separator."""
+    word = word.replace(_MINUS_SIGN, "-")
+    readings = []
+    if _UNGROUPED_NUMBER.fullmatch(word):
+        readings.append(Decimal(word.replace(",", ".")))
+    if grouped := _GROUPED_NUMBER.fullmatch(word):
+        whole = grouped["whole"].replace(grouped["separator"], "")
+        fraction = (grouped["fraction"] or "").replace(",", ".")
+        readings.append(Decimal(whole + fraction))
+    return readings
+
+
+@lru_cache(maxsize=1_024)  # A column of labels has few different cells.
+def read_label(cell: str, kind: type | None) -> Label:
+    """Return the label that a cell stands for, of the type `kind` where that is possible."""
+    text = unguard(cell.strip())
+    if kind in (str, float):  # A measurement stays text, as it may have a unit.
+        return text
+    word = fold(text)
+    if kind is bool and word in TRUTHS:
+        return TRUTHS[word]
+    if word in ("true", "false"):
+        if kind is None:
+            return TRUTHS[word]
+        if kind is int:
+            return int(TRUTHS[word])
+    digits = _ZERO_FRACTION.sub("", word)
+    if kind is not None:
+        digits = _STATUS_PREFIX.sub("", digits)
+    try:
+        return int(digits)
+    except ValueError:
+        return None if word in _WORDS_FOR_NONE else text

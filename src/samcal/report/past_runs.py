@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from samcal.boxes.command.passing import text_of
-from samcal.formats.columns import FeatureColumn
-from samcal.formats.past_runs import PastRuns, sounds_like_an_outcome
+from samcal.boxes.command.template import text_of
+from samcal.formats.past_runs import FeatureColumn, PastRuns, sounds_like_an_outcome
 from samcal.report.conditions import say_region
 from samcal.search.learn.guessing.past_runs import Associations, hint_in, twins_of
 from samcal.search.learn.guessing.table import Integers, RunTable, predictions

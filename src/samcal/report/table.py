@@ -6,7 +6,7 @@ import csv
 import io
 from collections.abc import Iterable, Mapping, Sequence
 
-from samcal.formats.cells import guard
+from samcal.formats.table import guard
 from samcal.search.origin import Origin
 from samcal.search.results import Result, result_workings
 from samcal.search.why.results import Cause, cause_workings

@@ -10,7 +10,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from samcal.boxes.command.passing import Passing, Route, SideChange, text_of
+from samcal.boxes.command.template import Passing, Route, SideChange, text_of
 from samcal.boxes.description import CommandDescription, PassingDescription
 from samcal.boxes.reopening import reopen_sides
 from samcal.errors import SamcalError

@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from samcal.boxes.base import Box
-from samcal.boxes.objects import WithObjects
+from samcal.boxes.base import Box, WithObjects
 from samcal.errors import UsageError
 from samcal.run.journal.file import has_two_sides, read_journal
 from samcal.run.journal.state import Journal

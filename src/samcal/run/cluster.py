@@ -11,7 +11,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from typing import Any
 
-from samcal.boxes.caller import Caller, caller
+from samcal.boxes.base import Caller, caller
 from samcal.errors import BlackBoxError, UsageError, import_extra
 
 _CONNECT_SECONDS = 10

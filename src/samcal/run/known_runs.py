@@ -9,8 +9,7 @@ from typing import Any
 
 from samcal.boxes.base import checked_answer
 from samcal.errors import UsageError
-from samcal.formats.cells import Written, shape
-from samcal.formats.known import Given, on_grid, read_known
+from samcal.formats.known import Given, Written, on_grid, read_known, shape
 from samcal.formats.table import is_table
 from samcal.run.journal.state import RunRecord
 from samcal.search.results import SINGLE

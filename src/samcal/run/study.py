@@ -15,7 +15,7 @@ from typing import Generic
 from samcal.boxes.base import NO_TERMS, Reply, RunTerms, checked_answer
 from samcal.boxes.command.shell import operator_hint
 from samcal.boxes.description import CommandDescription
-from samcal.boxes.http.error_replies import reply_notes
+from samcal.boxes.http import reply_notes
 from samcal.run.journal.file import JournalFile
 from samcal.run.journal.recorder import Recorder
 from samcal.run.journal.state import RunRecord

@@ -9,9 +9,8 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Generic
 
-from samcal.boxes.base import Box
+from samcal.boxes.base import Box, check_objects_are_at_hand, check_values_can_be_arguments
 from samcal.boxes.description import BoxDescription, CommandDescription
-from samcal.boxes.objects import check_objects_are_at_hand, check_values_can_be_arguments
 from samcal.errors import UsageError
 from samcal.run.cluster import as_executor
 from samcal.run.journal.state import Journal, Question
@@ -33,7 +32,7 @@ from samcal.space.values import Label, Point, as_label
 from samcal.textfiles import PathLike
 
 if TYPE_CHECKING:
-    from samcal.boxes.fitted.data_check import Sample
+    from samcal.boxes.fitted_check import Sample
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,7 +122,7 @@ class LearnTask(Task[Result | ManyResult]):
     def new_search(self, journal: Journal) -> Search[Result | ManyResult]:
         # These are imported late since they load Numba, of which `why` has no need.
         if self.sample is not None:
-            from samcal.boxes.fitted.data_check import RowCheckedSearch
+            from samcal.boxes.fitted_check import RowCheckedSearch
 
             return RowCheckedSearch(self.domain, journal.origin(), self.sample, self._counters())
         from samcal.search.learn.session import LearnSearch

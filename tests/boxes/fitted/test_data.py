@@ -8,7 +8,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.tree import DecisionTreeClassifier
 
 import samcal
-from samcal.boxes.fitted.data import Data
+from samcal.boxes.fitted import Data
 from samcal.space.features.reals import Real
 from samcal.space.features.space import Ordered, Space, WithGap
 
@@ -39,7 +39,7 @@ def test_every_kind_of_column_is_read_and_keeps_its_type():
         }
     )
     data = Data(object(), frame)
-    assert data.layout.features() == {
+    assert data.estimator.features() == {
         "f": Real(0.1, 2.5),
         "i": range(3, 201),
         "bit": [0, 1],
@@ -54,10 +54,10 @@ def test_every_kind_of_column_is_read_and_keeps_its_type():
         "wide": range(0, 10**12 + 1, 1000),
         "bin": Ordered(["(0, 2]", "(2, 4]"]),
     }
-    points = map(Space(data.layout.features()).decode, data.encode(frame).tolist())
-    rebuilt = pd.concat(map(data.layout.table_of, points), ignore_index=True)
+    points = map(Space(data.estimator.features()).decode, data.encode(frame).tolist())
+    rebuilt = pd.concat(map(data.estimator.table_of, points), ignore_index=True)
     pd.testing.assert_frame_equal(rebuilt, frame.assign(wide=[0, 0, 10**12]), check_exact=False)
-    assert [note.split(": ")[1] for note in data.layout.notes()] == ["same.", "whole."]
+    assert [note.split(": ")[1] for note in data.estimator.notes()] == ["same.", "whole."]
 
 
 def test_names_come_from_the_model_or_the_frame():

@@ -12,7 +12,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 from sklearn.tree import DecisionTreeClassifier
 
-from samcal.boxes.fitted.data import Data
+from samcal.boxes.fitted import Data
 
 # Each half has a code that the other lacks.
 FRAME = pd.DataFrame({"size": range(40), "shop": [15, *[30, 80] * 19, 95]})
@@ -48,10 +48,10 @@ MODELS = {
 @pytest.mark.parametrize("kind", MODELS)
 def test_codes_are_categories(kind, as_table):
     table = as_table(FRAME)
-    features = Data(MODELS[kind]().fit(table, LABELS), table).layout.features()
+    features = Data(MODELS[kind]().fit(table, LABELS), table).estimator.features()
     assert list(features.values()) == [range(40), [15, 30, 80, 95]]
 
 
 def test_a_declared_column_is_known_in_a_part_of_the_data():
     table = FRAME.to_numpy()
-    assert Data(boosting(1).fit(table, LABELS), table[1:5]).layout.features()["x2"] == [30, 80]
+    assert Data(boosting(1).fit(table, LABELS), table[1:5]).estimator.features()["x2"] == [30, 80]

@@ -3,7 +3,7 @@
 import pytest
 
 import samcal
-from samcal.boxes.http.error_replies import reply_notes
+from samcal.boxes.http import reply_notes
 
 POINT = {"a": True}
 

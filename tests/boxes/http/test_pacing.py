@@ -7,7 +7,7 @@ from multiprocessing import get_context
 import pytest
 
 import samcal
-from samcal.boxes.http.pacing import retry_after
+from samcal.boxes.http import retry_after
 
 
 @pytest.mark.parametrize(

@@ -11,8 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from samcal.errors import UsageError
-from samcal.formats.cells import read_cell
-from samcal.formats.known import read_known
+from samcal.formats.known import read_cell, read_known
 from samcal.run.journal.feature_json import values_from_json, values_to_json
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.reals import Real

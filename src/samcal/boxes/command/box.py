@@ -10,25 +10,31 @@ import shlex
 import shutil
 import threading
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Self
 
-from samcal.boxes.base import Box, Reply, RunTerms
-from samcal.boxes.caller import caller
-from samcal.boxes.command.kept_output import new_run_folder, write_ending
-from samcal.boxes.command.labelling import ending_of, parse_label_rule
-from samcal.boxes.command.passing import Passing, route_of
-from samcal.boxes.command.process import FinishedProcess, run_process
+from samcal.boxes.base import Box, Reply, RunTerms, caller
+from samcal.boxes.command.process import FinishedProcess, Streams, run_process
 from samcal.boxes.command.programs import programs
-from samcal.boxes.command.template import TMP, Template
+from samcal.boxes.command.shell import shell_call
+from samcal.boxes.command.template import TMP, Passing, Template, route_of
 from samcal.boxes.description import CommandDescription
-from samcal.boxes.output import both_ends, valid_text, without_scratch_paths
+from samcal.boxes.labels import (
+    both_ends,
+    ending_of,
+    parse_label_rule,
+    valid_text,
+    without_scratch_paths,
+)
 from samcal.errors import BlackBoxError, UsageError, suggest
 from samcal.search.interface import Freshness
 from samcal.search.labels import Ending
-from samcal.search.messages import excerpt
+from samcal.search.messages import excerpt, telling_line
 from samcal.search.settings import check_positive
 from samcal.search.why.code import Code
 from samcal.search.why.parts import PartPath, Parts
+from samcal.secrets.masking import Masker
 from samcal.sides.interface import NoSuchMixtureError, scratch_folder
 from samcal.sides.mixing import Sides
 from samcal.sides.part_options import part_options
@@ -297,3 +303,70 @@ def _can_hold_files(path: str) -> bool:
     while not os.path.exists(path):
         path = os.path.dirname(path)
     return os.path.isdir(path) and os.access(path, os.W_OK)
+
+
+def new_run_folder(parent: str, command: str) -> Path:
+    """Make the next numbered folder in `parent`, and write the command into it.
+
+    Making the folder claims its number, so runs side by side and later ones never clash.
+    """
+    os.makedirs(parent, 0o700, exist_ok=True)
+    number = max((int(name) for name in os.listdir(parent) if name.isdecimal()), default=0)
+    while True:
+        number += 1
+        folder = Path(parent, f"{number:04}")
+        try:
+            folder.mkdir(0o700)
+        except FileExistsError:
+            continue
+        for name in ("command", "status", *Streams._fields):
+            (folder / name).touch(0o600)  # since what a program prints is kept with its secrets
+        (folder / "command").write_bytes(os.fsencode(f"{command}\n"))
+        return folder
+
+
+def write_ending(folder: Path, process: FinishedProcess) -> None:
+    """Write a run's exit status, or why it was cut short, into its folder."""
+    (folder / "status").write_text(f"{process.cut_short or process.status}\n")
+
+
+_TIME_LIMIT_SECONDS = 120  # which is long enough for a slow package index
+
+
+@dataclass(frozen=True)
+class VersionCommand:
+    """A line for the shell, in which `{name}` stands for a package. The name is only ever text."""
+
+    line: str
+
+    def __post_init__(self) -> None:
+        if not self.line.strip():
+            raise UsageError("--versions needs a command, such as 'pip index versions {name}'")
+        self._argv("a name")  # so that a placeholder where none can stand is refused now
+
+    def __call__(self, name: str) -> str:
+        """Return what the command prints for a package, or raise `BlackBoxError`."""
+        if name.startswith("-"):
+            raise BlackBoxError("its name would be taken for an option")
+        try:
+            process = run_process(
+                self._argv(name),
+                {},
+                b"",
+                keep=Streams(stdout=True, stderr=False),
+                timeout=_TIME_LIMIT_SECONDS,
+                stop=threading.Event(),
+            )
+        except (OSError, ValueError) as error:
+            raise BlackBoxError(f"--versions could not be run ({error})") from error
+        if process.cut_short:
+            raise BlackBoxError(f"--versions was cut short ({process.cut_short})")
+        if process.status:
+            message = f"--versions ended with exit {process.status}"
+            if reason := Masker().scrubbed(telling_line(excerpt(process.stderr))):
+                message += f" ({reason})"
+            raise BlackBoxError(message)
+        return os.fsdecode(process.stdout)
+
+    def _argv(self, name: str) -> list[str]:
+        return shell_call(self.line, {"name": [name]}.get)

@@ -11,24 +11,25 @@ import marshal
 import math
 import os
 import selectors
+import signal
 import subprocess
 import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import IO, Literal, NamedTuple, TypeAlias
 
-from samcal.boxes.caller import caller
+from samcal.boxes.base import caller
 from samcal.boxes.command import meter
 from samcal.boxes.command.family import kill_family, kill_writers, members, memory_held, reaper_of
-from samcal.boxes.command.signals import interrupts_held, statuses_kept
-from samcal.boxes.output import BYTES_AT_EACH_END
 from samcal.search.measures import Usage
 
 # A program that prints more is taken to be in a loop, and is killed.
 KEPT_BYTES = 16 * 2**20  # on a stream that is kept whole
 DISCARDED_BYTES = 256 * 2**20  # on one of which only the ends are kept
+# Compilers put the error first and test runners put it last, so both ends of a stream are kept.
+BYTES_AT_EACH_END = 256 * 2**10
 _CANNOT_START = 127  # the exit status, as a shell has it
 _CHUNK_BYTES = 2**16  # what a pipe holds on Linux
 _FIRST_SAMPLE_SECONDS = 0.05  # of a family's memory; a quicker run is spared the cost
@@ -294,3 +295,56 @@ def _as_metered(
     peak_bytes = max(system.ru_maxrss * _BYTES_PER_MAXRSS, sampled_peak)
     usage = Usage(seconds, peak_bytes, system)
     return meter_end._replace(status=status, seconds=seconds, usage=usage)
+
+
+@contextlib.contextmanager
+def interrupts_held() -> Iterator[None]:
+    """Put off a Ctrl-C until the end of the block.
+
+    This takes a handler, because a signal mask would be inherited by a program started meanwhile.
+    """
+    handler = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield  # Ctrl-C raises nothing here
+        return
+    interrupts: list[int] = []
+    signal.signal(signal.SIGINT, lambda number, _: interrupts.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if interrupts:
+            handler(signal.SIGINT, None)
+
+
+class _StatusesKept:
+    """A context in which the system keeps the exit statuses of this process's children.
+
+    Whoever started samcal may have had SIGCHLD ignored. The system then discards statuses, and each
+    would read as 0. So the signal has its default action for as long as any thread is inside.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._runs_inside = 0
+
+    def __enter__(self) -> None:
+        self._count_runs(+1)
+
+    def __exit__(self, *_: object) -> None:
+        self._count_runs(-1)
+
+    def _count_runs(self, change: int) -> None:
+        # Python does not see the change that is made below, so this stays the original setting.
+        if signal.getsignal(signal.SIGCHLD) != signal.SIG_IGN:
+            return
+        import ctypes  # since `signal.signal` works on the main thread only
+
+        with self._lock:
+            self._runs_inside = max(0, self._runs_inside + change)
+            action = signal.SIG_DFL if self._runs_inside else signal.SIG_IGN
+            c_library = ctypes.CDLL(None)
+            c_library.signal(int(signal.SIGCHLD), ctypes.c_void_p(int(action)))
+
+
+statuses_kept = _StatusesKept()

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from samcal.errors import UsageError
-from samcal.formats.cells import TRUTHS, fold
+from samcal.formats.table import TRUTHS, fold
 from samcal.run.journal.state import Journal, RunRecord
 from samcal.run.measuring.nearness import REPEATS, Position, Scale, are_identical, differ_clearly
 from samcal.search.interface import RunKey

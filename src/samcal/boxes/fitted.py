@@ -1,28 +1,121 @@
-"""Read the data that a model was fitted on: it gives the features, and the types of a run.
-
-A *table* is a pandas frame or a two-dimensional array. Both are supported without importing pandas
-for an array. A column of numbers becomes a range, and one of *categories* becomes a list. A *gap*
-is a missing cell, and is the value None in either.
-"""
+"""Run a fitted model that has a scikit-learn-style `predict` as a black box."""
 
 from __future__ import annotations
 
 import reprlib
-from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from samcal.boxes.fitted.introspection import Encodings, fitted_names, fitted_width
+from samcal.boxes.base import Box, Reply
+from samcal.boxes.description import ModelDescription
 from samcal.errors import UsageError, import_extra
 from samcal.space.features.reals import MAX_RANGE, Real
-from samcal.space.features.space import MAX_CATEGORIES, Ordered, WithGap
+from samcal.space.features.space import BOOLEAN, MAX_CATEGORIES, Features, Ordered, Space, WithGap
 from samcal.space.trees.tables import Cells, cells_of
-from samcal.space.values import Point, Value, as_value
+from samcal.space.values import Label, Point, Value, as_label, as_value, plain
 from samcal.space.wording import say_names
+
+
+def predictions(model: Any, table: Any) -> list[Label]:
+    """Return the model's label for each row of a table."""
+    predicted = np.asarray(model.predict(table))
+    if predicted.size != len(table):
+        raise UsageError(f"predict must give one label a row, not the shape {predicted.shape}")
+    return [_label_of(plain(prediction)) for prediction in predicted.ravel()]
+
+
+def _label_of(prediction: Any) -> Label:
+    """Return a prediction as a label. A class that was fitted as 1.0 is the label 1."""
+    if isinstance(prediction, float) and prediction.is_integer():
+        return int(prediction)
+    return as_label(prediction)
+
+
+class Estimator(Box):
+    """A model without its data. The user gives the features, or they are taken to be Booleans."""
+
+    def __init__(self, model: Any, given: Features | range | Real | None) -> None:
+        self._model = model
+        self._names = fitted_names(model)
+        self._width = fitted_width(model)
+        self.features = self._features_from(given)
+        self._with_gaps: list[str] = []
+        # Unless the user has listed the values, Booleans are passed as 0 and 1. A model that was
+        # fitted on those may add its columns, and in a frame True + True is True.
+        self._values_are_assumed = not isinstance(given, Mapping)
+
+    def run(self, point: Point) -> Reply:
+        return Reply(predictions(self._model, self._table_of(point))[0])
+
+    def describe(self) -> ModelDescription:
+        return ModelDescription(class_name=type(self._model).__name__)
+
+    def prepare(self, space: Space, local: bool) -> None:
+        """Check, before any run, that the features are the model's columns."""
+        self._with_gaps = [feature.name for feature in space.features if feature.has_gap]
+        if self._width not in (None, len(space)):
+            raise UsageError(f"the model takes {self._width} features, not {len(space)}")
+        if not self._names:
+            return
+        import_extra("pandas", "frames")
+        for name in self._names:
+            if name not in space:
+                raise UsageError(f"the model needs the feature {name!r}")
+
+    def caveat(self, space: Space) -> str | None:
+        """Say what was assumed of the columns, which only the model's data could confirm."""
+        if not any(feature.boolean for feature in space.features):
+            return None
+        if self._values_are_assumed:
+            return (
+                "EVERY COLUMN WAS TAKEN AS A BOOLEAN, and tried only at 0 and 1. If the model was "
+                "fitted on anything else, this tree does not describe it: use learn(model, X)."
+            )
+        if self._names is None:
+            return None
+        return (
+            "The model was given False and True as bool columns. If it was fitted on 0 and 1, it "
+            "may compute otherwise with those: list the values as [0, 1], or use learn(model, X)."
+        )
+
+    def _table_of(self, point: Point) -> Any:
+        """Return a point as a table of one row: a frame if the model has names, else an array."""
+        point = point | {name: np.nan for name in self._with_gaps if point[name] is None}
+        if self._names is None:
+            all_numbers = all(isinstance(value, int | float) for value in point.values())
+            return np.array([list(point.values())], float if all_numbers else object)
+        if self._values_are_assumed:
+            point = {
+                name: int(value) if isinstance(value, bool) else value
+                for name, value in point.items()
+            }
+        return import_extra("pandas", "frames").DataFrame([point], columns=self._names)
+
+    def _features_from(self, given: Features | range | Real | None) -> Features:
+        """Return the features that the user gave, under the model's names if they have none."""
+        if given is None:
+            return self._each_column_with(BOOLEAN)
+        if isinstance(given, range | Real):
+            return self._each_column_with(given)
+        if type(given) is int and given == self._width:
+            return self._each_column_with(BOOLEAN)
+        return given
+
+    def _each_column_with(self, values: Any) -> Features:
+        """Return a feature with these values for each of the model's columns."""
+        if self._width is None:
+            raise UsageError(
+                "the model does not say what its features are; is it fitted? Give its data: "
+                "learn(model, X)"
+            )
+        names = self._names or [f"x{number}" for number in range(1, self._width + 1)]
+        return dict.fromkeys(names, values)
+
 
 LARGEST_EXACT_WHOLE = 2**53  # in a float
 # Floats that are all whole, and span no more than this, are codes, counts or one-hot columns.
@@ -47,13 +140,23 @@ def is_table(given: object) -> bool:
     return len(getattr(given, "shape", ())) > 1
 
 
-class ColumnLayout:
-    """The columns that a model takes, without the rows: small enough to send with each run."""
+class DataEstimator(Box):
+    """A model with its columns, so that each run has the types that it was fitted on.
 
-    def __init__(self, columns: list[Column], frame_keys: Sequence[Any] | None) -> None:
+    It has none of the rows, and so is small enough to send with each run.
+    """
+
+    def __init__(self, model: Any, columns: list[Column], frame_keys: Sequence[Any] | None) -> None:
         """Keep the columns, with a frame's keys for them, text or not; None for an array."""
+        self._model = model
         self.columns = columns
         self._frame_keys = frame_keys
+
+    def run(self, point: Point) -> Reply:
+        return Reply(predictions(self._model, self.table_of(point))[0])
+
+    def describe(self) -> ModelDescription:
+        return ModelDescription(class_name=type(self._model).__name__)
 
     def features(self) -> dict[str, Any]:
         """Return the values of the feature that each column becomes."""
@@ -99,7 +202,9 @@ class Data:
         columns = []
         for position, (name, column) in enumerate(zip(names, _columns_of(self.table), strict=True)):
             columns.append(read_column(name, column, partial(encodings.are_codes, position, name)))
-        self.layout = ColumnLayout(columns, list(self.table) if _is_frame(self.table) else None)
+        self.estimator = DataEstimator(
+            model, columns, list(self.table) if _is_frame(self.table) else None
+        )
 
     def __len__(self) -> int:
         return len(self.table)
@@ -110,7 +215,7 @@ class Data:
 
     def cells(self, number: int) -> Point:
         """Return the cells of the row at this position."""
-        columns = zip(self.layout.columns, _columns_of(self.rows([number])), strict=True)
+        columns = zip(self.estimator.columns, _columns_of(self.rows([number])), strict=True)
         return {column.name: cells_of(cell).with_none()[0] for column, cell in columns}
 
     def say_row(self, number: int) -> str:
@@ -119,7 +224,7 @@ class Data:
 
     def encode(self, table: Any) -> Any:
         """Return some rows of the data as an array of positions, with a column for each feature."""
-        columns = zip(self.layout.columns, _columns_of(table), strict=True)
+        columns = zip(self.estimator.columns, _columns_of(table), strict=True)
         return np.column_stack([column.positions(cells) for column, cells in columns])
 
 
@@ -310,3 +415,81 @@ def _sort_key(value: Value) -> tuple[bool, bool, Value]:
 def _original_cells(column: Any) -> Any:
     """Return the cells as the objects that the model knows, such as timestamps and pd.NA."""
     return np.asarray(column.astype(object))
+
+
+# These hold a tuple for each part of a model, with its name first and the part second.
+_LISTS_OF_NAMED_PARTS = ("steps", "transformers_", "transformer_list")
+# These hold one part. Histogram gradient boosting has no public way to its own encoder.
+_SINGLE_PARTS = ("best_estimator_", "estimator_", "regressor_", "_preprocessor")
+
+
+def fitted_names(model: Any) -> list[str] | None:
+    """Return the names of the columns that a model was fitted on, if it was given any."""
+    names = getattr(model, "feature_names_in_", None)
+    return None if names is None else [str(name) for name in names]
+
+
+def fitted_width(model: Any) -> int | None:
+    """Return the number of columns that a model takes, if it says."""
+    names = fitted_names(model)
+    return len(names) if names else getattr(model, "n_features_in_", None)
+
+
+class _EncodedColumn(NamedTuple):
+    """One input of an encoder inside a model."""
+
+    name: str | None  # None if the encoder was given an array
+    categories: frozenset[Any]
+
+
+class Encodings:
+    """The columns that a model takes as categories, although they may hold numbers."""
+
+    def __init__(self, model: Any) -> None:
+        declared = getattr(model, "is_categorical_", None)  # a Boolean for each column
+        self._declared_positions = set() if declared is None else set(np.flatnonzero(declared))
+        self._categories_by_name: dict[str, set[Any]] = defaultdict(set)
+        self._unnamed_categories: set[frozenset[Any]] = set()
+        for name, categories in _encoded_columns(model):
+            if name:
+                self._categories_by_name[name] |= categories
+            else:
+                self._unnamed_categories.add(categories)
+
+    def are_codes(self, position: int, name: str, numbers: frozenset[Any]) -> bool:
+        """Return whether the model takes the numbers of this column as categories."""
+        if position in self._declared_positions:
+            return True
+        if name in self._categories_by_name and numbers <= self._categories_by_name[name]:
+            return True
+        # An encoder that was given no names can be matched to its column only by the values.
+        return numbers in self._unnamed_categories
+
+
+def _encoded_columns(model: Any) -> Iterator[_EncodedColumn]:
+    """Yield each input of each encoder, however deep it lies in a model."""
+    names = fitted_names(model)
+    for position, values in enumerate(getattr(model, "categories_", ())):
+        cells = cells_of(values)
+        categories = frozenset(cells.values[~cells.missing].tolist())
+        yield _EncodedColumn(names[position] if names else None, categories)
+    for part in _parts_of(model):
+        yield from _encoded_columns(part)
+    # A calibrated classifier has a copy for each fold, and a fold may lack a rare category.
+    folds = getattr(model, "calibrated_classifiers_", ())
+    for copies in zip(*(_encoded_columns(fold.estimator) for fold in folds), strict=False):
+        categories = frozenset().union(*(copy.categories for copy in copies))
+        yield _EncodedColumn(copies[0].name, categories)
+
+
+def _parts_of(model: Any) -> Iterator[Any]:
+    """Yield the fitted models and transformers that a model is directly made of."""
+    for attribute in _LISTS_OF_NAMED_PARTS:
+        for _, part, *_ in getattr(model, attribute, ()):
+            yield part
+    for attribute in _SINGLE_PARTS:
+        if (part := getattr(model, attribute, None)) is not None:
+            yield part
+    members = getattr(model, "estimators_", None)  # of an ensemble
+    if isinstance(members, list):
+        yield from members

@@ -14,8 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from samcal.boxes.fitted.data import Data
-from samcal.boxes.fitted.estimator import predictions
+from samcal.boxes.fitted import Data, predictions
 from samcal.errors import BlackBoxError, UsageError
 from samcal.search.interface import Request
 from samcal.search.learn.guessing.choice import DataRows, guess_of

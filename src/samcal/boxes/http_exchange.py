@@ -26,8 +26,7 @@ from typing import Any
 import httpx
 
 from samcal.boxes.command.meter import TICK_SECONDS, AwakeClock
-from samcal.boxes.command.process import KEPT_BYTES
-from samcal.boxes.output import BYTES_AT_EACH_END
+from samcal.boxes.command.process import BYTES_AT_EACH_END, KEPT_BYTES
 from samcal.textfiles import WESTERN, decode
 
 # Each layer of compression takes time to unpack, and no honest service uses this many.

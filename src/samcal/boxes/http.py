@@ -6,35 +6,43 @@ httpx is an extra, so it and `exchange`, which needs it, are imported only where
 from __future__ import annotations
 
 import base64
+import contextlib
+import datetime
 import functools
 import hashlib
 import json
 import os
 import re
 import threading
-from collections.abc import Callable, Iterator, Mapping
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from http import HTTPStatus
 from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote, unquote_plus, urlencode, urlsplit
 
-from samcal.boxes.base import Box, Reply
-from samcal.boxes.caller import caller
-from samcal.boxes.command.labelling import label_from_json, outputs_from_json
-from samcal.boxes.command.passing import text_of
-from samcal.boxes.description import HttpDescription
-from samcal.boxes.http.error_replies import error_label, headline
-from samcal.boxes.http.pacing import Pace, retry_after
-from samcal.boxes.output import both_ends, one_member_to_a_line, valid_text
+from samcal.boxes.base import Box, Reply, caller, rate_file
+from samcal.boxes.command.template import text_of
+from samcal.boxes.description import BoxDescription, HttpDescription
+from samcal.boxes.labels import (
+    both_ends,
+    label_from_json,
+    message_as_label,
+    one_member_to_a_line,
+    outputs_from_json,
+    valid_text,
+)
 from samcal.errors import BlackBoxError, UsageError, import_extra
 from samcal.search.labels import RETURNED, read_ending
-from samcal.search.messages import excerpt
+from samcal.search.messages import LineKind, excerpt, kind_of, telling_line
 from samcal.search.settings import check_positive, check_whole
 from samcal.secrets import Text
 from samcal.secrets.masking import Masker
 from samcal.space.values import Point, show_point
+from samcal.space.wording import counted
 
 if TYPE_CHECKING:
-    from samcal.boxes.http.exchange import Connections, Exchange
+    from samcal.boxes.http_exchange import Connections, Exchange
 
 _TOKEN = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII)  # the name of a method or a header
 _DEFAULT_METHODS = {"json": "POST", "query": "GET"}  # by the way in which a point is sent
@@ -182,7 +190,7 @@ class Http(Box):
         """Send a point once, when its turn has come, and return the exchange with its reply."""
         import httpx
 
-        from samcal.boxes.http.exchange import Connections, lasting_cause
+        from samcal.boxes.http_exchange import Connections, lasting_cause
 
         with self._lock:
             connections = self._connections or Connections()
@@ -226,7 +234,7 @@ class Http(Box):
 
     def _read(self, exchange: Exchange) -> Reply:
         """Return the label of a reply, with its status and some of its body if it is an error."""
-        from samcal.boxes.http.exchange import is_busy
+        from samcal.boxes.http_exchange import is_busy
 
         reply = exchange.reply
         assert reply is not None
@@ -361,3 +369,144 @@ def _hidden_parts(url: str) -> Iterator[Text]:
         as_in_the_header = base64.b64encode(login.encode()).decode()
         for secret in (parts.password or parts.username or "", as_in_the_header):
             yield Text("password", secret, is_variable=True)
+
+
+_LONGEST_SLEEP_SECONDS = 0.05  # so that a stop is noticed at once
+
+
+class Pace:
+    """Keeps requests a gap apart, and holds them all back while a service is busy.
+
+    Threads share one of these, and so know when the next turn is. A *copy*, sent to another
+    process, cannot know that. Copies take turns by holding a named lock for the gap instead, so no
+    two clocks need agree.
+    """
+
+    def __init__(self, gap_seconds: float, lock_name: str | None = None) -> None:
+        """Start pacing requests. Only a copy is given `lock_name`."""
+        self._gap_seconds = gap_seconds
+        self._is_copy = lock_name is not None
+        self._lock_name = lock_name or f"samcal-rate-{os.urandom(8).hex()}"
+        self._thread_lock = threading.Lock()
+        self._next_turn = 0.0  # on the monotonic clock
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Pace, (self._gap_seconds, self._lock_name)
+
+    def hold_back(self, seconds: float) -> None:
+        """Give no turn for this long, to any thread: a busy service is busy for them all."""
+        with self._thread_lock:
+            self._next_turn = max(self._next_turn, time.monotonic() + seconds)
+
+    def wait_for_turn(self, stopped: Callable[[], bool]) -> None:
+        """Return when a request may be sent, or raise `InterruptedError` if stopped first."""
+        if stopped():
+            raise InterruptedError
+        while not self._take_turn():
+            _sleep_until(self._next_turn, stopped)
+            if stopped():
+                raise InterruptedError
+        if self._is_copy and self._gap_seconds:
+            with caller.get().lock(self._lock_name):
+                _sleep_until(time.monotonic() + self._gap_seconds, stopped)
+
+    def close(self) -> None:
+        """Forget any wait, and remove the file by which copies took turns."""
+        self._next_turn = 0.0
+        if not self._is_copy:
+            with contextlib.suppress(OSError):
+                os.remove(rate_file(self._lock_name))
+
+    def _take_turn(self) -> bool:
+        """Take the next turn if its time has come, and return whether it had."""
+        with self._thread_lock:
+            now = time.monotonic()
+            if now < self._next_turn:
+                return False
+            self._next_turn = now if self._is_copy else now + self._gap_seconds
+            return True
+
+
+def _sleep_until(moment: float, stopped: Callable[[], bool]) -> None:
+    """Sleep until a time on the monotonic clock, or raise `InterruptedError` if stopped first."""
+    while (seconds_left := moment - time.monotonic()) > 0:
+        if stopped():
+            raise InterruptedError
+        time.sleep(min(seconds_left, _LONGEST_SLEEP_SECONDS))
+
+
+def retry_after(headers: Mapping[str, str]) -> float:
+    """Return the seconds that a reply asks us to wait, or 0.
+
+    A date is read on the service's own clock, if the reply gives that.
+    """
+    asked = headers.get("Retry-After", "").strip()
+    if re.fullmatch(r"\d+(\.\d+)?", asked):
+        return float(asked)
+    retry_time = _timestamp(asked)
+    if not retry_time:
+        return 0.0
+    now = _timestamp(headers.get("Date", "")) or time.time()
+    return retry_time - now
+
+
+def _timestamp(date: str) -> float | None:
+    """Read a date of HTTP, which is in UTC also where it names no zone (RFC 9110, 5.6.7)."""
+    import email.utils  # late, for a quick start
+
+    try:
+        moment = email.utils.parsedate_to_datetime(date)
+        return moment.replace(tzinfo=moment.tzinfo or datetime.UTC).timestamp()
+    except (ValueError, OverflowError):
+        return None
+
+
+# A journal keeps a reply's status only as this headline, so its form must not change.
+_PROXIED = ", through a proxy"
+_HEADLINE = re.compile(rf"(?P<status>status (?P<code>\d+)[\w '-]*)(?P<proxied>{_PROXIED})?")
+_PHRASES = {status.value: status.phrase for status in HTTPStatus}
+_MARKUP = re.compile(r"</?[A-Za-z!][^<>]*>")
+_MESSAGE_MEMBER = re.compile(
+    r'"(error\w*|message|msg|detail|reason|title)": "(?P<text>.*)",?', re.I
+)
+_BOOKKEEPING = re.compile(r'"(\w*_?id|time\w*|date|status|path)":|".*": [\[{]$', re.IGNORECASE)
+
+
+def headline(status: int, is_proxied: bool) -> str:
+    """Return the words with which the record of a reply starts, such as "status 404 Not Found"."""
+    words = f"status {status} {_PHRASES.get(status, '')}".strip()
+    return words + _PROXIED if is_proxied else words
+
+
+def error_label(status: int, body: str) -> str:
+    """Return a reply's status and message as one label. JSON comes with one member to a line."""
+    lines = (_MARKUP.sub("", line).strip() for line in body.splitlines())
+    members = [line for line in lines if line and not _BOOKKEEPING.match(line)]
+    message_members = filter(None, map(_MESSAGE_MEMBER.fullmatch, members))
+    # Of "error" and "message" together, the longer says more.
+    message = max((match["text"] for match in message_members), key=len, default="")
+    if not message:
+        line = telling_line("\n".join(members))
+        message = line.removesuffix(",") if kind_of(line) >= LineKind.PLAIN else ""
+    return f"HTTP {status}: {message_as_label(message)}" if message else f"HTTP {status}"
+
+
+def reply_notes(box: BoxDescription, error_texts: Iterable[str]) -> list[str]:
+    """Warn of error replies that may not be the service's answer, given what each run recorded."""
+    if not isinstance(box, HttpDescription):
+        return []
+    headlines = filter(None, map(_HEADLINE.match, error_texts))
+    run_counts = Counter(match.group("status", "code", "proxied") for match in headlines)
+    notes = []
+    for (status, code, proxied), run_count in run_counts.items():
+        opening = f"{counted(run_count, 'run')} had {status}"
+        if proxied and int(code) == HTTPStatus.FORBIDDEN:
+            notes.append(
+                f"{opening}{proxied}, which may have answered in the service's place. "
+                "NO_PROXY names the hosts to reach directly."
+            )
+        elif box.label.startswith("json"):
+            needs_login = int(code) == HTTPStatus.UNAUTHORIZED
+            to_check = "the credentials" if needs_login else "that this is meant"
+            notes.append(f"{opening}, and the body was taken as the answer: check {to_check}.")
+    return notes
