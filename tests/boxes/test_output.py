@@ -10,7 +10,7 @@ from samcal.boxes.base import RunTerms, WithObjects, run_box
 from samcal.boxes.command.process import BYTES_AT_EACH_END
 from samcal.boxes.labels import both_ends, one_member_to_a_line
 from samcal.search.labels import Ending
-from samcal.sides.objects import Objects
+from samcal.sides.points import Objects
 
 
 def test_errors_come_first_and_scratch_paths_are_named():

@@ -25,7 +25,7 @@ from folder_support import (
 )
 
 from samcal.errors import FileError
-from samcal.workspaces.restoring import restore_abandoned
+from samcal.workspaces.in_place import restore_abandoned
 
 IN_PLACE = "--good-dir old --bad-dir new --in-place"
 GOOD = {"edited": "1", "link": Link("a"), "removed/a": "r", "swapped": "file"}

@@ -19,7 +19,7 @@ from samcal.boxes.command.template import Template
 from samcal.search.labels import LabelKind, LabelMeaning
 from samcal.search.measures import parse_measure
 from samcal.sides.mixing import SideDigests, Sides
-from samcal.sides.objects import LostObjects, Objects, objects_from_json
+from samcal.sides.points import LostObjects, Objects, objects_from_json
 from samcal.space.features.space import Space
 from samcal.space.values import Point
 

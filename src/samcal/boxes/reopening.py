@@ -11,9 +11,9 @@ from samcal.boxes.command.programs import scripts_and_tests
 from samcal.boxes.command.template import Passing
 from samcal.boxes.description import CommandDescription, PassingDescription
 from samcal.errors import FileError
+from samcal.sides import arguments
 from samcal.sides.arguments import ArgumentChange
 from samcal.sides.interface import Side
-from samcal.sides.kinds import arguments
 from samcal.sides.mixing import SPLIT_OTHERWISE, Sides, use_of
 from samcal.sides.registry import open_sides, options_from_words
 from samcal.space.values import Point

@@ -73,7 +73,7 @@ def _draft_from(help_command: str) -> Draft:
 
 
 def _words_of(help_command: str) -> list[str]:
-    from samcal.sides.shell_words import split_words
+    from samcal.sides.arguments import split_words
 
     words = split_words(help_command)
     if not words:

@@ -20,7 +20,7 @@ from samcal.sides.mixing import Sides
 from samcal.space.features.space import Row
 from samcal.space.values import Label
 from samcal.space.wording import printable
-from samcal.workspaces.interface import Layout
+from samcal.workspaces import Layout
 
 _KEYS = "u undoes your last answer; q stops."
 _OPENINGS = {

@@ -19,8 +19,8 @@ from samcal.errors import UsageError
 from samcal.formats.problem import Problem, add_features, add_flag, add_flag_file, add_flags
 from samcal.run.journal.file import is_journal, read_journal
 from samcal.secrets.masking import Masker
+from samcal.sides.arguments import split_words
 from samcal.sides.mixing import Sides
-from samcal.sides.shell_words import split_words
 from samcal.space.features.space import BOOLEAN
 from samcal.space.values import Value
 

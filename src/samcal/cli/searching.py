@@ -213,7 +213,7 @@ def restore(ctx: click.Context, /) -> None:
 
     A file that you have edited since stays as it is, and samcal says where its original is kept.
     """
-    from samcal.workspaces.restoring import restore_abandoned
+    from samcal.workspaces.in_place import restore_abandoned
 
     restored, errors = restore_abandoned(click.echo)
     for error in errors:

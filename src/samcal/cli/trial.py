@@ -18,12 +18,11 @@ from samcal.errors import BlackBoxError, UsageError, suggest
 from samcal.search.interface import RunKey
 from samcal.sides.changes import unique_name
 from samcal.sides.interface import scratch_folder
-from samcal.sides.mixing import Sides, use_of
-from samcal.sides.part_options import left_out_beside
+from samcal.sides.mixing import Sides, left_out_beside, use_of
 from samcal.sides.registry import KINDS
 from samcal.space.values import Point
 from samcal.space.wording import printable, shorten
-from samcal.workspaces.interface import Layout
+from samcal.workspaces import Layout
 
 _SIGNALLED = 128  # plus the number of the signal is the exit status, as a shell has it
 _WIDEST_COMMAND = 200  # characters

@@ -8,7 +8,7 @@ import json
 import re
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from samcal.boxes.command.box import VersionCommand
 from samcal.boxes.command.programs import scripts_and_tests
@@ -19,6 +19,7 @@ from samcal.cli.declared_versions import take_declared_versions
 from samcal.errors import UsageError
 from samcal.formats.problem import Problem
 from samcal.run.journal.state import Journal
+from samcal.sides import arguments
 from samcal.sides.arguments import (
     ArgumentChange,
     MergedLists,
@@ -30,16 +31,12 @@ from samcal.sides.arguments import (
 )
 from samcal.sides.changes import unique_name
 from samcal.sides.interface import GivenOptions, Side
-from samcal.sides.kinds import arguments
 from samcal.sides.mixing import Sides, masker_of, use_of
-from samcal.sides.objects import BAD, GOOD
+from samcal.sides.points import BAD, GOOD, Between, between
 from samcal.sides.registry import KINDS, OPTIONS, open_sides, option_words
 from samcal.sides.versions import VersionSource
 from samcal.space.features.space import Feature, Space
 from samcal.space.values import Point, Value, as_value
-
-if TYPE_CHECKING:
-    from samcal.sides.points import Between
 
 _LONGEST_RECORDED_VALUE = 200  # characters; the journal has a stand-in for a longer one
 
@@ -97,8 +94,6 @@ def add_sides(problem: Problem, given: GivenSides, resumed: Journal | None = Non
 
     The journal that is `resumed` may have begun by hand, and so have features for shared arguments.
     """
-    from samcal.sides.points import between
-
     needing_a_command = list(given.options)
     versions = VersionSource()
     if given.version_command is not None:

@@ -18,7 +18,7 @@ from samcal.formats.pict import is_pict, read_pict
 from samcal.formats.problem import KeyProblem, Problem, add_flag_file, add_flags
 from samcal.formats.table import TRUTHS, fold
 from samcal.search.settings import Settings
-from samcal.sides.shell_words import split_words
+from samcal.sides.arguments import split_words
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.reals import Real
 from samcal.space.features.space import BOOLEAN, Ordered

@@ -12,7 +12,7 @@ from typing import Any
 
 from samcal.boxes.command.template import Passing, Route
 from samcal.errors import UsageError
-from samcal.sides.shell_words import OPTION_WITH_VALUE, flag_lines, line_words, split_words
+from samcal.sides.arguments import OPTION_WITH_VALUE, flag_lines, line_words, split_words
 from samcal.space.features.reals import Real
 from samcal.space.features.space import BOOLEAN, MAX_CATEGORIES, Ordered, Space
 from samcal.space.stand_ins import StandIn, with_stand_ins

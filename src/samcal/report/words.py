@@ -19,13 +19,12 @@ from samcal.search.origin import DescribedBox
 from samcal.search.why.code import WORKING_TREE, Step
 from samcal.search.why.parts import PartPath, Parts
 from samcal.search.why.results import Cause, cause_workings
+from samcal.sides import arguments
 from samcal.sides.arguments import ArgumentChange
 from samcal.sides.changes import Change, Edit
 from samcal.sides.interface import Wording
-from samcal.sides.kinds import arguments
-from samcal.sides.mixing import Sides
-from samcal.sides.objects import BAD, GOOD
-from samcal.sides.part_options import part_options
+from samcal.sides.mixing import Sides, part_options
+from samcal.sides.points import BAD, GOOD
 from samcal.sides.registry import KINDS
 from samcal.space.stand_ins import is_absent
 from samcal.space.values import Point, Value

@@ -9,7 +9,7 @@ from samcal.boxes.base import Box, WithObjects
 from samcal.errors import UsageError
 from samcal.run.journal.file import has_two_sides, read_journal
 from samcal.run.journal.state import Journal
-from samcal.sides.objects import LostObjects, Objects
+from samcal.sides.points import LostObjects, Objects
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Space
 from samcal.textfiles import PathLike

@@ -24,7 +24,7 @@ from samcal.search.why.course import Contents
 from samcal.search.why.parts import PartPath
 from samcal.search.why.results import Cause
 from samcal.search.why.search import WhySearch
-from samcal.sides.objects import Objects
+from samcal.sides.points import Objects
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import check_count
 from samcal.space.stand_ins import real_point

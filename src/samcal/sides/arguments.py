@@ -1,26 +1,85 @@
-"""Compare two argument lists, and find the changes that turn one into the other in its order.
+"""Split what a user wrote, on the command line or in a list file, into arguments.
+
+Compare two argument lists, and find the changes that turn one into the other in its order.
 
 - A *unit* is an argument, together with the next ones if those are its values, as in `-k 2`.
 - Both lists are merged into one, which keeps the order of each. A *place* is an index into that.
   A unit that has moved has two places, and a mixture uses one of them.
 - A unit's *stem* says what it sets. `-O1` and `-O2` have the same stem, so one replaces the other.
+
+Two argument lists. A change is an argument that is added, removed, replaced or moved.
+
+This kind is not in the registry. `--good` and `--bad` also give values to declared features, and
+they serve functions and services too, so `cli.two_sides` reads them. A journal holds both lists
+whole, as it does the command.
 """
 
 from __future__ import annotations
 
 import functools
 import itertools
+import json
 import os
 import re
 import shlex
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
+from samcal.errors import UsageError
 from samcal.sides import lists
-from samcal.sides.changes import MOVED, Change
-from samcal.sides.shell_words import flag_lines, line_words, split_words
-from samcal.sides.splice import BAD, GOOD
+from samcal.sides.changes import (
+    MOVED,
+    Change,
+    Edit,
+    Inside,
+    Made,
+    Mixture,
+    Package,
+    unique_name,
+)
+from samcal.sides.interface import Holding, Side, Wording
+from samcal.sides.splice import BAD, GOOD, Choice, written
+from samcal.textfiles import PathLike, read_unicode
+
+OPTION_WITH_VALUE = re.compile(r"--?[\w-]+\s+\S")
+# After one blank, a # may be part of a value that is prose, as in `--title=Issue # 12`.
+_WITH_A_REMARK = re.compile(
+    r"(-[^\s=]*(?:[= ](?![A-Z][a-z])\S+(?= # [^\W\d]))?) #\s|(-.*?)(?:\s\s|\t)#\s"
+)
+# Two may be an option and its value, as in `-Xlinker -s`.
+_ROW_OF_OPTIONS = re.compile(r"--?[A-Za-z]\S*(\s+--?[A-Za-z]\S*){2,}")
+
+
+def split_words(text: str) -> list[str]:
+    """Split text into arguments as a shell would."""
+    try:
+        return shlex.split(text)
+    except ValueError as error:
+        raise UsageError(f"cannot split {text!r} into words: {error}") from None
+
+
+def flag_lines(path: PathLike) -> list[str]:
+    """Read the lines of a list file, without blank lines and `# remarks`.
+
+    A remark may also follow an option. If the only line is a row of options, each counts as a
+    line. Among other lines it is an option with its value, as `--cflags -O2 -g` is.
+    """
+    lines = []
+    for line in map(str.strip, read_unicode(path).split("\n")):
+        if remarked := _WITH_A_REMARK.match(line):
+            line = (remarked[1] or remarked[2]).rstrip()
+        if line and not re.match(r"#(\s|$)", line):
+            lines.append(line)
+    if len(lines) == 1 and _ROW_OF_OPTIONS.fullmatch(lines[0]):
+        return lines[0].split()
+    return lines
+
+
+def line_words(line: str) -> list[str]:
+    """Split a line of a list file, which is one argument, or an option and its value."""
+    return line.split(None, 1) if OPTION_WITH_VALUE.match(line) else [line]
+
 
 Unit: TypeAlias = tuple[str, ...]
 Placed: TypeAlias = tuple[int, Unit]
@@ -201,3 +260,122 @@ def _end_of_path(text: str, depth: int) -> tuple[str, ...] | None:
     assert option is not None  # it may be empty
     names = text[option.end() :].rstrip("/").split("/")
     return (option[0], *names[-depth:]) if len(names) > depth else None
+
+
+KEY = "arguments"
+
+_NAME = re.compile(r"^[\w.-]+=")
+_REQUIREMENT = re.compile(
+    r"(?P<start>(?P<name>@?\w[\w./-]*)(?:\[[\w,-]*\])?(?P<sign>==|@|=))(?P<version>v?\d.*)"
+)
+# Places are whole numbers. An argument that has just passed another stands this close to it, so
+# two that come from opposite directions keep their order.
+_JUST_PAST = 0.25
+
+
+class ArgumentSide(Side):
+    """Puts the arguments of a mixture into `{flags}`, in the order that both lists have.
+
+    The parts of a list are its entries. Those of a move are steps, each of which passes one other
+    argument, so the first step that fails names the two whose order matters.
+    """
+
+    def __init__(self, shared: Sequence[Placed], changes: Mapping[str, ArgumentChange]) -> None:
+        self._shared = shared
+        self._changes_by_name = changes
+        self.changes = [change.shown(name) for name, change in changes.items()]
+        for change in self.changes:
+            change.opener = functools.partial(self._inside, changes[change.name])
+
+    def holding(self, mixture: Mixture) -> Holding:
+        return Holding(flags=self.arguments(mixture))
+
+    def arguments(self, mixture: Mixture) -> list[str]:
+        """Return the argument list that is a mixture."""
+        made = self.made(mixture)
+        chosen: list[tuple[float, Unit] | None] = list(self._shared)
+        for change, argument in zip(self.changes, self._changes_by_name.values(), strict=True):
+            if change not in made.changes:
+                chosen.append(argument.good)
+            elif change in made.partly or change in made.versions:
+                chosen.append(self._partly_made(change, argument, made))
+            else:
+                chosen.append(argument.bad)
+        return [word for _, words in sorted(filter(None, chosen)) for word in words]
+
+    def fingerprint(self) -> bytes:
+        return json.dumps([self._shared, self._changes_by_name]).encode()
+
+    def shell_prefix(self, mixture: Mixture) -> list[str]:
+        return []
+
+    def _inside(self, argument: ArgumentChange) -> Inside:
+        """Return the steps of a move, or else the package or the entries in the last word."""
+        from samcal.sides.entries import Values
+
+        if argument.is_a_move:
+            steps = self._steps_of_move(argument)
+            return Inside([Change(name, "", "", is_a_remark=True) for name in steps], ordered=True)
+        units = [placed[1] for placed in argument if placed]
+        first, last = units[0], units[-1]
+        old, new = _REQUIREMENT.fullmatch(first[-1]), _REQUIREMENT.fullmatch(last[-1])
+        package = None
+        if len(units) == 2 and len(last) == 1 and old and new and old["start"] == new["start"]:
+            versions = old["version"], new["version"]
+            package = Package(new["name"], *versions, "", new["sign"] == "=", new["start"])
+        head = "" if len(last) > 1 else "".join(_NAME.findall(last[0]))
+        if first[:-1] != last[:-1] or not first[-1].startswith(head) or not (head or last[1:]):
+            return Inside(package=package)
+        good, bad = (placed[1][-1].removeprefix(head) if placed else None for placed in argument)
+        values = Values(good, bad, head or last[0], head, in_file=False)
+        return values.inside()._replace(package=package)
+
+    def _partly_made(
+        self, change: Change, argument: ArgumentChange, made: Made
+    ) -> tuple[float, Unit]:
+        """Return the place and the words of an applied change that has parts left out."""
+        placed = argument.bad or argument.good
+        assert placed is not None
+        place, words = placed
+        if argument.is_a_move:
+            steps = [step.name for step in change.inside.parts if step in made]
+            return self._steps_of_move(argument)[steps[-1]], words
+        return place, (*words[:-1], written(Choice(change, None, words[-1]), made) or "")
+
+    def _steps_of_move(self, move: ArgumentChange) -> dict[str, float]:
+        """Return, by the name of each step in turn, the place at which it leaves the argument."""
+        assert move.good is not None
+        assert move.bad is not None
+        (start, words), (end, _) = move.good, move.bad
+        moving = " ".join(words)
+        others = [change for change in self._changes_by_name.values() if change != move]
+        names_by_place = {place: " ".join(other) for place, other in self._shared}
+        for change in others:
+            if change.good:
+                names_by_place[change.good[0]] = " ".join(change.good[1])
+            if change.bad:
+                names_by_place[change.bad[0]] = change.name
+
+        steps: dict[str, float] = {}
+        direction = 1 if start < end else -1
+        for place in range(start + direction, end, direction):
+            passed = names_by_place[place]
+            first, second = (passed, moving) if direction > 0 else (moving, passed)
+            steps[unique_name(f"{first} before {second}", steps)] = place + direction * _JUST_PAST
+        if any(change.is_a_move for change in others):  # one of them may stop just short of `end`
+            steps[f"{moving} all the way to its place"] = end
+        return steps
+
+
+class ArgumentWording(Wording):
+    def instruction(self, change: Change, to_bad: bool) -> str:
+        wanted, other = (change.bad, change.good) if to_bad else (change.good, change.bad)
+        if change.edit is not Edit.CHANGED:
+            return f"remove {other}" if wanted is None else f"add {wanted}"
+        if wanted == other:
+            return f"move {wanted} to where the {'bad' if to_bad else 'good'} list has it"
+        return f"{wanted} in place of {other}"
+
+    def part(self, change: Change, names: Sequence[str], is_step: bool) -> str:
+        is_a_move = change.good == change.bad
+        return names[-1] if is_a_move else super().part(change, names, is_step)

@@ -29,7 +29,7 @@ from samcal.errors import UsageError
 from samcal.search.why.code import Code, Step
 from samcal.secrets import Text
 from samcal.sides.changes import Change, Edit, Made, Mixture, by_name
-from samcal.workspaces.interface import Files, Place
+from samcal.workspaces import Files, Place
 
 # The options of the command line that concern sides, as in {"--good-file": "a", "--in-place": ""}.
 # One that was not given is absent, and a switch has an empty text.

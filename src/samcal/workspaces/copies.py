@@ -21,6 +21,7 @@ from pathlib import Path
 
 from samcal.errors import UsageError
 from samcal.space.wording import printable
+from samcal.workspaces import Layout, Place, Say
 from samcal.workspaces.entries import (
     Contents,
     Entry,
@@ -28,13 +29,12 @@ from samcal.workspaces.entries import (
     Signature,
     is_real_folder,
     is_within,
+    remove_all,
     signature_at,
     signature_of,
 )
-from samcal.workspaces.interface import Layout, Place, Say
 from samcal.workspaces.scratch import Scratch
 from samcal.workspaces.views import View, Views
-from samcal.workspaces.writing import remove_all
 
 # A larger file is cloned where the file system can, and is not searched for the tree's path.
 _MOST_RELOCATED_BYTES = 2**20

@@ -1,35 +1,268 @@
-"""Writes mixtures over the user's files, once their originals are safe."""
+"""Replaces the files of a place without losing an edit, and puts the originals back.
+
+Writes mixtures over the user's files, once their originals are safe.
+"""
 
 from __future__ import annotations
 
 import contextlib
+import logging
 import os
 import posixpath
 import threading
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
+from typing import NamedTuple
 
 from samcal.errors import FileError, UsageError
-from samcal.space.wording import printable
+from samcal.space.wording import counted, printable
+from samcal.workspaces import Files, Layout, Place, Say, Workspace
 from samcal.workspaces.entries import (
     BYTECODE_FOLDER,
+    STAGED_NAME,
     Contents,
+    Entry,
+    Kind,
+    State,
+    Writer,
     as_file_error,
+    entry_in,
     folders_of,
     is_folder,
+    is_reachable,
     is_real_folder,
     parents_of,
+    read_entry,
+    remove_all,
     state_of,
     walk,
 )
-from samcal.workspaces.interface import Files, Layout, Place, Say, Workspace
-from samcal.workspaces.originals import Record, records_locked
-from samcal.workspaces.restoring import (
-    GuardedFiles,
-    despite_interrupts,
-    recover_overlapping,
-    restore_place,
+from samcal.workspaces.originals import (
+    Record,
+    checked_out_in,
+    has_records,
+    keep,
+    kept_folder,
+    records_locked,
+    sync_folders,
 )
-from samcal.workspaces.writing import Writer
+
+_log = logging.getLogger("samcal")
+
+
+class GuardedFiles:
+    """The user's files that a record covers. Whatever is foreign is kept before it is replaced."""
+
+    def __init__(self, record: Record, say: Say) -> None:
+        self._record = record
+        self._root = record.root
+        self._say = say
+        self._batch = os.path.basename(record.folder)
+        self._kept: dict[str, set[State]] = {}  # the versions of each path
+
+    def entry_at(self, path: str) -> Entry | None:
+        return entry_in(self._root, path)
+
+    def replace(self, contents: Contents, *, durable: bool = False) -> None:
+        """Make some paths hold these entries. A folder that is to go stays if it is not empty."""
+        writer = Writer(self._root, durable=durable)
+        for path in sorted(contents, reverse=True):
+            if contents[path] is None or is_folder(contents[path]):
+                self._make_way(path, contents[path], writer)
+        for path, entry in sorted(contents.items()):
+            if entry is None or (is_folder(entry) and is_real_folder(f"{self._root}/{path}")):
+                continue
+            self._make_way(path, entry, writer)
+            if link := self._intact_link(path, entry):
+                writer.put_link_to(path, link)
+            else:
+                writer.put(path, entry, self._record.ownerships.get(path))
+
+    def restore(self, *, after_crash: bool) -> None:
+        """Put the originals back, and delete the record. This may be repeated if it is cut short.
+
+        An edit made during a search is of a mixture, or by the program, so it gives way to the
+        original. One made after a crash is the user's latest work, so it stays.
+        """
+        originals = self._record.originals
+        self._remove_staged_files()
+        if after_crash and self._record.checked_out not in (None, checked_out_in(self._root)):
+            self._leave_other_checkout()
+            return
+        outdated: Contents = {}
+        staying: set[str] = set()
+        for path, original in sorted(originals.items()):
+            current = self.entry_at(path)
+            is_foreign = current is not None and self._record.is_foreign(path, current)
+            if (is_foreign and after_crash) or not staying.isdisjoint(parents_of(path)):
+                self._leave(path, original)
+                if not is_folder(current):
+                    staying.add(path)
+            elif state_of(current) != state_of(original) or self._record.written[path]:
+                outdated[path] = original
+        self.replace(outdated, durable=True)
+        for path, original in outdated.items():
+            if original and original.kind is Kind.FOLDER:
+                os.chmod(f"{self._root}/{path}", original.mode)
+        sync_folders(f"{self._root}/{folder}" for folder in ("", *folders_of(outdated)))
+        self._record.discard()
+        versions = sum(map(len, self._kept.values()))
+        if versions:
+            folder = printable(kept_folder(self._batch))
+            self._say(f"Kept {counted(versions, 'edited version')} of your files in {folder}")
+
+    def _make_way(self, path: str, entry: Entry | None, writer: Writer) -> None:
+        """Keep what is foreign at a path, and remove what an entry cannot be renamed over."""
+        current = self.entry_at(path)
+        if current is None or (is_folder(current) and is_folder(entry)):
+            return
+        location = f"{self._root}/{path}"
+        if not is_folder(current):
+            if self._record.is_foreign(path, current):
+                self.keep_edited(path, current)
+            if entry is None or is_folder(entry):
+                writer.remove(path)
+        elif entry is None:
+            with contextlib.suppress(OSError):
+                writer.remove(path)
+        else:
+            for inner in walk(location, {BYTECODE_FOLDER}):
+                inner_entry = read_entry(f"{location}/{inner}")
+                if inner_entry and not is_folder(inner_entry):
+                    self.keep_edited(f"{path}/{inner}", inner_entry)
+            remove_all(location)
+
+    def keep_edited(self, path: str, entry: Entry) -> None:
+        """Keep a copy of something that samcal did not write, and say so once for each path."""
+        versions = self._kept.setdefault(path, set())
+        if entry.state in versions:
+            return
+        copy = keep(path, entry, self._batch)
+        if not versions:
+            self._say(
+                f"Note: {printable(path)} was edited during the search, by you or by the command. "
+                f"That version is kept as {printable(copy)}"
+            )
+        versions.add(entry.state)
+
+    def _leave(self, path: str, original: Entry | None) -> None:
+        """Leave what the user put at a path after a crash, and keep the original for them."""
+        if is_folder(original):
+            return
+        line = f"{printable(f'{self._root}/{path}')} was edited meanwhile, and stays as it is now."
+        if original is None:
+            self._say(f"{line} It did not exist before the search.")
+            return
+        copy = keep(path, original, self._batch)
+        self._say(
+            f"{line} It may still hold a mixture, so compare it with your original, which is kept "
+            f"as {printable(copy)}"
+        )
+
+    def _leave_other_checkout(self) -> None:
+        """Leave all files to the branch or commit that is there now, and keep the originals."""
+        lines = [
+            f"Git has another branch or commit in {printable(self._root)} by now, so its files "
+            "stay as they are; `git status` shows any rest of a mixture. Your originals are kept:"
+        ]
+        for path, original in sorted(self._record.originals.items()):
+            if original and not is_folder(original):
+                lines.append(f"    {printable(keep(path, original, self._batch))}")
+        self._record.discard()
+        self._say("\n".join(lines))
+
+    def _intact_link(self, path: str, entry: Entry) -> str | None:
+        """Return a hard link to the user's very file, if the entry is its unchanged original."""
+        if entry.kind is not Kind.FILE or entry is not self._record.originals[path]:
+            return None
+        link = next(filter(os.path.exists, self._record.links_to(path)), None)
+        if link is None or (linked := read_entry(link)) is None:
+            return None
+        if linked.state != entry.state:  # Something has the file open, or has another name for it.
+            self.keep_edited(path, linked)
+            return None
+        return link
+
+    def _remove_staged_files(self) -> None:
+        for folder in {os.path.dirname(path) for path in self._record.originals}:
+            staged = os.path.join(folder, STAGED_NAME)
+            if is_reachable(self._root, staged):
+                with contextlib.suppress(OSError):
+                    os.unlink(f"{self._root}/{staged}")
+
+
+def restore_place(record: Record, files: GuardedFiles, *, after_crash: bool) -> None:
+    """Restore a place, or say where its originals are."""
+    failure = (
+        f"the originals of {record.place} are safe in {record.originals_folder}, and "
+        "`samcal restore` tries again, but they could not be put back"
+    )
+    with as_file_error(failure):
+        if not record.is_discarded:
+            files.restore(after_crash=after_crash)
+
+
+def despite_interrupts(action: Callable[[], None]) -> None:
+    """Repeat an action until no signal cuts it short."""
+    while True:
+        with contextlib.suppress(KeyboardInterrupt):
+            return action()
+
+
+class Recovery(NamedTuple):
+    """What became of all the records."""
+
+    restored: int
+    errors: list[FileError]
+
+
+def restore_abandoned(say: Say) -> Recovery:
+    """Restore every place that a killed samcal left."""
+    restored, errors = 0, []
+    if has_records():
+        with records_locked() as records:
+            for record in records:
+                try:
+                    restored += _recover(record, say)
+                except FileError as error:
+                    errors.append(error)
+    return Recovery(restored, errors)
+
+
+def make_readable(places: Iterable[str]) -> None:
+    """Make sure that these places hold the user's own files, and no mixture."""
+    if has_records():
+        with records_locked() as records:
+            recover_overlapping(records, list(places), _log.warning)
+
+
+def recover_overlapping(records: list[Record], places: Collection[str], say: Say) -> None:
+    """Restore the abandoned records that bear on some places, and refuse if one is in use."""
+    for record in records:
+        is_litter = not record.originals and not record.is_in_use
+        if is_litter or any(record.overlaps(os.path.realpath(place)) for place in places):
+            _recover(record, say)
+
+
+def _recover(record: Record, say: Say) -> bool:
+    """Restore a record's place. Return whether there was anything to restore."""
+    if record.is_in_use:
+        raise FileError(
+            f"another samcal is at work on {record.place} with --in-place; "
+            "it restores the files when it ends, or when you press Ctrl-C there"
+        )
+    if not record.originals:
+        record.discard()
+        return False
+    if not os.path.isdir(record.root):
+        raise FileError(
+            f"{record.root} is gone, so its originals stay in {record.originals_folder}; "
+            f"if you do not need them, delete {record.folder}"
+        )
+    files = GuardedFiles(record, say)
+    despite_interrupts(lambda: restore_place(record, files, after_crash=True))
+    if record.checked_out in (None, checked_out_in(record.root)):
+        say(f"Restored {printable(record.place)}, which an earlier samcal had left changed.")
+    return True
 
 
 class InPlace(Workspace):

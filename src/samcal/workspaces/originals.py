@@ -17,9 +17,19 @@ from typing import Any
 import filelock
 
 from samcal.errors import FileError
-from samcal.workspaces.entries import Contents, Entry, Kind, State, folders_of, is_within
+from samcal.workspaces.entries import (
+    Contents,
+    Entry,
+    Kind,
+    Ownership,
+    State,
+    create,
+    folders_of,
+    is_within,
+    remove_all,
+    sync,
+)
 from samcal.workspaces.scratch import state_folder
-from samcal.workspaces.writing import Ownership, create, remove_all, sync
 
 _LOG_NAME = "log.jsonl"
 # A file with several names on another file system than the record's is held by a link in here.

@@ -15,11 +15,10 @@ import platformdirs
 import psutil
 
 from samcal.space.wording import printable
-from samcal.workspaces.entries import Contents, folders_of, is_within, signature_at
-from samcal.workspaces.interface import Files, Layout, Place, Say, Workspace
+from samcal.workspaces import Files, Layout, Place, Say, Workspace
+from samcal.workspaces.entries import Contents, create, folders_of, is_within, signature_at
 from samcal.workspaces.scratch import Scratch
 from samcal.workspaces.views import View, Views
-from samcal.workspaces.writing import create
 
 _SCRIPT = str(Path(__file__).with_name("namespace.py"))
 # On a folder of the upper layer, these say that it hides or stands for one of the lower.

@@ -11,8 +11,7 @@ import weakref
 import filelock
 import platformdirs
 
-from samcal.workspaces.entries import Entry
-from samcal.workspaces.writing import create, remove_all
+from samcal.workspaces.entries import Entry, create, remove_all
 
 _PREFIX = "samcal-copies-"
 

@@ -11,10 +11,9 @@ from collections.abc import Iterator
 
 from samcal.errors import BlackBoxError
 from samcal.space.wording import printable
-from samcal.workspaces.entries import Entry, Kind, as_file_error, read_entry
-from samcal.workspaces.interface import Files, Layout, Place, Say, Workspace
+from samcal.workspaces import Files, Layout, Place, Say, Workspace
+from samcal.workspaces.entries import Entry, Kind, Writer, as_file_error, create, read_entry
 from samcal.workspaces.originals import keep
-from samcal.workspaces.writing import Writer, create
 
 
 class ScratchFile(Workspace):

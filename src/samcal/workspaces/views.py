@@ -8,19 +8,21 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
+from samcal.workspaces import Files, Layout, Place, Workspace
 from samcal.workspaces.entries import (
     Contents,
     Signature,
     State,
+    Writer,
+    await_clock_tick,
     entry_in,
     is_folder,
     is_reachable,
     is_real_folder,
+    remove_all,
     signature_at,
     state_of,
 )
-from samcal.workspaces.interface import Files, Layout, Place, Workspace
-from samcal.workspaces.writing import Writer, await_clock_tick, remove_all
 
 
 class View(ABC):

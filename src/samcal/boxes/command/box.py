@@ -35,14 +35,13 @@ from samcal.search.settings import check_positive
 from samcal.search.why.code import Code
 from samcal.search.why.parts import PartPath, Parts
 from samcal.secrets.masking import Masker
+from samcal.sides.arguments import split_words
 from samcal.sides.interface import NoSuchMixtureError, scratch_folder
-from samcal.sides.mixing import Sides
-from samcal.sides.part_options import part_options
-from samcal.sides.shell_words import split_words
+from samcal.sides.mixing import Sides, part_options
 from samcal.space.features.space import BOOLEAN, Space
 from samcal.space.values import Point
 from samcal.space.wording import shorten
-from samcal.workspaces.interface import Layout
+from samcal.workspaces import Layout
 
 _NOT_FOUND = 127  # the exit status, as a shell has it
 _WIDEST_LINE_IN_AN_ERROR = 2_000  # characters; a line may name thousands of changes

@@ -15,12 +15,11 @@ from typing import Any, NamedTuple, Self
 from samcal.boxes.command.shell import PLACEHOLDER, placeholders_in, script_to_paste, shell_call
 from samcal.errors import UsageError, suggest
 from samcal.secrets.masking import line_to_paste
-from samcal.sides.arguments import Placed, Unit
+from samcal.sides.arguments import Placed, Unit, split_words
 from samcal.sides.registry import KINDS
-from samcal.sides.shell_words import split_words
 from samcal.space.features.space import Feature, Space
 from samcal.space.values import Point, Value
-from samcal.workspaces.interface import Layout
+from samcal.workspaces import Layout
 
 _USER_KEYS = ("arg", "args", "off", "env", "unset", "stdin")
 # In JSON, these three entries stand among the features.

@@ -22,9 +22,8 @@ from samcal.errors import FileError, UsageError
 from samcal.search.why.code import Commits
 from samcal.sides.folders.listing import check_count, read_paths, without_outputs
 from samcal.workspaces.copies import REPOSITORY_VARIABLES
-from samcal.workspaces.entries import Contents, Entry, Kind, is_folder, read_entry
+from samcal.workspaces.entries import Contents, Entry, Kind, create, is_folder, read_entry
 from samcal.workspaces.scratch import Scratch
-from samcal.workspaces.writing import create
 
 _ABSENT_MODE = "000000"
 _SUBMODULE_MODE = "160000"

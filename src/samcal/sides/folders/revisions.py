@@ -22,6 +22,7 @@ from samcal.sides.folders.listing import read_paths
 from samcal.sides.folders.pair import TreePair
 from samcal.sides.folders.side import SideOnWorker, TreeEnds, TreeSide, path_in
 from samcal.sides.interface import Holding, NoSuchMixtureError
+from samcal.workspaces import Files, Place
 from samcal.workspaces.entries import (
     FOLDER_MODE,
     Contents,
@@ -35,7 +36,6 @@ from samcal.workspaces.entries import (
     state_of,
     walk,
 )
-from samcal.workspaces.interface import Files, Place
 from samcal.workspaces.scratch import Scratch
 
 _FOLDER = Entry(Kind.FOLDER, FOLDER_MODE)

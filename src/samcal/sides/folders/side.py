@@ -20,8 +20,8 @@ from samcal.sides.folders.changes import compare_trees, plug_ins, text_of
 from samcal.sides.folders.listing import own_outputs, read_folder
 from samcal.sides.folders.pair import TreePair
 from samcal.sides.interface import Holding, Side
+from samcal.workspaces import Files, Place
 from samcal.workspaces.entries import Kind, as_file_error, is_within
-from samcal.workspaces.interface import Files, Place
 from samcal.workspaces.scratch import Scratch
 
 

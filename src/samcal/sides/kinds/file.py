@@ -21,7 +21,7 @@ from samcal.sides.interface import (
     both_or_neither,
 )
 from samcal.sides.splice import BAD, GOOD
-from samcal.workspaces.interface import Files, Place
+from samcal.workspaces import Files, Place
 
 if TYPE_CHECKING:
     from samcal.sides import files
@@ -148,7 +148,7 @@ def _open(given: GivenOptions) -> Side | None:
     if paths is None:
         return None
     from samcal.sides.files import read_pair
-    from samcal.workspaces.restoring import make_readable
+    from samcal.workspaces.in_place import make_readable
 
     make_readable(paths)
     return FileSide(read_pair(*paths, given.get("--format")), *paths)

@@ -32,7 +32,7 @@ def _open(given: GivenOptions) -> Side | None:
         raise UsageError("--in-place serves one file or one folder, but not both at once")
     from samcal.sides.folders.revisions import GitEnds
     from samcal.sides.folders.side import FolderEnds, TreeEnds
-    from samcal.workspaces.restoring import make_readable
+    from samcal.workspaces.in_place import make_readable
 
     kept = KEEP.values_in(given)
     ends: TreeEnds
