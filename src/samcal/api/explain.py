@@ -10,8 +10,8 @@ import numpy as np
 from samcal.boxes.description import BoxDescription
 from samcal.formats.past_runs import read_past_runs
 from samcal.report.past_runs import Findings
-from samcal.search.learn.guessing.past_runs import associations_in
-from samcal.search.learn.guessing.table import table_of
+from samcal.search.learn.guess_table import table_of
+from samcal.search.learn.guesses import associations_in
 from samcal.search.origin import Origin
 from samcal.search.results import Result, Role, Runs
 from samcal.search.settings import Settings

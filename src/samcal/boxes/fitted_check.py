@@ -17,7 +17,7 @@ import numpy as np
 from samcal.boxes.fitted import Data, predictions
 from samcal.errors import BlackBoxError, UsageError
 from samcal.search.interface import Request
-from samcal.search.learn.guessing.choice import DataRows, guess_of
+from samcal.search.learn.guesses import DataRows, guess_of
 from samcal.search.learn.outputs import OutputGroup
 from samcal.search.learn.session import LearnSearch
 from samcal.search.learn.strategy import Assessment
@@ -163,7 +163,7 @@ class RowCheckedSearch(LearnSearch):
     def guess(self, group: OutputGroup, assessment: Assessment) -> Theory:
         """Let the rows of the data count too, since their labels cost no run."""
         data = DataRows(*self._sample.encoded(group.labels))
-        return guess_of(group.strategy, assessment, many_outputs=False, data=data)
+        return guess_of(group.strategy, assessment, data)
 
     def _queue_wrong_rows(self, pending: Sequence[Request]) -> None:
         """Compare each new tree with the rows at once, as a wrong row is the cheapest check."""

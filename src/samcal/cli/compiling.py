@@ -41,7 +41,7 @@ def _use_checks(domain: Domain) -> None:
     """Aim one check, and load one answer, as a search with a depth does after its first passes."""
     from samcal.engines.exact.grid import Grid
     from samcal.engines.exact.table import Table
-    from samcal.search.learn.checks.hunter import Hunter
+    from samcal.search.learn.hunter import Hunter
 
     evidence = Evidence(domain, 0)
     evidence.add((0, 0, 0), "check")

@@ -12,8 +12,8 @@ import numpy as np
 from samcal.boxes.command.template import text_of
 from samcal.formats.past_runs import FeatureColumn, PastRuns, sounds_like_an_outcome
 from samcal.report.conditions import say_region
-from samcal.search.learn.guessing.past_runs import Associations, hint_in, twins_of
-from samcal.search.learn.guessing.table import Integers, RunTable, predictions
+from samcal.search.learn.guess_table import Integers, RunTable, predictions
+from samcal.search.learn.guesses import Associations, hint_in, twins_of
 from samcal.space.features.reals import Real
 from samcal.space.features.regions import Region
 from samcal.space.features.space import BOOLEAN, Ordered, WithGap

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from samcal.search.learn.covering import covered_strength, has_wide_range, is_wide
-from samcal.search.learn.guessing.choice import note_on_contradictions
+from samcal.search.learn.guesses import note_on_contradictions
 from samcal.search.learn.judges import Sometimes
 from samcal.search.learn.outputs import OutputGroup
 from samcal.search.learn.strategy import Assessment, Strategy

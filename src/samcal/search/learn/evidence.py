@@ -36,8 +36,11 @@ class Evidence:
     purpose for which it was made. The *baseline* is the plainest point, or one known to work.
     """
 
-    def __init__(self, domain: Domain, seed: int, good: Row | None = None) -> None:
+    def __init__(
+        self, domain: Domain, seed: int, good: Row | None = None, shared: bool = False
+    ) -> None:
         self.domain = domain
+        self.shared = shared  # whether many outputs choose the runs and learn from them
         self.baseline = domain.baseline(good)
         # These three have one entry for each run.
         self.rows: list[Row] = []

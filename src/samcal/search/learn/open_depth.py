@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from samcal.errors import FlakyError
-from samcal.search.learn.checks import quotas
+from samcal.search.learn import quotas
 from samcal.search.learn.closing import ClosingStage, closing_stage_for
 from samcal.search.learn.contest import Contest
 from samcal.search.learn.cover_plan import CoverStage

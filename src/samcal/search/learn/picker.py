@@ -17,8 +17,8 @@ from samcal.search.learn.covering import (
     zone_of_label,
 )
 from samcal.search.learn.evidence import Evidence, Pending, count_pending
-from samcal.search.learn.guessing.scouting import Scout
 from samcal.search.learn.outputs import Outputs
+from samcal.search.learn.scouting import Scout
 from samcal.search.learn.small import SmallHunter, is_small
 from samcal.search.learn.strategy import FollowUp, Question, Strategy
 from samcal.search.results import SINGLE, Role
@@ -29,7 +29,7 @@ from samcal.space.features.space import Cube, Row
 from samcal.space.rule_lists.theories import RuleList, Theory, size_of
 
 if TYPE_CHECKING:
-    from samcal.search.learn.checks.hunter import Hunter
+    from samcal.search.learn.hunter import Hunter
 
 # At so many different outputs a run is repeated, and another each time that their number doubles.
 _SUSPICIOUSLY_MANY_OUTPUTS = 100
@@ -278,7 +278,7 @@ class Aimer:
     def _hunter(self) -> Hunter | SmallHunter:
         if is_small(self._evidence.domain.space) and not self._many_outputs:
             return SmallHunter(self._evidence)
-        from samcal.search.learn.checks.hunter import Hunter  # late, as it loads Numba
+        from samcal.search.learn.hunter import Hunter  # late, as it loads Numba
 
         return Hunter(self._evidence)
 

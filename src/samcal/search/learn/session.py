@@ -15,7 +15,7 @@ from samcal.search.interface import Answer, History, Rechecks, Request, Search
 from samcal.search.learn.claims import result_of
 from samcal.search.learn.cover_plan import first_uses
 from samcal.search.learn.evidence import Evidence, Pending
-from samcal.search.learn.guessing.choice import guess_of
+from samcal.search.learn.guesses import guess_of
 from samcal.search.learn.open_depth import OpenStrategy
 from samcal.search.learn.outputs import LabelConflict, OutputGroup, Outputs
 from samcal.search.learn.picker import Picker
@@ -65,7 +65,7 @@ class LearnSearch(Search[Result | ManyResult]):
         self.domain = domain
         self.settings = origin.settings
         self.many = many  # whether a run gives a dict from output to label
-        self.evidence = Evidence(domain, self.settings.seed, origin.good)
+        self.evidence = Evidence(domain, self.settings.seed, origin.good, shared=many)
         route = choose_route(self.evidence, self.settings, many, counters)
         self.outputs = Outputs(route.new_strategy, origin.missing, origin.box.label_meaning, many)
         self._notes = [route.note] if route.note else []
@@ -158,7 +158,7 @@ class LearnSearch(Search[Result | ManyResult]):
 
     def guess(self, group: OutputGroup, assessment: Assessment) -> Theory:
         """Return the theory to show for outputs about which nothing is established."""
-        return guess_of(group.strategy, assessment, self.many)
+        return guess_of(group.strategy, assessment)
 
     def bits(self) -> float | None:
         """Return the uncertainty left over all outputs, if each one's strategy measures it."""

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from samcal.engines.heuristic.room import ANY_RULES
 from samcal.engines.protocol import LabelledRow
-from samcal.search.learn.checks.prior import Base, bases_of
 from samcal.search.learn.evidence import Evidence, Pending
+from samcal.search.learn.prior import Base, bases_of
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Cube, Row, Space, Test
 from samcal.space.rule_lists.theories import RuleList, Theory, tests_of

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from samcal.search.learn.guessing.table import Floats, Integers, Mask, RunTable
+from samcal.search.learn.guess_table import Floats, Integers, Mask, RunTable
 from samcal.space.features.space import Condition, Cube, Space, count_of
 from samcal.space.rule_lists.theories import RuleList
 

@@ -22,8 +22,8 @@ from samcal.engines.heuristic.suspects import (
     draw_suspects,
 )
 from samcal.engines.jit import WORD, Array, generator_seed, words
-from samcal.search.learn.checks.prior import bases_of, positions_of
 from samcal.search.learn.evidence import Evidence, Pending
+from samcal.search.learn.prior import bases_of, positions_of
 from samcal.space.constraints.domain import Domain
 from samcal.space.constraints.formulas import All, Formula, Not
 from samcal.space.features.regions import Region

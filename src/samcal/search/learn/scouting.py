@@ -22,7 +22,7 @@ import numpy as np
 
 from samcal.search.interface import Request
 from samcal.search.learn.evidence import Pending
-from samcal.search.learn.guessing.table import grow_tree, predictions, table_of
+from samcal.search.learn.guess_table import grow_tree, predictions, table_of
 from samcal.search.learn.strategy import Strategy
 from samcal.space.features.space import Cube, Row
 from samcal.space.rule_lists.theories import RuleList, Theory, label_at
