@@ -51,7 +51,7 @@ def shell(command):
 @pytest.mark.slow
 @pytest.mark.usefixtures("samcal_on_path")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_page_runs_and_its_links_hold(page):
+def test_a_page_runs_as_shown(page):
     Path("examples").symlink_to(ROOT / "examples")
     text, scope = page.read_text(), {}
     if "overflow.sh" in text and not shutil.which("cc"):
@@ -67,14 +67,18 @@ def test_a_page_runs_and_its_links_hold(page):
         for step in re.split(r"^\$ ", block, flags=re.MULTILINE)[1:]:
             command, *expected = step.splitlines()
             assert_shows(shell(command), filter(None, expected))
-    for target, _, anchor in re.findall(r"\]\(([^)#]*)(#([^)]*))?\)", text):
+
+
+@pytest.mark.parametrize(
+    "page", [*PAGES, ROOT / "CHANGELOG.md", ROOT / "CONTRIBUTING.md"], ids=lambda page: page.name
+)
+def test_the_links_of_a_page_hold(page):
+    for target, _, anchor in re.findall(r"\]\(([^)#]*)(#([^)]*))?\)", page.read_text()):
         linked = page.parent / target if target else page
         assert linked.exists()
         if anchor:
-            assert anchor in [
-                h.lower().replace(" ", "-").replace("`", "")
-                for h in re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
-            ]
+            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
 @pytest.mark.slow
@@ -96,15 +100,26 @@ def test_an_example_runs_as_it_stands(command, expected):
     assert expected in shell(command).splitlines()
 
 
-def test_every_public_name_and_option_is_documented():
-    api = (ROOT / "docs" / "api.md").read_text()
-    manual = "".join(page.read_text() for page in PAGES)
-    assert all(getattr(samcal, name) and f"`{name}" in api for name in samcal.__all__)
-    for name, command in main.commands.items():
-        options = [
-            option for parameter in command.params for option in parameter.opts if option[0] == "-"
-        ]
-        assert [word for word in [name, *options] if word not in manual] == []
+def words_in_code(page):
+    """The names and options that a page of the manual has between backticks."""
+    prose = re.sub(r"```.*?```", "", (ROOT / "docs" / page).read_text(), flags=re.DOTALL)
+    return set(re.findall(r"[\w-]+", " ".join(re.findall(r"`([^`]+)`", prose))))
+
+
+def test_every_command_and_option_is_in_the_reference():
+    words = set(main.commands)
+    for command in main.commands.values():
+        words |= {word for option in command.params for word in option.opts if word[0] == "-"}
+    assert words - words_in_code("command.md") == set()
+
+
+def test_every_public_name_and_json_member_is_in_the_reference():
+    result = samcal.learn(lambda point: point["x1"], 2)
+    many = samcal.learn_many(lambda point: point, 2)
+    cause = samcal.why(lambda point: point["a"], {"a": False}, {"a": True})
+    members = [answer.to_dict() for answer in (result, many, cause, samcal.verify(result))]
+    assert all(getattr(samcal, name) for name in samcal.__all__)
+    assert set(samcal.__all__).union(*members) - words_in_code("api.md") == set()
 
 
 @pytest.mark.slow
