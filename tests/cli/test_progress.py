@@ -21,7 +21,7 @@ class Busy(progress.Narrator):
 def test_in_a_pipe_an_hour_of_runs_gives_few_lines_but_no_long_silence(monkeypatch, capsys):
     study = SimpleNamespace(queries=0)
     monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: study.queries))
-    with progress.showing_progress(study, Busy()):
+    with progress.showing_progress(Busy(study)):
         for second in range(1, 3601):
             study.queries = second
             study.on_run()

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from samcal.boxes.command.template import Template
 from samcal.cli.two_sides import GivenSides, add_sides
-from samcal.formats.problem import Problem
+from samcal.formats.problem import BoxOptions, Problem
 
 FILES = ["why", "--good-file", "g", "--bad-file", "b", "--journal", "j"]
 
@@ -77,7 +77,7 @@ def test_the_format_of_environments_can_be_chosen(cli):
 
 
 def sides(good, bad):
-    model = Problem(options={"command": ["x", "{flags}"]})
+    model = Problem(box=BoxOptions(command=["x", "{flags}"]))
     domain, ends, _ = add_sides(model, GivenSides([good], [bad])).between
     template = Template(["{flags}"], model.passing)
     return list(domain.space.names), [template.fill(domain.space.decode(e), "").argv for e in ends]

@@ -32,7 +32,14 @@ def read(text, name="model"):
 
 def contents(data):
     problem = read(data, "m.toml")
-    return problem.features, problem.passing, problem.require, problem.options
+    return (
+        problem.features,
+        problem.passing,
+        problem.require,
+        problem.box,
+        problem.settings,
+        problem.known,
+    )
 
 
 @pytest.mark.parametrize(
@@ -127,7 +134,7 @@ def test_mistakes_are_named(text, message):
 )
 def test_kinds_of_feature_in_toml(written, meant, note):
     problem = read(f"flaky = true\n[features]\nx = {written}")
-    assert (repr(problem.features["x"]), problem.options) == (repr(meant), {"flaky": True})
+    assert (repr(problem.features["x"]), problem.settings) == (repr(meant), {"flaky": True})
     assert note in problem.notes[0] if note else not problem.notes
 
 

@@ -83,16 +83,15 @@ class CheckTask(Task[Rechecked]):
     plan: CheckPlan
 
     def prepare(self) -> Journal:
-        many = SINGLE not in self.plan.expected
         journal = super().prepare()
         before = getattr(self.plan.origin.box, "label_rule", None)
         now = journal.box.label_rule
         if before and now and before != now:
             raise UsageError(f"the journal's runs are labelled by {before!r}, not {now!r}")
-        if self.box and self.box.many not in (None, many):
-            has = "many outputs" if many else "one output"
+        if self.box and self.box.many not in (None, self.many):
+            has = "many outputs" if self.many else "one output"
             raise UsageError(f"the journal has {has}, and this black box has not")
-        return dataclasses.replace(journal, many=many, missing=self.plan.origin.missing)
+        return dataclasses.replace(journal, missing=self.plan.origin.missing)
 
     def new_search(self, journal: Journal) -> CheckSearch:
         # What a program prints may name its folder, which in another checkout is another.
@@ -111,10 +110,14 @@ def check_task(
     plan: CheckPlan, domain: Domain, box: Box, jobs: int, executor: Executor | None = None
 ) -> CheckTask:
     """Return the task of a check, which has the journal's options but keeps no journal itself."""
-    settings = dataclasses.replace(plan.origin.settings, jobs=jobs, budget=None)
-    ends = plan.origin.ends
     return CheckTask(
-        plan=plan, domain=domain, settings=settings, box=box, ends=ends, executor=executor
+        plan=plan,
+        domain=domain,
+        settings=dataclasses.replace(plan.origin.settings, jobs=jobs, budget=None),
+        box=box,
+        ends=plan.origin.ends,
+        executor=executor,
+        many=SINGLE not in plan.expected,
     )
 
 

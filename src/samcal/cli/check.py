@@ -14,15 +14,14 @@ from samcal.api.check import check_task, difference_found, plan_for
 from samcal.api.load import learned
 from samcal.boxes.description import PassingDescription
 from samcal.boxes.reopening import reopen_sides
-from samcal.cli.command_line import CommandLine
-from samcal.cli.group import INTERRUPTED, output_kept_clean, say
-from samcal.cli.job import status_or_exit
+from samcal.cli.group import INTERRUPTED, CommandLine, say
+from samcal.cli.job import output_kept_clean, status_or_exit
 from samcal.cli.problem import black_box, problem_in_journal, with_options
 from samcal.cli.progress import Narrator, showing_progress
 from samcal.errors import UsageError
 from samcal.run.loop import run_to_the_end
 from samcal.run.study import Study
-from samcal.search.check.search import CheckSearch, Rechecked
+from samcal.search.check.search import CheckSearch
 from samcal.sides.mixing import Sides
 from samcal.space.wording import counted, printable
 
@@ -44,7 +43,7 @@ def run_check(line: CommandLine, *, as_json: bool, jobs: int, **options: Any) ->
         study = Study(check_task(plan, plan.domain, box, jobs))
         title = printable(str(study.journal.box.title))
         say(f"Running {counted(len(plan.rows), 'point')} again: {title}")
-        with showing_progress(study, _CheckNarrator(study)):
+        with showing_progress(_CheckNarrator(study)):
             rechecked = run_to_the_end(study)
     if rechecked.reason == "interrupted":
         say(f"Interrupted, after {counted(len(rechecked.changes), 'change')} had been found.")
@@ -58,12 +57,9 @@ def run_check(line: CommandLine, *, as_json: bool, jobs: int, **options: Any) ->
 
 
 class _CheckNarrator(Narrator):
-    def __init__(self, study: Study[Rechecked]) -> None:
-        self._study = study
-
     def state(self) -> str:
-        assert isinstance(self._study.search, CheckSearch)
-        return f"{counted(self._study.search.points_left, 'point')} left"
+        assert isinstance(self.study.search, CheckSearch)
+        return f"{counted(self.study.search.points_left, 'point')} left"
 
 
 def _learning_again(line: CommandLine) -> str:
@@ -71,5 +67,5 @@ def _learning_again(line: CommandLine) -> str:
     old = Path(line.files[0])
     candidates = (old.with_stem(f"{old.stem}-{number}") for number in itertools.count(2))
     new = str(next(path for path in candidates if not path.exists()))
-    learn = line.with_verb("learn").without("--json").setting("--journal", new)
+    learn = line.changed("learn", json=None, journal=new)
     return f"{learn} && {shlex.join(['samcal', 'diff', line.files[0], new])}"

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import click
 
 from samcal.api.load import Learned, learned
 from samcal.boxes.base import Function
-from samcal.cli.command_line import CommandLine
 from samcal.cli.compiling import compile_ahead
-from samcal.cli.group import FAILED, say
-from samcal.cli.job import Job, TaskFields, exit_status, status_or_exit
+from samcal.cli.group import CommandLine, say
+from samcal.cli.job import Job, exit_status
 from samcal.cli.problem import problem_in_journal
 from samcal.cli.progress import Narrator, showing_progress
 from samcal.errors import UsageError
@@ -35,40 +35,27 @@ from samcal.space.values import Label, Point
 from samcal.space.wording import counted, printable, shorten
 
 
-def run_learn(line: CommandLine, *, every_rule: bool, **options: Any) -> int:
-    stated = None
-    examples: list[Point] = []
+def run_learn(line: CommandLine, options: Mapping[str, Any], every_rule: bool) -> int:
     file = line.files[0] if line.files else ""
-    if options["journal"] and os.path.isfile(file) and is_journal(file):
-        stated, examples = _to_learn_again(file)
-    job = Job(line, stated, **options)
+    is_again = options["journal"] and os.path.isfile(file) and is_journal(file)
+    stated, examples = _to_learn_again(file) if is_again else (None, [])
+    job = Job(partial(LearnTask, first_points=examples), line, options, stated)
 
-    def new_task(fields: TaskFields) -> LearnTask:
-        return LearnTask(
-            **fields,
-            ends=job.sides.between.ends if job.sides else None,
-            many=bool(job.box and job.box.many),
-            known=job.problem.options.get("known", ()),
-            first_points=examples,
-        )
+    def show(result: Learned) -> None:
+        _show(result, job.as_json, every_rule)
+        if exit_status(result):
+            say(_advice(result, job))
 
-    if job.is_dry_run:
-        return job.rehearse(new_task)
-    result = job.run(new_task, LearnNarrator)
-    if result is None:
-        return FAILED
-    status = _show(result, job.as_json, every_rule)
-    if status:
-        say(_advice(result, job))
-    return status_or_exit(status)
+    return job.run(LearnNarrator, show)
 
 
 def run_demo(black_box: Callable[[Point], Label], flags: list[str], as_json: bool) -> int:
     task = LearnTask(domain=Domain(flags), settings=Settings(depth=3), box=Function(black_box))
     study = Study(task)
-    with showing_progress(study, LearnNarrator(study)):
+    with showing_progress(LearnNarrator(study)):
         result = run_to_the_end(study)
-    return _show(result, as_json)
+    _show(result, as_json)
+    return exit_status(result)
 
 
 def _to_learn_again(journal: str) -> tuple[Problem, list[Point]]:
@@ -83,39 +70,31 @@ def _to_learn_again(journal: str) -> tuple[Problem, list[Point]]:
     return problem, [finding.rule.example for finding in findings if finding.rule.example]
 
 
-def _show(result: Learned, as_json: bool, every_rule: bool = False) -> int:
-    """Print a result, and return its exit status."""
+def _show(result: Learned, as_json: bool, every_rule: bool = False) -> None:
     if as_json:
         click.echo(json.dumps(result.to_dict()))
     else:
         click.echo(as_text(result, "rules" if every_rule else "shorter").rstrip("\n"))
-    return exit_status(result)
 
 
-def _advice(result: Learned, job: Job) -> str:
+def _advice(result: Learned, job: Job[Learned]) -> str:
     """Say how to go on from a result that claims nothing."""
     if result.status == "refuted":
-        depth = job.problem.options["depth"] + 1
-        return (
-            f"To go on from these runs: {job.going_on(lambda line: line.setting('--depth', depth))}"
-        )
+        return f"To go on from these runs: {job.going_on(depth=(job.task.settings.depth or 0) + 1)}"
     if result.reason == "size limit":
         return "Try a coarser label, or fewer features."
     if result.reason == "always fails":
-        more_checks = job.going_on(lambda line: line.setting("--checks", 600))
         return (
             "Mend the set-up, and start a new journal. If it works only at rare points, give one "
-            f"with --known, or look for longer: {more_checks}"
+            f"with --known, or look for longer: {job.going_on(checks=600)}"
         )
     if result.reason == "irregular":
-        more_checks = job.going_on(lambda line: line.setting("--checks", 100))
         return (
             "If a sum, a difference or a ratio decides, make that one feature. To go on, however "
-            f"long it takes: {more_checks}"
+            f"long it takes: {job.going_on(checks=100)}"
         )
     if result.reason == "flaky":
-        flaky = job.going_on(lambda line: line.without("--noise").setting("--flaky"))
-        return f"To go on from these runs: {flaky}"
+        return f"To go on from these runs: {job.going_on(noise=None, flaky=True)}"
     return job.resuming_advice(result.queries, result.reason)
 
 
@@ -138,7 +117,7 @@ class LearnNarrator(Narrator):
     findings_title = "So far, still being checked:"
 
     def __init__(self, study: Study[Any]) -> None:
-        self._study = study
+        super().__init__(study)
         self._rules: list[str] = []
         self._announced_rules: list[str] = []  # as of the last line about them in a pipe
         self._has_seen_to_kernels = False
@@ -146,7 +125,7 @@ class LearnNarrator(Narrator):
 
     @property
     def _search(self) -> LearnSearch:
-        search = self._study.search  # which is replaced whenever the study is rebuilt
+        search = self.study.search  # which is replaced whenever the study is rebuilt
         assert isinstance(search, LearnSearch)
         return search
 
@@ -168,12 +147,12 @@ class LearnNarrator(Narrator):
 
     def _compile_if_needed(self) -> None:
         """Begin to compile as soon as the search knows that it will use kernels."""
-        settings = self._study.journal.settings
+        settings = self.study.journal.settings
         if self._has_seen_to_kernels or settings.engine != "exact":
             return
         if any(group.strategy.expects_kernels() for group in self._search.outputs.active()):
             self._has_seen_to_kernels = True
-            timed = self._study.repeater.watches_runs
+            timed = self.study.repeater.watches_runs
             compile_ahead(bounded=settings.depth is not None, timed=timed)
 
     def _activity(self) -> str:
@@ -202,7 +181,7 @@ class LearnNarrator(Narrator):
             return
         self._rules = []
         if size_of(theory) <= _MOST_EXPLAINED_TESTS:
-            say_label = self._study.journal.box.label_meaning.say
+            say_label = self.study.journal.box.label_meaning.say
             for cause in group.strategy.explained().causes:
                 label = shorten(say_label(group.labels[cause.label]), _LONGEST_LABEL)
                 rule = f"{label} when {shorten(say_region(cause.region), _LONGEST_CONDITION)}"
@@ -222,12 +201,12 @@ class LearnNarrator(Narrator):
             news.append(f"and {len(added) - _MOST_NEW_RULES:,} more")
         if withdrawn:
             news.append(f"{withdrawn} withdrawn")
-        runs = counted(self._study.queries, "run")
+        runs = counted(self.study.queries, "run")
         return f"{runs}, {counted(len(self._rules), 'rule')} so far (new: {'; '.join(news)})"
 
     def _warning_if_all_fail(self) -> str | None:
         """Point out a mistake in the command, which fails every run alike, before it costs many."""
-        if self._study.queries != _EARLY_RUNS or self._study.repeater.measurements:
+        if self.study.queries != _EARLY_RUNS or self.study.repeater.measurements:
             return None  # runs that were measured have not failed
         groups = self._search.outputs.groups
         if any(len(group.labels) > 1 or group.strategy.success is not None for group in groups):

@@ -16,23 +16,24 @@ from samcal.boxes.description import CommandDescription, FunctionDescription, Ht
 from samcal.boxes.functions import Imported
 from samcal.boxes.http import Http
 from samcal.errors import UsageError
-from samcal.formats.problem import Problem, add_features, add_flag, add_flag_file, add_flags
+from samcal.formats.problem import (
+    OPTIONS_BY_BOX_KIND,
+    BoxOptions,
+    Problem,
+    add_features,
+    add_flag,
+    add_flag_file,
+    add_flags,
+)
 from samcal.run.journal.file import is_journal, read_journal
 from samcal.secrets.masking import Masker
 from samcal.sides.arguments import split_words
 from samcal.sides.mixing import Sides
+from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import BOOLEAN
 from samcal.space.values import Value
 
-# Each kind of black box is named by the option that gives it, and takes these further options.
-_OPTIONS_BY_BOX_KIND = {
-    "command": {"label", "timeout", "keep_output"},
-    "shell": {"label", "timeout", "keep_output"},
-    "url": {"label", "timeout", "send", "method", "headers", "rate", "retries"},
-    "function": {"label"},
-    "interactive": set(),
-}
-_BOX_OPTIONS = set().union(*_OPTIONS_BY_BOX_KIND.values())
+_MOST_VARIABLES_NAMED = 3
 
 
 def describe(path: str | None, given: Mapping[str, Any]) -> Problem:
@@ -52,66 +53,74 @@ def describe(path: str | None, given: Mapping[str, Any]) -> Problem:
 def problem_in_journal(path: str) -> Problem:
     """Return the problem that a journal states, with its black box if it can be made again."""
     journal = read_journal(path)
-    options = dataclasses.asdict(journal.settings)
-    del options["budget"]  # which was that of the old runs
-    problem = Problem(journal.space.to_dict(), require=list(journal.require), options=options)
     box = journal.box
-    problem.box_to_name = box.title
+    problem = Problem(
+        journal.space.to_dict(),
+        require=list(journal.require),
+        settings=dataclasses.asdict(journal.settings) | {"budget": None},  # it was for the old runs
+        box_to_name=box.title,
+    )
     if isinstance(box, CommandDescription):
         problem.passing = box.passing
         argv = [_moved_here(word, box.folder, box.template.shell) for word in box.argv]
-        options.update({"shell": argv[-1]} if box.template.shell else {"command": argv})
-        options.update(label=box.label, timeout=box.timeout)
+        command, shell = (None, argv[-1]) if box.template.shell else (argv, None)
+        problem.box = BoxOptions(command, shell, label=box.label, timeout=box.timeout)
     elif isinstance(box, HttpDescription):  # A journal keeps neither the whole URL nor the headers.
-        options.update(label=box.label, send=box.send, method=box.method)
+        problem.box = BoxOptions(label=box.label, send=box.send, method=box.method)
     elif isinstance(box, FunctionDescription):
-        if box.source_digest:  # so it was named on a command line
-            options["function"] = box.name
-        if journal.many:
-            options["label"] = "json"
+        function = box.name if box.source_digest else None  # if it was named on a command line
+        problem.box = BoxOptions(function=function, label="json" if journal.many else None)
     return problem
 
 
-def with_options(problem: Problem, given: Mapping[str, Any]) -> Problem:
+def with_options(problem: Problem, parsed: Mapping[str, Any]) -> Problem:
     """Add the command line's features and constraints to a problem, and override the rest of it."""
-    options = {key: value for key, value in given.items() if value not in (None, (), [])}
-    _take_features(problem, options)
-    problem.require += options.pop("require", ())
-    if "header" in options:
-        headers = dict(map(_header, options.pop("header")))
-        options["headers"] = {**problem.options.get("headers", {}), **headers}
-    for kind in options.keys() & _OPTIONS_BY_BOX_KIND.keys():
-        # A black box of another kind replaces the file's, and its options unless it has the same.
-        for old_kind in (problem.options.keys() & _OPTIONS_BY_BOX_KIND.keys()) - options.keys():
-            del problem.options[old_kind]
-            if _OPTIONS_BY_BOX_KIND[old_kind] != _OPTIONS_BY_BOX_KIND[kind]:
-                for key in _OPTIONS_BY_BOX_KIND[old_kind]:
-                    problem.options.pop(key, None)
-    problem.options.update(options)
+    given = {name: value for name, value in parsed.items() if value not in (None, (), [])}
+    for text in given.get("flags", ()):
+        if text.startswith("@") and (os.path.exists(text[1:]) or len(text.split()) == 1):
+            add_flag_file(problem, text[1:])
+        else:
+            add_flags(problem, split_words(text))
+    for text in given.get("flag", ()):
+        add_flag(problem, text)
+    for text in given.get("features", ()):
+        for word in split_words(text):
+            add_features(problem, word)
+    for text in given.get("env", ()):
+        _add_variable(problem, text)
+    problem.require += given.get("require", ())
+    if "header" in given:
+        given["headers"] = dict(problem.box.headers or {}) | dict(map(_header, given["header"]))
+    problem.override(given)
     return problem
+
+
+def domain_of(problem: Problem) -> Domain:
+    """Return the features and constraints of a problem that has no sides."""
+    if not problem.features:
+        raise UsageError("there are no features: give --flags, --features or a model file")
+    return Domain(problem.features, problem.require)
 
 
 def black_box(problem: Problem, sides: Sides | None = None) -> Box | None:
     """Return the black box that a problem's options give, or None if that is a person."""
     kind = _box_kind(problem)
-    target = problem.options[kind]
-    box_options = {key: value for key, value in problem.options.items() if key in _BOX_OPTIONS}
-    if misplaced := sorted(box_options.keys() - _OPTIONS_BY_BOX_KIND[kind]):
+    options = problem.box.given
+    target = options.pop(kind)
+    if misplaced := sorted(options.keys() - OPTIONS_BY_BOX_KIND[kind]):
         raise UsageError(f"{misplaced[0]} does not apply to this kind of black box ({kind})")
     if kind in ("command", "shell"):
-        command = Command(target, shell=kind == "shell", **box_options)
+        command = Command(target, shell=kind == "shell", **options)
         sides = sides or Sides()
         _mark_secrets_in_flags(problem, command.template, sides.masker)
         return command.reached_by(_template_for(problem, command.template), sides)
     if kind == "function":
-        if box_options.get("label", "json") != "json":
+        if problem.box.label not in (None, "json"):
             raise UsageError(
                 "a function returns its label; --label json says that it returns a dict"
             )
-        return Imported(target, str(problem.folder.absolute()), "label" in box_options)
-    if kind == "url":
-        return Http(target, **box_options)
-    return None
+        return Imported(target, str(problem.folder.absolute()), problem.box.label == "json")
+    return Http(target, **options) if kind == "url" else None
 
 
 def _moved_here(word: str, folder: str | None, in_shell: bool) -> str:
@@ -128,24 +137,8 @@ def _moved_here(word: str, folder: str | None, in_shell: bool) -> str:
     return re.sub(rf"(?<![\w./]){re.escape(folder)}((?:/[\w.+-]+)*)(?![\w.+-])", moved, word)
 
 
-def _take_features(problem: Problem, options: dict[str, Any]) -> None:
-    """Move the features that the options declare into the problem."""
-    for text in options.pop("flags", ()):
-        if text.startswith("@") and (os.path.exists(text[1:]) or len(text.split()) == 1):
-            add_flag_file(problem, text[1:])
-        else:
-            add_flags(problem, split_words(text))
-    for text in options.pop("flag", ()):
-        add_flag(problem, text)
-    for text in options.pop("features", ()):
-        for word in split_words(text):
-            add_features(problem, word)
-    for text in options.pop("env", ()):
-        _add_variable(problem, text)
-
-
 def _box_kind(problem: Problem) -> str:
-    kinds = [kind for kind in _OPTIONS_BY_BOX_KIND if kind in problem.options]
+    kinds = problem.box.kinds
     if len(kinds) == 1:
         return kinds[0]
     wanted = "give one black box"
@@ -191,8 +184,6 @@ def _header(text: str) -> tuple[str, str]:
 
 # How features reach a command, where no model file of samcal's says so.
 
-_MOST_VARIABLES_NAMED = 3
-
 
 def _add_variable(problem: Problem, text: str) -> None:
     """Pass `NAME` or `NAME=VALUE` as a variable. It is a new on/off feature if none is so named."""
@@ -210,14 +201,10 @@ def _complete_routes(problem: Problem, template: Template) -> None:
     for name, values in problem.features.items():
         if name not in routes and isinstance(values, list) and "" in values:
             _route_empty_value(problem, template, name, values)
-    unrouted = [
-        name
-        for name in problem.features
-        if name not in template.placeholders and name not in routes
-    ]
-    # Only the model file of another tool has no way to say how a feature is passed.
-    if not problem.foreign or not unrouted:
+    if not problem.foreign:  # Only the model file of another tool cannot say how one is passed.
         return
+    reached = template.placeholders | routes.keys()
+    unrouted = [name for name in problem.features if name not in reached]
     if template.takes_flags:
         _as_assignments(problem, template, unrouted)
     elif len(unrouted) == len(problem.features) and not template.doubts(unrouted):
@@ -228,31 +215,22 @@ def _route_empty_value(
     problem: Problem, template: Template, name: str, values: list[Value]
 ) -> None:
     """Let an empty value give no argument, if the feature's other values are options."""
-    routes = template.passing.routes
     others = [value for value in values if value != ""]
     others_are_options = bool(others) and all(str(value).startswith("-") for value in others)
+    placeholder = f"{{{name}}}"
+    is_a_word = template.shell and re.search(
+        rf"(?<!\S){re.escape(placeholder)}(?!\S)", template.argv[-1]
+    )
     if name not in template.placeholders:
         if others_are_options and template.takes_flags:
             by_value = {value: (str(value),) if value else () for value in values}
-            routes[name] = Route(arguments_by_value=by_value)
-        return
-    if not _is_whole_argument(name, template):
-        return
-    if others_are_options:
-        routes[name] = Route(vanishes_if_empty=True)
-        effect = "gives no argument, as its other values are options"
-    else:
+            template.passing.routes[name] = Route(arguments_by_value=by_value)
+    elif is_a_word or placeholder in template.argv:
         effect = "is an empty argument. For no argument, use args in a model file"
-    problem.notes.append(f"Where {name} is empty, {{{name}}} {effect}.")
-
-
-def _is_whole_argument(name: str, template: Template) -> bool:
-    """Check whether a feature's placeholder stands by itself anywhere in the command."""
-    placeholder = f"{{{name}}}"
-    if placeholder in template.argv:
-        return True
-    as_a_word = rf"(?<!\S){re.escape(placeholder)}(?!\S)"
-    return template.shell and re.search(as_a_word, template.argv[-1]) is not None
+        if others_are_options:
+            template.passing.routes[name] = Route(vanishes_if_empty=True)
+            effect = "gives no argument, as its other values are options"
+        problem.notes.append(f"Where {name} is empty, {placeholder} {effect}.")
 
 
 def _as_assignments(problem: Problem, template: Template, names: list[str]) -> None:

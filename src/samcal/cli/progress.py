@@ -26,6 +26,9 @@ class Narrator(ABC):
 
     findings_title = ""
 
+    def __init__(self, study: Study[Any]) -> None:
+        self.study = study
+
     @abstractmethod
     def state(self) -> str | None:
         """Say what the search is doing, or return None if there is nothing worth a line."""
@@ -40,75 +43,56 @@ class Narrator(ABC):
 
 
 @contextlib.contextmanager
-def showing_progress(study: Study[Any], narrator: Narrator) -> Iterator[None]:
-    """Show the progress of a study while the block runs."""
-    if not sys.stderr.isatty():
-        study.on_run = _PipeDisplay(study, narrator).update
-        yield
-        return
-    display = _TerminalDisplay(study, narrator)
-    study.on_run = display.update
-    with _live_lines(display.lines):
+def showing_progress(narrator: Narrator) -> Iterator[None]:
+    """Show the progress of the narrator's study while the block runs."""
+    live = sys.stderr.isatty()
+    display = _Display(narrator, live)
+    narrator.study.on_run = display.update
+    with _live_lines(display.lines) if live else contextlib.nullcontext():
         yield
 
 
-class _PipeDisplay:
-    """This prints the state as soon as there is one, and then after ever longer pauses."""
+class _Display:
+    """On a terminal it is *live*. In a pipe it prints the state after ever longer pauses.
 
-    def __init__(self, study: Study[Any], narrator: Narrator) -> None:
-        self._study = study
+    It holds the text to show, since the thread that redraws it must not touch the search.
+    """
+
+    def __init__(self, narrator: Narrator, live: bool) -> None:
         self._narrator = narrator
-        self._started = time.monotonic()
-        self._next_line = self._started
-        self._pause = _FIRST_PAUSE_SECONDS
-
-    def update(self) -> None:
-        for line in self._narrator.news(live=False):
-            say(line)
-        now = time.monotonic()
-        if now < self._next_line or (state := self._narrator.state()) is None:
-            return
-        say(f"{counted(self._study.queries, 'run')}, {state}, {_time_since(self._started)}")
-        self._next_line = now + self._pause
-        self._pause = min(self._pause * _PAUSE_GROWTH, _LONGEST_PAUSE_SECONDS)
-
-
-class _TerminalDisplay:
-    """This holds the text to show, since the thread that redraws it must not touch the search."""
-
-    def __init__(self, study: Study[Any], narrator: Narrator) -> None:
-        self._study = study
-        self._narrator = narrator
-        self._started = time.monotonic()
-        self._next_update = self._started
-        self._state = f"{counted(study.queries, 'run')}, starting"
+        self._live = live
+        self._started = self._next_update = time.monotonic()
+        self._pause = _REDRAW_SECONDS if live else _FIRST_PAUSE_SECONDS
+        self._state = f"{counted(narrator.study.queries, 'run')}, starting"
         self._findings: Sequence[str] = ()
 
     def update(self) -> None:
-        for line in self._narrator.news(live=True):
+        for line in self._narrator.news(self._live):
             say(line)
         now = time.monotonic()
         if now < self._next_update or (state := self._narrator.state()) is None:
             return
-        self._next_update = now + _REDRAW_SECONDS
-        self._state = f"{counted(self._study.queries, 'run')}, {state}"
-        self._findings = self._narrator.findings()
+        self._next_update = now + self._pause
+        self._state = f"{counted(self._narrator.study.queries, 'run')}, {state}"
+        if self._live:
+            self._findings = self._narrator.findings()
+        else:
+            say(self._status())
+            self._pause = min(self._pause * _PAUSE_GROWTH, _LONGEST_PAUSE_SECONDS)
 
     def lines(self) -> list[str]:
-        status = f"{self._state}, {_time_since(self._started)}"
         findings = self._findings
         if not findings:
-            return [f"{status}. Ctrl-C stops, and keeps the runs so far."]
+            return [f"{self._status()}. Ctrl-C stops, and keeps the runs so far."]
         lines = [self._narrator.findings_title]
         lines += [f"  {finding}" for finding in findings[:_MOST_FINDINGS]]
         if len(findings) > _MOST_FINDINGS:
             lines.append(f"  ... and {len(findings) - _MOST_FINDINGS:,} more")
-        return [*lines, f"{status}. Ctrl-C stops, and keeps these."]
+        return [*lines, f"{self._status()}. Ctrl-C stops, and keeps these."]
 
-
-def _time_since(started: float) -> str:
-    minutes, seconds = divmod(int(time.monotonic() - started), 60)
-    return f"{minutes}:{seconds:02}"
+    def _status(self) -> str:
+        minutes, seconds = divmod(int(time.monotonic() - self._started), 60)
+        return f"{self._state}, {minutes}:{seconds:02}"
 
 
 @contextlib.contextmanager

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import samcal
-from samcal.cli.group import FAILED, WRONG_USAGE, complain, say
+from samcal.cli.group import FAILED, say
 from samcal.cli.options import feature_options, json_option, output_option
-from samcal.errors import FileError, SamcalError, UsageError
+from samcal.errors import FileError, UsageError
 from samcal.report.formats import BY_ENDING, FORMATS
 from samcal.space.wording import counted, printable
 
@@ -182,11 +182,7 @@ def diff(ctx: click.Context, /, a: str, b: str) -> None:
 
     Exit status, as for diff: 0 the same function; 1 different; 2 trouble.
     """
-    try:
-        difference = samcal.diff(a, b)
-    except SamcalError as error:
-        complain(error)
-        ctx.exit(WRONG_USAGE)
+    difference = samcal.diff(a, b)
     click.echo(str(difference))
     ctx.exit(0 if difference.same else 1)
 
@@ -244,7 +240,7 @@ def count(
 
     problem = describe(None, options)
     features = problem.features
-    answers = problem.options.get("known", ())
+    answers: Any = problem.known
     if journal and not features and not answers:
         result = one_output(learned(journal, output))
         features = result.features

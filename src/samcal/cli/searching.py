@@ -9,8 +9,7 @@ from typing import Any
 
 import click
 
-from samcal.cli.command_line import TakesCommand, command_line_of
-from samcal.cli.group import FAILED, WRONG_USAGE, complain, say
+from samcal.cli.group import FAILED, TakesCommand, command_line_of, complain, say
 from samcal.cli.options import (
     box_options,
     cause_options,
@@ -22,7 +21,7 @@ from samcal.cli.options import (
     side_kind_options,
     side_options,
 )
-from samcal.errors import SamcalError, UsageError
+from samcal.errors import UsageError
 
 
 @click.command(cls=TakesCommand)
@@ -32,7 +31,7 @@ from samcal.errors import SamcalError, UsageError
 @run_options
 @click.option("--all", "every_rule", is_flag=True, help="Show every rule, not just the largest.")
 @click.pass_context
-def learn(ctx: click.Context, /, **options: Any) -> None:
+def learn(ctx: click.Context, /, every_rule: bool, **options: Any) -> None:
     """Learn the tree of a program, function, service or person.
 
     \b
@@ -49,7 +48,7 @@ def learn(ctx: click.Context, /, **options: Any) -> None:
     """
     from samcal.cli.learn import run_learn
 
-    ctx.exit(run_learn(command_line_of(ctx), **options))
+    ctx.exit(run_learn(command_line_of(ctx), options, every_rule))
 
 
 @click.command(cls=TakesCommand)
@@ -75,12 +74,7 @@ def check(ctx: click.Context, /, **options: Any) -> None:
     line = command_line_of(ctx)
     if not line.files:
         raise click.UsageError("give the journal to check")
-    try:
-        status = run_check(line, **options)
-    except SamcalError as error:
-        complain(error)
-        status = WRONG_USAGE
-    ctx.exit(status)
+    ctx.exit(run_check(line, **options))
 
 
 _DEMO_FLAGS = "-O2 -g -static -shared -fPIC -flto -pthread -fopenmp -Wall -pipe -m64 -fsanitize"
@@ -111,9 +105,7 @@ def demo(ctx: click.Context, /, as_json: bool) -> None:
 @click.option("--many", is_flag=True, help="Each answer is a JSON object of outputs.")
 @click.option("--learn", is_flag=True, help="With two sides: learn the rules for every mixture.")
 @click.pass_context
-def ask(
-    ctx: click.Context, /, journal: str, model: str | None, many: bool, learn: bool, **options: Any
-) -> None:
+def ask(ctx: click.Context, /, journal: str, model: str | None, **options: Any) -> None:
     """Print the next point to run, as JSON.
 
     The first time, give the features or a model file; or, for the search of `why`, a good and a bad
@@ -122,9 +114,9 @@ def ask(
     Asking again gives the same point, or with --jobs N, N points. When learning is over, standard
     output is empty and the result goes to standard error.
     """
-    from samcal.cli.ask_tell import run_ask, task_for
+    from samcal.cli.by_hand import run_ask
 
-    ctx.exit(run_ask(task_for(journal, model, options, many=many, learn=learn)))
+    ctx.exit(run_ask(journal, model, options))
 
 
 @click.command(context_settings={"ignore_unknown_options": True})
@@ -142,7 +134,7 @@ def tell(
 
     LABEL is yes, no, a whole number, none or any other text; with many outputs, a JSON object.
     """
-    from samcal.cli.ask_tell import run_tell, run_undo
+    from samcal.cli.by_hand import run_tell, run_undo
 
     if undo and label is None:
         run_undo(journal)

@@ -15,7 +15,6 @@ from samcal.boxes.command.programs import scripts_and_tests
 from samcal.boxes.command.template import Route, SideChange, text_of
 from samcal.boxes.description import PassingDescription
 from samcal.boxes.reopening import argument_changes_of
-from samcal.cli.declared_versions import take_declared_versions
 from samcal.errors import UsageError
 from samcal.formats.problem import Problem
 from samcal.run.journal.state import Journal
@@ -29,16 +28,17 @@ from samcal.sides.arguments import (
     units_of,
     words_of,
 )
-from samcal.sides.changes import unique_name
+from samcal.sides.changes import Package, unique_name
 from samcal.sides.interface import GivenOptions, Side
 from samcal.sides.mixing import Sides, masker_of, use_of
 from samcal.sides.points import BAD, GOOD, Between, between
 from samcal.sides.registry import KINDS, OPTIONS, open_sides, option_words
-from samcal.sides.versions import VersionSource
+from samcal.sides.versions import VersionSource, declared_between
 from samcal.space.features.space import Feature, Space
 from samcal.space.values import Point, Value, as_value
 
 _LONGEST_RECORDED_VALUE = 200  # characters; the journal has a stand-in for a longer one
+_MOST_VERSIONS = 10_000  # each is named in the journal
 
 
 @dataclass(frozen=True)
@@ -99,13 +99,14 @@ def add_sides(problem: Problem, given: GivenSides, resumed: Journal | None = Non
     if given.version_command is not None:
         needing_a_command.append("--versions")
         versions.list_versions = VersionCommand(given.version_command)
-    if needing_a_command and not _is_a_program(problem):
+    if needing_a_command and not problem.box.is_a_program:
         raise UsageError(f"{needing_a_command[0]} needs a command as the black box")
-    opened = open_sides_for(_argv_of(problem), given.options)
+    argv = problem.box.argv
+    opened = open_sides_for(argv, given.options)
     ends = _Ends(problem)
     masker = masker_of(opened)
     good_words, bad_words = words_of(given.good), words_of(given.bad)
-    if argv := _argv_of(problem):
+    if argv:
         masker.take_arguments([*argv, *good_words, *bad_words])
     good_units, bad_units = units_of(masker.marked(good_words), masker.marked(bad_words))
     merged = compare(*ends.take_assignments(good_units, bad_units))
@@ -116,7 +117,7 @@ def add_sides(problem: Problem, given: GivenSides, resumed: Journal | None = Non
     if named_changes:
         all_sides[arguments.KEY] = arguments.ArgumentSide(shared, named_changes)
     sides = Sides({**all_sides, **opened}, versions, masker, use_of(given.options, argv))
-    ends.drop(take_declared_versions(sides, ends.unused_features()))
+    ends.take_declared_versions(sides)
     for name in named_changes:
         sides.bind(name, arguments.KEY, name, ends.bad[name])
     for key in opened:
@@ -129,7 +130,7 @@ def add_sides(problem: Problem, given: GivenSides, resumed: Journal | None = Non
         message = " ".join(["the good and the bad side do not differ.", *problem.notes])
         raise UsageError(message.removesuffix("."))
     span = between(ends.good, ends.bad, problem.features or None, problem.require)
-    if span.objects and _is_a_program(problem):
+    if span.objects and problem.box.is_a_program:
         raise UsageError(f"{span.objects.swapped[0]!r} needs a value in both --good and --bad")
     problem.features = span.domain.space.to_dict()
     problem.require = list(span.domain.require)
@@ -154,12 +155,6 @@ def open_sides_for(argv: Sequence[str], options: GivenOptions) -> dict[str, Side
     return opened
 
 
-def _argv_of(problem: Problem) -> Sequence[str]:
-    if "shell" in problem.options:
-        return ["sh", "-c", problem.options["shell"]]
-    return list(problem.options.get("command", ()))
-
-
 class _Ends:
     """Builds the good and the bad point, and gives the problem a route for each new feature."""
 
@@ -169,9 +164,7 @@ class _Ends:
         self._problem = problem
         self._assigned: set[str] = set()
         self._routes = problem.passing.routes
-        options = problem.options
-        self._command = " ".join([*options.get("command", ()), options.get("shell", "")])
-        self._has_command = bool(options.keys() & {"command", "shell"})
+        self._command = " ".join(problem.box.argv)
         features = Space(problem.features).features if problem.features else ()
         self._declared: Mapping[str, Feature] = {feature.name: feature for feature in features}
 
@@ -185,22 +178,23 @@ class _Ends:
             self.bad.setdefault(name, False if feature.boolean else self.good[name])
         return good, bad
 
-    def unused_features(self) -> list[Feature]:
-        """Return the declared features that neither side sets, and that cannot reach a command."""
-        if not self._has_command:
-            return []
-        return [
-            feature
-            for name, feature in self._declared.items()
-            if name not in self._assigned
-            and name not in self._routes
-            and f"{{{name}}}" not in self._command
-        ]
+    def take_declared_versions(self, sides: Sides) -> None:
+        """Let an ordered feature list the versions of the change or package that it names.
 
-    def drop(self, features: Iterable[str]) -> None:
-        """Remove declared features from the problem."""
-        for name in features:
-            del self.good[name], self.bad[name], self._problem.features[name]
+        That is meant if neither side sets the feature, and it cannot reach the command.
+        """
+        for name, feature in self._declared.items():
+            is_used = name in self._assigned or name in self._routes
+            if (
+                is_used
+                or not feature.ordered
+                or not self._command
+                or f"{{{name}}}" in self._command
+            ):
+                continue
+            if package := _package_named(name, sides):
+                sides.versions.declared[package.name] = _versions_of(feature, package)
+                del self.good[name], self.bad[name], self._problem.features[name]
 
     def add_arguments(
         self, shared: list[Placed], changes: Sequence[ArgumentChange], recorded: Container[str]
@@ -219,7 +213,7 @@ class _Ends:
         constraints = " ".join(self._problem.require)
         for _, words in shared:
             name = " ".join(words)
-            is_seen = name in constraints or name in recorded or not self._has_command
+            is_seen = name in constraints or name in recorded or not self._command
             if name and name not in self.good and is_seen:
                 self.good[name] = self.bad[name] = True
                 self._routes[name] = Route(placed={})
@@ -262,18 +256,13 @@ class _Ends:
             if name.startswith("-") and f"{{{name}}}" not in self._command:
                 words = (f"{name}={{}}",) if is_one_word else (name, "{}")
                 self._routes.setdefault(name, Route(arguments=words))
-        elif is_one_word and not _is_a_program(self._problem):
+        elif is_one_word and not self._problem.box.is_a_program:
             point[name] = _typed(text)
         elif is_one_word and re.search(rf"(?<!\$){{{re.escape(name)}}}", self._command):
             point[name] = text
         else:
             return False
         return True
-
-
-def _is_a_program(problem: Problem) -> bool:
-    """Return whether the black box is a command, or a person who may run one."""
-    return not problem.options.keys() & {"function", "url"}
 
 
 def _recorded_values(sides: Sides, key: str, name: str) -> tuple[Value, Value]:
@@ -305,3 +294,43 @@ def _typed(text: str) -> Value:
         if isinstance(value, str) or (value is not None and json.dumps(value) == text):
             return value
     return text
+
+
+def _versions_of(feature: Feature, package: Package) -> list[str]:
+    """Return the values of a feature, if they can be the versions of a package."""
+    if feature.size > _MOST_VERSIONS:
+        raise UsageError(
+            f"{feature.name!r} has {feature.size:,} values, and for a change between two sides "
+            f"the limit is {_MOST_VERSIONS:,}"
+        )
+    versions = [text_of(value) for value in feature.values]
+    try:
+        declared_between(versions, package)
+    except ValueError:
+        raise UsageError(
+            f"the values of {feature.name!r} must include the good and the bad side's"
+        ) from None
+    return versions
+
+
+def _package_named(name: str, sides: Sides) -> Package | None:
+    """Return the package that has this name, or whose change has."""
+    level = [change for side in sides.by_key.values() for change in side.changes]
+    while level:  # The coarse ones come first, since opening a change may be costly.
+        for change in level:
+            package = change.inside.package
+            if package and _comparable(name) in map(_comparable, (change.name, package.name)):
+                return package
+        level = [part for each in level if not each.inside.ordered for part in each.inside.parts]
+    for key, changes in sides.changes.items():
+        if name in changes:
+            raise UsageError(
+                f"{name!r} names a change ({key}) in which no other value can be written; "
+                "leave the feature out"
+            )
+    return None
+
+
+def _comparable(name: str) -> str:
+    """Return a name without what Python's packaging ignores in it."""
+    return re.sub(r"[-_.]+", "-", name).lower()

@@ -6,14 +6,14 @@ import json
 import math
 import shlex
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import click
 
-from samcal.cli.command_line import CommandLine
-from samcal.cli.group import FAILED, say
-from samcal.cli.job import Job, TaskFields, exit_status, status_or_exit
+from samcal.cli.group import CommandLine, say
+from samcal.cli.job import Job, exit_status
 from samcal.cli.progress import Narrator
 from samcal.cli.two_sides import sides_among
 from samcal.errors import UsageError
@@ -26,7 +26,7 @@ from samcal.search.why.mending import Mending
 from samcal.search.why.mixtures import members
 from samcal.search.why.narrowing import bracket
 from samcal.search.why.notes import note_on_builds, note_on_decoy_commit
-from samcal.search.why.results import Cause, Shows, Undoing, cause_workings
+from samcal.search.why.results import Cause, Shows, cause_workings
 from samcal.search.why.search import WhySearch, seconds_before_a_hang
 from samcal.search.why.summaries import say_size
 from samcal.search.why.trials import Outcome
@@ -36,42 +36,32 @@ from samcal.space.wording import counted, say_name
 _MORE_TIME = 10  # times the limit at which a run was stopped
 
 
-def run_why(line: CommandLine, options: dict[str, Any]) -> int:
+def run_why(line: CommandLine, options: Mapping[str, Any]) -> int:
     if not sides_among(options):
         raise UsageError(
             "say what works and what does not: --good-rev for edits in git, --good-dir and "
             "--bad-dir for folders, --good-file and --bad-file, --good-env and --bad-env, or "
             "--good and --bad for arguments"
         )
-    job = Job(line, **options)
-    assert job.sides
-    if job.box is None and options["error"] is not None:
+    job = Job(WhyTask, line, options)
+    if job.task.box is None and options["error"] is not None:
         raise UsageError(
             "--error needs what a run printed, and --interactive asks only for a label. Give your "
             "error a label of its own, or use samcal ask and samcal tell --output"
         )
-    ends = job.sides.between.ends
-    sides = job.sides.values
+    return job.run(lambda study: WhyNarrator(study, job.words(study)), partial(_show, job))
 
-    def new_task(fields: TaskFields) -> WhyTask:
-        return WhyTask(**fields, ends=ends)
 
-    if job.is_dry_run:
-        return job.rehearse(new_task)
-    cause = job.run(new_task, lambda study: WhyNarrator(study, job.words(study)))
-    if cause is None:
-        return FAILED  # after an error, which `Job` has shown
+def _show(job: Job[Cause], cause: Cause) -> None:
     if job.as_json:
-        click.echo(json.dumps(_with_real_values(cause, sides)))
+        click.echo(json.dumps(_with_real_values(cause, job.sides)))
     else:
-        click.echo(cause_text(cause, sides, str(job.journal_path)).rstrip("\n"))
-    status = exit_status(cause)
-    if advice := "\n".join(_advice(cause, job, sides)):
-        if status or job.as_json:
+        click.echo(cause_text(cause, job.sides, str(job.journal_path)).rstrip("\n"))
+    if advice := "\n".join(_advice(cause, job)):
+        if exit_status(cause) or job.as_json:
             say(advice)
         else:
             click.echo(f"\n{advice}")
-    return status_or_exit(status)
 
 
 def _with_real_values(cause: Cause, sides: Sides) -> dict[str, Any]:
@@ -100,11 +90,11 @@ def _with_real_values(cause: Cause, sides: Sides) -> dict[str, Any]:
     return members
 
 
-def _advice(cause: Cause, job: Job, sides: Sides) -> Iterator[str]:
+def _advice(cause: Cause, job: Job[Cause]) -> Iterator[str]:
     """Yield what the user may want to do next."""
     workings = cause_workings(cause)
     if cause.status != "stopped":
-        yield from _advice_after_a_cause(cause, job, sides)
+        yield from _advice_after_a_cause(cause, job)
     elif workings.good_side_varied:
         yield "Give each run a folder of its own with {tmp}, and start a new journal."
     elif workings.trouble is None and cause.reason != "cannot test":
@@ -115,69 +105,55 @@ def _advice(cause: Cause, job: Job, sides: Sides) -> Iterator[str]:
         shown = {exhibit.shows: exhibit.answer for exhibit in workings.exhibits}
         good_label = shown[Shows.GOOD_SIDE].label
         good_fails = meaning.is_status and not meaning.is_success(good_label)
-        if hint := sides.same_label_hint:
+        if hint := job.sides.same_label_hint:
             yield hint
     may_be_flaky = workings.trouble in ("flaky", "same label") and not workings.good_side_varied
     if may_be_flaky and not good_fails and not workings.origin.settings.flaky:
-        flaky = job.going_on(lambda line: line.setting("--flaky"))
-        yield f"If the failure comes only sometimes: {flaky}"
+        yield f"If the failure comes only sometimes: {job.going_on(flaky=True)}"
 
 
-def _advice_after_a_cause(cause: Cause, job: Job, sides: Sides) -> Iterator[str]:
+def _advice_after_a_cause(cause: Cause, job: Job[Cause]) -> Iterator[str]:
     workings = cause_workings(cause)
-    undoing = workings.undoing
-    if workings.is_code and undoing and (cause.undo or workings.step):
-        yield from _advice_on_code(cause, undoing, job, sides)
-        return
-    # If more was undone than has been shown, a patch could lose edits that the user wants.
-    mend = cause.undo if undoing and not undoing.other_pieces else None
-    if mend and (apply := _patch_command(mend, sides)):
-        export = shlex.join(["samcal", "export", str(job.journal_path), "--format", "undo"])
-        yield f"To undo just that in your files:\n    {export} | {apply}"
-    if undoing and undoing.answer.stopped_after:
-        seconds = str(math.ceil(_MORE_TIME * undoing.answer.stopped_after))
-        patient = job.going_on(lambda line: line.without("--budget").setting("--timeout", seconds))
-        yield f"If the mended bad side is only slow, give it longer:\n    {patient}"
-    elif mend is None and not workings.origin.settings.find_all:
-        find_all = job.going_on(lambda line: line.without("--budget").setting("--all"))
-        yield f"To go on from these runs to every cause in the bad side:\n    {find_all}"
-    elif _suits_learn(cause):
-        learn = job.going_on(
-            lambda line: line.with_verb("learn").without("--budget", "--all", "--error")
-        )
-        yield f"To go on from these runs to the rules for every mixture:\n    {learn}"
-
-
-def _advice_on_code(cause: Cause, undoing: Undoing, job: Job, sides: Sides) -> Iterator[str]:
-    workings = cause_workings(cause)
-    if cause.undo:
+    undoing, sides = workings.undoing, job.sides
+    export = shlex.join(["samcal", "export", str(job.journal_path), "--format", "undo"])
+    may_find_all = not workings.origin.settings.find_all
+    if workings.is_code and undoing and cause.undo:
         row, left_out, revision = undoing.answer.key
         mixtures = sides.mixtures(workings.domain.space.decode(row), left_out, revision)
         _, has_secrets = sides.masker.masked_patch(sides.patch(mixtures, of_bad_end=True) or "")
-        words = ["samcal", "export", str(job.journal_path), "--format", "undo"]
-        export = shlex.join(words + ["--with-secrets"] * has_secrets)
+        export += " --with-secrets" if has_secrets else ""
         (side,) = sides.by_key.values()
         what = "all that" if undoing.other_pieces else "just that"
         yield f"To undo {what} in your files:\n    {export} | {side.patch_command}"
-    elif undoing.outcome is not Outcome.UNTESTABLE and not workings.origin.settings.find_all:
-        find_all = job.going_on(lambda line: line.without("--budget").setting("--all"))
-        yield f"To go on from these runs to every cause in the bad side:\n    {find_all}"
+        return
+    if workings.is_code and undoing and workings.step:
+        if may_find_all and undoing.outcome is not Outcome.UNTESTABLE:
+            yield _to_find_all(job)
+        return
 
-
-def _suits_learn(cause: Cause) -> bool:
-    """Return whether `learn` could tell the same, though it sees only labels and whole changes."""
-    workings = cause_workings(cause)
-    has_parts = any(parts.names for parts in workings.parts.values())
-    return not has_parts and not workings.ends_share_a_label
-
-
-def _patch_command(changes: Iterable[str], sides: Sides) -> str | None:
-    """Return the shell line that applies a diff to the bad side, if one does for all changes."""
+    # If more was undone than has been shown, a patch could lose edits that the user wants.
+    mend = cause.undo if undoing and not undoing.other_pieces else None
     commands = {
         sides.by_key[sides.bound[name].key].patch_command if name in sides.bound else None
-        for name in changes
+        for name in mend or ()
     }
-    return commands.pop() if len(commands) == 1 else None
+    if len(commands) == 1 and all(commands):
+        yield f"To undo just that in your files:\n    {export} | {commands.pop()}"
+    has_parts = any(parts.names for parts in workings.parts.values())
+    if undoing and undoing.answer.stopped_after:
+        seconds = math.ceil(_MORE_TIME * undoing.answer.stopped_after)
+        patient = job.going_on(budget=None, timeout=seconds)
+        yield f"If the mended bad side is only slow, give it longer:\n    {patient}"
+    elif mend is None and may_find_all:
+        yield _to_find_all(job)
+    elif not has_parts and not workings.ends_share_a_label:  # `learn` could not tell those apart
+        learn = job.going_on("learn", budget=None, all=None, error=None)
+        yield f"To go on from these runs to the rules for every mixture:\n    {learn}"
+
+
+def _to_find_all(job: Job[Cause]) -> str:
+    line = job.going_on(budget=None, all=True)
+    return f"To go on from these runs to every cause in the bad side:\n    {line}"
 
 
 # Say how the search of `why` is going.
@@ -190,7 +166,7 @@ class WhyNarrator(Narrator):
     findings_title = "The smallest failure so far:"
 
     def __init__(self, study: Study[Cause], words: Words) -> None:
-        self._study = study
+        super().__init__(study)
         self._words = words
         self._told: set[str] = set()
         self._steps_told: set[object] = set()
@@ -276,8 +252,8 @@ class WhyNarrator(Narrator):
 
     @property
     def _search(self) -> WhySearch:
-        assert isinstance(self._study.search, WhySearch)
-        return self._study.search
+        assert isinstance(self.study.search, WhySearch)
+        return self.study.search
 
 
 def _steps_left(hunt: Hunt) -> int:

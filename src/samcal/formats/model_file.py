@@ -112,7 +112,7 @@ def read_model(path: PathLike) -> Problem:
         problem = _read_any_format(path, text)
         # These are built only to be checked, while an error can still name the file.
         Domain(problem.features, problem.require)
-        Settings.among(problem.options)
+        Settings(**problem.settings)
     except LineProblem as error:
         raise error.of(path) from None
     except UsageError as error:
@@ -184,9 +184,10 @@ def _set_options(problem: Problem, table: dict[str, Any]) -> None:
     for key in table.keys() & {"known", "keep_output"}:
         table[key] = problem.folder / table[key].strip()
     http_options = _checked(table.pop("http", {}), _HTTP_KEYS, "in [http]")
-    problem.options = {**http_options, **table}
-    for key in problem.options.keys() & {"engine", "send"}:
-        problem.options[key] = problem.options[key].strip().lower()
+    options = {**http_options, **table}
+    for key in options.keys() & {"engine", "send"}:
+        options[key] = options[key].strip().lower()
+    problem.override(options)
 
 
 def _add_feature(problem: Problem, name: str, given: Any) -> None:

@@ -5,13 +5,14 @@ from __future__ import annotations
 import itertools
 import re
 import shlex
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 from samcal.boxes.command.template import Passing, Route
 from samcal.errors import UsageError
+from samcal.search.settings import Settings
 from samcal.sides.arguments import OPTION_WITH_VALUE, flag_lines, line_words, split_words
 from samcal.space.features.reals import Real
 from samcal.space.features.space import BOOLEAN, MAX_CATEGORIES, Ordered, Space
@@ -28,14 +29,74 @@ class KeyProblem(UsageError):
         self.key = key
 
 
+# Each kind of black box is named by the option that gives it, and takes these further options.
+OPTIONS_BY_BOX_KIND = {
+    "command": {"label", "timeout", "keep_output"},
+    "shell": {"label", "timeout", "keep_output"},
+    "url": {"label", "timeout", "send", "method", "headers", "rate", "retries"},
+    "function": {"label"},
+    "interactive": set(),
+}
+
+
+@dataclass(frozen=True)
+class BoxOptions:
+    """What is said of the black box, by the names of the options. None is what is not said."""
+
+    command: Sequence[str] | None = None
+    shell: str | None = None
+    url: str | None = None
+    function: str | None = None
+    interactive: bool | None = None
+    label: str | None = None
+    timeout: float | None = None
+    keep_output: PathLike | None = None
+    send: str | None = None
+    method: str | None = None
+    headers: Mapping[str, str] | None = None
+    rate: float | None = None
+    retries: int | None = None
+
+    @property
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+    @property
+    def kinds(self) -> list[str]:
+        """Return the kinds of black box that are named. Only one can be run."""
+        return [kind for kind in OPTIONS_BY_BOX_KIND if kind in self.given]
+
+    @property
+    def argv(self) -> list[str]:
+        """Return the command, which is empty if the black box is none."""
+        return list(self.command or ()) if self.shell is None else ["sh", "-c", self.shell]
+
+    @property
+    def is_a_program(self) -> bool:
+        """Tell whether the black box is a command, or a person who may run one."""
+        return self.function is None and self.url is None
+
+    def overridden_by(self, later: BoxOptions) -> BoxOptions:
+        """Let another kind replace this black box, and its options unless it takes the same."""
+        replaced = set()
+        for old, new in itertools.product(set(self.kinds) - set(later.kinds), later.kinds):
+            replaced.add(old)
+            if OPTIONS_BY_BOX_KIND[old] != OPTIONS_BY_BOX_KIND[new]:
+                replaced |= OPTIONS_BY_BOX_KIND[old]
+        kept = {name: value for name, value in self.given.items() if name not in replaced}
+        return BoxOptions(**kept | later.given)
+
+
 @dataclass
 class Problem:
-    """`options` has the keys of the command line, which may override them."""
+    """What is to be studied. A journal or a model file may begin it, and a command line adds."""
 
     features: dict[str, Any] = field(default_factory=dict)
     passing: Passing = field(default_factory=Passing)
     require: list[str] = field(default_factory=list)
-    options: dict[str, Any] = field(default_factory=dict)
+    box: BoxOptions = BoxOptions()
+    settings: dict[str, Any] = field(default_factory=dict)  # those of `Settings` that are given
+    known: PathLike | tuple[()] = ()  # a table of runs
     folder: Path = field(default_factory=Path)
     notes: list[str] = field(default_factory=list)
     flag_doubts: list[str] = field(default_factory=list)  # notes that hold only for a command
@@ -48,6 +109,16 @@ class Problem:
         if isinstance(values, list | tuple) and len(values) <= MAX_CATEGORIES:
             _check_are_plain(name, values)
         self.features[name] = values
+
+    def override(self, options: Mapping[str, Any]) -> None:
+        """Take the settings, the black box and the known runs from among some named options."""
+
+        def named_in(kind: type) -> dict[str, Any]:
+            return {each.name: options[each.name] for each in fields(kind) if each.name in options}
+
+        self.box = self.box.overridden_by(BoxOptions(**named_in(BoxOptions)))
+        self.settings |= named_in(Settings)
+        self.known = options.get("known", self.known)
 
 
 def _check_are_plain(name: str, values: Sequence[Any]) -> None:

@@ -50,6 +50,9 @@ class Task(ABC, Generic[ResultT]):
     journal_path: PathLike | None = None
     executor: Executor | None = None
     notes: Sequence[str] = ()  # on the set-up
+    many: bool = False  # whether a run gives a dict of outputs
+    missing: Label = None  # the label of one that a run does not give; by default, the box's
+    known: Any = ()  # pairs of point and label, or a table, for a search that takes any
 
     @abstractmethod
     def new_search(self, journal: Journal) -> Search[ResultT]:
@@ -61,14 +64,17 @@ class Task(ABC, Generic[ResultT]):
             raise UsageError(
                 f"executor must be a concurrent.futures.Executor, not {self.executor!r}"
             )
-        description = self.by_hand
+        description, missing = self.by_hand, as_label(self.missing)
         if self.box is not None:
+            missing = self.box.missing if missing is None else missing
             check_objects_are_at_hand(self.domain.space)
             self.box.prepare(self.domain.space, local=self.executor is None)
             description = self.box.describe().for_space(self.domain.space)
         return Journal(
             self.domain.space,
             self.question,
+            many=self.many,
+            missing=missing,
             require=self.domain.require,
             settings=self.settings,
             box=description,
@@ -90,9 +96,6 @@ class LearnTask(Task[Result | ManyResult]):
 
     question: ClassVar[Question] = "learn"
 
-    many: bool = False
-    missing: Label = None
-    known: Any = ()  # pairs of point and label, or the path of a CSV file
     sample: Sample | None = None  # the rows of a fitted model's data
     first_points: Sequence[Point] = ()  # to run before the search chooses any
 
@@ -101,13 +104,10 @@ class LearnTask(Task[Result | ManyResult]):
         if self.box is not None and self.box.many not in (None, self.many):
             gives = "many outputs: use learn_many" if self.box.many else "one label: use learn"
             raise UsageError(f"this black box gives {gives}")
-        missing = as_label(self.missing)
-        if missing is None and self.box is not None:
-            missing = self.box.missing
         journal = super().prepare()
         if isinstance(journal.box, CommandDescription) and journal.box.objects is None:
             check_values_can_be_arguments(self.domain.space)
-        return dataclasses.replace(journal, many=self.many, missing=missing)
+        return journal
 
     def given_runs(self, journal: Journal) -> GivenRuns:
         known = self.known

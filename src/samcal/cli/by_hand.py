@@ -1,25 +1,48 @@
-"""Ask a person at the terminal for the label of each run."""
+"""Runs that the user makes, and whose labels the user types.
+
+With `--interactive`, an `Interview` asks for one after another. Each `samcal ask` or `samcal tell`
+opens the journal, takes one step, and closes it.
+"""
 
 from __future__ import annotations
 
+import contextlib
+import dataclasses
+import json
+import os
+import shlex
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import click
 
 from samcal.boxes.base import RunTerms, reply_of
+from samcal.boxes.description import BoxDescription, ByHandDescription
 from samcal.boxes.labels import typed_label
 from samcal.cli.group import say
+from samcal.cli.job import exit_status
+from samcal.cli.problem import describe, domain_of
+from samcal.cli.two_sides import add_sides, sides_among
+from samcal.errors import UsageError
+from samcal.report.text import as_text
 from samcal.report.words import Words
+from samcal.run.journal.file import JournalFile, read_journal
+from samcal.run.journal.recorder import Recorder
 from samcal.run.study import Study
+from samcal.run.tasks import LearnTask, Task, WhyTask
 from samcal.search.interface import Request
+from samcal.search.messages import excerpt
+from samcal.search.settings import Settings
 from samcal.search.why.parts import PartPath
+from samcal.search.why.results import Cause
 from samcal.sides.interface import last_step_made
 from samcal.sides.mixing import Sides
+from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Row
-from samcal.space.values import Label
+from samcal.space.values import Label, show_point
 from samcal.space.wording import printable
+from samcal.textfiles import read_unicode
 from samcal.workspaces import Layout
 
 _KEYS = "u undoes your last answer; q stops."
@@ -154,3 +177,109 @@ def _as_typed(label: Label) -> str:
     if isinstance(label, bool):
         return "y" if label else "n"
     return printable("none" if label is None else str(label))
+
+
+def _task_for(journal_path: str, model_path: str | None, options: Mapping[str, Any]) -> Task[Any]:
+    """Return the task that a command line states. What it leaves out is as the journal has it."""
+    given_sides = sides_among(options)
+    problem = describe(model_path, options)
+    has_lines = os.path.exists(journal_path) and os.path.getsize(journal_path) > 0
+    old = read_journal(journal_path) if has_lines else None
+    if old:
+        problem.require = problem.require or list(old.require)
+        problem.settings = dataclasses.asdict(old.settings) | problem.settings
+    elif not problem.features and not given_sides:
+        raise UsageError(
+            f"there is no journal {journal_path}; to start one, give features, a model file, or "
+            "--bad"
+        )
+    settings = Settings(**problem.settings)
+
+    by_hand, ends = BoxDescription(), None
+    if given_sides:
+        (domain, ends, _), sides = add_sides(problem, given_sides)
+        if old is None:
+            by_hand = ByHandDescription.of(problem.passing, sides)
+    elif old and not problem.features:
+        domain = Domain(old.space.to_dict(), problem.require, strict=old.ends is None)
+        ends = old.ends
+    else:
+        domain = domain_of(problem)
+
+    many = bool(options.get("many") or (old and old.many))
+    learns = many or options.get("learn") or not ends or (old and old.question == "learn")
+    new_task: Callable[..., Task[Any]] = LearnTask if learns else WhyTask
+    return new_task(
+        domain=domain,
+        settings=settings,
+        by_hand=by_hand,
+        ends=ends,
+        journal_path=journal_path,
+        many=many,
+        missing=old.missing if old else None,
+        known=problem.known,
+    )
+
+
+def run_ask(journal_path: str, model_path: str | None, options: Mapping[str, Any]) -> int:
+    """Print the points to run next, or else the result. Return the exit status."""
+    task = _task_for(journal_path, model_path, options)
+    with contextlib.closing(Study(task)) as study:
+        wanted = max(study.journal.settings.jobs, len(study.journal.promised))
+        points = [point for _ in range(wanted) if (point := study.ask()) is not None]
+        study.promise_pending()
+        for point in points:
+            click.echo(json.dumps(point))
+        if points:
+            return 0
+        result = study.conclude()
+    say(str(result) if isinstance(result, Cause) else as_text(result).rstrip("\n"))
+    if isinstance(result, Cause) and result.status != "stopped":
+        line = shlex.join(["samcal", "ask", journal_path])
+        if result.undo is None and not task.settings.find_all:
+            say(f"To go on from these runs to every cause in the bad side: {line} --all")
+        else:
+            say(f"To go on from these runs to the rules for every mixture: {line} --learn")
+    return exit_status(result)
+
+
+def run_tell(journal_path: str, label_text: str, point_text: str | None, output: str) -> None:
+    read_journal(journal_path)  # so that a mistyped name is an error, and not a new journal
+    with contextlib.closing(Study(_task_for(journal_path, None, {}))) as study:
+        promised = list(study.journal.promised)
+        if point_text is not None:
+            point = _parse_json(point_text, "--point")
+        elif len(promised) == 1:
+            point = study.domain.space.decode(promised[0])
+        else:
+            raise UsageError(
+                f"{len(promised)} points are waiting: run `samcal ask`, or give --point"
+            )
+        many = study.journal.many
+        label = _parse_json(label_text, "the label") if many else typed_label(label_text)
+        if output.startswith("@"):
+            output = read_unicode(output[1:])
+        reply = reply_of(label)._replace(error_text=excerpt(output), output=output)
+        study.tell(point, reply)
+        say(f"Recorded run {study.queries}.")
+
+
+def run_undo(journal_path: str) -> None:
+    """Withdraw the last answer. No search is opened, as the answers may contradict each other."""
+    read_journal(journal_path)  # so that a mistyped name is an error, and not a new journal
+    file = JournalFile(journal_path)
+    journal = file.load()
+    assert journal is not None
+    with contextlib.closing(Recorder(journal, file)) as recorder:
+        # With one point at a time, a point that was asked since then rests on this answer.
+        record = recorder.undo(forget_promises=journal.settings.jobs == 1)
+    if record is None:
+        raise UsageError("there is no answer to undo")
+    say(f"Withdrew the answer for {show_point(journal.space.decode(record.row))}.")
+
+
+def _parse_json(text: str, what: str) -> Any:
+    try:
+        return json.loads(text)
+    except ValueError as error:
+        raise UsageError(f"{what} is not JSON: {error}") from None
