@@ -90,6 +90,11 @@ def test_the_links_of_a_page_hold(page):
         ("samcal learn examples/compiler.toml", '2. "wraps, no NaN" when -fwrapv and -ffast-math'),
         ("python examples/fitted_model.py", "Agreement on the data: 100%"),
         ("python examples/service.py", '1. HTTP 413 when megabytes >= 251 and plan == "free"'),
+        (
+            "cd examples/polluted && samcal why --bad @before.txt"
+            " -- python -m unittest {flags} prices.Prices.test_total",
+            "    add prices.Prices.test_estimate",
+        ),
         ("python examples/noisy.py", "True when cache and threads"),
     ],
 )
