@@ -1,4 +1,8 @@
-"""What every black box offers, and the one function through which runs are made."""
+"""What every black box offers, and the one function through which runs are made.
+
+A `Box` takes a point and gives a `Reply`: a label, with what else the run showed. `run_box` checks
+that label. The run may be made in another process than the samcal that asked for it, its *caller*.
+"""
 
 from __future__ import annotations
 
@@ -64,9 +68,10 @@ class Box:
     many: bool | None = None  # whether it gives many outputs, if that is known
     missing: Label = None  # the label of an output that a run does not give
     label_type: type | None = None  # what labels in a table of known runs are read as
-    label_decides = False  # whether the user chose the label, so that `why` keeps to no error
-    stops_at_once = False  # whether `stop` ends every run in flight
-    runs_users_code = False  # whether an exception in a run may be just what the user is studying
+    label_decides: bool = False  # whether the user chose the label, so that `why` keeps to no error
+    stops_at_once: bool = False  # whether `stop` ends every run in flight
+    runs_users_code: bool = False  # whether an exception in a run may be what the user studies
+    _stop_count = 0
 
     def __call__(self, point: Point) -> Any:
         return self.run(point).label
@@ -99,7 +104,13 @@ class Box:
         """Raise now whatever would fail at every run."""
 
     def stop(self) -> None:
-        """End the runs in flight, and release what is held."""
+        """End the runs in flight, and release what is held. The box can be used again."""
+        self._stop_count += 1
+
+    def _watch_for_stop(self) -> Callable[[], bool]:
+        """Return what tells a run that starts now whether nobody waits for it any longer."""
+        stop_count, caller_is_gone = self._stop_count, caller.get().gone
+        return lambda: self._stop_count != stop_count or caller_is_gone()
 
 
 @dataclass
@@ -127,6 +138,11 @@ def reply_of(label: Any) -> Reply:
     return Reply(label, ending=read_ending(label))
 
 
+def whole_as_int(value: Any) -> Any:
+    """Return 1.0 as 1, which can be a label, and anything else as it is."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
 def run_box(box: Box, many: bool, point: Point, terms: RunTerms | None = None) -> Reply:
     """Run a point and check its label, or its dict of labels. An error shows the point."""
     try:
@@ -152,11 +168,9 @@ def failure(point: Point, cause: BaseException, hint: str = "") -> BlackBoxError
 
 def checked_answer(answer: object, many: bool) -> Any:
     """Return a label, or with `many` a dict of labels, in plain types. Refuse all else."""
+    if not many and isinstance(answer, Mapping):
+        raise UsageError("a dict is not a label; for many outputs, use learn_many or --label json")
     if not many:
-        if isinstance(answer, Mapping):
-            raise UsageError(
-                "a dict is not a label; for many outputs, use learn_many or --label json"
-            )
         return as_label(answer)
     if not isinstance(answer, Mapping):
         raise UsageError(f"expected a dict from output to label, not {reprlib.repr(answer)}")
@@ -174,12 +188,8 @@ class WithObjects(Box):
     def __init__(self, box: Box, objects: Objects) -> None:
         self._box = box
         self._objects = objects
-        self.many = box.many
-        self.missing = box.missing
-        self.label_type = box.label_type
-        self.label_decides = box.label_decides
-        self.stops_at_once = box.stops_at_once
-        self.runs_users_code = box.runs_users_code
+        for trait in Box.__annotations__:
+            setattr(self, trait, getattr(box, trait))
 
     def run(self, point: Point) -> Reply:
         return self._box.run(self._objects.with_shared(point))
@@ -217,14 +227,15 @@ def check_values_can_be_arguments(space: Space) -> None:
         )
 
 
-def rate_file(name: str) -> str:
+def lock_file(name: str) -> str:
+    """Return the file by which the processes of this machine share a named lock."""
     return os.path.join(tempfile.gettempdir(), f"{name}.lock")
 
 
 def _lock_on_this_machine(name: str) -> contextlib.AbstractContextManager[Any]:
     from filelock import FileLock
 
-    return FileLock(rate_file(name), poll_interval=0.005)
+    return FileLock(lock_file(name), poll_interval=0.005)
 
 
 class Caller(NamedTuple):

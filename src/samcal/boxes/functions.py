@@ -1,4 +1,8 @@
-"""Call a function with a point as its keywords, and take what it raises for the label."""
+"""Python functions as black boxes, beyond the plain `Function` that takes a point.
+
+`Call` passes the point as keywords, and takes what is raised for the label. `Imported` is a
+function, or a `Call`, that the command line or a model file names as `module:name`.
+"""
 
 from __future__ import annotations
 
@@ -33,6 +37,8 @@ from samcal.space.wording import printable, shorten
 CallLabel = Literal["type", "message"]
 
 _LONGEST_MESSAGE = 20_000  # characters; a message may quote a whole table
+_IMPORT_LOCK = threading.RLock()  # A worker's other threads must not find a module half made.
+_FILE_IN_MEMORY = io.StringIO | io.BytesIO
 _BRACES = re.compile(r"\{([^{}]*)\}")
 
 
@@ -78,13 +84,18 @@ class Call(Box):
         for keyword, values in values_by_keyword.items():
             scalars = list(filter(is_value, values))
             for value in scalars:
-                if type(value) is not type(plain(value)):
-                    _check_has_no_twin(value, scalars, keyword)
-                    call._originals[keyword, as_value(value)] = value
+                if type(value) is type(plain(value)):
+                    continue
+                if any(are_alike(one, value) and type(one) is not type(value) for one in scalars):
+                    raise UsageError(
+                        f"{value!r} cannot be told from an equal value of {keyword!r} that has "
+                        "another type: give values that differ"
+                    )
+                call._originals[keyword, as_value(value)] = value
         return call
 
     def run(self, point: Point) -> Reply:
-        args = [copy.copy(arg) if _is_in_memory_file(arg) else arg for arg in self._args]
+        args = [copy.copy(arg) if isinstance(arg, _FILE_IN_MEMORY) else arg for arg in self._args]
         keywords: dict[str, object] = dict(point)
         for (keyword, value), original in self._originals.items():
             if keyword in point and are_alike(point[keyword], value):
@@ -119,22 +130,12 @@ class Call(Box):
                 ) from None
 
     def _reply_to(self, error: BaseException) -> Reply:
-        type_name = type(error).__name__
+        label = type(error).__name__
         message = _message_of(error)
-        text = f"{type_name}: {message}" if message else type_name
-        label = type_name
+        text = f"{label}: {message}" if message else label
         if self._label == "message" and message:
             label += f": {shorten(printable(without_variation(message)), WIDEST_LINE)}"
         return Reply(label, error_text=excerpt(text), output=text)
-
-
-def _check_has_no_twin(value: object, values: Iterable[object], keyword: str) -> None:
-    """Refuse two values that become one built-in value, as 2 and `np.int64(2)` do."""
-    if any(are_alike(other, value) and type(other) is not type(value) for other in values):
-        raise UsageError(
-            f"{value!r} cannot be told from an equal value of {keyword!r} that has another type: "
-            "give values that differ"
-        )
 
 
 def _message_of(error: BaseException) -> str:
@@ -171,16 +172,12 @@ def _check_function(function: object) -> None:
         )
 
 
-def _is_in_memory_file(argument: object) -> bool:
-    return isinstance(argument, io.StringIO | io.BytesIO)
-
-
 def _check_lasts(argument: object) -> None:
     """Refuse an argument that would be empty after the first run."""
-    if _is_in_memory_file(argument):
-        return
     is_read_from = isinstance(argument, io.IOBase) and (argument.closed or argument.readable())
-    if is_read_from or inspect.isgenerator(argument):
+    if (is_read_from and not isinstance(argument, _FILE_IN_MEMORY)) or inspect.isgenerator(
+        argument
+    ):
         raise UsageError(
             f"the first run would use up {name_of(argument)}: give a path or a list, or make it "
             "anew in a function of your own"
@@ -193,11 +190,12 @@ def _description(function: Any, args: tuple[Any, ...], label: str) -> CallDescri
     while isinstance(function, functools.partial):
         arguments += [*function.args, *function.keywords.items()]
         function = function.func
-    digest = hashlib.sha256(ascii(list(map(name_of, arguments))).encode()).hexdigest()[:8]
+    digest = _digest(ascii(list(map(name_of, arguments))).encode())
     return CallDescription(name=qualified_name(function), label=label, arguments_digest=digest)
 
 
-_IMPORT_LOCK = threading.RLock()  # A worker's other threads must not find a module half made.
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:8]
 
 
 @dataclass
@@ -222,8 +220,7 @@ class Imported(Box):
             source = inspect.getsource(function)
         except (OSError, TypeError):
             return FunctionDescription(name=self.name)
-        digest = hashlib.sha256(source.encode()).hexdigest()[:8]
-        return FunctionDescription(name=self.name, source_digest=digest)
+        return FunctionDescription(name=self.name, source_digest=_digest(source.encode()))
 
     def prepare(self, space: Space, local: bool) -> None:
         """Import the function now, so that a mistake in its name shows before the first run."""
@@ -244,7 +241,13 @@ def _load(reference: str, folder: str) -> Any:
             raise BlackBoxError(f"cannot import {module_name}: there is no file {path}")
         # This is a worker on another machine, which may have been sent the file as a module.
         module_name = path.stem
-    target: Any = _import(module_name, folder)
+    try:
+        with _IMPORT_LOCK:
+            is_file = module_name.endswith(".py")
+            target: Any = _import_file(path) if is_file else _import_by_name(module_name, folder)
+    except (Exception, SystemExit) as error:  # The module's own code may raise anything.
+        cause = f"{type(error).__name__}: {error}"
+        raise BlackBoxError(f"cannot import {module_name}: {cause}") from error
     for attribute in dotted_name.split("."):
         if not hasattr(target, attribute):
             hint = suggest(attribute, dir(target))
@@ -255,27 +258,13 @@ def _load(reference: str, folder: str) -> Any:
     return target
 
 
-def _import(module_name: str, folder: str) -> ModuleType:
-    """Import a file or a module, and report whatever its code raises as the black box's error."""
-    try:
-        with _IMPORT_LOCK:
-            if module_name.endswith(".py"):
-                return _import_file(Path(folder, module_name))
-            return _import_by_name(module_name, folder)
-    except (Exception, SystemExit) as error:
-        cause = f"{type(error).__name__}: {error}"
-        raise BlackBoxError(f"cannot import {module_name}: {cause}") from error
-
-
 def _import_by_name(module_name: str, folder: str) -> ModuleType:
     """Import a module. One in the folder comes first, even if another of its name is loaded."""
     top_name, dot, inner_name = module_name.partition(".")
     for path in (Path(folder, top_name, "__init__.py"), Path(folder, f"{top_name}.py")):
         if path.is_file():
-            top_module = _import_file(path)
-            if not dot:
-                return top_module
-            return importlib.import_module(f"{top_module.__name__}.{inner_name}")
+            top = _import_file(path)
+            return importlib.import_module(f"{top.__name__}.{inner_name}") if dot else top
     _add_to_search_path(Path(folder))
     return importlib.import_module(module_name)
 
@@ -288,21 +277,12 @@ def _import_file(path: Path) -> ModuleType:
     if namesake and Path(getattr(namesake, "__file__", None) or "").resolve() == path.resolve():
         return namesake
     if namesake or name in sys.stdlib_module_names or "." in name:
-        path_digest = hashlib.sha256(bytes(path.resolve())).hexdigest()[:8]
-        name = f"{name.replace('.', '_')}_{path_digest}"
+        name = f"{name.replace('.', '_')}_{_digest(bytes(path.resolve()))}"
     if name in sys.modules:
         return sys.modules[name]
     _add_to_search_path(location.parent)
-    return _execute_as_module(path, name)
-
-
-def _execute_as_module(path: Path, name: str) -> ModuleType:
-    """Run a file as a new module of this name, which is forgotten again if the file fails."""
-    spec = importlib.util.spec_from_file_location(name, path)
-    assert spec is not None  # The path ends in .py, so there is a loader for it.
-    assert spec.loader is not None
-    module = importlib.util.module_from_spec(spec)
-    sys.modules[name] = module
+    spec: Any = importlib.util.spec_from_file_location(name, path)  # There is one for any .py.
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
     try:
         spec.loader.exec_module(module)
     except BaseException:
@@ -317,9 +297,6 @@ def _add_to_search_path(folder: Path) -> None:
     It goes first, as a script's folder does, unless that would hide a standard module from samcal
     and its libraries.
     """
-    if str(folder) in sys.path:
-        return
-    if any(file.stem in sys.stdlib_module_names for file in folder.glob("*.py")):
-        sys.path.append(str(folder))
-    else:
-        sys.path.insert(0, str(folder))
+    if str(folder) not in sys.path:
+        would_hide = any(file.stem in sys.stdlib_module_names for file in folder.glob("*.py"))
+        sys.path.insert(len(sys.path) if would_hide else 0, str(folder))

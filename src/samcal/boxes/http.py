@@ -1,6 +1,8 @@
-"""Send each point to a web service, and read its label from the reply.
+"""A web service as a black box.
 
-httpx is an extra, so it and `exchange`, which needs it, are imported only where they are used.
+`Http` decides what to send, when to try again, and what the label is. Below it are `Pace`, which
+keeps requests apart, and the wording of replies that are no success. `http_exchange` sends one
+request. That needs httpx, which is an extra, so both are imported only where they are used.
 """
 
 from __future__ import annotations
@@ -21,7 +23,7 @@ from http import HTTPStatus
 from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote, unquote_plus, urlencode, urlsplit
 
-from samcal.boxes.base import Box, Reply, caller, rate_file
+from samcal.boxes.base import Box, Reply, caller, lock_file
 from samcal.boxes.command.template import text_of
 from samcal.boxes.description import BoxDescription, HttpDescription
 from samcal.boxes.labels import (
@@ -58,9 +60,20 @@ _OUTCOME_UNKNOWN = (HTTPStatus.BAD_GATEWAY, HTTPStatus.GATEWAY_TIMEOUT)
 _DEFAULT_RETRIES = 6
 _FIRST_BACKOFF_SECONDS = 0.1
 _LONGEST_BACKOFF_SECONDS = 30.0
-_MOST_DOUBLINGS = 20  # which is past the longest back-off, and keeps a float from overflowing
 # If a service asks for a longer wait, the user is told, and can resume later.
 _LONGEST_WAIT_SECONDS = 3600.0
+_LONGEST_SLEEP_SECONDS = 0.05  # so that a stop is noticed at once
+_CONNECTING = threading.Lock()  # so that the threads of a box come to share its connections
+
+# A journal keeps a reply's status only as this headline, so its form must not change.
+_PROXIED = ", through a proxy"
+_HEADLINE = re.compile(rf"(?P<status>status (?P<code>\d+)[\w '-]*)(?P<proxied>{_PROXIED})?")
+_PHRASES = {status.value: status.phrase for status in HTTPStatus}
+_MARKUP = re.compile(r"</?[A-Za-z!][^<>]*>")
+_MESSAGE_MEMBER = re.compile(
+    r'"(error\w*|message|msg|detail|reason|title)": "(?P<text>.*)",?', re.I
+)
+_BOOKKEEPING = re.compile(r'"(\w*_?id|time\w*|date|status|path)":|".*": [\[{]$', re.IGNORECASE)
 
 
 class _Retry(Exception):
@@ -75,12 +88,12 @@ class Http(Box):
     """A URL that gets each point as a JSON body (`send="json"`) or as query parameters.
 
     `label` is "status" (the default), "error", "json:FIELD" (dots go deeper) or, for `learn_many`,
-    "json". `headers` maps
-    a header to the *name* of the environment variable that holds its value. `rate` is the most
-    requests a second, and `timeout` the seconds for one, in all. A transport failure, 429, 502, 503
-    or 504 is never a label, and is retried, by default 6 times. But a POST or PATCH may have been
-    carried out if it timed out, lost its connection, or got 502 or 504. Then it is sent again only
-    if `retries` is given.
+    "json". `headers` maps a header to the *name* of the environment variable that holds its value.
+    `rate` is the most requests a second, and `timeout` the seconds for one, in all.
+
+    A transport failure, 429, 502, 503 or 504 is never a label, and is retried, by default 6 times.
+    But a POST or PATCH may have been carried out if it timed out, lost its connection, or got 502
+    or 504. Then it is sent again only if `retries` is given.
     """
 
     stops_at_once = True
@@ -127,15 +140,11 @@ class Http(Box):
 
         import_extra("httpx", "http")
         self._headers()  # so that a variable that is not set is an error before the first run
-        self._reset()
+        self._connections: Connections | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        """Leave out what cannot be sent to another process. `_reset` makes it anew there."""
-        return {**self.__dict__, "_lock": None, "_stopping": None, "_connections": None}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        self._reset()
+        """Leave out the connections, which another process makes for itself."""
+        return {**self.__dict__, "_connections": None}
 
     def run(self, point: Point) -> Reply:
         try:
@@ -156,51 +165,39 @@ class Http(Box):
         )
 
     def stop(self) -> None:
-        """End the requests that are under way. The box can be used again afterwards."""
-        self._stopping.set()
+        super().stop()
         if self._connections is not None:
             self._connections.close()
+        self._connections = None
         self._pace.close()
-        self._reset()
-
-    def _reset(self) -> None:
-        self._lock = threading.Lock()
-        self._stopping = threading.Event()
-        self._connections: Connections | None = None
 
     def _run_with_retries(self, point: Point) -> Reply:
         """Ask until there is a label. Raise `ValueError` with the reason if there will be none."""
-        stopping = self._stopping  # `stop` replaces it, and this run must see the one that was set.
-        caller_is_gone = caller.get().gone
-        for attempt in range(self._retries + 1):
+        stopped = self._watch_for_stop()
+        backoff_seconds = _FIRST_BACKOFF_SECONDS
+        for tries in range(1, self._retries + 2):
             try:
-                exchange = self._request(point, lambda: stopping.is_set() or caller_is_gone())
-                return self._read(exchange)
+                return self._read(self._request(point, stopped))
             except _Retry as retry:
-                reason = str(retry)
-                if attempt > 0:
-                    reason += f", at the last of {attempt + 1} tries"
+                reason = f"{retry}, at the last of {tries} tries" if tries > 1 else str(retry)
                 if retry.wait_seconds > _LONGEST_WAIT_SECONDS:
                     reason += f"; it asks for a wait of {retry.wait_seconds:,.0f} s"
                     break
-                self._pace.hold_back(max(retry.wait_seconds, _backoff_seconds(attempt)))
+                self._pace.hold_back(max(retry.wait_seconds, backoff_seconds))
+                backoff_seconds = min(2 * backoff_seconds, _LONGEST_BACKOFF_SECONDS)
         raise ValueError(reason)
 
     def _request(self, point: Point, stopped: Callable[[], bool]) -> Exchange:
         """Send a point once, when its turn has come, and return the exchange with its reply."""
         import httpx
 
-        from samcal.boxes.http_exchange import Connections, lasting_cause
+        from samcal.boxes.http_exchange import Connections, reason_to_retry
 
-        with self._lock:
-            connections = self._connections or Connections()
-            self._connections = connections
-        if self._send == "json":
-            exchange = connections.prepare(self._method, self._url, point, self._headers())
-        else:
-            parameters = {name: text_of(value) for name, value in point.items()}
-            url = _with_parameters(self._url, parameters)
-            exchange = connections.prepare(self._method, url, None, self._headers())
+        with _CONNECTING:
+            connections = self._connections = self._connections or Connections()
+        url = self._url if self._send == "json" else _with_parameters(self._url, point)
+        body = point if self._send == "json" else None
+        exchange = connections.prepare(self._method, url, body, self._headers())
         self._pace.wait_for_turn(stopped)
         try:
             connections.send(
@@ -214,9 +211,7 @@ class Http(Box):
             self._check_may_send_again(exchange, failure, remedy="Raise --timeout, or if")
             raise _Retry(f"it {failure}") from None
         except httpx.RequestError as error:
-            if cause := lasting_cause(error):
-                raise ValueError(cause) from error
-            failure = f"{type(error).__name__}: {_innermost_message(error)}"
+            failure = reason_to_retry(error)
             self._check_may_send_again(exchange, f"got no whole reply ({failure})")
             raise _Retry(failure) from error
         return exchange
@@ -234,32 +229,33 @@ class Http(Box):
 
     def _read(self, exchange: Exchange) -> Reply:
         """Return the label of a reply, with its status and some of its body if it is an error."""
-        from samcal.boxes.http_exchange import is_busy
-
         reply = exchange.reply
-        assert reply is not None
-        status = headline(reply.status_code, exchange.is_proxied)
+        status = _headline(reply.status_code, exchange.is_proxied)
         if reply.status_code in _OUTCOME_UNKNOWN:
             self._check_may_send_again(exchange, f"got {status}")
-        if is_busy(reply):
+        if exchange.is_busy:
             raise _Retry(status, retry_after(reply.headers))
         if reply.status_code in _INTERCEPTED:
             raise ValueError(f"{status}: the request did not reach the service")
-        readable_body = _readable_body(exchange)
-        masker = self._masker()
-        output = both_ends(
-            valid_text(masker.scrubbed(one_member_to_a_line(readable_body))).encode()
-        )
+        try:
+            body = exchange.text()
+        except ValueError:
+            if self._label.startswith("json"):
+                raise
+            body = ""  # It would only have explained an error.
+        # A service may repeat a key that it refuses, so all that is sent is masked.
+        headers = (Text(*header, is_variable=True) for header in self._headers().items())
+        masker = _masker_of((*_hidden_parts(self._url), *headers))
+        output = both_ends(valid_text(masker.scrubbed(one_member_to_a_line(body))).encode())
         body_excerpt = error_text = ""
         if not reply.is_success:
-            body_excerpt = excerpt(masker.scrubbed(readable_body))
+            body_excerpt = excerpt(masker.scrubbed(body))
             error_text = f"{status}: {body_excerpt}" if body_excerpt else status
         if self._label == "status":
             return Reply(reply.status_code, error_text, output=output)
         if self._label == "error":
-            label = RETURNED if reply.is_success else error_label(reply.status_code, output)
+            label = RETURNED if reply.is_success else _error_label(reply.status_code, output)
             return Reply(label, error_text, output=output)
-        body = exchange.text()
         try:
             # An ordinary value that was sent may be the answer.
             label = masker.scrubbed(self._label_in(body), secrets_only=True)
@@ -269,11 +265,6 @@ class Http(Box):
                 reason += f": {' '.join(body_excerpt.split())}"
             raise ValueError(reason) from None
         return Reply(label, error_text, ending=read_ending(label), output=output)
-
-    def _masker(self) -> Masker:
-        """Return a masker of all that is sent, since a service may repeat a key that it refuses."""
-        headers = (Text(*header, is_variable=True) for header in self._headers().items())
-        return _masker_of((*_hidden_parts(self._url), *headers))
 
     def _label_in(self, body: str) -> Any:
         """Return the label, or the label of each output, that a JSON body holds."""
@@ -295,14 +286,6 @@ class Http(Box):
 _masker_of = functools.lru_cache(maxsize=4)(Masker)
 
 
-def _readable_body(exchange: Exchange) -> str:
-    """Return a reply's body, or nothing if it cannot be unpacked."""
-    try:
-        return exchange.text()
-    except ValueError:
-        return ""
-
-
 def _header_value(header: str, variable: str) -> str:
     """Return a header's value from the environment.
 
@@ -314,27 +297,9 @@ def _header_value(header: str, variable: str) -> str:
     value = os.environ.get(variable, "").strip()
     if value and value.isascii() and value.isprintable():
         return value
-    subject = "the environment variable"
-    if re.fullmatch(r"[A-Z][A-Z0-9_]*", variable):
-        subject += f" {variable}"
+    shown = f"variable {variable}" if re.fullmatch(r"[A-Z][A-Z0-9_]*", variable) else "variable"
     fault = "is not printable ASCII" if value else "is not set"
-    raise UsageError(f"{subject} for the header {header} {fault}")
-
-
-def _backoff_seconds(attempt: int) -> float:
-    """Return the least wait after a failed attempt, where the first is number 0."""
-    doubled = _FIRST_BACKOFF_SECONDS * 2.0 ** min(attempt, _MOST_DOUBLINGS)
-    return min(doubled, _LONGEST_BACKOFF_SECONDS)
-
-
-def _innermost_message(error: BaseException) -> str:
-    """Return the message of an error's first cause, as httpx's own is often empty or vague."""
-    cause = error.__cause__ or error.__context__
-    if cause is not None:
-        return _innermost_message(cause) or str(error)
-    if isinstance(error, ConnectionError) and error.errno and error.errno > 0:
-        return os.strerror(error.errno)
-    return str(error)
+    raise UsageError(f"the environment {shown} for the header {header} {fault}")
 
 
 def _public_part(url: str) -> str:
@@ -350,10 +315,10 @@ def _public_part(url: str) -> str:
     return f"{parts.scheme}://{host_and_port}{parts.path}"
 
 
-def _with_parameters(url: str, parameters: Mapping[str, str]) -> str:
-    """Add parameters to a URL. Its own stay as they were written, unless they are given again."""
-    without_fragment = url.partition("#")[0]
-    base, _, query = without_fragment.partition("?")
+def _with_parameters(url: str, point: Point) -> str:
+    """Add a point to a URL's query. Its own parameters stay as written, unless given again."""
+    parameters = {name: text_of(value) for name, value in point.items()}
+    base, _, query = url.partition("#")[0].partition("?")
     pairs = query.split("&") if query else []
     kept_pairs = [pair for pair in pairs if unquote_plus(pair.partition("=")[0]) not in parameters]
     return f"{base}?{'&'.join([*kept_pairs, urlencode(parameters)])}"
@@ -369,9 +334,6 @@ def _hidden_parts(url: str) -> Iterator[Text]:
         as_in_the_header = base64.b64encode(login.encode()).decode()
         for secret in (parts.password or parts.username or "", as_in_the_header):
             yield Text("password", secret, is_variable=True)
-
-
-_LONGEST_SLEEP_SECONDS = 0.05  # so that a stop is noticed at once
 
 
 class Pace:
@@ -400,39 +362,37 @@ class Pace:
 
     def wait_for_turn(self, stopped: Callable[[], bool]) -> None:
         """Return when a request may be sent, or raise `InterruptedError` if stopped first."""
-        if stopped():
-            raise InterruptedError
-        while not self._take_turn():
-            _sleep_until(self._next_turn, stopped)
-            if stopped():
-                raise InterruptedError
+        _wait(self._take_turn, stopped)
         if self._is_copy and self._gap_seconds:
             with caller.get().lock(self._lock_name):
-                _sleep_until(time.monotonic() + self._gap_seconds, stopped)
+                end = time.monotonic() + self._gap_seconds
+                _wait(lambda: end - time.monotonic(), stopped)
 
     def close(self) -> None:
         """Forget any wait, and remove the file by which copies took turns."""
         self._next_turn = 0.0
         if not self._is_copy:
             with contextlib.suppress(OSError):
-                os.remove(rate_file(self._lock_name))
+                os.remove(lock_file(self._lock_name))
 
-    def _take_turn(self) -> bool:
-        """Take the next turn if its time has come, and return whether it had."""
+    def _take_turn(self) -> float:
+        """Take the next turn and return 0 if its time has come, or else the seconds until then."""
         with self._thread_lock:
             now = time.monotonic()
             if now < self._next_turn:
-                return False
+                return self._next_turn - now
             self._next_turn = now if self._is_copy else now + self._gap_seconds
-            return True
+            return 0
 
 
-def _sleep_until(moment: float, stopped: Callable[[], bool]) -> None:
-    """Sleep until a time on the monotonic clock, or raise `InterruptedError` if stopped first."""
-    while (seconds_left := moment - time.monotonic()) > 0:
-        if stopped():
-            raise InterruptedError
-        time.sleep(min(seconds_left, _LONGEST_SLEEP_SECONDS))
+def _wait(seconds_left: Callable[[], float], stopped: Callable[[], bool]) -> None:
+    """Sleep until no time is left, or raise `InterruptedError` if stopped first."""
+    while not stopped():
+        seconds = seconds_left()
+        if seconds <= 0:
+            return
+        time.sleep(min(seconds, _LONGEST_SLEEP_SECONDS))
+    raise InterruptedError
 
 
 def retry_after(headers: Mapping[str, str]) -> float:
@@ -444,10 +404,8 @@ def retry_after(headers: Mapping[str, str]) -> float:
     if re.fullmatch(r"\d+(\.\d+)?", asked):
         return float(asked)
     retry_time = _timestamp(asked)
-    if not retry_time:
-        return 0.0
     now = _timestamp(headers.get("Date", "")) or time.time()
-    return retry_time - now
+    return retry_time - now if retry_time else 0.0
 
 
 def _timestamp(date: str) -> float | None:
@@ -461,24 +419,13 @@ def _timestamp(date: str) -> float | None:
         return None
 
 
-# A journal keeps a reply's status only as this headline, so its form must not change.
-_PROXIED = ", through a proxy"
-_HEADLINE = re.compile(rf"(?P<status>status (?P<code>\d+)[\w '-]*)(?P<proxied>{_PROXIED})?")
-_PHRASES = {status.value: status.phrase for status in HTTPStatus}
-_MARKUP = re.compile(r"</?[A-Za-z!][^<>]*>")
-_MESSAGE_MEMBER = re.compile(
-    r'"(error\w*|message|msg|detail|reason|title)": "(?P<text>.*)",?', re.I
-)
-_BOOKKEEPING = re.compile(r'"(\w*_?id|time\w*|date|status|path)":|".*": [\[{]$', re.IGNORECASE)
-
-
-def headline(status: int, is_proxied: bool) -> str:
+def _headline(status: int, is_proxied: bool) -> str:
     """Return the words with which the record of a reply starts, such as "status 404 Not Found"."""
     words = f"status {status} {_PHRASES.get(status, '')}".strip()
     return words + _PROXIED if is_proxied else words
 
 
-def error_label(status: int, body: str) -> str:
+def _error_label(status: int, body: str) -> str:
     """Return a reply's status and message as one label. JSON comes with one member to a line."""
     lines = (_MARKUP.sub("", line).strip() for line in body.splitlines())
     members = [line for line in lines if line and not _BOOKKEEPING.match(line)]

@@ -52,24 +52,27 @@ class Exchange:
     request: httpx.Request
     was_sent: bool = False  # whether any of it may have reached the service
     is_proxied: bool = False  # whether a proxy could have answered in the service's place
-    reply: httpx.Response | None = None
+    reply: Any = None  # the `httpx.Response`, once its headers have come
     body: bytes = b""
+
+    @property
+    def is_busy(self) -> bool:
+        """Return whether the status says that there is no answer now, and may be one later."""
+        return self.reply.status_code in _BUSY_STATUSES
 
     def text(self) -> str:
         """Return the body as text, or raise `ValueError` if it cannot be unpacked within bounds."""
-        assert self.reply is not None
         data = self.body
         codings = self.reply.headers.get_list("Content-Encoding", split_commas=True)
         if len(codings) > _MOST_CODINGS:
             raise ValueError(f"the reply is compressed {len(codings)} times over")
         for coding in reversed(codings):
-            if data:
-                data = _bounded(_unpacked(data, coding.lower()))
-        # JSON is Unicode whatever a header says; the header counts for what is not.
+            data = _bounded(_unpacked(data, coding.lower()))
+        # JSON is Unicode whatever a header says; the declared charset counts for what is not.
         if (text := decode(data)) is not None:
             return text
         try:
-            return data.decode(self.reply.encoding or WESTERN, "replace")
+            return data.decode(self.reply.encoding, "replace")
         except LookupError:  # Python also knows some codecs that are not for text.
             raise ValueError(f"the reply's charset is {self.reply.encoding}") from None
 
@@ -127,10 +130,9 @@ class Connections:
         request.extensions["trace"] = trace
         # Unless it is told of another way, httpx puts a URL's password in place of the header.
         auth = httpx.Auth() if "Authorization" in request.headers else None
-        reply = await self._client.send(request, stream=True, auth=auth)
-        exchange.reply = reply
+        reply = exchange.reply = await self._client.send(request, stream=True, auth=auth)
         try:
-            if needs_body and not is_busy(reply):
+            if needs_body and not exchange.is_busy:
                 exchange.body = _bounded(await _read_raw(reply, KEPT_BYTES))
                 return
             with contextlib.suppress(TimeoutError, httpx.RequestError):
@@ -140,27 +142,26 @@ class Connections:
             await reply.aclose()
 
 
-def is_busy(reply: httpx.Response) -> bool:
-    """Return whether the status says that there is no answer now, and may be one later."""
-    return reply.status_code in _BUSY_STATUSES
-
-
-def lasting_cause(error: BaseException) -> str | None:
-    """Return why trying again would not help, or None if it might."""
+def reason_to_retry(error: BaseException) -> str:
+    """Say why a request failed. Raise that as `ValueError` if trying again would not help."""
     # httpx gives a proxy's status only as the start of its message.
     if isinstance(error, httpx.ProxyError) and not str(error).startswith(("429", "50")):
-        return f"the proxy refused the connection: {error}"
+        raise ValueError(f"the proxy refused the connection: {error}")
+    message = ""  # of the innermost cause that has one, as httpx's own is often empty or vague
     cause: BaseException | None = error
     while cause is not None:
         if isinstance(cause, ssl.SSLCertVerificationError):
-            return (
+            raise ValueError(
                 f"its certificate is not trusted ({cause.verify_message}); "
                 "SSL_CERT_FILE names a file of certificates to trust"
             )
         if type(cause) is ssl.SSLError and isinstance(error, httpx.ConnectError):
-            return f"TLS failed ({cause.reason}); does it speak https?"
+            raise ValueError(f"TLS failed ({cause.reason}); does it speak https?")
+        message = str(cause) or message
+        if isinstance(cause, ConnectionError) and cause.errno and cause.errno > 0:
+            message = os.strerror(cause.errno)
         cause = cause.__cause__ or cause.__context__
-    return None
+    return f"{type(error).__name__}: {message}"
 
 
 async def _read_raw(reply: httpx.Response, most_bytes: int) -> bytes:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import shlex
-import threading
 from importlib import resources
 from typing import TYPE_CHECKING
 
@@ -97,7 +96,6 @@ def _output_of(argv: list[str]) -> list[str]:
             b"",
             keep=Streams(stdout=True, stderr=True),
             timeout=_HELP_SECONDS,
-            stop=threading.Event(),
         )
     except OSError as error:
         raise BlackBoxError(f"cannot run {argv[0]}: {error.strerror or error}") from error

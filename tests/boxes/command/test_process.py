@@ -4,7 +4,6 @@ import os
 import signal
 import subprocess
 import sys
-import threading
 import time
 from pathlib import Path
 
@@ -23,9 +22,7 @@ either_way = pytest.mark.parametrize("measure", [False, True])
 
 def run(argv, env=None, timeout=None, **options):
     argv = ["sh", "-c", argv] if isinstance(argv, str) else argv
-    return run_process(
-        argv, env or {}, b"", keep=(True, True), timeout=timeout, stop=threading.Event(), **options
-    )
+    return run_process(argv, env or {}, b"", keep=(True, True), timeout=timeout, **options)
 
 
 def python(code, **options):
@@ -116,11 +113,10 @@ def test_statuses_are_read_while_sigchld_is_ignored(jobs):
 @pytest.mark.parametrize(("measure", "whole"), [(False, False), (True, False), (True, True)])
 def test_a_suspension_is_not_the_programs_time(measure, whole):
     code = f"""
-import threading
 from samcal.boxes.command.process import run_process
 argv = ["sh", "-c", "touch begun; sleep 0.2; sleep 0.1; exit 7"]
 ending = run_process(
-    argv, {{}}, b"", keep=(False, False), timeout=1.2, stop=threading.Event(), measure={measure}
+    argv, {{}}, b"", keep=(False, False), timeout=1.2, measure={measure}
 )
 print(ending.status, ending.cut_short, ending.seconds < 1.2)
 """

@@ -1,4 +1,8 @@
-"""A program as a black box."""
+"""A program as a black box.
+
+A run lays out the point's mixture of the sides, if there are any, fills the `template`, runs the
+`process`, and reads its label by one of the rules in `boxes.labels`.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +12,6 @@ import json
 import os
 import shlex
 import shutil
-import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,7 +24,9 @@ from samcal.boxes.command.shell import shell_call
 from samcal.boxes.command.template import TMP, Passing, Template, route_of
 from samcal.boxes.description import CommandDescription
 from samcal.boxes.labels import (
+    amount_of,
     both_ends,
+    check_threshold,
     ending_of,
     parse_label_rule,
     valid_text,
@@ -45,6 +50,7 @@ from samcal.workspaces import Layout
 
 _NOT_FOUND = 127  # the exit status, as a shell has it
 _WIDEST_LINE_IN_AN_ERROR = 2_000  # characters; a line may name thousands of changes
+_VERSIONS_SECONDS = 120  # for --versions, which is long enough for a slow package index
 
 
 class Command(Box):
@@ -81,20 +87,13 @@ class Command(Box):
         self._timeout = timeout
         self._features_in_passing = list(passing or ())
         self._output_folder = None if keep_output is None else os.path.abspath(keep_output)
-        self._stopping = threading.Event()
         if timeout is not None:
             check_positive("timeout", timeout)
-        self._rule.check(timeout)
+        if self._rule.measure:
+            check_threshold(self._rule.measure, timeout)
         self.many = self._rule.many
         self.label_type = self._rule.label_type
         self.missing = self._rule.missing
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Leave out the event, which cannot be sent to another process."""
-        return {**self.__dict__, "_stopping": None}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, _stopping=threading.Event())
 
     def __call__(self, point: Point) -> Any:
         if point:  # No study has called `prepare`, so the point stands for the features.
@@ -163,13 +162,9 @@ class Command(Box):
             raise UsageError(
                 f"the output cannot be kept in {self._output_folder}: no folder can be made there"
             )
-        if local:
-            self._check_program_exists()
-
-    def stop(self) -> None:
-        """End the runs in flight, which hold the old event. Later runs get a new one."""
-        stopping, self._stopping = self._stopping, threading.Event()
-        stopping.set()
+        program = self.template.argv[0]
+        if local and "{" not in program and not self.sides.choose_program(program):
+            self._check_exists(program)
 
     def _take_secrets(self) -> None:
         """Make the template that may be recorded and shown, with a mark for each secret."""
@@ -181,10 +176,8 @@ class Command(Box):
             passing = Passing.from_json(masker.marked(passing.to_json()))
             self._marked = Template(masker.marked(list(argv)), passing)
 
-    def _check_program_exists(self) -> None:
-        program = self.template.argv[0]
-        depends_on_the_run = "{" in program or self.sides.choose_program(program)
-        if depends_on_the_run or shutil.which(program):
+    def _check_exists(self, program: str) -> None:
+        if shutil.which(program):
             return
         is_a_path = os.sep in program
         if is_a_path and os.path.exists(program):
@@ -201,14 +194,14 @@ class Command(Box):
         invocation = self.template.fill(point, scratch, layout)
         argv, feature_variables, stdin = self.sides.masker.unmarked(invocation)
         argv, variables = layout.applied_to(argv, feature_variables)
-        run_folder = None
+        measure, run_folder = self._rule.measure, None
         if self._output_folder:
             options = part_options(self.sides, point, terms.left_out)
             line = self._marked.line(point, flags=layout.flags, part_options=options)
             if terms.revision:
                 undone = json.dumps(sorted(terms.left_out))
                 line = f"# on the revision {terms.revision}, with these parts undone: {undone}"
-            run_folder = new_run_folder(self._output_folder, line)
+            run_folder = _new_run_folder(self._output_folder, line)
         try:
             process = run_process(
                 argv,
@@ -216,26 +209,23 @@ class Command(Box):
                 stdin.encode(),
                 keep=self._rule.streams,
                 timeout=self._timeout or terms.time_limit,
-                stop=self._stopping,
+                stopped=self._watch_for_stop(),
                 folder=layout.folder,
                 enter=layout.enter,
-                measure=self._rule.metered,
+                measure=measure is not None and not measure.quantity.is_printed,
                 copy_to=run_folder,
             )
         except (FileNotFoundError, PermissionError):
             if not self.sides.choose_program(invocation.argv[0]):
                 raise
             # The mixture is at fault, and not the set-up, so this is a run like any other.
-            message = os.fsencode(f"{argv[0]}: command not found")
-            process = FinishedProcess(_NOT_FOUND, b"", message, None)
+            process = FinishedProcess(_NOT_FOUND, b"", os.fsencode(f"{argv[0]}: command not found"))
         if run_folder:
-            write_ending(run_folder, process)
+            (run_folder / "status").write_text(f"{process.cut_short or process.status}\n")
         return process
 
     def _reply(self, process: FinishedProcess, scratch: str, layout: Layout) -> Reply:
-        scratch_paths = dict(layout.scratch_paths)
-        if scratch:
-            scratch_paths[scratch] = TMP
+        scratch_paths = {**layout.scratch_paths, scratch: TMP} if scratch else layout.scratch_paths
         process = process._replace(
             stdout=without_scratch_paths(process.stdout, scratch_paths),
             stderr=without_scratch_paths(process.stderr, scratch_paths),
@@ -255,7 +245,7 @@ class Command(Box):
         return Reply(
             label,
             error_text,
-            measured=self._rule.measured(process),
+            measured=amount_of(self._rule.measure, process) if self._rule.measure else None,
             seconds=elapsed if self._timeout and not process.cut_short else None,
             status=process.status,
             note=_note_on_the_folder(),
@@ -280,11 +270,9 @@ def _template_of(
         words = split_words(argv)
     if not words:
         raise UsageError("the command is empty")
-    passing = Passing(shell_constants={} if shell else None)
-    for name, keys in keys_by_feature.items():
-        if route := route_of(name, keys):
-            passing.routes[name] = route
-    return Template(words, passing)
+    routes = {name: route_of(name, keys) for name, keys in keys_by_feature.items()}
+    stated = {name: route for name, route in routes.items() if route}
+    return Template(words, Passing(stated, shell_constants={} if shell else None))
 
 
 def _note_on_the_folder() -> str:
@@ -304,7 +292,7 @@ def _can_hold_files(path: str) -> bool:
     return os.path.isdir(path) and os.access(path, os.W_OK)
 
 
-def new_run_folder(parent: str, command: str) -> Path:
+def _new_run_folder(parent: str, command: str) -> Path:
     """Make the next numbered folder in `parent`, and write the command into it.
 
     Making the folder claims its number, so runs side by side and later ones never clash.
@@ -314,27 +302,18 @@ def new_run_folder(parent: str, command: str) -> Path:
     while True:
         number += 1
         folder = Path(parent, f"{number:04}")
-        try:
+        with contextlib.suppress(FileExistsError):
             folder.mkdir(0o700)
-        except FileExistsError:
-            continue
-        for name in ("command", "status", *Streams._fields):
-            (folder / name).touch(0o600)  # since what a program prints is kept with its secrets
-        (folder / "command").write_bytes(os.fsencode(f"{command}\n"))
-        return folder
-
-
-def write_ending(folder: Path, process: FinishedProcess) -> None:
-    """Write a run's exit status, or why it was cut short, into its folder."""
-    (folder / "status").write_text(f"{process.cut_short or process.status}\n")
-
-
-_TIME_LIMIT_SECONDS = 120  # which is long enough for a slow package index
+            break
+    for name in ("command", "status", *Streams._fields):
+        (folder / name).touch(0o600)  # since what a program prints is kept with its secrets
+    (folder / "command").write_bytes(os.fsencode(f"{command}\n"))
+    return folder
 
 
 @dataclass(frozen=True)
 class VersionCommand:
-    """A line for the shell, in which `{name}` stands for a package. The name is only ever text."""
+    """The shell line of `--versions`. In it `{name}` stands for a package, and stays text."""
 
     line: str
 
@@ -351,10 +330,8 @@ class VersionCommand:
             process = run_process(
                 self._argv(name),
                 {},
-                b"",
                 keep=Streams(stdout=True, stderr=False),
-                timeout=_TIME_LIMIT_SECONDS,
-                stop=threading.Event(),
+                timeout=_VERSIONS_SECONDS,
             )
         except (OSError, ValueError) as error:
             raise BlackBoxError(f"--versions could not be run ({error})") from error

@@ -2,7 +2,10 @@
 
 A run has a session of its own. Its *family* is that session, whatever descends from it, and
 whatever holds its output open. A daemon has left all three on purpose, and other runs may share it.
-This file is also run as a script, the *reaper*, so it imports nothing of samcal's.
+
+This file is also run as a script, the *reaper*, so it imports nothing of samcal's. The reaper reads
+from a pipe which sessions begin and end. The system closes that pipe when samcal dies, in whatever
+way, and the reaper then kills the families that are still running.
 """
 
 from __future__ import annotations
@@ -28,10 +31,7 @@ def members(session: int) -> set[psutil.Process]:
     family: set[psutil.Process] = set()
     for pid in psutil.pids():
         with contextlib.suppress(OSError, psutil.Error):  # any process may end at any moment
-            if os.getsid(pid) != session:
-                continue
-            process = psutil.Process(pid)
-            if process not in family:
+            if os.getsid(pid) == session and (process := psutil.Process(pid)) not in family:
                 family.update([process, *process.children(recursive=True)])
     return family
 
@@ -54,8 +54,7 @@ def kill_writers(pipes: Collection[int]) -> None:
     for link in glob.glob("/proc/[0-9]*/fd/[12]"):
         with contextlib.suppress(OSError):
             if os.readlink(link) in pipe_names:
-                pid = int(link.split("/")[2])
-                os.kill(pid, signal.SIGKILL)
+                os.kill(int(link.split("/")[2]), signal.SIGKILL)
 
 
 def memory_held(processes: Collection[psutil.Process]) -> int:
@@ -67,57 +66,32 @@ def memory_held(processes: Collection[psutil.Process]) -> int:
     return total
 
 
-class Reaper:
-    """A process that kills the families still running when this one dies, in whatever way.
-
-    It reads from a pipe a line for each session that begins or ends. The system closes that pipe
-    when this process ends.
-    """
-
-    def __init__(self) -> None:
-        read_end, self._pipe = os.pipe()
-        redirections = [
-            (os.POSIX_SPAWN_DUP2, read_end, 0),
-            (os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0),
-            (os.POSIX_SPAWN_DUP2, 1, 2),
-        ]
-        module_path = filter(os.path.isabs, sys.path)
-        argv = [sys.executable, "-I", "-S", "-c", _REAPER_SCRIPT, __file__, *module_path]
-        # In a process group of its own, it survives a signal to samcal's whole group.
-        os.posix_spawn(sys.executable, argv, os.environ, file_actions=redirections, setpgroup=0)
-        os.close(read_end)
-
-    def watch(self, session: int) -> None:
-        """Have a session killed if this process dies."""
-        self._send(f"+{session}\n")
-
-    def forget(self, session: int) -> None:
-        """Say that a session has ended, since its number may be used again."""
-        self._send(f"-{session}\n")
-
-    def _send(self, line: str) -> None:
-        with contextlib.suppress(OSError):  # a reaper that was killed must not stop the runs
-            os.write(self._pipe, line.encode())
-
-
 @functools.cache
-def reaper_of(_process_id: int) -> Reaper:
-    """Return the reaper of this process. A forked child has another id, and so gets its own."""
-    return Reaper()
+def reaper_of(_process_id: int) -> int:
+    """Start this process's reaper, and return the pipe to it. A forked child gets its own."""
+    read_end, write_end = os.pipe()
+    redirections = [
+        (os.POSIX_SPAWN_DUP2, read_end, 0),
+        (os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0),
+        (os.POSIX_SPAWN_DUP2, 1, 2),
+    ]
+    module_path = filter(os.path.isabs, sys.path)
+    argv = [sys.executable, "-I", "-S", "-c", _REAPER_SCRIPT, __file__, *module_path]
+    # In a process group of its own, it survives a signal to samcal's whole group.
+    os.posix_spawn(sys.executable, argv, os.environ, file_actions=redirections, setpgroup=0)
+    os.close(read_end)
+    return write_end
 
 
-def _reap() -> None:
-    """Wait for the end of standard input, and kill the sessions that were not forgotten."""
-    sessions: set[int] = set()
-    for line in sys.stdin:
-        session = int(line[1:])
-        if line.startswith("+"):
-            sessions.add(session)
-        else:
-            sessions.discard(session)
-    for session in sessions:
-        kill_family(session)
+def tell_reaper(pipe: int, session: int) -> None:
+    """Say that a session has begun, or the second time that it has ended."""
+    with contextlib.suppress(OSError):  # a reaper that was killed must not stop the runs
+        os.write(pipe, b"%d\n" % session)
 
 
 if __name__ == "reaper":
-    _reap()
+    running: set[int] = set()
+    for line in sys.stdin:
+        running ^= {int(line)}
+    for left_behind in running:
+        kill_family(left_behind)

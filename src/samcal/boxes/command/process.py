@@ -18,11 +18,18 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import IO, Literal, NamedTuple, TypeAlias
+from typing import IO, Any, Literal, NamedTuple, TypeAlias
 
 from samcal.boxes.base import caller
 from samcal.boxes.command import meter
-from samcal.boxes.command.family import kill_family, kill_writers, members, memory_held, reaper_of
+from samcal.boxes.command.family import (
+    kill_family,
+    kill_writers,
+    members,
+    memory_held,
+    reaper_of,
+    tell_reaper,
+)
 from samcal.search.measures import Usage
 
 # A program that prints more is taken to be in a loop, and is killed.
@@ -35,6 +42,8 @@ _CHUNK_BYTES = 2**16  # what a pipe holds on Linux
 _FIRST_SAMPLE_SECONDS = 0.05  # of a family's memory; a quicker run is spared the cost
 _SAMPLING_SHARE = 0.05  # of the time, at most, goes to adding up the memory of a family
 _BYTES_PER_MAXRSS = 1 if sys.platform == "darwin" else 1024
+_SIGCHLD_LOCK = threading.Lock()
+_runs_under_way = 0  # counted only while SIGCHLD is meant to be ignored
 
 CutShort: TypeAlias = Literal["timeout", "too much output", "stopped"]
 
@@ -49,10 +58,10 @@ class Streams(NamedTuple):
 class FinishedProcess(NamedTuple):
     """How a program ended. If it was cut short, its status and its output are empty."""
 
-    status: int  # negative for a signal
-    stdout: bytes
-    stderr: bytes
-    cut_short: CutShort | None  # why samcal killed it
+    status: int = 0  # negative for a signal
+    stdout: bytes = b""
+    stderr: bytes = b""
+    cut_short: CutShort | None = None  # why samcal killed it
     seconds: float = 0.0  # by the wall clock, without any suspension
     usage: Usage | None = None  # if it was measured to its end
 
@@ -60,17 +69,17 @@ class FinishedProcess(NamedTuple):
 def run_process(
     argv: Sequence[str],
     env: Mapping[str, str | None],
-    stdin: bytes,
+    stdin: bytes = b"",
     *,
     keep: Streams,
-    timeout: float | None,
-    stop: threading.Event,
+    timeout: float | None = None,
+    stopped: Callable[[], bool] = lambda: False,
     folder: str | os.PathLike[str] | None = None,
     enter: Callable[[], None] | None = None,
     measure: bool = False,
     copy_to: str | os.PathLike[str] | None = None,
 ) -> FinishedProcess:
-    """Run a program until it ends, its time is up or `stop` is set, and kill what it leaves.
+    """Run a program until it ends, its time is up or it is `stopped`, and kill what it leaves.
 
     `env` changes the inherited variables, and None there unsets one. `measure` gives `usage`, and
     `seconds` that are right however busy or suspended samcal is, at the cost of starting one more
@@ -81,22 +90,21 @@ def run_process(
         raise OSError("samcal runs programs on POSIX systems only; here, use a Python function")
     variables = {name: text for name, text in {**os.environ, **env}.items() if text is not None}
     reaper = reaper_of(os.getpid())
-    client = caller.get()
-    if client.folder:
-        folder = os.path.join(client.folder, folder or "")
+    if callers_folder := caller.get().folder:
+        folder = os.path.join(callers_folder, folder or "")
 
-    with statuses_kept, contextlib.ExitStack() as stack:
+    with _statuses_kept(), contextlib.ExitStack() as stack:
         input_file = stack.enter_context(_file_holding(stdin)) if stdin else subprocess.DEVNULL
         channel = None
         if measure:
             channel = stack.enter_context(_file_holding(_request_to_meter(argv, variables)))
             argv = [sys.executable, "-I", "-S", meter.__file__, str(channel.fileno())]
-        copies = []
-        if copy_to:
-            paths = (os.path.join(copy_to, name) for name in Streams._fields)
-            copies = [stack.enter_context(open(path, "wb")) for path in paths]
+        copies = [
+            stack.enter_context(open(os.path.join(copy_to, name), "wb")) if copy_to else None
+            for name in Streams._fields
+        ]
 
-        with interrupts_held():  # until there is a way to kill what has been started
+        with _interrupts_held():  # until there is a way to kill what has been started
             clock = meter.AwakeClock()
             # In a session of its own, Ctrl-C cannot reach the program and pass for its label.
             process = subprocess.Popen(
@@ -110,18 +118,15 @@ def run_process(
                 pass_fds=[channel.fileno()] if channel else [],
                 start_new_session=True,
             )
-            reaper.watch(process.pid)
+            tell_reaper(reaper, process.pid)
             stack.enter_context(process)
-            stack.callback(reaper.forget, process.pid)
-            running = _RunningProcess(process, keep, clock, sample_memory=measure)
+            stack.callback(tell_reaper, reaper, process.pid)
+            streams = list(map(_Stream, (process.stdout, process.stderr), keep, copies))
+            running = _RunningProcess(process, streams, sample_memory=measure)
             stack.callback(running.close)
 
-        for stream, copy in zip(running.streams, copies, strict=False):
-            stream.copy = copy
-        finished = running.follow(timeout, lambda: stop.is_set() or client.gone())
-        if channel:
-            return _as_metered(finished, channel, running.sampled_peak)
-        return finished
+        finished = running.follow(clock, timeout, stopped)
+        return _as_metered(finished, channel, running.sampled_peak) if channel else finished
 
 
 def entering(
@@ -142,26 +147,27 @@ def entering(
 
 
 class _Stream:
-    """One output of a program, with what has been kept of it."""
+    """One output of a program, with what has been kept of it. The file `copy` gets all of it."""
 
-    def __init__(self, pipe: IO[bytes], keep_whole: bool) -> None:
-        self.pipe = pipe
+    def __init__(self, pipe: Any, keep_whole: bool, copy: IO[bytes] | None) -> None:
+        self.pipe: int = pipe.fileno()
         self.kept = bytearray()
         self.is_open = True
         self.bytes_left = KEPT_BYTES if keep_whole else DISCARDED_BYTES
-        self.copy: IO[bytes] | None = None  # a file that gets all of it
         self._keep_whole = keep_whole
+        self._copy = copy
 
-    def read_chunk(self) -> None:
-        """Read what the pipe holds. It must be ready, or this would wait."""
-        chunk = os.read(self.pipe.fileno(), _CHUNK_BYTES)
+    def read_chunk(self) -> bool:
+        """Read what the pipe holds, and return whether more may come. It must be ready."""
+        chunk = os.read(self.pipe, _CHUNK_BYTES)
         self.is_open = bool(chunk)
         self.bytes_left -= len(chunk)
         self.kept += chunk
-        if self.copy:
-            self.copy.write(chunk)
+        if self._copy:
+            self._copy.write(chunk)
         if not self._keep_whole:
             del self.kept[BYTES_AT_EACH_END:-BYTES_AT_EACH_END]
+        return self.is_open
 
 
 class _RunningProcess:
@@ -172,65 +178,53 @@ class _RunningProcess:
     """
 
     def __init__(
-        self,
-        process: subprocess.Popen[bytes],
-        keep: Streams,
-        clock: meter.AwakeClock,
-        sample_memory: bool,
+        self, process: subprocess.Popen[bytes], streams: list[_Stream], sample_memory: bool
     ) -> None:
-        assert process.stdout is not None
-        assert process.stderr is not None
         self._process = process
-        self._clock = clock
-        keep_stdout, keep_stderr = keep
-        self.streams = _Stream(process.stdout, keep_stdout), _Stream(process.stderr, keep_stderr)
+        self._streams = streams
         self.sampled_peak = 0  # the most bytes that the family was seen to hold together
         self._next_sample_at = _FIRST_SAMPLE_SECONDS if sample_memory else math.inf
         self._exit_pipe, write_end = os.pipe()
         self._waiter = threading.Thread(target=self._report_exit, args=(write_end,), daemon=True)
         self._waiter.start()
 
-    def follow(self, timeout: float | None, should_stop: Callable[[], bool]) -> FinishedProcess:
+    def follow(
+        self, clock: meter.AwakeClock, timeout: float | None, stopped: Callable[[], bool]
+    ) -> FinishedProcess:
         """Read the output until the program has ended, or must be cut short."""
         has_exited = False
-        seconds = 0.0
         with selectors.DefaultSelector() as selector:
             selector.register(self._exit_pipe, selectors.EVENT_READ)
-            for stream in self.streams:
+            for stream in self._streams:
                 selector.register(stream.pipe, selectors.EVENT_READ, stream)
             while True:
                 # After the exit, only what the pipes already hold is read.
                 ready = selector.select(0 if has_exited else meter.TICK_SECONDS)
                 if not has_exited:
-                    seconds = self._clock.read()
+                    seconds = clock.read()
                 for key, _ in ready:
                     if key.fd == self._exit_pipe:
                         has_exited = True
                         kill_family(self._process.pid)
-                        selector.unregister(key.fileobj)
-                    else:
-                        key.data.read_chunk()
-                        if not key.data.is_open:
-                            selector.unregister(key.fileobj)
+                    if key.fd == self._exit_pipe or not key.data.read_chunk():
+                        selector.unregister(key.fd)
 
-                if any(stream.bytes_left < 0 for stream in self.streams):
-                    return _cut_short("too much output", seconds)
+                if any(stream.bytes_left < 0 for stream in self._streams):
+                    return FinishedProcess(cut_short="too much output", seconds=seconds)
                 if has_exited and not ready:
-                    stdout, stderr = (bytes(stream.kept) for stream in self.streams)
+                    stdout, stderr = (bytes(stream.kept) for stream in self._streams)
                     return FinishedProcess(self._process.returncode, stdout, stderr, None, seconds)
-                if should_stop():
-                    return _cut_short("stopped", seconds)
-                if has_exited:
-                    continue
-                if timeout is not None and seconds > timeout:
-                    return _cut_short("timeout", seconds)
-                if seconds > self._next_sample_at:
+                if stopped():
+                    return FinishedProcess(cut_short="stopped", seconds=seconds)
+                if not has_exited and timeout is not None and seconds > timeout:
+                    return FinishedProcess(cut_short="timeout", seconds=seconds)
+                if not has_exited and seconds > self._next_sample_at:
                     self._sample_memory(seconds)
 
     def close(self) -> None:
         """Kill whatever is left of the family."""
         kill_family(self._process.pid)
-        if open_pipes := [stream.pipe.fileno() for stream in self.streams if stream.is_open]:
+        if open_pipes := [stream.pipe for stream in self._streams if stream.is_open]:
             kill_writers(open_pipes)
         self._waiter.join()
         os.close(self._exit_pipe)
@@ -248,10 +242,6 @@ class _RunningProcess:
         if len(family) > 1:
             self.sampled_peak = max(self.sampled_peak, memory_held(family))
         self._next_sample_at = seconds + (time.monotonic() - started) / _SAMPLING_SHARE
-
-
-def _cut_short(reason: CutShort, seconds: float) -> FinishedProcess:
-    return FinishedProcess(0, b"", b"", reason, seconds)
 
 
 def _file_holding(data: bytes) -> IO[bytes]:
@@ -298,7 +288,7 @@ def _as_metered(
 
 
 @contextlib.contextmanager
-def interrupts_held() -> Iterator[None]:
+def _interrupts_held() -> Iterator[None]:
     """Put off a Ctrl-C until the end of the block.
 
     This takes a handler, because a signal mask would be inherited by a program started meanwhile.
@@ -317,34 +307,27 @@ def interrupts_held() -> Iterator[None]:
             handler(signal.SIGINT, None)
 
 
-class _StatusesKept:
-    """A context in which the system keeps the exit statuses of this process's children.
+@contextlib.contextmanager
+def _statuses_kept() -> Iterator[None]:
+    """Have the system keep the exit statuses of this process's children.
 
     Whoever started samcal may have had SIGCHLD ignored. The system then discards statuses, and each
     would read as 0. So the signal has its default action for as long as any thread is inside.
     """
+    _count_runs(+1)
+    try:
+        yield
+    finally:
+        _count_runs(-1)
 
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._runs_inside = 0
 
-    def __enter__(self) -> None:
-        self._count_runs(+1)
-
-    def __exit__(self, *_: object) -> None:
-        self._count_runs(-1)
-
-    def _count_runs(self, change: int) -> None:
-        # Python does not see the change that is made below, so this stays the original setting.
-        if signal.getsignal(signal.SIGCHLD) != signal.SIG_IGN:
-            return
+def _count_runs(change: int) -> None:
+    global _runs_under_way
+    # Python does not see the change that is made below, so this stays the original setting.
+    if signal.getsignal(signal.SIGCHLD) == signal.SIG_IGN:
         import ctypes  # since `signal.signal` works on the main thread only
 
-        with self._lock:
-            self._runs_inside = max(0, self._runs_inside + change)
-            action = signal.SIG_DFL if self._runs_inside else signal.SIG_IGN
-            c_library = ctypes.CDLL(None)
-            c_library.signal(int(signal.SIGCHLD), ctypes.c_void_p(int(action)))
-
-
-statuses_kept = _StatusesKept()
+        with _SIGCHLD_LOCK:
+            _runs_under_way = max(0, _runs_under_way + change)
+            action = signal.SIG_DFL if _runs_under_way else signal.SIG_IGN
+            ctypes.CDLL(None).signal(int(signal.SIGCHLD), ctypes.c_void_p(int(action)))

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import hashlib
+import itertools
 import os
 import re
 import shlex
@@ -70,26 +71,18 @@ def _files_run_by(argv: Sequence[str]) -> Iterator[str]:
     if shutil.which(program):
         yield program
     if _WRAPPER.fullmatch(name) or _ASSIGNMENT.match(program):
-        yield from _files_run_by(_from_first_program(arguments))
+        # The wrapper's own options come before the first word that names a program.
+        wrapped = itertools.dropwhile(lambda word: not shutil.which(word), arguments)
+        yield from _files_run_by(list(wrapped))
     elif _INTERPRETER.fullmatch(name):
         yield from _scripts(name, arguments)
-
-
-def _from_first_program(words: list[str]) -> list[str]:
-    """Drop the words before the first that names a program, such as a wrapper's own options."""
-    for index, word in enumerate(words):
-        if shutil.which(word):
-            return words[index:]
-    return []
 
 
 def _scripts(interpreter: str, arguments: list[str]) -> Iterator[str]:
     """Yield what an interpreter runs, by the first argument that says so."""
     is_shell = _SHELL.fullmatch(interpreter)
     if _TEXT_FILTER.fullmatch(interpreter):  # only -f names a script; its other files are data
-        if "-f" not in arguments:
-            return
-        arguments = arguments[arguments.index("-f") + 1 :]
+        arguments = arguments[arguments.index("-f") + 1 :] if "-f" in arguments else []
     for word, next_word in zip(arguments, [*arguments[1:], ""], strict=False):
         if is_shell and _LINE_OPTION.fullmatch(word):
             for command in _commands_in(next_word):

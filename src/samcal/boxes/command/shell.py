@@ -11,7 +11,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from enum import Enum, auto
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 from samcal.errors import UsageError
 
@@ -75,19 +75,25 @@ _CLOSERS = {
 }
 
 
-class _Placeholder(NamedTuple):
-    """One `{name}` in a line."""
-
-    start: int
-    end: int
-    name: str
-    context: _Context
-
-
 def shell_call(line: str, words_of: WordsOf) -> list[str]:
-    """Return the arguments that run a line with its placeholders filled."""
-    passed = _PassedValues(in_variables=bool(_MAY_TOUCH_ARGUMENTS.search(line)))
-    return passed.call(_filled(line, words_of, passed.reference))
+    """Return the arguments that run a line with its placeholders filled.
+
+    Values are passed as arguments of the shell. If the line may touch those, the script first moves
+    them into variables and clears its arguments, which are then the line's own to use.
+    """
+    prefix = _VARIABLE_PREFIX if _MAY_TOUCH_ARGUMENTS.search(line) else ""
+    numbers: dict[str, int] = {}  # of the argument that has each value
+
+    def refer(value: str) -> str:
+        return f"${{{prefix}{numbers.setdefault(value, len(numbers) + 1)}}}"
+
+    script = _filled(line, words_of, refer)
+    if not numbers:
+        return ["sh", "-c", script]
+    if prefix:
+        moves = " ".join(f"{prefix}{number}=${{{number}}}" for number in numbers.values())
+        script = f"{moves}; set --; {script}"
+    return ["sh", "-c", script, "sh", *numbers]  # the second "sh" is $0
 
 
 def script_to_paste(
@@ -110,24 +116,6 @@ def script_to_paste(
     return script, {name: value for value, name in names_by_value.items()}
 
 
-def _filled(line: str, words_of: WordsOf, refer: _Refer) -> str:
-    scanner = _Scanner(line, lambda name: words_of(name) is not None)
-    script = ""
-    copied_to = 0
-    for placeholder in scanner.placeholders():
-        script += line[copied_to : placeholder.start]
-        copied_to = placeholder.end
-        next_character = line[placeholder.end : placeholder.end + 1]
-        words = words_of(placeholder.name) or ()
-        stands_alone = script[-1:] in _BEFORE_A_WORD + "`" and next_character in _AFTER_A_WORD
-        if not (stands_alone and placeholder.context in _UNQUOTED):
-            words = [" ".join(words)]
-        script += " ".join(
-            _spell(word, placeholder, script, next_character, refer) for word in words
-        )
-    return script + line[copied_to:]
-
-
 def placeholders_in(line: str) -> set[str]:
     """Return the names in braces in a line, except in `${NAME}`, which is the shell's."""
     return set(re.findall(r"(?<!\$)\{([^{}]+)\}", line))
@@ -146,74 +134,47 @@ def operator_hint(argv: Sequence[str]) -> str | None:
     return None
 
 
-class _PassedValues:
-    """The values that reach a line as arguments of the shell.
-
-    With `in_variables`, the script first moves them into variables and clears its arguments, which
-    are then the line's own to use.
-    """
-
-    def __init__(self, in_variables: bool) -> None:
-        self._in_variables = in_variables
-        self._numbers: dict[str, int] = {}
-
-    def reference(self, value: str) -> str:
-        """Pass a value, and return the expansion that gives it."""
-        number = self._numbers.setdefault(value, len(self._numbers) + 1)
-        if self._in_variables:
-            return f"${{{_VARIABLE_PREFIX}{number}}}"
-        return f"${{{number}}}"
-
-    def call(self, script: str) -> list[str]:
-        """Return the arguments that run a script with the values that were passed."""
-        if not self._numbers:
-            return ["sh", "-c", script]
-        if self._in_variables:
-            numbers = self._numbers.values()
-            moves = [f"{_VARIABLE_PREFIX}{number}=${{{number}}}" for number in numbers]
-            script = f"{' '.join(moves)}; set --; {script}"
-        return ["sh", "-c", script, "sh", *self._numbers]  # the second "sh" is $0
+def _filled(line: str, words_of: WordsOf, refer: _Refer) -> str:
+    script = ""
+    copied_to = 0
+    for placeholder, context in _Scanner(line).placeholders(words_of):
+        script += line[copied_to : placeholder.start()]
+        copied_to = placeholder.end()
+        words = words_of(placeholder[1]) or ()
+        after = line[copied_to : copied_to + 1]
+        stands_alone = script[-1:] in _BEFORE_A_WORD + "`" and after in _AFTER_A_WORD
+        if not (stands_alone and context in _UNQUOTED):
+            words = [" ".join(words)]
+        for word in words:
+            _check_can_stand(word, placeholder[0], context)
+        script += " ".join(_spell(word, context, script, after, refer) for word in words)
+    return script + line[copied_to:]
 
 
-def _spell(
-    value: str, placeholder: _Placeholder, before: str, next_character: str, refer: _Refer
-) -> str:
-    """Return what to write for one word of a placeholder, after the script `before`."""
-    context = placeholder.context
-    if context in _ARITHMETIC:  # where even a reference is evaluated
-        if not re.fullmatch(r"-?\d+", value):
-            raise UsageError(
-                f"{{{placeholder.name}}} stands in arithmetic, and {value!r} is no integer"
-            )
-        return value
+def _check_can_stand(value: str, placeholder: str, context: _Context) -> None:
+    if context in _ARITHMETIC and not re.fullmatch(r"-?\d+", value):
+        raise UsageError(f"{placeholder} stands in arithmetic, and {value!r} is no integer")
     if context is _Context.QUOTED_DOCUMENT:
         raise UsageError(
-            f"{{{placeholder.name}}} cannot be filled in a here-document whose end is quoted; "
+            f"{placeholder} cannot be filled in a here-document whose end is quoted; "
             "write <<END without quotes"
         )
-    if context is _Context.DOCUMENT:  # any value could spell the line that ends it
-        return refer(value)
 
+
+def _spell(value: str, context: _Context, before: str, after: str, refer: _Refer) -> str:
+    """Return what to write for one word, between the script `before` and the character `after`."""
     joins_expansion = _ENDS_IN_EXPANSION.search(before[-_LONGEST_VARIABLE_NAME:])
-    is_harmless = _HARMLESS.fullmatch(value) and not joins_expansion
+    # In a here-document, any value could spell the line that ends it.
+    is_harmless = _HARMLESS.fullmatch(value) and not joins_expansion and context not in _DOCUMENTS
+    # Before one of these, it could become a file descriptor or the name of a variable.
+    may_be_syntax = context in _UNQUOTED and (_SYNTAX.fullmatch(value) or after in ("<", ">", "="))
+    if context in _ARITHMETIC or (is_harmless and not may_be_syntax):
+        return value  # In arithmetic it is an integer, since even a reference would be evaluated.
     if context in _UNQUOTED:
-        # Before one of these, it could become a file descriptor or the name of a variable.
-        may_be_syntax = _SYNTAX.fullmatch(value) or next_character in ("<", ">", "=")
-        if is_harmless and not may_be_syntax:
-            return value
         return f'"{refer(value)}"'
-    if is_harmless:
-        return value
     if context is _Context.SINGLE_QUOTES:  # which are closed, and opened again
         return f"'\"{refer(value)}\"'"
     return refer(value)
-
-
-class _HereDocument(NamedTuple):
-    """A here-document that a line has announced with `<<`."""
-
-    context: _Context
-    end_line: str
 
 
 class _Scanner:
@@ -223,20 +184,20 @@ class _Scanner:
     the rest of the line, changes that stack, and returns how many characters it has dealt with.
     """
 
-    def __init__(self, line: str, is_placeholder: Callable[[str], bool]) -> None:
+    def __init__(self, line: str) -> None:
         self._line = line
-        self._is_placeholder = is_placeholder
         self._position = 0
         self._contexts = [_Context.TOP]
-        self._documents: list[_HereDocument] = []  # announced or open, in order
+        # The here-documents that are announced or open, in order, each with the line that ends it.
+        self._documents: list[tuple[_Context, str]] = []
 
-    def placeholders(self) -> Iterator[_Placeholder]:
+    def placeholders(self, words_of: WordsOf) -> Iterator[tuple[re.Match[str], _Context]]:
         """Yield the placeholders outside comments, from left to right."""
         while self._position < len(self._line):
             context = self._contexts[-1]
             match = PLACEHOLDER.match(self._line, self._position)
-            if match and context is not _Context.COMMENT and self._is_placeholder(match[1]):
-                yield _Placeholder(self._position, match.end(), match[1], context)
+            if match and context is not _Context.COMMENT and words_of(match[1]) is not None:
+                yield match, context
                 self._position = match.end()
             else:
                 self._position += self._step(context, self._line[self._position :])
@@ -246,9 +207,8 @@ class _Scanner:
             return self._step_to_document_line(context, rest)
         if context in _CLOSERS and rest.startswith(_CLOSERS[context]):
             self._contexts.pop()
-            if context is _Context.COMMENT:  # its newline may also begin a here-document
-                return 0
-            return len(_CLOSERS[context])
+            # The newline after a comment may also begin a here-document.
+            return 0 if context is _Context.COMMENT else len(_CLOSERS[context])
         if context in _LITERAL:
             return 1
         if rest.startswith(("\\", "${", "$$")):  # the second character opens nothing
@@ -269,7 +229,7 @@ class _Scanner:
         if announced := _HERE_DOCUMENT.match(rest):
             is_quoted = announced["backslash"] or announced["quote"]
             inside = _Context.QUOTED_DOCUMENT if is_quoted else _Context.DOCUMENT
-            self._documents.append(_HereDocument(inside, announced["end"]))
+            self._documents.append((inside, announced["end"]))
             return announced.end()
         begins_word = self._line[: self._position][-1:] in _BEFORE_A_WORD
         if rest[0] in _OPENERS:
@@ -284,11 +244,11 @@ class _Scanner:
 
     def _step_to_document_line(self, context: _Context, rest: str) -> int:
         """Pass a newline that begins a here-document or lies in one, and any line that ends it."""
-        document = self._documents[0]
+        inside, end_line = self._documents[0]
         if context in _UNQUOTED:
-            self._contexts.append(document.context)
+            self._contexts.append(inside)
         next_line = rest[1:].partition("\n")[0]
-        if next_line.lstrip("\t") != document.end_line:
+        if next_line.lstrip("\t") != end_line:
             return 1
         self._contexts.pop()
         del self._documents[0]

@@ -1,4 +1,8 @@
-"""The ways in which features reach a program, as users state them and as journals keep them."""
+"""Turn a point into a program's arguments, variables and input, or into a line to paste.
+
+A `Route` says how one feature reaches the program, and a `Passing` holds the routes of all, as
+users state them and as journals keep them. A `Template` is the command with its `Passing`.
+"""
 
 from __future__ import annotations
 
@@ -17,10 +21,15 @@ from samcal.errors import UsageError, suggest
 from samcal.secrets.masking import line_to_paste
 from samcal.sides.arguments import Placed, Unit, split_words
 from samcal.sides.registry import KINDS
-from samcal.space.features.space import Feature, Space
+from samcal.space.features.space import Space
 from samcal.space.values import Point, Value
 from samcal.workspaces import Layout
 
+FLAGS = "{flags}"
+TMP = "{tmp}"
+_JOINED_FLAGS = "flags:"  # followed by the separator, as in {flags:,}
+_SCRATCH_IN_A_LINE = "\0"  # marks where "$tmp" goes, as no argument can hold it
+_NEW_SCRATCH = "$(mktemp -d)"
 _USER_KEYS = ("arg", "args", "off", "env", "unset", "stdin")
 # In JSON, these three entries stand among the features.
 _SHARED_ENTRY = "{flags}"
@@ -189,20 +198,19 @@ def route_of(name: str, keys: Mapping[str, Any]) -> Route | None:
     for key in keys.keys() - set(_USER_KEYS):
         hint = suggest(str(key), _USER_KEYS)
         raise UsageError(f"unknown key {key!r} for the feature {name!r}{hint}")
-    variable = _variable_of(name, keys)
     arguments = when_off = by_value = None
     if "args" in keys:
         if "arg" in keys or "off" in keys or not isinstance(keys["args"], Mapping):
             raise UsageError(f"{name!r} needs one entry in args for each value, and no arg or off")
-        by_value = {value: _words(given, name) for value, given in keys["args"].items()}
+        by_value = {value: given_words(given, name) for value, given in keys["args"].items()}
     elif "arg" in keys or "off" in keys:
-        arguments = _words(keys.get("arg", [name]), name)
-        when_off = _words(keys["off"], name) if "off" in keys else None
+        arguments = given_words(keys.get("arg", [name]), name)
+        when_off = given_words(keys["off"], name) if "off" in keys else None
     route = Route(
         arguments=arguments,
         arguments_when_off=when_off,
         arguments_by_value=by_value,
-        variable=variable,
+        variable=_variable_of(name, keys),
         on_stdin=bool(keys.get("stdin")),
     )
     return None if route == Route() else route
@@ -216,12 +224,11 @@ def _variable_of(name: str, keys: Mapping[str, Any]) -> Variable | None:
     variable_name, equals, text = str(keys["env"]).partition("=")
     if not re.fullmatch(r"[A-Za-z_]\w*", variable_name, re.ASCII):
         raise UsageError(f"{keys['env']!r} cannot name an environment variable")
-    if equals:
-        return Variable(variable_name, unset_when_off=True, text=text)
-    return Variable(variable_name, unset_when_off=bool(keys.get("unset")))
+    return Variable(variable_name, bool(equals or keys.get("unset")), text if equals else None)
 
 
-def _words(given: Any, name: str) -> Unit:
+def given_words(given: Any, name: str) -> Unit:
+    """Return the arguments that a user gave, as a list or as text to split like a shell line."""
     if isinstance(given, str):
         return tuple(split_words(given))
     if not isinstance(given, list | tuple) or not all(isinstance(word, str) for word in given):
@@ -229,12 +236,7 @@ def _words(given: Any, name: str) -> Unit:
     return tuple(given)
 
 
-FLAGS = "{flags}"
-TMP = "{tmp}"
-_JOINED_FLAGS = "flags:"  # followed by the separator, as in {flags:,}
 _NO_ROUTE = Route()
-_SCRATCH_IN_A_LINE = "\0"  # marks where "$tmp" goes, as no argument can hold it
-_NEW_SCRATCH = "$(mktemp -d)"
 
 
 class Invocation(NamedTuple):
@@ -247,7 +249,7 @@ class _Values(NamedTuple):
     """What a point gives to a command."""
 
     texts: dict[str, str]  # by placeholder
-    flags: list[str]
+    words: dict[str, list[str]]  # what each becomes as a whole argument: many, one or none
     env: dict[str, str | None]
     stdin: str
 
@@ -302,7 +304,8 @@ class Template:
         for feature in space.features:
             if not feature.ordered and any("\0" in str(v) for v in (feature.name, *feature.values)):
                 raise UsageError(f"{feature.name!r} holds a NUL, which no command can be given")
-            if self._is_unrouted(feature.name) and not _can_be_a_flag(feature):
+            is_one_truth = feature.size == 1 and isinstance(feature.values[0], bool)
+            if self._is_unrouted(feature.name) and not (feature.boolean or is_one_truth):
                 raise UsageError(
                     f"the feature {feature.name!r} does not reach the command: put "
                     f"{{{feature.name}}} in an argument, or give it arg, env or stdin in a TOML "
@@ -329,7 +332,10 @@ class Template:
     def doubts(self, features: Collection[str]) -> list[str]:
         """Point out what is nearly a placeholder. Other braces are common in scripts."""
         known = [name for name in features if not self._route_of(name).is_a_change]
-        known += ["flags", "tmp", *self._side_placeholders]
+        routes = self.passing.routes.values()
+        sides = {route.side_change.key for route in routes if route.side_change}
+        known += ["flags", "tmp"]
+        known += [name for key in KINDS if key in sides for name in KINDS[key].placeholders]
         written = re.findall(r"(?<!\$)\{([\w-]+)\}", " ".join(self.argv))
         hints = {word: suggest(word, known) for word in written if word not in known}
         return [f"{{{word}}} is passed as it stands{hint}." for word, hint in hints.items() if hint]
@@ -355,12 +361,11 @@ class Template:
         trial = self._trial(point, part_options) if prefix is None else []
         variables = {name: text for name, text in values.env.items() if text is not None}
         if self.shell:
-            whole_words = self._whole_words(values)
             # `samcal try` makes a scratch folder of its own, unless a value refers to the line's.
-            if trial and not any(_SCRATCH_IN_A_LINE in flag for flag in values.flags):
-                del whole_words["tmp"]
+            if trial and not any(_SCRATCH_IN_A_LINE in flag for flag in values.words["flags"]):
+                del values.words["tmp"]
             names = {_SCRATCH_IN_A_LINE: "tmp"}
-            script, passed = script_to_paste(self.argv[-1], whole_words.get, names)
+            script, passed = script_to_paste(self.argv[-1], values.words.get, names)
             variables.update(passed)
             argv = [*trial, "--shell", script] if trial else ["sh", "-c", script]
         else:
@@ -402,7 +407,12 @@ class Template:
         for name in self.placeholders:
             if name.startswith(_JOINED_FLAGS):
                 texts[name] = name.removeprefix(_JOINED_FLAGS).join(flags)
-        return _Values(texts, flags, env, json.dumps(members) if members else "")
+        constants = self.passing.shell_constants or {}
+        words = {name: [text] for name, text in {**constants, **texts}.items()} | {"flags": flags}
+        for name, text in texts.items():
+            if not text and self._route_of(name).vanishes_if_empty:
+                words[name] = []
+        return _Values(texts, words, env, json.dumps(members) if members else "")
 
     def _trial(self, point: Point, part_options: Sequence[str]) -> list[str]:
         """Return the `samcal try` that lays out a point. It holds no value of the user's files."""
@@ -415,13 +425,6 @@ class Template:
         ]
         return ["samcal", "try", *self.passing.side_options, *changes, *part_options]
 
-    @cached_property
-    def _side_placeholders(self) -> list[str]:
-        """Return the names that the sides of this command may fill."""
-        routes = self.passing.routes.values()
-        keys = {route.side_change.key for route in routes if route.side_change}
-        return [name for key, kind in KINDS.items() if key in keys for name in kind.placeholders]
-
     def _route_of(self, feature: str) -> Route:
         return self.passing.routes.get(feature, _NO_ROUTE)
 
@@ -430,26 +433,15 @@ class Template:
         has_placeholder = feature in self.placeholders and feature not in ("flags", "tmp")
         return feature not in self.passing.routes and not has_placeholder
 
-    def _whole_words(self, values: _Values) -> dict[str, list[str]]:
-        """Return what each placeholder becomes as a whole argument: many arguments, one or none."""
-        constants = self.passing.shell_constants or {}
-        whole_words = {name: [text] for name, text in {**constants, **values.texts}.items()}
-        whole_words["flags"] = values.flags
-        for name, text in values.texts.items():
-            if not text and self._route_of(name).vanishes_if_empty:
-                whole_words[name] = []
-        return whole_words
-
     def _filled(self, values: _Values) -> list[str]:
         """Replace the placeholders in one pass, so that a value that looks like one stays text."""
-        whole_words = self._whole_words(values)
         if self.shell:
-            return shell_call(self.argv[-1], whole_words.get)
+            return shell_call(self.argv[-1], values.words.get)
         argv = []
         for argument in self.argv:
             whole = PLACEHOLDER.fullmatch(argument)
-            if whole and whole[1] in whole_words:
-                argv += whole_words[whole[1]]
+            if whole and whole[1] in values.words:
+                argv += values.words[whole[1]]
             else:
                 argv.append(with_placeholders_filled(argument, values.texts))
         return argv
@@ -458,10 +450,6 @@ class Template:
 def with_placeholders_filled(argument: str, texts: Mapping[str, str]) -> str:
     """Return an argument with a text for each placeholder that has one."""
     return PLACEHOLDER.sub(lambda match: texts.get(match[1], match[0]), argument)
-
-
-def _can_be_a_flag(feature: Feature) -> bool:
-    return feature.boolean or (feature.size == 1 and isinstance(feature.values[0], bool))
 
 
 def _arguments(route: Route, value: Value, scratch: str) -> list[str]:
@@ -487,8 +475,6 @@ def _quoted(text: str) -> str:
     """Quote a word for a shell, with escapes for whatever a terminal would not show."""
     if text.isprintable():
         return shlex.quote(text)
-    escaped = ""
-    for byte in text.encode("utf-8", "surrogateescape"):
-        is_plain = ord(" ") <= byte <= ord("~") and byte not in b"\\'"
-        escaped += chr(byte) if is_plain else f"\\{byte:03o}"
-    return f"$'{escaped}'"
+    data = text.encode("utf-8", "surrogateescape")
+    escaped = re.sub(rb"[^ -~]|[\\']", lambda byte: b"\\%03o" % ord(byte[0]), data)
+    return f"$'{escaped.decode()}'"
