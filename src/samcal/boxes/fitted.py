@@ -1,4 +1,13 @@
-"""Run a fitted model that has a scikit-learn-style `predict` as a black box."""
+"""A fitted model with a scikit-learn-style `predict` as a black box.
+
+Without its data, a model is an `Estimator`. With it, `Data` reads the features from the columns,
+and gives a `DataEstimator`, which runs the model with the types that it was fitted on.
+
+A *table* is a pandas frame or a two-dimensional array, and pandas is not imported for an array. A
+column of numbers becomes a range, and one of *categories* becomes a list. A *gap* is a missing
+cell, and is the value None in either. The end of the file asks a model what it knows of its
+columns, by scikit-learn's conventions.
+"""
 
 from __future__ import annotations
 
@@ -7,11 +16,11 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from samcal.boxes.base import Box, Reply
+from samcal.boxes.base import Box, Reply, whole_as_int
 from samcal.boxes.description import ModelDescription
 from samcal.errors import UsageError, import_extra
 from samcal.space.features.reals import MAX_RANGE, Real
@@ -20,50 +29,70 @@ from samcal.space.trees.tables import Cells, cells_of
 from samcal.space.values import Label, Point, Value, as_label, as_value, plain
 from samcal.space.wording import say_names
 
+LARGEST_EXACT_WHOLE = 2**53  # in a float
+# Floats that are all whole, and span no more than this, are codes, counts or one-hot columns.
+_WIDEST_WHOLE_SPAN = 32
+# With more values than this, most of them in one row alone, a column holds names or free text.
+_MOST_RARE_CATEGORIES = 50
+# Of such a column only the commonest values are tried, since each costs runs.
+_CATEGORIES_KEPT = 20
+# A real column's tolerance is a small part of its span. Outliers must not make it coarse, so it
+# is also a small part of the span of the middle half of the values.
+_STEPS_IN_SPAN = 1e4
+_STEPS_IN_MIDDLE_HALF = 1e3
+# It still has to stay within what a `Real` can hold, and what a float can tell apart.
+_MOST_STEPS_IN_SPAN = 9e7
+_MOST_STEPS_FROM_ZERO = 1e13
+# These hold a tuple for each part of a model, with its name first and the part second.
+_LISTS_OF_NAMED_PARTS = ("steps", "transformers_", "transformer_list")
+# These hold one part. Histogram gradient boosting has no public way to its own encoder.
+_SINGLE_PARTS = ("best_estimator_", "estimator_", "regressor_", "_preprocessor")
+
 
 def predictions(model: Any, table: Any) -> list[Label]:
     """Return the model's label for each row of a table."""
     predicted = np.asarray(model.predict(table))
     if predicted.size != len(table):
         raise UsageError(f"predict must give one label a row, not the shape {predicted.shape}")
-    return [_label_of(plain(prediction)) for prediction in predicted.ravel()]
+    return [as_label(whole_as_int(plain(prediction))) for prediction in predicted.ravel()]
 
 
-def _label_of(prediction: Any) -> Label:
-    """Return a prediction as a label. A class that was fitted as 1.0 is the label 1."""
-    if isinstance(prediction, float) and prediction.is_integer():
-        return int(prediction)
-    return as_label(prediction)
+class _ModelBox(Box):
+    """A box that runs a model on a table of one row."""
+
+    _model: Any
+
+    def run(self, point: Point) -> Reply:
+        return Reply(predictions(self._model, self.table_of(point))[0])
+
+    def describe(self) -> ModelDescription:
+        return ModelDescription(class_name=type(self._model).__name__)
+
+    def table_of(self, point: Point) -> Any:
+        raise NotImplementedError
 
 
-class Estimator(Box):
+class Estimator(_ModelBox):
     """A model without its data. The user gives the features, or they are taken to be Booleans."""
 
     def __init__(self, model: Any, given: Features | range | Real | None) -> None:
         self._model = model
-        self._names = fitted_names(model)
-        self._width = fitted_width(model)
+        self._names = _fitted_names(model)
+        self._width = _fitted_width(model)
         self.features = self._features_from(given)
         self._with_gaps: list[str] = []
         # Unless the user has listed the values, Booleans are passed as 0 and 1. A model that was
         # fitted on those may add its columns, and in a frame True + True is True.
         self._values_are_assumed = not isinstance(given, Mapping)
 
-    def run(self, point: Point) -> Reply:
-        return Reply(predictions(self._model, self._table_of(point))[0])
-
-    def describe(self) -> ModelDescription:
-        return ModelDescription(class_name=type(self._model).__name__)
-
     def prepare(self, space: Space, local: bool) -> None:
         """Check, before any run, that the features are the model's columns."""
         self._with_gaps = [feature.name for feature in space.features if feature.has_gap]
         if self._width not in (None, len(space)):
             raise UsageError(f"the model takes {self._width} features, not {len(space)}")
-        if not self._names:
-            return
-        import_extra("pandas", "frames")
-        for name in self._names:
+        if self._names:
+            import_extra("pandas", "frames")
+        for name in self._names or ():
             if name not in space:
                 raise UsageError(f"the model needs the feature {name!r}")
 
@@ -83,7 +112,7 @@ class Estimator(Box):
             "may compute otherwise with those: list the values as [0, 1], or use learn(model, X)."
         )
 
-    def _table_of(self, point: Point) -> Any:
+    def table_of(self, point: Point) -> Any:
         """Return a point as a table of one row: a frame if the model has names, else an array."""
         point = point | {name: np.nan for name in self._with_gaps if point[name] is None}
         if self._names is None:
@@ -98,39 +127,16 @@ class Estimator(Box):
 
     def _features_from(self, given: Features | range | Real | None) -> Features:
         """Return the features that the user gave, under the model's names if they have none."""
-        if given is None:
-            return self._each_column_with(BOOLEAN)
-        if isinstance(given, range | Real):
-            return self._each_column_with(given)
-        if type(given) is int and given == self._width:
-            return self._each_column_with(BOOLEAN)
-        return given
-
-    def _each_column_with(self, values: Any) -> Features:
-        """Return a feature with these values for each of the model's columns."""
+        is_width = type(given) is int and given == self._width
+        if not (given is None or is_width or isinstance(given, range | Real)):
+            return given
         if self._width is None:
             raise UsageError(
                 "the model does not say what its features are; is it fitted? Give its data: "
                 "learn(model, X)"
             )
-        names = self._names or [f"x{number}" for number in range(1, self._width + 1)]
-        return dict.fromkeys(names, values)
-
-
-LARGEST_EXACT_WHOLE = 2**53  # in a float
-# Floats that are all whole, and span no more than this, are codes, counts or one-hot columns.
-_WIDEST_WHOLE_SPAN = 32
-# With more values than this, most of them in one row alone, a column holds names or free text.
-_MOST_RARE_CATEGORIES = 50
-# Of such a column only the commonest values are tried, since each costs runs.
-_CATEGORIES_KEPT = 20
-# A real column's tolerance is a small part of its span. Outliers must not make it coarse, so it
-# is also a small part of the span of the middle half of the values.
-_STEPS_IN_SPAN = 1e4
-_STEPS_IN_MIDDLE_HALF = 1e3
-# It still has to stay within what a `Real` can hold, and what a float can tell apart.
-_MOST_STEPS_IN_SPAN = 9e7
-_MOST_STEPS_FROM_ZERO = 1e13
+        values = given if isinstance(given, range | Real) else BOOLEAN
+        return dict.fromkeys(self._names or _numbered(self._width), values)
 
 
 def is_table(given: object) -> bool:
@@ -140,7 +146,7 @@ def is_table(given: object) -> bool:
     return len(getattr(given, "shape", ())) > 1
 
 
-class DataEstimator(Box):
+class DataEstimator(_ModelBox):
     """A model with its columns, so that each run has the types that it was fitted on.
 
     It has none of the rows, and so is small enough to send with each run.
@@ -151,12 +157,6 @@ class DataEstimator(Box):
         self._model = model
         self.columns = columns
         self._frame_keys = frame_keys
-
-    def run(self, point: Point) -> Reply:
-        return Reply(predictions(self._model, self.table_of(point))[0])
-
-    def describe(self) -> ModelDescription:
-        return ModelDescription(class_name=type(self._model).__name__)
 
     def features(self) -> dict[str, Any]:
         """Return the values of the feature that each column becomes."""
@@ -198,10 +198,12 @@ class Data:
     def __init__(self, model: Any, given: Any) -> None:
         self.table, names = _as_fitted(model, _as_table(given))
         self._was_frame = hasattr(given, "iloc")
-        encodings = Encodings(model)
-        columns = []
-        for position, (name, column) in enumerate(zip(names, _columns_of(self.table), strict=True)):
-            columns.append(read_column(name, column, partial(encodings.are_codes, position, name)))
+        are_codes = _test_for_codes(model)
+        named = enumerate(zip(names, _columns_of(self.table), strict=True))
+        columns = [
+            _read_column(name, column, partial(are_codes, position, name))
+            for position, (name, column) in named
+        ]
         self.estimator = DataEstimator(
             model, columns, list(self.table) if _is_frame(self.table) else None
         )
@@ -228,14 +230,16 @@ class Data:
         return np.column_stack([column.positions(cells) for column, cells in columns])
 
 
+def _numbered(width: int) -> list[str]:
+    return [f"x{number}" for number in range(1, width + 1)]
+
+
 def _is_frame(table: Any) -> bool:
     return hasattr(table, "columns")
 
 
 def _columns_of(table: Any) -> list[Any]:
-    if _is_frame(table):
-        return [column for _, column in table.items()]
-    return list(table.T)
+    return [column for _, column in table.items()] if _is_frame(table) else list(table.T)
 
 
 def _as_table(given: Any) -> Any:
@@ -270,20 +274,19 @@ def _array_of_rows(rows: Sequence[Any]) -> Any:
     if len(lengths) > 1:
         raise UsageError("the rows of the data are not all of one length")
     array = np.array(rows)
-    if array.dtype.kind in "US":  # With any text in it, NumPy has made text of the numbers too.
-        return np.array(rows, object)
-    return array
+    # With any text in it, NumPy has made text of the numbers too.
+    return np.array(rows, object) if array.dtype.kind in "US" else array
 
 
 def _as_fitted(model: Any, table: Any) -> tuple[Any, list[str]]:
     """Return the table as the model takes it, and the name of each column."""
-    model_names = fitted_names(model)
+    model_names = _fitted_names(model)
     table_has_names = _is_frame(table) and all(isinstance(name, str) for name in table.columns)
     if table_has_names and model_names:
         if absent := [name for name in model_names if name not in table.columns]:
             raise UsageError(f"the data has no column {absent[0]!r}, which the model needs")
         return table[model_names], model_names
-    model_width = fitted_width(model)
+    model_width = _fitted_width(model)
     width = table.shape[1]
     if model_width not in (None, width):
         raise UsageError(
@@ -293,11 +296,9 @@ def _as_fitted(model: Any, table: Any) -> tuple[Any, list[str]]:
         frame = import_extra("pandas", "frames").DataFrame(np.asarray(table), columns=model_names)
         return frame.infer_objects(), model_names
     if not table_has_names:
-        return table, [f"x{number}" for number in range(1, width + 1)]
-    if model_width is None:
-        return table, list(table.columns)
+        return table, _numbered(width)
     # A model that knows the number of its columns, and no names, was fitted on an array.
-    return np.asarray(table), list(table.columns)
+    return table if model_width is None else np.asarray(table), list(table.columns)
 
 
 @dataclass(frozen=True)
@@ -345,7 +346,7 @@ def nearest_positions(values: range | Real, cells: Cells) -> Any:
     return positions
 
 
-def read_column(name: str, column: Any, are_codes: Callable[[frozenset[Any]], bool]) -> Column:
+def _read_column(name: str, column: Any, are_codes: Callable[[frozenset[Any]], bool]) -> Column:
     """Describe a pandas series or an array.
 
     `are_codes` tells by a column's numbers whether the model treats them as categories.
@@ -417,76 +418,53 @@ def _original_cells(column: Any) -> Any:
     return np.asarray(column.astype(object))
 
 
-# These hold a tuple for each part of a model, with its name first and the part second.
-_LISTS_OF_NAMED_PARTS = ("steps", "transformers_", "transformer_list")
-# These hold one part. Histogram gradient boosting has no public way to its own encoder.
-_SINGLE_PARTS = ("best_estimator_", "estimator_", "regressor_", "_preprocessor")
-
-
-def fitted_names(model: Any) -> list[str] | None:
+def _fitted_names(model: Any) -> list[str] | None:
     """Return the names of the columns that a model was fitted on, if it was given any."""
     names = getattr(model, "feature_names_in_", None)
     return None if names is None else [str(name) for name in names]
 
 
-def fitted_width(model: Any) -> int | None:
+def _fitted_width(model: Any) -> int | None:
     """Return the number of columns that a model takes, if it says."""
-    names = fitted_names(model)
+    names = _fitted_names(model)
     return len(names) if names else getattr(model, "n_features_in_", None)
 
 
-class _EncodedColumn(NamedTuple):
-    """One input of an encoder inside a model."""
+def _test_for_codes(model: Any) -> Callable[[int, str, frozenset[Any]], bool]:
+    """Return what tells by a column's position, name and numbers whether they are categories."""
+    declared = getattr(model, "is_categorical_", None)  # a Boolean for each column
+    categories_by_name = defaultdict(set)
+    for name, categories in _encoded_columns(model):
+        categories_by_name[name].add(categories)
 
-    name: str | None  # None if the encoder was given an array
-    categories: frozenset[Any]
-
-
-class Encodings:
-    """The columns that a model takes as categories, although they may hold numbers."""
-
-    def __init__(self, model: Any) -> None:
-        declared = getattr(model, "is_categorical_", None)  # a Boolean for each column
-        self._declared_positions = set() if declared is None else set(np.flatnonzero(declared))
-        self._categories_by_name: dict[str, set[Any]] = defaultdict(set)
-        self._unnamed_categories: set[frozenset[Any]] = set()
-        for name, categories in _encoded_columns(model):
-            if name:
-                self._categories_by_name[name] |= categories
-            else:
-                self._unnamed_categories.add(categories)
-
-    def are_codes(self, position: int, name: str, numbers: frozenset[Any]) -> bool:
-        """Return whether the model takes the numbers of this column as categories."""
-        if position in self._declared_positions:
-            return True
-        if name in self._categories_by_name and numbers <= self._categories_by_name[name]:
-            return True
+    def are_codes(position: int, name: str, numbers: frozenset[Any]) -> bool:
+        is_declared = declared is not None and declared[position]
+        is_encoded = numbers <= frozenset().union(*categories_by_name[name])
         # An encoder that was given no names can be matched to its column only by the values.
-        return numbers in self._unnamed_categories
+        return is_declared or is_encoded or numbers in categories_by_name[None]
+
+    return are_codes
 
 
-def _encoded_columns(model: Any) -> Iterator[_EncodedColumn]:
-    """Yield each input of each encoder, however deep it lies in a model."""
-    names = fitted_names(model)
+def _encoded_columns(model: Any) -> Iterator[tuple[str | None, frozenset[Any]]]:
+    """Yield the name, if any, and the categories of each input of each encoder inside a model."""
+    names = _fitted_names(model)
     for position, values in enumerate(getattr(model, "categories_", ())):
         cells = cells_of(values)
-        categories = frozenset(cells.values[~cells.missing].tolist())
-        yield _EncodedColumn(names[position] if names else None, categories)
+        yield names[position] if names else None, frozenset(cells.values[~cells.missing].tolist())
     for part in _parts_of(model):
         yield from _encoded_columns(part)
     # A calibrated classifier has a copy for each fold, and a fold may lack a rare category.
     folds = getattr(model, "calibrated_classifiers_", ())
     for copies in zip(*(_encoded_columns(fold.estimator) for fold in folds), strict=False):
-        categories = frozenset().union(*(copy.categories for copy in copies))
-        yield _EncodedColumn(copies[0].name, categories)
+        name, _ = copies[0]
+        yield name, frozenset().union(*(categories for _, categories in copies))
 
 
 def _parts_of(model: Any) -> Iterator[Any]:
     """Yield the fitted models and transformers that a model is directly made of."""
     for attribute in _LISTS_OF_NAMED_PARTS:
-        for _, part, *_ in getattr(model, attribute, ()):
-            yield part
+        yield from (part for _, part, *_ in getattr(model, attribute, ()))
     for attribute in _SINGLE_PARTS:
         if (part := getattr(model, attribute, None)) is not None:
             yield part
