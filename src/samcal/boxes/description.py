@@ -12,10 +12,9 @@ import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
-from samcal.boxes.command.passing import Passing
-from samcal.boxes.command.template import Template
+from samcal.boxes.command.template import Passing, Template
 from samcal.search.labels import LabelKind, LabelMeaning
 from samcal.search.measures import parse_measure
 from samcal.sides.mixing import SideDigests, Sides
@@ -25,27 +24,31 @@ from samcal.space.values import Point
 
 # The members of a description that hold its `SideDigests`, in the order of those.
 SIDE_DIGESTS = ("sides", "whole_sides")
+_MAY_BE_LEFT_OUT = ("source", "folder", "timeout", "programs", "secrets_digest")
 
 
 @dataclass(frozen=True, kw_only=True)
 class BoxDescription:
     """What all descriptions share. By itself it describes a black box that samcal does not know."""
 
+    FIELD_BY_MEMBER: ClassVar[dict[str, str]] = {}  # how a journal's JSON names the fields
+    KIND_BY_LABEL: ClassVar[dict[str | None, LabelKind]] = {}  # for labels that are not plain
+
+    label: str | None = None  # the option, if this kind of black box has it
+    timeout: float | None = None  # after which a run is killed and labelled as timed out
     objects: Objects | LostObjects | None = None  # given to `why`, and not values of a feature
 
     @property
     def label_meaning(self) -> LabelMeaning:
-        return LabelMeaning()
+        return LabelMeaning(self.KIND_BY_LABEL.get(self.label, LabelKind.PLAIN))
 
     @property
     def label_rule(self) -> str | None:
-        """Return the `label` option, if this kind of black box has one."""
-        return None
+        return self.label
 
     @property
     def time_limit(self) -> float | None:
-        """Return the seconds after which a run is killed and labelled as timed out."""
-        return None
+        return self.timeout
 
     @property
     def title(self) -> str | None:
@@ -61,30 +64,30 @@ class BoxDescription:
         return self
 
     def to_json(self) -> dict[str, Any] | None:
-        stored = self._members()
+        stored = {member: getattr(self, name) for member, name in self.FIELD_BY_MEMBER.items()}
+        if isinstance(self, CommandDescription):
+            stored["command"] = list(self.argv)
+        if isinstance(self, PassingDescription):
+            stored["passing"] = self.passing.to_json()
+            stored.update(zip(SIDE_DIGESTS, self.side_digests, strict=True))
         if self.objects:
             stored["objects"] = self.objects.to_json()
-        return stored or None
-
-    def _members(self) -> dict[str, Any]:
-        """Return the JSON members that are particular to this kind of black box."""
-        return {}
+        # Of the members that are None, only a command's timeout is written.
+        written = [member for member in stored if stored[member] is not None or member == "timeout"]
+        return {member: stored[member] for member in written} or None
 
 
 @dataclass(frozen=True, kw_only=True)
 class PassingDescription(BoxDescription):
     """Describes a black box that can be given mixtures of two sides: a program or a person."""
 
+    FIELD_BY_MEMBER: ClassVar = {"passing": "passing", "folder": "folder"}
+
     passing: Passing
     folder: str | None = None  # the current folder, if it is known and matters
     side_digests: SideDigests = field(default_factory=SideDigests)
 
-    def _members(self) -> dict[str, Any]:
-        digests = dict(zip(SIDE_DIGESTS, self.side_digests, strict=True))
-        return _without_none({"passing": self.passing.to_json(), "folder": self.folder, **digests})
 
-
-@dataclass(frozen=True, kw_only=True)
 class ByHandDescription(PassingDescription):
     """Describes a person, who is told in the terms of two sides how to set up each run."""
 
@@ -96,6 +99,8 @@ class ByHandDescription(PassingDescription):
 
 @dataclass(frozen=True, kw_only=True)
 class FunctionDescription(BoxDescription):
+    FIELD_BY_MEMBER: ClassVar = {"function": "name", "source": "source_digest"}
+
     name: str  # as module:name
     source_digest: str | None = None
 
@@ -103,43 +108,42 @@ class FunctionDescription(BoxDescription):
     def title(self) -> str:
         return self.name
 
-    def _members(self) -> dict[str, Any]:
-        return _without_none({"function": self.name, "source": self.source_digest})
-
 
 @dataclass(frozen=True, kw_only=True)
 class CallDescription(FunctionDescription):
     """Describes a function whose label is what it raises."""
 
+    FIELD_BY_MEMBER: ClassVar = {
+        "function": "name",
+        "label": "label",
+        "arguments": "arguments_digest",
+    }
+    KIND_BY_LABEL: ClassVar = {"type": LabelKind.RAISED, "message": LabelKind.RAISED}
+
     label: str
     arguments_digest: str
-
-    @property
-    def label_meaning(self) -> LabelMeaning:
-        return LabelMeaning(LabelKind.RAISED)
-
-    @property
-    def label_rule(self) -> str:
-        return self.label
-
-    def _members(self) -> dict[str, Any]:
-        return {"function": self.name, "label": self.label, "arguments": self.arguments_digest}
 
 
 @dataclass(frozen=True, kw_only=True)
 class ModelDescription(BoxDescription):
+    FIELD_BY_MEMBER: ClassVar = {"model": "class_name"}
+
     class_name: str
 
     @property
     def title(self) -> str:
         return self.class_name
 
-    def _members(self) -> dict[str, Any]:
-        return {"model": self.class_name}
-
 
 @dataclass(frozen=True, kw_only=True)
 class HttpDescription(BoxDescription):
+    FIELD_BY_MEMBER: ClassVar = {
+        "url": "url",
+        "query": "query_digest",
+        **{name: name for name in ("method", "send", "label")},
+    }
+    KIND_BY_LABEL: ClassVar = {"status": LabelKind.HTTP_STATUS, "error": LabelKind.RAISED}
+
     url: str  # without its password and its query
     query_digest: str
     method: str
@@ -147,33 +151,21 @@ class HttpDescription(BoxDescription):
     label: str
 
     @property
-    def label_meaning(self) -> LabelMeaning:
-        kinds = {"status": LabelKind.HTTP_STATUS, "error": LabelKind.RAISED}
-        return LabelMeaning(kinds.get(self.label, LabelKind.PLAIN))
-
-    @property
-    def label_rule(self) -> str:
-        return self.label
-
-    @property
     def title(self) -> str:
         return self.url
-
-    def _members(self) -> dict[str, Any]:
-        return {
-            "url": self.url,
-            "query": self.query_digest,
-            "method": self.method,
-            "send": self.send,
-            "label": self.label,
-        }
 
 
 @dataclass(frozen=True, kw_only=True)
 class CommandDescription(PassingDescription):
+    FIELD_BY_MEMBER: ClassVar = {
+        "command": "argv",
+        **PassingDescription.FIELD_BY_MEMBER,
+        **{name: name for name in ("label", "timeout", "programs", "secrets_digest")},
+    }
+    KIND_BY_LABEL: ClassVar = {"status": LabelKind.EXIT_STATUS, "error": LabelKind.RAISED}
+
     argv: tuple[str, ...]
     label: str
-    timeout: float | None
     # A digest of each program that is run, or None for one that the runs themselves rebuild.
     programs: Mapping[str, str | None] | None = None
     secrets_digest: str | None = None  # of the values that the marks in its arguments stand for
@@ -186,16 +178,7 @@ class CommandDescription(PassingDescription):
     def label_meaning(self) -> LabelMeaning:
         if measure := parse_measure(self.label):
             return LabelMeaning(LabelKind.MEASURED, measure)
-        kinds = {"status": LabelKind.EXIT_STATUS, "error": LabelKind.RAISED}
-        return LabelMeaning(kinds.get(self.label.strip().lower(), LabelKind.PLAIN))
-
-    @property
-    def label_rule(self) -> str:
-        return self.label
-
-    @property
-    def time_limit(self) -> float | None:
-        return self.timeout
+        return LabelMeaning(self.KIND_BY_LABEL.get(self.label.strip().lower(), LabelKind.PLAIN))
 
     @property
     def title(self) -> str:
@@ -211,65 +194,31 @@ class CommandDescription(PassingDescription):
         """Return this description with a program marked as one that the runs rebuild."""
         return dataclasses.replace(self, programs={**(self.programs or {}), program: None})
 
-    def _members(self) -> dict[str, Any]:
-        return {
-            "command": list(self.argv),
-            **super()._members(),
-            "label": self.label,
-            "timeout": self.timeout,
-            **_without_none({"programs": self.programs, "secrets_digest": self.secrets_digest}),
-        }
+
+# The first of these members that a stored description has tells its kind.
+_KIND_BY_MEMBER: dict[str, type[BoxDescription]] = {
+    "command": CommandDescription,
+    "url": HttpDescription,
+    "arguments": CallDescription,
+    "function": FunctionDescription,
+    "model": ModelDescription,
+    "passing": ByHandDescription,
+}
 
 
 def description_from_json(stored: Mapping[str, Any] | None) -> BoxDescription:
-    """Read a description from a journal, where the members that it has tell its kind."""
-    if not stored:
-        return BoxDescription()
-    objects = objects_from_json(stored["objects"]) if "objects" in stored else None
-    side_digests = SideDigests(*map(stored.get, SIDE_DIGESTS))
-    if "command" in stored:
-        return CommandDescription(
-            argv=tuple(stored["command"]),
-            passing=Passing.from_json(stored["passing"]),
-            label=stored["label"],
-            timeout=stored.get("timeout"),
-            folder=stored.get("folder"),
-            programs=stored.get("programs"),
-            secrets_digest=stored.get("secrets_digest"),
-            side_digests=side_digests,
-            objects=objects,
-        )
-    if "url" in stored:
-        return HttpDescription(
-            url=stored["url"],
-            query_digest=stored["query"],
-            method=stored["method"],
-            send=stored["send"],
-            label=stored["label"],
-            objects=objects,
-        )
-    if "function" in stored and "arguments" in stored:
-        return CallDescription(
-            name=stored["function"],
-            label=stored["label"],
-            arguments_digest=stored["arguments"],
-            objects=objects,
-        )
-    if "function" in stored:
-        return FunctionDescription(
-            name=stored["function"], source_digest=stored.get("source"), objects=objects
-        )
-    if "model" in stored:
-        return ModelDescription(class_name=stored["model"], objects=objects)
-    if "passing" in stored:
-        return ByHandDescription(
-            passing=Passing.from_json(stored["passing"]),
-            folder=stored.get("folder"),
-            side_digests=side_digests,
-            objects=objects,
-        )
-    return BoxDescription(objects=objects)
-
-
-def _without_none(members: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in members.items() if value is not None}
+    """Read a description from a journal."""
+    stored = stored or {}
+    kind = next((kind for key, kind in _KIND_BY_MEMBER.items() if key in stored), BoxDescription)
+    fields = {
+        name: stored.get(member) if member in _MAY_BE_LEFT_OUT else stored[member]
+        for member, name in kind.FIELD_BY_MEMBER.items()
+    }
+    if kind is CommandDescription:
+        fields["argv"] = tuple(stored["command"])
+    if issubclass(kind, PassingDescription):
+        fields["passing"] = Passing.from_json(stored["passing"])
+        fields["side_digests"] = SideDigests(*map(stored.get, SIDE_DIGESTS))
+    if "objects" in stored:
+        fields["objects"] = objects_from_json(stored["objects"])
+    return kind(**fields)
