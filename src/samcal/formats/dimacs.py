@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 from samcal.formats.problem import Problem
 from samcal.space.constraints.tokens import write_name
@@ -27,11 +26,6 @@ _LITERAL = re.compile(r"[-+]?\d{1,12}")
 _END_OF_CLAUSES = "%"  # in SATLIB's files
 
 
-class _Line(NamedTuple):
-    number: int
-    text: str
-
-
 def is_dimacs(text: str) -> bool:
     """Return whether some line starts like the header of a DIMACS file."""
     return bool(re.search(r"^[^\S\n]*p[^\S\n]+cnf\b", text, re.MULTILINE | re.IGNORECASE))
@@ -39,9 +33,18 @@ def is_dimacs(text: str) -> bool:
 
 def read_dimacs(text: str) -> Problem:
     """Return the features and constraints of a text of which `is_dimacs` holds."""
-    lines = [_Line(number, line.strip()) for number, line in enumerate(text.split("\n"), 1)]
-    header, *clause_lines = [line for line in lines if line.text and line.text[0] not in "cC"]
-    variable_count, promised_clauses = _read_header(header)
+    lines = [line.strip() for line in text.split("\n")]
+    (header_line, header_text), *clause_lines = [
+        (number, line) for number, line in enumerate(lines, 1) if line and line[0] not in "cC"
+    ]
+    header = _HEADER.fullmatch(header_text)
+    if header is None:
+        raise LineProblem(header_line, "expected the header, p cnf VARIABLES CLAUSES")
+    variable_count, promised_clauses = map(int, header.groups())
+    if not 1 <= variable_count <= MAX_FEATURES:
+        raise LineProblem(
+            header_line, f"there must be 1 to {MAX_FEATURES:,} variables, not {variable_count:,}"
+        )
 
     problem = Problem()
     names = _feature_names(lines, variable_count, problem.notes)
@@ -58,34 +61,18 @@ def read_dimacs(text: str) -> Problem:
         f"the header says {counted(promised_clauses, 'clause')}, but there are {clause_count:,}"
     )
     if clause_count < promised_clauses:
-        raise LineProblem(header.number, f"{mismatch}; was the file cut short?")
+        raise LineProblem(header_line, f"{mismatch}; was the file cut short?")
     if clause_count > promised_clauses:
         problem.notes.append(f"In the model, {mismatch}. All are used.")
     return problem
 
 
-def _read_header(line: _Line) -> tuple[int, int]:
-    """Return the numbers of variables and of clauses that the header gives."""
-    header = _HEADER.fullmatch(line.text)
-    if header is None:
-        raise LineProblem(line.number, "expected the header, p cnf VARIABLES CLAUSES")
-    variable_count = int(header["variables"])
-    if not 1 <= variable_count <= MAX_FEATURES:
-        raise LineProblem(
-            line.number, f"there must be 1 to {MAX_FEATURES:,} variables, not {variable_count:,}"
-        )
-    return variable_count, int(header["clauses"])
-
-
-def _feature_names(lines: Sequence[_Line], variable_count: int, notes: list[str]) -> list[str]:
+def _feature_names(lines: Sequence[str], variable_count: int, notes: list[str]) -> list[str]:
     """Return a different name for each variable, and add a note where one had to be made up."""
     variables = range(1, variable_count + 1)
-    given_names: dict[int, str] = {}
-    for line in lines:
-        comment = _NAMING_COMMENT.fullmatch(line.text)
-        if comment and int(comment["variable"]) in variables:
-            given_names[int(comment["variable"])] = comment["name"]
-    given_names = _without_types(given_names)
+    comments = filter(None, map(_NAMING_COMMENT.fullmatch, lines))
+    commented = {int(comment["variable"]): comment["name"] for comment in comments}
+    given_names = _without_types({key: commented[key] for key in variables if key in commented})
     unnamed = [variable for variable in variables if variable not in given_names]
     if given_names and unnamed:
         notes.append(
@@ -105,16 +92,15 @@ def _feature_names(lines: Sequence[_Line], variable_count: int, notes: list[str]
 
 def _without_types(names: dict[int, str]) -> dict[int, str]:
     """Drop the type after each name, unless some name shows that names may have several words."""
-    words_by_variable = {variable: name.split() for variable, name in names.items()}
-    longer_names = [names[variable] for variable in names if len(words_by_variable[variable]) > 1]
+    longer_names = [name for name in names.values() if len(name.split()) > 1]
     # "Search string" may well be a feature's name, so one of the types must be a Boolean's.
     has_boolean = any(name.endswith(("bool", "tristate")) for name in longer_names)
     if has_boolean and all(_NAME_WITH_TYPE.fullmatch(name) for name in longer_names):
-        return {variable: words[0] for variable, words in words_by_variable.items()}
+        return {variable: name.split()[0] for variable, name in names.items()}
     return names
 
 
-def _clauses(lines: Sequence[_Line], variable_count: int) -> Iterator[list[int]]:
+def _clauses(lines: Sequence[tuple[int, str]], variable_count: int) -> Iterator[list[int]]:
     """Yield the literals of each clause. One may span lines, and the last may lack its 0."""
     clause: list[int] = []
     for number, text in lines:

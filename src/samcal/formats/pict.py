@@ -4,27 +4,24 @@ A model lists its *parameters*, one a line, and then its constraints. A paramete
 unless it is a *result*, whose name starts with `$`. A *negative* value, marked `~`, is an invalid
 input, of which a run may have only one.
 
-The constraints are translated into samcal's. The parser has a method for each rule of this grammar,
-which returns samcal's text for what it read:
+The constraints are only translated into samcal's, whose own parser then works out their logic:
 
     constraint = "IF" predicate "THEN" predicate ["ELSE" predicate] ";" | predicate ";"
-    predicate  = factor {("AND" | "OR") factor}
-    factor     = "NOT" factor | "(" predicate ")" | function | term
+    predicate  = terms and functions, with "NOT", "AND", "OR" and brackets
 
-A term compares a parameter with something. PICT compares otherwise than samcal does, ignoring case
-for one, so each term is worked out here, and becomes the list of the values that meet it.
+Those words bind alike in both languages. A *term* compares a parameter with something. PICT does
+that otherwise than samcal, ignoring case for one, so each term becomes the list of the values that
+meet it.
 """
 
 from __future__ import annotations
 
-import enum
 import fnmatch
 import math
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 from samcal.errors import suggest
 from samcal.formats.problem import Problem
@@ -33,31 +30,34 @@ from samcal.space.constraints.tokens import write_name, write_value
 from samcal.space.features.space import MAX_CATEGORIES, MAX_FEATURES
 from samcal.space.values import Value
 from samcal.space.wording import shorten
-from samcal.textfiles import LineProblem
+from samcal.textfiles import LineProblem, line_at
 
 _HEXADECIMAL = r"[-+]?0[xX][0-9a-fA-F]{1,100}"
-NUMBER = rf"{_HEXADECIMAL}|[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_NUMBER = rf"{_HEXADECIMAL}|[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _NAME_WITH_ORDER = re.compile(r"(?P<name>.+?)\s*@\s*\d+")
-_WEIGHT = re.compile(r"\(\s*0*[1-9]\d*\s*\)$")
-_REFERENCE = re.compile("<(?P<name>.+)>")
+_VALUE = re.compile(
+    r"(?P<negative>~)?(?P<text>.*?)(?P<aliases>\|.*?)?(?P<weight>\(\s*0*[1-9]\d*\s*\))?"
+)
+# What a user must be told of, if a model has it. Three of the keys are groups of `_VALUE`.
+_REMARKS = {
+    "weight": "weights are ignored",
+    "order": "sub-models and orders (@) are ignored, as any parameters may interact",
+    "aliases": "a value with aliases (|) is always given its first name",
+    "repeat": "a value that is listed twice counts once",
+    "negative": "a negative value is given without its ~, and no run has two of them",
+}
 
-# Each group is named as the value of its `_Kind`.
+# A token's kind is the name of its group. A mark is a keyword, an operator or punctuation.
 _TOKEN = re.compile(
     r"\[(?P<name>(?:[^\]\\\n]|\\.)*)\]"
     r'|"(?P<text>(?:[^"\\\n]|\\.)*)"'
-    rf"|(?P<number>{NUMBER})"
-    r"|(?P<function>is(?:nega|posi)tive\s*\([^()\n]*\))"
-    r"|(?P<mark>[a-z]+|<>|[<>]=|\S)",
+    rf"|(?P<number>{_NUMBER})"
+    r"|(?P<function>is(?:nega|posi)tive[^\S\n]*\([^()\n]*\))"
+    r"|(?P<mark>[a-z]+|<>|[<>]=|\S)"
+    r"|(?P<end>\Z)",
     re.IGNORECASE,
 )
-_RELATIONS = {
-    "=": OPERATORS["=="],
-    "<>": OPERATORS["!="],
-    "<": OPERATORS["<"],
-    "<=": OPERATORS["<="],
-    ">": OPERATORS[">"],
-    ">=": OPERATORS[">="],
-}
+_RELATIONS = {"=": "==", "<>": "!=", "<": "<", "<=": "<=", ">": ">", ">=": ">="}  # as samcal's
 _MAX_NESTING = 18  # Each level may take two of those that samcal's own parser allows.
 _MOST_SHOWN = 3  # values in a note
 
@@ -78,42 +78,106 @@ def read_pict(text: str) -> Problem:
     """Return the features and constraints of a PICT model, with notes on what is left out."""
     # Comments become blank lines, so that every line keeps its number.
     lines = ["" if line.lstrip().startswith("#") else line.strip() for line in text.split("\n")]
-    first_constraint = _index_of_first_constraint(lines)
-    remarks: set[Remark] = set()
+    starts = (
+        index for index, line in enumerate(lines) if line and _START_OF_CONSTRAINT.match(line)
+    )
+    first_constraint = next(starts, len(lines))
+    remarks: set[str] = set()
     parameters = _read_parameters(lines[:first_constraint], remarks)
     inputs = [parameter for parameter in parameters.values() if not parameter.is_result]
 
-    constraint_lines = enumerate(lines[first_constraint:], first_constraint + 1)
-    parser = _PictParser(_Tokens(constraint_lines), parameters)
-    constraints = parser.constraints()
-    negatives = [parameter.is_negative() for parameter in inputs if parameter.negative_positions]
-    if len(negatives) > 1:
-        constraints.append(f"at most 1 of ({', '.join(negatives)})")
-    return Problem(
-        features={parameter.name: parameter.values for parameter in inputs},
-        require=constraints,
-        notes=_notes_on(parameters.values(), remarks) + _notes_on_unlisted(parser),
-    )
+    below_parameters = "\n" * first_constraint + "\n".join(lines[first_constraint:])
+    translator = _Translator(below_parameters.rstrip(), parameters)
+    problem = Problem({each.name: each.values for each in inputs}, require=translator.constraints())
+    if len(negatives := _negative_conditions(inputs)) > 1:
+        problem.require.append(f"at most 1 of ({', '.join(negatives)})")
+
+    phrases = [words for remark, words in _REMARKS.items() if remark in remarks]
+    if results := [parameter.name for parameter in parameters.values() if parameter.is_result]:
+        phrases.append(
+            f"expected results ({', '.join(results)}) are no inputs, and are left out with the "
+            "constraints that name them"
+        )
+    if phrases:
+        problem.notes.append(f"In this PICT model, {'; '.join(phrases)}.")
+    if unlisted := list(translator.unlisted_values.values()):
+        if len(unlisted) > _MOST_SHOWN:
+            unlisted[_MOST_SHOWN:] = [f"{len(unlisted) - _MOST_SHOWN} more"]
+        problem.notes.append(
+            "Constraints name values that are not listed, or only as aliases, and so match "
+            f"nothing: {', '.join(unlisted)}."
+        )
+    return problem
 
 
-def _index_of_first_constraint(lines: Sequence[str]) -> int:
-    """Return where the constraints start, which is past the last line if there are none."""
-    for index, line in enumerate(lines):
-        if line and _START_OF_CONSTRAINT.match(line):
-            return index
-    return len(lines)
+@dataclass(frozen=True)
+class _Parameter:
+    """A parameter of a model. Its `texts`, `keys` and `values` are in the same order."""
+
+    name: str
+    texts: dict[str, bool]  # each value's first name as it was written, and whether it is negative
+    is_numeric: bool  # whether constraints compare its values as numbers
+
+    @property
+    def is_result(self) -> bool:
+        """Return whether this is an expected result, and so no input."""
+        return self.name.startswith("$")
+
+    def beside_text(self) -> _Parameter:
+        """Return the parameter as it is compared with text: a code such as 0x1F may be either."""
+        has_code = any(re.fullmatch(_HEXADECIMAL, text) for text in self.texts)
+        return replace(self, is_numeric=False) if has_code else self
+
+    @cached_property
+    def keys(self) -> list[float | str]:
+        """Return the values as constraints compare them: as numbers, or regardless of case."""
+        return [_number_of(text) if self.is_numeric else text.upper() for text in self.texts]
+
+    @cached_property
+    def values(self) -> list[Value]:
+        """Return the feature's values.
+
+        They are numbers, unless one would reach a command in another spelling, as 3.10 would.
+        """
+        keep_spelling = list(map(repr, dict.fromkeys(self.keys))) == list(self.texts)
+        return list(self.keys if self.is_numeric and keep_spelling else self.texts)
+
+    def condition(self, meets: Collection[bool]) -> str:
+        """Return a constraint of samcal's that holds at just the values for which `meets` does."""
+        lists_those_that_meet = 2 * sum(meets) <= len(meets)
+        listed = [
+            write_value(value)
+            for value, holds in zip(self.values, meets, strict=True)
+            if holds == lists_those_that_meet
+        ]
+        to_one, to_list = ("==", "in") if lists_those_that_meet else ("!=", "not in")
+        if len(listed) == 1:
+            return f"{write_name(self.name)} {to_one} {listed[0]}"
+        return f"{write_name(self.name)} {to_list} [{', '.join(listed)}]"
 
 
-def _read_parameters(lines: Sequence[str], remarks: set[Remark]) -> dict[str, Parameter]:
+def _negative_conditions(parameters: Iterable[_Parameter]) -> list[str]:
+    """Return, for each parameter with negative values, the constraint that it has one."""
+    return [each.condition(each.texts.values()) for each in parameters if any(each.texts.values())]
+
+
+def _number_of(text: str) -> float:
+    """Return the number that a text spells, exactly if it is whole."""
+    if re.fullmatch(_HEXADECIMAL, text):
+        return int(text, 16)
+    return int(text) if re.fullmatch(r"[-+]?\d{1,100}", text) else float(text)
+
+
+def _read_parameters(lines: Sequence[str], remarks: set[str]) -> dict[str, _Parameter]:
     """Return the parameters by their names in lower case, and add to `remarks`."""
-    parameters: dict[str, Parameter] = {}
+    parameters: dict[str, _Parameter] = {}
     for number, line in enumerate(lines, 1):
         if _SUB_MODEL.fullmatch(line):
-            remarks.add(Remark.ORDERS)
+            remarks.add("order")
         elif line.startswith("{"):
             raise LineProblem(number, "a sub-model is written { NAME, NAME } @ ORDER")
         elif line:
-            parameter = read_parameter(number, line, parameters, remarks)
+            parameter = _read_parameter(number, line, parameters, remarks)
             if parameter.name.lower() in parameters:
                 raise LineProblem(number, f"the parameter {parameter.name!r} is listed twice")
             if len(parameters) == MAX_FEATURES:
@@ -122,226 +186,47 @@ def _read_parameters(lines: Sequence[str], remarks: set[Remark]) -> dict[str, Pa
     return parameters
 
 
-def _notes_on(parameters: Collection[Parameter], remarks: Collection[Remark]) -> list[str]:
-    """Return one note on all that is treated otherwise than PICT would, or none."""
-    phrases = [remark.value for remark in Remark if remark in remarks]
-    if results := [parameter.name for parameter in parameters if parameter.is_result]:
-        phrases.append(
-            f"expected results ({', '.join(results)}) are no inputs, and are left out with the "
-            "constraints that name them"
-        )
-    return [f"In this PICT model, {'; '.join(phrases)}."] if phrases else []
-
-
-def _notes_on_unlisted(parser: _PictParser) -> list[str]:
-    unlisted = list(parser.unlisted_values.values())
-    if len(unlisted) > _MOST_SHOWN:
-        unlisted[_MOST_SHOWN:] = [f"{len(unlisted) - _MOST_SHOWN} more"]
-    note = "Constraints name values that are not listed, or only as aliases, and so match nothing"
-    return [f"{note}: {', '.join(unlisted)}."] if unlisted else []
-
-
-class Remark(enum.Enum):
-    """Something in a model of which the user must be told. The value has the words."""
-
-    WEIGHTS = "weights are ignored"
-    ORDERS = "sub-models and orders (@) are ignored, as any parameters may interact"
-    ALIASES = "a value with aliases (|) is always given its first name"
-    REPEATS = "a value that is listed twice counts once"
-    NEGATIVES = "a negative value is given without its ~, and no run has two of them"
-
-
-class _ListedValue(NamedTuple):
-    text: str
-    is_negative: bool
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """A parameter of a model. A *position* is an index into `texts`, `keys` and `values` alike."""
-
-    name: str
-    texts: list[str]  # each value's first name, as it was written
-    negative_positions: list[int]
-    is_taken_as_text: bool = False
-
-    @property
-    def is_result(self) -> bool:
-        """Return whether this is an expected result, and so no input."""
-        return self.name.startswith("$")
-
-    @cached_property
-    def is_numeric(self) -> bool:
-        """Return whether constraints compare its values as numbers."""
-        return not self.is_taken_as_text and all(
-            re.fullmatch(NUMBER, text) and math.isfinite(number_of(text)) for text in self.texts
-        )
-
-    def beside_text(self) -> Parameter:
-        """Return the parameter as it is compared with text: a code such as 0x1F may be either."""
-        if any(re.fullmatch(_HEXADECIMAL, text) for text in self.texts):
-            return replace(self, is_taken_as_text=True)
-        return self
-
-    @cached_property
-    def keys(self) -> list[float | str]:
-        """Return the values as constraints compare them: as numbers, or regardless of case."""
-        if self.is_numeric:
-            return [number_of(text) for text in self.texts]
-        return [text.upper() for text in self.texts]
-
-    @cached_property
-    def values(self) -> list[Value]:
-        """Return the feature's values.
-
-        They are numbers, unless one would reach a command in another spelling, as 3.10 would.
-        """
-        are_distinct = len(set(self.keys)) == len(self.keys)
-        if self.is_numeric and are_distinct and list(map(repr, self.keys)) == self.texts:
-            return list(self.keys)
-        return list(self.texts)
-
-    def is_among(self, positions: Collection[int]) -> str:
-        """Return a constraint of samcal's which says that it has one of these values."""
-        others = [position for position in range(len(self.texts)) if position not in positions]
-        if len(positions) <= len(others):
-            return self._compared_with(positions, to_one="==", to_list="in")
-        return self._compared_with(others, to_one="!=", to_list="not in")
-
-    def is_negative(self) -> str:
-        """Return a constraint of samcal's which says that it has a negative value."""
-        return self.is_among(self.negative_positions)
-
-    def _compared_with(self, positions: Collection[int], to_one: str, to_list: str) -> str:
-        """Write a comparison with these values, by the operator for one value or for a list."""
-        listed = [write_value(self.values[position]) for position in positions]
-        if len(listed) == 1:
-            return f"{write_name(self.name)} {to_one} {listed[0]}"
-        return f"{write_name(self.name)} {to_list} [{', '.join(listed)}]"
-
-
-def number_of(text: str) -> float:
-    """Return the number that a text spells, exactly if it is whole."""
-    if re.fullmatch(_HEXADECIMAL, text):
-        return int(text, 16)
-    return int(text) if re.fullmatch(r"[-+]?\d{1,100}", text) else float(text)
-
-
-def read_parameter(
-    line_number: int, line: str, earlier: Mapping[str, Parameter], remarks: set[Remark]
-) -> Parameter:
+def _read_parameter(
+    number: int, line: str, earlier: Mapping[str, _Parameter], remarks: set[str]
+) -> _Parameter:
     """Return the parameter on a line, which may refer to `earlier` ones, and add to `remarks`."""
     # PICT also takes a comma after the name, and its older models have one.
-    separator = ":" if ":" in line else ","
-    name, _, listed = (part.strip() for part in line.partition(separator))
+    name, _, listed = map(str.strip, line.partition(":" if ":" in line else ","))
     if not name or not listed:
-        raise LineProblem(
-            line_number, "expected a parameter of a PICT model, as NAME: VALUE, VALUE"
-        )
+        raise LineProblem(number, "expected a parameter of a PICT model, as NAME: VALUE, VALUE")
     if with_order := _NAME_WITH_ORDER.fullmatch(name):
         name = with_order["name"]
-        remarks.add(Remark.ORDERS)
-    values_by_text: dict[str, _ListedValue] = {}
+        remarks.add("order")
+    texts: dict[str, bool] = {}
     for item in listed.split(","):
-        for value in _read_item(item.strip(), earlier, remarks):
-            if value.text in values_by_text:
-                remarks.add(Remark.REPEATS)
-            else:
-                values_by_text[value.text] = value
-        if len(values_by_text) > MAX_CATEGORIES:
-            raise LineProblem(line_number, f"{name!r} has more than {MAX_CATEGORIES:,} values")
-    values = values_by_text.values()
-    negative_positions = [position for position, value in enumerate(values) if value.is_negative]
-    return Parameter(name, list(values_by_text), negative_positions)
+        for text, is_negative in _read_item(item.strip(), earlier, remarks).items():
+            if text in texts:
+                remarks.add("repeat")
+            texts.setdefault(text, is_negative)
+        if len(texts) > MAX_CATEGORIES:
+            raise LineProblem(number, f"{name!r} has more than {MAX_CATEGORIES:,} values")
+    are_numbers = (
+        re.fullmatch(_NUMBER, text) and math.isfinite(_number_of(text)) for text in texts
+    )
+    return _Parameter(name, texts, all(are_numbers))
 
 
-def _read_item(
-    item: str, earlier: Mapping[str, Parameter], remarks: set[Remark]
-) -> list[_ListedValue]:
+def _read_item(item: str, earlier: Mapping[str, _Parameter], remarks: set[str]) -> dict[str, bool]:
     """Return the value between two commas, or all those of the parameter that `<NAME>` names."""
-    reference = _REFERENCE.fullmatch(item)
-    if reference and (other := earlier.get(reference["name"].lower())):
-        return [
-            _ListedValue(text, position in other.negative_positions)
-            for position, text in enumerate(other.texts)
-        ]
-    unweighted = _WEIGHT.sub("", item)
-    if unweighted != item:
-        remarks.add(Remark.WEIGHTS)
-    first_name, has_aliases, _ = unweighted.partition("|")
-    if has_aliases:
-        remarks.add(Remark.ALIASES)
-    is_negative = first_name.startswith("~")
-    if is_negative:
-        remarks.add(Remark.NEGATIVES)
-    return [_ListedValue(first_name.removeprefix("~").strip(), is_negative)]
+    if item.startswith("<") and item.endswith(">") and item[1:-1].lower() in earlier:
+        return earlier[item[1:-1].lower()].texts
+    value = _VALUE.fullmatch(item)
+    assert value is not None
+    remarks.update(remark for remark in _REMARKS if value.groupdict().get(remark))
+    return {value["text"].strip(): bool(value["negative"])}
 
 
-class _Kind(enum.Enum):
-    NAME = "name"
-    TEXT = "text"
-    NUMBER = "number"
-    FUNCTION = "function"
-    MARK = "mark"  # a keyword, an operator or punctuation
-    END = "end"
+class _Translator:
+    """Reads PICT's constraints. A method that reads something returns samcal's text for it."""
 
-
-class _Token(NamedTuple):
-    kind: _Kind
-    text: str
-    line: int
-
-
-class _Tokens:
-    """The tokens that are still to be read."""
-
-    def __init__(self, numbered_lines: Iterable[tuple[int, str]]) -> None:
-        tokens = [
-            _Token(_Kind(match.lastgroup), match[match.lastgroup or 0], number)
-            for number, line in numbered_lines
-            for match in _TOKEN.finditer(line)
-        ]
-        last_line = tokens[-1].line if tokens else 1
-        self._stack = [_Token(_Kind.END, "the end", last_line), *reversed(tokens)]
-        self.line = 1  # of the token that was taken last
-
-    def next_is(self, kind: _Kind) -> bool:
-        return self._stack[-1].kind is kind
-
-    def next_operand_is_text(self) -> bool:
-        """Return whether the first token after any marks is a quoted text."""
-        operands = (token for token in reversed(self._stack) if token.kind is not _Kind.MARK)
-        return next(operands).kind is _Kind.TEXT
-
-    def take(self) -> str:
-        """Move past the next token, and return its text."""
-        token = self._stack.pop()
-        self.line = token.line
-        return token.text
-
-    def accept(self, *marks: str) -> str | None:
-        """Take the next token if it is one of these marks, and return it in capitals."""
-        if self.next_is(_Kind.MARK) and self._stack[-1].text.upper() in marks:
-            return self.take().upper()
-        return None
-
-    def require(self, mark: str) -> None:
-        """Take the next token, which must be this mark."""
-        if not self.accept(mark):
-            raise self.unexpected(mark if mark.isalpha() else repr(mark))
-
-    def unexpected(self, wanted: str, line: int | None = None) -> LineProblem:
-        """Return the error that the next token is not the one wanted, by default at its line."""
-        token = self._stack[-1]
-        shown = token.text if token.kind is _Kind.END else repr(shorten(token.text, 30))
-        return LineProblem(line or token.line, f"expected {wanted}, found {shown}")
-
-
-class _PictParser:
-    """Reads constraints by recursive descent. `parameters` are by their names in lower case."""
-
-    def __init__(self, tokens: _Tokens, parameters: Mapping[str, Parameter]) -> None:
-        self._tokens = tokens
+    def __init__(self, text: str, parameters: Mapping[str, _Parameter]) -> None:
+        self._unread = list(_TOKEN.finditer(text))[::-1]  # The next token is the last.
+        self._last = self._unread[-1]  # the token that was taken last
         self._parameters = parameters
         self._names_a_result = False  # whether the constraint that is being read does
         # For each parameter and a value that it lacks, where a constraint first names that value.
@@ -350,11 +235,10 @@ class _PictParser:
     def constraints(self) -> list[str]:
         """Read to the end, and return every constraint that names no result."""
         constraints = []
-        while not self._tokens.next_is(_Kind.END):
+        while not self._take("end"):
             self._names_a_result = False
-            constraint = self._conditional() if self._tokens.accept("IF") else self._predicate()
-            if not self._tokens.accept(";"):
-                raise self._tokens.unexpected("a semicolon", self._tokens.line)
+            constraint = self._conditional() if self._take("IF") else self._predicate()
+            self._require("a semicolon", ";")
             if not self._names_a_result:
                 constraints.append(constraint)
         return constraints
@@ -362,139 +246,142 @@ class _PictParser:
     def _conditional(self) -> str:
         """Read what follows IF."""
         condition = self._predicate()
-        self._tokens.require("THEN")
+        self._require("THEN", "THEN")
         implication = f"not ({condition}) or {self._predicate()}"
-        if self._tokens.accept("ELSE"):
+        if self._take("ELSE"):
             return f"({implication}) and ({condition} or {self._predicate()})"
         return implication
 
     def _predicate(self, nesting: int = 0) -> str:
-        """Read factors joined by AND and OR, which bind alike in both languages."""
         words = [self._factor(nesting)]
-        while connective := self._tokens.accept("AND", "OR"):
-            words += [connective.lower(), self._factor(nesting)]
+        while self._take("AND", "OR"):
+            words += [self._text.lower(), self._factor(nesting)]
         return " ".join(words)
 
     def _factor(self, nesting: int) -> str:
         """Read a negation, a predicate in brackets, a function or a term."""
         if nesting > _MAX_NESTING:
-            raise LineProblem(self._tokens.line, f"this is nested more than {_MAX_NESTING} deep")
-        if self._tokens.accept("NOT"):
+            raise self._problem(f"this is nested more than {_MAX_NESTING} deep")
+        if self._take("NOT"):
             return f"not {self._factor(nesting + 1)}"
-        if self._tokens.accept("("):
+        if self._take("("):
             inner = self._predicate(nesting + 1)
-            self._tokens.require(")")
+            self._require("')'", ")")
             return f"({inner})"
-        if self._tokens.next_is(_Kind.FUNCTION):
-            return self._function()
-        return self._term()
+        return self._function() if self._take("function") else self._term()
 
     def _function(self) -> str:
-        """Read IsNegative(NAME) or its opposite. With no name it asks if any input is negative."""
-        function, _, name = self._tokens.take().removesuffix(")").partition("(")
-        if name.strip():
-            parameters = [self._parameter_named(name)]
-        else:
-            parameters = [each for each in self._parameters.values() if not each.is_result]
-        conditions = [each.is_negative() for each in parameters if each.negative_positions]
+        """Translate IsNegative(NAME) or its opposite. With no name it asks about any input."""
+        function, _, name = self._text.removesuffix(")").partition("(")
+        inputs = (each for each in self._parameters.values() if not each.is_result)
+        conditions = _negative_conditions([self._named(name)] if name.strip() else inputs)
         any_negative = f"({' or '.join(conditions) or 'False'})"
-        if function.strip().lower() == "ispositive":
-            return f"not {any_negative}"
-        return any_negative
+        return f"not {any_negative}" if function.strip().lower() == "ispositive" else any_negative
 
     def _term(self) -> str:
         """Read a parameter and what it is compared with."""
-        tokens = self._tokens
-        if not tokens.next_is(_Kind.NAME):
-            raise tokens.unexpected("a parameter, as [NAME]")
-        parameter = self._parameter_named(tokens.take())
-        if tokens.next_operand_is_text():
+        parameter = self._named(self._require("a parameter, as [NAME]", "name"))
+        if next(token for token in reversed(self._unread) if not token["mark"])["text"] is not None:
             parameter = parameter.beside_text()
-        is_negated = bool(tokens.accept("NOT"))
-        if tokens.accept("IN"):
-            members = self._set_of_values(parameter)
-            meets = [key in members for key in parameter.keys]
-        elif tokens.accept("LIKE"):
-            pattern = self._pattern(parameter)
-            meets = [fnmatch.fnmatchcase(str(key), pattern) for key in parameter.keys]
-        elif is_negated:
-            raise tokens.unexpected("IN or LIKE")
+        is_negated = self._take("NOT")
+        if is_negated:
+            relation = self._require("IN or LIKE", "IN", "LIKE").upper()
         else:
-            return self._comparison(parameter)
-        return parameter.is_among(
-            [position for position, holds in enumerate(meets) if holds != is_negated]
-        )
-
-    def _comparison(self, parameter: Parameter) -> str:
-        """Read a relation, and the value or the other parameter after it."""
-        relation = self._tokens.accept(*_RELATIONS)
-        if relation is None:
-            raise self._tokens.unexpected("=, <>, <, <=, >, >=, IN or LIKE")
-        if self._tokens.next_is(_Kind.NAME):
-            other = self._parameter_named(self._tokens.take())
-            return self._comparison_of_parameters(parameter, relation, other)
+            wanted = "=, <>, <, <=, >, >=, IN or LIKE"
+            relation = self._require(wanted, *_RELATIONS, "IN", "LIKE").upper()
+        if relation == "IN":
+            members = self._set_of_values(parameter)
+            return parameter.condition([(key in members) != is_negated for key in parameter.keys])
+        if relation == "LIKE":
+            return parameter.condition([like != is_negated for like in self._like(parameter)])
+        holds = OPERATORS[_RELATIONS[relation]]
+        if self._take("name"):
+            return self._comparison_of_parameters(parameter, holds, self._named(self._text))
         value = self._value(parameter, should_be_listed=relation in ("=", "<>"))
-        holds = _RELATIONS[relation]
-        return parameter.is_among(
-            [position for position, key in enumerate(parameter.keys) if holds(key, value)]
-        )
+        return parameter.condition([holds(key, value) for key in parameter.keys])
 
-    def _comparison_of_parameters(self, left: Parameter, relation: str, right: Parameter) -> str:
+    def _comparison_of_parameters(
+        self, left: _Parameter, holds: Callable[..., bool], right: _Parameter
+    ) -> str:
         """Return, for each value on the left, which values the right may then have."""
         if left.is_numeric != right.is_numeric:
             left, right = left.beside_text(), right.beside_text()
         if left.is_numeric != right.is_numeric:
-            raise LineProblem(
-                self._tokens.line, f"of {left.name!r} and {right.name!r}, only one has numbers"
-            )
-        holds = _RELATIONS[relation]
+            raise self._problem(f"of {left.name!r} and {right.name!r}, only one has numbers")
         cases = []
-        for left_position, left_key in enumerate(left.keys):
-            allowed = [position for position, key in enumerate(right.keys) if holds(left_key, key)]
-            cases.append(f"(not {left.is_among([left_position])} or {right.is_among(allowed)})")
+        for left_text, left_key in zip(left.texts, left.keys, strict=True):
+            has_it = left.condition([text == left_text for text in left.texts])
+            allowed = right.condition([holds(left_key, key) for key in right.keys])
+            cases.append(f"(not {has_it} or {allowed})")
         return f"({' and '.join(cases)})"
 
-    def _set_of_values(self, parameter: Parameter) -> list[float | str]:
+    def _set_of_values(self, parameter: _Parameter) -> list[float | str]:
         """Read the values in braces that follow IN."""
-        self._tokens.require("{")
+        self._require("'{'", "{")
         values = [self._value(parameter, should_be_listed=True)]
-        while self._tokens.accept(","):
+        while self._take(","):
             values.append(self._value(parameter, should_be_listed=True))
-        self._tokens.require("}")
+        self._require("'}'", "}")
         return values
 
-    def _pattern(self, parameter: Parameter) -> str:
-        """Read the pattern that follows LIKE, and return it as `fnmatch` takes it."""
+    def _like(self, parameter: _Parameter) -> list[bool]:
+        """Read the pattern that follows LIKE, and tell for each value whether it matches."""
         if parameter.is_numeric:
-            raise LineProblem(
-                self._tokens.line, f"LIKE needs text, and {parameter.name!r} has numbers"
-            )
-        pattern = str(self._value(parameter, should_be_listed=False))
-        return pattern.replace("[", "[[]")  # PICT's only wildcards are * and ?.
+            raise self._problem(f"LIKE needs text, and {parameter.name!r} has numbers")
+        written = str(self._value(parameter, should_be_listed=False))
+        pattern = written.replace("[", "[[]")  # PICT's only wildcards are * and ?.
+        return [fnmatch.fnmatchcase(str(key), pattern) for key in parameter.keys]
 
-    def _value(self, parameter: Parameter, should_be_listed: bool) -> float | str:
+    def _value(self, parameter: _Parameter, should_be_listed: bool) -> float | str:
         """Read a value of the parameter's type, and return it in the form of its `keys`."""
-        if parameter.is_numeric and not self._tokens.next_is(_Kind.NUMBER):
-            raise self._tokens.unexpected(f"a number, for {parameter.name!r}")
-        if not parameter.is_numeric and not self._tokens.next_is(_Kind.TEXT):
-            raise self._tokens.unexpected(f"text in straight quotes, for {parameter.name!r}")
-        written = _unescaped(self._tokens.take())
-        value = number_of(written) if parameter.is_numeric else written.upper()
+        wanted = "a number" if parameter.is_numeric else "text in straight quotes"
+        kind = "number" if parameter.is_numeric else "text"
+        written = _unescaped(self._require(f"{wanted}, for {parameter.name!r}", kind))
+        value = _number_of(written) if parameter.is_numeric else written.upper()
         if should_be_listed and value not in parameter.keys and not parameter.is_result:
-            place = f"{written!r} of {parameter.name} (line {self._tokens.line})"
+            place = f"{written!r} of {parameter.name} (line {_line_of(self._last)})"
             self.unlisted_values.setdefault((parameter.name, value), place)
         return value
 
-    def _parameter_named(self, written: str) -> Parameter:
+    def _named(self, written: str) -> _Parameter:
         """Look up a parameter, and take note if it is a result."""
         name = _unescaped(written).strip()
         parameter = self._parameters.get(name.lower())
         if parameter is None:
             hint = suggest(name, (known.name for known in self._parameters.values()))
-            raise LineProblem(self._tokens.line, f"there is no parameter {name!r}{hint}")
-        if parameter.is_result:
-            self._names_a_result = True
+            raise self._problem(f"there is no parameter {name!r}{hint}")
+        self._names_a_result |= parameter.is_result
         return parameter
+
+    def _take(self, *wanted: str) -> bool:
+        """Take the next token if it is of one of these kinds, or one of these marks in capitals."""
+        token = self._unread[-1]
+        is_wanted = (token["mark"].upper() if token["mark"] else token.lastgroup) in wanted
+        if is_wanted:
+            self._last = self._unread.pop()
+        return is_wanted
+
+    def _require(self, description: str, *wanted: str) -> str:
+        """Take the next token, which must be one of those wanted, and return its text."""
+        if self._take(*wanted):
+            return self._text
+        token = self._unread[-1]
+        found = repr(shorten(token[token.lastgroup or 0], 30)) if token[0] else "the end"
+        # A semicolon is missed at the end of the line before.
+        line = _line_of(self._last if ";" in wanted else token)
+        raise LineProblem(line, f"expected {description}, found {found}")
+
+    @property
+    def _text(self) -> str:
+        """Return the token that was taken last, without its quotes or brackets."""
+        return self._last[self._last.lastgroup or 0]
+
+    def _problem(self, message: str) -> LineProblem:
+        return LineProblem(_line_of(self._last), message)
+
+
+def _line_of(token: re.Match[str]) -> int:
+    return line_at(token.string, token.start())
 
 
 def _unescaped(text: str) -> str:
