@@ -18,9 +18,10 @@ ENCODINGS = ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"
 
 def known(data):
     Path("k.csv").write_bytes(data if isinstance(data, bytes) else data.encode())
+    domain = Domain(FEATURES)
     return [
-        (list(point.values()), label.read(int))
-        for point, label in read_known("k.csv", Domain(FEATURES), kind=int).runs
+        (list(domain.space.decode(run.row).values()), run.label.read(int))
+        for run in read_known("k.csv", domain, kind=int).given
     ]
 
 
@@ -78,7 +79,7 @@ def test_what_is_wrong_or_ambiguous_names_its_line(data, message):
 
 def test_flags_that_differ_only_in_case_are_told_apart():
     Path("k.csv").write_text("-R,-r,label\n1,0,x\n")
-    assert read_known("k.csv", Domain(["-r", "-R"])).runs[0][0] == {"-r": False, "-R": True}
+    assert read_known("k.csv", Domain(["-r", "-R"])).given[0].row == (0, 1)
 
 
 @pytest.mark.parametrize(

@@ -38,7 +38,10 @@ _RANGE_OF_NAMES = " ... "  # as in `-0 ... -9`
 _FORM_OF_A_RANGE = re.compile(r"[A-Z]-[A-Z]?  ")  # as `N-M`, after which `-M` is no option
 _DEFAULTS_HEADING = re.compile(r"\bdefaults( to| are)?:$", re.IGNORECASE)
 _VALUE_WORD = re.compile(r"[<\[{].*|[A-Z][A-Z_\d]+\b[^a-z]*|[B-HJ-Z],?|[,|/]|or")
-_TYPE_COLUMN = re.compile(r"[A-Z]{3,}( RANGE.*)?|<[^<>]+>|\[[^\s\[\]]+\|[^\s\[\]]+\]")
+# A later column may hold only another name, or the type of the value.
+_MORE_OF_THE_HEAD = re.compile(
+    rf"{_NAME}(=\S+)?|[A-Z]{{3,}}( RANGE.*)?|<[^<>]+>|\[[^\s\[\]]+\|[^\s\[\]]+\]"
+)
 _PLACEHOLDER_NAME = re.compile(r"(?P<stem>-|--[a-z-]+-)(?P<value>[A-Z]{3,})")  # as -NUM is
 _SYNOPSIS_START = re.compile(r"\s*(usage\b|or:|\[-|\[\(-)", re.IGNORECASE)
 _SYNOPSIS_VALUE = r"(?:<[^<>]*>|\[[^\[\]]*\]|[^\s<\[\]|)])+"
@@ -170,8 +173,7 @@ def _options_of_entry(text: str) -> list[HelpOption]:
         return spellings
     option = HelpOption([spelling.name for spelling in spellings], description=description)
     # The value is often shown for only one of the names.
-    values = {spelling.name: spelling.value for spelling in spellings if spelling.value}
-    if values:
+    if values := {spelling.name: spelling.value for spelling in spellings if spelling.value}:
         any_value = next(iter(values.values()))
         option.value = values.get(option.name, f" {any_value.lstrip(' =')}")
     return [option]
@@ -189,7 +191,7 @@ def _spelling(name: str, after_name: str) -> HelpOption:
 def _split_entry(text: str) -> tuple[str, str]:
     """Return an entry's head and its description."""
     head, *columns = _GAP.split(text)
-    while columns and _belongs_to_head(columns[0]):
+    while columns and _MORE_OF_THE_HEAD.fullmatch(columns[0]):
         head += f" {columns.pop(0)}"
     words = list(re.finditer(r"\S+", _without_brackets(head)))
     prose = [word for word in words if not word[0].startswith("-")]
@@ -202,11 +204,6 @@ def _split_entry(text: str) -> tuple[str, str]:
     if first_value := re.search(r"<_+(?= [^-])", _without_brackets(head)[: start + 1]):
         start = first_value.end()
     return head[:start], " ".join([head[start:], *columns])
-
-
-def _belongs_to_head(column: str) -> bool:
-    """Check whether a later column holds only another name, or the type of the value."""
-    return bool(re.fullmatch(rf"{_NAME}(=\S+)?", column) or _TYPE_COLUMN.fullmatch(column))
 
 
 def _without_brackets(text: str) -> str:
@@ -234,35 +231,15 @@ def _is_cluster(name: str) -> bool:
     return not letters[1:].islower() or not letters.isalpha() or list(letters) == sorted(letters)
 
 
-@dataclass(frozen=True)
 class Draft:
     """A draft sorts a program's options into those that it turns on and those that it comments."""
 
-    help_command: Sequence[str]
-    options: Sequence[HelpOption]
-
-    @property
-    def informing(self) -> list[HelpOption]:
-        return [option for option in self.options if option.only_informs]
-
-    @property
-    def flags(self) -> list[HelpOption]:
-        return [option for option in self.options if not option.only_informs and not option.value]
-
-    @property
-    def with_values(self) -> list[HelpOption]:
-        return [option for option in self.options if not option.only_informs and option.value]
-
-    @property
-    def command(self) -> list[str] | None:
-        """Return the command without its request for help, or None if that cannot be told."""
-        program, *arguments = self.help_command
-        for index, argument in enumerate(arguments):
-            if _ASKS_FOR_HELP.fullmatch(argument):
-                return [program, *arguments[:index], "{flags}"]
-        if arguments and "help" not in arguments:  # as in `man ls`, where `man` is not the program
-            return None
-        return [program, *(argument for argument in arguments if argument != "help"), "{flags}"]
+    def __init__(self, help_command: Sequence[str], options: Sequence[HelpOption]) -> None:
+        self.help_command = help_command
+        self.informing = [option for option in options if option.only_informs]
+        others = [option for option in options if not option.only_informs]
+        self.flags = [option for option in others if not option.value]
+        self.with_values = [option for option in others if option.value]
 
     def text(self) -> str:
         """Return the model file. Words of the help appear only in strings and comments."""
@@ -295,9 +272,15 @@ class Draft:
         return "\n".join([*lines, ""])
 
     def _command_line(self) -> str:
-        if self.command is None:
+        """Return the command without its request for help, or a comment if that cannot be told."""
+        program, *arguments = self.help_command
+        for index, argument in enumerate(arguments):
+            if _ASKS_FOR_HELP.fullmatch(argument):
+                return f"command = {_array([program, *arguments[:index], '{flags}'])}"
+        if arguments and "help" not in arguments:  # as in `man ls`, where `man` is not the program
             return '# command = ["PROGRAM", "{flags}"]'
-        return f"command = {_array(self.command)}"
+        others = [argument for argument in arguments if argument != "help"]
+        return f"command = {_array([program, *others, '{flags}'])}"
 
 
 def _feature_line(option: HelpOption) -> str:

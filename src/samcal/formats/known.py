@@ -1,4 +1,8 @@
-"""Read runs that the user already has, from a table with a column for each feature."""
+"""Read runs that the user already has, from a table with a column for each feature.
+
+The features are known, so each cell must spell one of their values. The type of a label may not be
+known until the black box has answered, so a label stays `Written`, as the table has it.
+"""
 
 from __future__ import annotations
 
@@ -31,7 +35,7 @@ from samcal.space.constraints.domain import Domain
 from samcal.space.features.reals import Real
 from samcal.space.features.space import Feature, Row, Space
 from samcal.space.stand_ins import StandIn
-from samcal.space.values import Label, Point, Value
+from samcal.space.values import Label, Value
 from samcal.space.wording import counted
 
 # samcal's own export has the amounts behind labels such as "slow" in a column of these.
@@ -51,12 +55,6 @@ class Known(NamedTuple):
 
     given: list[Given]
     notes: list[str]
-    space: Space
-
-    @property
-    def runs(self) -> list[tuple[Point, Any]]:
-        """Return each run as its point and its label."""
-        return [(self.space.decode(run.row), run.label) for run in self.given]
 
 
 def read_known(given: Any, domain: Domain, many: bool = False, kind: type | None = None) -> Known:
@@ -66,16 +64,43 @@ def read_known(given: Any, domain: Domain, many: bool = False, kind: type | None
     labels, where the black box settles it.
     """
     table = read_table(given, [*domain.space.names, *LABEL_TITLES])
+    space, width = domain.space, len(table.titles)
+    feature_columns = _feature_columns(table, space, many)
+    readers = list(map(partial(_cell_reader, table), space.features, feature_columns))
+    others = {
+        column: title
+        for column, title in enumerate(table.titles)
+        if column not in feature_columns and fold(title)
+    }
+    outputs = others if many else _label_column(table, others)
+    # A measured amount serves any threshold, where a label serves only its own.
+    measured = [column for column in others if fold(others[column]) in _MEASURED_TITLES]
+    written = cache(partial(_written, kind=kind))  # A table has many cells, but few that differ.
+
+    def read_row(cells: Sequence[str]) -> Given:
+        cells = [*cells, *[""] * (width - len(cells))]
+        values = map(call, readers, map(cells.__getitem__, feature_columns))
+        point = dict(zip(space.names, values, strict=True))
+        row, rounded = space.encode(point), space.rounded(point) or ()
+        # If rounding may be what breaks a constraint, `on_grid` leaves the run out instead.
+        if not rounded and (broken := domain.broken_by(row)):
+            raise UsageError(f"this run breaks the constraint {broken!r}")
+        labels = {title: written(cells[column]) for column, title in outputs.items()}
+        amounts = [cells[column] for column in measured if kind is float and cells[column].strip()]
+        if amounts:
+            return Given(row, written(amounts[-1]), rounded)
+        return Given(row, labels if many else labels.popitem()[1], rounded)
+
     runs = []
-    line = None
-    try:
-        reader = _RowReader(table, domain, many, kind)
-        for line, cells in zip(table.lines, table.rows, strict=True):  # noqa: B007 (for the error)
-            if reader.has_label(cells):
-                runs.append(reader.read(cells))
-    except UsageError as error:
-        raise table.error(error, line) from None
-    notes = [*table.notes, *reader.notes]
+    for line, cells in zip(table.lines, table.rows, strict=True):
+        try:
+            if many or _has_label(cells, min(outputs), kind):
+                runs.append(read_row(cells))
+        except UsageError as error:
+            raise table.error(error, line) from None
+    notes = list(table.notes)
+    if not many and fold(title := outputs[min(outputs)]) != "label":
+        notes.append(f"The known runs' labels are in the column {title!r}.")
     if unlabelled := len(table.rows) - len(runs):
         notes.append(f"Left out: {counted(unlabelled, 'known run')} with no label.")
     return on_grid(runs, domain, notes)
@@ -86,11 +111,14 @@ def on_grid(runs: list[Given], domain: Domain, notes: Iterable[str] = ()) -> Kno
 
     Rounding may carry a run across a threshold or a constraint. Where that shows, it is left out.
     """
-    disputed = _disputed_rows(runs)
+    labels_by_row: dict[Row, set[str]] = {run.row: set() for run in runs if run.rounded}
+    for run in runs:
+        if labels_by_row and run.row in labels_by_row:
+            labels_by_row[run.row].add(repr(run.label))  # True and 1 are different labels.
     kept = [
         run
         for run in runs
-        if not run.rounded or (run.row not in disputed and domain.allows(run.row))
+        if not run.rounded or (len(labels_by_row[run.row]) == 1 and domain.allows(run.row))
     ]
     notes = list(notes)
     if rounded_runs := [run for run in kept if run.rounded]:
@@ -104,96 +132,32 @@ def on_grid(runs: list[Given], domain: Domain, notes: Iterable[str] = ()) -> Kno
             f"Left out: {counted(left_out, 'known run')} that, once rounded to the tolerance, "
             "would contradict another or break a constraint."
         )
-    return Known(kept, notes, domain.space)
+    return Known(kept, notes)
 
 
-def _disputed_rows(runs: list[Given]) -> set[Row]:
-    """Return the rows to which a run was rounded, and for which the runs give several labels."""
-    labels_by_row: dict[Row, set[str]] = {run.row: set() for run in runs if run.rounded}
-    if not labels_by_row:
-        return set()
-    for run in runs:
-        if run.row in labels_by_row:
-            labels_by_row[run.row].add(repr(run.label))  # True and 1 are different labels.
-    return {row for row, labels in labels_by_row.items() if len(labels) > 1}
+def _has_label(cells: Sequence[str], column: int, kind: type | None) -> bool:
+    """Tell a run from a row that was never finished. An empty label may also be "" or None."""
+    return column < len(cells) and (kind is not int or bool(cells[column].strip()))
 
 
-class _RowReader:
-    """Turns the rows of one table into runs. A table may have millions of cells."""
-
-    def __init__(self, table: Table, domain: Domain, many: bool, kind: type | None) -> None:
-        self._domain = domain
-        self._many = many
-        self._kind = kind
-        self._width = len(table.titles)
-        self._feature_columns = _feature_columns(table.titles, domain.space, many)
-        others = {
-            column: title
-            for column, title in enumerate(table.titles)
-            if column not in self._feature_columns and fold(title)
-        }
-        self._measured = [column for column in others if fold(others[column]) in _MEASURED_TITLES]
-        self._label_columns = list(others) if many else [_label_column(others)]
-        self._outputs = [others[column] for column in self._label_columns]
-        self.notes = []
-        if not many and fold(self._outputs[0]) != "label":
-            self.notes.append(f"The known runs' labels are in the column {self._outputs[0]!r}.")
-        self._cell_readers = [
-            _cell_reader(feature, table, column)
-            for feature, column in zip(domain.space.features, self._feature_columns, strict=True)
-        ]
-        self._written = cache(Written)
-
-    def has_label(self, cells: Sequence[str]) -> bool:
-        """Tell a run from a row that was never finished. An empty label may also be "" or None."""
-        if self._many:
-            return True
-        (column,) = self._label_columns
-        return column < len(cells) and (self._kind is not int or bool(cells[column].strip()))
-
-    def read(self, cells: Sequence[str]) -> Given:
-        """Return the run that a row records."""
-        space = self._domain.space
-        if len(cells) < self._width:
-            cells = [*cells, *[""] * (self._width - len(cells))]
-        values = map(call, self._cell_readers, map(cells.__getitem__, self._feature_columns))
-        point = dict(zip(space.names, values, strict=True))
-        row = space.encode(point)
-        rounded = space.rounded(point) or ()
-        # If rounding may be what breaks a constraint, `on_grid` leaves the run out instead.
-        if not rounded and (broken := self._domain.broken_by(row)):
-            raise UsageError(f"this run breaks the constraint {broken!r}")
-
-        labels = [self._written(cells[column]) for column in self._label_columns]
-        if self._kind is float:
-            # A measured amount serves any threshold, where a label serves only its own.
-            amounts = [cells[column] for column in self._measured if cells[column].strip()]
-            labels = [Written(amounts[-1])] if amounts else labels
-        elif self._kind in (int, bool):
-            for written in labels:
-                _check_type(written, self._kind)
-        answer = dict(zip(self._outputs, labels, strict=True)) if self._many else labels[0]
-        return Given(row, answer, rounded)
-
-
-def _cell_reader(feature: Feature, table: Table, column: int) -> Callable[[str], Value]:
+def _cell_reader(table: Table, feature: Feature, column: int) -> Callable[[str], Value]:
     """Return what reads the cells of a column, which has few different ones."""
     if feature.boolean and are_ticks({row[column] for row in table.rows if column < len(row)}):
         return lambda cell: bool(fold(cell))
     return cache(partial(read_cell, feature))
 
 
-def _feature_columns(titles: Sequence[str], space: Space, many: bool) -> list[int]:
+def _feature_columns(table: Table, space: Space, many: bool) -> list[int]:
     """Return the column of each feature, or raise an error if one is missing or in doubt."""
     names_by_fold = defaultdict(list)
     for name in space.names:
         names_by_fold[fold(name)].append((name, name))
     columns_by_name = defaultdict(list)
     unclaimed = []
-    for column, title in enumerate(titles):
+    for column, title in enumerate(table.titles):
         names = matching(title, names_by_fold[fold(title)])
         if len(names) > 1:
-            raise UsageError(f"the column {title!r} could be more than one feature")
+            raise table.error(f"the column {title!r} could be more than one feature")
         if names:
             columns_by_name[names[0]].append(column)
         else:
@@ -201,31 +165,32 @@ def _feature_columns(titles: Sequence[str], space: Space, many: bool) -> list[in
     for name in space.names:
         if name not in columns_by_name:
             hint = suggest(name, unclaimed).replace("did you mean", "is it")
-            raise UsageError(f"the header has no column for the feature {name!r}{hint}")
+            raise table.error(f"the header has no column for the feature {name!r}{hint}")
         # An output may have the name of a feature. The feature's column is then the first.
         if len(columns_by_name[name]) > (2 if many or fold(name) in LABEL_TITLES else 1):
-            raise UsageError(f"more than one column could be the feature {name!r}")
+            raise table.error(f"more than one column could be the feature {name!r}")
     return [columns_by_name[name][0] for name in space.names]
 
 
-def _label_column(title_by_column: dict[int, str]) -> int:
-    """Return the column that has the first of the usual titles of a label."""
+def _label_column(table: Table, titles: dict[int, str]) -> dict[int, str]:
+    """Return, of some titles by column, just the one that is the likeliest of a label."""
     for wanted in LABEL_TITLES:
-        columns = [column for column, title in title_by_column.items() if fold(title) == wanted]
+        columns = {column: title for column, title in titles.items() if fold(title) == wanted}
         if len(columns) > 1:
-            raise UsageError(f"two columns are named {wanted}")
+            raise table.error(f"two columns are named {wanted}")
         if columns:
-            return columns[0]
-    raise UsageError("the header needs one column named label, result, outcome or status")
+            return columns
+    raise table.error("the header needs one column named label, result, outcome or status")
 
 
-def _check_type(written: Written, kind: type | None) -> None:
+def _written(cell: str, kind: type | None) -> Written:
     """Refuse a label that a black box which gives numbers, or truths, cannot have given."""
-    label = written.read(kind)
-    if type(label) is kind or (kind is bool and label is None) or read_ending(label) is not None:
-        return
-    wanted = "a number" if kind is int else "true or false"
-    raise UsageError(f"the label {written.cell!r} is not {wanted}, as this black box's are")
+    label = read_label(cell, kind)
+    fits = type(label) is kind or (kind is bool and label is None) or read_ending(label) is not None
+    if kind in (int, bool) and not fits:
+        wanted = "a number" if kind is int else "true or false"
+        raise UsageError(f"the label {cell!r} is not {wanted}, as this black box's are")
+    return Written(cell)
 
 
 def read_cell(feature: Feature, cell: str) -> Value:
@@ -261,8 +226,7 @@ def _possible_values(feature: Feature, cell: str) -> list[Value]:
     spellings = [(text_of(value), value) for value in values if not isinstance(value, StandIn)]
     for stand_in in feature.stand_ins:
         spellings += [(stand_in.name, stand_in), (str(stand_in), stand_in)]
-    spelt_values = matching(cell, spellings)
-    return spelt_values or [value for value in values if _is_respelling(word, value)]
+    return matching(cell, spellings) or [value for value in values if _is_respelling(word, value)]
 
 
 def _is_respelling(word: str, value: Value) -> bool:
@@ -295,12 +259,10 @@ class Written:
         for kind in (bool, int):
             if (kind, kind) in seen and type(self.read(kind)) is kind:
                 return self.read(kind)
-        if (str, type(natural)) in seen:
-            return self.read(str)
-        return natural
+        return self.read(str) if (str, type(natural)) in seen else natural
 
 
 def shape(label: Label) -> tuple[type, type]:
     """Return a label's type, and the type that it would seem to have in a table."""
-    apparent = Written(label).read(None) if isinstance(label, str) else label
+    apparent = read_label(label, None) if isinstance(label, str) else label
     return type(label), type(apparent)

@@ -1,4 +1,9 @@
-"""Turn the columns of a table into features, and its rows into labelled runs."""
+"""Turn the columns of a table into features, and its rows into labelled runs, for `explain`.
+
+Nothing says what a column is, so its cells must. One cell alone may be read in two ways, as 3.10
+and 1,234 may, so the whole column decides. A column that is no setting is *set aside*, with a note:
+for what it holds, as ids are, or because it goes with the label as only an outcome of a run would.
+"""
 
 from __future__ import annotations
 
@@ -7,14 +12,15 @@ import math
 import re
 import reprlib
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from samcal.boxes.base import whole_as_int
 from samcal.boxes.fitted import LARGEST_EXACT_WHOLE, nearest_positions
 from samcal.errors import UsageError, suggest
 from samcal.formats.table import (
@@ -54,6 +60,53 @@ _FEWEST_AMOUNTS_IF_MEASURED = 13  # A setting has fewer, as a rule.
 # Among past runs, a column named "label" is often the name of a run, so a result goes first.
 _LABEL_TITLES = ("result", *LABEL_TITLES)
 
+_INFINITE = re.compile(r"[-+]?(inf|infinity|∞)", re.IGNORECASE)
+_LEADING_ZERO = re.compile(r"0\d+")  # as in the mode 022, which is not the number 22
+_DATE = r"\d{4}[-/.]\d\d[-/.]\d\d|\d\d?[-/]\d\d?[-/]\d\d(\d\d)?|\d\d?\.\d\d?\.(19|20)\d\d"
+_WORDY_DATE = r"(\w{3},? )?(\d\d?[ -][a-z]{3,9}[ -]|[a-z]{3,9} \d\d?,? )\d\d(\d\d)?"
+_TIME = re.compile(rf"({_DATE}|{_WORDY_DATE}|\d{{4}}/\d\d?/\d\d?)($|[t ,_])|\d\d?:\d\d")
+_TIME_TITLE = re.compile(r"(^|[^a-z])(time|timestamp|date|ts|epoch|at|started|created)($|[^a-z])")
+_EPOCH_SECONDS = (1e9, 2e9)  # from 2001 to 2033
+_ID_TITLE = re.compile(
+    r"(.*[^a-z])?(id|uuid|no\.?|nr\.?|#|index|number|seed|pid)|run|row|build|job|trial|"
+    r"column \d+|unnamed.*"
+)
+_INDEX_TITLES = ("column 1", "unnamed: 0")  # An index has no title, and repeats in joined tables.
+_FEWEST_ROWS_TO_TELL = 8  # In fewer, any column may have a different value in each.
+# A few numbers that each come often were chosen as settings, and those between may not be allowed.
+_MOST_LISTED_NUMBERS = 12
+_RUNS_PER_LISTED_NUMBER = 3
+_MOST_RARE_CATEGORIES = 20  # More, and most of them in one row alone, are names or sentences.
+_LEAST_SHARE_OF_NUMBERS = 0.9  # The other cells of such a column count as gaps.
+_MOST_DECIMALS = 15
+_MOST_STEPS = 1e8  # of a real number's grid, which must stay within what a `Real` can hold
+_LONGEST_CELL_SHOWN = 40
+
+_PLAIN_CHARACTERS = re.compile(r"[-+0-9.eE\n]*")
+_PLAINLY_A_VERSION = re.compile(r"[vV]\d|\d+\.\d+\.\d|\d+\.\d+[-+.]?(a|b|rc|alpha|beta|dev)\d*$")
+_MAJOR_AND_MINOR = re.compile(r"(?P<major>\d+)\.(?P<minor>0|[1-9]\d?)")
+_VERSION_TITLE = re.compile(r"version|(^|[^a-z])(ver|release|python)($|[^a-z])")
+_WITH_UNIT = re.compile(r"(?P<before>[$€£]?)(?P<number>[-+\d.,' ]+?) ?(?P<after>[^\d\s.,]{0,5})")
+_MOST_VERSIONS_UNANNOUNCED = 30  # More values of the form 3.10 are measurements.
+
+
+class _Aside(Enum):
+    """Why a column is no feature. The value follows "Set aside" in a note."""
+
+    CONSTANT = "as the same in every run"
+    ID = "as ids or free text"
+    TIME = "as dates or times"
+
+
+@dataclass(frozen=True)
+class FeatureColumn:
+    """A column as a feature."""
+
+    values: Sequence[Value] | Ordered | range | Real
+    positions: NDArray[np.int64]  # of each run's value
+    spellings: Mapping[Value, str] = field(default_factory=dict)  # of True and False in the table
+    notes: Sequence[str] = ()
+
 
 @dataclass(frozen=True)
 class PastRuns:
@@ -90,12 +143,18 @@ def read_past_runs(given: Any, label: str | None, ignore: Iterable[str]) -> Past
     elif not all(label_cells):
         notes.append(f"An empty {say_name(label_title)} was taken for the label None.")
     if table.objects is None:
-        labels = _read_labels([label_cells[index] for index in labelled])
+        texts = _merge_spellings(Counter(label_cells[index] for index in labelled))
+        labels = [read_label(texts[label_cells[index]], None) for index in labelled]
     else:
         labels = [_as_label(table.objects[label_column][index]) for index in labelled]
     numbering = Numbering()
     label_numbers = np.array(list(map(numbering, labels)))
-    _check_few_labels(label_title, len(numbering.labels), len(labelled))
+    if len(numbering.labels) > max(_MOST_RARE_LABELS, len(labels) // 2):
+        raise UsageError(
+            f"the column {label_title!r} has {len(numbering.labels):,} different values in "
+            f"{len(labels):,} runs, and a label must have few. If it is a measurement or a "
+            "message, add a column such as slow or failed, and name that"
+        )
 
     columns: dict[str, FeatureColumn] = {}
     titles_set_aside: defaultdict[str, list[str]] = defaultdict(list)
@@ -103,8 +162,8 @@ def read_past_runs(given: Any, label: str | None, ignore: Iterable[str]) -> Past
         cells = cells_by_title[title]
         if unlabelled:
             cells = [cells[index] for index in labelled]
-        column = read_column(title, cells, table.decimal_mark)
-        if isinstance(column, Aside):
+        column = _Reader(title, cells, table.decimal_mark).read()
+        if isinstance(column, _Aside):
             titles_set_aside[column.value].append(title)
         elif _is_second_label(title, column, label_numbers):
             titles_set_aside[f"as merely restating {say_name(label_title)}"].append(title)
@@ -130,11 +189,9 @@ def sounds_like_an_outcome(title: str) -> bool:
 
 def _means_success(label: Label, label_title: str) -> bool:
     word = fold(str(label))
-    if _SUCCESS_WORDS.fullmatch(word):
-        return True
-    if _SUCCESS_WORDS.fullmatch(fold(label_title).rstrip("?")):
-        return word in ("true", "yes", "1")
-    return word in ("false", "no", "none", "0", "200")
+    asks_for_success = _SUCCESS_WORDS.fullmatch(fold(label_title).rstrip("?"))
+    answers = ("true", "yes", "1") if asks_for_success else ("false", "no", "none", "0", "200")
+    return word in answers or bool(_SUCCESS_WORDS.fullmatch(word))
 
 
 def _label_column(table: Table, label: str | None) -> int:
@@ -174,27 +231,10 @@ def _labelled_rows(title: str, cells: Sequence[str]) -> Sequence[int]:
     return filled
 
 
-def _read_labels(cells: Sequence[str]) -> list[Label]:
-    texts = merge_spellings(Counter(cells))
-    by_cell = {cell: read_label(text, None) for cell, text in texts.items()}
-    return [by_cell[cell] for cell in cells]
-
-
 def _as_label(value: Any) -> Label:
     """Return an object as a label. A frame holds whole numbers as floats once they have a gap."""
-    value = plain(value)
-    if isinstance(value, float) and value.is_integer():
-        return int(value)
+    value = whole_as_int(plain(value))
     return value if isinstance(value, int) else as_cell(value).strip() or None
-
-
-def _check_few_labels(title: str, label_count: int, run_count: int) -> None:
-    if label_count > max(_MOST_RARE_LABELS, run_count // 2):
-        raise UsageError(
-            f"the column {title!r} has {label_count:,} different values in {run_count:,} runs, and "
-            "a label must have few. If it is a measurement or a message, add a column such as "
-            "slow or failed, and name that"
-        )
 
 
 def _titles_besides(all_titles: list[str], ignore: Iterable[str]) -> list[str]:
@@ -217,10 +257,9 @@ def _is_second_label(title: str, column: FeatureColumn, label_numbers: NDArray[n
     )
     if not (has_success_word or sounds_like_an_outcome(title)):
         return False
-    positions = column.positions
     # Whether a run has the column's commonest value must tell whether it has some one label.
-    ((commonest, _),) = Counter(positions.tolist()).most_common(1)
-    has_commonest = positions == commonest
+    ((commonest, _),) = Counter(column.positions.tolist()).most_common(1)
+    has_commonest = column.positions == commonest
     has_its_label = label_numbers == np.bincount(label_numbers[has_commonest]).argmax()
     disagreeing = int((has_commonest != has_its_label).sum())
     fewer = min(int(has_its_label.sum()), int((~has_its_label).sum()))
@@ -262,62 +301,7 @@ def _is_measured(column: FeatureColumn, label_numbers: NDArray[np.int64]) -> boo
     return bool(gaps.sum() > 1 and disagreeing <= _MOST_EXCEPTIONS_IF_MEASURED * gaps.sum())
 
 
-Values: TypeAlias = Sequence[Value] | Ordered | range | Real
-
-_INFINITE = re.compile(r"[-+]?(inf|infinity|∞)", re.IGNORECASE)
-_LEADING_ZERO = re.compile(r"0\d+")  # as in the mode 022, which is not the number 22
-_DATE = r"\d{4}[-/.]\d\d[-/.]\d\d|\d\d?[-/]\d\d?[-/]\d\d(\d\d)?|\d\d?\.\d\d?\.(19|20)\d\d"
-_WORDY_DATE = r"(\w{3},? )?(\d\d?[ -][a-z]{3,9}[ -]|[a-z]{3,9} \d\d?,? )\d\d(\d\d)?"
-_TIME = re.compile(rf"({_DATE}|{_WORDY_DATE}|\d{{4}}/\d\d?/\d\d?)($|[t ,_])|\d\d?:\d\d")
-_TIME_TITLE = re.compile(r"(^|[^a-z])(time|timestamp|date|ts|epoch|at|started|created)($|[^a-z])")
-_EPOCH_SECONDS = (1e9, 2e9)  # from 2001 to 2033
-_ID_TITLE = re.compile(
-    r"(.*[^a-z])?(id|uuid|no\.?|nr\.?|#|index|number|seed|pid)|run|row|build|job|trial|"
-    r"column \d+|unnamed.*"
-)
-_INDEX_TITLES = ("column 1", "unnamed: 0")  # An index has no title, and repeats in joined tables.
-_FEWEST_ROWS_TO_TELL = 8  # In fewer, any column may have a different value in each.
-# A few numbers that each come often were chosen as settings, and those between may not be allowed.
-_MOST_LISTED_NUMBERS = 12
-_RUNS_PER_LISTED_NUMBER = 3
-_MOST_RARE_CATEGORIES = 20  # More, and most of them in one row alone, are names or sentences.
-_LEAST_SHARE_OF_NUMBERS = 0.9  # The other cells of such a column count as gaps.
-_MOST_DECIMALS = 15
-_MOST_STEPS = 1e8  # of a real number's grid, which must stay within what a `Real` can hold
-_LONGEST_CELL_SHOWN = 40
-
-_PLAIN_CHARACTERS = re.compile(r"[-+0-9.eE\n]*")
-_PLAINLY_A_VERSION = re.compile(r"[vV]\d|\d+\.\d+\.\d|\d+\.\d+[-+.]?(a|b|rc|alpha|beta|dev)\d*$")
-_MAJOR_AND_MINOR = re.compile(r"(?P<major>\d+)\.(?P<minor>0|[1-9]\d?)")
-_VERSION_TITLE = re.compile(r"version|(^|[^a-z])(ver|release|python)($|[^a-z])")
-_WITH_UNIT = re.compile(r"(?P<before>[$€£]?)(?P<number>[-+\d.,' ]+?) ?(?P<after>[^\d\s.,]{0,5})")
-_MOST_VERSIONS_UNANNOUNCED = 30  # More values of the form 3.10 are measurements.
-
-
-class Aside(Enum):
-    """Why a column is no feature. The value follows "Set aside" in a note."""
-
-    CONSTANT = "as the same in every run"
-    ID = "as ids or free text"
-    TIME = "as dates or times"
-
-
-@dataclass(frozen=True)
-class FeatureColumn:
-    """A column as a feature."""
-
-    values: Values
-    positions: NDArray[np.int64]  # of each run's value
-    spellings: Mapping[Value, str] = field(default_factory=dict)  # of True and False in the table
-    notes: Sequence[str] = ()
-
-
-def read_column(title: str, cells: Sequence[str], decimal_mark: str) -> FeatureColumn | Aside:
-    """Return the feature that a column stands for, or the reason why it stands for none."""
-    return _Reader(title, cells, decimal_mark).read()
-
-
-def merge_spellings(counts: Counter[str]) -> dict[str, str]:
+def _merge_spellings(counts: Counter[str]) -> dict[str, str]:
     """Map each cell to the commonest that differs from it only in spacing, or in a word's case.
 
     In an option or a single letter, case matters.
@@ -342,50 +326,42 @@ class _Reader:
         self._counts = Counter(cells)
         self._filled = [cell for cell in self._counts if not is_gap(cell)]
 
-    def read(self) -> FeatureColumn | Aside:
+    def read(self) -> FeatureColumn | _Aside:
         if len(self._counts) == 1:
-            return Aside.CONSTANT
+            return _Aside.CONSTANT
         if self._filled and all(_TIME.match(fold(cell)) for cell in self._filled):
-            return Aside.TIME
-        column = None
-        if self._filled:
-            column = self._truths() or self._versions() or self._numbers() or self._amounts()
+            return _Aside.TIME
+        column = self._truths() or self._versions() or self._numbers() or self._amounts()
         column = column or self._categories()
-        if isinstance(column, FeatureColumn) and len(column.values) == 1:
-            return Aside.CONSTANT
-        return column
+        is_constant = isinstance(column, FeatureColumn) and len(column.values) == 1
+        return _Aside.CONSTANT if is_constant else column
 
-    def _truths(self) -> FeatureColumn | Aside | None:
-        if not are_ticks(self._filled) and any(fold(cell) not in TRUTHS for cell in self._filled):
+    def _truths(self) -> FeatureColumn | None:
+        are_truths = self._filled and all(fold(cell) in TRUTHS for cell in self._filled)
+        if not (are_truths or are_ticks(self._filled)):
             return None
         truths: dict[str, Value] = {cell: TRUTHS.get(fold(cell), True) for cell in self._filled}
         spellings = {truths[cell]: cell for cell in sorted(truths, key=self._counts.__getitem__)}
         has_gaps = len(truths) < len(self._counts)
-        if not has_gaps and len(spellings) == 1:
-            return Aside.CONSTANT
-        if not has_gaps:
-            return FeatureColumn(BOOLEAN, self._positions(BOOLEAN, truths), spellings=spellings)
-        if False not in spellings:  # A box that was not ticked is left empty.
-            ticks = {cell: cell in truths for cell in self._counts}
-            return FeatureColumn(BOOLEAN, self._positions(BOOLEAN, ticks))
-        with_gap: list[Value] = [*(truth for truth in BOOLEAN if truth in spellings), None]
-        return FeatureColumn(with_gap, self._positions(with_gap, truths), spellings=spellings)
+        if has_gaps and False not in spellings:  # A box that was not ticked is left empty.
+            return self._listed(BOOLEAN, {cell: cell in truths for cell in self._counts})
+        if not has_gaps and len(spellings) == len(BOOLEAN):
+            return self._listed(BOOLEAN, truths, spellings=spellings)
+        values: list[Value] = [truth for truth in BOOLEAN if truth in spellings]
+        return self._listed([*values, None] if has_gaps else values, truths, spellings=spellings)
 
     def _versions(self) -> FeatureColumn | None:
-        if len(self._filled) > MAX_CATEGORIES:
+        if len(self._filled) > MAX_CATEGORIES or not _are_versions(self._title, self._filled):
             return None
-        if not _are_versions(self._title, self._filled):
-            return None
-        versions = Ordered(sorted(self._filled, key=version_key))
-        notes = []
-        if version := _lost_its_zero(self._filled):
-            notes.append(
-                f"In {self._name}, {version} comes first. If a spreadsheet made it of {version}0, "
-                "correct the table."
-            )
-        return self._ordered(versions, {cell: cell for cell in self._filled}, notes)
+        notes = [
+            f"In {self._name}, {version} comes first. If a spreadsheet made it of {version}0, "
+            "correct the table."
+            for version in self._filled
+            if _lost_its_zero(version, self._filled)
+        ]
+        return self._ordered({cell: cell for cell in self._filled}, version_key, notes[:1])
 
-    def _numbers(self) -> FeatureColumn | Aside | None:
+    def _numbers(self) -> FeatureColumn | _Aside | None:
         by_cell, doubtful_cell = _read_numbers(self._filled, self._decimal_mark)
         strays = [cell for cell in self._filled if cell not in by_cell]
         distinct = np.unique(list(by_cell.values()))
@@ -410,7 +386,7 @@ class _Reader:
         if len(distinct) <= max(2, most_listed) and not count_up:
             listed: dict[str, Any] = {cell: _whole_if_it_is(by_cell[cell]) for cell in by_cell}
             listed |= {cell: "-inf" if cell.startswith("-") else "inf" for cell in strays}
-            return self._ordered(Ordered(sorted(set(listed.values()), key=float)), listed, notes)
+            return self._ordered(listed, float, notes)
         if strays:
             stray_count = sum(self._counts[cell] for cell in strays)
             notes.append(
@@ -419,63 +395,74 @@ class _Reader:
             )
         grid = _grid_over(distinct)
         if grid is None:
-            return Aside.ID
+            return _Aside.ID
         in_order = np.array([by_cell.get(cell, np.nan) for cell in self._cells])
         positions = nearest_positions(grid, cells_of(in_order))
         return FeatureColumn(
             WithGap(grid) if np.isnan(in_order).any() else grid, positions, notes=notes
         )
 
-    def _id_or_time(self, distinct: NDArray[np.float64]) -> Aside | None:
+    def _id_or_time(self, distinct: NDArray[np.float64]) -> _Aside | None:
         """Tell the numbers that only count the runs, or say when they were made."""
         title = fold(self._title)
         earliest, latest = _EPOCH_SECONDS
         for per_second in (1, 1e3, 1e6, 1e9):
             is_recent = earliest <= distinct[0] / per_second and distinct[-1] / per_second < latest
             if is_recent and (_TIME_TITLE.search(title) or len(distinct) > _MOST_LISTED_NUMBERS):
-                return Aside.TIME
+                return _Aside.TIME
         filled_count = sum(self._counts[cell] for cell in self._filled)
         never_repeat = len(distinct) == filled_count >= _FEWEST_ROWS_TO_TELL
         if not (never_repeat or title in _INDEX_TITLES) or (distinct % 1).any():
             return None
-        return Aside.ID if _ID_TITLE.fullmatch(title) else None
+        return _Aside.ID if _ID_TITLE.fullmatch(title) else None
 
     def _amounts(self) -> FeatureColumn | None:
+        """Read cells that all have one unit, as 5% or 512 MB has. They keep their spelling."""
         if len(self._filled) > MAX_CATEGORIES:
             return None
-        amounts = _read_amounts(self._filled, self._decimal_mark)
-        if amounts is None:
+        matches = list(filter(None, map(_WITH_UNIT.fullmatch, self._filled)))
+        numbers, _ = _read_numbers([match["number"] for match in matches], self._decimal_mark)
+        amounts = {match.string: numbers.get(match["number"]) for match in matches}
+        units = {match.group("before", "after") for match in matches}
+        if len(units) != 1 or any(amounts.get(cell) is None for cell in self._filled):
             return None
-        ascending = Ordered(sorted(amounts, key=amounts.__getitem__))
-        return self._ordered(ascending, {cell: cell for cell in amounts}, [])
+        return self._ordered({cell: cell for cell in amounts}, amounts.get, [])
 
-    def _categories(self) -> FeatureColumn | Aside:
-        merged = merge_spellings(self._counts)
+    def _categories(self) -> FeatureColumn | _Aside:
+        merged = _merge_spellings(self._counts)
         categories = {cell: text or None for cell, text in merged.items()}
         values = list(dict.fromkeys(categories[cell] for cell in self._counts))
         filled_count = len(self._cells) - self._counts[""]
         never_repeat = len(values) >= filled_count >= _FEWEST_ROWS_TO_TELL
         seldom_repeat = len(values) > max(_MOST_RARE_CATEGORIES, filled_count // 2)
         if never_repeat or seldom_repeat or len(values) > MAX_CATEGORIES:
-            return Aside.ID
+            return _Aside.ID
         notes = [
             f"In {self._name}, {_say_cell(cell)} was taken for {_say_cell(text)}."
             for cell, text in merged.items()
             if unguard(cell) != text
         ]
-        return FeatureColumn(values, self._positions(values, categories), notes=notes[:1])
+        return self._listed(values, categories, notes[:1])
 
     def _ordered(
-        self, values: Ordered, by_cell: Mapping[str, Value], notes: list[str]
+        self, by_cell: Mapping[str, Value], order: Callable[[Any], Any], notes: Sequence[str]
     ) -> FeatureColumn:
-        all_values = WithGap(values) if len(by_cell) < len(self._counts) else values
-        return FeatureColumn(all_values, self._positions(all_values, by_cell), notes=notes)
+        values = Ordered(sorted(dict.fromkeys(by_cell.values()), key=order))
+        has_gaps = len(by_cell) < len(self._counts)
+        return self._listed(WithGap(values) if has_gaps else values, by_cell, notes)
 
-    def _positions(self, values: Sequence[Value], by_cell: Mapping[str, Value]) -> Any:
-        """Return the position of each run's value. A cell that has none gets the last."""
+    def _listed(
+        self,
+        values: Sequence[Value],
+        by_cell: Mapping[str, Value],
+        notes: Sequence[str] = (),
+        spellings: Mapping[Value, str] | None = None,
+    ) -> FeatureColumn:
+        """Return a feature with these values. A cell that stands for none of them gets the last."""
         position_of = {value: position for position, value in enumerate(values)}
-        positions = {cell: position_of[value] for cell, value in by_cell.items()}
-        return np.array([positions.get(cell, len(values) - 1) for cell in self._cells], np.int64)
+        known = {cell: position_of[value] for cell, value in by_cell.items()}
+        positions = np.array([known.get(cell, len(values) - 1) for cell in self._cells], np.int64)
+        return FeatureColumn(values, positions, spellings or {}, notes)
 
 
 def _grid_over(ascending: NDArray[np.float64]) -> range | Real | None:
@@ -504,43 +491,29 @@ def _say_cell(cell: str) -> str:
     return say_value(shorten(cell, _LONGEST_CELL_SHOWN))
 
 
-class _Numbers(NamedTuple):
-    """The cells of a column that are numbers."""
+def _read_numbers(
+    cells: Collection[str], likely_decimal_mark: str
+) -> tuple[dict[str, float], str | None]:
+    """Read those of some different cells that are numbers, all with the same decimal mark.
 
-    by_cell: dict[str, float]
-    doubtful_cell: str | None = None  # one such as 1,234, if no other cell tells how to read it
-
-
-def _read_numbers(cells: Collection[str], likely_decimal_mark: str) -> _Numbers:
-    """Read those of some different cells that are numbers, all with the same decimal mark."""
+    Also return a cell such as 1,234 if there is one, and no other cell tells how to read it.
+    """
     if likely_decimal_mark == "." and _PLAIN_CHARACTERS.fullmatch("\n".join(cells)):
         with contextlib.suppress(ValueError):  # This way is many times quicker.
-            return _Numbers(_finite({cell: float(cell) for cell in cells}))
+            return _finite({cell: float(cell) for cell in cells}), None
 
     readings = {cell: numbers_in(fold(cell)) for cell in cells}
     sure_cells = [cell for cell, numbers in readings.items() if len(numbers) == 1]
     shown_mark = next(filter(None, map(_decimal_mark_shown, sure_cells)), None)
     decimal_mark = shown_mark or likely_decimal_mark
-    by_cell = {}
-    doubtful_cell = None
-    for cell, numbers in readings.items():
-        if len(numbers) > 1 and not shown_mark:
-            doubtful_cell = doubtful_cell or cell
-        if numbers:
-            # The first reading takes the mark for a decimal one, and the last for thousands.
-            by_cell[cell] = float(numbers[0] if decimal_mark in cell else numbers[-1])
-    return _Numbers(_finite(by_cell), doubtful_cell)
-
-
-def _read_amounts(cells: Collection[str], likely_decimal_mark: str) -> dict[str, float] | None:
-    """Return the numbers of cells that all have one unit, as in 5% or 512 MB, and else None."""
-    matches = [match for cell in cells if (match := _WITH_UNIT.fullmatch(cell))]
-    if len(matches) < len(cells) or len({match.group("before", "after") for match in matches}) > 1:
-        return None
-    numbers = _read_numbers([match["number"] for match in matches], likely_decimal_mark).by_cell
-    if any(match["number"] not in numbers for match in matches):
-        return None
-    return {match.string: numbers[match["number"]] for match in matches}
+    # The first reading takes the mark for a decimal one, and the last for thousands.
+    by_cell = {
+        cell: float(numbers[0] if decimal_mark in cell else numbers[-1])
+        for cell, numbers in readings.items()
+        if numbers
+    }
+    doubtful_cells = (cell for cell, numbers in readings.items() if len(numbers) > 1)
+    return _finite(by_cell), None if shown_mark else next(doubtful_cells, None)
 
 
 def _are_versions(title: str, cells: Collection[str]) -> bool:
@@ -549,48 +522,30 @@ def _are_versions(title: str, cells: Collection[str]) -> bool:
         return False
     if any(_PLAINLY_A_VERSION.match(cell) for cell in cells):
         # Two points also stand between thousands, as in 1.000.000.
-        return not all(_could_be_grouped(cell) for cell in cells)
-    if not any("." in cell for cell in cells):
-        return False
+        return not all(re.fullmatch(r"\d{1,3}(\.\d{3})*", cell) for cell in cells)
     if _VERSION_TITLE.search(fold(title)):
-        return True
-    return len(cells) <= _MOST_VERSIONS_UNANNOUNCED and _count_on_past_nine(cells)
-
-
-def _lost_its_zero(versions: Collection[str]) -> str | None:
-    """Return a version such as 3.1, if its neighbours suggest that it was 3.10 before saving."""
-    for version in versions:
-        major, _, minor = version.partition(".")
-        has_neighbours = f"{major}.9" in versions or f"{major}.11" in versions
-        lacks_others = f"{major}.10" not in versions and f"{major}.2" not in versions
-        if minor == "1" and has_neighbours and lacks_others:
-            return version
-    return None
-
-
-def _count_on_past_nine(cells: Collection[str]) -> bool:
-    """Tell whether cells go as 3.9, 3.10, 3.11 do, which nobody would write for numbers."""
-    if not all(map(_MAJOR_AND_MINOR.fullmatch, cells)):
+        return any("." in cell for cell in cells)
+    if len(cells) > _MOST_VERSIONS_UNANNOUNCED or not all(map(_MAJOR_AND_MINOR.fullmatch, cells)):
         return False
-    majors = {cell.partition(".")[0] for cell in cells}
-    return any(
-        f"{major}.9" in cells and (f"{major}.10" in cells or f"{major}.11" in cells)
-        for major in majors
-    )
+    # Nobody would write 3.9, 3.10, 3.11 for numbers.
+    majors = [cell.removesuffix(".9") for cell in cells if cell.endswith(".9")]
+    return any(f"{major}.10" in cells or f"{major}.11" in cells for major in majors)
 
 
-def _could_be_grouped(cell: str) -> bool:
-    return bool(re.fullmatch(r"\d{1,3}(\.\d{3})*", cell))
+def _lost_its_zero(version: str, versions: Collection[str]) -> bool:
+    """Tell whether the neighbours of a version such as 3.1 suggest that it was 3.10."""
+    major, _, minor = version.partition(".")
+    if minor != "1" or f"{major}.10" in versions or f"{major}.2" in versions:
+        return False
+    return f"{major}.9" in versions or f"{major}.11" in versions
 
 
 def _decimal_mark_shown(cell: str) -> str | None:
     """Return the decimal mark that a cell with one reading has, or implies by its thousands."""
     marks = re.findall(r"[.,]", cell)
-    if not marks:
-        return None
-    if marks.count(marks[-1]) == 1:
-        return str(marks[-1])
-    return "," if marks[-1] == "." else "."
+    if marks and marks.count(marks[-1]) > 1:
+        return "," if marks[-1] == "." else "."
+    return marks[-1] if marks else None
 
 
 def _finite(numbers: dict[str, float]) -> dict[str, float]:

@@ -1,7 +1,8 @@
-"""Read a table of runs into titles and cells of text, for `explain` and for known runs alike.
+"""Read a table of runs, for `explain` and for known runs alike.
 
 A table is a file, a data frame, or a list with a dict for each run. A file is CSV or Markdown, as
-people and spreadsheets save it. What a cell means is left to the caller.
+people and spreadsheets save it. `read_table` gives titles and cells of text. The second half of
+this file reads what a cell may mean, however it is spelt: a truth, a gap, a number or a label.
 """
 
 from __future__ import annotations
@@ -37,6 +38,29 @@ _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # of .xlsx and .ods, and
 _RULE = re.compile(r"(:?-[-+]*:?)?")  # a cell of the line under the header of a Markdown table
 _CODE_OR_BOLD = re.compile(r"^(`|\*\*)(.+)\1$")
 _ESCAPED_BAR = "\ue000"  # stands for Markdown's \| while a row is split
+
+_Meaning = TypeVar("_Meaning")
+# Spreadsheets write truths in their user's language.
+TRUTHS = {
+    **dict.fromkeys(("true", "yes", "on", "1", "y", "t", "1.0", "enabled", "✓", "✔", "☑"), True),
+    **dict.fromkeys(("false", "no", "off", "0", "n", "f", "0.0", "disabled", "✗", "✘", "☐"), False),
+    **dict.fromkeys(("wahr", "ja", "vrai", "oui", "verdadero", "sí"), True),
+    **dict.fromkeys(("falsch", "nein", "faux", "non", "falso"), False),
+}
+_TICKS = {"x", "✓", "✔", "☑"}
+_WORDS_FOR_NONE = ("", "none", "null")
+# Among words these are values, as in compression=none. Among numbers and truths they are gaps.
+_GAP = re.compile(r"[-\u2013?]?|n/?a|<na>|nan|none|null|nil|#(n/a|nv|[^\W\d]+(/0)?[!?])", re.I)
+_FORMULA = re.compile(r"'*[=+\-@\t\r\n]|'*\s+[=+\-@]")
+_ZERO_WIDTH_SPACE = "\u200b"
+_MINUS_SIGN = "\u2212"
+_UNGROUPED_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d{1,3})?")
+_GROUPED_NUMBER = re.compile(
+    r"(?P<whole>[-+]?[1-9]\d{0,2}(?P<separator>[,. '\u2019])\d{3}(?:(?P=separator)\d{3})*)"
+    r"(?!(?P=separator))(?P<fraction>[.,]\d+)?"
+)
+_ZERO_FRACTION = re.compile(r"[.,]0{1,2}$")
+_STATUS_PREFIX = re.compile(r"^(exit|http) ")
 
 
 @dataclass(frozen=True)
@@ -208,31 +232,6 @@ def _check_size(cell_count: int) -> None:
         raise UsageError(f"the table has more than the limit of {MAX_CELLS:,} cells")
 
 
-_Meaning = TypeVar("_Meaning")
-
-# Spreadsheets write truths in their user's language.
-TRUTHS = {
-    **dict.fromkeys(("true", "yes", "on", "1", "y", "t", "1.0", "enabled", "✓", "✔", "☑"), True),
-    **dict.fromkeys(("false", "no", "off", "0", "n", "f", "0.0", "disabled", "✗", "✘", "☐"), False),
-    **dict.fromkeys(("wahr", "ja", "vrai", "oui", "verdadero", "sí"), True),
-    **dict.fromkeys(("falsch", "nein", "faux", "non", "falso"), False),
-}
-_TICKS = {"x", "✓", "✔", "☑"}
-_WORDS_FOR_NONE = ("", "none", "null")
-# Among words these are values, as in compression=none. Among numbers and truths they are gaps.
-_GAP = re.compile(r"[-\u2013?]?|n/?a|<na>|nan|none|null|nil|#(n/a|nv|[^\W\d]+(/0)?[!?])", re.I)
-_FORMULA = re.compile(r"'*[=+\-@\t\r\n]|'*\s+[=+\-@]")
-_ZERO_WIDTH_SPACE = "\u200b"
-_MINUS_SIGN = "\u2212"
-_UNGROUPED_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d{1,3})?")
-_GROUPED_NUMBER = re.compile(
-    r"(?P<whole>[-+]?[1-9]\d{0,2}(?P<separator>[,. '\u2019])\d{3}(?:(?P=separator)\d{3})*)"
-    r"(?!(?P=separator))(?P<fraction>[.,]\d+)?"
-)
-_ZERO_FRACTION = re.compile(r"[.,]0{1,2}$")
-_STATUS_PREFIX = re.compile(r"^(exit|http) ")
-
-
 def guard(text: str) -> str:
     """Put an apostrophe before a text that a spreadsheet would otherwise run as a formula."""
     return f"'{text}" if _FORMULA.match(text) else text
@@ -270,8 +269,7 @@ def matching(cell: str, choices: Iterable[tuple[str, _Meaning]]) -> list[_Meanin
         cell = unguard(cell.strip())
     for simplify in (str, str.strip, fold):
         simple_cell = simplify(cell)
-        meanings = [meaning for text, meaning in choices if simplify(text) == simple_cell]
-        if meanings:
+        if meanings := [meaning for text, meaning in choices if simplify(text) == simple_cell]:
             return meanings
     return []
 
@@ -299,13 +297,8 @@ def read_label(cell: str, kind: type | None) -> Label:
     if kind is bool and word in TRUTHS:
         return TRUTHS[word]
     if word in ("true", "false"):
-        if kind is None:
-            return TRUTHS[word]
-        if kind is int:
-            return int(TRUTHS[word])
-    digits = _ZERO_FRACTION.sub("", word)
-    if kind is not None:
-        digits = _STATUS_PREFIX.sub("", digits)
+        return int(TRUTHS[word]) if kind is int else TRUTHS[word]
+    digits = _ZERO_FRACTION.sub("", word if kind is None else _STATUS_PREFIX.sub("", word))
     try:
         return int(digits)
     except ValueError:

@@ -113,9 +113,9 @@ def test_cells():
 def test_known_runs_are_rounded_with_a_note_or_left_out(tmp_path):
     lines = ["x,label", "0.123456,a", "0.29999,a", "0.3,b", "0.5,b", "0.89999,b"]
     (tmp_path / "runs.csv").write_text("\n".join(lines))
-    known = read_known(tmp_path / "runs.csv", Domain({"x": Real(0, 1)}, ["x < 0.9"]))
-    runs, notes = known.runs, known.notes
-    assert [(point["x"], label.cell) for point, label in runs] == [
+    domain = Domain({"x": Real(0, 1)}, ["x < 0.9"])
+    runs, notes = read_known(tmp_path / "runs.csv", domain)
+    assert [(domain.space.decode(run.row)["x"], run.label.cell) for run in runs] == [
         (0.1235, "a"),
         (0.3, "b"),
         (0.5, "b"),
