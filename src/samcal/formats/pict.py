@@ -26,7 +26,7 @@ from functools import cached_property
 from samcal.errors import suggest
 from samcal.formats.problem import Problem
 from samcal.space.constraints.comparisons import OPERATORS
-from samcal.space.constraints.tokens import write_name, write_value
+from samcal.space.constraints.parser import write_name, write_value
 from samcal.space.features.space import MAX_CATEGORIES, MAX_FEATURES
 from samcal.space.values import Value
 from samcal.space.wording import shorten

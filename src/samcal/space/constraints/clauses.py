@@ -17,14 +17,15 @@ from __future__ import annotations
 import bisect
 import operator
 import random
+from collections import defaultdict
 from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from itertools import accumulate, pairwise
-from typing import NamedTuple, TypeAlias
+from itertools import accumulate, pairwise, product
+from typing import Any, TypeAlias
 
 from samcal.space.constraints.formulas import All, Count, Formula, Not, atoms, features_in
-from samcal.space.features.space import Row, Test
+from samcal.space.features.space import Row, Test, with_position
 
 SpanClause: TypeAlias = dict[int, int]  # This maps each feature to a bit set of its spans.
 
@@ -32,22 +33,6 @@ SpanClause: TypeAlias = dict[int, int]  # This maps each feature to a bit set of
 _MOST_PRODUCT_CLAUSES = 256
 _MOST_BITS = 2**30  # The bit sets of all spans together stay near this size, which is 128 MB.
 _MOST_LISTED_POSITIONS = 1_024  # A larger feature is looked up by bisection, to save memory.
-# Among many clauses, a few short ones refuse most rows, so those are checked first.
-_MANY_CLAUSES = 1_000
-_SCREENING_CLAUSES = 24
-_SHORT_CLAUSE_FEATURES = 2
-
-
-class FeatureTally(NamedTuple):
-    """At least `low` and at most `high` of the features in `spans` must lie in their spans."""
-
-    spans: SpanClause
-    low: int
-    high: int
-
-    def allows(self, count: int) -> bool:
-        """Check whether this number of hits is within the bounds."""
-        return self.low <= count <= self.high
 
 
 @dataclass(frozen=True)
@@ -64,6 +49,23 @@ class _BisectedTable:
 _PositionTable: TypeAlias = list[int] | _BisectedTable
 
 
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """At least `low` and at most `high` of some features must be hits."""
+
+    is_hit: dict[int, _PositionTable]  # For each feature, this has 1 at the positions that count.
+    low: int
+    high: int
+
+    def hits(self, row: Sequence[int]) -> int:
+        """Count the features that are hits in a row."""
+        return sum(is_hit[row[feature]] for feature, is_hit in self.is_hit.items())
+
+    def allows(self, hits: int) -> bool:
+        """Check whether this number of hits is within the bounds."""
+        return self.low <= hits <= self.high
+
+
 class Clauses:
     """This holds formulas as clauses and `tallies`, and those that fit neither as `others`.
 
@@ -76,45 +78,23 @@ class Clauses:
         self.features = list(self.edges)
         self.met = {feature: [0] * (len(edges) - 1) for feature, edges in self.edges.items()}
         self.clause_count = 0
-        self.tallies: list[FeatureTally] = []
+        self.tallies: list[Tally] = []
         self.others: list[Formula] = []
-        self._short_clauses: list[SpanClause] = []
-        span_count = sum(map(len, self.met.values()))
-        self._most_clauses = _MOST_BITS // (1 + span_count)
+        self.tallies_reading: dict[int, list[Tally]] = defaultdict(list)
+        self._others_reading: dict[int, list[Formula]] = defaultdict(list)
+        self._most_clauses = _MOST_BITS // (1 + sum(map(len, self.met.values())))
         for formula in formulas:
             self._add(formula)
-
-        # The rest is tables for checking rows quickly.
-        self._every_clause = (1 << self.clause_count) - 1
+        self.every_clause = (1 << self.clause_count) - 1
         self._met_tables = [self._table(feature, self.met[feature]) for feature in self.features]
-        self._screen: list[list[tuple[int, _PositionTable]]] = []
-        if self.clause_count >= _MANY_CLAUSES:
-            shortest = sorted(self._short_clauses, key=len)[:_SCREENING_CLAUSES]
-            self._screen = [list(self._hit_tables(clause).items()) for clause in shortest]
-        self._tally_tables = [self._hit_tables(tally.spans) for tally in self.tallies]
-        self._tallies_reading: dict[int, list[int]] = {feature: [] for feature in self.features}
-        for index, tally in enumerate(self.tallies):
-            for feature in tally.spans:
-                self._tallies_reading[feature].append(index)
-        self._others_reading: dict[int, list[Formula]] = {feature: [] for feature in self.features}
-        for other in self.others:
-            for feature in features_in(other):
-                self._others_reading[feature].append(other)
-
-    def hits(self, feature: int, spans: int) -> list[int]:
-        """Return for each span of a feature 1 if it is in the bit set `spans`, and else 0."""
-        return [spans >> span & 1 for span in range(len(self.met[feature]))]
 
     def holds(self, row: Sequence[int]) -> bool:
         """Check whether a row meets every formula."""
-        for clause in self._screen:
-            if not any(is_hit[row[feature]] for feature, is_hit in clause):
-                return False
-        if reduce(operator.or_, self._met_by_each_feature(row), 0) != self._every_clause:
-            return False
-        if not all(map(FeatureTally.allows, self.tallies, self._hit_counts(row))):
-            return False
-        return all(other.holds(tuple(row)) for other in self.others)
+        return (
+            reduce(operator.or_, self._met_by_each_feature(row), 0) == self.every_clause
+            and all(tally.allows(tally.hits(row)) for tally in self.tallies)
+            and all(other.holds(tuple(row)) for other in self.others)
+        )
 
     def meet_tallies(self, row: Row, fixed: Container[int]) -> Row:
         """Return `row` changed as little as each tally in turn needs, sparing features in `fixed`.
@@ -123,78 +103,57 @@ class Clauses:
         solvers are bad at counting.
         """
         moved = list(row)
-        for tally, tables in zip(self.tallies, self._tally_tables, strict=True):
-            count = sum(is_hit[moved[feature]] for feature, is_hit in tables.items())
-            if tally.allows(count):
+        for tally in self.tallies:
+            hits = tally.hits(moved)
+            if tally.allows(hits):
                 continue
-            should_hit = count < tally.low
+            should_hit = hits < tally.low
             movable = [
                 feature
-                for feature, is_hit in tables.items()
+                for feature, is_hit in tally.is_hit.items()
                 if is_hit[moved[feature]] != should_hit and feature not in fixed
             ]
             # Shuffling spares no feature every time, and the seed makes it depend on the row alone.
             random.Random(hash(row)).shuffle(movable)
-            moves_needed = max(tally.low - count, count - tally.high)
-            for feature in movable[:moves_needed]:
-                for span_start in self.edges[feature][:-1]:
-                    if tables[feature][span_start] == should_hit:
-                        moved[feature] = span_start
-                        break
+            for feature in movable[: max(tally.low - hits, hits - tally.high)]:
+                starts = self.edges[feature][:-1]
+                wanted = (start for start in starts if tally.is_hit[feature][start] == should_hit)
+                moved[feature] = next(wanted, moved[feature])
         return tuple(moved)
 
     def move_towards(self, row: Row, near: Row) -> Row:
         """Give each feature of an allowed row in turn its value in `near`, if allowed."""
-        moved = list(row)
-        counts = list(self._hit_counts(row))
+        hits = {tally: tally.hits(row) for tally in self.tallies}
         # A feature may move if it, the features before it and those after it meet every clause.
         met_backwards = reversed(list(self._met_by_each_feature(row)))
         met_by_last = list(accumulate(met_backwards, operator.or_, initial=0))
-        met_after_each = reversed(met_by_last[:-1])
         met_before = 0
-        steps = zip(self.features, self._met_tables, met_after_each, strict=True)
+        steps = zip(self.features, self._met_tables, reversed(met_by_last[:-1]), strict=True)
         for feature, met_at, met_after in steps:
-            old, new = row[feature], near[feature]
-            if old != new and met_before | met_at[new] | met_after == self._every_clause:
-                moved[feature] = new
-                if not self._accept_move(moved, counts, feature, old):
-                    moved[feature] = old
-            met_before |= met_at[moved[feature]]
-        return tuple(moved)
+            new = near[feature]
+            if row[feature] != new and met_before | met_at[new] | met_after == self.every_clause:
+                row = self._moved_if_allowed(row, feature, new, hits)
+            met_before |= met_at[row[feature]]
+        return row
 
-    def _accept_move(self, row: list[int], counts: list[int], feature: int, old: int) -> bool:
-        """Check the tallies and `others` after a feature has moved from the position `old`.
-
-        If they still hold, bring `counts`, the hits of each tally, up to date.
-        """
-        new_counts = {}
-        for index in self._tallies_reading[feature]:
-            is_hit = self._tally_tables[index][feature]
-            new_counts[index] = counts[index] + is_hit[row[feature]] - is_hit[old]
-            if not self.tallies[index].allows(new_counts[index]):
-                return False
-        if not all(other.holds(tuple(row)) for other in self._others_reading[feature]):
-            return False
-        for index, count in new_counts.items():
-            counts[index] = count
-        return True
+    def _moved_if_allowed(self, row: Row, feature: int, new: int, hits: dict[Tally, int]) -> Row:
+        """Move a feature, and update `hits`, unless that breaks a tally or one of the `others`."""
+        new_hits = {}
+        for tally in self.tallies_reading[feature]:
+            is_hit = tally.is_hit[feature]
+            new_hits[tally] = hits[tally] + is_hit[new] - is_hit[row[feature]]
+            if not tally.allows(new_hits[tally]):
+                return row
+        moved = with_position(row, feature, new)
+        if not all(other.holds(moved) for other in self._others_reading[feature]):
+            return row
+        hits.update(new_hits)
+        return moved
 
     def _met_by_each_feature(self, row: Sequence[int]) -> Iterator[int]:
         """Return for each of `features` the bit set of the clauses that its position meets."""
         # `map` keeps this loop, which every check of a row runs, out of Python.
         return map(operator.getitem, self._met_tables, map(row.__getitem__, self.features))
-
-    def _hit_counts(self, row: Sequence[int]) -> Iterator[int]:
-        """Yield the number of hits that a row has in each tally."""
-        for tables in self._tally_tables:
-            yield sum(is_hit[row[feature]] for feature, is_hit in tables.items())
-
-    def _hit_tables(self, spans_by_feature: SpanClause) -> dict[int, _PositionTable]:
-        """Return for each feature a table that has 1 at the positions in its spans, and else 0."""
-        return {
-            feature: self._table(feature, self.hits(feature, spans))
-            for feature, spans in spans_by_feature.items()
-        }
 
     def _table(self, feature: int, by_span: list[int]) -> _PositionTable:
         """Turn a list with an entry for each span into a table with one for each position."""
@@ -211,45 +170,37 @@ class Clauses:
         if isinstance(formula, All):
             for part in formula.parts:
                 self._add(part)
-            return
-        if isinstance(formula, Count) and (spans := self._tally_spans(formula.parts)):
-            self.tallies.append(FeatureTally(spans, formula.low, formula.high))
-            return
-        clauses = self._as_clauses(formula, True)
-        if clauses is None or self.clause_count > self._most_clauses:
+        elif isinstance(formula, Count) and (tally := self._as_tally(formula)):
+            self.tallies.append(tally)
+            for feature in tally.is_hit:
+                self.tallies_reading[feature].append(tally)
+        elif (clauses := self._as_clauses(formula, True)) is None:
             self.others.append(formula)
-            return
-        for clause in clauses:
-            self._add_clause(clause)
+            for feature in features_in(formula):
+                self._others_reading[feature].append(formula)
+        else:
+            for clause in clauses:
+                self._add_clause(clause)
 
     def _add_clause(self, clause: SpanClause) -> None:
         """Give a clause the next bit, and set that bit for each span that meets it."""
-        bit = 1 << self.clause_count
-        self.clause_count += 1
-        if len(clause) <= _SHORT_CLAUSE_FEATURES:
-            self._short_clauses.append(clause)
         for feature, spans in clause.items():
-            met = self.met[feature]
             for span in range(spans.bit_length()):
                 if spans >> span & 1:
-                    met[span] |= bit
+                    self.met[feature][span] |= 1 << self.clause_count
+        self.clause_count += 1
 
-    def _tally_spans(self, parts: Sequence[Formula]) -> SpanClause | None:
-        """Return the spans where each part holds, or None unless each has one feature to itself."""
-        spans_by_feature: SpanClause = {}
-        for part in parts:
+    def _as_tally(self, count: Count) -> Tally | None:
+        """Return a count as a tally, or None unless each of its parts has one feature to itself."""
+        is_hit = {}
+        for part in count.parts:
             features = features_in(part)
-            clauses = self._as_clauses(part, True)
-            if len(features) != 1 or clauses is None:
+            if len(features) != 1 or (feature := features.pop()) in is_hit:
                 return None
-            feature = features.pop()
-            if feature in spans_by_feature:
-                return None
-            spans = self._every_span(feature)
-            for clause in clauses:
-                spans &= clause.get(feature, 0)
-            spans_by_feature[feature] = spans
-        return spans_by_feature
+            # The part reads nothing else, so a dict of that one feature can stand for a row.
+            rows: list[Any] = [{feature: start} for start in self.edges[feature][:-1]]
+            is_hit[feature] = self._table(feature, [int(part.holds(row)) for row in rows])
+        return Tally(is_hit, count.low, count.high)
 
     def _every_span(self, feature: int) -> int:
         return (1 << len(self.met[feature])) - 1
@@ -259,6 +210,8 @@ class Clauses:
 
         Return None if it counts, compares two features, or would take too many clauses.
         """
+        if self.clause_count > self._most_clauses:
+            return None
         if isinstance(formula, Not):
             return self._as_clauses(formula.part, not holds)
         if isinstance(formula, Test):
@@ -289,17 +242,11 @@ class Clauses:
     def _either(self, left: list[SpanClause], right: list[SpanClause]) -> list[SpanClause]:
         """Return clauses for "all of `left` or all of `right`", by joining them in pairs."""
         clauses = []
-        for left_clause in left:
-            for right_clause in right:
-                joined = {
-                    feature: spans | left_clause.get(feature, 0)
-                    for feature, spans in right_clause.items()
-                }
-                always_met = any(
-                    spans == self._every_span(feature) for feature, spans in joined.items()
-                )
-                if not always_met:
-                    clauses.append(left_clause | joined)
+        for first, second in product(left, right):
+            joined = {feature: spans | first.get(feature, 0) for feature, spans in second.items()}
+            # A clause with every span of a feature is always met.
+            if all(spans != self._every_span(feature) for feature, spans in joined.items()):
+                clauses.append(first | joined)
         return clauses
 
 

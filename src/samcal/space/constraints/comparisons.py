@@ -99,7 +99,10 @@ def compare(left: Operand, op: str, right: Operand) -> Formula:
         return _compare_with_value(left, op, right)
     if right.feature.has_gap:
         return _compare_with_gap(right, _MIRRORED[op], left)
-    return _compare_features(left, op, right)
+    gaps = _gaps(left.feature.values, right.feature.values)
+    if gaps is None:
+        return _compare_value_by_value(left, op, right)
+    return _from_order(op, *(Below(left.index, right.index, gap) for gap in gaps))
 
 
 def _compare_with_gap(variable: FeatureOperand, op: str, other: Operand) -> Formula:
@@ -119,36 +122,25 @@ def _compare_with_value(variable: FeatureOperand, op: str, value: Value) -> Form
     values: Sequence[Any] = feature.values
     if not isinstance(values, tuple) and _is_infinite(value):
         value = real_value(value)  # Among ascending numbers, it has a place like any other.
-    if feature.stand_ins or isinstance(value, StandIn):
-        return _compare_with_object(variable, op, value)
-    if isinstance(values, Ordered):
-        if value not in values and op in ("==", "!="):
-            return FALSE if op == "==" else TRUE
-        if value in values or not _are_ascending_numbers(values, value):
-            position = feature.position(value)  # This raises if the value has no place in the list.
-            return _from_order(
-                op, _among_first(variable, position), _among_first(variable, position + 1)
-            )
-    try:
-        if not feature.ordered:
-            return any_of(
-                Test(variable.index, position)
-                for position, candidate in enumerate(values)
-                if OPERATORS[op](candidate, value)
-            )
-        # From here on, the values are ascending numbers.
-        if op in ("==", "!=") and not isinstance(value, int | float):
-            return FALSE if op == "==" else TRUE
-        number: Any = value
-        count_less = count_while(values, lambda each: each < number)
-        count_at_most = count_while(values, lambda each: each <= number)
-    except TypeError:
-        raise UsageError(
-            f"the values of {feature.name!r} cannot be compared with {value!r} by {op}"
-        ) from None
-    return _from_order(
-        op, _among_first(variable, count_less), _among_first(variable, count_at_most)
-    )
+    if not feature.ordered or feature.stand_ins or isinstance(value, StandIn):
+        return _compare_with_each_value(variable, op, value)
+    is_listed = isinstance(values, Ordered)
+    may_be_a_value = value in values if is_listed else isinstance(value, int | float)
+    if op in ("==", "!=") and not may_be_a_value:
+        return FALSE if op == "==" else TRUE
+    if is_listed and (may_be_a_value or not _are_ascending_numbers(values, value)):
+        less = feature.position(value)  # This raises if the value has no place in the list.
+        at_most = less + 1
+    elif isinstance(value, int | float):
+        less = count_while(values, lambda each: each < value)
+        at_most = count_while(values, lambda each: each <= value)
+    else:
+        raise _incomparable(feature, op, value)
+    return _from_order(op, _among_first(variable, less), _among_first(variable, at_most))
+
+
+def _incomparable(feature: Feature, op: str, value: Value) -> UsageError:
+    return UsageError(f"the values of {feature.name!r} cannot be compared with {value!r} by {op}")
 
 
 def _is_infinite(value: Value) -> bool:
@@ -156,15 +148,12 @@ def _is_infinite(value: Value) -> bool:
     return isinstance(number, float) and math.isinf(number)
 
 
-def _compare_with_object(variable: FeatureOperand, op: str, value: Value) -> Formula:
-    """Return the formula for `variable op value`, where either side has a stand-in."""
+def _compare_with_each_value(variable: FeatureOperand, op: str, value: Value) -> Formula:
+    """Return the formula for `variable op value`, where there is no order or there are objects."""
     feature = variable.feature
     value = find_stand_in(feature.stand_ins, real_value(value)) or value
-    refusal = UsageError(
-        f"the values of {feature.name!r} cannot be compared with {value!r} by {op}"
-    )
     if not isinstance(feature.values, tuple):
-        raise refusal
+        raise _incomparable(feature, op, value)
     positions = range(feature.size)
     if op in ("==", "!="):
         # The objects themselves may be equal, as 0 and False are, and their stand-ins are not.
@@ -176,7 +165,7 @@ def _compare_with_object(variable: FeatureOperand, op: str, value: Value) -> For
         try:
             holds = [bool(OPERATORS[op](candidate, real_value(value))) for candidate in candidates]
         except (TypeError, ValueError):
-            raise refusal from None
+            raise _incomparable(feature, op, value) from None
     return any_of(_at(variable, position) for position in positions if holds[position])
 
 
@@ -214,28 +203,6 @@ def _from_order(op: str, less: Formula, at_most: Formula) -> Formula:
     return formulas[op]
 
 
-def _compare_features(left: FeatureOperand, op: str, right: FeatureOperand) -> Formula:
-    """Return the formula for `left op right`, by positions if both features have equal steps."""
-    left_values = left.feature.values
-    right_values = right.feature.values
-
-    def from_gaps(gap_for_less: int, gap_for_at_most: int) -> Formula:
-        less = Below(left.index, right.index, gap_for_less)
-        return _from_order(op, less, Below(left.index, right.index, gap_for_at_most))
-
-    if (
-        isinstance(left_values, range)
-        and isinstance(right_values, range)
-        and left_values.step == right_values.step
-    ):
-        steps, remainder = divmod(left_values.start - right_values.start, left_values.step)
-        # With a remainder the values are never equal, so `<=` means the same as `<`.
-        return from_gaps(steps + 1, steps + 1 if remainder else steps)
-    if (offset := _grid_offset(left_values, right_values)) is not None:
-        return from_gaps(offset + 1, offset)
-    return _compare_value_by_value(left, op, right)
-
-
 def _compare_value_by_value(left: FeatureOperand, op: str, right: FeatureOperand) -> Formula:
     """Return the formula for `left op right`, going through the values of the smaller feature."""
     if right.feature.size > left.feature.size:
@@ -257,17 +224,20 @@ def _compare_value_by_value(left: FeatureOperand, op: str, right: FeatureOperand
     return All(implications)
 
 
-def _grid_offset(left: object, right: object) -> int | None:
-    """Return how many steps after `right` the grid of `left` begins.
+def _gaps(left: object, right: object) -> tuple[int, int] | None:
+    """Return the gaps in position that mean `<` and `<=`, for two features with equal steps.
 
-    Return None unless both are a `Real`, and have the same values where they overlap.
+    Those are two ranges, or two grids of a `Real` that have the same values where they overlap.
     """
+    if isinstance(left, range) and isinstance(right, range) and left.step == right.step:
+        steps, remainder = divmod(left.start - right.start, left.step)
+        # With a remainder the values are never equal, so `<=` means the same as `<`.
+        return steps + 1, steps + 1 if remainder else steps
     if not isinstance(left, Real) or not isinstance(right, Real):
         return None
-    low = max(left.low, right.low)
-    high = min(left.high, right.high)
-    if (left.log, left.tolerance) != (right.log, right.tolerance):
+    low, high = max(left.low, right.low), min(left.high, right.high)
+    same_steps = (left.log, left.tolerance) == (right.log, right.tolerance)
+    if not (same_steps and all(end in side for end in (low, high) for side in (left, right))):
         return None
-    if not all(end in side for end in (low, high) for side in (left, right)):
-        return None
-    return right.position(low) - left.position(low)
+    steps = right.position(low) - left.position(low)
+    return steps + 1, steps

@@ -10,7 +10,6 @@ from __future__ import annotations
 
 import random
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
@@ -43,7 +42,13 @@ class Domain:
             raise UsageError(f"require must be a list of constraints, not {require!r}")
         self.space = Space(features)
         self.require = (require,) if isinstance(require, str) else tuple(require)
-        self._parsed = _parse_constraints(self.space, self.require, strict)
+        for text in self.require:
+            if not isinstance(text, str):
+                raise UsageError(f"a constraint is a string such as 'not (a and b)', not {text!r}")
+        if self.require:
+            self._parsed = _parse_once(self.space, repr(self.space.features), self.require, strict)
+        else:
+            self._parsed = _ParsedConstraints(self.space, (), strict)
         self.formulas = self._parsed.formulas
         self.notes = self._parsed.notes
         self._strict = strict
@@ -172,10 +177,7 @@ class Domain:
 
     def _other_than(self, row: Row) -> int:
         """Return the solver's literal for "any row but this one"."""
-        solver = self._solver
-        return -solver.all_of(
-            solver.equals(feature, position) for feature, position in enumerate(row)
-        )
+        return -self._solver.all_of(map(self._solver.equals, range(len(row)), row))
 
 
 def _minimal_conflict(solver: PointSolver, literals: list[int]) -> list[int]:
@@ -207,25 +209,12 @@ class _ParsedConstraints:
         return Draws(self._sizes, self.formulas)
 
 
-@dataclass(frozen=True)
-class _SpaceKey:
-    """This key compares spaces by the `repr` of their features.
-
-    Spaces themselves are equal even if one has True for 1, or a plain list for an `Ordered`.
-    """
-
-    space: Space = field(compare=False)
-    features_repr: str
-
-
-def _parse_constraints(space: Space, texts: tuple[str, ...], strict: bool) -> _ParsedConstraints:
-    """Parse constraints only once, although a model file, a run and its journal each need them."""
-    if not texts or not all(isinstance(text, str) for text in texts):
-        # There is either nothing to cache, or a mistake for the parser to report.
-        return _ParsedConstraints(space, texts, strict)
-    return _parse_cached(_SpaceKey(space, repr(space.features)), texts, strict)
-
-
 @lru_cache(maxsize=2)
-def _parse_cached(key: _SpaceKey, texts: tuple[str, ...], strict: bool) -> _ParsedConstraints:
-    return _ParsedConstraints(key.space, texts, strict)
+def _parse_once(
+    space: Space, _features_repr: str, texts: tuple[str, ...], strict: bool
+) -> _ParsedConstraints:
+    """Parse constraints only once, although a model file, a run and its journal each need them.
+
+    The `repr` tells apart spaces that are equal, though one has True for 1 or a list for `Ordered`.
+    """
+    return _ParsedConstraints(space, texts, strict)

@@ -11,10 +11,10 @@ from __future__ import annotations
 import bisect
 import operator
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 from samcal.space.constraints.clauses import Clauses
 from samcal.space.constraints.formulas import Formula, features_in
@@ -24,7 +24,8 @@ _MOST_TRIES = 2_000  # More tries would reach rarer rows, but make a draw that f
 # If this many trial draws give this many allowed rows, building a `Sampler` would not pay.
 _TRIAL_DRAWS = 20
 _ENOUGH_ALLOWED = 3
-_NO_FEATURE = -1  # Constant formulas are grouped under this, as they read no feature.
+
+_Member = TypeVar("_Member")
 
 
 class Draws:
@@ -32,20 +33,21 @@ class Draws:
 
     def __init__(self, sizes: Sequence[int], formulas: Sequence[Formula]) -> None:
         self._sizes = sizes
-        self._groups = [_Group(sizes, group) for group in _grouped(formulas)]
-        # Decided once, since a draw that fails is slow.
-        self._possible = self._draw(random.Random(0)) is not None
+        features_read = (sum(1 << feature for feature in features_in(each)) for each in formulas)
+        groups = _linked(zip(formulas, features_read, strict=True))
+        self._groups = [_Group(sizes, group) for group, _ in groups]
+        # A draw that fails is slow, so after this one no more are tried.
+        self._possible = True
+        self._possible = self.draw(random.Random(0)) is not None
 
     def draw(self, rng: random.Random) -> Row | None:
         """Return a uniform allowed row, or None if none came up."""
-        return self._draw(rng) if self._possible else None
-
-    def _draw(self, rng: random.Random) -> Row | None:
+        if not self._possible:
+            return None
         row = random_positions(self._sizes, rng)
-        for group in self._groups:
-            if not group.redraw_until_allowed(row, rng):
-                return None
-        return tuple(row)
+        if all(group.redraw_until_allowed(row, rng) for group in self._groups):
+            return tuple(row)
+        return None
 
 
 class _Group:
@@ -55,10 +57,10 @@ class _Group:
         self._sizes = sizes
         self._clauses = Clauses(sizes, formulas)
         self._sampler: Sampler | None = None
-        if self._allowed_rows_are_rare():
-            sampler = Sampler(self._clauses)
-            if sampler.count:
-                self._sampler = sampler
+        rng, row = random.Random(0), [0] * len(sizes)  # The seed is fixed, so the choice is too.
+        allowed = sum(self._clauses.holds(self._redraw(row, rng)) for _ in range(_TRIAL_DRAWS))
+        if allowed < _ENOUGH_ALLOWED and (sampler := Sampler(self._clauses)).count:
+            self._sampler = sampler
 
     def redraw_until_allowed(self, row: list[int], rng: random.Random) -> bool:
         """Change `row` until this group allows it, and return whether that worked."""
@@ -70,46 +72,38 @@ class _Group:
                 return True  # The sampler heeds every formula of this group, so skip the check.
         return False
 
-    def _allowed_rows_are_rare(self) -> bool:
-        """Make some trial draws, with a fixed seed so that the answer never varies."""
-        rng = random.Random(0)
-        row = [0] * len(self._sizes)
-        allowed = 0
-        for _ in range(_TRIAL_DRAWS):
-            self._redraw(row, rng)
-            if self._clauses.holds(row):
-                allowed += 1
-        return allowed < _ENOUGH_ALLOWED
-
-    def _redraw(self, row: list[int], rng: random.Random) -> None:
+    def _redraw(self, row: list[int], rng: random.Random) -> list[int]:
+        """Draw this group's features anew in `row`, and return it."""
         if self._sampler:
             self._sampler.fill(row, rng)
         else:
             for feature in self._clauses.features:
                 row[feature] = rng.randrange(self._sizes[feature])
+        return row
 
 
-def _grouped(formulas: Sequence[Formula]) -> list[list[Formula]]:
-    """Split formulas into groups that share no feature, by union-find over the features."""
-    parents: dict[int, int] = {}
+def _linked(members: Iterable[tuple[_Member, int]]) -> list[tuple[list[_Member], int]]:
+    """Split members, each with a bit set, into groups that share no bit. Each has its bit set."""
+    groups: list[tuple[list[_Member], int]] = []
+    seen_bits = 0
+    for member, bits in members:
+        group = [member]
+        shared = bits & seen_bits
+        seen_bits |= bits
+        index = len(groups)
+        while shared:  # Absorb each earlier group that shares a bit with this member.
+            index -= 1
+            if groups[index][1] & shared:
+                earlier, earlier_bits = groups.pop(index)
+                earlier += group
+                group = earlier
+                bits |= earlier_bits
+                shared &= ~earlier_bits
+        groups.append((group, bits))
+    return groups
 
-    def root(feature: int) -> int:
-        while (parent := parents.setdefault(feature, feature)) != feature:
-            parents[feature] = parents[parent]  # This shortens the path for the next time.
-            feature = parent
-        return feature
 
-    features_read = [sorted(features_in(formula)) or [_NO_FEATURE] for formula in formulas]
-    for first, *others in features_read:
-        for feature in others:
-            parents[root(feature)] = root(first)
-    groups: dict[int, list[Formula]] = {}
-    for formula, features in zip(formulas, features_read, strict=True):
-        groups.setdefault(root(features[0]), []).append(formula)
-    return list(groups.values())
-
-
-# This module draws uniformly from the rows that meet clauses and tallies, however few they are.
+# A `Sampler` draws uniformly from the rows that meet clauses and tallies, however few they are.
 #
 # As in `clauses.py`, a *span* is a stretch of a feature's values that the constraints treat alike.
 # A *clause* needs at least one of its features to lie in certain spans, and a *tally* bounds how
@@ -152,6 +146,11 @@ class _Option:
     ranges: list[tuple[int, int, int]] = field(default_factory=list)
     choices: list[_Choice] = field(default_factory=list)
 
+    def take(self, feature: int, start: int, stop: int) -> None:
+        """Let a feature have any position from `start` to before `stop`."""
+        self.ranges.append((feature, start, stop))
+        self.count *= stop - start
+
 
 @dataclass(slots=True)
 class _Choice:
@@ -168,31 +167,24 @@ class Sampler:
     """
 
     def __init__(self, clauses: Clauses) -> None:
-        self._edges = clauses.edges
-        self._met = clauses.met
-        self._clause_bits = (1 << clauses.clause_count) - 1
-        # For each feature, these are the bits of the clauses and tallies that read it.
-        self._readers = {feature: reduce(operator.or_, met) for feature, met in clauses.met.items()}
-        # For each feature, these are the bit of each of its tallies, and which spans are hits.
-        self._tally_hits: dict[int, list[tuple[int, list[int]]]] = {
-            feature: [] for feature in clauses.features
+        self._clauses = clauses
+        self._bit = {
+            tally: 1 << place for place, tally in enumerate(clauses.tallies, clauses.clause_count)
         }
-        live = self._clause_bits
-        needs = {}
-        for index, tally in enumerate(clauses.tallies):
-            bit = 1 << (clauses.clause_count + index)
-            live |= bit
-            needs[bit] = tally.low, tally.high, len(tally.spans)
-            for feature, spans in tally.spans.items():
-                self._readers[feature] |= bit
-                self._tally_hits[feature].append((bit, clauses.hits(feature, spans)))
+        # For each feature, these are the bits of the clauses and tallies that read it.
+        self._readers = {
+            feature: reduce(operator.or_, met)
+            | sum(self._bit[tally] for tally in clauses.tallies_reading[feature])
+            for feature, met in clauses.met.items()
+        }
+        self._counted: dict[_Component, _Choice] = {}
         self._work = 0
-        self._root = self._count_all(clauses.features, live, needs)
-        self.count = self._root.count if self._root else None
+        self._root = _Option()
+        self.count = self._root.count if self._count_all() else None
+        self._counted.clear()
 
     def fill(self, row: list[int], rng: random.Random) -> None:
         """Draw anew, in `row`, the features that the clauses read. `count` must be positive."""
-        assert self._root
         pending = [self._root]
         while pending:
             option = pending.pop()
@@ -203,64 +195,59 @@ class Sampler:
                 index = bisect.bisect_right(choice.totals, ticket) - 1
                 pending.append(choice.options[index])
 
-    def _count_all(self, free: list[int], live: int, needs: dict[int, _Need]) -> _Option | None:
-        """Build the whole graph and return its root, or None if that is too much work.
+    def _count_all(self) -> bool:
+        """Build the whole graph, and return False if that is too much work.
 
         Components nest as deep as there are features, which is too deep for recursion. So each
         step is a generator that yields the component it needs, and resumes once that is counted.
         """
-        root = _Option()
-        counted: dict[_Component, _Choice] = {}
-        stack = [self._count_option(root, free, live, needs, counted)]
-        while stack:
-            if self._work > _MOST_WORK:
-                return None
-            component = next(stack[-1], None)
-            if component is None:
-                stack.pop()
+        needs = {
+            bit: (tally.low, tally.high, len(tally.is_hit)) for tally, bit in self._bit.items()
+        }
+        live = self._clauses.every_clause | sum(needs)
+        stack = [self._count_option(self._root, self._clauses.features, live, needs)]
+        while stack and self._work <= _MOST_WORK:
+            if component := next(stack[-1], None):
+                stack.append(self._count_component(component))
             else:
-                stack.append(self._count_component(component, counted))
-        return root
+                stack.pop()
+        return not stack
 
-    def _count_component(
-        self, component: _Component, counted: dict[_Component, _Choice]
-    ) -> Iterator[_Component]:
-        """Fill in `counted[component]`, yielding each smaller one that must be counted first."""
+    def _count_component(self, component: _Component) -> Iterator[_Component]:
+        """Count a component, yielding each smaller one that must be counted first."""
         free, live, tally_needs = component
         # Setting the feature that is read most is likeliest to split the rest.
         chosen = max(free, key=lambda feature: (self._readers[feature] & live).bit_count())
         still_free = [feature for feature in free if feature != chosen]
         choice = _Choice()
-        for span in range(len(self._met[chosen])):
+        for span in range(len(self._clauses.met[chosen])):
             option = _Option()
             needs = dict(tally_needs)
             still_live = self._set_span(option, chosen, span, live, needs)
-            yield from self._count_option(option, still_free, still_live, needs, counted)
+            yield from self._count_option(option, still_free, still_live, needs)
             if option.count:
                 choice.totals.append(choice.totals[-1] + option.count)
                 choice.options.append(option)
-        counted[component] = choice
+        self._counted[component] = choice
 
     def _count_option(
-        self,
-        option: _Option,
-        free: list[int],
-        live: int,
-        needs: dict[int, _Need],
-        counted: dict[_Component, _Choice],
+        self, option: _Option, free: list[int], live: int, needs: dict[int, _Need]
     ) -> Iterator[_Component]:
         """Complete an option's count, yielding each component that must be counted first."""
         free, live = self._set_forced(option, free, live, needs)
         if not option.count:
             return
-        for features, readers in self._split(option, free, live):
+        self._work += len(free)
+        for features, readers in _linked([(each, self._readers[each] & live) for each in free]):
+            if not readers:  # Nothing live reads this feature, so it may take any position.
+                option.take(features[0], 0, self._clauses.edges[features[0]][-1])
+                continue
             tally_needs = tuple((bit, need) for bit, need in needs.items() if bit & readers)
             component = tuple(sorted(features)), readers, tally_needs
-            if component not in counted:
+            if component not in self._counted:
                 yield component
-            choice = counted[component]
-            option.choices.append(choice)
-            option.count *= choice.totals[-1]
+            option.choices.append(self._counted[component])
+            option.count *= option.choices[-1].totals[-1]
             if not option.count:
                 return
 
@@ -268,14 +255,14 @@ class Sampler:
         self, option: _Option, feature: int, span: int, live: int, needs: dict[int, _Need]
     ) -> int:
         """Set a feature to a span, bring `needs` up to date, and return what is still live."""
-        start, stop = self._edges[feature][span : span + 2]
-        option.ranges.append((feature, start, stop))
-        option.count *= stop - start
-        for bit, hits in self._tally_hits[feature]:
+        start, stop = self._clauses.edges[feature][span : span + 2]
+        option.take(feature, start, stop)
+        for tally in self._clauses.tallies_reading[feature]:
+            bit, hit = self._bit[tally], tally.is_hit[feature][start]
             if bit & live:
                 fewest, most, free_count = needs[bit]
-                fewest = max(fewest - hits[span], 0)
-                most -= hits[span]
+                fewest = max(fewest - hit, 0)
+                most -= hit
                 free_count -= 1
                 # Capping `most` makes needs that mean the same equal, so they are counted once.
                 needs[bit] = fewest, min(most, free_count), free_count
@@ -283,7 +270,7 @@ class Sampler:
                     option.count = 0
                 elif fewest == 0 and most >= free_count:
                     live ^= bit  # The tally now holds whatever its free features do.
-        return live & ~self._met[feature][span]
+        return live & ~self._clauses.met[feature][span]
 
     def _set_forced(
         self, option: _Option, free: list[int], live: int, needs: dict[int, _Need]
@@ -299,7 +286,7 @@ class Sampler:
             for feature in free:
                 with_two_free |= with_one_free & readers[feature]
                 with_one_free |= readers[feature]
-            live_clauses = live & self._clause_bits
+            live_clauses = live & self._clauses.every_clause
             if live_clauses & ~with_one_free:
                 option.count = 0
                 break
@@ -311,7 +298,7 @@ class Sampler:
                 if must_meet := readers[feature] & on_last_feature:
                     spans = [
                         span
-                        for span, met in enumerate(self._met[feature])
+                        for span, met in enumerate(self._clauses.met[feature])
                         if met & must_meet == must_meet
                     ]
                     if len(spans) == 1:
@@ -323,34 +310,3 @@ class Sampler:
                 break
             free = [feature for feature in free if feature not in forced]
         return free, live
-
-    def _split(self, option: _Option, free: list[int], live: int) -> list[tuple[list[int], int]]:
-        """Return the features and the live bits of each component of the free features.
-
-        A feature that nothing live reads may take any position, and goes straight to `option`.
-        """
-        components: list[tuple[list[int], int]] = []
-        seen_readers = 0
-        self._work += len(free)
-        for feature in free:
-            readers = self._readers[feature] & live
-            if not readers:
-                size = self._edges[feature][-1]
-                option.ranges.append((feature, 0, size))
-                option.count *= size
-                continue
-            features = [feature]
-            shared = readers & seen_readers
-            seen_readers |= readers
-            # Absorb each earlier component that shares a clause or a tally with this feature.
-            index = len(components)
-            while shared:
-                index -= 1
-                if components[index][1] & shared:
-                    other_features, other_readers = components.pop(index)
-                    other_features += features
-                    features = other_features
-                    readers |= other_readers
-                    shared &= ~other_readers
-            components.append((features, readers))
-        return components

@@ -8,14 +8,16 @@ The parser has a method for each line of this grammar, where {} repeats and [] i
     count      = ("at most" | "at least" | "exactly") number "of" list
     comparison = operand {operator operand} | operand ["not"] "in" list
 
-An *operand* is a feature or a value. A Boolean feature alone is a comparison too.
+An *operand* is a feature or a value. A Boolean feature alone is a comparison too. `write_name` and
+`write_value` spell operands for those who write constraints.
 """
 
 from __future__ import annotations
 
 import re
 import reprlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from typing import Literal, NamedTuple
 
 from samcal.errors import UsageError, suggest
 from samcal.space.constraints.comparisons import (
@@ -27,9 +29,28 @@ from samcal.space.constraints.comparisons import (
     text_order_notes,
 )
 from samcal.space.constraints.formulas import FALSE, TRUE, All, Count, Formula, Not, any_of
-from samcal.space.constraints.tokens import Token, TokenKind, constant, tokens
 from samcal.space.features.space import Space, Test
+from samcal.space.features.spelling import Spelt
+from samcal.space.stand_ins import StandIn
+from samcal.space.values import Value
 
+# A word may hold `=`, as the flag `--std=c99` does.
+_TOKEN = re.compile(
+    r"""\s*(?:
+        `(?P<name>(?:[^`]|``)+)`
+      | (?P<text>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')
+      | (?P<mark>[=!<>]=|[<>()\[\]{},])
+      | (?P<word>(?:[^\s`"'=!<>()\[\]{},]|=(?=[^\s=`"']))+)
+    )""",
+    re.VERBOSE | re.DOTALL,
+)
+_NUMBER = re.compile(r"[-+]?\d+(_\d+)*(?P<fraction>(\.\d*)?([eE][-+]?\d+)?)")
+_KEYWORDS = frozenset({"and", "or", "not", "in"})
+_CONSTANTS = {"True": True, "true": True, "False": False, "false": False, "None": None}
+_BEFORE_A_VALUE = frozenset({"==", "!=", "<", "<=", ">", ">=", "[", "(", "{", ","})
+_AFTER_A_VALUE = re.compile(r"\s|[,)\]}]|$")
+_MOST_INTEGER_DIGITS = 100  # Python refuses very long integers, so a longer one becomes a float.
+_MOST_UNREADABLE_SHOWN = 20  # This many characters that cannot be read are shown in the error.
 _MAX_NESTING = 40  # This keeps the parser, and every walk over a formula, within Python's stack.
 _MOST_QUOTED_CHARACTERS = 200  # A longer constraint is abridged in an error.
 _LONGEST_COUNT_PHRASE = 4  # These are the tokens of "at most 2 of".
@@ -39,7 +60,24 @@ _COUNT_PHRASE = re.compile(r"(at most|at least|exactly) (\S+) of(?= |$)")
 # People try to count with functions of these names, and are then told how it is done.
 _COUNTING_FUNCTION = re.compile(r"(at_?most|at_?least|exactly)(_one)?(_of)?|sum", re.IGNORECASE)
 _HOW_TO_COUNT = "a count is written as in: at most 2 of (a, b, c)"
-_END = Token(TokenKind.END, "the end")
+
+
+class _Token(NamedTuple):
+    """A token is a piece of a constraint's text, of one of these kinds.
+
+    - A *mark* is an operator, a bracket, a comma or a keyword.
+    - A *word* is a feature's name, or a word of a count such as "at most".
+    - A *name* is a feature's name in backticks, which its `text` lacks.
+    - A *constant* is a number, True, False or None.
+    - A *text* is a string in quotes, and an *object* is the name of one among a feature's values,
+      such as (0, 1). The `text` of an object is its stand-in.
+    """
+
+    kind: Literal["mark", "word", "name", "constant", "text", "object", "end"]
+    text: str
+
+
+_END = _Token("end", "the end")
 
 
 def parse_constraint(text: str, space: Space, strict: bool, notes: list[str]) -> Formula:
@@ -48,8 +86,6 @@ def parse_constraint(text: str, space: Space, strict: bool, notes: list[str]) ->
     If `strict`, a value that its feature lacks is taken for a typing mistake. `notes` gains a
     sentence for whatever is valid, but unlikely to be what was meant.
     """
-    if not isinstance(text, str):
-        raise UsageError(f"a constraint is a string such as 'not (a and b)', not {text!r}")
     try:
         return _Parser(text, space, strict, notes).parse()
     except UsageError as error:
@@ -67,7 +103,7 @@ class _Parser:
         self._space = space
         self._strict = strict
         self._notes = notes
-        self._unread = [_END, *reversed(list(tokens(text, space)))]  # The next token is the last.
+        self._unread = [_END, *reversed(list(_tokens(text, space)))]  # The next token is the last.
 
     def parse(self) -> Formula:
         """Read the whole constraint, and refuse anything that is left over."""
@@ -79,7 +115,7 @@ class _Parser:
     def _accept(self, *marks: str) -> str | None:
         """Read and return the next token if it is one of these marks, and else return None."""
         kind, text = self._unread[-1]
-        if text in marks and kind is TokenKind.MARK:
+        if text in marks and kind == "mark":
             self._unread.pop()
             return text
         return None
@@ -120,10 +156,7 @@ class _Parser:
             self._require(")")
             return formula
         # Only a count begins with two words, so "at" and "of" can still be names of features.
-        if self._unread[-1].kind is TokenKind.WORD and self._unread[-2].kind in (
-            TokenKind.WORD,
-            TokenKind.CONSTANT,
-        ):
+        if self._unread[-1].kind == "word" and self._unread[-2].kind in ("word", "constant"):
             return self._count(nesting + 1)
         return self._comparison()
 
@@ -177,9 +210,9 @@ class _Parser:
     def _comparison(self) -> Formula:
         """Read `a in [...]`, a chain such as `1 < a <= 4`, or a Boolean alone."""
         kind, text = self._unread[-1]
-        if kind is TokenKind.NAME and (name := text.replace("``", "`")) in self._space.gap_tests:
+        if kind == "name" and text in self._space.gap_tests:
             self._unread.pop()
-            return Not(self._space.gap_tests[name])
+            return Not(self._space.gap_tests[text])
         left = self._operand()
         if self._accept("not"):
             self._require("in")
@@ -225,20 +258,19 @@ class _Parser:
 
     def _operand(self) -> Operand:
         """Read a value or the name of a feature."""
-        if self._unread[-1].kind in (TokenKind.MARK, TokenKind.END):
+        if self._unread[-1].kind in ("mark", "end"):
             raise self._expected("a feature or a value")
         kind, text = self._unread.pop()
-        if kind is TokenKind.TEXT:
+        if kind == "text":
             # A backslash escapes only a quote or another backslash, so Windows paths survive.
             return re.sub(r"\\([\\'\"])", r"\1", text[1:-1])
-        if kind is TokenKind.CONSTANT:
-            return constant(text)
-        if kind is TokenKind.OBJECT:
+        if kind == "constant":
+            return _constant(text)
+        if kind == "object":
             return text
-        name = text.replace("``", "`")
-        if name not in self._space:
-            raise self._unknown_name(name)
-        index = self._space.index(name)
+        if text not in self._space:
+            raise self._unknown_name(text)
+        index = self._space.index(text)
         return FeatureOperand(index, self._space.features[index])
 
     def _unknown_name(self, name: str) -> UsageError:
@@ -250,3 +282,94 @@ class _Parser:
         else:
             hint = suggest(name, self._space.names)
         return UsageError(f"there is no feature {name!r}{hint}")
+
+
+def _tokens(text: str, space: Space) -> Iterator[_Token]:
+    """Yield the tokens of a constraint, or raise `UsageError` where none can be read.
+
+    The name of an object can hold any character. So it is looked for only where a value may stand,
+    and only among the values of the feature that was named last, or as the lower bound in
+    `(1, 2) <= version`.
+    """
+    text = text.rstrip()
+    offset = 0
+    objects: Sequence[StandIn] = ()
+    value_may_follow = False
+    while offset < len(text):
+        named_object = _read_lower_bound(text, offset, space)
+        if value_may_follow and not named_object:
+            named_object = _read_object(text, offset, objects)
+        token, offset = named_object or _read_token(text, offset)
+        yield token
+        value_may_follow = token.kind == "mark" and token.text in _BEFORE_A_VALUE
+        if token.kind in ("word", "name") and token.text in space:
+            objects = space.features[space.index(token.text)].stand_ins
+        elif token.kind == "mark" and token.text in ("and", "or"):
+            objects = ()
+
+
+def _read_lower_bound(text: str, offset: int, space: Space) -> tuple[_Token, int] | None:
+    """Return the object at `offset` if `<` or `<=` and then its own feature follow it."""
+    for feature in space.with_objects:
+        if named_object := _read_object(text, offset, feature.stand_ins):
+            _, end = named_object
+            if re.match(rf"\s*<=?\s*`?{re.escape(feature.name)}", text[end:]):
+                return named_object
+    return None
+
+
+def _read_object(text: str, offset: int, objects: Sequence[StandIn]) -> tuple[_Token, int] | None:
+    """Return the object with the longest name that begins at `offset`, and where it ends."""
+    for stand_in in sorted(objects, key=len, reverse=True):
+        start = len(text) - len(text[offset:].lstrip())
+        end = start + len(stand_in.name)
+        if text.startswith(stand_in.name, start) and _AFTER_A_VALUE.match(text, end):
+            return _Token("object", stand_in), end
+    return None
+
+
+def _read_token(text: str, offset: int) -> tuple[_Token, int]:
+    """Return the token that begins at `offset`, and where it ends."""
+    match = _TOKEN.match(text, offset)
+    if match is None:
+        unreadable = text[offset:].strip()[:_MOST_UNREADABLE_SHOWN]
+        raise UsageError(
+            f"cannot read {unreadable!r}; the operators are and, or, not, in, "
+            "==, !=, <, <=, > and >=, and quotes must be closed"
+        )
+    word = match["word"]
+    if match["name"]:
+        token = _Token("name", match["name"].replace("``", "`"))
+    elif match["text"]:
+        token = _Token("text", match["text"])
+    elif match["mark"] or word in _KEYWORDS:
+        token = _Token("mark", match["mark"] or word)
+    elif word in _CONSTANTS or _NUMBER.fullmatch(word):
+        token = _Token("constant", word)
+    else:
+        token = _Token("word", word)
+    return token, match.end()
+
+
+def _constant(text: str) -> Value:
+    """Return the value of a constant token. A decimal keeps its text, as it may be a version."""
+    number = _NUMBER.fullmatch(text)
+    if number is None:
+        return _CONSTANTS[text]
+    if number["fraction"] or len(text) > _MOST_INTEGER_DIGITS:
+        return Spelt(text)
+    return int(text)
+
+
+def write_name(name: str) -> str:
+    """Return a feature's name as a constraint must spell it, in backticks if need be."""
+    bare = re.fullmatch(r"[A-Za-z_][\w.-]*", name) and name not in _KEYWORDS | _CONSTANTS.keys()
+    return name if bare else f"`{name.replace('`', '``')}`"
+
+
+def write_value(value: Value) -> str:
+    """Return a value as a constraint must spell it."""
+    if not isinstance(value, str):
+        return repr(value)
+    escaped = value.replace("\\", "\\\\").replace('"', '\\"')
+    return f'"{escaped}"'

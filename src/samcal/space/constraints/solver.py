@@ -13,6 +13,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from itertools import zip_longest
 
 from pysat.card import CardEnc, EncType
 from pysat.formula import IDPool
@@ -40,8 +41,7 @@ class PointSolver:
         self._pool = IDPool()
         self._solver = Solver(name="minisat22")
         self._digits: dict[int, list[int]] = {}
-        self._one_digit_features: list[tuple[int, int]] = []  # Each comes with its digit.
-        self._wide_features: list[int] = []
+        self._every_digit: list[tuple[int, int, int]] = []  # as its feature, worth and literal
         self._literals: dict[Formula, int] = {}
         self._true: int = self._pool.id("true")
         self._solver.add_clause([self._true])
@@ -53,16 +53,15 @@ class PointSolver:
 
         It is added as plain clauses, since assuming thousands of literals would slow every call.
         """
-        false = -self._true
         if isinstance(formula, All):
             for part in formula.parts:
                 self.require(part)
         elif isinstance(formula, Count):
             parts = [self.literal(part) for part in formula.parts]
-            self._add_unless(false, _at_least_clauses(parts, formula.low, self._pool))
-            self._add_unless(false, _at_most_clauses(parts, formula.high, self._pool))
+            self._solver.append_formula(self._at_least(parts, formula.low))
+            self._solver.append_formula(self._at_most(parts, formula.high))
         else:
-            self._add_unless(false, [self._as_clause(formula, True)])
+            self._solver.add_clause(self._as_clause(formula, True))
 
     def literal(self, formula: Formula) -> int:
         """Return the literal that is true exactly where a formula holds."""
@@ -83,25 +82,20 @@ class PointSolver:
 
         The solver tries the values of `near` first, and keeps those that no formula reads.
         """
-        phases = [digit if near[feature] else -digit for feature, digit in self._one_digit_features]
-        for feature in self._wide_features:
-            phases += self._position_literals(feature, near[feature])
+        phases = [
+            digit if near[feature] & worth else -digit
+            for feature, worth, digit in self._every_digit
+        ]
         self._solver.set_phases(phases)
         if not self.possible(literals):
             return None
-        # Entry v - 1 is positive if variable v is true. No digit is missing, as each has a phase.
+        # Entry v - 1 is v or -v, whichever is true. No digit is missing, as each has a phase.
         assignment = self._solver.get_model()
         row = list(near)
-        for feature, digit in self._one_digit_features:
-            row[feature] = 1 if assignment[digit - 1] > 0 else 0
-        for feature in self._wide_features:
-            digits = enumerate(self._digits[feature])
-            row[feature] = sum(1 << place for place, digit in digits if assignment[digit - 1] > 0)
+        for (feature, worth, digit), phase in zip(self._every_digit, phases, strict=True):
+            if assignment[digit - 1] != phase:
+                row[feature] ^= worth
         return tuple(row)
-
-    def possible(self, literals: Sequence[int]) -> bool:
-        """Check whether `solve` would find a row, without building the row."""
-        return self._decide(list(literals))
 
     def core(self) -> set[int]:
         """After no row was found, return some of the literals that already conflict."""
@@ -124,8 +118,8 @@ class PointSolver:
         """Return a literal for "at least one of these is true"."""
         return -self.all_of(-literal for literal in literals)
 
-    def _decide(self, literals: list[int]) -> bool:
-        """Check whether the literals can all be true, in a way that Ctrl-C can stop.
+    def possible(self, literals: Sequence[int]) -> bool:
+        """Check whether `solve` would find a row, in a way that Ctrl-C can stop.
 
         Python heeds no signal while it is inside the solver, so a hard question goes to a thread.
         """
@@ -158,15 +152,25 @@ class PointSolver:
         literal = self.literal(formula)
         return [literal if holds else -literal]
 
-    def _add_unless(self, literal: int, clauses: list[list[int]]) -> None:
-        """Add clauses that must hold unless `literal` is true."""
-        self._solver.append_formula([[literal, *clause] for clause in clauses])
+    def _at_most(self, literals: list[int], most: int) -> list[list[int]]:
+        """Return clauses that let at most `most` of the literals be true."""
+        if most < 0:
+            return [[-self._true]]
+        if most >= len(literals):
+            return []
+        cells = most * (len(literals) - most)
+        encoding = EncType.seqcounter if cells <= _MOST_COUNTER_CELLS else EncType.kmtotalizer
+        return list(CardEnc.atmost(literals, most, vpool=self._pool, encoding=encoding).clauses)
+
+    def _at_least(self, literals: list[int], least: int) -> list[list[int]]:
+        """Return clauses that make at least `least` of the literals true."""
+        return self._at_most([-literal for literal in literals], len(literals) - least)
 
     def _at_most_gate(self, parts: list[int], most: int) -> int:
         """Return a literal for "at most `most` of `parts` are true"."""
         gate: int = self._pool.id(("at most", most, *parts))
-        self._add_unless(-gate, _at_most_clauses(parts, most, self._pool))
-        self._add_unless(gate, _at_least_clauses(parts, most + 1, self._pool))
+        self._solver.append_formula([[-gate, *each] for each in self._at_most(parts, most)])
+        self._solver.append_formula([[gate, *each] for each in self._at_least(parts, most + 1)])
         return gate
 
     def _define(self, formula: Formula) -> int:
@@ -187,14 +191,10 @@ class PointSolver:
         if formula.ordered:
             digits = self._digits_of(formula.feature)
             return self._less_or_equal(digits, self._constant_digits(formula.position))
-        return self.all_of(self._position_literals(formula.feature, formula.position))
-
-    def _position_literals(self, feature: int, position: int) -> list[int]:
-        """Return literals that together set a feature's digits to a position."""
-        digits = self._digits_of(feature)
-        if len(digits) == 1:
-            return [digits[0] if position else -digits[0]]
-        return [digit if position >> place & 1 else -digit for place, digit in enumerate(digits)]
+        places = enumerate(self._digits_of(formula.feature))
+        return self.all_of(
+            digit if formula.position >> place & 1 else -digit for place, digit in places
+        )
 
     def _digits_of(self, feature: int) -> list[int]:
         """Return a feature's digits, and create them if this is their first use."""
@@ -202,10 +202,7 @@ class PointSolver:
             last = self._space.sizes[feature] - 1
             digits = [self._pool.id(f"{feature}.{place}") for place in range(last.bit_length())]
             self._digits[feature] = digits
-            if len(digits) == 1:
-                self._one_digit_features.append((feature, digits[0]))
-            else:
-                self._wide_features.append(feature)
+            self._every_digit += [(feature, 1 << at, digit) for at, digit in enumerate(digits)]
             # The digits could otherwise spell a position past the feature's last.
             self._solver.add_clause([self._less_or_equal(digits, self._constant_digits(last))])
         return self._digits[feature]
@@ -215,11 +212,6 @@ class PointSolver:
         places = range(number.bit_length())
         return [self._true if number >> place & 1 else -self._true for place in places]
 
-    def _columns(self, a: list[int], b: list[int]) -> Iterable[tuple[int, int]]:
-        """Pair the digits of two numbers, lowest first, padding the shorter with zeros."""
-        zeros = [-self._true] * abs(len(a) - len(b))
-        return zip(a + zeros, b + zeros, strict=False)
-
     def _majority(self, a: int, b: int, c: int) -> int:
         """Return a literal for "at least two of these three are true"."""
         return self.any_of(self.all_of((a, b)), self.all_of((a, c)), self.all_of((b, c)))
@@ -227,7 +219,7 @@ class PointSolver:
     def _less_or_equal(self, a: list[int], b: list[int]) -> int:
         """Return a literal for `a <= b`, given the digits of both numbers."""
         holds_so_far = self._true
-        for a_digit, b_digit in self._columns(a, b):
+        for a_digit, b_digit in zip_longest(a, b, fillvalue=-self._true):
             # Digits that differ decide, and equal ones leave the answer of the lower digits.
             holds_so_far = self._majority(-a_digit, b_digit, holds_so_far)
         return holds_so_far
@@ -238,27 +230,10 @@ class PointSolver:
             return digits
         sum_digits = []
         carry = -self._true
-        for a, b in self._columns(digits, self._constant_digits(number)):
+        for a, b in zip_longest(digits, self._constant_digits(number), fillvalue=-self._true):
             next_carry = self._majority(a, b, carry)
             all_three = self.all_of((a, b, carry))
             just_one = self.all_of((self.any_of(a, b, carry), -next_carry))
             sum_digits.append(self.any_of(all_three, just_one))
             carry = next_carry
         return [*sum_digits, carry]
-
-
-def _at_most_clauses(literals: Sequence[int], most: int, pool: IDPool) -> list[list[int]]:
-    """Return clauses that let at most `most` literals be true, with new variables from `pool`."""
-    if most < 0:
-        return [[]]  # An empty clause can never be met.
-    if most >= len(literals):
-        return []
-    cells = most * (len(literals) - most)
-    encoding = EncType.seqcounter if cells <= _MOST_COUNTER_CELLS else EncType.kmtotalizer
-    clauses: list[list[int]] = CardEnc.atmost(literals, most, vpool=pool, encoding=encoding).clauses
-    return clauses
-
-
-def _at_least_clauses(literals: Sequence[int], least: int, pool: IDPool) -> list[list[int]]:
-    """Return clauses that make at least `least` literals true."""
-    return _at_most_clauses([-literal for literal in literals], len(literals) - least, pool)
