@@ -1,24 +1,32 @@
 """Descriptions of black boxes, as journals keep them.
 
 A description is enough to notice that a black box has changed, and to show a result without the
-black box. It never holds a secret.
+black box. It never holds a secret, nor the text of a user's files: for that, `reopen_sides` opens
+the sides that a description names again.
 """
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import os
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
+from samcal.boxes.command.programs import scripts_and_tests
 from samcal.boxes.command.template import Passing, Template
+from samcal.errors import FileError
 from samcal.search.labels import LabelKind, LabelMeaning
 from samcal.search.measures import parse_measure
-from samcal.sides.mixing import SideDigests, Sides
+from samcal.sides import arguments
+from samcal.sides.arguments import ArgumentChange
+from samcal.sides.interface import Side
+from samcal.sides.mixing import SPLIT_OTHERWISE, SideDigests, Sides, use_of
 from samcal.sides.points import LostObjects, Objects, objects_from_json
+from samcal.sides.registry import open_sides, options_from_words
 from samcal.space.features.space import Space
 from samcal.space.values import Point
 
@@ -222,3 +230,55 @@ def description_from_json(stored: Mapping[str, Any] | None) -> BoxDescription:
     if "objects" in stored:
         fields["objects"] = objects_from_json(stored["objects"])
     return kind(**fields)
+
+
+def reopen_sides(box: PassingDescription, good: Point, bad: Point) -> Sides:
+    """Return the sides between two ends, or raise `FileError` if they have since changed."""
+    passing = box.passing
+    opened: dict[str, Side] = {}
+    argument_changes = argument_changes_of(passing, good, bad)
+    if argument_changes:
+        opened[arguments.KEY] = arguments.ArgumentSide(passing.shared_arguments, argument_changes)
+    changes = {
+        name: route.side_change for name, route in passing.routes.items() if route.side_change
+    }
+    # Where the folder is gone, the user may have moved the files and the journal together.
+    folder = box.folder if box.folder and os.path.isdir(box.folder) else os.curdir
+    with contextlib.chdir(folder):
+        _check_can_be_read_again(passing.side_options)
+        options = options_from_words(passing.side_options)
+        opened.update(open_sides(options))
+        argv = box.argv if isinstance(box, CommandDescription) else ()
+        for side in opened.values():
+            side.keep_for_command(scripts_and_tests(argv))
+            side.disregard_new_files({change.name for change in changes.values()})
+    sides = Sides(opened, use=use_of(options, argv))
+
+    if sides.digests.contradicts(box.side_digests):
+        raise FileError(
+            f"the files of {shlex.join(passing.side_options)} have changed since the journal's "
+            "runs, on either side. The journal holds none of their text, so put them back first"
+        )
+    if any(change.name not in sides.changes.get(change.key, ()) for change in changes.values()):
+        raise FileError(SPLIT_OTHERWISE)
+    for feature in argument_changes:
+        sides.bind(feature, arguments.KEY, feature, bad[feature])
+    for feature, change in changes.items():
+        sides.bind(feature, *change)
+    return sides
+
+
+def _check_can_be_read_again(option_words: Sequence[str]) -> None:
+    """Refuse a side that came from a pipe, since reading one again could wait for ever."""
+    for word in option_words:
+        is_special = os.path.exists(word) and not (os.path.isfile(word) or os.path.isdir(word))
+        if word != os.devnull and (is_special or word.startswith("/dev/fd/")):
+            raise FileError(f"{word} was a pipe, so that side cannot be read again")
+
+
+def argument_changes_of(passing: Passing, good: Point, bad: Point) -> dict[str, ArgumentChange]:
+    return {
+        name: ArgumentChange(route.placed.get(bool(good[name])), route.placed.get(bool(bad[name])))
+        for name, route in passing.routes.items()
+        if route.placed
+    }

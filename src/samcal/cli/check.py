@@ -12,8 +12,7 @@ import click
 
 from samcal.api.check import check_task, difference_found, plan_for
 from samcal.api.load import learned
-from samcal.boxes.description import PassingDescription
-from samcal.boxes.reopening import reopen_sides
+from samcal.boxes.description import PassingDescription, reopen_sides
 from samcal.cli.group import INTERRUPTED, CommandLine, say
 from samcal.cli.job import output_kept_clean, status_or_exit
 from samcal.cli.problem import black_box, problem_in_journal, with_options

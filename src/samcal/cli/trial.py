@@ -10,8 +10,7 @@ from typing import Any
 from samcal.boxes.command.process import entering
 from samcal.boxes.command.shell import shell_call
 from samcal.boxes.command.template import Invocation, with_placeholders_filled
-from samcal.boxes.description import CommandDescription
-from samcal.boxes.reopening import reopen_sides
+from samcal.boxes.description import CommandDescription, reopen_sides
 from samcal.cli.group import say
 from samcal.cli.two_sides import open_sides_for, sides_among
 from samcal.errors import BlackBoxError, UsageError, suggest

@@ -6,8 +6,7 @@ import itertools
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from samcal.boxes.description import PassingDescription
-from samcal.boxes.reopening import reopen_sides
+from samcal.boxes.description import PassingDescription, reopen_sides
 from samcal.errors import UsageError
 from samcal.search.interface import RunKey
 from samcal.search.why.parts import PartPath

@@ -11,8 +11,7 @@ from functools import cached_property
 from typing import Any
 
 from samcal.boxes.command.template import Passing, Route, SideChange, text_of
-from samcal.boxes.description import CommandDescription, PassingDescription
-from samcal.boxes.reopening import reopen_sides
+from samcal.boxes.description import CommandDescription, PassingDescription, reopen_sides
 from samcal.errors import SamcalError
 from samcal.run.journal.file import read_journal
 from samcal.search.origin import DescribedBox
