@@ -100,8 +100,7 @@ def read_unicode(path: PathLike) -> str:
 def not_unicode(path: PathLike, data: bytes) -> FileError:
     """Return the error for a file that is not Unicode, naming its first bad line."""
     text = data.decode(unicode_encoding(data), "replace")
-    readable_start = text.partition("\ufffd")[0]
-    line = readable_start.count("\n") + 1
+    line = line_at(text, text.find("\ufffd"))
     return FileError(f"{path}, line {line}: this is not Unicode; save the file as UTF-8")
 
 

@@ -114,3 +114,9 @@ def test_values_reach_a_command_and_a_function(cli):
 )
 def test_hexadecimal_numbers_are_compared_as_numbers_and_passed_as_written(constraint, meant):
     assert allowed(read(f"Size: 8, 16, 40\nMask: 0x9, 0x20\n{constraint}")) == meant
+
+
+def test_a_short_western_model_with_little_but_signs_opens():
+    problem = read("currency: £, €, ¥\n".encode("cp1252"))
+    assert problem.features == {"currency": ["£", "€", "¥"]}
+    assert "read as Windows-1252" in problem.notes[0]

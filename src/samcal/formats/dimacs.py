@@ -46,7 +46,7 @@ def read_dimacs(text: str) -> Problem:
             header_line, f"there must be 1 to {MAX_FEATURES:,} variables, not {variable_count:,}"
         )
 
-    problem = Problem()
+    problem = Problem(foreign=True)
     names = _feature_names(lines, variable_count, problem.notes)
     problem.features = dict.fromkeys(names, BOOLEAN)
     conditions = {}

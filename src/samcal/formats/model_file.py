@@ -5,20 +5,20 @@ TOML is read as people type it, and the keys and types of its tables are checked
 
 from __future__ import annotations
 
+import contextlib
 import re
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
-from samcal.boxes.command.template import Route, route_of
+from samcal.boxes.command.template import Route, given_words, route_of
 from samcal.errors import FileError, UsageError, suggest
 from samcal.formats.dimacs import is_dimacs, read_dimacs
 from samcal.formats.pict import is_pict, read_pict
 from samcal.formats.problem import KeyProblem, Problem, add_flag_file, add_flags
 from samcal.formats.table import TRUTHS, fold
 from samcal.search.settings import Settings
-from samcal.sides.arguments import split_words
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.reals import Real
 from samcal.space.features.space import BOOLEAN, Ordered
@@ -36,38 +36,24 @@ from samcal.textfiles import (
 )
 
 # The keys that each table may have, with the types that their values may have.
-_WORDS = (str, list)
-_TEXT = (str,)
-_WHOLE = (int,)
-_NUMBER = (float,)
-_SETTING_KEYS: dict[str, tuple[type, ...]] = {
-    **dict.fromkeys(("depth", "checks", "budget", "jobs", "seed", "max_rounds"), _WHOLE),
-    **dict.fromkeys(("noise", "confidence", "epsilon", "delta"), _NUMBER),
-    "engine": _TEXT,
+_KeyTypes: TypeAlias = dict[str, tuple[type, ...]]
+_TOP_KEYS: _KeyTypes = {
+    **dict.fromkeys(("command", "flags", "require"), (str, list)),
+    **dict.fromkeys(("function", "label", "known", "shell", "keep_output"), (str,)),
+    **dict.fromkeys(("features", "http"), (dict,)),
+    "timeout": (float,),
+    **dict.fromkeys(("depth", "checks", "budget", "jobs", "seed", "max_rounds"), (int,)),
+    **dict.fromkeys(("noise", "confidence", "epsilon", "delta"), (float,)),
+    "engine": (str,),
     "flaky": (bool,),
 }
-_TOP_KEYS: dict[str, tuple[type, ...]] = {
-    **dict.fromkeys(("command", "flags", "require"), _WORDS),
-    **dict.fromkeys(("function", "label", "known", "shell", "keep_output"), _TEXT),
-    **dict.fromkeys(("features", "http"), (dict,)),
-    "timeout": _NUMBER,
-    **_SETTING_KEYS,
-}
-_HTTP_KEYS: dict[str, tuple[type, ...]] = {
-    **dict.fromkeys(("url", "send", "method"), _TEXT),
+_HTTP_KEYS: _KeyTypes = {
+    **dict.fromkeys(("url", "send", "method"), (str,)),
     "headers": (dict,),
-    "rate": _NUMBER,
-    "retries": _WHOLE,
+    "rate": (float,),
+    "retries": (int,),
 }
-_HERE = "{here}"  # stands for the model file's folder
-# NIST's ACTS saves a model as text in sections, or as XML.
-_ACTS = re.compile(
-    r"^[^\S\n]*(\[(System|Parameter)\]\s*\n\s*(Name\s*:|--|\w+\s*\(\w+\)\s*:)"
-    r"|(<\?.*\?>)?<System\b)",
-    re.MULTILINE,
-)
-
-_FEATURE_KEYS: dict[str, tuple[type, ...]] = {
+_FEATURE_KEYS: _KeyTypes = {
     **dict.fromkeys(("values", "args"), (list,)),
     **dict.fromkeys(("min", "max", "step"), (int, float)),
     **dict.fromkeys(("stdin", "log", "unset"), (bool,)),
@@ -78,6 +64,15 @@ _FEATURE_KEYS: dict[str, tuple[type, ...]] = {
 }
 _KEYS_OF_A_ROUTE = ("arg", "off", "env", "unset", "stdin")
 _KEYS_OF_A_RANGE = {"min", "max", "step", "log", "tolerance"}
+
+_HERE = "{here}"  # stands for the model file's folder
+# NIST's ACTS saves a model as text in sections, or as XML.
+_ACTS = re.compile(
+    r"^[^\S\n]*(\[(System|Parameter)\]\s*\n\s*(Name\s*:|--|\w+\s*\(\w+\)\s*:)"
+    r"|(<\?.*\?>)?<System\b)",
+    re.MULTILINE,
+)
+
 _LOSES_A_ZERO = re.compile(r"\d+\.[1-9]\d*0")  # as 3.10 does when it is read as a number
 _VERSION = re.compile(r"\d+(\.\d+)*")
 
@@ -116,38 +111,46 @@ def read_model(path: PathLike) -> Problem:
     except LineProblem as error:
         raise error.of(path) from None
     except UsageError as error:
-        line = _line_of_key(text, error.key) if isinstance(error, KeyProblem) else None
-        place = path if line is None else f"{path}, line {line}"
-        raise FileError(f"{place}: {error}") from None
+        raise FileError(f"{path}{_place_of(error, text)}: {error}") from None
     problem.notes = encoding_notes + problem.notes
     return problem
 
 
-def _line_of_key(text: str, key: str) -> int | None:
-    """Return the first line that sets this key or opens its table, which tomllib does not tell."""
-    pattern = rf"^[^#\n]*?(?<![\w-]){re.escape(key)}[\"']?\s*[=\]]"
+def _place_of(error: UsageError, text: str) -> str:
+    """Name the first line that sets an error's key or opens its table, as tomllib does not."""
+    if not isinstance(error, KeyProblem):
+        return ""
+    pattern = rf"^[^#\n]*?(?<![\w-]){re.escape(error.key)}[\"']?\s*[=\]]"
     match = re.search(pattern, text, re.MULTILINE)
-    return line_at(text, match.start()) if match else None
+    return f", line {line_at(text, match.start())}" if match else ""
+
+
+@contextlib.contextmanager
+def _at_key(key: str, opening: str = "") -> Iterator[None]:
+    """Lay any mistake in the block to a key, so that its line is named."""
+    try:
+        yield
+    except UsageError as error:
+        raise KeyProblem(key, f"{opening}{error}") from None
 
 
 def _read_any_format(path: PathLike, text: str) -> Problem:
     """Tell the format by the content, trying TOML first, and read it."""
     try:
-        document = _parse_toml(path, text)
-    except FileError:
+        # Each float is a `Spelt`, which keeps its text.
+        document = tomllib.loads(_SLIP.sub(_mended, text), parse_float=Spelt)
+    except (ValueError, RecursionError) as error:
         if _ACTS.search(text):
             raise UsageError(
                 "this is a model for ACTS, which samcal does not read. Write it as a PICT model, "
                 "with a line such as `os: linux, mac` for each parameter, or as TOML"
             ) from None
         if is_dimacs(text):
-            problem = read_dimacs(text)
-        elif is_pict(text):
-            problem = read_pict(text)
-        else:
-            raise
-        problem.foreign = True
-        return problem
+            return read_dimacs(text)
+        if is_pict(text):
+            return read_pict(text)
+        hint = "; use straight quotes" if _CURLY_QUOTED_VALUE.search(text) else ""
+        raise FileError(f"{path} is not valid TOML: {error}{hint}") from None
     return _from_toml(document, Path(path).absolute().parent)
 
 
@@ -199,26 +202,17 @@ def _add_feature(problem: Problem, name: str, given: Any) -> None:
         raise KeyProblem(name, message)
     where = f"in the feature {name!r}"
     table = _checked(given, _FEATURE_KEYS, where) if isinstance(given, dict) else {"values": given}
-    try:
+    with _at_key(name, f"{where}: "):
         values = _read_values(name, table, problem.notes)
-    except UsageError as error:
-        raise KeyProblem(name, f"{where}: {error}") from None
     problem.add(name, values)
-    try:
-        route = _read_route(name, table, values)
-    except UsageError as error:
-        raise KeyProblem(name, str(error)) from None
-    if route:
-        problem.passing.routes[name] = route
+    with _at_key(name):
+        if route := _read_route(name, table, values):
+            problem.passing.routes[name] = route
 
 
-def _words(given: Any, key: str) -> list[str]:
-    """Return the arguments that a key gives, as a list or as text to be split like a shell line."""
-    if isinstance(given, str):
-        return split_words(given)
-    if not isinstance(given, list) or not all(isinstance(word, str) for word in given):
-        raise KeyProblem(key, f"{key!r} needs text or a list of texts, not {given!r}")
-    return given
+def _words(given: Any, key: str) -> tuple[str, ...]:
+    with _at_key(key):
+        return given_words(given, key)
 
 
 def _read_route(name: str, table: dict[str, Any], values: Sequence[Any]) -> Route | None:
@@ -229,10 +223,11 @@ def _read_route(name: str, table: dict[str, Any], values: Sequence[Any]) -> Rout
             raise UsageError(f"{name!r} needs one entry in args for each value, and no arg")
         passing["args"] = dict(zip(values, table["args"], strict=True))
     route = route_of(name, passing)
-    if route and route.arguments is not None:
-        is_on_or_off = all(isinstance(value, bool) for value in values)
-        if not is_on_or_off and "{}" not in " ".join(route.arguments):
-            raise UsageError(f"the arg of {name!r} needs {{}} where the value goes")
+    lacks_the_value = (
+        route and route.arguments is not None and "{}" not in " ".join(route.arguments)
+    )
+    if lacks_the_value and not all(isinstance(value, bool) for value in values):
+        raise UsageError(f"the arg of {name!r} needs {{}} where the value goes")
     return route
 
 
@@ -242,13 +237,10 @@ def _read_values(name: str, table: dict[str, Any], notes: list[str]) -> Sequence
     if isinstance(ordered, list):  # `ordered = [...]` is short for values that are ordered
         if "values" in table:
             raise UsageError("with values, ordered is true or false")
-        table = {**table, "values": ordered}
-        ordered = True
+        return _read_values(name, {**table, "values": ordered, "ordered": True}, notes)
     if table.keys() & _KEYS_OF_A_RANGE:
         return _read_range(table)
-    if "values" not in table:
-        return BOOLEAN
-    return _read_list(name, table["values"], ordered, notes)
+    return _read_list(name, table["values"], ordered, notes) if "values" in table else BOOLEAN
 
 
 def _read_range(table: dict[str, Any]) -> range | Real:
@@ -256,8 +248,7 @@ def _read_range(table: dict[str, Any]) -> range | Real:
     step = table.get("step", 1)
     if "values" in table or not table.keys() >= {"min", "max"} or step <= 0:
         raise UsageError("it needs either values, or min, max and a positive step")
-    low = table["min"]
-    high = table["max"]
+    low, high = table["min"], table["max"]
     all_whole = all(isinstance(number, int) for number in (low, high, step))
     if all_whole and not table.get("log") and "tolerance" not in table:
         return range(low, high + 1, step)
@@ -304,7 +295,8 @@ def _read_typed(path: PathLike) -> tuple[str, list[str]]:
     """Return the text of a model file, and a note if it is not Unicode.
 
     The format says that a comment may be in any encoding, and that any other byte which is not
-    UTF-8 is Western. Stored files rely on that, so it is not left to a guess at the whole file.
+    UTF-8 is Western. Stored files rely on that, and a library that judges the whole file refuses
+    some of them, such as a short list of currency signs.
     """
     data = read_bytes(path)
     if (text := decode(data)) is not None:
@@ -320,27 +312,14 @@ def _as_western(escaped: re.Match[str]) -> str:
     return escaped[0].encode("utf-8", "surrogateescape").decode(WESTERN, "replace")
 
 
-def _parse_toml(path: PathLike, text: str) -> dict[str, Any]:
-    """Parse TOML, forgiving odd spaces and truths such as `Yes`. Each float is a `Spelt`."""
-    try:
-        return tomllib.loads(_SLIP.sub(_mended, text), parse_float=Spelt)
-    except (ValueError, RecursionError) as error:
-        hint = "; use straight quotes" if _CURLY_QUOTED_VALUE.search(text) else ""
-        raise FileError(f"{path} is not valid TOML: {error}{hint}") from None
-
-
 def _mended(slip: re.Match[str]) -> str:
-    """Return what TOML wants in place of a slip."""
+    """Return what TOML wants in place of a slip: an odd space, or a truth such as `Yes`."""
     if slip["truth"]:
         return "true" if TRUTHS[slip["truth"].lower()] else "false"
-    if slip["odd_space"]:
-        return " "
-    return slip[0]
+    return " " if slip["odd_space"] else slip[0]
 
 
-def _checked(
-    table: Mapping[str, Any], types_by_key: Mapping[str, tuple[type, ...]], where: str
-) -> dict[str, Any]:
+def _checked(table: Mapping[str, Any], types_by_key: _KeyTypes, where: str) -> dict[str, Any]:
     """Return the table with its keys in lower case, each known and with a value of a right type.
 
     `where` names the table in an error, as "in [http]" does.

@@ -88,7 +88,8 @@ def read_pict(text: str) -> Problem:
 
     below_parameters = "\n" * first_constraint + "\n".join(lines[first_constraint:])
     translator = _Translator(below_parameters.rstrip(), parameters)
-    problem = Problem({each.name: each.values for each in inputs}, require=translator.constraints())
+    features = {parameter.name: parameter.values for parameter in inputs}
+    problem = Problem(features, require=translator.constraints(), foreign=True)
     if len(negatives := _negative_conditions(inputs)) > 1:
         problem.require.append(f"at most 1 of ({', '.join(negatives)})")
 

@@ -1,4 +1,9 @@
-"""What a model file or a command line says: a black box, its features, constraints and options."""
+"""What a model file or a command line says: a black box, its features, constraints and options.
+
+That is a `Problem`. Below it are the readers of features as a command line writes them. The words
+of `--features` are such as `8`, `a,b`, `mode=x,y`, `n=1..5` and `t=0.1..0.5`. `--flags` and
+`--flag`, like a model file's `flags`, give features that are on or off.
+"""
 
 from __future__ import annotations
 
@@ -19,6 +24,21 @@ from samcal.space.features.space import BOOLEAN, MAX_CATEGORIES, Ordered, Space
 from samcal.space.stand_ins import StandIn, with_stand_ins
 from samcal.space.values import is_value
 from samcal.textfiles import PathLike
+
+_NUMBER = r"[-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
+_WHOLE_RANGE = re.compile(r"(?P<low>-?\d{1,30})\.\.(?P<high>-?\d{1,30})")
+_REAL_RANGE = re.compile(rf"(?P<low>{_NUMBER})\.\.(?P<high>{_NUMBER})(?P<options>(?::[^,]*)?)")
+# Only numbers that reach a command as they were spelt, which 007 would not.
+_WHOLE_NUMBER = re.compile(r"0|-?[1-9]\d{0,17}")
+_LIKE_A_VERSION = re.compile(r"[1-9]\d*\.[1-9]\d+")
+_ORDERED = ":ordered"
+_HOW_TO_LIST_VERSIONS = "; versions are listed, as 3.9,3.10,3.11:ordered"
+# Over two powers of ten, an even grid gives the lowest of them a tenth of its points or fewer.
+_RATIO_THAT_SUGGESTS_LOG = 100
+# A longer count is refused all the same, and Python will not read one of thousands of digits.
+_MOST_DIGITS_OF_A_COUNT = 12
+
+_BOTH_FORMS = re.compile(r"(-[\w-]*)\[(no-?)\](\S+)")  # as in -f[no-]plt
 
 
 class KeyProblem(UsageError):
@@ -124,30 +144,14 @@ class Problem:
 def _check_are_plain(name: str, values: Sequence[Any]) -> None:
     """Refuse what only Python can give to a black box: objects, and values that are equal."""
     for value in with_stand_ins(values):
-        if not isinstance(value, StandIn):
-            continue
-        if is_value(value.target):
+        if isinstance(value, StandIn) and is_value(value.target):
             raise KeyProblem(name, f"{name!r} lists the value {value.name} twice")
-        raise KeyProblem(
-            name,
-            f"a value of {name!r} must be text, true, false or a finite number, not {value.name}",
-        )
-
-
-_NUMBER = r"[-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
-_WHOLE_RANGE = re.compile(r"(?P<low>-?\d{1,30})\.\.(?P<high>-?\d{1,30})")
-_REAL_RANGE = re.compile(rf"(?P<low>{_NUMBER})\.\.(?P<high>{_NUMBER})(?P<options>(?::[^,]*)?)")
-# Only numbers that reach a command as they were spelt, which 007 would not.
-_WHOLE_NUMBER = re.compile(r"0|-?[1-9]\d{0,17}")
-_LIKE_A_VERSION = re.compile(r"[1-9]\d*\.[1-9]\d+")
-_ORDERED = ":ordered"
-_HOW_TO_LIST_VERSIONS = "; versions are listed, as 3.9,3.10,3.11:ordered"
-# Over two powers of ten, an even grid gives the lowest of them a tenth of its points or fewer.
-_RATIO_THAT_SUGGESTS_LOG = 100
-# A longer count is refused all the same, and Python will not read one of thousands of digits.
-_MOST_DIGITS_OF_A_COUNT = 12
-
-_BOTH_FORMS = re.compile(r"(-[\w-]*)\[(no-?)\](\S+)")  # as in -f[no-]plt
+        if isinstance(value, StandIn):
+            raise KeyProblem(
+                name,
+                f"a value of {name!r} must be text, true, false or a finite number, "
+                f"not {value.name}",
+            )
 
 
 def add_features(problem: Problem, word: str) -> None:
@@ -191,12 +195,15 @@ def _read_values(name: str, text: str, notes: list[str]) -> Sequence[object]:
 
 def _read_real(name: str, bounds: re.Match[str], notes: list[str]) -> Real:
     """Return a range of real numbers. If it has no options, note how it was understood."""
-    low = float(bounds["low"])
-    high = float(bounds["high"])
+    low, high = float(bounds["low"]), float(bounds["high"])
     if low >= high:
         raise UsageError(f"as numbers, {low} is not below {high}{_HOW_TO_LIST_VERSIONS}")
     options = bounds["options"].split(":")[1:]
-    real = Real(low, high, "log" in options, _tolerance_among(options))
+    others = [option for option in options if option != "log"]
+    tolerance = re.fullmatch(f"tolerance=({_NUMBER})", ":".join(others))
+    if others and not tolerance:
+        raise UsageError("only :log and :tolerance=NUMBER may follow a range")
+    real = Real(low, high, "log" in options, float(tolerance[1]) if tolerance else None)
     if not options:
         note = f"{name} is any number from {low} to {high}, {real.say_tolerance()}"
         if all(_LIKE_A_VERSION.fullmatch(end) for end in bounds.group("low", "high")):
@@ -207,24 +214,10 @@ def _read_real(name: str, bounds: re.Match[str], notes: list[str]) -> Real:
     return real
 
 
-def _tolerance_among(options: Sequence[str]) -> float | None:
-    """Return the tolerance that a range's options give, if any, and refuse an unknown option."""
-    others = [option for option in options if option != "log"]
-    if not others:
-        return None
-    tolerance = re.fullmatch(f"tolerance=({_NUMBER})", ":".join(others))
-    if tolerance is None:
-        raise UsageError("only :log and :tolerance=NUMBER may follow a range")
-    return float(tolerance[1])
-
-
 def add_flags(problem: Problem, flags: Sequence[str]) -> None:
     """Add a feature for each argument, and note those that were likely meant otherwise."""
     for flag in flags:
-        if _BOTH_FORMS.fullmatch(flag):
-            _add(problem, [flag], [])
-            continue
-        problem.add(flag, BOOLEAN)
+        _add(problem, [flag], [])
         if OPTION_WITH_VALUE.match(flag):
             _doubt(problem, f"{flag!r} is passed as one argument, space and all. For two", flag)
     for flag, after in itertools.pairwise(flags):
@@ -262,8 +255,7 @@ def _add(problem: Problem, on: list[str], off: list[str]) -> None:
     """Add a feature that passes the arguments `on` or `off`, and is named by the former."""
     if len(on) == 1 and not off and (both := _BOTH_FORMS.fullmatch(on[0])):
         prefix, negation, stem = both.groups()
-        on = [prefix + stem]
-        off = [prefix + negation + stem]
+        on, off = [prefix + stem], [prefix + negation + stem]
     name = " ".join(on)
     problem.add(name, BOOLEAN)
     if off or len(on) > 1:
