@@ -11,10 +11,9 @@ from samcal.api.black_boxes import BlackBox, as_box, is_fitted_model
 from samcal.boxes.base import Box
 from samcal.boxes.fitted import Data, Estimator, is_table
 from samcal.errors import UsageError
-from samcal.run.after_why import problem_to_learn
 from samcal.run.loop import run_to_the_end
 from samcal.run.study import Study
-from samcal.run.tasks import LearnTask
+from samcal.run.tasks import LearnTask, problem_to_learn
 from samcal.search.results import ManyResult, Result
 from samcal.search.settings import Settings
 from samcal.space.constraints.domain import Domain

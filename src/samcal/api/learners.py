@@ -6,9 +6,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
 from samcal.boxes.base import reply_of
-from samcal.run.after_why import problem_to_learn
 from samcal.run.study import Study
-from samcal.run.tasks import LearnTask
+from samcal.run.tasks import LearnTask, problem_to_learn
 from samcal.search.results import ManyResult, Result
 from samcal.search.settings import Settings
 from samcal.space.features.space import Features
@@ -83,7 +82,7 @@ class _AskTell(Generic[_ResultT]):
     def close(self) -> None:
         """Write the result to the journal and release it. The last `ask` does this too."""
         try:
-            if self._study.has_journal_file:
+            if self._study.recorder.file:
                 self._study.conclude()
         finally:
             self._study.close()

@@ -9,11 +9,9 @@ import os
 from typing import Any, TypeAlias
 
 from samcal.errors import FileError, UsageError, suggest
-from samcal.run.box_changes import stale_note
 from samcal.run.journal.file import is_journal, read_journal
 from samcal.run.journal.state import Journal
-from samcal.run.resuming import Resumption
-from samcal.run.stored_results import stored_result
+from samcal.run.resuming import Resumption, stale_note, stored_result
 from samcal.run.study import Study
 from samcal.run.tasks import LearnTask, WhyTask
 from samcal.search.results import ManyResult, Result
@@ -101,7 +99,11 @@ def learned_or_trees(source: Any) -> Learned | Tree | dict[str, Tree]:
     """Do as `learned`, but also take a `Tree`, or the path of a JSON file of trees."""
     if isinstance(source, Tree):
         return source
-    if not isinstance(source, str | os.PathLike) or is_journal(source):
+    if (
+        not isinstance(source, str | os.PathLike)
+        or not os.path.isfile(source)
+        or is_journal(source)
+    ):
         return learned(source)
     try:
         return _trees_in(json.loads(read_unicode(source)))

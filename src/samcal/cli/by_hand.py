@@ -27,8 +27,7 @@ from samcal.cli.two_sides import add_sides, sides_among
 from samcal.errors import UsageError
 from samcal.report.text import as_text
 from samcal.report.words import Words
-from samcal.run.journal.file import JournalFile, read_journal
-from samcal.run.journal.recorder import Recorder
+from samcal.run.journal.file import JournalFile, Recorder, read_journal
 from samcal.run.study import Study
 from samcal.run.tasks import LearnTask, Task, WhyTask
 from samcal.search.interface import Request

@@ -29,9 +29,8 @@ from samcal.errors import FlakyError, SamcalError
 from samcal.formats.problem import Problem
 from samcal.report.words import Words
 from samcal.run.cluster import connect
-from samcal.run.journal.file import has_two_sides, read_journal
-from samcal.run.loop import RUN_THREADS, conclude_after, run_to_the_end
-from samcal.run.set_up_watch import BrokenSetUpError
+from samcal.run.journal.file import journal_of_two_sides
+from samcal.run.loop import RUN_THREADS, BrokenSetUpError, conclude_after, run_to_the_end
 from samcal.run.study import Study, run_log
 from samcal.run.tasks import Task
 from samcal.search.interface import ResultT, Storable
@@ -67,8 +66,7 @@ class Job(Generic[ResultT]):
         self._problem = with_options(stated, options) if stated else describe(file, options)
         span, self.sides = None, Sides()
         if given_sides:
-            resumed = read_journal(journal) if journal and has_two_sides(journal) else None
-            span, self.sides = add_sides(self._problem, given_sides, resumed)
+            span, self.sides = add_sides(self._problem, given_sides, journal_of_two_sides(journal))
         box = black_box(self._problem, self.sides)
         if box and span and span.objects:
             box = WithObjects(box, span.objects)  # for a name that only one side has

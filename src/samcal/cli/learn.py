@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -37,7 +36,7 @@ from samcal.space.wording import counted, printable, shorten
 
 def run_learn(line: CommandLine, options: Mapping[str, Any], every_rule: bool) -> int:
     file = line.files[0] if line.files else ""
-    is_again = options["journal"] and os.path.isfile(file) and is_journal(file)
+    is_again = options["journal"] and is_journal(file)
     stated, examples = _to_learn_again(file) if is_again else (None, [])
     job = Job(partial(LearnTask, first_points=examples), line, options, stated)
 

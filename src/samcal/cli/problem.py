@@ -38,7 +38,7 @@ _MOST_VARIABLES_NAMED = 3
 
 def describe(path: str | None, given: Mapping[str, Any]) -> Problem:
     """Read a model file, if there is one, and then the options of the command line."""
-    if path and os.path.isfile(path) and is_journal(path):
+    if path and is_journal(path):
         raise UsageError(
             f"{path} is a journal. To go on from it, give it with --journal, and the black box "
             "again. To learn its problem anew, add --journal with a new file"

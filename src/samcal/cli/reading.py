@@ -58,7 +58,7 @@ def protect_journal(file: str | None) -> None:
     """Refuse to write over a journal."""
     from samcal.run.journal.file import is_journal
 
-    if file and os.path.isfile(file) and is_journal(file):
+    if file and is_journal(file):
         raise UsageError(f"{file} is a journal, and writing there would lose its runs")
 
 

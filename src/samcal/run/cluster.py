@@ -136,10 +136,8 @@ def _on_worker(folder: str, function: Callable[..., Any], *args: Any, **kwargs: 
         """Check whether the client has left, in which case the scheduler cancels its tasks."""
         return bool(task.state == "cancelled" or worker.status.name in ("closing", "closed"))
 
-    if os.path.isdir(folder):
-        token = caller.set(Caller(folder, gone, distributed.Lock, None))
-    else:
-        token = caller.set(Caller(None, gone, distributed.Lock, folder))
+    here, lacking = (folder, None) if os.path.isdir(folder) else (None, folder)
+    token = caller.set(Caller(here, gone, distributed.Lock, lacking))
     try:
         return function(*args, **kwargs)
     finally:

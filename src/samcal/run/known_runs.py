@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import reprlib
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 from samcal.boxes.base import checked_answer
@@ -40,7 +40,7 @@ class GivenRuns:
             usable = on_grid(given, domain)
         else:
             raise UsageError(f"known must be pairs of point and label, or a table, not {known!r}")
-        self._runs = usable.given
+        self.runs = usable.given
         self.notes = usable.notes
 
     def learn_types(self, answers: Iterable[Any]) -> set[Row]:
@@ -50,38 +50,32 @@ class GivenRuns:
         new_shapes = {
             (output, shape(label))
             for answer in answers
-            for output, label in self._by_output(answer).items()
+            for output, label in (answer if self._many else {SINGLE: answer}).items()
             if shape(label) not in self._shapes_by_output[output]
         }
         if not new_shapes:
             return set()
         # Like cells are one object, so a long table has few to read.
-        cells = {id(run.label): run.label for run in self._runs}
+        cells = {id(run.label): run.label for run in self.runs}
         before = {key: _spelling(self._read(cell)) for key, cell in cells.items()}
         for output, label_shape in new_shapes:
             self._shapes_by_output[output].add(label_shape)
         changed = {key for key, cell in cells.items() if _spelling(self._read(cell)) != before[key]}
-        return {run.row for run in self._runs if id(run.label) in changed}
+        return {run.row for run in self.runs if id(run.label) in changed}
 
     def beyond(self, recorded: Iterable[RunRecord]) -> list[RunRecord]:
         """Return the known runs that a journal does not hold yet. Repeats count one by one."""
-        if not self._runs:
-            return []
-        records = [RunRecord(run.row, self._read(run.label), "known") for run in self._runs]
+        records = [RunRecord(run.row, self._read(run.label), "known") for run in self.runs]
         unmatched = Counter(map(_identity, recorded))
         if not unmatched:
             return records
         new_records = []
         for record in records:
             identity = _identity(record)
-            if unmatched[identity]:
-                unmatched[identity] -= 1
-            else:
+            unmatched[identity] -= 1
+            if unmatched[identity] < 0:
                 new_records.append(record)
         return new_records
-
-    def _by_output(self, answer: Any) -> Mapping[str, Any]:
-        return answer if self._many else {SINGLE: answer}
 
     def _read(self, answer: Any) -> Any:
         """Return a given answer as the black box would give it."""
@@ -107,9 +101,7 @@ def _identity(record: RunRecord) -> tuple[Row, str]:
 
 def _spelling(answer: Any) -> str:
     """Return what answers are compared by, since `True` and `1` are equal but different labels."""
-    if isinstance(answer, dict):
-        return repr(sorted(answer.items()))
-    return repr(answer)
+    return repr(sorted(answer.items()) if isinstance(answer, dict) else answer)
 
 
 def _checked(number: int, run: Any, domain: Domain, many: bool) -> Given:

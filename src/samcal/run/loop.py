@@ -3,23 +3,35 @@
 from __future__ import annotations
 
 import contextlib
+import logging
+import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 from samcal.boxes.base import Box, Reply, RunTerms, failure, run_box
+from samcal.boxes.command.programs import has_shell_line, path_of
+from samcal.boxes.description import CommandDescription
 from samcal.errors import BlackBoxError, SamcalError
 from samcal.run.cluster import DaskExecutor, as_executor
-from samcal.run.set_up_watch import SetUpWatch
 from samcal.run.study import Study
 from samcal.search.interface import ResultT
+from samcal.search.messages import telling_line
 from samcal.space.values import Point
 
 RUN_THREADS = "samcal-run"  # the prefix of their names
 _WAIT_SECONDS = 0.5  # on Windows, a wait without a limit is deaf to Ctrl-C
+# The exit statuses by which a shell says that it could not start a program.
+_UNRUNNABLE: dict[object, str] = {126: "cannot be executed", 127: "was not found"}
+# After so many runs that could not start, samcal gives up. It waits for the larger number only
+# while some value of a feature has not been tried, as that value may name a program that exists.
+_FEW_RUNS = 8
+_MOST_RUNS = 24
+
+_log = logging.getLogger("samcal")
 
 
 def run_to_the_end(study: Study[ResultT]) -> ResultT:
@@ -57,13 +69,6 @@ def _run_all(study: Study[Any], box: Box) -> None:
         _Loop(study, box, executor).run()
 
 
-class _Run(NamedTuple):
-    """All that the black box is given for one run."""
-
-    point: Point
-    terms: RunTerms
-
-
 class _Loop:
     """Keeps up to `jobs` runs in flight. With no executor, each is made here and now.
 
@@ -75,8 +80,8 @@ class _Loop:
         self._study = study
         self._run_box = partial(run_box, box, study.journal.many)
         self._executor = None if executor is None else as_executor(executor)
-        self._watch = SetUpWatch(study)
-        self._in_flight: dict[Future[Reply], _Run] = {}
+        self._watch = _SetUpWatch(study)
+        self._in_flight: dict[Future[Reply], tuple[Point, RunTerms]] = {}
         self._errors: list[SamcalError] = []
         self._interrupted = threading.Event()
 
@@ -98,7 +103,7 @@ class _Loop:
                 future.cancel()
         if self._errors:
             raise self._errors[0]
-        self._watch.at_the_end()
+        self._watch.give_up_if_none_started()
 
     def _start_next_run(self) -> bool:
         """Start a run if there is room for one and the study wants one. Return whether it did."""
@@ -112,24 +117,18 @@ class _Loop:
             terms = RunTerms(
                 request.left_out, request.time_limit, request.freshness, request.revision
             )
-            run = _Run(point, terms)
-            if self._executor is None:
-                self._run_here(run)
+            if self._executor is not None:
+                with _blaming_the_point(point):
+                    future = self._executor.submit(self._run_box, point, terms)
+                self._in_flight[future] = point, terms
             else:
-                self._submit(self._executor, run)
+                reply = self._run_box(point, terms)
+                if not self._interrupted.is_set():  # else the reply may be the interrupt's work
+                    self._record(point, terms, reply)
         except SamcalError as error:
             self._errors.append(error)
             return False
         return True
-
-    def _run_here(self, run: _Run) -> None:
-        reply = self._run_box(run.point, run.terms)
-        if not self._interrupted.is_set():  # else the reply may be the work of the interrupt
-            self._record(run, reply)
-
-    def _submit(self, executor: Executor, run: _Run) -> None:
-        with _blaming_the_point(run.point):
-            self._in_flight[executor.submit(self._run_box, run.point, run.terms)] = run
 
     def _wait_for_a_run(self) -> None:
         if isinstance(self._executor, DaskExecutor):
@@ -139,20 +138,20 @@ class _Loop:
 
     def _record_finished_runs(self) -> None:
         for future in [future for future in self._in_flight if future.done()]:
-            run = self._in_flight.pop(future)
+            point, terms = self._in_flight.pop(future)
             try:
                 if isinstance(self._executor, DaskExecutor):
                     self._executor.check_kept(future)
-                with _blaming_the_point(run.point):
+                with _blaming_the_point(point):
                     reply = future.result()
-                self._record(run, reply)
+                self._record(point, terms, reply)
             except SamcalError as error:
                 self._errors.append(error)
 
-    def _record(self, run: _Run, reply: Reply) -> None:
+    def _record(self, point: Point, terms: RunTerms, reply: Reply) -> None:
         self._watch.before_recording(reply)
-        self._study.tell(run.point, reply, run.terms)
-        self._watch.after_recording(run.point, reply)
+        self._study.tell(point, reply, terms)
+        self._watch.after_recording(point, reply)
 
 
 @contextlib.contextmanager
@@ -190,3 +189,82 @@ def _noticing_interrupts(interrupted: threading.Event) -> Iterator[None]:
             signal.signal(signal.SIGINT, signal.default_int_handler)
     if interrupted.is_set():
         raise KeyboardInterrupt
+
+
+class BrokenSetUpError(BlackBoxError):
+    """No run could start its program. The runs have been withdrawn from the journal."""
+
+
+class _SetUpWatch:
+    """Looks at each reply for signs that the set-up, and not the point, is at fault."""
+
+    def __init__(self, study: Study[Any]) -> None:
+        self._study = study
+        # The runs so far, for as long as none has got further than exit 126 or 127; then None.
+        self._unstarted: list[tuple[Point, Reply]] | None = None
+        # A shell line may build the very program that it runs. These show when it does.
+        self._program_stamps: dict[str, tuple[int, int] | None] = {}
+        box = study.journal.box
+        if isinstance(box, CommandDescription):
+            if all(record.label in list(_UNRUNNABLE) for record in study.journal.records):
+                self._unstarted = []
+            if has_shell_line(box.argv):
+                self._program_stamps = {word: _stamp(word) for word in box.programs or ()}
+
+    def before_recording(self, reply: Reply) -> None:
+        """Pass on what the run has shown of the set-up."""
+        if reply.note and self._study.add_note(reply.note):
+            _log.warning("%s", reply.note)
+        for word, stamp in list(self._program_stamps.items()):
+            if _stamp(word) != stamp:
+                del self._program_stamps[word]
+                box = self._study.journal.box
+                assert isinstance(box, CommandDescription)
+                self._study.recorder.describe_box(box.excusing(word))
+
+    def after_recording(self, point: Point, reply: Reply) -> None:
+        """Raise BrokenSetUpError once enough runs have all failed to start."""
+        if self._unstarted is None:
+            return
+        self._unstarted.append((point, reply))
+        labels = [record.label for record in self._study.journal.records if record.role == "known"]
+        labels.append(self._unstarted[0][1].label)
+        count = len(self._unstarted)
+        if reply.status not in _UNRUNNABLE or any(label != reply.label for label in labels):
+            self._unstarted = None
+        elif count >= _MOST_RUNS or (count >= _FEW_RUNS and self._every_value_was_tried()):
+            self.give_up_if_none_started()
+
+    def give_up_if_none_started(self) -> None:
+        """Withdraw the runs, so that they do not outlive the mending of the set-up, and raise."""
+        if self._unstarted is None or len(self._unstarted) < 2:
+            return
+        point, reply = self._unstarted[-1]
+        self._study.recorder.withdraw(lambda record: record.role != "known")
+        self._study.recover()
+        printed = telling_line(reply.error_text)
+        last_words = f"The last printed: {printed}" if printed else "The last printed nothing."
+        error = BrokenSetUpError(
+            f"all {len(self._unstarted)} runs ended with exit {reply.status}, by which a shell "
+            f"says that a program {_UNRUNNABLE[reply.status]}, so they are not kept. (If that is "
+            f"a real answer, give a known run that ends otherwise.) {last_words}"
+        )
+        error.point = point
+        raise error
+
+    def _every_value_was_tried(self) -> bool:
+        for feature in self._study.domain.space.features:
+            tried = {point[feature.name] for point, _ in self._unstarted or ()}
+            enough = min(2, feature.size) if feature.ordered else feature.size
+            if len(tried) < enough:
+                return False
+        return True
+
+
+def _stamp(word: str) -> tuple[int, int] | None:
+    """Return what changes when the program that a word names is rewritten."""
+    try:
+        status = os.stat(path_of(word))
+    except OSError:
+        return None
+    return status.st_ino, status.st_ctime_ns

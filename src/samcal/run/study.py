@@ -1,7 +1,8 @@
 """A study: one search, joined to its journal and to the queue of runs.
 
 Everything that drives a search does it through `Study.ask` and `Study.tell`: the loop that runs a
-black box, a person at the terminal, `Learner`, and the commands `ask` and `tell`.
+black box, a person at the terminal, `Learner`, and the commands `ask` and `tell`. The `RunQueue`
+is the one place that decides what runs next.
 """
 
 from __future__ import annotations
@@ -10,21 +11,18 @@ import contextlib
 import itertools
 import logging
 from collections.abc import Callable, Iterator, Mapping
-from typing import Generic
+from typing import Any, Generic
 
 from samcal.boxes.base import NO_TERMS, Reply, RunTerms, checked_answer
 from samcal.boxes.command.shell import operator_hint
 from samcal.boxes.description import CommandDescription
 from samcal.boxes.http import reply_notes
-from samcal.run.journal.file import JournalFile
-from samcal.run.journal.recorder import Recorder
+from samcal.run.journal.file import JournalFile, Recorder
 from samcal.run.journal.state import RunRecord
-from samcal.run.measuring.notes import jobs_note, measure_notes
-from samcal.run.measuring.repeater import Repeater
-from samcal.run.queue import RunQueue
+from samcal.run.measuring import Repeater, measure_notes
 from samcal.run.resuming import Resumption, resume
 from samcal.run.tasks import Task
-from samcal.search.interface import Answer, History, Request, ResultT, RunKey
+from samcal.search.interface import Answer, Freshness, History, Request, ResultT, RunKey, Search
 from samcal.search.labels import Ending
 from samcal.search.origin import Note, NoteKind, Origin
 from samcal.search.results import Reason
@@ -59,16 +57,15 @@ class Study(Generic[ResultT]):
 
         file = None if task.journal_path is None else JournalFile(task.journal_path)
         with contextlib.ExitStack() as on_failure:
-            if file is None:
-                start = start or Resumption(asked)
-            else:
+            start = start or Resumption(asked)
+            if file:
                 on_failure.callback(file.release)
                 start = resume(file.load(), asked, self.domain, str(file.path))
                 if start.replaces_file:
                     file.start_over()
             self.journal = start.journal
-            self._recorder = Recorder(self.journal, file, start.opening_lines)
-            self._notes = [*self._set_up_notes(), *start.notes]
+            self.recorder = Recorder(self.journal, file, start.opening_lines)
+            self._notes = [*map(Note, self._set_up_notes()), *start.notes]
             self.search = task.new_search(self.journal)
             on_failure.callback(self.close)
             self._replay()
@@ -84,10 +81,6 @@ class Study(Generic[ResultT]):
     def pending(self) -> list[Point]:
         """Return the points that were handed out, and have no answer yet."""
         return [self.domain.space.decode(request.row) for request in self._queue.pending]
-
-    @property
-    def has_journal_file(self) -> bool:
-        return self._recorder.file is not None
 
     def ask(self) -> Point | None:
         """Return the next point to run, for a caller who has no black box with parts.
@@ -142,25 +135,16 @@ class Study(Generic[ResultT]):
     def promise_pending(self) -> None:
         """Record the pending points as handed out, for answers on another day."""
         for request in self._queue.pending:
-            self._recorder.promise(request)
+            self.recorder.promise(request)
 
     def undo(self) -> Point | None:
         """Withdraw the last run, and return its point, which is asked next."""
-        record = self._recorder.undo()
+        record = self.recorder.undo()
         if record is None:
             return None
         self._finished_result = None
         self.recover()
         return self.domain.space.decode(record.row)
-
-    def withdraw_all_runs(self) -> None:
-        self._recorder.withdraw(lambda record: record.role != "known")
-        self.recover()
-
-    def excuse_program(self, word: str) -> None:
-        """Record that the runs themselves rebuild a program, so that its changes mean nothing."""
-        assert isinstance(self.journal.box, CommandDescription)
-        self._recorder.describe_box(self.journal.box.excusing(word))
 
     def recover(self) -> None:
         """Forget the runs in flight, and trust only the journal, as after an interrupt."""
@@ -178,7 +162,7 @@ class Study(Generic[ResultT]):
         """Return what is worth knowing before the first run."""
         notes = [note.text for note in self._notes] + self.search.opening_notes()
         if self._finished_result is not None:
-            repeats = self._queue.owes_runs and not self._queue.budget_is_spent
+            repeats = self._queue.owed and not self._queue.budget_is_spent
             runs = "only a few controls are" if repeats else "nothing is"
             notes.insert(0, f"This journal is finished, so {runs} run again.")
         return notes
@@ -197,21 +181,23 @@ class Study(Generic[ResultT]):
         """Return the result, and write it to the journal so that it can be shown later."""
         result = self.result(reason)
         self._record_known()
-        if self.has_journal_file:
-            self._recorder.keep_result(result.to_dict())
+        if self.recorder.file:
+            self.recorder.keep_result(result.to_dict())
         return result
 
     def close(self) -> None:
         self.search.close()
-        self._recorder.close()
+        self.recorder.close()
 
-    def _set_up_notes(self) -> Iterator[Note]:
-        yield from map(Note, [*self.task.notes, *self.domain.notes, *jobs_note(self.journal)])
-        box = self.journal.box
+    def _set_up_notes(self) -> Iterator[str]:
+        yield from (*self.task.notes, *self.domain.notes)
+        box, jobs = self.journal.box, self.journal.settings.jobs
+        measure = box.label_meaning.measure
+        if measure and measure.quantity.disturbed_by_jobs and jobs > 1:
+            yield f"With {jobs} jobs, runs disturb each other's timings. One job is safer."
         if isinstance(box, CommandDescription) and (hint := operator_hint(box.argv)):
-            yield Note(hint)
-        if self._given:
-            yield from map(Note, self._given.notes)
+            yield hint
+        yield from self._given.notes if self._given else ()
 
     def _origin(self) -> Origin:
         error_texts = (record.error_text for record in self.journal.records)
@@ -223,20 +209,20 @@ class Study(Generic[ResultT]):
 
     def _go_on_from(self, history: History) -> None:
         """Decide whether a resumed journal is finished, and else what must be checked again."""
-        if not self._unrecorded_known and not self._queue.owes_runs:
+        if not self._unrecorded_known and not self._queue.owed:
             if history is History.FINISHED:
                 self._finished_result = self.task.finished_result(self.journal, self._origin())
             elif history is History.OTHER_THRESHOLD and not self.repeater.unsettled_runs:
                 # No new run joins the old ones, so none needs a control.
                 result = self.result()
                 self._finished_result = None if result.status == "stopped" else result
-        self._recorder.save()
+        self.recorder.save()
         rechecks = self.search.resume(history, unattended=self.task.box is not None)
         if rechecks.withdrawn:
-            self._recorder.withdraw(lambda record: record.key in rechecks.withdrawn)
+            self.recorder.withdraw(lambda record: record.key in rechecks.withdrawn)
             self._rebuild()
-            self._queue.reset(self.queries, owed=())
-        self._queue.owe(rechecks.requests)
+            self._queue.owed.clear()
+        self._queue.owed |= {request.key: request for request in rechecks.requests}
 
     def _open_wanted_parts(self) -> None:
         """Look up the parts of the changes that the search has narrowed the cause to."""
@@ -246,7 +232,7 @@ class Study(Generic[ResultT]):
                 if parts.note:
                     self.add_note(parts.note)
                 if parts.names:
-                    self._recorder.open(path, parts)
+                    self.recorder.open(path, parts)
                 else:
                     self.journal.opened[path] = parts  # not worth a line, as it is quick to ask
             if any(self.journal.opened[path].names for path in paths):
@@ -260,7 +246,7 @@ class Study(Generic[ResultT]):
     def _replay(self) -> None:
         """Tell a new search the answers in the journal, and then the known runs that it lacks."""
         journal = self.journal
-        if self._given:
+        if self._given and self._given.runs:
             usable = journal.usable_records(self.domain)
             self._given.learn_types(record.label for record in usable if record.role != "known")
             self._unrecorded_known = self._given.beyond(journal.usable_records(self.domain))
@@ -273,7 +259,10 @@ class Study(Generic[ResultT]):
             self.search.observe(record.as_answer())
             if record.key in journal.timed_out:
                 answered.add(record.key)
-        self._queue.reset(journal.paid_runs(), self._owed_requests(answered))
+        self._queue.runs_made = sum(record.role != "known" for record in journal.records)
+        in_flight = {request.key for request in self._queue.pending}
+        owed = self._owed_requests(answered)
+        self._queue.owed = {each.key: each for each in owed if each.key not in in_flight}
 
     def _owed_requests(self, answered: set[RunKey]) -> Iterator[Request]:
         """Yield the points that were promised, and those whose time limit has since been raised."""
@@ -299,7 +288,7 @@ class Study(Generic[ResultT]):
             self.add_note(f"Numbers in answers were rounded, and are shown so: {tolerance}.")
 
         key = RunKey(row, terms.left_out, terms.revision)
-        again = self._queue.is_repeating(key)
+        again = key in self._queue.repeating
         request = self._queue.request_for(key)
         if request is None and not again and self.task.box is None:
             self.search.check_unrequested(Answer(row, label, "question"))
@@ -336,15 +325,15 @@ class Study(Generic[ResultT]):
         if not misread_rows:
             self._record_known(record)
             return False
-        self._recorder.add_runs([record])
-        self._recorder.withdraw(lambda old: old.role == "known" and old.row in misread_rows)
+        self.recorder.add_runs([record])
+        self.recorder.withdraw(lambda old: old.role == "known" and old.row in misread_rows)
         return True
 
     def _record_known(self, *then: RunRecord) -> None:
         """Record the known runs that wait, and `then` these, in one write."""
         records = [*self._unrecorded_known, *then]
         self._unrecorded_known = []
-        self._recorder.add_runs(records)
+        self.recorder.add_runs(records)
 
     def _say_request(self, request: Request) -> str:
         space = self.domain.space
@@ -355,3 +344,78 @@ class Study(Generic[ResultT]):
         if request.left_out:
             return f"{changes} without {counted(len(request.left_out), 'part')}"
         return changes
+
+
+class RunQueue:
+    """Hands out requests while the budget lasts, from three sources in this order:
+
+    1. repeats of a measurement that is too near its threshold or time limit to count yet;
+    2. owed runs, which a resumed journal calls for: points that were promised or timed out, and
+       rechecks;
+    3. the search.
+
+    A request of the last two kinds is *pending* until its point has an answer. With a measured
+    label that can take several runs, so fewer runs may be *in flight* than requests are pending.
+    """
+
+    def __init__(self, budget: int | None) -> None:
+        self._budget = budget
+        self.runs_made = 0  # those in a resumed journal included
+        self.pending: list[Request] = []
+        self._in_flight = 0
+        self.owed: dict[RunKey, Request] = {}
+        self.repeating: set[RunKey] = set()
+
+    @property
+    def budget_is_spent(self) -> bool:
+        """Tell whether the runs that have come back, by themselves, use up the budget."""
+        return self._budget is not None and self.runs_made >= self._budget
+
+    def next_request(self, search: Search[Any] | None, repeater: Repeater | None) -> Request | None:
+        """Hand out the next run. A source that is None is passed over."""
+        if self._budget is not None and self.runs_made + self._in_flight >= self._budget:
+            return None
+        request = self._next_repeat(repeater) if repeater else None
+        if request is None:
+            if self.owed:
+                request = self.owed.pop(next(iter(self.owed)))
+            elif search:
+                request = search.next_request(self.pending)
+            if request is None:
+                return None
+            self.pending.append(request)
+        self._in_flight += 1
+        return request
+
+    def request_for(self, key: RunKey) -> Request | None:
+        """Return the pending or owed request for a point, or None if it was not asked for."""
+        pending = (request for request in self.pending if request.key == key)
+        return next(pending, None) or self.owed.get(key)
+
+    def run_came_back(self, key: RunKey) -> None:
+        self.runs_made += 1
+        if key in self.repeating or any(request.key == key for request in self.pending):
+            self._in_flight = max(0, self._in_flight - 1)
+        self.repeating.discard(key)
+        self.owed.pop(key, None)
+
+    def settle(self, key: RunKey) -> None:
+        """End the wait of the first pending request for a point that now has an answer."""
+        if request := next((each for each in self.pending if each.key == key), None):
+            self.pending.remove(request)
+
+    def forget_runs_in_flight(self) -> None:
+        self.pending, self.repeating, self._in_flight = [], set(), 0
+
+    def _next_repeat(self, repeater: Repeater) -> Request | None:
+        for key in repeater.keys_to_repeat():
+            if key not in self.repeating:
+                self.repeating.add(key)
+                first = self.request_for(key)
+                is_clean = first is not None and first.freshness is Freshness.CLEAN
+                freshness = Freshness.CLEAN if is_clean else Freshness.FRESH
+                reason = "to repeat an unclear measurement"
+                return Request(
+                    key.row, "repeat", reason, key.left_out, None, freshness, key.revision
+                )
+        return None

@@ -1,4 +1,7 @@
-"""A journal on disk: JSON lines, appended under a lock, each flushed before the next run."""
+"""A journal on disk: JSON lines, appended under a lock, each flushed before the next run.
+
+A `Recorder` changes a journal in memory and in its `JournalFile` together.
+"""
 
 from __future__ import annotations
 
@@ -7,13 +10,16 @@ import json
 import os
 import stat
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import BinaryIO, Literal, TypeVar
+from typing import Any, BinaryIO, Literal, TypeVar
 
+from samcal.boxes.description import BoxDescription
 from samcal.errors import FileError, UsageError
-from samcal.run.journal.lines import MAGIC, Line, read_lines
-from samcal.run.journal.state import Journal
+from samcal.run.journal.lines import MAGIC, Line, parts_line, read_lines, run_line, start_line
+from samcal.run.journal.state import Journal, RunRecord
+from samcal.search.interface import Request
+from samcal.search.why.parts import PartPath, Parts
 from samcal.textfiles import PathLike, decode, unicode_encoding
 
 _Item = TypeVar("_Item")
@@ -41,18 +47,90 @@ def read_journal(path: PathLike) -> Journal:
 
 
 def is_journal(path: PathLike) -> bool:
+    if not os.path.isfile(path):
+        return False
     with _as_file_error("read", path), _open(path, "rb") as file:
         head = file.read(_HEAD_BYTES)
-    first_line = head.decode(unicode_encoding(head), "ignore").partition("\n")[0]
-    return MAGIC in first_line
+    return MAGIC in head.decode(unicode_encoding(head), "ignore").partition("\n")[0]
 
 
-def has_two_sides(path: object) -> bool:
-    """Tell whether a path is a journal that `why` began, without parsing a long one of `learn`."""
-    if not isinstance(path, str | os.PathLike) or not os.path.isfile(path) or not is_journal(path):
-        return False
+def journal_of_two_sides(path: object) -> Journal | None:
+    """Read a path if it is a journal that `why` began. A long one of `learn` is not parsed."""
+    if not isinstance(path, str | os.PathLike) or not is_journal(path):
+        return None
     with open(path, "rb") as file:
-        return any(line.startswith(b'{"start"') and b'"question": ' in line for line in file)
+        has_sides = any(line.startswith(b'{"start"') and b'"question": ' in line for line in file)
+    return read_journal(path) if has_sides else None
+
+
+class Recorder:
+    """Each method makes one kind of change to the journal, and writes the line that says so."""
+
+    def __init__(
+        self, journal: Journal, file: JournalFile | None = None, opening_lines: Sequence[Line] = ()
+    ) -> None:
+        """Hold the `opening_lines` back until the first `save`, or the first change."""
+        self.journal = journal
+        self.file = file
+        # Lines wait here until they are on disk, so that an interrupt loses none.
+        self._unsaved: list[Line | RunRecord] = list(opening_lines)
+
+    def add_runs(self, records: Sequence[RunRecord]) -> None:
+        for record in records:
+            self.journal.add(record)
+        self.save(*records)
+
+    def describe_box(self, box: BoxDescription) -> None:
+        self.journal.box = box
+        self.save(start_line(self.journal))
+
+    def open(self, path: PartPath, parts: Parts) -> None:
+        self.journal.open(path, parts)
+        self.save(parts_line(path, parts))
+
+    def promise(self, request: Request) -> None:
+        """Record that a point was handed out, for an answer on another day."""
+        if request.row not in self.journal.promised:
+            self.journal.promised[request.row] = request.role
+            self.save({"asked": self.journal.space.decode(request.row), "role": request.role})
+
+    def withdraw(self, is_unwanted: Callable[[RunRecord], bool]) -> None:
+        """Take back every run that `is_unwanted`."""
+        # The last goes first, so that the indexes of the others stay as they are.
+        indexes = [at for at, record in enumerate(self.journal.records) if is_unwanted(record)][
+            ::-1
+        ]
+        for index in indexes:
+            self.journal.withdraw(index)
+        self.save(*({"undo": index} for index in indexes))
+
+    def undo(self, forget_promises: bool = False) -> RunRecord | None:
+        """Take back the last run that was paid for, and return it. Return None if there is none."""
+        for index in reversed(range(len(self.journal.records))):
+            if self.journal.records[index].role != "known":
+                record = self.journal.withdraw(index, forget_promises)
+                self.save({"undo": index, "alone": True} if forget_promises else {"undo": index})
+                return record
+        return None
+
+    def keep_result(self, result: dict[str, Any]) -> None:
+        if self.journal.result != result:
+            self.save({"result": result})
+            self.journal.result = result
+
+    def save(self, *new_lines: Line | RunRecord) -> None:
+        """Write these lines, and any that wait. A stored result stands only as the last line."""
+        if self.file and (new_lines or self._unsaved):
+            self.journal.result = None
+            self._unsaved += new_lines
+            self.file.append(self._unsaved, self._spell)
+
+    def close(self) -> None:
+        if self.file:
+            self.file.release()
+
+    def _spell(self, line: Line | RunRecord) -> Line:
+        return run_line(self.journal, line) if isinstance(line, RunRecord) else line
 
 
 class JournalFile:
@@ -83,8 +161,7 @@ class JournalFile:
 
     def start_over(self) -> None:
         """Let the next append replace what there is."""
-        self._whole_bytes = 0
-        self._ends_in_newline = True
+        self._whole_bytes, self._ends_in_newline = 0, True
 
     def append(self, items: list[_Item], spell: Callable[[_Item], Line]) -> None:
         """Write a line for each item, and empty `items`. If it fails, it can be called again."""

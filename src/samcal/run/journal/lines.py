@@ -12,7 +12,6 @@ from typing import Any, TypeAlias, get_args
 from samcal.boxes.base import checked_answer
 from samcal.boxes.description import description_from_json
 from samcal.errors import FileError, UsageError
-from samcal.run.journal.feature_json import values_from_json, values_to_json
 from samcal.run.journal.migration import Migration
 from samcal.run.journal.state import Journal, RunRecord
 from samcal.search.interface import Freshness, KeptOutput
@@ -22,7 +21,9 @@ from samcal.search.results import Role
 from samcal.search.settings import Settings
 from samcal.search.why.code import Code, Commits
 from samcal.search.why.parts import PartPath, Parts
-from samcal.space.features.space import MAX_FEATURES, Row, Space
+from samcal.space.features.reals import Real
+from samcal.space.features.space import MAX_FEATURES, Ordered, Row, Space, WithGap
+from samcal.space.stand_ins import value_from_json, value_to_json
 from samcal.space.values import as_label
 
 VERSION = 4
@@ -37,10 +38,8 @@ _OPTIONS_OF_WHY = ("error", "label_decides", "find_all")  # written only where t
 
 
 def header_line(journal: Journal) -> Line:
-    line = {MAGIC: VERSION, **features_line(journal.space)}
-    if journal.many:
-        line.update(many=True, missing=journal.missing)
-    return line
+    of_many = {"many": True, "missing": journal.missing} if journal.many else {}
+    return {MAGIC: VERSION, **features_line(journal.space), **of_many}
 
 
 def features_line(space: Space) -> Line:
@@ -49,107 +48,60 @@ def features_line(space: Space) -> Line:
 
 def start_line(journal: Journal) -> Line:
     """Spell the black box and the options, which hold for the runs that follow."""
+    options = dataclasses.asdict(journal.settings).items()
     start: Line = {
         "version": VERSION,  # of this line, since a journal of an older one may have been resumed
         "box": journal.box.to_json(),
         "require": list(journal.require),
-        "options": _options(journal.settings),
+        "options": {name: value for name, value in options if value or name not in _OPTIONS_OF_WHY},
     }
     if journal.ends:
-        start["question"] = journal.question
-        start["good"] = journal.space.decode(journal.ends.good)
-        start["bad"] = journal.space.decode(journal.ends.bad)
+        good, bad = map(journal.space.decode, journal.ends)
+        start.update(question=journal.question, good=good, bad=bad)
     if journal.code:
         commits = journal.code.commits
         start["code"] = {**journal.code._asdict(), "commits": commits and commits._asdict()}
     return {"start": start}
 
 
-def _options(settings: Settings) -> Line:
-    options = dataclasses.asdict(settings)
-    for name in _OPTIONS_OF_WHY:
-        if not options[name]:
-            del options[name]
-    return options
-
-
 def run_line(journal: Journal, record: RunRecord) -> Line:
-    line = {
-        **_point_member(journal.space, record.row),
-        _label_member(journal): record.label,
-        "role": record.role,
-    }
-    if record.timeout:
-        line["timeout"] = record.timeout
-    if record.error_text:
-        line["said"] = record.error_text
-    if record.measured is not None:
-        line["measured"] = record.measured
-    if record.seconds is not None:
-        line["seconds"] = record.seconds
-    if record.again:
-        line["again"] = True
-    if record.imitates_ending:
-        line["printed"] = True
-    if record.left_out:
-        line["left_out"] = sorted(record.left_out)
-    if record.revision:
-        line["revision"] = record.revision
-    if record.freshness is not Freshness.FRESH:
-        line["workspace"] = record.freshness.value
-    if record.stopped_after:
-        line["stopped_after"] = record.stopped_after
-    if record.output.lines:
-        line["lines"] = record.output.lines
-    if record.output.digests:
-        line["digests"] = " ".join(record.output.digests)
-    return line
-
-
-def _point_member(space: Space, row: Row) -> Line:
-    """Spell a run's point. Among very many changes, it is one digit for each value's position."""
+    space = journal.space
     if len(space) > MAX_FEATURES and max(space.sizes) <= len(_DIGITS):
-        return {"row": bytes(row).translate(_DIGITS.ljust(256)).decode()}
-    return {"point": space.decode(row)}
-
-
-def _read_row(space: Space, line: Line) -> Row:
-    if "point" in line:
-        return space.encode(line["point"])
-    row = tuple(map(int, line["row"]))
-    if len(row) != len(space) or any(map(operator.ge, row, space.sizes)):
-        raise UsageError("its row does not fit the features")
-    return row
+        # Among very many changes, a point is one digit for the position of each value.
+        line: Line = {"row": bytes(record.row).translate(_DIGITS.ljust(256)).decode()}
+    else:
+        line = {"point": space.decode(record.row)}
+    line |= {_label_member(journal): record.label, "role": record.role}
+    return line | _those_set(
+        timeout=record.timeout,
+        said=record.error_text,
+        measured=record.measured,
+        seconds=record.seconds,
+        again=record.again,
+        printed=record.imitates_ending,
+        left_out=sorted(record.left_out),
+        revision=record.revision,
+        workspace=record.freshness is not Freshness.FRESH and record.freshness.value,
+        stopped_after=record.stopped_after,
+        lines=record.output.lines,
+        digests=" ".join(record.output.digests),
+    )
 
 
 def parts_line(path: PartPath, parts: Parts) -> Line:
-    line: Line = {"parts": parts.names, "of": path, "ordered": parts.ordered}
-    if parts.note:
-        line["note"] = parts.note
-    if parts.framed:
-        line["framed"] = True
-    if parts.are_hunks:
-        line["hunks"] = True
-    if parts.values:
-        line["values"] = parts.values
-    return line
+    line = {"parts": parts.names, "of": path, "ordered": parts.ordered}
+    return line | _those_set(
+        note=parts.note, framed=parts.framed, hunks=parts.are_hunks, values=parts.values
+    )
 
 
-def promise_line(space: Space, row: Row, role: Role) -> Line:
-    return {"asked": space.decode(row), "role": role}
-
-
-def undo_line(index: int, forget_promises: bool = False) -> Line:
-    return {"undo": index, "alone": True} if forget_promises else {"undo": index}
-
-
-def result_line(result: dict[str, Any]) -> Line:
-    return {"result": result}
-
-
-def same_spelling(first: Space, second: Space) -> bool:
-    """Tell whether two spaces number their values alike. Unlike `==`, it tells True from 1."""
-    return json.dumps(features_line(first)) == json.dumps(features_line(second))
+def _those_set(**members: object) -> Line:
+    """Leave out the members that are None, False or empty. A measured zero stays."""
+    return {
+        name: value
+        for name, value in members.items()
+        if value is not False and value not in (None, "", (), [])
+    }
 
 
 def read_lines(file_name: str, texts: Iterable[str | bytes]) -> Journal | None:
@@ -163,7 +115,9 @@ def read_lines(file_name: str, texts: Iterable[str | bytes]) -> Journal | None:
             continue
         try:
             if journal is None:
-                journal = _read_header(migration.migrated(_header_in(file_name, text), None))
+                line = migration.migrated(_header_in(file_name, text), None)
+                missing = as_label(line.get("missing"))
+                journal = Journal(_read_space(line), many=bool(line.get("many")), missing=missing)
             else:
                 _apply(journal, migration.migrated(json.loads(text), journal))
         except _DAMAGE as error:
@@ -184,12 +138,6 @@ def _header_in(file_name: str, text: str | bytes) -> Line:
             f"{VERSION}; upgrade samcal"
         )
     return line
-
-
-def _read_header(line: Line) -> Journal:
-    return Journal(
-        _read_space(line), many=bool(line.get("many")), missing=as_label(line.get("missing"))
-    )
 
 
 def _apply(journal: Journal, line: Line) -> None:
@@ -253,6 +201,15 @@ def _read_run(journal: Journal, line: Line) -> RunRecord:
     )
 
 
+def _read_row(space: Space, line: Line) -> Row:
+    if "point" in line:
+        return space.encode(line["point"])
+    row = tuple(map(int, line["row"]))
+    if len(row) != len(space) or any(map(operator.ge, row, space.sizes)):
+        raise UsageError("its row does not fit the features")
+    return row
+
+
 def _read_code(stored: Line) -> Code:
     commits = None
     if history := stored["commits"]:
@@ -260,8 +217,9 @@ def _read_code(stored: Line) -> Code:
         commits = Commits(
             history["good"], history["bad"], parents, _read_texts(history["merge_bases"])
         )
-    files = (_read_texts(stored[name]) for name in ("uncommitted", "untracked", "scripts"))
-    uncommitted, untracked, scripts = files
+    uncommitted, untracked, scripts = (
+        _read_texts(stored[name]) for name in ("uncommitted", "untracked", "scripts")
+    )
     return Code(commits, uncommitted, untracked, scripts, bool(stored["has_ignored_files"]))
 
 
@@ -287,3 +245,32 @@ def _read_role(line: Line) -> Role:
 
 def _read_space(line: Line) -> Space:
     return Space({name: values_from_json(stored) for name, stored in line["features"].items()})
+
+
+def values_to_json(values: Any) -> Any:
+    """Spell the values of one feature. A category is a plain list, and any other an object."""
+    if isinstance(values, WithGap):
+        return {"with_gap": values_to_json(values.present)}
+    if isinstance(values, range):
+        return {"range": [values.start, values.stop, values.step]}
+    if isinstance(values, Real):
+        return {"real": [values.low, values.high], "log": values.log, "tolerance": values.tolerance}
+    if isinstance(values, Ordered):
+        return {"ordered": list(map(value_to_json, values))}
+    return list(map(value_to_json, values))
+
+
+def values_from_json(stored: Any) -> Any:
+    """Undo `values_to_json`."""
+    if isinstance(stored, list):
+        return list(map(value_from_json, stored))
+    if not isinstance(stored, dict):
+        return stored
+    if "with_gap" in stored:
+        return WithGap(values_from_json(stored["with_gap"]))
+    if "real" in stored:
+        low, high = stored["real"]
+        return Real(low, high, stored["log"], stored["tolerance"])
+    if "ordered" in stored:
+        return Ordered(values_from_json(stored["ordered"]))
+    return range(*stored["range"])

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import marshal
 import math
 import statistics
+import sys
+import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from samcal.boxes.description import BoxDescription, CommandDescription
-from samcal.run.journal.packed import Packed
 from samcal.search.interface import Answer, Freshness, KeptOutput, RunKey
 from samcal.search.labels import Ending, read_ending
 from samcal.search.origin import Ends, Note, Origin
@@ -122,13 +124,12 @@ class Journal:
         medians = {row: statistics.median(values) for row, values in measurements.items()}
         return Origin(self.settings, self.box, self.missing, self.ends, medians, tuple(notes))
 
-    def paid_runs(self) -> int:
-        """Count the runs that were made, which leaves out the known ones."""
-        return sum(record.role != "known" for record in self.records)
-
     def add(self, record: RunRecord) -> None:
         if record.key in self.timed_out:
-            self._mark_replaced(record.key)
+            # Its timed-out runs are retired for good, should the limit be lowered again.
+            for index, old in enumerate(self.records):
+                if old.key == record.key and not old.counts_for(self.box):
+                    self.records[index] = old._replace(replaced=True)
         if record.timeout or record.stopped_after:
             self.timed_out.add(record.key)
         if self.many:
@@ -183,10 +184,9 @@ class Journal:
 
     def move_to(self, space: Space) -> None:
         """Hold the same points as rows of another space. Raises UsageError if it lacks a value."""
-        old_space = self.space
 
         def moved(row: Row) -> Row:
-            return space.encode(old_space.decode(row))
+            return space.encode(self.space.decode(row))
 
         self.records = [record._replace(row=moved(record.row)) for record in self.records]
         self.promised = {moved(row): role for row, role in self.promised.items()}
@@ -195,8 +195,17 @@ class Journal:
             self.ends = Ends(moved(self.ends.good), moved(self.ends.bad))
         self.space = space
 
-    def _mark_replaced(self, key: RunKey) -> None:
-        """Retire the timed-out runs of a point for good, should the limit be lowered again."""
-        for index, record in enumerate(self.records):
-            if record.key == key and not record.counts_for(self.box):
-                self.records[index] = record._replace(replaced=True)
+
+class Packed:
+    """Holds thousands of outputs in a few bytes each."""
+
+    def __init__(self, labels: dict[str, Label], previous: object) -> None:
+        """Pack a run's labels, sharing the outputs' names with the `previous` run if they agree."""
+        names = previous._names if isinstance(previous, Packed) else ()
+        is_alike = names == tuple(labels)
+        self._names: tuple[str, ...] = names if is_alike else tuple(map(sys.intern, labels))
+        self._labels = zlib.compress(marshal.dumps(list(labels.values())), level=1)
+
+    def unpack(self) -> dict[str, Label]:
+        labels = marshal.loads(zlib.decompress(self._labels))
+        return dict(zip(self._names, labels, strict=True))

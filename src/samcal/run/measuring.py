@@ -1,21 +1,31 @@
-"""From runs to answers: those near a threshold or a time limit count only once they are clear."""
+"""From runs to answers: those near a threshold or a time limit count only once they are clear.
+
+A `Scale` places the measurements of one point, and the `Repeater` decides by it which runs count
+and which are repeated. What can be measured is in `search.measures`.
+"""
 
 from __future__ import annotations
 
 import math
 import re
 import statistics
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from samcal.errors import UsageError
-from samcal.formats.table import TRUTHS, fold
 from samcal.run.journal.state import Journal, RunRecord
-from samcal.run.measuring.nearness import REPEATS, Position, Scale, are_identical, differ_clearly
 from samcal.search.interface import RunKey
 from samcal.search.labels import Ending, read_ending
-from samcal.search.measures import TOO_CLOSE, Jitter
+from samcal.search.measures import TOO_CLOSE, Jitter, Measure
+from samcal.space.wording import counted, say_changes, shorten
 
+_REPEATS = 3  # that settle a point near the threshold, if they all agree
+_REPEATS_FORGIVING_ONE = 5  # among so many, one may stray
+# Two sides are measured in the same minute, so they need not differ by more than this share.
+_WIDEST_GAP_SHARE = 0.1
+_SCATTER_FACTOR = 2  # a distance counts if it is this many times the scatter that was seen
 # Around a time limit the margin is narrower than around a threshold, since the user chose the limit
 # to be out of the way, and each repeat may cost the whole of it.
 _LIMIT_JITTER = Jitter(margin=0.05, far_below=0.3, far_above=0.6)
@@ -25,6 +35,89 @@ _UNMEASURED_LABEL = re.compile(r"exit \d+|no number")  # as a table of known run
 # Any value can be a label, also None, so these two stand where there is none.
 _UNDECIDED: Any = object()
 _MEASURED: Any = object()
+
+# A note is read on a screen, so it names only some points, each in a line or two.
+_MOST_POINTS_NAMED = 12
+_LONGEST_NAME = 200
+
+
+class Position(Enum):
+    """Where the measurements of a point lie."""
+
+    ABOVE = auto()
+    BELOW = auto()
+    TOO_CLOSE = auto()  # and more of them would not help
+    UNCLEAR = auto()  # until there is another
+
+
+def _differ_clearly(jitter: Jitter, first: Sequence[float], second: Sequence[float]) -> bool:
+    """Tell whether the measurements of two points are further apart than jitter explains."""
+    low, high = sorted((statistics.median(first), statistics.median(second)))
+    assumed = min(jitter.margin, _WIDEST_GAP_SHARE) * abs(low)
+    seen = _SCATTER_FACTOR * (_median_deviation(first) + _median_deviation(second))
+    return high - low > max(assumed, seen, jitter.least_gap)
+
+
+def _median_deviation(amounts: Sequence[float]) -> float:
+    middle = statistics.median(amounts)
+    return statistics.median(abs(amount - middle) for amount in amounts)
+
+
+def _are_identical(amounts: Sequence[float | None]) -> bool:
+    """Tell whether a measurement was repeated, and gave the very same amount each time."""
+    return len(amounts) > 1 and len(set(amounts)) == 1
+
+
+@dataclass
+class Scale:
+    """A threshold, with what is assumed and what has been seen of the jitter around it.
+
+    One measurement is enough if it is *far* from the threshold. Nearer ones are repeated, and
+    count if they keep a *margin* on one side.
+    """
+
+    jitter: Jitter
+    threshold: float
+    widest_margin: float = math.inf
+    spreads: list[float] = field(default_factory=list)  # highest less lowest, by repeated point
+
+    @property
+    def margin(self) -> float:
+        """Return the distance from the threshold that repeated measurements must keep."""
+        return min(self.jitter.margin * abs(self.threshold), self.widest_margin)
+
+    @property
+    def is_exact(self) -> bool:
+        """Tell whether two or more repeated points have shown that there is no jitter."""
+        return self.jitter.is_unknown and len(self.spreads) > 1 and not any(self.spreads)
+
+    def is_far(self, amount: float) -> bool:
+        """Tell whether jitter, as assumed or as seen so far, cannot have carried it across."""
+        if self.is_exact:
+            return True
+        if amount > self.threshold:
+            assumed = self.jitter.far_above * abs(self.threshold) + self.jitter.hiccup
+        else:
+            assumed = self.jitter.far_below * abs(self.threshold)
+        seen = _SCATTER_FACTOR * statistics.median(self.spreads or [0])
+        return abs(amount - self.threshold) > max(assumed, seen)
+
+    def position(self, amounts: Sequence[float], *, trust_one: bool) -> Position:
+        """Place a point by its measurements. With `trust_one`, a single far one is enough."""
+        is_far = trust_one and len(amounts) == 1 and self.is_far(amounts[0])
+        if is_far or (self.jitter.is_unknown and _are_identical(amounts)):
+            return Position.ABOVE if amounts[0] > self.threshold else Position.BELOW
+        if len(amounts) < _REPEATS:
+            return Position.UNCLEAR
+        margin = statistics.stdev(amounts) if self.jitter.is_unknown else self.margin
+        not_above = sum(amount <= self.threshold + margin for amount in amounts)
+        not_below = sum(amount >= self.threshold - margin for amount in amounts)
+        strays = min(not_above, not_below)  # from the side that most of them keep to
+        if strays > 1:
+            return Position.TOO_CLOSE
+        if strays == 1 and len(amounts) < _REPEATS_FORGIVING_ONE:
+            return Position.UNCLEAR
+        return Position.ABOVE if not_above < not_below else Position.BELOW
 
 
 class _Settled(NamedTuple):
@@ -101,10 +194,8 @@ class Repeater:
             return
         answers = [answer for run in runs for answer in self.take(run)]
         for answer in answers:
-            if answer.key in self.revised_keys:
-                yield self._as_answer(answer, self._too_close_label)
-            else:
-                yield answer
+            is_revised = answer.key in self.revised_keys
+            yield self._as_answer(answer, self._too_close_label) if is_revised else answer
 
     def take(self, run: RunRecord) -> list[RunRecord]:
         """Take the next run, and return the answers that it completes."""
@@ -114,7 +205,9 @@ class Repeater:
             self._held_for_ends.append(run)
             if not all(map(self._is_measured, self._ends)):
                 return []
-            return self._release_held_runs()
+            self._put_threshold_between_ends()
+            held, self._held_for_ends = self._held_for_ends, None
+            return [answer for each in held for answer in self.take(each)]
         if run.role == "known":
             return [self._as_answer(run, self._label_of_known(run.label))]
         if run.measured is not None:
@@ -232,9 +325,8 @@ class Repeater:
 
         How long a killed run needed is unknown. Once others come near, it may have been near too.
         """
-        if self._is_crowded or self._measures_wall_clock:
-            return
-        if not _CROWDING < self._share_of_limit(run) <= 1:
+        is_near = _CROWDING < self._share_of_limit(run) <= 1
+        if self._is_crowded or self._measures_wall_clock or not is_near:
             return
         self._is_crowded = True
         for key, settled in self._settled.items():
@@ -276,6 +368,8 @@ class Repeater:
             if self._scale and abs(amount - self._scale.threshold) < self._scale.margin:
                 return self._too_close_label
             return self.measure.holds(amount)
+        from samcal.formats.table import TRUTHS, fold  # late, for a quick start of `why`
+
         text = fold(str(given))
         if text in TRUTHS:
             return TRUTHS[text]
@@ -286,8 +380,8 @@ class Repeater:
             f"'exit 1', or the {self.measure.quantity.name} itself, written as in the threshold"
         )
 
-    def _amounts_at(self, end: RunKey) -> list[float | None]:
-        """Return what each held run of an end measured. A killed run took at least its limit."""
+    def _amounts_at(self, end: RunKey) -> list[Any]:
+        """Return what each held run of an end measured, or None. A killed one took its limit."""
         runs = [run for run in self._held_for_ends or () if run.key == end and run.role != "known"]
         if self._measures_wall_clock:
             return [run.timeout or run.measured for run in runs]
@@ -296,31 +390,87 @@ class Repeater:
     def _is_measured(self, end: RunKey) -> bool:
         """Tell whether more runs of an end would show nothing new. One that fails needs no more."""
         amounts = self._amounts_at(end)
-        is_exact = are_identical(amounts) and not self._measures_wall_clock
-        return None in amounts or is_exact or len(amounts) >= REPEATS
+        is_exact = _are_identical(amounts) and not self._measures_wall_clock
+        return None in amounts or is_exact or len(amounts) >= _REPEATS
 
-    def _release_held_runs(self) -> list[RunRecord]:
-        """Set the threshold by the two ends, and return the answers among the runs so far."""
-        good, bad = map(self._amounts_at, self._ends)
-        if None not in (*good, *bad):
-            self._put_threshold_between(
-                [amount for amount in good if amount is not None],
-                [amount for amount in bad if amount is not None],
-            )
-        held = self._held_for_ends or []
-        self._held_for_ends = None
-        return [answer for run in held for answer in self.take(run)]
-
-    def _put_threshold_between(self, good: list[float], bad: list[float]) -> None:
+    def _put_threshold_between_ends(self) -> None:
         """Put the threshold midway, with True on the bad side. If they are alike, there is none."""
-        assert self.measure
-        good_amount, bad_amount = statistics.median(good), statistics.median(bad)
-        self.end_amounts = good_amount, bad_amount
-        jitter = self.measure.quantity.jitter
-        if not differ_clearly(jitter, good, bad):
+        good, bad = map(self._amounts_at, self._ends)
+        if self.measure is None or None in (*good, *bad):
             return
-        threshold = (good_amount + bad_amount) / 2
-        comparison = ">" if bad_amount > good_amount else "<"
-        self.measure = self.measure._replace(comparison=comparison, threshold=threshold)
-        widest_margin = abs(bad_amount - good_amount) / _MARGINS_BETWEEN_SIDES
-        self._scale = Scale(jitter, threshold, widest_margin)
+        good_amount, bad_amount = self.end_amounts = statistics.median(good), statistics.median(bad)
+        jitter = self.measure.quantity.jitter
+        if _differ_clearly(jitter, good, bad):
+            threshold = (good_amount + bad_amount) / 2
+            comparison = ">" if bad_amount > good_amount else "<"
+            self.measure = self.measure._replace(comparison=comparison, threshold=threshold)
+            widest_margin = abs(bad_amount - good_amount) / _MARGINS_BETWEEN_SIDES
+            self._scale = Scale(jitter, threshold, widest_margin)
+
+
+# What the user should know about a result that rests on measurements.
+
+
+def measure_notes(repeater: Repeater, journal: Journal) -> Iterator[str]:
+    """Yield notes on what was measured, and on the points that it left in doubt."""
+    if repeater.measure:
+        yield from _amount_notes(repeater.measure, repeater)
+    if repeater.too_close:
+        boundary, advice = "time limit", "A longer timeout, with the same journal, settles them."
+        if repeater.measure:
+            boundary = "threshold"
+            advice = "Another threshold, with the same journal, uses these measurements again."
+        yield (
+            f"{counted(len(repeater.too_close), 'point')} stayed {TOO_CLOSE}, being near the "
+            f"{boundary}: {_name_points(repeater.too_close, repeater, journal)}. Points like them "
+            f"that were not run may fall on either side. {advice}"
+        )
+    if repeater.unsettled_runs:
+        points = _name_points(repeater.unsettled_runs, repeater, journal)
+        yield f"Not yet repeated until clear: {points}."
+
+
+def _amount_notes(measure: Measure, repeater: Repeater) -> Iterator[str]:
+    """Yield what the two sides measured or else all runs, and a word if all is at the floor."""
+    quantity = measure.quantity
+    amounts = [amount for at_point in repeater.measurements.values() for amount in at_point]
+    if repeater.end_amounts:
+        good, bad = map(measure.say, repeater.end_amounts)
+        ends = f"The {quantity.name} is {good} on the good side and {bad} on the bad"
+        if measure.threshold is None:
+            yield f"{ends}, which is no clear difference."
+        else:
+            yield f"{ends}, so the threshold is {quantity.say(measure.threshold)}."
+    elif amounts:
+        runs = counted(len(amounts), "run")
+        yield f"The {quantity.name} was {_say_range(measure, amounts)} in {runs}."
+    if amounts and measure.may_be_floor(max(amounts)):
+        yield (
+            f"So little {quantity.name} is near the floor of what can be measured: the process "
+            "that starts a program counts too, so the program itself may have used less."
+        )
+
+
+def _say_range(measure: Measure, amounts: Collection[float]) -> str:
+    """Spell the lowest and the highest amount, or just one if they read the same."""
+    lowest, highest = min(amounts), max(amounts)
+    if measure.may_be_floor(highest) or measure.say(lowest) == measure.say(highest):
+        return measure.say(highest)
+    if measure.may_be_floor(lowest):
+        return f"{measure.quantity.say(lowest)} or less to {measure.say(highest)}"
+    return f"{measure.say(lowest)} to {measure.say(highest)}"
+
+
+def _name_points(keys: Collection[RunKey], repeater: Repeater, journal: Journal) -> str:
+    """Name points by how they differ from the good side, or else from every first value."""
+    space = journal.space
+    baseline = space.decode(journal.ends.good if journal.ends else (0,) * len(space))
+    names = []
+    for key in list(keys)[:_MOST_POINTS_NAMED]:
+        name = shorten(say_changes(space.decode(key.row), baseline), _LONGEST_NAME)
+        if repeater.measure and (amounts := repeater.measurements.get(key)):
+            name += f" ({_say_range(repeater.measure, amounts)})"
+        names.append(name)
+    if len(keys) > len(names):
+        names.append(f"and {len(keys) - len(names):,} more")
+    return "; ".join(names)
