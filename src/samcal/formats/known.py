@@ -72,35 +72,37 @@ def read_known(given: Any, domain: Domain, many: bool = False, kind: type | None
         for column, title in enumerate(table.titles)
         if column not in feature_columns and fold(title)
     }
-    outputs = others if many else _label_column(table, others)
+    label_column = None if many else _label_column(table, others)
+    notes = list(table.notes)
+    if label_column is not None and fold(others[label_column]) != "label":
+        notes.append(f"The known runs' labels are in the column {others[label_column]!r}.")
     # A measured amount serves any threshold, where a label serves only its own.
-    measured = [column for column in others if fold(others[column]) in _MEASURED_TITLES]
+    measured = [at for at in others if kind is float and fold(others[at]) in _MEASURED_TITLES]
     written = cache(partial(_written, kind=kind))  # A table has many cells, but few that differ.
 
     def read_row(cells: Sequence[str]) -> Given:
-        cells = [*cells, *[""] * (width - len(cells))]
+        if len(cells) < width:
+            cells = [*cells, *[""] * (width - len(cells))]
         values = map(call, readers, map(cells.__getitem__, feature_columns))
         point = dict(zip(space.names, values, strict=True))
         row, rounded = space.encode(point), space.rounded(point) or ()
         # If rounding may be what breaks a constraint, `on_grid` leaves the run out instead.
         if not rounded and (broken := domain.broken_by(row)):
             raise UsageError(f"this run breaks the constraint {broken!r}")
-        labels = {title: written(cells[column]) for column, title in outputs.items()}
-        amounts = [cells[column] for column in measured if kind is float and cells[column].strip()]
-        if amounts:
-            return Given(row, written(amounts[-1]), rounded)
-        return Given(row, labels if many else labels.popitem()[1], rounded)
+        if label_column is None:
+            return Given(row, {title: written(cells[at]) for at, title in others.items()}, rounded)
+        label = cells[label_column]
+        for column in measured:
+            label = cells[column] if cells[column].strip() else label
+        return Given(row, written(label), rounded)
 
     runs = []
     for line, cells in zip(table.lines, table.rows, strict=True):
         try:
-            if many or _has_label(cells, min(outputs), kind):
+            if label_column is None or _has_label(cells, label_column, kind):
                 runs.append(read_row(cells))
         except UsageError as error:
             raise table.error(error, line) from None
-    notes = list(table.notes)
-    if not many and fold(title := outputs[min(outputs)]) != "label":
-        notes.append(f"The known runs' labels are in the column {title!r}.")
     if unlabelled := len(table.rows) - len(runs):
         notes.append(f"Left out: {counted(unlabelled, 'known run')} with no label.")
     return on_grid(runs, domain, notes)
@@ -172,14 +174,14 @@ def _feature_columns(table: Table, space: Space, many: bool) -> list[int]:
     return [columns_by_name[name][0] for name in space.names]
 
 
-def _label_column(table: Table, titles: dict[int, str]) -> dict[int, str]:
-    """Return, of some titles by column, just the one that is the likeliest of a label."""
+def _label_column(table: Table, titles: dict[int, str]) -> int:
+    """Return the column that has the first of the usual titles of a label."""
     for wanted in LABEL_TITLES:
-        columns = {column: title for column, title in titles.items() if fold(title) == wanted}
+        columns = [column for column, title in titles.items() if fold(title) == wanted]
         if len(columns) > 1:
             raise table.error(f"two columns are named {wanted}")
         if columns:
-            return columns
+            return columns[0]
     raise table.error("the header needs one column named label, result, outcome or status")
 
 

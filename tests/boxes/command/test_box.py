@@ -2,10 +2,12 @@
 
 import json
 import os
+import pickle
 import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -160,6 +162,16 @@ def test_ctrl_c_while_a_program_starts_leaves_no_child(monkeypatch):
     monkeypatch.setattr(subprocess, "Popen", interrupted)
     assert samcal.learn(shell("exec sleep 20"), ["-a"]).reason == "interrupted"
     assert started[0].poll() == -signal.SIGKILL
+
+
+def test_a_stop_ends_the_run_in_flight_and_no_later_one():
+    box = shell('test -z "$1" || { touch begun; sleep 99; }')
+    with ThreadPoolExecutor() as pool:
+        in_flight = pool.submit(box, {"-a": True})
+        wait_until(Path("begun").exists)
+        box.stop()
+        assert "it was stopped" in str(in_flight.exception(60))
+    assert box({"-a": False}) == pickle.loads(pickle.dumps(box))({}) == 0
 
 
 def test_a_command_does_not_change_when_it_is_used():
