@@ -11,7 +11,7 @@ from samcal.run.known_runs import GivenRuns
 from samcal.search.settings import check_whole
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Features
-from samcal.space.trees.translation import Numbering
+from samcal.space.values import Numbering
 
 
 def count_trees(

@@ -7,15 +7,15 @@ from __future__ import annotations
 
 import dataclasses
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 from samcal.api.load import Learned, learned, learned_or_trees, loaded
 from samcal.engines.sat.cnf import remaining_trees
 from samcal.errors import UsageError, suggest
-from samcal.report import code, diagrams, page, table, text
+from samcal.report import exports, page, text
 from samcal.report.cause_page import cause_page
 from samcal.report.cause_text import cause_text
-from samcal.report.difference import Difference, difference_of_outputs, difference_of_trees
+from samcal.report.difference import Difference, difference_of_trees
 from samcal.report.formats import FORMATS
 from samcal.report.patch import cause_patch, undoing_patch
 from samcal.report.rules import Rule, all_rules
@@ -29,10 +29,22 @@ from samcal.textfiles import PathLike
 _OF_A_CAUSE: dict[str, Callable[[Cause], str]] = {
     "json": lambda cause: json.dumps(cause.to_dict(), indent=2) + "\n",
     "rules": cause_text,
-    "csv": table.cause_csv,
+    "csv": exports.cause_csv,
     "html": cause_page,
     "patch": lambda cause: cause_patch(cause).text,
     "undo": lambda cause: undoing_patch(cause).text,
+}
+_OF_A_RESULT: dict[str, Callable[[Learned], str]] = {
+    "json": exports.as_json,
+    "python": exports.as_python,
+    "smtlib": exports.as_smtlib,
+    "dot": exports.as_dot,
+    "mermaid": exports.as_mermaid,
+    "csv": exports.as_csv,
+    "dimacs": lambda result: _as_dimacs(one_output(result)),
+    "html": page.as_html,
+    "rules": lambda result: text.as_text(result, "rules"),
+    "tree": lambda result: text.as_text(result, "tree"),
 }
 
 
@@ -50,34 +62,7 @@ def export(source: Learned | Cause | PathLike, format: str, *, output: str | Non
         return _OF_A_CAUSE[format](source)
     if format in ("patch", "undo"):
         raise UsageError("only a cause that `why` found can be written as a patch")
-    return _export_learned(learned(source, output), format)
-
-
-def _export_learned(result: Learned, format: str) -> str:
-    is_many = isinstance(result, ManyResult)
-    outputs = result.outputs if isinstance(result, ManyResult) else {"label": result}
-    match format:
-        case "json":
-            trees = {name: output.tree.to_dict() for name, output in outputs.items()}
-            return json.dumps(trees if is_many else trees["label"], indent=2) + "\n"
-        case "python":
-            return code.as_python(outputs, is_many)
-        case "smtlib":
-            return code.as_smtlib(outputs, is_many)
-        case "dot":
-            return diagrams.as_dot(result)
-        case "mermaid":
-            return diagrams.as_mermaid(result)
-        case "csv":
-            return table.as_csv(outputs)
-        case "dimacs":
-            return _as_dimacs(one_output(result))
-        case "html":
-            return page.as_html(result)
-        case "rules":
-            return text.as_text(result, "rules")
-        case _:
-            return text.as_text(result, "tree")
+    return _OF_A_RESULT[format](learned(source, output))
 
 
 def _as_dimacs(result: Result) -> str:
@@ -99,17 +84,9 @@ def rules(source: Learned | PathLike, *, output: str | None = None) -> list[Rule
 
 def diff(a: Learned | Tree | PathLike, b: Learned | Tree | PathLike) -> Difference:
     """Compare two results, journals, trees or JSON files: see `same` and `changes`."""
-    first = learned_or_trees(a)
-    second = learned_or_trees(b)
-    if isinstance(first, Result | Tree) and isinstance(second, Result | Tree):
-        return difference_of_trees({None: (first, second)})
-    if isinstance(first, Result | Tree) or isinstance(second, Result | Tree):
-        raise UsageError("one side has many outputs and the other has one")
-    return difference_of_outputs(_outputs_of(first), _outputs_of(second))
-
-
-def _outputs_of(many: ManyResult | dict[str, Tree]) -> Mapping[str, Result | Tree]:
-    return many.outputs if isinstance(many, ManyResult) else many
+    sides = map(learned_or_trees, (a, b))
+    old, new = (side.outputs if isinstance(side, ManyResult) else side for side in sides)
+    return difference_of_trees(old, new)
 
 
 def one_output(result: Learned) -> Result:

@@ -18,9 +18,9 @@ from samcal.errors import UsageError
 from samcal.search.results import ManyResult, Result, result_workings
 from samcal.search.settings import check_positive, check_whole
 from samcal.space.rule_lists.explanation import usual_label
-from samcal.space.rule_lists.theories import label_at
+from samcal.space.rule_lists.theories import RuleList, label_at
 from samcal.space.trees.nodes import Node, height
-from samcal.space.trees.tree import only_rules_of
+from samcal.space.trees.tree import root_of
 from samcal.space.values import Point, show_point
 from samcal.space.wording import counted
 from samcal.textfiles import PathLike, write_text
@@ -187,7 +187,7 @@ class _Verifier:
         return self._rejected(why, point)
 
     def _check_proof(self, depth: int, formula_path: PathLike | None) -> Verification:
-        if only_rules_of(self._result.tree):
+        if isinstance(root_of(self._result.tree), RuleList):
             return self._unknown("the result is too large as a tree to be checked")
         tree = self._workings.nested_tree()
         if height(tree) > depth:

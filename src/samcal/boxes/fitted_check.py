@@ -26,8 +26,7 @@ from samcal.search.results import Reason, Result
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Row
 from samcal.space.rule_lists.theories import Theory
-from samcal.space.trees.translation import tree_of
-from samcal.space.trees.tree import Tree
+from samcal.space.trees.tree import Tree, tree_of
 from samcal.space.values import Label, label_key
 from samcal.space.wording import counted, say_name, say_value, shorten
 

@@ -19,14 +19,13 @@ from samcal.cli.progress import Narrator, showing_progress
 from samcal.errors import UsageError
 from samcal.formats.problem import Problem
 from samcal.report.conditions import say_region
-from samcal.report.rules import RuleReport
-from samcal.report.text import alike_outputs, as_text
+from samcal.report.rules import RuleReport, alike_outputs
+from samcal.report.text import as_text
 from samcal.run.journal.file import is_journal
 from samcal.run.loop import run_to_the_end
 from samcal.run.study import Study
 from samcal.run.tasks import LearnTask
 from samcal.search.learn.session import LearnSearch
-from samcal.search.results import ManyResult
 from samcal.search.settings import Settings
 from samcal.space.constraints.domain import Domain
 from samcal.space.rule_lists.theories import size_of
@@ -62,9 +61,8 @@ def _to_learn_again(journal: str) -> tuple[Problem, list[Point]]:
     problem = problem_in_journal(journal)
     if problem.passing.side_options:
         raise UsageError(f"{journal} is a journal of two sides, so give those again in its place")
-    old = learned(journal)
-    results = [result for _, result in alike_outputs(old)] if isinstance(old, ManyResult) else [old]
-    reports = (RuleReport(result) for result in results if result.runs)
+    groups = alike_outputs(learned(journal))
+    reports = (RuleReport(result) for _, result in groups if result.runs)
     findings = (finding for report in reports for finding in (report.rest, *report.causes))
     return problem, [finding.rule.example for finding in findings if finding.rule.example]
 

@@ -40,8 +40,7 @@ from samcal.formats.table import (
 from samcal.space.features.reals import MAX_RANGE, Real
 from samcal.space.features.space import BOOLEAN, MAX_CATEGORIES, Ordered, WithGap
 from samcal.space.trees.tables import cells_of
-from samcal.space.trees.translation import Numbering
-from samcal.space.values import Label, Value, plain
+from samcal.space.values import Label, Numbering, Value, plain
 from samcal.space.versions import is_version, version_key
 from samcal.space.wording import counted, say_name, say_names, say_value, shorten
 

@@ -1,4 +1,7 @@
-"""This module draws a small line chart as SVG, with runs along the bottom."""
+"""This module draws small line charts as SVG, with runs along the bottom.
+
+It also works out the *curve* that a page shows in one: how a result's uncertainty fell, run by run.
+"""
 
 from __future__ import annotations
 
@@ -6,6 +9,16 @@ import html
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
+
+from samcal.engines.exact.limits import deepest
+from samcal.search.results import Result, ResultWorkings, result_workings
+from samcal.space.features.regions import Region
+from samcal.space.features.row_sets import RowSet, members
+from samcal.space.features.space import Test
+from samcal.space.rule_lists.theories import RuleList, tests_of
+from samcal.space.trees.drawing import MOST_DRAWN
+from samcal.space.trees.nodes import height, leaves, predict
+from samcal.space.trees.tree import rules_if_larger
 
 # These lengths are in pixels. The first four are the margins around the plot.
 _LEFT = 64
@@ -15,6 +28,7 @@ _BOTTOM = 44
 _PLOT_WIDTH = 520
 _LINE_HEIGHT = 18
 _MOST_STEPS = 6  # between the ticks of an axis
+_CURVE_STEPS = 120  # More could not be told apart.
 _COLOURS = (
     "#1f63a8",
     "#d9701a",
@@ -85,10 +99,10 @@ def _ticks(axes: _Axes, logarithmic: bool) -> Iterator[str]:
     """Yield the numbers along both axes, and the level lines."""
     bottom = _TOP + axes.plot_height
     yield _text(_LEFT + _PLOT_WIDTH / 2, bottom + 2 * _LINE_HEIGHT, "runs")
-    for height in range(axes.low, axes.high + 1, _step(axes.high - axes.low)):
-        y = axes.y(height)
+    for level in range(axes.low, axes.high + 1, _step(axes.high - axes.low)):
+        y = axes.y(level)
         yield f'<path d="M{_LEFT} {y}h{_PLOT_WIDTH}" stroke="#dde1e5"/>'
-        yield _text(_LEFT - 6, y + 4, f"1e{height}" if logarithmic else str(height), "end")
+        yield _text(_LEFT - 6, y + 4, f"1e{level}" if logarithmic else str(level), "end")
     for runs in range(0, axes.runs + 1, _step(axes.runs)):
         yield _text(axes.x(runs), bottom + _LINE_HEIGHT, str(runs))
 
@@ -103,3 +117,81 @@ def _text(x: float, y: float, text: str, anchor: str = "middle", colour: str = "
     return (
         f'<text x="{x}" y="{y}" text-anchor="{anchor}" fill="{colour}">{html.escape(text)}</text>'
     )
+
+
+class Curve(NamedTuple):
+    """A curve has, for some numbers of runs, how much was still unknown after that many."""
+
+    points: list[tuple[int, float]]
+    unit: str
+    caption: str
+
+
+def uncertainty(result: Result, most_cubes: int) -> Curve:
+    """Return the curve in bits if an exact engine of `most_cubes` can, and else in rules unseen."""
+    return _curve_in_bits(result, most_cubes) or _curve_of_unreached_parts(result_workings(result))
+
+
+def _curve_in_bits(result: Result, most_cubes: int) -> Curve | None:
+    """Measure among the trees over all tests, or if those are too many, over the final tree's."""
+    workings = result_workings(result)
+    if rules_if_larger(result.tree, MOST_DRAWN):
+        return None
+    tree = workings.nested_tree()
+    is_noisy = workings.origin.settings.noise > 0
+    is_wrong = [predict(tree, row) != label for row, label in workings.numbered.answers]
+    if any(is_wrong) and not is_noisy:
+        return None
+    wanted_depth = max(height(tree), result.depth or 0)
+    for tests, scope in ((None, "all features"), (tests_of(tree), "the tests of the final tree")):
+        test_count = workings.domain.space.test_count if tests is None else len(tests)
+        depth = min(deepest(test_count, most_cubes, is_noisy), wanted_depth)
+        if depth >= height(tree):
+            caption = (
+                "Bits still to be learned, in hindsight, among trees of depth at most "
+                f"{depth} over {scope}."
+            )
+            return Curve(_bits_left(workings, is_wrong, depth, tests), "bits", caption)
+    return None
+
+
+def _bits_left(
+    workings: ResultWorkings, is_wrong: list[bool], depth: int, tests: set[Test] | None
+) -> list[tuple[int, float]]:
+    """Return what all answers told, less what the first ones had. Wrong answers tell nothing."""
+    from samcal.engines.exact.engine import ExactEngine  # late, as it loads Numba
+
+    answers = workings.numbered.answers
+    noise = workings.origin.settings.noise
+    label_count = 1 + max((label for _, label in answers), default=0)
+    engine = ExactEngine(workings.domain, depth, noise, tests, labels=label_count)
+    bits_per_error = math.log2((1 - noise) / noise) if noise else 0.0
+    bits_told = {}
+    for count in _run_counts(len(answers)):
+        engine.load(answers[:count])
+        bits_told[count] = engine.surprise() - bits_per_error * sum(is_wrong[:count])
+    total = bits_told[len(answers)]
+    return [(count, max(0.0, total - bits)) for count, bits in bits_told.items()]
+
+
+def _curve_of_unreached_parts(workings: ResultWorkings) -> Curve:
+    """Count the final rules, or leaves, that the first runs had not reached."""
+    theory = workings.numbered.theory
+    space = workings.domain.space
+    runs = RowSet(space, workings.runs.rows)
+    unit = "rules" if isinstance(theory, RuleList) else "leaves"
+    first_runs = []
+    for cube, _ in theory.cases if isinstance(theory, RuleList) else leaves(theory):
+        if region := Region(space).within(cube):
+            inside = runs.inside(region)
+            first_runs.append(int(members(inside)[0]) if inside else len(runs.rows))
+    points = [
+        (count, float(sum(first_run >= count for first_run in first_runs)))
+        for count in _run_counts(len(runs.rows))
+    ]
+    return Curve(points, unit, f"The final {unit} that no run had reached yet.")
+
+
+def _run_counts(total: int) -> list[int]:
+    """Return evenly spread numbers of runs, from none to all."""
+    return sorted({round(total * step / _CURVE_STEPS) for step in range(_CURVE_STEPS + 1)})

@@ -9,7 +9,7 @@ from samcal.space.features.reals import Real
 from samcal.space.features.regions import Positions, Region
 from samcal.space.features.space import Feature, Row, count_of
 from samcal.space.rule_lists.ordering import LabelledRegion
-from samcal.space.values import IS_MISSING, Value
+from samcal.space.values import IS_MISSING
 from samcal.space.wording import printable, say_name, say_value
 
 # This spells a feature's name. Only `say_name` makes a condition that can be parsed again.
@@ -26,20 +26,18 @@ def say_region(region: Region) -> str:
     return " and ".join(conditions_of(region)) or "True"
 
 
-def culprits_first(region: Region, baseline: Row, spell: NameSpelling = say_name) -> list[str]:
-    """Return a region's conditions: those that ask for a change, and then those that forbid one."""
-    features = sorted(region.limits)
-    conditions = dict(zip(features, conditions_of(region, spell), strict=True))
-    features.sort(key=lambda feature: baseline[feature] in region.limits[feature])
-    return [conditions[feature] for feature in features]
+def conditions_of(
+    region: Region, spell: NameSpelling = say_name, baseline: Row | None = None
+) -> list[str]:
+    """Return a condition for each feature that a region limits, in the order of the features.
 
-
-def conditions_of(region: Region, spell: NameSpelling = say_name) -> list[str]:
-    """Return a condition for each feature that a region limits, in the order of the features."""
-    features = region.space.features
-    return [
-        _say_limit(features[index], region.limits[index], spell) for index in sorted(region.limits)
-    ]
+    With a `baseline`, those that ask for a change come before those that forbid one.
+    """
+    features, limits = region.space.features, region.limits
+    order = sorted(limits)
+    if baseline:
+        order.sort(key=lambda index: baseline[index] in limits[index])
+    return [_say_limit(features[index], limits[index], spell) for index in order]
 
 
 def say_with_exceptions(labelled: LabelledRegion) -> str:
@@ -104,26 +102,16 @@ def _say_limit_with_gap(feature: Feature, kept: Positions, spell: NameSpelling) 
 
 def _say_interval(name: str, feature: Feature, first: int, last: int) -> str:
     """Say that an ordered feature lies between two positions, naming only the bounds that bind."""
+    values, is_last = feature.values, last == feature.size - 1
+    low_op, low = "<=", values[first]
+    high_op, high = "<=", values[last]
+    if isinstance(values, Real) and first > 0:
+        op_below, low = values.cut(first - 1)
+        low_op = "<" if op_below == "<=" else "<="
+    if isinstance(values, Real) and not is_last:
+        high_op, high = values.cut(last)
     if first == 0:
-        high_op, high = _upper_bound(feature, last)
         return f"{name} {high_op} {say_value(high)}"
-    low_op, low = _lower_bound(feature, first)
-    if last == feature.size - 1:
+    if is_last:
         return f"{name} {low_op.replace('<', '>')} {say_value(low)}"
-    high_op, high = _upper_bound(feature, last)
     return f"{say_value(low)} {low_op} {name} {high_op} {say_value(high)}"
-
-
-def _lower_bound(feature: Feature, first: int) -> tuple[str, Value]:
-    """Return the `op` and the `low` of `low op feature`."""
-    if not isinstance(feature.values, Real):
-        return "<=", feature.values[first]
-    op_below, value = feature.values.cut(first - 1)
-    return "<" if op_below == "<=" else "<=", value
-
-
-def _upper_bound(feature: Feature, last: int) -> tuple[str, Value]:
-    """Return the `op` and the `high` of `feature op high`."""
-    if isinstance(feature.values, Real):
-        return feature.values.cut(last)
-    return "<=", feature.values[last]

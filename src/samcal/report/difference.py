@@ -6,7 +6,8 @@ import contextlib
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, NoReturn
+from functools import cached_property
+from typing import Any, NoReturn, cast
 
 from samcal.errors import UsageError
 from samcal.report.conditions import say_region, say_with_exceptions
@@ -22,12 +23,11 @@ from samcal.space.rule_lists.cover import cover
 from samcal.space.rule_lists.explanation import Explanation, usual_label
 from samcal.space.rule_lists.ordering import LabelledRegion
 from samcal.space.rule_lists.region_solver import RegionSolver, differences
-from samcal.space.rule_lists.theories import Theory, label_at, labels_of
+from samcal.space.rule_lists.theories import Theory, label_at, labels_of, tests_in_order
 from samcal.space.stand_ins import real_point
-from samcal.space.trees.branches import Branch, branches
-from samcal.space.trees.translation import Numbering, theory_of
-from samcal.space.trees.tree import Tree, root_of
-from samcal.space.values import IS_MISSING, Label, Point, Value, label_key, show_point
+from samcal.space.trees.named import Comparison
+from samcal.space.trees.tree import Tree, root_of, theory_of
+from samcal.space.values import IS_MISSING, Label, Numbering, Point, label_key, show_point
 from samcal.space.wording import counted, printable, say_name, say_test, say_value, shorten
 
 _MOST_PLAIN_REGIONS = 64  # Past this, conditions with exceptions read better.
@@ -51,10 +51,9 @@ class DifferingRegion:
         return real_point(self._point)
 
     def __str__(self) -> str:
-        output = "" if self.output is None else f"{say_name(self.output)}: "
-        when = "always" if self.condition == "True" else f"when {self.condition}"
         labels = f"{say_value(self.before)} becomes {say_value(self.after)}"
-        return f"{output}{labels} {when}\n    at {show_point(self._point)}"
+        change = f"{_output_prefix(self.output)}{labels} {_when(self.condition)}"
+        return f"{change}\n    at {show_point(self._point)}"
 
 
 @dataclass(frozen=True)
@@ -77,36 +76,34 @@ class Difference:
         return self._text
 
 
-def difference_of_trees(pairs: Mapping[str | None, Sequence[Result | Tree]]) -> Difference:
-    """Compare an old tree with a new one, for each output. A single output is named None."""
+def difference_of_trees(
+    first: Result | Tree | Mapping[str, Result | Tree],
+    second: Result | Tree | Mapping[str, Result | Tree],
+) -> Difference:
+    """Compare an old tree with a new one, or those of many outputs one by one.
+
+    An output that a side never gave has its `missing` label there.
+    """
+    if isinstance(first, Mapping) != isinstance(second, Mapping):
+        raise UsageError("one side has many outputs and the other has one")
+    old: Mapping[Any, Result | Tree] = first if isinstance(first, Mapping) else {None: first}
+    new: Mapping[Any, Result | Tree] = second if isinstance(second, Mapping) else {None: second}
+    results = [side for side in (*old.values(), *new.values()) if isinstance(side, Result)]
+    absent = Tree(result_workings(results[0]).origin.missing if results else None)
     changes: list[DifferingRegion] = []
     notes: list[str] = []
     lines: list[str] = []
     is_borne_out = False
-    for output, sides in pairs.items():
-        domain, notes_on_ground = _common_ground(*sides)
-        notes += notes_on_ground
-        for which, side in zip(("first", "second"), sides, strict=True):
-            if isinstance(side, Result) and is_guess(side):
-                notes.append(f"The {which} result is {side.status}, so its tree is only a guess.")
-        numbering = Numbering()
-        old, new = (theory_of(_tree_of_side(side), domain.space, numbering) for side in sides)
-        parts = [
-            _DifferingPart(region, before, after, row)
-            for before, after in sorted(differences(old, new, domain))
-            for region, row in _regions_of_both([(old, before), (new, after)], domain)
-        ]
-        if not parts:
-            continue
-        for region, before, after, row in parts:
-            labels = numbering.labels[before], numbering.labels[after]
-            point = domain.space.decode(row)
-            changes.append(DifferingRegion(say_with_exceptions(region), *labels, point, output))
-        rule_changes = _RuleChanges(sides, (old, new), numbering.labels, domain)
-        is_borne_out |= rule_changes.any_is_borne_out
-        if output is not None:
-            lines.append(say_name(output))
-        lines += [line if output is None else f"  {line}" for line in rule_changes.lines(parts)]
+    for output in {**old, **new}:
+        pair = _Pair(old.get(output, absent), new.get(output, absent))
+        notes += pair.notes
+        if pair.parts:
+            changes += pair.changes(output)
+            is_borne_out |= pair.is_borne_out()
+            if output is None:
+                lines += pair.lines()
+            else:
+                lines += [say_name(output), *(f"  {line}" for line in pair.lines())]
 
     verdict = "The trees differ." if changes else "The trees are the same function."
     if changes and not is_borne_out:
@@ -116,17 +113,6 @@ def difference_of_trees(pairs: Mapping[str | None, Sequence[Result | Tree]]) -> 
         )
     notes = list(dict.fromkeys(notes))
     return Difference(tuple(changes), tuple(notes), "\n".join([*lines, *notes, verdict]))
-
-
-def difference_of_outputs(
-    first: Mapping[str, Result | Tree], second: Mapping[str, Result | Tree]
-) -> Difference:
-    """Compare output by output. One that a side never gave has its `missing` label there."""
-    results = [side for side in (*first.values(), *second.values()) if isinstance(side, Result)]
-    absent = Tree(result_workings(results[0]).origin.missing if results else None)
-    return difference_of_trees(
-        {name: (first.get(name, absent), second.get(name, absent)) for name in {**first, **second}}
-    )
 
 
 def difference_of_runs(
@@ -151,8 +137,7 @@ def difference_of_runs(
     verdict = [f"{runs}. No change found: {points} gave the same labels as in the journal."]
     if changed:
         count = len({tuple(run.point.values()) for run in changed})
-        verdict = [f"{runs}. Changed: {count:,} of {points} differ from the journal."]
-        verdict.append(advice)
+        verdict = [f"{runs}. Changed: {count:,} of {points} differ from the journal.", advice]
     changes = (
         DifferingRegion(_condition_of(run.point), run.before, run.after, run.point, run.output)
         for run in changed
@@ -163,129 +148,103 @@ def difference_of_runs(
 def _say_changed_runs(runs: Sequence[ChangedRun], box: DescribedBox) -> Iterator[str]:
     """Yield the first few of some runs, in which one output had the same two labels."""
     first = runs[0]
-    output = "" if first.output is None else f"{say_name(first.output)}: "
     before, after = (
         shorten(box.label_meaning.say(label), _LONGEST_LABEL)
         for label in (first.before, first.after)
     )
-    yield f"{output}was {before}, is now {after}, at {counted(len(runs), 'point')}"
+    points = counted(len(runs), "point")
+    yield f"{_output_prefix(first.output)}was {before}, is now {after}, at {points}"
     for run in runs[:_MOST_RUNS_OF_A_KIND]:
-        command = box.command_line(run.point)
-        yield f"    $ {command}" if command else f"    at {show_point(run.point)}"
-        if error := telling_line(run.error_text):
-            yield f"    {printable(error)}"
+        yield _say_run(box, run.point)
+        yield from _say_error(run.error_text)
+
+
+def _say_run(box: DescribedBox, point: Point) -> str:
+    command = box.command_line(point)
+    return f"    $ {command}" if command else f"    at {show_point(point)}"
+
+
+def _say_error(error_text: str) -> list[str]:
+    line = telling_line(error_text)
+    return [f"    {printable(line)}"] if line else []
+
+
+def _output_prefix(output: str | None) -> str:
+    return "" if output is None else f"{say_name(output)}: "
 
 
 def _condition_of(point: Point) -> str:
     return " and ".join(say_test(name, "==", value) for name, value in point.items())
 
 
-def _regions_of_both(
-    wanted: list[tuple[Theory, int]], domain: Domain
-) -> Iterator[tuple[LabelledRegion, Row]]:
-    """Yield regions that cover where each theory gives the label paired with it, and a row of each.
-
-    They are plain if they are few. But one cause more or less among many makes a difference only
-    where no other cause holds, and that is short only with those others as exceptions.
-    """
-    regions = cover(wanted, domain, domain.baseline(None), _MOST_PLAIN_REGIONS)
-    if regions is None:
-        yield from _regions_with_exceptions(wanted, domain)
-        return
-    for region in regions:
-        row = domain.find(region.cube())
-        assert row is not None
-        yield LabelledRegion(region, 0), row
+# Where two trees differ, and which rules were added, removed or changed.
 
 
-def _regions_with_exceptions(
-    wanted: list[tuple[Theory, int]], domain: Domain
-) -> Iterator[tuple[LabelledRegion, Row]]:
-    """Intersect a region of each theory, again and again, until no wanted row is left."""
-    solver = RegionSolver(domain, domain.baseline(None))
+class _Pair:
+    """This compares an old and a new side, at the points that both speak of.
 
-    def holds(labelled: LabelledRegion) -> int:
-        inside = solver.inside(labelled.region)
-        return solver.all_of([inside, *(-solver.inside(other.region) for other in labelled.unless)])
-
-    sides = [_regions_of_label(theory, label, domain) for theory, label in wanted]
-    uncovered = [solver.any_of(list(map(holds, side))) for side in sides]
-    while (row := solver.find(uncovered)) is not None:
-        old, new = (next(region for region in side if region.holds(row)) for side in sides)
-        shared = old.region.within(new.region.cube())
-        assert shared is not None
-        exceptions = {
-            other.region.cube(): other
-            for other in old.unless + new.unless
-            if other.region.meets(shared)
-        }
-        both = LabelledRegion(shared, 0, tuple(exceptions.values()))
-        yield both, row
-        uncovered.append(-holds(both))
-
-
-def _regions_of_label(theory: Theory, label: int, domain: Domain) -> list[LabelledRegion]:
-    """Return where a theory gives a label: by regions of its own, or as what the others leave."""
-    baseline = domain.baseline(None)
-    regions = cover([(theory, label)], domain, baseline, _MOST_PLAIN_REGIONS)
-    if regions is not None:
-        return [LabelledRegion(region, label) for region in regions]
-    explanation = Explanation(theory, domain, baseline, label)
-    causes = [cause for cause in explanation.causes if cause.label == label]
-    if explanation.otherwise == label:
-        return [*causes, explanation.rest()]
-    return causes
-
-
-# Which rules were added, removed or changed between two trees.
-
-
-class _DifferingPart(NamedTuple):
-    """A region in which the old tree gives the label `before`, and the new one `after`."""
-
-    region: LabelledRegion
-    before: int
-    after: int
-    row: Row  # one that lies in it
-
-
-class _Run(NamedTuple):
-    shown: str  # as a line for the shell, or else as its point
-    error_text: str
-
-
-class _RuleChanges:
-    """The difference between two trees in the words of their rules, each with a point.
-
-    A point is *borne out* if both sides ran it, and the runs gave the labels that the trees give.
+    `parts` are the regions where they differ, each with a row in it. A row is *borne out* on a
+    side if that side ran it, and the run gave the label that its tree gives.
     """
 
-    def __init__(
-        self,
-        sides: Sequence[Result | Tree],
-        theories: Sequence[Theory],
-        labels: Sequence[Label],
-        domain: Domain,
-    ) -> None:
-        """`sides` and their `theories` are the old one and the new one. `labels` are by number."""
-        self._old, self._new = self._theories = theories
-        self._labels = labels
-        self._domain = domain
+    def __init__(self, *sides: Result | Tree) -> None:
+        self._sides = sides
+        self._domain, self.notes = _common_ground(sides)
+        for which, side in zip(("first", "second"), sides, strict=True):
+            if isinstance(side, Result) and is_guess(side):
+                self.notes.append(
+                    f"The {which} result is {side.status}, so its tree is only a guess."
+                )
+        numbering = Numbering()
+        self._old, self._new = self._theories = [
+            theory_of(_tree_of(side), self._domain.space, numbering) for side in sides
+        ]
+        self._labels = numbering.labels
         origins = [result_workings(side).origin for side in sides if isinstance(side, Result)]
         self._meaning = origins[-1].box.label_meaning if origins else LabelMeaning()
-        self._baseline = domain.baseline(None)
-        self._solver = solver = RegionSolver(domain, self._baseline)
-        self._differ = -solver.any_of(
-            [
-                solver.all_of([solver.gives(self._old, label), solver.gives(self._new, label)])
-                for label in labels_of(self._old)
-            ]
-        )
-        self._runs = list(map(self._runs_where_they_differ, sides, theories))
-        self.any_is_borne_out = bool(self._runs[0].keys() & self._runs[1].keys())
+        self.parts = [
+            part
+            for before, after in sorted(differences(self._old, self._new, self._domain))
+            for part in self._parts_with([(self._old, before), (self._new, after)])
+        ]
 
-    def lines(self, parts: Sequence[_DifferingPart]) -> Iterator[str]:
+    def changes(self, output: str | None) -> Iterator[DifferingRegion]:
+        for region, row in self.parts:
+            before, after = self._labels_at(row)
+            point = self._domain.space.decode(row)
+            yield DifferingRegion(say_with_exceptions(region), before, after, point, output)
+
+    def is_borne_out(self) -> bool:
+        """Tell whether both sides bear out some row at which they differ."""
+        return bool(self._runs[0].keys() & self._runs[1].keys())
+
+    def lines(self) -> Iterator[str]:
         """Yield the changes of rules, and then any of `parts` that those do not account for."""
+        solver = RegionSolver(self._domain, self._baseline)
+        agreements = [
+            solver.all_of([solver.gives(self._old, label), solver.gives(self._new, label)])
+            for label in labels_of(self._old)
+        ]
+        differ = -solver.any_of(agreements)
+        unexplained = []
+        for title, rules in self._changed_rules():
+            inside = solver.any_of([rule.literal(solver) for rule in rules])
+            if row := solver.find([inside, differ]):  # else it is only put otherwise
+                unexplained.append(-inside)
+                yield from title.splitlines()
+                yield from self._example(rules, row)
+        for region, row in self.parts:  # as where two rules have changed places
+            if solver.find([region.literal(solver), *unexplained]):
+                before, after = map(self._meaning.say, self._labels_at(row))
+                yield f"changed: {before} becomes {after} {_when(say_with_exceptions(region))}"
+                yield from self._example([region], row)
+
+    def _changed_rules(self) -> Iterator[tuple[str, list[LabelledRegion]]]:
+        """Yield each change in words, with the one or two rules that it is about."""
+
+        def say(rule: LabelledRegion) -> str:
+            return f"{self._meaning.say(self._labels[rule.label])} {_when(say_region(rule.region))}"
+
         successes = (n for n, label in enumerate(self._labels) if self._meaning.is_success(label))
         usual = usual_label(self._old, self._baseline, next(successes, None))
         old, new = (
@@ -294,28 +253,13 @@ class _RuleChanges:
         )
         gone = [rule for rule in old if not any(rule[:2] == other[:2] for other in new)]
         come = [rule for rule in new if not any(rule[:2] == other[:2] for other in old)]
-        changes: list[tuple[str, list[LabelledRegion]]] = []
         for rule in come:
             if earlier := next((other for other in gone if _is_revision(other, rule)), None):
                 gone.remove(earlier)
-                title = f"changed: {self._say_rule(earlier)}\n     to: {self._say_rule(rule)}"
-                changes.append((title, [earlier, rule]))
+                yield f"changed: {say(earlier)}\n     to: {say(rule)}", [earlier, rule]
             else:
-                changes.append((f"added: {self._say_rule(rule)}", [rule]))
-        changes += [(f"removed: {self._say_rule(rule)}", [rule]) for rule in gone]
-
-        unexplained = []
-        for title, rules in changes:
-            inside = self._solver.any_of(list(map(self._holds, rules)))
-            if row := self._solver.find([inside, self._differ]):  # else it is only put otherwise
-                unexplained.append(-inside)
-                yield from title.splitlines()
-                yield from self._example(rules, row)
-        for part in parts:  # as where two rules have changed places
-            if self._solver.find([self._holds(part.region), *unexplained]):
-                before, after = self._say_label(part.before), self._say_label(part.after)
-                yield f"changed: {before} becomes {after} {_when(say_with_exceptions(part.region))}"
-                yield from self._example([part.region], part.row)
+                yield f"added: {say(rule)}", [rule]
+        yield from ((f"removed: {say(rule)}", [rule]) for rule in gone)
 
     def _example(self, regions: Sequence[LabelledRegion], any_row: Row) -> Iterator[str]:
         """Yield a point at which the trees differ, and say which of its labels are of real runs."""
@@ -324,45 +268,79 @@ class _RuleChanges:
         def merit(row: Row) -> tuple[bool, bool, int]:
             return row in new_runs, row in old_runs, -distance(row, self._baseline)
 
-        were_run = (row for row in old_runs | new_runs if any(each.holds(row) for each in regions))
-        row = max(were_run, key=merit, default=any_row)
-        run = new_runs.get(row) or old_runs.get(row)
-        yield f"    {run.shown if run else 'at ' + show_point(self._domain.space.decode(row))}"
+        were_run = old_runs | new_runs
+        inside = (row for row in were_run if any(region.holds(row) for region in regions))
+        row = max(inside, key=merit, default=any_row)
+        predicted = f"    at {show_point(self._domain.space.decode(row))}"
+        yield were_run[row][0] if row in were_run else predicted
         before, after = (
-            f"{self._say_label(label_at(theory, row))} ({'run' if row in runs else 'predicted'})"
-            for theory, runs in zip(self._theories, self._runs, strict=True)
+            f"{self._meaning.say(label)} ({'run' if row in runs else 'predicted'})"
+            for label, runs in zip(self._labels_at(row), self._runs, strict=True)
         )
         yield f"    before: {before}; now: {after}"
-        if row in new_runs and (error := telling_line(new_runs[row].error_text)):
-            yield f"    {printable(error)}"
+        if row in new_runs:
+            yield from _say_error(new_runs[row][1])
 
-    def _runs_where_they_differ(self, side: Result | Tree, theory: Theory) -> dict[Row, _Run]:
-        """Return a side's runs that bear its own tree out and not the other, by common row."""
-        if isinstance(side, Tree):
-            return {}
-        workings, space = result_workings(side), self._domain.space
-        plainest = space.decode(self._baseline)  # for the features that only the other side has
-        runs = {}
-        for own_row, label, _, error_text in zip(*workings.runs, strict=True):
-            point = workings.domain.space.decode(own_row)
-            with contextlib.suppress(UsageError):  # The other side may lack a value, or forbid it.
-                row = self._domain.encode_allowed({**plainest, **point})
-                is_true = label_key(label) == label_key(self._labels[label_at(theory, row)])
-                if is_true and label_at(self._old, row) != label_at(self._new, row):
-                    command = workings.origin.box.command_line(point)
-                    shown = f"$ {command}" if command else f"at {show_point(point)}"
-                    runs[row] = _Run(shown, error_text)
+    @cached_property
+    def _runs(self) -> list[dict[Row, tuple[str, str]]]:
+        """Return for each side the differing rows that it bears out, as a line and an error."""
+        plainest = self._domain.space.decode(self._baseline)  # for features that a side lacks
+        runs: list[dict[Row, tuple[str, str]]] = [{}, {}]
+        for index, side in enumerate(self._sides):
+            if isinstance(side, Tree):
+                continue
+            workings = result_workings(side)
+            for own_row, label, _, error_text in zip(*workings.runs, strict=True):
+                point = workings.domain.space.decode(own_row)
+                with contextlib.suppress(UsageError):  # The other may lack a value, or forbid it.
+                    row = self._domain.encode_allowed({**plainest, **point})
+                    keys = list(map(label_key, self._labels_at(row)))
+                    if label_key(label) == keys[index] != keys[1 - index]:
+                        runs[index][row] = _say_run(workings.origin.box, point), error_text
         return runs
 
-    def _holds(self, rule: LabelledRegion) -> int:
-        outside = (-self._solver.inside(other.region) for other in rule.unless)
-        return self._solver.all_of([self._solver.inside(rule.region), *outside])
+    @cached_property
+    def _baseline(self) -> Row:
+        return self._domain.baseline(None)
 
-    def _say_rule(self, rule: LabelledRegion) -> str:
-        return f"{self._say_label(rule.label)} {_when(say_region(rule.region))}"
+    def _labels_at(self, row: Row) -> list[Label]:
+        return [self._labels[label_at(theory, row)] for theory in self._theories]
 
-    def _say_label(self, number: int) -> str:
-        return self._meaning.say(self._labels[number])
+    def _parts_with(self, wanted: list[tuple[Theory, int]]) -> Iterator[tuple[LabelledRegion, Row]]:
+        """Yield regions that cover where each theory gives the label paired with it.
+
+        They are plain if they are few. But one cause more or less among many makes a difference
+        only where no other cause holds, and that is short only with those others as exceptions.
+        """
+        plain = cover(wanted, self._domain, self._baseline, _MOST_PLAIN_REGIONS)
+        if plain is not None:
+            for region in plain:
+                yield LabelledRegion(region, 0), cast(Row, self._domain.find(region.cube()))
+            return
+        # Intersect a region of each theory, again and again, until no wanted row is left.
+        solver = RegionSolver(self._domain, self._baseline)
+        sides = [self._regions_of_label(theory, label) for theory, label in wanted]
+        uncovered = [solver.any_of([region.literal(solver) for region in side]) for side in sides]
+        while (row := solver.find(uncovered)) is not None:
+            old, new = (next(region for region in side if region.holds(row)) for side in sides)
+            shared = old.region.within(new.region.cube())
+            assert shared is not None
+            exceptions = {
+                other.region.cube(): other
+                for other in old.unless + new.unless
+                if other.region.meets(shared)
+            }
+            both = LabelledRegion(shared, 0, tuple(exceptions.values()))
+            yield both, row
+            uncovered.append(-both.literal(solver))
+
+    def _regions_of_label(self, theory: Theory, label: int) -> list[LabelledRegion]:
+        """Return where a theory gives a label: as regions of its own, or what the others leave."""
+        regions = cover([(theory, label)], self._domain, self._baseline, _MOST_PLAIN_REGIONS)
+        if regions is not None:
+            return [LabelledRegion(region, label) for region in regions]
+        explanation = Explanation(theory, self._domain, self._baseline, label)
+        return [one for one in (*explanation.causes, explanation.rest()) if one.label == label]
 
 
 def _is_revision(old: LabelledRegion, new: LabelledRegion) -> bool:
@@ -387,16 +365,9 @@ def _when(condition: str) -> str:
 _ANY_OTHER_VALUE = "(any other value)"
 
 
-class _CommonGround(NamedTuple):
-    """`domain` has the points that both sides speak of, and `notes` say what that leaves out."""
-
-    domain: Domain
-    notes: list[str]
-
-
-def _common_ground(first: Result | Tree, second: Result | Tree) -> _CommonGround:
-    """Return the points to compare two sides at, or raise `UsageError` if there are none."""
-    results = [side for side in (first, second) if isinstance(side, Result)]
+def _common_ground(sides: Sequence[Result | Tree]) -> tuple[Domain, list[str]]:
+    """Return the points to compare two sides at, and notes on what that leaves out."""
+    results = [side for side in sides if isinstance(side, Result)]
     features: dict[str, Any] = {}
     notes = []
     for result in results:
@@ -409,9 +380,9 @@ def _common_ground(first: Result | Tree, second: Result | Tree) -> _CommonGround
     gaps = {name for result in results for name in result_workings(result).domain.space.gap_tests}
     for name in gaps & features.keys():
         raise UsageError(f"only one result has {name!r} as a feature of its own; learn it again")
-    tests_by_unknown_feature: dict[str, list[Branch]] = {}
-    for side in (first, second):
-        for test in branches(root_of(_tree_of_side(side))):
+    tests_by_unknown_feature: dict[str, list[Comparison]] = {}
+    for side in sides:
+        for test in tests_in_order(root_of(_tree_of(side))):
             if test.feature not in features:
                 tests_by_unknown_feature.setdefault(test.feature, []).append(test)
     for name, tests in tests_by_unknown_feature.items():
@@ -435,12 +406,11 @@ def _common_ground(first: Result | Tree, second: Result | Tree) -> _CommonGround
     require = dict.fromkeys(text for result in results for text in result.require)
     if len({result.require for result in results}) > 1:
         notes.append("Only the points that both allow are compared.")
-    if not features:  # Both trees are constants, and a domain needs a feature.
-        features["x1"] = BOOLEAN
-    return _CommonGround(Domain(features, require, strict=False), notes)
+    # If both trees are constants, a domain still needs a feature.
+    return Domain(features or ["x1"], require, strict=False), notes
 
 
-def _tree_of_side(side: Result | Tree) -> Tree:
+def _tree_of(side: Result | Tree) -> Tree:
     return side.tree if isinstance(side, Result) else side
 
 
@@ -474,10 +444,10 @@ def _shared_values(name: str, first: Any, second: Any) -> Any:
     raise UsageError(f"the two results give {name!r} values that cannot be compared")
 
 
-def _implied_values(tests: list[Branch]) -> Any:
+def _implied_values(tests: list[Comparison]) -> Any:
     """Return values for a feature that bring out every outcome of its tests."""
     # The test of an ordered list names a prefix of it, so the longest gives the order.
-    operands = sorted(map(_operands, tests), key=len, reverse=True)
+    operands = sorted((test.members for test in tests), key=len, reverse=True)
     values = list(dict.fromkeys(value for operand in operands for value in operand))
     if all(test.op == "<=" for test in tests):
         cuts = [value for value in values if isinstance(value, int | float)]
@@ -489,10 +459,6 @@ def _implied_values(tests: list[Branch]) -> Any:
     if all(isinstance(value, bool) for value in values):
         return list(BOOLEAN)
     return [*values, _ANY_OTHER_VALUE]
-
-
-def _operands(test: Branch) -> Sequence[Value]:
-    return test.value if isinstance(test.value, tuple) else (test.value,)
 
 
 def _reals_around(cuts: list[float]) -> Real:

@@ -6,36 +6,44 @@ folded away.
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 
 from samcal.report import markup
-from samcal.report.chart import ChartLine, chart
+from samcal.report.chart import ChartLine, chart, uncertainty
 from samcal.report.conditions import as_typed
-from samcal.report.curve import uncertainty
-from samcal.report.markup import code, element, folded, paragraph, quiet, scrolling, text
-from samcal.report.pair_grid import pair_grid
+from samcal.report.markup import (
+    code,
+    element,
+    escaped,
+    folded,
+    heading,
+    paragraph,
+    quiet,
+    scrolling,
+    text,
+)
 from samcal.report.rules import (
     LEAST_SHARE,
+    AlikeOutputs,
     RuleFinding,
     RuleReport,
-    rules_to_export,
+    alike_outputs,
+    theory_to_export,
     unused_features,
 )
 from samcal.report.text import (
     LONGEST_LABEL,
-    AlikeOutputs,
-    alike_outputs,
     headings,
     otherwise_tally,
-    overview,
     say_otherwise,
     say_point,
     shared_notes,
+    summary_of,
     warnings,
 )
-from samcal.search.results import ManyResult, Result, result_workings
-from samcal.space.trees.branches import leaf_labels
+from samcal.search.results import ManyResult, Result, is_guess, result_workings
+from samcal.space.rule_lists.theories import labels_in_order
 from samcal.space.trees.drawing import MOST_DRAWN, draw
 from samcal.space.trees.tree import root_of, rules_if_larger
 from samcal.space.values import Label, Point, Value, label_key
@@ -52,76 +60,65 @@ _MOST_LABELS_COUNTED = 4
 _MOST_FEATURES_NAMED = 200
 _LONGEST_LINE = 300  # characters
 _LONGEST_CELL = 80
+_FEWEST_PAIRS = 3  # in a grid; fewer are read more quickly in the table
+_MOST_OPTIONS = 40  # A wider grid does not fit a screen.
+_LONGEST_OPTION = 24  # characters; the tooltip has the rest
+_LONGEST_LABEL_IN_A_CAPTION = 60
 
 
 def as_html(learned: Result | ManyResult) -> str:
     """Return the page of a result."""
-    parts = _single_result(learned) if isinstance(learned, Result) else _many_outputs(learned)
-    return markup.document(f"samcal report: {learned.claim}", "\n".join(parts))
+    return markup.document(f"samcal report: {learned.claim}", "\n".join(_parts(learned)))
 
 
-def _single_result(result: Result) -> Iterator[str]:
-    report = RuleReport(result)
-    yield _header(result, result.claim, result.summary)
-    if report.is_of_past_runs:
-        yield from _past_runs(report)
-        return
-    yield from (paragraph(note, "note") for note in result.notes)
-    if result.runs:
-        yield from _answer(report, _CURVE_CUBES)
-    yield _assumptions(result, with_claim=True)
-    yield _runs({"label": result})
-
-
-def _past_runs(report: RuleReport) -> Iterator[str]:
-    """Yield the page of a table. Nothing was searched, so nothing was assumed or chosen."""
-    yield from _answer(report, _CURVE_CUBES)
-    if report.result.notes:
-        yield markup.heading("Notes")
-    yield from (paragraph(note, "note") for note in report.result.notes)
-    yield _runs({"label": report.result}, with_roles=False)
-
-
-def _many_outputs(many: ManyResult) -> Iterator[str]:
-    groups = alike_outputs(many)
+def _parts(learned: Result | ManyResult) -> Iterator[str]:
+    groups = alike_outputs(learned)
     if not groups:
-        yield markup.header(["samcal report"], None, many.claim, overview(many))
+        yield markup.header(["samcal report"], None, learned.claim, summary_of(learned))
         return
-    yield _header(groups[0].result, many.claim, overview(many))
-    common_notes = shared_notes(many)
-    yield from (paragraph(note, "note") for note in common_notes)
-    yield markup.heading("Rules for each output")
-    # Outputs that never varied say least, so they come last.
-    for group in sorted(groups, key=lambda group: group.result.tree.depth == 0):
-        report = RuleReport(group.result)
-        notes = [note for note in group.result.notes if note not in common_notes]
-        parts = [paragraph(group.result.summary), *(paragraph(note, "note") for note in notes)]
-        if len(group.names) > _NAMES_IN_A_GIST:
-            parts.insert(0, element("p", code(say_names(group.names, len(group.names)))))
-        if group.result.runs:
-            parts += _answer(report, _CURVE_CUBES // len(groups))
-        yield folded(_gist(group, report), "".join(parts), is_open=len(groups) == 1)
-    yield _assumptions(groups[0].result, with_claim=False)
-    yield _runs({say_names(group.names, 1): group.result for group in groups})
+    names, first = groups[0]
+    workings = result_workings(first)
+    is_table = first.reason == "past runs"  # Nothing was searched, so nothing was assumed.
+    facts = [counted(len(workings.domain.space), "feature"), counted(len(first.runs), "run")]
+    program = workings.origin.box.title or ("A table of past runs" if is_table else None)
+    yield markup.header(["samcal report", *facts], program, learned.claim, summary_of(learned))
+    notes = shared_notes(learned)
+    if is_table:
+        yield from _answer(RuleReport(first), _CURVE_CUBES)
+        if notes:
+            yield heading("Notes")
+    yield from (paragraph(note, "note") for note in notes)
+    if names:
+        yield heading("Rules for each output")
+        # Outputs that never varied say least, so they come last.
+        for group in sorted(groups, key=lambda group: group.result.tree.depth == 0):
+            yield _folded_outputs(group, notes, len(groups))
+    elif first.runs and not is_table:
+        yield from _answer(RuleReport(first), _CURVE_CUBES)
+    if not is_table:
+        yield _assumptions(first, with_claim=not names)
+    yield _runs({say_names(names, 1) or "label": result for names, result in groups}, not is_table)
 
 
-def _header(result: Result, claim: str, summary: str) -> str:
-    workings = result_workings(result)
-    features = counted(len(workings.domain.space), "feature")
-    facts = ["samcal report", features, counted(len(result.runs), "run")]
-    program = workings.origin.box.title
-    if result.reason == "past runs":
-        program = program or "A table of past runs"
-    return markup.header(facts, program, claim, summary)
+def _folded_outputs(group: AlikeOutputs, said_notes: list[str], group_count: int) -> str:
+    """Return the claim and the answer of some outputs, folded under their gist."""
+    names, result = group
+    report = RuleReport(result)
+    notes = [note for note in result.notes if note not in said_notes]
+    parts = [paragraph(result.summary), *(paragraph(note, "note") for note in notes)]
+    if len(names) > _NAMES_IN_A_GIST:
+        parts.insert(0, element("p", code(say_names(names, len(names)))))
+    if result.runs:
+        parts += _answer(report, _CURVE_CUBES // group_count)
+    return folded(_gist(group, report), "".join(parts), is_open=group_count == 1)
 
 
 def _gist(group: AlikeOutputs, report: RuleReport) -> str:
     """Return what is seen of some outputs while they are folded: their claim and first rules."""
-    rules = report.split(_RULES_IN_A_GIST)
-    lines = [*headings(report)]
-    lines += [shorten(str(finding.rule), _LONGEST_LINE) for finding in rules.shown]
-    if rules.tail:
-        lines.append(f"... {report.say_tail(rules)}")
+    shown, tail = report.split(_RULES_IN_A_GIST)
+    lines = headings(report) + [shorten(str(finding.rule), _LONGEST_LINE) for finding in shown]
+    if tail:
+        lines.append(report.say_tail(shown, tail))
     lines.append(say_otherwise(report))
     names = code(shorten(say_names(group.names, _NAMES_IN_A_GIST), _LONGEST_LINE))
     gist = element("div", "<br>".join(map(code, lines)), "gist")
@@ -130,26 +127,26 @@ def _gist(group: AlikeOutputs, report: RuleReport) -> str:
 
 def _answer(report: RuleReport, curve_cubes: int) -> Iterator[str]:
     """Yield the findings in short, the grid, the rules, and the folded pictures."""
-    in_short = markup.heading("In short") + _in_short(report)
-    if grid := pair_grid(report):
+    in_short = heading("In short") + _in_short(report)
+    if grid := _pair_grid(report):
         yield element("div", element("div", in_short) + element("div", grid), "side-by-side")
     else:
         yield in_short
 
-    yield markup.heading("Rules")
+    yield heading("Rules")
     yield from map(paragraph, headings(report))
-    rules = report.split()
-    rows = [_rule_row(finding, report) for finding in rules.shown]
-    if rules.tail:
-        rows.append(["", "", text(f"... {report.say_tail(rules)}, folded below"), "", ""])
+    shown, tail = report.split()
+    rows = [_rule_row(finding, report) for finding in shown]
+    if tail:
+        rows.append(["", "", text(f"{report.say_tail(shown, tail)}, folded below"), "", ""])
     yield _rule_table([*rows, _otherwise_row(report)], report)
     if report.causes and _has_shares(report):
         caption = "A share is of all the points that are allowed."
         if report.in_order or report.result.require:
             caption += " It is estimated from a sample."
         yield paragraph(caption, "quiet wide-only")
-    if rules.tail:
-        rows = [_rule_row(finding, report) for finding in rules.tail]
+    if tail:
+        rows = [_rule_row(finding, report) for finding in tail]
         yield folded(counted(len(rows), "more rule"), _rule_table(rows, report))
 
     yield _tree(report)
@@ -168,7 +165,7 @@ def _rule_table(rows: list[list[str]], report: RuleReport) -> str:
 
 def _has_shares(report: RuleReport) -> bool:
     """Check that shares of the points can be given, and would not be taken for those of rows."""
-    return not report.is_of_past_runs and not report.has_data and report.explanation.measurable
+    return not report.is_of_past_runs and not report.data and report.explanation.measurable
 
 
 def _in_short(report: RuleReport) -> str:
@@ -189,19 +186,14 @@ def _in_short(report: RuleReport) -> str:
     return "".join(parts)
 
 
-def _conditions(finding: RuleFinding, report: RuleReport) -> str:
-    conditions = report.conditions(finding.cause, as_typed)
-    return code(" and ".join(conditions) or "always", "condition")
-
-
 def _rule_row(finding: RuleFinding, report: RuleReport) -> list[str]:
     share = ""
     if _has_shares(report):
-        share = say_share(max(report.explanation.share_decided(finding.cause), LEAST_SHARE))
+        share = say_share(max(report.explanation.share(finding.cause), LEAST_SHARE))
     return [
         f"{finding.number}." if finding.number else "",
         _label(finding.rule.label, report),
-        _conditions(finding, report),
+        code(" and ".join(report.conditions(finding.cause, as_typed)) or "always", "condition"),
         text(share),
         _example(finding, report),
     ]
@@ -221,8 +213,8 @@ def _otherwise_row(report: RuleReport) -> list[str]:
 def _label(label: Label, report: RuleReport) -> str:
     css_class = "label failure" if report.is_failure(label) else "label"
     if report.is_of_model:  # Its labels are classes, of which none is a failure.
-        labels = map(label_key, result_workings(report.result).numbered.labels)
-        css_class = f"label class-{list(labels).index(label_key(label)) % _CLASS_COLOURS}"
+        number = list(map(label_key, report.labels)).index(label_key(label))
+        css_class = f"label class-{number % _CLASS_COLOURS}"
     return code(shorten(report.say_label(label), LONGEST_LABEL), css_class)
 
 
@@ -261,12 +253,11 @@ def _say_setting(name: str, value: Value) -> str:
 
 
 def _tree(report: RuleReport) -> str:
-    tree = report.result.tree
-    is_large = rules_if_larger(tree, MOST_DRAWN) is not None
-    if is_large and (listed := rules_to_export(report.result, MOST_DRAWN)):
-        return folded("Tree (as a list)", scrolling(draw(listed, report.say_label)))
-    leaves = counted(len(leaf_labels(root_of(tree))), "leaf", "leaves")
-    return folded(f"Tree ({leaves})", scrolling(draw(root_of(tree), report.say_label)))
+    theory = root_of(report.result.tree)
+    size = counted(len(labels_in_order(theory)), "leaf", "leaves")
+    if rules_if_larger(report.result.tree, MOST_DRAWN):
+        theory, size = theory_to_export(report.result), "as a list"
+    return folded(f"Tree ({size})", scrolling(draw(theory, report.say_label)))
 
 
 def _assumptions(result: Result, with_claim: bool) -> str:
@@ -300,7 +291,7 @@ def _assumptions(result: Result, with_claim: bool) -> str:
     return folded("What was assumed", markup.fact_table(facts))
 
 
-def _runs(result_by_title: Mapping[str, Result], with_roles: bool = True) -> str:
+def _runs(result_by_title: Mapping[str, Result], with_roles: bool) -> str:
     """Return the table of the runs, with a column of labels for each of these results."""
     all_runs = [result_workings(result).runs for result in result_by_title.values()]
     space = result_workings(next(iter(result_by_title.values()))).domain.space
@@ -308,22 +299,18 @@ def _runs(result_by_title: Mapping[str, Result], with_roles: bool = True) -> str
     room = max(_FEWEST_RUNS_SHOWN, _MOST_RUN_CELLS // (len(space) + len(all_runs)))
     is_wide = len(space) > _MOST_FEATURE_COLUMNS
 
-    def in_column_order(point_cells: list[str], label_cells: list[str]) -> list[str]:
+    def line(number: str, role: str, point_cells: list[str], labels: Iterable[str]) -> list[str]:
         """Put the shorter part first, so that both can be seen without scrolling."""
-        if len(label_cells) == 1:
-            return [*label_cells, *point_cells]
-        return [*point_cells, *label_cells]
+        label_cells = [shorten(label, _LONGEST_CELL) for label in labels]
+        cells = label_cells + point_cells if len(all_runs) == 1 else point_cells + label_cells
+        return [number, role, *cells] if with_roles else [number, *cells]
 
+    titles = line("run", "why", ["point"] if is_wide else list(space.names), result_by_title)
     table_rows = []
     for index, row in enumerate(rows[:room]):
-        labels = [shorten(say_value(runs.labels[index]), _LONGEST_CELL) for runs in all_runs]
-        cells = in_column_order(_point_cells(space.decode(row), is_wide), labels)
-        role = [roles[index]] if with_roles else []
-        table_rows.append([str(index + 1), *role, *map(markup.escaped, cells)])
-    label_titles = [shorten(title, _LONGEST_CELL) for title in result_by_title]
-    point_titles = ["point"] if is_wide else list(space.names)
-    role_title = ["why"] if with_roles else []
-    titles = ["run", *role_title, *in_column_order(point_titles, label_titles)]
+        labels = (say_value(runs.labels[index]) for runs in all_runs)
+        cells = line(str(index + 1), roles[index], _point_cells(space.decode(row), is_wide), labels)
+        table_rows.append(map(escaped, cells))
     content = scrolling(markup.table("runs", titles, table_rows))
     if room < len(rows):
         content = paragraph(f"These are the first {room:,}; export the CSV for all.") + content
@@ -344,3 +331,89 @@ def _value_cell(value: Value) -> str:
     if isinstance(value, bool):
         return "on" if value else ""
     return say_value(value)
+
+
+# The rules that have two culprits, as a grid with a mark for each pair. Options that conflict with
+# each other stand side by side, so that a group shows as a block.
+
+
+def _pair_grid(report: RuleReport) -> str | None:
+    """Return the grid of a report's pairs with its caption, or None if it would not help."""
+    if report.is_of_model:  # Its rules are no conflicts, and the grid would only repeat some.
+        return None
+    pairs = [finding for finding in report.causes if _is_failing_pair(finding, report)]
+    # For each option, the options that it conflicts with, and the rule for each of them.
+    conflicts: dict[str, dict[str, RuleFinding]] = defaultdict(dict)
+    for finding in sorted(pairs, key=_has_cure):
+        first, second, *_ = report.conditions(finding.cause, as_typed)
+        conflicts[first].setdefault(second, finding)
+        conflicts[second].setdefault(first, finding)
+    if len(pairs) < _FEWEST_PAIRS or len(conflicts) > _MOST_OPTIONS:
+        return None
+
+    options = _in_groups(conflicts)
+    rows = ["<td></td>" + "".join(_title_cell(option, "col") for option in options)]
+    for option in options:
+        cells = (_pair_cell(option, other, conflicts[option].get(other)) for other in options)
+        rows.append(_title_cell(option, "row") + "".join(cells))
+    grid = element("table", "\n".join(f"<tr>{row}</tr>" for row in rows), "pairs")
+    return heading("Pairs of options") + element("div", grid, "wide") + _caption(pairs, report)
+
+
+def _is_failing_pair(finding: RuleFinding, report: RuleReport) -> bool:
+    """Check whether a rule gives a failure, and needs exactly two changes to the baseline."""
+    limits = finding.cause.region.limits
+    baseline = report.explanation.baseline
+    change_count = sum(baseline[feature] not in kept for feature, kept in limits.items())
+    return change_count == 2 and report.is_failure(finding.rule.label)
+
+
+def _has_cure(pair: RuleFinding) -> bool:
+    """Check whether the rule of a pair also needs some other option to be left alone."""
+    return len(pair.cause.region.limits) > 2
+
+
+def _in_groups(conflicts: Mapping[str, Iterable[str]]) -> list[str]:
+    """Order the options so that each is followed by those that it conflicts with."""
+    ordered: dict[str, None] = {}
+    for start in conflicts:
+        waiting = [start]
+        for option in waiting:  # The list grows on the way.
+            if option not in ordered:
+                ordered[option] = None
+                waiting += conflicts[option]
+    return list(ordered)
+
+
+def _title_cell(option: str, scope: str) -> str:
+    name = escaped(shorten(option, _LONGEST_OPTION))
+    return f'<th scope="{scope}" title="{escaped(option)}"><code>{name}</code></th>'
+
+
+def _pair_cell(option: str, other: str, finding: RuleFinding | None) -> str:
+    if option == other:
+        return '<td class="same"></td>'
+    if finding is None:
+        return "<td></td>"
+    tooltip = str(finding.rule)
+    if finding.printed:
+        tooltip += f": {finding.printed}"
+    mark = "&#9675;" if _has_cure(finding) else "&times;"
+    return f'<td class="failure" title="{escaped(tooltip)}">{finding.number or mark}</td>'
+
+
+def _caption(pairs: list[RuleFinding], report: RuleReport) -> str:
+    """Say what a mark means, and that an empty cell is no promise."""
+    labels = {report.say_label(finding.rule.label) for finding in pairs}
+    if report.in_order:
+        caption = "A number is that of the rule for the pair."
+    elif len(labels) == 1:
+        verb = "seems to give" if is_guess(report.result) else "gives"
+        caption = f"A marked pair {verb} {shorten(labels.pop(), _LONGEST_LABEL_IN_A_CAPTION)}."
+    else:
+        caption = "A marked pair has a rule below."
+    if not report.in_order and any(map(_has_cure, pairs)):
+        caption += " At a circle, its rule has further conditions."
+    if other_count := len(report.causes) - len(pairs):
+        caption += f" The grid leaves out {counted(other_count, 'other rule')}."
+    return quiet(caption)

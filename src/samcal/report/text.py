@@ -4,14 +4,21 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, TypeAlias
 
 from samcal.boxes.description import CallDescription
-from samcal.report.rules import RuleFinding, RuleFindings, RuleReport, unused_features
+from samcal.report.rules import (
+    MOST_RULES_SHOWN,
+    RuleFinding,
+    RuleReport,
+    alike_outputs,
+    outputs_of,
+    unused_features,
+)
 from samcal.search.results import ManyResult, Result, is_guess, result_workings
 from samcal.space.trees.drawing import outline
-from samcal.space.trees.tree import only_rules_of, root_of
-from samcal.space.values import Label, Point, show_point
+from samcal.space.trees.tree import root_of
+from samcal.space.values import Point, show_point
 from samcal.space.wording import (
     counted,
     printable,
@@ -26,6 +33,10 @@ from samcal.space.wording import (
 TextForm: TypeAlias = Literal["shorter", "rules", "tree"]
 
 _IN_ORDER = "The first rule that holds decides:"
+_WARNING_BY_REASON: dict[str | None, str] = {
+    "past runs": "Associations in past runs, not tested:",
+    "irregular": "Approximate rules:",
+}
 LONGEST_LABEL = 200  # characters
 _MOST_UNUSED_NAMED = 30  # as many as most people give at all
 _MOST_OUTPUT_NAMES = 40  # above the rules that they share
@@ -36,71 +47,50 @@ _MOST_GUESSED_OUTPUTS = 30  # different ones; a stopped search may have hundreds
 _MOST_RULES_OF_AN_OUTPUT = 8
 
 
-class AlikeOutputs(NamedTuple):
-    """These outputs have the same tree and the same claim, so one result speaks for them all."""
-
-    names: list[str]
-    result: Result
-
-
 def as_text(learned: Result | ManyResult, form: TextForm = "shorter") -> str:
     """Return a result as lines of text, which end with the claim."""
-    if isinstance(learned, Result):
-        lines = _single_result(learned, form)
-    else:
-        lines = _many_outputs(learned, form)
-    return "\n".join([*lines, ""])
+    lines: list[str] = []
+    groups = alike_outputs(learned)
+    most = _MOST_GUESSED_OUTPUTS if form == "shorter" and learned.reason else len(groups)
+    for names, result in groups[:most]:
+        if names:
+            lines.append(say_names(names, _MOST_OUTPUT_NAMES if form == "shorter" else len(names)))
+            answer = [*_answer(result, form, _MOST_RULES_OF_AN_OUTPUT), printable(result.summary)]
+            lines += [*(f"  {line}" for line in answer), ""]
+        else:
+            lines += [*_answer(result, form, MOST_RULES_SHOWN), "", *_unused(result, form)]
+    if unshown := sum(len(names) for names, _ in groups[most:]):
+        lines.append(f"... and {counted(unshown, 'more output')} (--all shows every one)")
+    claim = printable(summary_of(learned))
+    if isinstance(learned, Result) and learned.reason != "past runs":
+        claim = f"{counted(learned.queries, 'run')}. {claim}"
+    return "\n".join([*lines, *map(printable, shared_notes(learned)), claim, ""])
 
 
-def _single_result(result: Result, form: TextForm) -> Iterator[str]:
-    yield from _answer(result, form)
-    yield ""
+def _unused(result: Result, form: TextForm) -> Iterator[str]:
     if not is_guess(result) and result_workings(result).explanation.causes:
         for title, names in unused_features(result).items():
             most = _MOST_UNUSED_NAMED if form == "shorter" else len(names)
             yield f"{title}: {say_names(names, most)}."
-    yield from map(printable, result.notes)
-    if result.reason == "past runs":
-        yield printable(result.summary)
-    else:
-        yield f"{counted(result.queries, 'run')}. {printable(result.summary)}"
 
 
-def _many_outputs(many: ManyResult, form: TextForm) -> Iterator[str]:
-    groups = alike_outputs(many)
-    most = _MOST_GUESSED_OUTPUTS if form == "shorter" and many.reason else len(groups)
-    for names, result in groups[:most]:
-        yield say_names(names, _MOST_OUTPUT_NAMES if form == "shorter" else len(names))
-        yield from (f"  {line}" for line in _answer(result, form, among_many=True))
-        yield f"  {printable(result.summary)}"
-        yield ""
-    if unshown := sum(len(names) for names, _ in groups[most:]):
-        yield f"... and {counted(unshown, 'more output')} (--all shows every one)"
-    yield from map(printable, shared_notes(many))
-    yield overview(many)
-
-
-def _answer(result: Result, form: TextForm, among_many: bool = False) -> Iterator[str]:
+def _answer(result: Result, form: TextForm, most_rules: int) -> Iterator[str]:
     """Yield the rules with their examples, or the tree."""
     if not result.runs:
         yield "There is no answer yet, and so no tree."
         return
     if form == "tree":
-        yield from _tree(result)
+        say = result_workings(result).origin.box.label_meaning.say
+        yield from outline(root_of(result.tree), lambda label: shorten(say(label), LONGEST_LABEL))
         return
     report = RuleReport(result)
-    if form == "rules":
-        rules = RuleFindings(report.causes, [])
-    elif among_many:
-        rules = report.split(_MOST_RULES_OF_AN_OUTPUT)
-    else:
-        rules = report.split()
+    shown, tail = report.split(most_rules if form == "shorter" else len(report.causes))
     yield from headings(report)
-    for finding in rules.shown:
+    for finding in shown:
         yield str(finding.rule)
         yield from _indented_details(finding, report)
-    if rules.tail:
-        yield f"... {report.say_tail(rules)} (--all shows every rule)"
+    if tail:
+        yield f"{report.say_tail(shown, tail)} (--all shows every rule)"
     yield say_otherwise(report)
     if report.is_failure(report.otherwise):
         yield from _indented_details(report.rest, report)
@@ -108,61 +98,39 @@ def _answer(result: Result, form: TextForm, among_many: bool = False) -> Iterato
         yield f"    {tally}"
 
 
-def _tree(result: Result) -> list[str]:
-    meaning = result_workings(result).origin.box.label_meaning
-
-    def say_label(label: Label) -> str:
-        return shorten(meaning.say(label), LONGEST_LABEL)
-
-    return outline(only_rules_of(result.tree) or root_of(result.tree), say_label)
-
-
 def _indented_details(finding: RuleFinding, report: RuleReport) -> Iterator[str]:
-    """Yield what stands under a rule: its counts, its example, and what that printed."""
-    rule = finding.rule
-    if finding.tally:
-        yield f"    {finding.tally}"
-    if report.is_of_past_runs:  # A row of a table is no run that could be repeated.
-        return
-    if rule.command:
-        yield f"    $ {rule.command}"
-    elif rule.example:
-        yield f"    at {say_point(rule.example, report)}"
-    if finding.printed:
-        yield f"    {printable(finding.printed)}"
-    if finding.caveat:
-        yield f"    ({finding.caveat})"
+    """Return what stands under a rule: its counts, its example, and what that printed."""
+    details = [finding.tally]
+    if not report.is_of_past_runs:  # A row of a table is no run that could be repeated.
+        if finding.rule.command:
+            details.append(f"$ {finding.rule.command}")
+        elif finding.rule.example:
+            details.append(f"at {say_point(finding.rule.example, report)}")
+        details += [printable(finding.printed), finding.caveat and f"({finding.caveat})"]
+    return (f"    {detail}" for detail in details if detail)
 
 
 def headings(report: RuleReport) -> list[str]:
     """Return what must be read before the rules, if they cannot each be taken at their word."""
-    if report.in_order:
-        return [*warnings(report), _IN_ORDER]
-    return warnings(report)
+    return warnings(report) + ([_IN_ORDER] if report.in_order else [])
 
 
 def warnings(report: RuleReport) -> list[str]:
     """Return a line that says how little is claimed for the rules, if they are a guess."""
-    result = report.result
-    if not report.causes or not is_guess(result):
+    if not report.causes or not is_guess(report.result):
         return []
-    if result.reason == "past runs":
-        return ["Associations in past runs, not tested:"]
-    if result.reason == "irregular":
-        return ["Approximate rules:"]
-    return ["A guess, not established:"]
+    return [_WARNING_BY_REASON.get(report.result.reason, "A guess, not established:")]
 
 
 def say_otherwise(report: RuleReport) -> str:
     """Say what happens where no rule holds, and claim no more than the runs showed."""
     result = report.result
-    workings = result_workings(result)
     label = shorten(report.say_label(report.otherwise), LONGEST_LABEL)
     if result.reason == "irregular":
         return f"otherwise mostly {label}" if report.causes else f"no rule; often {label}"
     if report.causes:
         return f"otherwise {label}"
-    if result.depth == workings.domain.space.any_depth:
+    if result.depth == report.space.any_depth:
         return f"{label} always"
     rest = report.rest.rule
     if rest.agreeing == rest.runs:
@@ -182,13 +150,13 @@ def say_point(point: Point, report: RuleReport) -> str:
 
     A call is always given in full, since a keyword that is left out would take its default.
     """
-    baseline, workings = report.baseline, result_workings(report.result)
-    features = workings.domain.space.features
+    baseline = report.baseline
     are_all_off = all(value is False for value in baseline.values())
-    is_a_call = isinstance(workings.origin.box, CallDescription)
-    if is_a_call or len(point) <= (_MOST_FLAGS_IN_FULL if are_all_off else _MOST_FEATURES_IN_FULL):
-        if is_a_call or any(feature.stand_ins for feature in features):  # JSON has no objects.
-            return ", ".join(f"{say_name(name)}={say_value(point[name])}" for name in point)
+    is_short = len(point) <= (_MOST_FLAGS_IN_FULL if are_all_off else _MOST_FEATURES_IN_FULL)
+    is_a_call = isinstance(report.origin.box, CallDescription)
+    if is_a_call or (is_short and report.space.with_objects):  # JSON has no objects.
+        return ", ".join(f"{say_name(name)}={say_value(point[name])}" for name in point)
+    if is_short:
         return show_point(point)
     changes = say_changes(point, baseline, len(point))
     if point == baseline:
@@ -200,30 +168,21 @@ def say_point(point: Point, report: RuleReport) -> str:
     return f"{changes}; the rest as in the baseline"
 
 
-def alike_outputs(many: ManyResult) -> list[AlikeOutputs]:
-    """Group the outputs that have the same tree and the same claim."""
-    groups: dict[object, AlikeOutputs] = {}
-    for name, result in many.outputs.items():
-        key = result.tree, result.status, result.depth
-        groups.setdefault(key, AlikeOutputs([], result)).names.append(name)
-    return list(groups.values())
-
-
-def shared_notes(many: ManyResult) -> list[str]:
+def shared_notes(learned: Result | ManyResult) -> list[str]:
     """Return the notes that every output has."""
-    results = list(many.outputs.values())
-    if not results:
-        return []
-    return [note for note in results[0].notes if all(note in other.notes for other in results)]
+    notes = [result.notes for result in outputs_of(learned).values()]
+    return [note for note in notes[0] if all(note in other for other in notes)] if notes else []
 
 
-def overview(many: ManyResult) -> str:
-    """Sum up all outputs in a line."""
-    runs = counted(many.queries, "run")
-    stopped = f" Stopped early: {many.reason}." if many.reason else ""
-    if not many.outputs:
+def summary_of(learned: Result | ManyResult) -> str:
+    """Return the claim of a single output, or sum up many in a line."""
+    if isinstance(learned, Result):
+        return learned.summary
+    runs = counted(learned.queries, "run")
+    stopped = f" Stopped early: {learned.reason}." if learned.reason else ""
+    if not learned.outputs:
         return f"No output appeared in {runs}.{stopped}"
-    claims = Counter(result.status for result in many.outputs.values())
+    claims = Counter(result.status for result in learned.outputs.values())
     tally = ", ".join(f"{count:,} {claim}" for claim, count in claims.items())
-    trees = counted(len({result.tree for result in many.outputs.values()}), "different tree")
-    return f"{counted(len(many.outputs), 'output')}, {trees}, {runs}: {tally}.{stopped}"
+    trees = counted(len({result.tree for result in learned.outputs.values()}), "different tree")
+    return f"{counted(len(learned.outputs), 'output')}, {trees}, {runs}: {tally}.{stopped}"

@@ -31,8 +31,8 @@ from samcal.search.results import ManyResult, Result, Runs, combine
 from samcal.search.settings import check_whole
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Space
-from samcal.space.trees.branches import Listed
-from samcal.space.trees.tree import Tree, read_root
+from samcal.space.trees.named import from_json
+from samcal.space.trees.tree import Tree
 from samcal.space.values import Label
 from samcal.space.wording import shorten
 
@@ -268,10 +268,10 @@ def stored_result(journal: Journal, domain: Domain, origin: Origin) -> Result | 
         for name, least in (("depth", 0), ("coverage", 1)):
             if members[name] is not None:
                 check_whole(name, members[name], least)
-        rule_list = Listed.from_dict(members["rule_list"]) if members.get("rule_list") else None
+        rule_list = from_json(members["rule_list"]) if members.get("rule_list") else None
         return Result(
             **{name: members[name] for name in _STORED_AS_THEY_ARE},
-            tree=Tree(read_root(members["tree"]), domain.space.names, rule_list),
+            tree=Tree(from_json(members["tree"]), domain.space.names, rule_list),
             notes=tuple(members["notes"]),
             runs=Runs(domain.space, rows, labels, roles, error_texts),
             _domain=domain,

@@ -16,12 +16,12 @@ from samcal.search.origin import Origin
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Ordered, Row, Space
 from samcal.space.rule_lists.explanation import Explanation, usual_label
-from samcal.space.rule_lists.theories import Theory
+from samcal.space.rule_lists.theories import Theory, as_tree
 from samcal.space.stand_ins import real_point
+from samcal.space.trees.named import numbered, to_json
 from samcal.space.trees.nodes import Node
-from samcal.space.trees.translation import Numbering, node_of, theory_of
-from samcal.space.trees.tree import Tree, is_nested, rules_of
-from samcal.space.values import Label, Point, Value
+from samcal.space.trees.tree import Tree, root_of, rules_beside, theory_of
+from samcal.space.values import Label, Numbering, Point, Value
 
 Status: TypeAlias = Literal["proved", "tested", "likely", "refuted", "unconfirmed", "stopped"]
 Reason: TypeAlias = Literal[
@@ -174,9 +174,8 @@ class Result:
             "counterexample": self._stored_counterexample(),
             "reason": self.reason,
         }
-        rule_list = rules_of(self.tree)
-        if rule_list and rule_list.rules and is_nested(self.tree):  # Else "tree" holds the rules.
-            members["rule_list"] = rule_list.to_dict()
+        if rule_list := rules_beside(self.tree):
+            members["rule_list"] = to_json(rule_list)
         return members
 
     def _stored_counterexample(self) -> Point | None:
@@ -228,7 +227,8 @@ class ResultWorkings:
 
     def nested_tree(self) -> Node:
         """Return the numbered theory as a tree, for the engines, which take no rule list."""
-        tree = node_of(self.tree, self.domain.space, Numbering(self.numbered.labels))
+        space = self.domain.space
+        tree = as_tree(numbered(root_of(self.tree), space, Numbering(self.numbered.labels)), space)
         if tree is None:
             raise UsageError("this needs a tree, and the result is too large to be one")
         return tree

@@ -9,7 +9,7 @@ from __future__ import annotations
 import json
 import math
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias, cast
 
 from samcal.errors import UsageError
@@ -89,6 +89,20 @@ def as_value(value: object) -> Value:
 def label_key(label: Label) -> tuple[bool, Label]:
     """Return a key to compare labels by, since True and 1 are equal but are two labels."""
     return type(label) is bool, label
+
+
+class Numbering:
+    """Call this with a label to get its number. Labels are numbered as they first appear."""
+
+    def __init__(self, labels: Sequence[Label] = ()) -> None:
+        self.labels = list(labels)
+        self._numbers = {label_key(label): number for number, label in enumerate(labels)}
+
+    def __call__(self, label: Label) -> int:
+        number = self._numbers.setdefault(label_key(label), len(self.labels))
+        if number == len(self.labels):
+            self.labels.append(label)
+        return number
 
 
 def show_point(point: Mapping[str, Value]) -> str:

@@ -25,7 +25,7 @@ from samcal.engines.jit import decay
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Space
 from samcal.space.trees.nodes import predict
-from samcal.space.trees.translation import tree_of
+from samcal.space.trees.tree import tree_of
 
 
 def loaded(features, require, depth, answers, noise=0.0, labels=2):

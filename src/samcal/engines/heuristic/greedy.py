@@ -18,8 +18,7 @@ import numpy as np
 
 from samcal.engines.jit import Array, kernel, routine, variable
 from samcal.space.features.space import Test
-from samcal.space.trees.branches import MAX_DEPTH
-from samcal.space.trees.nodes import Node, Split
+from samcal.space.trees.nodes import MAX_DEPTH, Node, Split
 
 _NO_TREE = 2**30  # in place of a number of leaves, and more than any
 # A node tries as many tests as keep answers x tests x tries within this, so a fit stays quick.

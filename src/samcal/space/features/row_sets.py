@@ -6,7 +6,10 @@ set*: an integer whose bit i is set if row i belongs to it. So `&`, `|` and `~` 
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+import functools
+import operator
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -81,10 +84,11 @@ class RowSet:
 
     def inside_any(self, regions: Iterable[Region]) -> int:
         """Return the bit set of the rows in at least one of the regions."""
-        bits = 0
-        for region in regions:
-            bits |= self.inside(region)
-        return bits
+        return union(map(self.inside, regions))
+
+    def share(self, bits: int) -> float:
+        """Return the share of the rows that are in a bit set."""
+        return bits.bit_count() / len(self.rows)
 
     def nearest(self, bits: int, row: Row) -> int:
         """Return the index of the member of `bits` that differs from `row` in fewest features."""
@@ -101,6 +105,19 @@ def members(bits: int) -> NDArray[np.intp]:
     """Return the indices of the bits that are set, in ascending order."""
     octets = np.frombuffer(bits.to_bytes(bits.bit_length() // 8 + 1, "little"), np.uint8)
     return np.flatnonzero(np.unpackbits(octets, bitorder="little"))
+
+
+def union(sets: Iterable[int]) -> int:
+    """Return the bit set of the rows that are in any of some bit sets."""
+    return functools.reduce(operator.or_, sets, 0)
+
+
+def by_label(labels: Iterable[Hashable]) -> defaultdict[Hashable, int]:
+    """Given the label of each row, return the bit set of the rows that have each label."""
+    bits: defaultdict[Hashable, int] = defaultdict(int)
+    for index, label in enumerate(labels):
+        bits[label] |= 1 << index
+    return bits
 
 
 def exactly_once(sets: Iterable[int]) -> int:

@@ -25,7 +25,7 @@ _SURPLUS_FACTOR = 2
 
 
 def cover(
-    wanted: Sequence[tuple[Theory, int]], domain: Domain, near: Row, most: int | None = None
+    wanted: Sequence[tuple[Theory, int]], domain: Domain, near: Row, most: float
 ) -> list[Region] | None:
     """Return a cover of the rows where each theory in `wanted` gives the label paired with it.
 
@@ -35,20 +35,20 @@ def cover(
     """
     target = _Target(wanted, domain, near)
     regions: list[Region] = []
-    seeds: list[Row] = []
+    samples: list[Row] = []
+    last_values = tuple(size - 1 for size in domain.space.sizes)
     outside: list[int] = []  # For each region, the solver's literal for "not in this region".
     while (seed := target.solver.find([target.literal, *outside])) is not None:
-        if most is not None and len(regions) >= _SURPLUS_FACTOR * most:
+        if len(regions) >= _SURPLUS_FACTOR * most:
             return None
         region = target.widest_region(seed)
         regions.append(region)
-        seeds.append(seed)
         outside.append(-target.solver.inside(region))
-    samples = RowSet(domain.space, [*seeds, *target.samples(regions)])
-    regions = _without_redundant(regions, outside, samples, target.solver)
-    if most is not None and len(regions) > most:
-        return None
-    return regions
+        # The seed and the region's far corners are likely in no other region.
+        corners = region.nearest(near), region.nearest(last_values)
+        samples += [seed, *filter(domain.allows, corners)]
+    regions = _without_redundant(regions, outside, RowSet(domain.space, samples), target.solver)
+    return regions if len(regions) <= most else None
 
 
 def _without_redundant(
@@ -108,8 +108,7 @@ class _Target:
         self._near = near
         self._tests = sorted({test for theory, _ in wanted for test in tests_of(theory)})
         self.solver = RegionSolver(domain, near)
-        literals = [self.solver.gives(theory, label) for theory, label in wanted]
-        self.literal = self.solver.all_of(literals)
+        self.literal = self.solver.all_of([self.solver.gives(*pair) for pair in wanted])
 
     def widest_region(self, seed: Row) -> Region:
         """Return a region around `seed` that cannot grow without leaving the target."""
@@ -119,18 +118,11 @@ class _Target:
         # Under constraints, narrowing one limit can make another needless, and dropping that one
         # can let a third widen. So repeat until no more limits are dropped.
         while True:
-            wider = narrowest(region, self._domain)
-            wider = self._drop_limits(wider, seed)
+            wider = self._drop_limits(narrowest(region, self._domain), seed)
             wider = self._widen_limits(wider, seed)
             if not self._domain.require or len(wider.limits) == len(region.limits):
                 return narrowest(wider, self._domain)
             region = wider
-
-    def samples(self, regions: Sequence[Region]) -> list[Row]:
-        """Return allowed rows at far corners of the regions, which are likely in only one each."""
-        last_values = tuple(size - 1 for size in self._domain.space.sizes)
-        rows = (region.nearest(row) for region in regions for row in (self._near, last_values))
-        return [row for row in rows if self._domain.allows(row)]
 
     def _drop_limits(self, region: Region, seed: Row) -> Region:
         """Free each feature that can be freed, starting with the limits that say least."""
@@ -187,12 +179,9 @@ class _Target:
         for position in {positions[0], positions[-1], before[0] - 1, before[-1] + 1}:
             if position in positions and position not in before:
                 neighbour = with_position(seed, feature, position)
-                if self._has_another_label(neighbour) and self._domain.allows(neighbour):
+                differs = any(label_at(theory, neighbour) != one for theory, one in self._wanted)
+                if differs and self._domain.allows(neighbour):
                     return region
         wider = region.with_positions(feature, positions)
-        inside = [self.solver.takes(limited, kept) for limited, kept in wider.limits.items()]
-        stray_row = self.solver.find([*inside, -self.literal])
+        stray_row = self.solver.find([*self.solver.limits(wider), -self.literal])
         return wider if stray_row is None else region
-
-    def _has_another_label(self, row: Row) -> bool:
-        return any(label_at(theory, row) != label for theory, label in self._wanted)

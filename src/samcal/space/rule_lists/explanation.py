@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.regions import Region
-from samcal.space.features.row_sets import RowSet
+from samcal.space.features.row_sets import RowSet, by_label
 from samcal.space.features.space import Row, count_of, with_position
 from samcal.space.rule_lists.cover import cover, narrowest
 from samcal.space.rule_lists.ordering import (
@@ -82,56 +82,40 @@ class Explanation:
         cases = tuple((cause.region.cube(), cause.label) for cause in self.causes)
         return RuleList(cases, self.otherwise)
 
-    def share_decided(self, cause: LabelledRegion) -> float:
-        """Return the share of the allowed rows in a cause, less those in its exceptions."""
-        if cause.unless and self._sample:
-            return self.share_of([cause.region], (other.region for other in cause.unless)) or 0.0
-        return self.share(cause.region)
-
-    def share(self, region: Region) -> float:
-        """Return the share of the allowed rows that lie in a region.
+    def share(self, cause: LabelledRegion) -> float:
+        """Return the share of the allowed rows that lie in a cause, and in none of its exceptions.
 
         If allowed rows cannot be drawn, it is the share of all rows, which is good only for
         ranking.
         """
-        if self.domain.require and self._sample:
-            return self.share_of([region]) or 0.0
-        sizes = self.domain.space.sizes
-        return math.prod(count_of(kept) / sizes[feature] for feature, kept in region.limits.items())
+        if (cause.unless or self.domain.require) and self.sample:
+            return self.sample.share(cause.among(self.sample))
+        sizes, limits = self.domain.space.sizes, cause.region.limits
+        return math.prod(count_of(kept) / sizes[feature] for feature, kept in limits.items())
 
-    def share_of(self, regions: Iterable[Region], but: Iterable[Region] = ()) -> float | None:
-        """Estimate the share of the allowed rows in any of `regions` and in none of `but`.
-
-        Return None if allowed rows cannot be drawn.
-        """
-        sample = self._sample
-        if sample is None:
-            return None
-        inside = sample.inside_any(regions) & ~sample.inside_any(but)
-        return inside.bit_count() / _SAMPLE_SIZE
+    def size(self, cause: LabelledRegion) -> float:
+        """Return the share of a cause with its exceptions left in, by which causes are ranked."""
+        return self.share(cause._replace(unless=()))
 
     @property
     def measurable(self) -> bool:
         """Check whether `share` really is a share of the allowed rows."""
-        return not self.domain.require or self._sample is not None
+        return not self.domain.require or self.sample is not None
 
     def remainder(self, shown: Sequence[Row]) -> list[LabelledRegion]:
         """Return where the label is `otherwise`.
 
         That is regions of its own if they are few and each holds a row of `shown`, and else `rest`.
         """
-        if any(cause.label == self.otherwise for cause in self.causes):
-            return [self.rest()]
-        most_regions = max(_FEW_CAUSES, 2 * len(self.causes))
-        regions = self._cover_labels([self.otherwise], most_regions)
-        if regions is not None and all(any(map(region.holds, shown)) for region in regions):
-            return self._largest_first(regions)
+        if all(cause.label != self.otherwise for cause in self.causes):
+            own = self._cover_labels([self.otherwise], max(_FEW_CAUSES, 2 * len(self.causes)))
+            if own is not None and all(any(map(region.holds, shown)) for region in own):
+                return self._largest_first(own)
         return [self.rest()]
 
     def rest(self) -> LabelledRegion:
         """Return the whole space, labelled `otherwise`, with every cause as an exception."""
-        exceptions = tuple(LabelledRegion(cause.region, cause.label) for cause in self.causes)
-        return LabelledRegion(Region(self.domain.space), self.otherwise, exceptions)
+        return LabelledRegion(Region(self.domain.space), self.otherwise, tuple(self.causes))
 
     def examples(self, rows: RowSet, labels: Sequence[int]) -> list[Example]:
         """Choose for each cause the row that shows it best, among `rows` with these real labels.
@@ -139,9 +123,7 @@ class Explanation:
         A row that shows the cause alone is preferred, and then the one with the fewest changes.
         """
         # Subsets of `rows` are bit sets here.
-        rows_by_label: defaultdict[int, int] = defaultdict(int)
-        for index, label in enumerate(labels):
-            rows_by_label[label] |= 1 << index
+        rows_by_label = by_label(labels)
         # By label, the rows that lie in a cause, and those that lie in two or more.
         in_a_cause: defaultdict[int, int] = defaultdict(int)
         in_several: defaultdict[int, int] = defaultdict(int)
@@ -150,24 +132,19 @@ class Explanation:
             in_several[cause.label] |= in_a_cause[cause.label] & inside
             in_a_cause[cause.label] |= inside
 
-        examples = []
-        for cause in self.causes:
-            showing = rows.inside(cause.region) & rows_by_label[cause.label]
-            showing &= ~rows.inside_any(exception.region for exception in cause.unless)
+        def example(cause: LabelledRegion) -> Example:
+            showing = cause.among(rows) & rows_by_label[cause.label]
             if not showing:
-                examples.append(Example(None, is_minimal=False))
-                continue
-            showing_alone = showing & ~in_several[cause.label]
-            best = rows.nearest(showing_alone or showing, self.baseline)
-            examples.append(Example(best, self._is_minimal(cause, rows.rows[best])))
-        return examples
+                return Example(None, is_minimal=False)
+            best = rows.nearest(showing & ~in_several[cause.label] or showing, self.baseline)
+            return Example(best, self._is_minimal(cause, rows.rows[best]))
+
+        return list(map(example, self.causes))
 
     def minimal_point(self, cause: LabelledRegion) -> Row | None:
         """Return a minimal row that shows a cause, alone if possible, or None if none does."""
         row = self._find_showing(cause)
-        if row is None:
-            return None
-        while simpler_row := self._with_one_change_less(cause, row):
+        while row and (simpler_row := self._with_one_change_less(cause, row)):
             row = simpler_row
         return row
 
@@ -208,11 +185,8 @@ class Explanation:
 
     def _shows(self, cause: LabelledRegion, row: Row, alone: bool = True) -> bool:
         """Check whether a row shows a cause, and by default whether it shows it alone."""
-        if not cause.holds(row) or not self.domain.allows(row):
-            return False
-        if not alone:
-            return True
-        return self.is_alone(cause, row)
+        is_shown = cause.holds(row) and self.domain.allows(row)
+        return is_shown and (not alone or self.is_alone(cause, row))
 
     def _rivals(self, cause: LabelledRegion) -> list[LabelledRegion]:
         """Return the other causes of the same label."""
@@ -221,7 +195,7 @@ class Explanation:
     def _shortest_description(self) -> tuple[list[LabelledRegion], int]:
         """Return causes, and the label for the rest. They are in order only if that is shorter."""
         theory = self.theory
-        most_causes = None
+        most_causes = math.inf
         if isinstance(theory, RuleList):
             # Past one and a half causes for each rule, the rules themselves read better.
             few = _VERY_FEW_CAUSES if theory.otherwise == self.usual else _FEW_CAUSES
@@ -238,27 +212,24 @@ class Explanation:
 
         assert isinstance(theory, RuleList)
         as_learned = self._causes_from_rules(theory)
-        if len(unusual_labels) > 1 or any(cause.unless for cause in as_learned):
-            ordered = self._causes_in_order()
-            if ordered is not None:
-                return ordered, self.usual
-        return as_learned, theory.otherwise
+        may_hide = len(unusual_labels) > 1 or any(cause.unless for cause in as_learned)
+        ordered = self._causes_in_order() if may_hide else None
+        return (as_learned, theory.otherwise) if ordered is None else (ordered, self.usual)
 
     def _causes_in_order(self) -> list[LabelledRegion] | None:
         """Return causes in order that each name their own culprits, or None if they are many."""
         rule_count = len(self.theory.cases) if isinstance(self.theory, RuleList) else 0
-        if rule_count > 2 * MOST_ORDERED_RULES:  # Ordering will hardly halve a list.
-            return None
-        if len(labels_of(self.theory)) > MOST_ORDERED_RULES:
+        # Each label takes a rule, and ordering will hardly halve a list.
+        if max(len(labels_of(self.theory)), rule_count / 2) > MOST_ORDERED_RULES:
             return None
         rules = ordered_rules(self.theory, self.domain, self.baseline, self.usual)
         return None if rules is None else with_exceptions(rules, self._solver)
 
-    def _cover_labels(self, labels: list[int], most: int | None) -> list[LabelledRegion] | None:
+    def _cover_labels(self, labels: list[int], most: float) -> list[LabelledRegion] | None:
         """Return regions where the theory gives these labels, or None if over `most`."""
         labelled: list[LabelledRegion] = []
         for label in labels:
-            room = None if most is None else most - len(labelled)
+            room = most - len(labelled)
             regions = cover([(self.theory, label)], self.domain, self.baseline, room)
             if regions is None:
                 return None
@@ -282,23 +253,24 @@ class Explanation:
         # A label's level is above that of the labels that hide it, so that its rules stay together.
         level: defaultdict[int, int] = defaultdict(int)
         for cause in causes:
-            largest_share[cause.label] = max(largest_share[cause.label], self.share(cause.region))
+            largest_share[cause.label] = max(largest_share[cause.label], self.size(cause))
             for exception in cause.unless:
                 level[cause.label] = max(level[cause.label], level[exception.label] + 1)
 
         def rank(cause: LabelledRegion) -> tuple[object, ...]:
             label_rank = level[cause.label], -largest_share[cause.label], cause.label
             limits = sorted((feature, kept[0]) for feature, kept in cause.region.limits.items())
-            return label_rank, -self.share(cause.region), len(limits), limits
+            return label_rank, -self.size(cause), len(limits), limits
 
-        return sorted_within_order(causes, rank)
+        return list(sorted_within_order(causes, rank))
 
     @functools.cached_property
     def _solver(self) -> RegionSolver:
         return RegionSolver(self.domain, self.baseline)
 
     @functools.cached_property
-    def _sample(self) -> RowSet | None:
+    def sample(self) -> RowSet | None:
+        """Return allowed rows to estimate shares by, or None if they cannot be drawn."""
         return uniform_sample(self.domain)
 
 

@@ -15,13 +15,16 @@ order need only name their own options.
 
 from __future__ import annotations
 
+import functools
 import heapq
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from graphlib import TopologicalSorter
 from typing import Any, NamedTuple
 
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.regions import Positions, Region
+from samcal.space.features.row_sets import RowSet
 from samcal.space.features.space import Row, with_position
 from samcal.space.rule_lists.cover import narrowest
 from samcal.space.rule_lists.region_solver import RegionSolver
@@ -43,6 +46,15 @@ class LabelledRegion(NamedTuple):
     def holds(self, row: Row) -> bool:
         """Check whether a row lies in the region, and in none of its exceptions."""
         return self.region.holds(row) and not any(other.region.holds(row) for other in self.unless)
+
+    def among(self, rows: RowSet) -> int:
+        """Return the bit set of those `rows` for which it holds."""
+        return rows.inside(self.region) & ~rows.inside_any(other.region for other in self.unless)
+
+    def literal(self, solver: RegionSolver) -> int:
+        """Return the solver's literal for "it holds"."""
+        inside = solver.inside(self.region)
+        return solver.all_of([inside, *(-solver.inside(other.region) for other in self.unless)])
 
 
 def ordered_rules(
@@ -100,26 +112,21 @@ def with_exceptions(rules: Sequence[LabelledRegion], solver: RegionSolver) -> li
 
 def sorted_within_order(
     rules: Sequence[LabelledRegion], rank: Callable[[LabelledRegion], Any]
-) -> list[LabelledRegion]:
+) -> Iterator[LabelledRegion]:
     """Sort rules by `rank`, as far as each can stay after its exceptions."""
     # An exception is a copy of a rule, and shares its region, which cannot be hashed.
     index_of = {id(rule.region): index for index, rule in enumerate(rules)}
-    followers: defaultdict[int, list[int]] = defaultdict(list)
+    sorter: TopologicalSorter[int] = TopologicalSorter()
     for index, rule in enumerate(rules):
-        for exception in rule.unless:
-            followers[index_of[id(exception.region)]].append(index)
-    waiting_for = [len(rule.unless) for rule in rules]
-    ready = [(rank(rule), index) for index, rule in enumerate(rules) if not rule.unless]
-    heapq.heapify(ready)
-    in_order = []
-    while ready:
+        sorter.add(index, *(index_of[id(exception.region)] for exception in rule.unless))
+    sorter.prepare()
+    ready: list[tuple[Any, int]] = []
+    while sorter.is_active():
+        for index in sorter.get_ready():
+            heapq.heappush(ready, (rank(rules[index]), index))
         _, index = heapq.heappop(ready)
-        in_order.append(rules[index])
-        for follower in followers[index]:
-            waiting_for[follower] -= 1
-            if not waiting_for[follower]:
-                heapq.heappush(ready, (rank(rules[follower]), follower))
-    return in_order
+        sorter.done(index)
+        yield rules[index]
 
 
 class _TooManyRules(Exception):
@@ -148,7 +155,7 @@ class _ListBuilder:
         most_rules: int,
         may_name_usual: bool,
     ) -> None:
-        self._theory = theory
+        self._label = functools.partial(label_at, theory)
         self._domain = domain
         self._baseline = baseline
         self._usual = usual
@@ -168,8 +175,7 @@ class _ListBuilder:
         self._waiting: list[Row] = []  # the seeds whose rules wait for those that hide them
 
     def build(self) -> list[LabelledRegion]:
-        everywhere = Region(self._domain.space)
-        while (row := self._find_stray(everywhere, self._usual)) is not None:
+        while (row := self._find_stray(Region(self._domain.space), self._usual)) is not None:
             self._place(self._seed_below(row))
         return without_needless(self._rules, self._usual, self._solver)
 
@@ -206,9 +212,9 @@ class _ListBuilder:
             narrowed = _excluding(region, stray, seed)
             if self._label(stray) == self._usual:
                 cures.append(self._further_changes(stray, seed))
-                region = narrowed
-            elif not self._place_hiding_rule(stray, seed, region, narrowed):
-                region = narrowed
+            elif self._place_hiding_rule(stray, seed, region, narrowed):
+                continue
+            region = narrowed
         return region, cures
 
     def _place_hiding_rule(self, stray: Row, seed: Row, region: Region, narrowed: Region) -> bool:
@@ -236,9 +242,8 @@ class _ListBuilder:
         """
         for cure in cures:
             region = self._region_of_culprits(cure)
-            if len(region.limits) < 2 or not self._is_open(cure):
-                continue
-            if self._find_stray(region, self._usual) is None:
+            is_candidate = len(region.limits) > 1 and self._is_open(cure)
+            if is_candidate and self._find_stray(region, self._usual) is None:
                 self._append(region, cure, self._usual)
                 return True
         return False
@@ -255,17 +260,14 @@ class _ListBuilder:
         changes = _differing(seed, self._baseline)
         for feature in sorted(region.limits, key=lambda feature: (feature in changes, feature)):
             freed = region.with_positions(feature, range(self._domain.space.sizes[feature]))
-            candidates = []
-            if feature not in changes or not self._is_culprit(feature, seed, region, freed):
-                candidates.append(freed)
-            if feature in changes:
-                candidates.append(
-                    region.with_positions(feature, self._culprit_positions(seed, feature))
-                )
-            for wider in candidates:
+            is_change = feature in changes
+            is_culprit = is_change and self._is_culprit(feature, seed, region, freed)
+            if not is_culprit and self._find_stray(freed, label) is None:
+                region = freed
+            elif is_change:
+                wider = region.with_positions(feature, self._culprit_positions(seed, feature))
                 if wider == region or self._find_stray(wider, label) is None:
                     region = wider
-                    break
         return region
 
     def _is_culprit(self, feature: int, seed: Row, region: Region, freed: Region) -> bool:
@@ -279,9 +281,9 @@ class _ListBuilder:
         if self._label(undone) == self._usual:
             return True
         # The change gets past another error. It is not to blame if every run needs it for that.
-        for rule in self._rules:
-            if rule.region.holds(undone) and rule.region.holds(self._baseline):
-                return False
+        errors_at_baseline = (rule for rule in self._rules if rule.region.holds(self._baseline))
+        if any(rule.region.holds(undone) for rule in errors_at_baseline):
+            return False
         # Nor is it if other changes get past that error as well.
         beyond_region = [self._solver.inside(freed), -self._solver.inside(region)]
         return self._solver.find([*beyond_region, *self._outside_rules]) is None
@@ -332,14 +334,12 @@ class _ListBuilder:
 
     def _further_changes(self, stray: Row, seed: Row) -> Row:
         """Return the baseline with those values of a stray that the seed does not have."""
-        row = self._baseline
-        for feature in _differing(stray, seed):
-            row = with_position(row, feature, stray[feature])
-        return row
+        values = zip(stray, seed, self._baseline, strict=True)
+        return tuple(original if own == seeds else own for own, seeds, original in values)
 
     def _find_stray(self, region: Region, label: int) -> Row | None:
         """Return an open row of a region that does not have this label, or None."""
-        inside = [self._solver.takes(feature, kept) for feature, kept in region.limits.items()]
+        inside = self._solver.limits(region)
         return self._solver.find([*inside, -self._gives[label], *self._outside_rules])
 
     def _find_labelled(self, region: Region, label: int, but: Region | None = None) -> Row | None:
@@ -352,9 +352,6 @@ class _ListBuilder:
     def _is_open(self, row: Row) -> bool:
         is_decided = any(rule.region.holds(row) for rule in self._rules)
         return not is_decided and self._domain.allows(row)
-
-    def _label(self, row: Row) -> int:
-        return label_at(self._theory, row)
 
 
 def _excluding(region: Region, stray: Row, seed: Row) -> Region:

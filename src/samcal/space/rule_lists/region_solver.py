@@ -17,7 +17,7 @@ from samcal.space.constraints.solver import PointSolver
 from samcal.space.features.regions import Positions, Region
 from samcal.space.features.space import Cube, Row
 from samcal.space.rule_lists.theories import RuleList, Theory, label_at, labels_of
-from samcal.space.trees.nodes import Node, Split
+from samcal.space.trees.nodes import Split
 
 
 class RegionSolver:
@@ -42,8 +42,7 @@ class RegionSolver:
 
     def all_of(self, literals: Sequence[int]) -> int:
         """Return a literal for "all of these are true"."""
-        false = -self._true
-        return false if false in literals else self._solver.all_of(literals)
+        return -self._true if -self._true in literals else self._solver.all_of(literals)
 
     def any_of(self, literals: Sequence[int]) -> int:
         """Return a literal for "at least one of these is true"."""
@@ -53,36 +52,32 @@ class RegionSolver:
         """Return a literal for "the feature takes one of these positions"."""
         return self.inside(Region(self.domain.space).with_positions(feature, positions))
 
+    def limits(self, region: Region) -> list[int]:
+        """Return a literal for each limit of a region. Similar regions share most of them."""
+        return [self.takes(feature, kept) for feature, kept in region.limits.items()]
+
     def inside(self, region: Region) -> int:
         """Return a literal for "the row lies in this region"."""
         return self._cube_holds(region.cube())
 
     def gives(self, theory: Theory, label: int) -> int:
         """Return a literal for "the theory gives this label to the row"."""
-        if not isinstance(theory, RuleList):
-            return self._tree_gives(theory, label)
-        # Going backwards, the literal always speaks of the rules from this one on.
-        literal = self._constant(theory.otherwise == label)
-        for cube, rule_label in reversed(theory.cases):
-            rule_holds = self._cube_holds(cube)
-            literal = self._if_else(rule_holds, self._constant(rule_label == label), literal)
-        return literal
-
-    def _tree_gives(self, node: Node, label: int) -> int:
-        if not isinstance(node, Split):
-            return self._constant(node == label)
-        then = self._tree_gives(node.then, label)
-        otherwise = self._tree_gives(node.otherwise, label)
+        if isinstance(theory, RuleList):
+            # Going backwards, the literal always speaks of the rules from this one on.
+            literal = self.gives(theory.otherwise, label)
+            for cube, outcome in reversed(theory.cases):
+                literal = self._if_else(self._cube_holds(cube), self.gives(outcome, label), literal)
+            return literal
+        if not isinstance(theory, Split):
+            return self._true if theory == label else -self._true
+        then, otherwise = self.gives(theory.then, label), self.gives(theory.otherwise, label)
         if then == otherwise:
             return then
-        return self._if_else(self._solver.literal(node.test), then, otherwise)
+        return self._if_else(self._solver.literal(theory.test), then, otherwise)
 
     def _if_else(self, switch: int, then: int, otherwise: int) -> int:
         """Return a literal that is `then` where `switch` is true, and else `otherwise`."""
         return self.any_of([self.all_of([switch, then]), self.all_of([-switch, otherwise])])
-
-    def _constant(self, truth: bool) -> int:
-        return self._true if truth else -self._true
 
     def _cube_holds(self, cube: Cube) -> int:
         return self.all_of(self._solver.literals_of(cube))

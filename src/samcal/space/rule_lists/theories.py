@@ -1,8 +1,8 @@
-"""This module treats rule lists and trees alike, with labels as numbers and values as positions.
+"""This module treats rule lists and trees alike.
 
-A *rule* is a cube (conditions that must all hold) and the number of a label. A *rule list* gives a
-row the label of the first rule that holds. A *theory* is a search's guess at the whole black box,
-written either as a rule list or as a tree.
+A *rule* is a cube (conditions that must all hold) and a label. A *rule list* gives a row the
+label of the first rule that holds. A *theory* is a guess at the whole black box, written either as
+a rule list or as a tree. Like a tree, it is numbered unless its type says otherwise.
 
 Both forms are needed. Separate causes add up in a list but multiply in a tree, while a function in
 which some features select which others matter is small only as a tree.
@@ -10,59 +10,65 @@ which some features select which others matter is small only as a tree.
 
 from __future__ import annotations
 
+import itertools
 from collections import defaultdict
-from typing import NamedTuple, TypeAlias
+from typing import Any, Generic, NamedTuple, TypeAlias, cast
 
 from samcal.space.features.regions import Region
 from samcal.space.features.space import Condition, Cube, Row, Space, Test
-from samcal.space.trees.branches import MAX_DEPTH
-from samcal.space.trees.nodes import Node, Split, leaf_count, predict, tests_in
+from samcal.space.trees.nodes import MAX_DEPTH, L, Node, Split, T, leaf_count, predict
 
 MOST_NESTED_LEAVES = 10_000  # A list that makes a larger tree is shown and stored as a list.
 
 _Rules: TypeAlias = tuple[tuple[Cube, int], ...]
 
 
-class RuleList(NamedTuple):
+class RuleList(NamedTuple, Generic[T, L]):
     """The first rule whose cube holds gives its label. If none holds, it is `otherwise`."""
 
-    cases: _Rules
-    otherwise: int
+    cases: tuple[tuple[tuple[tuple[T, bool], ...], L], ...]
+    otherwise: L
 
 
-Theory: TypeAlias = Node | RuleList
+Theory: TypeAlias = Node[T, L] | RuleList[T, L]
 
 
-def label_at(theory: Theory, row: Row) -> int:
-    """Return the number of the label that a theory gives to a row."""
+def label_at(theory: Theory[T, L], row: Any) -> L:
+    """Return the label that a theory gives to a row, or a named theory to a point."""
     if not isinstance(theory, RuleList):
         return predict(theory, row)
     for cube, label in theory.cases:
         if all(test.holds(row) == holds for test, holds in cube):
-            return label
-    return theory.otherwise
+            return cast(L, label)
+    return cast(L, theory.otherwise)
+
+
+def tests_in_order(theory: Theory[T, L]) -> list[T]:
+    """Return the tests of a theory as it is written down, with repeats."""
+    if isinstance(theory, RuleList):
+        return [test for cube, _ in theory.cases for test, _ in cube]
+    if isinstance(theory, Split):
+        return [theory.test, *tests_in_order(theory.then), *tests_in_order(theory.otherwise)]
+    return []
+
+
+def labels_in_order(theory: Theory[T, L]) -> list[L]:
+    """Return the labels of a theory as it is written down, with repeats."""
+    if isinstance(theory, RuleList):
+        return [*(label for _, label in theory.cases), theory.otherwise]
+    if isinstance(theory, Split):
+        return labels_in_order(theory.then) + labels_in_order(theory.otherwise)
+    return [theory]
 
 
 def tests_of(theory: Theory) -> set[Test]:
     """Return every test that a theory makes."""
-    if not isinstance(theory, RuleList):
-        return tests_in(theory)
-    return {test for cube, _ in theory.cases for test, _ in cube}
+    return set(tests_in_order(theory))
 
 
 def labels_of(theory: Theory) -> list[int]:
     """Return the numbers of the labels that a theory mentions, in ascending order."""
-    if isinstance(theory, RuleList):
-        return sorted({theory.otherwise, *(label for _, label in theory.cases)})
-    labels = set()
-    pending = [theory]
-    while pending:
-        node = pending.pop()
-        if isinstance(node, Split):
-            pending += [node.then, node.otherwise]
-        else:
-            labels.add(node)
-    return sorted(labels)
+    return sorted(set(labels_in_order(theory)))
 
 
 def size_of(theory: Theory) -> int:
@@ -97,17 +103,6 @@ def deciding(theory: Theory, row: Row) -> Cube:
     return tuple(conditions)
 
 
-def as_tree(theory: Theory, space: Space, most: int = MOST_NESTED_LEAVES) -> Node | None:
-    """Return a theory as a tree, or None if that takes more than `most` leaves or is too deep."""
-    if not isinstance(theory, RuleList):
-        return theory
-    builder = _TreeBuilder(theory.otherwise, most)
-    try:
-        return builder.build(theory.cases, Region(space), depth=0).root
-    except _TooLarge:
-        return None
-
-
 class _TooLarge(Exception):
     """The tree being built has passed a limit on its size."""
 
@@ -120,20 +115,16 @@ class _Subtree(NamedTuple):
     height: int
 
 
-class _TreeBuilder:
-    """This turns rules into a tree, by choosing a test and simplifying the rules on each side."""
+def as_tree(theory: Theory, space: Space, most: int = MOST_NESTED_LEAVES) -> Node | None:
+    """Return a theory as a tree, or None if that takes more than `most` leaves or is too deep."""
+    if not isinstance(theory, RuleList):
+        return theory
+    built: dict[tuple[_Rules, frozenset[object]], _Subtree] = {}
 
-    def __init__(self, otherwise: int, most_leaves: int) -> None:
-        self._otherwise = otherwise
-        self._most_leaves = most_leaves
-        self._built: dict[tuple[_Rules, frozenset[object]], _Subtree] = {}
-
-    def build(self, rules: _Rules, region: Region, depth: int) -> _Subtree:
+    def build(rules: _Rules, region: Region, depth: int) -> _Subtree:
         """Return a subtree that agrees with `rules` in `region`, to be put below `depth` tests."""
-        rules = _without_needless_rules(rules, self._otherwise)
-        if not rules:
-            return _Subtree(self._otherwise, 1, 0)
-        first_cube, first_label = rules[0]
+        rules = _without_needless_rules(rules, theory.otherwise)
+        first_cube, first_label = rules[0] if rules else ((), theory.otherwise)
         if not first_cube:
             return _Subtree(first_label, 1, 0)
         # Paths that leave the same rules, with the same limits on their features, share a subtree.
@@ -141,23 +132,21 @@ class _TreeBuilder:
         limits = frozenset[object](
             (feature, kept) for feature, kept in region.limits.items() if feature in tested
         )
-        subtree = self._built.get((rules, limits))
+        subtree = built.get((rules, limits))
         if subtree is None:
             # Splits whose sides turn out equal leave no leaves, so the work has its own limit.
-            if depth >= MAX_DEPTH or len(self._built) > 2 * self._most_leaves:
+            if depth >= MAX_DEPTH or len(built) > 2 * most:
                 raise _TooLarge
-            subtree = self._built[rules, limits] = self._split(rules, region, depth)
-        if subtree.leaves > self._most_leaves or depth + subtree.height > MAX_DEPTH:
+            subtree = built[rules, limits] = split(rules, region, depth)
+        if subtree.leaves > most or depth + subtree.height > MAX_DEPTH:
             raise _TooLarge
         return subtree
 
-    def _split(self, rules: _Rules, region: Region, depth: int) -> _Subtree:
+    def split(rules: _Rules, region: Region, depth: int) -> _Subtree:
         """Build both sides of the best test, and leave the test out if they do not differ."""
         test = _best_test(rules)
-        sides = []
-        for holds in (True, False):
-            if part := region.where(test, holds):
-                sides.append(self.build(_simplified(rules, part, test.feature), part, depth + 1))
+        parts = filter(None, (region.where(test, True), region.where(test, False)))
+        sides = [build(_simplified(rules, part, test.feature), part, depth + 1) for part in parts]
         then, otherwise = sides[0], sides[-1]
         if then == otherwise:
             return then
@@ -166,6 +155,11 @@ class _TreeBuilder:
             leaves=then.leaves + otherwise.leaves,
             height=1 + max(then.height, otherwise.height),
         )
+
+    try:
+        return build(theory.cases, Region(space), depth=0).root
+    except _TooLarge:
+        return None
 
 
 def _without_needless_rules(rules: _Rules, otherwise: int) -> _Rules:
@@ -181,11 +175,9 @@ def _without_needless_rules(rules: _Rules, otherwise: int) -> _Rules:
 
 def _best_test(rules: _Rules) -> Test:
     """Return the test that most short rules make, among the leading rules of the first label."""
-    _, first_label = rules[0]
+    _, leading = next(itertools.groupby(rules, key=lambda rule: rule[1]))
     weights: defaultdict[Test, float] = defaultdict(float)
-    for cube, label in rules:
-        if label != first_label:
-            break
+    for cube, _ in leading:
         for test, _ in cube:
             weights[test] += 0.5 ** len(cube)  # This is about the share of rows in the cube.
     return max(weights, key=weights.__getitem__)

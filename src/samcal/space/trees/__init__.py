@@ -1,5 +1,1 @@
-"""This package has decision trees, in two forms.
-
-Searches hold the numbered form of `nodes.py`. Users see the named form of `branches.py`, wrapped in
-the `Tree` of `tree.py`. `translation.py` converts between the two.
-"""
+"""This package has decision trees: their nodes, and the public `Tree` that is made of them."""

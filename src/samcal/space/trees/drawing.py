@@ -11,9 +11,11 @@ import unicodedata
 from collections.abc import Callable
 from typing import NamedTuple
 
-from samcal.space.trees.branches import Branch, Listed, say_all
+from samcal.space.rule_lists.theories import RuleList
+from samcal.space.trees.named import NamedNode, NamedTheory, say_all
+from samcal.space.trees.nodes import Split
 from samcal.space.values import Label
-from samcal.space.wording import say_test, say_value, shorten
+from samcal.space.wording import say_value, shorten
 
 # These lengths are in pixels, and suit a monospace font of size 13.
 _LINE_HEIGHT = 30
@@ -71,75 +73,50 @@ class _Box(NamedTuple):
         )
 
 
-class _Picture:
-    """A picture collects SVG elements while nodes are placed on it, from top to bottom."""
-
-    def __init__(self, say_label: Callable[[Label], str]) -> None:
-        self._say_label = say_label
-        self._elements: list[str] = []
-        self._fill_by_label: dict[str, str] = {}
-        self._leaves: list[_Box] = []
-
-    def place_rules(self, listed: Listed) -> None:
-        """Place each rule on a line, with its label to the right."""
-        for conditions, label in listed.rules:
-            box = _Box(say_all(conditions), _MARGIN, self._next_y())
-            self.place_node(label, box.x + box.width + _GAP)
-            self._add_yes_edge(box)
-            down = f"M{box.x + _STEM_INDENT} {box.y}v{_LINE_HEIGHT}"
-            self._elements.append(_edge(down, "", 0, box.y))
-            self._elements.append(box.svg(_TEST_FILL, _TEST_RADIUS))
-        self.place_node(listed.otherwise, _MARGIN)
-
-    def place_node(self, node: Branch | Label, x: float) -> _Box:
-        """Place a subtree from the next free line on, and return the box of its root."""
-        if not isinstance(node, Branch):
-            return self._place_leaf(node, x)
-        box = _Box(say_test(node.feature, node.op, node.value), x, self._next_y())
-        self.place_node(node.then, x + box.width + _GAP)
-        below = self.place_node(node.otherwise, x + _GAP)
-        self._add_yes_edge(box)
-        down = f"M{x + _STEM_INDENT} {box.y}V{below.y}H{below.x}"
-        self._elements.append(_edge(down, "no", x + _NO_INDENT, below.y))
-        self._elements.append(box.svg(_TEST_FILL, _TEST_RADIUS))
-        return box
-
-    def svg(self) -> str:
-        """Return all that was placed as one SVG document."""
-        width = max(box.x + box.width for box in self._leaves) + _MARGIN
-        height = len(self._leaves) * _LINE_HEIGHT + _MARGIN
-        return (
-            f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" '
-            f'viewBox="0 0 {width} {height}" role="img" aria-label="decision tree" '
-            'font-family="ui-monospace, Menlo, Consolas, monospace" font-size="13">'
-            f'<rect width="100%" height="100%" fill="#ffffff"/>{"".join(self._elements)}</svg>'
-        )
-
-    def _place_leaf(self, label: Label, x: float) -> _Box:
-        box = _Box(self._say_label(label), x, self._next_y())
-        self._leaves.append(box)
-        next_fill = _LEAF_FILLS[len(self._fill_by_label) % len(_LEAF_FILLS)]
-        fill = self._fill_by_label.setdefault(box.text, next_fill)
-        self._elements.append(box.svg(fill, _LEAF_RADIUS))
-        return box
-
-    def _add_yes_edge(self, box: _Box) -> None:
-        right = box.x + box.width
-        self._elements.append(_edge(f"M{right} {box.y}h{_GAP}", "yes", right + _YES_INDENT, box.y))
-
-    def _next_y(self) -> int:
-        """Return the middle of the first line that has no leaf yet."""
-        return _MARGIN // 2 + len(self._leaves) * _LINE_HEIGHT + _LINE_HEIGHT // 2
-
-
-def draw(root: Branch | Label | Listed, say_label: Callable[[Label], str] = say_value) -> str:
+def draw(theory: NamedTheory, say_label: Callable[[Label], str] = say_value) -> str:
     """Return a tree or a rule list as an SVG document."""
-    picture = _Picture(say_label)
-    if isinstance(root, Listed):
-        picture.place_rules(root)
-    else:
-        picture.place_node(root, _MARGIN)
-    return picture.svg()
+    elements: list[str] = []
+    fill_by_label: dict[str, str] = {}
+    leaves: list[_Box] = []
+
+    def next_box(text: str, x: float) -> _Box:
+        """Return a box on the first line that has no leaf yet."""
+        return _Box(text, x, _MARGIN // 2 + len(leaves) * _LINE_HEIGHT + _LINE_HEIGHT // 2)
+
+    def add_test(box: _Box, way_down: str) -> None:
+        right = box.x + box.width
+        yes = _edge(f"M{right} {box.y}h{_GAP}", "yes", right + _YES_INDENT, box.y)
+        elements.extend([yes, way_down, box.svg(_TEST_FILL, _TEST_RADIUS)])
+
+    def place(node: NamedNode, x: float) -> _Box:
+        """Place a subtree from the next free line on, and return the box of its root."""
+        if isinstance(node, Split):
+            box = next_box(str(node.test), x)
+            place(node.then, x + box.width + _GAP)
+            below = place(node.otherwise, x + _GAP)
+            down = f"M{x + _STEM_INDENT} {box.y}V{below.y}H{below.x}"
+            add_test(box, _edge(down, "no", x + _NO_INDENT, below.y))
+        else:
+            box = next_box(say_label(node), x)
+            leaves.append(box)
+            next_fill = _LEAF_FILLS[len(fill_by_label) % len(_LEAF_FILLS)]
+            elements.append(box.svg(fill_by_label.setdefault(box.text, next_fill), _LEAF_RADIUS))
+        return box
+
+    if isinstance(theory, RuleList):
+        for cube, label in theory.cases:
+            box = next_box(say_all(cube), _MARGIN)
+            place(label, box.x + box.width + _GAP)
+            add_test(box, _edge(f"M{box.x + _STEM_INDENT} {box.y}v{_LINE_HEIGHT}", "", 0, box.y))
+    place(theory.otherwise if isinstance(theory, RuleList) else theory, _MARGIN)
+    width = max(box.x + box.width for box in leaves) + _MARGIN
+    height = len(leaves) * _LINE_HEIGHT + _MARGIN
+    return (
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" '
+        f'viewBox="0 0 {width} {height}" role="img" aria-label="decision tree" '
+        'font-family="ui-monospace, Menlo, Consolas, monospace" font-size="13">'
+        f'<rect width="100%" height="100%" fill="#ffffff"/>{"".join(elements)}</svg>'
+    )
 
 
 def _edge(path: str, word: str, x: float, y: int) -> str:
@@ -150,23 +127,21 @@ def _edge(path: str, word: str, x: float, y: int) -> str:
     )
 
 
-def outline(
-    node: Branch | Label | Listed, say_label: Callable[[Label], str] = say_value
-) -> list[str]:
+def outline(node: NamedTheory, say_label: Callable[[Label], str] = say_value) -> list[str]:
     """Return a tree or a rule list as lines of text."""
-    if isinstance(node, Listed):
-        lines = [f"if {say_all(when)}: {say_label(label)}" for when, label in node.rules]
+    if isinstance(node, RuleList):
+        lines = [f"if {say_all(when)}: {say_label(label)}" for when, label in node.cases]
         return [
             *lines[:1],
             *(f"else {line}" for line in lines[1:]),
             f"else: {say_label(node.otherwise)}",
         ]
-    if not isinstance(node, Branch):
+    if not isinstance(node, Split):
         return [say_label(node)]
     yes, *under_yes = outline(node.then, say_label)
     no, *under_no = outline(node.otherwise, say_label)
     return [
-        f"{say_test(node.feature, node.op, node.value)}?",
+        f"{node.test}?",
         f"├─ yes: {yes}",
         *(f"│  {line}" for line in under_yes),
         f"└─ no: {no}",

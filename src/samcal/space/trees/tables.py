@@ -7,17 +7,21 @@ table has that column, it is true wherever the column "age" has a gap.
 
 from __future__ import annotations
 
+import functools
+import operator
 import re
 import sys
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from samcal.errors import UsageError
+from samcal.space.rule_lists.theories import RuleList, labels_in_order, tests_in_order
 from samcal.space.stand_ins import StandIn
-from samcal.space.trees.branches import Branch, branches, leaf_labels
-from samcal.space.values import IS_MISSING, Label, plain
+from samcal.space.trees.named import Comparison, NamedNode, NamedTheory, column_for
+from samcal.space.trees.nodes import Split, split_on
+from samcal.space.values import IS_MISSING, plain
 
 
 class Cells(NamedTuple):
@@ -54,96 +58,93 @@ def _scalar(cell: object) -> object:
     return cell if isinstance(cell, int | float | str) else str(cell)
 
 
-def predict_rows(root: Branch | Label, table: Any, order: Sequence[str] | None) -> Any:
+def predict_rows(theory: NamedTheory, table: Any, order: Sequence[str] | None) -> Any:
     """Return an array with the label of each row, or one label for a 1-D array.
 
     `order` names the columns of a table that does not name them itself.
     """
-    needed = {branch.feature for branch in branches(root)}
+    features = {test.feature for test in tests_in_order(theory)}
     if hasattr(table, "columns"):
-        column_names = set(table.columns)
-        absent = [name for name in needed if _column_for(name, column_names) not in column_names]
+        names = set(table.columns)
+        absent = [feature for feature in features if column_for(feature, names) not in names]
         if not absent:
-            columns = {name: table[_column_for(name, column_names)] for name in needed}
-            return _predict(root, columns, _read_cells(columns, column_names), len(table))
+            needed = {column_for(feature, names) for feature in features}
+            return _predict(theory, {name: table[name] for name in needed}, len(table))
         # A frame whose columns are only numbered is read as an array.
-        if order is None or any(isinstance(name, str) for name in column_names):
+        if order is None or any(isinstance(name, str) for name in names):
             raise UsageError(f"the data frame has no column {min(absent)!r}")
     array = np.asarray(table, dtype=object if isinstance(table, list | tuple) else None)
     if array.ndim not in (1, 2):
         raise UsageError("predict takes a dict, a data frame, or an array of one or two dimensions")
     rows = np.atleast_2d(array)
-    indices = _column_indices(needed, order, rows.shape[1])
-    columns = {name: rows[:, indices[_column_for(name, indices)]] for name in needed}
-    labels = _predict(root, columns, _read_cells(columns, indices), len(rows))
+    order = _column_names(features, order, rows.shape[1])
+    labels = _predict(theory, dict(zip(order, rows.T, strict=True)), len(rows))
     return labels if array.ndim == 2 else labels.tolist()[0]
 
 
-def _column_for(feature: str, column_names: Collection[str]) -> str:
-    """Return the name of the column that a feature is read from."""
-    return feature if feature in column_names else feature.removesuffix(IS_MISSING)
-
-
-def _read_cells(columns: dict[str, Any], column_names: Collection[str]) -> dict[str, Cells]:
-    """Return the cells of each feature, given the column that it is read from."""
-    cells_by_feature = {}
-    for feature, column in columns.items():
-        cells = cells_of(column)
-        if feature not in column_names:  # The feature asks where this column has gaps.
-            cells = cells_of(cells.missing)
-        cells_by_feature[feature] = cells
-    return cells_by_feature
-
-
-def _column_indices(needed: set[str], order: Sequence[str] | None, width: int) -> dict[str, int]:
-    """Return the index of each named column in an array with `width` columns."""
+def _column_names(features: set[str], order: Sequence[str] | None, width: int) -> Sequence[str]:
+    """Return the names of the columns of an array, which must give all of `features`."""
     if order is None:
         order = [f"x{number}" for number in range(1, width + 1)]
-        if not all(re.fullmatch(r"x\d+", name.removesuffix(IS_MISSING)) for name in needed):
+        if not all(re.fullmatch(r"x\d+", name.removesuffix(IS_MISSING)) for name in features):
             raise UsageError("this tree was loaded without its features' order: give columns=[...]")
     if len(order) > width:
         order = [name for name in order if not name.endswith(IS_MISSING)]
-    indices = {name: index for index, name in enumerate(order)}
-    if len(order) != width or any(_column_for(name, indices) not in indices for name in needed):
+    names = set(order)
+    if len(order) != width or any(column_for(feature, names) not in names for feature in features):
         raise UsageError(f"the array has {width} columns, which are not the tree's features")
-    return indices
+    return order
 
 
-def _predict(
-    root: Branch | Label, columns: dict[str, Any], cells: dict[str, Cells], count: int
-) -> Any:
+def _predict(theory: NamedTheory, columns: Mapping[str, Any], count: int) -> Any:
     """Send `count` rows down the tree together, and return the labels that they reach."""
-    labels = leaf_labels(root)
+
+    @functools.cache
+    def cells(feature: str) -> Cells:
+        column = column_for(feature, columns)
+        return cells_of(columns[column] if column == feature else cells(column).missing)
+
+    labels = labels_in_order(theory)
     one_numeric_type = {type(label) for label in labels} in ({bool}, {int})
     predictions = np.empty(count, np.array(labels).dtype if one_numeric_type else object)
-    pending = [(root, np.arange(count))]
+    pending = [(_chained(theory), np.arange(count))]
     while pending:
         node, rows = pending.pop()
-        if not isinstance(node, Branch):
+        if not isinstance(node, Split):
             predictions[rows] = node
         elif len(rows):  # subtrees are shared, so there can be far more paths than rows
-            if any(isinstance(member, StandIn) for member in node.members):
-                objects = np.asarray(columns[node.feature], dtype=object)[rows]
-                holds = np.fromiter(map(node.holds, objects), bool)
+            test = node.test
+            if any(isinstance(member, StandIn) for member in test.members):
+                column = columns[column_for(test.feature, columns)]
+                holds = np.fromiter(map(test.holds_for, np.asarray(column, object)[rows]), bool)
             else:
-                values, missing = cells[node.feature]
-                holds = _holds(node, Cells(values[rows], missing[rows]))
+                values, missing = cells(test.feature)
+                holds = _holds(test, values[rows], missing[rows])
             pending += [(node.then, rows[holds]), (node.otherwise, rows[~holds])]
     return predictions
 
 
-def _holds(node: Branch, cells: Cells) -> Any:
-    """Return for each cell whether a branch's test holds.
+def _chained(theory: NamedTheory) -> NamedNode:
+    """Return a theory as a tree. Wherever a rule fails, it shares one subtree of the later ones."""
+    if not isinstance(theory, RuleList):
+        return theory
+    later_rules: NamedNode = theory.otherwise
+    for cube, label in reversed(theory.cases):
+        later_rules = split_on(cube, label, later_rules)
+    return later_rules
 
-    A missing value counts as None, which lies under no threshold.
-    """
-    listed = node.members
-    if cells.values.dtype.kind == "U" and not any(isinstance(value, str) for value in listed):
-        raise UsageError(f"{node.feature!r} holds text; use an array of dtype object")
-    holds = np.full(len(cells.values), None in listed)
-    present = ~cells.missing
+
+def _holds(test: Comparison, values: Any, missing: Any) -> Any:
+    """Return for each cell whether a test holds. A gap is None, which lies under no threshold."""
+    if values.dtype.kind == "U" and not any(isinstance(member, str) for member in test.members):
+        raise UsageError(f"{test.feature!r} holds text; use an array of dtype object")
+    holds = np.full(len(values), None in test.members)
+    present = values[~missing]
+    compare: Any = operator.le if test.op == "<=" else operator.eq
     try:
-        holds[present] = node.holds_for_each(cells.values[present])
+        holds[~missing] = functools.reduce(
+            operator.or_, (compare(present, member) for member in test.members)
+        )
     except TypeError:
-        raise UsageError(f"{node.feature!r} holds values that are not numbers") from None
+        raise UsageError(f"{test.feature!r} holds values that are not numbers") from None
     return holds
