@@ -10,8 +10,7 @@ if TYPE_CHECKING:
     from samcal.api.check import check
     from samcal.api.counting import count_trees
     from samcal.api.explain import explain
-    from samcal.api.learn import learn, learn_many
-    from samcal.api.learners import Learner, ManyLearner
+    from samcal.api.learn import Learner, ManyLearner, learn, learn_many
     from samcal.api.load import load
     from samcal.api.reports import diff, export, rules
     from samcal.api.verify import Verification, verify
@@ -71,8 +70,7 @@ _NAMES_BY_MODULE = {
     "api.check": ("check",),
     "api.counting": ("count_trees",),
     "api.explain": ("explain",),
-    "api.learn": ("learn", "learn_many"),
-    "api.learners": ("Learner", "ManyLearner"),
+    "api.learn": ("Learner", "ManyLearner", "learn", "learn_many"),
     "api.reports": ("diff", "export", "rules"),
     "api.load": ("load",),
     "api.verify": ("Verification", "verify"),

@@ -23,9 +23,8 @@ BlackBox: TypeAlias = Callable[[Any], Any] | FittedModel
 
 def is_fitted_model(black_box: object) -> bool:
     """Tell whether a black box takes rows of a table, and not points."""
-    if callable(black_box) or isinstance(black_box, Tree):
-        return False
-    return hasattr(black_box, "predict")
+    takes_points = callable(black_box) or isinstance(black_box, Tree)
+    return not takes_points and hasattr(black_box, "predict")
 
 
 def as_box(black_box: object, features: object = None) -> Box:

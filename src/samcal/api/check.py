@@ -9,12 +9,12 @@ from concurrent.futures import Executor
 from typing import Any, ClassVar
 
 from samcal.api.black_boxes import BlackBox
-from samcal.api.learn import problem_of
-from samcal.api.load import Learned, learned
+from samcal.api.learn import learn_task
+from samcal.api.load import Learned, learned, outputs_of
 from samcal.boxes.base import Box
 from samcal.boxes.command.box import Command
 from samcal.boxes.command.template import Template
-from samcal.boxes.description import CommandDescription
+from samcal.boxes.description import BoxDescription, CommandDescription
 from samcal.errors import UsageError
 from samcal.report.difference import Difference, difference_of_runs
 from samcal.run.journal.state import Journal, Question
@@ -22,8 +22,8 @@ from samcal.run.loop import run_to_the_end
 from samcal.run.study import Study
 from samcal.run.tasks import Task
 from samcal.search.check.search import CheckPlan, CheckSearch, Rechecked
-from samcal.search.results import SINGLE, ManyResult, is_guess
-from samcal.space.constraints.domain import Domain
+from samcal.search.results import SINGLE, is_guess
+from samcal.search.settings import Settings
 from samcal.space.features.space import Features
 from samcal.textfiles import PathLike
 
@@ -46,32 +46,43 @@ def check(
     The journal is only read. `features` are those that `learn` was given. They are needed only if
     they hold objects that a journal cannot keep, or are the data of a fitted model.
     """
-    result = learned(journal)
-    plan = plan_for(result)
-    if features is None:
-        features = plan.domain.space.to_dict()
+    task = check_task(learned(journal), jobs)
+    domain = task.domain
     path = None if isinstance(journal, Learned) else journal
-    problem = problem_of(black_box, features, plan.domain.require, path, seed=0)
-    assert problem.box is not None
-    if problem.domain.space != plan.domain.space:
+    features = domain.space.to_dict() if features is None else features
+    given = learn_task(black_box, features, Settings(), domain.require, path)
+    if given.domain.space != domain.space:
         raise UsageError("these are not the journal's features, with its values in its order")
-    box = _with_recorded_routes(problem.box, plan.origin.box)
-    study = Study(check_task(plan, problem.domain, box, jobs, executor))
+    box = _with_recorded_routes(given.box, task.plan.origin.box)
+    study = Study(dataclasses.replace(task, domain=given.domain, box=box, executor=executor))
     rechecked = run_to_the_end(study)
     if rechecked.reason == "interrupted":
         raise KeyboardInterrupt  # as an unfinished check must not pass for one that found nothing
-    return difference_found(result, study, rechecked, _LEARN_AGAIN)
+    return task.difference(rechecked, study.journal.box, _LEARN_AGAIN)
 
 
-def plan_for(result: Learned) -> CheckPlan:
-    """Choose the points to run again, or raise if there are none that could be compared."""
-    outputs = result.outputs if isinstance(result, ManyResult) else {SINGLE: result}
+def check_task(result: Learned, jobs: int) -> CheckTask:
+    """Choose the points to run again, or raise if there are none that could be compared.
+
+    The task has the journal's options, but no black box yet, and keeps no journal itself.
+    """
+    outputs = outputs_of(result)
     if result.reason == "flaky":
         raise UsageError("the journal's runs disagree: first let learn go on with flaky or noise")
     plan = CheckPlan(outputs) if outputs and result.queries else None
     if plan is None or not plan.rows:
         raise UsageError("the journal has no run that could be made again")
-    return plan
+    notes = list(plan.origin.stale_notes)
+    if any(map(is_guess, outputs.values())):
+        notes.append(f"The journal's result is {result.status}, so its runs may lack some rules.")
+    return CheckTask(
+        plan=plan,
+        domain=plan.domain,
+        settings=dataclasses.replace(plan.origin.settings, jobs=jobs, budget=None),
+        ends=plan.origin.ends,
+        notes=notes,
+        many=SINGLE not in outputs,
+    )
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -105,42 +116,20 @@ class CheckTask(Task[Rechecked]):
 
         return CheckSearch(self.plan, spellings)
 
-
-def check_task(
-    plan: CheckPlan, domain: Domain, box: Box, jobs: int, executor: Executor | None = None
-) -> CheckTask:
-    """Return the task of a check, which has the journal's options but keeps no journal itself."""
-    return CheckTask(
-        plan=plan,
-        domain=domain,
-        settings=dataclasses.replace(plan.origin.settings, jobs=jobs, budget=None),
-        box=box,
-        ends=plan.origin.ends,
-        executor=executor,
-        many=SINGLE not in plan.expected,
-    )
+    def difference(self, rechecked: Rechecked, box: BoxDescription, advice: str) -> Difference:
+        """Put what the runs of a `box` gave into words. `advice` says how to learn again."""
+        if not rechecked.points:
+            raise UsageError("every run was too close to call, so nothing could be compared")
+        notes, old = list(self.notes), self.plan.origin.box
+        if rechecked.changes and isinstance(old, CommandDescription) and old.folder != os.getcwd():
+            notes.append(
+                "The journal's runs were made in another folder, so mind any relative paths."
+            )
+        baseline = self.domain.space.decode(self.domain.baseline(self.plan.origin.good))
+        return difference_of_runs(rechecked, box, baseline, notes, advice)
 
 
-def difference_found(
-    result: Learned, study: Study[Rechecked], rechecked: Rechecked, advice: str
-) -> Difference:
-    """Put the outcome of a check into words. `advice` says how to learn again."""
-    assert isinstance(study.task, CheckTask)
-    plan = study.task.plan
-    if not rechecked.points:
-        raise UsageError("every run was too close to call, so nothing could be compared")
-    notes = list(plan.origin.stale_notes)
-    results = result.outputs.values() if isinstance(result, ManyResult) else [result]
-    if any(map(is_guess, results)):
-        notes.append(f"The journal's result is {result.status}, so its runs may lack some rules.")
-    box = plan.origin.box
-    if rechecked.changes and isinstance(box, CommandDescription) and box.folder != os.getcwd():
-        notes.append("The journal's runs were made in another folder, so mind any relative paths.")
-    baseline = plan.domain.space.decode(plan.domain.baseline(plan.origin.good))
-    return difference_of_runs(rechecked, study.journal.box, baseline, notes, advice)
-
-
-def _with_recorded_routes(box: Box, recorded: object) -> Box:
+def _with_recorded_routes(box: Box | None, recorded: object) -> Box | None:
     """Let a command that says nothing of it get its features as the journal's command did."""
     if not isinstance(box, Command) or not isinstance(recorded, CommandDescription):
         return box

@@ -1,14 +1,16 @@
-"""`learn` and `learn_many`."""
+"""`learn` and `learn_many`, and the learners that do the same by ask and tell."""
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
-from typing import TYPE_CHECKING, Any, NamedTuple
+from functools import partial
+from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
 from samcal.api.black_boxes import BlackBox, as_box, is_fitted_model
-from samcal.boxes.base import Box
+from samcal.boxes.base import reply_of
 from samcal.boxes.fitted import Data, Estimator, is_table
 from samcal.errors import UsageError
 from samcal.run.loop import run_to_the_end
@@ -18,11 +20,11 @@ from samcal.search.results import ManyResult, Result
 from samcal.search.settings import Settings
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Features
+from samcal.space.stand_ins import real_point
 from samcal.space.values import Label
 from samcal.textfiles import PathLike
 
-if TYPE_CHECKING:
-    from samcal.boxes.fitted_check import Sample
+_ResultT = TypeVar("_ResultT")
 
 
 def learn(
@@ -68,22 +70,12 @@ def learn(
     seed: the same seed gives the same run.
     """
     settings = Settings.among(locals())
-    problem = problem_of(black_box, features, require, journal, seed)
-    task = LearnTask(
-        domain=problem.domain,
-        settings=settings,
-        box=problem.box,
-        journal_path=journal,
-        executor=executor,
-        notes=problem.notes,
-        known=known,
-        sample=problem.sample,
-    )
-    result = run_to_the_end(Study(task))
-    assert isinstance(result, Result)
-    if features is None and problem.notes:
+    task = learn_task(black_box, features, settings, require, journal)
+    task = dataclasses.replace(task, executor=executor, known=known)
+    result = cast(Result, run_to_the_end(Study(task)))
+    if features is None and task.notes:
         # Not even the names were the user's, so what was assumed belongs to the claim itself.
-        return dataclasses.replace(result, summary=" ".join([result.summary, *problem.notes]))
+        return dataclasses.replace(result, summary=" ".join([result.summary, *task.notes]))
     return result
 
 
@@ -108,50 +100,40 @@ def learn_many(
             "learn_many needs a black box that returns a dict, and a fitted model gives one label "
             "a row: use learn(model, X), or give a function that calls the model"
         )
-    domain, box = problem_to_learn(features, require, journal, as_box(black_box))
-    task = LearnTask(
-        domain=domain,
-        settings=settings,
-        box=box,
-        journal_path=journal,
-        executor=executor,
-        many=True,
-        missing=missing,
-        known=known,
-    )
-    result = run_to_the_end(Study(task))
-    assert isinstance(result, ManyResult)
-    return result
+    task = learn_task(black_box, features, settings, require, journal)
+    task = dataclasses.replace(task, executor=executor, known=known, many=True, missing=missing)
+    return cast(ManyResult, run_to_the_end(Study(task)))
 
 
-class _Problem(NamedTuple):
-    """What the black box and the features that `learn` was given amount to."""
+def learn_task(
+    black_box: BlackBox,
+    features: Any,
+    settings: Settings,
+    require: Iterable[str],
+    journal: PathLike | None,
+) -> LearnTask:
+    """Return the task that a black box and its features amount to.
 
-    domain: Domain
-    box: Box | None
-    notes: Sequence[str] = ()  # on what was assumed of a fitted model
-    sample: Sample | None = None
-
-
-def problem_of(
-    black_box: BlackBox, features: Any, require: Iterable[str], journal: PathLike | None, seed: int
-) -> _Problem:
-    """Return the domain and the box that a black box and its features amount to."""
+    Its notes say what was assumed of a fitted model.
+    """
+    new_task = partial(LearnTask, settings=settings, journal_path=journal)
     model = _model_in(black_box, features)
     if model is None:
-        box = as_box(black_box, features)
-        return _Problem(*problem_to_learn(features, require, journal, box))
+        domain, box = problem_to_learn(features, require, journal, as_box(black_box, features))
+        return new_task(domain=domain, box=box)
     if is_table(features):
         from samcal.boxes.fitted_check import Sample
 
         data = Data(model, features)
         domain = Domain(data.estimator.features(), require)
-        sample = Sample(model, data, domain, seed)
-        return _Problem(domain, data.estimator, data.estimator.notes(), sample)
+        sample = Sample(model, data, domain, settings.seed)
+        return new_task(
+            domain=domain, box=data.estimator, notes=data.estimator.notes(), sample=sample
+        )
     estimator = Estimator(model, features)
     domain = Domain(estimator.features, require)
     caveat = estimator.caveat(domain.space)
-    return _Problem(domain, estimator, [caveat] if caveat else [])
+    return new_task(domain=domain, box=estimator, notes=[caveat] if caveat else [])
 
 
 def _model_in(black_box: Any, features: Any) -> Any:
@@ -165,3 +147,94 @@ def _model_in(black_box: Any, features: Any) -> Any:
     if hasattr(features, "columns"):  # a frame is also a list of names
         return None
     raise UsageError("data gives the features only of a fitted model, which has predict")
+
+
+# For callers that run the black box themselves.
+
+
+class _AskTell(Generic[_ResultT]):
+    """This is what `Learner` and `ManyLearner` share. They differ in the type of their result."""
+
+    _many: ClassVar[bool] = False
+    _missing: Label = None
+
+    def __init__(
+        self,
+        features: Features | None = None,
+        *,
+        depth: int | None = None,
+        checks: int | None = None,
+        budget: int | None = None,
+        known: Iterable[Any] | PathLike = (),
+        require: Iterable[str] = (),
+        noise: float = 0.0,
+        confidence: float = 0.99,
+        engine: str = "exact",
+        journal: PathLike | None = None,
+        jobs: int = 1,
+        seed: int = 0,
+        epsilon: float = 0.8,
+        delta: float = 0.2,
+        max_rounds: int | None = None,
+        flaky: bool = False,
+    ) -> None:
+        settings = Settings.among(locals())
+        domain, _ = problem_to_learn(features, require, journal)
+        task = LearnTask(
+            domain=domain,
+            settings=settings,
+            journal_path=journal,
+            many=self._many,
+            missing=self._missing,
+            known=known,
+        )
+        self._study = Study(task)
+
+    def ask(self) -> dict[str, Any] | None:
+        """Return the next point to run. Ask again before telling to get more, which go together.
+
+        None means that learning is over, or, if points are `pending`, that it waits for them.
+        """
+        point = self._study.ask()
+        if point is None and not self._study.pending:
+            self.close()
+        return None if point is None else real_point(point)
+
+    @property
+    def pending(self) -> list[dict[str, Any]]:
+        """Return the points handed out and not yet answered."""
+        return list(map(real_point, self._study.pending))
+
+    def tell(self, point: Mapping[str, Any], label: Any) -> None:
+        """Give the answer for a point, in any order. It need not have been asked for."""
+        self._study.tell(point, reply_of(label))
+
+    def result(self) -> _ResultT:
+        """Return what is established so far, which is `stopped` until learning is over."""
+        return cast(_ResultT, self._study.result())
+
+    def close(self) -> None:
+        """Write the result to the journal and release it. The last `ask` does this too."""
+        with contextlib.closing(self._study):
+            if self._study.recorder.file:
+                self._study.conclude()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+class Learner(_AskTell[Result]):
+    """A learner does `learn` one step at a time. The options are those of `learn`."""
+
+
+class ManyLearner(_AskTell[ManyResult]):
+    """This does `learn_many` one step at a time. `tell` takes a dict from output to label."""
+
+    _many = True
+
+    def __init__(self, features: Features, *, missing: Label = None, **options: Any) -> None:
+        self._missing = missing
+        super().__init__(features, **options)

@@ -6,6 +6,7 @@ import contextlib
 import dataclasses
 import json
 import os
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 from samcal.errors import FileError, UsageError, suggest
@@ -14,7 +15,7 @@ from samcal.run.journal.state import Journal
 from samcal.run.resuming import Resumption, stale_note, stored_result
 from samcal.run.study import Study
 from samcal.run.tasks import LearnTask, WhyTask
-from samcal.search.results import ManyResult, Result
+from samcal.search.results import SINGLE, ManyResult, Result
 from samcal.search.why.results import Cause, cause_workings
 from samcal.space.trees.tree import Tree
 from samcal.textfiles import PathLike, read_unicode
@@ -95,15 +96,17 @@ def learned(source: Learned | Cause | PathLike, output: str | None = None) -> Le
     return outputs[output]
 
 
+def outputs_of(result: Learned) -> Mapping[str, Result]:
+    """Return the result of each output. A single one is named SINGLE."""
+    return result.outputs if isinstance(result, ManyResult) else {SINGLE: result}
+
+
 def learned_or_trees(source: Any) -> Learned | Tree | dict[str, Tree]:
     """Do as `learned`, but also take a `Tree`, or the path of a JSON file of trees."""
     if isinstance(source, Tree):
         return source
-    if (
-        not isinstance(source, str | os.PathLike)
-        or not os.path.isfile(source)
-        or is_journal(source)
-    ):
+    is_a_file = isinstance(source, str | os.PathLike) and os.path.isfile(source)
+    if not is_a_file or is_journal(source):
         return learned(source)
     try:
         return _trees_in(json.loads(read_unicode(source)))

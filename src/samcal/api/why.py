@@ -8,7 +8,6 @@ from typing import Any
 
 from samcal.api.black_boxes import BlackBox, as_box, is_fitted_model
 from samcal.boxes.base import Box, WithObjects
-from samcal.boxes.functions import Call
 from samcal.run.loop import run_to_the_end
 from samcal.run.study import Study
 from samcal.run.tasks import WhyTask
@@ -55,17 +54,13 @@ def why(
         from samcal.boxes.fitted import Estimator
 
         box: Box = Estimator(black_box, domain.space.to_dict())
-    elif isinstance(black_box, Call):
-        given = {name: [end[name] for end in (good, bad) if name in end] for name in {*good, *bad}}
-        box = black_box.with_originals(given)
     else:
-        box = as_box(black_box)
-    if objects:
-        box = WithObjects(box, objects)
+        given = {name: [end[name] for end in (good, bad) if name in end] for name in {*good, *bad}}
+        box = as_box(black_box, given)
     task = WhyTask(
         domain=domain,
         settings=settings,
-        box=box,
+        box=WithObjects(box, objects) if objects else box,
         ends=ends,
         journal_path=journal,
         executor=executor,

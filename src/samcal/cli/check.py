@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import json
 import shlex
@@ -10,7 +11,7 @@ from typing import Any
 
 import click
 
-from samcal.api.check import check_task, difference_found, plan_for
+from samcal.api.check import check_task
 from samcal.api.load import learned
 from samcal.boxes.description import PassingDescription, reopen_sides
 from samcal.cli.group import INTERRUPTED, CommandLine, say
@@ -26,8 +27,8 @@ from samcal.space.wording import counted, printable
 
 
 def run_check(line: CommandLine, *, as_json: bool, jobs: int, **options: Any) -> int:
-    result = learned(line.files[0])
-    plan = plan_for(result)
+    task = check_task(learned(line.files[0]), jobs)
+    plan = task.plan
     problem = problem_in_journal(line.files[0])
     sides = Sides()
     if problem.passing.side_options:
@@ -39,7 +40,7 @@ def run_check(line: CommandLine, *, as_json: bool, jobs: int, **options: Any) ->
         raise UsageError("check makes its runs itself, and asks no person")
 
     with output_kept_clean(), sides.in_use(say):
-        study = Study(check_task(plan, plan.domain, box, jobs))
+        study = Study(dataclasses.replace(task, box=box))
         title = printable(str(study.journal.box.title))
         say(f"Running {counted(len(plan.rows), 'point')} again: {title}")
         with showing_progress(_CheckNarrator(study)):
@@ -50,7 +51,7 @@ def run_check(line: CommandLine, *, as_json: bool, jobs: int, **options: Any) ->
     advice = "If that is meant, learn again with a new --journal."
     if not problem.passing.side_options:
         advice = f"If that is meant, learn the new rules: {_learning_again(line)}"
-    difference = difference_found(result, study, rechecked, advice)
+    difference = task.difference(rechecked, study.journal.box, advice)
     click.echo(json.dumps(rechecked.to_dict()) if as_json else str(difference))
     return 0 if difference.same else 1
 

@@ -4,15 +4,10 @@ from __future__ import annotations
 
 import os
 import shlex
-from importlib import resources
-from typing import TYPE_CHECKING
 
 import click
 
 from samcal.errors import BlackBoxError, FileError, UsageError
-
-if TYPE_CHECKING:
-    from samcal.formats.help_text import Draft
 
 _HELP_SECONDS = 20  # Programs on a virtual machine may take several seconds just to start.
 _PLAIN_OUTPUT = {
@@ -35,6 +30,8 @@ _SHELL_OPERATORS = {"|", "|&", "||", "&&", ";", "<", ">", "2>&1"}
 def init(file: str, help_command: str | None) -> None:
     """Write a commented model file to start from."""
     if help_command is None:
+        from importlib import resources
+
         _write_new(
             file, resources.files("samcal.formats").joinpath("starter.toml").read_text("utf-8")
         )
@@ -42,9 +39,31 @@ def init(file: str, help_command: str | None) -> None:
         return
     if os.path.lexists(file):
         raise FileError(f"cannot write {file}: File exists; name another, as in init other.toml")
-    draft = _draft_from(help_command)
+    _write_draft(file, _words_of(help_command))
+
+
+def _write_draft(file: str, argv: list[str]) -> None:
+    """Run a command and read its help. Its status means nothing: `git log -h` ends with 129."""
+    from samcal.formats.help_text import Draft, read_help
+    from samcal.search.messages import WIDEST_LINE, telling_line
+    from samcal.space.wording import counted, printable, shorten
+
+    streams = _output_of(argv)
+    draft = Draft(argv, max(map(read_help, streams), key=len))
+    if not draft.flags and not draft.with_values:
+        line = printable(shorten(telling_line("\n".join(streams)), WIDEST_LINE))
+        printed = f"It printed: {line}" if line else "It printed nothing."
+        raise UsageError(f"{shlex.join(argv)} lists no options to try. {printed}")
     _write_new(file, draft.text())
-    click.echo(_advice(draft, file))
+    summary = f"Wrote {file}, with {counted(len(draft.flags), 'flag')}"
+    if draft.with_values:
+        summary += f", and {len(draft.with_values):,} with values commented out"
+    click.echo(
+        f"{summary}.\n"
+        "Edit it first: complete the command, and delete the flags that could do harm, since the "
+        "program will really be run with them.\n"
+        f"Then run: samcal learn {shlex.quote(file)}"
+    )
 
 
 def _write_new(file: str, text: str) -> None:
@@ -53,22 +72,6 @@ def _write_new(file: str, text: str) -> None:
             out.write(text)
     except OSError as error:
         raise FileError(f"cannot write {file}: {error.strerror}") from error
-
-
-def _draft_from(help_command: str) -> Draft:
-    """Run a command and read its help. Its status means nothing: `git log -h` ends with 129."""
-    from samcal.formats.help_text import Draft, read_help
-    from samcal.search.messages import WIDEST_LINE, telling_line
-    from samcal.space.wording import printable, shorten
-
-    argv = _words_of(help_command)
-    streams = _output_of(argv)
-    draft = Draft(argv, max(map(read_help, streams), key=len))
-    if not draft.flags and not draft.with_values:
-        line = printable(shorten(telling_line("\n".join(streams)), WIDEST_LINE))
-        printed = f"It printed: {line}" if line else "It printed nothing."
-        raise UsageError(f"{shlex.join(argv)} lists no options to try. {printed}")
-    return draft
 
 
 def _words_of(help_command: str) -> list[str]:
@@ -104,17 +107,3 @@ def _output_of(argv: list[str]) -> list[str]:
     if finished.cut_short:
         raise BlackBoxError(f"{shlex.join(argv)} printed far more than any help")
     return [stream.decode("utf-8", "replace") for stream in (finished.stdout, finished.stderr)]
-
-
-def _advice(draft: Draft, file: str) -> str:
-    from samcal.space.wording import counted
-
-    summary = f"Wrote {file}, with {counted(len(draft.flags), 'flag')}"
-    if draft.with_values:
-        summary += f", and {len(draft.with_values):,} with values commented out"
-    return (
-        f"{summary}.\n"
-        "Edit it first: complete the command, and delete the flags that could do harm, since the "
-        "program will really be run with them.\n"
-        f"Then run: samcal learn {shlex.quote(file)}"
-    )
