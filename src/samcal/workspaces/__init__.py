@@ -1,17 +1,17 @@
 """Workspaces, which put the files of a mixture where a program finds them.
 
+A *place* is the user's file or folder for which mixtures stand in. A side says what `Files` a
+mixture has there, a workspace lays them out for one run, and the `Layout` says how the program gets
+at them.
+
 | kind | the program sees the mixture | files |
 | --- | --- | --- |
-| overlay | at the user's own path, in a mount namespace of its own | `overlay`, `namespace` |
-| copy | in a scratch folder | `copies`, `scratch_file` |
-| in place | in the user's own files, which are put back | `in_place`, `originals`, `restoring` |
+| overlay | at the user's own path, in a mount namespace of its own | `views`, `namespace` |
+| copy | in a scratch folder | `views`, `copies` |
+| in place | in the user's own files, which are put back | `in_place`, `originals` |
 
-Read `interface` first. `choosing` picks the kind, and `views` has what overlays and copies share.
-All of them write `entries` by means of `writing`.
-
-What every workspace offers, and what it is told about the user's files.
-
-Chooses the kind of workspace for each place, and keeps them for as long as there are runs.
+All of them read and write by means of `entries`. Every start of samcal imports this file, so it
+imports those late.
 """
 
 from __future__ import annotations
@@ -20,6 +20,7 @@ import contextlib
 import functools
 import os
 import re
+import sys
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
@@ -29,11 +30,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from samcal.errors import UsageError
 from samcal.search.interface import Freshness
+from samcal.space.wording import printable
 
 if TYPE_CHECKING:
     from samcal.workspaces.entries import Contents
 
 Say: TypeAlias = Callable[[str], None]  # tells the user something
+
+# Python would keep bytecode there by its path, where no workspace could tell that it is stale.
+_BYTECODE_ELSEWHERE = "PYTHONPYCACHEPREFIX"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,14 +63,6 @@ class Place:
     @property
     def is_a_file(self) -> bool:
         return self.path != self.root
-
-    @property
-    def clears_folders(self) -> bool:
-        """Tell whether a folder that a mixture lacks goes with all that is in it, as a plug-in's.
-
-        Git leaves such a folder if it has ignored files.
-        """
-        return not self.git_folders
 
 
 class Files(NamedTuple):
@@ -115,26 +112,21 @@ class Layout:
 
 
 class Workspace(ABC):
-    """`lay_out` is called only between `open` and `close`."""
+    """Lays out mixtures for one place. A cluster's worker never opens or closes one."""
 
-    def __init__(self, place: Place) -> None:
+    def __init__(self, place: Place, say: Say) -> None:
         self.place = place
+        self.say = say
 
-    @abstractmethod
-    def open(self, say: Say) -> None:
-        """Get ready for the first run, and say where the mixtures will be."""
+    def open(self) -> None:  # noqa: B027
+        """Begin to guard the user's files, if runs can reach them."""
 
     @abstractmethod
     def lay_out(self, files: Files, fresh: bool) -> AbstractContextManager[Layout]:
         """Put a mixture there for one run. Unless it is to be `fresh`, builds are incremental."""
 
-    @abstractmethod
-    def close(self) -> None:
-        """Undo `open`. This is called however the runs end, even if `open` failed half way."""
-
-
-# Python would keep bytecode there by its path, where no workspace could tell that it is stale.
-_BYTECODE_ELSEWHERE = "PYTHONPYCACHEPREFIX"
+    def close(self) -> None:  # noqa: B027
+        """Tidy up. This is called however the runs end, even if `open` failed half way."""
 
 
 class Use(NamedTuple):
@@ -173,9 +165,9 @@ class Workspaces:
             stack.callback(self._by_key.clear)
             for key, place in places.items():
                 with as_file_error(f"no mixture of {place.path} can be laid out"):
-                    self._by_key[key] = _workspace_for(place, self.use)
+                    self._by_key[key] = _workspace_for(place, self.use, say)
                 stack.callback(self._by_key[key].close)
-                self._by_key[key].open(say)
+                self._by_key[key].open()
             yield
 
     @contextlib.contextmanager
@@ -186,7 +178,7 @@ class Workspaces:
             if key not in self._by_key:
                 place = place_of()
                 assert place
-                self._by_key[key] = _workspace_for(place, self.use)
+                self._by_key[key] = _workspace_for(place, self.use, say=lambda line: None)
             workspace = self._by_key[key]
             if freshness is Freshness.CLEAN and not self.use.in_place:
                 if key not in self._built:
@@ -201,24 +193,28 @@ def _on_a_worker(use: Use, _name: bytes) -> Workspaces:
     return Workspaces(use)
 
 
-def _workspace_for(place: Place, use: Use) -> Workspace:
+def _workspace_for(place: Place, use: Use, say: Say) -> Workspace:
     """Return a workspace in which the command sees mixtures, or say why there can be none."""
-    from samcal.workspaces.copies import Copies
+    from samcal.workspaces.copies import Copies, CopyOfFile
     from samcal.workspaces.in_place import InPlace
-    from samcal.workspaces.overlay import MountedFile, NoOverlayError, Overlay
-    from samcal.workspaces.scratch_file import ScratchFile
+    from samcal.workspaces.views import MountedFile, NoOverlayError, Overlay
 
     if use.in_place:
-        return InPlace(place)
+        return InPlace(place, say)
     if use.asks_for_path(place):
-        return ScratchFile(place) if place.is_a_file else Copies(place, None, use.argv)
-    for kind in (Overlay, MountedFile) if place.is_a_file else (Overlay,):
+        return CopyOfFile(place, say) if place.is_a_file else Copies(place, say)
+    why_not = "this system has no overlays"
+    kinds = (Overlay, MountedFile) if place.is_a_file else (Overlay,)
+    for kind in kinds if sys.platform == "linux" else ():
         try:
-            return kind(place)
+            workspace = kind(place, say)
         except NoOverlayError as error:
             why_not = str(error)
-    if place.subfolder is not None:  # The program runs in it, and so finds a copy by itself.
-        return Copies(place, why_not, use.argv)
+        else:
+            say(f"Each run sees its mixture at {printable(place.path)}, in a private overlay.")
+            return workspace
+    if place.git_folders:  # The program runs in it, and so finds a copy by itself.
+        return Copies(place, say, why_not, use.argv)
     raise UsageError(
         f"no mixture can be shown at {place.path}, since {why_not}. Put {{{place.placeholder}}} "
         "in the command where its path goes, or add --in-place"

@@ -1,12 +1,14 @@
-"""Shows a mixture in a scratch copy of the user's tree, with all that is built and installed there.
+"""Shows a mixture in a scratch copy of the user's file, or tree with all that is built there.
 
 A copy lies at another path, so whatever spells the tree's own path would reach the original: a
-link, an editable install, a build folder, `PYTHONPATH`. In a copy that stands in for the tree, such
-texts are *relocated*. Where one lies outside the tree and cannot be, the copy is refused.
+link, an editable install, a build folder, `PYTHONPATH`. In a copy that *stands in* for the tree,
+such texts are *relocated*. Where one lies outside the tree and cannot be, the copy is refused.
 """
 
 from __future__ import annotations
 
+import contextlib
+import functools
 import glob
 import os
 import posixpath
@@ -16,57 +18,42 @@ import site
 import stat
 import subprocess
 import sys
+import tempfile
+import threading
+import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from samcal.errors import UsageError
+from samcal.errors import BlackBoxError, FileError, UsageError
 from samcal.space.wording import printable
-from samcal.workspaces import Layout, Place, Say
+from samcal.workspaces import Files, Layout, Place, Say, Workspace
 from samcal.workspaces.entries import (
     Contents,
     Entry,
     Kind,
+    Scratch,
     Signature,
+    Writer,
+    as_file_error,
+    create,
     is_real_folder,
     is_within,
+    read_entry,
     remove_all,
     signature_at,
     signature_of,
+    walk,
 )
-from samcal.workspaces.scratch import Scratch
+from samcal.workspaces.git import REPOSITORY_VARIABLES, repository_folders, variables_with
+from samcal.workspaces.originals import BATCH_BY_TIME, keep
 from samcal.workspaces.views import View, Views
 
 # A larger file is cloned where the file system can, and is not searched for the tree's path.
 _MOST_RELOCATED_BYTES = 2**20
 _CLONE = ["cp", "-pc"] if sys.platform == "darwin" else ["cp", "-p", "--reflink=auto"]
-# A hook sets these for its repository. With them, a program's git would act on the original.
-REPOSITORY_VARIABLES = ("GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE", "GIT_PREFIX")
 # Of a git folder, a copy borrows the objects, and needs nothing of other trees.
 _NOT_COPIED_OF_GIT = ("objects", "modules", "worktrees", "lfs", "commondir", "gitdir", "*.ipc")
 _EDITABLE_INSTALLS = ("*.pth", "*.egg-link", "__editable__*.py")
-
-
-class _Mentions:
-    """Finds the path of a tree in texts."""
-
-    def __init__(self, root: str) -> None:
-        self._root = os.fsencode(root)
-        # At the start of a path, also in -I/path and file:///path; the group is the next name.
-        start = rb"(?:(?<![\w./])|(?<=-[A-Za-z])|(?<=://))"
-        self._pattern = re.compile(start + re.escape(self._root) + rb"(?![\w.-])(?=(/[\w.-]+)?)")
-
-    def replaced(self, text: bytes, new_root: str) -> bytes:
-        def replacement(match: re.Match[bytes]) -> bytes:
-            # A container's /app or /src may as well begin the path of a URL.
-            is_doubtful = self._root.count(b"/") == 1
-            if is_doubtful and not os.path.lexists(self._root + (match[1] or b"")):
-                return match[0]
-            return os.fsencode(new_root)
-
-        return self._pattern.sub(replacement, text) if self._root in text else text
-
-    def are_in(self, text: bytes) -> bool:
-        return self.replaced(text, "") != text
 
 
 class _Copy(View):
@@ -75,12 +62,22 @@ class _Copy(View):
         self.location = f"{scratch}/{self.place.copy_name}"
         self.git_location = f"{self.location}/.git"
         self._copies = copies
+        self._relocated = functools.partial(copies.relocated, new_root=self.location)
         self._signatures: dict[str, Signature | None] = {}  # of all that was copied, as it was left
         self._copied_late: set[str] = set()  # sources that the user had edited by then
         self.reset()
 
     def reset(self) -> None:
-        intact = set(self._remove_all_that_changed())
+        if not is_real_folder(self.location):
+            remove_all(self.location)
+            os.mkdir(self.location)
+        intact: set[str] = set()
+        for path in walk(self.location, enters=intact.__contains__):
+            location = f"{self.location}/{path}"
+            if _is_git_folder(path) or signature_at(location) != self._signatures.get(path):
+                remove_all(location)
+            else:
+                intact.add(path)
         for path, status in self._copies.listing.items():
             if path not in intact:
                 self._copy(path, status)
@@ -122,11 +119,6 @@ class _Copy(View):
             return entry.with_content(self._relocated(entry.read()))
         return entry
 
-    def _relocated(self, content: bytes) -> bytes:
-        if not self._copies.stands_in or b"\0" in content:
-            return content
-        return self._copies.mentions.replaced(content, self.location)
-
     def _link_target(self, path: str, target: str) -> str:
         """Make a link into the tree lead into the copy, and one out of it lead where it did."""
         root = self.place.root
@@ -139,28 +131,10 @@ class _Copy(View):
                 return self.location + destination.removeprefix(root)
         return spelt
 
-    def _remove_all_that_changed(self) -> Iterator[str]:
-        """Yield the paths that are still as they were copied, and remove all the others."""
-        if not is_real_folder(self.location):
-            remove_all(self.location)
-            os.mkdir(self.location)
-        prefixes = [""]
-        while prefixes:
-            prefix = prefixes.pop()
-            for child in list(os.scandir(f"{self.location}/{prefix}")):
-                path = prefix + child.name
-                signature = signature_of(child.stat(follow_symlinks=False))
-                if child.name == ".git" or signature != self._signatures.get(path):
-                    remove_all(child.path)
-                    continue
-                yield path
-                if child.is_dir(follow_symlinks=False):
-                    prefixes.append(f"{path}/")
-
     def _copy(self, path: str, listed: os.stat_result) -> None:
         original, location = f"{self.place.root}/{path}", f"{self.location}/{path}"
         try:
-            if posixpath.basename(path) == ".git":
+            if _is_git_folder(path):
                 self._copy_git_folder(posixpath.dirname(path))
             elif stat.S_ISDIR(listed.st_mode):
                 os.mkdir(location, stat.S_IMODE(listed.st_mode) | stat.S_IRWXU)
@@ -192,10 +166,13 @@ class _Copy(View):
 
     def _copy_git_folder(self, tree: str) -> None:
         """Give a repository in the copy a `.git` of its own, wherever the original has that."""
-        folders = self.place.git_folders if not tree else ()
-        folders = folders or _git_folders(f"{self.place.root}/{tree}")
-        if not folders:
-            return
+        folders = self.place.git_folders
+        if tree or not folders:
+            try:
+                variables = variables_with(GIT_DIR=".git")
+                folders = repository_folders(f"{self.place.root}/{tree}", variables)
+            except FileError:
+                return  # It is no repository after all.
         copy = Path(self.location, tree, ".git")
         ignored = shutil.ignore_patterns(*_NOT_COPIED_OF_GIT)
         for folder in reversed(folders):
@@ -216,52 +193,68 @@ class _Copy(View):
 class Copies(Views):
     """Copies of a folder. One `stands_in` for it, unless the command asks for a copy's path."""
 
-    def __init__(self, place: Place, why_no_overlay: str | None, argv: Sequence[str]) -> None:
-        super().__init__(place)
+    def __init__(
+        self, place: Place, say: Say, why_no_overlay: str | None = None, argv: Sequence[str] = ()
+    ) -> None:
+        super().__init__(place, say)
         self.stands_in = why_no_overlay is not None
-        self.mentions = _Mentions(place.root)
         self.sources = frozenset(place.sources)
-        self._why_no_overlay = why_no_overlay
+        self._root = os.fsencode(place.root)
+        # At the start of a path, also in -I/path and file:///path; the group is the next name.
+        start = rb"(?:(?<![\w./])|(?<=-[A-Za-z])|(?<=://))"
+        self._mention = re.compile(start + re.escape(self._root) + rb"(?![\w.-])(?=(/[\w.-]+)?)")
         if self.stands_in and (pointer := next(self._pointers_from_outside(argv), None)):
             raise UsageError(
                 f"no mixture can be shown to this command: {why_no_overlay}, and a copy would not "
                 f"be used, since {pointer} names {place.root} itself. Add --in-place"
             )
         self._scratch = Scratch()
-        self.listing = dict(self._list())
-        self._check_room()
-
-    def open(self, say: Say) -> None:
+        self.listing = self._list()
+        size = sum(status.st_size for status in self.listing.values())
+        if size > shutil.disk_usage(self._scratch.root).free:
+            raise UsageError(
+                f"a copy of {place.root} takes {size / 10**9:.1f} GB, for which "
+                f"{os.path.dirname(self._scratch.root)} has no room; set TMPDIR, or add --in-place"
+            )
         if self.stands_in:
-            root = printable(self.place.root)
-            say(f"Each run is made in a scratch copy of {root}, since {self._why_no_overlay}.")
+            root = printable(place.root)
+            say(f"Each run is made in a scratch copy of {root}, since {why_no_overlay}.")
+
+    def relocated(self, content: bytes, new_root: str) -> bytes:
+        """Put a copy's path for the tree's in a text, if copies stand in for the tree."""
+        is_kept = not self.stands_in or b"\0" in content
+        return content if is_kept else self._with_root(content, new_root)
+
+    def _with_root(self, content: bytes, new_root: str) -> bytes:
+        def replacement(mention: re.Match[bytes]) -> bytes:
+            # A container's /app or /src may as well begin the path of a URL.
+            is_doubtful = self._root.count(b"/") == 1
+            if is_doubtful and not os.path.lexists(self._root + (mention[1] or b"")):
+                return mention[0]
+            return os.fsencode(new_root)
+
+        return self._mention.sub(replacement, content) if self._root in content else content
 
     def _new_view(self) -> View:
         return _Copy(self, self._scratch.new_folder())
 
-    def _list(self) -> Iterator[tuple[str, os.stat_result]]:
-        """Yield all that is to be copied, each folder before what it holds."""
-        skipped = {*self.place.skipped, self._scratch.root}
-        if self.place.git_folders:  # which may all lie elsewhere
-            yield ".git", os.stat(self.place.git_folders[0])
-        prefixes = [""]
-        while prefixes:
-            prefix = prefixes.pop()
-            for child in list(os.scandir(f"{self.place.root}/{prefix}".removesuffix("/"))):
-                is_dir = child.is_dir(follow_symlinks=False)
-                if child.path in skipped or not (is_dir or child.is_symlink() or child.is_file()):
-                    continue
-                yield prefix + child.name, child.stat(follow_symlinks=False)
-                if is_dir and child.name != ".git" and os.access(child, os.R_OK | os.X_OK):
-                    prefixes.append(f"{prefix}{child.name}/")
+    def _list(self) -> dict[str, os.stat_result]:
+        """Return all that is to be copied, each folder before what it holds."""
+        root, skipped = self.place.root, {*self.place.skipped, self._scratch.root}
+        git_folders = self.place.git_folders  # which may all lie elsewhere
+        listing = {".git": os.stat(git_folders[0])} if git_folders else {}
 
-    def _check_room(self) -> None:
-        size = sum(status.st_size for status in self.listing.values())
-        if size > shutil.disk_usage(self._scratch.root).free:
-            raise UsageError(
-                f"a copy of {self.place.root} takes {size / 10**9:.1f} GB, for which "
-                f"{os.path.dirname(self._scratch.root)} has no room; set TMPDIR, or add --in-place"
-            )
+        def enters(path: str) -> bool:
+            is_readable = os.access(f"{root}/{path}", os.R_OK | os.X_OK)
+            return path in listing and not _is_git_folder(path) and is_readable
+
+        for path in walk(root, enters=enters):
+            location = os.path.join(root, path)
+            if location not in skipped:
+                status = os.lstat(location)
+                if stat.S_IFMT(status.st_mode) in (stat.S_IFDIR, stat.S_IFLNK, stat.S_IFREG):
+                    listing[path] = status
+        return listing
 
     def _pointers_from_outside(self, argv: Sequence[str]) -> Iterator[str]:
         """Yield the scripts and the editable installs beyond the tree that have its path."""
@@ -277,17 +270,79 @@ class Copies(Views):
                 files.update(glob.glob(f"{glob.escape(folder)}/{pattern}"))
         for file in sorted(map(os.path.realpath, filter(os.path.isfile, files))):
             is_readable = os.access(file, os.R_OK) and os.path.getsize(file) < _MOST_RELOCATED_BYTES
-            is_outside = not is_within(file, self.place.root)
-            if is_outside and is_readable and self.mentions.are_in(Path(file).read_bytes()):
-                yield file
+            if is_readable and not is_within(file, self.place.root):
+                content = Path(file).read_bytes()
+                if self._with_root(content, "") != content:
+                    yield file
 
 
-def _git_folders(tree: str) -> list[str]:
-    """Return the folders of a repository inside another tree, or none if git finds none there."""
-    variables = {name: os.environ[name] for name in os.environ.keys() - REPOSITORY_VARIABLES}
-    command = ["git", "--git-dir=.git", "rev-parse", "--git-dir", "--git-common-dir"]
-    if not shutil.which("git"):
-        return []
-    done = subprocess.run(command, cwd=tree, env=variables, capture_output=True)
-    lines = [] if done.returncode else os.fsdecode(done.stdout).splitlines()
-    return list(dict.fromkeys(os.path.realpath(os.path.join(tree, line)) for line in lines))
+def _is_git_folder(path: str) -> bool:
+    return path.rpartition("/")[2] == ".git"
+
+
+class CopyOfFile(Workspace):
+    """Gives the program each mixture of two files in a scratch folder of its own.
+
+    A command may write over one of the two files, as `cp {file} app.json` does. One that holds a
+    mixture after a run is put back, and the search stops. Any other edit may be the user's, so it
+    stays, and a copy of the original is kept.
+    """
+
+    def __init__(self, place: Place, say: Say) -> None:
+        super().__init__(place, say)
+        self._originals: dict[str, Entry] = {}  # by real path
+        self._mixtures: set[str] = set()  # their digests
+        self._lock = threading.Lock()
+
+    def open(self) -> None:
+        for location in (self.place.path, *self.place.other_files):
+            with as_file_error(f"cannot read {location}"):
+                entry = read_entry(location)
+                if entry and entry.kind is Kind.FILE:
+                    self._originals[location] = entry.with_content(entry.read())
+
+    @contextlib.contextmanager
+    def lay_out(self, files: Files, fresh: bool) -> Iterator[Layout]:
+        (entry,) = files.contents.values()
+        assert entry
+        self._mixtures.add(entry.digest)
+        with tempfile.TemporaryDirectory(prefix="samcal-", ignore_cleanup_errors=True) as folder:
+            path = f"{folder}/{self.place.copy_name}"
+            create(path, entry)
+            try:
+                yield Layout({"file": path}, scratch_paths={path: "{file}", folder: "{dir}"})
+            finally:
+                overwritten = self._put_back()
+        if overwritten:
+            raise BlackBoxError(
+                f"the command wrote a mixture over {overwritten[0]}, which samcal has put back. "
+                "For a program that reads a fixed path, give that as --bad-file, and leave {file} "
+                "and the copying out of the command"
+            )
+
+    def close(self) -> None:
+        self._put_back()
+
+    def _put_back(self) -> list[str]:
+        """Restore the files that hold a mixture, or a link to one, and return their paths."""
+        overwritten = []
+        with self._lock:
+            for location, original in list(self._originals.items()):
+                current = read_entry(os.path.realpath(location))
+                if current and current.digest == original.digest and not os.path.islink(location):
+                    continue
+                folder, name = os.path.split(location)
+                if current and current.digest in self._mixtures:
+                    Writer(folder, durable=True).put(name, original)
+                    overwritten.append(location)
+                else:
+                    copy = keep(
+                        name,
+                        self._originals.pop(location),
+                        f"{time.strftime(BATCH_BY_TIME)}-{os.getpid()}",
+                    )
+                    self.say(
+                        f"Note: {printable(location)} has changed since the search began. "
+                        f"What it held then is kept as {printable(copy)}."
+                    )
+        return overwritten

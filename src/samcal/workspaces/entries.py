@@ -1,6 +1,9 @@
-"""What is at one path of a tree: a file, a symbolic link or a folder.
+"""Reads and writes the disk.
 
-Writes entries into a folder so that build tools notice, and never through a symbolic link.
+An *entry* is what lies at one path: a file, a symbolic link or a folder. A *tree* has the entries
+of a folder by their *paths*, which are relative to its *root*. A *location* is an absolute path.
+
+No link is ever followed, and what is written looks new to build tools.
 """
 
 from __future__ import annotations
@@ -8,14 +11,20 @@ from __future__ import annotations
 import contextlib
 import enum
 import errno
+import glob
 import hashlib
 import os
 import shutil
 import stat
 import sys
+import tempfile
 import time
-from collections.abc import Collection, Iterable, Iterator
-from typing import IO, NamedTuple, TypeAlias
+import weakref
+from collections.abc import Callable, Collection, Iterable, Iterator
+from typing import NamedTuple, TypeAlias
+
+import filelock
+import platformdirs
 
 from samcal.errors import FileError
 
@@ -25,20 +34,24 @@ BYTECODE_FOLDER = "__pycache__"
 
 # What `lstat` tells of a path. It differs after anything has been done to a file.
 Signature: TypeAlias = tuple[int, ...]
+# An entry's kind, permissions and digest. Two with the same state are the same to a program.
+State: TypeAlias = tuple[str, int, str]
+
+# An entry is made under this name beside its path, and then renamed, so it is never half there.
+STAGED_NAME = ".samcal-staged"
+
+# The make that comes with macOS compares whole seconds.
+_TICK_NANOSECONDS = 10**9 if sys.platform == "darwin" else 1
+_LONGEST_TICK_SECONDS = 2.5  # FAT has the coarsest timestamps, of two seconds.
+_POLL_SECONDS = 0.001
+
+_SCRATCH_PREFIX = "samcal-copies-"
 
 
 class Kind(enum.StrEnum):
     FILE = "file"
     LINK = "link"
     FOLDER = "folder"
-
-
-class State(NamedTuple):
-    """Two entries are the same to a program if they have the same state."""
-
-    kind: Kind
-    mode: int
-    digest: str
 
 
 class Entry(NamedTuple):
@@ -54,7 +67,7 @@ class Entry(NamedTuple):
     @property
     def state(self) -> State:
         # A folder's permissions are used to make it, and are never a change.
-        return State(self.kind, 0 if self.kind is Kind.FOLDER else self.mode, self.digest)
+        return self.kind, 0 if self.kind is Kind.FOLDER else self.mode, self.digest
 
     def read(self) -> bytes:
         return b"".join(self.chunks())
@@ -66,7 +79,7 @@ class Entry(NamedTuple):
             return
         digest = _new_digest(self.size)
         with open(self.source, "rb") as file:
-            for chunk in _chunks_of(file):
+            while chunk := file.read(_CHUNK_BYTES):
                 digest.update(chunk)
                 yield chunk
         if digest.hexdigest() != self.digest:
@@ -105,10 +118,8 @@ def read_entry(location: str) -> Entry | None:
         return Entry(Kind.LINK).with_content(os.fsencode(os.readlink(location)))
     if not stat.S_ISREG(status.st_mode):
         return None
-    digest = _new_digest(status.st_size)
     with open(location, "rb", buffering=0) as file:
-        for chunk in _chunks_of(file):
-            digest.update(chunk)
+        digest = hashlib.file_digest(file, lambda: _new_digest(status.st_size))
     return Entry(Kind.FILE, mode, digest.hexdigest(), status.st_size, location)
 
 
@@ -130,18 +141,22 @@ def signature_at(location: str) -> Signature | None:
         return None
 
 
-def walk(root: str, skipped_names: Collection[str] = ()) -> Iterator[str]:
-    """Yield every path in a folder, each folder before what it holds. Follow no link."""
+def walk(
+    root: str, skipped_names: Collection[str] = (), enters: Callable[[str], object] = bool
+) -> Iterator[str]:
+    """Yield every path in a folder, each folder before what it holds.
+
+    `enters` is asked about a folder after that has been yielded, and by default enters all.
+    """
     prefixes = [""]
     while prefixes:
         prefix = prefixes.pop()
-        with os.scandir(f"{root}/{prefix}") as children:
-            for child in children:
-                if child.name in skipped_names:
-                    continue
-                yield prefix + child.name
-                if child.is_dir(follow_symlinks=False):
-                    prefixes.append(f"{prefix}{child.name}/")
+        for child in list(os.scandir(f"{root}/{prefix}")):
+            if child.name not in skipped_names:
+                path = prefix + child.name
+                yield path
+                if child.is_dir(follow_symlinks=False) and enters(path):
+                    prefixes.append(f"{path}/")
 
 
 @contextlib.contextmanager
@@ -192,20 +207,6 @@ def _new_digest(size: int) -> hashlib._Hash:
     return hashlib.sha1(b"blob %d\0" % size, usedforsecurity=False)
 
 
-def _chunks_of(file: IO[bytes]) -> Iterator[bytes]:
-    while chunk := file.read(_CHUNK_BYTES):
-        yield chunk
-
-
-# An entry is made under this name beside its path, and then renamed, so it is never half there.
-STAGED_NAME = ".samcal-staged"
-
-# The make that comes with macOS compares whole seconds.
-_TICK_NANOSECONDS = 10**9 if sys.platform == "darwin" else 1
-_LONGEST_TICK_SECONDS = 2.5  # FAT has the coarsest timestamps, of two seconds.
-_POLL_SECONDS = 0.001
-
-
 class Ownership(NamedTuple):
     """Who may use a file, beyond what its mode says. A service must still be able to read it."""
 
@@ -246,8 +247,13 @@ class Writer:
         self._durable = durable  # whether each file must be on the disk before it gets its name
         self._clock_has_ticked = False
 
-    def put(self, path: str, entry: Entry, ownership: Ownership | None = None) -> None:
-        """Write an entry over any file or link at its path. Its folder must exist."""
+    def put(
+        self, path: str, entry: Entry, ownership: Ownership | None = None, link: str | None = None
+    ) -> None:
+        """Write an entry over any file or link at its path. Its folder must exist.
+
+        A `link` is a file that holds the entry already, and gets the path as another name.
+        """
         location = self._locate(path)
         if entry.kind is Kind.FOLDER:
             os.mkdir(location, entry.mode | stat.S_IRWXU)
@@ -255,22 +261,22 @@ class Writer:
             if ownership:
                 ownership.give_to(location)
             return
-        staged = _free_staged_name(location)
+        staged = f"{os.path.dirname(location)}/{STAGED_NAME}"
+        _unlink(staged)
         try:
-            create(staged, entry, durable=self._durable)
-            if ownership:
-                ownership.give_to(staged)
-            self._commit(staged, location)
-        finally:
-            _unlink(staged)
-
-    def put_link_to(self, path: str, source: str) -> None:
-        """Make a path another name of the file `source`, with its owner and its attributes."""
-        location = self._locate(path)
-        staged = _free_staged_name(location)
-        try:
-            os.link(source, staged)
-            self._commit(staged, location)
+            if link:
+                os.link(link, staged)
+            else:
+                create(staged, entry, durable=self._durable)
+                if ownership:
+                    ownership.give_to(staged)
+            if self._clock_has_ticked:
+                os.utime(staged, follow_symlinks=False)
+            else:
+                await_clock_tick(staged)
+                self._clock_has_ticked = True
+            _forget_bytecode(location)
+            os.replace(staged, location)
         finally:
             _unlink(staged)
 
@@ -289,15 +295,6 @@ class Writer:
         if not is_reachable(self._root, path):
             raise OSError(errno.ENOTDIR, f"a folder on the way to {path} is gone, or is a link")
         return f"{self._root}/{path}"
-
-    def _commit(self, staged: str, location: str) -> None:
-        if self._clock_has_ticked:
-            os.utime(staged, follow_symlinks=False)
-        else:
-            await_clock_tick(staged)
-            self._clock_has_ticked = True
-        _forget_bytecode(location)
-        os.replace(staged, location)
 
 
 def create(location: str, entry: Entry, *, durable: bool = False) -> None:
@@ -354,12 +351,6 @@ def _unlink(location: str) -> None:
         os.unlink(location)
 
 
-def _free_staged_name(location: str) -> str:
-    staged = f"{os.path.dirname(location)}/{STAGED_NAME}"
-    _unlink(staged)
-    return staged
-
-
 def _forget_bytecode(location: str) -> None:
     """Delete a module's cached bytecode.
 
@@ -372,3 +363,60 @@ def _forget_bytecode(location: str) -> None:
         for cached in os.listdir(cache):
             if cached.startswith(name.removesuffix("py")) and cached.endswith(".pyc"):
                 _unlink(f"{cache}/{cached}")
+
+
+def state_folder() -> str:
+    """Return the folder in which samcal keeps journals and saved originals."""
+    return str(platformdirs.user_state_path("samcal"))
+
+
+class Scratch:
+    """A private temporary folder. One that a killed samcal left is removed by the next."""
+
+    def __init__(self, parent: str | None = None) -> None:
+        parent = parent or tempfile.gettempdir()
+        _remove_abandoned(parent)
+        self.root, descriptor = _new_locked_folder(parent)
+        weakref.finalize(self, _remove, self.root, descriptor, os.getpid())
+
+    def new_folder(self) -> str:
+        return tempfile.mkdtemp(prefix="", dir=self.root)
+
+    def snapshot(self, entry: Entry) -> Entry:
+        """Return an entry whose content stays at hand, whatever becomes of the user's file."""
+        if not entry.source or entry.source.startswith(self.root + "/"):
+            return entry
+        copy = f"{self.root}/{entry.digest}"
+        if not os.path.exists(copy):
+            create(copy, entry._replace(mode=0o600))
+        return entry._replace(source=copy)
+
+
+def _new_locked_folder(parent: str) -> tuple[str, int]:
+    """Make a folder, and return it with the descriptor that holds its lock."""
+    while True:  # Until it is locked, another samcal may take the folder for abandoned.
+        root = os.path.realpath(tempfile.mkdtemp(prefix=_SCRATCH_PREFIX, dir=parent))
+        with contextlib.suppress(FileNotFoundError):
+            descriptor = os.open(root, os.O_RDONLY)
+            with contextlib.suppress(OSError):  # Where nobody can lock it, nobody removes it.
+                filelock.lock_descriptor(descriptor, blocking=True)
+            if os.path.isdir(root):
+                return root, descriptor
+            os.close(descriptor)
+
+
+def _remove(root: str, descriptor: int, owner_pid: int) -> None:
+    if os.getpid() == owner_pid:  # A forked process shares the folder, and must leave it.
+        with contextlib.suppress(OSError):
+            remove_all(root)
+    os.close(descriptor)
+
+
+def _remove_abandoned(parent: str) -> None:
+    for root in glob.glob(f"{glob.escape(parent)}/{_SCRATCH_PREFIX}*"):
+        with contextlib.suppress(OSError), contextlib.ExitStack() as stack:
+            descriptor = os.open(root, os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW)
+            stack.callback(os.close, descriptor)
+            is_ours = os.fstat(descriptor).st_uid == os.getuid()
+            if is_ours and filelock.lock_descriptor(descriptor, blocking=False):
+                remove_all(root)

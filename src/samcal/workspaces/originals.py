@@ -7,7 +7,6 @@ import hashlib
 import itertools
 import json
 import os
-import subprocess
 import tempfile
 import time
 from collections import defaultdict
@@ -26,11 +25,15 @@ from samcal.workspaces.entries import (
     create,
     folders_of,
     is_within,
+    parents_of,
     remove_all,
+    state_folder,
+    state_of,
     sync,
 )
-from samcal.workspaces.scratch import state_folder
+from samcal.workspaces.git import run_git
 
+BATCH_BY_TIME = "%Y%m%d-%H%M%S"  # how the folders of records and of kept files are named
 _LOG_NAME = "log.jsonl"
 # A file with several names on another file system than the record's is held by a link in here.
 _LINKS_IN_THE_ROOT = ".samcal-links"
@@ -52,6 +55,7 @@ class Record:
     def __init__(self, folder: str) -> None:
         """Read a record. Call this only while `records_locked`."""
         self.folder = folder
+        self.originals_folder = f"{folder}/originals"
         self.place = self.root = ""  # These stay empty if samcal was killed before it began.
         self.checked_out: str | None = None  # what git had there at the start
         self.originals: Contents = {}
@@ -68,17 +72,13 @@ class Record:
     def begin(cls, place: str, root: str) -> Record:
         """Make the record of a place. Call this only while `records_locked`."""
         record = cls(
-            tempfile.mkdtemp(prefix=time.strftime("%Y%m%d-%H%M%S-"), dir=_records_folder())
+            tempfile.mkdtemp(prefix=f"{time.strftime(BATCH_BY_TIME)}-", dir=_records_folder())
         )
         os.mkdir(record.originals_folder)
         os.mkdir(f"{record.folder}/links")
         record._append([{"place": place, "root": root, "checked_out": checked_out_in(root)}])
-        sync_folders(_with_ancestors(record.folder))
+        sync_folders(parents_of(record.originals_folder))
         return record
-
-    @property
-    def originals_folder(self) -> str:
-        return f"{self.folder}/originals"
 
     @property
     def is_discarded(self) -> bool:
@@ -108,17 +108,15 @@ class Record:
 
     def log_writes(self, contents: Contents) -> None:
         """Log these entries, before they are written."""
-        states = {path: entry and entry.state for path, entry in contents.items()}
         self._append(
-            {"path": path, "written": state}
-            for path, state in states.items()
-            if state not in self.written[path]
+            {"path": path, "written": state_of(entry)}
+            for path, entry in contents.items()
+            if state_of(entry) not in self.written[path]
         )
 
     def is_foreign(self, path: str, entry: Entry) -> bool:
         """Tell whether an entry that is at a path is neither its original nor one of samcal's."""
-        original = self.originals[path]
-        is_original = original is not None and original.state == entry.state
+        is_original = entry.state == state_of(self.originals[path])
         # Mixtures are not synced, which would be slow, so a power cut can leave one empty.
         is_torn = entry.kind is Kind.FILE and entry.size == 0 and bool(self.written[path])
         return not (is_original or is_torn or entry.state in self.written[path])
@@ -179,19 +177,16 @@ class Record:
             self.place, self.root = members["place"], members["root"]
             self.checked_out = members.get("checked_out")
         elif "written" in members:
-            state = members["written"]
-            self.written[members["path"]].add(state and State(Kind(state[0]), *state[1:]))
+            self.written[members["path"]].add(members["written"] and tuple(members["written"]))
+        elif members["original"] is None:
+            self.originals[members["path"]] = None
         else:
-            self.originals[members["path"]] = self._original_of(members)
+            path, (kind, mode, digest, size) = members["path"], members["original"]
+            source = f"{self.originals_folder}/{path}" if kind == Kind.FILE else ""
+            target = os.fsencode(members["target"])
+            self.originals[path] = Entry(Kind(kind), mode, digest, size, source, target)
             if members.get("ownership"):
-                self.ownerships[members["path"]] = Ownership(*members["ownership"])
-
-    def _original_of(self, members: dict[str, Any]) -> Entry | None:
-        if members["original"] is None:
-            return None
-        kind, mode, digest, size = members["original"]
-        source = f"{self.originals_folder}/{members['path']}" if kind == Kind.FILE else ""
-        return Entry(Kind(kind), mode, digest, size, source, os.fsencode(members["target"]))
+                self.ownerships[path] = Ownership(*members["ownership"])
 
 
 @contextlib.contextmanager
@@ -215,10 +210,10 @@ def records_locked() -> Iterator[list[Record]]:
 
 def checked_out_in(folder: str) -> str:
     """Return the commit and the branch of the working tree around a folder, if there is one."""
-    command = ["git", "rev-parse", "HEAD", "--symbolic-full-name", "HEAD"]
+    arguments = ["rev-parse", "HEAD", "--symbolic-full-name", "HEAD"]
     try:
-        return os.fsdecode(subprocess.run(command, cwd=folder, capture_output=True).stdout)
-    except OSError:
+        return os.fsdecode(run_git(arguments, folder, os.environ))
+    except FileError:
         return ""
 
 
@@ -240,14 +235,14 @@ def keep(path: str, entry: Entry, batch: str) -> str:
             os.makedirs(os.path.dirname(copy), exist_ok=True)
             create(copy, entry, durable=True)
             break
-    sync_folders(_with_ancestors(os.path.dirname(copy)))
+    sync_folders(parents_of(copy))
     return copy
 
 
 def keep_patch(patch: bytes) -> str:
     """Store a patch where it stays until the user deletes it. Return its path."""
     entry = Entry(Kind.FILE, mode=0o600).with_content(patch)
-    return keep("undo.patch", entry, batch=time.strftime("%Y%m%d-%H%M%S"))
+    return keep("undo.patch", entry, batch=time.strftime(BATCH_BY_TIME))
 
 
 def kept_folder(batch: str) -> str:
@@ -267,10 +262,6 @@ def _sync(location: str) -> None:
         sync(descriptor)
     finally:
         os.close(descriptor)
-
-
-def _with_ancestors(folder: str) -> list[str]:
-    return [folder, *folders_of([folder])]
 
 
 def _records_folder() -> str:

@@ -10,7 +10,6 @@ import contextlib
 import difflib
 import os
 import shutil
-import subprocess
 import threading
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -21,21 +20,11 @@ from typing import NamedTuple
 from samcal.errors import FileError, UsageError
 from samcal.search.why.code import Commits
 from samcal.sides.folders.listing import check_count, read_paths, without_outputs
-from samcal.workspaces.copies import REPOSITORY_VARIABLES
-from samcal.workspaces.entries import Contents, Entry, Kind, create, is_folder, read_entry
-from samcal.workspaces.scratch import Scratch
+from samcal.workspaces.entries import Contents, Entry, Kind, Scratch, create, is_folder, read_entry
+from samcal.workspaces.git import repository_folders, run_git, variables_with
 
 _ABSENT_MODE = "000000"
 _SUBMODULE_MODE = "160000"
-# With these, git starts no hook or daemon, and keeps all of a temporary index in its one file.
-_SETTINGS = (
-    f"core.hooksPath={os.devnull}",
-    "core.fsmonitor=false",
-    "core.splitIndex=false",
-    "core.sparseCheckout=false",
-    "core.safecrlf=false",
-    "diff.autoRefreshIndex=true",
-)
 
 
 @dataclass(frozen=True)
@@ -45,13 +34,11 @@ class Repository:
 
     @classmethod
     def around(cls, folder: str, variables: Mapping[str, str] = os.environ) -> Repository:
-        arguments = ["rev-parse", "--show-toplevel", "--git-dir", "--git-common-dir"]
         try:
-            lines = os.fsdecode(_run_git(arguments, folder, variables)).splitlines()
+            top, *folders = repository_folders(folder, variables, "--show-toplevel")
         except FileError as error:
             raise UsageError(f"a revision needs a git working tree, but {error}") from None
-        top, *folders = (os.path.realpath(os.path.join(folder, line)) for line in lines)
-        return cls(top, tuple(dict.fromkeys(folders)))
+        return cls(top, tuple(folders))
 
     def resolve(self, revision: str) -> str | None:
         """Return the id of the commit that a revision names, or None if it names none."""
@@ -75,7 +62,7 @@ class Repository:
 
     def git(self, *arguments: str, stdin: bytes = b"", **variables: str) -> bytes:
         variables = {"GIT_DIR": self.folders[0], "GIT_WORK_TREE": self.top, **variables}
-        return _run_git(arguments, variables["GIT_WORK_TREE"], _variables() | variables, stdin)
+        return run_git(arguments, variables["GIT_WORK_TREE"], variables_with(**variables), stdin)
 
     def text(self, *arguments: str) -> str:
         return self.git(*arguments).decode(errors="replace").strip()
@@ -217,7 +204,7 @@ class WorkingTree:
             elif not details.startswith(_SUBMODULE_MODE, 2):
                 self._tracked.add(path)
             elif os.path.exists(f"{top}/{path}/.git"):
-                inner = Repository.around(f"{top}/{path}", _variables())
+                inner = Repository.around(f"{top}/{path}", variables_with())
                 self._submodules[path] = WorkingTree(inner, self._scratch, self._outputs)
         check_count(top, len(self._tracked))
 
@@ -307,25 +294,6 @@ class WorkingTree:
             )
             os.replace(draft, index)
         return index
-
-
-def _variables() -> dict[str, str]:
-    return {name: os.environ[name] for name in os.environ.keys() - REPOSITORY_VARIABLES}
-
-
-def _run_git(
-    arguments: Collection[str], folder: str, variables: Mapping[str, str], stdin: bytes = b""
-) -> bytes:
-    settings = [word for setting in _SETTINGS for word in ("-c", setting)]
-    command = ["git", "--no-optional-locks", *settings, *arguments]
-    try:
-        done = subprocess.run(command, input=stdin, capture_output=True, cwd=folder, env=variables)
-    except OSError as error:
-        raise FileError(f"git cannot be run: {error.strerror}") from error
-    if done.returncode:
-        complaint = " ".join(done.stderr.decode(errors="replace").split())
-        raise FileError(f"`git {next(iter(arguments))}` says: {complaint}")
-    return done.stdout
 
 
 def _edited_without_context(

@@ -19,9 +19,9 @@ from samcal.workspaces.entries import (
     is_real_folder,
     is_within,
     read_entry,
+    state_folder,
     walk,
 )
-from samcal.workspaces.scratch import state_folder
 
 # Every source is looked at after each run, which takes about a second for these.
 MAX_FILES = 200_000

@@ -14,11 +14,11 @@ from samcal.sides.folders.patches import file_patch, git_mode
 from samcal.workspaces.entries import (
     Contents,
     Entry,
+    Scratch,
     Tree,
     folders_of,
     is_folder,
 )
-from samcal.workspaces.scratch import Scratch
 
 # The parts that a file can have besides its keys or hunks.
 NEW_NAME = "(new name)"

@@ -28,6 +28,7 @@ from samcal.workspaces.entries import (
     Contents,
     Entry,
     Kind,
+    Scratch,
     Tree,
     folders_of,
     is_folder,
@@ -36,7 +37,6 @@ from samcal.workspaces.entries import (
     state_of,
     walk,
 )
-from samcal.workspaces.scratch import Scratch
 
 _FOLDER = Entry(Kind.FOLDER, FOLDER_MODE)
 _NO_EDITS = (

@@ -21,8 +21,7 @@ from samcal.sides.folders.listing import own_outputs, read_folder
 from samcal.sides.folders.pair import TreePair
 from samcal.sides.interface import Holding, Side
 from samcal.workspaces import Files, Place
-from samcal.workspaces.entries import Kind, as_file_error, is_within
-from samcal.workspaces.scratch import Scratch
+from samcal.workspaces.entries import Kind, Scratch, as_file_error, is_within
 
 
 class TreeSide(Side):
