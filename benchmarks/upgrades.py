@@ -19,7 +19,7 @@ from typing import NamedTuple
 import samcal
 from benchmarks.common import table
 from samcal.sides.changes import Mixture
-from samcal.sides.folders.side import FolderEnds, FolderSide
+from samcal.sides.folders.side import FolderSide, open_folders
 from samcal.workspaces.copies import Copies
 
 PYTHON = [sys.executable, "-S", "-B"]
@@ -110,7 +110,7 @@ def ask_picire(side: FolderSide, folder: Path) -> SearchOutcome:
 
     hunks = hunks_of(side)
     bad_error = error_with(folder / "new", folder)
-    copies = Copies(side.place(), why_no_overlay=None, argv=())
+    copies = Copies(side.place(), say=print)
     errors = {frozenset(hunks): bad_error}
 
     def mixture(chosen) -> Mixture:
@@ -159,7 +159,7 @@ def measure(cases: dict, releases: Path, with_picire: bool = True) -> str:
     for name, case in cases.items():
         folder = releases.resolve() / name
         install(case, folder)
-        side = FolderSide(FolderEnds.named(str(folder / "old"), str(folder / "new"), kept=()))
+        side = open_folders(str(folder / "old"), str(folder / "new"))
         row = [name, f"{len(side.changes)}, {len(hunks_of(side)):,}"]
         row += cells(ask_samcal(folder), folder)
         if with_picire:

@@ -13,7 +13,7 @@ import pytest
 import samcal
 from samcal.secrets import Text
 from samcal.secrets.masking import Masker
-from samcal.sides.files import unified_diff
+from samcal.sides.patches import unified_diff
 
 KUBERNETES = "env:\n- name: MODE\n  value: slow\n- name: DB_PASSWORD\n  value: {}\n"
 LINES = [

@@ -6,7 +6,7 @@ from collections import Counter
 import pytest
 
 from samcal.sides.changes import Mixture
-from samcal.sides.kinds.environment import EnvironmentSide
+from samcal.sides.environments import EnvironmentSide
 
 
 class Variable:

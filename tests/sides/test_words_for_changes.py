@@ -4,18 +4,18 @@ from pathlib import Path
 
 import pytest
 
-from samcal.sides.kinds import environment, file
+from samcal.sides import environments, files
 
 
 def file_side(suffix, good, bad):
     for name, text in (("good", good), ("bad", bad)):
         Path(name + suffix).write_text(text)
-    return file.KIND.open({"--good-file": f"good{suffix}", "--bad-file": f"bad{suffix}"})
+    return files.KIND.open({"--good-file": f"good{suffix}", "--bad-file": f"bad{suffix}"})
 
 
 def said_of_last_part(side):
     edit = side.changes[0].inside.parts[-1]
-    return [file.KIND.wording.part_instruction((), edit, to_bad) for to_bad in (True, False)]
+    return [files.KIND.wording.part_instruction((), edit, to_bad) for to_bad in (True, False)]
 
 
 @pytest.fixture(autouse=True)
@@ -37,8 +37,8 @@ def in_scratch_folder(tmp_path, monkeypatch):
 )
 def test_a_change_of_a_file(suffix, good, bad, statement, undoing):
     (change,) = file_side(suffix, good, bad).changes
-    assert file.KIND.wording.statement(change) == statement
-    assert file.KIND.wording.instruction(change, to_bad=False) == undoing
+    assert files.KIND.wording.statement(change) == statement
+    assert files.KIND.wording.instruction(change, to_bad=False) == undoing
 
 
 @pytest.mark.parametrize(
@@ -56,7 +56,7 @@ def test_a_part_of_a_file(suffix, good, bad, said):
 
 
 def test_an_entry_of_a_variable():
-    side = environment.EnvironmentSide({"PATH": "/a:/b"}, {"PATH": "/a"})
+    side = environments.EnvironmentSide({"PATH": "/a:/b"}, {"PATH": "/a"})
     assert said_of_last_part(side) == ["remove /b", "restore /b"]
 
 

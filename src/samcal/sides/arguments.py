@@ -1,16 +1,12 @@
-"""Split what a user wrote, on the command line or in a list file, into arguments.
-
-Compare two argument lists, and find the changes that turn one into the other in its order.
+"""Two argument lists. A change is an argument that is added, removed, replaced or moved.
 
 - A *unit* is an argument, together with the next ones if those are its values, as in `-k 2`.
 - Both lists are merged into one, which keeps the order of each. A *place* is an index into that.
   A unit that has moved has two places, and a mixture uses one of them.
 - A unit's *stem* says what it sets. `-O1` and `-O2` have the same stem, so one replaces the other.
 
-Two argument lists. A change is an argument that is added, removed, replaced or moved.
-
 This kind is not in the registry. `--good` and `--bad` also give values to declared features, and
-they serve functions and services too, so `cli.two_sides` reads them. A journal holds both lists
+they serve functions and services too, so the command line reads them. A journal holds both lists
 whole, as it does the command.
 """
 
@@ -29,17 +25,19 @@ from typing import NamedTuple, TypeAlias
 from samcal.errors import UsageError
 from samcal.sides import lists
 from samcal.sides.changes import (
+    BAD,
+    GOOD,
     MOVED,
     Change,
+    Choice,
     Edit,
     Inside,
-    Made,
     Mixture,
     Package,
     unique_name,
+    written,
 )
 from samcal.sides.interface import Holding, Side, Wording
-from samcal.sides.splice import BAD, GOOD, Choice, written
 from samcal.textfiles import PathLike, read_unicode
 
 OPTION_WITH_VALUE = re.compile(r"--?[\w-]+\s+\S")
@@ -49,6 +47,29 @@ _WITH_A_REMARK = re.compile(
 )
 # Two may be an option and its value, as in `-Xlinker -s`.
 _ROW_OF_OPTIONS = re.compile(r"--?[A-Za-z]\S*(\s+--?[A-Za-z]\S*){2,}")
+
+_MOST_VALUES = 4  # More words after an option are a list in their own right.
+# These compiler options hand the next word to another tool, even if that looks like an option.
+_PASSES_ON = re.compile(r"-(Xlinker|Xclang|Xassembler|Xpreprocessor|Xcompiler|mllvm|-param)")
+_TAKES_NO_VALUE = re.compile(r"--?|.*=.*|-O\w*|-[A-Za-z]?\d+|-[A-Z].*[/.].*|--no-.*|-[fWm]no-.*")
+_NEGATIVE_NUMBER = re.compile(r"-[\d.]+")
+# A source file, an object file or a test is mostly an argument in its own right.
+_INPUT = re.compile(r".*(::.*|\.(c|cc|cpp|cxx|o|a|so|s|S|rs|go|java|f90))")
+_MAY_TAKE_AN_INPUT = re.compile(r"--.*|-[^\Wcgvqsx]|-(include|imacros|M[FTQ])")
+_SETTING = re.compile(r"([^=]*[^=<>~!])[<>~!]?=.*", re.DOTALL)  # --std=c99, -DN=1, numpy==2.0
+_WITH_A_LEVEL = re.compile(r"(-O).*|(-[A-Za-z])\d+|(-Xm[sx]).*|(@?\w[\w./-]*@)v?\d[\w.+-]*")
+_FILE_OR_SETTING = re.compile(r".*([/=].*|\.[A-Za-z]\w*)")
+_OPTION_BEFORE_A_PATH = re.compile(r"\A(?:--?[\w-]+[= ]|-[A-Za-z])")
+
+KEY = "arguments"
+
+_NAME = re.compile(r"^[\w.-]+=")
+_REQUIREMENT = re.compile(
+    r"(?P<start>(?P<name>@?\w[\w./-]*)(?:\[[\w,-]*\])?(?P<sign>==|@|=))(?P<version>v?\d.*)"
+)
+# Places are whole numbers. An argument that has just passed another stands this close to it, so
+# two that come from opposite directions keep their order.
+_JUST_PAST = 0.25
 
 
 def split_words(text: str) -> list[str]:
@@ -84,19 +105,6 @@ def line_words(line: str) -> list[str]:
 Unit: TypeAlias = tuple[str, ...]
 Placed: TypeAlias = tuple[int, Unit]
 
-_MOST_VALUES = 4  # More words after an option are a list in their own right.
-# These compiler options hand the next word to another tool, even if that looks like an option.
-_PASSES_ON = re.compile(r"-(Xlinker|Xclang|Xassembler|Xpreprocessor|Xcompiler|mllvm|-param)")
-_TAKES_NO_VALUE = re.compile(r"--?|.*=.*|-O\w*|-[A-Za-z]?\d+|-[A-Z].*[/.].*|--no-.*|-[fWm]no-.*")
-_NEGATIVE_NUMBER = re.compile(r"-[\d.]+")
-# A source file, an object file or a test is mostly an argument in its own right.
-_INPUT = re.compile(r".*(::.*|\.(c|cc|cpp|cxx|o|a|so|s|S|rs|go|java|f90))")
-_MAY_TAKE_AN_INPUT = re.compile(r"--.*|-[^\Wcgvqsx]|-(include|imacros|M[FTQ])")
-_SETTING = re.compile(r"([^=]*[^=<>~!])[<>~!]?=.*", re.DOTALL)  # --std=c99, -DN=1, numpy==2.0
-_WITH_A_LEVEL = re.compile(r"(-O).*|(-[A-Za-z])\d+|(-Xm[sx]).*|(@?\w[\w./-]*@)v?\d[\w.+-]*")
-_FILE_OR_SETTING = re.compile(r".*([/=].*|\.[A-Za-z]\w*)")
-_OPTION_BEFORE_A_PATH = re.compile(r"--?[\w-]+[= ]|-[A-Za-z]|")
-
 
 class ArgumentChange(NamedTuple):
     """The place and the words that a change has in each list, or None where a list has none."""
@@ -109,12 +117,13 @@ class ArgumentChange(NamedTuple):
         return self.good is not None and self.bad is not None and self.good[1] == self.bad[1]
 
     @property
+    def placed(self) -> Placed:
+        """Return what the bad list has, or the good list if the change removes it."""
+        return next(filter(None, (self.bad, self.good)))
+
+    @property
     def name(self) -> str:
-        """Return the bad list's words, or the good list's if the change removes them."""
-        placed = self.bad or self.good
-        assert placed is not None
-        text = " ".join(placed[1]) or "''"
-        return text + MOVED if self.is_a_move else text
+        return (" ".join(self.placed[1]) or "''") + MOVED * self.is_a_move
 
     def shown(self, name: str) -> Change:
         """Return the change with its words as a shell would take them."""
@@ -180,15 +189,16 @@ def units_of(good: Sequence[str], bad: Sequence[str]) -> tuple[list[Unit], list[
 
 
 def compare(good: Sequence[Unit], bad: Sequence[Unit]) -> MergedLists:
-    texts = [" ".join(unit) for unit in good], [" ".join(unit) for unit in bad]
     # Paths that differ only in their folder. The most alike go first, to tell x/a.o from y/a.o.
-    depths = range(max((text.count("/") for text in texts[GOOD]), default=0), 0, -1)
-    keys: list[Callable[[str], Hashable]] = [stem, lists.without_versions]
-    keys += [functools.partial(_end_of_path, depth=depth) for depth in depths]
-    pairers = [_of_texts(lists.by_key(key)) for key in keys]
+    depths = range(max(("".join(unit).count("/") for unit in good), default=0), 0, -1)
+    keys: list[Callable[[Unit], Hashable]] = [
+        lambda unit: stem(" ".join(unit)),
+        lambda unit: lists.without_versions(" ".join(unit)),
+        *(functools.partial(_end_of_path, depth=depth) for depth in depths),
+    ]
     shared: list[Placed] = []
     changes: dict[tuple[int | None, int | None], ArgumentChange] = {}
-    for place, (i, j, only_at) in enumerate(lists.merge(good, bad, tuple, pairers)):
+    for place, (i, j, only_at) in enumerate(lists.merge(good, bad, tuple, map(lists.by_key, keys))):
         old = None if i is None or only_at == BAD else (place, good[i])
         new = None if j is None or only_at == GOOD else (place, bad[j])
         if old and old == new:
@@ -196,13 +206,13 @@ def compare(good: Sequence[Unit], bad: Sequence[Unit]) -> MergedLists:
         else:
             earlier = changes.get((i, j), ArgumentChange(None, None))
             changes[i, j] = ArgumentChange(old or earlier.good, new or earlier.bad)
-    return MergedLists(shared, sorted(changes.values(), key=lambda c: c.bad or c.good or ()))
+    return MergedLists(shared, sorted(changes.values(), key=lambda change: change.placed))
 
 
 def stem(text: str) -> str:
     """Return what an argument or an entry sets."""
     option, _, values = text.partition(" ")
-    if values and _is_option(option) and "=" not in option:
+    if values and option.startswith("-") and "=" not in option:
         setting = _SETTING.fullmatch(values)
         # Of several values, the first is mostly a name, as in `--arg x 1`.
         return f"{option} {setting[1] if setting else values.rpartition(' ')[0]}".rstrip()
@@ -212,21 +222,13 @@ def stem(text: str) -> str:
     return re.sub(r"^(--|-[fWm])no-", r"\1", name)
 
 
-def _of_texts(pairer: lists.Pairer[str]) -> lists.Pairer[Unit]:
-    return lambda good, bad: pairer(list(map(" ".join, good)), list(map(" ".join, bad)))
-
-
-def _is_option(word: str) -> bool:
-    return word.startswith("-")
-
-
 def _runs(words: Sequence[str]) -> Iterator[list[str]]:
     """Yield each option with the words up to the next. Those before the first follow a ""."""
     run = [""]
     for word in words:
         is_passed_on = len(run) == 1 and _PASSES_ON.fullmatch(run[0])
         is_a_number = run[0].startswith("--") and _NEGATIVE_NUMBER.fullmatch(word)
-        if _is_option(word) and not is_passed_on and not is_a_number:
+        if word.startswith("-") and not is_passed_on and not is_a_number:
             yield run
             run = []
         run.append(word)
@@ -254,23 +256,12 @@ def _value_count(option: str, seen: list[Unit], free: set[str], is_at_the_end: b
     return count if (is_repeated or is_long) and not is_same_after_first else 1
 
 
-def _end_of_path(text: str, depth: int) -> tuple[str, ...] | None:
+def _end_of_path(unit: Unit, depth: int) -> tuple[str, ...] | None:
     """Return a unit's option and the last names of its path, if a folder comes before those."""
-    option = _OPTION_BEFORE_A_PATH.match(text)
-    assert option is not None  # it may be empty
-    names = text[option.end() :].rstrip("/").split("/")
-    return (option[0], *names[-depth:]) if len(names) > depth else None
-
-
-KEY = "arguments"
-
-_NAME = re.compile(r"^[\w.-]+=")
-_REQUIREMENT = re.compile(
-    r"(?P<start>(?P<name>@?\w[\w./-]*)(?:\[[\w,-]*\])?(?P<sign>==|@|=))(?P<version>v?\d.*)"
-)
-# Places are whole numbers. An argument that has just passed another stands this close to it, so
-# two that come from opposite directions keep their order.
-_JUST_PAST = 0.25
+    text = " ".join(unit)
+    path = _OPTION_BEFORE_A_PATH.sub("", text)
+    names = path.rstrip("/").split("/")
+    return (text.removesuffix(path), *names[-depth:]) if len(names) > depth else None
 
 
 class ArgumentSide(Side):
@@ -297,10 +288,14 @@ class ArgumentSide(Side):
         for change, argument in zip(self.changes, self._changes_by_name.values(), strict=True):
             if change not in made.changes:
                 chosen.append(argument.good)
-            elif change in made.partly or change in made.versions:
-                chosen.append(self._partly_made(change, argument, made))
-            else:
+            elif change not in made.partly and change not in made.versions:
                 chosen.append(argument.bad)
+            elif argument.is_a_move:
+                steps = [step.name for step in change.inside.parts if step in made.changes]
+                chosen.append((self._steps_of_move(argument)[steps[-1]], argument.placed[1]))
+            else:
+                place, (*words, last) = argument.placed
+                chosen.append((place, (*words, written(Choice(change, None, last), made) or "")))
         return [word for _, words in sorted(filter(None, chosen)) for word in words]
 
     def fingerprint(self) -> bytes:
@@ -330,23 +325,9 @@ class ArgumentSide(Side):
         values = Values(good, bad, head or last[0], head, in_file=False)
         return values.inside()._replace(package=package)
 
-    def _partly_made(
-        self, change: Change, argument: ArgumentChange, made: Made
-    ) -> tuple[float, Unit]:
-        """Return the place and the words of an applied change that has parts left out."""
-        placed = argument.bad or argument.good
-        assert placed is not None
-        place, words = placed
-        if argument.is_a_move:
-            steps = [step.name for step in change.inside.parts if step in made]
-            return self._steps_of_move(argument)[steps[-1]], words
-        return place, (*words[:-1], written(Choice(change, None, words[-1]), made) or "")
-
     def _steps_of_move(self, move: ArgumentChange) -> dict[str, float]:
         """Return, by the name of each step in turn, the place at which it leaves the argument."""
-        assert move.good is not None
-        assert move.bad is not None
-        (start, words), (end, _) = move.good, move.bad
+        (start, words), (end, _) = filter(None, move)
         moving = " ".join(words)
         others = [change for change in self._changes_by_name.values() if change != move]
         names_by_place = {place: " ".join(other) for place, other in self._shared}

@@ -5,6 +5,10 @@ name and two texts. It may have *parts*, which are changes too, such as the hunk
 entries of a list. A *path* is the name of a change, followed by the names of parts.
 
 A *mixture* is the good end with some changes applied, less any parts that are left out.
+
+Two texts are held as one tree of *pieces*. A mixture is spliced from those and never written anew
+from parsed values, so whatever is not changed stays as it was spelt. One change may have several
+places in that tree, as a line that moved has two, or none, as a hunk that only groups its parts.
 """
 
 from __future__ import annotations
@@ -15,16 +19,15 @@ from collections import Counter
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, TypeAlias, TypeVar
 
 from samcal.errors import UsageError, suggest
 from samcal.search.why.parts import PartPath
 
-if TYPE_CHECKING:
-    from samcal.sides.splice import Piece
-
+GOOD, BAD = 0, 1  # as indices into whatever has one thing for each end
 MOVED = " (moved)"
 
+_Member = TypeVar("_Member")
 _LONGEST_NAME = 200
 _WORD = re.compile(r"\w+")
 _OPENING = threading.RLock()  # so that the threads of several runs all get the same parts
@@ -70,7 +73,7 @@ class Inside(NamedTuple):
     """What a change is seen to hold when it is opened."""
 
     parts: Sequence[Change] = ()
-    piece: Piece | None = None  # the change's text, as it depends on those parts
+    piece: Piece = None  # the change's text, as it depends on those parts
     ordered: bool = False  # whether the parts are steps, each made only after those before it
     package: Package | None = None
     are_hunks: bool = False  # of a source file in a folder
@@ -159,12 +162,6 @@ class Made:
             waiting = [change for change in waiting if change in applied]
         self._make(applied)
 
-    def __contains__(self, change: Change) -> bool:
-        return change in self.changes
-
-    def is_whole(self, change: Change) -> bool:
-        return change in self.changes and change not in self.partly and change not in self.versions
-
     def _at(self, changes: Mapping[str, Change], path: PartPath) -> Change:
         change = changes[path[0]]
         for name in path[1:]:
@@ -217,6 +214,16 @@ def unique_name(name: str, taken: Container[str]) -> str:
     return unique
 
 
+def joined_groups(groups: Iterable[Iterable[_Member]]) -> dict[_Member, tuple[_Member, ...]]:
+    """Join the groups that overlap, and return the whole group of each member."""
+    joined: dict[_Member, tuple[_Member, ...]] = {}
+    for group in groups:
+        members = (each for member in group for each in joined.get(member, [member]))
+        together = tuple(dict.fromkeys(members))
+        joined.update(dict.fromkeys(together, together))
+    return joined
+
+
 def shortened(text: str) -> str:
     """Return a user's text as a name: on one line, and not too long."""
     name = " ".join(text.split())
@@ -233,3 +240,81 @@ def frame_of(block: Change) -> Change:
 def identifiers(*texts: str | None) -> frozenset[str]:
     """Return the words of some texts, as they are written."""
     return frozenset(_WORD.findall(" ".join(filter(None, texts))))
+
+
+# A list stands for its pieces with nothing between them. None is no text, and no gap either.
+Piece: TypeAlias = "str | Choice | Listing | list[Piece] | None"
+
+
+class Choice(NamedTuple):
+    """A place that has the bad piece if its change is made."""
+
+    change: Change
+    good: Piece
+    bad: Piece
+    partly: Piece = None  # for when only some parts are made, if not the change's own piece
+
+
+class Item(NamedTuple):
+    """A piece of a listing."""
+
+    gap: str  # goes before it, unless it is the first that a mixture has
+    piece: Piece
+    above: str = ""  # the comments before it, which stay if it goes
+    remark: str = ""  # the comment that ends its line, after any comma of the next gap
+
+
+class Listing(NamedTuple):
+    """Items that may come and go, between a head and a tail."""
+
+    head: Piece
+    items: list[Item]
+    tail: str
+    when_empty: str | None
+
+
+def written(piece: Piece, made: Made) -> str | None:
+    """Return the text of a piece, or None if this mixture does not have it."""
+    if isinstance(piece, Choice):
+        change = piece.change
+        if change not in made.changes:
+            piece = piece.good
+        elif change in made.partly and (partly := piece.partly or change.inside.piece):
+            piece = partly
+        elif change in made.versions and piece.bad is not None and change.inside.package:
+            package = change.inside.package
+            piece = package.before + made.versions[change] + package.after
+        else:
+            piece = piece.bad
+    if piece is None or isinstance(piece, str):
+        return piece
+    if isinstance(piece, Listing):
+        return _listed(piece, made)
+    if isinstance(piece, Choice):
+        return written(piece, made)
+    return "".join([written(inner, made) or "" for inner in piece])
+
+
+def _listed(listing: Listing, made: Made) -> str | None:
+    texts: list[str] = []
+    remarks = leading_comments = ""
+    for gap, piece, above, remark in listing.items:
+        text = written(piece, made)
+        if text is not None:
+            texts += (_with_remark(gap, remarks) if remarks else gap, above, text)
+            remarks = remark
+        elif above and texts:
+            remarks += gap.replace(",", "") + above.rstrip()
+        else:
+            leading_comments += above
+    if not texts:
+        return listing.when_empty
+    texts[0] = (written(listing.head, made) or "") + leading_comments
+    return "".join(texts) + (_with_remark(listing.tail, remarks) or remarks)
+
+
+def _with_remark(gap: str, remark: str) -> str:
+    """Put a comment at the end of a gap's first line, if nothing but a comma stands there."""
+    first_line, line_end, rest = gap.partition("\n")
+    has_room = line_end and not first_line.strip(" \t,")
+    return f"{first_line}{remark}\n{rest}" if has_room else gap

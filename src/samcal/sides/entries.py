@@ -14,8 +14,17 @@ from typing import NamedTuple
 
 from samcal.sides import lists
 from samcal.sides.arguments import stem, units_of
-from samcal.sides.changes import Change, Inside, numbered, shortened
-from samcal.sides.splice import BAD, GOOD, Choice, Item, Listing
+from samcal.sides.changes import (
+    BAD,
+    GOOD,
+    Change,
+    Choice,
+    Inside,
+    Item,
+    Listing,
+    numbered,
+    shortened,
+)
 
 _FEWEST_WORDS_TO_POINT_AT = 5
 _WIDEST_OPENING = 60  # characters
@@ -57,12 +66,10 @@ class Values:
 
     def inside(self) -> Inside:
         """Return the entries that differ as parts, if these are lists."""
-        values = self._peeled()
-        if values is None:
-            return Inside()
-        for separator in values._separators():
-            if (inside := values._cut_at(separator)) is not None:
-                return inside
+        if values := self._peeled():
+            for separator in values._separators():
+                if (inside := values._cut_at(separator)) is not None:
+                    return inside
         return Inside()
 
     def words(self) -> Inside:

@@ -10,8 +10,8 @@ A side has a tree of `changes`, and says what a mixture of them *holds*. One wit
 A side deals in real names and real text. `Sides` masks the secrets in whatever goes on to a journal
 or a screen, so a side need only hand over its `texts`, in which the masker finds them.
 
-To add a kind, write a module in `kinds/` with a `Side` and a `SideKind`, and list the latter in
-`registry.py`. Every start of samcal imports that module, so it imports heavy things late.
+Each kind is one module or package with a `SideKind`, which `registry` lists. Every start of samcal
+imports that file, so it imports heavy things late.
 """
 
 from __future__ import annotations
@@ -26,7 +26,6 @@ from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 from samcal.errors import UsageError
-from samcal.search.why.code import Code, Step
 from samcal.secrets import Text
 from samcal.sides.changes import Change, Edit, Made, Mixture, by_name
 from samcal.workspaces import Files, Place
@@ -73,23 +72,11 @@ class Side(ABC):
 
     def made(self, mixture: Mixture) -> Made:
         """Return the changes and parts that a mixture makes."""
-        return Made(self._by_name, mixture)
+        return Made(self.by_name, mixture)
 
     @cached_property
-    def _by_name(self) -> dict[str, Change]:
+    def by_name(self) -> Mapping[str, Change]:
         return by_name(self.changes)
-
-    def code(self) -> Code | None:
-        """Say what else is known of the ends, if they are two trees of files."""
-        return None
-
-    def step(self, step: Step) -> Change:
-        """Return a step between two of the commits in `code`, with its files as parts."""
-        raise NotImplementedError
-
-    def title_of(self, commit: str) -> str:
-        """Return the first line of a commit's message."""
-        raise NotImplementedError
 
     def keep_for_command(self, files: Collection[str]) -> None:  # noqa: B027
         """Take out of `changes`, and make in every mixture, any that adds one of these files.
@@ -111,16 +98,8 @@ class Side(ABC):
         """Return the files and variables, of both ends, whose secrets a result could show."""
         return ()
 
-    def texts_at(self, revision: str, seen: set[str]) -> Iterable[Text]:
-        """Do the same for a commit or a step. Skip the digests in `seen`, and add the rest."""
-        return ()
-
-    def patch(self, mixture: Mixture) -> bytes | None:
-        """Return a diff from the good end to a mixture, for `git apply`, if this kind has one."""
-        return None
-
-    def patch_of_bad_end(self, mixture: Mixture) -> bytes | None:
-        """Return a diff from the bad end to a mixture, if this kind has one."""
+    def patch(self, mixture: Mixture, of_bad_end: bool = False) -> bytes | None:
+        """Return a diff from the good end, or the bad, to a mixture, if this kind has one."""
         return None
 
     def shell_prefix(self, mixture: Mixture) -> list[str] | None:
@@ -220,12 +199,8 @@ def both_or_neither(given: GivenOptions, good: str, bad: str) -> tuple[str, str]
 
 def last_step_made(steps: Sequence[str], left_out: Container[str]) -> str | None:
     """Return the last of some ordered parts before the first that is left out, if there is one."""
-    made = None
-    for step in steps:
-        if step in left_out:
-            break
-        made = step
-    return made
+    made = list(itertools.takewhile(lambda step: step not in left_out, steps))
+    return made[-1] if made else None
 
 
 def scratch_folder() -> tempfile.TemporaryDirectory[str]:

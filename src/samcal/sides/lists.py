@@ -17,7 +17,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from difflib import SequenceMatcher
 from typing import NamedTuple, TypeAlias, TypeVar
 
-from samcal.sides.splice import BAD, GOOD
+from samcal.sides.changes import BAD, GOOD
 
 T = TypeVar("T")
 Match: TypeAlias = tuple[int, int]  # an index into the good list, and one into the bad
@@ -40,9 +40,7 @@ class Slot(NamedTuple):
 
     good: int | None
     bad: int | None
-    only_at: int | None = (
-        None  # An item that moved has two slots. This is the end that has it here.
-    )
+    only_at: int | None = None  # An item that moved has two slots. This end has it here.
 
 
 def merge(
@@ -167,7 +165,7 @@ def _middle_matches(good: Sequence[Hashable], bad: Sequence[Hashable], level: in
         blocks = SequenceMatcher(None, good, bad, autojunk=False).get_matching_blocks()
         return [(old + k, new + k) for old, new, size in blocks for k in range(size)]
     for width in _ANCHOR_WIDTHS:
-        anchors = anchors or _anchors(_runs(good, width), _runs(bad, width))
+        anchors = anchors or _anchors(good, bad, width)
     anchors = anchors or _anchors(good, bad, in_doubt=True)
     matched = list(anchors)
     for old, new in gaps(anchors, len(good), len(bad)):
@@ -178,14 +176,16 @@ def _middle_matches(good: Sequence[Hashable], bad: Sequence[Hashable], level: in
 
 
 def _anchors(
-    good: Sequence[Hashable], bad: Sequence[Hashable], in_doubt: bool = False
+    good: Sequence[Hashable], bad: Sequence[Hashable], width: int = 1, in_doubt: bool = False
 ) -> list[Match]:
+    """Return the most places, in order, at which both lists have a run that neither repeats."""
+    if width > 1:
+        good, bad = (
+            [tuple(items[start : start + width]) for start in range(len(items) - width + 1)]
+            for items in (good, bad)
+        )
     pairer: Pairer[Hashable] = by_key(lambda item: item, in_doubt)
     return longest_rising(sorted(pairer(good, bad)))
-
-
-def _runs(items: Sequence[Hashable], width: int) -> list[Hashable]:
-    return [tuple(items[start : start + width]) for start in range(len(items) - width + 1)]
 
 
 def longest_rising(candidates: Sequence[Match]) -> list[Match]:

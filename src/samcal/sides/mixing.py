@@ -1,9 +1,8 @@
 """Join the sides that were given together, and translate between them and the search.
 
-Write and read the `--part` options, with which `samcal try` makes only some parts of a change.
-
-An option has a path, as in `app.py > lines 3-9`. Of ordered parts only the last that is made is
-named, so a version is `numpy > 1.26.4`.
+At the end are the `--part` options, with which `samcal try` makes only some parts of a change. Each
+has a path, as in `app.py > lines 3-9`. Of ordered parts only the last that is made is named, so a
+version is `numpy > 1.26.4`.
 """
 
 from __future__ import annotations
@@ -13,10 +12,10 @@ import hashlib
 import json
 import threading
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, reduce
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 from samcal.errors import FileError, UsageError, suggest
 from samcal.search.interface import Freshness
@@ -31,12 +30,16 @@ from samcal.sides.versions import VersionSource
 from samcal.space.values import Point, Value
 from samcal.workspaces import Layout, Use, Workspaces
 
+if TYPE_CHECKING:
+    from samcal.sides.folders.revisions import GitSide
+
 _SEARCHING = threading.Lock()  # so that no run ends before its secrets are known
 SPLIT_OTHERWISE = (
     "an earlier samcal split these sides into other changes. The journal's runs and its result can "
     "still be exported, but a patch or a further run needs a new journal"
 )
 _TREES = "folder"  # the key of the kind that has commits
+_SEPARATOR = " > "  # of the names in a `--part`
 _HASH_ROUNDS = 20_000  # so that a digest is no quick way to test guesses at a password
 
 
@@ -81,7 +84,12 @@ class Sides:
     ) -> None:
         self.by_key = dict(sides or {})
         self.masker = masker or masker_of(self.by_key)
-        self.changes = {key: self._by_public_name(key) for key in self.by_key}
+        self.changes = {
+            key: _by_public_name(
+                side.changes, str if key == arguments.KEY else self.masker.masked_name
+            )
+            for key, side in self.by_key.items()
+        }
         self.bound: dict[str, Binding] = {}  # by feature
         self._parts: dict[PartPath, Parts] = {}
         # For each path with parts of the side's own, their real names by their public ones.
@@ -112,16 +120,18 @@ class Sides:
 
     @property
     def notes(self) -> list[str]:
-        return [note for side in self._all() for note in side.notes]
+        return [note for side in self.by_key.values() for note in side.notes]
 
     @property
     def same_label_hint(self) -> str | None:
         """Return what to suspect if both ends give the same label."""
-        return " ".join(filter(None, (side.same_label_hint for side in self._all()))) or None
+        return (
+            " ".join(filter(None, (side.same_label_hint for side in self.by_key.values()))) or None
+        )
 
     def choose_program(self, program: str) -> bool:
         """Return whether it depends on the mixture which file a command's first word means."""
-        return any(side.chooses_program(program) for side in self._all())
+        return any(side.chooses_program(program) for side in self.by_key.values())
 
     def check_can_run(self, *, side_by_side: bool, elsewhere: bool) -> None:
         """Refuse to make several runs at once, or runs on a cluster, if a side cannot have that."""
@@ -142,10 +152,10 @@ class Sides:
 
     def code(self) -> Code | None:
         """Say what else is known of the ends, if there is nothing to them but two trees."""
-        return self.by_key[_TREES].code() if list(self.by_key) == [_TREES] else None
+        return self._trees.code() if list(self.by_key) == [_TREES] else None
 
     def title_of(self, commit: str) -> str:
-        return self.masker.masked(self.by_key[_TREES].title_of(commit))
+        return self.masker.masked(self._trees.title_of(commit))
 
     def has_versions(self, path: PartPath) -> bool:
         """Return whether any parts at a path are versions, without asking for those."""
@@ -241,13 +251,9 @@ class Sides:
 
         They start from the good end, or the bad. Bytes that are no UTF-8 are kept as surrogates.
         """
-        sides = self.by_key
         for mixture in mixtures.values():
             self._find_secrets_at(mixture.revision)
-        patches = (
-            sides[key].patch_of_bad_end(mixture) if of_bad_end else sides[key].patch(mixture)
-            for key, mixture in mixtures.items()
-        )
+        patches = (self.by_key[key].patch(mixture, of_bad_end) for key, mixture in mixtures.items())
         return b"".join(filter(None, patches)).decode("utf-8", "surrogateescape") or None
 
     @cached_property
@@ -257,20 +263,28 @@ class Sides:
         if not sides:
             return SideDigests()
         fingerprints = [hashlib.sha256(side.fingerprint()).digest() for side in sides.values()]
-        return SideDigests(self._digest_of_changes(), _digest(b"".join(fingerprints)))
+        # Journals are compared with this too, so its form cannot change.
+        values = [
+            {each.name: [each.good, each.bad] for each in self.changes.get(key, {}).values()}
+            for key in ("env", "file")
+        ]
+        of_changes = _digest(json.dumps(values, sort_keys=True).encode()) if any(values) else None
+        return SideDigests(of_changes, _digest(b"".join(fingerprints)))
 
     def shown(self, scrubbed_text: str) -> str:
         """Return a recorded text for the screen: the values are back, and the secrets masked."""
         return self.masker.shown(scrubbed_text)
 
-    def _all(self) -> Collection[Side]:
-        return self.by_key.values()
+    @property
+    def _trees(self) -> GitSide:
+        """Return the side of two trees. Only that of a repository is ever asked about commits."""
+        return cast("GitSide", self.by_key[_TREES])
 
     def _find_secrets_at(self, revision: str | None) -> None:
         """Tell the masker of a commit or a step, whose secrets neither end need have."""
         with _SEARCHING:
             if revision and revision not in self._searched:
-                self.masker.take_files(self.by_key[_TREES].texts_at(revision, self._searched))
+                self.masker.take_files(self._trees.texts_at(revision, self._searched))
                 self._searched.add(revision)
 
     def _real_path(self, path: PartPath) -> PartPath:
@@ -287,7 +301,7 @@ class Sides:
         if bound:
             change = self.changes[bound.key][bound.public_name]
         elif step and list(self.by_key) == [_TREES]:
-            change = self.by_key[_TREES].step(step)
+            change = self._trees.step(step)
             self._find_secrets_at(step.name)
         else:
             return None
@@ -306,13 +320,11 @@ class Sides:
         if not parts:
             is_searched = package and not self._is_a_secret(*package[:3])
             return self.versions.steps(package) if package and is_searched else Parts()
-        real_names: dict[str, str] = {}
-        for part in parts:
-            real_names[unique_name(self.masker.masked_name(part.name), real_names)] = part.name
-        self._real_names[path] = real_names
+        named = _by_public_name(parts, self.masker.masked_name)
+        self._real_names[path] = {name: part.name for name, part in named.items()}
         is_a_step = len(path) == 1 and path[0] not in self.bound
         return Parts(
-            tuple(real_names),
+            tuple(named),
             tuple(part.words for part in parts),
             ordered,
             framed=parts[0].is_a_frame,
@@ -330,23 +342,6 @@ class Sides:
     def _is_a_secret(self, name: str, *values: str | None) -> bool:
         return any(value and self.masker.masked_value(name, value) == MASK for value in values)
 
-    def _digest_of_changes(self) -> str | None:
-        """Return the "sides" of a journal, which cannot change: it is compared with stored ones."""
-        values_by_kind = []
-        for key in ("env", "file"):
-            changes = self.changes.get(key, {}).values()
-            values_by_kind.append({change.name: [change.good, change.bad] for change in changes})
-        if not any(values_by_kind):
-            return None
-        return _digest(json.dumps(values_by_kind, sort_keys=True).encode())
-
-    def _by_public_name(self, key: str) -> dict[str, Change]:
-        changes: dict[str, Change] = {}
-        for change in self.by_key[key].changes:
-            name = change.name if key == arguments.KEY else self.masker.masked_name(change.name)
-            changes[unique_name(name, changes)] = change
-        return changes
-
 
 def use_of(options: GivenOptions, argv: Sequence[str]) -> Use:
     return Use("--in-place" in options, tuple(argv))
@@ -359,11 +354,15 @@ def masker_of(sides: Mapping[str, Side]) -> Masker:
     return Masker(texts, [key for side in keyed for key in side.changes if key.lines is None])
 
 
+def _by_public_name(changes: Iterable[Change], masked: Callable[[str], str]) -> dict[str, Change]:
+    named: dict[str, Change] = {}
+    for change in changes:
+        named[unique_name(masked(change.name), named)] = change
+    return named
+
+
 def _digest(data: bytes) -> str:
     return hashlib.pbkdf2_hmac("sha256", data, b"samcal", _HASH_ROUNDS).hex()[:8]
-
-
-SEPARATOR = " > "
 
 
 def part_options(sides: Sides, point: Point, left_out: Collection[PartPath]) -> list[str]:
@@ -373,7 +372,7 @@ def part_options(sides: Sides, point: Point, left_out: Collection[PartPath]) -> 
     for feature, change in sides.applied(point).items():
         if feature in partly_made and change.key != arguments.KEY:
             for path in _made_paths(sides, (feature,), left_out):
-                options.append(f"--part={SEPARATOR.join([change.public_name, *path[1:]])}")
+                options.append(f"--part={_SEPARATOR.join([change.public_name, *path[1:]])}")
     return options
 
 
@@ -416,13 +415,13 @@ def _read_path(sides: Sides, text: str) -> PartPath:
     change_name = _leading_name(text, features)
     if change_name is None or change_name == text:
         raise UsageError(
-            f"--part takes a change that is applied, then '{SEPARATOR}' and one of its parts; "
+            f"--part takes a change that is applied, then '{_SEPARATOR}' and one of its parts; "
             f"not {text!r}"
         )
     path: PartPath = (features[change_name],)
     rest = text.removeprefix(change_name)
     while rest:
-        rest = rest.removeprefix(SEPARATOR)
+        rest = rest.removeprefix(_SEPARATOR)
         if sides.has_versions(path):
             # The version is taken as typed, so no list is asked for. This gives the change two
             # steps: that version, and "" for all later ones, which are left out.
@@ -439,5 +438,5 @@ def _read_path(sides: Sides, text: str) -> PartPath:
 
 def _leading_name(text: str, names: Collection[str]) -> str | None:
     """Return the longest of the names with which the text of a path begins."""
-    fitting = [name for name in names if text == name or text.startswith(name + SEPARATOR)]
+    fitting = [name for name in names if text == name or text.startswith(name + _SEPARATOR)]
     return max(fitting, key=len, default=None)

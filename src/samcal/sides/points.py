@@ -1,9 +1,7 @@
-"""The objects that `why` was given, and keys that one side lacks.
+"""Turn a good and a bad point into the features that lie between them.
 
-An object that differs between the sides is a feature, whose two values are stand-ins. An object
-that both sides share is no feature, and is only added to each point.
-
-Turn a good and a bad point into the features that lie between them.
+An object that differs between the points is a feature, whose two values are stand-ins, and so is a
+key that one point lacks. An object that both share is no feature, and is only added to each point.
 """
 
 from __future__ import annotations
@@ -19,7 +17,7 @@ from samcal.search.why.results import survives_json
 from samcal.space.constraints.domain import Domain
 from samcal.space.constraints.formulas import features_in
 from samcal.space.features.reals import Real
-from samcal.space.features.space import BOOLEAN, MAX_CHANGES, Features, Ordered, Row, Space
+from samcal.space.features.space import BOOLEAN, MAX_CHANGES, Features, Ordered, Space
 from samcal.space.stand_ins import (
     NoObject,
     StandIn,
@@ -100,22 +98,12 @@ def objects_from_json(stored: Mapping[str, Any]) -> Objects | LostObjects:
     return Objects(stored["good"], stored["bad"], stored["swapped"])
 
 
-_ABSENT = object()
-
-
 class Between(NamedTuple):
     """The problem that two points state."""
 
     domain: Domain
     ends: Ends
     objects: Objects | None  # what the black box gets besides, or in place of, features' values
-
-
-class _Pair(NamedTuple):
-    """What the two points have under one name. Either may be `_ABSENT`."""
-
-    good: Any
-    bad: Any
 
 
 def between(
@@ -128,8 +116,9 @@ def between(
     for end, point in (("good", good), ("bad", bad)):
         if not isinstance(point, Mapping):
             raise UsageError(f"{end} must be a dict from name to value, not {reprlib.repr(point)}")
-    pairs = {
-        name: _Pair(good.get(name, _ABSENT), bad.get(name, _ABSENT)) for name in {**good, **bad}
+    pairs: dict[str, tuple[Any, ...]] = {
+        name: (good.get(name, NoObject.ABSENT), bad.get(name, NoObject.ABSENT))
+        for name in {**good, **bad}
     }
     changed = {name for name, pair in pairs.items() if not are_alike(*pair)}
     if not changed:
@@ -137,43 +126,40 @@ def between(
     if len(changed) > MAX_CHANGES:
         raise UsageError(f"there are {len(changed):,} changes, and the limit is {MAX_CHANGES:,}")
 
-    declared = _declared_values(features, pairs)
+    declared = {} if features is None or features == {} else Space(features).to_dict()
+    for name in declared:
+        if name not in good or name not in bad:
+            hint = "" if name in pairs else suggest(name, map(str, pairs))
+            raise UsageError(f"good and bad must both have a value for the feature {name!r}{hint}")
     objects = Objects({}, {}, [])
-    values_by_name = {}
+    values_by_name: dict[str, Any] = {}
     for name, pair in list(pairs.items()):
         if name in declared:
             values_by_name[name] = _including_ends(declared[name], pair)
-        elif name in changed and all(map(is_value, pair)) and pair.good != pair.bad:
+        elif name in changed and all(map(is_value, pair)) and pair[0] != pair[1]:
             values_by_name[name] = list(pair)
         elif name in changed:  # between objects, a value and none, or values such as 1 and True
-            pairs[name] = _swap_for_stand_ins(name, pair, objects)
-            values_by_name[name] = tuple(pairs[name])
-        elif is_value(pair.good) and len(pairs) <= MAX_CHANGES:
-            values_by_name[name] = [pair.good]
+            objects.swapped.append(name)
+            for real, point in ((objects.good, good), (objects.bad, bad)):
+                if name in point:
+                    real[name] = point[name]
+            values_by_name[name] = pairs[name] = tuple(objects.stand_ins(name))
+        elif is_value(pair[0]) and len(pairs) <= MAX_CHANGES:
+            values_by_name[name] = [pair[0]]
         else:
-            objects.good[name] = pair.good
+            objects.good[name] = pair[0]
 
     domain = _domain(values_by_name, require, declared)
-    names = domain.space.names
-    ends = Ends(
-        _row_of("good", {name: pairs[name].good for name in names}, domain.space),
-        _row_of("bad", {name: pairs[name].bad for name in names}, domain.space),
-    )
-    return Between(domain, ends, objects if objects.good or objects.swapped else None)
+    rows = []
+    for index, end in enumerate(("good", "bad")):
+        try:
+            rows.append(domain.space.encode({name: pairs[name][index] for name in values_by_name}))
+        except UsageError as error:
+            raise UsageError(f"in the {end} point, {error}") from None
+    return Between(domain, Ends(*rows), objects if objects.good or objects.swapped else None)
 
 
-def _declared_values(features: Features | None, pairs: Mapping[str, _Pair]) -> dict[str, Any]:
-    if features is None or features == {}:
-        return {}
-    declared = Space(features).to_dict()
-    for name in declared:
-        if name not in pairs or any(value is _ABSENT for value in pairs[name]):
-            hint = "" if name in pairs else suggest(name, map(str, pairs))
-            raise UsageError(f"good and bad must both have a value for the feature {name!r}{hint}")
-    return declared
-
-
-def _including_ends(values: Any, pair: _Pair) -> Any:
+def _including_ends(values: Any, pair: tuple[Any, ...]) -> Any:
     """Move a `Real`'s grid if a point lies off it, so that both are run as they were given."""
     if not isinstance(values, Real) or not all(map(values.covers, pair)):
         return values
@@ -181,16 +167,6 @@ def _including_ends(values: Any, pair: _Pair) -> Any:
         return values
     low, high = sorted(pair)
     return [low] if low == high else Real(low, high, values.log, values.tolerance)
-
-
-def _swap_for_stand_ins(name: str, pair: _Pair, objects: Objects) -> _Pair:
-    """Put a change's real values among the objects, and return what its feature takes instead."""
-    objects.swapped.append(name)
-    if pair.good is not _ABSENT:
-        objects.good[name] = pair.good
-    if pair.bad is not _ABSENT:
-        objects.bad[name] = pair.bad
-    return _Pair(*objects.stand_ins(name))
 
 
 def _domain(
@@ -213,18 +189,7 @@ def _domain(
     names = trial.space.names
     constrained = {names[index] for formula in trial.formulas for index in features_in(formula)}
     pinned = [name for name in shared_truths if name in constrained]
-    pins = [_constraint_that_pins(name, shared_truths[name]) for name in pinned]
+    quoted = {name: f"`{name.replace('`', '``')}`" for name in pinned}
+    pins = [quoted[name] if shared_truths[name] else f"not {quoted[name]}" for name in pinned]
     final_values = {**values_by_name, **dict.fromkeys(pinned, BOOLEAN)}
     return Domain(final_values, [*trial.require, *pins], strict=False)
-
-
-def _constraint_that_pins(name: str, truth: bool) -> str:
-    quoted = f"`{name.replace('`', '``')}`"
-    return quoted if truth else f"not {quoted}"
-
-
-def _row_of(end: str, point: Mapping[str, Any], space: Space) -> Row:
-    try:
-        return space.encode(point)
-    except UsageError as error:
-        raise UsageError(f"in the {end} point, {error}") from None

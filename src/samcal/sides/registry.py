@@ -5,18 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from samcal.errors import UsageError
-from samcal.sides.interface import GivenOptions, Side, SideKind
-from samcal.sides.kinds import environment, file, folder
+from samcal.sides import environments, files, folders
+from samcal.sides.interface import GivenOptions, Side
 
 # Features are made in this order, so add to the end: journals depend on it.
-_IN_ORDER: list[SideKind] = [
-    environment.KIND,
-    file.KIND,
-    folder.KIND,
-]
-
-KINDS = {kind.key: kind for kind in _IN_ORDER}
-OPTIONS = {option.name: option for kind in _IN_ORDER for option in kind.options}
+KINDS = {kind.key: kind for kind in (environments.KIND, files.KIND, folders.KIND)}
+OPTIONS = {option.name: option for kind in KINDS.values() for option in kind.options}
 
 
 def open_sides(given: GivenOptions) -> dict[str, Side]:

@@ -11,6 +11,10 @@ from samcal.search.why.parts import Parts
 from samcal.sides.changes import Package
 from samcal.space.versions import is_version, of_flavour, versions_between
 
+_HINT = (
+    "To go on to the first bad version of {}, add --versions with a command that lists those of "
+    "{{name}}."
+)
 _BETWEEN_VERSIONS = re.compile(r"""[\s,;|'"()\[\]]+""")
 
 
@@ -24,12 +28,16 @@ class VersionSource:
 
     def steps(self, package: Package) -> Parts:
         """Return the versions after the good one, up to and with the bad one, as ordered parts."""
-        declared = self.declared.get(package.name)
-        if declared is None and not _looks_like_versions(package):
-            return Parts()
-        if declared is None and self.list_versions is None:
-            return Parts(note=_hint_at_the_option(package))
-        opening = f"The versions of {package.name} were not searched"
+        name, *ends = package[:3]
+        declared = self.declared.get(name)
+        if declared is None:
+            is_a_count = package.is_plain_value and not all("." in end for end in ends)
+            if is_a_count or not all(map(is_version, ends)):
+                return Parts()
+            if self.list_versions is None:
+                has_hint = not package.obstacle and not package.is_plain_value
+                return Parts(note=_HINT.format(name) if has_hint else "")
+        opening = f"The versions of {name} were not searched"
         if package.obstacle:
             return Parts(note=f"{opening}, since {package.obstacle}.")
         try:
@@ -39,26 +47,21 @@ class VersionSource:
         return Parts((*between, package.bad_version), ordered=True)
 
     def _listed(self, package: Package) -> list[str]:
+        """Return the versions between the ends that the command prints, spelt as the bad one is.
+
+        They may stand one to a line, or in a list as pip, npm, gem and go print one.
+        """
         assert self.list_versions is not None
-        ends = package.good_version, package.bad_version
-        listed = _versions_in(self.list_versions(package.name), like=package.bad_version)
-        if not listed:
-            raise BlackBoxError("--versions printed no version")
-        of_the_ends = of_flavour(listed, *ends)
+        name, good, bad = package[:3]
+        prefix = bad[0] if bad.startswith(("v", "V")) else ""
+        words = filter(is_version, _BETWEEN_VERSIONS.split(self.list_versions(name)))
+        # Counts and dates look like versions, except that they have no dot.
+        listed = [prefix + word.lstrip("vV") for word in words if "." in word or "." not in bad]
+        of_the_ends = of_flavour(listed, good, bad)
         if not of_the_ends:
-            raise BlackBoxError(f"--versions printed none like {package.bad_version}")
-        return versions_between(of_the_ends, *ends)
-
-
-def _versions_in(output: str, like: str) -> list[str]:
-    """Return the versions that a command printed, spelt in the style of the version `like`.
-
-    They may stand one to a line, or in a list as pip, npm, gem and go print one.
-    """
-    prefix = like[0] if like.startswith(("v", "V")) else ""
-    words = filter(is_version, _BETWEEN_VERSIONS.split(output))
-    # Counts and dates look like versions, except that they have no dot.
-    return [prefix + word.lstrip("vV") for word in words if "." in word or "." not in like]
+            what = f"none like {bad}" if listed else "no version"
+            raise BlackBoxError(f"--versions printed {what}")
+        return versions_between(of_the_ends, good, bad)
 
 
 def declared_between(declared: Sequence[str], package: Package) -> list[str]:
@@ -67,19 +70,3 @@ def declared_between(declared: Sequence[str], package: Package) -> list[str]:
         good, bad = declared.index(package.good_version), declared.index(package.bad_version)
         return list(declared[good + 1 : bad] if good < bad else declared[bad + 1 : good][::-1])
     return versions_between(declared, package.good_version, package.bad_version)
-
-
-def _looks_like_versions(package: Package) -> bool:
-    """Return whether a package is worth looking up. A setting that is a count is not."""
-    ends = package.good_version, package.bad_version
-    has_dots = all("." in end for end in ends)
-    return all(map(is_version, ends)) and (has_dots or not package.is_plain_value)
-
-
-def _hint_at_the_option(package: Package) -> str:
-    if package.obstacle or package.is_plain_value:
-        return ""
-    return (
-        f"To go on to the first bad version of {package.name}, add --versions with a command that "
-        "lists those of {name}."
-    )

@@ -29,7 +29,7 @@ import platformdirs
 from samcal.errors import FileError
 
 _CHUNK_BYTES = 2**20
-FOLDER_MODE = 0o755
+_MOST_TEXT_BYTES = 16 * 2**20  # A larger file is treated like a binary one, and never diffed.
 BYTECODE_FOLDER = "__pycache__"
 
 # What `lstat` tells of a path. It differs after anything has been done to a file.
@@ -103,6 +103,14 @@ def state_of(entry: Entry | None) -> State | None:
 
 def is_folder(entry: Entry | None) -> bool:
     return entry is not None and entry.kind is Kind.FOLDER
+
+
+def text_of(entry: Entry | None) -> bytes | None:
+    """Return the content of a text file or link, or None for anything else."""
+    if entry is None or is_folder(entry) or entry.size > _MOST_TEXT_BYTES:
+        return None
+    content = entry.read()
+    return None if b"\0" in content else content
 
 
 def read_entry(location: str) -> Entry | None:

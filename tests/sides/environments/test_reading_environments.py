@@ -2,12 +2,15 @@
 
 import shutil
 import subprocess
+from collections import namedtuple
 from pathlib import Path
 
 import pytest
 
 from samcal.errors import FileError, UsageError
-from samcal.sides.environments import read_environments
+from samcal.sides.environments.reading import read_environments
+
+Read = namedtuple("Read", "good bad notes")
 
 AWKWARD = {
     "EMPTY": "",
@@ -25,7 +28,7 @@ ONLY_FOR_ENV = {"BASH_FUNC_f%%": "() {  echo a;\nX=1\n}", "2X": "1", "WRAPPED": 
 def read_both(good, bad, format=None):
     for name, content in (("good.env", good), ("bad.env", bad)):
         Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_environments("good.env", "bad.env", format)
+    return Read(*read_environments("good.env", "bad.env", format))
 
 
 def read(content, format=None):

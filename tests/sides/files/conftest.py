@@ -4,7 +4,7 @@ import pickle
 import pytest
 
 from samcal.sides.changes import Made, Mixture, by_name
-from samcal.sides.files import pair_of, read_pair
+from samcal.sides.files.pair import FileSide, pair_of
 
 LAYOUT = "(comments and layout)"
 
@@ -78,7 +78,7 @@ def compared(tmp_path):
         paths = [tmp_path / f"{name}{suffix}" for name in ("good", "bad")]
         for path, text in zip(paths, (good, bad), strict=True):
             path.write_bytes(text if isinstance(text, bytes) else text.encode())
-        return Compared(pickle.loads(pickle.dumps(read_pair(*paths, format))))
+        return Compared(pickle.loads(pickle.dumps(FileSide(*map(str, paths), format))))
 
     return compare
 

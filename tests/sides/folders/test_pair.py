@@ -20,7 +20,7 @@ from folder_support import (
 
 from samcal.errors import UsageError
 from samcal.sides.changes import Mixture
-from samcal.sides.folders import changes, listing
+from samcal.sides.folders import changes
 
 FOLDERS = "--good-dir old --bad-dir new"
 LINES = "".join(f"line {number}\n" for number in range(30))
@@ -100,9 +100,9 @@ def test_the_ends_are_exact(side):
 
 
 def test_a_file_has_its_name_its_mode_and_its_hunks_or_keys_as_parts(side):
-    assert tuple(side.pair.changes["edited.txt"].parts) == ("(new mode)", "line 3", "line 26")
-    assert {"a", "b"} <= set(side.pair.changes["app.json"].parts)
-    assert not tuple(side.pair.changes["image.bin"].parts)
+    assert tuple(side.by_name["edited.txt"].parts) == ("(new mode)", "line 3", "line 26")
+    assert {"a", "b"} <= set(side.by_name["app.json"].parts)
+    assert not tuple(side.by_name["image.bin"].parts)
     left_out = [("new name.txt", "(new name)"), ("new name.txt", "line 3")]
     files = laid_out(side, "new name.txt", left_out=left_out)
     assert files["old name.txt"] == GOOD["old name.txt"].replace("row 25", "quarter")
@@ -110,7 +110,7 @@ def test_a_file_has_its_name_its_mode_and_its_hunks_or_keys_as_parts(side):
 
 
 def test_words_are_those_of_the_lines_that_differ(side):
-    assert side.pair.changes["edited.txt"].words == {
+    assert side.by_name["edited.txt"].words == {
         "edited",
         "txt",
         "line",
@@ -126,7 +126,7 @@ def test_git_applies_the_patch_of_any_mixture(side):
     rng = random.Random(1)
     for share in (1, 0.3, 0.5, 0.5, 0.7, 0.7):
         applied = [name for name in names(side) if rng.random() < share]
-        parts = [(name, part) for name in applied for part in tuple(side.pair.changes[name].parts)]
+        parts = [(name, part) for name in applied for part in tuple(side.by_name[name].parts)]
         left_out = [path for path in parts if rng.random() > share]
         shutil.rmtree("patched", ignore_errors=True)
         shutil.copytree("old", "patched", symlinks=True)
@@ -139,7 +139,7 @@ def test_a_version_can_be_written_in_a_file_of_a_folder():
     write("new", {"requirements.txt": "a==1.0\nb==3.0\n"})
     with side_of(FOLDERS) as side:
         path = ("requirements.txt", "b")
-        assert side.pair.changes[path[0]].parts[path[1]].inside.package[:3] == ("b", "1.0", "3.0")
+        assert side.by_name[path[0]].parts[path[1]].inside.package[:3] == ("b", "1.0", "3.0")
         assert b"+b==2.0\n" in side.patch(Mixture(frozenset(names(side)), versions={path: "2.0"}))
 
 
@@ -148,8 +148,8 @@ def test_without_a_good_folder_each_plug_in_is_a_change():
     write("mods", plug_ins)
     with side_of("--bad-dir mods") as side:
         assert names(side) == ["a.jar", "maps"]
-        assert tuple(side.pair.changes["maps"].parts) == ("data", "init.lua")
-        assert tuple(side.pair.changes["maps"].parts["data"].parts) == ("x", "y")
+        assert tuple(side.by_name["maps"].parts) == ("data", "init.lua")
+        assert tuple(side.by_name["maps"].parts["data"].parts) == ("x", "y")
         assert laid_out(side, "a.jar", "maps") == plug_ins
         assert laid_out(side, "maps", left_out=[("maps", "data")]) == {"maps/init.lua": "m"}
         assert laid_out(side) == {}
@@ -177,11 +177,9 @@ def test_secrets_come_from_configuration_and_not_from_code():
         assert side.sides.masker.masked("shared-s3cret hunter22").split() == ["********"] * 2
 
 
-@pytest.mark.parametrize(
-    ("module", "limit"), [(listing, "MAX_FILES"), (changes, "MAX_CHANGES")], ids=str
-)
-def test_too_many_files_are_refused(module, limit, monkeypatch):
-    monkeypatch.setattr(module, limit, 2)
+@pytest.mark.parametrize("limit", ["MAX_FILES", "MAX_CHANGES"])
+def test_too_many_files_are_refused(limit, monkeypatch):
+    monkeypatch.setattr(changes, limit, 2)
     write("old", {})
     write("new", {"a": "1", "b": "2", "c": "3"})
     with pytest.raises(UsageError, match="limit of 2"), side_of(FOLDERS):
@@ -199,4 +197,4 @@ def test_too_many_bytes_are_refused_unread():
 def test_a_file_in_a_plug_in_is_added():
     write("mods", {"maps/init": "i", "maps/notes": "n"})
     with side_of("--bad-dir mods") as side:
-        assert side.pair.changes["maps"].parts["init"].verb(to_bad=True) == "add"
+        assert side.by_name["maps"].parts["init"].verb(to_bad=True) == "add"

@@ -9,10 +9,10 @@ from __future__ import annotations
 import re
 
 from samcal.sides.changes import Change, Inside, Package
-from samcal.sides.files.keys import xml_keys
-from samcal.sides.files.keys.entries import KeyEntry, ValueStyle
-from samcal.sides.files.keys.matching import Place, label_of
-from samcal.sides.files.text.settings import normal_package_name
+from samcal.sides.files.documents import KeyEntry, ValueStyle
+from samcal.sides.files.matching import Place, label_of
+from samcal.sides.files.readers import attributes
+from samcal.sides.files.statements import normal_package_name
 
 _CHECKSUM_BESIDE = "it has a checksum or an address beside it"
 
@@ -114,7 +114,7 @@ def package_at(place: Place, good: KeyEntry, bad: KeyEntry, name: str) -> Packag
 
 def package_in_tag(good: KeyEntry, bad: KeyEntry, text: str) -> Package | None:
     """Return the package of an element such as <PackageReference Include="a" Version="1.0"/>."""
-    old, new = xml_keys.attributes(good), xml_keys.attributes(bad)
+    old, new = attributes(good), attributes(bad)
     differing = [name for name in old | new if old.get(name) != new.get(name)]
     version = re.search(r"""\b([Vv]ersion)\s*=\s*["']([^"']*)""", text)
     if not bad.label or not version or differing != [version[1]] or version[1] not in old:

@@ -1,23 +1,115 @@
-"""Compares two trees. Each file that differs is one change, named by its path."""
+"""Read a folder as a tree, within limits, and compare two trees.
+
+What samcal itself writes there is left out. Each file that differs is one change.
+"""
 
 from __future__ import annotations
 
+import contextlib
+import itertools
+import os
 import posixpath
+import stat
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterable
 from dataclasses import dataclass, field
+
+import psutil
 
 from samcal.errors import UsageError
 from samcal.sides.changes import Change, identifiers
-from samcal.sides.files import FilePair
+from samcal.sides.files.pair import FilePair
 from samcal.space.features.space import MAX_CHANGES
-from samcal.workspaces.entries import Entry, Kind, Tree, folders_of, is_folder, parents_of
+from samcal.workspaces.entries import (
+    BYTECODE_FOLDER,
+    Entry,
+    Kind,
+    Tree,
+    folders_of,
+    is_real_folder,
+    is_within,
+    parents_of,
+    read_entry,
+    state_folder,
+    text_of,
+    walk,
+)
 
-MAX_TEXT_BYTES = 16 * 2**20  # A larger file is treated like a binary one: whole, and never diffed.
+# Every source is looked at after each run, which takes about a second for these.
+MAX_FILES = 200_000
+MAX_GIGABYTES = 10  # Each end is read whole, and copied for each job.
+
+_SKIPPED_NAMES = frozenset({".git", ".hg", ".svn", BYTECODE_FOLDER})
+_JOURNAL_START = b'{"samcal_journal"'
+
 _MOST_BYTES_FOR_WORDS = 2**20  # A longer text is data, and its words would only cost memory.
 _LEAST_SHARED_LINES = 0.5  # for a removed and an added file to be one renamed file, as in git
 _MOST_COMPARED_PAIRS = 10_000  # With more, only files of the same name are compared for renames.
 _GROUP_MAY_WRITE = 0o020  # This differs between copies of one tree with nothing but the umask.
+
+
+def read_folder(root: str, outputs: Collection[str]) -> Tree:
+    """Read a folder, but for version control's data, bytecode, and the locations in `outputs`."""
+    paths = list(itertools.islice(walk(root, _SKIPPED_NAMES), MAX_FILES + 1))
+    check_count(root, len(paths))
+    return read_paths(root, without_outputs(root, paths, outputs))
+
+
+def read_paths(root: str, paths: Collection[str]) -> Tree:
+    """Read those of some paths that exist, and the folders that hold them."""
+    check_count(root, len(paths))
+    real_folders = {""}
+    for folder in sorted(folders_of(paths)):
+        if folder.rpartition("/")[0] in real_folders and is_real_folder(f"{root}/{folder}"):
+            real_folders.add(folder)
+    reachable = [path for path in paths if path.rpartition("/")[0] in real_folders]
+    size = 0
+    for path in reachable:
+        with contextlib.suppress(FileNotFoundError):
+            size += os.lstat(f"{root}/{path}").st_size
+    if size > MAX_GIGABYTES * 10**9:
+        raise UsageError(f"{root} is larger than the limit of {MAX_GIGABYTES} GB")
+
+    tree: Tree = {}
+    for path in reachable:
+        if entry := read_entry(f"{root}/{path}"):
+            tree[path] = entry
+    for folder in folders_of(tree) - tree.keys():
+        tree[folder] = Entry(Kind.FOLDER, stat.S_IMODE(os.lstat(f"{root}/{folder}").st_mode))
+    return tree
+
+
+def own_outputs() -> tuple[str, ...]:
+    """Return samcal's own folder, and the files to which this process prints."""
+    locations = [state_folder()]
+    with contextlib.suppress(psutil.Error, OSError):
+        locations += [file.path for file in psutil.Process().open_files() if file.fd in (1, 2)]
+    return tuple(map(os.path.realpath, locations))
+
+
+def without_outputs(root: str, paths: Iterable[str], outputs: Collection[str]) -> list[str]:
+    """Drop the journals and the `outputs`, which grow during a search and are no changes."""
+    inner_outputs = [output for output in outputs if output != root and is_within(output, root)]
+
+    def is_output(location: str) -> bool:
+        return any(is_within(location, output) for output in inner_outputs) or _is_journal(location)
+
+    return [path for path in paths if not is_output(f"{root}/{path}")]
+
+
+def check_count(name: str, count: int) -> None:
+    if count > MAX_FILES:
+        raise UsageError(f"{name} has more files than the limit of {MAX_FILES:,}")
+
+
+def _is_journal(location: str) -> bool:
+    try:
+        if not stat.S_ISREG(os.lstat(location).st_mode):
+            return False
+        with open(location, "rb", buffering=0) as file:
+            return file.read(len(_JOURNAL_START)) == _JOURNAL_START
+    except OSError:
+        return False  # Reading the tree will report it.
 
 
 @dataclass(eq=False, slots=True)
@@ -47,7 +139,7 @@ class PathChange(Change):
         return identifiers(*self.before, *self.after, b"\n".join(lines).decode(errors="replace"))
 
 
-def path_change(name: str, before: Tree, after: Tree) -> PathChange:
+def _path_change(name: str, before: Tree, after: Tree) -> PathChange:
     """Return a change with a few words in place of each content."""
     texts: tuple[str | None, str | None] = (None, "added") if after else ("present", None)
     if before and after:
@@ -82,10 +174,10 @@ def compare_trees(good: Tree, bad: Tree) -> list[PathChange]:
         for tree, end in zip(trees[name], (good, bad), strict=True):
             if path in end:
                 tree[path] = end[path]
-    changes = {name: path_change(name, *ends) for name, ends in trees.items()}
-    _check_count(len(changes) // 2)  # Renames can halve it at best.
+    changes = {name: _path_change(name, *ends) for name, ends in trees.items()}
+    _check_count_of_changes(len(changes) // 2)  # Renames can halve it at best.
     _join_renames(changes)
-    _check_count(len(changes))
+    _check_count_of_changes(len(changes))
     return [changes[name] for name in sorted(changes)]
 
 
@@ -95,16 +187,8 @@ def plug_ins(tree: Tree, folder: str = "") -> list[PathChange]:
     for path in sorted(tree):
         if path.startswith(folder):
             subtrees[path.removeprefix(folder).partition("/")[0]][path] = tree[path]
-    _check_count(len(subtrees))
-    return [path_change(name, {}, subtree) for name, subtree in subtrees.items()]
-
-
-def text_of(entry: Entry | None) -> bytes | None:
-    """Return the content of a text file or link, or None for anything else."""
-    if entry is None or is_folder(entry) or entry.size > MAX_TEXT_BYTES:
-        return None
-    content = entry.read()
-    return None if b"\0" in content else content
+    _check_count_of_changes(len(subtrees))
+    return [_path_change(name, {}, subtree) for name, subtree in subtrees.items()]
 
 
 def _lines(tree: Tree) -> set[bytes]:
@@ -120,7 +204,7 @@ def _is_same(good: Entry | None, bad: Entry | None) -> bool:
     return good.digest == bad.digest and not (good.mode ^ bad.mode) & ~_GROUP_MAY_WRITE
 
 
-def _check_count(count: int) -> None:
+def _check_count_of_changes(count: int) -> None:
     if count > MAX_CHANGES:
         raise UsageError(
             f"more files differ than the limit of {MAX_CHANGES:,}; "
@@ -130,80 +214,43 @@ def _check_count(count: int) -> None:
 
 def _join_renames(changes: dict[str, PathChange]) -> None:
     """Replace a removed file and an added file that is like it by one change."""
-    removed = _lone_files(
-        {name: change.before for name, change in changes.items() if not change.bad}
-    )
-    added = _lone_files({name: change.after for name, change in changes.items() if not change.good})
+    removed: Tree = {}
+    added: Tree = {}
+    for path, change in sorted(changes.items()):
+        if not (change.before and change.after):
+            entry = (change.before or change.after)[path]
+            if entry.kind is Kind.FILE and entry.size:  # Empty files are all alike.
+                (added if change.after else removed)[path] = entry
+    # What the two files must share, the surest first, and how those that share it are paired.
+    rules: list[tuple[Callable[[str, Entry], Hashable], Callable[..., Iterable[tuple[str, str]]]]]
+    rules = [
+        (lambda path, entry: (posixpath.basename(path), entry.digest), zip),
+        (lambda path, entry: entry.digest, zip),
+        (lambda path, entry: posixpath.basename(path), _similar_pairs),
+        (lambda path, entry: posixpath.splitext(path)[1], _similar_pairs),
+    ]
+    for key, pairs_among in rules:
+        groups: dict[Hashable, tuple[Tree, Tree]] = defaultdict(lambda: ({}, {}))
+        for end, files in enumerate((removed, added)):
+            for path, entry in files.items():
+                groups[key(path, entry)][end][path] = entry
+        for old, new in (pair for group in groups.values() for pair in pairs_among(*group)):
+            if old in removed and new in added:
+                del changes[old]
+                changes[new] = _path_change(new, {old: removed.pop(old)}, {new: added.pop(new)})
 
-    def join(old_path: str, new_path: str) -> None:
-        if old_path in removed and new_path in added:
-            del changes[old_path]
-            good, bad = {old_path: removed.pop(old_path)}, {new_path: added.pop(new_path)}
-            changes[new_path] = path_change(new_path, good, bad)
 
-    for key in (_name_and_digest, _digest):
-        for old_paths, new_paths in _groups(removed, added, key):
-            for old_path, new_path in zip(old_paths, new_paths, strict=False):
-                join(old_path, new_path)
-    for key in (_name, _ending):
-        for old_paths, new_paths in _groups(removed, added, key):
-            if len(old_paths) * len(new_paths) > _MOST_COMPARED_PAIRS:
-                continue
-            old_files = {path: removed[path] for path in old_paths}
-            new_files = {path: added[path] for path in new_paths}
-            for old_path, new_path in _similar_pairs(old_files, new_files):
-                join(old_path, new_path)
-
-
-def _lone_files(trees: dict[str, Tree]) -> Tree:
-    """Return the files among some changes' entries, but for empty ones, which are all alike."""
-    entries = {name: trees[name][name] for name in sorted(trees)}
-    return {
-        path: entry for path, entry in entries.items() if entry.kind is Kind.FILE and entry.size
+def _similar_pairs(removed: Tree, added: Tree) -> list[tuple[str, str]]:
+    """Return the pairs of files that share most of their lines, the most alike first."""
+    if not 0 < len(removed) * len(added) <= _MOST_COMPARED_PAIRS:
+        return []
+    lines = {
+        path: {hash(line) for line in (text_of(entry) or b"").splitlines() if line.strip()}
+        for path, entry in (removed | added).items()
     }
-
-
-def _name_and_digest(path: str, entry: Entry) -> Hashable:
-    return posixpath.basename(path), entry.digest
-
-
-def _digest(path: str, entry: Entry) -> Hashable:
-    return entry.digest
-
-
-def _name(path: str, entry: Entry) -> Hashable:
-    return posixpath.basename(path)
-
-
-def _ending(path: str, entry: Entry) -> Hashable:
-    return posixpath.splitext(path)[1]
-
-
-def _groups(
-    removed: Tree, added: Tree, key: Callable[[str, Entry], Hashable]
-) -> list[tuple[list[str], list[str]]]:
-    """Return the removed and the added paths that have each key, where there are both."""
-    groups: defaultdict[Hashable, tuple[list[str], list[str]]] = defaultdict(lambda: ([], []))
-    for path, entry in removed.items():
-        groups[key(path, entry)][0].append(path)
-    for path, entry in added.items():
-        groups[key(path, entry)][1].append(path)
-    return [group for group in groups.values() if all(group)]
-
-
-def _similar_pairs(removed: Tree, added: Tree) -> Iterator[tuple[str, str]]:
-    """Yield the pairs of files that share most of their lines, the most alike first."""
-    new_lines = {path: _line_hashes(entry) for path, entry in added.items()}
     scored = []
-    for old_path, entry in removed.items():
-        old_lines = _line_hashes(entry)
-        for new_path, lines in new_lines.items():
-            share = len(old_lines & lines) / max(len(old_lines), len(lines), 1)
-            if share > _LEAST_SHARED_LINES:
-                scored.append((-share, old_path, new_path))
-    for _, old_path, new_path in sorted(scored):
-        yield old_path, new_path
-
-
-def _line_hashes(entry: Entry) -> set[int]:
-    return {hash(line) for line in (text_of(entry) or b"").splitlines() if line.strip()}
+    for old, new in itertools.product(removed, added):
+        share = len(lines[old] & lines[new]) / max(len(lines[old]), len(lines[new]), 1)
+        if share > _LEAST_SHARED_LINES:
+            scored.append((-share, old, new))
+    return [(old, new) for _, old, new in sorted(scored)]

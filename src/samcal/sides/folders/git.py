@@ -14,12 +14,11 @@ import threading
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import NamedTuple
 
 from samcal.errors import FileError, UsageError
 from samcal.search.why.code import Commits
-from samcal.sides.folders.listing import check_count, read_paths, without_outputs
+from samcal.sides.folders.changes import check_count, read_paths, without_outputs
 from samcal.workspaces.entries import Contents, Entry, Kind, Scratch, create, is_folder, read_entry
 from samcal.workspaces.git import repository_folders, run_git, variables_with
 
@@ -91,15 +90,28 @@ class WorkingTree:
         self._index = f"{scratch.new_folder()}/index"
         with contextlib.suppress(FileNotFoundError):
             shutil.copy2(f"{repository.folders[0]}/index", self._index)
-        self._tracked: set[str] = set()
         self._omitted: set[str] = set()  # by a sparse checkout
         self._submodules: dict[str, WorkingTree] = {}
-        self._read_index()
+        self.tracked: set[str] = set()
+        for line in repository.paths("ls-files", "-z", "--stage", "-t"):
+            details, _, path = line.partition("\t")
+            location = f"{repository.top}/{path}"
+            if details.startswith("S") and not os.path.lexists(location):
+                self._omitted.add(path)
+            elif not details.startswith(_SUBMODULE_MODE, 2):
+                self.tracked.add(path)
+            elif os.path.exists(f"{location}/.git"):
+                inner = Repository.around(location, variables_with())
+                self._submodules[path] = WorkingTree(inner, scratch, outputs)
+        check_count(repository.top, len(self.tracked))
+        for folder, submodule in self._submodules.items():
+            self.tracked.update(f"{folder}/{path}" for path in submodule.tracked)
         self._checked_out: dict[tuple[str, _Difference], Entry] = {}
         self._on_disk: Contents = {}
         # The disk is asked once, now. Later it may hold a mixture, or a newer edit.
-        self._head = repository.resolve("HEAD") or self._nothing
-        self._edits = self._raw_diff("diff", "--ignore-submodules=dirty", self._head)
+        self.head = repository.resolve("HEAD")
+        self._base = self.head or self._nothing
+        self._edits = self._raw_diff("diff", "--ignore-submodules=dirty", self._base)
         self._lock = threading.RLock()
         self.on_disk(self._edits)
 
@@ -115,13 +127,6 @@ class WorkingTree:
         return paths
 
     @cached_property
-    def tracked(self) -> list[str]:
-        paths = list(self._tracked)
-        for folder, inner in self._submodules.items():
-            paths += [f"{folder}/{path}" for path in inner.tracked]
-        return paths
-
-    @cached_property
     def ignored(self) -> list[str]:
         """Return the files and the whole folders that git ignores."""
         options = ("--others", "--ignored", "--exclude-standard", "--directory")
@@ -130,7 +135,11 @@ class WorkingTree:
     def to_reach(self, commit: str) -> Contents:
         """Return the tracked files that a checkout of a commit would write, or remove."""
         with self._lock:
-            differences = self._differences(commit)
+            options = "-r", "--ignore-submodules=none"
+            differences = self._raw_diff("diff-tree", *options, commit, self._base)
+            for path, edit in self._edits.items():
+                committed = differences.get(path, edit)
+                differences[path] = committed._replace(working_mode=edit.working_mode)
             links = {
                 path: differences.pop(path)
                 for path, difference in list(differences.items())
@@ -181,44 +190,21 @@ class WorkingTree:
 
     def merged(self, ours: Entry, base: Entry, theirs: Entry) -> Entry | None:
         """Make in our file the edit from a base to theirs. Return None if they conflict."""
-        folder = self._scratch.new_folder()
+        folder, entries = self._scratch.new_folder(), (ours, base, theirs)
         locations = [f"{folder}/{number}" for number in range(3)]
-        for location, entry in zip(locations, (ours, base, theirs), strict=True):
+        for location, entry in zip(locations, entries, strict=True):
             create(location, entry._replace(kind=Kind.FILE, mode=0o600))
+        content: bytes | None
         try:
             content = self.repository.git("merge-file", "--stdout", "--quiet", *locations)
         except FileError:  # Git also refuses an edit whose neighbours have changed.
-            texts = (Path(location).read_bytes().splitlines(True) for location in locations)
-            if (edited := _edited_without_context(*texts)) is None:
-                return None
-            content = edited
+            content = _edited_without_context(*(entry.read().splitlines(True) for entry in entries))
         mode = ours.mode if theirs.mode == base.mode else theirs.mode
-        return ours.with_content(content)._replace(mode=mode)
-
-    def _read_index(self) -> None:
-        top = self.repository.top
-        for line in self.repository.paths("ls-files", "-z", "--stage", "-t"):
-            details, _, path = line.partition("\t")
-            if details.startswith("S") and not os.path.lexists(f"{top}/{path}"):
-                self._omitted.add(path)
-            elif not details.startswith(_SUBMODULE_MODE, 2):
-                self._tracked.add(path)
-            elif os.path.exists(f"{top}/{path}/.git"):
-                inner = Repository.around(f"{top}/{path}", variables_with())
-                self._submodules[path] = WorkingTree(inner, self._scratch, self._outputs)
-        check_count(top, len(self._tracked))
+        return None if content is None else ours.with_content(content)._replace(mode=mode)
 
     @property
     def _nothing(self) -> str:
         return self.repository.text("hash-object", "-t", "tree", os.devnull)
-
-    def _differences(self, commit: str) -> dict[str, _Difference]:
-        differences = self._raw_diff(
-            "diff-tree", "-r", "--ignore-submodules=none", commit, self._head
-        )
-        for path, edit in self._edits.items():
-            differences[path] = differences.get(path, edit)._replace(working_mode=edit.working_mode)
-        return differences
 
     def _raw_diff(self, command: str, *arguments: str) -> dict[str, _Difference]:
         options = ("--raw", "-z", "--no-renames", "--no-abbrev", *arguments, "--")
@@ -233,7 +219,7 @@ class WorkingTree:
     def _commit_of_link(self, path: str, link: _Difference | None) -> str:
         """Return what this submodule has in a commit of the repository around it."""
         if link is None:
-            return self._head
+            return self._base
         if link.mode != _SUBMODULE_MODE:
             return self._nothing
         if not self.repository.resolve(link.object_id):

@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from samcal.sides.files import unified_diff
+from samcal.sides.patches import unified_diff
 
 
 def test_a_patch_reads_as_one_of_diff():

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import dataclasses
 import re
 from collections.abc import Iterator
 from typing import Any
 
 from samcal.sides.changes import Change
-from samcal.sides.files.keys.entries import (
+from samcal.sides.files.documents import (
     Key,
     KeyEntry,
     ValueStyle,
     check_depth,
     document,
+    entry_at,
     line_end,
+    matched,
 )
 from samcal.textfiles import LineProblem, line_at
 
@@ -57,8 +60,7 @@ def as_list_of_documents(root: KeyEntry) -> KeyEntry:
         return root
     text = root.source
     end = line_end(text, max(root.value.stop, root.members[-1].end))
-    lone = KeyEntry(text, root.value.start, end, root.value, root.style, root.literal, root.members)
-    lone.key = (0,)
+    lone = dataclasses.replace(root, start=root.value.start, end=end, key=(0,))
     return document(text, [lone], ValueStyle.DOCUMENTS)
 
 
@@ -89,7 +91,7 @@ def _node(text: str, event: Any, events: Iterator[Any], depth: int) -> KeyEntry:
     start, end, kind = event.start_mark.index, event.end_mark.index, _kind(event)
     check_depth(depth, text, start)
     if kind == "Alias":
-        return KeyEntry(text, start, end, slice(start, end), literal=f"*{event.anchor}")
+        return entry_at(text, start, end, literal=f"*{event.anchor}")
     if kind == "Scalar":
         return _scalar(text, event)
     members: list[KeyEntry] = []
@@ -101,7 +103,8 @@ def _node(text: str, event: Any, events: Iterator[Any], depth: int) -> KeyEntry:
         else:
             member.key = (len(members),)
             if not event.flow_style:
-                _take_dash(member, members[-1].end if members else start)
+                dash = matched(_UP_TO_DASH, text, members[-1].end if members else start)
+                member.start = dash.end() - 1
         if not event.flow_style:
             _take_comments(member)
         members.append(member)
@@ -131,15 +134,14 @@ def _scalar(text: str, event: Any) -> KeyEntry:
     quoting = "quoted" if event.style else "plain"
     unseen = "".join(re.findall("[\t\udc80-\udcff\x7f-\x9f]", spelt))  # The parser got others.
     literal = f"{_properties(event)}{quoting} {event.value}{unseen}"
-    return KeyEntry(text, start, end, slice(start, end), literal=literal)
+    return entry_at(text, start, end, literal=literal)
 
 
 def _keyed(value: KeyEntry, key: KeyEntry, key_event: Any) -> KeyEntry:
     """Return a value's entry, widened to hold its key."""
     text = key.source
     if not value.spelt:  # An empty value is placed at whatever comes next.
-        colon = _COLON.match(text, key.end)
-        value.end = colon.end() if colon else key.end
+        value.end = matched(_COLON, text, key.end).end()
         value.value = slice(value.end, value.end)
     before = text[max(0, key.start - 20) : key.start].rstrip(" ")
     is_explicit = before.endswith("?")  # as in "? key"
@@ -149,13 +151,6 @@ def _keyed(value: KeyEntry, key: KeyEntry, key_event: Any) -> KeyEntry:
     if _TYPED_SCALAR.fullmatch(name):
         value.heading = key.spelt
     return value
-
-
-def _take_dash(item: KeyEntry, search_from: int) -> None:
-    """Widen an item of a list to start with its dash."""
-    dash = _UP_TO_DASH.match(item.source, search_from)
-    assert dash is not None
-    item.start = dash.end() - 1
 
 
 def _take_comments(member: KeyEntry) -> None:

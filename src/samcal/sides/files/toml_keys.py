@@ -5,18 +5,20 @@ from __future__ import annotations
 import re
 import tomllib
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 
-from samcal.sides.files.keys.brackets import Syntax
-from samcal.sides.files.keys.entries import (
+from samcal.sides.changes import Change
+from samcal.sides.files.documents import (
     Key,
     KeyEntry,
     ValueStyle,
     check_depth,
     document,
+    dotted,
+    entry_at,
     line_end,
-    section,
 )
+from samcal.sides.files.readers import Syntax
 from samcal.textfiles import LineProblem, line_at
 
 _STRING = r""""(?:[^"\\\n]++|\\.)*+"|'[^'\n]*'"""
@@ -27,7 +29,6 @@ _HEADER = re.compile(rf"(?P<brackets>\[\[?)(?P<key>{_KEY})")
 _TOKEN = re.compile(
     rf"{_LONG_STRING}|{_STRING}|(?P<blank>#[^\n]*|\n|,(?={_BLANK}\}}))|(?P<bracket>[\[\]{{}}])"
 )
-_PLACE_OF_ERROR = re.compile(r" \(at (?:line (?P<line>\d+))?.*")
 
 
 def _read_key(written: str) -> Key:
@@ -52,7 +53,7 @@ _SYNTAX = Syntax(
 def read(text: str) -> KeyEntry:
     """Return the entry of a TOML document, whose members are its sections."""
     _validate(text)
-    root = document(text, [])
+    root = document(text, [], ValueStyle.SECTION)
     # A subtable of an item of an array of tables lies inside it, as it means nothing without it.
     open_entries: list[tuple[Key, KeyEntry]] = [((), root)]
     for table in _tables(text):
@@ -60,8 +61,7 @@ def read(text: str) -> KeyEntry:
         while not _lies_in(path, *open_entries[-1]):
             open_entries.pop()
         if path and isinstance(path[-1], int) and open_entries[-1][0] != path[:-1]:
-            items = section(text, path[:-1], table.start, table.end, [])
-            items.style = ValueStyle.SECTION_LIST
+            items = entry_at(text, table.start, table.end, ValueStyle.SECTION_LIST, key=path[:-1])
             _append(items, open_entries)
             open_entries.append((path[:-1], items))
         _append(table, open_entries)
@@ -82,8 +82,7 @@ def _append(table: KeyEntry, open_entries: list[tuple[Key, KeyEntry]]) -> None:
     table.key = table.key[len(outer_path) :]
     outer.members.append(table)
     for _, entry in open_entries[1:]:
-        entry.end = table.end
-        entry.value = slice(entry.start, entry.end)
+        entry.extend_to(table.end)
 
 
 def _validate(text: str) -> None:
@@ -93,13 +92,10 @@ def _validate(text: str) -> None:
         try:
             tomllib.loads(_with_inline_tables_on_one_line(text))
         except ValueError:
-            raise _problem(text, str(error)) from None
-
-
-def _problem(text: str, message: str) -> LineProblem:
-    place = _PLACE_OF_ERROR.search(message)
-    line = int(place["line"]) if place and place["line"] else line_at(text, len(text.rstrip()))
-    return LineProblem(line, f"this is not valid TOML: {_PLACE_OF_ERROR.sub('', message)}")
+            message, _, place = str(error).partition(" (at ")
+            line = re.match(r"line (\d+)", place)
+            number = int(line[1]) if line else line_at(text, len(text.rstrip()))
+            raise LineProblem(number, f"this is not valid TOML: {message}") from None
 
 
 def _with_inline_tables_on_one_line(text: str) -> str:
@@ -135,28 +131,39 @@ def _tables(text: str) -> Iterator[KeyEntry]:
                 if lengths[path]:
                     path += (lengths[path] - 1,)
             end = line_end(text, position)
-        members = []
+        table = entry_at(text, start, end, ValueStyle.SECTION, key=path)
         position = _SYNTAX.skip(text, end)
         while position < len(text) and text[position] != "[":
             member = _SYNTAX.member(text, position)
             member.end = line_end(text, member.end)
-            members.append(member)
+            table.members.append(member)
+            table.extend_to(member.end)
             position = _SYNTAX.skip(text, member.end)
-        yield section(text, path, start, end, members)
+        yield table
 
 
-def laid_out_otherwise(good: KeyEntry, bad: KeyEntry) -> set[Key]:
-    """Return the tables that a mixture could define twice, as a header and a dotted key would."""
+def tied_by_tables(
+    paths: Mapping[Change, Key], good: KeyEntry, bad: KeyEntry
+) -> Iterable[list[Change]]:
+    """Group the changes in each table that a mixture could define twice.
+
+    That is so if one file has a header for it, and the other dotted keys.
+    """
     in_good, in_bad = _ways_defined(good), _ways_defined(bad)
     tables = {p for p in in_good.keys() & in_bad.keys() if len(in_good[p] | in_bad[p]) > 1}
     # Where another table stands between an item of an array and its subtable, they cannot part.
     for entry in (*good.members, *bad.members):
-        if 0 in (path := with_any_index(entry.key)):
+        if 0 in (path := _with_any_index(entry.key)):
             tables.add(path[: path.index(0)])
-    return tables
+    by_table = defaultdict(list)
+    for change in paths if tables else ():
+        path = _with_any_index(paths[change])
+        if ends := [end for end in range(len(path) + 1) if path[:end] in tables]:
+            by_table[dotted(path[: ends[0]])].append(change)
+    return by_table.values()
 
 
-def with_any_index(path: Key) -> Key:
+def _with_any_index(path: Key) -> Key:
     """Return a path with 0 for each item on it, since any two items may be matched."""
     return tuple(step if isinstance(step, str) else 0 for step in path)
 
@@ -165,7 +172,7 @@ def _ways_defined(root: KeyEntry) -> dict[Key, set[Hashable]]:
     """Return how each path comes to exist."""
     ways: dict[Key, set[Hashable]] = defaultdict(set)
     for path, way in dict(_definitions(root, ())).items():
-        ways[with_any_index(path)].add(way)
+        ways[_with_any_index(path)].add(way)
     return ways
 
 

@@ -9,23 +9,22 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from samcal.textfiles import LineProblem, line_at
 
-MAX_DEPTH = 100  # The comparison is recursive.
+_MAX_DEPTH = 100  # The comparison is recursive.
 
 
-class Item(NamedTuple):
+class Label(NamedTuple):
     """The step of a key's path that picks an item of a list by what identifies it."""
 
-    label: str
+    text: str
 
 
-Key: TypeAlias = tuple[str | int | Item, ...]
+Key: TypeAlias = tuple[str | int | Label, ...]
 
 
 class ValueStyle(Enum):
@@ -135,16 +134,19 @@ class KeyEntry:
                     return member
         return None
 
+    def members_of(self, *names: str) -> list[KeyEntry]:
+        """Return the members of all the members that have one of these names."""
+        keys = [(name,) for name in names]
+        return [inner for member in self.members if member.key in keys for inner in member.members]
+
+    def extend_to(self, end: int) -> None:
+        """Let the entry and its value go on to a later place."""
+        self.end, self.value = end, slice(self.value.start, end)
+
     def plain_value(self, name: str) -> str | None:
         """Return the text of the member with this name, if there is one and it has no members."""
         member = self.member(name)
         return member.unquoted if member and member.style is ValueStyle.VALUE else None
-
-    def descendants(self) -> Iterator[KeyEntry]:
-        """Yield this entry and all the entries inside it."""
-        yield self
-        for member in self.members:
-            yield from member.descendants()
 
     def text(self, shift: int = 0) -> str:
         """Return the whole entry, with its later lines moved `shift` columns to the right."""
@@ -175,8 +177,8 @@ class KeyEntry:
 
 def check_depth(depth: int, text: str, position: int) -> None:
     """Refuse a value that is nested more deeply than can be compared."""
-    if depth > MAX_DEPTH:
-        raise LineProblem(line_at(text, position), f"this is nested more than {MAX_DEPTH} deep")
+    if depth > _MAX_DEPTH:
+        raise LineProblem(line_at(text, position), f"this is nested more than {_MAX_DEPTH} deep")
 
 
 def line_end(text: str, position: int) -> int:
@@ -185,33 +187,32 @@ def line_end(text: str, position: int) -> int:
     return len(text) if end < 0 else end
 
 
-def section(text: str, key: Key, start: int, end: int, members: list[KeyEntry]) -> KeyEntry:
-    """Return the entry of a header, which lies from `start` to `end`, and the members below it."""
-    if members:
-        end = members[-1].end
-    return KeyEntry(
-        text, start, end, slice(start, end), ValueStyle.SECTION, members=members, key=key
-    )
-
-
-def document(
-    text: str, members: list[KeyEntry], style: ValueStyle = ValueStyle.SECTION
+def entry_at(
+    text: str, start: int, end: int, style: ValueStyle = ValueStyle.VALUE, **details: Any
 ) -> KeyEntry:
+    """Return an entry that is all value, as one without a key is, and a section with its header."""
+    return KeyEntry(text, start, end, slice(start, end), style, **details)
+
+
+def document(text: str, members: list[KeyEntry], style: ValueStyle) -> KeyEntry:
     """Return the entry of a whole file."""
-    return KeyEntry(text, 0, len(text), slice(0, len(text)), style, members=members)
+    return entry_at(text, 0, len(text), style, members=members)
+
+
+def matched(pattern: re.Pattern[str], text: str, position: int = 0) -> re.Match[str]:
+    """Match a pattern that cannot fail here, as the text has been found valid."""
+    match = pattern.match(text, position)
+    assert match
+    return match
 
 
 def dotted(path: Key) -> str:
     """Spell the path of a key, as in `servers[web].port`."""
-    pieces = []
+    spelt = ""
     for step in path:
-        if isinstance(step, Item):
-            pieces.append(f"[{step.label}]")
-        elif isinstance(step, int):
-            pieces.append(f"[{step}]")
-        else:
-            if pieces:
-                pieces.append(".")
+        if isinstance(step, str):
             is_plain = step and step.isprintable() and step == step.strip()
-            pieces.append(step if is_plain else json.dumps(step))
-    return "".join(pieces) or "(whole file)"
+            spelt += "." * bool(spelt) + (step if is_plain else json.dumps(step))
+        else:
+            spelt += f"[{step.text if isinstance(step, Label) else step}]"
+    return spelt or "(whole file)"

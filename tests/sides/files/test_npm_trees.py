@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from samcal.sides.files.keys.npm_trees import satisfies
+from samcal.sides.files.locks import satisfies
 
 
 def lock(**packages):

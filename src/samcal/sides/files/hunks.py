@@ -13,16 +13,38 @@ import re
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from samcal.sides import lists
-from samcal.sides.changes import MOVED, Change, Inside, Lines, frame_of, numbered, shortened
+from samcal.sides.changes import (
+    BAD,
+    GOOD,
+    MOVED,
+    Change,
+    Choice,
+    Inside,
+    Item,
+    Lines,
+    Listing,
+    Piece,
+    frame_of,
+    numbered,
+    shortened,
+)
 from samcal.sides.entries import Values, opening_words
 from samcal.sides.files import packages
-from samcal.sides.files.text import settings
-from samcal.sides.files.text.lines import Language, language_of, logical_lines, plain_lines
-from samcal.sides.files.text.statements import Body, Statement, one_for_each_line, statements_of
-from samcal.sides.splice import BAD, GOOD, Choice, Item, Listing, Piece, Placement, Splice
+from samcal.sides.files.statements import (
+    ARCHIVE,
+    Body,
+    Language,
+    LogicalLines,
+    Statement,
+    is_remark,
+    is_setting_or_remark,
+    language_of,
+    plain_statements,
+    subject,
+)
 
 _MOST_LINES_BETWEEN_EDITS = 6  # of one hunk, which is twice the context that git shows
 _LINES_THAT_OUTWEIGH_A_NAME = 20  # as when a class takes over the body of another
@@ -33,51 +55,28 @@ _PHYSICAL_LINE = re.compile(r"[^\n]*\n")
 _ITEM_LINE = re.compile(r"(?!\s*\*\*)[^\n]*,[ \t]*(?:#[^\n]*)?\r?\n|\s*(?:#[^\n]*\n)?")
 
 
-def compare_text(file_name: str, good: str, bad: str, *, by_hunks: bool, lossless: bool) -> Splice:
+def compare_text(
+    file_name: str, good: str, bad: str, *, by_hunks: bool, lossless: bool
+) -> TextComparison:
     """Compare two texts. Unless `lossless`, comments among nothing but settings are layout."""
     language = language_of(file_name, good, bad)
-    old, new = one_for_each_line(plain_lines(good)), one_for_each_line(plain_lines(bad))
-    comparison = _Comparison(language, by_hunks, (old, new))
-    if language is Language.OTHER and all(map(_is_setting_or_remark, old + new)):
+    old, new = plain_statements(good), plain_statements(bad)
+    comparison = TextComparison(language, by_hunks, (old, new))
+    if language is Language.OTHER and all(is_setting_or_remark(each.text) for each in old + new):
         # Lines of one word each pass for settings, but may be any content.
         comparison.by_hunks = by_hunks and not re.search("=|://", good + bad)
         comparison.remarks_are_layout = not lossless
     else:
-        good_lines, bad_lines = logical_lines(good, language), logical_lines(bad, language)
+        good_lines, bad_lines = LogicalLines(good, language), LogicalLines(bad, language)
         # A missing brace may be the very fault, and would put all that follows in another block.
         if good_lines.stray_brackets == bad_lines.stray_brackets:
-            old, new = statements_of(good_lines), statements_of(bad_lines)
-    comparison.body(old, new, _Scope())
-    return Splice(comparison.changes(), comparison.piece_like, are_hunks=comparison.by_hunks)
+            old, new = good_lines.statements(), bad_lines.statements()
+    comparison.body(old, new, ())
+    return comparison
 
 
-def _is_setting_or_remark(line: Statement) -> bool:
-    if line.text.rstrip().endswith(("{", "[", "(")):
-        return False
-    return settings.is_setting(line.text) or settings.is_remark(line.text)
-
-
-class _Scope(NamedTuple):
-    """The blocks around a statement, outermost first, as the bad text has them."""
-
-    blocks: tuple[Statement, ...] = ()
-
-    def inside(self, block: Statement) -> _Scope:
-        return _Scope((*self.blocks, block))
-
-    @property
-    def function(self) -> str:
-        names = [block.function for block in self.blocks if block.function]
-        if names and self.blocks[0].source.stray_brackets:  # An outer block may have ended unseen.
-            return names[-1]
-        return ".".join(names)
-
-    @property
-    def names(self) -> str:
-        return " ".join(
-            block.function or ("" if block.source.language is Language.PYTHON else block.heading)
-            for block in self.blocks
-        )
+# The blocks around a statement, outermost first, as the bad text has them.
+_Scope: TypeAlias = tuple[Statement, ...]
 
 
 class _Remark(NamedTuple):
@@ -88,7 +87,7 @@ class _Remark(NamedTuple):
 
 
 @dataclass
-class _Comparison:
+class TextComparison:
     """Goes through two texts from top to bottom, and collects their pieces and edits."""
 
     language: Language
@@ -130,9 +129,7 @@ class _Comparison:
             here = None if only_at == BAD else before, None if only_at == GOOD else after
             if before and before == after and only_at is None:
                 self._keep(before)
-            elif self.remarks_are_layout and all(
-                map(settings.is_remark, filter(None, (before, after)))
-            ):
+            elif self.remarks_are_layout and all(map(is_remark, filter(None, (before, after)))):
                 self._add(_Remark(here[GOOD] or "", here[BAD] or ""), *here)
             elif only_at is not None:
                 if (i, j) not in moves:
@@ -141,11 +138,8 @@ class _Comparison:
             elif old and new and (body_count := self._shared_bodies(old, new)):
                 self._block(old, new, body_count, scope)
             elif not (before and after and self._went_by_items(before, after, scope)):
-                edit = self._edit(old, new, scope)
-                if before and after and self.language is not Language.OTHER:
-                    self._choose_lines(edit, before, after)
-                else:
-                    self._choose(edit, before, after)
+                choose = self._choose if self.language is Language.OTHER else self._choose_lines
+                choose(self._edit(old, new, scope), before, after)
 
     def _merged(self, good: Sequence[Statement], bad: Sequence[Statement]) -> list[lists.Slot]:
         anywhere: list[lists.Pairer[Statement]] = [
@@ -193,7 +187,7 @@ class _Comparison:
         """Go through two paired blocks. One edit changes all the frames that differ."""
         frames = list(zip(old.frames(body_count), new.frames(body_count), strict=True))
         differing = [(before, after) for before, after in frames if before != after]
-        inside = scope.inside(new)
+        inside = (*scope, new)
         edit = None
         for index, (before, after) in enumerate(frames):
             if before == after:
@@ -201,7 +195,7 @@ class _Comparison:
             elif len(differing) > 1 or not self._went_by_items(before, after, inside):
                 if edit is None:
                     removed, added = (
-                        _shown("".join(texts)) for texts in zip(*differing, strict=True)
+                        "".join(texts).removesuffix("\n") for texts in zip(*differing, strict=True)
                     )
                     name = _text_name(added.lstrip().partition("\n")[0] or new.heading)
                     edit = Change(name + self._where(scope, old, new), removed, added)
@@ -218,17 +212,19 @@ class _Comparison:
             return False
         if not all(_ITEM_LINE.fullmatch(line) and _is_balanced(line) for line in changed):
             return False
-        items = [one_for_each_line(plain_lines(text)) for text in (before, after)]
-        self.body(items[GOOD], items[BAD], scope)
+        self.body(plain_statements(before), plain_statements(after), scope)
         return True
 
     def _edit(self, old: Statement | None, new: Statement | None, scope: _Scope) -> Change:
         """Record the edit that turns one statement into another, either of which may be missing."""
         statement = new or old
         assert statement is not None
-        good, bad = _shown(old.text) if old else None, _shown(new.text) if new else None
+        good, bad = (
+            old.text.removesuffix("\n") if old else None,
+            new.text.removesuffix("\n") if new else None,
+        )
         edit = Change("", good, bad, is_a_move=good == bad)
-        archives = [settings.ARCHIVE.fullmatch(text or "") for text in (good, bad)]
+        archives = [ARCHIVE.fullmatch(text or "") for text in (good, bad)]
         if (archive := archives[BAD] or archives[GOOD]) and not self.by_hunks and good != bad:
             edit = packages.locked(
                 archive["name"], *(a["version"] if a else None for a in archives)
@@ -249,14 +245,14 @@ class _Comparison:
 
     def _where(self, scope: _Scope, *statements: Statement | None) -> str:
         """Return the words that tell a statement from its like in other blocks, if it has any."""
-        if self.by_hunks or not scope.blocks:
+        if self.by_hunks or not scope:
             return ""
         counts = self._line_counts
         if all(
             counts[each.heading] < 2 and counts[each.identity] < 2 for each in statements if each
         ):
             return ""
-        block = scope.blocks[-1]
+        block = scope[-1]
         where = f" in {shortened(block.heading.rstrip('{ '))}"
         if counts[block.heading] < 2:
             return where
@@ -265,7 +261,7 @@ class _Comparison:
         )
         mark = next((each.heading for each in inner if counts[each.heading] == 1), None)
         if mark is None:
-            return where + self._where(_Scope(scope.blocks[:-1]), block)
+            return where + self._where(scope[:-1], block)
         return f"{where} with {shortened(mark.rstrip('{; '))}"
 
     @functools.cached_property
@@ -275,11 +271,9 @@ class _Comparison:
         return good | bad
 
     def _record(self, edit: Change, scope: _Scope, statement: Statement | None = None) -> Change:
-        edit.enclosing = scope.names
-        edit.records = (
-            () if self.by_hunks else tuple(str(block.span.start) for block in scope.blocks)
-        )
-        function = (scope.inside(statement) if statement else scope).function
+        edit.enclosing = _names_of(scope)
+        edit.records = () if self.by_hunks else tuple(str(block.span.start) for block in scope)
+        function = _function_of((*scope, statement) if statement else scope)
         good, bad = (range(line, line) for line in self._next_lines)
         edit.lines = Lines(good, bad, function)
         self._runs[-1].append(edit)
@@ -301,9 +295,9 @@ class _Comparison:
         )
         edit.lines = Lines(good, bad, function)
 
-    def _choose_lines(self, edit: Change, before: str, after: str) -> None:
+    def _choose_lines(self, edit: Change, before: str | None, after: str | None) -> None:
         """Add the lines in which two texts differ as places of an edit, and the rest as text."""
-        old, new = _PHYSICAL_LINE.findall(before), _PHYSICAL_LINE.findall(after)
+        old, new = _PHYSICAL_LINE.findall(before or ""), _PHYSICAL_LINE.findall(after or "")
         if len(old) < 2 or len(new) < 2:
             self._choose(edit, before, after)
             return
@@ -319,10 +313,22 @@ class _Comparison:
             self._next_lines[end] += text.count("\n") if text else 0
 
 
+def _function_of(scope: _Scope) -> str:
+    names = [block.function for block in scope if block.function]
+    # After a stray bracket, an outer block may have ended unseen.
+    return names[-1] if names and scope[0].source.stray_brackets else ".".join(names)
+
+
+def _names_of(scope: _Scope) -> str:
+    return " ".join(
+        block.function or ("" if block.source.language is Language.PYTHON else block.heading)
+        for block in scope
+    )
+
+
 def _lines_with_words(statement: Statement) -> list[str]:
-    if not statement.bodies:
-        return []
-    return [line.text for line in statement.lines if any(map(str.isalnum, line.text))]
+    lines = statement.source.lines[statement.span.start : statement.span.stop]
+    return [line.text for line in lines if statement.bodies and any(map(str.isalnum, line.text))]
 
 
 def _identity(statement: Statement) -> str | None:
@@ -339,7 +345,7 @@ def _opening(statement: Statement, word_count: int) -> Hashable:
         return statement.function or statement
     # Code needs no blank after a word.
     word = r"[^\s=]+" if statement.source.language is Language.OTHER else r"\w+"
-    return *re.findall(word, statement.heading)[:word_count], settings.subject(statement.heading)
+    return *re.findall(word, statement.heading)[:word_count], subject(statement.heading)
 
 
 def _kind_in_place(statement: Statement) -> Hashable:
@@ -377,7 +383,7 @@ def _inside_new_statement(edit: Change, text: str) -> Inside:
 
 def _inside_new_block(edit: Change, block: Statement, outer: _Scope) -> Inside:
     """Return the statements of an added block, after a part that is the block left empty."""
-    scope = outer.inside(block)
+    scope = (*outer, block)
     frames = block.frames(len(block.bodies))
     parts: list[Change] = []
     pieces: list[Piece] = [frames[0]]
@@ -389,15 +395,21 @@ def _inside_new_block(edit: Change, block: Statement, outer: _Scope) -> Inside:
                 continue
             start = statement.first_line.number
             span = range(start, start + statement.text.count("\n"))
-            lines = Lines(_lines_of(edit).good, span, scope.inside(statement).function)
+            lines = Lines(_lines_of(edit).good, span, _function_of((*scope, statement)))
             part = Change(
-                _name_of(lines), None, _shown(statement.text), None, scope.names, (), lines
+                _name_of(lines),
+                None,
+                statement.text.removesuffix("\n"),
+                None,
+                _names_of(scope),
+                (),
+                lines,
             )
             part.opener = functools.partial(_inside_new_block, part, statement, scope)
             code.append(part)
             pieces.append(Choice(part, None, statement.text))
         if block.source.language is Language.PYTHON:  # which has no empty block
-            any_code = [Item("", Placement(part, "", if_made=True)) for part in code]
+            any_code = [Item("", Choice(part, None, "", partly=[""])) for part in code]
             pieces.append(Listing("", any_code, "", f"{_indent_of(body)}pass\n"))
         parts += code
         pieces.append(frame)
@@ -450,21 +462,17 @@ def _around(spans: Sequence[range]) -> range:
     return range(min(span.start for span in filled), max(span.stop for span in filled))
 
 
-def _shown(text: str) -> str:
-    return text.removesuffix("\n")
-
-
 def _statement_name(statement: Statement) -> str:
     """Name a statement by what it sets, or else by its text. A block's body is left out."""
     if not statement.bodies:
         return _text_name(statement.text)
     closing = statement.frames(len(statement.bodies))[-1]
-    return settings.subject(statement.heading) or shortened(f"{statement.heading} ... {closing}")
+    return subject(statement.heading) or shortened(f"{statement.heading} ... {closing}")
 
 
 def _text_name(text: str) -> str:
     name = opening_words(text) if "\\\n" in text else shortened(text)
-    return settings.subject(text) or name or "(blank line)"
+    return subject(text) or name or "(blank line)"
 
 
 def _name_of(lines: Lines) -> str:

@@ -15,8 +15,8 @@ from dataclasses import dataclass
 from samcal.sides import lists
 from samcal.sides.arguments import stem
 from samcal.sides.changes import Change
-from samcal.sides.files.keys.entries import Item, Key, KeyEntry, ValueStyle
-from samcal.sides.files.text import settings
+from samcal.sides.files.documents import Key, KeyEntry, Label, ValueStyle
+from samcal.sides.files.statements import identity_of_line
 
 # The keys that identify a table in a list, the surest first.
 _LABEL_KEYS = ("artifactId", "name", "id", "Name", "Id", "key", "Key", "repo", "job_name", "host")
@@ -95,7 +95,7 @@ def label_of(item: KeyEntry) -> str | None:
 def _identity(item: KeyEntry) -> Hashable:
     label = label_of(item)
     if label is None and item.style is ValueStyle.VALUE and not item.tag:
-        label = settings.identity(item.unquoted) or stem(item.unquoted)
+        label = identity_of_line(item.unquoted) or stem(item.unquoted)
     return item.tag, label
 
 
@@ -153,7 +153,7 @@ def _name_items(places: list[Place]) -> None:
     for place in places:
         item = place.entries[-1]
         label = None if in_place and item.is_table else _printable_label(item)
-        place.path = item.key if label is None else (Item(label),)
+        place.path = item.key if label is None else (Label(label),)
 
 
 def _name_repeated(places: list[Place]) -> None:
@@ -165,7 +165,7 @@ def _name_repeated(places: list[Place]) -> None:
         label = _printable_label(item)
         place.path = key
         if label is not None and (counts[key] > 1 or label_of(item) is not None):
-            place.path += (Item(label),)
+            place.path += (Label(label),)
         elif counts[key] > 1:
             place.path += (positions[key],)
         positions[key] += 1

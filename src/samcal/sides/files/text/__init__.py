@@ -1,1 +1,0 @@
-"""Files that are compared as text, by statements that keep brackets and blocks balanced."""
