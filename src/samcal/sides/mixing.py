@@ -213,6 +213,7 @@ class Sides:
         self, mixtures: Mapping[str, Mixture], freshness: Freshness = Freshness.FRESH
     ) -> Iterator[Layout]:
         """Lay out the mixture of each side, for one run."""
+        fresh, clean = freshness is not Freshness.REUSED, freshness is Freshness.CLEAN
         with contextlib.ExitStack() as stack:
             layout = Layout()
             for key, mixture in mixtures.items():
@@ -221,7 +222,7 @@ class Sides:
                 self._find_secrets_at(mixture.revision)
                 layout = layout.joined(Layout(variables=variables or {}, flags=flags))
                 if files:
-                    laid_out = self._workspaces.lay_out(key, side.place, files, freshness)
+                    laid_out = self._workspaces.lay_out(key, side.place, files, fresh, clean)
                     layout = layout.joined(stack.enter_context(laid_out))
             yield layout
 

@@ -29,7 +29,6 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from samcal.errors import UsageError
-from samcal.search.interface import Freshness
 from samcal.space.wording import printable
 
 if TYPE_CHECKING:
@@ -148,7 +147,6 @@ class Workspaces:
         self.use = use
         self._name = os.urandom(8)
         self._by_key: dict[str, Workspace] = {}
-        self._built: dict[str, list[str]] = {}
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -172,19 +170,20 @@ class Workspaces:
 
     @contextlib.contextmanager
     def lay_out(
-        self, key: str, place_of: Callable[[], Place | None], files: Files, freshness: Freshness
+        self, key: str, place_of: Callable[[], Place | None], files: Files, fresh: bool, clean: bool
     ) -> Iterator[Layout]:
+        """Lay out a side's files for one run, and if `clean` without those built before."""
         with self._lock:
             if key not in self._by_key:
                 place = place_of()
                 assert place
                 self._by_key[key] = _workspace_for(place, self.use, say=lambda line: None)
             workspace = self._by_key[key]
-            if freshness is Freshness.CLEAN and not self.use.in_place:
-                if key not in self._built:
-                    self._built[key] = list(workspace.place.built())
-                files = files._replace(contents=dict.fromkeys(self._built[key]) | files.contents)
-        with workspace.lay_out(files, fresh=freshness is not Freshness.REUSED) as layout:
+            if clean and not self.use.in_place:
+                files = files._replace(
+                    contents=dict.fromkeys(workspace.place.built()) | files.contents
+                )
+        with workspace.lay_out(files, fresh) as layout:
             yield Layout(variables={_BYTECODE_ELSEWHERE: None}).joined(layout)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import os
 import posixpath
 import threading
@@ -145,7 +146,7 @@ class GitSide(TreeSide):
 
     def place(self) -> Place:
         place = self._ends.place([*self._tree.tracked, *self._tree.untracked], self._ends.outputs)
-        return dataclasses.replace(place, built=self._built)
+        return dataclasses.replace(place, built=functools.cache(lambda: list(self._built())))
 
     def fingerprint(self) -> bytes:
         return self._ends.good.encode() + self._digest_with(shared={})
