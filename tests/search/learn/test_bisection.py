@@ -5,19 +5,18 @@ import random
 import pytest
 from support import booleans
 
-from samcal.search.learn.bisection import Bisection, End
+from samcal.search.learn.grower import Bisection
 from samcal.space.constraints.domain import Domain
 
 
 def finish(domain, label_of, usual, odd, known_tests=()):
     """Run a bisection to its end, and return it with the steps that it took."""
     odds = dict.fromkeys(range(len(usual)), 1.0)
-    ends = End(usual, label_of(usual)), End(odd, label_of(odd))
-    bisection = Bisection(domain, *ends, odds, known_tests, seed=0)
+    bisection = Bisection(domain, usual, odd, odds, known_tests, seed=0)
     steps = []
     while bisection.step is not None:
         steps.append(bisection.step)
-        bisection.narrow(label_of(bisection.step))
+        bisection.narrow(label_of(bisection.step) != label_of(usual))
     return bisection, steps
 
 
@@ -35,7 +34,7 @@ def test_a_threshold_that_was_found_before_is_confirmed_in_two_runs():
         return int(row[0] > 637)
 
     first, _ = finish(domain, label_of, (0,), (999,))
-    assert (first.usual.row, first.odd.row) == ((637,), (638,))
+    assert (first.usual, first.odd) == ((637,), (638,))
     _, steps = finish(domain, label_of, (0,), (999,), first.separating_tests())
     assert sorted(steps) == [(637,), (638,)]
 

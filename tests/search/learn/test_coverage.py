@@ -10,7 +10,7 @@ import pytest
 from support import booleans, points, records, union, write_records
 
 import samcal
-from samcal.search.learn.covering import Combinations, Covering, covered_strength, zone_of_label
+from samcal.search.learn.covering import Combinations, Covering, Zone, covered_strength
 from samcal.space.constraints.domain import Domain
 from samcal.space.features import space
 from samcal.space.rule_lists.theories import RuleList, label_at
@@ -52,7 +52,7 @@ def test_the_measured_strength_is_the_true_one(seed):
 def test_covering_ends_with_every_triple_and_stays_in_the_zone(seed, at_once):
     domain, theory, usual = random_problem(seed)
     rows, pending = [], []
-    covering = Covering(Combinations(domain.space, rows, 3), zone_of_label(domain, theory, 0))
+    covering = Covering(Combinations(domain.space, rows, 3), Zone(domain).labelled(theory, 0))
     while (row := covering.next_point(3, pending, len(rows))) or pending:
         pending += [row] if row else []
         if not row or len(pending) == at_once:
@@ -66,9 +66,9 @@ def test_the_point_does_not_depend_on_what_the_solver_was_asked_before():
     domain = Domain(20)
     theory = RuleList(((((space.Test(0, 1), True), (space.Test(5, 1), False)), 1),), 0)
     rows = [(0,) * 20]
-    used = Covering(Combinations(domain.space, rows, 3), zone_of_label(domain, theory, 0))
+    used = Covering(Combinations(domain.space, rows, 3), Zone(domain).labelled(theory, 0))
     for seed in range(8):
-        fresh = Covering(Combinations(domain.space, rows, 3), zone_of_label(domain, theory, 0))
+        fresh = Covering(Combinations(domain.space, rows, 3), Zone(domain).labelled(theory, 0))
         row = used.next_point(3, (), seed)
         assert row == fresh.next_point(3, (), seed)
         rows.append(row)

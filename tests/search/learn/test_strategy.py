@@ -4,7 +4,7 @@ import pytest
 from support import booleans, points
 
 from samcal.search.learn.evidence import Evidence
-from samcal.search.learn.session import choose_route
+from samcal.search.learn.session import choose_strategy
 from samcal.search.settings import Settings
 from samcal.space.constraints.domain import Domain
 
@@ -20,7 +20,8 @@ from samcal.space.constraints.domain import Domain
 def test_no_more_checks_are_announced_than_points_are_left(features, require, allowed, options):
     domain = Domain(features, require)
     evidence = Evidence(domain, seed=0)
-    strategy = choose_route(evidence, Settings(**options), False, None).new_strategy()
+    new_strategy, _ = choose_strategy(evidence, Settings(**options), None)
+    strategy = new_strategy()
     rows = [domain.space.encode(point) for point in points(features, allowed)]
     evidence.add(rows.pop(), "check")
     strategy.observe(0)

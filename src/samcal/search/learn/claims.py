@@ -6,12 +6,11 @@ import dataclasses
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from samcal.search.learn.covering import covered_strength, has_wide_range, is_wide
-from samcal.search.learn.guesses import note_on_contradictions
+from samcal.search.learn.guess_table import Mask, entropy, predictions
 from samcal.search.learn.judges import Sometimes
 from samcal.search.learn.outputs import OutputGroup
 from samcal.search.learn.strategy import Assessment, Strategy
@@ -20,7 +19,7 @@ from samcal.search.origin import Origin
 from samcal.search.results import SINGLE, Reason, Result, Run, Runs
 from samcal.space.features.reals import Real
 from samcal.space.features.row_sets import RowSet
-from samcal.space.features.space import Feature, Test
+from samcal.space.features.space import Feature, Space, Test
 from samcal.space.rule_lists.explanation import usual_label
 from samcal.space.rule_lists.theories import RuleList, Theory, label_at, size_of, tests_of
 from samcal.space.trees.translation import tree_of
@@ -51,46 +50,42 @@ def result_of(
     runs = Runs(space, evidence.rows, labels, evidence.roles, evidence.error_texts)
     assessment = _claimable_assessment(strategy, reason, uncovered)
 
-    summary = None
-    misfit = uneven_errors(strategy, assessment.theory) if strategy.settings.noise else None
-    if misfit and misfit.sure and assessment.status != "refuted":
+    summary = ""
+    misfit, is_sure = _uneven_errors(strategy, assessment.theory)
+    if is_sure and assessment.status != "refuted":
         assessment = Assessment("stopped", assessment.theory, reason="flaky")
-        summary = f"Stopped (noise does not fit the answers): {misfit.text}"
+        summary = f"Stopped (noise does not fit the answers): {misfit}"
     elif misfit:
-        notes = [*notes, f"Noise may not fit the answers: {misfit.text}"]
+        notes = [*notes, f"Noise may not fit the answers: {misfit}"]
 
-    counterexample = None
-    if assessment.counterexample is not None:
-        counterexample = runs[assessment.counterexample]
     stop_reason = None
     if assessment.status == "stopped":
         stop_reason = assessment.reason or reason
         if stop_reason != "flaky":  # which is said of the search's own theory
             assessment = dataclasses.replace(assessment, theory=guess(group, assessment))
-        notes = [*notes, *note_on_contradictions(strategy, assessment.theory)]
+        notes = [*notes, *_note_on_contradictions(strategy, assessment.theory)]
+    counterexample = None if assessment.counterexample is None else runs[assessment.counterexample]
     strength = _strength_covered(strategy, assessment)
-    coverage = strength if strength and strategy.judge.trusts_one_run else None
-    if summary is None:
-        summary = summary_of(assessment, group, counterexample, stop_reason, strength)
-
+    # The bound within which no other function fits, whoever chose it.
+    proved_depth = assessment.depth if assessment.status in ("proved", "tested") else None
     rests_on_chance = assessment.status == "likely" or assessment.error_rate is not None
     return Result(
         status=assessment.status,
-        depth=assessment.proved_depth,
+        depth=proved_depth,
         queries=queries,
         tree=tree_of(assessment.theory, space, group.labels or [None], assessment.nested),
-        summary=summary,
+        summary=summary or _summary(assessment, group, counterexample, stop_reason, strength),
         notes=(
             *notes,
             *_note_on_lack_of_variety(group),
             *_notes_on_misspelt_labels(group),
             *_note_on_failure_rate(strategy),
-            *_note_on_tolerances(strategy, assessment),
+            *_note_on_tolerances(space, assessment.theory, proved_depth is not None),
         ),
         checks=assessment.checks,
         error_rate=assessment.error_rate,
         confidence=strategy.settings.confidence if rests_on_chance else None,
-        coverage=coverage,
+        coverage=strength if strength and strategy.judge.trusts_one_run else None,
         counterexample=counterexample.point if counterexample else None,
         reason=stop_reason,
         runs=runs,
@@ -121,12 +116,12 @@ def _strength_covered(strategy: Strategy, assessment: Assessment) -> int:
         return 0
     if evidence.complete:
         return len(space)
-    if has_wide_range(space):
+    lists_the_usual_label = isinstance(theory, RuleList) and theory.otherwise != usual
+    has_unsure_rules = size_of(theory) and (
+        lists_the_usual_label or not strategy.judge.trusts_one_run
+    )
+    if has_wide_range(space) or has_unsure_rules:
         return 0
-    if size_of(theory):
-        lists_the_usual_label = isinstance(theory, RuleList) and theory.otherwise != usual
-        if lists_the_usual_label or not strategy.judge.trusts_one_run:
-            return 0
     rows = [row for row, label in strategy.labelled_runs() if label == usual]
     return covered_strength(strategy.domain, theory, usual, rows)
 
@@ -175,9 +170,7 @@ def _notes_on_misspelt_labels(group: OutputGroup) -> Iterator[str]:
 
 def _note_on_failure_rate(strategy: Strategy) -> Iterator[str]:
     """Say how often a failure came, if it comes only sometimes."""
-    if not isinstance(strategy.judge, Sometimes):
-        return
-    failed, passed = strategy.judge.repeats()
+    failed, passed = strategy.judge.repeats() if isinstance(strategy.judge, Sometimes) else (0, 0)
     if repeats := failed + passed:
         yield (
             f"Where it can fail, it did in {failed:,} of {counted(repeats, 'repeat')} "
@@ -186,20 +179,27 @@ def _note_on_failure_rate(strategy: Strategy) -> Iterator[str]:
         )
 
 
-def _note_on_tolerances(strategy: Strategy, assessment: Assessment) -> Iterator[str]:
+def _note_on_contradictions(strategy: Strategy, theory: Theory) -> Iterator[str]:
+    """Say how many of the runs gave another label than a guess does, if any did."""
+    labels = strategy.labels
+    rows = RowSet(strategy.domain.space, strategy.evidence.rows[: len(labels)]).table
+    if contradicted := int((predictions(theory, rows) != labels).sum()):
+        yield f"This guess contradicts {contradicted:,} of the {counted(len(labels), 'run')}."
+
+
+def _note_on_tolerances(space: Space, theory: Theory, is_proved: bool) -> Iterator[str]:
     """Say how finely real numbers were searched: those that the theory reads, or all in a proof."""
-    features_read = {test.feature for test in tests_of(assessment.theory)}
-    tolerances = []
-    for index, feature in enumerate(strategy.domain.space.features):
-        is_claimed = index in features_read or assessment.proved_depth is not None
-        if is_claimed and isinstance(feature.present, Real):
-            tolerances.append(f"{say_name(feature.name)} {feature.present.say_tolerance()}")
-    if not tolerances:
-        return
+    features_read = {test.feature for test in tests_of(theory)}
+    tolerances = [
+        f"{say_name(feature.name)} {feature.present.say_tolerance()}"
+        for index, feature in enumerate(space.features)
+        if (is_proved or index in features_read) and isinstance(feature.present, Real)
+    ]
     listing = ", ".join(tolerances[:_MOST_TOLERANCES_NAMED])
     if len(tolerances) > _MOST_TOLERANCES_NAMED:
         listing += f" and {len(tolerances) - _MOST_TOLERANCES_NAMED:,} more"
-    yield f"This holds for {listing}."
+    if listing:
+        yield f"This holds for {listing}."
 
 
 # The sentences that say what was established.
@@ -219,7 +219,7 @@ _WHY_STOPPED: dict[Reason, str] = {
 _LONGEST_LABEL_SHOWN = 60  # characters; a label may be a program's whole output
 
 
-def summary_of(
+def _summary(
     assessment: Assessment,
     group: OutputGroup,
     counterexample: Run | None,
@@ -248,11 +248,16 @@ def summary_of(
             f"Proved: every {_point_noun(strategy)} was run, so this result is exact if the black "
             "box is deterministic."
         )
+    checks = _say_checks(assessment.checks)
     if assessment.status == "proved":
-        return _say_proved_for_given_depth(assessment, strategy)
+        agreement = f"{checks} agreed" if assessment.checks else "no check was made"
+        return (
+            f"Proved: if the black box is a tree of depth at most {assessment.depth}, it equals "
+            f"this tree on every {_point_noun(strategy)}; {agreement}."
+        )
 
     if len(group.labels) > 1:
-        claim = f"Tested: this result predicted {_say_checks(assessment.checks)} in a row."
+        claim = f"Tested: this result predicted {checks} in a row."
     else:
         claim = _say_tested_constant(group, strength)
     if assessment.depth:
@@ -262,16 +267,6 @@ def summary_of(
         if assessment.depth is None and strength < len(strategy.domain.space):
             claim += " A failure that needs more, or that other options override, may be missing."
     return f"{claim} {_say_widest_gap(strategy)}".rstrip()
-
-
-def _say_proved_for_given_depth(assessment: Assessment, strategy: Strategy) -> str:
-    checks = "no check was made"
-    if assessment.checks:
-        checks = f"{_say_checks(assessment.checks)} agreed"
-    return (
-        f"Proved: if the black box is a tree of depth at most {assessment.depth}, it equals this "
-        f"tree on every {_point_noun(strategy)}; {checks}."
-    )
 
 
 def _say_proved_for_chosen_depth(depth: int, strategy: Strategy) -> str:
@@ -289,14 +284,11 @@ def _say_proved_for_chosen_depth(depth: int, strategy: Strategy) -> str:
 def _say_coverage(assessment: Assessment, group: OutputGroup, strength: int) -> str:
     strategy = group.strategy
     what = "single value" if strength == 1 else f"combination of up to {strength} values"
-    where = "outside these rules"
-    if strategy.domain.require:
-        where += " that the constraints allow"
     outcome = "passed"
     if strategy.success is None:
         usual = usual_label(assessment.theory, strategy.evidence.baseline, success=None)
         outcome = f"gave {shorten(group.say(group.labels[usual]), _LONGEST_LABEL_SHOWN)}"
-    return f"Every {what} {where} was run, and {outcome}."
+    return f"Every {what} outside these rules{_say_if_allowed(strategy)} was run, and {outcome}."
 
 
 def _say_tested_constant(group: OutputGroup, strength: int) -> str:
@@ -311,34 +303,27 @@ def _say_tested_constant(group: OutputGroup, strength: int) -> str:
 
     if has_wide_range(strategy.domain.space):
         return f"Tested: {finding}."
-    if strength == 0:
-        coverage = "Not every value was run"
-    elif strength == 1:
-        coverage = "Every value was run"
-    else:
-        coverage = f"Every combination of up to {strength} values was run"
-    if strategy.domain.require:
-        coverage += " that the constraints allow"
-    if strength:
-        coverage += "; a failure that needs more at once may have been missed"
-    return f"Tested: {finding}. {coverage}."
+    if not strength:
+        return f"Tested: {finding}. Not every value was run{_say_if_allowed(strategy)}."
+    what = "value" if strength == 1 else f"combination of up to {strength} values"
+    return (
+        f"Tested: {finding}. Every {what} was run{_say_if_allowed(strategy)}; a failure that "
+        "needs more at once may have been missed."
+    )
 
 
 def _say_widest_gap(strategy: Strategy) -> str:
     """Say how wide an interval could hide in the ranges, if a few values stood for any of them."""
-    features = strategy.domain.space.features
-    gaps: dict[int, tuple[int, int]] = {}  # by feature, the first and the last position
-    for index, feature in enumerate(features):
+    gaps = []  # the widest of each range, with its first and its last position
+    for index, feature in enumerate(strategy.domain.space.features):
         if is_wide(feature):
             end = feature.size - feature.has_gap  # An empty cell is in no interval.
             were_run = sorted({-1, end, *(row[index] for row in strategy.evidence.points)})
             before, after = max(itertools.pairwise(were_run), key=lambda pair: pair[1] - pair[0])
-            if after - before > 1:
-                gaps[index] = before + 1, after - 1
-    if not gaps:
+            gaps.append(((after - before - 1) / feature.size, feature, before + 1, after - 1))
+    if not any(share for share, *_ in gaps):
         return ""
-    widest = max(gaps, key=lambda each: (gaps[each][1] - gaps[each][0] + 1) / features[each].size)
-    (first, last), feature = gaps[widest], features[widest]
+    _, feature, first, last = max(gaps, key=lambda gap: gap[0])
     interval = " to ".join(say_value(feature.values[end]) for end in sorted({first, last}))
     if not isinstance(feature.present, Real):
         interval += f" ({counted(last - first + 1, 'value')})"
@@ -410,6 +395,10 @@ def _point_noun(strategy: Strategy) -> str:
     return "allowed point" if strategy.domain.require else "point"
 
 
+def _say_if_allowed(strategy: Strategy) -> str:
+    return " that the constraints allow" if strategy.domain.require else ""
+
+
 def _say_checks(count: int) -> str:
     return counted(count, "fresh check")
 
@@ -429,88 +418,52 @@ _RISK_WHEN_SUSPECTING = 0.1
 _THRESHOLDS_PER_RANGE = 16  # about so many are tried, since near ones split the runs alike
 
 
-class Misfit(NamedTuple):
-    """A finding that the errors are uneven."""
+def _uneven_errors(strategy: Strategy, theory: Theory) -> tuple[str, bool]:
+    """Say where the errors gather, unless they are spread as noise would spread them.
 
-    sure: bool  # whether it is strong enough to withdraw the claim, and not just to warn
-    text: str
-
-
-class _Errors(NamedTuple):
-    """How many of some runs contradict the theory."""
-
-    wrong: int
-    total: int
-
-
-class _Split(NamedTuple):
-    """The errors on the two sides of one test. Splits sort by their unevenness."""
-
-    unevenness: float
-    feature: int
-    position: int
-    inside: _Errors  # where the feature has this value or, in a range, at most this value
-    outside: _Errors
-
-
-def uneven_errors(strategy: Strategy, theory: Theory) -> Misfit | None:
-    """Return where the errors gather, or None if they are spread as noise would spread them."""
-    splits = list(_splits(strategy, theory))
-    if not splits:
-        return None
-    worst = max(splits)
-    if worst.unevenness < math.log(len(splits) / _RISK_WHEN_SUSPECTING):
-        return None
-    inside, outside = worst.inside, worst.outside
-    worse_inside = inside.wrong * outside.total > outside.wrong * inside.total
-    worse, better = (inside, outside) if worse_inside else (outside, inside)
-    where = _say_side(strategy.domain.space.features[worst.feature], worst.position, worse_inside)
-    return Misfit(
-        sure=worst.unevenness >= math.log(len(splits) / _RISK_WHEN_SURE),
-        text=f"{worse.wrong:,} of {worse.total:,} runs contradict this result where {where}, but "
-        f"{better.wrong:,} of {better.total:,} elsewhere. If a failure comes only sometimes, use "
-        "flaky in place of noise.",
-    )
-
-
-def _splits(strategy: Strategy, theory: Theory) -> Iterator[_Split]:
-    """Yield the ways to split the points of each predicted label by one feature.
-
-    Only the first run of each point counts, because repeats go where the errors are.
+    Also return whether the finding is strong enough to withdraw the claim, and not just to warn.
     """
+    splits = list(_splits(strategy, theory)) if strategy.settings.noise else []
+    if not splits:
+        return "", False
+    unevenness, test, inside, outside = max(splits, key=lambda split: split[:2])
+    if unevenness < math.log(len(splits) / _RISK_WHEN_SUSPECTING):
+        return "", False
+    worse_inside = bool(inside.mean() > outside.mean())
+    worse, better = (inside, outside) if worse_inside else (outside, inside)
+    where = _say_side(strategy.domain.space.features[test.feature], test.position, worse_inside)
+    finding = (
+        f"{worse.sum():,} of {len(worse):,} runs contradict this result where {where}, but "
+        f"{better.sum():,} of {len(better):,} elsewhere. If a failure comes only sometimes, use "
+        "flaky in place of noise."
+    )
+    return finding, unevenness >= math.log(len(splits) / _RISK_WHEN_SURE)
+
+
+def _splits(strategy: Strategy, theory: Theory) -> Iterator[tuple[float, Test, Mask, Mask]]:
+    """Yield the ways to split the points of each predicted label by one test.
+
+    Each begins with how much likelier the errors are, in nats, with a rate for each side than with
+    one. It ends with which runs were wrong, inside the test and outside. Only the first run of each
+    point counts, because repeats go where the errors are.
+    """
+
+    def nats(is_wrong: Mask) -> float:
+        return float(entropy(np.bincount(is_wrong).astype(float)))
+
     space, first_runs = strategy.domain.space, strategy.evidence.first
     table = RowSet(space, first_runs).table
-    predicted = np.array([label_at(theory, row) for row in first_runs])
-    observed = np.array([strategy.labels[index] for index in first_runs.values()])
-    contradicts = predicted != observed
+    predicted = predictions(theory, table)
+    contradicts = predicted != [strategy.labels[index] for index in first_runs.values()]
     for label in np.unique(predicted[contradicts]):
-        rows = table[predicted == label]
-        is_wrong = contradicts[predicted == label]
+        rows, is_wrong = table[predicted == label], contradicts[predicted == label]
         for index, feature in enumerate(space.features):
-            for position in _positions_to_try(feature, np.unique(rows[:, index]).tolist()):
-                is_inside = Test(index, position, feature.ordered).holds_in(rows)
-                inside = _Errors(int(is_wrong[is_inside].sum()), int(is_inside.sum()))
-                outside = _Errors(int(is_wrong[~is_inside].sum()), int((~is_inside).sum()))
-                yield _Split(_unevenness(inside, outside), index, position, inside, outside)
-
-
-def _positions_to_try(feature: Feature, seen: list[int]) -> list[int]:
-    if len(seen) == 2:  # both would make the same split
-        return seen[:1]
-    if feature.ordered:
-        return seen[:: max(1, len(seen) // _THRESHOLDS_PER_RANGE)]
-    return seen
-
-
-def _unevenness(inside: _Errors, outside: _Errors) -> float:
-    """Return how much likelier the errors are, in nats, with a rate for each side than with one."""
-    pooled = _Errors(inside.wrong + outside.wrong, inside.total + outside.total)
-    return _log_likelihood(inside) + _log_likelihood(outside) - _log_likelihood(pooled)
-
-
-def _log_likelihood(errors: _Errors) -> float:
-    counts = (errors.wrong, errors.total - errors.wrong)
-    return sum(count * math.log(count / errors.total) for count in counts if count)
+            seen = np.unique(rows[:, index]).tolist()
+            stride = max(1, len(seen) // _THRESHOLDS_PER_RANGE) if feature.ordered else 1
+            for position in seen[:1] if len(seen) == 2 else seen[::stride]:  # Two split alike.
+                test = Test(index, position, feature.ordered)
+                inside, outside = is_wrong[test.holds_in(rows)], is_wrong[~test.holds_in(rows)]
+                yield nats(is_wrong) - nats(inside) - nats(outside), test, inside, outside
 
 
 def _say_side(feature: Feature, position: int, inside: bool) -> str:
@@ -519,5 +472,4 @@ def _say_side(feature: Feature, position: int, inside: bool) -> str:
     if feature.boolean:
         return name if inside == bool(position) else f"not {name}"
     holds, fails = ("<=", ">") if feature.ordered else ("==", "!=")
-    operator = holds if inside else fails
-    return f"{name} {operator} {say_value(feature.values[position])}"
+    return f"{name} {holds if inside else fails} {say_value(feature.values[position])}"

@@ -13,12 +13,17 @@ from typing import TYPE_CHECKING
 
 from samcal.engines.exact.limits import deepest
 from samcal.engines.protocol import LabelledRow
-from samcal.search.learn.contest import Contest
 from samcal.search.learn.evidence import Pending
 from samcal.search.learn.small import SmallProver, is_small
-from samcal.search.learn.strategy import Assessment, Question, Strategy, with_predictions
+from samcal.search.learn.strategy import (
+    Assessment,
+    Question,
+    Strategy,
+    question_under_noise,
+    with_predictions,
+)
 from samcal.space.features.space import Test
-from samcal.space.rule_lists.theories import Theory, as_tree
+from samcal.space.rule_lists.theories import as_tree
 from samcal.space.trees.nodes import Node, height
 
 if TYPE_CHECKING:
@@ -43,45 +48,48 @@ _FULL_EFFORT_QUOTA = 40  # below about this quota of checks, larger bounds get e
 class ClosingStage:
     """The plainest stage, which asks nothing, and claims only that the checks were passed."""
 
-    def __init__(self, strategy: Strategy, theory: Theory, tree: Node | None) -> None:
-        """Prepare to close a theory. `tree` is the same function, or None if it is large."""
+    def __init__(self, strategy: Strategy, tree: Node | None) -> None:
+        """Close a strategy's theory. `tree` is the same function, or None if that is large."""
         self._strategy = strategy
-        self._theory = theory
+        self._theory = strategy.best_theory()
         self._tree = tree
+        self._proved_bound: int | None = None
 
     def question(self, pending: Pending, runs_spent: int, seed: int) -> Question | None:
         """Return a point towards a stronger claim. `runs_spent` counts those asked so far."""
         return None
 
     def proved(self) -> bool:
-        """Return whether the answers prove the theory for some bound."""
+        """Return whether the facts prove the theory for some bound."""
         return False
 
     def assess(self) -> Assessment:
-        """Return what can be claimed, given that the theory has passed its checks."""
-        return Assessment("tested", self._theory, nested=self._tree)
+        """Return what can be claimed. A bound that some function exceeds makes just a test."""
+        bound = self._proved_bound if self.proved() else None
+        any_depth = self._strategy.domain.space.any_depth
+        if bound is not None and bound >= any_depth:
+            return Assessment("proved", self._theory, any_depth, nested=self._tree)
+        return Assessment("tested", self._theory, bound, nested=self._tree)
 
 
 class ClosingProof(ClosingStage):
     """A proof over all features, at ever larger bounds, for as long as that is cheap."""
 
-    def __init__(
-        self, strategy: Strategy, contest: Contest, tree: Node, largest_bound: int, quota: int
-    ) -> None:
+    def __init__(self, strategy: Strategy, tree: Node, quota: int) -> None:
         """Size the proof by `quota`, the theory's number of checks: few deserve no long one."""
-        super().__init__(strategy, contest.theory, tree)
-        self._many_outputs = contest.facts.many_outputs
-        self._proved_bound: int | None = None
-        self._next_bound = height(tree)
-        self._largest_bound = largest_bound
-        self._engine: ExactEngine | SmallProver | None = None  # for the next bound
-        self._answers_when_tried = -1
+        super().__init__(strategy, tree)
+        known, tests = len(strategy.facts.rows), strategy.domain.space.test_count
+        answers = max(quota, min(known, _MOST_ANSWERS) // _LOADING_DISCOUNT)
+        cubes = _CHEAP_CUBES_AMONG_MANY if strategy.evidence.shared else _CHEAP_CUBES
+        self._bounds = range(height(tree), _cheap_bound(tests, answers, cubes) + 1)  # still to try
+        self._engine: ExactEngine | SmallProver | None = None  # for the first of them
+        self._facts_when_tried = -1
         self._runs_for_larger_bounds = min(
             _MOST_RUNS_FOR_LARGER_BOUNDS, quota * quota // _FULL_EFFORT_QUOTA
         )
         # The oldest and the newest are kept: the first may be known runs, and the last are aimed.
         half = _MOST_ANSWERS // 2
-        self._skipped_answers = range(half, max(half, len(strategy.answers) - half))
+        self._skipped = range(half, max(half, known - half))
 
     def question(self, pending: Pending, runs_spent: int, seed: int) -> Question | None:
         """Return a point towards the next bound, unless that is too many runs away."""
@@ -97,105 +105,77 @@ class ClosingProof(ClosingStage):
         return Question(row, partial(self._engine.reasons, row))
 
     def proved(self) -> bool:
-        answer_count = len(self._strategy.answers)
-        if answer_count != self._answers_when_tried:
-            self._raise_bound()
-            self._answers_when_tried = answer_count
+        """Take every bound that the facts prove with no further run, and say if there is any."""
+        fact_count = len(self._strategy.facts.rows)
+        while self._bounds and fact_count != self._facts_when_tried:
+            self._engine = self._engine or self._new_engine(self._bounds[0])
+            self._engine.load(self._answers())
+            if self._engine.proved():
+                self._tree = self._engine.tree()  # a smallest tree of the same function
+                self._proved_bound, self._bounds = self._bounds[0], self._bounds[1:]
+                self._engine = None
+            else:
+                self._facts_when_tried = fact_count
         return self._proved_bound is not None
 
-    def assess(self) -> Assessment:
-        """Return the bound that was proved. Unless every function meets it, that is just a test."""
-        bound = self._proved_bound if self.proved() else None
-        any_depth = self._strategy.domain.space.any_depth
-        if bound is not None and bound >= any_depth:
-            return Assessment("proved", self._theory, any_depth, nested=self._tree)
-        return Assessment("tested", self._theory, bound, nested=self._tree)
-
-    def _raise_bound(self) -> None:
-        """Take every bound that the answers prove with no further run."""
-        while self._next_bound <= self._largest_bound:
-            if self._engine is None:
-                self._engine = self._new_engine()
-            self._engine.load(self._answers())
-            if not self._engine.proved():
-                return
-            self._tree = self._engine.tree()  # a smallest tree of the same function
-            self._proved_bound = self._next_bound
-            self._next_bound += 1
-            self._engine = None
-
-    def _new_engine(self) -> ExactEngine | SmallProver:
+    def _new_engine(self, bound: int) -> ExactEngine | SmallProver:
         domain = self._strategy.domain
-        if is_small(domain.space) and not self._many_outputs:
-            return SmallProver(domain, self._next_bound)
+        if is_small(self._strategy.evidence):
+            return SmallProver(domain, bound)
         from samcal.engines.exact.engine import CHECKING, ExactEngine  # late, as it loads Numba
 
-        return ExactEngine(domain, self._next_bound, style=CHECKING)
+        return ExactEngine(domain, bound, style=CHECKING)
 
     def _answers(self) -> list[LabelledRow]:
         """Return the answers to prove from. The theory fits all, so a proof from some is sound."""
-        answers, skipped = self._strategy.answers, self._skipped_answers
-        return answers[: skipped.start] + answers[skipped.stop :]
+        answers = self._strategy.facts.answers
+        return answers[: self._skipped.start] + answers[self._skipped.stop :]
 
 
 class ClosingPosterior(ClosingStage):
     """The stage under noise, which asks until all the runs make one tree likely enough."""
 
-    def __init__(
-        self, strategy: Strategy, theory: Theory, tree: Node, bound: int, tests: set[Test] | None
-    ) -> None:
+    def __init__(self, strategy: Strategy, tree: Node, bound: int, tests: set[Test] | None) -> None:
         """Start the stage, assuming that only `tests` matter. None assumes nothing."""
         from samcal.engines.exact.engine import ExactEngine  # late, as it loads Numba
 
-        super().__init__(strategy, theory, tree)
+        super().__init__(strategy, tree)
         self._engine = ExactEngine(strategy.domain, bound, strategy.settings.noise, tests)
         self._bound = bound
         self._assumed_tests = None if tests is None else len(tests)
 
     def question(self, pending: Pending, runs_spent: int, seed: int) -> Question | None:
         runs = with_predictions(self._strategy.labelled_runs(), pending, self._theory)
-        if self._is_sure_after(runs):
-            return None
-        row = self._engine.question(seed)
-        return Question(row, partial(self._engine.reasons, row)) if row else None
+        return question_under_noise(self._engine, runs, self._strategy.settings.confidence, seed)
 
     def assess(self) -> Assessment:
-        if not self._is_sure_after(self._strategy.labelled_runs()):
+        engine = self._engine
+        engine.load(self._strategy.labelled_runs())
+        if not engine.sure(self._strategy.settings.confidence):
             return Assessment("stopped", self._theory, nested=self._tree)
-        tree = self._engine.tree()
-        return Assessment("likely", tree, self._bound, assumed_tests=self._assumed_tests)
-
-    def _is_sure_after(self, runs: list[LabelledRow]) -> bool:
-        self._engine.load(runs)
-        return self._engine.sure(self._strategy.settings.confidence)
+        return Assessment("likely", engine.tree(), self._bound, assumed_tests=self._assumed_tests)
 
 
-def closing_stage_for(strategy: Strategy, contest: Contest, quota: int) -> ClosingStage:
-    """Return the strongest stage that is cheap for the contest's theory, which must fit."""
-    theory = contest.theory
-    test_count = strategy.domain.space.test_count
-    tree = as_tree(theory, strategy.domain.space, _MOST_LEAVES)
+def closing_stage_for(strategy: Strategy, quota: int) -> ClosingStage:
+    """Return the strongest stage that is cheap for a strategy's theory, which must fit."""
+    space = strategy.domain.space
+    tree = as_tree(strategy.best_theory(), space, _MOST_LEAVES)
     if tree is None or strategy.settings.flaky:
-        return ClosingStage(strategy, theory, tree)
-
+        return ClosingStage(strategy, tree)
     if not strategy.settings.noise:
-        answers = max(quota, min(len(strategy.answers), _MOST_ANSWERS) // _LOADING_DISCOUNT)
-        cubes = _CHEAP_CUBES_AMONG_MANY if contest.facts.many_outputs else _CHEAP_CUBES
-        return ClosingProof(
-            strategy, contest, tree, _cheap_bound(test_count, answers, cubes), quota
-        )
+        return ClosingProof(strategy, tree, quota)
 
     # Under noise, try all tests first, and then only those that were seen to matter.
     tree_depth = max(1, height(tree))
-    working_tests = set(contest.facts.working_tests)
-    for count, tests in ((test_count, None), (len(working_tests), working_tests)):
+    working_tests = set(strategy.facts.working_tests)
+    for count, tests in ((space.test_count, None), (len(working_tests), working_tests)):
         cheap = _cheap_bound(
             count, _ANSWERS_EXPECTED_UNDER_NOISE, _CHEAP_CUBES_UNDER_NOISE, noisy=True
         )
         bound = min(tree_depth + 1, cheap)
         if bound >= min(tree_depth, count):
-            return ClosingPosterior(strategy, theory, tree, bound, tests)
-    return ClosingStage(strategy, theory, tree)
+            return ClosingPosterior(strategy, tree, bound, tests)
+    return ClosingStage(strategy, tree)
 
 
 def _cheap_bound(tests: int, answers: int, cubes: int, noisy: bool = False) -> int:

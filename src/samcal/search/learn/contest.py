@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from typing import TypeAlias
 
-from samcal.search.learn.evidence import Evidence, Facts
+from samcal.search.learn.evidence import Facts
+from samcal.search.learn.grower import Grower
 from samcal.search.learn.rule_fitting import is_named_by_messages, rules_from_tree
 from samcal.search.learn.rule_grower import RuleGrower
-from samcal.search.learn.tree_grower import TreeGrower
+from samcal.search.learn.tree_grower import TreeGrower, fit_tree, guess_tree, smallest_tree
 from samcal.space.features.space import Row, Space
 from samcal.space.rule_lists.theories import RuleList, Theory, label_at
 from samcal.space.trees.nodes import Node
-
-_Grower: TypeAlias = TreeGrower | RuleGrower
 
 # A tree shares tests between its paths, so it is shorter than a list even for a plain union, until
 # the facts fill its leaves in. So each test costs a tree 1, and a list only this much.
@@ -48,152 +46,96 @@ class Contest:
     A list whose rules are named by the black box's own messages wins whatever its length.
     """
 
-    def __init__(self, evidence: Evidence, many_outputs: bool) -> None:
-        self.facts = Facts(evidence, many_outputs)
-        self._leader: _Grower = RuleGrower(self.facts, [], 0)
-        self._last_challenged: Theory = self._leader.theory
+    def __init__(self, facts: Facts) -> None:
+        self._facts = facts
+        self.leader: Grower = RuleGrower(facts, [], 0)
+        self._is_wide = len(facts.space) >= _FEWEST_FEATURES_OF_WIDE and not facts.evidence.shared
+        self._last_mended = self.theory
         self._size_at_next_challenge = 0.0
 
     @property
     def theory(self) -> Theory:
         """Return the leader's theory, which may be in the middle of being mended."""
-        return self._leader.theory
-
-    @property
-    def size(self) -> int:
-        """Return the number of tests in the theory."""
-        return self._leader.size
-
-    @property
-    def overgrown(self) -> bool:
-        """Return whether the theory has passed the limit on its size, which ends growing."""
-        return self._leader.overgrown
+        return self.leader.theory
 
     @property
     def fits(self) -> bool:
         """Return whether there are facts, and the theory predicts them all."""
-        return bool(self.facts.rows) and self._leader.step is None and not self.overgrown
+        return bool(self._facts.rows) and self.leader.step is None and not self.leader.overgrown
 
-    @property
-    def step_reason(self) -> str:
-        """Return what the present steps are for, in words for the user."""
-        return self._leader.step_reason
-
-    def steps(self, jobs: int) -> list[Row]:
-        """Return the point that mending needs next, then any that may follow, up to `jobs`."""
-        step, bisection = self._leader.step, self._leader.bisection
-        if not step:
-            return []
-        if bisection is None:
-            return [step]
-        # Looking k levels ahead takes 2 ** (k + 1) - 1 runs at once.
-        levels = (jobs + 1).bit_length() - 2
-        return [step, *bisection.steps_ahead(self.facts.label_of, levels)]
-
-    def add(self, row: Row, label: int) -> None:
-        """Take a new fact, and mend the theory as far as the facts allow."""
-        self.facts.learn(row, label)
-        if len(self.facts.rows) == 1:
-            self._leader = RuleGrower(self.facts, [], label)
-        elif not self.overgrown:
-            if self._should_begin_as_tree(row, label):
-                self._leader = TreeGrower(self.facts, label_at(self.theory, row))
-            self._leader.notice(row, label)
-            if self._challenge_is_due():
+    def notice(self, row: Row, label: int) -> None:
+        """Take the fact that has just been added, and mend the theory as far as the facts allow."""
+        facts = self._facts
+        if len(facts.rows) == 1:
+            self.leader = RuleGrower(facts, [], label)
+        elif not self.leader.overgrown:
+            is_first_surprise = len(facts.with_label) == 2 and len(facts.rows_by_label[label]) == 1
+            if self._is_wide and is_first_surprise and not facts.evidence.named_at(row):
+                self.leader = TreeGrower(facts, label_at(self.theory, row))
+            self.leader.notice(row, label)
+            if self.leader.step is None and self.theory is not self._last_mended:
                 self._challenge()
-
-    def polish(self) -> None:
-        """Spend more time on making the theory small, if it is a tree."""
-        if isinstance(self._leader, TreeGrower):
-            self._leader.polish()
+                self._last_mended = self.theory
 
     def smallest_tree(self) -> Node | None:
         """Return a small tree that fits the facts, if the theory does. It may differ elsewhere."""
-        grower = self._tree_grower()
-        return None if grower is None else grower.smallest_tree()
+        tree = self._tree()
+        return None if tree is None else smallest_tree(self._facts, tree)
 
     def provisional_theory(self) -> Theory:
         """Return a theory that fits every fact even during mending, by guessing the outcome."""
-        theory = self._leader.provisional_theory()
+        theory = self.leader.provisional_theory()
         if theory is None:
-            theory = TreeGrower(self.facts, 0).guess_tree(())
+            theory = guess_tree(self._facts)
         return self.theory if theory is None else theory
 
-    def least_supported(self, count: int) -> list[Row]:
-        """Return facts from the parts of the theory with fewest, where wrong labels end up."""
-        return self._leader.least_supported(count)
-
-    @property
-    def _is_wide(self) -> bool:
-        return len(self.facts.space) >= _FEWEST_FEATURES_OF_WIDE and not self.facts.many_outputs
-
-    def _should_begin_as_tree(self, row: Row, label: int) -> bool:
-        """Return whether this fact is the first surprise in a wide space, and names no cause."""
-        if not self._is_wide or len(self.facts.with_label) != 2:
-            return False
-        is_first_surprise = self.facts.with_label[label].bit_count() == 1
-        message = self.facts.message_at(row)
-        return is_first_surprise and not (message and message.named)
-
-    def _tree_grower(self) -> TreeGrower | None:
-        if isinstance(self._leader, TreeGrower):
-            return self._leader
-        return TreeGrower.fitted_to(self.facts)
-
-    def _challenge_is_due(self) -> bool:
-        if self._leader.step is not None or self.theory is self._last_challenged:
-            return False
-        size = self.size
-        challenged_lately = _LARGEST_ALWAYS_CHALLENGED < size < self._size_at_next_challenge
-        return size >= 2 and (self.overgrown or not challenged_lately)
+    def _tree(self) -> Node | None:
+        """Return the leader's tree, or else one of the working tests that fits, if any is found."""
+        if isinstance(self.leader, TreeGrower):
+            return self.leader.theory
+        tests = self._facts.working_tests
+        return fit_tree(self._facts, tests) if tests else None
 
     def _challenge(self) -> None:
         """Fit rivals to the facts, and give the lead to the best if it is clearly shorter."""
-        self._last_challenged = self.theory
-        if is_named_by_messages(self.facts, self.theory):
+        facts, leader, size = self._facts, self.leader, self.leader.size
+        can_wait = _LARGEST_ALWAYS_CHALLENGED < size < self._size_at_next_challenge
+        is_due = size >= 2 and (leader.overgrown or not can_wait)
+        tree = self._tree() if is_due and not is_named_by_messages(facts, self.theory) else None
+        if tree is None:
             return
-        tree_grower = self._tree_grower()
-        if tree_grower is None:
-            return
-        rivals: list[_Grower] = [tree_grower]
-        if tree_grower.size <= _LARGEST_TREE_TO_REWRITE:
+        rivals: list[Grower] = [leader if tree is self.theory else TreeGrower(facts, tree)]
+        if rivals[0].size <= _LARGEST_TREE_TO_REWRITE:
             for otherwise in self._default_labels():
-                rules = rules_from_tree(self.facts, tree_grower.theory, otherwise)
-                rivals.append(RuleGrower(self.facts, rules, otherwise))
+                rivals.append(RuleGrower(facts, rules_from_tree(facts, tree, otherwise), otherwise))
 
         for rival in rivals:
-            if is_named_by_messages(self.facts, rival.theory):
-                self._leader = rival
-                self._last_challenged = rival.theory
+            if is_named_by_messages(facts, rival.theory):
+                self.leader = rival
                 return
-        best = min(rivals, key=self._cost)
-        best_cost = self._cost(best)
-        if best_cost < _MARGIN * self._cost(self._leader):
-            self._leader = best
-            self._last_challenged = best.theory
-        other_costs = (self._cost(rival) for rival in rivals if rival is not best)
-        clear_win = min(other_costs, default=math.inf) > _CLEAR_WIN * best_cost
+        best, *others = sorted(rivals, key=self._cost)
+        if self._cost(best) < _MARGIN * self._cost(leader):
+            self.leader = best
+        clear_win = not others or self._cost(others[0]) > _CLEAR_WIN * self._cost(best)
         growth = _GROWTH_AFTER_CLEAR_WIN if clear_win else _GROWTH_AFTER_CLOSE_WIN
-        self._size_at_next_challenge = self.size * growth
+        self._size_at_next_challenge = self.leader.size * growth
 
     def _default_labels(self) -> list[int]:
         """Return the labels that a list might give by default: the baseline's, and common ones."""
-        with_label = self.facts.with_label
-        commonest = sorted(with_label, key=lambda label: -with_label[label].bit_count())
-        at_baseline = self.facts.label_of.get(self.facts.baseline, commonest[0])
-        return list(dict.fromkeys([at_baseline, *commonest[:2], self.facts.usual]))
+        facts = self._facts
+        commonest = sorted(facts.with_label, key=lambda label: -len(facts.rows_by_label[label]))
+        at_baseline = facts.label_of.get(facts.baseline, commonest[0])
+        return list(dict.fromkeys([at_baseline, *commonest[:2], facts.usual]))
 
-    def _cost(self, grower: _Grower) -> float:
+    def _cost(self, grower: Grower) -> float:
         """Return the length of a grower's theory, on a scale that is fair to both forms."""
-        if grower.overgrown:
-            return math.inf
-        if isinstance(grower, TreeGrower):
-            return grower.size
-        cost = grower.size * (_LIST_COST_PER_TEST_IF_WIDE if self._is_wide else _LIST_COST_PER_TEST)
-        two_way = _count_two_way_tests(grower.theory, self.facts.space)
-        if 2 * two_way > grower.size:
-            cost += _TWO_WAY_SURCHARGE * two_way
-        return cost
+        size = grower.size
+        if grower.overgrown or not isinstance(grower.theory, RuleList):
+            return math.inf if grower.overgrown else size
+        two_way = _count_two_way_tests(grower.theory, self._facts.space)
+        surcharge = _TWO_WAY_SURCHARGE * two_way if 2 * two_way > size else 0
+        per_test = _LIST_COST_PER_TEST_IF_WIDE if self._is_wide else _LIST_COST_PER_TEST
+        return size * per_test + surcharge
 
 
 def _count_two_way_tests(rules: RuleList, space: Space) -> int:

@@ -11,6 +11,7 @@ import copy
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -103,13 +104,11 @@ class Combinations:
 
     def unseen_singles(self) -> NDArray[np.bool_]:
         """Mark the settings that no row has."""
-        unseen: NDArray[np.bool_] = self._table(1) == 0
-        return unseen
+        return ~self._table(1).view(np.bool_)
 
     def unseen_pairs(self, first: int) -> NDArray[np.bool_]:
         """Mark the settings that no row has together with setting number `first`."""
-        unseen: NDArray[np.bool_] = self._table(2)[first] == 0
-        return unseen
+        return np.asarray(self._table(2)[first] == 0)
 
     def unseen_triples(self, first: int, seconds: Sequence[int] | slice) -> NDArray[np.uint8]:
         """For each of `seconds`, mark the settings that no row has with it and with `first`."""
@@ -171,21 +170,6 @@ def _held_together(held: NDArray[np.bool_]) -> NDArray[np.bool_]:
 # Zones: sets of allowed points that are described by a theory, such as where no rule holds.
 
 
-class ZoneSolver(RegionSolver):
-    """The solver that all zones of one theory share."""
-
-    def __init__(self, domain: Domain) -> None:
-        super().__init__(domain, (0,) * len(domain.space))
-        self._setting_literals: dict[Setting, int] = {}
-
-    def literal_of(self, setting: Setting) -> int:
-        """Return the literal for "the point has this setting"."""
-        if setting not in self._setting_literals:
-            feature, position = setting
-            self._setting_literals[setting] = self.takes(feature, range(position, position + 1))
-        return self._setting_literals[setting]
-
-
 class Zone:
     """The allowed points at which some literals of a solver are true.
 
@@ -196,29 +180,37 @@ class Zone:
     less. So choices should rest on `admits`, whose answers never vary.
     """
 
-    def __init__(self, solver: ZoneSolver, literals: Sequence[int], bound: set[int]) -> None:
-        self.solver = solver
-        self.bound = bound
-        self._literals = literals
+    def __init__(self, domain: Domain) -> None:
+        """Make the zone of all allowed points. Those that are made from it share its solver."""
+        self.space = domain.space
+        self.bound = set(range(len(domain.space))) if domain.require else set()
+        self._solver = solver = RegionSolver(domain, (0,) * len(domain.space))
+        self._literal_of = cache(
+            lambda setting: solver.takes(
+                setting.feature, range(setting.position, setting.position + 1)
+            )
+        )
+        self._literals: list[int] = []
         self._last_found: Row | None = None
 
     def inside(self, region: Region) -> Zone:
         """Return the part of this zone that lies in a region."""
-        return self._narrowed([self.solver.inside(region)], region.limits)
+        return self._narrowed([self._solver.inside(region)], region.limits)
 
     def outside(self, regions: Sequence[Region]) -> Zone:
         """Return the part of this zone that lies in none of these regions."""
-        literals = [-self.solver.inside(region) for region in regions]
+        literals = [-self._solver.inside(region) for region in regions]
         return self._narrowed(literals, (feature for each in regions for feature in each.limits))
 
-    def not_given(self, theory: Theory, label: int) -> Zone:
-        """Return the part of this zone to which a theory does not give this label."""
+    def labelled(self, theory: Theory, label: int, holds: bool = True) -> Zone:
+        """Return the part of this zone to which a theory gives this label, or does not."""
+        gives = self._solver.gives(theory, label)
         features = (test.feature for test in tests_of(theory))
-        return self._narrowed([-self.solver.gives(theory, label)], features)
+        return self._narrowed([gives if holds else -gives], features)
 
     def without(self, settings: Sequence[Setting]) -> Zone:
         """Return the part of this zone that has none of these settings."""
-        literals = [-self.solver.literal_of(setting) for setting in settings]
+        literals = [-self._literal_of(setting) for setting in settings]
         return self._narrowed(literals, (setting.feature for setting in settings))
 
     def admits(self, settings: Iterable[Setting]) -> bool:
@@ -227,7 +219,7 @@ class Zone:
         last = self._last_found
         if last is not None and all(last[feature] == position for feature, position in bound):
             return True
-        row = self.solver.find([*self._literals, *map(self.solver.literal_of, bound)])
+        row = self._solver.find([*self._literals, *map(self._literal_of, bound)])
         self._last_found = row or last
         return row is not None
 
@@ -236,7 +228,7 @@ class Zone:
 
         The settings in `first` go before those of `wanted`.
         """
-        sizes = self.solver.domain.space.sizes
+        sizes = self.space.sizes
         anything = (
             Setting(feature, position)
             for feature in sorted(self.bound)
@@ -252,24 +244,14 @@ class Zone:
 
     def point_like(self, wanted: Row, settings: Iterable[Setting]) -> Row | None:
         """Return a point of the zone that has these settings, and otherwise resembles `wanted`."""
-        self.solver.near = wanted
-        return self.solver.find([*self._literals, *map(self.solver.literal_of, settings)])
+        self._solver.near = wanted
+        return self._solver.find([*self._literals, *map(self._literal_of, settings)])
 
     def _narrowed(self, literals: Sequence[int], features: Iterable[int]) -> Zone:
-        return Zone(self.solver, [*self._literals, *literals], self.bound.union(features))
-
-
-def whole_zone(solver: ZoneSolver) -> Zone:
-    """Return the zone of all allowed points."""
-    domain = solver.domain
-    return Zone(solver, (), set(range(len(domain.space))) if domain.require else set())
-
-
-def zone_of_label(domain: Domain, theory: Theory, label: int) -> Zone:
-    """Return the zone in which a theory gives this label."""
-    solver = ZoneSolver(domain)
-    bound = whole_zone(solver).bound | {test.feature for test in tests_of(theory)}
-    return Zone(solver, [solver.gives(theory, label)], bound)
+        part = copy.copy(self)
+        part._literals, part._last_found = [*self._literals, *literals], None
+        part.bound = self.bound.union(features)
+        return part
 
 
 # The covering of one zone: which combinations are still missing, and a point that holds many.
@@ -353,14 +335,11 @@ class Covering:
     def _best_point(self, seen: Combinations, gaps: list[_Gap], seed: int) -> Row | None:
         """Draft a few points, each beginning with one of the gaps, and return the best."""
         rng = np.random.default_rng(seed)
-        draft_count = 1
-        if seen.top_strength > 1:
-            draft_count = min(_MOST_DRAFTS, max(1, _SETTINGS_PER_POINT // len(seen.settings)))
-        drafts = []
-        for _ in range(draft_count):
-            draft = _PartialPoint(seen, self._zone, self._clashes, rng)
-            draft.complete([gaps[index] for index in rng.permutation(len(gaps))])
-            drafts.append(draft)
+        count = min(_MOST_DRAFTS, max(1, _SETTINGS_PER_POINT // len(seen.settings)))
+        drafts = [
+            _PartialPoint(seen, self._zone, self._clashes, gaps, rng)
+            for _ in range(count if seen.top_strength > 1 else 1)
+        ]
         return max(drafts, key=lambda draft: draft.worth).point()
 
 
@@ -376,8 +355,10 @@ class _PartialPoint:
         seen: Combinations,
         zone: Zone,
         clashes: dict[int, list[int]],
+        gaps: list[_Gap],
         rng: np.random.Generator,
     ) -> None:
+        """Choose the setting with the most gain, again and again. If none has any, take a gap."""
         self.worth = 0
         self._seen = seen
         self._zone = zone
@@ -389,20 +370,18 @@ class _PartialPoint:
         self._pair_weight = len(seen.numbers_of)
         self._gains = rng.random(len(seen.settings)) + self._pair_weight**2 * seen.unseen_singles()
 
-    def complete(self, gaps: list[_Gap]) -> None:
-        """Choose the setting with the most gain, again and again. If none has any, take a gap."""
+        gaps = [gaps[index] for index in rng.permutation(len(gaps))]
         self._take(gaps.pop())
         while (gain := self._gains.max()) > -math.inf:
+            best = int(self._gains.argmax())
             if gain < 1 and gaps:
                 self._take(gaps.pop())
-                continue
-            best = int(self._gains.argmax())
-            if not self._take((best,)):
+            elif not self._take((best,)):
                 self._gains[best] = -math.inf
 
     def point(self) -> Row | None:
         """Return the point, with any settings mended that the zone turns out not to admit."""
-        row = [0] * len(self._zone.solver.near)
+        row = [0] * len(self._zone.space)
         for number in self._chosen:
             feature, position = self._seen.settings[number]
             row[feature] = position
@@ -453,46 +432,29 @@ def covered_strength(domain: Domain, theory: Theory, usual: int, rows: Sequence[
     """
     space = domain.space
     seen = Combinations(space, rows, affordable_strength(space, math.inf))
-    zone = zone_of_label(domain, theory, usual)
+    zone = Zone(domain).labelled(theory, usual)
     strength = Covering(seen, zone).strength(TOP_STRENGTH)
-    if strength == TOP_STRENGTH:
-        walk = _Walk(seen, RowSet(space, rows), zone)
-        while strength < len(seen.numbers_of) and walk.finds_no_gap(strength + 1):
-            strength += 1
-    return strength
+    if strength < TOP_STRENGTH:
+        return strength
+    runs = RowSet(space, rows)
+    runs_with = [runs.having(feature, (position,)) for feature, position in seen.settings]
+    visits_left = _MOST_VISITS
 
-
-class _Walk:
-    """A walk through all combinations of some strength, which gives up if it takes too long."""
-
-    def __init__(self, seen: Combinations, runs: RowSet, zone: Zone) -> None:
-        self._seen = seen
-        self._zone = zone
-        self._all_runs = runs.everyone
-        self._runs_with = [runs.having(feature, (position,)) for feature, position in seen.settings]
-        self._visits_left = _MOST_VISITS
-
-    def finds_no_gap(self, strength: int) -> bool:
-        """Return whether each combination of this strength was run, or cannot be in the zone."""
-        return self._extensions_are_covered((), self._all_runs, 0, strength)
-
-    def _extensions_are_covered(
-        self, settings: tuple[Setting, ...], runs: int, start: int, more: int
-    ) -> bool:
-        """Add up to `more` settings, from number `start` on. `runs` are those with `settings`."""
-        self._visits_left -= 1 if runs else _VISITS_PER_SOLVER_CALL
-        if self._visits_left < 0:
-            return False
-        if not runs:
-            return not self._zone.admits(settings)
-        if not more:
-            return True
-        for number in range(start, len(self._runs_with)):
-            setting = self._seen.settings[number]
-            next_start = self._seen.numbers_of[setting.feature].stop
-            runs_left = runs & self._runs_with[number]
-            if not self._extensions_are_covered(
-                (*settings, setting), runs_left, next_start, more - 1
+    def is_covered(settings: tuple[Setting, ...], holding: int, start: int, more: int) -> bool:
+        """Try some settings, which the runs in `holding` have, with `more` from number `start`."""
+        nonlocal visits_left
+        visits_left -= 1 if holding else _VISITS_PER_SOLVER_CALL
+        if visits_left < 0 or not holding:
+            return visits_left >= 0 and not zone.admits(settings)
+        for number in range(start, len(runs_with)) if more else ():
+            setting = seen.settings[number]
+            next_start = seen.numbers_of[setting.feature].stop
+            if not is_covered(
+                (*settings, setting), holding & runs_with[number], next_start, more - 1
             ):
                 return False
         return True
+
+    while strength < len(seen.numbers_of) and is_covered((), runs.everyone, 0, strength + 1):
+        strength += 1
+    return strength

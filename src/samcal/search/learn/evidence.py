@@ -1,4 +1,9 @@
-"""The record of which points have been run, and for what purpose. All outputs share it."""
+"""The table of runs: the `Evidence` that all outputs share, and the `Facts` about each output.
+
+A *row* is a point, written as the position of each feature's value. A run's *role* is the purpose
+for which it was made. The *baseline* is the plainest point, or one known to work. A *fact* is a
+point with a label that can be trusted. A *probe* is a short experiment that adds facts.
+"""
 
 from __future__ import annotations
 
@@ -6,17 +11,18 @@ import itertools
 import random
 import re
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Mapping
-from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from collections.abc import Collection, Generator, Iterator, Mapping
+from functools import cache, cached_property
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from samcal.search.learn.bisection import Bisection
+from samcal.engines.protocol import LabelledRow
 from samcal.search.messages import LineKind, kind_of, lines_of, telling_line, without_variation
 from samcal.search.results import Role
 from samcal.space.constraints.domain import Domain
+from samcal.space.features.regions import Positions, Region
 from samcal.space.features.row_sets import RowSet, members
 from samcal.space.features.space import Feature, Row, Space, Test, distance
 
@@ -30,11 +36,7 @@ _MOST_POINTS_COUNTED = 4_096
 
 
 class Evidence:
-    """The runs so far, in order, without their labels, which each output's strategy keeps.
-
-    A *row* is a point, written as the position of each feature's value. A run's *role* is the
-    purpose for which it was made. The *baseline* is the plainest point, or one known to work.
-    """
+    """The runs so far, in order, without their labels, which each output's strategy keeps."""
 
     def __init__(
         self, domain: Domain, seed: int, good: Row | None = None, shared: bool = False
@@ -49,16 +51,17 @@ class Evidence:
         self._message_texts: dict[Row, str] = {}
         self.first: dict[Row, int] = {}  # for each point, the index of its first run
         self.points: list[Row] = []  # the rows without repeats
-        self._repeated_points: set[Row] = set()
+        self.repeated: set[Row] = set()  # the points that were run more than once
         self._seed = seed
         self._solver_found_no_new_point = False
 
     def add(self, row: Row, role: Role, error_text: str = "", label_text: str = "") -> None:
         """Record one more run. If it printed no error, a label that is text serves as one."""
-        if text := error_text or label_text:
+        # Among many outputs, there is no telling which one a message meant.
+        if not self.shared and (text := error_text or label_text):
             self._message_texts.setdefault(row, text)
         if row in self.first:
-            self._repeated_points.add(row)
+            self.repeated.add(row)
         else:
             self.first[row] = len(self.rows)
             self.points.append(row)
@@ -71,6 +74,11 @@ class Evidence:
         text = self._message_texts.get(row)
         return self._message_reader.read(text) if text else None
 
+    def named_at(self, row: Row) -> frozenset[int]:
+        """Return the features that a point's message names."""
+        message = self.message_at(row)
+        return message.named if message else frozenset()
+
     def plainest_error(self) -> str:
         """Return the error of the run nearest to the baseline, which best shows a bad set-up."""
         changes = [distance(row, self.baseline) for row in self.rows]
@@ -79,15 +87,6 @@ class Evidence:
     @cached_property
     def _message_reader(self) -> MessageReader:
         return MessageReader(self.domain.space)
-
-    @property
-    def repeats(self) -> int:
-        """Return the number of points that have been run more than once."""
-        return len(self._repeated_points)
-
-    def was_repeated(self, row: Row) -> bool:
-        """Return whether this point has been run more than once."""
-        return row in self._repeated_points
 
     def first_role(self, row: Row) -> Role:
         """Return the purpose for which this point was first run."""
@@ -115,9 +114,7 @@ class Evidence:
 
         It is exact unless the space is both large and constrained.
         """
-        if self.complete:
-            return 0
-        return max(0, self._most_allowed_points - len(self.first))
+        return 0 if self.complete else max(0, self._most_allowed_points - len(self.first))
 
     @cached_property
     def _most_allowed_points(self) -> int:
@@ -152,11 +149,16 @@ def count_pending(pending: Pending, *roles: Role) -> int:
     return sum(role in roles for role in pending.values())
 
 
-# The points whose label is settled, from which both the tree and the rule list grow.
+# The facts about one output, from which its theory grows.
 
 # A set of facts as the bits of an integer: bit i stands for the i-th fact. So `a & b` is the facts
 # in both sets, `a & ~b` those in the first alone, and `a.bit_count()` is the size of a set.
 FactSet: TypeAlias = int
+
+# A probe is a generator. It yields a point that it needs, and reads the label from the facts once
+# it is resumed. So it depends on the facts alone, however they came to be run.
+_Outcome = TypeVar("_Outcome")
+Probe: TypeAlias = Generator[Row, None, _Outcome]
 
 
 class Edge(NamedTuple):
@@ -167,38 +169,33 @@ class Edge(NamedTuple):
 
 
 class Facts(RowSet):
-    """The facts about one output, where a *fact* is a point with its settled label.
+    """The facts about one output. The inherited `inside` and `having` return a `FactSet`."""
 
-    The inherited `everyone`, `inside` and `having` each return a `FactSet`.
-    """
-
-    def __init__(self, evidence: Evidence, many_outputs: bool) -> None:
+    def __init__(self, evidence: Evidence, success: int | None = None) -> None:
         super().__init__(evidence.domain.space)
-        self.domain = evidence.domain
-        self.baseline = evidence.baseline
-        self.many_outputs = many_outputs  # whether other outputs choose runs too
+        self.evidence = evidence
+        self.domain, self.baseline = evidence.domain, evidence.baseline
+        self.success = success  # the label that means "it worked", once it has occurred
+        # These hold the same facts: in order, by point, and by label.
+        self.answers: list[LabelledRow] = []
         self.label_of: dict[Row, int] = {}
         self.with_label: Counter[int] = Counter()  # a `FactSet` for each label, empty by default
+        self.rows_by_label: defaultdict[int, list[Row]] = defaultdict(list)
         self.working_tests: set[Test] = set()  # the tests that were seen to change a label
         self.edges: list[Edge] = []  # where they were seen to
-        self.rows_by_label: defaultdict[int, list[Row]] = defaultdict(list)
-        self.success: int | None = None  # the label that means "it worked", once it is known
-        self._evidence = evidence
 
     def learn(self, row: Row, label: int) -> None:
         """Add a fact."""
+        self.answers.append((row, label))
         self.label_of[row] = label
         self.with_label[label] |= self.add(row)
         self.rows_by_label[label].append(row)
 
-    def learn_from(self, finished: Bisection) -> None:
-        """Keep the tests that tell the ends of a bisection apart."""
-        tests = finished.separating_tests()
-        self.working_tests.update(tests)
-        rows = finished.usual.row, finished.odd.row
-        labels = set(map(self.label_of.get, rows))
-        if len(labels - {None}) == 2:
-            self.edges.append(Edge(rows, tests[0].feature))
+    def ask(self, row: Row) -> Probe[int]:
+        """Return the label of a point, after waiting for it to be run if need be."""
+        while row not in self.label_of:
+            yield row
+        return self.label_of[row]
 
     @property
     def usual(self) -> int:
@@ -207,18 +204,31 @@ class Facts(RowSet):
             return self.success
         return self.label_of[self.plainest(self.everyone)]
 
-    def message_at(self, row: Row) -> Message | None:
-        """Return what a fact said. Among many outputs, there is no telling which one it meant."""
-        return None if self.many_outputs else self._evidence.message_at(row)
-
-    def repeating(self, message: Message, among: FactSet) -> FactSet:
+    def having_said(self, message: Message, among: FactSet) -> FactSet:
         """Return those of some facts that gave the same reason as this message."""
-        repeating = 0
+        saying = 0
         for index in members(among).tolist():
-            other = self.message_at(self.rows[index])
-            if other and other.repeats(message):
-                repeating |= 1 << index
-        return repeating
+            other = self.evidence.message_at(self.rows[index])
+            if other and other.wording == message.wording and other.named >= message.named:
+                saying |= 1 << index
+        return saying
+
+    def changes(self, start: Row, row: Row) -> Region:
+        """Return the points that differ from `start` at least as `row` does.
+
+        In a range, a change stands for its new value and for all that lie beyond.
+        """
+        limits: dict[int, Positions] = {}
+        for feature, (old, new) in enumerate(zip(start, row, strict=True)):
+            if old == new:
+                continue
+            if not self.space.features[feature].ordered:
+                limits[feature] = (new,)
+            else:
+                limits[feature] = (
+                    range(new, self.space.sizes[feature]) if new > old else range(new + 1)
+                )
+        return Region(self.space, limits)
 
     def labels(self) -> NDArray[np.int64]:
         """Return the label of each fact, in order."""
@@ -230,7 +240,7 @@ class Facts(RowSet):
 
     def seed(self) -> int:
         """Return a seed that depends only on the user's seed and the number of facts."""
-        return self._evidence.seed(len(self.rows))
+        return self.evidence.seed(len(self.rows))
 
 
 # The reading of error messages for the features that they name.
@@ -249,10 +259,6 @@ class Message(NamedTuple):
     wording: tuple[str, ...]  # its words, without the names of features and what varies
     named: frozenset[int]  # the features that it names
 
-    def repeats(self, other: Message) -> bool:
-        """Return whether this gives the same reason as `other`, if perhaps with more names."""
-        return self.wording == other.wording and self.named >= other.named
-
 
 class MessageReader:
     """A reader that knows the ways in which a program may spell each feature."""
@@ -262,15 +268,10 @@ class MessageReader:
         for index, feature in enumerate(space.features):
             for spelling in _spellings(feature):
                 self._features_by_spelling[_plain(spelling)].add(index)
-        self._messages: dict[str, Message | None] = {}
-
-    def read(self, text: str) -> Message | None:
-        """Return the message in a run's error output, or None if that says nothing."""
-        if text not in self._messages:
-            self._messages[text] = self._read(text)
-        return self._messages[text]
+        self.read = cache(self._read)
 
     def _read(self, text: str) -> Message | None:
+        """Return the message in a run's error output, or None if that says nothing."""
         line = telling_line(text)
         if kind_of(line) < LineKind.PLAIN:
             return None

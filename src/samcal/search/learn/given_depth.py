@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import bisect
+import itertools
 import random
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
 from samcal.engines.exact.engine import ExactEngine
 from samcal.engines.protocol import Engine, RoundLimit
+from samcal.search.interface import Request
 from samcal.search.learn.evidence import Evidence, Pending, count_pending
 from samcal.search.learn.judges import (
     TO_MEASURE_FLAKINESS,
@@ -18,13 +21,13 @@ from samcal.search.learn.judges import (
 )
 from samcal.search.learn.strategy import (
     Assessment,
-    FollowUp,
     Question,
     Strategy,
-    first_follow_up,
+    question_under_noise,
+    requests,
     with_predictions,
 )
-from samcal.search.results import Reason, Role
+from samcal.search.results import Reason
 from samcal.search.settings import Settings
 from samcal.space.features.space import Row, distance
 from samcal.space.trees.nodes import Node, predict
@@ -60,93 +63,81 @@ class ProofStrategy(Strategy):
         super().__init__(evidence, settings)
 
     def _reset(self) -> None:
-        self._answer_roles: list[Role] = []
         self._proved_tree: Node | None = None
         self._checks_passed = 0  # only those that the proof does not rest on
         self._refutation: _Refutation | None = None
         self._proof_expected = False  # whether one follows if the pending runs go as predicted
         self._out_of_rounds = False
 
-    def _on_answer(self, row: Row, label: int, role: Role) -> None:
-        self._answer_roles.append(role)
+    def _on_fact(self, row: Row, label: int) -> None:
         self._out_of_rounds = False
-        if self._proved_tree is None or self._refutation is not None:
+        if self._proved_tree is None or self._refutation:
             return
         if predict(self._proved_tree, row) != label:
-            self._refutation = _Refutation(self._proved_tree, len(self.answers) - 1)
-        elif role == "check":
+            self._refutation = _Refutation(self._proved_tree, len(self.facts.rows) - 1)
+        elif self._is_check(row):
             self._checks_passed += 1
 
-    def follow_up(self, pending: Pending) -> FollowUp | None:
+    def follow_ups(self) -> Iterator[Request]:
         """Repeat runs that the judge doubts, or those on which a refutation rests most."""
         if not self.judge.trusts_one_run:
-            to_measure = [self.judge.point_to_repeat()]
-            if follow_up := first_follow_up(to_measure, pending, TO_MEASURE_FLAKINESS):
-                return follow_up
-            return first_follow_up(self.unsettled_points(), pending, TO_SETTLE_A_LABEL)
-        if self._runs_every_point:
-            return None
-        refutation = self._find_refutation()
-        if refutation is None:
-            return None
-        row, label = self.answers[refutation.answer_index]
-        earlier = self.answers[: refutation.answer_index]
-        unlike = [other for other, other_label in earlier if other_label != label]
-        nearest_unlike = min(unlike, key=partial(distance, row))
-        run_once = (each for each in (row, nearest_unlike) if not self.evidence.was_repeated(each))
-        return first_follow_up(run_once, pending, "to rule out chance before refuting the depth")
+            yield from requests(self.judge.points_to_repeat(), TO_MEASURE_FLAKINESS)
+            yield from requests(self.unsettled_points(), TO_SETTLE_A_LABEL)
+        elif not self._runs_every_point and (refutation := self._find_refutation()):
+            *earlier, (row, label) = self.facts.answers[: refutation.answer_index + 1]
+            unlike = [other for other, other_label in earlier if other_label != label]
+            decisive = (row, min(unlike, key=partial(distance, row)))
+            run_once = (each for each in decisive if each not in self.evidence.repeated)
+            yield from requests(run_once, "to rule out chance before refuting the depth")
 
     def question(self, pending: Pending, seed: int) -> Question | None:
-        self._proof_expected = False
+        engine, self._proof_expected = self._engine, False
         if self._runs_every_point:
             row = self.evidence.any_new(pending, random.Random(seed))
             return Question(row) if row else None
         if self._find_refutation() or self._proved_tree is not None or self._out_of_rounds:
             return None
         if pending:
-            return self._question_beside(pending, seed)
-        engine = self._engine
+            if not isinstance(engine, ExactEngine):
+                return None
+            engine.load(with_predictions(self.facts.answers, pending, engine.tree()))
         try:
             row = engine.question(seed)
         except RoundLimit:
             self._out_of_rounds = True
             return None
         if row is None:
-            self._accept_proof()
+            self._proof_expected = True
+            if not pending:
+                self._accept_proof()
             return None
         if not isinstance(engine, ExactEngine):
             return Question(row)
-        if not self.labels:
+        if not self.labels and not pending:
             # Any first point tells as much, and this one is the least likely to leave a mess.
             return Question(self.evidence.baseline)
         return Question(row, partial(engine.reasons, row))
 
     def checks_owed(self, pending: Pending) -> int:
-        if self._refutation is not None:
+        if self._refutation or (self._proved_tree is None and not self._proof_expected):
             return 0
-        if self._proved_tree is not None:
-            passed = self._checks_passed
-        elif self._proof_expected:
-            passed = self._trailing_checks()
-        else:
-            return 0
+        passed = self._checks_passed
+        if self._proved_tree is None:  # the checks that were made after the last question count
+            passed = len(list(itertools.takewhile(self._is_check, reversed(self.facts.rows))))
         return max(0, self._quota - passed - count_pending(pending, "check"))
 
     def best_theory(self) -> Node:
         if refutation := self._find_refutation():
             return refutation.last_tree
-        if self._proved_tree is not None:
-            return self._proved_tree
-        return self._engine.tree()
+        return self._engine.tree() if self._proved_tree is None else self._proved_tree
 
     def fitting_theory(self) -> Node | None:
-        return self._proved_tree if self._refutation is None else None
+        return None if self._refutation else self._proved_tree
 
     def assess(self) -> Assessment:
         depth = self.settings.depth
         if refutation := self._find_refutation():
-            row, _ = self.answers[refutation.answer_index]
-            run_index = self.evidence.first[row]
+            run_index = self.evidence.first[self.facts.rows[refutation.answer_index]]
             return Assessment("refuted", refutation.last_tree, depth, counterexample=run_index)
         if self._proved_tree is None and not self._out_of_rounds and self._engine.proved():
             self._accept_proof()
@@ -162,49 +153,31 @@ class ProofStrategy(Strategy):
         return Assessment("tested" if finished else "stopped", tree, checks=checks)
 
     def bits(self) -> float | None:
-        if self._proved_tree is not None or self._find_refutation():
-            return 0.0
-        return self._engine.bits()
+        is_decided = self._proved_tree is not None or self._find_refutation()
+        return 0.0 if is_decided else self._engine.bits()
 
     def close(self) -> None:
         self._engine.close()
+
+    def _is_check(self, row: Row) -> bool:
+        return self.evidence.first_role(row) == "check"
 
     def _find_refutation(self) -> _Refutation | None:
         """Return the refutation, if no tree fits.
 
         While there is neither that nor a proof, this leaves all the answers loaded in the engine.
         """
-        undecided = self._proved_tree is None and self._refutation is None
-        if undecided and not self._fits_first(len(self.answers)):
-            counts = range(len(self.answers))
-            too_many = bisect.bisect_left(counts, True, key=lambda n: not self._fits_first(n))
-            self._fits_first(too_many - 1)
-            self._refutation = _Refutation(self._engine.tree(), answer_index=too_many - 1)
+
+        def none_fits_first(count: int) -> bool:
+            self._engine.load(self.facts.answers[:count])
+            return not self._engine.fits()
+
+        total = len(self.facts.rows)
+        if self._proved_tree is None and not self._refutation and none_fits_first(total):
+            most_that_fit = bisect.bisect_left(range(total), True, key=none_fits_first) - 1
+            self._engine.load(self.facts.answers[:most_that_fit])
+            self._refutation = _Refutation(self._engine.tree(), most_that_fit)
         return self._refutation
-
-    def _fits_first(self, count: int) -> bool:
-        """Load the first `count` answers into the engine, and return whether a tree fits them."""
-        self._engine.load(self.answers[:count])
-        return self._engine.fits()
-
-    def _question_beside(self, pending: Pending, seed: int) -> Question | None:
-        """Return a question that is still useful if the pending runs go as predicted."""
-        engine = self._engine
-        if not isinstance(engine, ExactEngine):
-            return None
-        engine.load(with_predictions(self.answers, pending, engine.tree()))
-        row = engine.question(seed)
-        if row is None:
-            self._proof_expected = True
-            return None
-        return Question(row, partial(engine.reasons, row))
-
-    def _trailing_checks(self) -> int:
-        """Count the checks that have been answered since the last answer of another role."""
-        for count, role in enumerate(reversed(self._answer_roles)):
-            if role != "check":
-                return count
-        return len(self._answer_roles)
 
     def _accept_proof(self) -> None:
         """Take the engine's tree as proved, and count the checks that it has passed already.
@@ -213,31 +186,24 @@ class ProofStrategy(Strategy):
         without them.
         """
         self._proved_tree = self._engine.tree()
-        checks = [index for index, role in enumerate(self._answer_roles) if role == "check"]
+        checks = list(filter(self._is_check, self.facts.rows))
 
         def holds_with_first(count: int) -> bool:
             left_out = set(checks[count:])
-            kept = [answer for index, answer in enumerate(self.answers) if index not in left_out]
-            self._engine.load(kept)
+            self._engine.load([each for each in self.facts.answers if each[0] not in left_out])
             return self._engine.proved()
 
-        needed = 0
+        self._checks_passed = len(checks)
         if checks and not holds_with_first(0):
-            needed = bisect.bisect_left(range(len(checks)), True, key=holds_with_first)
-        self._checks_passed = len(checks) - needed
+            self._checks_passed -= bisect.bisect_left(
+                range(len(checks)), True, key=holds_with_first
+            )
 
 
 # The strategy for a given depth under noise: ask until one tree is likely enough, then check.
 
 # The odds against a settled label. They are tiny, because settled labels can refute the bound.
 _DOUBT = 1e-8
-
-
-class _Fit(NamedTuple):
-    """The most probable tree, and whether the bound on the depth is still credible."""
-
-    tree: Node
-    bound_holds: bool
 
 
 class PosteriorStrategy(Strategy):
@@ -252,45 +218,39 @@ class PosteriorStrategy(Strategy):
         super().__init__(evidence, settings)
         self._engine = engine
         self._quota = DEFAULT_CHECKS if settings.checks is None else settings.checks
-        self._votes = Votes(settings.noise, _DOUBT)
-        self.judge = self._votes
+        self.judge: Votes = Votes(settings.noise, _DOUBT)
         self._checked_points: list[Row] = []
-        self._cached_fit: _Fit | None = None
+        self._cached_fit: tuple[Node, bool] | None = None
 
-    def _on_run(self, row: Row, label: int, role: Role, is_first: bool) -> None:
+    def observe(self, label: int, success: bool = False) -> None:
         self._cached_fit = None
-        if role == "check":
-            self._checked_points.append(row)
+        if self.evidence.roles[len(self.labels)] == "check":
+            self._checked_points.append(self.evidence.rows[len(self.labels)])
+        super().observe(label, success)
 
-    def follow_up(self, pending: Pending) -> FollowUp | None:
+    def follow_ups(self) -> Iterator[Request]:
         """Repeat a missed check until it proves to be noise, or changes the tree or the status."""
-        if not self._fit().bound_holds:
-            return None
-        reason = "to see whether a missed check was only noise"
-        return first_follow_up(self._missed_checks(), pending, reason)
+        _, bound_holds = self._fit()
+        missed = self._missed_checks() if bound_holds else []
+        return requests(missed, "to see whether a missed check was only noise")
 
     def question(self, pending: Pending, seed: int) -> Question | None:
         tree, bound_holds = self._fit()
         if not bound_holds:
             return None
-        self._engine.load(with_predictions(self.labelled_runs(), pending, tree))
-        if self._engine.sure(self.settings.confidence):
-            return None
-        row = self._engine.question(seed)
-        return Question(row, partial(self._engine.reasons, row)) if row else None
+        runs = with_predictions(self.labelled_runs(), pending, tree)
+        return question_under_noise(self._engine, runs, self.settings.confidence, seed)
 
     def checks_owed(self, pending: Pending) -> int:
+        _, bound_holds = self._fit()
         owed = self._quota - len(self._checked_points) - count_pending(pending, "check")
-        if owed > 0 and self._fit().bound_holds:
-            return owed
-        return 0
+        return max(0, owed) if bound_holds else 0
 
     def best_theory(self) -> Node:
-        return self._fit().tree
+        return self._fit()[0]
 
     def assess(self) -> Assessment:
-        tree, bound_holds = self._fit()
-        depth = self.settings.depth
+        (tree, bound_holds), depth = self._fit(), self.settings.depth
         if not bound_holds:
             return Assessment("refuted", tree, depth, counterexample=self._run_against(tree))
         self._engine.load(self.labelled_runs())
@@ -305,7 +265,7 @@ class PosteriorStrategy(Strategy):
 
     def _run_against(self, tree: Node) -> int | None:
         """Return the index of a run that contradicts the tree, where the votes do so most."""
-        worst = min(self.evidence.first, key=lambda row: self._votes.lead(row, predict(tree, row)))
+        worst = min(self.evidence.first, key=lambda row: self.judge.lead(row, predict(tree, row)))
         for index, (row, label) in enumerate(self.labelled_runs()):
             if row == worst and label != predict(tree, worst):
                 return index
@@ -313,12 +273,11 @@ class PosteriorStrategy(Strategy):
 
     def _missed_checks(self) -> list[Row]:
         """Return the checked points at which the predicted label does not lead the votes."""
-        tree = self.best_theory()
-        checked = self._checked_points
-        return [row for row in checked if not self._votes.supports(row, predict(tree, row))]
+        tree, checked = self.best_theory(), self._checked_points
+        return [row for row in checked if not self.judge.supports(row, predict(tree, row))]
 
-    def _fit(self) -> _Fit:
-        """Return the fit to all runs so far, which is worked out once after each run."""
+    def _fit(self) -> tuple[Node, bool]:
+        """Return the most probable tree, and whether the bound on the depth is still credible."""
         if self._cached_fit is None:
             engine, runs, noise = self._engine, self.labelled_runs(), self.settings.noise
             engine.load(runs)
@@ -326,7 +285,7 @@ class PosteriorStrategy(Strategy):
             explained = noise_explains(engine.errors(), len(runs), noise)
             if not explained:  # a less probable tree may make fewer mistakes
                 explained = noise_explains(engine.fewest_errors(), len(runs), noise)
-            self._cached_fit = _Fit(tree, explained and self._some_tree_fits_answers(tree))
+            self._cached_fit = tree, explained and self._some_tree_fits_answers(tree)
         return self._cached_fit
 
     def _some_tree_fits_answers(self, likeliest: Node) -> bool:
@@ -335,8 +294,8 @@ class PosteriorStrategy(Strategy):
         Without this test wrong trees could tie for ever, each wrong at one point, at a rate that
         noise explains.
         """
-        if all(predict(likeliest, row) == label for row, label in self.answers):
+        if all(predict(likeliest, row) == label for row, label in self.facts.answers):
             return True
         engine = ExactEngine(self.domain, self.settings.depth or 0)
-        engine.load(self.answers)
+        engine.load(self.facts.answers)
         return engine.fits()

@@ -5,11 +5,11 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from samcal.search.learn.guess_table import Floats, Integers, Mask, RunTable
+from samcal.search.learn.guess_table import Floats, Integers, Mask, RunTable, meeting
 from samcal.space.features.space import Condition, Cube, Space, count_of
 from samcal.space.rule_lists.theories import RuleList
 
@@ -19,6 +19,8 @@ _CELLS_PER_FIT = 60_000_000
 _FEWEST_SEARCHES = 24  # ...but even the largest table gets enough searches for a dozen rules.
 _MOST_SEARCHES = 80
 _LEAST_SAVING = 1e-6  # in nats; less is rounding, and would let two lists replace each other
+
+GuessedRule: TypeAlias = tuple[Cube, int]  # its conditions and its label
 
 
 class ListFitter:
@@ -36,7 +38,7 @@ class ListFitter:
         self._searches_left = min(
             max(_CELLS_PER_FIT // max(1, table.answers.size), _FEWEST_SEARCHES), _MOST_SEARCHES
         )
-        self._inside: dict[Cube, Mask] = {}
+        self._inside = functools.cache(functools.partial(meeting, rows=table.rows))
         self._price = 1.0
         self.rules: list[GuessedRule] = []
 
@@ -51,7 +53,7 @@ class ListFitter:
     def length(self, rules: Sequence[GuessedRule] | None = None) -> float:
         """Return the length of some rules, by default the fitted ones, and of the labels."""
         rules = self.rules if rules is None else rules
-        rule_lengths = sum(rule_length(self._table.space, rule.cube) for rule in rules)
+        rule_lengths = sum(rule_length(self._table.space, cube) for cube, _ in rules)
         return self._price * rule_lengths + labels_length(self.counts(rules))
 
     def counts(self, rules: Sequence[GuessedRule]) -> Floats:
@@ -66,7 +68,7 @@ class ListFitter:
         counts = self.counts(self.rules)
         counts[:, self._otherwise] += 0.5  # This settles ties.
         *labels, otherwise = counts.argmax(axis=1).tolist()
-        cases = [(rule.cube, label) for rule, label in zip(self.rules, labels, strict=True)]
+        cases = [(cube, label) for (cube, _), label in zip(self.rules, labels, strict=True)]
         # Where a rule's label is a minority, later rules still know better than `otherwise`.
         return RuleList(tuple(case for case in cases if case[1] != otherwise), otherwise)
 
@@ -75,40 +77,33 @@ class ListFitter:
         counts = self.counts(self.rules)
         shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
         cases = [
-            (rule.cube, rule.label)
-            for rule, share in zip(self.rules, shares, strict=False)
-            if share[rule.label] > shares[-1, rule.label]
+            (cube, label)
+            for (cube, label), share in zip(self.rules, shares, strict=False)
+            if share[label] > shares[-1, label]
         ]
         return RuleList(tuple(cases), self._otherwise)
 
     def _add_rules(self) -> bool:
         """Add rules for the runs that none decides, while they pay. Return whether any did."""
-        added = False
-        while len(self.rules) < _MOST_RULES:
-            rule = self._search(self._deciding(self.rules) == len(self.rules))
-            if rule is None:
-                break
+        before = self.rules
+        while len(self.rules) < _MOST_RULES and (rule := self._search(self.rules)):
             # One failure may hide another, so the rule may belong before one of another label.
-            places = [at for at, other in enumerate(self.rules) if other.label != rule.label]
-            lists = (
-                [*self.rules[:at], rule, *self.rules[at:]] for at in [len(self.rules), *places]
-            )
+            rules = self.rules
+            places = [at for at, (_, label) in enumerate(rules) if label != rule[1]]
+            lists = ([*rules[:at], rule, *rules[at:]] for at in [len(rules), *places])
             if not self._take_if_shorter(min(lists, key=self.length)):
                 break
-            added = True
-        return added
+        return self.rules is not before
 
     def _replace_rules(self) -> None:
         """Look for a better rule in place of each, among the runs that the others leave."""
         for old in list(self.rules):
-            if old not in self.rules or len(self.rules) == 1:
-                continue
-            index = self.rules.index(old)
-            before, after = self.rules[:index], self.rules[index + 1 :]
-            others = [*before, *after]
-            new = self._search(self._deciding(others) == len(others))
-            if new is not None and self._take_if_shorter([*before, new, *after]):
-                self._tidy()
+            if old in self.rules and len(self.rules) > 1:
+                index = self.rules.index(old)
+                before, after = self.rules[:index], self.rules[index + 1 :]
+                new = self._search([*before, *after])
+                if new and self._take_if_shorter([*before, new, *after]):
+                    self._tidy()
 
     def _tidy(self) -> None:
         """Drop rules and conditions, for as long as that shortens the list."""
@@ -117,12 +112,12 @@ class ListFitter:
 
     def _smaller_lists(self) -> Iterator[list[GuessedRule]]:
         """Yield the list without each rule, and without each condition."""
-        for index, rule in enumerate(self.rules):
+        for index, (cube, label) in enumerate(self.rules):
             before, after = self.rules[:index], self.rules[index + 1 :]
             yield [*before, *after]
-            for condition in rule.cube:
-                if wider := tuple(other for other in rule.cube if other != condition):
-                    yield [*before, GuessedRule(wider, rule.label), *after]
+            for condition in cube:
+                if wider := tuple(other for other in cube if other != condition):
+                    yield [*before, (wider, label), *after]
 
     def _take_if_shorter(self, rules: list[GuessedRule]) -> bool:
         if self.length(rules) > self.length() - _LEAST_SAVING:
@@ -130,20 +125,20 @@ class ListFitter:
         self.rules = rules
         return True
 
-    def _search(self, runs: Mask) -> GuessedRule | None:
-        """Return the best rule for these runs, unless the fit has used up its searches."""
+    def _search(self, rules: Sequence[GuessedRule]) -> GuessedRule | None:
+        """Return the best rule for the runs that these leave, unless the searches are used up."""
         if not self._searches_left:
             return None
         self._searches_left -= 1
-        return best_rule(self._table.part(runs), self._rule_labels, self._price)
+        return best_rule(
+            self._table.part(self._deciding(rules) == len(rules)), self._rule_labels, self._price
+        )
 
     def _deciding(self, rules: Sequence[GuessedRule]) -> Integers:
         """Return the index of the rule that decides each run, or if none does, their number."""
         deciding = np.full(len(self._table), len(rules))
-        for index, rule in reversed(list(enumerate(rules))):
-            if rule.cube not in self._inside:
-                self._inside[rule.cube] = self._table.inside(rule.cube)
-            deciding[self._inside[rule.cube]] = index
+        for index, (cube, _) in reversed(list(enumerate(rules))):
+            deciding[self._inside(cube)] = index
         return deciding
 
 
@@ -162,11 +157,6 @@ _SCORES_PER_STEP = 8_000  # the beam's width times tests
 # `a and c`. It would hide those, so a nearly pure rule is preferred unless it gains far less.
 _LEAST_PURITY = 0.8
 _SHARE_OF_GAIN_FOR_PURITY = 0.25
-
-
-class GuessedRule(NamedTuple):
-    cube: Cube
-    label: int
 
 
 class _Draft(NamedTuple):
@@ -195,16 +185,16 @@ def best_rule(table: RunTable, labels: Sequence[int], price: float) -> GuessedRu
     ]
     if not beam or not table.tests:
         return None
-    search = _BeamSearch(table, price)
+    features = [test.feature for test in table.tests]
+    by_feature = {feature: condition_length(table.space, feature) for feature in set(features)}
+    condition_lengths = np.repeat([by_feature[feature] for feature in features], 2)
     seen: list[_Draft] = []
     for condition_count in range(1, _MOST_CONDITIONS + 1):
-        drafts = search.extend(beam)
+        drafts = _extended(beam, table, condition_lengths, price)
         seen += drafts
         beam = [draft for draft in drafts if draft.purity < 1]
-        if not beam:
-            break
-        has_improved = len(_preferred(seen).conditions) == condition_count
-        if condition_count >= _CONDITIONS_ALWAYS_TRIED and not has_improved:
+        must_improve = condition_count >= _CONDITIONS_ALWAYS_TRIED
+        if not beam or (must_improve and len(_preferred(seen).conditions) < condition_count):
             break
     if not seen:
         return None
@@ -214,7 +204,7 @@ def best_rule(table: RunTable, labels: Sequence[int], price: float) -> GuessedRu
         if test.ordered:
             others = (*conditions[:index], *conditions[index + 1 :])
             conditions[index] = _moved_exactly(conditions[index], others, best.label, table)
-    return GuessedRule(tuple(conditions), best.label)
+    return tuple(conditions), best.label
 
 
 def _preferred(drafts: list[_Draft]) -> _Draft:
@@ -228,7 +218,7 @@ def _preferred(drafts: list[_Draft]) -> _Draft:
 def _moved_exactly(condition: Condition, others: Cube, label: int, table: RunTable) -> Condition:
     """Move a rule's threshold to the best of all places. The table has tests for only some."""
     test, holds = condition
-    runs = table.inside(others)
+    runs = meeting(others, table.rows)
     thresholds, up_to = table.thresholds(test.feature, runs)
     if not len(thresholds):
         return condition
@@ -256,66 +246,44 @@ def _savings(agreeing: Integers, runs: Integers, labels: Integers, table: RunTab
     return np.where(agreeing * total >= all_agreeing * runs, savings, -np.inf)
 
 
-class _BeamSearch:
-    def __init__(self, table: RunTable, price: float) -> None:
-        self._table = table
-        self._price = price
-        width = min(_CELLS_PER_STEP // table.answers.size, _SCORES_PER_STEP // len(table.tests))
-        self._width = min(max(width, _NARROWEST_BEAM), _WIDEST_BEAM)
-        features = [test.feature for test in table.tests]
-        by_feature = {feature: condition_length(table.space, feature) for feature in set(features)}
-        self._condition_lengths = np.repeat([by_feature[feature] for feature in features], 2)
+def _extended(
+    beam: list[_Draft], table: RunTable, condition_lengths: Floats, price: float
+) -> list[_Draft]:
+    """Return the best drafts that have one condition more than one in the beam, best first."""
+    width = min(_CELLS_PER_STEP // table.answers.size, _SCORES_PER_STEP // len(table.tests))
+    width = min(max(width, _NARROWEST_BEAM), _WIDEST_BEAM)
+    condition_count = len(beam[0].conditions) + 1
+    lengths = np.array([[draft.length] for draft in beam]) + condition_lengths
+    lengths -= math.log(condition_count)  # The order of the conditions is not written down.
 
-    def extend(self, beam: list[_Draft]) -> list[_Draft]:
-        """Return the best drafts that have one condition more than one in the beam, best first."""
-        condition_count = len(beam[0].conditions) + 1
-        lengths = np.array([[draft.length] for draft in beam]) + self._condition_lengths
-        lengths -= math.log(condition_count)  # The order of the conditions is not written down.
-        labels = np.array([[draft.label] for draft in beam])
-        runs, agreeing = self._count(beam, labels)
-        # The two answers to any test share out the runs of the draft itself.
-        narrows = (agreeing > 0) & (runs < runs[:, :2].sum(axis=1, keepdims=True))
-        savings = np.where(narrows, _savings(agreeing, runs, labels, self._table), -np.inf)
-        gains = savings - self._price * lengths
+    # Count each draft's runs that meet each further condition, and those with its label.
+    labels = np.array([[draft.label] for draft in beam])
+    inside = np.array([draft.inside for draft in beam]) * table.weights.astype(np.float32)
+    weights = np.vstack([inside, inside * (table.labels == labels)])
+    totals = weights.sum(axis=1, keepdims=True).astype(np.int64)
+    holding = (weights @ table.answers).astype(np.int64)
+    runs, agreeing = np.stack([holding, totals - holding], axis=2).reshape(2, len(beam), -1)
+    narrows = (agreeing > 0) & (runs < totals[: len(beam)])
+    gains = np.where(narrows, _savings(agreeing, runs, labels, table), -np.inf) - price * lengths
 
-        drafts: dict[tuple[int, frozenset[int]], _Draft] = {}
-        # A draft can be reached once for each of its conditions, so more are looked at than kept.
-        for index in _largest(gains.ravel(), self._width * condition_count):
-            parent_index, code = divmod(index, gains.shape[1])
-            parent = beam[parent_index]
-            conditions = parent.conditions | {code}
-            if (parent.label, conditions) in drafts:
-                continue
-            meeting = (self._table.answers[:, code // 2] > 0) == (code % 2 == 0)
-            drafts[parent.label, conditions] = _Draft(
-                parent.label,
-                conditions,
-                parent.inside & meeting,
-                lengths[parent_index, code],
-                gains[parent_index, code],
-                agreeing[parent_index, code] / runs[parent_index, code],
-            )
-            if len(drafts) == self._width:
-                break
-        return list(drafts.values())
-
-    def _count(self, beam: list[_Draft], labels: Integers) -> tuple[Integers, Integers]:
-        """Count each draft's runs that meet each further condition, and those with its label."""
-        table = self._table
-        inside = np.array([draft.inside for draft in beam]) * table.weights.astype(np.float32)
-        weights = np.vstack([inside, inside * (table.labels == labels)])
-        holding = (weights @ table.answers).astype(np.int64)
-        failing = weights.sum(axis=1, keepdims=True).astype(np.int64) - holding
-        counts = np.stack([holding, failing], axis=2).reshape(len(weights), -1)
-        return counts[: len(beam)], counts[len(beam) :]
+    drafts: dict[tuple[int, frozenset[int]], _Draft] = {}
+    # A draft can be reached once for each of its conditions, so more are looked at than kept.
+    for index in _largest(gains.ravel(), width * condition_count):
+        at = divmod(index, gains.shape[1])
+        parent, code = beam[at[0]], at[1]
+        key = parent.label, parent.conditions | {code}
+        if key not in drafts and len(drafts) < width:
+            meets = (table.answers[:, code // 2] > 0) == (code % 2 == 0)
+            purity = agreeing[at] / runs[at]
+            drafts[key] = _Draft(*key, parent.inside & meets, lengths[at], gains[at], purity)
+    return list(drafts.values())
 
 
 def _largest(scores: Floats, count: int) -> list[int]:
     """Return the indices of the largest finite scores, largest first. Ties go to the earliest."""
     least = np.partition(scores, -count)[-count] if count < len(scores) else -np.inf
     indices = np.flatnonzero((scores >= least) & np.isfinite(scores))
-    ranked: list[int] = indices[np.argsort(-scores[indices], kind="stable")][:count].tolist()
-    return ranked
+    return list(indices[np.argsort(-scores[indices], kind="stable")][:count].tolist())
 
 
 # The lengths, in nats, at which rules and labels can be written down.
@@ -364,7 +332,5 @@ def two_label_lengths(first: Integers, second: Integers, most_runs: int) -> Floa
 @functools.lru_cache(maxsize=8)
 def _log_gammas(size: int) -> tuple[Floats, Floats]:
     """Return log(Γ(n + 1/2) / Γ(1/2)) and log(n!), for each n up to `size`."""
-    steps = np.arange(size)
-    of_halves = np.concatenate([[0.0], np.log(steps + 0.5).cumsum()])
-    of_wholes = np.concatenate([[0.0], np.log(steps + 1.0).cumsum()])
-    return of_halves, of_wholes
+    halves, wholes = (np.log(np.arange(size) + start).cumsum() for start in (0.5, 1.0))
+    return np.append(0.0, halves), np.append(0.0, wholes)

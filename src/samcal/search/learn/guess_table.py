@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import heapq
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,7 @@ from samcal.space.features.space import Cube, Space, Test
 from samcal.space.rule_lists.theories import RuleList, Theory
 from samcal.space.trees.nodes import Node, Split
 
-Integers: TypeAlias = NDArray[np.int64]
+Integers: TypeAlias = NDArray[np.integer[Any]]
 Floats: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]  # for each run, whether it is meant
 
@@ -67,12 +68,9 @@ class RunTable:
     def commonest_label(self) -> int:
         return int(self.counts().argmax())
 
-    def inside(self, cube: Cube) -> Mask:
-        """Return the runs that meet all the conditions of a cube."""
-        runs = np.ones(len(self), bool)
-        for test, holds in cube:
-            runs &= test.holds_in(self.rows) == holds
-        return runs
+    def missed_by(self, theory: Theory) -> Mask:
+        """Return the runs that contradict a theory."""
+        return np.not_equal(predictions(theory, self.rows), self.labels)
 
     def thresholds(self, feature: int, runs: Mask) -> tuple[Integers, Floats]:
         """Return each threshold that divides some runs, and their counts by label up to it.
@@ -98,24 +96,26 @@ def table_of(space: Space, rows: Integers, labels: Integers, seed: int) -> RunTa
 
     kept, more_weights = _sample(labels, _MOST_CELLS // max(1, len(tests)), seed)
     rows, labels, weights = rows[kept], labels[kept], weights[kept] * more_weights
-    answers = np.empty((len(tests), len(rows)), np.float32)
     columns = np.asfortranarray(rows)
-    for index, test in enumerate(tests):
-        answers[index] = test.holds_in(columns)
-    by_run = np.ascontiguousarray(answers.T)
+    by_test = np.array([test.holds_in(columns) for test in tests], bool).reshape(-1, len(rows))
+    by_run = np.ascontiguousarray(by_test.T, np.float32)
     return RunTable(space, indices[kept], rows, labels, weights, label_count, tests, by_run)
+
+
+def meeting(cube: Cube, rows: Integers) -> Mask:
+    """Return the rows that meet all the conditions of a cube."""
+    inside = np.ones(len(rows), bool)
+    for test, holds in cube:
+        inside &= test.holds_in(rows) == holds
+    return inside
 
 
 def predictions(theory: Theory, rows: Integers) -> Integers:
     """Return the label that a theory gives to each row."""
     labels = np.empty(len(rows), np.int64)
     if isinstance(theory, RuleList):
-        labels[:] = theory.otherwise
-        for cube, label in reversed(theory.cases):
-            inside = np.ones(len(rows), bool)
-            for test, holds in cube:
-                inside &= test.holds_in(rows) == holds
-            labels[inside] = label
+        for cube, label in reversed([*theory.cases, ((), theory.otherwise)]):
+            labels[meeting(cube, rows)] = label
         return labels
 
     pending: list[tuple[Node, Integers]] = [(theory, np.arange(len(rows)))]
@@ -172,17 +172,15 @@ def _tests_that_divide(space: Space, rows: Integers, most_tests: int) -> list[Te
     tests = []
     for index, feature in enumerate(space.features):
         positions = np.unique(rows[:, index])
-        if len(positions) < 2:
-            continue
         if feature.ordered:
             cuts = _midway(positions)
             if len(cuts) > thresholds:
                 cuts = cuts[np.linspace(0, len(cuts), thresholds + 2)[1:-1].astype(int)]
             tests += [Test(index, cut, ordered=True) for cut in cuts.tolist()]
-        elif feature.size == 2:
-            tests.append(Test(index, 1))
-        else:
-            tests += [Test(index, position) for position in positions.tolist()]
+        elif len(positions) > 1:  # Of two values, only the second has a test.
+            tests += [
+                Test(index, each) for each in positions.tolist() if each in feature.test_positions
+            ]
     return tests
 
 
@@ -205,49 +203,46 @@ _MOST_DEPTH = 24  # bounds the time, as each level may read the whole table
 
 
 @dataclass
-class Grown:
+class _Grown:
     """A node that remembers how many runs of each label reached it, so that it can be pruned."""
 
     counts: Floats
-    split: tuple[Test, Grown, Grown] | None = None
+    split: tuple[Test, _Grown, _Grown] | None = None
 
-    def pruned(self, leaf_price: float) -> Node:
-        """Return the subtree with the fewest errors, if each leaf counts as `leaf_price` errors."""
-        return self._pruned(leaf_price)[0]
-
-    def _pruned(self, leaf_price: float) -> tuple[Node, float]:
-        label = int(self.counts.argmax())
-        cost_as_leaf = float(self.counts.sum() - self.counts[label]) + leaf_price
-        if self.split is None:
-            return label, cost_as_leaf
-        test, then, otherwise = self.split
-        then_node, then_cost = then._pruned(leaf_price)
-        otherwise_node, otherwise_cost = otherwise._pruned(leaf_price)
-        if cost_as_leaf <= then_cost + otherwise_cost:
-            return label, cost_as_leaf
-        return Split(test, then_node, otherwise_node), then_cost + otherwise_cost
+    def pruned(self, leaf_price: float) -> tuple[Node, float]:
+        """Return the subtree with fewest errors, and those, if a leaf counts as `leaf_price`."""
+        cost_as_leaf = float(self.counts.sum() - self.counts.max()) + leaf_price
+        if self.split:
+            test, *sides = self.split
+            (then, then_cost), (otherwise, other_cost) = (each.pruned(leaf_price) for each in sides)
+            if then_cost + other_cost < cost_as_leaf:
+                return Split(test, then, otherwise), then_cost + other_cost
+        return int(self.counts.argmax()), cost_as_leaf
 
 
-def grow_tree(table: RunTable) -> Grown:
+def fit_trees(table: RunTable, leaf_prices: Sequence[float]) -> list[Node]:
+    """Return one tree, as pruned at each price of a leaf in errors."""
+    tree = _grow_tree(table)
+    return [tree.pruned(price)[0] for price in leaf_prices]
+
+
+def _grow_tree(table: RunTable) -> _Grown:
     """Split the leaf whose labels are most mixed, until all are pure or there are too many."""
-    root = Grown(table.counts())
-    leaves = [(0.0, 0, 0, root, np.ones(len(table), bool))]
+    root = _Grown(table.counts())
+    leaves = [((0.0, 0), 0, root, np.ones(len(table), bool))]
     leaf_count = 1
     while leaves and leaf_count < _MOST_LEAVES:
-        _, _, depth, leaf, runs = heapq.heappop(leaves)
+        _, depth, leaf, runs = heapq.heappop(leaves)
         test = _best_test(table, runs, leaf.counts)
         if test is None:
             continue
         holds = test.holds_in(table.rows)
-        sides = []
-        for index, side_runs in enumerate((runs & holds, runs & ~holds)):
-            side = Grown(table.counts(side_runs))
-            sides.append(side)
-            if depth + 1 < _MOST_DEPTH:
-                tie_break = 2 * leaf_count + index
-                mixedness = float(entropy(side.counts))
-                heapq.heappush(leaves, (-mixedness, tie_break, depth + 1, side, side_runs))
-        leaf.split = test, sides[0], sides[1]
+        sides = runs & holds, runs & ~holds
+        then, otherwise = (_Grown(table.counts(side)) for side in sides)
+        leaf.split = test, then, otherwise
+        for index, child in enumerate((then, otherwise) if depth + 1 < _MOST_DEPTH else ()):
+            rank = -float(entropy(child.counts)), 2 * leaf_count + index
+            heapq.heappush(leaves, (rank, depth + 1, child, sides[index]))
         leaf_count += 1
     return root
 

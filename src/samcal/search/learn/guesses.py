@@ -25,17 +25,18 @@ from samcal.search.learn.guess_table import (
     Integers,
     Mask,
     RunTable,
-    grow_tree,
+    fit_trees,
+    meeting,
     predictions,
     table_of,
 )
+from samcal.search.learn.rule_fitting import as_rule_list, rules_of
 from samcal.search.learn.strategy import Assessment, Strategy
 from samcal.search.results import Role
 from samcal.space.features.regions import Region
 from samcal.space.features.space import Cube, Row, Space
 from samcal.space.rule_lists.theories import RuleList, Theory, size_of, tests_of
 from samcal.space.trees.nodes import leaves
-from samcal.space.wording import counted
 
 _FOLDS = 5
 # A fit takes time in proportion to the table, and a large one is scored well by fewer of its folds.
@@ -49,7 +50,7 @@ class Recipes:
     """Which candidates to fit, besides a constant. A *recipe* gives one candidate for any runs."""
 
     rule_prices: Sequence[float]  # a list of rules for each, descending; see `ListFitter.fit`
-    leaf_prices: Sequence[float]  # a tree for each; see `Grown.pruned`
+    leaf_prices: Sequence[float]  # a tree for each; see `fit_trees`
     usual: int | None = None  # the label that needs no explaining, if that is known
     # Whether a cause brings its label only sometimes. A rule then keeps its label even where that
     # is a minority, and to miss a rare label counts for more than to miss a common one.
@@ -57,31 +58,25 @@ class Recipes:
 
     def fit(self, table: RunTable) -> list[Theory]:
         """Return the candidate of each recipe, always in the same order."""
-        candidates: list[Theory] = [table.commonest_label(), *self._rule_lists(table)]
-        if self.leaf_prices:
-            tree = grow_tree(table)
-            candidates += [tree.pruned(price) for price in self.leaf_prices]
-        return candidates
-
-    def _rule_lists(self, table: RunTable) -> Iterator[RuleList]:
+        candidates: list[Theory] = [table.commonest_label()]
         for fitter in self.fitters(table):
-            yield fitter.as_fitted() if self.sometimes else fitter.by_majority()
+            candidates.append(fitter.as_fitted() if self.sometimes else fitter.by_majority())
+        return [*candidates, *(fit_trees(table, self.leaf_prices) if self.leaf_prices else ())]
 
     def fitters(self, table: RunTable) -> Iterator[ListFitter]:
         """Yield a fitted list for each price, trying two labels as the one given otherwise."""
         commonest = np.argsort(-table.counts(), kind="stable")[:2].tolist()
         preferred = commonest if self.usual is None else [self.usual, *commonest]
-        defaults = list(dict.fromkeys(preferred))[:2]
-        if self.sometimes and self.usual is not None:
-            defaults = [self.usual]
-        fitters = [ListFitter(table, otherwise) for otherwise in defaults]
+        label_count = 1 if self.sometimes and self.usual is not None else 2
+        fitters = [
+            ListFitter(table, label) for label in list(dict.fromkeys(preferred))[:label_count]
+        ]
         for price in self.rule_prices:
             for fitter in fitters:
                 fitter.fit(price)
-            best, other = fitters[0], fitters[-1]
-            if other.length() + price * _NATS_FOR_TELLING_THE_USUAL < best.length():
-                best = other
-            yield best
+            first, last = fitters[0], fitters[-1]
+            is_far_shorter = last.length() + price * _NATS_FOR_TELLING_THE_USUAL < first.length()
+            yield last if is_far_shorter else first
 
 
 class Candidate(NamedTuple):
@@ -108,11 +103,11 @@ class Trial:
         missed = np.zeros((len(theories), len(table)), bool)
         for fold in range(fold_count):
             held_out = folds == fold
-            if held_out.all() or not held_out.any():
-                continue
-            rows, labels = table.rows[held_out], table.labels[held_out]
-            for index, theory in enumerate(recipes.fit(table.part(~held_out))):
-                missed[index, held_out] = predictions(theory, rows) != labels
+            if held_out.any() and not held_out.all():
+                unseen = table.part(held_out)
+                missed[:, held_out] = list(
+                    map(unseen.missed_by, recipes.fit(table.part(~held_out)))
+                )
         self.candidates = [Candidate(*pair) for pair in zip(theories, missed, strict=True)]
         self.scored: Mask = fair & (folds < fold_count)
         self._costs: Floats = table.weights.astype(float)  # of missing each run
@@ -136,9 +131,9 @@ def conditions_in(theory: Theory) -> int:
     """Count the conditions that a person reads when a theory is written as rules."""
     if isinstance(theory, RuleList):
         return size_of(theory)
-    by_label: dict[int, int] = {}
+    by_label: Counter[int] = Counter()
     for path, label in leaves(theory):
-        by_label[label] = by_label.get(label, 0) + len(path)
+        by_label[label] += len(path)
     return sum(by_label.values()) - max(by_label.values())  # One label is given "otherwise".
 
 
@@ -180,18 +175,10 @@ _COST_OF_A_CONDITION = 0.06
 
 
 class DataRows(NamedTuple):
-    """Rows of a model's data, with the numbers of the labels that the model gives them."""
+    """Points, such as the rows of a model's data, with the numbers of their labels."""
 
     rows: Integers
     labels: Integers
-
-
-class _Points(NamedTuple):
-    """Each point that was run, once."""
-
-    rows: list[Row]
-    labels: Integers
-    is_opening: Mask
 
 
 def guess_of(strategy: Strategy, assessment: Assessment, data: DataRows | None = None) -> Theory:
@@ -205,44 +192,36 @@ def guess_of(strategy: Strategy, assessment: Assessment, data: DataRows | None =
         recipes = Recipes(_RULE_PRICES_IF_FLAKY, (), strategy.success, sometimes=True)
 
     # The runs that measure an irregular black box must have no part in what they measure.
-    is_irregular = assessment.reason == "irregular"
-    points = _points_of(strategy, without_newest_uniform=assessment.uniform if is_irregular else 0)
-    if data is not None:
-        return _guess_with_data(strategy, assessment.theory, recipes, points, data)
-    openings = list(itertools.compress(points.rows, points.is_opening))
-    unforeseen = [row for row in openings if row not in strategy.foreseen]
-    if len(openings) < _FEWEST_OPENINGS:
-        return assessment.theory
-    if assessment.irregularity:
-        if assessment.irregularity.has_only_large_causes:
-            return assessment.theory
-    elif openings[-1] in strategy.foreseen or len(unforeseen) < _FEWEST_OPENINGS:
-        return assessment.theory
-
+    left_out = assessment.uniform if assessment.reason == "irregular" else 0
+    label_of, theory = _labels_by_point(strategy, left_out), assessment.theory
     space, seed = strategy.domain.space, strategy.settings.seed
-    table = table_of(space, np.array(points.rows, space.position_type), points.labels, seed)
-    episodes = points.is_opening.cumsum()[table.indices]
-    trial = Trial(table, recipes, episodes, points.is_opening[table.indices], seed)
-    roles = Counter(map(strategy.evidence.first_role, unforeseen))
+    runs = DataRows(np.array(list(label_of), space.position_type), np.array([*label_of.values()]))
+    if data is not None:
+        return _guess_with_data(strategy, theory, recipes, runs, data)
+
+    role_of = strategy.evidence.first_role
+    is_opening = np.array([role_of(row) in _OPENING_ROLES for row in label_of])
+    openings = list(itertools.compress(label_of, is_opening))
+    unforeseen = [row for row in openings if row not in strategy.foreseen]
+    if assessment.irregularity:
+        is_good_enough = assessment.irregularity.has_only_large_causes
+    else:
+        is_good_enough = len(unforeseen) < _FEWEST_OPENINGS or openings[-1] in strategy.foreseen
+    if is_good_enough or len(openings) < _FEWEST_OPENINGS:
+        return theory
+
+    table = table_of(space, *runs, seed)
+    episodes = is_opening.cumsum()[table.indices]
+    trial = Trial(table, recipes, episodes, is_opening[table.indices], seed)
+    roles = Counter(map(role_of, unforeseen))
     has_scouted = strategy.judge.trusts_one_run and roles["check"] > roles["known"]
     if has_scouted and not assessment.irregularity:
         return _best_after_scouting(trial, table)
     # The search's theory has only been bent to fit runs that it did not follow up. So it wins only
     # if it is as simple as its rival, and as true to the runs.
-    theory = assessment.theory
     rival = trial.simplest_of_best(trial.candidates, _LEAD_FORGIVEN).theory
-    is_as_true = _wrong(theory, table).sum() <= _wrong(rival, table).sum()
+    is_as_true = table.missed_by(theory).sum() <= table.missed_by(rival).sum()
     return theory if is_as_true and conditions_in(theory) <= conditions_in(rival) else rival
-
-
-def note_on_contradictions(strategy: Strategy, theory: Theory) -> Iterator[str]:
-    """Say how many of the runs gave another label than a guess does, if any did."""
-    labels = strategy.labels
-    if not labels:
-        return
-    rows = np.array(strategy.evidence.rows[: len(labels)], strategy.domain.space.position_type)
-    if contradicted := int((predictions(theory, rows) != labels).sum()):
-        yield f"This guess contradicts {contradicted:,} of the {counted(len(labels), 'run')}."
 
 
 def _best_after_scouting(trial: Trial, table: RunTable) -> Theory:
@@ -250,7 +229,7 @@ def _best_after_scouting(trial: Trial, table: RunTable) -> Theory:
 
     def cost(candidate: Candidate) -> float:
         missed = int((candidate.missed & trial.scored).sum())
-        contradicted = int(_wrong(candidate.theory, table).sum())
+        contradicted = int(table.missed_by(candidate.theory).sum())
         length = _COST_OF_A_CONDITION * conditions_in(candidate.theory)
         return missed + _COST_OF_A_CONTRADICTION * contradicted + length
 
@@ -258,7 +237,7 @@ def _best_after_scouting(trial: Trial, table: RunTable) -> Theory:
 
 
 def _guess_with_data(
-    strategy: Strategy, theory: Theory, recipes: Recipes, points: _Points, data: DataRows
+    strategy: Strategy, theory: Theory, recipes: Recipes, runs: DataRows, data: DataRows
 ) -> Theory:
     """Choose by the rows of a model's data, which are a fair sample of where it will be used.
 
@@ -271,41 +250,28 @@ def _guess_with_data(
         table = table_of(strategy.domain.space, rows, labels, seed)
         trial = Trial(table, recipes, table.indices, table.indices < len(data.rows), seed)
         # The search's theory has seen few of the rows, so it is scored on them as it stands.
-        candidates = [Candidate(theory, _wrong(theory, table)), *trial.candidates]
+        candidates = [Candidate(theory, table.missed_by(theory)), *trial.candidates]
         return trial.simplest_of_best(candidates, _LEAD_FORGIVEN).theory
 
     def cost(finalist: Theory) -> float:
         wrong = int((predictions(finalist, data.rows) != data.labels).sum())
         return wrong + _COST_OF_A_CONDITION * conditions_in(finalist)
 
-    with_runs = best_for(
-        np.vstack([data.rows, points.rows]), np.hstack([data.labels, points.labels])
-    )
+    with_runs = best_for(np.vstack([data.rows, runs.rows]), np.hstack([data.labels, runs.labels]))
     if len(data.rows) < _FEWEST_ROWS_TO_FIT_ALONE:
         return with_runs
     return min(with_runs, best_for(data.rows, data.labels), key=cost)
 
 
-def _wrong(theory: Theory, table: RunTable) -> Mask:
-    wrong: Mask = predictions(theory, table.rows) != table.labels
-    return wrong
-
-
-def _points_of(strategy: Strategy, without_newest_uniform: int) -> _Points:
-    """List the points with their settled labels, or where there is none, their commonest."""
+def _labels_by_point(strategy: Strategy, without_newest_uniform: int) -> dict[Row, int]:
+    """Return each point's settled label, or where there is none, its commonest."""
     votes: defaultdict[Row, Counter[int]] = defaultdict(Counter)
     for row, label in strategy.labelled_runs():
         votes[row][label] += 1
-    role_of = strategy.evidence.first_role
-    left_out = _newest([row for row in votes if role_of(row) == "uniform"], without_newest_uniform)
-    rows = [row for row in votes if row not in left_out]
-    labels = [strategy.judge.settled.get(row, votes[row].most_common(1)[0][0]) for row in rows]
-    is_opening = [role_of(row) in _OPENING_ROLES for row in rows]
-    return _Points(rows, np.array(labels), np.array(is_opening))
-
-
-def _newest(rows: Sequence[Row], count: int) -> set[Row]:
-    return set(rows[::-1][:count])
+    uniform = [row for row in reversed(votes) if strategy.evidence.first_role(row) == "uniform"]
+    for row in uniform[:without_newest_uniform]:
+        del votes[row]
+    return {row: strategy.judge.settled.get(row, votes[row].most_common(1)[0][0]) for row in votes}
 
 
 # The guess for a table of past runs, which must hold no rule that chance could have made.
@@ -337,18 +303,18 @@ def associations_in(table: RunTable, success: int | None, seed: int) -> Associat
     undecided = np.ones(len(table), bool)
     for cube, label in rules.cases:
         for part in _split_at_gaps(cube, table.space):
-            labels = table.labels[undecided & table.inside(part)]
+            labels = table.labels[undecided & meeting(part, table.rows)]
             if (
                 label == rules.otherwise
                 or (labels == label).sum() > (labels == rules.otherwise).sum()
             ):
                 cases.append((part, label))
-                undecided &= ~table.inside(part)
+                undecided &= ~meeting(part, table.rows)
             elif (labels == label).sum() >= _FEWEST_RUNS_OF_A_TENDENCY:
                 tendencies.append((part, label))
     rules = RuleList(tuple(cases), rules.otherwise)
     no_rules = RuleList((), table.commonest_label())
-    if _count_wrong(rules, table) >= _count_wrong(no_rules, table):
+    if table.missed_by(rules).sum() >= table.missed_by(no_rules).sum():
         return Associations(no_rules, cases + tendencies)
     return Associations(rules, tendencies)
 
@@ -372,7 +338,7 @@ def _best_rules(table: RunTable, success: int | None, seed: int) -> RuleList:
         return RuleList((), table.commonest_label())
 
     counts = fitter.counts(fitter.rules)[:-1]
-    agreeing = counts[np.arange(len(counts)), [rule.label for rule in fitter.rules]]
+    agreeing = counts[np.arange(len(counts)), np.array([label for _, label in fitter.rules])]
     is_impure = agreeing < _LEAST_PURITY * counts.sum(axis=1)
     if agreeing[is_impure].sum() > _SHARE_IN_IMPURE_RULES * agreeing.sum():
         recipes = replace(recipes, leaf_prices=(), sometimes=True)
@@ -388,7 +354,7 @@ def _best_rules(table: RunTable, success: int | None, seed: int) -> RuleList:
         trial.simplest_of_best(readable, _LEAD_FORGIVEN_IN_PAST_RUNS).theory, table, success
     )
     # Holding runs out cannot confirm a cause that few runs show, as too few are left to find it.
-    if not _count_wrong(fitter.by_majority(), table) and _count_wrong(chosen, table):
+    if table.missed_by(chosen).any() and not table.missed_by(fitter.by_majority()).any():
         return fitter.by_majority()
     return chosen
 
@@ -397,9 +363,8 @@ def hint_in(table: RunTable, success: int | None) -> RuleList | None:
     """Return very short rules that fit every run, even if chance could have made them do so."""
     (fitter,) = Recipes((_PRICE_OF_A_HINT,), (), success).fitters(table)
     rules = fitter.by_majority()
-    if 0 < conditions_in(rules) <= _MOST_CONDITIONS_IN_A_HINT and not _count_wrong(rules, table):
-        return rules
-    return None
+    is_short = 0 < conditions_in(rules) <= _MOST_CONDITIONS_IN_A_HINT
+    return rules if is_short and not table.missed_by(rules).any() else None
 
 
 def twins_of(rules: RuleList, table: RunTable) -> dict[int, list[int]]:
@@ -415,21 +380,14 @@ def twins_of(rules: RuleList, table: RunTable) -> dict[int, list[int]]:
     return twins
 
 
-def _count_wrong(rules: RuleList, table: RunTable) -> int:
-    return int((predictions(rules, table.rows) != table.labels).sum())
-
-
 def _as_rules(theory: Theory, table: RunTable, success: int | None) -> RuleList:
     """Write a tree as a rule for each leaf that lacks the usual label."""
     if isinstance(theory, RuleList):
         return theory
-    paths = list(leaves(theory))
-    leaf_counts = Counter(label for _, label in paths)
+    leaf_counts = Counter(label for _, label in leaves(theory))
     otherwise, _ = leaf_counts.most_common(1)[0]
     if success is not None and success in leaf_counts:
         otherwise = success
-    cases = []
-    for path, label in sorted(paths, key=lambda leaf: -table.inside(leaf[0]).sum()):
-        if label != otherwise and (region := Region(table.space).within(path)):
-            cases.append((region.cube(), label))
-    return RuleList(tuple(cases), otherwise)
+    rules = [leaf for leaf in rules_of(theory, table.space) if leaf.label != otherwise]
+    rules.sort(key=lambda rule: -meeting(rule.region.cube(), table.rows).sum())
+    return as_rule_list(rules, otherwise)

@@ -97,8 +97,7 @@ class Hunter:
         """Return a point that clears many suspects, or None if none is left."""
         effort = _ROUGH_EFFORT if roughly else _FULL_EFFORT
         if effort != self._effort:
-            self._effort = effort
-            self._drawn = None
+            self._effort, self._drawn = effort, None
         suspects = self._uncleared_suspects(theories, pending)
         return self._point_clearing_most(suspects, seed) if len(suspects.room) else None
 
@@ -114,7 +113,7 @@ class Hunter:
         points = self._evidence.points
         drawn_after = len(points) - len(points) % _CHECKS_PER_DRAW
         if self._drawn is None or drawn_after != self._points_indexed:
-            self._index_points(points[self._points_indexed : drawn_after])
+            self._index_points(drawn_after)
             self._drawn = self._draw_suspects(self._evidence.seed(drawn_after))
 
         suspects, guards = self._drawn, self._guards
@@ -187,22 +186,16 @@ class Hunter:
         self._points_indexed: int = 0
         self._encoded: dict[Theory, _Encoded] = {}
 
-    def _index_points(self, points: Sequence[Row]) -> None:
-        """Add points to `_points_with_literal`, filling one machine word at a time."""
-        old_table, old_count = self._points_with_literal, self._points_indexed
-        table = np.zeros((len(old_table), words(old_count + len(points))), np.int64)
-        table[:, : old_table.shape[1]] = old_table
-        done = 0
-        while done < len(points):
-            word, first_bit = divmod(old_count + done, WORD)
-            batch = points[done : done + WORD - first_bit]
-            bits = 1 << np.arange(first_bit, first_bit + len(batch))
-            holding = bits @ self._grid.truth(batch)
-            table[1::2, word] |= holding
-            table[::2, word] |= bits.sum() - holding
-            done += len(batch)
-        self._points_with_literal = table
-        self._points_indexed = old_count + len(points)
+    def _index_points(self, count: int) -> None:
+        """Bring `_points_with_literal` up to so many points, one machine word at a time."""
+        old_table, points = self._points_with_literal, self._evidence.points
+        table = np.pad(old_table, ((0, 0), (0, words(count) - old_table.shape[1])))
+        for start in range(self._points_indexed // WORD * WORD, count, WORD):
+            batch = points[start : min(start + WORD, count)]
+            bits = 1 << np.arange(len(batch))
+            table[1::2, start // WORD] = holding = bits @ self._grid.truth(batch)
+            table[::2, start // WORD] = bits.sum() - holding
+        self._points_with_literal, self._points_indexed = table, count
 
     def _load_theories(self, theories: Sequence[Theory]) -> None:
         """Pool the bases and the guards of these theories."""

@@ -16,22 +16,20 @@ from __future__ import annotations
 import math
 import random
 from collections import Counter
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from samcal.search.learn.contest import Contest
 from samcal.search.learn.covering import is_wide
-from samcal.search.learn.evidence import Edge, Facts
-from samcal.search.learn.rule_grower import Probe
+from samcal.search.learn.evidence import Edge, Facts, Probe
+from samcal.search.learn.rule_fitting import Rule, as_rule_list, rules_of
 from samcal.search.learn.strategy import Irregularity, Strategy
 from samcal.space.features.regions import Region
 from samcal.space.features.row_sets import RowSet, members
-from samcal.space.features.space import Row, Space, with_position
+from samcal.space.features.space import Row, with_position
 from samcal.space.rule_lists.explanation import uniform_sample, usual_label
 from samcal.space.rule_lists.theories import RuleList, Theory, label_at
-from samcal.space.trees.nodes import leaves
 from samcal.space.wording import say_name
 
 # Testing sooner would save runs, but give up on large black boxes that can be learned whole.
@@ -59,12 +57,6 @@ _RECENT_CHECKS = 80
 _CHANCE_HIT_RATE = 0.6  # predicting fewer of the recent checks is little better than guessing
 
 
-class _Cause(NamedTuple):
-    region: Region
-    label: int
-    sampled: int  # the points of the sample that lie in the region
-
-
 class IrregularityWatch:
     """Makes the test for one output, at ever longer gaps. `step` is a point that it waits for."""
 
@@ -72,10 +64,7 @@ class IrregularityWatch:
         self.found: Irregularity | None = None
         self.step: Row | None = None
         self.check_was_predicted: list[bool] = []  # for each aimed check, of whatever theory
-        self._strategy = strategy
-        self._contest = contest
-        self._next_test = _RUNS_BEFORE_FIRST_TEST
-        self._test: Probe[Irregularity | None] | None = None
+        self._steps = self._watch(strategy, contest)
 
     @property
     def surveying_runs(self) -> int:
@@ -83,38 +72,28 @@ class IrregularityWatch:
 
     def finds_irregularity(self) -> bool:
         """Go on with the test after a run, or begin one if it is due."""
-        strategy, facts = self._strategy, self._contest.facts
-        if self.step is None and self._is_due():
-            runs = self._runs_spent()
-            self._next_test = runs + max(_FEWEST_RUNS_BETWEEN_TESTS, runs // _GAP_DIVISOR)
-            theory = self._contest.theory
-            usual = usual_label(theory, facts.baseline, strategy.success)
-            self._test = _find_irregularity(theory, usual, facts, self.check_was_predicted)
-        elif self._test is None or self.step not in facts.label_of:
-            return False
-        try:
-            self.step = next(self._test)
-        except StopIteration as finished:
-            self.found, self.step = finished.value, None
+        self.step = next(self._steps, None)
         return self.found is not None
 
-    def _is_due(self) -> bool:
-        strategy = self._strategy
-        if strategy.settings.checks is not None or len(strategy.labels) < self._next_test:
-            return False
-        return self._runs_spent() >= self._next_test
-
-    def _runs_spent(self) -> int:
-        """Count the runs that this output asked for, as far as shared runs let that be told."""
-        roles = self._strategy.evidence.roles[: len(self._strategy.labels)]
-        runs = len(roles) - roles.count("known") - roles.count("repeat")
-        if self._contest.facts.many_outputs:
-            return min(runs, _RUNS_PER_TEST * self._contest.size)
-        return runs
+    def _watch(self, strategy: Strategy, contest: Contest) -> Iterator[Row | None]:
+        """Yield once after each run: the point that a test needs, or None between two tests."""
+        facts, next_test = strategy.facts, _RUNS_BEFORE_FIRST_TEST
+        while strategy.settings.checks is None and not self.found:
+            runs = len(strategy.labels)
+            if runs >= next_test:  # Count just those that this output asked for, as far as can be.
+                roles = facts.evidence.roles[:runs]
+                runs -= roles.count("known") + roles.count("repeat")
+                if facts.evidence.shared:
+                    runs = min(runs, _RUNS_PER_TEST * contest.leader.size)
+            if runs >= next_test:
+                next_test = runs + max(_FEWEST_RUNS_BETWEEN_TESTS, runs // _GAP_DIVISOR)
+                hits = self.check_was_predicted
+                self.found = yield from _find_irregularity(contest.theory, facts, hits)
+            yield None
 
 
 def _find_irregularity(
-    theory: Theory, usual: int, facts: Facts, check_was_predicted: Sequence[bool]
+    theory: Theory, facts: Facts, check_was_predicted: Sequence[bool]
 ) -> Probe[Irregularity | None]:
     """Return how the black box is irregular, if it is."""
     answers, points = len(facts.rows), facts.space.point_count
@@ -122,27 +101,24 @@ def _find_irregularity(
     predicts_badly = recent_hits < _CHANCE_HIT_RATE * min(_RECENT_CHECKS, len(check_was_predicted))
     is_far_from_complete = points > _POINTS_PER_ANSWER * answers
     # One of many outputs that gives up saves no run if the others go on to run every point.
-    may_save_runs = points - answers > 2 * MEASURING_RUNS and not facts.many_outputs
+    may_save_runs = points - answers > 2 * MEASURING_RUNS and not facts.evidence.shared
     if not is_far_from_complete and not (may_save_runs and predicts_badly):
         return None
     sample = uniform_sample(facts.domain)
     if sample is None:
         return None
+    usual = usual_label(theory, facts.baseline, facts.success)
     otherwise = theory.otherwise if isinstance(theory, RuleList) else usual
-    causes = _causes_of(theory, otherwise, sample)
-    large = _choose_large(_rounded_causes(causes, facts, sample), len(sample.rows))
-    unusual = sample.inside_any(cause.region for cause in causes)
-    covered = unusual & sample.inside_any(cause.region for cause in large)
-    if not unusual or covered.bit_count() < _BULK_SHARE * unusual.bit_count():
-        large = []
-    rules = RuleList(tuple((cause.region.cube(), cause.label) for cause in large), otherwise)
+    causes = [rule for rule in rules_of(theory, facts.space) if rule.label != otherwise]
+    large = _large_causes(causes, facts, sample)
+    rules = as_rule_list(large, otherwise)
 
     has_seen_enough = len(causes) >= _PATTERNLESS_CAUSES and is_far_from_complete
     if predicts_badly and (has_seen_enough or answers >= _PATTERNLESS_SHARE * points):
         return Irregularity("the rules predict new points hardly better than chance", rules, True)
     if not is_far_from_complete:
         return None
-    if terms := terms_of_a_sum(facts, theory):
+    if terms := terms_of_a_sum(facts, theory, sample):
         return Irregularity(f"the label follows a weighted sum of {terms} features", theory)
     if sloping := (yield from sloping_features(facts)):
         first, second = (say_name(facts.space.names[feature]) for feature in sorted(sloping))
@@ -150,62 +126,51 @@ def _find_irregularity(
     if repeating := (yield from repeating_feature(facts)):
         name, period = say_name(facts.space.names[repeating[0]]), repeating[1]
         return Irregularity(f"the labels repeat after every {period:,} values of {name}", theory)
-    small = sum(cause.sampled.bit_count() < _LARGE_SHARE * len(sample.rows) for cause in causes)
+    sizes = (sample.inside(cause.region).bit_count() for cause in causes)
+    small = sum(size < _LARGE_SHARE * len(sample.rows) for size in sizes)
     is_nearly_done = recent_hits >= _NEARLY_DONE_HIT_RATE * _RECENT_CHECKS
     if large and small >= _LONG_TAIL_CAUSES and not is_nearly_done:
         return Irregularity("each new rule explains almost nothing", rules, True)
     return None
 
 
-def _causes_of(theory: Theory, otherwise: int, sample: RowSet) -> list[_Cause]:
-    parts = theory.cases if isinstance(theory, RuleList) else leaves(theory)
-    causes = []
-    for cube, label in parts:
-        if label != otherwise and (region := Region(sample.space).within(cube)):
-            causes.append(_Cause(region, label, sample.inside(region)))
-    return causes
+def _large_causes(causes: list[Rule], facts: Facts, sample: RowSet) -> list[Rule]:
+    """Return a few wide causes that the facts back, if they hold the bulk of the unusual points."""
+    covered = 0
+
+    def gain(cause: Rule) -> int:
+        return (sample.inside(cause.region) & ~covered).bit_count()
+
+    widest = sorted(causes, key=gain, reverse=True)[:_MOST_CANDIDATES]
+    candidates = list(filter(None, (_rounded(cause, facts) for cause in widest)))
+    large: list[Rule] = []
+    while candidates and len(large) < _MOST_LARGE_CAUSES:
+        best = max(candidates, key=gain)
+        if gain(best) < _LARGE_SHARE * len(sample.rows):
+            break
+        large.append(best)
+        covered |= sample.inside(best.region)
+    unusual = sample.inside_any(cause.region for cause in causes)
+    holds_bulk = unusual and (unusual & covered).bit_count() >= _BULK_SHARE * unusual.bit_count()
+    return large if holds_bulk else []
 
 
-def _rounded_causes(causes: list[_Cause], facts: Facts, sample: RowSet) -> list[_Cause]:
-    """Return those of the widest causes that the facts back, each one rounded."""
-    widest = sorted(causes, key=lambda cause: -cause.sampled.bit_count())[:_MOST_CANDIDATES]
-    rounded = []
-    for cause in widest:
-        if region := _rounded(cause.region, cause.label, facts):
-            rounded.append(_Cause(region, cause.label, sample.inside(region)))
-    return rounded
-
-
-def _rounded(region: Region, label: int, facts: Facts) -> Region | None:
+def _rounded(cause: Rule, facts: Facts) -> Rule | None:
     """Drop the conditions that only step round rare exceptions. Return None if few facts agree."""
 
     def purity(candidate: Region) -> float:
         """Return the share of its facts that have the label, counting one more against it."""
         inside = facts.inside(candidate)
-        return (inside & facts.with_label[label]).bit_count() / (inside.bit_count() + 1)
+        return (inside & facts.with_label[cause.label]).bit_count() / (inside.bit_count() + 1)
 
-    sizes = region.space.sizes
+    region, sizes = cause.region, facts.space.sizes
     while region.limits:
         wider = (region.with_positions(feature, range(sizes[feature])) for feature in region.limits)
         purest = max(wider, key=purity)
         if purity(purest) < _LEAST_PURITY:
             break
         region = purest
-    return region if purity(region) >= _LEAST_PURITY else None
-
-
-def _choose_large(candidates: list[_Cause], sample_size: int) -> list[_Cause]:
-    """Take the cause that adds most points to those taken before, for as long as that is many."""
-    chosen: list[_Cause] = []
-    covered = 0
-    while candidates and len(chosen) < _MOST_LARGE_CAUSES:
-        gains = [(cause.sampled & ~covered).bit_count() for cause in candidates]
-        if max(gains) < _LARGE_SHARE * sample_size:
-            break
-        best = candidates[gains.index(max(gains))]
-        chosen.append(best)
-        covered |= best.sampled
-    return chosen
+    return Rule(region, cause.label) if purity(region) >= _LEAST_PURITY else None
 
 
 # Tests for a border between labels that no short rules can follow, however many are learned.
@@ -285,39 +250,35 @@ def repeating_feature(facts: Facts) -> Probe[tuple[int, int] | None]:
 def _moved(edge: Edge, feature: int, by: int, facts: Facts) -> list[Row]:
     """Return the points of an edge moved along a range, or none if that is not allowed."""
     rows = [with_position(row, feature, row[feature] + by) for row in edge.rows]
-    if all(0 <= row[feature] < facts.space.sizes[feature] for row in rows):
-        return rows if all(map(facts.domain.allows, rows)) else []
-    return []
+    is_in_range = all(0 <= row[feature] < facts.space.sizes[feature] for row in rows)
+    return rows if is_in_range and all(map(facts.domain.allows, rows)) else []
 
 
 def _is_same_edge(edge: Edge, rows: list[Row], facts: Facts) -> Probe[bool]:
     for old, new in zip(edge.rows, rows, strict=True):
-        if new not in facts.label_of:
-            yield new
-        if facts.label_of[new] != facts.label_of[old]:
+        if (yield from facts.ask(new)) != facts.label_of[old]:
             return False
     return True
 
 
-def terms_of_a_sum(facts: Facts, theory: Theory) -> int:
+def terms_of_a_sum(facts: Facts, theory: Theory, sample: RowSet) -> int:
     """Count the features of a weighted sum that fits where the theory is far from it, or return 0.
 
     The sum must tell apart the two labels that have the most edges between them.
     """
     edges = facts.edges[len(facts.edges) // 2 :]
     label_pairs = [frozenset(map(facts.label_of.__getitem__, edge.rows)) for edge in edges]
-    sample = uniform_sample(facts.domain)
-    if not edges or sample is None:
+    if not edges:
         return 0
     ((pair, _),) = Counter(label_pairs).most_common(1)
     terms = {edge.feature for edge, other in zip(edges, label_pairs, strict=True) if other == pair}
     features = sorted({test.feature for test in facts.working_tests})
     first, second = sorted(pair)
     indices = members(facts.with_label[first] | facts.with_label[second])
-    weight_count = sum(_values_weighed(facts.space, feature) for feature in features)
-    if len(terms) < _FEWEST_TERMS or weight_count > _MOST_WEIGHTS:
-        return 0
-    if len(indices) < _FACTS_PER_WEIGHT * weight_count:
+    weighed = [facts.space.features[feature] for feature in features]
+    weight_count = sum(1 if feature.ordered else feature.size - 1 for feature in weighed)
+    most_weights = min(_MOST_WEIGHTS, len(indices) / _FACTS_PER_WEIGHT)
+    if len(terms) < _FEWEST_TERMS or weight_count > most_weights:
         return 0
 
     inputs, is_second = _as_numbers(facts, features)[indices], facts.labels()[indices] == second
@@ -328,10 +289,6 @@ def terms_of_a_sum(facts: Facts, theory: Theory) -> int:
     by_theory = np.array([label_at(theory, row) for row in sample.rows])
     is_unlearned = (by_sum != by_theory)[np.isin(by_theory, [first, second])]
     return len(features) if is_unlearned.sum() > _LEAST_SHARE_UNLEARNED * len(is_unlearned) else 0
-
-
-def _values_weighed(space: Space, feature: int) -> int:
-    return 1 if space.features[feature].ordered else space.sizes[feature] - 1
 
 
 def _as_numbers(rows: RowSet, features: list[int]) -> np.ndarray:

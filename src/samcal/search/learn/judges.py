@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from typing import NamedTuple
 
 from samcal.search.settings import Settings
 from samcal.space.features.space import Row
@@ -36,8 +35,7 @@ class Judge:
     trusts_one_run = True
 
     def __init__(self) -> None:
-        self.settled: dict[Row, int] = {}
-        self.withdrawals = 0  # how many times settled labels were withdrawn
+        self.settled: dict[Row, int] = {}  # replaced by a new dict if labels are withdrawn
 
     def add(self, row: Row, label: int, success: int | None = None) -> None:
         """Take a run. `success` is the label that means "it worked", if that is known."""
@@ -60,9 +58,9 @@ class Judge:
         """Return about how many new runs `has_changed` needs of a point that is as it was."""
         return 1
 
-    def point_to_repeat(self) -> Row | None:
-        """Return a point to repeat, so as to learn how far runs can be trusted."""
-        return None
+    def points_to_repeat(self) -> list[Row]:
+        """Return points to repeat, so as to learn how far runs can be trusted."""
+        return []
 
     @property
     def check_worth(self) -> float:
@@ -111,13 +109,6 @@ class Votes(Judge):
         return votes[label] - best_other
 
 
-class Repeats(NamedTuple):
-    """How the repeats went at points that are known to be able to fail."""
-
-    failed: int
-    passed: int
-
-
 class Sometimes(Judge):
     """The judge for failures that come only sometimes, and never at a sound point.
 
@@ -142,17 +133,12 @@ class Sometimes(Judge):
         passing_label = self._guess_passing_label() if success is None else success
         trusted_point_failed = self.settled.get(row) == passing_label and label != passing_label
         if passing_label != self._passing_label or trusted_point_failed:
-            if self.settled:
-                self.withdrawals += 1
             self.settled = {}
             self._failing_points = {}
         self._passing_label = passing_label
 
-        if self.settled or self._failing_points:
-            self._judge_point(row)
-        else:
-            for point in self._labels_at:
-                self._judge_point(point)
+        for point in [row] if self.settled else self._labels_at:
+            self._judge_point(point)
 
     def supports(self, row: Row, label: int) -> bool:
         return label == self._passing_label
@@ -170,10 +156,9 @@ class Sometimes(Judge):
     def runs_to_confirm(self) -> int:
         return math.ceil(math.log(_RISK_OF_A_MISS) / math.log(1 - self.check_worth))
 
-    def point_to_repeat(self) -> Row | None:
-        if sum(self.repeats()) >= _REPEATS_TO_MEASURE:
-            return None
-        return next(iter(self._failing_points), None)
+    def points_to_repeat(self) -> list[Row]:
+        is_measured = sum(self.repeats()) >= _REPEATS_TO_MEASURE
+        return [] if is_measured else list(self._failing_points)[:1]
 
     @property
     def check_worth(self) -> float:
@@ -181,22 +166,21 @@ class Sometimes(Judge):
         failure_rate = (failed + 1) / (failed + passed + 2)  # Laplace's rule of succession
         return max(_LEAST_CHECK_WORTH, failure_rate)
 
-    def repeats(self) -> Repeats:
+    def repeats(self) -> tuple[int, int]:
         """Count the failures and the passes among the repeats at failing points.
 
         A point's first run is left out, since a point that passes at first is seldom run again.
         """
         labels = [label for row in self._failing_points for label in self._labels_at[row][1:]]
         passed = 0 if self._passing_label is None else labels.count(self._passing_label)
-        return Repeats(failed=len(labels) - passed, passed=passed)
+        return len(labels) - passed, passed
 
     def _guess_passing_label(self) -> int:
         """Return the baseline's label, or the commonest if the baseline gave several or none."""
         baseline_labels = set(self._labels_at.get(self._baseline, ()))
         if len(baseline_labels) == 1:
             return baseline_labels.pop()
-        commonest, _ = self._label_counts.most_common(1)[0]
-        return commonest
+        return self._label_counts.most_common(1)[0][0]
 
     def _judge_point(self, row: Row) -> None:
         """Settle a point if it has failed once, or passed often enough."""

@@ -2,23 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from samcal.search.labels import LabelMeaning
 from samcal.search.learn.strategy import Strategy
-from samcal.search.results import SINGLE
+from samcal.search.origin import Origin
 from samcal.space.trees.translation import Numbering
 from samcal.space.values import Label, label_key
-
-
-class LabelConflict(NamedTuple):
-    """An output that gave two labels at one point."""
-
-    output: str
-    old: Label
-    new: Label
 
 
 @dataclass
@@ -65,26 +56,15 @@ class Outputs:
     """
 
     def __init__(
-        self,
-        new_strategy: Callable[[], Strategy],
-        missing: Label,
-        meaning: LabelMeaning,
-        many: bool,
+        self, new_strategy: Callable[[], Strategy], origin: Origin, names: list[str]
     ) -> None:
-        """Start with the one output that there will be, or if there are `many`, with none known."""
+        """Start with the outputs that are known beforehand, which are one or none."""
         self._new_strategy = new_strategy
-        self._missing = missing
-        self._meaning = meaning
-        self.many = many
+        self._missing, self._meaning = origin.missing, origin.box.label_meaning
         self._run_count = 0
-        self.groups: list[OutputGroup] = []
-        self.names: dict[str, None] = {}  # a set, in order of appearance
-        self.unseen: OutputGroup | None = None
-        if many:
-            self.unseen = self._new_group([], history=[])
-        else:
-            self.names[SINGLE] = None
-            self.groups.append(self._new_group([SINGLE], history=[]))
+        self.names = dict.fromkeys(names)  # a set, in order of appearance
+        self.groups = [self._new_group(names)] if names else []
+        self.unseen = None if names else self._new_group([])
 
     def active(self) -> list[OutputGroup]:
         """Return every group whose strategy may want runs."""
@@ -92,20 +72,15 @@ class Outputs:
 
     def observe(self, labels: Mapping[str, Label]) -> None:
         """Take the labels of the next run, by output."""
-        if not self.many:
-            self.groups[0].observe(labels[SINGLE])
-            return
         new_names = [name for name in labels if name not in self.names]
         if new_names:
             self.names.update(dict.fromkeys(new_names))
-            self.groups.append(self._group_missing_so_far(new_names))
+            self.groups.append(self._new_group(new_names))
 
-        is_first_run = self._run_count == 0
-        some_came_late = bool(new_names) and not is_first_run
-        some_are_absent = not labels or len(labels) < len(self.names)
-        if some_came_late or some_are_absent:
-            self.unseen = self.unseen or self._group_missing_so_far([])
-        elif is_first_run:
+        some_came_late = new_names and self._run_count
+        if some_came_late or not labels or len(labels) < len(self.names):
+            self.unseen = self.unseen or self._new_group([])
+        elif not self._run_count:
             self.unseen = None
 
         for group in list(self.groups):
@@ -114,15 +89,15 @@ class Outputs:
             self.unseen.observe(self._missing)
         self._run_count += 1
 
-    def first_difference(self, index: int, labels: Mapping[str, Label]) -> LabelConflict | None:
-        """Return an output for which these labels are not what the run at `index` gave."""
-        before = {name: group.label_of_run(index) for group in self.groups for name in group.names}
+    def conflicts(
+        self, run: int, labels: Mapping[str, Label]
+    ) -> Iterator[tuple[str, Label, Label]]:
+        """Yield each output that had another label in this run, with the old and the new one."""
+        before = {name: group.label_of_run(run) for group in self.groups for name in group.names}
         for name in {**before, **labels}:
-            old = before.get(name, self._missing)
-            new = labels.get(name, self._missing)
+            old, new = before.get(name, self._missing), labels.get(name, self._missing)
             if label_key(old) != label_key(new):
-                return LabelConflict(name, old, new)
-        return None
+                yield name, old, new
 
     def _observe_and_split(self, group: OutputGroup, labels: Mapping[str, Label]) -> None:
         """Give a group its first member's label, and move any who disagree to new groups."""
@@ -133,18 +108,14 @@ class Outputs:
             for name, label in zip(group.names, member_labels, strict=True):
                 names_by_label.setdefault(label_key(label), []).append(name)
             history = [group.label_of_run(index) for index in range(self._run_count)]
-            (_, staying), *leaving = names_by_label.items()
-            group.names = staying
+            (_, group.names), *leaving = names_by_label.items()
             for (_, label), names in leaving:
                 self.groups.append(self._new_group(names, [*history, label]))
         group.observe(member_labels[0])
 
-    def _group_missing_so_far(self, names: list[str]) -> OutputGroup:
-        return self._new_group(names, [self._missing] * self._run_count)
-
-    def _new_group(self, names: list[str], history: list[Label]) -> OutputGroup:
-        """Return a group with a new strategy, which has been told these labels of the past runs."""
+    def _new_group(self, names: list[str], history: Sequence[Label] = ()) -> OutputGroup:
+        """Return a group that has been told the labels of past runs: by default, all missing."""
         group = OutputGroup(names, self._new_strategy(), self._meaning)
-        for label in history:
+        for label in history or [self._missing] * self._run_count:
             group.observe(label)
         return group

@@ -9,9 +9,10 @@ from __future__ import annotations
 import math
 
 from samcal.engines.exact.limits import stored_cubes
+from samcal.search.learn.evidence import Evidence
 from samcal.search.settings import Settings
 from samcal.space.features.space import Space
-from samcal.space.rule_lists.theories import RuleList, Theory, size_of, tests_of
+from samcal.space.rule_lists.theories import RuleList, Theory, tests_of
 from samcal.space.trees.nodes import height
 
 # Nobody learns a constant on purpose, so the other label must be rare, and is hunted for long.
@@ -77,16 +78,20 @@ class Quota:
     `theory` at which checks are aimed, may be those of a slightly earlier one.
     """
 
-    def __init__(self, space: Space, settings: Settings, many_outputs: bool) -> None:
+    def __init__(self, evidence: Evidence, settings: Settings) -> None:
         self.theory: Theory = 0
-        self.checks = 0
-        self.until_promising = 0
+        self.checks = self.until_promising = 0
         self.in_flux = False
-        self._space = space
-        self._settings = settings
-        self._many_outputs = many_outputs
-        self._size = 0
-        self._longest_broken_streak = 0
+        self._space, self._shared = evidence.domain.space, evidence.shared
+        self._asked_for = settings.checks
+        self._size = self._longest_broken_streak = 0
+        # The uniform checks that end a search.
+        self.uniform_with_proof = self.uniform_without_proof = _UNIFORM_WITH_PROOF
+        if settings.checks is not None:
+            self.uniform_with_proof = settings.checks // _UNIFORM_DIVISOR
+            self.uniform_without_proof = self.uniform_with_proof
+        elif _distinct_points(self._space) > _SMALL_SPACE:
+            self.uniform_without_proof = _UNIFORM_WITHOUT_PROOF
 
     @property
     def before_closing(self) -> int:
@@ -104,27 +109,34 @@ class Quota:
             self._plan(theory, size)
 
     def note_broken_streak(self, passed: int, size: int) -> None:
-        if self._many_outputs and size:
+        if self._shared and size:
             self._longest_broken_streak = max(self._longest_broken_streak, passed)
+
+    def worth_finishing(self, points_run: int, size: int) -> bool:
+        """Return whether it is cheap to run all points left, which proves with no assumption."""
+        share = _FINISHING_SHARE
+        if self._shared:
+            is_intricate = size > _INTRICATE_SIZE
+            share = _FINISHING_SHARE_IF_INTRICATE if is_intricate else _FINISHING_SHARE_AMONG_MANY
+        affordable = int(share * points_run + 1e-9)  # lest a whole number be rounded down
+        return self._space.point_count - points_run <= affordable
 
     def _plan(self, theory: Theory, size: int) -> None:
         self.theory, self._size = theory, size
-        self.checks = _aimed_checks(theory, self._space, self._settings, self._many_outputs)
-        if self._settings.checks is None:
-            self.checks = max(self.checks, _PATIENCE * self._longest_broken_streak)
+        if self._asked_for is None:
+            by_theory = _aimed_checks(theory, size + 1, self._space, self._shared)
+            self.checks = max(by_theory, _PATIENCE * self._longest_broken_streak)
+        else:
+            fewest = _FEWEST_CHECKS + _FEWEST_CHECKS_PER_LEAF * (size + 1)
+            self.checks = max(self._asked_for - self.uniform_with_proof, fewest)
         # A large theory has many examples, which are slow to work out, and it seldom lasts.
         self.until_promising = self.checks // 2
         if size <= _LARGE_SIZE:
             self.until_promising = min(_CHECKS_UNTIL_PROMISING, self.until_promising)
 
 
-def _aimed_checks(theory: Theory, space: Space, settings: Settings, many_outputs: bool) -> int:
-    """Return the number of aimed checks that a theory must pass in a row."""
-    leaves = size_of(theory) + 1
-    if settings.checks is not None:
-        asked_for = settings.checks - settings.checks // _UNIFORM_DIVISOR
-        return max(asked_for, _FEWEST_CHECKS + _FEWEST_CHECKS_PER_LEAF * leaves)
-
+def _aimed_checks(theory: Theory, leaves: int, space: Space, shared: bool) -> int:
+    """Return the number of aimed checks that a theory must pass in a row, by default."""
     category_sizes = {
         index: feature.size
         for index, feature in enumerate(space.features)
@@ -134,7 +146,7 @@ def _aimed_checks(theory: Theory, space: Space, settings: Settings, many_outputs
     largest, second_largest, *_ = (*sorted(category_sizes.values(), reverse=True), 2, 2)
     for_values = _CHECKS_PER_VALUE * (largest - 2)
     if leaves == 1:
-        for_constant = _CHECKS_OF_A_CONSTANT_AMONG_MANY if many_outputs else _CHECKS_OF_A_CONSTANT
+        for_constant = _CHECKS_OF_A_CONSTANT_AMONG_MANY if shared else _CHECKS_OF_A_CONSTANT
         return for_constant + for_values
     for_pairs = round(_CHECKS_PER_PAIR * min(largest * second_largest - 2 * 2, _MOST_PAIRS))
 
@@ -142,7 +154,7 @@ def _aimed_checks(theory: Theory, space: Space, settings: Settings, many_outputs
     for_depth = _CHECKS_PER_CONDITION * _most_conditions(theory)
     rarity = _rarity(theory, category_sizes)
     for_theory = (_BASE_CHECKS + for_size + for_depth) * rarity
-    if many_outputs:
+    if shared:
         for_theory *= _SHARING_FACTOR * rarity**_SHARING_RARITY_EXPONENT
     elif _is_past_proving(theory, space):
         # Runs towards a proof would have counted as checks, and so the extra uniform ones do.
@@ -151,27 +163,6 @@ def _aimed_checks(theory: Theory, space: Space, settings: Settings, many_outputs
     # In a small space: one for each distinct point, and for both sides of each test but the first.
     useful = _distinct_points(space) + 2 * (leaves - 2)
     return min(round(for_theory) + max(for_values, for_pairs), useful)
-
-
-def uniform_checks(checks: int | None, space: Space, proved: bool) -> int:
-    """Return the number of uniform checks that end a search. `checks` is the user's option."""
-    if checks is not None:
-        return checks // _UNIFORM_DIVISOR
-    if proved or _distinct_points(space) <= _SMALL_SPACE:
-        return _UNIFORM_WITH_PROOF
-    return _UNIFORM_WITHOUT_PROOF
-
-
-def worth_finishing(points_run: int, points: int, theory_size: int, many_outputs: bool) -> bool:
-    """Return whether it is cheap to run all the points left, which proves with no assumption."""
-    if not many_outputs:
-        share = _FINISHING_SHARE
-    elif theory_size > _INTRICATE_SIZE:
-        share = _FINISHING_SHARE_IF_INTRICATE
-    else:
-        share = _FINISHING_SHARE_AMONG_MANY
-    affordable = int(share * points_run + 1e-9)  # lest a whole number be rounded down
-    return points - points_run <= affordable
 
 
 def error_bound(uniform: int, theories_measured: int, confidence: float) -> float | None:

@@ -1,6 +1,6 @@
 """What can be done to a list of rules with no new run: order it, shorten it, or guess the rest.
 
-A *fact* is a point with its settled label. A rule gives its label to a *region*: the points whose
+A rule gives its label to a *region*: the points whose
 features are each within some *limits*. The first rule that holds a point *decides* it, and a point
 in no rule gets the label `otherwise`. A list *fits* if it decides every fact rightly.
 """
@@ -13,53 +13,45 @@ from typing import NamedTuple
 
 from samcal.search.learn.evidence import Facts, FactSet
 from samcal.space.features.regions import Positions, Region
-from samcal.space.features.space import Row
+from samcal.space.features.space import Cube, Row, Space
 from samcal.space.rule_lists.theories import RuleList, Theory
 from samcal.space.trees.nodes import Node, leaves
 
 _MOST_MESSAGES_READ = 8  # for each rule, since there may be thousands of known runs
 
 
-class GrowingRule(NamedTuple):
-    """A rule that may still be changed, with a fact that backs it."""
+class Rule(NamedTuple):
+    """A rule of a list, or a leaf of a tree."""
 
     region: Region
     label: int
-    witness: Row  # a fact in the region that has the label
+    witness: Row = ()  # while a list grows: a fact in the region that has the label
 
 
 class Conflict(NamedTuple):
     """A rule that is too wide, with the facts that it would decide wrongly."""
 
-    rule: GrowingRule
+    rule: Rule
     wrong: FactSet
 
 
-def as_rule_list(rules: Iterable[GrowingRule], otherwise: int) -> RuleList:
+def as_rule_list(rules: Iterable[Rule], otherwise: int) -> RuleList:
     """Return the rules as a theory."""
     return RuleList(tuple((rule.region.cube(), rule.label) for rule in rules), otherwise)
 
 
-def as_far_as(facts: Facts, feature: int, start: int, end: int) -> Positions:
-    """Return what a change from `start` to `end` stands for: `end`, and in a range all beyond."""
-    if not facts.space.features[feature].ordered:
-        return (end,)
-    if end > start:
-        return range(end, facts.space.sizes[feature])
-    return range(end + 1)
+def rules_of(theory: Theory, space: Space) -> list[Rule]:
+    """Return the rules of a list or the leaves of a tree, but for those that hold no point."""
+    regions = ((Region(space).within(cube), label) for cube, label in cubes_of(theory))
+    return [Rule(region, label) for region, label in regions if region]
 
 
-def region_of_changes(facts: Facts, start: Row, row: Row) -> Region:
-    """Return the points that differ from `start` at least as `row` does."""
-    limits = {
-        feature: as_far_as(facts, feature, old, new)
-        for feature, (old, new) in enumerate(zip(start, row, strict=True))
-        if old != new
-    }
-    return Region(facts.space, limits)
+def cubes_of(theory: Theory) -> Iterable[tuple[Cube, int]]:
+    """Return the conditions and the label of each rule of a list, or of each leaf of a tree."""
+    return theory.cases if isinstance(theory, RuleList) else leaves(theory)
 
 
-def unexplained_facts(facts: Facts, rules: Iterable[GrowingRule], otherwise: int) -> FactSet:
+def unexplained_facts(facts: Facts, rules: Iterable[Rule], otherwise: int) -> FactSet:
     """Return the facts that need a rule, but lie in none with their label."""
     explained = facts.with_label[otherwise]
     for rule in rules:
@@ -74,26 +66,22 @@ def is_named_by_messages(facts: Facts, theory: Theory) -> bool:
     """
     if not isinstance(theory, RuleList) or not theory.cases or theory.otherwise != facts.usual:
         return False
-    failures = [(cube, label) for cube, label in theory.cases if label != theory.otherwise]
-    named_count = 0
-    for cube, label in failures:
-        if region := Region(facts.space).within(cube):
-            rows = facts.of(facts.inside(region) & facts.with_label[label])
-            sample = itertools.islice(rows, _MOST_MESSAGES_READ)
-            named_count += any(_singles_out(facts, row, region) for row in sample)
-    return 2 * named_count >= len(failures)
+    failures = [rule for rule in rules_of(theory, facts.space) if rule.label != theory.otherwise]
+    return 2 * sum(_is_named(facts, rule) for rule in failures) >= len(failures)
 
 
-def _singles_out(facts: Facts, row: Row, region: Region) -> bool:
-    """Return whether a fact's message names part of a rule, and is no echo of the whole command."""
-    message = facts.message_at(row)
-    if message is None or message.named.isdisjoint(region.limits):
-        return False
-    changes = region_of_changes(facts, facts.baseline, row).limits
-    return not message.named.issuperset(changes)
+def _is_named(facts: Facts, rule: Rule) -> bool:
+    """Return whether a message names part of a rule, and is no echo of the whole command."""
+    rows = facts.of(facts.inside(rule.region) & facts.with_label[rule.label])
+    for row in itertools.islice(rows, _MOST_MESSAGES_READ):
+        named = facts.evidence.named_at(row)
+        is_about_rule = not named.isdisjoint(rule.region.limits)
+        if is_about_rule and not named.issuperset(facts.changes(facts.baseline, row).limits):
+            return True
+    return False
 
 
-def put_in_order(facts: Facts, rules: Sequence[GrowingRule]) -> list[GrowingRule] | Conflict:
+def put_in_order(facts: Facts, rules: Sequence[Rule]) -> list[Rule] | Conflict:
     """Order the rules so that none decides a fact wrongly, or else return the least conflict."""
     ordered = []
     unplaced = [(rule, facts.inside(rule.region)) for rule in rules]
@@ -113,7 +101,7 @@ def put_in_order(facts: Facts, rules: Sequence[GrowingRule]) -> list[GrowingRule
     return ordered
 
 
-def simplify(facts: Facts, rules: Sequence[GrowingRule], otherwise: int) -> list[GrowingRule]:
+def simplify(facts: Facts, rules: Sequence[Rule], otherwise: int) -> list[Rule]:
     """Drop each condition and each rule that no fact calls for, from a list that fits."""
     widened = []
     undecided = facts.everyone
@@ -131,23 +119,21 @@ def simplify(facts: Facts, rules: Sequence[GrowingRule], otherwise: int) -> list
     return _drop_spare_rules(facts, widened, otherwise)
 
 
-def rules_from_tree(facts: Facts, tree: Node, otherwise: int) -> list[GrowingRule]:
+def rules_from_tree(facts: Facts, tree: Node, otherwise: int) -> list[Rule]:
     """Rewrite a tree that fits as rules. The leaves with the most facts are widened first."""
-    filled_leaves = []
-    for path, label in leaves(tree):
-        if label == otherwise:
-            continue
-        region = Region(facts.space).within(path)
-        if region and (inside := facts.inside(region)):
-            rule = GrowingRule(region, label, witness=facts.plainest(inside))
-            filled_leaves.append((inside.bit_count(), rule))
-    filled_leaves.sort(key=lambda leaf: -leaf[0])
-    return simplify(facts, [rule for _, rule in filled_leaves], otherwise)
+    unusual = [leaf for leaf in rules_of(tree, facts.space) if leaf.label != otherwise]
+    unusual.sort(key=lambda leaf: -facts.inside(leaf.region).bit_count())
+    rules = [
+        leaf._replace(witness=facts.plainest(inside))
+        for leaf in unusual
+        if (inside := facts.inside(leaf.region))
+    ]
+    return simplify(facts, rules, otherwise)
 
 
 def complete_by_guessing(
-    facts: Facts, rules: Sequence[GrowingRule], otherwise: int, most_guesses: int
-) -> list[GrowingRule] | None:
+    facts: Facts, rules: Sequence[Rule], otherwise: int, most_guesses: int
+) -> list[Rule] | None:
     """Make a list fit, by guesses that claim little. Return None if that takes too many."""
     anchor = facts.plainest(facts.with_label[otherwise])
     guessed = list(rules)
@@ -158,7 +144,7 @@ def complete_by_guessing(
         if unexplained := unexplained_facts(facts, guessed, otherwise):
             row = facts.plainest(unexplained)
             label = facts.label_of[row]
-            rule = GrowingRule(region_of_changes(facts, anchor, row), label, witness=row)
+            rule = Rule(facts.changes(anchor, row), label, witness=row)
             guessed.append(_shut_out(facts, rule, facts.everyone & ~facts.with_label[label]))
         elif isinstance(outcome, Conflict):
             guessed[guessed.index(outcome.rule)] = _shut_out(facts, outcome.rule, outcome.wrong)
@@ -167,7 +153,7 @@ def complete_by_guessing(
     return None
 
 
-def _shut_out(facts: Facts, rule: GrowingRule, wrong: FactSet) -> GrowingRule:
+def _shut_out(facts: Facts, rule: Rule, wrong: FactSet) -> Rule:
     """Narrow a rule by values of its witness, until it holds none of the wrong facts."""
     right = facts.with_label[rule.label]
 
@@ -179,18 +165,13 @@ def _shut_out(facts: Facts, rule: GrowingRule, wrong: FactSet) -> GrowingRule:
     region = rule.region
     while wrong_inside := facts.inside(region) & wrong:
         newest_wrong = facts.rows[wrong_inside.bit_length() - 1]
-        candidates = []
-        for feature, kept in region_of_changes(facts, newest_wrong, rule.witness).limits.items():
-            narrower = region.within(Region(facts.space, {feature: kept}).cube())
-            assert narrower is not None  # it still holds the witness
-            candidates.append(narrower)
-        region = max(candidates, key=merit)
+        changes = facts.changes(newest_wrong, rule.witness).limits.items()
+        cubes = (Region(facts.space, {feature: kept}).cube() for feature, kept in changes)
+        region = max(filter(None, map(region.within, cubes)), key=merit)
     return rule._replace(region=region)
 
 
-def _merge_with_similar(
-    facts: Facts, rule: GrowingRule, rules: Sequence[GrowingRule], wrong: FactSet
-) -> Region:
+def _merge_with_similar(facts: Facts, rule: Rule, rules: Sequence[Rule], wrong: FactSet) -> Region:
     """Widen a rule's region over the rules of its label that differ in one feature only."""
     region = rule.region
     for other in rules:
@@ -203,31 +184,29 @@ def _merge_with_similar(
         if len(differing) != 1:
             continue
         feature = differing[0]
-        ours, theirs = region.limits[feature], other_limits[feature]
-        joined: Positions
-        if facts.space.features[feature].ordered:
-            joined = range(min(ours[0], theirs[0]), max(ours[-1], theirs[-1]) + 1)
-        else:
-            joined = tuple(sorted({*ours, *theirs}))
-        wider = region.with_positions(feature, joined)
+        both = (region.limits[feature], other_limits[feature])
+        wider = region.with_positions(feature, spanning(facts.space, feature, *both))
         if not facts.inside(wider) & wrong:
             region = wider
     return region
 
 
+def spanning(space: Space, feature: int, first: Positions, second: Positions) -> Positions:
+    """Return the positions of both, and in a range those between them."""
+    if space.features[feature].ordered:
+        return range(min(first[0], second[0]), max(first[-1], second[-1]) + 1)
+    return tuple(sorted({*first, *second}))
+
+
 def _drop_conditions(facts: Facts, region: Region, right: FactSet, wrong: FactSet) -> Region:
     """Drop conditions while no wrong fact gets in, each time the one that gains most right ones."""
     while True:
-        best = None
-        most_right = -1
-        for wider in _with_one_condition_less(region):
-            inside = facts.inside(wider)
-            if not inside & wrong and (right_count := (inside & right).bit_count()) > most_right:
-                best = wider
-                most_right = right_count
-        if best is None:
+        wider = [
+            each for each in _with_one_condition_less(region) if not facts.inside(each) & wrong
+        ]
+        if not wider:
             return region
-        region = best
+        region = max(wider, key=lambda each: (facts.inside(each) & right).bit_count())
 
 
 def _with_one_condition_less(region: Region) -> Iterator[Region]:
@@ -241,7 +220,7 @@ def _with_one_condition_less(region: Region) -> Iterator[Region]:
             yield region.with_positions(feature, range(size))
 
 
-def _drop_spare_rules(facts: Facts, rules: list[GrowingRule], otherwise: int) -> list[GrowingRule]:
+def _drop_spare_rules(facts: Facts, rules: list[Rule], otherwise: int) -> list[Rule]:
     """Drop each rule whose facts the others decide rightly, trying the longest rules first."""
     labels = [rule.label for rule in rules]
     insides = [facts.inside(rule.region) for rule in rules]  # emptied for a rule that is dropped

@@ -2,172 +2,126 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Iterable, Sequence
-from typing import TypeAlias, TypeVar
+from collections.abc import Iterable, Sequence
 
-from samcal.search.learn.bisection import Bisection, End
-from samcal.search.learn.evidence import Facts, FactSet
+from samcal.search.learn.evidence import Facts, FactSet, Probe
+from samcal.search.learn.grower import Grower
 from samcal.search.learn.rule_fitting import (
     Conflict,
-    GrowingRule,
-    as_far_as,
+    Rule,
     as_rule_list,
     complete_by_guessing,
     put_in_order,
-    region_of_changes,
     simplify,
+    spanning,
     unexplained_facts,
 )
 from samcal.space.features.regions import Positions, Region
 from samcal.space.features.space import Row, count_of, with_position
-from samcal.space.rule_lists.theories import RuleList, label_at, size_of, tests_of
+from samcal.space.rule_lists.theories import RuleList, label_at, tests_of
 
 _MOST_RULES = 400  # a longer list explains nothing to a reader
 _MOST_GUESSES = 40  # in a provisional list; each one takes a pass over all the rules
 _MOST_FACTS_FOR_RESTART = 3_000  # past so many, a few more seldom shorten a probe
 
 
-class RuleGrower:
-    """A list of rules that mends itself whenever a *fact*, a labelled point, contradicts it.
+class RuleGrower(Grower):
+    """A list of rules that mends itself whenever a fact contradicts it.
 
     The first rule that holds a point gives its label, and other points get the label `otherwise`.
-    Mending uses two *probes*, which are short experiments:
+    Mending uses two probes:
 
     - A fact that no rule explains is shrunk to its *cause*, which becomes a new rule.
     - A fact against a rule is traced to a *cure*, a value that switches the cause off, and the
       rule gains a condition. What switches every cause off, as `--help` does, becomes an *exit*
       instead: a rule for `otherwise` at the head of the list.
 
-    Each probe leaves fewer facts wrong or more facts explained, so mending ends. Until it does,
-    `step` is the point that must be run next.
+    Each probe leaves fewer facts wrong or more facts explained, so mending ends.
     """
 
-    def __init__(self, facts: Facts, rules: Sequence[GrowingRule], otherwise: int) -> None:
+    theory: RuleList
+
+    def __init__(self, facts: Facts, rules: list[Rule], otherwise: int) -> None:
         """Start from rules that fit the facts."""
-        self._facts = facts
-        self._rules = list(rules)
-        self._otherwise = otherwise
+        super().__init__(facts)
+        self._rules = rules
         self.theory = as_rule_list(rules, otherwise)
-        self.step: Row | None = None
-        self.step_reason = ""  # what the step is for, in words for the user
-        self._mending: Probe[None] | None = None
+        self.overgrown = len(rules) > _MOST_RULES
         self._mending_has_had_a_run = False
-        self._prober: Prober | None = None
-
-    @property
-    def overgrown(self) -> bool:
-        """Return whether there are too many rules to go on."""
-        return len(self._rules) > _MOST_RULES
-
-    @property
-    def size(self) -> int:
-        """Return the number of tests in all the rules."""
-        return size_of(self.theory)
-
-    @property
-    def bisection(self) -> Bisection | None:
-        """Return the bisection that `step` belongs to, if it belongs to one."""
-        return self._prober.bisection if self._prober else None
-
-    def notice(self, row: Row, label: int) -> None:
-        """Take a fact that has just been added, and mend until another run is needed."""
-        if row == self.step:
-            self._mending_has_had_a_run = True
-        elif self._should_start_mending(row, label):
-            self._mending = self._mend()
-            self._mending_has_had_a_run = False
-        else:
-            return
-        assert self._mending is not None
-        self.step = next(self._mending, None)
 
     def provisional_theory(self) -> RuleList | None:
-        """Return rules that fit every fact even during a probe, unless many would be guesses."""
         if self.step is None and not self.overgrown:
             return self.theory
-        rules = complete_by_guessing(self._facts, self._rules, self._otherwise, _MOST_GUESSES)
-        return None if rules is None else as_rule_list(rules, self._otherwise)
+        otherwise = self.theory.otherwise
+        rules = complete_by_guessing(self.facts, self._rules, otherwise, _MOST_GUESSES)
+        return None if rules is None else as_rule_list(rules, otherwise)
 
-    def least_supported(self, count: int) -> list[Row]:
-        """Return a fact from each of the rules with the fewest, as wrong labels make such rules."""
-        rules = sorted(self._rules, key=lambda rule: self._facts.inside(rule.region).bit_count())
-        return [rule.witness for rule in rules[:count]]
-
-    def _should_start_mending(self, row: Row, label: int) -> bool:
+    def _starts_mending(self, row: Row, label: int) -> bool:
         if self.step is None:
+            self._mending_has_had_a_run = False
             return label_at(self.theory, row) != label
         # A probe that still waits for its turn starts again, from what other outputs have found.
-        waiting = self._facts.many_outputs and not self._mending_has_had_a_run
-        return waiting and len(self._facts.rows) < _MOST_FACTS_FOR_RESTART
+        self._mending_has_had_a_run |= row == self.step
+        waiting = self.facts.evidence.shared and not self._mending_has_had_a_run
+        return waiting and len(self.facts.rows) < _MOST_FACTS_FOR_RESTART
 
     def _mend(self) -> Probe[None]:
         """Probe until the rules fit the facts, and then simplify them."""
-        facts = self._facts
+        facts, otherwise = self.facts, self.theory.otherwise
         while not self.overgrown:
-            self._drop_false_exits()
+            kept = [rule for rule in self._rules if not self._is_false_exit(rule)]
+            if len(kept) < len(self._rules):
+                self._set_rules(kept)
             if conflict := self._conflict_with_default():
                 yield from self._cure(conflict)
-            elif unexplained := unexplained_facts(facts, self._rules, self._otherwise):
-                yield from self._add_rule_for(facts.plainest(unexplained))
+            elif unexplained := unexplained_facts(facts, self._rules, otherwise):
+                self.step_reason = "to shrink a new result to its cause"
+                row = facts.plainest(unexplained)
+                rule = yield from Prober(self, facts.label_of[row], self._rules).find_cause(row)
+                self._set_rules([*self._rules, rule])
             else:
                 outcome = put_in_order(facts, self._rules)
                 if not isinstance(outcome, Conflict):
-                    self._set_rules(simplify(facts, outcome, self._otherwise))
+                    self._set_rules(simplify(facts, outcome, otherwise))
                     return
                 yield from self._cure(outcome)
 
-    def _drop_false_exits(self) -> None:
-        failing = ~self._facts.with_label[self._otherwise]
-        kept = [
-            rule
-            for rule in self._rules
-            if rule.label != self._otherwise or not self._facts.inside(rule.region) & failing
-        ]
-        if len(kept) < len(self._rules):
-            self._set_rules(kept)
+    def _is_false_exit(self, rule: Rule) -> bool:
+        facts, is_exit = self.facts, rule.label == self.theory.otherwise
+        return is_exit and bool(facts.inside(rule.region) & ~facts.with_label[rule.label])
 
     def _conflict_with_default(self) -> Conflict | None:
         """Return a rule that holds facts with the default label, which no order can mend."""
-        default_facts = self._facts.with_label[self._otherwise]
+        default_facts = self.facts.with_label[self.theory.otherwise]
         for rule in self._rules:
-            if rule.label == self._otherwise:
-                default_facts &= ~self._facts.inside(rule.region)
-            elif wrong := self._facts.inside(rule.region) & default_facts:
+            if rule.label == self.theory.otherwise:
+                default_facts &= ~self.facts.inside(rule.region)
+            elif wrong := self.facts.inside(rule.region) & default_facts:
                 return Conflict(rule, wrong)
         return None
 
-    def _add_rule_for(self, row: Row) -> Probe[None]:
-        self.step_reason = "to shrink a new result to its cause"
-        self._prober = Prober(self._facts, self._facts.label_of[row], self._rules, self._otherwise)
-        new_rule = yield from self._prober.find_cause(row)
-        self._set_rules([*self._rules, new_rule])
-
     def _cure(self, conflict: Conflict) -> Probe[None]:
         self.step_reason = "to find what switches a rule off"
-        facts, rule = self._facts, conflict.rule
+        facts, rule = self.facts, conflict.rule
         exception = facts.rows[facts.nearest(conflict.wrong, rule.witness)]
         other_rules = [other for other in self._rules if other is not rule]
-        self._prober = Prober(facts, rule.label, other_rules, self._otherwise)
-        cured = yield from self._prober.find_cure(rule, exception)
-        if cured.label == self._otherwise:
+        cured = yield from Prober(self, rule.label, other_rules).find_cure(rule, exception)
+        if cured.label == self.theory.otherwise:
             self._set_rules([cured, *self._rules])
         else:
             self._set_rules([cured if other is rule else other for other in self._rules])
 
-    def _set_rules(self, rules: list[GrowingRule]) -> None:
+    def _set_rules(self, rules: list[Rule]) -> None:
         self._rules = rules
-        self.theory = as_rule_list(rules, self._otherwise)
-        self._facts.working_tests.update(tests_of(self.theory))
+        self.theory = as_rule_list(rules, self.theory.otherwise)
+        self.overgrown = len(rules) > _MOST_RULES
+        self.facts.working_tests.update(tests_of(self.theory))
 
 
-# The probes: short experiments that find the cause of a label, or the cure of a cause.
+# The probes that find the cause of a label, or the cure of a cause.
 #
-# Each probe is a generator. It yields a point that it needs, and reads the label from the facts
-# once it is resumed. So it depends on the facts alone, however they came to be run. Read `(yield
-# from self._has_label(row))` as "run this point if need be, and see whether it has the label".
-
-_Outcome = TypeVar("_Outcome")
-Probe: TypeAlias = Generator[Row, None, _Outcome]
+# Read `(yield from self._has_label(row))` as "run this point if need be, and see whether it has the
+# label".
 
 _SMALL_CATEGORY = 16  # up to this size, each value is worth a run to see if a rule holds there too
 _RULES_TO_CONFIRM_AN_EXIT = 2  # besides the first; related rules often share a mere cure
@@ -195,13 +149,10 @@ class Prober:
     - A point *shows a new cause* if it has the label, and none of the other rules explains that.
     """
 
-    def __init__(
-        self, facts: Facts, label: int, other_rules: Sequence[GrowingRule], otherwise: int
-    ) -> None:
-        self._facts = facts
-        self._domain = facts.domain
+    def __init__(self, grower: RuleGrower, label: int, other_rules: Sequence[Rule]) -> None:
+        self._facts, self._domain, self._bisect = grower.facts, grower.facts.domain, grower.bisect
         self._label = label
-        self._otherwise = otherwise
+        self._otherwise = otherwise = grower.theory.otherwise
         self._explained_regions = [rule.region for rule in other_rules if rule.label == label]
         self._failure_rules = [rule for rule in other_rules if rule.label != otherwise]
         self._exit_regions = [rule.region for rule in other_rules if rule.label == otherwise]
@@ -209,9 +160,8 @@ class Prober:
         self._features_in_rules = [
             feature for rule in other_rules for feature in rule.region.limits
         ]
-        self.bisection: Bisection | None = None  # the one under way, if any
 
-    def find_cause(self, row: Row) -> Probe[GrowingRule]:
+    def find_cause(self, row: Row) -> Probe[Rule]:
         """Shrink a point that no rule explains towards the anchor, and return its rule.
 
         Each bisection finds one needed change, until the needed changes alone give the label.
@@ -224,18 +174,19 @@ class Prober:
             if witness == row or (yield from self._shows_new_cause(witness)):
                 break
             odds = self._odds_of_causes(anchor, witness, row)
-            just_short, row = yield from self._bisect(witness, row, odds, self._shows_new_cause)
-            needed.update(region_of_changes(facts, just_short, row).limits)
+            ends = yield from self._bisect(witness, row, odds, self._shows_new_cause)
+            row = ends.odd
+            needed.update(ends.differing_features())
         # Among many outputs, a needless condition is left to the checks, which serve them all.
-        if not facts.many_outputs:
+        if not facts.evidence.shared:
             witness = yield from self._without_spare_changes(anchor, witness)
-        rule = GrowingRule(region_of_changes(facts, anchor, witness), self._label, witness)
+        rule = Rule(facts.changes(anchor, witness), self._label, witness)
         for feature in list(rule.region.limits):
             every_value = range(facts.space.sizes[feature])
             rule = yield from self._widen_to_values(rule, feature, every_value, witness)
         return rule
 
-    def find_cure(self, rule: GrowingRule, exception: Row) -> Probe[GrowingRule]:
+    def find_cure(self, rule: Rule, exception: Row) -> Probe[Rule]:
         """Narrow a rule so that it leaves out the cure of `exception`, a point with another label.
 
         The cure is found by bisecting between the rule's witness and the exception. If it turns
@@ -243,10 +194,10 @@ class Prober:
         """
         facts = self._facts
         odds = self._odds_of_cures(rule, exception)
-        uncured, cured = yield from self._bisect(rule.witness, exception, odds, self._lacks_label)
-        feature = max(region_of_changes(facts, uncured, cured).limits, key=odds.__getitem__)
-        cure = cured[feature]
-        if exit_rule := (yield from self._exit_behind(rule, cured, feature)):
+        ends = yield from self._bisect(rule.witness, exception, odds, self._lacks_label)
+        feature = max(ends.differing_features(), key=odds.__getitem__)
+        uncured, cure = ends.usual, ends.odd[feature]
+        if exit_rule := (yield from self._exit_behind(rule, ends.odd, feature)):
             return exit_rule
 
         positions, size = rule.region.positions(feature), facts.space.sizes[feature]
@@ -262,13 +213,13 @@ class Prober:
         narrowed = rule._replace(region=rule.region.with_positions(feature, kept))
         return (yield from self._widen_to_values(narrowed, feature, without_cure, uncured))
 
-    def _exit_behind(self, rule: GrowingRule, cured: Row, cure: int) -> Probe[GrowingRule | None]:
+    def _exit_behind(self, rule: Rule, cured: Row, cure: int) -> Probe[Rule | None]:
         """Return the exit of one or two values that a cure belongs to, if it cures other rules."""
         facts, witness = self._facts, rule.witness
-        reports_errors = facts.success is not None or facts.message_at(witness) is not None
-        if facts.many_outputs or not reports_errors or facts.label_of[cured] != self._otherwise:
+        reports_errors = facts.success is not None or facts.evidence.message_at(witness)
+        if facts.evidence.shared or not reports_errors or facts.label_of[cured] != self._otherwise:
             return None
-        changes = region_of_changes(facts, witness, cured).limits
+        changes = facts.changes(witness, cured).limits
         if cure not in changes:
             return None
         # No point in an exit fails, so most cures are ruled out here with no run.
@@ -280,10 +231,9 @@ class Prober:
         example = self._with_only({cure}, witness, cured)
         if (yield from self._has_label(example)):
             odds = {each: 1.0 if each in partners else _ODDS_OF_UNLIKELY_CURE for each in changes}
-            short, enough = yield from self._bisect(example, cured, odds, self._lacks_label)
-            partner = region_of_changes(facts, short, enough).limits
-            example = self._with_only({cure, *partner}, witness, cured)
-        region = region_of_changes(facts, witness, example)
+            ends = yield from self._bisect(example, cured, odds, self._lacks_label)
+            example = self._with_only({cure, *ends.differing_features()}, witness, cured)
+        region = facts.changes(witness, example)
         is_just_a_cure = len(region.limits) == 1 and not self._failure_rules
         if is_just_a_cure or any(known.contains(region) for known in self._exit_regions):
             return None
@@ -292,17 +242,17 @@ class Prober:
             has_failure = facts.inside(region) & ~facts.with_label[self._otherwise]
             if has_failure or not self._domain.allows(row):
                 return None
-            if (yield from self._label_at(row)) != self._otherwise:
+            if (yield from facts.ask(row)) != self._otherwise:
                 return None
-        return GrowingRule(region, self._otherwise, region.nearest(witness))
+        return Rule(region, self._otherwise, region.nearest(witness))
 
     def _follow_message(self, anchor: Row, row: Row) -> Probe[tuple[Row, set[int]]]:
         """Try just the changes that a point's message names.
 
         Return the point to go on shrinking, and the changes to take as needed.
         """
-        changes = region_of_changes(self._facts, anchor, row).limits
-        named = self._named_at(row) & changes.keys()
+        changes = self._facts.changes(anchor, row).limits
+        named = changes.keys() & self._facts.evidence.named_at(row)
         if not named:
             return row, set()
         narrowed = self._with_only(named, anchor, row)
@@ -311,45 +261,15 @@ class Prober:
         # A named change that is harmless alone often clashes with one that is spelt otherwise.
         return row, named if len(named) == 1 else set()
 
-    def _named_at(self, row: Row) -> set[int]:
-        message = self._facts.message_at(row)
-        return set(message.named) if message else set()
-
-    def _label_at(self, row: Row) -> Probe[int]:
-        if row not in self._facts.label_of:
-            yield row
-        return self._facts.label_of[row]
-
     def _has_label(self, row: Row) -> Probe[bool]:
-        return (yield from self._label_at(row)) == self._label
+        return (yield from self._facts.ask(row)) == self._label
 
     def _lacks_label(self, row: Row) -> Probe[bool]:
         return not (yield from self._has_label(row))
 
     def _shows_new_cause(self, row: Row) -> Probe[bool]:
-        if any(region.holds(row) for region in self._explained_regions):
-            return False
-        return (yield from self._has_label(row))
-
-    def _bisect(
-        self,
-        false_at: Row,
-        true_at: Row,
-        odds: dict[int, float],
-        predicate: Callable[[Row], Probe[bool]],
-    ) -> Probe[tuple[Row, Row]]:
-        """Return two neighbours: one at which the predicate is false, and one where it is true."""
-        facts = self._facts
-        bisection = Bisection(
-            self._domain, End(false_at, 0), End(true_at, 1), odds, facts.working_tests, facts.seed()
-        )
-        self.bisection = bisection
-        while bisection.step is not None:
-            is_true = yield from predicate(bisection.step)
-            bisection.narrow(int(is_true))
-        self.bisection = None
-        facts.learn_from(bisection)
-        return bisection.usual.row, bisection.odd.row
+        is_explained = any(region.holds(row) for region in self._explained_regions)
+        return not is_explained and (yield from self._has_label(row))
 
     def _with_only(self, needed: set[int], anchor: Row, row: Row) -> Row:
         """Return the anchor with the needed changes of `row`, and any that constraints add."""
@@ -360,21 +280,14 @@ class Prober:
         if self._domain.allows(bare):
             return bare
         space = self._facts.space
-        limits: dict[int, Positions] = {}
-        for feature, ends in enumerate(zip(bare, row, strict=True)):
-            between: Positions
-            if space.features[feature].ordered:
-                between = range(min(ends), max(ends) + 1)
-            else:
-                between = tuple(sorted(set(ends)))
-            if count_of(between) < space.sizes[feature]:
-                limits[feature] = between
+        spans = {at: spanning(space, at, (bare[at],), (row[at],)) for at in range(len(space))}
+        limits = {at: span for at, span in spans.items() if count_of(span) < space.sizes[at]}
         return self._domain.find(Region(space, limits).cube(), bare) or row
 
     def _without_spare_changes(self, anchor: Row, row: Row) -> Probe[Row]:
         """Undo or lessen each change that was needed only while others were still there."""
         facts, allows = self._facts, self._domain.allows
-        untried = list(region_of_changes(facts, anchor, row).limits)
+        untried = list(facts.changes(anchor, row).limits)
         while untried:
             feature = untried.pop()
             undone = with_position(row, feature, anchor[feature])
@@ -382,26 +295,26 @@ class Prober:
                 continue
             if (yield from self._shows_new_cause(undone)):
                 row = undone
-                untried = list(region_of_changes(facts, anchor, row).limits)
+                untried = list(facts.changes(anchor, row).limits)
             elif facts.space.features[feature].ordered:
                 towards_anchor = 1 if anchor[feature] > row[feature] else -1
                 nearer = with_position(row, feature, row[feature] + towards_anchor)
                 if allows(nearer) and (yield from self._shows_new_cause(nearer)):
-                    odds = {feature: 1.0}
-                    _, row = yield from self._bisect(undone, nearer, odds, self._shows_new_cause)
+                    ends = yield from self._bisect(undone, nearer, {}, self._shows_new_cause)
+                    row = ends.odd
         return row
 
     def _is_plainly_needed(self, feature: int, anchor: Row, row: Row) -> bool:
         """Return whether the message names a flag, and some passing point has the other changes."""
         facts = self._facts
-        if facts.space.features[feature].ordered or feature not in self._named_at(row):
+        if facts.space.features[feature].ordered or feature not in facts.evidence.named_at(row):
             return False
         undone = with_position(row, feature, anchor[feature])
-        return bool(self._passing_inside(region_of_changes(facts, anchor, undone)))
+        return bool(self._passing_inside(facts.changes(anchor, undone)))
 
     def _widen_to_values(
-        self, rule: GrowingRule, feature: int, candidates: Iterable[int], near: Row
-    ) -> Probe[GrowingRule]:
+        self, rule: Rule, feature: int, candidates: Iterable[int], near: Row
+    ) -> Probe[Rule]:
         """Try other values of a small category near a point, and add those where the rule holds."""
         space = self._facts.space
         if space.features[feature].ordered or space.sizes[feature] > _SMALL_CATEGORY:
@@ -424,17 +337,17 @@ class Prober:
         passing = facts.with_label[self._otherwise] & ~facts.inside_any(self._exit_regions)
         return facts.inside(region) & passing
 
-    def _odds_of_cures(self, rule: GrowingRule, exception: Row) -> dict[int, float]:
+    def _odds_of_cures(self, rule: Rule, exception: Row) -> dict[int, float]:
         """Weigh each feature in which an exception differs from the witness as being the cure."""
         facts = self._facts
         rightly_held = facts.inside(rule.region) & facts.with_label[rule.label]
         shown_by_rule = rightly_held & ~facts.inside_any(self._explained_regions)
         odds = {}
-        for feature, values in region_of_changes(facts, rule.witness, exception).limits.items():
+        for feature, values in facts.changes(rule.witness, exception).limits.items():
             # A value with which the rule has been seen to hold is no cure on its own.
             seen_to_hold = shown_by_rule & facts.having(feature, values)
             odds[feature] = _ODDS_OF_UNLIKELY_CURE if seen_to_hold else 1.0
-        return odds if facts.many_outputs else self._favouring_familiar(odds)
+        return odds if facts.evidence.shared else self._favouring_familiar(odds)
 
     def _odds_of_causes(self, anchor: Row, partial: Row, row: Row) -> dict[int, float]:
         """Weigh each change that `row` has beyond `partial` as being part of the cause.
@@ -443,12 +356,9 @@ class Prober:
         alone or paired with one more.
         """
         facts = self._facts
-        passing = self._passing_inside(region_of_changes(facts, anchor, partial))
-        passing_with = {
-            feature: passing & facts.having(feature, as_far_as(facts, feature, old, new))
-            for feature, (old, new) in enumerate(zip(partial, row, strict=True))
-            if old != new
-        }
+        passing = self._passing_inside(facts.changes(anchor, partial))
+        changes = facts.changes(partial, row).limits
+        passing_with = {each: passing & facts.having(each, changes[each]) for each in changes}
         partners = list(passing_with.values())[:_MOST_PARTNERS]
 
         odds = {}
@@ -467,7 +377,7 @@ class Prober:
         familiar = set(self._features_in_rules)
         mentions = len(self._features_in_rules)
         reuse_rate = (mentions - len(familiar) + 0.5) / (mentions + 1)
-        if not facts.many_outputs:
+        if not facts.evidence.shared:
             familiar.update(test.feature for test in facts.working_tests)
         factor = 1 + reuse_rate * len(facts.space) / max(len(familiar), 1)
         for feature in familiar & odds.keys():

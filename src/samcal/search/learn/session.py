@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import NamedTuple
+from functools import partial
 
 from samcal.engines.exact import limits
 from samcal.engines.protocol import Engine
@@ -17,11 +17,11 @@ from samcal.search.learn.cover_plan import first_uses
 from samcal.search.learn.evidence import Evidence, Pending
 from samcal.search.learn.guesses import guess_of
 from samcal.search.learn.open_depth import OpenStrategy
-from samcal.search.learn.outputs import LabelConflict, OutputGroup, Outputs
+from samcal.search.learn.outputs import OutputGroup, Outputs
 from samcal.search.learn.picker import Picker
-from samcal.search.learn.strategy import Assessment, Strategy
+from samcal.search.learn.strategy import Assessment, Strategy, requests
 from samcal.search.origin import Origin
-from samcal.search.results import SINGLE, ManyResult, Reason, Result, Role, combine
+from samcal.search.results import SINGLE, ManyResult, Reason, Result, combine
 from samcal.search.settings import Settings
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Row
@@ -35,6 +35,10 @@ _MOST_RUNS_THAT_FAIL_ALIKE = 56  # a broken set-up is then far likelier than a r
 _RUNS_BEFORE_FIRST_USES = 16  # Checks set many options, and soon find a success that needs many.
 _LONGEST_POINT_SHOWN = 400  # characters, in an error message
 _SINCE_THE_JOURNAL = "to see that the black box has not changed since the journal was written"
+_IF_BY_CHANCE = (
+    " If a failure comes only sometimes, go on with flaky; if any run may be wrong, with noise "
+    "(for example 0.1)"
+)
 
 
 class LearnSearch(Search[Result | ManyResult]):
@@ -66,22 +70,22 @@ class LearnSearch(Search[Result | ManyResult]):
         self.settings = origin.settings
         self.many = many  # whether a run gives a dict from output to label
         self.evidence = Evidence(domain, self.settings.seed, origin.good, shared=many)
-        route = choose_route(self.evidence, self.settings, many, counters)
-        self.outputs = Outputs(route.new_strategy, origin.missing, origin.box.label_meaning, many)
-        self._notes = [route.note] if route.note else []
+        new_strategy, self._notes = choose_strategy(self.evidence, self.settings, counters)
+        self.outputs = Outputs(new_strategy, origin, [] if many else [SINGLE])
         self._first = list(filter(domain.allows, [*(origin.ends or ()), *first]))
-        self._pending: dict[Row, Role] = {}  # shared with the picker
-        self._picker = Picker(self.evidence, self.outputs, self.settings, self._pending)
+        self._picker = Picker(self.evidence, self.outputs, self.settings)
+        self._runs_may_err = bool(self.settings.noise or self.settings.flaky)
+        # If runs may err, a control that differs shows nothing.
+        self._makes_controls = self.settings.checks != 0 and not self._runs_may_err
         self._controls = Controls(self.evidence)
         self._position = 0  # counts all runs but controls, which thus change no later choice
         self._found_flaky = False
         self._owes_opening_controls = False  # after a resume, they come before any new run
 
     def next_request(self, pending: Sequence[Request]) -> Request | None:
-        self._pending.clear()
-        self._pending.update((request.row, request.role) for request in pending)
+        roles = {request.row: request.role for request in pending}
         for row in self._first:
-            if self.evidence.is_new(row, self._pending):
+            if self.evidence.is_new(row, roles):
                 return Request(row, "question", "to see what a point that was given gives")
         if self._has_too_many_outputs or self._found_flaky:
             return None
@@ -90,24 +94,24 @@ class LearnSearch(Search[Result | ManyResult]):
             if runs >= _MOST_RUNS_THAT_FAIL_ALIKE:
                 return None
             for row in first_uses(self.evidence) if runs >= _RUNS_BEFORE_FIRST_USES else ():
-                if self.evidence.is_new(row, self._pending) and self.domain.allows(row):
+                if self.evidence.is_new(row, roles) and self.domain.allows(row):
                     return Request(row, "question", "to look for a simple point that works")
-        request = self._picker.choose(self._position)
+        request = self._picker.choose(self._position, roles)
         if self._makes_controls:
-            request = self._with_controls_first(request)
+            request = self._with_controls_first(request, roles)
         if request and request.role == "question" and request.row in self.evidence.first:
             return request._replace(role="repeat")
         return request
 
     def observe(self, answer: Answer) -> None:
-        labels = self._labels_by_output(answer)
         try:
-            self._check_consistent(answer.row, labels)
+            self.check_unrequested(answer)
         except FlakyError:
             self._found_flaky = True
             raise
         label_text = answer.label if isinstance(answer.label, str) else ""
         self.evidence.add(answer.row, answer.role, answer.error_text, label_text)
+        labels = self._labels_by_output(answer)
         self.outputs.observe(labels)
         if answer.role != "known":
             self._controls.observe(hash(frozenset(labels.items())))
@@ -115,7 +119,21 @@ class LearnSearch(Search[Result | ManyResult]):
             self._position += 1
 
     def check_unrequested(self, answer: Answer) -> None:
-        self._check_consistent(answer.row, self._labels_by_output(answer))
+        """Raise `FlakyError` if this point gave other labels before, and runs should not err."""
+        first_run = self.evidence.first.get(answer.row)
+        if self._runs_may_err or first_run is None:
+            return
+        for output, old, new in self.outputs.conflicts(first_run, self._labels_by_output(answer)):
+            point = self.domain.space.decode(answer.row)
+            which_output = f" for the output {output!r}" if self.many else ""
+            advice, is_lasting = self._controls.say_change_since(first_run)
+            error = FlakyError(
+                "the black box is flaky, or has changed: at "
+                f"{shorten(show_point(point), _LONGEST_POINT_SHOWN)} it gave {old!r} and then "
+                f"{new!r}{which_output}. {advice}{'' if is_lasting else _IF_BY_CHANCE}"
+            )
+            error.point, error.labels, error._lasting = real_point(point), (old, new), is_lasting
+            raise error
 
     def resume(self, history: History, unattended: bool) -> Rechecks:
         """Put controls before any new run, and before a finished journal's answer is repeated."""
@@ -126,7 +144,7 @@ class LearnSearch(Search[Result | ManyResult]):
         if history is not History.FINISHED or not self._makes_controls:
             return Rechecks()
         rows = self._controls.of_finished_journal()
-        return Rechecks(requests=[Request(row, "control", _SINCE_THE_JOURNAL) for row in rows])
+        return Rechecks(requests=list(requests(rows, _SINCE_THE_JOURNAL, "control")))
 
     def opening_notes(self) -> list[str]:
         return self._notes
@@ -153,7 +171,12 @@ class LearnSearch(Search[Result | ManyResult]):
         if not self.many:
             return results[SINGLE]
         in_order = {name: results[name] for name in self.outputs.names}
-        unfinished = self._may_have_missed_outputs() or self._has_too_many_outputs
+        # The hunt for outputs that have never appeared must be finished too.
+        unseen = self.outputs.unseen
+        may_lack_outputs = unseen and (
+            not self.evidence.rows or unseen.strategy.assess().status == "stopped"
+        )
+        unfinished = may_lack_outputs or self._has_too_many_outputs
         return combine(in_order, queries, reason if unfinished else None)
 
     def guess(self, group: OutputGroup, assessment: Assessment) -> Theory:
@@ -163,9 +186,7 @@ class LearnSearch(Search[Result | ManyResult]):
     def bits(self) -> float | None:
         """Return the uncertainty left over all outputs, if each one's strategy measures it."""
         by_group = [group.strategy.bits() for group in self.outputs.groups]
-        if not by_group or None in by_group:
-            return None
-        return sum(bits or 0 for bits in by_group)
+        return sum(filter(None, by_group)) if by_group and None not in by_group else None
 
     def close(self) -> None:
         for group in self.outputs.active():
@@ -185,81 +206,28 @@ class LearnSearch(Search[Result | ManyResult]):
             return False
         return meaning.tells_success and not meaning.is_success(labels[0])
 
-    @property
-    def _runs_may_err(self) -> bool:
-        return bool(self.settings.noise or self.settings.flaky)
-
-    @property
-    def _makes_controls(self) -> bool:
-        """Return whether to make controls. If runs may err, one that differs shows nothing."""
-        return self.settings.checks != 0 and not self._runs_may_err
-
-    def _with_controls_first(self, request: Request | None) -> Request | None:
+    def _with_controls_first(self, request: Request | None, pending: Pending) -> Request | None:
         """Return a control if one is due, and otherwise the picker's request."""
         if request is None:
-            only_controls_pending = set(self._pending.values()) <= {"control"}
-            if not only_controls_pending or not self._claims_anything():
+            if not set(pending.values()) <= {"control"} or not self._claims_anything():
                 return None
             reason = "to see that the black box has not changed, before a claim"
-            return self._control_among(self._controls.outstanding(), reason)
-        if self._owes_opening_controls and (outstanding := self._controls.outstanding()):
-            # This is None while they are pending, so nothing new is run before they are back.
-            return self._control_among(outstanding, _SINCE_THE_JOURNAL)
-        self._owes_opening_controls = False
-        row = self._controls.early(self._pending)
-        if row and row not in self._pending:
-            return Request(row, "control", "to see that the black box is not stuck on one label")
-        return request
-
-    def _control_among(self, rows: Sequence[Row], reason: str) -> Request | None:
-        for row in rows:
-            if row not in self._pending:
-                return Request(row, "control", reason)
-        return None
+        elif self._owes_opening_controls and self._controls.outstanding():
+            reason = _SINCE_THE_JOURNAL  # Nothing new is run before these are back.
+        else:
+            self._owes_opening_controls = False
+            return self._controls.early(pending) or request
+        rows = (row for row in self._controls.outstanding() if row not in pending)
+        return next(requests(rows, reason, "control"), None)
 
     def _claims_anything(self) -> bool:
         """Return whether the result would claim something, if only large causes, for any output."""
         assessments = (group.strategy.assess() for group in self.outputs.groups)
         return any(each.status != "stopped" or each.reason == "irregular" for each in assessments)
 
-    def _may_have_missed_outputs(self) -> bool:
-        """Return whether the hunt for outputs that have never appeared is unfinished."""
-        unseen = self.outputs.unseen
-        if unseen is None:
-            return False
-        return not self.evidence.rows or unseen.strategy.assess().status == "stopped"
-
     def _labels_by_output(self, answer: Answer) -> Mapping[str, Label]:
-        labels: Mapping[str, Label] = answer.label if self.many else {SINGLE: answer.label}
-        return labels
-
-    def _check_consistent(self, row: Row, labels: Mapping[str, Label]) -> None:
-        """Raise `FlakyError` if this point gave other labels before, and runs should not err."""
-        if self._runs_may_err or row not in self.evidence.first:
-            return
-        difference = self.outputs.first_difference(self.evidence.first[row], labels)
-        if difference is not None:
-            raise self._flaky_error(row, difference)
-
-    def _flaky_error(self, row: Row, difference: LabelConflict) -> FlakyError:
-        point = self.domain.space.decode(row)
-        shown_point = shorten(show_point(point), _LONGEST_POINT_SHOWN)
-        which_output = f" for the output {difference.output!r}" if self.many else ""
-        drift = self._controls.drift_since(self.evidence.first[row])
-        message = (
-            f"the black box is flaky, or has changed: at {shown_point} it gave "
-            f"{difference.old!r} and then {difference.new!r}{which_output}. {drift.text}"
-        )
-        if not drift.lasting:
-            message += (
-                " If a failure comes only sometimes, go on with flaky; if any run may be wrong, "
-                "with noise (for example 0.1)"
-            )
-        error = FlakyError(message)
-        error.point = real_point(point)
-        error.labels = (difference.old, difference.new)
-        error._lasting = drift.lasting
-        return error
+        """Return a run's labels. A single output is one among many that has no name."""
+        return answer.label if self.many else {SINGLE: answer.label}
 
 
 # The choice of the strategy that suits the options and the size of the problem.
@@ -269,40 +237,27 @@ _OUTPUTS_SHARING_MEMORY = 32
 _LARGEST_COUNTER_SEED = 2**31 - 1  # the model counters take a positive 32-bit seed
 
 
-class SearchRoute(NamedTuple):
-    """How to make each output's strategy, and a note if that is not what the user asked for."""
-
-    new_strategy: Callable[[], Strategy]
-    note: str | None = None
-
-
-def choose_route(
-    evidence: Evidence, settings: Settings, many_outputs: bool, counters: Executor | None
-) -> SearchRoute:
-    """Choose the strategy. `counters` runs the model counters, if the engine is the paper's."""
-    domain, depth = evidence.domain, settings.depth
-
-    def open_strategy() -> Strategy:
-        return OpenStrategy(evidence, settings, many_outputs)
-
+def choose_strategy(
+    evidence: Evidence, settings: Settings, counters: Executor | None
+) -> tuple[Callable[[], Strategy], list[str]]:
+    """Return what makes each output's strategy, and a note if that is not what was asked for."""
+    domain, depth, noisy = evidence.domain, settings.depth, settings.noise > 0
+    with_no_depth = partial(OpenStrategy, evidence, settings)
     if depth is None and settings.engine == "exact":
-        return SearchRoute(open_strategy)
+        return with_no_depth, []
     # These imports are late, as they load Numba.
     from samcal.engines.exact.engine import ExactEngine
     from samcal.search.learn.given_depth import PosteriorStrategy, ProofStrategy
 
     if depth is None or settings.engine != "exact":
-        engine = _paper_engine(domain, settings, many_outputs, counters)
-        return SearchRoute(lambda: ProofStrategy(evidence, settings, engine))
-    noisy = settings.noise > 0
-    if note := _note_if_too_large(domain.space.test_count, depth, noisy, many_outputs):
+        engine = _paper_engine(domain, settings, evidence.shared, counters)
+        return lambda: ProofStrategy(evidence, settings, engine), []
+    if note := _note_if_too_large(domain.space.test_count, depth, noisy, evidence.shared):
         if depth == 1 and not noisy:
-            return SearchRoute(lambda: ProofStrategy(evidence, settings, SingleTestEngine(domain)))
-        return SearchRoute(open_strategy, note)
+            return lambda: ProofStrategy(evidence, settings, SingleTestEngine(domain)), []
+        return with_no_depth, [note]
     strategy = PosteriorStrategy if noisy else ProofStrategy
-    return SearchRoute(
-        lambda: strategy(evidence, settings, ExactEngine(domain, depth, settings.noise))
-    )
+    return lambda: strategy(evidence, settings, ExactEngine(domain, depth, settings.noise)), []
 
 
 def _paper_engine(
@@ -328,9 +283,7 @@ def _paper_engine(
 
 def _note_if_too_large(tests: int, depth: int, noisy: bool, many_outputs: bool) -> str | None:
     """Return a note for the user if the exact engine cannot hold this depth, and else None."""
-    memory = limits.memory_allowed()
-    if many_outputs:
-        memory //= _OUTPUTS_SHARING_MEMORY
+    memory = limits.memory_allowed() // (_OUTPUTS_SHARING_MEMORY if many_outputs else 1)
     deepest = limits.deepest(tests, memory // limits.CELL_BYTES, noisy)
     if min(depth, tests) <= deepest:
         return None
@@ -362,13 +315,6 @@ _IF_FILES_ARE_SHARED = (
 )
 
 
-class Drift(NamedTuple):
-    """What the runs tell about a point that has given two different answers."""
-
-    text: str  # when the black box changed, and what to do
-    lasting: bool  # whether it has been stuck ever since, which chance would not explain
-
-
 class Controls:
     """The choice of which earlier runs to repeat, and when.
 
@@ -383,7 +329,6 @@ class Controls:
         # A run is named by its index in the evidence.
         self._answer_of_run: dict[int, Hashable] = {}
         self._first_run_with: dict[Hashable, int] = {}
-        self._last_run_with: dict[Hashable, int] = {}
         # The streak is the latest runs, other than controls, that all gave one answer.
         self._streak_answer: Hashable = None
         self._streak_length = 0
@@ -396,29 +341,28 @@ class Controls:
         index = len(self._evidence.rows) - 1
         self._answer_of_run[index] = answer
         self._first_run_with.setdefault(answer, index)
-        self._last_run_with[answer] = index
         if self._evidence.roles[index] == "control":
             self._just_controlled.add(self._evidence.rows[index])
-            if self._seems_stuck():
-                self._early_controls += 1
-            return
-        self._just_controlled.clear()
-        if answer != self._streak_answer:
+            self._early_controls += self._seems_stuck()
+        else:
+            self._just_controlled.clear()
+            self._streak_length = self._streak_length + 1 if answer == self._streak_answer else 1
             self._streak_answer = answer
-            self._streak_length = 0
-        self._streak_length += 1
 
     def resume(self) -> None:
         """Forget the latest controls, because time has passed since they were made."""
         self._just_controlled.clear()
 
-    def early(self, pending: Pending) -> Row | None:
-        """Return a point that once gave another answer, if the answers have stopped varying."""
+    def early(self, pending: Pending) -> Request | None:
+        """Repeat a point that once gave another answer, if the answers have stopped varying."""
         if not self._seems_stuck() or "control" in pending.values():
             return None
         first_runs = self._first_run_with.items()
-        index = next(index for answer, index in first_runs if answer != self._streak_answer)
-        return self._evidence.rows[index]
+        row = self._evidence.rows[
+            next(run for each, run in first_runs if each != self._streak_answer)
+        ]
+        reason = "to see that the black box is not stuck on one label"
+        return None if row in pending else Request(row, "control", reason)
 
     def outstanding(self) -> list[Row]:
         """Return the closing controls still to make: the oldest runs with different answers."""
@@ -438,34 +382,28 @@ class Controls:
         runs = [*self._first_run_with.values(), *last_run_with.values()]
         return list(dict.fromkeys(rows[run] for run in runs))[:_CONTROLS_OF_A_FINISHED_JOURNAL]
 
-    def drift_since(self, index: int) -> Drift:
-        """Say when the black box changed, given a run whose point now has another answer."""
-        if index not in self._answer_of_run:
-            return Drift(
-                f"The first of these is a known run. {_IF_FILES_ARE_SHARED}", lasting=False
-            )
+    def say_change_since(self, index: int) -> tuple[str, bool]:
+        """Say when the black box changed, given a run whose point now has another answer.
+
+        Also return whether it has been stuck ever since, which chance would not explain.
+        """
+        answers = self._answer_of_run
+        if index not in answers:
+            return f"The first of these is a known run. {_IF_FILES_ARE_SHARED}", False
         if index < self._finished_after:
-            return Drift(
-                "Things have changed since the journal was finished, so its rules no longer hold: "
-                "start a new one.",
-                lasting=True,
-            )
-        last_alike = self._last_run_with[self._answer_of_run[index]]
-        later_runs = [
-            run
-            for run in self._answer_of_run
-            if run > last_alike and self._evidence.roles[run] != "control"
-        ]
-        later_answers = {self._answer_of_run[run] for run in later_runs}
-        if len(later_answers) != 1 or self._streak_length < 2:
-            text = f"Something changed after {self._say_run(index)}, or runs differ by chance."
-            return Drift(f"{text} {_IF_FILES_ARE_SHARED}", lasting=False)
-        return Drift(
+            finding = "Things have changed since the journal was finished"
+            return f"{finding}, so its rules no longer hold: start a new one.", True
+        last_alike = max(run for run in answers if answers[run] == answers[index])
+        roles = self._evidence.roles
+        later_runs = [run for run in answers if run > last_alike and roles[run] != "control"]
+        if len({answers[run] for run in later_runs}) != 1 or self._streak_length < 2:
+            finding = f"Something changed after {self._say_run(index)}, or runs differ by chance."
+            return f"{finding} {_IF_FILES_ARE_SHARED}", False
+        finding = (
             f"Things changed after {self._say_run(last_alike)}, the last to give that answer: "
-            f"suspect what it or {self._say_run(later_runs[0])} left behind. "
-            + _IF_FILES_ARE_SHARED,
-            lasting=self._streak_length >= _SUSPICIOUS_STREAKS[0],
+            f"suspect what it or {self._say_run(later_runs[0])} left behind."
         )
+        return f"{finding} {_IF_FILES_ARE_SHARED}", self._streak_length >= _SUSPICIOUS_STREAKS[0]
 
     def _say_run(self, index: int) -> str:
         """Name a run by its number among the real runs, and by how it differs from the baseline."""

@@ -16,11 +16,12 @@ from numpy.typing import NDArray
 from samcal.engines.heuristic.room import ANY_RULES
 from samcal.engines.protocol import LabelledRow
 from samcal.search.learn.evidence import Evidence, Pending
+from samcal.search.learn.guess_table import meeting, predictions
 from samcal.search.learn.prior import Base, bases_of
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.space import Cube, Row, Space, Test
+from samcal.space.features.space import Cube, Row, Test
 from samcal.space.rule_lists.theories import RuleList, Theory, tests_of
-from samcal.space.trees.nodes import Node, Split, leaves
+from samcal.space.trees.nodes import Node, Split
 
 # The numbering of all points and cubes over a few yes-or-no tests.
 #
@@ -44,21 +45,11 @@ class Level(NamedTuple):
     if_true: Array
 
 
-def is_small(space: Space) -> bool:
-    """Return whether the features are few, and are all flags: of two values, with no order."""
+def is_small(evidence: Evidence) -> bool:
+    """Return whether there is one output, and few features, all of two values with no order."""
+    space = evidence.domain.space
     are_flags = (feature.size == 2 and not feature.ordered for feature in space.features)
-    return len(space) <= MOST_TESTS and all(are_flags)
-
-
-def position_of(test: Test, holds: bool) -> int:
-    """Return which of a flag's two positions gives a test this outcome."""
-    return test.position if holds else 1 - test.position
-
-
-def root(tests: int) -> int:
-    """Return the cube in which every test is free."""
-    number: int = 3**tests - 1
-    return number
+    return not evidence.shared and len(space) <= MOST_TESTS and all(are_flags)
 
 
 @functools.lru_cache(maxsize=128)
@@ -102,29 +93,15 @@ class FlagPoints:
     def __init__(self, domain: Domain) -> None:
         self.count = len(domain.space)
         self._places = 1 << np.arange(self.count)
-        self._table = np.arange(1 << self.count)[:, None] // self._places % 2
-        self.in_base_3 = self._table @ 3 ** np.arange(self.count)  # the same digits, by number
-        self.allowed = np.ones(len(self._table), np.bool_)
+        self.table = np.arange(1 << self.count)[:, None] // self._places % 2
+        self.in_base_3 = self.table @ 3 ** np.arange(self.count)  # the same digits, by number
+        self.allowed = np.ones(len(self.table), np.bool_)
         if domain.require:
-            self.allowed[:] = [domain.allows(tuple(row)) for row in self._table.tolist()]
+            self.allowed[:] = [domain.allows(tuple(row)) for row in self.table.tolist()]
 
     def numbers(self, rows: Sequence[Row]) -> Array:
         """Return the number of each row."""
         return np.array(rows, np.int64).reshape(-1, self.count) @ self._places
-
-    def row(self, number: int) -> Row:
-        """Return the row with this number."""
-        return tuple(self._table[number].tolist())
-
-    def parts_of(self, theory: Theory) -> list[tuple[Array, int]]:
-        """Return each rule or leaf as the points where it holds, with its label."""
-        parts = []
-        for cube, label in theory.cases if isinstance(theory, RuleList) else leaves(theory):
-            inside = np.ones(len(self._table), np.bool_)
-            for test, holds in cube:
-                inside &= self._table[:, test.feature] == position_of(test, holds)
-            parts.append((inside, label))
-        return parts
 
     def best(self, scores: Array, seed: int) -> Row | None:
         """Return an allowed point with the highest score, unless none has any."""
@@ -132,7 +109,7 @@ class FlagPoints:
         if not scores.any():
             return None
         tied = np.flatnonzero(scores == scores.max())
-        return self.row(tied[seed % len(tied)])
+        return tuple(self.table[tied[seed % len(tied)]].tolist())
 
 
 # A smallest tree that fits some answers, over a few tests.
@@ -161,18 +138,12 @@ class SmallestTrees:
             mixed = np.flatnonzero(~self.pure[cubes])
             by_test = self._leaves[if_false[mixed]] + self._leaves[if_true[mixed]]
             self._leaves[cubes[mixed]] = by_test.min(axis=1, initial=_NO_FIT)
-
-    def fit(self, cubes: Array) -> Array:
-        """Mark the cubes whose answers can be fitted in the depth that is left below them."""
-        fitting: Array = self._leaves[cubes] < _NO_FIT
-        return fitting
+        self.fits = self._leaves < _NO_FIT  # within the depth that is left below each cube
 
     def tree(self) -> Node | None:
         """Return a smallest tree that fits all answers, or None if none does."""
-        whole = root(len(self._tests))
-        if self._leaves[whole] >= _NO_FIT:
-            return None
-        return self._subtree(whole, list(range(len(self._tests))))
+        root = len(self._leaves) - 1  # in which every test is free
+        return self._subtree(root, list(range(len(self._tests)))) if self.fits[root] else None
 
     def _subtree(self, cube: int, free_tests: list[int]) -> Node:
         if self.pure[cube]:
@@ -250,9 +221,7 @@ class SmallProver:
 
     def _weigh_rivals(self) -> None:
         count, allowed, trees = self._points.count, self._points.allowed, self._trees
-        predicted = np.zeros(len(allowed), np.int16)
-        for inside, label in self._points.parts_of(self.tree()):
-            predicted[inside] = label
+        predicted = predictions(self.tree(), self._points.table)
         flow = self._flow()
         leaves = np.flatnonzero((flow > 0) & trees.pure)
         self._scores = np.zeros(len(allowed), np.float32)
@@ -270,12 +239,12 @@ class SmallProver:
         """Return the flow of each cube, which is 0 unless it is a node of some fitting tree."""
         count = self._points.count
         flow = np.zeros(3**count, np.float32)
-        flow[root(count)] = 1
+        flow[-1] = 1  # the root
         for fixed in range(self._depth):
             cubes, _, if_false, if_true = level(count, fixed)
             reached = np.flatnonzero(flow[cubes])
             if_false, if_true = if_false[reached], if_true[reached]
-            viable = self._trees.fit(if_false) & self._trees.fit(if_true)
+            viable = self._trees.fits[if_false] & self._trees.fits[if_true]
             splits = viable.sum(axis=1)
             shares = np.repeat(flow[cubes[reached]] / splits, splits).astype(np.float32)
             np.add.at(flow, if_false[viable], shares)
@@ -340,9 +309,8 @@ class SmallHunter:
     def _load(self, theory: Theory) -> None:
         self._theory = theory
         rules_held = np.zeros(len(self._points.allowed), np.int64)
-        if isinstance(theory, RuleList):
-            for inside, _ in self._points.parts_of(theory):
-                rules_held += inside
+        for cube, _ in theory.cases if isinstance(theory, RuleList) else ():
+            rules_held += meeting(cube, self._points.table)
         self._rules_held: Array = np.minimum(rules_held, ANY_RULES)
 
         bases = list(bases_of(theory, self._evidence.domain.space))
@@ -363,14 +331,13 @@ class SmallHunter:
 
     def _cubes_of(self, bases: Sequence[Base]) -> _Suspects:
         """Return each base's own cube as a suspect."""
-        masks, values = [], []
-        for base in bases:
-            positions = {test.feature: position_of(test, holds) for test, holds in base.cube}
-            masks.append(sum(1 << feature for feature in positions))
-            values.append(sum(position << feature for feature, position in positions.items()))
-        rooms = np.array([base.room for base in bases])
-        weights = np.array([base.weight for base in bases])
-        return _Suspects(np.array(masks), np.array(values), rooms, weights)
+        masks, values = np.zeros((2, len(bases)), np.int64)
+        for index, base in enumerate(bases):
+            for test, holds in base.cube:
+                masks[index] |= 1 << test.feature
+                values[index] |= (test.position == holds) << test.feature
+        rooms, weights = zip(*((base.room, base.weight) for base in bases), strict=True)
+        return _Suspects(masks, values, np.array(rooms), np.array(weights))
 
     def _sweep(self, bases: Sequence[Base], as_given: _Suspects) -> _Suspects:
         """List the suspects that add exactly one literal to a base."""

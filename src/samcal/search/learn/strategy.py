@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 from samcal.engines.protocol import LabelledRow
 from samcal.search.interface import Request
-from samcal.search.learn.evidence import Evidence, Pending
-from samcal.search.learn.judges import Judge, judge_for
+from samcal.search.learn.evidence import Evidence, Facts, Pending
+from samcal.search.learn.judges import judge_for
 from samcal.search.results import Reason, Role, Status
 from samcal.search.settings import Settings
 from samcal.space.features.row_sets import RowSet
@@ -18,15 +19,8 @@ from samcal.space.rule_lists.explanation import Explanation, usual_label
 from samcal.space.rule_lists.theories import Theory, label_at
 from samcal.space.trees.nodes import Node
 
-
-class FollowUp(NamedTuple):
-    """A point that must be run exactly as it is, with the reason in words for the user."""
-
-    row: Row
-    reason: str
-
-    def as_request(self, role: Role) -> Request:
-        return Request(self.row, role, self.reason)
+if TYPE_CHECKING:
+    from samcal.engines.exact.engine import ExactEngine
 
 
 class Question(NamedTuple):
@@ -61,11 +55,6 @@ class Assessment:
     assumed_tests: int | None = None  # how many tests "likely" assumes to be all that matter
     nested: Node | None = None  # the same function as `theory`, as a small tree
 
-    @property
-    def proved_depth(self) -> int | None:
-        """Return the bound within which no other function fits, whoever chose it."""
-        return self.depth if self.status in ("proved", "tested") else None
-
 
 class Strategy:
     """A way to choose runs for one output, and to say what they establish.
@@ -73,148 +62,119 @@ class Strategy:
     Terms:
 
     - A *label* is what a run gave, as a number. The *judge* decides when a point's label is
-      *settled*: at once, unless runs may err. An *answer* is a point with its settled label.
+      *settled*, and so a fact: at once, unless runs may err.
     - A *theory* is a tree or a list of rules that predicts a label for every point.
-    - A *question* is a run made to find the theory, and a *check* is one made to test it.
+    - A *follow-up* is a point that is needed just as it is, such as a step of a bisection.
+    - A *question* is a run made to rule out other trees, and a *check* one made to test a theory.
     - An *example* is the simplest point of a rule, run so that the report can show it.
 
     The state depends on the labels observed, in order, and never on what was asked. That is what
     lets a journal be resumed by telling its runs again.
-
-    To write a strategy, keep its state up to date in the four hooks from `_reset` to
-    `_after_run`, and override `best_theory` and `assess`. Then override those of the methods
-    from `follow_up` to `wants_uniform` that apply. The picker calls them in the order in which
-    they stand here, and runs the first thing that is wanted.
     """
 
     activity_without_theory = "tracking down a cause"  # for the user, while no theory fits
+    question_role: Role = "question"
+    question_reason = "to tell apart the trees that still fit"
 
     def __init__(self, evidence: Evidence, settings: Settings) -> None:
         self.evidence = evidence
         self.settings = settings
         self.domain = evidence.domain
         self.labels: list[int] = []  # one for each run observed
-        self.answers: list[LabelledRow] = []
+        self.facts = Facts(evidence)
         self.foreseen: set[Row] = set()  # the points that were first run while a theory fitted
-        self.success: int | None = None  # the label of exit 0 or a 2xx status, once it occurred
-        self.judge: Judge = judge_for(settings, evidence.baseline)
+        self.judge = judge_for(settings, evidence.baseline)
         self._explanation: Explanation | None = None
         self._examples: list[Row] | None = None  # those that `_explanation` lacked, once listed
         self._reset()
 
+    @property
+    def success(self) -> int | None:
+        """Return the label of exit 0 or a 2xx status, once it has occurred."""
+        return self.facts.success
+
     def observe(self, label: int, success: bool = False) -> None:
         """Take the label of the next run in the evidence. `success` says it means "it worked"."""
-        index = len(self.labels)
-        judge, evidence = self.judge, self.evidence
-        row = evidence.rows[index]
-        if evidence.first[row] == index and self.fitting_theory() is not None:
+        judge, row = self.judge, self.evidence.rows[len(self.labels)]
+        if self.evidence.first[row] == len(self.labels) and self.fitting_theory() is not None:
             self.foreseen.add(row)
         self.labels.append(label)
         if success and self.success is None:
-            self.success = label
+            self.facts.success = label
 
-        withdrawals_before = judge.withdrawals
-        was_settled = row in judge.settled
+        settled_before = judge.settled
         judge.add(row, label, self.success)
-        self._on_run(row, label, evidence.roles[index], is_first=evidence.first[row] == index)
-
-        newly_settled = []
-        if row in judge.settled and not was_settled:
-            newly_settled = [row]
-        others_were_settled = len(judge.settled) > len(self.answers) + len(newly_settled)
-        if judge.withdrawals != withdrawals_before or others_were_settled:
+        newly_settled = [row] if row in judge.settled and row not in self.facts.label_of else []
+        were_withdrawn = self.facts.rows and judge.settled is not settled_before
+        if were_withdrawn or len(judge.settled) > len(self.facts.rows) + len(newly_settled):
             # The judge has changed its mind about earlier points, so learn from all of them anew.
-            self.answers = []
+            self.facts = Facts(self.evidence, self.success)
             newly_settled = list(judge.settled)
             self._reset()
         for point in newly_settled:
-            self.answers.append((point, judge.settled[point]))
-            self._on_answer(point, judge.settled[point], evidence.first_role(point))
-        self._after_run(row)
-
-    # The hooks through which a subclass keeps its state.
+            self.facts.learn(point, judge.settled[point])
+            self._on_fact(point, judge.settled[point])
 
     def _reset(self) -> None:
-        """Set the state for no answers. This is called again if a settled label is withdrawn."""
+        """Set the state for no facts. This is called again if a settled label is withdrawn."""
 
-    def _on_run(self, row: Row, label: int, role: Role, is_first: bool) -> None:
-        """Take note of a run, before any answer that it settles."""
+    def _on_fact(self, row: Row, label: int) -> None:
+        """Learn from the fact that has just been added."""
 
-    def _on_answer(self, row: Row, label: int, role: Role) -> None:
-        """Learn from a point whose label has just been settled."""
+    # What the strategy wants to be run.
 
-    def _after_run(self, row: Row) -> None:
-        """Finish with a run, after any answer that it settled."""
-
-    # What the strategy wants to be run, most urgent first.
-
-    def follow_up(self, pending: Pending) -> FollowUp | None:
-        """Return an exact point that is needed, such as a step of a bisection or a repeat."""
-        return None
+    def follow_ups(self) -> Iterator[Request]:
+        """Yield the points that are needed, most urgent first, even if they are pending."""
+        raise NotImplementedError
 
     def question(self, pending: Pending, seed: int) -> Question | None:
         """Return a point on which the trees that still fit disagree."""
-        return None
-
-    def wants_examples(self) -> bool:
-        """Return whether the best theory is stable enough to spend runs on its examples."""
-        return False
-
-    def covering_check(self, pending: Pending, seed: int) -> FollowUp | None:
-        """Return a point that the theory needs before its coverage can be claimed."""
-        return None
-
-    def wants_check(self, pending: Pending, last_chance: bool = False) -> bool:
-        """Return whether a check should be aimed at the theory now.
-
-        This is asked before `closing_question`, and once more after it as the `last_chance`.
-        """
-        return self.checks_owed(pending) > 0
-
-    def closing_question(self, pending: Pending, seed: int) -> Question | None:
-        """Return a point towards the proof of a theory that has passed enough checks."""
-        return None
-
-    def wants_uniform(self, pending: Pending) -> bool:
-        """Return whether a check should be drawn uniformly at random now."""
-        return False
-
-    # What the strategy knows.
+        raise NotImplementedError
 
     def checks_owed(self, pending: Pending) -> int:
         """Return how far the theory is from its quota of checks, even if points would run out."""
-        return 0
+        raise NotImplementedError
 
-    def checks_left(self, pending: Pending) -> int:
-        """Return how many more checks can be announced: each of them needs a new point."""
-        new_pending = sum(row not in self.evidence.first for row in pending)
-        points_left = max(0, self.evidence.most_points_left - new_pending)
-        return min(self.checks_owed(pending), points_left)
+    def wants_check(self, pending: Pending) -> bool:
+        """Return whether a check should be aimed at the theory, now that no question is left."""
+        return self.checks_owed(pending) > 0
 
-    def expects_kernels(self) -> bool:
-        """Return whether compiled kernels will probably be needed, so that compiling can begin."""
-        return True
+    def example(self, pending: Pending, theory: Theory) -> Row | None:
+        """Return the simplest point of a rule that no run shows so plainly yet."""
+        explanation = self.explained(theory)
+        if self._examples is None:
+            runs = RowSet(self.domain.space, self.evidence.rows[: len(self.labels)])
+            examples = zip(explanation.causes, explanation.examples(runs, self.labels), strict=True)
+            unshown = (cause for cause, (_, is_shown) in examples if not is_shown)
+            self._examples = list(filter(None, map(explanation.minimal_point, unshown)))
+        return next((row for row in self._examples if self.evidence.is_new(row, pending)), None)
 
-    @property
-    def in_flux(self) -> bool:
-        """Return whether the theory changes too often for careful aiming to pay."""
-        return False
+    # What the strategy knows.
 
     def best_theory(self) -> Theory:
         """Return the best theory so far."""
         raise NotImplementedError
 
-    def theory_to_check(self) -> Theory:
-        """Return the theory to aim checks at. While `in_flux`, it may be a little out of date."""
-        return self.best_theory()
+    def target_of_checks(self) -> tuple[Theory, bool]:
+        """Return the theory to aim checks at, and whether it changes too often to aim with care."""
+        return self.best_theory(), False
 
     def fitting_theory(self) -> Theory | None:
-        """Return the best theory if it fits the answers, and is not just one of many that do."""
+        """Return the best theory if it fits the facts, and is not just one of many that do."""
         return None
 
     def assess(self) -> Assessment:
         """Return what could be claimed if learning stopped now."""
         raise NotImplementedError
+
+    def checks_left(self, pending: Pending) -> int:
+        """Return how many more checks can be announced: each of them needs a new point."""
+        new_pending = sum(row not in self.evidence.first for row in pending)
+        return min(self.checks_owed(pending), max(0, self.evidence.most_points_left - new_pending))
+
+    def expects_kernels(self) -> bool:
+        """Return whether compiled kernels will probably be needed, so that compiling can begin."""
+        return True
 
     def bits(self) -> float | None:
         """Return the uncertainty that is left about the tree, if the strategy measures it."""
@@ -233,32 +193,13 @@ class Strategy:
 
     def explained(self, theory: Theory | None = None) -> Explanation:
         """Return a theory, by default the best one, as the rules that the user is shown."""
-        if theory is None:
-            theory = self.best_theory()
-        baseline = self.evidence.baseline
-        usual = usual_label(theory, baseline, self.success)
+        theory = self.best_theory() if theory is None else theory
+        usual = usual_label(theory, self.evidence.baseline, self.success)
         cached = self._explanation
-        if cached is not None and (cached.theory, cached.usual) == (theory, usual):
-            return cached
-        self._explanation = Explanation(theory, self.domain, baseline, usual)
-        self._examples = None
-        return self._explanation
-
-    def example(self, pending: Pending, theory: Theory | None = None) -> Row | None:
-        """Return the simplest point of a rule that no run shows so plainly yet."""
-        explanation = self.explained(theory)
-        if self._examples is None:
-            self._examples = self._missing_examples(explanation)
-        return next((row for row in self._examples if self.evidence.is_new(row, pending)), None)
-
-    def _missing_examples(self, explanation: Explanation) -> list[Row]:
-        runs = RowSet(self.domain.space, self.evidence.rows[: len(self.labels)])
-        examples = explanation.examples(runs, self.labels)
-        missing = []
-        for cause, (_, is_shown) in zip(explanation.causes, examples, strict=True):
-            if not is_shown and (row := explanation.minimal_point(cause)):
-                missing.append(row)
-        return missing
+        if cached is None or (cached.theory, cached.usual) != (theory, usual):
+            cached = Explanation(theory, self.domain, self.evidence.baseline, usual)
+            self._explanation, self._examples = cached, None
+        return cached
 
 
 def with_predictions(
@@ -272,9 +213,15 @@ def with_predictions(
     return answers + [(row, label_at(theory, row)) for row in pending]
 
 
-def first_follow_up(rows: Iterable[Row | None], pending: Pending, reason: str) -> FollowUp | None:
-    """Return a follow-up for the first of these points that is not pending already."""
-    for row in rows:
-        if row and row not in pending:
-            return FollowUp(row, reason)
-    return None
+def question_under_noise(
+    engine: ExactEngine, runs: list[LabelledRow], confidence: float, seed: int
+) -> Question | None:
+    """Return the engine's question, unless these runs already make one tree likely enough."""
+    engine.load(runs)
+    row = None if engine.sure(confidence) else engine.question(seed)
+    return Question(row, partial(engine.reasons, row)) if row else None
+
+
+def requests(rows: Iterable[Row | None], reason: str, role: Role = "question") -> Iterator[Request]:
+    """Return a request for each of these points that is not None."""
+    return (Request(row, role, reason) for row in rows if row)
