@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from samcal.api.black_boxes import BlackBox
     from samcal.api.check import check
-    from samcal.api.counting import count_trees
     from samcal.api.explain import explain
     from samcal.api.learn import Learner, ManyLearner, learn, learn_many
     from samcal.api.load import load
-    from samcal.api.reports import diff, export, rules
+    from samcal.api.reports import count_trees, diff, export, rules
     from samcal.api.verify import Verification, verify
     from samcal.api.why import why
     from samcal.boxes.command.box import Command
@@ -68,10 +67,9 @@ __all__ = [
 _NAMES_BY_MODULE = {
     "api.black_boxes": ("BlackBox",),
     "api.check": ("check",),
-    "api.counting": ("count_trees",),
     "api.explain": ("explain",),
     "api.learn": ("Learner", "ManyLearner", "learn", "learn_many"),
-    "api.reports": ("diff", "export", "rules"),
+    "api.reports": ("count_trees", "diff", "export", "rules"),
     "api.load": ("load",),
     "api.verify": ("Verification", "verify"),
     "api.why": ("why",),

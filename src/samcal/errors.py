@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import difflib
 import importlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from types import ModuleType
 from typing import Any
 
@@ -63,3 +64,12 @@ def import_extra(module: str, extra: str) -> ModuleType:
             f"this needs {module}, from samcal's {extra!r} extra: "
             f"run `pip install '.[{extra}]'` in a clone of samcal"
         ) from error
+
+
+@contextlib.contextmanager
+def failing_to(verb: str, path: object) -> Iterator[None]:
+    """Turn an error of the system into a `FileError`, as in "cannot write PATH: REASON"."""
+    try:
+        yield
+    except OSError as error:
+        raise FileError(f"cannot {verb} {path}: {error.strerror}") from error

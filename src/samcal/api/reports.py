@@ -1,4 +1,4 @@
-"""This module has the public functions that show a result: `export`, `rules` and `diff`.
+"""The public functions that read results: `export`, `rules`, `diff` and `count_trees`.
 
 `samcal count` shares two of their helpers, `one_output` and `depth_bound_of`.
 """
@@ -7,9 +7,11 @@ from __future__ import annotations
 
 import dataclasses
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from typing import Any
 
 from samcal.api.load import Learned, learned, learned_or_trees, loaded
+from samcal.engines.exact.counting import count_fitting
 from samcal.engines.sat.cnf import remaining_trees
 from samcal.errors import UsageError, suggest
 from samcal.report import exports, page, text
@@ -19,10 +21,15 @@ from samcal.report.difference import Difference, difference_of_trees
 from samcal.report.formats import FORMATS
 from samcal.report.patch import cause_patch, undoing_patch
 from samcal.report.rules import Rule, all_rules
+from samcal.run.known_runs import GivenRuns
 from samcal.search.results import ManyResult, Result, result_workings
+from samcal.search.settings import check_whole
 from samcal.search.why.results import Cause
+from samcal.space.constraints.domain import Domain
+from samcal.space.features.space import Features
 from samcal.space.stand_ins import real_point
 from samcal.space.trees.tree import Tree
+from samcal.space.values import Numbering
 from samcal.space.wording import say_names
 from samcal.textfiles import PathLike
 
@@ -105,3 +112,25 @@ def depth_bound_of(result: Result) -> int:
     if result.depth is None or every_point_was_run:
         return result.tree.depth
     return result.depth
+
+
+def count_trees(
+    features: Features, depth: int, answers: Iterable[Any] = (), *, labels: int | None = None
+) -> int:
+    """Return the exact number of full trees of this depth that fit some pairs of point and label.
+
+    As in the paper, every node has a test, and a test may repeat on a path. `labels` is how many
+    labels a leaf can have: by default two, or as many as the answers show.
+    """
+    check_whole("depth", depth, 0)
+    domain = Domain(features)
+    numbering = Numbering()
+    records = GivenRuns(answers, domain, many=False).beyond(())
+    numbered = [(record.row, numbering(record.label)) for record in records]
+    labels_seen = len(numbering.labels)
+    if labels is None:
+        labels = max(2, labels_seen)
+    check_whole("labels", labels, 1)
+    if labels < labels_seen:
+        raise UsageError(f"the answers show {labels_seen} labels, more than labels={labels}")
+    return count_fitting(domain.space, depth, numbered, labels)

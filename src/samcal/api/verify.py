@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeVar
 
@@ -19,7 +20,7 @@ from samcal.search.results import ManyResult, Result, result_workings
 from samcal.search.settings import check_positive, check_whole
 from samcal.space.rule_lists.explanation import usual_label
 from samcal.space.rule_lists.theories import RuleList, label_at
-from samcal.space.trees.nodes import Node, height
+from samcal.space.trees.nodes import height
 from samcal.space.trees.tree import root_of
 from samcal.space.values import Point, show_point
 from samcal.space.wording import counted
@@ -47,8 +48,8 @@ class Verification:
         return self.status == "verified"
 
     def to_dict(self) -> dict[str, Any]:
-        members = {key: getattr(self, key) for key in ("status", "summary", "depth", "point")}
-        members["coverage"] = self.coverage
+        keys = ("status", "summary", "depth", "point", "coverage")
+        members = {key: getattr(self, key) for key in keys}
         outputs = {name: verdict.to_dict() for name, verdict in self.outputs.items()}
         return {**members, "outputs": outputs} if outputs else members
 
@@ -70,15 +71,13 @@ def verify(
     check_positive("timeout", timeout)
     if depth is not None:
         check_whole("depth", depth, 0)
-    result, workers = learned(source, output), Workers(1)
-    try:
+    result = learned(source, output)
+    with contextlib.closing(Workers(1)) as workers:
         if isinstance(result, Result):
             return _Verifier(result, depth, timeout, workers).verdict(dimacs)
         if dimacs is not None:
             raise UsageError("a formula is for one output: name it with output")
         return _verify_many(result, depth, timeout, workers)
-    finally:
-        workers.close()
 
 
 def _verify_many(
@@ -102,6 +101,14 @@ def _verify_many(
     return Verification(worst.status, summary, None, worst.point, outputs)
 
 
+class _Rejected(Exception):
+    """A check has failed. The arguments are the reason, and any point that is in doubt."""
+
+
+class _Unknown(Exception):
+    """A check cannot be made. The argument is the reason."""
+
+
 class _Verifier:
     """The checks of one output's result, which share one time limit."""
 
@@ -117,99 +124,95 @@ class _Verifier:
         self._timeout = timeout
         self._deadline = time.monotonic() + timeout
         self._workers = workers
+        self._has_too_many_values = sum(self._domain.space.sizes) > _MOST_VALUES
 
     def verdict(self, formula_path: PathLike | None) -> Verification:
         """Make every check that applies. The first to fail decides."""
-        if self._workings.origin.settings.flaky:
-            return self._unknown("a result about a flaky failure claims no proof")
         try:
-            rejection = self._reject_misfit()
-            if rejection is None:
-                rejection = self._reject_coverage()
-            if rejection is not None:
-                return rejection
-            if self._depth is not None:
-                return self._check_proof(self._depth, formula_path)
+            findings = list(self._findings(formula_path))
+        except _Rejected as rejection:
+            why, *point = rejection.args
+            return Verification("rejected", f"Rejected: {why}.", self._depth, *point)
+        except _Unknown as unknown:
+            why = str(unknown)
         except TimeoutError:
-            return self._unknown(
+            why = (
                 f"the solver did not finish in {self._timeout:g} s; give it a longer timeout, or a "
                 "smaller depth to check"
             )
         except OverflowError:
-            return self._unknown(f"the formula would have more than {MAX_CLAUSES:,} clauses")
-        if self._result.coverage is None or formula_path is not None:
+            why = f"the formula would have more than {MAX_CLAUSES:,} clauses"
+        else:
+            summary = " ".join(["Verified:", *findings, *self._workings.origin.stale_notes])
+            return Verification("verified", summary, self._depth, coverage=self._result.coverage)
+        return Verification("unknown", f"Unknown: {why}.", self._depth)
+
+    def _findings(self, formula_path: PathLike | None) -> Iterator[str]:
+        """Make the checks, and yield a sentence for what they confirm."""
+        if self._workings.origin.settings.flaky:
+            raise _Unknown("a result about a flaky failure claims no proof")
+        self._check_fit()
+        if (strength := self._result.coverage) is not None:
+            self._check_coverage(strength)
+        answers = counted(len(self._answers), "answer")
+        if self._depth is not None:
+            self._check_proof(self._depth, formula_path)
+            yield (
+                f"the tree fits all {answers}, and no other function of depth at most "
+                f"{self._depth} does."
+            )
+        elif strength is None or formula_path is not None:
             status = self._result.status
-            return self._unknown(
-                f"the result is {status}, and claims no proof; give a depth to try one"
-            )
-        return self._verified(
-            f"the result fits all {counted(len(self._answers), 'answer')}. "
-            f"{self._say_coverage()} It claims no proof."
-        )
+            raise _Unknown(f"the result is {status}, and claims no proof; give a depth to try one")
+        else:
+            yield f"the result fits all {answers}."
+        if strength is not None and strength < len(self._domain.space):
+            values = counted(strength, "value")
+            yield f"Every combination of up to {values} outside its rules was run."
+        if self._depth is None:
+            yield "It claims no proof."
 
-    def _reject_misfit(self) -> Verification | None:
+    def _check_fit(self) -> None:
         for row, label in self._answers:
-            predicted = label_at(self._theory, row)
-            if predicted == label:
-                continue
-            point = self._domain.space.decode(row)
-            why = (
-                f"at {show_point(point)} the tree gives {self._labels[predicted]!r}, "
-                f"but the run gave {self._labels[label]!r}"
-            )
-            if self._workings.origin.settings.noise:
-                why += " (a result under noise is no proof)"
-            return self._rejected(why, point)
-        return None
+            if (predicted := label_at(self._theory, row)) != label:
+                point = self._domain.space.decode(row)
+                why = (
+                    f"at {show_point(point)} the tree gives {self._labels[predicted]!r}, "
+                    f"but the run gave {self._labels[label]!r}"
+                )
+                if self._workings.origin.settings.noise:
+                    why += " (a result under noise is no proof)"
+                raise _Rejected(why, point)
 
-    def _reject_coverage(self) -> Verification | None:
-        strength, domain, origin = self._result.coverage, self._domain, self._workings.origin
-        if strength is None:
-            return None
+    def _check_coverage(self, strength: int) -> None:
+        domain, origin = self._domain, self._workings.origin
         if self._has_too_many_values:
-            if strength >= len(domain.space) and self._every_point_was_run():
-                return None
-            raise OverflowError
+            self._check_every_point_was_run(is_enough=strength >= len(domain.space))
+            return
         is_success = origin.box.label_meaning.is_success
         successes = (label for _, label in self._answers if is_success(self._labels[label]))
         usual = usual_label(self._theory, domain.baseline(origin.good), next(successes, None))
         usual_runs = [row for row, label in self._answers if label == usual]
-        gap = self._in_time(find_gap, domain, self._theory, usual, usual_runs, strength)
-        if gap is None:
-            return None
-        point = domain.space.decode(gap.row)
-        names = [domain.space.names[feature] for feature in gap.features]
-        values = show_point({name: point[name] for name in names})
-        why = (
-            f"the result claims a coverage of {strength}, but no rule explains {values}, and no "
-            f"run with those values gave {self._labels[usual]!r}"
-        )
-        return self._rejected(why, point)
+        if gap := self._in_time(find_gap, domain, self._theory, usual, usual_runs, strength):
+            point = domain.space.decode(gap.row)
+            names = [domain.space.names[feature] for feature in gap.features]
+            values = show_point({name: point[name] for name in names})
+            raise _Rejected(
+                f"the result claims a coverage of {strength}, but no rule explains {values}, and "
+                f"no run with those values gave {self._labels[usual]!r}",
+                point,
+            )
 
-    def _check_proof(self, depth: int, formula_path: PathLike | None) -> Verification:
+    def _check_proof(self, depth: int, formula_path: PathLike | None) -> None:
+        """Look for a point at which another fitting tree differs. If all were run, none can."""
         if isinstance(root_of(self._result.tree), RuleList):
-            return self._unknown("the result is too large as a tree to be checked")
+            raise _Unknown("the result is too large as a tree to be checked")
         tree = self._workings.nested_tree()
         if height(tree) > depth:
-            return self._rejected(f"the tree has depth {height(tree)}, more than the bound {depth}")
-        point = self._point_of_rival(tree, depth, formula_path)
-        if point is not None:
-            why = f"another tree of depth at most {depth} fits the answers, and differs at"
-            return self._rejected(f"{why} {show_point(point)}", point)
-        finding = (
-            f"the tree fits all {counted(len(self._answers), 'answer')}, and no other function of "
-            f"depth at most {depth} does."
-        )
-        return self._verified(f"{finding} {self._say_coverage()}".rstrip())
-
-    def _point_of_rival(
-        self, tree: Node, depth: int, formula_path: PathLike | None
-    ) -> Point | None:
-        """Return a point at which another fitting tree differs. If all were run, none can."""
+            raise _Rejected(f"the tree has depth {height(tree)}, more than the bound {depth}")
         if self._has_too_many_values:
-            if formula_path is None and self._every_point_was_run():
-                return None
-            raise OverflowError
+            self._check_every_point_was_run(is_enough=formula_path is None)
+            return
         formula = Witness(self._domain, dict(self._answers))
         some_point_is_left = self._in_time(solve, formula.clauses, _SOLVER) is not None
         if some_point_is_left:
@@ -217,36 +220,18 @@ class _Verifier:
         if formula_path is not None:
             claim = f"c unsatisfiable exactly if no other function of depth at most {depth} fits"
             write_text(formula_path, dimacs(formula.clauses, claim))
-        if not some_point_is_left:
-            return None
-        model = self._in_time(solve, formula.clauses, _SOLVER)
-        return None if model is None else self._domain.space.decode(formula.row(model))
+        model = self._in_time(solve, formula.clauses, _SOLVER) if some_point_is_left else None
+        if model is not None:
+            point = self._domain.space.decode(formula.row(model))
+            why = f"another tree of depth at most {depth} fits the answers, and differs at"
+            raise _Rejected(f"{why} {show_point(point)}", point)
 
-    @property
-    def _has_too_many_values(self) -> bool:
-        return sum(self._domain.space.sizes) > _MOST_VALUES
-
-    def _every_point_was_run(self) -> bool:
+    def _check_every_point_was_run(self, is_enough: bool) -> None:
         """Ask the learner's own solver, for a space that is too large for a formula."""
         rows = [row for row, _ in self._answers]
-        return bool(rows) and self._domain.find_new(rows[0], rows) is None
+        if not (is_enough and rows and self._domain.find_new(rows[0], rows) is None):
+            raise OverflowError
 
     def _in_time(self, function: Callable[..., _Outcome], *arguments: object) -> _Outcome:
         """Call a function in a worker, which is killed when the time is up."""
         return self._workers.map(function, [arguments], self._deadline - time.monotonic())[0]
-
-    def _say_coverage(self) -> str:
-        strength = self._result.coverage
-        if strength is None or strength >= len(self._domain.space):
-            return ""
-        return f"Every combination of up to {counted(strength, 'value')} outside its rules was run."
-
-    def _verified(self, finding: str) -> Verification:
-        summary = " ".join([f"Verified: {finding}", *self._workings.origin.stale_notes])
-        return Verification("verified", summary, self._depth, coverage=self._result.coverage)
-
-    def _rejected(self, why: str, point: Point | None = None) -> Verification:
-        return Verification("rejected", f"Rejected: {why}.", self._depth, point)
-
-    def _unknown(self, why: str) -> Verification:
-        return Verification("unknown", f"Unknown: {why}.", self._depth)

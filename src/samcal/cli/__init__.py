@@ -8,7 +8,7 @@ from __future__ import annotations
 import click
 
 from samcal import __version__
-from samcal.cli import init, reading, reproduce, searching
+from samcal.cli import init, reading, searching
 from samcal.cli.group import Samcal
 
 
@@ -42,6 +42,6 @@ for _command in (
     reading.report,
     reading.diff,
     reading.count,
-    reproduce.reproduce,
+    reading.reproduce,
 ):
     main.add_command(_command)

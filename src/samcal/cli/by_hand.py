@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import itertools
 import json
 import os
 import shlex
@@ -33,12 +34,10 @@ from samcal.run.tasks import LearnTask, Task, WhyTask
 from samcal.search.interface import Request
 from samcal.search.messages import excerpt
 from samcal.search.settings import Settings
-from samcal.search.why.parts import PartPath
 from samcal.search.why.results import Cause
 from samcal.sides.interface import last_step_made
 from samcal.sides.mixing import Sides
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.space import Row
 from samcal.space.values import Label, show_point
 from samcal.space.wording import printable
 from samcal.textfiles import read_unicode
@@ -85,7 +84,7 @@ class Interview:
             if not line or word in ("q", "quit"):
                 raise KeyboardInterrupt
             if word in ("u", "undo"):
-                if self._study.undo() is not None:
+                if self._study.undo():
                     say("Undone.")
                     return
                 say("There is nothing to undo.")
@@ -97,11 +96,11 @@ class Interview:
     def _say_legend(self) -> None:
         """Say what the answers to `why` mean, as soon as the two ends have shown that."""
         journal = self._study.journal
-        if journal.question != "why" or journal.ends is None:
+        last_labels = {each.row: each.label for each in journal.records if not each.left_out}
+        typed = [_as_typed(last_labels[end]) for end in journal.ends or () if end in last_labels]
+        if journal.question != "why" or len(set(typed)) < 2:
             return
-        good, bad = map(self._typed_for, journal.ends)
-        if good is None or bad is None or good == bad:
-            return
+        good, bad = typed
         legend = (
             f"From here on, type {good} if it works and {bad} if it fails as the bad side does. "
             "If it fails in another way, or cannot be tried, type any other word, such as skip."
@@ -109,13 +108,6 @@ class Interview:
         if legend != self._legend:
             say(f"\n{legend}")
         self._legend = legend
-
-    def _typed_for(self, row: Row) -> str | None:
-        """Return what the person last typed for a whole point, if it was asked."""
-        for record in reversed(self._study.journal.records):
-            if record.row == row and not record.left_out:
-                return _as_typed(record.label)
-        return None
 
     def _question(self, request: Request, layout: Layout) -> list[str]:
         ends = self._study.journal.ends
@@ -157,19 +149,16 @@ class Interview:
             if feature in partly_made_before - partly_made:
                 yield f"Of {printable(feature)}, leave out nothing."
         for parent in sorted({path[:-1] for path in request.left_out if path[0] in applied}):
-            yield from self._say_left_out(parent, request.left_out)
-
-    def _say_left_out(self, parent: PartPath, left_out: frozenset[PartPath]) -> Iterator[str]:
-        parts = self._sides.parts(parent)
-        names = [name for name in parts.names if (*parent, name) in left_out]
-        owner = printable(": ".join(parent))
-        if not parts.ordered:
-            yield f"Of {owner}, leave out:"
-            yield from (f"  {printable(name)}" for name in names)
-        elif step := last_step_made(parts.names, names):
-            yield f"Of {owner}, go only as far as: {printable(step)}"
-        else:
-            yield f"Of {owner}, leave out everything."
+            parts = self._sides.parts(parent)
+            names = [name for name in parts.names if (*parent, name) in request.left_out]
+            owner = printable(": ".join(parent))
+            if not parts.ordered:
+                yield f"Of {owner}, leave out:"
+                yield from (f"  {printable(name)}" for name in names)
+            elif step := last_step_made(parts.names, names):
+                yield f"Of {owner}, go only as far as: {printable(step)}"
+            else:
+                yield f"Of {owner}, leave out everything."
 
 
 def _as_typed(label: Label) -> str:
@@ -225,11 +214,11 @@ def run_ask(journal_path: str, model_path: str | None, options: Mapping[str, Any
     task = _task_for(journal_path, model_path, options)
     with contextlib.closing(Study(task)) as study:
         wanted = max(study.journal.settings.jobs, len(study.journal.promised))
-        points = [point for _ in range(wanted) if (point := study.ask()) is not None]
-        study.promise_pending()
-        for point in points:
-            click.echo(json.dumps(point))
-        if points:
+        requests = list(itertools.islice(iter(study.next_request, None), wanted))
+        for request in requests:
+            study.recorder.promise(request)
+            click.echo(json.dumps(study.domain.space.decode(request.row)))
+        if requests:
             return 0
         result = study.conclude()
     say(str(result) if isinstance(result, Cause) else as_text(result).rstrip("\n"))

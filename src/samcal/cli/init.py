@@ -7,7 +7,7 @@ import shlex
 
 import click
 
-from samcal.errors import BlackBoxError, FileError, UsageError
+from samcal.errors import BlackBoxError, FileError, UsageError, failing_to
 
 _HELP_SECONDS = 20  # Programs on a virtual machine may take several seconds just to start.
 _PLAIN_OUTPUT = {
@@ -67,11 +67,8 @@ def _write_draft(file: str, argv: list[str]) -> None:
 
 
 def _write_new(file: str, text: str) -> None:
-    try:
-        with open(file, "x", encoding="utf-8") as out:
-            out.write(text)
-    except OSError as error:
-        raise FileError(f"cannot write {file}: {error.strerror}") from error
+    with failing_to("write", file), open(file, "x", encoding="utf-8") as out:
+        out.write(text)
 
 
 def _words_of(help_command: str) -> list[str]:

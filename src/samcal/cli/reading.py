@@ -1,10 +1,13 @@
-"""The commands that only read a journal or a table, and run no black box."""
+"""The commands that run no black box: they read a journal or a table, or repeat the paper."""
 
 from __future__ import annotations
 
+import contextlib
 import json
 import os
 import sys
+import time
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,9 +16,9 @@ import click
 import samcal
 from samcal.cli.group import FAILED, say
 from samcal.cli.options import feature_options, json_option, output_option
-from samcal.errors import FileError, UsageError
+from samcal.errors import UsageError, failing_to
 from samcal.report.formats import BY_ENDING, FORMATS
-from samcal.space.wording import counted, printable
+from samcal.space.wording import counted, printable, say_name
 
 if TYPE_CHECKING:
     from samcal.search.why.results import Cause
@@ -25,13 +28,14 @@ _PATCHES = ("patch", "undo")
 _file_option = click.option(
     "-o", "file", metavar="FILE", help="Write here, not to standard output."
 )
+_format_option = click.option(
+    "--format", "form", type=click.Choice(FORMATS), help="[default: by the ending of -o, or json]"
+)
 
 
 @click.command()
 @click.argument("journal")
-@click.option(
-    "--format", "form", type=click.Choice(FORMATS), help="[default: by the ending of -o, or json]"
-)
+@_format_option
 @_file_option
 @output_option
 @click.option("--with-secrets", is_flag=True, help="Do not mask the secrets in a patch.")
@@ -54,7 +58,7 @@ def report(journal: str, file: str | None, output: str | None) -> None:
     _export(journal, "html", file, output)
 
 
-def protect_journal(file: str | None) -> None:
+def _protect_journal(file: str | None) -> None:
     """Refuse to write over a journal."""
     from samcal.run.journal.file import is_journal
 
@@ -68,7 +72,7 @@ def _export(
     from samcal.api.load import learned, loaded
     from samcal.search.why.results import Cause
 
-    protect_journal(file)
+    _protect_journal(file)
     result = loaded(journal) if output is None else learned(journal, output)
     if form in _PATCHES and isinstance(result, Cause):
         data = _patch_bytes(result, form, with_secrets)
@@ -76,16 +80,14 @@ def _export(
         data = samcal.export(result, form).encode("utf-8", "backslashreplace")
     if result.status in ("stopped", "refuted"):
         say(f"Note: the result is {result.status}, so it is only a guess.")
-    if not file:
-        if form == "undo" and not sys.stdout.isatty():
-            _keep_undoing(data)
-        sys.stdout.buffer.write(data)
-        sys.stdout.flush()
+    if file:
+        with failing_to("write", file):
+            Path(file).write_bytes(data)
         return
-    try:
-        Path(file).write_bytes(data)
-    except OSError as error:
-        raise FileError(f"cannot write {file}: {error.strerror}") from error
+    if form == "undo" and not sys.stdout.isatty():
+        _keep_undoing(data)
+    sys.stdout.buffer.write(data)
+    sys.stdout.flush()
 
 
 def _keep_undoing(patch: bytes) -> None:
@@ -130,9 +132,7 @@ def _patch_bytes(cause: Cause, form: str, with_secrets: bool) -> bytes:
 @click.option("--all", "every_rule", is_flag=True, help="Show every rule, not just the largest.")
 @click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
 @click.option("-o", "file", metavar="FILE", help="Also write the report, or an export, here.")
-@click.option(
-    "--format", "form", type=click.Choice(FORMATS), help="[default: by the ending of -o, or json]"
-)
+@_format_option
 @click.option("--seed", type=int, default=0, metavar="N", help="[default: 0]")
 def explain(
     table: str,
@@ -157,7 +157,7 @@ def explain(
 
     if form and as_json and not file:
         raise UsageError("--json and --format would both print; give -o FILE for the export")
-    protect_journal(file)
+    _protect_journal(file)
     if file and os.path.exists(file) and os.path.exists(table) and os.path.samefile(file, table):
         raise UsageError(f"{file} is the table, and writing there would lose its runs")
 
@@ -207,9 +207,7 @@ def verify(ctx: click.Context, /, journal: str, as_json: bool, **options: Any) -
 
     Exit status: 0 verified; 1 rejected or unknown.
     """
-    from samcal.space.wording import printable, say_name
-
-    protect_journal(options["dimacs"])
+    _protect_journal(options["dimacs"])
     verification = samcal.verify(journal, **options)
     if as_json:
         click.echo(json.dumps(verification.to_dict()))
@@ -251,3 +249,61 @@ def count(
         raise UsageError("give a journal, or else features and --depth")
     # Python refuses to print an int of thousands of digits, but not a Decimal.
     click.echo(Decimal(samcal.count_trees(features, depth, answers, labels=labels)))
+
+
+@click.command()
+@click.option("--full", is_flag=True, help="Also run ApproxMC on the two largest settings.")
+@click.option(
+    "-o",
+    "folder",
+    default="reproduction",
+    show_default=True,
+    metavar="FOLDER",
+    help="For the plots.",
+)
+@click.option(
+    "--jobs", type=click.IntRange(1), metavar="N", help="Counting processes.  [default: all cores]"
+)
+@click.option(
+    "--seed", type=click.IntRange(0, 2**30), default=0, metavar="N", help="Picks the targets."
+)
+def reproduce(full: bool, folder: str, jobs: int | None, seed: int) -> None:
+    """Run the experiments of the paper, beside its figures."""
+    from samcal.api.reproduce import QUICK, run_setting, worked_example
+    from samcal.report import reproduction
+    from samcal.textfiles import write_text
+
+    with failing_to("make", folder):
+        Path(folder).mkdir(parents=True, exist_ok=True)
+    click.echo("The worked example: trees left (n=3, d=2)")
+    click.echo(reproduction.example_table(list(worked_example(seed))))
+    jobs = jobs or os.cpu_count() or 1
+    experiments = []
+    settings = sorted(reproduction.PUBLISHED, key=lambda setting: setting not in QUICK)
+    with contextlib.suppress(KeyboardInterrupt):  # the largest take longest, and so come last
+        for features, depth in settings:
+            say(f"Running n={features}, d={depth}")
+            is_quick = (features, depth) in QUICK
+            on_run = None if is_quick else partial(_say_run, features, time.monotonic())
+            experiment = run_setting(
+                features, depth, approxmc=full or is_quick, jobs=jobs, seed=seed, on_run=on_run
+            )
+            experiments.append(experiment)
+    if not experiments:
+        raise KeyboardInterrupt
+    experiments.sort(key=lambda experiment: (experiment.features, experiment.depth))
+    click.echo("\nThe CNF and the trees before any answer")
+    click.echo(reproduction.sizes_table(experiments))
+    click.echo("\nRuns (share of 2^n saved), one random target each")
+    click.echo(reproduction.runs_table(experiments))
+    for name, svg in reproduction.plots(experiments).items():
+        write_text(Path(folder, f"{name}.svg"), svg)
+    click.echo(f"\nThe plots are in {folder}.")
+    if len(experiments) < len(settings):
+        left = [f"n={features}, d={depth}" for features, depth in settings[len(experiments) :]]
+        say(f"Not finished: {'; '.join(left)}.")
+        raise KeyboardInterrupt
+
+
+def _say_run(features: int, started: float, count: int) -> None:
+    say(f"  run {count} of at most {2**features}, after {time.monotonic() - started:,.0f} s")

@@ -132,19 +132,13 @@ class Study(Generic[ResultT]):
                 self.search.observe(answer.as_answer())
         self.on_run()
 
-    def promise_pending(self) -> None:
-        """Record the pending points as handed out, for answers on another day."""
-        for request in self._queue.pending:
-            self.recorder.promise(request)
-
-    def undo(self) -> Point | None:
-        """Withdraw the last run, and return its point, which is asked next."""
-        record = self.recorder.undo()
-        if record is None:
-            return None
+    def undo(self) -> bool:
+        """Withdraw the last run, whose point is asked next. Return whether there was one."""
+        if self.recorder.undo() is None:
+            return False
         self._finished_result = None
         self.recover()
-        return self.domain.space.decode(record.row)
+        return True
 
     def recover(self) -> None:
         """Forget the runs in flight, and trust only the journal, as after an interrupt."""

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, Literal, TypeVar
 
 from samcal.boxes.description import BoxDescription
-from samcal.errors import FileError, UsageError
+from samcal.errors import FileError, UsageError, failing_to
 from samcal.run.journal.lines import MAGIC, Line, parts_line, read_lines, run_line, start_line
 from samcal.run.journal.state import Journal, RunRecord
 from samcal.search.interface import Request
@@ -33,7 +33,7 @@ _LOCK_WAIT_SECONDS = 0.2  # long enough to clear away the lock file of a run tha
 
 def read_journal(path: PathLike) -> Journal:
     """Read a journal without locking or changing it, so that a run in progress can be looked at."""
-    with _as_file_error("read", path), _open(path, "rb") as file:
+    with failing_to("read", path), _open(path, "rb") as file:
         encoding = unicode_encoding(file.read(_HEAD_BYTES))
         file.seek(0)
         lines: Iterator[bytes] = iter(file)
@@ -49,7 +49,7 @@ def read_journal(path: PathLike) -> Journal:
 def is_journal(path: PathLike) -> bool:
     if not os.path.isfile(path):
         return False
-    with _as_file_error("read", path), _open(path, "rb") as file:
+    with failing_to("read", path), _open(path, "rb") as file:
         head = file.read(_HEAD_BYTES)
     return MAGIC in head.decode(unicode_encoding(head), "ignore").partition("\n")[0]
 
@@ -148,7 +148,7 @@ class JournalFile:
 
     def load(self) -> Journal | None:
         """Take the lock, and read what there is. Nothing is changed before the first append."""
-        with _as_file_error("open", self.path):
+        with failing_to("open", self.path):
             file = self._lock()
             try:
                 if not unicode_encoding(file.read(_HEAD_BYTES)).startswith("utf-8"):
@@ -165,7 +165,7 @@ class JournalFile:
 
     def append(self, items: list[_Item], spell: Callable[[_Item], Line]) -> None:
         """Write a line for each item, and empty `items`. If it fails, it can be called again."""
-        with _as_file_error("write", self.path):
+        with failing_to("write", self.path):
             descriptor = (self._file or self._lock()).fileno()
             if os.fstat(descriptor).st_size != self._whole_bytes:
                 os.ftruncate(descriptor, self._whole_bytes)
@@ -276,11 +276,3 @@ def _open(path: PathLike, mode: Literal["rb", "r+b"]) -> BinaryIO:
     if stat.S_IFMT(os.stat(path).st_mode) not in (stat.S_IFREG, stat.S_IFDIR):
         raise FileError(f"{path} is not a regular file")
     return open(path, mode)
-
-
-@contextlib.contextmanager
-def _as_file_error(verb: str, path: PathLike) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise FileError(f"cannot {verb} {path}: {error.strerror}") from error
