@@ -11,9 +11,8 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from samcal.boxes.command.box import VersionCommand
-from samcal.boxes.command.programs import scripts_and_tests
 from samcal.boxes.command.template import Route, SideChange, text_of
-from samcal.boxes.description import PassingDescription, argument_changes_of
+from samcal.boxes.description import PassingDescription, argument_changes_of, scripts_and_tests
 from samcal.errors import UsageError
 from samcal.formats.problem import Problem
 from samcal.run.journal.state import Journal

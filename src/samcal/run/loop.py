@@ -13,8 +13,7 @@ from functools import partial
 from typing import Any
 
 from samcal.boxes.base import Box, Reply, RunTerms, failure, run_box
-from samcal.boxes.command.programs import has_shell_line, path_of
-from samcal.boxes.description import CommandDescription
+from samcal.boxes.description import CommandDescription, has_shell_line, path_of
 from samcal.errors import BlackBoxError, SamcalError
 from samcal.run.cluster import DaskExecutor, as_executor
 from samcal.run.study import Study

@@ -19,10 +19,9 @@ from typing import Any, Self
 
 from samcal.boxes.base import Box, Reply, RunTerms, caller
 from samcal.boxes.command.process import FinishedProcess, Streams, run_process
-from samcal.boxes.command.programs import programs
 from samcal.boxes.command.shell import shell_call
 from samcal.boxes.command.template import TMP, Passing, Template, route_of
-from samcal.boxes.description import CommandDescription
+from samcal.boxes.description import CommandDescription, programs
 from samcal.boxes.labels import (
     amount_of,
     both_ends,
