@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 import shlex
-from collections.abc import Collection, Iterator, Mapping
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from samcal.search.learn.guesses import Associations, hint_in, twins_of
 from samcal.space.features.reals import Real
 from samcal.space.features.regions import Region
 from samcal.space.features.space import BOOLEAN, Ordered, WithGap
-from samcal.space.rule_lists.theories import RuleList, tests_of
+from samcal.space.rule_lists.theories import RuleList
 from samcal.space.wording import counted, say_name, say_names, say_value
 
 _MOST_COLUMNS_TO_VARY = 30  # With more, the command has only those in the rules, to stay readable.
@@ -40,19 +40,17 @@ class Findings:
         """Take every run in `rows`, where `table` may have only a sample."""
         self._past = past
         self._table = table
-        rules, self._tendencies = associations
-        self._rules = rules
+        self._rules, self._tendencies = associations
         self._rows = rows
-        self._run_count = len(rows)
-        self._wrong_count = int((predictions(rules, rows) != past.label_numbers).sum())
+        self._wrong_count = int((predictions(self._rules, rows) != past.label_numbers).sum())
         self._disputed_count = _count_disputed(rows, past.label_numbers)
-        tendency_tests = {test for cube, _ in self._tendencies for test, _ in cube}
-        features = sorted({test.feature for test in tests_of(rules) | tendency_tests})
+        cases = (*self._rules.cases, *self._tendencies)
+        features = sorted({test.feature for cube, _ in cases for test, _ in cube})
         self._titles_in_rules = [table.space.names[feature] for feature in features]
 
     def summary(self) -> str:
         """Say what may be concluded, beginning with the word of the claim."""
-        runs = counted(self._run_count, "past run")
+        runs = counted(len(self._rows), "past run")
         if len(self._past.labels) == 1:
             label = say_value(self._past.labels[0])
             return f"Unconfirmed: the only label in {runs} is {label}, so nothing can be compared."
@@ -77,7 +75,7 @@ class Findings:
             )
         if self._rules.cases:
             if self._wrong_count:
-                runs = counted(self._run_count, "run")
+                runs = counted(len(self._rows), "run")
                 yield f"The rules contradict {self._wrong_count:,} of the {runs}."
             yield from self._on_outcomes()
             yield from self._on_twins()
@@ -89,7 +87,7 @@ class Findings:
     def _on_outcomes(self) -> Iterator[str]:
         """Warn of columns in the rules that may be effects of a run, and so no cause of it."""
         advice = "leave it out with --ignore (ignore= in Python)"
-        unusual_count = self._run_count - np.bincount(self._past.label_numbers).max()
+        unusual_count = len(self._rows) - np.bincount(self._past.label_numbers).max()
         is_exact = self._wrong_count <= _MOST_WRONG_IF_RESTATING * unusual_count
         if is_exact and len(self._titles_in_rules) == 1 and len(self._past.columns) > 1:
             name = say_name(self._titles_in_rules[0])
@@ -144,46 +142,33 @@ class Findings:
             columns = {title: columns[title] for title in self._titles_in_rules}
         if not columns:
             return
-        yield from self._on_columns_left_out(columns)
-        line = _learn_line(columns, flaky=bool(self._disputed_count or self._tendencies))
+        left_out = [title for title in self._past.columns if title not in columns]
+        if outcomes := list(filter(sounds_like_an_outcome, left_out)):
+            yield f"Left out of the command below, as probably no setting: {say_names(outcomes)}."
+        if others := [title for title in left_out if title not in outcomes]:
+            yield f"Left out of the command below, to keep it short: {say_names(others)}."
+        line, incomplete = _learn_line(
+            columns, flaky=bool(self._disputed_count or self._tendencies)
+        )
         purpose = "test the rules" if self._rules.cases else "look for a cause"
         advice = f"To {purpose} by new runs, put your program and its arguments at {PROGRAM}"
-        if line.incomplete:
+        if incomplete:
             advice += (
-                f" (values of {say_names(line.incomplete)} that hold a comma or a line break are "
+                f" (values of {say_names(incomplete)} that hold a comma or a line break are "
                 "left out; a model file can list them)"
             )
         yield f"{advice}:"
-        yield line.text
-
-    def _on_columns_left_out(self, varied: Collection[str]) -> Iterator[str]:
-        """Name the columns that the `learn` line does not vary."""
-        left_out = [title for title in self._past.columns if title not in varied]
-        outcomes = list(filter(sounds_like_an_outcome, left_out))
-        others = [title for title in left_out if title not in outcomes]
-        if outcomes:
-            yield f"Left out of the command below, as probably no setting: {say_names(outcomes)}."
-        if others:
-            yield f"Left out of the command below, to keep it short: {say_names(others)}."
+        yield line
 
 
 def _count_disputed(rows: Integers, labels: Integers) -> int:
     """Count the different rows that have more than one label."""
-    labels_by_row: dict[bytes, set[int]] = {}
-    for row, label in zip(rows, labels.tolist(), strict=True):
-        labels_by_row.setdefault(row.tobytes(), set()).add(label)
-    return sum(len(labels) > 1 for labels in labels_by_row.values())
+    different_runs = set(zip((row.tobytes() for row in rows), labels.tolist(), strict=True))
+    return sum(count > 1 for count in Counter(row for row, _ in different_runs).values())
 
 
-class _LearnLine(NamedTuple):
-    """A line for the shell, and the columns of which it cannot give every value."""
-
-    text: str
-    incomplete: list[str]
-
-
-def _learn_line(columns: Mapping[str, FeatureColumn], flaky: bool) -> _LearnLine:
-    """Return the line, in which `PROGRAM` stands for the user's program.
+def _learn_line(columns: Mapping[str, FeatureColumn], flaky: bool) -> tuple[str, list[str]]:
+    """Return a line for the shell, and the columns of which it cannot give every value.
 
     A Boolean column with a title such as `--fast` becomes a flag, and any other an argument.
     """
@@ -200,18 +185,15 @@ def _learn_line(columns: Mapping[str, FeatureColumn], flaky: bool) -> _LearnLine
         if values:
             values_by_name[_new_name(title, values_by_name)] = values
 
-    options = []
-    arguments = [f"{{{name}}}" for name in values_by_name]
-    if flags:
-        options += ["--flags", " ".join(flags)]
-        arguments.insert(0, "{flags}")
+    options = ["--flags", " ".join(flags)] if flags else []
     if values_by_name:
         words = (_quoted(f"{name}={values}") for name, values in values_by_name.items())
         options += ["--features", " ".join(words)]
     if flaky:
         options.append("--flaky")
-    text = " ".join([shlex.join(["samcal", "learn", *options, "--", PROGRAM]), *arguments])
-    return _LearnLine(text, incomplete)
+    names = ["flags", *values_by_name] if flags else values_by_name
+    line = shlex.join(["samcal", "learn", *options, "--", PROGRAM])
+    return " ".join([line, *(f"{{{name}}}" for name in names)]), incomplete
 
 
 def _values_of(column: FeatureColumn) -> tuple[str, bool]:

@@ -5,7 +5,7 @@ The paper is by Huang and Jin, arXiv 2512.03971.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -79,48 +79,25 @@ def sizes_table(experiments: Sequence[Experiment]) -> str:
 def runs_table(experiments: Sequence[Experiment]) -> str:
     """Return the runs that the paper reports, and those that each of our engines took."""
     titles = ("n", "d", "paper", "collapse", "ApproxMC", "collapse", "seconds", "exact", "seconds")
-    rows = [
-        (
-            ours.features,
-            ours.depth,
-            *_paper_cells(ours),
-            *_approxmc_cells(ours),
-            *_exact_cells(ours),
-        )
-        for ours in experiments
-    ]
-    return _table(titles, rows)
+    return _table(titles, list(map(_runs_row, experiments)))
 
 
-def _paper_cells(experiment: Experiment) -> tuple[str, str]:
-    *_, runs = PUBLISHED[experiment.features, experiment.depth]
-    if runs is None:
-        return "", ""
-    return _say_runs(runs, experiment), f"{runs - 1}->{runs}"
+def _runs_row(ours: Experiment) -> list[object]:
+    def say(runs: int) -> str:
+        """Give a number of runs, with the share of all points that it saves."""
+        return f"{runs} ({1 - runs / 2**ours.features:.0%})"
 
-
-def _approxmc_cells(experiment: Experiment) -> tuple[str, str, str]:
-    if not experiment.rounds:
-        return "skipped", "", ""
-    runs = len(experiment.rounds) - 1
-    last_round = experiment.rounds[-1]
-    if last_round.stagnated:
-        collapse = f"{runs - 1}->{runs}"
-    elif last_round.trees <= 1:
-        collapse = "count 1"
-    else:
-        collapse = "all run"
-    return _say_runs(runs, experiment), collapse, f"{experiment.seconds:.1f}"
-
-
-def _exact_cells(experiment: Experiment) -> tuple[str, str]:
-    runs = len(experiment.exact_trees) - 1
-    return _say_runs(runs, experiment), f"{experiment.exact_seconds:.4f}"
-
-
-def _say_runs(runs: int, experiment: Experiment) -> str:
-    """Give a number of runs, with the share of all points that it saves."""
-    return f"{runs} ({1 - runs / 2**experiment.features:.0%})"
+    *_, runs = PUBLISHED[ours.features, ours.depth]
+    paper = ["", ""] if runs is None else [say(runs), f"{runs - 1}->{runs}"]
+    approxmc = ["skipped", "", ""]
+    if ours.rounds:
+        runs, last = len(ours.rounds) - 1, ours.rounds[-1]
+        collapse = "count 1" if last.trees <= 1 else "all run"
+        if last.stagnated:
+            collapse = f"{runs - 1}->{runs}"
+        approxmc = [say(runs), collapse, f"{ours.seconds:.1f}"]
+    exact = [say(len(ours.exact_trees) - 1), f"{ours.exact_seconds:.4f}"]
+    return [ours.features, ours.depth, *paper, *approxmc, *exact]
 
 
 def _table(titles: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
@@ -136,24 +113,27 @@ def _cell(value: object) -> str:
 
 def plots(experiments: Sequence[Experiment]) -> dict[str, str]:
     """Return the three plots of the paper's second figure, as SVG, by name."""
-    trees, exact_trees, counting, selecting = [], [], [], []
-    for experiment in experiments:
-        name = f"n={experiment.features}, d={experiment.depth}"
-        rounds = experiment.rounds
-        trees.append(_line(name, (step.trees for step in rounds)))
-        exact_trees.append(_line(name, experiment.exact_trees)._replace(dotted=True))
-        counting.append(_line(name, (step.count_seconds for step in rounds)))
-        selecting.append(_line(name, (step.select_seconds for step in rounds)))
+
+    def lines(
+        values_of: Callable[[Experiment], list[float]], dotted: bool = False
+    ) -> list[ChartLine]:
+        """Return a line for each experiment, without the zeros that have no logarithm."""
+        return [
+            ChartLine(
+                [(run, value) for run, value in enumerate(values_of(ours)) if value],
+                f"n={ours.features}, d={ours.depth}",
+                dotted,
+            )
+            for ours in experiments
+        ]
+
+    trees = lines(lambda ours: [step.trees for step in ours.rounds])
+    trees += lines(lambda ours: list(ours.exact_trees), dotted=True)
+    counting = lines(lambda ours: [step.count_seconds for step in ours.rounds])
+    selecting = lines(lambda ours: [step.select_seconds for step in ours.rounds])
     draw = partial(chart, logarithmic=True, plot_height=300)
     return {
-        "trees-left": draw(
-            trees + exact_trees, "trees left (solid: ApproxMC; dotted: exact engine)"
-        ),
+        "trees-left": draw(trees, "trees left (solid: ApproxMC; dotted: exact engine)"),
         "counting-time": draw(counting, "seconds for ApproxMC to count the trees left"),
         "selection-time": draw(selecting, "seconds for ApproxMC to select a query"),
     }
-
-
-def _line(name: str, values: Iterable[float]) -> ChartLine:
-    """Return a value for each run as a line, without the zeros that have no logarithm."""
-    return ChartLine([(run, value) for run, value in enumerate(values) if value], name)

@@ -18,8 +18,7 @@ from samcal.search.origin import DescribedBox
 from samcal.search.why.code import WORKING_TREE, Step
 from samcal.search.why.parts import PartPath, Parts
 from samcal.search.why.results import Cause, cause_workings
-from samcal.sides import arguments
-from samcal.sides.arguments import ArgumentChange
+from samcal.sides.arguments import ArgumentChange, ArgumentWording
 from samcal.sides.changes import Change, Edit
 from samcal.sides.interface import Wording
 from samcal.sides.mixing import Sides, part_options
@@ -96,30 +95,24 @@ class Words:
         """Tell a person what to do so that a feature has a value, such as its good one."""
         route = self._route_of(name)
         if route.side_change:
-            change = self._side_change(route, value, value)
-            to_bad = value == route.side_change.applied_at
-        elif route.placed is not None:
-            change = _argument_change(route, name, False, True)
-            to_bad = bool(value)
-        elif is_absent(value):
+            return self._instruction(name, value, value, value == route.side_change.applied_at)
+        if route.placed is not None:
+            return self._instruction(name, False, True, to_bad=bool(value))
+        if is_absent(value):
             return f"leave out {say_name(name)}"
-        else:
-            return f"{say_name(name)} = {say_value(value)}"
-        return printable(_wording_of(route).instruction(change, to_bad))
+        return f"{say_name(name)} = {say_value(value)}"
 
     def change(self, name: str, good: Value, bad: Value) -> str:
         """Say what a change does, given its feature's good value and the one in a cause."""
-        route = self._route_of(name)
-        if not route.is_a_change:
+        if not self._route_of(name).is_a_change:
             return f"{self.setting(name, bad)}  (was {say_value(good)})"
-        return printable(_wording_of(route).statement(self._change(name, good, bad)))
+        return printable(self._wording(name).statement(self._change(name, good, bad)))
 
     def undoing(self, name: str, good: Value, bad: Value) -> str:
         """Tell a person how to undo a change in the bad side."""
-        route = self._route_of(name)
-        if not route.is_a_change:
+        if not self._route_of(name).is_a_change:
             return self.setting(name, good)
-        return printable(_wording_of(route).instruction(self._change(name, good, bad), False))
+        return self._instruction(name, good, bad, to_bad=False)
 
     def edit(self, name: str, good: Value, bad: Value) -> Edit:
         """Return whether a change adds, removes or changes something."""
@@ -137,11 +130,10 @@ class Words:
         if not ordered and (instruction := self._part_instruction(path, to_bad=True)):
             return instruction
         feature, *names = path
-        route = self._route_of(feature)
         change = Change(feature, GOOD, BAD, has_values=False)
-        if route.placed:
-            change = _argument_change(route, feature, False, True)
-        return printable(_wording_of(route).part(change, names, ordered))
+        if self._route_of(feature).placed:
+            change = self._change(feature, False, True)
+        return printable(self._wording(feature).part(change, names, ordered))
 
     def part_undoing(self, path: PartPath) -> str:
         """Tell a person how to undo a part in the bad side, to stand under its change."""
@@ -230,23 +222,26 @@ class Words:
         edit = self.text_at(path)
         if edit is None:
             return None
-        wording = _wording_of(self._route_of(path[0]))
-        return printable(wording.part_instruction(path[1:-1], edit, to_bad))
+        return printable(self._wording(path[0]).part_instruction(path[1:-1], edit, to_bad))
 
     def _route_of(self, feature: str) -> Route:
         if self._step:
             return Route(side_change=SideChange("folder", feature, None))
         return self._passing.routes.get(feature, Route())
 
-    def _change(self, name: str, good: Value, bad: Value) -> Change:
-        route = self._route_of(name)
-        if route.side_change:
-            return self._side_change(route, good, bad)
-        return _argument_change(route, name, bool(good), bool(bad))
+    def _wording(self, feature: str) -> Wording:
+        side_change = self._route_of(feature).side_change
+        return KINDS[side_change.key].wording if side_change else ArgumentWording()
 
-    def _side_change(self, route: Route, good: Value, bad: Value) -> Change:
+    def _instruction(self, name: str, good: Value, bad: Value, to_bad: bool) -> str:
+        return printable(self._wording(name).instruction(self._change(name, good, bad), to_bad))
+
+    def _change(self, name: str, good: Value, bad: Value) -> Change:
         """Return a change as it may be shown, from the sides or else from its feature's values."""
-        assert route.side_change
+        route = self._route_of(name)
+        if not route.side_change:
+            placed = route.placed or {}
+            return ArgumentChange(placed.get(bool(good)), placed.get(bool(bad))).shown(name)
         key, name, _ = route.side_change
         if self._sides and not self._step:
             change = self._sides.shown_change(key, name)
@@ -271,14 +266,3 @@ def _number_of_run(
         return None
     numbers = (number for number, record in enumerate(journal.records, 1) if record.key == key)
     return next(numbers, None)
-
-
-def _argument_change(route: Route, name: str, good: bool, bad: bool) -> Change:
-    placed = route.placed or {}
-    return ArgumentChange(placed.get(good), placed.get(bad)).shown(name)
-
-
-def _wording_of(route: Route) -> Wording:
-    if route.side_change:
-        return KINDS[route.side_change.key].wording
-    return arguments.ArgumentWording()

@@ -14,7 +14,7 @@ import contextlib
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from enum import Enum
 from typing import Any, Self, cast
 
@@ -58,9 +58,7 @@ class StandIn(str):
 
     def matches(self, value: object) -> bool:
         """Check whether a value is this one: the very object, one of its name, or its spelling."""
-        if value is self.target:
-            return True
-        if isinstance(value, str) and value in (self, self.alias):
+        if value is self.target or (isinstance(value, str) and value in (self, self.alias)):
             return True
         return not isinstance(value, StandIn) and name_of(value) == self.name
 
@@ -80,7 +78,8 @@ def with_stand_ins(things: Sequence[object]) -> tuple[Value, ...]:
 
     An object that is listed twice gets two equal stand-ins, for the caller to refuse.
     """
-    if _are_distinct_scalars(things):  # This is the usual case, and there may be many features.
+    # Distinct scalars are the usual case, and there may be many features.
+    if set(map(type, things)) <= LABEL_TYPES and len(set(things)) == len(things):
         return tuple(cast(Sequence[Value], things))
     objects = [thing for thing in things if not _is_scalar(thing)]
     spellings = {repr(as_value(thing)): as_value(thing) for thing in things if _is_scalar(thing)}
@@ -108,10 +107,6 @@ def _is_scalar(thing: object) -> bool:
     return is_value(thing) and not isinstance(thing, StandIn)
 
 
-def _are_distinct_scalars(things: Sequence[object]) -> bool:
-    return set(map(type, things)) <= LABEL_TYPES and len(set(things)) == len(things)
-
-
 def _texts_like(thing: object) -> list[str | None]:
     """Return the plain values that an object could be taken for, in a journal or in a table."""
     if isinstance(thing, StandIn):  # Its neighbours were looked at when it was made.
@@ -129,24 +124,18 @@ def stand_ins_for(things: Sequence[object]) -> list[StandIn]:
     """Return a stand-in for each object, and number those that differ but would share a name."""
     names = [_name_or_absence(thing) for thing in things]
     namesakes: dict[str, list[object]] = {name: [] for name in names}
-    numbers = []
     for name, thing in zip(names, things, strict=True):
-        earlier = namesakes[name]
-        index = next((i for i, other in enumerate(earlier) if are_alike(thing, other)), None)
-        if index is None:
-            index = len(earlier)
-            earlier.append(thing)
-        numbers.append(index + 1)
+        if not any(are_alike(thing, other) for other in namesakes[name]):
+            namesakes[name].append(thing)
 
-    stand_ins = []
-    for name, thing, number in zip(names, things, numbers, strict=True):
-        if isinstance(thing, StandIn):
-            stand_ins.append(thing)
-        elif len(namesakes[name]) > 1:
-            stand_ins.append(StandIn(f"{name} #{number}", thing))
-        else:
-            stand_ins.append(StandIn(name, thing))
-    return stand_ins
+    def stand_in(name: str, thing: object) -> StandIn:
+        numbers = (n for n, other in enumerate(namesakes[name], 1) if are_alike(thing, other))
+        if len(namesakes[name]) > 1:
+            return StandIn(f"{name} #{next(numbers)}", thing)
+        return StandIn(name, thing)
+
+    pairs = zip(names, things, strict=True)
+    return [thing if isinstance(thing, StandIn) else stand_in(name, thing) for name, thing in pairs]
 
 
 def _name_or_absence(thing: object) -> str:
@@ -186,9 +175,8 @@ def are_alike(first: Any, second: Any) -> bool:
     return are_equal(first, second)
 
 
-def find_stand_in(stand_ins: Iterable[StandIn], value: object) -> StandIn | None:
+def find_stand_in(stand_ins: Sequence[StandIn], value: object) -> StandIn | None:
     """Return the one among a feature's stand-ins that a value is, or None."""
-    stand_ins = list(stand_ins)
     for stand_in in stand_ins:  # This spares the naming of a large object.
         if value is stand_in.target:
             return stand_in

@@ -32,11 +32,9 @@ def plain(value: Any) -> object:
         return value
     if _is_numpy_scalar(value):
         value = value.item()
-    if isinstance(value, bool):
-        return value
     if isinstance(value, str):
         return str.__str__(value)  # An Enum's own `__str__` would give the member's name.
-    if isinstance(value, int):
+    if isinstance(value, int) and not isinstance(value, bool):
         return int(value)
     return float(value) if isinstance(value, float) else value
 
@@ -79,10 +77,9 @@ def as_value(value: object) -> Value:
     """Return a value as a built-in type, or raise `UsageError` if JSON has no such scalar."""
     if is_value(value):
         return cast(Value, plain(value))
-    value = plain(value)
     raise UsageError(
         f"a feature's value must be a bool, int, finite float, str or None, not "
-        f"{reprlib.repr(value)}"
+        f"{reprlib.repr(plain(value))}"
     )
 
 

@@ -33,10 +33,11 @@ def say_name(name: str) -> str:
 
 def say_names(names: Sequence[str], most: int = _MOST_NAMES) -> str:
     """List up to `most` names, and count the others."""
-    listing = ", ".join(map(say_name, names[:most]))
-    if len(names) > most:
-        return f"{listing} and {len(names) - most:,} more"
-    return listing
+    return ", ".join(map(say_name, names[:most])) + _and_more(len(names) - most)
+
+
+def _and_more(count: int) -> str:
+    return f" and {count:,} more" if count > 0 else ""
 
 
 def say_value(value: Value) -> str:
@@ -95,7 +96,4 @@ def say_changes(point: Mapping[str, Value], baseline: Mapping[str, Value], most:
     changes = [
         say_test(name, "==", value) for name, value in point.items() if value != baseline[name]
     ]
-    text = ", ".join(changes[:most])
-    if len(changes) > most:
-        text += f" and {len(changes) - most:,} more"
-    return text or "the baseline"
+    return ", ".join(changes[:most]) + _and_more(len(changes) - most) or "the baseline"

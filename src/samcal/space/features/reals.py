@@ -8,9 +8,9 @@ numbered by consecutive integers. A *position* is an index into the grid.
 from __future__ import annotations
 
 import bisect
-import contextlib
 import math
 import reprlib
+import sys
 from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any, Literal
@@ -93,10 +93,8 @@ class Real(Sequence[float]):
 
     def covers(self, value: object) -> bool:
         """Check whether a value is a number between the ends, on the grid or not."""
-        number = plain(value)
-        if isinstance(number, bool) or not isinstance(number, int | float):
-            return False
-        return self.low <= number <= self.high
+        number: Any = plain(value)
+        return type(number) in (int, float) and self.low <= number <= self.high
 
     def position(self, value: Any) -> int:
         """Return the position of the grid value nearest to a number between the ends."""
@@ -154,12 +152,10 @@ class Real(Sequence[float]):
 
 def _finite(name: str, given: object) -> float:
     """Return the argument called `name` as a finite float, or raise `UsageError`."""
-    number = plain(given)
-    if isinstance(number, int | float) and not isinstance(number, bool):
-        with contextlib.suppress(OverflowError):
-            if math.isfinite(number):
-                return number + 0.0  # which also turns -0.0 into 0.0
-    raise UsageError(f"a Real's {name} must be a finite number, not {reprlib.repr(given)}")
+    number: Any = plain(given)
+    if type(number) not in (int, float) or not abs(number) <= sys.float_info.max:
+        raise UsageError(f"a Real's {name} must be a finite number, not {reprlib.repr(given)}")
+    return float(number) + 0.0  # which also turns -0.0 into 0.0
 
 
 def _decimal(number: float) -> Decimal:

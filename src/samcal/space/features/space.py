@@ -22,7 +22,7 @@ import reprlib
 from collections import Counter
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import islice
 from typing import Any, NamedTuple, TypeAlias
 
@@ -69,10 +69,8 @@ class Ordered(tuple[Value, ...]):
     """Wrap a feature's values in this if the order listed matters, as it does for versions."""
 
     def __new__(cls, values: Iterable[Any]) -> Ordered:
-        listed = _listed("an ordered list", values)
-        checked = _checked_list("an ordered list", listed)
         # Objects get their stand-ins only in a `Space`, since users look into this tuple too.
-        pairs = zip(listed, checked, strict=True)
+        pairs = zip(*_checked_list("an ordered list", values), strict=True)
         kept = (given if isinstance(value, StandIn) else value for given, value in pairs)
         return super().__new__(cls, kept)
 
@@ -102,7 +100,7 @@ class WithGap(Sequence[Value]):
         return value is None or value in self.present
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(unsafe_hash=True, slots=True)  # It never changes, once `__post_init__` is done.
 class Feature:
     """A feature is one input of a black box, with the values that it can take.
 
@@ -121,15 +119,13 @@ class Feature:
 
     def __post_init__(self) -> None:
         values = self.values
-        present = values.present if isinstance(values, WithGap) else values
         listed = values if isinstance(values, tuple) else ()
-        derive = partial(object.__setattr__, self)
-        derive("present", present)
-        derive("has_gap", present is not values)
-        derive("ordered", isinstance(present, (range, Ordered, Real)))
-        derive("boolean", len(listed) == 2 and all(type(value) is bool for value in listed))
-        derive("size", count_of(values))
-        derive("stand_ins", tuple(value for value in listed if isinstance(value, StandIn)))
+        self.present = values.present if isinstance(values, WithGap) else values
+        self.has_gap = self.present is not values
+        self.ordered = isinstance(self.present, (range, Ordered, Real))
+        self.boolean = _are_both_truths(listed)
+        self.size = count_of(values)
+        self.stand_ins = tuple(value for value in listed if isinstance(value, StandIn))
 
     def without_gap(self) -> Feature:
         """Return the feature of the values that are present, which keep their positions."""
@@ -174,9 +170,8 @@ class Feature:
         """Return one position for each way in which a test can split the values."""
         if self.ordered:
             return range(self.size - 1)
-        if self.size > 2:
-            return range(self.size)
-        return range(1, self.size)  # Of two values, either one's test makes the same split.
+        # Of two values, either one's test makes the same split.
+        return range(self.size) if self.size > 2 else range(1, self.size)
 
 
 class _Positions(dict[object, int]):
@@ -389,9 +384,11 @@ def _parse_features(features: object) -> tuple[Feature, ...]:
             "features must be a number, a list of names, or a dict from name to values, not "
             f"{reprlib.repr(features)}"
         )
-    given = list(features)
-    check_count(len(given), MAX_CHANGES)
-    names = [_checked_name(name) for name in given]
+    names: list[Any] = list(map(plain, features))
+    check_count(len(names), MAX_CHANGES)
+    for name in names:
+        if not isinstance(name, str) or not name:
+            raise UsageError(f"a feature's name must be a non-empty string, not {name!r}")
     name, times = Counter(names).most_common(1)[0]
     if times > 1:
         raise UsageError(f"the feature {name!r} is listed twice")
@@ -406,13 +403,6 @@ def check_count(count: int, most: int = MAX_FEATURES) -> None:
         raise UsageError(f"there must be 1 to {most:,} features, not {count:,}")
 
 
-def _checked_name(name: object) -> str:
-    name = plain(name)
-    if not isinstance(name, str) or not name:
-        raise UsageError(f"a feature's name must be a non-empty string, not {name!r}")
-    return name
-
-
 def _checked_values(name: str, given: object) -> tuple[Value, ...] | range | Real | WithGap:
     """Check the values given for the feature `name`, and return them in their stored form."""
     if isinstance(given, Real | WithGap):
@@ -421,14 +411,18 @@ def _checked_values(name: str, given: object) -> tuple[Value, ...] | range | Rea
         if count_of(given) > MAX_IN_A_RANGE:
             raise UsageError(f"{name!r} has more than 2^64 values, the limit for a range")
         return given if given.step > 0 else given[::-1]
-    values = _checked_list(repr(name), given)
-    if len(values) == 2 and all(type(value) is bool for value in values):
+    _, values = _checked_list(repr(name), given)
+    if _are_both_truths(values):
         return BOOLEAN
     return Ordered(values) if isinstance(given, Ordered) else values
 
 
-def _listed(whose: str, given: object) -> list[Any]:
-    """Read values that are listed one by one. `whose` names their owner in an error."""
+def _are_both_truths(values: Sequence[Value]) -> bool:
+    return len(values) == 2 and all(type(value) is bool for value in values)
+
+
+def _checked_list(whose: str, given: object) -> tuple[list[Any], tuple[Value, ...]]:
+    """Return listed values as given and as stored. `whose` names their owner in an error."""
     misleading = isinstance(given, str | bytes | set | frozenset | Mapping)
     if misleading or not isinstance(given, Iterable):
         raise UsageError(f"the values of {whose} must be a list or a range, not {given!r}")
@@ -438,13 +432,8 @@ def _listed(whose: str, given: object) -> list[Any]:
         raise UsageError(f"{whose} has no values")
     if len(listed) > MAX_CATEGORIES:
         raise UsageError(f"{whose} lists more than {MAX_CATEGORIES:,} values; use a range")
-    return listed
-
-
-def _checked_list(whose: str, given: object) -> tuple[Value, ...]:
-    """Return listed values in their stored form, and refuse one that is listed twice."""
-    values = with_stand_ins(_listed(whose, given))
+    values = with_stand_ins(listed)
     if len(set(values)) < len(values):
         value, _ = Counter(values).most_common(1)[0]
         raise UsageError(f"{whose} lists the value {value!r} twice")
-    return values
+    return listed, values
