@@ -301,16 +301,16 @@ def _is_measured(column: FeatureColumn, label_numbers: NDArray[np.int64]) -> boo
 
 
 def _merge_spellings(counts: Counter[str]) -> dict[str, str]:
-    """Map each cell to the commonest that differs from it only in spacing, or in a word's case.
+    """Map each cell to the commonest that differs from it only in spacing, case or a full stop.
 
-    In an option or a single letter, case matters.
+    That holds for words. In an option or a single letter, every character matters.
     """
     commonest: dict[str, str] = {}
     merged = {}
     for cell, _ in counts.most_common():
         text = unguard(cell)
         is_word = len(text) > 1 and text[0].isalnum()
-        merged[cell] = commonest.setdefault(fold(text) if is_word else text, text)
+        merged[cell] = commonest.setdefault(fold(text).removesuffix(".") if is_word else text, text)
     return merged
 
 
