@@ -70,6 +70,8 @@ def test_untidy_tables_read_like_tidy_ones(data):
         ("режим,размер,итог".encode("cp1251"), "line 1: .* save the file as UTF-8"),
         (CSV.encode("cp850"), "line 2: .* read as Windows-1252; if it is not, save it as UTF-8"),
         (b"PK\x03\x04", "save the table as CSV"),
+        ('{"mode": "Slow", "label": 0}\n' * 2, "is JSON; save the table as CSV"),
+        ('[\n  {\n    "mode": "Slow"\n  }\n]', "is JSON; save the table as CSV"),
     ],
 )
 def test_what_is_wrong_or_ambiguous_names_its_line(data, message):

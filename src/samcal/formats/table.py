@@ -35,6 +35,7 @@ _DELIMITERS = ",;\t|"
 _HEADER_WITHIN_ROWS = 50
 _GZIP_MARK = b"\x1f\x8b"
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # of .xlsx and .ods, and of .xls
+_JSON_OBJECTS = re.compile(r'\s*(\[\s*)?\{\s*"')  # one to a line, or in a list
 _RULE = re.compile(r"(:?-[-+]*:?)?")  # a cell of the line under the header of a Markdown table
 _CODE_OR_BOLD = re.compile(r"^(`|\*\*)(.+)\1$")
 _ESCAPED_BAR = "\ue000"  # stands for Markdown's \| while a row is split
@@ -115,6 +116,8 @@ def as_cell(value: Any) -> str:
 
 def _read_file(path: PathLike, expected: set[str]) -> Table:
     text, notes = text_of_file(path, _unpacked(path))
+    if _JSON_OBJECTS.match(text):
+        raise FileError(f"{path} is JSON; save the table as CSV, or in Python give a list of dicts")
     headers = [
         (line, delimiter, cells)
         for delimiter in _DELIMITERS
