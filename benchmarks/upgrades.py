@@ -122,7 +122,7 @@ def ask_picire(side: FolderSide, folder: Path) -> SearchOutcome:
         if frozenset(chosen) not in errors:
             if len(errors) > MOST_PICIRE_RUNS:
                 raise _TooManyRuns
-            with copies.lay_out(side.holding(mixture(chosen)).files, fresh=False) as layout:
+            with copies.lay_out(side.holding(mixture(chosen)), fresh=False) as layout:
                 errors[frozenset(chosen)] = error_with(Path(layout.placeholders["dir"]), folder)
         fails = errors[frozenset(chosen)] == bad_error
         return picire.Outcome.FAIL if fails else picire.Outcome.PASS

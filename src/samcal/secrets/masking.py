@@ -22,7 +22,7 @@ import zlib
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 from urllib.parse import quote, quote_plus, unquote
 
 from samcal.errors import UsageError
@@ -59,28 +59,24 @@ _HUNK = re.compile(
 )
 
 
-class _Key(Protocol):
-    name: str
-    good: str | None
-    bad: str | None
-
-
 class Masker:
     """Knows the values that no journal may hold, and takes them out of texts."""
 
-    def __init__(self, texts: Iterable[Text] = (), keys: Iterable[_Key] = ()) -> None:
-        """Learn from some texts, and from the `keys` that differ between two files."""
+    def __init__(
+        self, texts: Iterable[Text] = (), keys: Iterable[tuple[str, str | None, str | None]] = ()
+    ) -> None:
+        """Learn from some texts, and from the `keys` of two files, with their two values."""
         self._secrets: dict[str, str] = {}  # the name of each, for its mark
         self._variables: dict[str, str] = {}  # the same of the values that seem to be no secrets
         self._typed: dict[str, str] = {}  # the secrets in arguments, by the names of variables
         texts = list(texts)
         paths = {text.name for text in texts}  # A change of a whole file has no real values.
-        for key in (k for k in keys if k.name not in paths and _KEY_PATH.fullmatch(k.name)):
-            for whose, value in (("good", key.good), ("bad", key.bad)):
+        for key, good, bad in (k for k in keys if k[0] not in paths and _KEY_PATH.fullmatch(k[0])):
+            for whose, value in (("good", good), ("bad", bad)):
                 value = _unquoted(value or "")
-                is_one = is_secret(key.name, value) and "\n" not in value and key.name not in value
+                is_one = is_secret(key, value) and "\n" not in value and key not in value
                 if is_one and any(value in text.content for text in texts):
-                    self._secrets.setdefault(value, f"{whose} {key.name}")
+                    self._secrets.setdefault(value, f"{whose} {key}")
         found = []
         for name, content, is_variable, end in texts:
             if is_variable:

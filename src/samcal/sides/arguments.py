@@ -14,7 +14,6 @@ from __future__ import annotations
 
 import functools
 import itertools
-import json
 import os
 import re
 import shlex
@@ -37,8 +36,9 @@ from samcal.sides.changes import (
     unique_name,
     written,
 )
-from samcal.sides.interface import Holding, Side, Wording
+from samcal.sides.interface import Side, Wording
 from samcal.textfiles import PathLike, read_unicode
+from samcal.workspaces import Layout
 
 OPTION_WITH_VALUE = re.compile(r"--?[\w-]+\s+\S")
 # After one blank, a # may be part of a value that is prose, as in `--title=Issue # 12`.
@@ -139,8 +139,12 @@ class MergedLists(NamedTuple):
 
     def ends(self) -> list[list[str]]:
         """Return the good and the bad list."""
-        ends = (filter(None, (change[end] for change in self.changes)) for end in (GOOD, BAD))
-        return [[word for _, unit in sorted([*self.shared, *end]) for word in unit] for end in ends]
+        ends = ([change[end] for change in self.changes] for end in (GOOD, BAD))
+        return [_words_at([*self.shared, *end]) for end in ends]
+
+
+def _words_at(places: Iterable[tuple[float, Unit] | None]) -> list[str]:
+    return [word for _, unit in sorted(filter(None, places)) for word in unit]
 
 
 def words_of(texts: Iterable[str]) -> list[str]:
@@ -278,11 +282,7 @@ class ArgumentSide(Side):
         for change in self.changes:
             change.opener = functools.partial(self._inside, changes[change.name])
 
-    def holding(self, mixture: Mixture) -> Holding:
-        return Holding(flags=self.arguments(mixture))
-
-    def arguments(self, mixture: Mixture) -> list[str]:
-        """Return the argument list that is a mixture."""
+    def holding(self, mixture: Mixture) -> Layout:
         made = self.made(mixture)
         chosen: list[tuple[float, Unit] | None] = list(self._shared)
         for change, argument in zip(self.changes, self._changes_by_name.values(), strict=True):
@@ -296,10 +296,7 @@ class ArgumentSide(Side):
             else:
                 place, (*words, last) = argument.placed
                 chosen.append((place, (*words, written(Choice(change, None, last), made) or "")))
-        return [word for _, words in sorted(filter(None, chosen)) for word in words]
-
-    def fingerprint(self) -> bytes:
-        return json.dumps([self._shared, self._changes_by_name]).encode()
+        return Layout(flags=_words_at(chosen))
 
     def shell_prefix(self, mixture: Mixture) -> list[str]:
         return []

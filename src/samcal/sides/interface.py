@@ -25,10 +25,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
-from samcal.errors import UsageError
 from samcal.secrets import Text
 from samcal.sides.changes import Change, Edit, Made, Mixture, by_name
-from samcal.workspaces import Files, Place
+from samcal.workspaces import Files, Layout, Place
 
 # The options of the command line that concern sides, as in {"--good-file": "a", "--in-place": ""}.
 # One that was not given is absent, and a switch has an empty text.
@@ -36,14 +35,6 @@ GivenOptions: TypeAlias = Mapping[str, str]
 
 _LONGEST_QUOTED_LINE = 100
 _LINE_NUMBERS = re.compile(r"(old )?lines? \d+(-\d+)?( \(\d+\))?")  # as `files` names a hunk
-
-
-class Holding(NamedTuple):
-    """What a mixture of one side holds. A workspace puts its files where the program finds them."""
-
-    variables: Mapping[str, str | None] | None = None  # None as a value unsets one
-    flags: Sequence[str] | None = None  # the arguments that come first in {flags}
-    files: Files | None = None  # of a side that has a place
 
 
 class NoSuchMixtureError(Exception):
@@ -59,16 +50,19 @@ class Side(ABC):
     patch_command: str | None = None  # the shell line that applies a diff to the bad end
 
     @abstractmethod
-    def holding(self, mixture: Mixture) -> Holding:
-        """Say what a mixture holds. Several threads may ask at once."""
+    def holding(self, mixture: Mixture) -> Layout | Files:
+        """Say what a mixture holds: variables or flags, or else the files for its `place`.
+
+        Several threads may ask at once.
+        """
 
     def place(self) -> Place | None:
         """Return the user's file or folder for which mixtures stand in, if they have files."""
         return None
 
-    @abstractmethod
     def fingerprint(self) -> bytes:
-        """Return bytes that differ if anything in either end does. They are hashed again."""
+        """Return bytes that differ if either end does, unless a journal holds both ends whole."""
+        return b""
 
     def made(self, mixture: Mixture) -> Made:
         """Return the changes and parts that a mixture makes."""
@@ -187,14 +181,6 @@ class SideKind:
     placeholders: Sequence[str] = ()  # all that its layouts may fill, as in ("file",)
     wording: Wording = field(default_factory=Wording)
     journal_has_values: bool = False  # whether a short value that is no secret may be recorded
-
-
-def both_or_neither(given: GivenOptions, good: str, bad: str) -> tuple[str, str] | None:
-    """Return the values of two options that only make sense together, if they were given."""
-    for one, other in ((good, bad), (bad, good)):
-        if one in given and other not in given:
-            raise UsageError(f"{one} needs {other} as well")
-    return (given[good], given[bad]) if good in given else None
 
 
 def last_step_made(steps: Sequence[str], left_out: Container[str]) -> str | None:

@@ -28,7 +28,7 @@ from samcal.sides.interface import GivenOptions, Side, last_step_made
 from samcal.sides.registry import KINDS
 from samcal.sides.versions import VersionSource
 from samcal.space.values import Point, Value
-from samcal.workspaces import Layout, Use, Workspaces
+from samcal.workspaces import Files, Layout, Use, Workspaces
 
 if TYPE_CHECKING:
     from samcal.sides.folders.revisions import GitSide
@@ -218,12 +218,12 @@ class Sides:
             layout = Layout()
             for key, mixture in mixtures.items():
                 side = self.by_key[key]
-                variables, flags, files = side.holding(mixture)
+                held = side.holding(mixture)
                 self._find_secrets_at(mixture.revision)
-                layout = layout.joined(Layout(variables=variables or {}, flags=flags))
-                if files:
-                    laid_out = self._workspaces.lay_out(key, side.place, files, fresh, clean)
-                    layout = layout.joined(stack.enter_context(laid_out))
+                if isinstance(held, Files):
+                    laid_out = self._workspaces.lay_out(key, side.place, held, fresh, clean)
+                    held = stack.enter_context(laid_out)
+                layout = layout.joined(held)
             yield layout
 
     def shell_prefix(self, mixtures: Mapping[str, Mixture]) -> list[str] | None:
@@ -241,7 +241,7 @@ class Sides:
         side = self.by_key.get(arguments.KEY)
         if not isinstance(side, arguments.ArgumentSide):
             return None
-        return side.arguments(mixtures[arguments.KEY])
+        return list(side.holding(mixtures[arguments.KEY]).flags or ())
 
     def shown_change(self, key: str, public_name: str) -> Change:
         """Return a change for the screen, with its secrets masked."""
@@ -351,8 +351,9 @@ def use_of(options: GivenOptions, argv: Sequence[str]) -> Use:
 def masker_of(sides: Mapping[str, Side]) -> Masker:
     """Return a masker that knows the secrets of some sides, by the keys of their kinds."""
     keyed = [side for key, side in sides.items() if key in KINDS and KINDS[key].journal_has_values]
+    keys = (change for side in keyed for change in side.changes if change.lines is None)
     texts = (text for side in sides.values() for text in side.texts())
-    return Masker(texts, [key for side in keyed for key in side.changes if key.lines is None])
+    return Masker(texts, [(key.name, key.good, key.bad) for key in keys])
 
 
 def _by_public_name(changes: Iterable[Change], masked: Callable[[str], str]) -> dict[str, Change]:
@@ -368,13 +369,13 @@ def _digest(data: bytes) -> str:
 
 def part_options(sides: Sides, point: Point, left_out: Collection[PartPath]) -> list[str]:
     """Return the options for a run. Parts of arguments need none, as the line spells them out."""
-    options = []
     partly_made = {path[0] for path in left_out}
-    for feature, change in sides.applied(point).items():
-        if feature in partly_made and change.key != arguments.KEY:
-            for path in _made_paths(sides, (feature,), left_out):
-                options.append(f"--part={_SEPARATOR.join([change.public_name, *path[1:]])}")
-    return options
+    return [
+        f"--part={_SEPARATOR.join([change.public_name, *path[1:]])}"
+        for feature, change in sides.applied(point).items()
+        if feature in partly_made and change.key != arguments.KEY
+        for path in _made_paths(sides, (feature,), left_out)
+    ]
 
 
 def left_out_beside(sides: Sides, texts: Collection[str]) -> set[PartPath]:
@@ -384,12 +385,11 @@ def left_out_beside(sides: Sides, texts: Collection[str]) -> set[PartPath]:
     left_out = set()
     for parent in opened:
         parts = sides.parts(parent)
-        for name in reversed(parts.names):
-            is_made = (*parent, name) in made or (*parent, name) in opened
-            if is_made and parts.ordered:
+        for path in ((*parent, name) for name in reversed(parts.names)):
+            if path not in made and path not in opened:
+                left_out.add(path)
+            elif parts.ordered:
                 break
-            if not is_made:
-                left_out.add((*parent, name))
     return left_out
 
 

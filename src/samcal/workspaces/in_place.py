@@ -38,14 +38,11 @@ from samcal.workspaces.entries import (
 from samcal.workspaces.originals import (
     Record,
     checked_out_in,
-    has_records,
     keep,
     kept_folder,
     records_locked,
     sync_folders,
 )
-
-_log = logging.getLogger("samcal")
 
 
 class InPlace(Workspace):
@@ -68,7 +65,7 @@ class InPlace(Workspace):
     def open(self) -> None:
         place = self.place
         failure = f"the originals of {place.path} cannot be saved"
-        with as_file_error(failure), records_locked() as records:
+        with as_file_error(failure), records_locked(to_begin_one=True) as records:
             _recover_overlapping(records, [place.path], self.say)
             record = Record.begin(place.path, place.root)
             self._files = _GuardedFiles(record, self.say)
@@ -320,21 +317,19 @@ class Recovery(NamedTuple):
 def restore_abandoned(say: Say) -> Recovery:
     """Restore every place that a killed samcal left."""
     restored, errors = 0, []
-    if has_records():
-        with records_locked() as records:
-            for record in records:
-                try:
-                    restored += _recover(record, say)
-                except FileError as error:
-                    errors.append(error)
+    with records_locked() as records:
+        for record in records:
+            try:
+                restored += _recover(record, say)
+            except FileError as error:
+                errors.append(error)
     return Recovery(restored, errors)
 
 
 def make_readable(places: Iterable[str]) -> None:
     """Make sure that these places hold the user's own files, and no mixture."""
-    if has_records():
-        with records_locked() as records:
-            _recover_overlapping(records, list(places), _log.warning)
+    with records_locked() as records:
+        _recover_overlapping(records, list(places), logging.getLogger("samcal").warning)
 
 
 def _recover_overlapping(records: list[Record], places: Collection[str], say: Say) -> None:

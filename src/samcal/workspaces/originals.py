@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import glob
 import hashlib
 import itertools
 import json
@@ -190,9 +191,15 @@ class Record:
 
 
 @contextlib.contextmanager
-def records_locked() -> Iterator[list[Record]]:
-    """Yield all records, while no other samcal makes or reads one."""
+def records_locked(to_begin_one: bool = False) -> Iterator[list[Record]]:
+    """Yield all records, while no other samcal makes or reads one.
+
+    Unless one is there or is to be begun, nothing is written.
+    """
     folder = _records_folder()
+    if not to_begin_one and not glob.glob("*", root_dir=folder):
+        yield []
+        return
     try:
         os.makedirs(folder, mode=0o700, exist_ok=True)
     except OSError as error:
@@ -215,14 +222,6 @@ def checked_out_in(folder: str) -> str:
         return os.fsdecode(run_git(arguments, folder, os.environ))
     except FileError:
         return ""
-
-
-def has_records() -> bool:
-    """Tell, without writing anything, whether any place may need to be restored."""
-    try:
-        return bool(os.listdir(_records_folder()))
-    except OSError:
-        return False
 
 
 def keep(path: str, entry: Entry, batch: str) -> str:

@@ -15,13 +15,12 @@ from samcal.secrets import Text
 from samcal.sides.changes import Change, Choice, Edit, Inside, Mixture, Package, written
 from samcal.sides.interface import (
     GivenOptions,
-    Holding,
     Side,
     SideKind,
     SideOption,
     Wording,
-    both_or_neither,
 )
+from samcal.workspaces import Layout
 
 _MOST_SPELT_OUT = 6  # variables in a line to paste; with more, `samcal try` is shorter
 _KEPT_BY_THE_SHELL = ("_", "SHLVL", "OLDPWD")  # they differ from one command to the next
@@ -44,8 +43,12 @@ class EnvironmentSide(Side):
         ]
         self.notes = notes
 
-    def holding(self, mixture: Mixture) -> Holding:
-        return Holding(variables=self._variables(mixture))
+    def holding(self, mixture: Mixture) -> Layout:
+        made = self.made(mixture)
+        variables: dict[str, str | None] = dict(self._good)
+        for change in self.changes:
+            variables[change.name] = written(Choice(change, change.good, change.bad), made)
+        return Layout(variables=variables)
 
     def fingerprint(self) -> bytes:
         return json.dumps([self._good, self._bad], sort_keys=True).encode()
@@ -66,7 +69,7 @@ class EnvironmentSide(Side):
         # A pasted line must also set whatever has another value in the user's shell.
         to_set = {
             name: value
-            for name, value in self._variables(mixture).items()
+            for name, value in self.holding(mixture).variables.items()
             if name in mixture.applied
             or (name not in _KEPT_BY_THE_SHELL and os.environ.get(name) != value)
         }
@@ -75,13 +78,6 @@ class EnvironmentSide(Side):
         unset = [word for name, value in to_set.items() if value is None for word in ("-u", name)]
         assignments = [f"{name}={value}" for name, value in to_set.items() if value is not None]
         return ["env", *unset, *assignments] if to_set else []
-
-    def _variables(self, mixture: Mixture) -> dict[str, str | None]:
-        made = self.made(mixture)
-        variables: dict[str, str | None] = dict(self._good)
-        for change in self.changes:
-            variables[change.name] = written(Choice(change, change.good, change.bad), made)
-        return variables
 
 
 def _inside(name: str, good: str | None, bad: str | None) -> Inside:
@@ -117,19 +113,22 @@ def _spelt(value: str) -> str:
 
 
 def _open(given: GivenOptions) -> Side | None:
-    paths = both_or_neither(given, "--good-env", "--bad-env")
-    if paths is None:
+    if "--good-env" not in given:
         return None
     from samcal.sides.environments.reading import read_environments
 
-    return EnvironmentSide(*read_environments(*paths, given.get("--env-format")))
+    return EnvironmentSide(
+        *read_environments(given["--good-env"], given["--bad-env"], given.get("--env-format"))
+    )
 
 
 KIND = SideKind(
     key="env",
     options=(
-        SideOption("--good-env", "FILE", "An environment that works, as from `env`."),
-        SideOption("--bad-env", "FILE", "An environment that does not."),
+        SideOption(
+            "--good-env", "FILE", "An environment that works, as from `env`.", needs="--bad-env"
+        ),
+        SideOption("--bad-env", "FILE", "An environment that does not.", needs="--good-env"),
         SideOption(
             "--env-format",
             "NAME",

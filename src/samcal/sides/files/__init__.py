@@ -21,7 +21,6 @@ from samcal.sides.interface import (
     SideKind,
     SideOption,
     Wording,
-    both_or_neither,
 )
 
 _NUMBER_OF_A_REPEAT = re.compile(r" \(\d+\)$")
@@ -30,11 +29,11 @@ _FOR_MORE_FILES = "; for several files, put them in two folders and give --good-
 
 class _FileWording(Wording):
     def statement(self, change: Change) -> str:
+        setting = self.instruction(change, to_bad=True)
         if _is_only_named(change):
-            return self.instruction(change, to_bad=True)
+            return setting
         if change.is_version and change.edit is Edit.CHANGED:
             return f"{change.name} from {change.good} to {change.bad}"
-        setting = self.instruction(change, to_bad=True)
         if change.edit is Edit.CHANGED and change.has_values:
             return f"{setting}  (was {(change.good or '').strip() or 'empty'})"
         return f"add {setting}" if change.edit is Edit.ADDED else setting
@@ -74,12 +73,12 @@ def _after_its_line(value: str, name: str) -> str | None:
 
 
 def _open(given: GivenOptions) -> Side | None:
-    paths = both_or_neither(given, "--good-file", "--bad-file")
-    if paths is None:
+    if "--good-file" not in given:
         return None
     from samcal.sides.files.pair import FileSide
     from samcal.workspaces.in_place import make_readable
 
+    paths = given["--good-file"], given["--bad-file"]
     make_readable(paths)
     return FileSide(*paths, given.get("--format"))
 
@@ -91,10 +90,15 @@ KIND = SideKind(
             "--good-file",
             "FILE",
             "A file that works.",
+            needs="--bad-file",
             instead_of_repeating=_FOR_MORE_FILES,
         ),
         SideOption(
-            "--bad-file", "FILE", "A file that does not.", instead_of_repeating=_FOR_MORE_FILES
+            "--bad-file",
+            "FILE",
+            "A file that does not.",
+            needs="--good-file",
+            instead_of_repeating=_FOR_MORE_FILES,
         ),
         SideOption(
             "--format",

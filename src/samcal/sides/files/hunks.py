@@ -13,7 +13,7 @@ import re
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 from samcal.sides import lists
 from samcal.sides.changes import (
@@ -79,13 +79,6 @@ def compare_text(
 _Scope: TypeAlias = tuple[Statement, ...]
 
 
-class _Remark(NamedTuple):
-    """A comment or a blank line, which a mixture has if it is laid out like the end that has it."""
-
-    good: str
-    bad: str
-
-
 @dataclass
 class TextComparison:
     """Goes through two texts from top to bottom, and collects their pieces and edits."""
@@ -94,13 +87,11 @@ class TextComparison:
     by_hunks: bool
     lines: tuple[list[Statement], list[Statement]]  # of each text, whatever their blocks
     remarks_are_layout: bool = False
-    _pieces: list[str | Choice | _Remark] = field(default_factory=list)
+    # Of the mixtures that are laid out like each end. They differ only in remarks.
+    pieces: tuple[list[Piece], list[Piece]] = field(default_factory=lambda: ([], []))
     _next_lines: list[int] = field(default_factory=lambda: [1, 1])
     # The edits, in runs that no unchanged code parts. The last run is still growing.
     _runs: list[list[Change]] = field(default_factory=lambda: [[]])
-
-    def piece_like(self, end: int) -> Piece:
-        return [piece[end] if isinstance(piece, _Remark) else piece for piece in self._pieces]
 
     def changes(self) -> list[Change]:
         runs = [_without_followers(run) for run in self._runs if run]
@@ -130,7 +121,7 @@ class TextComparison:
             if before and before == after and only_at is None:
                 self._keep(before)
             elif self.remarks_are_layout and all(map(is_remark, filter(None, (before, after)))):
-                self._add(_Remark(here[GOOD] or "", here[BAD] or ""), *here)
+                self._add(*here)
             elif only_at is not None:
                 if (i, j) not in moves:
                     moves[i, j] = self._edit(old, new, scope)
@@ -280,14 +271,14 @@ class TextComparison:
         return edit
 
     def _keep(self, text: str) -> None:
-        self._add(text, text, text)
+        self._add(text, text)
         if self._runs[-1] and text.strip():
             self._runs.append([])
 
     def _choose(self, edit: Change, before: str | None, after: str | None) -> None:
         """Add a place of an edit, and widen its lines to hold that."""
         starts = list(self._next_lines)
-        self._add(Choice(edit, before, after), before, after)
+        self._add(before, after, Choice(edit, before, after))
         *spans, function = _lines_of(edit)
         good, bad = (
             span if start == stop else range(span.start if span else start, stop)
@@ -305,11 +296,11 @@ class TextComparison:
             if olds or news:
                 self._choose(edit, "".join(old[i] for i in olds), "".join(new[j] for j in news))
             for shared in old[olds.stop : olds.stop + 1]:
-                self._add(shared, shared, shared)
+                self._add(shared, shared)
 
-    def _add(self, piece: str | Choice | _Remark, *texts: str | None) -> None:
-        self._pieces.append(piece)
-        for end, text in enumerate(texts):
+    def _add(self, good: str | None, bad: str | None, choice: Choice | None = None) -> None:
+        for end, text in enumerate((good, bad)):
+            self.pieces[end].append(choice or text)
             self._next_lines[end] += text.count("\n") if text else 0
 
 

@@ -33,7 +33,7 @@ from samcal.sides.files.comparing import compare_entries, piece_of
 from samcal.sides.files.documents import KeyEntry, ValueStyle
 from samcal.sides.files.hunks import compare_text
 from samcal.sides.files.statements import Language, language_of
-from samcal.sides.interface import Holding, Side
+from samcal.sides.interface import Side
 from samcal.sides.patches import unified_diff
 from samcal.textfiles import LineProblem, read_bytes, unicode_encoding
 from samcal.workspaces import Files, Place
@@ -197,7 +197,7 @@ class FilePair:
                 self.format, self.notes = _TEXT, [f"{error}. So they are compared as text."]
         name = PurePath(good.path).name + "".join(PurePath(bad.path).suffixes)
         text = compare_text(name, good.text, bad.text, by_hunks=in_folder, lossless=bool(format))
-        return _Comparison(text.changes(), text.piece_like, text.by_hunks)
+        return _Comparison(text.changes(), text.pieces.__getitem__, text.by_hunks)
 
 
 class FileSide(FilePair, Side):
@@ -222,9 +222,9 @@ class FileSide(FilePair, Side):
             other_files=[os.path.realpath(good)],
         )
 
-    def holding(self, mixture: Mixture) -> Holding:
+    def holding(self, mixture: Mixture) -> Files:
         entry = Entry(Kind.FILE, self._mode).with_content(self.content(self.made(mixture)))
-        return Holding(files=Files({os.path.basename(self._place.path): entry}, {}))
+        return Files({os.path.basename(self._place.path): entry}, {})
 
     def place(self) -> Place:
         return self._place

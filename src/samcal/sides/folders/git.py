@@ -7,7 +7,6 @@ writes objects to a scratch folder, so the repository is only ever read.
 from __future__ import annotations
 
 import contextlib
-import difflib
 import os
 import shutil
 import threading
@@ -19,6 +18,7 @@ from typing import NamedTuple
 from samcal.errors import FileError, UsageError
 from samcal.search.why.code import Commits
 from samcal.sides.folders.changes import check_count, read_paths, without_outputs
+from samcal.sides.lists import gaps, matches
 from samcal.workspaces.entries import Contents, Entry, Kind, Scratch, create, is_folder, read_entry
 from samcal.workspaces.git import repository_folders, run_git, variables_with
 
@@ -287,11 +287,11 @@ def _edited_without_context(
 ) -> bytes | None:
     """Make each edit where its own lines, or they and one neighbour, stand just once in ours."""
     text = b"\n" + b"".join(ours)
-    for tag, start, stop, *their_span in difflib.SequenceMatcher(None, base, theirs).get_opcodes():
-        if tag == "equal":
+    for olds, news in gaps(matches(base, theirs), len(base), len(theirs)):
+        if not olds and not news:
             continue
-        old, new = b"".join(base[start:stop]), b"".join(theirs[slice(*their_span)])
-        above, below = b"".join(base[:start][-1:]), b"".join(base[stop : stop + 1])
+        old, new = b"".join(base[i] for i in olds), b"".join(theirs[j] for j in news)
+        above, below = b"".join(base[: olds.start][-1:]), b"".join(base[olds.stop :][:1])
         for before, after in ((b"", b""), (above, b""), (b"", below)):
             sought = b"\n" + before + old + after
             if any(map(str.isalnum, os.fsdecode(sought))) and text.count(sought) == 1:

@@ -18,7 +18,7 @@ from samcal.sides.changes import Change, Inside, Mixture
 from samcal.sides.folders.changes import PathChange, compare_trees, own_outputs, read_paths
 from samcal.sides.folders.git import Repository, WorkingTree
 from samcal.sides.folders.side import UNREADABLE, Ends, SideOnWorker, TreeSide, path_in, texts_in
-from samcal.sides.interface import Holding, NoSuchMixtureError
+from samcal.sides.interface import NoSuchMixtureError
 from samcal.workspaces import Files, Place
 from samcal.workspaces.entries import (
     Contents,
@@ -93,7 +93,7 @@ class GitSide(TreeSide):
         if scripts := paths.intersection([*self._tree.tracked, *self._tree.untracked]):
             self._compare(self._ends._replace(scripts=tuple(sorted(scripts))))
 
-    def holding(self, mixture: Mixture) -> Holding:
+    def holding(self, mixture: Mixture) -> Files:
         ends = self._ends
         with self._lock:
             if revision := mixture.revision:
@@ -111,7 +111,7 @@ class GitSide(TreeSide):
                 del contents[path]
         is_checked_out = revision in (WORKING_TREE, self._tree.head)
         git_files = {} if is_checked_out else self._tree.git_files(revision)
-        return Holding(files=Files(contents, git_files))
+        return Files(contents, git_files)
 
     def code(self) -> Code:
         """Say what else the search may know of the ends."""

@@ -24,7 +24,7 @@ from samcal.sides.folders.changes import (
     plug_ins,
     read_folder,
 )
-from samcal.sides.interface import Holding, Side
+from samcal.sides.interface import Side
 from samcal.sides.patches import file_patch, git_mode
 from samcal.workspaces import Files, Place
 from samcal.workspaces.entries import (
@@ -85,8 +85,8 @@ class TreeSide(Side):
         }
         self.varying_paths = changed | self._varying_folders.keys()
 
-    def holding(self, mixture: Mixture) -> Holding:
-        return Holding(files=Files(self.contents(mixture), {}))
+    def holding(self, mixture: Mixture) -> Files:
+        return Files(self.contents(mixture), {})
 
     def contents(self, mixture: Mixture) -> Contents:
         """Return what each varying path holds in a mixture."""
