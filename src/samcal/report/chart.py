@@ -1,16 +1,17 @@
 """This module draws small line charts as SVG, with runs along the bottom.
 
-It also works out the *curve* that a page shows in one: how a result's uncertainty fell, run by run.
+The paper's experiments have three. A page has one, the *curve* of how uncertainty fell, run by run.
 """
 
 from __future__ import annotations
 
 import html
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from samcal.engines.exact.limits import deepest
+from samcal.report.markup import quiet
 from samcal.search.results import Result, ResultWorkings, result_workings
 from samcal.space.features.regions import Region
 from samcal.space.features.row_sets import RowSet, members
@@ -50,61 +51,50 @@ class ChartLine(NamedTuple):
     dotted: bool = False
 
 
-class _Axes(NamedTuple):
-    """The plot spans 0 to `runs` from left to right, and `low` to `high` upwards."""
-
-    runs: int
-    low: int
-    high: int
-    plot_height: int
-
-    def x(self, runs: float) -> float:
-        return round(_LEFT + _PLOT_WIDTH * runs / self.runs, 1)
-
-    def y(self, height: float) -> float:
-        return round(_TOP + self.plot_height * (self.high - height) / (self.high - self.low), 1)
-
-
 def chart(
     lines: Sequence[ChartLine], title: str, *, logarithmic: bool = False, plot_height: int = 160
 ) -> str:
     """Return lines as an SVG document, with a legend of their names."""
     scale = math.log10 if logarithmic else float
     points = [point for line in lines for point in line.points]
-    heights = [scale(value) for _, value in points]
-    low = math.floor(min(heights)) if logarithmic else 0
-    high = max(low + 1, math.ceil(max(heights)))
-    axes = _Axes(max(1, *(runs for runs, _ in points)), low, high, plot_height)
+    levels = [scale(value) for _, value in points]
+    # The plot spans 0 to `most_runs` from left to right, and the levels `low` to `high` upwards.
+    most_runs = max(1, *(runs for runs, _ in points))
+    low = math.floor(min(levels)) if logarithmic else 0
+    high = max(low + 1, math.ceil(max(levels)))
+    right, bottom = _LEFT + _PLOT_WIDTH, _TOP + plot_height
 
-    elements = [_text(_LEFT, 16, title, "start"), *_ticks(axes, logarithmic)]
+    def x(runs: float) -> float:
+        return round(_LEFT + _PLOT_WIDTH * runs / most_runs, 1)
+
+    def y(level: float) -> float:
+        return round(_TOP + plot_height * (high - level) / (high - low), 1)
+
+    elements = [
+        _text(_LEFT, 16, title, "start"),
+        _text(_LEFT + _PLOT_WIDTH / 2, bottom + 2 * _LINE_HEIGHT, "runs"),
+    ]
+    for level in range(low, high + 1, _step(high - low)):
+        elements += [
+            f'<path d="M{_LEFT} {y(level)}h{_PLOT_WIDTH}" stroke="#dde1e5"/>',
+            _text(_LEFT - 6, y(level) + 4, f"1e{level}" if logarithmic else str(level), "end"),
+        ]
+    for runs in range(0, most_runs + 1, _step(most_runs)):
+        elements.append(_text(x(runs), bottom + _LINE_HEIGHT, str(runs)))
     colours = dict(zip(dict.fromkeys(line.name for line in lines), _COLOURS, strict=False))
     for line in lines:
-        path = " ".join(f"{axes.x(runs)},{axes.y(scale(value))}" for runs, value in line.points)
+        path = " ".join(f"{x(runs)},{y(scale(value))}" for runs, value in line.points)
         dashes = ' stroke-dasharray="2 4"' if line.dotted else ""
         stroke = f'stroke="{colours[line.name]}" stroke-width="2"{dashes}'
         elements.append(f'<polyline points="{path}" fill="none" {stroke}/>')
     for row, (name, colour) in enumerate(colours.items()):
-        y = _TOP + 10 + _LINE_HEIGHT * row
-        elements.append(_text(_LEFT + _PLOT_WIDTH + 12, y, name, "start", colour))
-    width = _LEFT + _PLOT_WIDTH + _RIGHT
-    height = _TOP + plot_height + _BOTTOM
+        elements.append(_text(right + 12, _TOP + 10 + _LINE_HEIGHT * row, name, "start", colour))
     return (
-        f'<svg xmlns="http://www.w3.org/2000/svg" class="chart" viewBox="0 0 {width} {height}" '
-        f'width="{width}" role="img" font-family="sans-serif" font-size="13">'
+        '<svg xmlns="http://www.w3.org/2000/svg" class="chart" '
+        f'viewBox="0 0 {right + _RIGHT} {bottom + _BOTTOM}" '
+        f'width="{right + _RIGHT}" role="img" font-family="sans-serif" font-size="13">'
         f'<rect width="100%" height="100%" fill="#ffffff"/>{"".join(elements)}</svg>'
     )
-
-
-def _ticks(axes: _Axes, logarithmic: bool) -> Iterator[str]:
-    """Yield the numbers along both axes, and the level lines."""
-    bottom = _TOP + axes.plot_height
-    yield _text(_LEFT + _PLOT_WIDTH / 2, bottom + 2 * _LINE_HEIGHT, "runs")
-    for level in range(axes.low, axes.high + 1, _step(axes.high - axes.low)):
-        y = axes.y(level)
-        yield f'<path d="M{_LEFT} {y}h{_PLOT_WIDTH}" stroke="#dde1e5"/>'
-        yield _text(_LEFT - 6, y + 4, f"1e{level}" if logarithmic else str(level), "end")
-    for runs in range(0, axes.runs + 1, _step(axes.runs)):
-        yield _text(axes.x(runs), bottom + _LINE_HEIGHT, str(runs))
 
 
 def _step(span: int) -> int:
@@ -119,20 +109,15 @@ def _text(x: float, y: float, text: str, anchor: str = "middle", colour: str = "
     )
 
 
-class Curve(NamedTuple):
-    """A curve has, for some numbers of runs, how much was still unknown after that many."""
+def uncertainty(result: Result, most_cubes: int) -> str:
+    """Return a chart of how much was still unknown after each run, with its caption.
 
-    points: list[tuple[int, float]]
-    unit: str
-    caption: str
-
-
-def uncertainty(result: Result, most_cubes: int) -> Curve:
-    """Return the curve in bits if an exact engine of `most_cubes` can, and else in rules unseen."""
+    It is in bits if an exact engine of `most_cubes` can tell those, and else in rules unseen.
+    """
     return _curve_in_bits(result, most_cubes) or _curve_of_unreached_parts(result_workings(result))
 
 
-def _curve_in_bits(result: Result, most_cubes: int) -> Curve | None:
+def _curve_in_bits(result: Result, most_cubes: int) -> str | None:
     """Measure among the trees over all tests, or if those are too many, over the final tree's."""
     workings = result_workings(result)
     if rules_if_larger(result.tree, MOST_DRAWN):
@@ -151,13 +136,13 @@ def _curve_in_bits(result: Result, most_cubes: int) -> Curve | None:
                 "Bits still to be learned, in hindsight, among trees of depth at most "
                 f"{depth} over {scope}."
             )
-            return Curve(_bits_left(workings, is_wrong, depth, tests), "bits", caption)
+            return chart([_bits_left(workings, is_wrong, depth, tests)], "bits") + quiet(caption)
     return None
 
 
 def _bits_left(
     workings: ResultWorkings, is_wrong: list[bool], depth: int, tests: set[Test] | None
-) -> list[tuple[int, float]]:
+) -> ChartLine:
     """Return what all answers told, less what the first ones had. Wrong answers tell nothing."""
     from samcal.engines.exact.engine import ExactEngine  # late, as it loads Numba
 
@@ -171,25 +156,26 @@ def _bits_left(
         engine.load(answers[:count])
         bits_told[count] = engine.surprise() - bits_per_error * sum(is_wrong[:count])
     total = bits_told[len(answers)]
-    return [(count, max(0.0, total - bits)) for count, bits in bits_told.items()]
+    return ChartLine([(count, max(0.0, total - bits)) for count, bits in bits_told.items()])
 
 
-def _curve_of_unreached_parts(workings: ResultWorkings) -> Curve:
+def _curve_of_unreached_parts(workings: ResultWorkings) -> str:
     """Count the final rules, or leaves, that the first runs had not reached."""
     theory = workings.numbered.theory
-    space = workings.domain.space
-    runs = RowSet(space, workings.runs.rows)
+    runs = RowSet(workings.domain.space, workings.runs.rows)
     unit = "rules" if isinstance(theory, RuleList) else "leaves"
     first_runs = []
     for cube, _ in theory.cases if isinstance(theory, RuleList) else leaves(theory):
-        if region := Region(space).within(cube):
+        if region := Region(runs.space).within(cube):
             inside = runs.inside(region)
             first_runs.append(int(members(inside)[0]) if inside else len(runs.rows))
     points = [
         (count, float(sum(first_run >= count for first_run in first_runs)))
         for count in _run_counts(len(runs.rows))
     ]
-    return Curve(points, unit, f"The final {unit} that no run had reached yet.")
+    return chart([ChartLine(points)], unit) + quiet(
+        f"The final {unit} that no run had reached yet."
+    )
 
 
 def _run_counts(total: int) -> list[int]:

@@ -22,7 +22,7 @@ from samcal.space.features.space import BOOLEAN, Ordered, Row, WithGap, distance
 from samcal.space.rule_lists.cover import cover
 from samcal.space.rule_lists.explanation import Explanation, usual_label
 from samcal.space.rule_lists.ordering import LabelledRegion
-from samcal.space.rule_lists.region_solver import RegionSolver, differences
+from samcal.space.rule_lists.region_solver import RegionSolver
 from samcal.space.rule_lists.theories import Theory, label_at, labels_of, tests_in_order
 from samcal.space.stand_ins import real_point
 from samcal.space.trees.named import Comparison
@@ -204,7 +204,7 @@ class _Pair:
         self._meaning = origins[-1].box.label_meaning if origins else LabelMeaning()
         self.parts = [
             part
-            for before, after in sorted(differences(self._old, self._new, self._domain))
+            for before, after in sorted(self._label_pairs())
             for part in self._parts_with([(self._old, before), (self._new, after)])
         ]
 
@@ -305,6 +305,21 @@ class _Pair:
 
     def _labels_at(self, row: Row) -> list[Label]:
         return [self._labels[label_at(theory, row)] for theory in self._theories]
+
+    def _label_pairs(self) -> Iterator[tuple[int, int]]:
+        """Yield once each pair of different labels that the theories give to some allowed row."""
+        if self._old == self._new:
+            return
+        solver = RegionSolver(self._domain, (0,) * len(self._domain.space))
+        old, new = (
+            {label: solver.gives(theory, label) for label in labels_of(theory)}
+            for theory in self._theories
+        )
+        exclusions = [-solver.all_of([old[label], new[label]]) for label in old.keys() & new]
+        while (row := solver.find(exclusions)) is not None:
+            before, after = label_at(self._old, row), label_at(self._new, row)
+            yield before, after
+            exclusions.append(-solver.all_of([old[before], new[after]]))
 
     def _parts_with(self, wanted: list[tuple[Theory, int]]) -> Iterator[tuple[LabelledRegion, Row]]:
         """Yield regions that cover where each theory gives the label paired with it.

@@ -10,7 +10,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 
 from samcal.report import markup
-from samcal.report.chart import ChartLine, chart, uncertainty
+from samcal.report.chart import uncertainty
 from samcal.report.conditions import as_typed
 from samcal.report.markup import (
     code,
@@ -151,10 +151,7 @@ def _answer(report: RuleReport, curve_cubes: int) -> Iterator[str]:
 
     yield _tree(report)
     if not report.is_of_past_runs:
-        curve = uncertainty(report.result, curve_cubes)
-        yield folded(
-            "Uncertainty", chart([ChartLine(curve.points)], curve.unit) + quiet(curve.caption)
-        )
+        yield folded("Uncertainty", uncertainty(report.result, curve_cubes))
 
 
 def _rule_table(rows: list[list[str]], report: RuleReport) -> str:

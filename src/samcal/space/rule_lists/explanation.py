@@ -18,7 +18,6 @@ import math
 import random
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
 
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.regions import Region
@@ -42,13 +41,6 @@ _SAMPLE_SIZE = 2_000
 _FEW_CAUSES = 32
 # Up to this many causes read better than a shorter list whose rules have exceptions.
 _VERY_FEW_CAUSES = 8
-
-
-class Example(NamedTuple):
-    """`row_index` is that of the row that shows a cause best, or None if no row shows it."""
-
-    row_index: int | None
-    is_minimal: bool
 
 
 class Explanation:
@@ -117,10 +109,11 @@ class Explanation:
         """Return the whole space, labelled `otherwise`, with every cause as an exception."""
         return LabelledRegion(Region(self.domain.space), self.otherwise, tuple(self.causes))
 
-    def examples(self, rows: RowSet, labels: Sequence[int]) -> list[Example]:
+    def examples(self, rows: RowSet, labels: Sequence[int]) -> list[tuple[int | None, bool]]:
         """Choose for each cause the row that shows it best, among `rows` with these real labels.
 
         A row that shows the cause alone is preferred, and then the one with the fewest changes.
+        Each choice is a row's index (None if no row shows the cause), and whether it is minimal.
         """
         # Subsets of `rows` are bit sets here.
         rows_by_label = by_label(labels)
@@ -132,12 +125,13 @@ class Explanation:
             in_several[cause.label] |= in_a_cause[cause.label] & inside
             in_a_cause[cause.label] |= inside
 
-        def example(cause: LabelledRegion) -> Example:
+        def example(cause: LabelledRegion) -> tuple[int | None, bool]:
             showing = cause.among(rows) & rows_by_label[cause.label]
             if not showing:
-                return Example(None, is_minimal=False)
-            best = rows.nearest(showing & ~in_several[cause.label] or showing, self.baseline)
-            return Example(best, self._is_minimal(cause, rows.rows[best]))
+                return None, False
+            showing_alone = showing & ~in_several[cause.label]
+            best = rows.nearest(showing_alone or showing, self.baseline)
+            return best, self._is_minimal(cause, rows.rows[best])
 
         return list(map(example, self.causes))
 

@@ -20,12 +20,12 @@ import heapq
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from graphlib import TopologicalSorter
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.regions import Positions, Region
 from samcal.space.features.row_sets import RowSet
-from samcal.space.features.space import Row, with_position
+from samcal.space.features.space import Row, Test, with_position
 from samcal.space.rule_lists.cover import narrowest
 from samcal.space.rule_lists.region_solver import RegionSolver
 from samcal.space.rule_lists.theories import RuleList, Theory, label_at, labels_of, tests_of
@@ -62,9 +62,8 @@ def ordered_rules(
 ) -> list[LabelledRegion] | None:
     """Return rules in order that leave `usual` for the rest, or None if that takes over `most`."""
     for may_name_usual in (True, False):
-        builder = _ListBuilder(theory, domain, baseline, usual, most, may_name_usual)
         try:
-            rules = builder.build()
+            rules = _ListBuilder(theory, domain, baseline, usual, most, may_name_usual).build()
         except _TooManyRules:
             return None
         # A rule without conditions would leave nothing for `usual`.
@@ -94,20 +93,18 @@ def with_exceptions(rules: Sequence[LabelledRegion], solver: RegionSolver) -> li
     inside = [solver.inside(rule.region) for rule in rules]
 
     def overrides(earlier: int, later: int) -> bool:
-        if rules[earlier].label == rules[later].label:
-            return False
-        if not rules[earlier].region.meets(rules[later].region):
+        first, second = rules[earlier], rules[later]
+        if first.label == second.label or not first.region.meets(second.region):
             return False
         if len(rules) > MOST_ORDERED_RULES:  # A spare exception is harmless, and this is quick.
             return True
         is_first = [inside[earlier], *(-literal for literal in inside[:earlier])]
         return solver.find([*is_first, inside[later]]) is not None
 
-    with_unless = []
-    for index, rule in enumerate(rules):
-        exceptions = tuple(rules[earlier] for earlier in range(index) if overrides(earlier, index))
-        with_unless.append(rule._replace(unless=exceptions))
-    return with_unless
+    return [
+        rule._replace(unless=tuple(rules[one] for one in range(index) if overrides(one, index)))
+        for index, rule in enumerate(rules)
+    ]
 
 
 def sorted_within_order(
@@ -163,8 +160,8 @@ class _ListBuilder:
         self._attempts_left = _ATTEMPTS_PER_RULE * most_rules
         self._may_name_usual = may_name_usual
         self._solver = RegionSolver(domain, baseline)
-        labels = {usual, *labels_of(theory)}
-        self._gives = {label: self._solver.gives(theory, label) for label in sorted(labels)}
+        labels = sorted({usual, *labels_of(theory)})
+        self._gives = {label: self._solver.gives(theory, label) for label in labels}
         # For each ordered feature, the positions next to which a label can change.
         self._edges: defaultdict[int, set[int]] = defaultdict(set)
         for test in tests_of(theory):
@@ -317,20 +314,17 @@ class _ListBuilder:
         while True:
             before = row
             for feature in _differing(row, goal):
-                for position in self._steps_towards(feature, row[feature], goal[feature]):
-                    moved = with_position(row, feature, position)
-                    if is_wanted(moved) and self._is_open(moved):
-                        row = moved
-                        break
+                steps = self._steps_towards(row, feature, goal[feature])
+                row = next((step for step in steps if is_wanted(step) and self._is_open(step)), row)
             if row == before:
                 return row
 
-    def _steps_towards(self, feature: int, start: int, goal: int) -> Iterator[int]:
-        """Yield the positions worth trying between `start` and `goal`, the goal first."""
-        yield goal
-        low, high = sorted((start, goal))
+    def _steps_towards(self, row: Row, feature: int, goal: int) -> Iterator[Row]:
+        """Return a row with each position worth trying on the way to `goal`, the goal first."""
+        low, high = sorted((row[feature], goal))
         between = (edge for edge in self._edges[feature] if low < edge < high)
-        yield from sorted(between, key=lambda edge: abs(edge - goal))
+        positions = sorted([goal, *between], key=lambda position: abs(position - goal))
+        return (with_position(row, feature, position) for position in positions)
 
     def _further_changes(self, stray: Row, seed: Row) -> Row:
         """Return the baseline with those values of a stray that the seed does not have."""
@@ -357,15 +351,10 @@ class _ListBuilder:
 def _excluding(region: Region, stray: Row, seed: Row) -> Region:
     """Narrow one feature of a region, so that it holds the seed but not the stray."""
     feature = _differing(stray, seed)[0]
-    before = region.positions(feature)
-    after: Positions
-    if not region.space.features[feature].ordered:
-        after = tuple(position for position in before if position != stray[feature])
-    elif stray[feature] > seed[feature]:
-        after = range(before[0], stray[feature])
-    else:
-        after = range(stray[feature] + 1, before[-1] + 1)
-    return region.with_positions(feature, after)
+    ordered = region.space.features[feature].ordered
+    is_above = ordered and stray[feature] > seed[feature]
+    test = Test(feature, stray[feature] - 1 if is_above else stray[feature], ordered)
+    return cast(Region, region.where(test, holds=is_above))
 
 
 def _differing(row: Row, other: Row) -> list[int]:

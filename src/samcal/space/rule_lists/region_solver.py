@@ -10,13 +10,13 @@ A *region* limits each feature to some of its values, and a *theory* is a tree o
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from samcal.space.constraints.domain import Domain
 from samcal.space.constraints.solver import PointSolver
 from samcal.space.features.regions import Positions, Region
 from samcal.space.features.space import Cube, Row
-from samcal.space.rule_lists.theories import RuleList, Theory, label_at, labels_of
+from samcal.space.rule_lists.theories import RuleList, Theory
 from samcal.space.trees.nodes import Split
 
 
@@ -81,21 +81,3 @@ class RegionSolver:
 
     def _cube_holds(self, cube: Cube) -> int:
         return self.all_of(self._solver.literals_of(cube))
-
-
-def differences(old: Theory, new: Theory, domain: Domain) -> Iterator[tuple[int, int]]:
-    """Yield once each pair of different labels that two theories give to some allowed row."""
-    if old == new:
-        return
-    solver = RegionSolver(domain, (0,) * len(domain.space))
-    old_gives = {label: solver.gives(old, label) for label in labels_of(old)}
-    new_gives = {label: solver.gives(new, label) for label in labels_of(new)}
-
-    def not_the_pair(old_label: int, new_label: int) -> int:
-        return -solver.all_of([old_gives[old_label], new_gives[new_label]])
-
-    exclusions = [not_the_pair(label, label) for label in old_gives.keys() & new_gives]
-    while (row := solver.find(exclusions)) is not None:
-        pair = label_at(old, row), label_at(new, row)
-        yield pair
-        exclusions.append(not_the_pair(*pair))

@@ -41,10 +41,11 @@ class Comparison(NamedTuple):
 
     def holds(self, point: Mapping[str, Any]) -> bool:
         """Check the comparison at a point that the user gave."""
-        name = column_for(self.feature, point)
-        if name not in point:
+        if self.feature in point:
+            return self.holds_for(point[self.feature])
+        if (name := column_for(self.feature, point)) not in point:
             raise UsageError(f"the point has no value for {self.feature!r}")
-        return self.holds_for(point[name] if name == self.feature else is_missing(point[name]))
+        return self.holds_for(is_missing(point[name]))
 
     def holds_for(self, value: Any) -> bool:
         """Check the comparison for one value, which may be any object.
@@ -55,7 +56,9 @@ class Comparison(NamedTuple):
             return not is_missing(value) and bool(value <= self.value)
         if self.value is None:
             return is_missing(value)
-        return any(_is_member(value, member) for member in self.members)
+        if isinstance(self.value, tuple):
+            return any(_is_member(value, member) for member in self.value)
+        return _is_member(value, self.value)
 
     def signed(self, holds: bool) -> Comparison:
         """Return it for writing down, with any negation in its operator, as `>` for not `<=`."""
@@ -187,19 +190,20 @@ def to_json(theory: NamedTheory) -> dict[str, Any]:
     """Return a theory as dicts and lists that are ready for JSON."""
     if isinstance(theory, RuleList):
         rules = [
-            {"when": [_test_to_json(test.signed(holds)) for test, holds in cube], "label": label}
+            {"when": [_test_to_json(*test.signed(holds)) for test, holds in cube], "label": label}
             for cube, label in theory.cases
         ]
         return {"rules": rules, "otherwise": theory.otherwise}
     if not isinstance(theory, Split):
         return {"label": theory}
-    sides = {"then": to_json(theory.then), "else": to_json(theory.otherwise)}
-    return _test_to_json(theory.test) | sides
+    stored = _test_to_json(*theory.test)
+    stored["then"], stored["else"] = to_json(theory.then), to_json(theory.otherwise)
+    return stored
 
 
-def _test_to_json(test: Comparison) -> dict[str, Any]:
-    values = list(map(value_to_json, test.members))
-    return test._asdict() | {"value": values if isinstance(test.value, tuple) else values[0]}
+def _test_to_json(feature: str, op: str, value: Value | tuple[Value, ...]) -> dict[str, Any]:
+    stored = list(map(value_to_json, value)) if isinstance(value, tuple) else value_to_json(value)
+    return {"feature": feature, "op": op, "value": stored}
 
 
 def from_json(data: Any) -> NamedTheory:
