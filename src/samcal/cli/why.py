@@ -22,14 +22,12 @@ from samcal.report.words import Words
 from samcal.run.study import Study
 from samcal.run.tasks import WhyTask
 from samcal.search.why.hunt import Hunt
-from samcal.search.why.mending import Mending
 from samcal.search.why.mixtures import members
-from samcal.search.why.narrowing import bracket
-from samcal.search.why.notes import note_on_builds, note_on_decoy_commit
 from samcal.search.why.results import Cause, Shows, cause_workings
 from samcal.search.why.search import WhySearch, seconds_before_a_hang
-from samcal.search.why.summaries import say_size
+from samcal.search.why.sentences import note_on_builds, note_on_lookalike_commit, say_size
 from samcal.search.why.trials import Outcome
+from samcal.search.why.undoing import Mending
 from samcal.sides.mixing import Sides
 from samcal.space.wording import counted, say_name
 
@@ -181,26 +179,24 @@ class WhyNarrator(Narrator):
         if stage.state is None:
             assert stage.bisection
             return f"{counted(len(stage.bisection.suspects), 'commit')} left to tell apart"
-        state, hunts = stage.state, stage.state.review().hunts
-        if not hunts:
+        if not stage.review.hunts:
             return None
-        hunt = hunts[-1]
-        if state.ground.is_code and hunt.trials.top == hunt.ceiling:
-            return f"the cause is in {say_size(state.mixtures, Mending(hunt).mend)}"
-        size = f"it fails with {say_size(state.mixtures, hunt.trials.top.mask)}"
-        if hunt.trials.skips or state.ground.is_code:
+        hunt = stage.review.hunts[-1]
+        if hunt.context.is_code and hunt.smallest == hunt.bad_end:
+            return f"the cause is in {say_size(hunt.mixtures, Mending(hunt).mend)}"
+        size = f"it fails with {say_size(hunt.mixtures, hunt.smallest.mask)}"
+        if hunt.tally.broken or hunt.context.is_code:
             return size
-        about = "at least" if state.settings.flaky or state.settings.find_all else "about"
+        about = "at least" if hunt.settings.flaky or hunt.settings.find_all else "about"
         steps = len(position.plan) if position.plan[0].role == "control" else _steps_left(hunt)
         return f"{about} {counted(steps, 'step')} left; {size}"
 
     def findings(self) -> Sequence[str]:
-        state = self._search.position().state
-        hunts = state.review().hunts if state else []
-        if not hunts or hunts[-1].trials.top.mask.bit_count() > _MOST_LISTED:
+        hunts = self._search.position().review.hunts
+        if not hunts or hunts[-1].smallest.mask.bit_count() > _MOST_LISTED:
             return []
         pieces = hunts[-1].mixtures.pieces
-        paths = [pieces[piece].path for piece in members(hunts[-1].trials.top.mask)]
+        paths = [pieces[piece].path for piece in members(hunts[-1].smallest.mask)]
         return [self._words.shown(": ".join([say_name(name), *parts])) for name, *parts in paths]
 
     def news(self, live: bool) -> Sequence[str]:
@@ -208,15 +204,15 @@ class WhyNarrator(Narrator):
         self._watch_for_a_hanging_end()
         position = search.position()
         lines = []
-        hunts = position.whole.opening().hunts
-        for hunt in [*hunts, *(position.state.review().hunts[1:] if position.state else ())]:
+        hunts = position.ends.hunts
+        for hunt in [*hunts, *position.review.hunts[1:]]:
             error = hunt.failure.kept_error
             if error and error.sought_text:
                 sought, line = map(self._words.shown, (error.sought_text, error.line))
                 lines.append(f'Keeping to runs that print "{sought}", as in: {line}')
             elif error:
                 lines.append(f"Keeping to this error: {self._words.shown(error.text)}")
-        lines += map(note_on_decoy_commit, position.decoy_commits)
+        lines += map(note_on_lookalike_commit, position.lookalike_commits)
         for stage in position.stages:
             if stage.bisection and stage.bisection.step not in self._steps_told and position.plan:
                 self._steps_told.add(stage.bisection.step)
@@ -264,16 +260,15 @@ def _steps_left(hunt: Hunt) -> int:
 
 def _widths(hunt: Hunt) -> list[int]:
     """Return the number of possibilities in each bisection that lies ahead."""
-    trials = hunt.trials
-    gap_sizes = [gap.bit_count() for gap in trials.gaps()]
-    needed = gap_sizes.count(1)
-    undecided = trials.top.mask.bit_count() - needed
-    if needed:
+    tally = hunt.tally
+    undecided = (hunt.smallest.mask & ~tally.needed()).bit_count()
+    if tally.needed():
         widths = [undecided + 1]
     else:
-        widths = [min((size for size in gap_sizes if size > 1), default=undecided), 2]
+        sizes = (omission.bit_count() for omission in tally.omissions() if omission)
+        widths = [min(sizes, default=undecided), 2]
     if undecided <= 1:
-        for piece in trials.ordered_pieces():
-            passed, failed = bracket(trials, piece)
+        for piece in tally.ordered_pieces():
+            passed, failed = tally.bracket(piece)
             widths.append(failed - passed)
     return widths

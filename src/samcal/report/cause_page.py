@@ -15,8 +15,7 @@ from samcal.search.interface import Answer
 from samcal.search.messages import telling_line
 from samcal.search.why.errors import digest_of
 from samcal.search.why.results import Cause, CauseWorkings, cause_workings
-from samcal.search.why.summaries import say_label
-from samcal.search.why.trials import lines_kept
+from samcal.search.why.sentences import say_label
 from samcal.space.wording import counted, shorten
 
 _MOST_CHANGES_NAMED = 4  # in a row of the runs
@@ -126,11 +125,11 @@ def _runs(workings: CauseWorkings, words: Words) -> str:
 
 def _telling_line(answer: Answer, errors: Sequence[str], harmless: Container[str]) -> str:
     """Return the line of a run that is a cause's error, or else its best that is not harmless."""
-    lines = {digest_of(line.strip()): line.strip() for line in lines_kept(answer)}
+    lines = {digest_of(line.strip()): line.strip() for line in answer.lines}
     for digest in map(digest_of, errors):
         if digest in lines:
             return lines[digest]
-    notable = (line for line in lines_kept(answer) if digest_of(line) not in harmless)
+    notable = (line for line in answer.lines if digest_of(line) not in harmless)
     return telling_line("\n".join(notable))
 
 
@@ -139,7 +138,7 @@ def _harmless_digests(workings: CauseWorkings) -> set[str]:
     good_run = next((run for run in workings.answers if run.row == workings.origin.good), None)
     if good_run is None or workings.trouble:
         return set()
-    return {*good_run.output.digests, *map(digest_of, lines_kept(good_run))}
+    return {*good_run.output.digests, *map(digest_of, good_run.lines)}
 
 
 def _say_changes(answer: Answer, workings: CauseWorkings) -> str:

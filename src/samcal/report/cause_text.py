@@ -20,7 +20,7 @@ from samcal.search.why.results import (
     Undoing,
     cause_workings,
 )
-from samcal.search.why.summaries import say_label
+from samcal.search.why.sentences import say_label
 from samcal.search.why.trials import Outcome
 from samcal.sides.changes import Change, Edit
 from samcal.sides.mixing import Sides

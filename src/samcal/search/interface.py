@@ -24,6 +24,9 @@ class RunKey(NamedTuple):
     left_out: frozenset[PartPath] = frozenset()  # parts of its changes; only `why` has any
     revision: str | None = None  # the commit to which its changes are applied, if not the good end
 
+    def request(self, role: Role, reason: str) -> Request:
+        return Request(self.row, role, reason, self.left_out, revision=self.revision)
+
 
 class Freshness(Enum):
     """What a run of files may find there that was built before."""
@@ -75,6 +78,16 @@ class Answer(NamedTuple):
     @property
     def key(self) -> RunKey:
         return RunKey(self.row, self.left_out, self.revision)
+
+    @property
+    def lines(self) -> tuple[str, ...]:
+        """Return what is known of the run's output. Of a run of `learn`, that is an excerpt."""
+        return self.output.lines or tuple(self.error_text.splitlines())
+
+    @property
+    def is_untestable(self) -> bool:
+        """Tell whether the run says that it has no label, whatever is being looked for."""
+        return bool(self.stopped_after) or self.ending in (Ending.CANNOT_TEST, Ending.TOO_CLOSE)
 
 
 class History(Enum):

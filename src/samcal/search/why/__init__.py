@@ -2,13 +2,13 @@
 
 | read in this order | for |
 | --- | --- |
-| `mixtures`, `parts`, `trials` | the terms: pieces, masks, `top` and gaps |
+| `mixtures`, `trials` | the terms: pieces, masks, and the table of runs |
 | `search`, `course` | the course of a search, from the two ends to the mend |
-| `code`, `kept_tests`, `commits`, `frames` | what comes first for two revisions |
-| `state`, `hunt` | the search of the changes, with its controls |
-| `mending` | the search by undoing |
-| `steady_hunt` | the search by adding, with `leads`, `halving`, `needs`, `narrowing` and `spread` |
-| `flaky/` | the same for a failure that comes only sometimes |
-| `failures`, `errors`, `hints`, `kept_output` | what is made of a run's output |
-| `claims`, `summaries`, `notes`, `results` | what is said at the end |
+| `kept_tests`, `commits`, `frames` | what comes first for two revisions |
+| `state`, `hunt` | the steps of the search of the changes, with its controls |
+| `undoing` | the search by undoing |
+| `adding` | the search by adding: a list of planners, some in `shrinking`, `doubts` and `spread` |
+| `flaky`, `ladder`, `prior` | the same for a failure that comes only sometimes, and the odds |
+| `failures`, `errors`, `hints` | what is made of a run's output |
+| `claims`, `sentences`, `results` | what is said at the end |
 """

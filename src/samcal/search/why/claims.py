@@ -11,13 +11,10 @@ from samcal.search.origin import Origin
 from samcal.search.results import Reason
 from samcal.search.why.course import Position, Stage
 from samcal.search.why.errors import Error, Likeness, digest_of
-from samcal.search.why.flaky.hunt import FlakyHunt
+from samcal.search.why.flaky import FlakyHunt
 from samcal.search.why.frames import StepFrame
-from samcal.search.why.hunt import Hunt, Undo
-from samcal.search.why.mending import Mending
+from samcal.search.why.hunt import Hunt
 from samcal.search.why.mixtures import GOOD_END, Mix, mask_of, members
-from samcal.search.why.narrowing import bracket
-from samcal.search.why.notes import notes_on
 from samcal.search.why.parts import PartPath, Parts
 from samcal.search.why.results import (
     Cause,
@@ -32,9 +29,10 @@ from samcal.search.why.results import (
     Trouble,
     Undoing,
 )
-from samcal.search.why.state import WhyState
-from samcal.search.why.summaries import summary_of_cause, summary_of_stop
-from samcal.search.why.trials import MixtureRun, Outcome
+from samcal.search.why.sentences import notes_on, summary_of_cause, summary_of_stop
+from samcal.search.why.state import Review, WhyState
+from samcal.search.why.trials import Outcome
+from samcal.search.why.undoing import Mending
 from samcal.space.features.space import Row
 
 _PART_SEPARATOR = " > "
@@ -63,7 +61,9 @@ def cause_of(
 
     causes = [values(finding.point, _paths(finding.pieces)) for finding in findings]
     bad = space.decode(position.whole.mixtures.bad)
+    costs = None
     if workings.trouble == "spread":
+        costs = {_PART_SEPARATOR.join(cost.path): cost.adds for cost in workings.costs}
         causes = [values(workings.bad_point, (cost.path for cost in workings.costs))]
     undo = None
     if workings.undoing and workings.undoing.outcome is Outcome.PASS:
@@ -78,11 +78,10 @@ def cause_of(
     else:
         status = "found"
         summary = origin.hedge(summary_of_cause(position, len(findings), origin))
-        assert position.state
-        if isinstance(first := position.state.review().hunts[0], FlakyHunt):
+        if isinstance(first := position.review.hunts[0], FlakyHunt):
             failures, runs = first.counts(with_cause=True)
             status, confidence, rate = "likely", position.confidence(), failures / runs
-    hunts = position.whole.opening().hunts
+    hunts = position.ends.hunts
     return Cause(
         status=status,
         changes=causes[0] if causes else {},
@@ -91,14 +90,14 @@ def cause_of(
         point=restore(findings[0].point if findings else space.decode(workings.key.row)),
         summary=summary,
         notes=(*origin.note_texts, *notes_on(position, freshness, answers, origin, not reason)),
-        label=hunts[0].ceiling_run.answer.label if hunts else None,
+        label=hunts[0].bad_run.label if hunts else None,
         error=findings[0].error if findings else None,
         causes=[changes for changes in causes if changes],
         errors=[finding.error for finding in findings],
         undo=undo,
         details=_details(findings),
         marked=_parts_by_change(path for finding in findings for path in finding.marked),
-        costs=_costs_by_name(workings) if workings.trouble == "spread" else None,
+        costs=costs,
         confidence=confidence,
         rate=rate,
         reason=reason,
@@ -109,15 +108,15 @@ def cause_of(
 
 def _reason_of(position: Position, stop_reason: Reason) -> Reason | Trouble | None:
     """Return why no cause is claimed, or None if one is."""
-    review = position.state.review() if position.state else None
-    if review and review.trouble:
+    stage, review = position.stages[-1], position.review
+    if review.trouble:
         return review.trouble
     if position.plan or position.parts_wanted:
         return stop_reason
-    if review is None or review.is_inconclusive or position.stages[-1].leaves_doubt:
-        return "cannot test"
     is_untested = not review.mend and any(hunt.is_mostly_untestable() for hunt in review.hunts)
-    return "cannot test" if is_untested else None
+    if stage.state is None or stage.has_other_values or review.is_inconclusive or is_untested:
+        return "cannot test"
+    return None
 
 
 def _workings_of(
@@ -126,28 +125,25 @@ def _workings_of(
     assert origin.ends
     stage = position.stages[-1]
     state = stage.state or position.whole
-    review = state.review() if stage.state else state.opening()
+    review = stage.review if stage.state else position.ends
     mixtures = state.mixtures
     findings = [
         finding for each in position.stages for finding in _findings_of(each, origin.ends.good)
     ]
     stretches = review.spread.dearest if review.spread else []
     dearest = mixtures.key(Mix(mask_of(stretch.pieces[0] for stretch in stretches)))
-    outer_key = stage.frame.outer_key if stage.frame else lambda key: key
     exhibits = [
-        Exhibit(shows, answer._replace(**outer_key(answer.key)._asdict()))
-        for shows, answer in (_exhibits(state) if stage.state else ())
+        Exhibit(shows, answer._replace(**state.frame.outer_key(answer.key)._asdict()))
+        for shows, answer in (_exhibits(state, review) if stage.state else ())
     ]
-    if stage.leaves_doubt:
-        exhibits.append(
-            Exhibit(Shows.BAD_SIDE, position.whole.opening().hunts[0].ceiling_run.answer)
-        )
+    if stage.has_other_values:
+        exhibits.append(Exhibit(Shows.BAD_SIDE, position.ends.hunts[0].bad_run))
     return CauseWorkings(
         domain=position.whole.mixtures.domain,
         origin=origin,
         answers=list(answers),
         change_count=len(mixtures.changed_features),
-        is_code=state.ground.is_code,
+        is_code=state.context.is_code,
         parts=dict(opened),
         bisections=[each.bisection for each in position.stages if each.bisection],
         findings=findings,
@@ -156,18 +152,18 @@ def _workings_of(
         exhibits=exhibits,
         trouble=review.trouble,
         ends_share_a_label=bool(review.hunts) and review.hunts[0].failure.has_the_good_label,
-        good_side_varied=bool(review.clash and review.clash[0].mix == GOOD_END),
-        step=stage.frame.step if stage.frame else None,
+        good_side_varied=bool(review.clash and review.clash.mix == GOOD_END),
+        step=stage.step,
         good_point=mixtures.domain.space.decode(mixtures.good),
         bad_point=mixtures.domain.space.decode(mixtures.bad),
-        key=findings[0].failing_key if findings else outer_key(dearest),
+        key=findings[0].failing_key if findings else state.frame.outer_key(dearest),
     )
 
 
 def _findings_of(stage: Stage, good_end: Row) -> list[Finding]:
     """Return a stage's causes; or, if it is unfinished, the least that has failed."""
-    state = stage.state
-    if state is None or (review := state.review()).spread or not review.hunts:
+    review = stage.review
+    if review.spread or not review.hunts:
         return []
     first = review.hunts[0]
     if mend := review.mend:
@@ -175,15 +171,15 @@ def _findings_of(stage: Stage, good_end: Row) -> list[Finding]:
         findings = [finding._replace(fails_alone=mend.fails_alone, has_other_values=False)]
     else:
         findings = []
-        for hunt in state.hunts_of_causes():
+        for hunt in review.hunts_of_causes():
             is_confirmed = review.hunts.index(hunt) < review.causes_confirmed
             is_confirmed = is_confirmed and not (
                 review.is_inconclusive and hunt is first and hunt.leaves_doubt()
             )
-            top = hunt.trials.top.without(state.ground.protected)
-            culprits = hunt.culprits() if is_confirmed else top.mask
-            findings.append(_finding(stage, good_end, hunt, top, culprits, is_confirmed))
-    if stage.leaves_doubt:
+            cause = hunt.smallest.without(hunt.context.protected)
+            culprits = hunt.culprits() if is_confirmed else cause.mask
+            findings.append(_finding(stage, good_end, hunt, cause, culprits, is_confirmed))
+    if stage.has_other_values:
         findings[0] = findings[0]._replace(has_other_values=True)
     if review.marked:
         pieces = [
@@ -198,13 +194,11 @@ def _findings_of(stage: Stage, good_end: Row) -> list[Finding]:
 def _finding(
     stage: Stage, good_end: Row, hunt: Hunt, cause: Mix, culprits: int, is_confirmed: bool
 ) -> Finding:
-    mixtures, frame = hunt.mixtures, stage.frame
-    assert frame
     assert stage.state
-    mend = stage.state.review().mend
-    with_tests = cause._replace(mask=cause.mask | hunt.trials.top.mask & hunt.ground.protected)
-    failed = [run for run, outcome in hunt.judged_at(with_tests) if outcome is Outcome.FAIL]
-    run = failed[-1] if failed and (mend is None or mend.fails_alone) else hunt.ceiling_run
+    mixtures, frame, mend = hunt.mixtures, stage.state.frame, stage.review.mend
+    with_tests = cause._replace(mask=cause.mask | hunt.smallest.mask & hunt.context.protected)
+    failed = [t.answer for t in hunt.trials_at(with_tests) if t.outcome is Outcome.FAIL]
+    run = failed[-1] if failed and (mend is None or mend.fails_alone) else hunt.bad_run
     pieces = [
         _named_piece(hunt, piece)._replace(is_culprit=bool(culprits >> piece & 1))
         for piece in members(cause.mask)
@@ -222,10 +216,10 @@ def _finding(
     return Finding(
         step=frame.step,
         key=key,
-        failing_key=frame.outer_key(run.answer.key),
+        failing_key=frame.outer_key(run.key),
         point=point,
         pieces=pieces,
-        answer=run.answer,
+        answer=run,
         error=error and error.line,
         shown_lines=_lines_to_show(hunt, run),
         is_confirmed=is_confirmed,
@@ -238,25 +232,25 @@ def _named_piece(hunt: Hunt, piece: int) -> NamedPiece:
     path, _, step_names = hunt.mixtures.pieces[piece]
     if not step_names:
         return NamedPiece(path)
-    passed, failed = bracket(hunt.trials, piece)
-    if failed - passed != 1 and not hunt.ground.settings.flaky:
+    passed, failed = hunt.tally.bracket(piece)
+    if failed - passed != 1 and not hunt.settings.flaky:
         return NamedPiece(path)
     return NamedPiece((*path, step_names[failed - 1]), is_step=True)
 
 
-def _lines_to_show(hunt: Hunt, run: MixtureRun) -> list[str]:
+def _lines_to_show(hunt: Hunt, run: Answer) -> list[str]:
     """Return a run's excerpt, or else the lines of its error if the excerpt is about another."""
-    excerpt = run.answer.error_text.splitlines()
+    excerpt = run.error_text.splitlines()
     of_error = _lines_of_error(hunt, run)
     missing = [line for line in of_error if line not in excerpt]
     if missing and missing == of_error:
         return of_error
     begins_above_the_excerpt = bool(of_error) and of_error[0] in missing
     lines = missing + excerpt if begins_above_the_excerpt else excerpt + missing
-    return _few_for_a_hunk(lines, of_error, hunt.judge.harmless) if hunt.ground.is_code else lines
+    return _few_for_a_hunk(lines, of_error, hunt.judge.harmless) if hunt.context.is_code else lines
 
 
-def _lines_of_error(hunt: Hunt, run: MixtureRun) -> list[str]:
+def _lines_of_error(hunt: Hunt, run: Answer) -> list[str]:
     """Return the hunted error and its companion, as a run printed them and in that order."""
     error = hunt.failure.kept_error
     if error is None:
@@ -282,15 +276,14 @@ def _few_for_a_hunk(lines: list[str], of_error: list[str], harmless: set[str]) -
 
 def _undoing_on_bad_side(position: Position) -> Undoing | None:
     """Say how the real bad side did without all the causes, if that has been run."""
-    undoings = [_undoing_of(stage.state) if stage.state else None for stage in position.stages]
+    undoings = [_undoing_of(stage.review) for stage in position.stages]
     last, stage = undoings[-1], position.stages[-1]
-    if last is None or not isinstance(stage.frame, StepFrame):
+    if last is None or stage.step is None:
         return last
     if stage.on_bad_side is None:
         return None
-    assert stage.state
     answer, outcome = stage.on_bad_side
-    error = None if outcome is Outcome.PASS else stage.state.judge.error_of(answer)
+    error = None if outcome is Outcome.PASS else position.whole.judge.error_of(answer)
     return last._replace(
         pieces=[piece for undoing in undoings if undoing for piece in undoing.pieces],
         outcome=outcome,
@@ -301,38 +294,34 @@ def _undoing_on_bad_side(position: Position) -> Undoing | None:
     )
 
 
-def _undoing_of(state: WhyState) -> Undoing | None:
+def _undoing_of(review: Review) -> Undoing | None:
     """Say how the bad end of a frame did without all the causes, if that has been run."""
-    review = state.review()
     if review.trouble or not review.hunts:
         return None
-    hunt, mixtures = review.hunts[0 if review.is_inconclusive else -1], state.mixtures
-    if review.is_inconclusive:  # Even with no cause, less than all may have been undone.
+    hunt = review.hunts[0 if review.is_inconclusive else -1]
+    mixtures, trial, causes = hunt.mixtures, None, 0
+    if review.mend:
+        causes, trial = review.mend.pieces, review.mend.trial
+    elif review.is_inconclusive:  # Even with no cause, less than all may have been undone.
         mending = Mending(hunt)
-        if not state.ground.is_code or mending.mend == mending.scope:
-            return None
-        causes = mending.mend
-        run, outcome = hunt.judged_at(hunt.ceiling.without(causes))[-1]
-        undo = Undo(run.mix, outcome, run)
-    elif review.mend:
-        undo, causes = Undo(review.mend.run.mix, Outcome.PASS, review.mend.run), review.mend.pieces
+        if hunt.context.is_code and mending.mend != mending.scope:
+            causes, trial = mending.mend, hunt.trials_at(hunt.bad_end.without(mending.mend))[-1]
     elif review.causes_confirmed == len(review.hunts):
-        undo, causes = hunt.undo(), 0
-        for each in state.hunts_of_causes():
-            causes |= mixtures.with_contents(each.trials.top.mask)
-    else:
+        trial = hunt.undo().trial
+        for each in review.hunts_of_causes():
+            causes |= mixtures.with_contents(each.smallest.mask)
+    if trial is None:
         return None
-    if undo.outcome is None or undo.run is None:
-        return None
-    removed = mixtures.everything.mask & ~undo.mix.mask
-    paths = dict.fromkeys(mixtures.largest_lacking(undo.mix, piece) for piece in members(removed))
-    error = state.judge.error_of(undo.run.answer)
-    outcomes = [outcome for _, outcome in hunt.judged_at(undo.mix)]
+    mix, answer, outcome = trial
+    removed = mixtures.everything.mask & ~mix.mask
+    paths = dict.fromkeys(mixtures.largest_lacking(mix, piece) for piece in members(removed))
+    error = None if outcome is Outcome.PASS else hunt.judge.error_of(answer)
+    outcomes = [each.outcome for each in hunt.trials_at(mix)]
     undoing = Undoing(
         pieces=[NamedPiece(path) for path in paths],
-        outcome=undo.outcome,
-        answer=undo.run.answer,
-        error=error.line if error and undo.outcome is not Outcome.PASS else None,
+        outcome=outcome,
+        answer=answer,
+        error=error and error.line,
         other_pieces=(removed & ~causes).bit_count(),
         passes=outcomes.count(Outcome.PASS),
         runs=len(outcomes),
@@ -340,38 +329,30 @@ def _undoing_of(state: WhyState) -> Undoing | None:
     if review.mend or review.is_inconclusive:
         return undoing
     return undoing._replace(
-        error_if_narrower=_error_without_just_the_cause(state.hunts_of_causes()[-1], undo.mix),
-        less_may_do=any((each.joint_culprits() & removed).bit_count() > 1 for each in review.hunts),
+        error_if_narrower=_error_without_just_the_cause(review.hunts_of_causes()[-1], mix),
+        less_may_do=any((each.tally.needed() & removed).bit_count() > 1 for each in review.hunts),
     )
 
 
 def _error_without_just_the_cause(hunt: Hunt, undone: Mix) -> str | None:
     """Return what went wrong without just the cause, if more than that had to be undone."""
-    narrower = hunt.ceiling_without(hunt.trials.top.mask)
-    if hunt.mixtures.includes(undone, narrower) or not hunt.judged_at(narrower):
+    narrower = hunt.bad_end_without(hunt.smallest.mask)
+    if hunt.mixtures.includes(undone, narrower) or not hunt.trials_at(narrower):
         return None
-    run, _ = hunt.judged_at(narrower)[-1]
-    error = hunt.judge.error_of(run.answer)
+    error = hunt.judge.error_of(hunt.answers_at(narrower)[-1])
     return error.line if error else ""
 
 
-def _exhibits(state: WhyState) -> list[Exhibit]:
-    review = state.review()
-    if review.clash:
-        first, second = review.clash
-        return [
-            Exhibit(Shows.FIRST_LABEL, first.answer),
-            Exhibit(Shows.SECOND_LABEL, second.answer),
-        ]
+def _exhibits(state: WhyState, review: Review) -> list[Exhibit]:
+    if clash := review.clash:
+        return [Exhibit(Shows.FIRST_LABEL, clash.first), Exhibit(Shows.SECOND_LABEL, clash.second)]
     if review.trouble == "no regression":
-        return [
-            Exhibit(Shows.GOOD_WITH_TESTS, state.runs_at(Mix(state.ground.protected))[0].answer)
-        ]
+        return [Exhibit(Shows.GOOD_WITH_TESTS, state.answers_at(Mix(state.context.protected))[0])]
     if review.hunts:
         return []
-    exhibits = [Exhibit(Shows.GOOD_SIDE, review.good.answer)] if review.good else []
-    tries = state.runs_at(state.mixtures.everything)
-    return exhibits + [Exhibit(Shows.BAD_SIDE, run.answer) for run in tries[-1:]]
+    exhibits = [Exhibit(Shows.GOOD_SIDE, review.good)] if review.good else []
+    tries = state.answers_at(state.mixtures.everything)
+    return exhibits + [Exhibit(Shows.BAD_SIDE, run) for run in tries[-1:]]
 
 
 def _paths(pieces: Iterable[NamedPiece]) -> list[PartPath]:
@@ -393,7 +374,3 @@ def _parts_by_change(paths: Iterable[PartPath]) -> dict[str, list[str]]:
         if part_names:
             parts.append(_PART_SEPARATOR.join(part_names))
     return parts_by_change
-
-
-def _costs_by_name(workings: CauseWorkings) -> dict[str, float]:
-    return {_PART_SEPARATOR.join(cost.path): cost.adds for cost in workings.costs}

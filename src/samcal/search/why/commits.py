@@ -15,8 +15,7 @@ import numpy as np
 
 from samcal.search.settings import Settings
 from samcal.search.why.code import Commits, Step
-from samcal.search.why.flaky.background import log_evidence
-from samcal.search.why.flaky.threshold import entropy
+from samcal.search.why.prior import entropy, log_evidence
 from samcal.search.why.trials import Outcome
 
 # After so many skips among the suspects, those between two skips are taken to be broken too. The

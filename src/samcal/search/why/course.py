@@ -24,13 +24,13 @@ from samcal.search.why.code import WORKING_TREE, Code, Commits, Step
 from samcal.search.why.commits import Bisection, Graph
 from samcal.search.why.failures import Failure, Judge
 from samcal.search.why.frames import Frame, StepFrame, StepKeys
-from samcal.search.why.hints import Hints, RecordsOf, WordsOf, record_depths
-from samcal.search.why.hunt import Ground
+from samcal.search.why.hints import Hints, RecordsOf, WordsOf
+from samcal.search.why.hunt import Context
 from samcal.search.why.kept_tests import Kept, choose_kept
 from samcal.search.why.mixtures import Mixtures, mask_of
 from samcal.search.why.parts import PartPath, Parts
 from samcal.search.why.state import Review, WhyState
-from samcal.search.why.trials import BROKEN, Outcome, is_untestable
+from samcal.search.why.trials import BROKEN, Outcome
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Row
 from samcal.space.values import label_key
@@ -51,11 +51,15 @@ class Stage:
     """The search for the causes in one commit, or else in the whole problem."""
 
     bisection: Bisection | None = None
-    frame: Frame | None = None  # None until the bisection is over
-    state: WhyState | None = None
+    state: WhyState | None = None  # None until the bisection is over
+    review: Review = field(default_factory=Review)  # of that state
     on_bad_side: tuple[Answer, Outcome] | None = None  # the real bad side with a commit's mend
-    # Whether the commit has neither shown the very failure, nor mended it when undone.
-    leaves_doubt: bool = False
+    # Whether the commit only fails the bad side's check with other values, and is no mend.
+    has_other_values: bool = False
+
+    @property
+    def step(self) -> Step | None:
+        return self.state.frame.step if self.state else None
 
     @property
     def commit(self) -> str | None:
@@ -68,20 +72,21 @@ class Position:
     """Where the whole search stands."""
 
     kept: Kept
-    whole: WhyState  # of the whole problem, which has the two ends
+    whole: WhyState  # of the whole problem
+    ends: Review  # of just its two ends
     stages: list[Stage] = field(default_factory=list)
-    decoy_commits: list[str] = field(default_factory=list)  # which had seemed to be the first bad
+    lookalike_commits: list[str] = field(default_factory=list)  # had seemed to be the first bad
     plan: list[Request] = field(default_factory=list)  # the next round; empty if it is over
     parts_wanted: list[PartPath] = field(default_factory=list)
 
     @property
-    def state(self) -> WhyState | None:
-        """Return the search of changes that is under way, unless commits are being bisected."""
-        return self.stages[-1].state
+    def review(self) -> Review:
+        """Return the review of the last search of changes. It is empty while commits come first."""
+        return self.stages[-1].review
 
     def confidence(self) -> float:
         """Return the chance that every commit and cause is right, which is 1 unless it is flaky."""
-        chances = [stage.state.review().confidence() for stage in self.stages if stage.state]
+        chances = [hunt.confidence() for stage in self.stages for hunt in stage.review.hunts]
         chances += [stage.bisection.confidence for stage in self.stages if stage.bisection]
         return math.prod(chances)
 
@@ -100,9 +105,8 @@ class Course:
         self._judge = judge
         self._by_key: defaultdict[RunKey, list[Answer]] = defaultdict(list)
         self._before_opening = 0
-        self._states: dict[object, tuple[Frame, WhyState]] = {}
+        self._states: dict[object, WhyState] = {}
         self._graphs: dict[str, Graph] = {}
-        self._answers_seen: dict[object, int] = {}
 
     def record(self, answer: Answer, is_before_opening: bool) -> None:
         self.answers.append(answer)
@@ -114,17 +118,13 @@ class Course:
 
     def position(self) -> Position:
         kept = self._kept()
-        ends = Ends(self._row_with(kept.names), self._ends.bad)
-        frame = Frame(self._domain, ends, self._contents.opened)
-        frame, whole = self._state_of((kept.names, kept.protected), lambda: frame, kept, None)
-        position = Position(kept, whole)
-        graph = self._graph(kept)
-        opening = whole.opening()
-        if graph and opening.hunts and not opening.plan:
-            self._go_through_commits(position, graph, opening.hunts[0].failure)
-        if not position.stages or position.stages[-1].frame is frame:
-            position.stages = position.stages or [Stage(None, frame, whole)]
-            self._take_plan(position, frame, whole, whole.review())
+        frame = Frame(self._domain, Ends(self._row_with(kept.names), self._ends.bad))
+        whole = self._state_of(None, lambda: frame, kept, None)
+        position = Position(kept, whole, whole.opening())
+        if position.ends.hunts and (graph := self._graph(kept)):
+            self._go_through_commits(position, graph, position.ends.hunts[0].failure)
+        else:
+            position.stages.append(self._search_changes(position, whole, None))
         return position
 
     def _kept(self) -> Kept:
@@ -143,7 +143,7 @@ class Course:
         def passes(run: Answer) -> bool:
             if meaning.tells_success:
                 return meaning.is_success(run.label)
-            if is_untestable(run) or (measure and not isinstance(run.label, bool)):
+            if run.is_untestable or (measure and not isinstance(run.label, bool)):
                 return False
             return not bad_runs or label_key(run.label) != label_key(bad_runs[0].label)
 
@@ -194,24 +194,20 @@ class Course:
             stage = self._stage(position, keys, failure)
             position.stages.append(stage)
             bad = self.answers_at(keys.at(graph.commits.bad))[0]
-            is_mended = stage.on_bad_side and stage.on_bad_side[1] is Outcome.PASS
-            if stage.frame and stage.frame.step and not (is_mended or settings.find_all):
-                runs = self.answers_at(keys.at(stage.frame.step.top))
-                stage.leaves_doubt = self._judge.has_other_values(failure, bad, runs)
-            if stage.on_bad_side is None:
+            if stage.step is None:
                 return
-            assert isinstance(stage.frame, StepFrame)
-            answer, outcome = stage.on_bad_side
-            step = stage.frame.step
-            stricter = self._judge.without_decoy(
-                failure, bad, cause=self.answers_at(keys.at(step.top))[:1], rest=answer
-            )
-            if outcome is Outcome.FAIL and stricter not in (None, failure):
-                assert stricter
+            step, at_commit = stage.step, self.answers_at(keys.at(stage.step.top))
+            answer, outcome = stage.on_bad_side or (None, None)
+            if outcome is not Outcome.PASS and not settings.find_all:
+                stage.has_other_values = self._judge.has_other_values(failure, bad, at_commit)
+            if answer is None:
+                return
+            stricter = self._judge.without_lookalike(failure, bad, at_commit[:1], rest=answer)
+            if outcome is Outcome.FAIL and stricter and stricter != failure:
                 position.stages.pop()
-                position.decoy_commits.append(step.top)
+                position.lookalike_commits.append(step.top)
                 failure = stricter
-            elif settings.find_all and self._has_another_cause(stage):
+            elif settings.find_all and _has_another_cause(stage.review, answer, outcome):
                 keys = keys.with_undone(step, answer.left_out)
                 failure = self._judge.failure_of([answer], failure.good_label)
             else:
@@ -228,109 +224,102 @@ class Course:
             if commit and (answers := self.answers_at(keys.at(commit)))
         }
         bisection = graph.bisect(outcomes, self._origin.settings)
-        stage = Stage(bisection)
         for commit in bisection.wanted:
             role: Role = "repeat" if commit in outcomes else "question"
-            position.plan.append(_request(keys.at(commit), role, "to halve the commits"))
+            position.plan.append(keys.at(commit).request(role, "to halve the commits"))
         if bisection.wanted:
-            return stage
+            return Stage(bisection)
 
-        step = bisection.step
-        spans_all = step == (commits.good, commits.bad) and not keys.undone
-        if step and not spans_all and (step.name,) not in self._contents.opened:
-            position.parts_wanted = [(step.name,)]
-            return stage
-        files = self._contents.opened[(step.name,)].names if step and not spans_all else ()
+        step, files = bisection.step, Parts()
+        if step and (keys.undone or step != (commits.good, commits.bad)):
+            if (step.name,) not in self._contents.opened:
+                position.parts_wanted = [(step.name,)]
+                return Stage(bisection)
+            files = self._contents.opened[(step.name,)]
         if (
             step is None
-            or kept.names.issuperset(files)
+            or kept.names.issuperset(files.names)
             or outcomes.get(step.base, [None])[0] in BROKEN
-        ):
-            if not position.stages:
-                stage.frame, stage.state = self._states[kept.names, kept.protected]
-                position.whole.take_as_one_commit(stage.commit is not None)
-            return stage
+        ):  # The history is of no more help.
+            if position.stages:
+                return Stage(bisection)
+            return self._search_changes(position, position.whole, bisection)
 
         step_keys = StepKeys(keys.at(step.base), keys.at(step.top), keys.undoing(step.top))
-        frame, state = self._state_of(
-            (step_keys, kept.names, kept.protected, failure.error),
-            lambda: StepFrame(step, step_keys, self._contents.opened, kept.names),
+        state = self._state_of(
+            (step_keys, failure.error),
+            lambda: StepFrame(step, step_keys, files, kept.names),
             kept,
             failure,
         )
+        stage = self._search_changes(position, state, bisection)
+        if not position.plan and not position.parts_wanted:
+            self._mend_the_bad_side(position, stage, keys, failure)
+        return stage
+
+    def _search_changes(
+        self, position: Position, state: WhyState, bisection: Bisection | None
+    ) -> Stage:
+        """Review a search of changes, and make its plan that of the whole."""
+        stage = Stage(bisection, state)
+        stage.review = state.review(self.can_open, is_one_commit=stage.commit is not None)
+        position.parts_wanted = list(map(state.frame.outer_path, stage.review.parts_wanted))
+        for mix, role, reason, finer_key in stage.review.plan:
+            key = state.frame.outer_key(finer_key or state.mixtures.key(mix))
+            position.plan.append(key.request(role, reason))
+        return stage
+
+    def _mend_the_bad_side(
+        self, position: Position, stage: Stage, keys: _CommitKeys, failure: Failure
+    ) -> None:
+        """Undo on the real bad side what has mended a commit, if anything has."""
+        review, bad_commit = stage.review, keys.graph.commits.bad
+        if stage.state is None or (mended := review.mended()) is None:
+            return
+        frame = stage.state.frame
         assert isinstance(frame, StepFrame)
-        stage.frame, stage.state = frame, state
-        state.take_as_one_commit(stage.commit is not None)
-        review = state.review()
-        self._take_plan(position, frame, state, review)
-        mended = review.mended()
-        if position.plan or position.parts_wanted or mended is None:
-            return stage
         # Where later commits have changed a hunk again, its guilty lines may still be as they were.
         for mend in filter(None, (mended.answer.key, review.marked_key)):
             key = frame.outer_key(mend)
-            if step.top != commits.bad:
-                key = keys.undoing(commits.bad)
+            if frame.step.top != bad_commit:
+                key = keys.undoing(bad_commit)
                 key = key._replace(left_out=key.left_out | frame.undone(mend))
             answers = self.answers_at(key)
             outcome = self._judge.outcome(failure, answers[-1]) if answers else Outcome.PASS
-            if outcome is Outcome.PASS and len(answers) < review.passes_to_believe():
-                position.plan = [_request(key, "control", "to see whether that mends the bad side")]
+            if outcome is Outcome.PASS and len(answers) < review.hunts[0].passes_to_believe():
+                position.plan = [key.request("control", "to see whether that mends the bad side")]
                 stage.on_bad_side = None
                 break
             stage.on_bad_side = answers[-1], outcome
             if outcome is not Outcome.UNTESTABLE:
                 break
-        return stage
-
-    def _has_another_cause(self, stage: Stage) -> bool:
-        """Tell whether the bad side still fails without a mend, and not just for want of that."""
-        assert stage.on_bad_side
-        assert stage.state
-        answer, outcome = stage.on_bad_side
-        if outcome is Outcome.OTHER_FAILURE and (mended := stage.state.review().mended()):
-            undone = stage.state.mixtures.everything.mask & ~mended.mix.mask
-            return not stage.state.is_for_want_of(undone, answer)
-        return outcome is Outcome.FAIL
-
-    def _take_plan(self, position: Position, frame: Frame, state: WhyState, review: Review) -> None:
-        position.parts_wanted = list(map(frame.outer_path, review.parts_wanted))
-        for planned in review.plan:
-            key = planned.key or state.mixtures.key(planned.mix)
-            position.plan.append(_request(frame.outer_key(key), planned.role, planned.reason))
 
     def _state_of(
         self, name: object, new_frame: Callable[[], Frame], kept: Kept, failure: Failure | None
-    ) -> tuple[Frame, WhyState]:
-        """Return a frame and its search, which has been told all the answers so far."""
-        if name not in self._states:
-            frame = new_frame()
-            self._states[name] = frame, self._new_state(frame, kept, failure)
-        frame, state = self._states[name]
-        for answer in self.answers[self._answers_seen.get(name, 0) :]:
-            if inner := frame.inner_answer(answer):
-                state.record(inner)
-        self._answers_seen[name] = len(self.answers)
-        if self.can_open:
-            state.expect_parts()
-        return frame, state
+    ) -> WhyState:
+        """Return the search of a frame, which has been told all the answers so far."""
+        key = name, kept.names, kept.protected
+        if key not in self._states:
+            self._states[key] = self._new_state(new_frame(), kept, failure)
+        self._states[key].catch_up(self.answers)
+        return self._states[key]
 
     def _new_state(self, frame: Frame, kept: Kept, failure: Failure | None) -> WhyState:
-        contents, settings = self._contents, self._origin.settings
+        contents, settings, outer = self._contents, self._origin.settings, frame.outer_path
         if frame.step:  # The commit has had the other half of the doubt that is allowed.
             settings = dataclasses.replace(settings, confidence=(1 + settings.confidence) / 2)
-        mixtures = Mixtures(frame.domain, frame.ends, frame.opened)
+        mixtures = Mixtures(frame.domain, frame.ends, lambda path: contents.opened.get(outer(path)))
         earlier = filter(None, map(frame.inner_answer, self.answers[: self._before_opening]))
         pieces = enumerate(mixtures.pieces if kept.protected else ())
-        ground = Ground(
+        context = Context(
             mixtures=mixtures,
             settings=settings,
             judge=self._judge,
             hints=Hints(
-                mixtures, self._judge, lambda path: contents.words_of(frame.outer_path(path))
-            ),
-            record_depths=record_depths(
-                mixtures, lambda path: contents.records_of(frame.outer_path(path))
+                mixtures,
+                self._judge,
+                words_of=lambda path: contents.words_of(outer(path)),
+                records_of=lambda path: contents.records_of(outer(path)),
             ),
             runs_before_opening=sum(mixtures.mix(answer.key) is not None for answer in earlier),
             is_code=contents.code is not None,
@@ -338,7 +327,7 @@ class Course:
                 number for number, piece in pieces if piece.path[0] in kept.protected
             ),
         )
-        return WhyState(ground, frame.opened, failure and failure.error)
+        return WhyState(frame, context, failure and failure.error)
 
 
 @dataclass(frozen=True)
@@ -372,5 +361,9 @@ class _CommitKeys:
         return dataclasses.replace(self, undone=[*self.undone, (step, own)])
 
 
-def _request(key: RunKey, role: Role, reason: str) -> Request:
-    return Request(key.row, role, reason, key.left_out, revision=key.revision)
+def _has_another_cause(review: Review, answer: Answer, outcome: Outcome | None) -> bool:
+    """Tell whether the bad side still fails without a mend, and not just for want of that."""
+    if outcome is Outcome.OTHER_FAILURE and (mended := review.mended()):
+        hunt = review.hunts[0]
+        return not hunt.is_for_want_of(hunt.bad_end.mask & ~mended.mix.mask, answer)
+    return outcome is Outcome.FAIL

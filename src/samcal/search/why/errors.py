@@ -1,4 +1,4 @@
-"""Choose the line that is a run's error, and tell whether another run has printed it too.
+"""Choose the line that is a run's error, keep it, and tell whether another run has printed it.
 
 - A line is *harmless* if a passing run printed it too, apart from what varies.
 - The *gist* of a line is its words, without numbers, times, ids and folders.
@@ -21,15 +21,29 @@ from collections.abc import Collection, Iterable, Sequence
 from enum import IntEnum
 from typing import NamedTuple, TypeAlias
 
-from samcal.search.messages import LineKind, is_error_member, kind_of, without_variation, words_in
+from samcal.search.interface import KeptOutput
+from samcal.search.messages import (
+    WIDEST_LINE,
+    LineKind,
+    is_error_member,
+    kind_of,
+    lines_of,
+    without_variation,
+    words_in,
+)
 
 Gist: TypeAlias = tuple[str, ...]
 
-CUT_MARK = " [...] "  # stands for the middle of a line that was too long to keep
+_CUT_MARK = " [...] "  # stands for the middle of a line that was too long to keep
 _SIMILAR = 0.6  # the share of two lines' words that are the same
 _SHORTEST_LISTING = 3  # lines that differ only in argument words, such as "loading NAME"
 _MOST_PLAIN_LINES = 6  # among more lines with no sign of an error, none is taken for the error
 _MOST_LINES_OF_VALUES = 3
+_LINES_READ = 1_500  # from each end of a long output; in between, only known errors are looked for
+_MOST_ERROR_LINES = 30
+# A few frames of a traceback, or where a test failed. Their words are hints.
+_LINES_BEFORE_ERROR = 6
+_LINES_AFTER_ERROR = 3
 _WORD_OR_NUMBER = re.compile(r"-?\d+(?:[.:]\d+)*|\w+")
 _PYTEST_SUMMARY = re.compile(r"(FAILED|ERROR) (.+?)(?: - .*)?")
 _SHORT_OPTIONS = re.compile(r"(?<![\w-])-([A-Za-z]{2,})\b")  # as in "-gn"
@@ -109,7 +123,7 @@ class ErrorReader:
         index = self.index_of_error(lines, harmless)
         if index is None:
             return None
-        companion = index_of_companion(lines, index)
+        companion = _index_of_companion(lines, index)
         return Error(lines[index].strip(), None if companion is None else lines[companion].strip())
 
     def index_of_error(self, lines: Sequence[str], harmless: Collection[str]) -> int | None:
@@ -150,7 +164,7 @@ class ErrorReader:
             for line in lines:
                 if self._of_line(Error(wanted), line) >= Likeness.RENAMED:
                     words.update(_WORD_OR_NUMBER.findall(line))
-                    for below in (lines[n] for n in values_below(lines, lines.index(line))):
+                    for below in (lines[n] for n in _values_below(lines, lines.index(line))):
                         words.update(_WORD_OR_NUMBER.findall(below), [without_variation(below)])
         return words - self._argument_words
 
@@ -189,7 +203,7 @@ class ErrorReader:
         # A line that lists its arguments has fewer of them now. One that names a change which the
         # bad end's did not is about something else.
         names_another = self._name_words.intersection(gist).difference(wanted)
-        return Likeness.RENAMED if names_another and CUT_MARK not in error.line else Likeness.SAME
+        return Likeness.RENAMED if names_another and _CUT_MARK not in error.line else Likeness.SAME
 
     def _best_of_kind(self, kind: LineKind, indexes: list[int], lines: Sequence[str]) -> int | None:
         if kind is LineKind.FAILED_TEST:
@@ -220,7 +234,7 @@ class ErrorReader:
         return is_in_every_run, is_no_change
 
 
-def index_of_companion(lines: Sequence[str], index: int) -> int | None:
+def _index_of_companion(lines: Sequence[str], index: int) -> int | None:
     """Find the second line that an error needs, if it says too little by itself.
 
     That is the statement above a bare exception, the line below a heading, or how a test failed.
@@ -241,7 +255,7 @@ def index_of_companion(lines: Sequence[str], index: int) -> int | None:
     return None
 
 
-def values_below(lines: Sequence[str], index: int) -> list[int]:
+def _values_below(lines: Sequence[str], index: int) -> list[int]:
     """Find the lines that a failed assertion announces with a colon, as far as its stack."""
     if not (_ASSERTION.match(lines[index]) and lines[index].endswith(":")):
         return []
@@ -262,3 +276,107 @@ def line_with(text: str, lines: Sequence[str]) -> str | None:
 
 def _similarity(one: Gist, other: Gist) -> float:
     return difflib.SequenceMatcher(None, one, other, autojunk=False).quick_ratio()
+
+
+# What a journal keeps of a run's output: enough to judge the run again, and little more.
+
+
+def keep_of_pass(
+    output: str, sought_text: str | None, harmless_digests: Collection[str]
+) -> KeptOutput:
+    """Keep only digests of a passing run's lines, as far as no earlier one has printed them."""
+    lines = lines_of(output)
+    digests = _new_digests(map(_cut, _both_ends(lines)), harmless_digests)
+    return KeptOutput(_sought_lines(lines, sought_text), digests)
+
+
+def keep_of_failure(
+    output: str,
+    sought_text: str | None,
+    reader: ErrorReader,
+    harmless_digests: Collection[str],
+    known_errors: Sequence[Error],
+) -> KeptOutput:
+    """Keep a failing run's own error, its other complaints, and any error that is being hunted.
+
+    Of its other lines, only digests are kept.
+    """
+    whole_lines = lines_of(output)
+    lines = [_cut(line) for line in _both_ends(whole_lines)]
+    lines += _lines_of_known_errors(whole_lines[_LINES_READ:-_LINES_READ], reader, known_errors)
+    lines = list(dict.fromkeys(lines))
+    kinds = [kind_of(line) for line in lines]
+
+    complaints = [
+        index
+        for index, kind in enumerate(kinds)
+        if kind >= LineKind.COMPLAINT and digest_of(lines[index]) not in harmless_digests
+    ]
+    kept = set(sorted(complaints, key=lambda index: -kinds[index])[:_MOST_ERROR_LINES])
+    error_index = reader.index_of_error(lines, harmless_digests)
+    errors = list(map(lines.index, _lines_of_known_errors(lines, reader, known_errors)))
+    if error_index is not None:
+        errors.append(error_index)
+        if kinds[error_index] is LineKind.EXCEPTION:
+            kept.update(range(max(0, error_index - _LINES_BEFORE_ERROR), error_index))
+        elif kinds[error_index] is LineKind.FAILED_TEST:
+            kept.update(range(len(lines))[error_index : error_index + 1 + _LINES_AFTER_ERROR])
+    for index in errors:
+        companion = _index_of_companion(lines, index)
+        for line_index in (index, index if companion is None else companion):
+            kept.update([line_index, *_values_below(lines, line_index)])
+
+    kept_lines = [
+        *(lines[index] for index in sorted(kept)),
+        *_sought_lines(whole_lines, sought_text),
+    ]
+    others = (line for index, line in enumerate(lines) if index not in kept)
+    return KeptOutput(tuple(dict.fromkeys(kept_lines)), _new_digests(others, harmless_digests))
+
+
+def _new_digests(lines: Iterable[str], harmless_digests: Collection[str]) -> tuple[str, ...]:
+    digests = dict.fromkeys(map(digest_of, lines))
+    return tuple(digest for digest in digests if digest not in harmless_digests)
+
+
+def _both_ends(lines: list[str]) -> list[str]:
+    if len(lines) <= 2 * _LINES_READ:
+        return lines
+    return lines[:_LINES_READ] + lines[-_LINES_READ:]
+
+
+def _lines_of_known_errors(
+    lines: Sequence[str], reader: ErrorReader, errors: Sequence[Error]
+) -> list[str]:
+    """Return, for each error and each companion, the line that is most like it, if any is."""
+    targets = [error._replace(companion=None) for error in errors if error.sought_text is None]
+    targets += [Error(error.companion) for error in errors if error.companion]
+    nearest_lines = []
+    for target in targets:
+        # Comparing is slow, so it is kept for lines that have most of the error's words.
+        words = reader.gist(target.line)
+        nearest = sorted(lines, key=lambda line: -sum(word in line for word in words))
+        likenesses = {
+            line: reader.likeness(target, [line]) for line in map(_cut, nearest[:_MOST_ERROR_LINES])
+        }
+        if likenesses and max(likenesses.values()) > Likeness.DIFFERENT:
+            nearest_lines.append(max(likenesses, key=likenesses.__getitem__))
+    return nearest_lines
+
+
+def _sought_lines(lines: Sequence[str], sought_text: str | None) -> tuple[str, ...]:
+    """Return the best line that has the text which the user named, cut so that it still has."""
+    if not sought_text or (line := line_with(sought_text, lines)) is None:
+        return ()
+    start = line.index(sought_text) if len(line) > WIDEST_LINE else 0
+    return (line[start : start + WIDEST_LINE],)
+
+
+def _cut(line: str) -> str:
+    """Shorten a long line in its middle, between words, since the reason often comes last."""
+    if len(line) <= WIDEST_LINE:
+        return line
+    half = (WIDEST_LINE - len(_CUT_MARK)) // 2
+    head = line[:half].rpartition(" ")[0] or line[:half]
+    tail = line[-half:].partition(" ")[2] or line[-half:]
+    return f"{head}{_CUT_MARK}{tail}"

@@ -2,8 +2,8 @@
 
 A run's *own lines* are those that no passing run has printed, apart from what varies. The first
 guess is one of the bad side's: its error, which `errors` chooses. The general rule corrects that.
-A cause is a *decoy* if its own lines differ from the bad side's, while undoing it leaves the bad
-side's in place. What the decoy lacked is then required, and the runs are judged again.
+A cause is a *lookalike* if its own lines differ from the bad side's, while undoing it leaves the
+bad side's in place. What the lookalike lacked is then required, and the runs are judged again.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from samcal.search.measures import Measure
 from samcal.search.messages import LineKind, kind_of
 from samcal.search.settings import Settings
 from samcal.search.why.errors import Error, ErrorReader, Likeness, digest_of, line_with
-from samcal.search.why.trials import Outcome, is_untestable, lines_kept
+from samcal.search.why.trials import Outcome
 from samcal.space.values import label_key
 
 _FEWEST_FLAKY_ERRORS = 4  # failures of a flaky mixture, before its errors are called unsteady
@@ -57,11 +57,11 @@ class Judge:
             return Error(line.strip(), sought_text=self._settings.error)
         if self.measure:
             return None  # a run that is merely slow has no error
-        return self.reader.choose(lines_kept(answer), self.harmless)
+        return self.reader.choose(answer.lines, self.harmless)
 
     def sought_line(self, answer: Answer) -> str | None:
         sought = self._settings.error
-        return line_with(sought, lines_kept(answer)) if sought else None
+        return line_with(sought, answer.lines) if sought else None
 
     def failure_of(
         self, answers: Sequence[Answer], good_label: object, error: Error | None = None
@@ -72,7 +72,7 @@ class Judge:
         if error and error.sought_text:
             least_likeness = Likeness.SAME
         elif error and not self._settings.label_decides:
-            outputs = list(map(lines_kept, answers))
+            outputs = [answer.lines for answer in answers]
             for lines in outputs:
                 error = self.reader.steadied(error, lines)
             agreeing = sum(self.reader.likeness(error, lines) is Likeness.SAME for lines in outputs)
@@ -84,7 +84,7 @@ class Judge:
         return Failure(good_label, label_key(answers[0].label), error, least_likeness)
 
     def outcome(self, failure: Failure, answer: Answer) -> Outcome:
-        if is_untestable(answer):
+        if answer.is_untestable:
             return Outcome.UNTESTABLE
         label = label_key(answer.label)
         has_bad_label = label == failure.bad_label
@@ -93,7 +93,7 @@ class Judge:
         if label == failure.good_label:
             return Outcome.PASS
         # A third label with no message may be the user's own way of saying "skip".
-        is_a_failure = has_bad_label or bool(lines_kept(answer)) or self._settings.find_all
+        is_a_failure = has_bad_label or bool(answer.lines) or self._settings.find_all
         return Outcome.OTHER_FAILURE if is_a_failure else Outcome.UNTESTABLE
 
     def agree(self, one: Answer, other: Answer) -> bool:
@@ -104,10 +104,10 @@ class Judge:
         """Tell how near a run's output comes to a failure's error."""
         if failure.error is None or label_key(answer.label) != failure.bad_label:
             return Likeness.DIFFERENT
-        return self.reader.likeness(failure.error, lines_kept(answer))
+        return self.reader.likeness(failure.error, answer.lines)
 
     def own_lines(self, answer: Answer) -> frozenset[str]:
-        digests = frozenset([*answer.output.digests, *map(digest_of, lines_kept(answer))])
+        digests = frozenset([*answer.output.digests, *map(digest_of, answer.lines)])
         return digests - self.harmless
 
     def particulars(self, failure: Failure, answer: Answer) -> set[str]:
@@ -115,7 +115,7 @@ class Judge:
         error = failure.kept_error
         if error is None or error.sought_text:
             return set()
-        return self.reader.particulars(error, lines_kept(answer))
+        return self.reader.particulars(error, answer.lines)
 
     def has_other_values(self, failure: Failure, bad: Answer, runs: Iterable[Answer]) -> bool:
         """Tell whether some runs only fail the check that the bad side fails, with other values."""
@@ -125,13 +125,13 @@ class Judge:
         seen = (self.particulars(failure, run) for run in runs)
         return bool(self.particulars(failure, bad).difference(*seen))
 
-    def without_decoy(
+    def without_lookalike(
         self, failure: Failure, bad: Answer, cause: Sequence[Answer], rest: Answer
     ) -> Failure | None:
-        """Return a failure that a decoy does not have, or None if the cause is no decoy.
+        """Return a failure that a lookalike does not have, or None if the cause is none.
 
         `cause` are its runs, and `rest` is the bad side without it, which seems to fail still. A
-        line that only the bad side has printed may just vary, and is ignored. If the decoy differs
+        line that only the bad side has printed may just vary, and is ignored. If the cause differs
         only in its numbers, the failure stays as it is, since those may move with any mixture.
         """
         if self._settings.label_decides or self._settings.error or not cause:
@@ -141,7 +141,7 @@ class Judge:
         ever, always = frozenset.union(*of_cause), frozenset.intersection(*of_cause)
         if of_bad & always <= of_rest:
             if lacking := of_bad & of_rest - ever:
-                telling = lacking.intersection(map(digest_of, lines_kept(bad)))
+                telling = lacking.intersection(map(digest_of, bad.lines))
                 return failure._replace(required=(*failure.required, telling or lacking))
             # What a cause prints beside the bad side's error is no reason to doubt it.
             extra = always - of_bad - of_rest
@@ -176,5 +176,5 @@ class Judge:
         )
 
     def _errors_in(self, answer: Answer, least_kind: LineKind = LineKind.ERROR) -> set[str]:
-        marked = (line for line in lines_kept(answer) if kind_of(line) >= least_kind)
+        marked = (line for line in answer.lines if kind_of(line) >= least_kind)
         return set(map(digest_of, marked)) - self.harmless

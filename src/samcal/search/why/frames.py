@@ -6,7 +6,6 @@ commit is another, whose changes are the commit's files.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from samcal.search.interface import Answer, RunKey
@@ -21,13 +20,12 @@ class Frame:
 
     step: Step | None = None
 
-    def __init__(self, domain: Domain, ends: Ends, opened: Mapping[PartPath, Parts]) -> None:
+    def __init__(self, domain: Domain, ends: Ends) -> None:
         self.domain = domain
         self.ends = ends
-        self.opened = opened
 
     def outer_path(self, path: PartPath) -> PartPath:
-        return path
+        return (self.step.name, *path) if self.step else path
 
     def outer_key(self, key: RunKey) -> RunKey:
         return key
@@ -50,10 +48,7 @@ class StepFrame(Frame):
 
     step: Step
 
-    def __init__(
-        self, step: Step, keys: StepKeys, opened: Mapping[PartPath, Parts], kept: frozenset[str]
-    ) -> None:
-        files = opened[(step.name,)]
+    def __init__(self, step: Step, keys: StepKeys, files: Parts, kept: frozenset[str]) -> None:
         values = {
             name: list(pair)
             for name, pair in zip(files.names, files.values, strict=True)
@@ -62,12 +57,9 @@ class StepFrame(Frame):
         domain = Domain(values)
         good, bad = ({name: pair[end] for name, pair in values.items()} for end in (0, 1))
         ends = Ends(domain.space.encode(good), domain.space.encode(bad))
-        super().__init__(domain, ends, _Below(step.name, opened))
+        super().__init__(domain, ends)
         self.step = step
         self._keys = keys
-
-    def outer_path(self, path: PartPath) -> PartPath:
-        return (self.step.name, *path)
 
     def undone(self, key: RunKey) -> frozenset[PartPath]:
         """Return the parts of the step that a mixture lacks."""
@@ -97,20 +89,3 @@ class StepFrame(Frame):
         if self.outer_key(key) != answer.key:
             return None
         return answer._replace(row=key.row, left_out=key.left_out, revision=None)
-
-
-class _Below(Mapping[PartPath, Parts]):
-    """The opened parts below one name. It is a view, since the study goes on adding to them."""
-
-    def __init__(self, name: str, opened: Mapping[PartPath, Parts]) -> None:
-        self._name = name
-        self._opened = opened
-
-    def __getitem__(self, path: PartPath) -> Parts:
-        return self._opened[(self._name, *path)]
-
-    def __iter__(self) -> Iterator[PartPath]:
-        return (path[1:] for path in self._opened if path[0] == self._name and path[1:])
-
-    def __len__(self) -> int:
-        return sum(1 for _ in self)

@@ -19,7 +19,7 @@ from samcal.search.why.errors import Gist, digest_of
 from samcal.search.why.failures import Judge
 from samcal.search.why.mixtures import Mixtures, mask_of, members
 from samcal.search.why.parts import PartPath
-from samcal.search.why.trials import MixtureRun
+from samcal.search.why.trials import Trial
 
 # Gives the identifiers in the text of a change or a part.
 WordsOf: TypeAlias = Callable[[PartPath], frozenset[str]]
@@ -58,56 +58,61 @@ _COMMON_WORDS = frozenset(
 )
 
 
-def record_depths(mixtures: Mixtures, records_of: RecordsOf) -> NDArray[np.int64]:
-    """Return, for each piece, how many records hold both it and the next."""
-    records = [
-        {(path[:end], name) for end in range(len(path)) for name in records_of(path[: end + 1])}
-        | ({(path[:1], "")} if mixtures.has_hunks else set())  # A file is tried whole first too.
-        for path, _, _ in mixtures.pieces
-    ]
-    return np.array([len(own & after) for own, after in itertools.pairwise([*records, set()])])
-
-
 class Hints:
-    def __init__(self, mixtures: Mixtures, judge: Judge, words_of: WordsOf) -> None:
+    def __init__(
+        self, mixtures: Mixtures, judge: Judge, words_of: WordsOf, records_of: RecordsOf
+    ) -> None:
+        self._records_of = records_of
         self._mixtures = mixtures
         self._reader = judge.reader
         self._words_of = words_of
         self._harmless = judge.harmless
         self._words: dict[int, frozenset[str]] = {}
-        self._ties: dict[MixtureRun, list[int]] = {}
+        self._ties: dict[Trial, list[int]] = {}
 
-    def gist_of_error(self, run: MixtureRun) -> Gist:
-        index = self._reader.index_of_error(run.lines, self._harmless)
-        return () if index is None else self._reader.gist(run.lines[index])
+    @cached_property
+    def record_depths(self) -> NDArray[np.int64]:
+        """Return, for each piece, how many records hold both it and the next."""
+        records = [
+            {(path[:n], name) for n in range(len(path)) for name in self._records_of(path[: n + 1])}
+            | ({(path[:1], "")} if self._mixtures.hunks else set())  # A file counts as one too.
+            for path, _, _ in self._mixtures.pieces
+        ]
+        return np.array([len(own & after) for own, after in itertools.pairwise([*records, set()])])
 
-    def missing_from(self, run: MixtureRun, among: int) -> int:
+    def gist_of_error(self, trial: Trial) -> Gist:
+        index = self._reader.index_of_error(trial.answer.lines, self._harmless)
+        return () if index is None else self._reader.gist(trial.answer.lines[index])
+
+    def missing_from(self, trial: Trial, among: int) -> int:
         """Return the pieces that a run's error says it lacked, or 0."""
-        index = self._reader.index_of_error(run.lines, self._harmless)
+        index = self._reader.index_of_error(trial.answer.lines, self._harmless)
         if index is None:
             return 0
-        scores = self._scores(run.lines[index], (), among | run.mix.mask, among)
+        scores = self._scores(trial.answer.lines[index], (), among | trial.mix.mask, among)
         # A file that has only some of its hunks most likely lacks one of its own.
-        half_made = self._mixtures.whole_changes(run.mix.mask)
-        places = "\n".join(run.lines[max(0, index - _LINES_OF_A_PLACE) : index + 1])
+        half_made = self._mixtures.whole_changes(trial.mix.mask)
+        places = "\n".join(trial.answer.lines[max(0, index - _LINES_OF_A_PLACE) : index + 1])
         for piece in scores.keys() & set(members(half_made)):
             is_the_place = names_in(places, self._mixtures.pieces[piece].path[:1])
             scores[piece] *= _IN_THE_PLACE_OF_THE_ERROR if is_the_place else _IN_A_HALF_MADE_CHANGE
-        return _best(scores)
+        return likeliest(scores)
 
     def suspects(self, error_line: str, lines: Sequence[str], among: int) -> list[int]:
         """Return the sets of pieces that the bad end's error points at, the likeliest first."""
         scores = self.suspicion(error_line, lines, among)
-        first = _best(scores)
+        first = likeliest(scores)
         if among.bit_count() < _FEWEST_FOR_A_SECOND_GUESS:
             return [first] if first else []
-        second = _best({piece: score for piece, score in scores.items() if not first >> piece & 1})
+        second = likeliest(
+            {piece: score for piece, score in scores.items() if not first >> piece & 1}
+        )
         return [mask for mask in (first, second and first | second) if mask]
 
     def suspicion(self, error_line: str, lines: Sequence[str], among: int) -> dict[int, float]:
         """Score the pieces that share words with the bad end's error, or the lines beside it."""
         beside = [line for line in lines if digest_of(line) not in self._harmless]
-        if not self._mixtures.has_hunks:
+        if not self._mixtures.hunks:
             stripped = [line.strip() for line in beside]
             beside = beside[: stripped.index(error_line)] if error_line in stripped else []
         return self._scores(_PROGRAM_NAME.sub("", error_line), beside, among, among)
@@ -127,23 +132,23 @@ class Hints:
             if 1 < len(pieces) == len({mixtures.pieces[piece].path[0] for piece in pieces})
         ]
 
-    def ties_in(self, run: MixtureRun, whole_file: bool) -> list[int]:
+    def ties_in(self, trial: Trial, whole_file: bool) -> list[int]:
         """Return, for each error of a run, the pieces with its rarest word, if it had only some.
 
         If those have been no help, the `whole_file` in which the error lies is returned too.
         """
-        if run not in self._ties:
-            lines = [line for line in run.lines if digest_of(line) not in self._harmless]
+        if trial not in self._ties:
+            lines = [line for line in trial.answer.lines if digest_of(line) not in self._harmless]
             kinds = list(map(kind_of, lines))
             errors = [n for n, kind in enumerate(kinds) if kind >= min(max(kinds), LineKind.ERROR)]
-            ties = [self._tie(lines, index, run.mix.mask) for index in errors]
+            ties = [self._tie(lines, index, trial.mix.mask) for index in errors]
             if whole_file and errors:
                 ties.append(
                     mask_of(self._in_the_place(range(self._mixtures.count), lines, errors[0]))
                 )
-            split = (tie for tie in ties if tie & run.mix.mask not in (0, tie))
-            self._ties[run] = list(dict.fromkeys(split))
-        return self._ties[run]
+            split = (tie for tie in ties if tie & trial.mix.mask not in (0, tie))
+            self._ties[trial] = list(dict.fromkeys(split))
+        return self._ties[trial]
 
     def _in_the_place(self, pieces: Iterable[int], lines: Sequence[str], error: int) -> list[int]:
         """Return those of some pieces that lie in the last file to be named up to an error."""
@@ -186,7 +191,7 @@ class Hints:
         quoted = {word.lower() for word in words_in(" ".join(_QUOTATION.findall(error_text)))}
         words = (self._words_of_piece(piece) for piece in members(pieces))
         return bool(names_in(error_text, names)) or any(
-            each & quoted - _COMMON_WORDS for each in words if self._mixtures.has_hunks
+            each & quoted - _COMMON_WORDS for each in words if self._mixtures.hunks
         )
 
     def _scores(
@@ -249,6 +254,7 @@ def _weights(line: str) -> dict[str, float]:
     return weights
 
 
-def _best(scores: dict[int, float]) -> int:
+def likeliest(scores: dict[int, float]) -> int:
+    """Return the pieces with the best score, or nearly."""
     least = _NEARLY_BEST * max(scores.values(), default=0)
     return mask_of(piece for piece, score in scores.items() if score >= least)

@@ -14,7 +14,6 @@ from typing import NamedTuple
 from samcal.search.interface import Answer
 from samcal.search.messages import names_in
 from samcal.search.why.code import Code
-from samcal.search.why.trials import lines_kept
 
 _TEST_FILE = re.compile(
     r"""
@@ -69,7 +68,7 @@ def choose_kept(
 
 def _failing_tests(tests: frozenset[str], scripts: Collection[str], run: Answer) -> frozenset[str]:
     """Return the changed tests that a failure or its command names; all, if it names no test."""
-    printed = "\n".join(lines_kept(run))
+    printed = "\n".join(run.lines)
     named = {test for test in tests if names_in(printed, [posixpath.basename(test)])}
     if named or any(map(is_a_test, _PATH.findall(printed))):
         return frozenset(named)

@@ -9,8 +9,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,6 +43,8 @@ class Mix(NamedTuple):
 
 GOOD_END = Mix(0)
 _NO_PARTS = Parts()
+# Gives the parts of a change or a part, or None if it has not been opened.
+PartsOf: TypeAlias = Callable[[PartPath], Parts | None]
 
 
 class Piece(NamedTuple):
@@ -83,7 +85,7 @@ class Mixtures:
     """Translates between mixtures, which the search thinks in, and the keys of runs."""
 
     def __init__(
-        self, domain: Domain, ends: Ends, opened: Mapping[PartPath, Parts], by_lines: bool = False
+        self, domain: Domain, ends: Ends, parts_of: PartsOf, by_lines: bool = False
     ) -> None:
         """A hunk is one piece whatever has been opened, unless these are to go `by_lines`."""
         self._by_lines = by_lines
@@ -92,7 +94,7 @@ class Mixtures:
         self.good, self.bad = ends
         self.pieces: list[Piece] = []
         self.spans: dict[int, int] = {}  # the steps of each piece that has more than one
-        self._opened = opened
+        self.parts_of = parts_of
         self._masks: dict[PartPath, int] = {}  # of each opened change, and of every part
         self.changed_features = [
             feature for feature, value in enumerate(self.good) if value != self.bad[feature]
@@ -100,29 +102,23 @@ class Mixtures:
         for feature in self.changed_features:
             self._add_change(feature)
         self.count = len(self.pieces)
+        self.hunks = mask_of(self._hunks)  # the pieces that are hunks of a source file
         self._good_array = np.array(self.good)
         self._feature_of_piece = np.array([piece.feature for piece in self.pieces])
         self.everything = Mix((1 << self.count) - 1)
         self._constrained = sorted(set().union(*map(features_in, domain.formulas)))
 
-    @property
-    def has_hunks(self) -> bool:
-        return bool(self._hunks)
-
     def is_a_hunk(self, piece: int) -> bool:
         return piece in self._hunks
 
     def opened_into_lines(self) -> Mixtures:
-        return Mixtures(self.domain, Ends(self.good, self.bad), self._opened, by_lines=True)
+        return Mixtures(self.domain, Ends(self.good, self.bad), self.parts_of, by_lines=True)
 
     def mask_at(self, path: PartPath) -> int:
         """Return the pieces of a change or a part."""
         if path in self._masks:
             return self._masks[path]
         return mask_of(number for number, piece in enumerate(self.pieces) if piece.path == path)
-
-    def is_a_part(self, piece: int) -> bool:
-        return len(self.pieces[piece].path) > 1
 
     def steps(self, mix: Mix, piece: int) -> int:
         """Return how far a mixture makes a piece; 0 if it lacks it."""
@@ -163,8 +159,8 @@ class Mixtures:
     def whole_parts(self, mask: int) -> int:
         """Return all the pieces of the largest parts to which some pieces belong."""
         for piece in members(mask):
-            if self.is_a_part(piece):
-                mask |= self._masks[self.pieces[piece].path[:2]]
+            if len(path := self.pieces[piece].path) > 1:
+                mask |= self._masks[path[:2]]
         return mask
 
     def with_neighbours(self, mask: int) -> int:
@@ -179,7 +175,7 @@ class Mixtures:
             if (
                 pieces & -pieces & mask
                 and pieces.bit_count() > 1
-                and self._opened.get(path, _NO_PARTS).framed
+                and (self.parts_of(path) or _NO_PARTS).framed
             ):
                 mask |= pieces
         return mask
@@ -231,9 +227,9 @@ class Mixtures:
     def allows(self, mix: Mix) -> bool:
         return not self._constrained or self.domain.allows(self.row(mix))
 
-    def grown(self, mix: Mix, top: Mix) -> Mix:
-        """Add to a mixture what the constraints demand of `top`, which they allow."""
-        return self._repaired(mix, top)
+    def grown(self, mix: Mix, within: Mix) -> Mix:
+        """Add to a mixture what the constraints demand, out of a larger one that they allow."""
+        return self._repaired(mix, within)
 
     def shrunk(self, mix: Mix) -> Mix:
         """Remove from a mixture the changes that the constraints forbid in it."""
@@ -246,22 +242,21 @@ class Mixtures:
             self.spans[len(self.pieces)] = steps
             self.pieces.append(Piece((described.name,), feature))
         else:
-            self._add_pieces((described.name,), feature)
+            self._add_pieces((described.name,), feature, is_a_hunk=False)
 
-    def _add_pieces(self, path: PartPath, feature: int) -> None:
+    def _add_pieces(self, path: PartPath, feature: int, is_a_hunk: bool) -> None:
         first = len(self.pieces)
-        parts = self._opened.get(path, _NO_PARTS)
-        if path[1:] and self._opened[path[:-1]].are_hunks and not self._by_lines:
+        parts = self.parts_of(path) or _NO_PARTS
+        if is_a_hunk and not self._by_lines:
             self._hunks.add(first)
             parts = _NO_PARTS
         if parts.ordered and len(parts.names) > 1:
             self.spans[first] = len(parts.names)
+        if parts.ordered or not parts.names:
             self.pieces.append(Piece(path, feature, parts.names))
-        elif parts.names and not parts.ordered:
-            for name in parts.names:
-                self._add_pieces((*path, name), feature)
         else:
-            self.pieces.append(Piece(path, feature, parts.names))
+            for name in parts.names:
+                self._add_pieces((*path, name), feature, parts.are_hunks)
         if len(path) > 1 or parts.names:
             self._masks[path] = (1 << len(self.pieces)) - (1 << first)
 

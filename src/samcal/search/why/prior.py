@@ -1,13 +1,17 @@
-"""What is expected of a cause before any run: that it is small, and perhaps lies close together.
+"""The chances of what a cause is.
 
-Each size of cause has a weight that falls with a power of it, and is shared evenly among the sets
-of that size. A piece is *held* once the search takes it to be needed.
+Before any run, it is expected to be small, and perhaps to lie close together. Each size of cause
+has a weight that falls with a power of it, and is shared evenly among the sets of that size. A
+piece is *held* once the search takes it to be needed.
+
+A flaky cause fails at an unknown rate. A run that lacks it may fail too, at a *background* rate.
 """
 
 from __future__ import annotations
 
 import functools
 import itertools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -24,6 +28,20 @@ _GRID_GROWTH = 0.15  # there, each stride is this share of the size
 _CLUSTERED = 0.1
 _CLUSTER_GOES_ON = 0.85  # the chance that it has another piece
 _NEXT_DOOR = 0.7  # the chance that its next piece is the nearest one not yet passed over
+
+RATES = (np.arange(20) + 0.5) / 20  # the rates of failure that are weighed, all alike beforehand
+# Background rates, and their chances beforehand. Most black boxes have none, and should pay next
+# to nothing for those that do.
+_BACKGROUNDS = {1e-12: 0.95, 0.01: 0.015, 0.03: 0.025, 0.1: 0.01}
+_CLEARLY_MORE = 3  # a cause fails at least so many times as often as the background
+
+_GRID = [
+    (rate, background, chance / len(RATES))
+    for rate in RATES
+    for background, chance in _BACKGROUNDS.items()
+    if rate >= _CLEARLY_MORE * background
+]
+_RATES, _BACKGROUND_RATES, _GRID_PRIOR = map(np.array, zip(*_GRID, strict=True))
 
 
 def log_prior(count: int, sizes: NDArray[np.int64], power: float = _POWER) -> Floats:
@@ -63,6 +81,29 @@ def enough_if_clustered(count: int, held: Sequence[int], rest: Sequence[int]) ->
     weights = not_ruled_out * chances + _odds_of_cluster(count, held) * if_clustered
     mixed: Floats = weights / weights[-1]
     return mixed
+
+
+def log_evidence(
+    failures: NDArray[np.int64], passes: NDArray[np.int64], all_failures: int, all_passes: int
+) -> Floats:
+    """Say how well causes explain all runs, given the outcomes of those that had each."""
+    # Most causes were in just the same runs as their neighbours, so each count is done once.
+    base = all_passes + 1
+    codes, places = np.unique(failures * base + passes, return_inverse=True)
+    failures, passes = np.divmod(codes[:, None], base)
+    log_likelihoods = (
+        failures * np.log(_RATES)
+        + passes * np.log1p(-_RATES)
+        + (all_failures - failures) * np.log(_BACKGROUND_RATES)
+        + (all_passes - passes) * np.log1p(-_BACKGROUND_RATES)
+    )
+    logs: Floats = np.logaddexp.reduce(log_likelihoods + np.log(_GRID_PRIOR), axis=1)[places]
+    return logs
+
+
+def entropy(chance: float) -> float:
+    chance = min(max(chance, 1e-300), 1 - 1e-12)
+    return -chance * math.log(chance) - (1 - chance) * math.log1p(-chance)
 
 
 def _odds_of_cluster(count: int, held: Sequence[int]) -> float:

@@ -20,9 +20,8 @@ from samcal.search.origin import Origin
 from samcal.search.results import Reason
 from samcal.search.why.claims import cause_of
 from samcal.search.why.course import Contents, Course, Position
-from samcal.search.why.errors import ErrorReader, digest_of
+from samcal.search.why.errors import ErrorReader, digest_of, keep_of_failure, keep_of_pass
 from samcal.search.why.failures import Judge
-from samcal.search.why.kept_output import keep_of_failure, keep_of_pass
 from samcal.search.why.parts import PartPath
 from samcal.search.why.results import Cause, Restore
 from samcal.space.constraints.domain import Domain
@@ -64,7 +63,7 @@ class WhySearch(Search[Cause]):
     def position(self) -> Position:
         if self._position is None:
             self._position = self._course.position()
-            if self._ends_agree(self._position) and self._contents.code:
+            if self._position.ends.trouble == "same label" and self._contents.code:
                 self._position = self._after_cleaning(self._position)
         return self._position
 
@@ -100,8 +99,10 @@ class WhySearch(Search[Cause]):
         return keep_of_failure(output, sought, judge.reader, judge.harmless, list(errors))
 
     def parts_wanted(self) -> Sequence[PartPath]:
-        self._course.can_open = True
-        self._position = None
+        """Take note that parts can be looked up, and of any pieces that proved to have none."""
+        if not self._course.can_open or self.position().parts_wanted:
+            self._course.can_open = True
+            self._position = None
         return self.position().parts_wanted
 
     def result(self, origin: Origin, queries: int, reason: Reason) -> Cause:
@@ -112,21 +113,16 @@ class WhySearch(Search[Cause]):
         """Run the ends again if they had shown nothing, and the controls of a finished search."""
         if not unattended or not self.answers:
             return Rechecks()
-        position = self.position()
-        review = position.state.review() if position.state else None
-        if review and review.trouble and not review.hunts and not review.clash:
+        review = self.position().review
+        if review.trouble and not review.hunts and not review.clash:
             return Rechecks(withdrawn=[answer.key for answer in self.answers])
-        if self._origin.settings.flaky:
-            return Rechecks()  # One more run of anything would show nothing.
+        # One more run of a flaky black box would show nothing.
+        if self._origin.settings.flaky or history not in (History.FINISHED, History.BOX_CHANGED):
+            return Rechecks()
         controls = [answer.key for answer in self._course.answers if answer.role == "control"]
         keys = list(dict.fromkeys(reversed(controls)))[:_MOST_RECHECKS]
-        if history not in (History.FINISHED, History.BOX_CHANGED):
-            return Rechecks()
         reason = "to see whether the black box still behaves as it did"
-        requests = (
-            Request(key.row, "control", reason, key.left_out, revision=key.revision) for key in keys
-        )
-        return Rechecks(requests=list(map(self._guarded, requests)))
+        return Rechecks(requests=[self._guarded(key.request("control", reason)) for key in keys])
 
     def _has_passed(self, answer: Answer) -> bool:
         """Tell whether what a run printed is harmless. The first run of a good end sets the label.
@@ -171,10 +167,6 @@ class WhySearch(Search[Cause]):
             if self._counts(answer):
                 self._course.record(answer, number <= self._contents.runs_before_opening)
 
-    @staticmethod
-    def _ends_agree(position: Position) -> bool:
-        return position.whole.opening().trouble == "same label"
-
     def _after_cleaning(self, position: Position) -> Position:
         """Try the ends without what the user has built. If that is no help, the rest stands."""
         assert self._contents.code
@@ -194,7 +186,7 @@ class WhySearch(Search[Cause]):
             request = request._replace(freshness=freshness)
         earlier = [run.stopped_after for run in self._course.answers_at(request.key)]
         times = [run.seconds for run in self.answers if run.seconds is not None]
-        has_begun = bool(self.position().whole.opening().hunts) and len(times) >= 2
+        has_begun = bool(self.position().ends.hunts) and len(times) >= 2
         if not self.stops_hangs or None in earlier or not has_begun:
             return request
         limits = [seconds_before_a_hang(max(times)), *(_HANG_FACTOR * (s or 0) for s in earlier)]

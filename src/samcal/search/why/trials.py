@@ -1,7 +1,8 @@
-"""The runs of one hunt, sorted by their outcome.
+"""The table of a hunt's runs, and what they show of its smallest failure.
 
-- `top` is the smallest mixture that has failed. The search only ever looks inside it.
-- A *gap* is the set of pieces of `top` that a passing run lacked. One of them must be needed.
+- A *trial* is a run between the two ends, with its outcome for the failure that is hunted.
+- `smallest` is the smallest mixture that has failed. The search by adding looks only inside it.
+- An *omission* is the set of pieces of `smallest` that a passing run lacked. One of them is needed.
 """
 
 from __future__ import annotations
@@ -11,19 +12,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from samcal.search.interface import Answer
-from samcal.search.labels import Ending
-from samcal.search.why.mixtures import Mix, Mixtures, members
-
-
-class MixtureRun(NamedTuple):
-    """A run between the two ends."""
-
-    mix: Mix
-    answer: Answer
-
-    @property
-    def lines(self) -> tuple[str, ...]:
-        return lines_kept(self.answer)
+from samcal.search.why.mixtures import Mix, Mixtures, mask_of, members
 
 
 class Outcome(Enum):
@@ -36,25 +25,25 @@ class Outcome(Enum):
 BROKEN = (Outcome.OTHER_FAILURE, Outcome.UNTESTABLE)
 
 
-def lines_kept(answer: Answer) -> tuple[str, ...]:
-    """Return what is known of a run's output. Of a run of `learn`, that is an excerpt."""
-    return answer.output.lines or tuple(answer.error_text.splitlines())
+class Trial(NamedTuple):
+    mix: Mix
+    answer: Answer
+    outcome: Outcome
+
+    @property
+    def is_control(self) -> bool:
+        return self.answer.role == "control"
 
 
-def is_untestable(answer: Answer) -> bool:
-    """Tell whether a run says that it has no label, whatever is being hunted."""
-    return bool(answer.stopped_after) or answer.ending in (Ending.CANNOT_TEST, Ending.TOO_CLOSE)
+class Tally:
+    """Counts passes and failures by mixture, and knows the mixtures that broke."""
 
-
-class Trials:
-    """Counts passes and failures by mixture. Runs with any other outcome are *skips*."""
-
-    def __init__(self, mixtures: Mixtures, top: Mix) -> None:
+    def __init__(self, mixtures: Mixtures, smallest: Mix) -> None:
         self.mixtures = mixtures
-        self.top = top
+        self.smallest = smallest
         self.passes: Counter[Mix] = Counter()
         self.failures: Counter[Mix] = Counter()
-        self.skips: set[Mix] = set()
+        self.broken: set[Mix] = set()
         self._removals: dict[tuple[Mix, int], Mix] = {}
 
     def add(self, mix: Mix, outcome: Outcome) -> None:
@@ -62,46 +51,58 @@ class Trials:
             self.passes[mix] += 1
         elif outcome is Outcome.FAIL:
             self.failures[mix] += 1
-            self.top = min(self.top, mix, key=self.mixtures.size)
+            self.smallest = min(self.smallest, mix, key=self.mixtures.size)
         else:
-            self.skips.add(mix)
+            self.broken.add(mix)
 
     def has_run(self, mix: Mix) -> bool:
-        return mix in self.passes or mix in self.failures or mix in self.skips
+        return mix in self.passes or mix in self.failures or mix in self.broken
 
-    def is_skipped(self, mix: Mix) -> bool:
+    def only_broke(self, mix: Mix) -> bool:
         """Tell whether a mixture has been run, and has never passed or failed."""
-        return mix in self.skips and mix not in self.passes and mix not in self.failures
+        return mix in self.broken and mix not in self.passes and mix not in self.failures
 
     def lacking(self, mix: Mix) -> int:
-        """Return the pieces of `top` that a mixture lacks."""
-        return self.top.mask & ~self.mixtures.reached(mix, self.top)
+        """Return the pieces of `smallest` that a mixture lacks."""
+        return self.smallest.mask & ~self.mixtures.reached(mix, self.smallest)
 
-    def gaps(self) -> Counter[int]:
-        """Count the passes by their gap. A pass that had all of `top` has the gap 0."""
-        passes_by_gap: Counter[int] = Counter()
+    def omissions(self) -> Counter[int]:
+        """Count the passes by their omission, which is 0 if they had all of `smallest`."""
+        counts: Counter[int] = Counter()
         for mix, times in self.passes.items():
-            passes_by_gap[self.lacking(mix)] += times
-        return passes_by_gap
+            counts[self.lacking(mix)] += times
+        return counts
 
     def without(self, piece: int) -> Mix:
-        """Return `top` less this piece, and less whatever the constraints tie to it."""
-        if (self.top, piece) not in self._removals:
-            self._removals[self.top, piece] = self.mixtures.shrunk(self.top.without(1 << piece))
-        return self._removals[self.top, piece]
+        """Return `smallest` less this piece, and less whatever the constraints tie to it."""
+        key = self.smallest, piece
+        if key not in self._removals:
+            self._removals[key] = self.mixtures.shrunk(self.smallest.without(1 << piece))
+        return self._removals[key]
 
-    def untested_pieces(self) -> list[int]:
-        """Return the pieces of `top` without which the run was skipped."""
-        return [piece for piece in members(self.top.mask) if self.is_skipped(self.without(piece))]
+    def needed(self) -> int:
+        """Return the pieces of `smallest` without just one of which a run has passed."""
+        return sum(omission for omission in self.omissions() if omission.bit_count() == 1)
+
+    def untested(self) -> int:
+        """Return the pieces of `smallest` without just one of which the run broke."""
+        pieces = members(self.smallest.mask)
+        return mask_of(piece for piece in pieces if self.only_broke(self.without(piece)))
 
     def ordered_pieces(self) -> list[int]:
-        """Return the pieces of `top` whose failure may begin before their last step."""
-        return [piece for piece in self.mixtures.spans if self.top.mask >> piece & 1]
+        """Return the pieces of `smallest` whose failure may begin before their last step."""
+        return [piece for piece in self.mixtures.spans if self.smallest.mask >> piece & 1]
 
     def passed_steps(self, piece: int) -> Counter[int]:
-        """Count how far an ordered piece went in the passes that had all the rest of `top`."""
-        passes_by_steps: Counter[int] = Counter()
+        """Count how far an ordered piece went in the passes that had all the rest of `smallest`."""
+        counts: Counter[int] = Counter()
         for mix, times in self.passes.items():
             if not self.lacking(mix) & ~(1 << piece):
-                passes_by_steps[self.mixtures.steps(mix, piece)] += times
-        return passes_by_steps
+                counts[self.mixtures.steps(mix, piece)] += times
+        return counts
+
+    def bracket(self, piece: int) -> tuple[int, int]:
+        """Return the most steps of an ordered piece that passed, and the fewest that failed."""
+        failed = self.mixtures.steps(self.smallest, piece)
+        passed = max((steps for steps in self.passed_steps(piece) if steps < failed), default=0)
+        return passed, failed

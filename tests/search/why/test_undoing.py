@@ -65,7 +65,7 @@ def test_the_guilty_line_is_marked_and_the_hunk_stays_whole(why):
         ((1, ""), (1, "m.x(3) name is not known")),
     ],
 )
-def test_a_decoy_is_told_by_its_lines_with_no_pattern(why, same, other):
+def test_a_lookalike_is_told_by_its_lines_with_no_pattern(why, same, other):
     def program(made):
         if "opt9" in made:
             return same

@@ -23,11 +23,12 @@ from typing import NamedTuple
 import numpy as np
 
 from samcal.search.interface import Answer, RunKey
-from samcal.search.why.hunt import Hunt, Planned
+from samcal.search.why.hints import likeliest
+from samcal.search.why.hunt import Hunt, Planned, questions
 from samcal.search.why.kept_tests import is_a_test
 from samcal.search.why.mixtures import GOOD_END, Mix, Mixtures, mask_of, members
 from samcal.search.why.parts import PartPath
-from samcal.search.why.trials import BROKEN, MixtureRun, Outcome
+from samcal.search.why.trials import BROKEN, Outcome, Trial
 
 # The search turns to adding changes when broken runs are so far ahead of those that tell something.
 _BROKEN_AHEAD = 9
@@ -52,7 +53,7 @@ class Mend(NamedTuple):
     """A mend whose controls have been run."""
 
     pieces: int
-    run: MixtureRun  # the bad side without them
+    trial: Trial  # the bad side without them
     fails_alone: bool  # whether the good side with just them has the failure too
 
 
@@ -62,38 +63,39 @@ class Mending:
     def __init__(self, hunt: Hunt) -> None:
         self._hunt = hunt
         self._mixtures = hunt.mixtures
-        self.scope = hunt.ceiling.mask & ~hunt.ground.protected
+        self.scope = hunt.bad_end.mask & ~hunt.context.protected
         passed = hunt.smallest_mend()
         self.has_passed = passed is not None
         self.mend = passed or self.scope
-
-    @property
-    def is_small(self) -> bool:
-        return self.has_passed and self.mend.bit_count() <= _FEW
-
-    @property
-    def is_hopeless(self) -> bool:
-        """Tell whether the runs have shown, at any time, that little can be undone alone."""
-        return max(self._broken_ahead()) >= _BROKEN_AHEAD
+        self.is_small = self.has_passed and self.mend.bit_count() <= _FEW
+        # Each run by the pieces that it undid, and the last outcome of each such block.
+        self._undone = [(hunt.bad_end.mask & ~trial.mix.mask, trial) for trial in hunt.trials]
+        self._outcomes = {block: trial.outcome for block, trial in self._undone}
+        self._broken_ahead = 0  # of the runs that told something
+        self.is_hopeless = False  # whether they have ever shown that little can be undone alone
+        for trial in hunt.trials:
+            if not trial.is_control:
+                self._broken_ahead = max(
+                    0, self._broken_ahead + (1 if trial.outcome in BROKEN else -1)
+                )
+                self.is_hopeless |= self._broken_ahead >= _BROKEN_AHEAD
 
     def block_runs(self) -> list[Planned]:
         """Return runs that undo blocks of the mend, if any block is left that may be enough."""
-        hunt, hints = self._hunt, self._hunt.ground.hints
+        hunt, hints, outcomes = self._hunt, self._hunt.context.hints, self._outcomes
         suspicion: dict[int, float] = {}
-        lead, ties = 0, []
-        undone = {hunt.ceiling.mask & ~run.mix.mask: (run, kind) for run, kind in hunt.judged}
+        guess, ties = 0, []
         if self.scope.bit_count() <= _MOST_WEIGHED:
             if error := hunt.failure.error:
-                suspicion = hints.suspicion(error.line, hunt.ceiling_run.lines, self.scope)
-                lead = sum(hints.suspects(error.line, hunt.ceiling_run.lines, self.scope)[:1])
+                suspicion = hints.suspicion(error.line, hunt.bad_run.lines, self.scope)
+                guess = likeliest(suspicion)
             ties = self._ties()
-        outcomes = {mask: outcome for mask, (_, outcome) in undone.items()}
-        largest_share = 0.5 ** (self._broken_ahead()[-1] // _BROKEN_FOR_EACH_HALVING)
+        largest_share = 0.5 ** (self._broken_ahead // _BROKEN_FOR_EACH_HALVING)
         units = _units(self._mixtures, self.mend, suspicion, ties)
         likely = [unit for unit in units if not unit.is_unlikely] or units
         files = {unit.within for unit in _suspects(likely, outcomes)}
         blocks = itertools.chain(
-            _blocks_to_undo(_tied(likely, ties), outcomes, lead, largest_share, ties),
+            _blocks_to_undo(_tied(likely, ties), outcomes, guess, largest_share, ties),
             _blocks_to_undo(likely, outcomes),
             # What was cleared may still have to go with a suspect, most likely one in its file.
             [_mask([unit for unit in likely if unit.within in files]), _mask(likely)],
@@ -108,15 +110,13 @@ class Mending:
             blocks = itertools.chain(_mask([unit]) for unit in singles)
         needed = self._needed(Outcome.FAIL)
         hopeful = (mask for mask in blocks if mask and not needed & ~mask)
-        untried = (mask for mask in hopeful if hunt.outcome_at(hunt.ceiling_without(mask)) is None)
-        masks = itertools.islice(untried, hunt.ground.settings.jobs)
-        return self._questions(masks, "to see whether undoing that mends it")
+        untried = (mask for mask in hopeful if hunt.outcome_at(hunt.bad_end_without(mask)) is None)
+        return self._questions(untried, "to see whether undoing that mends it")
 
     def shrinking_runs(self) -> list[Planned]:
         """Return the runs that show whether any pieces of a small mend can stay."""
         hunt, needed = self._hunt, self._needed(Outcome.FAIL, *BROKEN)
-        outcomes = {hunt.ceiling.mask & ~run.mix.mask: outcome for run, outcome in hunt.judged}
-        units = _units(self._mixtures, self.mend, {}, ())
+        units, outcomes = _units(self._mixtures, self.mend, {}, ()), self._outcomes
         if len(suspects := _suspects(units, outcomes)) == 1:
             needed |= _mask(suspects)
         doubtful = [unit for unit in units if not needed & _mask([unit])]
@@ -128,86 +128,67 @@ class Mending:
         staying += (loose[start : start + 2] for start in range(len(loose) - 2, 0, -2))
         staying += ([unit] for unit in sorted(doubtful, key=lambda unit: unit not in cleared))
         masks = (self.mend & ~_mask(block) for block in staying)
-        untried = (mask for mask in masks if mask and hunt.wants_run(hunt.ceiling_without(mask)))
-        return self._questions(itertools.islice(untried, hunt.ground.settings.jobs), "to undo less")
+        untried = (mask for mask in masks if mask and hunt.wants_run(hunt.bad_end_without(mask)))
+        return self._questions(untried, "to undo less")
 
     def alone(self) -> Mix:
         """Return the good side with just the mend's pieces, and the failing tests."""
-        ceiling = self._hunt.ceiling
-        return self._mixtures.grown(ceiling.only(self.mend | ~self.scope), ceiling)
+        bad_end = self._hunt.bad_end
+        return self._mixtures.grown(bad_end.only(self.mend | ~self.scope), bad_end)
 
     def controls(self) -> list[Planned]:
         """Return the runs still wanted to see the failure come again, and the mend pass again."""
-        hunt = self._hunt
-        mended, ceiling = self._mended(), hunt.ceiling
+        bad_end, alone = self._hunt.bad_end, self.alone()
+        closing = [(trial.mix, trial.outcome) for trial in self._closing_controls()]
+        is_one_piece = self.mend.bit_count() == 1 and alone != bad_end
         planned = []
-        if not self._failed_alone() and not self._control_at(ceiling):
-            planned.append(Planned(ceiling, "control", "to see the bad side fail again"))
-        if not self._control_at(mended):
+        if not (is_one_piece and (alone, Outcome.FAIL) in closing) and not self._repeat_of(bad_end):
+            planned.append(Planned(bad_end, "control", "to see the bad side fail again"))
+        if not self._repeat_of(mended := bad_end.without(self.mend)):
             planned.append(Planned(mended, "control", "to see the mend pass again"))
         return planned
 
     def confirmed(self) -> Mend | None:
         """Return the mend, if the last runs were its controls. This takes no hint."""
-        run = self._control_at(self._mended()) if self.has_passed else None
-        if run is None or self.controls():
+        hunt, alone = self._hunt, self.alone()
+        trial = self._repeat_of(hunt.bad_end.without(self.mend))
+        if trial is None or self.controls():
             return None
-        hunt = self._hunt
-        alone = [each.answer for each, _ in hunt.judged_at(self.alone())]
-        is_alike = not hunt.judge.has_other_values(hunt.failure, hunt.ceiling_run.answer, alone)
-        return Mend(self.mend, run, is_alike and hunt.outcome_at(self.alone()) is Outcome.FAIL)
+        differs = hunt.judge.has_other_values(hunt.failure, hunt.bad_run, hunt.answers_at(alone))
+        return Mend(self.mend, trial, hunt.outcome_at(alone) is Outcome.FAIL and not differs)
 
-    def _mended(self) -> Mix:
-        return self._hunt.ceiling.without(self.mend)
+    def _closing_controls(self) -> Iterator[Trial]:
+        """Yield the controls that only controls have followed, the last first."""
+        return itertools.takewhile(lambda trial: trial.is_control, reversed(self._hunt.trials))
 
-    def _closing_runs(self) -> list[tuple[MixtureRun, Outcome]]:
-        judged = reversed(self._hunt.judged)
-        return list(itertools.takewhile(lambda pair: pair[0].answer.role == "control", judged))
-
-    def _control_at(self, mix: Mix) -> MixtureRun | None:
-        """Return a control that repeats a mixture, and that only controls have followed."""
-        repeats = (run for run, _ in self._closing_runs() if run.mix == mix)
-        return next((run for run in repeats if run is not self._hunt.judged_at(mix)[0][0]), None)
-
-    def _failed_alone(self) -> bool:
-        """Tell whether a closing control had the failure with just the one piece of the mend."""
-        alone = self.alone()
-        if self.mend.bit_count() > 1 or alone == self._hunt.ceiling:
-            return False
-        return any(run.mix == alone and kind is Outcome.FAIL for run, kind in self._closing_runs())
+    def _repeat_of(self, mix: Mix) -> Trial | None:
+        """Return a closing control that repeats a mixture."""
+        at_mix = (trial for trial in self._closing_controls() if trial.mix == mix)
+        return next((trial for trial in at_mix if trial is not self._hunt.trials_at(mix)[0]), None)
 
     def _ties(self) -> list[int]:
         """Return the sets of pieces that broken runs have shown, or suggest, to go together."""
-        hints, ties, errors = self._hunt.ground.hints, [], set()
-        for run, outcome in self._hunt.judged:
-            if outcome in BROKEN:
-                error = hints.gist_of_error(run)
-                ties += hints.ties_in(run, whole_file=error in errors)
+        hints, ties, errors = self._hunt.context.hints, [], set()
+        for trial in self._hunt.trials:
+            if trial.outcome in BROKEN:
+                error = hints.gist_of_error(trial)
+                ties += hints.ties_in(trial, whole_file=error in errors)
                 errors.add(error)
         return ties + hints.namesakes if errors else ties
 
     def _needed(self, *outcomes: Outcome) -> int:
         """Return the pieces that gave such an outcome by staying, when the rest of a mend went."""
-        hunt, needed = self._hunt, 0
-        undone = [(hunt.ceiling.mask & ~run.mix.mask, run, kind) for run, kind in hunt.judged]
-        mends = [mask for mask, _, kind in undone if kind is Outcome.PASS and mask != self.scope]
-        for mask, run, kind in undone:
-            if kind in outcomes and not run.answer.stopped_after:
-                lacks = (mend & ~mask for mend in mends if mask & mend == mask)
-                needed |= sum({piece for piece in lacks if piece.bit_count() == 1})
+        mends = {block for block, trial in self._undone if trial.outcome is Outcome.PASS}
+        needed = 0
+        for block, trial in self._undone:
+            if trial.outcome in outcomes and not trial.answer.stopped_after:
+                stayed = (mend & ~block for mend in mends - {self.scope} if block & mend == block)
+                needed |= sum({piece for piece in stayed if piece.bit_count() == 1})
         return needed & self.mend if self.is_small else 0
 
-    def _broken_ahead(self) -> list[int]:
-        """Return, after each run, how far the broken ones are ahead of the others."""
-        counts = [0]
-        for run, outcome in self._hunt.judged:
-            if run.answer.role != "control":
-                counts.append(counts[-1] + 1 if outcome in BROKEN else max(0, counts[-1] - 1))
-        return counts
-
-    def _questions(self, masks: Iterator[int] | list[int], reason: str) -> list[Planned]:
-        mixes = dict.fromkeys(map(self._hunt.ceiling_without, masks))
-        return [Planned(mix, "question", reason) for mix in mixes if mix != GOOD_END]
+    def _questions(self, masks: Iterator[int], reason: str) -> list[Planned]:
+        mixes = map(self._hunt.bad_end_without, itertools.islice(masks, self._hunt.settings.jobs))
+        return questions((mix for mix in mixes if mix != GOOD_END), reason)
 
 
 class Marking:
@@ -217,7 +198,7 @@ class Marking:
         """The rest of the `mend`, beside the `guilty` pieces, is undone in every run."""
         self.mixtures = by_lines = hunt.mixtures.opened_into_lines()
         self.scope = sum(by_lines.mask_at(hunt.mixtures.pieces[n].path) for n in members(guilty))
-        start = by_lines.mix(hunt.mixtures.key(hunt.ceiling.without(mend & ~guilty)))
+        start = by_lines.mix(hunt.mixtures.key(hunt.bad_end.without(mend & ~guilty)))
         assert start
         self._start = start
         self._outcomes: dict[int, Outcome] = {}  # by the lines that were undone
@@ -234,7 +215,7 @@ class Marking:
 
     @staticmethod
     def suits(hunt: Hunt, guilty: int) -> bool:
-        return guilty.bit_count() <= _FEW and any(map(hunt.mixtures.is_a_hunk, members(guilty)))
+        return guilty.bit_count() <= _FEW and bool(guilty & hunt.mixtures.hunks)
 
     def marked(self) -> tuple[list[PartPath], RunKey | None]:
         """Return the fewest lines whose undoing has passed, and that run; or none, if it is all."""
@@ -243,15 +224,22 @@ class Marking:
         paths = [self.mixtures.pieces[piece].path for piece in members(self._marked)]
         return paths, self.mixtures.key(self._start.without(self._marked))
 
-    def next_run(self) -> Mix | None:
+    def unopened(self) -> list[PartPath]:
+        paths = (self.mixtures.pieces[piece].path for piece in members(self.scope))
+        return [path for path in paths if self.mixtures.parts_of(path) is None]
+
+    def runs(self) -> list[Planned]:
         broken = sum(outcome in BROKEN for outcome in self._runs)
         if len(self._runs) >= _MOST_MARKING_RUNS or broken >= _MOST_MARKING_RUNS / 2:
-            return None
+            return []
         pieces = self.mixtures.pieces
         units = [_Unit([piece], pieces[piece].path[:2], 1.0) for piece in members(self._marked)]
         blocks = map(self.mixtures.with_contents, _blocks_to_undo(units, self._outcomes))
         mixes = (self._start.without(block) for block in blocks if block not in self._outcomes)
-        return next((mix for mix in mixes if not self._of_hunks.mix(self.mixtures.key(mix))), None)
+        reason = "to find the guilty lines"
+        planned = (Planned(mix, "question", reason, self.mixtures.key(mix)) for mix in mixes)
+        finer = (run for run in planned if run.key and not self._of_hunks.mix(run.key))
+        return list(itertools.islice(finer, 1))
 
 
 def _units(
@@ -297,7 +285,7 @@ def _suspects(units: list[_Unit], outcomes: Mapping[int, Outcome]) -> list[_Unit
 def _blocks_to_undo(
     units: list[_Unit],
     outcomes: Mapping[int, Outcome],
-    lead: int = 0,
+    guess: int = 0,
     largest_share: float = 1.0,
     ties: Sequence[int] = (),
 ) -> Iterator[int]:
@@ -309,9 +297,9 @@ def _blocks_to_undo(
         for mask, outcome in outcomes.items()
         if outcome in BROKEN and all(tie & mask in (0, tie) for tie in ties)
     ]
-    leading = set(members(lead))
-    if led := [unit for unit in suspects if not leading.isdisjoint(unit.pieces)]:
-        yield _mask(led)
+    guessed = set(members(guess))
+    if first := [unit for unit in suspects if not guessed.isdisjoint(unit.pieces)]:
+        yield _mask(first)
     most_weight = largest_share * sum(unit.weight for unit in suspects)
     blocks = deque([suspects] if len(suspects) > 1 else [])
     while blocks:

@@ -1,4 +1,4 @@
-"""Leads from an error, on libraries whose edits lean on each other."""
+"""Guesses from an error, on libraries whose edits lean on each other."""
 
 import json
 from pathlib import Path
@@ -13,7 +13,7 @@ def searching(cause):
     return sum(run.role != "control" for run in cause.runs)
 
 
-def test_a_lead_is_grown_by_the_module_that_it_lacks(why):
+def test_a_guess_is_grown_by_the_module_that_it_lacks(why):
     names = [*(f"pkg/part{n}.py" for n in range(40)), "pkg/retry.py", "pkg/util/util.py"]
 
     def program(made):

@@ -1,1 +1,0 @@
-"""The hunt for a failure that comes only sometimes."""
