@@ -155,6 +155,23 @@ def test_without_a_good_folder_each_plug_in_is_a_change():
         assert laid_out(side) == {}
 
 
+def test_a_kept_file_stays_though_the_good_side_lacks_its_folder():
+    write("old", {"a": "1"})
+    write("new", {"a": "2", "tests/kept": "k", "tests/other": "o", "more/deep/kept": "k"})
+    with side_of(f"{FOLDERS} --keep tests/kept") as side:
+        assert laid_out(side) == {"a": "1", "tests/kept": "k"}
+    with side_of(f"{FOLDERS} --keep more/deep/kept") as side:
+        assert names(side) == ["a", "tests/kept", "tests/other"]
+
+
+def test_a_kept_file_stays_when_its_plug_in_goes():
+    write("mods", {"maps/a": "a", "maps/b": "b", "maps/kept": "k"})
+    with side_of("--bad-dir mods --keep maps/kept") as side:
+        assert laid_out(side) == {"maps/kept": "k"}
+        without_a = laid_out(side, "maps", left_out=[("maps", "a")])
+        assert without_a == {"maps/b": "b", "maps/kept": "k"}
+
+
 def test_an_empty_folder_is_a_change_but_bytecode_and_journals_are_not():
     write("old", {"__pycache__/a.pyc": "1", ".git/HEAD": "1", "logs": None})
     write("new", {"__pycache__/a.pyc": "2", "cache": None, "j": '{"samcal_journal": 2}\n'})

@@ -177,10 +177,12 @@ def _mixed(change: PathChange, made: Made) -> Tree:
         return change.before
     if change not in made.partly:
         return change.after
-    if change.old_path is None:  # an added folder, which is the first of its entries
-        tree = dict([min(change.after.items())])
+    if change.old_path is None:  # an added folder
+        tree = dict(change.after)
         for child in change.inside.parts:
             assert isinstance(child, PathChange)
+            for path in child.after:
+                del tree[path]
             tree |= _mixed(child, made)
         return tree
     old, new = change.before[change.old_path], change.after[change.name]
@@ -252,7 +254,9 @@ class FolderSide(TreeSide):
         bad = read_folder(ends.root, skipped)
         good = read_folder(ends.good, skipped) if ends.good else {}
         good = {path: entry for path, entry in good.items() if not ends.keeps(path)}
-        good |= {path: entry for path, entry in bad.items() if ends.keeps(path)}
+        kept = [path for path in bad if ends.keeps(path)]
+        # The folders around them are kept too, since one that goes takes all that is in it.
+        good |= {path: bad[path] for path in (*kept, *folders_of(kept))}
         if ends.good:
             changes = compare_trees(good, bad)
         else:
