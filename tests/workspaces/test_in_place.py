@@ -24,6 +24,7 @@ from folder_support import (
     write,
 )
 
+import samcal
 from samcal.errors import FileError
 from samcal.workspaces.in_place import restore_abandoned
 
@@ -294,3 +295,12 @@ def test_a_branch_that_was_checked_out_after_a_crash_stays(monkeypatch):
     restore_abandoned(messages.append)
     assert read(".") == {"a": "1"}
     assert Path(messages[0].split()[-1]).read_text() == "3"
+
+
+def test_a_journal_in_a_folder_that_has_to_go_keeps_every_run(cli):
+    line = ["--journal", "new/added/j", "--shell", "grep -q 1 new/edited"]
+    done = cli("why", *IN_PLACE.split(), *line)
+    assert "edited during the search" not in done.stderr
+    assert list(samcal.load("new/added/j").changes) == ["edited"]
+    os.remove("new/added/j")
+    assert read("new") == BAD

@@ -45,6 +45,7 @@ _TICK_NANOSECONDS = 10**9 if sys.platform == "darwin" else 1
 _LONGEST_TICK_SECONDS = 2.5  # FAT has the coarsest timestamps, of two seconds.
 _POLL_SECONDS = 0.001
 
+_JOURNAL_START = b'{"samcal_journal"'
 _SCRATCH_PREFIX = "samcal-copies-"
 
 
@@ -376,6 +377,26 @@ def _forget_bytecode(location: str) -> None:
 def state_folder() -> str:
     """Return the folder in which samcal keeps journals and saved originals."""
     return str(platformdirs.user_state_path("samcal"))
+
+
+def without_outputs(root: str, paths: Iterable[str], outputs: Collection[str]) -> list[str]:
+    """Drop the journals and the `outputs`, which grow during a search and are no changes."""
+    inner_outputs = [output for output in outputs if output != root and is_within(output, root)]
+
+    def is_output(location: str) -> bool:
+        return any(is_within(location, output) for output in inner_outputs) or _is_journal(location)
+
+    return [path for path in paths if not is_output(f"{root}/{path}")]
+
+
+def _is_journal(location: str) -> bool:
+    try:
+        if not stat.S_ISREG(os.lstat(location).st_mode):
+            return False
+        with open(location, "rb", buffering=0) as file:
+            return file.read(len(_JOURNAL_START)) == _JOURNAL_START
+    except OSError:
+        return False  # Reading the tree will report it.
 
 
 class Scratch:

@@ -34,6 +34,7 @@ from samcal.workspaces.entries import (
     remove_all,
     state_of,
     walk,
+    without_outputs,
 )
 from samcal.workspaces.originals import (
     Record,
@@ -49,7 +50,8 @@ class InPlace(Workspace):
     """Holds a place from the saving of its originals until they are back.
 
     A *bystander* is a file that is no change, in a folder that has to go: a plug-in's log, say. It
-    is saved like an original, and is there whenever its folder is.
+    is saved like an original, and is there whenever its folder is. What samcal itself writes to,
+    such as a journal, is never moved, and so its folder stays.
     """
 
     def __init__(self, place: Place, say: Say) -> None:
@@ -144,8 +146,8 @@ class InPlace(Workspace):
     def _save_bystanders(self, folder: str, files: _GuardedFiles) -> None:
         record, root = files.record, self.place.root
         bystanders: Contents = {}
-        for inner in walk(f"{root}/{folder}", {BYTECODE_FOLDER}):
-            path = f"{folder}/{inner}"
+        paths = (f"{folder}/{inner}" for inner in walk(f"{root}/{folder}", {BYTECODE_FOLDER}))
+        for path in without_outputs(root, paths, self.place.skipped):
             if path in record.originals or (entry := entry_in(record.root, path)) is None:
                 continue
             holders = [record.originals[up] for up in parents_of(path) if up in record.originals]

@@ -27,12 +27,12 @@ from samcal.workspaces.entries import (
     Tree,
     folders_of,
     is_real_folder,
-    is_within,
     parents_of,
     read_entry,
     state_folder,
     text_of,
     walk,
+    without_outputs,
 )
 
 # Every source is looked at after each run, which takes about a second for these.
@@ -40,7 +40,6 @@ MAX_FILES = 200_000
 MAX_GIGABYTES = 10  # Each end is read whole, and copied for each job.
 
 _SKIPPED_NAMES = frozenset({".git", ".hg", ".svn", BYTECODE_FOLDER})
-_JOURNAL_START = b'{"samcal_journal"'
 
 _MOST_BYTES_FOR_WORDS = 2**20  # A longer text is data, and its words would only cost memory.
 _LEAST_SHARED_LINES = 0.5  # for a removed and an added file to be one renamed file, as in git
@@ -87,29 +86,9 @@ def own_outputs() -> tuple[str, ...]:
     return tuple(map(os.path.realpath, locations))
 
 
-def without_outputs(root: str, paths: Iterable[str], outputs: Collection[str]) -> list[str]:
-    """Drop the journals and the `outputs`, which grow during a search and are no changes."""
-    inner_outputs = [output for output in outputs if output != root and is_within(output, root)]
-
-    def is_output(location: str) -> bool:
-        return any(is_within(location, output) for output in inner_outputs) or _is_journal(location)
-
-    return [path for path in paths if not is_output(f"{root}/{path}")]
-
-
 def check_count(name: str, count: int) -> None:
     if count > MAX_FILES:
         raise UsageError(f"{name} has more files than the limit of {MAX_FILES:,}")
-
-
-def _is_journal(location: str) -> bool:
-    try:
-        if not stat.S_ISREG(os.lstat(location).st_mode):
-            return False
-        with open(location, "rb", buffering=0) as file:
-            return file.read(len(_JOURNAL_START)) == _JOURNAL_START
-    except OSError:
-        return False  # Reading the tree will report it.
 
 
 @dataclass(eq=False, slots=True)

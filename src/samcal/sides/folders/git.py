@@ -17,9 +17,18 @@ from typing import NamedTuple
 
 from samcal.errors import FileError, UsageError
 from samcal.search.why.code import Commits
-from samcal.sides.folders.changes import check_count, read_paths, without_outputs
+from samcal.sides.folders.changes import check_count, read_paths
 from samcal.sides.lists import gaps, matches
-from samcal.workspaces.entries import Contents, Entry, Kind, Scratch, create, is_folder, read_entry
+from samcal.workspaces.entries import (
+    Contents,
+    Entry,
+    Kind,
+    Scratch,
+    create,
+    is_folder,
+    read_entry,
+    without_outputs,
+)
 from samcal.workspaces.git import repository_folders, run_git, variables_with
 
 _ABSENT_MODE = "000000"
