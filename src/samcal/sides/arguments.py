@@ -40,6 +40,11 @@ from samcal.sides.interface import Side, Wording
 from samcal.textfiles import PathLike, read_unicode
 from samcal.workspaces import Layout
 
+Unit: TypeAlias = tuple[str, ...]
+Placed: TypeAlias = tuple[int, Unit]
+
+KEY = "arguments"  # of this kind
+
 OPTION_WITH_VALUE = re.compile(r"--?[\w-]+\s+\S")
 # After one blank, a # may be part of a value that is prose, as in `--title=Issue # 12`.
 _WITH_A_REMARK = re.compile(
@@ -61,7 +66,6 @@ _WITH_A_LEVEL = re.compile(r"(-O).*|(-[A-Za-z])\d+|(-Xm[sx]).*|(@?\w[\w./-]*@)v?
 _FILE_OR_SETTING = re.compile(r".*([/=].*|\.[A-Za-z]\w*)")
 _OPTION_BEFORE_A_PATH = re.compile(r"\A(?:--?[\w-]+[= ]|-[A-Za-z])")
 
-KEY = "arguments"
 
 _NAME = re.compile(r"^[\w.-]+=")
 _REQUIREMENT = re.compile(
@@ -102,8 +106,23 @@ def line_words(line: str) -> list[str]:
     return line.split(None, 1) if OPTION_WITH_VALUE.match(line) else [line]
 
 
-Unit: TypeAlias = tuple[str, ...]
-Placed: TypeAlias = tuple[int, Unit]
+def words_of(texts: Iterable[str]) -> list[str]:
+    """Return the arguments that some `--good` or `--bad` options give.
+
+    `@FILE` stands for the lines of a file. Among other words it does so only if the file exists,
+    since `@scope/name` may be an argument.
+    """
+    arguments: list[str] = []
+    for text in texts:
+        is_one_file = text.startswith("@") and os.path.exists(text[1:])
+        words = [text] if is_one_file else split_words(text)
+        for word in words:
+            if word.startswith("@") and (len(words) == 1 or os.path.isfile(word[1:])):
+                for line in flag_lines(word[1:]):
+                    arguments += line_words(line)
+            else:
+                arguments.append(word)
+    return arguments
 
 
 class ArgumentChange(NamedTuple):
@@ -145,25 +164,6 @@ class MergedLists(NamedTuple):
 
 def _words_at(places: Iterable[tuple[float, Unit] | None]) -> list[str]:
     return [word for _, unit in sorted(filter(None, places)) for word in unit]
-
-
-def words_of(texts: Iterable[str]) -> list[str]:
-    """Return the arguments that some `--good` or `--bad` options give.
-
-    `@FILE` stands for the lines of a file. Among other words it does so only if the file exists,
-    since `@scope/name` may be an argument.
-    """
-    arguments: list[str] = []
-    for text in texts:
-        is_one_file = text.startswith("@") and os.path.exists(text[1:])
-        words = [text] if is_one_file else split_words(text)
-        for word in words:
-            if word.startswith("@") and (len(words) == 1 or os.path.isfile(word[1:])):
-                for line in flag_lines(word[1:]):
-                    arguments += line_words(line)
-            else:
-                arguments.append(word)
-    return arguments
 
 
 def units_of(good: Sequence[str], bad: Sequence[str]) -> tuple[list[Unit], list[Unit]]:

@@ -125,9 +125,8 @@ class Sides:
     @property
     def same_label_hint(self) -> str | None:
         """Return what to suspect if both ends give the same label."""
-        return (
-            " ".join(filter(None, (side.same_label_hint for side in self.by_key.values()))) or None
-        )
+        hints = (side.same_label_hint for side in self.by_key.values())
+        return " ".join(filter(None, hints)) or None
 
     def choose_program(self, program: str) -> bool:
         """Return whether it depends on the mixture which file a command's first word means."""

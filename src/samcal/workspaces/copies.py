@@ -1,4 +1,4 @@
-"""Shows a mixture in a scratch copy of the user's file, or tree with all that is built there.
+"""Shows a mixture in a scratch copy of the user's file, or of the whole tree.
 
 A copy lies at another path, so whatever spells the tree's own path would reach the original: a
 link, an editable install, a build folder, `PYTHONPATH`. In a copy that *stands in* for the tree,
@@ -10,6 +10,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import glob
+import itertools
 import os
 import posixpath
 import re
@@ -20,7 +21,6 @@ import subprocess
 import sys
 import tempfile
 import threading
-import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -45,7 +45,7 @@ from samcal.workspaces.entries import (
     walk,
 )
 from samcal.workspaces.git import REPOSITORY_VARIABLES, repository_folders, variables_with
-from samcal.workspaces.originals import BATCH_BY_TIME, keep
+from samcal.workspaces.originals import keep
 from samcal.workspaces.views import View, Views
 
 # A larger file is cloned where the file system can, and is not searched for the tree's path.
@@ -109,10 +109,7 @@ class _Copy(View):
     def sources_edited_outside(self) -> set[str]:
         return self._copied_late
 
-    def adapted(self, contents: Contents) -> Contents:
-        return {path: entry and self._adapted(path, entry) for path, entry in contents.items()}
-
-    def _adapted(self, path: str, entry: Entry) -> Entry:
+    def adapted(self, path: str, entry: Entry) -> Entry:
         if entry.kind is Kind.LINK:
             return entry.with_content(os.fsencode(self._link_target(path, os.fsdecode(entry.data))))
         if entry.kind is Kind.FILE and entry.size <= _MOST_RELOCATED_BYTES:
@@ -265,9 +262,8 @@ class Copies(Views):
         site_folders = {site.getusersitepackages(), *site.getsitepackages()}
         for folder in bin_folders:
             site_folders.update(glob.glob(f"{glob.escape(folder)}/../lib/python*/*-packages"))
-        for folder in site_folders:
-            for pattern in _EDITABLE_INSTALLS:
-                files.update(glob.glob(f"{glob.escape(folder)}/{pattern}"))
+        for folder, pattern in itertools.product(site_folders, _EDITABLE_INSTALLS):
+            files.update(glob.glob(f"{glob.escape(folder)}/{pattern}"))
         for file in sorted(map(os.path.realpath, filter(os.path.isfile, files))):
             is_readable = os.access(file, os.R_OK) and os.path.getsize(file) < _MOST_RELOCATED_BYTES
             if is_readable and not is_within(file, self.place.root):
@@ -336,11 +332,7 @@ class CopyOfFile(Workspace):
                     Writer(folder, durable=True).put(name, original)
                     overwritten.append(location)
                 else:
-                    copy = keep(
-                        name,
-                        self._originals.pop(location),
-                        f"{time.strftime(BATCH_BY_TIME)}-{os.getpid()}",
-                    )
+                    copy = keep(name, self._originals.pop(location))
                     self.say(
                         f"Note: {printable(location)} has changed since the search began. "
                         f"What it held then is kept as {printable(copy)}."

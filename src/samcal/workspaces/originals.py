@@ -34,7 +34,6 @@ from samcal.workspaces.entries import (
 )
 from samcal.workspaces.git import run_git
 
-BATCH_BY_TIME = "%Y%m%d-%H%M%S"  # how the folders of records and of kept files are named
 _LOG_NAME = "log.jsonl"
 # A file with several names on another file system than the record's is held by a link in here.
 _LINKS_IN_THE_ROOT = ".samcal-links"
@@ -72,9 +71,7 @@ class Record:
     @classmethod
     def begin(cls, place: str, root: str) -> Record:
         """Make the record of a place. Call this only while `records_locked`."""
-        record = cls(
-            tempfile.mkdtemp(prefix=f"{time.strftime(BATCH_BY_TIME)}-", dir=_records_folder())
-        )
+        record = cls(tempfile.mkdtemp(prefix=_batch_prefix(), dir=_records_folder()))
         os.mkdir(record.originals_folder)
         os.mkdir(f"{record.folder}/links")
         record._append([{"place": place, "root": root, "checked_out": checked_out_in(root)}])
@@ -224,9 +221,9 @@ def checked_out_in(folder: str) -> str:
         return ""
 
 
-def keep(path: str, entry: Entry, batch: str) -> str:
+def keep(path: str, entry: Entry, batch: str = "") -> str:
     """Copy a file or link to where it stays until the user deletes it. Return the copy's path."""
-    folder = kept_folder(batch)
+    folder = kept_folder(batch or f"{_batch_prefix()}{os.getpid()}")
     os.makedirs(folder, mode=0o700, exist_ok=True)
     for version in itertools.count(1):
         copy = f"{folder}/{version}/{path}"
@@ -240,8 +237,7 @@ def keep(path: str, entry: Entry, batch: str) -> str:
 
 def keep_patch(patch: bytes) -> str:
     """Store a patch where it stays until the user deletes it. Return its path."""
-    entry = Entry(Kind.FILE, mode=0o600).with_content(patch)
-    return keep("undo.patch", entry, batch=time.strftime(BATCH_BY_TIME))
+    return keep("undo.patch", Entry(Kind.FILE, mode=0o600).with_content(patch))
 
 
 def kept_folder(batch: str) -> str:
@@ -261,6 +257,10 @@ def _sync(location: str) -> None:
         sync(descriptor)
     finally:
         os.close(descriptor)
+
+
+def _batch_prefix() -> str:
+    return time.strftime("%Y%m%d-%H%M%S-")
 
 
 def _records_folder() -> str:

@@ -24,6 +24,7 @@ import psutil
 from samcal.workspaces import Files, Layout, Place, Say, Workspace
 from samcal.workspaces.entries import (
     Contents,
+    Entry,
     Scratch,
     Signature,
     State,
@@ -80,9 +81,9 @@ class View(ABC):
     def sources_edited_outside(self) -> set[str]:
         """Return the sources in which the view shows what the user has done since the start."""
 
-    def adapted(self, contents: Contents) -> Contents:
-        """Return entries as they must be written here, to mean what they do in the user's tree."""
-        return contents
+    def adapted(self, path: str, entry: Entry) -> Entry:
+        """Return an entry as it must be written here, to mean what it does in the user's tree."""
+        return entry
 
     def remove(self) -> None:
         remove_all(self.scratch)
@@ -105,17 +106,22 @@ class View(ABC):
                 if path not in self._written or self._written[path][0] != state_of(entry)
             }
         )
-        self._check_out(files.git_files)
+        if files.git_files != self._git_files:
+            users = {name: entry_in(self.place.git_folders[0], name) for name in self._git_files}
+            for name, entry in (users | files.git_files).items():
+                if entry:
+                    Writer(self.git_location).put(name, entry)
+            self._git_files = files.git_files
         # Whatever the run now does to a file gives it a later time than its signature has.
         await_clock_tick(self.scratch)
         return self.layout(is_reused)
 
     def _can_go_on_to(self, wanted: Contents) -> bool:
-        for path, entry in wanted.items():
-            if entry is None and not is_real_folder(f"{self.location}/{path}"):
-                was_absent = path in self._written and self._written[path][0] is None
-                if not was_absent and signature_at(f"{self.location}/{path}"):
-                    return False
+        absent = {path for path, (state, _) in self._written.items() if state is None}
+        for path in wanted.keys() - absent:
+            location = f"{self.location}/{path}"
+            if wanted[path] is None and not is_real_folder(location) and signature_at(location):
+                return False
         for path, (_, signature) in self._written.items():
             if signature_at(f"{self.location}/{path}") != signature:
                 return False
@@ -135,19 +141,11 @@ class View(ABC):
                     writer.remove(path)
             elif not is_folder(entry):
                 remove_all(location)
-        for path, entry in sorted(self.adapted(contents).items()):
+        for path, entry in sorted(contents.items()):
             if entry and not (is_folder(entry) and is_real_folder(f"{self.location}/{path}")):
-                writer.put(path, entry)
+                writer.put(path, self.adapted(path, entry))
         for path, entry in contents.items():
             self._written[path] = state_of(entry), signature_at(f"{self.location}/{path}")
-
-    def _check_out(self, git_files: Contents) -> None:
-        if git_files != self._git_files:
-            users = {name: entry_in(self.place.git_folders[0], name) for name in self._git_files}
-            for name, entry in (users | git_files).items():
-                if entry:
-                    Writer(self.git_location).put(name, entry)
-            self._git_files = git_files
 
 
 class Views(Workspace):

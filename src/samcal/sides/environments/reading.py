@@ -125,9 +125,7 @@ class _File:
                 yield "set", _Evidence.SPECIAL_SYNTAX
             yield "env", _Evidence.CERTAIN
         else:
-            yield from self._candidates_without_proof(
-                "PATH" in usual_names and len(usual_names) > 1
-            )
+            yield from self._candidates_without_proof(usual_names > {"PATH"})
 
     def _candidates_without_proof(self, is_usual: bool) -> Iterator[tuple[str, _Evidence]]:
         is_by_hand = os.path.basename(self.path).startswith(".env") or self._has(_BY_HAND)
@@ -231,7 +229,8 @@ def _read_listing(text: str) -> dict[str, str]:
         if value_lines and number > block_end:
             is_a_function = len(value_lines) == 1 and value_lines[0].startswith("() {")
             if is_a_function or ("-----BEGIN " in line and "-----END " not in line):
-                closing, later = "}" if is_a_function else "-----END ", range(number, len(lines))
+                closing = "}" if is_a_function else "-----END "
+                later = range(number, len(lines))
                 block_end = next((i + 1 for i in later if lines[i].startswith(closing)), 0)
     return {name: "\n".join(value_lines) for name, value_lines in lines_by_name.items()}
 

@@ -7,15 +7,15 @@ import functools
 import os
 import posixpath
 import threading
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 from samcal.errors import FileError, UsageError
 from samcal.search.why.code import WORKING_TREE, Code, Step
 from samcal.secrets import Text
 from samcal.secrets.finding import worth_searching
-from samcal.sides.changes import Change, Inside, Mixture
-from samcal.sides.folders.changes import PathChange, compare_trees, own_outputs, read_paths
+from samcal.sides.changes import BAD, GOOD, Change, Inside, Mixture
+from samcal.sides.folders.changes import own_outputs, read_paths
 from samcal.sides.folders.git import Repository, WorkingTree
 from samcal.sides.folders.side import UNREADABLE, Ends, SideOnWorker, TreeSide, path_in, texts_in
 from samcal.sides.interface import NoSuchMixtureError
@@ -76,7 +76,7 @@ class GitSide(TreeSide):
     def __init__(self, ends: Ends) -> None:
         self._scratch = Scratch()
         self._repository = Repository(ends.root, ends.git_folders)
-        self._tree = WorkingTree(self._repository, self._scratch, ends.outputs)
+        self._working = WorkingTree(self._repository, self._scratch, ends.outputs)
         self._departures: dict[str, Contents] = {WORKING_TREE: {}}
         self._steps: dict[Step, TreeSide] = {}
         self._lock = threading.RLock()  # around all that is read when it is first needed
@@ -90,7 +90,7 @@ class GitSide(TreeSide):
 
     def keep_for_command(self, files: Collection[str]) -> None:
         paths = {os.path.relpath(file, self._ends.root) for file in files}
-        if scripts := paths.intersection([*self._tree.tracked, *self._tree.untracked]):
+        if scripts := paths.intersection([*self._working.tracked, *self._working.untracked]):
             self._compare(self._ends._replace(scripts=tuple(sorted(scripts))))
 
     def holding(self, mixture: Mixture) -> Files:
@@ -106,24 +106,24 @@ class GitSide(TreeSide):
         needed = dict.fromkeys(folders_of([*present, f"{ends.subfolder}/."]), _FOLDER)
         contents = dict.fromkeys(folders_of(contents)) | contents | needed
         # An untracked file may have been built, so it is left alone, and does not seem to be new.
-        for path, entry in self._tree.on_disk(contents.keys() & self._tree.untracked).items():
+        for path, entry in self._working.on_disk(contents.keys() & self._working.untracked).items():
             if state_of(contents[path]) == state_of(entry):
                 del contents[path]
-        is_checked_out = revision in (WORKING_TREE, self._tree.head)
-        git_files = {} if is_checked_out else self._tree.git_files(revision)
+        is_checked_out = revision in (WORKING_TREE, self._working.head)
+        git_files = {} if is_checked_out else self._working.git_files(revision)
         return Files(contents, git_files)
 
     def code(self) -> Code:
         """Say what else the search may know of the ends."""
-        ends, has_ignored = self._ends, bool(self._tree.ignored)
+        ends, has_ignored = self._ends, bool(self._working.ignored)
         if ends.bad != WORKING_TREE:
             commits = self._repository.commits(ends.good, ends.bad)
             return Code(commits, (), (), ends.scripts, has_ignored)
-        head = self._tree.head or ends.good
+        head = self._working.head or ends.good
         commits = self._repository.commits(ends.good, head)
         commits = commits._replace(bad=ends.bad, parents={**commits.parents, ends.bad: (head,)})
         edits = self if head == ends.good else self._step(Step(head, ends.bad))
-        untracked = tuple(path for path in self._tree.untracked if path in self.by_name)
+        untracked = tuple(path for path in self._working.untracked if path in self.by_name)
         return Code(commits, tuple(edits.by_name), untracked, ends.scripts, has_ignored)
 
     def step(self, step: Step) -> Change:
@@ -137,15 +137,16 @@ class GitSide(TreeSide):
     def patch(self, mixture: Mixture, of_bad_end: bool = False) -> bytes:
         revision = mixture.revision
         if revision and of_bad_end:
-            states = self._state(self._ends.bad), self._on_revision(mixture, revision)
-            pair = TreeSide(*self._compared(*states))
+            pair = self._between(self._state(self._ends.bad), self._on_revision(mixture, revision))
             return pair.patch(Mixture(frozenset(pair.by_name)))
         if step := Step.named(revision or ""):
             return self._step(step).patch(self._mixture_in(step, mixture))
         return super().patch(mixture, of_bad_end)
 
     def place(self) -> Place:
-        place = self._ends.place([*self._tree.tracked, *self._tree.untracked], self._ends.outputs)
+        place = self._ends.place(
+            [*self._working.tracked, *self._working.untracked], self._ends.outputs
+        )
         return dataclasses.replace(place, built=functools.cache(lambda: list(self._built())))
 
     def fingerprint(self) -> bytes:
@@ -156,7 +157,7 @@ class GitSide(TreeSide):
 
     def texts(self) -> Iterator[Text]:
         yield from super().texts()
-        paths = (*self._tree.tracked, *self._tree.untracked, *self._tree.ignored)
+        paths = (*self._working.tracked, *self._working.untracked, *self._working.ignored)
         credentials = [path for path in paths if worth_searching(path, 0, False)]
         yield from texts_in(read_paths(self._ends.root, credentials), differs=False)
 
@@ -175,15 +176,16 @@ class GitSide(TreeSide):
         self._ends = ends
         good = self._departures_of(ends.good)
         self._new_scripts = [path for path in ends.scripts if path in good and good[path] is None]
-        super().__init__(*self._compared(self._state(ends.good), self._state(ends.bad)))
-        self.notes = list(self._tree.notes)
+        trees = self._trees(self._state(ends.good), self._state(ends.bad))
+        super().__init__(*trees, self._scratch, self._working.as_stored)
+        self.notes = list(self._working.notes)
         if not self.changes and ends.bad == WORKING_TREE and not self._new_scripts:
             self.notes.append(_NO_EDITS)
 
     def _step(self, step: Step) -> TreeSide:
         with self._lock:
             if step not in self._steps:
-                self._steps[step] = TreeSide(*self._compared(*map(self._state, step)))
+                self._steps[step] = self._between(*map(self._state, step))
             return self._steps[step]
 
     def _mixture_in(self, step: Step, mixture: Mixture) -> Mixture:
@@ -201,7 +203,7 @@ class GitSide(TreeSide):
         """Return a revision with some files as the bad end has them, and parts of steps undone."""
         try:
             # All that differs between the ends is written, so that builds treat every commit alike.
-            contents = self._tree.on_disk(self.varying_paths) | self._state(revision)
+            contents = self._working.on_disk(self.varying_paths) | self._state(revision)
         except FileError as error:
             raise NoSuchMixtureError(str(error)) from error
         for name in mixture.applied:
@@ -223,28 +225,34 @@ class GitSide(TreeSide):
         self, contents: Contents, path: str, before: Entry | None, after: Entry | None, since: Step
     ) -> None:
         """Make an edit in a later revision, which may have renamed or edited the file again."""
-        current = (self._tree.on_disk([path]) | contents)[path]
+        current = (self._working.on_disk([path]) | contents)[path]
         if current is None and before is not None:
             renamed = (c for c in self._step(since).changes if c.old_path == path)
             path = next((change.name for change in renamed), path)
-            current = (self._tree.on_disk([path]) | contents)[path]
+            current = (self._working.on_disk([path]) | contents)[path]
         if state_of(current) in (state_of(before), state_of(after)):
             contents[path] = after
-        elif current and before and after and (merged := self._tree.merged(current, before, after)):
+        elif (
+            current
+            and before
+            and after
+            and (merged := self._working.merged(current, before, after))
+        ):
             contents[path] = merged
         else:
             raise NoSuchMixtureError(f"those lines of {path} have been changed again since")
 
-    def _compared(
-        self, old: Contents, new: Contents
-    ) -> tuple[Tree, Tree, list[PathChange], Scratch, Callable[[str, Entry], Entry]]:
-        """Return the arguments for a `TreeSide` between two departures from the disk."""
-        on_disk = self._tree.on_disk(old.keys() | new.keys())
+    def _trees(self, old: Contents, new: Contents) -> tuple[Tree, Tree]:
+        """Return the trees of two departures from the disk, as far as either departs."""
+        on_disk = self._working.on_disk(old.keys() | new.keys())
         trees: list[Tree] = []
         for state in (old, new):
             files = {path: entry for path, entry in (on_disk | state).items() if entry}
             trees.append(dict.fromkeys(folders_of(files), _FOLDER) | files)
-        return trees[0], trees[1], compare_trees(*trees), self._scratch, self._tree.as_stored
+        return trees[GOOD], trees[BAD]
+
+    def _between(self, old: Contents, new: Contents) -> TreeSide:
+        return TreeSide(*self._trees(old, new), self._scratch, self._working.as_stored)
 
     def _state(self, revision: str) -> Contents:
         """Return how a revision departs from the disk, with what is kept as the bad end has it."""
@@ -261,8 +269,8 @@ class GitSide(TreeSide):
 
     def _departures_of(self, revision: str) -> Contents:
         if revision not in self._departures:
-            untracked = self._tree.untracked if self._ends.bad == WORKING_TREE else ()
-            self._departures[revision] = dict.fromkeys(untracked) | self._tree.to_reach(revision)
+            untracked = self._working.untracked if self._ends.bad == WORKING_TREE else ()
+            self._departures[revision] = dict.fromkeys(untracked) | self._working.to_reach(revision)
         return self._departures[revision]
 
     def _built(self) -> Iterator[str]:
@@ -271,7 +279,7 @@ class GitSide(TreeSide):
         changed = [path for path in self.varying_paths if os.path.lexists(f"{root}/{path}")]
         files = [path for path in changed if not is_real_folder(f"{root}/{path}")]
         oldest = min((os.lstat(f"{root}/{path}").st_mtime_ns for path in files), default=0)
-        for ignored in self._tree.ignored:
+        for ignored in self._working.ignored:
             inner = walk(f"{root}/{ignored}") if ignored.endswith("/") else [""]
             for path in (ignored + name for name in inner):
                 location = f"{root}/{path}"

@@ -61,11 +61,15 @@ class TreeSide(Side):
         self,
         good: Tree,
         bad: Tree,
-        changes: list[PathChange],
         scratch: Scratch,
         as_stored: Callable[[str, Entry], Entry] = lambda path, entry: entry,
+        are_plug_ins: bool = False,
     ) -> None:
         """`as_stored` gives a file in the form to which a patch is applied."""
+        if are_plug_ins:
+            changes = plug_ins({path: bad[path] for path in bad.keys() - good.keys()})
+        else:
+            changes = compare_trees(good, bad)
         self._scratch = scratch  # which lasts only as long as something refers to it
         self._as_stored = as_stored
         self._new_files: frozenset[str] = frozenset()  # made since a journal's runs
@@ -257,11 +261,7 @@ class FolderSide(TreeSide):
         kept = [path for path in bad if ends.keeps(path)]
         # The folders around them are kept too, since one that goes takes all that is in it.
         good |= {path: bad[path] for path in (*kept, *folders_of(kept))}
-        if ends.good:
-            changes = compare_trees(good, bad)
-        else:
-            changes = plug_ins({path: bad[path] for path in bad.keys() - good.keys()})
-        super().__init__(good, bad, changes, Scratch())
+        super().__init__(good, bad, Scratch(), are_plug_ins=not ends.good)
         self._place = ends.place([path for path in bad if not is_folder(bad[path])], skipped)
         self.patch_command = shlex.join(["patch", "-p1", "-d", os.path.relpath(ends.root)])
 
