@@ -88,7 +88,7 @@ class RuleReport:
         self.is_of_past_runs = result.reason == "past runs"
         self.is_of_model = isinstance(self.origin.box, ModelDescription)
         rows = self.origin.data_rows
-        self.data = None if rows is None else RowSet(self.space, map(tuple, rows.tolist()))
+        self.data = None if rows is None else RowSet(self.space, rows)
 
     @cached_property
     def causes(self) -> list[RuleFinding]:

@@ -22,7 +22,7 @@ _MOST_ROWS_BY_LOOP = 32  # For fewer new rows, NumPy's cost for each call outwei
 
 
 class RowSet:
-    """This list of rows only grows, and returns its subsets as bit sets."""
+    """This list of rows only grows, and returns its subsets as bit sets. It takes an array too."""
 
     def __init__(self, space: Space, rows: Iterable[Row] = ()) -> None:
         self.space = space
@@ -70,7 +70,8 @@ class RowSet:
             bits |= int.from_bytes(octets, "little") << first_new
         else:
             for index in range(first_new, len(self.rows)):
-                if self.rows[index][feature] in positions:
+                # A range would look for a NumPy integer by comparing it with every member.
+                if int(self.rows[index][feature]) in positions:
                     bits |= 1 << index
         self._answers[feature, positions] = bits, len(self.rows)
         return bits
