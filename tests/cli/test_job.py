@@ -2,6 +2,8 @@
 
 import json
 import re
+import subprocess
+import sys
 
 import pytest
 
@@ -24,3 +26,12 @@ def test_verbose_says_why_each_run_is_made_and_what_it_gave(cli, question):
     assert len(set(reasons)) > 1
     assert [int(number) for number, _ in outcomes] == [*range(1, queries + 1)]
     assert {label for _, label in outcomes} == {"exit 0", "exit 3"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("require", [[], ["--require", "-a or not -c"]], ids=["free", "tied"])
+def test_why_loads_a_solver_only_for_constraints_and_exits_quietly(require):
+    line = ["-X", "importtime", "-m", "samcal", "why", "--bad", "-a -b -c", *require, *PROGRAM]
+    done = subprocess.run([sys.executable, *line], capture_output=True, text=True, check=True)
+    assert "Traceback" not in done.stderr
+    assert require or "pysat" not in done.stderr
