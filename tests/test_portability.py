@@ -106,7 +106,7 @@ def test_a_new_journals_folders_are_synced(monkeypatch):
 
 def test_a_busy_solver_ends_with_its_parent():
     busy = "open('begun', 'w'); sum(range(10**12))"
-    code = f"from samcal.engines.sat.workers import Workers; Workers(1).map(exec, [({busy!r},)])"
+    code = f"from samcal.engines.sat.native import Workers; Workers(1).map(exec, [({busy!r},)])"
     with subprocess.Popen([sys.executable, "-c", code]) as parent:
         wait_until(Path("begun").exists)
         children = psutil.Process(parent.pid).children()

@@ -45,10 +45,10 @@ def call(socket_path, arguments):
 def load_kernels():
     """Load the kernels that most searches call, if they are compiled. Return whether they are."""
     import samcal
-    from samcal.engines.exact.climb import climb
+    from samcal.engines.exact.downward import descend
     from samcal.engines.jit import is_cached
 
-    if not is_cached(climb):
+    if not is_cached(descend):
         return False
     samcal.learn(lambda point: point["x1"] and point["x2"], 12, depth=2, checks=0)
     return True

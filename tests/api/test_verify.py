@@ -12,8 +12,7 @@ from support import answered_problems, full_trees, random_box, records, write_re
 
 import samcal
 from samcal.engines.sat.native import ModelCounter, solve
-from samcal.engines.sat.verifier import ByCubes, ByNodes
-from samcal.engines.sat.witness import Witness
+from samcal.engines.sat.verifier import ByCubes, ByNodes, Witness
 from samcal.search.results import result_workings
 
 

@@ -10,7 +10,7 @@ from samcal.engines import jit
 
 SMALL_KERNEL = """
 import numpy as np
-from samcal.engines.exact.literals import containing
+from samcal.engines.exact.grid import containing
 print(containing(np.array([[1, -1], [0, -1]]), np.array([[1]], np.uint8)).tolist())
 """
 LARGE_RUN = """
@@ -60,21 +60,20 @@ def test_no_writable_folder_only_costs_a_compilation():
     read_only = "import tempfile\ndef refuse(*a, **k): raise PermissionError\n"
     read_only += "tempfile.TemporaryFile = refuse\n"
     report = (
-        "from samcal.engines.exact.literals import _mark_containing as k; print(k.stats.cache_path)"
+        "from samcal.engines.exact.grid import _mark_containing as k; print(k.stats.cache_path)"
     )
     assert python("-c", read_only + SMALL_KERNEL + report).split("\n") == ["[True, False]", "None"]
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("later", "depth", "kernels"), [("proofs", None, "climb descend"), ("checks", 2, "pack update")]
+    ("later", "depth", "kernels"), [("proofs", None, "pack descend"), ("checks", 2, "pack update")]
 )
 def test_the_second_process_compiles_what_the_first_will_call(later, depth, kernels):
     script = f"""
 import runpy, sys, samcal
-from samcal.engines.exact.climb import climb
 from samcal.engines.exact.downward import descend
-from samcal.engines.exact.upward import update
+from samcal.engines.exact.table import update
 from samcal.engines.heuristic.packing import pack
 kernels = [globals()[name] for name in {kernels!r}.split()]
 sys.argv[1:] = [{later!r}]

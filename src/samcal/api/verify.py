@@ -10,11 +10,8 @@ from typing import Any, Literal, TypeVar
 
 from samcal.api.load import Learned, learned
 from samcal.engines.sat.cnf import MAX_CLAUSES, dimacs
-from samcal.engines.sat.coverage import find_gap
-from samcal.engines.sat.native import solve
-from samcal.engines.sat.verifier import add_rival
-from samcal.engines.sat.witness import Witness
-from samcal.engines.sat.workers import Workers
+from samcal.engines.sat.native import Workers, solve
+from samcal.engines.sat.verifier import Witness, add_rival, find_gap
 from samcal.errors import UsageError
 from samcal.search.results import ManyResult, Result, result_workings
 from samcal.search.settings import check_positive, check_whole

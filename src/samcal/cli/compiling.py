@@ -22,10 +22,10 @@ def compile_ahead(bounded: bool, timed: bool) -> None:
     A `bounded` search has a depth. Runs that are `timed` must not share the machine.
     """
     from samcal.engines import jit
-    from samcal.engines.exact.climb import climb
-    from samcal.engines.heuristic.packing import pack
+    from samcal.engines.exact.downward import descend
+    from samcal.engines.heuristic.suspects import draw_suspects
 
-    if jit.is_cached(climb if bounded else pack):  # a search may never need the other
+    if jit.is_cached(descend if bounded else draw_suspects):  # a search may never need the other
         return
     say("Compiling kernels, which can take half a minute. They are kept for next time.")
     if jit.thread_count() > 1 and not timed:

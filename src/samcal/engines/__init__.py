@@ -2,5 +2,5 @@
 
 `protocol` says what a search needs of an engine. `exact` has the default engine, and `sat` the
 method of the paper and the check of a proof. `heuristic` has kernels that guess and prove nothing.
-`jit` and `instructions` say how kernels are compiled.
+`jit` says how kernels are compiled.
 """

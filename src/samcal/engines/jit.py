@@ -21,10 +21,11 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba import types
 from numba.core.caching import FunctionCache
+from numba.extending import lower_builtin, type_callable
 from numpy.typing import NDArray
-
-from samcal.engines.instructions import popcount
 
 Array: TypeAlias = NDArray[Any]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -32,6 +33,7 @@ _Result = TypeVar("_Result")
 
 WORD = 63  # bits used in an int64, so that a bitset is never negative
 FULL = (1 << WORD) - 1  # a word with every bit set
+LANES = 8  # int64s in the widest vector register; LLVM splits the work where they are narrower
 
 # The "minimal standard" Lehmer generator, whose products fit in an int64.
 _RANDOM_MODULUS = 2**31 - 1
@@ -113,10 +115,62 @@ def routine(function: _Function) -> _Function:
     return cast(_Function, compiler(function))
 
 
+# A processor does the next two things in one step, but Numba has no word for them. The plain
+# function says what is meant, and runs when Numba is off. Kernels get the LLVM code after it.
+
+
+def popcount(word: int) -> int:
+    """Count the bits that are set in a word."""
+    return int(word).bit_count()
+
+
+def _emit_popcount(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+    return builder.ctpop(arguments[0])
+
+
+type_callable(popcount)(lambda _: lambda word: word)  # from the arguments' types to the result's
+lower_builtin(popcount, types.Integer)(_emit_popcount)
+
+
+def narrow(marks: Array, start: int, mask: int, spared: Array) -> None:
+    """AND `mask` into LANES marks from `start` on, but for the bits that each is `spared`."""
+    marks[start : start + LANES] &= mask | spared[start : start + LANES]
+
+
+def _emit_narrow(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    marks, start, mask, spared = arguments
+    vector = ir.VectorType(ir.IntType(64), LANES)
+
+    def address(array: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, array).data
+        return builder.bitcast(builder.gep(data, [start]), vector.as_pointer())
+
+    mask_in_each_lane = ir.Constant(vector, None)
+    for lane in range(LANES):
+        mask_in_each_lane = builder.insert_element(mask_in_each_lane, mask, ir.IntType(32)(lane))
+    kept_bits = builder.or_(mask_in_each_lane, builder.load(address(spared), align=8))
+    narrowed = builder.and_(builder.load(address(marks), align=8), kept_bits)
+    builder.store(narrowed, address(marks), align=8)
+    return context.get_dummy_value()
+
+
+type_callable(narrow)(lambda _: lambda marks, start, mask, spared: types.none)
+lower_builtin(narrow, types.Array, types.int64, types.int64, types.Array)(_emit_narrow)
+
+
 @routine
 def lowest_bit(word: int) -> int:
     """Return the position of the lowest bit that is set."""
     return popcount((word & -word) - 1)
+
+
+@routine
+def first_member(bitset: Array) -> int:
+    """Return the position of the first bit that is set in a bitset, which must have one."""
+    word = 0
+    while not bitset[word]:
+        word += 1
+    return word * WORD + lowest_bit(bitset[word])
 
 
 @routine

@@ -19,7 +19,7 @@ from support import (
 )
 
 from samcal.engines.exact.engine import ExactEngine
-from samcal.engines.exact.rivals import Resolution
+from samcal.engines.exact.rivals import Effort, Resolution
 from samcal.engines.heuristic.greedy import fit_greedily
 from samcal.engines.jit import decay
 from samcal.space.constraints.domain import Domain
@@ -114,11 +114,31 @@ def test_both_passes_agree_with_plain_recursion(noise, problem, depth, pick):
     for label in {0, 1, 2} - {predict(engine.tree(), row)}:
         share = sum(
             weight / 3 if rival_label < 0 else weight * (rival_label == label)
-            for cube, rival_label, weight in zip(*exact_pass.rivals, strict=True)
+            for cube, rival_label, weight, *_ in zip(*exact_pass.rivals, strict=True)
             if all(test.holds(row) == outcome for test, outcome in engine._grid.cube(cube))
         )
         expected = evidence(tests, depth, 3, answers, noise, [(point, label)]) / total
         assert share == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("labels", [2, 3])
+@given(data=st.data(), depth=st.integers(1, 2))
+def test_a_question_has_the_papers_score(labels, data, depth):
+    features, _, where, answers = data.draw(answered_problems(labels))
+    domain, engine = loaded(features, [], depth, answers, labels=labels)
+    if not engine.fits() or engine.proved():
+        return
+    tests = list(splits(features))
+
+    def score(point):
+        shares = [evidence(tests, depth, labels, answers, 0, [(point, y)]) for y in range(labels)]
+        return 1 - max(shares) / sum(shares)
+
+    (exact_pass,) = engine._rivals.passes([Resolution(0.0)])
+    chosen = engine._rivals.best_point(exact_pass.rivals, False, Effort(20, 10), seed=0)
+    assert chosen.score == pytest.approx(score(domain.space.decode(chosen.row)), abs=1e-3)
+    assert chosen.score >= 0.5 * max(map(score, where))
 
 
 @given(answered_problems(), answered_problems(), st.sampled_from([0.0, 0.2]))

@@ -10,7 +10,7 @@ from pysat.solvers import Solver
 from support import points
 
 import samcal
-from samcal.engines.sat.witness import Witness
+from samcal.engines.sat.verifier import Witness
 from samcal.space.constraints.domain import Domain
 from samcal.space.features import space as features
 

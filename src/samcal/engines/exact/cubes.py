@@ -10,7 +10,7 @@ depth fits them. A *split* adds one test to a cube, which gives two *sides* on t
 Storage. The sets of k tests are ranked in colexicographic order: the tests t0 < t1 < ... have the
 *rank* C(t0, 1) + C(t1, 2) + ... A cube's *place* in its level is `(rank << k) + outcomes`, where
 bit j of `outcomes` belongs to its j-th test. The two sides of a split then lie close together, and
-one answer is taken in by one sweep through the level.
+one answer is taken in by one sweep through the level. A cube's *index* counts through all levels.
 
 Each cube has a *cell* with two fields. `log` is the log of the prior chance that a subtree on the
 cube fits the answers in it (with noise: of their likelihood). It only ranks questions. `cost` is an
@@ -23,8 +23,8 @@ its *marked* tests (see `mark_tests`). These are most of the stored cubes, and h
 values, so each has a two-byte *code* in place of a cell: 0 with no answer, and otherwise twice its
 marked tests, plus 1 if it is mixed or 2 if it is pure.
 
-A *bitset* is an array of integers with WORD bits in each. The functions here write into arrays
-that their caller provides, because a routine cannot make one.
+A *bitset* is an array of integers with WORD bits in each. A routine cannot make an array, so
+those here read a cube from a `Scratch`, and write their results there.
 """
 
 from __future__ import annotations
@@ -34,8 +34,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from samcal.engines.instructions import popcount
-from samcal.engines.jit import FULL, WORD, Array, kernel, lowest_bit, routine, unsigned
+from samcal.engines.jit import (
+    FULL,
+    WORD,
+    Array,
+    first_member,
+    kernel,
+    lowest_bit,
+    popcount,
+    routine,
+    unsigned,
+)
 
 CELL = np.dtype([("log", np.float32), ("cost", np.int32)])
 DEAD = 2**30 - 1  # the sum of two such costs still fits in a cell
@@ -45,16 +54,12 @@ DEAD_CODE = 1  # the code of a mixed cube with no marked test
 # Labels are numbered from 0. These stand in where a cube has no single label.
 ANY = -1  # it holds no answer, so a leaf on it may have any label
 MIXED = -2  # it holds two or more labels
-CLASH = -3  # it holds three or more, which one split cannot separate
 
 
 class Lattice(NamedTuple):
-    """The cells of all cubes, and the prior over trees by which they are valued.
+    """The cells of all cubes, and the prior over trees by which they are valued."""
 
-    `level == last_level < depth` says that a level is the folded one.
-    """
-
-    cells: Array  # level after level, without the folded one
+    cells: Array  # by index, without the folded one
     codes: Array  # by place in the folded level; empty if there is none
     code_cells: Array  # by code, the cell that it stands for
     code_chances: Array  # the same, but `log` holds the chance itself, which cannot underflow here
@@ -65,7 +70,8 @@ class Lattice(NamedTuple):
     log_pure: Array  # `log` of a pure folded cube, by its number of marked tests
     test_count: int
     depth: int
-    last_level: int  # the deepest level that is stored; less than `depth` if it is folded
+    last_level: int  # the deepest level that is stored
+    folded_level: int  # the same if it is folded, and otherwise -1
     label_count: int
     log_labels: float  # the log of `label_count`
     log_odds: float  # with noise, the log of the likelihood of a wrong answer over a right one
@@ -88,6 +94,40 @@ class Answers(NamedTuple):
     everyone: Array  # the bitset of all answers
 
 
+class Scratch(NamedTuple):
+    """The arrays for the work on one cube, made once for a whole pass."""
+
+    cube: Array  # its literals, with room for one more and for the -1 that ends them
+    tests: Array  # their tests
+    inside: Array  # the bitset of its answers
+    marked: Array  # the bitset of its marked tests, if it is folded
+    sides: Array  # by literal, the index of the cube that has this literal too
+    logs: Array  # by test, the sum of the logs of its two sides
+    costs: Array  # by test, the same for the costs
+    # The leaves that fitting trees can have on the cube or, if it is folded, just below it.
+    leaf_literals: Array  # the literal to add to the cube, or -1 for none
+    leaf_labels: Array
+    leaf_flows: Array
+
+
+@kernel
+def new_scratch(lattice: Lattice, answers: Answers) -> Scratch:
+    """Return scratch arrays that are large enough for any cube of the lattice."""
+    most_leaves = 2 * lattice.test_count + lattice.label_count + 1
+    return Scratch(
+        cube=np.empty(lattice.depth + 2, np.int64),
+        tests=np.empty(lattice.depth + 2, np.int64),
+        inside=np.empty(len(answers.everyone), np.int64),
+        marked=np.empty(answers.rows.shape[1], np.int64),
+        sides=np.empty(2 * lattice.test_count, np.int64),
+        logs=np.empty(lattice.test_count, np.float64),
+        costs=np.empty(lattice.test_count, np.int64),
+        leaf_literals=np.empty(most_leaves, np.int64),
+        leaf_labels=np.empty(most_leaves, np.int64),
+        leaf_flows=np.empty(most_leaves, np.float64),
+    )
+
+
 @kernel
 def index_answers(truth: Array, answers: Answers) -> None:
     """Fill the bitsets of `answers` from `truth`, which has a row of test outcomes for each."""
@@ -100,16 +140,6 @@ def index_answers(truth: Array, answers: Answers) -> None:
             outcome = int(truth[answer, test])
             answers.with_literal[2 * test + outcome, word] |= bit
             answers.rows[answer, test // WORD] |= outcome << (test % WORD)
-
-
-@routine
-def locate(lattice: Lattice, cube: Array, level: int) -> int:
-    """Return the index of a cube among those of all levels, which is that of its cell."""
-    rank = outcomes = 0
-    for j in range(level):
-        rank += lattice.choose[j + 1, cube[j] >> 1]
-        outcomes |= int(cube[j] & 1) << j
-    return int(lattice.offsets[level] + (rank << level) + outcomes)
 
 
 @routine
@@ -139,15 +169,12 @@ def next_set(tests: Array, size: int) -> None:
 
 
 @routine
-def extend(cube: Array, level: int, literal: int, child: Array) -> None:
-    """Write into `child` the cube with one more literal, keeping the literals in order."""
-    position = level
-    while position > 0 and cube[position - 1] > literal:
-        child[position] = cube[position - 1]
-        position -= 1
-    child[position] = literal
-    for j in range(position):
-        child[j] = cube[j]
+def go_to(lattice: Lattice, level: int, index: int, work: Scratch) -> None:
+    """Write into `work` the cube with this index."""
+    place = index - lattice.offsets[level]
+    unrank(lattice.choose, place >> level, level, work.tests)
+    for j in range(level):
+        work.cube[j] = 2 * work.tests[j] + ((place >> j) & 1)
 
 
 @routine
@@ -204,8 +231,8 @@ def value_leaf(
 
 
 @routine
-def find_sides(lattice: Lattice, cube: Array, level: int, sides: Array) -> None:
-    """Write into `sides`, for each literal, what `locate` gives for the cube with that literal.
+def _find_sides(lattice: Lattice, cube: Array, level: int, sides: Array) -> None:
+    """Write into `sides`, for each literal, the index of the cube with that literal.
 
     A test that the cube already has gets some valid index, so that readers need no branch.
     """
@@ -235,82 +262,63 @@ def find_sides(lattice: Lattice, cube: Array, level: int, sides: Array) -> None:
 
 
 @routine
-def value_splits(
-    lattice: Lattice, cube: Array, level: int, logs: Array, costs: Array, sides: Array
-) -> None:
-    """Write into `logs` and `costs`, for each test, the sum of the cells of its two sides.
-
-    `sides` comes from `find_sides`. A test that the cube already has counts as dead.
-    """
+def value_splits(lattice: Lattice, level: int, work: Scratch) -> None:
+    """Write the `sides`, `logs` and `costs` of a cube's splits. Its own tests count as dead."""
     cells, codes, code_cells = lattice.cells, lattice.codes, lattice.code_cells
+    sides, logs, costs = work.sides, work.logs, work.costs
+    _find_sides(lattice, work.cube, level, sides)
     level_start = lattice.offsets[level + 1]
-    if level + 1 == lattice.last_level < lattice.depth:  # the sides are folded
-        for test in range(lattice.test_count):
+    for test in range(lattice.test_count):
+        if level + 1 == lattice.folded_level:
             no = code_cells[codes[unsigned(sides[2 * test] - level_start)]]
             yes = code_cells[codes[unsigned(sides[2 * test + 1] - level_start)]]
-            logs[test] = no["log"] + yes["log"]
-            costs[test] = no["cost"] + yes["cost"]
-    else:
-        for test in range(lattice.test_count):
+        else:
             no = cells[unsigned(sides[2 * test])]
             yes = cells[unsigned(sides[2 * test + 1])]
-            logs[test] = no["log"] + yes["log"]
-            costs[test] = no["cost"] + yes["cost"]
+        logs[test] = no["log"] + yes["log"]
+        costs[test] = no["cost"] + yes["cost"]
     for j in range(level):
-        logs[cube[j] >> 1] = NEVER
-        costs[cube[j] >> 1] = DEAD
+        logs[work.cube[j] >> 1] = NEVER
+        costs[work.cube[j] >> 1] = DEAD
 
 
 @routine
-def mark_tests(lattice: Lattice, answers: Answers, inside: Array, marked: Array) -> tuple[int, int]:
+def mark_tests(lattice: Lattice, answers: Answers, work: Scratch) -> tuple[int, int]:
     """Write the bitset of a folded cube's marked tests; return their number and its second label.
 
-    `inside` has the cube's answers, of which there must be some. In a pure cube, the marked tests
-    are those on which all answers agree, and the second label is ANY. With two labels, they are
-    the tests that separate the two. With more, none is marked, and the second label is CLASH.
+    `work.inside` has the cube's answers, of which there must be some. In a pure cube, the marked
+    tests are those on which all answers agree, and the second label is ANY. With two labels, they
+    are the tests that separate the two. With more, none is marked, and the second label is MIXED.
     """
-    first_label = second_label = ANY
+    inside, first = work.inside, first_member(work.inside)
+    first_label, second_label = answers.labels[first], ANY
+    for word in range(len(inside)):
+        others = inside[word] & ~answers.with_label[first_label, word]
+        if others and second_label == ANY:
+            second_label = answers.labels[word * WORD + lowest_bit(others)]
+        # While the second label is still ANY there are no others, so any valid index will do.
+        if others & ~answers.with_label[max(second_label, 0), word]:
+            return 0, MIXED
     count = 0
-    for test_word in range(len(marked)):
-        valid = FULL >> max(0, (test_word + 1) * WORD - lattice.test_count)
-        # The tests that hold in all, and in any, of the answers with each of the two labels.
-        all_first = all_second = valid
-        any_first = any_second = 0
+    for test_word in range(len(work.marked)):
+        # Each answer must agree with the first on a marked test exactly if their labels agree.
+        marks = FULL >> max(0, (test_word + 1) * WORD - lattice.test_count)  # all tests
         for word in range(len(inside)):
-            bits = inside[word]
-            if bits and first_label == ANY:
-                first_label = answers.labels[word * WORD + lowest_bit(bits)]
-            # While a label is still ANY there are no bits for it, so any valid index will do.
-            firsts = bits & answers.with_label[max(first_label, 0), word]
-            seconds = bits ^ firsts
-            if seconds and second_label == ANY:
-                second_label = answers.labels[word * WORD + lowest_bit(seconds)]
-            if seconds & ~answers.with_label[max(second_label, 0), word]:
-                return 0, CLASH
-            while firsts:
-                row = answers.rows[word * WORD + lowest_bit(firsts), test_word]
-                all_first &= row
-                any_first |= row
-                firsts &= firsts - 1
-            while seconds:
-                row = answers.rows[word * WORD + lowest_bit(seconds), test_word]
-                all_second &= row
-                any_second |= row
-                seconds &= seconds - 1
-            if second_label == ANY:
-                candidates = all_first | ~any_first
-            else:
-                candidates = (all_first & ~any_second) | (all_second & ~any_first)
-            # More answers only take marks away. So once none is left, read on only if a third
-            # label could appear, or if this is the last chance to find the second.
-            if (
-                not candidates & valid
-                and lattice.label_count == 2
-                and (second_label != ANY or test_word + 1 < len(marked))
-            ):
-                break
-        constant = all_first | ~any_first
-        separating = (all_first & ~any_second) | (all_second & ~any_first)
-        marked[test_word] = valid & (constant if second_label == ANY else separating)
-        count += popcount(marked[test_word])
+            bits = inside[word] if marks else 0
+            while bits:
+                answer = unsigned(word * WORD + lowest_bit(bits))
+                differing = answers.rows[answer, test_word] ^ answers.rows[first, test_word]
+                marks &= ~differing if answers.labels[answer] == first_label else differing
+                bits &= bits - 1
+        work.marked[test_word] = marks
+        count += popcount(marks)
     return count, second_label
+
+
+@routine
+def folded_code(lattice: Lattice, answers: Answers, work: Scratch) -> int:
+    """Return the code of a cube of the folded level."""
+    if select_answers(answers, work.cube, lattice.folded_level, work.inside) == ANY:
+        return 0
+    mark_count, second_label = mark_tests(lattice, answers, work)
+    return 2 * mark_count + 1 + (second_label == ANY)  # adding a Boolean spares a branch

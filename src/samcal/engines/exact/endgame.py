@@ -1,21 +1,45 @@
-"""The end of a proof whose tree is shallower than the bound, in a large table."""
+"""The end of a proof whose tree is shallower than the bound, in a large table with no noise.
+
+A *rival* is a leaf of another fitting tree that contradicts the tree. Under a small tree nearly
+every cube can still hold one, and what is left is to run a point in each cube that has too few
+answers, as in building a covering array.
+
+A cube is *reached* if some fitting tree has a node on it. A *scan* finds the rivals on the reached
+cubes, as a flat downward pass with no rounding does, but keeps one bit for each cube in place of a
+flow. So it can stop early with a fair *sample*, and later look again at just the cubes that had
+rivals. Cubes are known here by their index (see `cubes`).
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
-from samcal.engines.exact.cubes import ANY
-from samcal.engines.exact.grid import Grid
-from samcal.engines.exact.literals import containing
-from samcal.engines.exact.rivals import ChosenPoint, Pass, Resolution, Rivals
-from samcal.engines.exact.scan import RivalList, Scan
+from samcal.engines.exact.cubes import (
+    DEAD,
+    Answers,
+    Lattice,
+    go_to,
+    new_scratch,
+    select_answers,
+    value_splits,
+)
+from samcal.engines.exact.downward import (
+    BOTH_SIDES,
+    Flow,
+    Reference,
+    RivalList,
+    keep_rivals,
+    list_leaves,
+)
+from samcal.engines.exact.grid import Grid, containing
+from samcal.engines.exact.rivals import MOST_RIVALS, ChosenPoint, Effort, Rivals
 from samcal.engines.exact.table import Table
-from samcal.engines.heuristic.packing import best_packing
-from samcal.engines.heuristic.room import ANY_RULES
-from samcal.engines.heuristic.suspects import Guards, Suspects
-from samcal.engines.jit import Array
+from samcal.engines.jit import Array, kernel, on_threads, variable
 from samcal.engines.protocol import LabelledRow
 from samcal.space.features.space import Row
 
@@ -27,18 +51,20 @@ _RIVALS_PER_QUESTION = 4_000  # more would choose a little better, and slow ever
 _WORK_PER_QUESTION = 300_000
 _LEAST_MOVES = 50
 _MOST_MOVES = 1_500
-_NO_GUARDS = Guards(np.empty((0, 1), np.int64), np.zeros(2, np.int64))
-_EXACT_AND_FLAT = Resolution(0.0, flat=True)
+
+_BLOCK = 32  # neighbouring cubes that are read together; more is quicker, but a less even sample
+# Batches of blocks start small and double, so that a scan stops soon where rivals are plenty.
+_FIRST_BATCH = 64
+_LARGEST_BATCH = 1 << 15
+_SAMPLE_SIZE = MOST_RIVALS // 2
+_RIVALS_PER_CUBE = 4  # at most, so that a sample is spread over many cubes
+_GOLDEN_SECTION = 0.618  # steps of this share of a circle spread evenly, however few are taken
 
 
 class Endgame:
     """A cheaper way to choose questions once the tree is known, and only its proof is missing.
 
-    A *rival* is a leaf of another fitting tree that contradicts the tree. Under a small tree
-    nearly every cube can still hold one, and what is left is to run a point in each cube that has
-    too few answers, as in building a covering array.
-
-    Answers that the tree predicts only remove rivals. So one *sample* of the cubes with rivals
+    Answers that the tree predicts only remove rivals. So one sample of the cubes with rivals
     serves many questions, and the table may *lag* behind the answers. A lagging table shows too
     many rivals and never too few, so a proof from it holds.
     """
@@ -67,28 +93,22 @@ class Endgame:
         has_several_tests = len(self.rivals.tree.labels) > 2
         if has_several_tests and len(self._answers) > _MOST_LAG * len(self._table.loaded):
             self._catch_up()
-        sample, as_pass = self._screened_sample(seed)
-        if not sample.size:
+        rivals = self._some_rivals(seed)
+        if not rivals.size:
             return None
-        row, share = self._point_in_most(sample, seed)
-        if share <= 0:
-            row = self._grid.domain.find(self.rivals.overlap(as_pass, 0), row) or row
-        # Half, because a rival that may have any label survives half of the answers.
-        return ChosenPoint(row, as_pass, max(share * sample.size, 1) / 2)
+        literal_count = int((rivals.cubes >= 0).sum() + 1)
+        moves = _LEAST_MOVES + _WORK_PER_QUESTION * len(self._grid.axes.slots) // literal_count
+        return self.rivals.best_point(rivals, True, Effort(1, min(moves, _MOST_MOVES)), seed)
 
     def proved(self) -> bool:
         """Check whether no rival is left, by all of the answers."""
-        if self._has_rivals() and len(self._answers) > len(self._table.loaded):
+        if self._some_rivals(0).size:
             self._catch_up()
-        return not self._has_rivals()
+        return not self._some_rivals(0).size
 
     def _predict(self, row: Row) -> int:
         tree = self.rivals.tree
         return int(tree.labels[containing(tree.cubes, self._grid.truth([row]))][0])
-
-    def _has_rivals(self) -> bool:
-        sample, _ = self._screened_sample(0)
-        return sample.size > 0
 
     def _catch_up(self) -> None:
         """Take all answers into the table."""
@@ -98,49 +118,127 @@ class Endgame:
     def _start_scan(self) -> None:
         """Read the table afresh."""
         self.rivals = Rivals(self._grid, self._table)
-        self._scan = Scan(self._table.lattice, self._table.answers, self.rivals.reference)
+        lattice = self._table.lattice
+        self._reached = np.zeros(lattice.cube_count // 8 + 1, np.uint8)  # a bit for each index
+        _mark_reached(lattice, self._table.answers, self._reached)
         self._drawn_size = 0  # of the sample when it was drawn; 0 if another is needed
-        self._sample_is_complete = False
 
-    def _point_in_most(self, sample: RivalList, seed: int) -> tuple[Row, float]:
-        """Return a point in many rivals, and their share of all: 0 if the point is forbidden."""
-        rng, slots = np.random.default_rng(seed), self._grid.axes.slots
-        chosen = rng.permutation(sample.size)[:_RIVALS_PER_QUESTION]
-        some_rivals = RivalList(*(column[chosen] for column in sample))
-        suspects = _as_suspects(some_rivals, self.rivals.tree.cubes)
-        literal_count = int((suspects.cubes >= 0).sum() + 1)
-        moves = min(_MOST_MOVES, _LEAST_MOVES + _WORK_PER_QUESTION * len(slots) // literal_count)
-        starts = rng.integers(0, slots, (1, len(slots)))
-        return best_packing(self._grid, suspects, _NO_GUARDS, starts, moves, seed)
-
-    def _screened_sample(self, seed: int) -> tuple[RivalList, Pass]:
-        """Return rivals in two forms. The first differs from the tree at an allowed point."""
-        while True:
-            sample = self._current_sample(seed)
-            as_pass = Pass(sample.leaves(), sample.contradicted, 0.0, 0.0, _EXACT_AND_FLAT)
-            if self.rivals.screen(as_pass):
-                return sample, as_pass
-            self._scan.reference = self.rivals.reference  # which has more forbidden cubes now
-
-    def _current_sample(self, seed: int) -> RivalList:
-        """Return what is left of the last sample, or a new one if that is too little."""
+    def _some_rivals(self, seed: int) -> RivalList:
+        """Return screened rivals, from what is left of the last sample or else from a new one."""
         answers = self._table.indexed(self._answers)
-        if self._drawn_size:
-            self._sample: RivalList = self._scan.revisit(answers, self._sample)
-            if self._sample_is_complete or self._sample.size > _THIN * self._drawn_size:
-                return self._sample
-        self._sample, self._sample_is_complete = self._scan.sample(answers, seed)
-        self._drawn_size = self._sample.size
-        return self._sample
+        while True:
+            if self._drawn_size:
+                self._sample: RivalList = self._revisit(answers, self._sample)
+                is_incomplete = self._drawn_size >= _SAMPLE_SIZE
+                if is_incomplete and self._sample.size <= _THIN * self._drawn_size:
+                    self._drawn_size = 0
+            if not self._drawn_size:
+                self._sample = self._draw_sample(answers, seed)
+                self._drawn_size = self._sample.size
+            order = np.random.default_rng(seed).permutation(self._sample.size)
+            rivals = self._sample.select(order[:_RIVALS_PER_QUESTION])
+            if self.rivals.screen(rivals):
+                return rivals
+
+    def _draw_sample(self, answers: Answers, seed: int) -> RivalList:
+        """Return rivals. If they are fewer than _SAMPLE_SIZE, every cube that has any gave one."""
+        parts: list[RivalList] = []
+        for level in range(self._table.lattice.last_level + 1):
+            for starts in _batches(self._table.lattice.offsets, level, seed):
+                parts += on_threads(partial(self._visit_half, answers, level, starts), 2)
+                if sum(part.size for part in parts) >= _SAMPLE_SIZE:
+                    return RivalList.joined(parts)
+        return RivalList.joined(parts)
+
+    def _revisit(self, answers: Answers, earlier: RivalList) -> RivalList:
+        """Return the rivals that the cubes of an earlier list have now."""
+        sources = np.sort(earlier.sources)
+        sources = sources[np.diff(sources, prepend=-1) > 0]  # `unique` is several times slower
+        by_level = np.split(sources, sources.searchsorted(self._table.lattice.offsets[1:-1]))
+        parts = [
+            self._visit(answers, level, starts, 1, room=len(starts) * _RIVALS_PER_CUBE)
+            for level, starts in enumerate(by_level)
+        ]
+        return RivalList.joined(parts)
+
+    def _visit_half(self, answers: Answers, level: int, starts: Array, half: int) -> RivalList:
+        """Return the rivals in every other block, from block `half` on."""
+        room = min(len(starts) * _BLOCK * _RIVALS_PER_CUBE, MOST_RIVALS)
+        return self._visit(answers, level, starts[half::2].copy(), _BLOCK, room)
+
+    def _visit(
+        self, answers: Answers, level: int, starts: Array, span: int, room: int
+    ) -> RivalList:
+        """Return up to `room` rivals from the `span` indices from each of `starts` on."""
+        lattice, reference = self._table.lattice, self.rivals.reference
+        rivals = RivalList.with_room(room, lattice.depth)
+        count = _scan(lattice, answers, reference, self._reached, level, starts, span, rivals)
+        return rivals.select(slice(count))
 
 
-def _as_suspects(rivals: RivalList, tree_paths: Array) -> Suspects:
-    """Return, for each rival, the cube in which a run removes it.
+def _batches(offsets: Array, level: int, seed: int) -> Iterator[Array]:
+    """Yield the first indices of all blocks of a level, in batches and in a scattered order."""
+    level_size = int(offsets[level + 1] - offsets[level])
+    block_count = (level_size + _BLOCK - 1) // _BLOCK
+    # A stride that shares no factor with the count comes to every block just once.
+    strides = itertools.count(int(block_count * _GOLDEN_SECTION) + 1)
+    stride = next(stride for stride in strides if math.gcd(stride, block_count) == 1)
+    done = 0
+    while done < block_count:
+        batch_size = min(done + _FIRST_BATCH, _LARGEST_BATCH, block_count - done)
+        steps = np.arange(done, done + batch_size) + seed % block_count
+        blocks = steps * stride % block_count
+        yield offsets[level] + blocks * _BLOCK
+        done += batch_size
 
-    For a rival with a label, that is only where it meets the leaf that it contradicts.
+
+@kernel
+def _mark_reached(lattice: Lattice, answers: Answers, reached: Array) -> None:
+    """Mark the root, and both sides of each fitting split of a marked cube.
+
+    That is done also below a cube with no answer, since one may come.
     """
-    has_any_label = (rivals.labels == ANY)[:, None]
-    paths = np.where(has_any_label, -1, tree_paths[rivals.contradicted])
-    cubes = -np.sort(-np.hstack([rivals.cubes, paths]), axis=1)  # descending, so every -1 is last
-    count = rivals.size
-    return Suspects(cubes, np.ones(count), np.full(count, ANY_RULES), np.zeros(count, np.int64))
+    work = new_scratch(lattice, answers)
+    reached[0] = 1
+    for level in range(lattice.last_level):
+        for index in range(lattice.offsets[level], lattice.offsets[level + 1]):
+            if (reached[index >> 3] >> (index & 7)) & 1:
+                go_to(lattice, level, index, work)
+                value_splits(lattice, level, work)
+                for literal in range(2 * lattice.test_count):
+                    if work.costs[literal >> 1] < DEAD:
+                        reached[work.sides[literal] >> 3] |= 1 << (work.sides[literal] & 7)
+
+
+@kernel
+def _scan(
+    lattice: Lattice,
+    answers: Answers,
+    reference: Reference,
+    reached: Array,
+    level: int,
+    starts: Array,
+    span: int,
+    rivals: RivalList,
+) -> int:
+    """Write rivals from the reached cubes among the `span` indices from each of `starts` on.
+
+    Return their number. They all weigh the same. With `answers` that are newer than the cells,
+    some may be false, but none is missed.
+    """
+    work = new_scratch(lattice, answers)
+    flow = Flow(0.0, True, BOTH_SIDES, np.zeros(3))  # flat and unrounded, so every leaf is listed
+    count, room = variable(0), len(rivals.labels)
+    for start in starts:
+        for index in range(start, min(start + span, lattice.offsets[level + 1])):
+            if count < room and (reached[index >> 3] >> (index & 7)) & 1:
+                go_to(lattice, level, index, work)
+                label = select_answers(answers, work.cube, level, work.inside)
+                leaves = list_leaves(lattice, answers, level, index, label, 1.0, flow, work)
+                most = min(count + _RIVALS_PER_CUBE, room)
+                count = keep_rivals(
+                    reference, level, index, flow, work, leaves, rivals, count, most
+                )
+    for rival in range(count):
+        rivals.weights[rival] = 1.0
+    return count

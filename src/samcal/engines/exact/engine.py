@@ -8,13 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from samcal.engines.exact.climb import Effort
 from samcal.engines.exact.cubes import ANY
 from samcal.engines.exact.endgame import Endgame
-from samcal.engines.exact.grid import Grid
-from samcal.engines.exact.limits import MOST_RIVALS
-from samcal.engines.exact.literals import containing
-from samcal.engines.exact.rivals import ChosenPoint, Pass, Resolution, Rivals
+from samcal.engines.exact.grid import Grid, containing
+from samcal.engines.exact.rivals import MOST_RIVALS, ChosenPoint, Effort, Resolution, Rivals
 from samcal.engines.exact.table import Table
 from samcal.engines.protocol import LabelledRow
 from samcal.space.constraints.domain import Domain
@@ -26,9 +23,7 @@ _WEIGHTED = tuple(Resolution(grain) for grain in (2**-9, 2**-13, 2**-18, 2**-25,
 _FLAT = tuple(Resolution(grain, flat=True) for grain in (2**-8, 2**-12, 2**-16, 0.0))
 _TRUSTED_GRAINS = 16  # a score of this many grains is more than an accident of rounding
 _PLENTY_OF_RIVALS = MOST_RIVALS // 64  # with so many to choose from, a finer pass adds little
-_USUAL_EFFORT = Effort(climbs=8, starts=2, steps=24)
-_GOOD_ENOUGH = 0.98  # of an even split; climbing on would save next to no runs
-_FLAT_TOTAL = 0.25  # flat weights are scaled to this sum: below a half, more is always better
+_WEIGHTED_EFFORT = Effort(climbs=3, moves=50)
 _PRIOR_MARGIN = 3  # real trees are not drawn from our prior, so `sure` asks this much more
 # The endgame begins after so many flat questions in a row, which show that the tree has settled,
 # if a full tree has at least so many times its leaves.
@@ -45,8 +40,8 @@ class Style(NamedTuple):
 
 # A proof wants the fewest runs. Questions that also serve as checks are to find what the prior
 # deems improbable, so they turn to a flat pass sooner.
-PROVING = Style(least_weighted_score=0.05, flat_effort=_USUAL_EFFORT._replace(climbs=20))
-CHECKING = Style(least_weighted_score=0.15, flat_effort=_USUAL_EFFORT)
+PROVING = Style(least_weighted_score=0.05, flat_effort=Effort(climbs=3, moves=200))
+CHECKING = Style(least_weighted_score=0.15, flat_effort=Effort(climbs=3, moves=80))
 
 
 class ExactEngine:
@@ -131,7 +126,7 @@ class ExactEngine:
         for one_pass in self._rivals.passes(_WEIGHTED):
             if one_pass.share + one_pass.rounded <= most_risk:
                 return True
-            if one_pass.share > most_risk + _TRUSTED_GRAINS * one_pass.resolution.grain:
+            if one_pass.share > most_risk + _TRUSTED_GRAINS * one_pass.grain:
                 break
         return False
 
@@ -146,15 +141,13 @@ class ExactEngine:
             question = self._best_question(_WEIGHTED, seed)
         else:
             question = self._weighted_or_flat_question(seed)
-        if question is None:
-            return None
-        self._last_question = question
-        return question.row
+        self._last_question = question or self._last_question
+        return question.row if question else None
 
     def reasons(self, row: Row, most: int = 8) -> list[Cube]:
         """Return cubes around the last question in which trees differ, the weightiest first."""
         assert self._last_question is not None
-        rivals, tree = self._last_question.chosen_from.rivals, self._rivals.tree
+        rivals, tree = self._last_question.rivals, self._rivals.tree
         truth = self._grid.truth([row])
         leaf = int(np.flatnonzero(containing(tree.cubes, truth))[0])
         differs = containing(rivals.cubes, truth) & (rivals.labels != tree.labels[leaf])
@@ -166,7 +159,7 @@ class ExactEngine:
     def questions_left(self) -> float:
         """Guess, late in a search, how many questions as good as the last remove all rivals."""
         assert self._last_question is not None
-        rivals = self._last_question.chosen_from.rivals
+        rivals = self._last_question.rivals
         # A leaf that may have any label agrees with the tree half of the time.
         weights = np.where(rivals.labels == ANY, 0.5, 1.0) * rivals.weights
         return float(weights.sum() / max(self._last_question.score, 1e-300))
@@ -211,7 +204,7 @@ class ExactEngine:
         return self._cached_rivals
 
     def _finds_rival(self, resolutions: Sequence[Resolution]) -> bool:
-        return any(one_pass.rival_count for one_pass in self._rivals.passes(resolutions))
+        return any(one_pass.rivals.size for one_pass in self._rivals.passes(resolutions))
 
     def _suits_endgame(self) -> bool:
         """Check whether the table is large, and the tree so small as to keep most of it alive."""
@@ -230,37 +223,13 @@ class ExactEngine:
 
     def _best_question(self, resolutions: Sequence[Resolution], seed: int) -> ChosenPoint | None:
         """Return a question from the coarsest pass that can be trusted; None with no rival."""
-        question = None
+        question, flat = None, resolutions[0].flat
+        effort = self._style.flat_effort if flat else _WEIGHTED_EFFORT
         for one_pass in self._rivals.passes(resolutions):
-            if not one_pass.rival_count:
+            if not one_pass.rivals.size:
                 continue
-            question = self._question_from(one_pass, seed)
-            is_trusted = question.score >= _TRUSTED_GRAINS * one_pass.resolution.grain
-            if is_trusted or one_pass.rival_count > _PLENTY_OF_RIVALS:
+            question = self._rivals.best_point(one_pass.rivals, flat, effort, seed)
+            is_trusted = question.score >= _TRUSTED_GRAINS * one_pass.grain
+            if is_trusted or one_pass.rivals.size > _PLENTY_OF_RIVALS:
                 break
         return question
-
-    def _question_from(self, one_pass: Pass, seed: int) -> ChosenPoint:
-        """Climb to the best point for the rivals of one pass."""
-        label_count, rivals = self._table.lattice.label_count, one_pass.rivals
-        scale = 1.0
-        effort = _USUAL_EFFORT
-        if one_pass.resolution.flat:
-            scale = _FLAT_TOTAL / rivals.weights.sum()
-            effort = self._style.flat_effort
-        row, score = self._grid.best_point(
-            self._rivals.tree,
-            rivals._replace(weights=rivals.weights * scale),
-            one_pass.contradicted,
-            label_count=label_count,
-            effort=effort,
-            enough=_GOOD_ENOUGH * (1 - 1 / label_count),
-            seed=seed,
-        )
-        if score > 0:
-            return ChosenPoint(row, one_pass, score / scale)
-        # Climbing reached no allowed point, but screening has shown one in the weightiest rival.
-        weightiest = int(rivals.weights.argmax())
-        inside = self._grid.domain.find(self._rivals.overlap(one_pass, weightiest), row)
-        assert inside is not None
-        return ChosenPoint(inside, one_pass, float(rivals.weights[weightiest]) / 2)

@@ -1,22 +1,98 @@
-"""The translation between a space and the arrays of numbers that kernels work on."""
+"""The translation between a space and the arrays of numbers that kernels work on.
+
+- A *literal* is a test with an outcome, written as `2 * test + outcome`. So `literal >> 1` is the
+  number of its test, `literal & 1` its outcome, and `literal ^ 1` its opposite.
+- A *cube* is the points that meet some literals. It is a row of an array, ended by -1.
+- Each feature that a test reads is an *axis*, and each class of its values that the tests tell
+  apart is a *slot*. A kernel writes a point as one slot on each axis.
+- Kernels cannot read constraints. They know only the *forbidden* cubes, which hold no allowed
+  point. The grid adds one whenever a kernel's result breaks a constraint.
+"""
 
 from __future__ import annotations
 
 import itertools
 import random
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
-from samcal.engines.exact.climb import Effort, climb
-from samcal.engines.exact.literals import Axes, Leaves
-from samcal.engines.jit import Array, generator_seed
+from samcal.engines.jit import Array, kernel, routine
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Cube, Row, Test, random_positions
 
-_MOST_SEARCHES = 4  # for one allowed point; after that the caller's solver is quicker
 _ROWS_AT_ONCE = 4_096  # their values take several times the memory of their outcomes
+
+
+class Axes(NamedTuple):
+    """The axes and the forbidden cubes, as kernels take them.
+
+    The tests of an axis are numbered in a row. Its j-th test is `slot <= j` if it is ordered, and
+    otherwise `slot == j`.
+    """
+
+    axis: Array  # by test, the axis that it reads
+    first_test: Array  # by axis; one more entry ends the last axis
+    slots: Array  # by axis, how many slots it has
+    ordered: Array  # by axis, 1 if it is ordered and else 0
+    baseline_slot: Array  # by axis; by default, the slot of the feature's first value
+    forbidden: Array  # cubes that are known to hold no point that the constraints allow
+
+
+@routine
+def outcome_at(axes: Axes, test: int, slot: int) -> int:
+    """Return 1 if a test holds at a slot of its axis, and else 0."""
+    axis = axes.axis[test]
+    j = test - axes.first_test[axis]
+    return int(slot <= j if axes.ordered[axis] else slot == j)
+
+
+@routine
+def _clash(axes: Axes, first: int, second: int) -> bool:
+    """Check whether two literals exclude each other."""
+    first_test, second_test = first >> 1, second >> 1
+    axis = axes.axis[first_test]
+    if axis != axes.axis[second_test]:
+        return False
+    if axes.ordered[axis]:
+        # It takes an upper bound and a lower bound, with no slot between them.
+        if (first ^ second) & 1 == 0:
+            return False
+        return first_test <= second_test if first & 1 else second_test <= first_test
+    # It takes both outcomes of one test, or two different values at once.
+    return first != second and (first_test == second_test or first & second & 1 == 1)
+
+
+@routine
+def excludes(axes: Axes, cube: Array, literal: int) -> bool:
+    """Check whether one of a cube's literals excludes `literal`, and so implies its opposite."""
+    j = 0
+    while cube[j] >= 0 and not _clash(axes, cube[j], literal):
+        j += 1
+    return bool(cube[j] >= 0)
+
+
+def containing(cubes: Array, truth: Array) -> Array:
+    """Return, for each cube, whether it contains any of some points.
+
+    `truth` has a row of test outcomes for each point.
+    """
+    contains = np.zeros(len(cubes), np.bool_)
+    _mark_containing(cubes, truth, contains)
+    return contains
+
+
+@kernel
+def _mark_containing(cubes: Array, truth: Array, contains: Array) -> None:
+    """Set `contains` for each cube whose literals all hold at one of the points."""
+    for cube in range(len(cubes)):
+        for point in range(len(truth)):
+            j = 0
+            while cubes[cube, j] >= 0 and truth[point, cubes[cube, j] >> 1] == cubes[cube, j] & 1:
+                j += 1
+            contains[cube] |= cubes[cube, j] < 0
 
 
 def cube_array(cubes: Sequence[Sequence[int]]) -> Array:
@@ -49,17 +125,7 @@ def truth_table(tests: Array, rows: Array) -> Array:
 
 
 class Grid:
-    """A set of tests, numbered for the kernels, with the way back from their results to points.
-
-    Terms:
-
-    - A *literal* is a test with an outcome, written as `2 * number + outcome`. A *cube* is the
-      points that meet some literals.
-    - Each feature that a test reads is an *axis*, and each class of its values that the tests tell
-      apart is a *slot*. A kernel writes a point as one slot on each axis.
-    - Kernels cannot read constraints. They know only the *forbidden* cubes, which hold no allowed
-      point. The grid adds one whenever a kernel's result breaks a constraint.
-    """
+    """A set of tests, numbered for the kernels, with the way back from their results to points."""
 
     def __init__(self, domain: Domain, tests: Iterable[Test]) -> None:
         self.domain = domain
@@ -106,58 +172,12 @@ class Grid:
             forbidden = stack_cubes([self.axes.forbidden, cube_array(new_cubes)])
             self.axes = self.axes._replace(forbidden=forbidden)
 
-    def best_point(
-        self,
-        tree: Leaves,
-        rivals: Leaves,
-        contradicted: Array,
-        *,
-        label_count: int,
-        effort: Effort,
-        enough: float,
-        seed: int,
-    ) -> tuple[Row, float]:
-        """Return a point that `climb` scores highly, and its score: 0 if it is not allowed.
-
-        `contradicted` has, for each rival, the leaf of `tree` that it contradicts. The search ends
-        at a score of `enough`.
-        """
-        random_state = np.array([generator_seed(seed)], np.int64)
-
-        def search(slots: Array) -> float:
-            cubes = self._with_forbidden(rivals, label_count)
-            return climb(
-                self.axes,
-                tree,
-                cubes,
-                contradicted,
-                label_count,
-                effort,
-                enough,
-                random_state,
-                slots,
-            )
-
-        return self.allowed_point(search, seed)
-
-    def allowed_point(self, search: Callable[[Array], float], seed: int) -> tuple[Row, float]:
-        """Repeat a search until its point is allowed, and return the point and its score.
-
-        `search` writes slots and returns their score. Each failure adds a forbidden cube, which
-        the next try avoids. If all tries fail, the score is 0.
-        """
-        slots = np.empty(len(self._tests_by_axis), np.int64)
-        rng = random.Random(seed)
-        for _ in range(_MOST_SEARCHES):
-            score = search(slots)
-            row = self.row(slots.tolist(), rng)
-            if self.domain.allows(row):
-                return row, score
-            # Another point with the same slots has the same score, and may be allowed.
-            same_slots = tuple((test, test.holds(row)) for test in self.tests)
-            if self.admits(same_slots):
-                return self.domain.find(same_slots, row) or row, score
-        return row, 0.0
+    def allowed_like(self, row: Row) -> Row | None:
+        """Return an allowed point with a point's slots, or else forbid a cube around it."""
+        if self.domain.allows(row):
+            return row
+        same_slots = tuple((test, test.holds(row)) for test in self.tests)
+        return self.domain.find(same_slots, row) if self.admits(same_slots) else None
 
     def slots_of(self, row: Row) -> list[int]:
         """Return a point's slot on each axis: that of the first test that holds, or the last."""
@@ -175,35 +195,20 @@ class Grid:
             row[feature] = _position_in_slot(tests, slot, sizes[feature], rng)
         return tuple(row)
 
-    def _with_forbidden(self, rivals: Leaves, label_count: int) -> Leaves:
-        """Append the forbidden cubes to some rivals, with the label by which `climb` knows them."""
-        forbidden = self.axes.forbidden
-        if not len(forbidden):
-            return rivals
-        return Leaves(
-            stack_cubes([rivals.cubes, forbidden]),
-            # `label_count` itself is taken: it is the `any_column` of `climb`.
-            np.append(rivals.labels, np.full(len(forbidden), label_count + 1)),
-            np.append(rivals.weights, np.ones(len(forbidden))),
-        )
-
 
 def _make_axes(tests_by_axis: list[list[Test]], sizes: Sequence[int]) -> Axes:
     """Describe the axes to the kernels, with no cube forbidden yet."""
-    test_counts = [len(tests) for tests in tests_by_axis]
-    slot_counts = []
-    first_value_slots = []
-    for tests in tests_by_axis:
-        # The last slot is for the values at which no test holds, if there are any.
-        slot_counts.append(min(len(tests) + 1, sizes[tests[0].feature]))
-        holds_at_first_value = tests[0].ordered or tests[0].position == 0
-        first_value_slots.append(0 if holds_at_first_value else len(tests))
+    firsts = [tests[0] for tests in tests_by_axis]
+    test_counts = np.array([len(tests) for tests in tests_by_axis], np.int64)
+    # The last slot is for the values at which no test holds, if there are any.
+    slots = [min(len(tests) + 1, sizes[tests[0].feature]) for tests in tests_by_axis]
+    first_value_has_a_test = [test.ordered or test.position == 0 for test in firsts]
     return Axes(
-        axis=np.repeat(np.arange(len(test_counts)), np.array(test_counts, np.int64)),
-        first_test=np.array([0, *itertools.accumulate(test_counts)], np.int64),
-        slots=np.array(slot_counts, np.int64),
-        ordered=np.array([tests[0].ordered for tests in tests_by_axis], np.int64),
-        baseline_slot=np.array(first_value_slots, np.int64),
+        axis=np.repeat(np.arange(len(firsts)), test_counts),
+        first_test=np.append(0, test_counts.cumsum()),
+        slots=np.array(slots, np.int64),
+        ordered=np.array([test.ordered for test in firsts], np.int64),
+        baseline_slot=np.where(first_value_has_a_test, 0, test_counts),
         forbidden=cube_array([]),
     )
 

@@ -10,8 +10,7 @@ import contextlib
 import math
 from pathlib import Path
 
-MAX_TESTS = 4096  # kernels keep literals, and counts of tests, in two bytes
-MOST_RIVALS = 30_000  # that one pass keeps; more would inform a question better, but slow it
+MAX_TESTS = 4096  # kernels keep counts of tests in two bytes
 CELL_BYTES = 8
 PROCESS_BYTES = 205 * 10**6  # Python, NumPy and Numba, with the kernels loaded
 _MOST_LEVELS_COUNTED = 30  # these alone exceed any memory, so counting on would only take time

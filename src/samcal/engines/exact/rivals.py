@@ -8,20 +8,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from samcal.engines.exact.contradiction import Reference, index_reference
-from samcal.engines.exact.downward import descend
-from samcal.engines.exact.flows import BOTH_SIDES, CARRY, RIVAL_SHARE, ROUNDED, Flow
+from samcal.engines.exact.cubes import ANY
+from samcal.engines.exact.downward import (
+    BOTH_SIDES,
+    CARRY,
+    RIVAL_SHARE,
+    ROUNDED,
+    Flow,
+    Reference,
+    RivalList,
+    descend,
+    index_reference,
+)
 from samcal.engines.exact.grid import Grid
-from samcal.engines.exact.limits import MOST_RIVALS
-from samcal.engines.exact.literals import Leaves
 from samcal.engines.exact.table import Table
-from samcal.engines.jit import Array, generator_seed, on_threads, words
+from samcal.engines.heuristic import NO_RULE
+from samcal.engines.heuristic.packing import best_packing, leaning_starts
+from samcal.engines.heuristic.suspects import Guards, Suspects
+from samcal.engines.jit import generator_seed, on_threads, words
 from samcal.space.features.space import Cube, Row
 
+MOST_RIVALS = 30_000  # that one pass keeps; more would inform a question better, but slow it
 # Each check of a rival against the constraints may call the solver, so only a few are made. But
 # a failure means another pass, and then it pays to learn more forbidden cubes first.
 _RIVALS_SCREENED = 4
 _RIVALS_SCREENED_AFTER_A_FAILURE = 64
+_MOVES_PER_RIVAL = 2  # at most, in one climb; a move enters one rival, so few are soon all tried
 _WORTH_HALVING = 100_000  # cubes; a pass over fewer does not repay waking a thread
 # The work of a pass is about 2^depth over the grain, so past this depth each level doubles the
 # grain. A step coarser costs some 0.3% more runs.
@@ -39,16 +51,25 @@ class Resolution(NamedTuple):
 class Pass(NamedTuple):
     """What one downward pass found."""
 
-    rivals: Leaves
-    contradicted: Array  # for each rival, a leaf of the tree that it contradicts
+    rivals: RivalList
     rounded: float  # the flow that was not followed exactly
     share: float  # of all rivals, also any for which there was no room
-    resolution: Resolution
+    grain: float
 
-    @property
-    def rival_count(self) -> int:
-        """Return the number of rivals that were kept."""
-        return len(self.contradicted)
+
+class Effort(NamedTuple):
+    """How long to search for a question: more finds a better one, and takes more time."""
+
+    climbs: int  # from different random points
+    moves: int  # in one climb
+
+
+class ChosenPoint(NamedTuple):
+    """The point of a question, and the grounds on which it was chosen."""
+
+    row: Row
+    rivals: RivalList
+    score: float  # the weight of the rivals that its answer is sure to remove
 
 
 class Rivals:
@@ -84,18 +105,42 @@ class Rivals:
             resolution = self._fit_to_table(wanted, is_first=wanted == resolutions[0])
             while resolution not in self._passes:
                 attempt = self._descend(resolution)
-                if self.screen(attempt):
+                if self.screen(attempt.rivals):
                     self._passes[resolution] = attempt
             yield self._passes[resolution]
             if not self._passes[resolution].rounded:
                 return
 
-    def overlap(self, one_pass: Pass, rival: int) -> Cube:
-        """Return the cube in which a rival contradicts the tree."""
-        path = self.tree.cubes[one_pass.contradicted[rival]]
-        return self._grid.cube(one_pass.rivals.cubes[rival]) + self._grid.cube(path)
+    def best_point(self, rivals: RivalList, flat: bool, effort: Effort, seed: int) -> ChosenPoint:
+        """Return the point that splits the trees most evenly or, if `flat`, is in most rivals.
 
-    def screen(self, one_pass: Pass) -> bool:
+        The rivals must be screened. For `best_packing`, each is a suspect that is owned by its
+        label, and a label's guards are the leaves of the tree that have it too. So a point clears
+        a rival only where that differs from the tree.
+        """
+        grid, tree, label_count = self._grid, self.tree, self._table.lattice.label_count
+        by_label = tree.labels.argsort()
+        first_guard = tree.labels[by_label].searchsorted(np.arange(label_count + 2))
+        has_any_label = rivals.labels == ANY  # so it sometimes agrees with the tree
+        suspects = Suspects(
+            cubes=rivals.cubes,
+            weights=np.where(has_any_label, 1 - 1 / label_count, 1.0) * rivals.weights,
+            room=np.full(rivals.size, NO_RULE),
+            owner=np.where(has_any_label, label_count, rivals.labels),
+        )
+        guards = Guards(tree.cubes[by_label], first_guard)
+        starts = leaning_starts(grid.axes, effort.climbs, seed)
+        moves = min(effort.moves, _MOVES_PER_RIVAL * rivals.size)
+        row, score = best_packing(grid, suspects, guards, starts, moves, seed, not flat)
+        if score > 0:
+            return ChosenPoint(row, rivals, score)
+        # Climbing reached no allowed point, but screening has shown one in the weightiest rival.
+        weightiest = int(rivals.weights.argmax())
+        inside = grid.domain.find(self._overlap(rivals, weightiest), row)
+        assert inside is not None
+        return ChosenPoint(inside, rivals, float(rivals.weights[weightiest]) / 2)
+
+    def screen(self, rivals: RivalList) -> bool:
         """Check whether the weightiest rivals contradict the tree at allowed points.
 
         Each one that does not adds a forbidden cube to the grid, so the next pass leaves it out.
@@ -103,14 +148,19 @@ class Rivals:
         grid = self._grid
         if not grid.domain.require and grid.axes.slots.max(initial=0) <= 2:
             return True  # the kernel's comparison of pairs of literals is then exact
-        weightiest = np.argsort(-one_pass.rivals.weights, kind="stable")
+        weightiest = np.argsort(-rivals.weights, kind="stable")
         screened = weightiest[:_RIVALS_SCREENED]
-        are_real = [grid.admits(self.overlap(one_pass, rival)) for rival in screened]
+        are_real = [grid.admits(self._overlap(rivals, rival)) for rival in screened]
         if all(are_real):
             return True
         for rival in weightiest[_RIVALS_SCREENED:_RIVALS_SCREENED_AFTER_A_FAILURE]:
-            grid.admits(self.overlap(one_pass, rival))
+            grid.admits(self._overlap(rivals, rival))
         return False
+
+    def _overlap(self, rivals: RivalList, rival: int) -> Cube:
+        """Return the cube in which a rival contradicts the tree."""
+        path = self.tree.cubes[rivals.contradicted[rival]]
+        return self._grid.cube(rivals.cubes[rival]) + self._grid.cube(path)
 
     def _fit_to_table(self, wanted: Resolution, is_first: bool) -> Resolution:
         """Return a coarser resolution for a deep table, or an exact one if that is as quick."""
@@ -130,42 +180,18 @@ class Rivals:
         if not resolution.grain or self._table.lattice.cube_count < _WORTH_HALVING:
             return self._descend_on(BOTH_SIDES, resolution)
         first, second = on_threads(partial(self._descend_on, resolution=resolution), 2)
-        return Pass(
-            rivals=Leaves(*map(np.concatenate, zip(first.rivals, second.rivals, strict=True))),
-            contradicted=np.concatenate([first.contradicted, second.contradicted]),
-            rounded=first.rounded + second.rounded,
-            share=first.share + second.share,
-            resolution=resolution,
-        )
+        rivals = RivalList.joined([first.rivals, second.rivals])
+        return Pass(rivals, first.rounded + second.rounded, first.share + second.share, first.grain)
 
     def _descend_on(self, side: int, resolution: Resolution) -> Pass:
         """Make a pass that follows one outcome of the root's splits, or BOTH_SIDES."""
         table, lattice = self._table, self._table.lattice
         leaves_per_cube = 2 * lattice.test_count + lattice.label_count + 1
-        capacity = min(MOST_RIVALS, lattice.cube_count * leaves_per_cube + 1)
-        buffer = Leaves(
-            cubes=np.empty((capacity, lattice.depth + 2), np.int64),
-            labels=np.empty(capacity, np.int64),
-            weights=np.empty(capacity),
-        )
-        contradicted = np.empty(capacity, np.int64)
+        room = min(MOST_RIVALS, lattice.cube_count * leaves_per_cube + 1)
+        rivals = RivalList.with_room(room, lattice.depth)
         totals = np.zeros(3)
         # Rounding is without bias only if the carry starts at a random part of a grain.
         totals[CARRY] = resolution.grain * generator_seed(len(table.loaded)) / 2**31
         flow = Flow(resolution.grain, resolution.flat, side, totals)
-        count = descend(lattice, table.answers, self.reference, flow, buffer, contradicted)
-        return Pass(
-            rivals=Leaves(*(column[:count] for column in buffer)),
-            contradicted=contradicted[:count],
-            rounded=float(totals[ROUNDED]),
-            share=float(totals[RIVAL_SHARE]),
-            resolution=resolution,
-        )
-
-
-class ChosenPoint(NamedTuple):
-    """The point of a question, and the grounds on which it was chosen."""
-
-    row: Row
-    chosen_from: Pass
-    score: float  # the weight of the rivals that its answer is sure to remove
+        rivals = rivals.select(slice(descend(lattice, table.answers, self.reference, flow, rivals)))
+        return Pass(rivals, float(totals[ROUNDED]), float(totals[RIVAL_SHARE]), resolution.grain)

@@ -1,4 +1,15 @@
-"""The cells of all cubes, kept in step with a list of answers. `cubes` defines the terms."""
+"""The upward pass, which values every cube by the answers that lie in it.
+
+A cube is the region of one node of a tree, and its level is that node's depth. Its cell has a
+`log`, of the prior chance that a subtree on it fits the answers, and the `cost` of the smallest
+such subtree. The *folded* level is the last one stored if there is no noise, and has codes in place
+of cells. `cubes` has the details.
+
+A subtree is a leaf, or a split with a subtree on each side, and the two sides are independent. So:
+
+    chance = P(leaf) * chance(as a leaf) + P(split) * sum over tests of chance(no) * chance(yes)
+    cost = the least of cost(as a leaf) and, over tests, split_cost + cost(no) + cost(yes)
+"""
 
 from __future__ import annotations
 
@@ -8,17 +19,45 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
-from samcal.engines.exact.cubes import CELL, DEAD, DEAD_CODE, NEVER, Answers, Lattice, index_answers
-from samcal.engines.exact.folded import compare_with_new, sweep_folded
+from samcal.engines.exact.cubes import (
+    ANY,
+    CELL,
+    DEAD,
+    DEAD_CODE,
+    MIXED,
+    NEVER,
+    Answers,
+    Lattice,
+    Scratch,
+    folded_code,
+    go_to,
+    index_answers,
+    mark_tests,
+    new_scratch,
+    next_set,
+    select_answers,
+    unrank,
+    value_leaf,
+    value_splits,
+)
 from samcal.engines.exact.grid import Grid
 from samcal.engines.exact.limits import stored_levels
-from samcal.engines.exact.literals import Leaves
-from samcal.engines.exact.sweep import SUM, sweep
-from samcal.engines.exact.upward import update, write_cheapest_tree
-from samcal.engines.jit import Array, on_threads, thread_count, words
+from samcal.engines.exact.sweep import SUM, compare_with_new, sweep
+from samcal.engines.jit import (
+    Array,
+    decay,
+    first_member,
+    kernel,
+    on_threads,
+    routine,
+    thread_count,
+    variable,
+    words,
+)
 from samcal.engines.protocol import LabelledRow
 from samcal.space.features.space import Row
 
@@ -29,20 +68,24 @@ _READS_PER_PART = 40_000  # enough to repay waking a thread
 _PARTS_PER_THREAD = 4  # parts take unequal times, so a thread that ends early takes another
 _LONGEST_PART = 64  # in units of _READS_PER_PART, so that the last part keeps no thread waiting
 _MOST_SWEEPERS = 8  # threads; each has sums of its own
-_SCRATCH_BYTES = 8_000_000  # see `Table.__init__`
 _DEEPEST_SWEPT = 5  # the chance of a deeper subtree could underflow
 _MOST_LABELS_COUNTED_EXACTLY = 4
 
 _row_of, _label_of = itemgetter(0), itemgetter(1)
 
 
-class Table:
-    """The driver of the upward pass, which values every cube by the answers that lie in it.
+class Leaves(NamedTuple):
+    """The leaves of a tree, depth first, and with the side on which a test holds first."""
 
-    A *cube* is the region of one node of a tree, and its *level* is that node's depth. Its *cell*
-    says how likely and how small a fitting subtree on it is. An answer changes only the cubes that
-    hold its point. They are valued again from the last level up to the root, by `update` or, in a
-    large table, by the quicker *sweeps*. Both give the same cells.
+    cubes: Array  # each is a path from the root, ended by -1
+    labels: Array
+
+
+class Table:
+    """The cells of all cubes, kept in step with a list of answers.
+
+    An answer changes only the cubes that hold its point. They are valued again from the last level
+    up to the root, by `update` or, in a large table, by `sweep`. Both give the same cells.
     """
 
     def __init__(self, grid: Grid, depth: int, noise: float, labels: int = 2) -> None:
@@ -58,9 +101,6 @@ class Table:
         self._changed_rows: set[Row] = set()
         self._any_withdrawn = False
         self._sums: list[Array] = []  # kept between sweeps, which leave them all zero
-        if self.is_large:
-            # Having freed a block this big, glibc keeps the passes' scratch memory between calls.
-            np.empty(_SCRATCH_BYTES, np.uint8)
 
     @property
     def is_large(self) -> bool:
@@ -73,7 +113,9 @@ class Table:
         if answers == self.loaded and not self._changed_rows:
             return False
         kept = _common_length(answers, self.loaded)
-        self._note_changes(self.loaded[kept:], answers[kept:])
+        old, new = Counter(self.loaded[kept:]), Counter(answers[kept:])  # order makes no difference
+        self._any_withdrawn |= bool(old - new)
+        self._changed_rows.update(row for (row, _), _ in old.items() ^ new.items())
 
         labels_seen = max(map(_label_of, answers), default=0) + 1
         label_count = _assumed_labels(max(self._least_labels, labels_seen))
@@ -99,32 +141,21 @@ class Table:
         most_leaves = max(1, min(len(self.loaded), 1 << self.lattice.depth))
         paths = np.empty((most_leaves, self.lattice.depth + 1), np.int64)
         labels = np.empty(most_leaves, np.int64)
-        count = write_cheapest_tree(self.lattice, self.answers, paths, labels)
-        return Leaves(paths[:count], labels[:count], np.ones(count))
+        count = _write_cheapest_tree(self.lattice, self.answers, paths, labels)
+        return Leaves(paths[:count], labels[:count])
 
     def indexed(self, answers: Sequence[LabelledRow]) -> Answers:
         """Return other answers as kernels take them, and leave the cells as they are."""
         return self._index(list(answers), self._grid.truth([row for row, _ in answers]))
 
-    def _note_changes(self, old: list[LabelledRow], new: list[LabelledRow]) -> None:
-        """Note the points whose answers differ between two lists. Order makes no difference."""
-        if not old:  # the usual case, which needs no counting
-            self._changed_rows.update(map(_row_of, new))
-            return
-        old_counts, new_counts = Counter(old), Counter(new)
-        withdrawn, added = old_counts - new_counts, new_counts - old_counts
-        if withdrawn:
-            self._any_withdrawn = True
-        self._changed_rows.update(map(_row_of, [*withdrawn, *added]))
-
     def _revalue(self, rows: list[Row]) -> None:
         """Value again every cube that holds one of these points."""
         lattice = self.lattice
+        if not rows:
+            return
         first_swept = self._first_level_to_sweep(len(rows))
         if first_swept <= lattice.last_level:
             self._sweep(rows, first_swept)
-        if not rows:
-            return
         truth = self._grid.truth(rows)
         for level in reversed(range(first_swept)):
             sets_below = lattice.choose[min(level + 1, lattice.last_level), lattice.test_count]
@@ -139,8 +170,7 @@ class Table:
     def _first_level_to_sweep(self, row_count: int) -> int:
         """Return the level from which on sweeps are quicker: past the last, if they never are."""
         lattice, last_level = self.lattice, self.lattice.last_level
-        has_deep_folded_level = 1 < last_level < lattice.depth
-        if self._any_withdrawn or not self.is_large or not has_deep_folded_level:
+        if self._any_withdrawn or not self.is_large or lattice.folded_level < 2:
             return last_level + 1
         # A sweep is made for each new point, where `update` at most does each cube once. So sweeps
         # win while the points are few for the cubes of one set of tests. That of the folded level
@@ -159,22 +189,14 @@ class Table:
         self._sums = []  # an interrupted sweep leaves them dirty
         loaded_rows = list(map(_row_of, self.loaded))
         for row in rows:
-            index = loaded_rows.index(row)
-            truth = self._truth[index].astype(np.int64)
+            new = compare_with_new(self.answers, self._truth, loaded_rows.index(row))
             for level in range(last_level, first_level - 1, -1):
-                sums_above = sums[level - 1]
-                parts = len(sums_above)
+                level_sums = sums[min(level, last_level - 1)]  # the folded level reads none
+                above = sums[level - 1]
                 if level == first_level:  # `update` does the level above, and needs no sums
-                    sums_above = np.empty((parts, 0), SUM)
-                if level == last_level and lattice.label_count == 2:
-                    new = compare_with_new(self.answers, self._truth, index)
-                    sweep_part = partial(sweep_folded, lattice, self.answers, new, sums_above)
-                else:
-                    level_sums = sums[min(level, last_level - 1)]  # the folded level reads none
-                    sweep_part = partial(
-                        sweep, lattice, self.answers, level, truth, level_sums, sums_above
-                    )
-                on_threads(sweep_part, parts)
+                    above = np.empty((len(above), 0), SUM)
+                part = partial(sweep, lattice, self.answers, new, level, level_sums, above)
+                on_threads(part, len(above))
         self._sums = sums
 
     def _index(self, answers: list[LabelledRow], truth: Array) -> Answers:
@@ -189,6 +211,129 @@ class Table:
         )
         index_answers(truth, indexed)
         return indexed
+
+
+@routine
+def _combine(
+    lattice: Lattice, level: int, leaf_log: float, leaf_cost: int, work: Scratch
+) -> tuple[float, int]:
+    """Return a cube's log and cost, given those of a leaf on it and those of each split."""
+    logs, costs = work.logs, work.costs
+    # The prior of a split is factored out of every term, and multiplied in again at the end.
+    if leaf_cost < DEAD:
+        leaf_term = leaf_log + lattice.log_leaf[level] - lattice.log_split[level]
+    else:
+        leaf_term = NEVER
+    largest = leaf_term
+    cost = leaf_cost
+    for test in range(lattice.test_count):
+        cost = min(cost, costs[test] + lattice.split_cost)
+        largest = logs[test] if logs[test] > largest else largest
+    if cost >= DEAD:
+        return NEVER, DEAD
+    # Chances are summed relative to the largest, so that they cannot all underflow.
+    total = decay(leaf_term - largest)
+    for test in range(lattice.test_count):
+        total += decay(logs[test] - largest)
+    return largest + math.log(total) + lattice.log_split[level], cost
+
+
+@kernel
+def update(
+    lattice: Lattice,
+    answers: Answers,
+    level: int,
+    changed: Array,
+    revive: bool,
+    part: int,
+    parts: int,
+) -> None:
+    """Value again the cubes of a level that hold a changed point. The level below must be current.
+
+    `changed` has a row of test outcomes for each such point. The call does one of `parts` equal
+    parts of the level. A cell depends only on the answers in its cube, not on their order. More
+    answers never make a dead cube alive, so it is skipped unless `revive` says that some answers
+    were withdrawn.
+    """
+    work = new_scratch(lattice, answers)
+    # A point lies in one cube of each set of tests. With many points, simply do all its cubes.
+    whole_level = 2 * len(changed) > 1 << level
+    cubes_per_set = 1 << level if whole_level else len(changed)
+    set_count = lattice.choose[level, lattice.test_count]
+    first_rank = set_count * part // parts
+    unrank(lattice.choose, first_rank, level, work.tests)
+    for rank in range(first_rank, set_count * (part + 1) // parts):
+        for number in range(cubes_per_set):
+            outcomes = number if whole_level else 0
+            for j in range(level):
+                if not whole_level:
+                    outcomes |= int(changed[number, work.tests[j]]) << j
+                work.cube[j] = 2 * work.tests[j] + ((outcomes >> j) & 1)
+            place = (rank << level) + outcomes
+
+            if level == lattice.folded_level:
+                if revive or lattice.codes[place] != DEAD_CODE:
+                    lattice.codes[place] = folded_code(lattice, answers, work)
+                if level == 0:  # readers expect the root to have a cell
+                    lattice.cells[0] = lattice.code_cells[lattice.codes[0]]
+                continue
+
+            cell = lattice.cells[lattice.offsets[level] + place]
+            if cell["cost"] >= DEAD and not revive:
+                continue
+            # Without noise only a mixed cube has a cost, and more answers leave it mixed.
+            stays_mixed = cell["cost"] and not revive and not lattice.error_cost
+            label = MIXED if stays_mixed else select_answers(answers, work.cube, level, work.inside)
+            log, cost = 0.0, 0
+            if label != ANY:
+                log, cost, _ = value_leaf(lattice, answers, work.inside, label)
+                if level < lattice.depth:
+                    value_splits(lattice, level, work)
+                    log, cost = _combine(lattice, level, log, cost, work)
+            cell["log"] = log if cost < DEAD else NEVER
+            cell["cost"] = cost
+        next_set(work.tests, level)
+
+
+@kernel
+def _write_cheapest_tree(lattice: Lattice, answers: Answers, paths: Array, labels: Array) -> int:
+    """Write the `Leaves` of a tree of least cost, and return their number."""
+    work = new_scratch(lattice, answers)
+    path = np.empty(lattice.depth + 1, np.int64)
+    false_sides = np.empty(lattice.depth + 1, np.int64)  # by level, the index of the split's
+    leaf_count = level = index = variable(0)
+    while True:
+        common_label = select_answers(answers, path, level, work.inside)
+        _, cost, label = value_leaf(lattice, answers, work.inside, common_label)
+        best_test = -1  # none, for as long as a leaf is cheapest
+        if cost and level == lattice.folded_level:
+            mark_tests(lattice, answers, work)
+            best_test = first_member(work.marked)  # every marked test separates the labels
+        elif cost and level < lattice.depth:
+            go_to(lattice, level, index, work)
+            value_splits(lattice, level, work)
+            for test in range(lattice.test_count):
+                if work.costs[test] + lattice.split_cost < cost:
+                    best_test = test
+                    cost = work.costs[test] + lattice.split_cost
+
+        if best_test >= 0:  # The sides of a folded cube are leaves, whose index is never read.
+            path[level] = 2 * best_test + 1
+            false_sides[level], index = work.sides[2 * best_test], work.sides[2 * best_test + 1]
+        else:
+            for j in range(len(path)):
+                paths[leaf_count, j] = path[j] if j < level else -1
+            labels[leaf_count] = max(label, 0)  # ANY, at a root with no answer, becomes 0
+            leaf_count += 1
+            # Go back to the nearest split whose false side is still to be done, and enter that.
+            level -= 1
+            while level >= 0 and path[level] & 1 == 0:
+                level -= 1
+            if level < 0:
+                return int(leaf_count)
+            path[level] -= 1
+            index = false_sides[level]
+        level += 1
 
 
 def _common_length(first: list[LabelledRow], second: list[LabelledRow]) -> int:
@@ -245,6 +390,7 @@ def _empty_lattice(test_count: int, depth: int, noise: float) -> Lattice:
         test_count=test_count,
         depth=depth,
         last_level=last_level,
+        folded_level=last_level if last_level < depth else -1,
         log_odds=log_odds,
         error_cost=math.ceil(-log_odds * _COST_UNITS),
         split_cost=split_cost,

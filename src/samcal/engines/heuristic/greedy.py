@@ -16,11 +16,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from samcal.engines.jit import Array, kernel, routine, variable
+from samcal.engines.jit import Array, kernel, routine
 from samcal.space.features.space import Test
 from samcal.space.trees.nodes import MAX_DEPTH, Node, Split
 
-_NO_TREE = 2**30  # in place of a number of leaves, and more than any
+_NO_TEST, _LEAF = -1, -2  # in place of a test: none tells the labels apart, or none is needed
 # A node tries as many tests as keep answers x tests x tries within this, so a fit stays quick.
 _WORK = 3_000_000
 _LEAST_TRIES = 2  # with one, the tree would be the plain greedy one
@@ -33,6 +33,7 @@ class _Data(NamedTuple):
 
     truth: Array  # by answer and test, the outcome
     labels: Array  # by answer
+    order: Array
     x_log_x: Array  # by a count x, x * log(x)
     true_counts: Array  # by label and test, the answers of a span at which the test holds
     label_counts: Array  # by label, the answers of a span; all zero between uses
@@ -51,6 +52,7 @@ def fit_greedily(truth: Array, labels: Array, tests: Sequence[Test]) -> Node | N
     data = _Data(
         truth=truth,
         labels=labels,
+        order=np.arange(answer_count),
         x_log_x=counts * np.log(np.maximum(counts, 1)),
         true_counts=np.empty((label_count, len(tests)), np.int32),
         label_counts=np.zeros(label_count, np.int64),
@@ -59,27 +61,27 @@ def fit_greedily(truth: Array, labels: Array, tests: Sequence[Test]) -> Node | N
     )
     work_per_try = answer_count * max(len(tests), label_count, _LEAST_WORK_PER_ANSWER)
     tries = max(_LEAST_TRIES, min(_MOST_TRIES, _WORK // work_per_try))
-    nodes = np.empty(2 * answer_count, np.int64)
-    if not _fit(data, tries, nodes):
-        return None
-    preorder = iter(nodes.tolist())
 
-    def read_subtree() -> Node:
-        node: int = next(preorder)
-        if node < 0:
-            return ~node
-        return Split(tests[node], read_subtree(), read_subtree())
+    def grow(low: int, high: int, depth: int) -> Node | None:
+        test, middle = _split_span(data, low, high, tries)
+        if test == _LEAF:
+            return int(labels[data.order[low]])
+        if test == _NO_TEST or depth == MAX_DEPTH:
+            return None
+        then = grow(low, middle, depth + 1)
+        otherwise = None if then is None else grow(middle, high, depth + 1)
+        return None if then is None or otherwise is None else Split(tests[test], then, otherwise)
 
-    return read_subtree()
+    return grow(0, answer_count, 0)
 
 
 @routine
-def _score_tests(data: _Data, order: Array, low: int, high: int, scores: Array) -> bool:
+def _score_tests(data: _Data, low: int, high: int, scores: Array) -> bool:
     """Write the entropy that each test leaves in a span, or return False if it has one label.
 
     A test that does not divide the span gets infinity.
     """
-    test_count = len(scores)
+    order, test_count = data.order, len(scores)
     present_count = 0
     for position in range(low, high):
         label = data.labels[order[position]]
@@ -115,8 +117,8 @@ def _score_tests(data: _Data, order: Array, low: int, high: int, scores: Array) 
 
 @routine
 def _take_best(scores: Array) -> int:
-    """Return the test with the lowest score and strike it out, or return -1 if none is left."""
-    best_test = -1
+    """Return the test with the lowest score and strike it out, or _NO_TEST if none is left."""
+    best_test = _NO_TEST
     best_score = math.inf
     for test in range(len(scores)):
         if scores[test] < best_score:
@@ -128,9 +130,9 @@ def _take_best(scores: Array) -> int:
 
 
 @routine
-def _partition(data: _Data, order: Array, low: int, high: int, test: int) -> int:
+def _partition(data: _Data, low: int, high: int, test: int) -> int:
     """Move the answers at which a test holds to the front of a span; return where they end."""
-    middle = low
+    order, middle = data.order, low
     for position in range(low, high):
         if data.truth[order[position], test]:
             order[middle], order[position] = order[position], order[middle]
@@ -140,21 +142,21 @@ def _partition(data: _Data, order: Array, low: int, high: int, test: int) -> int
 
 @routine
 def _count_greedy_leaves(
-    data: _Data, order: Array, low: int, high: int, test: int, limit: int, scores: Array
+    data: _Data, low: int, high: int, test: int, limit: int, scores: Array
 ) -> int:
     """Count the leaves of the greedy tree that starts with `test`, but stop at `limit`."""
     waiting = data.waiting_spans
     waiting_count = 0
     leaf_count = 1
     while test >= 0 and leaf_count + 1 < limit:
-        middle = _partition(data, order, low, high, test)
+        middle = _partition(data, low, high, test)
         leaf_count += 1
         # The true side waits, and the false side comes next.
         waiting[waiting_count, 0] = low
         waiting[waiting_count, 1] = middle
         waiting_count += 1
         low = middle
-        while not _score_tests(data, order, low, high, scores):  # this span is a leaf
+        while not _score_tests(data, low, high, scores):  # this span is a leaf
             if not waiting_count:
                 return leaf_count
             waiting_count -= 1
@@ -164,39 +166,17 @@ def _count_greedy_leaves(
 
 
 @kernel
-def _fit(data: _Data, tries: int, nodes: Array) -> bool:
-    """Write a tree into `nodes`, and return whether there is one.
-
-    It is written in preorder: a split as its test, and a leaf as the complement of its label.
-    """
-    answer_count, test_count = data.truth.shape
-    order = np.empty(answer_count, np.int64)
-    for answer in range(answer_count):
-        order[answer] = answer
-    scores = np.empty(test_count, np.float64)
-    trial_scores = np.empty(test_count, np.float64)
-    stack = np.empty((answer_count + 1, 3), np.int64)  # the low, high and depth of nodes to come
-    stack[0, 0], stack[0, 1], stack[0, 2] = 0, answer_count, 0
-    size = 1
-    written = 0
-    while size:
-        size -= 1
-        low, high, depth = stack[size, 0], stack[size, 1], stack[size, 2]
-        node = ~data.labels[order[low]]
-        if _score_tests(data, order, low, high, scores):
-            fewest = variable(_NO_TREE)
-            for _ in range(tries):
-                test = _take_best(scores)
-                leaves = _count_greedy_leaves(data, order, low, high, test, fewest, trial_scores)
-                if leaves < fewest:
-                    node = test
-                    fewest = leaves
-            if fewest == _NO_TREE or depth == MAX_DEPTH:
-                return False
-            middle = _partition(data, order, low, high, node)
-            stack[size, 0], stack[size, 1], stack[size, 2] = middle, high, depth + 1
-            stack[size + 1, 0], stack[size + 1, 1], stack[size + 1, 2] = low, middle, depth + 1
-            size += 2
-        nodes[written] = node
-        written += 1
-    return True
+def _split_span(data: _Data, low: int, high: int, tries: int) -> tuple[int, int]:
+    """Split a span on the best of `tries` tests; return the test, and where its true side ends."""
+    scores = np.empty(data.truth.shape[1], np.float64)
+    trial_scores = np.empty(data.truth.shape[1], np.float64)
+    if not _score_tests(data, low, high, scores):
+        return _LEAF, low
+    best_test = _NO_TEST
+    fewest = high - low + 1  # more leaves than any tree has
+    for _ in range(tries):
+        test = _take_best(scores)
+        leaves = _count_greedy_leaves(data, low, high, test, fewest, trial_scores)
+        if leaves < fewest:
+            best_test, fewest = test, leaves
+    return best_test, _partition(data, low, high, best_test) if best_test >= 0 else low

@@ -1,10 +1,10 @@
 """The point that clears the most suspects, found by local search.
 
-It chooses the aimed checks of `learn`, and the last questions of a proof (`exact.endgame`), whose
-suspects are the rivals.
+It chooses the aimed checks of `learn`, and the questions of the exact engine, whose suspects are
+the rivals (see `exact.rivals`).
 
 Terms. A *cube* is a row of literals (`2 * test + outcome`), ended by -1, and a point has one *slot*
-on the *axis* of each feature (see `exact.literals`). A *suspect* is a cube in which some theory,
+on the *axis* of each feature (see `exact.grid`). A *suspect* is a cube in which some theory,
 its *owner*, might be wrong. A point *clears* it if it lies inside, and in no more of the owner's
 rules, or *guards*, than the suspect has *room* for (see `suspects`). A *forbidden* cube holds no
 allowed point, and is treated as a guard of one more owner, the last.
@@ -12,21 +12,29 @@ allowed point, and is treated as a guard of one more owner, the last.
 A point's *score* is the weight of the suspects that it clears, less 1 for each forbidden cube that
 it is in. A *move* enters one more suspect, and then makes *repairs*: it leaves the forbidden cubes,
 and the guards for which the suspect has no room. The move is undone if the score falls.
+
+To *split* trees, the owners are labels, and the last holds the suspects that may have any label.
+The weights are shares of the trees, so what a point clears is the share that gives each other label
+than the reference tree does. Its score is then the share outside the commonest label: with two, the
+paper's min(|V0|, |V1|) over |V|.
 """
 
 from __future__ import annotations
 
+import random
 from typing import NamedTuple
 
 import numpy as np
 
-from samcal.engines.exact.grid import Grid, stack_cubes
-from samcal.engines.exact.literals import Axes, excludes, outcome_at
-from samcal.engines.heuristic.room import ANY_RULES, NO_RULE, ONE_RULE
+from samcal.engines.exact.grid import Axes, Grid, excludes, outcome_at, stack_cubes
+from samcal.engines.heuristic import ANY_RULES, NO_RULE, ONE_RULE
 from samcal.engines.heuristic.suspects import Guards, Suspects, pick
-from samcal.engines.jit import Array, generator_seed, kernel, routine, uniform
+from samcal.engines.jit import Array, generator_seed, kernel, routine, uniform, unsigned
 from samcal.space.features.space import Row
 
+_MOST_SEARCHES = 4  # for one allowed point; after that the caller's solver is quicker
+_MOST_LEAN = 1.2  # above 1, so that some climbs start at the very baseline or its opposite
+_GOOD_ENOUGH = 0.98  # of an even split; climbing on would save next to no runs
 _RECENT = 128  # of more forbidden cubes than this, a repair reads only the last that were entered
 _MOST_REPAIRS = 12  # in one move; the first of a climb may take one more for each guard
 _CANDIDATES = 4  # suspects drawn for one move, which enters the nearest
@@ -38,6 +46,7 @@ _FIRST_MOVE_ALLOWANCE = -0.25
 # Scores are running sums of floats, so these differences are only rounding.
 _SAME_SCORE = 1e-12
 _NO_SCORE = 1e-9
+_LEAST_SPLIT = 1e-6  # the score where rounded shares seem to leave no tree on the other side
 
 
 class _Board(NamedTuple):
@@ -50,6 +59,7 @@ class _Board(NamedTuple):
     point: Array
     truth: Array  # by test, its outcome at the point
     misses: Array  # by cube, how many of its literals fail at the point
+    crossed: Array  # scratch for the cubes that one change enters or leaves
     entered_weight: Array  # by owner and room, the weight of the suspects that the point is in
     guards_held: Array  # by owner, the guards that the point is in; last, the forbidden cubes
     recent: Array  # a ring of the last forbidden cubes entered; the last entry counts them all
@@ -59,9 +69,10 @@ class _Board(NamedTuple):
 @routine
 def _count_cube(board: _Board, cube: int, sign: int) -> None:
     """Note that the point has entered a cube, with the sign 1, or has left it, with -1."""
-    owner = board.items.owner[cube]
+    owner = unsigned(board.items.owner[cube])
     if cube < board.first_guard[0]:  # a suspect
-        board.entered_weight[owner, board.items.room[cube]] += sign * board.items.weights[cube]
+        room = unsigned(board.items.room[cube])
+        board.entered_weight[owner, room] += sign * board.items.weights[cube]
     else:
         board.guards_held[owner] += sign
         if sign > 0 and cube >= board.first_guard[-2]:  # a forbidden cube
@@ -78,27 +89,32 @@ def _set_slot(axes: Axes, board: _Board, axis: int, slot: int) -> None:
         if outcome == board.truth[test]:
             continue
         board.truth[test] = outcome
-        gained = 2 * test + outcome
-        lost = gained ^ 1
-        for entry in range(board.first_holder[lost], board.first_holder[lost + 1]):
-            cube = board.holders[entry]
-            board.misses[cube] += 1
-            if board.misses[cube] == 1:
-                _count_cube(board, cube, -1)
-        for entry in range(board.first_holder[gained], board.first_holder[gained + 1]):
-            cube = board.holders[entry]
-            board.misses[cube] -= 1
-            if not board.misses[cube]:
-                _count_cube(board, cube, 1)
+        for literal in range(2 * test, 2 * test + 2):
+            gain = int(literal & 1 == outcome)
+            count = 0
+            for entry in range(board.first_holder[literal], board.first_holder[literal + 1]):
+                # With no branch: list each cube, but step past it only if it is entered or left.
+                cube = board.holders[unsigned(entry)]
+                board.crossed[unsigned(count)] = cube
+                count += board.misses[cube] == gain
+                board.misses[cube] += 1 - 2 * gain
+            for entry in range(count):
+                _count_cube(board, board.crossed[entry], 2 * gain - 1)
 
 
 @routine
-def _score(board: _Board) -> float:
-    """Return the score of the current point."""
-    cleared = 0.0
+def _score(board: _Board, label_count: int) -> float:
+    """Return the score of the current point. `label_count` is 0 unless trees are to be split."""
+    cleared = of_owner = largest = 0.0
     for owner in range(len(board.entered_weight)):
+        largest = max(largest, of_owner)  # the last owner is left out
+        of_owner = 0.0
         for room in range(min(board.guards_held[owner], ANY_RULES), ANY_RULES + 1):
-            cleared += board.entered_weight[owner, room]
+            of_owner += board.entered_weight[owner, room]
+        cleared += of_owner
+    if label_count:
+        commonest = largest + of_owner / (label_count - 1)
+        cleared = min(cleared, max(1 - commonest, _LEAST_SPLIT))
     return float(cleared - board.guards_held[-1])
 
 
@@ -201,7 +217,7 @@ def _next_suspect(
 
 @routine
 def _index_cubes(board: _Board) -> None:
-    """Fill `first_holder` and `holders`, and set the counts for a point where no test holds.
+    """Fill `first_holder` and `holders`, and set the counts for the outcomes in `truth`.
 
     This is a counting sort. Entry `literal + 2` first counts a literal's cubes. Once summed, entry
     `literal + 1` is where they start. Filling advances it to where those of the next literal do.
@@ -215,11 +231,11 @@ def _index_cubes(board: _Board) -> None:
                 literal = cubes[cube, j]
                 j += 1
                 if filling:
-                    board.holders[first_holder[literal + 1]] = cube
-                    first_holder[literal + 1] += 1
-                    board.misses[cube] += literal & 1
+                    board.holders[unsigned(first_holder[unsigned(literal + 1)])] = cube
+                    first_holder[unsigned(literal + 1)] += 1
+                    board.misses[cube] += (literal & 1) ^ board.truth[unsigned(literal >> 1)]
                 else:
-                    first_holder[literal + 2] += 1
+                    first_holder[unsigned(literal + 2)] += 1
             if filling and not board.misses[cube]:
                 _count_cube(board, cube, 1)
         if not filling:
@@ -235,12 +251,13 @@ def pack(
     cumulative_weights: Array,
     starts: Array,
     moves: int,
+    label_count: int,
     random_state: Array,
     best: Array,
 ) -> float:
     """Climb from each of `starts`, write the best point into `best`, and return its score.
 
-    `items` and `first_guard` are as in `_Board`. The suspects' weights add up to less than 1.
+    `items` and `first_guard` are as in `_Board`. `label_count` is as in `_score`.
     """
     item_count = len(items.owner)
     theory_count = len(first_guard) - 2
@@ -250,28 +267,34 @@ def pack(
         items=items,
         first_guard=first_guard,
         first_holder=np.zeros(2 * len(axes.axis) + 2, np.int64),
-        holders=np.empty(items.cubes.size, np.int32),
+        holders=np.empty(items.cubes.size, np.uint32),
         point=np.zeros(len(best), np.int64),
         truth=np.zeros(len(axes.axis), np.int64),
         misses=np.zeros(item_count, np.int32),
+        crossed=np.empty(item_count + 1, np.uint32),
         entered_weight=np.zeros((theory_count, 3), np.float64),
         guards_held=np.zeros(theory_count + 1, np.int64),
         recent=np.zeros(_RECENT + 1, np.int64),
         trail=np.zeros((longest_move, 2), np.int64),
     )
+    for test in range(len(axes.axis)):
+        board.truth[test] = outcome_at(axes, test, starts[0, axes.axis[test]])
     _index_cubes(board)
     best_score = -np.inf
+    enough = _GOOD_ENOUGH * (1 - 1 / label_count) if label_count else np.inf
     for start in starts:
         for axis in range(len(best)):
             _set_slot(axes, board, axis, start[axis])
         score = _FIRST_MOVE_ALLOWANCE - board.guards_held[-1]
         for move in range(moves):
+            if score >= enough:
+                break
             # The first move picks by weight alone, and may have to leave every guard.
             candidates = _CANDIDATES if move else 1
             repairs = _MOST_REPAIRS if move else _MOST_REPAIRS + guard_count
             suspect = _next_suspect(board, cumulative_weights, candidates, random_state)
             _enter(axes, board, suspect, repairs, random_state)
-            new_score = _score(board)
+            new_score = _score(board, label_count)
             if new_score >= score - _SAME_SCORE:
                 score = new_score
                 continue
@@ -281,34 +304,78 @@ def pack(
             best_score = score
             for axis in range(len(best)):
                 best[axis] = board.point[axis]
+        if score >= enough:
+            break
     return best_score
 
 
+def leaning_starts(axes: Axes, count: int, seed: int) -> Array:
+    """Return random points, as slots, that lean to the baseline, away from it, or neither."""
+    starts = np.empty((count, len(axes.slots)), np.int64)
+    _draw_starts(axes, np.array([generator_seed(seed, count)], np.int64), starts)
+    return starts
+
+
+@kernel
+def _draw_starts(axes: Axes, random_state: Array, starts: Array) -> None:
+    for start in starts:
+        # A lean's sign is its direction, and its size is the chance that an axis follows it.
+        lean = _MOST_LEAN * (2 * uniform(random_state) - 1)
+        for axis in range(len(start)):
+            slot = int(uniform(random_state) * axes.slots[axis])
+            if uniform(random_state) < abs(lean):
+                if lean < 0:
+                    slot = axes.baseline_slot[axis]
+                elif axes.ordered[axis]:
+                    slot = axes.slots[axis] - 1
+                elif slot == axes.baseline_slot[axis]:
+                    slot = (slot + 1) % axes.slots[axis]
+            start[axis] = slot
+
+
 def best_packing(
-    grid: Grid, suspects: Suspects, guards: Guards, starts: Array, moves: int, seed: int
+    grid: Grid,
+    suspects: Suspects,
+    guards: Guards,
+    starts: Array,
+    moves: int,
+    seed: int,
+    split: bool = False,
 ) -> tuple[Row, float]:
-    """Return a point, and the share of the suspects' weight that it clears: 0 if it is forbidden.
+    """Return a point, and the weight that it clears or, with `split`, its score: 0 if forbidden.
 
-    `starts` has a row of slots for each climb, and each climb makes `moves` moves.
+    `starts` has a row of slots for each climb, and each climb makes `moves` moves. A search that
+    ends at a forbidden point adds a forbidden cube, which the next one avoids.
     """
-    random_state = np.array([generator_seed(seed)], np.int64)
-    weights = suspects.weights / (suspects.weights.sum() / _TOTAL_WEIGHT)
-
-    def search(slots: Array) -> float:
-        forbidden = grid.axes.forbidden  # each failed search adds to these
-        first_guard = len(weights) + np.append(guards.first, guards.first[-1] + len(forbidden))
-        guard_owners = np.repeat(np.arange(len(first_guard) - 1), np.diff(first_guard))
+    random_state, rng = np.array([generator_seed(seed)], np.int64), random.Random(seed)
+    total = suspects.weights.sum()
+    # With no more than half of the trees against the reference, the most even split clears most.
+    label_count = len(guards.first) - 2 if split and total > _TOTAL_WEIGHT else 0
+    unit = 1.0 if label_count else total / _TOTAL_WEIGHT
+    weights = suspects.weights / unit
+    slots = np.empty(starts.shape[1], np.int64)
+    for _ in range(_MOST_SEARCHES):
+        axes = grid.axes
+        first_guard = len(weights) + np.append(guards.first, guards.first[-1] + len(axes.forbidden))
+        guard_owners = np.arange(len(guards.first)).repeat(first_guard[1:] - first_guard[:-1])
         items = Suspects(
-            cubes=stack_cubes([suspects.cubes, guards.cubes, forbidden]),
+            cubes=stack_cubes([suspects.cubes, guards.cubes, axes.forbidden]),
             weights=weights,
             room=suspects.room,
-            owner=np.append(suspects.owner, guard_owners),
+            owner=np.concatenate([suspects.owner, guard_owners]),
         )
-        return pack(
-            grid.axes, items, first_guard, weights.cumsum(), starts, moves, random_state, slots
+        score = pack(
+            axes,
+            items,
+            first_guard,
+            weights.cumsum(),
+            starts,
+            moves,
+            label_count,
+            random_state,
+            slots,
         )
-
-    row, score = grid.allowed_point(search, seed)
-    if score <= _NO_SCORE:
-        return row, 0.0
-    return row, score / _TOTAL_WEIGHT
+        row = grid.row(slots.tolist(), rng)
+        if allowed := grid.allowed_like(row):
+            return allowed, score * unit if score > _NO_SCORE else 0.0
+    return row, 0.0

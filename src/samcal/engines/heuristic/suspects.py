@@ -2,7 +2,7 @@
 
 Terms. A *theory* is a tree or a rule list that fits the runs. A *literal* is a test with an
 outcome, written as `2 * test + outcome`, and a *cube* is a row of literals, ended by -1. Each
-feature is an *axis*, with a *slot* for each class of its values (see `exact.literals`).
+feature is an *axis*, with a *slot* for each class of its values (see `exact.grid`).
 
 A *suspect* is a *base* cube, taken from a theory, with a few more literals. That theory is its
 *owner*. A run inside a suspect *clears* it. Drawing suspects at random and keeping the uncleared
@@ -18,8 +18,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from samcal.engines.exact.literals import Axes, excludes
-from samcal.engines.heuristic.room import ANY_RULES, NO_RULE, ONE_RULE
+from samcal.engines.exact.grid import Axes, excludes
+from samcal.engines.heuristic import ANY_RULES, NO_RULE, ONE_RULE
 from samcal.engines.jit import Array, kernel, routine, uniform
 
 MOST_EXTRA = 24  # literals added to a base; a smaller cube is next to never worth a run
@@ -27,7 +27,7 @@ _MOST_SCREENED = 500  # forbidden cubes that a suspect is compared with, to keep
 _LISTING_TRIES = 4  # times `tries`, for drawing and listing together; listing one is cheaper
 
 # Where a base leaves it open, each suspect draws a *style* from 0 to 1. These chances are part of
-# the prior, and were chosen together with those in `search.learn.checks.prior`.
+# the prior, and were chosen together with those in `search.learn.prior`.
 _EVEN_STYLES_END = 0.5  # below this, an added literal is as likely to be on as off
 _OFF_STYLES_END = 0.8  # below this, most are as in the baseline; from here on, most are not
 _MOSTLY_OFF, _MOSTLY_ON = 0.85, 0.15  # the chance of a literal as in the baseline

@@ -11,8 +11,7 @@ from dataclasses import dataclass
 
 from samcal.engines.protocol import LabelledRow, RoundLimit
 from samcal.engines.sat.cnf import Clause, TreeFormula, disagreement
-from samcal.engines.sat.native import ModelCounter, check_installed, solve
-from samcal.engines.sat.workers import Workers
+from samcal.engines.sat.native import ModelCounter, Workers, check_installed, solve
 from samcal.errors import UsageError
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Row

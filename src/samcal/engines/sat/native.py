@@ -1,14 +1,37 @@
-"""Calls into native solvers. They cannot be interrupted, so they are made in worker processes."""
+"""Calls into native solvers, and the worker processes in which they are made.
+
+A solver cannot be interrupted, but a worker can be killed at once, and never outlives its parent.
+`multiprocessing` would import the user's script again in each, and cannot stop a call in flight.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import contextlib
+import math
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import time
+import weakref
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from typing import IO, Any, TypeVar, cast
 
 from pysat.solvers import Solver
 
 from samcal.engines.sat.cnf import Clause, highest_variable
-from samcal.errors import UsageError, import_extra
+from samcal.errors import SamcalError, UsageError, import_extra
+from samcal.space.stand_ins import StandIn, value_from_json, value_to_json
+
+_Result = TypeVar("_Result")
+_POLL_SECONDS = 0.1  # a wait without end could not be interrupted on every platform
+_SOLVER_SCRIPT = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+# A solver holds the GIL, so it takes a second process to notice the parent's end.
+# This guard's input closes when the parent ends, however that happens.
+_GUARD_SCRIPT = "import os, sys; sys.stdin.read(); os.kill(int(sys.argv[1]), 9)"
 
 
 def check_installed(engine: str) -> None:
@@ -40,18 +63,12 @@ class ModelCounter:
 
     def __call__(self, clauses: Sequence[Clause], projection: Sequence[int]) -> int:
         if self.engine == "ganak":
-            return self._count_exactly(clauses, projection)
-        return self._estimate(clauses, projection)
+            import pyganak
 
-    def _count_exactly(self, clauses: Sequence[Clause], projection: Sequence[int]) -> int:
-        import pyganak
-
-        counter = pyganak.Counter(seed=self.seed)
-        counter.add_clauses(clauses)
-        counter.set_sampling_set(projection)
-        return int(counter.count())
-
-    def _estimate(self, clauses: Sequence[Clause], projection: Sequence[int]) -> int:
+            counter = pyganak.Counter(seed=self.seed)
+            counter.add_clauses(clauses)
+            counter.set_sampling_set(projection)
+            return int(counter.count())
         import pyapproxmc
 
         counter = pyapproxmc.Counter(seed=self.seed, epsilon=self.epsilon, delta=self.delta)
@@ -89,3 +106,113 @@ def solve(clauses: Sequence[Clause], solver: str) -> set[int] | None:
             return None
         assert outcome is True
         return {literal for literal in instance.get_model() if literal > 0}
+
+
+class _RequestPickler(pickle.Pickler):
+    """Sends only the names of the user's objects, which a solver neither needs nor could import."""
+
+    def reducer_override(self, thing: object) -> Any:
+        if isinstance(thing, StandIn):
+            return value_from_json, (value_to_json(thing),)
+        return NotImplemented
+
+
+class Workers:
+    """A pool of up to `most` processes, which are started when they are first needed."""
+
+    def __init__(self, most: int) -> None:
+        self._most = most
+        self._running: list[_Worker] = []
+        weakref.finalize(self, _kill, self._running)
+
+    def map(
+        self,
+        function: Callable[..., _Result],
+        calls: Sequence[tuple[Any, ...]],
+        seconds: float | None = None,
+    ) -> list[_Result]:
+        """Return `function(*call)` for each call, or raise TimeoutError after `seconds`."""
+        deadline = time.monotonic() + (math.inf if seconds is None else seconds)
+        threads = ThreadPoolExecutor(self._most)
+        try:
+            while len(self._running) < min(self._most, len(calls)):
+                self._running.append(_Worker())
+            idle: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
+            for worker in self._running:
+                idle.put(worker)
+            futures = [threads.submit(_ask, idle, function, call) for call in calls]
+            while time.monotonic() <= deadline:
+                finished, unfinished = wait(futures, _POLL_SECONDS, FIRST_EXCEPTION)
+                results = [future.result() for future in futures if future in finished]  # may raise
+                if not unfinished:
+                    return results
+            raise TimeoutError
+        except BaseException:
+            self.close()
+            raise
+        finally:
+            threads.shutdown(cancel_futures=True)
+
+    def close(self) -> None:
+        """Kill the processes. The next `map` starts new ones."""
+        _kill(self._running)
+
+
+class _Worker:
+    """One solver process, and the guard that kills it if this process ends first."""
+
+    def __init__(self) -> None:
+        solver = _start_python("-c", _SOLVER_SCRIPT, *sys.path)
+        self.processes = _start_python("-I", "-S", "-c", _GUARD_SCRIPT, str(solver.pid)), solver
+        self.requests = cast(IO[bytes], solver.stdin)
+        self.replies = cast(IO[bytes], solver.stdout)
+
+
+def _ask(
+    idle: queue.SimpleQueue[_Worker], function: Callable[..., _Result], call: tuple[Any, ...]
+) -> _Result:
+    """Send a call to an idle worker, and wait for its result."""
+    worker = idle.get()
+    value: _Result
+    try:
+        _RequestPickler(worker.requests).dump((function, call))
+        worker.requests.flush()
+        failed, value = pickle.load(worker.replies)
+    except (EOFError, OSError, pickle.UnpicklingError) as error:
+        raise SamcalError("a solver's process died; it may have run out of memory") from error
+    finally:
+        idle.put(worker)
+    if failed:
+        raise SamcalError(f"a solver failed: {value}")
+    return value
+
+
+def _start_python(*arguments: str) -> subprocess.Popen[bytes]:
+    """Start Python in a session of its own, which the terminal's Ctrl-C does not reach."""
+    pipe = subprocess.PIPE
+    argv = [sys.executable, *arguments]
+    return subprocess.Popen(argv, stdin=pipe, stdout=pipe, start_new_session=True)
+
+
+def _kill(running: list[_Worker]) -> None:
+    """Kill each worker's processes, and wait for their end."""
+    while running:
+        for process in running.pop().processes:
+            with contextlib.suppress(OSError), process:  # a request may be left half written
+                process.kill()
+
+
+def serve() -> None:
+    """Answer calls from standard input until it closes. This is the body of a solver process."""
+    # Replies go to standard output, so whatever a solver prints there must be discarded.
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
+        while True:
+            function, call = pickle.load(sys.stdin.buffer)
+            try:
+                reply = False, function(*call)
+            except Exception as error:
+                reply = True, repr(error)
+            pickle.dump(reply, replies)
+            replies.flush()

@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from samcal.engines.exact.grid import Grid, cube_array, stack_cubes
-from samcal.engines.exact.literals import containing
-from samcal.engines.heuristic.packing import best_packing
-from samcal.engines.heuristic.room import ANY_RULES
+from samcal.engines.exact.grid import Grid, containing, cube_array, stack_cubes
+from samcal.engines.heuristic import ANY_RULES
+from samcal.engines.heuristic.packing import best_packing, leaning_starts
 from samcal.engines.heuristic.suspects import (
     MOST_EXTRA,
     Bases,
@@ -47,7 +46,6 @@ _CHECKS_PER_DRAW = 4  # drawing suspects is slow, and one check clears only some
 _MANY_FORBIDDEN_CUBES = 1_000  # past so many each climb is slow, so fewer are made
 _MOST_CUBES_PER_CONSTRAINT = 64  # spelling one out can take exponentially many
 _SUSPECTS_FOR_THE_SOLVER = 16  # that are looked at when climbing has failed
-_LEAN = 1.2  # above 1, so that some climbs start at the very baseline or its opposite
 
 
 class _Encoded(NamedTuple):
@@ -154,18 +152,11 @@ class Hunter:
 
     def _climb_starts(self, seed: int) -> Array:
         """Return random points, as slots, that lean to the baseline, away from it, or neither."""
-        rng, axes = np.random.default_rng(seed), self._grid.axes
+        axes = self._grid.axes
         climbs = self._effort.climbs
         if len(axes.forbidden) > _MANY_FORBIDDEN_CUBES:
             climbs = _ROUGH_EFFORT.climbs
-        # A lean's sign is its direction, and its size is the chance that an axis follows it.
-        lean = rng.uniform(-_LEAN, _LEAN, (climbs, 1))
-        random_slots = rng.integers(0, axes.slots, (climbs, len(axes.slots)))
-        off_baseline = np.where(random_slots == axes.baseline_slot, random_slots + 1, random_slots)
-        far_slots = np.where(axes.ordered, axes.slots - 1, off_baseline % axes.slots)
-        leaning_slots = np.where(lean < 0, axes.baseline_slot, far_slots)
-        follows_lean = rng.random(random_slots.shape) < abs(lean)
-        starts = np.where(follows_lean, leaning_slots, random_slots)
+        starts = leaning_starts(axes, climbs, seed)
         if not self._domain.require:
             return starts
         # In a tight space the climb's own repairs seldom reach an allowed point.

@@ -13,7 +13,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from samcal.engines.heuristic.room import ANY_RULES, NO_RULE, ONE_RULE
+from samcal.engines.heuristic import ANY_RULES, NO_RULE, ONE_RULE
 from samcal.space.features.regions import Region
 from samcal.space.features.space import Cube, Feature, Space, Test, count_of
 from samcal.space.rule_lists.theories import RuleList, Theory

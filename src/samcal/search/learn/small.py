@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from samcal.engines.heuristic.room import ANY_RULES
+from samcal.engines.heuristic import ANY_RULES
 from samcal.engines.protocol import LabelledRow
 from samcal.search.learn.evidence import Evidence, Pending
 from samcal.search.learn.guess_table import meeting, predictions
