@@ -78,7 +78,7 @@ def test_the_format_of_environments_can_be_chosen(cli):
 
 def sides(good, bad):
     model = Problem(box=BoxOptions(command=["x", "{flags}"]))
-    domain, ends, _ = add_sides(model, GivenSides([good], [bad])).between
+    (domain, ends, _), _ = add_sides(model, GivenSides([good], [bad]))
     template = Template(["{flags}"], model.passing)
     return list(domain.space.names), [template.fill(domain.space.decode(e), "").argv for e in ends]
 

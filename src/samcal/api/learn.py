@@ -10,16 +10,18 @@ from functools import partial
 from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
 from samcal.api.black_boxes import BlackBox, as_box, is_fitted_model
-from samcal.boxes.base import reply_of
+from samcal.boxes.base import Box, WithObjects, reply_of
 from samcal.boxes.fitted import Data, Estimator, is_table
 from samcal.errors import UsageError
+from samcal.run.journal.file import journal_of_two_sides
 from samcal.run.loop import run_to_the_end
 from samcal.run.study import Study
-from samcal.run.tasks import LearnTask, problem_to_learn
+from samcal.run.tasks import LearnTask
 from samcal.search.results import ManyResult, Result
 from samcal.search.settings import Settings
+from samcal.sides.points import LostObjects
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.space import Features
+from samcal.space.features.space import Features, Space
 from samcal.space.stand_ins import real_point
 from samcal.space.values import Label
 from samcal.textfiles import PathLike
@@ -119,7 +121,7 @@ def learn_task(
     new_task = partial(LearnTask, settings=settings, journal_path=journal)
     model = _model_in(black_box, features)
     if model is None:
-        domain, box = problem_to_learn(features, require, journal, as_box(black_box, features))
+        domain, box = _with_journal_of_why(features, require, journal, as_box(black_box, features))
         return new_task(domain=domain, box=box)
     if is_table(features):
         from samcal.boxes.fitted_check import Sample
@@ -134,6 +136,44 @@ def learn_task(
     domain = Domain(estimator.features, require)
     caveat = estimator.caveat(domain.space)
     return new_task(domain=domain, box=estimator, notes=[caveat] if caveat else [])
+
+
+def _with_journal_of_why(
+    features: Any, require: Iterable[str], journal_path: PathLike | None, box: Box | None = None
+) -> tuple[Domain, Box | None]:
+    """Return the domain and the black box for `learn`, with what a journal of `why` adds to them.
+
+    That is the features if none are given, the values that are fixed, and the constraints.
+    """
+    journal = journal_of_two_sides(journal_path)
+    if journal is None or journal.ends is None:
+        return Domain(features, require), box
+    objects = journal.box.objects
+    if isinstance(objects, LostObjects) or (objects and box is None):  # No run could get them.
+        names = (
+            objects.names if isinstance(objects, LostObjects) else [*objects.good, *objects.swapped]
+        )
+        raise UsageError(
+            f"learning cannot go on from {journal_path}, where {names[0]!r} is not always a "
+            "number, text or truth: bind it in the black box, and leave it out of the points"
+        )
+    merged = journal.space.to_dict()
+    if features is not None:
+        given = Space(features).to_dict()
+        for name, good, bad in zip(journal.space.names, *journal.ends, strict=True):
+            if good != bad and name not in given:
+                raise UsageError(
+                    f"the runs in {journal_path} change {name!r}, so it must be a feature"
+                )
+        for name, values in given.items():
+            is_fixed_object = objects is not None and name in objects.good and name not in merged
+            if not is_fixed_object:
+                merged[name] = values
+    if box and objects:
+        for name in objects.swapped:
+            merged[name] = objects.attached(name, merged[name])
+        box = WithObjects(box, objects)
+    return Domain(merged, require or journal.require, strict=False), box
 
 
 def _model_in(black_box: Any, features: Any) -> Any:
@@ -179,7 +219,7 @@ class _AskTell(Generic[_ResultT]):
         flaky: bool = False,
     ) -> None:
         settings = Settings.among(locals())
-        domain, _ = problem_to_learn(features, require, journal)
+        domain, _ = _with_journal_of_why(features, require, journal)
         task = LearnTask(
             domain=domain,
             settings=settings,

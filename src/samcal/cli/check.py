@@ -28,13 +28,11 @@ from samcal.space.wording import counted, printable
 
 def run_check(line: CommandLine, *, as_json: bool, jobs: int, **options: Any) -> int:
     task = check_task(learned(line.files[0]), jobs)
-    plan = task.plan
     problem = problem_in_journal(line.files[0])
     sides = Sides()
-    if problem.passing.side_options:
-        assert isinstance(plan.origin.box, PassingDescription)
-        assert plan.origin.ends
-        sides = reopen_sides(plan.origin.box, *map(plan.domain.space.decode, plan.origin.ends))
+    recorded = task.plan.origin.box
+    if isinstance(recorded, PassingDescription) and recorded.passing.side_options and task.ends:
+        sides = reopen_sides(recorded, *map(task.domain.space.decode, task.ends))
     box = black_box(with_options(problem, {**options, "command": list(line.command)}), sides)
     if box is None:
         raise UsageError("check makes its runs itself, and asks no person")
@@ -42,7 +40,7 @@ def run_check(line: CommandLine, *, as_json: bool, jobs: int, **options: Any) ->
     with output_kept_clean(), sides.in_use(say):
         study = Study(dataclasses.replace(task, box=box))
         title = printable(str(study.journal.box.title))
-        say(f"Running {counted(len(plan.rows), 'point')} again: {title}")
+        say(f"Running {counted(len(task.plan.rows), 'point')} again: {title}")
         with showing_progress(_CheckNarrator(study)):
             rechecked = run_to_the_end(study)
     if rechecked.reason == "interrupted":
@@ -56,10 +54,9 @@ def run_check(line: CommandLine, *, as_json: bool, jobs: int, **options: Any) ->
     return 0 if difference.same else 1
 
 
-class _CheckNarrator(Narrator):
+class _CheckNarrator(Narrator[CheckSearch]):
     def state(self) -> str:
-        assert isinstance(self.study.search, CheckSearch)
-        return f"{counted(self.study.search.points_left, 'point')} left"
+        return f"{counted(self.search.points_left, 'point')} left"
 
 
 def _learning_again(line: CommandLine) -> str:

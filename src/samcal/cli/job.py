@@ -93,7 +93,9 @@ class Job(Generic[ResultT]):
         )
 
     def run(
-        self, new_narrator: Callable[[Study[ResultT]], Narrator], show: Callable[[ResultT], None]
+        self,
+        new_narrator: Callable[[Study[ResultT]], Narrator[Any]],
+        show: Callable[[ResultT], None],
     ) -> int:
         """Make the runs, `show` the result, and return the exit status."""
         if self._is_dry_run:

@@ -110,7 +110,7 @@ _DOING = {
 }
 
 
-class LearnNarrator(Narrator):
+class LearnNarrator(Narrator[LearnSearch]):
     findings_title = "So far, still being checked:"
 
     def __init__(self, study: Study[Any]) -> None:
@@ -120,15 +120,9 @@ class LearnNarrator(Narrator):
         self._has_seen_to_kernels = False
         self._compile_if_needed()
 
-    @property
-    def _search(self) -> LearnSearch:
-        search = self.study.search  # which is replaced whenever the study is rebuilt
-        assert isinstance(search, LearnSearch)
-        return search
-
     def state(self) -> str:
-        if self._search.many:
-            return f"{counted(len(self._search.outputs.names), 'output')}, {self._activity()}"
+        if self.search.many:
+            return f"{counted(len(self.search.outputs.names), 'output')}, {self._activity()}"
         return self._activity()
 
     def findings(self) -> Sequence[str]:
@@ -137,9 +131,7 @@ class LearnNarrator(Narrator):
     def news(self, live: bool) -> Sequence[str]:
         self._compile_if_needed()
         self._update_rules()
-        lines = [self._warning_if_all_fail()]
-        if not live:
-            lines.append(self._announce_rules())
+        lines = [self._warning_if_all_fail(), None if live else self._announce_rules()]
         return [line for line in lines if line]
 
     def _compile_if_needed(self) -> None:
@@ -147,13 +139,13 @@ class LearnNarrator(Narrator):
         settings = self.study.journal.settings
         if self._has_seen_to_kernels or settings.engine != "exact":
             return
-        if any(group.strategy.expects_kernels() for group in self._search.outputs.active()):
+        if any(group.strategy.expects_kernels() for group in self.search.outputs.active()):
             self._has_seen_to_kernels = True
             timed = self.study.repeater.watches_runs
             compile_ahead(bounded=settings.depth is not None, timed=timed)
 
     def _activity(self) -> str:
-        search = self._search
+        search = self.search
         if bits := search.bits():
             return f"{bits:.1f} bits of uncertainty left"
         strategies = [group.strategy for group in search.outputs.active()]
@@ -170,9 +162,9 @@ class LearnNarrator(Narrator):
 
     def _update_rules(self) -> None:
         """Take over the rules if they fit every run. While they do not, the last ones stay."""
-        if self._search.many:
+        if self.search.many:
             return
-        group = self._search.outputs.groups[0]
+        group = self.search.outputs.groups[0]
         theory = group.strategy.fitting_theory()
         if theory is None:
             return
@@ -205,13 +197,13 @@ class LearnNarrator(Narrator):
         """Point out a mistake in the command, which fails every run alike, before it costs many."""
         if self.study.queries != _EARLY_RUNS or self.study.repeater.measurements:
             return None  # runs that were measured have not failed
-        groups = self._search.outputs.groups
+        groups = self.search.outputs.groups
         if any(len(group.labels) > 1 or group.strategy.success is not None for group in groups):
             return None
-        error_texts = self._search.evidence.error_texts[-_EARLY_RUNS:]
+        error_texts = self.search.evidence.error_texts[-_EARLY_RUNS:]
         if not all(error_texts) and not any(group.has_statuses for group in groups):
             return None
         printed = "None printed why."
-        if error := self._search.evidence.plainest_error():
+        if error := self.search.evidence.plainest_error():
             printed = f"The plainest one said: {error}"
         return f"Note: all {_EARLY_RUNS} runs have failed alike. {printable(printed)}"

@@ -7,7 +7,7 @@ import sys
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, Generic, TypeVar, cast
 
 from samcal.cli.group import say
 from samcal.run.study import Study
@@ -20,14 +20,21 @@ _FIRST_PAUSE_SECONDS = 10.0
 _PAUSE_GROWTH = 3
 _LONGEST_PAUSE_SECONDS = 300.0  # Some CI services end a job that is silent for ten minutes.
 
+_SearchT = TypeVar("_SearchT")
 
-class Narrator(ABC):
+
+class Narrator(ABC, Generic[_SearchT]):
     """A narrator puts the state of one kind of search into words."""
 
     findings_title = ""
 
     def __init__(self, study: Study[Any]) -> None:
         self.study = study
+
+    @property
+    def search(self) -> _SearchT:
+        """Return the study's search, which is replaced whenever the past changes."""
+        return cast(_SearchT, self.study.search)
 
     @abstractmethod
     def state(self) -> str | None:
@@ -43,7 +50,7 @@ class Narrator(ABC):
 
 
 @contextlib.contextmanager
-def showing_progress(narrator: Narrator) -> Iterator[None]:
+def showing_progress(narrator: Narrator[Any]) -> Iterator[None]:
     """Show the progress of the narrator's study while the block runs."""
     live = sys.stderr.isatty()
     display = _Display(narrator, live)
@@ -58,7 +65,7 @@ class _Display:
     It holds the text to show, since the thread that redraws it must not touch the search.
     """
 
-    def __init__(self, narrator: Narrator, live: bool) -> None:
+    def __init__(self, narrator: Narrator[Any], live: bool) -> None:
         self._narrator = narrator
         self._live = live
         self._started = self._next_update = time.monotonic()

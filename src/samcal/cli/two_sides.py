@@ -8,7 +8,7 @@ import json
 import re
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 from samcal.boxes.command.box import VersionCommand
 from samcal.boxes.command.template import Route, SideChange, text_of
@@ -52,11 +52,6 @@ class GivenSides:
         return bool(self.good or self.bad or self.options)
 
 
-class TwoSides(NamedTuple):
-    between: Between
-    values: Sides
-
-
 def sides_among(options: Mapping[str, Any]) -> GivenSides:
     """Pick the options of the two sides out of those that click has parsed."""
     given = {}
@@ -87,7 +82,9 @@ def _kept_to_the_end() -> Iterator[None]:
 
 
 @_kept_to_the_end()
-def add_sides(problem: Problem, given: GivenSides, resumed: Journal | None = None) -> TwoSides:
+def add_sides(
+    problem: Problem, given: GivenSides, resumed: Journal | None = None
+) -> tuple[Between, Sides]:
     """Add a feature to a problem for each change. Its own features keep their values.
 
     The journal that is `resumed` may have begun by hand, and so have features for shared arguments.
@@ -111,10 +108,8 @@ def add_sides(problem: Problem, given: GivenSides, resumed: Journal | None = Non
     shared, argument_changes = _as_in_journal(merged, resumed)
     named_changes = ends.add_arguments(shared, argument_changes, resumed.space if resumed else ())
 
-    all_sides: dict[str, Side] = {}
-    if named_changes:
-        all_sides[arguments.KEY] = arguments.ArgumentSide(shared, named_changes)
-    sides = Sides({**all_sides, **opened}, versions, masker, use_of(given.options, argv))
+    lists = {arguments.KEY: arguments.ArgumentSide(shared, named_changes)} if named_changes else {}
+    sides = Sides({**lists, **opened}, versions, masker, use_of(given.options, argv))
     ends.take_declared_versions(sides)
     for name in named_changes:
         sides.bind(name, arguments.KEY, name, ends.bad[name])
@@ -132,7 +127,7 @@ def add_sides(problem: Problem, given: GivenSides, resumed: Journal | None = Non
         raise UsageError(f"{span.objects.swapped[0]!r} needs a value in both --good and --bad")
     problem.features = span.domain.space.to_dict()
     problem.require = list(span.domain.require)
-    return TwoSides(span, sides)
+    return span, sides
 
 
 def _as_in_journal(merged: MergedLists, journal: Journal | None) -> MergedLists:
@@ -182,15 +177,9 @@ class _Ends:
         That is meant if neither side sets the feature, and it cannot reach the command.
         """
         for name, feature in self._declared.items():
-            is_used = name in self._assigned or name in self._routes
-            if (
-                is_used
-                or not feature.ordered
-                or not self._command
-                or f"{{{name}}}" in self._command
-            ):
-                continue
-            if package := _package_named(name, sides):
+            reaches_the_box = not self._command or f"{{{name}}}" in self._command
+            is_used = reaches_the_box or name in self._assigned or name in self._routes
+            if feature.ordered and not is_used and (package := _package_named(name, sides)):
                 sides.versions.declared[package.name] = _versions_of(feature, package)
                 del self.good[name], self.bad[name], self._problem.features[name]
 
@@ -203,9 +192,9 @@ class _Ends:
         for change in changes:
             name = unique_name(change.name, self.good)
             changes_by_name[name] = change
-            self.bad[name] = change.bad is not None
-            self.good[name] = change.bad is None
-            placed = {self.bad[name] is True: change.bad, self.good[name] is True: change.good}
+            bad_has_it = change.bad is not None
+            self.good[name], self.bad[name] = not bad_has_it, bad_has_it
+            placed = {bad_has_it: change.bad, not bad_has_it: change.good}
             self._routes[name] = Route(placed={on: at for on, at in placed.items() if at})
         # A shared argument needs a feature only to be seen by a constraint, a function or a person.
         constraints = " ".join(self._problem.require)

@@ -160,7 +160,7 @@ _CLOSING_CONTROLS = 2
 _MOST_LISTED = 8  # pieces of the smallest failure
 
 
-class WhyNarrator(Narrator):
+class WhyNarrator(Narrator[WhySearch]):
     findings_title = "The smallest failure so far:"
 
     def __init__(self, study: Study[Cause], words: Words) -> None:
@@ -172,7 +172,7 @@ class WhyNarrator(Narrator):
 
     def state(self) -> str | None:
         """Say what is left. Steps are counted only while every run has told something."""
-        position = self._search.position()
+        position = self.search.position()
         stage = position.stages[-1]
         if not position.plan:
             return None
@@ -192,7 +192,7 @@ class WhyNarrator(Narrator):
         return f"{about} {counted(steps, 'step')} left; {size}"
 
     def findings(self) -> Sequence[str]:
-        hunts = self._search.position().review.hunts
+        hunts = self.search.position().review.hunts
         if not hunts or hunts[-1].smallest.mask.bit_count() > _MOST_LISTED:
             return []
         pieces = hunts[-1].mixtures.pieces
@@ -200,7 +200,7 @@ class WhyNarrator(Narrator):
         return [self._words.shown(": ".join([say_name(name), *parts])) for name, *parts in paths]
 
     def news(self, live: bool) -> Sequence[str]:
-        search = self._search
+        search = self.search
         self._watch_for_a_hanging_end()
         position = search.position()
         lines = []
@@ -234,8 +234,8 @@ class WhyNarrator(Narrator):
         """Speak up if the second end takes far longer than the first, as nothing will stop it."""
         if self._alarm:
             self._alarm.cancel()
-        answers = self._search.answers
-        if len(answers) == 1 and self._search.stops_hangs and answers[0].seconds is not None:
+        answers = self.search.answers
+        if len(answers) == 1 and self.search.stops_hangs and answers[0].seconds is not None:
             seconds = seconds_before_a_hang(answers[0].seconds)
             warning = (
                 f"The other side has not ended after {seconds:g} s, many times as long as the "
@@ -246,29 +246,14 @@ class WhyNarrator(Narrator):
             self._alarm.daemon = True
             self._alarm.start()
 
-    @property
-    def _search(self) -> WhySearch:
-        assert isinstance(self.study.search, WhySearch)
-        return self.study.search
-
 
 def _steps_left(hunt: Hunt) -> int:
     """Count roughly the runs to come, if no further change turns out to be needed."""
-    halvings = sum((width - 1).bit_length() for width in _widths(hunt))
-    return max(1, halvings) + _CLOSING_CONTROLS
-
-
-def _widths(hunt: Hunt) -> list[int]:
-    """Return the number of possibilities in each bisection that lies ahead."""
     tally = hunt.tally
     undecided = (hunt.smallest.mask & ~tally.needed()).bit_count()
-    if tally.needed():
-        widths = [undecided + 1]
-    else:
-        sizes = (omission.bit_count() for omission in tally.omissions() if omission)
-        widths = [min(sizes, default=undecided), 2]
+    sizes = (omission.bit_count() for omission in tally.omissions() if omission)
+    # These are the numbers of possibilities in the bisections that lie ahead.
+    widths = [undecided + 1] if tally.needed() else [min(sizes, default=undecided), 2]
     if undecided <= 1:
-        for piece in tally.ordered_pieces():
-            passed, failed = tally.bracket(piece)
-            widths.append(failed - passed)
-    return widths
+        widths += [failed - passed for passed, failed in map(tally.bracket, tally.ordered_pieces())]
+    return max(1, sum((width - 1).bit_length() for width in widths)) + _CLOSING_CONTROLS

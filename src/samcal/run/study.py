@@ -289,8 +289,8 @@ class Study(Generic[ResultT]):
         role = request.role if request else "question"
         timed_out = reply.ending is Ending.TIMEOUT
         seconds = reply.seconds
-        if self.task.sets_time_limits and reply.elapsed is not None and not timed_out:
-            seconds = round(reply.elapsed, 6)
+        if self.task.question == "why" and reply.elapsed is not None and not timed_out:
+            seconds = round(reply.elapsed, 6)  # by which that search sets its own time limits
         record = RunRecord(
             row,
             label,
@@ -405,11 +405,8 @@ class RunQueue:
         for key in repeater.keys_to_repeat():
             if key not in self.repeating:
                 self.repeating.add(key)
+                repeat = key.request("repeat", "to repeat an unclear measurement")
                 first = self.request_for(key)
                 is_clean = first is not None and first.freshness is Freshness.CLEAN
-                freshness = Freshness.CLEAN if is_clean else Freshness.FRESH
-                reason = "to repeat an unclear measurement"
-                return Request(
-                    key.row, "repeat", reason, key.left_out, None, freshness, key.revision
-                )
+                return repeat._replace(freshness=Freshness.CLEAN) if is_clean else repeat
         return None

@@ -4,21 +4,19 @@ from __future__ import annotations
 
 import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Generic
 
 from samcal.boxes.base import (
     Box,
-    WithObjects,
     check_objects_are_at_hand,
     check_values_can_be_arguments,
 )
 from samcal.boxes.description import BoxDescription, CommandDescription
 from samcal.errors import UsageError
 from samcal.run.cluster import as_executor
-from samcal.run.journal.file import journal_of_two_sides
 from samcal.run.journal.state import Journal, Question
 from samcal.run.resuming import stored_result
 from samcal.search.interface import ResultT, Search
@@ -29,9 +27,9 @@ from samcal.search.why.course import Contents
 from samcal.search.why.parts import PartPath
 from samcal.search.why.results import Cause
 from samcal.search.why.search import WhySearch
-from samcal.sides.points import LostObjects, Objects
+from samcal.sides.points import Objects
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.space import Space, check_count
+from samcal.space.features.space import check_count
 from samcal.space.stand_ins import real_point
 from samcal.space.values import Label, Point, as_label
 from samcal.textfiles import PathLike
@@ -46,7 +44,6 @@ class Task(ABC, Generic[ResultT]):
     """A problem, its black box and its options. A subclass adds the search that solves it."""
 
     question: ClassVar[Question]
-    sets_time_limits: ClassVar[bool] = False  # whether its search must know how long runs take
 
     domain: Domain
     settings: Settings
@@ -156,7 +153,6 @@ class WhyTask(Task[Cause]):
     """Find the changes between two ends that cause the bad label."""
 
     question: ClassVar[Question] = "why"
-    sets_time_limits: ClassVar[bool] = True
 
     ends: Ends
     _words_of_parts: dict[PartPath, dict[str, frozenset[str]]] = field(default_factory=dict)
@@ -213,48 +209,3 @@ def _with_amount_as_text(run: Any, unit: str) -> Any:
         return run
     point, amount = run
     return point, f"{amount}{unit}"
-
-
-def problem_to_learn(
-    features: Any, require: Iterable[str], journal_path: PathLike | None, box: Box | None = None
-) -> tuple[Domain, Box | None]:
-    """Return the domain and the black box for `learn`, with what a journal of `why` adds to them.
-
-    That is the features if none are given, the values that are fixed, and the constraints.
-    """
-    journal = journal_of_two_sides(journal_path)
-    if journal is None or journal.ends is None:
-        return Domain(features, require), box
-    objects = _usable_objects(journal, box, journal_path)
-    merged = journal.space.to_dict()
-    if features is not None:
-        given = Space(features).to_dict()
-        for name, good, bad in zip(journal.space.names, *journal.ends, strict=True):
-            if good != bad and name not in given:
-                raise UsageError(
-                    f"the runs in {journal_path} change {name!r}, so it must be a feature"
-                )
-        for name, values in given.items():
-            is_fixed_object = objects is not None and name in objects.good and name not in merged
-            if not is_fixed_object:
-                merged[name] = values
-    if box and objects:
-        for name in objects.swapped:
-            merged[name] = objects.attached(name, merged[name])
-        box = WithObjects(box, objects)
-    return Domain(merged, require or journal.require, strict=False), box
-
-
-def _usable_objects(journal: Journal, box: Box | None, journal_path: object) -> Objects | None:
-    """Return the objects that `why` was given. Raise if later runs could not be given them."""
-    objects = journal.box.objects
-    if isinstance(objects, LostObjects):
-        name = objects.names[0]
-    elif objects and box is None:
-        name = [*objects.good, *objects.swapped][0]
-    else:
-        return objects
-    raise UsageError(
-        f"learning cannot go on from {journal_path}, where {name!r} is not always a number, text "
-        "or truth: bind it in the black box, and leave it out of the points"
-    )

@@ -10,7 +10,7 @@ import json
 import os
 import stat
 import weakref
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO, Literal, TypeVar
 
@@ -36,11 +36,10 @@ def read_journal(path: PathLike) -> Journal:
     with failing_to("read", path), _open(path, "rb") as file:
         encoding = unicode_encoding(file.read(_HEAD_BYTES))
         file.seek(0)
-        lines: Iterator[bytes] = iter(file)
+        lines: Iterable[bytes] = file
         if not encoding.startswith("utf-8"):
-            text = decode(file.read()) or ""
-            lines = iter(text.encode().splitlines(keepends=True))
-        journal = read_lines(str(path), (line for line in lines if _is_whole(line)))
+            lines = (decode(file.read()) or "").encode().splitlines(keepends=True)
+        journal = read_lines(str(path), filter(_is_whole, lines))
     if journal is None:
         raise FileError(f"{path} is empty, or is not a samcal journal")
     return journal
@@ -96,10 +95,9 @@ class Recorder:
 
     def withdraw(self, is_unwanted: Callable[[RunRecord], bool]) -> None:
         """Take back every run that `is_unwanted`."""
+        unwanted = enumerate(map(is_unwanted, self.journal.records))
         # The last goes first, so that the indexes of the others stay as they are.
-        indexes = [at for at, record in enumerate(self.journal.records) if is_unwanted(record)][
-            ::-1
-        ]
+        indexes = sorted((index for index, goes in unwanted if goes), reverse=True)
         for index in indexes:
             self.journal.withdraw(index)
         self.save(*({"undo": index} for index in indexes))

@@ -104,11 +104,11 @@ def _those_set(**members: object) -> Line:
     }
 
 
-def read_lines(file_name: str, texts: Iterable[str | bytes]) -> Journal | None:
+def read_lines(file_name: str, texts: Iterable[bytes]) -> Journal | None:
     """Build a journal from the lines of its file. Return None if there are none."""
     texts = iter(texts)
     opening = list(itertools.islice(texts, 2))
-    migration = Migration(opening[-1] if opening else "")
+    migration = Migration(opening[-1] if opening else b"")
     journal = None
     for number, text in enumerate(itertools.chain(opening, texts), 1):
         if not text.strip():
@@ -126,7 +126,7 @@ def read_lines(file_name: str, texts: Iterable[str | bytes]) -> Journal | None:
     return journal
 
 
-def _header_in(file_name: str, text: str | bytes) -> Line:
+def _header_in(file_name: str, text: bytes) -> Line:
     try:
         line: Line = json.loads(text)
         version = line[MAGIC]

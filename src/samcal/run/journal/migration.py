@@ -17,7 +17,7 @@ from samcal.secrets.masking import Masker
 class Migration:
     """Migrates the lines of one file, in their order."""
 
-    def __init__(self, second_line: str | bytes) -> None:
+    def __init__(self, second_line: bytes) -> None:
         """Find the secrets of a command, which were recorded as they were."""
         self._masker = Masker()
         # The reader reports damage, and any other kind of black box has no arguments.
