@@ -30,8 +30,8 @@ from samcal.sides.changes import (
 )
 from samcal.sides.entries import Values
 from samcal.sides.files import packages
-from samcal.sides.files.documents import KeyEntry, Label, ValueStyle, dotted
-from samcal.sides.files.matching import Place, label_member, matched_members
+from samcal.sides.files.documents import ItemName, KeyEntry, ValueStyle, dotted
+from samcal.sides.files.matching import Pairing, label_member, matched_members
 
 # Without these, a dependency of Maven is not valid.
 _COORDINATES = (("groupId",), ("artifactId",), ("version",))
@@ -46,9 +46,9 @@ _REMARK = re.compile(
 )
 
 
-def compare_entries(good: KeyEntry, bad: KeyEntry) -> tuple[Place, dict[Change, Place]]:
-    """Return the place of two whole documents, and the changes between them with their places."""
-    root, comparison = Place(good, bad), _Comparison()
+def compare_entries(good: KeyEntry, bad: KeyEntry) -> tuple[Pairing, dict[Change, Pairing]]:
+    """Return the pairing of two whole documents, and their changes, each with its pairing."""
+    root, comparison = Pairing(good, bad), _Comparison()
     comparison.compare(root, ())
     return root, comparison.changes
 
@@ -58,40 +58,40 @@ class _Comparison:
     """Collects the changes between two documents, or else the parts of one change."""
 
     unnamed_steps: int = 0  # how much of each path is that change's, and not in its parts' names
-    changes: dict[Change, Place] = field(default_factory=dict)
+    changes: dict[Change, Pairing] = field(default_factory=dict)
 
-    def compare(self, place: Place, records: tuple[str, ...]) -> None:
-        good, bad = place.good, place.bad
+    def compare(self, pairing: Pairing, records: tuple[str, ...]) -> None:
+        good, bad = pairing.good, pairing.bad
         if good and bad and good.meaning == bad.meaning:
             return
-        can_be_divided = _can_be_divided(place)
-        if can_be_divided and not _is_one_change(place):
-            self.divide(place, (*records, dotted(place.path)) if place.path else ())
+        can_be_divided = _can_be_divided(pairing)
+        if can_be_divided and not _is_one_change(pairing):
+            self.divide(pairing, (*records, dotted(pairing.path)) if pairing.path else ())
             return
-        change = place.change = self._record(place, _shown(good), _shown(bad), records)
+        change = pairing.change = self._record(pairing, _shown(good), _shown(bad), records)
         if good and bad and good.heading != bad.heading:
             old, new = change.good, change.bad = good.text(), bad.text()
             change.opener = functools.partial(_inside_tag, good, bad, old, new)
         elif good and bad and good.style is bad.style is ValueStyle.VALUE:
-            change.opener = functools.partial(_inside_value, place, good, bad, change.name)
+            change.opener = functools.partial(_inside_value, pairing, good, bad, change.name)
         if bad and can_be_divided:
             # The members of a list, or of something that was added, are the parts of its change.
-            inner = _Comparison(unnamed_steps=len(place.path))
-            inner.divide(place, (), [] if good else _identifying_members(bad))
+            inner = _Comparison(unnamed_steps=len(pairing.path))
+            inner.divide(pairing, (), [] if good else _identifying_members(bad))
             parts = numbered(list(inner.changes))
             change.opened = Inside([frame_of(change), *parts] if parts and not good else parts)
 
     def divide(
-        self, place: Place, records: tuple[str, ...], kept: list[KeyEntry] | None = None
+        self, pairing: Pairing, records: tuple[str, ...], kept: list[KeyEntry] | None = None
     ) -> None:
-        """Compare the members of a place, but for those that are `kept` in every mixture."""
-        good, bad = place.good, place.bad
+        """Compare the members of a pairing, but for those that are `kept` in every mixture."""
+        good, bad = pairing.good, pairing.bad
         if good and bad and good.heading != bad.heading:
             old, new = good.head(), good.head_with_heading_of(bad)
-            place.heading_change = self._record(place, old.strip(), new.strip(), records)
-            place.heading_change.opener = functools.partial(_inside_tag, good, bad, old, new)
-        place.members = matched_members(place)
-        for member in dict.fromkeys(member for member, _ in place.members):
+            pairing.heading_change = self._record(pairing, old.strip(), new.strip(), records)
+            pairing.heading_change.opener = functools.partial(_inside_tag, good, bad, old, new)
+        pairing.members = matched_members(pairing)
+        for member in dict.fromkeys(member for member, _ in pairing.members):
             if member.has_moved:  # Whatever else differs in it is a change apart.
                 move = self._record(member, "at its old place", "at its new place", records)
                 move.name, move.subject, move.is_a_move = move.name + MOVED, move.name, True
@@ -100,20 +100,20 @@ class _Comparison:
                 self.compare(member, records)
 
     def _record(
-        self, place: Place, good: str | None, bad: str | None, records: tuple[str, ...]
+        self, pairing: Pairing, good: str | None, bad: str | None, records: tuple[str, ...]
     ) -> Change:
-        name = path = dotted(place.path)
+        name = path = dotted(pairing.path)
         if self.unnamed_steps:
-            first, *others = steps = place.path[self.unnamed_steps :] or place.path
-            name = first.text if isinstance(first, Label) and not others else dotted(steps)
+            first, *others = steps = pairing.path[self.unnamed_steps :] or pairing.path
+            name = first.text if isinstance(first, ItemName) and not others else dotted(steps)
         change = Change(name, good, bad, enclosing=path, records=records)
-        self.changes[change] = place
+        self.changes[change] = pairing
         return change
 
 
-def _inside_value(place: Place, good: KeyEntry, bad: KeyEntry, name: str) -> Inside:
+def _inside_value(pairing: Pairing, good: KeyEntry, bad: KeyEntry, name: str) -> Inside:
     """Return the package that a plain value sets, or else its entries."""
-    package = packages.package_at(place, good, bad, name)
+    package = packages.package_at(pairing, good, bad, name)
     texts = [entry.source[entry.value] for entry in (good, bad)]
     starts = {match[0] for match in map(_START_OF_A_BLOCK_OF_TEXT.match, texts) if match}
     is_markup = "</" in bad.text() and "<" in "".join(texts)
@@ -148,9 +148,9 @@ def _identifying_members(item: KeyEntry) -> list[KeyEntry]:
     return list(filter(None, [label_member(item)]))
 
 
-def _can_be_divided(place: Place) -> bool:
+def _can_be_divided(pairing: Pairing) -> bool:
     """Tell whether the members of one entry can be written inside the other."""
-    entries = place.entries
+    entries = pairing.entries
     first, last = entries[0], entries[-1]
     if any(entry.indivisible or entry.style is ValueStyle.VALUE for entry in entries):
         return False
@@ -164,16 +164,16 @@ def _can_be_divided(place: Place) -> bool:
     )
 
 
-def _is_one_change(place: Place) -> bool:
-    """Tell whether a place is one change, though it could be divided into several."""
-    entry = place.entries[-1]
-    if place.good is None or place.bad is None:
+def _is_one_change(pairing: Pairing) -> bool:
+    """Tell whether a pairing is one change, though it could be divided into several."""
+    entry = pairing.entries[-1]
+    if pairing.good is None or pairing.bad is None:
         if entry.style is ValueStyle.SECTION_LIST:
             return False
-        is_item = bool(place.path) and not isinstance(place.path[-1], str)
+        is_item = bool(pairing.path) and not isinstance(pairing.path[-1], str)
         # An anchor must come and go with its aliases, and a table that is divided has no change.
         return is_item or not entry.is_table or bool(entry.literal)
-    items = place.good.members + place.bad.members
+    items = pairing.good.members + pairing.bad.members
     return entry.is_list and not all(item.is_table or item.label is not None for item in items)
 
 
@@ -184,31 +184,31 @@ def _shown(entry: KeyEntry | None) -> str | None:
     return entry.text() if entry.style is ValueStyle.ELEMENT else entry.spelt
 
 
-def piece_of(place: Place, like: int, shift: int = 0) -> Piece:
-    """Return the piece for what the files have at one place."""
-    if place.members and not place.change:
-        return _listing(place, like, shift)
-    good = place.good.text(0 if like == GOOD else shift) if place.good else None
-    bad = place.bad.text(0 if like == BAD else shift) if place.bad else None
-    if place.change:
+def piece_of(pairing: Pairing, like: int, shift: int = 0) -> Piece:
+    """Return the piece for what the files have in one pairing."""
+    if pairing.members and not pairing.change:
+        return _listing(pairing, like, shift)
+    good = pairing.good.text(0 if like == GOOD else shift) if pairing.good else None
+    bad = pairing.bad.text(0 if like == BAD else shift) if pairing.bad else None
+    if pairing.change:
         return Choice(
-            place.change, good, bad, _listing(place, like, shift) if place.members else None
+            pairing.change, good, bad, _listing(pairing, like, shift) if pairing.members else None
         )
     return (good if like == GOOD else bad) or bad or ""
 
 
-def _listing(place: Place, like: int, shift: int) -> Listing:
+def _listing(pairing: Pairing, like: int, shift: int) -> Listing:
     """Return the members of both entries, inside the brackets of one."""
-    own, other = (place.good, place.bad) if like == GOOD else (place.bad, place.good)
+    own, other = (pairing.good, pairing.bad) if like == GOOD else (pairing.bad, pairing.good)
     frame, frame_shift = (own, 0) if own and own.members else (other, shift)
     assert frame is not None
     starts = {
         member: previous.end
-        for entry in place.entries
+        for entry in pairing.entries
         for previous, member in zip(entry.members, entry.members[1:], strict=False)
     }
     items = []
-    for inner, only_at in place.members:
+    for inner, only_at in pairing.members:
         mine, theirs = (inner.good, inner.bad) if like == GOOD else (inner.bad, inner.good)
         inner_shift = shift
         if frame is own and theirs and frame.style in _BY_INDENTATION:
@@ -233,13 +233,13 @@ def _listing(place: Place, like: int, shift: int) -> Listing:
         items.append(Item(gap, piece, above, remark["remark"] if remark else ""))
 
     head: Piece = frame.head(frame_shift)
-    if place.heading_change and own and other:
+    if pairing.heading_change and own and other:
         heads = own.head(), own.head_with_heading_of(other)
-        head = Choice(place.heading_change, heads[like], heads[1 - like])
+        head = Choice(pairing.heading_change, heads[like], heads[1 - like])
     if own and other and not (own.members and other.members):
         when_empty: str | None = other.text(shift) if own.members else own.text()
     else:  # What only one file has goes with its last member, unless it is a change itself.
-        when_empty = _emptied(frame, frame_shift) if place.change or (own and other) else None
+        when_empty = _emptied(frame, frame_shift) if pairing.change or (own and other) else None
     return Listing(head, items, _without_remark(frame, frame.tail(frame_shift)), when_empty)
 
 

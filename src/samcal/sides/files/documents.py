@@ -18,13 +18,13 @@ from samcal.textfiles import LineProblem, line_at
 _MAX_DEPTH = 100  # The comparison is recursive.
 
 
-class Label(NamedTuple):
+class ItemName(NamedTuple):
     """The step of a key's path that picks an item of a list by what identifies it."""
 
     text: str
 
 
-Key: TypeAlias = tuple[str | int | Label, ...]
+Key: TypeAlias = tuple[str | int | ItemName, ...]
 
 
 class ValueStyle(Enum):
@@ -214,5 +214,5 @@ def dotted(path: Key) -> str:
             is_plain = step and step.isprintable() and step == step.strip()
             spelt += "." * bool(spelt) + (step if is_plain else json.dumps(step))
         else:
-            spelt += f"[{step.text if isinstance(step, Label) else step}]"
+            spelt += f"[{step.text if isinstance(step, ItemName) else step}]"
     return spelt or "(whole file)"

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from samcal.sides.changes import BAD, GOOD, Change, joined_groups
 from samcal.sides.files.documents import KeyEntry, ValueStyle
-from samcal.sides.files.matching import Place
+from samcal.sides.files.matching import Pairing
 from samcal.sides.files.packages import locked
 
 _DEPENDENCY_TABLES = (
@@ -85,9 +85,9 @@ class Lock:
             self._keep_whole(member)
         entry.indivisible = len(inner) == len(entry.members) and all(m.indivisible for m in inner)
 
-    def joined_by_package(self, places: Mapping[Change, Place]) -> list[Change]:
+    def joined_by_package(self, pairings: Mapping[Change, Pairing]) -> list[Change]:
         """Return one change for each package, and the changes that belong to none as they are."""
-        owners = {change: self._owners(change, place) for change, place in places.items()}
+        owners = {change: self._owners(change, pairing) for change, pairing in pairings.items()}
         sharing_a_change = joined_groups(owners.values())
         edits: dict[tuple[str, ...], list[Change]] = {}
         for change in filter(owners.get, owners):
@@ -122,26 +122,26 @@ class Lock:
         change.followers = edits
         return change
 
-    def _owners(self, change: Change, place: Place) -> set[str]:
+    def _owners(self, change: Change, pairing: Pairing) -> set[str]:
         """Return the packages that an edit belongs to. There are several only for pnpm's peers."""
-        owner = self._owner(place)
+        owner = self._owner(pairing)
         if owner is None or change.good is None or change.bad is None:
             return set() if owner is None else {owner}
         differing = set(_PEER.findall(change.good)) ^ set(_PEER.findall(change.bad))
         peers = {name for name, _ in differing} & self._updated
         return peers if peers and owner not in self._updated else {owner, *peers}
 
-    def _owner(self, place: Place) -> str | None:
-        reference = self.references.get(place.entries[0])
-        around: Place | None = place
+    def _owner(self, pairing: Pairing) -> str | None:
+        reference = self.references.get(pairing.entries[0])
+        around: Pairing | None = pairing
         while around and around.entries[0] not in self._records:
             around = around.parent
         if around is None:
             return reference
         records = [self._records[entry] for entry in around.entries if entry in self._records]
-        if place.parent and reference in self._updated:
+        if pairing.parent and reference in self._updated:
             # A package that forks has several references in place of one.
-            lists = [map(self.references.get, entry.members) for entry in place.parent.entries]
+            lists = [map(self.references.get, entry.members) for entry in pairing.parent.entries]
             is_repointed = len(lists) == 2 and all(reference in names for names in lists)
             record_is_as_before = len(records) == 2 and records[0].version == records[1].version
             if is_repointed or record_is_as_before or records[0].is_project:

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from samcal.sides import lists
 from samcal.sides.arguments import stem
 from samcal.sides.changes import Change
-from samcal.sides.files.documents import Key, KeyEntry, Label, ValueStyle
+from samcal.sides.files.documents import ItemName, Key, KeyEntry, ValueStyle
 from samcal.sides.files.statements import identity_of_line
 
 # The keys that identify a table in a list, the surest first.
@@ -24,16 +24,16 @@ _LONGEST_LABEL = 100
 
 
 @dataclass(eq=False, slots=True)
-class Place:
+class Pairing:
     """A member as each file has it, if it does, and the changes that were found there."""
 
     good: KeyEntry | None
     bad: KeyEntry | None
-    parent: Place | None = None
+    parent: Pairing | None = None
     path: Key = ()
     has_moved: bool = False  # in a way that has a meaning
     # If it was divided, its members in order. One that moved is there once for each end.
-    members: Sequence[tuple[Place, int | None]] = ()
+    members: Sequence[tuple[Pairing, int | None]] = ()
     change: Change | None = None  # of the whole member
     heading_change: Change | None = None
     move: Change | None = None
@@ -44,8 +44,8 @@ class Place:
         return [entry for entry in (self.good, self.bad) if entry]
 
 
-def matched_members(parent: Place) -> list[tuple[Place, int | None]]:
-    """Return the `members` of a place."""
+def matched_members(parent: Pairing) -> list[tuple[Pairing, int | None]]:
+    """Return the `members` of a pairing."""
     old, new = (entry.members if entry else [] for entry in (parent.good, parent.bad))
     is_table = parent.entries[0].is_table
     counts = Counter(member.tag for member in old) | Counter(member.tag for member in new)
@@ -53,24 +53,24 @@ def matched_members(parent: Place) -> list[tuple[Place, int | None]]:
     def key_or_meaning(member: KeyEntry) -> Hashable:
         return member.tag if is_table and counts[member.tag] == 1 else (member.tag, member.meaning)
 
-    places: dict[tuple[int | None, int | None], Place] = {}
+    pairings: dict[tuple[int | None, int | None], Pairing] = {}
     members = []
     anywhere = [lists.by_key(_identity), lists.by_key(_value_without_versions)]
     for i, j, only_at in lists.merge(old, new, key_or_meaning, anywhere, [_edited]):
-        if (i, j) not in places:
+        if (i, j) not in pairings:
             good, bad = None if i is None else old[i], None if j is None else new[j]
-            places[i, j] = Place(good, bad, parent, has_moved=only_at is not None)
-        members.append((places[i, j], only_at))
+            pairings[i, j] = Pairing(good, bad, parent, has_moved=only_at is not None)
+        members.append((pairings[i, j], only_at))
     if is_table:
-        _name_keys(list(places.values()))
+        _name_keys(list(pairings.values()))
         # Keys outside any section stay above the first header, and a table's above its subtables.
         members.sort(key=lambda member: member[0].entries[0].has_header)
     elif parent.entries[0].is_list:
-        _name_items(list(places.values()))
+        _name_items(list(pairings.values()))
     else:
-        _name_repeated(list(places.values()))
-    for place in places.values():
-        place.path = parent.path + place.path
+        _name_repeated(list(pairings.values()))
+    for pairing in pairings.values():
+        pairing.path = parent.path + pairing.path
     return members
 
 
@@ -128,46 +128,46 @@ def _may_be_one(old: KeyEntry, new: KeyEntry) -> bool:
     )
 
 
-def _all_in_place(places: list[Place]) -> bool:
-    return all(place.good and place.bad and not place.has_moved for place in places)
+def _all_in_place(pairings: list[Pairing]) -> bool:
+    return all(pairing.good and pairing.bad and not pairing.has_moved for pairing in pairings)
 
 
-def _name_keys(places: list[Place]) -> None:
+def _name_keys(pairings: list[Pairing]) -> None:
     """Name the members of a table. Their order has a meaning only among those with one key."""
     by_key = defaultdict(list)
-    for place in places:
-        by_key[place.entries[0].tag].append(place)
-        place.path = place.entries[0].key
+    for pairing in pairings:
+        by_key[pairing.entries[0].tag].append(pairing)
+        pairing.path = pairing.entries[0].key
     for namesakes in by_key.values():
         starts = sorted((p.good.start, p.bad.start) for p in namesakes if p.good and p.bad)
         if all(one[1] < other[1] for one, other in itertools.pairwise(starts)):
-            for place in namesakes:
-                place.has_moved = False
+            for pairing in namesakes:
+                pairing.has_moved = False
         if len(namesakes) > 1 and not _all_in_place(namesakes):
             _name_repeated(namesakes)
 
 
-def _name_items(places: list[Place]) -> None:
+def _name_items(pairings: list[Pairing]) -> None:
     """Name the items of a list by their labels, unless they are tables that keep their places."""
-    in_place = _all_in_place(places)
-    for place in places:
-        item = place.entries[-1]
+    in_place = _all_in_place(pairings)
+    for pairing in pairings:
+        item = pairing.entries[-1]
         label = None if in_place and item.is_table else _printable_label(item)
-        place.path = item.key if label is None else (Label(label),)
+        pairing.path = item.key if label is None else (ItemName(label),)
 
 
-def _name_repeated(places: list[Place]) -> None:
+def _name_repeated(pairings: list[Pairing]) -> None:
     """Add a label or a position to the name of each element or key that needs one."""
-    counts = Counter(place.entries[0].key for place in places)
+    counts = Counter(pairing.entries[0].key for pairing in pairings)
     positions: Counter[Key] = Counter()
-    for place in places:
-        key, item = place.entries[0].key, place.entries[-1]
+    for pairing in pairings:
+        key, item = pairing.entries[0].key, pairing.entries[-1]
         label = _printable_label(item)
-        place.path = key
+        pairing.path = key
         if label is not None and (counts[key] > 1 or label_of(item) is not None):
-            place.path += (Label(label),)
+            pairing.path += (ItemName(label),)
         elif counts[key] > 1:
-            place.path += (positions[key],)
+            pairing.path += (positions[key],)
         positions[key] += 1
 
 

@@ -10,7 +10,7 @@ import re
 
 from samcal.sides.changes import Change, Inside, Package
 from samcal.sides.files.documents import KeyEntry, ValueStyle
-from samcal.sides.files.matching import Place, label_of
+from samcal.sides.files.matching import Pairing, label_of
 from samcal.sides.files.readers import attributes
 from samcal.sides.files.statements import normal_package_name
 
@@ -95,20 +95,20 @@ def label_requirements(entry: KeyEntry, in_dependencies: bool = False) -> None:
             label_requirements(member, in_dependencies or is_named_so)
 
 
-def package_at(place: Place, good: KeyEntry, bad: KeyEntry, name: str) -> Package | None:
+def package_at(pairing: Pairing, good: KeyEntry, bad: KeyEntry, name: str) -> Package | None:
     """Return the package whose version a key of package.json, pom.xml or the like sets."""
     start = bad.source.index(bad.unquoted, bad.value.start)
     head, tail = bad.source[bad.start : start], bad.source[start + len(bad.unquoted) : bad.end]
     if "\n" in head + bad.unquoted:
         return None
-    keys = [step for step in place.path if isinstance(step, str)]
-    package = _package_name(place, keys)
+    keys = [step for step in pairing.path if isinstance(step, str)]
+    package = _package_name(pairing, keys)
     old, new = _RANGE.fullmatch(good.unquoted), _RANGE.fullmatch(bad.unquoted)
     if not package or not old or not new:
         return package_in(good.unquoted, bad.unquoted, name, head, tail)
-    has_checksum = keys[-1].lower() == "version" and _has_checksum_beside(place)
+    has_checksum = keys[-1].lower() == "version" and _has_checksum_beside(pairing)
     obstacle = _CHECKSUM_BESIDE if has_checksum else ""
-    before = head + _exact_operator(place, keys[0], bad.unquoted)
+    before = head + _exact_operator(pairing, keys[0], bad.unquoted)
     return Package(package, old["version"], new["version"], obstacle, False, before, tail)
 
 
@@ -123,37 +123,39 @@ def package_in_tag(good: KeyEntry, bad: KeyEntry, text: str) -> Package | None:
     return Package(bad.label, old[version[1]], version[2], before=before, after=after)
 
 
-def _package_name(place: Place, keys: list[str]) -> str | None:
-    """Return the name of the package whose version stands at this place, if any does."""
-    if place.parent is None or not place.path or not isinstance(place.path[-1], str):
+def _package_name(pairing: Pairing, keys: list[str]) -> str | None:
+    """Return the name of the package whose version stands in this pairing, if any does."""
+    if pairing.parent is None or not pairing.path or not isinstance(pairing.path[-1], str):
         return None
     if keys[-1].lower() == "version":
-        if label := label_of(place.parent.entries[-1]):
-            return label if place.parent.path[1:] else None  # or it is the project's own version
+        if label := label_of(pairing.parent.entries[-1]):
+            return label if pairing.parent.path[1:] else None  # or it is the project's own version
         keys = keys[:-1]
     if len(keys) > 1 and _DEPENDENCIES.fullmatch(keys[-2]):
         return keys[-1]
     if keys[-2:-1] == ["properties"]:  # of a pom.xml, where the first artifact that uses it counts
         version = re.escape(f"<version>${{{keys[-1]}}}</version>")
-        user = re.search(rf"<artifactId>([^<]+)</artifactId>\s*{version}", place.entries[-1].source)
+        user = re.search(
+            rf"<artifactId>([^<]+)</artifactId>\s*{version}", pairing.entries[-1].source
+        )
         return user[1] if user else None
     return None
 
 
-def _has_checksum_beside(place: Place) -> bool:
+def _has_checksum_beside(pairing: Pairing) -> bool:
     """Tell whether a key such as sha256 or url changes along with this one."""
-    assert place.parent
+    assert pairing.parent
     return any(
         other.change and other.path and _CHECKSUM_KEY.fullmatch(str(other.path[-1]))
-        for other, _ in place.parent.members
+        for other, _ in pairing.parent.members
     )
 
 
-def _exact_operator(place: Place, table: str, bad: str) -> str:
+def _exact_operator(pairing: Pairing, table: str, bad: str) -> str:
     """Return what must stand before a version, for it to be no range."""
-    while place.parent:
-        place = place.parent
-    is_toml = place.entries[-1].style is ValueStyle.SECTION
+    while pairing.parent:
+        pairing = pairing.parent
+    is_toml = pairing.entries[-1].style is ValueStyle.SECTION
     if bad.startswith("==") or (is_toml and table in ("packages", "dev-packages")):  # a Pipfile
         return "=="
     if bad.startswith("v"):

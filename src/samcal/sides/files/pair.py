@@ -327,17 +327,17 @@ def _by_keys(format: str, good: KeyEntry, bad: KeyEntry) -> _Comparison:
     if format == "toml" and not lock:
         packages.label_requirements(good)
         packages.label_requirements(bad)
-    root, placed = compare_entries(good, bad)
+    root, pairings = compare_entries(good, bad)
     piece_like = functools.partial(piece_of, root)
     if lock:
         complete = locks.npm_completion(good.source, bad.source)
-        return _Comparison(lock.joined_by_package(placed), piece_like, complete=complete)
-    changes = list(placed)
+        return _Comparison(lock.joined_by_package(pairings), piece_like, complete=complete)
+    changes = list(pairings)
     tied: Iterable[list[Change]] = ()
     if format == "yaml":
         tied = yaml_keys.tied_by_anchors(changes, good, bad)
     elif format == "toml":
-        paths = {change: place.path for change, place in placed.items()}
+        paths = {change: pairing.path for change, pairing in pairings.items()}
         tied = toml_keys.tied_by_tables(paths, good, bad)
     joined = joined_groups(tied)
     groups = ((change, joined.get(change, (change,))) for change in changes)
