@@ -177,12 +177,16 @@ class Mending:
         return ties + hints.namesakes if errors else ties
 
     def _needed(self, *outcomes: Outcome) -> int:
-        """Return the pieces that gave such an outcome by staying, when the rest of a mend went."""
-        mends = {block for block, trial in self._undone if trial.outcome is Outcome.PASS}
+        """Return the pieces that gave such an outcome by staying, when the rest of a mend went.
+
+        Only small mends count. Far from the bad side, a piece may fail for a reason of its own.
+        """
+        passed = {block for block, trial in self._undone if trial.outcome is Outcome.PASS}
+        mends = {block for block in passed - {self.scope} if block.bit_count() <= _FEW}
         needed = 0
         for block, trial in self._undone:
             if trial.outcome in outcomes and not trial.answer.stopped_after:
-                stayed = (mend & ~block for mend in mends - {self.scope} if block & mend == block)
+                stayed = (mend & ~block for mend in mends if block & mend == block)
                 needed |= sum({piece for piece in stayed if piece.bit_count() == 1})
         return needed & self.mend if self.is_small else 0
 
