@@ -154,3 +154,16 @@ def test_a_mend_that_fails_alone_with_other_values_shows_the_bad_sides_own(why):
     assert cause.details == {"f1": ["h2"]}
     assert f"the sum is {len(HUNKS)}\n" in str(cause)
     assert "alone" not in cause.summary
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_half_an_edit_that_fails_the_same_check_is_not_blamed(why, seed):
+    guilty, *halves = random.Random(seed).sample(HUNKS, 5)
+
+    def program(made):
+        is_half_done = any(halves[n] in made and halves[n + 1] not in made for n in (0, 2))
+        return "AssertionError" if guilty in made or is_half_done else None
+
+    cause = why(program, list(FILES), FILES, is_code=True)
+    file, hunk = guilty.split("/")
+    assert (cause.status, cause.details) == ("found", {file: [hunk]})

@@ -76,8 +76,10 @@ def leaves_doubt(hunt: Hunt) -> bool:
     if not hunt.context.is_code or hunt.settings.find_all:
         return False
     # Half an edit of code hangs, or fails a check, all too easily.
-    is_silent = failure.error is None and outcome is Outcome.FAIL
-    return is_silent or hunt.has_other_values() or hunt.bad_run.ending is Ending.TIMEOUT
+    is_vague = failure.error is None or failure.error.is_vague
+    if is_vague and outcome is Outcome.FAIL:
+        return True
+    return hunt.has_other_values() or hunt.bad_run.ending is Ending.TIMEOUT
 
 
 def _may_be_a_lookalike(hunt: Hunt) -> bool:
