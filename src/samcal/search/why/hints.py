@@ -39,7 +39,6 @@ _LINES_OF_A_PLACE = 3  # above an error, as for the last frame of a traceback
 _NEARLY_BEST = 0.85  # pieces whose score is this share of the best are hinted at together
 _MOST_TIED = 6  # pieces with one word, wherever they are
 _SHORTEST_WORD = 3
-_FEWEST_FOR_A_SECOND_GUESS = 16  # pieces; fewer are halved in so few runs that a guess cannot pay
 
 _QUOTATION = re.compile(r"(?<!\w)['\"`‘“]([^'\"`’”]+)['\"`’”]")  # noqa: RUF001
 _PROGRAM_NAME = re.compile(r"^(\./|/\S*/)[\w-]+: ")  # as in "./tool: ", which all its errors have
@@ -97,17 +96,6 @@ class Hints:
             is_the_place = names_in(places, self._mixtures.pieces[piece].path[:1])
             scores[piece] *= _IN_THE_PLACE_OF_THE_ERROR if is_the_place else _IN_A_HALF_MADE_CHANGE
         return likeliest(scores)
-
-    def suspects(self, error_line: str, lines: Sequence[str], among: int) -> list[int]:
-        """Return the sets of pieces that the bad end's error points at, the likeliest first."""
-        scores = self.suspicion(error_line, lines, among)
-        first = likeliest(scores)
-        if among.bit_count() < _FEWEST_FOR_A_SECOND_GUESS:
-            return [first] if first else []
-        second = likeliest(
-            {piece: score for piece, score in scores.items() if not first >> piece & 1}
-        )
-        return [mask for mask in (first, second and first | second) if mask]
 
     def suspicion(self, error_line: str, lines: Sequence[str], among: int) -> dict[int, float]:
         """Score the pieces that share words with the bad end's error, or the lines beside it."""

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from samcal.search.why.errors import Gist
+from samcal.search.why.hints import likeliest
 from samcal.search.why.hunt import Context, Hunt, Planned, questions
 from samcal.search.why.mixtures import Mix, bits_of, mask_of, members
 from samcal.search.why.prior import enough_if_clustered
@@ -29,14 +30,13 @@ _FEW_KEYS = 4  # If a record has no more, and breaks when it is split, each is l
 _DEPENDENT_FROM = 0.55
 _DEPENDENT_UNTIL = 0.25
 _FEWEST_UNTESTABLE = 3
-_FREE_MISSES = 2  # hints are given up when they have missed so much more often than they have hit
 
 
 class Guessing:
     """Runs a few pieces that may be the culprits, and adds what their errors say that they lack.
 
-    Guesses come from the words of the bad end's error. They lie inside the *scope*, which is the
-    smallest failure at the time when pieces were last opened.
+    A guess comes from the words of the bad end's error, or in code from the passes. It lies inside
+    the *scope*, which is the smallest failure at the time when pieces were last opened.
     """
 
     def __init__(self, scope: Mix, halving: Halving) -> None:
@@ -45,7 +45,7 @@ class Guessing:
 
     def begin_inside(self, scope: Mix) -> None:
         self.scope = scope
-        self._guesses: list[int] | None = None
+        self._from_error: int | None = None
 
     def plan(self, hunt: Hunt) -> list[Planned]:
         """Plan one run. Any other jobs go on halving meanwhile."""
@@ -60,11 +60,11 @@ class Guessing:
             return questions([mix], "as a mixture passed without just that")
         if hunt.smallest != self.scope or hunt.failure.error is None:
             return []
-        if self._guesses is None:
+        if self._from_error is None:
             hints, line = hunt.context.hints, hunt.failure.error.line
-            self._guesses = hints.suspects(line, hunt.bad_run.lines, self.scope.mask)
-        mixes = filter(None, (self._next_run(hunt, guess) for guess in self._guesses))
-        return questions(itertools.islice(mixes, 1), "as the bad side's error points at it")
+            self._from_error = likeliest(hints.suspicion(line, hunt.bad_run.lines, self.scope.mask))
+        mix = self._next_run(hunt, self._from_error) if self._from_error else None
+        return questions([mix], "as the bad side's error points at it") if mix else []
 
     def _next_run(self, hunt: Hunt, guess: int) -> Mix | None:
         """Grow a guess while it breaks. Return it, if it could then give a smaller failure."""
@@ -107,7 +107,6 @@ class Halving:
         self._supports = 0
         self._broken: list[Trial] = []
         self._hinted: dict[Gist, int] = {}  # the pieces last tried for each error
-        self._misses_ahead = 0  # of the hints that hit
         self._runs = 0
         self._untestable_runs = 0
         self._seems_dependent = False
@@ -180,13 +179,9 @@ class Halving:
         tried = self._hinted.pop(error, 0)
         if tried and tried & trial.mix.mask == tried:  # the same error in spite of the hint
             self._supports &= ~tried
-            self._misses_ahead += 2  # as it had counted as a hit
-        if self._misses_ahead >= _FREE_MISSES:
-            return
         if hint := hints.missing_from(trial, self._tally.lacking(trial.mix)):
             self._hinted[error] = hint
             self._supports |= hint
-            self._misses_ahead -= 1
 
     def _broken_records(self) -> set[int]:
         """Return the pieces of `smallest` in each record of which a broken run had only some."""
@@ -255,14 +250,11 @@ class Halving:
 def _stretches(cuts: list[int], size: int, rng: random.Random) -> Iterator[tuple[int, int, bool]]:
     """Yield stretches of a window, best first, and whether to drop the stretch or all else.
 
-    After the best come others of the same worth, in case those could not be tested. Then they
-    shrink, which brings the run ever nearer to one that could.
+    After the best come random ones, in case those could not be tested. They shrink, which brings
+    the run ever nearer to one that could.
     """
     for cut in cuts:
         yield cut, size, True
-    for cut in cuts:
-        yield 0, size - cut, True
-        yield min(cut + 1, size), size, True
     width = (size + 1) // 2
     while width > 1:
         for drop_it in (False, True, False, True):

@@ -272,7 +272,7 @@ class WhyState:
         if review.notes_clash(hunt, hunt.bad_end) or review.mend:
             return True
 
-        if not mending.is_hopeless or (stuck_for and stuck_for <= _LAST_RUNS):
+        if not mending.is_hopeless() or (stuck_for and stuck_for <= _LAST_RUNS):
             paths = self._unopened(mending.mend)
             files = [path for path in paths if not (self.context.is_code and path[1:])]
             review.parts_wanted = files if len(files) <= _MOST_FILES_OPENED else []

@@ -32,7 +32,6 @@ from samcal.search.why.trials import BROKEN, Outcome, Trial
 
 # The search turns to adding changes when broken runs are so far ahead of those that tell something.
 _BROKEN_AHEAD = 9
-_BROKEN_FOR_EACH_HALVING = 4  # For so many that they are ahead, blocks are half as large.
 _FEW = 10  # A mend of no more is small: each of its pieces is tried, and its lines are marked.
 _MOST_MARKING_RUNS = 6
 _MOST_WEIGHED = 5_000  # pieces; to weigh more by their words would take too long
@@ -71,14 +70,16 @@ class Mending:
         # Each run by the pieces that it undid, and the last outcome of each such block.
         self._undone = [(hunt.bad_end.mask & ~trial.mix.mask, trial) for trial in hunt.trials]
         self._outcomes = {block: trial.outcome for block, trial in self._undone}
-        self._broken_ahead = 0  # of the runs that told something
-        self.is_hopeless = False  # whether they have ever shown that little can be undone alone
-        for trial in hunt.trials:
+
+    def is_hopeless(self) -> bool:
+        """Tell whether the runs have shown, at any time, that little can be undone alone."""
+        ahead = 0
+        for trial in self._hunt.trials:
             if not trial.is_control:
-                self._broken_ahead = max(
-                    0, self._broken_ahead + (1 if trial.outcome in BROKEN else -1)
-                )
-                self.is_hopeless |= self._broken_ahead >= _BROKEN_AHEAD
+                ahead = ahead + 1 if trial.outcome in BROKEN else max(0, ahead - 1)
+            if ahead >= _BROKEN_AHEAD:
+                return True
+        return False
 
     def block_runs(self) -> list[Planned]:
         """Return runs that undo blocks of the mend, if any block is left that may be enough."""
@@ -90,12 +91,11 @@ class Mending:
                 suspicion = hints.suspicion(error.line, hunt.bad_run.lines, self.scope)
                 guess = likeliest(suspicion)
             ties = self._ties()
-        largest_share = 0.5 ** (self._broken_ahead // _BROKEN_FOR_EACH_HALVING)
         units = _units(self._mixtures, self.mend, suspicion, ties)
         likely = [unit for unit in units if not unit.is_unlikely] or units
         files = {unit.within for unit in _suspects(likely, outcomes)}
         blocks = itertools.chain(
-            _blocks_to_undo(_tied(likely, ties), outcomes, guess, largest_share, ties),
+            _blocks_to_undo(_tied(likely, ties), outcomes, guess, ties),
             _blocks_to_undo(likely, outcomes),
             # What was cleared may still have to go with a suspect, most likely one in its file.
             [_mask([unit for unit in likely if unit.within in files]), _mask(likely)],
@@ -125,7 +125,6 @@ class Mending:
         tied = functools.reduce(operator.or_, self._ties(), 0)
         loose = [unit for unit in doubtful if not tied & _mask([unit])]
         staying = [[unit for unit in cleared if unit in loose], loose]
-        staying += (loose[start : start + 2] for start in range(len(loose) - 2, 0, -2))
         staying += ([unit] for unit in sorted(doubtful, key=lambda unit: unit not in cleared))
         masks = (self.mend & ~_mask(block) for block in staying)
         untried = (mask for mask in masks if mask and hunt.wants_run(hunt.bad_end_without(mask)))
@@ -290,7 +289,6 @@ def _blocks_to_undo(
     units: list[_Unit],
     outcomes: Mapping[int, Outcome],
     guess: int = 0,
-    largest_share: float = 1.0,
     ties: Sequence[int] = (),
 ) -> Iterator[int]:
     """Yield the blocks that are worth undoing, the best first. `outcomes` are of those so far."""
@@ -304,14 +302,12 @@ def _blocks_to_undo(
     guessed = set(members(guess))
     if first := [unit for unit in suspects if not guessed.isdisjoint(unit.pieces)]:
         yield _mask(first)
-    most_weight = largest_share * sum(unit.weight for unit in suspects)
     blocks = deque([suspects] if len(suspects) > 1 else [])
     while blocks:
         block = blocks.popleft()
         for half in _halves(block):
             mask = _mask(half)
-            is_too_large = len(half) > 1 and sum(unit.weight for unit in half) > most_weight
-            if not is_too_large and not any(broken & mask == broken for broken in doomed):
+            if not any(broken & mask == broken for broken in doomed):
                 yield mask
             if len(half) > 1:
                 blocks.append(half)
