@@ -101,3 +101,17 @@ def test_two_flaky_causes_each_keep_their_error(why):
 
         cause = why(program, NAMES[:8], flaky=True, find_all=True)
         assert dict(zip(map(min, cause.causes), cause.errors, strict=True)) == errors
+
+
+@pytest.mark.parametrize("is_declared", [True, False])
+def test_a_flaky_culprit_that_needs_two_other_changes_is_named(is_declared):
+    rng = random.Random(0)
+
+    def box(point):
+        if point["x5"] and not (point["x2"] and point["x9"]):
+            return "cannot test"
+        return point["x5"] and rng.random() < 0.6
+
+    require = ["x2 or not x5", "x9 or not x5"] if is_declared else []
+    cause = samcal.why(box, *ENDS, flaky=True, require=require, budget=400)
+    assert (cause.status, list(cause.changes)) == ("likely", ["x2", "x5", "x9"])

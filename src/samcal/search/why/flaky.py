@@ -7,7 +7,9 @@ pieces that may be the cause, by how well each explains all the runs.
 
 from __future__ import annotations
 
+import functools
 import math
+import operator
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -305,7 +307,13 @@ class _Weigher:
         inside = [log_weights[mix] for mix in bases]
         outside = [weight for mix, weight in log_weights.items() if mix not in bases]
         if smallest.mask.bit_count() > 2:  # else its single pieces are among those already
-            inside += list(self._log_weights_with_each_piece(GOOD_END)[members(smallest.mask)])
+            singles = self._log_weights_with_each_piece(GOOD_END)
+            inside += list(singles[members(smallest.mask)])
+            # A piece that can be run only with all the others is no rival: it stands for them.
+            tied = smallest.mask & ~functools.reduce(operator.or_, (mix.mask for mix in smaller), 0)
+            log_weights[smallest] = np.logaddexp.reduce(
+                [log_weights[smallest], *singles[members(tied)]]
+            )
 
         rivals = {mix: weight for mix, weight in log_weights.items() if mix != smallest}
         if other_pieces := members(bad_end.mask & ~smallest.mask):
