@@ -107,7 +107,7 @@ class FlakyHunt(Hunt):
 
     def undo(self) -> Undo:
         mix = self.bad_end_without(self.culprits())
-        trials = self.trials_at(mix)
+        trials = self._without_background(self.trials_at(mix))
         by_outcome = {kind: [t for t in trials if t.outcome is kind] for kind in Outcome}
         passes = by_outcome[Outcome.PASS]
         if trials and trials == by_outcome[Outcome.UNTESTABLE]:
@@ -129,6 +129,14 @@ class FlakyHunt(Hunt):
         if is_mended and self._current_view().weighing.is_nothing <= most_doubt:
             return Undo(mix, passes[-1])
         return Undo(mix)
+
+    def _without_background(self, trials: list[Trial]) -> list[Trial]:
+        """Drop the other failures that the good end has had too, if the mixture can pass at all."""
+        if not any(trial.outcome is Outcome.PASS for trial in trials):
+            return trials
+        gist_of, other = self.context.hints.gist_of_error, Outcome.OTHER_FAILURE
+        background = {gist_of(t) for t in self.trials_at(GOOD_END) if t.outcome is other}
+        return [t for t in trials if t.outcome is not other or gist_of(t) not in background]
 
     def _observe(self, trial: Trial) -> None:
         self._outcomes.append((trial.mix, trial.outcome))
