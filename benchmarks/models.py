@@ -7,6 +7,8 @@ readers: they go from the file's text straight to a verdict.
 import random
 import re
 from pathlib import Path
+from statistics import mean
+from typing import NamedTuple
 
 import samcal
 from benchmarks.common import in_processes, own_time, table, timed
@@ -95,7 +97,19 @@ def _planted_cause(points: list[dict], rng: random.Random) -> dict:
     return {name: points[0][name] for name in rng.sample(varied, min(3, len(varied)))}
 
 
-def _model_row(path: Path) -> list:
+class _Figures(NamedTuple):
+    features: int
+    constraints: int
+    seconds_to_load: float
+    runs: int
+    forbidden_runs: int
+    judged_otherwise: int
+    has_found_it: bool
+    wrong_points: int
+    own_seconds: float
+
+
+def _figures_of(path: Path) -> _Figures:
     model, seconds_to_load = timed(read_model, path)
     judge = JUDGES[path.parent.name](path.read_text("utf-8"))
     domain = Domain(model.features, model.require)
@@ -120,33 +134,46 @@ def _model_row(path: Path) -> list:
         point | {name: rng.choice(model.features[name])}
         for point, name in zip(uniform, changed_names, strict=True)
     ]
-    return [
-        path.name,
+    return _Figures(
         len(model.features),
         len(model.require),
-        f"{seconds_to_load:.2f}",
+        seconds_to_load,
         result.queries,
         sum(not judge(point) for point in asked),
         sum(judge(point) != domain.allows(domain.space.encode(point)) for point in neighbours),
-        "yes" if any(map(fails, asked)) else "no",
+        any(map(fails, asked)),
         sum(result.tree.predict(point) != fails(point) for point in uniform),
-        f"{seconds:.1f}",
+        seconds,
+    )
+
+
+def _summary(kind: str, paths: list[Path]) -> list:
+    figures = in_processes(_figures_of, paths)
+    each = _Figures(*zip(*figures, strict=True))
+    return [
+        f"{len(paths)} {kind.upper()}",
+        f"{max(each.features):,}, {max(each.constraints):,}",
+        f"{max(each.seconds_to_load):.2f}",
+        f"{mean(each.runs):.0f}, {max(each.runs)}",
+        sum(each.forbidden_runs),
+        sum(each.judged_otherwise),
+        sum(each.has_found_it),
+        each.wrong_points.count(0),
+        f"{mean(each.own_seconds):.1f}, {max(each.own_seconds):.1f}",
     ]
 
 
 def models(folder: Path) -> str:
-    """Return the table for every model in the folders `pict` and `dimacs` of `folder`."""
-    paths = [path for kind in JUDGES for path in sorted(Path(folder, kind).glob("*"))]
+    """Return a row for the models in each of the folders `pict` and `dimacs` of `folder`."""
     head = [
-        "model",
-        "features",
-        "constraints",
-        "seconds to load",
-        "runs",
+        "models",
+        "most features, constraints",
+        "most seconds to load",
+        "runs: mean, most",
         "forbidden runs",
-        f"judged otherwise, of {UNIFORM_POINTS:,}",
-        "failure found",
-        f"wrong, of {UNIFORM_POINTS:,} uniform points",
-        "own seconds",
+        "points judged otherwise",
+        "failures found",
+        f"right on all of {UNIFORM_POINTS:,} uniform points",
+        "own seconds: mean, most",
     ]
-    return table(head, in_processes(_model_row, paths))
+    return table(head, [_summary(kind, sorted(Path(folder, kind).glob("*"))) for kind in JUDGES])
