@@ -5,7 +5,10 @@ import os
 import platform
 import re
 import sys
+import tempfile
 from pathlib import Path
+
+from filelock import FileLock
 
 from benchmarks import (
     approxmc,
@@ -83,7 +86,8 @@ def publish(name: str, text: str) -> None:
     """Print a section, and put it between its two markers on the page."""
     print(f"\n{name}\n{text}", flush=True)
     block = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- /{name} -->)", re.DOTALL)
-    PAGE.write_text(block.sub(lambda _: text + "\n", PAGE.read_text()))
+    with FileLock(Path(tempfile.gettempdir(), "samcal-benchmarks.lock")):  # Sections may overlap.
+        PAGE.write_text(block.sub(lambda _: text + "\n", PAGE.read_text()))
 
 
 def main() -> None:
