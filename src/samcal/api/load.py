@@ -40,7 +40,7 @@ def _result_in(journal: Journal, file_name: str) -> Learned | Cause:
     if journal.question == "why":
         assert journal.ends
         stored = journal.result
-        if stored and stored.get("label_decides"):
+        if stored and stored.get("label_decides"):  # so it is replayed as it was claimed
             journal.settings = dataclasses.replace(journal.settings, label_decides=True)
         task = WhyTask(domain=domain, settings=journal.settings, ends=journal.ends)
         return _with_stored_claim(Study(task, start).result(), stored)
