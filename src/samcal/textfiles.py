@@ -6,6 +6,7 @@ names the file.
 
 from __future__ import annotations
 
+import contextlib
 import json
 import os
 import re
@@ -63,6 +64,20 @@ def decode(data: bytes) -> str | None:
         return tidied(data.decode(unicode_encoding(data)))
     except UnicodeError:
         return None
+
+
+def exact_text(data: bytes) -> tuple[str, str]:
+    """Return any bytes as text, and the encoding in which that gives the same bytes back.
+
+    A byte-order mark stays in the text, and so do bytes that are no Unicode, as surrogates.
+    """
+    encoding = unicode_encoding(data)
+    if encoding in ("utf-16", "utf-32"):
+        encoding += "-le" if data.startswith(b"\xff") else "-be"
+    if not encoding.startswith("utf-8"):
+        with contextlib.suppress(UnicodeError):
+            return data.decode(encoding), encoding
+    return data.decode("utf-8", "surrogateescape"), "utf-8"
 
 
 def tidied(text: str) -> str:

@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 from samcal.errors import FileError, UsageError
 from samcal.space.wording import printable
-from samcal.textfiles import LineProblem, PathLike, decode, line_at, read_bytes, unicode_encoding
+from samcal.textfiles import LineProblem, PathLike, exact_text, line_at, read_bytes, tidied
 
 _ZERO_ENDED = re.compile(rb"(?:[^=\0]+=[^\0]*\0)+(?:[^=\0]+=[^\0]*|\s*)")
 _LEADING_COMMENTS = r"\A(?>(?:\s|#[^\n]*)*)"
@@ -144,11 +144,11 @@ class _File:
 
 def _text_of(data: bytes) -> str:
     """Decode a file, keeping any byte that is not UTF-8."""
-    if not unicode_encoding(data).startswith("utf-8") and (text := decode(data)):
-        return text
-    text = data.decode("utf-8-sig", "surrogateescape").rstrip("\x1a")
+    text, encoding = exact_text(data)
     # A carriage return that ends only some lines may be the very fault that is looked for.
-    return text if re.search(r"(?<!\r)\n", text) else re.sub(r"\r+\n?", "\n", text)
+    if encoding == "utf-8" and re.search(r"(?<!\r)\n", text):
+        return text.removeprefix("\ufeff").rstrip("\x1a")
+    return tidied(text)
 
 
 def _disagree_on_a_shared_line(good: _File, bad: _File) -> bool:

@@ -35,7 +35,7 @@ from samcal.sides.files.hunks import compare_text
 from samcal.sides.files.statements import Language, language_of
 from samcal.sides.interface import Side
 from samcal.sides.patches import unified_diff
-from samcal.textfiles import LineProblem, read_bytes, unicode_encoding
+from samcal.textfiles import LineProblem, exact_text, read_bytes
 from samcal.workspaces import Files, Place
 from samcal.workspaces.entries import Entry, Kind
 
@@ -262,11 +262,13 @@ def _path_in_a_patch(path: str) -> str:
 
 def _decoded(paths: tuple[str, str], contents: tuple[bytes, bytes]) -> list[_Source]:
     """Return the texts of two files. Their line ends become LF, unless either file mixes them."""
-    encodings, texts = zip(*map(_text_of, paths, contents), strict=True)
+    texts, encodings = zip(*map(exact_text, contents), strict=True)
     line_ends = [set(re.findall(r"\r\n?|\n", text)) for text in texts]
     are_mixed = any(len(ends) > 1 for ends in line_ends)
     sources = []
     for path, encoding, text, ends in zip(paths, encodings, texts, line_ends, strict=True):
+        if "\0" in text:
+            raise FileError(f"{path} is not a text file")
         mark = "\ufeff" * text.startswith("\ufeff")
         line_end = "\n" if are_mixed else min(ends or set().union(*line_ends), default="\n")
         text = text.removeprefix(mark).replace(line_end, "\n")
@@ -274,18 +276,6 @@ def _decoded(paths: tuple[str, str], contents: tuple[bytes, bytes]) -> list[_Sou
         text = text if is_ended else f"{text}\n"
         sources.append(_Source(path, text, encoding, mark, line_end, is_ended))
     return sources
-
-
-def _text_of(path: str, data: bytes) -> tuple[str, str]:
-    """Return a file's encoding and text. Bytes that are no UTF-8 are kept, as surrogates."""
-    encoding = unicode_encoding(data).removesuffix("-sig")
-    if encoding in ("utf-16", "utf-32"):
-        encoding += "-le" if data.startswith(b"\xff") else "-be"
-    with contextlib.suppress(UnicodeError):
-        text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "strict")
-        if "\0" not in text:
-            return encoding, text
-    raise FileError(f"{path} is not a text file")
 
 
 def _likeliest_format(good: _Source, bad: _Source, suffix: str, notes: list[str]) -> str:
