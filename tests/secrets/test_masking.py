@@ -6,6 +6,7 @@ import re
 import shutil
 import stat
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -13,7 +14,8 @@ import pytest
 import samcal
 from samcal.secrets import Text
 from samcal.secrets.masking import Masker
-from samcal.sides.patches import unified_diff
+from samcal.sides.patches import file_patch, unified_diff
+from samcal.workspaces.entries import Entry, Kind
 
 KUBERNETES = "env:\n- name: MODE\n  value: slow\n- name: DB_PASSWORD\n  value: {}\n"
 LINES = [
@@ -178,3 +180,45 @@ def test_a_masked_patch_cannot_write_stars_into_a_file(cli):
     exact = cli("export", "j", "--format", "undo", "--with-secrets").stdout
     subprocess.run(["git", "apply"], input=exact, text=True, check=True)
     assert Path("b.ini").read_text() == Path("g.ini").read_text()
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-be", "utf-32", "utf-8-sig"])
+@pytest.mark.parametrize("differs", [".env", "mode"])
+def test_a_secret_in_a_folder_is_hidden_however_its_file_is_saved(cli, encoding, differs):
+    for end in ("good", "bad"):
+        Path(end).mkdir()
+        Path(end, ".env").write_text("DB_PASSWORD=correct horse\r\n", encoding)
+        with Path(end, differs).open("a", encoding=encoding) as file:
+            file.write(f"MODE={end}\r\n")
+    script = (
+        "import pathlib, sys; folder = pathlib.Path(sys.argv[1]); "
+        f"env, mode = ((folder / n).read_text({encoding!r}) for n in ('.env', {differs!r})); "
+        "sys.exit('bad' in mode and 'error: refused ' + env.split('=')[1].split('\\n')[0])"
+    )
+    sides = ["--good-dir", "good", "--bad-dir", "bad", "--journal", "j"]
+    done = cli("why", *sides, "--", sys.executable, "-c", script, "{dir}")
+    assert "error: refused «secret" in done.stdout
+    assert "horse" not in done.stdout + done.stderr + Path("j").read_text()
+    if encoding != "utf-8-sig":  # The others are binary to git.
+        assert ("literal" in samcal.export("j", "patch")) == (differs == "mode")
+        assert "literal" in cli("export", "j", "--format", "patch", "--with-secrets").stdout
+
+
+@pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")
+def test_a_binary_patch_with_a_secret_is_masked_and_cannot_be_applied():
+    old, new = (b"\0%d swordfish " % number for number in (1, 2))
+    entries = [Entry(Kind.FILE, 0o644).with_content(content) for content in (old, new)]
+    patch = file_patch("db", entries[0], "db", entries[1]).decode()
+    assert Masker().masked_patch(patch) == (patch, False)
+    masked, is_masked = masker_of("password = swordfish\n").masked_patch(patch)
+    assert is_masked
+    assert "literal" not in masked
+    Path("db").write_bytes(old)
+    assert subprocess.run(["git", "apply"], input=masked.encode(), capture_output=True).returncode
+    assert Path("db").read_bytes() == old
+
+
+def test_a_secret_is_scrubbed_from_a_utf16_file_that_is_printed():
+    printed = os.fsdecode("password = swordfish\n".encode("utf-16"))
+    scrubbed = masker_of("password = swordfish\n").scrubbed(printed)
+    assert "swordfish" not in scrubbed.replace("\0", "")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import re
 import shlex
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -18,6 +17,7 @@ from samcal.search.origin import DescribedBox
 from samcal.search.why.code import WORKING_TREE, Step
 from samcal.search.why.parts import PartPath, Parts
 from samcal.search.why.results import Cause, cause_workings
+from samcal.secrets.masking import BINARY_DATA
 from samcal.sides.arguments import ArgumentChange, ArgumentWording
 from samcal.sides.changes import Change, Edit
 from samcal.sides.interface import Wording
@@ -33,7 +33,6 @@ _WIDEST_LINE = 400  # a longer line to paste would push the answer off the scree
 _SHORT_ID = 10  # digits of a commit's
 _WIDEST_TITLE = 70
 _TAB_WIDTH = 4  # in what a program printed, such as a stack trace
-_BINARY_DATA = re.compile(r"^GIT binary patch\n(?:(?!diff --git |--- ).*\n)*", re.MULTILINE)
 
 
 class Words:
@@ -179,7 +178,7 @@ class Words:
         patch = sides.patch(sides.mixtures(point, left_out, revision)) if sides else None
         if sides is None or patch is None:
             return None
-        text, _ = sides.masker.masked_patch(_BINARY_DATA.sub("(binary data)\n", patch))
+        text, _ = sides.masker.masked_patch(BINARY_DATA.sub("(binary data)\n", patch))
         lines = text.replace("\r\n", "\n").removesuffix("\n").split("\n")
         return "\n".join(printable(line.expandtabs()) for line in lines)
 

@@ -12,6 +12,7 @@ one place is hidden in all. It has two ways to do so:
 
 from __future__ import annotations
 
+import base64
 import html
 import itertools
 import json
@@ -28,10 +29,13 @@ from urllib.parse import quote, quote_plus, unquote
 from samcal.errors import UsageError
 from samcal.secrets import Text
 from samcal.secrets.finding import Found, Syntax, find, is_secret, secrets_of_file, self_evident
+from samcal.textfiles import exact_text
 
 _Data = TypeVar("_Data")
 
 MASK = "********"
+# In a patch: the new and the old bytes of a file that is no plain text, packed and in base 85.
+BINARY_DATA = re.compile(r"^(GIT binary patch\n(?:literal \d+\n(?:.+\n)+\n)+)", re.MULTILINE)
 
 _SHORTEST = 3  # Replacing a value such as 1 or C would garble a message, and hide nothing.
 # Anybody would guess these, and errors and code are full of them. Where one is set as a password it
@@ -191,9 +195,12 @@ class Masker:
 
     def masked_patch(self, patch: str) -> tuple[str, bool]:
         """Return a patch without secrets, and whether any had to be masked for that."""
-        shortened = _HUNK.sub(self._without_secret_context, patch)
-        masked = "".join(map(self._masked_line, shortened.splitlines(keepends=True)))
-        return masked, masked != shortened
+        exact = BINARY_DATA.split(patch)  # texts, with binary data between them
+        exact[::2] = (_HUNK.sub(self._without_secret_context, text) for text in exact[::2])
+        masked = list(exact)
+        masked[::2] = ("".join(map(self._masked_line, t.splitlines(True))) for t in exact[::2])
+        masked[1::2] = map(self._masked_data, exact[1::2])
+        return "".join(masked), masked != exact
 
     def _set_in(self, text: str) -> list[Found]:
         """Return where a text sets one of the secrets that are ordinary words."""
@@ -203,6 +210,15 @@ class Masker:
 
     def _masked_line(self, line: str) -> str:
         return line[0] + self.masked(line[1:]) if line[0] in "+- " else self.masked(line)
+
+    def _masked_data(self, data: str) -> str:
+        """Leave out the two files of a binary patch if either has a secret, as UTF-16 text may."""
+        for literal in re.findall(r"^literal \d+\n((?:.+\n)+)", data, re.MULTILINE):
+            packed = base64.b85decode("".join(line[1:] for line in literal.split()))
+            text, _ = exact_text(zlib.decompress(packed))
+            if self.masked(text) != text:
+                return f"GIT binary patch\n{MASK}\n\n"
+        return data
 
     def _without_secret_context(self, hunk: re.Match[str]) -> str:
         """Shorten a hunk's context so that it stops short of a secret, and `git apply` takes it.
@@ -253,7 +269,8 @@ class Masker:
                 counts[name] += 1
                 marks[form] = f"«{name}»" if counts[name] == 1 else f"«{name} form_{counts[name]}»"
 
-        for forms_of in (lambda value: [value], _echoed_forms):  # a value outranks another's echo
+        # A value outranks another's echo. The last form is that of a UTF-16 file, printed as it is.
+        for forms_of in (lambda value: [value], _echoed_forms, lambda value: ["\0".join(value)]):
             for value, name in secrets.items():
                 for form in forms_of(value):
                     if not _ORDINARY.fullmatch(form):

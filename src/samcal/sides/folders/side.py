@@ -26,6 +26,7 @@ from samcal.sides.folders.changes import (
 )
 from samcal.sides.interface import Side
 from samcal.sides.patches import file_patch, git_mode
+from samcal.textfiles import exact_text
 from samcal.workspaces import Files, Place
 from samcal.workspaces.entries import (
     Contents,
@@ -149,7 +150,8 @@ def texts_in(entries: Mapping[str, Entry | None], differs: bool) -> Iterator[Tex
     """Yield the files that are to be searched for secrets."""
     for path, entry in entries.items():
         if entry and worth_searching(path, entry.size, differs):
-            yield Text(path, os.fsdecode(text_of(entry) or b""))
+            text, _ = exact_text(entry.read())
+            yield Text(path, "" if "\0" in text else text.removeprefix("\ufeff"))
 
 
 def _inside(change: PathChange, path: str) -> Inside:
