@@ -18,4 +18,14 @@ def test_a_full_stop_after_a_word_makes_no_new_value_or_label():
     Path("runs.csv").write_text("os,result\n" + "linux,ok\nmac,bad\n" * 4 + "linux.,ok.\n")
     past = read_past_runs("runs.csv", None, ())
     assert (past.columns["os"].values, past.labels) == (["linux", "mac"], ["ok", "bad"])
-    assert past.notes == ['In os, "linux." was taken for "linux".']
+    assert past.notes == [
+        'In result, "ok." was taken for "ok".',
+        'In os, "linux." was taken for "linux".',
+    ]
+
+
+@pytest.mark.parametrize("text", ["src/", "example.com", "cannot open a", "1"])
+def test_a_full_stop_after_anything_else_may_be_the_cause(text):
+    Path("runs.csv").write_text("at,result\n" + f"{text},{text}\n{text}.,{text}.\nxx,ok\n" * 4)
+    past = read_past_runs("runs.csv", None, ())
+    assert len(past.columns["at"].values) == len(past.labels) == 3

@@ -51,6 +51,7 @@ _OUTCOME_TITLE = re.compile(
     r"fail(ed|ures?|s)?|crash(ed)?|duration|elapsed|runtime|seconds)($|[^a-z])"
 )
 _SENTENCE = re.compile(r"[^-\s]\S*( \S+){2}")  # of three words or more, and no list of options
+_WORD_WITH_A_STOP = re.compile(r"[^\W\d_]{2,}\.")
 _MOST_RARE_LABELS = 20  # More, and most of them in one row alone, are measurements or messages.
 _LEAST_AGREEMENT_TO_RESTATE = 0.98
 _MOST_FILLED_IF_ERRORS = 0.8  # Fewer empty labels are likelier to be unfinished runs, or totals.
@@ -142,7 +143,9 @@ def read_past_runs(given: Any, label: str | None, ignore: Iterable[str]) -> Past
     elif not all(label_cells):
         notes.append(f"An empty {say_name(label_title)} was taken for the label None.")
     if table.objects is None:
-        texts = _merge_spellings(Counter(label_cells[index] for index in labelled))
+        counts = Counter(label_cells[index] for index in labelled)
+        texts, notes_on_spellings = _merge_spellings(label_title, counts)
+        notes += notes_on_spellings
         labels = [read_label(texts[label_cells[index]], None) for index in labelled]
     else:
         labels = [_as_label(table.objects[label_column][index]) for index in labelled]
@@ -300,18 +303,24 @@ def _is_measured(column: FeatureColumn, label_numbers: NDArray[np.int64]) -> boo
     return bool(gaps.sum() > 1 and disagreeing <= _MOST_EXCEPTIONS_IF_MEASURED * gaps.sum())
 
 
-def _merge_spellings(counts: Counter[str]) -> dict[str, str]:
-    """Map each cell to the commonest that differs from it only in spacing, case or a full stop.
+def _merge_spellings(title: str, counts: Counter[str]) -> tuple[dict[str, str], list[str]]:
+    """Map each cell to the commonest that differs from it only in spacing or case, with a note.
 
-    That holds for words. In an option or a single letter, every character matters.
+    In an option or a single letter, case matters. A full stop is ignored only after a lone word,
+    since it may be the very cause in `src/.`, in `example.com.` or in a message.
     """
     commonest: dict[str, str] = {}
     merged = {}
+    notes: list[str] = []
     for cell, _ in counts.most_common():
-        text = unguard(cell)
-        is_word = len(text) > 1 and text[0].isalnum()
-        merged[cell] = commonest.setdefault(fold(text).removesuffix(".") if is_word else text, text)
-    return merged
+        text = spelling = unguard(cell)
+        if len(text) > 1 and text[0].isalnum():
+            spelling = fold(text[:-1] if _WORD_WITH_A_STOP.fullmatch(text) else text)
+        merged[cell] = commonest.setdefault(spelling, text)
+        if merged[cell] != text and not notes:
+            taken = f"{_say_cell(cell)} was taken for {_say_cell(merged[cell])}"
+            notes.append(f"In {say_name(title)}, {taken}.")
+    return merged, notes
 
 
 class _Reader:
@@ -428,7 +437,7 @@ class _Reader:
         return self._ordered({cell: cell for cell in amounts}, amounts.get, [])
 
     def _categories(self) -> FeatureColumn | _Aside:
-        merged = _merge_spellings(self._counts)
+        merged, notes = _merge_spellings(self._title, self._counts)
         categories = {cell: text or None for cell, text in merged.items()}
         values = list(dict.fromkeys(categories[cell] for cell in self._counts))
         filled_count = len(self._cells) - self._counts[""]
@@ -436,12 +445,7 @@ class _Reader:
         seldom_repeat = len(values) > max(_MOST_RARE_CATEGORIES, filled_count // 2)
         if never_repeat or seldom_repeat or len(values) > MAX_CATEGORIES:
             return _Aside.ID
-        notes = [
-            f"In {self._name}, {_say_cell(cell)} was taken for {_say_cell(text)}."
-            for cell, text in merged.items()
-            if unguard(cell) != text
-        ]
-        return self._listed(values, categories, notes[:1])
+        return self._listed(values, categories, notes)
 
     def _ordered(
         self, by_cell: Mapping[str, Value], order: Callable[[Any], Any], notes: Sequence[str]
