@@ -158,10 +158,12 @@ class Hunt(ABC):
 
     def has_other_values(self) -> bool:
         """Tell whether the cause fails the bad end's check with other values, and is no mend."""
-        runs = self.answers_at(self.smallest)
+        if not self.judge.has_other_values(
+            self.failure, self.bad_run, self.answers_at(self.smallest)
+        ):
+            return False
         without_it = self.trials_at(self.bad_end_without(self.culprits()))
-        is_no_mend = any(trial.outcome is not Outcome.PASS for trial in without_it)
-        return is_no_mend and self.judge.has_other_values(self.failure, self.bad_run, runs)
+        return any(trial.outcome is not Outcome.PASS for trial in without_it)
 
     def is_for_want_of(self, undone: int, answer: Answer) -> bool:
         """Tell whether a run's error points at some pieces that it lacked."""
