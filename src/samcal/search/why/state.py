@@ -73,13 +73,13 @@ class Review:
 
     def hunts_of_causes(self) -> list[Hunt]:
         """Return the hunts that have a cause. A change that only needs an earlier one is none."""
-        first, *later = self.hunts
-        hunts, undone = [first], first.culprits()
-        for hunt in later if first.settings.find_all else ():
+        first = self.hunts[0]
+        hunts, undone = [first], 0
+        for earlier, hunt in itertools.pairwise(self.hunts) if first.settings.find_all else ():
+            undone |= earlier.culprits()
             run = hunt.bad_run
             if first.outcome_of(run) is Outcome.FAIL or not first.is_for_want_of(undone, run):
                 hunts.append(hunt)
-            undone |= hunt.culprits()
         return hunts
 
     def notes_clash(self, hunt: Hunt, mix: Mix) -> bool:
