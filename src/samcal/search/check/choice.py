@@ -17,15 +17,14 @@ import heapq
 import itertools
 import math
 import random
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from samcal.search.learn.covering import is_wide
-from samcal.space.features.regions import Region
-from samcal.space.features.row_sets import RowSet, members
+from samcal.search.learn.rule_fitting import rules_of
+from samcal.space.features.row_sets import RowSet, by_label, members
 from samcal.space.features.space import Row, Space
 from samcal.space.rule_lists.explanation import Explanation
 from samcal.space.rule_lists.ordering import LabelledRegion
@@ -72,19 +71,18 @@ class _Rules:
         self.baseline = explanation.baseline
         self._causes = explanation.causes
         self._points = points
-        self._with_label: Counter[int] = Counter()
-        for index, row in enumerate(points.rows):
-            if row in output.label_of:
-                self._with_label[output.label_of[row]] |= 1 << index
+        self._with_label = by_label(map(output.label_of.get, points.rows))
+        self._with_label.pop(None, 0)  # the points whose label is in doubt for this output
         self.usual = self._with_label[explanation.usual]
         self.showing = list(map(self._showing, self._causes))
 
         # An option such as `--help` passes whatever else is set, and so would hide a new conflict.
-        cases = explanation.theory.cases if isinstance(explanation.theory, RuleList) else ()
-        whole = Region(points.space)
-        exits = (whole.within(cube) for cube, label in cases if label == explanation.usual)
-        is_usual_elsewhere = cases and explanation.otherwise == explanation.usual
-        in_exits = points.inside_any(filter(None, exits)) if is_usual_elsewhere else 0
+        in_exits = 0
+        if isinstance(explanation.theory, RuleList) and explanation.otherwise == explanation.usual:
+            rules = rules_of(explanation.theory, points.space)
+            in_exits = points.inside_any(
+                each.region for each in rules if each.label == explanation.usual
+            )
         self.past_exits = self.usual & ~in_exits or self.usual
 
     def sides_of_conditions(self) -> Iterator[int]:
@@ -112,8 +110,7 @@ class _Rules:
     def _showing(self, cause: LabelledRegion) -> int:
         """Return the points that a rule decides; if it can, those that no other rule explains."""
         points = self._points
-        deciding = points.inside(cause.region) & self._with_label[cause.label]
-        deciding &= ~points.inside_any(other.region for other in cause.unless)
+        deciding = cause.among(points) & self._with_label[cause.label]
         alike = (each for each in self._causes if each.label == cause.label and each is not cause)
         return deciding & ~points.inside_any(other.region for other in alike) or deciding
 

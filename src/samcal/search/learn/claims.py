@@ -22,7 +22,7 @@ from samcal.space.features.row_sets import RowSet
 from samcal.space.features.space import Feature, Space, Test
 from samcal.space.rule_lists.explanation import usual_label
 from samcal.space.rule_lists.theories import RuleList, Theory, label_at, size_of, tests_of
-from samcal.space.trees.translation import tree_of
+from samcal.space.trees.tree import tree_of
 from samcal.space.values import show_point
 from samcal.space.wording import counted, say_name, say_share, say_value, shorten
 

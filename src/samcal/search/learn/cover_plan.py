@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
+from functools import cache, partial
 
 from samcal.search.interface import Request
 from samcal.search.learn.covering import (
@@ -47,7 +47,10 @@ class CoverStage:
 
     def __init__(self, facts: Facts) -> None:
         self._facts = facts
-        self._seen_by_label: dict[int, Combinations] = {}  # these outlast each theory
+        # The combinations that were seen with a label outlast each theory.
+        self._seen = cache(
+            lambda label, strength: Combinations(facts.space, facts.rows_by_label[label], strength)
+        )
         self.start(None)
 
     def start(self, theory: Theory | None) -> None:
@@ -78,7 +81,8 @@ class CoverStage:
             return None
         if not self._strength:
             return simple_use(self._facts, theory, pending)
-        plan = self._plan = self._plan or self._new_plan(theory)
+        seen = self._seen(self._usual, self._strength)
+        plan = self._plan = self._plan or CoveragePlan(self._facts, theory, self._usual, seen)
         check = plan.check_outside(2, pending, seed)
         if check or is_early:
             return check
@@ -97,14 +101,6 @@ class CoverStage:
         # The long hunt for a second label has a covering of triples of its own.
         has_rules = isinstance(theory, RuleList) and theory.cases
         return TOP_STRENGTH if has_rules and len(space) <= _MOST_FEATURES_FOR_TRIPLES else 2
-
-    def _new_plan(self, theory: Theory) -> CoveragePlan:
-        facts, label = self._facts, self._usual
-        seen = self._seen_by_label.get(label)
-        if seen is None or seen.top_strength != self._strength:
-            seen = Combinations(facts.space, facts.rows_by_label[label], self._strength)
-            self._seen_by_label[label] = seen
-        return CoveragePlan(facts, theory, label, seen)
 
 
 # The runs that a rule list needs before it is claimed: outside its rules, and inside each.
@@ -317,14 +313,10 @@ _MOST_CURES_NAMED = 3  # A message that names more is likely to list a whole gro
 
 def simple_use(facts: Facts, theory: Theory, pending: Sequence[Row]) -> Request | None:
     """Return a simple point that is still to be run."""
-    for use in _simple_uses(facts, theory, pending):
-        if (
-            use.row not in facts.label_of
-            and use.row not in pending
-            and facts.domain.allows(use.row)
-        ):
-            return use
-    return None
+    uses = (use for use in _simple_uses(facts, theory, pending) if use.row not in facts.label_of)
+    return next(
+        (use for use in uses if use.row not in pending and facts.domain.allows(use.row)), None
+    )
 
 
 def _simple_uses(facts: Facts, theory: Theory, pending: Sequence[Row]) -> Iterator[Request]:

@@ -163,8 +163,7 @@ def _mark(table: NDArray[np.uint8], held: NDArray[np.bool_]) -> None:
 def _held_together(held: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """Mark the pairs that some row has. For many rows, a product of matrices is far the fastest."""
     matrix = held.astype(np.float32)
-    together: NDArray[np.bool_] = matrix.T @ matrix > 0
-    return together
+    return np.asarray(matrix.T @ matrix > 0)
 
 
 # Zones: sets of allowed points that are described by a theory, such as where no rule holds.
@@ -185,11 +184,7 @@ class Zone:
         self.space = domain.space
         self.bound = set(range(len(domain.space))) if domain.require else set()
         self._solver = solver = RegionSolver(domain, (0,) * len(domain.space))
-        self._literal_of = cache(
-            lambda setting: solver.takes(
-                setting.feature, range(setting.position, setting.position + 1)
-            )
-        )
+        self._takes = cache(lambda feature, at: solver.takes(feature, range(at, at + 1)))
         self._literals: list[int] = []
         self._last_found: Row | None = None
 
@@ -210,7 +205,7 @@ class Zone:
 
     def without(self, settings: Sequence[Setting]) -> Zone:
         """Return the part of this zone that has none of these settings."""
-        literals = [-self._literal_of(setting) for setting in settings]
+        literals = [-self._takes(*setting) for setting in settings]
         return self._narrowed(literals, (setting.feature for setting in settings))
 
     def admits(self, settings: Iterable[Setting]) -> bool:
@@ -219,7 +214,7 @@ class Zone:
         last = self._last_found
         if last is not None and all(last[feature] == position for feature, position in bound):
             return True
-        row = self._solver.find([*self._literals, *map(self._literal_of, bound)])
+        row = self._solver.find([*self._literals, *itertools.starmap(self._takes, bound)])
         self._last_found = row or last
         return row is not None
 
@@ -236,16 +231,15 @@ class Zone:
         )
         chosen: dict[int, Setting] = {}
         for setting in (*first, *(Setting(*pair) for pair in enumerate(wanted)), *anything):
-            if setting.feature in chosen:
-                continue
-            if setting.feature not in self.bound or self.admits([*chosen.values(), setting]):
+            is_open, is_free = setting.feature not in chosen, setting.feature not in self.bound
+            if is_open and (is_free or self.admits([*chosen.values(), setting])):
                 chosen[setting.feature] = setting
         return tuple(chosen[feature].position for feature in range(len(sizes)))
 
     def point_like(self, wanted: Row, settings: Iterable[Setting]) -> Row | None:
         """Return a point of the zone that has these settings, and otherwise resembles `wanted`."""
         self._solver.near = wanted
-        return self._solver.find([*self._literals, *map(self._literal_of, settings)])
+        return self._solver.find([*self._literals, *itertools.starmap(self._takes, settings)])
 
     def _narrowed(self, literals: Sequence[int], features: Iterable[int]) -> Zone:
         part = copy.copy(self)
@@ -286,12 +280,10 @@ class Covering:
         up_to = min(up_to, self._seen.top_strength)
         while self._strength_done < up_to:
             gap = next(self._gaps(self._seen, self._strength_done + 1), None)
-            if gap:
-                self._first_unfinished = gap[0]
+            self._first_unfinished = gap[0] if gap else 0
             if gap or self._is_too_hard:
                 break
             self._strength_done += 1
-            self._first_unfinished = 0
         return min(self._strength_done, up_to)
 
     def has_gaps(self, up_to: int) -> bool:

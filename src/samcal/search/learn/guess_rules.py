@@ -238,11 +238,14 @@ def _savings(agreeing: Integers, runs: Integers, labels: Integers, table: RunTab
     others = runs - agreeing
     all_agreeing = counts[labels]
     all_others = total - all_agreeing
-    savings = (
-        two_label_lengths(all_agreeing, all_others, total)
-        - two_label_lengths(agreeing, others, total)
-        - two_label_lengths(all_agreeing - agreeing, all_others - others, total)
-    )
+    of_halves, of_wholes = _log_gammas(1 << total.bit_length())
+
+    def lengths(first: Integers, second: Integers) -> Floats:
+        """Return `labels_length` for many groups at once, each with so many runs of two labels."""
+        return np.asarray(of_wholes[first + second] - of_halves[first] - of_halves[second])
+
+    outside = lengths(all_agreeing - agreeing, all_others - others)
+    savings = lengths(all_agreeing, all_others) - lengths(agreeing, others) - outside
     return np.where(agreeing * total >= all_agreeing * runs, savings, -np.inf)
 
 
@@ -320,13 +323,6 @@ def labels_length(counts: Floats) -> float:
     totals = sum(map(math.lgamma, (counts.sum(axis=1) + 1).tolist()))
     present = counts[counts > 0] + prior
     return totals - sum(map(math.lgamma, present.tolist())) + len(present) * math.lgamma(prior)
-
-
-def two_label_lengths(first: Integers, second: Integers, most_runs: int) -> Floats:
-    """Return `labels_length` for many groups at once, each with so many runs of two labels."""
-    of_halves, of_wholes = _log_gammas(1 << most_runs.bit_length())
-    lengths: Floats = of_wholes[first + second] - of_halves[first] - of_halves[second]
-    return lengths
 
 
 @functools.lru_cache(maxsize=8)

@@ -131,13 +131,9 @@ def predictions(theory: Theory, rows: Integers) -> Integers:
 
 def entropy(counts: Floats) -> Floats:
     """Return the nats that it takes to write labels down, given their counts on the last axis."""
-    nats: Floats = _times_log(counts.sum(axis=-1)) - _times_log(counts).sum(axis=-1)
-    return nats
-
-
-def _times_log(counts: Floats) -> Floats:
-    product: Floats = counts * np.log(np.maximum(counts, 1))
-    return product
+    totals = counts.sum(axis=-1)
+    by_label = counts * np.log(np.maximum(counts, 1))
+    return np.asarray(totals * np.log(np.maximum(totals, 1)) - by_label.sum(axis=-1))
 
 
 def _midway(positions: Integers) -> Integers:

@@ -8,8 +8,7 @@ from dataclasses import dataclass, field
 from samcal.search.labels import LabelMeaning
 from samcal.search.learn.strategy import Strategy
 from samcal.search.origin import Origin
-from samcal.space.trees.translation import Numbering
-from samcal.space.values import Label, label_key
+from samcal.space.values import Label, Numbering, label_key
 
 
 @dataclass

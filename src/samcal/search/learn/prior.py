@@ -14,10 +14,10 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from samcal.engines.heuristic import ANY_RULES, NO_RULE, ONE_RULE
+from samcal.search.learn.rule_fitting import Rule, rules_of
 from samcal.space.features.regions import Region
 from samcal.space.features.space import Cube, Feature, Space, Test, count_of
 from samcal.space.rule_lists.theories import RuleList, Theory
-from samcal.space.trees.nodes import leaves
 
 _VARIED = -1.0  # in place of a chance: let each suspect draw its own
 # Each value of a category gets a base in each leaf or rule, while that makes at most so many.
@@ -47,12 +47,9 @@ class Base(NamedTuple):
 def bases_of(theory: Theory, space: Space) -> Iterator[Base]:
     """Yield the bases: anywhere, inside a leaf or a rule, just outside one, and at thresholds."""
     is_list = isinstance(theory, RuleList)
-    if isinstance(theory, RuleList):
-        cubes = [cube for cube, _ in theory.cases if cube]
-        room_inside, room_outside = ONE_RULE, NO_RULE
-    else:
-        cubes = [_without_redundant_tests(path) for path, _ in leaves(theory) if path]
-        room_inside = room_outside = ANY_RULES
+    rules = [rule for rule in rules_of(theory, space) if rule.region.limits]
+    cubes = [rule.region.cube() for rule in rules]
+    room_inside, room_outside = (ONE_RULE, NO_RULE) if is_list else (ANY_RULES, ANY_RULES)
     # More leaves or rules are more ways to err, so their total weight grows, but only slowly.
     share = max(len(cubes), 1) ** -0.5
 
@@ -64,12 +61,12 @@ def bases_of(theory: Theory, space: Space) -> Iterator[Base]:
     if cubes:
         # Among the features that matter, anything may happen.
         yield Base((), weight=1.0, more_chance=0.85, baseline_chance=0.5, known_feature_chance=0.95)
-    if isinstance(theory, RuleList) and cubes:
+    if is_list and cubes:
         # One more cause like the others.
         yield Base((), weight=1 / share, more_chance=0.65, baseline_chance=0.1, room=room_outside)
         # Anywhere, however many rules hold.
         yield Base((), weight=0.3, more_chance=0.85)
-        yield from _precedence_bases(theory, space)
+        yield from _precedence_bases(rules, cubes)
 
     parts = [(cube, room_inside) for cube in cubes]
     if is_list:
@@ -166,53 +163,33 @@ def _edge_bases(cube: Cube, weight: float, is_list: bool, space: Space) -> Itera
             yield Base(first_value_outside, weight=weight, more_chance=0.2, room=NO_RULE)
 
 
-def _precedence_bases(theory: RuleList, space: Space) -> Iterator[Base]:
+def _precedence_bases(rules: list[Rule], cubes: list[Cube]) -> Iterator[Base]:
     """Yield, for each rule, a cube where it should beat later rules of other labels all at once."""
-    if len({label for _, label in theory.cases}) < 2:
-        return
-    for index, (cube, label) in enumerate(theory.cases):
-        whole_rule = Region(space).within(cube)
-        if not whole_rule:
-            continue
+    for index, rule in enumerate(rules):
         # An earlier rule, or one with the same label, would hide whether this one wins.
-        masking = [
-            other_cube
-            for other_index, (other_cube, other_label) in enumerate(theory.cases)
-            if other_index < index or other_label == label
-        ]
-        masking.remove(cube)
-        contested = whole_rule
-        for rival_cube, rival_label in theory.cases[index + 1 :]:
-            if rival_label == label:
-                continue
-            overlap = contested.within(rival_cube)
+        masking, rivals = cubes[:index], []
+        for later, cube in zip(rules[index + 1 :], cubes[index + 1 :], strict=True):
+            if later.label == rule.label:
+                masking.append(cube)
+            else:
+                rivals.append(cube)
+        contested = rule.region
+        for rival in rivals:
+            overlap = contested.within(rival)
             if overlap and _part_outside(overlap, masking):
                 contested = overlap
-        unmasked = _part_outside(contested, masking)
-        if unmasked and contested != whole_rule:
+        if contested != rule.region and (unmasked := _part_outside(contested, masking)):
             yield Base(unmasked.cube(), weight=0.2)
 
 
 def _part_outside(region: Region, cubes: Sequence[Cube]) -> Region | None:
     """Return a part of the region that meets none of the cubes, if a greedy search finds one."""
     for cube in cubes:
-        if region.within(cube) is None:
-            continue
-        exits = (region.where(test, not holds) for test, holds in cube)
-        outside = next(filter(None, exits), None)
-        if outside is None:
-            return None
-        region = outside
+        if region.within(cube):
+            outside = next(
+                filter(None, (region.where(test, not holds) for test, holds in cube)), None
+            )
+            if outside is None:
+                return None
+            region = outside
     return region
-
-
-def _without_redundant_tests(path: Cube) -> Cube:
-    """Return a tree's path without the tests that a later one on the same feature implies."""
-    kept: dict[tuple[int, int, bool], tuple[Test, bool]] = {}
-    for test, holds in path:
-        if not test.ordered and holds:  # "is this value" implies every earlier "is not that one"
-            kept = {key: literal for key, literal in kept.items() if key[0] != test.feature}
-        # Thresholds in one direction share a key, so the last and tightest replaces the others.
-        position = 0 if test.ordered else test.position
-        kept[test.feature, position, holds] = test, holds
-    return tuple(kept.values())

@@ -1,8 +1,8 @@
 """What can be done to a list of rules with no new run: order it, shorten it, or guess the rest.
 
-A rule gives its label to a *region*: the points whose
-features are each within some *limits*. The first rule that holds a point *decides* it, and a point
-in no rule gets the label `otherwise`. A list *fits* if it decides every fact rightly.
+A rule gives its label to a *region*: the points whose features are each within some *limits*. The
+first rule that holds a point *decides* it, and a point in no rule gets the label `otherwise`. A
+list *fits* if it decides every fact rightly.
 """
 
 from __future__ import annotations
@@ -84,20 +84,17 @@ def _is_named(facts: Facts, rule: Rule) -> bool:
 def put_in_order(facts: Facts, rules: Sequence[Rule]) -> list[Rule] | Conflict:
     """Order the rules so that none decides a fact wrongly, or else return the least conflict."""
     ordered = []
-    unplaced = [(rule, facts.inside(rule.region)) for rule in rules]
+    unplaced = [(rule, facts.inside(rule.region) & ~facts.with_label[rule.label]) for rule in rules]
     undecided = facts.everyone
     while unplaced:
-        conflicts = []
-        for index, (rule, inside) in enumerate(unplaced):
-            wrong = inside & undecided & ~facts.with_label[rule.label]
-            if not wrong:
-                ordered.append(rule)
-                undecided &= ~inside
-                del unplaced[index]
-                break
-            conflicts.append((rule, wrong))
-        else:
-            return Conflict(*min(conflicts, key=lambda conflict: conflict[1].bit_count()))
+        safe = (index for index, (_, wrong) in enumerate(unplaced) if not wrong & undecided)
+        index = next(safe, None)
+        if index is None:
+            conflicts = (Conflict(rule, wrong & undecided) for rule, wrong in unplaced)
+            return min(conflicts, key=lambda conflict: conflict.wrong.bit_count())
+        rule, _ = unplaced.pop(index)
+        ordered.append(rule)
+        undecided &= ~facts.inside(rule.region)
     return ordered
 
 
@@ -175,19 +172,14 @@ def _merge_with_similar(facts: Facts, rule: Rule, rules: Sequence[Rule], wrong: 
     """Widen a rule's region over the rules of its label that differ in one feature only."""
     region = rule.region
     for other in rules:
-        other_limits = other.region.limits
-        if other.label != rule.label or other_limits.keys() != region.limits.keys():
-            continue
-        differing = [
-            feature for feature, kept in region.limits.items() if kept != other_limits[feature]
-        ]
-        if len(differing) != 1:
-            continue
-        feature = differing[0]
-        both = (region.limits[feature], other_limits[feature])
-        wider = region.with_positions(feature, spanning(facts.space, feature, *both))
-        if not facts.inside(wider) & wrong:
-            region = wider
+        ours, theirs = region.limits, other.region.limits
+        if other.label == rule.label and ours.keys() == theirs.keys():
+            differing = [feature for feature in ours if ours[feature] != theirs[feature]]
+            if len(differing) == 1:
+                (feature,) = differing
+                both = spanning(facts.space, feature, ours[feature], theirs[feature])
+                wider = region.with_positions(feature, both)
+                region = region if facts.inside(wider) & wrong else wider
     return region
 
 
@@ -222,12 +214,11 @@ def _with_one_condition_less(region: Region) -> Iterator[Region]:
 
 def _drop_spare_rules(facts: Facts, rules: list[Rule], otherwise: int) -> list[Rule]:
     """Drop each rule whose facts the others decide rightly, trying the longest rules first."""
-    labels = [rule.label for rule in rules]
     insides = [facts.inside(rule.region) for rule in rules]  # emptied for a rule that is dropped
 
     def decided_rightly(undecided: FactSet) -> bool:
-        for inside, label in zip(insides, labels, strict=True):
-            if inside & undecided & ~facts.with_label[label]:
+        for inside, rule in zip(insides, rules, strict=True):
+            if inside & undecided & ~facts.with_label[rule.label]:
                 return False
             undecided &= ~inside
         return not undecided & ~facts.with_label[otherwise]

@@ -150,7 +150,8 @@ class Prober:
     """
 
     def __init__(self, grower: RuleGrower, label: int, other_rules: Sequence[Rule]) -> None:
-        self._facts, self._domain, self._bisect = grower.facts, grower.facts.domain, grower.bisect
+        self._facts, self._domain = grower.facts, grower.facts.domain
+        self._bisect = grower.bisect
         self._label = label
         self._otherwise = otherwise = grower.theory.otherwise
         self._explained_regions = [rule.region for rule in other_rules if rule.label == label]
@@ -321,15 +322,15 @@ class Prober:
             return rule
         for position in candidates:
             held = rule.region.positions(feature)
-            if position in held:
-                continue
             addition = rule.region.with_positions(feature, (position,))
-            row = self._domain.find(addition.cube(), near)
-            if not row or self._passing_inside(addition):
-                continue
-            if (yield from self._shows_new_cause(row)):
-                wider = rule.region.with_positions(feature, tuple(sorted({position, *held})))
-                rule = rule._replace(region=wider)
+            row = None if position in held else self._domain.find(addition.cube(), near)
+            if (
+                row
+                and not self._passing_inside(addition)
+                and (yield from self._shows_new_cause(row))
+            ):
+                wider = spanning(space, feature, held, (position,))
+                rule = rule._replace(region=rule.region.with_positions(feature, wider))
         return rule
 
     def _passing_inside(self, region: Region) -> FactSet:

@@ -36,15 +36,6 @@ MOST_TESTS = 12  # half a million cubes; each further test triples the time of e
 _FREE = 2
 
 
-class Level(NamedTuple):
-    """The cubes of one level. The other arrays have a row for each, and a column per free test."""
-
-    cubes: Array
-    free_tests: Array
-    if_false: Array  # the child in which that test fails
-    if_true: Array
-
-
 def is_small(evidence: Evidence) -> bool:
     """Return whether there is one output, and few features, all of two values with no order."""
     space = evidence.domain.space
@@ -53,17 +44,19 @@ def is_small(evidence: Evidence) -> bool:
 
 
 @functools.lru_cache(maxsize=128)
-def level(tests: int, fixed: int) -> Level:
-    """Return the cubes that fix so many of the tests."""
+def level(tests: int, fixed: int) -> tuple[Array, Array, Array]:
+    """Return the cubes that fix so many tests, and their children where a test fails and holds.
+
+    The children have a row for each cube, and a column for each of its free tests.
+    """
     free_counts = np.zeros(1, np.int8)
     for _ in range(tests):
         free_counts = np.concatenate([free_counts, free_counts, free_counts + 1])
     cubes = np.flatnonzero(free_counts == tests - fixed).astype(np.int32)
     places = 3 ** np.arange(tests, dtype=np.int32)
     _, columns = np.nonzero(cubes[:, None] // places % 3 == _FREE)
-    free_tests = columns.reshape(len(cubes), tests - fixed).astype(np.int8)
-    if_true = cubes[:, None] - places[free_tests]
-    return Level(cubes, free_tests, if_true - places[free_tests], if_true)
+    steps = places[columns.reshape(len(cubes), tests - fixed)]
+    return cubes, cubes[:, None] - 2 * steps, cubes[:, None] - steps
 
 
 def over_cubes(by_point: Array, combine: np.ufunc) -> Array:
@@ -134,7 +127,7 @@ class SmallestTrees:
         self.pure = over_cubes(lowest, np.minimum) >= self.labels
         self._leaves = np.where(self.pure, np.int16(1), np.int16(_NO_FIT))
         for fixed in reversed(range(min(depth, len(tests)))):
-            cubes, _, if_false, if_true = level(len(tests), fixed)
+            cubes, if_false, if_true = level(len(tests), fixed)
             mixed = np.flatnonzero(~self.pure[cubes])
             by_test = self._leaves[if_false[mixed]] + self._leaves[if_true[mixed]]
             self._leaves[cubes[mixed]] = by_test.min(axis=1, initial=_NO_FIT)
@@ -241,7 +234,7 @@ class SmallProver:
         flow = np.zeros(3**count, np.float32)
         flow[-1] = 1  # the root
         for fixed in range(self._depth):
-            cubes, _, if_false, if_true = level(count, fixed)
+            cubes, if_false, if_true = level(count, fixed)
             reached = np.flatnonzero(flow[cubes])
             if_false, if_true = if_false[reached], if_true[reached]
             viable = self._trees.fits[if_false] & self._trees.fits[if_true]
@@ -317,8 +310,14 @@ class SmallHunter:
         as_given = self._cubes_of(bases)
         drawn = self._draw(bases, as_given, sorted({test.feature for test in tests_of(theory)}))
         swept = self._sweep(bases, as_given)
-        both = _Suspects(*map(np.concatenate, zip(drawn, swept, strict=True)))
-        self._suspects = self._merged(both)
+        masks, values, rooms, weights = map(np.concatenate, zip(drawn, swept, strict=True))
+
+        # Join equal suspects, and add up their weights. More room than is ever needed is alike.
+        rooms = np.minimum(rooms, self._rules_held.max())
+        keys = self._cube_numbers(masks, values) * (ANY_RULES + 1) + rooms
+        _, first, place = np.unique(keys, return_index=True, return_inverse=True)
+        weights = np.bincount(place, weights)
+        self._suspects = _Suspects(masks[first], values[first], rooms[first], weights)
         self._points_applied = 0
 
     def _not_cleared_by(self, rows: Sequence[Row]) -> _Suspects:
@@ -390,16 +389,7 @@ class SmallHunter:
         weights = np.full(_DRAWS, total_weight / _DRAWS)
         return _Suspects(masks, values, as_given.rooms[drawn], weights)
 
-    def _merged(self, suspects: _Suspects) -> _Suspects:
-        """Join equal suspects, and add up their weights."""
-        masks, values, rooms, weights = suspects
-        rooms = np.minimum(rooms, self._rules_held.max())  # more room than is ever needed is alike
-        keys = self._cube_numbers(masks, values) * (ANY_RULES + 1) + rooms
-        _, first, place = np.unique(keys, return_index=True, return_inverse=True)
-        return _Suspects(masks[first], values[first], rooms[first], np.bincount(place, weights))
-
     def _cube_numbers(self, masks: Array, values: Array) -> Array:
         """Return the numbers that cubes have in the lattice."""
         in_base_3, every_feature = self._points.in_base_3, (1 << self._points.count) - 1
-        numbers: Array = in_base_3[values] + 2 * in_base_3[masks ^ every_feature]
-        return numbers
+        return np.asarray(in_base_3[values] + 2 * in_base_3[masks ^ every_feature])

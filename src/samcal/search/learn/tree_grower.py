@@ -15,8 +15,7 @@ from samcal.space.features.regions import Region
 from samcal.space.features.row_sets import members
 from samcal.space.features.space import Row, Test
 from samcal.space.rule_lists.theories import deciding
-from samcal.space.trees.branches import MAX_DEPTH
-from samcal.space.trees.nodes import Node, Split, leaf_count, predict
+from samcal.space.trees.nodes import MAX_DEPTH, Node, Split, leaf_count, predict
 
 MAX_LEAVES = 2_000  # a larger tree explains nothing to a reader
 
