@@ -49,7 +49,7 @@ class Contest:
     def __init__(self, facts: Facts) -> None:
         self._facts = facts
         self.leader: Grower = RuleGrower(facts, [], 0)
-        self._is_wide = len(facts.space) >= _FEWEST_FEATURES_OF_WIDE and not facts.evidence.shared
+        self._is_wide = len(facts.space) >= _FEWEST_FEATURES_OF_WIDE
         self._last_mended = self.theory
         self._size_at_next_challenge = 0.0
 
@@ -93,8 +93,7 @@ class Contest:
         """Return the leader's tree, or else one of the working tests that fits, if any is found."""
         if isinstance(self.leader, TreeGrower):
             return self.leader.theory
-        tests = self._facts.working_tests
-        return fit_tree(self._facts, tests) if tests else None
+        return fit_tree(self._facts, self._facts.working_tests)
 
     def _challenge(self) -> None:
         """Fit rivals to the facts, and give the lead to the best if it is clearly shorter."""

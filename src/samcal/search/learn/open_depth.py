@@ -107,7 +107,6 @@ class OpenStrategy(Strategy):
             contest.leader.polish()
         changed = contest.theory is not self._streak_theory or contest.fits != self._streak_fits
         if changed:
-            self._quota.note_broken_streak(self._streak["check"], self._size)
             self._start_streak()
         else:
             self._quota.note_checks_passed(self._streak["check"], contest.theory, self._size)

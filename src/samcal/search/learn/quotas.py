@@ -65,9 +65,6 @@ _CHECKS_UNTIL_OUT_OF_FLUX = 24
 # done again only once the size has changed by one part in `_REPLAN_DIVISOR`.
 _LARGE_SIZE = 80
 _REPLAN_DIVISOR = 6
-# Among many outputs one late surprise foretells another, so the quota is at least so many times
-# the longest streak that ended in one.
-_PATIENCE = 2
 _SHARE_FOR_PROOF = 0.65  # held back, because a run towards a proof tests the theory too
 
 
@@ -84,7 +81,7 @@ class Quota:
         self.in_flux = False
         self._space, self._shared = evidence.domain.space, evidence.shared
         self._asked_for = settings.checks
-        self._size = self._longest_broken_streak = 0
+        self._size = 0
         # The uniform checks that end a search.
         self.uniform_with_proof = self.uniform_without_proof = _UNIFORM_WITH_PROOF
         if settings.checks is not None:
@@ -108,10 +105,6 @@ class Quota:
             self.in_flux = False
             self._plan(theory, size)
 
-    def note_broken_streak(self, passed: int, size: int) -> None:
-        if self._shared and size:
-            self._longest_broken_streak = max(self._longest_broken_streak, passed)
-
     def worth_finishing(self, points_run: int, size: int) -> bool:
         """Return whether it is cheap to run all points left, which proves with no assumption."""
         share = _FINISHING_SHARE
@@ -124,8 +117,7 @@ class Quota:
     def _plan(self, theory: Theory, size: int) -> None:
         self.theory, self._size = theory, size
         if self._asked_for is None:
-            by_theory = _aimed_checks(theory, size + 1, self._space, self._shared)
-            self.checks = max(by_theory, _PATIENCE * self._longest_broken_streak)
+            self.checks = _aimed_checks(theory, size + 1, self._space, self._shared)
         else:
             fewest = _FEWEST_CHECKS + _FEWEST_CHECKS_PER_LEAF * (size + 1)
             self.checks = max(self._asked_for - self.uniform_with_proof, fewest)

@@ -218,7 +218,7 @@ class Prober:
         """Return the exit of one or two values that a cure belongs to, if it cures other rules."""
         facts, witness = self._facts, rule.witness
         reports_errors = facts.success is not None or facts.evidence.message_at(witness)
-        if facts.evidence.shared or not reports_errors or facts.label_of[cured] != self._otherwise:
+        if not reports_errors or facts.label_of[cured] != self._otherwise:
             return None
         changes = facts.changes(witness, cured).limits
         if cure not in changes:
@@ -348,7 +348,7 @@ class Prober:
             # A value with which the rule has been seen to hold is no cure on its own.
             seen_to_hold = shown_by_rule & facts.having(feature, values)
             odds[feature] = _ODDS_OF_UNLIKELY_CURE if seen_to_hold else 1.0
-        return odds if facts.evidence.shared else self._favouring_familiar(odds)
+        return self._favouring_familiar(odds)
 
     def _odds_of_causes(self, anchor: Row, partial: Row, row: Row) -> dict[int, float]:
         """Weigh each change that `row` has beyond `partial` as being part of the cause.
@@ -378,8 +378,7 @@ class Prober:
         familiar = set(self._features_in_rules)
         mentions = len(self._features_in_rules)
         reuse_rate = (mentions - len(familiar) + 0.5) / (mentions + 1)
-        if not facts.evidence.shared:
-            familiar.update(test.feature for test in facts.working_tests)
+        familiar.update(test.feature for test in facts.working_tests)
         factor = 1 + reuse_rate * len(facts.space) / max(len(familiar), 1)
         for feature in familiar & odds.keys():
             odds[feature] *= factor

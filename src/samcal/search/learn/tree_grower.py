@@ -193,7 +193,7 @@ def smallest_tree(facts: Facts, fitted: Node) -> Node:
 def guess_tree(facts: Facts, likely_tests: Iterable[Test] = ()) -> Node | None:
     """Return a tree that fits: of the working tests and these if possible, and else of any."""
     preferred = facts.working_tests.union(likely_tests)
-    tree = fit_tree(facts, preferred) if preferred else None
+    tree = fit_tree(facts, preferred)
     if tree is not None:
         return tree
     tests_at_seen_values = (
@@ -209,4 +209,4 @@ def guess_tree(facts: Facts, likely_tests: Iterable[Test] = ()) -> Node | None:
 def _needs_no_kernel(facts: Facts, tests: set[Test]) -> bool:
     """Return whether to fit in plain NumPy. Many outputs refit too often for that."""
     most_tests = MOST_TESTS if is_small(facts.evidence) else _MOST_TESTS_WITHOUT_KERNEL
-    return len(tests) <= most_tests and not facts.evidence.shared
+    return len(tests) <= (0 if facts.evidence.shared else most_tests)
