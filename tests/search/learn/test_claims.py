@@ -50,7 +50,7 @@ def test_a_finished_journal_costs_only_four_controls(monkeypatch, jobs):
     result = samcal.learn(box, 12, journal="j")
     box.calls.clear()
     # A later version of samcal may want more checks, and the answer must stand all the same.
-    monkeypatch.setattr("samcal.search.learn.quotas._BASE_CHECKS", 300)
+    monkeypatch.setattr("samcal.search.learn.checks._BASE_CHECKS", 300)
     again = samcal.learn(box, 12, journal="j", jobs=jobs)
     assert (again.status, again.tree) == (result.status, result.tree)
     assert len(box.calls) == 4

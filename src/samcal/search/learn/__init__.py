@@ -6,9 +6,12 @@ replay of the runs, which is how a journal is resumed.
 
 Start with these, in this order:
 
-    session.py       `LearnSearch`: hands out points, takes their labels, and gives the result
-    picker.py        chooses the next run from what the strategies want, and says why
+    session.py       `LearnSearch`: hands out points, takes their labels, and makes the controls
+    evidence.py      the table of runs, what they printed, and the facts about each output
+    outputs.py       groups the outputs that have always agreed, so that they share a strategy
+    picker.py        lists the kinds of run, most urgent first, and chooses the next
     strategy.py      the base class of the strategies, and the terms that they share
+    judges.py        settle a point's label when runs may err
     claims.py        turns a strategy's assessment into the `Result`, and words it
 
 The strategies:
@@ -18,19 +21,15 @@ The strategies:
 
 The stages of the open strategy, in order:
 
-    contest.py       keeps the theory in the shorter of two forms, each grown by `bisection.py`:
+    contest.py       keeps the theory in the shorter of two forms; see `grower.py` for both:
     tree_grower.py     a tree, by refitting it and splitting its leaves
     rule_grower.py     a list of rules, by finding causes and their cures; see `rule_fitting.py`
     cover_plan.py    lists the combinations of values that must be run; see `covering.py`
-    checks/          where to aim the runs that test a theory, and how many to make
-    closing.py       tries for a proof
+    checks.py        where exceptions hide, and how many checks to make; `hunter.py` aims them
     irregular.py     gives up once more rules would not pay
 
-What all strategies share:
+Besides those:
 
-    evidence.py      which points were run, what they printed, and the facts of each output
-    outputs.py       groups the outputs that have always agreed, so that they share a strategy
-    judges.py        settle a point's label when runs may err
-    guessing/        the theory that is shown when nothing is established
+    guesses.py       the theory that is shown when nothing is established
     small.py         stands in for the compiled kernels over a dozen flags
 """

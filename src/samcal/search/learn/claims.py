@@ -117,10 +117,8 @@ def _strength_covered(strategy: Strategy, assessment: Assessment) -> int:
     if evidence.complete:
         return len(space)
     lists_the_usual_label = isinstance(theory, RuleList) and theory.otherwise != usual
-    has_unsure_rules = size_of(theory) and (
-        lists_the_usual_label or not strategy.judge.trusts_one_run
-    )
-    if has_wide_range(space) or has_unsure_rules:
+    has_unsure_rules = lists_the_usual_label or not strategy.judge.trusts_one_run
+    if has_wide_range(space) or (size_of(theory) and has_unsure_rules):
         return 0
     rows = [row for row, label in strategy.labelled_runs() if label == usual]
     return covered_strength(strategy.domain, theory, usual, rows)

@@ -129,8 +129,10 @@ class Contest:
     def _cost(self, grower: Grower) -> float:
         """Return the length of a grower's theory, on a scale that is fair to both forms."""
         size = grower.size
-        if grower.overgrown or not isinstance(grower.theory, RuleList):
-            return math.inf if grower.overgrown else size
+        if grower.overgrown:
+            return math.inf
+        if not isinstance(grower.theory, RuleList):
+            return size
         two_way = _count_two_way_tests(grower.theory, self._facts.space)
         surcharge = _TWO_WAY_SURCHARGE * two_way if 2 * two_way > size else 0
         per_test = _LIST_COST_PER_TEST_IF_WIDE if self._is_wide else _LIST_COST_PER_TEST

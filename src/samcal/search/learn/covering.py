@@ -441,9 +441,8 @@ def covered_strength(domain: Domain, theory: Theory, usual: int, rows: Sequence[
         for number in range(start, len(runs_with)) if more else ():
             setting = seen.settings[number]
             next_start = seen.numbers_of[setting.feature].stop
-            if not is_covered(
-                (*settings, setting), holding & runs_with[number], next_start, more - 1
-            ):
+            still_holding = holding & runs_with[number]
+            if not is_covered((*settings, setting), still_holding, next_start, more - 1):
                 return False
         return True
 

@@ -224,10 +224,10 @@ class Facts(RowSet):
                 continue
             if not self.space.features[feature].ordered:
                 limits[feature] = (new,)
+            elif new > old:
+                limits[feature] = range(new, self.space.sizes[feature])
             else:
-                limits[feature] = (
-                    range(new, self.space.sizes[feature]) if new > old else range(new + 1)
-                )
+                limits[feature] = range(new + 1)
         return Region(self.space, limits)
 
     def labels(self) -> NDArray[np.int64]:

@@ -193,11 +193,10 @@ class ProofStrategy(Strategy):
             self._engine.load([each for each in self.facts.answers if each[0] not in left_out])
             return self._engine.proved()
 
-        self._checks_passed = len(checks)
+        needed = 0
         if checks and not holds_with_first(0):
-            self._checks_passed -= bisect.bisect_left(
-                range(len(checks)), True, key=holds_with_first
-            )
+            needed = bisect.bisect_left(range(len(checks)), True, key=holds_with_first)
+        self._checks_passed = len(checks) - needed
 
 
 # The strategy for a given depth under noise: ask until one tree is likely enough, then check.

@@ -174,9 +174,8 @@ def _tests_that_divide(space: Space, rows: Integers, most_tests: int) -> list[Te
                 cuts = cuts[np.linspace(0, len(cuts), thresholds + 2)[1:-1].astype(int)]
             tests += [Test(index, cut, ordered=True) for cut in cuts.tolist()]
         elif len(positions) > 1:  # Of two values, only the second has a test.
-            tests += [
-                Test(index, each) for each in positions.tolist() if each in feature.test_positions
-            ]
+            tested = (each for each in positions.tolist() if each in feature.test_positions)
+            tests += [Test(index, position) for position in tested]
     return tests
 
 

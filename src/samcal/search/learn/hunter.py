@@ -21,8 +21,8 @@ from samcal.engines.heuristic.suspects import (
     draw_suspects,
 )
 from samcal.engines.jit import WORD, Array, generator_seed, words
+from samcal.search.learn.checks import bases_of, positions_of
 from samcal.search.learn.evidence import Evidence, Pending
-from samcal.search.learn.prior import bases_of, positions_of
 from samcal.space.constraints.domain import Domain
 from samcal.space.constraints.formulas import All, Formula, Not
 from samcal.space.features.regions import Region
@@ -64,7 +64,7 @@ class Hunter:
 
     - A *literal* is a test with an outcome, and a *cube* is the points that meet some literals.
     - A *suspect* is a cube in which a theory might be wrong. Suspects are drawn at random from
-      the theory's *bases*, which the module `prior` lists.
+      the theory's *bases*, which the module `checks` lists.
     - A run inside a suspect *clears* it. But one cause hides another, so the rules of a list are
       *guards*: the run counts only if no more of them hold than the suspect has *room* for.
     - The *grid* numbers the tests that suspects may use, for the kernels. In it, a feature is an

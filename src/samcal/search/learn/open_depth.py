@@ -6,11 +6,14 @@ import dataclasses
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import TYPE_CHECKING
 
+from samcal.engines.exact.limits import deepest
+from samcal.engines.protocol import LabelledRow
 from samcal.errors import FlakyError
 from samcal.search.interface import Request
-from samcal.search.learn import quotas
-from samcal.search.learn.closing import ClosingStage, closing_stage_for
+from samcal.search.learn.checks import Quota, error_bound
 from samcal.search.learn.contest import Contest
 from samcal.search.learn.cover_plan import CoverStage
 from samcal.search.learn.evidence import Pending, count_pending
@@ -21,11 +24,22 @@ from samcal.search.learn.judges import (
     Votes,
     noise_explains,
 )
-from samcal.search.learn.small import is_small
-from samcal.search.learn.strategy import Assessment, Question, Strategy, requests
+from samcal.search.learn.small import SmallProver, is_small
+from samcal.search.learn.strategy import (
+    Assessment,
+    Question,
+    Strategy,
+    question_under_noise,
+    requests,
+    with_predictions,
+)
 from samcal.search.results import Reason, Role
-from samcal.space.features.space import Row
+from samcal.space.features.space import Row, Test
 from samcal.space.rule_lists.theories import Theory, as_tree, label_at, size_of
+from samcal.space.trees.nodes import Node, height
+
+if TYPE_CHECKING:
+    from samcal.engines.exact.engine import ExactEngine
 
 # These count towards the quota.
 _AIMED_ROLES: tuple[Role, ...] = ("check", "cover", "example", "proof")
@@ -44,7 +58,7 @@ class OpenStrategy(Strategy):
 
     It goes through these stages, and back to the first whenever a run surprises it:
 
-    1. Grow. The *contest* mends its theory until that fits all answers, and asks for the runs
+    1. Grow. The *contest* mends its theory until that fits all facts, and asks for the runs
        that it needs to do so. A theory's *size* is its number of tests.
     2. Check. The theory must predict a *quota* of aimed checks in a row. Its *streak* is the new
        points that were run since it last changed. Early in the streak it counts as *promising*:
@@ -64,7 +78,7 @@ class OpenStrategy(Strategy):
     def _reset(self) -> None:
         self._contest = Contest(self.facts)
         self._cover = CoverStage(self.facts)
-        self._quota = quotas.Quota(self.evidence, self.settings)
+        self._quota = Quota(self.evidence, self.settings)
         self._watch = IrregularityWatch(self, self._contest)
         self._doubts = _Doubts(self)
         self._theories_measured = 0  # how many have faced uniform checks
@@ -80,9 +94,8 @@ class OpenStrategy(Strategy):
         self._quota.turn_to(contest.theory, self._size)
         # Coverage is a goal only if one pass means much, and the user has set no quota.
         is_goal = self._has_own_quota and not self.evidence.shared
-        self._cover.start(
-            contest.theory if is_goal and contest.fits and not self._quota.in_flux else None
-        )
+        may_cover = is_goal and contest.fits and not self._quota.in_flux
+        self._cover.start(contest.theory if may_cover else None)
         if self._cover.suffices:
             self._quota.checks = 0
         if contest.fits:
@@ -199,12 +212,9 @@ class OpenStrategy(Strategy):
     def expects_kernels(self) -> bool:
         if self.evidence.shared or self.settings.noise:
             return True
-        needs_none = is_small(self.evidence) or self._cover.suffices
-        return (
-            not needs_none
-            and self._contest.fits
-            and len(self.facts.rows) >= _FACTS_BEFORE_COMPILING
-        )
+        if is_small(self.evidence) or self._cover.suffices:
+            return False
+        return self._contest.fits and len(self.facts.rows) >= _FACTS_BEFORE_COMPILING
 
     def best_theory(self) -> Theory:
         return self._watch.found.theory if self._watch.found else self._contest.theory
@@ -234,7 +244,7 @@ class OpenStrategy(Strategy):
             reason: Reason | None = "size limit" if contest.leader.overgrown else None
             guess = contest.provisional_theory() if self.facts.rows else 0
             return Assessment("stopped", guess, checks=checks, reason=reason)
-        error_rate = quotas.error_bound(uniform, self._theories_measured, self.settings.confidence)
+        error_rate = error_bound(uniform, self._theories_measured, self.settings.confidence)
         closing = self._closing_stage().assess()
         return dataclasses.replace(closing, checks=checks, uniform=uniform, error_rate=error_rate)
 
@@ -316,3 +326,168 @@ class _Doubts:
                 f"{runs} runs contradict other runs at the same point; raise noise, or use flaky "
                 "if a failure comes only sometimes"
             )
+
+
+# The closing stages, which try to claim more for a theory than that it passed its checks.
+#
+# They use the exact engine, which considers every tree up to a *bound* on the depth. Its cost is
+# counted in *cubes*, the regions of the nodes that such trees can have, and only bounds that are
+# cheap are tried.
+
+
+# These trade the depth that can be proved against the time that the user waits for it.
+_CHEAP_CUBES = 1_000_000
+_CHEAP_CUBES_AMONG_MANY = 250_000  # each output has a proof of its own
+_CHEAP_CUBES_UNDER_NOISE = 150_000
+_CHEAP_READS_PER_CUBE = 30  # a read is one answer taken into one set of tests
+_ANSWERS_EXPECTED_UNDER_NOISE = 200
+_LOADING_DISCOUNT = 8  # answers that are loaded together cost far less than one by one
+_MOST_ANSWERS = 6_000  # that a proof starts from; fewer can only leave more trees
+_MOST_LEAVES = 256  # no proof is cheap for a larger tree
+
+# These trade the strength of the claim against runs.
+_RUNS_FOR_A_FIRST_BOUND = 48
+_MOST_RUNS_FOR_LARGER_BOUNDS = 44
+_FULL_EFFORT_QUOTA = 40  # below about this quota of checks, larger bounds get ever fewer runs
+
+
+class ClosingStage:
+    """The plainest stage, which asks nothing, and claims only that the checks were passed."""
+
+    def __init__(self, strategy: Strategy, tree: Node | None) -> None:
+        """Close a strategy's theory. `tree` is the same function, or None if that is large."""
+        self._strategy = strategy
+        self._theory = strategy.best_theory()
+        self._tree = tree
+        self._proved_bound: int | None = None
+
+    def question(self, pending: Pending, runs_spent: int, seed: int) -> Question | None:
+        """Return a point towards a stronger claim. `runs_spent` counts those asked so far."""
+        return None
+
+    def proved(self) -> bool:
+        """Return whether the facts prove the theory for some bound."""
+        return False
+
+    def assess(self) -> Assessment:
+        """Return what can be claimed. A bound that some function exceeds makes just a test."""
+        bound = self._proved_bound if self.proved() else None
+        any_depth = self._strategy.domain.space.any_depth
+        if bound is not None and bound >= any_depth:
+            return Assessment("proved", self._theory, any_depth, nested=self._tree)
+        return Assessment("tested", self._theory, bound, nested=self._tree)
+
+
+class ClosingProof(ClosingStage):
+    """A proof over all features, at ever larger bounds, for as long as that is cheap."""
+
+    def __init__(self, strategy: Strategy, tree: Node, quota: int) -> None:
+        """Size the proof by `quota`, the theory's number of checks: few deserve no long one."""
+        super().__init__(strategy, tree)
+        known, tests = len(strategy.facts.rows), strategy.domain.space.test_count
+        answers = max(quota, min(known, _MOST_ANSWERS) // _LOADING_DISCOUNT)
+        cubes = _CHEAP_CUBES_AMONG_MANY if strategy.evidence.shared else _CHEAP_CUBES
+        self._bounds = range(height(tree), _cheap_bound(tests, answers, cubes) + 1)  # still to try
+        self._engine: ExactEngine | SmallProver | None = None  # for the first of them
+        self._facts_when_tried = -1
+        self._runs_for_larger_bounds = min(
+            _MOST_RUNS_FOR_LARGER_BOUNDS, quota * quota // _FULL_EFFORT_QUOTA
+        )
+        # The oldest and the newest are kept: the first may be known runs, and the last are aimed.
+        half = _MOST_ANSWERS // 2
+        self._skipped = range(half, max(half, known - half))
+
+    def question(self, pending: Pending, runs_spent: int, seed: int) -> Question | None:
+        """Return a point towards the next bound, unless that is too many runs away."""
+        allowance = self._runs_for_larger_bounds if self.proved() else _RUNS_FOR_A_FIRST_BOUND
+        # The checks that are owed would be run in any case, and these runs take their place.
+        runs_left = max(allowance - runs_spent, self._strategy.checks_owed(pending))
+        if self._engine is None or runs_left <= 0:
+            return None
+        self._engine.load(with_predictions(self._answers(), pending, self._theory))
+        row = self._engine.question(seed)
+        if row is None or self._engine.questions_left() > runs_left:
+            return None
+        return Question(row, partial(self._engine.reasons, row))
+
+    def proved(self) -> bool:
+        """Take every bound that the facts prove with no further run, and say if there is any."""
+        fact_count = len(self._strategy.facts.rows)
+        while self._bounds and fact_count != self._facts_when_tried:
+            self._engine = self._engine or self._new_engine(self._bounds[0])
+            self._engine.load(self._answers())
+            if self._engine.proved():
+                self._tree = self._engine.tree()  # a smallest tree of the same function
+                self._proved_bound, self._bounds = self._bounds[0], self._bounds[1:]
+                self._engine = None
+            else:
+                self._facts_when_tried = fact_count
+        return self._proved_bound is not None
+
+    def _new_engine(self, bound: int) -> ExactEngine | SmallProver:
+        domain = self._strategy.domain
+        if is_small(self._strategy.evidence):
+            return SmallProver(domain, bound)
+        from samcal.engines.exact.engine import CHECKING, ExactEngine  # late, as it loads Numba
+
+        return ExactEngine(domain, bound, style=CHECKING)
+
+    def _answers(self) -> list[LabelledRow]:
+        """Return the answers to prove from. The theory fits all, so a proof from some is sound."""
+        answers = self._strategy.facts.answers
+        return answers[: self._skipped.start] + answers[self._skipped.stop :]
+
+
+class ClosingPosterior(ClosingStage):
+    """The stage under noise, which asks until all the runs make one tree likely enough."""
+
+    def __init__(self, strategy: Strategy, tree: Node, bound: int, tests: set[Test] | None) -> None:
+        """Start the stage, assuming that only `tests` matter. None assumes nothing."""
+        from samcal.engines.exact.engine import ExactEngine  # late, as it loads Numba
+
+        super().__init__(strategy, tree)
+        self._engine = ExactEngine(strategy.domain, bound, strategy.settings.noise, tests)
+        self._bound = bound
+        self._assumed_tests = None if tests is None else len(tests)
+
+    def question(self, pending: Pending, runs_spent: int, seed: int) -> Question | None:
+        runs = with_predictions(self._strategy.labelled_runs(), pending, self._theory)
+        return question_under_noise(self._engine, runs, self._strategy.settings.confidence, seed)
+
+    def assess(self) -> Assessment:
+        engine = self._engine
+        engine.load(self._strategy.labelled_runs())
+        if not engine.sure(self._strategy.settings.confidence):
+            return Assessment("stopped", self._theory, nested=self._tree)
+        return Assessment("likely", engine.tree(), self._bound, assumed_tests=self._assumed_tests)
+
+
+def closing_stage_for(strategy: Strategy, quota: int) -> ClosingStage:
+    """Return the strongest stage that is cheap for a strategy's theory, which must fit."""
+    space = strategy.domain.space
+    tree = as_tree(strategy.best_theory(), space, _MOST_LEAVES)
+    if tree is None or strategy.settings.flaky:
+        return ClosingStage(strategy, tree)
+    if not strategy.settings.noise:
+        return ClosingProof(strategy, tree, quota)
+
+    # Under noise, try all tests first, and then only those that were seen to matter.
+    tree_depth = max(1, height(tree))
+    working_tests = set(strategy.facts.working_tests)
+    for count, tests in ((space.test_count, None), (len(working_tests), working_tests)):
+        cheap = _cheap_bound(
+            count, _ANSWERS_EXPECTED_UNDER_NOISE, _CHEAP_CUBES_UNDER_NOISE, noisy=True
+        )
+        bound = min(tree_depth + 1, cheap)
+        if bound >= min(tree_depth, count):
+            return ClosingPosterior(strategy, tree, bound, tests)
+    return ClosingStage(strategy, tree)
+
+
+def _cheap_bound(tests: int, answers: int, cubes: int, noisy: bool = False) -> int:
+    """Return the largest bound that fits in so many cubes, and takes the answers in quickly."""
+    bound = deepest(tests, cubes, noisy)
+    most_reads = _CHEAP_READS_PER_CUBE * cubes
+    while bound > 0 and answers * math.comb(tests, min(bound - 1, tests // 2)) > most_reads:
+        bound -= 1
+    return bound

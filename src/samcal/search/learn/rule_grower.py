@@ -324,11 +324,9 @@ class Prober:
             held = rule.region.positions(feature)
             addition = rule.region.with_positions(feature, (position,))
             row = None if position in held else self._domain.find(addition.cube(), near)
-            if (
-                row
-                and not self._passing_inside(addition)
-                and (yield from self._shows_new_cause(row))
-            ):
+            if row is None or self._passing_inside(addition):
+                continue
+            if (yield from self._shows_new_cause(row)):
                 wider = spanning(space, feature, held, (position,))
                 rule = rule._replace(region=rule.region.with_positions(feature, wider))
         return rule

@@ -132,7 +132,8 @@ class LearnSearch(Search[Result | ManyResult]):
                 f"{shorten(show_point(point), _LONGEST_POINT_SHOWN)} it gave {old!r} and then "
                 f"{new!r}{which_output}. {advice}{'' if is_lasting else _IF_BY_CHANCE}"
             )
-            error.point, error.labels, error._lasting = real_point(point), (old, new), is_lasting
+            error.point, error.labels = real_point(point), (old, new)
+            error._lasting = is_lasting
             raise error
 
     def resume(self, history: History, unattended: bool) -> Rechecks:
@@ -357,10 +358,8 @@ class Controls:
         """Repeat a point that once gave another answer, if the answers have stopped varying."""
         if not self._seems_stuck() or "control" in pending.values():
             return None
-        first_runs = self._first_run_with.items()
-        row = self._evidence.rows[
-            next(run for each, run in first_runs if each != self._streak_answer)
-        ]
+        unlike = (run for each, run in self._first_run_with.items() if each != self._streak_answer)
+        row = self._evidence.rows[next(unlike)]
         reason = "to see that the black box is not stuck on one label"
         return None if row in pending else Request(row, "control", reason)
 

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 
 from samcal.engines.heuristic import ANY_RULES
 from samcal.engines.protocol import LabelledRow
+from samcal.search.learn.checks import Base, bases_of
 from samcal.search.learn.evidence import Evidence, Pending
 from samcal.search.learn.guess_table import meeting, predictions
-from samcal.search.learn.prior import Base, bases_of
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Cube, Row, Test
 from samcal.space.rule_lists.theories import RuleList, Theory, tests_of

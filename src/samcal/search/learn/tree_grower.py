@@ -82,9 +82,8 @@ class TreeGrower(Grower):
             wrong_paths = {deciding(self.theory, row) for row in wrong_rows}
             leaf_total = leaf_count(self.theory)
             refitted = self._refit(leaf_total)
-            if refitted is not None and leaf_count(refitted) < leaf_total + max(
-                len(wrong_paths), 1
-            ):
+            leaves_if_split = leaf_total + max(len(wrong_paths), 1)
+            if refitted is not None and leaf_count(refitted) < leaves_if_split:
                 self.theory, self._wrong = refitted, 0
             if not self._wrong:
                 return
