@@ -14,8 +14,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
-from functools import partial
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -53,10 +52,7 @@ _LEAST_MOVES = 50
 _MOST_MOVES = 1_500
 
 _BLOCK = 32  # neighbouring cubes that are read together; more is quicker, but a less even sample
-# Batches of blocks start small and double, so that a scan stops soon where rivals are plenty.
-_FIRST_BATCH = 64
-_LARGEST_BATCH = 1 << 15
-_SAMPLE_SIZE = MOST_RIVALS // 2
+_SAMPLE_HALF = MOST_RIVALS // 4  # rivals; a sample is drawn in two halves, for two threads
 _RIVALS_PER_CUBE = 4  # at most, so that a sample is spread over many cubes
 _GOLDEN_SECTION = 0.618  # steps of this share of a circle spread evenly, however few are taken
 
@@ -128,68 +124,46 @@ class Endgame:
         answers = self._table.indexed(self._answers)
         while True:
             if self._drawn_size:
-                self._sample: RivalList = self._revisit(answers, self._sample)
-                is_incomplete = self._drawn_size >= _SAMPLE_SIZE
-                if is_incomplete and self._sample.size <= _THIN * self._drawn_size:
-                    self._drawn_size = 0
+                self._revisit(answers)
             if not self._drawn_size:
-                self._sample = self._draw_sample(answers, seed)
-                self._drawn_size = self._sample.size
+                self._draw_sample(answers, seed)
             order = np.random.default_rng(seed).permutation(self._sample.size)
             rivals = self._sample.select(order[:_RIVALS_PER_QUESTION])
             if self.rivals.screen(rivals):
                 return rivals
 
-    def _draw_sample(self, answers: Answers, seed: int) -> RivalList:
-        """Return rivals. If they are fewer than _SAMPLE_SIZE, every cube that has any gave one."""
-        parts: list[RivalList] = []
-        for level in range(self._table.lattice.last_level + 1):
-            for starts in _batches(self._table.lattice.offsets, level, seed):
-                parts += on_threads(partial(self._visit_half, answers, level, starts), 2)
-                if sum(part.size for part in parts) >= _SAMPLE_SIZE:
-                    return RivalList.joined(parts)
-        return RivalList.joined(parts)
+    def _draw_sample(self, answers: Answers, seed: int) -> None:
+        """Scan blocks of cubes in a scattered order, until the sample is full or all are done."""
+        count = self._table.lattice.cube_count // _BLOCK + 1
+        # A stride that shares no factor with the count comes to every block just once.
+        strides = itertools.count(int(count * _GOLDEN_SECTION) + 1)
+        stride = next(stride for stride in strides if math.gcd(stride, count) == 1)
 
-    def _revisit(self, answers: Answers, earlier: RivalList) -> RivalList:
-        """Return the rivals that the cubes of an earlier list have now."""
-        sources = np.sort(earlier.sources)
+        def scan_half(half: int) -> RivalList:
+            starts = (np.arange(half, count, 2) + seed % count) * stride % count * _BLOCK
+            return self._visit(answers, starts, _BLOCK, _SAMPLE_HALF)
+
+        halves = on_threads(scan_half, 2)
+        self._sample = RivalList.joined(halves)
+        # A complete sample has a rival from every cube that has any.
+        self._sample_is_complete = all(half.size < _SAMPLE_HALF for half in halves)
+        self._drawn_size = self._sample.size
+
+    def _revisit(self, answers: Answers) -> None:
+        """Replace the sample by the rivals that its cubes have now, and drop it if it is thin."""
+        sources = np.sort(self._sample.sources)
         sources = sources[np.diff(sources, prepend=-1) > 0]  # `unique` is several times slower
-        by_level = np.split(sources, sources.searchsorted(self._table.lattice.offsets[1:-1]))
-        parts = [
-            self._visit(answers, level, starts, 1, room=len(starts) * _RIVALS_PER_CUBE)
-            for level, starts in enumerate(by_level)
-        ]
-        return RivalList.joined(parts)
+        self._sample = self._visit(answers, sources, 1, len(sources) * _RIVALS_PER_CUBE)
+        if not self._sample_is_complete and self._sample.size <= _THIN * self._drawn_size:
+            self._drawn_size = 0
 
-    def _visit_half(self, answers: Answers, level: int, starts: Array, half: int) -> RivalList:
-        """Return the rivals in every other block, from block `half` on."""
-        room = min(len(starts) * _BLOCK * _RIVALS_PER_CUBE, MOST_RIVALS)
-        return self._visit(answers, level, starts[half::2].copy(), _BLOCK, room)
-
-    def _visit(
-        self, answers: Answers, level: int, starts: Array, span: int, room: int
-    ) -> RivalList:
+    def _visit(self, answers: Answers, starts: Array, span: int, room: int) -> RivalList:
         """Return up to `room` rivals from the `span` indices from each of `starts` on."""
         lattice, reference = self._table.lattice, self.rivals.reference
         rivals = RivalList.with_room(room, lattice.depth)
-        count = _scan(lattice, answers, reference, self._reached, level, starts, span, rivals)
+        count = _scan(lattice, answers, reference, self._reached, starts, span, rivals)
+        rivals.weights[:count] = 1.0
         return rivals.select(slice(count))
-
-
-def _batches(offsets: Array, level: int, seed: int) -> Iterator[Array]:
-    """Yield the first indices of all blocks of a level, in batches and in a scattered order."""
-    level_size = int(offsets[level + 1] - offsets[level])
-    block_count = (level_size + _BLOCK - 1) // _BLOCK
-    # A stride that shares no factor with the count comes to every block just once.
-    strides = itertools.count(int(block_count * _GOLDEN_SECTION) + 1)
-    stride = next(stride for stride in strides if math.gcd(stride, block_count) == 1)
-    done = 0
-    while done < block_count:
-        batch_size = min(done + _FIRST_BATCH, _LARGEST_BATCH, block_count - done)
-        steps = np.arange(done, done + batch_size) + seed % block_count
-        blocks = steps * stride % block_count
-        yield offsets[level] + blocks * _BLOCK
-        done += batch_size
 
 
 @kernel
@@ -216,29 +190,30 @@ def _scan(
     answers: Answers,
     reference: Reference,
     reached: Array,
-    level: int,
     starts: Array,
     span: int,
     rivals: RivalList,
 ) -> int:
     """Write rivals from the reached cubes among the `span` indices from each of `starts` on.
 
-    Return their number. They all weigh the same. With `answers` that are newer than the cells,
-    some may be false, but none is missed.
+    Return their number. With `answers` that are newer than the cells, some may be false, but none
+    is missed.
     """
     work = new_scratch(lattice, answers)
     flow = Flow(0.0, True, BOTH_SIDES, np.zeros(3))  # flat and unrounded, so every leaf is listed
     count, room = variable(0), len(rivals.labels)
     for start in starts:
-        for index in range(start, min(start + span, lattice.offsets[level + 1])):
-            if count < room and (reached[index >> 3] >> (index & 7)) & 1:
-                go_to(lattice, level, index, work)
-                label = select_answers(answers, work.cube, level, work.inside)
-                leaves = list_leaves(lattice, answers, level, index, label, 1.0, flow, work)
-                most = min(count + _RIVALS_PER_CUBE, room)
-                count = keep_rivals(
-                    reference, level, index, flow, work, leaves, rivals, count, most
-                )
-    for rival in range(count):
-        rivals.weights[rival] = 1.0
+        for index in range(start, min(start + span, lattice.offsets[-1])):
+            if count == room:
+                return count
+            if not (reached[index >> 3] >> (index & 7)) & 1:
+                continue
+            level = lattice.last_level
+            while index < lattice.offsets[level]:
+                level -= 1
+            go_to(lattice, level, index, work)
+            label = select_answers(answers, work.cube, level, work.inside)
+            leaves = list_leaves(lattice, answers, level, index, label, 1.0, flow, work)
+            most = min(count + _RIVALS_PER_CUBE, room)
+            count = keep_rivals(reference, level, index, flow, work, leaves, rivals, count, most)
     return count

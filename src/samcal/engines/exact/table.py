@@ -220,10 +220,8 @@ def _combine(
     """Return a cube's log and cost, given those of a leaf on it and those of each split."""
     logs, costs = work.logs, work.costs
     # The prior of a split is factored out of every term, and multiplied in again at the end.
-    if leaf_cost < DEAD:
-        leaf_term = leaf_log + lattice.log_leaf[level] - lattice.log_split[level]
-    else:
-        leaf_term = NEVER
+    leaf_prior = lattice.log_leaf[level] - lattice.log_split[level]
+    leaf_term = leaf_log + leaf_prior if leaf_cost < DEAD else NEVER
     largest = leaf_term
     cost = leaf_cost
     for test in range(lattice.test_count):
@@ -300,7 +298,7 @@ def _write_cheapest_tree(lattice: Lattice, answers: Answers, paths: Array, label
     """Write the `Leaves` of a tree of least cost, and return their number."""
     work = new_scratch(lattice, answers)
     path = np.empty(lattice.depth + 1, np.int64)
-    false_sides = np.empty(lattice.depth + 1, np.int64)  # by level, the index of the split's
+    false_sides = np.empty(lattice.depth + 1, np.int64)  # by level, the index of that side
     leaf_count = level = index = variable(0)
     while True:
         common_label = select_answers(answers, path, level, work.inside)
