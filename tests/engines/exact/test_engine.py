@@ -248,8 +248,9 @@ def test_sweeps_give_the_cells_that_the_plain_pass_does(monkeypatch, features, d
 
 
 @pytest.mark.usefixtures("short_searches")
+@pytest.mark.parametrize("sample", [2, 1_000])
 @pytest.mark.parametrize("seed", range(4))
-def test_the_endgame_stops_only_where_the_plain_engine_has_its_proof(seed, monkeypatch):
+def test_the_endgame_stops_only_where_the_plain_engine_has_its_proof(seed, sample, monkeypatch):
     domain, box, answers = Domain(5), random_box(5, 1, seed), []
     with monkeypatch.context() as patch:
         for name in (
@@ -259,6 +260,7 @@ def test_the_endgame_stops_only_where_the_plain_engine_has_its_proof(seed, monke
         ):
             patch.setattr(f"samcal.engines.exact.{name}", 0)
         patch.setattr("samcal.engines.exact.endgame._MOST_LAG", 100)
+        patch.setattr("samcal.engines.exact.endgame._SAMPLE_HALF", sample)
         engine = ExactEngine(domain, 3 + seed % 2)
         while (row := engine.question(len(answers))) is not None:
             answers.append((row, box(domain.space.decode(row))))

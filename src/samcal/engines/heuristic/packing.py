@@ -13,10 +13,10 @@ A point's *score* is the weight of the suspects that it clears, less 1 for each 
 it is in. A *move* enters one more suspect, and then makes *repairs*: it leaves the forbidden cubes,
 and the guards for which the suspect has no room. The move is undone if the score falls.
 
-To *split* trees, the owners are labels, and the last holds the suspects that may have any label.
-The weights are shares of the trees, so what a point clears is the share that gives each other label
-than the reference tree does. Its score is then the share outside the commonest label: with two, the
-paper's min(|V0|, |V1|) over |V|.
+To *split* trees, each label is an owner, and one more owns the suspects that may have any label.
+The weights are shares of the trees. So what a point clears of one label is the share that gives it
+that label, where the reference tree gives another. Its score is then the share outside the
+commonest label: with two labels, the paper's min(|V0|, |V1|) over |V|.
 """
 
 from __future__ import annotations
@@ -35,7 +35,6 @@ from samcal.space.features.space import Row
 _MOST_SEARCHES = 4  # for one allowed point; after that the caller's solver is quicker
 _MOST_LEAN = 1.2  # above 1, so that some climbs start at the very baseline or its opposite
 _GOOD_ENOUGH = 0.98  # of an even split; climbing on would save next to no runs
-_RECENT = 128  # of more forbidden cubes than this, a repair reads only the last that were entered
 _MOST_REPAIRS = 12  # in one move; the first of a climb may take one more for each guard
 _CANDIDATES = 4  # suspects drawn for one move, which enters the nearest
 _WRONG_GUARDS_DISTANCE = 2  # as many missed literals as it is worth to be in the wrong guards
@@ -62,7 +61,6 @@ class _Board(NamedTuple):
     crossed: Array  # scratch for the cubes that one change enters or leaves
     entered_weight: Array  # by owner and room, the weight of the suspects that the point is in
     guards_held: Array  # by owner, the guards that the point is in; last, the forbidden cubes
-    recent: Array  # a ring of the last forbidden cubes entered; the last entry counts them all
     trail: Array  # the axes that this move changed, with their slots before; [0, 0] counts them
 
 
@@ -75,9 +73,6 @@ def _count_cube(board: _Board, cube: int, sign: int) -> None:
         board.entered_weight[owner, room] += sign * board.items.weights[cube]
     else:
         board.guards_held[owner] += sign
-        if sign > 0 and cube >= board.first_guard[-2]:  # a forbidden cube
-            board.recent[board.recent[-1] % _RECENT] = cube
-            board.recent[-1] += 1
 
 
 @routine
@@ -146,14 +141,9 @@ def _make_true(axes: Axes, board: _Board, literal: int, cube: Array, random_stat
 @routine
 def _draw_repair(axes: Axes, board: _Board, owner: int, cube: Array, random_state: Array) -> int:
     """Draw a literal that leaves one of an owner's guards but not `cube`, or return -1."""
-    guard_count = board.first_guard[owner + 1] - board.first_guard[owner]
-    only_recent = owner == len(board.entered_weight) and guard_count > _RECENT
-    if only_recent:
-        guard_count = min(_RECENT, board.recent[-1])
     repair = -1
     choices = 0
-    for entry in range(guard_count):
-        guard = board.recent[entry] if only_recent else board.first_guard[owner] + entry
+    for guard in range(board.first_guard[owner], board.first_guard[owner + 1]):
         j = 0
         while not board.misses[guard] and board.items.cubes[guard, j] >= 0:
             opposite = board.items.cubes[guard, j] ^ 1
@@ -274,7 +264,6 @@ def pack(
         crossed=np.empty(item_count + 1, np.uint32),
         entered_weight=np.zeros((theory_count, 3), np.float64),
         guards_held=np.zeros(theory_count + 1, np.int64),
-        recent=np.zeros(_RECENT + 1, np.int64),
         trail=np.zeros((longest_move, 2), np.int64),
     )
     for test in range(len(axes.axis)):
