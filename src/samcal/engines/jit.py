@@ -23,6 +23,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.core.caching import FunctionCache
 from numba.extending import lower_builtin, type_callable
 from numpy.typing import NDArray
@@ -115,7 +116,7 @@ def routine(function: _Function) -> _Function:
     return cast(_Function, compiler(function))
 
 
-# A processor does the next two things in one step, but Numba has no word for them. The plain
+# A processor does the next three things in one step, but Numba has no word for them. The plain
 # function says what is meant, and runs when Numba is off. Kernels get the LLVM code after it.
 
 
@@ -130,6 +131,26 @@ def _emit_popcount(_context: Any, builder: Any, _signature: Any, arguments: Any)
 
 type_callable(popcount)(lambda _: lambda word: word)  # from the arguments' types to the result's
 lower_builtin(popcount, types.Integer)(_emit_popcount)
+
+
+def prefetch(array: Array, index: int) -> None:
+    """Start to load an element into the cache. The index may lie past the end."""
+
+
+def _emit_prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array, index = arguments
+    data = context.make_array(signature.args[0])(context, builder, array).data
+    address = builder.bitcast(builder.gep(data, [index]), ir.IntType(8).as_pointer())
+    int32 = ir.IntType(32)
+    function_type = ir.FunctionType(ir.VoidType(), [address.type, int32, int32, int32])
+    function = cgutils.get_or_insert_function(builder.module, function_type, "llvm.prefetch.p0")
+    # The hints say: for reading, to be kept in all caches, as data.
+    builder.call(function, [address, int32(0), int32(3), int32(1)])
+    return context.get_dummy_value()
+
+
+type_callable(prefetch)(lambda _: lambda array, index: types.none)
+lower_builtin(prefetch, types.Array, types.int64)(_emit_prefetch)
 
 
 def narrow(marks: Array, start: int, mask: int, spared: Array) -> None:

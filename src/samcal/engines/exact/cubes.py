@@ -147,13 +147,11 @@ def unrank(choose: Array, rank: int, size: int, tests: Array) -> None:
     """Write into `tests` the set of `size` tests that has this rank."""
     for j in range(size - 1, -1, -1):
         # Bisect for the largest test whose term does not exceed what is left of the rank.
-        low, high = j, choose.shape[1] - 1
-        while high - low > 1:
-            middle = (low + high) >> 1
-            if choose[j + 1, middle] <= rank:
-                low = middle
-            else:
-                high = middle
+        low, span = 0, choose.shape[1] - 1
+        while span > 1:
+            half = span >> 1
+            low += half * (choose[j + 1, unsigned(low + half)] <= rank)  # a branch would be slower
+            span -= half
         tests[j] = low
         rank -= choose[j + 1, low]
 

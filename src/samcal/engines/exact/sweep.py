@@ -51,6 +51,7 @@ from samcal.engines.jit import (
     lowest_bit,
     narrow,
     popcount,
+    prefetch,
     routine,
     unsigned,
 )
@@ -59,6 +60,12 @@ from samcal.engines.jit import (
 # least cost, so that an entry of all zeros means that no split fits.
 SUM = np.dtype([("chance", np.float64), ("saving", np.int64)])
 _PIECES_PER_PART = 8  # a level's work is uneven, so each part takes pieces from all over it
+_PREFETCH_DISTANCE = 20  # sets of tests: far enough to arrive in time, near enough to stay cached
+_CODE_LINE_BITS, _CELL_LINE_BITS = 5, 3  # a 64-byte cache line holds 2^5 codes, or 2^3 cells
+
+_EXP_RANGE = 700  # exp(-700) is close to the smallest normal float64
+_EXP_STEPS = 8  # entries of the table for each unit of the exponent
+_EXP_TABLE = np.exp(-np.arange(_EXP_RANGE * _EXP_STEPS + 1) / _EXP_STEPS)
 
 
 class NewAnswer(NamedTuple):
@@ -113,6 +120,29 @@ def _rank_parents(choose: Array, rest: Array, level: int, parent_ranks: Array) -
 
 
 @routine
+def _look_ahead(stored: Array, place: int, line_bits: int, level: int) -> None:
+    """Start to load a later cube and the other sides of its splits, which a deep table scatters.
+
+    The sides for its first `line_bits` tests share its cache line, and need no load of their own.
+    """
+    later = place + (_PREFETCH_DISTANCE << level)
+    prefetch(stored, later)
+    for j in range(line_bits, level):
+        prefetch(stored, later ^ (1 << j))
+
+
+@routine
+def _exp(x: float) -> float:
+    """Return exp(x) for x from -700 to about 0, within 1e-6 of itself and faster than `exp`.
+
+    The table gives the nearest step above x, and a Taylor series the factor for the remainder.
+    """
+    steps = int(min(-x, float(_EXP_RANGE)) * _EXP_STEPS)
+    y = x + steps / _EXP_STEPS
+    return float(_EXP_TABLE[unsigned(steps)] * (1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y / 24)))))
+
+
+@routine
 def _push(lattice: Lattice, level: int, place: int, first_test: int, rest: _Rest) -> None:
     """Add to its parents' sums the splits that have this living cube on one side."""
     is_folded = level == lattice.folded_level
@@ -125,7 +155,7 @@ def _push(lattice: Lattice, level: int, place: int, first_test: int, rest: _Rest
         other = cells[unsigned(lattice.codes[unsigned(other_place)] if is_folded else other_place)]
         if is_folded or other["cost"] < DEAD:
             parent = rest.sums[unsigned(rest.parent_ranks[j] + (first_test if j else 0))]
-            parent["chance"] += log * other["log"] if is_folded else math.exp(log + other["log"])
+            parent["chance"] += log * other["log"] if is_folded else _exp(log + other["log"])
             parent["saving"] = max(parent["saving"], saving - other["cost"])
 
 
@@ -175,6 +205,7 @@ def _sweep_in_lanes(
         for test in range(start, end):
             place = rest_place + (test << level) + new.truth[unsigned(test)]
             any_alive |= codes[unsigned(place)] != DEAD_CODE
+            _look_ahead(codes, place, _CODE_LINE_BITS, level)
         if not any_alive:
             continue
         if inside_count < 0:
@@ -196,7 +227,9 @@ def _value_cube(
         if lattice.codes[place] != DEAD_CODE:
             lattice.codes[place] = folded_code(lattice, answers, work)
         return bool(lattice.codes[place] != DEAD_CODE)
-    cell = lattice.cells[lattice.offsets[level] + place]
+    cells = lattice.cells[lattice.offsets[level] :]
+    _look_ahead(cells, place, _CELL_LINE_BITS, level)
+    cell = cells[place]
     chance = 0.0
     saving = 0
     for row in range(len(level_sums)):

@@ -68,6 +68,7 @@ _READS_PER_PART = 40_000  # enough to repay waking a thread
 _PARTS_PER_THREAD = 4  # parts take unequal times, so a thread that ends early takes another
 _LONGEST_PART = 64  # in units of _READS_PER_PART, so that the last part keeps no thread waiting
 _MOST_SWEEPERS = 8  # threads; each has sums of its own
+_SCRATCH_BYTES = 16_000_000  # see `Table.__init__`
 _DEEPEST_SWEPT = 5  # the chance of a deeper subtree could underflow
 _MOST_LABELS_COUNTED_EXACTLY = 4
 
@@ -101,6 +102,8 @@ class Table:
         self._changed_rows: set[Row] = set()
         self._any_withdrawn = False
         self._sums: list[Array] = []  # kept between sweeps, which leave them all zero
+        # Having freed a block this big, glibc keeps the passes' scratch memory between calls.
+        np.empty(_SCRATCH_BYTES, np.uint8)
 
     @property
     def is_large(self) -> bool:
