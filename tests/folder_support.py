@@ -1,7 +1,6 @@
 """Writes and reads small folders and repositories for the tests."""
 
 import contextlib
-import itertools
 import os
 import shutil
 import subprocess
@@ -13,8 +12,7 @@ import pytest
 from samcal.boxes.command.process import entering
 from samcal.search.interface import Freshness
 from samcal.sides.changes import Mixture
-from samcal.sides.mixing import Sides, use_of
-from samcal.sides.registry import open_sides
+from samcal.sides.mixing import Sides
 
 needs_git = pytest.mark.skipif(not shutil.which("git"), reason="needs git")
 needs_make = pytest.mark.skipif(not shutil.which("make"), reason="needs make")
@@ -99,16 +97,10 @@ def commit(root, files):
 @contextlib.contextmanager
 def side_of(options, say=print, command=()):
     """Yield the side that some options ask for, with the `Sides` that lay it out as `sides`."""
-    words = [*options.split(), "--"]
-    given = {
-        word: "" if after.startswith("--") else after
-        for word, after in itertools.pairwise(words)
-        if word.startswith("--")
-    }
-    opened = open_sides(given)
-    (side,) = opened.values()
+    sides = Sides(options.split(), command)
+    (side,) = sides.by_key.values()
     side.keep_for_command(command)
-    side.sides = Sides(opened, use=use_of(given, command))
+    side.sides = sides
     with side.sides.in_use(say):
         yield side
 

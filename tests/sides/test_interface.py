@@ -2,6 +2,7 @@
 
 import pytest
 
+from samcal.report.words import name_part
 from samcal.sides.changes import Change
 from samcal.sides.interface import Wording
 
@@ -30,4 +31,4 @@ def test_a_change_and_its_undoing(good, bad, making, undoing):
     ],
 )
 def test_a_part(names, is_step, text):
-    assert Wording().part(Change("a", "x", "y"), names, is_step) == text
+    assert name_part(names, is_step) == text

@@ -33,14 +33,14 @@ class Between:
 def saved(kind, good, bad, ending="txt", **more):
     Path(f"good.{ending}").write_text(good)
     Path(f"bad.{ending}").write_text(bad)
-    options = {f"--good-{kind}": f"good.{ending}", f"--bad-{kind}": f"bad.{ending}"}
+    options = [f"--good-{kind}", f"good.{ending}", f"--bad-{kind}", f"bad.{ending}"]
     return GivenSides(options=options, **more)
 
 
 def test_the_parts_of_a_variable_are_its_entries():
     between = Between("echo $LIBPATH", saved("env", "LIBPATH=/a:/b\n", "LIBPATH=/x:/a:/y\n"))
     assert between.box.parts(("LIBPATH",)).names == ("add /x", "remove /b", "add /y")
-    assert between.sides.shown(between.printed(("LIBPATH", "add /x"))) == "/a:/y"
+    assert between.sides.masker.shown(between.printed(("LIBPATH", "add /x"))) == "/a:/y"
     assert between.box.words("LIBPATH") == {"a", "b", "x", "y"}
 
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from samcal.report.words import say_part
 from samcal.sides import environments, files
 
 
@@ -15,7 +16,7 @@ def file_side(suffix, good, bad):
 
 def said_of_last_part(side):
     edit = side.changes[0].inside.parts[-1]
-    return [files.KIND.wording.part_instruction((), edit, to_bad) for to_bad in (True, False)]
+    return [say_part((), edit, to_bad) for to_bad in (True, False)]
 
 
 @pytest.fixture(autouse=True)

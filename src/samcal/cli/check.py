@@ -32,7 +32,7 @@ def run_check(line: CommandLine, *, as_json: bool, jobs: int, **options: Any) ->
     sides = Sides()
     recorded = task.plan.origin.box
     if isinstance(recorded, PassingDescription) and recorded.passing.side_options and task.ends:
-        sides = reopen_sides(recorded, *map(task.domain.space.decode, task.ends))
+        sides = reopen_sides(recorded, task.domain.space, task.ends, {})
     box = black_box(with_options(problem, {**options, "command": list(line.command)}), sides)
     if box is None:
         raise UsageError("check makes its runs itself, and asks no person")

@@ -8,20 +8,18 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from samcal.boxes.command.process import entering
-from samcal.boxes.command.shell import shell_call
-from samcal.boxes.command.template import Invocation, with_placeholders_filled
+from samcal.boxes.command.template import Passing, Template
 from samcal.boxes.description import CommandDescription, reopen_sides
 from samcal.cli.group import say
-from samcal.cli.two_sides import open_sides_for, sides_among
+from samcal.cli.two_sides import sides_among
 from samcal.errors import BlackBoxError, UsageError, suggest
 from samcal.search.interface import RunKey
-from samcal.sides.changes import unique_name
+from samcal.sides.changes import Mixture, unique_name
 from samcal.sides.interface import scratch_folder
-from samcal.sides.mixing import Sides, left_out_beside, use_of
+from samcal.sides.mixing import SideChange, Sides, left_out_beside
 from samcal.sides.registry import KINDS
 from samcal.space.values import Point
 from samcal.space.wording import printable, shorten
-from samcal.workspaces import Layout
 
 _SIGNALLED = 128  # plus the number of the signal is the exit status, as a shell has it
 _WIDEST_COMMAND = 200  # characters
@@ -41,18 +39,12 @@ def run_trial(
     if bool(command) == bool(shell_line):
         raise UsageError("give a command after --, or else --shell or --journal")
 
-    given = sides_among(options).options
-    words = command or ["sh", "-c", shell_line]
-    sides = Sides(open_sides_for(words, given), use=use_of(given, words))
+    argv = command or ["sh", "-c", shell_line]
+    sides = Sides(sides_among(options).options, argv)
     point = _bind_named_changes(sides, options)
     mixtures = sides.mixtures(point, left_out_beside(sides, options["part"]))
-    with sides.in_use(say), sides.lay_out(mixtures) as layout, scratch_folder() as scratch:
-        if shell_line:
-            texts = {"tmp": scratch, **layout.placeholders}
-            argv = shell_call(shell_line, {name: [text] for name, text in texts.items()}.get)
-        else:
-            argv = [with_placeholders_filled(word, layout.placeholders) for word in command]
-        return _call(Invocation(argv, {}, ""), layout)
+    template = Template(argv, Passing(shell_constants={} if shell_line else None))
+    return _run(sides, mixtures, template, {})
 
 
 def _bind_named_changes(sides: Sides, options: Mapping[str, Any]) -> Point:
@@ -65,7 +57,7 @@ def _bind_named_changes(sides: Sides, options: Mapping[str, Any]) -> Point:
                 what = kind.change_option.parameter
                 raise UsageError(f"the sides differ in no {what} {name!r}{suggest(name, known)}")
             feature = unique_name(name, point)
-            sides.bind(feature, key, name, applied_at=True)
+            sides.bind(feature, SideChange(key, name, applied_at=True))
             point[feature] = True
     return point
 
@@ -86,17 +78,10 @@ def _repeat_recorded_run(journal_path: str, run_number: int | None) -> int:
         raise UsageError(f"{journal_path} has the runs 1 to {len(journal.records)}")
 
     point = journal.space.decode(row)
-    sides = reopen_sides(box, *map(journal.space.decode, journal.ends))
-    sides.recall(journal.opened)
+    sides = reopen_sides(box, journal.space, journal.ends, journal.opened)
     say(f"Running {printable(shorten(box.title, _WIDEST_COMMAND))}")
-    folder = box.folder if box.folder and os.path.isdir(box.folder) else None
-    with (
-        sides.in_use(say),
-        sides.lay_out(sides.mixtures(point, left_out, revision)) as layout,
-        scratch_folder() as scratch,
-    ):
-        invocation = sides.masker.unmarked(box.template.fill(point, scratch, layout))
-        return _call(invocation, layout, folder)
+    mixtures = sides.mixtures(point, left_out, revision)
+    return _run(sides, mixtures, box.template, point, box.present_folder)
 
 
 def _run_of_the_cause(journal_path: str) -> RunKey:
@@ -109,19 +94,27 @@ def _run_of_the_cause(journal_path: str) -> RunKey:
     return cause_workings(cause).key
 
 
-def _call(invocation: Invocation, layout: Layout, folder: str | None = None) -> int:
-    argv, changes = layout.applied_to(invocation.argv, invocation.env)
-    variables = {**os.environ, **changes}
-    folder = layout.folder or folder
-    try:
-        status = subprocess.run(
-            argv,
-            input=invocation.stdin.encode() or None,
-            env={name: text for name, text in variables.items() if text is not None},
-            cwd=None if layout.enter else folder,
-            preexec_fn=layout.enter and entering(layout.enter, folder),
-            check=False,
-        ).returncode
-    except OSError as error:
-        raise BlackBoxError(f"cannot run {invocation.argv[0]}: {error.strerror}") from error
+def _run(
+    sides: Sides,
+    mixtures: Mapping[str, Mixture],
+    template: Template,
+    point: Point,
+    folder: str | None = None,
+) -> int:
+    with sides.in_use(say), sides.lay_out(mixtures) as layout, scratch_folder() as scratch:
+        invocation = sides.masker.unmarked(template.fill(point, scratch, layout))
+        argv, changes = layout.applied_to(invocation.argv, invocation.env)
+        variables = {**os.environ, **changes}
+        folder = layout.folder or folder
+        try:
+            status = subprocess.run(
+                argv,
+                input=invocation.stdin.encode() or None,
+                env={name: text for name, text in variables.items() if text is not None},
+                cwd=None if layout.enter else folder,
+                preexec_fn=layout.enter and entering(layout.enter, folder),
+                check=False,
+            ).returncode
+        except OSError as error:
+            raise BlackBoxError(f"cannot run {invocation.argv[0]}: {error.strerror}") from error
     return status if status >= 0 else _SIGNALLED - status

@@ -7,31 +7,27 @@ import gc
 import json
 import re
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from samcal.boxes.command.box import VersionCommand
-from samcal.boxes.command.template import Route, SideChange, text_of
-from samcal.boxes.description import PassingDescription, argument_changes_of, scripts_and_tests
+from samcal.boxes.command.template import Route, text_of
+from samcal.boxes.description import PassingDescription
 from samcal.errors import UsageError
 from samcal.formats.problem import Problem
 from samcal.run.journal.state import Journal
-from samcal.sides import arguments
 from samcal.sides.arguments import (
-    ArgumentChange,
     MergedLists,
-    Placed,
     Unit,
     compare,
     units_of,
     words_of,
 )
-from samcal.sides.changes import Package, unique_name
-from samcal.sides.interface import GivenOptions, Side
-from samcal.sides.mixing import Sides, masker_of, use_of
+from samcal.sides.changes import Package, normal_package_name, unique_name
+from samcal.sides.mixing import SideChange, Sides
 from samcal.sides.points import BAD, GOOD, Between, between
-from samcal.sides.registry import KINDS, OPTIONS, open_sides, option_words
-from samcal.sides.versions import VersionSource, declared_between
+from samcal.sides.registry import KINDS, OPTIONS
+from samcal.sides.versions import declared_between
 from samcal.space.features.space import Feature, Space
 from samcal.space.values import Point, Value, as_value
 
@@ -45,7 +41,7 @@ class GivenSides:
 
     good: Sequence[str] = ()  # the text of each --good
     bad: Sequence[str] = ()
-    options: GivenOptions = field(default_factory=dict)  # those of the kinds in the registry
+    options: Sequence[str] = ()  # the words that open the kinds in the registry
     version_command: str | None = None
 
     def __bool__(self) -> bool:
@@ -54,17 +50,17 @@ class GivenSides:
 
 def sides_among(options: Mapping[str, Any]) -> GivenSides:
     """Pick the options of the two sides out of those that click has parsed."""
-    given = {}
+    words = []
     for name, option in OPTIONS.items():
-        parsed = options.get(option.parameter)
+        parsed = options.get(option.parameter) or ()
         if parsed is True:
-            given[name] = ""
-        elif parsed and len(parsed) > 1 and not option.is_repeatable:
+            words.append(name)
+        elif len(parsed) > 1 and not option.is_repeatable:
             raise UsageError(f"{name} can be given only once{option.instead_of_repeating}")
-        elif parsed:
-            given[name] = "\0".join(parsed)
+        else:
+            words += [word for value in parsed for word in (name, value)]
     good, bad = (options.get(end) or () for end in ("good", "bad"))
-    sides = GivenSides(good, bad, given, options.get("versions"))
+    sides = GivenSides(good, bad, words, options.get("versions"))
     if sides.version_command is not None and not sides:
         raise UsageError("--versions needs a good and a bad side")
     return sides
@@ -89,40 +85,31 @@ def add_sides(
 
     The journal that is `resumed` may have begun by hand, and so have features for shared arguments.
     """
-    needing_a_command = list(given.options)
-    versions = VersionSource()
-    if given.version_command is not None:
-        needing_a_command.append("--versions")
-        versions.list_versions = VersionCommand(given.version_command)
-    if needing_a_command and not problem.box.is_a_program:
-        raise UsageError(f"{needing_a_command[0]} needs a command as the black box")
+    lister = None if given.version_command is None else VersionCommand(given.version_command)
+    if (given.options or lister) and not problem.box.is_a_program:
+        option = given.options[0] if given.options else "--versions"
+        raise UsageError(f"{option} needs a command as the black box")
     argv = problem.box.argv
-    opened = open_sides_for(argv, given.options)
-    ends = _Ends(problem)
-    masker = masker_of(opened)
+    sides = Sides(given.options, argv)
+    sides.versions.list_versions = lister
+    points = _Points(problem)
     good_words, bad_words = words_of(given.good), words_of(given.bad)
     if argv:
-        masker.take_arguments([*argv, *good_words, *bad_words])
-    good_units, bad_units = units_of(masker.marked(good_words), masker.marked(bad_words))
-    merged = compare(*ends.take_assignments(good_units, bad_units))
-    shared, argument_changes = _as_in_journal(merged, resumed)
-    named_changes = ends.add_arguments(shared, argument_changes, resumed.space if resumed else ())
-
-    lists = {arguments.KEY: arguments.ArgumentSide(shared, named_changes)} if named_changes else {}
-    sides = Sides({**lists, **opened}, versions, masker, use_of(given.options, argv))
-    ends.take_declared_versions(sides)
-    for name in named_changes:
-        sides.bind(name, arguments.KEY, name, ends.bad[name])
-    for key in opened:
-        for name in sides.changes[key]:
-            ends.add_change(sides, key, name)
-    problem.passing.side_options = option_words(given.options)
+        sides.masker.take_arguments([*argv, *good_words, *bad_words])
+    good_units, bad_units = units_of(*sides.masker.marked((good_words, bad_words)))
+    merged = compare(*points.take_assignments(good_units, bad_units))
+    points.add_arguments(sides, _as_in_journal(merged, resumed), resumed.space if resumed else ())
+    points.take_declared_versions(sides)
+    for key in KINDS:
+        for name in sides.changes.get(key, ()):
+            points.add_change(sides, key, name)
+    problem.passing.side_options = list(given.options)
     problem.notes += sides.notes
 
-    if ends.good == ends.bad:
+    if points.good == points.bad:
         message = " ".join(["the good and the bad side do not differ.", *problem.notes])
         raise UsageError(message.removesuffix("."))
-    span = between(ends.good, ends.bad, problem.features or None, problem.require)
+    span = between(points.good, points.bad, problem.features or None, problem.require)
     if span.objects and problem.box.is_a_program:
         raise UsageError(f"{span.objects.swapped[0]!r} needs a value in both --good and --bad")
     problem.features = span.domain.space.to_dict()
@@ -135,20 +122,12 @@ def _as_in_journal(merged: MergedLists, journal: Journal | None) -> MergedLists:
     if journal is None or journal.ends is None or not isinstance(journal.box, PassingDescription):
         return merged
     passing = journal.box.passing
-    changes = argument_changes_of(passing, *map(journal.space.decode, journal.ends))
+    changes = passing.argument_changes(journal.space.decode(journal.ends.bad))
     recorded = MergedLists(passing.shared_arguments, list(changes.values()))
     return recorded if recorded.ends() == merged.ends() else merged
 
 
-def open_sides_for(argv: Sequence[str], options: GivenOptions) -> dict[str, Side]:
-    """Open the sides that the options ask for, so that each mixture has what a command runs."""
-    opened = open_sides(options)
-    for side in opened.values():
-        side.keep_for_command(scripts_and_tests(argv))
-    return opened
-
-
-class _Ends:
+class _Points:
     """Builds the good and the bad point, and gives the problem a route for each new feature."""
 
     def __init__(self, problem: Problem) -> None:
@@ -183,10 +162,9 @@ class _Ends:
                 sides.versions.declared[package.name] = _versions_of(feature, package)
                 del self.good[name], self.bad[name], self._problem.features[name]
 
-    def add_arguments(
-        self, shared: list[Placed], changes: Sequence[ArgumentChange], recorded: Container[str]
-    ) -> dict[str, ArgumentChange]:
+    def add_arguments(self, sides: Sides, merged: MergedLists, recorded: Container[str]) -> None:
         """Add a Boolean for each change, which says whether the argument that names it is there."""
+        shared, changes = merged
         self._problem.passing.shared_arguments = shared
         changes_by_name = {}
         for change in changes:
@@ -204,7 +182,7 @@ class _Ends:
             if name and name not in self.good and is_seen:
                 self.good[name] = self.bad[name] = True
                 self._routes[name] = Route(placed={})
-        return changes_by_name
+        sides.add_arguments(shared, changes_by_name)
 
     def add_change(self, sides: Sides, key: str, name: str) -> None:
         """Add the feature of a change between environments, files or the like."""
@@ -212,7 +190,7 @@ class _Ends:
         self.good[feature], self.bad[feature] = _recorded_values(sides, key, name)
         change = SideChange(key, name, applied_at=self.bad[feature])
         self._routes[feature] = Route(side_change=change)
-        sides.bind(feature, *change)
+        sides.bind(feature, change)
 
     def _parted(self, units: Iterable[Unit]) -> Iterator[Unit]:
         """Part a declared feature from the words after it that cannot be its value."""
@@ -302,11 +280,12 @@ def _versions_of(feature: Feature, package: Package) -> list[str]:
 
 def _package_named(name: str, sides: Sides) -> Package | None:
     """Return the package that has this name, or whose change has."""
+    wanted = normal_package_name(name)
     level = [change for side in sides.by_key.values() for change in side.changes]
     while level:  # The coarse ones come first, since opening a change may be costly.
         for change in level:
             package = change.inside.package
-            if package and _comparable(name) in map(_comparable, (change.name, package.name)):
+            if package and wanted in map(normal_package_name, (change.name, package.name)):
                 return package
         level = [part for each in level if not each.inside.ordered for part in each.inside.parts]
     for key, changes in sides.changes.items():
@@ -316,8 +295,3 @@ def _package_named(name: str, sides: Sides) -> Package | None:
                 "leave the feature out"
             )
     return None
-
-
-def _comparable(name: str) -> str:
-    """Return a name without what Python's packaging ignores in it."""
-    return re.sub(r"[-_.]+", "-", name).lower()

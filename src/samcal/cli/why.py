@@ -70,7 +70,7 @@ def _with_real_values(cause: Cause, sides: Sides) -> dict[str, Any]:
         return {name: words.real_value(name, value) for name, value in values.items()}
 
     def shown(text: Any) -> Any:
-        return sides.shown(text) if isinstance(text, str) else text
+        return sides.masker.shown(text) if isinstance(text, str) else text
 
     members = cause.to_dict()
     for key in ("changes", "point", "undo"):

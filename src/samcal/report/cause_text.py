@@ -176,7 +176,7 @@ class CauseText:
     def _changes_of(self, finding: Finding, pieces: Sequence[NamedPiece]) -> Iterator[TextLine]:
         """Yield the place of each hunk, and a line for each other change."""
         words = self._words.within(finding.step)
-        hunks = [piece for piece in pieces if words.is_a_hunk(piece.path)]
+        hunks = [piece for piece in pieces if self._is_a_hunk(piece.path, finding.step)]
         for hunk in hunks[:_MOST_PARTS]:
             marked = [path for path in finding.marked if path[:2] == hunk.path[:2]]
             yield TextLine(LineStyle.CHANGE, _place(words, marked or [hunk.path]))
@@ -199,6 +199,10 @@ class CauseText:
             values = name, good[name], point[name]
             yield TextLine(LineStyle.CHANGE, words.change(*values), words.edit(*values))
             yield from self._parts(words, parts)
+
+    def _is_a_hunk(self, path: PartPath, step: Step | None) -> bool:
+        parts = self._workings.parts.get((step.name, path[0]) if step else path[:1])
+        return len(path) > 1 and parts is not None and parts.are_hunks
 
     def _is_a_cause(self, finding: Finding) -> bool:
         if self._cause.status != "stopped":
@@ -362,16 +366,13 @@ class CauseText:
             )
             return
         yield TextLine(LineStyle.CHANGE, f"in {self._words.shown(name)}:")
-        yield from self._parts(self._words, parts, undone=True)
+        yield from self._parts(self._words, parts, to_bad=False)
 
     def _parts(
-        self, words: Words, parts: Sequence[NamedPiece], undone: bool = False
+        self, words: Words, parts: Sequence[NamedPiece], to_bad: bool = True
     ) -> Iterator[TextLine]:
         for part in parts[:_MOST_PARTS]:
-            if undone:
-                yield TextLine(LineStyle.PART, words.part_undoing(part.path))
-            else:
-                yield TextLine(LineStyle.PART, words.part(part.path, part.is_step))
+            yield TextLine(LineStyle.PART, words.part(part.path, part.is_step, to_bad))
         if len(parts) > _MOST_PARTS:
             yield TextLine(LineStyle.PART, f"and {counted(len(parts) - _MOST_PARTS, 'more part')}")
 

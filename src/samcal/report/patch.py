@@ -49,28 +49,23 @@ def _together(cause: Cause, findings: Sequence[Finding]) -> RunKey:
     """Return the mixture that has all that any of some findings has."""
     workings = cause_workings(cause)
     assert workings.origin.ends
+    paths = {path for finding in findings for path in finding.key.left_out}
+    left_out = frozenset(path for path in paths if not any(_has(each, path) for each in findings))
     if findings[0].step:
-        paths = {path for finding in findings for path in finding.key.left_out}
-        lacked = (p for p in paths if all(_is_left_out(p, each.key.left_out) for each in findings))
-        return findings[0].key._replace(left_out=frozenset(lacked))
+        return findings[0].key._replace(left_out=left_out)
     row = list(workings.origin.ends.good)
-    omissions: dict[str, list[frozenset[PartPath]]] = {}  # of each finding that has a change
     for finding in findings:
         for name in {piece.path[0] for piece in finding.pieces}:
             index = workings.domain.space.names.index(name)
             row[index] = finding.key.row[index]
-            omissions.setdefault(name, []).append(finding.key.left_out)
-    left_out = frozenset(
-        path
-        for finding in findings
-        for path in finding.key.left_out
-        if all(_is_left_out(path, omitted) for omitted in omissions.get(path[0], ()))
-    )
     return RunKey(tuple(row), left_out)
 
 
-def _is_left_out(path: PartPath, left_out: frozenset[PartPath]) -> bool:
-    return any(path[: length + 1] in left_out for length in range(len(path)))
+def _has(finding: Finding, path: PartPath) -> bool:
+    """Tell whether the mixture of a finding makes a part."""
+    if any(path[: length + 1] in finding.key.left_out for length in range(len(path))):
+        return False
+    return bool(finding.step) or any(piece.path[0] == path[0] for piece in finding.pieces)
 
 
 def _patch(
@@ -85,8 +80,7 @@ def _patch(
     if not isinstance(box, PassingDescription) or ends is None or not box.passing.side_options:
         raise UsageError(_NO_FILES)
     decode = workings.domain.space.decode
-    sides = reopen_sides(box, decode(ends.good), decode(ends.bad))
-    sides.recall(workings.parts)
+    sides = reopen_sides(box, workings.domain.space, ends, workings.parts)
     all_mixtures = [sides.mixtures(decode(key.row), key.left_out, key.revision) for key in keys]
     exact = "".join(sides.patch(mixtures, of_bad_end) or "" for mixtures in all_mixtures)
     if not exact:

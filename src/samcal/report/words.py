@@ -3,25 +3,27 @@
 from __future__ import annotations
 
 import copy
+import itertools
+import re
 import shlex
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from samcal.boxes.command.template import Passing, Route, SideChange, text_of
+from samcal.boxes.command.template import Passing, Route, text_of
 from samcal.boxes.description import CommandDescription, PassingDescription, reopen_sides
 from samcal.errors import SamcalError
 from samcal.run.journal.file import read_journal
 from samcal.search.origin import DescribedBox
 from samcal.search.why.code import WORKING_TREE, Step
-from samcal.search.why.parts import PartPath, Parts
-from samcal.search.why.results import Cause, cause_workings
+from samcal.search.why.parts import PartPath
+from samcal.search.why.results import Cause, CauseWorkings, cause_workings
 from samcal.secrets.masking import BINARY_DATA
-from samcal.sides.arguments import ArgumentChange, ArgumentWording
+from samcal.sides.arguments import ArgumentWording
 from samcal.sides.changes import Change, Edit
 from samcal.sides.interface import Wording
-from samcal.sides.mixing import Sides, part_options
+from samcal.sides.mixing import SideChange, Sides
 from samcal.sides.points import BAD, GOOD
 from samcal.sides.registry import KINDS
 from samcal.space.stand_ins import is_absent
@@ -32,6 +34,8 @@ _WIDEST_VALUE = 300  # characters
 _WIDEST_LINE = 400  # a longer line to paste would push the answer off the screen
 _SHORT_ID = 10  # digits of a commit's
 _WIDEST_TITLE = 70
+_LONGEST_QUOTED_LINE = 100
+_LINE_NUMBERS = re.compile(r"(old )?lines? \d+(-\d+)?( \(\d+\))?")  # as a hunk is named
 _TAB_WIDTH = 4  # in what a program printed, such as a stack trace
 
 
@@ -40,21 +44,19 @@ class Words:
 
     A journal has only stand-ins for most values of the sides. They are said only if `sides` is
     given. A patch, or a line that leaves parts out, cannot do without the sides, so for those they
-    are opened again if `ends` has the good and the bad point, with the parts that were `opened`.
+    are opened again, if the words are for a cause and have its `workings`.
     """
 
     def __init__(
         self,
         box: DescribedBox,
         sides: Sides | None = None,
-        ends: tuple[Point, Point] | None = None,
-        opened: Mapping[PartPath, Parts] | None = None,
+        workings: CauseWorkings | None = None,
         journal_path: str | None = None,
     ) -> None:
         self._box = box
         self._sides = sides
-        self._ends = ends
-        self._opened = opened or {}
+        self._workings = workings
         self._journal_path = journal_path
         self._step: PartPath = ()  # the name of the step in which the changes lie, if they do
         self._passing = box.passing if isinstance(box, PassingDescription) else Passing()
@@ -63,9 +65,7 @@ class Words:
     def of(cls, cause: Cause, sides: Sides | None = None, journal_path: str | None = None) -> Words:
         """Return the words for a cause. With `journal_path`, a long line may refer to that."""
         workings = cause_workings(cause)
-        assert workings.origin.ends
-        good, bad = map(workings.domain.space.decode, workings.origin.ends)
-        return cls(workings.origin.box, sides, (good, bad), workings.parts, journal_path)
+        return cls(workings.origin.box, sides, workings, journal_path)
 
     def within(self, step: Step | None) -> Words:
         """Return the words for the files of a step, which are no features."""
@@ -86,9 +86,6 @@ class Words:
     def text_at(self, path: PartPath) -> Change | None:
         """Return a part with its text and its lines, if the sides can still be read."""
         return self._any_sides.part_edit((*self._step, *path)) if self._any_sides else None
-
-    def is_a_hunk(self, path: PartPath) -> bool:
-        return len(path) > 1 and self._opened.get((*self._step, path[0]), Parts()).are_hunks
 
     def setting(self, name: str, value: Value) -> str:
         """Tell a person what to do so that a feature has a value, such as its good one."""
@@ -121,29 +118,23 @@ class Words:
 
     def is_a_move(self, name: str) -> bool:
         """Return whether a change only puts an argument in another place."""
-        placed = self._route_of(name).placed or {}
-        return ArgumentChange(placed.get(False), placed.get(True)).is_a_move
+        return self._route_of(name).argument_change(True).is_a_move
 
-    def part(self, path: PartPath, ordered: bool = False) -> str:
-        """Say a part, to stand under its change. `ordered` is as in the `Parts` that it is of."""
-        if not ordered and (instruction := self._part_instruction(path, to_bad=True)):
-            return instruction
-        feature, *names = path
-        change = Change(feature, GOOD, BAD, has_values=False)
-        if self._route_of(feature).placed:
-            change = self._change(feature, False, True)
-        return printable(self._wording(feature).part(change, names, ordered))
-
-    def part_undoing(self, path: PartPath) -> str:
-        """Tell a person how to undo a part in the bad side, to stand under its change."""
-        return self._part_instruction(path, to_bad=False) or f"undo {self.part(path)}"
+    def part(self, path: PartPath, is_step: bool = False, to_bad: bool = True) -> str:
+        """Tell a person to make a part, or to undo it, on a line under its change."""
+        part = None if is_step and to_bad else self.text_at(path)
+        if part:
+            return printable(say_part(path[1:-1], part, to_bad))
+        # Its name says it all, or the sides can no longer be read.
+        name = path[-1] if self.is_a_move(path[0]) else name_part(path[1:], is_step and to_bad)
+        return printable(name if to_bad else f"undo {name}")
 
     def real_value(self, name: str, value: Value) -> Any:
         """Return the value that a stand-in stands for, or a mask if that looks like a secret."""
         route = self._route_of(name)
         if self._sides is None or route.side_change is None or value not in (GOOD, BAD):
             return value
-        change = self._sides.shown_change(route.side_change.key, route.side_change.name)
+        change = self._sides.shown_change(route.side_change)
         return change.bad if value == BAD else change.good
 
     def command(
@@ -189,39 +180,28 @@ class Words:
 
     def shown(self, text: str) -> str:
         """Return a recorded text, with the values that are no secrets back in place of marks."""
-        return printable((self._sides.shown(text) if self._sides else text).expandtabs(_TAB_WIDTH))
+        return printable(
+            (self._sides.masker.shown(text) if self._sides else text).expandtabs(_TAB_WIDTH)
+        )
 
     @cached_property
     def _any_sides(self) -> Sides | None:
         """Return the sides that were given, or else the journal's if they have not changed."""
-        if self._sides or not self._ends or not isinstance(self._box, PassingDescription):
+        box, workings = self._box, self._workings
+        if self._sides or not workings or not isinstance(box, PassingDescription):
             return self._sides
+        assert workings.origin.ends
         try:
-            sides = reopen_sides(self._box, *self._ends)
-            sides.recall(self._opened)
+            return reopen_sides(box, workings.domain.space, workings.origin.ends, workings.parts)
         except SamcalError:
             return None
-        return sides
 
     def _whole_line(self, point: Point, left_out: Collection[PartPath]) -> str | None:
-        if not isinstance(self._box, CommandDescription):
-            return None
-        template = self._box.template
         sides = self._any_sides if left_out else self._sides
-        if sides is None:
-            return None if left_out else template.line(point)
-        mixtures = sides.mixtures(point, left_out)
-        # Without `sides`, the line may go into a report, which must hold no value of theirs.
-        prefix = sides.shell_prefix(mixtures) if self._sides else None
-        options = part_options(sides, point, left_out)
-        return template.line(point, prefix, sides.arguments(mixtures), options)
-
-    def _part_instruction(self, path: PartPath, to_bad: bool) -> str | None:
-        """Return None if the part's name says it all, or the sides can no longer be read."""
-        edit = self.text_at(path)
-        if edit is None:
+        if not isinstance(self._box, CommandDescription) or (left_out and not sides):
             return None
-        return printable(self._wording(path[0]).part_instruction(path[1:-1], edit, to_bad))
+        # Without `sides`, the line may go into a report, which must hold no value of theirs.
+        return self._box.template.line(point, sides, left_out, with_values=bool(self._sides))
 
     def _route_of(self, feature: str) -> Route:
         if self._step:
@@ -239,19 +219,42 @@ class Words:
         """Return a change as it may be shown, from the sides or else from its feature's values."""
         route = self._route_of(name)
         if not route.side_change:
-            placed = route.placed or {}
-            return ArgumentChange(placed.get(bool(good)), placed.get(bool(bad))).shown(name)
-        key, name, _ = route.side_change
+            return route.argument_change(bad).shown(name)
         if self._sides and not self._step:
-            change = self._sides.shown_change(key, name)
+            change = self._sides.shown_change(route.side_change)
         else:
             texts = [None if value is None else text_of(value) for value in (good, bad)]
-            change = Change(name, texts[0], texts[1], has_values=not {good, bad} & {GOOD, BAD})
+            change = Change(route.side_change.name, texts[0], texts[1])
+            change.has_values = {good, bad}.isdisjoint({GOOD, BAD})
         return replace(
             change,
             good=change.good and shorten(change.good, _WIDEST_VALUE),
             bad=change.bad and shorten(change.bad, _WIDEST_VALUE),
         )
+
+
+def say_part(outer_names: Sequence[str], part: Change, to_bad: bool) -> str:
+    """Tell a person to make a part, or else to undo it, given the parts that it lies in."""
+    instruction = name_part([*outer_names, Wording().instruction(part, to_bad)])
+    wanted, other = (part.bad, part.good) if to_bad else (part.good, part.bad)
+    text = ((other if wanted is None else wanted) or "").strip()
+    is_said = text.strip("\"'") in ("", part.subject or part.name)
+    if is_said or "\n" in text or len(text) > _LONGEST_QUOTED_LINE:
+        return instruction
+    if part.edit is Edit.CHANGED and not part.is_a_move:
+        return f"{instruction} to: {text}"
+    # A number does not say what a line holds.
+    return f"{instruction}: {text}" if _LINE_NUMBERS.fullmatch(part.name) else instruction
+
+
+def name_part(names: Sequence[str], is_step: bool = False) -> str:
+    """Say a part by the names on its path below its change. A step is an ordered part."""
+    *outer_names, name = names
+    if is_step:
+        step = f"first bad {'version' if '.' in name else 'value'}: {name}"
+        return ", ".join([": ".join(outer_names), step]) if outer_names else step
+    # The lines of a hunk add nothing to those of the part inside it.
+    return ": ".join([*itertools.filterfalse(_LINE_NUMBERS.fullmatch, outer_names), name])
 
 
 def _number_of_run(

@@ -13,12 +13,13 @@ from functools import partial
 from typing import Any
 
 from samcal.boxes.base import Box, Reply, RunTerms, failure, run_box
-from samcal.boxes.description import CommandDescription, has_shell_line, path_of
+from samcal.boxes.description import CommandDescription
 from samcal.errors import BlackBoxError, SamcalError
 from samcal.run.cluster import DaskExecutor, as_executor
 from samcal.run.study import Study
 from samcal.search.interface import ResultT
 from samcal.search.messages import telling_line
+from samcal.sides.programs import has_shell_line, path_of
 from samcal.space.values import Point
 
 RUN_THREADS = "samcal-run"  # the prefix of their names

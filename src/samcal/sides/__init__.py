@@ -6,5 +6,6 @@
 | `arguments`, `environments/`, `files/`, `folders/` | one kind each; `registry` lists them |
 | `mixing` | several sides together, as the search and the journal see them |
 | `lists`, `entries`, `versions`, `patches` | what the kinds share |
+| `programs` | the files that a command runs, which every mixture must have |
 | `points` | two points of a function, which need no side |
 """

@@ -43,7 +43,7 @@ from samcal.workspaces import Layout
 Unit: TypeAlias = tuple[str, ...]
 Placed: TypeAlias = tuple[int, Unit]
 
-KEY = "arguments"  # of this kind
+ARGUMENTS = "arguments"  # the key of this kind
 
 OPTION_WITH_VALUE = re.compile(r"--?[\w-]+\s+\S")
 # After one blank, a # may be part of a value that is prose, as in `--title=Issue # 12`.
@@ -159,10 +159,11 @@ class MergedLists(NamedTuple):
     def ends(self) -> list[list[str]]:
         """Return the good and the bad list."""
         ends = ([change[end] for change in self.changes] for end in (GOOD, BAD))
-        return [_words_at([*self.shared, *end]) for end in ends]
+        return [words_at([*self.shared, *end]) for end in ends]
 
 
-def _words_at(places: Iterable[tuple[float, Unit] | None]) -> list[str]:
+def words_at(places: Iterable[tuple[float, Unit] | None]) -> list[str]:
+    """Return the words of some units, in the order of their places."""
     return [word for _, unit in sorted(filter(None, places)) for word in unit]
 
 
@@ -283,6 +284,9 @@ class ArgumentSide(Side):
             change.opener = functools.partial(self._inside, changes[change.name])
 
     def holding(self, mixture: Mixture) -> Layout:
+        return Layout(flags=self.words(mixture))
+
+    def words(self, mixture: Mixture) -> list[str]:
         made = self.made(mixture)
         chosen: list[tuple[float, Unit] | None] = list(self._shared)
         for change, argument in zip(self.changes, self._changes_by_name.values(), strict=True):
@@ -296,7 +300,7 @@ class ArgumentSide(Side):
             else:
                 place, (*words, last) = argument.placed
                 chosen.append((place, (*words, written(Choice(change, None, last), made) or "")))
-        return Layout(flags=_words_at(chosen))
+        return words_at(chosen)
 
     def shell_prefix(self, mixture: Mixture) -> list[str]:
         return []
@@ -353,7 +357,3 @@ class ArgumentWording(Wording):
         if wanted == other:
             return f"move {wanted} to where the {'bad' if to_bad else 'good'} list has it"
         return f"{wanted} in place of {other}"
-
-    def part(self, change: Change, names: Sequence[str], is_step: bool) -> str:
-        is_a_move = change.good == change.bad
-        return names[-1] if is_a_move else super().part(change, names, is_step)

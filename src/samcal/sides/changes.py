@@ -230,6 +230,11 @@ def shortened(text: str) -> str:
     return f"{name[:_LONGEST_NAME]}..." if len(name) > _LONGEST_NAME else name
 
 
+def normal_package_name(name: str) -> str:
+    """Return a Python package's name in the form that is the same for all its spellings."""
+    return re.sub(r"[-_.]+", "-", name).lower()
+
+
 def frame_of(block: Change) -> Change:
     """Return the first part of an added block, which may be at fault whatever it holds."""
     return Change(

@@ -17,7 +17,6 @@ imports that file, so it imports heavy things late.
 from __future__ import annotations
 
 import itertools
-import re
 import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Container, Iterable, Mapping, Sequence
@@ -26,15 +25,12 @@ from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 from samcal.secrets import Text
-from samcal.sides.changes import Change, Edit, Made, Mixture, by_name
+from samcal.sides.changes import Change, Made, Mixture, by_name
 from samcal.workspaces import Files, Layout, Place
 
 # The options of the command line that concern sides, as in {"--good-file": "a", "--in-place": ""}.
 # One that was not given is absent, and a switch has an empty text.
 GivenOptions: TypeAlias = Mapping[str, str]
-
-_LONGEST_QUOTED_LINE = 100
-_LINE_NUMBERS = re.compile(r"(old )?lines? \d+(-\d+)?( \(\d+\))?")  # as `files` names a hunk
 
 
 class NoSuchMixtureError(Exception):
@@ -116,38 +112,8 @@ class Wording:
 
     def instruction(self, change: Change, to_bad: bool) -> str:
         """Tell a person to make a change, or else to undo it."""
-        return _instruction_by_name(change, to_bad)
-
-    def part(self, change: Change, names: Sequence[str], is_step: bool) -> str:
-        """Say a part, given the names on its path below the change. A step is an ordered part."""
-        *outer_names, name = names
-        if is_step:
-            step = f"first bad {'version' if '.' in name else 'value'}: {name}"
-            return ", ".join([": ".join(outer_names), step]) if outer_names else step
-        return _within(outer_names, name)
-
-    def part_instruction(self, outer_names: Sequence[str], part: Change, to_bad: bool) -> str:
-        """Tell a person to make a part, or else to undo it, given the parts that it lies in."""
-        instruction = _within(outer_names, _instruction_by_name(part, to_bad))
-        wanted, other = (part.bad, part.good) if to_bad else (part.good, part.bad)
-        text = ((other if wanted is None else wanted) or "").strip()
-        is_said = text.strip("\"'") in ("", part.subject or part.name)
-        if is_said or "\n" in text or len(text) > _LONGEST_QUOTED_LINE:
-            return instruction
-        if part.edit is Edit.CHANGED and not part.is_a_move:
-            return f"{instruction} to: {text}"
-        # A number does not say what a line holds.
-        return f"{instruction}: {text}" if _LINE_NUMBERS.fullmatch(part.name) else instruction
-
-
-def _instruction_by_name(change: Change, to_bad: bool) -> str:
-    back = " back" if change.is_a_move and not to_bad else ""
-    return f"{change.verb(to_bad)} {change.subject or change.name}{back}"
-
-
-def _within(outer_names: Sequence[str], text: str) -> str:
-    # The lines of a hunk add nothing to those of the part inside it.
-    return ": ".join([*itertools.filterfalse(_LINE_NUMBERS.fullmatch, outer_names), text])
+        back = " back" if change.is_a_move and not to_bad else ""
+        return f"{change.verb(to_bad)} {change.subject or change.name}{back}"
 
 
 class SideOption(NamedTuple):

@@ -22,10 +22,11 @@ from samcal.search.interface import Freshness
 from samcal.search.why.code import Code, Step
 from samcal.search.why.parts import PartPath, Parts
 from samcal.secrets.masking import MASK, Masker
-from samcal.sides import arguments
+from samcal.sides.arguments import ARGUMENTS, ArgumentChange, ArgumentSide, Placed
 from samcal.sides.changes import Change, Mixture, part_of, unique_name
-from samcal.sides.interface import GivenOptions, Side, last_step_made
-from samcal.sides.registry import KINDS
+from samcal.sides.interface import last_step_made
+from samcal.sides.programs import scripts_and_tests
+from samcal.sides.registry import KINDS, open_sides
 from samcal.sides.versions import VersionSource
 from samcal.space.values import Point, Value
 from samcal.workspaces import Files, Layout, Use, Workspaces
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
     from samcal.sides.folders.revisions import GitSide
 
 _SEARCHING = threading.Lock()  # so that no run ends before its secrets are known
-SPLIT_OTHERWISE = (
+_SPLIT_OTHERWISE = (
     "an earlier samcal split these sides into other changes. The journal's runs and its result can "
     "still be exported, but a patch or a further run needs a new journal"
 )
@@ -56,13 +57,12 @@ class SideDigests(NamedTuple):
         return bool(self.of_changes and other.of_changes) and self.of_changes != other.of_changes
 
 
-class Binding(NamedTuple):
+class SideChange(NamedTuple):
     """The change that a feature stands for."""
 
     key: str  # of the kind of side
-    name: str  # as the side has it
-    public_name: str
-    applied_at: Value  # the feature's value at which the change is applied
+    name: str  # the public one
+    applied_at: Value  # the feature's value on the bad side
 
 
 class Sides:
@@ -75,37 +75,51 @@ class Sides:
     A package with no parts of its own has its versions as parts.
     """
 
-    def __init__(
-        self,
-        sides: Mapping[str, Side] | None = None,
-        versions: VersionSource | None = None,
-        masker: Masker | None = None,
-        use: Use | None = None,
-    ) -> None:
-        self.by_key = dict(sides or {})
-        self.masker = masker or masker_of(self.by_key)
-        self.changes = {
-            key: _by_public_name(
-                side.changes, str if key == arguments.KEY else self.masker.masked_name
-            )
-            for key, side in self.by_key.items()
-        }
-        self.bound: dict[str, Binding] = {}  # by feature
+    def __init__(self, options: Sequence[str] = (), argv: Sequence[str] = ()) -> None:
+        """Open the sides that some options ask for. Each mixture has what `argv` runs."""
+        self.by_key = open_sides(options)
+        for side in self.by_key.values():
+            side.keep_for_command(scripts_and_tests(argv))
+        keyed = (side for key, side in self.by_key.items() if KINDS[key].journal_has_values)
+        keys = (change for side in keyed for change in side.changes if change.lines is None)
+        texts = (text for side in self.by_key.values() for text in side.texts())
+        self.masker = Masker(texts, [(key.name, key.good, key.bad) for key in keys])
+        self.versions = VersionSource()
+        self.bound: dict[str, SideChange] = {}  # by feature
+        self._real_name_by_feature: dict[str, str] = {}
         self._parts: dict[PartPath, Parts] = {}
         # For each path with parts of the side's own, their real names by their public ones.
         self._real_names: dict[PartPath, dict[str, str]] = {}
-        self.versions = versions or VersionSource()
-        self._workspaces = Workspaces(use or Use())
+        self._workspaces = Workspaces(Use("--in-place" in options, tuple(argv)))
         self._searched: set[str] = set()  # for secrets: revisions, and the digests of their files
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave the changes out of what a worker is sent. Its sides may have to read them anew."""
         return {**vars(self), "changes": {}}
 
-    def bind(self, feature: str, key: str, public_name: str, applied_at: Value) -> None:
-        """Let a feature stand for a change, which is applied where the feature has a value."""
-        name = self.changes[key][public_name].name
-        self.bound[feature] = Binding(key, name, public_name, applied_at)
+    @cached_property
+    def changes(self) -> dict[str, Mapping[str, Change]]:
+        """Return each side's changes by public name. First tell the masker of any arguments."""
+        return {key: self._by_public_name(side.changes) for key, side in self.by_key.items()}
+
+    def add_arguments(self, shared: list[Placed], changes: Mapping[str, ArgumentChange]) -> None:
+        """Add the side of two argument lists, if they differ. Its changes are named as features."""
+        if changes:
+            side = ArgumentSide(shared, changes)
+            self.changes[ARGUMENTS] = side.by_name
+            self.by_key = {ARGUMENTS: side, **self.by_key}
+        for feature, change in changes.items():
+            self.bind(feature, SideChange(ARGUMENTS, feature, applied_at=change.bad is not None))
+
+    def bind(self, feature: str, change: SideChange) -> None:
+        """Let a feature stand for a change."""
+        if change.name not in self.changes.get(change.key, ()):
+            raise FileError(_SPLIT_OTHERWISE)
+        self.bound[feature] = change
+        self._real_name_by_feature[feature] = self.change(change).name
+
+    def change(self, bound: SideChange) -> Change:
+        return self.changes[bound.key][bound.name]
 
     def recall(self, opened: Mapping[PartPath, Parts]) -> None:
         """Open what a journal has opened. Its versions stay, as others may be listed by now.
@@ -116,7 +130,7 @@ class Sides:
             if parts.ordered and self.has_versions(path):
                 self._parts[path] = parts
             elif parts.names and set(parts.names) != set(self.parts(path).names):
-                raise FileError(SPLIT_OTHERWISE)
+                raise FileError(_SPLIT_OTHERWISE)
 
     @property
     def notes(self) -> list[str]:
@@ -171,7 +185,7 @@ class Sides:
         change = self._change_at((feature,))
         return change.words if change else frozenset()
 
-    def applied(self, point: Point) -> dict[str, Binding]:
+    def applied(self, point: Point) -> dict[str, SideChange]:
         """Return the changes that a point applies, by feature."""
         return {
             name: bound for name, bound in self.bound.items() if point[name] == bound.applied_at
@@ -199,7 +213,7 @@ class Sides:
                 omitted[key].add(self._real_path(parent))
         return {
             key: Mixture(
-                frozenset(bound.name for bound in applied.values() if bound.key == key),
+                frozenset(self._real_name_by_feature[f] for f in applied if applied[f].key == key),
                 frozenset(omitted[key]),
                 versions[key],
                 revision,
@@ -235,16 +249,14 @@ class Sides:
             words += prefix
         return words
 
-    def arguments(self, mixtures: Mapping[str, Mixture]) -> list[str] | None:
+    def flags(self, mixtures: Mapping[str, Mixture]) -> list[str] | None:
         """Return the mixture of the two argument lists, if they differ."""
-        side = self.by_key.get(arguments.KEY)
-        if not isinstance(side, arguments.ArgumentSide):
-            return None
-        return list(side.holding(mixtures[arguments.KEY]).flags or ())
+        side = self.by_key.get(ARGUMENTS)
+        return side.words(mixtures[ARGUMENTS]) if isinstance(side, ArgumentSide) else None
 
-    def shown_change(self, key: str, public_name: str) -> Change:
+    def shown_change(self, bound: SideChange) -> Change:
         """Return a change for the screen, with its secrets masked."""
-        return replace(self._masked(self.changes[key][public_name]), name=public_name)
+        return replace(self._masked(self.change(bound)), name=bound.name)
 
     def patch(self, mixtures: Mapping[str, Mixture], of_bad_end: bool = False) -> str | None:
         """Return the diffs of all sides that have one, with any secrets still in them.
@@ -259,7 +271,7 @@ class Sides:
     @cached_property
     def digests(self) -> SideDigests:
         """Return the digests of all but the arguments, which a journal holds as they are."""
-        sides = {key: side for key, side in self.by_key.items() if key != arguments.KEY}
+        sides = {key: side for key, side in self.by_key.items() if key != ARGUMENTS}
         if not sides:
             return SideDigests()
         fingerprints = [hashlib.sha256(side.fingerprint()).digest() for side in sides.values()]
@@ -270,10 +282,6 @@ class Sides:
         ]
         of_changes = _digest(json.dumps(values, sort_keys=True).encode()) if any(values) else None
         return SideDigests(of_changes, _digest(b"".join(fingerprints)))
-
-    def shown(self, scrubbed_text: str) -> str:
-        """Return a recorded text for the screen: the values are back, and the secrets masked."""
-        return self.masker.shown(scrubbed_text)
 
     @property
     def _trees(self) -> GitSide:
@@ -289,7 +297,7 @@ class Sides:
 
     def _real_path(self, path: PartPath) -> PartPath:
         if len(path) == 1:
-            return (self.bound[path[0]].name,) if path[0] in self.bound else path
+            return (self._real_name_by_feature.get(path[0], path[0]),)
         self.parts(path[:-1])
         if path[-1] not in self._real_names.get(path[:-1], ()):
             raise UsageError(f"{path[-2]} has no part {path[-1]!r}")
@@ -299,7 +307,7 @@ class Sides:
         """Return None for a feature that is no change, and for a version."""
         bound, step = self.bound.get(path[0]), Step.named(path[0])
         if bound:
-            change = self.changes[bound.key][bound.public_name]
+            change = self.change(bound)
         elif step and list(self.by_key) == [_TREES]:
             change = self._trees.step(step)
             self._find_secrets_at(step.name)
@@ -311,8 +319,8 @@ class Sides:
 
     def _find_parts(self, path: PartPath) -> Parts:
         if not path:
-            changes = [self.changes[bound.key][bound.public_name] for bound in self.bound.values()]
-            return Parts(tuple(self.bound), records=tuple(change.records for change in changes))
+            records = tuple(self.change(bound).records for bound in self.bound.values())
+            return Parts(tuple(self.bound), records=records)
         change = self._change_at(path)
         if change is None or self._is_a_secret(change.name, change.good, change.bad):
             return Parts()  # Its entries or versions would give it away.
@@ -320,7 +328,7 @@ class Sides:
         if not parts:
             is_searched = package and not self._is_a_secret(*package[:3])
             return self.versions.steps(package) if package and is_searched else Parts()
-        named = _by_public_name(parts, self.masker.masked_name)
+        named = self._by_public_name(parts)
         self._real_names[path] = {name: part.name for name, part in named.items()}
         is_a_step = len(path) == 1 and path[0] not in self.bound
         return Parts(
@@ -342,24 +350,11 @@ class Sides:
     def _is_a_secret(self, name: str, *values: str | None) -> bool:
         return any(value and self.masker.masked_value(name, value) == MASK for value in values)
 
-
-def use_of(options: GivenOptions, argv: Sequence[str]) -> Use:
-    return Use("--in-place" in options, tuple(argv))
-
-
-def masker_of(sides: Mapping[str, Side]) -> Masker:
-    """Return a masker that knows the secrets of some sides, by the keys of their kinds."""
-    keyed = [side for key, side in sides.items() if key in KINDS and KINDS[key].journal_has_values]
-    keys = (change for side in keyed for change in side.changes if change.lines is None)
-    texts = (text for side in sides.values() for text in side.texts())
-    return Masker(texts, [(key.name, key.good, key.bad) for key in keys])
-
-
-def _by_public_name(changes: Iterable[Change], masked: Callable[[str], str]) -> dict[str, Change]:
-    named: dict[str, Change] = {}
-    for change in changes:
-        named[unique_name(masked(change.name), named)] = change
-    return named
+    def _by_public_name(self, changes: Iterable[Change]) -> dict[str, Change]:
+        named: dict[str, Change] = {}
+        for change in changes:
+            named[unique_name(self.masker.masked_name(change.name), named)] = change
+        return named
 
 
 def _digest(data: bytes) -> str:
@@ -370,9 +365,9 @@ def part_options(sides: Sides, point: Point, left_out: Collection[PartPath]) -> 
     """Return the options for a run. Parts of arguments need none, as the line spells them out."""
     partly_made = {path[0] for path in left_out}
     return [
-        f"--part={_SEPARATOR.join([change.public_name, *path[1:]])}"
+        f"--part={_SEPARATOR.join([change.name, *path[1:]])}"
         for feature, change in sides.applied(point).items()
-        if feature in partly_made and change.key != arguments.KEY
+        if feature in partly_made and change.key != ARGUMENTS
         for path in _made_paths(sides, (feature,), left_out)
     ]
 
@@ -411,7 +406,7 @@ def _made_paths(
 
 def _read_path(sides: Sides, text: str) -> PartPath:
     """Return the path that a text spells. A name may hold the separator, so each is looked up."""
-    features = {change.public_name: feature for feature, change in sides.bound.items()}
+    features = {change.name: feature for feature, change in sides.bound.items()}
     change_name = _leading_name(text, features)
     if change_name is None or change_name == text:
         raise UsageError(

@@ -6,15 +6,22 @@ from collections.abc import Sequence
 
 from samcal.errors import UsageError
 from samcal.sides import environments, files, folders
-from samcal.sides.interface import GivenOptions, Side
+from samcal.sides.interface import Side
 
 # Features are made in this order, so add to the end: journals depend on it.
 KINDS = {kind.key: kind for kind in (environments.KIND, files.KIND, folders.KIND)}
 OPTIONS = {option.name: option for kind in KINDS.values() for option in kind.options}
 
 
-def open_sides(given: GivenOptions) -> dict[str, Side]:
-    """Open every side that the options ask for, and return each by the key of its kind."""
+def open_sides(words: Sequence[str]) -> dict[str, Side]:
+    """Open every side that some words of a command line ask for, by the key of its kind."""
+    given: dict[str, str] = {}
+    remaining = iter(words)
+    for name in remaining:
+        if name not in OPTIONS:
+            raise UsageError(f"the journal has the option {name}, which this samcal does not know")
+        value = "" if OPTIONS[name].metavar is None else next(remaining, "")
+        given[name] = "\0".join([*OPTIONS[name].values_in(given), value])
     for name in given:
         needed = OPTIONS[name].needs
         if needed and needed not in given:
@@ -24,24 +31,3 @@ def open_sides(given: GivenOptions) -> dict[str, Side]:
     if given and not sides:
         raise UsageError(f"{next(iter(given))} needs a good and a bad side that it can apply to")
     return sides
-
-
-def option_words(given: GivenOptions) -> list[str]:
-    """Return options as the words of a command line, which is how a journal keeps them."""
-    words = []
-    for name, option in OPTIONS.items():
-        for value in option.values_in(given):
-            words += [name] if option.metavar is None else [name, value]
-    return words
-
-
-def options_from_words(words: Sequence[str]) -> GivenOptions:
-    """Read what `option_words` wrote."""
-    given: dict[str, str] = {}
-    remaining = iter(words)
-    for name in remaining:
-        if name not in OPTIONS:
-            raise UsageError(f"the journal has the option {name}, which this samcal does not know")
-        value = "" if OPTIONS[name].metavar is None else next(remaining, "")
-        given[name] = "\0".join([*OPTIONS[name].values_in(given), value])
-    return given

@@ -21,7 +21,7 @@ from samcal.boxes.base import Box, Reply, RunTerms, caller
 from samcal.boxes.command.process import FinishedProcess, Streams, run_process
 from samcal.boxes.command.shell import shell_call
 from samcal.boxes.command.template import TMP, Passing, Template, route_of
-from samcal.boxes.description import CommandDescription, programs
+from samcal.boxes.description import CommandDescription
 from samcal.boxes.labels import (
     amount_of,
     both_ends,
@@ -41,7 +41,8 @@ from samcal.search.why.parts import PartPath, Parts
 from samcal.secrets.masking import Masker
 from samcal.sides.arguments import split_words
 from samcal.sides.interface import NoSuchMixtureError, scratch_folder
-from samcal.sides.mixing import Sides, part_options
+from samcal.sides.mixing import Sides
+from samcal.sides.programs import programs
 from samcal.space.features.space import BOOLEAN, Space
 from samcal.space.values import Point
 from samcal.space.wording import shorten
@@ -195,11 +196,11 @@ class Command(Box):
         argv, variables = layout.applied_to(argv, feature_variables)
         measure, run_folder = self._rule.measure, None
         if self._output_folder:
-            options = part_options(self.sides, point, terms.left_out)
-            line = self._marked.line(point, flags=layout.flags, part_options=options)
             if terms.revision:
                 undone = json.dumps(sorted(terms.left_out))
                 line = f"# on the revision {terms.revision}, with these parts undone: {undone}"
+            else:
+                line = self._marked.line(point, self.sides, terms.left_out)
             run_folder = _new_run_folder(self._output_folder, line)
         try:
             process = run_process(

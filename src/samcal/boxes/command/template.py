@@ -18,8 +18,10 @@ from typing import Any, NamedTuple, Self
 
 from samcal.boxes.command.shell import PLACEHOLDER, placeholders_in, script_to_paste, shell_call
 from samcal.errors import UsageError, suggest
+from samcal.search.why.parts import PartPath
 from samcal.secrets.masking import line_to_paste
-from samcal.sides.arguments import Placed, Unit, split_words
+from samcal.sides.arguments import ArgumentChange, Placed, Unit, split_words, words_at
+from samcal.sides.mixing import SideChange, Sides, part_options
 from samcal.sides.registry import KINDS
 from samcal.space.features.space import Space
 from samcal.space.values import Point, Value
@@ -53,14 +55,6 @@ class Variable(NamedTuple):
         return str(int(value)) if isinstance(value, bool) else text_of(value)
 
 
-class SideChange(NamedTuple):
-    """The change between two sides that a feature stands for."""
-
-    key: str  # of the kind of side
-    name: str  # with any secret masked
-    applied_at: Value  # the feature's value on the bad side
-
-
 @dataclass(frozen=True, kw_only=True, slots=True)
 class Route:
     """How one feature reaches a program, other than by its own placeholder."""
@@ -89,6 +83,11 @@ class Route:
     def is_a_change(self) -> bool:
         """Return whether it stands for a change between two sides, and so has no placeholder."""
         return self.placed is not None or self.side_change is not None
+
+    def argument_change(self, bad_value: Value) -> ArgumentChange:
+        """Return the change between two argument lists that takes its feature to a value."""
+        placed = self.placed or {}
+        return ArgumentChange(placed.get(not bad_value), placed.get(bool(bad_value)))
 
     def to_json(self) -> dict[str, Any]:
         stored: dict[str, Any] = {}
@@ -148,13 +147,19 @@ class Passing:
     # is the same in every run.
     shell_constants: dict[str, str] | None = None
 
+    def side_changes(self) -> dict[str, SideChange]:
+        """Return the changes of the sides that `side_options` open, by feature."""
+        return {name: route.side_change for name, route in self.routes.items() if route.side_change}
+
+    def argument_changes(self, bad: Point) -> dict[str, ArgumentChange]:
+        """Return the changes between two argument lists, by feature, given the bad point."""
+        routes = self.routes.items()
+        return {name: route.argument_change(bad[name]) for name, route in routes if route.placed}
+
     def placed_arguments(self, point: Point) -> list[str]:
         """Return the mixture of two argument lists that a point makes, with no part left out."""
-        chosen = list(self.shared_arguments)
-        for name, route in self.routes.items():
-            if route.placed and (placed := route.placed.get(bool(point[name]))):
-                chosen.append(placed)
-        return [word for _, words in sorted(chosen) for word in words]
+        chosen = (change.bad for change in self.argument_changes(point).values())
+        return words_at([*self.shared_arguments, *chosen])
 
     def to_json(self) -> dict[str, Any]:
         stored = {name: route.to_json() for name, route in self.routes.items()}
@@ -332,8 +337,7 @@ class Template:
     def doubts(self, features: Collection[str]) -> list[str]:
         """Point out what is nearly a placeholder. Other braces are common in scripts."""
         known = [name for name in features if not self._route_of(name).is_a_change]
-        routes = self.passing.routes.values()
-        sides = {route.side_change.key for route in routes if route.side_change}
+        sides = {change.key for change in self.passing.side_changes().values()}
         known += ["flags", "tmp"]
         known += [name for key in KINDS if key in sides for name in KINDS[key].placeholders]
         written = re.findall(r"(?<!\$)\{([\w-]+)\}", " ".join(self.argv))
@@ -348,17 +352,23 @@ class Template:
     def line(
         self,
         point: Point,
-        prefix: Sequence[str] | None = None,
-        flags: Sequence[str] | None = None,
-        part_options: Sequence[str] = (),
+        sides: Sides | None = None,
+        left_out: Collection[PartPath] = (),
+        with_values: bool = False,
     ) -> str:
-        """Return the run of a point as a line for a POSIX shell.
+        """Return the run of a point as a line for a POSIX shell. Parts need their `sides`.
 
-        `prefix` are the words that lay out its mixture. Without them `samcal try` does that, and is
-        given `part_options`. `flags` are its mixture of two argument lists.
+        `samcal try` lays out its mixture, unless the line may be `with_values` of the sides and a
+        few words will do.
         """
+        flags = prefix = None
+        parts = []
+        if sides:
+            mixtures = sides.mixtures(point, left_out)
+            flags, parts = sides.flags(mixtures), part_options(sides, point, left_out)
+            prefix = sides.shell_prefix(mixtures) if with_values else None
         values = self._values(point, _SCRATCH_IN_A_LINE, Layout(flags=flags))
-        trial = self._trial(point, part_options) if prefix is None else []
+        trial = self._trial(point, parts) if prefix is None else []
         variables = {name: text for name, text in values.env.items() if text is not None}
         if self.shell:
             # `samcal try` makes a scratch folder of its own, unless a value refers to the line's.
@@ -414,16 +424,16 @@ class Template:
                 words[name] = []
         return _Values(texts, words, env, json.dumps(members) if members else "")
 
-    def _trial(self, point: Point, part_options: Sequence[str]) -> list[str]:
+    def _trial(self, point: Point, parts: Sequence[str]) -> list[str]:
         """Return the `samcal try` that lays out a point. It holds no value of the user's files."""
         if not self.passing.side_options:
             return []
         changes = [
             f"{KINDS[change.key].change_option.name}={change.name}"
-            for feature, route in self.passing.routes.items()
-            if (change := route.side_change) and point[feature] == change.applied_at
+            for feature, change in self.passing.side_changes().items()
+            if point[feature] == change.applied_at
         ]
-        return ["samcal", "try", *self.passing.side_options, *changes, *part_options]
+        return ["samcal", "try", *self.passing.side_options, *changes, *parts]
 
     def _route_of(self, feature: str) -> Route:
         return self.passing.routes.get(feature, _NO_ROUTE)
@@ -443,13 +453,8 @@ class Template:
             if whole and whole[1] in values.words:
                 argv += values.words[whole[1]]
             else:
-                argv.append(with_placeholders_filled(argument, values.texts))
+                argv.append(PLACEHOLDER.sub(lambda at: values.texts.get(at[1], at[0]), argument))
         return argv
-
-
-def with_placeholders_filled(argument: str, texts: Mapping[str, str]) -> str:
-    """Return an argument with a text for each placeholder that has one."""
-    return PLACEHOLDER.sub(lambda match: texts.get(match[1], match[0]), argument)
 
 
 def _arguments(route: Route, value: Value, scratch: str) -> list[str]:

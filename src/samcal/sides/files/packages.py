@@ -8,11 +8,10 @@ from __future__ import annotations
 
 import re
 
-from samcal.sides.changes import Change, Inside, Package
+from samcal.sides.changes import Change, Inside, Package, normal_package_name
 from samcal.sides.files.documents import KeyEntry, ValueStyle
 from samcal.sides.files.matching import Pairing, label_of
 from samcal.sides.files.readers import attributes
-from samcal.sides.files.statements import normal_package_name
 
 _CHECKSUM_BESIDE = "it has a checksum or an address beside it"
 

@@ -24,6 +24,8 @@ from functools import cached_property
 from pathlib import PurePath
 from typing import NamedTuple
 
+from samcal.sides.changes import normal_package_name
+
 
 class Language(Enum):
     """A family of languages that mark their strings, comments and blocks alike."""
@@ -370,11 +372,6 @@ def identity_of_line(line: str) -> str | None:
     if name and _VERSION_CONSTRAINT.search(line):
         return normal_package_name(name)
     return name
-
-
-def normal_package_name(name: str) -> str:
-    """Return a Python package's name in the form that is the same for all its spellings."""
-    return re.sub(r"[-_.]+", "-", name).lower()
 
 
 def is_remark(line: str) -> bool:
