@@ -173,3 +173,16 @@ def test_a_killed_search_leaves_the_tree_alone_and_goes_on(prefix, last_run, rep
     for process in psutil.process_iter():
         with contextlib.suppress(OSError):
             assert os.getcwd() not in Path(f"/proc/{process.pid}/mountinfo").read_text()
+
+
+@needs_git
+@pytest.mark.parametrize("good", [["--good-dir", "good"], []], ids=["folders", "plug-ins"])
+@pytest.mark.parametrize("content", [b"\0bug", b"bug\npassword = swordfish\n"], ids=["zip", "text"])
+def test_the_printed_undo_works_on_binary_files_and_on_secrets(good, content, cli):
+    git(".", "init")  # in which git would take a patch's paths from the top
+    write(".", {"good/a": "a\n", "bad/a": "a\n"})
+    Path("bad/b").write_bytes(content)
+    done = cli("why", *good, "--bad-dir", "bad", "--shell", "! grep -rq bug {dir}")
+    line = done.stdout.partition("in your files:\n")[2].splitlines()[0]
+    subprocess.run(line, shell=True, check=True)
+    assert os.listdir("bad") == ["a"]

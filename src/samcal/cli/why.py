@@ -23,7 +23,7 @@ from samcal.run.study import Study
 from samcal.run.tasks import WhyTask
 from samcal.search.why.hunt import Hunt
 from samcal.search.why.mixtures import members
-from samcal.search.why.results import Cause, Shows, cause_workings
+from samcal.search.why.results import Cause, Shows, Undoing, cause_workings
 from samcal.search.why.search import WhySearch, seconds_before_a_hang
 from samcal.search.why.sentences import note_on_builds, note_on_lookalike_commit, say_size
 from samcal.search.why.trials import Outcome
@@ -113,16 +113,9 @@ def _advice(cause: Cause, job: Job[Cause]) -> Iterator[str]:
 def _advice_after_a_cause(cause: Cause, job: Job[Cause]) -> Iterator[str]:
     workings = cause_workings(cause)
     undoing, sides = workings.undoing, job.sides
-    export = shlex.join(["samcal", "export", str(job.journal_path), "--format", "undo"])
     may_find_all = not workings.origin.settings.find_all
     if workings.is_code and undoing and cause.undo:
-        row, left_out, revision = undoing.answer.key
-        mixtures = sides.mixtures(workings.domain.space.decode(row), left_out, revision)
-        _, has_secrets = sides.masker.masked_patch(sides.patch(mixtures, of_bad_end=True) or "")
-        export += " --with-secrets" if has_secrets else ""
-        (side,) = sides.by_key.values()
-        what = "all that" if undoing.other_pieces else "just that"
-        yield f"To undo {what} in your files:\n    {export} | {side.patch_command}"
+        yield _to_undo(cause, undoing, job)
         return
     if workings.is_code and undoing and workings.step:
         if may_find_all and undoing.outcome is not Outcome.UNTESTABLE:
@@ -131,12 +124,8 @@ def _advice_after_a_cause(cause: Cause, job: Job[Cause]) -> Iterator[str]:
 
     # If more was undone than has been shown, a patch could lose edits that the user wants.
     mend = cause.undo if undoing and not undoing.other_pieces else None
-    commands = {
-        sides.by_key[sides.bound[name].key].patch_command if name in sides.bound else None
-        for name in mend or ()
-    }
-    if len(commands) == 1 and all(commands):
-        yield f"To undo just that in your files:\n    {export} | {commands.pop()}"
+    if undoing and mend and sides.are_paths(mend):
+        yield _to_undo(cause, undoing, job)
     has_parts = any(parts.names for parts in workings.parts.values())
     if undoing and undoing.answer.stopped_after:
         seconds = math.ceil(_MORE_TIME * undoing.answer.stopped_after)
@@ -147,6 +136,18 @@ def _advice_after_a_cause(cause: Cause, job: Job[Cause]) -> Iterator[str]:
     elif not has_parts and not workings.ends_share_a_label:  # `learn` could not tell those apart
         learn = job.going_on("learn", budget=None, all=None, error=None)
         yield f"To go on from these runs to the rules for every mixture:\n    {learn}"
+
+
+def _to_undo(cause: Cause, undoing: Undoing, job: Job[Cause]) -> str:
+    sides = job.sides
+    row, left_out, revision = undoing.answer.key
+    mixtures = sides.mixtures(cause_workings(cause).domain.space.decode(row), left_out, revision)
+    patch = sides.patch(mixtures, of_bad_end=True) or ""
+    _, has_secrets = sides.masker.masked_patch(patch)
+    export = shlex.join(["samcal", "export", str(job.journal_path), "--format", "undo"])
+    export += " --with-secrets" if has_secrets else ""
+    what = "all that" if undoing.other_pieces else "just that"
+    return f"To undo {what} in your files:\n    {export} | {sides.patch_command(patch)}"
 
 
 def _to_find_all(job: Job[Cause]) -> str:

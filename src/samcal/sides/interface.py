@@ -43,7 +43,6 @@ class Side(ABC):
     changes: Sequence[Change]
     notes: Sequence[str] = ()  # on what had to be assumed, for the user
     same_label_hint: str | None = None  # what to suspect if both ends give the same label
-    patch_command: str | None = None  # the shell line that applies a diff to the bad end
 
     @abstractmethod
     def holding(self, mixture: Mixture) -> Layout | Files:

@@ -21,7 +21,7 @@ from samcal.errors import FileError, UsageError, suggest
 from samcal.search.interface import Freshness
 from samcal.search.why.code import Code, Step
 from samcal.search.why.parts import PartPath, Parts
-from samcal.secrets.masking import MASK, Masker
+from samcal.secrets.masking import BINARY_DATA, MASK, Masker
 from samcal.sides.arguments import ARGUMENTS, ArgumentChange, ArgumentSide, Placed
 from samcal.sides.changes import Change, Mixture, part_of, unique_name
 from samcal.sides.interface import last_step_made
@@ -267,6 +267,14 @@ class Sides:
             self._find_secrets_at(mixture.revision)
         patches = (self.by_key[key].patch(mixture, of_bad_end) for key, mixture in mixtures.items())
         return b"".join(filter(None, patches)).decode("utf-8", "surrogateescape") or None
+
+    def are_paths(self, features: Iterable[str]) -> bool:
+        """Tell whether these features all stand for files of two trees."""
+        return all(name in self.bound and self.bound[name].key == _TREES for name in features)
+
+    def patch_command(self, patch: str) -> str:
+        """Return the shell line that applies a diff to the bad one of two trees."""
+        return self._trees.patch_command(is_binary=bool(BINARY_DATA.search(patch)))
 
     @cached_property
     def digests(self) -> SideDigests:

@@ -185,7 +185,9 @@ def test_the_undoing_patch_applies_to_filtered_and_binary_files(hashes):
     write(".", {"a.txt": "two", "b": b"\0b", "c": "z"})
     with side_of(HEAD) as side:
         assert laid_out(side) == good
-        git(".", *side.patch_command.split()[1:], input=side.patch(mixture(), of_bad_end=True))
+        git(
+            ".", *side.patch_command(True).split()[1:], input=side.patch(mixture(), of_bad_end=True)
+        )
     assert read(".") == good
 
 

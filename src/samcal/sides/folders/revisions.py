@@ -81,9 +81,6 @@ class GitSide(TreeSide):
         self._steps: dict[Step, TreeSide] = {}
         self._lock = threading.RLock()  # around all that is read when it is first needed
         self._compare(ends)
-        # In a sub-folder, git would silently skip every file outside that.
-        at_top = f"-C {posixpath.relpath('.', ends.subfolder)} " if ends.subfolder else ""
-        self.patch_command = f"git {at_top}apply --whitespace=nowarn"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return SideOnWorker, (GitSide, self._ends, self.fingerprint())
@@ -142,6 +139,13 @@ class GitSide(TreeSide):
         if step := Step.named(revision or ""):
             return self._step(step).patch(self._mixture_in(step, mixture))
         return super().patch(mixture, of_bad_end)
+
+    def patch_command(self, is_binary: bool) -> str:
+        """Return the shell line that applies a diff to the bad end."""
+        # In a sub-folder, git would silently skip every file outside that.
+        subfolder = self._ends.subfolder
+        at_top = f"-C {posixpath.relpath('.', subfolder)} " if subfolder else ""
+        return f"git {at_top}apply --whitespace=nowarn"
 
     def place(self) -> Place:
         place = self._ends.place(

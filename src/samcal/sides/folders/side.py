@@ -265,10 +265,16 @@ class FolderSide(TreeSide):
         good |= {path: bad[path] for path in (*kept, *folders_of(kept))}
         super().__init__(good, bad, Scratch(), are_plug_ins=not ends.good)
         self._place = ends.place([path for path in bad if not is_folder(bad[path])], skipped)
-        self.patch_command = shlex.join(["patch", "-p1", "-d", os.path.relpath(ends.root)])
 
     def __reduce__(self) -> tuple[Any, ...]:
         return SideOnWorker, (FolderSide, self.ends, self.fingerprint())
+
+    def patch_command(self, is_binary: bool) -> str:
+        """Return the shell line that applies a diff to the bad end."""
+        root = shlex.quote(os.path.relpath(self.ends.root))
+        if is_binary:  # Only git takes that. In a repository, it would count paths from the top.
+            return f"git --git-dir={os.devnull} -C {root} apply --whitespace=nowarn"
+        return f"patch -p1 -d {root}"
 
     def code(self) -> Code | None:
         return Code() if self.ends.good else None
