@@ -13,7 +13,7 @@ import re
 from pathlib import Path
 from typing import TypeAlias
 
-from samcal.errors import FileError
+from samcal.errors import FileError, failing_to
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -41,13 +41,10 @@ def line_at(text: str, position: int) -> int:
 def read_bytes(path: PathLike) -> bytes:
     """Return the bytes of a file, unless it cannot be read or is larger than `MAX_BYTES`."""
     data = None
-    try:
-        with Path(path).open("rb") as file:
-            if os.fstat(file.fileno()).st_size <= MAX_BYTES:
-                # A pipe does not tell its size, so one more byte shows whether it is too long.
-                data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise FileError(f"cannot read {path}: {error.strerror}") from error
+    with failing_to("read", path), Path(path).open("rb") as file:
+        if os.fstat(file.fileno()).st_size <= MAX_BYTES:
+            # A pipe does not tell its size, so one more byte shows whether it is too long.
+            data = file.read(MAX_BYTES + 1)
     if data is None or len(data) > MAX_BYTES:
         raise FileError(f"{path} is larger than the limit of {MAX_BYTES >> 20} MB")
     return data
@@ -121,7 +118,5 @@ def not_unicode(path: PathLike, data: bytes) -> FileError:
 
 def write_text(path: PathLike, text: str) -> None:
     """Write text as UTF-8, with its newlines as they are on every system."""
-    try:
+    with failing_to("write", path):
         Path(path).write_bytes(text.encode("utf-8", "backslashreplace"))
-    except OSError as error:
-        raise FileError(f"cannot write {path}: {error.strerror}") from error

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import samcal
-from samcal.boxes.base import RunTerms, WithObjects, run_box
+from samcal.boxes.base import RunTerms, run_box
 from samcal.boxes.command.process import BYTES_AT_EACH_END
 from samcal.boxes.labels import both_ends, one_member_to_a_line
 from samcal.search.labels import Ending
@@ -40,8 +40,8 @@ def test_bytes_that_are_no_text_are_replaced():
 
 
 def test_a_run_past_its_time_limit_is_killed_also_behind_objects_on_a_worker():
-    box = WithObjects(samcal.Command(["sleep", "60"]), Objects({}, {}, []))
-    reply = run_box(pickle.loads(pickle.dumps(box)), False, {}, RunTerms(time_limit=0.05))
+    box = pickle.loads(pickle.dumps(samcal.Command(["sleep", "60"])))
+    reply = run_box(box, False, Objects({}, {}, []), {}, RunTerms(time_limit=0.05))
     assert reply.ending is Ending.TIMEOUT
 
 

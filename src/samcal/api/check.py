@@ -54,7 +54,8 @@ def check(
     if given.domain.space != domain.space:
         raise UsageError("these are not the journal's features, with its values in its order")
     box = _with_recorded_routes(given.box, task.plan.origin.box)
-    study = Study(dataclasses.replace(task, domain=given.domain, box=box, executor=executor))
+    task = dataclasses.replace(task, domain=given.domain, objects=given.objects)
+    study = Study(dataclasses.replace(task, box=box, executor=executor))
     rechecked = run_to_the_end(study)
     if rechecked.reason == "interrupted":
         raise KeyboardInterrupt  # as an unfinished check must not pass for one that found nothing

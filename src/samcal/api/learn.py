@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
 from samcal.api.black_boxes import BlackBox, as_box, is_fitted_model
-from samcal.boxes.base import Box, WithObjects, reply_of
+from samcal.boxes.base import reply_of
 from samcal.boxes.fitted import Data, Estimator, is_table
 from samcal.errors import UsageError
 from samcal.run.journal.file import journal_of_two_sides
@@ -19,7 +19,7 @@ from samcal.run.study import Study
 from samcal.run.tasks import LearnTask
 from samcal.search.results import ManyResult, Result
 from samcal.search.settings import Settings
-from samcal.sides.points import LostObjects
+from samcal.sides.points import LostObjects, Objects
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Features, Space
 from samcal.space.stand_ins import real_point
@@ -121,8 +121,9 @@ def learn_task(
     new_task = partial(LearnTask, settings=settings, journal_path=journal)
     model = _model_in(black_box, features)
     if model is None:
-        domain, box = _with_journal_of_why(features, require, journal, as_box(black_box, features))
-        return new_task(domain=domain, box=box)
+        box = as_box(black_box, features)
+        domain, objects = _with_journal_of_why(features, require, journal, has_a_box=True)
+        return new_task(domain=domain, box=box, objects=objects)
     if is_table(features):
         from samcal.boxes.fitted_check import Sample
 
@@ -139,17 +140,17 @@ def learn_task(
 
 
 def _with_journal_of_why(
-    features: Any, require: Iterable[str], journal_path: PathLike | None, box: Box | None = None
-) -> tuple[Domain, Box | None]:
-    """Return the domain and the black box for `learn`, with what a journal of `why` adds to them.
+    features: Any, require: Iterable[str], journal_path: PathLike | None, has_a_box: bool
+) -> tuple[Domain, Objects | None]:
+    """Return the domain and the objects for `learn`, with what a journal of `why` adds to them.
 
     That is the features if none are given, the values that are fixed, and the constraints.
     """
     journal = journal_of_two_sides(journal_path)
     if journal is None or journal.ends is None:
-        return Domain(features, require), box
+        return Domain(features, require), None
     objects = journal.box.objects
-    if isinstance(objects, LostObjects) or (objects and box is None):  # No run could get them.
+    if isinstance(objects, LostObjects) or (objects and not has_a_box):  # No run could get them.
         names = (
             objects.names if isinstance(objects, LostObjects) else [*objects.good, *objects.swapped]
         )
@@ -169,11 +170,10 @@ def _with_journal_of_why(
             is_fixed_object = objects is not None and name in objects.good and name not in merged
             if not is_fixed_object:
                 merged[name] = values
-    if box and objects:
+    if objects:
         for name in objects.swapped:
             merged[name] = objects.attached(name, merged[name])
-        box = WithObjects(box, objects)
-    return Domain(merged, require or journal.require, strict=False), box
+    return Domain(merged, require or journal.require, strict=False), objects
 
 
 def _model_in(black_box: Any, features: Any) -> Any:
@@ -219,7 +219,7 @@ class _AskTell(Generic[_ResultT]):
         flaky: bool = False,
     ) -> None:
         settings = Settings.among(locals())
-        domain, _ = _with_journal_of_why(features, require, journal)
+        domain, _ = _with_journal_of_why(features, require, journal, has_a_box=False)
         task = LearnTask(
             domain=domain,
             settings=settings,

@@ -7,7 +7,7 @@ from concurrent.futures import Executor
 from typing import Any
 
 from samcal.api.black_boxes import BlackBox, as_box, is_fitted_model
-from samcal.boxes.base import Box, WithObjects
+from samcal.boxes.base import Box
 from samcal.run.loop import run_to_the_end
 from samcal.run.study import Study
 from samcal.run.tasks import WhyTask
@@ -60,7 +60,8 @@ def why(
     task = WhyTask(
         domain=domain,
         settings=settings,
-        box=WithObjects(box, objects) if objects else box,
+        box=box,
+        objects=objects,
         ends=ends,
         journal_path=journal,
         executor=executor,

@@ -7,7 +7,6 @@ that label. The run may be made in another process than the samcal that asked fo
 from __future__ import annotations
 
 import contextlib
-import dataclasses
 import os
 import reprlib
 import tempfile
@@ -143,11 +142,14 @@ def whole_as_int(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def run_box(box: Box, many: bool, point: Point, terms: RunTerms | None = None) -> Reply:
-    """Run a point and check its label, or its dict of labels. An error shows the point."""
+def run_box(box: Box, many: bool, objects: Objects | None, point: Point, terms: RunTerms) -> Reply:
+    """Run a point and check its label, or its dict of labels. An error shows the point.
+
+    The box also gets those `objects` that both points of `why` share.
+    """
     try:
         given = real_point(point)
-        reply = box.run(given) if terms is None else box.run_on_terms(given, terms)
+        reply = box.run_on_terms(objects.with_shared(given) if objects else given, terms)
         return reply._replace(label=checked_answer(reply.label, many))
     except BlackBoxError as error:
         error.point = real_point(point)
@@ -180,31 +182,6 @@ def checked_answer(answer: object, many: bool) -> Any:
         if not isinstance(name, str):
             raise UsageError(f"an output's name must be a string, not {reprlib.repr(name)}")
     return {plain(name): as_label(label) for name, label in answer.items()}
-
-
-class WithObjects(Box):
-    """This box adds to each point the objects that both sides of `why` share."""
-
-    def __init__(self, box: Box, objects: Objects) -> None:
-        self._box = box
-        self._objects = objects
-        for trait in Box.__annotations__:
-            setattr(self, trait, getattr(box, trait))
-
-    def run(self, point: Point) -> Reply:
-        return self._box.run(self._objects.with_shared(point))
-
-    def run_on_terms(self, point: Point, terms: RunTerms) -> Reply:
-        return self._box.run_on_terms(self._objects.with_shared(point), terms)
-
-    def describe(self) -> BoxDescription:
-        return dataclasses.replace(self._box.describe(), objects=self._objects)
-
-    def prepare(self, space: Space, local: bool) -> None:
-        self._box.prepare(space, local)
-
-    def stop(self) -> None:
-        self._box.stop()
 
 
 def check_objects_are_at_hand(space: Space) -> None:

@@ -19,7 +19,6 @@ from typing import Any, Generic
 import click
 import platformdirs
 
-from samcal.boxes.base import WithObjects
 from samcal.boxes.description import BoxDescription, ByHandDescription
 from samcal.cli.group import FAILED, INTERRUPTED, UNFINISHED, CommandLine, complain, say
 from samcal.cli.problem import black_box, describe, domain_of, with_options
@@ -68,8 +67,6 @@ class Job(Generic[ResultT]):
         if given_sides:
             span, self.sides = add_sides(self._problem, given_sides, journal_of_two_sides(journal))
         box = black_box(self._problem, self.sides)
-        if box and span and span.objects:
-            box = WithObjects(box, span.objects)  # for a name that only one side has
         domain = span.domain if span else domain_of(self._problem)
         settings = Settings(**self._problem.settings)
         self.sides.check_can_run(
@@ -87,6 +84,7 @@ class Job(Generic[ResultT]):
             box=box,
             by_hand=ByHandDescription.of(passing, self.sides) if span else BoxDescription(),
             ends=span.ends if span else None,
+            objects=span.objects if span else None,
             journal_path=self.journal_path,
             many=bool(box and box.many),
             known=self._problem.known,

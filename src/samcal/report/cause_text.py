@@ -36,6 +36,7 @@ _MOST_PATCH_LINES = 40
 _MOST_COMMITS = 5  # that are listed, if the first bad one is among them
 _MARK = "    <--"  # after a guilty line
 _INDENT = "    "
+_NOT_ENOUGH = "Undoing just that is not enough. Other parts need it, or hold another cause"
 
 _TITLES = {
     Shows.GOOD_SIDE: "The good side gave",
@@ -304,7 +305,8 @@ class CauseText:
             yield TextLine(LineStyle.HEADING, f"No mend of the bad side is known: {why_not}.")
         elif undoing.outcome is Outcome.PASS:
             if undoing.error_if_narrower is not None:
-                yield from self._not_enough(undoing.error_if_narrower)
+                yield from self._with_error(_NOT_ENOUGH, undoing.error_if_narrower)
+                yield _GAP
             if self._workings.origin.settings.flaky:
                 label += f" in {undoing.passes:,} of {counted(undoing.runs, 'run')}"
             heading = f"To mend the bad side, do this. It then gave {label}:"
@@ -336,28 +338,18 @@ class CauseText:
                 "There is another cause: with that undone, the bad side still fails the same way.",
             )
         else:
-            yield TextLine(
-                LineStyle.HEADING,
-                f"With that undone, the bad side gives {label} in another way"
-                f"{':' if undoing.error else '.'}",
-            )
-            if undoing.error:
-                yield TextLine(LineStyle.PRINTED, self._words.shown(undoing.error))
+            heading = f"With that undone, the bad side gives {label} in another way"
+            yield from self._with_error(heading, undoing.error)
             yield TextLine(
                 LineStyle.SENTENCE,
                 "So no mend is known. There is another cause, or something needs this one.",
             )
         yield _GAP
 
-    def _not_enough(self, error: str) -> Iterator[TextLine]:
-        ending = ":" if error else "."
-        yield TextLine(
-            LineStyle.HEADING,
-            "Undoing just that is not enough. Other parts need it, or hold another cause" + ending,
-        )
+    def _with_error(self, heading: str, error: str | None) -> Iterator[TextLine]:
+        yield TextLine(LineStyle.HEADING, heading + (":" if error else "."))
         if error:
             yield TextLine(LineStyle.PRINTED, self._words.shown(error))
-        yield _GAP
 
     def _undoing_of_change(self, name: str, parts: Sequence[NamedPiece]) -> Iterator[TextLine]:
         if not parts:

@@ -78,7 +78,7 @@ class _Loop:
 
     def __init__(self, study: Study[Any], box: Box, executor: Executor | None) -> None:
         self._study = study
-        self._run_box = partial(run_box, box, study.journal.many)
+        self._run_box = partial(run_box, box, study.journal.many, study.task.objects)
         self._executor = None if executor is None else as_executor(executor)
         self._watch = _SetUpWatch(study)
         self._in_flight: dict[Future[Reply], tuple[Point, RunTerms]] = {}

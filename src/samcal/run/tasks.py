@@ -50,6 +50,7 @@ class Task(ABC, Generic[ResultT]):
     box: Box | None = None  # None if the caller makes the runs, and tells their labels
     by_hand: BoxDescription = field(default_factory=BoxDescription)  # stands in for a missing box
     ends: Ends | None = None
+    objects: Objects | None = None  # what the box gets besides, or in place of, features' values
     journal_path: PathLike | None = None
     executor: Executor | None = None
     notes: Sequence[str] = ()  # on the set-up
@@ -73,6 +74,7 @@ class Task(ABC, Generic[ResultT]):
             check_objects_are_at_hand(self.domain.space)
             self.box.prepare(self.domain.space, local=self.executor is None)
             description = self.box.describe().for_space(self.domain.space)
+            description = dataclasses.replace(description, objects=self.objects)
         return Journal(
             self.domain.space,
             self.question,
