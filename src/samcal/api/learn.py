@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
 from samcal.api.black_boxes import BlackBox, as_box, is_fitted_model
 from samcal.boxes.base import reply_of
-from samcal.boxes.fitted import Data, Estimator, is_table
+from samcal.boxes.fitted import Data, Estimator, is_data
 from samcal.errors import UsageError
 from samcal.run.journal.file import journal_of_two_sides
 from samcal.run.loop import run_to_the_end
@@ -124,7 +124,7 @@ def learn_task(
         box = as_box(black_box, features)
         domain, objects = _with_journal_of_why(features, require, journal, has_a_box=True)
         return new_task(domain=domain, box=box, objects=objects)
-    if is_table(features):
+    if is_data(features):
         from samcal.boxes.fitted_check import Sample
 
         data = Data(model, features)
@@ -178,7 +178,7 @@ def _with_journal_of_why(
 
 def _model_in(black_box: Any, features: Any) -> Any:
     """Return the black box as something with `predict`, or None if it is called with points."""
-    if not is_table(features):
+    if not is_data(features):
         return black_box if is_fitted_model(black_box) else None
     if getattr(black_box, "__name__", None) == "predict":
         black_box = getattr(black_box, "__self__", black_box)

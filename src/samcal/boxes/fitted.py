@@ -139,7 +139,7 @@ class Estimator(_ModelBox):
         return dict.fromkeys(self._names or _numbered(self._width), values)
 
 
-def is_table(given: object) -> bool:
+def is_data(given: object) -> bool:
     """Return whether this is an array, a frame or a list of rows, and so no list of features."""
     if isinstance(given, list | tuple):
         return bool(given) and isinstance(given[0], list | tuple | np.ndarray)

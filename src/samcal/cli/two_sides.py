@@ -25,7 +25,7 @@ from samcal.sides.arguments import (
 )
 from samcal.sides.changes import Package, normal_package_name, unique_name
 from samcal.sides.mixing import SideChange, Sides
-from samcal.sides.points import BAD, GOOD, Between, between
+from samcal.sides.points import BAD_VALUE, GOOD_VALUE, Between, between
 from samcal.sides.registry import KINDS, OPTIONS
 from samcal.sides.versions import declared_between
 from samcal.space.features.space import Feature, Space
@@ -244,7 +244,7 @@ def _recorded_values(sides: Sides, key: str, name: str) -> tuple[Value, Value]:
         bad = None if change.bad is None else read(change.bad)
         if good != bad:
             return good, bad
-    return None if change.good is None else GOOD, None if change.bad is None else BAD
+    return None if change.good is None else GOOD_VALUE, None if change.bad is None else BAD_VALUE
 
 
 def _declared_value(feature: Feature, text: str) -> Value:

@@ -24,7 +24,7 @@ from samcal.sides.arguments import ArgumentWording
 from samcal.sides.changes import Change, Edit
 from samcal.sides.interface import Wording
 from samcal.sides.mixing import SideChange, Sides
-from samcal.sides.points import BAD, GOOD
+from samcal.sides.points import BAD_VALUE, GOOD_VALUE
 from samcal.sides.registry import KINDS
 from samcal.space.stand_ins import is_absent
 from samcal.space.values import Point, Value
@@ -132,10 +132,10 @@ class Words:
     def real_value(self, name: str, value: Value) -> Any:
         """Return the value that a stand-in stands for, or a mask if that looks like a secret."""
         route = self._route_of(name)
-        if self._sides is None or route.side_change is None or value not in (GOOD, BAD):
+        if self._sides is None or route.side_change is None or value not in (GOOD_VALUE, BAD_VALUE):
             return value
         change = self._sides.shown_change(route.side_change)
-        return change.bad if value == BAD else change.good
+        return change.bad if value == BAD_VALUE else change.good
 
     def command(
         self,
@@ -225,7 +225,7 @@ class Words:
         else:
             texts = [None if value is None else text_of(value) for value in (good, bad)]
             change = Change(route.side_change.name, texts[0], texts[1])
-            change.has_values = {good, bad}.isdisjoint({GOOD, BAD})
+            change.has_values = {good, bad}.isdisjoint({GOOD_VALUE, BAD_VALUE})
         return replace(
             change,
             good=change.good and shorten(change.good, _WIDEST_VALUE),

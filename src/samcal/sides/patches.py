@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Iterator
 
 from samcal.sides.lists import gaps, matches
-from samcal.workspaces.entries import Entry, Kind, text_of
+from samcal.workspaces.entries import Entry, Kind, text_bytes
 
 # Among the marks of all lines: those that differ, with three of context as git and diff write.
 _HUNK = re.compile(rb" {0,3}[-+](?: {0,6}[-+])* {0,3}")
@@ -78,7 +78,7 @@ def file_patch(old_path: str, old: Entry | None, new_path: str, new: Entry | Non
     elif new:
         header.append(f"new file mode {git_mode(new)}".encode())
 
-    old_text, new_text = text_of(old), text_of(new)
+    old_text, new_text = text_bytes(old), text_bytes(new)
     if old and new and old.digest == new.digest:
         body = b""
     elif (old and old_text is None) or (new and new_text is None):

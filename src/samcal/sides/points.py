@@ -30,8 +30,8 @@ from samcal.space.values import Point, Value, is_value
 
 # A feature takes these two values where no journal may hold the real ones. Journals of earlier
 # versions have them in place of every object, too.
-GOOD = "good value"
-BAD = "bad value"
+GOOD_VALUE = "good value"
+BAD_VALUE = "bad value"
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Objects:
         pair = stand_ins_for([side.get(name, NoObject.ABSENT) for side in (self.good, self.bad)])
         return [
             StandIn(stand_in.name, stand_in.target, alias)
-            for stand_in, alias in zip(pair, (GOOD, BAD), strict=True)
+            for stand_in, alias in zip(pair, (GOOD_VALUE, BAD_VALUE), strict=True)
         ]
 
     def with_shared(self, point: Point) -> dict[str, Any]:

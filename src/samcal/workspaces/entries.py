@@ -106,7 +106,7 @@ def is_folder(entry: Entry | None) -> bool:
     return entry is not None and entry.kind is Kind.FOLDER
 
 
-def text_of(entry: Entry | None) -> bytes | None:
+def text_bytes(entry: Entry | None) -> bytes | None:
     """Return the content of a text file or link, or None for anything else."""
     if entry is None or is_folder(entry) or entry.size > _MOST_TEXT_BYTES:
         return None

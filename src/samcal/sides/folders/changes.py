@@ -30,7 +30,7 @@ from samcal.workspaces.entries import (
     parents_of,
     read_entry,
     state_folder,
-    text_of,
+    text_bytes,
     walk,
     without_outputs,
 )
@@ -171,7 +171,7 @@ def plug_ins(tree: Tree, folder: str = "") -> list[PathChange]:
 
 
 def _lines(tree: Tree) -> set[bytes]:
-    texts = (text_of(entry) for entry in tree.values() if entry.size <= _MOST_BYTES_FOR_WORDS)
+    texts = (text_bytes(entry) for entry in tree.values() if entry.size <= _MOST_BYTES_FOR_WORDS)
     return {line for text in filter(None, texts) for line in text.splitlines()}
 
 
@@ -224,7 +224,7 @@ def _similar_pairs(removed: Tree, added: Tree) -> list[tuple[str, str]]:
     if not 0 < len(removed) * len(added) <= _MOST_COMPARED_PAIRS:
         return []
     lines = {
-        path: {hash(line) for line in (text_of(entry) or b"").splitlines() if line.strip()}
+        path: {hash(line) for line in (text_bytes(entry) or b"").splitlines() if line.strip()}
         for path, entry in (removed | added).items()
     }
     scored = []

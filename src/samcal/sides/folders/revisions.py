@@ -17,7 +17,14 @@ from samcal.secrets.finding import worth_searching
 from samcal.sides.changes import BAD, GOOD, Change, Inside, Mixture
 from samcal.sides.folders.changes import own_outputs, read_paths
 from samcal.sides.folders.git import Repository, WorkingTree
-from samcal.sides.folders.side import UNREADABLE, Ends, SideOnWorker, TreeSide, path_in, texts_in
+from samcal.sides.folders.side import (
+    UNREADABLE,
+    SideOnWorker,
+    TreeEnds,
+    TreeSide,
+    path_in,
+    texts_in,
+)
 from samcal.sides.interface import NoSuchMixtureError
 from samcal.workspaces import Files, Place
 from samcal.workspaces.entries import (
@@ -47,7 +54,7 @@ def open_revisions(good: str, bad: str | None, kept: Collection[str]) -> GitSide
     here = os.path.realpath(os.getcwd())
     repository = Repository.around(here)
     top = repository.top
-    ends = Ends(
+    ends = TreeEnds(
         root=top,
         good=_commit(repository, good),
         bad=WORKING_TREE if bad is None else _commit(repository, bad),
@@ -73,7 +80,7 @@ class GitSide(TreeSide):
         "an earlier run's build may be in the way: build in {tmp}."
     )
 
-    def __init__(self, ends: Ends) -> None:
+    def __init__(self, ends: TreeEnds) -> None:
         self._scratch = Scratch()
         self._repository = Repository(ends.root, ends.git_folders)
         self._working = WorkingTree(self._repository, self._scratch, ends.outputs)
@@ -175,7 +182,7 @@ class GitSide(TreeSide):
                 seen.add(entry.digest)
                 yield from texts_in({path: entry}, differs=True)
 
-    def _compare(self, ends: Ends) -> None:
+    def _compare(self, ends: TreeEnds) -> None:
         """Find the changes between the ends."""
         self._ends = ends
         good = self._departures_of(ends.good)

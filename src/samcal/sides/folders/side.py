@@ -37,7 +37,7 @@ from samcal.workspaces.entries import (
     folders_of,
     is_folder,
     is_within,
-    text_of,
+    text_bytes,
 )
 from samcal.workspaces.in_place import make_readable
 
@@ -163,7 +163,7 @@ def _inside(change: PathChange, path: str) -> Inside:
     if change.old_path is None:
         return Inside()
     old, new = change.before[change.old_path], change.after[path]
-    old_text, new_text = text_of(old), text_of(new)
+    old_text, new_text = text_bytes(old), text_bytes(new)
     if old_text is not None and new_text is not None and old_text != new_text:
         change.file_pair = pair_of(path, old_text, new_text)
     differs = {
@@ -218,7 +218,7 @@ def _patches(change: PathChange, old_files: Tree, new_files: Tree) -> Iterator[b
         yield file_patch(path, None, path, new)
 
 
-class Ends(NamedTuple):
+class TreeEnds(NamedTuple):
     """Where two trees are. This is all that a cluster's worker is sent; it reads them itself."""
 
     root: str  # the user's folder, in which the bad end is or can be checked out
@@ -253,7 +253,7 @@ class FolderSide(TreeSide):
         "daemon, or from its own path though it is given {dir}, leave {dir} out and add --in-place."
     )
 
-    def __init__(self, ends: Ends) -> None:
+    def __init__(self, ends: TreeEnds) -> None:
         self.ends = ends
         # A folder that holds the other leaves it out.
         skipped = (*ends.outputs, ends.root, *filter(None, [ends.good]))
@@ -288,7 +288,7 @@ def open_folders(good: str | None, bad: str, kept: Collection[str] = ()) -> Fold
     # A path to keep may be spelt from here, or from the folder.
     spelt = (path if os.path.lexists(f"{root}/{path}") else os.path.abspath(path) for path in kept)
     paths = tuple(path_in(root, os.path.join(root, path)) for path in spelt)
-    ends = Ends(root, "" if good is None else _real_folder(good), paths, own_outputs())
+    ends = TreeEnds(root, "" if good is None else _real_folder(good), paths, own_outputs())
     make_readable(filter(None, (root, good)))
     with as_file_error(UNREADABLE):
         return FolderSide(ends)
@@ -299,7 +299,7 @@ class SideOnWorker:
 
     _opening = threading.Lock()
 
-    def __init__(self, kind: type, ends: Ends, fingerprint: bytes) -> None:
+    def __init__(self, kind: type, ends: TreeEnds, fingerprint: bytes) -> None:
         self._description = kind, ends, fingerprint
 
     def __getattr__(self, name: str) -> Any:
@@ -310,7 +310,7 @@ class SideOnWorker:
 
 
 @functools.lru_cache(maxsize=2)  # A worker is not told when a search ends.
-def _reopened(kind: Callable[[Ends], Side], ends: Ends, fingerprint: bytes) -> Side:
+def _reopened(kind: Callable[[TreeEnds], Side], ends: TreeEnds, fingerprint: bytes) -> Side:
     try:
         with as_file_error(UNREADABLE):
             side = kind(ends)
