@@ -13,7 +13,8 @@ import pytest
 
 import samcal
 from samcal.secrets import Text
-from samcal.secrets.masking import Masker
+from samcal.secrets.masking import MASK, Masker
+from samcal.sides.mixing import Sides
 from samcal.sides.patches import file_patch, unified_diff
 from samcal.workspaces.entries import Entry, Kind
 
@@ -222,3 +223,9 @@ def test_a_secret_is_scrubbed_from_a_utf16_file_that_is_printed():
     printed = os.fsdecode("password = swordfish\n".encode("utf-16"))
     scrubbed = masker_of("password = swordfish\n").scrubbed(printed)
     assert "swordfish" not in scrubbed.replace("\0", "")
+
+
+def test_a_file_of_credentials_is_searched_despite_zero_bytes():
+    Path("bad").mkdir()
+    Path("bad/.env").write_text("MODE=a\0DB_PASSWORD=swordfish\0")
+    assert Sides(["--bad-dir", "bad"]).masker.masked("refused swordfish") == f"refused {MASK}"

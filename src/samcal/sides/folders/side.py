@@ -151,7 +151,9 @@ def texts_in(entries: Mapping[str, Entry | None], differs: bool) -> Iterator[Tex
     for path, entry in entries.items():
         if entry and worth_searching(path, entry.size, differs):
             text, _ = exact_text(entry.read())
-            yield Text(path, "" if "\0" in text else text.removeprefix("\ufeff"))
+            # A file such as .env is searched even with zero bytes in it, as from `env -0`.
+            is_binary = "\0" in text and not worth_searching(path, entry.size, differs=False)
+            yield Text(path, "" if is_binary else text.removeprefix("\ufeff").replace("\0", "\n"))
 
 
 def _inside(change: PathChange, path: str) -> Inside:
