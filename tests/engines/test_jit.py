@@ -67,11 +67,12 @@ def test_no_writable_folder_only_costs_a_compilation():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("later", "depth", "kernels"), [("proofs", None, "pack descend"), ("checks", 2, "pack update")]
+    ("later", "depth", "kernels"), [("proofs", None, "climb descend"), ("checks", 2, "pack update")]
 )
 def test_the_second_process_compiles_what_the_first_will_call(later, depth, kernels):
     script = f"""
 import runpy, sys, samcal
+from samcal.engines.exact.climb import climb
 from samcal.engines.exact.downward import descend
 from samcal.engines.exact.table import update
 from samcal.engines.heuristic.packing import pack

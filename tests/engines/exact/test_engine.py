@@ -18,8 +18,9 @@ from support import (
     splits,
 )
 
+from samcal.engines.exact.climb import Effort
 from samcal.engines.exact.engine import ExactEngine
-from samcal.engines.exact.rivals import Effort, Resolution
+from samcal.engines.exact.rivals import Resolution
 from samcal.engines.heuristic.greedy import fit_greedily
 from samcal.engines.jit import decay
 from samcal.space.constraints.domain import Domain
@@ -136,7 +137,7 @@ def test_a_question_has_the_papers_score(labels, data, depth):
         return 1 - max(shares) / sum(shares)
 
     (exact_pass,) = engine._rivals.passes([Resolution(0.0)])
-    chosen = engine._rivals.best_point(exact_pass.rivals, False, Effort(20, 10), seed=0)
+    chosen = engine._rivals.best_point(exact_pass.rivals, False, Effort(20, 2, 24), seed=0)
     assert chosen.score == pytest.approx(score(domain.space.decode(chosen.row)), abs=1e-3)
     assert chosen.score >= 0.5 * max(map(score, where))
 

@@ -2,5 +2,6 @@
 
 Read `engine` first, and then `grid` and `cubes`, which define the terms and the storage. `table` is
 the upward pass, which `sweep` speeds up in a large table. `rivals` drives the `downward` pass, and
-turns its result into a point. `endgame` finishes the proofs in which nearly every cube stays alive.
+`climb` turns its result into a point. `endgame` finishes the proofs in which nearly every cube
+stays alive.
 """

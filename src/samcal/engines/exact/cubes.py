@@ -229,7 +229,7 @@ def value_leaf(
 
 
 @routine
-def _find_sides(lattice: Lattice, cube: Array, level: int, sides: Array) -> None:
+def find_sides(lattice: Lattice, cube: Array, level: int, sides: Array) -> None:
     """Write into `sides`, for each literal, the index of the cube with that literal.
 
     A test that the cube already has gets some valid index, so that readers need no branch.
@@ -261,20 +261,22 @@ def _find_sides(lattice: Lattice, cube: Array, level: int, sides: Array) -> None
 
 @routine
 def value_splits(lattice: Lattice, level: int, work: Scratch) -> None:
-    """Write the `sides`, `logs` and `costs` of a cube's splits. Its own tests count as dead."""
+    """Write the `logs` and `costs` of a cube's splits, from its `sides`. Its own tests are dead."""
     cells, codes, code_cells = lattice.cells, lattice.codes, lattice.code_cells
     sides, logs, costs = work.sides, work.logs, work.costs
-    _find_sides(lattice, work.cube, level, sides)
     level_start = lattice.offsets[level + 1]
-    for test in range(lattice.test_count):
-        if level + 1 == lattice.folded_level:
+    if level + 1 == lattice.folded_level:
+        for test in range(lattice.test_count):
             no = code_cells[codes[unsigned(sides[2 * test] - level_start)]]
             yes = code_cells[codes[unsigned(sides[2 * test + 1] - level_start)]]
-        else:
+            logs[test] = no["log"] + yes["log"]
+            costs[test] = no["cost"] + yes["cost"]
+    else:
+        for test in range(lattice.test_count):
             no = cells[unsigned(sides[2 * test])]
             yes = cells[unsigned(sides[2 * test + 1])]
-        logs[test] = no["log"] + yes["log"]
-        costs[test] = no["cost"] + yes["cost"]
+            logs[test] = no["log"] + yes["log"]
+            costs[test] = no["cost"] + yes["cost"]
     for j in range(level):
         logs[work.cube[j] >> 1] = NEVER
         costs[work.cube[j] >> 1] = DEAD

@@ -31,11 +31,12 @@ import numpy as np
 from samcal.engines.exact.cubes import (
     ANY,
     DEAD,
+    MIXED,
     Answers,
     Lattice,
     Scratch,
     count_votes,
-    go_to,
+    find_sides,
     mark_tests,
     new_scratch,
     select_answers,
@@ -52,6 +53,7 @@ from samcal.engines.jit import (
     kernel,
     lowest_bit,
     popcount,
+    prefetch,
     routine,
     unsigned,
     variable,
@@ -59,7 +61,9 @@ from samcal.engines.jit import (
 
 BOTH_SIDES = -1
 _LEAST_FLOW = 1e-200  # so that underflow never hides a tree
-_BUCKETS_PER_CUBE = 4  # see `_Frontier`
+_LOW_HALF = 0xFFFFFFFF
+_HASH_FACTOR = 1_640_531_527  # 2^32 over the square of the golden ratio, which scatters neighbours
+_MOST_SPARSE = 4  # an index by place may have this many buckets for each cube that it can hold
 
 # The entries of `Flow.totals`.
 CARRY = 0  # small flows that have not yet made up a grain
@@ -123,13 +127,15 @@ class RivalList(NamedTuple):
 class _Frontier(NamedTuple):
     """The cubes of one level that the flow has reached, in the order of their arrival.
 
-    `buckets` finds a cube's entry from the remainder of its index. Of two cubes that collide, the
-    later takes the bucket. The earlier may then be listed twice, each with a part of its flow.
+    `buckets` finds a cube's entry from its place in the level. If there is a bucket for every
+    place, it is indexed by place. Otherwise it is indexed by a hash, and of two cubes that collide
+    the later takes the bucket. The earlier may then be listed twice, each with a part of its flow.
     """
 
+    cubes: Array  # by entry
     indices: Array  # by entry
     flows: Array  # by entry
-    buckets: Array
+    buckets: Array  # a cube's place plus 1 in the upper 32 bits, and its entry in the lower
 
 
 @kernel
@@ -143,7 +149,8 @@ def descend(
     """
     work = new_scratch(lattice, answers)
     # The reached cubes of the current level, and their flows. At first this is the root alone.
-    indices, flows = np.zeros(1, np.int64), np.ones(1)
+    cubes, indices, flows = np.empty((1, 0), np.int16), np.zeros(1, np.int64), np.ones(1)
+    next_sides = np.empty(len(work.sides), np.int64)
     cube_count = 1
     rival_count, room = variable(0), len(rivals.labels)
     for level in range(lattice.last_level + 1):
@@ -157,17 +164,44 @@ def descend(
         flow_bound = 4 << level
         if flow.grain * capacity > flow_bound:
             capacity = int(flow_bound / flow.grain) + 2
-        buckets = np.zeros(min(size_below, _BUCKETS_PER_CUBE * capacity + 1), np.int32)
-        below = _Frontier(np.empty(capacity, np.int64), np.empty(capacity, np.float64), buckets)
+        bucket_count = size_below if size_below < _MOST_SPARSE * capacity else capacity + 1
+        below = _Frontier(
+            np.empty((capacity, level + 1), np.int16),
+            np.empty(capacity, np.int64),
+            np.empty(capacity, np.float64),
+            np.zeros(bucket_count, np.int64),
+        )
         count_below = variable(0)
         for entry in range(cube_count):
             index, inflow = indices[entry], flows[entry]
-            go_to(lattice, level, index, work)
-            label = select_answers(answers, work.cube, level, work.inside)
+            for j in range(level):
+                work.cube[j] = cubes[entry, j]
+            if has_level_below:  # sides are found one cube ahead, so that their cells load in time
+                if entry == 0:
+                    _look_ahead(lattice, cubes[0], level, index, next_sides)
+                for literal in range(len(next_sides)):
+                    work.sides[literal] = next_sides[literal]
+                later = min(entry + 1, cube_count - 1)
+                _look_ahead(lattice, cubes[later], level, indices[later], next_sides)
+
+            # Without noise, a cell with a cost is mixed, which spares a look at the answers.
+            known_mixed = (
+                has_level_below and not lattice.error_cost and lattice.cells[index]["cost"] > 0
+            )
+            label = MIXED if known_mixed else select_answers(answers, work.cube, level, work.inside)
             leaf_count = list_leaves(lattice, answers, level, index, label, inflow, flow, work)
             if level > 0 or flow.side != 1:  # a leaf at the root counts for one side only
                 rival_count = keep_rivals(
-                    reference, level, index, flow, work, leaf_count, rivals, rival_count, room
+                    reference,
+                    level,
+                    index,
+                    flow,
+                    work,
+                    variable(0),
+                    leaf_count,
+                    rivals,
+                    rival_count,
+                    room,
                 )
             if has_level_below and label != ANY:
                 count_below = _pass_down(
@@ -176,7 +210,7 @@ def descend(
             if (flow.flat and rival_count == room) or count_below > capacity:
                 flow.totals[ROUNDED] = math.inf
                 return rival_count
-        indices, flows, cube_count = below.indices, below.flows, count_below
+        cubes, indices, flows, cube_count = below.cubes, below.indices, below.flows, count_below
     return rival_count
 
 
@@ -192,6 +226,60 @@ def _round_flow(share: float, flow: Flow) -> float:
         return 0.0
     flow.totals[CARRY] -= flow.grain
     return flow.grain
+
+
+@routine
+def _round_splits(test_count: int, inflow: float, fitting: int, flow: Flow, work: Scratch) -> int:
+    """Divide a cube's flow among its `fitting` splits, round it, and count the splits that get any.
+
+    On entry, `work.logs` has each test's fraction of the flow, and `work.costs` its cost. On
+    return the same arrays list the splits that got some: `costs` their tests, and `logs` their
+    flows. This is `_round_flow` for each, written so that the loop has no branch to mispredict.
+    """
+    grain = flow.grain
+    per_grain = 1 / grain if grain else 0.0
+    even_share = inflow / max(fitting, 1)
+    rounded = 0.0
+    count = grains_given = 0
+    for test in range(test_count):
+        share = max(even_share if flow.flat else inflow * work.logs[test], _LEAST_FLOW)
+        share = share if work.costs[test] < DEAD else 0.0
+        rounded += share if share < grain else 0.0
+        grains_due = int((flow.totals[CARRY] + rounded) * per_grain)
+        outflow = (grains_due - grains_given) * grain if share < grain else share
+        grains_given = grains_due
+        # Write each split, but step past it only if it has a flow.
+        work.costs[unsigned(count)] = test
+        work.logs[unsigned(count)] = outflow
+        count += outflow > 0
+    flow.totals[CARRY] = max(flow.totals[CARRY] + rounded - grains_given * grain, 0.0)
+    flow.totals[ROUNDED] += rounded
+    return count
+
+
+@routine
+def _look_ahead(lattice: Lattice, cube: Array, level: int, index: int, sides: Array) -> None:
+    """Find the sides of the next cube, and have them loaded while this one is worked on."""
+    find_sides(lattice, cube, level, sides)
+    prefetch(lattice.cells, index)
+    if level + 1 == lattice.folded_level:
+        for literal in range(len(sides)):
+            prefetch(lattice.codes, sides[literal] - lattice.offsets[level + 1])
+    else:
+        for literal in range(len(sides)):
+            prefetch(lattice.cells, sides[literal])
+
+
+@routine
+def _extend(cube: Array, level: int, literal: int, child: Array) -> None:
+    """Write into `child` the cube with one more literal, keeping the literals in order."""
+    position = level
+    while position > 0 and cube[position - 1] > literal:
+        child[position] = cube[position - 1]
+        position -= 1
+    child[position] = literal
+    for j in range(position):
+        child[j] = cube[j]
 
 
 @routine
@@ -211,28 +299,33 @@ def _pass_down(
     """
     value_splits(lattice, level, work)
     log_scale = lattice.log_split[level] - lattice.cells[index]["log"]
+    by_place = len(below.buckets) >= lattice.offsets[level + 2] - lattice.offsets[level + 1]
     fitting = 0
     for test in range(lattice.test_count):
         fitting += work.costs[test] < DEAD  # adding a Boolean keeps the loop free of branches
         work.logs[test] = decay(work.logs[test] + log_scale)  # now its fraction of the flow
-    for test in range(lattice.test_count):
-        if work.costs[test] >= DEAD:
-            continue
-        outflow = _round_flow(inflow / fitting if flow.flat else inflow * work.logs[test], flow)
+    split_count = _round_splits(lattice.test_count, inflow, fitting, flow, work)
+    split_tests, split_flows = work.costs, work.logs  # as `_round_splits` has left them
+    for split in range(split_count):
+        test, outflow = split_tests[split], split_flows[split]
         for outcome in range(2):
-            if not outflow or (level == 0 and flow.side == 1 - outcome):
+            if level == 0 and flow.side == 1 - outcome:
                 continue
-            side = work.sides[2 * test + outcome]
-            bucket = unsigned(side) % unsigned(len(below.buckets))
-            entry = below.buckets[bucket]
-            if entry >= count_below or below.indices[entry] != side:  # the side needs a new entry
+            literal = 2 * test + outcome
+            place = work.sides[literal] - lattice.offsets[level + 1]
+            if by_place:
+                bucket = place
+            else:
+                bucket = (((place * _HASH_FACTOR) & _LOW_HALF) * len(below.buckets)) >> 32
+            if below.buckets[unsigned(bucket)] >> 32 != place + 1:  # the side needs a new entry
                 if count_below == len(below.flows):
                     return count_below + 1
-                below.buckets[bucket] = count_below
-                below.indices[count_below] = side
+                _extend(work.cube, level, literal, below.cubes[count_below])
+                below.buckets[unsigned(bucket)] = ((place + 1) << 32) + count_below
+                below.indices[count_below] = work.sides[literal]
                 below.flows[count_below] = 0.0
                 count_below += 1
-            below.flows[below.buckets[bucket]] += outflow
+            below.flows[below.buckets[unsigned(bucket)] & _LOW_HALF] += outflow
     return count_below
 
 
@@ -315,9 +408,10 @@ def _list_folded_leaves(
             outflow = _round_flow(inflow * split_fraction, flow)
             if outflow:
                 first_outcome = (answers.rows[first_answer, test_word] >> bit) & 1
-                literal = 2 * (test_word * WORD + bit) + first_outcome
-                count = _add_leaf(work, count, literal, first_label, outflow)
-                count = _add_leaf(work, count, literal ^ 1, second_label, outflow)
+                for outcome in range(2):
+                    literal = 2 * (test_word * WORD + bit) + outcome
+                    label = first_label if outcome == first_outcome else second_label
+                    count = _add_leaf(work, count, literal, label, outflow)
     return count
 
 
@@ -328,6 +422,7 @@ def keep_rivals(
     index: int,
     flow: Flow,
     work: Scratch,
+    first_leaf: int,
     leaf_count: int,
     rivals: RivalList,
     rival_count: int,
@@ -335,10 +430,10 @@ def keep_rivals(
 ) -> int:
     """Append the rivals among the leaves that `work` lists, until there are `most` in all.
 
-    Return the new `rival_count`.
+    The leaves are read in a circle, from `first_leaf` on. Return the new `rival_count`.
     """
-    for step in range(leaf_count):
-        leaf = (step + index) % leaf_count  # start anywhere, so as to favour no test
+    for step in range(first_leaf, first_leaf + leaf_count):
+        leaf = step if step < leaf_count else step - leaf_count
         work.cube[level] = work.leaf_literals[leaf]
         work.cube[level + 1] = -1
         reference_leaf = _contradicted_leaf(reference, work.cube, work.leaf_labels[leaf])

@@ -19,9 +19,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from samcal.engines.exact.cubes import (
+    ANY,
     DEAD,
     Answers,
     Lattice,
+    find_sides,
     go_to,
     new_scratch,
     select_answers,
@@ -36,8 +38,11 @@ from samcal.engines.exact.downward import (
     list_leaves,
 )
 from samcal.engines.exact.grid import Grid, containing
-from samcal.engines.exact.rivals import MOST_RIVALS, ChosenPoint, Effort, Rivals
+from samcal.engines.exact.rivals import MOST_RIVALS, ChosenPoint, Rivals
 from samcal.engines.exact.table import Table
+from samcal.engines.heuristic import NO_RULE
+from samcal.engines.heuristic.packing import best_packing, leaning_starts
+from samcal.engines.heuristic.suspects import Guards, Suspects
 from samcal.engines.jit import Array, kernel, on_threads, variable
 from samcal.engines.protocol import LabelledRow
 from samcal.space.features.space import Row
@@ -50,6 +55,7 @@ _RIVALS_PER_QUESTION = 4_000  # more would choose a little better, and slow ever
 _WORK_PER_QUESTION = 300_000
 _LEAST_MOVES = 50
 _MOST_MOVES = 1_500
+_MOVES_PER_RIVAL = 2  # at most; a move enters one rival, so few are soon all tried
 
 _BLOCK = 32  # neighbouring cubes that are read together; more is quicker, but a less even sample
 _SAMPLE_HALF = MOST_RIVALS // 4  # rivals; a sample is drawn in two halves, for two threads
@@ -90,17 +96,37 @@ class Endgame:
         if has_several_tests and len(self._answers) > _MOST_LAG * len(self._table.loaded):
             self._catch_up()
         rivals = self._some_rivals(seed)
-        if not rivals.size:
-            return None
-        literal_count = int((rivals.cubes >= 0).sum() + 1)
-        moves = _LEAST_MOVES + _WORK_PER_QUESTION * len(self._grid.axes.slots) // literal_count
-        return self.rivals.best_point(rivals, True, Effort(1, min(moves, _MOST_MOVES)), seed)
+        return self._point_in_most(rivals, seed) if rivals.size else None
 
     def proved(self) -> bool:
         """Check whether no rival is left, by all of the answers."""
         if self._some_rivals(0).size:
             self._catch_up()
         return not self._some_rivals(0).size
+
+    def _point_in_most(self, rivals: RivalList, seed: int) -> ChosenPoint:
+        """Return a point in many of some screened rivals, found by `best_packing`.
+
+        Each rival is a suspect that is owned by its label, and a label's guards are the leaves of
+        the tree that have it too. So a point clears a rival only where that differs from the tree.
+        """
+        grid, tree, label_count = self._grid, self.rivals.tree, self._table.lattice.label_count
+        by_label = tree.labels.argsort()
+        first_guard = tree.labels[by_label].searchsorted(np.arange(label_count + 2))
+        has_any_label = rivals.labels == ANY  # so it sometimes agrees with the tree
+        suspects = Suspects(
+            cubes=rivals.cubes,
+            weights=np.where(has_any_label, 1 - 1 / label_count, 1.0),
+            room=np.full(rivals.size, NO_RULE),
+            owner=np.where(has_any_label, label_count, rivals.labels),
+        )
+        guards = Guards(tree.cubes[by_label], first_guard)
+        literal_count = int((rivals.cubes >= 0).sum() + 1)
+        moves = _LEAST_MOVES + _WORK_PER_QUESTION * len(grid.axes.slots) // literal_count
+        moves = min(moves, _MOST_MOVES, _MOVES_PER_RIVAL * rivals.size)
+        starts = leaning_starts(grid.axes, 1, seed)
+        row, share = best_packing(grid, suspects, guards, starts, moves, seed)
+        return self.rivals.chosen_point(rivals, row, share * suspects.weights.sum())
 
     def _predict(self, row: Row) -> int:
         tree = self.rivals.tree
@@ -178,6 +204,7 @@ def _mark_reached(lattice: Lattice, answers: Answers, reached: Array) -> None:
         for index in range(lattice.offsets[level], lattice.offsets[level + 1]):
             if (reached[index >> 3] >> (index & 7)) & 1:
                 go_to(lattice, level, index, work)
+                find_sides(lattice, work.cube, level, work.sides)
                 value_splits(lattice, level, work)
                 for literal in range(2 * lattice.test_count):
                     if work.costs[literal >> 1] < DEAD:
@@ -215,5 +242,8 @@ def _scan(
             label = select_answers(answers, work.cube, level, work.inside)
             leaves = list_leaves(lattice, answers, level, index, label, 1.0, flow, work)
             most = min(count + _RIVALS_PER_CUBE, room)
-            count = keep_rivals(reference, level, index, flow, work, leaves, rivals, count, most)
+            first = index % max(leaves, 1)  # start at any leaf, so as to favour no test
+            count = keep_rivals(
+                reference, level, index, flow, work, first, leaves, rivals, count, most
+            )
     return count

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from samcal.engines.exact.climb import Effort
 from samcal.engines.exact.cubes import ANY
 from samcal.engines.exact.endgame import Endgame
 from samcal.engines.exact.grid import Grid, containing
-from samcal.engines.exact.rivals import MOST_RIVALS, ChosenPoint, Effort, Resolution, Rivals
+from samcal.engines.exact.rivals import MOST_RIVALS, ChosenPoint, Resolution, Rivals
 from samcal.engines.exact.table import Table
 from samcal.engines.protocol import LabelledRow
 from samcal.space.constraints.domain import Domain
@@ -23,7 +24,7 @@ _WEIGHTED = tuple(Resolution(grain) for grain in (2**-9, 2**-13, 2**-18, 2**-25,
 _FLAT = tuple(Resolution(grain, flat=True) for grain in (2**-8, 2**-12, 2**-16, 0.0))
 _TRUSTED_GRAINS = 16  # a score of this many grains is more than an accident of rounding
 _PLENTY_OF_RIVALS = MOST_RIVALS // 64  # with so many to choose from, a finer pass adds little
-_WEIGHTED_EFFORT = Effort(climbs=3, moves=50)
+_USUAL_EFFORT = Effort(climbs=8, starts=2, steps=24)
 _PRIOR_MARGIN = 3  # real trees are not drawn from our prior, so `sure` asks this much more
 # The endgame begins after so many flat questions in a row, which show that the tree has settled,
 # if a full tree has at least so many times its leaves.
@@ -40,8 +41,8 @@ class Style(NamedTuple):
 
 # A proof wants the fewest runs. Questions that also serve as checks are to find what the prior
 # deems improbable, so they turn to a flat pass sooner.
-PROVING = Style(least_weighted_score=0.05, flat_effort=Effort(climbs=3, moves=200))
-CHECKING = Style(least_weighted_score=0.15, flat_effort=Effort(climbs=3, moves=80))
+PROVING = Style(least_weighted_score=0.05, flat_effort=_USUAL_EFFORT._replace(climbs=20))
+CHECKING = Style(least_weighted_score=0.15, flat_effort=_USUAL_EFFORT)
 
 
 class ExactEngine:
@@ -224,7 +225,7 @@ class ExactEngine:
     def _best_question(self, resolutions: Sequence[Resolution], seed: int) -> ChosenPoint | None:
         """Return a question from the coarsest pass that can be trusted; None with no rival."""
         question, flat = None, resolutions[0].flat
-        effort = self._style.flat_effort if flat else _WEIGHTED_EFFORT
+        effort = self._style.flat_effort if flat else _USUAL_EFFORT
         for one_pass in self._rivals.passes(resolutions):
             if not one_pass.rivals.size:
                 continue

@@ -13,16 +13,18 @@ from __future__ import annotations
 
 import itertools
 import random
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from samcal.engines.jit import Array, kernel, routine
+from samcal.engines.jit import Array, kernel, routine, uniform
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Cube, Row, Test, random_positions
 
+_MOST_SEARCHES = 4  # for one allowed point; after that the caller's solver is quicker
+_MOST_LEAN = 1.2  # above 1, so that some climbs start at the very baseline or its opposite
 _ROWS_AT_ONCE = 4_096  # their values take several times the memory of their outcomes
 
 
@@ -72,6 +74,23 @@ def excludes(axes: Axes, cube: Array, literal: int) -> bool:
     while cube[j] >= 0 and not _clash(axes, cube[j], literal):
         j += 1
     return bool(cube[j] >= 0)
+
+
+@routine
+def draw_point(axes: Axes, random_state: Array, point: Array) -> None:
+    """Write the slots of a random point that leans to the baseline, away from it, or neither."""
+    # A lean's sign is its direction, and its size is the chance that an axis follows it.
+    lean = _MOST_LEAN * (2 * uniform(random_state) - 1)
+    for axis in range(len(point)):
+        slot = int(uniform(random_state) * axes.slots[axis])
+        if uniform(random_state) < abs(lean):
+            if lean < 0:
+                slot = axes.baseline_slot[axis]
+            elif axes.ordered[axis]:
+                slot = axes.slots[axis] - 1
+            elif slot == axes.baseline_slot[axis]:
+                slot = (slot + 1) % axes.slots[axis]
+        point[axis] = slot
 
 
 def containing(cubes: Array, truth: Array) -> Array:
@@ -172,12 +191,24 @@ class Grid:
             forbidden = stack_cubes([self.axes.forbidden, cube_array(new_cubes)])
             self.axes = self.axes._replace(forbidden=forbidden)
 
-    def allowed_like(self, row: Row) -> Row | None:
-        """Return an allowed point with a point's slots, or else forbid a cube around it."""
-        if self.domain.allows(row):
-            return row
-        same_slots = tuple((test, test.holds(row)) for test in self.tests)
-        return self.domain.find(same_slots, row) if self.admits(same_slots) else None
+    def allowed_point(self, search: Callable[[Array], float], seed: int) -> tuple[Row, float]:
+        """Repeat a search until its point is allowed, and return the point and its score.
+
+        `search` writes slots and returns their score. Each failure adds a forbidden cube, which
+        the next try avoids. If all tries fail, the score is 0.
+        """
+        slots = np.empty(len(self._tests_by_axis), np.int64)
+        rng = random.Random(seed)
+        for _ in range(_MOST_SEARCHES):
+            score = search(slots)
+            row = self.row(slots.tolist(), rng)
+            if self.domain.allows(row):
+                return row, score
+            # Another point with the same slots has the same score, and may be allowed.
+            same_slots = tuple((test, test.holds(row)) for test in self.tests)
+            if self.admits(same_slots):
+                return self.domain.find(same_slots, row) or row, score
+        return row, 0.0
 
     def slots_of(self, row: Row) -> list[int]:
         """Return a point's slot on each axis: that of the first test that holds, or the last."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from samcal.engines.exact.cubes import ANY
+from samcal.engines.exact.climb import Effort, climb
 from samcal.engines.exact.downward import (
     BOTH_SIDES,
     CARRY,
@@ -20,12 +20,9 @@ from samcal.engines.exact.downward import (
     descend,
     index_reference,
 )
-from samcal.engines.exact.grid import Grid
+from samcal.engines.exact.grid import Grid, stack_cubes
 from samcal.engines.exact.table import Table
-from samcal.engines.heuristic import NO_RULE
-from samcal.engines.heuristic.packing import best_packing, leaning_starts
-from samcal.engines.heuristic.suspects import Guards, Suspects
-from samcal.engines.jit import generator_seed, on_threads, words
+from samcal.engines.jit import Array, generator_seed, on_threads, words
 from samcal.space.features.space import Cube, Row
 
 MOST_RIVALS = 30_000  # that one pass keeps; more would inform a question better, but slow it
@@ -33,7 +30,7 @@ MOST_RIVALS = 30_000  # that one pass keeps; more would inform a question better
 # a failure means another pass, and then it pays to learn more forbidden cubes first.
 _RIVALS_SCREENED = 4
 _RIVALS_SCREENED_AFTER_A_FAILURE = 64
-_MOVES_PER_RIVAL = 2  # at most, in one climb; a move enters one rival, so few are soon all tried
+_FLAT_TOTAL = 0.25  # flat weights are scaled to this sum: below a half, more is always better
 _WORTH_HALVING = 100_000  # cubes; a pass over fewer does not repay waking a thread
 # The work of a pass is about 2^depth over the grain, so past this depth each level doubles the
 # grain. A step coarser costs some 0.3% more runs.
@@ -55,13 +52,6 @@ class Pass(NamedTuple):
     rounded: float  # the flow that was not followed exactly
     share: float  # of all rivals, also any for which there was no room
     grain: float
-
-
-class Effort(NamedTuple):
-    """How long to search for a question: more finds a better one, and takes more time."""
-
-    climbs: int  # from different random points
-    moves: int  # in one climb
 
 
 class ChosenPoint(NamedTuple):
@@ -112,31 +102,26 @@ class Rivals:
                 return
 
     def best_point(self, rivals: RivalList, flat: bool, effort: Effort, seed: int) -> ChosenPoint:
-        """Return the point that splits the trees most evenly or, if `flat`, is in most rivals.
+        """Return the point that splits the trees most evenly or, if `flat`, is in most rivals."""
+        grid, label_count = self._grid, self._table.lattice.label_count
+        scale = _FLAT_TOTAL / rivals.weights.sum() if flat else 1.0
+        scaled = rivals._replace(weights=rivals.weights * scale) if flat else rivals
+        random_state = np.array([generator_seed(seed)], np.int64)
 
-        The rivals must be screened. For `best_packing`, each is a suspect that is owned by its
-        label, and a label's guards are the leaves of the tree that have it too. So a point clears
-        a rival only where that differs from the tree.
-        """
-        grid, tree, label_count = self._grid, self.tree, self._table.lattice.label_count
-        by_label = tree.labels.argsort()
-        first_guard = tree.labels[by_label].searchsorted(np.arange(label_count + 2))
-        has_any_label = rivals.labels == ANY  # so it sometimes agrees with the tree
-        suspects = Suspects(
-            cubes=rivals.cubes,
-            weights=np.where(has_any_label, 1 - 1 / label_count, 1.0) * rivals.weights,
-            room=np.full(rivals.size, NO_RULE),
-            owner=np.where(has_any_label, label_count, rivals.labels),
-        )
-        guards = Guards(tree.cubes[by_label], first_guard)
-        starts = leaning_starts(grid.axes, effort.climbs, seed)
-        moves = min(effort.moves, _MOVES_PER_RIVAL * rivals.size)
-        row, score = best_packing(grid, suspects, guards, starts, moves, seed, not flat)
+        def search(slots: Array) -> float:
+            cubes = _with_forbidden(scaled, grid.axes.forbidden, label_count)
+            return climb(grid.axes, self.tree, cubes, label_count, effort, random_state, slots)
+
+        row, score = grid.allowed_point(search, seed)
+        return self.chosen_point(rivals, row, score / scale)
+
+    def chosen_point(self, rivals: RivalList, row: Row, score: float) -> ChosenPoint:
+        """Return the point that a search found among screened rivals, or another if it failed."""
         if score > 0:
             return ChosenPoint(row, rivals, score)
         # Climbing reached no allowed point, but screening has shown one in the weightiest rival.
         weightiest = int(rivals.weights.argmax())
-        inside = grid.domain.find(self._overlap(rivals, weightiest), row)
+        inside = self._grid.domain.find(self._overlap(rivals, weightiest), row)
         assert inside is not None
         return ChosenPoint(inside, rivals, float(rivals.weights[weightiest]) / 2)
 
@@ -195,3 +180,15 @@ class Rivals:
         flow = Flow(resolution.grain, resolution.flat, side, totals)
         rivals = rivals.select(slice(descend(lattice, table.answers, self.reference, flow, rivals)))
         return Pass(rivals, float(totals[ROUNDED]), float(totals[RIVAL_SHARE]), resolution.grain)
+
+
+def _with_forbidden(rivals: RivalList, forbidden: Array, label_count: int) -> RivalList:
+    """Append the forbidden cubes to some rivals, with the label by which `climb` knows them."""
+    if not len(forbidden):
+        return rivals
+    return rivals._replace(
+        cubes=stack_cubes([rivals.cubes, forbidden]),
+        # `label_count` itself is taken: it is the `any_column` of `climb`.
+        labels=np.append(rivals.labels, np.full(len(forbidden), label_count + 1)),
+        weights=np.append(rivals.weights, np.ones(len(forbidden))),
+    )

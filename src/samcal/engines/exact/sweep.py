@@ -35,7 +35,6 @@ from samcal.engines.exact.cubes import (
     NEVER,
     Answers,
     Lattice,
-    Scratch,
     folded_code,
     new_scratch,
     next_set,
@@ -61,6 +60,7 @@ from samcal.engines.jit import (
 SUM = np.dtype([("chance", np.float64), ("saving", np.int64)])
 _PIECES_PER_PART = 8  # a level's work is uneven, so each part takes pieces from all over it
 _PREFETCH_DISTANCE = 20  # sets of tests: far enough to arrive in time, near enough to stay cached
+_NOT_LISTED = -1  # the length of a list of answers that has yet to be made
 _CODE_LINE_BITS, _CELL_LINE_BITS = 5, 3  # a 64-byte cache line holds 2^5 codes, or 2^3 cells
 
 _EXP_RANGE = 700  # exp(-700) is close to the smallest normal float64
@@ -90,16 +90,6 @@ def compare_with_new(answers: Answers, truth: Array, index: int) -> NewAnswer:
     differs = np.zeros((len(truth), test_count + LANES), np.int64)  # lanes may pass the last test
     differs[:, :test_count] -= truth != truth[index]
     return NewAnswer(truth[index].astype(np.int64), np.ascontiguousarray(masks.T), differs)
-
-
-class _Rest(NamedTuple):
-    """The arrays for the work on the cubes that share one rest."""
-
-    parent_ranks: Array  # see `_rank_parents`
-    inside: Array  # a list of the answers that meet the rest
-    marks: Array  # by first test
-    codes: Array  # by first test
-    sums: Array  # of the level above, by rank; empty if they are not wanted
 
 
 @routine
@@ -143,47 +133,119 @@ def _exp(x: float) -> float:
 
 
 @routine
-def _push(lattice: Lattice, level: int, place: int, first_test: int, rest: _Rest) -> None:
-    """Add to its parents' sums the splits that have this living cube on one side."""
-    is_folded = level == lattice.folded_level
-    # In `code_chances`, the field `log` is the chance itself.
-    cells = lattice.code_chances if is_folded else lattice.cells[lattice.offsets[level] :]
-    this = cells[unsigned(lattice.codes[unsigned(place)] if is_folded else place)]
-    log, saving = np.float64(this["log"]), DEAD - this["cost"]
-    for j in range(level if len(rest.sums) else 0):
-        other_place = place ^ (1 << j)
-        other = cells[unsigned(lattice.codes[unsigned(other_place)] if is_folded else other_place)]
-        if is_folded or other["cost"] < DEAD:
-            parent = rest.sums[unsigned(rest.parent_ranks[j] + (first_test if j else 0))]
-            parent["chance"] += log * other["log"] if is_folded else _exp(log + other["log"])
-            parent["saving"] = max(parent["saving"], saving - other["cost"])
+def _push_folded(
+    lattice: Lattice, place: int, first_test: int, parent_ranks: Array, sums: Array
+) -> None:
+    """Add to its parents' sums the splits that have this cube of the folded level on one side."""
+    codes, chances = lattice.codes, lattice.code_chances
+    this_side = chances[codes[unsigned(place)]]
+    chance = this_side["log"]  # in `code_chances` this field is the chance itself
+    saving = DEAD - this_side["cost"]
+    for j in range(lattice.last_level):
+        other_side = chances[codes[unsigned(place ^ (1 << j))]]
+        parent = sums[unsigned(parent_ranks[j] + (first_test if j else 0))]
+        parent["chance"] += chance * other_side["log"]
+        parent["saving"] = max(parent["saving"], saving - other_side["cost"])
 
 
 @routine
-def _encode_lanes(new: NewAnswer, inside_count: int, start: int, rest: _Rest) -> None:
-    """Write into `rest.codes` those of the cubes with the LANES first tests from `start` on."""
-    marks, codes = rest.marks, rest.codes
-    for word in range(len(new.masks)):
-        for lane in range(LANES):
-            marks[unsigned(start + lane)] = -1
-        for entry in range(inside_count):
-            answer = unsigned(rest.inside[entry])
-            narrow(marks, start, new.masks[word, answer], new.differs[answer])
-        for lane in range(LANES):
-            test = unsigned(start + lane)
-            is_pure = marks[test] < 0  # added as a number, which keeps the lanes free of branches
-            code_so_far = codes[test] if word else 1 + is_pure
-            codes[test] = code_so_far + 2 * popcount(marks[test] & FULL)
+def _push_cell(
+    cells: Array, level: int, place: int, first_test: int, parent_ranks: Array, sums: Array
+) -> None:
+    """Add to its parents' sums the splits that have this cube on one side."""
+    this_side = cells[place]
+    for j in range(level):
+        other_side = cells[unsigned(place ^ (1 << j))]
+        if other_side["cost"] < DEAD:
+            parent = sums[unsigned(parent_ranks[j] + (first_test if j else 0))]
+            parent["chance"] += _exp(this_side["log"] + other_side["log"])
+            parent["saving"] = max(parent["saving"], DEAD - this_side["cost"] - other_side["cost"])
+
+
+@kernel
+def sweep(
+    lattice: Lattice,
+    answers: Answers,
+    level: int,
+    truth: Array,
+    level_sums: Array,
+    sums_above: Array,
+    part: int,
+) -> None:
+    """Value the cubes of a level, not the root's, that hold the point with the outcomes `truth`.
+
+    They are valued from `level_sums`, which are then cleared, or from their answers if the level
+    is folded. Their splits are added to `sums_above`, unless that has no columns. Both arrays have
+    a column for each set of tests, and a row for each part, so that threads share no entry.
+    """
+    choose = lattice.choose
+    cells = lattice.cells[lattice.offsets[level] :]
+    sums = sums_above[part]
+    rest = np.empty(level, np.int64)
+    parent_ranks = np.empty(level, np.int64)
+    work = new_scratch(lattice, answers)
+    cube, inside = work.cube, work.inside
+    # The sums lack the prior of a split, so a leaf's chance is divided by that too.
+    leaf_chance = math.exp(lattice.log_leaf[level] - lattice.log_split[level] - lattice.log_labels)
+    rest_count = choose[level - 1, lattice.test_count]
+    parts = len(sums_above)
+    pieces = _PIECES_PER_PART * parts
+    for piece in range(part, pieces, parts):
+        piece_start = rest_count * piece // pieces
+        piece_end = rest_count * (piece + 1) // pieces
+        unrank(choose, piece_start, level - 1, rest)
+        for _ in range(piece_start, piece_end):
+            rest_rank = rest_outcomes = 0
+            for j in range(level - 1):
+                rest_rank += choose[j + 2, rest[j]]
+                rest_outcomes |= truth[rest[j]] << (j + 1)
+                cube[j + 1] = 2 * rest[j] + truth[rest[j]]
+            _rank_parents(choose, rest, level, parent_ranks)
+            for first_test in range(rest[0] if level > 1 else lattice.test_count):
+                rank = rest_rank + first_test
+                place = (rank << level) + rest_outcomes + truth[first_test]
+                cube[0] = 2 * first_test + truth[first_test]
+
+                if level == lattice.folded_level:
+                    if lattice.codes[place] != DEAD_CODE:
+                        lattice.codes[place] = folded_code(lattice, answers, work)
+                        _push_folded(lattice, place, first_test, parent_ranks, sums)
+                    continue
+
+                _look_ahead(cells, place, _CELL_LINE_BITS, level)
+                cell = cells[place]
+                chance = 0.0
+                saving = 0
+                for row in range(len(level_sums)):
+                    entry = level_sums[row, rank]
+                    chance += entry["chance"]
+                    saving = max(saving, entry["saving"])
+                    entry["chance"] = 0.0
+                    entry["saving"] = 0
+                cost = DEAD - saving + lattice.split_cost
+                # A cube that had a cost was mixed already, so no leaf fits it.
+                if not cell["cost"] and select_answers(answers, cube, level, inside) != MIXED:
+                    chance += leaf_chance
+                    cost = 0
+                if cost >= DEAD:
+                    cell["log"] = NEVER
+                    cell["cost"] = DEAD
+                    continue
+                cell["log"] = math.log(chance) + lattice.log_split[level]
+                cell["cost"] = cost
+                if len(sums):
+                    _push_cell(cells, level, place, first_test, parent_ranks, sums)
+            next_set(rest, level - 1)
 
 
 @routine
-def _list_answers(answers: Answers, cube: Array, level: int, listed: Array) -> int:
-    """List the answers that meet the rest of a cube, and count them."""
+def _list_agreeing(answers: Answers, new: NewAnswer, rest: Array, level: int, listed: Array) -> int:
+    """List the answers that agree with the new one on all of `rest` but `rest[0]`; count them."""
     count = 0
     for word in range(len(answers.everyone)):
         bits = answers.everyone[word]
-        for j in range(1, level):
-            bits &= answers.with_literal[cube[j], word]
+        for j in range(1, level - 1):
+            bits &= answers.with_literal[2 * rest[j] + new.truth[rest[j]], word]
         while bits:
             listed[count] = word * WORD + lowest_bit(bits)
             count += 1
@@ -192,106 +254,86 @@ def _list_answers(answers: Answers, cube: Array, level: int, listed: Array) -> i
 
 
 @routine
-def _sweep_in_lanes(
-    lattice: Lattice, answers: Answers, new: NewAnswer, rest_place: int, work: Scratch, rest: _Rest
+def _encode_lanes(
+    new: NewAnswer, inside: Array, inside_count: int, start: int, marks: Array, codes: Array
 ) -> None:
-    """Value and push the cubes of one rest in the folded level, with two labels."""
-    level, codes = lattice.folded_level, lattice.codes
-    first_tests = work.tests[0]  # how many there are: every test below the rest can come first
-    inside_count = -1  # The answers are listed only when a living cube needs them.
-    for start in range(0, first_tests, LANES):
-        end = min(start + LANES, first_tests)
-        any_alive = False
-        for test in range(start, end):
-            place = rest_place + (test << level) + new.truth[unsigned(test)]
-            any_alive |= codes[unsigned(place)] != DEAD_CODE
-            _look_ahead(codes, place, _CODE_LINE_BITS, level)
-        if not any_alive:
-            continue
-        if inside_count < 0:
-            inside_count = _list_answers(answers, work.cube, level, rest.inside)
-        _encode_lanes(new, inside_count, start, rest)
-        for test in range(start, end):
-            place = rest_place + (test << level) + new.truth[unsigned(test)]
-            codes[unsigned(place)] = rest.codes[unsigned(test)]
-            if rest.codes[unsigned(test)] != DEAD_CODE:
-                _push(lattice, level, place, test, rest)
+    """Write into `codes` those of the cubes with the LANES first tests from `start` on.
 
-
-@routine
-def _value_cube(
-    lattice: Lattice, answers: Answers, level: int, place: int, level_sums: Array, work: Scratch
-) -> bool:
-    """Value one cube, from its answers if it is folded and else from its sums. Say if it lives."""
-    if level == lattice.folded_level:
-        if lattice.codes[place] != DEAD_CODE:
-            lattice.codes[place] = folded_code(lattice, answers, work)
-        return bool(lattice.codes[place] != DEAD_CODE)
-    cells = lattice.cells[lattice.offsets[level] :]
-    _look_ahead(cells, place, _CELL_LINE_BITS, level)
-    cell = cells[place]
-    chance = 0.0
-    saving = 0
-    for row in range(len(level_sums)):
-        entry = level_sums[row, place >> level]
-        chance += entry["chance"]
-        saving = max(saving, entry["saving"])
-        entry["chance"] = 0.0
-        entry["saving"] = 0
-    cost = min(DEAD - saving + lattice.split_cost, DEAD)
-    # A cube that had a cost was mixed already, so no leaf fits it.
-    if not cell["cost"] and select_answers(answers, work.cube, level, work.inside) != MIXED:
-        # The sums lack the prior of a split, so a leaf's chance is divided by that too.
-        chance += math.exp(lattice.log_leaf[level] - lattice.log_split[level] - lattice.log_labels)
-        cost = 0
-    cell["log"] = math.log(chance) + lattice.log_split[level] if cost < DEAD else NEVER
-    cell["cost"] = cost
-    return bool(cost < DEAD)
+    `inside` lists the answers that meet the rest of these cubes. `marks` is scratch.
+    """
+    for word in range(len(new.masks)):
+        for lane in range(LANES):
+            marks[unsigned(start + lane)] = -1
+        for entry in range(inside_count):
+            answer = unsigned(inside[entry])
+            narrow(marks, start, new.masks[word, answer], new.differs[answer])
+        for lane in range(LANES):
+            test = unsigned(start + lane)
+            is_pure = marks[test] < 0  # added as a number, which keeps the lanes free of branches
+            code_so_far = codes[test] if word else 1 + is_pure
+            codes[test] = code_so_far + 2 * popcount(marks[test] & FULL)
 
 
 @kernel
-def sweep(
-    lattice: Lattice,
-    answers: Answers,
-    new: NewAnswer,
-    level: int,
-    level_sums: Array,
-    sums_above: Array,
-    part: int,
+def sweep_folded(
+    lattice: Lattice, answers: Answers, new: NewAnswer, sums_above: Array, part: int
 ) -> None:
-    """Value the cubes of a level, not the root's, that hold the new answer.
+    """Give new codes to the folded cubes that hold the new answer, in one part of the level.
 
-    Their `level_sums` are cleared, and their splits are added to `sums_above`, unless that has no
-    columns. Both arrays have a column for each set of tests, and a row for each part, so that
-    threads share no entry. The folded level must be level 2 or deeper.
+    Their splits are added to row `part` of `sums_above`, unless that has no columns. The folded
+    level must be level 2 or deeper, and there must be just two labels.
     """
-    work = new_scratch(lattice, answers)
-    tests = work.tests  # of the rest
-    rest = _Rest(
-        parent_ranks=np.empty(level, np.int64),
-        inside=np.empty(len(answers.labels), np.int64),
-        marks=np.empty(lattice.test_count + LANES, np.int64),
-        codes=np.empty(lattice.test_count + LANES, np.int64),
-        sums=sums_above[part],
-    )
-    rest_count = lattice.choose[level - 1, lattice.test_count]
-    pieces = _PIECES_PER_PART * len(sums_above)
-    for piece in range(part, pieces, len(sums_above)):
+    level = lattice.last_level
+    codes, choose = lattice.codes, lattice.choose
+    sums = sums_above[part]
+    rest = np.empty(level, np.int64)
+    parent_ranks = np.empty(level, np.int64)
+    # `rest[0]` changes fastest. So `agreeing`, the answers that meet the later tests, serves many
+    # rests, and is filtered into `inside` for each. Both are made only when a living cube asks.
+    agreeing = np.empty(len(answers.labels), np.int64)
+    inside = np.empty(len(answers.labels) + 1, np.int64)
+    marks = np.empty(lattice.test_count + LANES, np.int64)
+    new_codes = np.empty(lattice.test_count + LANES, np.int64)
+    rest_count = choose[level - 1, lattice.test_count]
+    parts = len(sums_above)
+    pieces = _PIECES_PER_PART * parts
+    for piece in range(part, pieces, parts):
         piece_start = rest_count * piece // pieces
-        unrank(lattice.choose, piece_start, level - 1, tests)
-        for _ in range(piece_start, rest_count * (piece + 1) // pieces):
+        piece_end = rest_count * (piece + 1) // pieces
+        unrank(choose, piece_start, level - 1, rest)
+        agreeing_count = _NOT_LISTED
+        for _ in range(piece_start, piece_end):
+            first_tests = rest[0]  # how many there are: every lower test can come first
             rest_place = 0
             for j in range(level - 1):
-                outcome = new.truth[tests[j]]
-                rest_place += (lattice.choose[j + 2, tests[j]] << level) + (outcome << (j + 1))
-                work.cube[j + 1] = 2 * tests[j] + outcome
-            _rank_parents(lattice.choose, tests, level, rest.parent_ranks)
-            if level == lattice.folded_level and lattice.label_count == 2:
-                _sweep_in_lanes(lattice, answers, new, rest_place, work, rest)
-            else:
-                for first_test in range(tests[0] if level > 1 else lattice.test_count):
-                    place = rest_place + (first_test << level) + new.truth[first_test]
-                    work.cube[0] = 2 * first_test + new.truth[first_test]
-                    if _value_cube(lattice, answers, level, place, level_sums, work):
-                        _push(lattice, level, place, first_test, rest)
-            next_set(tests, level - 1)
+                rest_place += (choose[j + 2, rest[j]] << level) + (new.truth[rest[j]] << (j + 1))
+            if first_tests == 0:  # `rest[0]` has started over, so a later test has changed
+                agreeing_count = _NOT_LISTED
+            inside_count = _NOT_LISTED
+            for start in range(0, first_tests, LANES):
+                end = start + min(LANES, first_tests - start)
+                any_alive = False
+                for test in range(start, end):
+                    place = rest_place + (test << level) + new.truth[unsigned(test)]
+                    any_alive |= codes[unsigned(place)] != DEAD_CODE
+                    _look_ahead(codes, place, _CODE_LINE_BITS, level)
+                if not any_alive:
+                    continue
+                if agreeing_count < 0:
+                    agreeing_count = _list_agreeing(answers, new, rest, level, agreeing)
+                if inside_count < 0:
+                    inside_count = 0
+                    for entry in range(agreeing_count):
+                        # With no branch: write each answer, but step past it only if it agrees.
+                        answer = agreeing[entry]
+                        inside[unsigned(inside_count)] = answer
+                        inside_count += 1 + new.differs[unsigned(answer), unsigned(rest[0])]
+                    _rank_parents(choose, rest, level, parent_ranks)
+                _encode_lanes(new, inside, inside_count, start, marks, new_codes)
+                for test in range(start, end):
+                    place = rest_place + (test << level) + new.truth[unsigned(test)]
+                    code = new_codes[unsigned(test)]
+                    codes[unsigned(place)] = code
+                    if code != DEAD_CODE and len(sums):
+                        _push_folded(lattice, place, test, parent_ranks, sums)
+            next_set(rest, level - 1)

@@ -33,6 +33,7 @@ from samcal.engines.exact.cubes import (
     Answers,
     Lattice,
     Scratch,
+    find_sides,
     folded_code,
     go_to,
     index_answers,
@@ -46,7 +47,7 @@ from samcal.engines.exact.cubes import (
 )
 from samcal.engines.exact.grid import Grid
 from samcal.engines.exact.limits import stored_levels
-from samcal.engines.exact.sweep import SUM, compare_with_new, sweep
+from samcal.engines.exact.sweep import SUM, compare_with_new, sweep, sweep_folded
 from samcal.engines.jit import (
     Array,
     decay,
@@ -55,6 +56,7 @@ from samcal.engines.jit import (
     on_threads,
     routine,
     thread_count,
+    unsigned,
     variable,
     words,
 )
@@ -116,9 +118,12 @@ class Table:
         if answers == self.loaded and not self._changed_rows:
             return False
         kept = _common_length(answers, self.loaded)
-        old, new = Counter(self.loaded[kept:]), Counter(answers[kept:])  # order makes no difference
-        self._any_withdrawn |= bool(old - new)
-        self._changed_rows.update(row for (row, _), _ in old.items() ^ new.items())
+        if kept == len(self.loaded):  # the usual case, which needs no counting
+            self._changed_rows.update(map(_row_of, answers[kept:]))
+        else:  # order makes no difference
+            old, new = Counter(self.loaded[kept:]), Counter(answers[kept:])
+            self._any_withdrawn |= bool(old - new)
+            self._changed_rows.update(row for (row, _), _ in old.items() ^ new.items())
 
         labels_seen = max(map(_label_of, answers), default=0) + 1
         label_count = _assumed_labels(max(self._least_labels, labels_seen))
@@ -198,7 +203,12 @@ class Table:
                 above = sums[level - 1]
                 if level == first_level:  # `update` does the level above, and needs no sums
                     above = np.empty((len(above), 0), SUM)
-                part = partial(sweep, lattice, self.answers, new, level, level_sums, above)
+                if level == last_level and lattice.label_count == 2:
+                    part = partial(sweep_folded, lattice, self.answers, new, above)
+                else:
+                    part = partial(
+                        sweep, lattice, self.answers, level, new.truth, level_sums, above
+                    )
                 on_threads(part, len(above))
         self._sums = sums
 
@@ -237,6 +247,44 @@ def _combine(
     for test in range(lattice.test_count):
         total += decay(logs[test] - largest)
     return largest + math.log(total) + lattice.log_split[level], cost
+
+
+@routine
+def _combine_above_folded(
+    lattice: Lattice, cube: Array, level: int, leaf_log: float, leaf_cost: int
+) -> tuple[float, int]:
+    """Return the log and cost of a cube whose sides are folded.
+
+    This is `find_sides`, `value_splits` and `_combine` in one loop, because this level is read
+    most. The sides' chances are large enough to be multiplied without logs.
+    """
+    codes, chances, choose = lattice.codes, lattice.code_chances, lattice.choose
+    rank = outcomes = 0
+    for j in range(level):
+        rank += choose[j + 2, cube[j] >> 1]
+        outcomes |= int(cube[j] & 1) << j
+    total = 0.0
+    least_cost = DEAD
+    first_test = 0
+    for position in range(level + 1):  # where the split's test goes among the cube's tests
+        end_test = cube[position] >> 1 if position < level else lattice.test_count
+        low_bits = outcomes & ((1 << position) - 1)
+        base = low_bits + ((outcomes - low_bits) << 1) + (rank << (level + 1))
+        outcome_bit = 1 << position
+        for test in range(first_test, end_test):
+            false_side = base + (choose[position + 1, unsigned(test)] << (level + 1))
+            no = chances[codes[unsigned(false_side)]]
+            yes = chances[codes[unsigned(false_side + outcome_bit)]]
+            total += no["log"] * yes["log"]
+            least_cost = min(least_cost, no["cost"] + yes["cost"])
+        rank += choose[position + 1, end_test] - choose[position + 2, end_test]
+        first_test = end_test + 1
+    if leaf_cost < DEAD:
+        total += math.exp(leaf_log + lattice.log_leaf[level] - lattice.log_split[level])
+    elif least_cost >= DEAD:
+        return NEVER, DEAD
+    cost = min(leaf_cost, least_cost + lattice.split_cost)
+    return math.log(total) + lattice.log_split[level], cost
 
 
 @kernel
@@ -288,7 +336,10 @@ def update(
             log, cost = 0.0, 0
             if label != ANY:
                 log, cost, _ = value_leaf(lattice, answers, work.inside, label)
-                if level < lattice.depth:
+                if level + 1 == lattice.folded_level:
+                    log, cost = _combine_above_folded(lattice, work.cube, level, log, cost)
+                elif level < lattice.depth:
+                    find_sides(lattice, work.cube, level, work.sides)
                     value_splits(lattice, level, work)
                     log, cost = _combine(lattice, level, log, cost, work)
             cell["log"] = log if cost < DEAD else NEVER
@@ -312,6 +363,7 @@ def _write_cheapest_tree(lattice: Lattice, answers: Answers, paths: Array, label
             best_test = first_member(work.marked)  # every marked test separates the labels
         elif cost and level < lattice.depth:
             go_to(lattice, level, index, work)
+            find_sides(lattice, work.cube, level, work.sides)
             value_splits(lattice, level, work)
             for test in range(lattice.test_count):
                 if work.costs[test] + lattice.split_cost < cost:

@@ -1,7 +1,7 @@
 """The point that clears the most suspects, found by local search.
 
-It chooses the aimed checks of `learn`, and the questions of the exact engine, whose suspects are
-the rivals (see `exact.rivals`).
+It chooses the aimed checks of `learn`, and the last questions of a proof (`exact.endgame`), whose
+suspects are the rivals.
 
 Terms. A *cube* is a row of literals (`2 * test + outcome`), ended by -1, and a point has one *slot*
 on the *axis* of each feature (see `exact.grid`). A *suspect* is a cube in which some theory,
@@ -12,29 +12,20 @@ allowed point, and is treated as a guard of one more owner, the last.
 A point's *score* is the weight of the suspects that it clears, less 1 for each forbidden cube that
 it is in. A *move* enters one more suspect, and then makes *repairs*: it leaves the forbidden cubes,
 and the guards for which the suspect has no room. The move is undone if the score falls.
-
-To *split* trees, each label is an owner, and one more owns the suspects that may have any label.
-The weights are shares of the trees. So what a point clears of one label is the share that gives it
-that label, where the reference tree gives another. Its score is then the share outside the
-commonest label: with two labels, the paper's min(|V0|, |V1|) over |V|.
 """
 
 from __future__ import annotations
 
-import random
 from typing import NamedTuple
 
 import numpy as np
 
-from samcal.engines.exact.grid import Axes, Grid, excludes, outcome_at, stack_cubes
+from samcal.engines.exact.grid import Axes, Grid, draw_point, excludes, outcome_at, stack_cubes
 from samcal.engines.heuristic import ANY_RULES, NO_RULE, ONE_RULE
 from samcal.engines.heuristic.suspects import Guards, Suspects, pick
 from samcal.engines.jit import Array, generator_seed, kernel, routine, uniform, unsigned
 from samcal.space.features.space import Row
 
-_MOST_SEARCHES = 4  # for one allowed point; after that the caller's solver is quicker
-_MOST_LEAN = 1.2  # above 1, so that some climbs start at the very baseline or its opposite
-_GOOD_ENOUGH = 0.98  # of an even split; climbing on would save next to no runs
 _MOST_REPAIRS = 12  # in one move; the first of a climb may take one more for each guard
 _CANDIDATES = 4  # suspects drawn for one move, which enters the nearest
 _WRONG_GUARDS_DISTANCE = 2  # as many missed literals as it is worth to be in the wrong guards
@@ -45,7 +36,6 @@ _FIRST_MOVE_ALLOWANCE = -0.25
 # Scores are running sums of floats, so these differences are only rounding.
 _SAME_SCORE = 1e-12
 _NO_SCORE = 1e-9
-_LEAST_SPLIT = 1e-6  # the score where rounded shares seem to leave no tree on the other side
 
 
 class _Board(NamedTuple):
@@ -98,18 +88,12 @@ def _set_slot(axes: Axes, board: _Board, axis: int, slot: int) -> None:
 
 
 @routine
-def _score(board: _Board, label_count: int) -> float:
-    """Return the score of the current point. `label_count` is 0 unless trees are to be split."""
-    cleared = of_owner = largest = 0.0
+def _score(board: _Board) -> float:
+    """Return the score of the current point."""
+    cleared = 0.0
     for owner in range(len(board.entered_weight)):
-        largest = max(largest, of_owner)  # the last owner is left out
-        of_owner = 0.0
         for room in range(min(board.guards_held[owner], ANY_RULES), ANY_RULES + 1):
-            of_owner += board.entered_weight[owner, room]
-        cleared += of_owner
-    if label_count:
-        commonest = largest + of_owner / (label_count - 1)
-        cleared = min(cleared, max(1 - commonest, _LEAST_SPLIT))
+            cleared += board.entered_weight[owner, room]
     return float(cleared - board.guards_held[-1])
 
 
@@ -241,13 +225,12 @@ def pack(
     cumulative_weights: Array,
     starts: Array,
     moves: int,
-    label_count: int,
     random_state: Array,
     best: Array,
 ) -> float:
     """Climb from each of `starts`, write the best point into `best`, and return its score.
 
-    `items` and `first_guard` are as in `_Board`. `label_count` is as in `_score`.
+    `items` and `first_guard` are as in `_Board`. The suspects' weights add up to less than 1.
     """
     item_count = len(items.owner)
     theory_count = len(first_guard) - 2
@@ -270,20 +253,17 @@ def pack(
         board.truth[test] = outcome_at(axes, test, starts[0, axes.axis[test]])
     _index_cubes(board)
     best_score = -np.inf
-    enough = _GOOD_ENOUGH * (1 - 1 / label_count) if label_count else np.inf
     for start in starts:
         for axis in range(len(best)):
             _set_slot(axes, board, axis, start[axis])
         score = _FIRST_MOVE_ALLOWANCE - board.guards_held[-1]
         for move in range(moves):
-            if score >= enough:
-                break
             # The first move picks by weight alone, and may have to leave every guard.
             candidates = _CANDIDATES if move else 1
             repairs = _MOST_REPAIRS if move else _MOST_REPAIRS + guard_count
             suspect = _next_suspect(board, cumulative_weights, candidates, random_state)
             _enter(axes, board, suspect, repairs, random_state)
-            new_score = _score(board, label_count)
+            new_score = _score(board)
             if new_score >= score - _SAME_SCORE:
                 score = new_score
                 continue
@@ -293,8 +273,6 @@ def pack(
             best_score = score
             for axis in range(len(best)):
                 best[axis] = board.point[axis]
-        if score >= enough:
-            break
     return best_score
 
 
@@ -308,63 +286,34 @@ def leaning_starts(axes: Axes, count: int, seed: int) -> Array:
 @kernel
 def _draw_starts(axes: Axes, random_state: Array, starts: Array) -> None:
     for start in starts:
-        # A lean's sign is its direction, and its size is the chance that an axis follows it.
-        lean = _MOST_LEAN * (2 * uniform(random_state) - 1)
-        for axis in range(len(start)):
-            slot = int(uniform(random_state) * axes.slots[axis])
-            if uniform(random_state) < abs(lean):
-                if lean < 0:
-                    slot = axes.baseline_slot[axis]
-                elif axes.ordered[axis]:
-                    slot = axes.slots[axis] - 1
-                elif slot == axes.baseline_slot[axis]:
-                    slot = (slot + 1) % axes.slots[axis]
-            start[axis] = slot
+        draw_point(axes, random_state, start)
 
 
 def best_packing(
-    grid: Grid,
-    suspects: Suspects,
-    guards: Guards,
-    starts: Array,
-    moves: int,
-    seed: int,
-    split: bool = False,
+    grid: Grid, suspects: Suspects, guards: Guards, starts: Array, moves: int, seed: int
 ) -> tuple[Row, float]:
-    """Return a point, and the weight that it clears or, with `split`, its score: 0 if forbidden.
+    """Return a point, and the share of the suspects' weight that it clears: 0 if it is forbidden.
 
-    `starts` has a row of slots for each climb, and each climb makes `moves` moves. A search that
-    ends at a forbidden point adds a forbidden cube, which the next one avoids.
+    `starts` has a row of slots for each climb, and each climb makes `moves` moves.
     """
-    random_state, rng = np.array([generator_seed(seed)], np.int64), random.Random(seed)
-    total = suspects.weights.sum()
-    # With no more than half of the trees against the reference, the most even split clears most.
-    label_count = len(guards.first) - 2 if split and total > _TOTAL_WEIGHT else 0
-    unit = 1.0 if label_count else total / _TOTAL_WEIGHT
-    weights = suspects.weights / unit
-    slots = np.empty(starts.shape[1], np.int64)
-    for _ in range(_MOST_SEARCHES):
-        axes = grid.axes
-        first_guard = len(weights) + np.append(guards.first, guards.first[-1] + len(axes.forbidden))
-        guard_owners = np.arange(len(guards.first)).repeat(first_guard[1:] - first_guard[:-1])
+    random_state = np.array([generator_seed(seed)], np.int64)
+    weights = suspects.weights / (suspects.weights.sum() / _TOTAL_WEIGHT)
+
+    def search(slots: Array) -> float:
+        forbidden = grid.axes.forbidden  # each failed search adds to these
+        first_guard = len(weights) + np.append(guards.first, guards.first[-1] + len(forbidden))
+        guard_owners = np.repeat(np.arange(len(first_guard) - 1), np.diff(first_guard))
         items = Suspects(
-            cubes=stack_cubes([suspects.cubes, guards.cubes, axes.forbidden]),
+            cubes=stack_cubes([suspects.cubes, guards.cubes, forbidden]),
             weights=weights,
             room=suspects.room,
-            owner=np.concatenate([suspects.owner, guard_owners]),
+            owner=np.append(suspects.owner, guard_owners),
         )
-        score = pack(
-            axes,
-            items,
-            first_guard,
-            weights.cumsum(),
-            starts,
-            moves,
-            label_count,
-            random_state,
-            slots,
+        return pack(
+            grid.axes, items, first_guard, weights.cumsum(), starts, moves, random_state, slots
         )
-        row = grid.row(slots.tolist(), rng)
-        if allowed := grid.allowed_like(row):
-            return allowed, score * unit if score > _NO_SCORE else 0.0
-    return row, 0.0
+
+    row, score = grid.allowed_point(search, seed)
+    if score <= _NO_SCORE:
+        return row, 0.0
+    return row, score / _TOTAL_WEIGHT
