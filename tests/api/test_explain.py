@@ -217,3 +217,13 @@ def test_a_gap_that_is_one_cause_among_others_is_kept(rows):
         row["result"] = "failed" if row["limit"] is None or row["workers"] == 8 else "passed"
         del row["seconds"]
     assert causes(samcal.explain(rows)) == {"workers == 8", "`limit is missing`"}
+
+
+@pytest.mark.parametrize(
+    ("cells", "failing"), [(["16.2", "18.10", "20.1"], "18.10"), (["1.25", "1.50", "1.9"], 1.5)]
+)
+def test_a_final_zero_is_kept_unless_the_order_says_that_it_is_a_number(tmp_path, cells, failing):
+    rows = [f"{cell},{'failed' if cell == cells[1] else 'passed'}" for cell in cells * 15]
+    table = tmp_path / "runs.csv"
+    table.write_text("\n".join(["node,status", *rows]))
+    assert failing in samcal.explain(table).features["node"]

@@ -530,6 +530,11 @@ def _are_versions(title: str, cells: Collection[str]) -> bool:
         return any("." in cell for cell in cells)
     if len(cells) > _MOST_VERSIONS_UNANNOUNCED or not all(map(_MAJOR_AND_MINOR.fullmatch, cells)):
         return False
+    # Beside 16.2, the zero of 18.10 is no padding. It can be kept if both orders agree.
+    minors = [cell.partition(".")[2] for cell in cells]
+    has_own_zero = min(map(len, minors)) == 1 and any(m[1:].endswith("0") for m in minors)
+    if has_own_zero and sorted(cells, key=float) == sorted(cells, key=version_key):
+        return True
     # Nobody would write 3.9, 3.10, 3.11 for numbers.
     majors = [cell.removesuffix(".9") for cell in cells if cell.endswith(".9")]
     return any(f"{major}.10" in cells or f"{major}.11" in cells for major in majors)
