@@ -77,6 +77,7 @@ def test_a_secret_in_the_cause_is_masked_unless_it_is_asked_for(cli):
     assert "+password=********" in done.stdout
     assert "--with-secrets" in done.stderr
     assert samcal.export("j", "patch") == done.stdout
+    assert "this copy" not in cli("export", "j", "--format", "undo").stderr
     assert "+password=boombox" in cli("export", "j", "--format", "patch", "--with-secrets").stdout
 
 

@@ -75,16 +75,16 @@ def _export(
     _protect_journal(file)
     result = loaded(journal) if output is None else learned(journal, output)
     if form in _PATCHES and isinstance(result, Cause):
-        data = _patch_bytes(result, form, with_secrets)
+        data, applies = _patch_bytes(result, form, with_secrets)
     else:
-        data = samcal.export(result, form).encode("utf-8", "backslashreplace")
+        data, applies = samcal.export(result, form).encode("utf-8", "backslashreplace"), False
     if result.status in ("stopped", "refuted"):
         say(f"Note: the result is {result.status}, so it is only a guess.")
     if file:
         with failing_to("write", file):
             Path(file).write_bytes(data)
         return
-    if form == "undo" and not sys.stdout.isatty():
+    if form == "undo" and applies and not sys.stdout.isatty():
         _keep_undoing(data)
     sys.stdout.buffer.write(data)
     sys.stdout.flush()
@@ -100,8 +100,8 @@ def _keep_undoing(patch: bytes) -> None:
     say(f"To get back what this patch undoes, apply this copy with -R: {printable(copy)}")
 
 
-def _patch_bytes(cause: Cause, form: str, with_secrets: bool) -> bytes:
-    """Return a patch in the encoding of the user's files, and say what it lacks."""
+def _patch_bytes(cause: Cause, form: str, with_secrets: bool) -> tuple[bytes, bool]:
+    """Return a patch in the encoding of the user's files, and if it applies. Say what it lacks."""
     from samcal.report.patch import cause_patch, undoing_patch
     from samcal.search.why.results import cause_workings
 
@@ -116,7 +116,7 @@ def _patch_bytes(cause: Cause, form: str, with_secrets: bool) -> bytes:
     undoing = cause_workings(cause).undoing
     if form == "undo" and undoing and undoing.other_pieces:
         say(f"Note: besides the cause, this undoes {counted(undoing.other_pieces, 'other edit')}.")
-    return patch.text.encode("utf-8", "surrogateescape")
+    return patch.text.encode("utf-8", "surrogateescape"), not patch.is_masked
 
 
 @click.command()
