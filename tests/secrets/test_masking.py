@@ -12,8 +12,8 @@ from pathlib import Path
 import pytest
 
 import samcal
-from samcal.secrets import Text
-from samcal.secrets.masking import MASK, Masker
+from samcal.secrets import MASK, Text
+from samcal.secrets.masking import Masker
 from samcal.sides.mixing import Sides
 from samcal.sides.patches import file_patch, unified_diff
 from samcal.workspaces.entries import Entry, Kind

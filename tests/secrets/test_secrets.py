@@ -4,14 +4,15 @@ import html
 import json
 import random
 import re
+from pathlib import Path
 from urllib.parse import quote, quote_plus
 
 import pytest
 
 from samcal.boxes.labels import message_as_label
-from samcal.secrets import Text
+from samcal.secrets import MASK, Text
 from samcal.secrets.finding import is_secret, secrets_of_file
-from samcal.secrets.masking import MASK, Masker
+from samcal.secrets.masking import Masker
 
 
 def secrets_set_in(text, name="settings"):
@@ -245,3 +246,11 @@ def test_a_name_has_no_piece_of_a_secret():
 )
 def test_what_is_a_secret(name, value, secret):
     assert is_secret(name, value) == secret
+
+
+def test_the_mend_of_a_secret_says_whose_value_it_needs(cli):
+    Path("good.env").write_text("API_TOKEN=first-made-up-token\n")
+    Path("bad.env").write_text("API_TOKEN=other-made-up-token\n")
+    sides = ["--good-env", "good.env", "--bad-env", "bad.env"]
+    done = cli("why", *sides, "--shell", 'case "$API_TOKEN" in o*) exit 1;; esac')
+    assert "API_TOKEN = its good value" in done.stdout

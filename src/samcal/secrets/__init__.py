@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+MASK = "********"
+
 
 class Text(NamedTuple):
     """Something of the user's that may hold secrets: a file with its path, or a variable."""

@@ -27,13 +27,12 @@ from typing import Any, NamedTuple, TypeVar, cast
 from urllib.parse import quote, quote_plus, unquote
 
 from samcal.errors import UsageError
-from samcal.secrets import Text
+from samcal.secrets import MASK, Text
 from samcal.secrets.finding import Found, Syntax, find, is_secret, secrets_of_file, self_evident
 from samcal.textfiles import exact_text
 
 _Data = TypeVar("_Data")
 
-MASK = "********"
 # In a patch: the new and the old bytes of a file that is no plain text, packed and in base 85.
 BINARY_DATA = re.compile(r"^(GIT binary patch\n(?:literal \d+\n(?:.+\n)+\n)+)", re.MULTILINE)
 

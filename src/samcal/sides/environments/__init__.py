@@ -11,7 +11,7 @@ import os
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
 
-from samcal.secrets import Text
+from samcal.secrets import MASK, Text
 from samcal.sides.changes import Change, Choice, Edit, Inside, Mixture, Package, written
 from samcal.sides.interface import (
     GivenOptions,
@@ -100,15 +100,13 @@ class _EnvironmentWording(Wording):
         value = change.bad if to_bad else change.good
         if value is None:
             return f"unset {change.name}"
-        if not change.has_values:
-            return f"{change.name} = its {value}"
-        return f"{change.name}={_spelt(value)}"
+        if not change.has_values or value == MASK:
+            return f"{change.name} = its {'bad' if to_bad else 'good'} value"
+        return f"{change.name}={shlex.quote(value)}"
 
 
 def _spelt(value: str) -> str:
     """Return a value as a shell would take it, so that a space at its end can be seen."""
-    from samcal.secrets.masking import MASK
-
     return value if value == MASK else shlex.quote(value)
 
 
