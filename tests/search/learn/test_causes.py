@@ -317,7 +317,7 @@ def test_an_irregular_black_box_ends_with_its_large_causes():
         tail = p["x20"] and p["x21"] and zlib.crc32(bytes(p.values())[:19]) % 8 == 0
         return union("x1 x2", "x3 x4 x5")(p) or tail
 
-    result = samcal.learn(box, 22, seed=3)  # Seeds differ by a test or two, 200 runs apart.
+    result = samcal.learn(box, 22)
     assert (result.status, result.reason) == ("stopped", "irregular")
     assert result.queries < 1500
     assert {"x1 and x2", "x3 and x4 and x5"} <= conditions(result)

@@ -25,10 +25,11 @@ import numpy as np
 
 from samcal.engines.exact.cubes import ANY
 from samcal.engines.exact.downward import RivalList
-from samcal.engines.exact.grid import Axes, draw_point, outcome_at
+from samcal.engines.exact.grid import Axes, outcome_at
 from samcal.engines.exact.table import Leaves
 from samcal.engines.jit import Array, kernel, routine, uniform
 
+_MOST_LEAN = 1.2  # above 1, so that some climbs start at the very baseline or its opposite
 _GOOD_ENOUGH = 0.98  # of an even split; climbing on would save next to no runs
 _LEAST_CREDIT = 1e-9  # for the rivals' share, where it seems to leave no tree on the other side
 _LEAST_GAIN = 1e-6  # of the score; a smaller gain may be an error of rounding
@@ -142,6 +143,23 @@ def _enter(axes: Axes, cube: Array, point: Array, fails: Array, random_state: Ar
         j += 1
 
 
+@routine
+def _draw_point(axes: Axes, random_state: Array, point: Array) -> None:
+    """Write the slots of a random point that leans to the baseline, away from it, or neither."""
+    # A lean's sign is its direction, and its size is the chance that an axis follows it.
+    lean = _MOST_LEAN * (2 * uniform(random_state) - 1)
+    for axis in range(len(point)):
+        slot = int(uniform(random_state) * axes.slots[axis])
+        if uniform(random_state) < abs(lean):
+            if lean < 0:
+                slot = axes.baseline_slot[axis]
+            elif axes.ordered[axis]:
+                slot = axes.slots[axis] - 1
+            elif slot == axes.baseline_slot[axis]:
+                slot = (slot + 1) % axes.slots[axis]
+        point[axis] = slot
+
+
 @kernel
 def climb(
     axes: Axes,
@@ -188,7 +206,7 @@ def climb(
             while weight_to_skip > 0 and rival + 1 < rival_count:
                 rival += 1
                 weight_to_skip -= rivals.weights[rival]
-            draw_point(axes, random_state, point)
+            _draw_point(axes, random_state, point)
             for axis in range(axis_count):
                 _move(axes, axis, point[axis], point, fails)
             _enter(axes, tree.cubes[rivals.contradicted[rival]], point, fails, random_state)

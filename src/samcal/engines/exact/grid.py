@@ -19,12 +19,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from samcal.engines.jit import Array, kernel, routine, uniform
+from samcal.engines.jit import Array, kernel, routine
 from samcal.space.constraints.domain import Domain
 from samcal.space.features.space import Cube, Row, Test, random_positions
 
 _MOST_SEARCHES = 4  # for one allowed point; after that the caller's solver is quicker
-_MOST_LEAN = 1.2  # above 1, so that some climbs start at the very baseline or its opposite
 _ROWS_AT_ONCE = 4_096  # their values take several times the memory of their outcomes
 
 
@@ -74,23 +73,6 @@ def excludes(axes: Axes, cube: Array, literal: int) -> bool:
     while cube[j] >= 0 and not _clash(axes, cube[j], literal):
         j += 1
     return bool(cube[j] >= 0)
-
-
-@routine
-def draw_point(axes: Axes, random_state: Array, point: Array) -> None:
-    """Write the slots of a random point that leans to the baseline, away from it, or neither."""
-    # A lean's sign is its direction, and its size is the chance that an axis follows it.
-    lean = _MOST_LEAN * (2 * uniform(random_state) - 1)
-    for axis in range(len(point)):
-        slot = int(uniform(random_state) * axes.slots[axis])
-        if uniform(random_state) < abs(lean):
-            if lean < 0:
-                slot = axes.baseline_slot[axis]
-            elif axes.ordered[axis]:
-                slot = axes.slots[axis] - 1
-            elif slot == axes.baseline_slot[axis]:
-                slot = (slot + 1) % axes.slots[axis]
-        point[axis] = slot
 
 
 def containing(cubes: Array, truth: Array) -> Array:

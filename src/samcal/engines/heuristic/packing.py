@@ -20,12 +20,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from samcal.engines.exact.grid import Axes, Grid, draw_point, excludes, outcome_at, stack_cubes
+from samcal.engines.exact.grid import Axes, Grid, excludes, outcome_at, stack_cubes
 from samcal.engines.heuristic import ANY_RULES, NO_RULE, ONE_RULE
 from samcal.engines.heuristic.suspects import Guards, Suspects, pick
 from samcal.engines.jit import Array, generator_seed, kernel, routine, uniform, unsigned
 from samcal.space.features.space import Row
 
+_RECENT = 128  # of more forbidden cubes than this, a repair reads only the last that were entered
+_MOST_LEAN = 1.2  # above 1, so that some climbs start at the very baseline or its opposite
 _MOST_REPAIRS = 12  # in one move; the first of a climb may take one more for each guard
 _CANDIDATES = 4  # suspects drawn for one move, which enters the nearest
 _WRONG_GUARDS_DISTANCE = 2  # as many missed literals as it is worth to be in the wrong guards
@@ -51,6 +53,7 @@ class _Board(NamedTuple):
     crossed: Array  # scratch for the cubes that one change enters or leaves
     entered_weight: Array  # by owner and room, the weight of the suspects that the point is in
     guards_held: Array  # by owner, the guards that the point is in; last, the forbidden cubes
+    recent: Array  # a ring of the last forbidden cubes entered; the last entry counts them all
     trail: Array  # the axes that this move changed, with their slots before; [0, 0] counts them
 
 
@@ -63,6 +66,9 @@ def _count_cube(board: _Board, cube: int, sign: int) -> None:
         board.entered_weight[owner, room] += sign * board.items.weights[cube]
     else:
         board.guards_held[owner] += sign
+        if sign > 0 and cube >= board.first_guard[-2]:  # a forbidden cube
+            board.recent[board.recent[-1] % _RECENT] = cube
+            board.recent[-1] += 1
 
 
 @routine
@@ -74,8 +80,8 @@ def _set_slot(axes: Axes, board: _Board, axis: int, slot: int) -> None:
         if outcome == board.truth[test]:
             continue
         board.truth[test] = outcome
-        for literal in range(2 * test, 2 * test + 2):
-            gain = int(literal & 1 == outcome)
+        for gain in range(2):  # first the literal that now fails, then the one that holds
+            literal = 2 * test + (outcome if gain else 1 - outcome)
             count = 0
             for entry in range(board.first_holder[literal], board.first_holder[literal + 1]):
                 # With no branch: list each cube, but step past it only if it is entered or left.
@@ -125,9 +131,14 @@ def _make_true(axes: Axes, board: _Board, literal: int, cube: Array, random_stat
 @routine
 def _draw_repair(axes: Axes, board: _Board, owner: int, cube: Array, random_state: Array) -> int:
     """Draw a literal that leaves one of an owner's guards but not `cube`, or return -1."""
+    guard_count = board.first_guard[owner + 1] - board.first_guard[owner]
+    only_recent = owner == len(board.entered_weight) and guard_count > _RECENT
+    if only_recent:
+        guard_count = min(_RECENT, board.recent[-1])
     repair = -1
     choices = 0
-    for guard in range(board.first_guard[owner], board.first_guard[owner + 1]):
+    for entry in range(guard_count):
+        guard = board.recent[entry] if only_recent else board.first_guard[owner] + entry
         j = 0
         while not board.misses[guard] and board.items.cubes[guard, j] >= 0:
             opposite = board.items.cubes[guard, j] ^ 1
@@ -191,7 +202,7 @@ def _next_suspect(
 
 @routine
 def _index_cubes(board: _Board) -> None:
-    """Fill `first_holder` and `holders`, and set the counts for the outcomes in `truth`.
+    """Fill `first_holder` and `holders`, and set the counts for a point where no test holds.
 
     This is a counting sort. Entry `literal + 2` first counts a literal's cubes. Once summed, entry
     `literal + 1` is where they start. Filling advances it to where those of the next literal do.
@@ -207,7 +218,7 @@ def _index_cubes(board: _Board) -> None:
                 if filling:
                     board.holders[unsigned(first_holder[unsigned(literal + 1)])] = cube
                     first_holder[unsigned(literal + 1)] += 1
-                    board.misses[cube] += (literal & 1) ^ board.truth[unsigned(literal >> 1)]
+                    board.misses[cube] += literal & 1
                 else:
                     first_holder[unsigned(literal + 2)] += 1
             if filling and not board.misses[cube]:
@@ -247,10 +258,9 @@ def pack(
         crossed=np.empty(item_count + 1, np.uint32),
         entered_weight=np.zeros((theory_count, 3), np.float64),
         guards_held=np.zeros(theory_count + 1, np.int64),
+        recent=np.zeros(_RECENT + 1, np.int64),
         trail=np.zeros((longest_move, 2), np.int64),
     )
-    for test in range(len(axes.axis)):
-        board.truth[test] = outcome_at(axes, test, starts[0, axes.axis[test]])
     _index_cubes(board)
     best_score = -np.inf
     for start in starts:
@@ -278,15 +288,15 @@ def pack(
 
 def leaning_starts(axes: Axes, count: int, seed: int) -> Array:
     """Return random points, as slots, that lean to the baseline, away from it, or neither."""
-    starts = np.empty((count, len(axes.slots)), np.int64)
-    _draw_starts(axes, np.array([generator_seed(seed, count)], np.int64), starts)
-    return starts
-
-
-@kernel
-def _draw_starts(axes: Axes, random_state: Array, starts: Array) -> None:
-    for start in starts:
-        draw_point(axes, random_state, start)
+    rng = np.random.default_rng(seed)
+    # A lean's sign is its direction, and its size is the chance that an axis follows it.
+    lean = rng.uniform(-_MOST_LEAN, _MOST_LEAN, (count, 1))
+    random_slots = rng.integers(0, axes.slots, (count, len(axes.slots)))
+    off_baseline = np.where(random_slots == axes.baseline_slot, random_slots + 1, random_slots)
+    far_slots = np.where(axes.ordered, axes.slots - 1, off_baseline % axes.slots)
+    leaning_slots = np.where(lean < 0, axes.baseline_slot, far_slots)
+    follows_lean = rng.random(random_slots.shape) < abs(lean)
+    return np.where(follows_lean, leaning_slots, random_slots)
 
 
 def best_packing(

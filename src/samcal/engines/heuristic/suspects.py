@@ -27,7 +27,7 @@ _MOST_SCREENED = 500  # forbidden cubes that a suspect is compared with, to keep
 _LISTING_TRIES = 4  # times `tries`, for drawing and listing together; listing one is cheaper
 
 # Where a base leaves it open, each suspect draws a *style* from 0 to 1. These chances are part of
-# the prior, and were chosen together with those in `search.learn.prior`.
+# the prior, and were chosen together with those in `search.learn.checks`.
 _EVEN_STYLES_END = 0.5  # below this, an added literal is as likely to be on as off
 _OFF_STYLES_END = 0.8  # below this, most are as in the baseline; from here on, most are not
 _MOSTLY_OFF, _MOSTLY_ON = 0.85, 0.15  # the chance of a literal as in the baseline
