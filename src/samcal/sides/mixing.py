@@ -21,7 +21,8 @@ from samcal.errors import FileError, UsageError, suggest
 from samcal.search.interface import Freshness
 from samcal.search.why.code import Code, Step
 from samcal.search.why.parts import PartPath, Parts
-from samcal.secrets.masking import BINARY_DATA, MASK, Masker
+from samcal.secrets import MASK
+from samcal.secrets.masking import BINARY_DATA, Masker
 from samcal.sides.arguments import ARGUMENTS, ArgumentChange, ArgumentSide, Placed
 from samcal.sides.changes import Change, Mixture, part_of, unique_name
 from samcal.sides.interface import last_step_made
