@@ -12,7 +12,7 @@ import samcal
 from benchmarks.common import in_processes, table
 from benchmarks.programs import SUBJECTS, is_installed
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.space import Test
+from samcal.space.features import Test
 
 SEEDS = range(20)
 PLANTED_PER_SEED = 5

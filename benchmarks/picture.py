@@ -3,8 +3,7 @@
 from pathlib import Path
 
 import samcal
-from samcal.space.trees.drawing import draw
-from samcal.space.trees.tree import root_of
+from samcal.space.tree import draw, root_of
 
 
 def draw_sort() -> str:

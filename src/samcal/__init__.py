@@ -22,9 +22,9 @@ if TYPE_CHECKING:
     from samcal.report.rules import Rule
     from samcal.search.results import ManyResult, Result, Run
     from samcal.search.why.results import Cause
-    from samcal.space.features.reals import Real
-    from samcal.space.features.space import Ordered
-    from samcal.space.trees.tree import Tree
+    from samcal.space.features import Ordered
+    from samcal.space.reals import Real
+    from samcal.space.tree import Tree
 
 __version__ = "0.1.0"
 __all__ = [
@@ -81,9 +81,9 @@ _NAMES_BY_MODULE = {
     "report.rules": ("Rule",),
     "search.why.results": ("Cause",),
     "search.results": ("ManyResult", "Result", "Run"),
-    "space.features.space": ("Ordered",),
-    "space.features.reals": ("Real",),
-    "space.trees.tree": ("Tree",),
+    "space.features": ("Ordered",),
+    "space.reals": ("Real",),
+    "space.tree": ("Tree",),
 }
 
 if not TYPE_CHECKING:

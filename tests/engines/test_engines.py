@@ -21,7 +21,7 @@ from support import (
 import samcal
 from samcal.engines.sat.cnf import TreeFormula
 from samcal.engines.sat.native import ModelCounter
-from samcal.space.features.space import Space
+from samcal.space.features import Space
 
 
 @pytest.fixture(params=["exact", "approxmc", "ganak"])

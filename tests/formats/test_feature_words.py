@@ -4,8 +4,8 @@ import pytest
 
 import samcal
 from samcal.formats.problem import Problem, add_features
-from samcal.space.features.reals import Real
-from samcal.space.features.space import Ordered
+from samcal.space.features import Ordered
+from samcal.space.reals import Real
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,8 @@ from support import ROOT, exact
 
 import samcal
 from samcal.formats.model_file import read_model
-from samcal.space.features.reals import Real
-from samcal.space.features.space import Ordered
+from samcal.space.features import Ordered
+from samcal.space.reals import Real
 
 MODEL = """# Café
 command = ["prog", "{flags}"]

@@ -1,5 +1,5 @@
 from samcal import Learner
-from samcal.space.features.reals import Real
+from samcal.space.reals import Real
 
 
 def test_a_run_off_the_grid_is_rounded_with_a_note():

@@ -13,7 +13,7 @@ from samcal.run.resuming import resume
 from samcal.search.interface import History
 from samcal.search.origin import Ends, NoteKind
 from samcal.search.settings import Settings
-from samcal.space.features.space import Space
+from samcal.space.features import Space
 
 FEATURES = {"cache": [False, True], "mode": ["a", "b"]}
 SERVICE = HttpDescription(

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from samcal.space.object_names import name_of, rebuild
+from samcal.space.stand_ins import name_of, rebuild
 
 
 class Session:

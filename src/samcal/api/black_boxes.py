@@ -8,7 +8,7 @@ from typing import Any, Protocol, TypeAlias
 from samcal.boxes.base import Box, Function
 from samcal.boxes.functions import Call
 from samcal.errors import UsageError
-from samcal.space.trees.tree import Tree
+from samcal.space.tree import Tree
 
 
 class FittedModel(Protocol):

@@ -24,7 +24,7 @@ from samcal.run.tasks import Task
 from samcal.search.check.search import CheckPlan, CheckSearch, Rechecked
 from samcal.search.results import SINGLE, is_guess
 from samcal.search.settings import Settings
-from samcal.space.features.space import Features
+from samcal.space.features import Features
 from samcal.textfiles import PathLike
 
 _LEARN_AGAIN = (

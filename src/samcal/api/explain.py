@@ -16,7 +16,7 @@ from samcal.search.origin import Origin
 from samcal.search.results import Result, Role, Runs
 from samcal.search.settings import Settings
 from samcal.space.constraints.domain import Domain
-from samcal.space.trees.tree import tree_of
+from samcal.space.tree import tree_of
 
 
 def explain(

@@ -21,7 +21,7 @@ from samcal.search.results import ManyResult, Result
 from samcal.search.settings import Settings
 from samcal.sides.points import LostObjects, Objects
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.space import Features, Space
+from samcal.space.features import Features, Space
 from samcal.space.stand_ins import real_point
 from samcal.space.values import Label
 from samcal.textfiles import PathLike

@@ -17,7 +17,7 @@ from samcal.run.study import Study
 from samcal.run.tasks import LearnTask, WhyTask
 from samcal.search.results import SINGLE, ManyResult, Result
 from samcal.search.why.results import Cause, cause_workings
-from samcal.space.trees.tree import Tree
+from samcal.space.tree import Tree
 from samcal.textfiles import PathLike, read_unicode
 
 Learned: TypeAlias = Result | ManyResult

@@ -14,11 +14,10 @@ from samcal.api.load import Learned, learned, learned_or_trees, loaded
 from samcal.engines.exact.counting import count_fitting
 from samcal.engines.sat.cnf import remaining_trees
 from samcal.errors import UsageError, suggest
-from samcal.report import exports, page, text
+from samcal.report import FORMATS, exports, page, text
 from samcal.report.cause_page import cause_page
 from samcal.report.cause_text import cause_text
 from samcal.report.difference import Difference, difference_of_trees
-from samcal.report.formats import FORMATS
 from samcal.report.patch import cause_patch, undoing_patch
 from samcal.report.rules import Rule, all_rules
 from samcal.run.known_runs import GivenRuns
@@ -26,9 +25,9 @@ from samcal.search.results import ManyResult, Result, result_workings
 from samcal.search.settings import check_whole
 from samcal.search.why.results import Cause
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.space import Features
+from samcal.space.features import Features
 from samcal.space.stand_ins import real_point
-from samcal.space.trees.tree import Tree
+from samcal.space.tree import Tree
 from samcal.space.values import Numbering
 from samcal.space.wording import say_names
 from samcal.textfiles import PathLike

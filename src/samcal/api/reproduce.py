@@ -15,8 +15,8 @@ from samcal.engines.sat.counting_engine import PaperEngine, Round
 from samcal.engines.sat.native import ModelCounter, check_installed
 from samcal.report.reproduction import EXAMPLE, Experiment, Step
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.space import Space, Test
-from samcal.space.trees.nodes import Node, Split, predict
+from samcal.space.features import Space, Test
+from samcal.space.theories import Node, Split, predict
 
 OnRun: TypeAlias = Callable[[int], None] | None
 

@@ -15,10 +15,9 @@ from samcal.engines.sat.verifier import Witness, add_rival, find_gap
 from samcal.errors import UsageError
 from samcal.search.results import ManyResult, Result, result_workings
 from samcal.search.settings import check_positive, check_whole
-from samcal.space.rule_lists.explanation import usual_label
-from samcal.space.rule_lists.theories import RuleList, label_at
-from samcal.space.trees.nodes import height
-from samcal.space.trees.tree import root_of
+from samcal.space.explanation import usual_label
+from samcal.space.theories import RuleList, height, label_at
+from samcal.space.tree import root_of
 from samcal.space.values import Point, show_point
 from samcal.space.wording import counted
 from samcal.textfiles import PathLike, write_text

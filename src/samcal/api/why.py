@@ -14,7 +14,7 @@ from samcal.run.tasks import WhyTask
 from samcal.search.settings import Settings
 from samcal.search.why.results import Cause
 from samcal.sides.points import between
-from samcal.space.features.space import Features
+from samcal.space.features import Features
 from samcal.textfiles import PathLike
 
 

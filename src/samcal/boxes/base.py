@@ -22,7 +22,7 @@ from samcal.search.labels import Ending, read_ending
 from samcal.search.why.code import Code
 from samcal.search.why.parts import PartPath, Parts
 from samcal.sides.points import Objects
-from samcal.space.features.space import Space
+from samcal.space.features import Space
 from samcal.space.stand_ins import NoObject, real_point
 from samcal.space.values import LABEL_TYPES, Label, Point, as_label, plain, show_point
 from samcal.space.wording import shorten

@@ -24,7 +24,7 @@ from samcal.search.origin import Ends
 from samcal.search.why.parts import PartPath, Parts
 from samcal.sides.mixing import SideDigests, Sides
 from samcal.sides.points import LostObjects, Objects, objects_from_json
-from samcal.space.features.space import Space
+from samcal.space.features import Space
 from samcal.space.values import Point
 
 # The members of a description that hold its `SideDigests`, in the order of those.

@@ -23,9 +23,9 @@ import numpy as np
 from samcal.boxes.base import Box, Reply, whole_as_int
 from samcal.boxes.description import ModelDescription
 from samcal.errors import UsageError, import_extra
-from samcal.space.features.reals import MAX_RANGE, Real
-from samcal.space.features.space import BOOLEAN, MAX_CATEGORIES, Features, Ordered, Space, WithGap
-from samcal.space.trees.tables import Cells, cells_of
+from samcal.space.features import BOOLEAN, MAX_CATEGORIES, Features, Ordered, Space, WithGap
+from samcal.space.reals import MAX_RANGE, Real
+from samcal.space.tables import Cells, cells_of
 from samcal.space.values import Label, Point, Value, as_label, as_value, plain
 from samcal.space.wording import say_names
 

@@ -24,9 +24,9 @@ from samcal.search.learn.strategy import Assessment
 from samcal.search.origin import Origin
 from samcal.search.results import Reason, Result
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.space import Row
-from samcal.space.rule_lists.theories import Theory
-from samcal.space.trees.tree import Tree, tree_of
+from samcal.space.features import Row
+from samcal.space.theories import Theory
+from samcal.space.tree import Tree, tree_of
 from samcal.space.values import Label, label_key
 from samcal.space.wording import counted, say_name, say_value, shorten
 

@@ -28,9 +28,8 @@ from samcal.boxes.description import CallDescription, FunctionDescription
 from samcal.errors import BlackBoxError, UsageError, suggest
 from samcal.search.labels import RETURNED
 from samcal.search.messages import WIDEST_LINE, excerpt, without_variation
-from samcal.space.features.space import Space
-from samcal.space.object_names import name_of
-from samcal.space.stand_ins import are_alike
+from samcal.space.features import Space
+from samcal.space.stand_ins import are_alike, name_of
 from samcal.space.values import Point, Value, as_value, is_value, plain
 from samcal.space.wording import printable, shorten
 

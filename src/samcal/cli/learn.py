@@ -18,8 +18,7 @@ from samcal.cli.problem import problem_in_journal
 from samcal.cli.progress import Narrator, showing_progress
 from samcal.errors import UsageError
 from samcal.formats.problem import Problem
-from samcal.report.conditions import say_region
-from samcal.report.rules import RuleReport, alike_outputs
+from samcal.report.rules import RuleReport, alike_outputs, say_region
 from samcal.report.text import as_text
 from samcal.run.journal.file import is_journal
 from samcal.run.loop import run_to_the_end
@@ -28,7 +27,7 @@ from samcal.run.tasks import LearnTask
 from samcal.search.learn.session import LearnSearch
 from samcal.search.settings import Settings
 from samcal.space.constraints.domain import Domain
-from samcal.space.rule_lists.theories import size_of
+from samcal.space.theories import size_of
 from samcal.space.values import Label, Point
 from samcal.space.wording import counted, printable, shorten
 

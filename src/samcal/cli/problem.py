@@ -30,7 +30,7 @@ from samcal.secrets.masking import Masker
 from samcal.sides.arguments import split_words
 from samcal.sides.mixing import Sides
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.space import BOOLEAN
+from samcal.space.features import BOOLEAN
 from samcal.space.values import Value
 
 _MOST_VARIABLES_NAMED = 3

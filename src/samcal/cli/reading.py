@@ -17,7 +17,7 @@ import samcal
 from samcal.cli.group import FAILED, say
 from samcal.cli.options import feature_options, json_option, output_option
 from samcal.errors import UsageError, failing_to
-from samcal.report.formats import BY_ENDING, FORMATS
+from samcal.report import BY_ENDING, FORMATS
 from samcal.space.wording import counted, printable, say_name
 
 if TYPE_CHECKING:

@@ -28,7 +28,7 @@ from samcal.sides.mixing import SideChange, Sides
 from samcal.sides.points import BAD_VALUE, GOOD_VALUE, Between, between
 from samcal.sides.registry import KINDS, OPTIONS
 from samcal.sides.versions import declared_between
-from samcal.space.features.space import Feature, Space
+from samcal.space.features import Feature, Space
 from samcal.space.values import Point, Value, as_value
 
 _LONGEST_RECORDED_VALUE = 200  # characters; the journal has a stand-in for a longer one

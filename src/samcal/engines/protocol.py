@@ -9,8 +9,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Protocol, TypeAlias
 
-from samcal.space.features.space import Row
-from samcal.space.trees.nodes import Node
+from samcal.space.features import Row
+from samcal.space.theories import Node
 
 LabelledRow: TypeAlias = tuple[Row, int]  # labels are numbered from 0, in order of appearance
 

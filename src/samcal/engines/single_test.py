@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from samcal.engines.protocol import LabelledRow
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.space import Condition, Cube, Row, Test
-from samcal.space.trees.nodes import Node, Split
+from samcal.space.features import Condition, Cube, Row, Test
+from samcal.space.theories import Node, Split
 
 
 class _Candidate(NamedTuple):

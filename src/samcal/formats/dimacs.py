@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 
 from samcal.formats.problem import Problem
 from samcal.space.constraints.parser import write_name
-from samcal.space.features.space import BOOLEAN, MAX_FEATURES
+from samcal.space.features import BOOLEAN, MAX_FEATURES
 from samcal.space.wording import counted, shorten
 from samcal.textfiles import LineProblem
 

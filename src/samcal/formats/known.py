@@ -32,8 +32,8 @@ from samcal.formats.table import (
 from samcal.search.labels import read_ending
 from samcal.search.measures import QUANTITY_BY_NAME
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.reals import Real
-from samcal.space.features.space import Feature, Row, Space
+from samcal.space.features import Feature, Row, Space
+from samcal.space.reals import Real
 from samcal.space.stand_ins import StandIn
 from samcal.space.values import Label, Value
 from samcal.space.wording import counted

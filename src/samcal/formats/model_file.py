@@ -20,9 +20,9 @@ from samcal.formats.problem import KeyProblem, Problem, add_flag_file, add_flags
 from samcal.formats.table import TRUTHS, fold
 from samcal.search.settings import Settings
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.reals import Real
-from samcal.space.features.space import BOOLEAN, Ordered
-from samcal.space.features.spelling import Spelt, natural_key
+from samcal.space.features import BOOLEAN, Ordered
+from samcal.space.reals import Real
+from samcal.space.versions import Spelt, natural_key
 from samcal.textfiles import (
     WESTERN,
     LineProblem,

@@ -37,9 +37,9 @@ from samcal.formats.table import (
     read_table,
     unguard,
 )
-from samcal.space.features.reals import MAX_RANGE, Real
-from samcal.space.features.space import BOOLEAN, MAX_CATEGORIES, Ordered, WithGap
-from samcal.space.trees.tables import cells_of
+from samcal.space.features import BOOLEAN, MAX_CATEGORIES, Ordered, WithGap
+from samcal.space.reals import MAX_RANGE, Real
+from samcal.space.tables import cells_of
 from samcal.space.values import Label, Numbering, Value, plain
 from samcal.space.versions import is_version, version_key
 from samcal.space.wording import counted, say_name, say_names, say_value, shorten

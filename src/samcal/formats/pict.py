@@ -27,7 +27,7 @@ from samcal.errors import suggest
 from samcal.formats.problem import Problem
 from samcal.space.constraints.comparisons import OPERATORS
 from samcal.space.constraints.parser import write_name, write_value
-from samcal.space.features.space import MAX_CATEGORIES, MAX_FEATURES
+from samcal.space.features import MAX_CATEGORIES, MAX_FEATURES
 from samcal.space.values import Value
 from samcal.space.wording import shorten
 from samcal.textfiles import LineProblem, line_at

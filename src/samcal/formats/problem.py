@@ -19,8 +19,8 @@ from samcal.boxes.command.template import Passing, Route
 from samcal.errors import UsageError
 from samcal.search.settings import Settings
 from samcal.sides.arguments import OPTION_WITH_VALUE, flag_lines, line_words, split_words
-from samcal.space.features.reals import Real
-from samcal.space.features.space import BOOLEAN, MAX_CATEGORIES, Ordered, Space
+from samcal.space.features import BOOLEAN, MAX_CATEGORIES, Ordered, Space
+from samcal.space.reals import Real
 from samcal.space.stand_ins import StandIn, with_stand_ins
 from samcal.space.values import is_value
 from samcal.textfiles import PathLike

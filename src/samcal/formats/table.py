@@ -24,7 +24,7 @@ from functools import lru_cache
 from typing import Any, TypeVar
 
 from samcal.errors import FileError, SamcalError, UsageError
-from samcal.space.trees.tables import cells_of
+from samcal.space.tables import cells_of
 from samcal.space.values import Label, plain
 from samcal.textfiles import MAX_BYTES, PathLike, read_bytes, text_of_file
 

@@ -13,13 +13,11 @@ from typing import NamedTuple
 from samcal.engines.exact.limits import deepest
 from samcal.report.markup import quiet
 from samcal.search.results import Result, ResultWorkings, result_workings
-from samcal.space.features.regions import Region
-from samcal.space.features.row_sets import RowSet, members
-from samcal.space.features.space import Test
-from samcal.space.rule_lists.theories import RuleList, tests_of
-from samcal.space.trees.drawing import MOST_DRAWN
-from samcal.space.trees.nodes import height, leaves, predict
-from samcal.space.trees.tree import rules_if_larger
+from samcal.space.features import Test
+from samcal.space.regions import Region
+from samcal.space.row_sets import RowSet, members
+from samcal.space.theories import RuleList, height, leaves, predict, tests_of
+from samcal.space.tree import MOST_DRAWN, rules_if_larger
 
 # These lengths are in pixels. The first four are the margins around the plot.
 _LEFT = 64

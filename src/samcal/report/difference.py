@@ -10,23 +10,22 @@ from functools import cached_property
 from typing import Any, NoReturn, cast
 
 from samcal.errors import UsageError
-from samcal.report.conditions import say_region, say_with_exceptions
+from samcal.report.rules import say_region, say_with_exceptions
 from samcal.search.check.search import ChangedRun, Rechecked
 from samcal.search.labels import LabelMeaning
 from samcal.search.messages import telling_line
 from samcal.search.origin import DescribedBox
 from samcal.search.results import Result, is_guess, result_workings
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.reals import Real
-from samcal.space.features.space import BOOLEAN, Ordered, Row, WithGap, distance
-from samcal.space.rule_lists.cover import cover
-from samcal.space.rule_lists.explanation import Explanation, usual_label
-from samcal.space.rule_lists.ordering import LabelledRegion
-from samcal.space.rule_lists.region_solver import RegionSolver
-from samcal.space.rule_lists.theories import Theory, label_at, labels_of, tests_in_order
+from samcal.space.cover import RegionSolver, cover
+from samcal.space.explanation import Explanation, usual_label
+from samcal.space.features import BOOLEAN, Ordered, Row, WithGap, distance
+from samcal.space.named import Comparison
+from samcal.space.ordering import LabelledRegion
+from samcal.space.reals import Real
 from samcal.space.stand_ins import real_point
-from samcal.space.trees.named import Comparison
-from samcal.space.trees.tree import Tree, root_of, theory_of
+from samcal.space.theories import Theory, label_at, labels_of, tests_in_order
+from samcal.space.tree import Tree, root_of, theory_of
 from samcal.space.values import IS_MISSING, Label, Numbering, Point, label_key, show_point
 from samcal.space.wording import counted, printable, say_name, say_test, say_value, shorten
 

@@ -25,15 +25,12 @@ from samcal.report.rules import AlikeOutputs, alike_outputs, outputs_of, theory_
 from samcal.search.origin import Origin
 from samcal.search.results import ManyResult, Result, result_workings
 from samcal.search.why.results import Cause, cause_workings
-from samcal.space.features.reals import Real
-from samcal.space.features.space import BOOLEAN, Row, Space
-from samcal.space.object_names import rebuild
-from samcal.space.rule_lists.theories import RuleList, labels_in_order
-from samcal.space.stand_ins import StandIn
-from samcal.space.trees.drawing import MOST_DRAWN
-from samcal.space.trees.named import Comparison, NamedTheory, say_all
-from samcal.space.trees.nodes import Split, leaf_count
-from samcal.space.trees.tree import Tree, root_of
+from samcal.space.features import BOOLEAN, Row, Space
+from samcal.space.named import Comparison, NamedTheory, say_all
+from samcal.space.reals import Real
+from samcal.space.stand_ins import StandIn, rebuild
+from samcal.space.theories import RuleList, Split, labels_in_order, leaf_count
+from samcal.space.tree import MOST_DRAWN, Tree, root_of
 from samcal.space.values import IS_MISSING, Label, Value
 from samcal.space.wording import counted, printable, say_names, shorten
 

@@ -11,7 +11,6 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from samcal.report import markup
 from samcal.report.chart import uncertainty
-from samcal.report.conditions import as_typed
 from samcal.report.markup import (
     code,
     element,
@@ -29,6 +28,7 @@ from samcal.report.rules import (
     RuleFinding,
     RuleReport,
     alike_outputs,
+    as_typed,
     theory_to_export,
     unused_features,
 )
@@ -43,9 +43,8 @@ from samcal.report.text import (
     warnings,
 )
 from samcal.search.results import ManyResult, Result, is_guess, result_workings
-from samcal.space.rule_lists.theories import labels_in_order
-from samcal.space.trees.drawing import MOST_DRAWN, draw
-from samcal.space.trees.tree import root_of, rules_if_larger
+from samcal.space.theories import labels_in_order
+from samcal.space.tree import MOST_DRAWN, draw, root_of, rules_if_larger
 from samcal.space.values import Label, Point, Value, label_key
 from samcal.space.wording import counted, say_names, say_share, say_value, shorten
 

@@ -11,13 +11,13 @@ import numpy as np
 
 from samcal.boxes.command.template import text_of
 from samcal.formats.past_runs import FeatureColumn, PastRuns, sounds_like_an_outcome
-from samcal.report.conditions import say_region
+from samcal.report.rules import say_region
 from samcal.search.learn.guess_table import Integers, RunTable, predictions
 from samcal.search.learn.guesses import Associations, hint_in, twins_of
-from samcal.space.features.reals import Real
-from samcal.space.features.regions import Region
-from samcal.space.features.space import BOOLEAN, Ordered, WithGap
-from samcal.space.rule_lists.theories import RuleList
+from samcal.space.features import BOOLEAN, Ordered, WithGap
+from samcal.space.reals import Real
+from samcal.space.regions import Region
+from samcal.space.theories import RuleList
 from samcal.space.wording import counted, say_name, say_names, say_value
 
 _MOST_COLUMNS_TO_VARY = 30  # With more, the command has only those in the rules, to stay readable.

@@ -16,8 +16,7 @@ from samcal.report.rules import (
     unused_features,
 )
 from samcal.search.results import ManyResult, Result, is_guess, result_workings
-from samcal.space.trees.drawing import outline
-from samcal.space.trees.tree import root_of
+from samcal.space.tree import outline, root_of
 from samcal.space.values import Point, show_point
 from samcal.space.wording import (
     counted,

@@ -14,7 +14,7 @@ from samcal.formats.table import is_table
 from samcal.run.journal.state import RunRecord
 from samcal.search.results import SINGLE
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.space import Row
+from samcal.space.features import Row
 from samcal.space.values import Label
 
 

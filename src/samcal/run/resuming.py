@@ -30,9 +30,9 @@ from samcal.search.origin import Note, NoteKind, Origin
 from samcal.search.results import ManyResult, Result, Runs, combine
 from samcal.search.settings import check_whole
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.space import Space
-from samcal.space.trees.named import from_json
-from samcal.space.trees.tree import Tree
+from samcal.space.features import Space
+from samcal.space.named import from_json
+from samcal.space.tree import Tree
 from samcal.space.values import Label
 from samcal.space.wording import shorten
 

@@ -29,7 +29,7 @@ from samcal.search.why.results import Cause
 from samcal.search.why.search import WhySearch
 from samcal.sides.points import Objects
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.space import check_count
+from samcal.space.features import check_count
 from samcal.space.stand_ins import real_point
 from samcal.space.values import Label, Point, as_label
 from samcal.textfiles import PathLike

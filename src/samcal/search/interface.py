@@ -14,7 +14,7 @@ from samcal.search.labels import Ending
 from samcal.search.origin import Origin
 from samcal.search.results import Reason, Role
 from samcal.search.why.parts import PartPath
-from samcal.space.features.space import Row
+from samcal.space.features import Row
 
 
 class RunKey(NamedTuple):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 
 from samcal.search.labels import LabelMeaning
 from samcal.search.settings import Settings
-from samcal.space.features.space import Row
+from samcal.space.features import Row
 from samcal.space.values import Label, Point
 
 

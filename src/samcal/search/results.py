@@ -14,16 +14,15 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 from samcal.errors import UsageError
 from samcal.search.origin import Origin
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.space import Ordered, Row, Space
-from samcal.space.rule_lists.theories import Theory, as_tree
+from samcal.space.features import Ordered, Row, Space
+from samcal.space.named import numbered, to_json
 from samcal.space.stand_ins import real_point
-from samcal.space.trees.named import numbered, to_json
-from samcal.space.trees.nodes import Node
-from samcal.space.trees.tree import Tree, root_of, rules_beside, theory_of
+from samcal.space.theories import Node, Theory, as_tree
+from samcal.space.tree import Tree, root_of, rules_beside, theory_of
 from samcal.space.values import Label, Numbering, Point, Value
 
 if TYPE_CHECKING:
-    from samcal.space.rule_lists.explanation import Explanation
+    from samcal.space.explanation import Explanation
 
 Status: TypeAlias = Literal["proved", "tested", "likely", "refuted", "unconfirmed", "stopped"]
 Reason: TypeAlias = Literal[
@@ -239,7 +238,7 @@ class ResultWorkings:
     def explanation(self) -> Explanation:
         """Return the numbered theory as the causes of each unusual label."""
         # The import is late since it loads a SAT solver, of which `why` has no need.
-        from samcal.space.rule_lists.explanation import Explanation, usual_label
+        from samcal.space.explanation import Explanation, usual_label
 
         theory, answers, labels = self.numbered
         baseline = self.domain.baseline(self.origin.good)

@@ -16,8 +16,8 @@ from samcal.search.origin import Ends
 from samcal.search.why.results import survives_json
 from samcal.space.constraints.domain import Domain
 from samcal.space.constraints.formulas import features_in
-from samcal.space.features.reals import Real
-from samcal.space.features.space import BOOLEAN, MAX_CHANGES, Features, Ordered, Space
+from samcal.space.features import BOOLEAN, MAX_CHANGES, Features, Ordered, Space
+from samcal.space.reals import Real
 from samcal.space.stand_ins import (
     NoObject,
     StandIn,

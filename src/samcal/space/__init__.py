@@ -1,8 +1,10 @@
 """This package describes a black box's inputs, and functions from those inputs to labels.
 
-Nothing in it does I/O. Start with `features/space.py`, which teaches the terms that the rest uses.
+Nothing in it does I/O. Start with `features.py`, which teaches the terms that the rest uses.
 
-- `features/` has the inputs, the tests on them, and the regions that tests mark out.
-- `constraints/` says which points are allowed, and finds and draws such points.
-- `trees/` and `rule_lists/` have the two forms in which a function is written down.
+- `features.py`, `reals.py`, `values.py`, `stand_ins.py` and `versions.py` have the inputs.
+- `regions.py` and `row_sets.py` have sets of points, and `constraints/` says which are allowed.
+- `theories.py` has trees and rule lists. `named.py`, `tree.py` and `tables.py` give them to users.
+- `explanation.py` reads the causes of each label from a theory, by `cover.py` and `ordering.py`.
+- `wording.py` puts names, values and tests into words.
 """

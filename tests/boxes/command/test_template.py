@@ -13,7 +13,7 @@ from support import records, write_records
 import samcal
 from samcal.boxes.command.shell import operator_hint
 from samcal.cli.problem import black_box, describe
-from samcal.space.features.space import Space
+from samcal.space.features import Space
 
 NASTY = [
     "$(touch ran)",

@@ -9,8 +9,8 @@ from sklearn.tree import DecisionTreeClassifier
 
 import samcal
 from samcal.boxes.fitted import Data
-from samcal.space.features.reals import Real
-from samcal.space.features.space import Ordered, Space, WithGap
+from samcal.space.features import Ordered, Space, WithGap
+from samcal.space.reals import Real
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")  # such as "X has feature names"
 

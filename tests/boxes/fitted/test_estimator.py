@@ -12,7 +12,7 @@ from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardSc
 from sklearn.tree import DecisionTreeClassifier
 
 import samcal
-from samcal.space.features.reals import Real
+from samcal.space.reals import Real
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")  # such as "X has feature names"
 

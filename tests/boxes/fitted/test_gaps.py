@@ -9,7 +9,7 @@ import z3
 
 import samcal
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.space import WithGap
+from samcal.space.features import WithGap
 
 pytestmark = pytest.mark.slow
 

@@ -7,7 +7,7 @@ from support import answered_problems, full_trees, points
 import samcal
 from samcal.engines.sat.cnf import TreeFormula
 from samcal.engines.sat.native import ModelCounter
-from samcal.space.features.space import Space
+from samcal.space.features import Space
 
 EXAMPLE = ["000 0", "111 1", "001 0", "011 0", "100 0", "101 1", "010 1"]
 

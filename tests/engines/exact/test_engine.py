@@ -24,9 +24,9 @@ from samcal.engines.exact.rivals import Resolution
 from samcal.engines.heuristic.greedy import fit_greedily
 from samcal.engines.jit import decay
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.space import Space
-from samcal.space.trees.nodes import predict
-from samcal.space.trees.tree import tree_of
+from samcal.space.features import Space
+from samcal.space.theories import predict
+from samcal.space.tree import tree_of
 
 
 def loaded(features, require, depth, answers, noise=0.0, labels=2):

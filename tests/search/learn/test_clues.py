@@ -6,7 +6,7 @@ import pytest
 
 import samcal
 from samcal.search.learn.evidence import MessageReader
-from samcal.space.features.space import Space
+from samcal.space.features import Space
 
 NAMES = [
     "zip",

@@ -11,9 +11,9 @@ from support import booleans, points, records, union, write_records
 
 import samcal
 from samcal.search.learn.covering import Combinations, Covering, Zone, covered_strength
+from samcal.space import features as space
 from samcal.space.constraints.domain import Domain
-from samcal.space.features import space
-from samcal.space.rule_lists.theories import RuleList, label_at
+from samcal.space.theories import RuleList, label_at
 
 FEATURES = {"mode": ["a", "b", "c"], "level": range(4), **booleans(4)}
 REQUIRE = ["not (x1 and x2)", "mode != 'c' or level <= 2"]

@@ -18,9 +18,8 @@ from samcal.search.learn.rule_fitting import (
 from samcal.search.learn.rule_grower import RuleGrower
 from samcal.search.learn.tree_grower import TreeGrower, fit_tree
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.regions import Region
-from samcal.space.rule_lists.theories import label_at
-from samcal.space.trees.nodes import leaf_count
+from samcal.space.regions import Region
+from samcal.space.theories import label_at, leaf_count
 
 MIXED = {**booleans(3), "mode": ["a", "b", "c"], "size": range(5)}
 

@@ -9,9 +9,8 @@ from support import booleans
 
 from samcal.search.learn.guess_rules import ListFitter, labels_length
 from samcal.search.learn.guess_table import fit_trees, predictions, table_of
-from samcal.space.features.space import Space
-from samcal.space.rule_lists.theories import label_at
-from samcal.space.trees.nodes import leaf_count
+from samcal.space.features import Space
+from samcal.space.theories import label_at, leaf_count
 
 SPACE = Space({**booleans(4), "mode": ["a", "b", "c"], "size": range(200)})
 

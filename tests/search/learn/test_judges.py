@@ -10,7 +10,7 @@ from samcal.search.learn.judges import Sometimes, Votes, noise_explains
 from samcal.search.learn.open_depth import OpenStrategy
 from samcal.search.settings import Settings
 from samcal.space.constraints.domain import Domain
-from samcal.space.rule_lists.theories import label_at
+from samcal.space.theories import label_at
 
 PLAIN, OTHER = (0, 0), (1, 0)
 

@@ -7,7 +7,7 @@ from support import answered_problems, full_trees
 import samcal
 from samcal.engines.single_test import SingleTestEngine
 from samcal.space.constraints.domain import Domain
-from samcal.space.trees.nodes import predict
+from samcal.space.theories import predict
 
 
 @given(problem=answered_problems(3))

@@ -11,9 +11,9 @@ import pytest
 from samcal.engines.exact.engine import ExactEngine
 from samcal.search.learn import small as lattice
 from samcal.search.learn.small import SmallProver
+from samcal.space import features as space
 from samcal.space.constraints.domain import Domain
-from samcal.space.features import space
-from samcal.space.trees.nodes import Split, height, leaf_count, predict
+from samcal.space.theories import Split, height, leaf_count, predict
 
 
 def random_node(rng, features, depth):

@@ -5,8 +5,8 @@ from support import points
 
 import samcal
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.reals import Real
-from samcal.space.features.space import Ordered
+from samcal.space.features import Ordered
+from samcal.space.reals import Real
 
 
 def allowed(features, *require):

@@ -11,8 +11,8 @@ from support import points
 
 import samcal
 from samcal.engines.sat.verifier import Witness
+from samcal.space import features
 from samcal.space.constraints.domain import Domain
-from samcal.space.features import space as features
 
 FEATURES = {**{name: [False, True] for name in "abcd"}, "m": ["x", "y", "z"], "i": range(4)}
 EVERY = points(FEATURES)

@@ -43,7 +43,7 @@ from samcal.sides.arguments import split_words
 from samcal.sides.interface import NoSuchMixtureError, scratch_folder
 from samcal.sides.mixing import Sides
 from samcal.sides.programs import programs
-from samcal.space.features.space import BOOLEAN, Space
+from samcal.space.features import BOOLEAN, Space
 from samcal.space.values import Point
 from samcal.space.wording import shorten
 from samcal.workspaces import Layout

@@ -23,7 +23,7 @@ from samcal.secrets.masking import line_to_paste
 from samcal.sides.arguments import ArgumentChange, Placed, Unit, split_words, words_at
 from samcal.sides.mixing import SideChange, Sides, part_options
 from samcal.sides.registry import KINDS
-from samcal.space.features.space import Space
+from samcal.space.features import Space
 from samcal.space.values import Point, Value
 from samcal.workspaces import Layout
 

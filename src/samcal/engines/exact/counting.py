@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from samcal.engines.exact.limits import MAX_TESTS, stored_cubes
 from samcal.engines.protocol import LabelledRow
 from samcal.errors import UsageError
-from samcal.space.features.space import Space
+from samcal.space.features import Space
 
 _MAX_DEPTH = 16  # a count has about 2^depth digits
 _MAX_WORK = 50_000_000  # steps in plain Python; more would seem to hang

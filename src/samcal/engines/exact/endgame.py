@@ -45,7 +45,7 @@ from samcal.engines.heuristic.packing import best_packing, leaning_starts
 from samcal.engines.heuristic.suspects import Guards, Suspects
 from samcal.engines.jit import Array, kernel, on_threads, variable
 from samcal.engines.protocol import LabelledRow
-from samcal.space.features.space import Row
+from samcal.space.features import Row
 
 _MOST_LAG = 1.15  # the table is brought up to date when the answers have grown by this factor
 _THIN = 0.2  # a sample is drawn again when no more than this share of it is left

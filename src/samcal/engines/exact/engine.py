@@ -16,8 +16,8 @@ from samcal.engines.exact.rivals import MOST_RIVALS, ChosenPoint, Resolution, Ri
 from samcal.engines.exact.table import Table
 from samcal.engines.protocol import LabelledRow
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.space import Cube, Row, Test
-from samcal.space.trees.nodes import Node, from_leaves
+from samcal.space.features import Cube, Row, Test
+from samcal.space.theories import Node, from_leaves
 
 # Each grain is so much finer than the last that the earlier passes add little to the time.
 _WEIGHTED = tuple(Resolution(grain) for grain in (2**-9, 2**-13, 2**-18, 2**-25, 0.0))

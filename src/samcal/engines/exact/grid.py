@@ -21,7 +21,7 @@ import numpy as np
 
 from samcal.engines.jit import Array, kernel, routine
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.space import Cube, Row, Test, random_positions
+from samcal.space.features import Cube, Row, Test, random_positions
 
 _MOST_SEARCHES = 4  # for one allowed point; after that the caller's solver is quicker
 _ROWS_AT_ONCE = 4_096  # their values take several times the memory of their outcomes

@@ -23,7 +23,7 @@ from samcal.engines.exact.downward import (
 from samcal.engines.exact.grid import Grid, stack_cubes
 from samcal.engines.exact.table import Table
 from samcal.engines.jit import Array, generator_seed, on_threads, words
-from samcal.space.features.space import Cube, Row
+from samcal.space.features import Cube, Row
 
 MOST_RIVALS = 30_000  # that one pass keeps; more would inform a question better, but slow it
 # Each check of a rival against the constraints may call the solver, so only a few are made. But

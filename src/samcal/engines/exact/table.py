@@ -61,7 +61,7 @@ from samcal.engines.jit import (
     words,
 )
 from samcal.engines.protocol import LabelledRow
-from samcal.space.features.space import Row
+from samcal.space.features import Row
 
 _LARGE = 1_000_000  # cubes; from here on, kernels for large tables repay their compilation
 _LEAF_CHANCE = 0.1  # the prior chance that a node above the last level is a leaf

@@ -17,8 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from samcal.engines.jit import Array, kernel, routine
-from samcal.space.features.space import Test
-from samcal.space.trees.nodes import MAX_DEPTH, Node, Split
+from samcal.space.features import Test
+from samcal.space.theories import MAX_DEPTH, Node, Split
 
 _NO_TEST, _LEAF = -1, -2  # in place of a test: none tells the labels apart, or none is needed
 # A node tries as many tests as keep answers x tests x tries within this, so a fit stays quick.

@@ -24,7 +24,7 @@ from samcal.engines.exact.grid import Axes, Grid, excludes, outcome_at, stack_cu
 from samcal.engines.heuristic import ANY_RULES, NO_RULE, ONE_RULE
 from samcal.engines.heuristic.suspects import Guards, Suspects, pick
 from samcal.engines.jit import Array, generator_seed, kernel, routine, uniform, unsigned
-from samcal.space.features.space import Row
+from samcal.space.features import Row
 
 _RECENT = 128  # of more forbidden cubes than this, a repair reads only the last that were entered
 _MOST_LEAN = 1.2  # above 1, so that some climbs start at the very baseline or its opposite

@@ -23,8 +23,8 @@ from pysat.formula import IDPool
 
 from samcal.engines.protocol import LabelledRow
 from samcal.errors import UsageError
-from samcal.space.features.space import Row, Space, Test
-from samcal.space.trees.nodes import Node, Split
+from samcal.space.features import Row, Space, Test
+from samcal.space.theories import Node, Split
 
 Clause: TypeAlias = list[int]
 

@@ -14,8 +14,8 @@ from samcal.engines.sat.cnf import Clause, TreeFormula, disagreement
 from samcal.engines.sat.native import ModelCounter, Workers, check_installed, solve
 from samcal.errors import UsageError
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.space import Row
-from samcal.space.trees.nodes import Node, pruned
+from samcal.space.features import Row
+from samcal.space.theories import Node, pruned
 
 _SOLVER = "minisat22"
 _MOST_FEATURES = (8, 8, 8, 6, 5)  # by depth; each question counts trees at every point

@@ -29,9 +29,8 @@ from samcal.engines.protocol import LabelledRow
 from samcal.engines.sat.cnf import HOPELESS_DEPTH, MAX_CLAUSES, Clause, at_most_one
 from samcal.space.constraints.domain import Domain
 from samcal.space.constraints.formulas import All, Below, Count, Formula, Not, any_of
-from samcal.space.features.space import Cube, Row, Test
-from samcal.space.rule_lists.theories import RuleList, Theory
-from samcal.space.trees.nodes import Node, leaves
+from samcal.space.features import Cube, Row, Test
+from samcal.space.theories import Node, RuleList, Theory, leaves
 
 _DEEP = 5  # from this depth on, solvers do better on the formula by cubes
 _MOST_SPLITS = 1_000_000  # in the formula by cubes, where each takes up to four clauses

@@ -21,8 +21,8 @@ from samcal.search.results import Role
 from samcal.search.settings import Settings
 from samcal.search.why.code import Code, Commits
 from samcal.search.why.parts import PartPath, Parts
-from samcal.space.features.reals import Real
-from samcal.space.features.space import MAX_FEATURES, Ordered, Row, Space, WithGap
+from samcal.space.features import MAX_FEATURES, Ordered, Row, Space, WithGap
+from samcal.space.reals import Real
 from samcal.space.stand_ins import value_from_json, value_to_json
 from samcal.space.values import as_label
 

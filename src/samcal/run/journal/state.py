@@ -20,7 +20,7 @@ from samcal.search.settings import Settings
 from samcal.search.why.code import Code
 from samcal.search.why.parts import PartPath, Parts
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.space import Row, Space
+from samcal.space.features import Row, Space
 from samcal.space.values import Label
 
 Question: TypeAlias = Literal["learn", "why"]

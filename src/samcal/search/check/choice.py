@@ -24,11 +24,11 @@ import numpy as np
 
 from samcal.search.learn.covering import is_wide
 from samcal.search.learn.rule_fitting import rules_of
-from samcal.space.features.row_sets import RowSet, by_label, members
-from samcal.space.features.space import Row, Space
-from samcal.space.rule_lists.explanation import Explanation
-from samcal.space.rule_lists.ordering import LabelledRegion
-from samcal.space.rule_lists.theories import RuleList
+from samcal.space.explanation import Explanation
+from samcal.space.features import Row, Space
+from samcal.space.ordering import LabelledRegion
+from samcal.space.row_sets import RowSet, by_label, members
+from samcal.space.theories import RuleList
 
 _STRETCHES_PER_RANGE = 4  # in pairs and triples, the values of one stretch count as one
 _MOST_FEATURE_GROUPS = 50_000  # pairs or triples of features; of more, a sample saves time

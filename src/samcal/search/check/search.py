@@ -14,8 +14,8 @@ from samcal.search.learn.judges import Judge, judge_for
 from samcal.search.measures import TOO_CLOSE
 from samcal.search.origin import Origin
 from samcal.search.results import SINGLE, Reason, Result, result_workings
-from samcal.space.features.space import Row
-from samcal.space.rule_lists.theories import label_at
+from samcal.space.features import Row
+from samcal.space.theories import label_at
 from samcal.space.values import Label, Point, label_key
 
 

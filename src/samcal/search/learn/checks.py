@@ -19,10 +19,9 @@ from samcal.engines.heuristic import ANY_RULES, NO_RULE, ONE_RULE
 from samcal.search.learn.evidence import Evidence
 from samcal.search.learn.rule_fitting import Rule, rules_of
 from samcal.search.settings import Settings
-from samcal.space.features.regions import Region
-from samcal.space.features.space import Cube, Feature, Space, Test, count_of
-from samcal.space.rule_lists.theories import RuleList, Theory, tests_of
-from samcal.space.trees.nodes import height
+from samcal.space.features import Cube, Feature, Space, Test, count_of
+from samcal.space.regions import Region
+from samcal.space.theories import RuleList, Theory, height, tests_of
 
 _VARIED = -1.0  # in place of a chance: let each suspect draw its own
 # Each value of a category gets a base in each leaf or rule, while that makes at most so many.

@@ -17,12 +17,12 @@ from samcal.search.learn.strategy import Assessment, Strategy
 from samcal.search.measures import TOO_CLOSE
 from samcal.search.origin import Origin
 from samcal.search.results import SINGLE, Reason, Result, Run, Runs
-from samcal.space.features.reals import Real
-from samcal.space.features.row_sets import RowSet
-from samcal.space.features.space import Feature, Space, Test
-from samcal.space.rule_lists.explanation import usual_label
-from samcal.space.rule_lists.theories import RuleList, Theory, label_at, size_of, tests_of
-from samcal.space.trees.tree import tree_of
+from samcal.space.explanation import usual_label
+from samcal.space.features import Feature, Space, Test
+from samcal.space.reals import Real
+from samcal.space.row_sets import RowSet
+from samcal.space.theories import RuleList, Theory, label_at, size_of, tests_of
+from samcal.space.tree import tree_of
 from samcal.space.values import show_point
 from samcal.space.wording import counted, say_name, say_share, say_value, shorten
 

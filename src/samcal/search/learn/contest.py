@@ -10,9 +10,8 @@ from samcal.search.learn.grower import Grower
 from samcal.search.learn.rule_fitting import is_named_by_messages, rules_from_tree
 from samcal.search.learn.rule_grower import RuleGrower
 from samcal.search.learn.tree_grower import TreeGrower, fit_tree, guess_tree, smallest_tree
-from samcal.space.features.space import Row, Space
-from samcal.space.rule_lists.theories import RuleList, Theory, label_at
-from samcal.space.trees.nodes import Node
+from samcal.space.features import Row, Space
+from samcal.space.theories import Node, RuleList, Theory, label_at
 
 # A tree shares tests between its paths, so it is shorter than a list even for a plain union, until
 # the facts fill its leaves in. So each test costs a tree 1, and a list only this much.

@@ -20,8 +20,8 @@ from samcal.search.learn.covering import (
 from samcal.search.learn.evidence import Evidence, Facts, FactSet
 from samcal.search.learn.rule_fitting import Rule, as_rule_list, is_named_by_messages, rules_of
 from samcal.search.learn.strategy import requests
-from samcal.space.features.space import Row, Space, distance, with_position
-from samcal.space.rule_lists.theories import RuleList, Theory, label_at, tests_of
+from samcal.space.features import Row, Space, distance, with_position
+from samcal.space.theories import RuleList, Theory, label_at, tests_of
 
 # A strength is planned only if its largest combination of features has at most so many values.
 # It takes a few times as many runs. Beside a quota of checks, those must fit in about the quota.

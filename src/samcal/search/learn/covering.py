@@ -18,11 +18,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.regions import Region
-from samcal.space.features.row_sets import RowSet
-from samcal.space.features.space import Feature, Row, Space
-from samcal.space.rule_lists.region_solver import RegionSolver
-from samcal.space.rule_lists.theories import Theory, tests_of
+from samcal.space.cover import RegionSolver
+from samcal.space.features import Feature, Row, Space
+from samcal.space.regions import Region
+from samcal.space.row_sets import RowSet
+from samcal.space.theories import Theory, tests_of
 
 # The record of which values, pairs and triples of values some runs have held.
 

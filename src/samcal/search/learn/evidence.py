@@ -22,9 +22,9 @@ from samcal.engines.protocol import LabelledRow
 from samcal.search.messages import LineKind, kind_of, lines_of, telling_line, without_variation
 from samcal.search.results import Role
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.regions import Positions, Region
-from samcal.space.features.row_sets import RowSet, members
-from samcal.space.features.space import Feature, Row, Space, Test, distance
+from samcal.space.features import Feature, Row, Space, Test, distance
+from samcal.space.regions import Positions, Region
+from samcal.space.row_sets import RowSet, members
 
 # The points that have been handed out and not yet answered, each with its purpose.
 Pending: TypeAlias = Mapping[Row, Role]

@@ -29,8 +29,8 @@ from samcal.search.learn.strategy import (
 )
 from samcal.search.results import Reason
 from samcal.search.settings import Settings
-from samcal.space.features.space import Row, distance
-from samcal.space.trees.nodes import Node, predict
+from samcal.space.features import Row, distance
+from samcal.space.theories import Node, predict
 
 DEFAULT_CHECKS = 32  # more would catch a wrong bound more often, at the price of a run each
 # If every point must be run anyway, the engine takes too long to order them from so many tests on.

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from samcal.search.learn.evidence import Edge, Facts, Probe
 from samcal.search.learn.rule_fitting import rules_of
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.space import Row, Test
-from samcal.space.rule_lists.theories import Theory, size_of
+from samcal.space.features import Row, Test
+from samcal.space.theories import Theory, size_of
 
 _MOST_MIXTURES = 20  # that are tried against the constraints, before the slower solver is asked
 _NARROW_RANGE = 8  # halving so few values takes three runs, so trying an old threshold saves little

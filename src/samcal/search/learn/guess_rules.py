@@ -10,8 +10,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from samcal.search.learn.guess_table import Floats, Integers, Mask, RunTable, meeting
-from samcal.space.features.space import Condition, Cube, Space, count_of
-from samcal.space.rule_lists.theories import RuleList
+from samcal.space.features import Condition, Cube, Space, count_of
+from samcal.space.theories import RuleList
 
 _MOST_RULES = 40
 # Each search for a rule reads the table. So many cells may be read, for a fit to stay quick...

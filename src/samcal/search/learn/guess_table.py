@@ -11,9 +11,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from samcal.space.features.space import Cube, Space, Test
-from samcal.space.rule_lists.theories import RuleList, Theory
-from samcal.space.trees.nodes import Node, Split
+from samcal.space.features import Cube, Space, Test
+from samcal.space.theories import Node, RuleList, Split, Theory
 
 Integers: TypeAlias = NDArray[np.integer[Any]]
 Floats: TypeAlias = NDArray[np.float64]

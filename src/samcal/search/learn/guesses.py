@@ -33,10 +33,9 @@ from samcal.search.learn.guess_table import (
 from samcal.search.learn.rule_fitting import as_rule_list, rules_of
 from samcal.search.learn.strategy import Assessment, Strategy
 from samcal.search.results import Role
-from samcal.space.features.regions import Region
-from samcal.space.features.space import Cube, Row, Space
-from samcal.space.rule_lists.theories import RuleList, Theory, size_of, tests_of
-from samcal.space.trees.nodes import leaves
+from samcal.space.features import Cube, Row, Space
+from samcal.space.regions import Region
+from samcal.space.theories import RuleList, Theory, leaves, size_of, tests_of
 
 _FOLDS = 5
 # A fit takes time in proportion to the table, and a large one is scored well by fewer of its folds.

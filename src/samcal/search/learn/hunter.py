@@ -25,9 +25,9 @@ from samcal.search.learn.checks import bases_of, positions_of
 from samcal.search.learn.evidence import Evidence, Pending
 from samcal.space.constraints.domain import Domain
 from samcal.space.constraints.formulas import All, Formula, Not
-from samcal.space.features.regions import Region
-from samcal.space.features.space import Cube, Row, Test
-from samcal.space.rule_lists.theories import RuleList, Theory, tests_of
+from samcal.space.features import Cube, Row, Test
+from samcal.space.regions import Region
+from samcal.space.theories import RuleList, Theory, tests_of
 
 
 class _Effort(NamedTuple):

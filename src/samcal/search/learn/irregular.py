@@ -25,11 +25,11 @@ from samcal.search.learn.covering import is_wide
 from samcal.search.learn.evidence import Edge, Facts, Probe
 from samcal.search.learn.rule_fitting import Rule, as_rule_list, rules_of
 from samcal.search.learn.strategy import Irregularity, Strategy
-from samcal.space.features.regions import Region
-from samcal.space.features.row_sets import RowSet, members
-from samcal.space.features.space import Row, with_position
-from samcal.space.rule_lists.explanation import uniform_sample, usual_label
-from samcal.space.rule_lists.theories import RuleList, Theory, label_at
+from samcal.space.explanation import uniform_sample, usual_label
+from samcal.space.features import Row, with_position
+from samcal.space.regions import Region
+from samcal.space.row_sets import RowSet, members
+from samcal.space.theories import RuleList, Theory, label_at
 from samcal.space.wording import say_name
 
 # Testing sooner would save runs, but give up on large black boxes that can be learned whole.

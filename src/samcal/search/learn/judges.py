@@ -11,7 +11,7 @@ import math
 from collections import Counter, defaultdict
 
 from samcal.search.settings import Settings
-from samcal.space.features.space import Row
+from samcal.space.features import Row
 
 _IMPLAUSIBLE = 1e-6  # noise is no explanation for errors that it makes with less than this chance
 _DOUBT_UNDER_NOISE = 1e-5  # the odds against a settled label; a search rests on hundreds of them

@@ -34,9 +34,8 @@ from samcal.search.learn.strategy import (
     with_predictions,
 )
 from samcal.search.results import Reason, Role
-from samcal.space.features.space import Row, Test
-from samcal.space.rule_lists.theories import Theory, as_tree, label_at, size_of
-from samcal.space.trees.nodes import Node, height
+from samcal.space.features import Row, Test
+from samcal.space.theories import Node, Theory, as_tree, height, label_at, size_of
 
 if TYPE_CHECKING:
     from samcal.engines.exact.engine import ExactEngine

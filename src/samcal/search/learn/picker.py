@@ -28,10 +28,9 @@ from samcal.search.learn.rule_fitting import cubes_of
 from samcal.search.learn.small import SmallHunter, is_small
 from samcal.search.learn.strategy import Question, Strategy, requests
 from samcal.search.settings import Settings
-from samcal.space.features.regions import Region
-from samcal.space.features.space import Cube, Row
-from samcal.space.rule_lists.theories import RuleList, Theory, label_at, size_of
-from samcal.space.trees.nodes import Node
+from samcal.space.features import Cube, Row
+from samcal.space.regions import Region
+from samcal.space.theories import Node, RuleList, Theory, label_at, size_of
 
 if TYPE_CHECKING:
     from samcal.search.learn.hunter import Hunter

@@ -12,10 +12,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from samcal.search.learn.evidence import Facts, FactSet
-from samcal.space.features.regions import Positions, Region
-from samcal.space.features.space import Cube, Row, Space
-from samcal.space.rule_lists.theories import RuleList, Theory
-from samcal.space.trees.nodes import Node, leaves
+from samcal.space.features import Cube, Row, Space
+from samcal.space.regions import Positions, Region
+from samcal.space.theories import Node, RuleList, Theory, leaves
 
 _MOST_MESSAGES_READ = 8  # for each rule, since there may be thousands of known runs
 

@@ -16,9 +16,9 @@ from samcal.search.learn.rule_fitting import (
     spanning,
     unexplained_facts,
 )
-from samcal.space.features.regions import Positions, Region
-from samcal.space.features.space import Row, count_of, with_position
-from samcal.space.rule_lists.theories import RuleList, label_at, tests_of
+from samcal.space.features import Row, count_of, with_position
+from samcal.space.regions import Positions, Region
+from samcal.space.theories import RuleList, label_at, tests_of
 
 _MOST_RULES = 400  # a longer list explains nothing to a reader
 _MOST_GUESSES = 40  # in a provisional list; each one takes a pass over all the rules

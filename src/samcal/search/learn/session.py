@@ -24,9 +24,9 @@ from samcal.search.origin import Origin
 from samcal.search.results import SINGLE, ManyResult, Reason, Result, combine
 from samcal.search.settings import Settings
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.space import Row
-from samcal.space.rule_lists.theories import Theory
+from samcal.space.features import Row
 from samcal.space.stand_ins import real_point
+from samcal.space.theories import Theory
 from samcal.space.values import Label, show_point
 from samcal.space.wording import say_changes, shorten
 

@@ -19,9 +19,8 @@ from samcal.search.learn.checks import Base, bases_of
 from samcal.search.learn.evidence import Evidence, Pending
 from samcal.search.learn.guess_table import meeting, predictions
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.space import Cube, Row, Test
-from samcal.space.rule_lists.theories import RuleList, Theory, tests_of
-from samcal.space.trees.nodes import Node, Split
+from samcal.space.features import Cube, Row, Test
+from samcal.space.theories import Node, RuleList, Split, Theory, tests_of
 
 # The numbering of all points and cubes over a few yes-or-no tests.
 #

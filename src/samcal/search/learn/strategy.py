@@ -13,11 +13,10 @@ from samcal.search.learn.evidence import Evidence, Facts, Pending
 from samcal.search.learn.judges import judge_for
 from samcal.search.results import Reason, Role, Status
 from samcal.search.settings import Settings
-from samcal.space.features.row_sets import RowSet
-from samcal.space.features.space import Cube, Row
-from samcal.space.rule_lists.explanation import Explanation, usual_label
-from samcal.space.rule_lists.theories import Theory, label_at
-from samcal.space.trees.nodes import Node
+from samcal.space.explanation import Explanation, usual_label
+from samcal.space.features import Cube, Row
+from samcal.space.row_sets import RowSet
+from samcal.space.theories import Node, Theory, label_at
 
 if TYPE_CHECKING:
     from samcal.engines.exact.engine import ExactEngine

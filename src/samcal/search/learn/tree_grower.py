@@ -11,11 +11,10 @@ from samcal.engines.exact.limits import deepest
 from samcal.search.learn.evidence import Facts, FactSet, Probe
 from samcal.search.learn.grower import Bisection, Grower
 from samcal.search.learn.small import MOST_TESTS, Array, fit_smallest_tree, is_small
-from samcal.space.features.regions import Region
-from samcal.space.features.row_sets import members
-from samcal.space.features.space import Row, Test
-from samcal.space.rule_lists.theories import deciding
-from samcal.space.trees.nodes import MAX_DEPTH, Node, Split, leaf_count, predict
+from samcal.space.features import Row, Test
+from samcal.space.regions import Region
+from samcal.space.row_sets import members
+from samcal.space.theories import MAX_DEPTH, Node, Split, deciding, leaf_count, predict
 
 MAX_LEAVES = 2_000  # a larger tree explains nothing to a reader
 

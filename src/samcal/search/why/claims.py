@@ -33,7 +33,7 @@ from samcal.search.why.sentences import notes_on, summary_of_cause, summary_of_s
 from samcal.search.why.state import Review, WhyState
 from samcal.search.why.trials import Outcome
 from samcal.search.why.undoing import Mending
-from samcal.space.features.space import Row
+from samcal.space.features import Row
 
 _PART_SEPARATOR = " > "
 _MOST_LINES_UNDER_A_HUNK = 4

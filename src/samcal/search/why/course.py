@@ -32,7 +32,7 @@ from samcal.search.why.parts import PartPath, Parts
 from samcal.search.why.state import Review, WhyState
 from samcal.search.why.trials import BROKEN, Outcome
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.space import Row
+from samcal.space.features import Row
 from samcal.space.values import label_key
 
 

@@ -18,10 +18,10 @@ from numpy.typing import NDArray
 from samcal.search.interface import RunKey
 from samcal.search.origin import Ends
 from samcal.search.why.parts import PartPath, Parts
+from samcal.space import row_sets
 from samcal.space.constraints.domain import Domain
 from samcal.space.constraints.formulas import features_in
-from samcal.space.features import row_sets
-from samcal.space.features.space import Condition, Row, Test
+from samcal.space.features import Condition, Row, Test
 
 _MOST_PIECES_LISTED_BY_HAND = 24  # for fewer, a call to NumPy takes longer than a loop
 

@@ -16,8 +16,8 @@ from samcal.search.why.commits import Bisection
 from samcal.search.why.parts import PartPath, Parts
 from samcal.search.why.trials import Outcome
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.space import Space
-from samcal.space.object_names import name_of
+from samcal.space.features import Space
+from samcal.space.stand_ins import name_of
 from samcal.space.values import Label, Point
 
 # Why no search can help: the ends gave one label, an end cannot be tested, a control differed, the

@@ -21,7 +21,7 @@ from samcal.search.why.results import Trouble
 from samcal.search.why.spread import Spread
 from samcal.search.why.state import Clash, Review, WhyState
 from samcal.search.why.trials import BROKEN, Outcome
-from samcal.space.features.reals import Real
+from samcal.space.reals import Real
 from samcal.space.values import Label, label_key
 from samcal.space.wording import counted, say_name, say_value, shorten
 

@@ -19,7 +19,7 @@ import psutil
 from samcal.errors import UsageError
 from samcal.sides.changes import Change, identifiers
 from samcal.sides.files.pair import FilePair
-from samcal.space.features.space import MAX_CHANGES
+from samcal.space.features import MAX_CHANGES
 from samcal.workspaces.entries import (
     BYTECODE_FOLDER,
     Entry,

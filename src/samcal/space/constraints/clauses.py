@@ -25,7 +25,7 @@ from itertools import accumulate, pairwise, product
 from typing import Any, TypeAlias
 
 from samcal.space.constraints.formulas import All, Count, Formula, Not, atoms, features_in
-from samcal.space.features.space import Row, Test, with_position
+from samcal.space.features import Row, Test, with_position
 
 SpanClause: TypeAlias = dict[int, int]  # This maps each feature to a bit set of its spans.
 

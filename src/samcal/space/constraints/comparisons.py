@@ -15,11 +15,11 @@ from typing import Any, TypeAlias
 
 from samcal.errors import UsageError
 from samcal.space.constraints.formulas import FALSE, TRUE, All, Below, Formula, Not, any_of
-from samcal.space.features.reals import Real
-from samcal.space.features.space import MAX_CATEGORIES, Feature, Ordered, Test, count_while
-from samcal.space.features.spelling import Spelt, natural_key
+from samcal.space.features import MAX_CATEGORIES, Feature, Ordered, Test, count_while
+from samcal.space.reals import Real
 from samcal.space.stand_ins import StandIn, find_stand_in, real_value
 from samcal.space.values import Value
+from samcal.space.versions import Spelt, natural_key
 
 OPERATORS: dict[str, Callable[[Any, Any], bool]] = {
     "==": operator.eq,

@@ -17,8 +17,8 @@ from samcal.errors import UsageError
 from samcal.space.constraints.clauses import Clauses
 from samcal.space.constraints.draws import Draws
 from samcal.space.constraints.parser import parse_constraint
-from samcal.space.features.regions import Region
-from samcal.space.features.space import Condition, Cube, Features, Row, Space, Test
+from samcal.space.features import Condition, Cube, Features, Row, Space, Test
+from samcal.space.regions import Region
 from samcal.space.values import show_point
 
 if TYPE_CHECKING:

@@ -18,7 +18,7 @@ from typing import TypeAlias, TypeVar
 
 from samcal.space.constraints.clauses import Clauses
 from samcal.space.constraints.formulas import Formula, features_in
-from samcal.space.features.space import Row, random_positions
+from samcal.space.features import Row, random_positions
 
 _MOST_TRIES = 2_000  # More tries would reach rarer rows, but make a draw that fails slower.
 # If this many trial draws give this many allowed rows, building a `Sampler` would not pay.

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from samcal.space.features.space import Row, Test
+from samcal.space.features import Row, Test
 
 
 @dataclass(frozen=True)

@@ -29,10 +29,10 @@ from samcal.space.constraints.comparisons import (
     text_order_notes,
 )
 from samcal.space.constraints.formulas import FALSE, TRUE, All, Count, Formula, Not, any_of
-from samcal.space.features.space import Space, Test
-from samcal.space.features.spelling import Spelt
+from samcal.space.features import Space, Test
 from samcal.space.stand_ins import StandIn
 from samcal.space.values import Value
+from samcal.space.versions import Spelt
 
 # A word may hold `=`, as the flag `--std=c99` does.
 _TOKEN = re.compile(

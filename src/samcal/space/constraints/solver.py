@@ -20,7 +20,7 @@ from pysat.formula import IDPool
 from pysat.solvers import Solver
 
 from samcal.space.constraints.formulas import All, Below, Count, Formula, Not
-from samcal.space.features.space import Condition, Row, Space, Test
+from samcal.space.features import Condition, Row, Space, Test
 
 # A question that takes the solver more conflicts than this is moved to a thread. More would delay
 # Ctrl-C for longer, and fewer would start threads for easy questions.

@@ -5,10 +5,10 @@ import pytest
 from support import booleans
 
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.regions import Region
-from samcal.space.rule_lists.explanation import Explanation
-from samcal.space.rule_lists.ordering import ordered_rules
-from samcal.space.rule_lists.theories import RuleList, as_tree, label_at
+from samcal.space.explanation import Explanation
+from samcal.space.ordering import ordered_rules
+from samcal.space.regions import Region
+from samcal.space.theories import RuleList, as_tree, label_at
 
 MIXED = {"c": list("abcd"), "n": range(6), "m": range(3), **booleans(3)}
 DOMAINS = [

@@ -10,9 +10,9 @@ import pytest
 from support import evaluate, points, random_tree
 
 import samcal
-from samcal.space.features.space import Space
-from samcal.space.rule_lists.theories import RuleList, as_tree, label_at
-from samcal.space.trees.tree import theory_of, tree_of
+from samcal.space.features import Space
+from samcal.space.theories import RuleList, as_tree, label_at
+from samcal.space.tree import theory_of, tree_of
 from samcal.space.values import Numbering
 
 FEATURES = {

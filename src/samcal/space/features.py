@@ -27,7 +27,7 @@ from itertools import islice
 from typing import Any, NamedTuple, TypeAlias
 
 from samcal.errors import UsageError, suggest
-from samcal.space.features.reals import Real
+from samcal.space.reals import Real
 from samcal.space.stand_ins import StandIn, find_stand_in, is_absent, real_value, with_stand_ins
 from samcal.space.values import IS_MISSING, Point, Value, is_missing, plain
 from samcal.space.wording import say_name

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from samcal.space.features.regions import Positions, Region
-from samcal.space.features.space import Row, Space
+from samcal.space.features import Row, Space
+from samcal.space.regions import Positions, Region
 
 _MOST_ROWS_BY_LOOP = 32  # For fewer new rows, NumPy's cost for each call outweighs its speed.
 

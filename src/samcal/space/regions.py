@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from samcal.space.features.space import Condition, Cube, Row, Space, Test, count_of
+from samcal.space.features import Condition, Cube, Row, Space, Test, count_of
 
 Positions: TypeAlias = range | tuple[int, ...]
 

@@ -23,12 +23,11 @@ from graphlib import TopologicalSorter
 from typing import Any, NamedTuple, cast
 
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.regions import Positions, Region
-from samcal.space.features.row_sets import RowSet
-from samcal.space.features.space import Row, Test, with_position
-from samcal.space.rule_lists.cover import narrowest
-from samcal.space.rule_lists.region_solver import RegionSolver
-from samcal.space.rule_lists.theories import RuleList, Theory, label_at, labels_of, tests_of
+from samcal.space.cover import RegionSolver, narrowest
+from samcal.space.features import Row, Test, with_position
+from samcal.space.regions import Positions, Region
+from samcal.space.row_sets import RowSet
+from samcal.space.theories import RuleList, Theory, label_at, labels_of, tests_of
 
 # Nobody reads more rules in order than this, and the time to find them grows with their square.
 MOST_ORDERED_RULES = 80

@@ -15,12 +15,11 @@ from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 from samcal.errors import UsageError
-from samcal.space.features.reals import Real
-from samcal.space.features.regions import Positions, Region
-from samcal.space.features.space import Cube, Ordered, Space, Test, count_while
-from samcal.space.rule_lists.theories import RuleList, Theory
+from samcal.space.features import Cube, Ordered, Space, Test, count_while
+from samcal.space.reals import Real
+from samcal.space.regions import Positions, Region
 from samcal.space.stand_ins import StandIn, are_equal, value_from_json, value_to_json
-from samcal.space.trees.nodes import MAX_DEPTH, Node, Split, split_on
+from samcal.space.theories import MAX_DEPTH, Node, RuleList, Split, Theory, split_on
 from samcal.space.values import IS_MISSING, Label, Numbering, Value, as_label, is_missing
 from samcal.space.wording import say_test
 

@@ -17,10 +17,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from samcal.errors import UsageError
-from samcal.space.rule_lists.theories import RuleList, labels_in_order, tests_in_order
+from samcal.space.named import Comparison, NamedNode, NamedTheory, column_for
 from samcal.space.stand_ins import StandIn
-from samcal.space.trees.named import Comparison, NamedNode, NamedTheory, column_for
-from samcal.space.trees.nodes import Split, split_on
+from samcal.space.theories import RuleList, Split, labels_in_order, split_on, tests_in_order
 from samcal.space.values import IS_MISSING, plain
 
 

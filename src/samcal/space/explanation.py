@@ -20,11 +20,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.regions import Region
-from samcal.space.features.row_sets import RowSet, by_label
-from samcal.space.features.space import Row, count_of, with_position
-from samcal.space.rule_lists.cover import cover, narrowest
-from samcal.space.rule_lists.ordering import (
+from samcal.space.cover import RegionSolver, cover, narrowest
+from samcal.space.features import Row, count_of, with_position
+from samcal.space.ordering import (
     MOST_ORDERED_RULES,
     LabelledRegion,
     ordered_rules,
@@ -32,8 +30,9 @@ from samcal.space.rule_lists.ordering import (
     with_exceptions,
     without_needless,
 )
-from samcal.space.rule_lists.region_solver import RegionSolver
-from samcal.space.rule_lists.theories import RuleList, Theory, label_at, labels_of
+from samcal.space.regions import Region
+from samcal.space.row_sets import RowSet, by_label
+from samcal.space.theories import RuleList, Theory, label_at, labels_of
 
 # Under constraints, shares are estimated from this many rows, to about one percentage point.
 _SAMPLE_SIZE = 2_000

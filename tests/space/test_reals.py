@@ -14,8 +14,8 @@ from samcal.errors import UsageError
 from samcal.formats.known import read_cell, read_known
 from samcal.run.journal.lines import values_from_json, values_to_json
 from samcal.space.constraints.domain import Domain
-from samcal.space.features.reals import Real
-from samcal.space.features.space import Feature, Ordered, Space
+from samcal.space.features import Feature, Ordered, Space
+from samcal.space.reals import Real
 
 OPS = {"<": operator.lt, "<=": operator.le}
 

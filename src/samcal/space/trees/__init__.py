@@ -1,1 +1,0 @@
-"""This package has decision trees: their nodes, and the public `Tree` that is made of them."""
