@@ -19,8 +19,7 @@ from samcal.boxes.description import BoxDescription, FunctionDescription
 from samcal.errors import BlackBoxError, UsageError
 from samcal.search.interface import Freshness
 from samcal.search.labels import Ending, read_ending
-from samcal.search.why.code import Code
-from samcal.search.why.parts import PartPath, Parts
+from samcal.search.why.parts import Code, PartPath, Parts
 from samcal.sides.points import Objects
 from samcal.space.features import Space
 from samcal.space.stand_ins import NoObject, real_point

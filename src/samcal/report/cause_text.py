@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 from samcal.report.words import Words
 from samcal.search.interface import Answer
-from samcal.search.why.code import WORKING_TREE, Step
 from samcal.search.why.commits import Bisection
-from samcal.search.why.parts import PartPath
+from samcal.search.why.parts import WORKING_TREE, PartPath, Step
 from samcal.search.why.results import (
     Cause,
     Exhibit,

@@ -16,8 +16,7 @@ from samcal.boxes.description import CommandDescription, PassingDescription, reo
 from samcal.errors import SamcalError
 from samcal.run.journal.file import read_journal
 from samcal.search.origin import DescribedBox
-from samcal.search.why.code import WORKING_TREE, Step
-from samcal.search.why.parts import PartPath
+from samcal.search.why.parts import WORKING_TREE, PartPath, Step
 from samcal.search.why.results import Cause, CauseWorkings, cause_workings
 from samcal.secrets.masking import BINARY_DATA
 from samcal.sides.arguments import ArgumentWording

@@ -19,8 +19,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 from samcal.errors import FileError, UsageError, suggest
 from samcal.search.interface import Freshness
-from samcal.search.why.code import Code, Step
-from samcal.search.why.parts import PartPath, Parts
+from samcal.search.why.parts import Code, PartPath, Parts, Step
 from samcal.secrets import MASK
 from samcal.secrets.masking import BINARY_DATA, Masker
 from samcal.sides.arguments import ARGUMENTS, ArgumentChange, ArgumentSide, Placed

@@ -7,8 +7,7 @@ from samcal.boxes.base import Box, Reply
 from samcal.boxes.description import BoxDescription
 from samcal.search.labels import Ending
 from samcal.search.messages import excerpt
-from samcal.search.why.code import Code
-from samcal.search.why.parts import Parts
+from samcal.search.why.parts import Code, Parts
 
 
 class Program(Box):

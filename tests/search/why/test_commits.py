@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from samcal.search.settings import Settings
-from samcal.search.why.code import Commits
 from samcal.search.why.commits import Graph
+from samcal.search.why.parts import Commits
 from samcal.search.why.trials import Outcome
 
 

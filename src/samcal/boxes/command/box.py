@@ -36,8 +36,7 @@ from samcal.search.interface import Freshness
 from samcal.search.labels import Ending
 from samcal.search.messages import excerpt, telling_line
 from samcal.search.settings import check_positive
-from samcal.search.why.code import Code
-from samcal.search.why.parts import PartPath, Parts
+from samcal.search.why.parts import Code, PartPath, Parts
 from samcal.secrets.masking import Masker
 from samcal.sides.arguments import split_words
 from samcal.sides.interface import NoSuchMixtureError, scratch_folder

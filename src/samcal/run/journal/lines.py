@@ -19,8 +19,7 @@ from samcal.search.labels import Ending, read_ending
 from samcal.search.origin import Ends
 from samcal.search.results import Role
 from samcal.search.settings import Settings
-from samcal.search.why.code import Code, Commits
-from samcal.search.why.parts import PartPath, Parts
+from samcal.search.why.parts import Code, Commits, PartPath, Parts
 from samcal.space.features import MAX_FEATURES, Ordered, Row, Space, WithGap
 from samcal.space.reals import Real
 from samcal.space.stand_ins import value_from_json, value_to_json

@@ -17,8 +17,7 @@ from samcal.search.labels import Ending, read_ending
 from samcal.search.origin import Ends, Note, Origin
 from samcal.search.results import Role
 from samcal.search.settings import Settings
-from samcal.search.why.code import Code
-from samcal.search.why.parts import PartPath, Parts
+from samcal.search.why.parts import Code, PartPath, Parts
 from samcal.space.constraints.domain import Domain
 from samcal.space.features import Row, Space
 from samcal.space.values import Label

@@ -2,7 +2,7 @@
 
 | read in this order | for |
 | --- | --- |
-| `mixtures`, `trials` | the terms: pieces, masks, and the table of runs |
+| `parts`, `mixtures`, `trials` | the terms: pieces, masks, and the table of runs |
 | `search`, `course` | the course of a search, from the two ends to the mend |
 | `kept_tests`, `commits`, `frames` | what comes first for two revisions |
 | `state`, `hunt` | the steps of the search of the changes, with its controls |

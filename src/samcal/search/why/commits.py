@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from samcal.search.settings import Settings
-from samcal.search.why.code import Commits, Step
+from samcal.search.why.parts import Commits, Step
 from samcal.search.why.prior import entropy, log_evidence
 from samcal.search.why.trials import Outcome
 

@@ -20,7 +20,6 @@ from typing import NamedTuple
 from samcal.search.interface import Answer, Request, RunKey
 from samcal.search.origin import Ends, Origin
 from samcal.search.results import Role
-from samcal.search.why.code import WORKING_TREE, Code, Commits, Step
 from samcal.search.why.commits import Bisection, Graph
 from samcal.search.why.failures import Failure, Judge
 from samcal.search.why.frames import Frame, StepFrame, StepKeys
@@ -28,7 +27,7 @@ from samcal.search.why.hints import Hints, RecordsOf, WordsOf
 from samcal.search.why.hunt import Context
 from samcal.search.why.kept_tests import Kept, choose_kept
 from samcal.search.why.mixtures import Mixtures, mask_of
-from samcal.search.why.parts import PartPath, Parts
+from samcal.search.why.parts import WORKING_TREE, Code, Commits, PartPath, Parts, Step
 from samcal.search.why.state import Review, WhyState
 from samcal.search.why.trials import BROKEN, Outcome
 from samcal.space.constraints.domain import Domain

@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 from samcal.search.interface import Answer, RunKey
 from samcal.search.origin import Ends
-from samcal.search.why.code import Step
-from samcal.search.why.parts import PartPath, Parts
+from samcal.search.why.parts import PartPath, Parts, Step
 from samcal.space.constraints.domain import Domain
 
 

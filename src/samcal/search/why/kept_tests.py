@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from samcal.search.interface import Answer
 from samcal.search.messages import names_in
-from samcal.search.why.code import Code
+from samcal.search.why.parts import Code
 
 _TEST_FILE = re.compile(
     r"""

@@ -11,9 +11,8 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 from samcal.search.interface import Answer, RunKey
 from samcal.search.origin import Origin
 from samcal.search.results import Reason, Run, Runs, as_printed
-from samcal.search.why.code import Step
 from samcal.search.why.commits import Bisection
-from samcal.search.why.parts import PartPath, Parts
+from samcal.search.why.parts import PartPath, Parts, Step
 from samcal.search.why.trials import Outcome
 from samcal.space.constraints.domain import Domain
 from samcal.space.features import Space

@@ -16,7 +16,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from samcal.errors import FileError, UsageError
-from samcal.search.why.code import Commits
+from samcal.search.why.parts import Commits
 from samcal.sides.folders.changes import check_count, read_paths
 from samcal.sides.lists import gaps, matches
 from samcal.workspaces.entries import (

@@ -11,7 +11,7 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from samcal.errors import FileError, UsageError
-from samcal.search.why.code import WORKING_TREE, Code, Step
+from samcal.search.why.parts import WORKING_TREE, Code, Step
 from samcal.secrets import Text
 from samcal.secrets.finding import worth_searching
 from samcal.sides.changes import BAD, GOOD, Change, Inside, Mixture

@@ -12,7 +12,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from samcal.errors import BlackBoxError, FileError, SamcalError, UsageError
-from samcal.search.why.code import Code
+from samcal.search.why.parts import Code
 from samcal.secrets import Text
 from samcal.secrets.finding import worth_searching
 from samcal.sides.changes import Change, Edit, Inside, Made, Mixture
