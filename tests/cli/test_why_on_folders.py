@@ -178,6 +178,7 @@ def test_a_killed_search_leaves_the_tree_alone_and_goes_on(prefix, last_run, rep
 @needs_git
 @pytest.mark.parametrize("good", [["--good-dir", "good"], []], ids=["folders", "plug-ins"])
 @pytest.mark.parametrize("content", [b"\0bug", b"bug\npassword = swordfish\n"], ids=["zip", "text"])
+@pytest.mark.usefixtures("samcal_on_path")
 def test_the_printed_undo_works_on_binary_files_and_on_secrets(good, content, cli):
     git(".", "init")  # in which git would take a patch's paths from the top
     write(".", {"good/a": "a\n", "bad/a": "a\n"})
