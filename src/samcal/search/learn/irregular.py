@@ -78,13 +78,14 @@ class IrregularityWatch:
     def _watch(self, strategy: Strategy, contest: Contest) -> Iterator[Row | None]:
         """Yield once after each run: the point that a test needs, or None between two tests."""
         facts, next_test = strategy.facts, _RUNS_BEFORE_FIRST_TEST
+        counted = asked = 0  # Known runs and repeats do not bring a test nearer.
         while strategy.settings.checks is None and not self.found:
-            runs = len(strategy.labels)
-            if runs >= next_test:  # Count just those that this output asked for, as far as can be.
-                roles = facts.evidence.roles[:runs]
-                runs -= roles.count("known") + roles.count("repeat")
-                if facts.evidence.shared:
-                    runs = min(runs, _RUNS_PER_TEST * contest.leader.size)
+            new_roles = facts.evidence.roles[counted : len(strategy.labels)]
+            counted += len(new_roles)
+            asked += sum(role not in ("known", "repeat") for role in new_roles)
+            runs = asked
+            if runs >= next_test and facts.evidence.shared:  # Only some were for this output.
+                runs = min(runs, _RUNS_PER_TEST * contest.leader.size)
             if runs >= next_test:
                 next_test = runs + max(_FEWEST_RUNS_BETWEEN_TESTS, runs // _GAP_DIVISOR)
                 hits = self.check_was_predicted
