@@ -109,7 +109,8 @@ def long_run() -> Figures:
     def milliseconds_a_run(count):
         return 1000 * (run_times[count - 1] - run_times[0]) / count
 
-    _, seconds = timed(samcal.learn, majority, 25, budget=5_000)
+    # With a number of checks, the search does not give up on a sum.
+    _, seconds = timed(samcal.learn, majority, 25, budget=5_000, checks=100)
     early = milliseconds_a_run(500)
     late = milliseconds_a_run(len(run_times))
     remark = (
