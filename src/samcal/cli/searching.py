@@ -44,7 +44,7 @@ def learn(ctx: click.Context, /, every_rule: bool, **options: Any) -> None:
     a scratch folder. No shell is involved, unless the line is given with --shell.
 
     Exit status: 0 proved, tested or likely; 1 the black box or a file failed; 2 wrong usage;
-    3 refuted or out of budget; 130 interrupted.
+    3 refuted, or stopped with no answer; 130 interrupted.
     """
     from samcal.cli.learn import run_learn
 

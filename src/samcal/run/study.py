@@ -1,8 +1,8 @@
 """A study: one search, joined to its journal and to the queue of runs.
 
-Everything that drives a search does it through `Study.ask` and `Study.tell`: the loop that runs a
-black box, a person at the terminal, `Learner`, and the commands `ask` and `tell`. The `RunQueue`
-is the one place that decides what runs next.
+Everything that drives a search does it through a study: the loop that runs a black box, a person at
+the terminal, `Learner`, and the commands `ask` and `tell`. The `RunQueue` is the one place that
+decides what runs next.
 """
 
 from __future__ import annotations
