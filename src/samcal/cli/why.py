@@ -173,9 +173,9 @@ class WhyNarrator(Narrator[WhySearch]):
 
     def state(self) -> str | None:
         """Say what is left. Steps are counted only while every run has told something."""
-        position = self.search.position()
-        stage = position.stages[-1]
-        if not position.plan:
+        standing = self.search.standing()
+        stage = standing.stages[-1]
+        if not standing.plan:
             return None
         if stage.state is None:
             assert stage.bisection
@@ -189,11 +189,11 @@ class WhyNarrator(Narrator[WhySearch]):
         if hunt.tally.broken or hunt.context.is_code:
             return size
         about = "at least" if hunt.settings.flaky or hunt.settings.find_all else "about"
-        steps = len(position.plan) if position.plan[0].role == "control" else _steps_left(hunt)
+        steps = len(standing.plan) if standing.plan[0].role == "control" else _steps_left(hunt)
         return f"{about} {counted(steps, 'step')} left; {size}"
 
     def findings(self) -> Sequence[str]:
-        hunts = self.search.position().review.hunts
+        hunts = self.search.standing().review.hunts
         if not hunts or hunts[-1].smallest.mask.bit_count() > _MOST_LISTED:
             return []
         pieces = hunts[-1].mixtures.pieces
@@ -203,19 +203,19 @@ class WhyNarrator(Narrator[WhySearch]):
     def news(self, live: bool) -> Sequence[str]:
         search = self.search
         self._watch_for_a_hanging_end()
-        position = search.position()
+        standing = search.standing()
         lines = []
-        hunts = position.ends.hunts
-        for hunt in [*hunts, *position.review.hunts[1:]]:
+        hunts = standing.ends.hunts
+        for hunt in [*hunts, *standing.review.hunts[1:]]:
             error = hunt.failure.kept_error
             if error and error.sought_text:
                 sought, line = map(self._words.shown, (error.sought_text, error.line))
                 lines.append(f'Keeping to runs that print "{sought}", as in: {line}')
             elif error:
                 lines.append(f"Keeping to this error: {self._words.shown(error.text)}")
-        lines += map(note_on_lookalike_commit, position.lookalike_commits)
-        for stage in position.stages:
-            if stage.bisection and stage.bisection.step not in self._steps_told and position.plan:
+        lines += map(note_on_lookalike_commit, standing.lookalike_commits)
+        for stage in standing.stages:
+            if stage.bisection and stage.bisection.step not in self._steps_told and standing.plan:
                 self._steps_told.add(stage.bisection.step)
                 if said := say_bisection(stage.bisection, self._words):
                     lines.append("\n    ".join(said) + "\nSearching its hunks.")

@@ -1,4 +1,4 @@
-"""Trees and rule lists that mend themselves, and their fitting, against brute force."""
+"""Trees and rule lists that repair themselves, and their fitting, against brute force."""
 
 import itertools
 import random

@@ -38,8 +38,8 @@ class Contest:
 
     Separate causes add up in a list of rules but multiply in a tree, and a multiplexer is the
     other way round. A *grower* holds a theory of one form, and asks for the runs, or *steps*,
-    that mend it when a fact contradicts it. Only one grower, the *leader*, does so at a time.
-    Once it has mended its theory it is *challenged*: rivals are fitted to the same facts, which
+    that repair it when a fact contradicts it. Only one grower, the *leader*, does so at a time.
+    Once it has repaired its theory it is *challenged*: rivals are fitted to the same facts, which
     takes no run, and one that is clearly shorter takes over. Sizes are numbers of tests.
 
     A list whose rules are named by the black box's own messages wins whatever its length.
@@ -49,12 +49,12 @@ class Contest:
         self._facts = facts
         self.leader: Grower = RuleGrower(facts, [], 0)
         self._is_wide = len(facts.space) >= _FEWEST_FEATURES_OF_WIDE
-        self._last_mended = self.theory
+        self._last_repaired = self.theory
         self._size_at_next_challenge = 0.0
 
     @property
     def theory(self) -> Theory:
-        """Return the leader's theory, which may be in the middle of being mended."""
+        """Return the leader's theory, which may be in the middle of being repaired."""
         return self.leader.theory
 
     @property
@@ -63,7 +63,7 @@ class Contest:
         return bool(self._facts.rows) and self.leader.step is None and not self.leader.overgrown
 
     def notice(self, row: Row, label: int) -> None:
-        """Take the fact that has just been added, and mend the theory as far as the facts allow."""
+        """Take the newest fact, and repair the theory as far as the facts allow."""
         facts = self._facts
         if len(facts.rows) == 1:
             self.leader = RuleGrower(facts, [], label)
@@ -72,9 +72,9 @@ class Contest:
             if self._is_wide and is_first_surprise and not facts.evidence.named_at(row):
                 self.leader = TreeGrower(facts, label_at(self.theory, row))
             self.leader.notice(row, label)
-            if self.leader.step is None and self.theory is not self._last_mended:
+            if self.leader.step is None and self.theory is not self._last_repaired:
                 self._challenge()
-                self._last_mended = self.theory
+                self._last_repaired = self.theory
 
     def smallest_tree(self) -> Node | None:
         """Return a small tree that fits the facts, if the theory does. It may differ elsewhere."""
@@ -82,7 +82,7 @@ class Contest:
         return None if tree is None else smallest_tree(self._facts, tree)
 
     def provisional_theory(self) -> Theory:
-        """Return a theory that fits every fact even during mending, by guessing the outcome."""
+        """Return a theory that fits every fact even during repairing, by guessing the outcome."""
         theory = self.leader.provisional_theory()
         if theory is None:
             theory = guess_tree(self._facts)

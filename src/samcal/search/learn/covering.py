@@ -255,7 +255,7 @@ _MOST_IMPOSSIBLE = 20_000  # combinations that the solver may rule out, each at 
 _MOST_GAPS_LISTED = 48
 _MOST_DRAFTS = 6  # for one point; more save hardly a run
 _SETTINGS_PER_POINT = 400  # all drafts together, so that a large space gets one
-_MOST_CHECKED_FEATURES = 128  # with more that are bound, a draft is mended only at its end
+_MOST_CHECKED_FEATURES = 128  # with more that are bound, a draft is repaired only at its end
 
 _Gap = tuple[int, ...]  # the numbers of its settings
 
@@ -372,7 +372,7 @@ class _PartialPoint:
                 self._gains[best] = -math.inf
 
     def point(self) -> Row | None:
-        """Return the point, with any settings mended that the zone turns out not to admit."""
+        """Return the point, with any settings repaired that the zone turns out not to admit."""
         row = [0] * len(self._zone.space)
         for number in self._chosen:
             feature, position = self._seen.settings[number]

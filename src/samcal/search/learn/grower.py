@@ -19,9 +19,9 @@ _NARROW_RANGE = 8  # halving so few values takes three runs, so trying an old th
 
 
 class Grower:
-    """A theory that mends itself whenever a fact contradicts it.
+    """A theory that repairs itself whenever a fact contradicts it.
 
-    Mending is a probe, and until it ends, `step` is the point that must be run next.
+    Repairing is a probe, and until it ends, `step` is the point that must be run next.
     """
 
     theory: Theory
@@ -32,7 +32,7 @@ class Grower:
         self.step: Row | None = None
         self.overgrown = False  # whether the theory is too large to go on
         self._bisection: Bisection | None = None  # the one that `step` belongs to, if any
-        self._mending: Iterator[Row] = iter(())
+        self._repairing: Iterator[Row] = iter(())
 
     @property
     def size(self) -> int:
@@ -40,13 +40,13 @@ class Grower:
         return size_of(self.theory)
 
     def notice(self, row: Row, label: int) -> None:
-        """Take a fact that has just been added, and mend until another run is needed."""
-        if self._starts_mending(row, label):
-            self._mending, self._bisection = self._mend(), None
-        self.step = next(self._mending, None)
+        """Take a fact that has just been added, and repair until another run is needed."""
+        if self._starts_repairing(row, label):
+            self._repairing, self._bisection = self._repair(), None
+        self.step = next(self._repairing, None)
 
     def steps(self, jobs: int) -> list[Row | None]:
-        """Return the point that mending needs next, then any that may follow, up to `jobs`."""
+        """Return the point that repairing needs next, then any that may follow, up to `jobs`."""
         # Looking k levels ahead takes 2 ** (k + 1) - 1 runs at once.
         levels = (jobs + 1).bit_length() - 2
         ahead = self._bisection.steps_ahead(levels) if self._bisection else []
@@ -72,7 +72,7 @@ class Grower:
         """Spend more time on making a theory that fits small."""
 
     def provisional_theory(self) -> Theory | None:
-        """Return a theory that fits every fact even during mending, by guessing the outcome."""
+        """Return a theory that fits every fact even during repairing, by guessing the outcome."""
         raise NotImplementedError
 
     def least_supported(self, count: int) -> list[Row]:
@@ -82,10 +82,10 @@ class Grower:
         backing = (facts.inside(rule.region) & facts.with_label[rule.label] for rule in rules)
         return list(map(facts.plainest, sorted(filter(None, backing), key=int.bit_count)[:count]))
 
-    def _starts_mending(self, row: Row, label: int) -> bool:
+    def _starts_repairing(self, row: Row, label: int) -> bool:
         raise NotImplementedError
 
-    def _mend(self) -> Probe[None]:
+    def _repair(self) -> Probe[None]:
         raise NotImplementedError
 
 

@@ -43,7 +43,7 @@ class ListFitter:
         self.rules: list[GuessedRule] = []
 
     def fit(self, price: float = 1.0) -> None:
-        """Add and mend rules while they pay. Below a `price` of 1, some may fit only by chance."""
+        """Add and repair rules while they pay. Below a `price` of 1, some may fit by chance."""
         self._price = price
         # An early rule was chosen among failures that later rules explain, so it may be crooked.
         while self._add_rules():

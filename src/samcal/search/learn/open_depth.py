@@ -57,13 +57,14 @@ class OpenStrategy(Strategy):
 
     It goes through these stages, and back to the first whenever a run surprises it:
 
-    1. Grow. The *contest* mends its theory until that fits all facts, and asks for the runs
+    1. Grow. The *contest* repairs its theory until that fits all facts, and asks for the runs
        that it needs to do so. A theory's *size* is its number of tests.
-    2. Check. The theory must predict a *quota* of aimed checks in a row. Its *streak* is the new
+    2. Cover. The *cover plan* lists combinations of values that must each be run.
+    3. Check. The theory must predict a *quota* of aimed checks in a row. Its *streak* is the new
        points that were run since it last changed. Early in the streak it counts as *promising*:
        it is then made as small as possible, and its examples are run.
-    3. Close. The *closing stage* tries for a proof, or under noise for a likely tree.
-    4. Measure. A few checks drawn uniformly at random bound the theory's error rate.
+    4. Prove. The *closing stage* tries for a proof, or under noise for a likely tree.
+    5. Measure. A few checks drawn uniformly at random bound the theory's error rate.
 
     A black box is *irregular* if ever more rules each explain almost nothing. Growing then ends,
     and what has been found is measured on points drawn at random.
@@ -185,7 +186,7 @@ class OpenStrategy(Strategy):
         return self._closing_stage().question(pending, runs_spent, seed)
 
     def wants_check(self, pending: Pending) -> bool:
-        # While the theory is being mended, a check would mostly find the same fault.
+        # While the theory is being repaired, a check would mostly find the same fault.
         return (self._contest.fits or not self.facts.rows) and self.checks_owed(pending) > 0
 
     def wants_uniform(self, pending: Pending) -> bool:

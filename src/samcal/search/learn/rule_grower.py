@@ -26,17 +26,17 @@ _MOST_FACTS_FOR_RESTART = 3_000  # past so many, a few more seldom shorten a pro
 
 
 class RuleGrower(Grower):
-    """A list of rules that mends itself whenever a fact contradicts it.
+    """A list of rules that repairs itself whenever a fact contradicts it.
 
     The first rule that holds a point gives its label, and other points get the label `otherwise`.
-    Mending uses two probes:
+    Repairing uses two probes:
 
     - A fact that no rule explains is shrunk to its *cause*, which becomes a new rule.
     - A fact against a rule is traced to a *cure*, a value that switches the cause off, and the
       rule gains a condition. What switches every cause off, as `--help` does, becomes an *exit*
       instead: a rule for `otherwise` at the head of the list.
 
-    Each probe leaves fewer facts wrong or more facts explained, so mending ends.
+    Each probe leaves fewer facts wrong or more facts explained, so repairing ends.
     """
 
     theory: RuleList
@@ -47,7 +47,7 @@ class RuleGrower(Grower):
         self._rules = rules
         self.theory = as_rule_list(rules, otherwise)
         self.overgrown = len(rules) > _MOST_RULES
-        self._mending_has_had_a_run = False
+        self._repairing_has_had_a_run = False
 
     def provisional_theory(self) -> RuleList | None:
         if self.step is None and not self.overgrown:
@@ -56,16 +56,16 @@ class RuleGrower(Grower):
         rules = complete_by_guessing(self.facts, self._rules, otherwise, _MOST_GUESSES)
         return None if rules is None else as_rule_list(rules, otherwise)
 
-    def _starts_mending(self, row: Row, label: int) -> bool:
+    def _starts_repairing(self, row: Row, label: int) -> bool:
         if self.step is None:
-            self._mending_has_had_a_run = False
+            self._repairing_has_had_a_run = False
             return label_at(self.theory, row) != label
         # A probe that still waits for its turn starts again, from what other outputs have found.
-        self._mending_has_had_a_run |= row == self.step
-        waiting = self.facts.evidence.shared and not self._mending_has_had_a_run
+        self._repairing_has_had_a_run |= row == self.step
+        waiting = self.facts.evidence.shared and not self._repairing_has_had_a_run
         return waiting and len(self.facts.rows) < _MOST_FACTS_FOR_RESTART
 
-    def _mend(self) -> Probe[None]:
+    def _repair(self) -> Probe[None]:
         """Probe until the rules fit the facts, and then simplify them."""
         facts, otherwise = self.facts, self.theory.otherwise
         while not self.overgrown:
@@ -91,7 +91,7 @@ class RuleGrower(Grower):
         return is_exit and bool(facts.inside(rule.region) & ~facts.with_label[rule.label])
 
     def _conflict_with_default(self) -> Conflict | None:
-        """Return a rule that holds facts with the default label, which no order can mend."""
+        """Return a rule that holds facts with the default label, which no order can repair."""
         default_facts = self.facts.with_label[self.theory.otherwise]
         for rule in self._rules:
             if rule.label == self.theory.otherwise:

@@ -35,9 +35,9 @@ _LEAST_ODDS = 0.3  # and each feature keeps these, since it may matter together 
 
 
 class TreeGrower(Grower):
-    """A tree that mends itself whenever a fact contradicts it.
+    """A tree that repairs itself whenever a fact contradicts it.
 
-    The tree uses only the *working tests*, which were seen to change a label. It is mended in one
+    The tree uses only the *working tests*, which were seen to change a label. It is repaired in one
     of two ways:
 
     - A *refit* builds a new tree from the working tests, and needs no run. It is taken if it is
@@ -68,12 +68,12 @@ class TreeGrower(Grower):
             return self.theory
         return guess_tree(self.facts, self._bisection.separating_tests())
 
-    def _starts_mending(self, row: Row, label: int) -> bool:
+    def _starts_repairing(self, row: Row, label: int) -> bool:
         if predict(self.theory, row) != label:
             self._wrong |= 1 << (len(self.facts.rows) - 1)
         return self.step is None and self._wrong > 0
 
-    def _mend(self) -> Probe[None]:
+    def _repair(self) -> Probe[None]:
         """Refit and bisect until the tree fits, or is overgrown."""
         facts = self.facts
         while True:

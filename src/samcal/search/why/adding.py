@@ -101,7 +101,7 @@ class SteadyHunt(Hunt):
 
     def stretches(self) -> Stretches | None:
         """Return what is known of a measured cost, if it seems to be spread out."""
-        measure = self.judge.measure
+        measure = self.matcher.measure
         if measure is None or not self.cause_controls():
             return None
         are_few = self.tally.needed().bit_count() <= _MOST_TO_CROSS_A_THRESHOLD

@@ -9,7 +9,7 @@ from samcal.search.interface import Answer, Freshness
 from samcal.search.messages import LineKind, kind_of
 from samcal.search.origin import Origin
 from samcal.search.results import Reason
-from samcal.search.why.course import Position, Stage
+from samcal.search.why.course import Stage, Standing
 from samcal.search.why.errors import Error, Likeness, digest_of
 from samcal.search.why.flaky import FlakyHunt
 from samcal.search.why.frames import StepFrame
@@ -40,7 +40,7 @@ _MOST_LINES_UNDER_A_HUNK = 4
 
 
 def cause_of(
-    position: Position,
+    standing: Standing,
     answers: Sequence[Answer],
     freshness: Freshness,
     opened: Mapping[PartPath, Parts],
@@ -50,17 +50,17 @@ def cause_of(
     restore: Restore,
 ) -> Cause:
     """Return the result. `stop_reason` is why the loop stopped, should the search be unfinished."""
-    workings = _workings_of(position, origin, answers, opened)
+    workings = _workings_of(standing, origin, answers, opened)
     findings = workings.findings
     space = workings.domain.space
-    reason = _reason_of(position, stop_reason)
+    reason = _reason_of(standing, stop_reason)
 
     def values(point: dict[str, Any], paths: Iterable[PartPath]) -> dict[str, Any]:
         restored = restore(point)
         return {path[0]: restored.get(path[0]) for path in paths}
 
     causes = [values(finding.point, _paths(finding.pieces)) for finding in findings]
-    bad = space.decode(position.whole.mixtures.bad)
+    bad = space.decode(standing.whole.mixtures.bad)
     costs = None
     if workings.trouble == "spread":
         costs = {_PART_SEPARATOR.join(cost.path): cost.adds for cost in workings.costs}
@@ -72,24 +72,24 @@ def cause_of(
     status: Literal["found", "likely", "stopped"] = "stopped"
     confidence = rate = None
     if reason is not None:
-        summary = summary_of_stop(position, reason, origin)
+        summary = summary_of_stop(standing, reason, origin)
         if workings.is_code and findings and not workings.trouble and workings.undoing is None:
             summary += " No mend is known."
     else:
         status = "found"
-        summary = origin.hedge(summary_of_cause(position, len(findings), origin))
-        if isinstance(first := position.review.hunts[0], FlakyHunt):
+        summary = origin.hedge(summary_of_cause(standing, len(findings), origin))
+        if isinstance(first := standing.review.hunts[0], FlakyHunt):
             failures, runs = first.counts(with_cause=True)
-            status, confidence, rate = "likely", position.confidence(), failures / runs
-    hunts = position.ends.hunts
+            status, confidence, rate = "likely", standing.confidence(), failures / runs
+    hunts = standing.ends.hunts
     return Cause(
         status=status,
         changes=causes[0] if causes else {},
         queries=queries,
-        commit=position.stages[0].commit,
+        commit=standing.stages[0].commit,
         point=restore(findings[0].point if findings else space.decode(workings.key.row)),
         summary=summary,
-        notes=(*origin.note_texts, *notes_on(position, freshness, answers, origin, not reason)),
+        notes=(*origin.note_texts, *notes_on(standing, freshness, answers, origin, not reason)),
         label=hunts[0].bad_run.label if hunts else None,
         error=findings[0].error if findings else None,
         causes=[changes for changes in causes if changes],
@@ -106,12 +106,12 @@ def cause_of(
     )
 
 
-def _reason_of(position: Position, stop_reason: Reason) -> Reason | Trouble | None:
+def _reason_of(standing: Standing, stop_reason: Reason) -> Reason | Trouble | None:
     """Return why no cause is claimed, or None if one is."""
-    stage, review = position.stages[-1], position.review
+    stage, review = standing.stages[-1], standing.review
     if review.trouble:
         return review.trouble
-    if position.plan or position.parts_wanted:
+    if standing.plan or standing.parts_wanted:
         return stop_reason
     is_untested = not review.mend and any(hunt.is_mostly_untestable() for hunt in review.hunts)
     if stage.state is None or stage.has_other_values or review.is_inconclusive or is_untested:
@@ -120,15 +120,15 @@ def _reason_of(position: Position, stop_reason: Reason) -> Reason | Trouble | No
 
 
 def _workings_of(
-    position: Position, origin: Origin, answers: Sequence[Answer], opened: Mapping[PartPath, Parts]
+    standing: Standing, origin: Origin, answers: Sequence[Answer], opened: Mapping[PartPath, Parts]
 ) -> CauseWorkings:
     assert origin.ends
-    stage = position.stages[-1]
-    state = stage.state or position.whole
-    review = stage.review if stage.state else position.ends
+    stage = standing.stages[-1]
+    state = stage.state or standing.whole
+    review = stage.review if stage.state else standing.ends
     mixtures = state.mixtures
     findings = [
-        finding for each in position.stages for finding in _findings_of(each, origin.ends.good)
+        finding for each in standing.stages for finding in _findings_of(each, origin.ends.good)
     ]
     stretches = review.spread.dearest if review.spread else []
     dearest = mixtures.key(Mix(mask_of(stretch.pieces[0] for stretch in stretches)))
@@ -137,17 +137,17 @@ def _workings_of(
         for shows, answer in (_exhibits(state, review) if stage.state else ())
     ]
     if stage.has_other_values:
-        exhibits.append(Exhibit(Shows.BAD_SIDE, position.ends.hunts[0].bad_run))
+        exhibits.append(Exhibit(Shows.BAD_SIDE, standing.ends.hunts[0].bad_run))
     return CauseWorkings(
-        domain=position.whole.mixtures.domain,
+        domain=standing.whole.mixtures.domain,
         origin=origin,
         answers=list(answers),
         change_count=len(mixtures.changed_features),
         is_code=state.context.is_code,
         parts=dict(opened),
-        bisections=[each.bisection for each in position.stages if each.bisection],
+        bisections=[each.bisection for each in standing.stages if each.bisection],
         findings=findings,
-        undoing=_undoing_on_bad_side(position),
+        undoing=_undoing_on_bad_side(standing),
         costs=[Cost(mixtures.pieces[each.pieces[0]].path, each.adds) for each in stretches],
         exhibits=exhibits,
         trouble=review.trouble,
@@ -247,7 +247,9 @@ def _lines_to_show(hunt: Hunt, run: Answer) -> list[str]:
         return of_error
     begins_above_the_excerpt = bool(of_error) and of_error[0] in missing
     lines = missing + excerpt if begins_above_the_excerpt else excerpt + missing
-    return _few_for_a_hunk(lines, of_error, hunt.judge.harmless) if hunt.context.is_code else lines
+    return (
+        _few_for_a_hunk(lines, of_error, hunt.matcher.harmless) if hunt.context.is_code else lines
+    )
 
 
 def _lines_of_error(hunt: Hunt, run: Answer) -> list[str]:
@@ -258,7 +260,7 @@ def _lines_of_error(hunt: Hunt, run: Answer) -> list[str]:
     parts_of_error = [error._replace(companion=None)]
     if error.companion:
         parts_of_error.append(Error(error.companion))
-    reader = hunt.judge.reader
+    reader = hunt.matcher.reader
     matching = []
     for part in parts_of_error:
         alike = (line for line in run.lines if reader.likeness(part, [line]) >= Likeness.RENAMED)
@@ -274,16 +276,16 @@ def _few_for_a_hunk(lines: list[str], of_error: list[str], harmless: set[str]) -
     return sorted(best, key=telling.index)
 
 
-def _undoing_on_bad_side(position: Position) -> Undoing | None:
+def _undoing_on_bad_side(standing: Standing) -> Undoing | None:
     """Say how the real bad side did without all the causes, if that has been run."""
-    undoings = [_undoing_of(stage.review) for stage in position.stages]
-    last, stage = undoings[-1], position.stages[-1]
+    undoings = [_undoing_of(stage.review) for stage in standing.stages]
+    last, stage = undoings[-1], standing.stages[-1]
     if last is None or stage.step is None:
         return last
     if stage.on_bad_side is None:
         return None
     answer, outcome = stage.on_bad_side
-    error = None if outcome is Outcome.PASS else position.whole.judge.error_of(answer)
+    error = None if outcome is Outcome.PASS else standing.whole.matcher.error_of(answer)
     return last._replace(
         pieces=[piece for undoing in undoings if undoing for piece in undoing.pieces],
         outcome=outcome,
@@ -315,7 +317,7 @@ def _undoing_of(review: Review) -> Undoing | None:
     mix, answer, outcome = trial
     removed = mixtures.everything.mask & ~mix.mask
     paths = dict.fromkeys(mixtures.largest_lacking(mix, piece) for piece in members(removed))
-    error = None if outcome is Outcome.PASS else hunt.judge.error_of(answer)
+    error = None if outcome is Outcome.PASS else hunt.matcher.error_of(answer)
     outcomes = [each.outcome for each in hunt.trials_at(mix)]
     undoing = Undoing(
         pieces=[NamedPiece(path) for path in paths],
@@ -339,7 +341,7 @@ def _error_without_just_the_cause(hunt: Hunt, undone: Mix) -> str | None:
     narrower = hunt.bad_end_without(hunt.smallest.mask)
     if hunt.mixtures.includes(undone, narrower) or not hunt.trials_at(narrower):
         return None
-    error = hunt.judge.error_of(hunt.answers_at(narrower)[-1])
+    error = hunt.matcher.error_of(hunt.answers_at(narrower)[-1])
     return error.line if error else ""
 
 

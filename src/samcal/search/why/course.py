@@ -21,7 +21,7 @@ from samcal.search.interface import Answer, Request, RunKey
 from samcal.search.origin import Ends, Origin
 from samcal.search.results import Role
 from samcal.search.why.commits import Bisection, Graph
-from samcal.search.why.failures import Failure, Judge
+from samcal.search.why.failures import Failure, Matcher
 from samcal.search.why.frames import Frame, StepFrame, StepKeys
 from samcal.search.why.hints import Hints, RecordsOf, WordsOf
 from samcal.search.why.hunt import Context
@@ -67,7 +67,7 @@ class Stage:
 
 
 @dataclass
-class Position:
+class Standing:
     """Where the whole search stands."""
 
     kept: Kept
@@ -93,7 +93,9 @@ class Position:
 class Course:
     """Follows the answers that count. `WhySearch` makes a new one if others come to count."""
 
-    def __init__(self, domain: Domain, origin: Origin, contents: Contents, judge: Judge) -> None:
+    def __init__(
+        self, domain: Domain, origin: Origin, contents: Contents, matcher: Matcher
+    ) -> None:
         assert origin.ends
         self.answers: list[Answer] = []
         self.can_open = False  # whether anybody looks up parts, which a journal alone cannot
@@ -101,7 +103,7 @@ class Course:
         self._origin = origin
         self._ends = origin.ends
         self._contents = contents
-        self._judge = judge
+        self._matcher = matcher
         self._by_key: defaultdict[RunKey, list[Answer]] = defaultdict(list)
         self._before_opening = 0
         self._states: dict[object, WhyState] = {}
@@ -115,19 +117,19 @@ class Course:
     def answers_at(self, key: RunKey) -> list[Answer]:
         return self._by_key.get(key, [])
 
-    def position(self) -> Position:
+    def standing(self) -> Standing:
         kept = self._kept()
         frame = Frame(self._domain, Ends(self._row_with(kept.names), self._ends.bad))
         whole = self._state_of(None, lambda: frame, kept, None)
-        position = Position(kept, whole, whole.opening())
-        if position.ends.hunts and (graph := self._graph(kept)):
-            self._go_through_commits(position, graph, position.ends.hunts[0].failure)
+        standing = Standing(kept, whole, whole.opening())
+        if standing.ends.hunts and (graph := self._graph(kept)):
+            self._go_through_commits(standing, graph, standing.ends.hunts[0].failure)
         else:
-            position.stages.append(self._search_changes(position, whole, None))
-        return position
+            standing.stages.append(self._search_changes(standing, whole, None))
+        return standing
 
     def _kept(self) -> Kept:
-        code, judge = self._contents.code, self._judge
+        code, matcher = self._contents.code, self._matcher
         measure = self._origin.box.label_meaning.measure
         # A threshold midway is set by the two ends as they are, so those come first.
         lacks_threshold = measure and measure.threshold is None and len(self.answers) < 2
@@ -149,7 +151,7 @@ class Course:
         values = zip(self._domain.space.names, *self._ends, strict=True)
         changes = [name for name, good, bad in values if good != bad]
         return choose_kept(
-            code, changes, run_with, passes, lambda run: judge.agree(run, bad_runs[0])
+            code, changes, run_with, passes, lambda run: matcher.agree(run, bad_runs[0])
         )
 
     def _row_with(self, names: frozenset[str]) -> Row:
@@ -179,9 +181,9 @@ class Course:
             return None
         return self._graphs.setdefault(commits.bad, Graph(commits))
 
-    def _go_through_commits(self, position: Position, graph: Graph, failure: Failure) -> None:
+    def _go_through_commits(self, standing: Standing, graph: Graph, failure: Failure) -> None:
         assert self._contents.code
-        kept, settings = position.kept, self._origin.settings
+        kept, settings = standing.kept, self._origin.settings
         # As under `git bisect`, a failing test that no commit has is there whether it runs or not.
         row = self._row_with(
             kept.names | kept.protected.intersection(self._contents.code.untracked)
@@ -190,49 +192,49 @@ class Course:
             graph, row, self._contents.code, self._ends.bad, self._row_with(kept.names)
         )
         while True:
-            stage = self._stage(position, keys, failure)
-            position.stages.append(stage)
+            stage = self._stage(standing, keys, failure)
+            standing.stages.append(stage)
             bad = self.answers_at(keys.at(graph.commits.bad))[0]
             if stage.step is None:
                 return
             step, at_commit = stage.step, self.answers_at(keys.at(stage.step.top))
             answer, outcome = stage.on_bad_side or (None, None)
             if outcome is not Outcome.PASS and not settings.find_all:
-                stage.has_other_values = self._judge.has_other_values(failure, bad, at_commit)
+                stage.has_other_values = self._matcher.has_other_values(failure, bad, at_commit)
             if answer is None:
                 return
-            stricter = self._judge.without_lookalike(failure, bad, at_commit[:1], rest=answer)
+            stricter = self._matcher.without_lookalike(failure, bad, at_commit[:1], rest=answer)
             if outcome is Outcome.FAIL and stricter and stricter != failure:
-                position.stages.pop()
-                position.lookalike_commits.append(step.top)
+                standing.stages.pop()
+                standing.lookalike_commits.append(step.top)
                 failure = stricter
             elif settings.find_all and _has_another_cause(stage.review, answer, outcome):
                 keys = keys.with_undone(step, answer.left_out)
-                failure = self._judge.failure_of([answer], failure.good_label)
+                failure = self._matcher.failure_of([answer], failure.good_label)
             else:
                 return
 
-    def _stage(self, position: Position, keys: _CommitKeys, failure: Failure) -> Stage:
+    def _stage(self, standing: Standing, keys: _CommitKeys, failure: Failure) -> Stage:
         """Plan one stage, as far as its runs reach."""
-        graph, kept = keys.graph, position.kept
+        graph, kept = keys.graph, standing.kept
         commits = graph.commits
         tried = dict.fromkeys([commits.good, commits.bad, *(a.revision for a in self.answers)])
         outcomes = {
-            commit: [self._judge.outcome(failure, answer) for answer in answers]
+            commit: [self._matcher.outcome(failure, answer) for answer in answers]
             for commit in tried
             if commit and (answers := self.answers_at(keys.at(commit)))
         }
         bisection = graph.bisect(outcomes, self._origin.settings)
         for commit in bisection.wanted:
             role: Role = "repeat" if commit in outcomes else "question"
-            position.plan.append(keys.at(commit).request(role, "to halve the commits"))
+            standing.plan.append(keys.at(commit).request(role, "to halve the commits"))
         if bisection.wanted:
             return Stage(bisection)
 
         step, files = bisection.step, Parts()
         if step and (keys.undone or step != (commits.good, commits.bad)):
             if (step.name,) not in self._contents.opened:
-                position.parts_wanted = [(step.name,)]
+                standing.parts_wanted = [(step.name,)]
                 return Stage(bisection)
             files = self._contents.opened[(step.name,)]
         if (
@@ -240,9 +242,9 @@ class Course:
             or kept.names.issuperset(files.names)
             or outcomes.get(step.base, [None])[0] in BROKEN
         ):  # The history is of no more help.
-            if position.stages:
+            if standing.stages:
                 return Stage(bisection)
-            return self._search_changes(position, position.whole, bisection)
+            return self._search_changes(standing, standing.whole, bisection)
 
         step_keys = StepKeys(keys.at(step.base), keys.at(step.top), keys.undoing(step.top))
         state = self._state_of(
@@ -251,25 +253,25 @@ class Course:
             kept,
             failure,
         )
-        stage = self._search_changes(position, state, bisection)
-        if not position.plan and not position.parts_wanted:
-            self._mend_the_bad_side(position, stage, keys, failure)
+        stage = self._search_changes(standing, state, bisection)
+        if not standing.plan and not standing.parts_wanted:
+            self._mend_the_bad_side(standing, stage, keys, failure)
         return stage
 
     def _search_changes(
-        self, position: Position, state: WhyState, bisection: Bisection | None
+        self, standing: Standing, state: WhyState, bisection: Bisection | None
     ) -> Stage:
         """Review a search of changes, and make its plan that of the whole."""
         stage = Stage(bisection, state)
         stage.review = state.review(self.can_open, is_one_commit=stage.commit is not None)
-        position.parts_wanted = list(map(state.frame.outer_path, stage.review.parts_wanted))
+        standing.parts_wanted = list(map(state.frame.outer_path, stage.review.parts_wanted))
         for mix, role, reason, finer_key in stage.review.plan:
             key = state.frame.outer_key(finer_key or state.mixtures.key(mix))
-            position.plan.append(key.request(role, reason))
+            standing.plan.append(key.request(role, reason))
         return stage
 
     def _mend_the_bad_side(
-        self, position: Position, stage: Stage, keys: _CommitKeys, failure: Failure
+        self, standing: Standing, stage: Stage, keys: _CommitKeys, failure: Failure
     ) -> None:
         """Undo on the real bad side what has mended a commit, if anything has."""
         review, bad_commit = stage.review, keys.graph.commits.bad
@@ -284,9 +286,9 @@ class Course:
                 key = keys.undoing(bad_commit)
                 key = key._replace(left_out=key.left_out | frame.undone(mend))
             answers = self.answers_at(key)
-            outcome = self._judge.outcome(failure, answers[-1]) if answers else Outcome.PASS
+            outcome = self._matcher.outcome(failure, answers[-1]) if answers else Outcome.PASS
             if outcome is Outcome.PASS and len(answers) < review.hunts[0].passes_to_believe():
-                position.plan = [key.request("control", "to see whether that mends the bad side")]
+                standing.plan = [key.request("control", "to see whether that mends the bad side")]
                 stage.on_bad_side = None
                 break
             stage.on_bad_side = answers[-1], outcome
@@ -313,10 +315,10 @@ class Course:
         context = Context(
             mixtures=mixtures,
             settings=settings,
-            judge=self._judge,
+            matcher=self._matcher,
             hints=Hints(
                 mixtures,
-                self._judge,
+                self._matcher,
                 words_of=lambda path: contents.words_of(outer(path)),
                 records_of=lambda path: contents.records_of(outer(path)),
             ),

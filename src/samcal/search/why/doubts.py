@@ -27,7 +27,7 @@ def check_the_error(hunt: Hunt) -> list[Planned]:
         return []
     others = (trial.answer for trial in hunt.trials if trial.outcome is Outcome.OTHER_FAILURE)
     similar = {
-        run.lines for run in others if hunt.judge.likeness(hunt.failure, run) is Likeness.SIMILAR
+        run.lines for run in others if hunt.matcher.likeness(hunt.failure, run) is Likeness.SIMILAR
     }
     if len(similar) >= _SIMILAR_BEFORE_RERUN and len(hunt.trials_at(hunt.bad_end)) == 1:
         return [Planned(hunt.bad_end, "control", "to see whether its error varies by itself")]
@@ -94,7 +94,7 @@ def _stricter_failure(hunt: Hunt, rest: Mix) -> Failure | None:
     if hunt.outcome_at(rest) is not Outcome.FAIL or rest == hunt.bad_end:
         return None
     cause, without_it = hunt.answers_at(hunt.smallest), hunt.answers_at(rest)[-1]
-    return hunt.judge.without_lookalike(hunt.failure, hunt.bad_run, cause, without_it)
+    return hunt.matcher.without_lookalike(hunt.failure, hunt.bad_run, cause, without_it)
 
 
 def _doubtful_hunks(hunt: Hunt) -> dict[int, Mix]:
@@ -117,6 +117,6 @@ def _error_names_a_bystander(hunt: Hunt) -> bool:
     for piece in members(hunt.tally.untested()):
         run = hunt.answers_at(hunt.tally.without(piece))[0]
         is_named = names_in(error.line, hunt.mixtures.pieces[piece].path[-1:])
-        if is_named and hunt.judge.likeness(failure, run) is Likeness.RENAMED:
+        if is_named and hunt.matcher.likeness(failure, run) is Likeness.RENAMED:
             return True
     return False

@@ -43,7 +43,7 @@ class Failure(NamedTuple):
         return None if self.least_likeness is Likeness.DIFFERENT else self.error
 
 
-class Judge:
+class Matcher:
     """Reads what runs printed, in the light of what the passing ones did."""
 
     def __init__(self, reader: ErrorReader, settings: Settings, measure: Measure | None) -> None:

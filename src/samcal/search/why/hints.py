@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from samcal.search.messages import LineKind, kind_of, names_in, words_in
 from samcal.search.why.errors import Gist, digest_of
-from samcal.search.why.failures import Judge
+from samcal.search.why.failures import Matcher
 from samcal.search.why.mixtures import Mixtures, mask_of, members
 from samcal.search.why.parts import PartPath
 from samcal.search.why.trials import Trial
@@ -59,13 +59,13 @@ _COMMON_WORDS = frozenset(
 
 class Hints:
     def __init__(
-        self, mixtures: Mixtures, judge: Judge, words_of: WordsOf, records_of: RecordsOf
+        self, mixtures: Mixtures, matcher: Matcher, words_of: WordsOf, records_of: RecordsOf
     ) -> None:
         self._records_of = records_of
         self._mixtures = mixtures
-        self._reader = judge.reader
+        self._reader = matcher.reader
         self._words_of = words_of
-        self._harmless = judge.harmless
+        self._harmless = matcher.harmless
         self._words: dict[int, frozenset[str]] = {}
         self._ties: dict[Trial, list[int]] = {}
 

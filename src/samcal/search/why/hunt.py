@@ -17,7 +17,7 @@ from typing import NamedTuple
 from samcal.search.interface import Answer, RunKey
 from samcal.search.results import Role
 from samcal.search.settings import Settings
-from samcal.search.why.failures import Failure, Judge
+from samcal.search.why.failures import Failure, Matcher
 from samcal.search.why.hints import Hints
 from samcal.search.why.mixtures import Mix, Mixtures, members
 from samcal.search.why.trials import Outcome, Tally, Trial
@@ -31,7 +31,7 @@ class Context:
 
     mixtures: Mixtures
     settings: Settings
-    judge: Judge
+    matcher: Matcher
     hints: Hints
     runs_before_opening: int  # so many runs were made before the last change was opened
     is_code: bool  # whether the changes are the files of two trees
@@ -75,7 +75,7 @@ class Hunt(ABC):
         self.context = context
         self.mixtures = context.mixtures
         self.settings = context.settings
-        self.judge = context.judge
+        self.matcher = context.matcher
         self.target = target
         self.failure, self.bad_end, lookalikes = target
         self.bad_run = bad_run  # which showed the failure
@@ -116,7 +116,7 @@ class Hunt(ABC):
         return [trial.answer for trial in self.trials_at(mix)]
 
     def outcome_of(self, answer: Answer) -> Outcome:
-        return self.judge.outcome(self.failure, answer)
+        return self.matcher.outcome(self.failure, answer)
 
     def outcome_at(self, mix: Mix) -> Outcome | None:
         """Return how the last run of a mixture did, or None if it has not been run."""
@@ -158,7 +158,7 @@ class Hunt(ABC):
 
     def has_other_values(self) -> bool:
         """Tell whether the cause fails the bad end's check with other values, and is no mend."""
-        if not self.judge.has_other_values(
+        if not self.matcher.has_other_values(
             self.failure, self.bad_run, self.answers_at(self.smallest)
         ):
             return False
@@ -167,7 +167,7 @@ class Hunt(ABC):
 
     def is_for_want_of(self, undone: int, answer: Answer) -> bool:
         """Tell whether a run's error points at some pieces that it lacked."""
-        error = self.judge.error_of(answer)
+        error = self.matcher.error_of(answer)
         return error is not None and self.context.hints.points_at(error.text, undone)
 
     def confidence(self) -> float:

@@ -19,9 +19,9 @@ from samcal.search.interface import (
 from samcal.search.origin import Origin
 from samcal.search.results import Reason
 from samcal.search.why.claims import cause_of
-from samcal.search.why.course import Contents, Course, Position
+from samcal.search.why.course import Contents, Course, Standing
 from samcal.search.why.errors import ErrorReader, digest_of, keep_of_failure, keep_of_pass
-from samcal.search.why.failures import Judge
+from samcal.search.why.failures import Matcher
 from samcal.search.why.parts import PartPath
 from samcal.search.why.results import Cause, Restore
 from samcal.space.constraints.domain import Domain
@@ -52,34 +52,34 @@ class WhySearch(Search[Cause]):
         self._contents = contents
         self._restore = restore
         measure = origin.box.label_meaning.measure
-        self._judge = Judge(_reader_for(domain, origin), origin.settings, measure)
-        self._course = Course(domain, origin, contents, self._judge)
-        self._before_cleaning: Position | None = None
-        self._position: Position | None = None
+        self._matcher = Matcher(_reader_for(domain, origin), origin.settings, measure)
+        self._course = Course(domain, origin, contents, self._matcher)
+        self._before_cleaning: Standing | None = None
+        self._standing: Standing | None = None
         self._round: list[Request] = []
         is_timed = measure is not None and measure.quantity.is_wall_clock
         self.stops_hangs = origin.box.time_limit is None and not is_timed
 
-    def position(self) -> Position:
-        if self._position is None:
-            self._position = self._course.position()
-            if self._position.ends.trouble == "same label" and self._contents.code:
-                self._position = self._after_cleaning(self._position)
-        return self._position
+    def standing(self) -> Standing:
+        if self._standing is None:
+            self._standing = self._course.standing()
+            if self._standing.ends.trouble == "same label" and self._contents.code:
+                self._standing = self._after_cleaning(self._standing)
+        return self._standing
 
     def next_request(self, pending: Sequence[Request]) -> Request | None:
         if not pending:
-            self._round = list(self.position().plan)
-        if not self._round or not self.position().plan:
+            self._round = list(self.standing().plan)
+        if not self._round or not self.standing().plan:
             return None
         return self._guarded(self._round.pop(0))
 
     def observe(self, answer: Answer) -> None:
-        self._position = None
+        self._standing = None
         self.answers.append(answer)
         if self._has_passed(answer):
             lines = answer.error_text.splitlines()
-            self._judge.harmless.update(answer.output.digests, map(digest_of, lines))
+            self._matcher.harmless.update(answer.output.digests, map(digest_of, lines))
         if answer.freshness is Freshness.CLEAN and self.freshness is not Freshness.CLEAN:
             self._begin_again(Freshness.CLEAN)
         elif self._shows_a_stale_build(answer):
@@ -88,32 +88,32 @@ class WhySearch(Search[Cause]):
             self._course.record(answer, len(self.answers) <= self._contents.runs_before_opening)
 
     def output_to_keep(self, answer: Answer, output: str) -> KeptOutput:
-        sought, judge = self._origin.settings.error, self._judge
-        if not output or (judge.measure and not sought):
+        sought, matcher = self._origin.settings.error, self._matcher
+        if not output or (matcher.measure and not sought):
             return KeptOutput()
         if self._has_passed(answer):
-            return keep_of_pass(output, sought, judge.harmless)
-        position = self.position()
-        states = [position.whole, *(stage.state for stage in position.stages)]
+            return keep_of_pass(output, sought, matcher.harmless)
+        standing = self.standing()
+        states = [standing.whole, *(stage.state for stage in standing.stages)]
         errors = {error: None for state in states if state for error in state.errors_hunted()}
-        return keep_of_failure(output, sought, judge.reader, judge.harmless, list(errors))
+        return keep_of_failure(output, sought, matcher.reader, matcher.harmless, list(errors))
 
     def parts_wanted(self) -> Sequence[PartPath]:
         """Take note that parts can be looked up, and of any pieces that proved to have none."""
-        if not self._course.can_open or self.position().parts_wanted:
+        if not self._course.can_open or self.standing().parts_wanted:
             self._course.can_open = True
-            self._position = None
-        return self.position().parts_wanted
+            self._standing = None
+        return self.standing().parts_wanted
 
     def result(self, origin: Origin, queries: int, reason: Reason) -> Cause:
-        outcome = self.position(), self.answers, self.freshness
+        outcome = self.standing(), self.answers, self.freshness
         return cause_of(*outcome, self._contents.opened, reason, origin, queries, self._restore)
 
     def resume(self, history: History, unattended: bool) -> Rechecks:
         """Run the ends again if they had shown nothing, and the controls of a finished search."""
         if not unattended or not self.answers:
             return Rechecks()
-        review = self.position().review
+        review = self.standing().review
         if review.trouble and not review.hunts and not review.clash:
             return Rechecks(withdrawn=[answer.key for answer in self.answers])
         # One more run of a flaky black box would show nothing.
@@ -148,7 +148,7 @@ class WhySearch(Search[Cause]):
             return False
         earlier = self._course.answers_at(answer.key)
         reused = (run for run in earlier if run.freshness is Freshness.REUSED)
-        return any(not self._judge.agree(answer, run) for run in reused if not run.stopped_after)
+        return any(not self._matcher.agree(answer, run) for run in reused if not run.stopped_after)
 
     def _counts(self, answer: Answer) -> bool:
         if self.freshness is Freshness.CLEAN:
@@ -158,16 +158,16 @@ class WhySearch(Search[Cause]):
     def _begin_again(self, freshness: Freshness) -> None:
         """Search with only the runs that had a workspace as fresh as that."""
         if freshness is Freshness.CLEAN:
-            self._before_cleaning = self._course.position()
+            self._before_cleaning = self._course.standing()
         self.freshness = freshness
         can_open = self._course.can_open
-        self._course = Course(self._domain, self._origin, self._contents, self._judge)
+        self._course = Course(self._domain, self._origin, self._contents, self._matcher)
         self._course.can_open = can_open
         for number, answer in enumerate(self.answers, 1):
             if self._counts(answer):
                 self._course.record(answer, number <= self._contents.runs_before_opening)
 
-    def _after_cleaning(self, position: Position) -> Position:
+    def _after_cleaning(self, standing: Standing) -> Standing:
         """Try the ends without what the user has built. If that is no help, the rest stands."""
         assert self._contents.code
         if self._before_cleaning:
@@ -175,8 +175,8 @@ class WhySearch(Search[Cause]):
         if self._contents.code.has_ignored_files and not self._origin.settings.flaky:
             reason = "to see whether an earlier build hides the difference"
             first = self.answers[0]
-            position.plan = [Request(first.row, "control", reason, freshness=Freshness.CLEAN)]
-        return position
+            standing.plan = [Request(first.row, "control", reason, freshness=Freshness.CLEAN)]
+        return standing
 
     def _guarded(self, request: Request) -> Request:
         """Add to a request how fresh its workspace must be, and when it is taken to hang."""
@@ -186,7 +186,7 @@ class WhySearch(Search[Cause]):
             request = request._replace(freshness=freshness)
         earlier = [run.stopped_after for run in self._course.answers_at(request.key)]
         times = [run.seconds for run in self.answers if run.seconds is not None]
-        has_begun = bool(self.position().ends.hunts) and len(times) >= 2
+        has_begun = bool(self.standing().ends.hunts) and len(times) >= 2
         if not self.stops_hangs or None in earlier or not has_begun:
             return request
         limits = [seconds_before_a_hang(max(times)), *(_HANG_FACTOR * (s or 0) for s in earlier)]

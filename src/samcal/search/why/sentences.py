@@ -12,7 +12,7 @@ from samcal.search.labels import Ending, LabelKind
 from samcal.search.measures import TOO_CLOSE, Measure
 from samcal.search.origin import Origin
 from samcal.search.results import Reason
-from samcal.search.why.course import Position
+from samcal.search.why.course import Standing
 from samcal.search.why.errors import Gist, Likeness
 from samcal.search.why.flaky import FlakyHunt
 from samcal.search.why.hunt import Hunt
@@ -49,9 +49,9 @@ def say_size(mixtures: Mixtures, mask: int) -> str:
 # The summary
 
 
-def summary_of_cause(position: Position, cause_count: int, origin: Origin) -> str:
+def summary_of_cause(standing: Standing, cause_count: int, origin: Origin) -> str:
     """Sum up a search that is finished."""
-    review, on_bad_side = position.review, position.stages[-1].on_bad_side
+    review, on_bad_side = standing.review, standing.stages[-1].on_bad_side
     assert review.good
     first = review.hunts[0]
     good = say_label(origin, review.good.label)
@@ -60,7 +60,7 @@ def summary_of_cause(position: Position, cause_count: int, origin: Origin) -> st
         good += " without that error"
     is_mended = on_bad_side[1] is Outcome.PASS if on_bad_side else bool(review.mended())
     if cause_count > 1:
-        return _of_several(first, cause_count, position.confidence(), is_mended, good)
+        return _of_several(first, cause_count, standing.confidence(), is_mended, good)
     if review.mend and not review.mend.fails_alone:
         where = " in its commit" if on_bad_side and on_bad_side[0].revision else ""
         return f"Found: undoing this{where} turns {bad} into {good}, and did so again in a control."
@@ -73,7 +73,7 @@ def summary_of_cause(position: Position, cause_count: int, origin: Origin) -> st
     is_one = first.smallest.mask.bit_count() == 1
     these = "this change" if is_one else "these changes"
     if isinstance(first, FlakyHunt):
-        return _of_flaky(first, position.confidence(), f"{bad} needs {these}")
+        return _of_flaky(first, standing.confidence(), f"{bad} needs {these}")
     if is_one:
         return f"Found: {these} alone turns {good} into {bad}, and did so again in a control."
     removals = map(first.tally.without, members(first.tally.untested()))
@@ -85,10 +85,10 @@ def summary_of_cause(position: Position, cause_count: int, origin: Origin) -> st
     )
 
 
-def summary_of_stop(position: Position, reason: Reason | Trouble, origin: Origin) -> str:
+def summary_of_stop(standing: Standing, reason: Reason | Trouble, origin: Origin) -> str:
     """Sum up a search that claims no cause."""
     stop = _STOPS.get(reason, reason)
-    stage, review = position.stages[-1], position.review
+    stage, review = standing.stages[-1], standing.review
     if (state := stage.state) is None:
         assert stage.bisection
         commits = counted(len(stage.bisection.suspects), "commit")
@@ -154,8 +154,8 @@ def _of_trouble(state: WhyState, review: Review, origin: Origin) -> str:
     if review.clash:
         return _of_clash(review.clash, state.mixtures, origin)
     if review.spread:
-        assert state.judge.measure
-        return _of_spread(review.spread, state.judge.measure)
+        assert state.matcher.measure
+        return _of_spread(review.spread, state.matcher.measure)
     if trouble == "flaky":
         trials = review.hunts[-1].trials_at(GOOD_END)
         failures = sum(trial.outcome is Outcome.FAIL for trial in trials)
@@ -174,8 +174,8 @@ def _of_trouble(state: WhyState, review: Review, origin: Origin) -> str:
         label = say_label(origin, tries[0].label)
         if (
             state.context.is_code
-            and state.judge.error_of(tries[0])
-            and state.judge.agree(review.good, tries[0])
+            and state.matcher.error_of(tries[0])
+            and state.matcher.agree(review.good, tries[0])
         ):
             return (
                 f"Stopped: the good and the bad side both gave {label}, with the same error. So "
@@ -229,7 +229,7 @@ def _of_spread(spread: Spread, measure: Measure) -> str:
 
 
 def notes_on(
-    position: Position,
+    standing: Standing,
     freshness: Freshness,
     answers: Sequence[Answer],
     origin: Origin,
@@ -237,11 +237,11 @@ def notes_on(
 ) -> Iterator[str]:
     if note := note_on_builds(freshness, answers):
         yield note
-    if position.kept.names:
-        yield note_on_kept_files(position.kept.names)
-    yield from map(note_on_lookalike_commit, position.lookalike_commits)
-    if state := position.stages[-1].state:
-        yield from _on_search(state, position.review, origin, is_finished)
+    if standing.kept.names:
+        yield note_on_kept_files(standing.kept.names)
+    yield from map(note_on_lookalike_commit, standing.lookalike_commits)
+    if state := standing.stages[-1].state:
+        yield from _on_search(state, standing.review, origin, is_finished)
     if note := _note_on_hangs(answers):
         yield note
 
@@ -427,18 +427,18 @@ def _on_other_outcomes(hunts: Sequence[Hunt], origin: Origin) -> Iterator[str]:
         for trial in hunt.trials
         if trial.outcome not in BROKEN and not origin.settings.flaky
     }
-    judge = hunts[0].judge
+    matcher = hunts[0].matcher
     errors: Counter[Gist] = Counter()
     first_lines: dict[Gist, str] = {}
     labels = []
     for mix, run, outcome in hunts[0].trials:
         if outcome not in BROKEN or mix in explained or run.stopped_after:
             continue
-        if any(judge.likeness(hunt.failure, run) is Likeness.SAME for hunt in hunts[1:]):
+        if any(matcher.likeness(hunt.failure, run) is Likeness.SAME for hunt in hunts[1:]):
             continue
-        if error := judge.reader.choose(run.lines, judge.harmless):
-            errors[judge.reader.gist(error.text)] += 1
-            first_lines.setdefault(judge.reader.gist(error.text), error.text)
+        if error := matcher.reader.choose(run.lines, matcher.harmless):
+            errors[matcher.reader.gist(error.text)] += 1
+            first_lines.setdefault(matcher.reader.gist(error.text), error.text)
         else:
             labels.append(say_label(origin, run.label))
     if errors:

@@ -60,7 +60,7 @@ class Review:
     mend: Mend | None = None  # if the cause rests on undoing it, and not on any hunt's `smallest`
     marked: Sequence[PartPath] = ()  # the guilty lines in the hunks of the cause
     marked_key: RunKey | None = None  # of the run that passed with just those undone
-    is_inconclusive: bool = False  # whether it has ended with neither of the two facts shown
+    is_inconclusive: bool = False  # whether it has ended with no sure cause, and no small mend
 
     def mended(self) -> Trial | None:
         """Return the run of the bad end without the causes, if that has passed."""
@@ -99,7 +99,7 @@ class WhyState:
         self.context = context
         self.mixtures = context.mixtures
         self.settings = context.settings
-        self.judge = context.judge
+        self.matcher = context.matcher
         self.answers: list[Answer] = []  # those in the frame, and in its terms
         self._answers_seen = 0
         self._can_open = False
@@ -193,7 +193,7 @@ class WhyState:
         enough_tries = math.log1p(-self.settings.confidence) / math.log1p(-_RAREST)
         if self.settings.flaky and len(tries) < enough_tries:
             return None
-        is_missing = self.settings.error and not any(map(self.judge.sought_line, tries))
+        is_missing = self.settings.error and not any(map(self.matcher.sought_line, tries))
         return "no such error" if is_missing else "same label"
 
     def _hunt_in(self, bad_end: Mix, good: Answer) -> Hunt | None:
@@ -203,9 +203,9 @@ class WhyState:
         run = self._typical(failing)
         answers = [run, *(other for other in failing if other is not run)]
         error = self._error
-        if error and self.judge.reader.likeness(error, run.lines) < Likeness.RENAMED:
+        if error and self.matcher.reader.likeness(error, run.lines) < Likeness.RENAMED:
             error = None
-        failure = self.judge.failure_of(answers, label_key(good.label), error)
+        failure = self.matcher.failure_of(answers, label_key(good.label), error)
         kind = FlakyHunt if self.settings.flaky else SteadyHunt
         target: Target | None = Target(failure, bad_end)
         while target:
@@ -222,16 +222,16 @@ class WhyState:
         other_labels = [run for run in runs if label_key(run.label) != label_key(good.label)]
         if self.settings.error is None:
             return other_labels
-        candidates = other_labels if self.judge.sought_line(good) else runs
-        with_error = list(filter(self.judge.sought_line, candidates))
+        candidates = other_labels if self.matcher.sought_line(good) else runs
+        with_error = list(filter(self.matcher.sought_line, candidates))
         return with_error if with_error or mix == self.mixtures.everything else other_labels
 
     def _typical(self, runs: list[Answer]) -> Answer:
         """Return a run with the failure that most of a mixture's runs had."""
 
         def kind_of(run: Answer) -> tuple[object, Gist | None]:
-            error = self.judge.error_of(run)
-            return label_key(run.label), self.judge.reader.gist(error.line) if error else None
+            error = self.matcher.error_of(run)
+            return label_key(run.label), self.matcher.reader.gist(error.line) if error else None
 
         kinds = list(map(kind_of, runs))
         counts = Counter(kinds)

@@ -153,7 +153,7 @@ class Mending:
         trial = self._repeat_of(hunt.bad_end.without(self.mend))
         if trial is None or self.controls():
             return None
-        differs = hunt.judge.has_other_values(hunt.failure, hunt.bad_run, hunt.answers_at(alone))
+        differs = hunt.matcher.has_other_values(hunt.failure, hunt.bad_run, hunt.answers_at(alone))
         return Mend(self.mend, trial, hunt.outcome_at(alone) is Outcome.FAIL and not differs)
 
     def _closing_controls(self) -> Iterator[Trial]:
