@@ -121,7 +121,7 @@ class Course:
         kept = self._kept()
         frame = Frame(self._domain, Ends(self._row_with(kept.names), self._ends.bad))
         whole = self._state_of(None, lambda: frame, kept, None)
-        standing = Standing(kept, whole, whole.opening())
+        standing = Standing(kept, whole, whole.ends)
         if standing.ends.hunts and (graph := self._graph(kept)):
             self._go_through_commits(standing, graph, standing.ends.hunts[0].failure)
         else:

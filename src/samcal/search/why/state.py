@@ -15,7 +15,7 @@ import itertools
 import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from samcal.search.interface import Answer, RunKey
@@ -93,6 +93,8 @@ class Review:
 
 
 class WhyState:
+    ends: Review  # of just the two ends, as of the last `catch_up`
+
     def __init__(self, frame: Frame, context: Context, error: Error | None = None) -> None:
         """`error` is the one to hunt, if it is known."""
         self.frame = frame
@@ -116,6 +118,7 @@ class WhyState:
                 self._runs.append((mix, answer))
                 self._by_mix[mix].append(answer)
         self._answers_seen = len(answers)
+        self.ends = self._review_the_ends()
 
     def answers_at(self, mix: Mix) -> list[Answer]:
         return self._by_mix.get(mix, [])
@@ -130,7 +133,7 @@ class WhyState:
         are those of one commit, all of them together are an answer, should no less be found.
         """
         self._can_open = can_open
-        review = self.opening()
+        review = replace(self.ends, hunts=list(self.ends.hunts))
         if review.hunts and not (
             self._asks_the_tests(review) or self._undoes(review, is_one_commit)
         ):
@@ -143,7 +146,7 @@ class WhyState:
 
     # 1. The two ends
 
-    def opening(self) -> Review:
+    def _review_the_ends(self) -> Review:
         """Return a review of just the two ends, with the first hunt if the bad one has failed."""
         good, bad_end = self._good_run(), self.mixtures.everything
         review = Review(good, clash=self._clash_of_labels())
@@ -228,6 +231,8 @@ class WhyState:
 
     def _typical(self, runs: list[Answer]) -> Answer:
         """Return a run with the failure that most of a mixture's runs had."""
+        if len(runs) == 1:
+            return runs[0]
 
         def kind_of(run: Answer) -> tuple[object, Gist | None]:
             error = self.matcher.error_of(run)
