@@ -157,7 +157,8 @@ class SteadyHunt(Hunt):
 
     def _undo_without(self, pieces: int) -> Undo:
         mix = self.bad_end_without(pieces)
-        return Undo(mix, *self.trials_at(mix)[-1:])
+        trials = self.trials_at(mix)
+        return Undo(mix, trials[-1] if trials else None)
 
     def _undo_of_one_culprit(self) -> Undo | None:
         """Undo each of a few culprits alone, since the rest of the bad end may need the others.

@@ -7,9 +7,7 @@ pieces that may be the cause, by how well each explains all the runs.
 
 from __future__ import annotations
 
-import functools
 import math
-import operator
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -318,7 +316,9 @@ class _Weigher:
             singles = self._log_weights_with_each_piece(GOOD_END)
             inside += list(singles[members(smallest.mask)])
             # A piece that can be run only with all the others is no rival: it stands for them.
-            tied = smallest.mask & ~functools.reduce(operator.or_, (mix.mask for mix in smaller), 0)
+            tied = smallest.mask
+            for mix in smaller:
+                tied &= ~mix.mask
             log_weights[smallest] = np.logaddexp.reduce(
                 [log_weights[smallest], *singles[members(tied)]]
             )

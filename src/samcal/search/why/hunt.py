@@ -158,9 +158,8 @@ class Hunt(ABC):
 
     def has_other_values(self) -> bool:
         """Tell whether the cause fails the bad end's check with other values, and is no mend."""
-        if not self.matcher.has_other_values(
-            self.failure, self.bad_run, self.answers_at(self.smallest)
-        ):
+        runs = self.answers_at(self.smallest)
+        if not self.matcher.has_other_values(self.failure, self.bad_run, runs):
             return False
         without_it = self.trials_at(self.bad_end_without(self.culprits()))
         return any(trial.outcome is not Outcome.PASS for trial in without_it)

@@ -355,7 +355,8 @@ class WhyState:
             return None
 
         review.plan = hunt.cause_controls()
-        review.causes_confirmed += not review.plan
+        if not review.plan:
+            review.causes_confirmed += 1
         undo = hunt.undo()
         goes_on = self.settings.find_all and undo.outcome in (Outcome.FAIL, Outcome.OTHER_FAILURE)
         if goes_on or (undo.outcome is Outcome.FAIL and review.hunts[0].leaves_doubt()):
@@ -372,14 +373,15 @@ class WhyState:
     def _closing_passes(self, review: Review) -> set[Mix]:
         """Return the mixtures that have passed a control since the last run of any other kind."""
         assert review.good
-        good_label, first = label_key(review.good.label), self.answers_at(GOOD_END)[0]
-        controls = itertools.takewhile(lambda run: run[1].role == "control", reversed(self._runs))
-        last_labels = {mix: run.label for mix, run in reversed(list(controls)) if run is not first}
-        return {
-            mix
-            for mix, label in last_labels.items()
-            if mix == GOOD_END or label_key(label) == good_label
-        }
+        good_label = label_key(review.good.label)
+        opening_run = self.answers_at(GOOD_END)[0]  # a control too, but it closes nothing
+        last_labels: dict[Mix, object] = {}
+        for mix, run in reversed(self._runs):
+            if run.role != "control":
+                break
+            if run is not opening_run:
+                last_labels.setdefault(mix, label_key(run.label))
+        return {mix for mix, label in last_labels.items() if mix == GOOD_END or label == good_label}
 
     # 5. The guilty lines
 
